@@ -1,0 +1,33 @@
+package enum
+
+import "fmt"
+
+// A ParamError reports a query that has no meaning.
+type ParamError struct {
+	// Param is the offending parameter as requests spell it, such as "max_degree".
+	Param  string
+	Reason string
+	// Hint says what to do instead.
+	Hint string
+}
+
+func (e *ParamError) Error() string { return e.Param + ": " + e.Reason }
+
+// An UnknownRelationError reports a relation that the snapshot lacks.
+type UnknownRelationError struct {
+	Name string
+}
+
+func (e *UnknownRelationError) Error() string { return fmt.Sprintf("unknown relation %q", e.Name) }
+
+// A BudgetError reports a preparation that would exceed Query.Budget.
+type BudgetError struct {
+	// Need and Budget are in bytes.
+	Need, Budget int64
+	// Delay is a value of Query.Delay that would fit.
+	Delay int
+}
+
+func (e *BudgetError) Error() string {
+	return fmt.Sprintf("preparation needs %d bytes, over the budget of %d; delay=%d would fit", e.Need, e.Budget, e.Delay)
+}

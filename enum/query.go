@@ -1,0 +1,150 @@
+package enum
+
+import "slices"
+
+// Limits on the number of columns in a row.
+const (
+	minK = 2
+	maxK = 8
+)
+
+// A Query says which rows to enumerate. Only Relations is required: the zero
+// value of every other field leaves the answer as it is.
+type Query struct {
+	// Relations names one relation, which is joined with itself K times, or
+	// one relation for each column.
+	Relations []Input
+	// K is the number of relations joined, from 2 to 8. Zero means the
+	// length of Relations, or 2 for a single one.
+	K int
+	// Shape says how the relations join. The default is Star.
+	Shape Shape
+
+	// Combinations lists each set of K different members once, ascending by
+	// bytes within the row. It needs a self-join star.
+	Combinations bool
+	// Member keeps the rows whose first column has this value. With
+	// Combinations, it stays first.
+	Member string
+	// Part keeps one of several disjoint parts of the answer.
+	Part Part
+
+	// MaxDegree ignores keys that have more members than this.
+	MaxDegree int
+	// SkipKeys ignores these keys.
+	SkipKeys []string
+	// MinShared keeps the rows whose members share at least this many keys.
+	MinShared int
+
+	// With adds columns of evidence, in this order.
+	With []Evidence
+	// Top keeps only each member's closest other members, ties in byte
+	// order. It needs K = 2.
+	Top int
+	// By is the closeness that Top ranks by: Shared, the default, or Jaccard.
+	By Evidence
+
+	// Algorithm overrides the planner's choice.
+	Algorithm Algorithm
+	// Delay is the degree threshold of AlgorithmMatrix and AlgorithmPath: a
+	// larger one prepares less and waits longer between rows.
+	Delay int
+	// Budget caps the bytes that preparation may take beyond linear memory.
+	// Zero means 1 GiB.
+	Budget int64
+}
+
+// An Input is a relation as a query reads it.
+type Input struct {
+	Name string
+	// Flip swaps members and keys.
+	Flip bool
+}
+
+// A Part is the Index-th, counting from 1, of Of disjoint parts of an answer.
+// Rows are dealt by a fixed hash of their first column's text, so a part is
+// the same in every process.
+type Part struct {
+	Index, Of int
+}
+
+// A Shape is a way to join relations.
+type Shape string
+
+// The shapes of query.
+const (
+	// Star joins all relations on one key.
+	Star Shape = "star"
+	// Path chains relations, each one's key being the next one's member, and
+	// gives the two ends.
+	Path Shape = "path"
+	// LeftDeep joins relations whose keys have 1, 2, … K parts, each a prefix
+	// of the next.
+	LeftDeep Shape = "left-deep"
+)
+
+// Evidence is something to know about the keys that a row's members share.
+type Evidence string
+
+// The kinds of evidence.
+const (
+	// Shared is the number of keys that all members of the row have.
+	Shared Evidence = "shared"
+	// Keys lists those keys.
+	Keys Evidence = "keys"
+	// Jaccard is Shared over the number of keys that any of them has.
+	Jaccard Evidence = "jaccard"
+)
+
+// An Algorithm is a way to enumerate. All give the same rows.
+type Algorithm string
+
+// The algorithms. AlgorithmAuto, like the zero value, leaves the choice to
+// the planner.
+const (
+	AlgorithmAuto       Algorithm = "auto"
+	AlgorithmDynamic    Algorithm = "dynamic"
+	AlgorithmReservoir  Algorithm = "reservoir"
+	AlgorithmTwoPath    Algorithm = "two-path"
+	AlgorithmHeavyLight Algorithm = "heavy-light"
+	AlgorithmMatrix     Algorithm = "matrix"
+	AlgorithmLeftDeep   Algorithm = "left-deep"
+	AlgorithmPath       Algorithm = "path"
+	AlgorithmScan       Algorithm = "scan"
+)
+
+// Width returns the number of member columns in a row: two for a path, and
+// one for each relation joined otherwise.
+func (q Query) Width() int {
+	if q.Shape == Path {
+		return 2
+	}
+	return q.withDefaults().K
+}
+
+func (q Query) withDefaults() Query {
+	const defaultBudget = 1 << 30
+	if q.K == 0 {
+		q.K = max(minK, len(q.Relations))
+	}
+	if q.Shape == "" {
+		q.Shape = Star
+	}
+	if q.Algorithm == "" {
+		q.Algorithm = AlgorithmAuto
+	}
+	if q.By == "" && q.Top > 0 {
+		q.By = Shared
+	}
+	if q.Budget == 0 {
+		q.Budget = defaultBudget
+	}
+	return q
+}
+
+// selfJoin reports whether the query is a star over a single input.
+func (q Query) selfJoin() bool {
+	return q.Shape == Star && !slices.ContainsFunc(q.Relations, func(in Input) bool { return in != q.Relations[0] })
+}
+
+func (q Query) wants(e Evidence) bool { return q.By == e || slices.Contains(q.With, e) }

@@ -1,0 +1,87 @@
+package enum
+
+import (
+	"fmt"
+	"math"
+	"slices"
+)
+
+// Validate returns a *ParamError if the query has no meaning, whatever the data.
+func (q Query) Validate() error {
+	q = q.withDefaults()
+	for _, check := range []func() *ParamError{q.checkJoin, q.checkNumbers, q.checkEvidence, q.checkMeaning} {
+		if err := check(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (q Query) checkJoin() *ParamError {
+	n := len(q.Relations)
+	switch {
+	case n == 0:
+		return &ParamError{"relation", "missing", "name one relation, or one for each column"}
+	case n > maxK:
+		return &ParamError{"relation", fmt.Sprintf("got %d relations, want at most %d", n, maxK), "join fewer relations"}
+	case q.K < minK || q.K > maxK:
+		return &ParamError{"k", fmt.Sprintf("got %d, want %d to %d", q.K, minK, maxK), "use k=2 for pairs"}
+	case n > 1 && n != q.K:
+		return &ParamError{"k", fmt.Sprintf("got %d with a list of %d relations", q.K, n), "leave k out: a list sets it"}
+	case !slices.Contains([]Shape{Star, Path, LeftDeep}, q.Shape):
+		return &ParamError{"shape", fmt.Sprintf("unknown shape %q", q.Shape), "use star, path or left-deep"}
+	}
+	return nil
+}
+
+func (q Query) checkNumbers() *ParamError {
+	for _, n := range []struct {
+		param string
+		value int
+	}{{"max_degree", q.MaxDegree}, {"min_shared", q.MinShared}, {"top", q.Top}, {"delay", q.Delay}, {"part", q.Part.Of}} {
+		if n.value < 0 || n.value > math.MaxInt32 {
+			return &ParamError{n.param, fmt.Sprintf("got %d, want 1 to %d", n.value, math.MaxInt32), "leave it out for no limit"}
+		}
+	}
+	if p := q.Part; p != (Part{}) && (p.Index < 1 || p.Index > p.Of) {
+		return &ParamError{"part", fmt.Sprintf("there is no part %d of %d", p.Index, p.Of), "parts count from 1, as in part=1/4"}
+	}
+	return nil
+}
+
+func (q Query) checkEvidence() *ParamError {
+	for i, e := range q.With {
+		if e != Shared && e != Keys && e != Jaccard {
+			return &ParamError{"with", fmt.Sprintf("unknown column %q", e), "use shared, keys or jaccard"}
+		}
+		if slices.Contains(q.With[:i], e) {
+			return &ParamError{"with", fmt.Sprintf("column %q is named twice", e), "name each column once"}
+		}
+	}
+	if q.By != "" && q.By != Shared && q.By != Jaccard {
+		return &ParamError{"by", fmt.Sprintf("cannot rank by %q", q.By), "use shared or jaccard"}
+	}
+	return nil
+}
+
+// checkMeaning refuses parameters that are each valid but senseless together.
+func (q Query) checkMeaning() *ParamError {
+	const starOnly = "needs shape=star, whose members share keys"
+	switch {
+	case q.Combinations && !q.selfJoin():
+		return &ParamError{"combinations", "needs a star over one relation", "name a single relation, or leave combinations out"}
+	case q.By != "" && q.Top == 0:
+		return &ParamError{"by", "has no meaning without top", "add top=10, or leave by out"}
+	case q.Top > 0 && q.K != 2:
+		return &ParamError{"top", fmt.Sprintf("ranks pairs, but k is %d", q.K), "use k=2, or leave top out"}
+	case q.Top > 0 && q.Combinations:
+		return &ParamError{"top", "has no meaning with combinations", "leave one of them out"}
+	case q.Shape != Star && q.Top > 0:
+		return &ParamError{"top", starOnly, "leave top out"}
+	case q.Shape != Star && q.MinShared > 1:
+		return &ParamError{"min_shared", starOnly, "leave min_shared out"}
+	case q.Shape != Star && len(q.With) > 0:
+		return &ParamError{"with", starOnly, "leave with out"}
+	}
+	return nil
+}
