@@ -1,0 +1,182 @@
+//go:build !purego
+
+#include "textflag.h"
+
+// COMBINE replaces each of the CX words at DI by OP of it and the word at SI.
+#define COMBINE(OP) \
+	SUBQ $8, CX \
+	JB   tail   \
+eight: \
+	VMOVDQU (SI), Y0       \
+	VMOVDQU 32(SI), Y1     \
+	OP      (DI), Y0, Y0   \
+	OP      32(DI), Y1, Y1 \
+	VMOVDQU Y0, (DI)       \
+	VMOVDQU Y1, 32(DI)     \
+	ADDQ    $64, SI        \
+	ADDQ    $64, DI        \
+	SUBQ    $8, CX         \
+	JAE     eight          \
+tail: \
+	ANDQ $7, CX \
+	JZ   done   \
+one: \
+	VMOVQ -8(SI)(CX*8), X0 \
+	VMOVQ -8(DI)(CX*8), X1 \
+	OP    X1, X0, X0       \
+	VMOVQ X0, -8(DI)(CX*8) \
+	DECQ  CX               \
+	JNZ   one              \
+done: \
+	VZEROUPPER
+
+// func orAVX2(dst, src []uint64)
+TEXT ·orAVX2(SB), NOSPLIT, $0-48
+	MOVQ dst_base+0(FP), DI
+	MOVQ dst_len+8(FP), CX
+	MOVQ src_base+24(FP), SI
+	COMBINE(VPOR)
+	RET
+
+// func andNotAVX2(dst, src []uint64)
+TEXT ·andNotAVX2(SB), NOSPLIT, $0-48
+	MOVQ dst_base+0(FP), DI
+	MOVQ dst_len+8(FP), CX
+	MOVQ src_base+24(FP), SI
+	COMBINE(VPANDN)
+	RET
+
+// The number of set bits in each value of a nibble.
+DATA  nibbleCounts<>+0(SB)/8, $0x0302020102010100
+DATA  nibbleCounts<>+8(SB)/8, $0x0403030203020201
+GLOBL nibbleCounts<>(SB), RODATA|NOPTR, $16
+
+// func andCountAVX2(a, b []uint64) int
+TEXT ·andCountAVX2(SB), NOSPLIT, $0-56
+	MOVQ           a_base+0(FP), DI
+	MOVQ           a_len+8(FP), CX
+	MOVQ           b_base+24(FP), SI
+	VBROADCASTI128 nibbleCounts<>(SB), Y3
+	MOVL           $0x0f, AX
+	VMOVD          AX, X4
+	VPBROADCASTB   X4, Y4
+	VPXOR          Y5, Y5, Y5
+	VPXOR          Y2, Y2, Y2 // four sums
+	SUBQ           $4, CX
+	JB             sum
+
+four:
+	VMOVDQU (DI), Y0
+	VPAND   (SI), Y0, Y0
+	VPSRLW  $4, Y0, Y1
+	VPAND   Y4, Y0, Y0
+	VPAND   Y4, Y1, Y1
+	VPSHUFB Y0, Y3, Y0
+	VPSHUFB Y1, Y3, Y1
+	VPADDB  Y1, Y0, Y0
+	VPSADBW Y5, Y0, Y0
+	VPADDQ  Y0, Y2, Y2
+	ADDQ    $32, DI
+	ADDQ    $32, SI
+	SUBQ    $4, CX
+	JAE     four
+
+sum:
+	VEXTRACTI128 $1, Y2, X0
+	VPADDQ       X0, X2, X2
+	VPSHUFD      $0x4e, X2, X0
+	VPADDQ       X0, X2, X2
+	VMOVQ        X2, AX
+	ANDQ         $3, CX
+	JZ           done
+
+one:
+	MOVQ    -8(DI)(CX*8), DX
+	ANDQ    -8(SI)(CX*8), DX
+	POPCNTQ DX, DX
+	ADDQ    DX, AX
+	DECQ    CX
+	JNZ     one
+
+done:
+	MOVQ AX, ret+48(FP)
+	VZEROUPPER
+	RET
+
+// LIST_BIT stores the id of the lowest bit of BX at OFFSET, and clears the bit.
+#define LIST_BIT(OFFSET) \
+	TZCNTQ BX, DX               \
+	ADDL   R10, DX              \
+	MOVL   DX, OFFSET(DI)(R8*4) \
+	BLSRQ  BX, BX
+
+// LIST_BYTE appends the ids of the word's byte at OFFSET.
+#define LIST_BYTE(OFFSET) \
+	MOVBLZX   OFFSET(SI), DX  \
+	VPMOVZXBD (R11)(DX*8), Y0 \
+	VPADDD    Y1, Y0, Y0      \
+	VMOVDQU   Y0, (DI)(R8*4)  \
+	VPADDD    Y2, Y1, Y1      \
+	POPCNTL   DX, DX          \
+	ADDQ      DX, R8
+
+// func listAVX2(dst []uint32, words []uint64, base uint32) int
+//
+// A word of up to four bits is listed bit by bit, and a fuller one by looking
+// up each of its bytes.
+TEXT ·listAVX2(SB), NOSPLIT, $0-64
+	MOVQ         dst_base+0(FP), DI
+	MOVQ         dst_len+8(FP), R9
+	SUBQ         $64, R9            // the last count at which a word fits
+	MOVQ         words_base+24(FP), SI
+	MOVQ         words_len+32(FP), CX
+	MOVL         base+48(FP), R10   // id of the word's first bit
+	XORL         R8, R8             // count
+	LEAQ         ·bytePositions(SB), R11
+	MOVL         $8, AX
+	VMOVD        AX, X2
+	VPBROADCASTD X2, Y2
+	TESTQ        CX, CX
+	JZ           done
+
+word:
+	MOVQ    (SI), BX
+	POPCNTQ BX, AX
+	JZ      next
+	CMPQ    R8, R9
+	JG      short
+	CMPL    AX, $4
+	JA      bytes
+	LIST_BIT(0)
+	LIST_BIT(4)
+	LIST_BIT(8)
+	LIST_BIT(12)
+	ADDQ    AX, R8
+	JMP     next
+
+bytes:
+	VMOVD        R10, X1
+	VPBROADCASTD X1, Y1
+	LIST_BYTE(0)
+	LIST_BYTE(1)
+	LIST_BYTE(2)
+	LIST_BYTE(3)
+	LIST_BYTE(4)
+	LIST_BYTE(5)
+	LIST_BYTE(6)
+	LIST_BYTE(7)
+
+next:
+	ADDQ $8, SI
+	ADDL $64, R10
+	DECQ CX
+	JNZ  word
+	JMP  done
+
+short:
+	MOVQ $-1, R8
+
+done:
+	MOVQ R8, ret+56(FP)
+	VZEROUPPER
+	RET
