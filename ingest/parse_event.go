@@ -1,0 +1,129 @@
+package ingest
+
+import (
+	"strconv"
+	"unsafe"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/jsonscan"
+	"github.com/costar-db/costar/internal/keytext"
+)
+
+var (
+	tooLong      = "is longer than " + strconv.Itoa(api.MaxValueBytes) + " bytes"
+	tooManyParts = "has more than " + strconv.Itoa(api.MaxKeyParts) + " parts"
+)
+
+// event reads the object that opens at Pos, and keeps it if it is a good event.
+// Of a field that is given twice the last counts, as in encoding/json.
+func (p *parser) event() (trouble problem, whole bool) {
+	var op, x, y jsonscan.Value
+	whole = p.Object(func(name, value jsonscan.Value) {
+		// A name that is not valid text is one more unknown field.
+		switch text, _ := name.Text(); text {
+		case "op":
+			op = value
+		case "x":
+			x = value
+		case "y":
+			y = value
+		}
+	})
+	if !whole {
+		return trouble, false
+	}
+	e := api.Event{Op: opOf(op)}
+	if e.Op == "" {
+		trouble = problem{cause: causeUnknownOp, subject: "op", complaint: "must be insert, delete, delete_member or delete_key"}
+		return trouble, true
+	}
+	if e.Op != api.OpDeleteKey {
+		e.X = valueOf("x", x, &trouble)
+	}
+	if e.Op != api.OpDeleteMember && trouble.cause == "" {
+		e.Y = p.keyOf(y, &trouble)
+	}
+	if trouble.cause == "" {
+		p.events = append(p.events, e)
+	}
+	return trouble, true
+}
+
+// opOf returns "" for anything but an operation.
+func opOf(v jsonscan.Value) api.Op {
+	text, _ := v.Text()
+	for _, op := range [...]api.Op{api.OpInsert, api.OpDelete, api.OpDeleteMember, api.OpDeleteKey} {
+		if text == string(op) {
+			return op
+		}
+	}
+	return ""
+}
+
+// valueOf returns the text of a string or a number, or else sets trouble.
+func valueOf(subject string, v jsonscan.Value, trouble *problem) string {
+	text, err := v.Text()
+	switch {
+	case v.Kind == jsonscan.Missing || v.Kind == jsonscan.Null:
+		*trouble = problem{cause: causeMissingValue, subject: subject, complaint: "is " + v.Kind.String()}
+	case v.Kind != jsonscan.String && v.Kind != jsonscan.Number:
+		*trouble = problem{cause: causeWrongType, subject: subject, kind: v.Kind, complaint: "want a string or a number"}
+	case err != nil:
+		*trouble = problem{cause: causeInvalidText, subject: subject, complaint: err.Error()}
+	case text == "":
+		*trouble = problem{cause: causeMissingValue, subject: subject, complaint: "is empty"}
+	case len(text) > api.MaxValueBytes:
+		*trouble = problem{cause: causeTooLarge, subject: subject, complaint: tooLong}
+	}
+	return text
+}
+
+// keyOf is valueOf for y, which may also be an array of parts.
+func (p *parser) keyOf(y jsonscan.Value, trouble *problem) string {
+	if y.Kind != jsonscan.Array {
+		return valueOf("y", y, trouble)
+	}
+	var parts [api.MaxKeyParts]string
+	n := 0
+	y.Elements(func(part jsonscan.Value) {
+		switch {
+		case trouble.cause != "":
+		case n == len(parts):
+			*trouble = problem{cause: causeTooLarge, subject: "y", complaint: tooManyParts}
+		default:
+			parts[n] = valueOf("a part of y", part, trouble)
+			n++
+		}
+	})
+	switch {
+	case trouble.cause != "":
+		return ""
+	case n == 0:
+		*trouble = problem{cause: causeMissingValue, subject: "y", complaint: "is empty"}
+		return ""
+	case n == 1:
+		return parts[0]
+	}
+	key := p.joinKey(parts[:n], y.Raw)
+	if len(key) > api.MaxValueBytes {
+		*trouble = problem{cause: causeTooLarge, subject: "y", complaint: tooLong}
+	}
+	return key
+}
+
+// joinKey returns the text of a key. That is raw itself if the producer spelled
+// it so; other keys of a message share a few allocations.
+func (p *parser) joinKey(parts []string, raw string) string {
+	const chunk = 16 << 10
+	var room [256]byte
+	key := keytext.AppendList(room[:0], parts)
+	if string(key) == raw {
+		return raw
+	}
+	if len(key) > cap(p.keys)-len(p.keys) {
+		p.keys = make([]byte, 0, len(key)+min(len(p.Text)-p.Pos, chunk))
+	}
+	start := len(p.keys)
+	p.keys = append(p.keys, key...)
+	return unsafe.String(&p.keys[start], len(key))
+}

@@ -1,0 +1,146 @@
+package ingest
+
+import (
+	"fmt"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/costar-db/costar/internal/jsonscan"
+)
+
+// Malformed JSON has no certain end, and going on in the wrong place could
+// apply an object that was only nested in the broken event. Two signs are
+// trusted: the event's brackets balance and what follows can follow an event;
+// or a new line starts that is indented no further than the event was.
+//
+// Reading goes back at most to a line inside the broken event, and so to a
+// deeper level of it. No byte is therefore scanned more than about
+// jsonscan.MaxDepth times.
+
+const whiteSpace = " \t\r\n"
+
+// skipBroken records a fault for the item at start, on which the scanner has
+// just failed, and moves to where reading can safely go on.
+func (p *parser) skipBroken(start int, inArray bool) {
+	failure := p.Scanner
+	end, balanced := brokenEnd(p.Text, start, p.margin.indentAt(p.Text, start), inArray)
+	p.Seek(end)
+
+	cause := causeMalformed
+	if failure.TooDeep {
+		cause = causeTooDeep
+	}
+	if p.foldFault(cause) {
+		return
+	}
+	detail := describeFailure(failure, end)
+	if lines := strings.Count(strings.TrimRight(p.Text[start:end], whiteSpace), "\n"); !balanced && lines > 0 {
+		detail += fmt.Sprintf("; its end is unclear, so %d lines were skipped", lines+1)
+	} else if !balanced && inArray {
+		detail += "; its end is unclear, so the rest of the line was skipped"
+	}
+	p.addFault(start, end, cause, detail)
+}
+
+func describeFailure(s jsonscan.Scanner, end int) string {
+	switch {
+	case s.TooDeep:
+		return fmt.Sprintf("the event is nested more than %d levels deep", jsonscan.MaxDepth)
+	case s.Pos >= end || s.Text[s.Pos] == '\n' || s.Text[s.Pos] == '\r':
+		return "malformed JSON: the event is cut off"
+	}
+	_, size := utf8.DecodeRuneInString(s.Text[s.Pos:])
+	return fmt.Sprintf("malformed JSON: got %q, want %s", s.Text[s.Pos:s.Pos+size], s.Want)
+}
+
+// brokenEnd returns where the broken item at start ends, which is beyond start
+// unless a comma stands there, and whether its brackets showed that.
+func brokenEnd(text string, start, indent int, inArray bool) (end int, balanced bool) {
+	trustIndent, trustBrackets := !isFlat(text[start:], indent), true
+	depth, inString := 0, false
+	for i := start; i < len(text); i++ {
+		switch c := text[i]; {
+		case c == '\n':
+			inString = false
+			if (trustIndent || depth <= 0) && startsItem(text[i+1:], indent, depth > 0) {
+				return i, false
+			}
+		case inString && c == '\\' && !strings.HasPrefix(text[i+1:], "\n"):
+			i++
+		case c == '"':
+			inString = !inString
+		case inString:
+		case c == '{' || c == '[':
+			depth++
+		case depth == 0 && inArray && trustBrackets && (c == ',' || c == ']') && endsItem(text, i, inArray):
+			return i, true
+		case c == '}' || c == ']':
+			if depth--; depth == 0 && trustBrackets && endsItem(text, i+1, inArray) {
+				return i + 1, true
+			}
+			trustBrackets = trustBrackets && depth > 0
+		}
+	}
+	return len(text), false
+}
+
+// endsItem reports whether what comes at pos can follow an event.
+func endsItem(text string, pos int, inArray bool) bool {
+	s := jsonscan.Scanner{Text: text, Pos: pos}
+	c := s.Peek()
+	switch {
+	case s.AtEnd() || c == '{':
+		return true
+	case !inArray:
+		return c == '[' || c != ',' && c != '"' && strings.Contains(text[pos:s.Pos], "\n")
+	case c != ',':
+		return c == ']'
+	}
+	// A field after the comma means that this is still the inside of an object.
+	if s.Pos++; s.Peek() != '"' {
+		return true
+	}
+	_, ok := s.Value()
+	return ok && s.Peek() != ':'
+}
+
+// startsItem reports whether line starts something new after a broken item at
+// the given indent, which may have left brackets open.
+func startsItem(line string, indent int, open bool) bool {
+	rest := strings.TrimLeft(line, " \t\r,")
+	own := len(line) - len(rest)
+	switch {
+	case rest == "" || rest[0] == '\n' || own > indent:
+		return false
+	case own < indent:
+		return true
+	}
+	return !open || !strings.ContainsRune(`"}]:`, rune(rest[0]))
+}
+
+// isFlat reports whether item is an object with a line for each field but no
+// indentation, so that its nested objects start lines just as events do.
+func isFlat(item string, indent int) bool {
+	rest, opens := strings.CutPrefix(item, "{")
+	line, alone := strings.CutPrefix(strings.TrimLeft(rest, " \t\r"), "\n")
+	field := strings.TrimLeft(line, " \t")
+	return opens && alone && strings.HasPrefix(field, `"`) && len(line)-len(field) <= indent
+}
+
+// margin finds the indent of lines for positions that never decrease, in time
+// linear in the text however many there are.
+type margin struct {
+	seen   int // the text before it has been looked at
+	indent int // of the line that seen is on
+}
+
+// indentAt returns the width of the blanks and array punctuation that start the
+// line of pos.
+func (m *margin) indentAt(text string, pos int) int {
+	if i := strings.LastIndexByte(text[m.seen:pos], '\n'); i >= 0 || m.seen == 0 {
+		line := text[m.seen+i+1 : pos]
+		m.indent = len(line) - len(strings.TrimLeft(line, " \t\r[,"))
+	}
+	m.seen = pos
+	return m.indent
+}
