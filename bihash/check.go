@@ -1,0 +1,36 @@
+package bihash
+
+import (
+	"errors"
+	"fmt"
+)
+
+// Check audits the view: values and ids map to each other, sets ascend and
+// know their sizes, and both directions hold the same tuples.
+func (v *View) Check() error {
+	return errors.Join(v.members.check("member", &v.keys, v.tuples), v.keys.check("key", &v.members, v.tuples))
+}
+
+func (s *Side) check(noun string, opposite *Side, wantTuples int) error {
+	values, tuples := 0, 0
+	for id := range s.IDs() {
+		if found, ok := s.Lookup(s.Value(id)); !ok || found != id {
+			return fmt.Errorf("%s %d is not found by its value %q", noun, id, s.Value(id))
+		}
+		degree, last := 0, -1
+		for neighbor := range s.Neighbors(id) {
+			if int(neighbor) <= last || !opposite.sets.contains(neighbor, id) {
+				return fmt.Errorf("%s %d has neighbour %d out of order or in one direction only", noun, id, neighbor)
+			}
+			degree, last = degree+1, int(neighbor)
+		}
+		if degree == 0 || degree != s.Degree(id) {
+			return fmt.Errorf("%s %d has %d neighbours and degree %d", noun, id, degree, s.Degree(id))
+		}
+		values, tuples = values+1, tuples+degree
+	}
+	if values != s.Len() || tuples != wantTuples {
+		return fmt.Errorf("found %d %ss with %d tuples, want %d with %d", values, noun, tuples, s.Len(), wantTuples)
+	}
+	return nil
+}

@@ -1,0 +1,216 @@
+package bihash_test
+
+import (
+	"maps"
+	"math/rand/v2"
+	"runtime"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	"github.com/costar-db/costar/bihash"
+)
+
+type tuple struct{ x, y string }
+
+type model map[tuple]bool
+
+// text makes values of every kind: empty, short, and too long for a page.
+func text(n int) string {
+	switch {
+	case n == 1:
+		return ""
+	case n%13 == 0:
+		return strings.Repeat("long", 64) + strconv.Itoa(n)
+	}
+	return strconv.Itoa(n)
+}
+
+func contents(v *bihash.View) model {
+	m := model{}
+	for x, y := range v.All() {
+		m[tuple{x, y}] = true
+	}
+	return m
+}
+
+func requireHolds(t require.TestingT, v *bihash.View, want model) {
+	require.NoError(t, v.Check())
+	require.Equal(t, len(want), v.Len())
+	require.True(t, maps.Equal(want, contents(v)))
+}
+
+func requireMinus(t require.TestingT, a, b *bihash.View, inA, inB model) {
+	want := maps.Clone(inA)
+	maps.DeleteFunc(want, func(t tuple, _ bool) bool { return inB[t] })
+	got, yielded := model{}, 0
+	for member, key := range a.Minus(b) {
+		got[tuple{a.Members().Value(member), a.Keys().Value(key)}] = true
+		yielded++
+	}
+	require.True(t, maps.Equal(want, got))
+	require.Equal(t, len(want), yielded)
+}
+
+func TestRandomHistories(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
+		sizes := rapid.SampledFrom([]int{1, 3, 20, 100, 700})
+		members, keys := sizes.Draw(t, "members"), sizes.Draw(t, "keys")
+		h, now := bihash.New(), model{}
+		views, models := []*bihash.View{h.View()}, []model{{}}
+		for _, inserts := range rapid.SliceOfN(rapid.IntRange(0, 10), 1, 5).Draw(t, "tenths inserted") {
+			for range random.IntN(1500) {
+				u := tuple{text(random.IntN(members)), text(random.IntN(keys))}
+				insert, update := random.IntN(10) < inserts, h.Delete
+				if insert {
+					update = h.Insert
+				}
+				if _, _, changed := update(u.x, u.y); changed != (insert != now[u]) {
+					t.Fatalf("insert=%v of %q reported changed=%v", insert, u, changed)
+				}
+				if now[u] = true; !insert {
+					delete(now, u)
+				}
+			}
+			views, models = append(views, h.View()), append(models, maps.Clone(now))
+		}
+		for i, v := range views {
+			requireHolds(t, v, models[i])
+			j := random.IntN(len(views))
+			requireMinus(t, v, views[j], models[i], models[j])
+		}
+	})
+}
+
+func TestAHubGrowsAndShrinksThroughEveryTreeDepth(t *testing.T) {
+	const size = 40_000
+	random := rand.New(rand.NewPCG(1, 2))
+	h, now := bihash.New(), model{}
+	for i := range size {
+		h.Insert("anchor", strconv.Itoa(i))
+		now[tuple{"anchor", strconv.Itoa(i)}] = true
+	}
+	before, then := h.View(), maps.Clone(now)
+	for _, insert := range []bool{true, false} {
+		for step, i := range random.Perm(size) {
+			if u := (tuple{"hub", strconv.Itoa(i)}); insert {
+				h.Insert(u.x, u.y)
+				now[u] = true
+			} else {
+				h.Delete(u.x, u.y)
+				delete(now, u)
+			}
+			if step%19_990 == 0 {
+				after := h.View()
+				requireHolds(t, after, now)
+				requireMinus(t, after, before, now, then)
+				requireMinus(t, before, after, then, now)
+				before, then = after, maps.Clone(now)
+			}
+		}
+	}
+	requireHolds(t, h.View(), now)
+}
+
+func TestMinusSeesThroughReusedIDs(t *testing.T) {
+	h := bihash.New()
+	h.Insert("alice", "laptop")
+	h.Insert("bob", "phone")
+	h.Insert("bob", "tablet")
+	before := h.View()
+	h.Delete("alice", "laptop")
+	h.Insert("carol", "laptop")
+	h.Delete("bob", "phone")
+	h.Insert("bob", "watch")
+	after := h.View()
+	require.Equal(t, before.Members().Bound(), after.Members().Bound())
+	requireMinus(t, before, after, contents(before), contents(after))
+	requireMinus(t, after, before, contents(after), contents(before))
+}
+
+func TestViewsStayUnchangedWhileIDsAreReused(t *testing.T) {
+	const window = 500
+	h, now := bihash.New(), model{}
+	at := func(i int) tuple { return tuple{text(i), text(i / 200)} }
+	var readers sync.WaitGroup
+	for i := range 20 * window {
+		h.Insert(at(i).x, at(i).y)
+		now[at(i)] = true
+		if old := at(i - window); i >= window {
+			h.Delete(old.x, old.y)
+			delete(now, old)
+		}
+		if i%777 == 0 {
+			view, want := h.View(), maps.Clone(now)
+			readers.Go(func() {
+				for range 5 {
+					assert.NoError(t, view.Check())
+					assert.True(t, maps.Equal(want, contents(view)))
+				}
+			})
+		}
+	}
+	readers.Wait()
+	require.LessOrEqual(t, h.View().Members().Bound(), window+1)
+}
+
+func TestCompactFollowsTheLiveTuples(t *testing.T) {
+	const size, kept = 30_000, 100
+	h, want := bihash.New(), model{}
+	for i := range size {
+		h.Insert(text(i), text(i/2))
+	}
+	for i := range size {
+		if i%(size/kept) == 0 {
+			want[tuple{text(i), text(i / 2)}] = true
+			continue
+		}
+		h.Delete(text(i), text(i/2))
+		h.Compact()
+	}
+	requireHolds(t, h.View(), want)
+	require.Less(t, h.View().Members().Bound(), size/5)
+}
+
+func TestAWriteAfterAViewCopiesLittleOfAHub(t *testing.T) {
+	h := bihash.New()
+	for i := range 200_000 {
+		h.Insert(strconv.Itoa(i), "hub")
+	}
+	view := h.View()
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	h.Delete("777", "hub")
+	runtime.ReadMemStats(&after)
+	require.Less(t, after.TotalAlloc-before.TotalAlloc, uint64(32<<10))
+	require.True(t, view.Contains("777", "hub"))
+}
+
+func TestBuilder(t *testing.T) {
+	var b bihash.Builder
+	require.NoError(t, b.AddKey("laptop"))
+	require.NoError(t, b.AddKey("phone"))
+	require.ErrorContains(t, b.AddKey("phone"), "repeated")
+	require.NoError(t, b.AddMember("alice", []bihash.ID{0}))
+	require.ErrorContains(t, b.AddMember("alice", []bihash.ID{1}), "repeated")
+	require.ErrorContains(t, b.AddMember("bob", nil), "no key")
+	require.ErrorContains(t, b.AddMember("bob", []bihash.ID{1, 0}), "ascending")
+	require.ErrorContains(t, b.AddMember("bob", []bihash.ID{2}), "below 2")
+	_, err := b.Build()
+	require.ErrorContains(t, err, `"phone" has no member`)
+
+	require.NoError(t, b.AddMember("bob", []bihash.ID{0, 1}))
+	h, err := b.Build()
+	require.NoError(t, err)
+	built := h.View()
+	h.Insert("carol", "phone")
+	requireHolds(t, built, model{{"alice", "laptop"}: true, {"bob", "laptop"}: true, {"bob", "phone"}: true})
+	require.Equal(t, []string{"bob", "carol"}, slices.Sorted(slices.Values(h.MembersOf("phone"))))
+}

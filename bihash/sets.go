@@ -1,0 +1,100 @@
+package bihash
+
+import "slices"
+
+// maxShortSet is the size above which a set leaves its page for a tree. It
+// returns at half that, so that one tuple cannot move it to and fro.
+const maxShortSet = 64
+
+// sets holds each id's neighbours, in ascending order.
+type sets struct {
+	rows[ID, *tree]
+}
+
+// from returns the first stretch of id's neighbours that are at least low.
+func (s *sets) from(id, low ID) []ID {
+	if short := s.short(id); len(short) > 0 {
+		at, _ := search(short, low)
+		return short[at:]
+	}
+	if t := s.long.get(id); t != nil {
+		return t.from(low)
+	}
+	return nil
+}
+
+func (s *sets) contains(id, neighbor ID) bool {
+	rest := s.from(id, neighbor)
+	return len(rest) > 0 && rest[0] == neighbor
+}
+
+// put gives ascending neighbours to an id that has none.
+func (s *sets) put(now epoch, id ID, neighbors []ID) {
+	if len(neighbors) > maxShortSet {
+		*s.long.edit(now, id) = newTree(now, neighbors)
+	} else {
+		s.splice(now, id, 0, 0, neighbors)
+	}
+}
+
+// add returns the size of id's set, and whether neighbor is new to it.
+func (s *sets) add(now epoch, id, neighbor ID) (int, bool) {
+	short := s.short(id)
+	if len(short) == 0 {
+		if t := s.long.get(id); t != nil {
+			root, added := t.with(now, neighbor)
+			if root != t {
+				*s.long.edit(now, id) = root
+			}
+			return root.size, added
+		}
+	}
+	at, found := search(short, neighbor)
+	switch {
+	case found:
+		return len(short), false
+	case len(short) < maxShortSet:
+		s.splice(now, id, at, 0, []ID{neighbor})
+	default:
+		s.put(now, id, slices.Concat(short[:at], []ID{neighbor}, short[at:]))
+		s.splice(now, id, 0, len(short), nil)
+	}
+	return len(short) + 1, true
+}
+
+// remove returns the size of id's set, and whether neighbor was in it.
+func (s *sets) remove(now epoch, id, neighbor ID) (int, bool) {
+	if short := s.short(id); len(short) > 0 {
+		at, found := search(short, neighbor)
+		if !found {
+			return len(short), false
+		}
+		s.splice(now, id, at, 1, nil)
+		return len(short) - 1, true
+	}
+	t := s.long.get(id)
+	root, removed := t.without(now, neighbor)
+	switch {
+	case root.size <= maxShortSet/2 && root.isLeaf():
+		*s.long.edit(now, id) = nil
+		s.put(now, id, root.ids)
+	case root != t:
+		*s.long.edit(now, id) = root
+	}
+	return root.size, removed
+}
+
+// search is slices.BinarySearch without its unpredictable branches.
+func search(ids []ID, id ID) (int, bool) {
+	if len(ids) == 0 || ids[len(ids)-1] < id {
+		return len(ids), false
+	}
+	at := 0
+	for n := len(ids); n > 1; {
+		half := n / 2
+		below := int((int64(ids[at+half-1]) - int64(id)) >> 63) // all ones or zero
+		at += half & below
+		n -= half
+	}
+	return at, ids[at] == id
+}

@@ -1,0 +1,209 @@
+package bihash
+
+import "slices"
+
+const (
+	maxLeafIDs  = 256
+	maxChildren = 64
+)
+
+// A tree is a copy-on-write B+-tree of ids: the set of a value with many
+// neighbours. A write after a view copies one path of small nodes.
+type tree struct {
+	owner epoch
+	size  int
+	// ids are a leaf's entries. In an inner node, ids[i] is at most every id
+	// under children[i], and above every id under the children before it.
+	ids      []ID
+	children []*tree
+}
+
+// newTree builds a tree of ascending ids, which it copies.
+func newTree(now epoch, ids []ID) *tree {
+	var level []*tree
+	for chunk := range slices.Chunk(ids, maxLeafIDs) {
+		level = append(level, &tree{owner: now, size: len(chunk), ids: slices.Clone(chunk)})
+	}
+	for len(level) > 1 {
+		var above []*tree
+		for children := range slices.Chunk(level, maxChildren) {
+			above = append(above, newInner(now, children...))
+		}
+		level = above
+	}
+	return level[0]
+}
+
+func newInner(now epoch, children ...*tree) *tree {
+	t := &tree{owner: now, children: slices.Clone(children)}
+	for _, c := range children {
+		t.size += c.size
+		t.ids = append(t.ids, c.ids[0])
+	}
+	return t
+}
+
+func (t *tree) isLeaf() bool { return t.children == nil }
+
+func (t *tree) maxWidth() int {
+	if t.isLeaf() {
+		return maxLeafIDs
+	}
+	return maxChildren
+}
+
+// childFor returns the position of the child under which id belongs.
+func (t *tree) childFor(id ID) int {
+	at, found := search(t.ids, id)
+	if found || at == 0 {
+		return at
+	}
+	return at - 1
+}
+
+// from returns the rest of the first leaf that has ids of at least low.
+func (t *tree) from(low ID) []ID {
+	if t.isLeaf() {
+		at, _ := search(t.ids, low)
+		return t.ids[at:len(t.ids):len(t.ids)]
+	}
+	for _, c := range t.children[t.childFor(low):] {
+		if ids := c.from(low); len(ids) > 0 {
+			return ids
+		}
+	}
+	return nil
+}
+
+// holds reports whether node is part of t.
+func (t *tree) holds(node *tree) bool {
+	first := node.from(0)[0]
+	for t != nil && t != node && !t.isLeaf() {
+		t = t.children[t.childFor(first)]
+	}
+	return t == node
+}
+
+func (t *tree) own(now epoch) *tree {
+	if t.owner == now {
+		return t
+	}
+	ids := append(make([]ID, 0, len(t.ids)+1), t.ids...)
+	return &tree{owner: now, size: t.size, ids: ids, children: slices.Clone(t.children)}
+}
+
+// with returns the root of the tree with id added, and whether it was absent.
+func (t *tree) with(now epoch, id ID) (*tree, bool) {
+	t = t.own(now)
+	added := t.insert(now, id)
+	if len(t.ids) > t.maxWidth() {
+		t = newInner(now, t, t.split(now))
+	}
+	return t, added
+}
+
+// without returns the root of the tree with id removed, and whether it was present.
+func (t *tree) without(now epoch, id ID) (*tree, bool) {
+	t = t.own(now)
+	removed := t.remove(now, id)
+	for len(t.children) == 1 {
+		t = t.children[0]
+	}
+	return t, removed
+}
+
+// insert adds id under an owned node, which may end one entry too wide.
+func (t *tree) insert(now epoch, id ID) bool {
+	if t.isLeaf() {
+		at, found := search(t.ids, id)
+		if found {
+			return false
+		}
+		if len(t.ids) == cap(t.ids) {
+			// Doubling, as append does, would leave a quarter of all memory unused.
+			t.ids = append(slices.Grow([]ID(nil), len(t.ids)*5/4+1), t.ids...)
+		}
+		t.ids = t.ids[:len(t.ids)+1]
+		copy(t.ids[at+1:], t.ids[at:])
+		t.ids[at] = id
+	} else {
+		at := t.childFor(id)
+		if !t.ownChild(now, at).insert(now, id) {
+			return false
+		}
+		t.ids[at] = min(t.ids[at], id)
+		t.splitIfWide(now, at)
+	}
+	t.size++
+	return true
+}
+
+// remove takes id from under an owned node.
+func (t *tree) remove(now epoch, id ID) bool {
+	if t.isLeaf() {
+		at, found := search(t.ids, id)
+		if !found {
+			return false
+		}
+		t.ids = slices.Delete(t.ids, at, at+1)
+	} else {
+		at := t.childFor(id)
+		child := t.ownChild(now, at)
+		if !child.remove(now, id) {
+			return false
+		}
+		switch {
+		case child.size == 0:
+			t.dropChild(at)
+		case len(child.ids) < child.maxWidth()/4 && len(t.children) > 1:
+			t.mergeWithNext(now, min(at, len(t.children)-2))
+		}
+	}
+	t.size--
+	return true
+}
+
+func (t *tree) ownChild(now epoch, at int) *tree {
+	if t.children[at].owner != now {
+		t.children[at] = t.children[at].own(now)
+	}
+	return t.children[at]
+}
+
+func (t *tree) dropChild(at int) {
+	t.ids = slices.Delete(t.ids, at, at+1)
+	t.children = slices.Delete(t.children, at, at+1)
+}
+
+func (t *tree) mergeWithNext(now epoch, at int) {
+	left, right := t.ownChild(now, at), t.children[at+1]
+	left.size += right.size
+	left.ids = append(left.ids, right.ids...)
+	left.children = append(left.children, right.children...)
+	t.dropChild(at + 1)
+	t.splitIfWide(now, at)
+}
+
+func (t *tree) splitIfWide(now epoch, at int) {
+	if child := t.children[at]; len(child.ids) > child.maxWidth() {
+		right := child.split(now)
+		t.ids = slices.Insert(t.ids, at+1, right.ids[0])
+		t.children = slices.Insert(t.children, at+1, right)
+	}
+}
+
+// split moves the upper half of an owned node to a new one.
+func (t *tree) split(now epoch) *tree {
+	half := len(t.ids) / 2
+	right := &tree{owner: now, size: len(t.ids) - half, ids: slices.Clone(t.ids[half:])}
+	if !t.isLeaf() {
+		right.children, t.children = slices.Clone(t.children[half:]), slices.Clone(t.children[:half])
+		right.size = 0
+		for _, c := range right.children {
+			right.size += c.size
+		}
+	}
+	t.ids = slices.Clone(t.ids[:half])
+	t.size -= right.size
+	return right
+}

@@ -1,0 +1,40 @@
+package bihash
+
+import "iter"
+
+// A View is an immutable set of tuples, safe for concurrent use. The zero
+// value is empty.
+type View struct {
+	members, keys Side
+	tuples        int
+}
+
+// Len returns the number of tuples.
+func (v *View) Len() int { return v.tuples }
+
+// Members returns the side whose neighbours are keys.
+func (v *View) Members() *Side { return &v.members }
+
+// Keys returns the side whose neighbours are members.
+func (v *View) Keys() *Side { return &v.keys }
+
+// Contains reports whether member x has key y.
+func (v *View) Contains(x, y string) bool {
+	member, hasMember := v.members.Lookup(x)
+	key, hasKey := v.keys.Lookup(y)
+	return hasMember && hasKey && v.members.sets.contains(member, key)
+}
+
+// All yields each tuple as member and key.
+func (v *View) All() iter.Seq2[string, string] {
+	return func(yield func(x, y string) bool) {
+		for member := range v.members.IDs() {
+			x := v.members.Value(member)
+			for key := range v.members.Neighbors(member) {
+				if !yield(x, v.keys.Value(key)) {
+					return
+				}
+			}
+		}
+	}
+}
