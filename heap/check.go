@@ -1,0 +1,41 @@
+package heap
+
+import (
+	"fmt"
+	"math"
+)
+
+// Check audits the heap: its links, its order, and the sizes of its trees, on
+// which the time bounds rest.
+func (h *Heap) Check() error {
+	if h.count == 0 {
+		return nil
+	}
+	_, size, err := h.checkRing(h.top, none, h.nodes[h.top].weight)
+	if err == nil && size != h.count {
+		return fmt.Errorf("the trees hold %d ids, want %d", size, h.count)
+	}
+	return err
+}
+
+// checkRing returns the number of nodes in a ring, and in all their trees.
+func (h *Heap) checkRing(first, parent, maxWeight uint32) (siblings, size int, err error) {
+	for id := first; first != none && (siblings == 0 || id != first); id = h.nodes[id].right {
+		n := h.nodes[id]
+		if !n.present || n.parent != parent || h.nodes[n.right].left != id {
+			return 0, 0, fmt.Errorf("id %d is wrongly linked", id)
+		}
+		if n.weight > maxWeight {
+			return 0, 0, fmt.Errorf("id %d has weight %d, above the %d of its parent or the top", id, n.weight, maxWeight)
+		}
+		children, descendants, err := h.checkRing(n.child, id, n.weight)
+		if err != nil {
+			return 0, 0, err
+		}
+		if children != int(n.rank) || float64(descendants+1) < math.Pow(math.Phi, float64(n.rank)) {
+			return 0, 0, fmt.Errorf("id %d has rank %d with %d children and %d descendants", id, n.rank, children, descendants)
+		}
+		siblings, size = siblings+1, size+1+descendants
+	}
+	return siblings, size, nil
+}
