@@ -1,0 +1,80 @@
+package dynamic
+
+import (
+	"cmp"
+	"math/big"
+	"slices"
+	"strings"
+
+	"github.com/costar-db/costar/bihash"
+	"github.com/costar-db/costar/internal/exact"
+)
+
+// A Relation is the tuples of one relation in a snapshot, with their figures.
+type Relation struct {
+	*bihash.View
+	hub       bihash.ID
+	maxDegree int
+	degrees   func() []DegreeCount
+}
+
+// A Hub is a key with its degree.
+type Hub struct {
+	Key    string
+	Degree int
+}
+
+// MaxDegree returns the largest degree of a key, or 0 if there is none.
+func (r *Relation) MaxDegree() int { return r.maxDegree }
+
+// TopHub returns a key of the largest degree, or false if there is none.
+func (r *Relation) TopHub() (bihash.ID, bool) { return r.hub, r.maxDegree > 0 }
+
+// Degrees returns the number of keys of each degree that occurs, ascending.
+func (r *Relation) Degrees() []DegreeCount { return slices.Clone(r.degrees()) }
+
+// JoinSize returns the size of the k-fold self-join on the key: the sum of
+// degreeᵏ over all keys.
+func (r *Relation) JoinSize(k int) *big.Int {
+	var size exact.Sum
+	for _, c := range r.degrees() {
+		size.AddPower(c.Keys, c.Degree, k)
+	}
+	return size.Int()
+}
+
+// Hubs returns the n keys of highest degree, largest first and ties in byte
+// order. It takes one pass over the keys.
+func (r *Relation) Hubs(n int) []Hub {
+	if n = min(n, r.Keys().Len()); n <= 0 {
+		return nil
+	}
+	byRank := func(a, b Hub) int {
+		return cmp.Or(cmp.Compare(b.Degree, a.Degree), strings.Compare(a.Key, b.Key))
+	}
+	hubs := make([]Hub, 0, 2*n)
+	keepBest := func() {
+		slices.SortFunc(hubs, byRank)
+		hubs = hubs[:n]
+	}
+	least := r.degreeAtRank(n)
+	for key := range r.Keys().IDs() {
+		if degree := r.Keys().Degree(key); degree >= least {
+			if hubs = append(hubs, Hub{r.Keys().Value(key), degree}); len(hubs) == cap(hubs) {
+				keepBest()
+			}
+		}
+	}
+	keepBest()
+	return hubs
+}
+
+// degreeAtRank returns the degree of the n-th largest key.
+func (r *Relation) degreeAtRank(n int) int {
+	for _, c := range slices.Backward(r.degrees()) {
+		if n -= c.Keys; n <= 0 {
+			return c.Degree
+		}
+	}
+	return 0
+}

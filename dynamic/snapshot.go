@@ -1,0 +1,46 @@
+package dynamic
+
+import (
+	"maps"
+	"slices"
+	"sync/atomic"
+)
+
+// A Snapshot is all relations as they stood at one sequence.
+type Snapshot struct {
+	state  *state
+	open   *atomic.Int64
+	closed atomic.Bool
+}
+
+type state struct {
+	seq       uint64
+	relations map[string]*Relation
+}
+
+func newSnapshot(st *state, open *atomic.Int64) *Snapshot {
+	open.Add(1)
+	return &Snapshot{state: st, open: open}
+}
+
+// Seq returns the sequence of the last update that the snapshot includes.
+func (s *Snapshot) Seq() uint64 { return s.state.seq }
+
+// Names returns the names of the relations, in byte order.
+func (s *Snapshot) Names() []string { return slices.Sorted(maps.Keys(s.state.relations)) }
+
+// Relation returns the relation of that name.
+func (s *Snapshot) Relation(name string) (*Relation, bool) {
+	r, ok := s.state.relations[name]
+	return r, ok
+}
+
+// Clone returns another handle on the same snapshot, to be closed by itself.
+func (s *Snapshot) Clone() *Snapshot { return newSnapshot(s.state, s.open) }
+
+// Close ends the use of the snapshot. Closing it again does nothing.
+func (s *Snapshot) Close() {
+	if !s.closed.Swap(true) {
+		s.open.Add(-1)
+	}
+}
