@@ -1,0 +1,150 @@
+package api
+
+import (
+	"encoding/json"
+	"math/big"
+
+	"github.com/costar-db/costar/enum"
+)
+
+// The HTTP fields around a stream of rows.
+const (
+	// HeaderSeq is the sequence of the snapshot that the rows come from.
+	HeaderSeq = "Costar-Seq"
+	// TrailerRows is the number of rows that were sent.
+	TrailerRows = "Costar-Rows"
+	// TrailerGuarded is "true" if a value got a leading ' to keep a
+	// spreadsheet from running it.
+	TrailerGuarded = "Costar-Guarded"
+)
+
+// An Ack confirms that a write is stored and applied.
+type Ack struct {
+	Seq uint64 `json:"seq"`
+	// Events is the number of events in the message. A drop has none.
+	Events int `json:"events,omitempty"`
+}
+
+// A Relation holds one relation's figures.
+type Relation struct {
+	Name      string `json:"name"`
+	Seq       uint64 `json:"seq"`
+	Tuples    int    `json:"tuples"`
+	Members   int    `json:"members"`
+	Keys      int    `json:"keys"`
+	MaxDegree int    `json:"max_degree"`
+	// JoinSize is the size of the full self-join for each k from 2 to 8.
+	JoinSize map[int]*big.Int `json:"join_size"`
+}
+
+// Relations lists all relations by name.
+type Relations struct {
+	Seq       uint64     `json:"seq"`
+	Relations []Relation `json:"relations"`
+}
+
+// Hubs lists a relation's largest keys, largest first and ties in byte order.
+type Hubs struct {
+	Seq  uint64 `json:"seq"`
+	Hubs []Hub  `json:"hubs"`
+}
+
+// A Hub is a key with many members.
+type Hub struct {
+	Key    string `json:"key"`
+	Degree int    `json:"degree"`
+	// Share is the key's part of the join size, from 0 to 1.
+	Share float64 `json:"share"`
+}
+
+// Degrees is the distribution of a relation's key degrees, ascending.
+type Degrees struct {
+	Seq     uint64        `json:"seq"`
+	Degrees []DegreeCount `json:"degrees"`
+}
+
+// A DegreeCount says how many keys have one degree.
+type DegreeCount struct {
+	Degree int `json:"degree"`
+	Keys   int `json:"keys"`
+}
+
+// A Count is the number of rows in an answer.
+type Count struct {
+	Seq   uint64   `json:"seq"`
+	Count *big.Int `json:"count"`
+}
+
+// An Explanation says how a query would run, and why.
+type Explanation struct {
+	Seq uint64 `json:"seq"`
+	// Candidate is the algorithm that was chosen.
+	Candidate
+	Reason string `json:"reason"`
+	// JoinSize is the size of the full join, before duplicates are dropped.
+	JoinSize *big.Int `json:"join_size"`
+	// Analysis is nil unless the request asked for it.
+	*Analysis
+	// Candidates lists every algorithm that fits the query.
+	Candidates []Candidate `json:"candidates"`
+}
+
+// A Candidate is an [enum.Candidate] on the wire.
+type Candidate struct {
+	Algorithm     enum.Algorithm `json:"algorithm"`
+	DelayBound    *big.Int       `json:"delay_bound"`
+	Preparation   string         `json:"preparation"`
+	PreparedBytes int64          `json:"prepared_bytes,omitempty"`
+	Delay         int            `json:"delay,omitempty"`
+	Note          string         `json:"note,omitempty"`
+}
+
+// An Analysis is the [enum.Stats] of a query that was run to measure it.
+type Analysis struct {
+	Rows     uint64 `json:"rows"`
+	Steps    uint64 `json:"steps"`
+	MaxDelay uint64 `json:"max_delay"`
+}
+
+// A Page is a piece of a query's answer over NATS.
+type Page struct {
+	Seq     uint64   `json:"seq"`
+	Columns []string `json:"columns"`
+	// Rows holds a JSON array for each row, with a value for each column.
+	Rows []json.RawMessage `json:"rows"`
+	// Next is the subject that gives the next page. The last page has none.
+	Next string `json:"next,omitempty"`
+}
+
+// A Change is a line of a watch: either a row that appeared or disappeared,
+// or, with no Op, the end of a step. The rows told so far then are the
+// query's answer at Seq.
+type Change struct {
+	Op  Op     `json:"op,omitempty"`
+	X1  string `json:"x1,omitempty"`
+	X2  string `json:"x2,omitempty"`
+	Seq uint64 `json:"seq,omitempty"`
+}
+
+// A Pin names a snapshot that every replica keeps.
+type Pin struct {
+	ID  string `json:"id"`
+	Seq uint64 `json:"seq"`
+}
+
+// Rejections lists the most recent events that were skipped.
+type Rejections struct {
+	Rejected []Rejection `json:"rejected"`
+}
+
+// A Rejection is an event that was skipped.
+type Rejection struct {
+	Seq      uint64 `json:"seq"`
+	Relation string `json:"relation"`
+	// Line is the event's line in its message, from 1, where there is one.
+	Line int `json:"line,omitempty"`
+	// Cause is one of a few fixed labels, and Detail explains it.
+	Cause   string `json:"cause"`
+	Detail  string `json:"detail,omitempty"`
+	Excerpt string `json:"excerpt"`
+}

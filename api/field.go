@@ -1,0 +1,195 @@
+package api
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/costar-db/costar/enum"
+)
+
+// A field reads and writes one parameter of a request as text.
+type field interface {
+	// set takes one value. Its error says what was wanted instead.
+	set(text string) error
+	// texts returns what set would need, and nothing for a zero field.
+	texts() []string
+}
+
+// A chooser is a field whose values come from a short list.
+type chooser interface{ choices() []string }
+
+// textIf returns text as a field's only value, if the field is set.
+func textIf(set bool, text string) []string {
+	if !set {
+		return nil
+	}
+	return []string{text}
+}
+
+type boolField struct{ to *bool }
+
+func (f boolField) set(text string) (err error) {
+	if *f.to, err = strconv.ParseBool(text); err != nil {
+		return errors.New("true or false")
+	}
+	return nil
+}
+
+func (f boolField) texts() []string { return textIf(*f.to, "true") }
+
+// An intField never takes zero, which in a request means "left out".
+type intField struct {
+	to        *int
+	low, high int
+}
+
+func positive(to *int) intField { return intField{to, 1, math.MaxInt32} }
+
+func (f intField) set(text string) error {
+	n, err := strconv.Atoi(text)
+	if err != nil || n < f.low || n > f.high {
+		return fmt.Errorf("a whole number from %d to %d", f.low, f.high)
+	}
+	*f.to = n
+	return nil
+}
+
+func (f intField) texts() []string { return textIf(*f.to != 0, strconv.Itoa(*f.to)) }
+
+type limitField struct{ to **int }
+
+func (f limitField) set(text string) error {
+	*f.to = new(int)
+	return intField{*f.to, 0, math.MaxInt}.set(text)
+}
+
+func (f limitField) texts() []string {
+	if *f.to == nil {
+		return nil
+	}
+	return []string{strconv.Itoa(**f.to)}
+}
+
+type seqField struct{ to *uint64 }
+
+func (f seqField) set(text string) (err error) {
+	if *f.to, err = strconv.ParseUint(text, 10, 63); err != nil {
+		return errors.New("the seq of an earlier answer")
+	}
+	return nil
+}
+
+func (f seqField) texts() []string { return textIf(*f.to != 0, strconv.FormatUint(*f.to, 10)) }
+
+type textField struct{ to *string }
+
+func (f textField) set(text string) error {
+	if text == "" || len(text) > MaxValueBytes || !utf8.ValidString(text) {
+		return fmt.Errorf("1 to %d bytes of UTF-8", MaxValueBytes)
+	}
+	*f.to = text
+	return nil
+}
+
+func (f textField) texts() []string { return textIf(*f.to != "", *f.to) }
+
+// A keysField is repeated rather than split, since a key may hold commas.
+type keysField struct{ to *[]string }
+
+func (f keysField) set(text string) error {
+	*f.to = append(*f.to, "")
+	return textField{&(*f.to)[len(*f.to)-1]}.set(text)
+}
+
+func (f keysField) texts() []string { return slices.Clone(*f.to) }
+
+type wordField[T ~string] struct {
+	to    *T
+	words []T
+}
+
+func oneOf[T ~string](to *T, words ...T) wordField[T] { return wordField[T]{to, words} }
+
+func (f wordField[T]) set(text string) error {
+	if !slices.Contains(f.words, T(text)) {
+		return errors.New("one of " + strings.Join(f.choices(), ", "))
+	}
+	*f.to = T(text)
+	return nil
+}
+
+func (f wordField[T]) texts() []string   { return textIf(*f.to != "", string(*f.to)) }
+func (f wordField[T]) choices() []string { return asStrings(f.words) }
+
+func asStrings[T ~string](words []T) []string {
+	texts := make([]string, len(words))
+	for i, word := range words {
+		texts[i] = string(word)
+	}
+	return texts
+}
+
+type evidenceField struct{ to *[]enum.Evidence }
+
+func (f evidenceField) set(text string) error {
+	for word := range strings.SplitSeq(text, ",") {
+		if !slices.Contains(f.choices(), word) {
+			return errors.New("a comma-separated list out of " + strings.Join(f.choices(), ", "))
+		}
+		*f.to = append(*f.to, enum.Evidence(word))
+	}
+	return nil
+}
+
+func (f evidenceField) texts() []string {
+	return textIf(len(*f.to) > 0, strings.Join(asStrings(*f.to), ","))
+}
+
+func (evidenceField) choices() []string {
+	return asStrings([]enum.Evidence{enum.Shared, enum.Keys, enum.Jaccard})
+}
+
+type inputsField struct{ to *[]enum.Input }
+
+const flipSuffix = ":flip"
+
+func (f inputsField) set(text string) error {
+	for input := range strings.SplitSeq(text, ",") {
+		name, flip := strings.CutSuffix(input, flipSuffix)
+		if CheckRelationName(name) != nil {
+			return errors.New("names of 1 to 64 letters, digits, _ or -, as in logins or logins,orders:flip")
+		}
+		*f.to = append(*f.to, enum.Input{Name: name, Flip: flip})
+	}
+	return nil
+}
+
+func (f inputsField) texts() []string {
+	names := make([]string, len(*f.to))
+	for i, input := range *f.to {
+		names[i] = input.Name
+		if input.Flip {
+			names[i] += flipSuffix
+		}
+	}
+	return textIf(len(names) > 0, strings.Join(names, ","))
+}
+
+type partField struct{ to *enum.Part }
+
+func (f partField) set(text string) error {
+	index, of, _ := strings.Cut(text, "/")
+	if positive(&f.to.Of).set(of) != nil || (intField{&f.to.Index, 1, f.to.Of}).set(index) != nil {
+		return errors.New("i/n with i from 1 to n, as in 1/4")
+	}
+	return nil
+}
+
+func (f partField) texts() []string {
+	return textIf(*f.to != enum.Part{}, fmt.Sprintf("%d/%d", f.to.Index, f.to.Of))
+}

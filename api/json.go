@@ -1,0 +1,105 @@
+package api
+
+import (
+	"bytes"
+	"encoding/json"
+	"net/http"
+	"net/url"
+	"strings"
+	"unicode/utf8"
+)
+
+// ParseJSON is [Route.Parse] for a JSON object such as
+// {"relation":"logins","k":2}. No data at all is an empty object.
+//
+// A number stands for its literal text. A list may be an array, and so may a
+// key of several parts within the array of skip_key.
+func (route Route) ParseJSON(data []byte) (Request, error) {
+	values := url.Values{}
+	if len(bytes.TrimSpace(data)) == 0 {
+		return route.Parse(values)
+	}
+	notObject := &Error{
+		Status:  http.StatusBadRequest,
+		Message: "the request is not a JSON object in UTF-8",
+		Hint:    `send parameters as in {"relation":"logins"}`,
+	}
+	// Decoding by tokens, unlike into a map, shows a repeated name.
+	decoder := json.NewDecoder(bytes.NewReader(data))
+	decoder.UseNumber()
+	if first, _ := decoder.Token(); first != json.Delim('{') || !json.Valid(data) || !utf8.Valid(data) {
+		return Request{}, notObject
+	}
+	for decoder.More() {
+		token, _ := decoder.Token()
+		name, _ := token.(string)
+		var value any
+		if decoder.Decode(&value) != nil {
+			return Request{}, notObject
+		}
+		f, err := route.field(&Request{}, name)
+		if err != nil {
+			return Request{}, err
+		}
+		texts, ok := jsonTexts(f, value)
+		if !ok {
+			return Request{}, badParam(name, "got a JSON value of the wrong kind",
+				"use a string, a number, true or false; only relation, with and skip_key take arrays")
+		}
+		values[name] = append(values[name], texts...)
+	}
+	return route.Parse(values)
+}
+
+// jsonTexts spells a JSON value as a URL would for the field.
+func jsonTexts(f field, value any) ([]string, bool) {
+	array, isArray := value.([]any)
+	_, isKeys := f.(keysField)
+	switch {
+	case !isArray:
+		return eachText([]any{value}, scalarText)
+	case isKeys:
+		return eachText(array, keyText)
+	case isList(f):
+		texts, ok := eachText(array, scalarText)
+		return textIf(len(texts) > 0, strings.Join(texts, ",")), ok
+	}
+	return nil, false
+}
+
+func eachText(values []any, text func(any) (string, bool)) (texts []string, ok bool) {
+	texts = make([]string, len(values))
+	for i, value := range values {
+		if texts[i], ok = text(value); !ok {
+			return nil, false
+		}
+	}
+	return texts, true
+}
+
+func keyText(value any) (string, bool) {
+	array, isArray := value.([]any)
+	if !isArray {
+		return scalarText(value)
+	}
+	parts, ok := eachText(array, scalarText)
+	if !ok || len(parts) == 0 {
+		return "", false
+	}
+	return Key(parts...), true
+}
+
+func scalarText(value any) (string, bool) {
+	switch v := value.(type) {
+	case string:
+		return v, true
+	case json.Number:
+		return v.String(), true
+	case bool:
+		if v {
+			return "true", true
+		}
+		return "false", true
+	}
+	return "", false
+}

@@ -1,0 +1,58 @@
+package api
+
+import (
+	"net/url"
+
+	"github.com/costar-db/costar/enum"
+)
+
+// A Request is a read: which rows, from which snapshot, in which form. The
+// zero value of a field leaves its parameter out. Query.Budget does not
+// travel, since a daemon sets its own.
+type Request struct {
+	enum.Query
+
+	// Limit stops the answer after this many rows, as in Limit: new(10).
+	// Nil means all rows, and zero none.
+	Limit *int
+	// Count answers with the number of rows, at most Limit, in their place.
+	Count bool
+
+	// MinSeq waits until this sequence is applied.
+	MinSeq uint64
+	// Snapshot reads the pinned snapshot with this id instead of the latest.
+	Snapshot string
+
+	// Format is the encoding of rows. The default is NDJSON.
+	Format Format
+	// Raw leaves a CSV or TSV value as it is even if a spreadsheet would run
+	// it as a formula.
+	Raw bool
+
+	// Analyze makes an explanation run the query and measure it.
+	Analyze bool
+	// Initial makes a watch begin with the present rows.
+	Initial bool
+}
+
+// A Format is an encoding of rows.
+type Format string
+
+// The formats.
+const (
+	NDJSON Format = "ndjson"
+	CSV    Format = "csv"
+	TSV    Format = "tsv"
+	Arrow  Format = "arrow"
+)
+
+// Values returns the request's parameters as [Route.Parse] reads them.
+func (r Request) Values() url.Values {
+	values := url.Values{}
+	for _, p := range params {
+		if texts := p.field(&r).texts(); len(texts) > 0 {
+			values[p.name] = texts
+		}
+	}
+	return values
+}
