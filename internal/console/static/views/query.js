@@ -1,0 +1,131 @@
+import { batches, curl, get, request } from "../api.js";
+import { fill, h } from "../dom.js";
+import { download } from "../download.js";
+import { amend, choice, form, lines, maxDegree, minShared, number, read, submit, text, tick } from "../form.js";
+import { counted, duration, exact } from "../format.js";
+import { card, command, empty, keyList, latest, table, tableRows, value } from "../parts.js";
+import { href, remember } from "../route.js";
+import { planCard } from "./plan.js";
+
+const ROWS_SHOWN = 1000;
+const ALGORITHMS = ["auto", "dynamic", "reservoir", "two-path", "heavy-light", "matrix", "left-deep", "path", "scan"];
+
+/** A query's form, its first rows, its plan, and ways to fetch all of it. */
+export function query({ relation, params, signal }) {
+  const [errors, shell, rows, plan] = [h("div", {}), h("div", {}), h("div", { id: "rows" }), h("div", {})];
+  const status = h("span", { id: "query-status", role: "status" });
+  const total = h("strong", { id: "query-count", role: "status" });
+  const job = latest(signal, errors);
+  const stop = h("button", { type: "button", hidden: true, onclick: job.stop }, "Stop");
+  const format = h("select", { "aria-label": "Format" }, ["csv", "tsv", "ndjson", "arrow"].map((name) => h("option", {}, name)));
+  const more = h("details", {}, h("summary", {}, "More parameters"), h("div", { class: "fields" }, moreFields()));
+
+  const fresh = [...params.keys()].every((name) => name === "relation");
+  const element = form(fresh ? new URLSearchParams({ relation, combinations: true }) : amend(params, { relation: params.get("relation") ?? relation }), onSubmit,
+    h("div", { class: "fields" }, mainFields()),
+    more,
+    h("div", { class: "actions" },
+      submit("Run"), action("Count", count), stop, total,
+      h("span", { class: "apart" }, format, action("Download", save))),
+    shell);
+  more.open = [...more.querySelectorAll("[name]")].some((control) => control.value);
+
+  const whole = () => amend(read(element), { format: format.value });
+  const showCommand = () => fill(shell, command(curl("query", whole())));
+  element.addEventListener("input", () => {
+    showCommand();
+    fill(total);
+  });
+
+  function action(label, work) {
+    return h("button", { type: "button", onclick: () => element.reportValidity() && start(work) }, label);
+  }
+
+  let running = 0;
+  async function start(work) {
+    running++;
+    stop.hidden = false;
+    await job.start(work);
+    stop.hidden = --running === 0;
+  }
+
+  function onSubmit() {
+    remember(read(element));
+    start(run);
+  }
+
+  async function run(signal) {
+    const asked = read(element);
+    // One row more than is shown tells whether there are more.
+    const limit = Math.min(asked.get("limit") ?? Infinity, ROWS_SHOWN + 1);
+    const began = performance.now();
+    let [seen, columns, outcome] = [0, undefined, ""];
+    fill(rows);
+    fill(plan);
+    fill(status, "Running…");
+    try {
+      const response = await request("query", amend(asked, { limit }), signal);
+      for await (const batch of batches(response)) {
+        if (!columns) fill(rows, table("Rows", (columns = columnsOf(batch[0], asked)), []));
+        rows.querySelector("tbody").append(...tableRows(columns, batch.slice(0, ROWS_SHOWN - seen)));
+        seen += batch.length;
+        fill(status, `${counted(seen, "row")} so far…`);
+      }
+      const shown = seen > ROWS_SHOWN ? `First ${counted(ROWS_SHOWN, "row")}` : counted(seen, "row");
+      outcome = `${shown} in ${duration(performance.now() - began)}, at sequence ${exact(response.headers.get("Costar-Seq"))}`;
+    } finally {
+      if (running === 1 || outcome) fill(status, outcome || `Stopped after ${counted(seen, "row")}`);
+    }
+    if (seen === 0) fill(rows, empty("No rows", "No members share keys that pass these filters."));
+    fill(plan, planCard(await get("explain", asked, signal)));
+  }
+
+  async function count(signal) {
+    fill(total, "Counting…");
+    const answer = await get("query", amend(read(element), { count: true }), signal).finally(() => fill(total));
+    fill(total, counted(answer.count, "row"));
+  }
+
+  const save = (signal) => download(whole(), `${relation}.${format.value}`, signal);
+
+  showCommand();
+  start(run);
+  return { content: [element, errors, card("Rows", status, rows), plan] };
+}
+
+const mainFields = () => [
+  text("relation", "Relation", "a, or a,b:flip", { required: true }),
+  number("k", "k", "2", { min: 2, max: 8 }),
+  text("member", "Member", "anyone"),
+  maxDegree(),
+  minShared(),
+  h("div", { class: "ticks" },
+    tick("combinations", "Each set of members once"),
+    tick("with", "Shared count", "shared"),
+    tick("with", "Shared keys", "keys"),
+    tick("with", "Jaccard", "jaccard")),
+];
+
+const moreFields = () => [
+  lines("skip_key", "Keys to skip", "one on each line"),
+  number("top", "Top per member", "all"),
+  choice("by", "Top by", ["shared", "jaccard"]),
+  number("limit", "Row limit", "no limit"),
+  choice("shape", "Shape", ["star", "path", "left-deep"]),
+  choice("algorithm", "Algorithm", ALGORITHMS),
+  number("delay", "Delay threshold", "auto"),
+];
+
+const EVIDENCE = {
+  shared: { class: "number", cell: (row) => exact(row.shared) },
+  jaccard: { class: "number", cell: (row) => row.jaccard.toFixed(3) },
+  keys: { class: "prose", cell: (row) => keyList(row.keys) },
+};
+
+function columnsOf(row, asked) {
+  const relation = asked.get("relation");
+  // Only in a plain self-join star is every value a member of the relation named.
+  const linked = !/[,:]/.test(relation) && !asked.has("shape");
+  const member = (text) => (linked ? h("a", { href: href("neighbours", { relation, member: text }), tabindex: -1 }, value(text)) : value(text));
+  return Object.keys(row).map((title) => ({ title, ...(EVIDENCE[title] ?? { cell: (row) => member(row[title]) }) }));
+}
