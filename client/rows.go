@@ -1,0 +1,155 @@
+package client
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"iter"
+	"net/http"
+	"strings"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/enum"
+)
+
+// Query returns a query's rows as they arrive, for the caller to keep. Each
+// range runs the query anew, and leaving it early ends the query. An error is
+// the last thing yielded; without one, the answer was whole.
+func (c *Client) Query(ctx context.Context, req api.Request) iter.Seq2[enum.Row, error] {
+	req.Format = api.NDJSON
+	width := req.Width()
+	return decodeLines(
+		func() (io.ReadCloser, error) { return c.Stream(ctx, req) },
+		func(line string) (enum.Row, error) { return decodeRow(line, width) },
+	)
+}
+
+// A Tuple is a member X with one of its keys Y.
+type Tuple struct {
+	X string `json:"x"`
+	Y string `json:"y"`
+}
+
+// Tuples returns the tuples of the request's one relation, as [Client.Query]
+// does rows.
+func (c *Client) Tuples(ctx context.Context, req api.Request) iter.Seq2[Tuple, error] {
+	req.Format = api.NDJSON
+	return decodeLines(func() (io.ReadCloser, error) { return c.Export(ctx, req) }, decodeJSON[Tuple])
+}
+
+// Watch returns the pairs that appear and disappear, and after each consistent
+// step a change with no Op. A feed has no end of its own: unless the caller
+// leaves, the last thing yielded is an error, which may be that of ctx.
+func (c *Client) Watch(ctx context.Context, req api.Request) iter.Seq2[api.Change, error] {
+	return decodeLines(func() (io.ReadCloser, error) {
+		resp, err := c.do(ctx, c.read("/v1/watch", req)) //nolint:bodyclose // decodeLines closes it
+		if err != nil {
+			return nil, err
+		}
+		return feed{resp.Body, ctx}, nil
+	}, decodeChange)
+}
+
+// A feed is a body whose every end is early.
+type feed struct {
+	io.ReadCloser
+	ctx context.Context
+}
+
+func (f feed) Read(p []byte) (int, error) {
+	n, err := f.ReadCloser.Read(p)
+	if err != nil {
+		err = cut(f.ctx, err)
+	}
+	return n, err
+}
+
+// decodeLines yields each whole line of a body, decoded.
+func decodeLines[T any](open func() (io.ReadCloser, error), decode func(line string) (T, error)) iter.Seq2[T, error] {
+	return func(yield func(T, error) bool) {
+		var none T
+		body, err := open()
+		if err != nil {
+			yield(none, err)
+			return
+		}
+		defer body.Close()
+		lines := bufio.NewReaderSize(body, 64<<10)
+		for {
+			line, err := lines.ReadString('\n')
+			if err == io.EOF && line == "" {
+				return
+			}
+			value := none
+			if err == nil || err == io.EOF {
+				value, err = decode(line)
+			}
+			if err != nil {
+				yield(none, err)
+				return
+			}
+			if !yield(value, nil) {
+				return
+			}
+		}
+	}
+}
+
+func decodeJSON[T any](line string) (T, error) {
+	var value T
+	if err := json.Unmarshal([]byte(line), &value); err != nil {
+		return value, fmt.Errorf("the answer has the line %.80q: %w", line, err)
+	}
+	return value, nil
+}
+
+func decodeChange(line string) (api.Change, error) {
+	wire, err := decodeJSON[struct {
+		api.Change
+		api.Error
+	}](line)
+	if err == nil && wire.Message != "" {
+		wire.Status = http.StatusServiceUnavailable
+		err = &wire.Error
+	}
+	return wire.Change, err
+}
+
+func decodeRow(line string, width int) (enum.Row, error) {
+	if members := plainMembers(line, width); members != nil {
+		return enum.Row{Members: members}, nil
+	}
+	wire, err := decodeJSON[struct {
+		X1, X2, X3, X4, X5, X6, X7, X8 string
+		Shared                         int
+		Jaccard                        float64
+		Keys                           []string
+	}](line)
+	members := []string{wire.X1, wire.X2, wire.X3, wire.X4, wire.X5, wire.X6, wire.X7, wire.X8}
+	return enum.Row{Members: members[:min(width, len(members))], Shared: wire.Shared, Jaccard: wire.Jaccard, Keys: wire.Keys}, err
+}
+
+// plainMembers reads the usual row, which has no evidence and no escapes, far
+// faster than encoding/json. It returns nil for any other line.
+func plainMembers(line string, width int) []string {
+	if strings.Contains(line, `\`) {
+		return nil
+	}
+	members := make([]string, width)
+	opening := byte('{')
+	for i := range members {
+		name := [...]byte{opening, '"', 'x', '1' + byte(i), '"', ':', '"'}
+		rest, ok := strings.CutPrefix(line, string(name[:]))
+		if !ok {
+			return nil
+		}
+		members[i], line, _ = strings.Cut(rest, `"`)
+		opening = ','
+	}
+	if line != "}\n" {
+		return nil
+	}
+	return members
+}

@@ -1,0 +1,94 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"strconv"
+
+	"github.com/costar-db/costar/api"
+)
+
+// A Stream is an answer as the daemon encoded it. Reading gives [io.EOF] only
+// after the daemon has confirmed that the answer is whole.
+type Stream struct {
+	// Seq is the sequence of the snapshot that the rows come from.
+	Seq uint64
+	// Rows is the number of rows. It is set at the end.
+	Rows uint64
+	// Guarded, also set at the end, reports that a CSV or TSV value got a
+	// leading ' to keep a spreadsheet from running it.
+	Guarded bool
+
+	ctx  context.Context
+	resp *http.Response
+}
+
+// Stream returns a query's rows in req.Format. The caller closes it.
+func (c *Client) Stream(ctx context.Context, req api.Request) (*Stream, error) {
+	if req.Count {
+		return nil, errors.New("a count has no rows: call Count")
+	}
+	return c.open(ctx, c.read("/v1/query", req))
+}
+
+// Export returns the tuples of the request's one relation in req.Format. The
+// caller closes it.
+func (c *Client) Export(ctx context.Context, req api.Request) (*Stream, error) {
+	call, err := c.readRelation("/tuples", req)
+	if err != nil {
+		return nil, err
+	}
+	return c.open(ctx, call)
+}
+
+func (c *Client) open(ctx context.Context, call call) (*Stream, error) {
+	resp, err := c.do(ctx, call)
+	if err != nil {
+		return nil, err
+	}
+	seq, err := strconv.ParseUint(resp.Header.Get(api.HeaderSeq), 10, 64)
+	if err != nil {
+		resp.Body.Close()
+		return nil, fmt.Errorf("%s did not answer as a costar daemon does: no %s header", c.base, api.HeaderSeq)
+	}
+	return &Stream{Seq: seq, ctx: ctx, resp: resp}, nil
+}
+
+// Read implements [io.Reader].
+func (s *Stream) Read(p []byte) (int, error) {
+	n, err := s.resp.Body.Read(p)
+	if err == nil {
+		return n, nil
+	}
+	if err != io.EOF {
+		return n, cut(s.ctx, err)
+	}
+	if s.Rows, err = strconv.ParseUint(s.resp.Trailer.Get(api.TrailerRows), 10, 64); err != nil {
+		return n, cut(s.ctx, fmt.Errorf("no %s trailer, which a proxy must pass on", api.TrailerRows))
+	}
+	s.Guarded = s.resp.Trailer.Get(api.TrailerGuarded) == "true"
+	return n, io.EOF
+}
+
+// WriteTo implements [io.WriterTo], with larger writes than [io.Copy] makes.
+func (s *Stream) WriteTo(w io.Writer) (int64, error) {
+	// The wrappers hide the methods that would make CopyBuffer ignore the buffer.
+	return io.CopyBuffer(struct{ io.Writer }{w}, struct{ io.Reader }{s}, make([]byte, 256<<10))
+}
+
+// Close ends the query, if it is still running.
+func (s *Stream) Close() error { return s.resp.Body.Close() }
+
+// cut returns the error for an answer that ended early.
+func cut(ctx context.Context, cause error) error {
+	switch {
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case cause == io.EOF || errors.Is(cause, io.ErrUnexpectedEOF):
+		return fmt.Errorf("the answer was cut short: %w", io.ErrUnexpectedEOF)
+	}
+	return fmt.Errorf("the answer was cut short: %w: %w", io.ErrUnexpectedEOF, cause)
+}

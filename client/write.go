@@ -1,0 +1,89 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/costar-db/costar/api"
+)
+
+// Insert adds the tuple (x, y) to a relation, creating the relation if need
+// be. [api.Key] makes a y of several parts.
+func (c *Client) Insert(ctx context.Context, relation, x, y string) (api.Ack, error) {
+	return c.Apply(ctx, relation, api.Event{Op: api.OpInsert, X: x, Y: y})
+}
+
+// Delete removes the tuple (x, y) from a relation, if it is there.
+func (c *Client) Delete(ctx context.Context, relation, x, y string) (api.Ack, error) {
+	return c.Apply(ctx, relation, api.Event{Op: api.OpDelete, X: x, Y: y})
+}
+
+// Apply stores events as one message, so that all appear at one sequence or
+// none does. They must fit the daemon's payload limit; a [Writer] takes any number.
+func (c *Client) Apply(ctx context.Context, relation string, events ...api.Event) (api.Ack, error) {
+	if len(events) == 0 {
+		return api.Ack{}, errors.New("no events to apply")
+	}
+	var lines []byte
+	for i, event := range events {
+		if err := event.Validate(); err != nil {
+			if len(events) > 1 {
+				err = fmt.Errorf("event %d: %w", i+1, err)
+			}
+			return api.Ack{}, err
+		}
+		lines = append(event.AppendJSON(lines), '\n')
+	}
+	return c.write(ctx, http.MethodPost, relation, "/events", lines)
+}
+
+// Drop removes a relation with all its tuples.
+func (c *Client) Drop(ctx context.Context, relation string) (api.Ack, error) {
+	return c.write(ctx, http.MethodDelete, relation, "", nil)
+}
+
+// Pin keeps the present snapshot on every replica, for requests that name its
+// id in Snapshot. A ttl of zero leaves the lifetime to the daemon.
+func (c *Client) Pin(ctx context.Context, ttl time.Duration) (api.Pin, error) {
+	params := url.Values{}
+	if ttl != 0 {
+		params.Set("ttl", ttl.String())
+	}
+	return fetch[api.Pin](ctx, c, call{method: http.MethodPost, path: "/v1/snapshots", params: params})
+}
+
+// Release lets go of a pinned snapshot before it expires.
+func (c *Client) Release(ctx context.Context, id string) error {
+	if id == "" || id == "." || id == ".." {
+		return fmt.Errorf("%q is no snapshot's id", id)
+	}
+	return c.discard(ctx, call{method: http.MethodDelete, path: "/v1/snapshots/" + url.PathEscape(id)})
+}
+
+// write changes a relation, and notes the sequence for later reads.
+func (c *Client) write(ctx context.Context, method, relation, suffix string, body []byte) (api.Ack, error) {
+	path, err := relationPath(relation, suffix)
+	if err != nil {
+		return api.Ack{}, err
+	}
+	before := c.written.Load()
+	ack, err := fetch[api.Ack](ctx, c, call{method: method, path: path, body: body})
+	if err != nil {
+		return api.Ack{}, err
+	}
+	if ack.Seq == 0 {
+		return api.Ack{}, fmt.Errorf("%s did not answer as a costar daemon does: no sequence", c.base)
+	}
+	// A sequence below an earlier write's means a new stream, which may never
+	// reach the old number. So only a concurrent write outranks this one.
+	for latest := before; !c.written.CompareAndSwap(latest, ack.Seq); {
+		if latest = c.written.Load(); latest >= ack.Seq {
+			break
+		}
+	}
+	return ack, nil
+}

@@ -1,0 +1,49 @@
+// Package display lays out users' values and costar's figures for a terminal.
+package display
+
+import (
+	"strconv"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+// Harmless spells out as escapes whatever in text could steer a terminal or
+// hide from the reader: control characters, direction marks and invalid UTF-8.
+func Harmless(text string) string { return escape(text, "") }
+
+// HarmlessLines is [Harmless] for text whose line breaks and tabs are layout.
+func HarmlessLines(text string) string { return escape(text, "\n\t") }
+
+func escape(text, allowed string) string {
+	var escaped strings.Builder
+	done := 0
+	for at := 0; at < len(text); {
+		r, size := utf8.DecodeRuneInString(text[at:])
+		if invalid := r == utf8.RuneError && size == 1; invalid || !visible(r) && !strings.ContainsRune(allowed, r) {
+			quoted := strconv.QuoteToASCII(text[at : at+size])
+			escaped.WriteString(text[done:at])
+			escaped.WriteString(quoted[1 : len(quoted)-1])
+			done = at + size
+		}
+		at += size
+	}
+	if done == 0 {
+		return text
+	}
+	return escaped.String() + text[done:]
+}
+
+// visible lets joiners pass, since several scripts and emoji are spelled with them.
+func visible(r rune) bool {
+	return ' ' <= r && r <= '~' || unicode.IsGraphic(r) || unicode.Is(unicode.Join_Control, r)
+}
+
+// Grouped puts commas between the thousands of a whole number's digits.
+func Grouped(digits string) string {
+	if len(digits) <= 3 {
+		return digits
+	}
+	split := len(digits) - 3
+	return Grouped(digits[:split]) + "," + digits[split:]
+}
