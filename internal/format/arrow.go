@@ -1,0 +1,216 @@
+package format
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/apache/arrow-go/v18/arrow/array"
+	"github.com/apache/arrow-go/v18/arrow/ipc"
+	"github.com/apache/arrow-go/v18/arrow/memory"
+
+	"github.com/costar-db/costar/enum"
+)
+
+// arrowEnd is the marker that ends an IPC stream.
+var arrowEnd = []byte{0xff, 0xff, 0xff, 0xff, 0, 0, 0, 0}
+
+var evidenceTypes = map[enum.Evidence]arrow.DataType{
+	enum.Shared:  arrow.PrimitiveTypes.Int64,
+	enum.Jaccard: arrow.PrimitiveTypes.Float64,
+	enum.Keys:    arrow.ListOf(arrow.BinaryTypes.String),
+}
+
+// arrowLayout is an IPC stream. Its record batches stand alone, so each lane
+// makes its own.
+func arrowLayout(src source) (layout, error) {
+	fields := make([]arrow.Field, len(src.names))
+	for c, name := range src.names {
+		fields[c] = arrow.Field{Name: name, Type: arrow.BinaryTypes.String}
+		if c >= len(src.values) {
+			fields[c].Type = evidenceTypes[src.evidence[c-len(src.values)]]
+		}
+	}
+	schema := arrow.NewSchema(fields, nil)
+	header, err := appendPayload(nil, ipc.GetSchemaPayload(schema, memory.DefaultAllocator))
+
+	columns := newCells(src.values, func(dst []byte, value string) ([]byte, bool) { return append(dst, value...), false })
+	return layout{header: header, footer: arrowEnd, newEncoder: func(buffer []byte) encoder {
+		return &arrowEncoder{
+			cellReader: cellReader{columns: columns},
+			schema:     schema,
+			evidence:   src.evidence,
+			members:    make([]textColumn, len(columns)),
+			buffer:     buffer,
+		}
+	}}, err
+}
+
+func appendPayload(dst []byte, payload ipc.Payload) ([]byte, error) {
+	defer payload.Release()
+	out := bytes.NewBuffer(dst)
+	if _, err := payload.WritePayload(out); err != nil {
+		return nil, fmt.Errorf("write Arrow message: %w", err)
+	}
+	return out.Bytes(), nil
+}
+
+// An arrowEncoder collects rows column by column, in Arrow's own layout.
+type arrowEncoder struct {
+	cellReader
+	schema   *arrow.Schema
+	evidence []enum.Evidence
+
+	length  int
+	members []textColumn
+	shared  []int64
+	jaccard []float64
+	keys    textColumn
+	keyEnds ends
+	buffer  []byte
+}
+
+// batchSize is larger than a text buffer, since readers pay for each batch.
+const batchSize = 4 * bufferSize
+
+func (e *arrowEncoder) add(run *enum.Run, from, to int) (next int, full bool) {
+	// The size is checked between stretches, and one list of keys can be huge.
+	stretch := 256
+	if slices.Contains(e.evidence, enum.Keys) {
+		stretch = 1
+	}
+	to = min(to, from+stretch)
+	e.prepare()
+	e.rows += to - from
+	e.length += to - from
+
+	for c, cells := range e.columns {
+		if run.Varying>>c&1 != 0 {
+			e.members[c].addEach(cells, run.IDs[from:to])
+		} else {
+			e.members[c].addCopies(cells, run.Fixed[c], to-from)
+		}
+	}
+	for _, kind := range e.evidence {
+		switch kind {
+		case enum.Shared:
+			for _, shared := range run.Shared[from:to] {
+				e.shared = append(e.shared, int64(shared))
+			}
+		case enum.Jaccard:
+			e.jaccard = append(e.jaccard, run.Jaccard[from:to]...)
+		case enum.Keys:
+			for _, key := range run.Keys[from] {
+				e.keys.text = append(e.keys.text, key...)
+				e.keys.ends.extend(1)[0] = int32(len(e.keys.text))
+			}
+			e.keyEnds.extend(1)[0] = int32(len(e.keys.ends) - 1)
+		}
+	}
+	return to, e.size() >= batchSize
+}
+
+func (e *arrowEncoder) size() int {
+	size := 8*len(e.evidence)*e.length + e.keys.size()
+	for c := range e.members {
+		size += e.members[c].size()
+	}
+	return size
+}
+
+func (e *arrowEncoder) take() (rows []byte, guarded bool, err error) {
+	if e.size() > math.MaxInt32 {
+		return nil, false, errors.New("write Arrow batch: a row is over the format's limit of 2 GiB")
+	}
+	var columns []arrow.Array
+	for c := range e.members {
+		columns = append(columns, array.MakeFromData(e.members[c].take()))
+	}
+	for _, kind := range e.evidence {
+		var data arrow.ArrayData
+		switch kind {
+		case enum.Shared:
+			data = newData(evidenceTypes[kind], e.length, nil, arrow.GetBytes(e.shared))
+		case enum.Jaccard:
+			data = newData(evidenceTypes[kind], e.length, nil, arrow.GetBytes(e.jaccard))
+		case enum.Keys:
+			data = newData(evidenceTypes[kind], e.length, []arrow.ArrayData{e.keys.take()}, e.keyEnds.take())
+		}
+		columns = append(columns, array.MakeFromData(data))
+	}
+	payload, err := ipc.GetRecordBatchPayload(array.NewRecordBatch(e.schema, columns, int64(e.length)))
+	if err != nil {
+		return nil, false, fmt.Errorf("write Arrow batch: %w", err)
+	}
+	e.length, e.shared, e.jaccard = 0, e.shared[:0], e.jaccard[:0]
+	e.buffer, err = appendPayload(e.buffer[:0], payload)
+	return e.buffer, false, err
+}
+
+// newData wraps buffers as an array without nulls. Their memory is Go's, so
+// nothing needs to be released.
+func newData(t arrow.DataType, length int, children []arrow.ArrayData, contents ...[]byte) arrow.ArrayData {
+	buffers := []*memory.Buffer{nil}
+	for _, content := range contents {
+		buffers = append(buffers, memory.NewBufferBytes(content))
+	}
+	return array.NewData(t, length, buffers, children, 0, 0)
+}
+
+// ends are Arrow's offsets: a zero, and then where each item ends.
+type ends []int32
+
+// extend makes room for n more items, for the caller to fill.
+func (e *ends) extend(n int) []int32 {
+	if len(*e) == 0 {
+		*e = append(*e, 0)
+	}
+	*e = slices.Grow(*e, n)[:len(*e)+n]
+	return (*e)[len(*e)-n:]
+}
+
+func (e *ends) take() []byte {
+	content := arrow.GetBytes(*e)
+	*e = (*e)[:0]
+	return content
+}
+
+// A textColumn is an array of strings in the making.
+type textColumn struct {
+	text []byte
+	ends ends
+}
+
+func (t *textColumn) addEach(c *cells, ids []uint32) {
+	text, ends := t.text, t.ends.extend(len(ids))
+	for i, id := range ids {
+		text, _ = c.appendValue(text, id)
+		ends[i] = int32(len(text))
+	}
+	t.text = text
+}
+
+func (t *textColumn) addCopies(c *cells, id uint32, n int) {
+	start := len(t.text)
+	text, _ := c.appendValue(t.text, id)
+	length, ends := len(text)-start, t.ends.extend(n)
+	for i := range ends {
+		ends[i] = int32(start + (i+1)*length)
+	}
+	for end := start + n*length; len(text) < end; {
+		text = append(text, text[start:min(len(text), start+end-len(text))]...)
+	}
+	t.text = text
+}
+
+func (t *textColumn) size() int { return len(t.text) + 4*len(t.ends) }
+
+func (t *textColumn) take() arrow.ArrayData {
+	t.ends.extend(0)
+	length, text := len(t.ends)-1, t.text
+	t.text = text[:0]
+	return newData(arrow.BinaryTypes.String, length, nil, t.ends.take(), text)
+}

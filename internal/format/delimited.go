@@ -1,0 +1,76 @@
+package format
+
+import (
+	"regexp"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+// delimitedLayout is CSV or TSV, which differ in their delimiter alone.
+func delimitedLayout(src source, delimiter byte, raw bool) layout {
+	between := string(rune(delimiter))
+	s := syntax{
+		before: make([]slot, len(src.names)),
+		end:    newSlot("\n"),
+		escape: func(dst []byte, value string) ([]byte, bool) {
+			return appendField(dst, value, delimiter, raw)
+		},
+		escapeKeys: func(dst, array []byte) []byte { return appendInQuotes(dst, "", array) },
+	}
+	for c := 1; c < len(s.before); c++ {
+		s.before[c] = newSlot(between)
+	}
+	return s.layout(src, []byte(strings.Join(src.names, between)+"\n"))
+}
+
+func appendField(dst []byte, value string, delimiter byte, raw bool) (_ []byte, guarded bool) {
+	guard := ""
+	if !raw && isFormula(value) {
+		guard = "'"
+	}
+	if needsQuotes(value, delimiter) {
+		return appendInQuotes(dst, guard, value), guard != ""
+	}
+	if guard != "" {
+		dst = append(dst, guard...)
+	}
+	return append(dst, value...), guard != ""
+}
+
+// needsQuotes is also true of a value with white space at either end, which
+// many readers would trim.
+func needsQuotes(value string, delimiter byte) bool {
+	for i := range len(value) {
+		if b := value[i]; b <= ',' && (b == delimiter || b == '"' || b == '\n' || b == '\r') {
+			return true
+		}
+	}
+	return len(strings.TrimSpace(value)) < len(value)
+}
+
+func appendInQuotes[Text string | []byte](dst []byte, guard string, text Text) []byte {
+	dst = append(append(dst, '"'), guard...)
+	for i := range len(text) {
+		if text[i] == '"' {
+			dst = append(dst, '"')
+		}
+		dst = append(dst, text[i])
+	}
+	return append(dst, '"')
+}
+
+var signedNumber = regexp.MustCompile(`^[+-](\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$`)
+
+// isFormula reports whether a spreadsheet might run the value. Some skip
+// leading white space, and some take the full-width signs for the plain ones.
+func isFormula(value string) bool {
+	if value == "" || '0' <= value[0] && value[0] <= '9' || 'A' <= value[0] && value[0] < utf8.RuneSelf {
+		return false
+	}
+	if value[0] == '\t' || value[0] == '\r' || value[0] == '\n' {
+		return true
+	}
+	first, _ := utf8.DecodeRuneInString(strings.TrimLeftFunc(value, unicode.IsSpace))
+	return strings.ContainsRune("=+-@＝＋－＠", first) && !signedNumber.MatchString(value)
+}

@@ -1,0 +1,110 @@
+// Package format writes rows as NDJSON, CSV, TSV or an Arrow IPC stream.
+//
+// Rows arrive as runs of ids. One or more lanes each encode runs into a buffer
+// of their own and take turns to write it, so a slow writer slows the search
+// and memory stays bounded.
+package format
+
+import (
+	"fmt"
+	"iter"
+	"strconv"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/enum"
+)
+
+// Options say how to write rows.
+type Options struct {
+	// Format is NDJSON if empty.
+	Format api.Format
+	// Raw turns off the formula guard of CSV and TSV.
+	Raw bool
+	// Limit is the most rows to write, or nil for all.
+	Limit *int
+	// Lanes is the most goroutines to use, or 0 for one for each processor.
+	Lanes int
+}
+
+// A Result tells what was written, also before an error.
+type Result struct {
+	Rows uint64
+	// Guarded is true if a value got a leading ' so as not to be a formula.
+	Guarded bool
+}
+
+// Columns returns the names of a query's columns: x1, x2, … and the evidence.
+func Columns(q enum.Query) []string {
+	var names []string
+	for column := range q.Width() {
+		names = append(names, "x"+strconv.Itoa(column+1))
+	}
+	for _, e := range q.With {
+		names = append(names, string(e))
+	}
+	return names
+}
+
+// ContentType returns the media type of a format.
+func ContentType(f api.Format) string {
+	switch f {
+	case api.CSV:
+		return "text/csv; charset=utf-8"
+	case api.TSV:
+		return "text/tab-separated-values; charset=utf-8"
+	case api.Arrow:
+		return "application/vnd.apache.arrow.stream"
+	default:
+		return "application/x-ndjson"
+	}
+}
+
+// A source is a table to write.
+type source struct {
+	// names has the columns of values, and then those of evidence.
+	names    []string
+	values   []dictionary
+	evidence []enum.Evidence
+
+	// runs gives one lane its share of the rows.
+	runs func() iter.Seq[*enum.Run]
+	// err says, once all lanes have ended, why rows are missing.
+	err func() error
+}
+
+// A dictionary gives the text of each id below its bound.
+type dictionary interface {
+	Bound() int
+	Value(id uint32) string
+}
+
+// A layout is a format applied to a source.
+type layout struct {
+	header, footer []byte
+	// newEncoder makes a lane's encoder, which may use and outgrow buffer.
+	newEncoder func(buffer []byte) encoder
+}
+
+// An encoder collects one lane's rows.
+type encoder interface {
+	// add encodes some of the run's rows from up to to, at least one, and
+	// returns the first that is left. The encoder must not be full.
+	add(run *enum.Run, from, to int) (next int, full bool)
+	// take empties the encoder. Its bytes are valid until the next add.
+	take() (rows []byte, guarded bool, err error)
+}
+
+func newLayout(src source, o Options) (layout, error) {
+	switch o.Format {
+	case api.NDJSON, "":
+		return ndjsonLayout(src), nil
+	case api.CSV:
+		return delimitedLayout(src, ',', o.Raw), nil
+	case api.TSV:
+		return delimitedLayout(src, '\t', o.Raw), nil
+	case api.Arrow:
+		return arrowLayout(src)
+	default:
+		return layout{}, fmt.Errorf("write rows: unknown format %q", o.Format)
+	}
+}
