@@ -26,4 +26,5 @@ formatters:
     - goimports
 
 run:
+  build-tags: [docker]
   allow-parallel-runners: true

@@ -1,0 +1,55 @@
+# Replicas of one deployment share a job. What they all see alike, such as a
+# bad event or a hub, raises one alert for the job and not one for each.
+groups:
+  - name: costar
+    rules:
+      - alert: CostarDown
+        expr: up{job="costar"} == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot be scraped."
+          action: Check that it runs, and that Prometheus has its token and an allowed host name.
+
+      - alert: CostarNotReady
+        expr: costar_ready == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} refuses queries."
+          action: Its /readyz says why, and what to do.
+
+      - alert: CostarLagging
+        expr: |
+          costar_ingest_lag_messages > 10000
+            or (costar_ingest_lag_messages > 0 and changes(costar_applied_sequence[2m]) == 0)
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.instance }} is {{ printf "%.0f" $value }} messages behind the stream.'
+          action: Check its CPU and its link to NATS, and have producers put many events in a message.
+
+      - alert: CostarRejectingEvents
+        expr: max by (job) (increase(costar_events_total{outcome="rejected"}[10m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Events were rejected in the last 10 minutes.
+          action: /v1/rejected lists them with their causes. Mend the producer and send them again.
+
+      - alert: CostarCheckpointsFailing
+        expr: |
+          sum by (job) (increase(costar_checkpoints_total{outcome="failed"}[30m])) > 0
+            unless sum by (job) (increase(costar_checkpoints_total{outcome="written"}[30m])) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Checkpoints fail, so the stream is not trimmed and restarts grow slower.
+          action: The log gives the cause. Check JetStream's free space first.
+
+      - alert: CostarHubDominates
+        expr: max by (job, relation) (costar_relation_top_hub_share > 0.5 and costar_relation_max_degree >= 1000)
+        for: 15m
+        labels: {severity: info}
+        annotations:
+          summary: "One key makes {{ $value | humanizePercentage }} of the join of {{ $labels.relation }}."
+          action: "See costar hubs {{ $labels.relation }}. If the key links strangers, query with skip_key or max_degree."

@@ -1,0 +1,117 @@
+# promtool test rules deploy/prometheus/alerts_test.yml
+#
+# Series have one sample a minute. Each test has a case that must fire beside
+# cases that must not.
+rule_files: [alerts.yml]
+
+tests:
+  - name: a daemon that stays down, but not one that restarts
+    interval: 1m
+    input_series:
+      - {series: 'up{job="costar", instance="a"}', values: 1 0x9}
+      - {series: 'up{job="costar", instance="b"}', values: 1 1 1 0 1x6}
+      - {series: 'up{job="other", instance="c"}', values: 0x10}
+    alert_rule_test:
+      - {alertname: CostarDown, eval_time: 2m}
+      - alertname: CostarDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: costar, instance: a}
+            exp_annotations:
+              summary: a cannot be scraped.
+              action: Check that it runs, and that Prometheus has its token and an allowed host name.
+
+  - name: a daemon that stays unready, but not one that catches up
+    interval: 1m
+    input_series:
+      - {series: 'costar_ready{instance="a"}', values: 0x10}
+      - {series: 'costar_ready{instance="b"}', values: 0x3 1x6}
+    alert_rule_test:
+      - {alertname: CostarNotReady, eval_time: 4m}
+      - alertname: CostarNotReady
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations:
+              summary: a refuses queries.
+              action: Its /readyz says why, and what to do.
+
+  - name: a daemon far behind or stuck, but not a busy or an idle one
+    interval: 1m
+    input_series:
+      - {series: 'costar_ingest_lag_messages{instance="behind"}', values: 2000000x10}
+      - {series: 'costar_applied_sequence{instance="behind"}', values: 0+100x10}
+      - {series: 'costar_ingest_lag_messages{instance="stuck"}', values: 3x10}
+      - {series: 'costar_applied_sequence{instance="stuck"}', values: 7x10}
+      - {series: 'costar_ingest_lag_messages{instance="busy"}', values: 500x10}
+      - {series: 'costar_applied_sequence{instance="busy"}', values: 0+90000x10}
+      - {series: 'costar_ingest_lag_messages{instance="idle"}', values: 0x10}
+      - {series: 'costar_applied_sequence{instance="idle"}', values: 7x10}
+    alert_rule_test:
+      - {alertname: CostarLagging, eval_time: 4m}
+      - alertname: CostarLagging
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: behind}
+            exp_annotations:
+              summary: behind is 2000000 messages behind the stream.
+              action: &lag Check its CPU and its link to NATS, and have producers put many events in a message.
+          - exp_labels: {severity: warning, instance: stuck}
+            exp_annotations:
+              summary: stuck is 3 messages behind the stream.
+              action: *lag
+
+  - name: one rejected event, once for all replicas and not for ever
+    interval: 1m
+    input_series:
+      - {series: 'costar_events_total{job="costar", instance="a", outcome="rejected"}', values: 0x4 1x20}
+      - {series: 'costar_events_total{job="costar", instance="b", outcome="rejected"}', values: 0x4 1x20}
+      - {series: 'costar_events_total{job="costar", instance="a", outcome="changed"}', values: 0+50x25}
+    alert_rule_test:
+      - {alertname: CostarRejectingEvents, eval_time: 4m}
+      - alertname: CostarRejectingEvents
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: costar}
+            exp_annotations:
+              summary: Events were rejected in the last 10 minutes.
+              action: /v1/rejected lists them with their causes. Mend the producer and send them again.
+      - {alertname: CostarRejectingEvents, eval_time: 20m}
+
+  - name: checkpoints that keep failing, but not if another replica writes them
+    interval: 1m
+    input_series:
+      - {series: 'costar_checkpoints_total{job="failing", instance="a", outcome="failed"}', values: 0+1x20}
+      - {series: 'costar_checkpoints_total{job="failing", instance="a", outcome="written"}', values: 4x20}
+      - {series: 'costar_checkpoints_total{job="covered", instance="a", outcome="failed"}', values: 0+1x20}
+      - {series: 'costar_checkpoints_total{job="covered", instance="b", outcome="written"}', values: 0x4 1x15}
+      - {series: 'costar_checkpoints_total{job="idle", instance="a", outcome="failed"}', values: 2x20}
+      - {series: 'costar_checkpoints_total{job="idle", instance="a", outcome="written"}', values: 4x20}
+    alert_rule_test:
+      - {alertname: CostarCheckpointsFailing, eval_time: 9m}
+      - alertname: CostarCheckpointsFailing
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: failing}
+            exp_annotations:
+              summary: Checkpoints fail, so the stream is not trimmed and restarts grow slower.
+              action: The log gives the cause. Check JetStream's free space first.
+
+  - name: a hub that dominates, but not in a tiny or an even relation
+    interval: 1m
+    input_series:
+      - {series: 'costar_relation_top_hub_share{job="costar", instance="a", relation="logins"}', values: 0.8x20}
+      - {series: 'costar_relation_max_degree{job="costar", instance="a", relation="logins"}', values: 5000x20}
+      - {series: 'costar_relation_top_hub_share{job="costar", instance="a", relation="tiny"}', values: 1x20}
+      - {series: 'costar_relation_max_degree{job="costar", instance="a", relation="tiny"}', values: 2x20}
+      - {series: 'costar_relation_top_hub_share{job="costar", instance="a", relation="even"}', values: 0.1x20}
+      - {series: 'costar_relation_max_degree{job="costar", instance="a", relation="even"}', values: 5000x20}
+    alert_rule_test:
+      - {alertname: CostarHubDominates, eval_time: 14m}
+      - alertname: CostarHubDominates
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: info, job: costar, relation: logins}
+            exp_annotations:
+              summary: One key makes 80% of the join of logins.
+              action: See costar hubs logins. If the key links strangers, query with skip_key or max_degree.

@@ -1,0 +1,63 @@
+#!/usr/bin/env bash
+# Tests a deployment in containers, then removes all that it made.
+#
+#   deploy/test/run.sh [--stand-ins] [compose] [cluster]
+#
+# compose tests docker-compose.yml, and cluster breaks deploy/cluster.yml under
+# load. --stand-ins needs no image registry: see stand-ins.sh.
+set -euo pipefail
+cd "$(dirname "$0")/../.."
+
+usage() {
+  echo "usage: $0 [--stand-ins] [compose] [cluster]" >&2
+  exit 2
+}
+
+stand_ins=false
+deployments=()
+for arg; do
+  case $arg in
+    --stand-ins) stand_ins=true ;;
+    compose | cluster) deployments+=("$arg") ;;
+    *) usage ;;
+  esac
+done
+((${#deployments[@]} > 0)) || usage
+
+if docker compose version >/dev/null 2>&1; then
+  compose=(docker compose)
+else
+  compose=(docker-compose)
+fi
+export TEST_COMPOSE="${compose[*]}" COMPOSE_PROJECT_NAME="costar-test-$$" COMPOSE_FILE=
+export COSTAR_IMAGE=$COMPOSE_PROJECT_NAME/costar
+
+remove_containers() {
+  [[ -z $COMPOSE_FILE ]] || "${compose[@]}" --profile demo down --volumes --remove-orphans --timeout 1 2>/dev/null
+}
+
+clean_up() {
+  if (($? != 0)) && [[ -n $COMPOSE_FILE ]]; then
+    "${compose[@]}" logs --no-color --tail 80 || true
+  fi
+  remove_containers || echo "could not remove the containers of $COMPOSE_PROJECT_NAME" >&2
+  docker images --format '{{.Repository}}' "$COMPOSE_PROJECT_NAME/*" | xargs -r docker rmi >/dev/null
+}
+trap clean_up EXIT
+trap 'exit 130' INT TERM
+
+if $stand_ins; then
+  deploy/test/stand-ins.sh "$COMPOSE_PROJECT_NAME"
+  export NATS_IMAGE=$COMPOSE_PROJECT_NAME/nats PROMETHEUS_IMAGE=$COMPOSE_PROJECT_NAME/prometheus TEST_WITHOUT_GRAFANA=true
+else
+  docker build --tag "$COSTAR_IMAGE" ${GO_IMAGE:+--build-arg GO_IMAGE} .
+fi
+
+for deployment in "${deployments[@]}"; do
+  remove_containers
+  case $deployment in
+    compose) COMPOSE_FILE=$PWD/docker-compose.yml test=TestCompose ;;
+    cluster) COMPOSE_FILE=$PWD/deploy/cluster.yml test=TestCluster ;;
+  esac
+  go test -tags docker -count 1 -timeout 20m -v -run "^$test\$" ./deploy/test
+done

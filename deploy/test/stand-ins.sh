@@ -1,0 +1,54 @@
+#!/usr/bin/env bash
+# Builds the images PREFIX/costar, PREFIX/nats and PREFIX/prometheus without
+# pulling any. They hold the real programs: costar and nats-server compiled
+# here, and Debian's packages prometheus and busybox-static.
+#
+#   deploy/test/stand-ins.sh PREFIX
+set -euo pipefail
+cd "$(dirname "$0")/../.."
+prefix=${1:?usage: $0 PREFIX}
+
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+umask 022
+
+compile() { CGO_ENABLED=0 go build -trimpath -ldflags '-s -w' -o "$work/$1" "$2"; }
+
+# build NAME makes an image from the folder NAME and the Dockerfile on standard input.
+build() {
+  cat >"$work/$1/Dockerfile"
+  docker build --quiet --tag "$prefix/$1" "$work/$1" >/dev/null
+  echo "built $prefix/$1"
+}
+
+# add NAME PROGRAM AS copies a program of this machine, with its shared libraries.
+add() {
+  local program library
+  program=$(command -v "$2") || { echo "$2 is not installed" >&2; exit 1; }
+  install -D "$program" "$work/$1/root/bin/$3"
+  for library in $(ldd "$program" 2>/dev/null | grep -o '/[^ ]*'); do
+    install -D "$library" "$work/$1/root$library"
+  done
+}
+
+# The Dockerfile's own last stage, with this machine as its build stage.
+compile costar/out/costar ./cmd/costar
+cp /etc/ssl/certs/ca-certificates.crt "$work/costar/out/"
+mkdir "$work/costar/out/empty"
+sed -n '/^FROM scratch/,$ { s/--from=build //; p; }' Dockerfile | build costar
+
+compile nats/root/bin/nats-server github.com/nats-io/nats-server/v2
+add nats busybox wget
+build nats <<'END'
+FROM scratch
+COPY root /
+ENTRYPOINT ["/bin/nats-server"]
+END
+
+add prometheus prometheus prometheus
+add prometheus busybox wget
+build prometheus <<'END'
+FROM scratch
+COPY root /
+ENTRYPOINT ["/bin/prometheus"]
+END
