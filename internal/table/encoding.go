@@ -1,0 +1,195 @@
+package table
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/htmlindex"
+	"golang.org/x/text/encoding/ianaindex"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+const byteOrderMark = "\ufeff"
+
+var (
+	utf16LE = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+	utf16BE = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+
+	// The mark of UTF-32 starts with that of UTF-16, so it comes first.
+	marks = []struct {
+		bytes, name string
+		encoding    encoding.Encoding
+	}{
+		{byteOrderMark, "UTF-8", unicode.UTF8},
+		{"\xff\xfe\x00\x00", "UTF-32", utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)},
+		{"\x00\x00\xfe\xff", "UTF-32", utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)},
+		{"\xff\xfe", "UTF-16", utf16LE},
+		{"\xfe\xff", "UTF-16", utf16BE},
+	}
+)
+
+// charset is what is known of the bytes in cells. A file that does not declare
+// its encoding passes through as bytes, and the first member or key beyond ASCII
+// decides, however far down it is. Other columns have no say and do no harm.
+type charset uint8
+
+const (
+	undecided  charset = iota
+	isUTF8             // declared, or seen in a value
+	isWestern          // taken for Windows-1252, and decoded value by value
+	transcoded         // decoded as a stream, with U+FFFD for what was invalid
+)
+
+// decode turns a file whose encoding is declared or evident into UTF-8.
+func (r *Reader) decode(in input) (input, error) {
+	enc, name, err := detectEncoding(&in, r.options.Encoding)
+	switch {
+	case err != nil:
+		return in, err
+	case enc == nil && looksBinary(in.head):
+		return in, errors.New("the file holds binary data, not a table; if it is text in a rare encoding, pass --encoding")
+	case enc == nil:
+		return in, nil
+	case enc == unicode.UTF8:
+		r.charset = isUTF8
+		return in, nil
+	}
+	r.charset = transcoded
+	if name != "" {
+		r.summary.assume("The text is in %s.", name)
+	}
+	return peek(enc.NewDecoder().Reader(in.reader()))
+}
+
+// detectEncoding takes any byte-order mark off in. The encoding is nil if nothing
+// tells it, and has no name if the user told it.
+func detectEncoding(in *input, label string) (enc encoding.Encoding, name string, err error) {
+	if label != "" {
+		if enc, err = htmlindex.Get(label); err != nil {
+			enc, _ = ianaindex.IANA.Encoding(label)
+		}
+		if enc == nil || enc == encoding.Replacement {
+			return nil, "", fmt.Errorf("--encoding is %s, want a name such as utf-8, utf-16le, windows-1252, macintosh, gbk or shift_jis", quote(label))
+		}
+	}
+	for _, mark := range marks {
+		if rest, ok := strings.CutPrefix(in.head, mark.bytes); ok {
+			in.head = rest
+			return mark.encoding, mark.name, nil
+		}
+	}
+	if enc != nil {
+		return enc, "", nil
+	}
+	// In UTF-16, every separator, digit and Latin letter has a zero byte on one side.
+	var zeros [2]int
+	for i := range len(in.head) {
+		if in.head[i] == 0 {
+			zeros[i%2]++
+		}
+	}
+	switch often := max(len(in.head)/16, 2); {
+	case zeros[1] > often && zeros[0] <= zeros[1]/8:
+		return utf16LE, "UTF-16", nil
+	case zeros[0] > often && zeros[1] <= zeros[0]/8:
+		return utf16BE, "UTF-16", nil
+	}
+	return nil, "", nil
+}
+
+// looksBinary allows for the odd control character that exports leave in text.
+func looksBinary(head string) bool {
+	if firstLine, _, _ := strings.Cut(head, "\n"); firstLine == "x,y" || firstLine == "x\ty" {
+		return false
+	}
+	controls := 0
+	for i := range len(head) {
+		if c := head[i]; c < '\t' || '\r' < c && c < 0x1b {
+			controls++
+		}
+	}
+	return controls > 8 && controls > len(head)/20 && (!utf8.ValidString(head) || controls > len(head)/2)
+}
+
+// toUTF8 returns the text of a member or a part of a key, or else a complaint.
+func (r *Reader) toUTF8(value string, line int) (text, complaint string) {
+	if isASCII(value) {
+		return value, ""
+	}
+	valid := utf8.ValidString(value)
+	switch {
+	case r.charset == transcoded && strings.ContainsRune(value, utf8.RuneError):
+		return "", "has bytes that are invalid in the file's encoding; name the right one with --encoding"
+	case r.charset == isWestern && valid:
+		return "", "is UTF-8, but earlier values are not; name the file's encoding with --encoding"
+	case r.charset == isUTF8 && !valid:
+		return "", "is not valid UTF-8, unlike the rest; name the file's encoding with --encoding"
+	case valid && r.charset == undecided:
+		r.charset = isUTF8
+		return value, ""
+	case valid:
+		return value, ""
+	case !looksWestern(value):
+		return "", "is neither UTF-8 nor likely to be Windows-1252; name the file's encoding with --encoding"
+	}
+	text = fromWestern(value)
+	if r.charset == undecided {
+		r.charset = isWestern
+		r.summary.assume("The text is not UTF-8. It is read as Windows-1252, which gives %s in %s %d (change with --encoding).",
+			quote(text), r.traits.unit, line)
+	}
+	return text, ""
+}
+
+func isASCII(text string) bool {
+	for i := range len(text) {
+		if text[i] >= utf8.RuneSelf {
+			return false
+		}
+	}
+	return true
+}
+
+// looksWestern tells Windows-1252 from the code pages of other scripts: its
+// accents come singly, or in short runs within a word of ASCII letters.
+func looksWestern(value string) bool {
+	const unusual = "\x81\x82\x83\x86\x87\x88\x89\x8b\x8d\x8f\x90\x98\x9b\x9d"
+	isLetter := func(i int) bool { return 0 <= i && i < len(value) && 'a' <= value[i]|0x20 && value[i]|0x20 <= 'z' }
+	run := 0
+	for i := 0; i <= len(value); i++ {
+		if i < len(value) && value[i] >= utf8.RuneSelf {
+			if strings.IndexByte(unusual, value[i]) >= 0 {
+				return false
+			}
+			run++
+			continue
+		}
+		if run > 3 || run > 1 && !isLetter(i) && !isLetter(i-run-1) {
+			return false
+		}
+		run = 0
+	}
+	return true
+}
+
+func fromWestern(value string) string {
+	runes := make([]rune, len(value))
+	for i := range runes {
+		runes[i] = charmap.Windows1252.DecodeByte(value[i])
+	}
+	return string(runes)
+}
+
+// readable returns a cell as text for matching and for messages, where a wrong
+// guess at its encoding does no harm.
+func readable(cell string) string {
+	if utf8.ValidString(cell) || !looksWestern(cell) {
+		return cell
+	}
+	return fromWestern(cell)
+}

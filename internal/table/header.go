@@ -1,0 +1,181 @@
+package table
+
+import (
+	"slices"
+	"strings"
+	"unicode"
+)
+
+// verdict is how much a row looks like a header.
+//
+// Doubt counts for data. A header that is read as data adds one tuple that shares
+// its key with nobody, whereas data that is read as a header is lost.
+type verdict int
+
+const (
+	surelyData verdict = iota
+	unclear
+	likelyHeader
+	surelyHeader
+)
+
+// evidenceRows is how many rows below a candidate are compared with it.
+const evidenceRows = 200
+
+// columnWords are words that head columns far more often than they fill them.
+var columnWords = wordSet(`account actor address age airline airport amount article artist author basket browser
+	buyer card category city class client code col column company cookie count country course created customer date
+	department dept description dest destination device director doc document domain dst email employee entity event
+	field film fingerprint first from genre group hash head host id identifier index ip item key keyword label last
+	left location login mail member merchant movie name no node nr number object order org organization origin owner
+	page paper parent child person phone player playlist post price product project rating repo repository right role
+	score seller session site sku song source src status store student subject tag tail target team term thread time
+	timestamp title to token topic track transaction type uid url user userid username uuid value vertex visitor
+	weight word year`)
+
+// suffixWords make a column name of whatever they follow, as in isbn_code.
+var suffixWords = wordSet("id ids identifier name code key number no nr uuid")
+
+func wordSet(words string) map[string]bool {
+	set := map[string]bool{}
+	for word := range strings.FieldsSeq(words) {
+		set[word] = true
+	}
+	return set
+}
+
+// judgeHeader compares the first of rows with the others, column by column. A
+// value in one of the used columns (all, if there are none) outweighs the rest.
+func judgeHeader(rows []*row, used []int) verdict {
+	top := rows[0]
+	if len(findName(top.cells, "x")) == 1 && len(findName(top.cells, "y")) == 1 {
+		return surelyHeader
+	}
+	// A header comes again where files were joined, which is no sign of data.
+	below := slices.DeleteFunc(slices.Clone(rows[1:min(len(rows), evidenceRows)]), func(r *row) bool { return slices.Equal(r.cells, top.cells) })
+	var names, values, styled int
+	for i, cell := range top.cells {
+		if cell == "" {
+			continue
+		}
+		var column []string
+		for _, r := range below {
+			if value := r.cell(i); value != "" && !isPlaceholder(value) {
+				column = append(column, value)
+			}
+		}
+		switch {
+		case isValue(cell, column) || top.filled() == 2 && !isColumnName(cell, nil) && occursIn(below, cell):
+			if slices.Contains(used, i) || len(used) == 0 && top.filled() == 2 {
+				return surelyData
+			}
+			values++
+		case isColumnName(cell, column) || lacksPattern(cell, column):
+			names++
+		case differsInCase(cell, column):
+			styled++
+		}
+	}
+	switch filled := top.filled(); {
+	case names == filled && filled > 1:
+		return surelyHeader
+	case names > 2*values || styled == filled && filled > 1:
+		return likelyHeader
+	case values > 0:
+		return surelyData
+	}
+	return unclear
+}
+
+func occursIn(rows []*row, cell string) bool {
+	return slices.ContainsFunc(rows, func(r *row) bool { return slices.Contains(r.cells, cell) })
+}
+
+// isValue reports whether cell is one more of the values in column, or else
+// something that nobody would call a column.
+func isValue(cell string, column []string) bool {
+	if !hasLetter(cell) && cell != "#" || isPlaceholder(cell) || strings.Contains(cell[1:], "@") || strings.Contains(cell, "://") {
+		return true
+	}
+	if slices.Contains(column, cell) {
+		return true
+	}
+	own := shape(cell)
+	return hasDigit(cell) && slices.ContainsFunc(column, func(value string) bool { return shape(value) == own })
+}
+
+// shape reduces runs of letters to a and of digits to 9: dev-17 is a-9.
+func shape(text string) string {
+	runes := []rune(text)
+	for i, r := range runes {
+		if unicode.IsLetter(r) {
+			runes[i] = 'a'
+		} else if unicode.IsDigit(r) {
+			runes[i] = '9'
+		}
+	}
+	return string(slices.Compact(runes))
+}
+
+// isColumnName reports whether cell is made of the words of headers, and the
+// values are not: "Oslo Airport" names no column above "Nice Airport".
+func isColumnName(cell string, column []string) bool {
+	own := words(cell)
+	if len(own) == 0 {
+		return false
+	}
+	last := own[len(own)-1]
+	isCommon := func(word string) bool { return columnWords[word] || columnWords[strings.TrimSuffix(word, "s")] }
+	if !all(own, isCommon) && (len(own) == 1 || !suffixWords[last]) {
+		return false
+	}
+	alike := 0
+	for _, value := range column {
+		// device-7 is just what a column called device holds.
+		if (hasDigit(cell) || !hasDigit(value)) && slices.Contains(words(value), last) {
+			alike++
+		}
+	}
+	return 2*alike < len(column) || len(column) == 0
+}
+
+// words splits FromNodeId and from_node_id alike, and drops digits.
+func words(text string) []string {
+	var spaced strings.Builder
+	afterLower := false
+	for _, r := range text {
+		if afterLower && unicode.IsUpper(r) {
+			spaced.WriteByte(' ')
+		}
+		spaced.WriteRune(unicode.ToLower(r))
+		afterLower = unicode.IsLower(r)
+	}
+	return strings.FieldsFunc(spaced.String(), func(r rune) bool { return !unicode.IsLetter(r) })
+}
+
+// lacksPattern reports whether cell is a plain word above numbers, dates, codes
+// or e-mail addresses.
+func lacksPattern(cell string, column []string) bool {
+	isCoded := func(value string) bool { return hasDigit(value) || strings.Contains(value, "@") }
+	isNumeric := func(value string) bool { return hasDigit(value) && !hasLetter(value) }
+	if len(column) > 0 && all(column, isNumeric) {
+		return !hasDigit(strings.TrimRight(cell, "12"))
+	}
+	// A short word of the letters a to f may well be a hexadecimal code.
+	return len(column) >= 3 && all(column, isCoded) && !isCoded(cell) && strings.Trim(cell, "abcdefABCDEF-:") != ""
+}
+
+// differsInCase reports whether all values are written one way and cell another.
+func differsInCase(cell string, column []string) bool {
+	style := func(text string) [2]bool {
+		return [2]bool{strings.ContainsFunc(text, unicode.IsUpper), strings.ContainsFunc(text, unicode.IsLower)}
+	}
+	return len(column) >= 5 && style(cell) != style(column[0]) && all(column, func(value string) bool { return style(value) == style(column[0]) })
+}
+
+func hasLetter(text string) bool { return strings.ContainsFunc(text, unicode.IsLetter) }
+func hasDigit(text string) bool  { return strings.ContainsFunc(text, unicode.IsDigit) }
+
+func all(texts []string, holds func(string) bool) bool {
+	return !slices.ContainsFunc(texts, func(text string) bool { return !holds(text) })
+}

@@ -1,0 +1,66 @@
+package table
+
+import (
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+// The expected figures were computed with DuckDB.
+func TestPublishedFiles(t *testing.T) {
+	folder := os.Getenv("COSTAR_TESTDATA")
+	if folder == "" {
+		t.Skip("COSTAR_TESTDATA does not name the folder of real data")
+	}
+	figures, err := os.ReadFile(filepath.Join(folder, "expected.tsv"))
+	require.NoError(t, err)
+
+	for name, c := range map[string]struct {
+		options Options
+		skipped int
+	}{
+		"files/routes.dat":                       {Options{X: "3", Y: []string{"5"}}, 0},
+		"files/tate-artist_data.csv":             {Options{X: "name", Y: []string{"placeOfBirth"}}, 492},
+		"files/MoMADirectorsDepartmentHeads.csv": {Options{X: "DisplayName", Y: []string{"DepartmentFullName"}}, 0},
+	} {
+		t.Run(name, func(t *testing.T) {
+			content, err := os.ReadFile(filepath.Join(folder, name))
+			require.NoError(t, err)
+			got := read(t, string(content), c.options)
+			require.NoError(t, got.err)
+
+			tuples, pairs := selfJoin(got.tuples)
+			assert.Equal(t, c.skipped, got.summary.Skipped)
+			for figure, value := range map[string]int{"tuples": tuples, "rows k=2": pairs} {
+				line := strings.Join([]string{name, figure, strconv.Itoa(value)}, "\t")
+				assert.True(t, strings.Contains(string(figures), "\n"+line+"\n"), "unexpected figure: %s", line)
+			}
+		})
+	}
+}
+
+// selfJoin counts the distinct tuples, and the pairs of members that share a key.
+func selfJoin(tuples []tuple) (distinct, pairs int) {
+	seen, keys, members := map[tuple]bool{}, map[string][]string{}, map[string][]string{}
+	for _, t := range tuples {
+		if !seen[t] {
+			seen[t] = true
+			keys[t.x], members[t.y] = append(keys[t.x], t.y), append(members[t.y], t.x)
+		}
+	}
+	for _, own := range keys {
+		partners := map[string]bool{}
+		for _, key := range own {
+			for _, member := range members[key] {
+				partners[member] = true
+			}
+		}
+		pairs += len(partners)
+	}
+	return len(seen), pairs
+}

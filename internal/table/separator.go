@@ -1,0 +1,120 @@
+package table
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// separators are those that are detected, in order of preference.
+var separators = []struct{ text, name string }{
+	{"\t", "tab"}, {",", "comma"}, {";", "semicolon"}, {"|", "pipe"}, {" ", "space"},
+}
+
+func separatorNamed(name string) string {
+	for _, s := range separators {
+		if strings.EqualFold(name, s.name) {
+			return s.text
+		}
+	}
+	return strings.ReplaceAll(name, `\t`, "\t")
+}
+
+func separatorName(text string) string {
+	for _, s := range separators {
+		if text == s.text {
+			return s.name
+		}
+	}
+	return quote(text)
+}
+
+// declaredSeparator reads the first line by which some exports instruct Excel.
+func declaredSeparator(line string) (string, bool) {
+	line = strings.Trim(line, `"`)
+	if len(line) < len("sep=;") || !strings.EqualFold(line[:4], "sep=") || strings.Trim(line[5:], ",;") != "" {
+		return "", false
+	}
+	return line[4:5], true
+}
+
+// trial is how well a separator explains the start of a file.
+type trial struct {
+	separator  string
+	rows       int  // that are neither blank nor comments
+	split      int  // of them, those with several cells
+	regular    int  // of those, the ones with the most common number of cells
+	splitsLast bool // so the rows that it leaves whole may be a long title
+}
+
+func try(head string, d dialect) trial {
+	t := trial{separator: d.separator}
+	source := delimited{dialect: d, text: newWindow(strings.NewReader(head), 0)}
+	var rows []*row
+	for len(rows) < sampleRows {
+		next := &row{}
+		if source.next(next) != nil {
+			break
+		}
+		if next.isBlank() || next.role == roleComment || next.marked && len(next.cells) < 2 {
+			continue
+		}
+		rows = append(rows, next)
+		if t.splitsLast = len(next.cells) > 1; t.splitsLast {
+			t.split++
+		}
+	}
+	t.rows = len(rows)
+	_, t.regular = commonWidth(rows)
+	return t
+}
+
+func (t trial) compare(other trial) int {
+	return cmp.Or(cmp.Compare(t.split, other.split), cmp.Compare(t.regular, other.regular))
+}
+
+func (t trial) convinces() bool { return 2*t.split > t.rows || t.splitsLast && t.split > 1 }
+
+// detectSeparator picks the separator that splits the most rows, most evenly.
+// Spaces are common inside values, so they are the last resort.
+func detectSeparator(in input, d dialect, firstLine string) (string, error) {
+	if d.exported {
+		return firstLine[1:2], nil
+	}
+	head := in.head
+	if i := strings.LastIndexAny(head, "\r\n"); in.rest != nil && i > 0 {
+		head = head[:i]
+	}
+	trials := make([]trial, len(separators))
+	for i, s := range separators {
+		d.separator = s.text
+		trials[i] = try(head, d)
+	}
+	space, trials := trials[len(trials)-1], trials[:len(trials)-1]
+	slices.SortStableFunc(trials, func(a, b trial) int { return b.compare(a) })
+	best, second := trials[0], trials[1]
+	spaceFitsAll := space.regular == space.rows && space.regular > best.split
+
+	switch {
+	case best.convinces() && spaceFitsAll:
+		return "", ambiguous(best, space)
+	case best.convinces() && best.compare(second) == 0 && (best.separator != "\t" || strings.Contains(head, second.separator+"\t")):
+		return "", ambiguous(best, second)
+	case best.convinces() || best.split > 0 && !spaceFitsAll && best.split >= space.regular:
+		return best.separator, nil
+	case space.convinces():
+		return " ", nil
+	case best.split > 0:
+		return best.separator, nil
+	case space.rows == 0 || strings.Contains(head, `"`) && !d.noQuotes && strings.Contains(head, ","):
+		return ",", nil // there is no row, or the quotes are at fault, which reading will report
+	}
+	return "", errors.New("the file has one column, and a member and a key need two; if something other than a comma, tab, semicolon, pipe or space separates them, name it with --separator")
+}
+
+func ambiguous(a, b trial) error {
+	first, second := separatorName(a.separator), separatorName(b.separator)
+	return fmt.Errorf("both %s and %s could separate the columns; pass --separator %[1]s or --separator %[2]s", first, second)
+}
