@@ -1,0 +1,44 @@
+package ingest
+
+import "strings"
+
+// delivery is what the broker says about a message in its reply subject.
+type delivery struct {
+	seq     uint64
+	time    int64  // in Unix nanoseconds
+	pending uint64 // how many messages follow it in the stream
+}
+
+// parseDelivery does the part of the library's Metadata that is needed, without
+// allocating. A reply subject has one of two forms:
+//
+//	$JS.ACK.stream.consumer.deliveries.seq.consumerSeq.time.pending
+//	$JS.ACK.domain.account.stream.consumer.deliveries.seq.consumerSeq.time.pending[.more]
+func parseDelivery(reply string) (d delivery, ok bool) {
+	const shortForm, longForm = 9, 11
+	skip := 5
+	switch tokens := strings.Count(reply, ".") + 1; {
+	case tokens >= longForm:
+		skip += longForm - shortForm
+	case tokens != shortForm:
+		return d, false
+	}
+	for range skip {
+		reply = reply[strings.IndexByte(reply, '.')+1:]
+	}
+	var numbers [4]uint64
+	at := 0
+	for i := range numbers {
+		var n uint64
+		for ; at < len(reply) && reply[at] != '.'; at++ {
+			digit := reply[at] - '0'
+			if digit > 9 {
+				return d, false
+			}
+			n = n*10 + uint64(digit)
+		}
+		numbers[i] = n
+		at++
+	}
+	return delivery{seq: numbers[0], time: int64(numbers[2]), pending: numbers[3]}, true
+}

@@ -1,0 +1,15 @@
+// Package ingest applies a JetStream stream to a [dynamic.Store], each message
+// once and in order.
+//
+// A [Follower] applies sequence n+1 after n and nothing else, so its store is
+// always a state that the stream has had. When the stream stops continuing that
+// state, the follower loads a checkpoint that it does continue, or refuses to
+// answer and says what is missing.
+//
+// What a message does depends on nothing but the messages before it. That is
+// why limits are constants, and why pins and drops are messages too: every
+// replica and every replay comes to the same result.
+//
+// [Parse] reads the events in a message. One goroutine calls [Follower.Run];
+// all other methods are safe for any number of goroutines.
+package ingest

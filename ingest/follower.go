@@ -1,0 +1,186 @@
+package ingest
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+	"go.uber.org/zap"
+
+	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/internal/stream"
+)
+
+const (
+	// askTimeout bounds each question to the broker.
+	askTimeout = 5 * time.Second
+	// A follower that cannot follow tries again after a pause between these two.
+	minRetry, maxRetry = 50 * time.Millisecond, 2 * time.Second
+	// secondLook is the time between finding a break and believing it. In a
+	// cluster, one node can deliver a message just before the leader counts it.
+	secondLook = 250 * time.Millisecond
+)
+
+// Config is what a follower needs. Observer and Log may be nil.
+type Config struct {
+	JetStream   jetstream.JetStream
+	Prefix      string // of the subjects; "costar" if empty
+	Store       *dynamic.Store
+	Checkpoints Checkpoints
+	Observer    Observer
+	Log         *zap.Logger
+}
+
+// Observer counts what a follower does with events.
+type Observer interface {
+	EventsApplied(changed, unchanged int)
+	EventRejected(cause string, n int)
+}
+
+type nobody struct{}
+
+func (nobody) EventsApplied(int, int)    {}
+func (nobody) EventRejected(string, int) {}
+
+// Follower keeps a store in step with a stream. Nothing else may update that store.
+type Follower struct {
+	stream      stream.Stream
+	store       *dynamic.Store
+	checkpoints Checkpoints
+	observer    Observer
+	log         *zap.Logger
+
+	health  health
+	end     atomic.Uint64 // the stream's last sequence, as last heard
+	rewinds atomic.Uint32 // how often the state had to go back
+	skew    atomic.Int64  // the broker's clock less ours, in nanoseconds
+
+	// mu is held across each update of the store, so that the ledger and the
+	// store are at the same sequence for whoever holds it.
+	mu      sync.Mutex
+	ledger  Ledger
+	held    map[Pin]*heldPin
+	writers map[*writer]struct{}
+}
+
+// NewFollower returns a follower that is not ready until it has run.
+func NewFollower(c Config) *Follower {
+	f := &Follower{
+		stream:      stream.Stream{JS: c.JetStream, Prefix: cmp.Or(stream.Prefix(c.Prefix), stream.DefaultPrefix)},
+		store:       c.Store,
+		checkpoints: c.Checkpoints,
+		observer:    cmp.Or(c.Observer, Observer(nobody{})),
+		log:         cmp.Or(c.Log, zap.NewNop()),
+		held:        map[Pin]*heldPin{},
+		writers:     map[*writer]struct{}{},
+	}
+	f.health.init()
+	return f
+}
+
+// Run follows the stream until ctx ends, through whatever happens to the
+// broker. [Follower.Ready] tells how that is going.
+func (f *Follower) Run(ctx context.Context) {
+	defer f.health.set(errStopping)
+	for pause := minRetry; ctx.Err() == nil; pause = min(2*pause, maxRetry) {
+		s, err := f.openSession(ctx)
+		if err == nil {
+			err = s.run(ctx)
+			pause = minRetry
+			if f.stream.JS.Conn().IsConnected() && !stream.IsBreak(err) {
+				// Consumers come and go in a cluster. The state is as good as before.
+				f.log.Debug("replacing the consumer", zap.Error(err))
+				err = nil
+			}
+		}
+		if err != nil && ctx.Err() == nil {
+			f.report(err)
+		}
+		f.releaseExpired()
+		sleep(ctx, pause)
+	}
+}
+
+// Close releases the pinned snapshots. Call it after Run has returned.
+func (f *Follower) Close() {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.release(func(Pin) bool { return true })
+}
+
+// Lag returns the number of messages that are stored but not applied, as last heard.
+func (f *Follower) Lag() uint64 {
+	end := f.end.Load()
+	return end - min(end, f.store.Seq())
+}
+
+// align makes the follower's state one that the stream continues.
+func (f *Follower) align(ctx context.Context) error {
+	had := f.mark()
+	var broken error
+	if had.Stream != "" {
+		if _, broken = f.confirm(ctx, had); !stream.IsBreak(broken) {
+			return broken
+		}
+		f.report(broken)
+		sleep(ctx, secondLook)
+		_, broken = f.confirm(ctx, had)
+		if !stream.Broke(broken, stream.Hole) && !stream.Broke(broken, stream.Rewound) {
+			return broken // No checkpoint leads from this stream to another.
+		}
+	}
+	began := time.Now()
+	state, err := f.checkpoints.Restore(ctx)
+	if err != nil {
+		return err
+	}
+	f.install(state)
+	fields := []zap.Field{zap.Uint64("seq", state.Seq), zap.Duration("took", time.Since(began))}
+	switch {
+	case stream.Broke(broken, stream.Rewound):
+		f.rewinds.Add(1)
+		f.log.Error("the broker has lost messages that were applied here: starting again from what it still has",
+			append(fields, zap.Uint64("was", had.Seq), zap.Error(broken))...)
+	case state.Seq > 0:
+		f.log.Info("restored a checkpoint", fields...)
+	}
+	return nil
+}
+
+// confirm returns what the stream holds, if it continues m.
+func (f *Follower) confirm(ctx context.Context, m Mark) (*stream.Extent, error) {
+	ctx, cancel := context.WithTimeout(ctx, askTimeout)
+	defer cancel()
+	extent, err := f.extent(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return extent, extent.Continues(ctx, m)
+}
+
+// extent asks what the stream holds, and notes its end and the broker's time.
+func (f *Follower) extent(ctx context.Context) (*stream.Extent, error) {
+	if !f.stream.JS.Conn().IsConnected() {
+		return nil, errDisconnected
+	}
+	extent, err := f.stream.Extent(ctx)
+	if err != nil {
+		return nil, err
+	}
+	f.end.Store(extent.Last)
+	f.skew.Store(int64(time.Until(extent.Now)))
+	return extent, nil
+}
+
+var errDisconnected = errors.New("the connection to NATS is lost")
+
+func sleep(ctx context.Context, d time.Duration) {
+	select {
+	case <-ctx.Done():
+	case <-time.After(d):
+	}
+}

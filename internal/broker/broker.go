@@ -1,0 +1,125 @@
+// Package broker provides a connection to JetStream, in a NATS server that it
+// runs inside the process or in one that runs elsewhere.
+package broker
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+	"go.uber.org/zap"
+)
+
+// Broker is an open connection, and the server behind it if that is embedded.
+type Broker struct {
+	Conn *nats.Conn
+	JS   jetstream.JetStream
+
+	url    string
+	server *embedded // nil if the server is external
+	failed chan error
+}
+
+func newBroker() *Broker { return &Broker{failed: make(chan error, 1)} }
+
+// URL returns the address at which producers reach the server, without credentials.
+func (b *Broker) URL() string { return b.url }
+
+// Failed delivers the reason once the connection or the embedded server has
+// ended for good.
+func (b *Broker) Failed() <-chan error { return b.failed }
+
+// Room returns how many bytes the embedded server may store, or 0 for an external one.
+func (b *Broker) Room() int64 {
+	if b.server == nil {
+		return 0
+	}
+	return b.server.room()
+}
+
+// Sync puts on disk all that the embedded server has acknowledged. An external
+// server offers no such request.
+func (b *Broker) Sync() error {
+	if b.server == nil {
+		return nil
+	}
+	return b.server.sync()
+}
+
+// Close sends what is buffered, disconnects, and stops the embedded server.
+func (b *Broker) Close() error {
+	if b.Conn != nil {
+		if b.Conn.IsConnected() {
+			_ = b.Conn.FlushTimeout(time.Second) // Nothing that was acknowledged depends on it.
+		}
+		b.Conn.Close()
+	}
+	if b.server == nil {
+		return nil
+	}
+	return b.server.stop()
+}
+
+func (b *Broker) fail(err error) {
+	select {
+	case b.failed <- err:
+	default:
+	}
+}
+
+// options keep a connection trying for ever, and report what happens to it.
+func (b *Broker) options(log *zap.Logger) []nats.Option {
+	return []nats.Option{
+		nats.Name("costar"),
+		nats.MaxReconnects(-1),
+		nats.ReconnectWait(250 * time.Millisecond),
+		// A buffered write could land long after its caller was told that it failed.
+		nats.ReconnectBufSize(-1),
+		nats.PingInterval(5 * time.Second),
+		nats.FlusherTimeout(10 * time.Second),
+		nats.NoCallbacksAfterClientClose(),
+		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) {
+			log.Warn("lost the connection to NATS", zap.Error(err))
+		}),
+		nats.ReconnectHandler(func(nc *nats.Conn) {
+			log.Info("reconnected to NATS", zap.String("server", nc.ConnectedAddr()))
+		}),
+		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
+			log.Warn("NATS reported an error", zap.Error(err))
+		}),
+		nats.ClosedHandler(func(nc *nats.Conn) {
+			b.fail(errors.Join(errors.New("NATS closed the connection for good"), nc.LastError()))
+		}),
+	}
+}
+
+// attach checks that the server behind nc can hold a deployment.
+func (b *Broker) attach(ctx context.Context, nc *nats.Conn) (err error) {
+	b.Conn = nc
+	if err := checkVersion(nc.ConnectedServerVersion()); err != nil {
+		return fmt.Errorf("NATS at %s: %w", b.url, err)
+	}
+	if b.JS, err = jetstream.New(nc); err != nil {
+		return err
+	}
+	_, err = b.JS.AccountInfo(ctx)
+	switch {
+	case errors.Is(err, jetstream.ErrJetStreamNotEnabledForAccount):
+		return fmt.Errorf("NATS at %s has no JetStream for this account: enable it in the account's settings", b.url)
+	case errors.Is(err, jetstream.ErrJetStreamNotEnabled):
+		return fmt.Errorf("NATS at %s has no JetStream: start it with --jetstream", b.url)
+	}
+	return nil // Any other error is that of a cluster that has yet to elect a leader.
+}
+
+// checkVersion refuses servers that drop a stream's metadata, and with it its identity.
+func checkVersion(version string) error {
+	var major, minor int
+	if _, err := fmt.Sscanf(version, "%d.%d", &major, &minor); err != nil || major < 2 || major == 2 && minor < 10 {
+		return fmt.Errorf("its version is %q, and costar needs 2.10 or later", version)
+	}
+	return nil
+}

@@ -1,0 +1,169 @@
+package broker
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/url"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nkeys"
+	"go.uber.org/zap"
+)
+
+// startupGrace is how long Dial waits for a server that is not listening yet.
+const startupGrace = 10 * time.Second
+
+// Credentials are the ways to prove oneself to an external server. They mean
+// what they mean to the nats tool.
+type Credentials struct {
+	User, Password string // a user without a password is a token
+	Token          string
+	CredsFile      string
+	NKeyFile       string
+	JWT, Seed      string
+	CertFile       string
+	KeyFile        string
+	CAFile         string
+}
+
+// CredentialsFromEnv reads the variables of the nats tool.
+func CredentialsFromEnv() Credentials {
+	return Credentials{
+		User: os.Getenv("NATS_USER"), Password: os.Getenv("NATS_PASSWORD"), Token: os.Getenv("NATS_TOKEN"),
+		CredsFile: os.Getenv("NATS_CREDS"), NKeyFile: os.Getenv("NATS_NKEY"),
+		JWT: os.Getenv("NATS_JWT"), Seed: os.Getenv("NATS_SEED"),
+		CertFile: os.Getenv("NATS_CERT"), KeyFile: os.Getenv("NATS_KEY"), CAFile: os.Getenv("NATS_CA"),
+	}
+}
+
+// Dial connects to an external server. urls is one URL, or several with commas
+// between them. No error or log line has a credential in it.
+func Dial(ctx context.Context, urls string, creds Credentials, log *zap.Logger) (*Broker, error) {
+	b := newBroker()
+	var err error
+	if b.url, err = withoutCredentials(urls); err != nil {
+		return nil, err
+	}
+	options, err := creds.options()
+	if err != nil {
+		return nil, err
+	}
+	options = append(options, b.options(log)...)
+
+	deadline := time.Now().Add(startupGrace)
+	nc, err := nats.Connect(urls, options...)
+	if unreachable(err) {
+		log.Info("waiting for NATS", zap.String("url", b.url), zap.Error(err))
+	}
+	for unreachable(err) && time.Now().Before(deadline) {
+		select {
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		case <-time.After(200 * time.Millisecond):
+		}
+		nc, err = nats.Connect(urls, options...)
+	}
+	if errors.Is(err, nats.ErrAuthorization) {
+		err = fmt.Errorf("%w: check NATS_USER and NATS_PASSWORD, NATS_TOKEN, NATS_CREDS or NATS_NKEY", err)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("connect to NATS at %s: %w", b.url, err)
+	}
+	if err := b.attach(ctx, nc); err != nil {
+		nc.Close()
+		return nil, err
+	}
+	return b, nil
+}
+
+func unreachable(err error) bool {
+	op, ok := errors.AsType[*net.OpError](err)
+	return ok && op.Op == "dial" || errors.Is(err, nats.ErrNoServers)
+}
+
+// withoutCredentials returns urls in a form that is safe to show.
+func withoutCredentials(urls string) (string, error) {
+	var shown []string
+	for raw := range strings.SplitSeq(urls, ",") {
+		raw = strings.TrimSpace(raw)
+		if !strings.Contains(raw, "://") {
+			raw = "nats://" + raw
+		}
+		// A password with a comma, a slash or the like in it falls apart into
+		// pieces that look like hosts. Each such case leaves an @ astray, or a
+		// user in a later URL than the first.
+		u, err := url.Parse(raw)
+		if err != nil || u.Host == "" || strings.Contains(u.Path+u.RawQuery+u.Fragment, "@") ||
+			u.User == nil && len(shown) == 0 && strings.Contains(urls, "@") {
+			return "", errors.New("the NATS URL is malformed: want nats://host:port, or several with commas between them; " +
+				"give credentials in NATS_USER and NATS_PASSWORD, or percent-encoded in each URL")
+		}
+		shown = append(shown, u.Scheme+"://"+u.Host)
+	}
+	return strings.Join(shown, ","), nil
+}
+
+func (c Credentials) options() ([]nats.Option, error) {
+	var options []nats.Option
+	switch {
+	case c.Token != "":
+		options = append(options, nats.Token(c.Token))
+	case c.Password != "":
+		options = append(options, nats.UserInfo(c.User, c.Password))
+	case c.User != "":
+		options = append(options, nats.Token(c.User))
+	}
+	// Errors about these files quote their names, and people do put the seed itself there.
+	switch {
+	case strings.Contains(c.CredsFile, "-----BEGIN"), isSeed(c.NKeyFile):
+		return nil, errors.New("NATS_CREDS and NATS_NKEY name files: give a seed itself in NATS_SEED, and a JWT in NATS_JWT")
+	case c.CredsFile != "":
+		options = append(options, nats.UserCredentials(c.CredsFile))
+	case c.NKeyFile != "":
+		option, err := nats.NkeyOptionFromSeed(c.NKeyFile)
+		if err != nil {
+			return nil, fmt.Errorf("read the nkey: %w", err)
+		}
+		options = append(options, option)
+	case c.JWT != "":
+		options = append(options, nats.UserJWTAndSeed(c.JWT, c.Seed))
+	case c.Seed != "":
+		option, err := seedOption(c.Seed)
+		if err != nil {
+			return nil, fmt.Errorf("read NATS_SEED: %w", err)
+		}
+		options = append(options, option)
+	}
+	if (c.CertFile == "") != (c.KeyFile == "") {
+		return nil, errors.New("a client certificate needs both NATS_CERT and NATS_KEY")
+	}
+	if c.CertFile != "" {
+		options = append(options, nats.ClientCert(c.CertFile, c.KeyFile))
+	}
+	if c.CAFile != "" {
+		options = append(options, nats.RootCAs(c.CAFile))
+	}
+	return options, nil
+}
+
+func isSeed(text string) bool {
+	_, _, err := nkeys.DecodeSeed([]byte(text))
+	return err == nil
+}
+
+func seedOption(seed string) (nats.Option, error) {
+	pair, err := nkeys.FromSeed([]byte(seed))
+	if err != nil {
+		return nil, err
+	}
+	public, err := pair.PublicKey()
+	if err != nil {
+		return nil, err
+	}
+	return nats.Nkey(public, pair.Sign), nil
+}

@@ -1,0 +1,173 @@
+package checkpoint
+
+import (
+	"bufio"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"hash"
+	"hash/crc32"
+	"io"
+	"math"
+	"unsafe"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/bihash"
+	"github.com/costar-db/costar/ingest"
+)
+
+// decode reads a checkpoint. It allocates only for what it has read, whatever
+// counts the input claims.
+func decode(r io.Reader) (*ingest.State, error) {
+	d := newDecoder(r)
+	state := &ingest.State{Relations: map[string]*bihash.Hash{}}
+	if err := d.preamble(); err != nil {
+		return nil, err
+	}
+	d.ledger(&state.Ledger)
+	for n := d.number(math.MaxInt32); n > 0 && d.err == nil; n-- {
+		name := string(d.bytes(api.MaxValueBytes))
+		if d.err == nil && (api.CheckRelationName(name) != nil || state.Relations[name] != nil) {
+			d.fail(damaged("a relation has a bad or repeated name"))
+		}
+		state.Relations[name] = d.relation()
+	}
+	if d.err != nil {
+		return nil, d.err
+	}
+	if rest, err := d.finish(); err != nil {
+		return nil, err
+	} else if rest != checksumBytes {
+		return nil, damaged("%d bytes follow the last relation", rest)
+	}
+	return state, nil
+}
+
+// verify checks a checkpoint's format and checksum, in constant memory.
+func verify(r io.Reader) error {
+	d := newDecoder(r)
+	if err := d.preamble(); err != nil {
+		return err
+	}
+	_, err := d.finish()
+	return err
+}
+
+// decoder keeps its first error, after which it reads only zeros.
+type decoder struct {
+	in  *bufio.Reader
+	sum hash.Hash32
+	err error
+}
+
+func newDecoder(r io.Reader) *decoder {
+	sum := crc32.New(castagnoli)
+	return &decoder{in: bufio.NewReaderSize(io.TeeReader(r, sum), chunkBytes), sum: sum}
+}
+
+func (d *decoder) preamble() error {
+	head := d.next(len(magic) + 4)
+	if d.err != nil {
+		return d.err
+	}
+	version := binary.LittleEndian.Uint32(head[len(magic):])
+	switch {
+	case string(head[:len(magic)]) != magic || version == 0:
+		return damaged("it does not begin as a checkpoint does")
+	case version > format:
+		// Every format ends in the same checksum, which tells a newer one from a flipped bit.
+		if _, err := d.finish(); err != nil {
+			return err
+		}
+		return &NewerError{version}
+	}
+	return nil
+}
+
+// finish reads to the end, checks the checksum, and returns how much was left.
+func (d *decoder) finish() (rest int64, err error) {
+	// The CRC of any text followed by its own CRC is this one number.
+	const residue = 0x48674bc7
+	if rest, err = io.Copy(io.Discard, d.in); err == nil && d.sum.Sum32() != residue {
+		err = damaged("its checksum is wrong")
+	}
+	return rest, err
+}
+
+func (d *decoder) ledger(ledger *ingest.Ledger) {
+	size := int64(d.number(maxLedgerBytes))
+	text, err := io.ReadAll(io.LimitReader(d.in, size))
+	d.fail(err)
+	if d.err == nil && (int64(len(text)) < size || json.Unmarshal(text, ledger) != nil) {
+		d.fail(damaged("its ledger is malformed"))
+	}
+}
+
+func (d *decoder) relation() *bihash.Hash {
+	var b bihash.Builder
+	keyCount := d.number(math.MaxUint32)
+	for n := keyCount; n > 0 && d.err == nil; n-- {
+		d.invalid(b.AddKey(view(d.bytes(api.MaxValueBytes))))
+	}
+	var member []byte
+	var keys []bihash.ID
+	for n := d.number(math.MaxUint32); n > 0 && d.err == nil; n-- {
+		member, keys = append(member[:0], d.bytes(api.MaxValueBytes)...), keys[:0]
+		key := uint64(0)
+		for degree := d.number(keyCount); degree > 0 && d.err == nil; degree-- {
+			key += d.number(keyCount - key)
+			keys = append(keys, bihash.ID(key))
+		}
+		d.invalid(b.AddMember(view(member), keys))
+	}
+	if d.err != nil {
+		return nil
+	}
+	relation, err := b.Build()
+	d.invalid(err)
+	return relation
+}
+
+// view lends b as a string to a callee that copies it.
+func view(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }
+
+func (d *decoder) number(limit uint64) uint64 {
+	if d.err != nil {
+		return 0
+	}
+	// A checksum follows the last number, but less than the longest one may.
+	ahead, err := d.in.Peek(binary.MaxVarintLen32)
+	n, size := binary.Uvarint(ahead)
+	if size <= 0 || n > limit {
+		d.fail(err)
+		d.fail(damaged("a number is out of range"))
+		return 0
+	}
+	_, _ = d.in.Discard(size) // They are buffered.
+	return n
+}
+
+// bytes returns a text, which is valid until the next read.
+func (d *decoder) bytes(limit uint64) []byte { return d.next(int(d.number(limit))) }
+
+func (d *decoder) next(n int) []byte {
+	b, err := d.in.Peek(n)
+	d.fail(err)
+	_, _ = d.in.Discard(len(b)) // They are buffered.
+	return b
+}
+
+func (d *decoder) invalid(err error) {
+	if err != nil {
+		d.fail(damaged("%v", err))
+	}
+}
+
+func (d *decoder) fail(err error) {
+	if errors.Is(err, io.EOF) {
+		err = damaged("it ends too early")
+	}
+	if d.err == nil {
+		d.err = err
+	}
+}

@@ -1,0 +1,88 @@
+package checkpoint
+
+import (
+	"encoding/binary"
+	"encoding/json"
+	"hash/crc32"
+	"io"
+
+	"github.com/costar-db/costar/bihash"
+	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/ingest"
+)
+
+// encode writes a checkpoint of a ledger and the snapshot at its sequence.
+func encode(w io.Writer, ledger ingest.Ledger, snapshot *dynamic.Snapshot) error {
+	header, err := json.Marshal(ledger)
+	if err != nil {
+		return err
+	}
+	e := encoder{w: w, buf: make([]byte, 0, 2*chunkBytes)}
+	e.buf = binary.LittleEndian.AppendUint32(append(e.buf, magic...), format)
+	e.text(string(header))
+	names := snapshot.Names()
+	e.number(len(names))
+	for _, name := range names {
+		relation, _ := snapshot.Relation(name)
+		e.text(name)
+		e.relation(relation.View)
+	}
+	e.flush()
+	e.buf = binary.LittleEndian.AppendUint32(e.buf, e.sum)
+	e.flush()
+	return e.err
+}
+
+type encoder struct {
+	w   io.Writer
+	buf []byte
+	sum uint32
+	err error
+}
+
+// relation numbers the keys without the gaps that their ids have. That keeps
+// their order, so each member's keys still ascend.
+func (e *encoder) relation(v *bihash.View) {
+	keys, members := v.Keys(), v.Members()
+	numbers := make([]uint32, keys.Bound())
+	next := uint32(0)
+	e.number(keys.Len())
+	for id := range keys.IDs() {
+		numbers[id] = next
+		next++
+		e.text(keys.Value(id))
+	}
+	e.number(members.Len())
+	for id := range members.IDs() {
+		if e.err != nil {
+			return
+		}
+		e.text(members.Value(id))
+		e.number(members.Degree(id))
+		previous := uint32(0)
+		for key := range members.Neighbors(id) {
+			e.number(int(numbers[key] - previous))
+			previous = numbers[key]
+		}
+	}
+}
+
+func (e *encoder) text(s string) {
+	e.number(len(s))
+	e.buf = append(e.buf, s...)
+}
+
+func (e *encoder) number(n int) {
+	if len(e.buf) >= chunkBytes {
+		e.flush()
+	}
+	e.buf = binary.AppendUvarint(e.buf, uint64(n))
+}
+
+func (e *encoder) flush() {
+	if e.err == nil {
+		e.sum = crc32.Update(e.sum, castagnoli, e.buf)
+		_, e.err = e.w.Write(e.buf)
+	}
+	e.buf = e.buf[:0]
+}

@@ -1,0 +1,48 @@
+package stream
+
+import (
+	"errors"
+	"fmt"
+)
+
+// Break is a way in which a stream fails to continue a state.
+type Break int
+
+const (
+	// Missing means that there is no stream.
+	Missing Break = iota + 1
+	// Replaced means that the stream shares no history with the state.
+	Replaced
+	// Rewound means that the stream has lost the end of the state's history.
+	Rewound
+	// Hole means that messages after the state are gone.
+	Hole
+)
+
+// BreakError says that the stream does not continue a state. Unlike a
+// time-out, it is an answer: asking again will not help.
+type BreakError struct {
+	Break  Break
+	Detail string
+	prefix Prefix
+}
+
+func (e *BreakError) Error() string { return e.Detail }
+
+// Remedy says what an operator can do if no checkpoint bridges the break.
+func (e *BreakError) Remedy() string {
+	return fmt.Sprintf("restore the data folder, or the streams %[1]s, KV_%[1]s and OBJ_%[1]s, from a backup; "+
+		"or delete all three, restart costar and load the relations again", e.prefix.Name())
+}
+
+// Broke reports whether err is a break of the given kind.
+func Broke(err error, kind Break) bool {
+	e, ok := errors.AsType[*BreakError](err)
+	return ok && e.Break == kind
+}
+
+// IsBreak reports whether err is a break of any kind.
+func IsBreak(err error) bool {
+	_, ok := errors.AsType[*BreakError](err)
+	return ok
+}

@@ -1,0 +1,113 @@
+package stream
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+// Mark is a place in the history of a stream: just after the message Seq.
+// Time tells that message from one that got the same sequence after the
+// broker had lost it.
+type Mark struct {
+	Stream string `json:"stream"` // the stream's identity
+	Seq    uint64 `json:"seq"`
+	Time   int64  `json:"time"` // the broker's time stamp, in Unix nanoseconds; 0 at sequence 0
+}
+
+// Extent is what a stream held at one moment.
+type Extent struct {
+	Identity    string
+	First, Last uint64    // First is Last+1 if the stream is empty
+	Now         time.Time // by the broker's clock
+
+	prefix  Prefix
+	handle  jetstream.Stream
+	info    *jetstream.StreamInfo
+	lastGap uint64 // the highest sequence that is missing between First and Last, or 0
+}
+
+// Extent asks the broker what the stream holds.
+func (s Stream) Extent(ctx context.Context) (*Extent, error) {
+	handle, err := s.open(ctx)
+	if err != nil {
+		return nil, err
+	}
+	info := handle.CachedInfo()
+	if info.State.NumDeleted > 0 {
+		if info, err = handle.Info(ctx, jetstream.WithDeletedDetails(true)); err != nil {
+			return nil, fmt.Errorf("list the gaps of the stream %s: %w", s.Prefix.Name(), err)
+		}
+	}
+	if info.Cluster != nil && info.Config.Replicas > 1 && info.Cluster.Leader == "" {
+		// Without a leader any node answers, also one that is behind.
+		return nil, fmt.Errorf("the stream %s has no leader", s.Prefix.Name())
+	}
+	e := &Extent{
+		Identity: info.Config.Metadata[identityKey],
+		First:    max(info.State.FirstSeq, 1),
+		Last:     info.State.LastSeq,
+		Now:      info.TimeStamp,
+		prefix:   s.Prefix,
+		handle:   handle,
+		info:     info,
+	}
+	if len(info.State.Deleted) > 0 {
+		e.lastGap = slices.Max(info.State.Deleted)
+	}
+	return e, nil
+}
+
+// Crowded reports whether the stream has used half of its room.
+func (e *Extent) Crowded() bool {
+	config, state := e.info.Config, e.info.State
+	return config.MaxBytes > 0 && state.Bytes >= uint64(config.MaxBytes)/2 ||
+		config.MaxMsgs > 0 && state.Msgs >= uint64(config.MaxMsgs)/2
+}
+
+// Covers returns a [*BreakError] unless the stream has every sequence after m.
+// It asks the broker nothing, and so cannot tell that sequences were reused.
+func (e *Extent) Covers(m Mark) error {
+	// A stream that was made anew with a copy of the old metadata has the old
+	// identity, but no message from the old days.
+	reborn := m.Seq > 0 && (e.Last == 0 || e.First == 1 && e.info.State.FirstTime.UnixNano() > m.Time)
+	switch {
+	case e.Identity != m.Stream:
+		return e.broke(Replaced, "was replaced: its metadata has %s=%q, not %q", identityKey, e.Identity, m.Stream)
+	case reborn:
+		return e.broke(Replaced, "was replaced: it has none of the messages up to sequence %d", m.Seq)
+	case e.Last < m.Seq:
+		return e.broke(Rewound, "has lost sequences %d to %d", e.Last+1, m.Seq)
+	case e.First > m.Seq+1:
+		return e.broke(Hole, "lacks sequences %d to %d", m.Seq+1, e.First-1)
+	case e.lastGap > m.Seq:
+		return e.broke(Hole, "lacks sequence %d", e.lastGap)
+	}
+	return nil
+}
+
+// Continues is [Extent.Covers], and also checks that the message at m, if the
+// stream still has it, is the one that m was taken after.
+func (e *Extent) Continues(ctx context.Context, m Mark) error {
+	if err := e.Covers(m); err != nil || m.Seq < e.First {
+		return err
+	}
+	msg, err := e.handle.GetMsg(ctx, m.Seq)
+	switch {
+	case errors.Is(err, jetstream.ErrMsgNotFound):
+		return nil // It was trimmed or purged. If later ones were too, reading them will show it.
+	case err != nil:
+		return fmt.Errorf("read sequence %d of the stream %s: %w", m.Seq, e.prefix.Name(), err)
+	case msg.Time.UnixNano() != m.Time:
+		return e.broke(Rewound, "went back in time: sequence %d is now another message", m.Seq)
+	}
+	return nil
+}
+
+func (e *Extent) broke(kind Break, format string, args ...any) error {
+	return &BreakError{kind, "the stream " + e.prefix.Name() + " " + fmt.Sprintf(format, args...), e.prefix}
+}

@@ -1,0 +1,58 @@
+// Package stream looks after the JetStream stream that holds a deployment's
+// history: its names, its settings, its identity, and the question whether it
+// still continues a state that was built from it.
+package stream
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"regexp"
+	"strings"
+
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+// Prefix is the first token of a deployment's subjects. In capitals it names
+// the stream and both buckets.
+type Prefix string
+
+// DefaultPrefix is the prefix of a deployment that has chosen none.
+const DefaultPrefix Prefix = "costar"
+
+var validPrefix = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$`)
+
+// Check says why p cannot be a prefix, or returns nil.
+func (p Prefix) Check() error {
+	if !validPrefix.MatchString(string(p)) {
+		return fmt.Errorf("prefix %q: want 1 to 64 letters, digits, _ or -, starting with a letter or digit", string(p))
+	}
+	return nil
+}
+
+// Name returns the name of the stream, which is also that of the buckets.
+func (p Prefix) Name() string { return strings.ToUpper(string(p)) }
+
+// Events returns the subject of a relation's events.
+func (p Prefix) Events(relation string) string { return string(p) + ".events." + relation }
+
+// Control returns the subject of the control messages of one kind.
+func (p Prefix) Control(kind string) string { return string(p) + ".control." + kind }
+
+// Stream is a handle on a deployment's stream, which need not exist. It keeps
+// nothing between calls, because the stream can be replaced at any time.
+type Stream struct {
+	JS     jetstream.JetStream
+	Prefix Prefix
+}
+
+func (s Stream) open(ctx context.Context) (jetstream.Stream, error) {
+	handle, err := s.JS.Stream(ctx, s.Prefix.Name())
+	if errors.Is(err, jetstream.ErrStreamNotFound) {
+		return nil, &BreakError{Missing, fmt.Sprintf("the stream %s is missing", s.Prefix.Name()), s.Prefix}
+	}
+	if err != nil {
+		return nil, fmt.Errorf("look up the stream %s: %w", s.Prefix.Name(), err)
+	}
+	return handle, nil
+}
