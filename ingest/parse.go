@@ -82,7 +82,7 @@ func (p *parser) atNextArray() bool { return p.Text[p.Pos] == '[' && p.Text[p.Po
 // JSON, if perhaps not a valid event.
 func (p *parser) item(inArray bool) (whole bool) {
 	start := p.Pos
-	if p.compactEvent() {
+	if p.usualEvent() {
 		return true
 	}
 	var trouble problem
@@ -102,39 +102,4 @@ func (p *parser) item(inArray bool) (whole bool) {
 		p.reject(start, p.Pos, trouble)
 	}
 	return whole
-}
-
-// compactEvent reads an insert or delete that is spelled as nearly every JSON
-// writer spells it, with plain strings for values. It leaves any other alone.
-func (p *parser) compactEvent() bool {
-	const insert, remove, between, end = `{"op":"insert","x":"`, `{"op":"delete","x":"`, `","y":"`, `"}`
-	rest := p.Text[p.Pos:]
-	if len(rest) < len(insert) {
-		return false
-	}
-	var op api.Op
-	switch rest[:len(insert)] {
-	case insert:
-		op = api.OpInsert
-	case remove:
-		op = api.OpDelete
-	default:
-		return false
-	}
-	rest = rest[len(insert):]
-	x := rest[:jsonscan.PlainLen(rest)]
-	if rest = rest[len(x):]; len(rest) < len(between) || rest[:len(between)] != between {
-		return false
-	}
-	rest = rest[len(between):]
-	y := rest[:jsonscan.PlainLen(rest)]
-	if rest = rest[len(y):]; len(rest) < len(end) || rest[:len(end)] != end {
-		return false
-	}
-	if x == "" || y == "" || max(len(x), len(y)) > api.MaxValueBytes {
-		return false
-	}
-	p.events = append(p.events, api.Event{Op: op, X: x, Y: y})
-	p.Pos = len(p.Text) - len(rest) + len(end)
-	return true
 }
