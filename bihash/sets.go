@@ -1,6 +1,10 @@
 package bihash
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/costar-db/costar/internal/sorted"
+)
 
 // maxShortSet is the size above which a set leaves its page for a tree. It
 // returns at half that, so that one tuple cannot move it to and fro.
@@ -14,7 +18,7 @@ type sets struct {
 // from returns the first stretch of id's neighbours that are at least low.
 func (s *sets) from(id, low ID) []ID {
 	if short := s.short(id); len(short) > 0 {
-		at, _ := search(short, low)
+		at, _ := sorted.Search(short, low)
 		return short[at:]
 	}
 	if t := s.long.get(id); t != nil {
@@ -49,7 +53,7 @@ func (s *sets) add(now epoch, id, neighbor ID) (int, bool) {
 			return root.size, added
 		}
 	}
-	at, found := search(short, neighbor)
+	at, found := sorted.Search(short, neighbor)
 	switch {
 	case found:
 		return len(short), false
@@ -65,7 +69,7 @@ func (s *sets) add(now epoch, id, neighbor ID) (int, bool) {
 // remove returns the size of id's set, and whether neighbor was in it.
 func (s *sets) remove(now epoch, id, neighbor ID) (int, bool) {
 	if short := s.short(id); len(short) > 0 {
-		at, found := search(short, neighbor)
+		at, found := sorted.Search(short, neighbor)
 		if !found {
 			return len(short), false
 		}
@@ -82,19 +86,4 @@ func (s *sets) remove(now epoch, id, neighbor ID) (int, bool) {
 		*s.long.edit(now, id) = root
 	}
 	return root.size, removed
-}
-
-// search is slices.BinarySearch without its unpredictable branches.
-func search(ids []ID, id ID) (int, bool) {
-	if len(ids) == 0 || ids[len(ids)-1] < id {
-		return len(ids), false
-	}
-	at := 0
-	for n := len(ids); n > 1; {
-		half := n / 2
-		below := int((int64(ids[at+half-1]) - int64(id)) >> 63) // all ones or zero
-		at += half & below
-		n -= half
-	}
-	return at, ids[at] == id
 }

@@ -1,6 +1,10 @@
 package bihash
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/costar-db/costar/internal/sorted"
+)
 
 const (
 	maxLeafIDs  = 256
@@ -54,7 +58,7 @@ func (t *tree) maxWidth() int {
 
 // childFor returns the position of the child under which id belongs.
 func (t *tree) childFor(id ID) int {
-	at, found := search(t.ids, id)
+	at, found := sorted.Search(t.ids, id)
 	if found || at == 0 {
 		return at
 	}
@@ -64,7 +68,7 @@ func (t *tree) childFor(id ID) int {
 // from returns the rest of the first leaf that has ids of at least low.
 func (t *tree) from(low ID) []ID {
 	if t.isLeaf() {
-		at, _ := search(t.ids, low)
+		at, _ := sorted.Search(t.ids, low)
 		return t.ids[at:len(t.ids):len(t.ids)]
 	}
 	for _, c := range t.children[t.childFor(low):] {
@@ -115,7 +119,7 @@ func (t *tree) without(now epoch, id ID) (*tree, bool) {
 // insert adds id under an owned node, which may end one entry too wide.
 func (t *tree) insert(now epoch, id ID) bool {
 	if t.isLeaf() {
-		at, found := search(t.ids, id)
+		at, found := sorted.Search(t.ids, id)
 		if found {
 			return false
 		}
@@ -141,7 +145,7 @@ func (t *tree) insert(now epoch, id ID) bool {
 // remove takes id from under an owned node.
 func (t *tree) remove(now epoch, id ID) bool {
 	if t.isLeaf() {
-		at, found := search(t.ids, id)
+		at, found := sorted.Search(t.ids, id)
 		if !found {
 			return false
 		}

@@ -25,18 +25,57 @@ func (s *Sum) Add(n uint64) {
 // AddBig adds n.
 func (s *Sum) AddBig(n *big.Int) { s.rest.Add(&s.rest, n) }
 
-// AddPower adds times · baseᵏ.
-func (s *Sum) AddPower(times, base, k int) {
-	product := uint64(times)
+// AddProduct adds the product of the factors.
+func (s *Sum) AddProduct(factors ...int) {
+	if product, fits := multiply(factors); fits {
+		s.Add(product)
+		return
+	}
+	product := big.NewInt(1)
+	for _, f := range factors {
+		product.Mul(product, big.NewInt(int64(f)))
+	}
+	s.AddBig(product)
+}
+
+// AddPower adds times · nᵏ.
+func (s *Sum) AddPower(times, n, k int) {
+	factors := append(make([]int, 0, usualFactors), times)
 	for range k {
+		factors = append(factors, n)
+	}
+	s.AddProduct(factors...)
+}
+
+// AddBinomial adds times · C(n, k).
+func (s *Sum) AddBinomial(times, n, k int) {
+	if n < k {
+		return
+	}
+	factors, factorial := append(make([]int, 0, usualFactors), times), uint64(1)
+	for i := range k {
+		factors, factorial = append(factors, n-i), factorial*uint64(i+1)
+	}
+	if product, fits := multiply(factors); fits {
+		s.Add(product / factorial)
+		return
+	}
+	binomial := new(big.Int).Binomial(int64(n), int64(k))
+	s.AddBig(binomial.Mul(binomial, big.NewInt(int64(times))))
+}
+
+// usualFactors is how many factors fit without an allocation.
+const usualFactors = 9
+
+func multiply(factors []int) (product uint64, fits bool) {
+	product = 1
+	for _, f := range factors {
 		var high uint64
-		if high, product = bits.Mul64(product, uint64(base)); high != 0 {
-			power := new(big.Int).Exp(big.NewInt(int64(base)), big.NewInt(int64(k)), nil)
-			s.AddBig(power.Mul(power, big.NewInt(int64(times))))
-			return
+		if high, product = bits.Mul64(product, uint64(f)); high != 0 {
+			return 0, false
 		}
 	}
-	s.Add(product)
+	return product, true
 }
 
 // Int returns the total.

@@ -1,0 +1,66 @@
+package enum_test
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/enum"
+)
+
+func TestApplyingChangesGivesEachNextAnswer(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		w, h := newWorld(), drawHistory(t, 3)
+		q := enum.Query{Relations: rapid.SampledFrom([][]enum.Input{
+			over("r"), over("r"), over("r", "s"), {{Name: "r", Flip: true}}, {{Name: "r"}, {Name: "r", Flip: true}},
+		}).Draw(t, "relations")}
+		q.Combinations = len(q.Relations) == 1 && rapid.Bool().Draw(t, "combinations")
+		h.filter(t, &q)
+		rows, before := map[string]bool{}, w.store.Snapshot()
+		for range 12 {
+			name := []string{"r", "r", "s"}[h.IntN(3)]
+			if h.IntN(12) == 0 {
+				w.store.Update(w.store.Seq()+1, func(tx *dynamic.Tx) { tx.Drop(name) })
+				delete(w.model, name)
+			}
+			h.play(w, name, h.IntN(1+h.IntN(60)))
+			after := w.store.Snapshot()
+			changes, err := enum.Changes(context.Background(), before, after, q)
+			require.NoError(t, err)
+			for c := range changes {
+				row := c.X1 + "|" + c.X2
+				require.NotEqual(t, c.Inserted, rows[row], "%+v changes nothing", c)
+				if rows[row] = true; !c.Inserted {
+					delete(rows, row)
+				}
+			}
+			requireSameLines(t, w.model.starRows(q), slices.Sorted(maps.Keys(rows)))
+			before.Close()
+			before = after
+		}
+		before.Close()
+	})
+}
+
+func TestAKeyThatCrossesMaxDegreeTakesItsRowsAway(t *testing.T) {
+	w := newWorld()
+	w.fill("r", []string{"a", "b", "c"}, []string{"cafe"})
+	w.fill("r", []string{"a", "b"}, []string{"home"})
+	before := w.store.Snapshot()
+	defer before.Close()
+	w.insert("r", "d", "cafe")
+	after := w.store.Snapshot()
+	defer after.Close()
+
+	changes, err := enum.Changes(t.Context(), before, after, enum.Query{Relations: over("r"), Combinations: true, MaxDegree: 3})
+	require.NoError(t, err)
+	require.ElementsMatch(t, []enum.Change{{X1: "a", X2: "c"}, {X1: "b", X2: "c"}}, slices.Collect(changes))
+
+	_, err = enum.Changes(t.Context(), before, after, enum.Query{Relations: over("r"), K: 3})
+	require.ErrorContains(t, err, "k: ")
+}

@@ -1,0 +1,60 @@
+package enum
+
+import (
+	"math/big"
+	"sync"
+)
+
+// deduplicate is the paper's Deduplicate lemma. Given a reservoir of J rows and
+// a scan that finds all other rows in at most T steps, it gives one row of the
+// reservoir whenever the scan has been silent for pace = ⌈T/J⌉ steps. The
+// reservoir therefore outlasts the scan, and what is left of it comes last.
+//
+// The printed version remembers every row to drop repeats, which takes memory
+// in proportion to the answer, and still repeats a row that the scan met first.
+// Here the scan itself leaves out the reservoir's rows, and nothing is stored.
+func deduplicate(r *reservoir, scan search, pace *big.Int) search {
+	var scanning sync.RWMutex
+	return func(l *lane) {
+		run := &Run{Fixed: make([]id, r.width)}
+		func() {
+			scanning.RLock()
+			defer scanning.RUnlock()
+			l.whenSilent(patienceFor(pace), func() {
+				if !r.pour(l, run, 1) {
+					l.whenSilent(never, nil)
+				}
+			})
+			scan(l)
+			l.whenSilent(never, nil)
+		}()
+		if l.beat(); l.stopped {
+			return
+		}
+		// Lanes that are still scanning need the reservoir to keep their pace.
+		scanning.Lock()
+		scanning.Unlock() //nolint:staticcheck,gocritic // The lock is a barrier.
+		for !l.stopped && r.pour(l, run, longestRun) {
+		}
+	}
+}
+
+// patienceFor allows for the block in which a pace runs out.
+func patienceFor(pace *big.Int) uint64 {
+	if !pace.IsUint64() || pace.Uint64() >= never-block {
+		return never
+	}
+	return pace.Uint64() + block
+}
+
+// deduplicateDelay returns the delay that deduplicate keeps for rows of k columns.
+func deduplicateDelay(pace *big.Int, k int) *big.Int { return plus(pace, block+2*k) }
+
+func plus(n *big.Int, m int) *big.Int { return new(big.Int).Add(n, big.NewInt(int64(m))) }
+
+func times(n *big.Int, m int) *big.Int { return new(big.Int).Mul(n, big.NewInt(int64(m))) }
+
+func ceilDiv(n, d *big.Int) *big.Int {
+	quotient := plus(new(big.Int).Add(n, d), -1)
+	return quotient.Div(quotient, d)
+}

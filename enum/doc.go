@@ -1,0 +1,27 @@
+// Package enum lists the answer of a join with projection, row by row, each
+// once, without storing it. It implements "Enumeration Algorithms for
+// Conjunctive Queries with Projection" by Deep, Hu and Koutris.
+//
+// A [Query] says which rows are wanted. [NewPlan] binds it to a snapshot and
+// picks an algorithm. The [Plan] can explain itself, count the rows, or start
+// an [Enumeration], which yields them as text or, faster, as runs of ids.
+// [Changes] yields the rows that differ between two snapshots.
+//
+// # Steps and delay
+//
+// Work is counted in steps: one list entry visited or compared, or one 64-bit
+// word of a bitset. The delay is the number of steps between two rows, or
+// before the first or after the last. A plan promises a bound on it before the
+// first row, and an enumeration measures it in the very loops that do the work.
+//
+// Every bound comes from pairing two sources of rows. A scan finds rows fast
+// overall, but may meet only duplicates for a long time. Beside it stands a
+// source whose next row is always near. Whenever the scan has been silent for
+// too long it is paused, and that source gives a row.
+//
+// # Concurrency
+//
+// A plan is safe for concurrent use, and needs its snapshot open until its
+// enumerations end. The package starts no goroutines: a caller who wants more
+// cores ranges over [Enumeration.Runs] from several.
+package enum

@@ -1,0 +1,156 @@
+package enum_test
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/costar-db/costar/enum"
+)
+
+type tuple struct{ x, y string }
+
+// A database is the naive model of a store.
+type database map[string]map[tuple]bool
+
+// inputs returns the tuples behind each relation that the query joins.
+func (db database) inputs(q enum.Query) [][]tuple {
+	inputs := make([][]tuple, max(q.K, len(q.Relations), 2))
+	for i := range inputs {
+		in := q.Relations[i%len(q.Relations)]
+		for u := range db[in.Name] {
+			if in.Flip {
+				u = tuple{u.y, u.x}
+			}
+			inputs[i] = append(inputs[i], u)
+		}
+	}
+	return inputs
+}
+
+// starRows answers a star query by nested loops, as sorted lines.
+func (db database) starRows(q enum.Query) []string {
+	inputs := db.inputs(q)
+	ignored := map[string]bool{}
+	membersOf := make([]map[string][]string, len(inputs))
+	for i, tuples := range inputs {
+		membersOf[i] = map[string][]string{}
+		for _, u := range tuples {
+			membersOf[i][u.y] = append(membersOf[i][u.y], u.x)
+			if slices.Contains(q.SkipKeys, u.y) || q.MaxDegree > 0 && len(membersOf[i][u.y]) > q.MaxDegree {
+				ignored[u.y] = true
+			}
+		}
+	}
+	joined := map[string]*enum.Row{}
+	var join func(key string, members []string)
+	join = func(key string, members []string) {
+		if len(members) < len(inputs) {
+			for _, x := range membersOf[len(members)][key] {
+				if longer := append(members, x); wanted(q, longer) { //nolint:gocritic // Each turn may reuse the slot.
+					join(key, longer)
+				}
+			}
+		} else {
+			name := strings.Join(members, "|")
+			if joined[name] == nil {
+				joined[name] = &enum.Row{Members: slices.Clone(members)}
+			}
+			joined[name].Keys = append(joined[name].Keys, key)
+		}
+	}
+	for _, key := range slices.Sorted(maps.Keys(membersOf[0])) {
+		if !ignored[key] {
+			join(key, nil)
+		}
+	}
+
+	var rows []enum.Row
+	for _, row := range joined {
+		if row.Shared = len(row.Keys); row.Shared < q.MinShared {
+			continue
+		}
+		if q.By == enum.Jaccard || slices.Contains(q.With, enum.Jaccard) {
+			union := map[string]bool{}
+			for i, tuples := range inputs {
+				for _, u := range tuples {
+					if u.x == row.Members[i] && !ignored[u.y] {
+						union[u.y] = true
+					}
+				}
+			}
+			row.Jaccard = float64(row.Shared) / float64(len(union))
+		}
+		rows = append(rows, *row)
+	}
+	var lines []string
+	for _, row := range closest(q, rows) {
+		lines = append(lines, line(q, row))
+	}
+	slices.Sort(lines)
+	return lines
+}
+
+// wanted applies the parameters that look only at the first members of a row.
+func wanted(q enum.Query, members []string) bool {
+	if q.Member != "" && members[0] != q.Member {
+		return false
+	}
+	if q.Part.Of > 0 && int(xxhash.Sum64String(members[0])%uint64(q.Part.Of)) != q.Part.Index-1 {
+		return false
+	}
+	if !q.Combinations {
+		return true
+	}
+	if q.Member != "" {
+		if members = members[1:]; slices.Contains(members, q.Member) {
+			return false
+		}
+	}
+	for i := 1; i < len(members); i++ {
+		if members[i-1] >= members[i] {
+			return false
+		}
+	}
+	return true
+}
+
+func closest(q enum.Query, rows []enum.Row) []enum.Row {
+	if q.Top == 0 {
+		return rows
+	}
+	slices.SortFunc(rows, func(a, b enum.Row) int {
+		if q.By == enum.Jaccard {
+			return cmp.Or(cmp.Compare(b.Jaccard, a.Jaccard), cmp.Compare(a.Members[1], b.Members[1]))
+		}
+		return cmp.Or(cmp.Compare(b.Shared, a.Shared), cmp.Compare(a.Members[1], b.Members[1]))
+	})
+	taken := map[string]int{}
+	return slices.DeleteFunc(rows, func(row enum.Row) bool {
+		if row.Members[0] == row.Members[1] {
+			return true
+		}
+		taken[row.Members[0]]++
+		return taken[row.Members[0]] > q.Top
+	})
+}
+
+// line writes a row with the evidence that the query asks for.
+func line(q enum.Query, row enum.Row) string {
+	text := strings.Join(row.Members, "|")
+	for _, e := range q.With {
+		switch e {
+		case enum.Shared:
+			text += fmt.Sprint(" ", row.Shared)
+		case enum.Jaccard:
+			text += fmt.Sprint(" ", row.Jaccard)
+		case enum.Keys:
+			text += fmt.Sprint(" ", row.Keys)
+		}
+	}
+	return text
+}

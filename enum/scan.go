@@ -1,0 +1,244 @@
+package enum
+
+import (
+	"slices"
+	"sync/atomic"
+
+	"github.com/costar-db/costar/internal/exact"
+)
+
+// An exclusion names the rows that a reservoir holds, and a scan leaves out.
+type exclusion struct {
+	hub      id   // rows whose members all have this key, unless it is none
+	diagonal bool // the rows (x, …, x)
+}
+
+var nothing = exclusion{hub: none}
+
+// scan returns the search that goes root by root. It fixes one column after
+// another: it groups the keys that the prefix shares by their members in the
+// next column, and for the last column takes the union of those members.
+// Memory is linear for each column. scanSteps bounds its steps.
+func (s *star) scan(excluded exclusion) search {
+	roots := newDealer(s.roots)
+	return func(l *lane) {
+		sc := newScanner(s, excluded, l)
+		for x := range roots.take {
+			if l.stopped {
+				break
+			}
+			sc.visitRoot(x)
+		}
+		sc.release()
+	}
+}
+
+// A dealer shares out the ids of a domain among lanes.
+type dealer struct {
+	ids   domain
+	batch id
+	low   atomic.Uint32
+}
+
+func newDealer(ids domain) *dealer {
+	const most = 256 // ids in a batch, and fewest batches
+	return &dealer{ids: ids, batch: id(min(ids.Len()/most+1, most))}
+}
+
+// take yields ids that no other lane gets, until none is left.
+func (d *dealer) take(yield func(id) bool) {
+	for {
+		low := d.low.Load()
+		x, ok := d.ids.Next(low)
+		if !ok {
+			return
+		}
+		end := x + min(d.batch, none-x)
+		if !d.low.CompareAndSwap(low, end) {
+			continue
+		}
+		for ; ok && x < end; x, ok = d.ids.Next(x + 1) {
+			if !yield(x) {
+				return
+			}
+		}
+	}
+}
+
+// A scanner is one lane's state in a scan.
+type scanner struct {
+	*star
+	lane     *lane
+	excluded exclusion
+
+	anchored, weighs bool
+	// above is set if the root must also be the row's least member by bytes.
+	above     bool
+	minShared int
+
+	run      Run // Fixed holds the prefix
+	root     id
+	keys     []id // of the root
+	reaches  []*reach
+	levels   []level
+	lists    [][]id
+	found    []id
+	evidence evidence
+}
+
+// A prefix is the columns fixed so far.
+type prefix struct {
+	depth int
+	// keys are those that its members share, without the excluded hub.
+	keys  []id
+	inHub bool // its members all have the excluded hub
+	low   id   // the least id that may come next
+	skip  id   // an id that may not come last, or none
+}
+
+func newScanner(s *star, excluded exclusion, l *lane) *scanner {
+	q := s.query
+	sc := &scanner{
+		star: s, lane: l, excluded: excluded,
+		anchored: q.anchored(), weighs: q.weighs(), above: q.anchored() && q.Member == "", minShared: max(q.MinShared, 1),
+		run:    Run{Fixed: make([]id, len(s.values)), Varying: 1 << s.column(len(s.legs)-1)},
+		levels: make([]level, len(s.legs)),
+	}
+	for depth, g := range s.legs {
+		if first := slices.Index(s.legs, g); first < depth {
+			sc.reaches = append(sc.reaches, sc.reaches[first])
+		} else {
+			sc.reaches = append(sc.reaches, newReach(g, l, excluded.hub))
+		}
+	}
+	return sc
+}
+
+func (sc *scanner) release() {
+	for _, r := range sc.reaches {
+		r.release()
+	}
+	sc.evidence.release()
+}
+
+func (sc *scanner) visitRoot(x id) {
+	sc.lane.spend(1)
+	q := &sc.query
+	if q.Part.splits() && !q.Part.holds(sc.values[sc.rootColumn].Value(x)) {
+		return
+	}
+	sc.root, sc.run.Fixed[sc.rootColumn] = x, x
+	p := prefix{skip: none}
+	switch {
+	case sc.anchored || sc.excluded.diagonal:
+		p.skip = x
+	case q.Combinations:
+		p.low = x + 1
+	case q.Top > 0:
+		if twin, ok := sc.values[1].Lookup(sc.values[0].Value(x)); ok {
+			p.skip = twin
+		}
+	}
+	sc.keys = sc.keys[:0]
+	for chunk := range chunks(sc.lane, sc.rootKeys, x) {
+		for _, key := range chunk {
+			if key == sc.excluded.hub {
+				p.inHub = true
+			} else if sc.ignored == nil || !sc.ignored(key) {
+				sc.keys = append(sc.keys, key)
+			}
+		}
+	}
+	p.keys = sc.keys
+	sc.extend(&p)
+}
+
+// extend finds the rows that begin with a prefix.
+func (sc *scanner) extend(p *prefix) {
+	switch {
+	case len(p.keys) < sc.minShared:
+	case sc.lane.total != nil && len(p.keys) == 1 && !p.inHub && sc.query.Top == 0:
+		sc.countProduct(p, sc.lane.total)
+	case p.depth < len(sc.legs)-1:
+		sc.branch(p)
+	case sc.weighs:
+		sc.weigh(p)
+	default:
+		sc.union(p)
+	}
+}
+
+// branch extends the prefix by each member that shares keys with it. A member
+// that shares only the excluded hub is never met: all its rows are excluded.
+func (sc *scanner) branch(p *prefix) {
+	lv, r := &sc.levels[p.depth], sc.reaches[p.depth]
+	sc.tally(p, lv, none)
+	sc.group(p, lv)
+	var hub bitset
+	if p.inHub {
+		hub = r.hubMarks()
+	}
+	keys := lv.keys
+	for i, member := range lv.members {
+		if sc.lane.spend(1); sc.lane.stopped {
+			return
+		}
+		next := prefix{depth: p.depth + 1, keys: keys[:lv.shared[i]], inHub: p.inHub && hub.has(member), skip: none}
+		keys = keys[lv.shared[i]:]
+		if sc.anchored && !sc.admits(member) {
+			continue
+		}
+		if sc.anchored || member == p.skip {
+			next.skip = p.skip
+		}
+		if sc.query.Combinations {
+			next.low = member + 1
+		}
+		sc.run.Fixed[sc.column(p.depth)] = member
+		sc.extend(&next)
+	}
+}
+
+// admits reports whether a member may follow the root of an anchored combination.
+func (sc *scanner) admits(member id) bool {
+	return member != sc.root && (!sc.above || sc.values[0].Value(member) > sc.values[0].Value(sc.root))
+}
+
+// admitted returns those of the members that may follow the root, in found.
+func (sc *scanner) admitted(members []id) []id {
+	kept := sc.found[:0]
+	for from, to := range sc.lane.spans(0, len(members)) {
+		for _, member := range members[from:to] {
+			if sc.admits(member) {
+				kept = append(kept, member)
+			}
+		}
+	}
+	return kept
+}
+
+// countProduct counts, in closed form, the rows of a prefix with one key.
+func (sc *scanner) countProduct(p *prefix, total *exact.Sum) {
+	sizes := make([]int, 0, maxK)
+	for _, r := range sc.reaches[p.depth:] {
+		sc.lane.spend(1)
+		list := r.list(p.keys[0], p.low)
+		if sc.anchored {
+			list = sc.admitted(list)
+		}
+		if sc.query.Combinations {
+			total.AddBinomial(1, len(list), len(sc.legs)-p.depth)
+			return
+		}
+		sizes = append(sizes, len(list))
+	}
+	if p.skip == none {
+		total.AddProduct(sizes...)
+		return
+	}
+	// All but (x, …, x): for some column, the rows that first differ from it there.
+	for first, size := range sizes {
+		sizes[first] = size - 1
+		total.AddProduct(sizes[first:]...)
+	}
+}

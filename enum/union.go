@@ -1,0 +1,168 @@
+package enum
+
+import (
+	"slices"
+
+	"github.com/costar-db/costar/internal/bitvec"
+)
+
+// The costs that decide between marking entries and taking whole words.
+const (
+	// A union is dense if its lists have this many entries for each word of
+	// a bitset, and denseOverhead more.
+	entriesPerWord = 2
+	denseOverhead  = 16
+	// A list is taken as a bitmap of at most this many words for each entry.
+	wordsPerEntry = 2
+	// A dense union looks whether it is full after this many passes' work.
+	passesPerLook = 8
+)
+
+// union gives the rows that complete a prefix: one for each member of any of
+// its keys.
+func (sc *scanner) union(p *prefix) {
+	r := sc.reaches[p.depth]
+	if len(p.keys) == 1 && !p.inHub && p.skip == none {
+		sc.lane.spend(1)
+		sc.complete(r.list(p.keys[0], p.low))
+		return
+	}
+	seen := r.blankMarks()
+	if p.inHub {
+		seen = r.hubMarks()
+	}
+	dense := entriesPerWord*(len(seen)-int(p.low/64)) + denseOverhead
+	if entries := sc.gather(p, dense); entries >= dense {
+		sc.denseUnion(p, r, seen)
+	} else if entries > 0 {
+		sc.sparseUnion(p, seen, entries)
+	}
+}
+
+// gather puts the member lists of the prefix's keys in sc.lists, and returns
+// their total length. It stops once that is enough. Fetching the lists before
+// reading any lets their cache misses overlap.
+func (sc *scanner) gather(p *prefix, enough int) (entries int) {
+	r := sc.reaches[p.depth]
+	lists := sc.lists[:0]
+	for _, key := range p.keys {
+		sc.lane.spend(1)
+		list := r.list(key, p.low)
+		lists = append(lists, list)
+		if entries += len(list); entries >= enough {
+			break
+		}
+	}
+	sc.lists = lists
+	return entries
+}
+
+func (sc *scanner) sparseUnion(p *prefix, seen bitset, entries int) {
+	sc.found = slices.Grow(sc.found[:0], entries)
+	found, n := sc.found[:entries], 0
+	hide := p.skip != none && !seen.has(p.skip)
+	if hide {
+		seen.set(p.skip)
+	}
+	for _, list := range sc.lists {
+		for from, to := range sc.lane.spans(0, len(list)) {
+			n = seen.mark(list[from:to], found, n)
+		}
+	}
+	if hide {
+		seen.unset(p.skip)
+	}
+	for from, to := range sc.lane.spans(0, n) {
+		seen.remove(found[from:to])
+	}
+	sc.complete(found[:n])
+}
+
+func (sc *scanner) denseUnion(p *prefix, r *reach, seen bitset) {
+	if r.sum == nil {
+		r.sum = make(bitset, len(seen))
+	}
+	l, sum, first := sc.lane, r.sum, int(p.low/64)
+	for from, to := range l.spans(first, len(sum)) {
+		copy(sum[from:to], seen[from:to])
+	}
+	belowLow := uint64(1)<<(p.low%64) - 1
+	sum[first] |= belowLow
+	full := min(r.size, r.bound-int(p.low)) + int(p.low%64)
+	words := len(sum) - first
+	// The hub alone may fill the row, so the first look comes at once then.
+	work := 0
+	if p.inHub {
+		work = passesPerLook * words
+	}
+	for _, key := range p.keys {
+		if work >= passesPerLook*words {
+			if work = 0; sc.popcount(sum, first) == full {
+				break
+			}
+		}
+		l.spend(1)
+		work += sc.addKey(r, key, p.low)
+	}
+	sum[first] &^= belowLow
+	if p.skip != none {
+		sum.unset(p.skip)
+	}
+	if p.inHub {
+		for from, to := range l.spans(first, len(sum)) {
+			bitvec.AndNot(sum[from:to], seen[from:to])
+		}
+	}
+	if l.total != nil && !sc.above {
+		l.total.Add(uint64(sc.popcount(sum, first)))
+	} else {
+		sc.listBits(sum, first)
+	}
+}
+
+// addKey adds a key's members to r.sum in the cheaper way, and returns the steps.
+func (sc *scanner) addKey(r *reach, key, low id) int {
+	list, first := r.list(key, low), int(low/64)
+	if words := len(r.sum) - first; words <= wordsPerEntry*len(list) {
+		if bitmap := r.bitmap(key); bitmap != nil {
+			for from, to := range sc.lane.spans(first, len(r.sum)) {
+				bitvec.Or(r.sum[from:to], bitmap[from:to])
+			}
+			return words
+		}
+	}
+	for from, to := range sc.lane.spans(0, len(list)) {
+		r.sum.add(list[from:to])
+	}
+	return len(list)
+}
+
+func (sc *scanner) popcount(b bitset, first int) (n int) {
+	for from, to := range sc.lane.spans(first, len(b)) {
+		n += bitvec.Count(b[from:to])
+	}
+	return n
+}
+
+func (sc *scanner) listBits(b bitset, first int) {
+	const stride = longestRun / 64
+	sc.found = slices.Grow(sc.found[:0], min(64*len(b), 2*longestRun)+bitvec.Slack)
+	found, n := sc.found[:cap(sc.found)], 0
+	for from := first; from < len(b); from += stride {
+		to := min(from+stride, len(b))
+		sc.lane.spend(to - from)
+		if n += bitvec.List(found[n:], b[from:to], id(from*64)); n >= longestRun || to == len(b) {
+			sc.complete(found[:n])
+			n = 0
+		}
+	}
+}
+
+// complete gives a row for each of the members that may come last.
+func (sc *scanner) complete(members []id) {
+	if sc.above {
+		members = sc.admitted(members)
+	}
+	sc.run.IDs = members
+	sc.lane.emit(&sc.run)
+}
