@@ -22,7 +22,8 @@ type Options struct {
 	Raw bool
 	// Limit is the most rows to write, or nil for all.
 	Limit *int
-	// Lanes is the most goroutines to use, or 0 for one for each processor.
+	// Lanes is the number of goroutines for a large answer, or 0 for as many as
+	// there are processors that other answers leave idle.
 	Lanes int
 }
 

@@ -3,6 +3,7 @@ package format
 import (
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/costar-db/costar/enum"
@@ -22,17 +23,17 @@ const (
 
 var buffers = sync.Pool{New: func() any { return new([bufferSize + bufferSpare]byte) }}
 
-// turns is the allowance of extra lanes that may compute at once, over all
-// queries. A lane gives up its turn whenever it writes, so queries share the
-// processors evenly and a stalled reader holds none.
-var turns = make(chan struct{}, max(1, runtime.GOMAXPROCS(0)-1))
+// busyLanes counts the lanes of all queries that are not writing. A query adds
+// a lane only while that leaves a processor for each, and a stalled reader's
+// lanes are in nobody's way. Lanes never wait for this allowance, because an
+// enumeration may have one lane wait for another.
+var busyLanes atomic.Int64
 
 // A lane is one goroutine's part in a stream. The first lane runs on the
 // caller's goroutine, and starts extra ones if the answer proves large.
 type lane struct {
-	stream  *stream
-	extra   bool
-	hasTurn bool
+	stream     *stream
+	spareLanes int // that it may yet start
 
 	encoder encoder
 	pending int       // rows in the encoder
@@ -40,17 +41,11 @@ type lane struct {
 	resumed time.Time // when the lane last paused
 }
 
+// run takes over a place in busyLanes.
 func (l *lane) run() {
+	defer busyLanes.Add(-1)
 	s := l.stream
-	if l.extra {
-		select {
-		case turns <- struct{}{}:
-			l.hasTurn, l.started = true, true
-			defer l.endTurn()
-		case <-s.firstEnded:
-			return
-		}
-	}
+	defer s.recoverPanic()
 	buffer := buffers.Get().(*[bufferSize + bufferSpare]byte)
 	defer buffers.Put(buffer)
 	l.encoder, l.resumed = s.layout.newEncoder(buffer[:0]), time.Now()
@@ -60,11 +55,11 @@ func (l *lane) run() {
 		if !l.add(run) || s.over.Load() {
 			break
 		}
-		if runs++; runs%runsPerClock == 0 && time.Since(l.resumed) > maxHold && !l.pause() {
+		runs++
+		if (runs%runsPerClock == 0 || len(run.IDs) == 0) && time.Since(l.resumed) > maxHold && !l.pause() {
 			break
 		}
 	}
-	l.endTurn()
 	l.flush()
 }
 
@@ -84,26 +79,19 @@ func (l *lane) add(run *enum.Run) bool {
 // pause writes the pending rows and lets other goroutines run, ingestion among
 // them. It reports whether the stream is still sound.
 func (l *lane) pause() bool {
-	l.endTurn()
+	l.widen()
 	if !l.flush() {
 		return false
 	}
-	if !l.extra {
-		l.stream.widen()
-	}
 	runtime.Gosched()
-	if l.extra {
-		turns <- struct{}{}
-		l.hasTurn = true
-	}
 	l.resumed = time.Now()
 	return true
 }
 
-func (l *lane) endTurn() {
-	if l.hasTurn {
-		<-turns
-		l.hasTurn = false
+func (l *lane) widen() {
+	for s := l.stream; l.spareLanes > 0 && busyLanes.Load() < s.allowance && !s.over.Load(); l.spareLanes-- {
+		busyLanes.Add(1)
+		s.extraLanes.Go((&lane{stream: s, started: true}).run)
 	}
 }
 
@@ -118,5 +106,7 @@ func (l *lane) flush() bool {
 	data, guarded, err := l.encoder.take()
 	holds := Result{Rows: uint64(l.pending), Guarded: guarded}
 	l.pending, l.started = 0, true
+	busyLanes.Add(-1)
+	defer busyLanes.Add(1)
 	return !s.fail(err) && s.write(data, holds)
 }

@@ -1,10 +1,10 @@
 package format
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"io"
+	"math"
 	"runtime"
 	"runtime/debug"
 	"sync"
@@ -23,9 +23,8 @@ type stream struct {
 	claimed atomic.Int64 // rows that lanes have set out to write, if there is a limit
 	over    atomic.Bool  // the limit is reached or something failed
 
-	spareLanes int // extra lanes not yet started; the first lane's to use
+	allowance  int64 // no lane is added while this many are busy
 	extraLanes sync.WaitGroup
-	firstEnded chan struct{}
 
 	mu     sync.Mutex
 	w      io.Writer
@@ -39,13 +38,13 @@ func write(ctx context.Context, w io.Writer, src source, o Options) (Result, err
 	if err != nil {
 		return Result{}, err
 	}
-	s := &stream{
-		ctx: ctx, source: src, layout: layout, limit: o.Limit, w: w, header: layout.header,
-		spareLanes: min(cmp.Or(o.Lanes, runtime.GOMAXPROCS(0)), enum.MaxLanes) - 1,
-		firstEnded: make(chan struct{}),
+	s := &stream{ctx: ctx, source: src, layout: layout, limit: o.Limit, allowance: math.MaxInt64, w: w, header: layout.header}
+	if o.Lanes == 0 {
+		o.Lanes = runtime.GOMAXPROCS(0)
+		s.allowance = int64(o.Lanes)
 	}
-	s.runLane(false)
-	close(s.firstEnded)
+	busyLanes.Add(1)
+	(&lane{stream: s, spareLanes: min(o.Lanes, enum.MaxLanes) - 1}).run()
 	s.extraLanes.Wait()
 
 	if s.limit == nil || s.result.Rows < uint64(*s.limit) {
@@ -55,21 +54,11 @@ func write(ctx context.Context, w io.Writer, src source, o Options) (Result, err
 	return s.result, s.err
 }
 
-// runLane runs a lane to its end. No caller could recover from a panic on an
-// extra lane's goroutine, so a panic becomes the stream's error.
-func (s *stream) runLane(extra bool) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			s.fail(fmt.Errorf("write rows: panic: %v\n%s", cause, debug.Stack()))
-		}
-	}()
-	(&lane{stream: s, extra: extra}).run()
-}
-
-// widen starts the extra lanes, if it has not yet.
-func (s *stream) widen() {
-	for ; s.spareLanes > 0; s.spareLanes-- {
-		s.extraLanes.Go(func() { s.runLane(true) })
+// recoverPanic makes a panic the stream's error, since no caller could recover
+// from one on an extra lane's goroutine.
+func (s *stream) recoverPanic() {
+	if cause := recover(); cause != nil {
+		s.fail(fmt.Errorf("write rows: panic: %v\n%s", cause, debug.Stack()))
 	}
 }
 

@@ -34,6 +34,14 @@ func endless(dealt *atomic.Int64) source {
 	})
 }
 
+func onEachLane(src *source, call func()) {
+	runs := src.runs
+	src.runs = func() iter.Seq[*enum.Run] {
+		call()
+		return runs()
+	}
+}
+
 func TestLanesWriteEachRowOnce(t *testing.T) {
 	const n = 300
 	for _, f := range formats {
@@ -140,42 +148,51 @@ func TestAStalledReaderStopsItsLanesAndNoOthers(t *testing.T) {
 	})
 	<-stalled
 
-	// This answer ends only once it has had all its lanes.
+	// This answer ends only once it has had a lane on each processor.
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(3))
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	defer cancel()
 	var lanes atomic.Int64
 	other := endless(new(atomic.Int64))
-	runs := other.runs
-	other.runs = func() iter.Seq[*enum.Run] {
-		if lanes.Add(1) == enum.MaxLanes {
+	onEachLane(&other, func() {
+		if lanes.Add(1) == 3 {
 			cancel()
 		}
-		return runs()
-	}
-	_, err := write(ctx, io.Discard, other, Options{Lanes: enum.MaxLanes})
+	})
+	_, err := write(ctx, io.Discard, other, Options{})
 	assert.ErrorIs(t, err, context.Canceled)
 
 	close(resume)
 	slow.Wait()
 	const leastRunSize = 1000 * len("0,0\n")
 	assert.Less(t, dealt.Load(), int64((20+enum.MaxLanes)*bufferSize/leastRunSize))
-	assert.Empty(t, turns)
+	assert.Zero(t, busyLanes.Load())
+}
+
+func TestNoLaneIsAddedWhileAllProcessorsAreBusy(t *testing.T) {
+	others := int64(runtime.GOMAXPROCS(0) - 1)
+	busyLanes.Add(others)
+	defer busyLanes.Add(-others)
+	var lanes atomic.Int64
+	src := product(1000)
+	onEachLane(&src, func() { lanes.Add(1) })
+	_, err := write(t.Context(), io.Discard, src, Options{})
+	require.NoError(t, err)
+	assert.EqualValues(t, 1, lanes.Load())
 }
 
 func TestAPanicBecomesAnError(t *testing.T) {
 	t.Run("in an extra lane", func(t *testing.T) {
 		var lanes atomic.Int64
 		src := endless(new(atomic.Int64))
-		runs := src.runs
-		src.runs = func() iter.Seq[*enum.Run] {
+		onEachLane(&src, func() {
 			if lanes.Add(1) > 1 {
 				panic("broken")
 			}
-			return runs()
-		}
+		})
 		_, err := write(t.Context(), io.Discard, src, Options{Lanes: 3})
 		assert.ErrorContains(t, err, "panic: broken")
-		assert.Empty(t, turns)
+		assert.Zero(t, busyLanes.Load())
 	})
 	t.Run("in the writer", func(t *testing.T) {
 		_, err := write(t.Context(), writerFunc(func([]byte) error { panic("broken") }), product(10), Options{})
