@@ -1,0 +1,112 @@
+package httpapi
+
+import (
+	"crypto/sha256"
+	"crypto/subtle"
+	"fmt"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"strings"
+
+	"github.com/costar-db/costar/api"
+)
+
+// An audience is who may use a route.
+type audience int
+
+const (
+	// tokenHolders have the token, if there is one, and are no foreign page.
+	tokenHolders audience = iota
+	// anyProgram is anyone but a page of another origin.
+	anyProgram
+	// anyLink also admits a person who follows a link from another site.
+	anyLink
+)
+
+// access keeps out callers without the token, and web pages that use the
+// operator's browser to reach a port that only that machine can.
+type access struct {
+	// token is a digest, so that comparing it does not show its length. It is
+	// nil if no token is needed.
+	token   *[sha256.Size]byte
+	hosts   map[string]bool
+	origins *http.CrossOriginProtection
+}
+
+func newAccess(c Config) access {
+	a := access{hosts: map[string]bool{"localhost": true}, origins: http.NewCrossOriginProtection()}
+	if c.Token != "" {
+		a.token = new(sha256.Sum256([]byte(c.Token)))
+	}
+	for _, host := range c.AllowHosts {
+		a.hosts[hostName(strings.TrimSpace(host))] = true
+	}
+	return a
+}
+
+func (a access) check(w http.ResponseWriter, r *http.Request, to audience) error {
+	if name := hostName(r.Host); !a.knowsHost(name) {
+		return &api.Error{
+			Status:  http.StatusForbidden,
+			Message: fmt.Sprintf("this daemon does not answer to the host name %.253q", name),
+			Hint:    "use its IP address, or start it with --allow-host and that name",
+		}
+	}
+	if a.isCrossOrigin(r) && (to != anyLink || r.Header.Get("Sec-Fetch-Mode") != "navigate") {
+		return &api.Error{
+			Status:  http.StatusForbidden,
+			Message: "a page of another origin may not use this daemon",
+			Hint:    "use the console at /, or a program outside the browser",
+		}
+	}
+	if to == tokenHolders && !a.hasToken(r) {
+		w.Header().Set("WWW-Authenticate", `Bearer realm="costar"`)
+		return &api.Error{
+			Status:  http.StatusUnauthorized,
+			Message: "the token is missing or wrong",
+			Hint:    `send the header "Authorization: Bearer TOKEN"; the command line takes --token or COSTAR_TOKEN`,
+		}
+	}
+	return nil
+}
+
+// knowsHost stops DNS rebinding, in which a foreign page's own name is pointed
+// at this machine. That takes a name, so any IP address is safe, and so is no
+// Host at all, which a browser never sends.
+func (a access) knowsHost(name string) bool {
+	_, err := netip.ParseAddr(name)
+	return err == nil || name == "" || a.hosts[name] || a.hosts["*"]
+}
+
+// hostName drops the port, and the spellings that DNS ignores.
+func hostName(host string) string {
+	return strings.TrimSuffix(strings.ToLower((&url.URL{Host: host}).Hostname()), ".")
+}
+
+// isCrossOrigin judges a read as the standard library does a write. A foreign
+// page could not see the rows, but it could run queries and time them.
+func (a access) isCrossOrigin(r *http.Request) bool {
+	asWrite := *r
+	asWrite.Method = http.MethodPost
+	return a.origins.Check(&asWrite) != nil
+}
+
+func (a access) hasToken(r *http.Request) bool {
+	if a.token == nil {
+		return true
+	}
+	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	given := sha256.Sum256([]byte(strings.TrimLeft(token, " ")))
+	return subtle.ConstantTimeCompare(given[:], a.token[:]) == 1 && strings.EqualFold(scheme, "Bearer")
+}
+
+// setSecurityHeaders keeps a browser from running, framing, embedding or
+// storing an answer. The console replaces those that its files need otherwise.
+func setSecurityHeaders(h http.Header) {
+	h.Set("Cache-Control", "no-store")
+	h.Set("Content-Security-Policy", "default-src 'none'; frame-ancestors 'none'")
+	h.Set("Cross-Origin-Resource-Policy", "same-origin")
+	h.Set("Referrer-Policy", "no-referrer")
+	h.Set("X-Content-Type-Options", "nosniff")
+}

@@ -1,0 +1,142 @@
+package httpapi
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/costar-db/costar/api"
+)
+
+func (h *handler) publish(w http.ResponseWriter, r *http.Request) error {
+	if err := onlyParameters(r); err != nil {
+		return err
+	}
+	id, err := messageID(r.Header)
+	if err != nil {
+		return err
+	}
+	payload, err := h.readBody(w, r)
+	if err != nil {
+		return err
+	}
+	ack, err := h.service.Publish(r.Context(), r.PathValue("name"), payload, id)
+	return h.answerWith(w, ack, err)
+}
+
+func (h *handler) drop(w http.ResponseWriter, r *http.Request) error {
+	if err := onlyParameters(r); err != nil {
+		return err
+	}
+	ack, err := h.service.Drop(r.Context(), r.PathValue("name"))
+	return h.answerWith(w, ack, err)
+}
+
+func (h *handler) pin(w http.ResponseWriter, r *http.Request) error {
+	if err := onlyParameters(r, "ttl"); err != nil {
+		return err
+	}
+	ttl := 10 * time.Minute
+	if values := r.URL.Query(); values.Has("ttl") {
+		var err error
+		if ttl, err = time.ParseDuration(values.Get("ttl")); err != nil || ttl <= 0 {
+			return badRequest(fmt.Sprintf("ttl: got %.64q, want a positive duration", values.Get("ttl")), "give it a unit, as in ttl=30s or ttl=10m")
+		}
+	}
+	pin, err := h.service.Pin(r.Context(), ttl)
+	return h.answerWith(w, pin, err)
+}
+
+func (h *handler) unpin(w http.ResponseWriter, r *http.Request) error {
+	if err := onlyParameters(r); err != nil {
+		return err
+	}
+	if err := h.service.Unpin(r.Context(), r.PathValue("id")); err != nil {
+		return err
+	}
+	h.limitWrite(w)
+	w.WriteHeader(http.StatusNoContent)
+	return nil
+}
+
+// onlyParameters refuses any parameter but one each of those named. A write
+// that ignored one could do more than was meant: DELETE with member=alice must
+// not drop the relation.
+func onlyParameters(r *http.Request, names ...string) error {
+	values, err := parameters(r)
+	if err != nil {
+		return err
+	}
+	for name, texts := range values {
+		if !slices.Contains(names, name) {
+			return badRequest(fmt.Sprintf("unknown parameter %.64q", name), "leave it out")
+		}
+		if len(texts) > 1 {
+			return badRequest(fmt.Sprintf("%s: given %d times", name, len(texts)), "give it once")
+		}
+	}
+	return nil
+}
+
+// messageID returns the id under which a retried message is stored only once.
+func messageID(header http.Header) (string, error) {
+	const maxLength = 256
+	ids := slices.Compact(slices.Concat(header.Values("Idempotency-Key"), header.Values("Nats-Msg-Id")))
+	if len(ids) == 0 {
+		return "", nil
+	}
+	unprintable := func(r rune) bool { return r < ' ' || r > '~' }
+	if id := ids[0]; len(ids) == 1 && id != "" && len(id) <= maxLength && !strings.ContainsFunc(id, unprintable) {
+		return id, nil
+	}
+	return "", badRequest(
+		fmt.Sprintf("Idempotency-Key or Nats-Msg-Id: want one id of 1 to %d printable ASCII characters", maxLength),
+		"use a new UUID for each message, and the same one when you retry it")
+}
+
+// readBody reads a message from a client that keeps sending. The buffer grows
+// with what has arrived, not with what the client announced.
+func (h *handler) readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
+	// progress is what must arrive within each stall time, so that a trickle
+	// counts as a stall.
+	const progress = 64 << 10
+
+	if coding := r.Header.Get("Content-Encoding"); coding != "" && coding != "identity" {
+		return nil, &api.Error{
+			Status:  http.StatusUnsupportedMediaType,
+			Message: fmt.Sprintf("cannot read a body with Content-Encoding %.32q", coding),
+			Hint:    "send the events uncompressed",
+		}
+	}
+	limit := h.service.MaxPayload()
+	control := http.NewResponseController(w)
+	var body bytes.Buffer
+	for r.ContentLength <= int64(limit) && body.Len() <= limit {
+		_ = control.SetReadDeadline(time.Now().Add(h.stall))
+		_, err := io.CopyN(&body, r.Body, progress)
+		switch {
+		case errors.Is(err, io.EOF) && body.Len() <= limit:
+			_ = control.SetReadDeadline(time.Time{})
+			return body.Bytes(), nil
+		case errors.Is(err, os.ErrDeadlineExceeded):
+			return nil, &api.Error{
+				Status:  http.StatusRequestTimeout,
+				Message: fmt.Sprintf("the body stalled for %v", h.stall),
+				Hint:    "nothing was stored; send it again, in smaller messages on a slow link",
+			}
+		case err != nil && !errors.Is(err, io.EOF):
+			return nil, badRequest("cannot read the body: "+err.Error(), "nothing was stored; send it again")
+		}
+	}
+	return nil, &api.Error{
+		Status:  http.StatusRequestEntityTooLarge,
+		Message: fmt.Sprintf("the body is over the limit of %d bytes", limit),
+		Hint:    "nothing was stored; split the events into several requests",
+	}
+}

@@ -1,0 +1,96 @@
+package query
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/ingest"
+)
+
+// MaxPayload is the size of the largest message that Publish takes, in bytes.
+func (s *Service) MaxPayload() int { return s.backend.MaxPayload() }
+
+// Publish stores a message of events and waits until it is applied. If any
+// event is bad, it stores nothing.
+func (s *Service) Publish(ctx context.Context, relation string, payload []byte, msgID string) (api.Ack, error) {
+	if err := s.mayWrite(relation); err != nil {
+		return api.Ack{}, err
+	}
+	events, err := countEvents(payload)
+	if err != nil {
+		return api.Ack{}, err
+	}
+	seq, err := s.backend.Publish(ctx, relation, payload, msgID)
+	return api.Ack{Seq: seq, Events: events}, failure(ctx, err)
+}
+
+// Drop removes a relation.
+func (s *Service) Drop(ctx context.Context, relation string) (api.Ack, error) {
+	if err := s.mayWrite(relation); err != nil {
+		return api.Ack{}, err
+	}
+	seq, err := s.backend.Drop(ctx, relation)
+	return api.Ack{Seq: seq}, failure(ctx, err)
+}
+
+// Pin keeps the latest snapshot on every replica, for ttl.
+func (s *Service) Pin(ctx context.Context, ttl time.Duration) (api.Pin, error) {
+	if s.lifetime.Err() != nil {
+		return api.Pin{}, ErrStopping
+	}
+	pin, err := s.backend.Pin(ctx, ttl)
+	return pin, failure(ctx, err)
+}
+
+// Unpin releases a pinned snapshot.
+func (s *Service) Unpin(ctx context.Context, id string) error {
+	if s.lifetime.Err() != nil {
+		return ErrStopping
+	}
+	return failure(ctx, s.backend.Unpin(ctx, id))
+}
+
+// mayWrite keeps a bad name from becoming part of a subject.
+func (s *Service) mayWrite(relation string) error {
+	if s.lifetime.Err() != nil {
+		return ErrStopping
+	}
+	if err := api.CheckRelationName(relation); err != nil {
+		return &api.Error{Status: http.StatusBadRequest, Message: err.Error(), Hint: "use a name such as logins"}
+	}
+	return nil
+}
+
+// eventBuffers spares a bulk load from growing a slice for each message.
+var eventBuffers = sync.Pool{New: func() any { return new([]api.Event) }}
+
+// countEvents refuses a message that ingestion would not apply in full.
+func countEvents(payload []byte) (int, error) {
+	const example = `{"op":"insert","x":"alice","y":"device-7"}`
+	buffer := eventBuffers.Get().(*[]api.Event)
+	events, faults := ingest.Parse(payload, (*buffer)[:0], nil)
+	clear(events) // they point into the payload
+	*buffer = events
+	eventBuffers.Put(buffer)
+
+	switch {
+	case len(faults) > 0:
+		first := faults[0]
+		return 0, &api.Error{
+			Status:  http.StatusBadRequest,
+			Message: fmt.Sprintf("line %d: %s: %q", first.Line, first.Detail, first.Excerpt),
+			Hint:    "nothing was stored; an event looks like " + example,
+		}
+	case len(events) == 0:
+		return 0, &api.Error{
+			Status:  http.StatusBadRequest,
+			Message: "the message holds no event",
+			Hint:    "send one event a line, as in " + example,
+		}
+	}
+	return len(events), nil
+}
