@@ -1,0 +1,99 @@
+package main
+
+import (
+	"context"
+	"runtime"
+	"sync"
+	"time"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/enum"
+	"github.com/costar-db/costar/internal/format"
+)
+
+// enumerate does all that a request would, from the snapshot onwards.
+func enumerate(ctx context.Context, store *dynamic.Store, q enum.Query, consume func(*enum.Enumeration) error) error {
+	snapshot := store.Snapshot()
+	defer snapshot.Close()
+	plan, err := enum.NewPlan(ctx, snapshot, q)
+	if err != nil {
+		return err
+	}
+	e, err := plan.Start(ctx)
+	if err != nil {
+		return err
+	}
+	return consume(e)
+}
+
+// costarCSV writes the answer as CSV, in this process.
+func costarCSV(store *dynamic.Store, q enum.Query) contestant {
+	return contestant{run: func(ctx context.Context, check bool) (outcome, error) {
+		out := newSink(check)
+		var result format.Result
+		err := enumerate(ctx, store, q, func(e *enum.Enumeration) (err error) {
+			result, err = format.Rows(ctx, out, e, format.Options{Format: api.CSV, Raw: true})
+			return err
+		})
+		return out.outcome(result.Rows), err
+	}}
+}
+
+// costarIDs lists all pairs as ids, with a lane on each processor.
+func costarIDs(store *dynamic.Store, relation string) contestant {
+	return contestant{run: func(ctx context.Context, check bool) (outcome, error) {
+		start := time.Now()
+		lanes := make([]outcome, min(runtime.GOMAXPROCS(0), enum.MaxLanes))
+		err := enumerate(ctx, store, selfJoin(relation), func(e *enum.Enumeration) error {
+			var running sync.WaitGroup
+			for i := 1; i < len(lanes); i++ {
+				running.Go(func() { lanes[i] = receiveIDs(e, start, check) })
+			}
+			lanes[0] = receiveIDs(e, start, check)
+			running.Wait()
+			return e.Err()
+		})
+		all := outcome{total: time.Since(start)}
+		all.firstRow = all.total
+		for _, lane := range lanes {
+			if lane.rows > 0 {
+				all.rows, all.digest = all.rows+lane.rows, all.digest+lane.digest
+				all.firstRow = min(all.firstRow, lane.firstRow)
+			}
+		}
+		return all, err
+	}}
+}
+
+// receiveIDs copies every id, since a run may only point at ids that costar
+// has stored, and handing over a pointer is not listing rows.
+func receiveIDs(e *enum.Enumeration, start time.Time, check bool) (o outcome) {
+	var ids []uint32
+	for run := range e.Runs() {
+		if o.rows == 0 {
+			o.firstRow = time.Since(start)
+		}
+		ids = append(ids[:0], run.IDs...)
+		o.rows += uint64(len(ids))
+		if !check {
+			continue
+		}
+		for _, id := range ids {
+			var row [2]string
+			for c := range row {
+				if run.Varying>>c&1 != 0 {
+					row[c] = e.Plan().Values(c).Value(id)
+				} else {
+					row[c] = e.Plan().Values(c).Value(run.Fixed[c])
+				}
+			}
+			o.digest += hashFirst(row[0]) * hashSecond(row[1])
+		}
+	}
+	return o
+}
+
+func selfJoin(relation string) enum.Query {
+	return enum.Query{Relations: []enum.Input{{Name: relation}}}
+}

@@ -1,0 +1,41 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"log"
+	"strconv"
+	"strings"
+)
+
+// drain reports the ingest package's benchmark, which runs costar and a bare
+// consumer over the same stream.
+func (b *bench) drain(ctx context.Context) error {
+	log.Print("draining messages")
+	output, err := goCommand(ctx, "test", "-run=^$", "-bench=^BenchmarkDrain$", "-benchtime=1x", "-count="+strconv.Itoa(b.repeats), "./ingest")
+	if err != nil {
+		return err
+	}
+	metrics := benchmarkMetrics(output)
+	costar, bare, ratio := metrics["msgs/s"], metrics["bare-msgs/s"], metrics["x-bare"]
+	if costar == nil || bare == nil || ratio == nil {
+		return fmt.Errorf("the benchmark did not report msgs/s, bare-msgs/s and x-bare:\n%s", output)
+	}
+	b.printMarkdown("Draining single-event messages", [][]string{
+		{"Work", "costar", "Bare consumer", "Ratio"},
+		{"Messages a second", threeDigits(median(costar)), threeDigits(median(bare)), times(median(ratio))},
+	})
+	return nil
+}
+
+// benchmarkMetrics returns the values of each unit in go test's output.
+func benchmarkMetrics(output string) map[string][]float64 {
+	metrics := map[string][]float64{}
+	fields := strings.Fields(output)
+	for i := 1; i < len(fields); i++ {
+		if value, err := strconv.ParseFloat(fields[i-1], 64); err == nil {
+			metrics[fields[i]] = append(metrics[fields[i]], value)
+		}
+	}
+	return metrics
+}

@@ -1,0 +1,120 @@
+package main
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"log"
+	"os"
+	"runtime"
+	"strings"
+
+	"github.com/duckdb/duckdb-go/v2"
+	"golang.org/x/sys/unix"
+)
+
+// measureDuckDB times a job's SQL in a fresh in-memory database.
+func (b *bench) measureDuckDB(ctx context.Context, j job) (*measurement, error) {
+	if m, done := b.duckDBResults[j.name+j.sql]; done {
+		return m, nil
+	}
+	connector, err := duckdb.NewConnector("", nil)
+	if err != nil {
+		return nil, err
+	}
+	db := sql.OpenDB(connector)
+	defer db.Close()
+	db.SetMaxOpenConns(1)
+	if err := loadDuckDB(ctx, db, connector, j.tables); err != nil {
+		return nil, err
+	}
+
+	// DuckDB locks the file that it writes, and the null device is shared
+	// with every other program.
+	_, nullErr := copyTo(ctx, db, "SELECT 1", os.DevNull)
+	if nullErr != nil {
+		log.Printf("DuckDB will write to a pipe: %v", nullErr)
+	}
+	m, err := b.measure(ctx, contestant{peer: true, run: func(ctx context.Context, check bool) (outcome, error) {
+		out := newSink(check)
+		if check || nullErr != nil {
+			rows, err := copyToSink(ctx, db, j.sql, out)
+			return out.outcome(rows), err
+		}
+		rows, err := copyTo(ctx, db, j.sql, os.DevNull)
+		return out.outcome(rows), err
+	}})
+	b.duckDBResults[j.name+j.sql], b.duckDBPiped = m, b.duckDBPiped || nullErr != nil
+	return m, err
+}
+
+// loadDuckDB makes the tables r1, r2, … in the form in which DuckDB joined
+// them fastest, in about half the time of plain text columns. Values are an
+// ENUM in byte order, so the join works on small integers. Rows are sorted by
+// member, which keeps duplicates close. Row groups are small, since a thread
+// takes a whole one at a time.
+func loadDuckDB(ctx context.Context, db *sql.DB, connector *duckdb.Connector, tables []*dataset) error {
+	if _, err := db.ExecContext(ctx, fmt.Sprintf(`SET threads = %d;
+		CREATE TABLE input (relation INTEGER, x VARCHAR, y VARCHAR)`, runtime.GOMAXPROCS(0))); err != nil {
+		return err
+	}
+	if err := appendInput(ctx, connector, tables); err != nil {
+		return err
+	}
+	script := []string{
+		`CREATE TYPE label AS ENUM (SELECT x FROM input UNION SELECT y FROM input ORDER BY 1)`,
+		`ATTACH ':memory:' AS tuned (ROW_GROUP_SIZE 2048)`,
+	}
+	for i := range tables {
+		script = append(script, fmt.Sprintf(`CREATE TABLE tuned.r%d AS
+			SELECT x::label AS x, y::label AS y FROM input WHERE relation = %d ORDER BY 1, 2`, i+1, i))
+	}
+	script = append(script, `DROP TABLE input`, `SET search_path = 'tuned,memory'`, `SET preserve_insertion_order = false`)
+	_, err := db.ExecContext(ctx, strings.Join(script, ";"))
+	return err
+}
+
+func appendInput(ctx context.Context, connector *duckdb.Connector, tables []*dataset) error {
+	conn, err := connector.Connect(ctx)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	appender, err := duckdb.NewAppenderFromConn(conn, "", "input")
+	if err != nil {
+		return err
+	}
+	for i, d := range tables {
+		for _, t := range d.tuples {
+			x, y := d.text(t)
+			if err := appender.AppendRow(int32(i), x, y); err != nil {
+				return errors.Join(err, appender.Close())
+			}
+		}
+	}
+	return appender.Close()
+}
+
+func copyTo(ctx context.Context, db *sql.DB, query, path string) (uint64, error) {
+	result, err := db.ExecContext(ctx, fmt.Sprintf(`COPY (%s) TO '%s' (FORMAT csv, HEADER, USE_TMP_FILE false)`, query, path))
+	if err != nil {
+		return 0, err
+	}
+	rows, err := result.RowsAffected()
+	return uint64(rows), err
+}
+
+func copyToSink(ctx context.Context, db *sql.DB, query string, out *sink) (uint64, error) {
+	r, w, err := os.Pipe()
+	if err != nil {
+		return 0, err
+	}
+	defer r.Close()
+	// A roomy pipe lets DuckDB's writes return at once; a small one only costs time.
+	_, _ = unix.FcntlInt(w.Fd(), unix.F_SETPIPE_SZ, 1<<20)
+	drained := make(chan error, 1)
+	go func() { drained <- out.drain(r) }()
+	rows, err := copyTo(ctx, db, query, fmt.Sprint("/dev/fd/", w.Fd()))
+	return rows, errors.Join(err, w.Close(), <-drained)
+}

@@ -1,0 +1,115 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"log"
+	"slices"
+	"time"
+)
+
+// A contestant is one program, with its data loaded, ready to do one job.
+type contestant struct {
+	// run does the job once. With check it also takes the answer's digest.
+	run func(ctx context.Context, check bool) (outcome, error)
+	// pid is the process that does the work, if it is not this one.
+	pid  int
+	peer bool
+}
+
+// An outcome is what one run gave.
+type outcome struct {
+	rows uint64
+	// digest is the sum of the rows' hashes, so their order does not matter.
+	digest uint64
+	// firstRow is zero if the run could not tell.
+	firstRow, total time.Duration
+}
+
+// A measurement has the medians of several runs.
+type measurement struct {
+	outcome
+	// peak is the most resident memory above that of the loaded data.
+	peak int64
+	// once is true if the checked run was too slow to be followed by others.
+	once bool
+}
+
+// measure checks a contestant's answer in one run, which also warms it up, and
+// then times it. Quick jobs are repeated more often than was asked for.
+func (b *bench) measure(ctx context.Context, c contestant) (*measurement, error) {
+	const enoughTime, enoughRuns = 300 * time.Millisecond, 100
+
+	memory, err := watchMemory(c.pid)
+	if err != nil {
+		return nil, err
+	}
+	checked, err := c.run(ctx, true)
+	if err != nil {
+		return nil, err
+	}
+	m := &measurement{outcome: checked, once: c.peer && checked.total > b.slow}
+	var firstRows, totals []time.Duration
+	timeRuns := func() error {
+		for start := time.Now(); len(totals) < b.repeats || time.Since(start) < enoughTime && len(totals) < enoughRuns; {
+			o, err := c.run(ctx, false)
+			if err != nil {
+				return err
+			}
+			if o.rows != checked.rows {
+				return fmt.Errorf("one run gave %d rows, and another %d", checked.rows, o.rows)
+			}
+			firstRows, totals = append(firstRows, o.firstRow), append(totals, o.total)
+		}
+		if m.total = median(totals); median(firstRows) > 0 {
+			m.firstRow = median(firstRows)
+		}
+		return ctx.Err()
+	}
+	switch {
+	case !c.peer && c.pid == 0:
+		err = b.profiler.during(timeRuns)
+	case !m.once:
+		err = timeRuns()
+	}
+	if err != nil {
+		return nil, err
+	}
+	m.peak, err = memory.peak()
+	return m, err
+}
+
+func median[T time.Duration | float64](values []T) T {
+	slices.Sort(values)
+	return (values[(len(values)-1)/2] + values[len(values)/2]) / 2
+}
+
+// A match is costar and a peer on one job.
+type match struct {
+	name   string
+	costar *measurement
+	peer   *measurement // nil if peers are left out
+}
+
+// play measures both sides, and fails if their answers differ.
+func (b *bench) play(ctx context.Context, name string, costar contestant, measurePeer func() (*measurement, error)) (match, error) {
+	log.Print(name)
+	m := match{name: name}
+	var err error
+	if m.costar, err = b.measure(ctx, costar); err != nil {
+		return m, fmt.Errorf("%s: costar: %w", name, err)
+	}
+	if b.noPeers {
+		return m, nil
+	}
+	if m.peer, err = measurePeer(); err != nil {
+		return m, fmt.Errorf("%s: peer: %w", name, err)
+	}
+	if m.costar.rows != m.peer.rows || m.costar.digest != m.peer.digest {
+		return m, fmt.Errorf("%s: the answers differ: costar has %d rows with digest %x, the peer %d with %x",
+			name, m.costar.rows, m.costar.digest, m.peer.rows, m.peer.digest)
+	}
+	return m, nil
+}
+
+func (m match) ratio() float64 { return m.peer.total.Seconds() / m.costar.total.Seconds() }
