@@ -198,7 +198,8 @@ func isRounded(value string) bool {
 
 // isGuarded recognizes the quote that an export puts before a formula.
 func isGuarded(value string) bool {
-	return len(value) > 1 && value[0] == '\'' && strings.Contains("=+-@\t\r", value[1:2])
+	rest, quoted := strings.CutPrefix(value, "'")
+	return quoted && strings.IndexAny(rest, "=+-@＝＋－＠ \t\r\n") == 0
 }
 
 func (r *Reader) note(row *row, kind noteKind) {

@@ -45,10 +45,10 @@ func (r *Reader) openDelimited(in input) error {
 			d.separator = declared
 		}
 	}
-	d.exported = first == "x,y" || first == "x\ty"
+	d.exported = isExport(in.head)
 	if d.separator == "" && strings.TrimSpace(in.head) != "" {
 		var err error
-		if d.separator, err = detectSeparator(in, d, first); err != nil {
+		if d.separator, err = detectSeparator(in, d); err != nil {
 			return err
 		}
 		if d.separator != "," {
@@ -62,6 +62,11 @@ func (r *Reader) openDelimited(in input) error {
 	r.source = source
 	r.traits = traits{unit: "line", delimited: true, spaced: d.separator == " ", exported: d.exported}
 	return nil
+}
+
+// isExport reports whether text starts as costar's own CSV and TSV do.
+func isExport(head string) bool {
+	return strings.HasPrefix(head, "x,y\n") || strings.HasPrefix(head, "x\ty\n")
 }
 
 func (d *delimited) next(into *row) error {

@@ -51,7 +51,7 @@ func (r *Reader) decode(in input) (input, error) {
 	switch {
 	case err != nil:
 		return in, err
-	case enc == nil && looksBinary(in.head):
+	case enc == nil && !isExport(in.head) && looksBinary(in.head):
 		return in, errors.New("the file holds binary data, not a table; if it is text in a rare encoding, pass --encoding")
 	case enc == nil:
 		return in, nil
@@ -83,7 +83,7 @@ func detectEncoding(in *input, label string) (enc encoding.Encoding, name string
 			return mark.encoding, mark.name, nil
 		}
 	}
-	if enc != nil {
+	if enc != nil || isExport(in.head) {
 		return enc, "", nil
 	}
 	// In UTF-16, every separator, digit and Latin letter has a zero byte on one side.
@@ -104,9 +104,6 @@ func detectEncoding(in *input, label string) (enc encoding.Encoding, name string
 
 // looksBinary allows for the odd control character that exports leave in text.
 func looksBinary(head string) bool {
-	if firstLine, _, _ := strings.Cut(head, "\n"); firstLine == "x,y" || firstLine == "x\ty" {
-		return false
-	}
 	controls := 0
 	for i := range len(head) {
 		if c := head[i]; c < '\t' || '\r' < c && c < 0x1b {

@@ -13,8 +13,7 @@ import (
 type verdict int
 
 const (
-	surelyData verdict = iota
-	unclear
+	likelyData verdict = iota
 	likelyHeader
 	surelyHeader
 )
@@ -45,7 +44,7 @@ func wordSet(words string) map[string]bool {
 }
 
 // judgeHeader compares the first of rows with the others, column by column. A
-// value in one of the used columns (all, if there are none) outweighs the rest.
+// value in one of the used columns outweighs the rest; of two columns, both are used.
 func judgeHeader(rows []*row, used []int) verdict {
 	top := rows[0]
 	if len(findName(top.cells, "x")) == 1 && len(findName(top.cells, "y")) == 1 {
@@ -53,38 +52,46 @@ func judgeHeader(rows []*row, used []int) verdict {
 	}
 	// A header comes again where files were joined, which is no sign of data.
 	below := slices.DeleteFunc(slices.Clone(rows[1:min(len(rows), evidenceRows)]), func(r *row) bool { return slices.Equal(r.cells, top.cells) })
-	var names, values, styled int
+	filled := top.filled()
+	var names, styled, values, plainWords int
+	usesValue := false
 	for i, cell := range top.cells {
 		if cell == "" {
 			continue
 		}
-		var column []string
-		for _, r := range below {
-			if value := r.cell(i); value != "" && !isPlaceholder(value) {
-				column = append(column, value)
-			}
+		column, isWord := columnOf(below, i), isColumnName(cell, nil)
+		if isWord && !hasDigit(cell) {
+			plainWords++
 		}
 		switch {
-		case isValue(cell, column) || top.filled() == 2 && !isColumnName(cell, nil) && occursIn(below, cell):
-			if slices.Contains(used, i) || len(used) == 0 && top.filled() == 2 {
-				return surelyData
-			}
+		// In an edge list, a value of one column comes again in the other.
+		case isValue(cell, column) || filled == 2 && !isWord && occursIn(below, cell):
 			values++
+			usesValue = usesValue || filled == 2 || slices.Contains(used, i)
 		case isColumnName(cell, column) || lacksPattern(cell, column):
 			names++
 		case differsInCase(cell, column):
 			styled++
 		}
 	}
-	switch filled := top.filled(); {
-	case names == filled && filled > 1:
+	switch {
+	case filled > 1 && names == filled && !slices.ContainsFunc(top.cells, hasDigit):
 		return surelyHeader
-	case names > 2*values || styled == filled && filled > 1:
+	case filled > 1 && (plainWords == filled || styled == filled), names > 2*values && !usesValue:
 		return likelyHeader
-	case values > 0:
-		return surelyData
 	}
-	return unclear
+	return likelyData
+}
+
+// columnOf returns the values in a column, without the missing ones.
+func columnOf(rows []*row, i int) []string {
+	var column []string
+	for _, r := range rows {
+		if value := r.cell(i); value != "" && !isPlaceholder(value) {
+			column = append(column, value)
+		}
+	}
+	return column
 }
 
 func occursIn(rows []*row, cell string) bool {

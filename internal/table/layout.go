@@ -131,39 +131,42 @@ func rowWithNames(rows []*row, names []string) int {
 }
 
 // findStart returns the index of the table's first row, be it header or data.
+// Titles of one cell are easy. Details such as "Source,CRM" look like rows, so
+// each of the next rows is tried as a better start.
 func (r *Reader) findStart(rows []*row) (int, error) {
 	first := slices.IndexFunc(rows, func(row *row) bool { return !r.isTitle(row) })
-	if first < 0 || first > maxTitleRows || r.traits.exported {
-		return 0, nil
-	}
-	if r.options.SkipLines > 0 && first == 0 {
+	if first < 0 || first > maxTitleRows || r.traits.exported || first == 0 && r.options.SkipLines > 0 {
 		return 0, nil
 	}
 	top := rows[first]
 	topIsHeader := judgeHeader(rows[first:], nil) == surelyHeader
-	fullest, labelled := 0, true // of the rows above the candidate
+	fullest, allDetails := 0, !topIsHeader // of the rows above the candidate
 	for i := first + 1; i < min(len(rows), first+maxTitleRows); i++ {
 		above, candidate := rows[i-1], rows[i]
 		fullest = max(fullest, above.filled())
-		labelled = labelled && (above.filled() < 2 || strings.HasSuffix(above.cell(0), ":") || r.traits.delimited && len(above.cells) != r.layout.width)
-		setApart, fuller := candidate.afterGap, candidate.filled() > fullest
-
-		verdict := surelyData
-		if !r.options.NoHeader && !slices.Equal(candidate.cells, top.cells) {
+		allDetails = allDetails && (above.filled() < 2 || strings.HasSuffix(above.cell(0), ":") || !r.fits(above))
+		if !r.fits(candidate) || slices.Equal(candidate.cells, top.cells) {
+			continue
+		}
+		verdict := likelyData
+		if !r.options.NoHeader {
 			verdict = judgeHeader(rows[i:], nil)
 		}
-		switch {
-		case verdict >= likelyHeader && fuller, verdict == surelyHeader && setApart:
+		sure, likely := verdict == surelyHeader, verdict >= likelyHeader
+		switch gap, fuller := candidate.afterGap, candidate.filled() > fullest; {
+		case sure && fuller, !topIsHeader && (likely && fuller || sure && gap), allDetails && (gap || likely):
 			return i, nil
-		case topIsHeader:
-		case labelled && (setApart || verdict >= likelyHeader):
-			return i, nil
-		case !r.options.Header && (verdict == surelyHeader || verdict == likelyHeader && setApart):
-			return 0, fmt.Errorf("%s %d (%s) looks like a header, but the rows above it look like data; pass --skip-lines %d to start there, or --header or --no-header to start at %[1]s %[5]d",
+		case !r.options.Header && (sure && gap || !topIsHeader && (sure || likely && gap)):
+			return 0, fmt.Errorf("%s %d (%s) looks like a header, but what is above it could belong to the table too; pass --skip-lines %d to start there, or --header or --no-header to start at %[1]s %[5]d",
 				r.traits.unit, candidate.line, quoteAll(candidate.cells), candidate.line-1, top.line)
 		}
 	}
 	return first, nil
+}
+
+// fits reports whether a row has as many cells as the table's rows have.
+func (r *Reader) fits(row *row) bool {
+	return !r.traits.delimited || len(row.cells) == r.layout.width
 }
 
 // isTitle reports whether a row at the top can be no part of the table.
@@ -172,7 +175,7 @@ func (r *Reader) isTitle(row *row) bool {
 	case row.fault != "":
 		return false
 	case r.traits.spaced:
-		return len(row.cells) != r.layout.width && slices.ContainsFunc(row.cells, hasLetter)
+		return !r.fits(row) && slices.ContainsFunc(row.cells, hasLetter)
 	}
 	// A header may leave its first column unnamed, as pandas does.
 	return row.filled() < 2 && (row.cell(0) != "" || !r.options.Header)
@@ -191,7 +194,7 @@ func (r *Reader) decideHeader(rows []*row, widest int) bool {
 		}
 	}
 	unit, line, cells := r.traits.unit, rows[0].line, quoteAll(rows[0].cells)
-	if judgeHeader(rows, used) >= likelyHeader {
+	if v := judgeHeader(rows, used); v == surelyHeader || v == likelyHeader && (r.fits(rows[0]) || !slices.ContainsFunc(rows[0].cells, hasDigit)) {
 		r.summary.assume("The header is %s %d: %s (if that is data, pass --no-header).", unit, line, cells)
 		return true
 	}

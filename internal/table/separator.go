@@ -79,9 +79,9 @@ func (t trial) convinces() bool { return 2*t.split > t.rows || t.splitsLast && t
 
 // detectSeparator picks the separator that splits the most rows, most evenly.
 // Spaces are common inside values, so they are the last resort.
-func detectSeparator(in input, d dialect, firstLine string) (string, error) {
+func detectSeparator(in input, d dialect) (string, error) {
 	if d.exported {
-		return firstLine[1:2], nil
+		return in.head[1:2], nil
 	}
 	head := in.head
 	if i := strings.LastIndexAny(head, "\r\n"); in.rest != nil && i > 0 {

@@ -1,10 +1,12 @@
 package table
 
 import (
+	"archive/zip"
 	"errors"
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -41,12 +43,12 @@ func (w *workbook) open(in input, wanted string) (sheet string, err error) {
 	if err != nil {
 		return "", fmt.Errorf("copy the workbook to a temporary folder: %w", err)
 	}
+	if isOtherArchive(path) {
+		return "", errors.New("the file is a zip archive, but no Excel workbook; unpack it, or save it as .xlsx or CSV")
+	}
 	w.file, err = excelize.OpenFile(path, excelize.Options{TmpDir: w.folder, ShortDatePattern: "yyyy-mm-dd"})
 	if err != nil {
 		return "", fmt.Errorf("the file is not a sound Excel workbook: %s", quote(err.Error()))
-	}
-	if len(w.file.GetSheetList()) == 0 {
-		return "", errors.New("the file is a zip archive, but no Excel workbook; unpack it, or save it as .xlsx or CSV")
 	}
 	if sheet, err = w.chooseSheet(wanted); err != nil {
 		return "", err
@@ -72,8 +74,24 @@ func (w *workbook) spool(src io.Reader) (path string, err error) {
 	return file.Name(), errors.Join(err, file.Close())
 }
 
+// isOtherArchive recognizes zipped CSV, OpenDocument and binary workbooks.
+func isOtherArchive(path string) bool {
+	archive, err := zip.OpenReader(path)
+	if err != nil {
+		return false
+	}
+	defer archive.Close()
+	return !slices.ContainsFunc(archive.File, func(f *zip.File) bool {
+		name := strings.ToLower(f.Name)
+		return strings.Contains(name, "workbook") && strings.HasSuffix(name, ".xml")
+	})
+}
+
 func (w *workbook) chooseSheet(wanted string) (string, error) {
 	sheets := w.file.GetSheetList()
+	if len(sheets) == 0 {
+		return "", errors.New("the workbook has no sheets")
+	}
 	if wanted != "" {
 		if i := slices.IndexFunc(sheets, func(name string) bool { return fold(name) == fold(wanted) }); i >= 0 {
 			return sheets[i], nil
@@ -132,9 +150,15 @@ func (w *workbook) next(into *row) error {
 	return nil
 }
 
+var (
+	// amount matches one number with any signs or units around it.
+	amount    = regexp.MustCompile(`^\D*[\d,]*\.?\d+(E[+-]\d+)?\D*$`)
+	monthName = regexp.MustCompile(`Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec`)
+)
+
 // cellText returns what a cell shows, which keeps dates and padded codes such as
-// 007. But a number that is shown rounded or dressed up is given as it is stored,
-// or else 1.2E+11 would stand for many different ids.
+// 007. But an amount is given as it is stored, since its format may round it, and
+// 1.2E+11 would stand for many different ids.
 func cellText(shown, stored string) string {
 	if shown == stored {
 		return shown
@@ -143,17 +167,24 @@ func cellText(shown, stored string) string {
 	if err != nil {
 		return stored
 	}
-	bare := strings.Trim(strings.ReplaceAll(shown, ",", ""), " ()%$€£¥")
-	asShown, err := strconv.ParseFloat(bare, 64)
-	isPadded := asShown == number && strings.Trim(shown, "0123456789") == ""
+	isPadded := strings.TrimLeft(shown, "0") == strings.TrimLeft(stored, "0")
 	switch {
-	case shown != "" && (err != nil || isPadded):
+	case shown != "" && (isPadded || !amount.MatchString(shown) || showsDate(shown, number)):
 		return shown
-	case strings.Trim(stored, "-0123456789") == "":
+	case isDigits(strings.TrimPrefix(stored, "-")):
 		return stored // may have more digits than a float64
 	}
 	return strconv.FormatFloat(number, 'f', -1, 64)
 }
+
+// showsDate recognizes the dates that look like an amount: Mar-24 and 20240301.
+func showsDate(shown string, serial float64) bool {
+	date, err := excelize.ExcelDateToTime(serial, false)
+	year := strconv.Itoa(date.Year())
+	return monthName.MatchString(shown) || err == nil && isDigits(shown) && (strings.HasPrefix(shown, year) || strings.HasSuffix(shown, year))
+}
+
+func isDigits(text string) bool { return strings.Trim(text, "0123456789") == "" }
 
 func (w *workbook) Close() error {
 	var errs []error
