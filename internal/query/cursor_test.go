@@ -97,3 +97,23 @@ func TestACursorNeverEndsShortInSilence(t *testing.T) {
 	leave()
 	require.ErrorIs(t, failureOf(cursor), query.ErrClientLeft)
 }
+
+func TestAPageDoesNotWaitForScarceRows(t *testing.T) {
+	// Everyone has the hub and a key of their own, so a long search finds no
+	// two who share two keys.
+	b := querytest.New(t, query.DefaultLimits())
+	b.Update(func(tx *dynamic.Tx) {
+		for _, tuple := range querytest.Hub(300_000) {
+			tx.Insert("r", tuple[0], tuple[1])
+			tx.Insert("r", tuple[0], tuple[0])
+		}
+	})
+	r := request(t, api.RouteQuery, "relation=r&k=3&combinations=true&min_shared=2")
+	cursor, err := b.Service.OpenCursor(t.Context(), r, 1000)
+	require.NoError(t, err)
+	defer cursor.Close()
+
+	page, err := cursor.Next()
+	require.NoError(t, err)
+	assert.Equal(t, query.Page{}, page, "an empty page that is not the last")
+}

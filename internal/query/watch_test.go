@@ -78,7 +78,7 @@ func (w *watcher) answer() []pair {
 func TestTheFeedIsTheAnswerAtEveryStep(t *testing.T) {
 	rapid.Check(t, func(rt *rapid.T) {
 		rapid.SyncTest(rt, func(rt *rapid.T) {
-			b := querytest.New(t, query.DefaultLimits())
+			b := querytest.New(rt, query.DefaultLimits())
 			tuples := []pair{{"a", "1"}}
 			answers := map[uint64][]pair{b.Insert("r", tuples...): querytest.Join(tuples)}
 			w := startWatch(rt, b, "relation=r&initial=true")

@@ -9,7 +9,6 @@ import (
 	"net/http/httptest"
 	"slices"
 	"sync"
-	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
@@ -27,6 +26,13 @@ const Patience = 30 * time.Second
 // MaxPayload is the backend's largest message.
 const MaxPayload = 256 << 10
 
+// T is a test of the testing package or of rapid.
+type T interface {
+	require.TestingT
+	Helper()
+	Cleanup(func())
+}
+
 // A Backend is a [query.Backend] that applies each write at once.
 type Backend struct {
 	Store   *dynamic.Store
@@ -42,7 +48,7 @@ type Backend struct {
 
 // New returns an empty backend with its service. The test fails if it ends
 // with a snapshot still open.
-func New(t testing.TB, limits query.Limits) *Backend {
+func New(t T, limits query.Limits) *Backend {
 	b := &Backend{Store: dynamic.New(), pins: map[string]*dynamic.Snapshot{}, seen: map[string]uint64{}}
 	b.metrics = metrics.New(b.Store, nil)
 	b.Service = query.NewService(b, limits, b.metrics)
@@ -57,7 +63,7 @@ func New(t testing.TB, limits query.Limits) *Backend {
 }
 
 // AwaitSnapshots waits until exactly n snapshots are open.
-func (b *Backend) AwaitSnapshots(t testing.TB, n int) {
+func (b *Backend) AwaitSnapshots(t T, n int) {
 	t.Helper()
 	require.Eventually(t, func() bool { return b.Store.OpenSnapshots() == n }, Patience, time.Millisecond, "want %d open snapshots", n)
 }
