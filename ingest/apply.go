@@ -8,11 +8,11 @@ import (
 	"github.com/costar-db/costar/dynamic"
 )
 
-const (
-	maxRelations = 1024
-	// maxRejected is the length of the list of recent rejections.
-	maxRejected = 100
-)
+// MaxRelations is how many relations there can be. An insert into one more is rejected.
+const MaxRelations = 1024
+
+// maxRejected is the length of the list of recent rejections.
+const maxRejected = 100
 
 // The causes of rejections, beside those of [Fault].
 const (
@@ -68,11 +68,11 @@ func (a *applier) message(tx *dynamic.Tx, m *message) {
 		a.control(tx, m)
 		return
 	}
-	if tx.Len() >= maxRelations && !tx.Has(m.relation) {
+	if tx.Len() >= MaxRelations && !tx.Has(m.relation) {
 		if i := slices.IndexFunc(events, func(e api.Event) bool { return e.Op == api.OpInsert }); i >= 0 {
 			a.refuse(m, Fault{
 				Cause:   causeTooManyRelations,
-				Detail:  fmt.Sprintf("there are already %d relations, which is the limit", maxRelations),
+				Detail:  fmt.Sprintf("there are already %d relations, which is the limit", MaxRelations),
 				Excerpt: excerpt(string(events[i].AppendJSON(nil))),
 				More:    len(events) - 1,
 			})

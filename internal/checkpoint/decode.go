@@ -25,7 +25,7 @@ func decode(r io.Reader) (*ingest.State, error) {
 		return nil, err
 	}
 	d.ledger(&state.Ledger)
-	for n := d.number(math.MaxInt32); n > 0 && d.err == nil; n-- {
+	for n := d.number(ingest.MaxRelations); n > 0 && d.err == nil; n-- {
 		name := string(d.bytes(api.MaxValueBytes))
 		if d.err == nil && (api.CheckRelationName(name) != nil || state.Relations[name] != nil) {
 			d.fail(damaged("a relation has a bad or repeated name"))
