@@ -45,6 +45,7 @@ devices, and streams every pair or k-tuple of members that shares a key.`,
 	root.SetVersionTemplate("costar {{.Version}}\n")
 	root.SetFlagErrorFunc(func(_ *cobra.Command, err error) error { return usageError{err} })
 	root.AddCommand(
+		newServeCommand(),
 		newVersionCommand(),
 	)
 	return root
