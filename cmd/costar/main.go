@@ -20,8 +20,9 @@ func main() {
 	// The first signal asks the command to stop. A second one kills it.
 	context.AfterFunc(ctx, stop)
 
+	cobra.EnableCommandSorting = false
 	cmd, err := newRootCommand().ExecuteContextC(ctx)
-	os.Exit(report(cmd, err))
+	os.Exit(report(ctx, cmd, err))
 }
 
 func newRootCommand() *cobra.Command {
@@ -44,9 +45,18 @@ devices, and streams every pair or k-tuple of members that shares a key.`,
 	}
 	root.SetVersionTemplate("costar {{.Version}}\n")
 	root.SetFlagErrorFunc(func(_ *cobra.Command, err error) error { return usageError{err} })
-	root.AddCommand(
-		newServeCommand(),
-		newVersionCommand(),
-	)
+	addGroup(root, "Run a daemon:", newDemoCommand(), newServeCommand(), newReadyCommand())
+	addGroup(root, "Write:", newLoadCommand(), newInsertCommand(), newDeleteCommand(), newDropCommand())
+	addGroup(root, "Read:", newQueryCommand(), newWatchCommand(), newExplainCommand(), newExportCommand(),
+		newStatsCommand(), newHubsCommand(), newRejectedCommand(), newSnapshotCommand())
+	root.AddCommand(newCompletionCommand(), newVersionCommand())
 	return root
+}
+
+func addGroup(root *cobra.Command, title string, commands ...*cobra.Command) {
+	root.AddGroup(&cobra.Group{ID: title, Title: title})
+	for _, cmd := range commands {
+		cmd.GroupID = title
+		root.AddCommand(cmd)
+	}
 }

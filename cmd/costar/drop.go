@@ -1,0 +1,27 @@
+package main
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"github.com/costar-db/costar/client"
+)
+
+func newDropCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:               "drop RELATION",
+		Short:             "Remove a relation with all its tuples",
+		Example:           "  costar drop logins",
+		Args:              takes(1, 1),
+		ValidArgsFunction: completeRelation,
+	}
+	out := newPrinter(cmd)
+	return withClient(cmd, func(ctx context.Context, c *client.Client, args []string) error {
+		ack, err := c.Drop(ctx, args[0])
+		if err != nil {
+			return err
+		}
+		return out.line(ack, "dropped %s at seq %d", args[0], ack.Seq)
+	})
+}
