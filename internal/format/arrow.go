@@ -78,7 +78,7 @@ const batchSize = 4 * bufferSize
 
 func (e *arrowEncoder) add(run *enum.Run, from, to int) (next int, full bool) {
 	// The size is checked between stretches, and one list of keys can be huge.
-	stretch := 256
+	stretch := 512
 	if slices.Contains(e.evidence, enum.Keys) {
 		stretch = 1
 	}
@@ -186,8 +186,13 @@ type textColumn struct {
 
 func (t *textColumn) addEach(c *cells, ids []uint32) {
 	text, ends := t.text, t.ends.extend(len(ids))
+	ready := c.ready.Load()
 	for i, id := range ids {
-		text, _ = c.appendValue(text, id)
+		if ready && c.slots[id][tagIndex] < tagLong {
+			text = c.slots[id].appendTo(text)
+		} else {
+			text, _ = c.appendValue(text, id)
+		}
 		ends[i] = int32(len(text))
 	}
 	t.text = text
@@ -196,9 +201,9 @@ func (t *textColumn) addEach(c *cells, ids []uint32) {
 func (t *textColumn) addCopies(c *cells, id uint32, n int) {
 	start := len(t.text)
 	text, _ := c.appendValue(t.text, id)
-	length, ends := len(text)-start, t.ends.extend(n)
+	length, end, ends := len(text)-start, len(text), t.ends.extend(n)
 	for i := range ends {
-		ends[i] = int32(start + (i+1)*length)
+		ends[i], end = int32(end), end+length
 	}
 	for end := start + n*length; len(text) < end; {
 		text = append(text, text[start:min(len(text), start+end-len(text))]...)

@@ -11,33 +11,6 @@ import (
 // the formula guard.
 type escaper func(dst []byte, value string) (_ []byte, guarded bool)
 
-const slotSize = 16
-
-// A slot is short text that is copied with one fixed-width move. Its last byte
-// is a tag: the text's length, or a sign that the slot only locates the text
-// in an arena.
-type slot [slotSize]byte
-
-const (
-	tagIndex   = slotSize - 1
-	tagLong    = slotSize
-	tagGuarded = slotSize + 1
-)
-
-// newSlot holds text, which must be shorter than a slot.
-func newSlot(text string) (s slot) {
-	s[tagIndex] = byte(copy(s[:len(text):tagIndex], text))
-	return s
-}
-
-func (s *slot) appendTo(dst []byte) []byte {
-	return append(dst, s[:]...)[:len(dst)+int(s[tagIndex])]
-}
-
-func (s *slot) locate() (offset, length int) {
-	return int(binary.LittleEndian.Uint64(s[:])), int(binary.LittleEndian.Uint32(s[8:]))
-}
-
 const (
 	// chunkSize is the number of values escaped in one go.
 	chunkSize = 4096
@@ -60,16 +33,10 @@ type cells struct {
 	claimed, built atomic.Int64 // chunks
 	ready          atomic.Bool
 
-	slots   []slot
-	arenas  []arena // by chunk
-	longest int
-}
-
-// An arena holds a chunk's long and guarded values. A slot's worth of padding
-// follows them, so that they too can be copied by fixed-width moves.
-type arena struct {
-	text    []byte
-	longest int
+	slots []slot
+	// arenas hold each chunk's long and guarded values, whose slots have their
+	// offset and length.
+	arenas [][]byte
 }
 
 // newCells returns the cells of each column, shared where the values are.
@@ -94,8 +61,12 @@ func (c *cells) appendValue(dst []byte, id uint32) (_ []byte, guarded bool) {
 	if s[tagIndex] < tagLong {
 		return s.appendTo(dst), false
 	}
-	offset, length := s.locate()
-	return append(dst, c.arenas[id/chunkSize].text[offset:offset+length]...), s[tagIndex] == tagGuarded
+	return append(dst, c.long(id)...), s[tagIndex] == tagGuarded
+}
+
+func (c *cells) long(id uint32) []byte {
+	s := &c.slots[id]
+	return c.arenas[id/chunkSize][binary.LittleEndian.Uint64(s[:]):][:binary.LittleEndian.Uint32(s[8:])]
 }
 
 // advance notes that more rows were written, builds a chunk of the table if
@@ -110,7 +81,7 @@ func (c *cells) advance(rows int) bool {
 	}
 	c.allocate.Do(func() {
 		c.slots = make([]slot, bound)
-		c.arenas = make([]arena, (bound+chunkSize-1)/chunkSize)
+		c.arenas = make([][]byte, (bound+chunkSize-1)/chunkSize)
 	})
 	chunks := int64(len(c.arenas))
 	chunk := c.claimed.Add(1) - 1
@@ -121,29 +92,25 @@ func (c *cells) advance(rows int) bool {
 	if c.built.Add(1) < chunks {
 		return false
 	}
-	c.longest = slotSize
-	for _, a := range c.arenas {
-		c.longest = max(c.longest, a.longest)
-	}
 	c.ready.Store(true)
 	return true
 }
 
 func (c *cells) build(chunk int) {
-	var a arena
+	var arena []byte
 	first := chunk * chunkSize
 	slots := c.slots[first:min(first+chunkSize, len(c.slots))]
 	for i := range slots {
-		s, offset := &slots[i], len(a.text)
+		s, offset := &slots[i], len(arena)
 		var guarded bool
-		a.text, guarded = c.escape(a.text, c.values.Value(uint32(first+i)))
-		length := len(a.text) - offset
+		arena, guarded = c.escape(arena, c.values.Value(uint32(first+i)))
+		length := len(arena) - offset
 		if length < slotSize && !guarded {
-			copy(s[:], a.text[offset:])
-			s[tagIndex], a.text = byte(length), a.text[:offset]
+			arena = pad(arena)
+			*s = slot(arena[offset : offset+slotSize])
+			s[tagIndex], arena = byte(length), arena[:offset]
 			continue
 		}
-		a.longest = max(a.longest, length)
 		binary.LittleEndian.PutUint64(s[:], uint64(offset))
 		binary.LittleEndian.PutUint32(s[8:], uint32(length))
 		s[tagIndex] = tagLong
@@ -151,8 +118,7 @@ func (c *cells) build(chunk int) {
 			s[tagIndex] = tagGuarded
 		}
 	}
-	a.text = append(a.text, make([]byte, slotSize)...)
-	c.arenas[chunk] = a
+	c.arenas[chunk] = arena
 }
 
 // A cellReader is one lane's access to the cells of every column.

@@ -25,6 +25,9 @@ func delimitedLayout(src source, delimiter byte, raw bool) layout {
 }
 
 func appendField(dst []byte, value string, delimiter byte, raw bool) (_ []byte, guarded bool) {
+	if isPlain(value) {
+		return append(dst, value...), false
+	}
 	guard := ""
 	if !raw && isFormula(value) {
 		guard = "'"
@@ -32,17 +35,24 @@ func appendField(dst []byte, value string, delimiter byte, raw bool) (_ []byte, 
 	if needsQuotes(value, delimiter) {
 		return appendInQuotes(dst, guard, value), guard != ""
 	}
-	if guard != "" {
-		dst = append(dst, guard...)
+	return append(append(dst, guard...), value...), guard != ""
+}
+
+// isPlain quickly passes most of the values that need no guard and no quotes.
+func isPlain(value string) bool {
+	for i := range len(value) {
+		if value[i] <= ',' || value[i] >= utf8.RuneSelf {
+			return false
+		}
 	}
-	return append(dst, value...), guard != ""
+	return value == "" || value[0] != '-' && value[0] != '=' && value[0] != '@'
 }
 
 // needsQuotes is also true of a value with white space at either end, which
 // many readers would trim.
 func needsQuotes(value string, delimiter byte) bool {
 	for i := range len(value) {
-		if b := value[i]; b <= ',' && (b == delimiter || b == '"' || b == '\n' || b == '\r') {
+		if b := value[i]; b == delimiter || b == '"' || b == '\n' || b == '\r' {
 			return true
 		}
 	}
@@ -62,12 +72,9 @@ func appendInQuotes[Text string | []byte](dst []byte, guard string, text Text) [
 
 var signedNumber = regexp.MustCompile(`^[+-](\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$`)
 
-// isFormula reports whether a spreadsheet might run the value. Some skip
-// leading white space, and some take the full-width signs for the plain ones.
+// isFormula reports whether a spreadsheet might run a value, which is not
+// empty. Some skip leading white space, or take full-width signs for plain ones.
 func isFormula(value string) bool {
-	if value == "" || '0' <= value[0] && value[0] <= '9' || 'A' <= value[0] && value[0] < utf8.RuneSelf {
-		return false
-	}
 	if value[0] == '\t' || value[0] == '\r' || value[0] == '\n' {
 		return true
 	}

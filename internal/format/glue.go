@@ -5,40 +5,50 @@ import (
 	"unsafe"
 )
 
-// appendGlued appends the value of each id followed by glue, until dst is as
-// long as limit, and returns how many it did. The table must be ready, and glue
-// must have a slot's worth of spare capacity.
-//
-// Nearly every byte of a large answer is written by this loop. It moves whole
-// slots, and lets the next move overwrite the excess.
-func (c *cells) appendGlued(dst []byte, ids []uint32, glue []byte, limit int) (_ []byte, rows int, guarded bool) {
-	// These two lines stand in for the loop's bounds checks.
-	dst = slices.Grow(dst, limit-len(dst)+c.longest+len(glue)+slotSize)
-	glueText := unsafe.Pointer(&glue[:len(glue)+slotSize][0])
+// longestGlue is the most that glueSlots can put between two values.
+const longestGlue = 4 * slotSize
 
-	out, n, slots := unsafe.Pointer(unsafe.SliceData(dst)), len(dst), c.slots
-	for ; rows < len(ids) && n < limit; rows++ {
-		id := ids[rows]
-		s := &slots[id]
-		if tag := s[tagIndex]; tag < tagLong {
-			*(*slot)(unsafe.Add(out, n)) = *s
-			n += int(tag)
-		} else {
-			offset, length := s.locate()
-			moveSlots(unsafe.Add(out, n), unsafe.Pointer(&c.arenas[id/chunkSize].text[offset]), length)
-			n += length
-			guarded = guarded || tag == tagGuarded
+// appendGlued appends the value of each id followed by glue, until dst is as
+// long as limit, and returns how many it did. The table must be ready.
+func (c *cells) appendGlued(dst []byte, ids []uint32, glue padded, limit int) (_ []byte, rows int, guarded bool) {
+	for rows < len(ids) && len(dst) < limit {
+		var done int
+		switch s := &c.slots[ids[rows]]; {
+		case s[tagIndex] >= tagLong:
+			dst, done = glue.appendTo(append(dst, c.long(ids[rows])...)), 1
+			guarded = guarded || s[tagIndex] == tagGuarded
+		case len(glue) <= slotSize:
+			dst, done = glueSlots(dst, limit, ids[rows:], c.slots, (*[slotSize]byte)(glue[:slotSize]), len(glue))
+		case len(glue) <= 2*slotSize:
+			dst, done = glueSlots(dst, limit, ids[rows:], c.slots, (*[2 * slotSize]byte)(glue[:2*slotSize]), len(glue))
+		case len(glue) <= longestGlue:
+			dst, done = glueSlots(dst, limit, ids[rows:], c.slots, (*[longestGlue]byte)(glue[:longestGlue]), len(glue))
+		default:
+			dst, done = append(s.appendTo(dst), glue...), 1
 		}
-		moveSlots(unsafe.Add(out, n), glueText, len(glue))
-		n += len(glue)
+		rows += done
 	}
-	return dst[:n], rows, guarded
+	return dst, rows, guarded
 }
 
-// moveSlots copies n bytes, and up to a slot's worth more.
-func moveSlots(dst, src unsafe.Pointer, n int) {
-	*(*slot)(dst) = *(*slot)(src)
-	for i := slotSize; i < n; i += slotSize {
-		*(*slot)(unsafe.Add(dst, i)) = *(*slot)(unsafe.Add(src, i))
+// glueSlots writes nearly every byte of a large answer. It is appendGlued up to
+// the first value that is not in its slot. A row is two fixed-width moves, each
+// of which overwrites the excess of the one before.
+func glueSlots[Glue [slotSize]byte | [2 * slotSize]byte | [longestGlue]byte](
+	dst []byte, limit int, ids []uint32, slots []slot, glue *Glue, glueLength int,
+) (_ []byte, rows int) {
+	// With room for one more row past the limit, no move needs a bounds check.
+	dst = slices.Grow(dst, limit-len(dst)+slotSize+longestGlue)
+	buffer, length, between := unsafe.Pointer(unsafe.SliceData(dst)), len(dst), *glue
+	for i, id := range ids {
+		s := &slots[id]
+		tag := int(s[tagIndex])
+		if tag >= tagLong || length >= limit {
+			return dst[:length], i
+		}
+		*(*slot)(unsafe.Add(buffer, length)) = *s
+		*(*Glue)(unsafe.Add(buffer, length+tag)) = between
+		length += tag + glueLength
 	}
+	return dst[:length], len(ids)
 }

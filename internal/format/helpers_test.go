@@ -36,7 +36,7 @@ func (w *words) Value(id uint32) string {
 	return w.texts[id]
 }
 
-func numbers(n int) *words {
+func numerals(n int) *words {
 	w := &words{}
 	for i := range n {
 		w.texts = append(w.texts, strconv.Itoa(i))
@@ -83,7 +83,7 @@ func listed(runs ...*enum.Run) func(int) *enum.Run {
 
 // product has every pair of n numbers.
 func product(n int) source {
-	values, ids := numbers(n), upTo(n)
+	values, ids := numerals(n), upTo(n)
 	return sourceOf([]dictionary{values, values}, nil, func(i int) *enum.Run {
 		if i >= n {
 			return nil

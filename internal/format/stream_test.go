@@ -26,7 +26,7 @@ const patience = time.Minute
 
 // endless repeats one run for ever, and counts how often.
 func endless(dealt *atomic.Int64) source {
-	values := numbers(1000)
+	values := numerals(1000)
 	run := &enum.Run{Fixed: []uint32{0, 0}, Varying: 1 << 1, IDs: upTo(1000)}
 	return sourceOf([]dictionary{values, values}, nil, func(int) *enum.Run {
 		dealt.Add(1)
@@ -65,7 +65,7 @@ func TestLanesWriteEachRowOnce(t *testing.T) {
 
 func TestLanesBuildALargeTableTogether(t *testing.T) {
 	const n = 20 * chunkSize
-	values, ids := numbers(n), upTo(n)
+	values, ids := numerals(n), upTo(n)
 	for i := 0; i < n; i += 3 {
 		values.texts[i] += strings.Repeat("x", i%40)
 	}
@@ -112,7 +112,7 @@ func TestWritesAreWholeRowsFirstFewThenMany(t *testing.T) {
 
 func TestScarceRowsAreNotHeld(t *testing.T) {
 	var written atomic.Int64
-	values, deadline := numbers(1), time.Now().Add(patience)
+	values, deadline := numerals(1), time.Now().Add(patience)
 	src := sourceOf([]dictionary{values, values}, nil, func(i int) *enum.Run {
 		switch {
 		case i < 3:

@@ -22,7 +22,10 @@ type syntax struct {
 func (s syntax) layout(src source, header []byte) layout {
 	columns := newCells(src.values, s.escape)
 	return layout{header: header, newEncoder: func(buffer []byte) encoder {
-		return &textEncoder{syntax: s, cellReader: cellReader{columns: columns}, evidence: src.evidence, buffer: buffer}
+		return &textEncoder{
+			syntax: s, cellReader: cellReader{columns: columns}, buffer: buffer,
+			evidence: src.evidence, listsKeys: slices.Contains(src.evidence, enum.Keys),
+		}
 	}}
 }
 
@@ -30,24 +33,23 @@ func (s syntax) layout(src source, header []byte) layout {
 type textEncoder struct {
 	syntax
 	cellReader
-	evidence []enum.Evidence
+	evidence  []enum.Evidence
+	listsKeys bool
 
 	buffer  []byte
 	guarded bool
 	scratch []byte
+	endings *endings
 }
 
 func (e *textEncoder) add(run *enum.Run, from, to int) (next int, full bool) {
-	// stretch is short enough for the first rows to go out at once, and for
-	// the tables to be built soon after they pay.
-	const stretch = 128
-	if e.prepare() && len(e.evidence) == 0 && run.Varying&(run.Varying-1) == 0 {
-		next = from + e.addGlued(run, run.IDs[from:to])
-	} else {
-		for next, to = from, min(to, from+stretch); next < to && len(e.buffer) < bufferSize; next++ {
-			e.addRow(run, next)
-		}
-		e.rows += next - from
+	switch oneVaries := run.Varying&(run.Varying-1) == 0; {
+	case !e.prepare() || !oneVaries || e.listsKeys:
+		next = e.addEach(run, from, to)
+	case len(e.evidence) > 0:
+		next = e.addFramed(run, from, to)
+	default:
+		next = e.addGlued(run, from, to)
 	}
 	return next, len(e.buffer) >= bufferSize
 }
@@ -57,12 +59,34 @@ func (e *textEncoder) take() (rows []byte, guarded bool, err error) {
 	return rows, e.guarded, nil
 }
 
-// addRow encodes any row.
-func (e *textEncoder) addRow(run *enum.Run, row int) {
+// addEach encodes any rows, column by column.
+func (e *textEncoder) addEach(run *enum.Run, from, to int) (next int) {
+	// stretch is short enough for the first rows to go out at once, and for
+	// the tables to be built soon after they pay.
+	const stretch = 128
 	dst := e.buffer
-	for c := range e.columns {
-		dst = e.appendColumn(dst, c, idAt(run, c, row))
+	for next = from; next < min(to, from+stretch) && len(dst) < bufferSize; next++ {
+		for c, id := range run.Fixed[:len(e.columns)] {
+			if run.Varying>>c&1 != 0 {
+				id = run.IDs[next]
+			}
+			dst = e.appendColumn(dst, c, id)
+		}
+		dst = e.appendEnding(dst, run, next)
 	}
+	e.buffer = dst
+	e.rows += next - from
+	return next
+}
+
+func (e *textEncoder) appendColumn(dst []byte, column int, id uint32) []byte {
+	dst, guarded := e.columns[column].appendValue(e.before[column].appendTo(dst), id)
+	e.guarded = e.guarded || guarded
+	return dst
+}
+
+// appendEnding appends what follows a row's values.
+func (e *textEncoder) appendEnding(dst []byte, run *enum.Run, row int) []byte {
 	for i, kind := range e.evidence {
 		dst = e.before[len(e.columns)+i].appendTo(dst)
 		switch kind {
@@ -75,41 +99,63 @@ func (e *textEncoder) addRow(run *enum.Run, row int) {
 			dst = e.escapeKeys(dst, e.scratch)
 		}
 	}
-	e.buffer = e.end.appendTo(dst)
+	return e.end.appendTo(dst)
 }
 
-func idAt(run *enum.Run, column, row int) uint32 {
-	if run.Varying>>column&1 != 0 {
-		return run.IDs[row]
-	}
-	return run.Fixed[column]
-}
-
-func (e *textEncoder) appendColumn(dst []byte, column int, id uint32) []byte {
-	dst, guarded := e.columns[column].appendValue(e.before[column].appendTo(dst), id)
-	e.guarded = e.guarded || guarded
-	return dst
-}
-
-// addGlued encodes rows that differ in one column, until the buffer is full,
-// and returns how many. Between one varying value and the next lies the same
-// glue: the tail of a row and the head of the following one.
-func (e *textEncoder) addGlued(run *enum.Run, ids []uint32) int {
-	varying := bits.TrailingZeros8(run.Varying)
-	glue := e.scratch[:0]
+// frame renders the fixed columns of a run in which one varies. It returns the
+// tail that follows the varying value, then between, then the head that
+// precedes the value.
+func (e *textEncoder) frame(run *enum.Run, between *slot) (text padded, headStart int) {
+	varying, dst := bits.TrailingZeros8(run.Varying), e.scratch[:0]
 	for c := varying + 1; c < len(e.columns); c++ {
-		glue = e.appendColumn(glue, c, run.Fixed[c])
+		dst = e.appendColumn(dst, c, run.Fixed[c])
 	}
-	glue = e.end.appendTo(glue)
-	tail := len(glue)
+	dst = between.appendTo(dst)
+	headStart = len(dst)
 	for c := range varying {
-		glue = e.appendColumn(glue, c, run.Fixed[c])
+		dst = e.appendColumn(dst, c, run.Fixed[c])
 	}
-	glue = slices.Grow(e.before[varying].appendTo(glue), slotSize)
-	e.scratch = glue
+	text = pad(e.before[varying].appendTo(dst))
+	e.scratch = text
+	return text, headStart
+}
 
-	head := glue[tail:]
-	dst, rows, guarded := e.columns[varying].appendGlued(append(e.buffer, head...), ids, glue, bufferSize+len(head))
+// addGlued encodes rows that differ in one value alone. Between one such value
+// and the next lies the same glue: the end of a row and the head of another.
+func (e *textEncoder) addGlued(run *enum.Run, from, to int) (next int) {
+	glue, headStart := e.frame(run, &e.end)
+	head, values := glue[headStart:], e.columns[bits.TrailingZeros8(run.Varying)]
+	dst, rows, guarded := values.appendGlued(head.appendTo(e.buffer), run.IDs[from:to], glue, bufferSize+len(head))
 	e.buffer, e.guarded = dst[:len(dst)-len(head)], e.guarded || guarded
-	return rows
+	return from + rows
+}
+
+// addFramed encodes rows that differ in one value and in numbers of evidence.
+func (e *textEncoder) addFramed(run *enum.Run, from, to int) (next int) {
+	if e.endings == nil {
+		e.endings = new(endings)
+	}
+	frame, headStart := e.frame(run, &slot{})
+	head, tail, values := frame[headStart:], frame[:headStart], e.columns[bits.TrailingZeros8(run.Varying)]
+	dst := e.buffer
+	for next = from; next < to && len(dst) < bufferSize; next++ {
+		dst = head.appendTo(dst)
+		if s := &values.slots[run.IDs[next]]; s[tagIndex] < tagLong {
+			dst = s.appendTo(dst)
+		} else {
+			dst = append(dst, values.long(run.IDs[next])...)
+			e.guarded = e.guarded || s[tagIndex] == tagGuarded
+		}
+		if len(tail) > 0 {
+			dst = tail.appendTo(dst)
+		}
+		numbers := numbersOf(run, next)
+		known := e.endings.place(numbers)
+		if known.numbers != numbers || known.text == nil {
+			known.numbers, known.text = numbers, pad(e.appendEnding(known.text[:0], run, next))
+		}
+		dst = known.text.appendTo(dst)
+	}
+	e.buffer = dst
+	return next
 }
