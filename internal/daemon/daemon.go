@@ -7,21 +7,20 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"go.uber.org/zap"
 
-	"github.com/costar-db/costar/ingest"
 	"github.com/costar-db/costar/internal/broker"
 )
 
 // Daemon is a running costar.
 type Daemon struct {
-	config   Config
-	log      *zap.Logger
-	httpURL  string
-	broker   *broker.Broker
-	follower *ingest.Follower
-	requests *requests
+	config  Config
+	log     *zap.Logger
+	httpURL string
+	broker  *broker.Broker
+	backend backend
 
 	// stops holds a function for each part that has started. They run last to first.
 	stops []func() error
@@ -100,13 +99,12 @@ func (d *Daemon) NATSURL() string { return d.broker.URL() }
 // over both HTTP and NATS.
 func (d *Daemon) WaitReady(ctx context.Context) error {
 	for {
-		changed := d.follower.Changed()
-		reason := d.follower.Ready()
+		reason := d.backend.Ready()
 		if reason == nil {
-			return d.requests.follow()
+			return nil
 		}
 		select {
-		case <-changed:
+		case <-time.After(5 * time.Millisecond):
 		case <-ctx.Done():
 			return fmt.Errorf("%w: %w", reason, ctx.Err())
 		case <-d.stopped:

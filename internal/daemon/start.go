@@ -45,19 +45,19 @@ func (d *Daemon) start(ctx context.Context) error {
 	store := dynamic.New()
 	d.onStop(func() error { return checkReleased(store) })
 	figures := metrics.New(store, func() metrics.Status {
-		return metrics.Status{Ready: d.follower.Ready() == nil, Lag: d.follower.Lag()}
+		return metrics.Status{Ready: d.backend.Ready() == nil, Lag: d.backend.Lag()}
 	})
 	if err := d.follow(ctx, store, figures); err != nil {
 		return err
 	}
 
 	c := d.config
-	service := query.NewService(d.follower, c.Limits, figures)
-	d.requests = &requests{
-		conn: d.broker.Conn, service: service, follower: d.follower,
-		config: natsapi.Config{Prefix: c.Prefix, Version: c.Version, Log: d.log},
-	}
-	d.background(d.requests.run)
+	service := query.NewService(&d.backend, c.Limits, figures)
+	d.background(func(ctx context.Context) {
+		d.backend.answer(ctx, d.log, func() (*natsapi.Server, error) {
+			return natsapi.Start(d.broker.Conn, service, natsapi.Config{Prefix: c.Prefix, Version: c.Version, Log: d.log})
+		})
+	})
 	d.serveHTTP(listener, certificate, httpapi.New(service, httpapi.Config{
 		Token: c.Token, AllowHosts: c.AllowHosts, Profiles: c.Profiles,
 		Metrics: figures.Handler(), Console: console.Handler(), Log: d.log,
@@ -114,11 +114,11 @@ func (d *Daemon) follow(ctx context.Context, store *dynamic.Store, figures *metr
 	if err := broker.Persist(ctx, d.log, checkpoints.Prepare); err != nil {
 		return err
 	}
-	d.follower = ingest.NewFollower(ingest.Config{
+	d.backend.Follower = ingest.NewFollower(ingest.Config{
 		JetStream: d.broker.JS, Prefix: c.Prefix, Store: store, Checkpoints: checkpoints, Observer: figures, Log: d.log,
 	})
 	keeper := &checkpoint.Keeper{
-		Store: checkpoints, Source: d.follower, Every: c.CheckpointEvery, Interval: c.CheckpointInterval,
+		Store: checkpoints, Source: d.backend.Follower, Every: c.CheckpointEvery, Interval: c.CheckpointInterval,
 		Holder: "embedded", // The lock on the data folder leaves it no namesake.
 		Sync:   d.broker.Sync,
 	}
@@ -126,7 +126,7 @@ func (d *Daemon) follow(ctx context.Context, store *dynamic.Store, figures *metr
 		keeper.Holder = rand.Text()
 	}
 	d.onStop(func() error {
-		defer d.follower.Close()
+		defer d.backend.Close()
 		ctx, cancel := context.WithTimeout(context.Background(), checkpointGrace)
 		defer cancel()
 		if err := keeper.Finish(ctx); err != nil {
@@ -134,7 +134,7 @@ func (d *Daemon) follow(ctx context.Context, store *dynamic.Store, figures *metr
 		}
 		return nil
 	})
-	d.background(d.follower.Run)
+	d.background(d.backend.Run)
 	d.background(keeper.Run)
 	return nil
 }

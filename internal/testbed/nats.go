@@ -4,6 +4,7 @@ package testbed
 
 import (
 	"fmt"
+	"iter"
 	"net"
 	"net/url"
 	"os"
@@ -16,6 +17,8 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 	"github.com/stretchr/testify/require"
+
+	"github.com/costar-db/costar/api"
 )
 
 // Patience is how long a test waits for what should come at once, on a busy machine.
@@ -134,4 +137,29 @@ func Connect(t testing.TB, url string, options ...nats.Option) jetstream.JetStre
 	js, err := jetstream.New(nc)
 	require.NoError(t, err)
 	return js
+}
+
+// PublishInserts stores each tuple as a message of its own, and returns how many there were.
+func PublishInserts(t testing.TB, js jetstream.JetStream, subject string, tuples iter.Seq2[string, string]) (n uint64) {
+	var acks []jetstream.PubAckFuture
+	await := func() {
+		for _, ack := range acks {
+			select {
+			case <-ack.Ok():
+			case err := <-ack.Err():
+				require.NoError(t, err)
+			}
+		}
+		acks = acks[:0]
+	}
+	for x, y := range tuples {
+		ack, err := js.PublishAsync(subject, api.Event{Op: api.OpInsert, X: x, Y: y}.AppendJSON(nil))
+		require.NoError(t, err)
+		if acks = append(acks, ack); len(acks) == 2000 {
+			await()
+		}
+		n++
+	}
+	await()
+	return n
 }

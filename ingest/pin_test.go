@@ -1,0 +1,93 @@
+package ingest
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/internal/testbed"
+)
+
+func TestAPinIsTheSameOnEveryReplica(t *testing.T) {
+	d := deploy(t)
+	f := d.follow(nil)
+	d.publish("costar.events.r", oneInsert)
+	pin, err := f.Pin(d.ctx(), time.Hour)
+	require.NoError(t, err)
+	require.EqualValues(t, 2, pin.Seq)
+	_, err = f.Drop(d.ctx(), "r")
+	require.NoError(t, err)
+
+	replay := d.follow(nil) // It gets all three messages in one batch.
+	for _, replica := range []*Follower{f, replay} {
+		require.Equal(t, testbed.Oracle{"r": {{X: "a", Y: "k"}: true}}, d.read(replica, 0, pin.ID))
+		require.Empty(t, d.read(replica, 0, ""))
+	}
+	_, err = f.Snapshot(d.ctx(), 3, pin.ID)
+	requireStatus(t, http.StatusBadRequest, err)
+
+	require.NoError(t, replay.Unpin(d.ctx(), pin.ID))
+	d.read(f, 4, "")
+	_, err = f.Snapshot(d.ctx(), 0, pin.ID)
+	requireStatus(t, http.StatusGone, err)
+	requireStatus(t, http.StatusGone, f.Unpin(d.ctx(), pin.ID))
+	require.Zero(t, f.store.OpenSnapshots())
+}
+
+func TestWhatNamesNoPinIsRefused(t *testing.T) {
+	d := deploy(t)
+	f := d.follow(nil)
+	for _, id := range []string{"nope", "0-abcdefghij", "99-abcdefghij", "99999999999999999999-abcdefghij"} {
+		_, err := f.Snapshot(d.ctx(), 0, id)
+		requireStatus(t, http.StatusNotFound, err)
+	}
+	_, err := f.Pin(d.ctx(), maxPinTTL+1)
+	requireStatus(t, http.StatusBadRequest, err)
+}
+
+func TestAnExpiredPinIsFreedWithoutAnotherMessage(t *testing.T) {
+	d := deploy(t)
+	f := d.follow(nil)
+	pin, err := f.Pin(d.ctx(), 200*time.Millisecond)
+	require.NoError(t, err)
+	testbed.Eventually(t, func() error {
+		if f.store.OpenSnapshots() > 0 {
+			return errors.New("the snapshot is still open")
+		}
+		return nil
+	})
+	_, err = f.Snapshot(d.ctx(), 0, pin.ID)
+	requireStatus(t, http.StatusGone, err)
+}
+
+// These pins expired long ago, so a replica that went by its clock would admit them all.
+func TestThePinLimitGoesByStreamTimeAlone(t *testing.T) {
+	f := NewFollower(Config{Store: dynamic.New()})
+	decoder, b := newDecoder("costar"), new(batch)
+	pinAt := func(stamp int64) {
+		at := delivery{seq: uint64(len(b.messages) + 1), time: stamp}
+		decoder.decode(b, at, "costar.control.pin", fmt.Appendf(nil, `{"nonce":"abcdefghij","ttl_ns":%d}`, 1000))
+	}
+	for i := range maxPins {
+		pinAt(int64(i))
+	}
+	pinAt(999)  // refused
+	pinAt(1000) // takes the place of the first
+	pinAt(1000) // refused
+	f.apply(b)
+
+	var refused []uint64
+	for _, r := range f.Rejected() {
+		require.Equal(t, api.Rejection{Seq: r.Seq, Cause: causeTooManyPins, Detail: r.Detail}, r)
+		refused = append(refused, r.Seq)
+	}
+	require.Equal(t, []uint64{65, 67}, refused)
+	require.Len(t, f.ledger.Pins, maxPins)
+	require.Zero(t, f.store.OpenSnapshots())
+}

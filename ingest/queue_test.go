@@ -1,0 +1,76 @@
+package ingest
+
+import (
+	"fmt"
+	"testing"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+	"github.com/stretchr/testify/require"
+
+	"github.com/costar-db/costar/dynamic"
+)
+
+func TestParseDeliveryAgreesWithTheLibrary(t *testing.T) {
+	for _, reply := range []string{
+		"$JS.ACK.COSTAR.c.1.22.3.1700000000000000004.5",
+		"$JS.ACK._.hash.COSTAR.c.1.22.3.1700000000000000004.0",
+		"$JS.ACK.hub.hash.COSTAR.c.1.18446744073709551.3.4.55.token",
+		"$JS.ACK.COSTAR.c.1.22.3.4", "$JS.ACK.hub.COSTAR.c.1.22.3.4.5", "",
+	} {
+		want, err := (&nats.Msg{Reply: reply, Sub: new(nats.Subscription)}).Metadata()
+		got, ok := parseDelivery(reply)
+		require.Equal(t, err == nil, ok, reply)
+		if ok {
+			require.Equal(t, delivery{want.Sequence.Stream, want.Timestamp.UnixNano(), want.NumPending}, got)
+		}
+	}
+}
+
+// delivered is a message as a consumer hands it over.
+type delivered struct {
+	jetstream.Msg
+	reply string
+	data  []byte
+}
+
+func (m *delivered) Subject() string { return "costar.events.r" }
+func (m *delivered) Reply() string   { return m.reply }
+func (m *delivered) Data() []byte    { return m.data }
+
+func deliver(seq, pending int) *delivered {
+	return &delivered{reply: fmt.Sprintf("$JS.ACK.COSTAR.c.1.%d.1.1.%d", seq, pending), data: []byte(oneInsert)}
+}
+
+func TestTheQueueTakesOnlyTheNextSequence(t *testing.T) {
+	var failures []string
+	q := newQueue("costar", 4, func(err error) { failures = append(failures, err.Error()) })
+	defer q.close()
+	for _, seq := range []int{5, 5, 7} {
+		q.add(deliver(seq, 9)) // More are promised but never come, which must not hold up these.
+	}
+	require.Equal(t, []string{"got sequence 5 after 5", "got sequence 7 after 5"}, failures)
+	require.Len(t, q.take(nil).messages, 1)
+}
+
+func TestAMessageCostsNoAllocation(t *testing.T) {
+	const runs, perRun = 10, 1000
+	var messages []*delivered
+	for i := range (runs + 1) * perRun {
+		messages = append(messages, deliver(i+1, perRun-1-i%perRun))
+	}
+	f := NewFollower(Config{Store: dynamic.New()})
+	q := newQueue("costar", 0, func(err error) { t.Error(err) })
+	defer q.close()
+	var b *batch
+	allocations := testing.AllocsPerRun(runs, func() {
+		for _, m := range messages[:perRun] {
+			q.add(m)
+		}
+		messages = messages[perRun:]
+		b = q.take(b)
+		f.apply(b)
+	})
+	require.EqualValues(t, (runs+1)*perRun, f.store.Seq())
+	require.Less(t, allocations, 20.0, "for each %d messages", perRun)
+}
