@@ -30,6 +30,9 @@ func (w workload) scanSteps(q Query) *big.Int {
 	total := plus(w.prefixes[1], w.roots+w.rootKeys) // prefixes[1] pays for flattening lists
 	total.Add(total, times(w.prefixes[last], perBitmap))
 	keyCost := perKey
+	if q.Shape == LeftDeep {
+		keyCost++ // coarsening
+	}
 	if q.Combinations {
 		// Each list is searched for its start, and a lane that needs only
 		// the end of a list or of the hub still prepares all of it.
@@ -41,6 +44,13 @@ func (w workload) scanSteps(q Query) *big.Int {
 		total.Add(total, times(w.prefixes[j+1], perEntry))
 	}
 	return total
+}
+
+// scanStrategy is the scan on its own.
+func scanStrategy(q Query, w workload, preparation string, scan func() search) strategy {
+	s := strategy{Candidate: Candidate{Algorithm: AlgorithmScan, Preparation: preparation}, start: ready(scan)}
+	s.DelayBound, s.Note = w.scanDelay(q)
+	return s
 }
 
 // scanDelay bounds the delay of a scan on its own, or says why it cannot. The

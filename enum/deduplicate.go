@@ -16,12 +16,12 @@ import (
 func deduplicate(r *reservoir, scan search, pace *big.Int) search {
 	var scanning sync.RWMutex
 	return func(l *lane) {
-		run := &Run{Fixed: make([]id, r.width)}
+		tap := r.tap(l)
 		func() {
 			scanning.RLock()
 			defer scanning.RUnlock()
 			l.whenSilent(patienceFor(pace), func() {
-				if !r.pour(l, run, 1) {
+				if !tap.pour(1) {
 					l.whenSilent(never, nil)
 				}
 			})
@@ -34,8 +34,7 @@ func deduplicate(r *reservoir, scan search, pace *big.Int) search {
 		// Lanes that are still scanning need the reservoir to keep their pace.
 		scanning.Lock()
 		scanning.Unlock() //nolint:staticcheck,gocritic // The lock is a barrier.
-		for !l.stopped && r.pour(l, run, longestRun) {
-		}
+		tap.drain()
 	}
 }
 
@@ -47,8 +46,19 @@ func patienceFor(pace *big.Int) uint64 {
 	return pace.Uint64() + block
 }
 
-// deduplicateDelay returns the delay that deduplicate keeps for rows of k columns.
-func deduplicateDelay(pace *big.Int, k int) *big.Int { return plus(pace, block+2*k) }
+// deduplicateDelay returns the delay that deduplicate keeps, if the reservoir
+// takes at most sourceDelay steps for a run.
+func deduplicateDelay(q Query, pace *big.Int, sourceDelay int) *big.Int {
+	return plus(pace, block+sourceDelay+q.orderDelay())
+}
+
+// orderDelay is the steps that a lane takes to put a run's members in order.
+func (q Query) orderDelay() int {
+	if q.Combinations {
+		return rowOrderDelay
+	}
+	return 0
+}
 
 func plus(n *big.Int, m int) *big.Int { return new(big.Int).Add(n, big.NewInt(int64(m))) }
 

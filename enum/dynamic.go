@@ -15,7 +15,7 @@ import (
 // The paper's reservoir is the larger of the hub's product and the diagonal.
 // Here it is both, and its diagonal has k columns, not two. A filter keeps the
 // part of the hub's product that passes it, and no diagonal.
-func (j *selfJoin) dynamic(w workload) strategy {
+func (j *selfJoin) dynamic() strategy {
 	s := strategy{Candidate: Candidate{Algorithm: AlgorithmDynamic, Preparation: j.preparation}}
 	excluded, size := j.reservoirRows()
 	if size.Sign() == 0 {
@@ -23,10 +23,8 @@ func (j *selfJoin) dynamic(w workload) strategy {
 		s.start = ready(func() search { return j.scan(nothing) })
 		return s
 	}
-	pace := ceilDiv(w.scanSteps(j.query), size)
-	if s.DelayBound = deduplicateDelay(pace, j.query.K); j.query.Combinations {
-		s.DelayBound = plus(s.DelayBound, rowOrderDelay)
-	}
+	pace := ceilDiv(j.workload().scanSteps(j.query), size)
+	s.DelayBound = deduplicateDelay(j.query, pace, 2*j.query.K)
 	s.start = ready(func() search { return deduplicate(j.reservoir(excluded), j.scan(excluded), pace) })
 	return s
 }
@@ -45,7 +43,8 @@ func (j *selfJoin) reservoirRows() (exclusion, *big.Int) {
 	if q.Combinations || q.Member != "" || j.ignored != nil {
 		return exclusion{hub: j.hub}, size
 	}
-	return exclusion{hub: j.hub, diagonal: true}, plus(size, j.in.members.Len()-j.hubDegree)
+	itself := func(root id, _ int) id { return root }
+	return exclusion{hub: j.hub, witness: itself}, plus(size, j.in.members.Len()-j.hubDegree)
 }
 
 func (j *selfJoin) whyNoReservoir() string {
@@ -60,7 +59,7 @@ func (j *selfJoin) whyNoReservoir() string {
 
 func (j *selfJoin) reservoir(excluded exclusion) *reservoir {
 	q, r := j.query, &reservoir{width: j.query.K}
-	if excluded.diagonal {
+	if excluded.witness != nil {
 		r.sources = append(r.sources, &diagonal{members: j.in.members})
 	}
 	without, ascendingFrom := none, q.K
@@ -73,18 +72,13 @@ func (j *selfJoin) reservoir(excluded exclusion) *reservoir {
 	if j.member != none {
 		lists[0] = listOf(j.member)
 	}
-	r.sources = append(r.sources, newProduct(lists, ascendingFrom, excluded.diagonal))
+	r.sources = append(r.sources, newProduct(lists, ascendingFrom, excluded.witness != nil))
 	return r
 }
 
-// counter returns a search for a lane that only counts. The reservoir's rows
-// are known by their number, so the scan can leave them out here too.
 func (j *selfJoin) counter() search {
 	counting := *j
 	counting.query.With = nil
 	excluded, size := counting.reservoirRows()
-	return func(l *lane) {
-		l.total.AddBig(size)
-		counting.scan(excluded)(l)
-	}
+	return counting.count(excluded, size)
 }

@@ -69,17 +69,17 @@ func TestRandomParametersGiveTheOraclesRows(t *testing.T) {
 
 // Large overlapping keys are kept in trees, taken as bitmaps and cut into blocks.
 func TestLargeKeysUnderEachFilter(t *testing.T) {
-	w, members := newWorld(), names("m", 640)
+	w, members := newWorld(), names("m", 330)
 	for i, key := range names("k", 4) {
-		w.fill("r", members[i*20:580+i*20-i], []string{key})
+		w.fill("r", members[i*20:270+i*20-i], []string{key})
 	}
 	w.fill("r", members[:3], names("few", 300))
 	for _, key := range names("k", 4) {
 		w.delete("r", "m100", key)
 	}
 	for _, q := range []enum.Query{
-		{}, {Combinations: true}, {SkipKeys: []string{"k0"}, Combinations: true}, {MaxDegree: 578},
-		{Member: "m70"}, {Member: "m70", Combinations: true}, {Member: "m1", Combinations: true, K: 3, MaxDegree: 577},
+		{}, {Combinations: true}, {SkipKeys: []string{"k0"}, Combinations: true}, {MaxDegree: 268},
+		{Member: "m70"}, {Member: "m70", Combinations: true}, {Member: "m1", Combinations: true, K: 3, MaxDegree: 267},
 		{Member: "m30", Combinations: true, K: 3},
 		{Part: enum.Part{Index: 2, Of: 9}, Combinations: true}, {MinShared: 4, Combinations: true, With: []enum.Evidence{enum.Keys}},
 	} {

@@ -154,3 +154,64 @@ func line(q enum.Query, row enum.Row) string {
 	}
 	return text
 }
+
+// rows answers a query of any shape.
+func (db database) rows(q enum.Query) []string {
+	if q.Shape == enum.Path || q.Shape == enum.LeftDeep {
+		lines, _ := db.follow(q)
+		return lines
+	}
+	return db.starRows(q)
+}
+
+// isUnder reports whether a tuple's key is the given one with one more part.
+func isUnder(key string, next tuple) bool {
+	if !strings.HasPrefix(key, "[") {
+		key = `["` + key + `"]`
+	}
+	return strings.HasPrefix(next.y, strings.TrimSuffix(key, "]")+",")
+}
+
+// follow joins each relation with the one before it by nested loops. It returns
+// sorted lines, and the size of the full join.
+func (db database) follow(q enum.Query) (lines []string, joinSize int) {
+	type partial struct{ members, key string }
+	joins := isUnder
+	if q.Shape == enum.Path {
+		joins = func(key string, next tuple) bool { return next.x == key }
+	}
+	var counts map[partial]int
+	for i, tuples := range db.inputs(q) {
+		degrees := map[string]int{}
+		for _, u := range tuples {
+			degrees[u.y]++
+		}
+		longer := map[partial]int{}
+		for _, u := range tuples {
+			if slices.Contains(q.SkipKeys, u.y) || q.MaxDegree > 0 && degrees[u.y] > q.MaxDegree {
+				continue
+			}
+			if i == 0 && wanted(q, []string{u.x}) {
+				longer[partial{u.x, u.y}]++
+			}
+			for p, n := range counts {
+				if !joins(p.key, u) {
+					continue
+				}
+				if q.Shape != enum.Path {
+					p.members += "|" + u.x
+				}
+				longer[partial{p.members, u.y}] += n
+			}
+		}
+		counts = longer
+	}
+	for p, n := range counts {
+		if q.Shape == enum.Path {
+			p.members += "|" + p.key
+		}
+		lines, joinSize = append(lines, p.members), joinSize+n
+	}
+	slices.Sort(lines)
+	return slices.Compact(lines), joinSize
+}

@@ -2,9 +2,7 @@ package enum
 
 import (
 	"context"
-	"fmt"
 	"math/big"
-	"slices"
 
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
@@ -13,15 +11,20 @@ import (
 
 // A Plan is a query bound to a snapshot, with the algorithm that will run it.
 type Plan struct {
-	query    Query
-	values   []*bihash.Side
-	joinSize *big.Int
-	// strategies are the algorithms that fit the query.
-	strategies []strategy
-	chosen     strategy
-	reason     string
+	query   Query
+	values  []*bihash.Side
+	problem problem
+	chosen  strategy
+	reason  string
+}
+
+// A problem is a query's data in the form that the algorithms for it read.
+type problem interface {
+	// strategy applies an algorithm that fits the query, in linear time.
+	strategy(Algorithm) strategy
+	joinSize() *big.Int
 	// counter returns a search for a lane that only counts.
-	counter func() search
+	counter() search
 }
 
 // A strategy is one algorithm applied to one query.
@@ -29,6 +32,8 @@ type strategy struct {
 	Candidate
 	// start prepares a new enumeration.
 	start func(context.Context) (search, error)
+	// refusal is set if the preparation would exceed the budget.
+	refusal *BudgetError
 }
 
 // ready is the start of a strategy that has nothing left to prepare.
@@ -47,21 +52,31 @@ func NewPlan(ctx context.Context, snap *dynamic.Snapshot, q Query) (*Plan, error
 	if err != nil {
 		return nil, err
 	}
-	if !q.selfJoin() {
-		return nil, &ParamError{"relation", "only a star over one relation can be run", "name a single relation"}
+	p := &Plan{query: q}
+	for _, in := range inputs {
+		p.values = append(p.values, in.members)
 	}
-	j := newSelfJoin(q, inputs[0])
-	w := j.workload()
-	scan := strategy{
-		Candidate: Candidate{Algorithm: AlgorithmScan, Preparation: j.preparation},
-		start:     ready(func() search { return j.scan(nothing) }),
+	switch {
+	case q.selfJoin():
+		p.problem = newSelfJoin(ctx, q, inputs[0])
+	case q.Shape == Star:
+		p.problem = newStarJoin(ctx, q, inputs)
+	case q.Shape == Path:
+		p.problem, p.values = newChain(ctx, q, inputs), []*bihash.Side{inputs[0].members, inputs[q.K-1].keys}
+	default:
+		if p.problem, err = newLeftDeepJoin(ctx, q, inputs); err != nil {
+			return nil, err
+		}
 	}
-	scan.DelayBound, scan.Note = w.scanDelay(q)
-	p := &Plan{query: q, values: j.values, joinSize: j.joinSize(), strategies: []strategy{j.dynamic(w), scan}, counter: j.counter}
-	if err := p.choose(); err != nil {
+	p.chosen, p.reason = choose(q, p.problem)
+	// A problem is left incomplete when ctx ends, so that error comes first.
+	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	return p, ctx.Err()
+	if p.chosen.refusal != nil {
+		return nil, p.chosen.refusal
+	}
+	return p, nil
 }
 
 // resolve returns one input for each relation joined.
@@ -78,32 +93,21 @@ func resolve(snap *dynamic.Snapshot, q Query) ([]input, error) {
 	return inputs, nil
 }
 
-func (p *Plan) choose() error {
-	wanted, reason := p.query.Algorithm, "it was asked for"
-	if wanted == AlgorithmAuto {
-		wanted, reason = AlgorithmDynamic, "it starts at once, from the top hub and join size that updates keep"
-		if p.strategies[0].DelayBound == nil {
-			wanted, reason = AlgorithmScan, p.strategies[0].Note
-		}
-	}
-	at := slices.IndexFunc(p.strategies, func(s strategy) bool { return s.Algorithm == wanted })
-	if at < 0 {
-		return &ParamError{"algorithm", fmt.Sprintf("%q does not fit this query", wanted), "use auto, dynamic or scan"}
-	}
-	p.chosen, p.reason = p.strategies[at], reason
-	return nil
-}
-
 // Query returns the plan's query, with its defaults filled in.
 func (p *Plan) Query() Query { return p.query }
 
 // Values returns the side that turns the ids of a column into text.
 func (p *Plan) Values(column int) *bihash.Side { return p.values[column] }
 
-// Explain says how the plan will run, and why.
+// Explain says how the plan will run, and why. Weighing the other algorithms
+// takes linear time, even where the plan itself needs none.
 func (p *Plan) Explain() Explanation {
-	e := Explanation{Candidate: p.chosen.Candidate, Reason: p.reason, JoinSize: p.joinSize}
-	for _, s := range p.strategies {
+	e := Explanation{Candidate: p.chosen.Candidate, Reason: p.reason, JoinSize: p.problem.joinSize()}
+	for _, a := range p.query.fitting() {
+		s := p.chosen
+		if a != s.Algorithm {
+			s = p.problem.strategy(a)
+		}
 		e.Candidates = append(e.Candidates, s.Candidate)
 	}
 	return e
@@ -121,10 +125,13 @@ func (p *Plan) Start(ctx context.Context) (*Enumeration, error) {
 
 // Count returns the number of rows without making them, or ctx's error.
 func (p *Plan) Count(ctx context.Context) (*big.Int, error) {
-	l := newLane(ctx, func(*Run) bool { return true })
+	l := quietLane(ctx)
 	l.total = new(exact.Sum)
-	if p.counter()(l); l.stopped {
+	if p.problem.counter()(l); l.stopped {
 		return nil, ctx.Err()
 	}
 	return l.total.Int(), nil
 }
+
+// quietLane returns a lane for work that gives no rows. It stops when ctx ends.
+func quietLane(ctx context.Context) *lane { return newLane(ctx, func(*Run) bool { return true }) }

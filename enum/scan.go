@@ -9,8 +9,10 @@ import (
 
 // An exclusion names the rows that a reservoir holds, and a scan leaves out.
 type exclusion struct {
-	hub      id   // rows whose members all have this key, unless it is none
-	diagonal bool // the rows (x, …, x)
+	hub id // rows whose members all have this key, unless it is none
+	// witness, if set, names one row for each root by its member at each
+	// depth. For a root that has no such row it returns none.
+	witness func(root id, depth int) id
 }
 
 var nothing = exclusion{hub: none}
@@ -130,8 +132,10 @@ func (sc *scanner) visitRoot(x id) {
 	sc.root, sc.run.Fixed[sc.rootColumn] = x, x
 	p := prefix{skip: none}
 	switch {
-	case sc.anchored || sc.excluded.diagonal:
+	case sc.anchored:
 		p.skip = x
+	case sc.excluded.witness != nil:
+		p.skip = sc.excluded.witness(x, 0)
 	case q.Combinations:
 		p.low = x + 1
 	case q.Top > 0:
@@ -155,6 +159,9 @@ func (sc *scanner) visitRoot(x id) {
 
 // extend finds the rows that begin with a prefix.
 func (sc *scanner) extend(p *prefix) {
+	if alike := sc.legs[p.depth].alike; alike != nil {
+		p.keys = coarsen(sc.lane, p.keys, alike)
+	}
 	switch {
 	case len(p.keys) < sc.minShared:
 	case sc.lane.total != nil && len(p.keys) == 1 && !p.inHub && sc.query.Top == 0:
@@ -188,8 +195,10 @@ func (sc *scanner) branch(p *prefix) {
 		if sc.anchored && !sc.admits(member) {
 			continue
 		}
-		if sc.anchored || member == p.skip {
+		if sc.anchored {
 			next.skip = p.skip
+		} else if member == p.skip {
+			next.skip = sc.excluded.witness(sc.root, next.depth)
 		}
 		if sc.query.Combinations {
 			next.low = member + 1
@@ -236,7 +245,7 @@ func (sc *scanner) countProduct(p *prefix, total *exact.Sum) {
 		total.AddProduct(sizes...)
 		return
 	}
-	// All but (x, …, x): for some column, the rows that first differ from it there.
+	// All but the witness: for some column, the rows that first differ from it there.
 	for first, size := range sizes {
 		sizes[first] = size - 1
 		total.AddProduct(sizes[first:]...)

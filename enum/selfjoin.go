@@ -1,9 +1,11 @@
 package enum
 
 import (
+	"context"
 	"iter"
 	"math/big"
 	"slices"
+	"sync"
 
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
@@ -21,20 +23,28 @@ type selfJoin struct {
 	hub         id
 	hubDegree   int
 	preparation string
+	// reduced makes the copy that the algorithms for any star read.
+	reduced func() *join
 }
 
-func newSelfJoin(q Query, in input) *selfJoin {
+func newSelfJoin(ctx context.Context, q Query, in input) *selfJoin {
 	j := &selfJoin{in: in, member: none, hub: none, star: star{
 		query:      q,
 		values:     slices.Repeat([]*bihash.Side{in.members}, q.K),
 		roots:      in.members,
 		rootKeys:   in.members,
 		legs:       slices.Repeat([]*leg{{members: in.keys, domain: in.members, tuples: in.Len()}}, q.K-1),
+		legColumns: inOrder(q.K)[1:],
 		ignored:    in.ignoredKeys(q),
 		keyText:    in.keys.Value,
 		keyBound:   in.keys.Bound(),
 		memberKeys: slices.Repeat([]adjacency{in.members}, q.K),
 	}}
+	if !q.prepares() {
+		// Only Explain will ask for the copy, perhaps after ctx has ended.
+		ctx = context.WithoutCancel(ctx)
+	}
+	j.reduced = sync.OnceValue(func() *join { return newStarJoin(ctx, q, slices.Repeat([]input{in}, q.K)) })
 	hub, hasHub := in.TopHub()
 	switch {
 	case q.Member != "":
@@ -53,6 +63,22 @@ func newSelfJoin(q Query, in input) *selfJoin {
 		j.preparation = "none"
 	}
 	return j
+}
+
+// prepares reports whether a self-join asks for an algorithm that cannot read
+// the relation as it is stored.
+func (q Query) prepares() bool {
+	return q.Delay > 0 || !slices.Contains([]Algorithm{AlgorithmAuto, AlgorithmDynamic, AlgorithmScan}, q.Algorithm)
+}
+
+func (j *selfJoin) strategy(a Algorithm) strategy {
+	switch a {
+	case AlgorithmDynamic:
+		return j.dynamic()
+	case AlgorithmScan:
+		return scanStrategy(j.query, j.workload(), j.preparation, func() search { return j.scan(nothing) })
+	}
+	return j.reduced().strategy(a)
 }
 
 // survey finds the degrees and the hub among those keys that are not ignored.

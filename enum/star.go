@@ -2,6 +2,7 @@ package enum
 
 import (
 	"math"
+	"math/big"
 
 	"github.com/cespare/xxhash/v2"
 
@@ -20,11 +21,16 @@ type adjacency interface {
 	From(of, low id) []id
 }
 
-// A domain is a set of ids.
-type domain interface {
-	Next(low id) (id, bool)
+// An extent is the size of a set of ids, and a number above all of them.
+type extent interface {
 	Len() int
 	Bound() int
+}
+
+// A domain is a set of ids.
+type domain interface {
+	extent
+	Next(low id) (id, bool)
 }
 
 // only is the domain of one id, or of none.
@@ -43,8 +49,9 @@ type star struct {
 	rootColumn int
 	roots      domain
 	rootKeys   adjacency
-	// legs are in the order of their columns. Equal columns may share one.
-	legs []*leg
+	// legs fill legColumns, in that order. Equal columns may share one.
+	legs       []*leg
+	legColumns []int
 	// ignored says which keys count nowhere. It is nil if all count.
 	ignored func(key id) bool
 
@@ -58,17 +65,40 @@ type star struct {
 // A leg leads from keys to the members of one column.
 type leg struct {
 	members adjacency
-	// domain holds every member that the leg leads to.
-	domain domain
+	// domain covers every member that the leg leads to.
+	domain extent
 	tuples int
+	// alike, if set, gives for each key the first that has the same members,
+	// in this leg and all later ones. Such keys have consecutive ids.
+	alike []id
+}
+
+// coarsen keeps one of each stretch of ascending keys that are alike, in place.
+func coarsen(l *lane, keys, alike []id) []id {
+	kept := keys[:0]
+	for from, to := range l.spans(0, len(keys)) {
+		for _, key := range keys[from:to] {
+			if len(kept) == 0 || kept[len(kept)-1] != alike[key] {
+				kept = append(kept, alike[key])
+			}
+		}
+	}
+	return kept
 }
 
 // column returns the column that the leg at a depth fills.
-func (s *star) column(depth int) int {
-	if depth < s.rootColumn {
-		return depth
+func (s *star) column(depth int) int { return s.legColumns[depth] }
+
+// inOrder returns the first k columns.
+func inOrder(k int) []int { return []int{0, 1, 2, 3, 4, 5, 6, 7}[:k] }
+
+// count returns a search for a lane that only counts. The excluded rows are
+// known by their number, so the scan can leave them out here too.
+func (s *star) count(excluded exclusion, size *big.Int) search {
+	return func(l *lane) {
+		l.total.AddBig(size)
+		s.scan(excluded)(l)
 	}
-	return depth + 1
 }
 
 // splits reports whether the part is less than the whole.

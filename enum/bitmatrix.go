@@ -1,0 +1,149 @@
+package enum
+
+import (
+	"math/bits"
+
+	"github.com/costar-db/costar/internal/bitvec"
+	"github.com/costar-db/costar/internal/sorted"
+)
+
+// stretch is the number of words that are listed or skipped together.
+const stretch = longestRun / 64
+
+func stretchesFor(words int) int { return (words + stretch - 1) / stretch }
+
+// A bitMatrix has a row for each choice of heavy members in all columns but the
+// last, and in it a bit for each heavy member of the last.
+type bitMatrix struct {
+	*join
+	// heavy has each column's members, ascending. A member's rank is its place here.
+	heavy [][]id
+	bits  bitset
+	width int // of a row, in words
+
+	// filled has the first word of each stretch that still has a bit set.
+	filled []int
+}
+
+func newBitMatrix(j *join, threshold int, indexes []*index) *bitMatrix {
+	m := &bitMatrix{join: j, heavy: make([][]id, len(indexes))}
+	for column, x := range indexes {
+		for member, degree := range x.members {
+			if degree > threshold {
+				m.heavy[column] = append(m.heavy[column], member)
+			}
+		}
+	}
+	last := len(indexes) - 1
+	m.width = wordsFor(len(m.heavy[last]))
+	words := m.width
+	for _, members := range m.heavy[:last] {
+		words *= len(members)
+	}
+	m.bits = make(bitset, words)
+	return m
+}
+
+// A factor is one key's column of the left matrix, as the product of the ranks
+// of its members, and its row of the right matrix.
+type factor struct {
+	ranks [maxK][]id
+	// packed is the last column's ranks as bits, or empty for a light key:
+	// one with fewer of them than a row has words.
+	packed bitset
+}
+
+// multiply takes the Boolean product of the matrices (first columns × keys) and
+// (keys × last column), as a sum with one term for each key.
+func (m *bitMatrix) multiply(l *lane) {
+	var f factor
+	row := make(bitset, m.width)
+	for key := range m.liveKeys {
+		if l.stopped {
+			return
+		}
+		for column, c := range m.columns {
+			f.ranks[column] = f.ranks[column][:0]
+			for _, member := range c.lists[key] {
+				rank, _ := sorted.Search(m.heavy[column], member)
+				f.ranks[column] = append(f.ranks[column], id(rank))
+			}
+		}
+		f.packed = nil
+		if ranks := f.ranks[len(m.columns)-1]; len(ranks) >= m.width {
+			clear(row)
+			row.add(ranks)
+			f.packed = row
+		}
+		m.add(l, &f, 0, 0, 0)
+	}
+	m.findFilled(l)
+}
+
+// add adds a key's term to the rows that begin with a prefix, whose last member
+// has the rank before.
+func (m *bitMatrix) add(l *lane, f *factor, column, prefix int, before id) {
+	ranks := f.ranks[column]
+	if m.isFollower(column) {
+		ranks = atLeast(ranks, before+1)
+	}
+	if column < len(m.columns)-1 {
+		for _, rank := range ranks[:len(ranks)-m.followers(column)] {
+			if m.add(l, f, column+1, prefix*len(m.heavy[column])+int(rank), rank); l.stopped {
+				return
+			}
+		}
+		return
+	}
+	row := m.bits[prefix*m.width:][:m.width]
+	if f.packed == nil {
+		l.spend(len(ranks))
+		row.add(ranks)
+		return
+	}
+	first := ranks[0] / 64
+	l.spend(m.width)
+	row[first] |= f.packed[first] &^ (1<<(ranks[0]%64) - 1)
+	bitvec.Or(row[first+1:], f.packed[first+1:])
+}
+
+func (m *bitMatrix) findFilled(l *lane) {
+	if len(m.bits) == 0 {
+		return
+	}
+	m.filled = make([]int, 0, len(m.bits)/m.width*stretchesFor(m.width))
+	for at := 0; at < len(m.bits) && !l.stopped; {
+		words := m.stretchAt(at)
+		if l.spend(len(words)); bitvec.Count(words) > 0 {
+			m.filled = append(m.filled, at)
+		}
+		at += len(words)
+	}
+}
+
+func (m *bitMatrix) stretchAt(at int) bitset {
+	return m.bits[at:][:min(stretch, m.width-at%m.width)]
+}
+
+// next lists one stretch, for which room is always large enough: the matrix is
+// only ever drained.
+func (m *bitMatrix) next(run *Run, room []id) (steps int) {
+	if len(m.filled) == 0 {
+		return 0
+	}
+	at, last := m.filled[0], len(m.heavy)-1
+	m.filled = m.filled[1:]
+	for column, prefix := last-1, at/m.width; column >= 0; column-- {
+		members := m.heavy[column]
+		run.Fixed[column], prefix = members[prefix%len(members)], prefix/len(members)
+	}
+	words, ids := m.stretchAt(at), room[:0]
+	for i, word := range words {
+		members := m.heavy[last][64*(at%m.width+i):]
+		for ; word != 0; word &= word - 1 {
+			ids = append(ids, members[bits.TrailingZeros64(word)])
+		}
+	}
+	run.Varying, run.IDs = 1<<last, ids
+	return last + len(words)
+}

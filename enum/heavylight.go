@@ -1,0 +1,34 @@
+package enum
+
+import (
+	"math"
+	"math/big"
+)
+
+// heavyLight is the paper's algorithm for any star. A row with a light member
+// comes from merging that member's keys. A column has at most |Rᵢ|/Δ heavy
+// members, so the full join of the rows without a light one is at most
+// ∏|Rᵢ| / Δ^(k−1). With
+//
+//	Δ = (2·∏|Rᵢ| / |full join|)^(1/(k−1))
+//
+// that is half of the full join, and Interleave keeps a delay of O(Δ).
+func (j *join) heavyLight() strategy {
+	k := len(j.columns)
+	indexes, maxDegree := j.indexes(k)
+	threshold := maxDegree
+	if size := approximate(j.size()); size > 0 {
+		ratio := 2 / size
+		for _, c := range j.columns {
+			ratio *= float64(c.tuples)
+		}
+		// Heavy degrees are at least threshold+1, so rounding down is safe.
+		threshold = int(min(math.Pow(ratio, 1/float64(k-1)), float64(maxDegree)))
+	}
+	return interleave(AlgorithmHeavyLight, j, j.partition(threshold, indexes))
+}
+
+func approximate(n *big.Int) float64 {
+	f, _ := n.Float64()
+	return f
+}
