@@ -129,6 +129,7 @@ func (d *delimited) split(into *row, line, end string) error {
 			if cell, line, end, err = d.quoted(opened[1:], end); err != nil {
 				return fmt.Errorf("line %d: %w", into.line, err)
 			}
+			into.spansLines = d.text.line > into.line
 			var stray string
 			if stray, line, more = d.cut(line); stray != "" {
 				return d.strayText(into)

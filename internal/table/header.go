@@ -164,12 +164,23 @@ func words(text string) []string {
 // or e-mail addresses.
 func lacksPattern(cell string, column []string) bool {
 	isCoded := func(value string) bool { return hasDigit(value) || strings.Contains(value, "@") }
-	isNumeric := func(value string) bool { return hasDigit(value) && !hasLetter(value) }
 	if len(column) > 0 && all(column, isNumeric) {
 		return !hasDigit(strings.TrimRight(cell, "12"))
 	}
 	// A short word of the letters a to f may well be a hexadecimal code.
 	return len(column) >= 3 && all(column, isCoded) && !isCoded(cell) && strings.Trim(cell, "abcdefABCDEF-:") != ""
+}
+
+// wordsAboveNumbers reports whether a column of numbers has words in both of the
+// first two rows, as under a header of two rows.
+func wordsAboveNumbers(rows []*row) bool {
+	for i, cell := range rows[1].cells {
+		column := columnOf(rows[2:], i)
+		if hasLetter(cell) && !hasDigit(rows[0].cell(i)) && len(column) >= 3 && all(column, isNumeric) {
+			return true
+		}
+	}
+	return false
 }
 
 // differsInCase reports whether all values are written one way and cell another.
@@ -180,6 +191,7 @@ func differsInCase(cell string, column []string) bool {
 	return len(column) >= 5 && style(cell) != style(column[0]) && all(column, func(value string) bool { return style(value) == style(column[0]) })
 }
 
+func isNumeric(text string) bool { return hasDigit(text) && !hasLetter(text) }
 func hasLetter(text string) bool { return strings.ContainsFunc(text, unicode.IsLetter) }
 func hasDigit(text string) bool  { return strings.ContainsFunc(text, unicode.IsDigit) }
 

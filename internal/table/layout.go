@@ -153,10 +153,12 @@ func (r *Reader) findStart(rows []*row) (int, error) {
 			verdict = judgeHeader(rows[i:], nil)
 		}
 		sure, likely := verdict == surelyHeader, verdict >= likelyHeader
-		switch gap, fuller := candidate.afterGap, candidate.filled() > fullest; {
+		gap, fuller := candidate.afterGap, candidate.filled() > fullest
+		secondHeader := i == first+1 && likely && wordsAboveNumbers(rows[first:])
+		switch {
 		case sure && fuller, !topIsHeader && (likely && fuller || sure && gap), allDetails && (gap || likely):
 			return i, nil
-		case !r.options.Header && (sure && gap || !topIsHeader && (sure || likely && gap)):
+		case !r.options.Header && (sure && gap || !topIsHeader && (sure || likely && gap || secondHeader)):
 			return 0, fmt.Errorf("%s %d (%s) looks like a header, but what is above it could belong to the table too; pass --skip-lines %d to start there, or --header or --no-header to start at %[1]s %[5]d",
 				r.traits.unit, candidate.line, quoteAll(candidate.cells), candidate.line-1, top.line)
 		}

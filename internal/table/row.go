@@ -39,13 +39,14 @@ const (
 
 // row is one record of a file.
 type row struct {
-	line     int // where it starts, from 1
-	cells    []string
-	values   []jsonscan.Value // for JSON, what the cells were read from
-	role     role
-	fault    string // why the row cannot be read
-	marked   bool   // starts with # or %, yet may be data
-	afterGap bool   // in the sample: a blank row comes before it
+	line       int // where it starts, from 1
+	cells      []string
+	values     []jsonscan.Value // for JSON, what the cells were read from
+	role       role
+	fault      string // why the row cannot be read
+	marked     bool   // starts with # or %, yet may be data
+	spansLines bool
+	afterGap   bool // in the sample: a blank row comes before it
 }
 
 func (r *row) cell(column int) string {

@@ -42,23 +42,29 @@ const (
 	notePlaceholder
 	noteUneven
 	noteMarked
+	noteTotal
+	noteHeaderAsData
+	noteLineBreak
 	noteRounded
 	noteGuarded
 )
 
 // noteFormats take the number of rows and their lines.
 var noteFormats = [...]string{
-	noteNoMember:    "Skipped %s without a member (%s).",
-	noteNoKey:       "Skipped %s without a key (%s).",
-	noteBroken:      "Skipped %s that could not be read (%s).",
-	noteComment:     "Ignored %s of comment (%s; change with --comment).",
-	noteHeaderAgain: "Ignored %s repeating the header (%s).",
-	noteArrayKey:    "In %s the key is an array (%s), which is one key of several parts, not several keys.",
-	notePlaceholder: "warning: in %s the key is or contains %[3]s (%[2]s). If that stands for a missing value it links strangers; pass --null '%[3]s' to skip such rows.",
-	noteUneven:      "warning: in %s the number of cells differs from the rest (%s); check that no value has slipped into another column.",
-	noteMarked:      "warning: read %s starting with # or %% as data (%s); pass --comment '#%%' to skip such lines.",
-	noteRounded:     "warning: in %s a value looks like 1.23E+15 (%s). A spreadsheet may have rounded long ids, which makes different ones equal.",
-	noteGuarded:     "warning: in %s a value starts with ' and a formula (%s). If an export added the ', export again with --raw or as NDJSON.",
+	noteNoMember:     "Skipped %s without a member (%s).",
+	noteNoKey:        "Skipped %s without a key (%s).",
+	noteBroken:       "Skipped %s that could not be read (%s).",
+	noteComment:      "Ignored %s of comment (%s; change with --comment).",
+	noteHeaderAgain:  "Ignored %s repeating the header (%s).",
+	noteArrayKey:     "In %s the key is an array (%s), which is one key of several parts, not several keys.",
+	notePlaceholder:  "warning: in %s the key is or contains %[3]s (%[2]s). If that stands for a missing value it links strangers; pass --null '%[3]s' to skip such rows.",
+	noteUneven:       "warning: in %s the number of cells differs from the rest (%s); check that no value has slipped into another column.",
+	noteMarked:       "warning: read %s starting with # or %% as data (%s); pass --comment '#%%' to skip such lines.",
+	noteTotal:        "warning: read %s that may hold totals as data (%s); pass the label to --null to skip such rows.",
+	noteHeaderAsData: "warning: read %s equal to the header as data (%s); if files were joined, load them one by one.",
+	noteLineBreak:    "warning: in %s a value holds a line break (%s); if a stray quote has joined rows, pass --no-quotes.",
+	noteRounded:      "warning: in %s a value looks like 1.23E+15 (%s). A spreadsheet may have rounded long ids, which makes different ones equal.",
+	noteGuarded:      "warning: in %s a value starts with ' and a formula (%s). If an export added the ', export again with --raw or as NDJSON.",
 }
 
 type note struct {
