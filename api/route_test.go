@@ -23,14 +23,14 @@ func parse(t *testing.T, route api.Route, rawQuery string) (api.Request, error) 
 	return route.Parse(values)
 }
 
-func requireRefusal(t *testing.T, err error, beginning string) *api.Error {
+func requireRefusal(t *testing.T, err error, beginning string) api.Error {
 	t.Helper()
 	var refusal *api.Error
 	require.ErrorAs(t, err, &refusal)
 	assert.Equal(t, http.StatusBadRequest, refusal.Status)
 	assert.True(t, strings.HasPrefix(refusal.Message, beginning), "%q should begin with %q", refusal.Message, beginning)
 	assert.NotEmpty(t, refusal.Hint)
-	return refusal
+	return *refusal
 }
 
 func TestURLAndJSONFillTheSameRequest(t *testing.T) {

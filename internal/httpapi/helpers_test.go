@@ -76,7 +76,7 @@ func (s *site) do(line, body string, headers ...string) answer {
 		r.Header.Add(name, value)
 	}
 	r.Host = r.Header.Get("Host")
-	response, err := s.server.Client().Do(r) //nolint:bodyclose // by the cleanup
+	response, err := s.server.Client().Do(r)
 	require.NoError(s.t, err)
 	s.t.Cleanup(func() { response.Body.Close() })
 	return answer{response, s.t}

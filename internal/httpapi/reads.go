@@ -60,7 +60,7 @@ func (h *handler) rows(w http.ResponseWriter, r *http.Request, request api.Reque
 	case r.Method == http.MethodHead:
 		return nil
 	case err != nil:
-		h.report(r, err)
+		_ = h.report(r, err) // too late to tell the client
 		out.abort()
 	}
 	w.Header().Set(api.TrailerRows, strconv.FormatUint(result.Rows, 10))

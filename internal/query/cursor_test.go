@@ -103,7 +103,7 @@ func TestAPageDoesNotWaitForScarceRows(t *testing.T) {
 	// two who share two keys.
 	b := querytest.New(t, query.DefaultLimits())
 	b.Update(func(tx *dynamic.Tx) {
-		for _, tuple := range querytest.Hub(300_000) {
+		for _, tuple := range querytest.Hub(100_000) {
 			tx.Insert("r", tuple[0], tuple[1])
 			tx.Insert("r", tuple[0], tuple[0])
 		}

@@ -2,6 +2,7 @@ package query
 
 import (
 	"io"
+	"iter"
 	"strconv"
 	"time"
 
@@ -17,16 +18,33 @@ const feedBytes = 64 << 10
 type feed struct {
 	out     io.Writer
 	tracker *metrics.Tracker
+	turn    turn
 
 	lines []byte
 	rows  uint64 // in lines
 
-	// sent is when the last write ended, and blocked how long all took.
-	sent    time.Time
-	blocked time.Duration
+	// sent is when the last write ended.
+	sent time.Time
 }
 
-func (f *feed) add(change enum.Change) error {
+// send writes the changes of a step, and finds them in the watch's turn.
+func (f *feed) send(changes iter.Seq[enum.Change]) error {
+	return f.turn.during(func() error {
+		for change := range changes {
+			f.add(change)
+			if len(f.lines) < feedBytes {
+				continue
+			}
+			if err := f.turn.outside(f.flush); err != nil {
+				return err
+			}
+		}
+		// A step that was cut short must not get the line that vouches for it.
+		return f.turn.ctx.Err()
+	})
+}
+
+func (f *feed) add(change enum.Change) {
 	opening := `{"op":"delete","x1":`
 	if change.Inserted {
 		opening = `{"op":"insert","x1":`
@@ -35,10 +53,6 @@ func (f *feed) add(change enum.Change) error {
 	f.lines = keytext.AppendQuoted(append(f.lines, `,"x2":`...), change.X2)
 	f.lines = append(f.lines, "}\n"...)
 	f.rows++
-	if len(f.lines) < feedBytes {
-		return nil
-	}
-	return f.flush()
 }
 
 // endStep says that the rows so far are the answer at seq.
@@ -50,10 +64,8 @@ func (f *feed) endStep(seq uint64) error {
 
 func (f *feed) flush() error {
 	f.tracker.AddRows(f.rows)
-	started := time.Now()
 	_, err := f.out.Write(f.lines)
 	f.sent = time.Now()
-	f.blocked += f.sent.Sub(started)
 	f.lines, f.rows = f.lines[:0], 0
 	return err
 }

@@ -33,13 +33,13 @@ func request(t require.TestingT, route api.Route, rawQuery string) api.Request {
 	return r
 }
 
-func requireStatus(t *testing.T, status int, err error) *api.Error {
+func requireStatus(t *testing.T, status int, err error) api.Error {
 	t.Helper()
 	var failure *api.Error
 	require.ErrorAs(t, err, &failure)
 	require.Equal(t, status, failure.Status, failure.Message)
 	require.NotEmpty(t, failure.Hint)
-	return failure
+	return *failure
 }
 
 // A recorder is an output that keeps everything.

@@ -59,6 +59,8 @@ type Service struct {
 	memory  int64
 
 	queries, cursors, watches *slots
+	// watchSeats is shared by the turns of all watches.
+	watchSeats chan struct{}
 
 	// lifetime ends with Close.
 	lifetime context.Context
@@ -74,6 +76,8 @@ func NewService(b Backend, l Limits, m *metrics.Metrics) *Service {
 		queries: newSlots(metrics.Query, l.Queries, "queries"),
 		cursors: newSlots(metrics.Cursor, l.Cursors, "cursors"),
 		watches: newSlots(metrics.Watch, l.Watches, "watches"),
+
+		watchSeats: newSeats(),
 	}
 	s.lifetime, s.stop = context.WithCancel(context.Background())
 	return s

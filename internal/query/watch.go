@@ -16,8 +16,6 @@ const (
 	// ticks, so the writer copies pages for one snapshot a tick, not for one
 	// a watcher.
 	stepTick = 20 * time.Millisecond
-	// longestRest keeps rests from feeding on the larger steps that they cause.
-	longestRest = time.Second
 	// soundnessCheck is how often an idle watch asks whether it may go on.
 	soundnessCheck = time.Second
 	// heartbeat is how often an idle watch repeats its sequence, so that both
@@ -33,7 +31,7 @@ const (
 // lost: its steps are just larger.
 func (s *Service) Watch(ctx context.Context, r api.Request, out Output) error {
 	return s.run(ctx, s.watches, r, func(j *job) error {
-		w := &watch{service: s, job: j, feed: feed{out: out, tracker: j.tracker}}
+		w := &watch{service: s, job: j, feed: feed{out: out, tracker: j.tracker, turn: turn{ctx: j.ctx, seats: s.watchSeats}}}
 		if err := w.open(r, out); err != nil {
 			return err
 		}
@@ -41,6 +39,7 @@ func (s *Service) Watch(ctx context.Context, r api.Request, out Output) error {
 			if err := w.step(); err != nil {
 				return err
 			}
+			time.Sleep(time.Until(time.Now().Add(stepTick).Truncate(stepTick)))
 		}
 	})
 }
@@ -100,29 +99,21 @@ func (w *watch) sendPresentRows() error {
 	if err != nil {
 		return err
 	}
-	for row := range e.Rows() {
-		if err := w.feed.add(enum.Change{Inserted: true, X1: row.Members[0], X2: row.Members[1]}); err != nil {
-			return err
+	return w.feed.send(func(yield func(enum.Change) bool) {
+		for row := range e.Rows() {
+			if !yield(enum.Change{Inserted: true, X1: row.Members[0], X2: row.Members[1]}) {
+				return
+			}
 		}
-	}
-	return e.Err()
+	})
 }
 
-// step waits for a later snapshot, sends the changes up to it, and rests.
+// step waits for a later snapshot, and sends the changes up to it.
 func (w *watch) step() error {
 	after, err := w.awaitLater()
 	if err != nil {
 		return err
 	}
-	started, blocked := time.Now(), w.feed.blocked
-	if err := w.advance(after); err != nil {
-		return err
-	}
-	return w.rest(time.Since(started) - (w.feed.blocked - blocked))
-}
-
-// advance makes after the snapshot that the watcher has been told.
-func (w *watch) advance(after *dynamic.Snapshot) error {
 	before := w.snap
 	defer before.Close()
 	w.snap = after
@@ -130,13 +121,7 @@ func (w *watch) advance(after *dynamic.Snapshot) error {
 	if err != nil {
 		return err
 	}
-	for change := range changes {
-		if err := w.feed.add(change); err != nil {
-			return err
-		}
-	}
-	// A step that was cut short must not get the line that vouches for it.
-	if err := w.ctx.Err(); err != nil {
+	if err := w.feed.send(changes); err != nil {
 		return err
 	}
 	return w.feed.endStep(after.Seq())
@@ -179,17 +164,4 @@ func (w *watch) checkSound() error {
 		}
 	}
 	return nil
-}
-
-// rest pauses after a step that took the given work, for long enough that all
-// watches together stay within about one core.
-func (w *watch) rest(work time.Duration) error {
-	watches := time.Duration(len(w.slots.taken))
-	wake := time.Now().Add(min(work*watches, longestRest) + stepTick).Truncate(stepTick)
-	select {
-	case <-time.After(time.Until(wake)):
-		return nil
-	case <-w.ctx.Done():
-		return w.ctx.Err()
-	}
 }
