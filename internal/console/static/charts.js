@@ -4,12 +4,12 @@ import { svg } from "./dom.js";
 import { compact, counted, exact } from "./format.js";
 
 /** A line through recent values, which spans their range. */
-export function sparkline(values, slots) {
+export function sparkline(values) {
   const [low, high] = [Math.min(...values), Math.max(...values)];
   const y = (value) => (high > low ? 22 - (20 * (value - low)) / (high - low) : 22);
-  const points = values.map((value, i) => `${slots - values.length + i + 1},${y(value)}`);
-  return svg("svg", { class: "sparkline", viewBox: `0 0 ${slots} 24`, preserveAspectRatio: "none", "aria-hidden": "true" },
-    svg("polyline", { points: [`0,${y(values[0])}`, ...points].join(" ") }));
+  const points = (values.length > 1 ? values : [low, low]).map((value, i) => `${i},${y(value)}`);
+  return svg("svg", { class: "sparkline", viewBox: `0 0 ${points.length - 1} 24`, preserveAspectRatio: "none", "aria-hidden": "true" },
+    svg("polyline", { points: points.join(" ") }));
 }
 
 /** A bar that fills a fraction of its cell. */
@@ -30,7 +30,7 @@ function bins(degrees) {
 
 /** Keys by degree. Both axes are logarithmic, since a few hubs stand beside a great many small keys. */
 export function histogram(degrees, width) {
-  const [height, left, top, bottom] = [340, 40, 20, 44];
+  const [height, left, top, bottom] = [352, 40, 20, 44];
   const columns = bins(degrees);
   const decades = Math.max(1, Math.ceil(Math.log10(Math.max(...columns.map(({ count }) => count)))));
   const base = height - bottom;

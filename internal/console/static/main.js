@@ -83,16 +83,19 @@ function drawFrame({ tab, relation }) {
 }
 
 async function poll() {
-  if (!document.hidden && failure?.status !== 401) {
-    try {
-      [listing, failure] = [await get("relations"), undefined];
-    } catch (error) {
-      failure = error;
-    }
-    await render();
+  if (document.hidden || failure?.status === 401) return;
+  try {
+    listing = await get("relations");
+    failure = undefined;
+  } catch (error) {
+    failure = error;
   }
-  setTimeout(poll, POLL_MS);
+  await render();
+}
+
+function keepPolling() {
+  poll().finally(() => setTimeout(keepPolling, POLL_MS));
 }
 
 addEventListener("hashchange", () => (listing || failure) && render({ reopen: true }));
-poll();
+keepPolling();

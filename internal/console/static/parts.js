@@ -30,6 +30,13 @@ export const table = (label, columns, rows) =>
 export const tableRows = (columns, rows) =>
   rows.map((row) => h("tr", {}, columns.map((column) => h("td", { class: column.class }, column.cell(row)))));
 
+/** Puts a new line of text into parent, and returns it. Work that has been replaced may still write there, unseen. */
+export function progress(parent, text) {
+  const line = h("span", {}, text);
+  fill(parent, line);
+  return line;
+}
+
 /** A shell command with a button that copies it. */
 export function command(text) {
   const code = h("code", {}, text);
@@ -50,8 +57,9 @@ export function command(text) {
 /**
  * Returns {start, stop} for work of which only the latest may run. start(work)
  * aborts the signal of the work before it, and shows a failure in errors.
+ * onBusy hears when work begins and when none is left.
  */
-export function latest(viewSignal, errors) {
+export function latest(viewSignal, errors, onBusy = () => {}) {
   let controller;
   const stop = () => controller?.abort();
   viewSignal.addEventListener("abort", stop);
@@ -59,11 +67,13 @@ export function latest(viewSignal, errors) {
     stop();
     const { signal } = (controller = new AbortController());
     fill(errors);
+    onBusy(true);
     try {
       await work(signal);
     } catch (error) {
       if (!signal.aborted) fill(errors, problem(error));
     }
+    if (controller.signal === signal) onBusy(false);
   }
   return { start, stop };
 }

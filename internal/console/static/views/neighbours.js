@@ -3,7 +3,7 @@ import { canvas, fill, h } from "../dom.js";
 import { amend, form, maxDegree, minShared, read, submit, text } from "../form.js";
 import { counted } from "../format.js";
 import { graph, layout } from "../graph.js";
-import { card, empty, keyList, latest, table, value } from "../parts.js";
+import { card, empty, keyList, latest, progress, table, value } from "../parts.js";
 import { href, remember } from "../route.js";
 
 const CLOSEST = 20;
@@ -41,8 +41,8 @@ export function neighbours({ relation, params, signal }) {
 
   async function draw(signal) {
     const member = asked().get("member");
-    fill(result, h("p", { class: "note" }, "Searching…"));
-    const rows = await allRows(amend(asked(), { top: CLOSEST, with: "shared,keys,jaccard" }), signal).finally(() => fill(result));
+    const line = progress(result, "Searching…");
+    const rows = await allRows(amend(asked(), { top: CLOSEST, with: "shared,keys,jaccard" }), signal).finally(() => line.remove());
     if (rows.length === 0) {
       fill(result, h("div", { class: "card" },
         empty("No neighbours", value(member), " is not a member, or shares no keys that pass the filters. Values must match exactly, case included.")));

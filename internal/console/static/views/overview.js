@@ -15,15 +15,11 @@ const TILES = [
   ["Join size, k = 2", (figures) => figures.join_size[2]],
 ];
 
-const JOIN_COLUMNS = [
-  { title: "k", cell: ([k]) => k },
-  { title: "Rows of the full join", class: "number long", cell: ([, size]) => exact(size) },
-];
-
 /** A relation's live figures, degrees and hubs. */
 export function overview({ relation, signal }) {
-  const [tiles, advice, hubList, joins] = [h("dl", { class: "tiles" }), h("div", {}), h("div", {}), h("div", {})];
-  let [recent, degrees, drawnSeq] = [[], undefined, undefined];
+  const [tiles, advice, hubList, joins] = [h("dl", { class: "tiles" }), h("div", {}), h("div", {}), h("dl", { class: "sizes" })];
+  let recent = [];
+  let degrees, drawnSeq;
   const chart = canvas((width) => degrees && (degrees.length > 0 ? histogram(degrees, width) : noKeys()), signal);
 
   async function update(figures) {
@@ -31,8 +27,8 @@ export function overview({ relation, signal }) {
     patch(tiles, TILES.map(([title, of]) =>
       h("div", { class: "card" },
         h("dt", {}, title),
-        h("dd", {}, exact(of(figures)), sparkline(recent.map((past) => Number(of(past))), Math.max(10, recent.length))))));
-    patch(joins, table("Join sizes", JOIN_COLUMNS, Object.entries(figures.join_size)));
+        h("dd", {}, exact(of(figures)), sparkline(recent.map((past) => Number(of(past))))))));
+    patch(joins, Object.entries(figures.join_size).map(([k, size]) => h("div", {}, h("dt", {}, `k = ${k}`), h("dd", {}, exact(size)))));
     if (figures.seq === drawnSeq) return;
 
     const [{ hubs }, distribution] = await Promise.all([

@@ -3,7 +3,7 @@ import { fill, h } from "../dom.js";
 import { download } from "../download.js";
 import { amend, choice, form, lines, maxDegree, minShared, number, read, submit, text, tick } from "../form.js";
 import { counted, duration, exact } from "../format.js";
-import { card, command, empty, keyList, latest, table, tableRows, value } from "../parts.js";
+import { card, command, empty, keyList, latest, progress, table, tableRows, value } from "../parts.js";
 import { href, remember } from "../route.js";
 import { planCard } from "./plan.js";
 
@@ -15,13 +15,15 @@ export function query({ relation, params, signal }) {
   const [errors, shell, rows, plan] = [h("div", {}), h("div", {}), h("div", { id: "rows" }), h("div", {})];
   const status = h("span", { id: "query-status", role: "status" });
   const total = h("strong", { id: "query-count", role: "status" });
-  const job = latest(signal, errors);
+  const job = latest(signal, errors, (busy) => (stop.hidden = !busy));
   const stop = h("button", { type: "button", hidden: true, onclick: job.stop }, "Stop");
   const format = h("select", { "aria-label": "Format" }, ["csv", "tsv", "ndjson", "arrow"].map((name) => h("option", {}, name)));
   const more = h("details", {}, h("summary", {}, "More parameters"), h("div", { class: "fields" }, moreFields()));
 
   const fresh = [...params.keys()].every((name) => name === "relation");
-  const element = form(fresh ? new URLSearchParams({ relation, combinations: true }) : amend(params, { relation: params.get("relation") ?? relation }), onSubmit,
+  const initial = amend(params, fresh ? { combinations: true } : {});
+  if (!initial.has("relation")) initial.set("relation", relation);
+  const element = form(initial, onSubmit,
     h("div", { class: "fields" }, mainFields()),
     more,
     h("div", { class: "actions" },
@@ -38,20 +40,12 @@ export function query({ relation, params, signal }) {
   });
 
   function action(label, work) {
-    return h("button", { type: "button", onclick: () => element.reportValidity() && start(work) }, label);
-  }
-
-  let running = 0;
-  async function start(work) {
-    running++;
-    stop.hidden = false;
-    await job.start(work);
-    stop.hidden = --running === 0;
+    return h("button", { type: "button", onclick: () => element.reportValidity() && job.start(work) }, label);
   }
 
   function onSubmit() {
     remember(read(element));
-    start(run);
+    job.start(run);
   }
 
   async function run(signal) {
@@ -59,37 +53,44 @@ export function query({ relation, params, signal }) {
     // One row more than is shown tells whether there are more.
     const limit = Math.min(asked.get("limit") ?? Infinity, ROWS_SHOWN + 1);
     const began = performance.now();
-    let [seen, columns, outcome] = [0, undefined, ""];
+    const line = progress(status, "Running…");
+    let seen = 0;
+    let columns;
     fill(rows);
     fill(plan);
-    fill(status, "Running…");
     try {
       const response = await request("query", amend(asked, { limit }), signal);
       for await (const batch of batches(response)) {
         if (!columns) fill(rows, table("Rows", (columns = columnsOf(batch[0], asked)), []));
         rows.querySelector("tbody").append(...tableRows(columns, batch.slice(0, ROWS_SHOWN - seen)));
         seen += batch.length;
-        fill(status, `${counted(seen, "row")} so far…`);
+        fill(line, `${counted(seen, "row")} so far…`);
       }
       const shown = seen > ROWS_SHOWN ? `First ${counted(ROWS_SHOWN, "row")}` : counted(seen, "row");
-      outcome = `${shown} in ${duration(performance.now() - began)}, at sequence ${exact(response.headers.get("Costar-Seq"))}`;
-    } finally {
-      if (running === 1 || outcome) fill(status, outcome || `Stopped after ${counted(seen, "row")}`);
+      fill(line, `${shown} in ${duration(performance.now() - began)}, at sequence ${exact(response.headers.get("Costar-Seq"))}`);
+    } catch (error) {
+      fill(line, `Stopped after ${counted(seen, "row")}`);
+      throw error;
     }
     if (seen === 0) fill(rows, empty("No rows", "No members share keys that pass these filters."));
     fill(plan, planCard(await get("explain", asked, signal)));
   }
 
   async function count(signal) {
-    fill(total, "Counting…");
-    const answer = await get("query", amend(read(element), { count: true }), signal).finally(() => fill(total));
-    fill(total, counted(answer.count, "row"));
+    const asked = amend(read(element), { count: true });
+    asked.delete("with"); // a count has no columns
+    const line = progress(total, "Counting…");
+    const answer = await get("query", asked, signal).finally(() => fill(line));
+    fill(line, counted(answer.count, "row"));
   }
 
-  const save = (signal) => download(whole(), `${relation}.${format.value}`, signal);
+  async function save(signal) {
+    const line = progress(total, "Downloading…");
+    await download(whole(), `${relation}.${format.value}`, signal).finally(() => fill(line));
+  }
 
   showCommand();
-  start(run);
+  job.start(run);
   return { content: [element, errors, card("Rows", status, rows), plan] };
 }
 
