@@ -130,6 +130,7 @@ func TestEveryRefusalIsJSONAndChangesNothing(t *testing.T) {
 		{"GET /v1/relations/logins/hubs?limit=1", "", 400, "limit"},
 		{"GET /v1/relations?snapshot=old", "", 410, "pin"},
 		{"DELETE /v1/relations/logins?member=alice", "", 400, "member"},
+		{"DELETE /v1/relations/other", "", 404, "other"},
 		{"DELETE /v1/relations/a.b", "", 400, "a.b"},
 		{"POST /v1/snapshots?ttl=10", "", 400, "ttl"},
 		{"POST /v1/snapshots?ttl=0s", "", 400, "ttl"},

@@ -4,10 +4,12 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"strings"
 	"sync"
 	"time"
 
 	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/enum"
 	"github.com/costar-db/costar/ingest"
 )
 
@@ -28,9 +30,13 @@ func (s *Service) Publish(ctx context.Context, relation string, payload []byte, 
 	return api.Ack{Seq: seq, Events: events}, failure(ctx, err)
 }
 
-// Drop removes a relation.
+// Drop removes a relation. It refuses an unknown one, so that a mistyped name
+// does not pass for deleted data.
 func (s *Service) Drop(ctx context.Context, relation string) (api.Ack, error) {
 	if err := s.mayWrite(relation); err != nil {
+		return api.Ack{}, err
+	}
+	if _, err := s.Stats(ctx, api.Request{Query: enum.Query{Relations: []enum.Input{{Name: relation}}}}); err != nil {
 		return api.Ack{}, err
 	}
 	seq, err := s.backend.Drop(ctx, relation)
@@ -82,7 +88,7 @@ func countEvents(payload []byte) (int, error) {
 		first := faults[0]
 		return 0, &api.Error{
 			Status:  http.StatusBadRequest,
-			Message: fmt.Sprintf("line %d: %s: %q", first.Line, first.Detail, first.Excerpt),
+			Message: strings.TrimSuffix(fmt.Sprintf("line %d: %s: %s", first.Line, first.Detail, first.Excerpt), ": "),
 			Hint:    "nothing was stored; an event looks like " + example,
 		}
 	case len(events) == 0:
