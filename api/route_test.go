@@ -40,22 +40,26 @@ func TestURLAndJSONFillTheSameRequest(t *testing.T) {
 			Member: "9007199254740993", Part: enum.Part{Index: 2, Of: 3},
 			MaxDegree: 50, SkipKeys: []string{"x,y", `["BOS","2004"]`}, MinShared: 4,
 			With: []enum.Evidence{enum.Keys, enum.Shared}, Top: 5, By: enum.Jaccard,
-			Algorithm: enum.AlgorithmMatrix, Delay: 6,
+			Algorithm: enum.AlgorithmScan,
 		},
 		Limit: new(0), MinSeq: 7, Snapshot: "pin", Format: api.TSV, Raw: true, Analyze: true,
 	}
 
 	got, err := parse(t, api.RouteExplain, `relation=a,b:flip&k=2&shape=star&member=9007199254740993&part=2/3&max_degree=50`+
-		`&skip_key=x,y&skip_key=["BOS","2004"]&min_shared=4&with=keys,shared&top=5&by=jaccard&algorithm=matrix&delay=6`+
+		`&skip_key=x,y&skip_key=["BOS","2004"]&min_shared=4&with=keys,shared&top=5&by=jaccard&algorithm=scan`+
 		`&limit=0&min_seq=7&snapshot=pin&format=tsv&raw=true&analyze=true&count=false`)
 	require.NoError(t, err)
 	assert.Equal(t, want, got)
 
 	got, err = api.RouteExplain.ParseJSON([]byte(`{"relation":["a","b:flip"],"k":2,"shape":"star","member":9007199254740993,
 		"part":"2/3","max_degree":"50","skip_key":["x,y",["BOS",2004]],"min_shared":4,"with":"keys,shared","top":5,"by":"jaccard",
-		"algorithm":"matrix","delay":6,"limit":0,"min_seq":7,"snapshot":"pin","format":"tsv","raw":true,"analyze":true,"count":false}`))
+		"algorithm":"scan","limit":0,"min_seq":7,"snapshot":"pin","format":"tsv","raw":true,"analyze":true,"count":false}`))
 	require.NoError(t, err)
 	assert.Equal(t, want, got)
+
+	got, err = parse(t, api.RouteQuery, "relation=r&shape=path&delay=6")
+	require.NoError(t, err)
+	assert.Equal(t, enum.Query{Relations: []enum.Input{{Name: "r"}}, Shape: enum.Path, Delay: 6}, got.Query)
 }
 
 func TestBadValuesAreRefusedByName(t *testing.T) {
