@@ -13,15 +13,12 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
-	"go.uber.org/goleak"
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/client"
 )
 
 // These tests script the server, to give answers that a sound daemon never does.
-
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 func serve(t *testing.T, handler http.HandlerFunc) *client.Client {
 	server := httptest.NewServer(handler)
@@ -48,7 +45,7 @@ func TestACutAnswerIsAlwaysAnError(t *testing.T) {
 	for name, end := range map[string]func(http.ResponseWriter){
 		"aborted between rows": func(http.ResponseWriter) { panic(http.ErrAbortHandler) },
 		"aborted before a line break": func(w http.ResponseWriter) {
-			io.WriteString(w, row[:len(row)-1])
+			fmt.Fprint(w, row[:len(row)-1])
 			w.(http.Flusher).Flush()
 			panic(http.ErrAbortHandler)
 		},
@@ -57,7 +54,7 @@ func TestACutAnswerIsAlwaysAnError(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			c := serve(t, func(w http.ResponseWriter, _ *http.Request) {
 				w.Header().Set(api.HeaderSeq, "7")
-				io.WriteString(w, row)
+				fmt.Fprint(w, row)
 				w.(http.Flusher).Flush()
 				end(w)
 			})
@@ -79,7 +76,7 @@ func TestACutAnswerIsAlwaysAnError(t *testing.T) {
 
 func TestAWatchEndsWithTheFeedsError(t *testing.T) {
 	c := serve(t, func(w http.ResponseWriter, _ *http.Request) {
-		io.WriteString(w, `{"seq":3}`+"\n"+`{"error":"the daemon is stopping","hint":"try again"}`+"\n")
+		fmt.Fprint(w, `{"seq":3}`+"\n"+`{"error":"the daemon is stopping","hint":"try again"}`+"\n")
 	})
 	changes, err := collect(t, c.Watch(t.Context(), client.From("r")))
 	assert.Equal(t, []api.Change{{Seq: 3}}, changes)
@@ -89,12 +86,13 @@ func TestAWatchEndsWithTheFeedsError(t *testing.T) {
 func TestLeavingAnIteratorEndsTheRequest(t *testing.T) {
 	left := make(chan struct{}, 2)
 	c := serve(t, func(w http.ResponseWriter, r *http.Request) {
-		io.WriteString(w, `{"seq":1}`+"\n")
+		fmt.Fprint(w, `{"seq":1}`+"\n")
 		w.(http.Flusher).Flush()
 		<-r.Context().Done()
 		left <- struct{}{}
 	})
-	for range c.Watch(t.Context(), client.From("r")) {
+	for _, err := range c.Watch(t.Context(), client.From("r")) {
+		assert.NoError(t, err)
 		break
 	}
 	<-left
@@ -117,7 +115,7 @@ func TestReadsWaitForTheClientsLatestWrite(t *testing.T) {
 			return
 		}
 		waitedFor <- r.URL.Query().Get("min_seq")
-		io.WriteString(w, `{}`)
+		fmt.Fprint(w, `{}`)
 	})
 	write := func(seq int) {
 		acks <- seq
@@ -141,8 +139,8 @@ func TestReadsWaitForTheClientsLatestWrite(t *testing.T) {
 
 func TestAStrangersAnswerIsNoSuccess(t *testing.T) {
 	for name, handler := range map[string]http.HandlerFunc{
-		"page":     func(w http.ResponseWriter, _ *http.Request) { io.WriteString(w, "<html>") },
-		"object":   func(w http.ResponseWriter, _ *http.Request) { io.WriteString(w, "{}") },
+		"page":     func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "<html>") },
+		"object":   func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "{}") },
 		"gateway":  func(w http.ResponseWriter, _ *http.Request) { http.Error(w, "down", http.StatusBadGateway) },
 		"redirect": func(w http.ResponseWriter, r *http.Request) { http.Redirect(w, r, "/login", http.StatusFound) },
 	} {

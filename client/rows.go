@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"iter"
@@ -79,11 +80,11 @@ func decodeLines[T any](open func() (io.ReadCloser, error), decode func(line str
 		lines := bufio.NewReaderSize(body, 64<<10)
 		for {
 			line, err := lines.ReadString('\n')
-			if err == io.EOF && line == "" {
+			if errors.Is(err, io.EOF) && line == "" {
 				return
 			}
 			value := none
-			if err == nil || err == io.EOF {
+			if err == nil || errors.Is(err, io.EOF) {
 				value, err = decode(line)
 			}
 			if err != nil {

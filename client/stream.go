@@ -63,7 +63,7 @@ func (s *Stream) Read(p []byte) (int, error) {
 	if err == nil {
 		return n, nil
 	}
-	if err != io.EOF {
+	if !errors.Is(err, io.EOF) {
 		return n, cut(s.ctx, err)
 	}
 	if s.Rows, err = strconv.ParseUint(s.resp.Trailer.Get(api.TrailerRows), 10, 64); err != nil {
@@ -82,12 +82,13 @@ func (s *Stream) WriteTo(w io.Writer) (int64, error) {
 // Close ends the query, if it is still running.
 func (s *Stream) Close() error { return s.resp.Body.Close() }
 
-// cut returns the error for an answer that ended early.
+// cut returns the error for an answer that ended early. It never wraps
+// [io.EOF], which a reader would take for a proper end.
 func cut(ctx context.Context, cause error) error {
 	switch {
 	case ctx.Err() != nil:
 		return ctx.Err()
-	case cause == io.EOF || errors.Is(cause, io.ErrUnexpectedEOF):
+	case errors.Is(cause, io.EOF) || errors.Is(cause, io.ErrUnexpectedEOF):
 		return fmt.Errorf("the answer was cut short: %w", io.ErrUnexpectedEOF)
 	}
 	return fmt.Errorf("the answer was cut short: %w: %w", io.ErrUnexpectedEOF, cause)
