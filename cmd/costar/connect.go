@@ -18,11 +18,12 @@ import (
 // addConnectionFlags adds the flags that connect reads.
 func addConnectionFlags(cmd *cobra.Command) {
 	flags := pflag.NewFlagSet("connection", pflag.ContinueOnError)
+	flags.SortFlags = false
 	flags.String("server", client.DefaultURL, "the daemon's `URL`")
 	flags.String("token", "", "the daemon's `token`")
 	flags.String("tls-ca", "", "trust the certificates in this PEM `file`")
 	bindEnv(flags)
-	cmd.Flags().AddFlagSet(flags)
+	addSection(cmd, connectionSection, flags)
 }
 
 // connect returns a client for the daemon that the command's flags name.
@@ -45,11 +46,9 @@ func connect(cmd *cobra.Command) (*client.Client, error) {
 	return c, nil
 }
 
-// withClient makes cmd a command that talks to a daemon. It comes last, so
-// that --help lists the command's own flags first.
+// withClient makes cmd a command that talks to a daemon.
 func withClient(cmd *cobra.Command, run func(ctx context.Context, c *client.Client, args []string) error) *cobra.Command {
 	addConnectionFlags(cmd)
-	cmd.Flags().SortFlags = false
 	if cmd.ValidArgsFunction == nil {
 		cmd.ValidArgsFunction = cobra.NoFileCompletions
 	}

@@ -42,8 +42,6 @@ taking credentials from the NATS_* variables as serve does.`,
 	// No variable stands in for this flag: generated data must never reach a real deployment unasked.
 	flags.StringVar(&config.NATSURL, "nats-url", "", "start no daemon, and feed the NATS at this `URL`")
 	flags.StringVar(&config.Prefix, "prefix", config.Prefix, "the deployment's subject `prefix`")
-	cmd.MarkFlagsMutuallyExclusive("nats-url", "http")
-	cmd.MarkFlagsMutuallyExclusive("nats-url", "nats-listen")
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if *duration < 0 {
@@ -51,6 +49,9 @@ taking credentials from the NATS_* variables as serve does.`,
 		}
 		run := runDemo
 		if config.NATSURL != "" {
+			if flags.Changed("http") || flags.Changed("nats-listen") {
+				return usagef("--http and --nats-listen have no meaning with --nats-url, which starts no daemon")
+			}
 			run = feedDeployment
 		}
 		ctx, stop := context.WithCancel(cmd.Context())

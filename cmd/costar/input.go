@@ -25,7 +25,7 @@ func addInputFlags(cmd *cobra.Command) *inputFlags {
 	in := &inputFlags{set: pflag.NewFlagSet("input", pflag.ContinueOnError)}
 	in.set.SortFlags = false
 	in.options.AddFlags(in.set)
-	cmd.Flags().AddFlagSet(in.set)
+	addSection(cmd, fileSection, in.set)
 	completeFlag(cmd, "input-format", table.Formats)
 	return in
 }

@@ -11,7 +11,6 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/bihash"
-	"github.com/costar-db/costar/client"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/format"
 	"github.com/costar-db/costar/internal/query"
@@ -53,10 +52,12 @@ which may be left out, is any name for the file.`,
 	q.out = newPrinter(q.Command)
 	q.Flags().StringVar(&q.file, "file", "", "answer from this `file` (- is standard input), read as load does")
 	q.input = addInputFlags(q.Command)
-	return withClient(q.Command, q.run)
+	addConnectionFlags(q.Command)
+	q.RunE = func(cmd *cobra.Command, args []string) error { return q.run(cmd.Context(), args) }
+	return q.Command
 }
 
-func (q *queryCommand) run(ctx context.Context, c *client.Client, args []string) error {
+func (q *queryCommand) run(ctx context.Context, args []string) error {
 	if len(args) == 0 {
 		args = []string{"file"}
 	}
@@ -76,6 +77,11 @@ func (q *queryCommand) run(ctx context.Context, c *client.Client, args []string)
 	if err := q.refuseInputFlags(); err != nil {
 		return err
 	}
+	c, err := connect(q.Command)
+	if err != nil {
+		return err
+	}
+	defer c.Close()
 	if req.Count {
 		count, err := c.Count(ctx, req)
 		if err != nil {

@@ -4,7 +4,10 @@ import (
 	"bufio"
 	"cmp"
 	"encoding/csv"
+	"errors"
 	"io"
+	"slices"
+	"strconv"
 	"sync"
 	"time"
 
@@ -75,7 +78,7 @@ func pipeRows(source rowSource, req api.Request, out io.Writer, show func(io.Wri
 func showLines(terminal io.Writer, text io.Reader) error {
 	for lines := bufio.NewReader(text); ; {
 		line, err := lines.ReadBytes('\n')
-		if err == io.EOF {
+		if errors.Is(err, io.EOF) {
 			return nil
 		}
 		if err == nil {
@@ -98,9 +101,9 @@ func showTable(terminal io.Writer, text io.Reader) error {
 	}
 	columns := make([]display.Column, len(header))
 	for i, title := range header {
-		columns[i] = display.Column{Title: title, Number: title == string(enum.Shared)}
+		columns[i] = display.Column{Title: title, Number: title == string(enum.Shared) || title == string(enum.Jaccard)}
 	}
-	table := display.NewTable(terminal, columns...)
+	table, jaccard := display.NewTable(terminal, columns...), slices.Index(header, string(enum.Jaccard))
 
 	var mu sync.Mutex
 	flush := func() error {
@@ -113,11 +116,14 @@ func showTable(terminal io.Writer, text io.Reader) error {
 	defer timer.Stop()
 	for {
 		record, err := records.Read()
-		if err == io.EOF {
+		if errors.Is(err, io.EOF) {
 			return flush()
 		}
 		if err != nil {
 			return cmp.Or(err, flush())
+		}
+		if jaccard >= 0 {
+			record[jaccard] = rounded(record[jaccard])
 		}
 		mu.Lock()
 		table.Add(record...)
@@ -132,4 +138,13 @@ func showTable(terminal io.Writer, text io.Reader) error {
 			}
 		}
 	}
+}
+
+// rounded shortens a ratio for the eye. Other formats keep all its digits.
+func rounded(ratio string) string {
+	value, err := strconv.ParseFloat(ratio, 64)
+	if err != nil {
+		return ratio
+	}
+	return strconv.FormatFloat(value, 'f', 4, 64)
 }

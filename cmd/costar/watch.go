@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 
@@ -51,7 +52,7 @@ table, and a pipe NDJSON with a {"seq":N} line after each consistent step.`,
 			}
 			return nil
 		})
-		if ctx.Err() != nil {
+		if errors.Is(err, context.Canceled) {
 			return nil // an interrupt is how a watch is meant to end
 		}
 		return err
