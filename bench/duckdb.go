@@ -33,7 +33,8 @@ func (b *bench) measureDuckDB(ctx context.Context, j job) (*measurement, error) 
 	// DuckDB locks the file that it writes, and the null device is shared
 	// with every other program.
 	_, nullErr := copyTo(ctx, db, "SELECT 1", os.DevNull)
-	if nullErr != nil {
+	if nullErr != nil && !b.duckDBPiped {
+		b.duckDBPiped = true
 		log.Printf("DuckDB will write to a pipe: %v", nullErr)
 	}
 	m, err := b.measure(ctx, contestant{peer: true, run: func(ctx context.Context, check bool) (outcome, error) {
@@ -45,7 +46,7 @@ func (b *bench) measureDuckDB(ctx context.Context, j job) (*measurement, error) 
 		rows, err := copyTo(ctx, db, j.sql, os.DevNull)
 		return out.outcome(rows), err
 	}})
-	b.duckDBResults[j.name+j.sql], b.duckDBPiped = m, b.duckDBPiped || nullErr != nil
+	b.duckDBResults[j.name+j.sql] = m
 	return m, err
 }
 

@@ -151,7 +151,7 @@ func goCommand(ctx context.Context, args ...string) (string, error) {
 		return "", fmt.Errorf("find costar's source, which works only from its bench folder: %w", err)
 	}
 	command := exec.CommandContext(ctx, "go", args...)
-	command.Dir, command.Env = string(bytes.TrimSpace(dir)), append(os.Environ(), "CGO_ENABLED=0")
+	command.Dir = string(bytes.TrimSpace(dir))
 	output, err := command.CombinedOutput()
 	if err != nil {
 		return "", fmt.Errorf("%v: %w\n%s", command, err, output)

@@ -55,6 +55,8 @@ func list(dst []uint32, words []uint64, base uint32) int {
 }
 
 // bytePositions lists the set bits of each byte, for listAVX2.
+//
+//nolint:unused // Assembly reads it.
 var bytePositions = func() (table [256][8]uint8) {
 	for b := range table {
 		n := 0
@@ -69,6 +71,8 @@ var bytePositions = func() (table [256][8]uint8) {
 }()
 
 // wordPositions counts from 0 to 63, for listAVX512.
+//
+//nolint:unused // Assembly reads it.
 var wordPositions = func() (table [64]uint8) {
 	for i := range table {
 		table[i] = uint8(i)
