@@ -3,9 +3,7 @@ package enum_test
 import (
 	"context"
 	"fmt"
-	"math"
 	"math/big"
-	"runtime"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -13,6 +11,7 @@ import (
 
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/enum"
+	"github.com/costar-db/costar/internal/instance"
 )
 
 // theoremBound returns 8k·⌈join size / J⌉ + 2,048.
@@ -92,8 +91,8 @@ func TestLargeKeysUnderEachFilter(t *testing.T) {
 }
 
 func TestFiltersKeepADelayBound(t *testing.T) {
-	w := d0d1(400)
-	for _, q := range []enum.Query{{Combinations: true}, {MaxDegree: 100}, {SkipKeys: []string{"hub"}}, {Member: "b1"}} {
+	w := copies(instance.D0D1(400))
+	for _, q := range []enum.Query{{Combinations: true}, {MaxDegree: 100}, {SkipKeys: []string{"y0"}}, {Member: "x401"}} {
 		q.Relations = over("r")
 		p := w.plan(t, q)
 		require.NotNil(t, p.Explain().DelayBound, "%+v", q)
@@ -105,19 +104,10 @@ func TestFiltersKeepADelayBound(t *testing.T) {
 	}
 }
 
-// d0d1 is the paper's D₀ ∪ D₁ as one relation: a key of n members, beside √n
-// members that share √n other keys.
-func d0d1(n int) *world {
-	w, root := newWorld(), int(math.Sqrt(float64(n)))
-	w.fill("r", names("a", n), []string{"hub"})
-	w.fill("r", names("b", root), names("k", root))
-	return w
-}
-
 func TestDelayOnD0D1StaysFlatWhereTheScansGrows(t *testing.T) {
 	var dynamicDelays, scanDelays []uint64
 	for _, n := range []int{400, 6400, 25_600} {
-		w := d0d1(n)
+		w := copies(instance.D0D1(n))
 		dynamicDelays = append(dynamicDelays, measure(t, w.plan(t, enum.Query{Relations: over("r")})).MaxDelay)
 		scanDelays = append(scanDelays, measure(t, w.plan(t, enum.Query{Relations: over("r"), Algorithm: enum.AlgorithmScan})).MaxDelay)
 	}
@@ -148,12 +138,8 @@ func TestMemoryDoesNotGrowWithTheAnswer(t *testing.T) {
 	w.fill("r", names("a", 3000), []string{"hub"})
 	w.fill("r", names("b", 2900), []string{"other", "again"})
 	p := w.plan(t, enum.Query{Relations: over("r")})
-	var before, after runtime.MemStats
-	runtime.ReadMemStats(&before)
-	stats := measure(t, p)
-	runtime.ReadMemStats(&after)
-	require.EqualValues(t, 3000*3000+2900*2900, stats.Rows)
-	require.Less(t, after.TotalAlloc-before.TotalAlloc, uint64(1<<20))
+	bytes := allocated(func() { require.EqualValues(t, 3000*3000+2900*2900, measure(t, p).Rows) })
+	require.Less(t, bytes, int64(1<<20))
 }
 
 func TestFreedIDsAndSkippedHubsCostNoSteps(t *testing.T) {

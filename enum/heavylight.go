@@ -25,7 +25,7 @@ func (j *join) heavyLight() strategy {
 		// Heavy degrees are at least threshold+1, so rounding down is safe.
 		threshold = int(min(math.Pow(ratio, 1/float64(k-1)), float64(maxDegree)))
 	}
-	return interleave(AlgorithmHeavyLight, j, j.partition(threshold, indexes))
+	return j.interleaved(AlgorithmHeavyLight, j.partition(threshold, indexes))
 }
 
 func approximate(n *big.Int) float64 {

@@ -3,8 +3,10 @@ package enum_test
 import (
 	"context"
 	"fmt"
+	"iter"
 	"math/big"
 	"math/rand/v2"
+	"runtime"
 	"slices"
 	"sync"
 
@@ -13,6 +15,7 @@ import (
 
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/enum"
+	"github.com/costar-db/costar/internal/instance"
 )
 
 // A world is a store and its model, changed together.
@@ -45,10 +48,31 @@ func (w *world) fill(relation string, members, keys []string) {
 	}
 }
 
-func (w *world) plan(t require.TestingT, q enum.Query) *enum.Plan {
+// load inserts tuples into the store alone, for tests that need no oracle.
+func (w *world) load(relation string, tuples iter.Seq2[string, string]) {
+	w.store.Update(w.store.Seq()+1, func(tx *dynamic.Tx) {
+		for x, y := range tuples {
+			tx.Insert(relation, x, y)
+		}
+	})
+}
+
+// copies loads one of the paper's instances as both r and s.
+func copies(r instance.Relation) *world {
+	w := newWorld()
+	w.load("r", r.All)
+	w.load("s", r.All)
+	return w
+}
+
+func (w *world) tryPlan(q enum.Query) (*enum.Plan, error) {
 	snap := w.store.Snapshot()
 	defer snap.Close()
-	p, err := enum.NewPlan(context.Background(), snap, q)
+	return enum.NewPlan(context.Background(), snap, q)
+}
+
+func (w *world) plan(t require.TestingT, q enum.Query) *enum.Plan {
+	p, err := w.tryPlan(q)
 	require.NoError(t, err)
 	return p
 }
@@ -169,6 +193,15 @@ func measure(t require.TestingT, p *enum.Plan) enum.Stats {
 	require.EqualValues(t, rows, e.Stats().Rows)
 	requireDelayKept(t, p, e.Stats())
 	return e.Stats()
+}
+
+// allocated returns the bytes that work allocates.
+func allocated(work func()) int64 {
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	work()
+	runtime.ReadMemStats(&after)
+	return int64(after.TotalAlloc - before.TotalAlloc)
 }
 
 // requireAnswer checks a plan's rows, its count and its promise.

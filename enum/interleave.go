@@ -2,21 +2,25 @@ package enum
 
 import "math/big"
 
-// interleave is the paper's Interleave lemma. The heavy rows of a partition are
-// scanned in at most T steps, with no bound on the delay. The light rows are
-// merged, which must visit each of the T′ rows of their full join, and visits
-// at most δ, the threshold, for one row of the answer. So the scan may be silent
-// for δ·T/T′ steps before it is paused for each light row, and the light rows
-// outlast it. If they are at least half of the full join, the delay is O(δ).
+// interleave is the paper's Interleave lemma. One side is a scan of at most T
+// steps with no bound on its delay. The other side has at least T′ steps to
+// take, and gives a row after at most δ of them. Running the scan T/T′ steps for
+// each of those lets the other side outlast it, so the scan is paused for one
+// row after each δ·T/T′ steps of silence. That pace is what interleave returns.
 //
 // The printed proof has the ratio the wrong way round. The pausing itself is
-// Deduplicate's, with the merge for a reservoir of at least T′/δ rows.
-func interleave(a Algorithm, whole *join, p partition) strategy {
-	q, pace := whole.query, new(big.Int)
-	heavySize := p.heavy.size()
-	if heavySize.Sign() > 0 {
-		lightSize := new(big.Int).Sub(whole.size(), heavySize)
-		pace = ceilDiv(times(p.heavy.workload().scanSteps(q), p.threshold), lightSize)
+// deduplicate's, for which the other side is a reservoir of at least T′/δ rows.
+func interleave(scanSteps, boundedSteps *big.Int, delay int) (pace *big.Int) {
+	return ceilDiv(times(scanSteps, delay), boundedSteps)
+}
+
+// interleaved scans the heavy rows of a partition and merges the light ones. The
+// merge visits each row of its full join, and at most threshold of them for one
+// row of the answer. If it has half of the full join, the delay is O(threshold).
+func (j *join) interleaved(a Algorithm, p partition) strategy {
+	q, pace := j.query, new(big.Int)
+	if heavySize := p.heavy.size(); heavySize.Sign() > 0 {
+		pace = interleave(p.heavy.workload().scanSteps(q), new(big.Int).Sub(j.size(), heavySize), p.threshold)
 	}
 	return strategy{
 		Candidate: Candidate{

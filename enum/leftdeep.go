@@ -12,4 +12,4 @@ package enum
 // The argument needs the last part of the last relation's keys projected away,
 // which the paper omits: keys that differ only there add to the full join
 // without adding a row to pace with.
-func (j *join) leftDeep() strategy { return interleave(AlgorithmLeftDeep, j, j.halve()) }
+func (j *join) leftDeep() strategy { return j.interleaved(AlgorithmLeftDeep, j.halve()) }

@@ -57,11 +57,11 @@ func requireTheorem(t require.TestingT, p *enum.Plan, tuples, joinSize, rows int
 	require.NotNil(t, e.DelayBound)
 	d, join, k, delay := float64(tuples), float64(max(joinSize, 1)), float64(p.Query().K), float64(e.Delay)
 	limit := map[enum.Algorithm]float64{
-		enum.AlgorithmReservoir:  14 * k * join / math.Pow(float64(max(rows, 1)), 1/k),
+		enum.AlgorithmReservoir:  8 * k * join / math.Pow(float64(max(rows, 1)), 1/k),
 		enum.AlgorithmTwoPath:    8 * d * d / join,
-		enum.AlgorithmHeavyLight: 12 * k * math.Pow(2*math.Pow(d/k, k)/join, 1/(k-1)),
+		enum.AlgorithmHeavyLight: 10 * k * math.Pow(2*math.Pow(d/k, k)/join, 1/(k-1)),
 		enum.AlgorithmMatrix:     2 * (k - 1) * delay,
-		enum.AlgorithmLeftDeep:   12 * k * 2 * math.Pow(d/k, k) / join,
+		enum.AlgorithmLeftDeep:   22 * k * math.Pow(d/k, k) / join,
 		enum.AlgorithmPath:       4 * (k - 1) * math.Pow(delay, k-1),
 		enum.AlgorithmScan:       16 * k * d,
 	}[e.Algorithm]

@@ -6,7 +6,7 @@ package enum
 //
 // The members of degree δ or more hold the other half. There are at most |R|/δ
 // of them and each joins at most |S| tuples, so δ ≤ 2·|R|·|S| / |full join|.
-func (j *join) twoPath() strategy { return interleave(AlgorithmTwoPath, j, j.halve()) }
+func (j *join) twoPath() strategy { return j.interleaved(AlgorithmTwoPath, j.halve()) }
 
 // halve partitions by the roots, at the least threshold at which the light ones
 // hold half of the full join. Their followers are split with them.
