@@ -38,6 +38,7 @@ export function form(params, onSubmit, ...content) {
     if (!params.has(control.name)) continue;
     if (control.type === "checkbox") control.checked = params.get(control.name).split(",").includes(control.value);
     else control.value = params.getAll(control.name).join("\n");
+    if (control.selectedIndex < 0) control.selectedIndex = 0;
   }
   return element;
 }

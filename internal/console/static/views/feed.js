@@ -20,9 +20,8 @@ export function feed({ relation, params, signal }) {
   const memberLink = (member) => h("a", { href: href("neighbours", { relation, member }) }, value(member));
   const columns = [
     { title: "Sequence", class: "number", cell: (change) => exact(change.seq) },
-    { title: "Pair", cell: ({ op }) => h("span", { class: op === "insert" ? "badge good" : "badge bad" }, op === "insert" ? "appeared" : "disappeared") },
-    { title: "x1", cell: (change) => memberLink(change.x1) },
-    { title: "x2", class: "stretch", cell: (change) => memberLink(change.x2) },
+    { title: "Change", cell: ({ op }) => h("span", { class: op === "insert" ? "badge good" : "badge bad" }, op === "insert" ? "appeared" : "disappeared") },
+    { title: "Pair", class: "prose pair", cell: ({ x1, x2 }) => [memberLink(x1), h("span", { class: "note" }, " and "), memberLink(x2)] },
   ];
   let paused, state;
 

@@ -55,7 +55,7 @@ export function neighbours({ relation, params, signal }) {
     fill(result,
       card(value(member), `${found}, through ${counted(plan.allKeys, "key")}${omitted}`,
         canvas((width) => graph(member, plan, width, hrefOf), signal).element),
-      card("Evidence", "Closest first", table("Neighbours", [
+      card("Evidence", "Most shared keys first", table("Neighbours", [
         { title: "Neighbour", cell: (row) => memberLink(row.x2) },
         { title: "Shared", class: "number", cell: (row) => row.shared },
         { title: "Jaccard", class: "number", cell: (row) => row.jaccard.toFixed(3) },
