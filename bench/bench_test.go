@@ -16,21 +16,31 @@ import (
 )
 
 func TestEveryPeerAgreesOnSmallRelations(t *testing.T) {
-	// The stand-in for lahman has its two-part keys, and values that need quotes.
-	data, file := t.TempDir(), "player,team,year\n"
-	for _, tuple := range generate.Uniform(2000).Generate(1) {
-		file += fmt.Sprintf("\"Player, \"\"%d\"\" \",T%d,%d\n", tuple.X, tuple.Y%20, tuple.Y)
+	// Small stand-ins take the names of the relations that some suites ask for.
+	data := t.TempDir()
+	standIn := func(name string, seed uint64, line func(x, y uint32) string) {
+		lines := []string{line(0, 0)} // as a header
+		for _, tuple := range generate.Uniform(2000).Generate(seed) {
+			lines = append(lines, line(tuple.X, tuple.Y))
+		}
+		require.NoError(t, os.WriteFile(filepath.Join(data, name+".csv"), []byte(strings.Join(lines, "\n")), 0o600))
 	}
-	require.NoError(t, os.WriteFile(filepath.Join(data, "lahman.csv"), []byte(file), 0o600))
+	plain := func(x, y uint32) string { return fmt.Sprint(x, ",", y) }
+	standIn("lahman", 1, func(x, y uint32) string { return fmt.Sprintf(`"Player, ""%d"" ",T%d,%d`, x, y%20, y) })
+	standIn("openflights", 2, plain)
+	standIn("mushroom", 3, plain)
+	standIn("mushroom-rare", 4, plain)
 
-	var out strings.Builder
-	c := config{
-		data: data, repeats: 1, size: 0.02, slow: time.Minute,
-		relations: selection{"lahman", "hub"},
-		suites:    selection{"csv", "http", "ids", "triples", "queries", "updates"},
+	for relations, suites := range map[string]selection{
+		"hub":    {"csv", "http", "ids", "updates"},
+		"lahman": {"csv", "triples"},
+		"lahman,openflights,mushroom,mushroom-rare": {"queries"},
+	} {
+		var out strings.Builder
+		c := config{data: data, repeats: 1, size: 0.02, slow: time.Minute, relations: strings.Split(relations, ","), suites: suites}
+		require.NoError(t, run(t.Context(), c, &out))
+		assert.Equal(t, len(suites), strings.Count(out.String(), "Geometric mean"), out.String())
 	}
-	require.NoError(t, run(t.Context(), c, &out))
-	assert.Equal(t, len(c.suites), strings.Count(out.String(), "Geometric mean"), out.String())
 }
 
 func TestADifferentAnswerFailsTheRun(t *testing.T) {

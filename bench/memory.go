@@ -66,6 +66,7 @@ func procField(path, field string) (string, error) {
 // liveHeap returns the bytes that Go's heap holds after a collection.
 func liveHeap() int64 {
 	runtime.GC()
+	runtime.GC() // Pools take two to empty.
 	var stats runtime.MemStats
 	runtime.ReadMemStats(&stats)
 	return int64(stats.HeapAlloc)
