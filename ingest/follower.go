@@ -25,14 +25,16 @@ const (
 	secondLook = 250 * time.Millisecond
 )
 
-// Config is what a follower needs. Observer and Log may be nil.
+// Config is what a follower needs. Writable, Observer and Log may be nil.
 type Config struct {
 	JetStream   jetstream.JetStream
 	Prefix      string // of the subjects; "costar" if empty
 	Store       *dynamic.Store
 	Checkpoints Checkpoints
-	Observer    Observer
-	Log         *zap.Logger
+	// Writable ends, with the cause, if the broker is known to have stopped storing messages.
+	Writable context.Context
+	Observer Observer
+	Log      *zap.Logger
 }
 
 // Observer counts what a follower does with events.
@@ -51,6 +53,7 @@ type Follower struct {
 	stream      stream.Stream
 	store       *dynamic.Store
 	checkpoints Checkpoints
+	writable    context.Context
 	observer    Observer
 	log         *zap.Logger
 
@@ -73,6 +76,7 @@ func NewFollower(c Config) *Follower {
 		stream:      stream.Stream{JS: c.JetStream, Prefix: cmp.Or(stream.Prefix(c.Prefix), stream.DefaultPrefix)},
 		store:       c.Store,
 		checkpoints: c.Checkpoints,
+		writable:    cmp.Or(c.Writable, context.Background()),
 		observer:    cmp.Or(c.Observer, Observer(nobody{})),
 		log:         cmp.Or(c.Log, zap.NewNop()),
 		held:        map[Pin]*heldPin{},

@@ -101,12 +101,16 @@ func (f *Follower) send(ctx context.Context, relation string, msg *nats.Msg) (ui
 	return ack.Sequence, f.refusal(w, ack.Sequence)
 }
 
-// deliver waits for the broker's acknowledgement, but not beyond the stretch
-// of readiness: after a lost connection none will come.
+// deliver waits for the broker's acknowledgement, but not once it is clear
+// that none will come: after a lost connection, or a failure of its disk.
 func (f *Follower) deliver(ctx context.Context, ready *condition, msg *nats.Msg) (*jetstream.PubAck, error) {
+	if err := context.Cause(f.writable); err != nil {
+		return nil, f.explain(err)
+	}
 	wait, cancel := context.WithTimeout(ctx, ackTimeout)
 	defer cancel()
 	defer context.AfterFunc(ready.lasts, cancel)()
+	defer context.AfterFunc(f.writable, cancel)()
 	ack, err := f.stream.JS.PublishMsg(wait, msg, jetstream.WithRetryAttempts(resends), jetstream.WithRetryWait(resendWait))
 	switch {
 	case err == nil:
@@ -130,17 +134,23 @@ func (f *Follower) explain(err error) *api.Error {
 			Message: fmt.Sprintf("the message is too large: NATS takes at most %d bytes, headers included", f.MaxPayload()),
 			Hint:    "send the events in several requests",
 		}
+	case f.writable.Err() != nil:
+		return &api.Error{
+			Status:  http.StatusInsufficientStorage,
+			Message: "the disk takes no more events: " + context.Cause(f.writable).Error(),
+			Hint:    "free some space and restart costar; all that was acknowledged is safe",
+		}
 	case code == codeStoreFailed, code == codeAccountFull, code == codeServerFull:
 		return &api.Error{
 			Status:  http.StatusInsufficientStorage,
-			Message: "the stream or its disk is full, and nothing was stored: " + answer.Description,
-			Hint:    "try again when a checkpoint has trimmed the stream, or free disk space and raise --max-stream-bytes",
+			Message: "the stream is full, and nothing was stored: " + answer.Description,
+			Hint:    "try again when a checkpoint has trimmed the stream, or raise --max-stream-bytes",
 		}
 	case code != 0:
 		return unavailable("NATS refused the message: "+answer.Description, "try again shortly")
 	}
 	return unavailable("NATS did not acknowledge the message, which may or may not be stored",
-		"send it again: with the same Idempotency-Key it is stored only once")
+		"send it again, with the same Idempotency-Key; if this goes on, check that the NATS server's disk is not full")
 }
 
 // refusal returns the error of the message at seq, if a limit refused it.

@@ -21,9 +21,21 @@ type Broker struct {
 	url    string
 	server *embedded // nil if the server is external
 	failed chan error
+
+	writable   context.Context
+	diskFailed context.CancelCauseFunc
 }
 
-func newBroker() *Broker { return &Broker{failed: make(chan error, 1)} }
+func newBroker() *Broker {
+	b := &Broker{failed: make(chan error, 1)}
+	b.writable, b.diskFailed = context.WithCancelCause(context.Background())
+	return b
+}
+
+// Writable returns a context that ends, with the cause, when the embedded server
+// fails to write to its disk. From then until it is started again, that server
+// neither stores messages nor answers them with an error.
+func (b *Broker) Writable() context.Context { return b.writable }
 
 // URL returns the address at which producers reach the server, without credentials.
 func (b *Broker) URL() string { return b.url }

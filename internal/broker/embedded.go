@@ -56,7 +56,7 @@ func Embed(ctx context.Context, c Embedded, log *zap.Logger) (_ *Broker, err err
 		}
 	}()
 
-	ns.SetLogger(serverLog{log.Named("nats").Sugar(), b.fail}, false, false)
+	ns.SetLogger(serverLog{log.Named("nats").Sugar(), b}, false, false)
 	ns.Start()
 	for !ns.ReadyForConnections(50 * time.Millisecond) {
 		select {
@@ -157,26 +157,4 @@ func (e *embedded) stop() error {
 	e.Shutdown()
 	e.WaitForShutdown()
 	return e.lock.Unlock()
-}
-
-// serverLog passes the server's log on to zap, and its fatal errors, which are
-// its only way to report a failed start, to fail.
-type serverLog struct {
-	*zap.SugaredLogger
-	fail func(error)
-}
-
-func (l serverLog) Noticef(format string, args ...any) { l.Debugf(format, args...) }
-
-// Tracef drops its line, which could show a token.
-func (serverLog) Tracef(string, ...any) {}
-
-func (l serverLog) Fatalf(format string, args ...any) {
-	for _, arg := range args {
-		if op, ok := arg.(*net.OpError); ok && op.Op == "listen" {
-			l.fail(fmt.Errorf("the embedded NATS server cannot %w: choose another --nats-listen, or use the server that is there with --nats-url", op))
-			return
-		}
-	}
-	l.fail(fmt.Errorf("the embedded NATS server failed: %s", fmt.Sprintf(format, args...)))
 }

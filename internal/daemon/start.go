@@ -115,7 +115,8 @@ func (d *Daemon) follow(ctx context.Context, store *dynamic.Store, figures *metr
 		return err
 	}
 	d.backend.Follower = ingest.NewFollower(ingest.Config{
-		JetStream: d.broker.JS, Prefix: c.Prefix, Store: store, Checkpoints: checkpoints, Observer: figures, Log: d.log,
+		JetStream: d.broker.JS, Prefix: c.Prefix, Store: store, Checkpoints: checkpoints,
+		Writable: d.broker.Writable(), Observer: figures, Log: d.log,
 	})
 	keeper := &checkpoint.Keeper{
 		Store: checkpoints, Source: d.backend.Follower, Every: c.CheckpointEvery, Interval: c.CheckpointInterval,
