@@ -20,6 +20,8 @@ const (
 	askTimeout = 5 * time.Second
 	// A follower that cannot follow tries again after a pause between these two.
 	minRetry, maxRetry = 50 * time.Millisecond, 2 * time.Second
+	// stuckAfter is how long a follower gets nowhere before it blames the server that it is connected to.
+	stuckAfter = 5 * time.Second
 	// secondLook is the time between finding a break and believing it. In a
 	// cluster, one node can deliver a message just before the leader counts it.
 	secondLook = 250 * time.Millisecond
@@ -90,19 +92,31 @@ func NewFollower(c Config) *Follower {
 // broker. [Follower.Ready] tells how that is going.
 func (f *Follower) Run(ctx context.Context) {
 	defer f.health.set(errStopping)
-	for pause := minRetry; ctx.Err() == nil; pause = min(2*pause, maxRetry) {
+	progress := time.Now() // when the follower last applied a message, or had none to apply
+	for pause := minRetry; ; pause = min(2*pause, maxRetry) {
+		before := f.mark()
 		s, err := f.openSession(ctx)
-		if err == nil {
+		opened := err == nil
+		if opened {
 			err = s.run(ctx)
-			pause = minRetry
-			if f.stream.JS.Conn().IsConnected() && !stream.IsBreak(err) {
-				// Consumers come and go in a cluster. The state is as good as before.
-				f.log.Debug("replacing the consumer", zap.Error(err))
-				err = nil
-			}
 		}
-		if err != nil && ctx.Err() == nil {
+		if ctx.Err() != nil {
+			return
+		}
+		if opened && (f.mark() != before || f.Lag() == 0) {
+			progress, pause = time.Now(), minRetry
+		}
+		nc, stuck := f.stream.JS.Conn(), time.Since(progress) > stuckAfter
+		if opened && !stuck && nc.IsConnected() && !stream.IsBreak(err) {
+			// Consumers come and go in a cluster. The state is as good as before.
+			f.log.Info("replacing the consumer", zap.Error(err))
+		} else {
 			f.report(err)
+		}
+		if _, answered := errors.AsType[remediable](err); stuck && !answered && nc.IsConnected() && len(nc.Servers()) > 1 {
+			// A node that is cut off from its cluster keeps its clients.
+			f.log.Warn("trying another NATS server", zap.Error(nc.ForceReconnect()))
+			progress = time.Now()
 		}
 		f.releaseExpired()
 		sleep(ctx, pause)

@@ -11,6 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/nats-io/nats-server/v2/server"
+	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
@@ -155,6 +157,15 @@ func TestEverySnapshotIsTheOraclesAtItsSequence(t *testing.T) {
 	}
 	require.Equal(t, total, counts.get()["changed"]+counts.get()["unchanged"], "each event is applied once")
 	require.Equal(t, oracle, d.read(d.follow(nil), 0, ""), "a replay is ready only at the end")
+}
+
+func TestAServerThatLeadsNowhereIsLeftForAnother(t *testing.T) {
+	d := deploy(t)
+	d.publish("costar.events.r", oneInsert)
+	cutOff := testbed.StartNode(t, func(o *server.Options) { o.JetStream = false })
+	d.js = testbed.Connect(t, cutOff.ClientURL()+","+d.js.Conn().ConnectedUrl(), nats.DontRandomize())
+	require.Equal(t, cutOff.ClientURL(), d.js.Conn().ConnectedUrl())
+	require.Len(t, d.read(d.follow(nil), 0, ""), 1)
 }
 
 func TestBadEventsAreSkippedCountedAndListed(t *testing.T) {

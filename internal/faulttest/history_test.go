@@ -50,6 +50,8 @@ type sender func(ctx context.Context, seq uint64) (uint64, error)
 
 func overNATS(js jetstream.JetStream) sender {
 	return func(ctx context.Context, seq uint64) (uint64, error) {
+		ctx, cancel := context.WithTimeout(ctx, testbed.Patience)
+		defer cancel()
 		ack, err := js.Publish(ctx, "costar.events.r", testbed.Payload(eventsAt(seq)...), jetstream.WithExpectLastSequence(seq-1))
 		if err != nil {
 			return 0, err
@@ -64,14 +66,15 @@ func overHTTP(d *daemon) sender {
 	}
 }
 
-// write sends the messages after the last one checked, until one fails or stop is called.
+// write sends the messages after the last one checked, until one fails or stop
+// is called. That waits for the message in flight, which could otherwise be stored later.
 func (h *history) write(send sender) (stop func()) {
-	ctx, cancel := context.WithCancel(h.t.Context())
+	var stopped atomic.Bool
 	var writing sync.WaitGroup
 	first := h.seq + 1
 	writing.Go(func() {
-		for seq := first; ; seq++ {
-			got, err := send(ctx, seq)
+		for seq := first; !stopped.Load(); seq++ {
+			got, err := send(h.t.Context(), seq)
 			if err != nil || !assert.Equal(h.t, seq, got) {
 				return
 			}
@@ -79,7 +82,7 @@ func (h *history) write(send sender) (stop func()) {
 		}
 	})
 	return func() {
-		cancel()
+		stopped.Store(true)
 		writing.Wait()
 	}
 }

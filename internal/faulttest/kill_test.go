@@ -41,8 +41,8 @@ func TestKills(t *testing.T) {
 			within(2 * time.Millisecond)
 		}
 		d.kill()
-		stop()
 		js.Conn().Close()
+		stop()
 		midCheckpoint += len(d.logged("writing a checkpoint")) - len(d.logged("wrote a checkpoint"))
 
 		if i%4 == 3 { // It is killed once more, while it recovers.

@@ -65,10 +65,12 @@ func TestCutsAndABrokerRestart(t *testing.T) {
 		settle()
 	}
 
-	stop := h.write(overNATS(js))
+	producer := testbed.Connect(t, direct)
+	stop := h.write(overNATS(producer))
 	awaitTrim(t, js)
 	h.awaitAcks(100)
 	killBroker()
+	producer.Conn().Close()
 	stop()
 	awaitUnready()
 	startBroker(t, dir, port)
