@@ -45,9 +45,9 @@ func startWatch(t require.TestingT, b *querytest.Backend, params string) *watche
 	return w
 }
 
-func (w *watcher) stop() {
+func (w *watcher) stop(t require.TestingT) {
 	w.leave()
-	<-w.ended
+	require.ErrorIs(t, <-w.ended, query.ErrClientLeft)
 }
 
 // step applies the feed up to its next sequence, and returns that.
@@ -82,7 +82,7 @@ func TestTheFeedIsTheAnswerAtEveryStep(t *testing.T) {
 			tuples := []pair{{"a", "1"}}
 			answers := map[uint64][]pair{b.Insert("r", tuples...): querytest.Join(tuples)}
 			w := startWatch(rt, b, "relation=r&initial=true")
-			defer w.stop()
+			defer w.stop(rt)
 			read := func() uint64 {
 				seq := w.step(rt)
 				require.Equal(rt, answers[seq], w.answer(), "at sequence %d", seq)
@@ -122,7 +122,7 @@ func TestASlowWatcherGetsOneLargeStep(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		b := withLogins(t, query.DefaultLimits())
 		w := startWatch(t, b, "relation=logins")
-		defer w.stop()
+		defer w.stop(t)
 		synctest.Wait()
 
 		hub := querytest.Hub(100) // several writes' worth of rows
@@ -141,7 +141,7 @@ func TestAFastWatcherIsPaced(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		b := withLogins(t, query.DefaultLimits())
 		w := startWatch(t, b, "relation=logins&member=alice")
-		defer w.stop()
+		defer w.stop(t)
 		w.step(t)
 		go func() {
 			for _, tuple := range querytest.Hub(1000) {
@@ -170,7 +170,7 @@ func TestAWatchStartsFromAPin(t *testing.T) {
 			assert.Equal(t, pin.Seq, w.step(t))
 			assert.EqualValues(t, 3, w.step(t))
 			assert.Equal(t, []pair{want}, w.answer())
-			w.stop()
+			w.stop(t)
 		}
 		requireStatus(t, http.StatusNotFound, <-startWatch(t, b, "relation=never&snapshot="+pin.ID).ended)
 		requireStatus(t, http.StatusNotFound, <-startWatch(t, b, "relation=never").ended)
@@ -180,7 +180,7 @@ func TestAWatchStartsFromAPin(t *testing.T) {
 func TestAnIdleWatchRepeatsItsSequence(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := startWatch(t, withLogins(t, query.DefaultLimits()), "relation=logins")
-		defer w.stop()
+		defer w.stop(t)
 		w.step(t)
 		start := time.Now()
 		assert.EqualValues(t, 1, w.step(t))
