@@ -21,20 +21,18 @@ type bitMatrix struct {
 	bits  bitset
 	width int // of a row, in words
 
-	// filled has the first word of each stretch that still has a bit set.
+	// filled has the first word of each stretch that has a bit set and is yet to be listed.
 	filled []int
 }
 
-func newBitMatrix(j *join, threshold int, indexes []*index) *bitMatrix {
-	m := &bitMatrix{join: j, heavy: make([][]id, len(indexes))}
-	for column, x := range indexes {
-		for member, degree := range x.members {
-			if degree > threshold {
-				m.heavy[column] = append(m.heavy[column], member)
-			}
+func newBitMatrix(heavy *join) *bitMatrix {
+	m := &bitMatrix{join: heavy, heavy: make([][]id, len(heavy.columns))}
+	for column, c := range heavy.columns {
+		for member := range c.index().members {
+			m.heavy[column] = append(m.heavy[column], member)
 		}
 	}
-	last := len(indexes) - 1
+	last := len(m.heavy) - 1
 	m.width = wordsFor(len(m.heavy[last]))
 	words := m.width
 	for _, members := range m.heavy[:last] {

@@ -35,9 +35,7 @@ func newChain(ctx context.Context, q Query, inputs []input) *chain {
 		lists[i] = keysOf(l, in, members, in.ignoredKeys(q))
 		if i < last {
 			members = renumber(lists[i], in.keys.Bound())
-			for value, key := range members {
-				members[value] = translate(in.keys, key, inputs[i+1].members)
-			}
+			translate(l, members, in.keys, inputs[i+1].members)
 		}
 	}
 

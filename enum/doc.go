@@ -14,10 +14,12 @@
 // before the first or after the last. A plan promises a bound on it before the
 // first row, and an enumeration measures it in the very loops that do the work.
 //
-// Every bound comes from pairing two sources of rows. A scan finds rows fast
+// Most bounds come from pairing two sources of rows. A scan finds rows fast
 // overall, but may meet only duplicates for a long time. Beside it stands a
-// source whose next row is always near. Whenever the scan has been silent for
-// too long it is paused, and that source gives a row.
+// source whose next row is always near: a stored product, or a merge of a few
+// lists. Whenever the scan has been silent for too long it is paused, and that
+// source gives a row. [AlgorithmMatrix] and [AlgorithmPath] instead work out
+// beforehand what would be slow to find, within Query.Budget.
 //
 // # Concurrency
 //

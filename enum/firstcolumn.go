@@ -1,18 +1,16 @@
 package enum
 
-import (
-	"iter"
-	"slices"
-)
+import "slices"
 
 // A firstColumn is the input behind x1, as member and part restrict it.
 // Applying them before the join is reduced keeps every delay bound.
 type firstColumn struct {
 	input
 	part Part
-	// member is the one asked for, if there is such a member in the part.
-	member   id
+	// single is set if the query names a member. If the part has it, member is
+	// its id and justThat a list of it; otherwise they are none and empty.
 	single   bool
+	member   id
 	justThat []id
 }
 
@@ -28,12 +26,12 @@ func (f firstColumn) restricts() bool { return f.single || f.part.splits() }
 
 func (f firstColumn) holds(member id) bool { return f.part.holds(f.members.Value(member)) }
 
-// memberKeys yields the keys of the member that was asked for.
-func (f firstColumn) memberKeys() iter.Seq[id] {
+// memberKeys returns the keys of the member that was asked for.
+func (f firstColumn) memberKeys() []id {
 	if f.member == none {
-		return slices.Values([]id(nil))
+		return nil
 	}
-	return f.members.Neighbors(f.member)
+	return neighbors(f.members, f.member)
 }
 
 // list returns a key's members.
@@ -56,7 +54,7 @@ func (f firstColumn) all() []id {
 	if f.single {
 		return f.justThat
 	}
-	members := slices.AppendSeq(make([]id, 0, f.members.Len()), f.members.IDs())
+	members := allIDs(f.members)
 	if f.part.splits() {
 		members = slices.DeleteFunc(members, func(member id) bool { return !f.holds(member) })
 	}

@@ -12,20 +12,20 @@ import (
 //
 //	Δ = (2·∏|Rᵢ| / |full join|)^(1/(k−1))
 //
-// that is half of the full join, and Interleave keeps a delay of O(Δ).
+// that is half of the full join, and Interleave keeps a delay of O(Δ). Where the
+// light members of the first column alone hold that half at a smaller Δ, it is
+// taken instead.
 func (j *join) heavyLight() strategy {
-	k := len(j.columns)
-	indexes, maxDegree := j.indexes(k)
-	threshold := maxDegree
+	k, threshold := len(j.columns), j.medianDegree()
 	if size := approximate(j.size()); size > 0 {
 		ratio := 2 / size
 		for _, c := range j.columns {
 			ratio *= float64(c.tuples)
 		}
 		// Heavy degrees are at least threshold+1, so rounding down is safe.
-		threshold = int(min(math.Pow(ratio, 1/float64(k-1)), float64(maxDegree)))
+		threshold = int(min(math.Pow(ratio, 1/float64(k-1)), float64(threshold)))
 	}
-	return j.interleaved(AlgorithmHeavyLight, j.partition(threshold, indexes))
+	return j.interleaved(AlgorithmHeavyLight, j.partition(threshold, k))
 }
 
 func approximate(n *big.Int) float64 {

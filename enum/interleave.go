@@ -25,7 +25,7 @@ func (j *join) interleaved(a Algorithm, p partition) strategy {
 	return strategy{
 		Candidate: Candidate{
 			Algorithm:   a,
-			DelayBound:  deduplicateDelay(q, pace, p.lightDelay()),
+			DelayBound:  deduplicateDelay(q, pace, j.mergingDelay(p.threshold)),
 			Preparation: reducing + ", and split the members by degree",
 			Delay:       p.threshold,
 		},

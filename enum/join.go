@@ -30,6 +30,21 @@ type join struct {
 	weighing *weighing
 }
 
+func newJoin(q Query, inputs []input, columns []*column, order []int) *join {
+	j := &join{query: q}
+	for _, in := range inputs {
+		j.values = append(j.values, in.members)
+	}
+	if q.Combinations {
+		j.follows = 1<<q.K - 2
+	}
+	if q.anchored() {
+		j.follows &^= 1 << 1
+	}
+	j.query.Part = Part{}
+	return j.subquery(columns, order, j.follows)
+}
+
 // subquery returns the join of other columns, reduced again.
 func (j *join) subquery(columns []*column, order []int, follows uint8) *join {
 	sub := &join{query: j.query, values: j.values, columns: columns, order: order, follows: follows, weighing: j.weighing}
@@ -138,7 +153,23 @@ func (j *join) workload() workload {
 			w.entries, w.maxDegree = w.entries+c.tuples, max(w.maxDegree, c.longest)
 		}
 	}
-	if j.weighing != nil {
+	return w
+}
+
+// rootWorkload is what the scan's delay depends on. Every root begins a row, so
+// only the lists of one root's keys count, and for Jaccard all members' keys.
+func (j *join) rootWorkload() workload {
+	w, roots, most := j.workload(), j.roots(), 0
+	for root := range roots.members {
+		entries := 0
+		for _, column := range j.order[1:] {
+			for _, key := range roots.of(root) {
+				entries += len(j.columns[column].lists[key])
+			}
+		}
+		most = max(most, entries)
+	}
+	if w.rootKeys, w.entries = roots.maxDegree, min(w.entries, most); j.weighing != nil {
 		w.rootKeys += j.weighing.tuples
 	}
 	return w
@@ -177,7 +208,7 @@ func (j *join) strategy(a Algorithm) strategy {
 	case AlgorithmMatrix:
 		return j.matrix()
 	}
-	return scanStrategy(j.query, j.workload(), reducing, func() search { return j.star().scan(nothing) })
+	return scanStrategy(j.query, j.rootWorkload(), reducing, func() search { return j.star().scan(nothing) })
 }
 
 func (j *join) counter() search {

@@ -15,13 +15,12 @@ import (
 // light subqueries. Here only heavy members enter the matrix. Multiplication is
 // the plain one on packed bits, so ω = 3.
 func (j *join) matrix() strategy {
-	indexes, maxDegree := j.indexes(len(j.columns))
-	threshold, s := j.matrixCosts(indexes, maxDegree).settle(j.query, AlgorithmMatrix)
-	p := j.partition(threshold, indexes)
-	s.DelayBound = big.NewInt(int64(p.lightDelay() + j.query.orderDelay()))
+	threshold, s := j.matrixCosts().settle(j.query, AlgorithmMatrix)
+	s.DelayBound = big.NewInt(int64(j.mergingDelay(threshold) + j.query.orderDelay()))
 	s.Preparation = fmt.Sprintf("%s, then multiply the members of more than %d keys as bit matrices", reducing, s.Delay)
 	s.start = func(ctx context.Context) (search, error) {
-		m := newBitMatrix(p.heavy, threshold, indexes)
+		p := j.partition(threshold, len(j.columns))
+		m := newBitMatrix(p.heavy)
 		if m.multiply(quietLane(ctx)); ctx.Err() != nil {
 			return nil, ctx.Err()
 		}
@@ -32,11 +31,15 @@ func (j *join) matrix() strategy {
 	return s
 }
 
-func (j *join) matrixCosts(indexes []*index, maxDegree int) tradeoff {
-	t, heavy := tradeoff{maxDegree: maxDegree}, make([]histogram, len(indexes))
-	for column, x := range indexes {
-		heavy[column], t.tuples = make(histogram, maxDegree+1), t.tuples+len(x.keys)
-		for _, degree := range x.members {
+func (j *join) matrixCosts() tradeoff {
+	var t tradeoff
+	for _, c := range j.columns {
+		t.tuples, t.maxDegree = t.tuples+c.tuples, max(t.maxDegree, c.index().maxDegree)
+	}
+	heavy := make([]histogram, len(j.columns))
+	for column, c := range j.columns {
+		heavy[column] = make(histogram, t.maxDegree+1)
+		for _, degree := range c.index().members {
 			heavy[column][degree]++
 		}
 		heavy[column].accumulate()

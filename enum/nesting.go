@@ -31,7 +31,7 @@ func newLeftDeepJoin(ctx context.Context, q Query, inputs []input) (*join, error
 	}
 	order := slices.Clone(inOrder(q.K))
 	slices.Reverse(order)
-	j := newJoin(q, inputs, columns, order, 0)
+	j := newJoin(q, inputs, columns, order)
 	j.fullSize = n.fullSize.Int()
 	return j, nil
 }

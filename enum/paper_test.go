@@ -33,18 +33,15 @@ func TestThePapersWorkedExample(t *testing.T) {
 }
 
 func TestDelayOnThePapersInstancesIsConstantWhereTheScansGrows(t *testing.T) {
-	for name, c := range map[string]struct {
-		small, large instance.Relation
-		constant     []enum.Query
-	}{
-		"D0 and D1": {instance.D0D1(400), instance.D0D1(10_000), []enum.Query{reservoir, twoPath, heavyLight}},
-		"quadratic": {instance.Quadratic(32), instance.Quadratic(512), []enum.Query{reservoir, twoPath, heavyLight}},
-		"one heavy": {instance.OneHeavy(400), instance.OneHeavy(10_000), []enum.Query{reservoir, twoPath}},
+	for name, c := range map[string]struct{ small, large instance.Relation }{
+		"D0 and D1": {instance.D0D1(400), instance.D0D1(10_000)},
+		"quadratic": {instance.Quadratic(32), instance.Quadratic(512)},
+		"one heavy": {instance.OneHeavy(400), instance.OneHeavy(10_000)},
 	} {
 		small, large := copies(c.small), copies(c.large)
 		rows := measure(t, large.plan(t, scan))
 		require.Greater(t, rows.MaxDelay, 4*measure(t, small.plan(t, scan)).MaxDelay, name)
-		for _, q := range c.constant {
+		for _, q := range []enum.Query{reservoir, twoPath, heavyLight} {
 			p := large.plan(t, q)
 			require.Equal(t, rows.Rows, measure(t, p).Rows)
 			require.Less(t, p.Explain().DelayBound.Int64(), int64(1200), "%s, %s", name, q.Algorithm)

@@ -68,12 +68,11 @@ func NewPlan(ctx context.Context, snap *dynamic.Snapshot, q Query) (*Plan, error
 			return nil, err
 		}
 	}
-	p.chosen, p.reason = choose(q, p.problem)
-	// A problem is left incomplete when ctx ends, so that error comes first.
+	// A problem is left incomplete when ctx ends.
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	if p.chosen.refusal != nil {
+	if p.chosen, p.reason = choose(q, p.problem); p.chosen.refusal != nil {
 		return nil, p.chosen.refusal
 	}
 	return p, nil

@@ -34,17 +34,17 @@ func choose(q Query, p problem) (chosen strategy, reason string) {
 	case len(fitting) == 1:
 		return p.strategy(fitting[0]), "no other algorithm fits the query"
 	}
-	for _, a := range fitting {
+	// What to spend beyond linear preparation is the user's choice, not ours.
+	for _, a := range slices.DeleteFunc(fitting, Algorithm.hasThreshold) {
 		s := p.strategy(a)
-		switch {
-		case s.DelayBound == nil:
-		case s.DelayBound.Cmp(unnoticeable) <= 0:
-			return s, "it is the quickest of the algorithms whose delay is too short to notice"
-		case chosen.DelayBound == nil || s.DelayBound.Cmp(chosen.DelayBound) < 0:
+		if s.DelayBound.Cmp(unnoticeable) <= 0 {
+			return s, "its delay is too short to notice, so speed counts for more than a smaller bound"
+		}
+		if chosen.DelayBound == nil || s.DelayBound.Cmp(chosen.DelayBound) < 0 {
 			chosen = s
 		}
 	}
-	return chosen, "it has the smallest delay bound"
+	return chosen, "it has the smallest delay bound of the algorithms that prepare in linear time"
 }
 
 func (a Algorithm) hasThreshold() bool { return a == AlgorithmMatrix || a == AlgorithmPath }

@@ -54,9 +54,8 @@ func TestAutoChoosesAndExplainListsWhatFits(t *testing.T) {
 func TestAutoTakesTheSmallestBoundOnceDelaysAreNoticeable(t *testing.T) {
 	w := newWorld()
 	w.load("r", instance.D0D1(280_000).All)
-	w.insert("nested", "x0", `["y0","a"]`)
 	for _, y := range names("y", 600) {
-		w.insert("nested", "x1", `["`+y+`","a"]`)
+		w.insert("nested", "everywhere", `["`+y+`","a"]`)
 	}
 	e := w.plan(t, enum.Query{Relations: over("r", "nested"), Shape: enum.LeftDeep}).Explain()
 	require.Equal(t, enum.AlgorithmLeftDeep, e.Algorithm)
@@ -165,14 +164,14 @@ func (f *fuse) Err() error {
 
 // Wherever the context ends, the plan fails or gives every row.
 func TestPreparationStopsWhenTheContextEnds(t *testing.T) {
-	w := copies(instance.Quadratic(512))
+	w := copies(instance.OneHeavy(70_000))
 	w.insert("nested", "x0", `["y0","a"]`)
 	snap := w.store.Snapshot()
 	defer snap.Close()
 	for _, q := range []enum.Query{
 		{Relations: over("r", "s"), Delay: 1},
-		{Relations: over("r"), Algorithm: enum.AlgorithmHeavyLight},
-		{Relations: over("r", "s"), With: []enum.Evidence{enum.Jaccard}, MaxDegree: 4},
+		{Relations: over("r"), Algorithm: enum.AlgorithmReservoir},
+		{Relations: over("r", "s"), With: []enum.Evidence{enum.Jaccard}, MaxDegree: 4, Member: "x1"},
 		{Relations: over("r", "nested"), Shape: enum.LeftDeep},
 		{Relations: thereAndBack, Shape: enum.Path, Delay: 64},
 	} {
@@ -194,7 +193,7 @@ func TestPreparationStopsWhenTheContextEnds(t *testing.T) {
 
 func TestEndlessPreparationStopsWhenTheContextEnds(t *testing.T) {
 	w := newWorld()
-	w.fill("r", names("m", 12), names("k", 5000))
+	w.fill("r", names("m", 10), names("k", 5000))
 	p := w.plan(t, enum.Query{Relations: over("r"), K: 7, Delay: 1})
 	ctx := &fuse{Context: t.Context()}
 	ctx.left.Store(3)

@@ -23,7 +23,7 @@ type selfJoin struct {
 	hub         id
 	hubDegree   int
 	preparation string
-	// reduced makes the copy that the algorithms for any star read.
+	// reduced returns the copy that the algorithms for any star read.
 	reduced func() *join
 }
 
@@ -40,11 +40,14 @@ func newSelfJoin(ctx context.Context, q Query, in input) *selfJoin {
 		keyBound:   in.keys.Bound(),
 		memberKeys: slices.Repeat([]adjacency{in.members}, q.K),
 	}}
-	if !q.prepares() {
+	reduce := func(ctx context.Context) *join { return newStarJoin(ctx, q, slices.Repeat([]input{in}, q.K)) }
+	if q.prepares() {
+		reduced := reduce(ctx)
+		j.reduced = func() *join { return reduced }
+	} else {
 		// Only Explain will ask for the copy, perhaps after ctx has ended.
-		ctx = context.WithoutCancel(ctx)
+		j.reduced = sync.OnceValue(func() *join { return reduce(context.WithoutCancel(ctx)) })
 	}
-	j.reduced = sync.OnceValue(func() *join { return newStarJoin(ctx, q, slices.Repeat([]input{in}, q.K)) })
 	hub, hasHub := in.TopHub()
 	switch {
 	case q.Member != "":

@@ -8,19 +8,22 @@ package enum
 // of them and each joins at most |S| tuples, so δ ≤ 2·|R|·|S| / |full join|.
 func (j *join) twoPath() strategy { return j.interleaved(AlgorithmTwoPath, j.halve()) }
 
-// halve partitions by the roots, at the least threshold at which the light ones
-// hold half of the full join. Their followers are split with them.
-func (j *join) halve() partition {
+// halve partitions by the roots alone, and their followers with them.
+func (j *join) halve() partition { return j.partition(j.medianDegree(), 1+j.followers(j.order[0])) }
+
+// medianDegree returns the least threshold at which the light roots hold half
+// of the full join.
+func (j *join) medianDegree() int {
 	root := j.order[0]
-	indexes, maxDegree := j.indexes(1 + j.followers(root))
-	shares, total := make([]float64, maxDegree+1), 0.0 // by the root's degree
+	roots := j.columns[root].index()
+	shares, total := make([]float64, roots.maxDegree+1), 0.0 // by the root's degree
 	for key := range j.liveKeys {
 		rows := 1.0
 		for _, column := range j.order[1:] {
 			rows *= float64(len(j.columns[column].lists[key]))
 		}
 		for _, member := range j.columns[root].lists[key] {
-			shares[len(indexes[0].of(member))] += rows
+			shares[roots.degree(member)] += rows
 			total += rows
 		}
 	}
@@ -28,5 +31,5 @@ func (j *join) halve() partition {
 	for light := 0.0; 2*light < total; light += shares[threshold] {
 		threshold++
 	}
-	return j.partition(threshold, indexes)
+	return threshold
 }

@@ -69,8 +69,7 @@ func (c *chart) plot() (*plot.Plot, error) {
 	for _, point := range c.series[0].points {
 		xTicks = append(xTicks, plot.Tick{Value: point.X, Label: fmt.Sprintf("%.0f", point.X)})
 	}
-	// One more decade on top leaves room for the legend.
-	low, high := int(math.Log10(p.Y.Min)), int(math.Log10(p.Y.Max))+2
+	low, high := int(math.Log10(p.Y.Min)), int(math.Log10(p.Y.Max))+1
 	for decade := low; decade <= high; decade++ {
 		label := fmt.Sprintf("%.0f%s", math.Pow10(decade%3), []string{"", " k", " M", " G"}[decade/3])
 		yTicks = append(yTicks, plot.Tick{Value: math.Pow10(decade), Label: label})
