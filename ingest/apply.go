@@ -109,8 +109,9 @@ func (f *Follower) reject(m *message, fault Fault) api.Rejection {
 		Seq: m.seq, Relation: m.relation, Line: fault.Line,
 		Cause: fault.Cause, Detail: fault.Detail, Excerpt: fault.Excerpt,
 	}
-	recent := f.ledger.Rejected
-	f.ledger.Rejected = append(recent[max(0, len(recent)+1-maxRejected):], r)
+	if f.ledger.Rejected = append(f.ledger.Rejected, r); len(f.ledger.Rejected) > maxRejected {
+		f.ledger.Rejected = f.ledger.Rejected[1:]
+	}
 	return r
 }
 

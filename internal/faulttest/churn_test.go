@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"path/filepath"
 	"regexp"
+	"runtime"
 	"strconv"
 	"sync"
 	"testing"
@@ -120,7 +121,10 @@ func (d *daemon) footprint(dir string) (f footprint) {
 		require.NoError(d.t, err)
 		return value / mib
 	}
-	f.resident, f.heap = gauge("process_resident_memory_bytes"), gauge("go_memstats_heap_inuse_bytes")
+	f.heap = gauge("go_memstats_heap_inuse_bytes")
+	if runtime.GOOS == "linux" { // Not every system reports it.
+		f.resident = gauge("process_resident_memory_bytes")
+	}
 	// Files come and go during the walk.
 	_ = filepath.WalkDir(dir, func(_ string, entry fs.DirEntry, _ error) error {
 		if info, err := entry.Info(); err == nil {
