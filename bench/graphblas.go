@@ -104,6 +104,7 @@ func (b *bench) measureGraphBLAS(ctx context.Context, d *dataset) (*measurement,
 	return best, nil
 }
 
+//nolint:gocritic // It mistakes the pointer checks that cgo inserts for our code.
 func (b *bench) measureProduct(ctx context.Context, d *dataset, form productForm) (*measurement, error) {
 	var xs, ys []C.GrB_Index
 	for _, t := range d.tuples {
