@@ -67,9 +67,12 @@ func (p *printer) plan(w io.Writer, plan api.Explanation) error {
 
 func (p *printer) candidates(w io.Writer, candidates []api.Candidate) error {
 	t := display.NewTable(w, display.Column{Title: "candidate"}, display.Column{Title: "delay_bound", Number: true},
-		display.Column{Title: "preparation"}, display.Column{Title: "note"})
+		display.Column{Title: "preparation"})
 	for _, c := range candidates {
-		t.Add(string(c.Algorithm), p.bound(c.DelayBound), p.preparation(c), c.Note)
+		t.Add(string(c.Algorithm), p.bound(c.DelayBound), p.preparation(c))
+		if c.Note != "" {
+			t.Add("", "", c.Note)
+		}
 	}
 	return t.Flush()
 }
@@ -84,7 +87,7 @@ func (p *printer) bound(steps *big.Int) string {
 func (p *printer) preparation(c api.Candidate) string {
 	text := c.Preparation
 	if c.Delay > 0 {
-		text += fmt.Sprintf(", with --delay %d", c.Delay)
+		text += fmt.Sprintf(" (threshold %d)", c.Delay)
 	}
 	if c.PreparedBytes > 0 {
 		text += ", " + p.number(int(c.PreparedBytes)) + " bytes"
