@@ -34,6 +34,7 @@ func TestScripts(t *testing.T) {
 		RequireExplicitExec: true,
 		Setup: func(env *testscript.Env) error {
 			env.Values[daemonKey{}] = new(*daemon.Daemon)
+			env.Vars = append(env.Vars, quickExit)
 			return nil
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
@@ -42,6 +43,9 @@ func TestScripts(t *testing.T) {
 		},
 	})
 }
+
+// quickExit spares each command the second that the race detector waits at exit.
+const quickExit = "GORACE=atexit_sleep_ms=0"
 
 type daemonKey struct{}
 

@@ -41,7 +41,7 @@ func inTerminal(t *testing.T, script string) string {
 	defer cancel()
 	shell := exec.CommandContext(ctx, "sh", "-c", script)
 	shell.Dir, shell.Stdout, shell.Stderr = t.TempDir(), terminal, terminal
-	shell.Env = []string{"PATH=" + os.Getenv("PATH"), "COSTAR_SERVER=" + d.HTTPURL()}
+	shell.Env = []string{"PATH=" + os.Getenv("PATH"), "GOCOVERDIR=" + t.TempDir(), "COSTAR_SERVER=" + d.HTTPURL(), quickExit}
 	require.NoError(t, shell.Start())
 	terminal.Close()
 	shown, _ := io.ReadAll(screen) // it ends with EIO once the shell has closed its side
