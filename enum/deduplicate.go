@@ -33,7 +33,7 @@ func deduplicate(r *reservoir, scan search, pace *big.Int) search {
 		}
 		// Lanes that are still scanning need the reservoir to keep their pace.
 		scanning.Lock()
-		scanning.Unlock() //nolint:staticcheck,gocritic // The lock is a barrier.
+		scanning.Unlock() //nolint:staticcheck // The lock is a barrier.
 		tap.drain()
 	}
 }

@@ -52,7 +52,8 @@ func (t *tap) pour(n int) bool {
 
 // drain sends all rows that are left.
 func (t *tap) drain() {
-	for !t.lane.stopped && t.pour(longestRun) {
+	for more := true; more && !t.lane.stopped; {
+		more = t.pour(longestRun)
 	}
 }
 
