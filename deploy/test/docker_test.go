@@ -77,20 +77,16 @@ func reservePort(t *testing.T, variable string) string {
 	t.Helper()
 	var listener net.Listener
 	eventually(t, "a free port", func() (err error) {
-		listener, err = net.Listen("tcp", fmt.Sprint("127.0.0.1:", 20000+rand.IntN(10000)))
+		lastPort++
+		listener, err = net.Listen("tcp", fmt.Sprint("127.0.0.1:", lastPort))
 		return err
 	})
 	defer listener.Close()
-	port := strconv.Itoa(listener.Addr().(*net.TCPAddr).Port)
-	if reserved[port] {
-		return reservePort(t, variable)
-	}
-	reserved[port] = true
-	t.Setenv(variable, port)
+	t.Setenv(variable, strconv.Itoa(lastPort))
 	return listener.Addr().String()
 }
 
-var reserved = map[string]bool{}
+var lastPort = 20000 + rand.IntN(10000)
 
 func connect(t *testing.T, addresses ...string) jetstream.JetStream {
 	t.Helper()

@@ -9,6 +9,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/costar-db/costar/api"
 )
 
 func get(path string, header http.Header) *httptest.ResponseRecorder {
@@ -30,6 +32,18 @@ func TestEveryFileIsServedWithATypeAndThePolicy(t *testing.T) {
 		assert.NotContains(t, w.Header().Get("Content-Security-Policy"), "unsafe", name)
 		return nil
 	}))
+}
+
+func TestTheQueryFormOffersEveryChoice(t *testing.T) {
+	form := get("/static/views/query.js", nil).Body.String()
+	choices := 0
+	for _, param := range api.RouteQuery.Params() {
+		for _, choice := range param.Choices {
+			choices++
+			assert.True(t, strings.Contains(form, `"`+choice+`"`), "%s=%s is missing", param.Name, choice)
+		}
+	}
+	assert.Positive(t, choices)
 }
 
 func TestNothingElseIsServed(t *testing.T) {
