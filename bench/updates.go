@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/generate"
 )
@@ -74,13 +75,21 @@ type stored struct {
 func (s stored) insert(pairs []pair) int { return s.apply(pairs, (*dynamic.Tx).Insert) }
 func (s stored) delete(pairs []pair) int { return s.apply(pairs, (*dynamic.Tx).Delete) }
 
+// apply goes about it as ingestion does.
 func (s stored) apply(pairs []pair, op func(tx *dynamic.Tx, relation, x, y string) bool) (changed int) {
 	const batchSize = 256
+	var ahead [32]bihash.Tuple
 	for batch := range slices.Chunk(pairs, batchSize) {
 		s.store.Update(s.store.Seq()+1, func(tx *dynamic.Tx) {
-			for _, p := range batch {
-				if op(tx, s.name, p.x, p.y) {
-					changed++
+			for stretch := range slices.Chunk(batch, len(ahead)) {
+				for i, p := range stretch {
+					ahead[i] = bihash.Tuple{Member: p.x, Key: p.y}
+				}
+				tx.Prefetch(s.name, ahead[:len(stretch)])
+				for _, p := range stretch {
+					if op(tx, s.name, p.x, p.y) {
+						changed++
+					}
 				}
 			}
 		})

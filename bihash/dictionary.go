@@ -54,6 +54,15 @@ func (d *dictionary) find(hash uint32, value string) (ID, bool) {
 	}
 }
 
+// guess is find without the comparison of texts, so it is rarely wrong.
+func (d *dictionary) guess(hash uint32) (ID, bool) {
+	for at := hash & d.mask; ; at = (at + 1) & d.mask {
+		if s := d.index.get(at); s == 0 || s.hash() == hash {
+			return s.id(), s != 0
+		}
+	}
+}
+
 // add gives an unused id to an absent value, which it copies.
 func (d *dictionary) add(now epoch, id ID, hash uint32, value string) {
 	if slots := int(d.mask) + 1; d.count >= slots*3/4 {

@@ -11,6 +11,11 @@ type Hash struct {
 	freeMembers, freeKeys []ID
 }
 
+// A Tuple says that a member has a key.
+type Tuple struct {
+	Member, Key string
+}
+
 // New returns an empty hash.
 func New() *Hash { return &Hash{} }
 

@@ -214,3 +214,25 @@ func TestBuilder(t *testing.T) {
 	requireHolds(t, built, model{{"alice", "laptop"}: true, {"bob", "laptop"}: true, {"bob", "phone"}: true})
 	require.Equal(t, []string{"bob", "carol"}, slices.Sorted(slices.Values(h.MembersOf("phone"))))
 }
+
+func TestPrefetchChangesNothingAndGuessesTheKeys(t *testing.T) {
+	h := bihash.New()
+	var tuples []bihash.Tuple
+	for i := range 40_000 {
+		u := bihash.Tuple{Member: text(i), Key: text(i % (1 + i%7*500))}
+		h.Insert(u.Member, u.Key)
+		tuples = append(tuples, u)
+	}
+	before := h.View()
+	keys := h.Prefetch(append(tuples, bihash.Tuple{Member: "absent", Key: "absent"}), nil)
+	before.Keys().Prefetch(append(keys, 1<<30))
+
+	right := 0
+	for i, u := range tuples {
+		if before.Keys().Value(keys[i]) == u.Key {
+			right++
+		}
+	}
+	require.Greater(t, right, len(tuples)*9/10, "only a collision of 32-bit hashes makes a guess wrong")
+	requireHolds(t, h.View(), contents(before))
+}

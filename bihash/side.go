@@ -49,7 +49,7 @@ func (s *Side) Head(id ID) (neighbors []ID, degree int) {
 		return short, len(short)
 	}
 	if t := s.sets.long.get(id); t != nil {
-		return t.from(0), t.size
+		return t.firstLeaf(), t.size
 	}
 	return nil, 0
 }

@@ -79,9 +79,16 @@ func (t *tree) from(low ID) []ID {
 	return nil
 }
 
+func (t *tree) firstLeaf() []ID {
+	for !t.isLeaf() {
+		t = t.children[0]
+	}
+	return slices.Clip(t.ids)
+}
+
 // holds reports whether node is part of t.
 func (t *tree) holds(node *tree) bool {
-	first := node.from(0)[0]
+	first := node.firstLeaf()[0]
 	for t != nil && t != node && !t.isLeaf() {
 		t = t.children[t.childFor(first)]
 	}

@@ -3,6 +3,8 @@ package bihash
 import (
 	"iter"
 	"slices"
+
+	"github.com/costar-db/costar/internal/prefetch"
 )
 
 // An epoch is the time between two views. A node may be changed in place only
@@ -31,13 +33,24 @@ type branch[T comparable] struct {
 	leaves [branchSize]*[leafSize]T
 }
 
-func (v *vector[T]) get(i uint32) (item T) {
+func (v *vector[T]) leaf(i uint32) *[leafSize]T {
 	if b := i >> (leafBits + branchBits); int(b) < len(v.branches) && v.branches[b] != nil {
-		if leaf := v.branches[b].leaves[i>>leafBits%branchSize]; leaf != nil {
-			return leaf[i%leafSize]
-		}
+		return v.branches[b].leaves[i>>leafBits%branchSize]
+	}
+	return nil
+}
+
+func (v *vector[T]) get(i uint32) (item T) {
+	if leaf := v.leaf(i); leaf != nil {
+		return leaf[i%leafSize]
 	}
 	return item
+}
+
+func (v *vector[T]) prefetch(i uint32) {
+	if leaf := v.leaf(i); leaf != nil {
+		prefetch.At(&leaf[i%leafSize])
+	}
 }
 
 // edit returns the place of item i, having copied whatever a view can see.

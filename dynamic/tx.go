@@ -10,7 +10,8 @@ import (
 // keeps. A relation exists from its first insert until it is dropped.
 type Tx struct {
 	relations map[string]*live
-	recent    *live // spares a lookup while writes stay with one relation
+	recent    *live       // spares a lookup while writes stay with one relation
+	keys      []bihash.ID // room for Prefetch
 }
 
 func (tx *Tx) find(relation string) *live {
@@ -32,6 +33,16 @@ func (tx *Tx) Insert(relation, x, y string) bool {
 func (tx *Tx) Delete(relation, x, y string) bool {
 	r := tx.find(relation)
 	return r != nil && r.delete(x, y)
+}
+
+// Prefetch announces tuples that are about to be inserted or deleted. It changes
+// no result, but for a few dozen at a time it overlaps their cache misses, which
+// makes updates to a large relation several times as fast.
+func (tx *Tx) Prefetch(relation string, tuples []bihash.Tuple) {
+	if r := tx.find(relation); r != nil {
+		tx.keys = r.hash.Prefetch(tuples, tx.keys[:0])
+		r.hubs.Prefetch(tx.keys)
+	}
 }
 
 // DeleteMember deletes all tuples of member x, and returns their number.

@@ -4,6 +4,7 @@ import (
 	"sync"
 
 	"github.com/costar-db/costar/bihash"
+	"github.com/costar-db/costar/internal/prefetch"
 	"github.com/costar-db/costar/internal/sorted"
 )
 
@@ -48,6 +49,16 @@ func (c *column) Head(key id) ([]id, int) { return c.lists[key], len(c.lists[key
 func (c *column) From(key, low id) []id   { return atLeast(c.lists[key], low) }
 func (c *column) Len() int                { return c.size }
 func (c *column) Bound() int              { return c.bound }
+
+func (c *column) Prefetch(keys []id) {
+	for _, key := range keys {
+		prefetch.At(&c.lists[key])
+	}
+	for _, key := range keys {
+		list := c.lists[key]
+		prefetch.Slice(list[:min(len(list), keysAhead)])
+	}
+}
 
 func (c *column) leg() *leg { return &leg{members: c, domain: c, tuples: c.tuples, alike: c.alike} }
 

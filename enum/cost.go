@@ -27,7 +27,7 @@ func (w workload) scanSteps(q Query) *big.Int {
 		perBitmap = 3 // for each entry, at worst on every visit
 	)
 	last := len(w.prefixes) - 1
-	total := plus(w.prefixes[1], w.roots+w.rootKeys) // prefixes[1] pays for flattening lists
+	total := plus(w.prefixes[1], w.roots+2*w.rootKeys) // prefixes[1] pays for flattening lists
 	total.Add(total, times(w.prefixes[last], perBitmap))
 	keyCost := perKey
 	if q.Shape == LeftDeep {

@@ -81,3 +81,6 @@ func (x *index) members(yield func(member id, degree int) bool) {
 }
 
 func (x *index) degree(member id) int { return len(x.of(member)) }
+
+// Prefetch has nothing to do: an index is read in order.
+func (x *index) Prefetch([]id) {}

@@ -15,10 +15,12 @@ type reach struct {
 	hub         id
 	size, bound int // of the leg's domain
 
+	far bool // the leg is too large for the cache
+
 	// flat holds the lists that their adjacency keeps in pieces.
-	flat map[id][]id
+	flat byKey[id]
 	// bitmaps holds the lists that are cheaper to take word by word.
-	bitmaps    map[id]bitset
+	bitmaps    byKey[uint64]
 	bitmapRoom int // in words
 
 	// Between uses, marks and counts are all zero and seeded holds the hub.
@@ -28,7 +30,22 @@ type reach struct {
 }
 
 func newReach(g *leg, l *lane, hub id) *reach {
-	return &reach{leg: g, lane: l, hub: hub, size: g.domain.Len(), bound: g.domain.Bound(), bitmapRoom: g.tuples * wordsPerEntry}
+	const cached = 1 << 16 // tuples
+	return &reach{
+		leg: g, lane: l, hub: hub, size: g.domain.Len(), bound: g.domain.Bound(),
+		far: g.tuples > cached, bitmapRoom: g.tuples * wordsPerEntry,
+	}
+}
+
+// keysAhead is how many keys' lists are prefetched together.
+const keysAhead = 64
+
+// approach is called before keys[at] is read, and prefetches the next stretch
+// where one begins. The first was fetched for the root, or for the prefix before.
+func (r *reach) approach(keys []id, at int) {
+	if at%keysAhead == 0 && at > 0 && r.far {
+		r.members.Prefetch(keys[at:min(at+keysAhead, len(keys))])
+	}
 }
 
 // chunks yields an id's neighbours in blocks, and spends each.
@@ -62,34 +79,29 @@ func (r *reach) list(key, low id) []id {
 }
 
 func (r *reach) flatten(key id, degree int) []id {
-	list := r.flat[key]
+	list := r.flat.get(key)
 	if list == nil {
 		list = make([]id, 0, degree)
 		for chunk := range chunks(r.lane, r.members, key) {
 			list = append(list, chunk...)
 		}
-		if r.flat == nil {
-			r.flat = map[id][]id{}
-		}
-		r.flat[key] = list
+		r.flat.put(key, list)
 	}
 	return list
 }
 
-// bitmap returns a key's members as a bitset, or nil if there is no room for it.
-func (r *reach) bitmap(key id) bitset {
-	b := r.bitmaps[key]
-	if words := wordsFor(r.bound); b == nil && words <= r.bitmapRoom {
-		r.bitmapRoom -= words
-		b = make(bitset, words)
-		for chunk := range chunks(r.lane, r.members, key) {
-			b.add(chunk)
-		}
-		if r.bitmaps == nil {
-			r.bitmaps = map[id]bitset{}
-		}
-		r.bitmaps[key] = b
+// newBitmap makes and keeps a bitset of a key's members, if there is room for it.
+func (r *reach) newBitmap(key id) bitset {
+	words := wordsFor(r.bound)
+	if words > r.bitmapRoom {
+		return nil
 	}
+	r.bitmapRoom -= words
+	b := make(bitset, words)
+	for chunk := range chunks(r.lane, r.members, key) {
+		b.add(chunk)
+	}
+	r.bitmaps.put(key, b)
 	return b
 }
 

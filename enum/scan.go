@@ -2,7 +2,6 @@ package enum
 
 import (
 	"slices"
-	"sync/atomic"
 
 	"github.com/costar-db/costar/internal/exact"
 )
@@ -25,45 +24,12 @@ func (s *star) scan(excluded exclusion) search {
 	roots := newDealer(s.roots)
 	return func(l *lane) {
 		sc := newScanner(s, excluded, l)
-		for x := range roots.take {
-			if l.stopped {
+		for batch := range roots.batches {
+			if sc.visitRoots(batch); l.stopped {
 				break
 			}
-			sc.visitRoot(x)
 		}
 		sc.release()
-	}
-}
-
-// A dealer shares out the ids of a domain among lanes.
-type dealer struct {
-	ids   domain
-	batch id
-	low   atomic.Uint32
-}
-
-func newDealer(ids domain) *dealer {
-	const most = 256 // ids in a batch, and fewest batches
-	return &dealer{ids: ids, batch: id(min(ids.Len()/most+1, most))}
-}
-
-// take yields ids that no other lane gets, until none is left.
-func (d *dealer) take(yield func(id) bool) {
-	for {
-		low := d.low.Load()
-		x, ok := d.ids.Next(low)
-		if !ok {
-			return
-		}
-		end := x + min(d.batch, none-x)
-		if !d.low.CompareAndSwap(low, end) {
-			continue
-		}
-		for ; ok && x < end; x, ok = d.ids.Next(x + 1) {
-			if !yield(x) {
-				return
-			}
-		}
 	}
 }
 
@@ -123,12 +89,46 @@ func (sc *scanner) release() {
 	sc.evidence.release()
 }
 
-func (sc *scanner) visitRoot(x id) {
-	sc.lane.spend(1)
-	q := &sc.query
-	if q.Part.splits() && !q.Part.holds(sc.values[sc.rootColumn].Value(x)) {
-		return
+func (sc *scanner) visitRoots(roots []id) {
+	sc.lane.spend(len(roots))
+	if part := sc.query.Part; part.splits() {
+		roots = slices.DeleteFunc(roots, func(x id) bool { return !part.holds(sc.values[sc.rootColumn].Value(x)) })
 	}
+	if sc.reaches[0].far {
+		sc.rootKeys.Prefetch(roots)
+	}
+	for len(roots) > 0 {
+		n := sc.lookAhead(roots)
+		for _, x := range roots[:n] {
+			if sc.lane.stopped {
+				return
+			}
+			sc.visitRoot(x)
+		}
+		roots = roots[n:]
+	}
+}
+
+// lookAhead prefetches the lists that the first roots lead to, and returns for
+// how many. A root with few keys cannot keep the memory system busy by itself.
+func (sc *scanner) lookAhead(roots []id) (n int) {
+	r, keys := sc.reaches[0], sc.keys[:0]
+	if !r.far {
+		return len(roots)
+	}
+	for ; n < len(roots) && len(keys) < 2*keysAhead; n++ {
+		head, _ := sc.rootKeys.Head(roots[n])
+		head = head[:min(len(head), keysAhead)]
+		sc.lane.spend(len(head))
+		keys = append(keys, head...)
+	}
+	r.members.Prefetch(keys)
+	sc.keys = keys
+	return n
+}
+
+func (sc *scanner) visitRoot(x id) {
+	q := &sc.query
 	sc.root, sc.run.Fixed[sc.rootColumn] = x, x
 	p := prefix{skip: none}
 	switch {

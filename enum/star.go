@@ -19,6 +19,7 @@ const none id = math.MaxUint32
 type adjacency interface {
 	Head(id) (neighbors []id, degree int)
 	From(of, low id) []id
+	Prefetch([]id)
 }
 
 // An extent is the size of a set of ids, and a number above all of them.

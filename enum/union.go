@@ -45,8 +45,9 @@ func (sc *scanner) union(p *prefix) {
 func (sc *scanner) gather(p *prefix, enough int) (entries int) {
 	r := sc.reaches[p.depth]
 	lists := sc.lists[:0]
-	for _, key := range p.keys {
+	for i, key := range p.keys {
 		sc.lane.spend(1)
+		r.approach(p.keys, i)
 		list := r.list(key, p.low)
 		lists = append(lists, list)
 		if entries += len(list); entries >= enough {
@@ -95,14 +96,14 @@ func (sc *scanner) denseUnion(p *prefix, r *reach, seen bitset) {
 	if p.inHub {
 		work = passesPerLook * words
 	}
-	for _, key := range p.keys {
+	for i := range p.keys {
 		if work >= passesPerLook*words {
 			if work = 0; sc.popcount(sum, first) == full {
 				break
 			}
 		}
 		l.spend(1)
-		work += sc.addKey(r, key, p.low)
+		work += sc.addKey(r, p, i)
 	}
 	sum[first] &^= belowLow
 	if p.skip != none {
@@ -120,21 +121,38 @@ func (sc *scanner) denseUnion(p *prefix, r *reach, seen bitset) {
 	}
 }
 
-// addKey adds a key's members to r.sum in the cheaper way, and returns the steps.
-func (sc *scanner) addKey(r *reach, key, low id) int {
-	list, first := r.list(key, low), int(low/64)
-	if words := len(r.sum) - first; words <= wordsPerEntry*len(list) {
-		if bitmap := r.bitmap(key); bitmap != nil {
-			for from, to := range sc.lane.spans(first, len(r.sum)) {
-				bitvec.Or(r.sum[from:to], bitmap[from:to])
+// addKey adds the members of the prefix's i-th key to r.sum in the cheaper
+// way, and returns the steps.
+func (sc *scanner) addKey(r *reach, p *prefix, i int) int {
+	key, first := p.keys[i], int(p.low/64)
+	bitmap := r.bitmaps.get(key)
+	if bitmap == nil || p.low > 0 {
+		list := sc.listAt(r, p, i)
+		if len(r.sum)-first > wordsPerEntry*len(list) {
+			bitmap = nil
+		} else if bitmap == nil {
+			bitmap = r.newBitmap(key)
+		}
+		if bitmap == nil {
+			for from, to := range sc.lane.spans(0, len(list)) {
+				r.sum.add(list[from:to])
 			}
-			return words
+			return len(list)
 		}
 	}
-	for from, to := range sc.lane.spans(0, len(list)) {
-		r.sum.add(list[from:to])
+	for from, to := range sc.lane.spans(first, len(r.sum)) {
+		bitvec.Or(r.sum[from:to], bitmap[from:to])
 	}
-	return len(list)
+	return len(r.sum) - first
+}
+
+// listAt returns the list of the prefix's i-th key, which gather may have fetched.
+func (sc *scanner) listAt(r *reach, p *prefix, i int) []id {
+	if i < len(sc.lists) {
+		return sc.lists[i]
+	}
+	r.approach(p.keys, i)
+	return r.list(p.keys[i], p.low)
 }
 
 func (sc *scanner) popcount(b bitset, first int) (n int) {

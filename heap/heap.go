@@ -9,6 +9,8 @@ package heap
 import (
 	"math"
 	"slices"
+
+	"github.com/costar-db/costar/internal/prefetch"
 )
 
 const none = math.MaxUint32
@@ -109,6 +111,26 @@ func (h *Heap) Remove(id uint32) {
 	if h.count--; id == h.top && h.count > 0 {
 		h.top = next
 		h.consolidate()
+	}
+}
+
+// Prefetch brings what changing some ids' weights will touch into the
+// processor's cache. Absent ids do no harm.
+func (h *Heap) Prefetch(ids []uint32) {
+	for _, id := range ids {
+		h.prefetch(id)
+	}
+	for _, id := range ids {
+		if int(id) < len(h.nodes) {
+			h.prefetch(h.nodes[id].parent)
+			h.prefetch(h.nodes[id].child)
+		}
+	}
+}
+
+func (h *Heap) prefetch(id uint32) {
+	if uint(id) < uint(len(h.nodes)) {
+		prefetch.At(&h.nodes[id])
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
 )
 
@@ -28,6 +29,9 @@ type applier struct {
 	events             []api.Event // those still to come
 	faults             []Fault
 	changed, unchanged int
+
+	ahead      [32]bihash.Tuple
+	prefetched int // how many of the next events have been
 }
 
 // apply folds a batch into as few updates as it can. One ends at each control
@@ -59,6 +63,7 @@ func (f *Follower) apply(b *batch) {
 }
 
 func (a *applier) message(tx *dynamic.Tx, m *message) {
+	upcoming := a.events
 	events, faults := a.events[:m.events], a.faults[:m.faults]
 	a.events, a.faults = a.events[m.events:], a.faults[m.faults:]
 	for _, fault := range faults {
@@ -80,12 +85,26 @@ func (a *applier) message(tx *dynamic.Tx, m *message) {
 		}
 	}
 	for i := range events {
+		if a.prefetched == 0 {
+			a.prefetch(tx, m.relation, upcoming[i:])
+		}
+		a.prefetched--
 		if applyEvent(tx, m.relation, &events[i]) {
 			a.changed++
 		} else {
 			a.unchanged++
 		}
 	}
+}
+
+// prefetch reaches into later messages, which are most often of the same
+// relation. If they are not, only time is lost.
+func (a *applier) prefetch(tx *dynamic.Tx, relation string, events []api.Event) {
+	a.prefetched = min(len(events), len(a.ahead))
+	for i, e := range events[:a.prefetched] {
+		a.ahead[i] = bihash.Tuple{Member: e.X, Key: e.Y}
+	}
+	tx.Prefetch(relation, a.ahead[:a.prefetched])
 }
 
 func applyEvent(tx *dynamic.Tx, relation string, e *api.Event) (changed bool) {
