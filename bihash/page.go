@@ -17,6 +17,7 @@ const (
 type page[T byte | ID] struct {
 	owner    epoch
 	capacity uint16
+	_        [2]uint16 // aligns starts[1:] for shift
 	starts   [pageRows + 1]uint16
 }
 
@@ -67,10 +68,36 @@ func (p *page[T]) splice(now epoch, id ID, at, drop int, add []T) *page[T] {
 		p = fresh
 	}
 	items := p.span(0, uint16(used))
-	copy(items[at+len(add):], old[at+drop:])
-	copy(items[at:], add)
-	for i := id%pageRows + 1; i <= pageRows; i++ {
-		p.starts[i] += uint16(growth)
+	if tail := old[at+drop:]; len(tail) > 0 {
+		copy(items[at+len(add):], tail)
 	}
+	if len(add) == 1 {
+		items[at] = add[0]
+	} else if len(add) > 1 {
+		copy(items[at:], add)
+	}
+	p.shift(id%pageRows, growth)
 	return p
+}
+
+// ends is starts[1:] as words, so that one addition moves four of them.
+type ends [pageRows / 4]uint64
+
+// onesFrom has, for each row, a 1 in its own end and in each later one.
+var onesFrom = func() (table [pageRows]ends) {
+	for row := range table {
+		for later := row; later < pageRows; later++ {
+			(*[pageRows]uint16)(unsafe.Pointer(&table[row]))[later] = 1
+		}
+	}
+	return table
+}()
+
+// shift lengthens a row. A loop over the later rows would end in a branch that
+// cannot be predicted.
+func (p *page[T]) shift(row ID, growth int) {
+	e, ones := (*ends)(unsafe.Pointer(&p.starts[1])), &onesFrom[row]
+	for i := range e {
+		e[i] += ones[i] * uint64(growth)
+	}
 }

@@ -54,6 +54,13 @@ func list(dst []uint32, words []uint64, base uint32) int {
 	}
 }
 
+func below(ids []uint32, id uint32) int {
+	if useAVX512 {
+		return belowAVX512(ids, id)
+	}
+	return belowPortable(ids, id)
+}
+
 // bytePositions lists the set bits of each byte, for listAVX2.
 //
 //nolint:unused // Assembly reads it.
@@ -103,3 +110,6 @@ func andCountAVX512(a, b []uint64) int
 
 //go:noescape
 func listAVX512(dst []uint32, words []uint64, base uint32) int
+
+//go:noescape
+func belowAVX512(ids []uint32, id uint32) int
