@@ -1,10 +1,5 @@
 package api
 
-import (
-	"fmt"
-	"net/http"
-)
-
 // An Error is a refusal or a failure, as every transport reports it.
 type Error struct {
 	// Status is an HTTP status code, also over NATS.
@@ -16,17 +11,3 @@ type Error struct {
 }
 
 func (e *Error) Error() string { return e.Message }
-
-// badParam refuses a parameter by name.
-func badParam(name, reason, hint string) *Error {
-	return &Error{Status: http.StatusBadRequest, Message: name + ": " + reason, Hint: hint}
-}
-
-// quoted makes a user's text safe and short enough to repeat in a message.
-func quoted(text string) string {
-	const most = 64
-	if len(text) > most {
-		return fmt.Sprintf("%q…", text[:most])
-	}
-	return fmt.Sprintf("%q", text)
-}

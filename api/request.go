@@ -1,10 +1,6 @@
 package api
 
-import (
-	"net/url"
-
-	"github.com/costar-db/costar/enum"
-)
+import "github.com/costar-db/costar/enum"
 
 // A Request is a read: which rows, from which snapshot, in which form. The
 // zero value of a field leaves its parameter out. Query.Budget does not
@@ -45,14 +41,3 @@ const (
 	TSV    Format = "tsv"
 	Arrow  Format = "arrow"
 )
-
-// Values returns the request's parameters as [Route.Parse] reads them.
-func (r Request) Values() url.Values {
-	values := url.Values{}
-	for _, p := range params {
-		if texts := p.field(&r).texts(); len(texts) > 0 {
-			values[p.name] = texts
-		}
-	}
-	return values
-}

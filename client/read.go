@@ -7,6 +7,7 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/enum"
+	"github.com/costar-db/costar/internal/routes"
 )
 
 // From begins a request over the named relations: one for a self-join or a
@@ -61,7 +62,7 @@ func (c *Client) read(path string, req api.Request) call {
 	if req.Snapshot == "" {
 		req.MinSeq = max(req.MinSeq, c.written.Load())
 	}
-	return call{method: http.MethodGet, path: path, params: req.Values()}
+	return call{method: http.MethodGet, path: path, params: routes.Values(req)}
 }
 
 // readRelation is read for the routes that name their relation in the path.

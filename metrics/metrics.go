@@ -1,120 +1,100 @@
-// Package metrics exposes a daemon's state and work to Prometheus.
+// Package metrics shows the relations of a [dynamic.Store] to Prometheus, under
+// the names that a daemon gives them:
 //
-// State, such as the size of each relation, is read from the store at every
-// scrape, so it is never stale and costs updates nothing. Work, such as
-// events and queries, is counted by those who do it, through the methods of
-// [Metrics]. All methods are safe for concurrent use.
+//	prometheus.MustRegister(metrics.NewCollector(store))
+//
+// The figures are read at each scrape, so they are never stale and cost
+// updates nothing.
 package metrics
 
 import (
-	"net/http"
-	"time"
+	"math/big"
 
 	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/client_golang/prometheus/collectors"
-	"github.com/prometheus/client_golang/prometheus/promauto"
-	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/costar-db/costar/dynamic"
 )
 
-// Metrics holds the collectors of one daemon, on a registry of their own.
-type Metrics struct {
-	registry *prometheus.Registry
+var (
+	sequenceDesc  = describe("costar_applied_sequence", "Stream sequence of the last message applied.")
+	snapshotsDesc = describe("costar_open_snapshots", "Snapshots held by queries, pins and checkpoints.")
+)
 
-	changed, unchanged, rejected prometheus.Counter
-	rejectedByCause              *prometheus.CounterVec
-
-	checkpointsWritten, checkpointsFailed, checkpointsLoaded prometheus.Counter
-	checkpointSeq, checkpointBytes, checkpointSeconds        prometheus.Gauge
-
-	queries queryMetrics
+var relationGauges = []struct {
+	desc  *prometheus.Desc
+	value func(*dynamic.Relation) float64
+}{
+	{
+		describe("costar_relation_tuples", "Tuples in the relation.", "relation"),
+		func(r *dynamic.Relation) float64 { return float64(r.Len()) },
+	},
+	{
+		describe("costar_relation_members", "Distinct members in the relation.", "relation"),
+		func(r *dynamic.Relation) float64 { return float64(r.Members().Len()) },
+	},
+	{
+		describe("costar_relation_keys", "Distinct keys in the relation.", "relation"),
+		func(r *dynamic.Relation) float64 { return float64(r.Keys().Len()) },
+	},
+	{
+		describe("costar_relation_max_degree", "Members of the relation's largest key.", "relation"),
+		func(r *dynamic.Relation) float64 { return float64(r.MaxDegree()) },
+	},
+	{
+		describe("costar_relation_join_size", "Size of the relation's self-join for k=2, before duplicates are dropped.", "relation"),
+		joinSize,
+	},
+	{
+		describe("costar_relation_top_hub_share", "Share of that join, from 0 to 1, that comes from the largest key.", "relation"),
+		topHubShare,
+	},
 }
 
-// Status is what a store cannot tell of itself.
-type Status struct {
-	// Ready is whether the daemon answers queries.
-	Ready bool
-	// Lag is the number of messages that are stored but not yet applied.
-	Lag uint64
+func describe(name, help string, labels ...string) *prometheus.Desc {
+	return prometheus.NewDesc(name, help, labels, nil)
 }
 
-// New returns the metrics of a daemon that keeps store. Every scrape calls
-// status, which must be quick. Nil stands for ready, with no lag.
-func New(store *dynamic.Store, status func() Status) *Metrics {
-	if status == nil {
-		status = func() Status { return Status{Ready: true} }
+func joinSize(r *dynamic.Relation) float64 {
+	size, _ := new(big.Float).SetInt(r.JoinSize(2)).Float64()
+	return size
+}
+
+func topHubShare(r *dynamic.Relation) float64 {
+	degree := float64(r.MaxDegree())
+	if degree == 0 {
+		return 0
 	}
-	registry := prometheus.NewRegistry()
-	registry.MustRegister(
-		collectors.NewGoCollector(),
-		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
-		stateCollector{store, status},
-	)
+	return degree * degree / joinSize(r)
+}
 
-	f := factory{promauto.With(registry)}
-	events := f.counters("costar_events_total", "Events read from the stream, by outcome.", "outcome")
-	checkpoints := f.counters("costar_checkpoints_total", "Checkpoints that this daemon wrote, failed to write, or loaded.", "outcome")
-	return &Metrics{
-		registry: registry,
+// NewCollector returns a collector that reads all its figures from one snapshot,
+// so they agree with each other, and a dropped relation leaves no series behind.
+func NewCollector(store *dynamic.Store) prometheus.Collector { return collector{store} }
 
-		changed:         events.WithLabelValues("changed"),
-		unchanged:       events.WithLabelValues("unchanged"),
-		rejected:        events.WithLabelValues("rejected"),
-		rejectedByCause: f.counters("costar_rejected_events_total", "Events that were skipped, by cause.", "cause"),
+type collector struct{ store *dynamic.Store }
 
-		checkpointsWritten: checkpoints.WithLabelValues("written"),
-		checkpointsFailed:  checkpoints.WithLabelValues("failed"),
-		checkpointsLoaded:  checkpoints.WithLabelValues("loaded"),
-		checkpointSeq:      f.gauge("costar_checkpoint_sequence", "Sequence of the last checkpoint that this daemon wrote."),
-		checkpointBytes:    f.gauge("costar_checkpoint_size_bytes", "Size of the last checkpoint that this daemon wrote."),
-		checkpointSeconds:  f.gauge("costar_checkpoint_duration_seconds", "Time that this daemon took to write its last checkpoint."),
-
-		queries: newQueryMetrics(f),
+func (collector) Describe(out chan<- *prometheus.Desc) {
+	out <- sequenceDesc
+	out <- snapshotsDesc
+	for _, g := range relationGauges {
+		out <- g.desc
 	}
 }
 
-// Handler serves the metrics in Prometheus's exposition formats.
-func (m *Metrics) Handler() http.Handler {
-	return promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{})
-}
+func (c collector) Collect(out chan<- prometheus.Metric) {
+	gauge := func(desc *prometheus.Desc, value float64, labels ...string) {
+		out <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, value, labels...)
+	}
 
-// EventsApplied counts valid events: those that changed a relation, and those
-// that found it already as they would leave it.
-func (m *Metrics) EventsApplied(changed, unchanged int) {
-	m.changed.Add(float64(changed))
-	m.unchanged.Add(float64(unchanged))
-}
+	gauge(snapshotsDesc, float64(c.store.OpenSnapshots())) // before this scrape opens its own
 
-// EventRejected counts n events that were skipped. The cause becomes a label,
-// so it must be one of a few fixed texts.
-func (m *Metrics) EventRejected(cause string, n int) {
-	m.rejected.Add(float64(n))
-	m.rejectedByCause.WithLabelValues(cause).Add(float64(n))
-}
-
-// CheckpointWritten records a checkpoint that was written and verified.
-func (m *Metrics) CheckpointWritten(seq uint64, bytes int64, took time.Duration) {
-	m.checkpointsWritten.Inc()
-	m.checkpointSeq.Set(float64(seq))
-	m.checkpointBytes.Set(float64(bytes))
-	m.checkpointSeconds.Set(took.Seconds())
-}
-
-// CheckpointFailed counts an attempt to write a checkpoint that failed.
-func (m *Metrics) CheckpointFailed() { m.checkpointsFailed.Inc() }
-
-// CheckpointLoaded counts a checkpoint that was loaded, at the start or to
-// recover.
-func (m *Metrics) CheckpointLoaded() { m.checkpointsLoaded.Inc() }
-
-// A factory registers collectors, in a line each.
-type factory struct{ promauto.Factory }
-
-func (f factory) counters(name, help string, labels ...string) *prometheus.CounterVec {
-	return f.NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, labels)
-}
-
-func (f factory) gauge(name, help string) prometheus.Gauge {
-	return f.NewGauge(prometheus.GaugeOpts{Name: name, Help: help})
+	snap := c.store.Snapshot()
+	defer snap.Close()
+	gauge(sequenceDesc, float64(snap.Seq()))
+	for _, name := range snap.Names() {
+		relation, _ := snap.Relation(name)
+		for _, g := range relationGauges {
+			gauge(g.desc, g.value(relation), name)
+		}
+	}
 }

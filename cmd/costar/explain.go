@@ -12,6 +12,7 @@ import (
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/client"
 	"github.com/costar-db/costar/internal/display"
+	"github.com/costar-db/costar/internal/routes"
 )
 
 func newExplainCommand() *cobra.Command {
@@ -25,7 +26,7 @@ take between two rows. It takes the flags of query.`,
 		Args:              takes(1, 1),
 		ValidArgsFunction: completeRelation,
 	}
-	params := addRequestFlags(cmd, api.RouteExplain)
+	params := addRequestFlags(cmd, routes.Explain)
 	out := newPrinter(cmd)
 	return withClient(cmd, func(ctx context.Context, c *client.Client, args []string) error {
 		req, err := params.request(args)

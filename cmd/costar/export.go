@@ -10,6 +10,7 @@ import (
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/client"
 	"github.com/costar-db/costar/internal/format"
+	"github.com/costar-db/costar/internal/routes"
 )
 
 func newExportCommand() *cobra.Command {
@@ -23,7 +24,7 @@ func newExportCommand() *cobra.Command {
 		Args:              takes(1, 1),
 		ValidArgsFunction: completeRelation,
 	}
-	params := addRequestFlags(cmd, api.RouteTuples)
+	params := addRequestFlags(cmd, routes.Tuples)
 	return withClient(cmd, func(ctx context.Context, c *client.Client, args []string) error {
 		req, err := params.request(args)
 		if err != nil {

@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/client"
 	"github.com/costar-db/costar/internal/display"
+	"github.com/costar-db/costar/internal/routes"
 )
 
 func newHubsCommand() *cobra.Command {
@@ -23,7 +23,7 @@ These are the keys to consider for query's --max-degree and --skip-key.`,
 		Args:              takes(1, 1),
 		ValidArgsFunction: completeRelation,
 	}
-	params := addRequestFlags(cmd, api.RouteHubs)
+	params := addRequestFlags(cmd, routes.Hubs)
 	out := newPrinter(cmd)
 	return withClient(cmd, func(ctx context.Context, c *client.Client, args []string) error {
 		req, err := params.request(args)

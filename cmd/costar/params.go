@@ -7,18 +7,19 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/routes"
 )
 
 // requestFlags collects a route's parameters from flags. The route parses
 // them, so a flag means exactly what its URL parameter does.
 type requestFlags struct {
-	route  api.Route
+	route  routes.Route
 	values url.Values
 }
 
 // addRequestFlags adds a flag for each parameter of the route but relation,
 // which is an argument.
-func addRequestFlags(cmd *cobra.Command, route api.Route) requestFlags {
+func addRequestFlags(cmd *cobra.Command, route routes.Route) requestFlags {
 	r := requestFlags{route, url.Values{}}
 	for _, param := range route.Params() {
 		if param.Name == "relation" {
@@ -59,7 +60,7 @@ func completeFlag(cmd *cobra.Command, name string, choices []string) {
 
 // A paramValue is a pflag.Value that adds its text to a set of parameters.
 type paramValue struct {
-	param  api.Param
+	param  routes.Param
 	values url.Values
 }
 

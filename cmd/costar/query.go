@@ -14,6 +14,7 @@ import (
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/format"
 	"github.com/costar-db/costar/internal/query"
+	"github.com/costar-db/costar/internal/routes"
 )
 
 // queryCommand answers from a daemon, or with --file by itself.
@@ -48,7 +49,7 @@ which may be left out, is any name for the file.`,
 		}
 		return takes(1, 1)(cmd, args)
 	}
-	q.params = addRequestFlags(q.Command, api.RouteQuery)
+	q.params = addRequestFlags(q.Command, routes.Query)
 	q.out = newPrinter(q.Command)
 	q.Flags().StringVar(&q.file, "file", "", "answer from this `file` (- is standard input), read as load does")
 	q.input = addInputFlags(q.Command)

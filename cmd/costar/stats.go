@@ -11,6 +11,7 @@ import (
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/client"
 	"github.com/costar-db/costar/internal/display"
+	"github.com/costar-db/costar/internal/routes"
 )
 
 func newStatsCommand() *cobra.Command {
@@ -24,11 +25,11 @@ rows of the k-way self-join before duplicates are dropped.`,
 		Args:              takes(0, 1),
 		ValidArgsFunction: completeRelation,
 	}
-	params := addRequestFlags(cmd, api.RouteStats)
+	params := addRequestFlags(cmd, routes.Stats)
 	out := newPrinter(cmd)
 	return withClient(cmd, func(ctx context.Context, c *client.Client, args []string) error {
 		if len(args) == 0 {
-			params.route = api.RouteRelations
+			params.route = routes.Relations
 		}
 		req, err := params.request(args)
 		if err != nil {
@@ -60,7 +61,7 @@ func (p *printer) relations(w io.Writer, all []api.Relation) error {
 	}
 	t := display.NewTable(w, columns...)
 	for _, r := range all {
-		t.Add(r.Name, p.number(r.Tuples), p.number(r.Members), p.number(r.Keys), p.number(r.MaxDegree), p.bigNumber(r.JoinSize[api.MinK]))
+		t.Add(r.Name, p.number(r.Tuples), p.number(r.Members), p.number(r.Keys), p.number(r.MaxDegree), p.bigNumber(r.JoinSize[routes.MinK]))
 	}
 	return t.Flush()
 }
@@ -73,7 +74,7 @@ func (p *printer) relation(w io.Writer, r api.Relation) error {
 	t.Add("members", p.number(r.Members))
 	t.Add("keys", p.number(r.Keys))
 	t.Add("max_degree", p.number(r.MaxDegree))
-	for k := api.MinK; k <= api.MaxK; k++ {
+	for k := routes.MinK; k <= routes.MaxK; k++ {
 		t.Add(fmt.Sprintf("join_size k=%d", k), p.bigNumber(r.JoinSize[k]))
 	}
 	return t.Flush()

@@ -12,6 +12,7 @@ import (
 	"github.com/costar-db/costar/client"
 	"github.com/costar-db/costar/internal/display"
 	"github.com/costar-db/costar/internal/keytext"
+	"github.com/costar-db/costar/internal/routes"
 )
 
 func newWatchCommand() *cobra.Command {
@@ -25,7 +26,7 @@ table, and a pipe NDJSON with a {"seq":N} line after each consistent step.`,
 		Args:              takes(1, 1),
 		ValidArgsFunction: completeRelation,
 	}
-	params := addRequestFlags(cmd, api.RouteWatch)
+	params := addRequestFlags(cmd, routes.Watch)
 	out := newPrinter(cmd)
 	return withClient(cmd, func(ctx context.Context, c *client.Client, args []string) error {
 		req, err := params.request(args)

@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/costar-db/costar/dynamic"
-	"github.com/costar-db/costar/metrics"
+	"github.com/costar-db/costar/internal/telemetry"
 )
 
 func readFile(t *testing.T, name string) string {
@@ -45,7 +45,7 @@ func dashboardExpressions(t *testing.T) []string {
 func TestDashboardAlertsAndManualAgreeWithTheMetrics(t *testing.T) {
 	store := dynamic.New()
 	store.Update(1, func(tx *dynamic.Tx) { tx.Insert("logins", "ann", "laptop") })
-	m := metrics.New(store, nil)
+	m := telemetry.New(store, nil)
 	m.EventRejected("syntax", 1)
 	scrape := httptest.NewRecorder()
 	m.Handler().ServeHTTP(scrape, httptest.NewRequest(http.MethodGet, "/metrics", nil))

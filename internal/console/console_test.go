@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/routes"
 )
 
 func get(path string, header http.Header) *httptest.ResponseRecorder {
@@ -37,7 +37,7 @@ func TestEveryFileIsServedWithATypeAndThePolicy(t *testing.T) {
 func TestTheQueryFormOffersEveryChoice(t *testing.T) {
 	form := get("/static/views/query.js", nil).Body.String()
 	choices := 0
-	for _, param := range api.RouteQuery.Params() {
+	for _, param := range routes.Query.Params() {
 		for _, choice := range param.Choices {
 			choices++
 			assert.True(t, strings.Contains(form, `"`+choice+`"`), "%s=%s is missing", param.Name, choice)

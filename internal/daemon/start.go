@@ -22,7 +22,7 @@ import (
 	"github.com/costar-db/costar/internal/natsapi"
 	"github.com/costar-db/costar/internal/query"
 	"github.com/costar-db/costar/internal/stream"
-	"github.com/costar-db/costar/metrics"
+	"github.com/costar-db/costar/internal/telemetry"
 )
 
 // Stopping waits this long for requests under way, and for the last
@@ -44,8 +44,8 @@ func (d *Daemon) start(ctx context.Context) error {
 	}
 	store := dynamic.New()
 	d.onStop(func() error { return checkReleased(store) })
-	figures := metrics.New(store, func() metrics.Status {
-		return metrics.Status{Ready: d.backend.Ready() == nil, Lag: d.backend.Lag()}
+	figures := telemetry.New(store, func() telemetry.Status {
+		return telemetry.Status{Ready: d.backend.Ready() == nil, Lag: d.backend.Lag()}
 	})
 	if err := d.follow(ctx, store, figures); err != nil {
 		return err
@@ -102,7 +102,7 @@ func (d *Daemon) connect(ctx context.Context, certificate *tls.Config) (err erro
 }
 
 // follow starts to apply the stream to store, and to keep checkpoints of it.
-func (d *Daemon) follow(ctx context.Context, store *dynamic.Store, figures *metrics.Metrics) error {
+func (d *Daemon) follow(ctx context.Context, store *dynamic.Store, figures *telemetry.Metrics) error {
 	c := d.config
 	checkpoints := &checkpoint.Store{
 		Stream: stream.Stream{JS: d.broker.JS, Prefix: stream.Prefix(c.Prefix)},

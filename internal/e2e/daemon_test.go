@@ -20,6 +20,7 @@ import (
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/client"
 	"github.com/costar-db/costar/internal/daemon"
+	"github.com/costar-db/costar/internal/routes"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -90,7 +91,7 @@ func (d *deployment) request(t *testing.T, relation, params string) api.Request 
 		}
 		values.Add(name, value)
 	}
-	req, err := api.RouteExplain.Parse(values)
+	req, err := routes.Explain.Parse(values)
 	require.NoError(t, err)
 	req.MinSeq = d.seq
 	return req

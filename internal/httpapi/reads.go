@@ -10,10 +10,11 @@ import (
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/internal/format"
 	"github.com/costar-db/costar/internal/query"
+	"github.com/costar-db/costar/internal/routes"
 )
 
 // read makes an endpoint of a read whose answer is one JSON value.
-func read[T any](h *handler, route api.Route, call func(context.Context, api.Request) (T, error)) endpoint {
+func read[T any](h *handler, route routes.Route, call func(context.Context, api.Request) (T, error)) endpoint {
 	return func(w http.ResponseWriter, r *http.Request) error {
 		request, err := parse(route, r)
 		if err != nil {
@@ -25,7 +26,7 @@ func read[T any](h *handler, route api.Route, call func(context.Context, api.Req
 }
 
 func (h *handler) query(w http.ResponseWriter, r *http.Request) error {
-	request, err := parse(api.RouteQuery, r)
+	request, err := parse(routes.Query, r)
 	if err != nil {
 		return err
 	}
@@ -40,7 +41,7 @@ func (h *handler) query(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (h *handler) tuples(w http.ResponseWriter, r *http.Request) error {
-	request, err := parse(api.RouteTuples, r)
+	request, err := parse(routes.Tuples, r)
 	if err != nil {
 		return err
 	}
@@ -71,7 +72,7 @@ func (h *handler) rows(w http.ResponseWriter, r *http.Request, request api.Reque
 }
 
 func (h *handler) watch(w http.ResponseWriter, r *http.Request) error {
-	request, err := parse(api.RouteWatch, r)
+	request, err := parse(routes.Watch, r)
 	if err != nil {
 		return err
 	}
@@ -102,7 +103,7 @@ func (h *handler) readiness(w http.ResponseWriter, _ *http.Request) error {
 }
 
 // parse reads a request from the URL, whose path may name the relation.
-func parse(route api.Route, r *http.Request) (api.Request, error) {
+func parse(route routes.Route, r *http.Request) (api.Request, error) {
 	values, err := parameters(r)
 	if err != nil {
 		return api.Request{}, err

@@ -19,6 +19,7 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/internal/query"
+	"github.com/costar-db/costar/internal/routes"
 )
 
 // Config says who may use the handler, and what it serves beside the API.
@@ -64,15 +65,15 @@ func New(s *query.Service, c Config) http.Handler {
 	route := func(pattern string, to audience, m methods) { mux.Handle(pattern, h.serve(to, m.dispatch)) }
 
 	route("/v1/query", tokenHolders, get(h.query))
-	route("/v1/explain", tokenHolders, get(read(h, api.RouteExplain, s.Explain)))
+	route("/v1/explain", tokenHolders, get(read(h, routes.Explain, s.Explain)))
 	route("/v1/watch", tokenHolders, get(h.watch))
-	route("/v1/rejected", tokenHolders, get(read(h, api.RouteRelations, s.Rejected)))
-	route("/v1/relations", tokenHolders, get(read(h, api.RouteRelations, s.Relations)))
-	relation := get(read(h, api.RouteStats, s.Stats))
+	route("/v1/rejected", tokenHolders, get(read(h, routes.Relations, s.Rejected)))
+	route("/v1/relations", tokenHolders, get(read(h, routes.Relations, s.Relations)))
+	relation := get(read(h, routes.Stats, s.Stats))
 	relation[http.MethodDelete] = h.drop
 	route("/v1/relations/{name}", tokenHolders, relation)
-	route("/v1/relations/{name}/hubs", tokenHolders, get(read(h, api.RouteHubs, s.Hubs)))
-	route("/v1/relations/{name}/degrees", tokenHolders, get(read(h, api.RouteStats, s.Degrees)))
+	route("/v1/relations/{name}/hubs", tokenHolders, get(read(h, routes.Hubs, s.Hubs)))
+	route("/v1/relations/{name}/degrees", tokenHolders, get(read(h, routes.Stats, s.Degrees)))
 	route("/v1/relations/{name}/tuples", tokenHolders, get(h.tuples))
 	route("/v1/relations/{name}/events", tokenHolders, methods{http.MethodPost: h.publish})
 	route("/v1/snapshots", tokenHolders, methods{http.MethodPost: h.pin})

@@ -23,6 +23,7 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/internal/query"
+	"github.com/costar-db/costar/internal/routes"
 )
 
 // Config names the service.
@@ -88,10 +89,10 @@ func Start(conn *nats.Conn, service *query.Service, c Config) (*Server, error) {
 
 	group := s.micro.AddGroup(prefix + ".api")
 	err = errors.Join(
-		group.AddEndpoint("query", s.endpoint(api.RouteQuery, s.query)),
-		group.AddEndpoint("stats", s.endpoint(api.RouteStats, asJSON(service.Stats))),
-		group.AddEndpoint("relations", s.endpoint(api.RouteRelations, asJSON(service.Relations))),
-		group.AddEndpoint("hubs", s.endpoint(api.RouteHubs, asJSON(service.Hubs))),
+		group.AddEndpoint("query", s.endpoint(routes.Query, s.query)),
+		group.AddEndpoint("stats", s.endpoint(routes.Stats, asJSON(service.Stats))),
+		group.AddEndpoint("relations", s.endpoint(routes.Relations, asJSON(service.Relations))),
+		group.AddEndpoint("hubs", s.endpoint(routes.Hubs, asJSON(service.Hubs))),
 		s.micro.AddEndpoint("page", micro.HandlerFunc(s.page), micro.WithEndpointSubject(s.cursors.subject+".*.*")),
 		conn.Flush(),
 	)
@@ -144,7 +145,7 @@ func asJSON[T any](read func(context.Context, api.Request) (T, error)) call {
 	}
 }
 
-func (s *Server) endpoint(route api.Route, c call) micro.HandlerFunc {
+func (s *Server) endpoint(route routes.Route, c call) micro.HandlerFunc {
 	return func(msg micro.Request) {
 		r, err := route.ParseJSON(msg.Data())
 		if err != nil {

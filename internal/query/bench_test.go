@@ -6,11 +6,11 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/generate"
 	"github.com/costar-db/costar/internal/query"
 	"github.com/costar-db/costar/internal/query/querytest"
+	"github.com/costar-db/costar/internal/routes"
 )
 
 // BenchmarkUpdateWhileWatched shows what watchers cost the writer. Each
@@ -24,7 +24,7 @@ func BenchmarkUpdateWhileWatched(b *testing.B) {
 		b.Run(fmt.Sprintf("watchers=%d", watchers), func(b *testing.B) {
 			backend := querytest.New(b, query.DefaultLimits())
 			backend.Insert("r", tuples...)
-			r := request(b, api.RouteWatch, "relation=r&combinations=true")
+			r := request(b, routes.Watch, "relation=r&combinations=true")
 			ctx, leave := context.WithCancel(b.Context())
 			var watching sync.WaitGroup
 			defer watching.Wait()

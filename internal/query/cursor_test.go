@@ -12,10 +12,10 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/query"
 	"github.com/costar-db/costar/internal/query/querytest"
+	"github.com/costar-db/costar/internal/routes"
 )
 
 var tupleGen = rapid.Custom(func(t *rapid.T) pair {
@@ -30,7 +30,7 @@ func TestPagesFitAndAddUpToOneSnapshot(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		tuples := rapid.SliceOfN(tupleGen, 1, 20).Draw(t, "tuples")
 		maxBytes := rapid.IntRange(30, 200).Draw(t, "maxBytes")
-		r := request(t, api.RouteQuery, "relation=r")
+		r := request(t, routes.Query, "relation=r")
 		r.Limit = rapid.Ptr(rapid.IntRange(0, 40), true).Draw(t, "limit")
 		b.Insert("r", tuples...)
 
@@ -62,7 +62,7 @@ func TestPagesFitAndAddUpToOneSnapshot(t *testing.T) {
 
 func TestPagesCarryEvidence(t *testing.T) {
 	b := withLogins(t, query.DefaultLimits())
-	r := request(t, api.RouteQuery, "relation=logins&member=alice&combinations=true&min_shared=2&with=keys,shared,jaccard")
+	r := request(t, routes.Query, "relation=logins&member=alice&combinations=true&min_shared=2&with=keys,shared,jaccard")
 	cursor, err := b.Service.OpenCursor(t.Context(), r, 1000)
 	require.NoError(t, err)
 	defer cursor.Close()
@@ -87,12 +87,12 @@ func TestACursorNeverEndsShortInSilence(t *testing.T) {
 		}
 	}
 
-	cursor, err := b.Service.OpenCursor(t.Context(), request(t, api.RouteQuery, "relation=wide"), 100)
+	cursor, err := b.Service.OpenCursor(t.Context(), request(t, routes.Query, "relation=wide"), 100)
 	require.NoError(t, err)
 	requireStatus(t, http.StatusRequestEntityTooLarge, failureOf(cursor))
 
 	ctx, leave := context.WithCancel(t.Context())
-	cursor, err = b.Service.OpenCursor(ctx, request(t, api.RouteQuery, "relation=hub&k=8"), 1000)
+	cursor, err = b.Service.OpenCursor(ctx, request(t, routes.Query, "relation=hub&k=8"), 1000)
 	require.NoError(t, err)
 	leave()
 	require.ErrorIs(t, failureOf(cursor), query.ErrClientLeft)
@@ -108,7 +108,7 @@ func TestAPageDoesNotWaitForScarceRows(t *testing.T) {
 			tx.Insert("r", tuple[0], tuple[0])
 		}
 	})
-	r := request(t, api.RouteQuery, "relation=r&k=3&combinations=true&min_shared=2")
+	r := request(t, routes.Query, "relation=r&k=3&combinations=true&min_shared=2")
 	cursor, err := b.Service.OpenCursor(t.Context(), r, 1000)
 	require.NoError(t, err)
 	defer cursor.Close()

@@ -8,7 +8,7 @@ import (
 
 	"github.com/costar-db/costar/enum"
 	"github.com/costar-db/costar/internal/keytext"
-	"github.com/costar-db/costar/metrics"
+	"github.com/costar-db/costar/internal/telemetry"
 )
 
 // feedBytes is the size from which a step goes out in pieces.
@@ -17,7 +17,7 @@ const feedBytes = 64 << 10
 // A feed writes the lines of a watch, whole lines at a time.
 type feed struct {
 	out     io.Writer
-	tracker *metrics.Tracker
+	tracker *telemetry.Tracker
 	turn    turn
 
 	lines []byte

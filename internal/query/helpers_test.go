@@ -12,6 +12,7 @@ import (
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/internal/query"
 	"github.com/costar-db/costar/internal/query/querytest"
+	"github.com/costar-db/costar/internal/routes"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -25,7 +26,7 @@ func withLogins(t *testing.T, limits query.Limits) *querytest.Backend {
 	return b
 }
 
-func request(t require.TestingT, route api.Route, rawQuery string) api.Request {
+func request(t require.TestingT, route routes.Route, rawQuery string) api.Request {
 	values, err := url.ParseQuery(rawQuery)
 	require.NoError(t, err)
 	r, err := route.Parse(values)

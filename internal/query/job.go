@@ -9,18 +9,18 @@ import (
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/enum"
-	"github.com/costar-db/costar/metrics"
+	"github.com/costar-db/costar/internal/telemetry"
 )
 
 // slots limits the open jobs of one kind. There is no queue: a full daemon
 // says so at once.
 type slots struct {
-	kind  metrics.Kind
+	kind  telemetry.Kind
 	taken chan struct{}
 	full  *api.Error
 }
 
-func newSlots(kind metrics.Kind, n int, noun string) *slots {
+func newSlots(kind telemetry.Kind, n int, noun string) *slots {
 	return &slots{kind: kind, taken: make(chan struct{}, max(n, 0)), full: &api.Error{
 		Status:  http.StatusTooManyRequests,
 		Message: fmt.Sprintf("too many open %s: the limit is %d", noun, n),
@@ -34,7 +34,7 @@ type job struct {
 	ctx     context.Context
 	snap    *dynamic.Snapshot
 	query   enum.Query
-	tracker *metrics.Tracker
+	tracker *telemetry.Tracker
 	// begun is set once the client has part of the answer.
 	begun bool
 
@@ -49,7 +49,7 @@ func (s *Service) admit(ctx context.Context, slots *slots, r api.Request) (*job,
 	select {
 	case slots.taken <- struct{}{}:
 	default:
-		j.tracker.End(metrics.Refused)
+		j.tracker.End(telemetry.Refused)
 		return nil, slots.full
 	}
 	j.ctx, j.cancel = s.untilClosed(ctx)
@@ -87,15 +87,15 @@ func (j *job) end(err error) error {
 	return err
 }
 
-func (j *job) outcome(err error) metrics.Outcome {
+func (j *job) outcome(err error) telemetry.Outcome {
 	if err == nil {
-		return metrics.Done
+		return telemetry.Done
 	}
 	switch status := AsError(err).Status; {
 	case status == ErrClientLeft.Status:
-		return metrics.Canceled
+		return telemetry.Canceled
 	case j.begun || status == http.StatusInternalServerError:
-		return metrics.Failed
+		return telemetry.Failed
 	}
-	return metrics.Refused
+	return telemetry.Refused
 }

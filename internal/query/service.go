@@ -13,7 +13,7 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
-	"github.com/costar-db/costar/metrics"
+	"github.com/costar-db/costar/internal/telemetry"
 )
 
 // A Backend holds the relations and takes writes. Its errors that are meant
@@ -55,7 +55,7 @@ func DefaultLimits() Limits {
 // A Service answers requests. It is safe for concurrent use.
 type Service struct {
 	backend Backend
-	metrics *metrics.Metrics
+	metrics *telemetry.Metrics
 	memory  int64
 
 	queries, cursors, watches *slots
@@ -68,14 +68,14 @@ type Service struct {
 }
 
 // NewService returns a service over the backend.
-func NewService(b Backend, l Limits, m *metrics.Metrics) *Service {
+func NewService(b Backend, l Limits, m *telemetry.Metrics) *Service {
 	s := &Service{
 		backend: b,
 		metrics: m,
 		memory:  l.Memory,
-		queries: newSlots(metrics.Query, l.Queries, "queries"),
-		cursors: newSlots(metrics.Cursor, l.Cursors, "cursors"),
-		watches: newSlots(metrics.Watch, l.Watches, "watches"),
+		queries: newSlots(telemetry.Query, l.Queries, "queries"),
+		cursors: newSlots(telemetry.Cursor, l.Cursors, "cursors"),
+		watches: newSlots(telemetry.Watch, l.Watches, "watches"),
 
 		watchSeats: newSeats(),
 	}

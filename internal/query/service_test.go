@@ -18,11 +18,12 @@ import (
 	"github.com/costar-db/costar/enum"
 	"github.com/costar-db/costar/internal/query"
 	"github.com/costar-db/costar/internal/query/querytest"
+	"github.com/costar-db/costar/internal/routes"
 )
 
 func TestServiceAndRunGiveTheOraclesRows(t *testing.T) {
 	b := withLogins(t, query.DefaultLimits())
-	r := request(t, api.RouteQuery, "relation=logins")
+	r := request(t, routes.Query, "relation=logins")
 
 	var out recorder
 	result, err := b.Service.Rows(t.Context(), r, &out)
@@ -39,11 +40,11 @@ func TestServiceAndRunGiveTheOraclesRows(t *testing.T) {
 	assert.Equal(t, querytest.Join(querytest.Logins), decodePairs(t, direct.Bytes()))
 
 	direct.Reset()
-	_, err = query.Run(t.Context(), snap, request(t, api.RouteQuery, "relation=logins&count=true"), &direct)
+	_, err = query.Run(t.Context(), snap, request(t, routes.Query, "relation=logins&count=true"), &direct)
 	require.NoError(t, err)
 	assert.JSONEq(t, `{"seq":1,"count":10}`, direct.String())
 
-	_, err = query.Run(t.Context(), snap, request(t, api.RouteQuery, "relation=other"), &direct)
+	_, err = query.Run(t.Context(), snap, request(t, routes.Query, "relation=other"), &direct)
 	requireStatus(t, http.StatusNotFound, err)
 }
 
@@ -60,7 +61,7 @@ func TestCountStopsAtTheLimit(t *testing.T) {
 		"relation=hub&k=8&limit=5":                   "5",
 		"relation=hub&k=8&limit=9000000000000000000": "9000000000000000000",
 	} {
-		count, err := b.Service.Count(t.Context(), request(t, api.RouteQuery, params+"&count=true"))
+		count, err := b.Service.Count(t.Context(), request(t, routes.Query, params+"&count=true"))
 		require.NoError(t, err, params)
 		assert.Equal(t, want, count.Count.String(), params)
 	}
@@ -69,7 +70,7 @@ func TestCountStopsAtTheLimit(t *testing.T) {
 func TestExplainMeasuresOnlyWhenAsked(t *testing.T) {
 	b := withLogins(t, query.DefaultLimits())
 	explain := func(params string) api.Explanation {
-		e, err := b.Service.Explain(t.Context(), request(t, api.RouteExplain, "relation=logins"+params))
+		e, err := b.Service.Explain(t.Context(), request(t, routes.Explain, "relation=logins"+params))
 		require.NoError(t, err)
 		return e
 	}
@@ -90,7 +91,7 @@ func TestExplainMeasuresOnlyWhenAsked(t *testing.T) {
 func TestFigures(t *testing.T) {
 	b := withLogins(t, query.DefaultLimits())
 
-	stats, err := b.Service.Stats(t.Context(), request(t, api.RouteStats, "relation=logins"))
+	stats, err := b.Service.Stats(t.Context(), request(t, routes.Stats, "relation=logins"))
 	require.NoError(t, err)
 	assert.Equal(t, []int{6, 4, 3, 3}, []int{stats.Tuples, stats.Members, stats.Keys, stats.MaxDegree})
 	assert.Len(t, stats.JoinSize, 7)
@@ -100,11 +101,11 @@ func TestFigures(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, api.Relations{Seq: 1, Relations: []api.Relation{stats}}, all)
 
-	hubs, err := b.Service.Hubs(t.Context(), request(t, api.RouteHubs, "relation=logins&top=2&k=3"))
+	hubs, err := b.Service.Hubs(t.Context(), request(t, routes.Hubs, "relation=logins&top=2&k=3"))
 	require.NoError(t, err)
 	assert.Equal(t, []api.Hub{{Key: "wifi", Degree: 3, Share: 27.0 / 36}, {Key: "laptop", Degree: 2, Share: 8.0 / 36}}, hubs.Hubs)
 
-	degrees, err := b.Service.Degrees(t.Context(), request(t, api.RouteStats, "relation=logins"))
+	degrees, err := b.Service.Degrees(t.Context(), request(t, routes.Stats, "relation=logins"))
 	require.NoError(t, err)
 	assert.Equal(t, []api.DegreeCount{{Degree: 1, Keys: 1}, {Degree: 2, Keys: 1}, {Degree: 3, Keys: 1}}, degrees.Degrees)
 }
@@ -130,18 +131,18 @@ func TestMinSeqWaitsButNotForever(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		b := withLogins(t, query.DefaultLimits())
 		time.AfterFunc(10*time.Second, func() { b.Insert("logins", pair{"erin", "phone"}) })
-		stats, err := b.Service.Stats(t.Context(), request(t, api.RouteStats, "relation=logins&min_seq=2"))
+		stats, err := b.Service.Stats(t.Context(), request(t, routes.Stats, "relation=logins&min_seq=2"))
 		require.NoError(t, err)
 		assert.Equal(t, 7, stats.Tuples)
 
-		_, err = b.Service.Count(t.Context(), request(t, api.RouteQuery, "relation=logins&min_seq=3"))
+		_, err = b.Service.Count(t.Context(), request(t, routes.Query, "relation=logins&min_seq=3"))
 		assert.Contains(t, requireStatus(t, http.StatusGatewayTimeout, err).Message, "min_seq")
 	})
 }
 
 func TestAFullServiceRefusesAtOnceAndRecovers(t *testing.T) {
 	b := withLogins(t, query.Limits{Queries: 1, Cursors: 1, Watches: 1})
-	r := request(t, api.RouteQuery, "relation=logins")
+	r := request(t, routes.Query, "relation=logins")
 
 	var whileFull, stats error
 	_, err := b.Service.Rows(t.Context(), r, writeFunc(func([]byte) error {
@@ -162,7 +163,7 @@ func TestAFullServiceRefusesAtOnceAndRecovers(t *testing.T) {
 func TestEveryEndingFreesTheSlotAndIsCounted(t *testing.T) {
 	b := withLogins(t, query.Limits{Queries: 1})
 	rows := func(ctx context.Context, params string, out query.Output) error {
-		_, err := b.Service.Rows(ctx, request(t, api.RouteQuery, params), out)
+		_, err := b.Service.Rows(ctx, request(t, routes.Query, params), out)
 		return err
 	}
 
@@ -191,7 +192,7 @@ func TestEveryEndingFreesTheSlotAndIsCounted(t *testing.T) {
 func TestCloseCutsQueriesAndRefusesNewWork(t *testing.T) {
 	b := querytest.New(t, query.DefaultLimits())
 	b.Insert("hub", querytest.Hub(1000)...)
-	endless := request(t, api.RouteQuery, "relation=hub&k=8")
+	endless := request(t, routes.Query, "relation=hub&k=8")
 
 	_, err := b.Service.Rows(t.Context(), endless, writeFunc(func([]byte) error {
 		b.Service.Close()

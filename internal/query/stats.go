@@ -9,6 +9,7 @@ import (
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/enum"
+	"github.com/costar-db/costar/internal/routes"
 )
 
 // The reads in this file take no slot, so that a daemon that is full of
@@ -40,7 +41,7 @@ func (s *Service) Stats(ctx context.Context, r api.Request) (api.Relation, error
 // of the join size for the request's k.
 func (s *Service) Hubs(ctx context.Context, r api.Request) (api.Hubs, error) {
 	const defaultTop = 10
-	k := cmp.Or(r.K, api.MinK)
+	k := cmp.Or(r.K, routes.MinK)
 	return describe(ctx, s, r, func(seq uint64, relation *dynamic.Relation) api.Hubs {
 		answer := api.Hubs{Seq: seq, Hubs: []api.Hub{}}
 		joinSize := relation.JoinSize(k)
@@ -105,7 +106,7 @@ func find(snap *dynamic.Snapshot, name string) (*dynamic.Relation, error) {
 
 func figures(name string, seq uint64, relation *dynamic.Relation) api.Relation {
 	joinSize := make(map[int]*big.Int)
-	for k := api.MinK; k <= api.MaxK; k++ {
+	for k := routes.MinK; k <= routes.MaxK; k++ {
 		joinSize[k] = relation.JoinSize(k)
 	}
 	return api.Relation{

@@ -17,6 +17,7 @@ import (
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/query"
 	"github.com/costar-db/costar/internal/query/querytest"
+	"github.com/costar-db/costar/internal/routes"
 )
 
 // A watcher reads a feed only when told to, so the watch blocks in between.
@@ -28,7 +29,7 @@ type watcher struct {
 }
 
 func startWatch(t require.TestingT, b *querytest.Backend, params string) *watcher {
-	r := request(t, api.RouteWatch, params)
+	r := request(t, routes.Watch, params)
 	ctx, leave := context.WithCancel(context.Background())
 	w := &watcher{writes: make(chan []byte), ended: make(chan error, 1), leave: leave, rows: map[pair]bool{}}
 	go func() {
@@ -210,7 +211,7 @@ func TestACutStepIsNotVouchedFor(t *testing.T) {
 	b := withLogins(t, query.DefaultLimits())
 	ctx, leave := context.WithCancel(t.Context())
 	var steps []uint64
-	err := b.Service.Watch(ctx, request(t, api.RouteWatch, "relation=logins"), writeFunc(func(lines []byte) error {
+	err := b.Service.Watch(ctx, request(t, routes.Watch, "relation=logins"), writeFunc(func(lines []byte) error {
 		changes := decodeLines(t, lines)
 		if last := changes[len(changes)-1]; last.Op == "" {
 			steps = append(steps, last.Seq)

@@ -17,7 +17,7 @@ import (
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/ingest"
 	"github.com/costar-db/costar/internal/query"
-	"github.com/costar-db/costar/metrics"
+	"github.com/costar-db/costar/internal/telemetry"
 )
 
 // Patience is how long a test waits for what must happen.
@@ -37,7 +37,7 @@ type T interface {
 type Backend struct {
 	Store   *dynamic.Store
 	Service *query.Service
-	metrics *metrics.Metrics
+	metrics *telemetry.Metrics
 
 	mu       sync.Mutex
 	fault    error
@@ -50,7 +50,7 @@ type Backend struct {
 // with a snapshot still open.
 func New(t T, limits query.Limits) *Backend {
 	b := &Backend{Store: dynamic.New(), pins: map[string]*dynamic.Snapshot{}, seen: map[string]uint64{}}
-	b.metrics = metrics.New(b.Store, nil)
+	b.metrics = telemetry.New(b.Store, nil)
 	b.Service = query.NewService(b, limits, b.metrics)
 	t.Cleanup(func() {
 		for _, pin := range b.pins {

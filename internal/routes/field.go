@@ -1,4 +1,4 @@
-package api
+package routes
 
 import (
 	"errors"
@@ -9,6 +9,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/enum"
 )
 
@@ -89,8 +90,8 @@ func (f seqField) texts() []string { return textIf(*f.to != 0, strconv.FormatUin
 type textField struct{ to *string }
 
 func (f textField) set(text string) error {
-	if text == "" || len(text) > MaxValueBytes || !utf8.ValidString(text) {
-		return fmt.Errorf("1 to %d bytes of UTF-8", MaxValueBytes)
+	if text == "" || len(text) > api.MaxValueBytes || !utf8.ValidString(text) {
+		return fmt.Errorf("1 to %d bytes of UTF-8", api.MaxValueBytes)
 	}
 	*f.to = text
 	return nil
@@ -161,7 +162,7 @@ const flipSuffix = ":flip"
 func (f inputsField) set(text string) error {
 	for input := range strings.SplitSeq(text, ",") {
 		name, flip := strings.CutSuffix(input, flipSuffix)
-		if CheckRelationName(name) != nil {
+		if api.CheckRelationName(name) != nil {
 			return errors.New("names of 1 to 64 letters, digits, _ or -, as in logins or logins,orders:flip")
 		}
 		*f.to = append(*f.to, enum.Input{Name: name, Flip: flip})

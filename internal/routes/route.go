@@ -1,4 +1,7 @@
-package api
+// Package routes says which parameters each kind of read takes, and turns them
+// into an [api.Request] and back. One table serves URLs, JSON requests over
+// NATS and command-line flags, so the three cannot drift apart.
+package routes
 
 import (
 	"errors"
@@ -9,6 +12,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/enum"
 )
 
@@ -18,21 +22,21 @@ type Route uint8
 
 // The routes.
 const (
-	// RouteQuery gives a query's rows, or their number.
-	RouteQuery Route = iota
-	// RouteExplain gives a query's plan.
-	RouteExplain
-	// RouteWatch gives the changes to a query's rows.
-	RouteWatch
-	// RouteTuples gives a relation's tuples.
-	RouteTuples
-	// RouteHubs gives a relation's largest keys.
-	RouteHubs
-	// RouteStats gives a relation's figures, or its degrees.
-	RouteStats
-	// RouteRelations gives what concerns all relations: their list, or the
+	// Query gives a query's rows, or their number.
+	Query Route = iota
+	// Explain gives a query's plan.
+	Explain
+	// Watch gives the changes to a query's rows.
+	Watch
+	// Tuples gives a relation's tuples.
+	Tuples
+	// Hubs gives a relation's largest keys.
+	Hubs
+	// Stats gives a relation's figures, or its degrees.
+	Stats
+	// Relations gives what concerns all relations: their list, or the
 	// rejected events.
-	RouteRelations
+	Relations
 )
 
 // A Param describes a parameter, for a program that offers it as a flag.
@@ -55,7 +59,7 @@ func (route Route) Params() []Param {
 			continue
 		}
 		d := Param{Name: p.name, Help: p.help}
-		switch f := p.field(&Request{}).(type) {
+		switch f := p.field(&api.Request{}).(type) {
 		case boolField:
 			d.Bool = true
 		case chooser:
@@ -66,29 +70,40 @@ func (route Route) Params() []Param {
 	return described
 }
 
-// Parse reads a request. It returns an [*Error] that names the parameter if
+// Parse reads a request. It returns an [*api.Error] that names the parameter if
 // one is unknown, repeated, out of range, or senseless beside the others.
-func (route Route) Parse(values url.Values) (Request, error) {
-	var r Request
+func (route Route) Parse(values url.Values) (api.Request, error) {
+	var r api.Request
 	for _, name := range slices.Sorted(maps.Keys(values)) {
 		f, err := route.field(&r, name)
 		if err != nil {
-			return Request{}, err
+			return api.Request{}, err
 		}
 		if err := fill(f, name, values[name]); err != nil {
-			return Request{}, err
+			return api.Request{}, err
 		}
 	}
 	if err := route.check(r); err != nil {
-		return Request{}, err
+		return api.Request{}, err
 	}
 	return r, nil
 }
 
-func (route Route) takes(p param) bool { return p.routes&(1<<route) != 0 }
+// Values returns the request's parameters as [Route.Parse] reads them.
+func Values(r api.Request) url.Values {
+	values := url.Values{}
+	for _, p := range params {
+		if texts := p.field(&r).texts(); len(texts) > 0 {
+			values[p.name] = texts
+		}
+	}
+	return values
+}
+
+func (route Route) takes(p param) bool { return p.on&(1<<route) != 0 }
 
 // field finds the named parameter's place in r.
-func (route Route) field(r *Request, name string) (field, error) {
+func (route Route) field(r *api.Request, name string) (field, error) {
 	message := "unknown parameter " + quoted(name)
 	var taken []string
 	for _, p := range params {
@@ -105,7 +120,7 @@ func (route Route) field(r *Request, name string) (field, error) {
 	if meant := strings.ToLower(strings.ReplaceAll(name, "-", "_")); slices.Contains(taken, meant) {
 		hint = "write it as " + meant
 	}
-	return nil, &Error{Status: http.StatusBadRequest, Message: message, Hint: hint}
+	return nil, &api.Error{Status: http.StatusBadRequest, Message: message, Hint: hint}
 }
 
 func fill(f field, name string, texts []string) error {
@@ -138,11 +153,11 @@ func isList(f field) bool {
 }
 
 // check refuses parameters that are each valid but senseless together.
-func (route Route) check(r Request) error {
+func (route Route) check(r api.Request) error {
 	switch route {
-	case RouteRelations:
+	case Relations:
 		return nil
-	case RouteTuples, RouteHubs, RouteStats:
+	case Tuples, Hubs, Stats:
 		if len(r.Relations) != 1 || r.Relations[0].Flip {
 			return badParam("relation", "want exactly one name", "name one relation, without :flip")
 		}
@@ -152,12 +167,26 @@ func (route Route) check(r Request) error {
 		return badParam(bad.Param, bad.Reason, bad.Hint)
 	}
 	switch {
-	case route == RouteWatch && r.Width() != 2:
+	case route == Watch && r.Width() != 2:
 		return badParam("k", fmt.Sprintf("a watch follows pairs, but k is %d", r.Width()), "use k=2")
 	case r.Count && len(r.With) > 0:
 		return badParam("with", "has no meaning with count", "leave one of them out")
-	case r.Count && r.Format != "" && r.Format != NDJSON:
+	case r.Count && r.Format != "" && r.Format != api.NDJSON:
 		return badParam("format", "has no meaning with count, which is always JSON", "leave one of them out")
 	}
 	return nil
+}
+
+// badParam refuses a parameter by name.
+func badParam(name, reason, hint string) *api.Error {
+	return &api.Error{Status: http.StatusBadRequest, Message: name + ": " + reason, Hint: hint}
+}
+
+// quoted makes a user's text safe and short enough to repeat in a message.
+func quoted(text string) string {
+	const most = 64
+	if len(text) > most {
+		return fmt.Sprintf("%q…", text[:most])
+	}
+	return fmt.Sprintf("%q", text)
 }

@@ -1,4 +1,4 @@
-package api_test
+package routes_test
 
 import (
 	"encoding/json"
@@ -14,9 +14,10 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/enum"
+	"github.com/costar-db/costar/internal/routes"
 )
 
-func parse(t *testing.T, route api.Route, rawQuery string) (api.Request, error) {
+func parse(t *testing.T, route routes.Route, rawQuery string) (api.Request, error) {
 	t.Helper()
 	values, err := url.ParseQuery(rawQuery)
 	require.NoError(t, err)
@@ -45,19 +46,19 @@ func TestURLAndJSONFillTheSameRequest(t *testing.T) {
 		Limit: new(0), MinSeq: 7, Snapshot: "pin", Format: api.TSV, Raw: true, Analyze: true,
 	}
 
-	got, err := parse(t, api.RouteExplain, `relation=a,b:flip&k=2&shape=star&member=9007199254740993&part=2/3&max_degree=50`+
+	got, err := parse(t, routes.Explain, `relation=a,b:flip&k=2&shape=star&member=9007199254740993&part=2/3&max_degree=50`+
 		`&skip_key=x,y&skip_key=["BOS","2004"]&min_shared=4&with=keys,shared&top=5&by=jaccard&algorithm=scan`+
 		`&limit=0&min_seq=7&snapshot=pin&format=tsv&raw=true&analyze=true&count=false`)
 	require.NoError(t, err)
 	assert.Equal(t, want, got)
 
-	got, err = api.RouteExplain.ParseJSON([]byte(`{"relation":["a","b:flip"],"k":2,"shape":"star","member":9007199254740993,
+	got, err = routes.Explain.ParseJSON([]byte(`{"relation":["a","b:flip"],"k":2,"shape":"star","member":9007199254740993,
 		"part":"2/3","max_degree":"50","skip_key":["x,y",["BOS",2004]],"min_shared":4,"with":"keys,shared","top":5,"by":"jaccard",
 		"algorithm":"scan","limit":0,"min_seq":7,"snapshot":"pin","format":"tsv","raw":true,"analyze":true,"count":false}`))
 	require.NoError(t, err)
 	assert.Equal(t, want, got)
 
-	got, err = parse(t, api.RouteQuery, "relation=r&shape=path&delay=6")
+	got, err = parse(t, routes.Query, "relation=r&shape=path&delay=6")
 	require.NoError(t, err)
 	assert.Equal(t, enum.Query{Relations: []enum.Input{{Name: "r"}}, Shape: enum.Path, Delay: 6}, got.Query)
 }
@@ -90,7 +91,7 @@ func TestBadValuesAreRefusedByName(t *testing.T) {
 		for _, text := range texts {
 			values := url.Values{"relation": {"r"}}
 			values.Set(name, text)
-			_, err := api.RouteQuery.Parse(values)
+			_, err := routes.Query.Parse(values)
 			require.Error(t, err, "%s=%q", name, text)
 			refusal := requireRefusal(t, err, name+": ")
 			assert.Less(t, len(refusal.Message), 400, "a long value is not repeated in full")
@@ -100,32 +101,32 @@ func TestBadValuesAreRefusedByName(t *testing.T) {
 
 func TestSenselessRequestsAreRefusedByName(t *testing.T) {
 	for _, c := range []struct {
-		route            api.Route
+		route            routes.Route
 		query, beginning string
 	}{
-		{api.RouteQuery, "", "relation: missing"},
-		{api.RouteQuery, "relation=r&colour=red", `unknown parameter "colour"`},
-		{api.RouteQuery, "relation=r&budget=1", `unknown parameter "budget"`},
-		{api.RouteQuery, "relation=r&k=2&k=2", "k: given 2 times"},
-		{api.RouteQuery, "relation=a&relation=b", "relation: given 2 times"},
-		{api.RouteQuery, "relation=a,b&k=3", "k: "},
-		{api.RouteQuery, "relation=r&by=jaccard", "by: "},
-		{api.RouteQuery, "relation=r&top=3&combinations=true", "top: "},
-		{api.RouteQuery, "relation=r&count=true&with=shared", "with: "},
-		{api.RouteQuery, "relation=r&count=true&format=csv", "format: "},
-		{api.RouteQuery, "relation=r&analyze=true", "analyze: has no meaning"},
-		{api.RouteQuery, "relation=r&initial=true", "initial: has no meaning"},
-		{api.RouteWatch, "relation=r&k=3", "k: "},
-		{api.RouteWatch, "relation=r&limit=1", "limit: has no meaning"},
-		{api.RouteWatch, "relation=r&top=1", "top: has no meaning"},
-		{api.RouteTuples, "relation=r&member=alice", "member: has no meaning"},
-		{api.RouteTuples, "relation=r:flip", "relation: "},
-		{api.RouteHubs, "relation=a,b", "relation: "},
-		{api.RouteHubs, "relation=r&top=0", "top: "},
-		{api.RouteHubs, "relation=r&top=100001", "top: "},
-		{api.RouteStats, "", "relation: "},
-		{api.RouteStats, "relation=r&k=3", "k: has no meaning"},
-		{api.RouteRelations, "relation=r", "relation: has no meaning"},
+		{routes.Query, "", "relation: missing"},
+		{routes.Query, "relation=r&colour=red", `unknown parameter "colour"`},
+		{routes.Query, "relation=r&budget=1", `unknown parameter "budget"`},
+		{routes.Query, "relation=r&k=2&k=2", "k: given 2 times"},
+		{routes.Query, "relation=a&relation=b", "relation: given 2 times"},
+		{routes.Query, "relation=a,b&k=3", "k: "},
+		{routes.Query, "relation=r&by=jaccard", "by: "},
+		{routes.Query, "relation=r&top=3&combinations=true", "top: "},
+		{routes.Query, "relation=r&count=true&with=shared", "with: "},
+		{routes.Query, "relation=r&count=true&format=csv", "format: "},
+		{routes.Query, "relation=r&analyze=true", "analyze: has no meaning"},
+		{routes.Query, "relation=r&initial=true", "initial: has no meaning"},
+		{routes.Watch, "relation=r&k=3", "k: "},
+		{routes.Watch, "relation=r&limit=1", "limit: has no meaning"},
+		{routes.Watch, "relation=r&top=1", "top: has no meaning"},
+		{routes.Tuples, "relation=r&member=alice", "member: has no meaning"},
+		{routes.Tuples, "relation=r:flip", "relation: "},
+		{routes.Hubs, "relation=a,b", "relation: "},
+		{routes.Hubs, "relation=r&top=0", "top: "},
+		{routes.Hubs, "relation=r&top=100001", "top: "},
+		{routes.Stats, "", "relation: "},
+		{routes.Stats, "relation=r&k=3", "k: has no meaning"},
+		{routes.Relations, "relation=r", "relation: has no meaning"},
 	} {
 		t.Run(c.query, func(t *testing.T) {
 			_, err := parse(t, c.route, c.query)
@@ -135,7 +136,7 @@ func TestSenselessRequestsAreRefusedByName(t *testing.T) {
 }
 
 func TestHintNamesTheSpellingOfAFlag(t *testing.T) {
-	_, err := parse(t, api.RouteQuery, "relation=r&max-degree=3")
+	_, err := parse(t, routes.Query, "relation=r&max-degree=3")
 	assert.Equal(t, "write it as max_degree", requireRefusal(t, err, "unknown parameter").Hint)
 }
 
@@ -157,14 +158,14 @@ func TestBadJSONIsRefused(t *testing.T) {
 		`{"relation":"r","max_degree":0}`:          "max_degree: ",
 		`{"relation":"r","Limit":1}`:               `unknown parameter "Limit"`,
 	} {
-		_, err := api.RouteQuery.ParseJSON([]byte(data))
+		_, err := routes.Query.ParseJSON([]byte(data))
 		require.Error(t, err, "%.60s", data)
 		requireRefusal(t, err, beginning)
 	}
 }
 
 func TestEveryReadTakesASequenceAndASnapshot(t *testing.T) {
-	for route := api.RouteQuery; route <= api.RouteRelations; route++ {
+	for route := routes.Query; route <= routes.Relations; route++ {
 		var names []string
 		for _, p := range route.Params() {
 			assert.NotContains(t, names, p.Name)
@@ -175,7 +176,7 @@ func TestEveryReadTakesASequenceAndASnapshot(t *testing.T) {
 }
 
 func TestParamsDescribeValuesThatParse(t *testing.T) {
-	for _, p := range api.RouteExplain.Params() {
+	for _, p := range routes.Explain.Params() {
 		values := url.Values{"relation": {"r"}, "top": {"1"}}
 		if p.Bool {
 			values.Set(p.Name, "false")
@@ -184,7 +185,7 @@ func TestParamsDescribeValuesThatParse(t *testing.T) {
 		for _, choice := range p.Choices {
 			assert.Contains(t, p.Help, choice)
 		}
-		_, err := api.RouteExplain.Parse(values)
+		_, err := routes.Explain.Parse(values)
 		assert.NoError(t, err, p.Name)
 	}
 }
@@ -208,9 +209,9 @@ func TestValuesSurviveTheWire(t *testing.T) {
 			Count:  rapid.Bool().Draw(t, "count"),
 			MinSeq: rapid.Uint64Max(math.MaxInt64).Draw(t, "min_seq"),
 		}
-		values, err := url.ParseQuery(want.Values().Encode())
+		values, err := url.ParseQuery(routes.Values(want).Encode())
 		require.NoError(t, err)
-		got, err := api.RouteQuery.Parse(values)
+		got, err := routes.Query.Parse(values)
 		require.NoError(t, err)
 		require.Equal(t, want, got)
 	})
@@ -219,13 +220,13 @@ func TestValuesSurviveTheWire(t *testing.T) {
 func FuzzParseJSON(f *testing.F) {
 	f.Add(`{"relation":["a","b"],"limit":0,"skip_key":["k",["BOS",2004]],"with":["keys"],"part":"1/2"}`)
 	f.Fuzz(func(t *testing.T, data string) {
-		parsed, err := api.RouteQuery.ParseJSON([]byte(data))
+		parsed, err := routes.Query.ParseJSON([]byte(data))
 		if err != nil {
 			requireRefusal(t, err, "")
 			return
 		}
 		require.True(t, json.Valid([]byte(data)))
-		again, err := api.RouteQuery.Parse(parsed.Values())
+		again, err := routes.Query.Parse(routes.Values(parsed))
 		require.NoError(t, err)
 		require.Equal(t, parsed, again)
 	})

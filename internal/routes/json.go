@@ -1,4 +1,4 @@
-package api
+package routes
 
 import (
 	"bytes"
@@ -7,6 +7,8 @@ import (
 	"net/url"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/costar-db/costar/api"
 )
 
 // ParseJSON is [Route.Parse] for a JSON object such as
@@ -14,12 +16,12 @@ import (
 //
 // A number stands for its literal text. A list may be an array, and so may a
 // key of several parts within the array of skip_key.
-func (route Route) ParseJSON(data []byte) (Request, error) {
+func (route Route) ParseJSON(data []byte) (api.Request, error) {
 	values := url.Values{}
 	if len(bytes.TrimSpace(data)) == 0 {
 		return route.Parse(values)
 	}
-	notObject := &Error{
+	notObject := &api.Error{
 		Status:  http.StatusBadRequest,
 		Message: "the request is not a JSON object in UTF-8",
 		Hint:    `send parameters as in {"relation":"logins"}`,
@@ -28,22 +30,22 @@ func (route Route) ParseJSON(data []byte) (Request, error) {
 	decoder := json.NewDecoder(bytes.NewReader(data))
 	decoder.UseNumber()
 	if first, _ := decoder.Token(); first != json.Delim('{') || !json.Valid(data) || !utf8.Valid(data) {
-		return Request{}, notObject
+		return api.Request{}, notObject
 	}
 	for decoder.More() {
 		token, _ := decoder.Token()
 		name, _ := token.(string)
 		var value any
 		if decoder.Decode(&value) != nil {
-			return Request{}, notObject
+			return api.Request{}, notObject
 		}
-		f, err := route.field(&Request{}, name)
+		f, err := route.field(&api.Request{}, name)
 		if err != nil {
-			return Request{}, err
+			return api.Request{}, err
 		}
 		texts, ok := jsonTexts(f, value)
 		if !ok {
-			return Request{}, badParam(name, "got a JSON value of the wrong kind",
+			return api.Request{}, badParam(name, "got a JSON value of the wrong kind",
 				"use a string, a number, true or false; only relation, with and skip_key take arrays")
 		}
 		values[name] = append(values[name], texts...)
@@ -86,7 +88,7 @@ func keyText(value any) (string, bool) {
 	if !ok || len(parts) == 0 {
 		return "", false
 	}
-	return Key(parts...), true
+	return api.Key(parts...), true
 }
 
 func scalarText(value any) (string, bool) {

@@ -1,0 +1,91 @@
+package routes
+
+import (
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/enum"
+)
+
+// A param is a row of the parameter table.
+type param struct {
+	name string
+	on   routeSet
+	// field binds the parameter to its place in a request.
+	field func(*api.Request) field
+	help  string
+}
+
+// routeSet has one bit for each Route.
+type routeSet uint8
+
+const (
+	onQuery   routeSet = 1<<Query | 1<<Explain
+	onFilters          = onQuery | 1<<Watch
+	onRows             = onQuery | 1<<Tuples
+	onAll              = ^routeSet(0)
+)
+
+// params is the one table behind URLs, JSON requests and flags. A word of the
+// help in backquotes names the value, as the flag package has it.
+var params = []param{
+	{"relation", onAll &^ (1 << Relations), func(r *api.Request) field { return inputsField{&r.Relations} },
+		"one relation, or a comma-separated `list`; name:flip swaps member and key"},
+	{"k", onFilters | 1<<Hubs, func(r *api.Request) field { return intField{&r.K, MinK, MaxK} },
+		"join `n` relations, from 2 (the default) to 8"},
+	{"shape", onQuery, func(r *api.Request) field { return oneOf(&r.Shape, enum.Star, enum.Path, enum.LeftDeep) },
+		"the join's `shape`: star (the default), path or left-deep"},
+	{"combinations", onFilters, func(r *api.Request) field { return boolField{&r.Combinations} },
+		"each set of different members once, in byte order"},
+	{"member", onFilters, func(r *api.Request) field { return textField{&r.Member} },
+		"only rows whose first column is this `value`"},
+	{"max_degree", onFilters, func(r *api.Request) field { return positive(&r.MaxDegree) },
+		"ignore keys with more than `n` members"},
+	{"skip_key", onFilters, func(r *api.Request) field { return keysField{&r.SkipKeys} },
+		"ignore this `key` (repeatable)"},
+	{"min_shared", onFilters, func(r *api.Request) field { return positive(&r.MinShared) },
+		"only rows whose members share at least `n` keys"},
+	{"with", onQuery, func(r *api.Request) field { return evidenceField{&r.With} },
+		"extra `columns`, comma-separated: shared, keys, jaccard"},
+	{"top", onQuery, func(r *api.Request) field { return positive(&r.Top) },
+		"only each member's `n` closest other members"},
+	{"top", 1 << Hubs, func(r *api.Request) field { return intField{&r.Top, 1, maxHubs} },
+		"list the `n` largest keys (default 10)"},
+	{"by", onQuery, func(r *api.Request) field { return oneOf(&r.By, enum.Shared, enum.Jaccard) },
+		"the `measure` that top ranks by: shared (the default) or jaccard"},
+	{"limit", onRows, func(r *api.Request) field { return limitField{&r.Limit} },
+		"stop after `n` rows"},
+	{"count", onQuery, func(r *api.Request) field { return boolField{&r.Count} },
+		"give the number of rows in their place"},
+	{"part", onFilters, func(r *api.Request) field { return partField{&r.Part} },
+		"only the i-th of n disjoint parts, written `i/n`"},
+	{"algorithm", onQuery, func(r *api.Request) field { return oneOf(&r.Algorithm, algorithms...) },
+		"the algorithm's `name`: auto (the default), dynamic, reservoir, two-path, heavy-light, matrix, left-deep, path or scan"},
+	{"delay", onQuery, func(r *api.Request) field { return positive(&r.Delay) },
+		"for matrix and path: the `degree` that trades preparation for delay"},
+	{"min_seq", onAll, func(r *api.Request) field { return seqField{&r.MinSeq} },
+		"wait until this `sequence` is applied"},
+	{"snapshot", onAll, func(r *api.Request) field { return textField{&r.Snapshot} },
+		"read the pinned snapshot with this `id`"},
+	{"format", onRows, func(r *api.Request) field { return oneOf(&r.Format, api.NDJSON, api.CSV, api.TSV, api.Arrow) },
+		"the rows' `format`: ndjson, csv, tsv or arrow"},
+	{"raw", onRows, func(r *api.Request) field { return boolField{&r.Raw} },
+		"in CSV and TSV, put no ' before values that a spreadsheet would run"},
+	{"analyze", 1 << Explain, func(r *api.Request) field { return boolField{&r.Analyze} },
+		"run the query and report its rows, steps and longest delay"},
+	{"initial", 1 << Watch, func(r *api.Request) field { return boolField{&r.Initial} },
+		"begin with the present rows"},
+}
+
+// The range of k, the number of relations that a query joins.
+const (
+	MinK = 2
+	MaxK = 8
+)
+
+// maxHubs bounds an answer that is built in memory.
+const maxHubs = 100_000
+
+var algorithms = []enum.Algorithm{
+	enum.AlgorithmAuto, enum.AlgorithmDynamic, enum.AlgorithmReservoir,
+	enum.AlgorithmTwoPath, enum.AlgorithmHeavyLight, enum.AlgorithmMatrix,
+	enum.AlgorithmLeftDeep, enum.AlgorithmPath, enum.AlgorithmScan,
+}
