@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/text/transform"
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/client"
@@ -94,7 +95,7 @@ func showLines(terminal io.Writer, text io.Reader) error {
 // of a moment, to choose the widths.
 func showTable(terminal io.Writer, text io.Reader) error {
 	const mostRows, moment = 1000, 100 * time.Millisecond
-	records := csv.NewReader(text)
+	records := csv.NewReader(transform.NewReader(text, returnEscaper{}))
 	header, err := records.Read()
 	if err != nil {
 		return err
@@ -138,6 +139,24 @@ func showTable(terminal io.Writer, text io.Reader) error {
 			}
 		}
 	}
+}
+
+// A returnEscaper spells out carriage returns, as a table would later. Left as
+// they are, encoding/csv drops those before a line feed, even within quotes.
+type returnEscaper struct{ transform.NopResetter }
+
+func (returnEscaper) Transform(dst, src []byte, _ bool) (written, read int, err error) {
+	for ; read < len(src); read++ {
+		piece := src[read : read+1]
+		if piece[0] == '\r' {
+			piece = []byte(`\r`)
+		}
+		if len(piece) > len(dst)-written {
+			return written, read, transform.ErrShortDst
+		}
+		written += copy(dst[written:], piece)
+	}
+	return written, read, nil
 }
 
 // rounded shortens a ratio for the eye. Other formats keep all its digits.

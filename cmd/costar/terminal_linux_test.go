@@ -66,6 +66,12 @@ func TestNoValueSteersATerminal(t *testing.T) {
 	assert.NotRegexp(t, "[\x1b\u009b\u202e\x7f]", shown)
 }
 
+func TestATableKeepsCarriageReturns(t *testing.T) {
+	t.Parallel()
+	shown := inTerminal(t, `costar insert r "$(printf 'a%03000d\r\nb' 0 | tr 0 '\r')" k; costar query r`)
+	assert.Equal(t, 2, strings.Count(shown, "a"+strings.Repeat(`\r`, 3001)+`\nb`))
+}
+
 func TestATerminalGetsNoArrow(t *testing.T) {
 	t.Parallel()
 	assert.Contains(t, inTerminal(t, "costar insert r a k; ! costar query r --format arrow"), "arrow is a binary format")
