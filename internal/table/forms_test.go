@@ -268,6 +268,8 @@ func TestErrorsNameTheCauseAndTheRemedy(t *testing.T) {
 		{`{"x":"\ud800","y":1}`, Options{}, `column "x" holds half of a UTF-16 surrogate`},
 		{`{"x":true,"y":1}`, Options{}, `column "x" holds a boolean`},
 		{`{"op":"delete","x":"a","y":"b"}`, Options{}, `the op "delete".*--x x --y y`},
+		{`{"data": [ {"u":1,"d":2} ]}`, Options{}, `too few columns.*inside the field "data"`},
+		{`{"n":1,"rows":[{"u":1,"d":2}]}`, Options{X: "u", Y: []string{"d"}}, `no column "u".*inside the field "rows"`},
 		{logins, Options{Encoding: "klingon"}, `--encoding is "klingon"`},
 		{logins, Options{Format: "xml"}, `--input-format`},
 		{logins, Options{Format: "xlsx"}, `not a sound Excel workbook`},

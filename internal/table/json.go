@@ -200,6 +200,21 @@ func set(into *row, column int, v jsonscan.Value) {
 	}
 }
 
+// blameEnvelope adds the likely cause to err if all of a file is one object with
+// a list of rows in it, as web APIs answer.
+func blameEnvelope(err error, names []string, rows []*row) error {
+	if err == nil || len(rows) != 1 {
+		return err
+	}
+	for i, v := range rows[0].values {
+		s := jsonscan.Scanner{Text: v.Raw, Pos: 1}
+		if v.Kind == jsonscan.Array && i < len(names) && (s.Peek() == '{' || s.Peek() == '[') {
+			return fmt.Errorf("%w; if the rows are inside the field %s, take them out first, as with jq", err, quote(names[i]))
+		}
+	}
+	return err
+}
+
 // malformed reports the row on which s failed. Reading can go on only where each
 // row has a line to itself, which shows in the next line starting another.
 func (j *jsonRows) malformed(into *row, s jsonscan.Scanner) error {

@@ -50,7 +50,7 @@ func (r *Reader) findLayout(sample []*row) error {
 			l.extent = max(l.extent, row.extent())
 		}
 	}
-	return r.chooseColumns(rows)
+	return blameEnvelope(r.chooseColumns(rows), r.layout.names, rows)
 }
 
 func (r *Reader) isComment(row *row) bool {
