@@ -8,6 +8,7 @@ import (
 	"os"
 	"strings"
 	"time"
+	"unicode"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -29,6 +30,9 @@ func addConnectionFlags(cmd *cobra.Command) {
 // connect returns a client for the daemon that the command's flags name.
 func connect(cmd *cobra.Command) (*client.Client, error) {
 	config := client.Config{URL: cmd.Flag("server").Value.String(), Token: cmd.Flag("token").Value.String()}
+	if strings.ContainsFunc(config.Token, unicode.IsControl) {
+		return nil, usagef("--token: the token holds a line break or another control character")
+	}
 	if file := cmd.Flag("tls-ca").Value.String(); file != "" {
 		pem, err := os.ReadFile(file)
 		if err != nil {

@@ -36,6 +36,7 @@ key, and wait until that is applied. Deleting what is absent changes nothing.`,
 		default:
 			return usagef("say what to delete in exactly one way: X and Y, or --member, or --key")
 		}
+		warnIfAbsent(ctx, cmd, c, args[0])
 		return applyEvent(ctx, c, out, args[0], event)
 	})
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/client"
 )
 
@@ -18,6 +19,9 @@ func newDropCommand() *cobra.Command {
 	}
 	out := newPrinter(cmd)
 	return withClient(cmd, func(ctx context.Context, c *client.Client, args []string) error {
+		if err := api.CheckRelationName(args[0]); err != nil {
+			return usageError{err}
+		}
 		ack, err := c.Drop(ctx, args[0])
 		if err != nil {
 			return err

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/spf13/cobra"
@@ -28,6 +29,9 @@ relation exists from its first insert.`,
 }
 
 func applyEvent(ctx context.Context, c *client.Client, out *printer, relation string, event api.Event) error {
+	if err := cmp.Or(api.CheckRelationName(relation), event.Validate()); err != nil {
+		return usageError{err}
+	}
 	ack, err := c.Apply(ctx, relation, event)
 	if err != nil {
 		return err

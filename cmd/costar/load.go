@@ -53,6 +53,7 @@ mend the cause and start over.`,
 		op, done, preposition := api.OpInsert, "loaded", "into"
 		if *deleting {
 			op, done, preposition = api.OpDelete, "deleted", "from"
+			warnIfAbsent(ctx, cmd, c, relation)
 		}
 
 		sending, stop := withGrace(ctx, 5*time.Second)

@@ -45,7 +45,7 @@ devices, and streams every pair or k-tuple of members that shares a key.`,
 	}
 	root.SetVersionTemplate("costar {{.Version}}\n")
 	useSections(root)
-	root.SetFlagErrorFunc(func(_ *cobra.Command, err error) error { return usageError{err} })
+	root.SetFlagErrorFunc(flagMistake)
 	addGroup(root, "Run a daemon:", newDemoCommand(), newServeCommand(), newReadyCommand())
 	addGroup(root, "Write:", newLoadCommand(), newInsertCommand(), newDeleteCommand(), newDropCommand())
 	addGroup(root, "Read:", newQueryCommand(), newWatchCommand(), newExplainCommand(), newExportCommand(),

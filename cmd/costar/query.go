@@ -64,7 +64,7 @@ func (q *queryCommand) run(ctx context.Context, args []string) error {
 	}
 	req, err := q.params.request(args)
 	if err != nil {
-		return err
+		return fileForRelation(err, args[0])
 	}
 	if q.out.json {
 		if req.Format != "" && req.Format != api.NDJSON {
@@ -110,6 +110,11 @@ func (q *queryCommand) fromFile(ctx context.Context, req api.Request) (err error
 		return usagef("--min-seq and --snapshot need a daemon, and have no meaning with --file")
 	}
 	store, relation := dynamic.New(), req.Relations[0].Name
+	for _, input := range req.Relations {
+		if input.Name != relation {
+			return usagef("a file is one relation, and cannot be both %s and %s: to join two, load them into a daemon", relation, input.Name)
+		}
+	}
 	store.Update(1, func(tx *dynamic.Tx) {
 		tx.Put(relation, bihash.New()) // a file without rows is an empty relation
 		_, err = q.input.read(q.Command, q.file, func(x, y string) error {

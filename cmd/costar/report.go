@@ -31,6 +31,14 @@ type usageError struct{ error }
 
 func (e usageError) Unwrap() error { return e.error }
 
+// A hintedError comes with better advice than its kind would get.
+type hintedError struct {
+	error
+	hint string
+}
+
+func (e hintedError) Unwrap() error { return e.error }
+
 func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
 
 // takes accepts from least to most arguments.
@@ -72,7 +80,10 @@ func report(ctx context.Context, cmd *cobra.Command, err error) int {
 func hintFor(cmd *cobra.Command, err error) string {
 	refused, _ := errors.AsType[*api.Error](err)
 	network, _ := errors.AsType[*net.OpError](err)
+	hinted, _ := errors.AsType[hintedError](err)
 	switch {
+	case hinted.hint != "":
+		return hinted.hint
 	case refused != nil && refused.Status == http.StatusUnauthorized:
 		return "give the daemon's token with --token or COSTAR_TOKEN"
 	case refused != nil:
@@ -89,17 +100,20 @@ func hintFor(cmd *cobra.Command, err error) string {
 		return "no daemon is running there: start one with `costar serve`, or name another with --server or COSTAR_SERVER"
 	case errors.As(err, new(*tls.CertificateVerificationError)):
 		return "check the daemon's name, and give the certificate of a private authority with --tls-ca"
+	case errors.Is(err, http.ErrSchemeMismatch):
+		return "this daemon has no certificate: begin its address with http://"
 	}
 	return ""
 }
 
-// parameterMention matches "max_degree:" at the start, and "k=2" as a word.
-var parameterMention = regexp.MustCompile(`^[a-z_]+:|(^| )[a-z_]+=`)
+// parameterMention matches "max_degree:" at the start, "k=2" as a word, and
+// "leave top out". Its one group that is not empty is the parameter.
+var parameterMention = regexp.MustCompile(`^([a-z_]+):|(?:^| )([a-z_]+)=|leave ([a-z_]+) out`)
 
 // asFlags rewords the parameters in an API message as the command's flags.
 func asFlags(cmd *cobra.Command, message string) string {
 	return parameterMention.ReplaceAllStringFunc(message, func(mention string) string {
-		param := strings.Trim(mention, " :=")
+		param := strings.Join(parameterMention.FindStringSubmatch(mention)[1:], "")
 		if cmd.Flag(flagName(param)) == nil {
 			return mention
 		}
