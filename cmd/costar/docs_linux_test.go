@@ -20,10 +20,10 @@ var (
 // TestPagesShowWhatTheirCommandsPrint runs all console blocks of a page in
 // one shell on a terminal, and compares each command's output with the page's.
 func TestPagesShowWhatTheirCommandsPrint(t *testing.T) {
-	for _, page := range []string{"cli.md", "recipes.md"} {
+	for _, page := range []string{"README.md", "docs/cli.md", "docs/recipes.md"} {
 		t.Run(page, func(t *testing.T) {
 			t.Parallel()
-			text, err := os.ReadFile("../../docs/" + page)
+			text, err := os.ReadFile("../../" + page)
 			require.NoError(t, err)
 			var commands, printed []string
 			for _, block := range consoleBlock.FindAllStringSubmatch(string(text), -1) {
