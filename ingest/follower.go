@@ -95,7 +95,7 @@ func (f *Follower) Run(ctx context.Context) {
 	progress := time.Now() // when the follower last applied a message, or had none to apply
 	for pause := minRetry; ; pause = min(2*pause, maxRetry) {
 		before := f.mark()
-		s, err := f.openSession(ctx)
+		s, err := f.subscribe(ctx)
 		opened := err == nil
 		if opened {
 			err = s.run(ctx)

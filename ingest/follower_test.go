@@ -235,3 +235,19 @@ func TestPublishStoresARepeatOnceAndRefusesWhatIsTooLarge(t *testing.T) {
 	_, err = f.Publish(d.ctx(), "r.>", []byte(oneInsert), "")
 	requireStatus(t, http.StatusBadRequest, err)
 }
+
+// The broker's own notices to a consumer look the same, but for their reply subject.
+func TestAnEmptyMessageWithAStatusHeaderIsOnlyABadEvent(t *testing.T) {
+	d := deploy(t)
+	f := d.follow(nil)
+	statuses := []string{"100", "200", "404", "408", "409", "503"}
+	for _, status := range statuses {
+		_, err := d.js.PublishMsg(d.ctx(), &nats.Msg{Subject: "costar.events.r", Header: nats.Header{"Status": {status}}})
+		require.NoError(t, err)
+	}
+	seq := d.publish("costar.events.r", oneInsert)
+	for _, replica := range []*Follower{f, d.follow(nil)} {
+		require.Equal(t, testbed.Oracle{"r": {{X: "a", Y: "k"}: true}}, d.read(replica, seq, ""))
+		require.Len(t, replica.Rejected(), len(statuses))
+	}
+}

@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/nats-io/nats.go/jetstream"
+	"github.com/nats-io/nats.go"
 
 	"github.com/costar-db/costar/internal/stream"
 )
@@ -41,8 +41,8 @@ func newQueue(prefix stream.Prefix, last uint64, fail func(error)) *queue {
 
 // add decodes the next message. It waits while the batch is full, which holds
 // back the next pull.
-func (q *queue) add(msg jetstream.Msg) {
-	d, ok := parseDelivery(msg.Reply())
+func (q *queue) add(msg *nats.Msg) {
+	d, ok := parseDelivery(msg.Reply)
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	for q.filling.full() && !q.closed {
@@ -56,7 +56,7 @@ func (q *queue) add(msg jetstream.Msg) {
 		return
 	}
 	q.last = d.seq
-	q.decoder.decode(q.filling, d, msg.Subject(), msg.Data())
+	q.decoder.decode(q.filling, d, msg.Subject, msg.Data)
 	switch {
 	case d.pending == 0 || q.filling.full():
 		q.flush()
@@ -73,7 +73,7 @@ func (q *queue) flush() {
 }
 
 // take waits for the next batch, and takes back the last one. It returns nil
-// once the queue is closed; the next session reads again what was left.
+// once the queue is closed; the next subscription reads again what was left.
 func (q *queue) take(done *batch) *batch {
 	done = done.reset()
 	q.mu.Lock()

@@ -5,7 +5,6 @@ import (
 	"testing"
 
 	"github.com/nats-io/nats.go"
-	"github.com/nats-io/nats.go/jetstream"
 	"github.com/stretchr/testify/require"
 
 	"github.com/costar-db/costar/dynamic"
@@ -27,19 +26,9 @@ func TestParseDeliveryAgreesWithTheLibrary(t *testing.T) {
 	}
 }
 
-// delivered is a message as a consumer hands it over.
-type delivered struct {
-	jetstream.Msg
-	reply string
-	data  []byte
-}
-
-func (m *delivered) Subject() string { return "costar.events.r" }
-func (m *delivered) Reply() string   { return m.reply }
-func (m *delivered) Data() []byte    { return m.data }
-
-func deliver(seq, pending int) *delivered {
-	return &delivered{reply: fmt.Sprintf("$JS.ACK.COSTAR.c.1.%d.1.1.%d", seq, pending), data: []byte(oneInsert)}
+// deliver returns a message as a consumer hands it over.
+func deliver(seq, pending int) *nats.Msg {
+	return &nats.Msg{Subject: "costar.events.r", Reply: fmt.Sprintf("$JS.ACK.COSTAR.c.1.%d.1.1.%d", seq, pending), Data: []byte(oneInsert)}
 }
 
 func TestTheQueueTakesOnlyTheNextSequence(t *testing.T) {
@@ -55,7 +44,7 @@ func TestTheQueueTakesOnlyTheNextSequence(t *testing.T) {
 
 func TestAMessageCostsNoAllocation(t *testing.T) {
 	const runs, perRun = 10, 1000
-	var messages []*delivered
+	var messages []*nats.Msg
 	for i := range (runs + 1) * perRun {
 		messages = append(messages, deliver(i+1, perRun-1-i%perRun))
 	}

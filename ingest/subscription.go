@@ -11,31 +11,23 @@ import (
 	"go.uber.org/zap"
 )
 
-const (
-	// A pull asks for this many messages, and for pullBytes or one largest message.
-	pullMessages, pullBytes = 8192, 8 << 20
-	// envelopeBytes is more than a message's subjects add to its size.
-	envelopeBytes = 64 << 10
-	// A consumer is given up after two heartbeats' silence.
-	heartbeat = 2 * time.Second
-	// auditInterval is how often a session checks that the stream is still there, and whole.
-	auditInterval = time.Second
-)
+// auditInterval is how often a subscription checks that the stream is still there, and whole.
+const auditInterval = time.Second
 
-// A session is the life of one consumer.
+// A subscription is the life of one consumer.
 //
 // The consumer is set up like the library's ordered one, but is not that one,
 // which replaces itself unseen: it would go on at its old position in a stream
 // that was made anew, and it skips purged sequences. Here anything unusual ends
-// the session, and the next one begins by checking the stream.
-type session struct {
+// the subscription, and the next one begins by checking the stream.
+type subscription struct {
 	*Follower
 	consumer jetstream.Consumer
 	start    uint64 // the last sequence that was applied before
 	caughtUp uint64 // the stream's end at the start
 }
 
-func (f *Follower) openSession(ctx context.Context) (*session, error) {
+func (f *Follower) subscribe(ctx context.Context) (*subscription, error) {
 	if err := f.align(ctx); err != nil {
 		return nil, err
 	}
@@ -53,7 +45,7 @@ func (f *Follower) openSession(ctx context.Context) (*session, error) {
 	if err != nil {
 		return nil, fmt.Errorf("read the stream %s: %w", f.stream.Prefix.Name(), err)
 	}
-	s := &session{Follower: f, consumer: consumer, start: mark.Seq}
+	s := &subscription{Follower: f, consumer: consumer, start: mark.Seq}
 	// A consumer dies with its stream, so what holds from here on holds for all that it delivers.
 	extent, err := f.confirm(ctx, mark)
 	if err != nil {
@@ -64,27 +56,19 @@ func (f *Follower) openSession(ctx context.Context) (*session, error) {
 	return s, nil
 }
 
-// run applies messages until something ends the session, and returns that.
+// run applies messages until something ends the subscription, and returns that.
 // The connection's goroutine decodes while this one applies.
-func (s *session) run(ctx context.Context) error {
+func (s *subscription) run(ctx context.Context) error {
 	defer s.deleteConsumer(ctx)
-	var auditing sync.WaitGroup
-	defer auditing.Wait()
+	var running sync.WaitGroup
+	defer running.Wait()
 	ctx, end := context.WithCancelCause(ctx)
 	defer end(nil)
 
 	queue := newQueue(s.stream.Prefix, s.start, end)
 	context.AfterFunc(ctx, queue.close)
-	limit := max(pullBytes, int(s.stream.JS.Conn().MaxPayload())) + envelopeBytes
-	consuming, err := s.consumer.Consume(queue.add,
-		jetstream.PullMaxMessagesWithBytesLimit(pullMessages, limit),
-		jetstream.PullHeartbeat(heartbeat),
-		jetstream.ConsumeErrHandler(func(_ jetstream.ConsumeContext, err error) { end(err) }))
-	if err != nil {
-		return err
-	}
-	defer consuming.Stop()
-	auditing.Go(func() { end(s.audit(ctx)) })
+	running.Go(func() { end(pull(ctx, s.stream.JS, s.consumer.CachedInfo(), queue.add)) })
+	running.Go(func() { end(s.audit(ctx)) })
 
 	if s.Ready() != nil {
 		s.health.set(errCatchingUp)
@@ -99,7 +83,7 @@ func (s *session) run(ctx context.Context) error {
 	return context.Cause(ctx)
 }
 
-func (s *session) reached(seq uint64) {
+func (s *subscription) reached(seq uint64) {
 	if seq >= s.caughtUp && s.health.set(nil) {
 		s.log.Info("ready", zap.Uint64("seq", seq))
 	}
@@ -107,7 +91,7 @@ func (s *session) reached(seq uint64) {
 
 // audit notices what no message announces, and returns it: a lost connection,
 // a purge, or a stream that is gone.
-func (s *session) audit(ctx context.Context) error {
+func (s *subscription) audit(ctx context.Context) error {
 	nc := s.stream.JS.Conn()
 	lost := nc.StatusChanged(nats.RECONNECTING, nats.CLOSED)
 	defer nc.RemoveStatusListener(lost)
@@ -137,7 +121,7 @@ func (s *session) audit(ctx context.Context) error {
 }
 
 // deleteConsumer spares the broker the wait for the consumer to expire.
-func (s *session) deleteConsumer(ctx context.Context) {
+func (s *subscription) deleteConsumer(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 250*time.Millisecond)
 	defer cancel()
 	_ = s.stream.JS.DeleteConsumer(ctx, s.stream.Prefix.Name(), s.consumer.CachedInfo().Name)
