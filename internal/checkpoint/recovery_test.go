@@ -1,6 +1,7 @@
 package checkpoint
 
 import (
+	"net"
 	"testing"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -268,4 +269,22 @@ func TestALostConnectionMakesAReplicaUnready(t *testing.T) {
 	require.NoError(t, r.trySend(testbed.RandomEvents(r.random, 5, 20)...))
 	p.requireTruth()
 	require.Zero(t, p.counts.loaded.Load(), "its memory was still good")
+}
+
+func TestACheckpointAtAMessageWithBrokenHeadersIsRestored(t *testing.T) {
+	r := newRig(t)
+	p := r.start()
+	r.send(3)
+	// The library sends no such headers, so this producer speaks the protocol itself.
+	producer, err := net.Dial("tcp", r.node.Addr().String())
+	require.NoError(t, err)
+	defer producer.Close()
+	_, err = producer.Write([]byte("CONNECT {\"headers\":true}\r\nHPUB costar.events.r 8 10\r\noops\r\n\r\n[]\r\n"))
+	require.NoError(t, err)
+	r.seq++
+	p.checkpoint(0)
+
+	restarted := r.start()
+	restarted.requireTruth()
+	require.EqualValues(t, 1, restarted.counts.loaded.Load())
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 )
 
@@ -100,6 +101,8 @@ func (e *Extent) Continues(ctx context.Context, m Mark) error {
 	switch {
 	case errors.Is(err, jetstream.ErrMsgNotFound):
 		return nil // It was trimmed or purged. If later ones were too, reading them will show it.
+	case errors.Is(err, nats.ErrBadHeaderMsg):
+		return nil // The library withholds its time. A producer's broken headers must not stop every later start.
 	case err != nil:
 		return fmt.Errorf("read sequence %d of the stream %s: %w", m.Seq, e.prefix.Name(), err)
 	case msg.Time.UnixNano() != m.Time:
