@@ -27,11 +27,12 @@ const (
 	secondLook = 250 * time.Millisecond
 )
 
-// Config is what a follower needs. Writable, Observer and Log may be nil.
+// Config is what a follower needs. All but JetStream and Store may be left out.
 type Config struct {
-	JetStream   jetstream.JetStream
-	Prefix      string // of the subjects; "costar" if empty
-	Store       *dynamic.Store
+	JetStream jetstream.JetStream
+	Prefix    string // of the subjects; "costar" if empty
+	Store     *dynamic.Store
+	// Without Checkpoints, the stream must still have its first message.
 	Checkpoints Checkpoints
 	// Writable ends, with the cause, if the broker is known to have stopped storing messages.
 	Writable context.Context
@@ -74,10 +75,11 @@ type Follower struct {
 
 // NewFollower returns a follower that is not ready until it has run.
 func NewFollower(c Config) *Follower {
+	source := stream.Stream{JS: c.JetStream, Prefix: cmp.Or(stream.Prefix(c.Prefix), stream.DefaultPrefix)}
 	f := &Follower{
-		stream:      stream.Stream{JS: c.JetStream, Prefix: cmp.Or(stream.Prefix(c.Prefix), stream.DefaultPrefix)},
+		stream:      source,
 		store:       c.Store,
-		checkpoints: c.Checkpoints,
+		checkpoints: cmp.Or(c.Checkpoints, Checkpoints(replay{source})),
 		writable:    cmp.Or(c.Writable, context.Background()),
 		observer:    cmp.Or(c.Observer, Observer(nobody{})),
 		log:         cmp.Or(c.Log, zap.NewNop()),
@@ -170,7 +172,7 @@ func (f *Follower) align(ctx context.Context) error {
 }
 
 // confirm returns what the stream holds, if it continues m.
-func (f *Follower) confirm(ctx context.Context, m Mark) (*stream.Extent, error) {
+func (f *Follower) confirm(ctx context.Context, m stream.Mark) (*stream.Extent, error) {
 	ctx, cancel := context.WithTimeout(ctx, askTimeout)
 	defer cancel()
 	extent, err := f.extent(ctx)

@@ -28,22 +28,16 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 // deployment is a stream on a real server, with no checkpoints.
 type deployment struct {
-	t      testing.TB
-	js     jetstream.JetStream
-	origin Mark
+	t  testing.TB
+	js jetstream.JetStream
 }
 
 func deploy(t testing.TB) *deployment {
 	d := &deployment{t: t, js: testbed.Connect(t, testbed.StartNode(t).ClientURL())}
-	var err error
-	d.origin.Stream, err = stream.Stream{JS: d.js, Prefix: stream.DefaultPrefix}.
+	_, err := stream.Stream{JS: d.js, Prefix: stream.DefaultPrefix}.
 		Ensure(d.ctx(), "", stream.Settings{Replicas: 1, DedupeWindow: time.Hour})
 	require.NoError(t, err)
 	return d
-}
-
-func (d *deployment) Restore(context.Context) (*State, error) {
-	return &State{Ledger: Ledger{Mark: d.origin}}, nil
 }
 
 func (d *deployment) ctx() context.Context {
@@ -54,7 +48,7 @@ func (d *deployment) ctx() context.Context {
 
 // run runs a new follower until stop is called.
 func (d *deployment) run(observer Observer) (f *Follower, stop func()) {
-	f = NewFollower(Config{JetStream: d.js, Store: dynamic.New(), Checkpoints: d, Observer: observer})
+	f = NewFollower(Config{JetStream: d.js, Store: dynamic.New(), Observer: observer})
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	running.Go(func() { f.Run(ctx) })
@@ -250,4 +244,17 @@ func TestAnEmptyMessageWithAStatusHeaderIsOnlyABadEvent(t *testing.T) {
 		require.Equal(t, testbed.Oracle{"r": {{X: "a", Y: "k"}: true}}, d.read(replica, seq, ""))
 		require.Len(t, replica.Rejected(), len(statuses))
 	}
+}
+
+func TestWithoutCheckpointsATrimmedStreamIsRefused(t *testing.T) {
+	d := deploy(t)
+	d.publish("costar.events.r", oneInsert)
+	handle, err := d.js.Stream(d.ctx(), "COSTAR")
+	require.NoError(t, err)
+	require.NoError(t, handle.Purge(d.ctx()))
+	f, stop := d.run(nil)
+	defer stop()
+	require.Eventually(t, func() bool {
+		return strings.Contains(fmt.Sprint(f.Ready()), "lacks sequences 1 to 1")
+	}, testbed.Patience, 10*time.Millisecond)
 }

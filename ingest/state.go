@@ -10,9 +10,12 @@ import (
 	"github.com/costar-db/costar/internal/stream"
 )
 
-// Mark is a place in a stream's history: the stream's identity, and the
-// sequence and time stamp of the last message before that place.
-type Mark = stream.Mark
+// Mark is a place in the history of a stream: just after the message Seq.
+type Mark struct {
+	Stream string `json:"stream"` // the stream's identity
+	Seq    uint64 `json:"seq"`
+	Time   int64  `json:"time"` // that message's time stamp, in Unix nanoseconds; 0 at sequence 0
+}
 
 // Ledger is what the messages up to a mark leave behind, beside the relations.
 type Ledger struct {
@@ -36,6 +39,21 @@ type Checkpoints interface {
 	// Restore returns the latest state that the stream continues, which may
 	// be the empty one at sequence 0.
 	Restore(ctx context.Context) (*State, error)
+}
+
+// replay is the Checkpoints of a follower that has none.
+type replay struct{ stream stream.Stream }
+
+func (r replay) Restore(ctx context.Context) (*State, error) {
+	extent, err := r.stream.Extent(ctx)
+	if err != nil {
+		return nil, err
+	}
+	origin := stream.Mark{Stream: extent.Identity}
+	if err := extent.Covers(origin); err != nil {
+		return nil, err
+	}
+	return &State{Ledger: Ledger{Mark: Mark(origin)}}, nil
 }
 
 // Capture returns a state to write a checkpoint of. The caller closes the snapshot.
@@ -62,10 +80,10 @@ func (f *Follower) CaptureMark(from uint64) Mark {
 	return f.ledger.Mark
 }
 
-func (f *Follower) mark() Mark {
+func (f *Follower) mark() stream.Mark {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	return f.ledger.Mark
+	return stream.Mark(f.ledger.Mark)
 }
 
 // install replaces the follower's state.

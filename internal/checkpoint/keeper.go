@@ -113,7 +113,7 @@ func (k *Keeper) attend(ctx context.Context, last bool) error {
 	if !write && (len(entries) < 2 || !extent.CanTrim(entries[1].Mark)) {
 		return nil
 	}
-	if err := extent.Covers(present); err != nil {
+	if err := extent.Covers(stream.Mark(present)); err != nil {
 		return err
 	}
 	if p.heldByOther(k.Holder, extent.Now) {

@@ -149,7 +149,7 @@ func (s *Store) Restore(ctx context.Context) (*ingest.State, error) {
 		return nil, fmt.Errorf("%w, and there is no checkpoint", err)
 	}
 	s.logPassed(passed)
-	return &ingest.State{Ledger: ingest.Ledger{Mark: origin}}, nil
+	return &ingest.State{Ledger: ingest.Ledger{Mark: ingest.Mark(origin)}}, nil
 }
 
 // unusable reports whether err rules out one checkpoint, but not those before it.
@@ -175,7 +175,7 @@ func (s *Store) load(ctx context.Context, extent *stream.Extent, e entry) (*inge
 	if err != nil {
 		return nil, err
 	}
-	if state.Mark != e.Mark {
+	if stream.Mark(state.Mark) != e.Mark {
 		return nil, damaged("it is of sequence %d", state.Seq)
 	}
 	return state, nil
