@@ -92,7 +92,7 @@ func (c Config) Check() error {
 func (c Config) listenAddr(flag, addr string) (*net.TCPAddr, error) {
 	resolved, err := net.ResolveTCPAddr("tcp", addr)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", flag, err)
+		return nil, fmt.Errorf("%s: %w; want HOST:PORT, as in 127.0.0.1:9000", flag, err)
 	}
 	if !resolved.IP.IsLoopback() && c.Token == "" && !c.AllowUnauthenticated {
 		return nil, fmt.Errorf("%s %q would let other machines read and write without a token: "+

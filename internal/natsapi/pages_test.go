@@ -83,9 +83,13 @@ func TestOnlyTheLatestAndTheNextPageCanBeHad(t *testing.T) {
 func TestACursorLeftAloneIsReleased(t *testing.T) {
 	n := newNetwork(t)
 	b, _ := n.addDaemon(natsapi.Config{Patience: time.Second}, query.DefaultLimits())
-	next := n.page("costar.api.query", endless).Next
+	// The same second bounds the first page, which a busy machine can miss.
+	var first api.Page
+	for deadline := time.Now().Add(querytest.Patience); first.Next == "" && time.Now().Before(deadline); {
+		require.NoError(t, json.Unmarshal(n.request("costar.api.query", endless).Data, &first))
+	}
 	b.AwaitSnapshots(t, 0)
-	assert.Contains(t, n.refused(http.StatusGone, next, ""), "released")
+	assert.Contains(t, n.refused(http.StatusGone, first.Next, ""), "released")
 }
 
 func TestOnlyUnfinishedCursorsCountAgainstTheLimit(t *testing.T) {

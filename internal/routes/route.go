@@ -158,7 +158,10 @@ func (route Route) check(r api.Request) error {
 	case Relations:
 		return nil
 	case Tuples, Hubs, Stats:
-		if len(r.Relations) != 1 || r.Relations[0].Flip {
+		if len(r.Relations) == 0 {
+			return badParam("relation", "missing", "name one relation")
+		}
+		if len(r.Relations) > 1 || r.Relations[0].Flip {
 			return badParam("relation", "want exactly one name", "name one relation, without :flip")
 		}
 		return nil

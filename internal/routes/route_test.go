@@ -124,7 +124,7 @@ func TestSenselessRequestsAreRefusedByName(t *testing.T) {
 		{routes.Hubs, "relation=a,b", "relation: "},
 		{routes.Hubs, "relation=r&top=0", "top: "},
 		{routes.Hubs, "relation=r&top=100001", "top: "},
-		{routes.Stats, "", "relation: "},
+		{routes.Stats, "", "relation: missing"},
 		{routes.Stats, "relation=r&k=3", "k: has no meaning"},
 		{routes.Relations, "relation=r", "relation: has no meaning"},
 	} {
