@@ -57,8 +57,8 @@ func (h *Hash) Prefetch(tuples []Tuple, keys []ID) []ID {
 		h.live.keys.fetchSlots(ys)
 		h.live.members.fetchPages(xs)
 		h.live.keys.fetchPages(ys)
-		h.live.members.fetchRows(xs)
-		h.live.keys.fetchRows(ys)
+		h.live.members.fetchRows(h.now, xs)
+		h.live.keys.fetchRows(h.now, ys)
 		descend(xs, ys)
 		descend(ys, xs)
 		for _, y := range ys {
@@ -93,15 +93,19 @@ func (s *Side) fetchPages(guesses []guess) {
 	}
 }
 
-func (s *Side) fetchRows(guesses []guess) {
+func (s *Side) fetchRows(now epoch, guesses []guess) {
 	for i := range guesses {
 		g := &guesses[i]
 		if g.texts != nil {
 			prefetch.Slice(g.texts.row(g.id))
 		}
 		if g.sets != nil && len(g.sets.row(g.id)) > 0 {
-			// A write moves all the rows after its own.
-			prefetch.Slice(g.sets.span(g.sets.starts[g.id%pageRows], g.sets.starts[pageRows]))
+			// A write moves all the rows after its own, and a copy all others too.
+			from := g.sets.starts[g.id%pageRows]
+			if g.sets.owner != now {
+				from = 0
+			}
+			prefetch.Slice(g.sets.span(from, g.sets.starts[pageRows]))
 		} else if g.known {
 			g.node = s.sets.long.get(g.id)
 			prefetch.At(g.node)
