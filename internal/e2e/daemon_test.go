@@ -9,7 +9,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -21,6 +20,7 @@ import (
 	"github.com/costar-db/costar/client"
 	"github.com/costar-db/costar/internal/daemon"
 	"github.com/costar-db/costar/internal/routes"
+	"github.com/costar-db/costar/internal/testbed"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -46,10 +46,8 @@ func deploy(t *testing.T) *deployment {
 	d.Client, err = client.New(client.Config{URL: running.HTTPURL()})
 	require.NoError(t, err)
 	t.Cleanup(d.Close)
-	d.nc, err = nats.Connect(running.NATSURL())
-	require.NoError(t, err)
-	t.Cleanup(d.nc.Close)
-	d.js, err = jetstream.New(d.nc, jetstream.WithDefaultTimeout(time.Minute))
+	d.nc = testbed.Connect(t, running.NATSURL()).Conn()
+	d.js, err = jetstream.New(d.nc, jetstream.WithDefaultTimeout(testbed.Patience))
 	require.NoError(t, err)
 	return d
 }
@@ -121,7 +119,7 @@ func (d *deployment) rows(t *testing.T, req api.Request) (rows []string) {
 // pagedRows is rows over NATS requests. It also returns the number of pages.
 func (d *deployment) pagedRows(t *testing.T, request string) (rows []string, pages int) {
 	for subject, body := "costar.api.query", []byte(request); subject != ""; pages++ {
-		reply, err := d.nc.Request(subject, body, time.Minute)
+		reply, err := d.nc.Request(subject, body, testbed.Patience)
 		require.NoError(t, err)
 		require.Empty(t, reply.Header.Get(micro.ErrorHeader))
 		var page struct {
