@@ -2,9 +2,13 @@ package format
 
 import (
 	"encoding/binary"
+	"math/bits"
 	"slices"
 	"sync"
 	"sync/atomic"
+
+	"github.com/costar-db/costar/enum"
+	"github.com/costar-db/costar/internal/prefetch"
 )
 
 // An escaper appends a value as a format writes it, and reports whether it got
@@ -143,4 +147,20 @@ func (r *cellReader) advance() {
 		r.ready = c.advance(r.rows) && r.ready
 	}
 	r.rows = 0
+}
+
+func (r *cellReader) prefetch(run *enum.Run) bool {
+	// A smaller table stays in the cache, and a longer run overlaps its own misses.
+	const cachedSlots, shortRun = 1 << 16, 128
+	if !r.ready || len(run.IDs) == 0 || len(run.IDs) > shortRun {
+		return false
+	}
+	slots := r.columns[bits.TrailingZeros8(run.Varying)].slots
+	if len(slots) <= cachedSlots {
+		return false
+	}
+	for _, id := range run.IDs {
+		prefetch.At(&slots[id])
+	}
+	return true
 }

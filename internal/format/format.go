@@ -88,6 +88,8 @@ type layout struct {
 
 // An encoder collects one lane's rows.
 type encoder interface {
+	// prefetch asks for the text of a run's rows, and reports whether it did.
+	prefetch(run *enum.Run) bool
 	// add encodes some of the run's rows from up to to, at least one, and
 	// returns the first that is left. The encoder must not be full.
 	add(run *enum.Run, from, to int) (next int, full bool)

@@ -1,6 +1,7 @@
 package format
 
 import (
+	"iter"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -51,7 +52,7 @@ func (l *lane) run() {
 	l.encoder, l.resumed = s.layout.newEncoder(buffer[:0]), time.Now()
 
 	runs := 0
-	for run := range s.source.runs() {
+	for run := range l.oneBehind(s.source.runs()) {
 		if !l.add(run) || s.over.Load() {
 			break
 		}
@@ -61,6 +62,28 @@ func (l *lane) run() {
 		}
 	}
 	l.flush()
+}
+
+// oneBehind holds back each run whose text is being fetched from memory until
+// the next has been found. A short run would otherwise wait for a cache miss.
+func (l *lane) oneBehind(runs iter.Seq[*enum.Run]) iter.Seq[*enum.Run] {
+	return func(yield func(*enum.Run) bool) {
+		var held enum.Run
+		for run := range runs {
+			hold := len(l.stream.source.evidence) == 0 && l.encoder.prefetch(run)
+			if len(held.IDs) > 0 && !yield(&held) {
+				return
+			}
+			if held.IDs = held.IDs[:0]; hold {
+				held.Fixed, held.Varying, held.IDs = append(held.Fixed[:0], run.Fixed...), run.Varying, append(held.IDs, run.IDs...)
+			} else if !yield(run) {
+				return
+			}
+		}
+		if len(held.IDs) > 0 {
+			yield(&held)
+		}
+	}
 }
 
 // add encodes a run, and reports whether the stream is still sound.

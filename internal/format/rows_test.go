@@ -4,11 +4,13 @@ import (
 	"bytes"
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/enum"
 	"github.com/costar-db/costar/internal/generate"
@@ -92,4 +94,27 @@ func sortedTexts(records []record) (texts []string) {
 	}
 	slices.Sort(texts)
 	return texts
+}
+
+// With this many members, short runs are held back while their text is fetched.
+func TestShortRunsOverALargeDictionary(t *testing.T) {
+	const keys = 40_000
+	var tuples generate.Relation
+	want := []string{"x1,x2"}
+	for y := range uint32(keys) {
+		tuples = append(tuples, generate.Tuple{X: y, Y: y}, generate.Tuple{X: y + keys, Y: y})
+		a, b := generate.Member(y), generate.Member(y+keys)
+		want = append(want, a+","+a, a+","+b, b+","+a, b+","+b)
+	}
+	plan, err := enum.NewPlan(t.Context(), snapshotOf(t, tuples), enum.Query{Relations: []enum.Input{{Name: "r"}}, Algorithm: enum.AlgorithmScan})
+	require.NoError(t, err)
+	e, err := plan.Start(t.Context())
+	require.NoError(t, err)
+	var out strings.Builder
+	_, err = Rows(t.Context(), &out, e, Options{Format: api.CSV, Lanes: 2})
+	require.NoError(t, err)
+	got := strings.Fields(out.String())
+	slices.Sort(want)
+	slices.Sort(got)
+	assert.True(t, slices.Equal(want, got))
 }
