@@ -15,7 +15,7 @@ const (
 var seed = maphash.MakeSeed()
 
 // A dictionary numbers values. Its index is an open-addressing table, at most
-// three quarters full, with linear probing and no tombstones.
+// half full, with linear probing and no tombstones.
 type dictionary struct {
 	texts rows[byte, string]
 	index vector[slot]
@@ -65,7 +65,7 @@ func (d *dictionary) guess(hash uint32) (ID, bool) {
 
 // add gives an unused id to an absent value, which it copies.
 func (d *dictionary) add(now epoch, id ID, hash uint32, value string) {
-	if slots := int(d.mask) + 1; d.count >= slots*3/4 {
+	if slots := int(d.mask) + 1; d.count >= slots/2 {
 		d.resize(now, max(minSlots, 2*slots))
 	}
 	d.place(now, slot(hash)<<32|slot(id+1))
@@ -99,8 +99,8 @@ func (d *dictionary) remove(now epoch, id ID, hash uint32) {
 	}
 	d.used.remove(now, id)
 	d.count--
-	if slots := int(d.mask) + 1; slots > minSlots && d.count < slots/8 {
-		d.resize(now, slots/2)
+	if slots := int(d.mask) + 1; slots > minSlots && d.count < slots/16 {
+		d.resize(now, max(minSlots, slots/4))
 	}
 }
 

@@ -56,11 +56,11 @@ func (p *page[T]) splice(now epoch, id ID, at, drop int, add []T) *page[T] {
 	}
 	at += int(p.starts[id%pageRows])
 	old := p.span(0, p.starts[pageRows])
-	const tolerated = 32 // spare items that are not worth a copy
-	if room := int(p.capacity); p.owner != now || used > room || 2*used+tolerated < room {
+	const spare = 24 // items that are not worth a copy
+	if room := int(p.capacity); p.owner != now || used > room || 3*(used+spare) < room {
 		slack := 0
 		if p.owner == now {
-			slack = used/4 + 4
+			slack = used/2 + spare
 		}
 		fresh := newPage[T](now, used+slack)
 		fresh.starts = p.starts

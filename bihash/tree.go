@@ -68,8 +68,15 @@ func (t *tree) childFor(id ID) int {
 // from returns the rest of the first leaf that has ids of at least low.
 func (t *tree) from(low ID) []ID {
 	if t.isLeaf() {
+		// A walk asks for what follows each leaf, which needs no search.
+		switch {
+		case low > t.ids[len(t.ids)-1]:
+			return nil
+		case low <= t.ids[0]:
+			return slices.Clip(t.ids)
+		}
 		at, _ := sorted.Search(t.ids, low)
-		return t.ids[at:len(t.ids):len(t.ids)]
+		return slices.Clip(t.ids[at:])
 	}
 	for _, c := range t.children[t.childFor(low):] {
 		if ids := c.from(low); len(ids) > 0 {

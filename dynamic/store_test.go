@@ -18,10 +18,10 @@ import (
 
 type tuple struct{ x, y string }
 
-func current(t require.TestingT, store *dynamic.Store, name string) *dynamic.Relation {
+func current(t require.TestingT, store *dynamic.Store) *dynamic.Relation {
 	snap := store.Snapshot()
 	defer snap.Close()
-	r, ok := snap.Relation(name)
+	r, ok := snap.Relation("r")
 	require.True(t, ok)
 	require.NoError(t, r.Check())
 	return r
@@ -75,7 +75,7 @@ func TestRandomHistoriesKeepTheFigures(t *testing.T) {
 			return before - len(tuples)
 		}
 		for range 5 {
-			earlier, then := current(t, store, "r"), maps.Clone(tuples)
+			earlier, then := current(t, store), maps.Clone(tuples)
 			store.Update(store.Seq()+1, func(tx *dynamic.Tx) {
 				for range random.IntN(600) {
 					u := tuple{strconv.Itoa(random.IntN(members)), strconv.Itoa(random.IntN(keys))}
@@ -93,7 +93,7 @@ func TestRandomHistoriesKeepTheFigures(t *testing.T) {
 					}
 				}
 			})
-			requireFigures(t, current(t, store, "r"), tuples)
+			requireFigures(t, current(t, store), tuples)
 			requireFigures(t, earlier, then)
 		}
 		require.Zero(t, store.OpenSnapshots())
@@ -104,7 +104,7 @@ func TestRandomHistoriesKeepTheFigures(t *testing.T) {
 func TestEachKeyCountsOnceInTheJoinSize(t *testing.T) {
 	store := dynamic.New()
 	fill(store, "key", 0, 3)
-	require.Equal(t, "9", current(t, store, "r").JoinSize(2).String())
+	require.Equal(t, "9", current(t, store).JoinSize(2).String())
 }
 
 // The paper's Update leaves a key's contribution at 0 after a delete.
@@ -112,7 +112,7 @@ func TestADeleteLeavesTheRestOfTheKey(t *testing.T) {
 	store := dynamic.New()
 	fill(store, "key", 0, 3)
 	store.Update(2, func(tx *dynamic.Tx) { tx.Delete("r", "0", "key") })
-	require.Equal(t, "4", current(t, store, "r").JoinSize(2).String())
+	require.Equal(t, "4", current(t, store).JoinSize(2).String())
 }
 
 // The paper's Update is silent on both.
@@ -125,7 +125,7 @@ func TestRepeatedInsertsAndAbsentDeletesChangeNothing(t *testing.T) {
 		require.False(t, tx.Delete("other", "0", "key"))
 		require.False(t, tx.Has("other"))
 	})
-	require.Equal(t, "9", current(t, store, "r").JoinSize(2).String())
+	require.Equal(t, "9", current(t, store).JoinSize(2).String())
 }
 
 // The paper's machine word cannot hold dᵏ.
@@ -133,7 +133,7 @@ func TestJoinSizeIsExactBeyond64Bits(t *testing.T) {
 	store := dynamic.New()
 	fill(store, "a", 0, 10_000)
 	fill(store, "b", 0, 10_000)
-	require.Equal(t, "200000000000000000000000000000000", current(t, store, "r").JoinSize(8).String())
+	require.Equal(t, "200000000000000000000000000000000", current(t, store).JoinSize(8).String())
 }
 
 // The paper rebuilds its heap; removing a key at degree 0 is enough.
@@ -142,7 +142,7 @@ func TestTheNextHubTakesOverWhenTheTopOneGoes(t *testing.T) {
 	fill(store, "large", 0, 20_000)
 	fill(store, "small", 0, 2)
 	store.Update(3, func(tx *dynamic.Tx) { require.Equal(t, 20_000, tx.DeleteKey("r", "large")) })
-	r := current(t, store, "r")
+	r := current(t, store)
 	require.Equal(t, []dynamic.DegreeCount{{Degree: 2, Keys: 1}}, r.Degrees())
 	require.Less(t, r.Members().Bound(), 10_000, "freed ids are given back")
 }
@@ -173,7 +173,7 @@ func TestWait(t *testing.T) {
 		}
 	}()
 	require.NoError(t, store.Wait(t.Context(), 100))
-	require.Equal(t, 100, current(t, store, "r").Len())
+	require.Equal(t, 100, current(t, store).Len())
 
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()

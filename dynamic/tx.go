@@ -23,10 +23,10 @@ func (tx *Tx) find(relation string) *live {
 
 // Insert gives key y to member x, and reports whether that changed anything.
 func (tx *Tx) Insert(relation, x, y string) bool {
-	if !tx.Has(relation) {
+	if tx.find(relation) == nil {
 		tx.Put(relation, bihash.New())
 	}
-	return tx.find(relation).insert(x, y)
+	return tx.recent.insert(x, y)
 }
 
 // Delete takes key y from member x, and reports whether that changed anything.

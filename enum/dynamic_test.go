@@ -90,6 +90,19 @@ func TestLargeKeysUnderEachFilter(t *testing.T) {
 	}
 }
 
+// On a relation beyond the cache, the scan looks ahead at later roots and keys.
+func TestLookingAheadChangesNoRow(t *testing.T) {
+	w, keys := newWorld(), names("k", 33_000)
+	for i, key := range keys {
+		w.fill("r", []string{value(i % 9000), value(i * 7 % 11_000)}, []string{key})
+	}
+	w.fill("r", []string{"wide"}, keys[:700])
+	for _, q := range []enum.Query{{}, {K: 3, Combinations: true}, {Part: enum.Part{Index: 1, Of: 3}}, {Member: "wide", MinShared: 2}} {
+		q.Relations = over("r")
+		requireAnswer(t, w.plan(t, q), 2, w.model.starRows(q))
+	}
+}
+
 func TestFiltersKeepADelayBound(t *testing.T) {
 	w := copies(instance.D0D1(400))
 	for _, q := range []enum.Query{{Combinations: true}, {MaxDegree: 100}, {SkipKeys: []string{"y0"}}, {Member: "x401"}} {

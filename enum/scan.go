@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/costar-db/costar/internal/exact"
+	"github.com/costar-db/costar/internal/sorted"
 )
 
 // An exclusion names the rows that a reservoir holds, and a scan leaves out.
@@ -145,16 +146,21 @@ func (sc *scanner) visitRoot(x id) {
 	}
 	sc.keys = sc.keys[:0]
 	for chunk := range chunks(sc.lane, sc.rootKeys, x) {
-		for _, key := range chunk {
-			if key == sc.excluded.hub {
-				p.inHub = true
-			} else if sc.ignored == nil || !sc.ignored(key) {
-				sc.keys = append(sc.keys, key)
-			}
+		if at, found := sorted.Search(chunk, sc.excluded.hub); found {
+			sc.keepKeys(chunk[:at])
+			p.inHub, chunk = true, chunk[at+1:]
 		}
+		sc.keepKeys(chunk)
 	}
 	p.keys = sc.keys
 	sc.extend(&p)
+}
+
+func (sc *scanner) keepKeys(keys []id) {
+	kept := len(sc.keys)
+	if sc.keys = append(sc.keys, keys...); sc.ignored != nil {
+		sc.keys = sc.keys[:kept+len(slices.DeleteFunc(sc.keys[kept:], sc.ignored))]
+	}
 }
 
 // extend finds the rows that begin with a prefix.
