@@ -72,27 +72,17 @@ type stored struct {
 	name  string
 }
 
-func (s stored) insert(pairs []pair) int { return s.apply(pairs, (*dynamic.Tx).Insert) }
-func (s stored) delete(pairs []pair) int { return s.apply(pairs, (*dynamic.Tx).Delete) }
+func (s stored) insert(pairs []pair) int { return s.apply(pairs, false) }
+func (s stored) delete(pairs []pair) int { return s.apply(pairs, true) }
 
-// apply goes about it as ingestion does.
-func (s stored) apply(pairs []pair, op func(tx *dynamic.Tx, relation, x, y string) bool) (changed int) {
-	const batchSize = 256
-	var ahead [32]bihash.Tuple
-	for batch := range slices.Chunk(pairs, batchSize) {
-		s.store.Update(s.store.Seq()+1, func(tx *dynamic.Tx) {
-			for stretch := range slices.Chunk(batch, len(ahead)) {
-				for i, p := range stretch {
-					ahead[i] = bihash.Tuple{Member: p.x, Key: p.y}
-				}
-				tx.Prefetch(s.name, ahead[:len(stretch)])
-				for _, p := range stretch {
-					if op(tx, s.name, p.x, p.y) {
-						changed++
-					}
-				}
-			}
-		})
+// apply hands over edits in batches, as ingestion does.
+func (s stored) apply(pairs []pair, deletes bool) (changed int) {
+	var edits [256]bihash.Edit
+	for batch := range slices.Chunk(pairs, len(edits)) {
+		for i, p := range batch {
+			edits[i] = bihash.Edit{Member: p.x, Key: p.y, Delete: deletes}
+		}
+		s.store.Update(s.store.Seq()+1, func(tx *dynamic.Tx) { changed += tx.Apply(s.name, edits[:len(batch)]) })
 	}
 	return changed
 }

@@ -54,7 +54,7 @@ func (d *dictionary) find(hash uint32, value string) (ID, bool) {
 	}
 }
 
-// guess is find without the comparison of texts, so it is rarely wrong.
+// guess is find without the comparison of texts.
 func (d *dictionary) guess(hash uint32) (ID, bool) {
 	for at := hash & d.mask; ; at = (at + 1) & d.mask {
 		if s := d.index.get(at); s == 0 || s.hash() == hash {

@@ -5,15 +5,9 @@ import "strings"
 // A Hash is a mutable set of tuples (member, key). It is not safe for
 // concurrent use, but its views are. The zero value is empty.
 type Hash struct {
-	live View
-	now  epoch
-	// Ids that were freed, to be used before any new one.
-	freeMembers, freeKeys []ID
-}
-
-// A Tuple says that a member has a key.
-type Tuple struct {
-	Member, Key string
+	live          View
+	now           epoch
+	members, keys interner
 }
 
 // New returns an empty hash.
@@ -26,65 +20,14 @@ func (h *Hash) View() *View {
 	return &frozen
 }
 
-// Insert adds a tuple, copying its values. If it was absent, Insert returns
-// the key's id and new degree, and true.
-func (h *Hash) Insert(x, y string) (key ID, degree int, changed bool) {
-	members, keys := &h.live.members, &h.live.keys
-	xHash, yHash := hashOf(x), hashOf(y)
-	member, hasMember := members.values.find(xHash, x)
-	key, hasKey := keys.values.find(yHash, y)
-	if !hasMember {
-		member = takeID(&h.freeMembers, members)
-		members.values.add(h.now, member, xHash, x)
-	}
-	if !hasKey {
-		key = takeID(&h.freeKeys, keys)
-		keys.values.add(h.now, key, yHash, y)
-	}
-	if _, added := members.sets.add(h.now, member, key); !added {
-		return 0, 0, false
-	}
-	degree, _ = keys.sets.add(h.now, key, member)
-	h.live.tuples++
-	return key, degree, true
-}
+// Insert gives key y to member x, and reports whether that changed anything.
+func (h *Hash) Insert(x, y string) bool { return h.applyOne(Edit{Member: x, Key: y}) }
 
-// Delete removes a tuple, and frees a value that has no other. If it was
-// present, Delete returns the key's id and new degree, and true.
-func (h *Hash) Delete(x, y string) (key ID, degree int, changed bool) {
-	members, keys := &h.live.members, &h.live.keys
-	xHash, yHash := hashOf(x), hashOf(y)
-	member, hasMember := members.values.find(xHash, x)
-	key, hasKey := keys.values.find(yHash, y)
-	if !hasMember || !hasKey {
-		return 0, 0, false
-	}
-	keysLeft, removed := members.sets.remove(h.now, member, key)
-	if !removed {
-		return 0, 0, false
-	}
-	degree, _ = keys.sets.remove(h.now, key, member)
-	if keysLeft == 0 {
-		members.values.remove(h.now, member, xHash)
-		h.freeMembers = append(h.freeMembers, member)
-	}
-	if degree == 0 {
-		keys.values.remove(h.now, key, yHash)
-		h.freeKeys = append(h.freeKeys, key)
-	}
-	h.live.tuples--
-	return key, degree, true
-}
+// Delete takes key y from member x, and reports whether that changed anything.
+// A value that has no other tuple is freed.
+func (h *Hash) Delete(x, y string) bool { return h.applyOne(Edit{Member: x, Key: y, Delete: true}) }
 
-func takeID(free *[]ID, s *Side) ID {
-	last := len(*free) - 1
-	if last < 0 {
-		return s.values.bound
-	}
-	id := (*free)[last]
-	*free = (*free)[:last]
-	return id
-}
+func (h *Hash) applyOne(e Edit) bool { return len(h.Apply([]Edit{e}, make([]Move, 0, 1))) > 0 }
 
 // KeysOf returns a copy of member x's keys.
 func (h *Hash) KeysOf(x string) []string { return neighborValues(x, &h.live.members, &h.live.keys) }
@@ -105,11 +48,11 @@ func neighborValues(value string, own, opposite *Side) []string {
 }
 
 // Compact renumbers the values without gaps if the freed ids far outnumber
-// the tuples, and reports whether it did. Called after each delete, it keeps
+// the tuples, and reports whether it did. Called after deletes, it keeps
 // memory in proportion to the tuples at a constant amortised cost.
 func (h *Hash) Compact() bool {
 	const tolerated = 4096
-	if len(h.freeMembers)+len(h.freeKeys) <= 2*h.live.tuples+tolerated {
+	if len(h.members.free)+len(h.keys.free) <= 2*h.live.tuples+tolerated {
 		return false
 	}
 	members, keys := &h.live.members, &h.live.keys

@@ -72,7 +72,7 @@ func TestRandomHistories(t *testing.T) {
 				if insert {
 					update = h.Insert
 				}
-				if _, _, changed := update(u.x, u.y); changed != (insert != now[u]) {
+				if changed := update(u.x, u.y); changed != (insert != now[u]) {
 					t.Fatalf("insert=%v of %q reported changed=%v", insert, u, changed)
 				}
 				if now[u] = true; !insert {
@@ -215,24 +215,43 @@ func TestBuilder(t *testing.T) {
 	require.Equal(t, []string{"bob", "carol"}, slices.Sorted(slices.Values(h.MembersOf("phone"))))
 }
 
-func TestPrefetchChangesNothingAndGuessesTheKeys(t *testing.T) {
-	h := bihash.New()
-	var tuples []bihash.Tuple
-	for i := range 40_000 {
-		u := bihash.Tuple{Member: text(i), Key: text(i % (1 + i%7*500))}
-		h.Insert(u.Member, u.Key)
-		tuples = append(tuples, u)
-	}
-	before := h.View()
-	keys := h.Prefetch(append(tuples, bihash.Tuple{Member: "absent", Key: "absent"}), nil)
-	before.Keys().Prefetch(append(keys, 1<<30))
-
-	right := 0
-	for i, u := range tuples {
-		if before.Keys().Value(keys[i]) == u.Key {
-			right++
+// Within one batch, values come and go and ids are reused. The larger size is
+// beyond the cache, where Apply prefetches.
+func TestApplyEqualsEditsOneByOne(t *testing.T) {
+	for _, ballast := range []int{0, 90_000} {
+		random := rand.New(rand.NewPCG(3, 4))
+		h, now, degrees := bihash.New(), model{}, map[bihash.ID]int{}
+		apply := func(edits []bihash.Edit) {
+			changes := 0
+			for _, e := range edits {
+				u := tuple{e.Member, e.Key}
+				if now[u] == e.Delete {
+					changes++
+				}
+				if now[u] = true; e.Delete {
+					delete(now, u)
+				}
+			}
+			moves := h.Apply(edits, nil)
+			require.Len(t, moves, changes)
+			for _, m := range moves {
+				require.Equal(t, degrees[m.Key], m.From)
+				degrees[m.Key] = m.To
+			}
 		}
+		var edits []bihash.Edit
+		for i := range ballast {
+			edits = append(edits, bihash.Edit{Member: text(100 + i), Key: text(100 + i%(1+i%3*20_000))})
+		}
+		apply(edits)
+		for range 200 {
+			edits = edits[:0]
+			for range random.IntN(100) {
+				edits = append(edits, bihash.Edit{Member: text(random.IntN(14)), Key: text(99 + random.IntN(3)*random.IntN(2)), Delete: random.IntN(3) > 0})
+			}
+			apply(edits)
+			h.View()
+		}
+		requireHolds(t, h.View(), now)
 	}
-	require.Greater(t, right, len(tuples)*9/10, "only a collision of 32-bit hashes makes a guess wrong")
-	requireHolds(t, h.View(), contents(before))
 }

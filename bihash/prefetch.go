@@ -6,15 +6,11 @@ import (
 	"github.com/costar-db/costar/internal/prefetch"
 )
 
-// ahead is how many items are fetched together: enough to keep the memory
-// system busy, and few enough to be in the cache when their turn comes.
-const ahead = 64
-
 // Prefetch brings the first neighbours of some ids into the processor's cache.
 // It changes no result, and pays for a few hundred ids at a time.
 func (s *Side) Prefetch(ids []ID) {
-	var pages [ahead]*page[ID]
-	for ids := range slices.Chunk(ids, ahead) {
+	var pages [2 * stride]*page[ID]
+	for ids := range slices.Chunk(ids, len(pages)) {
 		for i, id := range ids {
 			if pages[i] = s.sets.pages.get(id >> pageBits); pages[i] != nil {
 				prefetch.At(pages[i])
@@ -28,109 +24,89 @@ func (s *Side) Prefetch(ids []ID) {
 	}
 }
 
-// A guess is where an expected write will probably go, on one side.
-type guess struct {
-	hash  uint32
-	id    ID
-	known bool
-	texts *page[byte]
-	sets  *page[ID]
-	node  *tree
+func (h *Hash) outgrowsCache() bool {
+	const perTuple, perValue, cached = 10, 32, 4 << 20 // rough sizes in bytes
+	v := &h.live
+	return v.tuples*perTuple+(v.members.Len()+v.keys.Len())*perValue > cached
 }
 
-// Prefetch brings what inserting or deleting some tuples will touch into the
-// processor's cache, and appends the likely ids of their keys to keys. It
-// changes no result, and pays for a few dozen tuples at a time.
-func (h *Hash) Prefetch(tuples []Tuple, keys []ID) []ID {
-	// Rough sizes in bytes, below which the whole hash is in the cache already.
-	const perTuple, perValue, cached = 10, 32, 1 << 20
-	if v := &h.live; v.tuples*perTuple+(v.members.Len()+v.keys.Len())*perValue < cached {
-		return keys
-	}
-	var xs, ys [ahead]guess
-	for tuples := range slices.Chunk(tuples, ahead) {
-		xs, ys := xs[:len(tuples)], ys[:len(tuples)]
-		for i, t := range tuples {
-			xs[i], ys[i] = guess{hash: hashOf(t.Member)}, guess{hash: hashOf(t.Key)}
-		}
-		h.live.members.fetchSlots(xs)
-		h.live.keys.fetchSlots(ys)
-		h.live.members.fetchPages(xs)
-		h.live.keys.fetchPages(ys)
-		h.live.members.fetchRows(h.now, xs)
-		h.live.keys.fetchRows(h.now, ys)
-		descend(xs, ys)
-		descend(ys, xs)
-		for _, y := range ys {
-			if y.known {
-				keys = append(keys, y.id)
-			}
-		}
-	}
-	return keys
+// prefetch guesses the ids of some edits' values, and brings what the edits
+// will touch into the cache.
+func (h *Hash) prefetch(xs, ys []lookup) {
+	members, keys := &h.live.members, &h.live.keys
+	members.fetchSlots(xs)
+	keys.fetchSlots(ys)
+	members.fetchPages(xs)
+	keys.fetchPages(ys)
+	members.fetchRows(h.now, xs)
+	keys.fetchRows(h.now, ys)
+	descend(xs, ys)
+	descend(ys, xs)
 }
 
-func (s *Side) fetchSlots(guesses []guess) {
-	for i := range guesses {
-		s.values.index.prefetch(guesses[i].hash & s.values.mask)
+func (s *Side) fetchSlots(lookups []lookup) {
+	for i := range lookups {
+		s.values.index.prefetch(lookups[i].hash & s.values.mask)
 	}
 }
 
-func (s *Side) fetchPages(guesses []guess) {
-	for i := range guesses {
-		g := &guesses[i]
-		if g.id, g.known = s.values.guess(g.hash); g.known {
-			s.values.texts.pages.prefetch(g.id >> pageBits)
-			s.sets.pages.prefetch(g.id >> pageBits)
+func (s *Side) fetchPages(lookups []lookup) {
+	s.guess(lookups)
+	for i := range lookups {
+		if l := &lookups[i]; l.found {
+			s.values.texts.pages.prefetch(l.id >> pageBits)
+			s.sets.pages.prefetch(l.id >> pageBits)
 		}
 	}
-	for i := range guesses {
-		if g := &guesses[i]; g.known {
-			g.texts, g.sets = s.values.texts.pages.get(g.id>>pageBits), s.sets.pages.get(g.id>>pageBits)
-			prefetch.At(g.texts)
-			prefetch.At(g.sets)
+	for i := range lookups {
+		if l := &lookups[i]; l.found {
+			l.texts, l.sets = s.values.texts.pages.get(l.id>>pageBits), s.sets.pages.get(l.id>>pageBits)
+			prefetch.At(l.texts)
+			prefetch.At(l.sets)
 		}
 	}
 }
 
-func (s *Side) fetchRows(now epoch, guesses []guess) {
-	for i := range guesses {
-		g := &guesses[i]
-		if g.texts != nil {
-			prefetch.Slice(g.texts.row(g.id))
+func (s *Side) fetchRows(now epoch, lookups []lookup) {
+	for i := range lookups {
+		l := &lookups[i]
+		if l.texts != nil {
+			prefetch.Slice(l.texts.row(l.id))
 		}
-		if g.sets != nil && len(g.sets.row(g.id)) > 0 {
+		if l.sets != nil && len(l.sets.row(l.id)) > 0 {
 			// A write moves all the rows after its own, and a copy all others too.
-			from := g.sets.starts[g.id%pageRows]
-			if g.sets.owner != now {
+			from := l.sets.starts[l.id%pageRows]
+			if l.sets.owner != now {
 				from = 0
 			}
-			prefetch.Slice(g.sets.span(from, g.sets.starts[pageRows]))
-		} else if g.known {
-			g.node = s.sets.long.get(g.id)
-			prefetch.At(g.node)
+			prefetch.Slice(l.sets.span(from, l.sets.starts[pageRows]))
+		} else if l.found {
+			l.node = s.sets.long.get(l.id)
+			prefetch.At(l.node)
 		}
+		l.texts, l.sets = nil, nil
 	}
 }
 
 // descend follows each tree down to the leaf where the other side's id belongs.
-func descend(guesses, others []guess) {
+func descend(lookups, others []lookup) {
 	for deeper := true; deeper; {
 		deeper = false
-		for i := range guesses {
-			if node := guesses[i].node; node != nil {
+		for i := range lookups {
+			if node := lookups[i].node; node != nil {
 				prefetch.Slice(node.ids)
 				prefetch.Slice(node.children)
 			}
 		}
-		for i := range guesses {
-			g := &guesses[i]
-			if g.node == nil || g.node.isLeaf() || !others[i].known {
-				g.node = nil
-				continue
+		for i := range lookups {
+			switch l := &lookups[i]; {
+			case l.node == nil:
+			case l.node.isLeaf() || !others[i].found:
+				l.node = nil
+			default:
+				l.node, deeper = l.node.children[l.node.childFor(others[i].id)], true
+				prefetch.At(l.node)
 			}
-			g.node, deeper = g.node.children[g.node.childFor(others[i].id)], true
-			prefetch.At(g.node)
 		}
 	}
 }

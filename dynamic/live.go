@@ -1,6 +1,8 @@
 package dynamic
 
 import (
+	"slices"
+
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/heap"
 )
@@ -16,7 +18,8 @@ type live struct {
 	hash    *bihash.Hash
 	hubs    heap.Heap
 	degrees histogram
-	frozen  *Relation // nil after a change
+	frozen  *Relation       // nil after a change
+	moves   [64]bihash.Move // room for apply
 }
 
 func newLive(name string, h *bihash.Hash) *live {
@@ -29,43 +32,45 @@ func (r *live) recount() {
 	r.hubs, r.degrees = heap.Heap{}, histogram{}
 	keys := r.hash.View().Keys()
 	for key := range keys.IDs() {
-		degree := keys.Degree(key)
-		r.hubs.Insert(key, uint32(degree))
-		r.degrees.move(key, 0, degree)
+		r.move(bihash.Move{Key: key, To: keys.Degree(key)})
 	}
 }
 
-func (r *live) insert(x, y string) bool {
-	key, degree, changed := r.hash.Insert(x, y)
-	if !changed {
-		return false
+// apply returns the number of edits that changed something.
+func (r *live) apply(edits []bihash.Edit) (changed int) {
+	for edits := range slices.Chunk(edits, len(r.moves)) {
+		moves := r.hash.Apply(edits, r.moves[:0])
+		if len(moves) > 1 {
+			for _, m := range moves {
+				r.hubs.Prefetch(m.Key)
+			}
+		}
+		for _, m := range moves {
+			r.move(m)
+		}
+		changed += len(moves)
 	}
-	if degree == 1 {
-		r.hubs.Insert(key, 1)
-	} else {
-		r.hubs.Raise(key, uint32(degree))
+	if changed > 0 {
+		r.frozen = nil
+		if r.hash.Compact() {
+			r.recount()
+		}
 	}
-	r.degrees.move(key, degree-1, degree)
-	r.frozen = nil
-	return true
+	return changed
 }
 
-func (r *live) delete(x, y string) bool {
-	key, degree, changed := r.hash.Delete(x, y)
-	if !changed {
-		return false
+func (r *live) move(m bihash.Move) {
+	switch {
+	case m.From == 0:
+		r.hubs.Insert(m.Key, uint32(m.To))
+	case m.To == 0:
+		r.hubs.Remove(m.Key)
+	case m.To > m.From:
+		r.hubs.Raise(m.Key, uint32(m.To))
+	default:
+		r.hubs.Lower(m.Key, uint32(m.To))
 	}
-	if degree == 0 {
-		r.hubs.Remove(key)
-	} else {
-		r.hubs.Lower(key, uint32(degree))
-	}
-	r.degrees.move(key, degree+1, degree)
-	r.frozen = nil
-	if r.hash.Compact() {
-		r.recount()
-	}
-	return true
+	r.degrees.move(m.Key, m.From, m.To)
 }
 
 func (r *live) freeze() *Relation {

@@ -1,6 +1,7 @@
 package dynamic
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/costar-db/costar/bihash"
@@ -10,8 +11,7 @@ import (
 // keeps. A relation exists from its first insert until it is dropped.
 type Tx struct {
 	relations map[string]*live
-	recent    *live       // spares a lookup while writes stay with one relation
-	keys      []bihash.ID // room for Prefetch
+	recent    *live // spares a lookup while writes stay with one relation
 }
 
 func (tx *Tx) find(relation string) *live {
@@ -21,54 +21,48 @@ func (tx *Tx) find(relation string) *live {
 	return tx.recent
 }
 
-// Insert gives key y to member x, and reports whether that changed anything.
-func (tx *Tx) Insert(relation, x, y string) bool {
+// Apply makes edits to a relation in order, and returns how many of them changed
+// something. For many edits it is faster than Insert and Delete.
+func (tx *Tx) Apply(relation string, edits []bihash.Edit) int {
 	if tx.find(relation) == nil {
+		if !slices.ContainsFunc(edits, func(e bihash.Edit) bool { return !e.Delete }) {
+			return 0
+		}
 		tx.Put(relation, bihash.New())
 	}
-	return tx.recent.insert(x, y)
+	return tx.recent.apply(edits)
+}
+
+// Insert gives key y to member x, and reports whether that changed anything.
+func (tx *Tx) Insert(relation, x, y string) bool {
+	return tx.Apply(relation, []bihash.Edit{{Member: x, Key: y}}) > 0
 }
 
 // Delete takes key y from member x, and reports whether that changed anything.
 func (tx *Tx) Delete(relation, x, y string) bool {
-	r := tx.find(relation)
-	return r != nil && r.delete(x, y)
-}
-
-// Prefetch announces tuples that are about to be inserted or deleted. It changes
-// no result, but for a few dozen at a time it overlaps their cache misses, which
-// makes updates to a large relation several times as fast.
-func (tx *Tx) Prefetch(relation string, tuples []bihash.Tuple) {
-	if r := tx.find(relation); r != nil {
-		tx.keys = r.hash.Prefetch(tuples, tx.keys[:0])
-		r.hubs.Prefetch(tx.keys)
-	}
+	return tx.Apply(relation, []bihash.Edit{{Member: x, Key: y, Delete: true}}) > 0
 }
 
 // DeleteMember deletes all tuples of member x, and returns their number.
 func (tx *Tx) DeleteMember(relation, x string) int {
-	r := tx.find(relation)
-	if r == nil {
-		return 0
+	var edits []bihash.Edit
+	if r := tx.find(relation); r != nil {
+		for _, y := range r.hash.KeysOf(x) {
+			edits = append(edits, bihash.Edit{Member: x, Key: y, Delete: true})
+		}
 	}
-	keys := r.hash.KeysOf(x)
-	for _, y := range keys {
-		r.delete(x, y)
-	}
-	return len(keys)
+	return tx.Apply(relation, edits)
 }
 
 // DeleteKey deletes all tuples of key y, and returns their number.
 func (tx *Tx) DeleteKey(relation, y string) int {
-	r := tx.find(relation)
-	if r == nil {
-		return 0
+	var edits []bihash.Edit
+	if r := tx.find(relation); r != nil {
+		for _, x := range r.hash.MembersOf(y) {
+			edits = append(edits, bihash.Edit{Member: x, Key: y, Delete: true})
+		}
 	}
-	members := r.hash.MembersOf(y)
-	for _, x := range members {
-		r.delete(x, y)
-	}
-	return len(members)
+	return tx.Apply(relation, edits)
 }
 
 // Has reports whether a relation exists.

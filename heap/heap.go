@@ -114,21 +114,9 @@ func (h *Heap) Remove(id uint32) {
 	}
 }
 
-// Prefetch brings what changing some ids' weights will touch into the
-// processor's cache. Absent ids do no harm.
-func (h *Heap) Prefetch(ids []uint32) {
-	for _, id := range ids {
-		h.prefetch(id)
-	}
-	for _, id := range ids {
-		if int(id) < len(h.nodes) {
-			h.prefetch(h.nodes[id].parent)
-			h.prefetch(h.nodes[id].child)
-		}
-	}
-}
-
-func (h *Heap) prefetch(id uint32) {
+// Prefetch brings an id's node into the processor's cache, for a change that
+// is to come. An absent id does no harm.
+func (h *Heap) Prefetch(id uint32) {
 	if uint(id) < uint(len(h.nodes)) {
 		prefetch.At(&h.nodes[id])
 	}

@@ -30,14 +30,15 @@ type applier struct {
 	faults             []Fault
 	changed, unchanged int
 
-	ahead      [32]bihash.Tuple
-	prefetched int // how many of the next events have been
+	// edits wait to be made to relation together, even across messages.
+	relation string
+	edits    []bihash.Edit
 }
 
 // apply folds a batch into as few updates as it can. One ends at each control
 // message, because a pin needs a snapshot at exactly its sequence.
 func (f *Follower) apply(b *batch) {
-	a := applier{Follower: f, events: b.events, faults: b.faults}
+	a := applier{Follower: f, events: b.events, faults: b.faults, edits: f.editRoom[:0]}
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	for rest := b.messages; len(rest) > 0; {
@@ -51,6 +52,7 @@ func (f *Follower) apply(b *batch) {
 			for i := range run {
 				a.message(tx, &run[i])
 			}
+			a.flush(tx)
 			// Whoever waits for this sequence finds it counted.
 			f.observer.EventsApplied(a.changed, a.unchanged)
 			a.changed, a.unchanged = 0, 0
@@ -63,11 +65,14 @@ func (f *Follower) apply(b *batch) {
 }
 
 func (a *applier) message(tx *dynamic.Tx, m *message) {
-	upcoming := a.events
 	events, faults := a.events[:m.events], a.faults[:m.faults]
 	a.events, a.faults = a.events[m.events:], a.faults[m.faults:]
 	for _, fault := range faults {
 		a.reject(m, fault)
+	}
+	if m.control != nil || m.relation != a.relation {
+		a.flush(tx)
+		a.relation = m.relation
 	}
 	if m.control != nil {
 		a.control(tx, m)
@@ -85,40 +90,37 @@ func (a *applier) message(tx *dynamic.Tx, m *message) {
 		}
 	}
 	for i := range events {
-		if a.prefetched == 0 {
-			a.prefetch(tx, m.relation, upcoming[i:])
-		}
-		a.prefetched--
-		if applyEvent(tx, m.relation, &events[i]) {
-			a.changed++
-		} else {
-			a.unchanged++
-		}
+		a.event(tx, &events[i])
 	}
 }
 
-// prefetch reaches into later messages, which are most often of the same
-// relation. If they are not, only time is lost.
-func (a *applier) prefetch(tx *dynamic.Tx, relation string, events []api.Event) {
-	a.prefetched = min(len(events), len(a.ahead))
-	for i, e := range events[:a.prefetched] {
-		a.ahead[i] = bihash.Tuple{Member: e.X, Key: e.Y}
-	}
-	tx.Prefetch(relation, a.ahead[:a.prefetched])
-}
-
-func applyEvent(tx *dynamic.Tx, relation string, e *api.Event) (changed bool) {
+func (a *applier) event(tx *dynamic.Tx, e *api.Event) {
 	switch e.Op {
-	case api.OpInsert:
-		return tx.Insert(relation, e.X, e.Y)
-	case api.OpDelete:
-		return tx.Delete(relation, e.X, e.Y)
+	case api.OpInsert, api.OpDelete:
+		a.edits = append(a.edits, bihash.Edit{Member: e.X, Key: e.Y, Delete: e.Op == api.OpDelete})
+		if len(a.edits) == cap(a.edits) {
+			a.flush(tx)
+		}
 	case api.OpDeleteMember:
-		return tx.DeleteMember(relation, e.X) > 0
+		a.flush(tx)
+		a.count(1, min(1, tx.DeleteMember(a.relation, e.X)))
 	case api.OpDeleteKey:
-		return tx.DeleteKey(relation, e.Y) > 0
+		a.flush(tx)
+		a.count(1, min(1, tx.DeleteKey(a.relation, e.Y)))
+	default:
+		panic("ingest: Parse returned the unknown op " + e.Op)
 	}
-	panic("ingest: Parse returned the unknown op " + e.Op)
+}
+
+func (a *applier) flush(tx *dynamic.Tx) {
+	a.count(len(a.edits), tx.Apply(a.relation, a.edits))
+	clear(a.edits) // They point into payloads, which should be freed.
+	a.edits = a.edits[:0]
+}
+
+func (a *applier) count(events, changed int) {
+	a.changed += changed
+	a.unchanged += events - changed
 }
 
 // reject counts and lists a fault of m.

@@ -11,6 +11,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"go.uber.org/zap"
 
+	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/stream"
 )
@@ -71,6 +72,8 @@ type Follower struct {
 	ledger  Ledger
 	held    map[Pin]*heldPin
 	writers map[*writer]struct{}
+
+	editRoom [256]bihash.Edit // for apply
 }
 
 // NewFollower returns a follower that is not ready until it has run.
