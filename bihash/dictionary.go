@@ -32,11 +32,11 @@ type slot uint64
 func (s slot) hash() uint32 { return uint32(s >> 32) }
 func (s slot) id() ID       { return ID(s) - 1 }
 
-func hashOf(value string) uint32 { return uint32(maphash.String(seed, value)) }
+func hashOf(value string) uint32 { return uint32(maphash.Comparable(seed, value)) }
 
 // value aliases the page, so the writer must not keep it across a write.
 func (d *dictionary) value(id ID) string {
-	if text := d.texts.short(id); len(text) > 0 {
+	if text := d.texts.pages.get(id >> pageBits).row(id); len(text) > 0 {
 		return unsafe.String(&text[0], len(text))
 	}
 	return d.texts.long.get(id)
@@ -71,8 +71,8 @@ func (d *dictionary) add(now epoch, id ID, hash uint32, value string) {
 	d.place(now, slot(hash)<<32|slot(id+1))
 	if len(value) > maxShortText {
 		*d.texts.long.edit(now, id) = strings.Clone(value)
-	} else {
-		d.texts.splice(now, id, 0, 0, unsafe.Slice(unsafe.StringData(value), len(value)))
+	} else if value != "" {
+		copy(d.texts.open(now, d.texts.pages.get(id>>pageBits), id, 0, len(value)), value)
 	}
 	d.used.add(now, id)
 	d.count++
@@ -92,8 +92,8 @@ func (d *dictionary) remove(now epoch, id ID, hash uint32) {
 	}
 	*d.index.edit(now, hole) = 0
 
-	if text := d.texts.short(id); len(text) > 0 {
-		d.texts.splice(now, id, 0, len(text), nil)
+	if p := d.texts.pages.get(id >> pageBits); len(p.row(id)) > 0 {
+		d.texts.cut(now, p, id, 0, len(p.row(id)))
 	} else {
 		*d.texts.long.edit(now, id) = ""
 	}

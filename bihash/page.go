@@ -21,63 +21,59 @@ type page[T byte | ID] struct {
 	starts   [pageRows + 1]uint16
 }
 
-// newPage returns an empty page with room for at least the given items.
+// newPage returns an empty page with room for at least the given items, of
+// which there must be one.
 func newPage[T byte | ID](now epoch, items int) *page[T] {
 	const word = int(unsafe.Sizeof(uint64(0)))
 	header, item := int(unsafe.Sizeof(page[T]{})), int(unsafe.Sizeof(T(0)))
-	// Grow rounds up to the allocator's size class, which is free room. One
-	// spare item keeps the pointer to an empty last row inside the page.
-	block := slices.Grow([]uint64(nil), (header+(items+1)*item+word-1)/word)
+	// Grow rounds up to the allocator's size class, which is free room.
+	block := slices.Grow([]uint64(nil), (header+items*item+word-1)/word)
 	p := (*page[T])(unsafe.Pointer(unsafe.SliceData(block)))
-	p.owner, p.capacity = now, uint16((cap(block)*word-header)/item-1)
+	p.owner, p.capacity = now, uint16((cap(block)*word-header)/item)
 	return p
 }
 
 func (p *page[T]) span(from, to uint16) []T {
-	first := unsafe.Add(unsafe.Pointer(p), unsafe.Sizeof(*p)+uintptr(from)*unsafe.Sizeof(T(0)))
-	return unsafe.Slice((*T)(first), to-from)
+	return (*[1 << 16]T)(unsafe.Add(unsafe.Pointer(p), unsafe.Sizeof(*p)))[from:to:to]
 }
 
-func (p *page[T]) row(id ID) []T { return p.span(p.starts[id%pageRows], p.starts[id%pageRows+1]) }
-
-func (p *page[T]) used() int { return int(p.starts[pageRows]) }
-
-// splice replaces drop items at position at of id's row with add. It returns
-// the page that holds the result: p itself if it is owned and fits, nil if
-// nothing is left.
-func (p *page[T]) splice(now epoch, id ID, at, drop int, add []T) *page[T] {
+// row returns id's items. A nil page has none.
+func (p *page[T]) row(id ID) []T {
 	if p == nil {
-		p = newPage[T](now, len(add))
-	}
-	growth := len(add) - drop
-	used := p.used() + growth
-	if used == 0 {
 		return nil
 	}
-	at += int(p.starts[id%pageRows])
-	old := p.span(0, p.starts[pageRows])
-	const spare = 24 // items that are not worth a copy
-	if room := int(p.capacity); p.owner != now || used > room || 3*(used+spare) < room {
-		slack := 0
-		if p.owner == now {
-			slack = used/2 + spare
-		}
-		fresh := newPage[T](now, used+slack)
-		fresh.starts = p.starts
-		copy(fresh.span(0, uint16(at)), old)
-		p = fresh
+	return p.span(p.starts[id%pageRows], p.starts[id%pageRows+1])
+}
+
+func (p *page[T]) used() uint16 { return p.starts[pageRows] }
+
+// spareItems is an amount of room that is not worth a copy.
+const spareItems = 24
+
+// suits reports whether the writer may change the page by growth items where
+// it is, which must leave it neither too full nor mostly empty.
+func (p *page[T]) suits(now epoch, growth int) bool {
+	if p == nil || p.owner != now {
+		return false
 	}
-	items := p.span(0, uint16(used))
-	if tail := old[at+drop:]; len(tail) > 0 {
-		copy(items[at+len(add):], tail)
+	used, room := int(p.used())+growth, int(p.capacity)
+	return used <= room && room <= 3*(used+spareItems)
+}
+
+// refit returns a copy of the page with room for growth more items.
+func (p *page[T]) refit(now epoch, growth int) *page[T] {
+	if p == nil {
+		return newPage[T](now, growth)
 	}
-	if len(add) == 1 {
-		items[at] = add[0]
-	} else if len(add) > 1 {
-		copy(items[at:], add)
+	room := int(p.used()) + max(growth, 0)
+	if p.owner == now {
+		// A page that was written before in this epoch is likely to be again.
+		room += room/2 + spareItems
 	}
-	p.shift(id%pageRows, growth)
-	return p
+	fresh := newPage[T](now, room)
+	fresh.starts = p.starts
+	copy(fresh.span(0, p.used()), p.span(0, p.used()))
+	return fresh
 }
 
 // ends is starts[1:] as words, so that one addition moves four of them.
@@ -93,11 +89,12 @@ var onesFrom = func() (table [pageRows]ends) {
 	return table
 }()
 
-// shift lengthens a row. A loop over the later rows would end in a branch that
+// shift lengthens id's row. A loop over the later rows would end in a branch that
 // cannot be predicted.
-func (p *page[T]) shift(row ID, growth int) {
-	e, ones := (*ends)(unsafe.Pointer(&p.starts[1])), &onesFrom[row]
-	for i := range e {
-		e[i] += ones[i] * uint64(growth)
-	}
+func (p *page[T]) shift(id ID, growth int) {
+	e, ones, by := (*ends)(unsafe.Pointer(&p.starts[1])), &onesFrom[id%pageRows], uint64(growth)
+	e[0] += ones[0] * by
+	e[1] += ones[1] * by
+	e[2] += ones[2] * by
+	e[3] += ones[3] * by
 }

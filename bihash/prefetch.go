@@ -17,9 +17,7 @@ func (s *Side) Prefetch(ids []ID) {
 			}
 		}
 		for i, id := range ids {
-			if pages[i] != nil {
-				prefetch.Slice(pages[i].row(id))
-			}
+			prefetch.Slice(pages[i].row(id))
 		}
 	}
 }
@@ -70,16 +68,14 @@ func (s *Side) fetchPages(lookups []lookup) {
 func (s *Side) fetchRows(now epoch, lookups []lookup) {
 	for i := range lookups {
 		l := &lookups[i]
-		if l.texts != nil {
-			prefetch.Slice(l.texts.row(l.id))
-		}
-		if l.sets != nil && len(l.sets.row(l.id)) > 0 {
+		prefetch.Slice(l.texts.row(l.id))
+		if len(l.sets.row(l.id)) > 0 {
 			// A write moves all the rows after its own, and a copy all others too.
 			from := l.sets.starts[l.id%pageRows]
 			if l.sets.owner != now {
 				from = 0
 			}
-			prefetch.Slice(l.sets.span(from, l.sets.starts[pageRows]))
+			prefetch.Slice(l.sets.span(from, l.sets.used()))
 		} else if l.found {
 			l.node = s.sets.long.get(l.id)
 			prefetch.At(l.node)

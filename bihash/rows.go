@@ -13,19 +13,35 @@ type rows[T byte | ID, L comparable] struct {
 	long  vector[L]
 }
 
-func (r *rows[T, L]) short(id ID) []T {
-	if p := r.pages.get(id >> pageBits); p != nil {
-		return p.row(id)
+func (r *rows[T, L]) short(id ID) []T { return r.pages.get(id >> pageBits).row(id) }
+
+// open makes a gap of n items at position at of a short row, whose page is p.
+func (r *rows[T, L]) open(now epoch, p *page[T], id ID, at, n int) (gap []T) {
+	if !p.suits(now, n) {
+		p = p.refit(now, n)
+		*r.pages.edit(now, id>>pageBits) = p
 	}
-	return nil
+	rest := p.span(p.starts[id%pageRows]+uint16(at), p.used()+uint16(n))
+	if len(rest) > n {
+		copy(rest[n:], rest)
+	}
+	p.shift(id, n)
+	return rest[:n]
 }
 
-// splice replaces drop items at position at of a short row with add.
-func (r *rows[T, L]) splice(now epoch, id ID, at, drop int, add []T) {
-	p := r.pages.get(id >> pageBits)
-	if spliced := p.splice(now, id, at, drop, add); spliced != p {
-		*r.pages.edit(now, id>>pageBits) = spliced
+// cut removes n items at position at of a short row, whose page is p.
+func (r *rows[T, L]) cut(now epoch, p *page[T], id ID, at, n int) {
+	if int(p.used()) == n {
+		*r.pages.edit(now, id>>pageBits) = nil
+		return
 	}
+	if !p.suits(now, -n) {
+		p = p.refit(now, -n)
+		*r.pages.edit(now, id>>pageBits) = p
+	}
+	rest := p.span(p.starts[id%pageRows]+uint16(at), p.used())
+	copy(rest, rest[n:])
+	p.shift(id, -n)
 }
 
 // differing yields, once each, the ids whose rows may differ.

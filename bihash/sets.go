@@ -36,14 +36,15 @@ func (s *sets) contains(id, neighbor ID) bool {
 func (s *sets) put(now epoch, id ID, neighbors []ID) {
 	if len(neighbors) > maxShortSet {
 		*s.long.edit(now, id) = newTree(now, neighbors)
-	} else {
-		s.splice(now, id, 0, 0, neighbors)
+	} else if len(neighbors) > 0 {
+		copy(s.open(now, s.pages.get(id>>pageBits), id, 0, len(neighbors)), neighbors)
 	}
 }
 
 // add returns the size of id's set, and whether neighbor is new to it.
 func (s *sets) add(now epoch, id, neighbor ID) (int, bool) {
-	short := s.short(id)
+	p := s.pages.get(id >> pageBits)
+	short := p.row(id)
 	if len(short) == 0 {
 		if t := s.long.get(id); t != nil {
 			root, added := t.with(now, neighbor)
@@ -58,22 +59,23 @@ func (s *sets) add(now epoch, id, neighbor ID) (int, bool) {
 	case found:
 		return len(short), false
 	case len(short) < maxShortSet:
-		s.splice(now, id, at, 0, []ID{neighbor})
+		s.open(now, p, id, at, 1)[0] = neighbor
 	default:
 		s.put(now, id, slices.Concat(short[:at], []ID{neighbor}, short[at:]))
-		s.splice(now, id, 0, len(short), nil)
+		s.cut(now, p, id, 0, len(short))
 	}
 	return len(short) + 1, true
 }
 
 // remove returns the size of id's set, and whether neighbor was in it.
 func (s *sets) remove(now epoch, id, neighbor ID) (int, bool) {
-	if short := s.short(id); len(short) > 0 {
+	p := s.pages.get(id >> pageBits)
+	if short := p.row(id); len(short) > 0 {
 		at, found := sorted.Search(short, neighbor)
 		if !found {
 			return len(short), false
 		}
-		s.splice(now, id, at, 1, nil)
+		s.cut(now, p, id, at, 1)
 		return len(short) - 1, true
 	}
 	t := s.long.get(id)

@@ -3,8 +3,10 @@ package dynamic_test
 import (
 	"fmt"
 	"runtime"
+	"slices"
 	"testing"
 
+	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/generate"
 )
@@ -22,8 +24,12 @@ func generated(n int) []tuple {
 func loaded(tuples []tuple) *dynamic.Store {
 	store := dynamic.New()
 	store.Update(1, func(tx *dynamic.Tx) {
-		for _, u := range tuples {
-			tx.Insert("r", u.x, u.y)
+		var edits [256]bihash.Edit
+		for batch := range slices.Chunk(tuples, len(edits)) {
+			for i, u := range batch {
+				edits[i] = bihash.Edit{Member: u.x, Key: u.y}
+			}
+			tx.Apply("r", edits[:len(batch)])
 		}
 	})
 	return store
@@ -53,7 +59,8 @@ func BenchmarkLoad(b *testing.B) {
 	}
 }
 
-// BenchmarkUpdate deletes a tuple and inserts one that was deleted long before.
+// BenchmarkUpdate deletes a tuple and inserts one that was deleted long before,
+// one edit at a time.
 func BenchmarkUpdate(b *testing.B) {
 	for _, n := range benchSizes {
 		b.Run(fmt.Sprint(n), func(b *testing.B) {

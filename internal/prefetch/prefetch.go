@@ -12,5 +12,7 @@ func At[T any](p *T) { lines(unsafe.Pointer(p), unsafe.Sizeof(*p)) }
 
 // Slice asks for the memory of a slice's items.
 func Slice[T any](s []T) {
-	lines(unsafe.Pointer(unsafe.SliceData(s)), uintptr(len(s))*unsafe.Sizeof(s[0]))
+	if len(s) > 0 {
+		lines(unsafe.Pointer(&s[0]), uintptr(len(s))*unsafe.Sizeof(s[0]))
+	}
 }
