@@ -16,7 +16,18 @@ import (
 	"github.com/costar-db/costar/internal/testbed"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	// A cluster's node that is stopped while it sets up a consumer leaves that
+	// consumer's stores running. They are the test's broker's, not the daemon's.
+	var brokerStores []goleak.Option
+	for _, loop := range []string{
+		".(*fileStore).flushStreamStateLoop", ".(*msgBlock).flushLoop", ".(*consumerFileStore).flushLoop",
+		".(*raft).run", "/ats.Register.func1",
+	} {
+		brokerStores = append(brokerStores, goleak.IgnoreAnyFunction("github.com/nats-io/nats-server/v2/server"+loop))
+	}
+	goleak.VerifyTestMain(m, brokerStores...)
+}
 
 func embeddedConfig(t *testing.T) Config {
 	c := DefaultConfig()
