@@ -44,11 +44,17 @@ func (sc *scanner) union(p *prefix) {
 // reading any lets their cache misses overlap.
 func (sc *scanner) gather(p *prefix, enough int) (entries int) {
 	r := sc.reaches[p.depth]
-	lists := sc.lists[:0]
+	lists, fewest := sc.lists[:0], 0
+	if sc.query.Combinations {
+		fewest = len(sc.legs) - p.depth
+	}
 	for i, key := range p.keys {
 		sc.lane.spend(1)
 		r.approach(p.keys, i)
 		list := r.list(key, p.low)
+		if len(list) < fewest {
+			list = nil // too short to fill the columns that are left
+		}
 		lists = append(lists, list)
 		if entries += len(list); entries >= enough {
 			break

@@ -55,7 +55,8 @@ func list(dst []uint32, words []uint64, base uint32) int {
 }
 
 func below(ids []uint32, id uint32) int {
-	if useAVX512 {
+	// A vector load of a very short list would wait for the cache line after it.
+	if useAVX512 && len(ids) > 7 {
 		return belowAVX512(ids, id)
 	}
 	return belowPortable(ids, id)
