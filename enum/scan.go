@@ -229,6 +229,7 @@ func (sc *scanner) admitted(members []id) []id {
 			}
 		}
 	}
+	sc.found = kept
 	return kept
 }
 
