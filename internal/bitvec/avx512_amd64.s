@@ -191,31 +191,3 @@ done:
 	MOVQ R8, ret+56(FP)
 	VZEROUPPER
 	RET
-
-// func belowAVX512(ids []uint32, id uint32) int
-TEXT ·belowAVX512(SB), NOSPLIT, $0-40
-	MOVQ         ids_base+0(FP), SI
-	MOVQ         ids_len+8(FP), CX
-	MOVL         id+24(FP), AX
-	VPBROADCASTD AX, Z16            // Z16 and above need no VZEROUPPER.
-	MOVQ         $-1, AX
-	BZHIQ        CX, AX, AX
-	KMOVQ        AX, K1
-	VPCMPUD      $6, (SI), Z16, K1, K2
-	CMPQ         CX, $16
-	JBE          done
-	KSHIFTRQ     $16, K1, K3
-	KSHIFTRQ     $32, K1, K4
-	KSHIFTRQ     $48, K1, K5
-	VPCMPUD      $6, 64(SI), Z16, K3, K3
-	VPCMPUD      $6, 128(SI), Z16, K4, K4
-	VPCMPUD      $6, 192(SI), Z16, K5, K5
-	KUNPCKWD     K2, K3, K2
-	KUNPCKWD     K4, K5, K4
-	KUNPCKDQ     K2, K4, K2
-
-done:
-	KMOVQ   K2, AX
-	POPCNTQ AX, AX
-	MOVQ    AX, ret+32(FP)
-	RET

@@ -1,5 +1,5 @@
 // Package bitvec holds the inner loops over bitsets, which are slices of
-// 64-bit words with bit i in word i/64, and over short lists of ids.
+// 64-bit words with bit i in word i/64.
 //
 // On amd64 each loop runs as AVX-512 or AVX2 code if the processor has it.
 // Elsewhere, and with the build tag purego, it runs as portable Go.
@@ -20,12 +20,6 @@ func Count(words []uint64) int { return andCount(words, words) }
 // AndCount returns the number of bits set in both a and b, which is as long
 // as a.
 func AndCount(a, b []uint64) int { return andCount(a, b[:len(a)]) }
-
-// MaxBelow is the longest list that [Below] takes.
-const MaxBelow = 64
-
-// Below counts the ids that are less than id, in an ascending list.
-func Below(ids []uint32, id uint32) int { return below(ids, id) }
 
 // List writes base plus the position of each set bit to dst, ascending, and
 // returns how many there are. dst needs [Slack] more entries than that; with

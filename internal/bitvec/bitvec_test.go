@@ -140,20 +140,3 @@ func BenchmarkList(b *testing.B) {
 		}
 	}
 }
-
-func TestBelow(t *testing.T) {
-	ids := make([]uint32, MaxBelow)
-	for i := range ids {
-		ids[i] = uint32(i)<<26 + 1
-	}
-	for level := range levels() {
-		for n := range MaxBelow + 1 {
-			for _, id := range ids {
-				for _, near := range []uint32{id - 1, id, id + 1} {
-					want, _ := slices.BinarySearch(ids[:n], near)
-					require.Equal(t, want, Below(ids[:n], near), "%s, %d ids", level, n)
-				}
-			}
-		}
-	}
-}

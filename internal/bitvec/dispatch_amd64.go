@@ -54,14 +54,6 @@ func list(dst []uint32, words []uint64, base uint32) int {
 	}
 }
 
-func below(ids []uint32, id uint32) int {
-	// A vector load of a very short list would wait for the cache line after it.
-	if useAVX512 && len(ids) > 7 {
-		return belowAVX512(ids, id)
-	}
-	return belowPortable(ids, id)
-}
-
 // bytePositions lists the set bits of each byte, for listAVX2.
 //
 //nolint:unused // Assembly reads it.
@@ -111,6 +103,3 @@ func andCountAVX512(a, b []uint64) int
 
 //go:noescape
 func listAVX512(dst []uint32, words []uint64, base uint32) int
-
-//go:noescape
-func belowAVX512(ids []uint32, id uint32) int

@@ -7,4 +7,3 @@ func andNot(dst, src []uint64)   { andNotPortable(dst, src) }
 func andCount(a, b []uint64) int { return andCountPortable(a, b) }
 
 func list(dst []uint32, words []uint64, base uint32) int { return listPortable(dst, words, base) }
-func below(ids []uint32, id uint32) int                  { return belowPortable(ids, id) }

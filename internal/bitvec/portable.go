@@ -51,11 +51,3 @@ func listPortable(dst []uint32, words []uint64, base uint32) int {
 	}
 	return n
 }
-
-func belowPortable(ids []uint32, id uint32) (at int) {
-	for n := len(ids); n > 0; n /= 2 {
-		less := int((int64(ids[at+n/2]) - int64(id)) >> 63) // all ones or zero
-		at += (n - n/2) & less
-	}
-	return at
-}

@@ -1,0 +1,7 @@
+//go:build !amd64 || purego
+
+package sorted
+
+func below(ids []uint32, id uint32) int   { return belowPortable(ids, id) }
+func insert(ids []uint32, id uint32) bool { return insertPortable(ids, id) }
+func remove(ids []uint32, id uint32) bool { return removePortable(ids, id) }
