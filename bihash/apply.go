@@ -14,19 +14,11 @@ type Move struct {
 	From, To int
 }
 
-// stride is how many edits are looked up together: enough to keep the memory
-// system busy, and few enough to be in the cache when their turn comes.
-const stride = 32
-
 // A lookup is what is known of one value of an edit before its turn.
 type lookup struct {
-	hash  uint32
+	value
 	id    ID
 	found bool
-	// What prefetching has reached.
-	texts *page[byte]
-	sets  *page[ID]
-	node  *tree
 }
 
 // Apply makes the edits in order, copying the values that it keeps, and appends
@@ -35,52 +27,52 @@ type lookup struct {
 // One edit is a chain of reads that each wait for the one before. Apply takes
 // each link for a few dozen edits at once, so that the waits overlap.
 func (h *Hash) Apply(edits []Edit, moves []Move) []Move {
-	members, keys := &h.live.members, &h.live.keys
+	const few = 4
+	if len(edits) >= few {
+		return h.applyMany(edits, moves)
+	}
+	for i := range edits {
+		var x, y lookup
+		x.set(edits[i].Member)
+		y.set(edits[i].Key)
+		moves = h.apply(&edits[i], &x, &y, moves)
+	}
+	return moves
+}
+
+func (h *Hash) applyMany(edits []Edit, moves []Move) []Move {
+	var xs, ys lookahead
+	xs.Side, ys.Side = &h.live.members, &h.live.keys
 	for edits := range slices.Chunk(edits, stride) {
-		xs, ys := h.members.lookups[:len(edits)], h.keys.lookups[:len(edits)]
-		for i := range edits {
-			xs[i].hash, ys[i].hash = hashOf(edits[i].Member), hashOf(edits[i].Key)
-		}
-		if len(edits) > 1 && h.outgrowsCache() {
-			h.prefetch(xs, ys)
-		} else {
-			members.guess(xs)
-			keys.guess(ys)
-		}
-		for i := range edits {
-			xs[i].found = xs[i].found && members.values.value(xs[i].id) == edits[i].Member
-			ys[i].found = ys[i].found && keys.values.value(ys[i].id) == edits[i].Key
-		}
+		h.lookAhead(edits, &xs, &ys)
 		h.members.freed, h.keys.freed = 0, 0
 		for i := range edits {
-			e, x, y := &edits[i], &xs[i], &ys[i]
-			h.members.confirm(members, x, e.Member)
-			h.keys.confirm(keys, y, e.Key)
-			if e.Delete {
-				moves = h.delete(x, y, moves)
-			} else {
-				moves = h.insert(e, x, y, moves)
-			}
+			moves = h.apply(&edits[i], &xs.lookups[i], &ys.lookups[i], moves)
 		}
 	}
 	return moves
 }
 
-// guess finds each value by its hash alone, which is rarely wrong.
-func (s *Side) guess(lookups []lookup) {
-	for i := range lookups {
-		l := &lookups[i]
-		l.id, l.found = s.values.guess(l.hash)
+func (h *Hash) apply(e *Edit, x, y *lookup, moves []Move) []Move {
+	if h.members.doubts(x) {
+		x.id, x.found = h.live.members.values.find(&x.value)
 	}
+	if h.keys.doubts(y) {
+		y.id, y.found = h.live.keys.values.find(&y.value)
+	}
+	if e.Delete {
+		return h.delete(x, y, moves)
+	}
+	return h.insert(x, y, moves)
 }
 
-func (h *Hash) insert(e *Edit, x, y *lookup, moves []Move) []Move {
+func (h *Hash) insert(x, y *lookup, moves []Move) []Move {
 	members, keys := &h.live.members, &h.live.keys
 	if !x.found {
-		h.members.intern(h.now, members, x, e.Member)
+		h.members.intern(h.now, members, x)
 	}
 	if !y.found {
-		h.keys.intern(h.now, keys, y, e.Key)
+		h.keys.intern(h.now, keys, y)
 	}
 	if _, added := members.sets.add(h.now, x.id, y.id); !added {
 		return moves
@@ -112,30 +104,26 @@ func (h *Hash) delete(x, y *lookup, moves []Move) []Move {
 
 // An interner is what only the writer knows of one side.
 type interner struct {
-	free    []ID // to be used before any new id
-	lookups [stride]lookup
+	free   vector[ID] // a stack of ids to be used before any new one
+	unused uint32     // its height
 	// freed has bit id%64 set for each id freed since the lookups were made.
 	freed uint64
 }
 
-// confirm looks a value up again if an earlier edit may have added or freed it.
-func (n *interner) confirm(s *Side, l *lookup, value string) {
-	if !l.found || n.freed&(1<<(l.id%64)) != 0 {
-		l.id, l.found = s.values.find(l.hash, value)
-	}
-}
+// doubts reports whether an edit since the lookup may have added or freed the value.
+func (n *interner) doubts(l *lookup) bool { return !l.found || n.freed&(1<<(l.id%64)) != 0 }
 
-func (n *interner) intern(now epoch, s *Side, l *lookup, value string) {
-	if last := len(n.free) - 1; last < 0 {
-		l.id = s.values.bound
-	} else {
-		l.id, n.free = n.free[last], n.free[:last]
+func (n *interner) intern(now epoch, s *Side, l *lookup) {
+	if l.id = s.values.bound; n.unused > 0 {
+		n.unused--
+		l.id = n.free.get(n.unused)
 	}
-	s.values.add(now, l.id, l.hash, value)
+	s.values.add(now, l.id, &l.value)
 }
 
 func (n *interner) release(now epoch, s *Side, l *lookup) {
-	s.values.remove(now, l.id, l.hash)
-	n.free = append(n.free, l.id)
+	s.values.remove(now, l.id, &l.value)
+	*n.free.edit(0, n.unused) = l.id
+	n.unused++
 	n.freed |= 1 << (l.id % 64)
 }

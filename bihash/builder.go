@@ -46,16 +46,21 @@ func (b *Builder) Build() (*Hash, error) {
 	return b.build(), nil
 }
 
+// addLast gives the next id to an absent value.
+func (d *dictionary) addLast(text string) ID {
+	var v value
+	v.set(text)
+	d.add(0, d.bound, &v)
+	return d.bound - 1
+}
+
 func (b *Builder) addKey(value string) ID {
-	key := ID(len(b.degrees))
-	b.view.keys.values.add(0, key, hashOf(value), value)
 	b.degrees = append(b.degrees, 0)
-	return key
+	return b.view.keys.values.addLast(value)
 }
 
 func (b *Builder) addMember(value string, keys []ID) {
-	member := b.view.members.values.bound
-	b.view.members.values.add(0, member, hashOf(value), value)
+	member := b.view.members.values.addLast(value)
 	b.view.members.sets.put(0, member, keys)
 	b.view.tuples += len(keys)
 	for _, key := range keys {

@@ -1,23 +1,14 @@
 package bihash
 
-import (
-	"hash/maphash"
-	"strings"
-	"unsafe"
-)
+import "math"
 
-const (
-	maxShortText = 255
-	minSlots     = leafSize
-)
-
-// seed is random, so that nobody can choose values that collide.
-var seed = maphash.MakeSeed()
+const minSlots = leafSize
 
 // A dictionary numbers values. Its index is an open-addressing table, at most
-// half full, with linear probing and no tombstones.
+// half full, with linear probing and no tombstones. It shrinks when the hash is
+// compacted.
 type dictionary struct {
-	texts rows[byte, string]
+	texts texts
 	index vector[slot]
 	mask  uint32 // the number of slots, less one
 	used  idSet
@@ -29,58 +20,38 @@ type dictionary struct {
 // With the hash at hand, the table is resized without reading any text.
 type slot uint64
 
+// noID is the id in an empty slot.
+const noID = math.MaxUint32
+
 func (s slot) hash() uint32 { return uint32(s >> 32) }
 func (s slot) id() ID       { return ID(s) - 1 }
 
-func hashOf(value string) uint32 { return uint32(maphash.Comparable(seed, value)) }
-
-// value aliases the page, so the writer must not keep it across a write.
-func (d *dictionary) value(id ID) string {
-	if text := d.texts.pages.get(id >> pageBits).row(id); len(text) > 0 {
-		return unsafe.String(&text[0], len(text))
-	}
-	return d.texts.long.get(id)
-}
-
-func (d *dictionary) find(hash uint32, value string) (ID, bool) {
-	for at := hash & d.mask; ; at = (at + 1) & d.mask {
+func (d *dictionary) find(v *value) (ID, bool) {
+	for at := v.hash & d.mask; ; at = (at + 1) & d.mask {
 		s := d.index.get(at)
 		if s == 0 {
 			return 0, false
 		}
-		if s.hash() == hash && d.value(s.id()) == value {
+		if s.hash() == v.hash && d.texts.equals(s.id(), v) {
 			return s.id(), true
 		}
 	}
 }
 
-// guess is find without the comparison of texts.
-func (d *dictionary) guess(hash uint32) (ID, bool) {
-	for at := hash & d.mask; ; at = (at + 1) & d.mask {
-		if s := d.index.get(at); s == 0 || s.hash() == hash {
-			return s.id(), s != 0
-		}
-	}
-}
-
 // add gives an unused id to an absent value, which it copies.
-func (d *dictionary) add(now epoch, id ID, hash uint32, value string) {
-	if slots := int(d.mask) + 1; d.count >= slots/2 {
-		d.resize(now, max(minSlots, 2*slots))
+func (d *dictionary) add(now epoch, id ID, v *value) {
+	if d.count >= int(d.mask+1)/2 {
+		d.grow(now)
 	}
-	d.place(now, slot(hash)<<32|slot(id+1))
-	if len(value) > maxShortText {
-		*d.texts.long.edit(now, id) = strings.Clone(value)
-	} else if value != "" {
-		copy(d.texts.open(now, d.texts.pages.get(id>>pageBits), id, 0, len(value)), value)
-	}
+	d.place(now, slot(v.hash)<<32|slot(id+1))
+	d.texts.put(now, id, v)
 	d.used.add(now, id)
 	d.count++
 	d.bound = max(d.bound, id+1)
 }
 
-func (d *dictionary) remove(now epoch, id ID, hash uint32) {
-	hole := hash & d.mask
+func (d *dictionary) remove(now epoch, id ID, v *value) {
+	hole := v.hash & d.mask
 	for d.index.get(hole).id() != id {
 		hole = (hole + 1) & d.mask
 	}
@@ -92,16 +63,9 @@ func (d *dictionary) remove(now epoch, id ID, hash uint32) {
 	}
 	*d.index.edit(now, hole) = 0
 
-	if p := d.texts.pages.get(id >> pageBits); len(p.row(id)) > 0 {
-		d.texts.cut(now, p, id, 0, len(p.row(id)))
-	} else {
-		*d.texts.long.edit(now, id) = ""
-	}
+	d.texts.remove(now, id, v)
 	d.used.remove(now, id)
 	d.count--
-	if slots := int(d.mask) + 1; slots > minSlots && d.count < slots/16 {
-		d.resize(now, max(minSlots, slots/4))
-	}
 }
 
 func (d *dictionary) place(now epoch, s slot) {
@@ -112,12 +76,25 @@ func (d *dictionary) place(now epoch, s slot) {
 	*d.index.edit(now, at) = s
 }
 
-func (d *dictionary) resize(now epoch, slots int) {
-	old, oldSlots := d.index, int(d.mask)+1
-	d.index, d.mask = vector[slot]{}, uint32(slots-1)
-	for at := range oldSlots {
-		if s := old.get(uint32(at)); s != 0 {
+// grow doubles the table where it is. A slot then belongs either in the new
+// half, or no further on than it was, so one pass in order settles them all.
+// Those at the start may have wrapped around from the end, and wait for it.
+func (d *dictionary) grow(now epoch) {
+	slots := d.mask + 1
+	d.mask = max(minSlots, 2*slots) - 1
+	var first []slot
+	for at := range slots {
+		s := d.index.get(at)
+		if s == 0 {
+			continue
+		}
+		if *d.index.edit(now, at) = 0; int(at) == len(first) {
+			first = append(first, s)
+		} else {
 			d.place(now, s)
 		}
+	}
+	for _, s := range first {
+		d.place(now, s)
 	}
 }

@@ -1,6 +1,11 @@
 package bihash
 
-import "strings"
+import (
+	"iter"
+	"strings"
+
+	"github.com/costar-db/costar/internal/prefetch"
+)
 
 // A Hash is a mutable set of tuples (member, key). It is not safe for
 // concurrent use, but its views are. The zero value is empty.
@@ -8,6 +13,7 @@ type Hash struct {
 	live          View
 	now           epoch
 	members, keys interner
+	queue         prefetch.Queue
 }
 
 // New returns an empty hash.
@@ -47,12 +53,24 @@ func neighborValues(value string, own, opposite *Side) []string {
 	return values
 }
 
+// Degrees yields each key's id and degree. Unlike reading them from a view, it
+// makes the writer copy nothing afterwards.
+func (h *Hash) Degrees() iter.Seq2[ID, int] {
+	return func(yield func(ID, int) bool) {
+		for key := range h.live.keys.IDs() {
+			if !yield(key, h.live.keys.Degree(key)) {
+				return
+			}
+		}
+	}
+}
+
 // Compact renumbers the values without gaps if the freed ids far outnumber
 // the tuples, and reports whether it did. Called after deletes, it keeps
 // memory in proportion to the tuples at a constant amortised cost.
 func (h *Hash) Compact() bool {
 	const tolerated = 4096
-	if len(h.members.free)+len(h.keys.free) <= 2*h.live.tuples+tolerated {
+	if int(h.members.unused)+int(h.keys.unused) <= 4*h.live.tuples+tolerated {
 		return false
 	}
 	members, keys := &h.live.members, &h.live.keys

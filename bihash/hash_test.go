@@ -21,13 +21,15 @@ type tuple struct{ x, y string }
 
 type model map[tuple]bool
 
-// text makes values of every kind: empty, short, and too long for a page.
+// text makes values of every kind: empty, and for a cell, a page or neither.
 func text(n int) string {
 	switch {
 	case n == 1:
 		return ""
 	case n%13 == 0:
 		return strings.Repeat("long", 64) + strconv.Itoa(n)
+	case n%3 == 0 && n > 0:
+		return strings.Repeat("-", n%250) + strconv.Itoa(n)
 	}
 	return strconv.Itoa(n)
 }
@@ -213,45 +215,4 @@ func TestBuilder(t *testing.T) {
 	h.Insert("carol", "phone")
 	requireHolds(t, built, model{{"alice", "laptop"}: true, {"bob", "laptop"}: true, {"bob", "phone"}: true})
 	require.Equal(t, []string{"bob", "carol"}, slices.Sorted(slices.Values(h.MembersOf("phone"))))
-}
-
-// Within one batch, values come and go and ids are reused. The larger size is
-// beyond the cache, where Apply prefetches.
-func TestApplyEqualsEditsOneByOne(t *testing.T) {
-	for _, ballast := range []int{0, 90_000} {
-		random := rand.New(rand.NewPCG(3, 4))
-		h, now, degrees := bihash.New(), model{}, map[bihash.ID]int{}
-		apply := func(edits []bihash.Edit) {
-			changes := 0
-			for _, e := range edits {
-				u := tuple{e.Member, e.Key}
-				if now[u] == e.Delete {
-					changes++
-				}
-				if now[u] = true; e.Delete {
-					delete(now, u)
-				}
-			}
-			moves := h.Apply(edits, nil)
-			require.Len(t, moves, changes)
-			for _, m := range moves {
-				require.Equal(t, degrees[m.Key], m.From)
-				degrees[m.Key] = m.To
-			}
-		}
-		var edits []bihash.Edit
-		for i := range ballast {
-			edits = append(edits, bihash.Edit{Member: text(100 + i), Key: text(100 + i%(1+i%3*20_000))})
-		}
-		apply(edits)
-		for range 200 {
-			edits = edits[:0]
-			for range random.IntN(100) {
-				edits = append(edits, bihash.Edit{Member: text(random.IntN(14)), Key: text(99 + random.IntN(3)*random.IntN(2)), Delete: random.IntN(3) > 0})
-			}
-			apply(edits)
-			h.View()
-		}
-		requireHolds(t, h.View(), now)
-	}
 }

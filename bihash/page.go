@@ -10,31 +10,27 @@ const (
 	pageRows = 1 << pageBits
 )
 
-// A page packs the short rows of 16 neighbouring ids end to end. The items
-// follow this header in one allocation without pointers, so a row costs two
-// bytes of overhead, its offsets and items are neighbours in memory, and the
-// garbage collector has nothing to scan.
+// A page finds the short rows of 16 neighbouring ids, which lie in one block of
+// items without pointers.
+//
+// Pages of several epochs share a block. The writer never changes a row that a
+// view can see: it moves the row to the block's unused end, and records that in
+// a page of its own. So a write after a view copies a page and one row.
 type page[T byte | ID] struct {
-	owner    epoch
-	capacity uint16
-	_        [2]uint16 // aligns starts[1:] for shift
-	starts   [pageRows + 1]uint16
+	block  *T
+	starts [pageRows]uint16
+	sizes  [pageRows]uint8
+	// rooms are the sizes that rows may reach where they are. Only rows that
+	// were placed in the owner's epoch have any.
+	rooms [pageRows]uint8
+	owner epoch
+	// Of the block's capacity, the first used items are taken, and live ones
+	// are in a row.
+	capacity, used, live uint16
 }
 
-// newPage returns an empty page with room for at least the given items, of
-// which there must be one.
-func newPage[T byte | ID](now epoch, items int) *page[T] {
-	const word = int(unsafe.Sizeof(uint64(0)))
-	header, item := int(unsafe.Sizeof(page[T]{})), int(unsafe.Sizeof(T(0)))
-	// Grow rounds up to the allocator's size class, which is free room.
-	block := slices.Grow([]uint64(nil), (header+items*item+word-1)/word)
-	p := (*page[T])(unsafe.Pointer(unsafe.SliceData(block)))
-	p.owner, p.capacity = now, uint16((cap(block)*word-header)/item)
-	return p
-}
-
-func (p *page[T]) span(from, to uint16) []T {
-	return (*[1 << 16]T)(unsafe.Add(unsafe.Pointer(p), unsafe.Sizeof(*p)))[from:to:to]
+func (p *page[T]) items(start uint16, n int) []T {
+	return (*[1 << 16]T)(unsafe.Add(unsafe.Pointer(p.block), uintptr(start)*unsafe.Sizeof(*p.block)))[:n:n]
 }
 
 // row returns id's items. A nil page has none.
@@ -42,59 +38,75 @@ func (p *page[T]) row(id ID) []T {
 	if p == nil {
 		return nil
 	}
-	return p.span(p.starts[id%pageRows], p.starts[id%pageRows+1])
+	return p.items(p.starts[id%pageRows], int(p.sizes[id%pageRows]))
 }
 
-func (p *page[T]) used() uint16 { return p.starts[pageRows] }
+// fits reports whether the writer may put size items in id's row where it is.
+func (p *page[T]) fits(now epoch, id ID, size int) bool {
+	return p != nil && p.owner == now && size <= int(p.rooms[id%pageRows])
+}
+
+func (p *page[T]) setSize(id ID, size int) {
+	p.live += uint16(size) - uint16(p.sizes[id%pageRows])
+	p.sizes[id%pageRows] = uint8(size)
+}
+
+// successor returns a page with the same rows, of which it may change none.
+func (p *page[T]) successor(now epoch) *page[T] {
+	return &page[T]{
+		block: p.block, starts: p.starts, sizes: p.sizes,
+		owner: now, capacity: p.capacity, used: p.used, live: p.live,
+	}
+}
+
+// widen raises the room of id's row, to at least its size.
+func (p *page[T]) widen(id ID, room int) {
+	r := id % pageRows
+	// One item stays unused, so that no row starts outside the block.
+	if int(p.used)+room-int(p.rooms[r]) >= int(p.capacity) {
+		p.repack(2 * (int(p.live) + room - int(p.sizes[r])))
+	}
+	growth := uint16(room) - uint16(p.rooms[r])
+	if p.rooms[r] == 0 {
+		copy(p.items(p.used, room), p.row(id))
+		p.starts[r] = p.used
+	} else if end := p.starts[r] + uint16(p.rooms[r]); end < p.used {
+		// Whatever follows a row of this epoch is of this epoch too.
+		later := p.items(end, int(p.used-end+growth))
+		copy(later[growth:], later)
+		p.shift(end, growth)
+	}
+	p.rooms[r] = uint8(room)
+	p.used += growth
+}
+
+// shift adds to each start of at least from, four at a time and without a branch.
+func (p *page[T]) shift(from, by uint16) {
+	const ones = 0x0001_0001_0001_0001
+	words := (*[pageRows / 4]uint64)(unsafe.Pointer(&p.starts))
+	bias := uint64(1<<15-from) * ones // carries into the top bit of such a start
+	for i, word := range words {
+		words[i] = word + (word+bias)>>15&ones*uint64(by)
+	}
+}
 
 // spareItems is an amount of room that is not worth a copy.
-const spareItems = 24
+const spareItems = 32
 
-// suits reports whether the writer may change the page by growth items where
-// it is, which must leave it neither too full nor mostly empty.
-func (p *page[T]) suits(now epoch, growth int) bool {
-	if p == nil || p.owner != now {
-		return false
-	}
-	used, room := int(p.used())+growth, int(p.capacity)
-	return used <= room && room <= 3*(used+spareItems)
-}
+func (p *page[T]) isMostlyEmpty() bool { return int(p.capacity) > 8*(int(p.live)+spareItems) }
 
-// refit returns a copy of the page with room for growth more items.
-func (p *page[T]) refit(now epoch, growth int) *page[T] {
-	if p == nil {
-		return newPage[T](now, growth)
-	}
-	room := int(p.used()) + max(growth, 0)
-	if p.owner == now {
-		// A page that was written before in this epoch is likely to be again.
-		room += room/2 + spareItems
-	}
-	fresh := newPage[T](now, room)
-	fresh.starts = p.starts
-	copy(fresh.span(0, p.used()), p.span(0, p.used()))
-	return fresh
-}
-
-// ends is starts[1:] as words, so that one addition moves four of them.
-type ends [pageRows / 4]uint64
-
-// onesFrom has, for each row, a 1 in its own end and in each later one.
-var onesFrom = func() (table [pageRows]ends) {
-	for row := range table {
-		for later := row; later < pageRows; later++ {
-			(*[pageRows]uint16)(unsafe.Pointer(&table[row]))[later] = 1
+// repack moves the rows end to end into a new block, with room for at least
+// the given number of items.
+func (p *page[T]) repack(room int) {
+	// Grow rounds up to the allocator's size class, which is free room.
+	block := slices.Grow([]T(nil), room+spareItems)
+	for r, size := range p.sizes {
+		start := uint16(len(block))
+		if size > 0 {
+			block = append(block, p.row(ID(r))...)
 		}
+		p.starts[r] = start
 	}
-	return table
-}()
-
-// shift lengthens id's row. A loop over the later rows would end in a branch that
-// cannot be predicted.
-func (p *page[T]) shift(id ID, growth int) {
-	e, ones, by := (*ends)(unsafe.Pointer(&p.starts[1])), &onesFrom[id%pageRows], uint64(growth)
-	e[0] += ones[0] * by
-	e[1] += ones[1] * by
-	e[2] += ones[2] * by
-	e[3] += ones[3] * by
+	p.block, p.rooms = unsafe.SliceData(block), p.sizes
+	p.capacity, p.used = uint16(cap(block)), p.live
 }

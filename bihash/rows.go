@@ -3,6 +3,8 @@ package bihash
 import (
 	"iter"
 	"slices"
+
+	"github.com/costar-db/costar/internal/prefetch"
 )
 
 // rows holds a row of items for each id. Short rows are packed into pages. A
@@ -15,33 +17,75 @@ type rows[T byte | ID, L comparable] struct {
 
 func (r *rows[T, L]) short(id ID) []T { return r.pages.get(id >> pageBits).row(id) }
 
-// open makes a gap of n items at position at of a short row, whose page is p.
-func (r *rows[T, L]) open(now epoch, p *page[T], id ID, at, n int) (gap []T) {
-	if !p.suits(now, n) {
-		p = p.refit(now, n)
-		*r.pages.edit(now, id>>pageBits) = p
+// own returns id's page, which is p, in a form that the writer may change.
+func (r *rows[T, L]) own(now epoch, p *page[T], id ID) *page[T] {
+	switch {
+	case p == nil:
+		// Where tuples arrive in order, the page before tells what this one will need.
+		room := 0
+		if before := r.pages.get(id>>pageBits - 1); before != nil {
+			room = int(before.live) * 5 / 4
+		}
+		p = &page[T]{owner: now}
+		p.repack(room)
+	case p.owner != now:
+		p = p.successor(now)
+	default:
+		return p
 	}
-	rest := p.span(p.starts[id%pageRows]+uint16(at), p.used()+uint16(n))
-	if len(rest) > n {
-		copy(rest[n:], rest)
-	}
-	p.shift(id, n)
-	return rest[:n]
+	*r.pages.edit(now, id>>pageBits) = p
+	return p
 }
 
-// cut removes n items at position at of a short row, whose page is p.
-func (r *rows[T, L]) cut(now epoch, p *page[T], id ID, at, n int) {
-	if int(p.used()) == n {
+// putShort gives items to an id that has none.
+func (r *rows[T, L]) putShort(now epoch, id ID, items []T) {
+	p := r.own(now, r.pages.get(id>>pageBits), id)
+	if !p.fits(now, id, len(items)) {
+		p.widen(id, len(items))
+	}
+	p.setSize(id, len(items))
+	copy(p.row(id), items)
+}
+
+// truncate shortens a row, whose page is p.
+func (r *rows[T, L]) truncate(now epoch, p *page[T], id ID, size int) {
+	if p.owner != now {
+		p = r.own(now, p, id)
+	}
+	if p.setSize(id, size); p.live == 0 {
 		*r.pages.edit(now, id>>pageBits) = nil
-		return
+	} else if p.isMostlyEmpty() {
+		p.repack(2 * int(p.live))
 	}
-	if !p.suits(now, -n) {
-		p = p.refit(now, -n)
-		*r.pages.edit(now, id>>pageBits) = p
+}
+
+// askForPages finds and prefetches the pages of at most a stride of ids.
+func (r *rows[T, L]) askForPages(ids []ID, pages *[stride]*page[T], absent *page[T]) {
+	var entries [stride]**page[T]
+	for i, id := range ids {
+		entries[i] = r.pages.at(id>>pageBits, &absent)
 	}
-	rest := p.span(p.starts[id%pageRows]+uint16(at), p.used())
-	copy(rest, rest[n:])
-	p.shift(id, -n)
+	prefetch.Each(entries[:len(ids)])
+	for i, entry := range entries[:len(ids)] {
+		if pages[i] = *entry; *entry == nil {
+			pages[i] = absent
+		}
+	}
+	prefetch.Each(pages[:len(ids)])
+}
+
+// prefetch brings the short rows of some ids into the processor's cache.
+func (r *rows[T, L]) prefetch(q prefetch.Queue, ids []ID, absent *page[T]) prefetch.Queue {
+	var pages [stride]*page[T]
+	for len(ids) > 0 {
+		n := min(len(ids), stride)
+		r.askForPages(ids[:n], &pages, absent)
+		for i, id := range ids[:n] {
+			q = prefetch.Append(q, pages[i].row(id))
+		}
+		q, ids = q.Fetch(), ids[n:]
+	}
+	return q
 }
 
 // differing yields, once each, the ids whose rows may differ.

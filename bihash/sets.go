@@ -1,10 +1,6 @@
 package bihash
 
-import (
-	"slices"
-
-	"github.com/costar-db/costar/internal/sorted"
-)
+import "github.com/costar-db/costar/internal/sorted"
 
 // maxShortSet is the size above which a set leaves its page for a tree. It
 // returns at half that, so that one tuple cannot move it to and fro.
@@ -37,15 +33,15 @@ func (s *sets) put(now epoch, id ID, neighbors []ID) {
 	if len(neighbors) > maxShortSet {
 		*s.long.edit(now, id) = newTree(now, neighbors)
 	} else if len(neighbors) > 0 {
-		copy(s.open(now, s.pages.get(id>>pageBits), id, 0, len(neighbors)), neighbors)
+		s.putShort(now, id, neighbors)
 	}
 }
 
 // add returns the size of id's set, and whether neighbor is new to it.
 func (s *sets) add(now epoch, id, neighbor ID) (int, bool) {
 	p := s.pages.get(id >> pageBits)
-	short := p.row(id)
-	if len(short) == 0 {
+	size := len(p.row(id))
+	if size == 0 {
 		if t := s.long.get(id); t != nil {
 			root, added := t.with(now, neighbor)
 			if root != t {
@@ -54,29 +50,36 @@ func (s *sets) add(now epoch, id, neighbor ID) (int, bool) {
 			return root.size, added
 		}
 	}
-	at, found := sorted.Search(short, neighbor)
-	switch {
-	case found:
-		return len(short), false
-	case len(short) < maxShortSet:
-		s.open(now, p, id, at, 1)[0] = neighbor
-	default:
-		s.put(now, id, slices.Concat(short[:at], []ID{neighbor}, short[at:]))
-		s.cut(now, p, id, 0, len(short))
+	if size == maxShortSet {
+		*s.long.edit(now, id) = newTree(now, p.row(id))
+		s.truncate(now, p, id, 0)
+		return s.add(now, id, neighbor)
 	}
-	return len(short) + 1, true
+	if !p.fits(now, id, size+1) {
+		p = s.own(now, p, id)
+		// Only a row that was written before in this epoch is likely to be again.
+		p.widen(id, size+2+int(p.rooms[id%pageRows])/4)
+	}
+	if !sorted.Insert(p.items(p.starts[id%pageRows], size+1), neighbor) {
+		return size, false
+	}
+	p.setSize(id, size+1)
+	return size + 1, true
 }
 
 // remove returns the size of id's set, and whether neighbor was in it.
 func (s *sets) remove(now epoch, id, neighbor ID) (int, bool) {
 	p := s.pages.get(id >> pageBits)
-	if short := p.row(id); len(short) > 0 {
-		at, found := sorted.Search(short, neighbor)
-		if !found {
-			return len(short), false
+	if size := len(p.row(id)); size > 0 {
+		if !p.fits(now, id, size) {
+			p = s.own(now, p, id)
+			p.widen(id, size)
 		}
-		s.cut(now, p, id, at, 1)
-		return len(short) - 1, true
+		if !sorted.Remove(p.row(id), neighbor) {
+			return size, false
+		}
+		s.truncate(now, p, id, size-1)
+		return size - 1, true
 	}
 	t := s.long.get(id)
 	root, removed := t.without(now, neighbor)

@@ -1,6 +1,10 @@
 package bihash
 
-import "iter"
+import (
+	"iter"
+
+	"github.com/costar-db/costar/internal/prefetch"
+)
 
 // An ID numbers a value on one side of one view.
 type ID = uint32
@@ -19,10 +23,14 @@ func (s *Side) Len() int { return s.values.count }
 func (s *Side) Bound() int { return int(s.values.bound) }
 
 // Value returns the text of id, or "" if it is unused.
-func (s *Side) Value(id ID) string { return s.values.value(id) }
+func (s *Side) Value(id ID) string { return s.values.texts.get(id) }
 
 // Lookup returns the id of a value.
-func (s *Side) Lookup(value string) (ID, bool) { return s.values.find(hashOf(value), value) }
+func (s *Side) Lookup(text string) (ID, bool) {
+	var v value
+	v.set(text)
+	return s.values.find(&v)
+}
 
 // Next returns the first id of at least low, in constant time.
 func (s *Side) Next(low ID) (ID, bool) { return s.values.used.next(low) }
@@ -72,4 +80,11 @@ func (s *Side) Neighbors(id ID) iter.Seq[ID] {
 			}
 		}
 	}
+}
+
+// Prefetch brings the first neighbours of some ids into the processor's cache.
+// It changes no result, and pays for a few hundred ids at a time.
+func (s *Side) Prefetch(ids []ID) {
+	const linesOfShortSet = maxShortSet / 16
+	s.sets.prefetch(make(prefetch.Queue, 0, stride*linesOfShortSet), ids, noSets)
 }

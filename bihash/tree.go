@@ -7,7 +7,7 @@ import (
 )
 
 const (
-	maxLeafIDs  = 256
+	maxLeafIDs  = 255 // One more, before a split, fills a kibibyte.
 	maxChildren = 64
 )
 
@@ -115,7 +115,7 @@ func (t *tree) with(now epoch, id ID) (*tree, bool) {
 	t = t.own(now)
 	added := t.insert(now, id)
 	if len(t.ids) > t.maxWidth() {
-		t = newInner(now, t, t.split(now))
+		t = newInner(now, t, t.split(now, true))
 	}
 	return t, added
 }
@@ -133,17 +133,16 @@ func (t *tree) without(now epoch, id ID) (*tree, bool) {
 // insert adds id under an owned node, which may end one entry too wide.
 func (t *tree) insert(now epoch, id ID) bool {
 	if t.isLeaf() {
-		at, found := sorted.Search(t.ids, id)
-		if found {
+		if len(t.ids) == cap(t.ids) {
+			t.ids = append(slices.Grow([]ID(nil), min(2*len(t.ids), maxLeafIDs+1)), t.ids...)
+		}
+		ids := t.ids[:len(t.ids)+1]
+		if id > t.ids[len(t.ids)-1] {
+			ids[len(t.ids)] = id
+		} else if !sorted.Insert(ids, id) {
 			return false
 		}
-		if len(t.ids) == cap(t.ids) {
-			// Doubling, as append does, would leave a quarter of all memory unused.
-			t.ids = append(slices.Grow([]ID(nil), len(t.ids)*5/4+1), t.ids...)
-		}
-		t.ids = t.ids[:len(t.ids)+1]
-		copy(t.ids[at+1:], t.ids[at:])
-		t.ids[at] = id
+		t.ids = t.ids[:len(ids)]
 	} else {
 		at := t.childFor(id)
 		if !t.ownChild(now, at).insert(now, id) {
@@ -159,11 +158,10 @@ func (t *tree) insert(now epoch, id ID) bool {
 // remove takes id from under an owned node.
 func (t *tree) remove(now epoch, id ID) bool {
 	if t.isLeaf() {
-		at, found := sorted.Search(t.ids, id)
-		if !found {
+		if !sorted.Remove(t.ids, id) {
 			return false
 		}
-		t.ids = slices.Delete(t.ids, at, at+1)
+		t.ids = t.ids[:len(t.ids)-1]
 	} else {
 		at := t.childFor(id)
 		child := t.ownChild(now, at)
@@ -204,24 +202,28 @@ func (t *tree) mergeWithNext(now epoch, at int) {
 
 func (t *tree) splitIfWide(now epoch, at int) {
 	if child := t.children[at]; len(child.ids) > child.maxWidth() {
-		right := child.split(now)
+		right := child.split(now, at == len(t.children)-1)
 		t.ids = slices.Insert(t.ids, at+1, right.ids[0])
 		t.children = slices.Insert(t.children, at+1, right)
 	}
 }
 
-// split moves the upper half of an owned node to a new one.
-func (t *tree) split(now epoch) *tree {
-	half := len(t.ids) / 2
-	right := &tree{owner: now, size: len(t.ids) - half, ids: slices.Clone(t.ids[half:])}
+// split moves the upper entries of an owned node to a new one. New ids are
+// mostly the highest, so the last node at a level stays fuller.
+func (t *tree) split(now epoch, isLast bool) *tree {
+	kept := len(t.ids) / 2
+	if isLast {
+		kept = min(len(t.ids), t.maxWidth()) * 3 / 4
+	}
+	right := &tree{owner: now, size: len(t.ids) - kept}
+	right.ids, t.ids = append(make([]ID, 0, t.maxWidth()+1), t.ids[kept:]...), t.ids[:kept]
 	if !t.isLeaf() {
-		right.children, t.children = slices.Clone(t.children[half:]), slices.Clone(t.children[:half])
+		right.children, t.children = slices.Clone(t.children[kept:]), slices.Clone(t.children[:kept])
 		right.size = 0
 		for _, c := range right.children {
 			right.size += c.size
 		}
 	}
-	t.ids = slices.Clone(t.ids[:half])
 	t.size -= right.size
 	return right
 }

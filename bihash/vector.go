@@ -3,8 +3,6 @@ package bihash
 import (
 	"iter"
 	"slices"
-
-	"github.com/costar-db/costar/internal/prefetch"
 )
 
 // An epoch is the time between two views. A node may be changed in place only
@@ -34,8 +32,8 @@ type branch[T comparable] struct {
 }
 
 func (v *vector[T]) leaf(i uint32) *[leafSize]T {
-	if b := i >> (leafBits + branchBits); int(b) < len(v.branches) && v.branches[b] != nil {
-		return v.branches[b].leaves[i>>leafBits%branchSize]
+	if branches, at := v.branches, uint(i>>(leafBits+branchBits)); at < uint(len(branches)) && branches[at] != nil {
+		return branches[at].leaves[i>>leafBits%branchSize]
 	}
 	return nil
 }
@@ -47,10 +45,12 @@ func (v *vector[T]) get(i uint32) (item T) {
 	return item
 }
 
-func (v *vector[T]) prefetch(i uint32) {
+// at returns the place of item i for reading, or zero if it has none.
+func (v *vector[T]) at(i uint32, zero *T) *T {
 	if leaf := v.leaf(i); leaf != nil {
-		prefetch.At(&leaf[i%leafSize])
+		return &leaf[i%leafSize]
 	}
+	return zero
 }
 
 // edit returns the place of item i, having copied whatever a view can see.

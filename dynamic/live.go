@@ -18,8 +18,9 @@ type live struct {
 	hash    *bihash.Hash
 	hubs    heap.Heap
 	degrees histogram
-	frozen  *Relation       // nil after a change
-	moves   [64]bihash.Move // room for apply
+	frozen  *Relation        // nil after a change
+	moves   [256]bihash.Move // room for apply
+	keys    [256]bihash.ID
 }
 
 func newLive(name string, h *bihash.Hash) *live {
@@ -30,9 +31,8 @@ func newLive(name string, h *bihash.Hash) *live {
 
 func (r *live) recount() {
 	r.hubs, r.degrees = heap.Heap{}, histogram{}
-	keys := r.hash.View().Keys()
-	for key := range keys.IDs() {
-		r.move(bihash.Move{Key: key, To: keys.Degree(key)})
+	for key, degree := range r.hash.Degrees() {
+		r.move(bihash.Move{Key: key, To: degree})
 	}
 }
 
@@ -40,10 +40,11 @@ func (r *live) recount() {
 func (r *live) apply(edits []bihash.Edit) (changed int) {
 	for edits := range slices.Chunk(edits, len(r.moves)) {
 		moves := r.hash.Apply(edits, r.moves[:0])
-		if len(moves) > 1 {
-			for _, m := range moves {
-				r.hubs.Prefetch(m.Key)
+		if len(moves) > 3 {
+			for i, m := range moves {
+				r.keys[i] = m.Key
 			}
+			r.hubs.Prefetch(r.keys[:len(moves)])
 		}
 		for _, m := range moves {
 			r.move(m)

@@ -1,6 +1,7 @@
 package enum
 
 import (
+	"slices"
 	"sync"
 
 	"github.com/costar-db/costar/bihash"
@@ -51,12 +52,17 @@ func (c *column) Len() int                { return c.size }
 func (c *column) Bound() int              { return c.bound }
 
 func (c *column) Prefetch(keys []id) {
-	for _, key := range keys {
-		prefetch.At(&c.lists[key])
-	}
-	for _, key := range keys {
-		list := c.lists[key]
-		prefetch.Slice(list[:min(len(list), keysAhead)])
+	q := make(prefetch.Queue, 0, 4*keysAhead)
+	for keys := range slices.Chunk(keys, keysAhead) {
+		for _, key := range keys {
+			q = prefetch.Append(q, c.lists[key:][:1])
+		}
+		q = q.Fetch()
+		for _, key := range keys {
+			list := c.lists[key]
+			q = prefetch.Append(q, list[:min(len(list), keysAhead)])
+		}
+		q = q.Fetch()
 	}
 }
 

@@ -11,7 +11,7 @@ func (h *Heap) Check() error {
 	if h.count == 0 {
 		return nil
 	}
-	_, size, err := h.checkRing(h.top, none, h.nodes[h.top].weight)
+	_, size, err := h.checkRing(h.top, none, h.at(h.top).weight)
 	if err == nil && size != h.count {
 		return fmt.Errorf("the trees hold %d ids, want %d", size, h.count)
 	}
@@ -20,15 +20,15 @@ func (h *Heap) Check() error {
 
 // checkRing returns the number of nodes in a ring, and in all their trees.
 func (h *Heap) checkRing(first, parent, maxWeight uint32) (siblings, size int, err error) {
-	for id := first; first != none && (siblings == 0 || id != first); id = h.nodes[id].right {
-		n := h.nodes[id]
-		if !n.present || n.parent != parent || h.nodes[n.right].left != id {
+	for id := first; first != none && (siblings == 0 || id != first); id = h.at(id).right {
+		n := h.at(id)
+		if !n.present || n.parent != parent || h.at(n.right).left != id {
 			return 0, 0, fmt.Errorf("id %d is wrongly linked", id)
 		}
 		if n.weight > maxWeight {
 			return 0, 0, fmt.Errorf("id %d has weight %d, above the %d of its parent or the top", id, n.weight, maxWeight)
 		}
-		children, descendants, err := h.checkRing(n.child, id, n.weight)
+		children, descendants, err := h.checkRing(n.child, id, min(n.weight, n.ceiling))
 		if err != nil {
 			return 0, 0, err
 		}

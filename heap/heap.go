@@ -1,19 +1,21 @@
 // Package heap is a Fibonacci max-heap of small integer ids.
 //
 // Insert, Raise and Top take constant amortised time, and Lower and Remove
-// logarithmic. Nodes live in one slice indexed by id and link to each other by
-// id, so there is no allocation for each item and nothing for the garbage
-// collector to scan. Memory follows the largest id.
+// logarithmic. Nodes lie in chunks, in the order of their ids, and link to each
+// other by id. So growth copies nothing, and the garbage collector has little
+// to scan. Memory follows the largest id.
 package heap
 
 import (
 	"math"
-	"slices"
 
 	"github.com/costar-db/costar/internal/prefetch"
 )
 
-const none = math.MaxUint32
+const (
+	none      = math.MaxUint32
+	chunkSize = 256
+)
 
 // A Heap holds ids with weights. The zero value is empty. It is not safe for
 // concurrent use.
@@ -21,13 +23,15 @@ const none = math.MaxUint32
 // It is a ring of trees, in each of which no child outweighs its parent, and
 // top is the heaviest root.
 type Heap struct {
-	nodes []node
-	top   uint32
-	count int
+	chunks []*[chunkSize]node
+	top    uint32
+	count  int
+	queue  prefetch.Queue
 }
 
 type node struct {
 	weight        uint32
+	ceiling       uint32 // No child is heavier.
 	parent, child uint32
 	left, right   uint32 // in the ring of siblings
 	rank          uint8  // number of children
@@ -43,18 +47,18 @@ func (h *Heap) Top() (id, weight uint32, ok bool) {
 	if h.count == 0 {
 		return 0, 0, false
 	}
-	return h.top, h.nodes[h.top].weight, true
+	return h.top, h.at(h.top).weight, true
 }
 
 // Insert adds an id. It panics if the id is present.
 func (h *Heap) Insert(id, weight uint32) {
-	if missing := int(id) + 1 - len(h.nodes); missing > 0 {
-		h.nodes = slices.Grow(h.nodes, missing)[:id+1]
+	for !h.reaches(id) {
+		h.chunks = append(h.chunks, new([chunkSize]node))
 	}
-	if h.nodes[id].present {
+	if h.at(id).present {
 		panic("heap: Insert of an id that is present")
 	}
-	h.nodes[id] = node{weight: weight, parent: none, child: none, left: id, right: id, present: true}
+	*h.at(id) = node{weight: weight, parent: none, child: none, left: id, right: id, present: true}
 	if h.count++; h.count == 1 {
 		h.top = id
 		return
@@ -70,7 +74,11 @@ func (h *Heap) Raise(id, weight uint32) {
 		panic("heap: Raise to a lower weight")
 	}
 	n.weight = weight
-	if n.parent != none && weight > h.nodes[n.parent].weight {
+	if n.parent != none {
+		if parent := h.at(n.parent); weight <= parent.weight {
+			parent.ceiling = max(parent.ceiling, weight)
+			return
+		}
 		h.cut(id)
 	}
 	h.challengeTop(id)
@@ -82,18 +90,27 @@ func (h *Heap) Lower(id, weight uint32) {
 	if weight > n.weight {
 		panic("heap: Lower to a higher weight")
 	}
-	n.weight = weight
-	child := n.child
-	for range n.rank {
-		next := h.nodes[child].right
-		if h.nodes[child].weight > weight {
-			h.cut(child)
-		}
-		child = next
+	if n.weight = weight; weight < n.ceiling {
+		h.cutHeavierChildren(n)
 	}
 	if id == h.top {
 		h.consolidate()
 	}
+}
+
+func (h *Heap) cutHeavierChildren(n *node) {
+	child, ceiling := n.child, uint32(0)
+	for range n.rank {
+		c := h.at(child)
+		next := c.right
+		if c.weight > n.weight {
+			h.cut(child)
+		} else {
+			ceiling = max(ceiling, c.weight)
+		}
+		child = next
+	}
+	n.ceiling = ceiling
 }
 
 // Remove takes an id out. It panics if the id is absent.
@@ -114,38 +131,45 @@ func (h *Heap) Remove(id uint32) {
 	}
 }
 
-// Prefetch brings an id's node into the processor's cache, for a change that
-// is to come. An absent id does no harm.
-func (h *Heap) Prefetch(id uint32) {
-	if uint(id) < uint(len(h.nodes)) {
-		prefetch.At(&h.nodes[id])
+// Prefetch brings some ids' nodes into the processor's cache, for changes that
+// are to come. An absent id does no harm.
+func (h *Heap) Prefetch(ids []uint32) {
+	q := h.queue
+	for _, id := range ids {
+		if h.reaches(id) {
+			q = prefetch.Append(q, h.chunks[id/chunkSize][id%chunkSize:][:1])
+		}
 	}
+	h.queue = q.Fetch()
 }
 
+func (h *Heap) reaches(id uint32) bool { return int(id/chunkSize) < len(h.chunks) }
+func (h *Heap) at(id uint32) *node     { return &h.chunks[id/chunkSize][id%chunkSize] }
+
 func (h *Heap) node(id uint32) *node {
-	if int(id) >= len(h.nodes) || !h.nodes[id].present {
+	if !h.reaches(id) || !h.at(id).present {
 		panic("heap: id is absent")
 	}
-	return &h.nodes[id]
+	return h.at(id)
 }
 
 func (h *Heap) challengeTop(id uint32) {
-	if h.nodes[id].weight > h.nodes[h.top].weight {
+	if h.at(id).weight > h.at(h.top).weight {
 		h.top = id
 	}
 }
 
 // join puts id, which is in no ring, into the ring that holds other.
 func (h *Heap) join(other, id uint32) {
-	right := h.nodes[other].right
-	h.nodes[id].left, h.nodes[id].right = other, right
-	h.nodes[other].right, h.nodes[right].left = id, id
+	n, left := h.at(id), h.at(other)
+	n.left, n.right = other, left.right
+	left.right, h.at(n.right).left = id, id
 }
 
 // leave takes id out of its ring, into one of its own.
 func (h *Heap) leave(id uint32) {
-	n := &h.nodes[id]
-	h.nodes[n.left].right, h.nodes[n.right].left = n.right, n.left
+	n := h.at(id)
+	h.at(n.left).right, h.at(n.right).left = n.right, n.left
 	n.left, n.right = id, id
 }
 
@@ -153,8 +177,8 @@ func (h *Heap) leave(id uint32) {
 // second child. That keeps a tree's size exponential in its rank.
 func (h *Heap) cut(id uint32) {
 	for {
-		n := &h.nodes[id]
-		parent := &h.nodes[n.parent]
+		n := h.at(id)
+		parent := h.at(n.parent)
 		parent.child = n.right
 		if parent.rank--; parent.rank == 0 {
 			parent.child = none
@@ -178,34 +202,36 @@ func (h *Heap) consolidate() {
 		byRank [64]uint32 // 2³² nodes reach rank 46
 		taken  uint64
 	)
-	last := h.nodes[h.top].left
+	last := h.at(h.top).left
 	for next, more := h.top, true; more; {
 		root := next
-		next, more = h.nodes[root].right, root != last
-		for rank := h.nodes[root].rank; taken&(1<<rank) != 0; rank++ {
+		next, more = h.at(root).right, root != last
+		for rank := h.at(root).rank; taken&(1<<rank) != 0; rank++ {
 			taken &^= 1 << rank
 			root = h.link(root, byRank[rank])
 		}
-		rank := h.nodes[root].rank
+		rank := h.at(root).rank
 		byRank[rank], taken, h.top = root, taken|1<<rank, root
 	}
-	for first, root := h.top, h.nodes[h.top].right; root != first; root = h.nodes[root].right {
+	for first, root := h.top, h.at(h.top).right; root != first; root = h.at(root).right {
 		h.challengeTop(root)
 	}
 }
 
 // link hangs the lighter of two roots under the heavier, which it returns.
 func (h *Heap) link(a, b uint32) uint32 {
-	if h.nodes[a].weight < h.nodes[b].weight {
-		a, b = b, a
+	parent, child := h.at(a), h.at(b)
+	if parent.weight < child.weight {
+		a, b, parent, child = b, a, child, parent
 	}
 	h.leave(b)
-	h.nodes[b].parent = a
-	if parent := &h.nodes[a]; parent.child == none {
+	child.parent = a
+	if parent.child == none {
 		parent.child = b
 	} else {
 		h.join(parent.child, b)
 	}
-	h.nodes[a].rank++
+	parent.rank++
+	parent.ceiling = max(parent.ceiling, child.weight)
 	return a
 }

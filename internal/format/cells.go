@@ -127,6 +127,7 @@ func (c *cells) build(chunk int) {
 
 // A cellReader is one lane's access to the cells of every column.
 type cellReader struct {
+	queue   prefetch.Queue
 	columns []*cells
 	ready   bool // all tables are
 	rows    int  // written since the last prepare
@@ -160,7 +161,8 @@ func (r *cellReader) prefetch(run *enum.Run) bool {
 		return false
 	}
 	for _, id := range run.IDs {
-		prefetch.At(&slots[id])
+		r.queue = prefetch.Append(r.queue, slots[id:][:1])
 	}
+	r.queue = r.queue.Fetch()
 	return true
 }

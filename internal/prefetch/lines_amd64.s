@@ -2,21 +2,21 @@
 
 #include "textflag.h"
 
-// func lines(p unsafe.Pointer, size uintptr)
-TEXT ·lines(SB), NOSPLIT, $0-16
-	MOVQ p+0(FP), AX
-	MOVQ size+8(FP), CX
-
-	// Asking for both ends makes the loop, and its mispredicted exit, rare.
-	PREFETCHT0 (AX)
-	PREFETCHT0 -1(AX)(CX*1)
-	JMP        test
+// func lines(addresses unsafe.Pointer, n int, offset uintptr)
+TEXT ·lines(SB), NOSPLIT, $0-24
+	MOVQ addresses+0(FP), SI
+	MOVQ n+8(FP), CX
+	MOVQ offset+16(FP), DX
+	LEAQ (SI)(CX*8), CX
+	JMP  test
 
 next:
-	ADDQ       $64, AX
+	MOVQ       (SI), AX
 	PREFETCHT0 (AX)
+	PREFETCHT0 (AX)(DX*1)
+	ADDQ       $8, SI
 
 test:
-	SUBQ $64, CX
-	JGT  next
+	CMPQ SI, CX
+	JB   next
 	RET

@@ -2,16 +2,20 @@
 
 #include "textflag.h"
 
-// func lines(p unsafe.Pointer, size uintptr)
-TEXT ·lines(SB), NOSPLIT, $0-16
-	MOVD p+0(FP), R0
-	MOVD size+8(FP), R1
-	ADD  R0, R1
-	AND  $~63, R0
+// func lines(addresses unsafe.Pointer, n int, offset uintptr)
+TEXT ·lines(SB), NOSPLIT, $0-24
+	MOVD addresses+0(FP), R0
+	MOVD n+8(FP), R1
+	MOVD offset+16(FP), R3
+	CBZ  R1, done
 
 next:
-	PRFM (R0), PLDL1KEEP
-	ADD  $64, R0
-	CMP  R1, R0
-	BLO  next
+	MOVD.P 8(R0), R2
+	PRFM   (R2), PLDL1KEEP
+	ADD    R3, R2
+	PRFM   (R2), PLDL1KEEP
+	SUB    $1, R1
+	CBNZ   R1, next
+
+done:
 	RET

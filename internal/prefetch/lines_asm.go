@@ -4,7 +4,8 @@ package prefetch
 
 import "unsafe"
 
-// lines asks for the cache lines of size bytes at p. It never faults.
+// lines asks for the cache lines at each of n addresses, and at an offset from
+// each. It never faults.
 //
 //go:noescape
-func lines(p unsafe.Pointer, size uintptr)
+func lines(addresses unsafe.Pointer, n int, offset uintptr)

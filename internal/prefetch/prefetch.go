@@ -1,18 +1,38 @@
 // Package prefetch asks the processor for memory that will be read soon.
 //
-// A cache miss takes as long as a few hundred instructions, but dozens can be
+// A cache miss takes as long as a thousand instructions, but dozens can be
 // under way at once. Code that follows pointers for many items is therefore far
 // faster if it takes each hop for all of them before the next hop for any.
+//
+// A request holds its place among the few hundred instructions in flight until
+// its address is translated, so work between requests keeps them from
+// overlapping. That is why addresses are gathered first, and asked for together.
 package prefetch
 
 import "unsafe"
 
-// At asks for the memory of one value.
-func At[T any](p *T) { lines(unsafe.Pointer(p), unsafe.Sizeof(*p)) }
+const lineSize = 64
 
-// Slice asks for the memory of a slice's items.
-func Slice[T any](s []T) {
-	if len(s) > 0 {
-		lines(unsafe.Pointer(&s[0]), uintptr(len(s))*unsafe.Sizeof(s[0]))
+// Each asks for the first and the last cache line of each value.
+func Each[T any](values []*T) {
+	var value T
+	lines(unsafe.Pointer(unsafe.SliceData(values)), len(values), unsafe.Sizeof(value)-1)
+}
+
+// A Queue holds the addresses of stretches as long as a cache line.
+type Queue []uintptr
+
+// Append adds the memory of a slice's items.
+func Append[T any](q Queue, items []T) Queue {
+	at := uintptr(unsafe.Pointer(unsafe.SliceData(items)))
+	for end := at + uintptr(len(items))*unsafe.Sizeof(items[0]); at < end; at += lineSize {
+		q = append(q, at)
 	}
+	return q
+}
+
+// Fetch asks for all that was appended, and returns the queue emptied.
+func (q Queue) Fetch() Queue {
+	lines(unsafe.Pointer(unsafe.SliceData(q)), len(q), lineSize-1)
+	return q[:0]
 }

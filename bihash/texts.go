@@ -1,0 +1,73 @@
+package bihash
+
+import (
+	"iter"
+	"strings"
+	"unsafe"
+)
+
+const maxShortText = 255
+
+// texts holds each id's text: in a cell if it fits, and otherwise as a row.
+type texts struct {
+	cells vector[cell]
+	rows[byte, string]
+}
+
+// get aliases the storage, so the writer must not keep a text across a write.
+func (t *texts) get(id ID) string {
+	if c := t.cells.at(id, &noCell); !c.isEmpty() {
+		return c.text()
+	}
+	if text := t.pages.get(id >> pageBits).row(id); len(text) > 0 {
+		return unsafe.String(&text[0], len(text))
+	}
+	return t.long.get(id)
+}
+
+func (t *texts) equals(id ID, v *value) bool {
+	if v.cell.isEmpty() {
+		return t.get(id) == v.text
+	}
+	return t.cells.at(id, &noCell).equals(&v.cell)
+}
+
+// put gives a copy of a value to an id that has none.
+func (t *texts) put(now epoch, id ID, v *value) {
+	switch {
+	case !v.cell.isEmpty():
+		*t.cells.edit(now, id) = v.cell
+	case len(v.text) > maxShortText:
+		*t.long.edit(now, id) = strings.Clone(v.text)
+	case v.text != "":
+		t.putShort(now, id, unsafe.Slice(unsafe.StringData(v.text), len(v.text)))
+	}
+}
+
+// remove takes a value from the id that has it.
+func (t *texts) remove(now epoch, id ID, v *value) {
+	switch {
+	case !v.cell.isEmpty():
+		*t.cells.edit(now, id) = cell{}
+	case len(v.text) > maxShortText:
+		*t.long.edit(now, id) = ""
+	case v.text != "":
+		t.truncate(now, t.pages.get(id>>pageBits), id, 0)
+	}
+}
+
+// differing yields, once each, the ids whose texts may differ.
+func (t *texts) differing(other *texts) iter.Seq[ID] {
+	return func(yield func(ID) bool) {
+		for id := range t.cells.differing(&other.cells) {
+			if !yield(id) {
+				return
+			}
+		}
+		for id := range t.rows.differing(&other.rows) {
+			if t.cells.get(id) == other.cells.get(id) && !yield(id) {
+				return
+			}
+		}
+	}
+}
