@@ -80,7 +80,7 @@ func (s stored) apply(pairs []pair, deletes bool) (changed int) {
 	var edits [256]bihash.Edit
 	for batch := range slices.Chunk(pairs, len(edits)) {
 		for i, p := range batch {
-			edits[i] = bihash.Edit{Member: p.x, Key: p.y, Delete: deletes}
+			edits[i].Member, edits[i].Key, edits[i].Delete = p.x, p.y, deletes
 		}
 		s.store.Update(s.store.Seq()+1, func(tx *dynamic.Tx) { changed += tx.Apply(s.name, edits[:len(batch)]) })
 	}
