@@ -55,11 +55,23 @@ func (v *vector[T]) at(i uint32, zero *T) *T {
 
 // edit returns the place of item i, having copied whatever a view can see.
 func (v *vector[T]) edit(now epoch, i uint32) *T {
+	at, l := uint(i>>(leafBits+branchBits)), i>>leafBits%branchSize
+	if at < uint(len(v.branches)) {
+		// Testing the leaf for nil keeps the compiler from doing so with a load,
+		// which would miss the cache.
+		if b := v.branches[at]; b != nil && b.owner == now && b.owned&(1<<l) != 0 && b.leaves[l] != nil {
+			return &b.leaves[l][i%leafSize]
+		}
+	}
+	return &v.own(now, at, l)[i%leafSize]
+}
+
+// own replaces leaf l of a branch with a copy.
+func (v *vector[T]) own(now epoch, at uint, l uint32) *[leafSize]T {
 	if v.owner != now {
 		v.owner, v.branches = now, slices.Clone(v.branches)
 	}
-	at := int(i >> (leafBits + branchBits))
-	for at >= len(v.branches) {
+	for at >= uint(len(v.branches)) {
 		v.branches = append(v.branches, nil)
 	}
 	b := v.branches[at]
@@ -70,16 +82,13 @@ func (v *vector[T]) edit(now epoch, i uint32) *T {
 		}
 		b, v.branches[at] = fresh, fresh
 	}
-	l := i >> leafBits % branchSize
-	if b.owned&(1<<l) == 0 {
-		fresh := new([leafSize]T)
-		if b.leaves[l] != nil {
-			*fresh = *b.leaves[l]
-		}
-		b.leaves[l] = fresh
-		b.owned |= 1 << l
+	leaf := new([leafSize]T)
+	if b.leaves[l] != nil {
+		*leaf = *b.leaves[l]
 	}
-	return &b.leaves[l][i%leafSize]
+	b.leaves[l] = leaf
+	b.owned |= 1 << l
+	return leaf
 }
 
 // differing yields the indexes at which two vectors differ, passing over the

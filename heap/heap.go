@@ -23,7 +23,7 @@ const (
 // It is a ring of trees, in each of which no child outweighs its parent, and
 // top is the heaviest root.
 type Heap struct {
-	chunks []*[chunkSize]node
+	chunks [][]node // not arrays, whose check for nil is a load that misses the cache
 	top    uint32
 	count  int
 	queue  prefetch.Queue
@@ -53,7 +53,7 @@ func (h *Heap) Top() (id, weight uint32, ok bool) {
 // Insert adds an id. It panics if the id is present.
 func (h *Heap) Insert(id, weight uint32) {
 	for !h.reaches(id) {
-		h.chunks = append(h.chunks, new([chunkSize]node))
+		h.chunks = append(h.chunks, make([]node, chunkSize))
 	}
 	if h.at(id).present {
 		panic("heap: Insert of an id that is present")
