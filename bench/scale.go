@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log"
 	"runtime"
+	"slices"
 	"sync"
 	"time"
 
@@ -12,54 +13,61 @@ import (
 	"github.com/costar-db/costar/internal/generate"
 )
 
-// A footprint is what a relation of one size costs.
+// A footprint is what a relation of one size costs. Times are in nanoseconds.
 type footprint struct {
+	name   string
 	tuples int
-	bytes  int64
-	// Nanoseconds for each row as CSV, update, and update amid snapshots.
-	row, update, updateAmidSnapshots float64
+	row    float64 // as CSV
+	// quiet is without snapshots, and busy with one every 10 ms.
+	quiet, busy upkeep
 }
+
+// An upkeep is the heap's bytes, and the time of an update alone and in a batch.
+type upkeep struct{ bytes, alone, batched float64 }
 
 // scale measures costar alone, on large relations.
 func (b *bench) scale(ctx context.Context) error {
 	base := generate.Uniform(b.scaled(1_000_000))
-	small, err := b.measureFootprint(ctx, base, true)
+	small, err := b.measureFootprint(ctx, "uniform", base, true)
 	if err != nil {
 		return err
 	}
-	large, err := b.measureFootprint(ctx, base.Scaled(10), true)
+	large, err := b.measureFootprint(ctx, "uniform, same degrees", base.Scaled(10), true)
 	if err != nil {
 		return err
 	}
 	// Its answer has billions of rows.
-	skewed, err := b.measureFootprint(ctx, generate.Skewed(b.scaled(10_000_000)), false)
+	skewed, err := b.measureFootprint(ctx, "skewed", generate.Skewed(b.scaled(10_000_000)), false)
 	if err != nil {
 		return err
 	}
 
-	line := func(name string, f footprint) []string {
-		return []string{
-			name, count(uint64(f.tuples)), threeDigits(float64(f.bytes) / float64(f.tuples)), nanoseconds(f.row),
-			nanoseconds(f.update), nanoseconds(f.updateAmidSnapshots), times(f.update / f.updateAmidSnapshots),
+	upkeepColumns := []string{"Relation", "Tuples", "Heap bytes a tuple", "An update alone", "One of a batch"}
+	quiet := [][]string{slices.Concat(upkeepColumns, []string{"A row as CSV"})}
+	busy := [][]string{slices.Concat(upkeepColumns, []string{"Speed kept, alone", "Speed kept, in batches"})}
+	for _, f := range []footprint{small, large, skewed} {
+		line := func(u upkeep, more ...string) []string {
+			return append([]string{
+				f.name, count(uint64(f.tuples)), threeDigits(u.bytes / float64(f.tuples)), nanoseconds(u.alone), nanoseconds(u.batched),
+			}, more...)
 		}
+		quiet = append(quiet, line(f.quiet, nanoseconds(f.row)))
+		busy = append(busy, line(f.busy, times(f.quiet.alone/f.busy.alone), times(f.quiet.batched/f.busy.batched)))
 	}
-	b.printMarkdown("Large relations", [][]string{
-		{"Relation", "Tuples", "Heap bytes a tuple", "A row as CSV", "An update", "With a snapshot every 10 ms", "Speed kept"},
-		line("uniform", small), line("uniform, same degrees", large), line("skewed", skewed),
-	}, fmt.Sprintf("Ten times the tuples take %s the memory, %s the time for a row and %s the time for an update.",
-		times(float64(large.bytes)/float64(small.bytes)), times(large.row/small.row), times(large.update/small.update)))
+	b.printMarkdown("Large relations", quiet, fmt.Sprintf(
+		"Ten times the tuples take %s the memory, %s the time for a row, and %s for an update alone or %s in a batch.",
+		times(large.quiet.bytes/small.quiet.bytes), times(large.row/small.row),
+		times(large.quiet.alone/small.quiet.alone), times(large.quiet.batched/small.quiet.batched)))
+	b.printMarkdown("With a snapshot every 10 ms", busy)
 	return nil
 }
 
-func (b *bench) measureFootprint(ctx context.Context, shape generate.Shape, listRows bool) (footprint, error) {
+func (b *bench) measureFootprint(ctx context.Context, name string, shape generate.Shape, listRows bool) (footprint, error) {
 	log.Printf("%s tuples", count(uint64(shape.Tuples())))
 	d := generated("r", shape)
-	// Each run deletes a random tenth at most, and puts it back.
+	// Each pass deletes a random tenth at most, and puts it back.
 	churn := d.asEvents(shuffled(d.tuples)[:min(len(d.tuples)/10, 200_000)])
-	before := liveHeap()
-	r := stored{newStore(d), d.name}
-	f := footprint{tuples: len(d.tuples), bytes: liveHeap() - before}
-	runtime.KeepAlive(d)
+	f, store := footprint{name: name, tuples: len(d.tuples)}, newStore(d)
 
 	var err error
 	perItem := func(c contestant) float64 {
@@ -72,18 +80,34 @@ func (b *bench) measureFootprint(ctx context.Context, shape generate.Shape, list
 		}
 		return float64(m.total) / float64(m.rows)
 	}
-	if listRows {
-		f.row = perItem(costarCSV(r.store, selfJoin(r.name)))
+	perUpdate := func(batch, passes int) float64 {
+		r := stored{store, "r", batch}
+		return perItem(contestant{run: func(context.Context, bool) (outcome, error) {
+			changed, start := 0, time.Now()
+			for range passes {
+				changed += r.delete(churn) + r.insert(churn)
+			}
+			return outcome{rows: uint64(changed), total: time.Since(start)}, nil
+		}})
 	}
-	updates := contestant{run: func(context.Context, bool) (outcome, error) {
-		start := time.Now()
-		changed := r.delete(churn) + r.insert(churn)
-		return outcome{rows: uint64(changed), total: time.Since(start)}, nil
-	}}
-	f.update = perItem(updates)
-	stop := keepSnapshotting(r.store)
-	defer stop()
-	f.updateAmidSnapshots = perItem(updates)
+	// Batches are quick, so a run needs several passes to span garbage collections.
+	measureUpkeep := func() upkeep {
+		return upkeep{alone: perUpdate(1, 1), batched: perUpdate(ingestBatch, 4), bytes: float64(liveHeap())}
+	}
+
+	if listRows {
+		f.row = perItem(costarCSV(store, selfJoin("r")))
+	}
+	f.quiet = measureUpkeep()
+	stop := keepSnapshotting(store)
+	f.busy = measureUpkeep()
+	stop()
+
+	store.Update(store.Seq()+1, (*dynamic.Tx).Clear)
+	others := float64(liveHeap())
+	runtime.KeepAlive(churn)
+	f.quiet.bytes -= others
+	f.busy.bytes -= others
 	return f, err
 }
 

@@ -31,7 +31,7 @@ func (b *bench) updates(ctx context.Context) error {
 				return outcome{rows: uint64(changed), total: time.Since(start)}, nil
 			}
 		}
-		costar := contestant{run: fillAndEmpty(func() updatable { return stored{dynamic.New(), d.name} })}
+		costar := contestant{run: fillAndEmpty(func() updatable { return stored{dynamic.New(), d.name, ingestBatch} })}
 		m, err := b.play(ctx, d.name, costar, func() (*measurement, error) {
 			return b.measure(ctx, contestant{peer: true, run: fillAndEmpty(func() updatable { return mapOfSets{sets{}, sets{}} })})
 		})
@@ -66,18 +66,21 @@ func (d *dataset) asEvents(tuples generate.Relation) []pair {
 	return pairs
 }
 
-// stored is a relation in costar's store.
+// ingestBatch is how many edits ingestion hands over together when it is busy.
+const ingestBatch = 256
+
+// stored is a relation in costar's store, which takes a batch of edits at a time.
 type stored struct {
 	store *dynamic.Store
 	name  string
+	batch int
 }
 
 func (s stored) insert(pairs []pair) int { return s.apply(pairs, false) }
 func (s stored) delete(pairs []pair) int { return s.apply(pairs, true) }
 
-// apply hands over edits in batches, as ingestion does.
 func (s stored) apply(pairs []pair, deletes bool) (changed int) {
-	var edits [256]bihash.Edit
+	edits := make([]bihash.Edit, s.batch)
 	for batch := range slices.Chunk(pairs, len(edits)) {
 		for i, p := range batch {
 			edits[i].Member, edits[i].Key, edits[i].Delete = p.x, p.y, deletes
