@@ -1,7 +1,5 @@
 package bihash
 
-import "slices"
-
 // An Edit inserts or deletes one tuple.
 type Edit struct {
 	Member, Key string
@@ -29,7 +27,7 @@ type lookup struct {
 func (h *Hash) Apply(edits []Edit, moves []Move) []Move {
 	const few = 4
 	if len(edits) >= few {
-		return h.applyMany(edits, moves)
+		return h.applyAhead(edits, moves)
 	}
 	for i := range edits {
 		var x, y lookup
@@ -40,15 +38,17 @@ func (h *Hash) Apply(edits []Edit, moves []Move) []Move {
 	return moves
 }
 
-func (h *Hash) applyMany(edits []Edit, moves []Move) []Move {
+func (h *Hash) applyAhead(edits []Edit, moves []Move) []Move {
 	var xs, ys lookahead
 	xs.Side, ys.Side = &h.live.members, &h.live.keys
-	for edits := range slices.Chunk(edits, stride) {
-		h.lookAhead(edits, &xs, &ys)
+	for len(edits) > 0 {
+		n := min(len(edits), stride)
+		h.lookAhead(edits[:n], &xs, &ys)
 		h.members.freed, h.keys.freed = 0, 0
-		for i := range edits {
+		for i := range n {
 			moves = h.apply(&edits[i], &xs.lookups[i], &ys.lookups[i], moves)
 		}
+		edits = edits[n:]
 	}
 	return moves
 }

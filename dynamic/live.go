@@ -1,8 +1,6 @@
 package dynamic
 
 import (
-	"slices"
-
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/heap"
 )
@@ -18,9 +16,11 @@ type live struct {
 	hash    *bihash.Hash
 	hubs    heap.Heap
 	degrees histogram
-	frozen  *Relation        // nil after a change
-	moves   [256]bihash.Move // room for apply
-	keys    [256]bihash.ID
+	frozen  *Relation // nil after a change
+
+	// Room for apply.
+	moves [256]bihash.Move
+	keys  [256]bihash.ID
 }
 
 func newLive(name string, h *bihash.Hash) *live {
@@ -38,18 +38,17 @@ func (r *live) recount() {
 
 // apply returns the number of edits that changed something.
 func (r *live) apply(edits []bihash.Edit) (changed int) {
-	for edits := range slices.Chunk(edits, len(r.moves)) {
-		moves := r.hash.Apply(edits, r.moves[:0])
-		if len(moves) > 3 {
-			for i, m := range moves {
-				r.keys[i] = m.Key
-			}
-			r.hubs.Prefetch(r.keys[:len(moves)])
+	for len(edits) > 0 { // slices.Chunk would move a caller's edits to the heap.
+		n := min(len(edits), len(r.moves))
+		moves := r.hash.Apply(edits[:n], r.moves[:0])
+		for i, m := range moves {
+			r.keys[i] = m.Key
 		}
+		r.hubs.Prefetch(r.keys[:len(moves)])
 		for _, m := range moves {
 			r.move(m)
 		}
-		changed += len(moves)
+		changed, edits = changed+len(moves), edits[n:]
 	}
 	if changed > 0 {
 		r.frozen = nil

@@ -179,3 +179,15 @@ func TestWait(t *testing.T) {
 	cancel()
 	require.ErrorIs(t, store.Wait(ctx, 101), context.Canceled)
 }
+
+func TestSteadyUpdatesAllocateNothing(t *testing.T) {
+	store := dynamic.New()
+	fill(store, "hub", 0, 1000)
+	fill(store, "small", 0, 10)
+	store.Update(store.Seq()+1, func(tx *dynamic.Tx) {
+		require.Zero(t, testing.AllocsPerRun(10, func() {
+			require.True(t, tx.Delete("r", "7", "hub") && tx.Insert("r", "7", "hub"))
+			require.True(t, tx.Delete("r", "7", "small") && tx.Insert("r", "7", "small"))
+		}))
+	})
+}
