@@ -1,0 +1,27 @@
+package bihash
+
+import (
+	"strconv"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+// No value is freed here, so Compact would not help.
+func TestBlocksShrinkWithTheirRows(t *testing.T) {
+	var h Hash
+	eachPair := func(do func(member, key string)) {
+		for i := range pageRows * maxShortSet {
+			do(strconv.Itoa(i%pageRows), strconv.Itoa(i/pageRows))
+		}
+	}
+	eachPair(func(member, key string) { h.Insert(member, key) })
+	full := h.live.members.sets.pages.get(0).capacity
+	eachPair(func(member, key string) {
+		if member != "0" && key != "0" {
+			h.Delete(member, key)
+		}
+	})
+	require.NoError(t, h.View().Check())
+	require.Less(t, h.live.members.sets.pages.get(0).capacity, full/2)
+}
