@@ -24,17 +24,26 @@ func (o *textOrder) key(member id) uint64 {
 }
 
 func (o *textOrder) readKey(member id) uint64 {
-	var first [8]byte
-	copy(first[:], o.values.Value(member))
-	key := binary.BigEndian.Uint64(first[:])
 	// The table is made only once the work done is in proportion to its size.
 	if o.asked++; o.keys == nil && o.asked > o.values.Bound()/16 {
 		o.keys = make([]uint64, o.values.Bound())
 	}
-	if o.keys != nil {
-		o.keys[member] = key
+	if o.keys == nil {
+		return o.firstBytes(member)
 	}
-	return key
+	// Neighbouring texts lie together, and cost little more than the one cache miss.
+	const together = 16
+	from := int(member) / together * together
+	for x := from; x < min(from+together, len(o.keys)); x++ {
+		o.keys[x] = o.firstBytes(id(x))
+	}
+	return o.keys[member]
+}
+
+func (o *textOrder) firstBytes(member id) uint64 {
+	var first [8]byte
+	copy(first[:], o.values.Value(member))
+	return binary.BigEndian.Uint64(first[:])
 }
 
 func (o *textOrder) less(a, b id) bool {

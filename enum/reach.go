@@ -3,8 +3,6 @@ package enum
 import (
 	"iter"
 	"math/bits"
-
-	"github.com/costar-db/costar/internal/sorted"
 )
 
 // A reach is one lane's working memory for one leg. All of it is made on first
@@ -65,17 +63,26 @@ func chunks(l *lane, a adjacency, of id) iter.Seq[[]id] {
 }
 
 // list returns a key's members of at least low.
-func (r *reach) list(key, low id) []id {
+func (r *reach) list(key, low id) []id { return r.from(r.whole(key), low) }
+
+func (r *reach) whole(key id) []id {
 	list, degree := r.members.Head(key)
 	if len(list) < degree {
-		list = r.flatten(key, degree)
-	}
-	if low > 0 {
-		r.lane.spend(bits.Len(uint(degree)))
-		at, _ := sorted.Search(list, low)
-		list = list[at:]
+		return r.flatten(key, degree)
 	}
 	return list
+}
+
+func (r *reach) from(list []id, low id) []id {
+	if low == 0 {
+		return list
+	}
+	return r.search(list, low)
+}
+
+func (r *reach) search(list []id, low id) []id {
+	r.lane.spend(bits.Len(uint(len(list))))
+	return atLeast(list, low)
 }
 
 func (r *reach) flatten(key id, degree int) []id {

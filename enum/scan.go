@@ -196,7 +196,8 @@ func (sc *scanner) branch(p *prefix) {
 		if sc.lane.spend(1); sc.lane.stopped {
 			return
 		}
-		next := prefix{depth: p.depth + 1, keys: keys[:lv.shared[i]], inHub: p.inHub && hub.has(member), skip: none}
+		next := &lv.next
+		*next = prefix{depth: p.depth + 1, keys: keys[:lv.shared[i]], inHub: p.inHub && hub.has(member), skip: none}
 		keys = keys[lv.shared[i]:]
 		if sc.anchored && !sc.admits(member) {
 			continue
@@ -210,7 +211,7 @@ func (sc *scanner) branch(p *prefix) {
 			next.low = member + 1
 		}
 		sc.run.Fixed[sc.column(p.depth)] = member
-		sc.extend(&next)
+		sc.extend(next)
 	}
 }
 

@@ -13,6 +13,7 @@ type level struct {
 	// keys are each member's shared keys, end to end, once they are grouped.
 	// They lie in store.
 	keys, store []id
+	next        prefix // kept here, since as a variable it would be allocated for each member
 }
 
 // tally finds the members, other than skip, that share enough keys with the

@@ -42,23 +42,28 @@ func (sc *scanner) union(p *prefix) {
 // gather puts the member lists of the prefix's keys in sc.lists, and returns
 // their total length. It stops once that is enough. Fetching the lists before
 // reading any lets their cache misses overlap.
+//
+// A key with too few members to fill the columns that are left is dropped from
+// the prefix. In a sparse relation, most are.
 func (sc *scanner) gather(p *prefix, enough int) (entries int) {
-	r := sc.reaches[p.depth]
-	lists, fewest := sc.lists[:0], 0
+	r, keys := sc.reaches[p.depth], p.keys
+	lists, fewest := sc.lists[:0], 1
 	if sc.query.Combinations {
 		fewest = len(sc.legs) - p.depth
 	}
-	for i, key := range p.keys {
+	seen := 0
+	for ; seen < len(keys) && entries < enough; seen++ {
 		sc.lane.spend(1)
-		r.approach(p.keys, i)
-		list := r.list(key, p.low)
-		if len(list) < fewest {
-			list = nil // too short to fill the columns that are left
+		r.approach(keys, seen)
+		if list := r.whole(keys[seen]); len(list) >= fewest && list[len(list)-fewest] >= p.low {
+			list = r.from(list, p.low)
+			keys[len(lists)], lists = keys[seen], append(lists, list)
+			entries += len(list)
 		}
-		lists = append(lists, list)
-		if entries += len(list); entries >= enough {
-			break
-		}
+	}
+	if dropped := seen - len(lists); dropped > 0 {
+		p.keys = keys[dropped:]
+		copy(p.keys, keys[:len(lists)])
 	}
 	sc.lists = lists
 	return entries
