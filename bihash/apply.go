@@ -43,6 +43,9 @@ func (h *Hash) applyAhead(edits []Edit, moves []Move) []Move {
 	xs.Side, ys.Side = &h.live.members, &h.live.keys
 	for len(edits) > 0 {
 		n := min(len(edits), stride)
+		if h.isCached() {
+			n = min(n, stride/2) // Fewer lookups stay in the nearest cache.
+		}
 		h.lookAhead(edits[:n], &xs, &ys)
 		h.members.freed, h.keys.freed = 0, 0
 		for i := range n {

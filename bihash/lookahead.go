@@ -6,9 +6,9 @@ import "github.com/costar-db/costar/internal/prefetch"
 // system busy, and few enough to be in the cache when their turn comes.
 const stride = 64
 
-// cachedTuples is the size up to which working out all that an edit will touch
-// takes longer than waiting for it.
-const cachedTuples = 250_000
+// isCached reports whether working out all that an edit will touch would take
+// longer than waiting for it.
+func (h *Hash) isCached() bool { return h.live.tuples <= 250_000 }
 
 // A lookahead finds one side's values of some edits, and brings what the edits
 // will touch into the cache. Each step reads what an earlier one asked for.
@@ -41,7 +41,7 @@ func (h *Hash) lookAhead(edits []Edit, xs, ys *lookahead) {
 	xs.guessIDs()
 	ys.guessIDs()
 	q := h.queue
-	if h.live.tuples <= cachedTuples {
+	if h.isCached() {
 		q = xs.askForHeads(q)
 		q = ys.askForHeads(q)
 	} else {
@@ -79,7 +79,11 @@ func (a *lookahead) guessIDs() {
 		for at := hash + 2; s.hash() != hash && s != 0; at++ {
 			s = d.index.get(at & d.mask)
 		}
-		a.ids[i], a.cells[i] = s.id(), d.texts.cells.at(s.id(), &noCell)
+		a.ids[i] = s.id()
+	}
+	cells := d.texts.cells
+	for i, id := range a.ids[:a.n] {
+		a.cells[i] = cells.at(id, &noCell)
 	}
 	prefetch.Each(a.cells[:a.n])
 	a.sets.askForPages(a.ids[:a.n], &a.pages, noSets)

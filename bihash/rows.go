@@ -61,15 +61,20 @@ func (r *rows[T, L]) truncate(now epoch, p *page[T], id ID, size int) {
 
 // askForPages finds and prefetches the pages of at most a stride of ids.
 func (r *rows[T, L]) askForPages(ids []ID, pages *[stride]*page[T], absent *page[T]) {
-	var entries [stride]**page[T]
-	for i, id := range ids {
-		entries[i] = r.pages.at(id>>pageBits, &absent)
-	}
-	prefetch.Each(entries[:len(ids)])
-	for i, entry := range entries[:len(ids)] {
-		if pages[i] = *entry; *entry == nil {
-			pages[i] = absent
+	directory := r.pages
+	if len(directory.branches) > 1 { // A smaller one stays in the cache.
+		var entries [stride]**page[T]
+		for i, id := range ids {
+			entries[i] = directory.at(id>>pageBits, &absent)
 		}
+		prefetch.Each(entries[:len(ids)])
+	}
+	for i, id := range ids {
+		p := directory.get(id >> pageBits)
+		if p == nil {
+			p = absent
+		}
+		pages[i] = p
 	}
 	prefetch.Each(pages[:len(ids)])
 }

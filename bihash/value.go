@@ -10,8 +10,8 @@ import (
 
 // A value is a text made ready to be looked up.
 type value struct {
-	text string
-	cell cell   // empty if the text is too long for one
+	text string // only if the cell is empty
+	cell cell   // empty if the text is, or is too long for one
 	hash uint32 // even, so that a probe begins with two slots of one cache line
 }
 
@@ -34,19 +34,18 @@ var (
 )
 
 func (v *value) set(text string) {
-	v.text = text
 	// Two loads that overlap read a short text of any length without a loop.
 	var low, high uint64
 	b, le := unsafe.Slice(unsafe.StringData(text), len(text)), binary.LittleEndian
 	switch n := uint(len(b)); {
-	case n >= uint(len(v.cell)):
-		v.cell, v.hash = cell{}, uint32(maphash.String(textSeed, text))&^1
+	case n == 0 || n >= uint(len(v.cell)):
+		*v = value{text: text, hash: uint32(maphash.String(textSeed, text)) &^ 1}
 		return
 	case n >= 8:
 		low, high = le.Uint64(b), le.Uint64(b[n-8:])>>8>>((15-n)*8%64)
 	case n >= 4:
 		low = uint64(le.Uint32(b)) | uint64(le.Uint32(b[n-4:]))<<((n-4)*8%64)
-	case n > 0:
+	default:
 		low = uint64(b[0]) | uint64(b[n/2])<<(n/2*8%64) | uint64(b[n-1])<<((n-1)*8%64)
 	}
 	high |= uint64(len(b)) << 56

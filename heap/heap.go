@@ -134,6 +134,10 @@ func (h *Heap) Remove(id uint32) {
 // Prefetch brings some ids' nodes into the processor's cache, for changes that
 // are to come. An absent id does no harm.
 func (h *Heap) Prefetch(ids []uint32) {
+	const cachedChunks = 32
+	if len(h.chunks) <= cachedChunks {
+		return
+	}
 	q := h.queue
 	for _, id := range ids {
 		if h.reaches(id) {
