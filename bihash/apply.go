@@ -25,7 +25,7 @@ type lookup struct {
 // One edit is a chain of reads that each wait for the one before. Apply takes
 // each link for a few dozen edits at once, so that the waits overlap.
 func (h *Hash) Apply(edits []Edit, moves []Move) []Move {
-	const few = 4
+	const few = 4 // For fewer, setting up a lookahead costs more than it saves.
 	if len(edits) >= few {
 		return h.applyAhead(edits, moves)
 	}

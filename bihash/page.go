@@ -62,7 +62,7 @@ func (p *page[T]) successor(now epoch) *page[T] {
 // widen raises the room of id's row, to at least its size.
 func (p *page[T]) widen(id ID, room int) {
 	r := id % pageRows
-	// One item stays unused, so that no row starts outside the block.
+	// One item stays unused, so that even an empty row starts inside the block.
 	if int(p.used)+room-int(p.rooms[r]) >= int(p.capacity) {
 		p.repack(2 * (int(p.live) + room - int(p.sizes[r])))
 	}

@@ -57,7 +57,7 @@ func (s *sets) add(now epoch, id, neighbor ID) (int, bool) {
 	}
 	if !p.fits(now, id, size+1) {
 		p = s.own(now, p, id)
-		// Only a row that was written before in this epoch is likely to be again.
+		// A row that a view shares has no room, and so gets the least to spare.
 		p.widen(id, size+2+int(p.rooms[id%pageRows])/4)
 	}
 	if !sorted.Insert(p.items(p.starts[id%pageRows], size+1), neighbor) {

@@ -73,6 +73,7 @@ func (r *reach) whole(key id) []id {
 	return list
 }
 
+// from is apart from search so that it can be inlined.
 func (r *reach) from(list []id, low id) []id {
 	if low == 0 {
 		return list
