@@ -6,9 +6,11 @@ import "github.com/costar-db/costar/internal/prefetch"
 // system busy, and few enough to be in the cache when their turn comes.
 const stride = 64
 
-// isCached reports whether working out all that an edit will touch would take
-// longer than waiting for it.
-func (h *Hash) isCached() bool { return h.live.tuples <= 250_000 }
+// cachedTuples take a few megabytes. In a relation that small, working out all
+// that an edit will touch takes longer than waiting for it.
+const cachedTuples = 250_000
+
+func (h *Hash) isCached() bool { return h.live.tuples <= cachedTuples }
 
 // A lookahead finds one side's values of some edits, and brings what the edits
 // will touch into the cache. Each step reads what an earlier one asked for.

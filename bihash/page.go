@@ -16,6 +16,9 @@ const (
 // Pages of several epochs share a block. The writer never changes a row that a
 // view can see: it moves the row to the block's unused end, and records that in
 // a page of its own. So a write after a view copies a page and one row.
+//
+// No row has room for more than 255 items, and a block is about twice its rows,
+// which keeps every start below the 2¹⁵ that shift needs.
 type page[T byte | ID] struct {
 	block  *T
 	starts [pageRows]uint16
@@ -59,7 +62,8 @@ func (p *page[T]) successor(now epoch) *page[T] {
 	}
 }
 
-// widen raises the room of id's row, to at least its size.
+// widen gives id's row, in a page that the writer owns, a room that must be at
+// least its size and its present room.
 func (p *page[T]) widen(id ID, room int) {
 	r := id % pageRows
 	// One item stays unused, so that even an empty row starts inside the block.

@@ -3,7 +3,7 @@ package bihash
 import "github.com/costar-db/costar/internal/sorted"
 
 // maxShortSet is the size above which a set leaves its page for a tree. It
-// returns at half that, so that one tuple cannot move it to and fro.
+// returns as a single leaf of half that, so that one tuple cannot move it to and fro.
 const maxShortSet = 64
 
 // sets holds each id's neighbours, in ascending order.

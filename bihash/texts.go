@@ -2,11 +2,12 @@ package bihash
 
 import (
 	"iter"
+	"math"
 	"strings"
 	"unsafe"
 )
 
-const maxShortText = 255
+const maxShortText = math.MaxUint8 // the most that a page can record
 
 // texts holds each id's text: in a cell if it fits, and otherwise as a row.
 type texts struct {

@@ -10,7 +10,7 @@ import (
 
 // A value is a text made ready to be looked up.
 type value struct {
-	text string // only if the cell is empty
+	text string // valid only if the cell is empty
 	cell cell   // empty if the text is, or is too long for one
 	hash uint32 // even, so that a probe begins with two slots of one cache line
 }

@@ -44,7 +44,8 @@ func (sc *scanner) union(p *prefix) {
 // reading any lets their cache misses overlap.
 //
 // A key with too few members to fill the columns that are left is dropped from
-// the prefix. In a sparse relation, most are.
+// p.keys, in place; in a sparse relation, most are. Afterwards sc.lists[i] is
+// the list of p.keys[i].
 func (sc *scanner) gather(p *prefix, enough int) (entries int) {
 	r, keys := sc.reaches[p.depth], p.keys
 	lists, fewest := sc.lists[:0], 1
@@ -62,6 +63,7 @@ func (sc *scanner) gather(p *prefix, enough int) (entries int) {
 		}
 	}
 	if dropped := seen - len(lists); dropped > 0 {
+		// Moving the kept keys up to the unseen ones takes no steps for those.
 		p.keys = keys[dropped:]
 		copy(p.keys, keys[:len(lists)])
 	}
