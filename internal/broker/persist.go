@@ -15,11 +15,12 @@ import (
 // electionGrace is how long a cluster may take to form.
 const electionGrace = time.Minute
 
-// The JetStream errors of a cluster that lacks nodes or leaders.
+// The JetStream errors of a cluster that lacks nodes or leaders, or is still making a stream.
 var formingCodes = []jetstream.ErrorCode{
 	10005, // no suitable peers
 	10008, // temporarily unavailable
 	10009, // not the leader
+	10059, // stream not found, also said of one that is being set up
 	10118, // stream offline
 }
 

@@ -79,7 +79,10 @@ func (s Stream) create(ctx context.Context, want Settings) (jetstream.Stream, er
 		Metadata:    map[string]string{identityKey: rand.Text()},
 	})
 	if errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) {
-		return s.open(ctx) // Another daemon was quicker.
+		// Another daemon was quicker. If its stream is not found yet, that is no break.
+		if handle, err = s.JS.Stream(ctx, s.Prefix.Name()); err == nil {
+			return handle, nil
+		}
 	}
 	if err != nil {
 		return nil, fmt.Errorf("create the stream %s: %w", s.Prefix.Name(), err)
