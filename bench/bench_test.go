@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/costar-db/costar/internal/generate"
+	"github.com/costar-db/costar/internal/testkit/generate"
 )
 
 func TestEveryPeerAgreesOnSmallRelations(t *testing.T) {

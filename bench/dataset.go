@@ -12,8 +12,8 @@ import (
 	"strings"
 
 	"github.com/costar-db/costar/dynamic"
-	"github.com/costar-db/costar/internal/generate"
-	"github.com/costar-db/costar/internal/keytext"
+	"github.com/costar-db/costar/internal/kernel/keytext"
+	"github.com/costar-db/costar/internal/testkit/generate"
 )
 
 // A dataset is a relation in a form that favours no contestant.

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/costar-db/costar/dynamic"
-	"github.com/costar-db/costar/internal/generate"
+	"github.com/costar-db/costar/internal/testkit/generate"
 )
 
 // A footprint is what a relation of one size costs. Times are in nanoseconds.

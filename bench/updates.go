@@ -9,7 +9,7 @@ import (
 
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
-	"github.com/costar-db/costar/internal/generate"
+	"github.com/costar-db/costar/internal/testkit/generate"
 )
 
 // An updatable is a relation that says how many tuples each call changed.

@@ -4,7 +4,7 @@ import (
 	"iter"
 	"strings"
 
-	"github.com/costar-db/costar/internal/prefetch"
+	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
 
 // A Hash is a mutable set of tuples (member, key). It is not safe for

@@ -1,6 +1,6 @@
 package bihash
 
-import "github.com/costar-db/costar/internal/prefetch"
+import "github.com/costar-db/costar/internal/kernel/prefetch"
 
 // stride is how many edits are looked up together: enough to keep the memory
 // system busy, and few enough to be in the cache when their turn comes.

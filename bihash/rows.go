@@ -4,7 +4,7 @@ import (
 	"iter"
 	"slices"
 
-	"github.com/costar-db/costar/internal/prefetch"
+	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
 
 // rows holds a row of items for each id. Short rows are packed into pages. A

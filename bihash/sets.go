@@ -1,6 +1,6 @@
 package bihash
 
-import "github.com/costar-db/costar/internal/sorted"
+import "github.com/costar-db/costar/internal/kernel/sorted"
 
 // maxShortSet is the size above which a set leaves its page for a tree. It
 // returns as a single leaf of half that, so that one tuple cannot move it to and fro.

@@ -3,7 +3,7 @@ package bihash
 import (
 	"iter"
 
-	"github.com/costar-db/costar/internal/prefetch"
+	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
 
 // An ID numbers a value on one side of one view.

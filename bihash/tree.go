@@ -3,7 +3,7 @@ package bihash
 import (
 	"slices"
 
-	"github.com/costar-db/costar/internal/sorted"
+	"github.com/costar-db/costar/internal/kernel/sorted"
 )
 
 const (

@@ -13,7 +13,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/costar-db/costar/client"
-	"github.com/costar-db/costar/internal/daemon"
+	"github.com/costar-db/costar/internal/server/daemon"
 )
 
 // daemonURL is the address of the daemon that the examples talk to.

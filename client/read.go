@@ -7,7 +7,7 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/enum"
-	"github.com/costar-db/costar/internal/routes"
+	"github.com/costar-db/costar/internal/wire/routes"
 )
 
 // From begins a request over the named relations: one for a self-join or a

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/costar-db/costar/bihash"
-	"github.com/costar-db/costar/internal/exact"
+	"github.com/costar-db/costar/internal/kernel/exact"
 )
 
 // A Relation is the tuples of one relation in a snapshot, with their figures.

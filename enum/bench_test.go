@@ -9,7 +9,7 @@ import (
 
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/enum"
-	"github.com/costar-db/costar/internal/generate"
+	"github.com/costar-db/costar/internal/testkit/generate"
 )
 
 func storeOf(shape generate.Shape) *dynamic.Store {

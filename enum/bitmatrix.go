@@ -3,8 +3,8 @@ package enum
 import (
 	"math/bits"
 
-	"github.com/costar-db/costar/internal/bitvec"
-	"github.com/costar-db/costar/internal/sorted"
+	"github.com/costar-db/costar/internal/kernel/bitvec"
+	"github.com/costar-db/costar/internal/kernel/sorted"
 )
 
 // stretch is the number of words that are listed or skipped together.

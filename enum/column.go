@@ -5,8 +5,8 @@ import (
 	"sync"
 
 	"github.com/costar-db/costar/bihash"
-	"github.com/costar-db/costar/internal/prefetch"
-	"github.com/costar-db/costar/internal/sorted"
+	"github.com/costar-db/costar/internal/kernel/prefetch"
+	"github.com/costar-db/costar/internal/kernel/sorted"
 )
 
 // A column is a relation prepared for one query: each key's members, ascending.

@@ -11,7 +11,7 @@ import (
 
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/enum"
-	"github.com/costar-db/costar/internal/instance"
+	"github.com/costar-db/costar/internal/testkit/instance"
 )
 
 // theoremBound returns 8k·⌈join size / J⌉ + 2,048.

@@ -5,7 +5,7 @@ import (
 
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
-	"github.com/costar-db/costar/internal/sorted"
+	"github.com/costar-db/costar/internal/kernel/sorted"
 )
 
 // An input is a relation of the snapshot, flipped if the query says so.

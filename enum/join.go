@@ -6,7 +6,7 @@ import (
 	"sync"
 
 	"github.com/costar-db/costar/bihash"
-	"github.com/costar-db/costar/internal/exact"
+	"github.com/costar-db/costar/internal/kernel/exact"
 )
 
 // A join is prepared columns that meet on one key. It is reduced: a key either

@@ -5,7 +5,7 @@ import (
 	"iter"
 	"math"
 
-	"github.com/costar-db/costar/internal/exact"
+	"github.com/costar-db/costar/internal/kernel/exact"
 )
 
 const (

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/costar-db/costar/internal/exact"
-	"github.com/costar-db/costar/internal/keytext"
+	"github.com/costar-db/costar/internal/kernel/exact"
+	"github.com/costar-db/costar/internal/kernel/keytext"
 )
 
 // newLeftDeepJoin prepares a left-deep query as a star. Its keys are those of

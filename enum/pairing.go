@@ -5,7 +5,7 @@ import (
 
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
-	"github.com/costar-db/costar/internal/sorted"
+	"github.com/costar-db/costar/internal/kernel/sorted"
 )
 
 // A pairing answers questions about single pairs of a star with k = 2, at one

@@ -8,9 +8,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/costar-db/costar/enum"
-	"github.com/costar-db/costar/internal/generate"
-	"github.com/costar-db/costar/internal/instance"
-	"github.com/costar-db/costar/internal/keytext"
+	"github.com/costar-db/costar/internal/kernel/keytext"
+	"github.com/costar-db/costar/internal/testkit/generate"
+	"github.com/costar-db/costar/internal/testkit/instance"
 )
 
 var (

@@ -6,7 +6,7 @@ import (
 
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
-	"github.com/costar-db/costar/internal/exact"
+	"github.com/costar-db/costar/internal/kernel/exact"
 )
 
 // A Plan is a query bound to a snapshot, with the algorithm that will run it.

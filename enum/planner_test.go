@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/costar-db/costar/enum"
-	"github.com/costar-db/costar/internal/instance"
+	"github.com/costar-db/costar/internal/testkit/instance"
 )
 
 var (

@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/costar-db/costar/enum"
-	"github.com/costar-db/costar/internal/generate"
+	"github.com/costar-db/costar/internal/testkit/generate"
 )
 
 // BenchmarkPrepared lists the ids of queries that prepare, preparation included.

@@ -19,7 +19,7 @@ import (
 
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/enum"
-	"github.com/costar-db/costar/internal/keytext"
+	"github.com/costar-db/costar/internal/kernel/keytext"
 )
 
 // readTable reads a file of COSTAR_TESTDATA, without its header.

@@ -4,7 +4,7 @@ import (
 	"math/big"
 	"math/bits"
 
-	"github.com/costar-db/costar/internal/exact"
+	"github.com/costar-db/costar/internal/kernel/exact"
 )
 
 // reservoir is the paper's algorithm that interleaves stored rows with the

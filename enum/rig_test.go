@@ -15,7 +15,7 @@ import (
 
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/enum"
-	"github.com/costar-db/costar/internal/instance"
+	"github.com/costar-db/costar/internal/testkit/instance"
 )
 
 // A world is a store and its model, changed together.

@@ -3,8 +3,8 @@ package enum
 import (
 	"slices"
 
-	"github.com/costar-db/costar/internal/exact"
-	"github.com/costar-db/costar/internal/sorted"
+	"github.com/costar-db/costar/internal/kernel/exact"
+	"github.com/costar-db/costar/internal/kernel/sorted"
 )
 
 // An exclusion names the rows that a reservoir holds, and a scan leaves out.

@@ -9,7 +9,7 @@ import (
 
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
-	"github.com/costar-db/costar/internal/exact"
+	"github.com/costar-db/costar/internal/kernel/exact"
 )
 
 // A selfJoin is a star that reads one relation as it is stored.

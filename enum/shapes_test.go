@@ -14,7 +14,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/costar-db/costar/enum"
-	"github.com/costar-db/costar/internal/keytext"
+	"github.com/costar-db/costar/internal/kernel/keytext"
 )
 
 // drawSmallHistory picks sizes at which every algorithm can be tried in turn.

@@ -3,7 +3,7 @@ package enum
 import (
 	"slices"
 
-	"github.com/costar-db/costar/internal/bitvec"
+	"github.com/costar-db/costar/internal/kernel/bitvec"
 )
 
 // The costs that decide between marking entries and taking whole words.

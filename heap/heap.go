@@ -9,7 +9,7 @@ package heap
 import (
 	"math"
 
-	"github.com/costar-db/costar/internal/prefetch"
+	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"strings"
 
 	"github.com/costar-db/costar/api"
-	"github.com/costar-db/costar/internal/stream"
+	"github.com/costar-db/costar/internal/store/stream"
 )
 
 // A batch is full at this many messages, events and faults together, or at this

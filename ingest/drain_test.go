@@ -9,8 +9,8 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"github.com/stretchr/testify/require"
 
-	"github.com/costar-db/costar/internal/generate"
-	"github.com/costar-db/costar/internal/testbed"
+	"github.com/costar-db/costar/internal/testkit/generate"
+	"github.com/costar-db/costar/internal/testkit/testbed"
 )
 
 var drainMessages = flag.Int("messages", 1_000_000, "messages in the stream of BenchmarkDrain")

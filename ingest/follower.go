@@ -13,7 +13,7 @@ import (
 
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
-	"github.com/costar-db/costar/internal/stream"
+	"github.com/costar-db/costar/internal/store/stream"
 )
 
 const (

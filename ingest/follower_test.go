@@ -19,11 +19,11 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
-	"github.com/costar-db/costar/internal/stream"
-	"github.com/costar-db/costar/internal/testbed"
+	"github.com/costar-db/costar/internal/store/stream"
+	"github.com/costar-db/costar/internal/testkit/testbed"
 )
 
-// Recovery, which takes checkpoints, is tested in internal/checkpoint.
+// Recovery, which takes checkpoints, is tested in internal/store/checkpoint.
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 // deployment is a stream on a real server, with no checkpoints.

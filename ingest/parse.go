@@ -5,7 +5,7 @@ import (
 	"unsafe"
 
 	"github.com/costar-db/costar/api"
-	"github.com/costar-db/costar/internal/jsonscan"
+	"github.com/costar-db/costar/internal/kernel/jsonscan"
 )
 
 // Parse reads the events of one message: JSON objects, or arrays of them, with

@@ -5,8 +5,8 @@ import (
 	"unsafe"
 
 	"github.com/costar-db/costar/api"
-	"github.com/costar-db/costar/internal/jsonscan"
-	"github.com/costar-db/costar/internal/keytext"
+	"github.com/costar-db/costar/internal/kernel/jsonscan"
+	"github.com/costar-db/costar/internal/kernel/keytext"
 )
 
 var (

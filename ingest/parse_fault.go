@@ -6,7 +6,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/costar-db/costar/internal/jsonscan"
+	"github.com/costar-db/costar/internal/kernel/jsonscan"
 )
 
 // Fault describes a bad event, which was skipped.

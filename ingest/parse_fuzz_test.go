@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/costar-db/costar/api"
-	"github.com/costar-db/costar/internal/jsonscan"
+	"github.com/costar-db/costar/internal/kernel/jsonscan"
 )
 
 // FuzzParse compares Parse with a reading of the format through encoding/json.

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/costar-db/costar/internal/jsonscan"
+	"github.com/costar-db/costar/internal/kernel/jsonscan"
 )
 
 // Malformed JSON has no certain end, and going on in the wrong place could

@@ -5,7 +5,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/costar-db/costar/api"
-	"github.com/costar-db/costar/internal/jsonscan"
+	"github.com/costar-db/costar/internal/kernel/jsonscan"
 )
 
 // usualEvent is the fast path. It reads a good insert or delete that is spelled

@@ -11,7 +11,7 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
-	"github.com/costar-db/costar/internal/testbed"
+	"github.com/costar-db/costar/internal/testkit/testbed"
 )
 
 func TestAPinIsTheSameOnEveryReplica(t *testing.T) {

@@ -12,8 +12,8 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"github.com/stretchr/testify/require"
 
-	"github.com/costar-db/costar/internal/generate"
-	"github.com/costar-db/costar/internal/testbed"
+	"github.com/costar-db/costar/internal/testkit/generate"
+	"github.com/costar-db/costar/internal/testkit/testbed"
 )
 
 func TestPullsGoOnPastTheirLimitsUntilTheConsumerIsDeleted(t *testing.T) {

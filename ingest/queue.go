@@ -7,7 +7,7 @@ import (
 
 	"github.com/nats-io/nats.go"
 
-	"github.com/costar-db/costar/internal/stream"
+	"github.com/costar-db/costar/internal/store/stream"
 )
 
 // linger is the longest that a batch waits for messages which the broker says are coming.

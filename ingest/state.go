@@ -7,7 +7,7 @@ import (
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
-	"github.com/costar-db/costar/internal/stream"
+	"github.com/costar-db/costar/internal/store/stream"
 )
 
 // Mark is a place in the history of a stream: just after the message Seq.

@@ -14,7 +14,7 @@ import (
 
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/enum"
-	"github.com/costar-db/costar/internal/instance"
+	"github.com/costar-db/costar/internal/testkit/instance"
 )
 
 func main() {

@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/costar-db/costar/dynamic"
-	"github.com/costar-db/costar/internal/telemetry"
+	"github.com/costar-db/costar/internal/server/telemetry"
 )
 
 func readFile(t *testing.T, name string) string {

@@ -1,0 +1,42 @@
+package cli
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/client"
+)
+
+func newDeleteCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "delete RELATION (X Y | --member X | --key Y)",
+		Short: "Delete one tuple, or all of a member or key",
+		Long: `Delete the tuple of member X and key Y, or every tuple of one member or one
+key, and wait until that is applied. Deleting what is absent changes nothing.`,
+		Example: `  costar delete logins alice device-7
+  costar delete logins --member alice
+  costar delete logins --key cafe-wifi`,
+		Args:              takes(1, 3),
+		ValidArgsFunction: completeRelation,
+	}
+	member := cmd.Flags().String("member", "", "delete all tuples of this `member`")
+	key := cmd.Flags().String("key", "", "delete all tuples of this `key`")
+	out := newPrinter(cmd)
+	return withClient(cmd, func(ctx context.Context, c *client.Client, args []string) error {
+		var event api.Event
+		switch byMember, byKey := cmd.Flag("member").Changed, cmd.Flag("key").Changed; {
+		case len(args) == 3 && !byMember && !byKey:
+			event = api.Event{Op: api.OpDelete, X: args[1], Y: args[2]}
+		case len(args) == 1 && byMember && !byKey:
+			event = api.Event{Op: api.OpDeleteMember, X: *member}
+		case len(args) == 1 && byKey && !byMember:
+			event = api.Event{Op: api.OpDeleteKey, Y: *key}
+		default:
+			return usagef("say what to delete in exactly one way: X and Y, or --member, or --key")
+		}
+		warnIfAbsent(ctx, cmd, c, args[0])
+		return applyEvent(ctx, c, out, args[0], event)
+	})
+}

@@ -1,0 +1,31 @@
+package cli
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/client"
+)
+
+func newDropCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:               "drop RELATION",
+		Short:             "Remove a relation with all its tuples",
+		Example:           "  costar drop logins",
+		Args:              takes(1, 1),
+		ValidArgsFunction: completeRelation,
+	}
+	out := newPrinter(cmd)
+	return withClient(cmd, func(ctx context.Context, c *client.Client, args []string) error {
+		if err := api.CheckRelationName(args[0]); err != nil {
+			return usageError{err}
+		}
+		ack, err := c.Drop(ctx, args[0])
+		if err != nil {
+			return err
+		}
+		return out.line(ack, "dropped %s at seq %d", args[0], ack.Seq)
+	})
+}

@@ -1,0 +1,49 @@
+package cli
+
+import (
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/pflag"
+)
+
+// envAnnotation holds the name of the variable that a flag falls back on.
+const envAnnotation = "costar_env"
+
+// bindEnv gives every flag of the set that has no variable yet one named after
+// it: --data-dir falls back on COSTAR_DATA_DIR.
+func bindEnv(flags *pflag.FlagSet) {
+	flags.VisitAll(func(f *pflag.Flag) {
+		if f.Annotations[envAnnotation] == nil {
+			bindVariable(f, "COSTAR_"+strings.ToUpper(strings.ReplaceAll(f.Name, "-", "_")))
+		}
+	})
+}
+
+// bindVariable makes a flag fall back on the named variable. The variable is
+// read only when the command runs, so a secret never shows as a default in --help.
+func bindVariable(f *pflag.Flag, variable string) {
+	if f.Annotations == nil {
+		f.Annotations = map[string][]string{}
+	}
+	f.Annotations[envAnnotation] = []string{variable}
+	f.Usage += " [$" + variable + "]"
+}
+
+// fillFromEnv sets each bound flag that the command line left out, unless its
+// variable is empty.
+func fillFromEnv(flags *pflag.FlagSet) (err error) {
+	flags.VisitAll(func(f *pflag.Flag) {
+		for _, variable := range f.Annotations[envAnnotation] {
+			value := os.Getenv(variable)
+			if value == "" || f.Changed || err != nil {
+				return
+			}
+			if bad := flags.Set(f.Name, value); bad != nil {
+				err = usageError{fmt.Errorf("%s: %w", variable, bad)}
+			}
+		}
+	})
+	return err
+}

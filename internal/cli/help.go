@@ -1,0 +1,53 @@
+package cli
+
+import (
+	"cmp"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+	"golang.org/x/term"
+)
+
+// sectionAnnotation holds the heading under which --help lists a flag.
+const sectionAnnotation = "costar_section"
+
+// The headings, in the order of --help.
+const (
+	ownSection        = "Flags"
+	fileSection       = "Flags for reading a file"
+	connectionSection = "Flags for reaching the daemon"
+)
+
+// addSection adds flags that --help lists under a heading of their own.
+func addSection(cmd *cobra.Command, heading string, flags *pflag.FlagSet) {
+	flags.VisitAll(func(f *pflag.Flag) { cobra.CheckErr(flags.SetAnnotation(f.Name, sectionAnnotation, []string{heading})) })
+	cmd.Flags().AddFlagSet(flags)
+}
+
+// useSections replaces the one long list of flags in cobra's help.
+func useSections(root *cobra.Command) {
+	cobra.AddTemplateFunc("flagSections", flagSections)
+	root.SetUsageTemplate(strings.Replace(root.UsageTemplate(), "Flags:\n{{.LocalFlags.FlagUsages", "{{flagSections .", 1))
+}
+
+// flagSections lists flags in the order of their definition, wrapped to the terminal.
+func flagSections(cmd *cobra.Command) string {
+	width, _, _ := term.GetSize(int(os.Stdout.Fd())) // 0, for no wrapping, elsewhere
+	cmd.Flags().SortFlags = false
+	var sections []string
+	for _, heading := range []string{ownSection, fileSection, connectionSection} {
+		section := pflag.NewFlagSet(heading, pflag.ContinueOnError)
+		section.SortFlags = false
+		cmd.Flags().VisitAll(func(f *pflag.Flag) {
+			if cmp.Or(strings.Join(f.Annotations[sectionAnnotation], ""), ownSection) == heading {
+				section.AddFlag(f)
+			}
+		})
+		if section.HasAvailableFlags() {
+			sections = append(sections, heading+":\n"+section.FlagUsagesWrapped(width))
+		}
+	}
+	return strings.Join(sections, "\n")
+}

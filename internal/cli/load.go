@@ -1,0 +1,106 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/client"
+)
+
+// A loadResult is what load prints with --json.
+type loadResult struct {
+	Relation string `json:"relation"`
+	Rows     int    `json:"rows"`
+	Skipped  int    `json:"skipped"`
+	Seq      uint64 `json:"seq"`
+}
+
+func newLoadCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "load RELATION FILE",
+		Short: "Insert a file's rows into a relation",
+		Long: `Insert a file's rows into a relation, in order. FILE is a table (CSV, TSV or
+another separator), NDJSON, a JSON array or an xlsx workbook, gzipped or not;
+"-" is standard input. A file of two columns needs no flags.
+
+Loading the same rows again changes nothing, so after a failure it is safe to
+mend the cause and start over.`,
+		Example: `  costar load logins logins.csv
+  costar load logins export.xlsx --x account --y device
+  costar load teammates batting.csv.gz --x player --y team,year   # a key of two parts
+  costar load logins expired.csv --delete`,
+		Args: takes(2, 2),
+		ValidArgsFunction: func(cmd *cobra.Command, args []string, typed string) ([]cobra.Completion, cobra.ShellCompDirective) {
+			if len(args) == 1 {
+				return nil, cobra.ShellCompDirectiveDefault
+			}
+			return completeRelation(cmd, args, typed)
+		},
+	}
+	deleting := cmd.Flags().Bool("delete", false, "delete the rows instead")
+	input := addInputFlags(cmd)
+	out := newPrinter(cmd)
+	return withClient(cmd, func(ctx context.Context, c *client.Client, args []string) error {
+		relation, path := args[0], args[1]
+		if err := api.CheckRelationName(relation); err != nil {
+			return usageError{err}
+		}
+		op, done, preposition := api.OpInsert, "loaded", "into"
+		if *deleting {
+			op, done, preposition = api.OpDelete, "deleted", "from"
+			warnIfAbsent(ctx, cmd, c, relation)
+		}
+
+		sending, stop := withGrace(ctx, 5*time.Second)
+		defer stop()
+		writer := c.NewWriter(sending, relation)
+		summary, readErr := input.read(cmd, path, func(x, y string) error {
+			return writer.Write(api.Event{Op: op, X: x, Y: y})
+		})
+		// The rows before a broken one go in too, so that the failure names the exact place.
+		err := writer.Flush()
+		if err == nil || !errors.Is(readErr, err) {
+			err = errors.Join(readErr, err)
+		}
+		progress := writer.Progress()
+		if err != nil {
+			return fmt.Errorf("%w\n%s", err, describeProgress(progress, done+" "+preposition+" "+relation))
+		}
+		if progress.Stored == 0 {
+			return out.line(loadResult{relation, 0, summary.Skipped, 0}, "%s 0 rows, skipped %d", done, summary.Skipped)
+		}
+		return out.line(loadResult{relation, progress.Stored, summary.Skipped, progress.Seq},
+			"%s %s %s %s at seq %d, skipped %d", done, plural(progress.Stored, "row"), preposition, relation, progress.Seq, summary.Skipped)
+	})
+}
+
+// describeProgress says what a load that failed has left behind.
+func describeProgress(p client.Progress, done string) string {
+	text := "nothing was " + done
+	if p.Stored > 0 {
+		text = fmt.Sprintf("already %s: the first %s, as of seq %d", done, plural(p.Stored, "row"), p.Seq)
+	}
+	if p.Unsure > 0 {
+		if p.Stored == 0 {
+			text = "nothing is known to be " + done
+		}
+		text += fmt.Sprintf("; the next %s went out, but no confirmation came", plural(p.Unsure, "row"))
+	}
+	if p.Stored+p.Unsure > 0 {
+		text += "; it is safe to send the whole file again"
+	}
+	return text
+}
+
+// withGrace returns a context that ends a while after ctx, which lets a batch
+// on its way be confirmed after an interrupt.
+func withGrace(ctx context.Context, grace time.Duration) (context.Context, context.CancelFunc) {
+	lasting, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	context.AfterFunc(ctx, func() { time.AfterFunc(grace, cancel) })
+	return lasting, cancel
+}

@@ -1,0 +1,79 @@
+package cli
+
+import (
+	"net/url"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/wire/routes"
+)
+
+// requestFlags collects a route's parameters from flags. The route parses
+// them, so a flag means exactly what its URL parameter does.
+type requestFlags struct {
+	route  routes.Route
+	values url.Values
+}
+
+// addRequestFlags adds a flag for each parameter of the route but relation,
+// which is an argument.
+func addRequestFlags(cmd *cobra.Command, route routes.Route) requestFlags {
+	r := requestFlags{route, url.Values{}}
+	for _, param := range route.Params() {
+		if param.Name == "relation" {
+			continue
+		}
+		name := flagName(param.Name)
+		flag := cmd.Flags().VarPF(paramValue{param, r.values}, name, "", param.Help)
+		if param.Bool {
+			flag.NoOptDefVal, flag.DefValue = "true", "false"
+			continue
+		}
+		completeFlag(cmd, name, param.Choices)
+	}
+	return r
+}
+
+// request parses the flags, and the relation if there is an argument.
+func (r requestFlags) request(args []string) (api.Request, error) {
+	if len(args) > 0 {
+		r.values.Set("relation", args[0])
+	}
+	req, err := r.route.Parse(r.values)
+	if err != nil {
+		return req, usageError{err}
+	}
+	return req, nil
+}
+
+func flagName(param string) string { return strings.ReplaceAll(param, "_", "-") }
+
+// completeFlag offers choices, and no file names, for a flag's value.
+func completeFlag(cmd *cobra.Command, name string, choices []string) {
+	cobra.CheckErr(cmd.RegisterFlagCompletionFunc(name,
+		func(_ *cobra.Command, _ []string, typed string) ([]cobra.Completion, cobra.ShellCompDirective) {
+			return completeList(choices, typed), cobra.ShellCompDirectiveNoFileComp
+		}))
+}
+
+// A paramValue is a pflag.Value that adds its text to a set of parameters.
+type paramValue struct {
+	param  routes.Param
+	values url.Values
+}
+
+func (v paramValue) String() string { return v.values.Get(v.param.Name) }
+
+func (v paramValue) Set(text string) error {
+	v.values.Add(v.param.Name, text)
+	return nil
+}
+
+func (v paramValue) Type() string {
+	if v.param.Bool {
+		return "bool"
+	}
+	return "string"
+}

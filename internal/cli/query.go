@@ -1,0 +1,148 @@
+package cli
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"io"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/bihash"
+	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/internal/server/format"
+	"github.com/costar-db/costar/internal/server/query"
+	"github.com/costar-db/costar/internal/wire/routes"
+)
+
+// queryCommand answers from a daemon, or with --file by itself.
+type queryCommand struct {
+	*cobra.Command
+	params requestFlags
+	out    *printer
+	file   string
+	input  *inputFlags
+}
+
+func newQueryCommand() *cobra.Command {
+	q := &queryCommand{Command: &cobra.Command{
+		Use:   "query RELATION",
+		Short: "List the members that share a key",
+		Long: `List every pair, or k-tuple, of members that shares a key: as a table on a
+terminal, and as CSV in a pipe. Rows come in no particular order.
+
+RELATION is one name, or a comma-separated list with one for each column;
+name:flip swaps member and key. With --file no daemon is needed, and RELATION,
+which may be left out, is any name for the file.`,
+		Example: `  costar query logins --combinations --with shared,keys   # each pair once, with evidence
+  costar query logins --member alice --max-degree 50      # one member, ignoring busy keys
+  costar query logins --k 3 --combinations --count
+  costar query logins > pairs.csv
+  costar query --file logins.xlsx --x account --y device --combinations`,
+		ValidArgsFunction: completeRelation,
+	}}
+	q.Args = func(cmd *cobra.Command, args []string) error {
+		if q.file != "" {
+			return takes(0, 1)(cmd, args)
+		}
+		return takes(1, 1)(cmd, args)
+	}
+	q.params = addRequestFlags(q.Command, routes.Query)
+	q.out = newPrinter(q.Command)
+	q.Flags().StringVar(&q.file, "file", "", "answer from this `file` (- is standard input), read as load does")
+	q.input = addInputFlags(q.Command)
+	addConnectionFlags(q.Command)
+	q.RunE = func(cmd *cobra.Command, args []string) error { return q.run(cmd.Context(), args) }
+	return q.Command
+}
+
+func (q *queryCommand) run(ctx context.Context, args []string) error {
+	if len(args) == 0 {
+		args = []string{"file"}
+	}
+	req, err := q.params.request(args)
+	if err != nil {
+		return fileForRelation(err, args[0])
+	}
+	if q.out.json {
+		if req.Format != "" && req.Format != api.NDJSON {
+			return usagef("--json and --format %s contradict each other", req.Format)
+		}
+		req.Format = api.NDJSON
+	}
+	if q.file != "" {
+		return q.fromFile(ctx, req)
+	}
+	if err := q.refuseInputFlags(); err != nil {
+		return err
+	}
+	c, err := connect(q.Command)
+	if err != nil {
+		return err
+	}
+	defer c.Close()
+	if req.Count {
+		count, err := c.Count(ctx, req)
+		if err != nil {
+			return err
+		}
+		return q.printCount(req, count)
+	}
+	return printRows(q.Command, req, func(req api.Request, w io.Writer) (format.Result, error) {
+		stream, err := c.Stream(ctx, req)
+		return copyStream(w, stream, err)
+	})
+}
+
+func (q *queryCommand) refuseInputFlags() (err error) {
+	q.input.set.VisitAll(func(f *pflag.Flag) {
+		if f.Changed {
+			err = usagef("--%s says how to read a file, and needs --file", f.Name)
+		}
+	})
+	return err
+}
+
+func (q *queryCommand) fromFile(ctx context.Context, req api.Request) (err error) {
+	if req.MinSeq != 0 || req.Snapshot != "" {
+		return usagef("--min-seq and --snapshot need a daemon, and have no meaning with --file")
+	}
+	store, relation := dynamic.New(), req.Relations[0].Name
+	for _, input := range req.Relations {
+		if input.Name != relation {
+			return usagef("a file is one relation, and cannot be both %s and %s: to join two, load them into a daemon", relation, input.Name)
+		}
+	}
+	store.Update(1, func(tx *dynamic.Tx) {
+		tx.Put(relation, bihash.New()) // a file without rows is an empty relation
+		_, err = q.input.read(q.Command, q.file, func(x, y string) error {
+			tx.Insert(relation, x, y)
+			return nil
+		})
+	})
+	if err != nil {
+		return err
+	}
+	// An interrupted query may still be reading, so the snapshot ends with the process.
+	snap := store.Snapshot()
+	source := func(req api.Request, w io.Writer) (format.Result, error) { return query.Run(ctx, snap, req, w) }
+	if !req.Count {
+		return printRows(q.Command, req, source)
+	}
+	var answer bytes.Buffer
+	if _, err := source(req, &answer); err != nil {
+		return err
+	}
+	var count api.Count
+	if err := json.Unmarshal(answer.Bytes(), &count); err != nil {
+		return err
+	}
+	return q.printCount(req, count)
+}
+
+func (q *queryCommand) printCount(req api.Request, count api.Count) error {
+	q.out.json = req.Format == api.NDJSON
+	return q.out.line(count, "%s", q.out.bigNumber(count.Count))
+}

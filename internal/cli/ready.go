@@ -1,0 +1,37 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/costar-db/costar/client"
+)
+
+func newReadyCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "ready",
+		Short: "Succeed if the daemon is ready to answer",
+		Long: `Succeed, silently, if the daemon has caught up with its stream. This suits a
+container's health check, or a script that has just started the daemon.`,
+		Example: `  costar ready
+  costar serve & costar ready --wait 30s`,
+		Args: takes(0, 0),
+	}
+	wait := cmd.Flags().Duration("wait", 0, "keep asking for this long")
+	return withClient(cmd, func(ctx context.Context, c *client.Client, _ []string) error {
+		for deadline := time.Now().Add(*wait); ; time.Sleep(50 * time.Millisecond) {
+			if err := probe(ctx, c); err == nil || ctx.Err() != nil || time.Now().After(deadline) {
+				return err
+			}
+		}
+	})
+}
+
+func probe(ctx context.Context, c *client.Client) error {
+	ctx, cancel := context.WithTimeoutCause(ctx, 5*time.Second, errors.New("timed out after 5s"))
+	defer cancel()
+	return c.Ready(ctx)
+}

@@ -1,0 +1,50 @@
+package cli
+
+import (
+	"testing"
+	"time"
+
+	"github.com/spf13/pflag"
+	"github.com/stretchr/testify/require"
+
+	"github.com/costar-db/costar/internal/server/daemon"
+	"github.com/costar-db/costar/internal/store/broker"
+)
+
+func serveConfig(args ...string) (daemon.Config, error) {
+	config, flags := daemon.DefaultConfig(), pflag.NewFlagSet("serve", pflag.ContinueOnError)
+	addServeFlags(flags, &config)
+	err := flags.Parse(args)
+	if err == nil {
+		err = chooseBroker(flags, &config)
+	}
+	return config, err
+}
+
+func TestServeReadsSizesAndSyncIntervals(t *testing.T) {
+	for text, want := range map[string]int64{"7": 7, "7B": 7, "512MiB": 512 << 20, "20gb": 20e9, "1 TiB": 1 << 40} {
+		config, err := serveConfig("--max-stream-bytes", text)
+		require.NoError(t, err)
+		require.Equal(t, want, config.MaxStreamBytes, text)
+	}
+	for text, want := range map[string]time.Duration{"always": broker.SyncAlways, "5s": 5 * time.Second} {
+		config, err := serveConfig("--sync", text)
+		require.NoError(t, err)
+		require.Equal(t, want, config.SyncInterval)
+	}
+	for _, bad := range []string{"--max-stream-bytes=-1", "--max-stream-bytes=1.5GB", "--max-stream-bytes=9999999999TiB", "--sync=never", "--sync=0s"} {
+		_, err := serveConfig(bad)
+		require.ErrorContains(t, err, "want a", bad)
+	}
+}
+
+func TestServeChoosesOneBroker(t *testing.T) {
+	t.Setenv("NATS_URL", "nats://variable")
+	for arg, want := range map[string]string{"--pprof": "nats://variable", "--nats-url=nats://flag": "nats://flag", "--data=here": ""} {
+		config, err := serveConfig(arg)
+		require.NoError(t, err)
+		require.Equal(t, want, config.NATSURL, arg)
+	}
+	_, err := serveConfig("--nats-url=nats://flag", "--sync=always")
+	require.ErrorContains(t, err, "--sync is a setting of the embedded NATS server")
+}

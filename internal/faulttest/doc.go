@@ -1,7 +1,0 @@
-// Package faulttest breaks the real binary, its broker and the link between
-// them, and checks that no acknowledged event is lost and no answer is wrong.
-//
-// The tests are short and seeded by default. The long versions are:
-//
-//	go test ./internal/faulttest -v -timeout 1h -kills 50 -cuts 20 -churn 20000000
-package faulttest

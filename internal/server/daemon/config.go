@@ -1,0 +1,114 @@
+package daemon
+
+import (
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/costar-db/costar/internal/server/query"
+	"github.com/costar-db/costar/internal/store/broker"
+	"github.com/costar-db/costar/internal/store/stream"
+)
+
+// Config is how to run a daemon. Start from [DefaultConfig]; each field is a
+// flag of costar serve.
+type Config struct {
+	HTTPAddr string
+
+	// The embedded NATS server runs unless NATSURL names another.
+	DataDir      string
+	NATSListen   string
+	SyncInterval time.Duration // or broker.SyncAlways
+
+	NATSURL         string
+	NATSCredentials broker.Credentials
+
+	Prefix             string
+	Replicas           int
+	DedupeWindow       time.Duration
+	MaxStreamBytes     int64 // 0: half of the embedded server's room, or as it is on an external one
+	CheckpointEvery    uint64
+	CheckpointInterval time.Duration
+
+	Token                string
+	TLSCert, TLSKey      string
+	AllowHosts           []string
+	AllowUnauthenticated bool
+
+	Limits   query.Limits
+	Profiles bool
+
+	Version string
+	Log     *zap.Logger // nil for none
+}
+
+// DefaultConfig returns the settings of a daemon started without flags.
+func DefaultConfig() Config {
+	return Config{
+		HTTPAddr:           "127.0.0.1:7827",
+		DataDir:            "costar-data",
+		NATSListen:         "127.0.0.1:4222",
+		SyncInterval:       time.Second,
+		Prefix:             string(stream.DefaultPrefix),
+		Replicas:           1,
+		DedupeWindow:       2 * time.Minute,
+		CheckpointEvery:    1_000_000,
+		CheckpointInterval: 5 * time.Minute,
+		Limits:             query.DefaultLimits(),
+		Version:            "0.0.0",
+	}
+}
+
+// minDedupeWindow is the shortest that NATS takes.
+const minDedupeWindow = 100 * time.Millisecond
+
+// Check says what is wrong with the settings, in terms of flags.
+func (c Config) Check() error {
+	switch {
+	case c.Replicas < 1 || c.Replicas > 5:
+		return fmt.Errorf("--replicas: got %d, want 1 to 5", c.Replicas)
+	case c.Replicas > 1 && c.NATSURL == "":
+		return errors.New("--replicas above 1 needs a JetStream cluster: name it with --nats-url")
+	case c.DedupeWindow < minDedupeWindow:
+		return fmt.Errorf("--dedupe-window: got %v, want at least %v", c.DedupeWindow, minDedupeWindow)
+	case c.CheckpointEvery == 0:
+		return errors.New("--checkpoint-every must be at least 1")
+	case c.CheckpointInterval <= 0:
+		return errors.New("--checkpoint-interval must be above 0")
+	case (c.TLSCert == "") != (c.TLSKey == ""):
+		return errors.New("--tls-cert and --tls-key go together")
+	case min(c.Limits.Queries, c.Limits.Cursors, c.Limits.Watches) < 1 || c.Limits.Memory < 1:
+		return errors.New("--max-queries, --max-cursors, --max-watches and --max-query-memory must be at least 1")
+	}
+	return stream.Prefix(c.Prefix).Check()
+}
+
+// listenAddr resolves the value of a flag, and refuses an address that would
+// open an unguarded daemon to other machines.
+func (c Config) listenAddr(flag, addr string) (*net.TCPAddr, error) {
+	resolved, err := net.ResolveTCPAddr("tcp", addr)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w; want HOST:PORT, as in 127.0.0.1:9000", flag, err)
+	}
+	if !resolved.IP.IsLoopback() && c.Token == "" && !c.AllowUnauthenticated {
+		return nil, fmt.Errorf("%s %q would let other machines read and write without a token: "+
+			"set --token, or --allow-unauthenticated if the network is trusted", flag, addr)
+	}
+	return resolved, nil
+}
+
+// tlsConfig returns nil if there is no certificate.
+func (c Config) tlsConfig() (*tls.Config, error) {
+	if c.TLSCert == "" {
+		return nil, nil
+	}
+	certificate, err := tls.LoadX509KeyPair(c.TLSCert, c.TLSKey)
+	if err != nil {
+		return nil, fmt.Errorf("load --tls-cert and --tls-key: %w", err)
+	}
+	return &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}, nil
+}

@@ -1,0 +1,127 @@
+// Package daemon puts costar's parts together, and starts and stops them in order.
+package daemon
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/costar-db/costar/internal/store/broker"
+)
+
+// Daemon is a running costar.
+type Daemon struct {
+	config  Config
+	log     *zap.Logger
+	httpURL string
+	broker  *broker.Broker
+	backend backend
+
+	// stops holds a function for each part that has started. They run last to first.
+	stops []func() error
+	// life ends when the daemon should stop. Its cause is a failure, or context.Canceled.
+	life context.Context
+	end  context.CancelCauseFunc
+
+	stopped chan struct{}
+	err     error
+}
+
+// Start starts a daemon, which runs until ctx ends. It returns once HTTP is
+// served, which is before the daemon has caught up with the stream.
+func Start(ctx context.Context, c Config) (*Daemon, error) {
+	if err := c.Check(); err != nil {
+		return nil, err
+	}
+	d := &Daemon{config: c, log: cmp.Or(c.Log, zap.NewNop()), stopped: make(chan struct{})}
+	d.life, d.end = context.WithCancelCause(context.WithoutCancel(ctx))
+	if err := d.start(ctx); err != nil {
+		d.end(nil)
+		return nil, errors.Join(err, d.stop())
+	}
+	d.log.Info("costar is listening", zap.String("http", d.HTTPURL()), zap.String("nats", d.NATSURL()), zap.String("version", c.Version))
+	go d.supervise(ctx)
+	return d, nil
+}
+
+func (d *Daemon) supervise(ctx context.Context) {
+	defer close(d.stopped)
+	select {
+	case <-ctx.Done():
+		d.end(nil)
+	case err := <-d.broker.Failed():
+		d.end(err)
+	case <-d.life.Done():
+	}
+	d.log.Info("stopping")
+	if failure := context.Cause(d.life); !errors.Is(failure, context.Canceled) {
+		d.err = failure
+	}
+	d.err = errors.Join(d.err, d.stop())
+}
+
+func (d *Daemon) onStop(stop func() error) { d.stops = append(d.stops, stop) }
+
+// background runs a part in a goroutine, until its turn comes to stop.
+func (d *Daemon) background(run func(context.Context)) {
+	ctx, cancel := context.WithCancel(context.Background())
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		run(ctx)
+	}()
+	d.onStop(func() error {
+		cancel()
+		<-done
+		return nil
+	})
+}
+
+func (d *Daemon) stop() (err error) {
+	for _, stop := range slices.Backward(d.stops) {
+		err = errors.Join(err, stop())
+	}
+	return err
+}
+
+// HTTPURL returns the address of the HTTP API and the console.
+func (d *Daemon) HTTPURL() string { return d.httpURL }
+
+// NATSURL returns the address of the NATS server, without credentials.
+func (d *Daemon) NATSURL() string { return d.broker.URL() }
+
+// WaitReady waits until the daemon has caught up with the stream, and answers
+// over both HTTP and NATS.
+func (d *Daemon) WaitReady(ctx context.Context) error {
+	for {
+		reason := d.backend.Ready()
+		if reason == nil {
+			return nil
+		}
+		select {
+		case <-time.After(5 * time.Millisecond):
+		case <-ctx.Done():
+			return fmt.Errorf("%w: %w", reason, ctx.Err())
+		case <-d.stopped:
+			return errors.Join(reason, d.err)
+		}
+	}
+}
+
+// Wait waits until the daemon has stopped, and returns the failure that
+// stopped it, if any.
+func (d *Daemon) Wait() error {
+	<-d.stopped
+	return d.err
+}
+
+// Close stops the daemon, and returns what Wait does.
+func (d *Daemon) Close() error {
+	d.end(nil)
+	return d.Wait()
+}

@@ -1,0 +1,168 @@
+package format
+
+import (
+	"encoding/binary"
+	"math/bits"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/costar-db/costar/enum"
+	"github.com/costar-db/costar/internal/kernel/prefetch"
+)
+
+// An escaper appends a value as a format writes it, and reports whether it got
+// the formula guard.
+type escaper func(dst []byte, value string) (_ []byte, guarded bool)
+
+const (
+	// chunkSize is the number of values escaped in one go.
+	chunkSize = 4096
+	// tableAfter: a table pays once there is a row for every so many values.
+	tableAfter = 16
+)
+
+// cells gives the escaped text of a dictionary's values.
+//
+// At first it escapes a value each time it is asked, so a small answer costs
+// nothing in proportion to the dictionary. Once enough rows are written, the
+// lanes fill a table of all values between them, a chunk between two runs, so
+// that no row waits for the whole table.
+type cells struct {
+	values dictionary
+	escape escaper
+
+	rows           atomic.Int64 // written without the table
+	allocate       sync.Once
+	claimed, built atomic.Int64 // chunks
+	ready          atomic.Bool
+
+	slots []slot
+	// arenas hold each chunk's long and guarded values, whose slots have their
+	// offset and length.
+	arenas [][]byte
+}
+
+// newCells returns the cells of each column, shared where the values are.
+func newCells(columns []dictionary, escape escaper) []*cells {
+	all := make([]*cells, len(columns))
+	for c, values := range columns {
+		if first := slices.Index(columns, values); first < c {
+			all[c] = all[first]
+		} else {
+			all[c] = &cells{values: values, escape: escape}
+		}
+	}
+	return all
+}
+
+// appendValue is an escaper by id.
+func (c *cells) appendValue(dst []byte, id uint32) (_ []byte, guarded bool) {
+	if !c.ready.Load() {
+		return c.escape(dst, c.values.Value(id))
+	}
+	s := &c.slots[id]
+	if s[tagIndex] < tagLong {
+		return s.appendTo(dst), false
+	}
+	return append(dst, c.long(id)...), s[tagIndex] == tagGuarded
+}
+
+func (c *cells) long(id uint32) []byte {
+	s := &c.slots[id]
+	return c.arenas[id/chunkSize][binary.LittleEndian.Uint64(s[:]):][:binary.LittleEndian.Uint32(s[8:])]
+}
+
+// advance notes that more rows were written, builds a chunk of the table if
+// that pays, and reports whether the table is ready.
+func (c *cells) advance(rows int) bool {
+	if c.ready.Load() {
+		return true
+	}
+	bound := c.values.Bound()
+	if c.rows.Add(int64(rows)) <= int64(bound/tableAfter) {
+		return false
+	}
+	c.allocate.Do(func() {
+		c.slots = make([]slot, bound)
+		c.arenas = make([][]byte, (bound+chunkSize-1)/chunkSize)
+	})
+	chunks := int64(len(c.arenas))
+	chunk := c.claimed.Add(1) - 1
+	if chunk >= chunks {
+		return false
+	}
+	c.build(int(chunk))
+	if c.built.Add(1) < chunks {
+		return false
+	}
+	c.ready.Store(true)
+	return true
+}
+
+func (c *cells) build(chunk int) {
+	var arena []byte
+	first := chunk * chunkSize
+	slots := c.slots[first:min(first+chunkSize, len(c.slots))]
+	for i := range slots {
+		s, offset := &slots[i], len(arena)
+		var guarded bool
+		arena, guarded = c.escape(arena, c.values.Value(uint32(first+i)))
+		length := len(arena) - offset
+		if length < slotSize && !guarded {
+			arena = pad(arena)
+			*s = slot(arena[offset : offset+slotSize])
+			s[tagIndex], arena = byte(length), arena[:offset]
+			continue
+		}
+		binary.LittleEndian.PutUint64(s[:], uint64(offset))
+		binary.LittleEndian.PutUint32(s[8:], uint32(length))
+		s[tagIndex] = tagLong
+		if guarded {
+			s[tagIndex] = tagGuarded
+		}
+	}
+	c.arenas[chunk] = arena
+}
+
+// A cellReader is one lane's access to the cells of every column.
+type cellReader struct {
+	queue   prefetch.Queue
+	columns []*cells
+	ready   bool // all tables are
+	rows    int  // written since the last prepare
+}
+
+// prepare is called before each stretch of rows, and reports whether all
+// tables are ready.
+func (r *cellReader) prepare() bool {
+	if !r.ready {
+		r.advance()
+	}
+	return r.ready
+}
+
+func (r *cellReader) advance() {
+	r.ready = true
+	for _, c := range r.columns {
+		r.ready = c.advance(r.rows) && r.ready
+	}
+	r.rows = 0
+}
+
+func (r *cellReader) prefetch(run *enum.Run) bool {
+	// A smaller table stays in the cache, and a longer run overlaps its own misses.
+	const cachedSlots, shortRun = 1 << 16, 128
+	if !r.ready || len(run.IDs) == 0 || len(run.IDs) > shortRun {
+		return false
+	}
+	slots := r.columns[bits.TrailingZeros8(run.Varying)].slots
+	if len(slots) <= cachedSlots {
+		return false
+	}
+	for _, id := range run.IDs {
+		r.queue = prefetch.Append(r.queue, slots[id:][:1])
+	}
+	r.queue = r.queue.Fetch()
+	return true
+}

@@ -1,0 +1,161 @@
+package format
+
+import (
+	"math/bits"
+	"slices"
+	"strconv"
+
+	"github.com/costar-db/costar/enum"
+	"github.com/costar-db/costar/internal/kernel/keytext"
+)
+
+// A syntax is what tells the text formats apart.
+type syntax struct {
+	// before has the text in front of each column, and end that after a row.
+	before []slot
+	end    slot
+	escape escaper
+	// escapeKeys appends a list of keys that is given as a JSON array.
+	escapeKeys func(dst, array []byte) []byte
+}
+
+func (s syntax) layout(src source, header []byte) layout {
+	columns := newCells(src.values, s.escape)
+	return layout{header: header, newEncoder: func(buffer []byte) encoder {
+		return &textEncoder{
+			syntax: s, cellReader: cellReader{columns: columns}, buffer: buffer,
+			evidence: src.evidence, listsKeys: slices.Contains(src.evidence, enum.Keys),
+		}
+	}}
+}
+
+// A textEncoder writes a line for each row.
+type textEncoder struct {
+	syntax
+	cellReader
+	evidence  []enum.Evidence
+	listsKeys bool
+
+	buffer  []byte
+	guarded bool
+	scratch []byte
+	endings *endings
+}
+
+func (e *textEncoder) add(run *enum.Run, from, to int) (next int, full bool) {
+	switch oneVaries := run.Varying&(run.Varying-1) == 0; {
+	case !e.prepare() || !oneVaries || e.listsKeys:
+		next = e.addEach(run, from, to)
+	case len(e.evidence) > 0:
+		next = e.addFramed(run, from, to)
+	default:
+		next = e.addGlued(run, from, to)
+	}
+	return next, len(e.buffer) >= bufferSize
+}
+
+func (e *textEncoder) take() (rows []byte, guarded bool, err error) {
+	rows, e.buffer = e.buffer, e.buffer[:0]
+	return rows, e.guarded, nil
+}
+
+// addEach encodes any rows, column by column.
+func (e *textEncoder) addEach(run *enum.Run, from, to int) (next int) {
+	// stretch is short enough for the first rows to go out at once, and for
+	// the tables to be built soon after they pay.
+	const stretch = 128
+	dst := e.buffer
+	for next = from; next < min(to, from+stretch) && len(dst) < bufferSize; next++ {
+		for c, id := range run.Fixed[:len(e.columns)] {
+			if run.Varying>>c&1 != 0 {
+				id = run.IDs[next]
+			}
+			dst = e.appendColumn(dst, c, id)
+		}
+		dst = e.appendEnding(dst, run, next)
+	}
+	e.buffer = dst
+	e.rows += next - from
+	return next
+}
+
+func (e *textEncoder) appendColumn(dst []byte, column int, id uint32) []byte {
+	dst, guarded := e.columns[column].appendValue(e.before[column].appendTo(dst), id)
+	e.guarded = e.guarded || guarded
+	return dst
+}
+
+// appendEnding appends what follows a row's values.
+func (e *textEncoder) appendEnding(dst []byte, run *enum.Run, row int) []byte {
+	for i, kind := range e.evidence {
+		dst = e.before[len(e.columns)+i].appendTo(dst)
+		switch kind {
+		case enum.Shared:
+			dst = strconv.AppendUint(dst, uint64(run.Shared[row]), 10)
+		case enum.Jaccard:
+			dst = appendJaccard(dst, run.Jaccard[row])
+		case enum.Keys:
+			e.scratch = keytext.AppendList(e.scratch[:0], run.Keys[row])
+			dst = e.escapeKeys(dst, e.scratch)
+		}
+	}
+	return e.end.appendTo(dst)
+}
+
+// frame renders the fixed columns of a run in which one varies. It returns the
+// tail that follows the varying value, then between, then the head that
+// precedes the value.
+func (e *textEncoder) frame(run *enum.Run, between *slot) (text padded, headStart int) {
+	varying, dst := bits.TrailingZeros8(run.Varying), e.scratch[:0]
+	for c := varying + 1; c < len(e.columns); c++ {
+		dst = e.appendColumn(dst, c, run.Fixed[c])
+	}
+	dst = between.appendTo(dst)
+	headStart = len(dst)
+	for c := range varying {
+		dst = e.appendColumn(dst, c, run.Fixed[c])
+	}
+	text = pad(e.before[varying].appendTo(dst))
+	e.scratch = text
+	return text, headStart
+}
+
+// addGlued encodes rows that differ in one value alone. Between one such value
+// and the next lies the same glue: the end of a row and the head of another.
+func (e *textEncoder) addGlued(run *enum.Run, from, to int) (next int) {
+	glue, headStart := e.frame(run, &e.end)
+	head, values := glue[headStart:], e.columns[bits.TrailingZeros8(run.Varying)]
+	dst, rows, guarded := values.appendGlued(head.appendTo(e.buffer), run.IDs[from:to], glue, bufferSize+len(head))
+	e.buffer, e.guarded = dst[:len(dst)-len(head)], e.guarded || guarded
+	return from + rows
+}
+
+// addFramed encodes rows that differ in one value and in numbers of evidence.
+func (e *textEncoder) addFramed(run *enum.Run, from, to int) (next int) {
+	if e.endings == nil {
+		e.endings = new(endings)
+	}
+	frame, headStart := e.frame(run, &slot{})
+	head, tail, values := frame[headStart:], frame[:headStart], e.columns[bits.TrailingZeros8(run.Varying)]
+	dst := e.buffer
+	for next = from; next < to && len(dst) < bufferSize; next++ {
+		dst = head.appendTo(dst)
+		if s := &values.slots[run.IDs[next]]; s[tagIndex] < tagLong {
+			dst = s.appendTo(dst)
+		} else {
+			dst = append(dst, values.long(run.IDs[next])...)
+			e.guarded = e.guarded || s[tagIndex] == tagGuarded
+		}
+		if len(tail) > 0 {
+			dst = tail.appendTo(dst)
+		}
+		numbers := numbersOf(run, next)
+		known := e.endings.place(numbers)
+		if known.numbers != numbers || known.text == nil {
+			known.numbers, known.text = numbers, pad(e.appendEnding(known.text[:0], run, next))
+		}
+		dst = known.text.appendTo(dst)
+	}
+	e.buffer = dst
+	return next
+}

@@ -1,0 +1,95 @@
+package httpapi_test
+
+import (
+	"io"
+	"net/http"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/costar-db/costar/internal/server/httpapi"
+)
+
+var (
+	openRoutes    = []string{"GET /healthz", "GET /readyz", "GET /", "GET /static/app.js"}
+	guardedRoutes = []string{
+		"GET /v1/query?relation=logins", "GET /v1/explain?relation=logins", "GET /v1/watch?relation=logins",
+		"GET /v1/relations", "GET /v1/relations/logins", "GET /v1/relations/logins/hubs", "GET /v1/relations/logins/degrees",
+		"GET /v1/relations/logins/tuples", "GET /v1/rejected", "GET /metrics", "GET /debug/pprof/heap", "GET /debug/pprof/trace?seconds=0.01",
+		postEvents, "POST /v1/snapshots", "DELETE /v1/snapshots/10m0s-0", "DELETE /v1/relations/logins",
+	}
+)
+
+// fullSite has every optional route.
+func fullSite(t *testing.T, c httpapi.Config) *site {
+	page := http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "page") })
+	c.Metrics, c.Console, c.Profiles = page, page, true
+	return newSite(t, c)
+}
+
+func TestTheTokenGuardsAllButTheOpenRoutes(t *testing.T) {
+	s := fullSite(t, httpapi.Config{Token: "s3cret"})
+	for _, line := range openRoutes {
+		s.do(line, "").ok()
+	}
+	for _, line := range append([]string{"GET /unknown", "GET /static/../metrics"}, guardedRoutes...) {
+		for _, wrong := range []string{"", "Bearer", "Bearer s3cre", "Bearer s3crets", "Bearer S3CRET", "Basic s3cret", "s3cret"} {
+			a := s.do(line, insertErin, "Authorization: "+wrong)
+			assert.NotContains(t, a.refused(http.StatusUnauthorized), "s3cre")
+			assert.Contains(t, a.Header.Get("WWW-Authenticate"), "Bearer")
+		}
+	}
+	assert.EqualValues(t, 1, s.Store.Seq())
+	for _, line := range guardedRoutes {
+		assert.Less(t, s.do(line, insertErin, "Authorization: bearer s3cret").StatusCode, 300, line)
+	}
+}
+
+// The names here are only ever sent in the Host header, to the test's own port.
+func TestOnlyKnownHostNamesAreAnswered(t *testing.T) {
+	s := fullSite(t, httpapi.Config{AllowHosts: []string{"Costar", " db.example:7827"}})
+	for _, host := range []string{"localhost", "LOCALHOST.:1", "127.0.0.1:7827", "[::1]:7827", "[::1]", "192.0.2.7", "costar:7827", "db.example"} {
+		s.get("/v1/relations", "Host: "+host).ok()
+	}
+	for _, host := range []string{"other.example", "localhost.other.example", "127.0.0.1.other.example", "costar.other.example:7827"} {
+		for _, line := range append(openRoutes, guardedRoutes...) {
+			assert.Contains(t, s.do(line, insertErin, "Host: "+host).refused(http.StatusForbidden), "other.example")
+		}
+	}
+	assert.EqualValues(t, 1, s.Store.Seq())
+	newSite(t, httpapi.Config{AllowHosts: []string{"*"}}).get("/v1/relations", "Host: other.example").ok()
+}
+
+func TestAForeignPageCanNeitherReadNorWrite(t *testing.T) {
+	s := fullSite(t, httpapi.Config{})
+	for _, header := range []string{
+		"Sec-Fetch-Site: cross-site", "Sec-Fetch-Site: same-site",
+		"Origin: https://other.example", "Origin: null", "Origin: http://127.0.0.1:1",
+	} {
+		for _, line := range append(openRoutes, guardedRoutes...) {
+			a := s.do(line, insertErin, header)
+			a.refused(http.StatusForbidden)
+			assert.Empty(t, a.Header.Get("Access-Control-Allow-Origin"))
+		}
+	}
+	assert.EqualValues(t, 1, s.Store.Seq())
+
+	link := []string{"Sec-Fetch-Site: cross-site", "Sec-Fetch-Mode: navigate"}
+	s.get("/", link...).ok()
+	s.get("/v1/relations", link...).refused(http.StatusForbidden)
+
+	for _, own := range []string{"Sec-Fetch-Site: same-origin", "Sec-Fetch-Site: none", "Origin: " + s.server.URL} {
+		s.do(postEvents, insertErin, own).ok()
+	}
+}
+
+func TestBrowsersAreToldNotToRunOrKeepAnswers(t *testing.T) {
+	s := newSite(t, httpapi.Config{})
+	for _, path := range []string{"/v1/query?relation=logins", "/v1/relations", "/<script>"} {
+		header := s.get(path).Header
+		assert.Equal(t, "nosniff", header.Get("X-Content-Type-Options"))
+		assert.Equal(t, "no-store", header.Get("Cache-Control"))
+		assert.Equal(t, "same-origin", header.Get("Cross-Origin-Resource-Policy"))
+		assert.Contains(t, header.Get("Content-Security-Policy"), "default-src 'none'")
+	}
+}

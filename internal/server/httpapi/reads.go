@@ -1,0 +1,132 @@
+package httpapi
+
+import (
+	"context"
+	"encoding/json"
+	"net/http"
+	"net/url"
+	"strconv"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/server/format"
+	"github.com/costar-db/costar/internal/server/query"
+	"github.com/costar-db/costar/internal/wire/routes"
+)
+
+// read makes an endpoint of a read whose answer is one JSON value.
+func read[T any](h *handler, route routes.Route, call func(context.Context, api.Request) (T, error)) endpoint {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		request, err := parse(route, r)
+		if err != nil {
+			return err
+		}
+		body, err := call(r.Context(), request)
+		return h.answerWith(w, body, err)
+	}
+}
+
+func (h *handler) query(w http.ResponseWriter, r *http.Request) error {
+	request, err := parse(routes.Query, r)
+	if err != nil {
+		return err
+	}
+	if request.Count {
+		count, err := h.service.Count(r.Context(), request)
+		if err == nil {
+			w.Header().Set(api.HeaderSeq, strconv.FormatUint(count.Seq, 10))
+		}
+		return h.answerWith(w, count, err)
+	}
+	return h.rows(w, r, request, h.service.Rows)
+}
+
+func (h *handler) tuples(w http.ResponseWriter, r *http.Request) error {
+	request, err := parse(routes.Tuples, r)
+	if err != nil {
+		return err
+	}
+	return h.rows(w, r, request, h.service.Tuples)
+}
+
+// A rowSource is a method of the service that streams rows.
+type rowSource func(context.Context, api.Request, query.Output) (format.Result, error)
+
+func (h *handler) rows(w http.ResponseWriter, r *http.Request, request api.Request, source rowSource) error {
+	out := h.newStream(w, r, format.ContentType(request.Format), api.TrailerRows, api.TrailerGuarded)
+	defer out.close()
+	result, err := source(r.Context(), request, out)
+	switch {
+	case !out.begun:
+		return err
+	case r.Method == http.MethodHead:
+		return nil
+	case err != nil:
+		_ = h.report(r, err) // too late to tell the client
+		out.abort()
+	}
+	w.Header().Set(api.TrailerRows, strconv.FormatUint(result.Rows, 10))
+	if result.Guarded {
+		w.Header().Set(api.TrailerGuarded, "true")
+	}
+	return nil
+}
+
+func (h *handler) watch(w http.ResponseWriter, r *http.Request) error {
+	request, err := parse(routes.Watch, r)
+	if err != nil {
+		return err
+	}
+	out := h.newStream(w, r, format.ContentType(api.NDJSON))
+	defer out.close()
+	err = h.service.Watch(r.Context(), request, out)
+	if !out.begun {
+		return err
+	}
+	if r.Method != http.MethodHead && json.NewEncoder(out).Encode(h.report(r, err)) != nil {
+		out.abort()
+	}
+	return nil
+}
+
+func (h *handler) health(w http.ResponseWriter, _ *http.Request) error {
+	h.answer(w, http.StatusOK, map[string]string{"status": "alive"})
+	return nil
+}
+
+func (h *handler) readiness(w http.ResponseWriter, _ *http.Request) error {
+	if err := h.service.Ready(); err != nil {
+		h.answer(w, http.StatusServiceUnavailable, query.AsError(err))
+		return nil
+	}
+	h.answer(w, http.StatusOK, map[string]string{"status": "ready"})
+	return nil
+}
+
+// parse reads a request from the URL, whose path may name the relation.
+func parse(route routes.Route, r *http.Request) (api.Request, error) {
+	values, err := parameters(r)
+	if err != nil {
+		return api.Request{}, err
+	}
+	if name := r.PathValue("name"); name != "" {
+		if values.Has("relation") {
+			return api.Request{}, badRequest("relation: is named in the path already", "leave the parameter out")
+		}
+		values.Set("relation", name)
+	}
+	return route.Parse(values)
+}
+
+// parameters is URL.Query without its habit of dropping what it cannot read,
+// which would drop a filter and answer another question.
+func parameters(r *http.Request) (url.Values, error) {
+	values, err := url.ParseQuery(r.URL.RawQuery)
+	if err != nil {
+		return nil, badRequest("cannot read the parameters: "+err.Error(), "percent-encode each value, as curl -G --data-urlencode does")
+	}
+	return values, nil
+}
+
+func badRequest(message, hint string) *api.Error {
+	return &api.Error{Status: http.StatusBadRequest, Message: message, Hint: hint}
+}

@@ -1,0 +1,113 @@
+package httpapi
+
+import (
+	"net"
+	"net/http"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/server/query"
+)
+
+// closingGrace is how long a write may still take once the daemon is stopping.
+const closingGrace = 500 * time.Millisecond
+
+// A stream is the [query.Output] of one response. It adds no buffer: each
+// write goes to the socket as one chunk, and fails if the reader stalls.
+type stream struct {
+	w           http.ResponseWriter
+	control     *http.ResponseController
+	request     *http.Request
+	contentType string
+	trailers    []string
+	begun       bool
+
+	// mu orders the deadlines of writes against the service's closing, which
+	// comes from another goroutine.
+	mu           sync.Mutex
+	patience     time.Duration
+	writing      bool
+	stopHurrying func() bool
+}
+
+func (h *handler) newStream(w http.ResponseWriter, r *http.Request, contentType string, trailers ...string) *stream {
+	s := &stream{
+		w: w, control: http.NewResponseController(w), request: r,
+		contentType: contentType, trailers: trailers, patience: h.stall,
+	}
+	s.stopHurrying = h.service.OnClose(s.hurry)
+	return s
+}
+
+// Begin sends the header at once, since the first row may be long in coming.
+func (s *stream) Begin(seq uint64) error {
+	s.begun = true
+	header := s.w.Header()
+	header.Set("Content-Type", s.contentType)
+	header.Set(api.HeaderSeq, strconv.FormatUint(seq, 10))
+	header.Set("X-Accel-Buffering", "no") // asks a proxy not to hold rows back
+	header["Trailer"] = s.trailers
+	if s.request.Method == http.MethodHead {
+		return query.ErrClientLeft // it has all that it asked for
+	}
+	_, err := s.Write(nil)
+	return err
+}
+
+func (s *stream) Write(rows []byte) (int, error) {
+	s.setWriting(true)
+	defer s.setWriting(false)
+	n, err := s.w.Write(rows)
+	if err != nil || s.control.Flush() != nil {
+		return n, query.ErrClientLeft
+	}
+	return n, nil
+}
+
+// setWriting keeps a deadline for just the length of a write. In HTTP/2 one
+// that passes between writes would end the stream too.
+func (s *stream) setWriting(writing bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.writing = writing
+	var deadline time.Time
+	if writing {
+		deadline = time.Now().Add(s.patience)
+	}
+	_ = s.control.SetWriteDeadline(deadline)
+}
+
+// hurry keeps a stalled reader from holding up the daemon's shutdown.
+func (s *stream) hurry() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.patience = min(s.patience, closingGrace)
+	if s.writing {
+		_ = s.control.SetWriteDeadline(time.Now().Add(s.patience))
+	}
+}
+
+// abort ends the response so that no client takes it for whole. It does not
+// return.
+func (s *stream) abort() {
+	// Without chunks an orderly close is how a whole answer ends, so reset.
+	if !s.request.ProtoAtLeast(1, 1) {
+		if conn, _, err := s.control.Hijack(); err == nil {
+			if tcp, ok := conn.(*net.TCPConn); ok {
+				_ = tcp.SetLinger(0)
+			}
+			_ = conn.Close()
+		}
+	}
+	panic(http.ErrAbortHandler)
+}
+
+// close bounds the server's last write, which follows the handler's return.
+func (s *stream) close() {
+	s.stopHurrying()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	_ = s.control.SetWriteDeadline(time.Now().Add(s.patience))
+}

@@ -1,0 +1,175 @@
+package natsapi
+
+import (
+	"bytes"
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/nats-io/nats.go/micro"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/kernel/keytext"
+	"github.com/costar-db/costar/internal/server/query"
+)
+
+// envelopeBytes is room for all of a page but its rows and the part of its
+// next subject that is known in advance.
+const envelopeBytes = 256
+
+// A cursor serves the pages of one query. One goroutine owns it, from the
+// first page until it has been left alone for too long.
+type cursor struct {
+	id   string
+	asks chan ask
+	// ctx ends when the cursor is released.
+	ctx     context.Context
+	release context.CancelCauseFunc
+
+	rows *query.Cursor
+	// latest is the reply with the page of this number, kept for a requester
+	// who lost it.
+	latest reply
+	number int
+	// finished is set if no page follows the latest.
+	finished bool
+}
+
+// An ask is a request for a page, by its number from 1.
+type ask struct {
+	number int
+	answer chan<- reply
+}
+
+type reply struct {
+	body []byte
+	err  error
+}
+
+var errNoCursor = &api.Error{
+	Status:  http.StatusGone,
+	Message: "this query's cursor has been released",
+	Hint:    "start the query again, and ask for each page soon after the one before",
+}
+
+// query answers with a count, or with the first page.
+func (s *Server) query(ctx context.Context, r api.Request) ([]byte, error) {
+	if r.Format != "" || r.Raw {
+		name := "format"
+		if r.Format == "" {
+			name = "raw"
+		}
+		return nil, &api.Error{
+			Status:  http.StatusBadRequest,
+			Message: name + ": has no meaning over NATS, where pages are JSON",
+			Hint:    "leave it out, or ask over HTTP",
+		}
+	}
+	if r.Count {
+		return asJSON(s.service.Count)(ctx, r)
+	}
+
+	c := &cursor{id: rand.Text(), asks: make(chan ask)}
+	c.ctx, c.release = context.WithCancelCause(s.lifetime)
+	// The cursor outlives this request, but must not outlast it in preparing.
+	defer context.AfterFunc(ctx, func() { c.release(context.Cause(ctx)) })()
+	var err error
+	c.rows, err = s.service.OpenCursor(c.ctx, r, int(s.conn.MaxPayload())-envelopeBytes-len(s.cursors.subject))
+	if err != nil {
+		c.release(nil)
+		return nil, err
+	}
+	if !s.spawn(func() { s.serve(c) }) {
+		c.rows.Close()
+		return nil, errStopped
+	}
+	return c.ask(1)
+}
+
+// page answers a request to a page's next subject.
+func (s *Server) page(msg micro.Request) {
+	c, number := s.cursors.find(msg.Subject())
+	switch {
+	case c == nil:
+		s.refuse(msg, errNoCursor)
+	case len(bytes.TrimSpace(msg.Data())) > 0 && string(bytes.TrimSpace(msg.Data())) != "{}":
+		s.refuse(msg, &api.Error{
+			Status:  http.StatusBadRequest,
+			Message: "a request for a page takes no parameters",
+			Hint:    "send an empty request",
+		})
+	default:
+		s.replyLater(msg, func(context.Context) ([]byte, error) { return c.ask(number) })
+	}
+}
+
+func (c *cursor) ask(number int) ([]byte, error) {
+	answer := make(chan reply, 1)
+	select {
+	case c.asks <- ask{number, answer}:
+		r := <-answer
+		return r.body, r.err
+	case <-c.ctx.Done():
+		return nil, context.Cause(c.ctx)
+	}
+}
+
+// serve answers asks until the cursor is released.
+func (s *Server) serve(c *cursor) {
+	s.cursors.add(c)
+	defer s.cursors.remove(c)
+	defer c.rows.Close()
+	defer c.release(errNoCursor)
+	for {
+		select {
+		case a := <-c.asks:
+			a.answer <- s.turnTo(c, a.number)
+			// No subject names the first page, so nobody can ask for it again.
+			if c.finished && c.number == 1 {
+				return
+			}
+		case <-time.After(s.patience):
+			return
+		case <-c.ctx.Done():
+			return
+		}
+	}
+}
+
+// turnTo returns the latest page or the one after it.
+func (s *Server) turnTo(c *cursor, number int) reply {
+	if number == c.number+1 && !c.finished {
+		c.number, c.finished = number, true // unless the page has a next
+		c.latest.body, c.latest.err = s.contain(func() ([]byte, error) { return s.nextPage(c) })
+		if c.finished && c.number > 1 {
+			s.cursors.retire(c)
+		}
+	}
+	if number != c.number {
+		return reply{err: &api.Error{
+			Status:  http.StatusGone,
+			Message: fmt.Sprintf("page %d is not to be had: the cursor is at page %d", number, c.number),
+			Hint:    "follow each page's next; only the latest page can be asked for again",
+		}}
+	}
+	return c.latest
+}
+
+// nextPage encodes an [api.Page] around rows that are JSON already.
+func (s *Server) nextPage(c *cursor) ([]byte, error) {
+	page, err := c.rows.Next()
+	if err != nil {
+		return nil, err
+	}
+	columns, _ := json.Marshal(c.rows.Columns) // strings cannot fail
+	body := make([]byte, 0, len(page.Rows)+envelopeBytes+len(s.cursors.subject))
+	body = fmt.Appendf(body, `{"seq":%d,"columns":%s,"rows":[`, c.rows.Seq, columns)
+	body = append(append(body, page.Rows...), ']')
+	if c.finished = page.Last; !c.finished {
+		body = keytext.AppendQuoted(append(body, `,"next":`...), s.cursors.subjectOf(c, c.number+1))
+	}
+	return append(body, '}'), nil
+}

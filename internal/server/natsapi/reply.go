@@ -1,0 +1,118 @@
+package natsapi
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"runtime/debug"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/micro"
+	"go.uber.org/zap"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/server/query"
+)
+
+// refuse answers from within micro's handler, which counts the error.
+func (s *Server) refuse(msg micro.Request, err error) {
+	failure, body := s.report(err)
+	_ = msg.Error(strconv.Itoa(failure.Status), headerText(failure), body) // the requester times out
+}
+
+// replyLater sends what work returns, from a goroutine of its own, because
+// micro hands over an endpoint's requests one at a time.
+func (s *Server) replyLater(msg micro.Request, work func(context.Context) ([]byte, error)) {
+	// msg is micro's again once the handler has returned.
+	inbox := msg.Reply()
+	if inbox == "" {
+		return
+	}
+	select {
+	case s.replying <- struct{}{}:
+	default:
+		s.refuse(msg, &api.Error{
+			Status:  http.StatusTooManyRequests,
+			Message: fmt.Sprintf("too many requests at once: the limit is %d", maxReplying),
+			Hint:    "wait for replies before sending more",
+		})
+		return
+	}
+	started := s.spawn(func() {
+		defer func() { <-s.replying }()
+		ctx, cancel := context.WithTimeoutCause(s.lifetime, s.patience, s.tooSlow())
+		defer cancel()
+		body, err := s.contain(func() ([]byte, error) { return work(ctx) })
+		s.reply(inbox, body, err)
+	})
+	if !started {
+		<-s.replying
+		s.refuse(msg, errStopped)
+	}
+}
+
+// contain keeps a panic to its one request, as net/http does.
+func (s *Server) contain(work func() ([]byte, error)) (body []byte, err error) {
+	defer func() {
+		if p := recover(); p != nil {
+			s.log.Error("request panicked", zap.Any("panic", p), zap.ByteString("stack", debug.Stack()))
+			err = errors.New("the request panicked")
+		}
+	}()
+	return work()
+}
+
+func (s *Server) reply(inbox string, body []byte, err error) {
+	if limit := s.conn.MaxPayload(); err == nil && int64(len(body)) > limit {
+		err = &api.Error{
+			Status:  http.StatusRequestEntityTooLarge,
+			Message: fmt.Sprintf("the answer takes %d bytes, and a NATS message holds %d", len(body), limit),
+			Hint:    "ask for less, or over HTTP",
+		}
+	}
+	msg := &nats.Msg{Subject: inbox, Data: body}
+	if err != nil {
+		var failure *api.Error
+		failure, msg.Data = s.report(err)
+		msg.Header = nats.Header{
+			micro.ErrorCodeHeader: {strconv.Itoa(failure.Status)},
+			micro.ErrorHeader:     {headerText(failure)},
+		}
+	}
+	if err := s.conn.PublishMsg(msg); err != nil {
+		s.log.Warn("a NATS reply was lost", zap.Error(err))
+	}
+}
+
+// report logs err if it is the daemon's fault, and returns it for the client.
+func (s *Server) report(err error) (*api.Error, []byte) {
+	failure := query.AsError(err)
+	if failure.Status == http.StatusInternalServerError {
+		s.log.Error("request failed", zap.Error(err))
+	}
+	body, _ := json.Marshal(failure) // two strings cannot fail
+	return failure, body
+}
+
+// headerText keeps a message on one line of a header, whatever it quotes.
+func headerText(failure *api.Error) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) {
+			return ' '
+		}
+		return r
+	}, failure.Message)
+}
+
+func (s *Server) tooSlow() *api.Error {
+	return &api.Error{
+		Status:  http.StatusGatewayTimeout,
+		Message: fmt.Sprintf("no answer after %v", s.patience),
+		Hint:    "ask over HTTP, where a request runs for as long as its client waits",
+	}
+}

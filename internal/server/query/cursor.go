@@ -1,0 +1,177 @@
+package query
+
+import (
+	"context"
+	"fmt"
+	"iter"
+	"net/http"
+	"time"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/enum"
+	"github.com/costar-db/costar/internal/server/format"
+)
+
+const (
+	// pageBytes is the usual size of a page: large enough to hide a round
+	// trip, and small enough to come at once.
+	pageBytes = 256 << 10
+	// pagePatience is how long a page may take to fill. When rows are scarce
+	// it goes out short, even empty, before the requester gives up.
+	pagePatience = 500 * time.Millisecond
+)
+
+// A Cursor gives a query's rows a page at a time, all from one snapshot. It
+// works only while asked for a page. It is not safe for concurrent use.
+type Cursor struct {
+	// Seq is the sequence of the snapshot.
+	Seq uint64
+	// Columns names the values of a row.
+	Columns []string
+
+	job  *job // nil once ended
+	next func() (Page, error, bool)
+	stop func()
+}
+
+// A Page is a piece of an answer.
+type Page struct {
+	// Rows holds JSON arrays with commas between them, until the next page.
+	Rows []byte
+	// Last is set if no page follows.
+	Last bool
+}
+
+// OpenCursor starts a query whose pages take at most maxBytes. The cursor
+// fails once ctx ends, and the caller closes it.
+func (s *Service) OpenCursor(ctx context.Context, r api.Request, maxBytes int) (c *Cursor, err error) {
+	j, err := s.admit(ctx, s.cursors, r)
+	if err != nil {
+		return nil, err
+	}
+	defer func() {
+		if c == nil {
+			err = j.end(err)
+		}
+	}()
+	err = errPanicked // unless start returns
+	e, err := j.start()
+	if err != nil {
+		return nil, err
+	}
+	j.begun = true
+	next, stop := iter.Pull2(j.pages(e, rowsWanted(r.Limit), maxBytes))
+	return &Cursor{Seq: j.snap.Seq(), Columns: format.Columns(e.Plan().Query()), job: j, next: next, stop: stop}, nil
+}
+
+// Next returns the next page. The last page or an error closes the cursor,
+// after which Next must not be called.
+func (c *Cursor) Next() (Page, error) {
+	page, err, _ := c.next()
+	if err != nil || page.Last {
+		return page, c.end(err)
+	}
+	return page, nil
+}
+
+// Close releases the cursor's snapshot and its place among the open cursors.
+// It may be called more than once.
+func (c *Cursor) Close() { _ = c.end(ErrClientLeft) }
+
+func (c *Cursor) end(err error) error {
+	j := c.job
+	if j == nil {
+		return nil
+	}
+	c.job = nil
+	c.stop()
+	return j.end(err)
+}
+
+// pages cuts up to left rows into pages. It ends with a last page or an error.
+func (j *job) pages(e *enum.Enumeration, left, maxBytes int) iter.Seq2[Page, error] {
+	return func(yield func(Page, error) bool) {
+		var page, row []byte
+		var rows uint64
+		due := time.Now().Add(pagePatience)
+		send := func(last bool) bool {
+			if rows > 0 {
+				j.tracker.FirstRow()
+				j.tracker.AddRows(rows)
+			}
+			more := yield(Page{Rows: page, Last: last}, nil)
+			page, rows, due = page[:0], 0, time.Now().Add(pagePatience)
+			return more
+		}
+		reader := newRowReader(e.Plan())
+		for run := range e.Runs() {
+			for i := range min(left, len(run.IDs)) {
+				row = format.AppendJSONRow(row[:0], reader.query, reader.read(run, i))
+				if rows > 0 && len(page)+len(",")+len(row) > min(pageBytes, maxBytes) && !send(false) {
+					return
+				}
+				if len(row) > maxBytes {
+					yield(Page{}, rowTooLarge(len(row), maxBytes))
+					return
+				}
+				if rows++; rows > 1 {
+					page = append(page, ',')
+				}
+				page = append(page, row...)
+			}
+			if left -= min(left, len(run.IDs)); left == 0 {
+				break
+			}
+			if time.Now().After(due) && !send(false) {
+				return
+			}
+		}
+		if err := e.Err(); err != nil {
+			yield(Page{}, err)
+			return
+		}
+		send(true)
+	}
+}
+
+func rowTooLarge(size, maxBytes int) *api.Error {
+	return &api.Error{
+		Status:  http.StatusRequestEntityTooLarge,
+		Message: fmt.Sprintf("a row takes %d bytes, and a page holds %d", size, maxBytes),
+		Hint:    "leave keys out of with, ask over HTTP, or raise the NATS server's max_payload",
+	}
+}
+
+// A rowReader turns the rows of runs into text. [enum.Enumeration.Rows] does
+// that too, but hides the empty runs on which a page can be cut short.
+type rowReader struct {
+	plan  *enum.Plan
+	query enum.Query
+	row   enum.Row
+}
+
+func newRowReader(plan *enum.Plan) *rowReader {
+	q := plan.Query()
+	return &rowReader{plan: plan, query: q, row: enum.Row{Members: make([]string, q.Width())}}
+}
+
+func (r *rowReader) read(run *enum.Run, i int) enum.Row {
+	for column := range r.row.Members {
+		id := run.Fixed[column]
+		if run.Varying&(1<<column) != 0 {
+			id = run.IDs[i]
+		}
+		r.row.Members[column] = r.plan.Values(column).Value(id)
+	}
+	for _, evidence := range r.query.With {
+		switch evidence {
+		case enum.Shared:
+			r.row.Shared = int(run.Shared[i])
+		case enum.Jaccard:
+			r.row.Jaccard = run.Jaccard[i]
+		case enum.Keys:
+			r.row.Keys = run.Keys[i]
+		}
+	}
+	return r.row
+}

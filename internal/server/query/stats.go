@@ -1,0 +1,121 @@
+package query
+
+import (
+	"cmp"
+	"context"
+	"math/big"
+	"slices"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/enum"
+	"github.com/costar-db/costar/internal/wire/routes"
+)
+
+// The reads in this file take no slot, so that a daemon that is full of
+// queries can still be looked at.
+
+// Relations gives the figures of every relation, by name.
+func (s *Service) Relations(ctx context.Context, r api.Request) (api.Relations, error) {
+	snap, err := s.snapshot(ctx, r)
+	if err != nil {
+		return api.Relations{}, err
+	}
+	defer snap.Close()
+	answer := api.Relations{Seq: snap.Seq(), Relations: []api.Relation{}}
+	for _, name := range snap.Names() {
+		relation, _ := snap.Relation(name)
+		answer.Relations = append(answer.Relations, figures(name, snap.Seq(), relation))
+	}
+	return answer, nil
+}
+
+// Stats gives the figures of the request's relation.
+func (s *Service) Stats(ctx context.Context, r api.Request) (api.Relation, error) {
+	return describe(ctx, s, r, func(seq uint64, relation *dynamic.Relation) api.Relation {
+		return figures(r.Relations[0].Name, seq, relation)
+	})
+}
+
+// Hubs gives the largest keys of the request's relation, each with its share
+// of the join size for the request's k.
+func (s *Service) Hubs(ctx context.Context, r api.Request) (api.Hubs, error) {
+	const defaultTop = 10
+	k := cmp.Or(r.K, routes.MinK)
+	return describe(ctx, s, r, func(seq uint64, relation *dynamic.Relation) api.Hubs {
+		answer := api.Hubs{Seq: seq, Hubs: []api.Hub{}}
+		joinSize := relation.JoinSize(k)
+		for _, hub := range relation.Hubs(cmp.Or(r.Top, defaultTop)) {
+			own := new(big.Int).Exp(big.NewInt(int64(hub.Degree)), big.NewInt(int64(k)), nil)
+			share, _ := new(big.Rat).SetFrac(own, joinSize).Float64()
+			answer.Hubs = append(answer.Hubs, api.Hub{Key: hub.Key, Degree: hub.Degree, Share: share})
+		}
+		return answer
+	})
+}
+
+// Degrees gives the distribution of key degrees in the request's relation.
+func (s *Service) Degrees(ctx context.Context, r api.Request) (api.Degrees, error) {
+	return describe(ctx, s, r, func(seq uint64, relation *dynamic.Relation) api.Degrees {
+		answer := api.Degrees{Seq: seq, Degrees: []api.DegreeCount{}}
+		for _, count := range relation.Degrees() {
+			answer.Degrees = append(answer.Degrees, api.DegreeCount(count))
+		}
+		return answer
+	})
+}
+
+// Rejected lists the most recent events that were skipped, and with a pinned
+// snapshot only those up to it. Asked plainly it needs no snapshot, so it also
+// answers while the daemon is not ready.
+func (s *Service) Rejected(ctx context.Context, r api.Request) (api.Rejections, error) {
+	isLater := func(api.Rejection) bool { return false }
+	if r.MinSeq > 0 || r.Snapshot != "" {
+		snap, err := s.snapshot(ctx, r)
+		if err != nil {
+			return api.Rejections{}, err
+		}
+		defer snap.Close()
+		isLater = func(rejection api.Rejection) bool { return rejection.Seq > snap.Seq() }
+	}
+	rejected := append([]api.Rejection{}, s.backend.Rejected()...)
+	return api.Rejections{Rejected: slices.DeleteFunc(rejected, isLater)}, nil
+}
+
+// describe lends the request's relation to answer.
+func describe[T any](ctx context.Context, s *Service, r api.Request, answer func(seq uint64, relation *dynamic.Relation) T) (none T, _ error) {
+	snap, err := s.snapshot(ctx, r)
+	if err != nil {
+		return none, err
+	}
+	defer snap.Close()
+	relation, err := find(snap, r.Relations[0].Name)
+	if err != nil {
+		return none, err
+	}
+	return answer(snap.Seq(), relation), nil
+}
+
+func find(snap *dynamic.Snapshot, name string) (*dynamic.Relation, error) {
+	relation, ok := snap.Relation(name)
+	if !ok {
+		return nil, AsError(&enum.UnknownRelationError{Name: name})
+	}
+	return relation, nil
+}
+
+func figures(name string, seq uint64, relation *dynamic.Relation) api.Relation {
+	joinSize := make(map[int]*big.Int)
+	for k := routes.MinK; k <= routes.MaxK; k++ {
+		joinSize[k] = relation.JoinSize(k)
+	}
+	return api.Relation{
+		Name:      name,
+		Seq:       seq,
+		Tuples:    relation.Len(),
+		Members:   relation.Members().Len(),
+		Keys:      relation.Keys().Len(),
+		MaxDegree: relation.MaxDegree(),
+		JoinSize:  joinSize,
+	}
+}

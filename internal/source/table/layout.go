@@ -1,0 +1,205 @@
+package table
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/costar-db/costar/internal/kernel/jsonscan"
+)
+
+// maxTitleRows is how far down a header is looked for, unless it is named.
+const maxTitleRows = 30
+
+// layout is where the tuples are in the rows.
+type layout struct {
+	names  []string // nil without a header
+	x      int
+	y      []int
+	op     int // the column that marks the rows as events, or -1
+	width  int // how many cells most rows have
+	extent int // a value beyond this many cells means that they have shifted
+}
+
+// findLayout settles the layout, and gives each row of the sample its role.
+func (r *Reader) findLayout(sample []*row) error {
+	r.layout.width, _ = commonWidth(slices.DeleteFunc(slices.Clone(sample), func(row *row) bool { return row.role == roleComment }))
+	var rows, comments []*row
+	for _, row := range sample {
+		if r.isComment(row) {
+			comments = append(comments, row)
+		} else {
+			rows = append(rows, row)
+		}
+	}
+	if !slices.ContainsFunc(rows, func(row *row) bool { return row.fault == "" }) {
+		r.layout.op = -1
+		return r.checkSoundRowExists(rows)
+	}
+	var err error
+	if objects, ok := r.source.(*jsonRows); ok && objects.rowKind == jsonscan.Object {
+		r.nameFields(objects)
+	} else if rows, err = r.findHeader(rows, comments); err != nil {
+		return err
+	}
+	l := &r.layout
+	l.extent = (&row{cells: l.names}).extent()
+	for _, row := range rows {
+		if len(row.cells) <= len(l.names) || !r.traits.delimited || l.names == nil && len(row.cells) <= l.width {
+			l.extent = max(l.extent, row.extent())
+		}
+	}
+	return blameEnvelope(r.chooseColumns(rows), r.layout.names, rows)
+}
+
+func (r *Reader) isComment(row *row) bool {
+	return row.role == roleComment || row.marked && len(row.cells) != r.layout.width && len(row.cells) != len(r.layout.names)
+}
+
+// checkSoundRowExists explains a sample without one readable row.
+func (r *Reader) checkSoundRowExists(rows []*row) error {
+	switch {
+	case len(rows) > 0:
+		return fmt.Errorf("%s %d: %s", r.traits.unit, rows[0].line, rows[0].fault)
+	case !r.ended:
+		return errors.New("the file starts with too many comments; pass --skip-lines")
+	}
+	return nil
+}
+
+// nameFields takes the fields of JSON objects for the header. One that was asked
+// for and is not in the sample may yet come.
+func (r *Reader) nameFields(objects *jsonRows) {
+	for _, name := range r.namedColumns(len(objects.names)) {
+		if !r.ended && len(findName(objects.names, name)) == 0 {
+			objects.addColumn(name)
+		}
+	}
+	objects.namesDone = true
+	r.layout.names = objects.names
+}
+
+// findHeader marks the title and the header, and returns the rows below them.
+func (r *Reader) findHeader(rows, comments []*row) ([]*row, error) {
+	widest := 0
+	for _, row := range rows {
+		widest = max(widest, len(row.cells))
+	}
+	names := r.namedColumns(widest)
+	if len(names) > 0 && r.options.NoHeader {
+		return nil, fmt.Errorf("with --no-header, columns have numbers from 1 to %d, and %s is not one", widest, quote(names[0]))
+	}
+
+	start, hasHeader := rowWithNames(rows, names), true
+	if start < 0 {
+		comments = slices.DeleteFunc(comments, func(c *row) bool { return c.line > rows[0].line || len(c.cells) != r.layout.width })
+		if i := rowWithNames(comments, names); i >= 0 {
+			comments[i].role, r.layout.names = roleHeader, comments[i].cells
+			return rows, nil
+		}
+		var err error
+		if start, err = r.findStart(rows); err != nil {
+			return nil, err
+		}
+		hasHeader = len(names) > 0 || r.decideHeader(rows[start:], widest)
+	}
+	for _, title := range rows[:start] {
+		title.role = roleTitle
+	}
+	if !hasHeader {
+		return rows[start:], nil
+	}
+	if header := rows[start]; header.fault != "" {
+		return nil, fmt.Errorf("%s %d: %s", r.traits.unit, header.line, header.fault)
+	}
+	rows[start].role, r.layout.names = roleHeader, rows[start].cells
+	return rows[start+1:], nil
+}
+
+// rowWithNames returns the index of the row that has all the names, or -1. Of
+// several it takes the fullest, since details above a table may use its words.
+func rowWithNames(rows []*row, names []string) int {
+	best := -1
+	for i, row := range rows[:min(len(rows), 4*maxTitleRows)] {
+		lacks := func(name string) bool { return len(findName(row.cells, name)) == 0 }
+		if len(names) > 0 && !slices.ContainsFunc(names, lacks) && (best < 0 || row.filled() > rows[best].filled()) {
+			best = i
+		}
+	}
+	return best
+}
+
+// findStart returns the index of the table's first row, be it header or data.
+// Titles of one cell are easy. Details such as "Source,CRM" look like rows, so
+// each of the next rows is tried as a better start.
+func (r *Reader) findStart(rows []*row) (int, error) {
+	first := slices.IndexFunc(rows, func(row *row) bool { return !r.isTitle(row) })
+	if first < 0 || first > maxTitleRows || r.traits.exported || first == 0 && r.options.SkipLines > 0 {
+		return 0, nil
+	}
+	top := rows[first]
+	topIsHeader := judgeHeader(rows[first:], nil) == surelyHeader
+	fullest, allDetails := 0, !topIsHeader // of the rows above the candidate
+	for i := first + 1; i < min(len(rows), first+maxTitleRows); i++ {
+		above, candidate := rows[i-1], rows[i]
+		fullest = max(fullest, above.filled())
+		allDetails = allDetails && (above.filled() < 2 || strings.HasSuffix(above.cell(0), ":") || !r.fits(above))
+		if !r.fits(candidate) || slices.Equal(candidate.cells, top.cells) {
+			continue
+		}
+		verdict := likelyData
+		if !r.options.NoHeader {
+			verdict = judgeHeader(rows[i:], nil)
+		}
+		sure, likely := verdict == surelyHeader, verdict >= likelyHeader
+		gap, fuller := candidate.afterGap, candidate.filled() > fullest
+		secondHeader := i == first+1 && likely && wordsAboveNumbers(rows[first:])
+		switch {
+		case sure && fuller, !topIsHeader && (likely && fuller || sure && gap), allDetails && (gap || likely):
+			return i, nil
+		case !r.options.Header && (sure && gap || !topIsHeader && (sure || likely && gap || secondHeader)):
+			return 0, fmt.Errorf("%s %d (%s) looks like a header, but what is above it could belong to the table too; pass --skip-lines %d to start there, or --header or --no-header to start at %[1]s %[5]d",
+				r.traits.unit, candidate.line, quoteAll(candidate.cells), candidate.line-1, top.line)
+		}
+	}
+	return first, nil
+}
+
+// fits reports whether a row has as many cells as the table's rows have.
+func (r *Reader) fits(row *row) bool {
+	return !r.traits.delimited || len(row.cells) == r.layout.width
+}
+
+// isTitle reports whether a row at the top can be no part of the table.
+func (r *Reader) isTitle(row *row) bool {
+	switch {
+	case row.fault != "":
+		return false
+	case r.traits.spaced:
+		return !r.fits(row) && slices.ContainsFunc(row.cells, hasLetter)
+	}
+	// A header may leave its first column unnamed, as pandas does.
+	return row.filled() < 2 && (row.cell(0) != "" || !r.options.Header)
+}
+
+// decideHeader reports whether the first of rows is a header, and says so if
+// that is a guess.
+func (r *Reader) decideHeader(rows []*row, widest int) bool {
+	if r.options.Header || r.options.NoHeader || rows[0].fault != "" {
+		return r.options.Header
+	}
+	var used []int
+	for _, column := range r.options.columns() {
+		if i, ok := columnNumber(column, widest); ok {
+			used = append(used, i)
+		}
+	}
+	unit, line, cells := r.traits.unit, rows[0].line, quoteAll(rows[0].cells)
+	if v := judgeHeader(rows, used); v == surelyHeader || v == likelyHeader && (r.fits(rows[0]) || !slices.ContainsFunc(rows[0].cells, hasDigit)) {
+		r.summary.assume("The header is %s %d: %s (if that is data, pass --no-header).", unit, line, cells)
+		return true
+	}
+	r.summary.assume("There is no header, so %s %d is data: %s (if it names the columns, pass --header).", unit, line, cells)
+	return false
+}

@@ -1,0 +1,104 @@
+package table
+
+import (
+	"fmt"
+
+	"github.com/costar-db/costar/internal/kernel/jsonscan"
+)
+
+// maxRowBytes bounds the memory for a file without line breaks or with a quote
+// that is never closed.
+const maxRowBytes = 16 << 20
+
+var rowLimit = fmt.Sprintf("%d MiB", maxRowBytes>>20)
+
+// source is one format's way to rows.
+type source interface {
+	// next fills in an empty row, or returns io.EOF. Other errors are final; a
+	// row after which reading can go on has its fault set instead.
+	next(into *row) error
+}
+
+// traits are what the layout and the checks on rows need to know of a source.
+type traits struct {
+	unit      string // what its lines are called
+	delimited bool   // a stray separator can shift cells
+	spaced    bool   // separated by blanks, so a title falls into cells too
+	exported  bool   // starts as costar's own exports do, so every row is data
+}
+
+// role is what a row is to the table.
+type role uint8
+
+const (
+	roleData role = iota
+	roleComment
+	roleTitle
+	roleHeader
+)
+
+// row is one record of a file.
+type row struct {
+	line       int // where it starts, from 1
+	cells      []string
+	values     []jsonscan.Value // for JSON, what the cells were read from
+	role       role
+	fault      string // why the row cannot be read
+	marked     bool   // starts with # or %, yet may be data
+	spansLines bool
+	afterGap   bool // in the sample: a blank row comes before it
+}
+
+func (r *row) cell(column int) string {
+	if column < len(r.cells) {
+		return r.cells[column]
+	}
+	return ""
+}
+
+// extent is the number of cells without the empty ones at the end.
+func (r *row) extent() int {
+	n := len(r.cells)
+	for n > 0 && r.cells[n-1] == "" {
+		n--
+	}
+	return n
+}
+
+// filled is the number of cells that are not empty.
+func (r *row) filled() int {
+	n := 0
+	for _, cell := range r.cells {
+		if cell != "" {
+			n++
+		}
+	}
+	return n
+}
+
+func (r *row) size() int {
+	n := 0
+	for _, cell := range r.cells {
+		n += len(cell)
+	}
+	return n
+}
+
+func (r *row) isBlank() bool {
+	return r.extent() == 0 && len(r.values) == 0 && r.fault == "" && r.role == roleData
+}
+
+// commonWidth returns the most frequent number of cells among rows of several
+// cells, and how many rows have it. On a tie the one that got there first wins,
+// since a header comes first.
+func commonWidth(rows []*row) (width, count int) {
+	counts := map[int]int{}
+	for _, r := range rows {
+		if n := len(r.cells); n > 1 {
+			if counts[n]++; counts[n] > count {
+				width, count = n, counts[n]
+			}
+		}
+	}
+	return width, count
+}

@@ -1,0 +1,195 @@
+package table
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"runtime"
+	"strconv"
+	"strings"
+	"testing"
+	"testing/iotest"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/internal/server/format"
+)
+
+// longRows reach well beyond the sample and the head of a file.
+const longRows = 30_000
+
+func longTable(rowFormat string) string {
+	var out strings.Builder
+	for i := range longRows {
+		fmt.Fprintf(&out, rowFormat, i, i%97)
+	}
+	return out.String()
+}
+
+var longForms = map[string]struct {
+	open, row, close string
+	linesPerRow      int
+}{
+	"csv":         {"", "user-%d,device-%d\n", "", 1},
+	"quoted CRLF": {"", "\"user-%d\",\"device-%d\"\r\n", "", 1},
+	"edges CR":    {"", "user-%d device-%d\r", "", 1},
+	"ndjson":      {"", `{"x":"user-%d","y":"device-%d"}` + "\n", "", 1},
+	"json":        {"[", "{\r\n \"x\": \"\\u0075ser-%d\", \"z\": false,\r\n \"y\": \"device-%d\"},\r\n", "]", 3},
+}
+
+func TestRowsAndLinesSurviveAnyReadSize(t *testing.T) {
+	for name, form := range longForms {
+		last := strings.Replace(fmt.Sprintf(form.row, 0, 0), "device-0", "", 1)
+		content := form.open + longTable(form.row) + last + form.close
+		for _, src := range []io.Reader{strings.NewReader(content), iotest.OneByteReader(strings.NewReader(content))} {
+			got := readFrom(t, src, Options{})
+			require.NoError(t, got.err, name)
+			require.Len(t, got.tuples, longRows, name)
+			for i, tu := range got.tuples {
+				if tu != (tuple{"user-" + strconv.Itoa(i), "device-" + strconv.Itoa(i%97)}) {
+					t.Fatalf("%s: row %d is %q", name, i, tu)
+				}
+			}
+			assert.Contains(t, got.told, fmt.Sprintf("without a key (line %d)", longRows*form.linesPerRow+1), name)
+		}
+	}
+}
+
+func TestALateFaultComesAfterAllRowsBeforeIt(t *testing.T) {
+	table := longTable("user-%d,device-%d\n")
+	for want, src := range map[string]io.Reader{
+		"line 30001: the row has 3 cells":        strings.NewReader(table + "a,b,c\nd,e\n"),
+		"line 30001: cannot read the file: gone": io.MultiReader(strings.NewReader(table+"a,half"), iotest.ErrReader(errors.New("gone"))),
+		"line 30001: the row is longer than":     strings.NewReader(table + strings.Repeat("v", 3*maxRowBytes)),
+	} {
+		got := readFrom(t, src, Options{})
+		assert.ErrorContains(t, got.err, want)
+		assert.Len(t, got.tuples, longRows, want)
+	}
+}
+
+func TestACutArchiveYieldsNoHalfRow(t *testing.T) {
+	whole := gzipped(t, longTable("user-%d,device-%d-end\n"))
+	got := read(t, whole[:len(whole)*9/10], Options{})
+	require.ErrorContains(t, got.err, fmt.Sprintf("line %d: the file is cut off", len(got.tuples)+1))
+	assert.Regexp(t, "-end$", got.tuples[len(got.tuples)-1].y)
+}
+
+func TestALateAccentDecidesTheEncoding(t *testing.T) {
+	got := read(t, longTable("user-%d,device-%d\n")+"Zo\xeb,d\n", Options{})
+	require.NoError(t, got.err)
+	assert.Equal(t, tuple{"Zoë", "d"}, got.tuples[longRows])
+	assert.Contains(t, got.summary.Notes()[0], "Windows-1252")
+}
+
+func TestAFieldMayFirstAppearLate(t *testing.T) {
+	got := read(t, longTable(`{"user":%d,"n":%d}`+"\n")+`{"user":1,"device":2}`, Options{X: "user", Y: []string{"device"}})
+	require.NoError(t, got.err)
+	assert.Equal(t, []tuple{{"1", "2"}}, got.tuples)
+	assert.Equal(t, longRows, got.summary.Skipped)
+}
+
+func TestMemoryDoesNotGrowWithTheFile(t *testing.T) {
+	const repeats = 30
+	for _, name := range []string{"csv", "json"} {
+		form := longForms[name]
+		block, parts := longTable(form.row), []io.Reader{strings.NewReader(form.open)}
+		for range repeats {
+			parts = append(parts, strings.NewReader(block))
+		}
+		before := liveHeap()
+		r, err := Open(io.MultiReader(parts...), Options{})
+		require.NoError(t, err)
+		rows := 0
+		for range r.All() {
+			if rows++; rows == repeats*longRows {
+				assert.Less(t, liveHeap()-before, 4<<20, name)
+			}
+		}
+		assert.Equal(t, repeats*longRows, rows)
+	}
+}
+
+func liveHeap() int {
+	var stats runtime.MemStats
+	runtime.GC()
+	runtime.ReadMemStats(&stats)
+	return int(stats.HeapAlloc)
+}
+
+func TestExportsReadBackExactly(t *testing.T) {
+	value := rapid.OneOf(
+		rapid.StringN(1, 6, -1),
+		rapid.StringMatching("[xy#%\"',;|= \t\r\n\x00\ufeff`-]{1,6}"),
+		rapid.SampledFrom([]string{"x", "y", "user", "device", "NULL", "007", "---", "```", `["a","b"]`, "\x00\x00\x00\x00"}),
+	)
+	rapid.Check(t, func(t *rapid.T) {
+		var want []tuple
+		store := dynamic.New()
+		xs := rapid.SliceOfN(value, 1, 12).Draw(t, "members")
+		ys := rapid.SliceOfN(value, len(xs), len(xs)).Draw(t, "keys")
+		store.Update(1, func(tx *dynamic.Tx) {
+			for i := range xs {
+				if tx.Insert("r", xs[i], ys[i]) {
+					want = append(want, tuple{xs[i], ys[i]})
+				}
+			}
+		})
+		snap := store.Snapshot()
+		defer snap.Close()
+		relation, _ := snap.Relation("r")
+
+		for _, f := range []api.Format{api.NDJSON, api.CSV, api.TSV} {
+			var export bytes.Buffer
+			_, err := format.Tuples(t.Context(), &export, relation, format.Options{Format: f, Raw: true})
+			require.NoError(t, err)
+			got := read(t, export.String(), Options{})
+			require.NoError(t, got.err, "%q", export.String())
+			require.ElementsMatch(t, want, got.tuples, "%q\n%s", export.String(), got.told)
+		}
+	})
+}
+
+// FuzzRead checks that no input panics, yields an invalid tuple, or gets control
+// characters into a message.
+func FuzzRead(f *testing.F) {
+	for i, forms := range []map[string]string{namedForms, namelessForms} {
+		for _, form := range forms {
+			f.Add(form, uint8(i))
+		}
+	}
+	f.Fuzz(func(t *testing.T, content string, flags uint8) {
+		o := Options{SkipBadRows: flags&1 != 0, Header: flags&2 != 0, NoHeader: flags&6 == 4, SkipLines: int(flags >> 7)}
+		o.X = []string{"", "1", "user", "3"}[flags>>3&3]
+		o.Y = [][]string{nil, {"2"}, {"device"}, {"1", "2"}}[flags>>5&3]
+		got := read(t, content, o)
+		said := fmt.Sprint(got.err, got.summary.Assumed, got.summary.Notes())
+		require.True(t, utf8.ValidString(said) && !strings.ContainsFunc(said, unicode.IsControl), "%q", said)
+	})
+}
+
+func BenchmarkRead(b *testing.B) {
+	for name, form := range longForms {
+		b.Run(name, func(b *testing.B) {
+			content := form.open + strings.Repeat(longTable(form.row), 20) + form.close
+			b.SetBytes(int64(len(content)))
+			b.ReportAllocs()
+			for b.Loop() {
+				r, err := Open(strings.NewReader(content), Options{})
+				require.NoError(b, err)
+				for range r.All() {
+					continue
+				}
+				require.Equal(b, 20*longRows, r.Summary().Rows)
+			}
+			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*20*longRows), "ns/row")
+		})
+	}
+}

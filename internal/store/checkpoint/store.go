@@ -1,0 +1,182 @@
+// Package checkpoint keeps a deployment's state in the JetStream object store,
+// so that the stream can be trimmed and a daemon need not replay all of it.
+//
+// A [Store] restores the latest checkpoint that the stream continues. A
+// [Keeper] writes new ones: it takes a lease, writes under a new name, reads
+// that back, moves the pointer, and only then removes older checkpoints and
+// messages. It may be killed between any two of these steps.
+package checkpoint
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+	"go.uber.org/zap"
+
+	"github.com/costar-db/costar/ingest"
+	"github.com/costar-db/costar/internal/store/stream"
+)
+
+// askTimeout bounds each question to the broker.
+const askTimeout = 5 * time.Second
+
+// Observer counts what happens to checkpoints.
+type Observer interface {
+	CheckpointWritten(seq uint64, bytes int64, took time.Duration)
+	CheckpointFailed()
+	CheckpointLoaded()
+}
+
+// Store is the checkpoints of one deployment.
+type Store struct {
+	Stream   stream.Stream
+	Settings stream.Settings
+	Observer Observer
+	Log      *zap.Logger
+}
+
+// Prepare makes the stream and the buckets if the deployment is new, and
+// records the stream's identity, so that its loss does not pass for a new
+// start. It changes nothing if a newer version has been here.
+func (s *Store) Prepare(ctx context.Context) error {
+	p, err := readPointer(ctx, s.Stream)
+	if err != nil {
+		return err
+	}
+	if p.Stream, err = s.Stream.Ensure(ctx, p.Stream, s.Settings); err != nil {
+		return err
+	}
+	if p.bucket, err = s.ensureBuckets(ctx); err != nil {
+		return err
+	}
+	if p.revision == 0 {
+		if err := p.save(ctx); !errors.Is(err, errLeaseLost) {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *Store) ensureBuckets(ctx context.Context) (jetstream.KeyValue, error) {
+	js, name := s.Stream.JS, s.Stream.Prefix.Name()
+	err := s.ensureBucket(ctx, "OBJ_"+name, func() error {
+		_, err := js.CreateObjectStore(ctx, jetstream.ObjectStoreConfig{
+			Bucket: name, Description: "Checkpoints of costar", Replicas: s.Settings.Replicas,
+		})
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	err = s.ensureBucket(ctx, "KV_"+name, func() error {
+		_, err := js.CreateKeyValue(ctx, jetstream.KeyValueConfig{
+			Bucket: name, Description: "Pointer to the checkpoints of costar", Replicas: s.Settings.Replicas,
+		})
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return js.KeyValue(ctx, name)
+}
+
+// ensureBucket creates the bucket whose stream has this name, or gives it enough replicas.
+func (s *Store) ensureBucket(ctx context.Context, name string, create func() error) error {
+	handle, err := s.Stream.JS.Stream(ctx, name)
+	switch {
+	case errors.Is(err, jetstream.ErrStreamNotFound):
+		if err = create(); errors.Is(err, jetstream.ErrBucketExists) {
+			return nil // Another daemon was quicker.
+		}
+	case err == nil && handle.CachedInfo().Config.Replicas < s.Settings.Replicas:
+		config := handle.CachedInfo().Config
+		config.Replicas = s.Settings.Replicas
+		_, err = s.Stream.JS.UpdateStream(ctx, config)
+	}
+	if err != nil {
+		return fmt.Errorf("set up the stream %s: %w", name, err)
+	}
+	return nil
+}
+
+// survey reads the pointer, and then what the stream holds.
+func (s *Store) survey(ctx context.Context) (*pointer, *stream.Extent, error) {
+	p, err := readPointer(ctx, s.Stream)
+	if err != nil {
+		return nil, nil, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, askTimeout)
+	defer cancel()
+	extent, err := s.Stream.Extent(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	if p.revision == 0 {
+		p.Stream = extent.Identity
+	}
+	return p, extent, nil
+}
+
+// Restore returns the latest sound checkpoint that the stream continues, or
+// the empty state if the stream still has all its history.
+func (s *Store) Restore(ctx context.Context) (*ingest.State, error) {
+	p, extent, err := s.survey(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var passed []string
+	for _, e := range p.Checkpoints {
+		state, err := s.load(ctx, extent, e)
+		if err == nil {
+			s.Observer.CheckpointLoaded()
+			s.logPassed(passed)
+			return state, nil
+		}
+		if !unusable(err) {
+			return nil, err
+		}
+		passed = append(passed, fmt.Sprintf("the checkpoint at sequence %d: %v", e.Seq, err))
+	}
+	origin := stream.Mark{Stream: p.Stream}
+	if err := extent.Covers(origin); err != nil {
+		if len(passed) > 0 {
+			return nil, fmt.Errorf("%w, and no checkpoint makes up for it (%s)", err, strings.Join(passed, "; "))
+		}
+		return nil, fmt.Errorf("%w, and there is no checkpoint", err)
+	}
+	s.logPassed(passed)
+	return &ingest.State{Ledger: ingest.Ledger{Mark: ingest.Mark(origin)}}, nil
+}
+
+// unusable reports whether err rules out one checkpoint, but not those before it.
+func unusable(err error) bool {
+	return errors.Is(err, errDamaged) || stream.Broke(err, stream.Hole) || stream.Broke(err, stream.Rewound)
+}
+
+func (s *Store) logPassed(passed []string) {
+	for _, reason := range passed {
+		s.Log.Warn("fell back behind a checkpoint", zap.String("reason", reason))
+	}
+}
+
+func (s *Store) load(ctx context.Context, extent *stream.Extent, e entry) (*ingest.State, error) {
+	if err := extent.Continues(ctx, e.Mark); err != nil {
+		return nil, err
+	}
+	objects, err := openObjects(ctx, s.Stream.JS, s.Stream.Prefix.Name())
+	if err != nil {
+		return nil, err
+	}
+	state, err := decode(&partReader{ctx: ctx, objects: objects, entry: e, between: ctx.Err})
+	if err != nil {
+		return nil, err
+	}
+	if stream.Mark(state.Mark) != e.Mark {
+		return nil, damaged("it is of sequence %d", state.Seq)
+	}
+	return state, nil
+}
