@@ -1,5 +1,7 @@
 package bihash
 
+import "github.com/costar-db/costar/internal/kernel/cow"
+
 // An Edit inserts or deletes one tuple.
 type Edit struct {
 	Member, Key string
@@ -107,8 +109,8 @@ func (h *Hash) delete(x, y *lookup, moves []Move) []Move {
 
 // An interner is what only the writer knows of one side.
 type interner struct {
-	free   vector[ID] // a stack of ids to be used before any new one
-	unused uint32     // its height
+	free   cow.Vector[ID] // a stack of ids to be used before any new one
+	unused uint32         // its height
 	// freed has bit id%64 set for each id freed since the lookups were made.
 	freed uint64
 }
@@ -119,14 +121,14 @@ func (n *interner) doubts(l *lookup) bool { return !l.found || n.freed&(1<<(l.id
 func (n *interner) intern(now epoch, s *Side, l *lookup) {
 	if l.id = s.values.bound; n.unused > 0 {
 		n.unused--
-		l.id = n.free.get(n.unused)
+		l.id = n.free.Get(n.unused)
 	}
 	s.values.add(now, l.id, &l.value)
 }
 
 func (n *interner) release(now epoch, s *Side, l *lookup) {
 	s.values.remove(now, l.id, &l.value)
-	*n.free.edit(0, n.unused) = l.id
+	*n.free.Edit(0, n.unused) = l.id
 	n.unused++
 	n.freed |= 1 << (l.id % 64)
 }

@@ -1,15 +1,19 @@
 package bihash
 
-import "math"
+import (
+	"math"
 
-const minSlots = leafSize
+	"github.com/costar-db/costar/internal/kernel/cow"
+)
+
+const minSlots = cow.LeafSize
 
 // A dictionary numbers values. Its index is an open-addressing table, at most
 // half full, with linear probing and no tombstones. It shrinks when the hash is
 // compacted.
 type dictionary struct {
 	texts texts
-	index vector[slot]
+	index cow.Vector[slot]
 	mask  uint32 // the number of slots, less one
 	used  idSet
 	count int
@@ -28,7 +32,7 @@ func (s slot) id() ID       { return ID(s) - 1 }
 
 func (d *dictionary) find(v *value) (ID, bool) {
 	for at := v.hash & d.mask; ; at = (at + 1) & d.mask {
-		s := d.index.get(at)
+		s := d.index.Get(at)
 		if s == 0 {
 			return 0, false
 		}
@@ -52,16 +56,16 @@ func (d *dictionary) add(now epoch, id ID, v *value) {
 
 func (d *dictionary) remove(now epoch, id ID, v *value) {
 	hole := v.hash & d.mask
-	for d.index.get(hole).id() != id {
+	for d.index.Get(hole).id() != id {
 		hole = (hole + 1) & d.mask
 	}
 	// Close the hole with each later slot whose probe passes through it.
-	for at := (hole + 1) & d.mask; d.index.get(at) != 0; at = (at + 1) & d.mask {
-		if s := d.index.get(at); (at-s.hash())&d.mask >= (at-hole)&d.mask {
-			*d.index.edit(now, hole), hole = s, at
+	for at := (hole + 1) & d.mask; d.index.Get(at) != 0; at = (at + 1) & d.mask {
+		if s := d.index.Get(at); (at-s.hash())&d.mask >= (at-hole)&d.mask {
+			*d.index.Edit(now, hole), hole = s, at
 		}
 	}
-	*d.index.edit(now, hole) = 0
+	*d.index.Edit(now, hole) = 0
 
 	d.texts.remove(now, id, v)
 	d.used.remove(now, id)
@@ -70,10 +74,10 @@ func (d *dictionary) remove(now epoch, id ID, v *value) {
 
 func (d *dictionary) place(now epoch, s slot) {
 	at := s.hash() & d.mask
-	for d.index.get(at) != 0 {
+	for d.index.Get(at) != 0 {
 		at = (at + 1) & d.mask
 	}
-	*d.index.edit(now, at) = s
+	*d.index.Edit(now, at) = s
 }
 
 // grow doubles the table where it is. A slot then belongs either in the new
@@ -84,11 +88,11 @@ func (d *dictionary) grow(now epoch) {
 	d.mask = max(minSlots, 2*slots) - 1
 	var first []slot
 	for at := range slots {
-		s := d.index.get(at)
+		s := d.index.Get(at)
 		if s == 0 {
 			continue
 		}
-		if *d.index.edit(now, at) = 0; int(at) == len(first) {
+		if *d.index.Edit(now, at) = 0; int(at) == len(first) {
 			first = append(first, s)
 		} else {
 			d.place(now, s)

@@ -4,8 +4,11 @@ import (
 	"iter"
 	"strings"
 
+	"github.com/costar-db/costar/internal/kernel/cow"
 	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
+
+type epoch = cow.Epoch
 
 // A Hash is a mutable set of tuples (member, key). It is not safe for
 // concurrent use, but its views are. The zero value is empty.

@@ -1,15 +1,19 @@
 package bihash
 
-import "math/bits"
+import (
+	"math/bits"
+
+	"github.com/costar-db/costar/internal/kernel/cow"
+)
 
 // An idSet is a bitset under five levels of summaries, each with a bit for
 // every non-zero word below it. Finding the next id reads at most eleven
 // words, however many ids were freed in between.
-type idSet [6]vector[uint64]
+type idSet [6]cow.Vector[uint64]
 
 func (s *idSet) add(now epoch, id ID) {
 	for level := range s {
-		word := s[level].edit(now, id/64)
+		word := s[level].Edit(now, id/64)
 		summarized := *word != 0
 		*word |= 1 << (id % 64)
 		if summarized {
@@ -21,7 +25,7 @@ func (s *idSet) add(now epoch, id ID) {
 
 func (s *idSet) remove(now epoch, id ID) {
 	for level := range s {
-		word := s[level].edit(now, id/64)
+		word := s[level].Edit(now, id/64)
 		if *word &^= 1 << (id % 64); *word != 0 {
 			return
 		}
@@ -32,14 +36,14 @@ func (s *idSet) remove(now epoch, id ID) {
 // next returns the first id of at least low.
 func (s *idSet) next(low ID) (ID, bool) {
 	for level := range s {
-		word := s[level].get(low/64) >> (low % 64)
+		word := s[level].Get(low/64) >> (low % 64)
 		if word == 0 {
 			low = low/64 + 1
 			continue
 		}
 		low += ID(bits.TrailingZeros64(word))
 		for level--; level >= 0; level-- {
-			low = low*64 + ID(bits.TrailingZeros64(s[level].get(low)))
+			low = low*64 + ID(bits.TrailingZeros64(s[level].Get(low)))
 		}
 		return low, true
 	}

@@ -1,6 +1,9 @@
 package bihash
 
-import "github.com/costar-db/costar/internal/kernel/prefetch"
+import (
+	"github.com/costar-db/costar/internal/kernel/cow"
+	"github.com/costar-db/costar/internal/kernel/prefetch"
+)
 
 // stride is how many edits are looked up together: enough to keep the memory
 // system busy, and few enough to be in the cache when their turn comes.
@@ -60,8 +63,8 @@ func (a *lookahead) askForSlots() {
 	index, mask := a.values.index, a.values.mask
 	for i := range a.lookups[:a.n] {
 		at := a.lookups[i].hash & mask
-		if leaf := index.leaf(at); leaf != nil {
-			a.slots[i] = (*[2]slot)(leaf[at%leafSize&^1:])
+		if leaf := index.Leaf(at); leaf != nil {
+			a.slots[i] = (*[2]slot)(leaf[at%cow.LeafSize&^1:])
 		} else {
 			a.slots[i] = &noSlots
 		}
@@ -79,13 +82,13 @@ func (a *lookahead) guessIDs() {
 			s = first // compiles to no branch
 		}
 		for at := hash + 2; s.hash() != hash && s != 0; at++ {
-			s = d.index.get(at & d.mask)
+			s = d.index.Get(at & d.mask)
 		}
 		a.ids[i] = s.id()
 	}
 	cells := d.texts.cells
 	for i, id := range a.ids[:a.n] {
-		a.cells[i] = cells.at(id, &noCell)
+		a.cells[i] = cells.At(id, &noCell)
 	}
 	prefetch.Each(a.cells[:a.n])
 	a.sets.askForPages(a.ids[:a.n], &a.pages, noSets)
@@ -125,7 +128,7 @@ func (a *lookahead) askForLeaves(q prefetch.Queue, others *[stride]ID) prefetch.
 	nodes, sought := make([]*tree, 0, stride), make([]ID, 0, stride)
 	for i, id := range a.ids[:a.n] {
 		if len(a.pages[i].row(id)) == 0 {
-			if root := a.sets.long.get(id); root != nil {
+			if root := a.sets.long.Get(id); root != nil {
 				nodes, sought = append(nodes, root), append(sought, others[i])
 			}
 		}

@@ -46,7 +46,7 @@ func (v *View) renumbered(other *View) iter.Seq2[ID, ID] {
 // eachUnshared visits id's neighbours, but for those in tree nodes that other
 // shares, until visit returns false.
 func (s *sets) eachUnshared(id ID, other *sets, visit func(ID) bool) bool {
-	theirs := other.long.get(id)
+	theirs := other.long.Get(id)
 	var walk func(t *tree) bool
 	walk = func(t *tree) bool {
 		switch {
@@ -58,7 +58,7 @@ func (s *sets) eachUnshared(id ID, other *sets, visit func(ID) bool) bool {
 			return all(t.children, walk)
 		}
 	}
-	return all(s.short(id), visit) && walk(s.long.get(id))
+	return all(s.short(id), visit) && walk(s.long.Get(id))
 }
 
 func all[T ID | *tree](items []T, ok func(T) bool) bool {

@@ -16,12 +16,12 @@ func TestBlocksShrinkWithTheirRows(t *testing.T) {
 		}
 	}
 	eachPair(func(member, key string) { h.Insert(member, key) })
-	full := h.live.members.sets.pages.get(0).capacity
+	full := h.live.members.sets.pages.Get(0).capacity
 	eachPair(func(member, key string) {
 		if member != "0" && key != "0" {
 			h.Delete(member, key)
 		}
 	})
 	require.NoError(t, h.View().Check())
-	require.Less(t, h.live.members.sets.pages.get(0).capacity, full/2)
+	require.Less(t, h.live.members.sets.pages.Get(0).capacity, full/2)
 }

@@ -4,6 +4,7 @@ import (
 	"iter"
 	"slices"
 
+	"github.com/costar-db/costar/internal/kernel/cow"
 	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
 
@@ -11,11 +12,11 @@ import (
 // long row is empty there and has a value of type L to itself, so that it is
 // not copied whenever a neighbour changes.
 type rows[T byte | ID, L comparable] struct {
-	pages vector[*page[T]]
-	long  vector[L]
+	pages cow.Vector[*page[T]]
+	long  cow.Vector[L]
 }
 
-func (r *rows[T, L]) short(id ID) []T { return r.pages.get(id >> pageBits).row(id) }
+func (r *rows[T, L]) short(id ID) []T { return r.pages.Get(id >> pageBits).row(id) }
 
 // own returns id's page, which is p, in a form that the writer may change.
 func (r *rows[T, L]) own(now epoch, p *page[T], id ID) *page[T] {
@@ -23,7 +24,7 @@ func (r *rows[T, L]) own(now epoch, p *page[T], id ID) *page[T] {
 	case p == nil:
 		// Where tuples arrive in order, the page before tells what this one will need.
 		room := 0
-		if before := r.pages.get(id>>pageBits - 1); before != nil {
+		if before := r.pages.Get(id>>pageBits - 1); before != nil {
 			room = int(before.live) * 5 / 4
 		}
 		p = &page[T]{owner: now}
@@ -33,13 +34,13 @@ func (r *rows[T, L]) own(now epoch, p *page[T], id ID) *page[T] {
 	default:
 		return p
 	}
-	*r.pages.edit(now, id>>pageBits) = p
+	*r.pages.Edit(now, id>>pageBits) = p
 	return p
 }
 
 // putShort gives items to an id that has none.
 func (r *rows[T, L]) putShort(now epoch, id ID, items []T) {
-	p := r.own(now, r.pages.get(id>>pageBits), id)
+	p := r.own(now, r.pages.Get(id>>pageBits), id)
 	if !p.fits(now, id, len(items)) {
 		p.widen(id, len(items))
 	}
@@ -53,7 +54,7 @@ func (r *rows[T, L]) truncate(now epoch, p *page[T], id ID, size int) {
 		p = r.own(now, p, id)
 	}
 	if p.setSize(id, size); p.live == 0 {
-		*r.pages.edit(now, id>>pageBits) = nil
+		*r.pages.Edit(now, id>>pageBits) = nil
 	} else if p.isMostlyEmpty() {
 		p.repack(2 * int(p.live))
 	}
@@ -62,15 +63,15 @@ func (r *rows[T, L]) truncate(now epoch, p *page[T], id ID, size int) {
 // askForPages finds and prefetches the pages of at most a stride of ids.
 func (r *rows[T, L]) askForPages(ids []ID, pages *[stride]*page[T], absent *page[T]) {
 	directory := r.pages
-	if len(directory.branches) > 1 { // A smaller one stays in the cache.
+	if !directory.IsSmall() {
 		var entries [stride]**page[T]
 		for i, id := range ids {
-			entries[i] = directory.at(id>>pageBits, &absent)
+			entries[i] = directory.At(id>>pageBits, &absent)
 		}
 		prefetch.Each(entries[:len(ids)])
 	}
 	for i, id := range ids {
-		p := directory.get(id >> pageBits)
+		p := directory.Get(id >> pageBits)
 		if p == nil {
 			p = absent
 		}
@@ -97,14 +98,14 @@ func (r *rows[T, L]) prefetch(q prefetch.Queue, ids []ID, absent *page[T]) prefe
 func (r *rows[T, L]) differing(other *rows[T, L]) iter.Seq[ID] {
 	same := func(id ID) bool { return slices.Equal(r.short(id), other.short(id)) }
 	return func(yield func(ID) bool) {
-		for p := range r.pages.differing(&other.pages) {
+		for p := range cow.Differing(&r.pages, &other.pages) {
 			for i := range ID(pageRows) {
 				if id := p<<pageBits + i; !same(id) && !yield(id) {
 					return
 				}
 			}
 		}
-		for id := range r.long.differing(&other.long) {
+		for id := range cow.Differing(&r.long, &other.long) {
 			if same(id) && !yield(id) {
 				return
 			}

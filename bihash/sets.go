@@ -17,7 +17,7 @@ func (s *sets) from(id, low ID) []ID {
 		at, _ := sorted.Search(short, low)
 		return short[at:]
 	}
-	if t := s.long.get(id); t != nil {
+	if t := s.long.Get(id); t != nil {
 		return t.from(low)
 	}
 	return nil
@@ -31,7 +31,7 @@ func (s *sets) contains(id, neighbor ID) bool {
 // put gives ascending neighbours to an id that has none.
 func (s *sets) put(now epoch, id ID, neighbors []ID) {
 	if len(neighbors) > maxShortSet {
-		*s.long.edit(now, id) = newTree(now, neighbors)
+		*s.long.Edit(now, id) = newTree(now, neighbors)
 	} else if len(neighbors) > 0 {
 		s.putShort(now, id, neighbors)
 	}
@@ -39,19 +39,19 @@ func (s *sets) put(now epoch, id ID, neighbors []ID) {
 
 // add returns the size of id's set, and whether neighbor is new to it.
 func (s *sets) add(now epoch, id, neighbor ID) (int, bool) {
-	p := s.pages.get(id >> pageBits)
+	p := s.pages.Get(id >> pageBits)
 	size := len(p.row(id))
 	if size == 0 {
-		if t := s.long.get(id); t != nil {
+		if t := s.long.Get(id); t != nil {
 			root, added := t.with(now, neighbor)
 			if root != t {
-				*s.long.edit(now, id) = root
+				*s.long.Edit(now, id) = root
 			}
 			return root.size, added
 		}
 	}
 	if size == maxShortSet {
-		*s.long.edit(now, id) = newTree(now, p.row(id))
+		*s.long.Edit(now, id) = newTree(now, p.row(id))
 		s.truncate(now, p, id, 0)
 		return s.add(now, id, neighbor)
 	}
@@ -69,7 +69,7 @@ func (s *sets) add(now epoch, id, neighbor ID) (int, bool) {
 
 // remove returns the size of id's set, and whether neighbor was in it.
 func (s *sets) remove(now epoch, id, neighbor ID) (int, bool) {
-	p := s.pages.get(id >> pageBits)
+	p := s.pages.Get(id >> pageBits)
 	if size := len(p.row(id)); size > 0 {
 		if !p.fits(now, id, size) {
 			p = s.own(now, p, id)
@@ -81,14 +81,14 @@ func (s *sets) remove(now epoch, id, neighbor ID) (int, bool) {
 		s.truncate(now, p, id, size-1)
 		return size - 1, true
 	}
-	t := s.long.get(id)
+	t := s.long.Get(id)
 	root, removed := t.without(now, neighbor)
 	switch {
 	case root.size <= maxShortSet/2 && root.isLeaf():
-		*s.long.edit(now, id) = nil
+		*s.long.Edit(now, id) = nil
 		s.put(now, id, root.ids)
 	case root != t:
-		*s.long.edit(now, id) = root
+		*s.long.Edit(now, id) = root
 	}
 	return root.size, removed
 }

@@ -53,10 +53,10 @@ func (s *Side) Degree(id ID) int {
 // Head returns id's lowest neighbours, ascending, and the number of all of
 // them. A small set comes whole; [Side.From] continues a larger one.
 func (s *Side) Head(id ID) (neighbors []ID, degree int) {
-	if short := s.sets.pages.get(id >> pageBits).row(id); len(short) > 0 {
+	if short := s.sets.pages.Get(id >> pageBits).row(id); len(short) > 0 {
 		return short, len(short)
 	}
-	if t := s.sets.long.get(id); t != nil {
+	if t := s.sets.long.Get(id); t != nil {
 		return t.firstLeaf(), t.size
 	}
 	return nil, 0

@@ -1,73 +1,81 @@
-package bihash
+// Package cow is a sparse array that is copied on write.
+package cow
 
 import (
 	"iter"
 	"slices"
 )
 
-// An epoch is the time between two views. A node may be changed in place only
+// An Epoch is the time between two views. A node may be changed in place only
 // in the epoch that made it.
-type epoch uint64
+type Epoch uint64
 
 const (
-	leafBits   = 6
-	leafSize   = 1 << leafBits
+	leafBits = 6
+	// LeafSize is the number of items that are copied together.
+	LeafSize   = 1 << leafBits
 	branchBits = 6
 	branchSize = 1 << branchBits
 )
 
-// A vector is a sparse copy-on-write array in which unset items are zero.
-// Copying the struct and starting a new epoch freezes the copy.
-type vector[T comparable] struct {
-	owner    epoch // of branches
+// A Vector is a sparse copy-on-write array in which unset items are zero.
+// Copying the struct and starting a new epoch freezes the copy. One that is
+// never copied can stay in epoch 0.
+type Vector[T any] struct {
+	owner    Epoch // of branches
 	branches []*branch[T]
 }
 
-type branch[T comparable] struct {
-	owner epoch
+type branch[T any] struct {
+	owner Epoch
 	// owned has a bit for each leaf made in the owner's epoch. Keeping it
 	// here spares the writer a cache miss in the leaf.
 	owned  uint64
-	leaves [branchSize]*[leafSize]T
+	leaves [branchSize]*[LeafSize]T
 }
 
-func (v *vector[T]) leaf(i uint32) *[leafSize]T {
+// Leaf returns the items around item i, or nil if none of them was ever set.
+func (v *Vector[T]) Leaf(i uint32) *[LeafSize]T {
 	if branches, at := v.branches, uint(i>>(leafBits+branchBits)); at < uint(len(branches)) && branches[at] != nil {
 		return branches[at].leaves[i>>leafBits%branchSize]
 	}
 	return nil
 }
 
-func (v *vector[T]) get(i uint32) (item T) {
-	if leaf := v.leaf(i); leaf != nil {
-		return leaf[i%leafSize]
+// Get returns item i.
+func (v *Vector[T]) Get(i uint32) (item T) {
+	if leaf := v.Leaf(i); leaf != nil {
+		return leaf[i%LeafSize]
 	}
 	return item
 }
 
-// at returns the place of item i for reading, or zero if it has none.
-func (v *vector[T]) at(i uint32, zero *T) *T {
-	if leaf := v.leaf(i); leaf != nil {
-		return &leaf[i%leafSize]
+// At returns the place of item i for reading, or zero if it has none.
+func (v *Vector[T]) At(i uint32, zero *T) *T {
+	if leaf := v.Leaf(i); leaf != nil {
+		return &leaf[i%LeafSize]
 	}
 	return zero
 }
 
-// edit returns the place of item i, having copied whatever a view can see.
-func (v *vector[T]) edit(now epoch, i uint32) *T {
+// Edit returns the place of item i, having copied whatever a view can see.
+func (v *Vector[T]) Edit(now Epoch, i uint32) *T {
 	at, l := uint(i>>(leafBits+branchBits)), i>>leafBits%branchSize
 	if at < uint(len(v.branches)) {
 		// Testing the leaf for nil keeps the compiler from doing so with a load,
 		// which would miss the cache.
 		if b := v.branches[at]; b != nil && b.owner == now && b.owned&(1<<l) != 0 && b.leaves[l] != nil {
-			return &b.leaves[l][i%leafSize]
+			return &b.leaves[l][i%LeafSize]
 		}
 	}
-	return &v.own(now, at, l)[i%leafSize]
+	return &v.own(now, at, l)[i%LeafSize]
 }
 
+// IsSmall reports whether the vector has few enough items to stay in the cache.
+func (v *Vector[T]) IsSmall() bool { return len(v.branches) <= 1 }
+
 // own replaces leaf l of a branch with a copy.
-func (v *vector[T]) own(now epoch, at uint, l uint32) *[leafSize]T {
+func (v *Vector[T]) own(now Epoch, at uint, l uint32) *[LeafSize]T {
 	if v.owner != now {
 		v.owner, v.branches = now, slices.Clone(v.branches)
 	}
@@ -82,7 +90,7 @@ func (v *vector[T]) own(now epoch, at uint, l uint32) *[leafSize]T {
 		}
 		b, v.branches[at] = fresh, fresh
 	}
-	leaf := new([leafSize]T)
+	leaf := new([LeafSize]T)
 	if b.leaves[l] != nil {
 		*leaf = *b.leaves[l]
 	}
@@ -91,11 +99,11 @@ func (v *vector[T]) own(now epoch, at uint, l uint32) *[leafSize]T {
 	return leaf
 }
 
-// differing yields the indexes at which two vectors differ, passing over the
+// Differing yields the indexes at which two vectors differ, passing over the
 // branches and leaves that they share.
-func (v *vector[T]) differing(other *vector[T]) iter.Seq[uint32] {
+func Differing[T comparable](v, other *Vector[T]) iter.Seq[uint32] {
 	var absent branch[T]
-	branchOf := func(v *vector[T], at int) *branch[T] {
+	branchOf := func(v *Vector[T], at int) *branch[T] {
 		if at < len(v.branches) && v.branches[at] != nil {
 			return v.branches[at]
 		}
@@ -109,8 +117,8 @@ func (v *vector[T]) differing(other *vector[T]) iter.Seq[uint32] {
 					continue
 				}
 				first := uint32(at<<branchBits+l) << leafBits
-				for i := range uint32(leafSize) {
-					if v.get(first+i) != other.get(first+i) && !yield(first+i) {
+				for i := range uint32(LeafSize) {
+					if v.Get(first+i) != other.Get(first+i) && !yield(first+i) {
 						return
 					}
 				}
