@@ -6,8 +6,7 @@
 // state, the follower loads a checkpoint that it does continue, or refuses to
 // answer and says what is missing.
 //
-// What a message does depends on nothing but the messages before it. That is
-// why limits are constants, and why pins and drops are messages too: every
+// What a message does depends on nothing but the messages before it, so every
 // replica and every replay comes to the same result.
 //
 // [Parse] reads the events in a message. One goroutine calls [Follower.Run];

@@ -46,7 +46,7 @@ func BenchmarkDrain(b *testing.B) {
 
 	var ours, theirs time.Duration
 	for b.Loop() {
-		theirs += min(bare(), bare(jetstream.PullMaxMessages(pullMessages)))
+		theirs += min(bare(), bare(jetstream.PullMaxMessages(8192)))
 		ours += timed(func() {
 			f, stop := d.run(nil)
 			defer stop()

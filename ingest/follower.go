@@ -4,15 +4,14 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 	"go.uber.org/zap"
 
-	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/internal/store/state"
 	"github.com/costar-db/costar/internal/store/stream"
 )
 
@@ -41,39 +40,19 @@ type Config struct {
 	Log      *zap.Logger
 }
 
-// Observer counts what a follower does with events.
-type Observer interface {
-	EventsApplied(changed, unchanged int)
-	EventRejected(cause string, n int)
-}
-
-type nobody struct{}
-
-func (nobody) EventsApplied(int, int)    {}
-func (nobody) EventRejected(string, int) {}
-
 // Follower keeps a store in step with a stream. Nothing else may update that store.
 type Follower struct {
 	stream      stream.Stream
 	store       *dynamic.Store
+	machine     *state.Machine
 	checkpoints Checkpoints
 	writable    context.Context
-	observer    Observer
 	log         *zap.Logger
 
 	health  health
 	end     atomic.Uint64 // the stream's last sequence, as last heard
 	rewinds atomic.Uint32 // how often the state had to go back
 	skew    atomic.Int64  // the broker's clock less ours, in nanoseconds
-
-	// mu is held across each update of the store, so that the ledger and the
-	// store are at the same sequence for whoever holds it.
-	mu      sync.Mutex
-	ledger  Ledger
-	held    map[Pin]*heldPin
-	writers map[*writer]struct{}
-
-	editRoom [256]bihash.Edit // for apply
 }
 
 // NewFollower returns a follower that is not ready until it has run.
@@ -84,11 +63,9 @@ func NewFollower(c Config) *Follower {
 		store:       c.Store,
 		checkpoints: cmp.Or(c.Checkpoints, Checkpoints(replay{source})),
 		writable:    cmp.Or(c.Writable, context.Background()),
-		observer:    cmp.Or(c.Observer, Observer(nobody{})),
 		log:         cmp.Or(c.Log, zap.NewNop()),
-		held:        map[Pin]*heldPin{},
-		writers:     map[*writer]struct{}{},
 	}
+	f.machine = state.NewMachine(c.Store, c.Observer, func() time.Time { return time.Now().Add(time.Duration(f.skew.Load())) })
 	f.health.init()
 	return f
 }
@@ -99,7 +76,7 @@ func (f *Follower) Run(ctx context.Context) {
 	defer f.health.set(errStopping)
 	progress := time.Now() // when the follower last applied a message, or had none to apply
 	for pause := minRetry; ; pause = min(2*pause, maxRetry) {
-		before := f.mark()
+		before := f.machine.Mark()
 		s, err := f.subscribe(ctx)
 		opened := err == nil
 		if opened {
@@ -108,7 +85,7 @@ func (f *Follower) Run(ctx context.Context) {
 		if ctx.Err() != nil {
 			return
 		}
-		if opened && (f.mark() != before || f.Lag() == 0) {
+		if opened && (f.machine.Mark() != before || f.Lag() == 0) {
 			progress, pause = time.Now(), minRetry
 		}
 		nc, stuck := f.stream.JS.Conn(), time.Since(progress) > stuckAfter
@@ -123,17 +100,13 @@ func (f *Follower) Run(ctx context.Context) {
 			f.log.Warn("trying another NATS server", zap.Error(nc.ForceReconnect()))
 			progress = time.Now()
 		}
-		f.releaseExpired()
+		f.machine.ReleaseExpired()
 		sleep(ctx, pause)
 	}
 }
 
 // Close releases the pinned snapshots. Call it after Run has returned.
-func (f *Follower) Close() {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	f.release(func(Pin) bool { return true })
-}
+func (f *Follower) Close() { f.machine.Close() }
 
 // Lag returns the number of messages that are stored but not applied, as last heard.
 func (f *Follower) Lag() uint64 {
@@ -143,7 +116,7 @@ func (f *Follower) Lag() uint64 {
 
 // align makes the follower's state one that the stream continues.
 func (f *Follower) align(ctx context.Context) error {
-	had := f.mark()
+	had := f.machine.Mark()
 	var broken error
 	if had.Stream != "" {
 		if _, broken = f.confirm(ctx, had); !stream.IsBreak(broken) {
@@ -157,18 +130,18 @@ func (f *Follower) align(ctx context.Context) error {
 		}
 	}
 	began := time.Now()
-	state, err := f.checkpoints.Restore(ctx)
+	restored, err := f.checkpoints.Restore(ctx)
 	if err != nil {
 		return err
 	}
-	f.install(state)
-	fields := []zap.Field{zap.Uint64("seq", state.Seq), zap.Duration("took", time.Since(began))}
+	f.machine.Install(restored)
+	fields := []zap.Field{zap.Uint64("seq", restored.Seq), zap.Duration("took", time.Since(began))}
 	switch {
 	case stream.Broke(broken, stream.Rewound):
 		f.rewinds.Add(1)
 		f.log.Error("the broker has lost messages that were applied here: starting again from what it still has",
 			append(fields, zap.Uint64("was", had.Seq), zap.Error(broken))...)
-	case state.Seq > 0:
+	case restored.Seq > 0:
 		f.log.Info("restored a checkpoint", fields...)
 	}
 	return nil

@@ -182,7 +182,7 @@ func TestBadEventsAreSkippedCountedAndListed(t *testing.T) {
 
 	d.read(f, d.publish("costar.events.r", strings.Repeat("{\"op\":\"up\"}\n", 5000)), "")
 	require.Equal(t, 5000, counts.get()["unknown_op"])
-	require.Len(t, f.Rejected(), maxRejected)
+	require.Len(t, f.Rejected(), 100)
 }
 
 func TestTheRelationLimitIsTheSameInAReplay(t *testing.T) {

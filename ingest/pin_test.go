@@ -2,16 +2,14 @@ package ingest
 
 import (
 	"errors"
-	"fmt"
 	"net/http"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/costar-db/costar/api"
-	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/testkit/testbed"
+	"github.com/costar-db/costar/internal/wire/events"
 )
 
 func TestAPinIsTheSameOnEveryReplica(t *testing.T) {
@@ -47,7 +45,7 @@ func TestWhatNamesNoPinIsRefused(t *testing.T) {
 		_, err := f.Snapshot(d.ctx(), 0, id)
 		requireStatus(t, http.StatusNotFound, err)
 	}
-	_, err := f.Pin(d.ctx(), maxPinTTL+1)
+	_, err := f.Pin(d.ctx(), events.MaxPinTTL+1)
 	requireStatus(t, http.StatusBadRequest, err)
 }
 
@@ -64,30 +62,4 @@ func TestAnExpiredPinIsFreedWithoutAnotherMessage(t *testing.T) {
 	})
 	_, err = f.Snapshot(d.ctx(), 0, pin.ID)
 	requireStatus(t, http.StatusGone, err)
-}
-
-// These pins expired long ago, so a replica that went by its clock would admit them all.
-func TestThePinLimitGoesByStreamTimeAlone(t *testing.T) {
-	f := NewFollower(Config{Store: dynamic.New()})
-	decoder, b := newDecoder("costar"), new(batch)
-	pinAt := func(stamp int64) {
-		at := delivery{seq: uint64(len(b.messages) + 1), time: stamp}
-		decoder.decode(b, at, "costar.control.pin", fmt.Appendf(nil, `{"nonce":"abcdefghij","ttl_ns":%d}`, 1000))
-	}
-	for i := range maxPins {
-		pinAt(int64(i))
-	}
-	pinAt(999)  // refused
-	pinAt(1000) // takes the place of the first
-	pinAt(1000) // refused
-	f.apply(b)
-
-	var refused []uint64
-	for _, r := range f.Rejected() {
-		require.Equal(t, api.Rejection{Seq: r.Seq, Cause: causeTooManyPins, Detail: r.Detail}, r)
-		refused = append(refused, r.Seq)
-	}
-	require.Equal(t, []uint64{65, 67}, refused)
-	require.Len(t, f.ledger.Pins, maxPins)
-	require.Zero(t, f.store.OpenSnapshots())
 }

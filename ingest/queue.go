@@ -7,6 +7,7 @@ import (
 
 	"github.com/nats-io/nats.go"
 
+	"github.com/costar-db/costar/internal/store/state"
 	"github.com/costar-db/costar/internal/store/stream"
 )
 
@@ -20,8 +21,8 @@ type queue struct {
 
 	mu      sync.Mutex
 	changed sync.Cond
-	decoder decoder
-	filling *batch
+	decoder state.Decoder
+	filling *state.Batch
 	last    uint64 // the sequence of the last message added
 	due     bool   // filling should be taken
 	timer   *time.Timer
@@ -29,7 +30,7 @@ type queue struct {
 }
 
 func newQueue(prefix stream.Prefix, last uint64, fail func(error)) *queue {
-	q := &queue{fail: fail, decoder: newDecoder(prefix), filling: new(batch), last: last}
+	q := &queue{fail: fail, decoder: state.NewDecoder(prefix), filling: new(state.Batch), last: last}
 	q.changed.L = &q.mu
 	q.timer = time.AfterFunc(linger, func() {
 		q.mu.Lock()
@@ -42,31 +43,31 @@ func newQueue(prefix stream.Prefix, last uint64, fail func(error)) *queue {
 // add decodes the next message. It waits while the batch is full, which holds
 // back the next pull.
 func (q *queue) add(msg *nats.Msg) {
-	d, ok := parseDelivery(msg.Reply)
+	d, ok := stream.ParseDelivery(msg.Reply)
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	for q.filling.full() && !q.closed {
+	for q.filling.Full() && !q.closed {
 		q.changed.Wait()
 	}
 	if q.closed {
 		return
 	}
-	if !ok || d.seq != q.last+1 {
-		q.fail(fmt.Errorf("got sequence %d after %d", d.seq, q.last))
+	if !ok || d.Seq != q.last+1 {
+		q.fail(fmt.Errorf("got sequence %d after %d", d.Seq, q.last))
 		return
 	}
-	q.last = d.seq
-	q.decoder.decode(q.filling, d, msg.Subject, msg.Data)
+	q.last = d.Seq
+	q.decoder.Decode(q.filling, d, msg.Subject, msg.Data)
 	switch {
-	case d.pending == 0 || q.filling.full():
+	case d.Pending == 0 || q.filling.Full():
 		q.flush()
-	case len(q.filling.messages) == 1:
+	case q.filling.Len() == 1:
 		q.timer.Reset(linger)
 	}
 }
 
 func (q *queue) flush() {
-	if !q.due && len(q.filling.messages) > 0 {
+	if !q.due && q.filling.Len() > 0 {
 		q.due = true
 		q.changed.Broadcast()
 	}
@@ -74,8 +75,8 @@ func (q *queue) flush() {
 
 // take waits for the next batch, and takes back the last one. It returns nil
 // once the queue is closed; the next subscription reads again what was left.
-func (q *queue) take(done *batch) *batch {
-	done = done.reset()
+func (q *queue) take(done *state.Batch) *state.Batch {
+	done = done.Reset()
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	for !q.due && !q.closed {

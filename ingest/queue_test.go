@@ -8,23 +8,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/internal/store/state"
 )
-
-func TestParseDeliveryAgreesWithTheLibrary(t *testing.T) {
-	for _, reply := range []string{
-		"$JS.ACK.COSTAR.c.1.22.3.1700000000000000004.5",
-		"$JS.ACK._.hash.COSTAR.c.1.22.3.1700000000000000004.0",
-		"$JS.ACK.hub.hash.COSTAR.c.1.18446744073709551.3.4.55.token",
-		"$JS.ACK.COSTAR.c.1.22.3.4", "$JS.ACK.hub.COSTAR.c.1.22.3.4.5", "",
-	} {
-		want, err := (&nats.Msg{Reply: reply, Sub: new(nats.Subscription)}).Metadata()
-		got, ok := parseDelivery(reply)
-		require.Equal(t, err == nil, ok, reply)
-		if ok {
-			require.Equal(t, delivery{want.Sequence.Stream, want.Timestamp.UnixNano(), want.NumPending}, got)
-		}
-	}
-}
 
 // deliver returns a message as a consumer hands it over.
 func deliver(seq, pending int) *nats.Msg {
@@ -39,7 +24,7 @@ func TestTheQueueTakesOnlyTheNextSequence(t *testing.T) {
 		q.add(deliver(seq, 9)) // More are promised but never come, which must not hold up these.
 	}
 	require.Equal(t, []string{"got sequence 5 after 5", "got sequence 7 after 5"}, failures)
-	require.Len(t, q.take(nil).messages, 1)
+	require.Equal(t, 1, q.take(nil).Len())
 }
 
 func TestAMessageCostsNoAllocation(t *testing.T) {
@@ -51,14 +36,14 @@ func TestAMessageCostsNoAllocation(t *testing.T) {
 	f := NewFollower(Config{Store: dynamic.New()})
 	q := newQueue("costar", 0, func(err error) { t.Error(err) })
 	defer q.close()
-	var b *batch
+	var b *state.Batch
 	allocations := testing.AllocsPerRun(runs, func() {
 		for _, m := range messages[:perRun] {
 			q.add(m)
 		}
 		messages = messages[perRun:]
 		b = q.take(b)
-		f.apply(b)
+		f.machine.Apply(b)
 	})
 	require.EqualValues(t, (runs+1)*perRun, f.store.Seq())
 	require.Less(t, allocations, 20.0, "for each %d messages", perRun)

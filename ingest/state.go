@@ -2,36 +2,37 @@ package ingest
 
 import (
 	"context"
-	"slices"
 
 	"github.com/costar-db/costar/api"
-	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/internal/store/state"
 	"github.com/costar-db/costar/internal/store/stream"
+	"github.com/costar-db/costar/internal/wire/events"
 )
 
-// Mark is a place in the history of a stream: just after the message Seq.
-type Mark struct {
-	Stream string `json:"stream"` // the stream's identity
-	Seq    uint64 `json:"seq"`
-	Time   int64  `json:"time"` // that message's time stamp, in Unix nanoseconds; 0 at sequence 0
-}
+// MaxRelations is how many relations there can be. An insert into one more is rejected.
+const MaxRelations = state.MaxRelations
 
-// Ledger is what the messages up to a mark leave behind, beside the relations.
-type Ledger struct {
-	Mark
-	Pins     []Pin           `json:"pins,omitempty"`     // oldest first
-	Rejected []api.Rejection `json:"rejected,omitempty"` // the most recent, oldest first
-}
+type (
+	// Mark is a place in the history of a stream: just after the message Seq.
+	Mark = stream.Mark
+	// Ledger is what the messages up to a Mark leave behind, beside the relations: Pins, and what was Rejected.
+	Ledger = state.Ledger
+	// Pin is a ledger's record of a pinned snapshot.
+	Pin = state.Pin
+	// State is all that a follower needs to go on from a mark: a Ledger and the Relations.
+	State = state.State
+	// Observer counts what a follower does with events.
+	Observer = state.Observer
+	// Fault describes a bad event, which was skipped: its Line, Cause, Detail and Excerpt.
+	Fault = events.Fault
+)
 
-func (l Ledger) clone() Ledger {
-	return Ledger{l.Mark, slices.Clone(l.Pins), slices.Clone(l.Rejected)}
-}
-
-// State is all that a follower needs to go on from a mark.
-type State struct {
-	Ledger
-	Relations map[string]*bihash.Hash
+// Parse reads the events of one message, and appends the good ones to good and
+// the bad ones to faults, both in order. Time and memory are linear in payload.
+// Events point into it, so it must not change while they are in use.
+func Parse(payload []byte, good []api.Event, faults []Fault) ([]api.Event, []Fault) {
+	return events.Parse(payload, good, faults)
 }
 
 // Checkpoints is where a follower gets a state to start from.
@@ -49,11 +50,11 @@ func (r replay) Restore(ctx context.Context) (*State, error) {
 	if err != nil {
 		return nil, err
 	}
-	origin := stream.Mark{Stream: extent.Identity}
+	origin := Mark{Stream: extent.Identity}
 	if err := extent.Covers(origin); err != nil {
 		return nil, err
 	}
-	return &State{Ledger: Ledger{Mark: Mark(origin)}}, nil
+	return &State{Ledger: Ledger{Mark: origin}}, nil
 }
 
 // Capture returns a state to write a checkpoint of. The caller closes the snapshot.
@@ -61,41 +62,10 @@ func (r replay) Restore(ctx context.Context) (*State, error) {
 // It is that of the oldest live pin at sequence from or later, or else the
 // present one. A daemon that starts from such a checkpoint makes those pins
 // again as it replays the stream.
-func (f *Follower) Capture(from uint64) (Ledger, *dynamic.Snapshot) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if pin := f.oldestHeld(from); pin != nil {
-		return pin.ledger.clone(), pin.snapshot.Clone()
-	}
-	return f.ledger.clone(), f.store.Snapshot()
-}
+func (f *Follower) Capture(from uint64) (Ledger, *dynamic.Snapshot) { return f.machine.Capture(from) }
 
 // CaptureMark returns the mark that [Follower.Capture] would, at no cost to ingestion.
-func (f *Follower) CaptureMark(from uint64) Mark {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if pin := f.oldestHeld(from); pin != nil {
-		return pin.ledger.Mark
-	}
-	return f.ledger.Mark
-}
+func (f *Follower) CaptureMark(from uint64) Mark { return f.machine.CaptureMark(from) }
 
-func (f *Follower) mark() stream.Mark {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	return stream.Mark(f.ledger.Mark)
-}
-
-// install replaces the follower's state.
-func (f *Follower) install(s *State) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	f.store.Update(s.Seq, func(tx *dynamic.Tx) {
-		tx.Clear()
-		for name, relation := range s.Relations {
-			tx.Put(name, relation)
-		}
-	})
-	f.ledger = s.Ledger
-	f.holdPins()
-}
+// Rejected returns the most recent rejections, oldest first.
+func (f *Follower) Rejected() []api.Rejection { return f.machine.Rejected() }

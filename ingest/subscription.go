@@ -31,7 +31,7 @@ func (f *Follower) subscribe(ctx context.Context) (*subscription, error) {
 	if err := f.align(ctx); err != nil {
 		return nil, err
 	}
-	mark := f.mark()
+	mark := f.machine.Mark()
 	create, cancel := context.WithTimeout(ctx, askTimeout)
 	defer cancel()
 	consumer, err := f.stream.JS.CreateConsumer(create, f.stream.Prefix.Name(), jetstream.ConsumerConfig{
@@ -67,7 +67,7 @@ func (s *subscription) run(ctx context.Context) error {
 
 	queue := newQueue(s.stream.Prefix, s.start, end)
 	context.AfterFunc(ctx, queue.close)
-	running.Go(func() { end(pull(ctx, s.stream.JS, s.consumer.CachedInfo(), queue.add)) })
+	running.Go(func() { end(s.stream.Pull(ctx, s.consumer.CachedInfo(), queue.add)) })
 	running.Go(func() { end(s.audit(ctx)) })
 
 	if s.Ready() != nil {
@@ -75,10 +75,9 @@ func (s *subscription) run(ctx context.Context) error {
 	}
 	s.reached(s.start)
 	for batch := queue.take(nil); batch != nil; batch = queue.take(batch) {
-		s.apply(batch)
-		applied := batch.messages[len(batch.messages)-1].seq
-		s.end.Store(applied + batch.pending)
-		s.reached(applied)
+		s.machine.Apply(batch)
+		s.end.Store(batch.Last.Seq + batch.Last.Pending)
+		s.reached(batch.Last.Seq)
 	}
 	return context.Cause(ctx)
 }
@@ -105,8 +104,8 @@ func (s *subscription) audit(ctx context.Context) error {
 			return errDisconnected
 		case <-tick.C:
 		}
-		s.releaseExpired()
-		mark := s.mark()
+		s.machine.ReleaseExpired()
+		mark := s.machine.Mark()
 		ask, cancel := context.WithTimeout(ctx, askTimeout)
 		extent, err := s.extent(ask)
 		cancel()
@@ -114,7 +113,7 @@ func (s *subscription) audit(ctx context.Context) error {
 			err = extent.Covers(mark)
 		}
 		// While messages flow, the next one shows a hole better than this can.
-		if err != nil && (extent == nil || s.mark() == mark) {
+		if err != nil && (extent == nil || s.machine.Mark() == mark) {
 			return err
 		}
 	}

@@ -10,7 +10,7 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/enum"
-	"github.com/costar-db/costar/ingest"
+	"github.com/costar-db/costar/internal/wire/events"
 )
 
 // MaxPayload is the size of the largest message that Publish takes, in bytes.
@@ -78,9 +78,9 @@ var eventBuffers = sync.Pool{New: func() any { return new([]api.Event) }}
 func countEvents(payload []byte) (int, error) {
 	const example = `{"op":"insert","x":"alice","y":"device-7"}`
 	buffer := eventBuffers.Get().(*[]api.Event)
-	events, faults := ingest.Parse(payload, (*buffer)[:0], nil)
-	clear(events) // they point into the payload
-	*buffer = events
+	good, faults := events.Parse(payload, (*buffer)[:0], nil)
+	clear(good) // they point into the payload
+	*buffer = good
 	eventBuffers.Put(buffer)
 
 	switch {
@@ -91,12 +91,12 @@ func countEvents(payload []byte) (int, error) {
 			Message: strings.TrimSuffix(fmt.Sprintf("line %d: %s: %s", first.Line, first.Detail, first.Excerpt), ": "),
 			Hint:    "nothing was stored; an event looks like " + example,
 		}
-	case len(events) == 0:
+	case len(good) == 0:
 		return 0, &api.Error{
 			Status:  http.StatusBadRequest,
 			Message: "the message holds no event",
 			Hint:    "send one event a line, as in " + example,
 		}
 	}
-	return len(events), nil
+	return len(good), nil
 }

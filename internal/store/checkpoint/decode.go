@@ -13,24 +13,24 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/bihash"
-	"github.com/costar-db/costar/ingest"
+	"github.com/costar-db/costar/internal/store/state"
 )
 
 // decode reads a checkpoint. It allocates only for what it has read, whatever
 // counts the input claims.
-func decode(r io.Reader) (*ingest.State, error) {
+func decode(r io.Reader) (*state.State, error) {
 	d := newDecoder(r)
-	state := &ingest.State{Relations: map[string]*bihash.Hash{}}
+	restored := &state.State{Relations: map[string]*bihash.Hash{}}
 	if err := d.preamble(); err != nil {
 		return nil, err
 	}
-	d.ledger(&state.Ledger)
-	for n := d.number(ingest.MaxRelations); n > 0 && d.err == nil; n-- {
+	d.ledger(&restored.Ledger)
+	for n := d.number(state.MaxRelations); n > 0 && d.err == nil; n-- {
 		name := string(d.bytes(api.MaxValueBytes))
-		if d.err == nil && (api.CheckRelationName(name) != nil || state.Relations[name] != nil) {
+		if d.err == nil && (api.CheckRelationName(name) != nil || restored.Relations[name] != nil) {
 			d.fail(damaged("a relation has a bad or repeated name"))
 		}
-		state.Relations[name] = d.relation()
+		restored.Relations[name] = d.relation()
 	}
 	if d.err != nil {
 		return nil, d.err
@@ -40,7 +40,7 @@ func decode(r io.Reader) (*ingest.State, error) {
 	} else if rest != checksumBytes {
 		return nil, damaged("%d bytes follow the last relation", rest)
 	}
-	return state, nil
+	return restored, nil
 }
 
 // verify checks a checkpoint's format and checksum, in constant memory.
@@ -94,7 +94,7 @@ func (d *decoder) finish() (rest int64, err error) {
 	return rest, err
 }
 
-func (d *decoder) ledger(ledger *ingest.Ledger) {
+func (d *decoder) ledger(ledger *state.Ledger) {
 	size := int64(d.number(maxLedgerBytes))
 	text, err := io.ReadAll(io.LimitReader(d.in, size))
 	d.fail(err)

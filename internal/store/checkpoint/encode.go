@@ -8,11 +8,11 @@ import (
 
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
-	"github.com/costar-db/costar/ingest"
+	"github.com/costar-db/costar/internal/store/state"
 )
 
 // encode writes a checkpoint of a ledger and the snapshot at its sequence.
-func encode(w io.Writer, ledger ingest.Ledger, snapshot *dynamic.Snapshot) error {
+func encode(w io.Writer, ledger state.Ledger, snapshot *dynamic.Snapshot) error {
 	header, err := json.Marshal(ledger)
 	if err != nil {
 		return err

@@ -9,7 +9,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/costar-db/costar/dynamic"
-	"github.com/costar-db/costar/ingest"
+	"github.com/costar-db/costar/internal/store/state"
 	"github.com/costar-db/costar/internal/store/stream"
 )
 
@@ -25,8 +25,8 @@ const (
 // Source is the follower whose state a keeper writes.
 type Source interface {
 	Ready() error
-	Capture(from uint64) (ingest.Ledger, *dynamic.Snapshot)
-	CaptureMark(from uint64) ingest.Mark
+	Capture(from uint64) (state.Ledger, *dynamic.Snapshot)
+	CaptureMark(from uint64) stream.Mark
 }
 
 // Keeper writes checkpoints and trims the stream behind them. Each daemon of a
@@ -113,7 +113,7 @@ func (k *Keeper) attend(ctx context.Context, last bool) error {
 	if !write && (len(entries) < 2 || !extent.CanTrim(entries[1].Mark)) {
 		return nil
 	}
-	if err := extent.Covers(stream.Mark(present)); err != nil {
+	if err := extent.Covers(present); err != nil {
 		return err
 	}
 	if p.heldByOther(k.Holder, extent.Now) {

@@ -17,7 +17,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"go.uber.org/zap"
 
-	"github.com/costar-db/costar/ingest"
+	"github.com/costar-db/costar/internal/store/state"
 	"github.com/costar-db/costar/internal/store/stream"
 )
 
@@ -123,18 +123,18 @@ func (s *Store) survey(ctx context.Context) (*pointer, *stream.Extent, error) {
 
 // Restore returns the latest sound checkpoint that the stream continues, or
 // the empty state if the stream still has all its history.
-func (s *Store) Restore(ctx context.Context) (*ingest.State, error) {
+func (s *Store) Restore(ctx context.Context) (*state.State, error) {
 	p, extent, err := s.survey(ctx)
 	if err != nil {
 		return nil, err
 	}
 	var passed []string
 	for _, e := range p.Checkpoints {
-		state, err := s.load(ctx, extent, e)
+		restored, err := s.load(ctx, extent, e)
 		if err == nil {
 			s.Observer.CheckpointLoaded()
 			s.logPassed(passed)
-			return state, nil
+			return restored, nil
 		}
 		if !unusable(err) {
 			return nil, err
@@ -149,7 +149,7 @@ func (s *Store) Restore(ctx context.Context) (*ingest.State, error) {
 		return nil, fmt.Errorf("%w, and there is no checkpoint", err)
 	}
 	s.logPassed(passed)
-	return &ingest.State{Ledger: ingest.Ledger{Mark: ingest.Mark(origin)}}, nil
+	return &state.State{Ledger: state.Ledger{Mark: origin}}, nil
 }
 
 // unusable reports whether err rules out one checkpoint, but not those before it.
@@ -163,7 +163,7 @@ func (s *Store) logPassed(passed []string) {
 	}
 }
 
-func (s *Store) load(ctx context.Context, extent *stream.Extent, e entry) (*ingest.State, error) {
+func (s *Store) load(ctx context.Context, extent *stream.Extent, e entry) (*state.State, error) {
 	if err := extent.Continues(ctx, e.Mark); err != nil {
 		return nil, err
 	}
@@ -171,12 +171,12 @@ func (s *Store) load(ctx context.Context, extent *stream.Extent, e entry) (*inge
 	if err != nil {
 		return nil, err
 	}
-	state, err := decode(&partReader{ctx: ctx, objects: objects, entry: e, between: ctx.Err})
+	restored, err := decode(&partReader{ctx: ctx, objects: objects, entry: e, between: ctx.Err})
 	if err != nil {
 		return nil, err
 	}
-	if stream.Mark(state.Mark) != e.Mark {
-		return nil, damaged("it is of sequence %d", state.Seq)
+	if restored.Mark != e.Mark {
+		return nil, damaged("it is of sequence %d", restored.Seq)
 	}
-	return state, nil
+	return restored, nil
 }

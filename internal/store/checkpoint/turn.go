@@ -102,7 +102,7 @@ func (t *turn) write(ctx context.Context, from uint64) (entry, error) {
 	ledger, snapshot := t.Source.Capture(from)
 	defer snapshot.Close()
 	t.Store.Log.Debug("writing a checkpoint", zap.Uint64("seq", ledger.Seq))
-	e := entry{Mark: stream.Mark(ledger.Mark), Name: fmt.Sprintf("%d-%s", ledger.Seq, rand.Text()[:10])}
+	e := entry{Mark: ledger.Mark, Name: fmt.Sprintf("%d-%s", ledger.Seq, rand.Text()[:10])}
 	w := &partWriter{ctx: ctx, objects: t.objects, entry: &e, between: t.renewer(ctx)}
 	if err := encode(w, ledger, snapshot); err != nil {
 		return e, err

@@ -1,6 +1,6 @@
 // Package stream looks after the JetStream stream that holds a deployment's
-// history: its names, its settings, its identity, and the question whether it
-// still continues a state that was built from it.
+// history: its names, its settings, its identity, the way in and the way out,
+// and the question whether it still continues a state that was built from it.
 package stream
 
 import (

@@ -15,9 +15,9 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
-	"github.com/costar-db/costar/ingest"
 	"github.com/costar-db/costar/internal/server/query"
 	"github.com/costar-db/costar/internal/server/telemetry"
+	"github.com/costar-db/costar/internal/wire/events"
 )
 
 // Patience is how long a test waits for what must happen.
@@ -141,10 +141,10 @@ func (b *Backend) Publish(_ context.Context, relation string, payload []byte, ms
 	if seq, ok := b.seen[msgID]; ok && msgID != "" {
 		return seq, nil
 	}
-	events, _ := ingest.Parse(payload, nil, nil)
+	good, _ := events.Parse(payload, nil, nil)
 	b.seen[msgID] = b.Store.Seq() + 1
 	b.Store.Update(b.seen[msgID], func(tx *dynamic.Tx) {
-		for _, event := range events {
+		for _, event := range good {
 			if event.Op == api.OpInsert {
 				tx.Insert(relation, event.X, event.Y)
 			} else {

@@ -1,4 +1,4 @@
-package ingest
+package stream
 
 import (
 	"context"
@@ -46,14 +46,14 @@ type puller struct {
 	quiet atomic.Int32
 }
 
-// pull passes a consumer's messages to deliver, from one goroutine, until ctx
+// Pull passes a consumer's messages to deliver, from one goroutine, until ctx
 // ends or the consumer fails. deliver may still be running when it returns.
-func pull(ctx context.Context, js jetstream.JetStream, consumer *jetstream.ConsumerInfo, deliver func(*nats.Msg)) error {
+func (s Stream) Pull(ctx context.Context, consumer *jetstream.ConsumerInfo, deliver func(*nats.Msg)) error {
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
-	conn := js.Conn()
+	conn := s.JS.Conn()
 	p := &puller{
-		conn: conn, subject: apiPrefix(js) + "CONSUMER.MSG.NEXT." + consumer.Stream + "." + consumer.Name, inbox: conn.NewInbox(),
+		conn: conn, subject: apiPrefix(s.JS) + "CONSUMER.MSG.NEXT." + consumer.Stream + "." + consumer.Name, inbox: conn.NewInbox(),
 		maxBytes: max(pullBytes, int(conn.MaxPayload())) + envelopeBytes,
 		deliver:  deliver, fail: fail, owed: pullMessages,
 	}

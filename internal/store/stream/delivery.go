@@ -1,20 +1,20 @@
-package ingest
+package stream
 
 import "strings"
 
-// delivery is what the broker says about a message in its reply subject.
-type delivery struct {
-	seq     uint64
-	time    int64  // in Unix nanoseconds
-	pending uint64 // how many messages follow it in the stream
+// Delivery is what the broker says about a message in its reply subject.
+type Delivery struct {
+	Seq     uint64
+	Time    int64  // in Unix nanoseconds
+	Pending uint64 // how many messages follow it in the stream
 }
 
-// parseDelivery does the part of the library's Metadata that is needed, without
+// ParseDelivery does the part of the library's Metadata that is needed, without
 // allocating. A reply subject has one of two forms:
 //
 //	$JS.ACK.stream.consumer.deliveries.seq.consumerSeq.time.pending
 //	$JS.ACK.domain.account.stream.consumer.deliveries.seq.consumerSeq.time.pending[.more]
-func parseDelivery(reply string) (d delivery, ok bool) {
+func ParseDelivery(reply string) (d Delivery, ok bool) {
 	const shortForm, longForm = 9, 11
 	skip := 5
 	switch tokens := strings.Count(reply, ".") + 1; {
@@ -40,5 +40,5 @@ func parseDelivery(reply string) (d delivery, ok bool) {
 		numbers[i] = n
 		at++
 	}
-	return delivery{seq: numbers[0], time: int64(numbers[2]), pending: numbers[3]}, true
+	return Delivery{Seq: numbers[0], Time: int64(numbers[2]), Pending: numbers[3]}, true
 }

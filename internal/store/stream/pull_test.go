@@ -1,8 +1,7 @@
-package ingest
+package stream
 
 import (
 	"context"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -17,20 +16,24 @@ import (
 )
 
 func TestPullsGoOnPastTheirLimitsUntilTheConsumerIsDeleted(t *testing.T) {
-	d := deploy(t)
+	s := newStream(t)
+	ctx, cancel := context.WithTimeout(t.Context(), testbed.Patience)
+	defer cancel()
+	_, err := s.Ensure(ctx, "", settings)
+	require.NoError(t, err)
 	const large = 30
 	for range large {
-		d.publish("costar.events.r", strings.Repeat(" ", 3*pullBytes/large))
+		_, err := s.JS.Publish(ctx, "shop.events.r", make([]byte, 3*pullBytes/large))
+		require.NoError(t, err)
 	}
-	total := large + testbed.PublishInserts(t, d.js, "costar.events.r", generate.Uniform(2*pullMessages).Generate(1).All())
-	consumer, err := d.js.CreateConsumer(d.ctx(), "COSTAR", jetstream.ConsumerConfig{AckPolicy: jetstream.AckNonePolicy})
+	total := large + testbed.PublishInserts(t, s.JS, "shop.events.r", generate.Uniform(2*pullMessages).Generate(1).All())
+	consumer, err := s.JS.CreateConsumer(ctx, "SHOP", jetstream.ConsumerConfig{AckPolicy: jetstream.AckNonePolicy})
 	require.NoError(t, err)
 
 	var got atomic.Uint64
-	ctx := d.ctx()
-	err = pull(ctx, d.js, consumer.CachedInfo(), func(*nats.Msg) {
+	err = s.Pull(ctx, consumer.CachedInfo(), func(*nats.Msg) {
 		if got.Add(1) == total {
-			_ = d.js.DeleteConsumer(ctx, "COSTAR", consumer.CachedInfo().Name)
+			_ = s.JS.DeleteConsumer(ctx, "SHOP", consumer.CachedInfo().Name)
 		}
 	})
 	require.Error(t, err)
@@ -43,7 +46,7 @@ func TestAConsumerThatSaysNothingIsGivenUp(t *testing.T) {
 	js := testbed.Connect(t, testbed.StartNode(t, func(o *server.Options) { o.JetStream = false }).ClientURL())
 	_, err := js.Conn().SubscribeSync("$JS.API.CONSUMER.MSG.NEXT.S.c")
 	require.NoError(t, err)
-	require.ErrorIs(t, pull(t.Context(), js, &jetstream.ConsumerInfo{Stream: "S", Name: "c"}, nil), errSilent)
+	require.ErrorIs(t, Stream{JS: js}.Pull(t.Context(), &jetstream.ConsumerInfo{Stream: "S", Name: "c"}, nil), errSilent)
 }
 
 func TestPullsReachAJetStreamDomain(t *testing.T) {
@@ -57,10 +60,26 @@ func TestPullsReachAJetStreamDomain(t *testing.T) {
 		require.NoError(t, err)
 		ctx, cancel := context.WithCancel(t.Context())
 		var pulling sync.WaitGroup
-		pulling.Go(func() { _ = pull(ctx, js, &jetstream.ConsumerInfo{Stream: "S", Name: "c"}, nil) })
+		pulling.Go(func() { _ = Stream{JS: js}.Pull(ctx, &jetstream.ConsumerInfo{Stream: "S", Name: "c"}, nil) })
 		_, err = requests.NextMsg(testbed.Patience)
 		cancel()
 		pulling.Wait()
 		require.NoError(t, err, subject)
+	}
+}
+
+func TestParseDeliveryAgreesWithTheLibrary(t *testing.T) {
+	for _, reply := range []string{
+		"$JS.ACK.COSTAR.c.1.22.3.1700000000000000004.5",
+		"$JS.ACK._.hash.COSTAR.c.1.22.3.1700000000000000004.0",
+		"$JS.ACK.hub.hash.COSTAR.c.1.18446744073709551.3.4.55.token",
+		"$JS.ACK.COSTAR.c.1.22.3.4", "$JS.ACK.hub.COSTAR.c.1.22.3.4.5", "",
+	} {
+		want, err := (&nats.Msg{Reply: reply, Sub: new(nats.Subscription)}).Metadata()
+		got, ok := ParseDelivery(reply)
+		require.Equal(t, err == nil, ok, reply)
+		if ok {
+			require.Equal(t, Delivery{want.Sequence.Stream, want.Timestamp.UnixNano(), want.NumPending}, got)
+		}
 	}
 }

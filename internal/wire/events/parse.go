@@ -1,4 +1,6 @@
-package ingest
+// Package events reads the messages of the stream: events with [Parse], and
+// control messages with [ParseControl]. It keeps nothing between them.
+package events
 
 import (
 	"strings"

@@ -1,4 +1,4 @@
-package ingest
+package events
 
 import (
 	"fmt"
@@ -79,11 +79,11 @@ func (p *parser) foldFault(cause string) bool {
 
 func (p *parser) addFault(start, end int, cause, detail string) {
 	line := 1 + strings.Count(p.Text[:start], "\n")
-	p.faults = append(p.faults, Fault{Line: line, Cause: cause, Detail: detail, Excerpt: excerpt(p.Text[start:end])})
+	p.faults = append(p.faults, Fault{Line: line, Cause: cause, Detail: detail, Excerpt: Excerpt(p.Text[start:end])})
 }
 
-// excerpt shortens text to one line that is safe to show in a terminal or log.
-func excerpt(text string) string {
+// Excerpt shortens text to one line that is safe to show in a terminal or log.
+func Excerpt(text string) string {
 	var out []byte
 	for text = strings.Trim(text, whiteSpace); text != ""; {
 		if len(out) >= maxExcerptBytes {

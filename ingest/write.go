@@ -1,0 +1,71 @@
+package ingest
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/wire/events"
+)
+
+// MaxPayload returns the size of the largest message that the broker takes, headers included.
+func (f *Follower) MaxPayload() int { return int(f.stream.JS.Conn().MaxPayload()) }
+
+// Publish stores a message of events, and returns its sequence once it is
+// applied here. With a msgID, a repeat within the stream's dedupe window is not
+// stored again. Refusals are of type [*api.Error].
+func (f *Follower) Publish(ctx context.Context, relation string, payload []byte, msgID string) (uint64, error) {
+	if err := api.CheckRelationName(relation); err != nil {
+		return 0, &api.Error{Status: http.StatusBadRequest, Message: err.Error(), Hint: "choose another name"}
+	}
+	msg := &nats.Msg{Subject: f.stream.Prefix.Events(relation), Data: payload}
+	if msgID != "" {
+		msg.Header = nats.Header{jetstream.MsgIDHeader: {msgID}}
+	}
+	return f.send(ctx, relation, msg)
+}
+
+// Drop removes a relation on every replica, and returns the sequence at which that happened.
+func (f *Follower) Drop(ctx context.Context, relation string) (uint64, error) {
+	return f.sendControl(ctx, &events.Control{Kind: events.Drop, Relation: relation})
+}
+
+func (f *Follower) sendControl(ctx context.Context, c *events.Control) (uint64, error) {
+	if err := c.Check(); err != nil {
+		return 0, &api.Error{Status: http.StatusBadRequest, Message: err.Error(), Hint: "correct that value"}
+	}
+	payload, err := json.Marshal(c)
+	if err != nil {
+		return 0, err
+	}
+	return f.send(ctx, "", &nats.Msg{Subject: f.stream.Prefix.Control(c.Kind), Data: payload})
+}
+
+func (f *Follower) send(ctx context.Context, relation string, msg *nats.Msg) (uint64, error) {
+	before, err := f.await(ctx, 0)
+	if err != nil {
+		return 0, err
+	}
+	w := f.machine.Expect(relation)
+	defer w.Close()
+	ack, err := f.stream.Publish(ctx, before.lasts, f.writable, msg)
+	if err != nil {
+		return 0, err
+	}
+	if ack.Sequence <= w.Applied && !ack.Duplicate {
+		return 0, unavailable("the message went to a stream that is not the one being followed", "see /readyz")
+	}
+	if _, err := f.await(ctx, ack.Sequence); err != nil {
+		if reason, ok := errors.AsType[*api.Error](err); ok {
+			err = unavailable(fmt.Sprintf("the message is stored at sequence %d but not applied here: %s", ack.Sequence, reason.Message), reason.Hint)
+		}
+		return 0, err
+	}
+	return ack.Sequence, w.Refusal(ack.Sequence)
+}

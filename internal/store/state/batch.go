@@ -1,0 +1,98 @@
+package state
+
+import (
+	"strings"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/store/stream"
+	"github.com/costar-db/costar/internal/wire/events"
+)
+
+// A batch is full at this many messages, events and faults together, or at this
+// many bytes. That bounds how long an update keeps readers from a new snapshot.
+const batchItems, batchBytes = 4096, 4 << 20
+
+// Batch is a run of decoded messages. Their events and faults lie end to end.
+type Batch struct {
+	Last stream.Delivery // of the last message
+
+	messages []message
+	events   []api.Event
+	faults   []events.Fault
+	bytes    int
+}
+
+// message is one message of a batch, with the next so many events and faults.
+type message struct {
+	seq            uint64
+	time           int64
+	relation       string
+	events, faults int
+	control        *events.Control // nil for a message of events
+}
+
+// Len returns the number of messages.
+func (b *Batch) Len() int { return len(b.messages) }
+
+// Full reports whether b should be applied before more is added.
+func (b *Batch) Full() bool {
+	return len(b.messages)+len(b.events)+len(b.faults) >= batchItems || b.bytes >= batchBytes
+}
+
+// Reset returns an empty batch, which has b's room unless a large message made that excessive.
+func (b *Batch) Reset() *Batch {
+	if b == nil || cap(b.events) > 16*batchItems {
+		return new(Batch)
+	}
+	clear(b.messages)
+	clear(b.events) // They point into payloads, which should be freed.
+	*b = Batch{messages: b.messages[:0], events: b.events[:0], faults: b.faults[:0]}
+	return b
+}
+
+// Decoder turns messages into batches.
+type Decoder struct {
+	events, control string // the beginnings of subjects
+	checked         string // the last relation name that was found valid
+}
+
+// NewDecoder returns the decoder of a deployment's messages.
+func NewDecoder(prefix stream.Prefix) Decoder {
+	return Decoder{events: prefix.Events(""), control: prefix.Control("")}
+}
+
+// Decode adds a message to b, which keeps the payload.
+func (d *Decoder) Decode(b *Batch, at stream.Delivery, subject string, payload []byte) {
+	m := message{seq: at.Seq, time: at.Time}
+	good, faults := len(b.events), len(b.faults)
+	refuse := func(cause string, err error) {
+		b.faults = append(b.faults, events.Fault{Cause: cause, Detail: err.Error(), Excerpt: events.Excerpt(string(payload))})
+	}
+	if relation, ok := strings.CutPrefix(subject, d.events); !ok {
+		var err error
+		if m.control, err = events.ParseControl(strings.TrimPrefix(subject, d.control), payload); err != nil {
+			refuse(causeBadControl, err)
+		}
+	} else if err := d.check(relation); err != nil {
+		m.relation = events.Excerpt(relation)
+		refuse(causeBadRelation, err)
+	} else {
+		m.relation = relation
+		b.events, b.faults = events.Parse(payload, b.events, b.faults)
+	}
+	m.events, m.faults = len(b.events)-good, len(b.faults)-faults
+	b.messages = append(b.messages, m)
+	b.bytes += len(payload)
+	b.Last = at
+}
+
+func (d *Decoder) check(relation string) error {
+	if relation == d.checked && relation != "" {
+		return nil
+	}
+	err := api.CheckRelationName(relation)
+	if err == nil {
+		d.checked = relation
+	}
+	return err
+}

@@ -1,0 +1,89 @@
+package state
+
+import (
+	"sync"
+	"time"
+
+	"github.com/costar-db/costar/bihash"
+	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/internal/store/stream"
+)
+
+// Machine applies messages to a store and keeps the ledger beside it. It does
+// no I/O. One goroutine calls Apply and Install; any may call the rest.
+type Machine struct {
+	store    *dynamic.Store
+	observer Observer
+	now      func() time.Time
+
+	// mu is held across each update of the store, so that the ledger and the
+	// store are at the same sequence for whoever holds it.
+	mu      sync.Mutex
+	ledger  Ledger
+	held    map[Pin]*heldPin
+	writers map[*Writer]struct{}
+
+	editRoom [256]bihash.Edit // for Apply
+}
+
+// Observer counts what becomes of events.
+type Observer interface {
+	EventsApplied(changed, unchanged int)
+	EventRejected(cause string, n int)
+}
+
+type nobody struct{}
+
+func (nobody) EventsApplied(int, int)    {}
+func (nobody) EventRejected(string, int) {}
+
+// NewMachine returns a machine at sequence 0. The observer may be nil. now is the
+// broker's clock, which says when a pin's snapshot is let go, and never changes the ledger.
+func NewMachine(store *dynamic.Store, observer Observer, now func() time.Time) *Machine {
+	if observer == nil {
+		observer = nobody{}
+	}
+	return &Machine{store: store, observer: observer, now: now, held: map[Pin]*heldPin{}, writers: map[*Writer]struct{}{}}
+}
+
+// Capture returns the state of the oldest live pin at sequence from or later, or
+// else the present one. The caller closes the snapshot.
+func (m *Machine) Capture(from uint64) (Ledger, *dynamic.Snapshot) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if pin := m.oldestHeld(from); pin != nil {
+		return pin.ledger.clone(), pin.snapshot.Clone()
+	}
+	return m.ledger.clone(), m.store.Snapshot()
+}
+
+// CaptureMark returns the mark that [Machine.Capture] would, at no cost to ingestion.
+func (m *Machine) CaptureMark(from uint64) stream.Mark {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if pin := m.oldestHeld(from); pin != nil {
+		return pin.ledger.Mark
+	}
+	return m.ledger.Mark
+}
+
+// Mark returns the present mark.
+func (m *Machine) Mark() stream.Mark {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.ledger.Mark
+}
+
+// Install replaces the state.
+func (m *Machine) Install(s *State) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.store.Update(s.Seq, func(tx *dynamic.Tx) {
+		tx.Clear()
+		for name, relation := range s.Relations {
+			tx.Put(name, relation)
+		}
+	})
+	m.ledger = s.Ledger
+	m.holdPins()
+}

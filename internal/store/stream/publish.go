@@ -1,0 +1,85 @@
+package stream
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/costar-db/costar/api"
+)
+
+const (
+	// ackTimeout bounds the wait for the broker's acknowledgement.
+	ackTimeout = 10 * time.Second
+	// A message that nobody received, as during an election, is sent again this often.
+	resends, resendWait = 20, 250 * time.Millisecond
+)
+
+// The JetStream errors that mean there is no room for a message.
+const (
+	codeAccountFull jetstream.ErrorCode = 10002
+	codeServerFull  jetstream.ErrorCode = 10023
+	codeTooLarge    jetstream.ErrorCode = 10054
+	codeStoreFailed jetstream.ErrorCode = 10077
+)
+
+// Publish stores a message. It waits for the broker's acknowledgement, but not
+// once it is clear that none will come: connected ends with the connection, and
+// writable, with the cause, when the broker's disk fails. Refusals are of type [*api.Error].
+func (s Stream) Publish(ctx, connected, writable context.Context, msg *nats.Msg) (*jetstream.PubAck, error) {
+	if err := context.Cause(writable); err != nil {
+		return nil, s.explain(writable, err)
+	}
+	wait, cancel := context.WithTimeout(ctx, ackTimeout)
+	defer cancel()
+	defer context.AfterFunc(connected, cancel)()
+	defer context.AfterFunc(writable, cancel)()
+	ack, err := s.JS.PublishMsg(wait, msg, jetstream.WithRetryAttempts(resends), jetstream.WithRetryWait(resendWait))
+	switch {
+	case err == nil:
+		return ack, nil
+	case ctx.Err() != nil:
+		return nil, ctx.Err()
+	}
+	return nil, s.explain(writable, err)
+}
+
+// explain turns a failure to store a message into a refusal.
+func (s Stream) explain(writable context.Context, err error) *api.Error {
+	var answer jetstream.APIError
+	if e, ok := errors.AsType[*jetstream.APIError](err); ok {
+		answer = *e
+	}
+	switch code := answer.ErrorCode; {
+	case errors.Is(err, nats.ErrMaxPayload), code == codeTooLarge:
+		return &api.Error{
+			Status:  http.StatusRequestEntityTooLarge,
+			Message: fmt.Sprintf("the message is too large: NATS takes at most %d bytes, headers included", s.JS.Conn().MaxPayload()),
+			Hint:    "send the events in several requests",
+		}
+	case writable.Err() != nil:
+		return &api.Error{
+			Status:  http.StatusInsufficientStorage,
+			Message: "the disk takes no more events: " + context.Cause(writable).Error(),
+			Hint:    "free some space and restart costar; all that was acknowledged is safe",
+		}
+	case code == codeStoreFailed, code == codeAccountFull, code == codeServerFull:
+		return &api.Error{
+			Status:  http.StatusInsufficientStorage,
+			Message: "the stream is full, and nothing was stored: " + answer.Description,
+			Hint:    "try again when a checkpoint has trimmed the stream, or raise --max-stream-bytes",
+		}
+	case code != 0:
+		return &api.Error{Status: http.StatusServiceUnavailable, Message: "NATS refused the message: " + answer.Description, Hint: "try again shortly"}
+	}
+	return &api.Error{
+		Status:  http.StatusServiceUnavailable,
+		Message: "NATS did not acknowledge the message, which may or may not be stored",
+		Hint:    "send it again, with the same Idempotency-Key; if this goes on, check that the NATS server's disk is not full",
+	}
+}

@@ -1,0 +1,93 @@
+package events
+
+import (
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/costar-db/costar/api"
+)
+
+// The kinds of control message, each the last token of its subject.
+const (
+	Pin   = "pin"
+	Unpin = "unpin"
+	Drop  = "drop"
+)
+
+const (
+	// MaxPinTTL bounds how long a forgotten pin keeps memory, and keeps the stream from being trimmed.
+	MaxPinTTL   = 24 * time.Hour
+	nonceLength = 10
+)
+
+// Control is a message that changes something other than tuples.
+type Control struct {
+	Kind string `json:"-"`
+
+	Nonce    string        `json:"nonce,omitempty"`    // pin: makes the id unlike that of any other history
+	TTL      time.Duration `json:"ttl_ns,omitempty"`   // pin
+	ID       string        `json:"id,omitempty"`       // unpin
+	Relation string        `json:"relation,omitempty"` // drop
+}
+
+// NewPin returns the message that pins a snapshot for ttl.
+func NewPin(ttl time.Duration) *Control {
+	return &Control{Kind: Pin, TTL: ttl, Nonce: strings.ToLower(rand.Text()[:nonceLength])}
+}
+
+// ParseControl reads and checks a control message.
+func ParseControl(kind string, payload []byte) (*Control, error) {
+	c := &Control{Kind: kind}
+	if json.Unmarshal(payload, c) != nil {
+		// The library's wording is left out: it must not differ between replicas.
+		return nil, errors.New("a control message must be a JSON object with the fields of its kind")
+	}
+	if err := c.Check(); err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+// Check says what is wrong with c, or returns nil.
+func (c *Control) Check() error {
+	switch c.Kind {
+	case Pin:
+		if c.TTL <= 0 || c.TTL > MaxPinTTL {
+			return fmt.Errorf("ttl: got %v, want more than 0 and at most %v", c.TTL, MaxPinTTL)
+		}
+		if _, ok := PinSeq(PinID(1, c.Nonce)); !ok {
+			return fmt.Errorf("nonce: want %d lower-case letters or digits", nonceLength)
+		}
+	case Unpin:
+		if _, ok := PinSeq(c.ID); !ok {
+			return errors.New("id: want the id of a pinned snapshot")
+		}
+	case Drop:
+		return api.CheckRelationName(c.Relation)
+	default:
+		return fmt.Errorf("%q is no kind of control message", Excerpt(c.Kind))
+	}
+	return nil
+}
+
+// An id begins with its sequence, so that a replica that is behind knows what to wait for.
+var pinPattern = regexp.MustCompile(fmt.Sprintf(`^([1-9][0-9]*)-[a-z0-9]{%d}$`, nonceLength))
+
+// PinID returns the id of the pin that the message at seq makes.
+func PinID(seq uint64, nonce string) string { return strconv.FormatUint(seq, 10) + "-" + nonce }
+
+// PinSeq returns the sequence of a pin, if id is well formed.
+func PinSeq(id string) (seq uint64, ok bool) {
+	match := pinPattern.FindStringSubmatch(id)
+	if match == nil {
+		return 0, false
+	}
+	seq, err := strconv.ParseUint(match[1], 10, 64)
+	return seq, err == nil
+}
