@@ -1,6 +1,6 @@
-// Package telemetry exposes a daemon's state and work to Prometheus.
+// Package telemetry defines every metric: a daemon's state and work, for Prometheus.
 //
-// State, such as the size of each relation, comes from package metrics. Work,
+// State, such as the size of each relation, is read at each scrape. Work,
 // such as events and queries, is counted by those who do it, through the
 // methods of [Metrics]. All methods are safe for concurrent use.
 package telemetry
@@ -15,7 +15,6 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/costar-db/costar/dynamic"
-	"github.com/costar-db/costar/metrics"
 )
 
 // Metrics holds the collectors of one daemon, on a registry of their own.
@@ -49,7 +48,7 @@ func New(store *dynamic.Store, status func() Status) *Metrics {
 	registry.MustRegister(
 		collectors.NewGoCollector(),
 		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
-		metrics.NewCollector(store),
+		NewCollector(store),
 	)
 
 	f := factory{promauto.With(registry)}
