@@ -1,0 +1,65 @@
+package compat
+
+import (
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/rogpeppe/go-internal/txtar"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+func TestReleasedFoldersOpenAndAnswerAsBefore(t *testing.T) {
+	eachRecorded(t, "folders/*", func(t *testing.T, folder string) {
+		recording, err := txtar.ParseFile(filepath.Join(folder, "../../answers.txtar"))
+		require.NoError(t, err)
+		require.NotEmpty(t, recording.Files)
+		s := open(t, present, folder)
+		for _, exchange := range recording.Files {
+			assert.NoError(t, compare(string(exchange.Data), s.ask(exchange.Name)), exchange.Name)
+		}
+	})
+}
+
+func TestReleasedFlagsAndMetricsRemain(t *testing.T) {
+	eachRecorded(t, "names.txt", func(t *testing.T, file string) {
+		assert.Empty(t, missing(readLines(t, file), listNames(t, present)), "these are gone")
+	})
+}
+
+func TestReleasedGoAPIRemains(t *testing.T) {
+	eachRecorded(t, "api.txt", func(t *testing.T, file string) {
+		released := readLines(t, file)
+		assert.Empty(t, missing(released, listAPI(publicPackages(t, "../.."), released)), "these are gone, or have changed")
+	})
+}
+
+// eachRecorded runs a test for each path that matches pattern in the folder of a release.
+func eachRecorded(t *testing.T, pattern string, test func(t *testing.T, path string)) {
+	t.Parallel()
+	paths, err := filepath.Glob(filepath.Join(releases, "*", pattern))
+	require.NoError(t, err)
+	require.NotEmpty(t, paths)
+	for _, path := range paths {
+		t.Run(strings.TrimPrefix(filepath.ToSlash(path), releases+"/"), func(t *testing.T) {
+			t.Parallel()
+			test(t, path)
+		})
+	}
+}
+
+func missing(released, now []string) []string {
+	return slices.DeleteFunc(slices.Clone(released), func(line string) bool { return slices.Contains(now, line) })
+}
+
+// readLines leaves out empty lines and comments.
+func readLines(t *testing.T, file string) []string {
+	text, err := os.ReadFile(file)
+	require.NoError(t, err)
+	lines := slices.DeleteFunc(strings.Split(string(text), "\n"), func(line string) bool { return line == "" || line[0] == '#' })
+	require.NotEmpty(t, lines)
+	return lines
+}

@@ -1,0 +1,114 @@
+package compat
+
+import (
+	"encoding/json"
+	"errors"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/costar-db/costar/internal/cli"
+	"github.com/costar-db/costar/internal/testkit/testbed"
+)
+
+// With this variable set, the test binary is costar.
+const asCostar = "COMPAT_AS_COSTAR"
+
+// A program is the path of a costar binary.
+type program string
+
+var present program
+
+func TestMain(m *testing.M) {
+	if os.Getenv(asCostar) != "" {
+		os.Exit(cli.Main(""))
+	}
+	self, err := os.Executable()
+	if err != nil {
+		panic(err)
+	}
+	present = program(self)
+	m.Run()
+}
+
+func (p program) command(args ...string) *exec.Cmd {
+	cmd := exec.Command(string(p), args...)
+	cmd.Dir = "testdata/inputs"
+	cmd.Env = append(slices.DeleteFunc(os.Environ(), func(v string) bool {
+		return strings.HasPrefix(v, "COSTAR_") || strings.HasPrefix(v, "NATS_")
+	}), asCostar+"=1", "GORACE=atexit_sleep_ms=0")
+	return cmd
+}
+
+// A session is a running daemon, and what earlier answers leave for later requests.
+type session struct {
+	t          *testing.T
+	costar     program
+	daemon     *exec.Cmd
+	logFile    string
+	http, nats string
+	pin        string
+}
+
+// open serves a copy of a recorded folder. A warning would mean that a part of
+// it, such as the newest checkpoint, was passed over.
+func open(t *testing.T, costar program, folder string) *session {
+	data := t.TempDir()
+	require.NoError(t, os.CopyFS(data, os.DirFS(folder)))
+	s := serve(t, costar, data)
+	for line := range strings.Lines(s.log()) {
+		if !strings.Contains(line, `"logger":"nats"`) { // It warns of its index after any kill.
+			require.NotRegexp(t, `"level":"(warn|error)"`, line)
+		}
+	}
+	return s
+}
+
+// serve starts a daemon, and waits until it is ready.
+func serve(t *testing.T, costar program, data string, flags ...string) *session {
+	s := &session{t: t, costar: costar, logFile: filepath.Join(t.TempDir(), "log")}
+	log, err := os.Create(s.logFile)
+	require.NoError(t, err)
+	defer log.Close()
+	s.daemon = costar.command(append([]string{
+		"serve", "--data", data, "--http=127.0.0.1:0", "--nats-listen=127.0.0.1:0", "--log-format=json",
+	}, flags...)...)
+	s.daemon.Stderr = log
+	require.NoError(t, s.daemon.Start())
+	t.Cleanup(s.kill)
+	testbed.Eventually(t, func() error {
+		for line := range strings.Lines(s.log()) {
+			require.NotContains(t, line, `"level":"error"`)
+			var entry struct{ Msg, HTTP, NATS string }
+			if json.Unmarshal([]byte(line), &entry) == nil && entry.Msg == "costar is listening" {
+				s.http, s.nats = entry.HTTP, entry.NATS
+			}
+		}
+		if s.http == "" || !strings.HasPrefix(s.ask("GET /readyz"), "status 200") {
+			return errors.New("costar is not ready:\n" + s.log())
+		}
+		return nil
+	})
+	return s
+}
+
+func (s *session) log() string {
+	text, err := os.ReadFile(s.logFile)
+	require.NoError(s.t, err)
+	return string(text)
+}
+
+func (s *session) stop() {
+	require.NoError(s.t, s.daemon.Process.Signal(os.Interrupt))
+	require.NoError(s.t, s.daemon.Wait(), s.log())
+}
+
+func (s *session) kill() {
+	_ = s.daemon.Process.Kill()
+	_ = s.daemon.Wait()
+}
