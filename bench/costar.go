@@ -9,7 +9,7 @@ import (
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/enum"
-	"github.com/costar-db/costar/internal/server/format"
+	"github.com/costar-db/costar/internal/wire/format"
 )
 
 // enumerate does all that a request would, from the snapshot onwards.

@@ -1,6 +1,10 @@
 package cli
 
-import "github.com/spf13/cobra"
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/costar-db/costar/internal/cli/usage"
+)
 
 func newCompletionCommand() *cobra.Command {
 	return &cobra.Command{
@@ -12,7 +16,7 @@ daemon, the names of relations. Load it from the shell's start-up file.`,
   source <(costar completion zsh)
   costar completion fish | source
   costar completion powershell | Out-String | Invoke-Expression`,
-		Args:      takes(1, 1),
+		Args:      usage.Takes(1, 1),
 		ValidArgs: []cobra.Completion{"bash", "zsh", "fish", "powershell"},
 		RunE: func(cmd *cobra.Command, args []string) error {
 			root, out := cmd.Root(), cmd.OutOrStdout()
@@ -26,7 +30,7 @@ daemon, the names of relations. Load it from the shell's start-up file.`,
 			case "powershell":
 				return root.GenPowerShellCompletionWithDesc(out)
 			}
-			return usagef("unknown shell %q, want bash, zsh, fish or powershell", args[0])
+			return usage.Errorf("unknown shell %q, want bash, zsh, fish or powershell", args[0])
 		},
 	}
 }

@@ -14,6 +14,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/costar-db/costar/client"
+	"github.com/costar-db/costar/internal/cli/display"
+	"github.com/costar-db/costar/internal/cli/usage"
 )
 
 // addConnectionFlags adds the flags that connect reads.
@@ -23,15 +25,15 @@ func addConnectionFlags(cmd *cobra.Command) {
 	flags.String("server", client.DefaultURL, "the daemon's `URL`")
 	flags.String("token", "", "the daemon's `token`")
 	flags.String("tls-ca", "", "trust the certificates in this PEM `file`")
-	bindEnv(flags)
-	addSection(cmd, connectionSection, flags)
+	usage.BindEnv(flags)
+	usage.AddSection(cmd, usage.ConnectionSection, flags)
 }
 
 // connect returns a client for the daemon that the command's flags name.
 func connect(cmd *cobra.Command) (*client.Client, error) {
 	config := client.Config{URL: cmd.Flag("server").Value.String(), Token: cmd.Flag("token").Value.String()}
 	if strings.ContainsFunc(config.Token, unicode.IsControl) {
-		return nil, usagef("--token: the token holds a line break or another control character")
+		return nil, usage.Errorf("--token: the token holds a line break or another control character")
 	}
 	if file := cmd.Flag("tls-ca").Value.String(); file != "" {
 		pem, err := os.ReadFile(file)
@@ -45,7 +47,7 @@ func connect(cmd *cobra.Command) (*client.Client, error) {
 	}
 	c, err := client.New(config)
 	if err != nil {
-		return nil, usagef("--server: %w", err)
+		return nil, usage.Errorf("--server: %w", err)
 	}
 	return c, nil
 }
@@ -70,7 +72,7 @@ func withClient(cmd *cobra.Command, run func(ctx context.Context, c *client.Clie
 // completeRelation offers the daemon's relations for the first argument, or
 // for the last name of a comma-separated list there.
 func completeRelation(cmd *cobra.Command, args []string, typed string) ([]cobra.Completion, cobra.ShellCompDirective) {
-	if len(args) > 0 || fillFromEnv(cmd.Flags()) != nil {
+	if len(args) > 0 || usage.FillFromEnv(cmd.Flags()) != nil {
 		return nil, cobra.ShellCompDirectiveNoFileComp
 	}
 	c, err := connect(cmd)
@@ -83,7 +85,7 @@ func completeRelation(cmd *cobra.Command, args []string, typed string) ([]cobra.
 	all, _ := c.Relations(ctx, client.From()) // without a daemon there is nothing to offer
 	var names []string
 	for _, relation := range all.Relations {
-		names = append(names, cobra.CompletionWithDesc(relation.Name, plural(relation.Tuples, "tuple")))
+		names = append(names, cobra.CompletionWithDesc(relation.Name, display.Plural(relation.Tuples, "tuple")))
 	}
 	return completeList(names, typed), cobra.ShellCompDirectiveNoFileComp
 }

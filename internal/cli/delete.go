@@ -2,11 +2,14 @@ package cli
 
 import (
 	"context"
+	"errors"
+	"net/http"
 
 	"github.com/spf13/cobra"
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/client"
+	"github.com/costar-db/costar/internal/cli/usage"
 )
 
 func newDeleteCommand() *cobra.Command {
@@ -18,7 +21,7 @@ key, and wait until that is applied. Deleting what is absent changes nothing.`,
 		Example: `  costar delete logins alice device-7
   costar delete logins --member alice
   costar delete logins --key cafe-wifi`,
-		Args:              takes(1, 3),
+		Args:              usage.Takes(1, 3),
 		ValidArgsFunction: completeRelation,
 	}
 	member := cmd.Flags().String("member", "", "delete all tuples of this `member`")
@@ -34,9 +37,18 @@ key, and wait until that is applied. Deleting what is absent changes nothing.`,
 		case len(args) == 1 && byKey && !byMember:
 			event = api.Event{Op: api.OpDeleteKey, Y: *key}
 		default:
-			return usagef("say what to delete in exactly one way: X and Y, or --member, or --key")
+			return usage.Errorf("say what to delete in exactly one way: X and Y, or --member, or --key")
 		}
 		warnIfAbsent(ctx, cmd, c, args[0])
 		return applyEvent(ctx, c, out, args[0], event)
 	})
+}
+
+// warnIfAbsent notes that a relation does not exist. Deleting from it succeeds,
+// which would otherwise hide a slip in its name.
+func warnIfAbsent(ctx context.Context, cmd *cobra.Command, c *client.Client, relation string) {
+	_, err := c.Stats(ctx, client.From(relation))
+	if refused, ok := errors.AsType[*api.Error](err); ok && refused.Status == http.StatusNotFound {
+		note(cmd, "warning: there is no relation %q, so there is nothing to delete", relation)
+	}
 }

@@ -15,6 +15,8 @@ import (
 
 	"github.com/costar-db/costar/client"
 	"github.com/costar-db/costar/internal/cli/demo"
+	"github.com/costar-db/costar/internal/cli/display"
+	"github.com/costar-db/costar/internal/cli/usage"
 	"github.com/costar-db/costar/internal/server/daemon"
 	"github.com/costar-db/costar/internal/store/broker"
 )
@@ -32,7 +34,7 @@ taking credentials from the NATS_* variables as serve does.`,
 		Example: `  costar demo
   costar demo --for 10s
   costar demo --nats-url nats://127.0.0.1:4222`,
-		Args:              takes(0, 0),
+		Args:              usage.Takes(0, 0),
 		ValidArgsFunction: cobra.NoFileCompletions,
 	}
 	config, flags := daemon.DefaultConfig(), cmd.Flags()
@@ -45,12 +47,12 @@ taking credentials from the NATS_* variables as serve does.`,
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if *duration < 0 {
-			return usagef("--for: got %s, want a positive duration", *duration)
+			return usage.Errorf("--for: got %s, want a positive duration", *duration)
 		}
 		run := runDemo
 		if config.NATSURL != "" {
 			if flags.Changed("http") || flags.Changed("nats-listen") {
-				return usagef("--http and --nats-listen have no meaning with --nats-url, which starts no daemon")
+				return usage.Errorf("--http and --nats-listen have no meaning with --nats-url, which starts no daemon")
 			}
 			run = feedDeployment
 		}
@@ -79,7 +81,7 @@ func feedDeployment(ctx context.Context, cmd *cobra.Command, config daemon.Confi
 	defer nats.Close()
 	feed := demo.NewFeed(nats.JS, config.Prefix)
 	note(cmd, "publishing generated logins to %s at %s", feed.Subject(), nats.URL())
-	defer func() { note(cmd, "published %s", plural(feed.Events(), "event")) }()
+	defer func() { note(cmd, "published %s", display.Plural(feed.Events(), "event")) }()
 	if _, err := feed.Fill(ctx); err != nil {
 		return err
 	}
@@ -143,7 +145,7 @@ func showDemo(ctx context.Context, cmd *cobra.Command, d *daemon.Daemon, prefix 
 	started()
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return feed.Run(ctx) })
-	group.Go(func() error { return demo.ShowFigures(ctx, out, c, feed, isTerminal(out)) })
+	group.Go(func() error { return demo.ShowFigures(ctx, out, c, feed, display.IsTerminal(out)) })
 	return group.Wait()
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/client"
+	"github.com/costar-db/costar/internal/cli/usage"
 )
 
 func newDropCommand() *cobra.Command {
@@ -14,13 +15,13 @@ func newDropCommand() *cobra.Command {
 		Use:               "drop RELATION",
 		Short:             "Remove a relation with all its tuples",
 		Example:           "  costar drop logins",
-		Args:              takes(1, 1),
+		Args:              usage.Takes(1, 1),
 		ValidArgsFunction: completeRelation,
 	}
 	out := newPrinter(cmd)
 	return withClient(cmd, func(ctx context.Context, c *client.Client, args []string) error {
 		if err := api.CheckRelationName(args[0]); err != nil {
-			return usageError{err}
+			return usage.Mistake(err)
 		}
 		ack, err := c.Drop(ctx, args[0])
 		if err != nil {

@@ -9,7 +9,8 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/client"
-	"github.com/costar-db/costar/internal/server/format"
+	"github.com/costar-db/costar/internal/cli/usage"
+	"github.com/costar-db/costar/internal/wire/format"
 	"github.com/costar-db/costar/internal/wire/routes"
 )
 
@@ -21,7 +22,7 @@ func newExportCommand() *cobra.Command {
 		Example: `  costar export logins > logins.ndjson
   costar export logins --format csv > logins.csv
   costar export logins | costar load backup -   # copy a relation`,
-		Args:              takes(1, 1),
+		Args:              usage.Takes(1, 1),
 		ValidArgsFunction: completeRelation,
 	}
 	params := addRequestFlags(cmd, routes.Tuples)

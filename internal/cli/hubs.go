@@ -4,11 +4,13 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"math/big"
 
 	"github.com/spf13/cobra"
 
 	"github.com/costar-db/costar/client"
 	"github.com/costar-db/costar/internal/cli/display"
+	"github.com/costar-db/costar/internal/cli/usage"
 	"github.com/costar-db/costar/internal/wire/routes"
 )
 
@@ -20,7 +22,7 @@ func newHubsCommand() *cobra.Command {
 These are the keys to consider for query's --max-degree and --skip-key.`,
 		Example: `  costar hubs logins
   costar hubs logins --top 3 --json`,
-		Args:              takes(1, 1),
+		Args:              usage.Takes(1, 1),
 		ValidArgsFunction: completeRelation,
 	}
 	params := addRequestFlags(cmd, routes.Hubs)
@@ -38,7 +40,7 @@ These are the keys to consider for query's --max-degree and --skip-key.`,
 			t := display.NewTable(w, display.Column{Title: "key"},
 				display.Column{Title: "degree", Number: true}, display.Column{Title: "share", Number: true})
 			for _, hub := range hubs.Hubs {
-				t.Add(hub.Key, out.number(hub.Degree), fmt.Sprintf("%.1f%%", 100*hub.Share))
+				t.Add(hub.Key, display.Number(w, big.NewInt(int64(hub.Degree))), fmt.Sprintf("%.1f%%", 100*hub.Share))
 			}
 			return t.Flush()
 		})

@@ -12,6 +12,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/costar-db/costar/internal/cli/display"
+	"github.com/costar-db/costar/internal/cli/usage"
 	"github.com/costar-db/costar/internal/source/table"
 )
 
@@ -25,7 +27,7 @@ func addInputFlags(cmd *cobra.Command) *inputFlags {
 	in := &inputFlags{set: pflag.NewFlagSet("input", pflag.ContinueOnError)}
 	in.set.SortFlags = false
 	in.options.AddFlags(in.set)
-	addSection(cmd, fileSection, in.set)
+	usage.AddSection(cmd, usage.FileSection, in.set)
 	completeFlag(cmd, "input-format", table.Formats)
 	return in
 }
@@ -60,7 +62,7 @@ func (in *inputFlags) read(cmd *cobra.Command, path string, use func(x, y string
 			break
 		}
 		if rows++; rows%4096 == 0 {
-			bar.Describe(plural(rows, "row"))
+			bar.Describe(display.Plural(rows, "row"))
 			_ = bar.Set64(source.bytes.Load()) // fails only if the file has grown
 		}
 	}
@@ -84,7 +86,7 @@ func newProgressBar(out io.Writer, file *os.File) *progressbar.ProgressBar {
 	}
 	return progressbar.NewOptions64(size,
 		progressbar.OptionSetWriter(out),
-		progressbar.OptionSetVisibility(isTerminal(out)),
+		progressbar.OptionSetVisibility(display.IsTerminal(out)),
 		progressbar.OptionShowBytes(true),
 		progressbar.OptionSetWidth(30),
 		progressbar.OptionThrottle(100*time.Millisecond),

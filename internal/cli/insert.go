@@ -8,6 +8,7 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/client"
+	"github.com/costar-db/costar/internal/cli/usage"
 )
 
 func newInsertCommand() *cobra.Command {
@@ -19,7 +20,7 @@ relation exists from its first insert.`,
 		Example: `  costar insert logins alice device-7
   costar insert teammates ortiz '["BOS","2004"]'   # a key of two parts
   costar insert balances -- alice -5               # a value that begins with a dash`,
-		Args:              takes(3, 3),
+		Args:              usage.Takes(3, 3),
 		ValidArgsFunction: completeRelation,
 	}
 	out := newPrinter(cmd)
@@ -30,7 +31,7 @@ relation exists from its first insert.`,
 
 func applyEvent(ctx context.Context, c *client.Client, out *printer, relation string, event api.Event) error {
 	if err := cmp.Or(api.CheckRelationName(relation), event.Validate()); err != nil {
-		return usageError{err}
+		return usage.Mistake(err)
 	}
 	ack, err := c.Apply(ctx, relation, event)
 	if err != nil {

@@ -10,6 +10,8 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/client"
+	"github.com/costar-db/costar/internal/cli/display"
+	"github.com/costar-db/costar/internal/cli/usage"
 )
 
 // A loadResult is what load prints with --json.
@@ -34,7 +36,7 @@ mend the cause and start over.`,
   costar load logins export.xlsx --x account --y device
   costar load teammates batting.csv.gz --x player --y team,year   # a key of two parts
   costar load logins expired.csv --delete`,
-		Args: takes(2, 2),
+		Args: usage.Takes(2, 2),
 		ValidArgsFunction: func(cmd *cobra.Command, args []string, typed string) ([]cobra.Completion, cobra.ShellCompDirective) {
 			if len(args) == 1 {
 				return nil, cobra.ShellCompDirectiveDefault
@@ -48,7 +50,7 @@ mend the cause and start over.`,
 	return withClient(cmd, func(ctx context.Context, c *client.Client, args []string) error {
 		relation, path := args[0], args[1]
 		if err := api.CheckRelationName(relation); err != nil {
-			return usageError{err}
+			return usage.Mistake(err)
 		}
 		op, done, preposition := api.OpInsert, "loaded", "into"
 		if *deleting {
@@ -75,7 +77,7 @@ mend the cause and start over.`,
 			return out.line(loadResult{relation, 0, summary.Skipped, 0}, "%s 0 rows, skipped %d", done, summary.Skipped)
 		}
 		return out.line(loadResult{relation, progress.Stored, summary.Skipped, progress.Seq},
-			"%s %s %s %s at seq %d, skipped %d", done, plural(progress.Stored, "row"), preposition, relation, progress.Seq, summary.Skipped)
+			"%s %s %s %s at seq %d, skipped %d", done, display.Plural(progress.Stored, "row"), preposition, relation, progress.Seq, summary.Skipped)
 	})
 }
 
@@ -83,13 +85,13 @@ mend the cause and start over.`,
 func describeProgress(p client.Progress, done string) string {
 	text := "nothing was " + done
 	if p.Stored > 0 {
-		text = fmt.Sprintf("already %s: the first %s, as of seq %d", done, plural(p.Stored, "row"), p.Seq)
+		text = fmt.Sprintf("already %s: the first %s, as of seq %d", done, display.Plural(p.Stored, "row"), p.Seq)
 	}
 	if p.Unsure > 0 {
 		if p.Stored == 0 {
 			text = "nothing is known to be " + done
 		}
-		text += fmt.Sprintf("; the next %s went out, but no confirmation came", plural(p.Unsure, "row"))
+		text += fmt.Sprintf("; the next %s went out, but no confirmation came", display.Plural(p.Unsure, "row"))
 	}
 	if p.Stored+p.Unsure > 0 {
 		text += "; it is safe to send the whole file again"

@@ -5,20 +5,11 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
-	"math/big"
-	"os"
-	"strconv"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/costar-db/costar/internal/cli/display"
 )
-
-func isTerminal(w io.Writer) bool {
-	file, ok := w.(*os.File)
-	return ok && term.IsTerminal(int(file.Fd()))
-}
 
 // A printer writes a command's figures: as text for people, or with --json as
 // the API gives them.
@@ -39,8 +30,8 @@ func (p *printer) print(answer any, text func(out io.Writer) error) error {
 	if !p.json {
 		return text(out)
 	}
-	if isTerminal(out) {
-		out = harmlessWriter{out}
+	if display.IsTerminal(out) {
+		out = display.HarmlessWriter(out)
 	}
 	encoder := json.NewEncoder(out)
 	encoder.SetEscapeHTML(false)
@@ -55,38 +46,9 @@ func (p *printer) line(answer any, format string, args ...any) error {
 	})
 }
 
-// number groups digits on a terminal, and keeps them plain for programs.
-func (p *printer) number(n int) string { return p.bigNumber(big.NewInt(int64(n))) }
-
-func (p *printer) bigNumber(n *big.Int) string {
-	if isTerminal(p.cmd.OutOrStdout()) {
-		return display.Grouped(n.String())
-	}
-	return n.String()
-}
-
 // note tells the user something that is not the command's result.
 func note(cmd *cobra.Command, format string, args ...any) {
 	fmt.Fprintln(cmd.ErrOrStderr(), display.Harmless(fmt.Sprintf(format, args...)))
-}
-
-// plural returns "1 row" or "1,200 rows".
-func plural(n int, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return display.Grouped(strconv.Itoa(n)) + " " + noun
-}
-
-// A harmlessWriter keeps lines of values from steering a terminal. Each write
-// must hold whole characters.
-type harmlessWriter struct{ terminal io.Writer }
-
-func (w harmlessWriter) Write(p []byte) (int, error) {
-	if _, err := io.WriteString(w.terminal, display.HarmlessLines(string(p))); err != nil {
-		return 0, err
-	}
-	return len(p), nil
 }
 
 // interruptibly returns as soon as ctx ends, even if work is stuck on a pipe

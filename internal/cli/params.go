@@ -2,11 +2,11 @@ package cli
 
 import (
 	"net/url"
-	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/cli/usage"
 	"github.com/costar-db/costar/internal/wire/routes"
 )
 
@@ -25,7 +25,7 @@ func addRequestFlags(cmd *cobra.Command, route routes.Route) requestFlags {
 		if param.Name == "relation" {
 			continue
 		}
-		name := flagName(param.Name)
+		name := usage.FlagName(param.Name)
 		flag := cmd.Flags().VarPF(paramValue{param, r.values}, name, "", param.Help)
 		if param.Bool {
 			flag.NoOptDefVal, flag.DefValue = "true", "false"
@@ -43,12 +43,10 @@ func (r requestFlags) request(args []string) (api.Request, error) {
 	}
 	req, err := r.route.Parse(r.values)
 	if err != nil {
-		return req, usageError{err}
+		return req, usage.Mistake(err)
 	}
 	return req, nil
 }
-
-func flagName(param string) string { return strings.ReplaceAll(param, "_", "-") }
 
 // completeFlag offers choices, and no file names, for a flag's value.
 func completeFlag(cmd *cobra.Command, name string, choices []string) {

@@ -12,8 +12,10 @@ import (
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
-	"github.com/costar-db/costar/internal/server/format"
+	"github.com/costar-db/costar/internal/cli/display"
+	"github.com/costar-db/costar/internal/cli/usage"
 	"github.com/costar-db/costar/internal/server/query"
+	"github.com/costar-db/costar/internal/wire/format"
 	"github.com/costar-db/costar/internal/wire/routes"
 )
 
@@ -45,9 +47,9 @@ which may be left out, is any name for the file.`,
 	}}
 	q.Args = func(cmd *cobra.Command, args []string) error {
 		if q.file != "" {
-			return takes(0, 1)(cmd, args)
+			return usage.Takes(0, 1)(cmd, args)
 		}
-		return takes(1, 1)(cmd, args)
+		return usage.Takes(1, 1)(cmd, args)
 	}
 	q.params = addRequestFlags(q.Command, routes.Query)
 	q.out = newPrinter(q.Command)
@@ -64,11 +66,11 @@ func (q *queryCommand) run(ctx context.Context, args []string) error {
 	}
 	req, err := q.params.request(args)
 	if err != nil {
-		return fileForRelation(err, args[0])
+		return usage.FileForRelation(err, args[0])
 	}
 	if q.out.json {
 		if req.Format != "" && req.Format != api.NDJSON {
-			return usagef("--json and --format %s contradict each other", req.Format)
+			return usage.Errorf("--json and --format %s contradict each other", req.Format)
 		}
 		req.Format = api.NDJSON
 	}
@@ -99,7 +101,7 @@ func (q *queryCommand) run(ctx context.Context, args []string) error {
 func (q *queryCommand) refuseInputFlags() (err error) {
 	q.input.set.VisitAll(func(f *pflag.Flag) {
 		if f.Changed {
-			err = usagef("--%s says how to read a file, and needs --file", f.Name)
+			err = usage.Errorf("--%s says how to read a file, and needs --file", f.Name)
 		}
 	})
 	return err
@@ -107,12 +109,12 @@ func (q *queryCommand) refuseInputFlags() (err error) {
 
 func (q *queryCommand) fromFile(ctx context.Context, req api.Request) (err error) {
 	if req.MinSeq != 0 || req.Snapshot != "" {
-		return usagef("--min-seq and --snapshot need a daemon, and have no meaning with --file")
+		return usage.Errorf("--min-seq and --snapshot need a daemon, and have no meaning with --file")
 	}
 	store, relation := dynamic.New(), req.Relations[0].Name
 	for _, input := range req.Relations {
 		if input.Name != relation {
-			return usagef("a file is one relation, and cannot be both %s and %s: to join two, load them into a daemon", relation, input.Name)
+			return usage.Errorf("a file is one relation, and cannot be both %s and %s: to join two, load them into a daemon", relation, input.Name)
 		}
 	}
 	store.Update(1, func(tx *dynamic.Tx) {
@@ -144,5 +146,5 @@ func (q *queryCommand) fromFile(ctx context.Context, req api.Request) (err error
 
 func (q *queryCommand) printCount(req api.Request, count api.Count) error {
 	q.out.json = req.Format == api.NDJSON
-	return q.out.line(count, "%s", q.out.bigNumber(count.Count))
+	return q.out.line(count, "%s", display.Number(q.OutOrStdout(), count.Count))
 }

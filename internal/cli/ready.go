@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/costar-db/costar/client"
+	"github.com/costar-db/costar/internal/cli/usage"
 )
 
 func newReadyCommand() *cobra.Command {
@@ -18,7 +19,7 @@ func newReadyCommand() *cobra.Command {
 container's health check, or a script that has just started the daemon.`,
 		Example: `  costar ready
   costar serve & costar ready --wait 30s`,
-		Args: takes(0, 0),
+		Args: usage.Takes(0, 0),
 	}
 	wait := cmd.Flags().Duration("wait", 0, "keep asking for this long")
 	return withClient(cmd, func(ctx context.Context, c *client.Client, _ []string) error {

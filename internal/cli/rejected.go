@@ -10,6 +10,7 @@ import (
 
 	"github.com/costar-db/costar/client"
 	"github.com/costar-db/costar/internal/cli/display"
+	"github.com/costar-db/costar/internal/cli/usage"
 )
 
 func newRejectedCommand() *cobra.Command {
@@ -19,7 +20,7 @@ func newRejectedCommand() *cobra.Command {
 		Long:  `List the latest events that came over NATS and were skipped, each with its cause.`,
 		Example: `  costar rejected
   costar rejected --json`,
-		Args: takes(0, 0),
+		Args: usage.Takes(0, 0),
 	}
 	out := newPrinter(cmd)
 	return withClient(cmd, func(ctx context.Context, c *client.Client, _ []string) error {

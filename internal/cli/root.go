@@ -10,6 +10,8 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+
+	"github.com/costar-db/costar/internal/cli/usage"
 )
 
 // Main runs the command in os.Args, and returns its exit status. The release may be empty.
@@ -23,7 +25,7 @@ func Main(release string) int {
 
 	cobra.EnableCommandSorting = false
 	cmd, err := newRootCommand(version(release)).ExecuteContextC(ctx)
-	return report(ctx, cmd, err)
+	return usage.Report(ctx, cmd, err)
 }
 
 func newRootCommand(version string) *cobra.Command {
@@ -41,12 +43,12 @@ devices, and streams every pair or k-tuple of members that shares a key.`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
-			return fillFromEnv(cmd.Flags())
+			return usage.FillFromEnv(cmd.Flags())
 		},
 	}
 	root.SetVersionTemplate("costar {{.Version}}\n")
-	useSections(root)
-	root.SetFlagErrorFunc(flagMistake)
+	usage.UseSections(root)
+	root.SetFlagErrorFunc(usage.FlagMistake)
 	addGroup(root, "Run a daemon:", newDemoCommand(), newServeCommand(), newReadyCommand())
 	addGroup(root, "Write:", newLoadCommand(), newInsertCommand(), newDeleteCommand(), newDropCommand())
 	addGroup(root, "Read:", newQueryCommand(), newWatchCommand(), newExplainCommand(), newExportCommand(),

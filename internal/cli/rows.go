@@ -1,24 +1,16 @@
 package cli
 
 import (
-	"bufio"
 	"cmp"
-	"encoding/csv"
-	"errors"
 	"io"
-	"slices"
-	"strconv"
-	"sync"
-	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/text/transform"
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/client"
-	"github.com/costar-db/costar/enum"
 	"github.com/costar-db/costar/internal/cli/display"
-	"github.com/costar-db/costar/internal/server/format"
+	"github.com/costar-db/costar/internal/cli/usage"
+	"github.com/costar-db/costar/internal/wire/format"
 )
 
 // A rowSource writes the answer to a request, from a daemon or from a file.
@@ -41,17 +33,17 @@ func printRows(cmd *cobra.Command, req api.Request, source rowSource) error {
 	return interruptibly(cmd.Context(), func() (err error) {
 		var result format.Result
 		switch {
-		case !isTerminal(out):
+		case !display.IsTerminal(out):
 			req.Format = cmp.Or(req.Format, api.CSV)
 			result, err = source(req, out)
 		case req.Format == api.Arrow:
-			return usagef("arrow is a binary format: send it to a file or a pipe")
+			return usage.Errorf("arrow is a binary format: send it to a file or a pipe")
 		case req.Format != "":
-			result, err = pipeRows(source, req, out, showLines)
+			result, err = pipeRows(source, req, out, display.CopyLines)
 		default:
 			req.Format, req.Raw = api.CSV, true
-			if result, err = pipeRows(source, req, out, showTable); err == nil {
-				note(cmd, "(%s)", plural(int(result.Rows), "row"))
+			if result, err = pipeRows(source, req, out, display.CopyAsTable); err == nil {
+				note(cmd, "(%s)", display.Plural(int(result.Rows), "row"))
 			}
 		}
 		if result.Guarded {
@@ -73,97 +65,4 @@ func pipeRows(source rowSource, req api.Request, out io.Writer, show func(io.Wri
 	result, err := source(req, writer)
 	writer.CloseWithError(err)
 	return result, cmp.Or(err, <-shown)
-}
-
-// showLines copies whole lines to a terminal.
-func showLines(terminal io.Writer, text io.Reader) error {
-	for lines := bufio.NewReader(text); ; {
-		line, err := lines.ReadBytes('\n')
-		if errors.Is(err, io.EOF) {
-			return nil
-		}
-		if err == nil {
-			_, err = harmlessWriter{terminal}.Write(line)
-		}
-		if err != nil {
-			return err
-		}
-	}
-}
-
-// showTable aligns CSV as it streams. It gathers a screenful of rows, or those
-// of a moment, to choose the widths.
-func showTable(terminal io.Writer, text io.Reader) error {
-	const mostRows, moment = 1000, 100 * time.Millisecond
-	records := csv.NewReader(transform.NewReader(text, returnEscaper{}))
-	header, err := records.Read()
-	if err != nil {
-		return err
-	}
-	columns := make([]display.Column, len(header))
-	for i, title := range header {
-		columns[i] = display.Column{Title: title, Number: title == string(enum.Shared) || title == string(enum.Jaccard)}
-	}
-	table, jaccard := display.NewTable(terminal, columns...), slices.Index(header, string(enum.Jaccard))
-
-	var mu sync.Mutex
-	flush := func() error {
-		mu.Lock()
-		defer mu.Unlock()
-		return table.Flush()
-	}
-	// A terminal that fails here fails the next flush too.
-	timer := time.AfterFunc(moment, func() { _ = flush() })
-	defer timer.Stop()
-	for {
-		record, err := records.Read()
-		if errors.Is(err, io.EOF) {
-			return flush()
-		}
-		if err != nil {
-			return cmp.Or(err, flush())
-		}
-		if jaccard >= 0 {
-			record[jaccard] = rounded(record[jaccard])
-		}
-		mu.Lock()
-		table.Add(record...)
-		pending := table.Pending()
-		mu.Unlock()
-		switch pending {
-		case 1:
-			timer.Reset(moment)
-		case mostRows:
-			if err := flush(); err != nil {
-				return err
-			}
-		}
-	}
-}
-
-// A returnEscaper spells out carriage returns, as a table would later. Left as
-// they are, encoding/csv drops those before a line feed, even within quotes.
-type returnEscaper struct{ transform.NopResetter }
-
-func (returnEscaper) Transform(dst, src []byte, _ bool) (written, read int, err error) {
-	for ; read < len(src); read++ {
-		piece := src[read : read+1]
-		if piece[0] == '\r' {
-			piece = []byte(`\r`)
-		}
-		if len(piece) > len(dst)-written {
-			return written, read, transform.ErrShortDst
-		}
-		written += copy(dst[written:], piece)
-	}
-	return written, read, nil
-}
-
-// rounded shortens a ratio for the eye. Other formats keep all its digits.
-func rounded(ratio string) string {
-	value, err := strconv.ParseFloat(ratio, 64)
-	if err != nil {
-		return ratio
-	}
-	return strconv.FormatFloat(value, 'f', 4, 64)
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/costar-db/costar/client"
+	"github.com/costar-db/costar/internal/cli/usage"
 )
 
 func newSnapshotCommand() *cobra.Command {
@@ -20,7 +21,7 @@ then see that state, whatever is written later.`,
   costar query logins --snapshot "$id" --part 2/2 > second.csv
   costar snapshot release "$id"`,
 		// Without a function of its own, a mistyped subcommand would succeed.
-		RunE: func(*cobra.Command, []string) error { return usagef("want pin or release") },
+		RunE: func(*cobra.Command, []string) error { return usage.Errorf("want pin or release") },
 	}
 	cmd.AddCommand(newPinCommand(), newReleaseCommand())
 	return cmd
@@ -31,13 +32,13 @@ func newPinCommand() *cobra.Command {
 		Use:     "pin",
 		Short:   "Pin the present state, and print the pin's id",
 		Example: "  costar snapshot pin --ttl 30m",
-		Args:    takes(0, 0),
+		Args:    usage.Takes(0, 0),
 	}
 	ttl := cmd.Flags().Duration("ttl", 10*time.Minute, "release the pin after this long")
 	out := newPrinter(cmd)
 	return withClient(cmd, func(ctx context.Context, c *client.Client, _ []string) error {
 		if *ttl <= 0 {
-			return usagef("--ttl: got %s, want a positive duration", *ttl)
+			return usage.Errorf("--ttl: got %s, want a positive duration", *ttl)
 		}
 		pin, err := c.Pin(ctx, *ttl)
 		if err != nil {
@@ -52,7 +53,7 @@ func newReleaseCommand() *cobra.Command {
 		Use:     "release ID",
 		Short:   "Release a pin before it expires",
 		Example: `  costar snapshot release "$id"`,
-		Args:    takes(1, 1),
+		Args:    usage.Takes(1, 1),
 	}, func(ctx context.Context, c *client.Client, args []string) error {
 		return c.Release(ctx, args[0])
 	})

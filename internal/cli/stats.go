@@ -2,15 +2,13 @@ package cli
 
 import (
 	"context"
-	"fmt"
 	"io"
-	"strconv"
 
 	"github.com/spf13/cobra"
 
-	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/client"
 	"github.com/costar-db/costar/internal/cli/display"
+	"github.com/costar-db/costar/internal/cli/usage"
 	"github.com/costar-db/costar/internal/wire/routes"
 )
 
@@ -22,7 +20,7 @@ func newStatsCommand() *cobra.Command {
 rows of the k-way self-join before duplicates are dropped.`,
 		Example: `  costar stats
   costar stats logins --json`,
-		Args:              takes(0, 1),
+		Args:              usage.Takes(0, 1),
 		ValidArgsFunction: completeRelation,
 	}
 	params := addRequestFlags(cmd, routes.Stats)
@@ -40,42 +38,18 @@ rows of the k-way self-join before duplicates are dropped.`,
 			if err != nil {
 				return err
 			}
-			return out.print(all, func(w io.Writer) error { return out.relations(w, all.Relations) })
+			return out.print(all, func(w io.Writer) error {
+				if len(all.Relations) == 0 {
+					note(cmd, "no relations yet: `costar load RELATION FILE` makes one")
+					return nil
+				}
+				return display.Relations(w, all.Relations)
+			})
 		}
 		one, err := c.Stats(ctx, req)
 		if err != nil {
 			return err
 		}
-		return out.print(one, func(w io.Writer) error { return out.relation(w, one) })
+		return out.print(one, func(w io.Writer) error { return display.Relation(w, one) })
 	})
-}
-
-func (p *printer) relations(w io.Writer, all []api.Relation) error {
-	if len(all) == 0 {
-		note(p.cmd, "no relations yet: `costar load RELATION FILE` makes one")
-		return nil
-	}
-	columns := []display.Column{{Title: "relation"}}
-	for _, title := range []string{"tuples", "members", "keys", "max_degree", "join_size"} {
-		columns = append(columns, display.Column{Title: title, Number: true})
-	}
-	t := display.NewTable(w, columns...)
-	for _, r := range all {
-		t.Add(r.Name, p.number(r.Tuples), p.number(r.Members), p.number(r.Keys), p.number(r.MaxDegree), p.bigNumber(r.JoinSize[routes.MinK]))
-	}
-	return t.Flush()
-}
-
-func (p *printer) relation(w io.Writer, r api.Relation) error {
-	t := display.NewTable(w, display.Column{}, display.Column{Number: true})
-	t.Add("relation", r.Name)
-	t.Add("seq", strconv.FormatUint(r.Seq, 10))
-	t.Add("tuples", p.number(r.Tuples))
-	t.Add("members", p.number(r.Members))
-	t.Add("keys", p.number(r.Keys))
-	t.Add("max_degree", p.number(r.MaxDegree))
-	for k := routes.MinK; k <= routes.MaxK; k++ {
-		t.Add(fmt.Sprintf("join_size k=%d", k), p.bigNumber(r.JoinSize[k]))
-	}
-	return t.Flush()
 }

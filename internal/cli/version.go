@@ -6,6 +6,8 @@ import (
 	"runtime/debug"
 
 	"github.com/spf13/cobra"
+
+	"github.com/costar-db/costar/internal/cli/usage"
 )
 
 func newVersionCommand() *cobra.Command {
@@ -13,7 +15,7 @@ func newVersionCommand() *cobra.Command {
 		Use:     "version",
 		Short:   "Print costar's version",
 		Example: "  costar version",
-		Args:    takes(0, 0),
+		Args:    usage.Takes(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			_, err := fmt.Fprintf(cmd.OutOrStdout(), "costar %s (%s, %s/%s)\n",
 				cmd.Root().Version, runtime.Version(), runtime.GOOS, runtime.GOARCH)

@@ -47,3 +47,11 @@ func Grouped(digits string) string {
 	split := len(digits) - 3
 	return Grouped(digits[:split]) + "," + digits[split:]
 }
+
+// Plural returns "1 row" or "1,200 rows".
+func Plural(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return Grouped(strconv.Itoa(n)) + " " + noun
+}

@@ -8,8 +8,8 @@ import (
 	"strconv"
 
 	"github.com/costar-db/costar/api"
-	"github.com/costar-db/costar/internal/server/format"
 	"github.com/costar-db/costar/internal/server/query"
+	"github.com/costar-db/costar/internal/wire/format"
 	"github.com/costar-db/costar/internal/wire/routes"
 )
 

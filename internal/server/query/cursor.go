@@ -9,7 +9,7 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/enum"
-	"github.com/costar-db/costar/internal/server/format"
+	"github.com/costar-db/costar/internal/wire/format"
 )
 
 const (

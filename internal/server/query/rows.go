@@ -10,7 +10,7 @@ import (
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/enum"
-	"github.com/costar-db/costar/internal/server/format"
+	"github.com/costar-db/costar/internal/wire/format"
 )
 
 // An Output takes a streamed answer. Each Write is whole rows, to be sent on

@@ -19,7 +19,7 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
-	"github.com/costar-db/costar/internal/server/format"
+	"github.com/costar-db/costar/internal/wire/format"
 )
 
 // longRows reach well beyond the sample and the head of a file.

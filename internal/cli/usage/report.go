@@ -1,4 +1,4 @@
-package cli
+package usage
 
 import (
 	"context"
@@ -26,37 +26,8 @@ const (
 	exitInterrupted = 130
 )
 
-// A usageError is a mistake on the command line.
-type usageError struct{ error }
-
-func (e usageError) Unwrap() error { return e.error }
-
-// A hintedError comes with better advice than its kind would get.
-type hintedError struct {
-	error
-	hint string
-}
-
-func (e hintedError) Unwrap() error { return e.error }
-
-func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
-
-// takes accepts from least to most arguments.
-func takes(least, most int) cobra.PositionalArgs {
-	return func(cmd *cobra.Command, args []string) error {
-		if len(args) < least || len(args) > most {
-			_, want, named := strings.Cut(cmd.Use, " ")
-			if !named {
-				want = "none"
-			}
-			return usagef("got %s, want %s", plural(len(args), "argument"), want)
-		}
-		return nil
-	}
-}
-
-// report tells the user how a command ended, and returns the exit code.
-func report(ctx context.Context, cmd *cobra.Command, err error) int {
+// Report tells the user how a command ended, and returns the exit code.
+func Report(ctx context.Context, cmd *cobra.Command, err error) int {
 	if err == nil || isClosedPipe(err) {
 		return 0
 	}
@@ -114,10 +85,10 @@ var parameterMention = regexp.MustCompile(`^([a-z_]+):|(?:^| )([a-z_]+)=|leave (
 func asFlags(cmd *cobra.Command, message string) string {
 	return parameterMention.ReplaceAllStringFunc(message, func(mention string) string {
 		param := strings.Join(parameterMention.FindStringSubmatch(mention)[1:], "")
-		if cmd.Flag(flagName(param)) == nil {
+		if cmd.Flag(FlagName(param)) == nil {
 			return mention
 		}
-		return strings.Replace(mention, param, "--"+flagName(param), 1)
+		return strings.Replace(mention, param, "--"+FlagName(param), 1)
 	})
 }
 

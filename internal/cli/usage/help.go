@@ -1,4 +1,4 @@
-package cli
+package usage
 
 import (
 	"cmp"
@@ -16,18 +16,18 @@ const sectionAnnotation = "costar_section"
 // The headings, in the order of --help.
 const (
 	ownSection        = "Flags"
-	fileSection       = "Flags for reading a file"
-	connectionSection = "Flags for reaching the daemon"
+	FileSection       = "Flags for reading a file"
+	ConnectionSection = "Flags for reaching the daemon"
 )
 
-// addSection adds flags that --help lists under a heading of their own.
-func addSection(cmd *cobra.Command, heading string, flags *pflag.FlagSet) {
+// AddSection adds flags that --help lists under a heading of their own.
+func AddSection(cmd *cobra.Command, heading string, flags *pflag.FlagSet) {
 	flags.VisitAll(func(f *pflag.Flag) { cobra.CheckErr(flags.SetAnnotation(f.Name, sectionAnnotation, []string{heading})) })
 	cmd.Flags().AddFlagSet(flags)
 }
 
-// useSections replaces the one long list of flags in cobra's help.
-func useSections(root *cobra.Command) {
+// UseSections replaces the one long list of flags in cobra's help.
+func UseSections(root *cobra.Command) {
 	cobra.AddTemplateFunc("flagSections", flagSections)
 	root.SetUsageTemplate(strings.Replace(root.UsageTemplate(), "Flags:\n{{.LocalFlags.FlagUsages", "{{flagSections .", 1))
 }
@@ -37,7 +37,7 @@ func flagSections(cmd *cobra.Command) string {
 	width, _, _ := term.GetSize(int(os.Stdout.Fd())) // 0, for no wrapping, elsewhere
 	cmd.Flags().SortFlags = false
 	var sections []string
-	for _, heading := range []string{ownSection, fileSection, connectionSection} {
+	for _, heading := range []string{ownSection, FileSection, ConnectionSection} {
 		section := pflag.NewFlagSet(heading, pflag.ContinueOnError)
 		section.SortFlags = false
 		cmd.Flags().VisitAll(func(f *pflag.Flag) {

@@ -1,4 +1,4 @@
-package cli
+package usage
 
 import (
 	"fmt"
@@ -11,19 +11,19 @@ import (
 // envAnnotation holds the name of the variable that a flag falls back on.
 const envAnnotation = "costar_env"
 
-// bindEnv gives every flag of the set that has no variable yet one named after
+// BindEnv gives every flag of the set that has no variable yet one named after
 // it: --data-dir falls back on COSTAR_DATA_DIR.
-func bindEnv(flags *pflag.FlagSet) {
+func BindEnv(flags *pflag.FlagSet) {
 	flags.VisitAll(func(f *pflag.Flag) {
 		if f.Annotations[envAnnotation] == nil {
-			bindVariable(f, "COSTAR_"+strings.ToUpper(strings.ReplaceAll(f.Name, "-", "_")))
+			BindVariable(f, "COSTAR_"+strings.ToUpper(strings.ReplaceAll(f.Name, "-", "_")))
 		}
 	})
 }
 
-// bindVariable makes a flag fall back on the named variable. The variable is
+// BindVariable makes a flag fall back on the named variable. The variable is
 // read only when the command runs, so a secret never shows as a default in --help.
-func bindVariable(f *pflag.Flag, variable string) {
+func BindVariable(f *pflag.Flag, variable string) {
 	if f.Annotations == nil {
 		f.Annotations = map[string][]string{}
 	}
@@ -31,9 +31,9 @@ func bindVariable(f *pflag.Flag, variable string) {
 	f.Usage += " [$" + variable + "]"
 }
 
-// fillFromEnv sets each bound flag that the command line left out, unless its
+// FillFromEnv sets each bound flag that the command line left out, unless its
 // variable is empty.
-func fillFromEnv(flags *pflag.FlagSet) (err error) {
+func FillFromEnv(flags *pflag.FlagSet) (err error) {
 	flags.VisitAll(func(f *pflag.Flag) {
 		for _, variable := range f.Annotations[envAnnotation] {
 			value := os.Getenv(variable)
