@@ -2,15 +2,9 @@ package enum_test
 
 import (
 	"bufio"
-	"bytes"
-	"compress/gzip"
 	"crypto/sha256"
-	"encoding/csv"
 	"encoding/hex"
 	"fmt"
-	"io"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -20,31 +14,12 @@ import (
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/enum"
 	"github.com/costar-db/costar/internal/kernel/keytext"
+	"github.com/costar-db/costar/internal/testkit/realdata"
 )
-
-// readTable reads a file of COSTAR_TESTDATA, without its header.
-func readTable(t *testing.T, name string, separator rune) [][]string {
-	dir := os.Getenv("COSTAR_TESTDATA")
-	if dir == "" {
-		t.Skip("COSTAR_TESTDATA does not name the folder of real relations")
-	}
-	content, err := os.ReadFile(filepath.Join(dir, name))
-	require.NoError(t, err)
-	var text io.Reader = bytes.NewReader(content)
-	if strings.HasSuffix(name, ".gz") {
-		text, err = gzip.NewReader(text)
-		require.NoError(t, err)
-	}
-	reader := csv.NewReader(text)
-	reader.Comma = separator
-	lines, err := reader.ReadAll()
-	require.NoError(t, err)
-	return lines[1:]
-}
 
 // loadReal loads a file as a relation whose keys have the first few parts.
 func (w *world) loadReal(t *testing.T, relation, file string, parts int) {
-	lines := readTable(t, file, ',')
+	lines := realdata.Tuples(t, file)
 	w.load(relation, func(yield func(x, y string) bool) {
 		for _, line := range lines {
 			if !yield(line[0], keytext.Join(line[1:min(1+parts, len(line))])) {
@@ -56,14 +31,9 @@ func (w *world) loadReal(t *testing.T, relation, file string, parts int) {
 
 // realWorld loads a real relation as r, with the figures that DuckDB gave for it.
 func realWorld(t *testing.T, file string) (w *world, figures map[string]string) {
-	w, figures = newWorld(), map[string]string{}
-	for _, line := range readTable(t, "expected.tsv", '\t') {
-		if strings.HasPrefix(file, line[0]+".") {
-			figures[line[1]] = line[2]
-		}
-	}
+	w = newWorld()
 	w.loadReal(t, "r", file, keytext.MaxParts)
-	return w, figures
+	return w, realdata.Figures(t, file)
 }
 
 // byText returns a side's values with a suffix, sorted, and each id's place there.
@@ -108,7 +78,7 @@ func digest(t *testing.T, p *enum.Plan) string {
 }
 
 func TestEveryStarAlgorithmGivesDuckDBsRowsOnRealRelations(t *testing.T) {
-	for _, file := range []string{"davis.csv", "openflights.csv.gz", "lahman.csv.gz"} {
+	for _, file := range []string{"davis", "openflights", "lahman"} {
 		w, figures := realWorld(t, file)
 		for _, c := range w.plan(t, enum.Query{Relations: over("r")}).Explain().Candidates {
 			q := enum.Query{Relations: over("r"), Algorithm: c.Algorithm}
@@ -125,7 +95,7 @@ func TestEveryStarAlgorithmGivesDuckDBsRowsOnRealRelations(t *testing.T) {
 }
 
 func TestPathsOnOpenFlightsMatchDuckDB(t *testing.T) {
-	w, figures := realWorld(t, "openflights.csv.gz")
+	w, figures := realWorld(t, "openflights")
 	for k := 2; k <= 3; k++ {
 		scanning := w.plan(t, enum.Query{Relations: over("r"), K: k, Shape: enum.Path})
 		require.Equal(t, figures[fmt.Sprint("rows shape=path k=", k)], fmt.Sprint(measure(t, scanning).Rows))
@@ -137,8 +107,8 @@ func TestPathsOnOpenFlightsMatchDuckDB(t *testing.T) {
 // Every player of a team played for it in some year, so joining teams with
 // seasons gives the pairs that share a team.
 func TestLeftDeepOnLahmanGivesThePlayersWhoShareATeam(t *testing.T) {
-	w, _ := realWorld(t, "lahman.csv.gz")
-	w.loadReal(t, "teams", "lahman.csv.gz", 1)
+	w, _ := realWorld(t, "lahman")
+	w.loadReal(t, "teams", "lahman", 1)
 	want, _ := fingerprint(t, w.plan(t, enum.Query{Relations: over("teams")}))
 	for _, a := range []enum.Algorithm{enum.AlgorithmScan, enum.AlgorithmLeftDeep} {
 		// Both relations met their players in the same order, and so gave them the same ids.
@@ -148,7 +118,7 @@ func TestLeftDeepOnLahmanGivesThePlayersWhoShareATeam(t *testing.T) {
 }
 
 func TestDynamicKeepsItsTheoremsDelayOnRealRelations(t *testing.T) {
-	for _, file := range []string{"davis.csv", "openflights.csv.gz", "lahman.csv.gz", "threads-math.csv.gz", "mushroom.csv.gz", "mushroom-rare.csv.gz"} {
+	for _, file := range []string{"davis", "openflights", "lahman", "threads-math", "mushroom", "mushroom-rare"} {
 		w, figures := realWorld(t, file)
 		snap := w.store.Snapshot()
 		r, _ := snap.Relation("r")

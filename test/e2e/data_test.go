@@ -3,14 +3,9 @@ package e2e
 import (
 	"bufio"
 	"bytes"
-	"compress/gzip"
 	"crypto/sha256"
-	"encoding/csv"
 	"encoding/hex"
-	"io"
 	"maps"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -18,53 +13,17 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/testkit/realdata"
 )
 
 var relations = []string{"davis", "openflights", "lahman", "threads-math", "mushroom", "mushroom-rare"}
 
-func openData(t *testing.T, name string) *os.File {
-	dir := os.Getenv("COSTAR_TESTDATA")
-	if dir == "" {
-		t.Skip("set COSTAR_TESTDATA to the folder of real relations")
-	}
-	file, err := os.Open(filepath.Join(dir, name))
-	require.NoError(t, err)
-	t.Cleanup(func() { file.Close() })
-	return file
-}
-
 // readRelation returns rows of a member and the parts of its key.
 func readRelation(t *testing.T, name string) [][]string {
-	var text io.Reader
-	switch {
-	case name == "davis":
-		text = openData(t, "davis.csv")
-	case testing.Short() && name != "openflights":
+	if testing.Short() && name != "davis" && name != "openflights" {
 		t.Skip("a large relation is left out with -short")
-	default:
-		var err error
-		text, err = gzip.NewReader(openData(t, name+".csv.gz"))
-		require.NoError(t, err)
 	}
-	rows, err := csv.NewReader(text).ReadAll()
-	require.NoError(t, err)
-	return rows[1:]
-}
-
-// expected returns a data set's figures by name, as DuckDB computed them.
-func expected(t *testing.T, data string) map[string]string {
-	lines := csv.NewReader(openData(t, "expected.tsv"))
-	lines.Comma = '\t'
-	records, err := lines.ReadAll()
-	require.NoError(t, err)
-	figures := map[string]string{}
-	for _, record := range records {
-		if record[0] == data {
-			figures[record[1]] = record[2]
-		}
-	}
-	require.NotEmpty(t, figures)
-	return figures
+	return realdata.Tuples(t, name)
 }
 
 // digest returns the SHA-256 of an answer's "x1,x2" lines, sorted by bytes. It

@@ -17,6 +17,7 @@ import (
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/client"
 	"github.com/costar-db/costar/internal/source/table"
+	"github.com/costar-db/costar/internal/testkit/realdata"
 )
 
 func TestRealRelationsGiveEveryExpectedFigure(t *testing.T) {
@@ -25,12 +26,12 @@ func TestRealRelationsGiveEveryExpectedFigure(t *testing.T) {
 			tuples := readRelation(t, name)
 			d := deploy(t)
 			d.send(t, name, "insert", tuples)
-			d.checkFigures(t, name, tuples, expected(t, name))
+			d.checkFigures(t, name, tuples, realdata.Figures(t, name))
 
 			t.Run("delay", func(t *testing.T) {
 				plan, err := d.Explain(t.Context(), d.request(t, name, "analyze"))
 				require.NoError(t, err)
-				assert.Equal(t, expected(t, name)["rows k=2"], fmt.Sprint(plan.Rows))
+				assert.Equal(t, realdata.Figures(t, name)["rows k=2"], fmt.Sprint(plan.Rows))
 				require.NotNil(t, plan.DelayBound)
 				assert.LessOrEqual(t, plan.MaxDelay, plan.DelayBound.Uint64())
 
@@ -50,7 +51,7 @@ func TestPublishedFilesGiveTheExpectedFigures(t *testing.T) {
 		"MoMADirectorsDepartmentHeads.csv": {X: "DisplayName", Y: []string{"DepartmentFullName"}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			file, err := table.Open(openData(t, "files/"+name), options)
+			file, err := table.Open(realdata.Open(t, "files/"+name), options)
 			require.NoError(t, err)
 			defer file.Close()
 
@@ -61,7 +62,7 @@ func TestPublishedFilesGiveTheExpectedFigures(t *testing.T) {
 			}
 			require.NoError(t, file.Err())
 			require.NoError(t, writer.Flush())
-			d.checkFigures(t, "r", nil, expected(t, "files/"+name))
+			d.checkFigures(t, "r", nil, realdata.Figures(t, "files/"+name))
 		})
 	}
 }
@@ -102,7 +103,7 @@ func (d *deployment) checkFigures(t *testing.T, relation string, tuples [][]stri
 func TestEveryStarAlgorithmGivesTheExpectedDigest(t *testing.T) {
 	for _, name := range []string{"davis", "openflights", "lahman"} {
 		t.Run(name, func(t *testing.T) {
-			tuples, want := readRelation(t, name), expected(t, name)["sha256 k=2"]
+			tuples, want := readRelation(t, name), realdata.Figures(t, name)["sha256 k=2"]
 			d := deploy(t)
 			d.send(t, name, "insert", tuples)
 			for _, algorithm := range []string{"dynamic", "scan", "reservoir", "two-path", "heavy-light", "matrix"} {
@@ -160,7 +161,7 @@ func TestNATSRequestsGiveTheRowsOfHTTP(t *testing.T) {
 			d.send(t, name, "insert", tuples)
 			overNATS, pages := d.pagedRows(t, fmt.Sprintf(`{"relation":%q,"min_seq":%d}`, name, d.seq))
 			t.Log(pages, "pages")
-			assert.Equal(t, expected(t, name)["rows k=2"], fmt.Sprint(len(overNATS)))
+			assert.Equal(t, realdata.Figures(t, name)["rows k=2"], fmt.Sprint(len(overNATS)))
 			assert.True(t, slices.Equal(d.rows(t, d.request(t, name, "")), overNATS))
 		})
 	}

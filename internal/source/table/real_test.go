@@ -1,25 +1,18 @@
 package table
 
 import (
-	"os"
-	"path/filepath"
+	"io"
 	"strconv"
-	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/costar-db/costar/internal/testkit/realdata"
 )
 
 // The expected figures were computed with DuckDB.
 func TestPublishedFiles(t *testing.T) {
-	folder := os.Getenv("COSTAR_TESTDATA")
-	if folder == "" {
-		t.Skip("COSTAR_TESTDATA does not name the folder of real data")
-	}
-	figures, err := os.ReadFile(filepath.Join(folder, "expected.tsv"))
-	require.NoError(t, err)
-
 	for name, c := range map[string]struct {
 		options Options
 		skipped int
@@ -29,17 +22,16 @@ func TestPublishedFiles(t *testing.T) {
 		"files/MoMADirectorsDepartmentHeads.csv": {Options{X: "DisplayName", Y: []string{"DepartmentFullName"}}, 0},
 	} {
 		t.Run(name, func(t *testing.T) {
-			content, err := os.ReadFile(filepath.Join(folder, name))
+			content, err := io.ReadAll(realdata.Open(t, name))
 			require.NoError(t, err)
 			got := read(t, string(content), c.options)
 			require.NoError(t, got.err)
 
 			tuples, pairs := selfJoin(got.tuples)
 			assert.Equal(t, c.skipped, got.summary.Skipped)
-			for figure, value := range map[string]int{"tuples": tuples, "rows k=2": pairs} {
-				line := strings.Join([]string{name, figure, strconv.Itoa(value)}, "\t")
-				assert.True(t, strings.Contains(string(figures), "\n"+line+"\n"), "unexpected figure: %s", line)
-			}
+			figures := realdata.Figures(t, name)
+			assert.Equal(t, figures["tuples"], strconv.Itoa(tuples))
+			assert.Equal(t, figures["rows k=2"], strconv.Itoa(pairs))
 		})
 	}
 }

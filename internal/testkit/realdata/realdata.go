@@ -1,0 +1,62 @@
+// Package realdata reads the real relations in the folder that COSTAR_TESTDATA
+// names. Without it, each function skips the test.
+package realdata
+
+import (
+	"compress/gzip"
+	"encoding/csv"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+// Open opens a file of the folder until the test ends.
+func Open(t testing.TB, name string) *os.File {
+	folder := os.Getenv("COSTAR_TESTDATA")
+	if folder == "" {
+		t.Skip("COSTAR_TESTDATA does not name the folder of real relations")
+	}
+	file, err := os.Open(filepath.Join(folder, name))
+	require.NoError(t, err)
+	t.Cleanup(func() { file.Close() })
+	return file
+}
+
+// Tuples returns the rows of a relation, each a member and the parts of its key.
+func Tuples(t testing.TB, relation string) [][]string {
+	if relation == "davis" {
+		return table(t, "davis.csv", ',')
+	}
+	return table(t, relation+".csv.gz", ',')
+}
+
+// Figures returns what DuckDB computed for a relation or a file, by the figure's name.
+func Figures(t testing.TB, data string) map[string]string {
+	figures := map[string]string{}
+	for _, row := range table(t, "expected.tsv", '\t') {
+		if row[0] == data {
+			figures[row[1]] = row[2]
+		}
+	}
+	require.NotEmpty(t, figures)
+	return figures
+}
+
+// table returns the rows under a file's header.
+func table(t testing.TB, name string, separator rune) [][]string {
+	var text io.Reader = Open(t, name)
+	if strings.HasSuffix(name, ".gz") {
+		var err error
+		text, err = gzip.NewReader(text)
+		require.NoError(t, err)
+	}
+	reader := csv.NewReader(text)
+	reader.Comma = separator
+	rows, err := reader.ReadAll()
+	require.NoError(t, err)
+	return rows[1:]
+}
