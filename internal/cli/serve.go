@@ -14,7 +14,6 @@ import (
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
 
-	"github.com/costar-db/costar/internal/cli/usage"
 	"github.com/costar-db/costar/internal/server/daemon"
 	"github.com/costar-db/costar/internal/store/broker"
 )
@@ -36,7 +35,7 @@ NATS_SEED, and for TLS NATS_CERT, NATS_KEY and NATS_CA.`,
   costar serve --nats-url nats://n1:4222,nats://n2:4222,nats://n3:4222 --replicas 3`,
 		Args: func(cmd *cobra.Command, args []string) error {
 			if err := cobra.NoArgs(cmd, args); err != nil {
-				return usage.Mistake(err)
+				return usageError{err}
 			}
 			return nil
 		},
@@ -44,7 +43,7 @@ NATS_SEED, and for TLS NATS_CERT, NATS_KEY and NATS_CA.`,
 			config.Version = strings.TrimPrefix(cmd.Root().Version, "v")
 			config.Log, err = newServeLog(cmd.ErrOrStderr(), logLevel, logFormat)
 			if err := errors.Join(err, chooseBroker(cmd.Flags(), &config), config.Check()); err != nil {
-				return usage.Mistake(err)
+				return usageError{err}
 			}
 			d, err := daemon.Start(cmd.Context(), config)
 			if err == nil {
@@ -61,7 +60,7 @@ NATS_SEED, and for TLS NATS_CERT, NATS_KEY and NATS_CA.`,
 	addServeFlags(flags, &config)
 	flags.StringVar(&logLevel, "log-level", "info", "least `level` to log: debug, info, warn or error")
 	flags.StringVar(&logFormat, "log-format", "text", "`format` of the log: text or json")
-	usage.BindEnv(flags)
+	bindEnv(flags)
 	return cmd
 }
 
