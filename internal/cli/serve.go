@@ -79,6 +79,8 @@ func addServeFlags(flags *pflag.FlagSet, c *daemon.Config) {
 	flags.Var((*sizeValue)(&c.MaxStreamBytes), "max-stream-bytes", "`size` at which the stream refuses events (embedded: 3/8 of the free disk)")
 
 	flags.StringVar(&c.Token, "token", "", "`secret` that HTTP and the embedded NATS server demand")
+	flags.StringVar(&c.ReadToken, "read-token", "", "another `secret`, which only reads")
+	flags.StringVar(&c.WriteToken, "write-token", "", "another `secret`, which only sends events")
 	flags.StringVar(&c.TLSCert, "tls-cert", "", "PEM `file` of a certificate for HTTP and the embedded NATS server")
 	flags.StringVar(&c.TLSKey, "tls-key", "", "PEM `file` of its key")
 	flags.StringSliceVar(&c.AllowHosts, "allow-host", nil, "host `name`s under which HTTP may be reached, beside localhost and IP addresses")

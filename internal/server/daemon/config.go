@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"cmp"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 	"github.com/costar-db/costar/internal/server/query"
 	"github.com/costar-db/costar/internal/store/broker"
 	"github.com/costar-db/costar/internal/store/stream"
+	"github.com/costar-db/costar/internal/wire/tokens"
 )
 
 // Config is how to run a daemon. Start from [DefaultConfig]; each field is a
@@ -34,10 +36,11 @@ type Config struct {
 	CheckpointEvery    uint64
 	CheckpointInterval time.Duration
 
-	Token                string
-	TLSCert, TLSKey      string
-	AllowHosts           []string
-	AllowUnauthenticated bool
+	Token                 string
+	ReadToken, WriteToken string
+	TLSCert, TLSKey       string
+	AllowHosts            []string
+	AllowUnauthenticated  bool
 
 	Limits   query.Limits
 	Profiles bool
@@ -84,7 +87,11 @@ func (c Config) Check() error {
 	case min(c.Limits.Queries, c.Limits.Cursors, c.Limits.Watches) < 1 || c.Limits.Memory < 1:
 		return errors.New("--max-queries, --max-cursors, --max-watches and --max-query-memory must be at least 1")
 	}
-	return stream.Prefix(c.Prefix).Check()
+	return cmp.Or(c.tokens().Check(), stream.Prefix(c.Prefix).Check())
+}
+
+func (c Config) tokens() tokens.Set {
+	return tokens.Set{Owner: c.Token, Reader: c.ReadToken, Writer: c.WriteToken}
 }
 
 // listenAddr resolves the value of a flag, and refuses an address that would
@@ -94,7 +101,7 @@ func (c Config) listenAddr(flag, addr string) (*net.TCPAddr, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w; want HOST:PORT, as in 127.0.0.1:9000", flag, err)
 	}
-	if !resolved.IP.IsLoopback() && c.Token == "" && !c.AllowUnauthenticated {
+	if !resolved.IP.IsLoopback() && c.tokens().Open() && !c.AllowUnauthenticated {
 		return nil, fmt.Errorf("%s %q would let other machines read and write without a token: "+
 			"set --token, or --allow-unauthenticated if the network is trusted", flag, addr)
 	}

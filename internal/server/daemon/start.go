@@ -59,7 +59,7 @@ func (d *Daemon) start(ctx context.Context) error {
 		})
 	})
 	d.serveHTTP(listener, certificate, httpapi.New(service, httpapi.Config{
-		Token: c.Token, AllowHosts: c.AllowHosts, Profiles: c.Profiles,
+		Tokens: c.tokens(), AllowHosts: c.AllowHosts, Profiles: c.Profiles,
 		Metrics: figures.Handler(), Console: console.Handler(), Log: d.log,
 	}))
 	d.onStop(func() error {
@@ -90,7 +90,7 @@ func (d *Daemon) connect(ctx context.Context, certificate *tls.Config) (err erro
 	if c.NATSURL != "" {
 		d.broker, err = broker.Dial(ctx, c.NATSURL, c.NATSCredentials, d.log)
 	} else {
-		embedded := broker.Embedded{DataDir: c.DataDir, SyncInterval: c.SyncInterval, Token: c.Token, TLS: certificate}
+		embedded := broker.Embedded{DataDir: c.DataDir, SyncInterval: c.SyncInterval, Tokens: c.tokens(), Prefix: c.Prefix, TLS: certificate}
 		if embedded.Listen, err = c.listenAddr("--nats-listen", c.NATSListen); err == nil {
 			d.broker, err = broker.Embed(ctx, embedded, d.log)
 		}

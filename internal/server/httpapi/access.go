@@ -1,8 +1,6 @@
 package httpapi
 
 import (
-	"crypto/sha256"
-	"crypto/subtle"
 	"fmt"
 	"net/http"
 	"net/netip"
@@ -10,35 +8,35 @@ import (
 	"strings"
 
 	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/wire/tokens"
 )
 
 // An audience is who may use a route.
 type audience int
 
 const (
-	// tokenHolders have the token, if there is one, and are no foreign page.
+	// tokenHolders are owners and, for GET and HEAD, readers.
 	tokenHolders audience = iota
+	// writers are those who may send events, which owners may too.
+	writers
+	// owners have the token that allows everything.
+	owners
 	// anyProgram is anyone but a page of another origin.
 	anyProgram
 	// anyLink also admits a person who follows a link from another site.
 	anyLink
 )
 
-// access keeps out callers without the token, and web pages that use the
+// access keeps out callers without the right token, and web pages that use the
 // operator's browser to reach a port that only that machine can.
 type access struct {
-	// token is a digest, so that comparing it does not show its length. It is
-	// nil if no token is needed.
-	token   *[sha256.Size]byte
+	tokens  tokens.Set
 	hosts   map[string]bool
 	origins *http.CrossOriginProtection
 }
 
 func newAccess(c Config) access {
-	a := access{hosts: map[string]bool{"localhost": true}, origins: http.NewCrossOriginProtection()}
-	if c.Token != "" {
-		a.token = new(sha256.Sum256([]byte(c.Token)))
-	}
+	a := access{tokens: c.Tokens, hosts: map[string]bool{"localhost": true}, origins: http.NewCrossOriginProtection()}
 	for _, host := range c.AllowHosts {
 		a.hosts[hostName(strings.TrimSpace(host))] = true
 	}
@@ -60,15 +58,44 @@ func (a access) check(w http.ResponseWriter, r *http.Request, to audience) error
 			Hint:    "use the console at /, or a program outside the browser",
 		}
 	}
-	if to == tokenHolders && !a.hasToken(r) {
+	if to == anyProgram || to == anyLink {
+		return nil
+	}
+	return a.checkToken(w, r, to)
+}
+
+func (a access) checkToken(w http.ResponseWriter, r *http.Request, to audience) error {
+	reads := r.Method == http.MethodGet || r.Method == http.MethodHead
+	switch role := a.tokens.Role(bearerToken(r)); {
+	case role == tokens.Stranger:
 		w.Header().Set("WWW-Authenticate", `Bearer realm="costar"`)
 		return &api.Error{
 			Status:  http.StatusUnauthorized,
 			Message: "the token is missing or wrong",
 			Hint:    `send the header "Authorization: Bearer TOKEN"; the command line takes --token or COSTAR_TOKEN`,
 		}
+	case role == tokens.Reader && (to != tokenHolders || !reads):
+		return &api.Error{
+			Status:  http.StatusForbidden,
+			Message: "this token may only read",
+			Hint:    "events need the daemon's write token, and all else its main token",
+		}
+	case role == tokens.Writer && to != writers:
+		return &api.Error{
+			Status:  http.StatusForbidden,
+			Message: "this token may only send events",
+			Hint:    "reading needs the daemon's read token, and all else its main token",
+		}
 	}
 	return nil
+}
+
+func bearerToken(r *http.Request) string {
+	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	if !strings.EqualFold(scheme, "Bearer") {
+		return ""
+	}
+	return strings.TrimLeft(token, " ")
 }
 
 // knowsHost stops DNS rebinding, in which a foreign page's own name is pointed
@@ -90,15 +117,6 @@ func (a access) isCrossOrigin(r *http.Request) bool {
 	asWrite := *r
 	asWrite.Method = http.MethodPost
 	return a.origins.Check(&asWrite) != nil
-}
-
-func (a access) hasToken(r *http.Request) bool {
-	if a.token == nil {
-		return true
-	}
-	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	given := sha256.Sum256([]byte(strings.TrimLeft(token, " ")))
-	return subtle.ConstantTimeCompare(given[:], a.token[:]) == 1 && strings.EqualFold(scheme, "Bearer")
 }
 
 // setSecurityHeaders keeps a browser from running, framing, embedding or

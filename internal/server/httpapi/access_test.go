@@ -3,11 +3,13 @@ package httpapi_test
 import (
 	"io"
 	"net/http"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 
 	"github.com/costar-db/costar/internal/server/httpapi"
+	"github.com/costar-db/costar/internal/wire/tokens"
 )
 
 var (
@@ -28,7 +30,7 @@ func fullSite(t *testing.T, c httpapi.Config) *site {
 }
 
 func TestTheTokenGuardsAllButTheOpenRoutes(t *testing.T) {
-	s := fullSite(t, httpapi.Config{Token: "s3cret"})
+	s := fullSite(t, httpapi.Config{Tokens: tokens.Set{Owner: "s3cret"}})
 	for _, line := range openRoutes {
 		s.do(line, "").ok()
 	}
@@ -43,6 +45,24 @@ func TestTheTokenGuardsAllButTheOpenRoutes(t *testing.T) {
 	for _, line := range guardedRoutes {
 		assert.Less(t, s.do(line, insertErin, "Authorization: bearer s3cret").StatusCode, 300, line)
 	}
+}
+
+func TestTheReadAndWriteTokensAllowNothingElse(t *testing.T) {
+	s := fullSite(t, httpapi.Config{Tokens: tokens.Set{Reader: "r", Writer: "w"}})
+	for _, line := range guardedRoutes {
+		s.do(line, insertErin, "Authorization: Bearer ").refused(http.StatusUnauthorized)
+		for token, allowed := range map[string]bool{
+			"r": strings.HasPrefix(line, "GET") && !strings.Contains(line, "pprof"),
+			"w": line == postEvents,
+		} {
+			if a := s.do(line, insertErin, "Authorization: Bearer "+token); allowed {
+				assert.Equal(t, http.StatusOK, a.StatusCode, line)
+			} else {
+				assert.Contains(t, a.refused(http.StatusForbidden), "this token may only", line)
+			}
+		}
+	}
+	assert.EqualValues(t, 2, s.Store.Seq())
 }
 
 // The names here are only ever sent in the Host header, to the test's own port.

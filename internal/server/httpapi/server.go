@@ -20,13 +20,13 @@ import (
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/internal/server/query"
 	"github.com/costar-db/costar/internal/wire/routes"
+	"github.com/costar-db/costar/internal/wire/tokens"
 )
 
 // Config says who may use the handler, and what it serves beside the API.
 type Config struct {
-	// Token, if set, is the bearer token that all routes need but health,
-	// readiness and the console's files.
-	Token string
+	// Tokens, if there are any, guard all routes but health, readiness and the console's files.
+	Tokens tokens.Set
 	// AllowHosts lists the names that a request's Host may have, beside
 	// localhost and IP addresses. "*" allows any.
 	AllowHosts []string
@@ -75,7 +75,7 @@ func New(s *query.Service, c Config) http.Handler {
 	route("/v1/relations/{name}/hubs", tokenHolders, get(read(h, routes.Hubs, s.Hubs)))
 	route("/v1/relations/{name}/degrees", tokenHolders, get(read(h, routes.Stats, s.Degrees)))
 	route("/v1/relations/{name}/tuples", tokenHolders, get(h.tuples))
-	route("/v1/relations/{name}/events", tokenHolders, methods{http.MethodPost: h.publish})
+	route("/v1/relations/{name}/events", writers, methods{http.MethodPost: h.publish})
 	route("/v1/snapshots", tokenHolders, methods{http.MethodPost: h.pin})
 	route("/v1/snapshots/{id}", tokenHolders, methods{http.MethodDelete: h.unpin})
 	route("/healthz", anyProgram, get(h.health))
@@ -88,9 +88,9 @@ func New(s *query.Service, c Config) http.Handler {
 		route("/static/", anyProgram, get(h.mount(c.Console)))
 	}
 	if c.Profiles {
-		route("/debug/pprof/", tokenHolders, get(profile(pprof.Index)))
-		route("/debug/pprof/profile", tokenHolders, get(profile(pprof.Profile)))
-		route("/debug/pprof/trace", tokenHolders, get(profile(pprof.Trace)))
+		route("/debug/pprof/", owners, get(profile(pprof.Index)))
+		route("/debug/pprof/profile", owners, get(profile(pprof.Profile)))
+		route("/debug/pprof/trace", owners, get(profile(pprof.Trace)))
 	}
 	mux.Handle("/", h.serve(tokenHolders, noSuchRoute))
 	return mux

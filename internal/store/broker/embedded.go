@@ -16,6 +16,8 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
 	"go.uber.org/zap"
+
+	"github.com/costar-db/costar/internal/wire/tokens"
 )
 
 // maxPayload is the size of the largest message that the embedded server takes.
@@ -29,7 +31,8 @@ type Embedded struct {
 	DataDir      string
 	Listen       *net.TCPAddr  // port 0 picks a free one
 	SyncInterval time.Duration // the longest time that a message stays off the disk
-	Token        string
+	Tokens       tokens.Set
+	Prefix       string // of the subjects that readers and writers may use
 	TLS          *tls.Config
 }
 
@@ -44,7 +47,8 @@ func Embed(ctx context.Context, c Embedded, log *zap.Logger) (_ *Broker, err err
 	if err != nil {
 		return nil, err
 	}
-	ns, err := server.NewServer(c.options())
+	gate := newGate(c.Tokens, c.Prefix)
+	ns, err := server.NewServer(c.options(gate))
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("set up the embedded NATS server: %w", err), lock.Unlock())
 	}
@@ -57,6 +61,7 @@ func Embed(ctx context.Context, c Embedded, log *zap.Logger) (_ *Broker, err err
 	}()
 
 	ns.SetLogger(serverLog{log.Named("nats").Sugar(), b}, false, false)
+	gate.guard(ns)
 	ns.Start()
 	for !ns.ReadyForConnections(50 * time.Millisecond) {
 		select {
@@ -68,25 +73,27 @@ func Embed(ctx context.Context, c Embedded, log *zap.Logger) (_ *Broker, err err
 		}
 	}
 	b.url = ns.ClientURL()
-	nc, err := nats.Connect("", append(b.options(log), nats.InProcessServer(ns), nats.Token(c.Token))...)
+	nc, err := nats.Connect("", append(b.options(log), nats.InProcessServer(ns), nats.Token(gate.daemon.Owner))...)
 	if err != nil {
 		return nil, fmt.Errorf("connect to the embedded NATS server: %w", err)
 	}
 	return b, b.attach(ctx, nc)
 }
 
-func (c Embedded) options() *server.Options {
+func (c Embedded) options(gate *gate) *server.Options {
 	o := &server.Options{
-		ServerName:    "costar",
-		Port:          c.Listen.Port,
-		JetStream:     true,
-		StoreDir:      c.DataDir,
-		SyncInterval:  c.SyncInterval,
-		SyncAlways:    c.SyncInterval == SyncAlways,
-		MaxPayload:    maxPayload,
-		Authorization: c.Token,
-		TLSConfig:     c.TLS,
-		NoSigs:        true, // Its handler would exit before the last checkpoint.
+		ServerName:   "costar",
+		Port:         c.Listen.Port,
+		JetStream:    true,
+		StoreDir:     c.DataDir,
+		SyncInterval: c.SyncInterval,
+		SyncAlways:   c.SyncInterval == SyncAlways,
+		MaxPayload:   maxPayload,
+		TLSConfig:    c.TLS,
+		NoSigs:       true, // Its handler would exit before the last checkpoint.
+	}
+	if !c.Tokens.Open() {
+		o.CustomClientAuthentication = gate
 	}
 	if c.Listen.IP != nil {
 		o.Host = c.Listen.IP.String()

@@ -10,7 +10,7 @@ export function signIn({ signal }) {
   const attempt = latest(signal, errors);
   const element = form(new URLSearchParams(), () => attempt.start(tryToken),
     h("h2", {}, "This daemon needs a token"),
-    h("p", { class: "note" }, "Enter the value of its --token flag. It is kept until you close this tab."),
+    h("p", { class: "note" }, "Enter the value of its --read-token or --token flag. It is kept until you close this tab."),
     h("div", { class: "fields" },
       text("token", "Token", "", { type: "password", required: true, autofocus: true }),
       submit("Unlock")),
@@ -22,6 +22,7 @@ export function signIn({ signal }) {
     await get("relations", {}, signal).catch((error) => {
       // Any other failure is for the page to report, once it is unlocked.
       if (error.status === 401) throw new Error("That is not this daemon's token");
+      if (error.status === 403) throw error; // The write token shows nothing.
     });
     location.reload();
   }
