@@ -1,6 +1,9 @@
 package bihash
 
-import "github.com/costar-db/costar/internal/kernel/cow"
+import (
+	"github.com/costar-db/costar/internal/kernel/cow"
+	"github.com/costar-db/costar/internal/kernel/pack"
+)
 
 // An Edit inserts or deletes one tuple.
 type Edit struct {
@@ -14,13 +17,6 @@ type Move struct {
 	From, To int
 }
 
-// A lookup is what is known of one value of an edit before its turn.
-type lookup struct {
-	value
-	id    ID
-	found bool
-}
-
 // Apply makes the edits in order, copying the values that it keeps, and appends
 // a move for each edit that changed something.
 //
@@ -31,24 +27,29 @@ func (h *Hash) Apply(edits []Edit, moves []Move) []Move {
 	if len(edits) >= few {
 		return h.applyAhead(edits, moves)
 	}
+	var xRoom, yRoom pack.Buffer
 	for i := range edits {
-		var x, y lookup
-		x.set(edits[i].Member)
-		y.set(edits[i].Key)
+		x, y := lookup{value: packed(&xRoom, edits[i].Member), id: noID}, lookup{value: packed(&yRoom, edits[i].Key), id: noID}
+		x.hash, y.hash = x.value.hash(), y.value.hash()
 		moves = h.apply(&edits[i], &x, &y, moves)
 	}
 	return moves
 }
 
 func (h *Hash) applyAhead(edits []Edit, moves []Move) []Move {
-	var xs, ys lookahead
-	xs.Side, ys.Side = &h.live.members, &h.live.keys
+	ahead := lookaheads.Get().(*[2]lookahead)
+	defer lookaheads.Put(ahead)
+	xs, ys := &ahead[0], &ahead[1]
+	xs.attach(&h.live.members)
+	ys.attach(&h.live.keys)
+	defer xs.detach()
+	defer ys.detach()
 	for len(edits) > 0 {
 		n := min(len(edits), stride)
 		if h.isCached() {
 			n = min(n, stride/2) // Fewer lookups stay in the nearest cache.
 		}
-		h.lookAhead(edits[:n], &xs, &ys)
+		h.lookAhead(edits[:n], xs, ys)
 		h.members.freed, h.keys.freed = 0, 0
 		for i := range n {
 			moves = h.apply(&edits[i], &xs.lookups[i], &ys.lookups[i], moves)
@@ -60,10 +61,10 @@ func (h *Hash) applyAhead(edits []Edit, moves []Move) []Move {
 
 func (h *Hash) apply(e *Edit, x, y *lookup, moves []Move) []Move {
 	if h.members.doubts(x) {
-		x.id, x.found = h.live.members.values.find(&x.value)
+		x.id = h.live.members.values.find(x.value, x.hash)
 	}
 	if h.keys.doubts(y) {
-		y.id, y.found = h.live.keys.values.find(&y.value)
+		y.id = h.live.keys.values.find(y.value, y.hash)
 	}
 	if e.Delete {
 		return h.delete(x, y, moves)
@@ -73,10 +74,10 @@ func (h *Hash) apply(e *Edit, x, y *lookup, moves []Move) []Move {
 
 func (h *Hash) insert(x, y *lookup, moves []Move) []Move {
 	members, keys := &h.live.members, &h.live.keys
-	if !x.found {
+	if x.id == noID {
 		h.members.intern(h.now, members, x)
 	}
-	if !y.found {
+	if y.id == noID {
 		h.keys.intern(h.now, keys, y)
 	}
 	if _, added := members.sets.add(h.now, x.id, y.id); !added {
@@ -88,7 +89,7 @@ func (h *Hash) insert(x, y *lookup, moves []Move) []Move {
 }
 
 func (h *Hash) delete(x, y *lookup, moves []Move) []Move {
-	if !x.found || !y.found {
+	if x.id == noID || y.id == noID {
 		return moves
 	}
 	members, keys := &h.live.members, &h.live.keys
@@ -116,18 +117,18 @@ type interner struct {
 }
 
 // doubts reports whether an edit since the lookup may have added or freed the value.
-func (n *interner) doubts(l *lookup) bool { return !l.found || n.freed&(1<<(l.id%64)) != 0 }
+func (n *interner) doubts(l *lookup) bool { return l.id == noID || n.freed&(1<<(l.id%64)) != 0 }
 
 func (n *interner) intern(now epoch, s *Side, l *lookup) {
 	if l.id = s.values.bound; n.unused > 0 {
 		n.unused--
 		l.id = n.free.Get(n.unused)
 	}
-	s.values.add(now, l.id, &l.value)
+	s.values.add(now, l.id, l.value, l.hash)
 }
 
 func (n *interner) release(now epoch, s *Side, l *lookup) {
-	s.values.remove(now, l.id, &l.value)
+	s.values.remove(now, l.id, l.value, l.hash)
 	*n.free.Edit(0, n.unused) = l.id
 	n.unused++
 	n.freed |= 1 << (l.id % 64)

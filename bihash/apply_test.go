@@ -4,6 +4,7 @@ import (
 	"maps"
 	"math/rand/v2"
 	"runtime"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -131,11 +132,21 @@ func TestAWriteAfterAViewCopiesOneRowOfABlock(t *testing.T) {
 	h := bihash.New()
 	inserts, deletes := grid(20_000)
 	moves := h.Apply(inserts, nil)
-	h.View()
+	inserts = slices.Clone(deletes)
+	for i := range inserts {
+		inserts[i].Delete = false
+	}
+	const warmUp, rounds = 10, 10
 	var before, after runtime.MemStats
-	runtime.ReadMemStats(&before)
-	h.Apply(deletes, moves[:0])
+	for round := range warmUp + rounds {
+		if round == warmUp { // By now the blocks have room for rows that move.
+			runtime.ReadMemStats(&before)
+		}
+		h.View()
+		h.Apply(deletes, moves[:0])
+		h.Apply(inserts, moves[:0])
+	}
 	runtime.ReadMemStats(&after)
 	const blocks = 2 * 20_000 * 8 * 4 // bytes of all rows, on both sides
-	require.Less(t, after.TotalAlloc-before.TotalAlloc, uint64(blocks*3/4))
+	require.Less(t, (after.TotalAlloc-before.TotalAlloc)/rounds, uint64(blocks*3/4))
 }

@@ -3,91 +3,116 @@ package bihash
 import (
 	"fmt"
 	"slices"
+	"sync"
 )
 
-// A Builder makes a hash in bulk, several times as fast as inserts would. The
-// zero value is ready. It copies what it is given.
+// A Builder makes a hash in bulk, several times as fast as inserts would, on up
+// to two cores. The zero value is ready. It copies what it is given.
+//
+// Values are numbered from 0, in the order in which they are first added.
 type Builder struct {
-	view    View
-	degrees []int // of each key
+	members, keys column
 }
 
-// AddKey adds the next key. Keys are numbered from 0.
-func (b *Builder) AddKey(value string) error {
-	if _, repeated := b.view.keys.Lookup(value); repeated {
-		return fmt.Errorf("key %.64q is repeated", value)
+// AddTuples adds the tuple (members[i], keys[i]) for each i, which may be there
+// already. It is fastest with some thousands at a time.
+func (b *Builder) AddTuples(members, keys []string) {
+	keys = keys[:len(members)]
+	both(len(members), func() { b.members.appendTexts(members) }, func() { b.keys.appendTexts(keys) })
+}
+
+// AddKey adds the next key.
+func (b *Builder) AddKey(value string) error { return b.AddKeys([]string{value}) }
+
+// AddKeys adds the next keys, up to the first that is repeated. For many keys it
+// is faster than AddKey.
+func (b *Builder) AddKeys(values []string) error {
+	var ids [stride]ID
+	for values := range slices.Chunk(values, stride) {
+		if n := b.keys.number(values, ids[:], true); n < len(values) {
+			return fmt.Errorf("key %.64q is repeated", values[n])
+		}
 	}
-	b.addKey(value)
 	return nil
 }
 
 // AddMember adds a member with the ascending numbers of its keys.
 func (b *Builder) AddMember(value string, keys []ID) error {
-	if _, repeated := b.view.members.Lookup(value); repeated {
-		return fmt.Errorf("member %.64q is repeated", value)
-	}
-	if len(keys) == 0 {
-		return fmt.Errorf("member %.64q has no key", value)
-	}
-	for i, key := range keys {
-		if int(key) >= len(b.degrees) || i > 0 && key <= keys[i-1] {
-			return fmt.Errorf("member %.64q has key number %d, want ascending numbers below %d", value, key, len(b.degrees))
+	return b.AddMembers([]string{value}, [][]ID{keys})
+}
+
+// AddMembers adds members, each with the ascending numbers of its keys, up to
+// the first that is wrong. For many members it is faster than AddMember.
+func (b *Builder) AddMembers(values []string, keys [][]ID) (err error) {
+	for i, value := range values {
+		if err = b.checkKeys(value, keys[i]); err != nil {
+			values = values[:i]
+			break
 		}
 	}
-	b.addMember(value, keys)
+	var ids [stride]ID
+	for values := range slices.Chunk(values, stride) {
+		n := b.members.number(values, ids[:], true)
+		for i, member := range ids[:n] {
+			for _, key := range keys[i] {
+				b.addTuple(member, key)
+			}
+		}
+		if keys = keys[n:]; n < len(values) {
+			return fmt.Errorf("member %.64q is repeated", values[n])
+		}
+	}
+	return err
+}
+
+func (b *Builder) checkKeys(member string, keys []ID) error {
+	if len(keys) == 0 {
+		return fmt.Errorf("member %.64q has no key", member)
+	}
+	for i, key := range keys {
+		if bound := b.keys.values.bound; key >= bound || i > 0 && key <= keys[i-1] {
+			return fmt.Errorf("member %.64q has key number %d, want ascending numbers below %d", member, key, bound)
+		}
+	}
 	return nil
+}
+
+func (b *Builder) addTuple(member, key ID) {
+	b.members.extend(1)[0], b.keys.extend(1)[0] = member, key
 }
 
 // Build returns the hash, and empties the builder.
 func (b *Builder) Build() (*Hash, error) {
-	if key := slices.Index(b.degrees, 0); key >= 0 {
-		return nil, fmt.Errorf("key %.64q has no member", b.view.keys.Value(ID(key)))
+	hasMember := make([]bool, b.keys.values.bound)
+	for _, keys := range b.keys.chunks {
+		for _, key := range keys {
+			hasMember[key] = true
+		}
+	}
+	if key := slices.Index(hasMember, false); key >= 0 {
+		return nil, fmt.Errorf("key %.64q has no member", (&Side{values: b.keys.values}).Value(ID(key)))
 	}
 	return b.build(), nil
 }
 
-// addLast gives the next id to an absent value.
-func (d *dictionary) addLast(text string) ID {
-	var v value
-	v.set(text)
-	d.add(0, d.bound, &v)
-	return d.bound - 1
-}
-
-func (b *Builder) addKey(value string) ID {
-	b.degrees = append(b.degrees, 0)
-	return b.view.keys.values.addLast(value)
-}
-
-func (b *Builder) addMember(value string, keys []ID) {
-	member := b.view.members.values.addLast(value)
-	b.view.members.sets.put(0, member, keys)
-	b.view.tuples += len(keys)
-	for _, key := range keys {
-		b.degrees[key]++
-	}
-}
-
-// build fills the keys' sets by a counting sort of the members'.
 func (b *Builder) build() *Hash {
-	next := b.degrees // becomes each key's next place in members
-	total := 0
-	for key, degree := range b.degrees {
-		next[key], total = total, total+degree
-	}
-	members := make([]ID, total)
-	for member := range b.view.members.values.bound {
-		for key := range b.view.members.Neighbors(member) {
-			members[next[key]] = member
-			next[key]++
-		}
-	}
-	start := 0
-	for key, end := range next {
-		b.view.keys.sets.put(0, ID(key), members[start:end])
-		start = end
-	}
-	h := &Hash{live: b.view}
+	h := new(Hash)
+	both(b.members.length,
+		func() { h.live.tuples = b.members.build(&h.live.members, &b.keys) },
+		func() { b.keys.build(&h.live.keys, &b.members) })
 	*b = Builder{}
 	return h
+}
+
+// both does one job for each side, at the same time if they have enough tuples.
+func both(tuples int, members, keys func()) {
+	const few = 1024
+	var wg sync.WaitGroup
+	if tuples > few {
+		wg.Go(members)
+	} else {
+		members()
+	}
+	keys()
+	wg.Wait()
 }

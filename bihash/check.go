@@ -24,8 +24,8 @@ func (s *Side) check(noun string, opposite *Side, wantTuples int) error {
 			}
 			degree, last = degree+1, int(neighbor)
 		}
-		if degree == 0 || degree != s.Degree(id) {
-			return fmt.Errorf("%s %d has %d neighbours and degree %d", noun, id, degree, s.Degree(id))
+		if degree == 0 || degree != s.Degree(id) || s.IsShared(id) != (degree > 1) {
+			return fmt.Errorf("%s %d has %d neighbours and degree %d, and shared is %v", noun, id, degree, s.Degree(id), s.IsShared(id))
 		}
 		values, tuples = values+1, tuples+degree
 	}

@@ -56,8 +56,11 @@ func neighborValues(value string, own, opposite *Side) []string {
 	return values
 }
 
-// Degrees yields each key's id and degree. Unlike reading them from a view, it
-// makes the writer copy nothing afterwards.
+// Degree returns the number of a key's members. Unlike reading it from a view,
+// it makes the writer copy nothing afterwards.
+func (h *Hash) Degree(key ID) int { return h.live.keys.Degree(key) }
+
+// Degrees yields each key's id and degree, as [Hash.Degree] gives it.
 func (h *Hash) Degrees() iter.Seq2[ID, int] {
 	return func(yield func(ID, int) bool) {
 		for key := range h.live.keys.IDs() {
@@ -80,15 +83,13 @@ func (h *Hash) Compact() bool {
 	var b Builder
 	numbers := make([]ID, keys.Bound())
 	for key := range keys.IDs() {
-		numbers[key] = b.addKey(keys.Value(key))
+		numbers[key] = b.keys.store(keys.values.texts.get(key))
 	}
-	var set []ID
-	for member := range members.IDs() {
-		set = set[:0]
-		for key := range members.Neighbors(member) {
-			set = append(set, numbers[key])
+	for old := range members.IDs() {
+		member := b.members.store(members.values.texts.get(old))
+		for key := range members.Neighbors(old) {
+			b.addTuple(member, numbers[key])
 		}
-		b.addMember(members.Value(member), set)
 	}
 	*h = *b.build()
 	return true

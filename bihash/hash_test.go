@@ -1,7 +1,9 @@
 package bihash_test
 
 import (
+	"fmt"
 	"maps"
+	"math"
 	"math/rand/v2"
 	"runtime"
 	"slices"
@@ -21,13 +23,15 @@ type tuple struct{ x, y string }
 
 type model map[tuple]bool
 
-// text makes values of every kind: empty, and for a cell, a page or neither.
+// text makes values of every kind: empty, plain, packed, and too long for a page.
 func text(n int) string {
 	switch {
 	case n == 1:
 		return ""
 	case n%13 == 0:
 		return strings.Repeat("long", 64) + strconv.Itoa(n)
+	case n%7 == 2:
+		return fmt.Sprintf([]string{"123e4567-e89b-12d3-a456-%012x", "%019d", "user.%d@example.org"}[n%3], n)
 	case n%3 == 0 && n > 0:
 		return strings.Repeat("-", n%250) + strconv.Itoa(n)
 	}
@@ -215,4 +219,49 @@ func TestBuilder(t *testing.T) {
 	h.Insert("carol", "phone")
 	requireHolds(t, built, model{{"alice", "laptop"}: true, {"bob", "laptop"}: true, {"bob", "phone"}: true})
 	require.Equal(t, []string{"bob", "carol"}, slices.Sorted(slices.Values(h.MembersOf("phone"))))
+}
+
+func TestTuplesInBulkEqualInsertsAndTakeEdits(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
+		sizes := rapid.SampledFrom([]int{1, 40, 100, 3000})
+		members, keys := sizes.Draw(t, "members"), sizes.Draw(t, "keys")
+		var b bihash.Builder
+		want := model{}
+		for _, n := range rapid.SliceOfN(rapid.SampledFrom([]int{0, 1, 70, 1100}), 0, 3).Draw(t, "batches") {
+			xs, ys := make([]string, n), make([]string, n)
+			for i := range n {
+				xs[i], ys[i] = text(random.IntN(members)), text(random.IntN(keys))
+				want[tuple{xs[i], ys[i]}] = true
+			}
+			b.AddTuples(xs, ys)
+		}
+		h, err := b.Build()
+		require.NoError(t, err)
+		built, now := h.View(), maps.Clone(want)
+		edits := make([]bihash.Edit, 300)
+		for i := range edits {
+			edits[i] = bihash.Edit{Member: text(random.IntN(members)), Key: text(random.IntN(keys)), Delete: i%2 == 0}
+		}
+		require.Len(t, h.Apply(edits, nil), now.apply(edits))
+		requireHolds(t, built, want)
+		requireHolds(t, h.View(), now)
+	})
+}
+
+func TestTranslateEqualsLookup(t *testing.T) {
+	h := bihash.New()
+	for i := range 5000 {
+		h.Insert(text(i), text(7000-2*i%7000))
+	}
+	members, keys := h.View().Members(), h.View().Keys()
+	ids := slices.Collect(members.IDs())
+	members.Translate(ids, keys)
+	for member, key := range ids {
+		want, ok := keys.Lookup(string(members.AppendValue(nil, bihash.ID(member))))
+		if !ok {
+			want = math.MaxUint32
+		}
+		require.Equal(t, want, key)
+	}
 }

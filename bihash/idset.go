@@ -49,3 +49,29 @@ func (s *idSet) next(low ID) (ID, bool) {
 	}
 	return 0, false
 }
+
+func (s *idSet) has(id ID) bool { return s[0].Get(id/64)&(1<<(id%64)) != 0 }
+
+// list fills ids with the first ones of at least low, and returns how many there are.
+func (s *idSet) list(ids []ID, low ID) (n int) {
+	for first, ok := s.next(low); ok; first, ok = s.next(first | 63 + 1) {
+		for word := s[0].Get(first/64) >> (first % 64); word != 0; word &= word - 1 {
+			ids[n] = first + ID(bits.TrailingZeros64(word))
+			if n++; n == len(ids) {
+				return n
+			}
+		}
+	}
+	return n
+}
+
+// all yields the ids, ascending.
+func (s *idSet) all(yield func(ID) bool) {
+	for first, ok := s.next(0); ok; first, ok = s.next(first | 63 + 1) {
+		for word := s[0].Get(first/64) >> (first % 64); word != 0; word &= word - 1 {
+			if !yield(first + ID(bits.TrailingZeros64(word))) {
+				return
+			}
+		}
+	}
+}

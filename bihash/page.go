@@ -5,112 +5,153 @@ import (
 	"unsafe"
 )
 
-const (
-	pageBits = 4
-	pageRows = 1 << pageBits
-)
+// pageIDs is the number of neighbouring ids whose sets, or texts, share a page.
+const pageIDs = 32
 
-// A page finds the short rows of 16 neighbouring ids, which lie in one block of
-// items without pointers.
+// A page finds the short sets of 32 neighbouring ids. A set of one lies in its
+// slot, so a private key costs nothing more. The others are rows in one block.
 //
 // Pages of several epochs share a block. The writer never changes a row that a
 // view can see: it moves the row to the block's unused end, and records that in
 // a page of its own. So a write after a view copies a page and one row.
-//
-// No row has room for more than 255 items, and a block is about twice its rows,
-// which keeps every start below the 2¹⁵ that shift needs.
-type page[T byte | ID] struct {
-	block  *T
-	starts [pageRows]uint16
-	sizes  [pageRows]uint8
-	// rooms are the sizes that rows may reach where they are. Only rows that
-	// were placed in the owner's epoch have any.
-	rooms [pageRows]uint8
+type page struct {
+	pageHead
+	slots [pageIDs]slot
+}
+
+type pageHead struct {
+	block *ID
 	owner epoch
-	// Of the block's capacity, the first used items are taken, and live ones
-	// are in a row.
-	capacity, used, live uint16
+	// Of the block's capacity, the first used ids are taken, and views can see
+	// the first frozen ones.
+	capacity, used, frozen uint16
+	// size adds up the sizes of the sets.
+	size uint16
 }
 
-func (p *page[T]) items(start uint16, n int) []T {
-	return (*[1 << 16]T)(unsafe.Add(unsafe.Pointer(p.block), uintptr(start)*unsafe.Sizeof(*p.block)))[:n:n]
+// A slot is either the only id of a set, or else has its top bit set above 15
+// bits of a row's start, 8 of the room that the row may grow in, and 8 of its size.
+type slot uint32
+
+const (
+	isRow slot = 1 << 31
+	// maxIDs is the number of ids that a slot can tell from a row.
+	maxIDs = ID(isRow)
+)
+
+func rowAt(start uint16, room, size int) slot {
+	return isRow | slot(start)<<16 | slot(room)<<8 | slot(size)
 }
 
-// row returns id's items. A nil page has none.
-func (p *page[T]) row(id ID) []T {
-	if p == nil {
-		return nil
+func (s slot) start() uint16 { return uint16(s >> 16 &^ (isRow >> 16)) }
+func (s slot) room() int     { return int(uint8(s >> 8)) }
+func (s slot) size() int     { return int(uint8(s)) }
+
+// noSets stands in for an absent page, which spares readers a branch. No epoch owns it.
+var noSets = &page{
+	pageHead: pageHead{block: new(ID), owner: 1<<64 - 1},
+	slots:    [pageIDs]slot(slices.Repeat([]slot{isRow}, pageIDs)),
+}
+
+func (p *page) ids(start uint16, n int) []ID {
+	return (*[1 << 16]ID)(unsafe.Add(unsafe.Pointer(p.block), uintptr(start)*unsafe.Sizeof(*p.block)))[:n:n]
+}
+
+// set returns id's neighbours.
+func (p *page) set(id ID) []ID {
+	s := &p.slots[id%pageIDs]
+	if *s < isRow {
+		return (*[1]ID)(unsafe.Pointer(s))[:]
 	}
-	return p.items(p.starts[id%pageRows], int(p.sizes[id%pageRows]))
+	return p.ids(s.start(), s.size())
 }
 
-// fits reports whether the writer may put size items in id's row where it is.
-func (p *page[T]) fits(now epoch, id ID, size int) bool {
-	return p != nil && p.owner == now && size <= int(p.rooms[id%pageRows])
-}
-
-func (p *page[T]) setSize(id ID, size int) {
-	p.live += uint16(size) - uint16(p.sizes[id%pageRows])
-	p.sizes[id%pageRows] = uint8(size)
-}
-
-// successor returns a page with the same rows, of which it may change none.
-func (p *page[T]) successor(now epoch) *page[T] {
-	return &page[T]{
-		block: p.block, starts: p.starts, sizes: p.sizes,
-		owner: now, capacity: p.capacity, used: p.used, live: p.live,
+// room returns the size that a slot's row may reach where it is, in an owned page.
+func (p *page) room(s slot) int {
+	if s < isRow || s.start() < p.frozen {
+		return 0
 	}
+	return s.room()
 }
 
-// widen gives id's row, in a page that the writer owns, a room that must be at
-// least its size and its present room.
-func (p *page[T]) widen(id ID, room int) {
-	r := id % pageRows
-	// One item stays unused, so that even an empty row starts inside the block.
-	if int(p.used)+room-int(p.rooms[r]) >= int(p.capacity) {
-		p.repack(2 * (int(p.live) + room - int(p.sizes[r])))
+// successor returns a page with the same sets, of whose rows it may change none.
+func (p *page) successor(now epoch) *page {
+	next := *p
+	next.owner, next.frozen = now, p.used
+	return &next
+}
+
+// put gives ascending neighbours to an id that has none, in an owned page.
+func (p *page) put(id ID, set []ID) {
+	s := &p.slots[id%pageIDs]
+	p.size += uint16(len(set))
+	if room := p.room(*s); len(set) == 1 && room == 0 {
+		*s = slot(set[0])
+		return
+	} else if room < len(set) {
+		p.widen(id, len(set))
 	}
-	growth := uint16(room) - uint16(p.rooms[r])
-	if p.rooms[r] == 0 {
-		copy(p.items(p.used, room), p.row(id))
-		p.starts[r] = p.used
-	} else if end := p.starts[r] + uint16(p.rooms[r]); end < p.used {
+	copy(p.ids(s.start(), len(set)), set)
+	*s += slot(len(set))
+}
+
+// widen makes id's set a row that the writer may change. The page is owned, and
+// the room is at least the set's size and its present room.
+func (p *page) widen(id ID, room int) {
+	s := &p.slots[id%pageIDs]
+	// One place stays unused, so that even an empty row starts inside the block.
+	if int(p.used)+room-p.room(*s) >= int(p.capacity) {
+		p.repack(room)
+	}
+	set, had := p.set(id), p.room(*s)
+	start, growth := s.start(), uint16(room-had)
+	if had == 0 {
+		start = p.used
+		copy(p.ids(start, room), set)
+	} else if end := start + uint16(had); end < p.used {
 		// Whatever follows a row of this epoch is of this epoch too.
-		later := p.items(end, int(p.used-end+growth))
+		later := p.ids(end, int(p.used-end+growth))
 		copy(later[growth:], later)
 		p.shift(end, growth)
 	}
-	p.rooms[r] = uint8(room)
+	*s = rowAt(start, room, len(set))
 	p.used += growth
 }
 
-// shift adds to each start of at least from, four at a time and without a branch.
-func (p *page[T]) shift(from, by uint16) {
-	const ones = 0x0001_0001_0001_0001
-	words := (*[pageRows / 4]uint64)(unsafe.Pointer(&p.starts))
-	bias := uint64(1<<15-from) * ones // carries into the top bit of such a start
+// shift adds to each start of at least from, two at a time and without a branch.
+func (p *page) shift(from, by uint16) {
+	const ones, tops = 1<<32 | 1, uint64(isRow)<<32 | uint64(isRow)
+	words := (*[pageIDs / 2]uint64)(unsafe.Pointer(&p.slots))
+	least := uint64(from) << 16 * ones // borrows the top bit of a lower start
 	for i, word := range words {
-		words[i] = word + (word+bias)>>15&ones*uint64(by)
+		words[i] = word + ((word|tops)-least)&word&tops>>15*uint64(by)
 	}
 }
 
-// spareItems is an amount of room that is not worth a copy.
-const spareItems = 32
+func (p *page) isMostlyEmpty() bool { return int(p.capacity) > 4*int(p.size)+32 }
 
-func (p *page[T]) isMostlyEmpty() bool { return int(p.capacity) > 8*(int(p.live)+spareItems) }
-
-// repack moves the rows end to end into a new block, with room for at least
-// the given number of items.
-func (p *page[T]) repack(room int) {
-	// Grow rounds up to the allocator's size class, which is free room.
-	block := slices.Grow([]T(nil), room+spareItems)
-	for r, size := range p.sizes {
-		start := uint16(len(block))
-		if size > 0 {
-			block = append(block, p.row(ID(r))...)
+// repack moves the rows end to end into a new block, with room for more ids at least.
+func (p *page) repack(more int) {
+	inRows, left := 0, int(p.used)
+	for _, s := range &p.slots {
+		if s >= isRow {
+			inRows, left = inRows+s.size(), left-s.room()
 		}
-		p.starts[r] = start
 	}
-	p.block, p.rooms = unsafe.SliceData(block), p.sizes
-	p.capacity, p.used = uint16(cap(block)), p.live
+	// A block that filled up with what moved rows left behind will do so again.
+	spare := min(max(inRows/4, 2*left), inRows)
+	// Grow rounds up to the allocator's size class, which is free room.
+	block := slices.Grow([]ID(nil), inRows+spare+more+1)
+	for i, s := range &p.slots {
+		switch set := p.set(ID(i)); len(set) {
+		case 0:
+			s = isRow
+		case 1:
+			s = slot(set[0])
+		default:
+			s, block = rowAt(uint16(len(block)), len(set), len(set)), append(block, set...)
+		}
+		p.slots[i] = s
+	}
+	p.block, p.capacity, p.used, p.frozen = unsafe.SliceData(block), uint16(cap(block)), uint16(len(block)), 0
 }

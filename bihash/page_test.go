@@ -11,8 +11,8 @@ import (
 func TestBlocksShrinkWithTheirRows(t *testing.T) {
 	var h Hash
 	eachPair := func(do func(member, key string)) {
-		for i := range pageRows * maxShortSet {
-			do(strconv.Itoa(i%pageRows), strconv.Itoa(i/pageRows))
+		for i := range pageIDs * maxShortSet {
+			do(strconv.Itoa(i%pageIDs), strconv.Itoa(i/pageIDs))
 		}
 	}
 	eachPair(func(member, key string) { h.Insert(member, key) })

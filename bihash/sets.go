@@ -1,19 +1,50 @@
 package bihash
 
-import "github.com/costar-db/costar/internal/kernel/sorted"
+import (
+	"iter"
+	"slices"
+
+	"github.com/costar-db/costar/internal/kernel/cow"
+	"github.com/costar-db/costar/internal/kernel/sorted"
+)
 
 // maxShortSet is the size above which a set leaves its page for a tree. It
 // returns as a single leaf of half that, so that one tuple cannot move it to and fro.
 const maxShortSet = 64
 
-// sets holds each id's neighbours, in ascending order.
+// sets holds each id's neighbours, in ascending order. A long set is empty in
+// its page and has a tree to itself.
 type sets struct {
-	rows[ID, *tree]
+	pages cow.Vector[*page]
+	long  cow.Vector[*tree]
+	// shared has the ids with at least two neighbours.
+	shared idSet
+}
+
+func (s *sets) page(id ID) *page {
+	if p := s.pages.Get(id / pageIDs); p != nil {
+		return p
+	}
+	return noSets
+}
+
+// own returns id's page, which is p, in a form that the writer may change.
+func (s *sets) own(now epoch, p *page, id ID) *page {
+	if p.owner == now {
+		return p
+	}
+	return s.replace(now, p, id)
+}
+
+func (s *sets) replace(now epoch, p *page, id ID) *page {
+	p = p.successor(now)
+	*s.pages.Edit(now, id/pageIDs) = p
+	return p
 }
 
 // from returns the first stretch of id's neighbours that are at least low.
 func (s *sets) from(id, low ID) []ID {
-	if short := s.short(id); len(short) > 0 {
+	if short := s.page(id).set(id); len(short) > 0 {
 		at, _ := sorted.Search(short, low)
 		return short[at:]
 	}
@@ -28,20 +59,37 @@ func (s *sets) contains(id, neighbor ID) bool {
 	return len(rest) > 0 && rest[0] == neighbor
 }
 
-// put gives ascending neighbours to an id that has none.
-func (s *sets) put(now epoch, id ID, neighbors []ID) {
-	if len(neighbors) > maxShortSet {
-		*s.long.Edit(now, id) = newTree(now, neighbors)
-	} else if len(neighbors) > 0 {
-		s.putShort(now, id, neighbors)
+// fill gives their ascending neighbours to the ids of an absent page, from first on.
+func (s *sets) fill(first ID, neighbors [][]ID) {
+	p, inRows := s.replace(0, noSets, first), 0
+	for _, set := range neighbors {
+		if len(set) > 1 && len(set) <= maxShortSet {
+			inRows += len(set)
+		}
+	}
+	if inRows > 0 {
+		p.repack(inRows)
+	}
+	for i, set := range neighbors {
+		id := first + ID(i)
+		if len(set) > 1 {
+			s.shared.add(0, id)
+		}
+		if len(set) > maxShortSet {
+			*s.long.Edit(0, id) = newTree(0, set)
+		} else {
+			p.put(id, set)
+		}
 	}
 }
 
 // add returns the size of id's set, and whether neighbor is new to it.
 func (s *sets) add(now epoch, id, neighbor ID) (int, bool) {
-	p := s.pages.Get(id >> pageBits)
-	size := len(p.row(id))
-	if size == 0 {
+	p := s.page(id)
+	set := p.set(id)
+	size := len(set)
+	switch {
+	case size == 0:
 		if t := s.long.Get(id); t != nil {
 			root, added := t.with(now, neighbor)
 			if root != t {
@@ -49,46 +97,99 @@ func (s *sets) add(now epoch, id, neighbor ID) (int, bool) {
 			}
 			return root.size, added
 		}
-	}
-	if size == maxShortSet {
-		*s.long.Edit(now, id) = newTree(now, p.row(id))
-		s.truncate(now, p, id, 0)
+		s.own(now, p, id).put(id, []ID{neighbor})
+		return 1, true
+	case size == 1 && set[0] == neighbor:
+		return 1, false
+	case size == 1:
+		s.shared.add(now, id)
+	case size == maxShortSet:
+		*s.long.Edit(now, id) = newTree(now, set)
+		s.empty(now, p, id, size)
 		return s.add(now, id, neighbor)
 	}
-	if !p.fits(now, id, size+1) {
-		p = s.own(now, p, id)
-		// A row that a view shares has no room, and so gets the least to spare.
-		p.widen(id, size+2+int(p.rooms[id%pageRows])/4)
+	p = s.own(now, p, id)
+	row := &p.slots[id%pageIDs]
+	if room := p.room(*row); room <= size {
+		// A row that a view shares has no room, and so gets none to spare.
+		p.widen(id, size+1+room/4)
 	}
-	if !sorted.Insert(p.items(p.starts[id%pageRows], size+1), neighbor) {
+	if !sorted.Insert(p.ids(row.start(), size+1), neighbor) {
 		return size, false
 	}
-	p.setSize(id, size+1)
+	*row++
+	p.size++
 	return size + 1, true
 }
 
 // remove returns the size of id's set, and whether neighbor was in it.
 func (s *sets) remove(now epoch, id, neighbor ID) (int, bool) {
-	p := s.pages.Get(id >> pageBits)
-	if size := len(p.row(id)); size > 0 {
-		if !p.fits(now, id, size) {
-			p = s.own(now, p, id)
-			p.widen(id, size)
-		}
-		if !sorted.Remove(p.row(id), neighbor) {
-			return size, false
-		}
-		s.truncate(now, p, id, size-1)
-		return size - 1, true
+	p := s.page(id)
+	set := p.set(id)
+	size := len(set)
+	switch {
+	case size == 0:
+		return s.removeFromTree(now, id, neighbor)
+	case size == 1 && set[0] != neighbor:
+		return 1, false
+	case size == 1:
+		s.empty(now, p, id, 1)
+		return 0, true
 	}
+	p = s.own(now, p, id)
+	row := &p.slots[id%pageIDs]
+	if p.room(*row) == 0 {
+		p.widen(id, size)
+	}
+	if !sorted.Remove(p.ids(row.start(), size), neighbor) {
+		return size, false
+	}
+	*row--
+	if p.size--; p.isMostlyEmpty() {
+		p.repack(0)
+	}
+	if size == 2 {
+		s.shared.remove(now, id)
+	}
+	return size - 1, true
+}
+
+func (s *sets) removeFromTree(now epoch, id, neighbor ID) (int, bool) {
 	t := s.long.Get(id)
 	root, removed := t.without(now, neighbor)
 	switch {
 	case root.size <= maxShortSet/2 && root.isLeaf():
 		*s.long.Edit(now, id) = nil
-		s.put(now, id, root.ids)
+		s.own(now, s.page(id), id).put(id, root.ids)
+		if root.size < 2 {
+			s.shared.remove(now, id)
+		}
 	case root != t:
 		*s.long.Edit(now, id) = root
 	}
 	return root.size, removed
+}
+
+// empty takes all size neighbours from id's short set, whose page is p.
+func (s *sets) empty(now epoch, p *page, id ID, size int) {
+	if int(p.size) == size {
+		*s.pages.Edit(now, id/pageIDs) = nil
+		return
+	}
+	p = s.own(now, p, id)
+	if row := &p.slots[id%pageIDs]; p.room(*row) > 0 {
+		*row -= slot(size) // The id's next set can have the room.
+	} else {
+		*row = isRow
+	}
+	if p.size -= uint16(size); p.isMostlyEmpty() {
+		p.repack(0)
+	}
+}
+
+// differing yields, once each, the ids whose sets may differ.
+func (s *sets) differing(other *sets) iter.Seq[ID] {
+	return differingIDs(&s.pages, &other.pages, &s.long, &other.long, func(id ID) bool {
+		return slices.Equal(s.page(id).set(id), other.page(id).set(id))
+	})
 }

@@ -2,7 +2,9 @@ package bihash
 
 import (
 	"iter"
+	"slices"
 
+	"github.com/costar-db/costar/internal/kernel/pack"
 	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
 
@@ -22,27 +24,55 @@ func (s *Side) Len() int { return s.values.count }
 // Bound returns a number above every id. Some ids below it may be unused.
 func (s *Side) Bound() int { return int(s.values.bound) }
 
-// Value returns the text of id, or "" if it is unused.
-func (s *Side) Value(id ID) string { return s.values.texts.get(id) }
+// Value returns the text of id, or "" if it is unused. It may allocate for a
+// text of over 15 bytes, which [Side.AppendValue] does not.
+func (s *Side) Value(id ID) string {
+	v := s.values.texts.get(id)
+	return pack.Text(v.bytes, v.form)
+}
+
+// AppendValue appends the text of id.
+func (s *Side) AppendValue(dst []byte, id ID) []byte {
+	v := s.values.texts.get(id)
+	return pack.Append(dst, v.bytes, v.form)
+}
 
 // Lookup returns the id of a value.
 func (s *Side) Lookup(text string) (ID, bool) {
-	var v value
-	v.set(text)
-	return s.values.find(&v)
+	var room pack.Buffer
+	if id := s.values.lookUp(packed(&room, text)); id != noID {
+		return id, true
+	}
+	return 0, false
+}
+
+// Translate replaces each id by the one that its text has on another side, or by
+// math.MaxUint32 if it has none. For many ids it is far faster than Lookup.
+func (s *Side) Translate(ids []ID, to *Side) {
+	f, q := finder{dictionary: &to.values}, make(prefetch.Queue, 0, 2*stride)
+	for ids := range slices.Chunk(ids, stride) {
+		for i, id := range ids {
+			f.lookups[i].value = s.values.texts.get(id)
+		}
+		q = f.findAll(q, len(ids))
+		for i := range ids {
+			ids[i] = f.settle(i)
+		}
+	}
 }
 
 // Next returns the first id of at least low, in constant time.
 func (s *Side) Next(low ID) (ID, bool) { return s.values.used.next(low) }
 
 // IDs yields the ids in use, ascending.
-func (s *Side) IDs() iter.Seq[ID] {
-	return func(yield func(ID) bool) {
-		for id, ok := s.Next(0); ok && yield(id); {
-			id, ok = s.Next(id + 1)
-		}
-	}
-}
+func (s *Side) IDs() iter.Seq[ID] { return s.values.used.all }
+
+// IsShared reports whether id has at least two neighbours. It reads one bit,
+// which is in the cache more often than the degree is.
+func (s *Side) IsShared(id ID) bool { return s.sets.shared.has(id) }
+
+// NextShared returns the first shared id of at least low, in constant time.
+func (s *Side) NextShared(low ID) (ID, bool) { return s.sets.shared.next(low) }
 
 // Degree returns the number of id's neighbours on the other side.
 func (s *Side) Degree(id ID) int {
@@ -53,7 +83,7 @@ func (s *Side) Degree(id ID) int {
 // Head returns id's lowest neighbours, ascending, and the number of all of
 // them. A small set comes whole; [Side.From] continues a larger one.
 func (s *Side) Head(id ID) (neighbors []ID, degree int) {
-	if short := s.sets.pages.Get(id >> pageBits).row(id); len(short) > 0 {
+	if short := s.sets.page(id).set(id); len(short) > 0 {
 		return short, len(short)
 	}
 	if t := s.sets.long.Get(id); t != nil {
@@ -86,5 +116,14 @@ func (s *Side) Neighbors(id ID) iter.Seq[ID] {
 // It changes no result, and pays for a few hundred ids at a time.
 func (s *Side) Prefetch(ids []ID) {
 	const linesOfShortSet = maxShortSet / 16
-	s.sets.prefetch(make(prefetch.Queue, 0, stride*linesOfShortSet), ids, noSets)
+	var pages [stride]*page
+	q := make(prefetch.Queue, 0, stride*linesOfShortSet)
+	for len(ids) > 0 {
+		n := min(len(ids), stride)
+		s.sets.askForPages(ids[:n], &pages)
+		for i, id := range ids[:n] {
+			q = prefetch.Append(q, pages[i].set(id))
+		}
+		q, ids = q.Fetch(), ids[n:]
+	}
 }

@@ -2,75 +2,132 @@ package bihash
 
 import (
 	"iter"
-	"math"
+	"slices"
 	"strings"
 	"unsafe"
 
 	"github.com/costar-db/costar/internal/kernel/cow"
+	"github.com/costar-db/costar/internal/kernel/pack"
 )
 
-const maxShortText = math.MaxUint8 // the most that a page can record
+// maxShortText keeps a full page within the offsets that it can record.
+const maxShortText = 1<<(16-pack.FormBits)/pageIDs - 1
 
-// texts holds each id's text: in a cell if it fits, and otherwise as a row.
+// texts holds each id's value. A long one is empty in its page and has a string
+// to itself, so that it is not copied whenever a neighbour changes.
 type texts struct {
-	cells cow.Vector[cell]
-	rows[byte, string]
+	pages cow.Vector[*textPage]
+	long  cow.Vector[string]
 }
 
-// get aliases the storage, so the writer must not keep a text across a write.
-func (t *texts) get(id ID) string {
-	if c := t.cells.At(id, &noCell); !c.isEmpty() {
-		return c.text()
-	}
-	if text := t.pages.Get(id >> pageBits).row(id); len(text) > 0 {
-		return unsafe.String(&text[0], len(text))
-	}
-	return t.long.Get(id)
+// A textPage heads an allocation without pointers, in which the values of 32
+// neighbouring ids follow it end to end. A write after a view copies it whole.
+type textPage struct {
+	owner    epoch
+	capacity uint16
+	// ends[i+1] has the end of the i-th value above its form.
+	ends [pageIDs + 1]uint16
 }
 
-func (t *texts) equals(id ID, v *value) bool {
-	if v.cell.isEmpty() {
-		return t.get(id) == v.text
+const textsOffset = unsafe.Offsetof(textPage{}.ends) + unsafe.Sizeof(textPage{}.ends)
+
+var noTexts = new(textPage)
+
+func (p *textPage) end(i ID) int { return int(p.ends[i] >> pack.FormBits) }
+
+func (p *textPage) bytes(from, to int) []byte {
+	if from == to {
+		return nil // A pointer past the end would keep the next object alive.
 	}
-	return t.cells.At(id, &noCell).equals(&v.cell)
+	return (*[1 << 16]byte)(unsafe.Add(unsafe.Pointer(p), textsOffset+uintptr(from)))[: to-from : to-from]
 }
 
-// put gives a copy of a value to an id that has none.
-func (t *texts) put(now epoch, id ID, v *value) {
-	switch {
-	case !v.cell.isEmpty():
-		*t.cells.Edit(now, id) = v.cell
-	case len(v.text) > maxShortText:
-		*t.long.Edit(now, id) = strings.Clone(v.text)
-	case v.text != "":
-		t.putShort(now, id, unsafe.Slice(unsafe.StringData(v.text), len(v.text)))
+func (p *textPage) value(id ID) value {
+	b := p.bytes(p.end(id%pageIDs), p.end(id%pageIDs+1))
+	return value{unsafe.String(unsafe.SliceData(b), len(b)), pack.Form(p.ends[id%pageIDs+1] % (1 << pack.FormBits))}
+}
+
+// copy returns a page with the same values, and room for size bytes of them.
+func (p *textPage) copy(now epoch, size int) *textPage {
+	// Grow rounds up to the allocator's size class, which is free room.
+	memory := slices.Grow([]byte(nil), max(int(textsOffset)+size, int(unsafe.Sizeof(*p))))
+	fresh := (*textPage)(unsafe.Pointer(unsafe.SliceData(memory)))
+	fresh.owner, fresh.capacity, fresh.ends = now, uint16(cap(memory)-int(textsOffset)), p.ends
+	copy(fresh.bytes(0, p.end(pageIDs)), p.bytes(0, p.end(pageIDs)))
+	return fresh
+}
+
+// replace needs an owned page that has the room.
+func (p *textPage) replace(id ID, v value) {
+	i := id % pageIDs
+	start, end, total := p.end(i), p.end(i+1), p.end(pageIDs)
+	growth := len(v.bytes) - (end - start)
+	copy(p.bytes(end+growth, total+growth), p.bytes(end, total))
+	copy(p.bytes(start, end+growth), v.bytes)
+	p.ends[i+1] = uint16(end+growth)<<pack.FormBits | uint16(v.form)
+	for later := i + 2; later <= pageIDs; later++ {
+		p.ends[later] += uint16(growth) << pack.FormBits
 	}
+}
+
+func (t *texts) page(id ID) *textPage {
+	if p := t.pages.Get(id / pageIDs); p != nil {
+		return p
+	}
+	return noTexts
+}
+
+// get aliases the storage, so the writer must not keep a value across a write.
+func (t *texts) get(id ID) value { return t.getFrom(t.page(id), id) }
+
+func (t *texts) getFrom(p *textPage, id ID) value {
+	v := p.value(id)
+	if v.bytes == "" {
+		v.bytes = t.long.Get(id)
+	}
+	return v
+}
+
+// put gives a copy of a value to an id that has none. The last id is the highest so far.
+func (t *texts) put(now epoch, id ID, v value, isLast bool) {
+	if len(v.bytes) > maxShortText {
+		*t.long.Edit(now, id) = strings.Clone(v.bytes)
+		return
+	}
+	p := t.page(id)
+	size := p.end(pageIDs) + len(v.bytes)
+	if isLast && size > int(p.capacity) {
+		size = size * pageIDs / int(id%pageIDs+1) // The next ids will have values like these.
+	}
+	isComplete := isLast && id%pageIDs == pageIDs-1
+	if p == noTexts || p.owner != now || size > int(p.capacity) || isComplete && int(p.capacity) > size+size/8 {
+		p = p.copy(now, size)
+		*t.pages.Edit(now, id/pageIDs) = p
+	}
+	p.replace(id, v)
 }
 
 // remove takes a value from the id that has it.
-func (t *texts) remove(now epoch, id ID, v *value) {
-	switch {
-	case !v.cell.isEmpty():
-		*t.cells.Edit(now, id) = cell{}
-	case len(v.text) > maxShortText:
+func (t *texts) remove(now epoch, id ID, v value) {
+	const spareBytes = 256 // not worth a copy
+	p := t.page(id)
+	switch size := p.end(pageIDs); {
+	case len(v.bytes) > maxShortText:
 		*t.long.Edit(now, id) = ""
-	case v.text != "":
-		t.truncate(now, t.pages.Get(id>>pageBits), id, 0)
+	case len(v.bytes) == size:
+		*t.pages.Edit(now, id/pageIDs) = nil
+	case p.owner != now || int(p.capacity) > 2*size+spareBytes:
+		p = p.copy(now, size)
+		*t.pages.Edit(now, id/pageIDs) = p
+		fallthrough
+	default:
+		p.replace(id, value{})
 	}
 }
 
-// differing yields, once each, the ids whose texts may differ.
+// differing yields, once each, the ids whose values differ.
 func (t *texts) differing(other *texts) iter.Seq[ID] {
-	return func(yield func(ID) bool) {
-		for id := range cow.Differing(&t.cells, &other.cells) {
-			if !yield(id) {
-				return
-			}
-		}
-		for id := range t.rows.differing(&other.rows) {
-			if t.cells.Get(id) == other.cells.Get(id) && !yield(id) {
-				return
-			}
-		}
-	}
+	return differingIDs(&t.pages, &other.pages, &t.long, &other.long, func(id ID) bool {
+		return t.page(id).value(id) == other.page(id).value(id)
+	})
 }

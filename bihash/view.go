@@ -1,6 +1,10 @@
 package bihash
 
-import "iter"
+import (
+	"iter"
+
+	"github.com/costar-db/costar/internal/kernel/pack"
+)
 
 // A View is an immutable set of tuples, safe for concurrent use. The zero
 // value is empty.
@@ -20,9 +24,13 @@ func (v *View) Keys() *Side { return &v.keys }
 
 // Contains reports whether member x has key y.
 func (v *View) Contains(x, y string) bool {
-	member, hasMember := v.members.Lookup(x)
-	key, hasKey := v.keys.Lookup(y)
-	return hasMember && hasKey && v.members.sets.contains(member, key)
+	var xRoom, yRoom pack.Buffer
+	return v.contains(packed(&xRoom, x), packed(&yRoom, y))
+}
+
+func (v *View) contains(x, y value) bool {
+	member, key := v.members.values.lookUp(x), v.keys.values.lookUp(y)
+	return member != noID && key != noID && v.members.sets.contains(member, key)
 }
 
 // All yields each tuple as member and key.

@@ -22,6 +22,12 @@ func (r *Relation) Check() error {
 	}
 	for _, c := range r.degrees() {
 		kept[c.Degree] = c.Keys
+		for key := range r.KeysOfDegree(c.Degree) {
+			if degree := r.Keys().Degree(key); degree != c.Degree {
+				return fmt.Errorf("key %d stands for degree %d, and has degree %d", key, c.Degree, degree)
+			}
+			break
+		}
 	}
 	if !maps.Equal(kept, recount) {
 		return fmt.Errorf("the keys by degree are %v, want %v", kept, recount)

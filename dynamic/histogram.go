@@ -1,6 +1,7 @@
 package dynamic
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"sync"
@@ -15,8 +16,27 @@ const largeDegree = 1024
 // their degrees can be read from a view later, so an update to one of them
 // costs nothing here.
 type histogram struct {
-	small [largeDegree]int32 // small[0] is not used
+	small [largeDegree]bar // small[0] is not used
 	large map[bihash.ID]struct{}
+}
+
+// A bar counts the keys of one degree.
+type bar struct {
+	keys int32
+	// sample is one of them, plus one. When that one leaves it is 0, until another comes.
+	sample bihash.ID
+}
+
+func (b *bar) enter(key bihash.ID) {
+	if b.keys++; b.sample == 0 {
+		b.sample = key + 1
+	}
+}
+
+func (b *bar) leave(key bihash.ID) {
+	if b.keys--; b.sample == key+1 {
+		b.sample = 0
+	}
 }
 
 // A DegreeCount says how many keys have a degree.
@@ -27,42 +47,43 @@ type DegreeCount struct {
 func (h *histogram) move(key bihash.ID, from, to int) {
 	switch {
 	case from < largeDegree && to < largeDegree:
-		h.small[from]--
-		h.small[to]++
+		h.small[from].leave(key)
+		h.small[to].enter(key)
 	case from < largeDegree:
-		h.small[from]--
+		h.small[from].leave(key)
 		if h.large == nil {
 			h.large = map[bihash.ID]struct{}{}
 		}
 		h.large[key] = struct{}{}
 	case to < largeDegree:
 		delete(h.large, key)
-		h.small[to]++
+		h.small[to].enter(key)
 	}
 }
 
+// A census is a histogram as a snapshot has it.
+type census struct {
+	counts []DegreeCount // ascending
+	small  []bar
+	large  []bihash.ID // ascending by degree
+}
+
 // freeze copies the histogram, leaving the rest of the work to its first reader.
-func (h *histogram) freeze(keys *bihash.Side, maxDegree int) func() []DegreeCount {
-	small := slices.Clone(h.small[:min(maxDegree+1, largeDegree)])
-	large := slices.Collect(maps.Keys(h.large))
-	return sync.OnceValue(func() []DegreeCount {
-		counts := make([]DegreeCount, 0, len(small)+len(large))
-		for degree, n := range small {
-			if degree > 0 && n > 0 {
-				counts = append(counts, DegreeCount{degree, int(n)})
+func (h *histogram) freeze(keys *bihash.Side, maxDegree int) func() *census {
+	c := &census{small: slices.Clone(h.small[:min(maxDegree+1, largeDegree)]), large: slices.Collect(maps.Keys(h.large))}
+	return sync.OnceValue(func() *census {
+		for degree, b := range c.small {
+			if degree > 0 && b.keys > 0 {
+				c.counts = append(c.counts, DegreeCount{degree, int(b.keys)})
 			}
 		}
-		degrees := make([]int, len(large))
-		for i, key := range large {
-			degrees[i] = keys.Degree(key)
-		}
-		slices.Sort(degrees)
-		for i, degree := range degrees {
-			if i == 0 || degree != degrees[i-1] {
-				counts = append(counts, DegreeCount{Degree: degree})
+		slices.SortFunc(c.large, func(a, b bihash.ID) int { return cmp.Or(keys.Degree(a)-keys.Degree(b), cmp.Compare(a, b)) })
+		for i, key := range c.large {
+			if degree := keys.Degree(key); i == 0 || degree != c.counts[len(c.counts)-1].Degree {
+				c.counts = append(c.counts, DegreeCount{Degree: degree})
 			}
-			counts[len(counts)-1].Keys++
+			c.counts[len(c.counts)-1].Keys++
 		}
-		return counts
+		return c
 	})
 }

@@ -1,9 +1,6 @@
 package dynamic
 
-import (
-	"github.com/costar-db/costar/bihash"
-	"github.com/costar-db/costar/heap"
-)
+import "github.com/costar-db/costar/bihash"
 
 // live is a relation as the writer holds it: the paper's Preprocess and Update
 // for the dynamic algorithm.
@@ -14,13 +11,11 @@ import (
 type live struct {
 	name    string
 	hash    *bihash.Hash
-	hubs    heap.Heap
+	hubs    hubs
 	degrees histogram
 	frozen  *Relation // nil after a change
 
-	// Room for apply.
-	moves [256]bihash.Move
-	keys  [256]bihash.ID
+	moves [256]bihash.Move // room for apply
 }
 
 func newLive(name string, h *bihash.Hash) *live {
@@ -30,7 +25,7 @@ func newLive(name string, h *bihash.Hash) *live {
 }
 
 func (r *live) recount() {
-	r.hubs, r.degrees = heap.Heap{}, histogram{}
+	r.hubs, r.degrees = hubs{}, histogram{}
 	for key, degree := range r.hash.Degrees() {
 		r.move(bihash.Move{Key: key, To: degree})
 	}
@@ -41,10 +36,6 @@ func (r *live) apply(edits []bihash.Edit) (changed int) {
 	for len(edits) > 0 { // slices.Chunk would move a caller's edits to the heap.
 		n := min(len(edits), len(r.moves))
 		moves := r.hash.Apply(edits[:n], r.moves[:0])
-		for i, m := range moves {
-			r.keys[i] = m.Key
-		}
-		r.hubs.Prefetch(r.keys[:len(moves)])
 		for _, m := range moves {
 			r.move(m)
 		}
@@ -60,24 +51,15 @@ func (r *live) apply(edits []bihash.Edit) (changed int) {
 }
 
 func (r *live) move(m bihash.Move) {
-	switch {
-	case m.From == 0:
-		r.hubs.Insert(m.Key, uint32(m.To))
-	case m.To == 0:
-		r.hubs.Remove(m.Key)
-	case m.To > m.From:
-		r.hubs.Raise(m.Key, uint32(m.To))
-	default:
-		r.hubs.Lower(m.Key, uint32(m.To))
-	}
+	r.hubs.move(r.hash, m)
 	r.degrees.move(m.Key, m.From, m.To)
 }
 
 func (r *live) freeze() *Relation {
 	if r.frozen == nil {
 		view := r.hash.View()
-		hub, degree, _ := r.hubs.Top()
-		r.frozen = &Relation{View: view, hub: hub, maxDegree: int(degree), degrees: r.degrees.freeze(view.Keys(), int(degree))}
+		hub, degree := r.hubs.top(r.hash)
+		r.frozen = &Relation{View: view, hub: hub, maxDegree: degree, census: r.degrees.freeze(view.Keys(), degree)}
 	}
 	return r.frozen
 }

@@ -2,6 +2,7 @@ package dynamic
 
 import (
 	"cmp"
+	"iter"
 	"math/big"
 	"slices"
 	"strings"
@@ -15,7 +16,7 @@ type Relation struct {
 	*bihash.View
 	hub       bihash.ID
 	maxDegree int
-	degrees   func() []DegreeCount
+	census    func() *census
 }
 
 // A Hub is a key with its degree.
@@ -33,6 +34,42 @@ func (r *Relation) TopHub() (bihash.ID, bool) { return r.hub, r.maxDegree > 0 }
 // Degrees returns the number of keys of each degree that occurs, ascending.
 func (r *Relation) Degrees() []DegreeCount { return slices.Clone(r.degrees()) }
 
+func (r *Relation) degrees() []DegreeCount { return r.census().counts }
+
+// KeysOfDegree yields the keys that have a degree. The first nearly always comes
+// at once. The others may take a pass over the keys that are shared, or for
+// degree 1 over all.
+func (r *Relation) KeysOfDegree(degree int) iter.Seq[bihash.ID] {
+	return func(yield func(bihash.ID) bool) {
+		var sample bihash.ID
+		if small := r.census().small; degree > 0 && degree < len(small) {
+			if sample = small[degree].sample; sample > 0 && !yield(sample-1) {
+				return
+			}
+		}
+		for key := range r.candidates(degree) {
+			if key+1 != sample && r.Keys().Degree(key) == degree && !yield(key) {
+				return
+			}
+		}
+	}
+}
+
+// candidates yields some keys, among which are all that have at least a degree.
+func (r *Relation) candidates(degree int) iter.Seq[bihash.ID] {
+	switch {
+	case degree >= largeDegree:
+		return slices.Values(r.census().large)
+	case degree < 2:
+		return r.Keys().IDs()
+	}
+	return func(yield func(bihash.ID) bool) {
+		for key, ok := r.Keys().NextShared(0); ok && yield(key); {
+			key, ok = r.Keys().NextShared(key + 1)
+		}
+	}
+}
+
 // JoinSize returns the size of the k-fold self-join on the key: the sum of
 // degreeᵏ over all keys.
 func (r *Relation) JoinSize(k int) *big.Int {
@@ -44,7 +81,7 @@ func (r *Relation) JoinSize(k int) *big.Int {
 }
 
 // Hubs returns the n keys of highest degree, largest first and ties in byte
-// order. It takes one pass over the keys.
+// order. It takes at most one pass over the keys.
 func (r *Relation) Hubs(n int) []Hub {
 	if n = min(n, r.Keys().Len()); n <= 0 {
 		return nil
@@ -58,7 +95,7 @@ func (r *Relation) Hubs(n int) []Hub {
 		hubs = hubs[:n]
 	}
 	least := r.degreeAtRank(n)
-	for key := range r.Keys().IDs() {
+	for key := range r.candidates(least) {
 		if degree := r.Keys().Degree(key); degree >= least {
 			if hubs = append(hubs, Hub{r.Keys().Value(key), degree}); len(hubs) == cap(hubs) {
 				keepBest()

@@ -1,0 +1,157 @@
+package bihash
+
+import (
+	"encoding/binary"
+	"math/bits"
+	"unsafe"
+
+	"github.com/costar-db/costar/internal/kernel/cow"
+	"github.com/costar-db/costar/internal/kernel/prefetch"
+)
+
+// An index finds ids by the hashes of their values. It is a table of buckets,
+// each a cache line, and an id that finds its bucket full goes on to the next.
+//
+// It keeps only 8 bits of each hash, so it cannot grow: the dictionary makes a
+// new one from the texts. In return an id costs 5 to 7 bytes.
+type index struct {
+	words   cow.Vector[uint64] // the buckets
+	buckets uint32
+	// An id takes width bytes, and has only the bits of idMask. That leaves
+	// room for the slots in usable, which is a set as match returns it.
+	width, idMask uint32
+	usable        uint64
+	// room is the number of ids above which probes would get long.
+	room int
+}
+
+type bucket struct {
+	tags [15]uint8 // 0 in an empty slot
+	// passed counts the ids that found the bucket full. It sticks at 255.
+	passed uint8
+	ids    [48]byte
+}
+
+const wordsPerBucket = 8
+
+var noBucket bucket
+
+// newIndex has room for at least count ids below bound.
+func newIndex(count int, bound ID) index {
+	const fullest = 0.85
+	x, slots := index{width: 3, idMask: 1<<24 - 1, usable: 0x0111_1111_1111_1111}, 15
+	if bound > x.idMask {
+		x, slots = index{width: 4, idMask: 1<<32 - 1, usable: 0x0101_0101_1111_1111}, 12
+	}
+	const perLeaf = cow.LeafSize / wordsPerBucket
+	x.buckets = uint32(float64(count)/fullest/float64(slots*perLeaf)+1) * perLeaf
+	x.room = int(float64(x.buckets) * float64(slots) * fullest)
+	return x
+}
+
+func tagOf(hash uint64) uint8 { return max(uint8(hash), 1) }
+
+func (x *index) home(hash uint64) uint32 { return uint32(hash >> 32 * uint64(x.buckets) >> 32) }
+
+func (x *index) after(at uint32) uint32 {
+	if at++; at == x.buckets {
+		return 0
+	}
+	return at
+}
+
+func (x *index) bucket(at uint32) *bucket {
+	return (*bucket)(unsafe.Pointer(x.words.At(at*wordsPerBucket, (*uint64)(unsafe.Pointer(&noBucket)))))
+}
+
+func (x *index) edit(now epoch, at uint32) *bucket {
+	return (*bucket)(unsafe.Pointer(x.words.Edit(now, at*wordsPerBucket)))
+}
+
+// match returns the slots that have a tag, as bit 8i for slot i and bit 8i+4
+// for slot 8+i.
+func (x *index) match(b *bucket, tag uint8) uint64 {
+	const ones, lows = 0x0101_0101_0101_0101, 0x7f7f_7f7f_7f7f_7f7f
+	tags := (*[16]byte)(unsafe.Pointer(b))
+	first, second := binary.LittleEndian.Uint64(tags[:])^uint64(tag)*ones, binary.LittleEndian.Uint64(tags[8:])^uint64(tag)*ones
+	return (^(first&lows+lows|first|lows)>>7 | ^(second&lows+lows|second|lows)>>3) & x.usable
+}
+
+func firstSlot(matches uint64) uint32 {
+	bit := uint32(bits.TrailingZeros64(matches))
+	return bit/8 + bit&4*2
+}
+
+func (x *index) id(b *bucket, slot uint32) ID {
+	return binary.LittleEndian.Uint32(b.ids[slot*x.width:]) & x.idMask
+}
+
+// guess returns the first id with the tag of a hash, whose home is b. If that is
+// noID, the value is absent.
+func (x *index) guess(b *bucket, hash uint64) ID {
+	for at, left := x.home(hash), x.buckets; left > 0; left-- {
+		if matches := x.match(b, tagOf(hash)); matches != 0 {
+			return x.id(b, firstSlot(matches))
+		}
+		if b.passed == 0 {
+			break
+		}
+		at = x.after(at)
+		b = x.bucket(at)
+	}
+	return noID
+}
+
+// find returns the id with the tag of a hash that passes a test, or noID.
+func (x *index) find(hash uint64, isIt func(ID) bool) ID {
+	for at, left := x.home(hash), x.buckets; left > 0; at, left = x.after(at), left-1 {
+		b := x.bucket(at)
+		for matches := x.match(b, tagOf(hash)); matches != 0; matches &= matches - 1 {
+			if id := x.id(b, firstSlot(matches)); isIt(id) {
+				return id
+			}
+		}
+		if b.passed == 0 {
+			break
+		}
+	}
+	return noID
+}
+
+func (x *index) add(now epoch, hash uint64, id ID) {
+	for at := x.home(hash); ; at = x.after(at) {
+		b := x.edit(now, at)
+		if free := x.match(b, 0); free != 0 {
+			slot := firstSlot(free)
+			place := b.ids[slot*x.width:]
+			binary.LittleEndian.PutUint32(place, binary.LittleEndian.Uint32(place)&^x.idMask|id)
+			b.tags[slot] = tagOf(hash)
+			return
+		}
+		if b.passed < 255 {
+			b.passed++
+		}
+	}
+}
+
+// remove takes out an id that is there.
+func (x *index) remove(now epoch, hash uint64, id ID) {
+	for at := x.home(hash); ; at = x.after(at) {
+		b := x.edit(now, at)
+		for matches := x.match(b, tagOf(hash)); matches != 0; matches &= matches - 1 {
+			if slot := firstSlot(matches); x.id(b, slot) == id {
+				b.tags[slot] = 0
+				return
+			}
+		}
+		if b.passed < 255 {
+			b.passed--
+		}
+	}
+}
+
+// ask asks for a bucket and the one after it, which a line's length from its middle
+// reaches into. Naming a field here would check b for nil, and wait for it.
+func ask(q prefetch.Queue, b *bucket) prefetch.Queue {
+	return append(q, uintptr(unsafe.Pointer(b))+unsafe.Sizeof(*b)/2)
+}
