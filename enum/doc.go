@@ -21,6 +21,16 @@
 // source gives a row. [AlgorithmMatrix] and [AlgorithmPath] instead work out
 // beforehand what would be slow to find, within Query.Budget.
 //
+// # Reading the source
+//
+// The files lemma_*.go and theorem_*.go are the paper. The packages under
+// internal are the engine that they drive. Beside the paper's words, they use:
+//
+//   - root: a member of the column that a search fills first.
+//   - hop: the way from keys to the members of one more column.
+//   - ready row: one that is known without a search. A reservoir holds them.
+//   - lane: one goroutine's share of an enumeration, which counts its steps.
+//
 // # Concurrency
 //
 // A plan is safe for concurrent use, and needs its snapshot open until its

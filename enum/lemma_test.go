@@ -8,6 +8,9 @@ import (
 
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
+
+	"github.com/costar-db/costar/enum/internal/lane"
+	"github.com/costar-db/costar/enum/internal/ready"
 )
 
 func TestMergeListsTheUnionInOrderWithOneStepForEachList(t *testing.T) {
@@ -35,7 +38,7 @@ func TestMergeListsTheUnionInOrderWithOneStepForEachList(t *testing.T) {
 // A slowSource takes delay steps for each of its rows.
 type slowSource struct{ rows, delay int }
 
-func (s *slowSource) next(run *Run, room []id) int {
+func (s *slowSource) Next(run *lane.Run, room []id) int {
 	if s.rows == 0 {
 		return 0
 	}
@@ -47,19 +50,19 @@ func (s *slowSource) next(run *Run, room []id) int {
 // runs out early.
 func TestInterleaveLetsTheBoundedSideOutlastASilentScan(t *testing.T) {
 	const scanSteps, rows, delay = 10_000_000, 100, 50
-	silent := func(l *lane) {
-		for range scanSteps / block {
-			l.spend(block)
+	silent := func(l *lane.Lane) {
+		for range scanSteps / lane.Block {
+			l.Spend(lane.Block)
 		}
 	}
 	maxDelay := func(pace *big.Int) int {
-		l := quietLane(t.Context())
-		deduplicate(&reservoir{sources: []source{&slowSource{rows, delay}}}, silent, pace)(l)
-		l.endSilence()
-		require.EqualValues(t, rows, l.stats.Rows)
-		return int(l.stats.MaxDelay)
+		l := lane.Quiet(t.Context())
+		deduplicate(&ready.Reservoir{Sources: []ready.Source{&slowSource{rows, delay}}}, silent, pace)(l)
+		l.EndSilence()
+		require.EqualValues(t, rows, l.Rows)
+		return int(l.MaxDelay)
 	}
 	scan, bounded := big.NewInt(scanSteps), big.NewInt(rows*delay)
-	require.LessOrEqual(t, maxDelay(interleave(scan, bounded, delay)), delay*(1+scanSteps/(rows*delay))+block)
+	require.LessOrEqual(t, maxDelay(interleave(scan, bounded, delay)), delay*(1+scanSteps/(rows*delay))+lane.Block)
 	require.Greater(t, maxDelay(interleave(bounded, scan, delay)), scanSteps/2)
 }

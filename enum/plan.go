@@ -6,39 +6,19 @@ import (
 
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/enum/internal/filter"
+	"github.com/costar-db/costar/enum/internal/lane"
 	"github.com/costar-db/costar/internal/kernel/exact"
 )
 
 // A Plan is a query bound to a snapshot, with the algorithm that will run it.
 type Plan struct {
 	query   Query
+	rule    filter.Rows
 	values  []*bihash.Side
 	problem problem
 	chosen  strategy
 	reason  string
-}
-
-// A problem is a query's data in the form that the algorithms for it read.
-type problem interface {
-	// strategy applies an algorithm that fits the query, in linear time.
-	strategy(Algorithm) strategy
-	joinSize() *big.Int
-	// counter returns a search for a lane that only counts.
-	counter() search
-}
-
-// A strategy is one algorithm applied to one query.
-type strategy struct {
-	Candidate
-	// start prepares a new enumeration.
-	start func(context.Context) (search, error)
-	// refusal is set if the preparation would exceed the budget.
-	refusal *BudgetError
-}
-
-// ready is the start of a strategy that has nothing left to prepare.
-func ready(newSearch func() search) func(context.Context) (search, error) {
-	return func(context.Context) (search, error) { return newSearch(), nil }
 }
 
 // NewPlan binds a query to a snapshot, in at most linear time. It fails with a
@@ -48,25 +28,19 @@ func NewPlan(ctx context.Context, snap *dynamic.Snapshot, q Query) (*Plan, error
 		return nil, err
 	}
 	q = q.withDefaults()
-	inputs, err := resolve(snap, q)
+	inputs, err := q.inputs(snap)
 	if err != nil {
 		return nil, err
 	}
-	p := &Plan{query: q}
+	p := &Plan{query: q, rule: q.rowRule()}
 	for _, in := range inputs {
-		p.values = append(p.values, in.members)
+		p.values = append(p.values, in.Members)
 	}
-	switch {
-	case q.selfJoin():
-		p.problem = newSelfJoin(ctx, q, inputs[0])
-	case q.Shape == Star:
-		p.problem = newStarJoin(ctx, q, inputs)
-	case q.Shape == Path:
-		p.problem, p.values = newChain(ctx, q, inputs), []*bihash.Side{inputs[0].members, inputs[q.K-1].keys}
-	default:
-		if p.problem, err = newLeftDeepJoin(ctx, q, inputs); err != nil {
-			return nil, err
-		}
+	if q.Shape == Path {
+		p.values = []*bihash.Side{inputs[0].Members, inputs[q.K-1].Keys}
+	}
+	if p.problem, err = pose(ctx, q, p.rule, inputs); err != nil {
+		return nil, err
 	}
 	// A problem is left incomplete when ctx ends.
 	if err := ctx.Err(); err != nil {
@@ -78,20 +52,6 @@ func NewPlan(ctx context.Context, snap *dynamic.Snapshot, q Query) (*Plan, error
 	return p, nil
 }
 
-// resolve returns one input for each relation joined.
-func resolve(snap *dynamic.Snapshot, q Query) ([]input, error) {
-	inputs := make([]input, q.K)
-	for i := range inputs {
-		named := q.Relations[i%len(q.Relations)]
-		r, ok := snap.Relation(named.Name)
-		if !ok {
-			return nil, &UnknownRelationError{named.Name}
-		}
-		inputs[i] = newInput(r, named.Flip)
-	}
-	return inputs, nil
-}
-
 // Query returns the plan's query, with its defaults filled in.
 func (p *Plan) Query() Query { return p.query }
 
@@ -101,7 +61,7 @@ func (p *Plan) Values(column int) *bihash.Side { return p.values[column] }
 // Explain says how the plan will run, and why. Weighing the other algorithms
 // takes linear time, even where the plan itself needs none.
 func (p *Plan) Explain() Explanation {
-	e := Explanation{Candidate: p.chosen.Candidate, Reason: p.reason, JoinSize: p.problem.joinSize()}
+	e := Explanation{Candidate: p.chosen.Candidate, Reason: p.reason, JoinSize: p.problem.JoinSize()}
 	for _, a := range p.query.fitting() {
 		s := p.chosen
 		if a != s.Algorithm {
@@ -124,13 +84,38 @@ func (p *Plan) Start(ctx context.Context) (*Enumeration, error) {
 
 // Count returns the number of rows without making them, or ctx's error.
 func (p *Plan) Count(ctx context.Context) (*big.Int, error) {
-	l := quietLane(ctx)
-	l.total = new(exact.Sum)
-	if p.problem.counter()(l); l.stopped {
+	l := lane.Quiet(ctx)
+	l.Total = new(exact.Sum)
+	if p.problem.count(l); l.Stopped {
 		return nil, ctx.Err()
 	}
-	return l.total.Int(), nil
+	return l.Total.Int(), nil
 }
 
-// quietLane returns a lane for work that gives no rows. It stops when ctx ends.
-func quietLane(ctx context.Context) *lane { return newLane(ctx, func(*Run) bool { return true }) }
+// An Explanation says how a plan will run, and why.
+type Explanation struct {
+	// Candidate is the algorithm that was chosen.
+	Candidate
+	// Reason says why it was.
+	Reason string
+	// JoinSize is the size of the full join, before duplicates are dropped.
+	JoinSize *big.Int
+	// Candidates lists every algorithm that fits the query.
+	Candidates []Candidate
+}
+
+// A Candidate is an algorithm that fits a query, with its costs.
+type Candidate struct {
+	Algorithm Algorithm
+	// DelayBound promises at most this many steps before the first row,
+	// between two rows and after the last. It is nil if there is no promise.
+	DelayBound *big.Int
+	// Preparation describes in words the work done before the first row.
+	Preparation string
+	// PreparedBytes is the memory prepared beyond linear.
+	PreparedBytes int64
+	// Delay is the degree threshold in use, if the algorithm has one.
+	Delay int
+	// Note says why there is no bound, or why the algorithm cannot run.
+	Note string
+}

@@ -56,7 +56,7 @@ func (q Query) fitting() []Algorithm {
 
 // misfit says why an algorithm cannot run the query, or is empty if it can.
 func (q Query) misfit(a Algorithm) string {
-	shape := Star
+	shape, rule := Star, q.rowRule()
 	switch a {
 	case AlgorithmScan:
 		return ""
@@ -74,9 +74,9 @@ func (q Query) misfit(a Algorithm) string {
 		return ""
 	case a == AlgorithmTwoPath && q.K != 2:
 		return "needs k=2"
-	case q.weighs():
+	case rule.NeedsShared():
 		return "does not count shared keys, as with, min_shared and top need"
-	case q.Combinations && q.Part.splits() && q.Member == "":
+	case rule.RootFirst() && q.Member == "":
 		return "cannot take combinations and part together"
 	}
 	return ""

@@ -1,11 +1,19 @@
 package enum
 
-import "slices"
+import (
+	"cmp"
+	"slices"
+
+	"github.com/costar-db/costar/bihash"
+	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/enum/internal/filter"
+	"github.com/costar-db/costar/enum/internal/lane"
+)
 
 // Limits on the number of columns in a row.
 const (
 	minK = 2
-	maxK = 8
+	maxK = lane.MaxWidth
 )
 
 // A Query says which rows to enumerate. Only Relations is required: the zero
@@ -147,4 +155,33 @@ func (q Query) selfJoin() bool {
 	return q.Shape == Star && !slices.ContainsFunc(q.Relations, func(in Input) bool { return in != q.Relations[0] })
 }
 
-func (q Query) wants(e Evidence) bool { return q.By == e || slices.Contains(q.With, e) }
+// rowRule returns the parameters that say which rows count.
+func (q Query) rowRule() filter.Rows {
+	rule := filter.Rows{Combinations: q.Combinations, Member: q.Member, Part: filter.Part(q.Part), MinShared: max(q.MinShared, 1), Top: q.Top, By: evidenceFlags[q.By]}
+	for _, e := range q.With {
+		rule.With |= evidenceFlags[e]
+	}
+	return rule
+}
+
+var evidenceFlags = map[Evidence]filter.Evidence{Shared: filter.WithShared, Keys: filter.WithKeys, Jaccard: filter.WithJaccard}
+
+// inputs returns one input for each relation joined, the same one for equal
+// names. A relation that the snapshot lacks is empty there, and is reported.
+func (q Query) inputs(snap *dynamic.Snapshot) (inputs []*filter.Input, err error) {
+	keys := filter.Keys{MaxDegree: q.MaxDegree, Skip: q.SkipKeys}
+	inputs = make([]*filter.Input, q.K)
+	for i := range inputs {
+		named := q.Relations[i%len(q.Relations)]
+		if first := slices.Index(q.Relations, named); first < i {
+			inputs[i] = inputs[first]
+			continue
+		}
+		r, ok := snap.Relation(named.Name)
+		if !ok {
+			r, err = &dynamic.Relation{View: new(bihash.View)}, cmp.Or(err, error(&UnknownRelationError{named.Name}))
+		}
+		inputs[i] = keys.Apply(r, named.Flip)
+	}
+	return inputs, err
+}

@@ -51,7 +51,7 @@ func (q Query) checkNumbers() *ParamError {
 
 func (q Query) checkEvidence() *ParamError {
 	for i, e := range q.With {
-		if e != Shared && e != Keys && e != Jaccard {
+		if evidenceFlags[e] == 0 {
 			return &ParamError{"with", fmt.Sprintf("unknown column %q", e), "use shared, keys or jaccard"}
 		}
 		if slices.Contains(q.With[:i], e) {

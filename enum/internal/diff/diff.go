@@ -1,0 +1,210 @@
+// Package diff finds the pairs by which two answers differ, and lists neither.
+// A pair can only leave an answer by losing a shared key, so it joins just the
+// tuples that differ. Entering is leaving, seen backwards.
+package diff
+
+import (
+	"context"
+	"iter"
+	"slices"
+
+	"github.com/costar-db/costar/bihash"
+	"github.com/costar-db/costar/enum/internal/filter"
+	"github.com/costar-db/costar/internal/kernel/sorted"
+)
+
+type id = bihash.ID
+
+// Pairs gives to yield, once each, the pairs that are in the answer over only
+// one of two sets of inputs: first those that left. It ends early if ctx does.
+func Pairs(ctx context.Context, rule filter.Rows, before, after []*filter.Input, yield func(inserted bool, x1, x2 string) bool) {
+	old := &pairing{rule, [2]half{{Input: before[0]}, {Input: before[1]}}}
+	now := &pairing{rule, [2]half{{Input: after[0]}, {Input: after[1]}}}
+	old.findLosses(now)
+	now.findLosses(old)
+	if old.pairsNotIn(ctx, now, func(x1, x2 string) bool { return yield(false, x1, x2) }) {
+		now.pairsNotIn(ctx, old, func(x1, x2 string) bool { return yield(true, x1, x2) })
+	}
+}
+
+// findLosses notes the tuples that the other pairing lacks.
+func (p *pairing) findLosses(other *pairing) {
+	for column := range p.halves {
+		h, theirs := &p.halves[column], other.halves[column].Stored.View
+		if column == 1 && h.Input == p.halves[0].Input {
+			h.lost = p.halves[0].lost
+			break
+		}
+		h.lost = map[id][]id{}
+		for member, key := range h.Stored.Minus(theirs) {
+			if h.Flipped {
+				member, key = key, member
+			}
+			h.lost[key] = append(h.lost[key], member)
+		}
+		for _, members := range h.lost {
+			slices.Sort(members)
+		}
+	}
+}
+
+// touchedKeys returns the keys that count here and have lost or gained a
+// tuple. It maps each to whether it has stopped counting altogether.
+func (p *pairing) touchedKeys(other *pairing) map[joinKey]bool {
+	touched := map[joinKey]bool{}
+	for _, h := range [...]*half{&p.halves[0], &p.halves[1], &other.halves[0], &other.halves[1]} {
+		for key := range h.lost {
+			text := h.Keys.Value(key)
+			if here, ok := p.key(text); ok {
+				_, still := other.key(text)
+				touched[here] = !still
+			}
+		}
+	}
+	return touched
+}
+
+// pairsNotIn yields the pairs of p's answer that the other's lacks, and reports
+// whether it got to the end.
+func (p *pairing) pairsNotIn(ctx context.Context, other *pairing, yield func(x1, x2 string) bool) bool {
+	touched := p.touchedKeys(other)
+	for key, whole := range touched {
+		for a, b := range p.pairsLosing(key, whole) {
+			if ctx.Err() != nil {
+				return false
+			}
+			x1, x2 := p.halves[0].Members.Value(a), p.halves[1].Members.Value(b)
+			if p.rule.AdmitsPair(x1, x2) && p.breaksAt(a, b, key, touched) && !other.links(x1, x2) && !yield(x1, x2) {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// pairsLosing yields the pairs that share a key here but not in the other pairing.
+func (p *pairing) pairsLosing(key joinKey, whole bool) iter.Seq2[id, id] {
+	left, right := &p.halves[0], &p.halves[1]
+	firsts := left.Keys.Neighbors(key[0])
+	if p.rule.Member != "" {
+		firsts = func(yield func(id) bool) {
+			if a, ok := left.Members.Lookup(p.rule.Member); ok && left.Has(a, key[0]) {
+				yield(a)
+			}
+		}
+	} else if !whole && len(right.lost[key[1]]) == 0 {
+		firsts = slices.Values(left.lost[key[0]])
+	}
+	allSeconds, lostSeconds := right.Keys.Neighbors(key[1]), slices.Values(right.lost[key[1]])
+	return func(yield func(a, b id) bool) {
+		for a := range firsts {
+			seconds := lostSeconds
+			if whole || left.loses(a, key[0]) {
+				seconds = allSeconds
+			}
+			for b := range seconds {
+				if !yield(a, b) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// breaksAt reports whether a pair shares enough keys here, keeps too few of
+// them, and loses none that is lower than key. That last test lets only one of
+// the keys that it loses report the pair, with no record of those reported.
+func (p *pairing) breaksAt(a, b id, key joinKey, touched map[joinKey]bool) bool {
+	shared, kept := 0, 0
+	for k := range p.sharedKeys(a, b) {
+		shared++
+		if touched[k] || p.halves[0].loses(a, k[0]) || p.halves[1].loses(b, k[1]) {
+			if k[0] < key[0] {
+				return false
+			}
+		} else if kept++; kept >= p.rule.MinShared {
+			return false
+		}
+	}
+	return shared >= p.rule.MinShared
+}
+
+// A pairing answers questions about single pairs of a star with k = 2, at one
+// snapshot and with nothing prepared.
+type pairing struct {
+	rule   filter.Rows
+	halves [2]half
+}
+
+// A half is the relation behind one column of a pairing.
+type half struct {
+	*filter.Input
+	// lost lists by key, ascending, the members that lack it at another snapshot.
+	lost map[id][]id
+}
+
+// A joinKey is one key's id in each half.
+type joinKey [2]id
+
+func (h *half) loses(member, key id) bool {
+	_, lost := sorted.Search(h.lost[key], member)
+	return lost
+}
+
+// key finds a key that both halves have and the query does not ignore.
+func (p *pairing) key(text string) (joinKey, bool) {
+	first, ok := p.halves[0].Keys.Lookup(text)
+	if !ok {
+		return joinKey{}, false
+	}
+	key, ok := p.match(0, first)
+	return key, ok && p.counts(key)
+}
+
+// match finds one half's key in the other.
+func (p *pairing) match(column int, key id) (both joinKey, ok bool) {
+	own, other := p.halves[column].Keys, p.halves[1-column].Keys
+	if both = (joinKey{key, key}); own == other {
+		return both, true
+	}
+	both[1-column], ok = other.Lookup(own.Value(key))
+	return both, ok
+}
+
+func (p *pairing) counts(key joinKey) bool {
+	return !p.halves[0].Ignores(key[0]) && !p.halves[1].Ignores(key[1])
+}
+
+// sharedKeys yields the keys of both members, looking up those of the one that
+// has fewer among the other's.
+func (p *pairing) sharedKeys(a, b id) iter.Seq[joinKey] {
+	return func(yield func(joinKey) bool) {
+		members, few := [2]id{a, b}, 0
+		if p.halves[1].Members.Degree(b) < p.halves[0].Members.Degree(a) {
+			few = 1
+		}
+		many := 1 - few
+		for own := range p.halves[few].Members.Neighbors(members[few]) {
+			key, ok := p.match(few, own)
+			if ok && p.halves[many].Has(members[many], key[many]) && p.counts(key) && !yield(key) {
+				return
+			}
+		}
+	}
+}
+
+// links reports whether two members share enough keys.
+func (p *pairing) links(x1, x2 string) bool {
+	a, hasA := p.halves[0].Members.Lookup(x1)
+	b, hasB := p.halves[1].Members.Lookup(x2)
+	if !hasA || !hasB {
+		return false
+	}
+	shared := 0
+	for range p.sharedKeys(a, b) {
+		if shared++; shared >= p.rule.MinShared {
+			return true
+		}
+	}
+	return false
+}

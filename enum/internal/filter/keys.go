@@ -1,0 +1,78 @@
+// Package filter says which keys count, and which rows. Its rules are plain
+// values, which loops test with no indirect call.
+package filter
+
+import (
+	"slices"
+
+	"github.com/costar-db/costar/bihash"
+	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/internal/kernel/sorted"
+)
+
+type id = bihash.ID
+
+// A Keys says which keys count. Any other is ignored: it links nobody, and
+// is left out of all evidence.
+type Keys struct {
+	MaxDegree int
+	Skip      []string
+}
+
+// An Input is a relation as a query reads it: flipped if the query says so, and
+// knowing which of its keys count.
+type Input struct {
+	Stored        *dynamic.Relation
+	Members, Keys *bihash.Side
+	Flipped       bool
+
+	maxDegree int  // or 0 if no key is above the rule's
+	skipped   []id // ascending
+}
+
+// Apply binds the rule to a relation.
+func (k Keys) Apply(r *dynamic.Relation, flip bool) *Input {
+	in := &Input{Stored: r, Members: r.Members(), Keys: r.Keys(), Flipped: flip}
+	if flip {
+		in.Members, in.Keys = in.Keys, in.Members
+	}
+	if flip || k.MaxDegree < r.MaxDegree() {
+		in.maxDegree = k.MaxDegree
+	}
+	for _, text := range k.Skip {
+		if key, ok := in.Keys.Lookup(text); ok {
+			in.skipped = append(in.skipped, key)
+		}
+	}
+	slices.Sort(in.skipped)
+	in.skipped = slices.Compact(in.skipped)
+	return in
+}
+
+// IgnoresAny reports whether there may be a key that does not count.
+func (in *Input) IgnoresAny() bool { return in.maxDegree > 0 || len(in.skipped) > 0 }
+
+// Ignores reports whether a key does not count.
+func (in *Input) Ignores(key uint32) bool {
+	_, skipped := sorted.Search(in.skipped, key)
+	return skipped || in.maxDegree > 0 && in.Keys.Degree(key) > in.maxDegree
+}
+
+// AppendCounted appends those of some keys that count. With no input, all do.
+func (in *Input) AppendCounted(dst, keys []uint32) []uint32 {
+	if in == nil || !in.IgnoresAny() {
+		return append(dst, keys...)
+	}
+	for _, key := range keys {
+		if !in.Ignores(key) {
+			dst = append(dst, key)
+		}
+	}
+	return dst
+}
+
+// Has reports whether a member has a key.
+func (in *Input) Has(member, key uint32) bool {
+	keys := in.Members.From(member, key)
+	return len(keys) > 0 && keys[0] == key
+}

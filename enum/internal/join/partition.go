@@ -1,0 +1,43 @@
+package join
+
+import (
+	"slices"
+
+	"github.com/costar-db/costar/enum/internal/sets"
+)
+
+// A Partition splits the rows of a join by the degrees of their members. A
+// member is light if it has at most threshold keys, and heavy otherwise.
+type Partition struct {
+	Threshold int
+	// Light[i] has the rows whose first light member is in the i-th column in
+	// order, and is rooted there. heavy has the rows without one.
+	Light []*Join
+	Heavy *Join
+}
+
+// Partition looks at the members of the first n columns in order. The paper
+// leaves the subqueries with dangling tuples, on which a merge would spend any
+// number of steps. Here each is reduced again.
+func (j *Join) Partition(threshold, n int) Partition {
+	p, heavy := Partition{Threshold: threshold}, slices.Clone(j.Columns)
+	var light *sets.Column
+	for depth, root := range j.Order[:n] {
+		if c := j.Columns[root]; depth > 0 && c == j.Columns[j.Order[depth-1]] {
+			heavy[root] = heavy[j.Order[depth-1]]
+		} else {
+			x := c.Index()
+			light = c.Filter(func(member id) bool { return len(x.Of(member)) <= threshold })
+			heavy[root] = c.Filter(func(member id) bool { return len(x.Of(member)) > threshold })
+		}
+		// A combination is found with its heavy members first, so the
+		// followers of a light member are light.
+		columns := slices.Clone(heavy)
+		for column := root; column <= root+j.Followers(root); column++ {
+			columns[column] = light
+		}
+		p.Light = append(p.Light, j.subquery(columns, moveToFront(j.Order, root), j.Follows&^(1<<root)))
+	}
+	p.Heavy = j.subquery(heavy, j.Order, j.Follows)
+	return p
+}

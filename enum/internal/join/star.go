@@ -1,0 +1,178 @@
+package join
+
+import (
+	"context"
+	"slices"
+
+	"github.com/costar-db/costar/bihash"
+	"github.com/costar-db/costar/enum/internal/filter"
+	"github.com/costar-db/costar/enum/internal/lane"
+	"github.com/costar-db/costar/enum/internal/sets"
+)
+
+// NewStar prepares a star: it matches the inputs' keys by their text, and
+// keeps those that all have. For a member it looks only at that member's keys.
+func NewStar(ctx context.Context, q filter.Rows, inputs []*filter.Input) *Join {
+	l, t, member := lane.Quiet(ctx), newKeyTable(inputs), sets.None
+	if q.Member != "" {
+		for _, member = range q.Firsts(inputs[0].Members) {
+			t.add(l, inputs[0], sets.Neighbors(inputs[0].Members, member))
+		}
+	} else {
+		fewest := slices.MinFunc(inputs, func(a, b *filter.Input) int { return a.Keys.Len() - b.Keys.Len() })
+		t.add(l, fewest, sets.AllIDs(fewest.Keys))
+	}
+	t.keep(func(row int) bool {
+		return !slices.ContainsFunc(t.ids, func(ids []id) bool { return ids[row] == sets.None })
+	})
+	t.dropIgnored()
+
+	columns := make([]*sets.Column, len(inputs))
+	// Applying member and part before the join is reduced keeps every delay bound.
+	if q.Member != "" || q.Part.Splits() {
+		lists, firstsOf := [][]id{}, q.FirstsOf(inputs[0])
+		t.keep(func(row int) bool {
+			list := firstsOf(t.ids[0][row])
+			if len(list) > 0 {
+				lists = append(lists, list)
+			}
+			return len(list) > 0
+		})
+		columns[0] = sets.NewColumn(lists, inputs[0].Members.Bound())
+	}
+	shared := map[*filter.Input]*sets.Column{}
+	for c, in := range inputs {
+		if columns[c] != nil {
+			continue
+		}
+		if shared[in] == nil {
+			if shared[in] = sets.NewColumn(t.members(l, in), in.Members.Bound()); q.RootFirst() {
+				shared[in] = shared[in].Filter(func(x id) bool { return x != member })
+			}
+		}
+		columns[c] = shared[in]
+	}
+
+	j := newJoin(q, inputs, columns, inOrder(len(inputs)))
+	if q.NeedsShared() {
+		j.keyFacts.KeyText = func(key id) string { return inputs[0].Keys.Value(t.ids[0][key]) }
+	}
+	if q.Wants(filter.WithJaccard) {
+		j.findMemberKeys(l, inputs)
+	}
+	return j
+}
+
+// findMemberKeys serves Jaccard, whose union has dangling keys too.
+func (j *Join) findMemberKeys(l *lane.Lane, inputs []*filter.Input) {
+	for _, in := range inputs {
+		j.factTuples += in.Stored.Len()
+	}
+	if len(inputs) == 2 && !inputs[0].IgnoresAny() && !inputs[1].IgnoresAny() {
+		// A pair's union follows from its members' degrees, so their keys
+		// need no common ids.
+		j.keyFacts.MemberKeys = []sets.Adjacency{inputs[0].Members, inputs[1].Members}
+		return
+	}
+	t := newKeyTable(inputs)
+	for i, in := range t.inputs {
+		known := len(t.ids[i])
+		t.add(l, in, sets.AllIDs(in.Keys))
+		t.keep(func(row int) bool {
+			return row < known || !slices.ContainsFunc(t.ids[:i], func(earlier []id) bool { return earlier[row] != sets.None })
+		})
+	}
+	t.dropIgnored()
+	j.keyFacts.KeyBound = len(t.ids[0])
+	for _, in := range inputs {
+		j.keyFacts.MemberKeys = append(j.keyFacts.MemberKeys, sets.NewIndex(t.members(l, in)))
+	}
+}
+
+// A keyTable has a row for each of some keys, with its id in each of several
+// inputs, or none. It is filled one input at a time, in loops so short that
+// their cache misses overlap.
+type keyTable struct {
+	inputs []*filter.Input // all different
+	ids    [][]id          // by input and row
+}
+
+func newKeyTable(inputs []*filter.Input) *keyTable {
+	t := new(keyTable)
+	for _, in := range inputs {
+		if !slices.Contains(t.inputs, in) {
+			t.inputs, t.ids = append(t.inputs, in), append(t.ids, nil)
+		}
+	}
+	return t
+}
+
+// add adds a row for each of some keys of one input.
+func (t *keyTable) add(l *lane.Lane, from *filter.Input, keys []id) {
+	for i, in := range t.inputs {
+		known := len(t.ids[i])
+		t.ids[i] = append(t.ids[i], keys...)
+		translate(l, t.ids[i][known:], from.Keys, in.Keys)
+	}
+}
+
+// translate replaces ids of one side by those that the same texts have on
+// another, or by none. Once the lane stops, it finds no more.
+func translate(l *lane.Lane, ids []id, from, to *bihash.Side) {
+	if from == to {
+		return
+	}
+	for first, end := range l.Spans(0, len(ids)) {
+		for i := first; i < end; i++ {
+			twin, found := to.Lookup(from.Value(ids[i]))
+			if ids[i] = twin; !found {
+				ids[i] = sets.None
+			}
+		}
+		if l.Stopped {
+			for i := end; i < len(ids); i++ {
+				ids[i] = sets.None
+			}
+			return
+		}
+	}
+}
+
+// keep drops the rows that fail a test, which sees each row once, in order.
+func (t *keyTable) keep(passes func(row int) bool) {
+	kept := 0
+	for row := range t.ids[0] {
+		if passes(row) {
+			for _, ids := range t.ids {
+				ids[kept] = ids[row]
+			}
+			kept++
+		}
+	}
+	for i, ids := range t.ids {
+		t.ids[i] = ids[:kept]
+	}
+}
+
+// dropIgnored drops the keys that the query ignores in any of the inputs.
+func (t *keyTable) dropIgnored() {
+	for i, in := range t.inputs {
+		if in.IgnoresAny() {
+			t.keep(func(row int) bool { return t.ids[i][row] == sets.None || !in.Ignores(t.ids[i][row]) })
+		}
+	}
+}
+
+// members returns each row's members in one input, until the lane stops.
+func (t *keyTable) members(l *lane.Lane, in *filter.Input) [][]id {
+	keys := t.ids[slices.Index(t.inputs, in)]
+	lists := make([][]id, len(keys))
+	for from, to := range l.Spans(0, len(keys)) {
+		for row := from; row < to && !l.Stopped; row++ {
+			if keys[row] != sets.None {
+				lists[row] = sets.Neighbors(in.Keys, keys[row])
+			}
+		}
+	}
+	return lists
+}

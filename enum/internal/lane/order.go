@@ -1,0 +1,106 @@
+package lane
+
+import (
+	"math/bits"
+
+	"github.com/costar-db/costar/bihash"
+	"github.com/costar-db/costar/enum/internal/sets"
+)
+
+// A rowOrder sorts the members of combinations by their text. Searches find
+// each combination once, in the order of its ids, which needs no sorted copy
+// of the relation. Here a run is split into one run for each column in which
+// its varying member can land, which takes at most a block before a row.
+type rowOrder struct {
+	texts sets.TextOrder
+	first int // the columns before it stay as they are
+
+	fixed []id
+	piles [MaxWidth][Block]uint16 // positions in the run
+	out   Run
+	ids   [Block]id
+}
+
+// SortRows makes the lane sort the members of each row, from one column on.
+func (l *Lane) SortRows(members *bihash.Side, first, width int) {
+	if width-first > 1 {
+		l.order = &rowOrder{texts: sets.TextOrder{Values: members}, first: first, out: Run{Fixed: make([]id, width)}}
+	}
+}
+
+func (o *rowOrder) sort(l *Lane, run *Run) {
+	varying := bits.TrailingZeros8(run.Varying)
+	copy(o.out.Fixed[:o.first], run.Fixed)
+	o.fixed = o.fixed[:0]
+	for column := o.first; column < len(run.Fixed); column++ {
+		if column != varying {
+			o.insertFixed(run.Fixed[column])
+		}
+	}
+	for from := 0; from < len(run.IDs) && !l.Stopped; from += Block {
+		members := run.IDs[from:min(from+Block, len(run.IDs))]
+		l.Steps += uint64(len(members)) // not to be paused
+		sizes := o.pile(members)
+		for place, size := range sizes[:len(o.fixed)+1] {
+			if size > 0 {
+				o.fill(run, from, place, o.piles[place][:size])
+				l.deliver(&o.out)
+			}
+		}
+	}
+}
+
+func (o *rowOrder) insertFixed(member id) {
+	at := len(o.fixed)
+	for o.fixed = append(o.fixed, member); at > 0 && o.texts.Less(member, o.fixed[at-1]); at-- {
+		o.fixed[at] = o.fixed[at-1]
+	}
+	o.fixed[at] = member
+}
+
+// pile sorts members into piles by how many fixed members come before them.
+func (o *rowOrder) pile(members []id) (sizes [MaxWidth]int) {
+	var fixedKeys [MaxWidth]uint64
+	for i, f := range o.fixed {
+		fixedKeys[i] = o.texts.Key(f)
+	}
+	for i, member := range members {
+		key, place := o.texts.Key(member), uint64(0)
+		for j, fixedKey := range fixedKeys[:len(o.fixed)] {
+			_, before := bits.Sub64(fixedKey, key, 0)
+			if place += before; fixedKey == key && o.texts.Less(o.fixed[j], member) {
+				place++
+			}
+		}
+		o.piles[place][sizes[place]] = uint16(i)
+		sizes[place]++
+	}
+	return sizes
+}
+
+// fill makes o.out the run of one pile.
+func (o *rowOrder) fill(run *Run, from, place int, pile []uint16) {
+	out, column := &o.out, o.first+place
+	for i, f := range o.fixed {
+		if i >= place {
+			i++
+		}
+		out.Fixed[o.first+i] = f
+	}
+	out.Varying = 1 << column
+	out.IDs = pick(o.ids[:], run.IDs, from, pile)
+	out.Shared = pick(out.Shared, run.Shared, from, pile)
+	out.Jaccard = pick(out.Jaccard, run.Jaccard, from, pile)
+	out.Keys = pick(out.Keys, run.Keys, from, pile)
+}
+
+func pick[T uint32 | float64 | []string](dst, src []T, from int, positions []uint16) []T {
+	if src == nil {
+		return nil
+	}
+	dst, src = dst[:0], src[from:]
+	for _, at := range positions {
+		dst = append(dst, src[at])
+	}
+	return dst
+}

@@ -1,0 +1,76 @@
+// Package scan finds rows root by root, as fast as it can and with no regard
+// for the delay between them.
+package scan
+
+import (
+	"github.com/costar-db/costar/bihash"
+	"github.com/costar-db/costar/enum/internal/filter"
+	"github.com/costar-db/costar/enum/internal/lane"
+	"github.com/costar-db/costar/enum/internal/sets"
+)
+
+type id = bihash.ID
+
+// A Star is a join on one key, as the scan reads it: from each root to its
+// keys, and from those by one hop to the members of each other column.
+type Star struct {
+	Rule   filter.Rows
+	Values []*bihash.Side // of each column
+	// Order is that in which the columns are filled. The first holds the roots.
+	Order []int
+
+	Roots    sets.Domain
+	RootKeys sets.Adjacency
+	// Hops fill the columns after the first. Equal columns may share one.
+	Hops []*Hop
+	// Counted says which keys count, unless the lists hold no others.
+	Counted *filter.Input
+	KeyFacts
+}
+
+// KeyFacts is what evidence needs: the keys' text, and for Jaccard each
+// column's members' keys, including those that join with nothing.
+type KeyFacts struct {
+	KeyText    func(key id) string
+	KeyBound   int
+	MemberKeys []sets.Adjacency
+}
+
+// A Hop leads from keys to the members of one column. Its figures are those of
+// a [sets.Column].
+type Hop struct {
+	Members             sets.Adjacency
+	Size, Bound, Tuples int
+	alike               []id
+}
+
+// HopTo returns the hop to a prepared column.
+func HopTo(c *sets.Column) *Hop { return &Hop{c, c.Size, c.Bound, c.Tuples, c.Alike} }
+
+// An Exclusion names the rows that a reservoir holds, and a scan leaves out.
+type Exclusion struct {
+	Hub id // rows whose members all have this key, unless it is none
+	// ownRow, if set, names one row for each root by its member at each
+	// depth. For a root that has no such row it returns none.
+	OwnRow func(root id, depth int) id
+}
+
+// Nothing excludes no row.
+var Nothing = Exclusion{Hub: sets.None}
+
+// Scan returns the search that goes root by root. It fixes one column after
+// another: it groups the keys that the prefix shares by their members in the
+// next column, and for the last column takes the union of those members.
+// Memory is linear for each column. [Workload.Steps] bounds its steps.
+func (s *Star) Scan(excluded Exclusion) lane.Search {
+	roots := lane.NewQueue(s.Roots)
+	return func(l *lane.Lane) {
+		sc := newScanner(s, excluded, l)
+		for batch := range roots.Batches {
+			if sc.visitRoots(batch); l.Stopped {
+				break
+			}
+		}
+		sc.release()
+	}
+}

@@ -1,0 +1,76 @@
+package scan
+
+import (
+	"github.com/costar-db/costar/enum/internal/filter"
+	"github.com/costar-db/costar/enum/internal/sets"
+)
+
+// A rival is a member that may be among the root's closest.
+type rival struct {
+	score  float64
+	key    uint64 // of the member's text
+	member id
+	shared uint32
+}
+
+// keepClosest cuts the level down to its closest members, closest first.
+func (sc *scanner) keepClosest(lv *level) {
+	ev := &sc.evidence
+	if ev.order == nil {
+		ev.order = &sets.TextOrder{Values: sc.Values[1]}
+	}
+	var scores []float64
+	if sc.Rule.By == filter.WithJaccard {
+		scores = sc.jaccard(lv)
+	}
+	// best becomes a heap whose first rival is the one to beat.
+	best, n := ev.best[:0], min(sc.Rule.Top, len(lv.members))
+	for i, member := range lv.members {
+		sc.lane.Spend(1)
+		r := rival{score: float64(lv.shared[i]), member: member, shared: lv.shared[i]}
+		if scores != nil {
+			r.score = scores[i]
+		}
+		if i >= n && r.score < best[0].score {
+			continue
+		}
+		if r.key = ev.order.Key(member); i < n {
+			best = append(best, r)
+			for at := n/2 - 1; len(best) == n && at >= 0; at-- {
+				sc.sink(best, at, best[at])
+			}
+		} else if sc.closer(r, best[0]) {
+			sc.sink(best, 0, r)
+		}
+	}
+	lv.members, lv.shared, ev.best = lv.members[:n], lv.shared[:n], best
+	for last := n - 1; last >= 0; last-- {
+		lv.members[last], lv.shared[last] = best[0].member, best[0].shared
+		sc.sink(best[:max(last, 1)], 0, best[last])
+	}
+}
+
+func (sc *scanner) closer(a, b rival) bool {
+	if a.score != b.score {
+		return a.score > b.score
+	}
+	if a.key != b.key {
+		return a.key < b.key
+	}
+	return sc.Values[1].Value(a.member) < sc.Values[1].Value(b.member)
+}
+
+// sink puts r into the heap at a vacant position or below it.
+func (sc *scanner) sink(heap []rival, at int, r rival) {
+	for child := 2*at + 1; child < len(heap); at, child = child, 2*child+1 {
+		sc.lane.Spend(2)
+		if child+1 < len(heap) && sc.closer(heap[child], heap[child+1]) {
+			child++
+		}
+		if !sc.closer(r, heap[child]) {
+			break
+		}
+		heap[at] = heap[child]
+	}
+	heap[at] = r
+}

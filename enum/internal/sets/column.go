@@ -1,0 +1,171 @@
+package sets
+
+import (
+	"slices"
+	"sync"
+
+	"github.com/costar-db/costar/internal/kernel/prefetch"
+)
+
+// A Column is a relation prepared for one query: each key's members, ascending.
+// Keys are numbered from 0, and members keep their ids in the snapshot.
+type Column struct {
+	Lists [][]id
+	// Size counts the different members, which are all below bound.
+	Size, Bound int
+	// Tuples adds up the lengths of the lists, and longest is the greatest.
+	Tuples, Longest int
+	// alike, if set, gives for each key the first that has the same list, here
+	// and in the columns filled later. Such keys have consecutive ids.
+	Alike []id
+	// Index turns the column around, on first use.
+	Index func() *Index
+}
+
+// NewColumn measures lists of members below a bound, and keeps them.
+func NewColumn(lists [][]uint32, bound int) *Column {
+	c := &Column{Lists: lists, Bound: bound}
+	c.Index = sync.OnceValue(func() *Index { return NewIndex(c.Lists) })
+	marks := BorrowBits(bound)
+	seen := Bits(marks.Items)
+	for _, list := range lists {
+		c.Tuples, c.Longest = c.Tuples+len(list), max(c.Longest, len(list))
+		for _, member := range list {
+			c.Size += int(^seen[member/64] >> (member % 64) & 1)
+			seen[member/64] |= 1 << (member % 64)
+		}
+	}
+	if c.Tuples >= len(seen) {
+		clear(seen)
+	} else {
+		for _, list := range lists {
+			seen.Remove(list)
+		}
+	}
+	marks.GiveBack()
+	return c
+}
+
+// Head is as in an [Adjacency], and always gives the whole list.
+func (c *Column) Head(key uint32) ([]uint32, int) { return c.Lists[key], len(c.Lists[key]) }
+
+// From is as in an [Adjacency].
+func (c *Column) From(key, low uint32) []uint32 { return AtLeast(c.Lists[key], low) }
+
+// Prefetch is as in an [Adjacency].
+func (c *Column) Prefetch(keys []uint32) {
+	q := make(prefetch.Queue, 0, 4*KeysAhead)
+	for keys := range slices.Chunk(keys, KeysAhead) {
+		for _, key := range keys {
+			q = prefetch.Append(q, c.Lists[key:][:1])
+		}
+		q = q.Fetch()
+		for _, key := range keys {
+			list := c.Lists[key]
+			q = prefetch.Append(q, list[:min(len(list), KeysAhead)])
+		}
+		q = q.Fetch()
+	}
+}
+
+// Filter returns the column of those members that pass a test.
+func (c *Column) Filter(keep func(member uint32) bool) *Column {
+	lists, store := make([][]id, len(c.Lists)), make([]id, 0, c.Tuples)
+	for key, list := range c.Lists {
+		from := len(store)
+		for _, member := range list {
+			if keep(member) {
+				store = append(store, member)
+			}
+		}
+		lists[key] = store[from:]
+	}
+	return NewColumn(lists, c.Bound)
+}
+
+// KeysAhead is how many keys' lists are prefetched together.
+const KeysAhead = 64
+
+// An Index is a column turned around: each member's keys, ascending. It spans
+// only the ids from its least member to its greatest.
+type Index struct {
+	least  id
+	starts []uint32 // in keys, for each id from least on
+	keys   []id
+	// ahead gives for each id from least on the first member that is no less.
+	ahead           []id
+	size, MaxDegree int
+}
+
+// NewIndex turns ascending lists around, by a counting sort.
+func NewIndex(lists [][]uint32) *Index {
+	least, end := None, id(0)
+	for _, list := range lists {
+		if len(list) > 0 {
+			least, end = min(least, list[0]), max(end, list[len(list)-1]+1)
+		}
+	}
+	least = min(least, end)
+	x := &Index{least: least, starts: make([]uint32, end-least+1), ahead: make([]id, end-least)}
+	for _, list := range lists {
+		for _, member := range list {
+			x.starts[member-least]++
+		}
+	}
+	next := None
+	for i, degree := range slices.Backward(x.starts[:end-least]) {
+		if degree > 0 {
+			next, x.size, x.MaxDegree = least+id(i), x.size+1, max(x.MaxDegree, int(degree))
+		}
+		x.ahead[i] = next
+	}
+	// Each start is first set to its list's end, and filling moves it back.
+	total := uint32(0)
+	for i, degree := range x.starts {
+		total += degree
+		x.starts[i] = total
+	}
+	x.keys = make([]id, total)
+	for key, list := range slices.Backward(lists) {
+		for _, member := range list {
+			x.starts[member-least]--
+			x.keys[x.starts[member-least]] = id(key)
+		}
+	}
+	return x
+}
+
+// Of returns a member's keys.
+func (x *Index) Of(member uint32) []uint32 {
+	if at := member - x.least; at < id(len(x.ahead)) {
+		return x.keys[x.starts[at]:x.starts[at+1]]
+	}
+	return nil
+}
+
+// Head is as in an [Adjacency], and always gives the whole list.
+func (x *Index) Head(member uint32) ([]uint32, int) { return x.Of(member), len(x.Of(member)) }
+
+// From is as in an [Adjacency].
+func (x *Index) From(member, low uint32) []uint32 { return AtLeast(x.Of(member), low) }
+
+// Len counts the members.
+func (x *Index) Len() int { return x.size }
+
+// Next returns the first member of at least low.
+func (x *Index) Next(low uint32) (uint32, bool) {
+	if at := max(low, x.least) - x.least; at < id(len(x.ahead)) {
+		return x.ahead[at], true
+	}
+	return 0, false
+}
+
+// Members yields the members, ascending, with their degrees.
+func (x *Index) Members(yield func(member uint32, degree int) bool) {
+	for member, ok := x.Next(0); ok && yield(member, len(x.Of(member))); {
+		member, ok = x.Next(member + 1)
+	}
+}
+
+// Prefetch has nothing to do: an index is read in order.
+func (x *Index) Prefetch([]uint32) {}

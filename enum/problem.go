@@ -1,0 +1,153 @@
+package enum
+
+import (
+	"context"
+	"fmt"
+	"math/big"
+	"slices"
+	"sync"
+
+	"github.com/costar-db/costar/enum/internal/filter"
+	"github.com/costar-db/costar/enum/internal/join"
+	"github.com/costar-db/costar/enum/internal/lane"
+	"github.com/costar-db/costar/enum/internal/scan"
+)
+
+// A problem is a query's data in the form that the algorithms for it read.
+type problem interface {
+	// strategy applies an algorithm that fits the query, in linear time.
+	strategy(Algorithm) strategy
+	JoinSize() *big.Int
+	// count adds the number of rows to the lane's total.
+	count(*lane.Lane)
+}
+
+// A strategy is one algorithm applied to one query.
+type strategy struct {
+	Candidate
+	// start prepares a new enumeration.
+	start func(context.Context) (lane.Search, error)
+	// refusal is set if the preparation would exceed the budget.
+	refusal *BudgetError
+}
+
+// atOnce is the start of a strategy that has nothing left to prepare.
+func atOnce(newSearch func() lane.Search) func(context.Context) (lane.Search, error) {
+	return func(context.Context) (lane.Search, error) { return newSearch(), nil }
+}
+
+// reducing is the preparation that every algorithm on a join begins with.
+const reducing = "linear: match the keys and drop dangling tuples"
+
+// pose returns a query's problem, which is left incomplete if ctx ends.
+func pose(ctx context.Context, q Query, rule filter.Rows, inputs []*filter.Input) (problem, error) {
+	switch {
+	case q.selfJoin() && q.Delay == 0 && slices.Contains([]Algorithm{AlgorithmAuto, AlgorithmDynamic, AlgorithmScan}, q.Algorithm):
+		// Only Explain will ask for the copy, perhaps after ctx has ended.
+		reduced := sync.OnceValue(func() *join.Join { return join.NewStar(context.WithoutCancel(ctx), rule, inputs) })
+		return &selfProblem{join.NewSelf(rule, inputs[0], q.K), q, reduced}, nil
+	case q.selfJoin():
+		reduced := join.NewStar(ctx, rule, inputs)
+		return &selfProblem{join.NewSelf(rule, inputs[0], q.K), q, func() *join.Join { return reduced }}, nil
+	case q.Shape == Star:
+		return starProblem{join.NewStar(ctx, rule, inputs), q}, nil
+	case q.Shape == Path:
+		return pathProblem{join.NewChain(ctx, rule, inputs), q}, nil
+	}
+	j, odd := join.NewLeftDeep(ctx, rule, inputs)
+	if odd != nil {
+		return nil, &ParamError{
+			"relation",
+			fmt.Sprintf("shape=left-deep needs %[1]d-part keys in relation %[1]d, but %q has the %d-part key %.80q",
+				odd.Level+1, q.Relations[odd.Level%len(q.Relations)].Name, odd.Parts, odd.Key),
+			`list the relations from the shortest keys to the longest: "BOS", then ["BOS","2004"]`,
+		}
+	}
+	return starProblem{j, q}, nil
+}
+
+// A selfProblem is a star over one relation, which is read as it is stored.
+type selfProblem struct {
+	*join.Self
+	query Query
+	// reduced returns the copy that the algorithms for any star read.
+	reduced func() *join.Join
+}
+
+func (j *selfProblem) strategy(a Algorithm) strategy {
+	switch a {
+	case AlgorithmDynamic:
+		return j.dynamic()
+	case AlgorithmScan:
+		return scanAlone(j.Workload(), j.Preparation, func() lane.Search { return j.Scan(scan.Nothing) })
+	}
+	return starProblem{j.reduced(), j.query}.strategy(a)
+}
+
+func (j *selfProblem) count(l *lane.Lane) {
+	bare := *j.Self
+	bare.Rule.With = 0
+	excluded, size := readyRows(&bare)
+	l.Total.AddBig(size)
+	bare.Scan(excluded)(l)
+}
+
+// A starProblem is any star or left-deep query, reduced.
+type starProblem struct {
+	*join.Join
+	query Query
+}
+
+func (j starProblem) strategy(a Algorithm) strategy {
+	switch a {
+	case AlgorithmReservoir:
+		return j.reservoir()
+	case AlgorithmTwoPath:
+		return j.twoPath()
+	case AlgorithmHeavyLight:
+		return j.heavyLight()
+	case AlgorithmLeftDeep:
+		return j.leftDeep()
+	case AlgorithmMatrix:
+		return j.matrix()
+	}
+	return scanAlone(j.RootWorkload(), reducing, func() lane.Search { return j.Star().Scan(scan.Nothing) })
+}
+
+// count knows the rows of the top hub by their number, and scans the others.
+func (j starProblem) count(l *lane.Lane) {
+	s, excluded := j.Star(), scan.Nothing
+	if s.Rule.With = 0; !s.Rule.NeedsShared() && j.query.Shape == Star {
+		hub, size := j.TopHub()
+		excluded.Hub = hub
+		l.Total.AddBig(size)
+	}
+	s.Scan(excluded)(l)
+}
+
+// scanAlone is the paper's baseline: the scan with nothing to pace it.
+func scanAlone(w scan.Workload, preparation string, newScan func() lane.Search) strategy {
+	s := strategy{Candidate: Candidate{Algorithm: AlgorithmScan, Preparation: preparation}, start: atOnce(newScan)}
+	s.DelayBound, s.Note = w.Delay()
+	return s
+}
+
+// A pathProblem is a path query, reduced.
+type pathProblem struct {
+	*join.Chain
+	query Query
+}
+
+func (c pathProblem) strategy(a Algorithm) strategy {
+	if a == AlgorithmPath {
+		return c.path()
+	}
+	longest := 0
+	for _, o := range c.Outlooks()[0] {
+		longest = max(longest, o.Tuples)
+	}
+	bound := big.NewInt(int64(scan.StepsPerTuple * longest))
+	return strategy{Candidate: Candidate{Algorithm: AlgorithmScan, DelayBound: bound, Preparation: reducing}, start: atOnce(c.Scan)}
+}
+
+func (c pathProblem) count(l *lane.Lane) { c.Scan()(l) }

@@ -1,0 +1,53 @@
+package enum
+
+import (
+	"math/big"
+
+	"github.com/costar-db/costar/enum/internal/lane"
+	"github.com/costar-db/costar/enum/internal/ready"
+	"github.com/costar-db/costar/enum/internal/scan"
+	"github.com/costar-db/costar/enum/internal/sets"
+	"github.com/costar-db/costar/internal/kernel/exact"
+)
+
+// reservoir is the paper's algorithm that interleaves stored rows with the
+// join. Two sets of rows need no search: the product of one key's members, and
+// a row of its own for each member of a column. With J rows of those,
+// Deduplicate keeps a delay of O(|full join| / J), and J ≥ |answer|^(1/k).
+//
+// The paper takes the larger set. Here the top hub's product always stays, and
+// if a column is larger, its members outside the hub add their own rows.
+func (j starProblem) reservoir() strategy {
+	q := j.query
+	hub, size := j.TopHub()
+	widest := 0
+	for column, c := range j.Columns {
+		if c.Size > j.Columns[widest].Size {
+			widest = column
+		}
+	}
+	members := j.Columns[widest].Size
+	// A member's query would have to index a whole column to find those rows.
+	withOwnRows := !q.Combinations && q.Member == "" && size.Cmp(big.NewInt(int64(members))) < 0
+	if withOwnRows {
+		j.Join, size = j.RootedAt(widest), exact.Plus(size, members-len(j.Columns[widest].Lists[hub]))
+	}
+	pace := new(big.Int)
+	if hub != sets.None {
+		pace = exact.CeilDiv(j.Workload().Steps(), size)
+	}
+	return strategy{
+		Candidate: Candidate{Algorithm: AlgorithmReservoir, DelayBound: deduplicateDelay(q, pace, 2*q.K), Preparation: reducing},
+		start: atOnce(func() lane.Search {
+			r, excluded := &ready.Reservoir{Width: q.K}, scan.Exclusion{Hub: hub}
+			if hub != sets.None {
+				r.Sources = append(r.Sources, ready.KeyProduct(j.Join, hub))
+			}
+			if withOwnRows {
+				own := ready.NewOwnRows(j.Join, hub)
+				r.Sources, excluded.OwnRow = append(r.Sources, own), own.Member
+			}
+			return deduplicate(r, j.Star().Scan(excluded), pace)
+		}),
+	}
+}
