@@ -1,6 +1,8 @@
 package bihash
 
 import (
+	"slices"
+
 	"github.com/costar-db/costar/internal/kernel/cow"
 	"github.com/costar-db/costar/internal/kernel/pack"
 )
@@ -21,9 +23,13 @@ type Move struct {
 // a move for each edit that changed something.
 //
 // One edit is a chain of reads that each wait for the one before. Apply takes
-// each link for a few dozen edits at once, so that the waits overlap.
+// each link for a few dozen edits at once, so that the waits overlap. Thousands
+// of inserts it makes on two cores.
 func (h *Hash) Apply(edits []Edit, moves []Move) []Move {
 	const few = 4 // For fewer, setting up a lookahead costs more than it saves.
+	if len(edits) > fewTuples && !slices.ContainsFunc(edits, func(e Edit) bool { return e.Delete }) {
+		return h.insertAll(edits, moves)
+	}
 	if len(edits) >= few {
 		return h.applyAhead(edits, moves)
 	}
@@ -37,13 +43,9 @@ func (h *Hash) Apply(edits []Edit, moves []Move) []Move {
 }
 
 func (h *Hash) applyAhead(edits []Edit, moves []Move) []Move {
-	ahead := lookaheads.Get().(*[2]lookahead)
-	defer lookaheads.Put(ahead)
-	xs, ys := &ahead[0], &ahead[1]
-	xs.attach(&h.live.members)
-	ys.attach(&h.live.keys)
-	defer xs.detach()
-	defer ys.detach()
+	xs, ys := newLookahead(&h.live.members), newLookahead(&h.live.keys)
+	defer xs.release()
+	defer ys.release()
 	for len(edits) > 0 {
 		n := min(len(edits), stride)
 		if h.isCached() {
@@ -75,10 +77,10 @@ func (h *Hash) apply(e *Edit, x, y *lookup, moves []Move) []Move {
 func (h *Hash) insert(x, y *lookup, moves []Move) []Move {
 	members, keys := &h.live.members, &h.live.keys
 	if x.id == noID {
-		h.members.intern(h.now, members, x)
+		h.members.intern(h.now, &members.values, x)
 	}
 	if y.id == noID {
-		h.keys.intern(h.now, keys, y)
+		h.keys.intern(h.now, &keys.values, y)
 	}
 	if _, added := members.sets.add(h.now, x.id, y.id); !added {
 		return moves
@@ -99,10 +101,10 @@ func (h *Hash) delete(x, y *lookup, moves []Move) []Move {
 	}
 	degree, _ := keys.sets.remove(h.now, y.id, x.id)
 	if keysLeft == 0 {
-		h.members.release(h.now, members, x)
+		h.members.release(h.now, &members.values, x)
 	}
 	if degree == 0 {
-		h.keys.release(h.now, keys, y)
+		h.keys.release(h.now, &keys.values, y)
 	}
 	h.live.tuples--
 	return append(moves, Move{y.id, degree + 1, degree})
@@ -119,16 +121,16 @@ type interner struct {
 // doubts reports whether an edit since the lookup may have added or freed the value.
 func (n *interner) doubts(l *lookup) bool { return l.id == noID || n.freed&(1<<(l.id%64)) != 0 }
 
-func (n *interner) intern(now epoch, s *Side, l *lookup) {
-	if l.id = s.values.bound; n.unused > 0 {
+func (n *interner) intern(now epoch, d *dictionary, l *lookup) {
+	if l.id = d.bound; n.unused > 0 {
 		n.unused--
 		l.id = n.free.Get(n.unused)
 	}
-	s.values.add(now, l.id, l.value, l.hash)
+	d.add(now, l.id, l.value, l.hash)
 }
 
-func (n *interner) release(now epoch, s *Side, l *lookup) {
-	s.values.remove(now, l.id, l.value, l.hash)
+func (n *interner) release(now epoch, d *dictionary, l *lookup) {
+	d.remove(now, l.id, l.value, l.hash)
 	*n.free.Edit(0, n.unused) = l.id
 	n.unused++
 	n.freed |= 1 << (l.id % 64)

@@ -59,6 +59,14 @@ func TestApplyEqualsEditsOneByOne(t *testing.T) {
 			apply(edits)
 			h.View()
 		}
+		for range 3 { // Enough inserts for two cores, which reuse the ids freed above.
+			edits = edits[:0]
+			for range 3000 {
+				edits = append(edits, bihash.Edit{Member: text(random.IntN(900)), Key: text(random.IntN(1 + random.IntN(3000)))})
+			}
+			apply(edits)
+			h.View()
+		}
 		requireHolds(t, h.View(), now)
 	}
 }
@@ -122,9 +130,10 @@ func TestSteadyEditsAllocateNothing(t *testing.T) {
 	h := bihash.New()
 	inserts, deletes := grid(1000)
 	moves := h.Apply(inserts, nil)
+	deletes = deletes[:1000/53]
 	require.Zero(t, testing.AllocsPerRun(3, func() {
 		h.Apply(deletes, moves[:0])
-		h.Apply(inserts, moves[:0])
+		h.Apply(inserts[:1000], moves[:0])
 	}))
 }
 

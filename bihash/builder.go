@@ -3,7 +3,6 @@ package bihash
 import (
 	"fmt"
 	"slices"
-	"sync"
 )
 
 // A Builder makes a hash in bulk, several times as fast as inserts would, on up
@@ -13,6 +12,10 @@ import (
 type Builder struct {
 	members, keys column
 }
+
+// Expect says how many members and keys there will be at most, which spares the
+// builder from growing its tables. It may be a guess, and may be called again.
+func (b *Builder) Expect(members, keys int) { b.members.expected, b.keys.expected = members, keys }
 
 // AddTuples adds the tuple (members[i], keys[i]) for each i, which may be there
 // already. It is fastest with some thousands at a time.
@@ -27,11 +30,8 @@ func (b *Builder) AddKey(value string) error { return b.AddKeys([]string{value})
 // AddKeys adds the next keys, up to the first that is repeated. For many keys it
 // is faster than AddKey.
 func (b *Builder) AddKeys(values []string) error {
-	var ids [stride]ID
-	for values := range slices.Chunk(values, stride) {
-		if n := b.keys.number(values, ids[:], true); n < len(values) {
-			return fmt.Errorf("key %.64q is repeated", values[n])
-		}
+	if n := b.keys.addNew(values); n < len(values) {
+		return fmt.Errorf("key %.64q is repeated", values[n])
 	}
 	return nil
 }
@@ -50,17 +50,15 @@ func (b *Builder) AddMembers(values []string, keys [][]ID) (err error) {
 			break
 		}
 	}
-	var ids [stride]ID
-	for values := range slices.Chunk(values, stride) {
-		n := b.members.number(values, ids[:], true)
-		for i, member := range ids[:n] {
-			for _, key := range keys[i] {
-				b.addTuple(member, key)
-			}
+	first := b.members.values.bound
+	n := b.members.addNew(values)
+	for i, keys := range keys[:n] {
+		for _, key := range keys {
+			b.addTuple(first+ID(i), key)
 		}
-		if keys = keys[n:]; n < len(values) {
-			return fmt.Errorf("member %.64q is repeated", values[n])
-		}
+	}
+	if n < len(values) {
+		return fmt.Errorf("member %.64q is repeated", values[n])
 	}
 	return err
 }
@@ -102,17 +100,4 @@ func (b *Builder) build() *Hash {
 		func() { b.keys.build(&h.live.keys, &b.members) })
 	*b = Builder{}
 	return h
-}
-
-// both does one job for each side, at the same time if they have enough tuples.
-func both(tuples int, members, keys func()) {
-	const few = 1024
-	var wg sync.WaitGroup
-	if tuples > few {
-		wg.Go(members)
-	} else {
-		members()
-	}
-	keys()
-	wg.Wait()
 }

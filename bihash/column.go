@@ -1,25 +1,28 @@
 package bihash
 
 import (
+	"math"
 	"slices"
-
-	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
 
 // A column is one side of a builder: its values, and each tuple's id among them.
 type column struct {
-	values dictionary
-	chunks [][]ID
-	length int
+	values   dictionary
+	chunks   [][]ID
+	length   int
+	expected int // values
 
 	finder *finder
-	queue  prefetch.Queue
+	free   interner // stays empty
 }
 
 // extend returns room for the ids of n more tuples. Given the same calls, both
 // columns cut their chunks alike.
 func (c *column) extend(n int) []ID {
 	const largestChunk = 1 << 16
+	if uint64(c.length+n) > math.MaxUint32 {
+		panic("bihash: a builder has room for 2³² tuples")
+	}
 	last := len(c.chunks) - 1
 	if last < 0 || len(c.chunks[last])+n > cap(c.chunks[last]) {
 		c.chunks, last = append(c.chunks, make([]ID, 0, min(c.length+stride, largestChunk))), last+1
@@ -31,40 +34,50 @@ func (c *column) extend(n int) []ID {
 
 func (c *column) appendTexts(texts []string) {
 	for texts := range slices.Chunk(texts, stride) {
-		c.number(texts, c.extend(len(texts)), false)
+		c.prepare(len(texts)).number(0, &c.free, texts, c.extend(len(texts)))
 	}
 }
 
-// number puts in ids those of at most a stride of texts, adding the ones that are
-// new. If all must be, it stops at one that is not. It returns how many it took.
-func (c *column) number(texts []string, ids []ID, mustBeNew bool) int {
-	d := &c.values
-	if d.count+len(texts) > d.index.room {
-		d.reindex(0, 4*(d.count+len(texts))) // build makes it fit.
+// addNew gives the next ids to some texts, up to the first that has one, and returns how many.
+func (c *column) addNew(texts []string) (n int) {
+	for texts := range slices.Chunk(texts, stride) {
+		f := c.prepare(len(texts))
+		f.findTexts(texts)
+		for i := range texts {
+			if f.settle(i) != noID {
+				return n
+			}
+			c.free.intern(0, &c.values, &f.lookups[i])
+			n++
+		}
+	}
+	return n
+}
+
+// prepare makes room for n more values, and returns the finder for them.
+func (c *column) prepare(n int) *finder {
+	if needed := c.values.count + n; needed > c.values.index.room {
+		c.values.reindex(0, c.nextRoom(needed))
 	}
 	if c.finder == nil {
 		c.finder = new(finder)
 	}
-	f := c.finder
-	f.dictionary = d
-	for i, text := range texts {
-		f.setText(i, text)
+	c.finder.dictionary = &c.values
+	return c.finder
+}
+
+// nextRoom returns the size of the next index. It is led by the number of values
+// that is expected, but stays in proportion to those that are needed.
+func (c *column) nextRoom(needed int) int {
+	const step = 16
+	if needed > c.expected {
+		return 4 * needed // build makes it fit.
 	}
-	c.queue = f.findAll(c.queue, len(texts))
-	for i := range texts {
-		l := &f.lookups[i]
-		if l.id == noID {
-			l.id = d.find(l.value, l.hash) // An earlier text may have added it.
-		}
-		if l.id == noID {
-			l.id = d.bound
-			d.add(0, l.id, l.value, l.hash)
-		} else if mustBeNew {
-			return i
-		}
-		ids[i] = l.id
+	room := c.expected + c.expected/16
+	for room/step > needed {
+		room /= step
 	}
-	return len(texts)
+	return room
 }
 
 // store gives the next id to an absent value, and leaves the index to build.
@@ -76,16 +89,16 @@ func (c *column) store(v value) ID {
 // build makes a side by a counting sort of the tuples, and returns how many differ.
 func (c *column) build(s *Side, opposite *column) (tuples int) {
 	s.values = c.values
-	if d := &s.values; d.index.room < d.count || d.index.room > d.count+d.count/4 {
+	if d := &s.values; d.index.room < d.count || d.index.room > max(d.count, c.expected)*5/4 {
 		d.reindex(0, d.count+d.count/16)
 	}
-	next := make([]int, s.values.bound) // each id's next place in neighbors
+	next := make([]uint32, s.values.bound) // each id's next place in neighbors
 	for _, ids := range c.chunks {
 		for _, id := range ids {
 			next[id]++
 		}
 	}
-	total := 0
+	total := uint32(0)
 	for id, degree := range next {
 		next[id], total = total, total+degree
 	}
@@ -96,7 +109,7 @@ func (c *column) build(s *Side, opposite *column) (tuples int) {
 			next[ids[i]]++
 		}
 	}
-	start, sets := 0, make([][]ID, 0, pageIDs)
+	start, sets := uint32(0), make([][]ID, 0, pageIDs)
 	for id, end := range next {
 		set := neighbors[start:end]
 		if start = end; len(set) > 1 {

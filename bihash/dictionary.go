@@ -56,23 +56,27 @@ func (d *dictionary) remove(now epoch, id ID, v value, hash uint64) {
 // reindex makes a new index, with room for the given number of values.
 func (d *dictionary) reindex(now epoch, room int) {
 	d.index = newIndex(room, d.bound)
-	for at := range d.index.buckets {
+	for at := uint32(0); at < d.index.buckets; at += bucketsPerLeaf {
 		d.index.edit(now, at) // Leaves that are made in order lie in order.
 	}
 	var (
 		ids    [stride]ID
 		hashes [stride]uint64
-		q      = make(prefetch.Queue, 0, stride)
+		homes  [stride]*bucket
 	)
 	for low, n := ID(0), stride; n == stride; low = ids[stride-1] + 1 {
 		n = d.used.list(ids[:], low)
 		for i, id := range ids[:n] {
 			hashes[i] = d.texts.get(id).hash()
-			q = ask(q, d.index.bucket(d.index.home(hashes[i])))
 		}
-		q = q.Fetch()
+		for i, hash := range hashes[:n] {
+			homes[i] = d.index.bucket(d.index.home(hash))
+		}
+		prefetch.Each(homes[:n])
 		for i, id := range ids[:n] {
-			d.index.add(now, hashes[i], id)
+			if !d.index.addTo(homes[i], hashes[i], id) {
+				d.index.add(now, hashes[i], id)
+			}
 		}
 	}
 }

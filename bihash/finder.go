@@ -1,6 +1,9 @@
 package bihash
 
 import (
+	"unsafe"
+
+	"github.com/costar-db/costar/internal/kernel/cow"
 	"github.com/costar-db/costar/internal/kernel/pack"
 	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
@@ -24,22 +27,44 @@ type finder struct {
 	lookups [stride]lookup
 	rooms   [stride]pack.Buffer // of the values that are packed
 
+	queue   prefetch.Queue
 	n       int
 	buckets [stride]*bucket
 	// guesses are the ids that have the right tag, which is seldom misleading.
 	guesses [stride]ID
 	pages   [stride]*textPage
+	// absent has a bit for the hash of each value that settle may have reported absent.
+	absent [16]uint64
 }
 
 func (f *finder) setText(i int, text string) { f.lookups[i].value = packed(&f.rooms[i], text) }
 
 // findAll takes all steps for the first n values.
-func (f *finder) findAll(q prefetch.Queue, n int) prefetch.Queue {
-	q = f.askForBuckets(q, n)
+func (f *finder) findAll(n int) {
+	f.queue = f.askForBuckets(f.queue, n)
 	f.guessIDs()
-	q = f.askForTexts(q)
+	f.queue = f.askForTexts(f.queue)
 	f.checkGuesses()
-	return q
+	clear(f.absent[:])
+}
+
+func (f *finder) findTexts(texts []string) {
+	for i, text := range texts {
+		f.setText(i, text)
+	}
+	f.findAll(len(texts))
+}
+
+// number puts in ids those of at most a stride of texts, adding the ones that are new.
+func (f *finder) number(now epoch, free *interner, texts []string, ids []ID) {
+	f.findTexts(texts)
+	for i := range texts {
+		l := &f.lookups[i]
+		if l.id = f.settle(i); l.id == noID {
+			free.intern(now, f.dictionary, l)
+		}
+		ids[i] = l.id
+	}
 }
 
 func (f *finder) askForBuckets(q prefetch.Queue, n int) prefetch.Queue {
@@ -59,13 +84,30 @@ func (f *finder) guessIDs() {
 		f.guesses[i] = f.index.guess(b, f.lookups[i].hash)
 	}
 	var ends [stride]*[2]uint16
+	findPages(&f.texts.pages, f.guesses[:f.n], &f.pages, noTexts)
 	for i, id := range f.guesses[:f.n] {
-		f.pages[i] = f.texts.page(id)
-	}
-	for i, id := range f.guesses[:f.n] {
-		ends[i] = (*[2]uint16)(f.pages[i].ends[id%pageIDs:])
+		ends[i] = prefetch.Within[[2]uint16](f.pages[i], unsafe.Offsetof(noTexts.ends)+2*uintptr(id%pageIDs))
 	}
 	prefetch.Each(ends[:f.n])
+}
+
+// findPages finds the pages of at most a stride of ids.
+func findPages[P page | textPage](directory *cow.Vector[*P], ids []ID, pages *[stride]*P, absent *P) {
+	var entries [stride]**P
+	var none *P
+	for i, id := range ids {
+		entries[i] = directory.At(id/pageIDs, &none)
+	}
+	if !directory.IsSmall() {
+		prefetch.Each(entries[:len(ids)])
+	}
+	for i, entry := range entries[:len(ids)] {
+		p := *entry
+		if p == nil {
+			p = absent
+		}
+		pages[i] = p
+	}
 }
 
 func (f *finder) askForTexts(q prefetch.Queue) prefetch.Queue {
@@ -76,21 +118,28 @@ func (f *finder) askForTexts(q prefetch.Queue) prefetch.Queue {
 	return q.Fetch()
 }
 
-// checkGuesses gives an id to each lookup whose guess was right, and noID to the others.
+// checkGuesses gives an id to each lookup whose guess is seen to be right, and noID to the others.
 func (f *finder) checkGuesses() {
 	for i, id := range f.guesses[:f.n] {
 		l := &f.lookups[i]
-		if l.id = id; id != noID && f.texts.getFrom(f.pages[i], id) != l.value {
+		// A value that is not in its page is left for find.
+		if l.id = id; l.value.bytes == "" || f.pages[i].value(id) != l.value {
 			l.id = noID
 		}
 	}
 }
 
-// settle returns the id of the i-th value, if the dictionary has not changed.
+// settle returns the id of the i-th value, or noID. A value that it reports
+// absent may be added before the next call, but the dictionary must not change otherwise.
 func (f *finder) settle(i int) ID {
 	l := &f.lookups[i]
-	if l.id == f.guesses[i] {
+	if l.id != noID {
 		return l.id
+	}
+	word, bit := &f.absent[l.hash>>6%uint64(len(f.absent))], uint64(1)<<(l.hash%64)
+	isNew := f.guesses[i] == noID && *word&bit == 0
+	if *word |= bit; isNew {
+		return noID
 	}
 	return f.find(l.value, l.hash)
 }

@@ -227,6 +227,7 @@ func TestTuplesInBulkEqualInsertsAndTakeEdits(t *testing.T) {
 		sizes := rapid.SampledFrom([]int{1, 40, 100, 3000})
 		members, keys := sizes.Draw(t, "members"), sizes.Draw(t, "keys")
 		var b bihash.Builder
+		b.Expect(sizes.Draw(t, "expected members"), sizes.Draw(t, "expected keys"))
 		want := model{}
 		for _, n := range rapid.SliceOfN(rapid.SampledFrom([]int{0, 1, 70, 1100}), 0, 3).Draw(t, "batches") {
 			xs, ys := make([]string, n), make([]string, n)

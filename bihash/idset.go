@@ -52,6 +52,14 @@ func (s *idSet) next(low ID) (ID, bool) {
 
 func (s *idSet) has(id ID) bool { return s[0].Get(id/64)&(1<<(id%64)) != 0 }
 
+// word returns the memory of id's bit, if it has any.
+func (s *idSet) word(id ID) []uint64 {
+	if leaf := s[0].Leaf(id / 64); leaf != nil {
+		return leaf[id/64%cow.LeafSize:][:1]
+	}
+	return nil
+}
+
 // list fills ids with the first ones of at least low, and returns how many there are.
 func (s *idSet) list(ids []ID, low ID) (n int) {
 	for first, ok := s.next(low); ok; first, ok = s.next(first | 63 + 1) {

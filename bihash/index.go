@@ -32,7 +32,10 @@ type bucket struct {
 	ids    [48]byte
 }
 
-const wordsPerBucket = 8
+const (
+	wordsPerBucket = 8
+	bucketsPerLeaf = cow.LeafSize / wordsPerBucket
+)
 
 var noBucket bucket
 
@@ -43,8 +46,7 @@ func newIndex(count int, bound ID) index {
 	if bound > x.idMask {
 		x, slots = index{width: 4, idMask: 1<<32 - 1, usable: 0x0101_0101_1111_1111}, 12
 	}
-	const perLeaf = cow.LeafSize / wordsPerBucket
-	x.buckets = uint32(float64(count)/fullest/float64(slots*perLeaf)+1) * perLeaf
+	x.buckets = uint32(float64(count)/fullest/float64(slots*bucketsPerLeaf)+1) * bucketsPerLeaf
 	x.room = int(float64(x.buckets) * float64(slots) * fullest)
 	return x
 }
@@ -121,17 +123,26 @@ func (x *index) find(hash uint64, isIt func(ID) bool) ID {
 func (x *index) add(now epoch, hash uint64, id ID) {
 	for at := x.home(hash); ; at = x.after(at) {
 		b := x.edit(now, at)
-		if free := x.match(b, 0); free != 0 {
-			slot := firstSlot(free)
-			place := b.ids[slot*x.width:]
-			binary.LittleEndian.PutUint32(place, binary.LittleEndian.Uint32(place)&^x.idMask|id)
-			b.tags[slot] = tagOf(hash)
+		if x.addTo(b, hash, id) {
 			return
 		}
 		if b.passed < 255 {
 			b.passed++
 		}
 	}
+}
+
+// addTo puts an id into a bucket that the writer owns, unless that is full.
+func (x *index) addTo(b *bucket, hash uint64, id ID) bool {
+	free := x.match(b, 0)
+	if free == 0 {
+		return false
+	}
+	slot := firstSlot(free)
+	place := b.ids[slot*x.width:]
+	binary.LittleEndian.PutUint32(place, binary.LittleEndian.Uint32(place)&^x.idMask|id)
+	b.tags[slot] = tagOf(hash)
+	return true
 }
 
 // remove takes out an id that is there.

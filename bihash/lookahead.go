@@ -2,6 +2,7 @@ package bihash
 
 import (
 	"sync"
+	"unsafe"
 
 	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
@@ -18,15 +19,31 @@ type lookahead struct {
 	finder
 	sets     *sets
 	setPages [stride]*page
+
+	// batch has the texts of insertAll, and ids their ids.
+	batch []string
+	ids   []ID
 }
 
-var lookaheads = sync.Pool{New: func() any { return new([2]lookahead) }}
+var lookaheads = sync.Pool{New: func() any { return new(lookahead) }}
 
-func (a *lookahead) attach(s *Side) { a.dictionary, a.sets = &s.values, &s.sets }
-func (a *lookahead) detach()        { a.dictionary, a.sets = nil, nil }
+func newLookahead(s *Side) *lookahead {
+	a := lookaheads.Get().(*lookahead)
+	a.dictionary, a.sets = &s.values, &s.sets
+	return a
+}
+
+func (a *lookahead) release() {
+	a.dictionary, a.sets = nil, nil
+	lookaheads.Put(a)
+}
 
 func (h *Hash) lookAhead(edits []Edit, xs, ys *lookahead) {
+	var deletes uint64
 	for i := range edits {
+		if edits[i].Delete {
+			deletes |= 1 << i
+		}
 		xs.setText(i, edits[i].Member)
 		ys.setText(i, edits[i].Key)
 	}
@@ -42,10 +59,10 @@ func (h *Hash) lookAhead(edits []Edit, xs, ys *lookahead) {
 		q = xs.askForHeads(q)
 		q = ys.askForHeads(q)
 	} else {
-		q = xs.askForRows(q, h.now, edits)
-		q = ys.askForRows(q, h.now, edits)
-		q = xs.askForLeaves(q, &ys.guesses)
-		q = ys.askForLeaves(q, &xs.guesses)
+		q = xs.askForRows(q, h.now, deletes)
+		q = ys.askForRows(q, h.now, deletes)
+		q = xs.askForLeaves(q, ys.guesses[:])
+		q = ys.askForLeaves(q, xs.guesses[:])
 	}
 	xs.checkGuesses()
 	ys.checkGuesses()
@@ -58,11 +75,10 @@ func (s *sets) askForPages(ids []ID, pages *[stride]*page) {
 		heads [stride]*pageHead
 		slots [stride]*slot
 	)
+	findPages(&s.pages, ids, pages, noSets)
 	for i, id := range ids {
-		pages[i] = s.page(id)
-	}
-	for i, id := range ids {
-		heads[i], slots[i] = &pages[i].pageHead, &pages[i].slots[id%pageIDs]
+		heads[i] = prefetch.Within[pageHead](pages[i], 0)
+		slots[i] = prefetch.Within[slot](pages[i], unsafe.Offsetof(noSets.slots)+4*uintptr(id%pageIDs))
 	}
 	prefetch.Each(heads[:len(ids)])
 	prefetch.Each(slots[:len(ids)])
@@ -76,16 +92,17 @@ func (a *lookahead) askForHeads(q prefetch.Queue) prefetch.Queue {
 	return q.Fetch()
 }
 
-func (a *lookahead) askForRows(q prefetch.Queue, now epoch, edits []Edit) prefetch.Queue {
+// askForRows is told by bit i of deletes whether the i-th edit is one.
+func (a *lookahead) askForRows(q prefetch.Queue, now epoch, deletes uint64) prefetch.Queue {
 	for i, p := range a.setPages[:a.n] {
 		id := a.guesses[i]
 		set, row := p.set(id), p.slots[id%pageIDs]
-		size, room := len(set)+1, 0
-		if edits[i].Delete {
-			size = len(set)
-		}
+		size, room := len(set)+int(^deletes>>i&1), 0
 		if p.owner == now {
 			room = p.room(row)
+		}
+		if size == 2 { // The id will become shared, or cease to be.
+			q = prefetch.Append(q, a.sets.shared.word(id))
 		}
 		switch {
 		case size <= max(room, 1):
@@ -102,7 +119,7 @@ func (a *lookahead) askForRows(q prefetch.Queue, now epoch, edits []Edit) prefet
 }
 
 // askForLeaves follows each tree down to where the edit's other id belongs.
-func (a *lookahead) askForLeaves(q prefetch.Queue, others *[stride]ID) prefetch.Queue {
+func (a *lookahead) askForLeaves(q prefetch.Queue, others []ID) prefetch.Queue {
 	nodes, sought := make([]*tree, 0, stride), make([]ID, 0, stride)
 	for i, id := range a.guesses[:a.n] {
 		if len(a.setPages[i].set(id)) == 0 {

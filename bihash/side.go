@@ -49,12 +49,12 @@ func (s *Side) Lookup(text string) (ID, bool) {
 // Translate replaces each id by the one that its text has on another side, or by
 // math.MaxUint32 if it has none. For many ids it is far faster than Lookup.
 func (s *Side) Translate(ids []ID, to *Side) {
-	f, q := finder{dictionary: &to.values}, make(prefetch.Queue, 0, 2*stride)
+	f := finder{dictionary: &to.values}
 	for ids := range slices.Chunk(ids, stride) {
 		for i, id := range ids {
 			f.lookups[i].value = s.values.texts.get(id)
 		}
-		q = f.findAll(q, len(ids))
+		f.findAll(len(ids))
 		for i := range ids {
 			ids[i] = f.settle(i)
 		}

@@ -25,13 +25,25 @@ type texts struct {
 type textPage struct {
 	owner    epoch
 	capacity uint16
+	_        [2]uint16 // aligns ends[1]
 	// ends[i+1] has the end of the i-th value above its form.
 	ends [pageIDs + 1]uint16
 }
 
-const textsOffset = unsafe.Offsetof(textPage{}.ends) + unsafe.Sizeof(textPage{}.ends)
+const textsOffset = unsafe.Sizeof(textPage{})
 
 var noTexts = new(textPage)
+
+// laterEnds has, for each place in a page, a step of one byte for each end after its own.
+var laterEnds = func() *[pageIDs][pageIDs]uint16 {
+	steps := new([pageIDs][pageIDs]uint16)
+	for place := range steps {
+		for later := place + 1; later < pageIDs; later++ {
+			steps[place][later] = 1 << pack.FormBits
+		}
+	}
+	return steps
+}()
 
 func (p *textPage) end(i ID) int { return int(p.ends[i] >> pack.FormBits) }
 
@@ -50,7 +62,7 @@ func (p *textPage) value(id ID) value {
 // copy returns a page with the same values, and room for size bytes of them.
 func (p *textPage) copy(now epoch, size int) *textPage {
 	// Grow rounds up to the allocator's size class, which is free room.
-	memory := slices.Grow([]byte(nil), max(int(textsOffset)+size, int(unsafe.Sizeof(*p))))
+	memory := slices.Grow([]byte(nil), int(textsOffset)+size)
 	fresh := (*textPage)(unsafe.Pointer(unsafe.SliceData(memory)))
 	fresh.owner, fresh.capacity, fresh.ends = now, uint16(cap(memory)-int(textsOffset)), p.ends
 	copy(fresh.bytes(0, p.end(pageIDs)), p.bytes(0, p.end(pageIDs)))
@@ -62,11 +74,15 @@ func (p *textPage) replace(id ID, v value) {
 	i := id % pageIDs
 	start, end, total := p.end(i), p.end(i+1), p.end(pageIDs)
 	growth := len(v.bytes) - (end - start)
-	copy(p.bytes(end+growth, total+growth), p.bytes(end, total))
+	if end < total {
+		copy(p.bytes(end+growth, total+growth), p.bytes(end, total))
+	}
 	copy(p.bytes(start, end+growth), v.bytes)
 	p.ends[i+1] = uint16(end+growth)<<pack.FormBits | uint16(v.form)
-	for later := i + 2; later <= pageIDs; later++ {
-		p.ends[later] += uint16(growth) << pack.FormBits
+	// Each word moves four later ends. None of them carries or borrows.
+	words, moves := (*[pageIDs / 4]uint64)(unsafe.Pointer(&p.ends[1])), (*[pageIDs / 4]uint64)(unsafe.Pointer(&laterEnds[i]))
+	for at := range words {
+		words[at] += moves[at] * uint64(growth)
 	}
 }
 
@@ -78,10 +94,8 @@ func (t *texts) page(id ID) *textPage {
 }
 
 // get aliases the storage, so the writer must not keep a value across a write.
-func (t *texts) get(id ID) value { return t.getFrom(t.page(id), id) }
-
-func (t *texts) getFrom(p *textPage, id ID) value {
-	v := p.value(id)
+func (t *texts) get(id ID) value {
+	v := t.page(id).value(id)
 	if v.bytes == "" {
 		v.bytes = t.long.Get(id)
 	}

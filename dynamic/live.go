@@ -14,8 +14,6 @@ type live struct {
 	hubs    hubs
 	degrees histogram
 	frozen  *Relation // nil after a change
-
-	moves [256]bihash.Move // room for apply
 }
 
 func newLive(name string, h *bihash.Hash) *live {
@@ -32,14 +30,15 @@ func (r *live) recount() {
 }
 
 // apply returns the number of edits that changed something.
-func (r *live) apply(edits []bihash.Edit) (changed int) {
+func (r *live) apply(edits []bihash.Edit, room *[]bihash.Move) (changed int) {
+	const atOnce = 1 << 14
 	for len(edits) > 0 { // slices.Chunk would move a caller's edits to the heap.
-		n := min(len(edits), len(r.moves))
-		moves := r.hash.Apply(edits[:n], r.moves[:0])
-		for _, m := range moves {
+		n := min(len(edits), atOnce)
+		*room = r.hash.Apply(edits[:n], (*room)[:0])
+		for _, m := range *room {
 			r.move(m)
 		}
-		changed, edits = changed+len(moves), edits[n:]
+		changed, edits = changed+len(*room), edits[n:]
 	}
 	if changed > 0 {
 		r.frozen = nil

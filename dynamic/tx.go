@@ -11,7 +11,8 @@ import (
 // keeps. A relation exists from its first insert until it is dropped.
 type Tx struct {
 	relations map[string]*live
-	recent    *live // spares a lookup while writes stay with one relation
+	recent    *live         // spares a lookup while writes stay with one relation
+	moves     []bihash.Move // room for Apply
 }
 
 func (tx *Tx) find(relation string) *live {
@@ -30,7 +31,7 @@ func (tx *Tx) Apply(relation string, edits []bihash.Edit) int {
 		}
 		tx.Put(relation, bihash.New())
 	}
-	return tx.recent.apply(edits)
+	return tx.recent.apply(edits, &tx.moves)
 }
 
 // Insert gives key y to member x, and reports whether that changed anything.

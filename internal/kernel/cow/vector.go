@@ -10,6 +10,8 @@ import (
 // in the epoch that made it.
 type Epoch uint64
 
+const never = ^Epoch(0)
+
 const (
 	leafBits = 6
 	// LeafSize is the number of items that are copied together.
@@ -36,7 +38,7 @@ type branch[T any] struct {
 
 // Leaf returns the items around item i, or nil if none of them was ever set.
 func (v *Vector[T]) Leaf(i uint32) *[LeafSize]T {
-	if branches, at := v.branches, uint(i>>(leafBits+branchBits)); at < uint(len(branches)) && branches[at] != nil {
+	if branches, at := v.branches, uint(i>>(leafBits+branchBits)); at < uint(len(branches)) {
 		return branches[at].leaves[i>>leafBits%branchSize]
 	}
 	return nil
@@ -44,10 +46,13 @@ func (v *Vector[T]) Leaf(i uint32) *[LeafSize]T {
 
 // Get returns item i.
 func (v *Vector[T]) Get(i uint32) (item T) {
-	if leaf := v.Leaf(i); leaf != nil {
-		return leaf[i%LeafSize]
+	// This is Leaf written out, which leaves its callers small enough to inline.
+	if at := uint(i >> (leafBits + branchBits)); at < uint(len(v.branches)) {
+		if leaf := v.branches[at].leaves[i>>leafBits%branchSize]; leaf != nil {
+			return leaf[i%LeafSize]
+		}
 	}
-	return item
+	return
 }
 
 // At returns the place of item i for reading, or zero if it has none.
@@ -64,7 +69,7 @@ func (v *Vector[T]) Edit(now Epoch, i uint32) *T {
 	if at < uint(len(v.branches)) {
 		// Testing the leaf for nil keeps the compiler from doing so with a load,
 		// which would miss the cache.
-		if b := v.branches[at]; b != nil && b.owner == now && b.owned&(1<<l) != 0 && b.leaves[l] != nil {
+		if b := v.branches[at]; b.owner == now && b.owned&(1<<l) != 0 && b.leaves[l] != nil {
 			return &b.leaves[l][i%LeafSize]
 		}
 	}
@@ -79,16 +84,14 @@ func (v *Vector[T]) own(now Epoch, at uint, l uint32) *[LeafSize]T {
 	if v.owner != now {
 		v.owner, v.branches = now, slices.Clone(v.branches)
 	}
-	for at >= uint(len(v.branches)) {
-		v.branches = append(v.branches, nil)
+	if at >= uint(len(v.branches)) {
+		// Branches that are passed over share an empty one, which spares readers a test.
+		v.branches = append(v.branches, slices.Repeat([]*branch[T]{{owner: never}}, int(at)+1-len(v.branches))...)
 	}
 	b := v.branches[at]
-	if b == nil || b.owner != now {
-		fresh := &branch[T]{owner: now}
-		if b != nil {
-			fresh.leaves = b.leaves
-		}
-		b, v.branches[at] = fresh, fresh
+	if b.owner != now {
+		b = &branch[T]{owner: now, leaves: b.leaves}
+		v.branches[at] = b
 	}
 	leaf := new([LeafSize]T)
 	if b.leaves[l] != nil {
@@ -104,7 +107,7 @@ func (v *Vector[T]) own(now Epoch, at uint, l uint32) *[LeafSize]T {
 func Differing[T comparable](v, other *Vector[T]) iter.Seq[uint32] {
 	var absent branch[T]
 	branchOf := func(v *Vector[T], at int) *branch[T] {
-		if at < len(v.branches) && v.branches[at] != nil {
+		if at < len(v.branches) {
 			return v.branches[at]
 		}
 		return &absent

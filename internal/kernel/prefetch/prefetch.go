@@ -19,6 +19,12 @@ func Each[T any](values []*T) {
 	lines(unsafe.Pointer(unsafe.SliceData(values)), len(values), unsafe.Sizeof(value)-1)
 }
 
+// Within returns the place of an F at an offset in a T. Naming the field instead
+// would check the pointer for nil, with a load that waits for the memory.
+func Within[F, T any](value *T, offset uintptr) *F {
+	return (*F)(unsafe.Add(unsafe.Pointer(value), offset))
+}
+
 // A Queue holds the addresses of stretches as long as a cache line.
 type Queue []uintptr
 
