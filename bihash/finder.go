@@ -41,7 +41,7 @@ func (f *finder) setText(i int, text string) { f.lookups[i].value = packed(&f.ro
 
 // findAll takes all steps for the first n values.
 func (f *finder) findAll(n int) {
-	f.queue = f.askForBuckets(f.queue, n)
+	f.askForBuckets(n)
 	f.guessIDs()
 	f.queue = f.askForTexts(f.queue)
 	f.checkGuesses()
@@ -67,16 +67,19 @@ func (f *finder) number(now epoch, free *interner, texts []string, ids []ID) {
 	}
 }
 
-func (f *finder) askForBuckets(q prefetch.Queue, n int) prefetch.Queue {
+func (f *finder) askForBuckets(n int) {
 	f.n = n
 	for i := range f.lookups[:n] {
 		f.lookups[i].hash = f.lookups[i].value.hash()
 	}
 	for i := range f.lookups[:n] {
 		f.buckets[i] = f.index.bucket(f.index.home(f.lookups[i].hash))
-		q = ask(q, f.buckets[i])
 	}
-	return q.Fetch()
+	if isCrowded := f.count > f.index.room*3/4; isCrowded {
+		prefetch.EachWithNext(f.buckets[:n])
+	} else {
+		prefetch.Each(f.buckets[:n])
+	}
 }
 
 func (f *finder) guessIDs() {

@@ -6,7 +6,6 @@ import (
 	"unsafe"
 
 	"github.com/costar-db/costar/internal/kernel/cow"
-	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
 
 // An index finds ids by the hashes of their values. It is a table of buckets,
@@ -159,10 +158,4 @@ func (x *index) remove(now epoch, hash uint64, id ID) {
 			b.passed--
 		}
 	}
-}
-
-// ask asks for a bucket and the one after it, which a line's length from its middle
-// reaches into. Naming a field here would check b for nil, and wait for it.
-func ask(q prefetch.Queue, b *bucket) prefetch.Queue {
-	return append(q, uintptr(unsafe.Pointer(b))+unsafe.Sizeof(*b)/2)
 }

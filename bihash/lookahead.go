@@ -47,13 +47,13 @@ func (h *Hash) lookAhead(edits []Edit, xs, ys *lookahead) {
 		xs.setText(i, edits[i].Member)
 		ys.setText(i, edits[i].Key)
 	}
-	q := xs.askForBuckets(h.queue, len(edits))
-	q = ys.askForBuckets(q, len(edits))
+	xs.askForBuckets(len(edits))
+	ys.askForBuckets(len(edits))
 	xs.guessIDs()
 	xs.sets.askForPages(xs.guesses[:xs.n], &xs.setPages)
 	ys.guessIDs()
 	ys.sets.askForPages(ys.guesses[:ys.n], &ys.setPages)
-	q = xs.askForTexts(q)
+	q := xs.askForTexts(h.queue)
 	q = ys.askForTexts(q)
 	if h.isCached() {
 		q = xs.askForHeads(q)

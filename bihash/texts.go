@@ -78,12 +78,12 @@ func (p *textPage) replace(id ID, v value) {
 		copy(p.bytes(end+growth, total+growth), p.bytes(end, total))
 	}
 	copy(p.bytes(start, end+growth), v.bytes)
-	p.ends[i+1] = uint16(end+growth)<<pack.FormBits | uint16(v.form)
 	// Each word moves four later ends. None of them carries or borrows.
 	words, moves := (*[pageIDs / 4]uint64)(unsafe.Pointer(&p.ends[1])), (*[pageIDs / 4]uint64)(unsafe.Pointer(&laterEnds[i]))
 	for at := range words {
 		words[at] += moves[at] * uint64(growth)
 	}
+	p.ends[i+1] = uint16(end+growth)<<pack.FormBits | uint16(v.form)
 }
 
 func (t *texts) page(id ID) *textPage {

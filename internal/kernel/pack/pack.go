@@ -5,10 +5,7 @@
 // and packed bytes are, and neither needs unpacking to be hashed or compared.
 package pack
 
-import (
-	"encoding/binary"
-	"slices"
-)
+import "encoding/binary"
 
 // Only texts of these lengths are packed. Shorter ones would gain too little.
 const (
@@ -35,8 +32,8 @@ const (
 	padded Form = 1
 )
 
-// A Buffer has room for any packed text, and for the word that ends it.
-type Buffer [maxText*6/8 + 8]byte
+// A Buffer has room for any packed text.
+type Buffer [maxText]byte
 
 // Pack packs a text into the first n bytes of buf, unless its form is [Plain].
 func Pack(buf *Buffer, text string) (n int, form Form) {
@@ -47,22 +44,29 @@ func Pack(buf *Buffer, text string) (n int, form Form) {
 }
 
 func packLong(buf *Buffer, text string) (n int, form Form) {
-	bits := 4
-	switch {
-	case packUUID(buf, text):
+	bits, form := packBits(buf, text)
+	switch form {
+	case Plain:
+		return 0, Plain
+	case uuid:
 		return uuidBytes, uuid
-	case packHex(buf, text):
-		form = hex
-	default:
-		if bits, form = 6, packSixes(buf, text); form == Plain {
-			return 0, Plain
-		}
 	}
 	n = (len(text)*bits + 7) / 8
 	if n*8-len(text)*bits >= bits {
 		form |= padded
 	}
 	return n, form
+}
+
+// packPortable returns how many bits a character takes, and a form that is not padded.
+func packPortable(buf *Buffer, text string) (bits int, form Form) {
+	switch {
+	case packUUID(buf, text):
+		return 4, uuid
+	case packHex(buf, text):
+		return 4, hex
+	}
+	return 6, packSixes(buf, text)
 }
 
 // Append appends the text that was packed.
@@ -84,7 +88,7 @@ func Append(dst []byte, packed string, form Form) []byte {
 	default:
 		n = unpackUUID(&text, &buf)
 	}
-	return append(slices.Grow(dst, n), text[:n]...)
+	return append(dst, text[:n]...)
 }
 
 // Text returns the text that was packed. It allocates unless that is [Plain].

@@ -1,4 +1,4 @@
-package pack_test
+package pack
 
 import (
 	"strings"
@@ -6,14 +6,12 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
-
-	"github.com/costar-db/costar/internal/kernel/pack"
 )
 
-func packed(text string) (string, pack.Form) {
-	buf := pack.Buffer([]byte(strings.Repeat("\xff", len(pack.Buffer{}))))
-	n, form := pack.Pack(&buf, text)
-	if form == pack.Plain {
+func packed(text string) (string, Form) {
+	buf := Buffer([]byte(strings.Repeat("\xff", len(Buffer{}))))
+	n, form := Pack(&buf, text)
+	if form == Plain {
 		return text, form
 	}
 	return string(buf[:n]), form
@@ -38,7 +36,7 @@ func TestIdentifiersShrink(t *testing.T) {
 	for text, size := range sizes {
 		bytes, form := packed(text)
 		assert.Len(t, bytes, size, text)
-		assert.Less(t, form, pack.Form(1<<pack.FormBits))
+		assert.Less(t, form, Form(1<<FormBits))
 	}
 }
 
@@ -49,8 +47,15 @@ func TestEveryByteInEveryPlaceAndEveryLengthComesBack(t *testing.T) {
 			for b := range 256 {
 				head := sample[:at] + string([]byte{byte(b)})
 				for _, text := range []string{head, head + sample[at+1:]} {
-					if got := pack.Text(packed(text)); got != text {
+					if got := Text(packed(text)); got != text {
 						t.Fatalf("%q came back as %q", text, got)
+					}
+					if len(text) >= minText && len(text) <= maxText {
+						var own, portable Buffer
+						n, form := Pack(&own, text)
+						if _, want := packPortable(&portable, text); form != want && form != want|padded || string(own[:n]) != string(portable[:n]) {
+							t.Fatalf("%q is packed otherwise by the portable code", text)
+						}
 					}
 				}
 			}
@@ -59,12 +64,12 @@ func TestEveryByteInEveryPlaceAndEveryLengthComesBack(t *testing.T) {
 }
 
 func TestPackingAllocatesNothing(t *testing.T) {
-	var buf pack.Buffer
+	var buf Buffer
 	dst := make([]byte, 0, 100)
 	require.Zero(t, testing.AllocsPerRun(3, func() {
 		for text := range sizes {
-			pack.Pack(&buf, text)
-			pack.Append(dst, "0123456789abcdef", 1)
+			Pack(&buf, text)
+			Append(dst, "0123456789abcdef", 1)
 		}
 	}))
 }

@@ -19,6 +19,11 @@ func Each[T any](values []*T) {
 	lines(unsafe.Pointer(unsafe.SliceData(values)), len(values), unsafe.Sizeof(value)-1)
 }
 
+// EachWithNext asks for the first cache line of each value, and for the line after it.
+func EachWithNext[T any](values []*T) {
+	lines(unsafe.Pointer(unsafe.SliceData(values)), len(values), lineSize)
+}
+
 // Within returns the place of an F at an offset in a T. Naming the field instead
 // would check the pointer for nil, with a load that waits for the memory.
 func Within[F, T any](value *T, offset uintptr) *F {

@@ -1,0 +1,90 @@
+//go:build !purego
+
+#include "go_asm.h"
+#include "textflag.h"
+
+// The dashes of a UUID, as a mask.
+#define DASHES 0x842100
+
+// func packAVX512(buf *Buffer, text string) (bits int, form Form)
+TEXT ·packAVX512(SB), NOSPLIT, $0-33
+	MOVQ  buf+0(FP), DI
+	MOVQ  text_base+8(FP), SI
+	MOVQ  text_len+16(FP), CX
+	MOVQ  $-1, AX
+	BZHIQ CX, AX, AX
+	KMOVQ AX, K1
+
+	// Z17 gets each character's code, and zeros beyond the end.
+	VMOVDQU8.Z (SI), K1, Z16
+	VPMOVB2M   Z16, K2
+	KORTESTQ   K2, K2
+	JNZ        plain
+	VMOVDQU8   ·codes+0(SB), Z17
+	VPERMT2B.Z ·codes+64(SB), Z16, K1, Z17
+
+	MOVL         $0xf0, AX
+	VPBROADCASTB AX, Z18
+	VPTESTMB     Z18, Z17, K2
+	KMOVQ        K2, DX
+	MOVB         $const_hex, BX
+	TESTQ        DX, DX
+	JZ           fours
+
+	CMPQ          CX, $const_uuidText
+	JNE           sixes
+	CMPQ          DX, $DASHES
+	JNE           sixes
+	MOVL          $'-', AX
+	VPBROADCASTB  AX, Z18
+	VPCMPEQB      Z18, Z16, K3
+	KMOVQ         K3, AX
+	CMPQ          AX, DX
+	JNE           sixes
+	KNOTQ         K2, K2
+	VPCOMPRESSB.Z Z17, K2, Z17
+	MOVB          $const_uuid, BX
+
+fours:
+	MOVL         $0x1001, AX
+	VPBROADCASTW AX, Z18
+	VPMADDUBSW   Z18, Z17, Z17
+	VPMOVWB      Z17, Y17
+	VMOVDQU8     Y17, (DI)
+	MOVQ         $4, bits+24(FP)
+	MOVB         BX, form+32(FP)
+	RET
+
+sixes:
+	VPADDB   Z17, Z17, Z18
+	VPMOVB2M Z18, K2       // notCased
+	MOVB     $const_cased, BX
+	KORTESTQ K2, K2
+	JZ       known
+	VPMOVB2M Z17, K2       // notMarked
+	MOVB     $const_marked, BX
+	KORTESTQ K2, K2
+	JNZ      plain
+
+known:
+	MOVL         $0x3f, AX
+	VPBROADCASTB AX, Z18
+	VPANDQ       Z18, Z17, Z17
+	MOVL         $0x4001, AX
+	VPBROADCASTW AX, Z18
+	VPMADDUBSW   Z18, Z17, Z17
+	MOVL         $0x10000001, AX
+	VPBROADCASTD AX, Z18
+	VPMADDWD     Z18, Z17, Z17
+	MOVQ         $0x7777777777777777, AX
+	KMOVQ        AX, K2
+	VPCOMPRESSB.Z Z17, K2, Z17
+	VMOVDQU8     Z17, (DI)
+	MOVQ         $6, bits+24(FP)
+	MOVB         BX, form+32(FP)
+	RET
+
+plain:
+	MOVQ $0, bits+24(FP)
+	MOVB $const_Plain, form+32(FP)
+	RET

@@ -1,0 +1,5 @@
+//go:build !amd64 || purego
+
+package pack
+
+func packBits(buf *Buffer, text string) (bits int, form Form) { return packPortable(buf, text) }
