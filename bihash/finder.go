@@ -1,9 +1,6 @@
 package bihash
 
 import (
-	"unsafe"
-
-	"github.com/costar-db/costar/internal/kernel/cow"
 	"github.com/costar-db/costar/internal/kernel/pack"
 	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
@@ -43,7 +40,7 @@ func (f *finder) setText(i int, text string) { f.lookups[i].value = packed(&f.ro
 func (f *finder) findAll(n int) {
 	f.askForBuckets(n)
 	f.guessIDs()
-	f.queue = f.askForTexts(f.queue)
+	f.queue = askForTexts(f.queue, f.guesses[:n], &f.pages)
 	f.checkGuesses()
 	clear(f.absent[:])
 }
@@ -86,39 +83,7 @@ func (f *finder) guessIDs() {
 	for i, b := range f.buckets[:f.n] {
 		f.guesses[i] = f.index.guess(b, f.lookups[i].hash)
 	}
-	var ends [stride]*[2]uint16
-	findPages(&f.texts.pages, f.guesses[:f.n], &f.pages, noTexts)
-	for i, id := range f.guesses[:f.n] {
-		ends[i] = prefetch.Within[[2]uint16](f.pages[i], unsafe.Offsetof(noTexts.ends)+2*uintptr(id%pageIDs))
-	}
-	prefetch.Each(ends[:f.n])
-}
-
-// findPages finds the pages of at most a stride of ids.
-func findPages[P page | textPage](directory *cow.Vector[*P], ids []ID, pages *[stride]*P, absent *P) {
-	var entries [stride]**P
-	var none *P
-	for i, id := range ids {
-		entries[i] = directory.At(id/pageIDs, &none)
-	}
-	if !directory.IsSmall() {
-		prefetch.Each(entries[:len(ids)])
-	}
-	for i, entry := range entries[:len(ids)] {
-		p := *entry
-		if p == nil {
-			p = absent
-		}
-		pages[i] = p
-	}
-}
-
-func (f *finder) askForTexts(q prefetch.Queue) prefetch.Queue {
-	for i, p := range f.pages[:f.n] {
-		id := f.guesses[i] % pageIDs
-		q = prefetch.Append(q, p.bytes(p.end(id), p.end(id+1)))
-	}
-	return q.Fetch()
+	f.texts.askForPages(f.guesses[:f.n], &f.pages)
 }
 
 // checkGuesses gives an id to each lookup whose guess is seen to be right, and noID to the others.

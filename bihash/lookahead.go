@@ -2,7 +2,6 @@ package bihash
 
 import (
 	"sync"
-	"unsafe"
 
 	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
@@ -53,8 +52,8 @@ func (h *Hash) lookAhead(edits []Edit, xs, ys *lookahead) {
 	xs.sets.askForPages(xs.guesses[:xs.n], &xs.setPages)
 	ys.guessIDs()
 	ys.sets.askForPages(ys.guesses[:ys.n], &ys.setPages)
-	q := xs.askForTexts(h.queue)
-	q = ys.askForTexts(q)
+	q := askForTexts(h.queue, xs.guesses[:xs.n], &xs.pages)
+	q = askForTexts(q, ys.guesses[:ys.n], &ys.pages)
 	if h.isCached() {
 		q = xs.askForHeads(q)
 		q = ys.askForHeads(q)
@@ -67,21 +66,6 @@ func (h *Hash) lookAhead(edits []Edit, xs, ys *lookahead) {
 	xs.checkGuesses()
 	ys.checkGuesses()
 	h.queue = q
-}
-
-// askForPages finds the pages of at most a stride of ids, and asks for their slots.
-func (s *sets) askForPages(ids []ID, pages *[stride]*page) {
-	var (
-		heads [stride]*pageHead
-		slots [stride]*slot
-	)
-	findPages(&s.pages, ids, pages, noSets)
-	for i, id := range ids {
-		heads[i] = prefetch.Within[pageHead](pages[i], 0)
-		slots[i] = prefetch.Within[slot](pages[i], unsafe.Offsetof(noSets.slots)+4*uintptr(id%pageIDs))
-	}
-	prefetch.Each(heads[:len(ids)])
-	prefetch.Each(slots[:len(ids)])
 }
 
 func (a *lookahead) askForHeads(q prefetch.Queue) prefetch.Queue {
