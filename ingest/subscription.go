@@ -9,10 +9,16 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 	"go.uber.org/zap"
+
+	"github.com/costar-db/costar/internal/store/stream"
 )
 
 // auditInterval is how often a subscription checks that the stream is still there, and whole.
 const auditInterval = time.Second
+
+// consumerLife is how long a consumer outlasts its daemon or its connection.
+// Where the account has none to spare, the next one has to wait that long.
+const consumerLife = 10 * time.Second
 
 // A subscription is the life of one consumer.
 //
@@ -40,10 +46,10 @@ func (f *Follower) subscribe(ctx context.Context) (*subscription, error) {
 		AckPolicy:         jetstream.AckNonePolicy,
 		MemoryStorage:     true,
 		Replicas:          1,
-		InactiveThreshold: time.Minute,
+		InactiveThreshold: consumerLife,
 	})
 	if err != nil {
-		return nil, fmt.Errorf("read the stream %s: %w", f.stream.Prefix.Name(), err)
+		return nil, fmt.Errorf("read the stream %s: %w", f.stream.Prefix.Name(), stream.NameLimit(err))
 	}
 	s := &subscription{Follower: f, consumer: consumer, start: mark.Seq}
 	// A consumer dies with its stream, so what holds from here on holds for all that it delivers.

@@ -74,7 +74,7 @@ taking credentials from the NATS_* variables as serve does.`,
 }
 
 func feedDeployment(ctx context.Context, cmd *cobra.Command, config daemon.Config, started func()) error {
-	nats, err := broker.Dial(ctx, config.NATSURL, broker.CredentialsFromEnv(), zap.NewNop())
+	nats, err := broker.Dial(ctx, broker.External{URLs: config.NATSURL, Credentials: broker.CredentialsFromEnv()}, zap.NewNop())
 	if err != nil {
 		return err
 	}
@@ -118,7 +118,7 @@ func runDemo(ctx context.Context, cmd *cobra.Command, config daemon.Config, star
 
 // showDemo uses the daemon from outside, as a producer and a reader would.
 func showDemo(ctx context.Context, cmd *cobra.Command, d *daemon.Daemon, prefix string, started func()) error {
-	nats, err := broker.Dial(ctx, d.NATSURL(), broker.Credentials{}, zap.NewNop())
+	nats, err := broker.Dial(ctx, broker.External{URLs: d.NATSURL()}, zap.NewNop())
 	if err != nil {
 		return err
 	}

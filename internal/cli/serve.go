@@ -70,6 +70,8 @@ func addServeFlags(flags *pflag.FlagSet, c *daemon.Config) {
 	flags.StringVar(&c.NATSListen, "nats-listen", c.NATSListen, "`address` of the embedded NATS server")
 	flags.Var((*syncValue)(&c.SyncInterval), "sync", "longest `time` that an event stays off the disk, or \"always\" to sync each first")
 	flags.StringVar(&c.NATSURL, "nats-url", "", "`URL`s of an external NATS server to use instead, with commas between them")
+	flags.StringVar(&c.JSDomain, "js-domain", "", "JetStream `domain` to use on an external server, such as that of a leaf node's hub")
+	flags.StringVar(&c.InboxPrefix, "inbox-prefix", "", "`subject` that begins the daemon's inboxes on an external server, instead of _INBOX")
 	flags.IntVar(&c.Replicas, "replicas", c.Replicas, "copies of the stream and the checkpoints in a JetStream cluster")
 	flags.StringVar(&c.Prefix, "prefix", c.Prefix, "`name` that begins all subjects, and names the stream")
 
@@ -107,6 +109,10 @@ func chooseBroker(flags *pflag.FlagSet, c *daemon.Config) error {
 		return nil
 	}
 	c.NATSURL = cmp.Or(c.NATSURL, os.Getenv("NATS_URL"))
+	if c.NATSURL != "" {
+		c.JSDomain = cmp.Or(c.JSDomain, os.Getenv("NATS_JS_DOMAIN"))
+		c.InboxPrefix = cmp.Or(c.InboxPrefix, os.Getenv("NATS_INBOX_PREFIX"))
+	}
 	return nil
 }
 

@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"sync/atomic"
@@ -11,12 +12,14 @@ import (
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/ingest"
 	"github.com/costar-db/costar/internal/server/natsapi"
+	"github.com/costar-db/costar/internal/store/broker"
 )
 
 // backend is a follower that calls itself ready only once NATS requests reach it too.
 type backend struct {
 	*ingest.Follower
 	answering atomic.Bool
+	hindrance atomic.Pointer[api.Error] // why the NATS service last failed to start
 }
 
 var errNotAnswering = &api.Error{
@@ -29,32 +32,52 @@ func (b *backend) Ready() error {
 	if err := b.Follower.Ready(); err != nil || b.answering.Load() {
 		return err
 	}
-	return errNotAnswering
+	return cmp.Or(b.hindrance.Load(), errNotAnswering)
 }
 
 // answer runs a NATS service only while the follower is ready, so that NATS
 // gives the requests to other replicas when it is not.
-func (b *backend) answer(ctx context.Context, log *zap.Logger, start func() (*natsapi.Server, error)) {
+func (b *backend) answer(ctx context.Context, log *zap.Logger, nats *broker.Broker, prefix string, start func() (*natsapi.Server, error)) {
 	for ctx.Err() == nil {
 		changed := b.Changed()
+		// A server that reloads its permissions takes subscriptions away.
+		permitted, stop := nats.UntilDenied(ctx, prefix+".api.")
 		var server *natsapi.Server
-		var retry <-chan time.Time
 		if b.Follower.Ready() == nil {
 			var err error
-			if server, err = start(); err != nil {
-				log.Warn("cannot take NATS requests", zap.Error(err))
-				retry = time.After(time.Second)
-			}
+			server, err = start()
+			b.hinder(log, err)
 		}
 		b.answering.Store(server != nil)
+		retry, denied := time.After(time.Second), ctx.Done()
+		if server != nil {
+			retry, denied = nil, permitted.Done()
+		}
 		select {
 		case <-changed:
 		case <-retry:
-		case <-ctx.Done():
+		case <-denied:
 		}
+		stop()
 		b.answering.Store(false)
 		if server != nil {
 			server.Stop()
 		}
+	}
+}
+
+// hinder notes how the start of the NATS service went, and logs the first of a row of failures.
+func (b *backend) hinder(log *zap.Logger, err error) {
+	if err == nil {
+		b.hindrance.Store(nil)
+		return
+	}
+	reason := &api.Error{
+		Status:  http.StatusServiceUnavailable,
+		Message: "costar cannot take NATS requests: " + err.Error(),
+		Hint:    "costar keeps trying; its NATS user must be allowed to subscribe to all of the prefix's api subjects",
+	}
+	if b.hindrance.Swap(reason) == nil {
+		log.Error("not ready", zap.String("reason", reason.Message), zap.String("hint", reason.Hint))
 	}
 }

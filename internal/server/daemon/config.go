@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"regexp"
+	"strings"
 	"time"
 
 	"go.uber.org/zap"
@@ -28,6 +30,8 @@ type Config struct {
 
 	NATSURL         string
 	NATSCredentials broker.Credentials
+	JSDomain        string
+	InboxPrefix     string
 
 	Prefix             string
 	Replicas           int
@@ -69,6 +73,8 @@ func DefaultConfig() Config {
 // minDedupeWindow is the shortest that NATS takes.
 const minDedupeWindow = 100 * time.Millisecond
 
+var literalSubject = regexp.MustCompile(`^[^.*>\s]+(\.[^.*>\s]+)*$`)
+
 // Check says what is wrong with the settings, in terms of flags.
 func (c Config) Check() error {
 	switch {
@@ -76,6 +82,12 @@ func (c Config) Check() error {
 		return fmt.Errorf("--replicas: got %d, want 1 to 5", c.Replicas)
 	case c.Replicas > 1 && c.NATSURL == "":
 		return errors.New("--replicas above 1 needs a JetStream cluster: name it with --nats-url")
+	case c.NATSURL == "" && c.JSDomain+c.InboxPrefix != "":
+		return errors.New("--js-domain and --inbox-prefix are for an external NATS server: name it with --nats-url")
+	case strings.ContainsAny(c.JSDomain, ".*> \t\r\n"):
+		return fmt.Errorf("--js-domain: got %q, want a name without dots, spaces or wildcards", c.JSDomain)
+	case c.InboxPrefix != "" && !literalSubject.MatchString(c.InboxPrefix):
+		return fmt.Errorf("--inbox-prefix: got %q, want a subject without wildcards, such as _INBOX_costar", c.InboxPrefix)
 	case c.DedupeWindow < minDedupeWindow:
 		return fmt.Errorf("--dedupe-window: got %v, want at least %v", c.DedupeWindow, minDedupeWindow)
 	case c.CheckpointEvery == 0:

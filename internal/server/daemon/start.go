@@ -54,7 +54,7 @@ func (d *Daemon) start(ctx context.Context) error {
 	c := d.config
 	service := query.NewService(&d.backend, c.Limits, figures)
 	d.background(func(ctx context.Context) {
-		d.backend.answer(ctx, d.log, func() (*natsapi.Server, error) {
+		d.backend.answer(ctx, d.log, d.broker, c.Prefix, func() (*natsapi.Server, error) {
 			return natsapi.Start(d.broker.Conn, service, natsapi.Config{Prefix: c.Prefix, Version: c.Version, Log: d.log})
 		})
 	})
@@ -88,7 +88,7 @@ func (d *Daemon) listen() (net.Listener, error) {
 func (d *Daemon) connect(ctx context.Context, certificate *tls.Config) (err error) {
 	c := d.config
 	if c.NATSURL != "" {
-		d.broker, err = broker.Dial(ctx, c.NATSURL, c.NATSCredentials, d.log)
+		d.broker, err = broker.Dial(ctx, broker.External{URLs: c.NATSURL, Credentials: c.NATSCredentials, Domain: c.JSDomain, InboxPrefix: c.InboxPrefix}, d.log)
 	} else {
 		embedded := broker.Embedded{DataDir: c.DataDir, SyncInterval: c.SyncInterval, Tokens: c.tokens(), Prefix: c.Prefix, TLS: certificate}
 		if embedded.Listen, err = c.listenAddr("--nats-listen", c.NATSListen); err == nil {
@@ -111,7 +111,11 @@ func (d *Daemon) follow(ctx context.Context, store *dynamic.Store, figures *tele
 		Observer: figures,
 		Log:      d.log,
 	}
-	if err := broker.Persist(ctx, d.log, checkpoints.Prepare); err != nil {
+	prepare := func(ctx context.Context) error { return broker.Persist(ctx, d.log, checkpoints.Prepare) }
+	if err := d.broker.Permitted(ctx, prepare); err != nil {
+		return err
+	}
+	if err := d.broker.CheckPermissions(checkpoints.Stream.Prefix.Name()); err != nil {
 		return err
 	}
 	d.backend.Follower = ingest.NewFollower(ingest.Config{

@@ -9,8 +9,6 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/nats-io/nats.go/micro"
-
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/internal/kernel/keytext"
 	"github.com/costar-db/costar/internal/server/query"
@@ -90,12 +88,12 @@ func (s *Server) query(ctx context.Context, r api.Request) ([]byte, error) {
 }
 
 // page answers a request to a page's next subject.
-func (s *Server) page(msg micro.Request) {
-	c, number := s.cursors.find(msg.Subject())
+func (s *Server) page(msg request) {
+	c, number := s.cursors.find(msg.Subject)
 	switch {
 	case c == nil:
 		s.refuse(msg, errNoCursor)
-	case len(bytes.TrimSpace(msg.Data())) > 0 && string(bytes.TrimSpace(msg.Data())) != "{}":
+	case len(bytes.TrimSpace(msg.Data)) > 0 && string(bytes.TrimSpace(msg.Data)) != "{}":
 		s.refuse(msg, &api.Error{
 			Status:  http.StatusBadRequest,
 			Message: "a request for a page takes no parameters",

@@ -19,20 +19,11 @@ import (
 	"github.com/costar-db/costar/internal/server/query"
 )
 
-// refuse answers from within micro's handler, which counts the error.
-func (s *Server) refuse(msg micro.Request, err error) {
-	failure, body := s.report(err)
-	_ = msg.Error(strconv.Itoa(failure.Status), headerText(failure), body) // the requester times out
-}
+func (s *Server) refuse(msg request, err error) { s.reply(msg, nil, err) }
 
 // replyLater sends what work returns, from a goroutine of its own, because
-// micro hands over an endpoint's requests one at a time.
-func (s *Server) replyLater(msg micro.Request, work func(context.Context) ([]byte, error)) {
-	// msg is micro's again once the handler has returned.
-	inbox := msg.Reply()
-	if inbox == "" {
-		return
-	}
+// an endpoint's requests arrive one at a time.
+func (s *Server) replyLater(msg request, work func(context.Context) ([]byte, error)) {
 	select {
 	case s.replying <- struct{}{}:
 	default:
@@ -48,7 +39,7 @@ func (s *Server) replyLater(msg micro.Request, work func(context.Context) ([]byt
 		ctx, cancel := context.WithTimeoutCause(s.lifetime, s.patience, s.tooSlow())
 		defer cancel()
 		body, err := s.contain(func() ([]byte, error) { return work(ctx) })
-		s.reply(inbox, body, err)
+		s.reply(msg, body, err)
 	})
 	if !started {
 		<-s.replying
@@ -67,7 +58,7 @@ func (s *Server) contain(work func() ([]byte, error)) (body []byte, err error) {
 	return work()
 }
 
-func (s *Server) reply(inbox string, body []byte, err error) {
+func (s *Server) reply(to request, body []byte, err error) {
 	if limit := s.conn.MaxPayload(); err == nil && int64(len(body)) > limit {
 		err = &api.Error{
 			Status:  http.StatusRequestEntityTooLarge,
@@ -75,15 +66,16 @@ func (s *Server) reply(inbox string, body []byte, err error) {
 			Hint:    "ask for less, or over HTTP",
 		}
 	}
-	msg := &nats.Msg{Subject: inbox, Data: body}
+	msg := &nats.Msg{Subject: to.Reply, Data: body}
+	var failure *api.Error
 	if err != nil {
-		var failure *api.Error
 		failure, msg.Data = s.report(err)
 		msg.Header = nats.Header{
 			micro.ErrorCodeHeader: {strconv.Itoa(failure.Status)},
 			micro.ErrorHeader:     {headerText(failure)},
 		}
 	}
+	to.count(failure)
 	if err := s.conn.PublishMsg(msg); err != nil {
 		s.log.Warn("a NATS reply was lost", zap.Error(err))
 	}

@@ -8,12 +8,10 @@ package natsapi
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"net/http"
-	"regexp"
-	"strings"
 	"sync"
 	"time"
 
@@ -47,9 +45,12 @@ const maxReplying = 1024
 type Server struct {
 	conn     *nats.Conn
 	service  *query.Service
-	micro    micro.Service
+	prefix   string
 	patience time.Duration
 	log      *zap.Logger
+
+	endpoints     []*endpoint
+	subscriptions []*nats.Subscription
 
 	cursors  cursorTable
 	replying chan struct{}
@@ -61,41 +62,31 @@ type Server struct {
 	running  sync.WaitGroup
 }
 
-// Start registers the service. Requests reach it once Start has returned.
+// Start registers the service. Requests reach it once Start has returned. It
+// fails if NATS denies the subjects of requests.
 func Start(conn *nats.Conn, service *query.Service, c Config) (*Server, error) {
 	s := &Server{
 		conn:     conn,
 		service:  service,
+		prefix:   cmp.Or(c.Prefix, "costar"),
 		patience: cmp.Or(c.Patience, time.Minute),
 		log:      cmp.Or(c.Log, zap.NewNop()),
 		replying: make(chan struct{}, maxReplying),
 	}
-	prefix := cmp.Or(c.Prefix, "costar")
-	var err error
-	s.micro, err = micro.AddService(conn, micro.Config{
-		Name:        "costar",
-		Version:     semanticVersion(c.Version),
-		Description: "Enumerates the members that share a key",
-		Metadata:    map[string]string{"prefix": prefix},
-		ErrorHandler: func(_ micro.Service, err *micro.NATSError) {
-			s.log.Warn("NATS requests were lost", zap.Error(err))
-		},
-	})
-	if err != nil {
-		return nil, fmt.Errorf("start the NATS service: %w", err)
-	}
 	s.lifetime, s.stop = context.WithCancelCause(context.Background())
-	s.cursors.subject = prefix + ".api.page." + s.micro.Info().ID
-
-	group := s.micro.AddGroup(prefix + ".api")
-	err = errors.Join(
-		group.AddEndpoint("query", s.endpoint(routes.Query, s.query)),
-		group.AddEndpoint("stats", s.endpoint(routes.Stats, asJSON(service.Stats))),
-		group.AddEndpoint("relations", s.endpoint(routes.Relations, asJSON(service.Relations))),
-		group.AddEndpoint("hubs", s.endpoint(routes.Hubs, asJSON(service.Hubs))),
-		s.micro.AddEndpoint("page", micro.HandlerFunc(s.page), micro.WithEndpointSubject(s.cursors.subject+".*.*")),
-		conn.Flush(),
-	)
+	self := micro.ServiceIdentity{Name: "costar", ID: rand.Text(), Version: semanticVersion(c.Version), Metadata: map[string]string{"prefix": s.prefix}}
+	s.cursors.subject = s.prefix + ".api.page." + self.ID
+	s.endpoints = []*endpoint{
+		s.serving("query", routes.Query, s.query),
+		s.serving("stats", routes.Stats, asJSON(service.Stats)),
+		s.serving("relations", routes.Relations, asJSON(service.Relations)),
+		s.serving("hubs", routes.Hubs, asJSON(service.Hubs)),
+		{name: "page", subject: s.cursors.subject + ".*.*", handle: s.page},
+	}
+	err := s.open()
+	if err == nil {
+		err = s.announce(self)
+	}
 	if err != nil {
 		s.Stop()
 		return nil, fmt.Errorf("start the NATS service: %w", err)
@@ -106,8 +97,8 @@ func Start(conn *nats.Conn, service *query.Service, c Config) (*Server, error) {
 // Stop leaves further requests to other daemons, fails those under way, and
 // releases every cursor before it returns.
 func (s *Server) Stop() {
-	if err := s.micro.Stop(); err != nil {
-		s.log.Debug("stop the NATS service", zap.Error(err))
+	for _, subscription := range s.subscriptions {
+		_ = subscription.Drain() // It fails only if it has ended already.
 	}
 	s.mu.Lock()
 	s.stop(errStopped)
@@ -145,23 +136,14 @@ func asJSON[T any](read func(context.Context, api.Request) (T, error)) call {
 	}
 }
 
-func (s *Server) endpoint(route routes.Route, c call) micro.HandlerFunc {
-	return func(msg micro.Request) {
-		r, err := route.ParseJSON(msg.Data())
+// serving returns the endpoint of a route.
+func (s *Server) serving(name string, route routes.Route, c call) *endpoint {
+	return &endpoint{name: name, subject: s.prefix + ".api." + name, handle: func(msg request) {
+		r, err := route.ParseJSON(msg.Data)
 		if err != nil {
 			s.refuse(msg, err)
 			return
 		}
 		s.replyLater(msg, func(ctx context.Context) ([]byte, error) { return c(ctx, r) })
-	}
-}
-
-var semanticVersionPattern = regexp.MustCompile(`^\d+\.\d+\.\d+(-[0-9A-Za-z.-]+)?(\+[0-9A-Za-z.-]+)?$`)
-
-// semanticVersion gives micro the only kind of version that it takes.
-func semanticVersion(version string) string {
-	if version = strings.TrimPrefix(version, "v"); semanticVersionPattern.MatchString(version) {
-		return version
-	}
-	return "0.0.0-devel"
+	}}
 }

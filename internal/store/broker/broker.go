@@ -18,9 +18,10 @@ type Broker struct {
 	Conn *nats.Conn
 	JS   jetstream.JetStream
 
-	url    string
-	server *embedded // nil if the server is external
-	failed chan error
+	url     string
+	server  *embedded // nil if the server is external
+	failed  chan error
+	denials denials
 
 	writable   context.Context
 	diskFailed context.CancelCauseFunc
@@ -101,6 +102,7 @@ func (b *Broker) options(log *zap.Logger) []nats.Option {
 		}),
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
 			log.Warn("NATS reported an error", zap.Error(err))
+			b.denials.notice(err)
 		}),
 		nats.ClosedHandler(func(nc *nats.Conn) {
 			b.fail(errors.Join(errors.New("NATS closed the connection for good"), nc.LastError()))
@@ -108,21 +110,34 @@ func (b *Broker) options(log *zap.Logger) []nats.Option {
 	}
 }
 
+var errNoDomain = errors.New("does not reach the JetStream domain")
+
 // attach checks that the server behind nc can hold a deployment.
-func (b *Broker) attach(ctx context.Context, nc *nats.Conn) (err error) {
+func (b *Broker) attach(ctx context.Context, nc *nats.Conn, domain string) (err error) {
 	b.Conn = nc
 	if err := checkVersion(nc.ConnectedServerVersion()); err != nil {
 		return fmt.Errorf("NATS at %s: %w", b.url, err)
 	}
-	if b.JS, err = jetstream.New(nc); err != nil {
+	if domain == "" {
+		b.JS, err = jetstream.New(nc)
+	} else {
+		b.JS, err = jetstream.NewWithDomain(nc, domain)
+	}
+	if err != nil {
 		return err
 	}
+	ctx, stop := b.UntilDenied(ctx, "")
+	defer stop()
 	_, err = b.JS.AccountInfo(ctx)
 	switch {
+	case ctx.Err() != nil:
+		return context.Cause(ctx)
 	case errors.Is(err, jetstream.ErrJetStreamNotEnabledForAccount):
 		return fmt.Errorf("NATS at %s has no JetStream for this account: enable it in the account's settings", b.url)
+	case errors.Is(err, jetstream.ErrJetStreamNotEnabled) && domain != "":
+		return fmt.Errorf("NATS at %s %w %q: check --js-domain, and the links of the leaf node", b.url, errNoDomain, domain)
 	case errors.Is(err, jetstream.ErrJetStreamNotEnabled):
-		return fmt.Errorf("NATS at %s has no JetStream: start it with --jetstream", b.url)
+		return fmt.Errorf("NATS at %s has no JetStream: start it with --jetstream, or on a leaf node name the hub's domain with --js-domain", b.url)
 	}
 	return nil // Any other error is that of a cluster that has yet to elect a leader.
 }

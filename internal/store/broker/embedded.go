@@ -77,7 +77,7 @@ func Embed(ctx context.Context, c Embedded, log *zap.Logger) (_ *Broker, err err
 	if err != nil {
 		return nil, fmt.Errorf("connect to the embedded NATS server: %w", err)
 	}
-	return b, b.attach(ctx, nc)
+	return b, b.attach(ctx, nc, "")
 }
 
 func (c Embedded) options(gate *gate) *server.Options {

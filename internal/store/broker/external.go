@@ -15,8 +15,16 @@ import (
 	"go.uber.org/zap"
 )
 
-// startupGrace is how long Dial waits for a server that is not listening yet.
+// startupGrace is how long Dial waits for a server that is not listening yet, or not linked to its hub.
 const startupGrace = 10 * time.Second
+
+// External describes a server that runs elsewhere.
+type External struct {
+	URLs        string // one, or several with commas between them
+	Credentials Credentials
+	Domain      string // of JetStream, if it is not that of the server itself
+	InboxPrefix string // "_INBOX" if empty
+}
 
 // Credentials are the ways to prove oneself to an external server. They mean
 // what they mean to the nats tool.
@@ -41,49 +49,58 @@ func CredentialsFromEnv() Credentials {
 	}
 }
 
-// Dial connects to an external server. urls is one URL, or several with commas
-// between them. No error or log line has a credential in it.
-func Dial(ctx context.Context, urls string, creds Credentials, log *zap.Logger) (*Broker, error) {
+// Dial connects to an external server. No error or log line has a credential in it.
+func Dial(ctx context.Context, c External, log *zap.Logger) (*Broker, error) {
 	b := newBroker()
 	var err error
-	if b.url, err = withoutCredentials(urls); err != nil {
+	if b.url, err = withoutCredentials(c.URLs); err != nil {
 		return nil, err
 	}
-	options, err := creds.options()
+	options, err := c.Credentials.options()
 	if err != nil {
 		return nil, err
 	}
 	options = append(options, b.options(log)...)
+	if c.InboxPrefix != "" {
+		options = append(options, nats.CustomInboxPrefix(c.InboxPrefix))
+	}
 
 	deadline := time.Now().Add(startupGrace)
-	nc, err := nats.Connect(urls, options...)
-	if unreachable(err) {
-		log.Info("waiting for NATS", zap.String("url", b.url), zap.Error(err))
-	}
-	for unreachable(err) && time.Now().Before(deadline) {
+	for first := true; ; first = false {
+		err := b.dial(ctx, c, options)
+		switch {
+		case err == nil:
+			return b, nil
+		case !unreachable(err) || time.Now().After(deadline):
+			return nil, err
+		case first:
+			log.Info("waiting for NATS", zap.String("url", b.url), zap.Error(err))
+		}
 		select {
 		case <-ctx.Done():
-			return nil, ctx.Err()
+			return nil, fmt.Errorf("%w: %w", err, ctx.Err())
 		case <-time.After(200 * time.Millisecond):
 		}
-		nc, err = nats.Connect(urls, options...)
 	}
+}
+
+func (b *Broker) dial(ctx context.Context, c External, options []nats.Option) error {
+	nc, err := nats.Connect(c.URLs, options...)
 	if errors.Is(err, nats.ErrAuthorization) {
 		err = fmt.Errorf("%w: check NATS_USER and NATS_PASSWORD, NATS_TOKEN, NATS_CREDS or NATS_NKEY", err)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("connect to NATS at %s: %w", b.url, err)
+		return fmt.Errorf("connect to NATS at %s: %w", b.url, err)
 	}
-	if err := b.attach(ctx, nc); err != nil {
+	if err = b.attach(ctx, nc, c.Domain); err != nil {
 		nc.Close()
-		return nil, err
 	}
-	return b, nil
+	return err
 }
 
 func unreachable(err error) bool {
 	op, ok := errors.AsType[*net.OpError](err)
-	return ok && op.Op == "dial" || errors.Is(err, nats.ErrNoServers)
+	return ok && op.Op == "dial" || errors.Is(err, nats.ErrNoServers) || errors.Is(err, errNoDomain)
 }
 
 // withoutCredentials returns urls in a form that is safe to show.

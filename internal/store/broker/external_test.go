@@ -81,13 +81,13 @@ func TestEachKindOfCredentialWorks(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			url := testbed.StartNode(t, c.settings).ClientURL()
-			_, err := Dial(t.Context(), url, Credentials{}, zap.NewNop())
+			_, err := Dial(t.Context(), External{URLs: url}, zap.NewNop())
 			require.Error(t, err)
 
 			for variable, value := range c.env {
 				t.Setenv(variable, value)
 			}
-			b, err := Dial(t.Context(), url, CredentialsFromEnv(), zap.NewNop())
+			b, err := Dial(t.Context(), External{URLs: url, Credentials: CredentialsFromEnv()}, zap.NewNop())
 			require.NoError(t, err)
 			require.NoError(t, b.Close())
 		})
@@ -99,7 +99,7 @@ func TestNoSecretIsShown(t *testing.T) {
 	node := testbed.StartNode(t, func(o *server.Options) { o.Username, o.Password = "u", secret })
 	host := strings.TrimPrefix(node.ClientURL(), "nats://")
 	core, logged := observer.New(zap.DebugLevel)
-	b, err := Dial(t.Context(), "nats://u:"+secret+"@"+host, Credentials{}, zap.New(core))
+	b, err := Dial(t.Context(), External{URLs: "nats://u:" + secret + "@" + host}, zap.New(core))
 	require.NoError(t, err)
 	require.Equal(t, node.ClientURL(), b.URL())
 	node.Stop()
@@ -114,7 +114,7 @@ func TestNoSecretIsShown(t *testing.T) {
 	require.NotContains(t, fmt.Sprint(logged.All()), secret)
 
 	for _, url := range []string{"nats://other:" + secret + "@" + host, secret + "@" + host} {
-		_, err := Dial(t.Context(), url, Credentials{}, zap.NewNop())
+		_, err := Dial(t.Context(), External{URLs: url}, zap.NewNop())
 		require.ErrorContains(t, err, "check NATS_USER")
 		require.NotContains(t, err.Error(), secret)
 	}
@@ -131,8 +131,8 @@ func TestNoSecretIsShown(t *testing.T) {
 
 func TestAServerWithoutJetStreamIsNamed(t *testing.T) {
 	url := testbed.StartNode(t, func(o *server.Options) { o.JetStream = false }).ClientURL()
-	_, err := Dial(t.Context(), url, Credentials{}, zap.NewNop())
-	require.EqualError(t, err, "NATS at "+url+" has no JetStream: start it with --jetstream")
+	_, err := Dial(t.Context(), External{URLs: url}, zap.NewNop())
+	require.EqualError(t, err, "NATS at "+url+" has no JetStream: start it with --jetstream, or on a leaf node name the hub's domain with --js-domain")
 }
 
 func TestServersBefore210AreRefused(t *testing.T) {
@@ -143,7 +143,7 @@ func TestServersBefore210AreRefused(t *testing.T) {
 
 func TestAConnectionThatIsClosedForGoodIsAFailure(t *testing.T) {
 	node := testbed.StartNode(t, func(o *server.Options) { o.Authorization = "old" })
-	b, err := Dial(t.Context(), node.ClientURL(), Credentials{Token: "old"}, zap.NewNop())
+	b, err := Dial(t.Context(), External{URLs: node.ClientURL(), Credentials: Credentials{Token: "old"}}, zap.NewNop())
 	require.NoError(t, err)
 	defer b.Close()
 	port := node.Addr().(*net.TCPAddr).Port

@@ -19,7 +19,7 @@ func (r *rig) bucketSubjects() int { return int(r.state("OBJ_COSTAR").NumSubject
 
 func TestTwoCheckpointsAreKeptAndNothingElse(t *testing.T) {
 	r, p := trimmedRig(t)
-	_, err := r.js.Publish(r.ctx(), "$O.COSTAR.C.orphan", []byte("left by a cancelled Put"))
+	_, err := r.js.Publish(r.ctx(), "$O.COSTAR.C."+chunkMark+"orphan", []byte("left by a cancelled Put"))
 	require.NoError(t, err)
 	p.checkpoint(5)
 	p.requireTrimmed(20)

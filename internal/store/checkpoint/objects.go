@@ -1,31 +1,24 @@
 package checkpoint
 
 import (
-	"bytes"
 	"context"
 	"encoding/base64"
 	"errors"
 	"fmt"
 	"io"
-	"maps"
-	"slices"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 )
 
 const (
-	// partBytes is the size of each object but a checkpoint's last. A Put keeps
-	// all of an object in flight, and must fit the broker's ingest queue.
-	partBytes = 8 << 20
-	// partTimeout bounds the writing or the reading of one part.
-	partTimeout = 20 * time.Second
 	// Any replica may answer a read, so what seems missing is asked for again.
 	lookups, lookupWait = 4, 100 * time.Millisecond
 )
 
 // objects is the bucket of checkpoints, each of which is a row of objects.
 type objects struct {
+	js     jetstream.JetStream
 	name   string
 	bucket jetstream.ObjectStore
 	stream jetstream.Stream // the one behind the bucket
@@ -40,50 +33,15 @@ func openObjects(ctx context.Context, js jetstream.JetStream, name string) (*obj
 		return nil, err
 	}
 	stream, err := js.Stream(ctx, "OBJ_"+name)
-	return &objects{name, bucket, stream}, err
+	return &objects{js, name, bucket, stream}, err
 }
 
 func (e entry) part(i int) string { return fmt.Sprintf("%s.%d", e.Name, i) }
 
-func (o *objects) chunkSubject(info *jetstream.ObjectInfo) string {
-	return "$O." + o.name + ".C." + info.NUID
-}
+func (o *objects) chunkSubject(id string) string { return "$O." + o.name + ".C." + id }
 
 func (o *objects) infoSubject(object string) string {
 	return "$O." + o.name + ".M." + base64.URLEncoding.EncodeToString([]byte(object))
-}
-
-// partWriter stores what is written to it as the parts of a checkpoint, one at
-// a time, and counts them in its entry.
-type partWriter struct {
-	ctx     context.Context
-	objects *objects
-	entry   *entry
-	between func() error // is called before each part
-	buf     bytes.Buffer
-}
-
-func (w *partWriter) Write(p []byte) (int, error) {
-	w.buf.Write(p)
-	if w.buf.Len() < partBytes {
-		return len(p), nil
-	}
-	return len(p), w.flush()
-}
-
-func (w *partWriter) flush() error {
-	if w.buf.Len() == 0 {
-		return nil
-	}
-	if err := w.between(); err != nil {
-		return err
-	}
-	ctx, cancel := context.WithTimeout(w.ctx, partTimeout)
-	defer cancel()
-	w.entry.Bytes += int64(w.buf.Len())
-	_, err := w.objects.bucket.Put(ctx, jetstream.ObjectMeta{Name: w.entry.part(w.entry.Parts)}, &w.buf)
-	w.entry.Parts++
-	return err
 }
 
 // partReader reads a checkpoint, fetching one chunk at a time. The library's
@@ -135,7 +93,7 @@ func (r *partReader) advance() error {
 	if err != nil {
 		return err
 	}
-	r.parts, r.subject, r.chunks, r.seq = r.parts+1, r.objects.chunkSubject(info), info.Chunks, 0
+	r.parts, r.subject, r.chunks, r.seq = r.parts+1, r.objects.chunkSubject(info.NUID), info.Chunks, 0
 	return nil
 }
 
@@ -171,28 +129,4 @@ func lookUp[T any](ctx context.Context, missing error, get func(context.Context)
 		case <-time.After(lookupWait):
 		}
 	}
-}
-
-// garbage lists the subjects in the bucket that belong to none of the entries:
-// older checkpoints, and the chunks that an interrupted Put left without a name.
-func (o *objects) garbage(ctx context.Context, keep []entry) ([]string, error) {
-	info, err := o.stream.Info(ctx, jetstream.WithSubjectFilter(">"))
-	if err != nil {
-		return nil, err
-	}
-	subjects := info.State.Subjects
-	for _, e := range keep {
-		for i := range e.Parts {
-			part, err := o.info(ctx, e.part(i))
-			if errors.Is(err, errDamaged) {
-				break // The rest of it is of no use.
-			}
-			if err != nil {
-				return nil, err
-			}
-			delete(subjects, o.infoSubject(part.Name))
-			delete(subjects, o.chunkSubject(part))
-		}
-	}
-	return slices.Collect(maps.Keys(subjects)), nil
 }

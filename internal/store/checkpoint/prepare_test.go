@@ -48,7 +48,7 @@ func TestAStartWaitsForWhatAnotherDaemonIsCreating(t *testing.T) {
 			quicker := r.newStore()
 			identity, err := quicker.Stream.Ensure(r.ctx(), "", r.settings)
 			require.NoError(t, err)
-			_, err = quicker.ensureBuckets(r.ctx())
+			_, err = quicker.ensureBuckets(r.ctx(), new(pointer))
 			require.NoError(t, err)
 
 			slower := r.newStore()

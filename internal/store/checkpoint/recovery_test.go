@@ -29,7 +29,7 @@ func TestADamagedCheckpointFallsBackToTheOlder(t *testing.T) {
 			o := r.objects()
 			info, err := o.info(r.ctx(), e.part(0))
 			require.NoError(r.t, err)
-			require.NoError(r.t, o.stream.Purge(r.ctx(), jetstream.WithPurgeSubject(o.chunkSubject(info))))
+			require.NoError(r.t, o.stream.Purge(r.ctx(), jetstream.WithPurgeSubject(o.chunkSubject(info.NUID))))
 		},
 		"another's bytes": func(r *rig, e entry) { r.alter(e, func([]byte) []byte { return sample(r.t) }) },
 	} {

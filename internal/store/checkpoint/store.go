@@ -14,7 +14,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/nats-io/nats.go/jetstream"
 	"go.uber.org/zap"
 
 	"github.com/costar-db/costar/internal/store/state"
@@ -41,64 +40,26 @@ type Store struct {
 
 // Prepare makes the stream and the buckets if the deployment is new, and
 // records the stream's identity, so that its loss does not pass for a new
-// start. It changes nothing if a newer version has been here.
+// start. It changes nothing if a newer version has been here, or if any of the
+// three names is taken by someone else.
 func (s *Store) Prepare(ctx context.Context) error {
 	p, err := readPointer(ctx, s.Stream)
 	if err != nil {
 		return err
 	}
+	if err := s.checkBuckets(ctx, p); err != nil {
+		return err
+	}
 	if p.Stream, err = s.Stream.Ensure(ctx, p.Stream, s.Settings); err != nil {
 		return err
 	}
-	if p.bucket, err = s.ensureBuckets(ctx); err != nil {
+	if p.bucket, err = s.ensureBuckets(ctx, p); err != nil {
 		return err
 	}
 	if p.revision == 0 {
 		if err := p.save(ctx); !errors.Is(err, errLeaseLost) {
 			return err
 		}
-	}
-	return nil
-}
-
-func (s *Store) ensureBuckets(ctx context.Context) (jetstream.KeyValue, error) {
-	js, name := s.Stream.JS, s.Stream.Prefix.Name()
-	err := s.ensureBucket(ctx, "OBJ_"+name, func() error {
-		_, err := js.CreateObjectStore(ctx, jetstream.ObjectStoreConfig{
-			Bucket: name, Description: "Checkpoints of costar", Replicas: s.Settings.Replicas,
-		})
-		return err
-	})
-	if err != nil {
-		return nil, err
-	}
-	err = s.ensureBucket(ctx, "KV_"+name, func() error {
-		_, err := js.CreateKeyValue(ctx, jetstream.KeyValueConfig{
-			Bucket: name, Description: "Pointer to the checkpoints of costar", Replicas: s.Settings.Replicas,
-		})
-		return err
-	})
-	if err != nil {
-		return nil, err
-	}
-	return js.KeyValue(ctx, name)
-}
-
-// ensureBucket creates the bucket whose stream has this name, or gives it enough replicas.
-func (s *Store) ensureBucket(ctx context.Context, name string, create func() error) error {
-	handle, err := s.Stream.JS.Stream(ctx, name)
-	switch {
-	case errors.Is(err, jetstream.ErrStreamNotFound):
-		if err = create(); errors.Is(err, jetstream.ErrBucketExists) {
-			return nil // Another daemon was quicker.
-		}
-	case err == nil && handle.CachedInfo().Config.Replicas < s.Settings.Replicas:
-		config := handle.CachedInfo().Config
-		config.Replicas = s.Settings.Replicas
-		_, err = s.Stream.JS.UpdateStream(ctx, config)
-	}
-	if err != nil {
-		return fmt.Errorf("set up the stream %s: %w", name, err)
 	}
 	return nil
 }

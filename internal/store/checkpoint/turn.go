@@ -27,7 +27,7 @@ type turn struct {
 
 func (k *Keeper) beginTurn(ctx context.Context, p *pointer, extent *stream.Extent) (_ *turn, err error) {
 	// The buckets can be deleted under a running daemon, whose memory then makes up for them.
-	if p.bucket, err = k.Store.ensureBuckets(ctx); err != nil {
+	if p.bucket, err = k.Store.ensureBuckets(ctx, p); err != nil {
 		return nil, err
 	}
 	t := &turn{Keeper: k, pointer: p, extent: extent}

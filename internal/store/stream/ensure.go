@@ -5,10 +5,8 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"maps"
 	"reflect"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -16,7 +14,7 @@ import (
 )
 
 // identityKey is where a stream's metadata holds the text that tells it from
-// every earlier and later stream of the same name.
+// every earlier and later stream of the same name. A stream without it is not costar's.
 const identityKey = "costar_id"
 
 // Settings are the parts of a stream's configuration that an operator chooses.
@@ -25,7 +23,8 @@ type Settings struct {
 	Replicas int
 	// DedupeWindow is how long the stream remembers a Nats-Msg-Id.
 	DedupeWindow time.Duration
-	// MaxBytes is the size at which the stream refuses messages. 0 leaves it as it is.
+	// MaxBytes is the size at which the stream refuses messages. With 0 it
+	// keeps the limit that it has, or else gets a share of the account's quota.
 	MaxBytes int64
 }
 
@@ -33,14 +32,14 @@ type Settings struct {
 //
 // known is the identity that the deployment has on record, if any. With one,
 // a stream that is missing or foreign is left alone, for its backup to take
-// its place. Without, the stream is created, or adopted if someone else made it.
+// its place. Without, the stream is created, and one that someone else made is refused.
 func (s Stream) Ensure(ctx context.Context, known string, want Settings) (identity string, err error) {
 	handle, err := s.open(ctx)
 	if Broke(err, Missing) {
 		if known != "" {
 			return known, nil
 		}
-		handle, err = s.create(ctx, want)
+		handle, err = s.create(ctx, &want)
 	}
 	if err != nil {
 		return "", err
@@ -49,23 +48,56 @@ func (s Stream) Ensure(ctx context.Context, known string, want Settings) (identi
 	if known != "" && info.Config.Metadata[identityKey] != known {
 		return known, nil
 	}
+	identity = info.Config.Metadata[identityKey]
+	if identity == "" {
+		return "", fmt.Errorf("the stream %s is one that costar did not make: choose another --prefix, "+
+			"or hand it over, to be changed and trimmed, by giving it the metadata %s with a value never used before", s.Prefix.Name(), identityKey)
+	}
 	if faults := s.unsafeSettings(info.Config); len(faults) > 0 {
 		return "", fmt.Errorf("the stream %s could lose events: %s; change it with `nats stream edit`, or choose another --prefix",
 			s.Prefix.Name(), strings.Join(faults, ", "))
 	}
-	config := amend(info, want)
-	if !reflect.DeepEqual(config, info.Config) {
-		if _, err := s.JS.UpdateStream(ctx, config); err != nil {
-			return "", fmt.Errorf("update the stream %s: %w", s.Prefix.Name(), err)
-		}
+	if want.MaxBytes != 0 || info.Config.MaxBytes > 0 {
+		return identity, s.update(ctx, info, want)
 	}
-	return config.Metadata[identityKey], nil
+	quota, err := s.Quota(ctx, max(want.Replicas, info.Config.Replicas))
+	if err != nil {
+		return "", err
+	}
+	quota.free += int64(info.State.Bytes)
+	want.MaxBytes = quota.Share(eventEighths)
+	if err := s.update(ctx, info, want); !lacksRoom(err) {
+		return identity, err
+	}
+	want.MaxBytes = 0 // Others have reserved the room, and it has run without a limit so far.
+	return identity, s.update(ctx, info, want)
+}
+
+// eventEighths is the stream's share of a quota. The larger part is left to
+// checkpoints, without which nothing can be trimmed.
+const eventEighths = 3
+
+func (s Stream) update(ctx context.Context, info *jetstream.StreamInfo, want Settings) error {
+	config := amend(info, want)
+	if reflect.DeepEqual(config, info.Config) {
+		return nil
+	}
+	if _, err := s.JS.UpdateStream(ctx, config); err != nil {
+		return fmt.Errorf("update the stream %s: %w", s.Prefix.Name(), NameLimit(err))
+	}
+	return nil
 }
 
 func (s Stream) subjects() []string { return []string{s.Prefix.Events(">"), s.Prefix.Control(">")} }
 
-func (s Stream) create(ctx context.Context, want Settings) (jetstream.Stream, error) {
-	handle, err := s.JS.CreateStream(ctx, jetstream.StreamConfig{
+// create makes the stream. If the server has less room than the quota promised,
+// it leaves a size in want that spares some for checkpoints.
+func (s Stream) create(ctx context.Context, want *Settings) (handle jetstream.Stream, err error) {
+	quota, err := s.Quota(ctx, want.Replicas)
+	if err != nil {
+		return nil, err
+	}
+	config := jetstream.StreamConfig{
 		Name:        s.Prefix.Name(),
 		Description: "Events and control messages of costar, which trims this stream itself",
 		Subjects:    s.subjects(),
@@ -75,9 +107,18 @@ func (s Stream) create(ctx context.Context, want Settings) (jetstream.Stream, er
 		DenyDelete:  true,
 		Replicas:    want.Replicas,
 		Duplicates:  want.DedupeWindow,
-		MaxBytes:    want.MaxBytes,
 		Metadata:    map[string]string{identityKey: rand.Text()},
-	})
+	}
+	create := func(size int64) (err error) {
+		config.MaxBytes = size
+		handle, err = s.JS.CreateStream(ctx, config)
+		return err
+	}
+	if share := quota.Share(eventEighths); want.MaxBytes != 0 {
+		err = create(want.MaxBytes)
+	} else if err = Fit(share, create); err == nil && config.MaxBytes < share {
+		want.MaxBytes = config.MaxBytes / 2
+	}
 	if errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) {
 		// Another daemon was quicker. If its stream is not found yet, that is no break.
 		if handle, err = s.JS.Stream(ctx, s.Prefix.Name()); err == nil {
@@ -85,7 +126,7 @@ func (s Stream) create(ctx context.Context, want Settings) (jetstream.Stream, er
 		}
 	}
 	if err != nil {
-		return nil, fmt.Errorf("create the stream %s: %w", s.Prefix.Name(), err)
+		return nil, fmt.Errorf("create the stream %s: %w", s.Prefix.Name(), NameLimit(err))
 	}
 	if handle.CachedInfo().Config.Metadata[identityKey] == "" {
 		return nil, fmt.Errorf("the NATS server dropped the metadata of the stream %s: all its nodes must be 2.10 or later", s.Prefix.Name())
@@ -105,12 +146,6 @@ func amend(info *jetstream.StreamInfo, want Settings) jetstream.StreamConfig {
 	raised := config.MaxBytes > 0 && want.MaxBytes > config.MaxBytes
 	if raised || want.MaxBytes/2 > int64(info.State.Bytes) {
 		config.MaxBytes = want.MaxBytes
-	}
-	if config.Metadata[identityKey] == "" {
-		// Daemons that adopt a stream at the same moment must choose alike.
-		config.Metadata = map[string]string{}
-		maps.Copy(config.Metadata, info.Config.Metadata)
-		config.Metadata[identityKey] = strconv.FormatInt(info.Created.UnixNano(), 36)
 	}
 	return config
 }

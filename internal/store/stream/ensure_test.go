@@ -17,13 +17,13 @@ func newStream(t *testing.T) Stream {
 }
 
 func handMade(s Stream) jetstream.StreamConfig {
-	return jetstream.StreamConfig{Name: "SHOP", Subjects: s.subjects(), Discard: jetstream.DiscardNew}
+	return jetstream.StreamConfig{Name: "SHOP", Subjects: s.subjects(), Discard: jetstream.DiscardNew, Metadata: map[string]string{identityKey: "by hand"}}
 }
 
-func TestAStreamThatSomeoneElseMadeIsAdopted(t *testing.T) {
+func TestAStreamThatWasHandedOverKeepsItsMetadata(t *testing.T) {
 	s := newStream(t)
 	config := handMade(s)
-	config.Metadata = map[string]string{"owner": "platform"}
+	config.Metadata["owner"] = "platform"
 	handle, err := s.JS.CreateStream(t.Context(), config)
 	require.NoError(t, err)
 

@@ -27,6 +27,7 @@ type Extent struct {
 	Now         time.Time // by the broker's clock
 
 	prefix  Prefix
+	js      jetstream.JetStream
 	handle  jetstream.Stream
 	info    *jetstream.StreamInfo
 	lastGap uint64 // the highest sequence that is missing between First and Last, or 0
@@ -54,6 +55,7 @@ func (s Stream) Extent(ctx context.Context) (*Extent, error) {
 		Last:     info.State.LastSeq,
 		Now:      info.TimeStamp,
 		prefix:   s.Prefix,
+		js:       s.JS,
 		handle:   handle,
 		info:     info,
 	}
@@ -97,7 +99,7 @@ func (e *Extent) Continues(ctx context.Context, m Mark) error {
 	if err := e.Covers(m); err != nil || m.Seq < e.First {
 		return err
 	}
-	msg, err := e.handle.GetMsg(ctx, m.Seq)
+	stored, err := e.storedAt(ctx, m)
 	switch {
 	case errors.Is(err, jetstream.ErrMsgNotFound):
 		return nil // It was trimmed or purged. If later ones were too, reading them will show it.
@@ -105,7 +107,7 @@ func (e *Extent) Continues(ctx context.Context, m Mark) error {
 		return nil // The library withholds its time. A producer's broken headers must not stop every later start.
 	case err != nil:
 		return fmt.Errorf("read sequence %d of the stream %s: %w", m.Seq, e.prefix.Name(), err)
-	case msg.Time.UnixNano() != m.Time:
+	case stored.UnixNano() != m.Time:
 		return e.broke(Rewound, "went back in time: sequence %d is now another message", m.Seq)
 	}
 	return nil

@@ -1,6 +1,7 @@
 package stream
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -34,11 +35,11 @@ var errSilent = errors.New("the consumer has stopped sending heartbeats")
 // would never be handed over, and no later one could be applied. Here a stored
 // message is known by its reply subject, which no producer can choose.
 type puller struct {
-	conn           *nats.Conn
-	subject, inbox string
-	maxBytes       int
-	deliver        func(*nats.Msg)
-	fail           func(error)
+	conn            *nats.Conn
+	subject, inbox  string
+	batch, maxBytes int
+	deliver         func(*nats.Msg)
+	fail            func(error)
 
 	owed int // messages that were asked for and may yet come
 	// quiet counts half heartbeats since the broker was last heard. It is far
@@ -52,17 +53,18 @@ func (s Stream) Pull(ctx context.Context, consumer *jetstream.ConsumerInfo, deli
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	conn := s.JS.Conn()
+	batch := min(pullMessages, cmp.Or(consumer.Config.MaxRequestBatch, pullMessages)) // The server may set a limit.
 	p := &puller{
-		conn: conn, subject: apiPrefix(s.JS) + "CONSUMER.MSG.NEXT." + consumer.Stream + "." + consumer.Name, inbox: conn.NewInbox(),
+		conn: conn, subject: pullSubject(s.JS, consumer), inbox: conn.NewInbox(),
 		maxBytes: max(pullBytes, int(conn.MaxPayload())) + envelopeBytes,
-		deliver:  deliver, fail: fail, owed: pullMessages,
+		deliver:  deliver, fail: fail, batch: batch, owed: batch,
 	}
 	inbox, err := conn.Subscribe(p.inbox, p.receive)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = inbox.Unsubscribe() }() // It fails only on a closed connection.
-	p.ask(pullMessages)
+	p.ask(batch)
 
 	tick := time.NewTicker(heartbeat / 2)
 	defer tick.Stop()
@@ -76,6 +78,10 @@ func (s Stream) Pull(ctx context.Context, consumer *jetstream.ConsumerInfo, deli
 			}
 		}
 	}
+}
+
+func pullSubject(js jetstream.JetStream, consumer *jetstream.ConsumerInfo) string {
+	return apiPrefix(js) + "CONSUMER.MSG.NEXT." + consumer.Stream + "." + consumer.Name
 }
 
 func apiPrefix(js jetstream.JetStream) string {
@@ -106,9 +112,9 @@ func (p *puller) receive(msg *nats.Msg) {
 		p.fail(err)
 	}
 	p.quiet.Store(0)
-	if p.owed < pullMessages/2 {
-		p.ask(pullMessages - p.owed)
-		p.owed = pullMessages
+	if 2*p.owed < p.batch {
+		p.ask(p.batch - p.owed)
+		p.owed = p.batch
 	}
 }
 

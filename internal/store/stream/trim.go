@@ -2,9 +2,11 @@ package stream
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 )
 
@@ -20,13 +22,12 @@ func (e *Extent) Trim(ctx context.Context, m Mark) error {
 	if !e.CanTrim(m) {
 		return nil
 	}
-	young, err := e.firstSince(ctx, e.windowStart())
+	// A purge at 0, or beyond the end, would remove everything. Here keep is
+	// above First, which is at least 1, and Covers has bounded it by Last.
+	keep, err := e.firstToKeep(ctx, m)
 	if err != nil {
 		return fmt.Errorf("find the dedupe window of the stream %s: %w", e.prefix.Name(), err)
 	}
-	// A purge at 0, or beyond the end, would remove everything. Here keep is
-	// above First, which is at least 1, and Covers has bounded it by Last.
-	keep := min(m.Seq, young)
 	if keep <= e.First {
 		return nil
 	}
@@ -38,21 +39,37 @@ func (e *Extent) Trim(ctx context.Context, m Mark) error {
 
 func (e *Extent) windowStart() time.Time { return e.Now.Add(-e.info.Config.Duplicates) }
 
-// firstSince returns the sequence of the first message stored at t or later.
-// Placing a consumer there finds it without fetching a payload.
-func (e *Extent) firstSince(ctx context.Context, t time.Time) (uint64, error) {
-	probe, err := e.handle.CreateConsumer(ctx, jetstream.ConsumerConfig{
-		DeliverPolicy:     jetstream.DeliverByStartTimePolicy,
-		OptStartTime:      &t,
-		AckPolicy:         jetstream.AckNonePolicy,
-		MemoryStorage:     true,
-		Replicas:          1,
-		InactiveThreshold: 5 * time.Second,
-	})
+// firstToKeep returns the sequence of m, or of the first message in the dedupe
+// window if that is earlier. Placing a consumer there finds it without fetching a payload.
+func (e *Extent) firstToKeep(ctx context.Context, m Mark) (uint64, error) {
+	start := e.windowStart()
+	if m.Time < start.UnixNano() {
+		return m.Seq, nil
+	}
+	probe, err := e.probe(ctx, jetstream.ConsumerConfig{DeliverPolicy: jetstream.DeliverByStartTimePolicy, OptStartTime: &start})
+	if errors.Is(err, errNoProbe) {
+		return e.bisect(ctx, m.Seq, start)
+	}
 	if err != nil {
 		return 0, err
 	}
-	info := probe.CachedInfo()
-	_ = e.handle.DeleteConsumer(ctx, info.Name) // Otherwise it expires.
-	return info.Delivered.Stream + 1, nil
+	e.endProbe(ctx, probe)
+	return min(m.Seq, probe.Delivered.Stream+1), nil
+}
+
+// bisect returns the first message that was stored at t or later, as young was.
+func (e *Extent) bisect(ctx context.Context, young uint64, t time.Time) (uint64, error) {
+	for old := e.First; young-old > 1; {
+		middle := old + (young-old)/2
+		stored, err := e.fetchTime(ctx, middle)
+		switch {
+		case err != nil && !errors.Is(err, jetstream.ErrMsgNotFound) && !errors.Is(err, nats.ErrBadHeaderMsg):
+			return 0, err
+		case err == nil && stored.Before(t):
+			old = middle
+		default: // A message that hides its time is taken for young, until the mark is old.
+			young = middle
+		}
+	}
+	return young, nil
 }

@@ -57,6 +57,20 @@ func StartNode(t testing.TB, adjust ...func(*server.Options)) *Node {
 	return n
 }
 
+// Config returns an adjustment for [StartNode] that applies the text of a configuration file.
+func Config(t testing.TB, text string) func(*server.Options) {
+	return func(o *server.Options) { require.NoError(t, o.ProcessConfigString(text)) }
+}
+
+// Reload replaces the running server's configuration, as a signal would.
+func (n *Node) Reload(text string) {
+	n.t.Helper()
+	o := n.options
+	n.options = server.Options{Host: o.Host, Port: o.Port, JetStream: true, StoreDir: o.StoreDir, NoSigs: true, NoLog: true}
+	Config(n.t, text)(&n.options)
+	require.NoError(n.t, n.ReloadOptions(n.options.Clone()))
+}
+
 // Start starts the server again after Stop.
 func (n *Node) Start() {
 	n.t.Helper()

@@ -1,0 +1,96 @@
+package stream
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+// storedAt returns the time stamp of the message at m, or [jetstream.ErrMsgNotFound].
+//
+// JetStream hands over a single message in base64, which can outgrow
+// max_payload, and a leaf node drops its link at such an answer. So a message
+// that may be large and far away is fetched only as a last resort.
+func (e *Extent) storedAt(ctx context.Context, m Mark) (time.Time, error) {
+	conn, state, marked := e.js.Conn(), e.info.State, time.Unix(0, m.Time)
+	switch {
+	case conn.Opts.InProcessServer != nil, state.Bytes < uint64(conn.MaxPayload()/2):
+	case m.Seq == e.Last && state.LastTime.Equal(marked), m.Seq == e.First && state.FirstTime.Equal(marked):
+		return marked, nil
+	default:
+		if stamp, err := e.peek(ctx, m.Seq); !errors.Is(err, errNoProbe) {
+			return stamp, err
+		}
+	}
+	return e.fetchTime(ctx, m.Seq)
+}
+
+func (e *Extent) fetchTime(ctx context.Context, seq uint64) (time.Time, error) {
+	msg, err := e.handle.GetMsg(ctx, seq)
+	if err != nil {
+		return time.Time{}, err
+	}
+	return msg.Time, nil
+}
+
+// peek returns the time stamp of a message without fetching its payload.
+func (e *Extent) peek(ctx context.Context, seq uint64) (time.Time, error) {
+	ctx, cancel := context.WithTimeout(ctx, probeLife)
+	defer cancel()
+	probe, err := e.probe(ctx, jetstream.ConsumerConfig{DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: seq, HeadersOnly: true})
+	if err != nil {
+		return time.Time{}, err
+	}
+	defer e.endProbe(ctx, probe)
+	if probe.NumPending == 0 {
+		return time.Time{}, jetstream.ErrMsgNotFound
+	}
+	conn, answers := e.js.Conn(), make(chan *nats.Msg, 1)
+	inbox, err := conn.ChanSubscribe(conn.NewInbox(), answers)
+	if err != nil {
+		return time.Time{}, err
+	}
+	defer func() { _ = inbox.Unsubscribe() }() // It fails only on a closed connection.
+	if err := conn.PublishRequest(pullSubject(e.js, probe), inbox.Subject, nil); err != nil {
+		return time.Time{}, err
+	}
+	select {
+	case <-ctx.Done():
+		return time.Time{}, ctx.Err()
+	case msg := <-answers:
+		switch about, err := msg.Metadata(); {
+		case err != nil:
+			return time.Time{}, fmt.Errorf("the consumer has failed: %s %s", msg.Header.Get("Status"), msg.Header.Get("Description"))
+		case about.Sequence.Stream != seq:
+			return time.Time{}, jetstream.ErrMsgNotFound
+		default:
+			return about.Timestamp, nil
+		}
+	}
+}
+
+// probeLife is how long a probe outlasts a daemon that dies with it.
+const probeLife = 5 * time.Second
+
+var errNoProbe = errors.New("the account has no consumer to spare")
+
+// probe places a short-lived consumer, for [Extent.endProbe] to remove.
+func (e *Extent) probe(ctx context.Context, c jetstream.ConsumerConfig) (*jetstream.ConsumerInfo, error) {
+	c.AckPolicy, c.MemoryStorage, c.Replicas, c.InactiveThreshold = jetstream.AckNonePolicy, true, 1, probeLife
+	consumer, err := e.handle.CreateConsumer(ctx, c)
+	if errorCode(err) == codeMaxConsumers {
+		return nil, errNoProbe
+	}
+	if err != nil {
+		return nil, err
+	}
+	return consumer.CachedInfo(), nil
+}
+
+func (e *Extent) endProbe(ctx context.Context, probe *jetstream.ConsumerInfo) {
+	_ = e.handle.DeleteConsumer(ctx, probe.Name) // Otherwise it expires.
+}

@@ -1,0 +1,113 @@
+package guest
+
+import (
+	"errors"
+	"testing"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+	"github.com/stretchr/testify/require"
+
+	"github.com/costar-db/costar/internal/testkit/testbed"
+)
+
+func TestLimitsAreLivedWith(t *testing.T) {
+	t.Parallel()
+	for name, config := range map[string]string{
+		"max_bytes_required":          inAccount("max_bytes_required: true"),
+		"sizes within a quota":        inAccount("max_bytes_required: true, max_file: 20MB, max_mem: 0, max_streams: 3"),
+		"sizes on a small server":     inAccount("max_bytes_required: true") + "jetstream: {max_file: 48MB}",
+		"disk_max_stream_bytes":       inAccount("max_bytes_required: true, disk_max_stream_bytes: 4MB"),
+		"max_consumers":               inAccount("max_consumers: 1"),
+		"max_request_batch":           "jetstream: {limits: {max_request_batch: 100}}",
+		"a batch of one":              "jetstream: {limits: {max_request_batch: 1}}",
+		"max_payload":                 "max_payload: 64KB",
+		"duplicate_window":            "jetstream: {limits: {duplicate_window: \"10s\"}}",
+		"every limit of them at once": inAccount("max_bytes_required: true, max_file: 20MB, max_consumers: 1") + "max_payload: 64KB\njetstream: {limits: {max_request_batch: 2}}",
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			s := onServer(t, config)
+			s.cycle(s.someTuples)
+		})
+	}
+}
+
+func TestMoreThanTheQuotaFlowsThrough(t *testing.T) {
+	t.Parallel()
+	s := onServer(t, inAccount("max_file: 4MB"))
+	_, err := s.admin.CreateStream(s.ctx(), jetstream.StreamConfig{Name: "NEIGHBOUR", MaxBytes: 2 << 20})
+	require.NoError(t, err)
+	_, err = s.admin.Publish(s.ctx(), "NEIGHBOUR", make([]byte, 1000<<10))
+	require.NoError(t, err)
+	s.config.CheckpointEvery = 1
+	s.cycle(func(r running) {
+		s.send(r, 1000)
+		for range 16 {
+			s.churn(r, 200_000)
+		}
+	})
+	require.EqualValues(t, (2<<20)*3/8, s.stream("COSTAR").Config.MaxBytes, "three eighths of what the neighbour has left")
+}
+
+func TestACheckpointThatDoesNotFitNamesTheQuotaAndTakesNoRoom(t *testing.T) {
+	t.Parallel()
+	s := onServer(t, inAccount("max_file: 4MB"))
+	s.config.CheckpointEvery, s.config.MaxStreamBytes = 13, 2<<20
+	r := s.start()
+	s.someTuples(r)
+	account, err := s.admin.AccountInfo(s.ctx())
+	require.NoError(t, err)
+	for left := 4<<20 - int(account.Store) - 150_000; left > 0; left -= 20_000 {
+		_, err := s.admin.Publish(s.ctx(), "$KV.COSTAR.ballast"+member(left), make([]byte, 20_000))
+		require.NoError(t, err)
+	}
+	s.send(r, 1)
+	require.Contains(t, s.awaitLog("could not keep the checkpoints")["error"], "max_file")
+	s.requireAll(r)
+	require.NoError(t, r.Close())
+	require.Zero(t, s.stream("OBJ_COSTAR").State.Bytes)
+}
+
+func TestWithoutASpareConsumerTheDedupeWindowIsStillKept(t *testing.T) {
+	t.Parallel()
+	s := onServer(t, inAccount("max_consumers: 1"))
+	s.config.DedupeWindow, s.config.CheckpointEvery = time.Second, 1
+	r := s.start()
+	var stored []time.Time
+	testbed.Eventually(t, func() error {
+		s.send(r, 1)
+		info := s.stream("COSTAR")
+		stored = append(stored, info.State.LastTime)
+		if info.State.FirstSeq < 3 {
+			time.Sleep(30 * time.Millisecond)
+			return errors.New("nothing is trimmed")
+		}
+		require.GreaterOrEqual(t, info.TimeStamp.Sub(stored[info.State.FirstSeq-2]), time.Second)
+		return nil
+	})
+}
+
+func TestADaemonBeyondTheConsumerLimitNamesIt(t *testing.T) {
+	t.Parallel()
+	s := onServer(t, inAccount("max_consumers: 1"))
+	first := s.start()
+	second := s.launch()
+	s.awaitUnready(second, "max_consumers")
+	require.NoError(t, first.Close())
+	require.NoError(t, second.WaitReady(s.ctx()))
+}
+
+func TestWhatCannotWorkIsRefusedByName(t *testing.T) {
+	t.Parallel()
+	for setting, config := range map[string]string{
+		"max_streams":           inAccount("max_streams: 2"),
+		"max_file":              inAccount("max_file: 1MB"),
+		"disk_max_stream_bytes": inAccount("disk_max_stream_bytes: 1MB"),
+		"--dedupe-window":       "jetstream: {limits: {duplicate_window: \"10s\"}}",
+	} {
+		s := onServer(t, config)
+		s.config.MaxStreamBytes, s.config.DedupeWindow = 2<<20, time.Minute
+		require.ErrorContains(t, s.refusal(), setting)
+	}
+}
