@@ -2,9 +2,13 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
+	"path/filepath"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -14,6 +18,7 @@ import (
 
 	"github.com/costar-db/costar/internal/cli/display"
 	"github.com/costar-db/costar/internal/cli/usage"
+	"github.com/costar-db/costar/internal/source/mapping"
 	"github.com/costar-db/costar/internal/source/table"
 )
 
@@ -29,51 +34,136 @@ func addInputFlags(cmd *cobra.Command) *inputFlags {
 	in.options.AddFlags(in.set)
 	usage.AddSection(cmd, usage.FileSection, in.set)
 	completeFlag(cmd, "input-format", table.Formats)
+	completeFlag(cmd, "layout", []string{mapping.Baskets, mapping.Matrix})
 	return in
 }
 
-// read hands each tuple of a file, or for "-" of standard input, to use. It
-// tells the user what it assumed, how far it is, and what it skipped.
-func (in *inputFlags) read(cmd *cobra.Command, path string, use func(x, y string) error) (table.Summary, error) {
-	file, name := os.Stdin, "standard input"
+// An intake is what is left to tell of the files that were read.
+type intake struct {
+	skipped int
+	hints   []mapping.Hint
+}
+
+// hint names the flags that the files seem to call for.
+func (in intake) hint(cmd *cobra.Command, noKeyIsShared bool) {
+	for _, hint := range in.hints {
+		if !hint.Weak || noKeyIsShared {
+			note(cmd, "%s", hint.Text)
+		}
+	}
+}
+
+// read hands the tuples of files, or for "-" of standard input, to use, which may
+// not keep the strings. It tells the user what it assumed, how far it is, and what
+// it skipped.
+func (in *inputFlags) read(cmd *cobra.Command, paths []string, use func(members, keys []string) error) (got intake, err error) {
+	if err := in.options.Validate(); err != nil {
+		return got, usage.Mistake(err)
+	}
+	if paths, err = in.findFiles(paths); err != nil {
+		return got, err
+	}
+	for _, advice := range in.options.Advice() {
+		note(cmd, "%s", advice)
+	}
+	var assumed []string
+	for i, path := range paths {
+		// Among several files, a note says which one it is about, and a guess is told once.
+		tell := func(text string) {
+			if len(paths) == 1 {
+				note(cmd, "%s", text)
+			} else if !slices.Contains(assumed, text) {
+				note(cmd, "%s: %s", describeFile(path), text)
+			}
+		}
+		summary, err := in.readFile(cmd, path, tell, use)
+		if err != nil {
+			return got, err
+		}
+		if got.skipped += summary.Skipped; i == 0 {
+			assumed, got.hints = summary.Assumed, summary.Hints
+		}
+	}
+	return got, nil
+}
+
+// findFiles checks that all files are there before one is read. It expands the
+// patterns that a shell has left, as those of Windows do.
+func (in *inputFlags) findFiles(patterns []string) (paths []string, err error) {
+	byName := map[string]string{}
+	for _, pattern := range patterns {
+		matches := []string{pattern}
+		if _, err := os.Stat(pattern); err != nil && pattern != "-" {
+			if matches, _ = filepath.Glob(pattern); len(matches) == 0 {
+				return nil, &fs.PathError{Op: "open", Path: pattern, Err: errors.Unwrap(err)}
+			}
+		}
+		for _, path := range matches {
+			other, taken := byName[filepath.Base(path)]
+			if taken && other != path && in.options.Layout == mapping.Baskets {
+				return nil, usage.Errorf("%s and %s have one name, so their baskets would have the same keys; rename one", other, path)
+			}
+			if byName[filepath.Base(path)] = path; other != path {
+				paths = append(paths, path)
+			}
+		}
+	}
+	return paths, nil
+}
+
+func describeFile(path string) string {
+	if path == "-" {
+		return "standard input"
+	}
+	return path
+}
+
+func (in *inputFlags) readFile(cmd *cobra.Command, path string, tell func(string), use func(members, keys []string) error) (_ table.Summary, err error) {
+	file := os.Stdin
 	if path != "-" {
-		var err error
 		if file, err = os.Open(path); err != nil {
 			return table.Summary{}, err
 		}
 		defer file.Close()
-		name = path
 	}
-	source := readAhead(cmd.Context(), file)
-	defer source.Close()
-	tuples, err := table.Open(source, in.options)
+	source, position := io.Reader(file), func() int64 {
+		offset, _ := file.Seek(0, io.SeekCurrent)
+		return offset
+	}
+	if info, err := file.Stat(); err != nil || !info.Mode().IsRegular() {
+		pipe := readAhead(cmd.Context(), file)
+		defer pipe.Close()
+		source, position = pipe, pipe.bytes.Load
+	}
+	tuples, err := table.Open(source, filepath.Base(path), in.options)
 	if err != nil {
-		return table.Summary{}, fmt.Errorf("%s: %w", name, err)
+		return table.Summary{}, fmt.Errorf("%s: %w", describeFile(path), err)
 	}
 	defer tuples.Close()
 	for _, assumption := range tuples.Summary().Assumed {
-		note(cmd, "%s", assumption)
+		tell(assumption)
 	}
 
-	bar := newProgressBar(cmd.ErrOrStderr(), file)
-	rows := 0
-	for x, y := range tuples.All() {
-		if err = use(x, y); err != nil {
-			break
+	bar, rows := newProgressBar(cmd.ErrOrStderr(), file), 0
+	var useErr error
+	err = tuples.Read(func(members, keys []string) error {
+		if useErr = cmd.Context().Err(); useErr == nil {
+			useErr = use(members, keys)
 		}
-		if rows++; rows%4096 == 0 {
+		if rows += len(members); rows >= 4096 {
 			bar.Describe(display.Plural(rows, "row"))
-			_ = bar.Set64(source.bytes.Load()) // fails only if the file has grown
+			_ = bar.Set64(position()) // fails only if the file has grown
 		}
-	}
+		return useErr
+	})
 	_ = bar.Clear()
 
 	summary := tuples.Summary()
 	for _, line := range summary.Notes() {
-		note(cmd, "%s", line)
+		tell(line)
 	}
-	if err == nil && tuples.Err() != nil {
-		err = fmt.Errorf("%s: %w", name, tuples.Err())
+	if err != nil && useErr == nil {
+		err = fmt.Errorf("%s: %w", describeFile(path), err)
 	}
 	return summary, err
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -24,21 +25,22 @@ type loadResult struct {
 
 func newLoadCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "load RELATION FILE",
+		Use:   "load RELATION FILE...",
 		Short: "Insert a file's rows into a relation",
 		Long: `Insert a file's rows into a relation, in order. FILE is a table (CSV, TSV or
-another separator), NDJSON, a JSON array or an xlsx workbook, gzipped or not;
-"-" is standard input. A file of two columns needs no flags.
+another separator), NDJSON, a JSON array or an xlsx workbook, plain or packed
+with gzip or zstd; "-" is standard input. A file of two columns needs no flags.
 
 Loading the same rows again changes nothing, so after a failure it is safe to
 mend the cause and start over.`,
 		Example: `  costar load logins logins.csv
   costar load logins export.xlsx --x account --y device
   costar load teammates batting.csv.gz --x player --y team,year   # a key of two parts
+  costar load people part-*.csv --x id --key email --key phone --clean email=lower
   costar load logins expired.csv --delete`,
-		Args: usage.Takes(2, 2),
+		Args: usage.Takes(2, math.MaxInt),
 		ValidArgsFunction: func(cmd *cobra.Command, args []string, typed string) ([]cobra.Completion, cobra.ShellCompDirective) {
-			if len(args) == 1 {
+			if len(args) > 0 {
 				return nil, cobra.ShellCompDirectiveDefault
 			}
 			return completeRelation(cmd, args, typed)
@@ -48,7 +50,7 @@ mend the cause and start over.`,
 	input := addInputFlags(cmd)
 	out := newPrinter(cmd)
 	return withClient(cmd, func(ctx context.Context, c *client.Client, args []string) error {
-		relation, path := args[0], args[1]
+		relation, paths := args[0], args[1:]
 		if err := api.CheckRelationName(relation); err != nil {
 			return usage.Mistake(err)
 		}
@@ -61,9 +63,15 @@ mend the cause and start over.`,
 		sending, stop := withGrace(ctx, 5*time.Second)
 		defer stop()
 		writer := c.NewWriter(sending, relation)
-		summary, readErr := input.read(cmd, path, func(x, y string) error {
-			return writer.Write(api.Event{Op: op, X: x, Y: y})
+		outcome, readErr := input.read(cmd, paths, func(members, keys []string) error {
+			for i, member := range members {
+				if err := writer.Write(api.Event{Op: op, X: member, Y: keys[i]}); err != nil {
+					return err
+				}
+			}
+			return nil
 		})
+		outcome.hint(cmd, false)
 		// The rows before a broken one go in too, so that the failure names the exact place.
 		err := writer.Flush()
 		if err == nil || !errors.Is(readErr, err) {
@@ -74,10 +82,10 @@ mend the cause and start over.`,
 			return fmt.Errorf("%w\n%s", err, describeProgress(progress, done+" "+preposition+" "+relation))
 		}
 		if progress.Stored == 0 {
-			return out.line(loadResult{relation, 0, summary.Skipped, 0}, "%s 0 rows, skipped %d", done, summary.Skipped)
+			return out.line(loadResult{relation, 0, outcome.skipped, 0}, "%s 0 rows, skipped %d", done, outcome.skipped)
 		}
-		return out.line(loadResult{relation, progress.Stored, summary.Skipped, progress.Seq},
-			"%s %s %s %s at seq %d, skipped %d", done, display.Plural(progress.Stored, "row"), preposition, relation, progress.Seq, summary.Skipped)
+		return out.line(loadResult{relation, progress.Stored, outcome.skipped, progress.Seq},
+			"%s %s %s %s at seq %d, skipped %d", done, display.Plural(progress.Stored, "row"), preposition, relation, progress.Seq, outcome.skipped)
 	})
 }
 

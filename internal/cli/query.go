@@ -7,11 +7,8 @@ import (
 	"io"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"github.com/costar-db/costar/api"
-	"github.com/costar-db/costar/bihash"
-	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/cli/display"
 	"github.com/costar-db/costar/internal/cli/usage"
 	"github.com/costar-db/costar/internal/server/query"
@@ -24,8 +21,7 @@ type queryCommand struct {
 	*cobra.Command
 	params requestFlags
 	out    *printer
-	file   string
-	input  *inputFlags
+	files  *fileFlags
 }
 
 func newQueryCommand() *cobra.Command {
@@ -37,30 +33,34 @@ terminal, and as CSV in a pipe. Rows come in no particular order.
 
 RELATION is one name, or a comma-separated list with one for each column;
 name:flip swaps member and key. With --file no daemon is needed, and RELATION,
-which may be left out, is any name for the file.`,
+which may be left out, is any name for the files.`,
 		Example: `  costar query logins --combinations --with shared,keys   # each pair once, with evidence
   costar query logins --member alice --max-degree 50      # one member, ignoring busy keys
   costar query logins --k 3 --combinations --count
   costar query logins > pairs.csv
-  costar query --file logins.xlsx --x account --y device --combinations`,
+  costar query --file logins.xlsx --x account --y device --combinations
+  costar query --file customers.csv --x id --key email --key phone --combinations`,
 		ValidArgsFunction: completeRelation,
 	}}
 	q.Args = func(cmd *cobra.Command, args []string) error {
-		if q.file != "" {
-			return usage.Takes(0, 1)(cmd, args)
+		if q.files.given() {
+			return nil // some may be files
 		}
 		return usage.Takes(1, 1)(cmd, args)
 	}
 	q.params = addRequestFlags(q.Command, routes.Query)
 	q.out = newPrinter(q.Command)
-	q.Flags().StringVar(&q.file, "file", "", "answer from this `file` (- is standard input), read as load does")
-	q.input = addInputFlags(q.Command)
+	q.files = addFileFlags(q.Command)
 	addConnectionFlags(q.Command)
 	q.RunE = func(cmd *cobra.Command, args []string) error { return q.run(cmd.Context(), args) }
 	return q.Command
 }
 
 func (q *queryCommand) run(ctx context.Context, args []string) error {
+	args = q.files.takeFiles(args)
+	if err := usage.Takes(0, 1)(q.Command, args); err != nil {
+		return err
+	}
 	if len(args) == 0 {
 		args = []string{"file"}
 	}
@@ -74,10 +74,10 @@ func (q *queryCommand) run(ctx context.Context, args []string) error {
 		}
 		req.Format = api.NDJSON
 	}
-	if q.file != "" {
+	if q.files.given() {
 		return q.fromFile(ctx, req)
 	}
-	if err := q.refuseInputFlags(); err != nil {
+	if err := q.files.refuseInputFlags(); err != nil {
 		return err
 	}
 	c, err := connect(q.Command)
@@ -98,37 +98,11 @@ func (q *queryCommand) run(ctx context.Context, args []string) error {
 	})
 }
 
-func (q *queryCommand) refuseInputFlags() (err error) {
-	q.input.set.VisitAll(func(f *pflag.Flag) {
-		if f.Changed {
-			err = usage.Errorf("--%s says how to read a file, and needs --file", f.Name)
-		}
-	})
-	return err
-}
-
-func (q *queryCommand) fromFile(ctx context.Context, req api.Request) (err error) {
-	if req.MinSeq != 0 || req.Snapshot != "" {
-		return usage.Errorf("--min-seq and --snapshot need a daemon, and have no meaning with --file")
-	}
-	store, relation := dynamic.New(), req.Relations[0].Name
-	for _, input := range req.Relations {
-		if input.Name != relation {
-			return usage.Errorf("a file is one relation, and cannot be both %s and %s: to join two, load them into a daemon", relation, input.Name)
-		}
-	}
-	store.Update(1, func(tx *dynamic.Tx) {
-		tx.Put(relation, bihash.New()) // a file without rows is an empty relation
-		_, err = q.input.read(q.Command, q.file, func(x, y string) error {
-			tx.Insert(relation, x, y)
-			return nil
-		})
-	})
+func (q *queryCommand) fromFile(ctx context.Context, req api.Request) error {
+	snap, err := q.files.snapshot(req)
 	if err != nil {
 		return err
 	}
-	// An interrupted query may still be reading, so the snapshot ends with the process.
-	snap := store.Snapshot()
 	source := func(req api.Request, w io.Writer) (format.Result, error) { return query.Run(ctx, snap, req, w) }
 	if !req.Count {
 		return printRows(q.Command, req, source)

@@ -16,6 +16,7 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/client"
+	"github.com/costar-db/costar/internal/source/mapping"
 	"github.com/costar-db/costar/internal/source/table"
 	"github.com/costar-db/costar/internal/testkit/realdata"
 )
@@ -45,22 +46,24 @@ func TestRealRelationsGiveEveryExpectedFigure(t *testing.T) {
 }
 
 func TestPublishedFilesGiveTheExpectedFigures(t *testing.T) {
-	for name, options := range map[string]table.Options{
+	for name, options := range map[string]mapping.Options{
 		"routes.dat":                       {X: "3", Y: []string{"5"}},
 		"tate-artist_data.csv":             {X: "name", Y: []string{"placeOfBirth"}},
 		"MoMADirectorsDepartmentHeads.csv": {X: "DisplayName", Y: []string{"DepartmentFullName"}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			file, err := table.Open(realdata.Open(t, "files/"+name), options)
+			file, err := table.Open(realdata.Open(t, "files/"+name), name, table.Options{Options: options})
 			require.NoError(t, err)
 			defer file.Close()
 
 			d := deploy(t)
 			writer := d.NewWriter(t.Context(), "r")
-			for x, y := range file.All() {
-				require.NoError(t, writer.Write(api.Event{Op: api.OpInsert, X: x, Y: y}))
-			}
-			require.NoError(t, file.Err())
+			require.NoError(t, file.Read(func(members, keys []string) error {
+				for i, member := range members {
+					require.NoError(t, writer.Write(api.Event{Op: api.OpInsert, X: member, Y: keys[i]}))
+				}
+				return nil
+			}))
 			require.NoError(t, writer.Flush())
 			d.checkFigures(t, "r", nil, realdata.Figures(t, "files/"+name))
 		})

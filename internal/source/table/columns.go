@@ -7,6 +7,8 @@ import (
 	"strings"
 
 	"golang.org/x/text/unicode/norm"
+
+	"github.com/costar-db/costar/internal/source/mapping"
 )
 
 // columnNumber returns the index of a column that is given by its number. One
@@ -16,12 +18,22 @@ func columnNumber(column string, width int) (int, bool) {
 	return n - 1, err == nil && 1 <= n && n <= width
 }
 
-// namedColumns returns those of the wanted columns that are not numbers.
-func (r *Reader) namedColumns(width int) []string {
-	return slices.DeleteFunc(slices.Clone(r.options.columns()), func(column string) bool {
-		_, isNumber := columnNumber(column, width)
+// namedPaths returns those of the wanted paths that do not start with a number.
+func (r *Reader) namedPaths(width int) []string {
+	return slices.DeleteFunc(r.options.Paths(), func(path string) bool {
+		_, isNumber := columnNumber(shortestHead(path), width)
 		return isNumber
 	})
+}
+
+func shortestHead(path string) string {
+	heads := mapping.Heads(path)
+	return heads[len(heads)-1]
+}
+
+// leadsInto reports whether path starts at one of the columns.
+func leadsInto(names []string, path string) bool {
+	return slices.ContainsFunc(mapping.Heads(path), func(head string) bool { return len(findName(names, head)) > 0 })
 }
 
 // fold makes names equal that differ in case, in the spaces around them, or in
@@ -51,51 +63,110 @@ func findName(names []string, name string) []int {
 	return nil
 }
 
-// chooseColumns finds the columns that were asked for, and fills in the others
-// where there is only one sensible choice. rows are the sample's data.
-func (r *Reader) chooseColumns(rows []*row) error {
-	l, o := &r.layout, &r.options
-	width := max(len(l.names), l.width, l.extent)
-	l.x, l.op = -1, -1
-	var err error
-	if o.X != "" {
-		if l.x, err = l.find(o.X, width); err != nil {
-			return fmt.Errorf("--x: %w", err)
+// chooseColumns makes the plan. It fills in the member and the key where there is
+// only one sensible choice. rows are the sample's data.
+func (r *Reader) chooseColumns(rows []*row) (err error) {
+	l, o := &r.layout, r.options.Options
+	if o.Layout == "" && (o.X == "" || len(o.KeyPaths()) == 0) {
+		if err := r.fillIn(&o, rows); err != nil {
+			return err
 		}
 	}
-	l.y = make([]int, len(o.Y))
-	for i, column := range o.Y {
-		if l.y[i], err = l.find(column, width); err != nil {
-			return fmt.Errorf("--y: %w", err)
+	source := mapping.Source{Columns: l, Width: len(l.names), File: strings.ToValidUTF8(readable(r.name), "?"), Exact: r.isExact()}
+	if r.plan, err = o.Bind(source); err != nil {
+		return err
+	}
+	l.room = l.extent
+	for _, path := range r.plan.Paths() {
+		if !slices.Contains(l.used, path.Column) {
+			l.used, l.room = append(l.used, path.Column), max(l.room, path.Column+1)
 		}
 	}
-	if l.x >= 0 && len(l.y) > 0 {
-		return nil
+	if o.Layout == mapping.Baskets {
+		l.room = maxCells
 	}
-
-	open := l.openColumns(rows)
-	x, y := findName(l.names, "x"), findName(l.names, "y")
-	switch {
-	case l.x < 0 && len(l.y) == 0 && len(x) == 1 && len(y) == 1:
-		l.x, l.y = x[0], y
-		if op := findName(l.names, "op"); len(op) == 1 {
-			l.op = op[0]
-		}
-		return nil
-	case l.x < 0 && len(l.y) == 0 && len(open) == 2:
-		l.x, l.y = open[0], open[1:]
-	case l.x < 0 && len(l.y) > 0 && len(open) == 1:
-		l.x = open[0]
-	case l.x >= 0 && len(open) == 1:
-		l.y = open
-	default:
-		return l.cannotChoose(rows, len(open))
-	}
-	r.summary.assume("The member is %s and the key is %s (change with --x and --y).", l.describe(l.x), l.describe(l.y...))
+	r.findOp()
 	return nil
 }
 
-func (l *layout) find(column string, width int) (int, error) {
+// isExact reports whether the file looks like one of costar's own exports.
+func (r *Reader) isExact() bool {
+	return r.traits.exported || r.traits.exportedJSON
+}
+
+// findOp looks for the column that would make the rows events.
+func (r *Reader) findOp() {
+	l := &r.layout
+	likeEvents := leadsInto(l.names, "x") && leadsInto(l.names, "y")
+	if objects, ok := r.source.(*jsonRows); ok && likeEvents && objects.namesDone && !leadsInto(l.names, "op") {
+		objects.addColumn("op") // an insert may leave it out, so it may yet come
+		l.names = objects.names
+	}
+	op := findName(l.names, "op")
+	if l.op = -1; len(op) != 1 || slices.Contains(l.used, op[0]) || r.options.Layout != "" {
+		return
+	}
+	l.op = op[0]
+	switch {
+	case !likeEvents:
+		l.opRule = opIsData
+	case len(r.options.Paths()) > 0:
+		l.opRule = opIfKnown
+	default:
+		l.opRule = opUnlessInsert
+	}
+}
+
+// fillIn chooses the member or the key that o leaves open.
+func (r *Reader) fillIn(o *mapping.Options, rows []*row) error {
+	l := &r.layout
+	var given []int
+	for i, text := range o.Paths() {
+		path, err := mapping.Resolve(l, text)
+		switch {
+		case err == nil:
+			given = append(given, path.Column)
+		case i == 0 && o.X != "":
+			return fmt.Errorf("--x: %w", err)
+		case len(o.Keys) > 0:
+			return fmt.Errorf("--key: %w", err)
+		default:
+			return fmt.Errorf("--y: %w", err)
+		}
+	}
+	number := func(column int) string { return strconv.Itoa(column + 1) }
+	x, y := findName(l.names, "x"), findName(l.names, "y")
+	if given == nil && len(x) == 1 && len(y) == 1 {
+		o.X, o.Y = number(x[0]), []string{number(y[0])}
+		return nil
+	}
+	open := slices.DeleteFunc(l.openColumns(rows), func(column int) bool { return slices.Contains(given, column) })
+	switch {
+	case given == nil && (len(open) == 2 || len(open) > 2 && r.traits.weighted):
+		x, y = open[:1], open[1:2]
+		o.X, o.Y = number(x[0]), []string{number(y[0])}
+	case given == nil || len(open) != 1:
+		return l.cannotChoose(rows, len(open))
+	case o.X == "":
+		x, y, o.X = open, given, number(open[0])
+	default:
+		x, y, o.Y = given, open, []string{number(open[0])}
+	}
+	r.summary.assume("The member is %s and the key is %s (change with --x and --y).", l.describe(x...), l.describe(y...))
+	return nil
+}
+
+// Name returns the name of a column, as [mapping.Columns] asks.
+func (l *layout) Name(column int) string {
+	if column >= len(l.names) {
+		return ""
+	}
+	return strings.ToValidUTF8(readable(l.names[column]), "?")
+}
+
+// Find returns the column with a name or a number, as [mapping.Columns] asks.
+func (l *layout) Find(column string) (int, error) {
+	width := max(len(l.names), l.width, l.extent)
 	if i, ok := columnNumber(column, width); ok {
 		return i, nil
 	}
@@ -109,13 +180,17 @@ func (l *layout) find(column string, width int) (int, error) {
 	}
 }
 
-// openColumns returns the columns that have a name or a value and no use yet.
+// openColumns returns the columns that have a name or a value. A JSON field that is
+// null in some rows and an object in the others is no column beside its own fields.
 func (l *layout) openColumns(rows []*row) []int {
 	var open []int
 	for i := range l.extent {
-		inUse := i == l.x || slices.Contains(l.y, i)
-		named := i < len(l.names) && l.names[i] != ""
-		if !inUse && (named || slices.ContainsFunc(rows, func(r *row) bool { return r.cell(i) != "" })) {
+		name := l.Name(i)
+		hasValue := slices.ContainsFunc(rows, func(r *row) bool {
+			return r.cell(i) != "" && (i >= len(r.types) || r.types[i] != mapping.Object)
+		})
+		isParent := func(other string) bool { return strings.HasPrefix(other, name+".") }
+		if hasValue || name != "" && (len(rows) == 0 || len(rows[0].values) == 0 || !slices.ContainsFunc(l.names, isParent)) {
 			open = append(open, i)
 		}
 	}
@@ -140,9 +215,7 @@ func (l *layout) cannotChoose(rows []*row, open int) error {
 func (l *layout) describe(columns ...int) string {
 	labels := make([]string, len(columns))
 	for i, column := range columns {
-		if labels[i] = strconv.Itoa(column + 1); column < len(l.names) && l.names[column] != "" {
-			labels[i] = quote(l.names[column])
-		}
+		labels[i] = mapping.Label(l, column)
 	}
 	if len(labels) == 1 {
 		return "column " + labels[0]

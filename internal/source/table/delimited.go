@@ -1,9 +1,7 @@
 package table
 
 import (
-	"errors"
 	"fmt"
-	"io"
 	"strings"
 )
 
@@ -14,10 +12,12 @@ const (
 
 // dialect is how delimited text is written.
 type dialect struct {
-	separator string // " " stands for any run of spaces and tabs
-	noQuotes  bool
-	comment   string // as Options.Comment
-	exported  bool   // as traits.exported
+	separator  string // " " stands for any run of spaces and tabs
+	noQuotes   bool
+	escape     escape
+	attributes bool   // the third cell is a Python dictionary, as networkx writes it
+	comment    string // as Options.Comment
+	exported   bool   // as traits.exported
 }
 
 // delimited reads CSV and its relatives. encoding/csv would not do: it rewrites
@@ -26,12 +26,14 @@ type dialect struct {
 type delimited struct {
 	dialect
 	text        *window
+	shortcut    *shortcut
 	sizeFollows bool // the next row is the size line of a Matrix Market file
 }
 
 func (r *Reader) openDelimited(in input) error {
 	o := &r.options
 	d := dialect{separator: separatorNamed(o.Separator), noQuotes: o.NoQuotes, comment: o.Comment}
+	d.escape = map[string]escape{"quote": escapeQuote, "backslash": escapeBackslash}[o.Escape]
 	if d.separator == "" && o.Format == "tsv" {
 		d.separator = "\t"
 	}
@@ -46,22 +48,28 @@ func (r *Reader) openDelimited(in input) error {
 		}
 	}
 	d.exported = isExport(in.head)
-	if d.separator == "" && strings.TrimSpace(in.head) != "" {
-		var err error
-		if d.separator, err = detectSeparator(in, d); err != nil {
-			return err
-		}
-		if d.separator != "," {
-			r.summary.assume("The separator is %s (change with --separator).", separatorName(d.separator))
-		}
+	d, err := r.settleDialect(in, d)
+	if err != nil {
+		return err
 	}
-	if d.separator == "" {
-		d.separator = ","
-	}
-	source.dialect = d
+	source.dialect, source.shortcut = d, newShortcut(d)
 	r.source = source
-	r.traits = traits{unit: "line", delimited: true, spaced: d.separator == " ", exported: d.exported}
-	return nil
+	r.traits = traits{unit: "line", delimited: true, spaced: d.separator == " ", exported: d.exported, weighted: d.attributes}
+	if isMatrixMarket(first) && d.comment == "" {
+		r.traits.weighted = true
+		if r.traits.symmetric, err = isSymmetricMatrix(first); r.traits.symmetric {
+			r.summary.assume("The Matrix Market file is symmetric, so each entry is also read the other way round.")
+		}
+	}
+	return err
+}
+
+func (d *delimited) window() *window         { return d.text }
+func (d *delimited) quoting() bool           { return !d.noQuotes }
+func (d *delimited) matches(textSource) bool { return !d.sizeFollows }
+
+func (d *delimited) fork(text *window) textSource {
+	return &delimited{dialect: d.dialect, text: text, shortcut: d.shortcut}
 }
 
 // isExport reports whether text starts as costar's own CSV and TSV do.
@@ -70,6 +78,9 @@ func isExport(head string) bool {
 }
 
 func (d *delimited) next(into *row) error {
+	if d.shortcut != nil && !d.sizeFollows && d.shortcut.next(d.text, into) {
+		return nil
+	}
 	line, end, err := d.text.nextLine()
 	if err != nil {
 		return err
@@ -83,12 +94,22 @@ func (d *delimited) next(into *row) error {
 		return nil
 	}
 	if d.isComment(start) {
+		if d.sizeFollows && d.text.src == nil {
+			d.sizeFollows = false
+			return errUndecided
+		}
 		// Its cells are kept because edge lists name their columns in a comment.
 		plain := delimited{dialect: dialect{separator: d.separator, noQuotes: true}}
 		into.role = roleComment
 		return plain.split(into, strings.TrimLeft(start, commentMarks+" "), "")
 	}
 	into.marked = d.comment == "" && isCommentMark(start[0])
+	if len(d.text.unescaped) > blockBytes && d.text.src != nil {
+		d.text.unescaped = nil // its cells may still be in use
+	}
+	if d.escape == escapeOpen && !d.noQuotes && !d.exported && strings.Contains(line, `\"`) && d.splitBackslashed(into, line) {
+		return nil
+	}
 	return d.split(into, line, end)
 }
 
@@ -103,7 +124,7 @@ func (d *delimited) isComment(line string) bool {
 	case d.exported:
 		return false
 	case isCommentMark(line[0]):
-		d.sizeFollows = d.sizeFollows || strings.HasPrefix(line, "%%MatrixMarket")
+		d.sizeFollows = d.sizeFollows || isMatrixMarket(line)
 		return d.separator == " " || len(line) == 1 || line[1] == ' ' || line[1] == line[0]
 	case d.sizeFollows:
 		d.sizeFollows = false
@@ -124,7 +145,12 @@ func (d *delimited) split(into *row, line, end string) error {
 	for {
 		var cell string
 		var more bool
-		if opened := trimLeft(line, tabsAreBlank); !d.noQuotes && strings.HasPrefix(opened, `"`) {
+		if len(into.cells) == maxCells {
+			return fmt.Errorf("line %d: %s", d.text.line, tooManyCells)
+		}
+		if opened := trimLeft(line, tabsAreBlank); d.attributes && len(into.cells) == 2 && strings.HasPrefix(opened, "{") {
+			cell = trimRight(opened)
+		} else if !d.noQuotes && strings.HasPrefix(opened, `"`) {
 			var err error
 			if cell, line, end, err = d.quoted(opened[1:], end); err != nil {
 				return fmt.Errorf("line %d: %w", into.line, err)
@@ -134,6 +160,8 @@ func (d *delimited) split(into *row, line, end string) error {
 			if stray, line, more = d.cut(line); stray != "" {
 				return d.strayText(into)
 			}
+		} else if d.escape == escapeBackslash {
+			cell, line, more = d.cutEscaped(line)
 		} else {
 			cell, line, more = d.cut(line)
 		}
@@ -156,44 +184,6 @@ func (d *delimited) cut(line string) (cell, rest string, found bool) {
 	}
 	rest = trimLeft(line[i:], true)
 	return line[:i], rest, rest != ""
-}
-
-const quoteRemedy = "if quotes are ordinary text in this file, pass --no-quotes"
-
-func (d *delimited) strayText(into *row) error {
-	if d.text.line > into.line {
-		return fmt.Errorf("line %d: a quote opens here, and text follows where it closes in line %d; %s", into.line, d.text.line, quoteRemedy)
-	}
-	into.cells = into.cells[:0]
-	into.fault = `text follows a closing quote (a quote within quotes is written ""); ` + quoteRemedy
-	return nil
-}
-
-// quoted reads a cell from after its opening quote. It returns what follows the
-// closing quote on that line, and the end of that line.
-func (d *delimited) quoted(line, end string) (cell, rest, restEnd string, err error) {
-	var text strings.Builder
-	for {
-		i := strings.IndexByte(line, '"')
-		switch {
-		case i < 0:
-			text.WriteString(line)
-			text.WriteString(end)
-			if line, end, err = d.text.nextLine(); errors.Is(err, io.EOF) || text.Len() > maxRowBytes {
-				return "", "", "", errors.New("a quote opens here and is never closed; " + quoteRemedy)
-			} else if err != nil {
-				return "", "", "", err
-			}
-		case strings.HasPrefix(line[i+1:], `"`):
-			text.WriteString(line[:i+1])
-			line = line[i+2:]
-		case text.Len() == 0:
-			return line[:i], line[i+1:], end, nil
-		default:
-			text.WriteString(line[:i])
-			return text.String(), line[i+1:], end, nil
-		}
-	}
 }
 
 func trimLeft(text string, tabsToo bool) string {

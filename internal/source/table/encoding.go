@@ -36,7 +36,7 @@ var (
 // charset is what is known of the bytes in cells. A file that does not declare
 // its encoding passes through as bytes, and the first member or key beyond ASCII
 // decides, however far down it is. Other columns have no say and do no harm.
-type charset uint8
+type charset = uint32
 
 const (
 	undecided  charset = iota
@@ -56,10 +56,10 @@ func (r *Reader) decode(in input) (input, error) {
 	case enc == nil:
 		return in, nil
 	case enc == unicode.UTF8:
-		r.charset = isUTF8
+		r.charset.Store(isUTF8)
 		return in, nil
 	}
-	r.charset = transcoded
+	r.charset.Store(transcoded)
 	if name != "" {
 		r.summary.assume("The text is in %s.", name)
 	}
@@ -113,34 +113,36 @@ func looksBinary(head string) bool {
 	return controls > 8 && controls > len(head)/20 && (!utf8.ValidString(head) || controls > len(head)/2)
 }
 
-// toUTF8 returns the text of a member or a part of a key, or else a complaint.
-func (r *Reader) toUTF8(value string, line int) (text, complaint string) {
+// toUTF8 returns the text of a cell in use. Its errors follow the column's name.
+func (c *converter) toUTF8(value string, line int) (string, error) {
 	if isASCII(value) {
-		return value, ""
+		return value, nil
 	}
-	valid := utf8.ValidString(value)
+	valid, known := utf8.ValidString(value), c.charset.Load()
 	switch {
-	case r.charset == transcoded && strings.ContainsRune(value, utf8.RuneError):
-		return "", "has bytes that are invalid in the file's encoding; name the right one with --encoding"
-	case r.charset == isWestern && valid:
-		return "", "is UTF-8, but earlier values are not; name the file's encoding with --encoding"
-	case r.charset == isUTF8 && !valid:
-		return "", "is not valid UTF-8, unlike the rest; name the file's encoding with --encoding"
-	case valid && r.charset == undecided:
-		r.charset = isUTF8
-		return value, ""
+	case known == undecided && c != c.own:
+		return "", errUndecided
+	case known == transcoded && strings.ContainsRune(value, utf8.RuneError):
+		return "", errors.New("has bytes that are invalid in the file's encoding; name the right one with --encoding")
+	case known == isWestern && valid:
+		return "", errors.New("is UTF-8, but earlier values are not; name the file's encoding with --encoding")
+	case known == isUTF8 && !valid:
+		return "", errors.New("is not valid UTF-8, unlike the rest; name the file's encoding with --encoding")
 	case valid:
-		return value, ""
+		if known == undecided {
+			c.charset.Store(isUTF8)
+		}
+		return value, nil
 	case !looksWestern(value):
-		return "", "is neither UTF-8 nor likely to be Windows-1252; name the file's encoding with --encoding"
+		return "", errors.New("is neither UTF-8 nor likely to be Windows-1252; name the file's encoding with --encoding")
 	}
-	text = fromWestern(value)
-	if r.charset == undecided {
-		r.charset = isWestern
-		r.summary.assume("The text is not UTF-8. It is read as Windows-1252, which gives %s in %s %d (change with --encoding).",
-			quote(text), r.traits.unit, line)
+	text := fromWestern(value)
+	if known == undecided {
+		c.charset.Store(isWestern)
+		c.summary.assume("The text is not UTF-8. It is read as Windows-1252, which gives %s in %s %d (change with --encoding).",
+			quote(text), c.traits.unit, line)
 	}
-	return text, ""
+	return text, nil
 }
 
 func isASCII(text string) bool {

@@ -16,6 +16,8 @@ import (
 	"golang.org/x/text/encoding/simplifiedchinese"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
+
+	"github.com/costar-db/costar/internal/source/mapping"
 )
 
 const (
@@ -120,9 +122,9 @@ func TestEveryFormInEveryWrappingGivesTheSameTuples(t *testing.T) {
 		}
 	}
 	check(namedForms, Options{})
-	check(namedForms, Options{X: "user", Y: []string{"device"}})
+	check(namedForms, xy("user", "device"))
 	check(namelessForms, Options{})
-	check(namelessForms, Options{X: "1", Y: []string{"2"}, NoHeader: true})
+	check(namelessForms, Options{Options: mapping.Options{X: "1", Y: []string{"2"}}, NoHeader: true})
 }
 
 func TestHeaderDetection(t *testing.T) {
@@ -171,7 +173,6 @@ func TestHeaderDetection(t *testing.T) {
 }
 
 func TestValuesAndOptions(t *testing.T) {
-	xy := func(x string, y ...string) Options { return Options{X: x, Y: y} }
 	for _, c := range []struct {
 		content string
 		options Options
@@ -196,7 +197,7 @@ func TestValuesAndOptions(t *testing.T) {
 		{"\"Heat\" II\t1\n", Options{NoQuotes: true}, []tuple{{`"Heat" II`, "1"}}, ""},
 		{"\"junk\nmore,junk\n1,2\n,3\n", Options{SkipLines: 2}, []tuple{{"1", "2"}}, "without a member (line 4)"},
 		{"x,y\na,\\N\nb,NAN\n", Options{}, []tuple{{"a", `\N`}, {"b", "NAN"}}, `(line 2). If that stands for a missing value it links strangers; pass --null '\N'`},
-		{"x,y\na,\\N\n-,1\nb,2\n", Options{Nulls: []string{`\N`, "-"}}, []tuple{{"b", "2"}}, "without a key (line 2)"},
+		{"x,y\na,\\N\n-,1\nb,2\n", Options{Options: mapping.Options{Nulls: []string{`\N`, "-"}}}, []tuple{{"b", "2"}}, "without a key (line 2)"},
 		{"x,y\na,1\nb\n", Options{}, []tuple{{"a", "1"}}, "without a key (line 3)"},
 		{"x,y,z\na,1,.\nb,c,2,\n", Options{}, []tuple{{"a", "1"}, {"b", "c"}}, "number of cells differs from the rest (line 3)"},
 		{"x,y\na,1.23457E+15\n", Options{}, []tuple{{"a", "1.23457E+15"}}, "may have rounded"},
@@ -208,14 +209,14 @@ func TestValuesAndOptions(t *testing.T) {
 		{"x,y\na,b,c\nd,e\n", Options{SkipBadRows: true}, []tuple{{"d", "e"}}, "The first is line 2: the row has 3 cells"},
 		{"x,y,note\né,b,\xff\n", Options{}, []tuple{{"é", "b"}}, ""},
 		{"x,y\n\x80 5,O\x92Neil\n", Options{}, []tuple{{"€ 5", "O’Neil"}}, `Windows-1252, which gives "€ 5" in line 2`},
-		{encoded(t, "名,表\nソ,1\n", japanese.ShiftJIS), Options{X: "名", Encoding: "shift_jis"}, []tuple{{"ソ", "1"}}, ""},
+		{encoded(t, "名,表\nソ,1\n", japanese.ShiftJIS), Options{Options: mapping.Options{X: "名"}, Encoding: "shift_jis"}, []tuple{{"ソ", "1"}}, ""},
 		{"", Options{}, nil, "the file has no rows"},
 		{"user,device\n", Options{}, nil, "the file has no rows"},
 		{"[]", Options{}, nil, "the file has no rows"},
 		{`{"x":18446744073709551615,"y":["BOS",2004]} {"x":" a","y":1.0}`, Options{}, []tuple{{"18446744073709551615", `["BOS","2004"]`}, {" a", "1.0"}}, "the key is an array"},
 		{`{"u":{"id":1},"d":"a"}` + "\n{}\n" + `{"u":{"id":2},"d":null}`, xy("u.id", "D"), []tuple{{"1", "a"}}, "without a key (line 3)"},
 		{`{"op":"insert","x":"a","y":"b"}`, Options{}, []tuple{{"a", "b"}}, ""},
-		{`{"op":"delete","x":"a","y":"b"}`, xy("x", "y"), []tuple{{"a", "b"}}, ""},
+		{`{"op":"delete","x":"a","y":"b"}`, xy("x", "op"), []tuple{{"a", "delete"}}, ""},
 		{"{\"x\":\n{\"x\":1,\"y\":2}\n7\n", Options{SkipBadRows: true}, []tuple{{"1", "2"}}, "could not be read (lines 1, 3)"},
 		{"{6F9619FF},[a]\n", Options{}, []tuple{{"{6F9619FF}", "[a]"}}, ""},
 	} {
@@ -234,10 +235,10 @@ func TestErrorsNameTheCauseAndTheRemedy(t *testing.T) {
 		want    string // a regular expression
 	}{
 		{"a,b,c\n1,2,3\n", Options{}, `3 columns \("a", "b", "c"\).*--x.*--y`},
-		{logins, Options{X: "usr"}, `--x: there is no column "usr"; choose from "user", "device"`},
-		{logins, Options{X: "1", Y: []string{"3"}}, `--y: .* from 1 to 2`},
-		{logins, Options{X: "user", NoHeader: true}, `--no-header.*"user"`},
-		{"id,id,k\n1,2,3\n", Options{X: "id", Y: []string{"k"}}, `columns 1 and 2 are both named "id"`},
+		{logins, xy("usr"), `--x: there is no column "usr"; choose from "user", "device"`},
+		{logins, xy("1", "3"), `--y: .* from 1 to 2`},
+		{logins, Options{Options: mapping.Options{X: "user"}, NoHeader: true}, `--no-header.*"user"`},
+		{"id,id,k\n1,2,3\n", xy("id", "k"), `columns 1 and 2 are both named "id"`},
 		{"ann\nbob\n", Options{}, `one column.*--separator`},
 		{"1,5;a\n2,5;b\n", Options{}, `--separator comma or --separator semicolon`},
 		{"Who,What\n" + logins, Options{}, `line 2 .* looks like a header.*--skip-lines 1`},
@@ -248,7 +249,7 @@ func TestErrorsNameTheCauseAndTheRemedy(t *testing.T) {
 		{"Doe, J,dev-1\n" + loginRows, Options{}, `line 1: the row has 3 cells`},
 		{logins + "\"ann,dev-1\nbob,dev-2\n", Options{}, `line 6: .*never closed.*--no-quotes`},
 		{logins + "\"ann,dev-1\n\"bob\",dev-2\n", Options{SkipBadRows: true}, `line 6: .*closes in line 7`},
-		{logins + `"a\"b",c`, Options{}, `line 6: text follows a closing quote`},
+		{logins + `"a\"b",c`, Options{Escape: "quote"}, `line 6: text follows a closing quote`},
 		{logins + strings.Repeat("v", 4097) + ",b", Options{}, `line 6: the member has 4097 bytes`},
 		{logins + "Zo\xeb,dev-1\n", Options{}, `line 6: column "user" is not valid UTF-8.*--encoding`},
 		{"x,y\nZo\xeb,1\nRené,1\n", Options{}, `line 3: .*is UTF-8, but.*--encoding`},
@@ -267,9 +268,9 @@ func TestErrorsNameTheCauseAndTheRemedy(t *testing.T) {
 		{"[\n{\"x\":1,\n\"y\":oops}]", Options{SkipBadRows: true}, `line 3: malformed JSON`},
 		{`{"x":"\ud800","y":1}`, Options{}, `column "x" holds half of a UTF-16 surrogate`},
 		{`{"x":true,"y":1}`, Options{}, `column "x" holds a boolean`},
-		{`{"op":"delete","x":"a","y":"b"}`, Options{}, `the op "delete".*--x x --y y`},
+		{`{"op":"delete","x":"a","y":"b"}`, Options{}, `is an event with the op "delete"`},
 		{`{"data": [ {"u":1,"d":2} ]}`, Options{}, `too few columns.*inside the field "data"`},
-		{`{"n":1,"rows":[{"u":1,"d":2}]}`, Options{X: "u", Y: []string{"d"}}, `no column "u".*inside the field "rows"`},
+		{`{"n":1,"rows":[{"u":1,"d":2}]}`, xy("u", "d"), `no column "u".*inside the field "rows"`},
 		{logins, Options{Encoding: "klingon"}, `--encoding is "klingon"`},
 		{logins, Options{Format: "xml"}, `--input-format`},
 		{logins, Options{Format: "xlsx"}, `not a sound Excel workbook`},

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+
+	"github.com/costar-db/costar/internal/source/mapping"
 )
 
 // verdict is how much a row looks like a header.
@@ -87,7 +89,7 @@ func judgeHeader(rows []*row, used []int) verdict {
 func columnOf(rows []*row, i int) []string {
 	var column []string
 	for _, r := range rows {
-		if value := r.cell(i); value != "" && !isPlaceholder(value) {
+		if value := r.cell(i); value != "" && !mapping.IsPlaceholder(value) {
 			column = append(column, value)
 		}
 	}
@@ -101,7 +103,7 @@ func occursIn(rows []*row, cell string) bool {
 // isValue reports whether cell is one more of the values in column, or else
 // something that nobody would call a column.
 func isValue(cell string, column []string) bool {
-	if !hasLetter(cell) && cell != "#" || isPlaceholder(cell) || strings.Contains(cell[1:], "@") || strings.Contains(cell, "://") {
+	if !hasLetter(cell) && cell != "#" || mapping.IsPlaceholder(cell) || strings.Contains(cell[1:], "@") || strings.Contains(cell, "://") {
 		return true
 	}
 	if slices.Contains(column, cell) {

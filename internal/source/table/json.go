@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/costar-db/costar/internal/kernel/jsonscan"
+	"github.com/costar-db/costar/internal/source/mapping"
 )
 
 // maxFields bounds the columns of a file whose objects use data for field names.
@@ -23,7 +24,10 @@ type jsonRows struct {
 	names     []string
 	columns   map[string]int
 	namesDone bool // the layout is settled, so new fields are of no interest
+	needsAll  bool // unless the layout reads every field
 	path      []byte
+	envelope  *envelope // for --rows
+	lastLine  int       // of baskets, which need a number each; otherwise -1
 }
 
 // looksLikeJSON also says yes to near misses, such as Python's notation, which
@@ -55,16 +59,35 @@ func startsJSONComment(text string) bool {
 }
 
 func (r *Reader) openJSON(in input) {
-	r.source = &jsonRows{text: newWindow(in.reader(), r.options.SkipLines), columns: map[string]int{}}
-	r.traits = traits{unit: "line"}
+	j := &jsonRows{text: newWindow(in.reader(), r.options.SkipLines), columns: map[string]int{}, lastLine: -1}
+	if r.options.Rows != "" {
+		j.envelope = &envelope{path: r.options.Rows}
+	}
+	if r.options.Layout == mapping.Baskets {
+		j.lastLine = 0
+	}
+	r.source = j
+	r.traits = traits{unit: "line", exportedJSON: strings.HasPrefix(in.head, `{"x":"`) || strings.HasPrefix(in.head, `{"op":"insert","x":"`)}
 }
+
+func (j *jsonRows) window() *window { return j.text }
+func (j *jsonRows) quoting() bool   { return false }
+
+func (j *jsonRows) fork(text *window) textSource {
+	if j.envelope != nil || j.lastLine >= 0 {
+		return nil
+	}
+	fork := *j
+	fork.text, fork.path = text, nil
+	return &fork
+}
+
+func (j *jsonRows) matches(fork textSource) bool { return j.inArray == fork.(*jsonRows).inArray }
 
 func (j *jsonRows) next(into *row) error {
 	for {
-		if err := j.skipSpace(); errors.Is(err, io.EOF) && j.inArray {
-			return fmt.Errorf("line %d: the file is cut off: its JSON array is not closed", j.text.line+1)
-		} else if err != nil {
-			return err
+		if err := j.skipSpace(); err != nil {
+			return j.checkClosed(err)
 		}
 		into.line = j.text.line + 1
 		// Commas between rows carry no meaning, so one too many or too few is let pass.
@@ -73,7 +96,14 @@ func (j *jsonRows) next(into *row) error {
 			j.text.advance(1)
 		case strings.HasPrefix(text, byteOrderMark):
 			j.text.advance(len(byteOrderMark))
+		case j.envelope != nil && !j.inArray && !startsJSONComment(text):
+			if err := j.envelope.step(j); err != nil {
+				return j.checkClosed(err)
+			}
 		case text[0] == ']' && j.inArray, text[0] == '[' && !j.inArray && j.opensRows():
+			if j.text.src == nil {
+				return errUndecided
+			}
 			j.inArray = !j.inArray
 			j.text.advance(1)
 		case startsJSONComment(text):
@@ -84,6 +114,17 @@ func (j *jsonRows) next(into *row) error {
 			return j.row(into)
 		}
 	}
+}
+
+// checkClosed tells the end of the file from one that comes too early.
+func (j *jsonRows) checkClosed(err error) error {
+	switch {
+	case errors.Is(err, io.EOF) && j.inArray:
+		return fmt.Errorf("line %d: the file is cut off: its JSON array is not closed", j.text.line+1)
+	case errors.Is(err, io.EOF) && j.envelope != nil && len(j.envelope.open) > 0:
+		return fmt.Errorf("line %d: the file is cut off: its JSON document is not closed", j.text.line+1)
+	}
+	return err
 }
 
 // skipSpace moves to the next token, and has a few bytes of it in the window.
@@ -121,25 +162,31 @@ func (j *jsonRows) opensRows() bool {
 func (j *jsonRows) row(into *row) error {
 	for {
 		s := jsonscan.Scanner{Text: j.text.text}
-		into.cells, into.values = into.cells[:0], into.values[:0]
+		into.reset()
 		kind, ok := j.scan(&s, into)
-		// So near the window's end, a token may only seem wrong or complete.
-		if len(s.Text)-s.Pos < len(`\u0000`) && (!ok || kind == jsonscan.Number) {
-			if err := j.text.grow(); err == nil {
-				continue
-			} else if !errors.Is(err, io.EOF) {
-				return err
-			}
+		if again, err := j.needsMore(&s, ok, kind); err != nil {
+			return err
+		} else if again {
+			continue
 		}
 		if !ok {
 			return j.malformed(into, s)
 		}
-		j.text.advance(s.Pos)
+		// With the end of its line goes the last row of a chunk.
+		rest := strings.TrimLeft(s.Text[s.Pos:], ", \t")
+		if after, ok := strings.CutPrefix(strings.TrimPrefix(rest, "\r"), "\n"); ok {
+			rest = after
+		}
+		j.text.advance(len(s.Text) - len(rest))
+		if j.lastLine >= 0 {
+			into.line = max(into.line, j.lastLine+1)
+			j.lastLine = into.line
+		}
 		if j.rowKind == jsonscan.Missing && (kind == jsonscan.Object || kind == jsonscan.Array) {
 			j.rowKind = kind
 		}
 		if kind != j.rowKind {
-			into.cells, into.values = into.cells[:0], into.values[:0]
+			into.empty()
 			into.fault = fmt.Sprintf("the row is %s, and rows must be all objects or all arrays", kind)
 		} else if len(into.values) == 0 {
 			set(into, 0, jsonscan.Value{}) // an empty object is a row without values, not a blank line
@@ -154,7 +201,13 @@ func (j *jsonRows) scan(s *jsonscan.Scanner, into *row) (jsonscan.Kind, bool) {
 		j.path = j.path[:0]
 		return jsonscan.Object, j.fields(s, into)
 	case '[':
-		return jsonscan.Array, s.Array(func(v jsonscan.Value) { set(into, len(into.cells), v) })
+		return jsonscan.Array, s.Array(func(v jsonscan.Value) {
+			if len(into.cells) == maxCells {
+				into.fault = tooManyCells
+			} else {
+				set(into, len(into.cells), v)
+			}
+		})
 	}
 	v, ok := s.Value()
 	return v.Kind, ok
@@ -169,18 +222,20 @@ func (j *jsonRows) fields(s *jsonscan.Scanner, into *row) bool {
 		}
 		j.path = append(j.path[:parent], text...)
 		column, known := j.columns[string(j.path)]
-		if !known && value.Kind == jsonscan.Object {
+		switch {
+		case known:
+			set(into, column, value)
+		case value.Kind == jsonscan.Object:
+		case !j.namesDone && len(j.names) < maxFields:
+			set(into, j.addColumn(string(j.path)), value)
+		case j.needsAll:
+			into.fault = fmt.Sprintf("the field %s is in none of the first rows, from which the columns are told", quote(string(j.path)))
+		}
+		// A field is a column if it is ever null or text, and may be an object here.
+		if value.Kind == jsonscan.Object {
 			j.path = append(j.path, '.')
 			j.fields(&jsonscan.Scanner{Text: value.Raw}, into)
-			return
 		}
-		if !known && (j.namesDone || len(j.names) == maxFields) {
-			return
-		}
-		if !known {
-			column = j.addColumn(string(j.path))
-		}
-		set(into, column, value)
 	})
 }
 
@@ -192,45 +247,26 @@ func (j *jsonRows) addColumn(name string) int {
 
 func set(into *row, column int, v jsonscan.Value) {
 	for len(into.cells) <= column {
-		into.cells, into.values = append(into.cells, ""), append(into.values, jsonscan.Value{})
+		into.cells, into.values, into.types = append(into.cells, ""), append(into.values, jsonscan.Value{}), append(into.types, mapping.Text)
 	}
-	into.values[column] = v
+	into.values[column], into.types[column] = v, mapping.TypeOf(v.Kind)
 	if into.cells[column], _ = v.Text(); v.Kind == jsonscan.Null {
 		into.cells[column] = ""
 	}
 }
 
-// blameEnvelope adds the likely cause to err if all of a file is one object with
-// a list of rows in it, as web APIs answer.
-func blameEnvelope(err error, names []string, rows []*row) error {
-	if err == nil || len(rows) != 1 {
-		return err
-	}
-	for i, v := range rows[0].values {
-		s := jsonscan.Scanner{Text: v.Raw, Pos: 1}
-		if v.Kind == jsonscan.Array && i < len(names) && (s.Peek() == '{' || s.Peek() == '[') {
-			return fmt.Errorf("%w; if the rows are inside the field %s, take them out first, as with jq", err, quote(names[i]))
-		}
-	}
-	return err
-}
-
 // malformed reports the row on which s failed. Reading can go on only where each
 // row has a line to itself, which shows in the next line starting another.
 func (j *jsonRows) malformed(into *row, s jsonscan.Scanner) error {
-	into.cells, into.values = into.cells[:0], into.values[:0]
-	into.fault = "malformed JSON: expected " + s.Want
-	if s.TooDeep {
-		into.fault = fmt.Sprintf("the JSON is nested more than %d levels deep", jsonscan.MaxDepth)
-	} else if s.AtEnd() {
-		into.fault = "malformed JSON: the row is cut off"
-	}
+	into.empty()
+	into.fault = describeFailure(s)
 	if !j.inArray {
 		if _, _, err := j.text.nextLine(); err != nil {
 			return err
 		}
-		if j.text.text == "" {
-			_ = j.text.grow() // an error comes again with the next row
+		// Any other error comes again with the next row.
+		if j.text.text == "" && errors.Is(j.text.grow(), errUndecided) {
+			return errUndecided
 		}
 		if next := j.text.text; next == "" || !strings.ContainsRune(" \t\"}]", rune(next[0])) {
 			return nil
@@ -238,4 +274,14 @@ func (j *jsonRows) malformed(into *row, s jsonscan.Scanner) error {
 	}
 	line := into.line + strings.Count(s.Text[:s.Pos], "\n")
 	return fmt.Errorf("line %d: %s; mend the file, or pass --input-format csv if it is not JSON", line, into.fault)
+}
+
+func describeFailure(s jsonscan.Scanner) string {
+	switch {
+	case s.TooDeep:
+		return fmt.Sprintf("the JSON is nested more than %d levels deep", jsonscan.MaxDepth)
+	case s.AtEnd():
+		return "malformed JSON: the row is cut off"
+	}
+	return "malformed JSON: expected " + s.Want
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/costar-db/costar/internal/kernel/jsonscan"
+	"github.com/costar-db/costar/internal/source/mapping"
 )
 
 // maxTitleRows is how far down a header is looked for, unless it is named.
@@ -14,12 +15,14 @@ const maxTitleRows = 30
 
 // layout is where the tuples are in the rows.
 type layout struct {
-	names  []string // nil without a header
-	x      int
-	y      []int
-	op     int // the column that marks the rows as events, or -1
-	width  int // how many cells most rows have
-	extent int // a value beyond this many cells means that they have shifted
+	names      []string // nil without a header
+	repeatable bool     // a row that equals the header is the header again
+	used       []int    // the columns that the plan reads, unless it reads all
+	op         int      // the column that may mark the rows as events, or -1
+	opRule     opRule
+	width      int // how many cells most rows have
+	extent     int // how many columns have a name or a value
+	room       int // a value beyond this many cells means that they have shifted
 }
 
 // findLayout settles the layout, and gives each row of the sample its role.
@@ -34,16 +37,23 @@ func (r *Reader) findLayout(sample []*row) error {
 		}
 	}
 	if !slices.ContainsFunc(rows, func(row *row) bool { return row.fault == "" }) {
-		r.layout.op = -1
 		return r.checkSoundRowExists(rows)
 	}
 	var err error
 	if objects, ok := r.source.(*jsonRows); ok && objects.rowKind == jsonscan.Object {
 		r.nameFields(objects)
+	} else if r.options.Layout == mapping.Baskets {
+		if r.options.Header {
+			rows[0].role = roleHeader
+		}
 	} else if rows, err = r.findHeader(rows, comments); err != nil {
 		return err
 	}
 	l := &r.layout
+	l.repeatable = l.names != nil && !r.traits.exported
+	if r.options.Layout == mapping.Matrix && r.traits.delimited && len(l.names) == l.width-1 {
+		l.names = slices.Insert(slices.Clone(l.names), 0, "") // as R writes it, with no name above the members
+	}
 	l.extent = (&row{cells: l.names}).extent()
 	for _, row := range rows {
 		if len(row.cells) <= len(l.names) || !r.traits.delimited || l.names == nil && len(row.cells) <= l.width {
@@ -54,7 +64,8 @@ func (r *Reader) findLayout(sample []*row) error {
 }
 
 func (r *Reader) isComment(row *row) bool {
-	return row.role == roleComment || row.marked && len(row.cells) != r.layout.width && len(row.cells) != len(r.layout.names)
+	return row.role == roleComment || row.marked &&
+		len(row.cells) != r.layout.width && len(row.cells) != len(r.layout.names) && r.options.Layout != mapping.Baskets
 }
 
 // checkSoundRowExists explains a sample without one readable row.
@@ -71,12 +82,12 @@ func (r *Reader) checkSoundRowExists(rows []*row) error {
 // nameFields takes the fields of JSON objects for the header. One that was asked
 // for and is not in the sample may yet come.
 func (r *Reader) nameFields(objects *jsonRows) {
-	for _, name := range r.namedColumns(len(objects.names)) {
-		if !r.ended && len(findName(objects.names, name)) == 0 {
-			objects.addColumn(name)
+	for _, path := range r.namedPaths(len(objects.names)) {
+		if !r.ended && !leadsInto(objects.names, path) {
+			objects.addColumn(shortestHead(path))
 		}
 	}
-	objects.namesDone = true
+	objects.namesDone, objects.needsAll = true, r.options.Layout != ""
 	r.layout.names = objects.names
 }
 
@@ -86,7 +97,7 @@ func (r *Reader) findHeader(rows, comments []*row) ([]*row, error) {
 	for _, row := range rows {
 		widest = max(widest, len(row.cells))
 	}
-	names := r.namedColumns(widest)
+	names := r.namedPaths(widest)
 	if len(names) > 0 && r.options.NoHeader {
 		return nil, fmt.Errorf("with --no-header, columns have numbers from 1 to %d, and %s is not one", widest, quote(names[0]))
 	}
@@ -102,7 +113,7 @@ func (r *Reader) findHeader(rows, comments []*row) ([]*row, error) {
 		if start, err = r.findStart(rows); err != nil {
 			return nil, err
 		}
-		hasHeader = len(names) > 0 || r.decideHeader(rows[start:], widest)
+		hasHeader = len(names) > 0 || r.options.Layout == mapping.Matrix || r.decideHeader(rows[start:], widest)
 	}
 	for _, title := range rows[:start] {
 		title.role = roleTitle
@@ -122,7 +133,7 @@ func (r *Reader) findHeader(rows, comments []*row) ([]*row, error) {
 func rowWithNames(rows []*row, names []string) int {
 	best := -1
 	for i, row := range rows[:min(len(rows), 4*maxTitleRows)] {
-		lacks := func(name string) bool { return len(findName(row.cells, name)) == 0 }
+		lacks := func(path string) bool { return !leadsInto(row.cells, path) }
 		if len(names) > 0 && !slices.ContainsFunc(names, lacks) && (best < 0 || row.filled() > rows[best].filled()) {
 			best = i
 		}
@@ -137,6 +148,9 @@ func (r *Reader) findStart(rows []*row) (int, error) {
 	first := slices.IndexFunc(rows, func(row *row) bool { return !r.isTitle(row) })
 	if first < 0 || first > maxTitleRows || r.traits.exported || first == 0 && r.options.SkipLines > 0 {
 		return 0, nil
+	}
+	if r.options.Layout == mapping.Matrix {
+		return r.findMatrixStart(rows, first), nil
 	}
 	top := rows[first]
 	topIsHeader := judgeHeader(rows[first:], nil) == surelyHeader
@@ -166,6 +180,19 @@ func (r *Reader) findStart(rows []*row) (int, error) {
 	return first, nil
 }
 
+// findMatrixStart returns the index of the first row that names nearly all columns.
+func (r *Reader) findMatrixStart(rows []*row, first int) int {
+	widest := 0
+	for _, row := range rows {
+		widest = max(widest, row.extent())
+	}
+	i := slices.IndexFunc(rows[:min(len(rows), maxTitleRows)], func(row *row) bool { return row.filled() >= widest-1 && row.filled() > 1 })
+	if i < 0 || slices.ContainsFunc(rows[first:max(i, first)], func(row *row) bool { return row.filled() > 2 }) {
+		return first
+	}
+	return i
+}
+
 // fits reports whether a row has as many cells as the table's rows have.
 func (r *Reader) fits(row *row) bool {
 	return !r.traits.delimited || len(row.cells) == r.layout.width
@@ -176,11 +203,11 @@ func (r *Reader) isTitle(row *row) bool {
 	switch {
 	case row.fault != "":
 		return false
-	case r.traits.spaced:
+	case r.traits.spaced && r.options.Layout == "":
 		return !r.fits(row) && slices.ContainsFunc(row.cells, hasLetter)
 	}
 	// A header may leave its first column unnamed, as pandas does.
-	return row.filled() < 2 && (row.cell(0) != "" || !r.options.Header)
+	return row.filled() < 2 && (row.cell(0) != "" || !r.options.Header && r.options.Layout == "")
 }
 
 // decideHeader reports whether the first of rows is a header, and says so if
@@ -190,8 +217,8 @@ func (r *Reader) decideHeader(rows []*row, widest int) bool {
 		return r.options.Header
 	}
 	var used []int
-	for _, column := range r.options.columns() {
-		if i, ok := columnNumber(column, widest); ok {
+	for _, column := range r.options.Paths() {
+		if i, ok := columnNumber(shortestHead(column), widest); ok {
 			used = append(used, i)
 		}
 	}

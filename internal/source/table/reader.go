@@ -1,9 +1,11 @@
 // Package table reads tuples from files as people save them: delimited text,
-// JSON and Excel workbooks, gzipped or not, in the usual encodings.
+// JSON and Excel workbooks, compressed or not, in the usual encodings.
 //
 // A source turns the bytes into rows of cells. The first rows are a sample, from
 // which the layout follows: where the table starts, whether it has a header, and
-// which columns hold the member and the key. The rest is streamed.
+// which columns hold the member and the key. A converter checks each row and hands
+// it to the mapping. After the sample, text is cut into chunks, which are parsed
+// and mapped side by side.
 //
 // Nothing is guessed in silence. Each guess and each skipped line is in the
 // [Summary], and where a guess would be a gamble there is an error instead,
@@ -12,9 +14,11 @@ package table
 
 import (
 	"errors"
-	"fmt"
 	"io"
-	"iter"
+	"sync/atomic"
+
+	"github.com/costar-db/costar/internal/source/mapping"
+	"github.com/costar-db/costar/internal/source/notes"
 )
 
 // The sample ends at whichever of these it reaches first.
@@ -27,32 +31,37 @@ const (
 // Reader streams the tuples of one file.
 type Reader struct {
 	options Options
+	name    string
+	steady  bool // the file is on a disk, so a read never waits for a writer
 	source  source
 	traits  traits
 	layout  layout
-	charset charset
+	plan    *mapping.Plan
+	charset atomic.Uint32 // holds a charset
 	summary Summary
 
-	ahead []tuple  // from the sample, not yet yielded
-	parts []string // of the key at hand
-	ended bool     // the source has no more rows
-	err   error
+	own   *converter       // for the rows that are read in order
+	ahead []mapping.Record // the sample's, checked but not yet handed on
+	use   func(members, keys []string) error
+	ended bool // the source has no more rows
 }
 
-type tuple struct{ x, y string }
-
 // Open works out what src holds and checks its first thousand rows, so a small
-// file either fails here or is read whole. The caller must close the reader, and
-// src too.
-func Open(src io.Reader, o Options) (*Reader, error) {
-	if err := o.validate(); err != nil {
+// file either fails here or is read whole. name is the file's base name, which
+// goes into the keys of baskets. The caller must close the reader, and src too.
+func Open(src io.Reader, name string, o Options) (*Reader, error) {
+	if err := o.Validate(); err != nil {
 		return nil, err
 	}
-	r := &Reader{options: o}
-	if err := r.openSource(src); err != nil {
-		return nil, err
+	r := &Reader{options: o, name: name, steady: canSeek(src)}
+	err := r.openSource(src)
+	if _, isJSON := r.source.(*jsonRows); err == nil && o.Rows != "" && !isJSON {
+		err = errors.New("--rows is for JSON, and this file is not read as that")
 	}
-	if err := r.readAhead(); err != nil {
+	if err == nil {
+		err = r.checkSample()
+	}
+	if err != nil {
 		r.Close()
 		return nil, err
 	}
@@ -60,32 +69,68 @@ func Open(src io.Reader, o Options) (*Reader, error) {
 	return r, nil
 }
 
-func (r *Reader) readAhead() error {
-	sample, err := r.readSample()
+func canSeek(src io.Reader) bool {
+	seeker, ok := src.(io.Seeker)
+	if !ok {
+		return false
+	}
+	_, err := seeker.Seek(0, io.SeekCurrent)
+	return err == nil
+}
+
+// checkSample settles the layout and the plan, and takes the notes on the sample.
+// Its tuples are made again later, since a thousand rows can give too many to keep.
+func (r *Reader) checkSample() error {
+	sample, err := r.survey()
 	if err != nil {
 		return err
 	}
-	if err := r.findLayout(sample); err != nil {
-		return err
+	if r.plan == nil {
+		for _, comment := range sample {
+			r.summary.tally.Add(notes.Comment, comment.line)
+		}
+		return nil
 	}
+	r.own = r.newConverter()
+	r.own.kept = &r.ahead
 	for _, row := range sample {
-		t, ok, err := r.convert(row)
-		if err != nil {
+		if err := r.own.convert(row); err != nil {
 			return err
 		}
-		if ok {
-			r.ahead = append(r.ahead, t)
-		}
+		r.summary.add(&r.own.batch.Notes)
+		r.own.batch.Reset()
 	}
+	r.own.kept = nil
+	r.summary.Hints = r.plan.Hints(r.ahead, r.ended)
 	return nil
+}
+
+// survey reads the sample and makes the plan, unless the file has no rows.
+func (r *Reader) survey() ([]*row, error) {
+	if typed, ok := r.source.(columnar); ok {
+		r.layout.names = typed.columns()
+		r.layout.extent = len(r.layout.names)
+		if err := r.chooseColumns(nil); err != nil {
+			return nil, err
+		}
+		if err := typed.project(r.plan.Paths()); err != nil {
+			return nil, err
+		}
+		return r.readSample()
+	}
+	sample, err := r.readSample()
+	if err != nil {
+		return nil, err
+	}
+	return sample, r.findLayout(sample)
 }
 
 // readSample returns the first rows that are not blank.
 func (r *Reader) readSample() ([]*row, error) {
 	var sample []*row
 	rows, cells, bytes, gap := 0, 0, 0, false
-	for rows < sampleRows && cells < sampleCells && bytes < sampleBytes || rows < 2 && cells < 2*sampleCells {
-		next := &row{}
+	next := &row{}
+	for rows < sampleRows && cells < sampleCells && bytes < sampleBytes || rows < 2 && cells < 2*sampleCells && bytes < 2*maxRowBytes {
 		if ok, err := r.read(next); err != nil || !ok {
 			return sample, err
 		}
@@ -100,6 +145,7 @@ func (r *Reader) readSample() ([]*row, error) {
 			next.afterGap, gap = gap, false
 			rows++
 		}
+		next = &row{}
 	}
 	return sample, nil
 }
@@ -107,63 +153,103 @@ func (r *Reader) readSample() ([]*row, error) {
 // read fetches the next row that lies below the lines to be skipped.
 func (r *Reader) read(into *row) (ok bool, err error) {
 	for !r.ended {
-		*into = row{cells: into.cells[:0], values: into.values[:0]}
+		into.reset()
 		switch err := r.source.next(into); {
+		case err == nil:
+			if into.line > r.options.SkipLines {
+				return true, nil
+			}
 		case errors.Is(err, io.EOF):
 			r.ended = true
-		case err != nil:
+		default:
 			return false, err
-		case into.line > r.options.SkipLines:
-			return true, nil
 		}
 	}
 	return false, nil
 }
 
-// All yields the member and the key of each row, which make a valid event. It
-// ends early at a fault, which [Reader.Err] then returns.
-func (r *Reader) All() iter.Seq2[string, string] {
-	return func(yield func(x, y string) bool) {
-		var current row
-		for {
-			t, ok := r.nextTuple(&current)
-			if !ok {
-				return
-			}
-			r.summary.Rows++
-			if !yield(t.x, t.y) {
-				return
+// Read hands the tuples to use, in the file's order and some thousands at a time.
+// Each makes a valid event. The strings point into buffers that are used again, so
+// they last only for the call, during which the next are being read.
+//
+// It ends with the first error of use, or at a fault, and then every row before
+// the line that it names has been handed on. It may be called once.
+func (r *Reader) Read(use func(members, keys []string) error) error {
+	if r.plan == nil {
+		r.summary.empty = true
+		return nil
+	}
+	r.use = use
+	err := r.replaySample()
+	if err == nil && !r.ended {
+		err = r.readRest()
+	}
+	if err != nil || r.summary.Rows > 0 {
+		return err
+	}
+	if r.summary.Skipped > 0 {
+		return r.plan.Barren()
+	}
+	r.summary.empty = true
+	return nil
+}
+
+func (r *Reader) replaySample() error {
+	batch := &r.own.batch
+	for i := range r.ahead {
+		_ = r.own.mapper.Map(&r.ahead[i], batch) // it has passed once
+		if batch.Notes.Reset(); batch.Full() {
+			if err := r.deliver(batch); err != nil {
+				return err
 			}
 		}
 	}
+	r.ahead = nil
+	return r.deliver(batch)
 }
 
-func (r *Reader) nextTuple(current *row) (t tuple, ok bool) {
-	if len(r.ahead) > 0 {
-		t, r.ahead = r.ahead[0], r.ahead[1:]
-		return t, true
+func (r *Reader) readRest() error {
+	switch source := r.source.(type) {
+	case textSource:
+		return r.readChunks(source)
+	case columnar:
+		return source.rest(r.newConverter, r.deliver)
 	}
-	for r.err == nil && !ok {
-		if ok, r.err = r.read(current); !ok {
-			break
+	return r.readInOrder(func() bool { return false })
+}
+
+// readInOrder converts one row after another, until the source ends or done says so.
+func (r *Reader) readInOrder(done func() bool) (err error) {
+	c := r.own
+	for more := true; more && err == nil && !done(); {
+		if more, err = r.read(&c.row); more {
+			err = c.convert(&c.row)
 		}
-		t, ok, r.err = r.convert(current)
+		if err == nil && c.batch.Full() {
+			err = r.deliver(&c.batch)
+		}
 	}
-	if !ok && r.err == nil && r.summary.Rows == 0 && r.summary.Skipped > 0 {
-		r.err = fmt.Errorf("no row has both a member in %s and a key in %s; choose other columns with --x and --y",
-			r.layout.describe(r.layout.x), r.layout.describe(r.layout.y...))
+	if useErr := r.deliver(&c.batch); useErr != nil {
+		return useErr
 	}
-	return t, ok
+	return err
 }
 
-// Err returns the fault that ended [Reader.All], if any. Every row before the
-// line that it names has been yielded.
-func (r *Reader) Err() error { return r.err }
+// deliver hands a batch on, takes its notes, and empties it.
+func (r *Reader) deliver(batch *mapping.Batch) error {
+	defer batch.Reset()
+	r.summary.add(&batch.Notes)
+	if len(batch.Members) == 0 {
+		return nil
+	}
+	r.summary.Rows += len(batch.Members)
+	return r.use(batch.Members, batch.Keys)
+}
 
 // Summary tells what was assumed, and what has been read so far.
 func (r *Reader) Summary() Summary {
 	s := r.summary
-	s.empty = r.ended && len(r.ahead) == 0 && s.Rows == 0 && s.Skipped == 0
+	s.unit = r.traits.unit
 	return s
 }
 

@@ -7,7 +7,12 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/source/mapping"
 )
+
+type tuple struct{ x, y string }
+
+func xy(x string, y ...string) Options { return Options{Options: mapping.Options{X: x, Y: y}} }
 
 // result is all that a user learns from reading a file.
 type result struct {
@@ -21,16 +26,25 @@ func read(t require.TestingT, content string, o Options) result {
 	return readFrom(t, strings.NewReader(content), o)
 }
 
-func readFrom(t require.TestingT, src io.Reader, o Options) (got result) {
-	r, err := Open(src, o)
+func readFrom(t require.TestingT, src io.Reader, o Options) result {
+	r, err := Open(src, "file.csv", o)
 	if err != nil {
 		return result{err: err}
 	}
-	for x, y := range r.All() {
-		require.NoError(t, api.Event{Op: api.OpInsert, X: x, Y: y}.Validate())
-		got.tuples = append(got.tuples, tuple{x, y})
-	}
-	got.summary, got.err = r.Summary(), r.Err()
+	return drain(t, r)
+}
+
+func drain(t require.TestingT, r *Reader) (got result) {
+	got.err = r.Read(func(members, keys []string) error {
+		for i, x := range members {
+			if err := (api.Event{Op: api.OpInsert, X: x, Y: keys[i]}).Validate(); err != nil {
+				require.NoError(t, err)
+			}
+			got.tuples = append(got.tuples, tuple{strings.Clone(x), strings.Clone(keys[i])})
+		}
+		return nil
+	})
+	got.summary = r.Summary()
 	got.told = strings.Join(append(got.summary.Assumed, got.summary.Notes()...), "\n")
 	require.Equal(t, len(got.tuples), got.summary.Rows)
 	require.NoError(t, r.Close())

@@ -17,9 +17,9 @@ func TestPublishedFiles(t *testing.T) {
 		options Options
 		skipped int
 	}{
-		"files/routes.dat":                       {Options{X: "3", Y: []string{"5"}}, 0},
-		"files/tate-artist_data.csv":             {Options{X: "name", Y: []string{"placeOfBirth"}}, 492},
-		"files/MoMADirectorsDepartmentHeads.csv": {Options{X: "DisplayName", Y: []string{"DepartmentFullName"}}, 0},
+		"files/routes.dat":                       {xy("3", "5"), 0},
+		"files/tate-artist_data.csv":             {xy("name", "placeOfBirth"), 492},
+		"files/MoMADirectorsDepartmentHeads.csv": {xy("DisplayName", "DepartmentFullName"), 0},
 	} {
 		t.Run(name, func(t *testing.T) {
 			content, err := io.ReadAll(realdata.Open(t, name))

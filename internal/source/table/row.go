@@ -4,11 +4,17 @@ import (
 	"fmt"
 
 	"github.com/costar-db/costar/internal/kernel/jsonscan"
+	"github.com/costar-db/costar/internal/source/mapping"
 )
 
 // maxRowBytes bounds the memory for a file without line breaks or with a quote
 // that is never closed.
 const maxRowBytes = 16 << 20
+
+// maxCells bounds the memory for a row that is all separators.
+const maxCells = 1 << 20
+
+var tooManyCells = fmt.Sprintf("the row has more than %d cells", maxCells)
 
 var rowLimit = fmt.Sprintf("%d MiB", maxRowBytes>>20)
 
@@ -19,12 +25,27 @@ type source interface {
 	next(into *row) error
 }
 
+// A columnar source knows its columns beforehand, and reads only those in use.
+type columnar interface {
+	source
+	// columns names them all, and the fields of a struct as in user.id.
+	columns() []string
+	// project comes before the first row. Without paths, every column is in use.
+	project(paths []mapping.Path) error
+	// rest reads the rows that next has not, with a converter for each of its
+	// goroutines. It delivers their batches in order, on the caller's goroutine.
+	rest(newConverter func() *converter, deliver func(*mapping.Batch) error) error
+}
+
 // traits are what the layout and the checks on rows need to know of a source.
 type traits struct {
-	unit      string // what its lines are called
-	delimited bool   // a stray separator can shift cells
-	spaced    bool   // separated by blanks, so a title falls into cells too
-	exported  bool   // starts as costar's own exports do, so every row is data
+	unit         string // what its lines are called
+	delimited    bool   // a stray separator can shift cells
+	spaced       bool   // separated by blanks, so a title falls into cells too
+	exported     bool   // starts as costar's own exports do, so every row is data
+	exportedJSON bool   // starts as costar's own NDJSON does
+	weighted     bool   // its first two columns are an edge, and any others describe it
+	symmetric    bool   // a row stands also for that with its first two cells swapped
 }
 
 // role is what a row is to the table.
@@ -39,15 +60,27 @@ const (
 
 // row is one record of a file.
 type row struct {
-	line       int // where it starts, from 1
-	cells      []string
-	values     []jsonscan.Value // for JSON, what the cells were read from
-	role       role
-	fault      string // why the row cannot be read
-	marked     bool   // starts with # or %, yet may be data
-	spansLines bool
-	afterGap   bool // in the sample: a blank row comes before it
+	line        int // where it starts, from 1
+	cells       []string
+	values      []jsonscan.Value // for JSON, what the cells were read from
+	types       []mapping.Type   // of the cells, unless all are text
+	role        role
+	fault       string // why the row cannot be read
+	marked      bool   // starts with # or %, yet may be data
+	ascii       bool   // known to be, so it needs no decoding
+	backslashed bool   // makes sense only with \" for a quote, unlike the first rows
+	spansLines  bool
+	afterGap    bool // in the sample: a blank row comes before it
 }
+
+// reset empties the row, and keeps its memory.
+func (r *row) reset() {
+	r.empty()
+	r.role, r.fault = roleData, ""
+	r.marked, r.ascii, r.backslashed, r.spansLines = false, false, false, false
+}
+
+func (r *row) empty() { r.cells, r.values, r.types = r.cells[:0], r.values[:0], r.types[:0] }
 
 func (r *row) cell(column int) string {
 	if column < len(r.cells) {

@@ -4,8 +4,11 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/costar-db/costar/internal/source/mapping"
 )
 
 // separators are those that are detected, in order of preference.
@@ -40,6 +43,66 @@ func declaredSeparator(line string) (string, bool) {
 	return line[4:5], true
 }
 
+// settleDialect tells from the start of a file what d leaves open.
+func (r *Reader) settleDialect(in input, d dialect) (_ dialect, err error) {
+	head := in.head
+	if i := strings.LastIndexAny(head, "\r\n"); in.rest != nil && i > 0 {
+		head = head[:i]
+	}
+	chosen := d.separator != ""
+	if separator := edgeListSeparator(head); separator != "" && (!chosen || d.separator == separator) {
+		d.separator, d.attributes = separator, true
+	}
+	if d.separator == "" && strings.TrimSpace(head) != "" {
+		if d.separator, err = detectSeparator(head, d, r.options.Layout == mapping.Baskets); err != nil {
+			return d, err
+		}
+	}
+	if d.separator = cmp.Or(d.separator, ","); !chosen && d.separator != "," {
+		r.summary.assume("The separator is %s (change with --separator).", separatorName(d.separator))
+	}
+	if d.escape == escapeOpen && usesBackslashes(head, d) {
+		d.escape = escapeBackslash
+		r.summary.assume(`A quote within quotes is written \" (change with --escape).`)
+	}
+	return d, nil
+}
+
+// edgeLine matches a line as networkx writes it: two nodes and their attributes.
+var edgeLine = regexp.MustCompile(`^[^\s,;|]+([ \t,;|])[ \t]*[^\s,;|]+[ \t,;|]+\{('.*)?\}$`)
+
+// edgeListSeparator returns the separator if the first lines are all such.
+func edgeListSeparator(head string) (separator string) {
+	text := newWindow(strings.NewReader(head), 0)
+	for range sampleRows {
+		line, _, err := text.nextLine()
+		if err != nil {
+			break
+		}
+		if line = strings.TrimSpace(line); line == "" || isCommentMark(line[0]) {
+			continue
+		}
+		match := edgeLine.FindStringSubmatch(line)
+		if match == nil {
+			return ""
+		}
+		separator = cmp.Or(separator, match[1])
+	}
+	return separator
+}
+
+// usesBackslashes reports whether they explain more rows than doubled quotes do.
+func usesBackslashes(head string, d dialect) bool {
+	if d.noQuotes || d.exported || !strings.Contains(head, `\"`) {
+		return false
+	}
+	regular := func(e escape) int {
+		d.escape = e
+		return try(head, d, len(head)).regular
+	}
+	return regular(escapeBackslash) > regular(escapeQuote)
+}
+
 // trial is how well a separator explains the start of a file.
 type trial struct {
 	separator  string
@@ -49,11 +112,11 @@ type trial struct {
 	splitsLast bool // so the rows that it leaves whole may be a long title
 }
 
-func try(head string, d dialect) trial {
+func try(head string, d dialect, maxRows int) trial {
 	t := trial{separator: d.separator}
 	source := delimited{dialect: d, text: newWindow(strings.NewReader(head), 0)}
 	var rows []*row
-	for len(rows) < sampleRows {
+	for len(rows) < maxRows {
 		next := &row{}
 		if source.next(next) != nil {
 			break
@@ -79,18 +142,14 @@ func (t trial) convinces() bool { return 2*t.split > t.rows || t.splitsLast && t
 
 // detectSeparator picks the separator that splits the most rows, most evenly.
 // Spaces are common inside values, so they are the last resort.
-func detectSeparator(in input, d dialect) (string, error) {
+func detectSeparator(head string, d dialect, ragged bool) (string, error) {
 	if d.exported {
-		return in.head[1:2], nil
-	}
-	head := in.head
-	if i := strings.LastIndexAny(head, "\r\n"); in.rest != nil && i > 0 {
-		head = head[:i]
+		return head[1:2], nil
 	}
 	trials := make([]trial, len(separators))
 	for i, s := range separators {
 		d.separator = s.text
-		trials[i] = try(head, d)
+		trials[i] = try(head, d, sampleRows)
 	}
 	space, trials := trials[len(trials)-1], trials[:len(trials)-1]
 	slices.SortStableFunc(trials, func(a, b trial) int { return b.compare(a) })
@@ -98,6 +157,10 @@ func detectSeparator(in input, d dialect) (string, error) {
 	spaceFitsAll := space.regular == space.rows && space.regular > best.split
 
 	switch {
+	case ragged && best.split > second.split && (best.convinces() || 10*best.split > space.split):
+		return best.separator, nil
+	case ragged && best.split == 0 && space.split == 0:
+		return ",", nil
 	case best.convinces() && spaceFitsAll:
 		return "", ambiguous(best, space)
 	case best.convinces() && best.compare(second) == 0 && (best.separator != "\t" || strings.Contains(head, second.separator+"\t")):

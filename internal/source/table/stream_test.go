@@ -90,7 +90,7 @@ func TestALateAccentDecidesTheEncoding(t *testing.T) {
 }
 
 func TestAFieldMayFirstAppearLate(t *testing.T) {
-	got := read(t, longTable(`{"user":%d,"n":%d}`+"\n")+`{"user":1,"device":2}`, Options{X: "user", Y: []string{"device"}})
+	got := read(t, longTable(`{"user":%d,"n":%d}`+"\n")+`{"user":1,"device":2}`, xy("user", "device"))
 	require.NoError(t, got.err)
 	assert.Equal(t, []tuple{{"1", "2"}}, got.tuples)
 	assert.Equal(t, longRows, got.summary.Skipped)
@@ -98,6 +98,7 @@ func TestAFieldMayFirstAppearLate(t *testing.T) {
 
 func TestMemoryDoesNotGrowWithTheFile(t *testing.T) {
 	const repeats = 30
+	setChunkBytes(t, 64<<10)
 	for _, name := range []string{"csv", "json"} {
 		form := longForms[name]
 		block, parts := longTable(form.row), []io.Reader{strings.NewReader(form.open)}
@@ -105,16 +106,23 @@ func TestMemoryDoesNotGrowWithTheFile(t *testing.T) {
 			parts = append(parts, strings.NewReader(block))
 		}
 		before := liveHeap()
-		r, err := Open(io.MultiReader(parts...), Options{})
+		r, err := Open(io.MultiReader(parts...), "", Options{})
 		require.NoError(t, err)
 		rows := 0
-		for range r.All() {
-			if rows++; rows == repeats*longRows {
+		_ = r.Read(func(members, _ []string) error { // the JSON array is never closed
+			if rows += len(members); rows == repeats*longRows {
 				assert.Less(t, liveHeap()-before, 4<<20, name)
 			}
-		}
+			return nil
+		})
 		assert.Equal(t, repeats*longRows, rows)
 	}
+}
+
+func setChunkBytes(t interface{ Cleanup(func()) }, n int) {
+	usual := chunkBytes
+	t.Cleanup(func() { chunkBytes = usual })
+	chunkBytes = n
 }
 
 func liveHeap() int {
@@ -182,11 +190,9 @@ func BenchmarkRead(b *testing.B) {
 			b.SetBytes(int64(len(content)))
 			b.ReportAllocs()
 			for b.Loop() {
-				r, err := Open(strings.NewReader(content), Options{})
+				r, err := Open(strings.NewReader(content), "", Options{})
 				require.NoError(b, err)
-				for range r.All() {
-					continue
-				}
+				require.NoError(b, r.Read(func(_, _ []string) error { return nil }))
 				require.Equal(b, 20*longRows, r.Summary().Rows)
 			}
 			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*20*longRows), "ns/row")

@@ -3,60 +3,59 @@ package table
 import (
 	"slices"
 	"strings"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/source/mapping"
+	"github.com/costar-db/costar/internal/source/notes"
 )
 
-// inspect warns of what is loaded as it stands but may not be meant so.
-func (r *Reader) inspect(row *row, t tuple) {
-	for _, part := range r.parts {
-		if isPlaceholder(part) {
-			r.summary.count(note{kind: notePlaceholder, value: part}, r.traits.unit, row.line)
-		}
+// inspect warns of what is read as it stands but may not be meant so.
+func (c *converter) inspect(row *row, gaveTuples bool) {
+	l := &c.layout
+	if l.op >= 0 && isDeletion(row.cell(l.op)) {
+		c.batch.Notes.AddDetail(notes.Deletion, row.line, quote(row.cell(l.op)))
 	}
-	if isTotal(t.x) {
-		r.note(row, noteTotal)
-	}
-	if !r.traits.delimited {
+	if !gaveTuples || !c.traits.delimited {
 		return
 	}
-	if n := len(row.cells); n != r.layout.width && n != len(r.layout.names) {
-		r.note(row, noteUneven)
+	if n := len(row.cells); n != l.width && n != len(l.names) && c.options.Layout != mapping.Baskets {
+		c.note(row, notes.Uneven)
 	}
-	if row.spansLines && strings.ContainsAny(t.x+strings.Join(r.parts, ""), "\r\n") {
-		r.note(row, noteLineBreak)
+	if row.spansLines && c.usesCell(row, hasLineBreak) {
+		c.note(row, notes.LineBreak)
 	}
-	if r.traits.exported && slices.Equal(row.cells, r.layout.names) {
-		r.note(row, noteHeaderAsData)
+	if row.backslashed {
+		c.note(row, notes.Backslash)
 	}
 	if row.marked {
-		r.note(row, noteMarked)
+		c.note(row, notes.Marked)
 	}
-	if isRounded(t.x) || isRounded(t.y) {
-		r.note(row, noteRounded)
+	for _, column := range l.used {
+		if isRounded(row.cell(column)) {
+			c.note(row, notes.Rounded)
+			break
+		}
 	}
-	if r.traits.exported && (isGuarded(t.x) || isGuarded(t.y)) {
-		r.note(row, noteGuarded)
+	if !c.traits.exported {
+		return
+	}
+	if slices.Equal(row.cells, l.names) {
+		c.note(row, notes.HeaderAsData)
+	}
+	if c.usesCell(row, isGuarded) {
+		c.note(row, notes.Guarded)
 	}
 }
 
-// isPlaceholder recognizes common ways to write that there is no value. It goes
-// by exact spelling: NAN is an airport and Nan a name.
-func isPlaceholder(value string) bool {
-	switch value {
-	case `\N`, "NULL", "Null", "null", "(null)", "<null>", "N/A", "n/a", "#N/A", "NA", "<NA>", "NaN", "nan",
-		"nil", "<nil>", "None", "none", "undefined", "UNKNOWN", "Unknown", "unknown", "-", "?":
-		return true
+// usesCell reports whether one of the cells that the plan reads is such.
+func (c *converter) usesCell(row *row, is func(string) bool) bool {
+	if c.options.Layout == mapping.Baskets {
+		return slices.ContainsFunc(row.cells, is)
 	}
-	return false
+	return slices.ContainsFunc(c.layout.used, func(column int) bool { return is(row.cell(column)) })
 }
 
-// isTotal recognizes the label of the sums below a report.
-func isTotal(member string) bool {
-	switch strings.TrimSuffix(member, ":") {
-	case "Total", "TOTAL", "Totals", "Grand Total", "Grand total", "Subtotal", "Sum":
-		return true
-	}
-	return false
-}
+func hasLineBreak(value string) bool { return strings.ContainsAny(value, "\r\n") }
 
 // isRounded recognizes what a spreadsheet makes of a long id: 1.23457E+15.
 func isRounded(value string) bool {
@@ -68,4 +67,26 @@ func isRounded(value string) bool {
 func isGuarded(value string) bool {
 	rest, quoted := strings.CutPrefix(value, "'")
 	return quoted && strings.IndexAny(rest, "=+-@＝＋－＠ \t\r\n") == 0
+}
+
+// An opRule says which values in the column op make a row an event that is no tuple.
+type opRule uint8
+
+const (
+	opIsData  opRule = iota // the other columns are not those of events
+	opIfKnown               // they are, but were chosen by the user
+	opUnlessInsert
+)
+
+func (l *layout) isOtherEvent(op string) bool {
+	if l.opRule == opIsData || op == "" || op == string(api.OpInsert) {
+		return false
+	}
+	known := []string{string(api.OpDelete), string(api.OpDeleteMember), string(api.OpDeleteKey), "put", "clear"}
+	return l.opRule == opUnlessInsert || slices.ContainsFunc(known, func(name string) bool { return strings.EqualFold(name, op) })
+}
+
+// isDeletion recognizes the op of a deletion in the usual logs of changes.
+func isDeletion(op string) bool {
+	return op == "d" || op == "D" || strings.EqualFold(op, string(api.OpDelete))
 }

@@ -13,23 +13,57 @@ const blockBytes = 64 << 10
 // window holds the unread part of a block of text. Rows and cells are slices of
 // it, so there is an allocation for each block and none for each row.
 type window struct {
-	src    io.Reader
+	src    io.Reader // nil for a chunk, which has its text from the start
 	text   string
 	line   int   // how many lines lie before text
 	err    error // why src has ended
 	buffer []byte
 	hasCR  bool // text may hold a carriage return
+
+	// For the shortcut: the text as it once was, and the marks at its start.
+	marked      string
+	marks, room []uint32
+
+	unescaped []byte // cells that differ from their text
 }
 
 func newWindow(src io.Reader, linesBefore int) *window {
 	return &window{src: src, line: linesBefore}
 }
 
+// reset starts over with a text.
+func (w *window) reset(text string, linesBefore int) {
+	w.setText(text)
+	w.line = linesBefore
+	if w.src == nil {
+		w.unescaped = w.unescaped[:0]
+	}
+}
+
+func (w *window) setText(text string) {
+	w.text, w.marked, w.marks = text, text, nil
+	w.hasCR = strings.Contains(text, "\r")
+}
+
+// remainder returns all that has not been read yet.
+func (w *window) remainder() io.Reader {
+	if w.err != nil {
+		return io.MultiReader(strings.NewReader(w.text), failure{w.err})
+	}
+	return io.MultiReader(strings.NewReader(w.text), w.src)
+}
+
+type failure struct{ err error }
+
+func (f failure) Read([]byte) (int, error) { return 0, f.err }
+
 // grow reads on. It returns io.EOF at the end, and any other error only once the
 // text before it has been handed out, so that a line cut off by a read error is
 // never taken for the last line.
 func (w *window) grow() error {
 	switch {
+	case w.src == nil:
+		return errUndecided
 	case errors.Is(w.err, io.EOF):
 		return io.EOF
 	case w.err != nil:
@@ -45,8 +79,7 @@ func (w *window) grow() error {
 		n, w.err = w.src.Read(w.buffer[len(w.buffer):cap(w.buffer)])
 		w.buffer = w.buffer[:len(w.buffer)+n]
 	}
-	w.text = string(w.buffer)
-	w.hasCR = strings.Contains(w.text, "\r")
+	w.setText(string(w.buffer))
 	return nil
 }
 
@@ -54,7 +87,7 @@ func (w *window) grow() error {
 func (w *window) nextLine() (line, end string, err error) {
 	for {
 		i := w.lineLen()
-		if rest := w.text[i:]; rest != "" && rest != "\r" {
+		if rest := w.text[i:]; rest != "" && (rest != "\r" || w.src == nil) { // no chunk ends inside a CRLF
 			line, end = w.text[:i], rest[:1]
 			if strings.HasPrefix(rest, "\r\n") {
 				end = rest[:2]

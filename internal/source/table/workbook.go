@@ -34,7 +34,8 @@ func (r *Reader) openWorkbook(in input) error {
 	if r.options.Sheet == "" {
 		r.summary.assume("The table is on the sheet %s (change with --sheet).", quote(sheet))
 	}
-	r.source, r.traits, r.charset = w, traits{unit: "row"}, isUTF8
+	r.source, r.traits = w, traits{unit: "row"}
+	r.charset.Store(isUTF8)
 	return nil
 }
 

@@ -36,7 +36,7 @@ func TestWorkbookIsReadLikeText(t *testing.T) {
 		[]any{"alice", "dev-1"}, []any{" René ", "dev-2"}, nil, []any{"nobody"}, []any{"007", "dev-1"}, []any{"Smith, Bob", "dev-2"})
 
 	for _, content := range []string{saved(t, f), gzipped(t, saved(t, f))} {
-		for _, o := range []Options{{}, {X: "user", Y: []string{"device"}}, {SkipLines: 3, Sheet: "2"}} {
+		for _, o := range []Options{{}, xy("user", "device"), {SkipLines: 3, Sheet: "2"}} {
 			got := read(t, content, o)
 			require.NoError(t, got.err)
 			assert.Equal(t, loginTuples, got.tuples)

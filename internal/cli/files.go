@@ -1,0 +1,106 @@
+package cli
+
+import (
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/bihash"
+	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/internal/cli/usage"
+)
+
+// fileFlags are --file and the input flags, by which a command answers from files
+// instead of a daemon.
+type fileFlags struct {
+	cmd    *cobra.Command
+	input  *inputFlags
+	paths  []string
+	before int // how many arguments stand before the first --file
+}
+
+func addFileFlags(cmd *cobra.Command) *fileFlags {
+	f := &fileFlags{cmd: cmd}
+	cmd.Flags().Var(f, "file", "answer from this `file` (- is standard input), read as load does; several make one relation")
+	f.input = addInputFlags(cmd)
+	return f
+}
+
+func (f *fileFlags) String() string { return strings.Join(f.paths, " ") }
+func (f *fileFlags) Type() string   { return "string" }
+
+func (f *fileFlags) Set(path string) error {
+	if !f.given() {
+		f.before = f.cmd.Flags().NArg()
+	}
+	if path != "" {
+		f.paths = append(f.paths, path)
+	}
+	return nil
+}
+
+func (f *fileFlags) given() bool { return len(f.paths) > 0 }
+
+// takeFiles returns args without the files that follow --file, as they do once a
+// shell has expanded --file *.csv. It may be called once.
+func (f *fileFlags) takeFiles(args []string) (rest []string) {
+	for i, arg := range args {
+		if f.given() && i >= f.before && namesFile(arg) {
+			f.paths = append(f.paths, arg)
+		} else {
+			rest = append(rest, arg)
+		}
+	}
+	return rest
+}
+
+// namesFile tells a file, even a missing one, from the name of a relation.
+func namesFile(arg string) bool {
+	info, err := os.Stat(arg)
+	return err == nil && !info.IsDir() || arg == "-" || strings.ContainsAny(arg, `./\`)
+}
+
+// refuseInputFlags is for a command that was given no file.
+func (f *fileFlags) refuseInputFlags() (err error) {
+	f.input.set.VisitAll(func(flag *pflag.Flag) {
+		if flag.Changed {
+			err = usage.Errorf("--%s says how to read a file, and needs --file", flag.Name)
+		}
+	})
+	return err
+}
+
+// snapshot reads the files into the one relation that req names. An interrupted
+// command may still be reading the snapshot, so that ends with the process.
+func (f *fileFlags) snapshot(req api.Request) (*dynamic.Snapshot, error) {
+	if req.MinSeq != 0 || req.Snapshot != "" {
+		return nil, usage.Errorf("--min-seq and --snapshot need a daemon, and have no meaning with --file")
+	}
+	name := req.Relations[0].Name
+	for _, input := range req.Relations {
+		if input.Name != name {
+			return nil, usage.Errorf("a file is one relation, and cannot be both %s and %s: to join two, load them into a daemon", name, input.Name)
+		}
+	}
+	var builder bihash.Builder
+	outcome, err := f.input.read(f.cmd, f.paths, func(members, keys []string) error {
+		builder.AddTuples(members, keys)
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	tuples, err := builder.Build()
+	if err != nil {
+		return nil, err
+	}
+	store := dynamic.New()
+	store.Update(1, func(tx *dynamic.Tx) { tx.Put(name, tuples) })
+	snap := store.Snapshot()
+	relation, _ := snap.Relation(name)
+	outcome.hint(f.cmd, relation.MaxDegree() < 2)
+	return snap, nil
+}

@@ -1,0 +1,88 @@
+package mapping
+
+import (
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
+)
+
+// A step tidies a value. What it changes it writes to the mapper's batch.
+type step func(m *Mapper, text string) (string, error)
+
+const stepNames = "lower, digits, day, hour or minute"
+
+var steps = map[string]step{
+	"lower":  lower,
+	"digits": digits,
+	"day":    cutTime(len("2006-01-02")),
+	"hour":   cutTime(len("2006-01-02T15")),
+	"minute": cutTime(len("2006-01-02T15:04")),
+}
+
+func lower(m *Mapper, text string) (string, error) {
+	text = strings.TrimSpace(text)
+	start := len(m.out.text)
+	out := append(m.out.text, text...)
+	var all, changed byte
+	for i, c := range out[start:] {
+		upper := lowerBit[c]
+		all, changed, out[start+i] = all|c, changed|upper, c|upper
+	}
+	switch {
+	case all >= utf8.RuneSelf:
+		out = out[:start]
+		for _, r := range norm.NFC.String(strings.TrimFunc(text, isInvisible)) {
+			out = utf8.AppendRune(out, unicode.ToLower(r))
+		}
+	case changed == 0:
+		m.out.text = out[:start]
+		return text, nil
+	}
+	return m.out.keep(out), nil
+}
+
+// lowerBit is what makes an ASCII capital a small letter, and 0 for other bytes.
+var lowerBit = func() (bits [256]byte) {
+	for c := 'A'; c <= 'Z'; c++ {
+		bits[c] = 'a' - 'A'
+	}
+	return bits
+}()
+
+func digits(m *Mapper, text string) (string, error) {
+	text = strings.TrimSpace(text)
+	if whole, found := strings.CutSuffix(text, ".0"); found && !strings.Contains(whole, ".") {
+		text = whole
+	} else if whole, found := strings.CutSuffix(text, ",0"); found && isDigits(whole) {
+		text = whole
+	}
+	out := m.out.text
+	for _, r := range text {
+		if '0' <= r && r <= '9' {
+			out = append(out, byte(r))
+		} else if r >= utf8.RuneSelf && unicode.IsDigit(r) {
+			out = append(out, '0'+digitValue(r))
+		}
+	}
+	return m.out.keep(out), nil
+}
+
+// digitValue relies on Unicode listing the digits of each script in a row, from 0.
+func digitValue(digit rune) byte {
+	zero := digit
+	for unicode.IsDigit(zero - 1) {
+		zero--
+	}
+	return byte(digit-zero) % 10
+}
+
+func isDigits(text string) bool {
+	for i := range len(text) {
+		if text[i] < '0' || text[i] > '9' {
+			return false
+		}
+	}
+	return text != ""
+}

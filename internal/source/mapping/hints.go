@@ -1,0 +1,136 @@
+package mapping
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/costar-db/costar/internal/source/notes"
+)
+
+// A Hint names a flag that the user may have left out.
+type Hint struct {
+	Text string
+	// Weak says that it is worth telling only if no two members share a key.
+	Weak bool
+}
+
+// maxHintTuples bounds the work that hints are worth.
+const maxHintTuples = 20_000
+
+// Hints looks at the first records for values that are lists, or that differ only
+// in how they are written. whole says that there are no others.
+func (p *Plan) Hints(sample []Record, whole bool) []Hint {
+	if p.options.Layout != "" {
+		return nil
+	}
+	paired := hasPair(p.try(sample))
+	var hints []Hint
+	hint := func(weak bool, format string, args ...any) {
+		if h := (Hint{"hint: " + fmt.Sprintf(format, args...), weak}); !slices.Contains(hints, h) {
+			hints = append(hints, h)
+		}
+	}
+	for i, f := range p.fields {
+		what, texts := p.describe(f), p.values(f, sample)
+		if example := findLiteral(texts); example != "" && !p.source.Exact {
+			hint(false, "%s holds lists such as %s, and each is one value. For their elements, pass %s.", what, notes.Quote(example), notes.Flag(f.flag, f.text+each))
+			continue
+		}
+		if paired {
+			continue
+		}
+		if separator, example := findSeparator(texts); example != "" {
+			// In a long file, the first rows may share nothing for no fault of the mapping.
+			hint(!whole && separator == ",", "%s holds values such as %s. If those are lists, pass %s.", what, notes.Quote(example), notes.Flag("split", f.text+"="+separator))
+		}
+		if i == 0 || len(f.steps) > 0 {
+			continue
+		}
+		if a, b := findTwins(texts, lower); a != "" {
+			hint(false, "%s holds both %s and %s. To make them one key, pass %s.", what, notes.Quote(a), notes.Quote(b), notes.Flag("clean", f.text+"=lower"))
+		} else if a, b := findTwins(slices.DeleteFunc(slices.Clone(texts), isNoPhone), digits); a != "" {
+			hint(false, "%s holds both %s and %s. To make them one key, pass %s.", what, notes.Quote(a), notes.Quote(b), notes.Flag("clean", f.text+"=digits"))
+		} else if !whole && slices.ContainsFunc(texts, func(text string) bool { return text != strings.ToLower(text) }) {
+			hint(true, "no two members share a key. If values of %s differ only in case, pass %s.", what, notes.Flag("clean", f.text+"=lower"))
+		}
+	}
+	return hints
+}
+
+// try maps the first of records, and passes over broken ones.
+func (p *Plan) try(records []Record) *Batch {
+	m, batch := p.NewMapper(), new(Batch)
+	for i := 0; i < len(records) && len(batch.Keys) < maxHintTuples && !batch.Full(); i++ {
+		_ = m.Map(&records[i], batch)
+	}
+	return batch
+}
+
+// values returns those of a field, by a plan that makes it the member and the key.
+func (p *Plan) values(f field, records []Record) []string {
+	alone := *p
+	alone.fields, alone.rules, alone.direct, alone.options.Y = []field{f, f}, []rule{{parts: []int{1}}}, false, nil
+	alone.addLoops(&alone.rules[0])
+	return alone.try(records).Keys
+}
+
+// hasPair reports whether two members share a key that is no placeholder.
+func hasPair(tuples *Batch) bool {
+	owners := map[string]string{}
+	for i, key := range tuples.Keys {
+		if owner, known := owners[key]; known && owner != tuples.Members[i] && !IsPlaceholder(key) {
+			return true
+		}
+		owners[key] = tuples.Members[i]
+	}
+	return false
+}
+
+// findLiteral returns one of texts if most are written as lists.
+func findLiteral(texts []string) (example string) {
+	lists := 0
+	for _, text := range texts {
+		if len(text) < 2 || text[0] != '[' && text[0] != '{' {
+			continue
+		}
+		if json, ok := appendAsJSON(nil, text); ok && json[0] == '[' {
+			// A lone element proves little: GUIDs are written in braces.
+			if lists++; example == "" && (strings.ContainsAny(text, `,'"`) || len(text) == 2) {
+				example = text
+			}
+		}
+	}
+	if 2*lists <= len(texts) {
+		return ""
+	}
+	return example
+}
+
+// findSeparator returns the likeliest separator of lists, and a value that has it.
+func findSeparator(texts []string) (separator, example string) {
+	for _, separator := range []string{";", "|", ",", " and ", " / "} {
+		holders := slices.DeleteFunc(slices.Clone(texts), func(text string) bool { return !strings.Contains(text, separator) })
+		if len(holders) > 0 && 10*len(holders) >= len(texts) {
+			return separator, holders[0]
+		}
+	}
+	return "", ""
+}
+
+// findTwins returns two different texts that a step would make equal.
+func findTwins(texts []string, clean step) (a, b string) {
+	m, first := Mapper{out: new(Batch)}, map[string]string{}
+	for _, text := range texts {
+		cleaned, _ := clean(&m, text)
+		if twin, known := first[cleaned]; known && twin != text {
+			return twin, text
+		}
+		first[cleaned] = text
+	}
+	return "", ""
+}
+
+func isNoPhone(text string) bool {
+	return len(text) < len("5550101") || strings.Trim(text, "0123456789+-()./ ") != "" || strings.Count(text, ".") == 3
+}

@@ -1,0 +1,78 @@
+package mapping
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/costar-db/costar/internal/source/notes"
+)
+
+// mapBasket makes each cell a member, under a key that names the line.
+func (m *Mapper) mapBasket() error {
+	m.lack = notes.NoMember
+	text := append(appendQuoted(append(m.out.text, '['), m.source.File), ',', '"')
+	key := m.out.keep(append(strconv.AppendInt(text, int64(m.record.Line), 10), '"', ']'))
+	for column := range m.record.Cells {
+		if err := m.read(0, m.record.value(column)); err != nil {
+			return err
+		}
+		if member := m.values[0].text; member != "" {
+			if err := m.add(key); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// mapMatrixRow gives the member the heading of each cell that is marked.
+func (m *Mapper) mapMatrixRow() error {
+	own := m.fields[0].column
+	if err := m.read(0, m.record.value(own)); err != nil {
+		return err
+	}
+	if m.values[0].text == "" {
+		m.lack = notes.NoMember
+		return nil
+	}
+	for column, cell := range m.record.Cells {
+		if cell == "0" || cell == "" || column == own || cell != "1" && !m.isMarked(cell) {
+			continue
+		}
+		if column >= len(m.headings) || m.headings[column] == "" {
+			return fmt.Errorf("column %d has a value, and no name in the header to make a key of", column+1)
+		}
+		if err := m.add(m.headings[column]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Spreadsheets translate true and false when they save CSV.
+var (
+	falseWords = []string{"false", "falsch", "faux", "falso", "onwaar"}
+	trueWords  = []string{"true", "wahr", "vrai", "vero", "verdadero", "verdadeiro", "waar", "x", "y", "yes", "t"}
+)
+
+func (m *Mapper) isMarked(cell string) bool {
+	got := reading{text: cell}
+	if m.examine(&got, true); got.text == "" {
+		return false
+	}
+	cell = strings.TrimSpace(cell)
+	is := func(word string) bool { return strings.EqualFold(cell, word) }
+	mantissa, _, _ := strings.Cut(cell, "e")
+	mantissa, _, _ = strings.Cut(mantissa, "E")
+	switch {
+	case strings.ContainsAny(mantissa, "0123456789") && strings.Trim(cell, "0123456789.,+-eE%") == "":
+		return strings.ContainsAny(mantissa, "123456789")
+	case cell == "" || slices.ContainsFunc(falseWords, is):
+		return false
+	case !slices.ContainsFunc(trueWords, is) && !slices.ContainsFunc(m.noted, func(n remark) bool { return n.kind == notes.OddMark }):
+		m.note(remark{notes.OddMark, notes.Quote(cell)})
+	}
+	return true
+}

@@ -1,0 +1,154 @@
+package mapping
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/costar-db/costar/internal/kernel/jsonscan"
+	"github.com/costar-db/costar/internal/source/notes"
+)
+
+// maxElements bounds the memory for a list, of which some elements may be missing.
+const maxElements = 4 * MaxTuples
+
+var errLongList = errors.New("has so many elements that the row would give more than 100,000 tuples, which is the limit")
+
+// A cursor runs over the elements of a list.
+type cursor struct {
+	of      value // what the elements were cut from, so that an inner loop does it once
+	all     []value
+	current value
+}
+
+func (c *cursor) forget() { c.of, c.all = value{}, c.all[:0] }
+
+// open returns the cursor of a list, with the elements that it has just now.
+func (m *Mapper) open(index int) (*cursor, error) {
+	l, c := &m.lists[index], &m.elements[index]
+	v, err := m.at(l.place)
+	if err == nil && v != c.of {
+		m.work += len(v.text)
+		c.of = v
+		c.all, err = m.cut(c.all[:0], v, l.separator)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("column %s %w", Label(m.source, l.column), err)
+	}
+	return c, nil
+}
+
+// at returns the value at a place.
+func (m *Mapper) at(p place) (value, error) {
+	if p.list == inRecord {
+		return m.record.value(p.column), nil
+	}
+	element := m.elements[p.list].current
+	if p.name == "" {
+		return element, nil
+	}
+	if element.typ != Object {
+		return value{}, nil
+	}
+	m.work += len(element.text)
+	return fromJSON(lookUp(element.text, p.name))
+}
+
+// cut appends the elements of v. A value that is no list is its own one element,
+// as exports often write a list of one.
+func (m *Mapper) cut(elements []value, v value, separator string) ([]value, error) {
+	switch {
+	case v.text == "" || slices.Contains(m.options.Nulls, v.text):
+		return elements, nil
+	case v.typ == List && separator == "":
+		return appendElements(elements, v.text)
+	case v.typ != Text:
+		return append(elements, v), nil
+	case separator != "":
+		return appendPieces(elements, v.text, separator)
+	}
+	text := strings.TrimSpace(v.text)
+	if !opensList(text) {
+		return append(elements, v), nil
+	}
+	if s := (jsonscan.Scanner{Text: text}); !isJSON(&s) {
+		converted, ok := appendAsJSON(m.out.text, text)
+		if !ok && text[0] == '(' {
+			return append(elements, v), nil // such as (555) 0101
+		} else if !ok {
+			return nil, fmt.Errorf("holds %s, which is no JSON, Python or PostgreSQL list; for another kind, pass --split", notes.Quote(text))
+		}
+		if text = m.out.keep(converted); len(m.out.text)-m.firstByte > maxRecordText {
+			return nil, errLongList
+		}
+	}
+	if text[0] == '{' {
+		return append(elements, value{text, Object}), nil
+	}
+	return appendElements(elements, text)
+}
+
+func opensList(text string) bool {
+	return text != "" && (text[0] == '[' || text[0] == '{' || text[0] == '(' && strings.Contains(text, ",")) || text == "()"
+}
+
+func isJSON(s *jsonscan.Scanner) bool {
+	_, ok := s.Value()
+	return ok && s.AtEnd()
+}
+
+func appendPieces(elements []value, text, separator string) ([]value, error) {
+	for piece := range strings.SplitSeq(text, separator) {
+		if len(elements) == maxElements {
+			return nil, errLongList
+		}
+		if piece = strings.TrimSpace(piece); piece != "" {
+			elements = append(elements, value{text: piece})
+		}
+	}
+	return elements, nil
+}
+
+// appendElements appends those of a JSON array.
+func appendElements(elements []value, array string) (_ []value, err error) {
+	jsonscan.Value{Raw: array}.Elements(func(element jsonscan.Value) {
+		if err == nil && len(elements) == maxElements {
+			err = errLongList
+		}
+		if err == nil {
+			var v value
+			v, err = fromJSON(element)
+			elements = append(elements, v)
+		}
+	})
+	return elements, err
+}
+
+func fromJSON(v jsonscan.Value) (value, error) {
+	if v.Kind == jsonscan.Null {
+		return value{}, nil
+	}
+	text, err := v.Text()
+	return value{text, TypeOf(v.Kind)}, err
+}
+
+// lookUp returns the field of an object that a dotted path names. As with columns,
+// the case of a name matters only to choose among several.
+func lookUp(object, path string) (found jsonscan.Value) {
+	s := jsonscan.Scanner{Text: object}
+	s.Object(func(field, v jsonscan.Value) {
+		name, _ := field.Text()
+		if len(name) > len(path) || name != path[:len(name)] && (found.Kind != jsonscan.Missing || !strings.EqualFold(name, path[:len(name)])) {
+			return
+		}
+		if rest := path[len(name):]; rest == "" {
+			found = v
+		} else if rest[0] == '.' && v.Kind == jsonscan.Object {
+			if inner := lookUp(v.Raw, rest[1:]); inner.Kind != jsonscan.Missing {
+				found = inner
+			}
+		}
+	})
+	return found
+}

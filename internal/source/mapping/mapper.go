@@ -1,0 +1,244 @@
+package mapping
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/kernel/jsonscan"
+	"github.com/costar-db/costar/internal/kernel/keytext"
+	"github.com/costar-db/costar/internal/source/notes"
+)
+
+// MaxTuples is the most that one record may give.
+const MaxTuples = 100_000
+
+// Lists multiply, so a record within that limit could still take any amount of
+// memory for its keys, or of time for combinations that give no tuple.
+const (
+	maxRecordText = 64 << 20
+	maxRecordWork = 256 << 20 // about in bytes read
+	elementWork   = 32
+)
+
+var (
+	errTooManyTuples = errors.New("the row gives more than 100,000 tuples, which is the limit; different lists give every combination of their elements")
+	errTooLarge      = errors.New("the row's lists give too many or too long combinations")
+)
+
+// A Mapper applies a plan, for one goroutine.
+type Mapper struct {
+	*Plan
+	values   []reading // by field
+	elements []cursor  // by list
+	array    []value   // that is a key
+	parts    []string  // of that key
+
+	// Of the record at hand:
+	record    *Record
+	out       *Batch
+	first     int // the index of its first tuple in out
+	firstByte int
+	work      int
+	key       string     // of the parts at hand, once it is built
+	lack      notes.Kind // why it gave no tuple, if so
+	noted     []remark
+}
+
+// A reading is the value at hand of a field.
+type reading struct {
+	text  string // "" if it is missing
+	doubt remark // to note if it goes into a tuple
+}
+
+// A remark is a note on a record. The zero value is none.
+type remark struct {
+	kind   notes.Kind
+	detail string
+}
+
+// NewMapper returns a mapper with buffers of its own.
+func (p *Plan) NewMapper() *Mapper {
+	return &Mapper{Plan: p, values: make([]reading, len(p.fields)), elements: make([]cursor, len(p.lists))}
+}
+
+// Map adds the tuples of a record to out, or a note on why it has none. An error
+// says why the record is broken, and then it has added no tuple.
+func (m *Mapper) Map(r *Record, out *Batch) error {
+	if m.direct {
+		x, y := r.value(m.fields[0].column), r.value(m.fields[1].column)
+		if m.suspects.clears(x) && m.suspects.clears(y) {
+			out.add(x.text, y.text)
+			return nil
+		}
+	}
+	m.record, m.out, m.first, m.firstByte = r, out, len(out.Members), len(out.text)
+	m.work, m.lack, m.noted = 0, notes.NoKey, m.noted[:0]
+	var err error
+	switch m.options.Layout {
+	case Baskets:
+		err = m.mapBasket()
+	case Matrix:
+		err = m.mapMatrixRow()
+	default:
+		err = m.mapRules()
+	}
+	if err != nil {
+		out.Members, out.Keys, out.text = out.Members[:m.first], out.Keys[:m.first], out.text[:m.firstByte]
+		return err
+	}
+	for _, n := range m.noted {
+		out.Notes.AddDetail(n.kind, r.Line, n.detail)
+	}
+	if len(out.Members) == m.first {
+		out.Notes.Skip(m.lack, r.Line)
+	}
+	return nil
+}
+
+func (m *Mapper) mapRules() error {
+	for i := range m.elements {
+		m.elements[i].forget()
+	}
+	for i := range m.fields {
+		if f := &m.fields[i]; f.list == inRecord {
+			if err := m.read(i, m.record.value(f.column)); err != nil {
+				return err
+			}
+		}
+	}
+	if m.lacks(0) {
+		m.lack = notes.NoMember
+		return nil
+	}
+	for i := range m.rules {
+		if r := &m.rules[i]; !slices.ContainsFunc(r.parts, m.lacks) {
+			m.key = ""
+			if err := m.walk(r, r.loops); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// lacks reports whether a field that lies in no list is missing.
+func (m *Mapper) lacks(field int) bool {
+	return m.values[field].text == "" && m.fields[field].list == inRecord
+}
+
+// walk runs the loops of a rule, and adds a tuple in the innermost.
+func (m *Mapper) walk(r *rule, loops []loop) error {
+	if len(loops) == 0 {
+		if m.key == "" {
+			m.key = m.buildKey(r)
+		}
+		return m.add(m.key)
+	}
+	l := &loops[0]
+	if l.memberOnly {
+		m.lack = notes.NoMember
+	}
+	c, err := m.open(l.list)
+	if err != nil {
+		return err
+	}
+	for _, c.current = range c.all {
+		complete, err := m.readElement(l)
+		if err == nil && complete {
+			err = m.walk(r, loops[1:])
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// readElement reads the fields of a loop, and reports whether none is missing.
+func (m *Mapper) readElement(l *loop) (complete bool, err error) {
+	if m.work += elementWork; m.work > maxRecordWork {
+		return false, errTooLarge
+	}
+	for _, i := range l.fields {
+		v, err := m.at(m.fields[i].place)
+		if err != nil {
+			return false, m.blame(i, err)
+		}
+		m.work += len(v.text)
+		if err := m.read(i, v); err != nil || m.values[i].text == "" {
+			return false, err
+		}
+		if i > 0 {
+			m.key = ""
+		}
+	}
+	return true, nil
+}
+
+func (m *Mapper) buildKey(r *rule) string {
+	for _, i := range r.parts {
+		m.note(m.values[i].doubt)
+	}
+	if r.prefix == "" && len(r.parts) == 1 {
+		return m.values[r.parts[0]].text
+	}
+	text, before := append(m.out.text, r.prefix...), byte(',')
+	if r.prefix == "" {
+		before = '['
+	}
+	for _, i := range r.parts {
+		text, before = appendQuoted(append(text, before), m.values[i].text), ','
+	}
+	return m.out.keep(append(text, ']'))
+}
+
+func appendQuoted(dst []byte, text string) []byte {
+	if jsonscan.PlainLen(text) < len(text) {
+		return keytext.AppendQuoted(dst, text)
+	}
+	return append(append(append(dst, '"'), text...), '"')
+}
+
+// add adds the tuple of the member at hand and a key.
+func (m *Mapper) add(key string) error {
+	member := &m.values[0]
+	switch {
+	case len(member.text) > api.MaxValueBytes:
+		return fmt.Errorf("the member has %d bytes, and the limit is %d", len(member.text), api.MaxValueBytes)
+	case len(key) > api.MaxValueBytes:
+		return fmt.Errorf("the key has %d bytes, and the limit is %d", len(key), api.MaxValueBytes)
+	case len(m.out.Members)-m.first == MaxTuples:
+		return errTooManyTuples
+	case len(m.out.text)-m.firstByte > maxRecordText:
+		return errTooLarge
+	}
+	m.note(member.doubt)
+	m.out.add(member.text, key)
+	return nil
+}
+
+// note tells something of the record, once however often it applies.
+func (m *Mapper) note(n remark) {
+	if n != (remark{}) {
+		m.noteOnce(n)
+	}
+}
+
+func (m *Mapper) noteOnce(n remark) {
+	for _, known := range m.noted {
+		if known.kind == n.kind && (n.kind != notes.Placeholder || known == n) {
+			return
+		}
+	}
+	m.noted = append(m.noted, n)
+}
+
+// blame puts a field's name before what is wrong with its value.
+func (m *Mapper) blame(field int, err error) error {
+	if m.options.Layout == Baskets {
+		return fmt.Errorf("a cell %w", err)
+	}
+	return fmt.Errorf("%s %w", m.describe(m.fields[field]), err)
+}

@@ -1,0 +1,167 @@
+package mapping
+
+import (
+	"encoding/csv"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/spf13/pflag"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/source/notes"
+)
+
+// The values of [Options.Layout].
+const (
+	Baskets = "baskets"
+	Matrix  = "matrix"
+)
+
+// Options are a mapping as the user gives it. Each is the flag that
+// [Options.AddFlags] describes.
+type Options struct {
+	X      string
+	Y      []string
+	Keys   []string
+	Splits []string
+	Cleans []string
+	Layout string
+	Nulls  []string
+
+	repeatedY bool
+}
+
+// AddFlags defines the flags that errors and notes refer to.
+func (o *Options) AddFlags(flags *pflag.FlagSet) {
+	flags.StringVar(&o.X, "x", "", "the member's `path`: a column's name or number from 1, with [] for every element of a list")
+	flags.StringSliceVar(&o.Y, "y", nil, "the key's `path`; several, as in team,year, make a key of several parts")
+	y := flags.Lookup("y")
+	y.Value, y.DefValue = repeatable{y.Value, o}, ""
+	flags.StringArrayVar(&o.Keys, "key", nil, "in place of --y, one of several kinds of key, as `[kind=]path,…` (repeatable)")
+	flags.StringArrayVar(&o.Splits, "split", nil, "cut a cell into a list, as `path=separator` (repeatable)")
+	flags.StringArrayVar(&o.Cleans, "clean", nil, "tidy values, as `path=step,…` with "+stepNames+" (repeatable)")
+	flags.StringVar(&o.Layout, "layout", "", "the table's `shape`: baskets (a line's cells share a key) or matrix (a column for each key)")
+	flags.StringArrayVar(&o.Nulls, "null", nil, "a `text` that stands for a missing value (repeatable)")
+}
+
+// repeatable notices a second --y, whose user may have meant a second key.
+type repeatable struct {
+	pflag.Value
+	options *Options
+}
+
+func (r repeatable) Set(text string) error {
+	r.options.repeatedY = len(r.options.Y) > 0
+	return r.Value.Set(text)
+}
+
+// Advice returns what to tell the user of flags that are often misunderstood.
+func (o *Options) Advice() []string {
+	if !o.repeatedY {
+		return nil
+	}
+	flags := make([]string, len(o.Y))
+	for i, path := range o.Y {
+		flags[i] = notes.Flag("key", path)
+	}
+	return []string{"A repeated --y makes one key of several parts, which must all agree. To link by any of them, pass " + strings.Join(flags, " ") + "."}
+}
+
+// Validate finds the mistakes that show without a look at the columns.
+func (o *Options) Validate() error {
+	shaped := len(o.Y)+len(o.Keys)+len(o.Splits) > 0
+	switch {
+	case len(o.Y) > api.MaxKeyParts:
+		return fmt.Errorf("--y names %d columns, and a key has at most %d parts", len(o.Y), api.MaxKeyParts)
+	case slices.Contains(o.Y, ""):
+		return errors.New("--y has an empty column name")
+	case len(o.Y) > 0 && len(o.Keys) > 0:
+		return errors.New("--key takes the place of --y; give every key with --key")
+	case o.Layout != "" && o.Layout != Baskets && o.Layout != Matrix:
+		return fmt.Errorf("--layout is %s, want %s or %s", notes.Quote(o.Layout), Baskets, Matrix)
+	case o.Layout == Baskets && (shaped || o.X != "" || len(o.Cleans) > 0):
+		return errors.New("--layout baskets has no columns, and takes no --x, --y, --key, --split or --clean")
+	case o.Layout == Matrix && shaped:
+		return errors.New("--layout matrix has its keys in the header, and takes no --y, --key or --split")
+	}
+	for _, key := range o.Keys {
+		if _, _, err := parseKey(key); err != nil {
+			return err
+		}
+	}
+	for _, split := range o.Splits {
+		if _, _, err := parseSplit(split); err != nil {
+			return err
+		}
+	}
+	for _, clean := range o.Cleans {
+		if _, _, err := parseClean(clean); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// KeyPaths returns the paths of --y or of every --key.
+func (o *Options) KeyPaths() []string {
+	all := slices.Clone(o.Y)
+	for _, key := range o.Keys {
+		_, paths, _ := parseKey(key)
+		all = append(all, paths...)
+	}
+	return all
+}
+
+// Paths returns the paths that were asked for, the member's first.
+func (o *Options) Paths() []string {
+	if o.X == "" {
+		return o.KeyPaths()
+	}
+	return append([]string{o.X}, o.KeyPaths()...)
+}
+
+// parseKey reads [KIND=]PATH,…, where a path that holds a comma or = is quoted.
+func parseKey(text string) (kind string, paths []string, err error) {
+	kind, list, named := strings.Cut(text, "=")
+	if !named || strings.Contains(kind, `"`) {
+		kind, list = text, text
+	}
+	paths, err = csv.NewReader(strings.NewReader(list)).Read()
+	switch {
+	case err != nil || kind == "" || slices.Contains(paths, "") || !utf8.ValidString(kind):
+		return "", nil, fmt.Errorf("--key is %s, want [KIND=]PATH,… as in email or name=last,born", notes.Quote(text))
+	case len(paths) >= api.MaxKeyParts:
+		return "", nil, fmt.Errorf("--key names %d columns, and a key has at most %d parts beside its kind", len(paths), api.MaxKeyParts-1)
+	}
+	return kind, paths, nil
+}
+
+func parseSplit(text string) (path, separator string, err error) {
+	// The separator may itself be or end in =.
+	i := strings.LastIndexByte(text[:max(len(text)-1, 0)], '=')
+	for i > 0 && text[i-1] == '=' {
+		i--
+	}
+	if i <= 0 || !utf8.ValidString(text[i:]) {
+		return "", "", fmt.Errorf("--split is %s, want PATH=SEPARATOR as in 'authors=;'", notes.Quote(text))
+	}
+	return text[:i], text[i+1:], nil
+}
+
+func parseClean(text string) (path string, chosen []step, err error) {
+	i := strings.LastIndexByte(text, '=')
+	if i <= 0 {
+		return "", nil, fmt.Errorf("--clean is %s, want PATH=STEP,… as in email=lower", notes.Quote(text))
+	}
+	for name := range strings.SplitSeq(text[i+1:], ",") {
+		s, known := steps[strings.TrimSpace(name)]
+		if !known {
+			return "", nil, fmt.Errorf("--clean has the step %s, want %s", notes.Quote(name), stepNames)
+		}
+		chosen = append(chosen, s)
+	}
+	return text[:i], chosen, nil
+}

@@ -1,0 +1,301 @@
+package mapping
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/costar-db/costar/internal/kernel/keytext"
+	"github.com/costar-db/costar/internal/source/notes"
+)
+
+// A Source is what a mapping needs to know of where its records come from.
+type Source struct {
+	Columns
+	// Width is the number of columns, of which a matrix makes its keys.
+	Width int
+	// File is the name that the keys of baskets begin with.
+	File string
+	// Exact says that the records were exported from a relation, so that a blank
+	// or a spreadsheet's error is a value like any other.
+	Exact bool
+}
+
+// A Plan is a mapping bound to the columns of a source. It does not change, so
+// goroutines can share it.
+type Plan struct {
+	options Options
+	source  Source
+
+	fields []field // the member's is the first
+	lists  []list  // each after the one that it lies in
+	rules  []rule
+
+	direct      bool     // two plain columns
+	headings    []string // the keys of a matrix, by column
+	suspects    suspects
+	arrayRemedy string // the flag that would make an array under --y several keys
+}
+
+// inRecord is the list of a place that lies in none.
+const inRecord = -1
+
+// A place is where a value lies: in a column, or in the element at hand of a list.
+type place struct {
+	list   int
+	column int
+	name   string // of the element's field, or "" for the element itself
+}
+
+// A list is a place whose value has elements.
+type list struct {
+	place
+	separator string // of --split; without one, the value is written as a list
+}
+
+// A field is the member, or a part of a key.
+type field struct {
+	place
+	path  Path
+	flag  string // that asked for it
+	text  string // the path as the user would write it
+	steps []step
+}
+
+// A rule gives the tuples of one key, by a loop over each list that the member
+// and the parts lie in. The member's lists are innermost, so a key is built once.
+type rule struct {
+	prefix string // of the key's text, if it has a kind: ["kind"
+	parts  []int  // in Plan.fields
+	loops  []loop
+}
+
+type loop struct {
+	list       int
+	fields     []int // those that lie in the list's elements
+	memberOnly bool
+}
+
+// Bind returns the plan for a source. Without a layout, o must name the member
+// and a key.
+func (o *Options) Bind(source Source) (*Plan, error) {
+	if err := o.Validate(); err != nil {
+		return nil, err
+	}
+	p := &Plan{options: *o, source: source, suspects: newSuspects(o.Nulls)}
+	if o.Layout == Baskets {
+		p.fields = []field{{place: place{list: inRecord}}}
+		return p, nil
+	}
+	if err := p.addFields(); err != nil {
+		return nil, err
+	}
+	if err := p.placeFields(); err != nil {
+		return nil, err
+	}
+	if err := p.addSteps(); err != nil {
+		return nil, err
+	}
+	for i := range p.rules {
+		p.addLoops(&p.rules[i])
+	}
+	if o.Layout == Matrix {
+		for column := range source.Width {
+			p.headings = append(p.headings, source.Name(column))
+		}
+	}
+	if len(o.Y) == 1 {
+		p.direct, p.arrayRemedy = len(p.lists)+len(o.Cleans) == 0, notes.Flag("y", p.fields[1].text+each)
+	}
+	return p, nil
+}
+
+func (p *Plan) addFields() error {
+	o := &p.options
+	if o.Layout == Matrix && o.X == "" {
+		o.X = "1"
+	}
+	if o.X == "" || o.Layout == "" && len(o.Y)+len(o.Keys) == 0 {
+		return errors.New("choose the member with --x, and the key with --y or --key")
+	}
+	if err := p.addField("x", o.X); err != nil {
+		return err
+	}
+	if o.Layout == Matrix && len(p.fields[0].path.Lists) > 0 {
+		return fmt.Errorf("--x: with --layout matrix the member is a column, and %s is a list", notes.Quote(o.X))
+	}
+	if len(o.Y) > 0 {
+		return p.addRule("y", "", o.Y)
+	}
+	for _, key := range o.Keys {
+		kind, paths, _ := parseKey(key)
+		if err := p.addRule("key", string(keytext.AppendQuoted([]byte("["), kind)), paths); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (p *Plan) addRule(flag, prefix string, paths []string) error {
+	r := rule{prefix: prefix}
+	for _, path := range paths {
+		r.parts = append(r.parts, len(p.fields))
+		if err := p.addField(flag, path); err != nil {
+			return err
+		}
+	}
+	p.rules = append(p.rules, r)
+	return nil
+}
+
+func (p *Plan) addField(flag, text string) error {
+	path, err := Resolve(p.source, text)
+	if err != nil {
+		return fmt.Errorf("--%s: %w", flag, err)
+	}
+	if name := p.source.Name(path.Column); name != "" && text == strconv.Itoa(path.Column+1) {
+		text = name
+	}
+	p.fields = append(p.fields, field{path: path, flag: flag, text: text})
+	return nil
+}
+
+// fieldsAt returns the fields that a --split or --clean is about, and its path.
+func (p *Plan) fieldsAt(flag, text string) (found []*field, path Path, err error) {
+	if path, err = Resolve(p.source, text); err != nil {
+		return nil, path, fmt.Errorf("--%s: %w", flag, err)
+	}
+	var inUse []string
+	for i := range p.fields {
+		f := &p.fields[i]
+		if inUse = append(inUse, notes.Quote(f.text)); f.path.isOrLists(path) {
+			found = append(found, f)
+		}
+	}
+	if found == nil {
+		err = fmt.Errorf("--%s: %s is neither the member nor in a key; the paths in use are %s", flag, notes.Quote(text), strings.Join(inUse, ", "))
+	}
+	return found, path, err
+}
+
+// placeFields finds the lists that each field lies in. Paths that go through the
+// same list share it, which makes them go element by element.
+func (p *Plan) placeFields() error {
+	separators := map[*field][]string{}
+	ways := map[*field][]string{}
+	for _, split := range p.options.Splits {
+		text, separator, _ := parseSplit(split)
+		fields, path, err := p.fieldsAt("split", text)
+		if err != nil {
+			return err
+		}
+		for _, f := range fields {
+			// A [] after the path stands for this very list.
+			separators[f], ways[f] = append(separators[f], separator), f.path.Lists[:len(path.Lists)]
+		}
+	}
+	for i := range p.fields {
+		f := &p.fields[i]
+		way, isSplit := ways[f]
+		if !isSplit {
+			way = f.path.Lists
+		}
+		f.place = place{list: inRecord, column: f.path.Column}
+		for _, name := range way {
+			f.place = p.enter(list{place: f.place}, name)
+		}
+		for _, separator := range separators[f] {
+			f.place = p.enter(list{f.place, separator}, "")
+		}
+	}
+	return nil
+}
+
+// enter returns the place of a field in the elements of l.
+func (p *Plan) enter(l list, name string) place {
+	i := slices.Index(p.lists, l)
+	if i < 0 {
+		i, p.lists = len(p.lists), append(p.lists, l)
+	}
+	return place{list: i, column: l.column, name: name}
+}
+
+func (p *Plan) addSteps() error {
+	for _, clean := range p.options.Cleans {
+		text, steps, _ := parseClean(clean)
+		fields, _, err := p.fieldsAt("clean", text)
+		if err != nil {
+			return err
+		}
+		for _, f := range fields {
+			f.steps = append(f.steps, steps...)
+		}
+	}
+	return nil
+}
+
+func (p *Plan) addLoops(r *rule) {
+	var loopOver func(list int, memberOnly bool) *loop
+	loopOver = func(list int, memberOnly bool) *loop {
+		if i := slices.IndexFunc(r.loops, func(l loop) bool { return l.list == list }); i >= 0 {
+			return &r.loops[i]
+		}
+		if outer := p.lists[list].list; outer != inRecord {
+			loopOver(outer, memberOnly)
+		}
+		r.loops = append(r.loops, loop{list: list, memberOnly: memberOnly})
+		return &r.loops[len(r.loops)-1]
+	}
+	for _, i := range append(slices.Clone(r.parts), 0) {
+		if list := p.fields[i].list; list != inRecord {
+			l := loopOver(list, i == 0)
+			l.fields = append(l.fields, i)
+		}
+	}
+}
+
+// Paths returns what the plan reads, the member's path first, or nil if it reads
+// every column. A reader may leave out all else.
+func (p *Plan) Paths() []Path {
+	if p.options.Layout != "" {
+		return nil
+	}
+	paths := make([]Path, len(p.fields))
+	for i, f := range p.fields {
+		paths[i] = f.path
+	}
+	return paths
+}
+
+// Barren returns the error for a source whose records were all skipped.
+func (p *Plan) Barren() error {
+	if p.options.Layout != "" {
+		return fmt.Errorf("no row gives a tuple under --layout %s", p.options.Layout)
+	}
+	return fmt.Errorf("no row has both a member in %s and a key in %s; choose other columns with --x and --%s",
+		p.describe(p.fields[:1]...), p.describe(p.fields[1:]...), p.fields[1].flag)
+}
+
+// describe names fields in a message.
+func (p *Plan) describe(fields ...field) string {
+	labels := make([]string, len(fields))
+	for i, f := range fields {
+		if labels[i] = Label(p.source, f.column); len(f.path.Lists) > 0 {
+			labels[i] = notes.Quote(f.text)
+		}
+	}
+	if len(labels) == 1 {
+		return "column " + labels[0]
+	}
+	return "columns " + strings.Join(labels, ", ")
+}
+
+// Label shows a column in a message: by its name, or else its number.
+func Label(columns Columns, column int) string {
+	if name := columns.Name(column); name != "" {
+		return notes.Quote(name)
+	}
+	return strconv.Itoa(column + 1)
+}

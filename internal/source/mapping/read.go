@@ -1,0 +1,123 @@
+package mapping
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/kernel/keytext"
+	"github.com/costar-db/costar/internal/source/notes"
+)
+
+// read makes v the value at hand of a field.
+func (m *Mapper) read(field int, v value) (err error) {
+	f, got := &m.fields[field], &m.values[field]
+	*got = reading{text: v.text}
+	if !m.suspects.clears(v) {
+		if v.typ != Text {
+			return m.readNested(field, v)
+		}
+		m.examine(got, field == 0)
+	}
+	if len(f.steps) == 0 || got.text == "" {
+		return nil
+	}
+	for _, step := range f.steps {
+		if got.text, err = step(m, got.text); err != nil {
+			return m.blame(field, err)
+		}
+	}
+	if len(m.out.text)-m.firstByte > maxRecordText {
+		return errTooLarge
+	}
+	if got.text != v.text && !m.suspects.clears(value{text: got.text}) {
+		m.examine(got, field == 0)
+	}
+	return nil
+}
+
+// examine empties a value that stands for none, and doubts one that may.
+func (m *Mapper) examine(got *reading, isMember bool) {
+	switch text := got.text; {
+	case text == "":
+	case slices.Contains(m.options.Nulls, text):
+		got.text = ""
+	case isBlank(text) && !m.source.Exact:
+		got.text = ""
+	case isErrorValue(text) && !m.source.Exact:
+		got.text = ""
+		m.note(remark{notes.ErrorValue, text})
+	case isMember:
+		if isTotal(text) {
+			got.doubt = remark{kind: notes.Total}
+		}
+	case got.doubt != remark{}: // as it was written, which is what --null should be given
+	case isBlank(text):
+		got.doubt = remark{kind: notes.BlankKey}
+	case IsPlaceholder(text) || isErrorValue(text):
+		got.doubt = remark{notes.Placeholder, text}
+	}
+}
+
+// readNested reads what is not text, which only an array under --y may be.
+func (m *Mapper) readNested(field int, v value) error {
+	f := &m.fields[field]
+	switch {
+	case v.text == "" || v.typ != Boolean && strings.TrimSpace(v.text[1:len(v.text)-1]) == "":
+		m.values[field].text = ""
+		return nil
+	case v.typ == List && len(m.options.Y) == 1 && field == 1 && len(f.steps) == 0:
+		return m.readArrayKey(v)
+	}
+	return m.refuseNested(field, v)
+}
+
+func (m *Mapper) refuseNested(field int, v value) error {
+	f := &m.fields[field]
+	remedy := "choose other columns with --x and --y"
+	switch {
+	case m.options.Layout != "":
+		remedy = "leave --layout out, and choose columns with --x and --y"
+	case v.typ == List:
+		remedy = "for each of its elements, pass " + notes.Flag(f.flag, f.text+each)
+	case v.typ == Object:
+		remedy = "name one of its fields, as in " + notes.Flag(f.flag, f.text+".id")
+	}
+	what := [...]string{Boolean: "a boolean", List: "an array", Object: "an object"}[v.typ]
+	return m.blame(field, fmt.Errorf("holds %s, not a string or a number; %s", what, remedy))
+}
+
+// readArrayKey takes an array for one key of several parts, as events do.
+func (m *Mapper) readArrayKey(array value) (err error) {
+	const field = 1
+	if m.array, err = appendElements(m.array[:0], array.text); err != nil {
+		return m.blame(field, err)
+	}
+	m.parts = m.parts[:0]
+	var key reading
+	for _, element := range m.array {
+		if element.typ != Text {
+			return m.refuseNested(field, element)
+		}
+		part := reading{text: element.text, doubt: key.doubt}
+		m.examine(&part, false)
+		m.parts, key.doubt = append(m.parts, part.text), part.doubt
+	}
+	f := &m.fields[field]
+	if len(m.parts) > api.MaxKeyParts {
+		return fmt.Errorf("the key has %d parts, and the limit is %d; for a key from each element, pass %s", len(m.parts), api.MaxKeyParts, notes.Flag(f.flag, f.text+each))
+	}
+	if len(m.parts) > 1 {
+		m.note(remark{notes.ArrayKey, m.arrayRemedy})
+	}
+	switch {
+	case slices.Contains(m.parts, ""):
+	case len(m.parts) == 1:
+		key.text = m.parts[0]
+	default:
+		key.text = m.out.keep(keytext.AppendList(m.out.text, m.parts))
+	}
+	m.values[field] = key
+	return nil
+}

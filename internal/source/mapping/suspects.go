@@ -1,0 +1,68 @@
+package mapping
+
+import (
+	"slices"
+	"strings"
+	"unicode"
+
+	"github.com/costar-db/costar/api"
+)
+
+var (
+	// placeholders are common ways to write that there is no value. They go by
+	// exact spelling: NAN is an airport and Nan a name.
+	placeholders = []string{
+		`\N`, "NULL", "Null", "null", "(null)", "<null>", "N/A", "n/a", "#N/A", "NA", "<NA>", "NaN", "nan", "NaT",
+		"nil", "<nil>", "None", "none", "undefined", "UNKNOWN", "Unknown", "unknown", "-", "?",
+		"{}", "[]", "()", "{ }", "[ ]", "{NULL}", "[null]", "[None]", "[nan]", `{""}`, `[""]`, `""`, "set()", "[object Object]",
+	}
+	// errorValues are what spreadsheets show for a formula that failed, in English
+	// and in the translations that Excel writes to CSV most often.
+	errorValues = []string{
+		"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "#FIELD!", "#BLOCKED!",
+		"#CONNECT!", "#BUSY!", "#UNKNOWN!", "#PYTHON!", "#GETTING_DATA", "#ERROR!",
+		"#NV", "#BEZUG!", "#WERT!", "#ZAHL!", "#VALEUR!", "#NOM?", "#NOMBRE!", "#N/D", "#¡REF!", "#¡VALOR!", "#¡DIV/0!",
+		"#¿NOMBRE?", "#VALOR!", "#NOME?", "#RIF!", "#VALORE!", "#N/B", "#VERW!", "#WAARDE!", "#NAAM?",
+	}
+	// totals label the sums below a report.
+	totals = []string{"Total", "TOTAL", "Totals", "Grand Total", "Grand total", "Subtotal", "Sum"}
+)
+
+// IsPlaceholder reports whether text is a common way to write that there is no value.
+func IsPlaceholder(text string) bool { return slices.Contains(placeholders, text) }
+
+func isErrorValue(text string) bool { return text[0] == '#' && slices.Contains(errorValues, text) }
+func isTotal(member string) bool    { return slices.Contains(totals, strings.TrimSuffix(member, ":")) }
+func isBlank(text string) bool      { return strings.TrimLeftFunc(text, isInvisible) == "" }
+
+func isInvisible(r rune) bool { return unicode.IsSpace(r) || r == '\u200b' || r == '\ufeff' }
+
+// suspects tells at one look that a value is none of the above, as nearly all
+// are. For each first byte, it has a bit for each length that is worth a check.
+type suspects [256]uint32
+
+func newSuspects(nulls []string) (s suspects) {
+	for _, text := range slices.Concat(nulls, placeholders, errorValues, totals) {
+		s.add(text)
+	}
+	for _, text := range totals {
+		s.add(text + ":")
+	}
+	// The first bytes of all that is invisible.
+	for _, c := range []byte("\t\n\v\f\r \xc2\xe1\xe2\xe3\xef") {
+		s[c] = ^uint32(0)
+	}
+	return s
+}
+
+func (s *suspects) add(text string) {
+	if text != "" {
+		s[text[0]] |= 1 << (len(text) % 32)
+	}
+}
+
+// clears reports whether v is surely fit to be a member or a key as it is.
+func (s *suspects) clears(v value) bool {
+	n := uint(len(v.text))
+	return v.typ == Text && n > 0 && n <= api.MaxValueBytes && s[v.text[0]]>>(n%32)&1 == 0
+}

@@ -1,0 +1,163 @@
+// Package notes keeps account of the records that were skipped or look wrong, and
+// words it for the user. Its texts are safe to print on a terminal.
+package notes
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+const maxListedLines = 10
+
+// Kind is one thing to tell about some records.
+type Kind int
+
+// The kinds, in the order in which they are told.
+const (
+	NoMember Kind = iota
+	NoKey
+	Broken
+	ErrorValue
+	Comment
+	HeaderAgain
+	Backslash
+	ArrayKey
+	Placeholder
+	BlankKey
+	Deletion
+	Uneven
+	Marked
+	Total
+	HeaderAsData
+	LineBreak
+	Rounded
+	Guarded
+	OddMark
+	EarlyTime
+)
+
+// formats take the number of rows, their lines, and for some kinds a detail.
+var formats = [...]string{
+	NoMember:     "Skipped %s without a member (%s).",
+	NoKey:        "Skipped %s without a key (%s).",
+	Broken:       "Skipped %s that could not be read (%s). The first is %s.",
+	ErrorValue:   "In %s a cell holds a spreadsheet's error, such as %[3]s (%[2]s), which is a missing value.",
+	Comment:      "Ignored %s of comment (%s; change with --comment).",
+	HeaderAgain:  "Ignored %s repeating the header (%s).",
+	Backslash:    `In %s \" was read as a quote within quotes (%s); if the whole file is written so, pass --escape backslash.`,
+	ArrayKey:     "In %s the key is an array (%s), which is one key of several parts, not several keys; for those, pass %s.",
+	Placeholder:  "warning: in %s the key is or contains %[3]s (%[2]s). If that stands for a missing value it links strangers; pass --null '%[3]s' to skip such rows.",
+	BlankKey:     "warning: in %s the key is blank (%s), and is kept since the file looks like an export. It links strangers; pass it to --null to skip such rows.",
+	Deletion:     "warning: in %s the op is a deletion, such as %[3]s (%[2]s). If these are change events, note that loading them deletes nothing.",
+	Uneven:       "warning: in %s the number of cells differs from the rest (%s); check that no value has slipped into another column.",
+	Marked:       "warning: read %s starting with # or %% as data (%s); pass --comment '#%%' to skip such lines.",
+	Total:        "warning: read %s that may hold totals as data (%s); pass the label to --null to skip such rows.",
+	HeaderAsData: "warning: read %s equal to the header as data (%s); if files were joined, load them one by one.",
+	LineBreak:    "warning: in %s a value holds a line break (%s); if a stray quote has joined rows, pass --no-quotes.",
+	Rounded:      "warning: in %s a value looks like 1.23E+15 (%s). A spreadsheet may have rounded long ids, which makes different ones equal.",
+	Guarded:      "warning: in %s a value starts with ' and a formula (%s). If an export added the ', export again with --raw or as NDJSON.",
+	OddMark:      "warning: in %s a cell such as %[3]s counts as a tuple (%[2]s), as does all but an empty one, 0 and false; pass it to --null if it means no.",
+	EarlyTime:    "warning: in %s a number such as %[3]s was read as a Unix time before 1973 (%[2]s); a spreadsheet's serial dates must be formatted as dates first.",
+}
+
+// A Tally counts the records that each note is about. The zero value is empty.
+type Tally struct {
+	// Skipped counts the records that were broken or gave no tuple.
+	Skipped int
+
+	entries []entry
+}
+
+type entry struct {
+	kind   Kind
+	detail string // of the first record
+	rows   int
+	lines  []int // the first few
+}
+
+// Add notes the record at a line.
+func (t *Tally) Add(kind Kind, line int) { t.AddDetail(kind, line, "") }
+
+// AddDetail is Add for a kind that tells a detail. Each placeholder is counted by
+// itself; of other kinds the first detail is kept.
+func (t *Tally) AddDetail(kind Kind, line int, detail string) {
+	e := t.entry(kind, detail)
+	e.rows++
+	e.list(line)
+}
+
+// Skip notes a record that gave no tuple.
+func (t *Tally) Skip(kind Kind, line int) {
+	t.Skipped++
+	t.Add(kind, line)
+}
+
+// Merge adds the notes on records that come after those of t.
+func (t *Tally) Merge(later *Tally) {
+	t.Skipped += later.Skipped
+	for _, from := range later.entries {
+		e := t.entry(from.kind, from.detail)
+		e.rows += from.rows
+		for _, line := range from.lines {
+			e.list(line)
+		}
+	}
+}
+
+// Reset empties the tally.
+func (t *Tally) Reset() { *t = Tally{entries: t.entries[:0]} }
+
+func (t *Tally) entry(kind Kind, detail string) *entry {
+	for i := range t.entries {
+		if e := &t.entries[i]; e.kind == kind && (kind != Placeholder || e.detail == detail) {
+			return e
+		}
+	}
+	t.entries = append(t.entries, entry{kind: kind, detail: strings.Clone(detail)})
+	return &t.entries[len(t.entries)-1]
+}
+
+func (e *entry) list(line int) {
+	if len(e.lines) <= maxListedLines && !slices.Contains(e.lines, line) {
+		e.lines = append(e.lines, line)
+	}
+}
+
+// Sentences words the notes, with unit for what a line is called. Warnings start
+// with "warning: ".
+func (t *Tally) Sentences(unit string) []string {
+	var sentences []string
+	byKind := func(a, b entry) int { return cmp.Compare(a.kind, b.kind) }
+	for _, e := range slices.SortedStableFunc(slices.Values(t.entries), byKind) {
+		args := []any{plural(e.rows, "row"), e.listLines(unit)}
+		if e.detail != "" {
+			args = append(args, e.detail)
+		}
+		sentences = append(sentences, fmt.Sprintf(formats[e.kind], args...))
+	}
+	return sentences
+}
+
+func (e entry) listLines(unit string) string {
+	numbers := make([]string, len(e.lines))
+	for i, line := range e.lines {
+		numbers[i] = strconv.Itoa(line)
+	}
+	if len(numbers) == 1 {
+		return unit + " " + numbers[0]
+	}
+	if len(numbers) > maxListedLines {
+		numbers[maxListedLines] = "…"
+	}
+	return unit + "s " + strings.Join(numbers, ", ")
+}
+
+func plural(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}

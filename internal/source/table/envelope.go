@@ -1,0 +1,151 @@
+package table
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/costar-db/costar/internal/kernel/jsonscan"
+	"github.com/costar-db/costar/internal/source/notes"
+)
+
+// An envelope walks JSON documents to the arrays that --rows names. It streams
+// them, so a document may have any size.
+type envelope struct {
+	path   string
+	open   []level
+	found  bool // in the document at hand
+	opened int  // the line where that starts
+}
+
+// A level is an object or an array on the way to the rows.
+type level struct {
+	closer byte
+	path   string // what is left to walk inside it
+}
+
+// step passes over one token or one field that lies outside the rows.
+func (e *envelope) step(j *jsonRows) error {
+	c := j.text.text[0]
+	if len(e.open) == 0 {
+		// Documents may stand in an array of their own.
+		if c == '[' || c == ']' {
+			j.text.advance(1)
+			return nil
+		}
+		e.found, e.opened = false, j.text.line+1
+		return e.enter(j, e.path)
+	}
+	switch top := e.open[len(e.open)-1]; {
+	case c == top.closer:
+		j.text.advance(1)
+		e.open = e.open[:len(e.open)-1]
+		return e.checkFound()
+	case top.closer == ']':
+		return e.enter(j, top.path)
+	default:
+		return e.field(j, top.path)
+	}
+}
+
+func (e *envelope) checkFound() error {
+	if len(e.open) > 0 || e.found {
+		return nil
+	}
+	return fmt.Errorf("line %d: --rows: the JSON document has no array at %s", e.opened, quote(e.path))
+}
+
+func (e *envelope) field(j *jsonRows, path string) error {
+	v, err := j.value()
+	if err != nil {
+		return err
+	}
+	if err := j.skipSpace(); err != nil {
+		return err
+	}
+	if v.Kind != jsonscan.String || j.text.text[0] != ':' {
+		return fmt.Errorf("line %d: malformed JSON: expected a field name in double quotes, and a colon", j.text.line+1)
+	}
+	j.text.advance(1)
+	if err := j.skipSpace(); err != nil {
+		return err
+	}
+	name, _ := v.Text()
+	if n := len(name); n <= len(path) && strings.EqualFold(name, path[:n]) && (n == len(path) || path[n] == '.' || path[n] == '[') {
+		return e.enter(j, strings.TrimPrefix(path[n:], "."))
+	}
+	_, err = j.value()
+	return err
+}
+
+// enter goes into the value at hand if path leads on through it, or else past it.
+func (e *envelope) enter(j *jsonRows, path string) error {
+	inner, throughList := strings.CutPrefix(path, "[]")
+	switch c := j.text.text[0]; {
+	case c == '[' && inner == "":
+		j.inArray, e.found = true, true
+	case c == '[' && throughList:
+		e.open, e.found = append(e.open, level{']', strings.TrimPrefix(inner, ".")}), true
+	case c == '{' && path != "" && !throughList:
+		e.open = append(e.open, level{'}', path})
+	default:
+		v, err := j.value()
+		if err != nil {
+			return err
+		}
+		if inner == "" && v.Kind != jsonscan.Null {
+			return fmt.Errorf("line %d: --rows: %s is %s, not an array", j.text.line+1, quote(e.path), v.Kind)
+		}
+		e.found = e.found || v.Kind == jsonscan.Null && len(e.open) > 0
+		return e.checkFound()
+	}
+	j.text.advance(1)
+	return nil
+}
+
+// value reads the next value whole.
+func (j *jsonRows) value() (jsonscan.Value, error) {
+	for {
+		s := jsonscan.Scanner{Text: j.text.text}
+		v, ok := s.Value()
+		if again, err := j.needsMore(&s, ok, v.Kind); err != nil {
+			return v, err
+		} else if again {
+			continue
+		}
+		if !ok {
+			return v, fmt.Errorf("line %d: %s", j.text.line+1+strings.Count(s.Text[:s.Pos], "\n"), describeFailure(s))
+		}
+		j.text.advance(s.Pos)
+		return v, nil
+	}
+}
+
+// needsMore reads on if the scanner has stopped so near the window's end that a
+// token may only seem wrong or complete.
+func (j *jsonRows) needsMore(s *jsonscan.Scanner, ok bool, kind jsonscan.Kind) (bool, error) {
+	if len(s.Text)-s.Pos >= len(`\u0000`) || ok && kind != jsonscan.Number {
+		return false, nil
+	}
+	err := j.text.grow()
+	if errors.Is(err, io.EOF) {
+		return false, nil
+	}
+	return err == nil, err
+}
+
+// blameEnvelope adds the likely cause to err if the rows are objects that each
+// have a list of rows in them, as web APIs answer.
+func blameEnvelope(err error, names []string, rows []*row) error {
+	if err == nil || len(rows) == 0 {
+		return err
+	}
+	for i, v := range rows[0].values {
+		s := jsonscan.Scanner{Text: v.Raw, Pos: 1}
+		if v.Kind == jsonscan.Array && i < len(names) && (s.Peek() == '{' || s.Peek() == '[') {
+			return fmt.Errorf("%w; if the rows are inside the field %s, pass %s", err, quote(names[i]), notes.Flag("rows", names[i]))
+		}
+	}
+	return err
+}

@@ -1,0 +1,89 @@
+package table
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// foreignFormats are often mistaken for a table, and would be read as rubbish.
+var foreignFormats = []struct{ magic, name, remedy string }{
+	{"\xd0\xcf\x11\xe0", "an old or password-protected Excel workbook", "save it as .xlsx without a password, or as CSV"},
+	{"\xfd7zXZ\x00", "compressed with xz", "pipe it through xz -dc"},
+	{"BZh91AY&SY", "compressed with bzip2", "pipe it through bzip2 -dc"},
+	{"7z\xbc\xaf", "a 7-Zip archive", "unpack it first"},
+	{"PAR1\x15", "in Parquet format", "convert it to CSV"},
+	{"ARROW1\x00", "in Arrow format", "convert it to CSV"},
+	{"\xff\xff\xff\xff", "an Arrow stream", "convert it to CSV"},
+	{"SQLite format 3\x00", "an SQLite database", "export the table as CSV"},
+	{"%PDF-", "a PDF document", "export the table as CSV"},
+	{`{\rtf`, "an RTF document", "save it as plain text"},
+}
+
+func refuseForeign(head string) error {
+	for _, format := range foreignFormats {
+		if strings.HasPrefix(head, format.magic) {
+			return fmt.Errorf("the file is %s; %s", format.name, format.remedy)
+		}
+	}
+	const tarMagic, tarMagicAt = "ustar", 257
+	if len(head) > tarMagicAt && head[tarMagicAt-1] == 0 && strings.HasPrefix(head[tarMagicAt:], tarMagic) {
+		return errors.New("the file is a tar archive; unpack it first")
+	}
+	return nil
+}
+
+// graphFormats are text whose lines fall into cells, but are not all tuples. Each
+// pattern is for the first lines that are no comments, joined by LF.
+var graphFormats = []struct{ name, pattern string }{
+	{"Pajek", `(?im)^"?\*(vertices[ \t]+\d+|network\b.*|(arcs|edges)(list)?)[\s\d,;"]*$`},
+	{"UCINET's DL", `(?i)^dl[\s,]+n[rcm]?\s*=?\s*\d`},
+	{"Netdraw's VNA", `(?im)^\*(node|tie) data\s*$`},
+	{"GML", `(?m)^graph\s*\[\s*($|(directed|multigraph|node|name|label|comment|id)\b)`},
+	{"Graphviz's DOT", `(?i)^(strict\s+)?(di)?graph\b\s*("[^"]*"|\w*)\s*\{`},
+	{"GDF", `(?i)^nodedef>`},
+	{"DIMACS", `^(c( .*)?\n)*p +(edge|col|sp|max|min|tw|cnf) +\d+ +\d+\s*\n`},
+	{"LEDA", `^LEDA\.GRAPH\b`},
+	{"Weka's ARFF", `(?i)^@relation\s.*\n@attribute\s`},
+}
+
+// refuseGraph recognizes the formats of graph tools by name.
+func refuseGraph(head string) error {
+	const maxLines, maxLineBytes = 40, 200
+	var start strings.Builder
+	text := newWindow(strings.NewReader(head), 0)
+	for n := 0; n < maxLines; {
+		line, _, err := text.nextLine()
+		if err != nil {
+			break
+		}
+		if line = strings.TrimSpace(line); line != "" && !isCommentMark(line[0]) && !strings.HasPrefix(line, "//") {
+			start.WriteString(line[:min(len(line), maxLineBytes)] + "\n")
+			n++
+		}
+	}
+	for _, format := range graphFormats {
+		if regexp.MustCompile(format.pattern).MatchString(start.String()) {
+			return fmt.Errorf("the file is in %s format, whose lines are not all tuples; save its edges as a table of two columns, or pass --input-format csv if it is one", format.name)
+		}
+	}
+	return nil
+}
+
+// isSymmetricMatrix reads the banner of a Matrix Market file, and reports whether
+// each entry stands for its mirror image too.
+func isSymmetricMatrix(banner string) (bool, error) {
+	words := words(strings.ToLower(banner))
+	if slices.Contains(words, "array") {
+		return false, errors.New("the file is a dense matrix in Matrix Market format, whose lines are values, not tuples; save it in coordinate form")
+	}
+	return slices.Contains(words, "symmetric") || slices.Contains(words, "hermitian"), nil
+}
+
+func isMatrixMarket(line string) bool {
+	const banner = "%matrixmarket"
+	line = strings.ToLower(strings.TrimLeft(line[:min(len(line), 32)], blanks))
+	return strings.HasPrefix(line, banner) || strings.HasPrefix(line, "%"+banner)
+}

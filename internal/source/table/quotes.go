@@ -1,0 +1,111 @@
+package table
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+)
+
+// escape is how a quote within quotes is written.
+type escape uint8
+
+const (
+	escapeOpen      escape = iota // doubled, as far as the first rows tell
+	escapeQuote                   // doubled
+	escapeBackslash               // after a backslash, which escapes other things too
+	escapeLate                    // after a backslash, which elsewhere is itself
+)
+
+const quoteRemedy = "if quotes are ordinary text in this file, pass --no-quotes"
+
+func (d *delimited) strayText(into *row) error {
+	if d.text.line > into.line {
+		return fmt.Errorf("line %d: a quote opens here, and text follows where it closes in line %d; %s", into.line, d.text.line, quoteRemedy)
+	}
+	into.cells = into.cells[:0]
+	into.fault = `text follows a closing quote (a quote within quotes is written ""); ` + quoteRemedy
+	return nil
+}
+
+// quoted reads a cell from after its opening quote. It returns what follows the
+// closing quote on that line, and the end of that line.
+func (d *delimited) quoted(line, end string) (cell, rest, restEnd string, err error) {
+	text := &d.text.unescaped
+	start := len(*text)
+	for {
+		i := strings.IndexByte(line, '"')
+		if d.escape >= escapeBackslash {
+			i = strings.IndexAny(line, `"\`)
+		}
+		switch {
+		case i < 0:
+			*text = append(append(*text, line...), end...)
+			if line, end, err = d.text.nextLine(); errors.Is(err, io.EOF) || len(*text)-start > maxRowBytes {
+				return "", "", "", errors.New("a quote opens here and is never closed; " + quoteRemedy)
+			} else if err != nil {
+				return "", "", "", err
+			}
+		case line[i] == '\\':
+			*text, line = d.unescape(append(*text, line[:i]...), line[i+1:])
+		case strings.HasPrefix(line[i+1:], `"`):
+			*text, line = append(*text, line[:i+1]...), line[i+2:]
+		case len(*text) == start:
+			return line[:i], line[i+1:], end, nil
+		default:
+			*text = append(*text, line[:i]...)
+			return view((*text)[start:]), line[i+1:], end, nil
+		}
+	}
+}
+
+// unescape appends what a backslash before rest stands for, and returns what is left.
+// One before anything that needs no escape is itself, as in \N.
+func (d *delimited) unescape(text []byte, rest string) ([]byte, string) {
+	switch {
+	case rest == "" && d.escape == escapeBackslash:
+		return text, rest // MySQL writes one before a line break
+	case strings.HasPrefix(rest, `\`) && d.escape == escapeLate:
+		return append(text, `\\`...), rest[1:]
+	case strings.HasPrefix(rest, `"`), d.escape == escapeBackslash && (rest[0] == '\\' || rest[0] == d.separator[0]):
+		return append(text, rest[0]), rest[1:]
+	}
+	return append(text, '\\'), rest
+}
+
+// cutEscaped is cut where a backslash escapes the separator, a quote or itself.
+func (d *delimited) cutEscaped(line string) (cell, rest string, found bool) {
+	text := &d.text.unescaped
+	start := len(*text)
+	for line = trimLeft(line, d.separator != "\t"); ; {
+		cell, rest, found = d.cut(line)
+		i := strings.IndexByte(line, '\\')
+		if !strings.Contains(cell, `\`) || i == len(line)-1 {
+			break
+		}
+		*text, line = d.unescape(append(*text, line[:i]...), line[i+1:])
+	}
+	if len(*text) == start {
+		return cell, rest, found
+	}
+	if cell != "" {
+		*text = append(*text, line[:strings.Index(line, cell)+len(cell)]...)
+	}
+	return view((*text)[start:]), rest, found
+}
+
+// splitBackslashed reads a line that makes sense only with \" for a quote, in a file
+// whose first rows have none. Other backslashes stay, as they have in those rows.
+func (d *delimited) splitBackslashed(into *row, line string) bool {
+	alone := delimited{dialect: d.dialect, text: &window{}}
+	for _, alone.escape = range []escape{escapeQuote, escapeLate} {
+		sound := alone.split(into, line, "") == nil && into.fault == ""
+		if into.backslashed = sound && alone.escape == escapeLate; into.backslashed {
+			return true
+		}
+		if into.cells, into.fault = into.cells[:0], ""; sound {
+			break
+		}
+	}
+	return false
+}
