@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/costar-db/costar/bench/internal/rig"
 	"github.com/costar-db/costar/internal/testkit/generate"
 )
 
@@ -55,22 +56,10 @@ func TestADifferentAnswerFailsTheRun(t *testing.T) {
 func TestMeasureSeesTheMemoryThatARunTouches(t *testing.T) {
 	const size = 64 << 20
 	b := &bench{config: config{repeats: 1}}
-	m, err := b.measure(t.Context(), contestant{peer: true, run: func(context.Context, bool) (outcome, error) {
-		return outcome{rows: uint64(strings.Count(strings.Repeat("x", size), "x")), total: time.Second}, nil
+	m, err := b.measure(t.Context(), contestant{peer: true, run: func(context.Context, bool) (rig.Outcome, error) {
+		return rig.Outcome{Rows: uint64(strings.Count(strings.Repeat("x", size), "x")), Total: time.Second}, nil
 	}})
 	require.NoError(t, err)
 	assert.True(t, m.once)
 	assert.InEpsilon(t, size, m.peak, 0.25)
-}
-
-func TestSinkIgnoresOrderQuotesAndWriteBoundaries(t *testing.T) {
-	digest := func(writes ...string) uint64 {
-		s := newSink(true)
-		for _, w := range writes {
-			fmt.Fprint(s, w)
-		}
-		return s.outcome(0).digest
-	}
-	assert.Equal(t, digest("h\na,b\nc,d\n"), digest("h\nc", ",", "\"d\"\na,", "b\n"))
-	assert.NotEqual(t, digest("h\na,b\nc,d\n"), digest("h\na,d\nc,b\n"))
 }

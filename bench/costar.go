@@ -6,7 +6,10 @@ import (
 	"sync"
 	"time"
 
+	"github.com/cespare/xxhash/v2"
+
 	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/bench/internal/rig"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/enum"
 	"github.com/costar-db/costar/internal/wire/format"
@@ -29,22 +32,22 @@ func enumerate(ctx context.Context, store *dynamic.Store, q enum.Query, consume 
 
 // costarCSV writes the answer as CSV, in this process.
 func costarCSV(store *dynamic.Store, q enum.Query) contestant {
-	return contestant{run: func(ctx context.Context, check bool) (outcome, error) {
-		out := newSink(check)
+	return contestant{run: func(ctx context.Context, check bool) (rig.Outcome, error) {
+		out := rig.NewSink(check)
 		var result format.Result
 		err := enumerate(ctx, store, q, func(e *enum.Enumeration) (err error) {
 			result, err = format.Rows(ctx, out, e, format.Options{Format: api.CSV, Raw: true})
 			return err
 		})
-		return out.outcome(result.Rows), err
+		return out.Outcome(result.Rows), err
 	}}
 }
 
 // costarIDs lists all pairs as ids, with a lane on each processor.
 func costarIDs(store *dynamic.Store, relation string) contestant {
-	return contestant{run: func(ctx context.Context, check bool) (outcome, error) {
+	return contestant{run: func(ctx context.Context, check bool) (rig.Outcome, error) {
 		start := time.Now()
-		lanes := make([]outcome, min(runtime.GOMAXPROCS(0), enum.MaxLanes))
+		lanes := make([]rig.Outcome, min(runtime.GOMAXPROCS(0), enum.MaxLanes))
 		err := enumerate(ctx, store, selfJoin(relation), func(e *enum.Enumeration) error {
 			var running sync.WaitGroup
 			for i := 1; i < len(lanes); i++ {
@@ -54,12 +57,12 @@ func costarIDs(store *dynamic.Store, relation string) contestant {
 			running.Wait()
 			return e.Err()
 		})
-		all := outcome{total: time.Since(start)}
-		all.firstRow = all.total
+		all := rig.Outcome{Total: time.Since(start)}
+		all.FirstRow = all.Total
 		for _, lane := range lanes {
-			if lane.rows > 0 {
-				all.rows, all.digest = all.rows+lane.rows, all.digest+lane.digest
-				all.firstRow = min(all.firstRow, lane.firstRow)
+			if lane.Rows > 0 {
+				all.Rows, all.Digest = all.Rows+lane.Rows, all.Digest+lane.Digest
+				all.FirstRow = min(all.FirstRow, lane.FirstRow)
 			}
 		}
 		return all, err
@@ -68,14 +71,14 @@ func costarIDs(store *dynamic.Store, relation string) contestant {
 
 // receiveIDs copies every id, since a run may only point at ids that costar
 // has stored, and handing over a pointer is not listing rows.
-func receiveIDs(e *enum.Enumeration, start time.Time, check bool) (o outcome) {
+func receiveIDs(e *enum.Enumeration, start time.Time, check bool) (o rig.Outcome) {
 	var ids []uint32
 	for run := range e.Runs() {
-		if o.rows == 0 {
-			o.firstRow = time.Since(start)
+		if o.Rows == 0 {
+			o.FirstRow = time.Since(start)
 		}
 		ids = append(ids[:0], run.IDs...)
-		o.rows += uint64(len(ids))
+		o.Rows += uint64(len(ids))
 		if !check {
 			continue
 		}
@@ -88,7 +91,7 @@ func receiveIDs(e *enum.Enumeration, start time.Time, check bool) (o outcome) {
 					row[c] = e.Plan().Values(c).Value(run.Fixed[c])
 				}
 			}
-			o.digest += hashFirst(row[0]) * hashSecond(row[1])
+			o.Digest += hashFirst(row[0]) * hashSecond(row[1])
 		}
 	}
 	return o
@@ -97,3 +100,7 @@ func receiveIDs(e *enum.Enumeration, start time.Time, check bool) (o outcome) {
 func selfJoin(relation string) enum.Query {
 	return enum.Query{Relations: []enum.Input{{Name: relation}}}
 }
+
+// The hash of a pair that is not written as CSV is the product of these two.
+func hashFirst(x1 string) uint64  { return xxhash.Sum64String(x1) | 1 }
+func hashSecond(x2 string) uint64 { return xxhash.Sum64String(x2)>>1 | 1 }

@@ -6,13 +6,15 @@ import (
 	"log"
 	"strconv"
 	"strings"
+
+	"github.com/costar-db/costar/bench/internal/rig"
 )
 
 // drain reports the ingest package's benchmark, which runs costar and a bare
 // consumer over the same stream.
 func (b *bench) drain(ctx context.Context) error {
 	log.Print("draining messages")
-	output, err := goCommand(ctx, "test", "-run=^$", "-bench=^BenchmarkDrain$", "-benchtime=1x", "-count="+strconv.Itoa(b.repeats), "./ingest")
+	output, err := rig.Go(ctx, "test", "-run=^$", "-bench=^BenchmarkDrain$", "-benchtime=1x", "-count="+strconv.Itoa(b.repeats), "./ingest")
 	if err != nil {
 		return err
 	}
@@ -21,9 +23,9 @@ func (b *bench) drain(ctx context.Context) error {
 	if costar == nil || bare == nil || ratio == nil {
 		return fmt.Errorf("the benchmark did not report msgs/s, bare-msgs/s and x-bare:\n%s", output)
 	}
-	b.printMarkdown("Draining single-event messages", [][]string{
+	rig.Table(b.out, "Draining single-event messages", [][]string{
 		{"Work", "costar", "Bare consumer", "Ratio"},
-		{"Messages a second", threeDigits(median(costar)), threeDigits(median(bare)), times(median(ratio))},
+		{"Messages a second", rig.ThreeDigits(rig.Median(costar)), rig.ThreeDigits(rig.Median(bare)), rig.Times(rig.Median(ratio))},
 	})
 	return nil
 }

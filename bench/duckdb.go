@@ -11,7 +11,8 @@ import (
 	"strings"
 
 	"github.com/duckdb/duckdb-go/v2"
-	"golang.org/x/sys/unix"
+
+	"github.com/costar-db/costar/bench/internal/rig"
 )
 
 // measureDuckDB times a job's SQL in a fresh in-memory database.
@@ -37,14 +38,14 @@ func (b *bench) measureDuckDB(ctx context.Context, j job) (*measurement, error) 
 		b.duckDBPiped = true
 		log.Printf("DuckDB will write to a pipe: %v", nullErr)
 	}
-	m, err := b.measure(ctx, contestant{peer: true, run: func(ctx context.Context, check bool) (outcome, error) {
-		out := newSink(check)
+	m, err := b.measure(ctx, contestant{peer: true, run: func(ctx context.Context, check bool) (rig.Outcome, error) {
+		out := rig.NewSink(check)
 		if check || nullErr != nil {
-			rows, err := copyToSink(ctx, db, j.sql, out)
-			return out.outcome(rows), err
+			rows, err := out.Pipe(func(path string) (uint64, error) { return copyTo(ctx, db, j.sql, path) })
+			return out.Outcome(rows), err
 		}
 		rows, err := copyTo(ctx, db, j.sql, os.DevNull)
-		return out.outcome(rows), err
+		return out.Outcome(rows), err
 	}})
 	b.duckDBResults[j.name+j.sql] = m
 	return m, err
@@ -104,18 +105,4 @@ func copyTo(ctx context.Context, db *sql.DB, query, path string) (uint64, error)
 	}
 	rows, err := result.RowsAffected()
 	return uint64(rows), err
-}
-
-func copyToSink(ctx context.Context, db *sql.DB, query string, out *sink) (uint64, error) {
-	r, w, err := os.Pipe()
-	if err != nil {
-		return 0, err
-	}
-	defer r.Close()
-	// A roomy pipe lets DuckDB's writes return at once; a small one only costs time.
-	_, _ = unix.FcntlInt(w.Fd(), unix.F_SETPIPE_SZ, 1<<20)
-	drained := make(chan error, 1)
-	go func() { drained <- out.drain(r) }()
-	rows, err := copyTo(ctx, db, query, fmt.Sprint("/dev/fd/", w.Fd()))
-	return rows, errors.Join(err, w.Close(), <-drained)
 }

@@ -61,6 +61,8 @@ import (
 	"runtime"
 	"sync"
 	"time"
+
+	"github.com/costar-db/costar/bench/internal/rig"
 )
 
 var graphBLASVersion = fmt.Sprintf("%d.%d.%d", C.GxB_IMPLEMENTATION_MAJOR, C.GxB_IMPLEMENTATION_MINOR, C.GxB_IMPLEMENTATION_SUB)
@@ -97,7 +99,7 @@ func (b *bench) measureGraphBLAS(ctx context.Context, d *dataset) (*measurement,
 		if err != nil {
 			return nil, err
 		}
-		if best == nil || m.total < best.total {
+		if best == nil || m.Total < best.Total {
 			best = m
 		}
 	}
@@ -129,7 +131,7 @@ func (b *bench) measureProduct(ctx context.Context, d *dataset, form productForm
 		first, second = append(first, C.uint64_t(hashFirst(member))), append(second, C.uint64_t(hashSecond(member)))
 	}
 
-	return b.measure(ctx, contestant{peer: true, run: func(_ context.Context, check bool) (outcome, error) {
+	return b.measure(ctx, contestant{peer: true, run: func(_ context.Context, check bool) (rig.Outcome, error) {
 		var product C.GrB_Matrix
 		defer C.GrB_Matrix_free(&product)
 		start := time.Now()
@@ -143,6 +145,6 @@ func (b *bench) measureProduct(ctx context.Context, d *dataset, form productForm
 		if info == C.GrB_SUCCESS && check {
 			info = C.digest(&sum, product, &first[0], &second[0])
 		}
-		return outcome{rows: uint64(rows), digest: uint64(sum), firstRow: took, total: took}, graphBLASError(info)
+		return rig.Outcome{Rows: uint64(rows), Digest: uint64(sum), FirstRow: took, Total: took}, graphBLASError(info)
 	}})
 }

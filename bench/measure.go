@@ -4,31 +4,23 @@ import (
 	"context"
 	"fmt"
 	"log"
-	"slices"
 	"time"
+
+	"github.com/costar-db/costar/bench/internal/rig"
 )
 
 // A contestant is one program, with its data loaded, ready to do one job.
 type contestant struct {
 	// run does the job once. With check it also takes the answer's digest.
-	run func(ctx context.Context, check bool) (outcome, error)
+	run func(ctx context.Context, check bool) (rig.Outcome, error)
 	// pid is the process that does the work, if it is not this one.
 	pid  int
 	peer bool
 }
 
-// An outcome is what one run gave.
-type outcome struct {
-	rows uint64
-	// digest is the sum of the rows' hashes, so their order does not matter.
-	digest uint64
-	// firstRow is zero if the run could not tell.
-	firstRow, total time.Duration
-}
-
 // A measurement has the medians of several runs.
 type measurement struct {
-	outcome
+	rig.Outcome
 	// peak is the most resident memory above that of the loaded data.
 	peak int64
 	// once is true if the checked run was too slow to be followed by others.
@@ -48,7 +40,7 @@ func (b *bench) measure(ctx context.Context, c contestant) (*measurement, error)
 	if err != nil {
 		return nil, err
 	}
-	m := &measurement{outcome: checked, once: c.peer && checked.total > b.slow}
+	m := &measurement{Outcome: checked, once: c.peer && checked.Total > b.slow}
 	var firstRows, totals []time.Duration
 	timeRuns := func() error {
 		for start := time.Now(); len(totals) < b.repeats || time.Since(start) < enoughTime && len(totals) < enoughRuns; {
@@ -56,13 +48,13 @@ func (b *bench) measure(ctx context.Context, c contestant) (*measurement, error)
 			if err != nil {
 				return err
 			}
-			if o.rows != checked.rows {
-				return fmt.Errorf("one run gave %d rows, and another %d", checked.rows, o.rows)
+			if o.Rows != checked.Rows {
+				return fmt.Errorf("one run gave %d rows, and another %d", checked.Rows, o.Rows)
 			}
-			firstRows, totals = append(firstRows, o.firstRow), append(totals, o.total)
+			firstRows, totals = append(firstRows, o.FirstRow), append(totals, o.Total)
 		}
-		if m.total = median(totals); median(firstRows) > 0 {
-			m.firstRow = median(firstRows)
+		if m.Total = rig.Median(totals); rig.Median(firstRows) > 0 {
+			m.FirstRow = rig.Median(firstRows)
 		}
 		return ctx.Err()
 	}
@@ -77,11 +69,6 @@ func (b *bench) measure(ctx context.Context, c contestant) (*measurement, error)
 	}
 	m.peak, err = memory.peak()
 	return m, err
-}
-
-func median[T time.Duration | float64](values []T) T {
-	slices.Sort(values)
-	return (values[(len(values)-1)/2] + values[len(values)/2]) / 2
 }
 
 // A match is costar and a peer on one job.
@@ -105,11 +92,11 @@ func (b *bench) play(ctx context.Context, name string, costar contestant, measur
 	if m.peer, err = measurePeer(); err != nil {
 		return m, fmt.Errorf("%s: peer: %w", name, err)
 	}
-	if m.costar.rows != m.peer.rows || m.costar.digest != m.peer.digest {
+	if m.costar.Rows != m.peer.Rows || m.costar.Digest != m.peer.Digest {
 		return m, fmt.Errorf("%s: the answers differ: costar has %d rows with digest %x, the peer %d with %x",
-			name, m.costar.rows, m.costar.digest, m.peer.rows, m.peer.digest)
+			name, m.costar.Rows, m.costar.Digest, m.peer.Rows, m.peer.Digest)
 	}
 	return m, nil
 }
 
-func (m match) ratio() float64 { return m.peer.total.Seconds() / m.costar.total.Seconds() }
+func (m match) ratio() float64 { return m.peer.Total.Seconds() / m.costar.Total.Seconds() }

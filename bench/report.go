@@ -3,20 +3,14 @@ package main
 import (
 	"cmp"
 	"fmt"
-	"math"
-	"runtime"
 	"slices"
-	"strconv"
-	"strings"
-	"time"
 
 	bindings "github.com/duckdb/duckdb-go-bindings"
+
+	"github.com/costar-db/costar/bench/internal/rig"
 )
 
-const (
-	duckDB = "DuckDB"
-	absent = "–"
-)
+const duckDB = "DuckDB"
 
 // A table compares costar with one peer.
 type table struct {
@@ -29,14 +23,10 @@ type table struct {
 }
 
 func (b *bench) printSetting() {
-	processor, err := procField("/proc/cpuinfo", "model name")
-	if err != nil {
-		processor = runtime.GOARCH
-	}
-	fmt.Fprintf(b.out, "Measured on %d cores of %s, with %s, DuckDB %s and GraphBLAS %s.\n"+
+	fmt.Fprintf(b.out, "Measured on %s, DuckDB %s and GraphBLAS %s.\n"+
 		"Times are medians of at least %d runs, after one that checks the answer. Loading is not counted.\n"+
 		"Peak memory is resident memory above what the process held before the first run.\n\n",
-		runtime.GOMAXPROCS(0), processor, runtime.Version(), bindings.LibraryVersion(), graphBLASVersion, b.repeats)
+		rig.Machine(), bindings.LibraryVersion(), graphBLASVersion, b.repeats)
 
 	lines := [][]string{{"Relation", "Tuples", "Members", "Keys", "Largest key"}}
 	for _, d := range b.datasets {
@@ -45,10 +35,10 @@ func (b *bench) printSetting() {
 			degrees[t.Y]++
 		}
 		lines = append(lines, []string{
-			d.name, count(uint64(len(d.tuples))), count(uint64(len(d.members))), count(uint64(len(d.keys))), count(slices.Max(degrees)),
+			d.name, rig.Count(uint64(len(d.tuples))), rig.Count(uint64(len(d.members))), rig.Count(uint64(len(d.keys))), rig.Count(slices.Max(degrees)),
 		})
 	}
-	b.printMarkdown("Relations", lines)
+	rig.Table(b.out, "Relations", lines)
 }
 
 func (b *bench) print(t table) {
@@ -62,13 +52,13 @@ func (b *bench) print(t table) {
 	}}
 	var ratios []float64
 	for _, m := range t.matches {
-		ratio := absent
+		ratio := rig.Absent
 		if m.peer != nil {
-			ratios, ratio = append(ratios, m.ratio()), times(m.ratio())
+			ratios, ratio = append(ratios, m.ratio()), rig.Times(m.ratio())
 		}
 		ours, theirs := m.costar.cells(), m.peer.cells()
 		lines = append(lines, []string{
-			m.name, count(m.costar.rows), ours.total, theirs.total, ratio, ours.firstRow, theirs.firstRow, ours.peak, theirs.peak,
+			m.name, rig.Count(m.costar.Rows), ours.total, theirs.total, ratio, ours.firstRow, theirs.firstRow, ours.peak, theirs.peak,
 		})
 	}
 	if t.updates {
@@ -80,7 +70,7 @@ func (b *bench) print(t table) {
 
 	var notes []string
 	if len(ratios) > 0 {
-		notes = append(notes, fmt.Sprintf("Geometric mean **%s**, lowest **%s**.", times(geometricMean(ratios)), times(slices.Min(ratios))))
+		notes = append(notes, fmt.Sprintf("Geometric mean **%s**, lowest **%s**.", rig.Times(rig.GeometricMean(ratios)), rig.Times(slices.Min(ratios))))
 	}
 	if slices.ContainsFunc(t.matches, func(m match) bool { return m.peer != nil && m.peer.once }) {
 		notes = append(notes, fmt.Sprintf("† Took over %v, so its only run was the one that also checked the answer.", b.slow))
@@ -88,75 +78,18 @@ func (b *bench) print(t table) {
 	if t.peer == duckDB && b.duckDBPiped {
 		notes = append(notes, "DuckDB wrote to a drained pipe, because it could not lock the null device.")
 	}
-	b.printMarkdown(t.title, lines, notes...)
+	rig.Table(b.out, t.title, lines, notes...)
 }
 
 type cells struct{ total, firstRow, peak string }
 
 func (m *measurement) cells() cells {
 	if m == nil {
-		return cells{absent, absent, absent}
+		return cells{rig.Absent, rig.Absent, rig.Absent}
 	}
-	c := cells{duration(m.total), duration(m.firstRow), fmt.Sprintf("%.1f MiB", float64(m.peak)/(1<<20))}
+	c := cells{rig.Duration(m.Total), rig.Duration(m.FirstRow), fmt.Sprintf("%.1f MiB", float64(m.peak)/(1<<20))}
 	if m.once {
 		c.total += " †"
 	}
 	return c
-}
-
-func (b *bench) printMarkdown(title string, lines [][]string, notes ...string) {
-	fmt.Fprintf(b.out, "### %s\n\n", title)
-	for i, line := range lines {
-		fmt.Fprintf(b.out, "| %s |\n", strings.Join(line, " | "))
-		if i == 0 {
-			fmt.Fprintf(b.out, "|---|%s\n", strings.Repeat("--:|", len(line)-1))
-		}
-	}
-	fmt.Fprintln(b.out)
-	if len(notes) > 0 {
-		fmt.Fprintf(b.out, "%s\n\n", strings.Join(notes, "\n"))
-	}
-}
-
-func geometricMean(values []float64) float64 {
-	sum := 0.0
-	for _, v := range values {
-		sum += math.Log(v)
-	}
-	return math.Exp(sum / float64(len(values)))
-}
-
-func count(n uint64) string {
-	if n < 1000 {
-		return strconv.FormatUint(n, 10)
-	}
-	return fmt.Sprintf("%s,%03d", count(n/1000), n%1000)
-}
-
-// threeDigits shows about as much as a timing can be trusted with.
-func threeDigits(v float64) string {
-	switch {
-	case v < 10:
-		return fmt.Sprintf("%.2f", v)
-	case v < 100:
-		return fmt.Sprintf("%.1f", v)
-	}
-	return count(uint64(math.Round(v)))
-}
-
-func times(ratio float64) string { return threeDigits(ratio) + "×" }
-
-func duration(d time.Duration) string { return nanoseconds(float64(d)) }
-
-func nanoseconds(v float64) string {
-	if v == 0 {
-		return absent
-	}
-	for _, unit := range []string{"ns", "µs", "ms"} {
-		if v < 1000 {
-			return threeDigits(v) + " " + unit
-		}
-		v /= 1000
-	}
-	return threeDigits(v) + " s"
 }

@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/costar-db/costar/bench/internal/rig"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/testkit/generate"
 )
@@ -48,22 +49,22 @@ func (b *bench) scale(ctx context.Context) error {
 	for _, f := range []footprint{small, large, skewed} {
 		line := func(u upkeep, more ...string) []string {
 			return append([]string{
-				f.name, count(uint64(f.tuples)), threeDigits(u.bytes / float64(f.tuples)), nanoseconds(u.alone), nanoseconds(u.batched),
+				f.name, rig.Count(uint64(f.tuples)), rig.ThreeDigits(u.bytes / float64(f.tuples)), rig.Nanoseconds(u.alone), rig.Nanoseconds(u.batched),
 			}, more...)
 		}
-		quiet = append(quiet, line(f.quiet, nanoseconds(f.row)))
-		busy = append(busy, line(f.busy, times(f.quiet.alone/f.busy.alone), times(f.quiet.batched/f.busy.batched)))
+		quiet = append(quiet, line(f.quiet, rig.Nanoseconds(f.row)))
+		busy = append(busy, line(f.busy, rig.Times(f.quiet.alone/f.busy.alone), rig.Times(f.quiet.batched/f.busy.batched)))
 	}
-	b.printMarkdown("Large relations", quiet, fmt.Sprintf(
+	rig.Table(b.out, "Large relations", quiet, fmt.Sprintf(
 		"Ten times the tuples take %s the memory, %s the time for a row, and %s for an update alone or %s in a batch.",
-		times(large.quiet.bytes/small.quiet.bytes), times(large.row/small.row),
-		times(large.quiet.alone/small.quiet.alone), times(large.quiet.batched/small.quiet.batched)))
-	b.printMarkdown("With a snapshot every 10 ms", busy)
+		rig.Times(large.quiet.bytes/small.quiet.bytes), rig.Times(large.row/small.row),
+		rig.Times(large.quiet.alone/small.quiet.alone), rig.Times(large.quiet.batched/small.quiet.batched)))
+	rig.Table(b.out, "With a snapshot every 10 ms", busy)
 	return nil
 }
 
 func (b *bench) measureFootprint(ctx context.Context, name string, shape generate.Shape, listRows bool) (footprint, error) {
-	log.Printf("%s tuples", count(uint64(shape.Tuples())))
+	log.Printf("%s tuples", rig.Count(uint64(shape.Tuples())))
 	d := generated("r", shape)
 	// Each pass deletes a random tenth at most, and puts it back.
 	churn := d.asEvents(shuffled(d.tuples)[:min(len(d.tuples)/10, 200_000)])
@@ -78,16 +79,16 @@ func (b *bench) measureFootprint(ctx context.Context, name string, shape generat
 		if err != nil {
 			return 0
 		}
-		return float64(m.total) / float64(m.rows)
+		return float64(m.Total) / float64(m.Rows)
 	}
 	perUpdate := func(batch, passes int) float64 {
 		r := stored{store, "r", batch}
-		return perItem(contestant{run: func(context.Context, bool) (outcome, error) {
+		return perItem(contestant{run: func(context.Context, bool) (rig.Outcome, error) {
 			changed, start := 0, time.Now()
 			for range passes {
 				changed += r.delete(churn) + r.insert(churn)
 			}
-			return outcome{rows: uint64(changed), total: time.Since(start)}, nil
+			return rig.Outcome{Rows: uint64(changed), Total: time.Since(start)}, nil
 		}})
 	}
 	// Batches are quick, so a run needs several passes to span garbage collections.

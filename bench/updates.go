@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/costar-db/costar/bench/internal/rig"
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/testkit/generate"
@@ -24,11 +25,11 @@ func (b *bench) updates(ctx context.Context) error {
 	t := table{title: "Inserts and deletes", peer: "map of sets", updates: true}
 	for _, d := range b.datasets {
 		inserts, deletes := d.asEvents(d.tuples), d.asEvents(shuffled(d.tuples))
-		fillAndEmpty := func(empty func() updatable) func(context.Context, bool) (outcome, error) {
-			return func(context.Context, bool) (outcome, error) {
+		fillAndEmpty := func(empty func() updatable) func(context.Context, bool) (rig.Outcome, error) {
+			return func(context.Context, bool) (rig.Outcome, error) {
 				r, start := empty(), time.Now()
 				changed := r.insert(inserts) + r.delete(deletes)
-				return outcome{rows: uint64(changed), total: time.Since(start)}, nil
+				return rig.Outcome{Rows: uint64(changed), Total: time.Since(start)}, nil
 			}
 		}
 		costar := contestant{run: fillAndEmpty(func() updatable { return stored{dynamic.New(), d.name, ingestBatch} })}

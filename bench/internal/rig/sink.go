@@ -1,0 +1,96 @@
+// Package rig is what the benchmarks have in common: a sink for answers, a
+// daemon to ask, and the layout of figures.
+package rig
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+	"golang.org/x/sys/unix"
+)
+
+// An Outcome is what one run gave.
+type Outcome struct {
+	Rows uint64
+	// Digest is the sum of the rows' hashes, so their order does not matter.
+	Digest uint64
+	// FirstRow is zero if the run could not tell.
+	FirstRow, Total time.Duration
+}
+
+// A Sink discards CSV, noting when the first row came. If asked to check, it
+// also counts and digests the lines.
+type Sink struct {
+	check   bool
+	start   time.Time
+	seen    Outcome
+	lines   uint64
+	partial []byte // a line that has not ended yet
+}
+
+// NewSink starts the clock.
+func NewSink(check bool) *Sink { return &Sink{check: check, start: time.Now()} }
+
+func (s *Sink) Write(p []byte) (int, error) {
+	arrived := time.Since(s.start)
+	for rest := p; len(rest) > 0 && (s.check || s.seen.FirstRow == 0); {
+		end := bytes.IndexByte(rest, '\n')
+		if end < 0 {
+			s.partial = append(s.partial, rest...)
+			break
+		}
+		line := rest[:end]
+		if len(s.partial) > 0 {
+			line = append(s.partial, line...)
+			s.partial = line[:0]
+		}
+		if bytes.IndexByte(line, '"') >= 0 {
+			// Programs differ in which values they quote.
+			line = bytes.ReplaceAll(line, []byte(`"`), nil)
+		}
+		s.seen.Digest += xxhash.Sum64(line)
+		if s.lines++; s.lines == 2 { // the header is the first
+			s.seen.FirstRow = arrived
+		}
+		rest = rest[end+1:]
+	}
+	return len(p), nil
+}
+
+// ReadFrom reads r to its end, in large pieces.
+func (s *Sink) ReadFrom(r io.Reader) (int64, error) {
+	// The wrappers hide this method, and a WriteTo that would use a smaller buffer.
+	return io.CopyBuffer(struct{ io.Writer }{s}, struct{ io.Reader }{r}, make([]byte, 256<<10))
+}
+
+// Outcome ends the run, for which the program reported so many rows.
+func (s *Sink) Outcome(rows uint64) Outcome {
+	s.seen.Rows, s.seen.Total = rows, time.Since(s.start)
+	return s.seen
+}
+
+// Lines returns the number of rows under the header, if the sink checks.
+func (s *Sink) Lines() uint64 { return max(s.lines, 1) - 1 }
+
+// Pipe takes what write puts into the file at path, and returns its number of rows.
+func (s *Sink) Pipe(write func(path string) (uint64, error)) (uint64, error) {
+	r, w, err := os.Pipe()
+	if err != nil {
+		return 0, err
+	}
+	defer r.Close()
+	// A roomy pipe lets DuckDB's writes return at once; a small one only costs time.
+	_, _ = unix.FcntlInt(w.Fd(), unix.F_SETPIPE_SZ, 1<<20)
+	drained := make(chan error, 1)
+	go func() {
+		_, err := s.ReadFrom(r)
+		drained <- err
+	}()
+	rows, err := write(fmt.Sprint("/dev/fd/", w.Fd()))
+	return rows, errors.Join(err, w.Close(), <-drained)
+}

@@ -1,0 +1,104 @@
+package main
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"fmt"
+	"log"
+	"os/exec"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/costar-db/costar/bench/internal/rig"
+)
+
+// A measurement is one run, or the middle one of several.
+type measurement struct {
+	rig.Outcome
+	peak int64 // resident bytes
+	once bool
+}
+
+// A job does some work once. With check it also takes the answer's digest.
+type job func(check bool) (measurement, error)
+
+// measure checks a job's answer, and repeats it as often as patience allows.
+func (b *bench) measure(do job) (measurement, error) {
+	const enoughRuns = 21
+	start := time.Now()
+	checked, err := do(true)
+	runs := []measurement{checked}
+	for err == nil && len(runs) < enoughRuns && time.Since(start)*time.Duration(len(runs)+1) < b.patience*time.Duration(len(runs)) {
+		var m measurement
+		m, err = do(false)
+		runs = append(runs, m)
+	}
+	slices.SortFunc(runs, func(a, b measurement) int { return cmp.Compare(a.Total, b.Total) })
+	middle := runs[(len(runs)-1)/2]
+	middle.Rows, middle.Digest, middle.once = checked.Rows, checked.Digest, len(runs) == 1
+	return middle, err
+}
+
+// A match is costar and its peer on the same work.
+type match struct{ costar, peer measurement }
+
+// play measures both, and fails if their answers differ.
+func (b *bench) play(costar, peer job) (m match, err error) {
+	if m.costar, err = b.measure(costar); err != nil {
+		return m, err
+	}
+	if m.peer, err = b.measure(peer); err != nil {
+		return m, err
+	}
+	return m, agree(m.costar.Outcome, m.peer.Outcome)
+}
+
+func agree(costar, peer rig.Outcome) error {
+	switch {
+	case costar.Rows != peer.Rows || costar.Digest != peer.Digest:
+		return fmt.Errorf("the answers differ: costar has %d rows with digest %x, the peer %d with %x", costar.Rows, costar.Digest, peer.Rows, peer.Digest)
+	case costar.Rows == 0:
+		log.Print("both answers are empty, which checks little")
+	}
+	return nil
+}
+
+// ratio is costar's speed over the peer's.
+func (m match) ratio() float64 { return m.peer.Total.Seconds() / m.costar.Total.Seconds() }
+
+// command runs costar from its start to its exit. Only a checked run counts its rows.
+func (b *bench) command(ctx context.Context, args ...string) job {
+	return func(check bool) (measurement, error) {
+		var complaint bytes.Buffer
+		process, out := rig.Command(ctx, b.binary, args...), rig.NewSink(check)
+		process.Stdout, process.Stderr = out, &complaint
+		if err := process.Run(); err != nil {
+			return measurement{}, fmt.Errorf("costar %s: %w\n%s", strings.Join(args, " "), err, &complaint)
+		}
+		return measurement{Outcome: out.Outcome(out.Lines()), peak: peakOf(process)}, nil
+	}
+}
+
+// wholeDuckDB runs a query in a new process, from its start to its exit.
+func (b *bench) wholeDuckDB(ctx context.Context, query string) job {
+	return func(check bool) (m measurement, err error) {
+		start := time.Now()
+		db, err := b.startDuckDB(ctx)
+		if err != nil {
+			return m, err
+		}
+		m.Outcome, err = db.query(query, check)
+		m.peak = db.close()
+		m.Total = time.Since(start)
+		return m, err
+	}
+}
+
+func peakOf(ended *exec.Cmd) int64 {
+	return ended.ProcessState.SysUsage().(*syscall.Rusage).Maxrss << 10
+}
+
+func timed(o rig.Outcome, err error) (measurement, error) { return measurement{Outcome: o}, err }

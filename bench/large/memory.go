@@ -1,0 +1,97 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net/http"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/costar-db/costar/bench/internal/rig"
+)
+
+// A footprint is the bytes of a daemon at rest.
+type footprint struct{ resident, heap int64 }
+
+// memory gives each file its own daemons. They take turns to work, and rest at the same time.
+func (b *bench) memory(ctx context.Context) error {
+	var turn sync.Mutex
+	lines := make([][]string, len(b.chosen))
+	group, ctx := errgroup.WithContext(ctx)
+	for i, f := range b.chosen {
+		rest, err1 := b.derive(ctx, f, theRest)
+		kept, err2 := b.derive(ctx, f, tenth)
+		group.Go(func() (err error) {
+			if err = errors.Join(err1, err2); err == nil {
+				lines[i], err = b.footprints(ctx, &turn, f, rest, kept)
+			}
+			return err
+		})
+	}
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	for _, line := range lines {
+		b.report.add(memoryTable, line...)
+	}
+	return nil
+}
+
+func (b *bench) footprints(ctx context.Context, turn *sync.Mutex, f *file, rest, kept string) ([]string, error) {
+	whole, err1 := b.startDaemon(ctx)
+	defer whole.discard()
+	fresh, err2 := b.startDaemon(ctx)
+	defer fresh.discard()
+	if err := errors.Join(err1, err2); err != nil {
+		return nil, err
+	}
+	load := func(d daemon, path string, flags ...string) error {
+		turn.Lock()
+		defer turn.Unlock()
+		_, err := b.fill(ctx, d, "r", f, path, flags...)
+		return err
+	}
+	empty, err := whole.footprint(ctx)
+	if err := errors.Join(err, load(fresh, kept), load(whole, f.path)); err != nil {
+		return nil, err
+	}
+	sleep(ctx, b.idle)
+	loaded, err1 := whole.footprint(ctx)
+	small, err2 := fresh.footprint(ctx)
+	if err := errors.Join(err1, err2, whole.holds(ctx, f.figures), load(whole, rest, "--delete")); err != nil {
+		return nil, err
+	}
+	sleep(ctx, b.idle)
+	left, err1 := whole.footprint(ctx)
+	want, err2 := fresh.figures(ctx)
+	aTuple := func(bytes int64) string { return rig.ThreeDigits(float64(bytes)/float64(f.Tuples)) + " B" }
+	return []string{
+		f.name, aTuple(int64(f.Text)), aTuple(loaded.heap - empty.heap), mebibytes(loaded.heap - empty.heap), mebibytes(loaded.resident),
+		mebibytes(small.heap - empty.heap), mebibytes(left.resident),
+	}, errors.Join(err1, err2, whole.holds(ctx, want))
+}
+
+// footprint reads what is resident before it makes the daemon collect its garbage.
+func (d daemon) footprint(ctx context.Context) (f footprint, err error) {
+	if f.resident, err = rig.Memory(d.PID(), "VmRSS"); err != nil {
+		return f, err
+	}
+	for range 2 { // Pools take two collections to empty.
+		if _, err := d.Call(ctx, http.MethodGet, "/debug/pprof/heap?gc=1", nil, io.Discard); err != nil {
+			return f, err
+		}
+	}
+	heap, err := d.metric(ctx, "go_memstats_heap_alloc_bytes")
+	f.heap = int64(heap)
+	return f, err
+}
+
+func sleep(ctx context.Context, d time.Duration) {
+	select {
+	case <-ctx.Done():
+	case <-time.After(d):
+	}
+}

@@ -1,0 +1,186 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"log"
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/costar-db/costar/bench/internal/rig"
+)
+
+// A trial is the suites of one file. Each side loads it once for all of them.
+type trial struct {
+	*bench
+	*file
+
+	daemon daemon
+	duckDB *duckDB
+	// The loads' times are zero until they have succeeded.
+	loads match
+}
+
+func (t *trial) close() {
+	t.daemon.discard()
+	if t.duckDB != nil {
+		t.duckDB.close()
+	}
+}
+
+func (t *trial) loadCostar(ctx context.Context) error {
+	if t.loads.costar.Total > 0 {
+		return nil
+	}
+	if err := warm(t.path); err != nil {
+		return err
+	}
+	m, err := t.measure(func(bool) (m measurement, err error) {
+		t.daemon.discard()
+		if t.daemon, err = t.startDaemon(ctx); err != nil {
+			return m, err
+		}
+		if m, err = t.fill(ctx, t.daemon, "r", t.file, t.path); err != nil {
+			return m, err
+		}
+		peak, err := rig.Memory(t.daemon.PID(), "VmHWM")
+		m.peak += peak
+		return m, cmp.Or(err, t.daemon.holds(ctx, t.figures))
+	})
+	if err == nil {
+		t.loads.costar = m
+	}
+	return err
+}
+
+func (t *trial) loadDuckDB(ctx context.Context) error {
+	if t.loads.peer.Total > 0 {
+		return nil
+	}
+	m, err := t.measure(func(bool) (m measurement, err error) {
+		if t.duckDB != nil {
+			t.duckDB.close()
+		}
+		if t.duckDB, err = t.startDuckDB(ctx); err != nil {
+			t.duckDB = nil
+			return m, err
+		}
+		if m.Outcome, err = t.duckDB.exec(t.createTable("r", t.path)); err == nil {
+			m.peak, err = rig.Memory(t.duckDB.process.Process.Pid, "VmHWM")
+		}
+		return m, err
+	})
+	if err == nil {
+		t.loads.peer = m
+	}
+	return err
+}
+
+// playLoad lets DuckDB go first, since a daemon may be busy for a while after a load.
+func (t *trial) playLoad(ctx context.Context) (match, error) {
+	err := warm(t.path)
+	if err == nil {
+		err = t.loadDuckDB(ctx)
+	}
+	if err == nil {
+		err = t.loadCostar(ctx)
+	}
+	return t.loads, err
+}
+
+func (t *trial) load(ctx context.Context) error {
+	m, err := t.playLoad(ctx)
+	if err == nil {
+		t.report.addMatch(loadTable, m, t.name)
+	}
+	return err
+}
+
+func (t *trial) ask(ctx context.Context, params string) job {
+	return func(check bool) (measurement, error) { return timed(t.daemon.Query(ctx, params, check)) }
+}
+
+func (t *trial) firstRows(ctx context.Context) error {
+	if err := t.loadCostar(ctx); err != nil {
+		return err
+	}
+	cells := []string{t.name}
+	var plain time.Duration
+	for _, filter := range []string{"", "&max_degree=20", "&skip_key=" + url.QueryEscape(t.Hub)} {
+		m, err := t.measure(t.ask(ctx, "relation=r&combinations=true&limit=1"+filter))
+		switch {
+		case err != nil:
+			return err
+		case m.Rows != 1:
+			return fmt.Errorf("limit=1%s gave %d rows", filter, m.Rows)
+		case filter == "":
+			plain, cells = m.Total, append(cells, m.time())
+		default:
+			cells = append(cells, fmt.Sprintf("%s (%s)", m.time(), rig.Times(m.Total.Seconds()/plain.Seconds())))
+		}
+	}
+	t.report.add(firstTable, cells...)
+	return nil
+}
+
+func (t *trial) queries(ctx context.Context) error {
+	if _, err := t.playLoad(ctx); err != nil {
+		return err
+	}
+	path, err := t.derive(ctx, t.file, half)
+	if err != nil {
+		return err
+	}
+	if _, err := t.fill(ctx, t.daemon, "half", t.file, path); err != nil {
+		return err
+	}
+	if _, err := t.duckDB.exec(t.createTable("half", path)); err != nil {
+		return err
+	}
+	var matches []match
+	for _, q := range loadedQueries {
+		m, err := t.play(t.ask(ctx, q.params), func(check bool) (measurement, error) { return timed(t.duckDB.query(t.sql(q.sql), check)) })
+		if err != nil {
+			return fmt.Errorf("%s: %w", q.params, err)
+		}
+		log.Printf("  %s: %s rows, DuckDB %s", q.params, rig.Count(m.costar.Rows), m.peer.time())
+		matches = append(matches, m)
+	}
+	cells := []string{t.name}
+	for _, m := range matches {
+		cells = append(cells, fmt.Sprintf("%s (%s%s)", m.costar.time(), t.report.ratio(queriesTable, m), m.peer.mark()))
+	}
+	t.report.add(queriesTable, cells...)
+	_, err = t.daemon.Call(ctx, http.MethodDelete, "/v1/relations/half", nil, io.Discard)
+	return err
+}
+
+// restart times a daemon from its start until it is ready, with the checkpoint
+// that it left when it was stopped.
+func (t *trial) restart(ctx context.Context) error {
+	loads, err := t.playLoad(ctx)
+	if err != nil {
+		return err
+	}
+	t.daemon.Stop()
+	loads.costar, err = t.measure(func(bool) (m measurement, err error) {
+		start := time.Now()
+		if t.daemon.Daemon, err = rig.StartDaemon(ctx, t.binary, t.daemon.dir); err != nil {
+			return m, err
+		}
+		m.Total = time.Since(start)
+		defer t.daemon.Stop()
+		loaded, err := t.daemon.metric(ctx, `costar_checkpoints_total{outcome="loaded"}`)
+		if err == nil && loaded == 0 {
+			err = fmt.Errorf("the daemon left no checkpoint when it was stopped, and replayed the stream in %s", m.time())
+		}
+		return m, cmp.Or(err, t.daemon.holds(ctx, t.figures))
+	})
+	if err == nil {
+		t.report.add(restartTable, t.name, loads.costar.time(), loads.peer.time(), t.report.ratio(restartTable, loads))
+	}
+	return err
+}
