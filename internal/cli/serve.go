@@ -14,6 +14,7 @@ import (
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
 
+	"github.com/costar-db/costar/internal/cli/usage"
 	"github.com/costar-db/costar/internal/server/daemon"
 	"github.com/costar-db/costar/internal/store/broker"
 )
@@ -35,7 +36,7 @@ NATS_SEED, and for TLS NATS_CERT, NATS_KEY and NATS_CA.`,
   costar serve --nats-url nats://n1:4222,nats://n2:4222,nats://n3:4222 --replicas 3`,
 		Args: func(cmd *cobra.Command, args []string) error {
 			if err := cobra.NoArgs(cmd, args); err != nil {
-				return usageError{err}
+				return usage.Mistake(err)
 			}
 			return nil
 		},
@@ -43,7 +44,7 @@ NATS_SEED, and for TLS NATS_CERT, NATS_KEY and NATS_CA.`,
 			config.Version = strings.TrimPrefix(cmd.Root().Version, "v")
 			config.Log, err = newServeLog(cmd.ErrOrStderr(), logLevel, logFormat)
 			if err := errors.Join(err, chooseBroker(cmd.Flags(), &config), config.Check()); err != nil {
-				return usageError{err}
+				return usage.Mistake(err)
 			}
 			d, err := daemon.Start(cmd.Context(), config)
 			if err == nil {
@@ -60,7 +61,7 @@ NATS_SEED, and for TLS NATS_CERT, NATS_KEY and NATS_CA.`,
 	addServeFlags(flags, &config)
 	flags.StringVar(&logLevel, "log-level", "info", "least `level` to log: debug, info, warn or error")
 	flags.StringVar(&logFormat, "log-format", "text", "`format` of the log: text or json")
-	bindEnv(flags)
+	usage.BindEnv(flags)
 	return cmd
 }
 
