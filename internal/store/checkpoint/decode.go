@@ -11,6 +11,8 @@ import (
 	"math"
 	"unsafe"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/internal/store/state"
@@ -103,23 +105,39 @@ func (d *decoder) ledger(ledger *state.Ledger) {
 	}
 }
 
+// relation reads a few thousand values while the builder takes those before.
 func (d *decoder) relation() *bihash.Hash {
 	var b bihash.Builder
-	keyCount := d.number(math.MaxUint32)
-	for n := keyCount; n > 0 && d.err == nil; n-- {
-		d.invalid(b.AddKey(view(d.bytes(api.MaxValueBytes))))
+	var lots [2]lot
+	var adding errgroup.Group
+	addLots := func(values uint64, read func(*lot), add func(*lot) error) {
+		for turn := 0; values > 0 && d.err == nil; turn++ {
+			l := &lots[turn%2]
+			for l.reset(); values > 0 && !l.isFull() && d.err == nil; values-- {
+				read(l)
+			}
+			if d.invalid(adding.Wait()); d.err == nil {
+				adding.Go(func() error { return add(l) })
+			}
+		}
+		d.invalid(adding.Wait())
 	}
-	var member []byte
-	var keys []bihash.ID
-	for n := d.number(math.MaxUint32); n > 0 && d.err == nil; n-- {
-		member, keys = append(member[:0], d.bytes(api.MaxValueBytes)...), keys[:0]
-		key := uint64(0)
+	readValue := func(l *lot) { l.addValue(d.bytes(api.MaxValueBytes)) }
+
+	keyCount := d.number(math.MaxInt32)
+	b.Expect(0, int(keyCount))
+	addLots(keyCount, readValue, func(l *lot) error { return b.AddKeys(l.values) })
+	memberCount := d.number(math.MaxInt32)
+	b.Expect(int(memberCount), int(keyCount))
+	addLots(memberCount, func(l *lot) {
+		readValue(l)
+		first, key := len(l.numbers), uint64(0)
 		for degree := d.number(keyCount); degree > 0 && d.err == nil; degree-- {
 			key += d.number(keyCount - key)
-			keys = append(keys, bihash.ID(key))
+			l.numbers = append(l.numbers, bihash.ID(key))
 		}
-		d.invalid(b.AddMember(view(member), keys))
-	}
+		l.keys = append(l.keys, l.numbers[first:])
+	}, func(l *lot) error { return b.AddMembers(l.values, l.keys) })
 	if d.err != nil {
 		return nil
 	}
@@ -128,8 +146,22 @@ func (d *decoder) relation() *bihash.Hash {
 	return relation
 }
 
-// view lends b as a string to a callee that copies it.
-func view(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }
+// A lot is some values, and if they are members their keys, in memory that is used again.
+type lot struct {
+	values  []string
+	keys    [][]bihash.ID
+	text    []byte
+	numbers []bihash.ID
+}
+
+func (l *lot) reset()       { *l = lot{l.values[:0], l.keys[:0], l.text[:0], l.numbers[:0]} }
+func (l *lot) isFull() bool { return len(l.values) >= 1<<14 || len(l.text)+len(l.numbers) >= 1<<20 }
+
+func (l *lot) addValue(value []byte) {
+	l.text = append(l.text, value...)
+	value = l.text[len(l.text)-len(value):]
+	l.values = append(l.values, unsafe.String(unsafe.SliceData(value), len(value)))
+}
 
 func (d *decoder) number(limit uint64) uint64 {
 	if d.err != nil {

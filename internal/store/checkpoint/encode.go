@@ -34,10 +34,11 @@ func encode(w io.Writer, ledger state.Ledger, snapshot *dynamic.Snapshot) error 
 }
 
 type encoder struct {
-	w   io.Writer
-	buf []byte
-	sum uint32
-	err error
+	w    io.Writer
+	buf  []byte
+	room []byte // for one value
+	sum  uint32
+	err  error
 }
 
 // relation numbers the keys without the gaps that their ids have. That keeps
@@ -50,14 +51,14 @@ func (e *encoder) relation(v *bihash.View) {
 	for id := range keys.IDs() {
 		numbers[id] = next
 		next++
-		e.text(keys.Value(id))
+		e.value(keys, id)
 	}
 	e.number(members.Len())
 	for id := range members.IDs() {
 		if e.err != nil {
 			return
 		}
-		e.text(members.Value(id))
+		e.value(members, id)
 		e.number(members.Degree(id))
 		previous := uint32(0)
 		for key := range members.Neighbors(id) {
@@ -65,6 +66,12 @@ func (e *encoder) relation(v *bihash.View) {
 			previous = numbers[key]
 		}
 	}
+}
+
+func (e *encoder) value(side *bihash.Side, id bihash.ID) {
+	e.room = side.AppendValue(e.room[:0], id)
+	e.number(len(e.room))
+	e.buf = append(e.buf, e.room...)
 }
 
 func (e *encoder) text(s string) {
