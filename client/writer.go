@@ -1,15 +1,13 @@
 package client
 
 import (
-	"bytes"
 	"context"
-	"errors"
-	"net"
-	"net/http"
+	"fmt"
 	"sync"
 	"time"
 
 	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/wire/events"
 )
 
 const (
@@ -33,18 +31,26 @@ type Writer struct {
 
 	// filling guards batch and timer, and is held while waiting for the sender.
 	filling sync.Mutex
-	batch   []byte
+	batch   batch
 	timer   *time.Timer
 	sender  sync.WaitGroup
 	// err is the first failure, as of the last wait for the sender.
 	err error
 
 	// The sender's own, until it is waited for.
-	failure  error
-	tooLarge int // the smallest size that the daemon has refused
+	failure   error
+	tooLarge  int  // the smallest size that the daemon has refused
+	wantsJSON bool // it has refused a compact message
 
 	counting sync.Mutex
 	progress Progress
+}
+
+// A batch is one message: lines of JSON, or tuples in the compact form.
+type batch struct {
+	payload []byte
+	events  int
+	op      api.Op // of a compact message
 }
 
 // Progress tells how many of a [Writer]'s events have arrived.
@@ -75,14 +81,51 @@ func (w *Writer) Write(event api.Event) error {
 	if w.err != nil {
 		return w.err
 	}
-	if len(w.batch) == 0 {
-		w.timer = time.AfterFunc(linger, w.expire)
+	w.begin("")
+	w.batch.payload = append(event.AppendJSON(w.batch.payload), '\n')
+	w.added()
+	return w.err
+}
+
+// WriteTuples inserts or deletes the tuple (members[i], keys[i]) for each i, as
+// Write would but several times as fast. It stops at a tuple that is invalid.
+func (w *Writer) WriteTuples(op api.Op, members, keys []string) error {
+	if op != api.OpInsert && op != api.OpDelete || len(members) != len(keys) {
+		return fmt.Errorf("got op %.40q with %d members and %d keys, want insert or delete with as many of each", op, len(members), len(keys))
 	}
-	w.batch = append(event.AppendJSON(w.batch), '\n')
-	if len(w.batch) >= batchBytes {
-		w.dispatch()
+	w.filling.Lock()
+	defer w.filling.Unlock()
+	for i := 0; i < len(members) && w.err == nil; i++ {
+		w.begin(op)
+		var ok bool
+		if w.batch.payload, ok = events.AppendCompact(w.batch.payload, members[i], keys[i]); !ok {
+			return api.Event{Op: op, X: members[i], Y: keys[i]}.Validate()
+		}
+		w.added()
 	}
 	return w.err
+}
+
+// begin makes the batch one that takes compact tuples of an op, or with none JSON.
+func (w *Writer) begin(op api.Op) {
+	if w.batch.op != op {
+		w.dispatch()
+	}
+	if w.batch.events > 0 {
+		return
+	}
+	if w.batch.op, w.batch.payload = op, w.batch.payload[:0]; op != "" {
+		w.batch.payload = events.BeginCompact(w.batch.payload, op)
+	}
+}
+
+func (w *Writer) added() {
+	if w.batch.events++; w.batch.events == 1 {
+		w.timer = time.AfterFunc(linger, w.expire)
+	}
+	if len(w.batch.payload) >= batchBytes || w.batch.events == events.MaxCompactTuples {
+		w.dispatch()
+	}
 }
 
 // Flush returns once every event written so far is stored and applied.
@@ -109,15 +152,15 @@ func (w *Writer) expire() {
 
 // dispatch starts the batch on its way once the previous one has arrived.
 func (w *Writer) dispatch() {
-	batch := w.batch
-	if len(batch) == 0 {
+	full := w.batch
+	if full.events == 0 {
 		return
 	}
 	w.timer.Stop()
 	// net/http may read a body after answering, so a batch is never reused.
-	w.batch = make([]byte, 0, min(cap(batch), 2*len(batch)))
+	w.batch = batch{payload: make([]byte, 0, min(cap(full.payload), 2*len(full.payload)))}
 	if w.await(); w.err == nil {
-		w.sender.Go(func() { w.failure = w.send(batch) })
+		w.sender.Go(func() { w.failure = w.send(full) })
 	}
 }
 
@@ -126,56 +169,4 @@ func (w *Writer) await() {
 	if w.err == nil {
 		w.err = w.failure
 	}
-}
-
-// send stores lines of events, in halves if they are too large for the daemon.
-func (w *Writer) send(lines []byte) error {
-	if err := w.ctx.Err(); err != nil {
-		return err
-	}
-	first, second := halve(lines)
-	divisible := len(second) > 0
-	if !divisible || w.tooLarge == 0 || len(lines) < w.tooLarge {
-		ack, err := w.client.write(w.ctx, http.MethodPost, w.relation, "/events", lines)
-		refused, _ := errors.AsType[*api.Error](err)
-		if !divisible || refused == nil || refused.Status != http.StatusRequestEntityTooLarge {
-			w.record(bytes.Count(lines, []byte{'\n'}), ack, err)
-			return err
-		}
-		w.tooLarge = len(lines)
-	}
-	if err := w.send(first); err != nil {
-		return err
-	}
-	return w.send(second)
-}
-
-func (w *Writer) record(events int, ack api.Ack, err error) {
-	w.counting.Lock()
-	defer w.counting.Unlock()
-	switch {
-	case err == nil:
-		w.progress.Stored += events
-		w.progress.Seq = ack.Seq
-	case !surelyRefused(err):
-		w.progress.Unsure = events
-	}
-}
-
-// surelyRefused reports whether a failed write cannot have been stored.
-func surelyRefused(err error) bool {
-	if refused, ok := errors.AsType[*api.Error](err); ok {
-		return refused.Status < http.StatusInternalServerError || refused.Status == http.StatusInsufficientStorage
-	}
-	op, ok := errors.AsType[*net.OpError](err)
-	return ok && op.Op == "dial"
-}
-
-// halve splits lines near the middle. Only a single line leaves second empty.
-func halve(lines []byte) (first, second []byte) {
-	end := bytes.LastIndexByte(lines[:len(lines)/2], '\n')
-	if end < 0 {
-		end = bytes.IndexByte(lines, '\n')
-	}
-	return lines[:end+1], lines[end+1:]
 }

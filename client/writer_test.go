@@ -17,11 +17,13 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/client"
+	"github.com/costar-db/costar/internal/wire/events"
 )
 
 // A recorder accepts messages up to a size, until it has stored enough of them.
 type recorder struct {
 	maxPayload, maxMessages int
+	onlyJSON                bool // as the first release
 	fail                    func(http.ResponseWriter)
 
 	mu       sync.Mutex
@@ -37,11 +39,17 @@ func (rec *recorder) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	switch {
 	case len(body) > rec.maxPayload:
 		http.Error(w, `{"error":"too large"}`, http.StatusRequestEntityTooLarge)
+	case rec.onlyJSON && events.IsCompact(body):
+		http.Error(w, `{"error":"malformed JSON"}`, http.StatusBadRequest)
 	case rec.fail != nil && rec.messages == rec.maxMessages:
 		rec.failed += bytes.Count(body, []byte("\n"))
 		rec.messages++ // a writer that went on would find the daemon well again
 		rec.fail(w)
 	default:
+		if events.IsCompact(body) {
+			rec.events, _ = events.Parse(body, rec.events, nil)
+			body = nil
+		}
 		for line := range bytes.Lines(body) {
 			var event api.Event
 			if json.Unmarshal(line, &event) == nil {
@@ -79,6 +87,25 @@ func TestWriterKeepsOrderUnderAnyPayloadLimit(t *testing.T) {
 		require.Equal(t, events, rec.events)
 		assert.Equal(t, client.Progress{Stored: len(events), Seq: uint64(rec.messages)}, w.Progress())
 		assert.Less(t, rec.messages, len(events)/2, "events travel in batches")
+	}
+}
+
+func TestTuplesAndEventsKeepTheirOrderWithAnyDaemon(t *testing.T) {
+	for _, rec := range []*recorder{{maxPayload: 1 << 20}, {maxPayload: 4000}, {maxPayload: 1 << 20, onlyJSON: true}} {
+		w := serve(t, rec.ServeHTTP).NewWriter(t.Context(), "r")
+		var want []api.Event
+		for _, op := range []api.Op{api.OpInsert, api.OpInsert, api.OpDelete} {
+			var members, keys []string
+			for _, e := range numbered(3000) {
+				members, keys, want = append(members, e.X), append(keys, e.Y), append(want, api.Event{Op: op, X: e.X, Y: e.Y})
+			}
+			require.EqualError(t, w.WriteTuples(op, append(members, "a"), append(keys, "")), "y is empty")
+			want = append(want, api.Event{Op: api.OpDeleteKey, Y: "k"})
+			require.NoError(t, w.Write(want[len(want)-1]))
+		}
+		require.NoError(t, w.Flush())
+		require.Equal(t, want, rec.events)
+		assert.Equal(t, len(want), w.Progress().Stored)
 	}
 }
 

@@ -100,12 +100,13 @@ func messageID(header http.Header) (string, error) {
 		"use a new UUID for each message, and the same one when you retry it")
 }
 
-// readBody reads a message from a client that keeps sending. The buffer grows
-// with what has arrived, not with what the client announced.
+// readBody reads a message from a client that keeps sending. Beyond a mebibyte,
+// the buffer grows with what has arrived, not with what the client announced.
 func (h *handler) readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
 	// progress is what must arrive within each stall time, so that a trickle
 	// counts as a stall.
 	const progress = 64 << 10
+	const trusted = 1 << 20
 
 	if coding := r.Header.Get("Content-Encoding"); coding != "" && coding != "identity" {
 		return nil, &api.Error{
@@ -116,10 +117,10 @@ func (h *handler) readBody(w http.ResponseWriter, r *http.Request) ([]byte, erro
 	}
 	limit := h.service.MaxPayload()
 	control := http.NewResponseController(w)
-	var body bytes.Buffer
+	body := bytes.NewBuffer(make([]byte, 0, min(max(r.ContentLength, 0), trusted)+bytes.MinRead))
 	for r.ContentLength <= int64(limit) && body.Len() <= limit {
 		_ = control.SetReadDeadline(time.Now().Add(h.stall))
-		_, err := io.CopyN(&body, r.Body, progress)
+		_, err := io.CopyN(body, r.Body, progress)
 		switch {
 		case errors.Is(err, io.EOF) && body.Len() <= limit:
 			_ = control.SetReadDeadline(time.Time{})

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/costar-db/costar/api"
@@ -71,18 +70,10 @@ func (s *Service) mayWrite(relation string) error {
 	return nil
 }
 
-// eventBuffers spares a bulk load from growing a slice for each message.
-var eventBuffers = sync.Pool{New: func() any { return new([]api.Event) }}
-
 // countEvents refuses a message that ingestion would not apply in full.
 func countEvents(payload []byte) (int, error) {
 	const example = `{"op":"insert","x":"alice","y":"device-7"}`
-	buffer := eventBuffers.Get().(*[]api.Event)
-	good, faults := events.Parse(payload, (*buffer)[:0], nil)
-	clear(good) // they point into the payload
-	*buffer = good
-	eventBuffers.Put(buffer)
-
+	good, faults := events.Count(payload)
 	switch {
 	case len(faults) > 0:
 		first := faults[0]
@@ -91,12 +82,12 @@ func countEvents(payload []byte) (int, error) {
 			Message: strings.TrimSuffix(fmt.Sprintf("line %d: %s: %s", first.Line, first.Detail, first.Excerpt), ": "),
 			Hint:    "nothing was stored; an event looks like " + example,
 		}
-	case len(good) == 0:
+	case good == 0:
 		return 0, &api.Error{
 			Status:  http.StatusBadRequest,
 			Message: "the message holds no event",
 			Hint:    "send one event a line, as in " + example,
 		}
 	}
-	return len(good), nil
+	return good, nil
 }

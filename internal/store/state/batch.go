@@ -19,6 +19,7 @@ type Batch struct {
 	messages []message
 	events   []api.Event
 	faults   []events.Fault
+	parser   events.Parser
 	bytes    int
 }
 
@@ -46,7 +47,8 @@ func (b *Batch) Reset() *Batch {
 	}
 	clear(b.messages)
 	clear(b.events) // They point into payloads, which should be freed.
-	*b = Batch{messages: b.messages[:0], events: b.events[:0], faults: b.faults[:0]}
+	b.parser.Reset()
+	*b = Batch{parser: b.parser, messages: b.messages[:0], events: b.events[:0], faults: b.faults[:0]}
 	return b
 }
 
@@ -78,7 +80,7 @@ func (d *Decoder) Decode(b *Batch, at stream.Delivery, subject string, payload [
 		refuse(causeBadRelation, err)
 	} else {
 		m.relation = relation
-		b.events, b.faults = events.Parse(payload, b.events, b.faults)
+		b.events, b.faults = b.parser.Parse(payload, b.events, b.faults)
 	}
 	m.events, m.faults = len(b.events)-good, len(b.faults)-faults
 	b.messages = append(b.messages, m)

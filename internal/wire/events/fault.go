@@ -14,7 +14,7 @@ type Fault struct {
 	// Line is the line of the message on which the event starts, from 1.
 	Line int
 	// Cause is one of malformed_json, too_deep, unknown_op, missing_value,
-	// wrong_type, invalid_utf8 and too_large.
+	// wrong_type, invalid_utf8, too_large and bad_compact.
 	Cause string
 	// Detail says what is wrong, as in "y is null".
 	Detail string

@@ -4,22 +4,39 @@ package events
 
 import (
 	"strings"
-	"unsafe"
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/internal/kernel/jsonscan"
 )
 
 // Parse reads the events of one message: JSON objects, or arrays of them, with
-// any white space between and within them. It appends the good ones to events
-// and the bad ones to faults, both in order.
+// any white space between and within them, or else a compact message. It appends
+// the good ones to events and the bad ones to faults, both in order.
 //
 // Time and memory are linear in the payload, whatever it holds. Nothing is
 // allocated for strings without escapes or for numbers, because the values of
 // events point into payload, which must not change while they are in use.
 // Faults do not point into it.
 func Parse(payload []byte, events []api.Event, faults []Fault) ([]api.Event, []Fault) {
-	text := strings.TrimPrefix(unsafe.String(unsafe.SliceData(payload), len(payload)), "\ufeff")
+	return new(Parser).Parse(payload, events, faults)
+}
+
+// A Parser has room for the text of values that a message holds packed.
+type Parser struct{ text []byte }
+
+// Reset lets the room be used again, which ends the use of all events so far.
+func (p *Parser) Reset() { p.text = p.text[:0] }
+
+// Parse is [Parse] in the parser's room.
+func (p *Parser) Parse(payload []byte, events []api.Event, faults []Fault) ([]api.Event, []Fault) {
+	if IsCompact(payload) {
+		return p.parseCompact(payload, events, faults)
+	}
+	return parseJSON(payload, events, faults)
+}
+
+func parseJSON(payload []byte, events []api.Event, faults []Fault) ([]api.Event, []Fault) {
+	text := strings.TrimPrefix(view(payload), "\ufeff")
 	p := parser{Scanner: jsonscan.Scanner{Text: text}, events: events, faults: faults, olderFaults: len(faults)}
 	if p.AtEnd() {
 		p.reject(0, 0, problem{cause: causeMalformed, subject: "the message", complaint: "is empty"})
@@ -38,7 +55,7 @@ func Parse(payload []byte, events []api.Event, faults []Fault) ([]api.Event, []F
 	return p.events, p.faults
 }
 
-// parser is the state of one call of Parse.
+// parser is the state of reading one message of JSON.
 type parser struct {
 	jsonscan.Scanner
 	events      []api.Event

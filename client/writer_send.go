@@ -1,0 +1,85 @@
+package client
+
+import (
+	"bytes"
+	"errors"
+	"net"
+	"net/http"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/wire/events"
+)
+
+// send stores a batch. A daemon that is too old for the compact form, or takes
+// only small messages, gets JSON.
+func (w *Writer) send(b batch) error {
+	if b.op == "" {
+		return w.sendLines(b.payload)
+	}
+	if !w.wantsJSON && w.ctx.Err() == nil {
+		ack, err := w.client.write(w.ctx, http.MethodPost, w.relation, "/events", b.payload)
+		refused, _ := errors.AsType[*api.Error](err)
+		if w.wantsJSON = refused != nil && (refused.Status == http.StatusBadRequest || refused.Status == http.StatusRequestEntityTooLarge); !w.wantsJSON {
+			w.record(b.events, ack, err)
+			return err
+		}
+	}
+	var lines []byte
+	all, _ := events.Parse(b.payload, nil, nil) // AppendCompact has checked them.
+	for _, event := range all {
+		lines = append(event.AppendJSON(lines), '\n')
+	}
+	return w.sendLines(lines)
+}
+
+// sendLines stores lines of events, in halves if they are too large for the daemon.
+func (w *Writer) sendLines(lines []byte) error {
+	if err := w.ctx.Err(); err != nil {
+		return err
+	}
+	first, second := halve(lines)
+	divisible := len(second) > 0
+	if !divisible || w.tooLarge == 0 || len(lines) < w.tooLarge {
+		ack, err := w.client.write(w.ctx, http.MethodPost, w.relation, "/events", lines)
+		refused, _ := errors.AsType[*api.Error](err)
+		if !divisible || refused == nil || refused.Status != http.StatusRequestEntityTooLarge {
+			w.record(bytes.Count(lines, []byte{'\n'}), ack, err)
+			return err
+		}
+		w.tooLarge = len(lines)
+	}
+	if err := w.sendLines(first); err != nil {
+		return err
+	}
+	return w.sendLines(second)
+}
+
+func (w *Writer) record(count int, ack api.Ack, err error) {
+	w.counting.Lock()
+	defer w.counting.Unlock()
+	switch {
+	case err == nil:
+		w.progress.Stored += count
+		w.progress.Seq = ack.Seq
+	case !surelyRefused(err):
+		w.progress.Unsure = count
+	}
+}
+
+// surelyRefused reports whether a failed write cannot have been stored.
+func surelyRefused(err error) bool {
+	if refused, ok := errors.AsType[*api.Error](err); ok {
+		return refused.Status < http.StatusInternalServerError || refused.Status == http.StatusInsufficientStorage
+	}
+	op, ok := errors.AsType[*net.OpError](err)
+	return ok && op.Op == "dial"
+}
+
+// halve splits lines near the middle. Only a single line leaves second empty.
+func halve(lines []byte) (first, second []byte) {
+	end := bytes.LastIndexByte(lines[:len(lines)/2], '\n')
+	if end < 0 {
+		end = bytes.IndexByte(lines, '\n')
+	}
+	return lines[:end+1], lines[end+1:]
+}
