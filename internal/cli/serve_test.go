@@ -1,6 +1,8 @@
 package cli
 
 import (
+	"errors"
+	"strings"
 	"testing"
 	"time"
 
@@ -47,4 +49,21 @@ func TestServeChoosesOneBroker(t *testing.T) {
 	}
 	_, err := serveConfig("--nats-url=nats://flag", "--sync=always")
 	require.ErrorContains(t, err, "--sync is a setting of the embedded NATS server")
+}
+
+func TestTheDomainAndInboxOfTheEnvironmentApplyOnlyToAnExternalServer(t *testing.T) {
+	t.Setenv("NATS_JS_DOMAIN", "hub")
+	t.Setenv("NATS_INBOX_PREFIX", "_IN")
+	config, err := serveConfig("--nats-url=nats://flag", "--inbox-prefix=_MINE")
+	require.NoError(t, err)
+	require.Equal(t, []string{"hub", "_MINE"}, []string{config.JSDomain, config.InboxPrefix})
+	config, err = serveConfig("--data=here")
+	require.NoError(t, errors.Join(err, config.Check()))
+
+	for _, bad := range [][]string{{"--js-domain=hub", "--data=here"}, {"--js-domain=a.b", "--nats-url=n"}, {"--inbox-prefix=a.>", "--nats-url=n"}} {
+		config, err = serveConfig(bad...)
+		require.NoError(t, err)
+		flag, _, _ := strings.Cut(bad[0], "=")
+		require.ErrorContains(t, config.Check(), flag)
+	}
 }

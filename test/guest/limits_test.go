@@ -2,6 +2,7 @@ package guest
 
 import (
 	"errors"
+	"strings"
 	"testing"
 	"time"
 
@@ -31,6 +32,20 @@ func TestLimitsAreLivedWith(t *testing.T) {
 			s.cycle(s.someTuples)
 		})
 	}
+}
+
+func TestAQuotaInAClusterCountsEveryReplica(t *testing.T) {
+	t.Parallel()
+	accounts := strings.Replace(inAccount("max_bytes_required: true, max_file: 24MB"), "accounts: {", "accounts: {SYS: {}, ", 1)
+	url := testbed.StartCluster(t, testbed.Config(t, accounts+"system_account: SYS")).URL()
+	s := newSite(t, url)
+	s.admin, s.config.Replicas = testbed.Connect(t, url), 3
+	r := s.start()
+	s.someTuples(r)
+	s.awaitLog("wrote a checkpoint")
+	require.NoError(t, r.Close())
+	s.requireAll(s.start())
+	require.EqualValues(t, 3<<20, s.stream("COSTAR").Config.MaxBytes)
 }
 
 func TestMoreThanTheQuotaFlowsThrough(t *testing.T) {

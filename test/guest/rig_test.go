@@ -124,8 +124,11 @@ func (s *site) send(r running, tuples int) {
 func (s *site) apply(r running, events ...api.Event) {
 	s.t.Helper()
 	testbed.Eventually(s.t, func() error {
+		began := time.Now()
 		_, err := r.client.Apply(s.ctx(), "guests", events...)
-		if refused, ok := errors.AsType[*api.Error](err); !ok || refused.Status != http.StatusInsufficientStorage {
+		// The daemon waits for room, but on a busy machine perhaps not long enough.
+		refused, _ := errors.AsType[*api.Error](err)
+		if refused == nil || refused.Status != http.StatusInsufficientStorage || time.Since(began) < time.Second {
 			require.NoError(s.t, err)
 		}
 		return err

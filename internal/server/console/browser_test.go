@@ -59,6 +59,9 @@ func newSite(t *testing.T, token string) *site {
 
 	config := daemon.DefaultConfig()
 	config.DataDir, config.Token, config.Log = t.TempDir(), token, zap.NewNop()
+	if token != "" {
+		config.ReadToken, config.WriteToken = "read-"+token, "write-"+token
+	}
 	config.HTTPAddr, config.NATSListen = "127.0.0.1:0", "127.0.0.1:0"
 	d, err := daemon.Start(t.Context(), config)
 	require.NoError(t, err)

@@ -173,7 +173,9 @@ func TestFailuresSayWhatToDo(t *testing.T) {
 	s.open("#query?relation=logins&combinations=true&top=3")
 	s.press("Token", "guess"+kb.Enter)
 	s.awaitText(".problem", "not this daemon's token")
-	s.press("Token", strings.Repeat(kb.Backspace, len("guess"))+"open-sesame"+kb.Enter)
+	s.press("Token", strings.Repeat(kb.Backspace, len("guess"))+"write-open-sesame"+kb.Enter)
+	s.awaitText(".problem", "may only send events")
+	s.press("Token", strings.Repeat(kb.Backspace, len("write-open-sesame"))+"read-open-sesame"+kb.Enter)
 	s.awaitText(".problem", "has no meaning with combinations")
 	s.awaitText(".problem p", "leave one of them out")
 
@@ -188,7 +190,7 @@ func TestFailuresSayWhatToDo(t *testing.T) {
 	complaints := s.complaints()
 	assert.NotEmpty(t, complaints, "the browser logs each refusal")
 	for _, complaint := range complaints {
-		assert.Regexp(t, "status of 40[01]", complaint)
+		assert.Regexp(t, "status of 40[013]", complaint)
 	}
 	require.NoError(t, s.daemon.Close())
 	s.awaitText("#feed-status", "Stopped")

@@ -152,6 +152,21 @@ func TestTheServiceCanBeFound(t *testing.T) {
 	}
 }
 
+func TestTheServiceCountsRequestsAndErrors(t *testing.T) {
+	n, _ := withDaemon(t)
+	n.ok("costar.api.query", `{"relation":"logins","count":true}`)
+	n.refused(http.StatusNotFound, "costar.api.query", `{"relation":"other"}`)
+	var ping micro.Ping
+	require.NoError(t, json.Unmarshal([]byte(n.ok("$SRV.PING", "")), &ping))
+	var stats micro.Stats
+	require.NoError(t, json.Unmarshal([]byte(n.ok("$SRV.STATS.costar."+ping.ID, "")), &stats))
+	query := stats.Endpoints[0]
+	assert.Equal(t, "costar.api.query", query.Subject)
+	assert.Equal(t, 2, query.NumRequests)
+	assert.Equal(t, 1, query.NumErrors)
+	assert.Equal(t, "404:Not Found", query.LastError)
+}
+
 func TestASlowRequestHoldsUpNoOther(t *testing.T) {
 	n, b := withDaemon(t)
 	waiting, err := n.conn.SubscribeSync(nats.NewInbox())

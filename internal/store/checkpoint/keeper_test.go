@@ -136,7 +136,7 @@ func TestAFailedCheckpointChangesNothingAndIsTriedAgain(t *testing.T) {
 
 func TestAFullStreamRefusesEventsUntilCheckpointsMakeRoom(t *testing.T) {
 	r := newRig(t)
-	r.settings.MaxBytes = 16 << 10
+	r.settings.MaxBytes, r.settings.DedupeWindow = 16<<10, time.Hour // With a short window, a write waits for room.
 	p := r.start()
 	p.requireTruth()
 	_, err := p.Pin(r.ctx(), time.Hour)
@@ -150,7 +150,7 @@ func TestAFullStreamRefusesEventsUntilCheckpointsMakeRoom(t *testing.T) {
 	require.ErrorAs(t, err, &refusal)
 	require.Equal(t, http.StatusInsufficientStorage, refusal.Status)
 
-	r.settings.MaxBytes = 4 << 10 // Applying this limit would drop messages.
+	r.settings.MaxBytes, r.settings.DedupeWindow = 4<<10, 100*time.Millisecond // Applying this limit would drop messages.
 	r.start().requireTruth()
 	require.Equal(t, r.seq, r.state("COSTAR").Msgs)
 

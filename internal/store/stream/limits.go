@@ -86,6 +86,11 @@ func lacksRoom(err error) bool {
 	return code == codeNoStorage || code == codeNoPeers && strings.Contains(err.Error(), "insufficient storage")
 }
 
+// isFull reports whether a stream has refused a message for its own size.
+func isFull(err error) bool {
+	return errorCode(err) == codeStoreFailed && strings.Contains(err.Error(), "maximum bytes")
+}
+
 func errorCode(err error) jetstream.ErrorCode {
 	if answer, ok := errors.AsType[*jetstream.APIError](err); ok {
 		return answer.ErrorCode
@@ -109,7 +114,7 @@ func NameLimit(err error) error {
 		advice = "lower --dedupe-window to the NATS server's duplicate_window"
 	case code == codeAccountFull, code == codeServerFull:
 		advice = "raise max_file of the NATS account or server"
-	case code == codeStoreFailed && strings.Contains(err.Error(), "maximum bytes"):
+	case isFull(err):
 		advice = "raise the max_bytes of the bucket's stream with `nats stream edit`"
 	default:
 		return err

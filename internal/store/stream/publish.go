@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -39,14 +41,26 @@ func (s Stream) Publish(ctx, connected, writable context.Context, msg *nats.Msg)
 	defer cancel()
 	defer context.AfterFunc(connected, cancel)()
 	defer context.AfterFunc(writable, cancel)()
-	ack, err := s.JS.PublishMsg(wait, msg, jetstream.WithRetryAttempts(resends), jetstream.WithRetryWait(resendWait))
+	ack, err := s.store(wait, msg)
 	switch {
 	case err == nil:
 		return ack, nil
 	case ctx.Err() != nil:
 		return nil, ctx.Err()
+	case errorCode(err) == 0 && s.wasDenied(msg.Subject):
+		return nil, &api.Error{
+			Status:  http.StatusServiceUnavailable,
+			Message: "NATS did not acknowledge the message, and has denied the daemon to publish to " + msg.Subject,
+			Hint:    "add that subject to the permissions of the daemon's NATS user",
+		}
 	}
 	return nil, s.explain(writable, err)
+}
+
+// wasDenied reports whether the server's latest complaint is of this subject.
+func (s Stream) wasDenied(subject string) bool {
+	err := s.JS.Conn().LastError()
+	return errors.Is(err, nats.ErrPermissionViolation) && strings.Contains(err.Error(), strconv.Quote(subject))
 }
 
 // explain turns a failure to store a message into a refusal.
@@ -68,11 +82,17 @@ func (s Stream) explain(writable context.Context, err error) *api.Error {
 			Message: "the disk takes no more events: " + context.Cause(writable).Error(),
 			Hint:    "free some space and restart costar; all that was acknowledged is safe",
 		}
-	case code == codeStoreFailed, code == codeAccountFull, code == codeServerFull:
+	case code == codeAccountFull:
+		return &api.Error{
+			Status:  http.StatusInsufficientStorage,
+			Message: "the NATS account is full, and nothing was stored: " + answer.Description,
+			Hint:    "raise the account's max_file, or free some of it",
+		}
+	case code == codeStoreFailed, code == codeServerFull:
 		return &api.Error{
 			Status:  http.StatusInsufficientStorage,
 			Message: "the stream is full, and nothing was stored: " + answer.Description,
-			Hint:    "try again when a checkpoint has trimmed the stream, or raise --max-stream-bytes",
+			Hint:    "try again when a checkpoint has trimmed the stream, shorten --dedupe-window, or raise --max-stream-bytes",
 		}
 	case code != 0:
 		return &api.Error{Status: http.StatusServiceUnavailable, Message: "NATS refused the message: " + answer.Description, Hint: "try again shortly"}

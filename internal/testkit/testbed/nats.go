@@ -107,7 +107,7 @@ func (n *Node) Backup() (restore func()) {
 type Cluster []*Node
 
 // StartCluster starts three nodes. They may have no leader yet when it returns.
-func StartCluster(t testing.TB) Cluster {
+func StartCluster(t testing.TB, adjust ...func(*server.Options)) Cluster {
 	t.Helper()
 	ports := []int{FreePort(t), FreePort(t), FreePort(t)}
 	var routes []*url.URL
@@ -117,6 +117,9 @@ func StartCluster(t testing.TB) Cluster {
 	var c Cluster
 	for i, port := range ports {
 		c = append(c, StartNode(t, func(o *server.Options) {
+			for _, f := range adjust {
+				f(o)
+			}
 			o.ServerName, o.Routes = fmt.Sprint("n", i), routes
 			o.Cluster = server.ClusterOpts{Name: "test", Host: "127.0.0.1", Port: port}
 		}))
