@@ -86,7 +86,8 @@ func (f *fileFlags) snapshot(req api.Request) (*dynamic.Snapshot, error) {
 		}
 	}
 	var builder bihash.Builder
-	outcome, err := f.input.read(f.cmd, f.paths, func(members, keys []string) error {
+	outcome, err := f.input.read(f.cmd, f.paths, func(members, keys []string, expected int) error {
+		builder.Expect(int(float64(expected)*shareOfChanges(members)), int(float64(expected)*shareOfChanges(keys)))
 		builder.AddTuples(members, keys)
 		return nil
 	})
@@ -103,4 +104,17 @@ func (f *fileFlags) snapshot(req api.Request) (*dynamic.Snapshot, error) {
 	relation, _ := snap.Relation(name)
 	outcome.hint(f.cmd, relation.MaxDegree() < 2)
 	return snap, nil
+}
+
+// shareOfChanges tells how often one of values differs from that before it. A record
+// with several keys repeats its member, and a basket its key.
+func shareOfChanges(values []string) float64 {
+	values = values[:min(len(values), 512)]
+	changes := 1
+	for i := 1; i < len(values); i++ {
+		if values[i] != values[i-1] {
+			changes++
+		}
+	}
+	return float64(changes) / float64(len(values))
 }

@@ -38,6 +38,10 @@ func addInputFlags(cmd *cobra.Command) *inputFlags {
 	return in
 }
 
+// A tupleUser takes the next tuples, and may not keep the strings. expected is a
+// guess at how many all files hold, or 0.
+type tupleUser func(members, keys []string, expected int) error
+
 // An intake is what is left to tell of the files that were read.
 type intake struct {
 	skipped int
@@ -53,10 +57,9 @@ func (in intake) hint(cmd *cobra.Command, noKeyIsShared bool) {
 	}
 }
 
-// read hands the tuples of files, or for "-" of standard input, to use, which may
-// not keep the strings. It tells the user what it assumed, how far it is, and what
-// it skipped.
-func (in *inputFlags) read(cmd *cobra.Command, paths []string, use func(members, keys []string) error) (got intake, err error) {
+// read hands the tuples of files, or for "-" of standard input, to use. It tells
+// the user what it assumed, how far it is, and what it skipped.
+func (in *inputFlags) read(cmd *cobra.Command, paths []string, use tupleUser) (got intake, err error) {
 	if err := in.options.Validate(); err != nil {
 		return got, usage.Mistake(err)
 	}
@@ -67,6 +70,7 @@ func (in *inputFlags) read(cmd *cobra.Command, paths []string, use func(members,
 		note(cmd, "%s", advice)
 	}
 	var assumed []string
+	tuples, doneBytes, allBytes := 0, int64(0), sizeOf(paths...)
 	for i, path := range paths {
 		// Among several files, a note says which one it is about, and a guess is told once.
 		tell := func(text string) {
@@ -76,7 +80,11 @@ func (in *inputFlags) read(cmd *cobra.Command, paths []string, use func(members,
 				note(cmd, "%s: %s", describeFile(path), text)
 			}
 		}
-		summary, err := in.readFile(cmd, path, tell, use)
+		summary, err := in.readFile(cmd, path, tell, func(members, keys []string, position int64) error {
+			tuples += len(members)
+			return use(members, keys, int(float64(tuples)*float64(allBytes)/float64(doneBytes+position+1)))
+		})
+		doneBytes += sizeOf(path)
 		if err != nil {
 			return got, err
 		}
@@ -111,6 +119,20 @@ func (in *inputFlags) findFiles(patterns []string) (paths []string, err error) {
 	return paths, nil
 }
 
+// sizeOf returns the bytes in files, of which pipes have none.
+func sizeOf(paths ...string) (size int64) {
+	for _, path := range paths {
+		info, err := os.Stat(path)
+		if path == "-" {
+			info, err = os.Stdin.Stat()
+		}
+		if err == nil && info.Mode().IsRegular() {
+			size += info.Size()
+		}
+	}
+	return size
+}
+
 func describeFile(path string) string {
 	if path == "-" {
 		return "standard input"
@@ -118,7 +140,7 @@ func describeFile(path string) string {
 	return path
 }
 
-func (in *inputFlags) readFile(cmd *cobra.Command, path string, tell func(string), use func(members, keys []string) error) (_ table.Summary, err error) {
+func (in *inputFlags) readFile(cmd *cobra.Command, path string, tell func(string), use func(members, keys []string, position int64) error) (_ table.Summary, err error) {
 	file := os.Stdin
 	if path != "-" {
 		if file, err = os.Open(path); err != nil {
@@ -148,7 +170,7 @@ func (in *inputFlags) readFile(cmd *cobra.Command, path string, tell func(string
 	var useErr error
 	err = tuples.Read(func(members, keys []string) error {
 		if useErr = cmd.Context().Err(); useErr == nil {
-			useErr = use(members, keys)
+			useErr = use(members, keys, position())
 		}
 		if rows += len(members); rows >= 4096 {
 			bar.Describe(display.Plural(rows, "row"))

@@ -63,7 +63,7 @@ mend the cause and start over.`,
 		sending, stop := withGrace(ctx, 5*time.Second)
 		defer stop()
 		writer := c.NewWriter(sending, relation)
-		outcome, readErr := input.read(cmd, paths, func(members, keys []string) error {
+		outcome, readErr := input.read(cmd, paths, func(members, keys []string, _ int) error {
 			for i, member := range members {
 				if err := writer.Write(api.Event{Op: op, X: member, Y: keys[i]}); err != nil {
 					return err

@@ -3,7 +3,8 @@ package mapping
 import (
 	"errors"
 	"fmt"
-	"slices"
+
+	"golang.org/x/sys/cpu"
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/internal/kernel/jsonscan"
@@ -44,6 +45,8 @@ type Mapper struct {
 	key       string     // of the parts at hand, once it is built
 	lack      notes.Kind // why it gave no tuple, if so
 	noted     []remark
+
+	_ cpu.CacheLinePad
 }
 
 // A reading is the value at hand of a field.
@@ -52,7 +55,7 @@ type reading struct {
 	doubt remark // to note if it goes into a tuple
 }
 
-// A remark is a note on a record. The zero value is none.
+// A remark is a note on a record.
 type remark struct {
 	kind   notes.Kind
 	detail string
@@ -60,7 +63,9 @@ type remark struct {
 
 // NewMapper returns a mapper with buffers of its own.
 func (p *Plan) NewMapper() *Mapper {
-	return &Mapper{Plan: p, values: make([]reading, len(p.fields)), elements: make([]cursor, len(p.lists))}
+	// The spare room keeps the mappers of two goroutines out of one cache line.
+	const spare = 2
+	return &Mapper{Plan: p, values: make([]reading, len(p.fields), len(p.fields)+spare), elements: make([]cursor, len(p.lists), len(p.lists)+spare)}
 }
 
 // Map adds the tuples of a record to out, or a note on why it has none. An error
@@ -113,11 +118,12 @@ func (m *Mapper) mapRules() error {
 		return nil
 	}
 	for i := range m.rules {
-		if r := &m.rules[i]; !slices.ContainsFunc(r.parts, m.lacks) {
-			m.key = ""
-			if err := m.walk(r, r.loops); err != nil {
-				return err
-			}
+		r := &m.rules[i]
+		if m.key = ""; m.lacksPart(r) {
+			continue
+		}
+		if err := m.walk(r, r.loops); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -126,6 +132,15 @@ func (m *Mapper) mapRules() error {
 // lacks reports whether a field that lies in no list is missing.
 func (m *Mapper) lacks(field int) bool {
 	return m.values[field].text == "" && m.fields[field].list == inRecord
+}
+
+func (m *Mapper) lacksPart(r *rule) bool {
+	for _, field := range r.parts {
+		if m.lacks(field) {
+			return true
+		}
+	}
+	return false
 }
 
 // walk runs the loops of a rule, and adds a tuple in the innermost.
@@ -221,7 +236,7 @@ func (m *Mapper) add(key string) error {
 
 // note tells something of the record, once however often it applies.
 func (m *Mapper) note(n remark) {
-	if n != (remark{}) {
+	if n.kind != notes.None {
 		m.noteOnce(n)
 	}
 }

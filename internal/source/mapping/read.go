@@ -52,7 +52,7 @@ func (m *Mapper) examine(got *reading, isMember bool) {
 		if isTotal(text) {
 			got.doubt = remark{kind: notes.Total}
 		}
-	case got.doubt != remark{}: // as it was written, which is what --null should be given
+	case got.doubt.kind != notes.None: // as it was written, which is what --null should be given
 	case isBlank(text):
 		got.doubt = remark{kind: notes.BlankKey}
 	case IsPlaceholder(text) || isErrorValue(text):

@@ -17,7 +17,8 @@ type Kind int
 
 // The kinds, in the order in which they are told.
 const (
-	NoMember Kind = iota
+	None Kind = iota
+	NoMember
 	NoKey
 	Broken
 	ErrorValue

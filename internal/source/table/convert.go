@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 
+	"golang.org/x/sys/cpu"
+
 	"github.com/costar-db/costar/internal/kernel/jsonscan"
 	"github.com/costar-db/costar/internal/source/mapping"
 	"github.com/costar-db/costar/internal/source/notes"
@@ -18,10 +20,13 @@ type converter struct {
 	row    row // for its user to read into
 	record mapping.Record
 	kept   *[]mapping.Record // if set, gets a copy of each record
+
+	_ cpu.CacheLinePad
 }
 
 func (r *Reader) newConverter() *converter {
-	return &converter{Reader: r, mapper: r.plan.NewMapper()}
+	// The room for cells keeps those of two goroutines out of one cache line.
+	return &converter{Reader: r, mapper: r.plan.NewMapper(), row: row{cells: make([]string, 0, 32)}}
 }
 
 // convert adds the tuples of a row to the batch. If it has none, the batch's notes
@@ -49,9 +54,10 @@ func (c *converter) convert(row *row) error {
 	}
 
 	before := len(c.batch.Members)
-	if err := c.mapRow(row); errors.Is(err, errUndecided) {
-		return err
-	} else if err != nil {
+	if err := c.mapRow(row); err != nil {
+		if errors.Is(err, errUndecided) {
+			return err
+		}
 		return c.refuse(row, err.Error())
 	}
 	c.inspect(row, len(c.batch.Members) > before)

@@ -6,6 +6,8 @@ import (
 	"io"
 	"slices"
 	"strings"
+
+	"golang.org/x/sys/cpu"
 )
 
 const blockBytes = 64 << 10
@@ -25,6 +27,8 @@ type window struct {
 	marks, room []uint32
 
 	unescaped []byte // cells that differ from their text
+
+	_ cpu.CacheLinePad
 }
 
 func newWindow(src io.Reader, linesBefore int) *window {
