@@ -46,8 +46,11 @@ type Follower struct {
 	store       *dynamic.Store
 	machine     *state.Machine
 	checkpoints Checkpoints
+	guard       guard
 	writable    context.Context
 	log         *zap.Logger
+
+	refusing bool // the last state to start from was refused for a break, which is on report
 
 	health  health
 	end     atomic.Uint64 // the stream's last sequence, as last heard
@@ -66,6 +69,10 @@ func NewFollower(c Config) *Follower {
 		log:         cmp.Or(c.Log, zap.NewNop()),
 	}
 	f.machine = state.NewMachine(c.Store, c.Observer, func() time.Time { return time.Now().Add(time.Duration(f.skew.Load())) })
+	f.guard = unguarded{}
+	if g, ok := c.Checkpoints.(guard); ok {
+		f.guard = g
+	}
 	f.health.init()
 	return f
 }
@@ -119,25 +126,31 @@ func (f *Follower) align(ctx context.Context) error {
 	had := f.machine.Mark()
 	var broken error
 	if had.Stream != "" {
-		if _, broken = f.confirm(ctx, had); !stream.IsBreak(broken) {
+		if broken = f.vouch(ctx, had); !stream.IsBreak(broken) {
+			f.refusing = false
 			return broken
 		}
-		f.report(broken)
-		sleep(ctx, secondLook)
-		_, broken = f.confirm(ctx, had)
-		if !stream.Broke(broken, stream.Hole) && !stream.Broke(broken, stream.Rewound) {
-			return broken // No checkpoint leads from this stream to another.
+		if !f.refusing {
+			f.report(broken)
+			sleep(ctx, secondLook)
+			if broken = f.vouch(ctx, had); !stream.IsBreak(broken) {
+				return broken
+			}
 		}
 	}
 	began := time.Now()
 	restored, err := f.checkpoints.Restore(ctx)
-	if err != nil {
+	if f.refusing = stream.IsBreak(err); err != nil {
 		return err
+	}
+	if had.Stream != "" && restored.Stream != had.Stream || stream.Broke(broken, stream.Replaced) && restored.Seq < had.Seq {
+		f.refusing = true
+		return broken // That is the state of another stream.
 	}
 	f.machine.Install(restored)
 	fields := []zap.Field{zap.Uint64("seq", restored.Seq), zap.Duration("took", time.Since(began))}
 	switch {
-	case stream.Broke(broken, stream.Rewound):
+	case stream.Broke(broken, stream.Rewound) && (restored.Seq < had.Seq || restored.Time < had.Time):
 		f.rewinds.Add(1)
 		f.log.Error("the broker has lost messages that were applied here: starting again from what it still has",
 			append(fields, zap.Uint64("was", had.Seq), zap.Error(broken))...)
@@ -145,6 +158,14 @@ func (f *Follower) align(ctx context.Context) error {
 		f.log.Info("restored a checkpoint", fields...)
 	}
 	return nil
+}
+
+// vouch returns a break unless the stream continues m, and has lost nothing after it.
+func (f *Follower) vouch(ctx context.Context, m stream.Mark) error {
+	if _, err := f.confirm(ctx, m); err != nil {
+		return err
+	}
+	return f.guard.Vouch(ctx, m)
 }
 
 // confirm returns what the stream holds, if it continues m.

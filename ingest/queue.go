@@ -25,6 +25,7 @@ type queue struct {
 	filling *state.Batch
 	last    uint64 // the sequence of the last message added
 	due     bool   // filling should be taken
+	gap     error  // fails the queue once all before it is taken, so that the next subscription begins there
 	timer   *time.Timer
 	closed  bool
 }
@@ -49,11 +50,13 @@ func (q *queue) add(msg *nats.Msg) {
 	for q.filling.Full() && !q.closed {
 		q.changed.Wait()
 	}
-	if q.closed {
+	if q.closed || q.gap != nil {
 		return
 	}
 	if !ok || d.Seq != q.last+1 {
-		q.fail(fmt.Errorf("got sequence %d after %d", d.Seq, q.last))
+		q.gap = fmt.Errorf("got sequence %d after %d", d.Seq, q.last)
+		q.flush()
+		q.changed.Broadcast()
 		return
 	}
 	q.last = d.Seq
@@ -80,6 +83,10 @@ func (q *queue) take(done *state.Batch) *state.Batch {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	for !q.due && !q.closed {
+		if q.gap != nil {
+			q.fail(q.gap)
+			return nil
+		}
 		q.changed.Wait()
 	}
 	if q.closed {

@@ -17,14 +17,18 @@ func deliver(seq, pending int) *nats.Msg {
 }
 
 func TestTheQueueTakesOnlyTheNextSequence(t *testing.T) {
-	var failures []string
-	q := newQueue("costar", 4, func(err error) { failures = append(failures, err.Error()) })
-	defer q.close()
-	for _, seq := range []int{5, 5, 7} {
-		q.add(deliver(seq, 9)) // More are promised but never come, which must not hold up these.
+	for _, wrong := range []int{5, 7} {
+		var failure error
+		q := newQueue("costar", 4, func(err error) { failure = err })
+		for _, seq := range []int{5, wrong, 6} {
+			q.add(deliver(seq, 9)) // More are promised but never come, which must not hold up these.
+		}
+		require.Equal(t, 1, q.take(nil).Len())
+		require.NoError(t, failure)
+		require.Nil(t, q.take(nil))
+		require.EqualError(t, failure, fmt.Sprintf("got sequence %d after 5", wrong))
+		q.close()
 	}
-	require.Equal(t, []string{"got sequence 5 after 5", "got sequence 7 after 5"}, failures)
-	require.Equal(t, 1, q.take(nil).Len())
 }
 
 func TestAMessageCostsNoAllocation(t *testing.T) {

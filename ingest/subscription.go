@@ -81,6 +81,9 @@ func (s *subscription) run(ctx context.Context) error {
 	}
 	s.reached(s.start)
 	for batch := queue.take(nil); batch != nil; batch = queue.take(batch) {
+		if err := s.guard.Admit(batch); err != nil {
+			return err
+		}
 		s.machine.Apply(batch)
 		s.end.Store(batch.Last.Seq + batch.Last.Pending)
 		s.reached(batch.Last.Seq)
@@ -90,6 +93,7 @@ func (s *subscription) run(ctx context.Context) error {
 
 func (s *subscription) reached(seq uint64) {
 	if seq >= s.caughtUp && s.health.set(nil) {
+		s.guard.CaughtUp()
 		s.log.Info("ready", zap.Uint64("seq", seq))
 	}
 }
@@ -116,6 +120,9 @@ func (s *subscription) audit(ctx context.Context) error {
 		extent, err := s.extent(ask)
 		cancel()
 		if err == nil {
+			if err := s.guard.Heard(extent); err != nil {
+				return err
+			}
 			err = extent.Covers(mark)
 		}
 		// While messages flow, the next one shows a hole better than this can.

@@ -69,12 +69,13 @@ func addServeFlags(flags *pflag.FlagSet, c *daemon.Config) {
 	flags.StringVar(&c.HTTPAddr, "http", c.HTTPAddr, "`address` of the HTTP API and the console")
 	flags.StringVar(&c.DataDir, "data", c.DataDir, "`folder` of the embedded NATS server")
 	flags.StringVar(&c.NATSListen, "nats-listen", c.NATSListen, "`address` of the embedded NATS server")
-	flags.Var((*syncValue)(&c.SyncInterval), "sync", "longest `time` that an event stays off the disk, or \"always\" to sync each first")
+	flags.Var((*syncValue)(&c.SyncInterval), "sync", "longest `time` that an event stays off the disk, or \"always\" to sync each first; with --nats-url, that server's sync_interval")
 	flags.StringVar(&c.NATSURL, "nats-url", "", "`URL`s of an external NATS server to use instead, with commas between them")
 	flags.StringVar(&c.JSDomain, "js-domain", "", "JetStream `domain` to use on an external server, such as that of a leaf node's hub")
 	flags.StringVar(&c.InboxPrefix, "inbox-prefix", "", "`subject` that begins the daemon's inboxes on an external server, instead of _INBOX")
 	flags.IntVar(&c.Replicas, "replicas", c.Replicas, "copies of the stream and the checkpoints in a JetStream cluster")
 	flags.StringVar(&c.Prefix, "prefix", c.Prefix, "`name` that begins all subjects, and names the stream")
+	flags.BoolVar(&c.AcceptLoss, "accept-loss", false, "for one start: go on from the best state that is left, after a loss that was reported")
 
 	flags.Uint64Var(&c.CheckpointEvery, "checkpoint-every", c.CheckpointEvery, "write a checkpoint after this many `messages`")
 	flags.DurationVar(&c.CheckpointInterval, "checkpoint-interval", c.CheckpointInterval, "write a checkpoint this often, if anything has changed")
@@ -102,6 +103,10 @@ func chooseBroker(flags *pflag.FlagSet, c *daemon.Config) error {
 	c.NATSCredentials = broker.CredentialsFromEnv()
 	for _, name := range []string{"data", "nats-listen", "sync"} {
 		if !flags.Changed(name) {
+			continue
+		}
+		if c.NATSURL != "" && name == "sync" {
+			c.ExternalSync = c.SyncInterval
 			continue
 		}
 		if c.NATSURL != "" {

@@ -47,8 +47,14 @@ func TestServeChoosesOneBroker(t *testing.T) {
 		require.NoError(t, err)
 		require.Equal(t, want, config.NATSURL, arg)
 	}
-	_, err := serveConfig("--nats-url=nats://flag", "--sync=always")
-	require.ErrorContains(t, err, "--sync is a setting of the embedded NATS server")
+	_, err := serveConfig("--nats-url=nats://flag", "--data=here")
+	require.ErrorContains(t, err, "--data is a setting of the embedded NATS server")
+
+	for flag, want := range map[string]time.Duration{"--replicas=1": 0, "--sync=always": 0, "--sync=2m": 2 * time.Minute} {
+		config, err := serveConfig("--nats-url=nats://flag", flag)
+		require.NoError(t, err)
+		require.Equal(t, want, config.ExternalSync, flag)
+	}
 }
 
 func TestTheDomainAndInboxOfTheEnvironmentApplyOnlyToAnExternalServer(t *testing.T) {

@@ -86,6 +86,7 @@ func startBroker(t *testing.T, dir string, port int) (kill func()) {
 // logLine is what the tests read of the daemon's log.
 type logLine struct {
 	Level, Msg, HTTP, NATS string
+	Reason, Hint, Lost     string
 	text                   string
 }
 

@@ -32,6 +32,10 @@ type Config struct {
 	NATSCredentials broker.Credentials
 	JSDomain        string
 	InboxPrefix     string
+	// ExternalSync is that server's sync_interval. No client can ask for it, so by default no loss is allowed.
+	ExternalSync time.Duration
+
+	AcceptLoss bool
 
 	Prefix             string
 	Replicas           int

@@ -118,18 +118,24 @@ func (d *Daemon) follow(ctx context.Context, store *dynamic.Store, figures *tele
 	if err := d.broker.CheckPermissions(checkpoints.Stream.Prefix.Name()); err != nil {
 		return err
 	}
-	d.backend.Follower = ingest.NewFollower(ingest.Config{
-		JetStream: d.broker.JS, Prefix: c.Prefix, Store: store, Checkpoints: checkpoints,
-		Writable: d.broker.Writable(), Observer: figures, Log: d.log,
-	})
+	witness, err := d.witness(checkpoints.Stream)
+	if err != nil {
+		return err
+	}
 	keeper := &checkpoint.Keeper{
-		Store: checkpoints, Source: d.backend.Follower, Every: c.CheckpointEvery, Interval: c.CheckpointInterval,
+		Store: checkpoints, Every: c.CheckpointEvery, Interval: c.CheckpointInterval,
 		Holder: "embedded", // The lock on the data folder leaves it no namesake.
 		Sync:   d.broker.Sync,
 	}
 	if c.NATSURL != "" {
 		keeper.Holder = rand.Text()
 	}
+	d.backend.Follower = ingest.NewFollower(ingest.Config{
+		JetStream: d.broker.JS, Prefix: c.Prefix, Store: store,
+		Checkpoints: &checkpoint.Guard{Keeper: keeper, Witness: witness, AcceptLoss: c.AcceptLoss},
+		Writable:    d.broker.Writable(), Observer: figures, Log: d.log,
+	})
+	keeper.Source = d.backend.Follower
 	d.onStop(func() error {
 		defer d.backend.Close()
 		ctx, cancel := context.WithTimeout(context.Background(), checkpointGrace)

@@ -28,6 +28,7 @@ type Metrics struct {
 	checkpointSeq, checkpointBytes, checkpointSeconds        prometheus.Gauge
 
 	queries queryMetrics
+	losses  lossMetrics
 }
 
 // Status is what a store cannot tell of itself.
@@ -79,6 +80,7 @@ func New(store *dynamic.Store, status func() Status) *Metrics {
 		checkpointSeconds:  f.gauge("costar_checkpoint_duration_seconds", "Time that this daemon took to write its last checkpoint."),
 
 		queries: newQueryMetrics(f),
+		losses:  newLossMetrics(f),
 	}
 }
 

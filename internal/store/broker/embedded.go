@@ -48,6 +48,9 @@ func Embed(ctx context.Context, c Embedded, log *zap.Logger) (_ *Broker, err err
 		return nil, err
 	}
 	gate := newGate(c.Tokens, c.Prefix)
+	if err := c.scrub(log); err != nil {
+		return nil, errors.Join(err, lock.Unlock())
+	}
 	ns, err := server.NewServer(c.options(gate))
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("set up the embedded NATS server: %w", err), lock.Unlock())

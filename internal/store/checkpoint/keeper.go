@@ -144,7 +144,7 @@ func covered(p *pointer, extent *stream.Extent) ([]entry, error) {
 	for _, e := range p.Checkpoints {
 		if err := extent.Covers(e.Mark); err == nil {
 			entries = append(entries, e)
-		} else if !unusable(err) {
+		} else if !stream.Broke(err, stream.Hole) {
 			return nil, err
 		}
 	}

@@ -94,7 +94,8 @@ func TestOnlyTheHolderOfTheLeaseWrites(t *testing.T) {
 	stalled, err := slow.keeper.beginTurn(r.ctx(), pointer, extent)
 	require.NoError(t, err)
 	require.NoError(t, stalled.audit(r.ctx()))
-	written, err := stalled.write(r.ctx(), pastPins)
+	ledger, snapshot := stalled.Source.Capture(pastPins)
+	written, err := stalled.write(r.ctx(), ledger, snapshot)
 	require.NoError(t, err)
 
 	require.ErrorIs(t, other.keeper.attend(r.ctx(), true), errLeaseLost)

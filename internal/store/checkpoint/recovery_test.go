@@ -1,7 +1,9 @@
 package checkpoint
 
 import (
+	"fmt"
 	"net"
+	"slices"
 	"testing"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -14,7 +16,7 @@ const backupHint = "from a backup"
 
 func TestANewReplicaStartsFromTheNewestCheckpoint(t *testing.T) {
 	r, _ := trimmedRig(t)
-	state, err := r.newStore().Restore(r.ctx())
+	state, err := r.restore()
 	require.NoError(t, err)
 	require.EqualValues(t, 20, state.Seq)
 	r.start().requireTruth()
@@ -36,7 +38,7 @@ func TestADamagedCheckpointFallsBackToTheOlder(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			r, _ := trimmedRig(t)
 			damage(r, r.pointer().Checkpoints[0])
-			state, err := r.newStore().Restore(r.ctx())
+			state, err := r.restore()
 			require.NoError(t, err)
 			require.EqualValues(t, 10, state.Seq)
 			r.start().requireTruth()
@@ -162,57 +164,15 @@ func TestARecreatedStreamIsRefused(t *testing.T) {
 			r.start().requireRefusal("was replaced", backupHint)
 			require.EqualValues(t, 25, p.store.Seq())
 			require.Error(t, p.keeper.Finish(r.ctx()))
-			require.Equal(t, []uint64{20, 10}, r.checkpointSeqs())
+			testbed.Eventually(t, func() error {
+				if seqs := r.checkpointSeqs(); !slices.Equal(seqs, []uint64{25, 20}) {
+					return fmt.Errorf("the replica's memory is the only copy of 21 to 25: the checkpoints are at %v", seqs)
+				}
+				return nil
+			})
 			require.EqualValues(t, 30, r.state("COSTAR").Msgs)
 		})
 	}
-}
-
-func TestABrokerRestoredToAnOlderStateIsFollowed(t *testing.T) {
-	for name, later := range map[string]int{"shorter": 0, "grown to the same length": 8, "grown longer": 20} {
-		t.Run(name, func(t *testing.T) {
-			r, p := trimmedRig(t)
-			restore := r.backup()
-			p.checkpoint(8)
-			p.stop()
-			restore()
-			r.send(later)
-			p.resume()
-			p.requireTruth()
-			p.checkpoint(1)
-			require.Equal(t, []uint64{r.seq, 20}, r.checkpointSeqs())
-		})
-	}
-}
-
-func TestAWaitDoesNotOutliveItsHistory(t *testing.T) {
-	r, p := trimmedRig(t)
-	restore := r.backup()
-	r.send(5)
-	p.requireTruth()
-	waited := make(chan error)
-	go func() {
-		_, err := p.Snapshot(t.Context(), 1000, "")
-		waited <- err
-	}()
-	restore()
-	require.Error(t, <-waited)
-	p.requireTruth()
-}
-
-// The pointer has outlived the end of the stream, as when only the stream is restored.
-func TestACheckpointOfALostHistoryIsPassedOver(t *testing.T) {
-	r, p := trimmedRig(t)
-	p.stop()
-	lost := r.pointer()
-	lost.Checkpoints[0].Time--
-	require.NoError(t, lost.save(r.ctx()))
-
-	state, err := r.newStore().Restore(r.ctx())
-	require.NoError(t, err)
-	require.EqualValues(t, 10, state.Seq)
-	r.start().checkpoint(1)
-	require.Equal(t, []uint64{26, 10}, r.checkpointSeqs())
 }
 
 func TestANewerFormatIsRefusedUntouched(t *testing.T) {

@@ -21,7 +21,9 @@ import (
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/ingest"
+	"github.com/costar-db/costar/internal/store/state"
 	"github.com/costar-db/costar/internal/store/stream"
+	"github.com/costar-db/costar/internal/store/witness"
 	"github.com/costar-db/costar/internal/testkit/testbed"
 )
 
@@ -36,6 +38,7 @@ type rig struct {
 	random   *mathrand.Rand
 	oracle   testbed.Oracle
 	seq      uint64
+	syncLag  time.Duration // what replicas are told of the server's sync_interval
 }
 
 func newRig(t *testing.T) *rig {
@@ -134,16 +137,25 @@ type replica struct {
 	*ingest.Follower
 	*rig
 	keeper *Keeper
+	guard  *Guard
 	store  *dynamic.Store
 	counts *counts
 	stop   func()
 }
 
-type counts struct{ written, failed, loaded atomic.Int32 }
+type counts struct{ written, failed, loaded, allowed, accepted atomic.Int32 }
 
 func (c *counts) CheckpointWritten(uint64, int64, time.Duration) { c.written.Add(1) }
 func (c *counts) CheckpointFailed()                              { c.failed.Add(1) }
 func (c *counts) CheckpointLoaded()                              { c.loaded.Add(1) }
+
+func (c *counts) MessagesLost(n uint64, allowed bool) {
+	if allowed {
+		c.allowed.Add(int32(n))
+	} else {
+		c.accepted.Add(int32(n))
+	}
+}
 
 func (r *rig) newStore() *Store {
 	return &Store{
@@ -152,14 +164,25 @@ func (r *rig) newStore() *Store {
 	}
 }
 
-func (r *rig) start() *replica {
+// newReplica returns a replica that does not run yet.
+func (r *rig) newReplica() *replica {
 	checkpoints := r.newStore()
-	require.NoError(r.t, checkpoints.Prepare(r.ctx()))
 	p := &replica{rig: r, store: dynamic.New(), counts: checkpoints.Observer.(*counts)}
-	p.Follower = ingest.NewFollower(ingest.Config{JetStream: checkpoints.Stream.JS, Store: p.store, Checkpoints: checkpoints})
-	p.keeper = &Keeper{
-		Store: checkpoints, Source: p.Follower, Every: math.MaxUint64, Interval: time.Hour,
-		Holder: rand.Text(), Sync: func() error { return nil },
+	p.keeper = &Keeper{Store: checkpoints, Every: math.MaxUint64, Interval: time.Hour, Holder: rand.Text(), Sync: func() error { return nil }}
+	p.guard = &Guard{Keeper: p.keeper, Witness: witness.InBucket(checkpoints.Stream, r.syncLag, zap.NewNop())}
+	p.Follower = ingest.NewFollower(ingest.Config{JetStream: checkpoints.Stream.JS, Store: p.store, Checkpoints: p.guard})
+	p.keeper.Source = p.Follower
+	return p
+}
+
+// restore returns the state that a new replica would start from.
+func (r *rig) restore() (*state.State, error) { return r.newReplica().guard.Restore(r.ctx()) }
+
+func (r *rig) start(adjust ...func(*Guard)) *replica {
+	p := r.newReplica()
+	require.NoError(r.t, p.keeper.Store.Prepare(r.ctx()))
+	for _, f := range adjust {
+		f(p.guard)
 	}
 	p.resume()
 	r.t.Cleanup(func() {

@@ -1,8 +1,8 @@
 // Package checkpoint keeps a deployment's state in the JetStream object store,
 // so that the stream can be trimmed and a daemon need not replay all of it.
 //
-// A [Store] restores the latest checkpoint that the stream continues. A
-// [Keeper] writes new ones: it takes a lease, writes under a new name, reads
+// A [Guard] restores the latest checkpoint, and sees that nothing after it is lost.
+// A [Keeper] writes new ones: it takes a lease, writes under a new name, reads
 // that back, moves the pointer, and only then removes older checkpoints and
 // messages. It may be killed between any two of these steps.
 package checkpoint
@@ -10,8 +10,6 @@ package checkpoint
 import (
 	"context"
 	"errors"
-	"fmt"
-	"strings"
 	"time"
 
 	"go.uber.org/zap"
@@ -23,11 +21,12 @@ import (
 // askTimeout bounds each question to the broker.
 const askTimeout = 5 * time.Second
 
-// Observer counts what happens to checkpoints.
+// Observer counts what happens to checkpoints, and what they cannot make up for.
 type Observer interface {
 	CheckpointWritten(seq uint64, bytes int64, took time.Duration)
 	CheckpointFailed()
 	CheckpointLoaded()
+	MessagesLost(n uint64, allowed bool)
 }
 
 // Store is the checkpoints of one deployment.
@@ -49,6 +48,9 @@ func (s *Store) Prepare(ctx context.Context) error {
 	}
 	if err := s.checkBuckets(ctx, p); err != nil {
 		return err
+	}
+	if extent, err := s.Stream.Extent(ctx); err == nil && extent.Fenced() && p.revision > 0 {
+		return nil // A guard is at work on it, or has work to finish.
 	}
 	if p.Stream, err = s.Stream.Ensure(ctx, p.Stream, s.Settings); err != nil {
 		return err
@@ -82,52 +84,8 @@ func (s *Store) survey(ctx context.Context) (*pointer, *stream.Extent, error) {
 	return p, extent, nil
 }
 
-// Restore returns the latest sound checkpoint that the stream continues, or
-// the empty state if the stream still has all its history.
-func (s *Store) Restore(ctx context.Context) (*state.State, error) {
-	p, extent, err := s.survey(ctx)
-	if err != nil {
-		return nil, err
-	}
-	var passed []string
-	for _, e := range p.Checkpoints {
-		restored, err := s.load(ctx, extent, e)
-		if err == nil {
-			s.Observer.CheckpointLoaded()
-			s.logPassed(passed)
-			return restored, nil
-		}
-		if !unusable(err) {
-			return nil, err
-		}
-		passed = append(passed, fmt.Sprintf("the checkpoint at sequence %d: %v", e.Seq, err))
-	}
-	origin := stream.Mark{Stream: p.Stream}
-	if err := extent.Covers(origin); err != nil {
-		if len(passed) > 0 {
-			return nil, fmt.Errorf("%w, and no checkpoint makes up for it (%s)", err, strings.Join(passed, "; "))
-		}
-		return nil, fmt.Errorf("%w, and there is no checkpoint", err)
-	}
-	s.logPassed(passed)
-	return &state.State{Ledger: state.Ledger{Mark: origin}}, nil
-}
-
-// unusable reports whether err rules out one checkpoint, but not those before it.
-func unusable(err error) bool {
-	return errors.Is(err, errDamaged) || stream.Broke(err, stream.Hole) || stream.Broke(err, stream.Rewound)
-}
-
-func (s *Store) logPassed(passed []string) {
-	for _, reason := range passed {
-		s.Log.Warn("fell back behind a checkpoint", zap.String("reason", reason))
-	}
-}
-
-func (s *Store) load(ctx context.Context, extent *stream.Extent, e entry) (*state.State, error) {
-	if err := extent.Continues(ctx, e.Mark); err != nil {
-		return nil, err
-	}
+// load reads a checkpoint.
+func (s *Store) load(ctx context.Context, e entry) (*state.State, error) {
 	objects, err := openObjects(ctx, s.Stream.JS, s.Stream.Prefix.Name())
 	if err != nil {
 		return nil, err

@@ -11,6 +11,8 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"go.uber.org/zap"
 
+	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/internal/store/state"
 	"github.com/costar-db/costar/internal/store/stream"
 )
 
@@ -61,13 +63,13 @@ func (t *turn) end(ctx context.Context) {
 	_ = t.save(ctx)
 }
 
-// audit finds the checkpoints that belong to the stream's history. After the
-// broker has lost messages, the pointer can name one that does not.
+// audit finds the checkpoints that the stream continues. It fails if one has
+// messages that the broker has lost: that is their only copy, and for a [Guard] to use.
 func (t *turn) audit(ctx context.Context) error {
 	for _, e := range t.pointer.Checkpoints {
 		if err := t.extent.Continues(ctx, e.Mark); err == nil {
 			t.sound = append(t.sound, e)
-		} else if !unusable(err) {
+		} else if !stream.Broke(err, stream.Hole) {
 			return err
 		}
 	}
@@ -81,12 +83,10 @@ func (t *turn) checkpoint(ctx context.Context, from uint64) error {
 	if err := t.sweep(ctx); err != nil {
 		return err
 	}
-	written, err := t.write(ctx, from)
+	ledger, snapshot := t.Source.Capture(from)
+	written, err := t.write(ctx, ledger, snapshot)
 	if err != nil {
-		return fmt.Errorf("write a checkpoint: %w", err)
-	}
-	if err := verify(t.reader(ctx, written)); err != nil {
-		return fmt.Errorf("read back the checkpoint %s: %w", written.Name, err)
+		return err
 	}
 	if err := t.advance(ctx, written); err != nil {
 		return err
@@ -97,18 +97,23 @@ func (t *turn) checkpoint(ctx context.Context, from uint64) error {
 	return t.sweep(ctx)
 }
 
-// write stores a checkpoint under a new name: a failed Put over an old one would destroy that.
-func (t *turn) write(ctx context.Context, from uint64) (entry, error) {
-	ledger, snapshot := t.Source.Capture(from)
-	defer snapshot.Close()
+// write stores a checkpoint, closes the snapshot, and reads the checkpoint back.
+// It has a new name: a failed Put over an old one would destroy that.
+func (t *turn) write(ctx context.Context, ledger state.Ledger, snapshot *dynamic.Snapshot) (entry, error) {
 	t.Store.Log.Debug("writing a checkpoint", zap.Uint64("seq", ledger.Seq))
 	e := entry{Mark: ledger.Mark, Name: fmt.Sprintf("%d-%s", ledger.Seq, rand.Text()[:10])}
 	w := &partWriter{ctx: ctx, objects: t.objects, entry: &e, between: t.renewer(ctx)}
-	if err := encode(w, ledger, snapshot); err != nil {
-		return e, err
+	err := encode(w, ledger, snapshot)
+	if snapshot.Close(); err == nil {
+		err = w.flush()
 	}
-	err := w.flush()
-	return e, err
+	if err != nil {
+		return e, fmt.Errorf("write a checkpoint: %w", err)
+	}
+	if err := verify(t.reader(ctx, e)); err != nil {
+		return e, fmt.Errorf("read back the checkpoint %s: %w", e.Name, err)
+	}
+	return e, nil
 }
 
 func (t *turn) reader(ctx context.Context, e entry) io.Reader {
@@ -140,7 +145,11 @@ func (t *turn) advance(ctx context.Context, written entry) (err error) {
 		return err
 	}
 	next[0].Written = t.extent.Now
+	return t.point(ctx, next...)
+}
 
+// point makes these the checkpoints that count.
+func (t *turn) point(ctx context.Context, next ...entry) error {
 	// A loss of power must find the checkpoint on disk before the pointer, and
 	// the pointer before the removal of what it no longer names.
 	if err := t.Sync(); err != nil {
@@ -152,7 +161,7 @@ func (t *turn) advance(ctx context.Context, written entry) (err error) {
 		t.pointer.Checkpoints = before
 		return err
 	}
-	t.sound, t.newest = next, written.Seq
+	t.sound, t.newest = next, next[0].Seq
 	return t.Sync()
 }
 

@@ -32,7 +32,7 @@ func (e *BreakError) Error() string { return e.Detail }
 // Remedy says what an operator can do if no checkpoint bridges the break.
 func (e *BreakError) Remedy() string {
 	return fmt.Sprintf("restore the data folder, or the streams %[1]s, KV_%[1]s and OBJ_%[1]s, from a backup; "+
-		"or delete all three, restart costar and load the relations again", e.prefix.Name())
+		"or start costar once with --accept-loss to go on from what is left, and send the lost events again", e.prefix.Name())
 }
 
 // Broke reports whether err is a break of the given kind.

@@ -34,13 +34,18 @@ type Extent struct {
 }
 
 // Extent asks the broker what the stream holds.
-func (s Stream) Extent(ctx context.Context) (*Extent, error) {
+func (s Stream) Extent(ctx context.Context) (*Extent, error) { return s.extent(ctx, false) }
+
+// Inspect is [Stream.Extent] with the broker's own report of lost messages, which takes a second question.
+func (s Stream) Inspect(ctx context.Context) (*Extent, error) { return s.extent(ctx, true) }
+
+func (s Stream) extent(ctx context.Context, details bool) (*Extent, error) {
 	handle, err := s.open(ctx)
 	if err != nil {
 		return nil, err
 	}
 	info := handle.CachedInfo()
-	if info.State.NumDeleted > 0 {
+	if details || info.State.NumDeleted > 0 {
 		if info, err = handle.Info(ctx, jetstream.WithDeletedDetails(true)); err != nil {
 			return nil, fmt.Errorf("list the gaps of the stream %s: %w", s.Prefix.Name(), err)
 		}
@@ -99,18 +104,34 @@ func (e *Extent) Continues(ctx context.Context, m Mark) error {
 	if err := e.Covers(m); err != nil || m.Seq < e.First {
 		return err
 	}
+	// If it was trimmed or purged along with later ones, reading those will show it.
+	stamp, _, err := e.stamp(ctx, m)
+	if stamp != 0 && stamp != m.Time {
+		return e.broke(Rewound, "went back in time: sequence %d is now another message", m.Seq)
+	}
+	return err
+}
+
+// stamp returns the time of the message at m, or 0 if that cannot be had.
+func (e *Extent) stamp(ctx context.Context, m Mark) (stamp int64, found bool, err error) {
 	stored, err := e.storedAt(ctx, m)
 	switch {
 	case errors.Is(err, jetstream.ErrMsgNotFound):
-		return nil // It was trimmed or purged. If later ones were too, reading them will show it.
+		return 0, false, nil
 	case errors.Is(err, nats.ErrBadHeaderMsg):
-		return nil // The library withholds its time. A producer's broken headers must not stop every later start.
+		return 0, true, nil // The library withholds its time. A producer's broken headers must not stop every later start.
 	case err != nil:
-		return fmt.Errorf("read sequence %d of the stream %s: %w", m.Seq, e.prefix.Name(), err)
-	case stored.UnixNano() != m.Time:
-		return e.broke(Rewound, "went back in time: sequence %d is now another message", m.Seq)
+		return 0, false, fmt.Errorf("read sequence %d of the stream %s: %w", m.Seq, e.prefix.Name(), err)
 	}
-	return nil
+	return stored.UnixNano(), true, nil
+}
+
+// End returns the mark of the last message, or one at sequence 0 if the stream is empty.
+func (e *Extent) End() Mark {
+	if e.info.State.Msgs == 0 || e.lastGap == e.Last {
+		return Mark{Stream: e.Identity}
+	}
+	return Mark{e.Identity, e.Last, e.info.State.LastTime.UnixNano()}
 }
 
 func (e *Extent) broke(kind Break, format string, args ...any) error {

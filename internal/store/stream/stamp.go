@@ -55,7 +55,7 @@ func (e *Extent) peek(ctx context.Context, seq uint64) (time.Time, error) {
 		return time.Time{}, err
 	}
 	defer func() { _ = inbox.Unsubscribe() }() // It fails only on a closed connection.
-	if err := conn.PublishRequest(pullSubject(e.js, probe), inbox.Subject, nil); err != nil {
+	if err := conn.PublishRequest(pullSubject(e.js, probe), inbox.Subject, []byte(`{"batch":1,"no_wait":true}`)); err != nil {
 		return time.Time{}, err
 	}
 	select {
@@ -63,6 +63,8 @@ func (e *Extent) peek(ctx context.Context, seq uint64) (time.Time, error) {
 		return time.Time{}, ctx.Err()
 	case msg := <-answers:
 		switch about, err := msg.Metadata(); {
+		case err != nil && (msg.Header.Get("Status") == "404" || msg.Header.Get("Status") == "408"):
+			return time.Time{}, jetstream.ErrMsgNotFound // It is counted, but cannot be read.
 		case err != nil:
 			return time.Time{}, fmt.Errorf("the consumer has failed: %s %s", msg.Header.Get("Status"), msg.Header.Get("Description"))
 		case about.Sequence.Stream != seq:

@@ -40,21 +40,27 @@ func (e *Extent) Trim(ctx context.Context, m Mark) error {
 func (e *Extent) windowStart() time.Time { return e.Now.Add(-e.info.Config.Duplicates) }
 
 // firstToKeep returns the sequence of m, or of the first message in the dedupe
-// window if that is earlier. Placing a consumer there finds it without fetching a payload.
+// window if that is earlier.
 func (e *Extent) firstToKeep(ctx context.Context, m Mark) (uint64, error) {
 	start := e.windowStart()
 	if m.Time < start.UnixNano() {
 		return m.Seq, nil
 	}
+	return e.firstSince(ctx, start, m.Seq)
+}
+
+// firstSince returns the first message that was stored at start or later, as
+// young was. Placing a consumer there finds it without fetching a payload.
+func (e *Extent) firstSince(ctx context.Context, start time.Time, young uint64) (uint64, error) {
 	probe, err := e.probe(ctx, jetstream.ConsumerConfig{DeliverPolicy: jetstream.DeliverByStartTimePolicy, OptStartTime: &start})
 	if errors.Is(err, errNoProbe) {
-		return e.bisect(ctx, m.Seq, start)
+		return e.bisect(ctx, young, start)
 	}
 	if err != nil {
 		return 0, err
 	}
 	e.endProbe(ctx, probe)
-	return min(m.Seq, probe.Delivered.Stream+1), nil
+	return min(young, probe.Delivered.Stream+1), nil
 }
 
 // bisect returns the first message that was stored at t or later, as young was.

@@ -1,0 +1,131 @@
+package stream
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+)
+
+// Span is the sequences from First to Last. It is empty if First is the greater.
+type Span struct{ First, Last uint64 }
+
+// Gaps is a set of sequences, as spans that ascend and do not touch.
+type Gaps []Span
+
+// With returns the union of g and the spans.
+func (g Gaps) With(spans ...Span) (union Gaps) {
+	all := slices.Concat(g, spans)
+	slices.SortFunc(all, func(a, b Span) int { return cmp.Compare(a.First, b.First) })
+	for _, s := range all {
+		switch end := len(union) - 1; {
+		case s.First > s.Last:
+		case end >= 0 && s.First <= union[end].Last+1:
+			union[end].Last = max(union[end].Last, s.Last)
+		default:
+			union = append(union, s)
+		}
+	}
+	return union
+}
+
+// After returns the part of g above seq.
+func (g Gaps) After(seq uint64) (rest Gaps) {
+	for _, s := range g {
+		if s.Last > seq {
+			rest = append(rest, Span{max(s.First, seq+1), s.Last})
+		}
+	}
+	return rest
+}
+
+// Count returns the number of sequences.
+func (g Gaps) Count() (n uint64) {
+	for _, s := range g {
+		n += s.Last - s.First + 1
+	}
+	return n
+}
+
+// String names the sequences, or of very many spans the first few and the end.
+func (g Gaps) String() string {
+	const most = 20
+	var names []string
+	for _, s := range g[:min(len(g), most)] {
+		if s.First == s.Last {
+			names = append(names, fmt.Sprint(s.First))
+		} else {
+			names = append(names, fmt.Sprintf("%d to %d", s.First, s.Last))
+		}
+	}
+	if len(g) > most {
+		names = append(names, fmt.Sprintf("and %d more up to %d", g[most:].Count(), g[len(g)-1].Last))
+	}
+	if g.Count() == 1 {
+		return "sequence " + names[0]
+	}
+	return "sequences " + strings.Join(names, ", ")
+}
+
+// Gaps returns the sequences up to its end that the stream says it lacks.
+func (e *Extent) Gaps() Gaps {
+	spans := []Span{{1, e.First - 1}}
+	for _, seq := range e.info.State.Deleted {
+		spans = append(spans, Span{seq, seq})
+	}
+	return Gaps{}.With(spans...)
+}
+
+// Lost returns what the broker has found to be lost since it started. It takes [Stream.Inspect].
+func (e *Extent) Lost() Gaps {
+	// A replica that has lost messages gets them again from the others.
+	if e.info.State.Lost == nil || e.info.Config.Replicas > 1 {
+		return nil
+	}
+	var spans []Span
+	for _, seq := range e.info.State.Lost.Msgs {
+		spans = append(spans, Span{seq, seq})
+	}
+	return Gaps{}.With(spans...)
+}
+
+// Unreadable reports whether the stream counts a message at seq, but cannot hand
+// it over. The broker passes over one with a wrong checksum, and tells no client.
+func (e *Extent) Unreadable(ctx context.Context, seq uint64) (bool, error) {
+	// Among replicas, the one that answers may only be behind.
+	if seq < e.First || seq > e.Last || e.info.Config.Replicas > 1 {
+		return false, nil
+	}
+	_, found, err := e.stamp(ctx, Mark{Seq: seq})
+	return !found && err == nil, err
+}
+
+// Fork returns the first sequence that the stream does not share with the
+// history up to m, which is m.Seq+1 if it has not gone back. What it holds
+// from there on was stored after m.
+func (e *Extent) Fork(ctx context.Context, m Mark) (uint64, error) {
+	if e.Last >= m.Seq {
+		if m.Seq < e.First {
+			return m.Seq + 1, nil
+		}
+		if stamp, _, err := e.stamp(ctx, m); err != nil || stamp == 0 || stamp == m.Time {
+			return m.Seq + 1, err
+		}
+	}
+	switch after := time.Unix(0, m.Time); {
+	case e.info.State.Msgs == 0, !e.info.State.LastTime.After(after):
+		return min(e.Last+1, m.Seq), nil
+	case e.info.State.FirstTime.After(after):
+		return min(e.First, m.Seq), nil
+	}
+	later, err := e.firstSince(ctx, time.Unix(0, m.Time+1), min(e.Last, m.Seq))
+	if err != nil {
+		return 0, fmt.Errorf("find where the stream %s went back: %w", e.prefix.Name(), err)
+	}
+	return later, nil
+}
+
+// Lacks returns the break of a stream that has lost these sequences.
+func (e *Extent) Lacks(g Gaps) error { return e.broke(Hole, "lacks %v", g) }
