@@ -36,6 +36,18 @@ groups:
           summary: Events were rejected in the last 10 minutes.
           action: /v1/rejected lists them with their causes. Mend the producer and send them again.
 
+      # Most losses are counted at a start, before the first scrape, where they show no increase.
+      - alert: CostarLostMessages
+        expr: |
+          sum by (job) (
+            increase(costar_lost_messages_total[1h]) > 0
+              or (costar_lost_messages_total > 0 and on (job, instance) time() - process_start_time_seconds < 3600)
+          )
+        labels: {severity: critical}
+        annotations:
+          summary: Acknowledged messages are lost.
+          action: The log names their sequences. Send those events again, and check the disk.
+
       - alert: CostarCheckpointsFailing
         expr: |
           sum by (job) (increase(costar_checkpoints_total{outcome="failed"}[30m])) > 0

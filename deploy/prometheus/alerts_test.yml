@@ -97,6 +97,23 @@ tests:
               summary: Checkpoints fail, so the stream is not trimmed and restarts grow slower.
               action: The log gives the cause. Check JetStream's free space first.
 
+  - name: a loss at the start, and one later
+    interval: 1m
+    input_series:
+      - {series: 'costar_lost_messages_total{job="costar", instance="a", outcome="allowed"}', values: 5x100 9x100}
+      - {series: 'process_start_time_seconds{job="costar", instance="a"}', values: 0x200}
+    alert_rule_test:
+      - alertname: CostarLostMessages
+        eval_time: 1m
+        exp_alerts: &lost
+          - exp_labels: {severity: critical, job: costar}
+            exp_annotations:
+              summary: Acknowledged messages are lost.
+              action: The log names their sequences. Send those events again, and check the disk.
+      - {alertname: CostarLostMessages, eval_time: 70m}
+      - {alertname: CostarLostMessages, eval_time: 105m, exp_alerts: *lost}
+      - {alertname: CostarLostMessages, eval_time: 170m}
+
   - name: a hub that dominates, but not in a tiny or an even relation
     interval: 1m
     input_series:
