@@ -11,6 +11,7 @@ import (
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/cli/usage"
+	"github.com/costar-db/costar/internal/kernel/hugepage"
 )
 
 // fileFlags are --file and the input flags, by which a command answers from files
@@ -85,6 +86,7 @@ func (f *fileFlags) snapshot(req api.Request) (*dynamic.Snapshot, error) {
 			return nil, usage.Errorf("a file is one relation, and cannot be both %s and %s: to join two, load them into a daemon", name, input.Name)
 		}
 	}
+	reserveHugePages(f.paths)
 	var builder bihash.Builder
 	outcome, err := f.input.read(f.cmd, f.paths, func(members, keys []string, expected int) error {
 		builder.Expect(int(float64(expected)*shareOfChanges(members)), int(float64(expected)*shareOfChanges(keys)))
@@ -104,6 +106,20 @@ func (f *fileFlags) snapshot(req api.Request) (*dynamic.Snapshot, error) {
 	relation, _ := snap.Relation(name)
 	outcome.hint(f.cmd, relation.MaxDegree() < 2)
 	return snap, nil
+}
+
+// reserveHugePages speeds up the building of a large relation.
+func reserveHugePages(paths []string) {
+	const large, growth = 16 << 20, 4 // Compressed files grow the most.
+	var size int64
+	for _, path := range paths {
+		if info, err := os.Stat(path); err == nil {
+			size += info.Size()
+		}
+	}
+	if size > large {
+		hugepage.Reserve(growth * size)
+	}
 }
 
 // shareOfChanges tells how often one of values differs from that before it. A record

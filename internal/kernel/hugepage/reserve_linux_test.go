@@ -1,0 +1,35 @@
+package hugepage
+
+import (
+	"fmt"
+	"os"
+	"strings"
+	"testing"
+	"unsafe"
+
+	"github.com/stretchr/testify/require"
+)
+
+// This rests on how the runtime picks addresses, which a new Go could change.
+func TestLaterAllocationsLieInAdvisedMemory(t *testing.T) {
+	if _, err := os.Stat("/sys/kernel/mm/transparent_hugepage"); err != nil {
+		t.Skip("this kernel has no huge pages")
+	}
+	Reserve(1 << 50) // too much, which must do no harm
+	Reserve(256 << 20)
+	later := make([]byte, 32<<20)
+	address := uintptr(unsafe.Pointer(&later[len(later)-1]))
+	maps, err := os.ReadFile("/proc/self/smaps")
+	require.NoError(t, err)
+	var inside bool
+	for line := range strings.Lines(string(maps)) {
+		var from, to uintptr
+		if _, err := fmt.Sscanf(line, "%x-%x", &from, &to); err == nil {
+			inside = from <= address && address < to
+		} else if inside && strings.HasPrefix(line, "VmFlags:") {
+			require.Contains(t, strings.Fields(line), "hg")
+			return
+		}
+	}
+	t.Skip("the system does not tell the flags of memory")
+}
