@@ -8,6 +8,14 @@ import "github.com/costar-db/costar/enum"
 type Request struct {
 	enum.Query
 
+	// MinSize and MaxSize are those of an [enum.GroupQuery]. PerGroup keeps only
+	// the first rows of each group.
+	MinSize, MaxSize, PerGroup int
+	// From and To are the two members of a link.
+	From, To string
+	// Keys keeps only the tuples of these keys, as Member does those of a member.
+	Keys []string
+
 	// Limit stops the answer after this many rows, as in Limit: new(10).
 	// Nil means all rows, and zero none.
 	Limit *int
@@ -25,6 +33,8 @@ type Request struct {
 	// it as a formula.
 	Raw bool
 
+	// Explain answers with the plan for groups or a link, in their place.
+	Explain bool
 	// Analyze makes an explanation run the query and measure it.
 	Analyze bool
 	// Initial makes a watch begin with the present rows.

@@ -21,6 +21,7 @@ func newExportCommand() *cobra.Command {
 		Long:  `Write out a relation's tuples, by default as NDJSON, which load reads back exactly.`,
 		Example: `  costar export logins > logins.ndjson
   costar export logins --format csv > logins.csv
+  costar export logins --member alice           # one member's keys
   costar export logins | costar load backup -   # copy a relation`,
 		Args:              usage.Takes(1, 1),
 		ValidArgsFunction: completeRelation,

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"net/url"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -18,11 +19,11 @@ type requestFlags struct {
 }
 
 // addRequestFlags adds a flag for each parameter of the route but relation,
-// which is an argument.
-func addRequestFlags(cmd *cobra.Command, route routes.Route) requestFlags {
+// and any others that are arguments.
+func addRequestFlags(cmd *cobra.Command, route routes.Route, arguments ...string) requestFlags {
 	r := requestFlags{route, url.Values{}}
 	for _, param := range route.Params() {
-		if param.Name == "relation" {
+		if param.Name == "relation" || slices.Contains(arguments, param.Name) {
 			continue
 		}
 		name := usage.FlagName(param.Name)

@@ -51,7 +51,7 @@ devices, and streams every pair or k-tuple of members that shares a key.`,
 	root.SetFlagErrorFunc(usage.FlagMistake)
 	addGroup(root, "Run a daemon:", newDemoCommand(), newServeCommand(), newReadyCommand())
 	addGroup(root, "Write:", newLoadCommand(), newInsertCommand(), newDeleteCommand(), newDropCommand())
-	addGroup(root, "Read:", newQueryCommand(), newWatchCommand(), newExplainCommand(), newExportCommand(),
+	addGroup(root, "Read:", newQueryCommand(), newGroupsCommand(), newLinkCommand(), newWatchCommand(), newExplainCommand(), newExportCommand(),
 		newStatsCommand(), newHubsCommand(), newRejectedCommand(), newSnapshotCommand())
 	root.AddCommand(newCompletionCommand(), newVersionCommand())
 	return root

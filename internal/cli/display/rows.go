@@ -43,7 +43,7 @@ func CopyAsTable(terminal io.Writer, text io.Reader) error {
 	}
 	columns := make([]Column, len(header))
 	for i, title := range header {
-		columns[i] = Column{Title: title, Number: title == string(enum.Shared) || title == string(enum.Jaccard)}
+		columns[i] = Column{Title: title, Number: title == "size" || title == string(enum.Shared) || title == string(enum.Jaccard)}
 	}
 	table, jaccard := NewTable(terminal, columns...), slices.Index(header, string(enum.Jaccard))
 

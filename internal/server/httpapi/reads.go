@@ -32,12 +32,16 @@ func (h *handler) query(w http.ResponseWriter, r *http.Request) error {
 	}
 	if request.Count {
 		count, err := h.service.Count(r.Context(), request)
-		if err == nil {
-			w.Header().Set(api.HeaderSeq, strconv.FormatUint(count.Seq, 10))
-		}
-		return h.answerWith(w, count, err)
+		return h.answerWithCount(w, count, err)
 	}
 	return h.rows(w, r, request, h.service.Rows)
+}
+
+func (h *handler) answerWithCount(w http.ResponseWriter, count api.Count, err error) error {
+	if err == nil {
+		w.Header().Set(api.HeaderSeq, strconv.FormatUint(count.Seq, 10))
+	}
+	return h.answerWith(w, count, err)
 }
 
 func (h *handler) tuples(w http.ResponseWriter, r *http.Request) error {

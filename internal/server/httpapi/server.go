@@ -66,6 +66,8 @@ func New(s *query.Service, c Config) http.Handler {
 
 	route("/v1/query", tokenHolders, get(h.query))
 	route("/v1/explain", tokenHolders, get(read(h, routes.Explain, s.Explain)))
+	route("/v1/groups", tokenHolders, get(h.groups))
+	route("/v1/link", tokenHolders, get(h.link))
 	route("/v1/watch", tokenHolders, get(h.watch))
 	route("/v1/rejected", tokenHolders, get(read(h, routes.Relations, s.Rejected)))
 	route("/v1/relations", tokenHolders, get(read(h, routes.Relations, s.Relations)))

@@ -55,27 +55,38 @@ var errNoCursor = &api.Error{
 
 // query answers with a count, or with the first page.
 func (s *Server) query(ctx context.Context, r api.Request) ([]byte, error) {
-	if r.Format != "" || r.Raw {
-		name := "format"
-		if r.Format == "" {
-			name = "raw"
-		}
-		return nil, &api.Error{
-			Status:  http.StatusBadRequest,
-			Message: name + ": has no meaning over NATS, where pages are JSON",
-			Hint:    "leave it out, or ask over HTTP",
-		}
-	}
-	if r.Count {
+	switch err := refuseFormat(r); {
+	case err != nil:
+		return nil, err
+	case r.Count:
 		return asJSON(s.service.Count)(ctx, r)
 	}
+	return s.firstPage(ctx, r, s.service.OpenCursor)
+}
 
+func refuseFormat(r api.Request) error {
+	if r.Format == "" && !r.Raw {
+		return nil
+	}
+	name := "format"
+	if r.Format == "" {
+		name = "raw"
+	}
+	return &api.Error{
+		Status:  http.StatusBadRequest,
+		Message: name + ": has no meaning over NATS, where pages are JSON",
+		Hint:    "leave it out, or ask over HTTP",
+	}
+}
+
+// firstPage opens a cursor, and answers with its first page.
+func (s *Server) firstPage(ctx context.Context, r api.Request, open func(context.Context, api.Request, int) (*query.Cursor, error)) ([]byte, error) {
 	c := &cursor{id: rand.Text(), asks: make(chan ask)}
 	c.ctx, c.release = context.WithCancelCause(s.lifetime)
 	// The cursor outlives this request, but must not outlast it in preparing.
 	defer context.AfterFunc(ctx, func() { c.release(context.Cause(ctx)) })()
 	var err error
-	c.rows, err = s.service.OpenCursor(c.ctx, r, int(s.conn.MaxPayload())-envelopeBytes-len(s.cursors.subject))
+	c.rows, err = open(c.ctx, r, int(s.conn.MaxPayload())-envelopeBytes-len(s.cursors.subject))
 	if err != nil {
 		c.release(nil)
 		return nil, err

@@ -1,8 +1,8 @@
 // Package natsapi serves a [query.Service] as the NATS service "costar".
 //
-// All daemons of a deployment share the requests to PREFIX.api.query, .stats,
-// .relations and .hubs. A query's later pages come from the daemon that holds
-// its snapshot, on a subject of that daemon's own.
+// All daemons of a deployment share the requests to PREFIX.api.query, .groups,
+// .link, .stats, .relations and .hubs. Later pages come from the daemon that holds
+// their snapshot, on a subject of that daemon's own.
 package natsapi
 
 import (
@@ -78,6 +78,8 @@ func Start(conn *nats.Conn, service *query.Service, c Config) (*Server, error) {
 	s.cursors.subject = s.prefix + ".api.page." + self.ID
 	s.endpoints = []*endpoint{
 		s.serving("query", routes.Query, s.query),
+		s.serving("groups", routes.Groups, s.groups),
+		s.serving("link", routes.Link, s.link),
 		s.serving("stats", routes.Stats, asJSON(service.Stats)),
 		s.serving("relations", routes.Relations, asJSON(service.Relations)),
 		s.serving("hubs", routes.Hubs, asJSON(service.Hubs)),

@@ -145,7 +145,7 @@ func TestTheServiceCanBeFound(t *testing.T) {
 		var info micro.Info
 		require.NoError(t, json.Unmarshal([]byte(n.ok("$SRV.INFO.costar", "")), &info))
 		assert.Equal(t, want, info.Version)
-		require.Len(t, info.Endpoints, 5)
+		require.Len(t, info.Endpoints, 7)
 		for _, endpoint := range info.Endpoints {
 			assert.True(t, strings.HasPrefix(endpoint.Subject, "eu.api."), endpoint.Subject)
 		}

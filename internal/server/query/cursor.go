@@ -44,7 +44,27 @@ type Page struct {
 
 // OpenCursor starts a query whose pages take at most maxBytes. The cursor
 // fails once ctx ends, and the caller closes it.
-func (s *Service) OpenCursor(ctx context.Context, r api.Request, maxBytes int) (c *Cursor, err error) {
+func (s *Service) OpenCursor(ctx context.Context, r api.Request, maxBytes int) (*Cursor, error) {
+	return s.openCursor(ctx, r, maxBytes, func(j *job) (table, error) {
+		e, err := j.start()
+		if err != nil {
+			return table{}, err
+		}
+		reader := newRowReader(e.Plan())
+		return table{columns: format.Columns(reader.query), runs: e.Runs(), appendJSON: reader.appendJSON, err: e.Err}, nil
+	})
+}
+
+// A table is the rows that a cursor gives.
+type table struct {
+	columns    []string
+	runs       iter.Seq[*enum.Run]
+	appendJSON func(dst []byte, run *enum.Run, row int) []byte
+	// err says, after the last run, why rows are missing.
+	err func() error
+}
+
+func (s *Service) openCursor(ctx context.Context, r api.Request, maxBytes int, start func(*job) (table, error)) (c *Cursor, err error) {
 	j, err := s.admit(ctx, s.cursors, r)
 	if err != nil {
 		return nil, err
@@ -55,13 +75,13 @@ func (s *Service) OpenCursor(ctx context.Context, r api.Request, maxBytes int) (
 		}
 	}()
 	err = errPanicked // unless start returns
-	e, err := j.start()
+	t, err := start(j)
 	if err != nil {
 		return nil, err
 	}
 	j.begun = true
-	next, stop := iter.Pull2(j.pages(e, rowsWanted(r.Limit), maxBytes))
-	return &Cursor{Seq: j.snap.Seq(), Columns: format.Columns(e.Plan().Query()), job: j, next: next, stop: stop}, nil
+	next, stop := iter.Pull2(j.pages(t, rowsWanted(r.Limit), maxBytes))
+	return &Cursor{Seq: j.snap.Seq(), Columns: t.columns, job: j, next: next, stop: stop}, nil
 }
 
 // Next returns the next page. The last page or an error closes the cursor,
@@ -89,7 +109,7 @@ func (c *Cursor) end(err error) error {
 }
 
 // pages cuts up to left rows into pages. It ends with a last page or an error.
-func (j *job) pages(e *enum.Enumeration, left, maxBytes int) iter.Seq2[Page, error] {
+func (j *job) pages(t table, left, maxBytes int) iter.Seq2[Page, error] {
 	return func(yield func(Page, error) bool) {
 		var page, row []byte
 		var rows uint64
@@ -103,10 +123,9 @@ func (j *job) pages(e *enum.Enumeration, left, maxBytes int) iter.Seq2[Page, err
 			page, rows, due = page[:0], 0, time.Now().Add(pagePatience)
 			return more
 		}
-		reader := newRowReader(e.Plan())
-		for run := range e.Runs() {
+		for run := range t.runs {
 			for i := range min(left, len(run.IDs)) {
-				row = format.AppendJSONRow(row[:0], reader.query, reader.read(run, i))
+				row = t.appendJSON(row[:0], run, i)
 				if rows > 0 && len(page)+len(",")+len(row) > min(pageBytes, maxBytes) && !send(false) {
 					return
 				}
@@ -126,7 +145,7 @@ func (j *job) pages(e *enum.Enumeration, left, maxBytes int) iter.Seq2[Page, err
 				return
 			}
 		}
-		if err := e.Err(); err != nil {
+		if err := t.err(); err != nil {
 			yield(Page{}, err)
 			return
 		}
@@ -153,6 +172,10 @@ type rowReader struct {
 func newRowReader(plan *enum.Plan) *rowReader {
 	q := plan.Query()
 	return &rowReader{plan: plan, query: q, row: enum.Row{Members: make([]string, q.Width())}}
+}
+
+func (r *rowReader) appendJSON(dst []byte, run *enum.Run, i int) []byte {
+	return format.AppendJSONRow(dst, r.query, r.read(run, i))
 }
 
 func (r *rowReader) read(run *enum.Run, i int) enum.Row {

@@ -2,7 +2,6 @@ package query
 
 import (
 	"context"
-	"encoding/json"
 	"io"
 	"math"
 	"math/big"
@@ -21,22 +20,12 @@ type Output interface {
 	io.Writer
 }
 
-// Run writes the request's rows from snap, or their [api.Count] as JSON. It
-// applies no limit but the request's own, and passes on errors of w as they are.
+// Run writes the request's rows from snap. It applies no limit but the
+// request's own, and passes on errors of w as they are.
 func Run(ctx context.Context, snap *dynamic.Snapshot, r api.Request, w io.Writer) (format.Result, error) {
 	plan, err := enum.NewPlan(ctx, snap, r.Query)
 	if err != nil {
-		if ctx.Err() == nil {
-			err = AsError(err)
-		}
-		return format.Result{}, err
-	}
-	if r.Count {
-		n, err := count(ctx, plan, r.Limit)
-		if err != nil {
-			return format.Result{}, err
-		}
-		return format.Result{}, json.NewEncoder(w).Encode(api.Count{Seq: snap.Seq(), Count: n})
+		return format.Result{}, refusal(ctx, err)
 	}
 	e, err := plan.Start(ctx)
 	if err != nil {
@@ -70,26 +59,34 @@ func (s *Service) Tuples(ctx context.Context, r api.Request, out Output) (format
 			return err
 		}
 		result, err = j.stream(out, func(w io.Writer) (format.Result, error) {
-			return format.Tuples(j.ctx, w, relation, options(r))
+			return format.TupleRows{Relation: relation, Member: r.Member, Keys: r.Keys}.Write(j.ctx, w, options(r))
 		})
 		return err
 	})
 	return result, err
 }
 
+// Count counts the rows of a query with no daemon.
+func Count(ctx context.Context, snap *dynamic.Snapshot, r api.Request) (api.Count, error) {
+	plan, err := enum.NewPlan(ctx, snap, r.Query)
+	if err != nil {
+		return api.Count{}, refusal(ctx, err)
+	}
+	n, err := count(ctx, plan, r.Limit)
+	return api.Count{Seq: snap.Seq(), Count: n}, err
+}
+
+// refusal is [AsError], but leaves alone the error of a context that has ended.
+func refusal(ctx context.Context, err error) error {
+	if ctx.Err() != nil {
+		return err
+	}
+	return AsError(err)
+}
+
 // Count counts the query's rows, up to the request's limit.
 func (s *Service) Count(ctx context.Context, r api.Request) (api.Count, error) {
-	var answer api.Count
-	err := s.run(ctx, s.queries, r, func(j *job) error {
-		plan, err := enum.NewPlan(j.ctx, j.snap, j.query)
-		if err != nil {
-			return err
-		}
-		answer.Seq = j.snap.Seq()
-		answer.Count, err = count(j.ctx, plan, r.Limit)
-		return err
-	})
-	return answer, err
+	return Ask(s, Count)(ctx, r)
 }
 
 func options(r api.Request) format.Options {

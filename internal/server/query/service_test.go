@@ -39,10 +39,9 @@ func TestServiceAndRunGiveTheOraclesRows(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, querytest.Join(querytest.Logins), decodePairs(t, direct.Bytes()))
 
-	direct.Reset()
-	_, err = query.Run(t.Context(), snap, request(t, routes.Query, "relation=logins&count=true"), &direct)
+	count, err := query.Count(t.Context(), snap, request(t, routes.Query, "relation=logins&count=true"))
 	require.NoError(t, err)
-	assert.JSONEq(t, `{"seq":1,"count":10}`, direct.String())
+	assert.Equal(t, []uint64{1, 10}, []uint64{count.Seq, count.Count.Uint64()})
 
 	_, err = query.Run(t.Context(), snap, request(t, routes.Query, "relation=other"), &direct)
 	requireStatus(t, http.StatusNotFound, err)

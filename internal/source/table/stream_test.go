@@ -156,7 +156,7 @@ func TestExportsReadBackExactly(t *testing.T) {
 
 		for _, f := range []api.Format{api.NDJSON, api.CSV, api.TSV} {
 			var export bytes.Buffer
-			_, err := format.Tuples(t.Context(), &export, relation, format.Options{Format: f, Raw: true})
+			_, err := format.TupleRows{Relation: relation}.Write(t.Context(), &export, format.Options{Format: f, Raw: true})
 			require.NoError(t, err)
 			got := read(t, export.String(), Options{})
 			require.NoError(t, got.err, "%q", export.String())

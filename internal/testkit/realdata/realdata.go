@@ -46,6 +46,10 @@ func Figures(t testing.TB, data string) map[string]string {
 	return figures
 }
 
+// Groups returns known figures of groups. Each row has a relation, a filter or "-", the
+// number of groups and of their members, and the size and name of the largest.
+func Groups(t testing.TB) [][]string { return table(t, "groups.tsv", '\t') }
+
 // table returns the rows under a file's header.
 func table(t testing.TB, name string, separator rune) [][]string {
 	var text io.Reader = Open(t, name)

@@ -32,18 +32,21 @@ func arrowLayout(src source) (layout, error) {
 		fields[c] = arrow.Field{Name: name, Type: arrow.BinaryTypes.String}
 		if c >= len(src.values) {
 			fields[c].Type = evidenceTypes[src.evidence[c-len(src.values)]]
+		} else if isIntegers(src.values[c]) {
+			fields[c].Type = arrow.PrimitiveTypes.Int64
 		}
 	}
 	schema := arrow.NewSchema(fields, nil)
 	header, err := appendPayload(nil, ipc.GetSchemaPayload(schema, memory.DefaultAllocator))
 
-	columns := newCells(src.values, func(dst []byte, value string) ([]byte, bool) { return append(dst, value...), false })
+	columns := newCells(src.values, verbatim)
 	return layout{header: header, footer: arrowEnd, newEncoder: func(buffer []byte) encoder {
 		return &arrowEncoder{
 			cellReader: cellReader{columns: columns},
 			schema:     schema,
 			evidence:   src.evidence,
 			members:    make([]textColumn, len(columns)),
+			integers:   make([][]int64, len(columns)),
 			buffer:     buffer,
 		}
 	}}, err
@@ -64,13 +67,14 @@ type arrowEncoder struct {
 	schema   *arrow.Schema
 	evidence []enum.Evidence
 
-	length  int
-	members []textColumn
-	shared  []int64
-	jaccard []float64
-	keys    textColumn
-	keyEnds ends
-	buffer  []byte
+	length   int
+	members  []textColumn
+	integers [][]int64 // in place of members, for a column of numbers
+	shared   []int64
+	jaccard  []float64
+	keys     textColumn
+	keyEnds  ends
+	buffer   []byte
 }
 
 // batchSize is larger than a text buffer, since readers pay for each batch.
@@ -88,9 +92,14 @@ func (e *arrowEncoder) add(run *enum.Run, from, to int) (next int, full bool) {
 	e.length += to - from
 
 	for c, cells := range e.columns {
-		if run.Varying>>c&1 != 0 {
+		switch {
+		case run.Varying>>c&1 != 0:
 			e.members[c].addEach(cells, run.IDs[from:to])
-		} else {
+		case isIntegers(cells.values):
+			for range to - from {
+				e.integers[c] = append(e.integers[c], int64(run.Fixed[c]))
+			}
+		default:
 			e.members[c].addCopies(cells, run.Fixed[c], to-from)
 		}
 	}
@@ -116,7 +125,7 @@ func (e *arrowEncoder) add(run *enum.Run, from, to int) (next int, full bool) {
 func (e *arrowEncoder) size() int {
 	size := 8*len(e.evidence)*e.length + e.keys.size()
 	for c := range e.members {
-		size += e.members[c].size()
+		size += e.members[c].size() + 8*len(e.integers[c])
 	}
 	return size
 }
@@ -126,8 +135,12 @@ func (e *arrowEncoder) take() (rows []byte, guarded bool, err error) {
 		return nil, false, errors.New("write Arrow batch: a row is over the format's limit of 2 GiB")
 	}
 	var columns []arrow.Array
-	for c := range e.members {
-		columns = append(columns, array.MakeFromData(e.members[c].take()))
+	for c, cells := range e.columns {
+		data := e.members[c].take()
+		if isIntegers(cells.values) {
+			data, e.integers[c] = newData(arrow.PrimitiveTypes.Int64, e.length, nil, arrow.GetBytes(e.integers[c])), e.integers[c][:0]
+		}
+		columns = append(columns, array.MakeFromData(data))
 	}
 	for _, kind := range e.evidence {
 		var data arrow.ArrayData

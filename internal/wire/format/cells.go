@@ -15,6 +15,8 @@ import (
 // the formula guard.
 type escaper func(dst []byte, value string) (_ []byte, guarded bool)
 
+func verbatim(dst []byte, value string) (_ []byte, guarded bool) { return append(dst, value...), false }
+
 const (
 	// chunkSize is the number of values escaped in one go.
 	chunkSize = 4096
@@ -49,6 +51,8 @@ func newCells(columns []dictionary, escape escaper) []*cells {
 	for c, values := range columns {
 		if first := slices.Index(columns, values); first < c {
 			all[c] = all[first]
+		} else if isIntegers(values) {
+			all[c] = &cells{values: values, escape: verbatim}
 		} else {
 			all[c] = &cells{values: values, escape: escape}
 		}

@@ -79,6 +79,17 @@ type dictionary interface {
 	Value(id uint32) string
 }
 
+// integers is the dictionary of a column of numbers, each of which is its own id.
+type integers int
+
+func (n integers) Bound() int           { return int(n) }
+func (integers) Value(id uint32) string { return strconv.FormatUint(uint64(id), 10) }
+
+func isIntegers(d dictionary) bool {
+	_, is := d.(integers)
+	return is
+}
+
 // A layout is a format applied to a source.
 type layout struct {
 	header, footer []byte

@@ -80,7 +80,7 @@ func TestTuples(t *testing.T) {
 	relation, _ := snapshotOf(t, tuples).Relation("r")
 	for _, f := range formats {
 		var out bytes.Buffer
-		result, err := Tuples(t.Context(), &out, relation, Options{Format: f})
+		result, err := TupleRows{Relation: relation}.Write(t.Context(), &out, Options{Format: f})
 		require.NoError(t, err)
 		assert.EqualValues(t, len(want), result.Rows)
 		asRows := bytes.ReplaceAll(bytes.ReplaceAll(out.Bytes(), []byte(`{"x":`), []byte(`{"x1":`)), []byte(`,"y":`), []byte(`,"x2":`))

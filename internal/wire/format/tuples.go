@@ -4,36 +4,78 @@ import (
 	"context"
 	"io"
 	"iter"
+	"slices"
 
+	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/enum"
 )
 
-// Tuples writes the tuples of r to w as [Rows] does, in columns x and y.
-func Tuples(ctx context.Context, w io.Writer, r *dynamic.Relation, o Options) (Result, error) {
+// runLength is the most rows in a run of tuples or groups.
+const runLength = 1024
+
+// TupleRows is some of a relation's tuples as a table, with the columns x and y.
+type TupleRows struct {
+	Relation *dynamic.Relation
+	// Member and Keys, where set, each keep only their own tuples.
+	Member string
+	Keys   []string
+}
+
+// Write writes the rows to w as [Rows] does.
+func (t TupleRows) Write(ctx context.Context, w io.Writer, o Options) (Result, error) {
 	o.Lanes = 1
 	return write(ctx, w, source{
 		names:  []string{"x", "y"},
-		values: []dictionary{r.Members(), r.Keys()},
-		runs:   func() iter.Seq[*enum.Run] { return tupleRuns(r) },
+		values: []dictionary{t.Relation.Members(), t.Relation.Keys()},
+		runs:   t.runs,
 		err:    func() error { return nil },
 	}, o)
 }
 
-func tupleRuns(r *dynamic.Relation) iter.Seq[*enum.Run] {
-	const runLength = 1024
+func (t TupleRows) runs() iter.Seq[*enum.Run] {
+	members, keys := t.Relation.Members(), t.Relation.Keys()
+	switch {
+	case len(t.Keys) == 0 && t.Member == "":
+		return neighborRuns(members, members.IDs(), 0)
+	case len(t.Keys) == 0:
+		return neighborRuns(members, slices.Values(idsOf(members, t.Member)), 0)
+	case t.Member == "":
+		return neighborRuns(keys, slices.Values(idsOf(keys, t.Keys...)), 1)
+	}
 	return func(yield func(*enum.Run) bool) {
-		run := &enum.Run{Fixed: make([]uint32, 2), Varying: 1 << 1}
-		for x := range r.Members().IDs() {
-			run.Fixed[0], run.IDs = x, run.IDs[:0]
-			for y := range r.Members().Neighbors(x) {
+		held := slices.DeleteFunc(slices.Clone(t.Keys), func(key string) bool { return !t.Relation.Contains(t.Member, key) })
+		if member, ok := members.Lookup(t.Member); ok {
+			yield(&enum.Run{Fixed: []uint32{member, 0}, Varying: 1 << 1, IDs: idsOf(keys, held...)})
+		}
+	}
+}
+
+// idsOf returns the ids of those values that a side has, each once.
+func idsOf(side *bihash.Side, values ...string) (ids []uint32) {
+	for _, value := range values {
+		if id, ok := side.Lookup(value); ok {
+			ids = append(ids, id)
+		}
+	}
+	slices.Sort(ids)
+	return slices.Compact(ids)
+}
+
+// neighborRuns yields the tuples of some ids, whose side is in the given column.
+func neighborRuns(side *bihash.Side, ids iter.Seq[uint32], column int) iter.Seq[*enum.Run] {
+	return func(yield func(*enum.Run) bool) {
+		run := &enum.Run{Fixed: make([]uint32, 2), Varying: 1 << (1 - column)}
+		for id := range ids {
+			run.Fixed[column], run.IDs = id, run.IDs[:0]
+			for neighbor := range side.Neighbors(id) {
 				if len(run.IDs) == runLength {
 					if !yield(run) {
 						return
 					}
 					run.IDs = run.IDs[:0]
 				}
-				run.IDs = append(run.IDs, y)
+				run.IDs = append(run.IDs, neighbor)
 			}
 			if !yield(run) {
 				return

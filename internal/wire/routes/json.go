@@ -46,7 +46,7 @@ func (route Route) ParseJSON(data []byte) (api.Request, error) {
 		texts, ok := jsonTexts(f, value)
 		if !ok {
 			return api.Request{}, badParam(name, "got a JSON value of the wrong kind",
-				"use a string, a number, true or false; only relation, with and skip_key take arrays")
+				"use a string, a number, true or false; only a list or a repeatable parameter takes an array")
 		}
 		values[name] = append(values[name], texts...)
 	}

@@ -15,12 +15,14 @@ type param struct {
 }
 
 // routeSet has one bit for each Route.
-type routeSet uint8
+type routeSet uint16
 
 const (
 	onQuery   routeSet = 1<<Query | 1<<Explain
 	onFilters          = onQuery | 1<<Watch
-	onRows             = onQuery | 1<<Tuples
+	onGraph            = 1<<Groups | 1<<Link
+	onPairs            = onFilters | onGraph
+	onRows             = onQuery | 1<<Tuples | 1<<Groups
 	onAll              = ^routeSet(0)
 )
 
@@ -37,24 +39,44 @@ var params = []param{
 		"each set of different members once, in byte order"},
 	{"member", onFilters, func(r *api.Request) field { return textField{&r.Member} },
 		"only rows whose first column is this `value`"},
-	{"max_degree", onFilters, func(r *api.Request) field { return positive(&r.MaxDegree) },
+	{"member", 1 << Groups, func(r *api.Request) field { return textField{&r.Member} },
+		"only the group of this `member`, even if it is alone"},
+	{"member", 1 << Tuples, func(r *api.Request) field { return textField{&r.Member} },
+		"only the tuples of this `member`"},
+	{"key", 1 << Tuples, func(r *api.Request) field { return keysField{&r.Keys} },
+		"only the tuples of this `key` (repeatable)"},
+	{"from", 1 << Link, func(r *api.Request) field { return textField{&r.From} },
+		"the `member` that the chain begins with"},
+	{"to", 1 << Link, func(r *api.Request) field { return textField{&r.To} },
+		"the `member` that the chain ends with"},
+	{"max_degree", onPairs, func(r *api.Request) field { return positive(&r.MaxDegree) },
 		"ignore keys with more than `n` members"},
-	{"skip_key", onFilters, func(r *api.Request) field { return keysField{&r.SkipKeys} },
+	{"skip_key", onPairs, func(r *api.Request) field { return keysField{&r.SkipKeys} },
 		"ignore this `key` (repeatable)"},
-	{"min_shared", onFilters, func(r *api.Request) field { return positive(&r.MinShared) },
-		"only rows whose members share at least `n` keys"},
+	{"min_shared", onPairs, func(r *api.Request) field { return positive(&r.MinShared) },
+		"only rows or pairs whose members share at least `n` keys"},
 	{"with", onQuery, func(r *api.Request) field { return evidenceField{&r.With} },
 		"extra `columns`, comma-separated: shared, keys, jaccard"},
 	{"top", onQuery, func(r *api.Request) field { return positive(&r.Top) },
 		"only each member's `n` closest other members"},
 	{"top", 1 << Hubs, func(r *api.Request) field { return intField{&r.Top, 1, maxHubs} },
 		"list the `n` largest keys (default 10)"},
+	{"top", 1 << Groups, func(r *api.Request) field { return positive(&r.Top) },
+		"only the `n` largest groups, in that order, ties by name"},
+	{"min_size", 1 << Groups, func(r *api.Request) field { return positive(&r.MinSize) },
+		"only groups of at least `n` members (default 2)"},
+	{"max_size", 1 << Groups, func(r *api.Request) field { return positive(&r.MaxSize) },
+		"only groups of at most `n` members"},
+	{"per_group", 1 << Groups, func(r *api.Request) field { return positive(&r.PerGroup) },
+		"only the first `n` rows of each group"},
 	{"by", onQuery, func(r *api.Request) field { return oneOf(&r.By, enum.Shared, enum.Jaccard) },
 		"the `measure` that top ranks by: shared (the default) or jaccard"},
 	{"limit", onRows, func(r *api.Request) field { return limitField{&r.Limit} },
 		"stop after `n` rows"},
 	{"count", onQuery, func(r *api.Request) field { return boolField{&r.Count} },
 		"give the number of rows in their place"},
+	{"count", 1 << Groups, func(r *api.Request) field { return boolField{&r.Count} },
+		"give the number of groups in their place"},
 	{"part", onFilters, func(r *api.Request) field { return partField{&r.Part} },
 		"only the i-th of n disjoint parts, written `i/n`"},
 	{"algorithm", onQuery, func(r *api.Request) field { return oneOf(&r.Algorithm, algorithms...) },
@@ -69,7 +91,9 @@ var params = []param{
 		"the rows' `format`: ndjson, csv, tsv or arrow"},
 	{"raw", onRows, func(r *api.Request) field { return boolField{&r.Raw} },
 		"in CSV and TSV, put no ' before values that a spreadsheet would run"},
-	{"analyze", 1 << Explain, func(r *api.Request) field { return boolField{&r.Analyze} },
+	{"explain", onGraph, func(r *api.Request) field { return boolField{&r.Explain} },
+		"give the plan in place of the answer"},
+	{"analyze", 1<<Explain | onGraph, func(r *api.Request) field { return boolField{&r.Analyze} },
 		"run the query and report its rows, steps and longest delay"},
 	{"initial", 1 << Watch, func(r *api.Request) field { return boolField{&r.Initial} },
 		"begin with the present rows"},

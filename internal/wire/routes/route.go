@@ -37,6 +37,10 @@ const (
 	// Relations gives what concerns all relations: their list, or the
 	// rejected events.
 	Relations
+	// Groups gives the groups that pairs connect, their number or their plan.
+	Groups
+	// Link gives a chain between two members, or its plan.
+	Link
 )
 
 // A Param describes a parameter, for a program that offers it as a flag.
@@ -166,18 +170,32 @@ func (route Route) check(r api.Request) error {
 		}
 		return nil
 	}
-	if bad, ok := errors.AsType[*enum.ParamError](r.Validate()); ok {
+	if bad, ok := errors.AsType[*enum.ParamError](route.validate(r)); ok {
 		return badParam(bad.Param, bad.Reason, bad.Hint)
 	}
 	switch {
 	case route == Watch && r.Width() != 2:
 		return badParam("k", fmt.Sprintf("a watch follows pairs, but k is %d", r.Width()), "use k=2")
+	case r.Analyze && route != Explain && !r.Explain:
+		return badParam("analyze", "has no meaning without explain", "add explain=true")
+	case r.Count && r.PerGroup > 0:
+		return badParam("per_group", "has no meaning with count", "leave one of them out")
 	case r.Count && len(r.With) > 0:
 		return badParam("with", "has no meaning with count", "leave one of them out")
 	case r.Count && r.Format != "" && r.Format != api.NDJSON:
 		return badParam("format", "has no meaning with count, which is always JSON", "leave one of them out")
 	}
 	return nil
+}
+
+func (route Route) validate(r api.Request) error {
+	switch route {
+	case Groups:
+		return r.GroupQuery().Validate()
+	case Link:
+		return r.LinkQuery().Validate()
+	}
+	return r.Validate()
 }
 
 // badParam refuses a parameter by name.

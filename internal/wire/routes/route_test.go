@@ -119,7 +119,7 @@ func TestSenselessRequestsAreRefusedByName(t *testing.T) {
 		{routes.Watch, "relation=r&k=3", "k: "},
 		{routes.Watch, "relation=r&limit=1", "limit: has no meaning"},
 		{routes.Watch, "relation=r&top=1", "top: has no meaning"},
-		{routes.Tuples, "relation=r&member=alice", "member: has no meaning"},
+		{routes.Tuples, "relation=r&max_degree=3", "max_degree: has no meaning"},
 		{routes.Tuples, "relation=r:flip", "relation: "},
 		{routes.Hubs, "relation=a,b", "relation: "},
 		{routes.Hubs, "relation=r&top=0", "top: "},

@@ -1,0 +1,29 @@
+package api
+
+import "github.com/costar-db/costar/enum"
+
+// GroupQuery returns the request as one for groups.
+func (r Request) GroupQuery() enum.GroupQuery {
+	return enum.GroupQuery{Query: r.Query, MinSize: r.MinSize, MaxSize: r.MaxSize}
+}
+
+// LinkQuery returns the request as one for a link.
+func (r Request) LinkQuery() enum.LinkQuery {
+	return enum.LinkQuery{Query: r.Query, From: r.From, To: r.To}
+}
+
+// A GroupRow is one member of a group.
+type GroupRow struct {
+	// Group is the group's smallest member in byte order.
+	Group  string `json:"group"`
+	Size   int    `json:"size"`
+	Member string `json:"member"`
+}
+
+// A Link is an [enum.Link] on the wire.
+type Link struct {
+	Seq     uint64   `json:"seq"`
+	Linked  bool     `json:"linked"`
+	Members []string `json:"members,omitzero"`
+	Keys    []string `json:"keys,omitzero"`
+}

@@ -1,0 +1,103 @@
+package group
+
+import (
+	"github.com/costar-db/costar/bihash"
+	"github.com/costar-db/costar/enum/internal/lane"
+	"github.com/costar-db/costar/enum/internal/sets"
+)
+
+// A forest is a union-find structure over members, with union by size and path
+// halving. It touches only the members that it joins.
+type forest struct {
+	members *bihash.Side
+	// up has isChild and a member's parent, or else the number of members under
+	// a root. So zero is a member alone.
+	up   []uint32
+	loan *sets.Scratch[uint32]
+	// children lists the members that have a parent, and parents those that ever had a child.
+	children, parents []id
+}
+
+const isChild = 1 << 31
+
+func newForest(members *bihash.Side) *forest {
+	loan := sets.BorrowCounts(members.Bound())
+	return &forest{members: members, up: loan.Items, loan: loan}
+}
+
+func (f *forest) root(member id) id {
+	for up := f.up; up[member] >= isChild; {
+		parent := up[member] - isChild
+		above := up[parent]
+		if above < isChild {
+			return parent
+		}
+		up[member], member = above, above-isChild
+	}
+	return member
+}
+
+// joinAll puts a key's members in one tree.
+func (f *forest) joinAll(l *lane.Lane, keys *bihash.Side, key id) {
+	members, degree := keys.Head(key)
+	root := f.root(members[0])
+	if len(members) == degree {
+		l.Spend(degree)
+		f.join(root, members[1:])
+		return
+	}
+	for members := range l.Chunks(keys, key) {
+		root = f.join(root, members)
+	}
+}
+
+// join adds members to a root's tree, and returns its new root.
+func (f *forest) join(root id, members []id) id {
+	up := f.up
+	for _, member := range members {
+		if up[member] == root|isChild {
+			continue
+		}
+		child := f.root(member)
+		if child == root {
+			continue
+		}
+		if up[child] > up[root] {
+			root, child = child, root
+		}
+		if up[root] == 0 {
+			f.parents = append(f.parents, root)
+		}
+		up[root] += up[child] + 1
+		up[child] = root | isChild
+		f.children = append(f.children, child)
+	}
+	return root
+}
+
+// fell returns the trees as groups, and ends the forest.
+func (f *forest) fell() *Partition {
+	p, total := &Partition{members: f.members, groups: make([]span, 0, len(f.parents))}, uint32(0)
+	roots := f.parents[:0]
+	for _, member := range f.parents {
+		if under := f.up[member]; under < isChild {
+			roots, p.groups = append(roots, member), append(p.groups, span{total, under + 1})
+			// From here on, a root has the place of its group's latest member.
+			f.up[member], total = total, total+under+1
+		}
+	}
+	p.ids = make([]id, total)
+	for _, child := range f.children {
+		place := &f.up[f.root(child)]
+		*place++
+		p.ids[*place] = child
+	}
+	for i, root := range roots {
+		p.ids[p.groups[i].start] = root
+	}
+	for _, member := range p.ids {
+		f.up[member] = 0
+	}
+	f.loan.GiveBack()
+	return p
+}

@@ -1,0 +1,142 @@
+package group
+
+import (
+	"cmp"
+	"iter"
+	"slices"
+	"strings"
+
+	"github.com/costar-db/costar/enum/internal/filter"
+	"github.com/costar-db/costar/enum/internal/lane"
+)
+
+// A Graph is a relation's members, joined by the pairs that pass a query's filters.
+// Its methods count their steps on a lane, and give nonsense once that has stopped.
+type Graph struct {
+	In   *filter.Input
+	Rule filter.Rows
+}
+
+// Weighs reports whether a pair takes more than one shared key that counts.
+func (g Graph) Weighs() bool { return g.Rule.MinShared > 1 }
+
+// pairs reports whether two members make a pair, who share some of the keys
+// that either has.
+func (g Graph) pairs(shared, _ int) bool { return shared >= g.Rule.MinShared }
+
+// Groups returns all groups of at least two members.
+func (g Graph) Groups(l *lane.Lane) *Partition {
+	if g.Weighs() {
+		return g.groupsByWalking(l)
+	}
+	f := newForest(g.In.Members)
+	for keys := range g.sharedKeys(l) {
+		for _, key := range keys {
+			f.joinAll(l, g.In.Keys, key)
+		}
+	}
+	return f.fell()
+}
+
+func (g Graph) groupsByWalking(l *lane.Lane) *Partition {
+	p, w := &Partition{members: g.In.Members}, g.newWalk(l)
+	for keys := range g.sharedKeys(l) {
+		for _, key := range keys {
+			for members := range l.Chunks(g.In.Keys, key) {
+				for _, member := range members {
+					if w.hasReached(memberNode(member)) {
+						continue
+					}
+					if found := w.exhaust(member); len(found) > 1 {
+						p.add(found)
+					}
+				}
+			}
+		}
+	}
+	return p
+}
+
+// GroupOf returns the one group of a member, which may be alone in it. It
+// takes time and memory for that group's tuples.
+func (g Graph) GroupOf(l *lane.Lane, member string) *Partition {
+	p := &Partition{members: g.In.Members}
+	if x, ok := g.In.Members.Lookup(member); ok {
+		p.add(g.newWalk(l).exhaust(x))
+	}
+	return p
+}
+
+// add makes a group of the members among some nodes.
+func (p *Partition) add(nodes []node) {
+	start := len(p.ids)
+	p.ids = appendMembers(p.ids, nodes)
+	p.endGroup(start)
+}
+
+// sharedKeys yields, in batches, the keys that count and have several members.
+func (g Graph) sharedKeys(l *lane.Lane) iter.Seq[[]id] {
+	return func(yield func([]id) bool) {
+		side, keys := g.In.Keys, make([]id, 0, batch)
+		for key, ok := side.NextShared(0); ok && !l.Stopped; {
+			for keys = keys[:0]; ok && len(keys) < batch; key, ok = side.NextShared(key + 1) {
+				keys = append(keys, key)
+			}
+			// The processor foresees the reading of keys that lie close together.
+			if int(keys[len(keys)-1]-keys[0]) > 4*batch {
+				side.Prefetch(keys)
+			}
+			if l.Spend(len(keys)); !yield(g.In.AppendCounted(keys[:0], keys)) {
+				return
+			}
+		}
+	}
+}
+
+// Chain returns a shortest chain of pairs from one member to another, or nil.
+// It walks from both ends, each time from the one that has less to read.
+func (g Graph) Chain(l *lane.Lane, from, to uint32) []uint32 {
+	if from == to {
+		return []id{from}
+	}
+	ahead, back := g.newWalk(l), g.newWalk(l)
+	ahead.start(from)
+	back.start(to)
+	ahead.other, back.other = back, ahead
+	for aheadCost, backCost := ahead.cost(), back.cost(); aheadCost > 0 && backCost > 0 && !l.Stopped; {
+		w, cost := ahead, &aheadCost
+		if backCost < aheadCost {
+			w, cost = back, &backCost
+		}
+		// Both walks have finished all earlier levels without meeting, so no
+		// later meeting makes a shorter chain than the first.
+		if w.advance(); w.met {
+			meeting := w.nodes[len(w.nodes)-1]
+			nodes := ahead.wayBack(meeting)
+			slices.Reverse(nodes)
+			return appendMembers(nil, append(nodes, back.wayBack(meeting)[1:]...))
+		}
+		*cost = w.cost()
+	}
+	return nil
+}
+
+// RarestKey returns the key of least degree that counts and that both members
+// of a pair have, and of several the first in byte order.
+func (g Graph) RarestKey(l *lane.Lane, a, b uint32) string {
+	if g.In.Members.Degree(b) < g.In.Members.Degree(a) {
+		a, b = b, a
+	}
+	var common []id
+	for keys := range l.Chunks(g.In.Members, a) {
+		for _, key := range keys {
+			if g.In.Has(b, key) && !g.In.Ignores(key) {
+				common = append(common, key)
+			}
+		}
+	}
+	side := g.In.Keys
+	return side.Value(slices.MinFunc(common, func(j, k id) int {
+		return cmp.Or(cmp.Compare(side.Degree(j), side.Degree(k)), strings.Compare(side.Value(j), side.Value(k)))
+	}))
+}

@@ -1,0 +1,126 @@
+// Package group finds the members that chains of pairs connect, and the
+// shortest such chains. It reads the tuples, and never lists all pairs.
+//
+// Where one shared key makes a pair, all groups come from a union-find forest
+// over the shared keys. Everything else is a breadth-first walk.
+package group
+
+import (
+	"bytes"
+	"cmp"
+	"iter"
+	"slices"
+	"strings"
+
+	"github.com/costar-db/costar/bihash"
+	"github.com/costar-db/costar/enum/internal/sets"
+)
+
+type id = bihash.ID
+
+// batch is the number of ids whose memory is asked for together.
+const batch = 256
+
+// A Partition is some disjoint groups of members.
+type Partition struct {
+	members *bihash.Side
+	ids     []id
+	groups  []span
+}
+
+// A span is a group's place in ids.
+type span struct{ start, size uint32 }
+
+// Len returns the number of groups.
+func (p *Partition) Len() int { return len(p.groups) }
+
+// All yields the members of each group.
+func (p *Partition) All() iter.Seq[[]uint32] {
+	return func(yield func([]id) bool) {
+		for _, g := range p.groups {
+			if !yield(slices.Clip(p.of(g))) {
+				return
+			}
+		}
+	}
+}
+
+func (p *Partition) of(g span) []id { return p.ids[g.start:][:g.size] }
+
+// endGroup makes a group of the ids from start on.
+func (p *Partition) endGroup(start int) {
+	p.groups = append(p.groups, span{uint32(start), uint32(len(p.ids) - start)})
+}
+
+// AddSingles gives a group of its own to each member that has none.
+func (p *Partition) AddSingles() {
+	grouped := make(sets.Bits, sets.WordsFor(p.members.Bound()))
+	grouped.Add(p.ids)
+	singles := p.members.Len() - len(p.ids)
+	p.ids, p.groups = slices.Grow(p.ids, singles), slices.Grow(p.groups, singles)
+	for member := range p.members.IDs() {
+		if !grouped.Has(member) {
+			p.ids = append(p.ids, member)
+			p.endGroup(len(p.ids) - 1)
+		}
+	}
+}
+
+// KeepSizes drops the groups whose size is not from least to most.
+func (p *Partition) KeepSizes(least, most int) {
+	p.groups = slices.DeleteFunc(p.groups, func(g span) bool { return int(g.size) < least || int(g.size) > most })
+}
+
+// Name puts each group's smallest member in byte order first.
+func (p *Partition) Name() {
+	var least, text []byte
+	fetched := 0 // ids before this place have been asked for
+	for _, g := range p.groups {
+		members, first := p.of(g), 0
+		if len(members) == 1 {
+			continue
+		}
+		for i, member := range members {
+			if at := int(g.start) + i; at >= fetched {
+				fetched = min(at+batch, len(p.ids))
+				p.members.PrefetchValues(p.ids[at:fetched])
+			}
+			if text = p.members.AppendValue(text[:0], member); i == 0 || bytes.Compare(text, least) < 0 {
+				least, text, first = text, least, i
+			}
+		}
+		members[0], members[first] = members[first], members[0]
+	}
+}
+
+// NameLargest is Name for the n largest groups, and drops the others. It orders
+// them by size, and ties by name.
+func (p *Partition) NameLargest(n int) {
+	if n < len(p.groups) {
+		sizes := make([]uint32, len(p.groups))
+		for i, g := range p.groups {
+			sizes[i] = g.size
+		}
+		slices.Sort(sizes)
+		p.KeepSizes(int(sizes[len(sizes)-n]), len(p.ids))
+	}
+	p.Name()
+	type named struct {
+		span
+		name string
+	}
+	ranked := make([]named, len(p.groups))
+	for i, g := range p.groups {
+		ranked[i] = named{g, p.members.Value(p.ids[g.start])}
+	}
+	slices.SortFunc(ranked, func(a, b named) int {
+		if a.size != b.size {
+			return cmp.Compare(b.size, a.size)
+		}
+		return strings.Compare(a.name, b.name)
+	})
+	p.groups = p.groups[:min(n, len(ranked))]
+	for i := range p.groups {
+		p.groups[i] = ranked[i].span
+	}
+}

@@ -1,0 +1,135 @@
+package cli
+
+import (
+	"context"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/client"
+	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/internal/cli/display"
+	"github.com/costar-db/costar/internal/cli/usage"
+	"github.com/costar-db/costar/internal/server/query"
+	"github.com/costar-db/costar/internal/wire/format"
+	"github.com/costar-db/costar/internal/wire/routes"
+)
+
+// A question is a command that answers from a daemon, or with --file by itself.
+type question struct {
+	*cobra.Command
+	params requestFlags
+	out    *printer
+	files  *fileFlags
+}
+
+// newQuestion adds the flags of a route, but for the parameters that are
+// arguments. Those follow the relation, which --file makes optional.
+func newQuestion(cmd *cobra.Command, route routes.Route, answer func(*question, api.Request) error, arguments ...string) *cobra.Command {
+	q := &question{Command: cmd, params: addRequestFlags(cmd, route, arguments...), out: newPrinter(cmd), files: addFileFlags(cmd)}
+	addConnectionFlags(cmd)
+	cmd.ValidArgsFunction = completeRelation
+	n := len(arguments)
+	cmd.Args = func(cmd *cobra.Command, args []string) error {
+		if q.files.given() && len(args) >= n {
+			return nil // some may be files
+		}
+		return usage.Takes(1+n, 1+n)(cmd, args)
+	}
+	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		// These come off first, since a member may look like the name of a file.
+		args, last := args[:len(args)-n], args[len(args)-n:]
+		for i, name := range arguments {
+			q.params.values.Set(name, last[i])
+		}
+		req, err := q.request(q.files.takeFiles(args))
+		if err != nil {
+			return err
+		}
+		return answer(q, req)
+	}
+	return cmd
+}
+
+func (q *question) request(args []string) (api.Request, error) {
+	if err := usage.Takes(0, 1)(q.Command, args); err != nil {
+		return api.Request{}, err
+	}
+	if len(args) == 0 {
+		args = []string{"file"}
+	}
+	req, err := q.params.request(args)
+	if err != nil {
+		return req, usage.FileForRelation(err, args[0])
+	}
+	if q.files.given() {
+		return req, nil
+	}
+	return req, q.files.refuseInputFlags()
+}
+
+// ask puts a question to the files, or else to the daemon.
+func ask[T any](q *question, req api.Request, local query.Question[T], remote func(*client.Client, context.Context, api.Request) (T, error)) (none T, err error) {
+	if q.files.given() {
+		snap, err := q.files.snapshot(req)
+		if err != nil {
+			return none, err
+		}
+		return local(q.Context(), snap, req)
+	}
+	c, err := connect(q.Command)
+	if err != nil {
+		return none, err
+	}
+	defer c.Close()
+	return remote(c, q.Context(), req)
+}
+
+// rows says how to get the rows of an answer, or their number, from files and from a daemon.
+type rows struct {
+	run         func(context.Context, *dynamic.Snapshot, api.Request, io.Writer) (format.Result, error)
+	stream      func(*client.Client, context.Context, api.Request) (*client.Stream, error)
+	count       query.Question[api.Count]
+	remoteCount func(*client.Client, context.Context, api.Request) (api.Count, error)
+}
+
+func (r rows) print(q *question, req api.Request) error {
+	if q.out.json {
+		if req.Format != "" && req.Format != api.NDJSON {
+			return usage.Errorf("--json and --format %s contradict each other", req.Format)
+		}
+		req.Format = api.NDJSON
+	}
+	if req.Count {
+		count, err := ask(q, req, r.count, r.remoteCount)
+		if err != nil {
+			return err
+		}
+		q.out.json = req.Format == api.NDJSON
+		return q.out.line(count, "%s", display.Number(q.OutOrStdout(), count.Count))
+	}
+	if q.files.given() {
+		snap, err := q.files.snapshot(req)
+		if err != nil {
+			return err
+		}
+		return printRows(q.Command, req, func(req api.Request, w io.Writer) (format.Result, error) { return r.run(q.Context(), snap, req, w) })
+	}
+	c, err := connect(q.Command)
+	if err != nil {
+		return err
+	}
+	defer c.Close()
+	return printRows(q.Command, req, func(req api.Request, w io.Writer) (format.Result, error) {
+		stream, err := r.stream(c, q.Context(), req)
+		return copyStream(w, stream, err)
+	})
+}
+
+func (q *question) printPlan(plan api.Explanation, err error) error {
+	if err != nil {
+		return err
+	}
+	return q.out.print(plan, func(w io.Writer) error { return display.Plan(w, plan) })
+}

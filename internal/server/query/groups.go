@@ -1,0 +1,99 @@
+package query
+
+import (
+	"context"
+	"io"
+	"math/big"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/enum"
+	"github.com/costar-db/costar/internal/wire/format"
+)
+
+// Groups streams a row for each member of the request's groups.
+func (s *Service) Groups(ctx context.Context, r api.Request, out Output) (format.Result, error) {
+	var result format.Result
+	err := s.run(ctx, s.queries, r, func(j *job) error {
+		rows, err := groupRows(j.ctx, j.snap, r)
+		if err != nil {
+			return err
+		}
+		result, err = j.stream(out, func(w io.Writer) (format.Result, error) { return rows.Write(j.ctx, w, options(r)) })
+		return err
+	})
+	return result, err
+}
+
+// OpenGroupCursor is [Service.OpenCursor] for the rows of groups.
+func (s *Service) OpenGroupCursor(ctx context.Context, r api.Request, maxBytes int) (*Cursor, error) {
+	return s.openCursor(ctx, r, maxBytes, func(j *job) (table, error) {
+		rows, err := groupRows(j.ctx, j.snap, r)
+		return table{columns: rows.Columns(), runs: rows.Runs(), appendJSON: rows.AppendJSON, err: j.ctx.Err}, err
+	})
+}
+
+// RunGroups is [Run] for the rows of groups.
+func RunGroups(ctx context.Context, snap *dynamic.Snapshot, r api.Request, w io.Writer) (format.Result, error) {
+	rows, err := groupRows(ctx, snap, r)
+	if err != nil {
+		return format.Result{}, err
+	}
+	return rows.Write(ctx, w, options(r))
+}
+
+func groupRows(ctx context.Context, snap *dynamic.Snapshot, r api.Request) (format.GroupRows, error) {
+	groups, err := enum.FindGroups(ctx, snap, r.GroupQuery())
+	return format.GroupRows{Groups: groups, PerGroup: r.PerGroup}, err
+}
+
+// CountGroups counts the request's groups, up to its limit.
+func CountGroups(ctx context.Context, snap *dynamic.Snapshot, r api.Request) (api.Count, error) {
+	groups, err := enum.FindGroups(ctx, snap, r.GroupQuery())
+	if err != nil {
+		return api.Count{}, err
+	}
+	return api.Count{Seq: snap.Seq(), Count: big.NewInt(int64(min(groups.Len(), rowsWanted(r.Limit))))}, nil
+}
+
+// ExplainGroups is [Service.Explain] for groups.
+func ExplainGroups(ctx context.Context, snap *dynamic.Snapshot, r api.Request) (api.Explanation, error) {
+	return explainSearch(snap, r, r.GroupQuery().Explain, func() (count int, steps uint64, err error) {
+		rows, err := groupRows(ctx, snap, r)
+		if err != nil {
+			return 0, 0, err
+		}
+		for run := range rows.Runs() {
+			count += len(run.IDs)
+		}
+		return min(count, rowsWanted(r.Limit)), rows.Groups.Steps(), nil
+	})
+}
+
+// Link finds a shortest chain between the request's two members.
+func Link(ctx context.Context, snap *dynamic.Snapshot, r api.Request) (api.Link, error) {
+	link, err := enum.FindLink(ctx, snap, r.LinkQuery())
+	return api.Link{Seq: snap.Seq(), Linked: link.Members != nil, Members: link.Members, Keys: link.Keys}, err
+}
+
+// ExplainLink is [Service.Explain] for a link, whose rows are its members.
+func ExplainLink(ctx context.Context, snap *dynamic.Snapshot, r api.Request) (api.Explanation, error) {
+	return explainSearch(snap, r, r.LinkQuery().Explain, func() (int, uint64, error) {
+		link, err := enum.FindLink(ctx, snap, r.LinkQuery())
+		return len(link.Members), link.Steps, err
+	})
+}
+
+// explainSearch explains a search that takes all its steps before the first row.
+func explainSearch(snap *dynamic.Snapshot, r api.Request,
+	explain func(*dynamic.Snapshot) (enum.Explanation, error), search func() (rows int, steps uint64, err error),
+) (api.Explanation, error) {
+	e, err := explain(snap)
+	answer := explanation(snap.Seq(), e)
+	if err != nil || !r.Analyze {
+		return answer, err
+	}
+	rows, steps, err := search()
+	answer.Analysis = &api.Analysis{Rows: uint64(rows), Steps: steps, MaxDelay: steps}
+	return answer, err
+}
