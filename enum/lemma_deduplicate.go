@@ -3,6 +3,7 @@ package enum
 import (
 	"math/big"
 	"sync"
+	"sync/atomic"
 
 	"github.com/costar-db/costar/enum/internal/lane"
 	"github.com/costar-db/costar/enum/internal/ready"
@@ -12,18 +13,23 @@ import (
 // deduplicate is the paper's Deduplicate lemma. Given a reservoir of J rows and
 // a scan that finds all other rows in at most T steps, it gives one row of the
 // reservoir whenever the scan has been silent for pace = ⌈T/J⌉ steps. The
-// reservoir therefore outlasts the scan, and what is left of it comes last.
+// reservoir therefore outlasts the scan, and what is left of it comes last. J−1
+// rows cut the scan into J such stretches, so the other one goes out at once.
 //
 // The printed version remembers every row to drop repeats, which takes memory
 // in proportion to the answer, and still repeats a row that the scan met first.
 // Here the scan itself leaves out the reservoir's rows, and nothing is stored.
 func deduplicate(r *ready.Reservoir, others lane.Search, pace *big.Int) lane.Search {
 	var scanning sync.RWMutex
+	var begun atomic.Bool
 	return func(l *lane.Lane) {
 		tap := r.Tap(l)
 		func() {
 			scanning.RLock()
 			defer scanning.RUnlock()
+			if !begun.Swap(true) {
+				tap.Pour(1)
+			}
 			l.WhenSilent(patienceFor(pace), func() {
 				if !tap.Pour(1) {
 					l.WhenSilent(lane.Never, nil)

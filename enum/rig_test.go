@@ -143,7 +143,7 @@ func (h history) filter(t *rapid.T, q *enum.Query) {
 		q.SkipKeys = []string{value(h.IntN(2)), value(h.IntN(h.keys)), "absent"}
 	}
 	if sometimes("min_shared") {
-		q.MinShared = 1 + h.IntN(3)
+		q.MinShared = 1 + h.IntN(1+h.IntN(6))
 	}
 	if sometimes("part") {
 		q.Part.Of = 1 + h.IntN(3)

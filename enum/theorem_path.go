@@ -87,7 +87,7 @@ func (c pathProblem) mergeEnds(l *lane.Lane, roots *lane.Queue, ends [][][]id) {
 	run, room := &lane.Run{Fixed: make([]id, 2), Varying: 1 << 1}, make([]id, lane.LongestRun)
 	widest := slices.MaxFunc(c.Hops, func(a, b *sets.Column) int { return len(a.Lists) - len(b.Lists) })
 	seen := make(sets.Bits, sets.WordsFor(len(widest.Lists)))
-	for batch := range roots.Batches {
+	for batch := range roots.Batches(l) {
 		for _, root := range batch {
 			values = append(values[:0], root)
 			for i, hop := range c.Hops {

@@ -54,21 +54,28 @@ func (in *Input) IgnoresAny() bool { return in.maxDegree > 0 || len(in.skipped) 
 
 // Ignores reports whether a key does not count.
 func (in *Input) Ignores(key uint32) bool {
+	if in.maxDegree > 0 && in.Keys.IsShared(key) && in.Keys.Degree(key) > in.maxDegree {
+		return true
+	}
+	if len(in.skipped) == 0 {
+		return false
+	}
 	_, skipped := sorted.Search(in.skipped, key)
-	return skipped || in.maxDegree > 0 && in.Keys.Degree(key) > in.maxDegree
+	return skipped
 }
 
-// AppendCounted appends those of some keys that count. With no input, all do.
-func (in *Input) AppendCounted(dst, keys []uint32) []uint32 {
+// Keep drops the keys that do not count, in place. With no input, all do.
+func (in *Input) Keep(keys []uint32) []uint32 {
 	if in == nil || !in.IgnoresAny() {
-		return append(dst, keys...)
+		return keys
 	}
+	kept := 0
 	for _, key := range keys {
-		if !in.Ignores(key) {
-			dst = append(dst, key)
+		if keys[kept] = key; !in.Ignores(key) {
+			kept++
 		}
 	}
-	return dst
+	return keys[:kept]
 }
 
 // Has reports whether a member has a key.

@@ -62,9 +62,9 @@ func keysOf(l *lane.Lane, in *filter.Input, members []id) [][]id {
 		}
 		from := len(store)
 		for chunk := range l.Chunks(in.Members, member) {
-			store = in.AppendCounted(store, chunk)
+			store = append(store, chunk...)
 		}
-		lists[i] = store[from:]
+		lists[i] = in.Keep(store[from:])
 	}
 	return lists
 }

@@ -1,7 +1,6 @@
 package join
 
 import (
-	"iter"
 	"math/big"
 	"slices"
 
@@ -19,65 +18,54 @@ type Self struct {
 	In *filter.Input
 	// Member is the one root of a query for a member, and otherwise none.
 	Member id
-	// degrees counts the keys that the query meets, and hub is a largest one.
-	degrees     []dynamic.DegreeCount
-	Hub         id
-	HubDegree   int
+	// Census describes the keys that the query meets.
+	filter.Census
 	Preparation string
 }
 
 // NewSelf joins an input with itself k times.
 func NewSelf(q filter.Rows, in *filter.Input, k int) *Self {
-	j := &Self{In: in, Member: sets.None, Hub: sets.None, Preparation: "none", Star: scan.Star{
+	j := &Self{In: in, Member: sets.None, Census: filter.Census{Hub: sets.None}, Preparation: "none", Star: scan.Star{
 		Rule:     q,
 		Values:   slices.Repeat([]*bihash.Side{in.Members}, k),
 		Order:    inOrder(k),
 		Roots:    in.Members,
 		RootKeys: in.Members,
 		Hops:     slices.Repeat([]*scan.Hop{{Members: in.Keys, Size: in.Members.Len(), Bound: in.Members.Bound(), Tuples: in.Stored.Len()}}, k-1),
-		KeyFacts: scan.KeyFacts{KeyText: in.Keys.Value, KeyBound: in.Keys.Bound(), MemberKeys: slices.Repeat([]sets.Adjacency{in.Members}, k)},
+		KeyFacts: scan.KeyFacts{KeyTexts: in.Keys, KeyBound: in.Keys.Bound(), MemberKeys: slices.Repeat([]sets.Adjacency{in.Members}, k)},
 	}}
 	if in.IgnoresAny() {
 		j.Counted = in
 	}
-	switch hub, hasHub := in.Stored.TopHub(); {
-	case q.Member != "":
+	if q.Member != "" {
 		if member, ok := in.Members.Lookup(q.Member); ok {
-			j.Member = member
-			j.survey(in.Members.Neighbors(member))
+			j.Member, j.Census = member, in.Survey(in.Members.Neighbors(member))
 		}
-		j.Roots, j.Preparation = only(j.Member), "one pass over the member's keys"
-	case in.Flipped || in.IgnoresAny():
-		j.survey(in.Keys.IDs())
-		j.Preparation = "one pass over the keys' degrees"
-	case hasHub:
-		j.degrees, j.Hub, j.HubDegree = in.Stored.Degrees(), hub, in.Stored.MaxDegree()
+		j.Roots, j.SparseKeys, j.Preparation = only(j.Member), in.Keys, "one pass over the member's keys"
+		return j
+	}
+	var passed bool
+	if j.Census, passed = in.Census(); passed {
+		j.Preparation = "one pass over the shared keys"
+	}
+	if j.isSparse() {
+		j.SparseKeys = in.Keys
 	}
 	return j
 }
 
-// survey finds the degrees and the hub among those keys that are not ignored.
-func (j *Self) survey(keys iter.Seq[id]) {
-	var small [64]int // Keys of higher degree are few, and are listed one by one.
-	for key := range keys {
-		if j.In.Ignores(key) {
-			continue
-		}
-		degree := j.In.Keys.Degree(key)
-		if degree < len(small) {
-			small[degree]++
+// isSparse reports whether sifting the roots takes at most two steps for each
+// private key, on which the scan then spends far fewer than its bound allows.
+func (j *Self) isSparse() bool {
+	private, sifting := 0, j.In.Keys.Len()+2*sets.WordsFor(j.In.Members.Bound())
+	for _, c := range j.Degrees {
+		if c.Degree == 1 {
+			private, sifting = private+c.Keys, sifting-c.Keys
 		} else {
-			j.degrees = append(j.degrees, dynamic.DegreeCount{Degree: degree, Keys: 1})
-		}
-		if degree > j.HubDegree {
-			j.Hub, j.HubDegree = key, degree
+			sifting += c.Keys * c.Degree
 		}
 	}
-	for degree, n := range small {
-		if n > 0 {
-			j.degrees = append(j.degrees, dynamic.DegreeCount{Degree: degree, Keys: n})
-		}
-	}
+	return sifting <= 2*private
 }
 
 // Ways counts the ways to fill the first columns of a row from one key, over
@@ -98,7 +86,7 @@ func (j *Self) Ways(columns int, combinations bool, keys ...dynamic.DegreeCount)
 }
 
 // JoinSize leaves out ignored keys, and for a member the rows of all others.
-func (j *Self) JoinSize() *big.Int { return j.Ways(len(j.Order), false, j.degrees...) }
+func (j *Self) JoinSize() *big.Int { return j.Ways(len(j.Order), false, j.Degrees...) }
 
 // Workload returns what the steps of its scan depend on.
 func (j *Self) Workload() scan.Workload {
@@ -106,11 +94,11 @@ func (j *Self) Workload() scan.Workload {
 	if j.Rule.Member != "" && !j.Rule.Wants(filter.WithJaccard) {
 		w.RootKeys = j.In.Members.Degree(j.Member)
 	}
-	for _, c := range j.degrees {
+	for _, c := range j.Degrees {
 		w.Entries += c.Keys * c.Degree
 	}
 	for columns := 1; columns <= len(j.Order); columns++ {
-		w.Prefixes = append(w.Prefixes, j.Ways(columns, j.Rule.Combinations, j.degrees...))
+		w.Prefixes = append(w.Prefixes, j.Ways(columns, j.Rule.Combinations, j.Degrees...))
 	}
 	return w
 }

@@ -55,7 +55,7 @@ func NewStar(ctx context.Context, q filter.Rows, inputs []*filter.Input) *Join {
 
 	j := newJoin(q, inputs, columns, inOrder(len(inputs)))
 	if q.NeedsShared() {
-		j.keyFacts.KeyText = func(key id) string { return inputs[0].Keys.Value(t.ids[0][key]) }
+		j.keyFacts.KeyTexts, j.keyFacts.KeyIDs = inputs[0].Keys, t.ids[0]
 	}
 	if q.Wants(filter.WithJaccard) {
 		j.findMemberKeys(l, inputs)

@@ -2,6 +2,7 @@ package lane
 
 import (
 	"math/bits"
+	"slices"
 
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/enum/internal/sets"
@@ -34,8 +35,14 @@ func (o *rowOrder) sort(l *Lane, run *Run) {
 	o.fixed = o.fixed[:0]
 	for column := o.first; column < len(run.Fixed); column++ {
 		if column != varying {
-			o.insertFixed(run.Fixed[column])
+			o.fixed = slices.Insert(o.fixed, o.place(run.Fixed[column]), run.Fixed[column])
 		}
+	}
+	if len(run.IDs) == 1 { // as most runs of a sparse relation are
+		l.Steps++
+		o.fill(run, 0, o.place(run.IDs[0]), []uint16{0})
+		l.deliver(&o.out)
+		return
 	}
 	for from := 0; from < len(run.IDs) && !l.Stopped; from += Block {
 		members := run.IDs[from:min(from+Block, len(run.IDs))]
@@ -50,12 +57,13 @@ func (o *rowOrder) sort(l *Lane, run *Run) {
 	}
 }
 
-func (o *rowOrder) insertFixed(member id) {
+// place returns how many fixed members come before a member.
+func (o *rowOrder) place(member id) int {
 	at := len(o.fixed)
-	for o.fixed = append(o.fixed, member); at > 0 && o.texts.Less(member, o.fixed[at-1]); at-- {
-		o.fixed[at] = o.fixed[at-1]
+	for at > 0 && o.texts.Less(member, o.fixed[at-1]) {
+		at--
 	}
-	o.fixed[at] = member
+	return at
 }
 
 // pile sorts members into piles by how many fixed members come before them.

@@ -10,33 +10,31 @@ import (
 
 // evidence is a scanner's memory for what rows say about their shared keys.
 type evidence struct {
-	jaccard  []float64
-	keyTexts []string
-	keyLists [][]string
+	jaccard []float64
+
+	prefixTexts, keyTexts []string
+	byText                []uint32 // positions in prefixTexts
+	keyLists              [][]string
+	text                  []byte
+	page                  strings.Builder
 
 	// keyCounts remembers how many keys of a last member are not ignored.
 	keyCounts  map[id]int
 	prefixKeys *sets.Scratch[uint64]
 
-	order *sets.TextOrder
-	best  []rival
+	best    []rival
+	closest map[id][]id // by key
 }
 
 // unionWithEvidence is union for rows that depend on the keys that their members share.
 func (sc *scanner) unionWithEvidence(p *prefix) {
-	q, lv, ev := &sc.Rule, &sc.levels[p.depth], &sc.evidence
-	listKeys := q.With&filter.WithKeys != 0
-	if listKeys {
-		slices.SortFunc(p.keys, func(a, b id) int {
-			sc.lane.Spend(1)
-			return strings.Compare(sc.KeyText(a), sc.KeyText(b))
-		})
+	q, lv, run := &sc.Rule, &sc.levels[p.depth], &sc.run
+	if sc.tally(p, lv, p.skip); len(lv.members) == 0 {
+		return
 	}
-	sc.tally(p, lv, p.skip)
 	if q.Top > 0 {
-		sc.keepClosest(lv)
+		sc.keepClosest(lv, q.Top)
 	}
-	run := &sc.run
 	run.IDs = lv.members
 	if q.With&filter.WithShared != 0 {
 		run.Shared = lv.shared
@@ -44,21 +42,59 @@ func (sc *scanner) unionWithEvidence(p *prefix) {
 	if q.With&filter.WithJaccard != 0 {
 		run.Jaccard = sc.jaccard(lv)
 	}
-	if listKeys {
-		sc.group(p, lv)
-		ev.keyTexts, ev.keyLists = ev.keyTexts[:0], ev.keyLists[:0]
-		for from, to := range sc.lane.Spans(0, len(lv.keys)) {
-			for _, key := range lv.keys[from:to] {
-				ev.keyTexts = append(ev.keyTexts, sc.KeyText(key))
-			}
-		}
-		rest := ev.keyTexts
-		for _, n := range lv.shared {
-			ev.keyLists, rest = append(ev.keyLists, rest[:n:n]), rest[n:]
-		}
-		run.Keys = ev.keyLists
+	if q.With&filter.WithKeys != 0 {
+		run.Keys = sc.listKeys(p, lv)
 	}
 	sc.lane.Emit(run)
+}
+
+// listKeys returns the texts of each member's shared keys, in byte order.
+func (sc *scanner) listKeys(p *prefix, lv *level) [][]string {
+	ev := &sc.evidence
+	ev.prefixTexts, ev.byText, ev.keyTexts, ev.keyLists = ev.prefixTexts[:0], ev.byText[:0], ev.keyTexts[:0], ev.keyLists[:0]
+	for i, key := range p.keys {
+		sc.lane.Spend(1)
+		ev.prefixTexts, ev.byText = append(ev.prefixTexts, sc.keyText(key)), append(ev.byText, uint32(i))
+	}
+	if len(p.keys) == 1 {
+		for range lv.members {
+			ev.keyLists = append(ev.keyLists, ev.prefixTexts[:1:1])
+		}
+		return ev.keyLists
+	}
+	slices.SortFunc(ev.byText, func(a, b uint32) int {
+		sc.lane.Spend(1)
+		return strings.Compare(ev.prefixTexts[a], ev.prefixTexts[b])
+	})
+	sc.group(p, lv, ev.byText)
+	for from, to := range sc.lane.Spans(0, len(lv.keys)) {
+		for _, position := range lv.keys[from:to] {
+			ev.keyTexts = append(ev.keyTexts, ev.prefixTexts[position])
+		}
+	}
+	rest := ev.keyTexts
+	for _, n := range lv.shared {
+		ev.keyLists, rest = append(ev.keyLists, rest[:n:n]), rest[n:]
+	}
+	return ev.keyLists
+}
+
+// keyText returns a key's text. Callers may keep it, so texts are written one
+// after another into memory that is never used again.
+func (sc *scanner) keyText(key id) string {
+	const largestPage = 4096
+	ev := &sc.evidence
+	if sc.KeyIDs != nil {
+		key = sc.KeyIDs[key]
+	}
+	ev.text = sc.KeyTexts.AppendValue(ev.text[:0], key)
+	if ev.page.Cap()-ev.page.Len() < len(ev.text) {
+		size := min(2*ev.page.Cap(), largestPage) + len(ev.text)
+		ev.page.Reset()
+		ev.page.Grow(size)
+	}
+	ev.page.Write(ev.text)
+	return ev.page.String()[ev.page.Len()-len(ev.text):]
 }
 
 // jaccard returns, for each member of the last level, the keys that its row

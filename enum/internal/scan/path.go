@@ -23,7 +23,7 @@ func (c *Path) Scan() lane.Search {
 		w, ends := NewWalker(c, l), hopScanner(c.Hops[last], l)
 		defer w.Release()
 		defer ends.release()
-		for batch := range roots.Batches {
+		for batch := range roots.Batches(l) {
 			for _, root := range batch {
 				if l.Spend(1); l.Stopped {
 					return

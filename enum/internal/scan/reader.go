@@ -3,6 +3,7 @@ package scan
 import (
 	"math/bits"
 
+	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/enum/internal/lane"
 	"github.com/costar-db/costar/enum/internal/sets"
 	"github.com/costar-db/costar/internal/kernel/cow"
@@ -15,6 +16,10 @@ type reader struct {
 	lane *lane.Lane
 	hub  id
 	far  bool // the hop is too large for the cache
+
+	// If sparseKeys is set, the list of a private key is root, and need not be fetched.
+	sparseKeys *bihash.Side
+	root       []id
 
 	// flat holds the lists that their adjacency keeps in pieces.
 	flat cow.Vector[[]id]
@@ -45,6 +50,9 @@ func (r *reader) approach(keys []id, at int) {
 func (r *reader) list(key, low id) []id { return r.from(r.whole(key), low) }
 
 func (r *reader) whole(key id) []id {
+	if r.sparseKeys != nil && !r.sparseKeys.IsShared(key) {
+		return r.root
+	}
 	list, degree := r.Members.Head(key)
 	if len(list) < degree {
 		return r.flatten(key, degree)
@@ -131,3 +139,6 @@ func (r *reader) release() {
 	r.counts.GiveBack()
 	r.marks, r.seeded, r.counts = nil, nil, nil
 }
+
+// isFew reports whether an array over all members would be out of proportion to some entries.
+func (r *reader) isFew(entries int) bool { return entries < r.Bound/32 }

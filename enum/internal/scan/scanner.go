@@ -18,15 +18,20 @@ type scanner struct {
 	rootFirst, needsShared bool
 	// above is set if the root must also be the row's least member by bytes.
 	above bool
+	// onlyShared is set if keys are sparse, and no row can come from a private one.
+	onlyShared bool
+	oneRoot    bool
 
-	run      lane.Run // Fixed holds the prefix
-	root     id
-	keys     []id // of the root
-	readers  []*reader
-	levels   []level
-	lists    [][]id
-	found    []id
-	evidence evidence
+	run           lane.Run // Fixed holds the prefix
+	root          id
+	keys          []id // of the root
+	readers       []*reader
+	levels        []level
+	lists, ranked [][]id
+	found         []id
+	counter       counter
+	texts         sets.TextOrder // of the last column
+	evidence      evidence
 }
 
 // A prefix is the columns fixed so far.
@@ -47,12 +52,20 @@ func newScanner(s *Star, excluded Exclusion, l *lane.Lane) *scanner {
 		run:    lane.Run{Fixed: make([]id, len(s.Order)), Varying: 1 << s.Order[len(s.Hops)]},
 		levels: make([]level, len(s.Hops)),
 	}
+	sc.onlyShared = s.SparseKeys != nil && (q.Combinations || q.Top > 0 || excluded.OwnRow != nil)
+	if s.Values != nil {
+		sc.texts.Values = s.Values[len(s.Values)-1]
+	}
+	sc.oneRoot = s.Roots != nil && s.Roots.Len() == 1
 	for depth, h := range s.Hops {
 		if first := slices.Index(s.Hops, h); first < depth {
 			sc.readers = append(sc.readers, sc.readers[first])
 		} else {
 			sc.readers = append(sc.readers, newReader(h, l, excluded.Hub))
 		}
+	}
+	if s.SparseKeys != nil && !sc.onlyShared {
+		sc.readers[0].sparseKeys, sc.readers[0].root = s.SparseKeys, sc.run.Fixed[:1]
 	}
 	return sc
 }
@@ -67,7 +80,7 @@ func (sc *scanner) release() {
 func (sc *scanner) visitRoots(roots []id) {
 	sc.lane.Spend(len(roots))
 	roots = sc.Rule.Part.Keep(sc.Values[sc.Order[0]], roots)
-	if sc.readers[0].far {
+	if sc.readers[0].far && !sc.oneRoot {
 		sc.RootKeys.Prefetch(roots)
 	}
 	for len(roots) > 0 {
@@ -93,9 +106,14 @@ func (sc *scanner) lookAhead(roots []id) (n int) {
 		head, _ := sc.RootKeys.Head(roots[n])
 		head = head[:min(len(head), sets.KeysAhead)]
 		sc.lane.Spend(len(head))
-		keys = append(keys, head...)
+		known := len(keys)
+		if keys = append(keys, head...); sc.SparseKeys != nil {
+			keys = keys[:known+len(sc.keepShared(keys[known:]))]
+		}
 	}
-	r.Members.Prefetch(keys)
+	if r.Members.Prefetch(keys); sc.onlyShared && !sc.oneRoot {
+		sc.prefetchTexts(keys)
+	}
 	sc.keys = keys
 	return n
 }
@@ -111,6 +129,8 @@ func (sc *scanner) visitRoot(x id) {
 		p.skip = sc.excluded.OwnRow(x, 0)
 	case q.Combinations:
 		p.low = x + 1
+	case q.Top > 0 && sc.Values[0] == sc.Values[1]:
+		p.skip = x
 	case q.Top > 0:
 		if twin, ok := sc.Values[1].Lookup(sc.Values[0].Value(x)); ok {
 			p.skip = twin
@@ -118,11 +138,18 @@ func (sc *scanner) visitRoot(x id) {
 	}
 	sc.keys = sc.keys[:0]
 	for chunk := range sc.lane.Chunks(sc.RootKeys, x) {
-		if at, found := sorted.Search(chunk, sc.excluded.Hub); found {
-			sc.keys = sc.Counted.AppendCounted(sc.keys, chunk[:at])
-			p.inHub, chunk = true, chunk[at+1:]
+		known := len(sc.keys)
+		sc.keys = append(sc.keys, chunk...)
+		kept := sc.keys[known:]
+		if sc.onlyShared {
+			kept = sc.keepShared(kept)
 		}
-		sc.keys = sc.Counted.AppendCounted(sc.keys, chunk)
+		if sc.excluded.Hub != sets.None {
+			if _, found := sorted.Search(chunk, sc.excluded.Hub); found {
+				p.inHub, kept = true, slices.DeleteFunc(kept, func(key id) bool { return key == sc.excluded.Hub })
+			}
+		}
+		sc.keys = sc.keys[:known+len(sc.Counted.Keep(kept))]
 	}
 	p.keys = sc.keys
 	sc.extend(&p)
@@ -155,7 +182,7 @@ func (sc *scanner) branch(p *prefix) {
 		skip = sc.root
 	}
 	sc.tally(p, lv, skip)
-	sc.group(p, lv)
+	sc.group(p, lv, nil)
 	var hub sets.Bits
 	if p.inHub {
 		hub = r.hubMarks()
@@ -180,7 +207,7 @@ func (sc *scanner) branch(p *prefix) {
 }
 
 func (sc *scanner) afterRoot(member id) bool {
-	return sc.Values[0].Value(member) > sc.Values[0].Value(sc.root)
+	return sc.texts.Less(sc.root, member)
 }
 
 // admitted returns those of the members that may follow a root that stays first.

@@ -3,6 +3,8 @@
 package scan
 
 import (
+	"sync/atomic"
+
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/enum/internal/filter"
 	"github.com/costar-db/costar/enum/internal/lane"
@@ -25,13 +27,18 @@ type Star struct {
 	Hops []*Hop
 	// Counted says which keys count, unless the lists hold no others.
 	Counted *filter.Input
+	// SparseKeys are the keys of a self-join, if most that it meets are private:
+	// the root is their one member.
+	SparseKeys *bihash.Side
 	KeyFacts
 }
 
 // KeyFacts is what evidence needs: the keys' text, and for Jaccard each
 // column's members' keys, including those that join with nothing.
 type KeyFacts struct {
-	KeyText    func(key id) string
+	KeyTexts *bihash.Side
+	// KeyIDs has each key's id in KeyTexts, unless they are the same.
+	KeyIDs     []id
 	KeyBound   int
 	MemberKeys []sets.Adjacency
 }
@@ -50,7 +57,7 @@ func HopTo(c *sets.Column) *Hop { return &Hop{c, c.Size, c.Bound, c.Tuples, c.Al
 // An Exclusion names the rows that a reservoir holds, and a scan leaves out.
 type Exclusion struct {
 	Hub id // rows whose members all have this key, unless it is none
-	// ownRow, if set, names one row for each root by its member at each
+	// OwnRow, if set, names one row for each root by its member at each
 	// depth. For a root that has no such row it returns none.
 	OwnRow func(root id, depth int) id
 }
@@ -63,12 +70,12 @@ var Nothing = Exclusion{Hub: sets.None}
 // next column, and for the last column takes the union of those members.
 // Memory is linear for each column. [Workload.Steps] bounds its steps.
 func (s *Star) Scan(excluded Exclusion) lane.Search {
-	roots := lane.NewQueue(s.Roots)
+	roots, sifting := lane.NewQueue(s.Roots), new(atomic.Bool)
 	return func(l *lane.Lane) {
 		sc := newScanner(s, excluded, l)
-		for batch := range roots.Batches {
-			if sc.visitRoots(batch); l.Stopped {
-				break
+		for batch := range roots.Batches(l) {
+			if sc.visitRoots(batch); sc.shouldSift() && !sifting.Swap(true) {
+				roots.Narrow(sc.sift())
 			}
 		}
 		sc.release()

@@ -3,6 +3,8 @@ package scan
 import (
 	"math"
 	"slices"
+
+	"github.com/costar-db/costar/enum/internal/lane"
 )
 
 // A level holds the members that can follow a prefix, with the keys that each
@@ -17,72 +19,101 @@ type level struct {
 }
 
 // tally finds the members, other than skip, that may follow the prefix and share
-// enough keys with it, and counts those keys.
+// enough keys with it, and counts those keys. For top it may leave out members
+// that cannot be among the closest.
 func (sc *scanner) tally(p *prefix, lv *level, skip id) {
-	r := sc.readers[p.depth]
-	room := min(sc.gather(p, math.MaxInt), r.Size+1)
-	members, shared := slices.Grow(lv.members[:0], room)[:room], slices.Grow(lv.shared[:0], room)[:room]
-	counts, met := r.blankCounts(), 0
-	for _, list := range sc.lists {
-		for from, to := range sc.lane.Spans(0, len(list)) {
-			met = countInto(counts, list[from:to], members, met)
-		}
+	entries, least := sc.gather(p, math.MaxInt), sc.Rule.MinShared
+	lv.members, lv.shared = lv.members[:0], lv.shared[:0]
+	if len(sc.lists) < least {
+		return
 	}
-	kept, least := 0, uint32(sc.Rule.MinShared)
-	for from, to := range sc.lane.Spans(0, met) {
-		for i := from; sc.above && i < to; i++ {
-			if !sc.afterRoot(members[i]) {
-				counts[members[i]] = 0
+	split := listSplit{counted: sc.lists, entries: entries}
+	if least > 1 || sc.Rule.Top > 0 {
+		sc.setAside(p, &split, least)
+	}
+	if len(split.counted) == 1 && split.entries <= lane.Block && split.extra == nil {
+		sc.lane.Spend(split.entries)
+		for _, member := range split.counted[0] {
+			if member != skip {
+				lv.members, lv.shared = append(lv.members, member), append(lv.shared, 1)
 			}
 		}
-		for _, member := range members[from:to] {
-			count := counts[member]
-			counts[member] = 0
-			members[kept], shared[kept] = member, count
-			if count >= least && member != skip {
+	} else {
+		sc.count(sc.readers[p.depth], lv, &split, skip, least-len(split.probed))
+	}
+	if len(split.probed) > 0 || sc.above {
+		sc.verify(lv, split.probed, least)
+	}
+}
+
+// count fills the level with the members that are in enough of the counted lists.
+func (sc *scanner) count(r *reader, lv *level, split *listSplit, skip id, enough int) {
+	c, met := sc.startCounting(r, split.entries), 0
+	room := min(split.entries, r.Size) + 1
+	members, shared, counts := slices.Grow(lv.members, room)[:room], slices.Grow(lv.shared, room)[:room], c.counts
+	for _, list := range split.counted {
+		for from, to := range sc.lane.Spans(0, len(list)) {
+			met = countInto(counts, c.place(list[from:to]), members, met)
+		}
+	}
+	for from, to := range sc.lane.Spans(0, len(split.extra)) {
+		places := c.place(split.extra[from:to])
+		met = countInto(counts, places, members, met)
+		for _, place := range places {
+			counts[place]--
+		}
+	}
+	if c.hashed {
+		skip = c.table.Find(skip)
+	}
+	kept := 0
+	for from, to := range sc.lane.Spans(0, met) {
+		known := kept
+		for _, place := range members[from:to] {
+			count := counts[place]
+			counts[place] = 0
+			members[kept], shared[kept] = place, count
+			if int(count) >= enough && place != skip {
 				kept++
 			}
 		}
+		c.name(members[known:kept])
 	}
 	lv.members, lv.shared = members[:kept], shared[:kept]
 }
 
-// countInto is [sets.Bits.Mark] with counts for marks.
-func countInto(counts []uint32, ids, fresh []id, n int) int {
-	for _, x := range ids {
-		count := counts[x]
-		counts[x] = count + 1
-		fresh[n] = x
-		n += int((uint64(count) - 1) >> 63)
+// group lists the shared keys of the level's members, in the order that they have
+// in the prefix. Given another order of their positions there, it lists the positions.
+// It is a counting sort of the lists that tally gathered.
+func (sc *scanner) group(p *prefix, lv *level, order []uint32) {
+	if lv.keys = nil; len(lv.members) == 0 {
+		return
 	}
-	return n
-}
-
-// group lists the shared keys of the level's members, in the order that they
-// have in the prefix. It is a counting sort of the lists that tally gathered.
-func (sc *scanner) group(p *prefix, lv *level) {
-	// Place 0 takes the keys of members that are not in the level.
-	places, total := sc.readers[p.depth].blankCounts(), uint32(1)
+	// Entry 0 takes the keys of members that are not in the level.
+	c, total := sc.startCounting(sc.readers[p.depth], len(lv.members)), uint32(1)
+	next := c.counts
 	for from, to := range sc.lane.Spans(0, len(lv.members)) {
-		for i := from; i < to; i++ {
-			places[lv.members[i]] = total
-			total += lv.shared[i]
+		for i, place := range c.place(lv.members[from:to]) {
+			next[place] = total
+			total += lv.shared[from+i]
 		}
 	}
 	keys := slices.Grow(lv.store[:0], int(total))[:total]
 	for i, list := range sc.lists {
-		sc.lane.Spend(1)
+		key := p.keys[i]
+		if sc.lane.Spend(1); order != nil {
+			key, list = order[i], sc.lists[order[i]]
+		}
 		for from, to := range sc.lane.Spans(0, len(list)) {
-			for _, member := range list[from:to] {
-				place := places[member]
-				keys[place] = p.keys[i]
-				places[member] = place + min(place, 1)
+			for _, place := range c.find(list[from:to]) {
+				at := next[place]
+				keys[at], next[place] = key, at+min(at, 1)
 			}
 		}
 	}
 	for from, to := range sc.lane.Spans(0, len(lv.members)) {
-		for _, member := range lv.members[from:to] {
-			places[member] = 0
+		for _, place := range c.find(lv.members[from:to]) {
+			next[place] = 0
 		}
 	}
 	lv.store, lv.keys = keys, keys[1:]

@@ -1,8 +1,9 @@
 package scan
 
 import (
+	"slices"
+
 	"github.com/costar-db/costar/enum/internal/filter"
-	"github.com/costar-db/costar/enum/internal/sets"
 )
 
 // A rival is a member that may be among the root's closest.
@@ -13,18 +14,18 @@ type rival struct {
 	shared uint32
 }
 
-// keepClosest cuts the level down to its closest members, closest first.
-func (sc *scanner) keepClosest(lv *level) {
-	ev := &sc.evidence
-	if ev.order == nil {
-		ev.order = &sets.TextOrder{Values: sc.Values[1]}
+// keepClosest cuts the level down to its top closest members, closest first.
+func (sc *scanner) keepClosest(lv *level, top int) {
+	if len(lv.members) < 2 {
+		return
 	}
+	ev := &sc.evidence
 	var scores []float64
 	if sc.Rule.By == filter.WithJaccard {
 		scores = sc.jaccard(lv)
 	}
 	// best becomes a heap whose first rival is the one to beat.
-	best, n := ev.best[:0], min(sc.Rule.Top, len(lv.members))
+	best, n := ev.best[:0], min(top, len(lv.members))
 	for i, member := range lv.members {
 		sc.lane.Spend(1)
 		r := rival{score: float64(lv.shared[i]), member: member, shared: lv.shared[i]}
@@ -34,7 +35,7 @@ func (sc *scanner) keepClosest(lv *level) {
 		if i >= n && r.score < best[0].score {
 			continue
 		}
-		if r.key = ev.order.Key(member); i < n {
+		if r.key = sc.texts.Key(member); i < n {
 			best = append(best, r)
 			for at := n/2 - 1; len(best) == n && at >= 0; at-- {
 				sc.sink(best, at, best[at])
@@ -57,7 +58,7 @@ func (sc *scanner) closer(a, b rival) bool {
 	if a.key != b.key {
 		return a.key < b.key
 	}
-	return sc.Values[1].Value(a.member) < sc.Values[1].Value(b.member)
+	return sc.texts.Less(a.member, b.member)
 }
 
 // sink puts r into the heap at a vacant position or below it.
@@ -73,4 +74,20 @@ func (sc *scanner) sink(heap []rival, at int, r rival) {
 		heap[at] = heap[child]
 	}
 	heap[at] = r
+}
+
+// closestIn returns one more than top of a key's members: the closest to any
+// root that shares no other key with them.
+func (sc *scanner) closestIn(key id, members []id) []id {
+	ev := &sc.evidence
+	closest, known := ev.closest[key]
+	if !known {
+		lv := level{members: slices.Clone(members), shared: slices.Repeat([]uint32{1}, len(members))}
+		if sc.keepClosest(&lv, sc.Rule.Top+1); ev.closest == nil {
+			ev.closest = map[id][]id{}
+		}
+		closest = slices.Clone(lv.members)
+		ev.closest[key] = closest
+	}
+	return closest
 }

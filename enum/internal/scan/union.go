@@ -29,16 +29,49 @@ func (sc *scanner) union(p *prefix) {
 		sc.complete(r.list(p.keys[0], p.low))
 		return
 	}
+	dense := entriesPerWord*(sets.WordsFor(r.Bound)-int(p.low/64)) + denseOverhead
+	entries := sc.gather(p, dense)
+	if entries == 0 || entries < dense && sc.oneRoot && len(sc.Hops) == 1 && sc.hashedUnion(p, r, entries) {
+		return
+	}
 	seen := r.blankMarks()
 	if p.inHub {
 		seen = r.hubMarks()
 	}
-	dense := entriesPerWord*(len(seen)-int(p.low/64)) + denseOverhead
-	if entries := sc.gather(p, dense); entries >= dense {
+	if entries >= dense {
 		sc.denseUnion(p, r, seen)
-	} else if entries > 0 {
+	} else {
 		sc.sparseUnion(p, seen, entries)
 	}
+}
+
+// hashedUnion serves a query that takes a single union, and reports whether
+// that was small enough. It needs no memory in proportion to the relation.
+func (sc *scanner) hashedUnion(p *prefix, r *reader, entries int) bool {
+	var hub []id
+	if p.inHub {
+		if _, degree := r.Members.Head(r.hub); !r.isFew(degree) {
+			return false
+		}
+		hub = r.whole(r.hub)
+	}
+	t := &sc.counter.table
+	number := func(list []id) {
+		for from, to := range sc.lane.Spans(0, len(list)) {
+			for _, member := range list[from:to] {
+				t.Number(member)
+			}
+		}
+	}
+	t.Reset(entries + len(hub) + 1)
+	t.Number(p.skip)
+	number(hub)
+	hidden := len(t.IDs)
+	for _, list := range sc.lists {
+		number(list)
+	}
+	sc.complete(t.IDs[hidden:])
+	return true
 }
 
 // gather puts the member lists of the prefix's keys in sc.lists, and returns

@@ -11,6 +11,7 @@ type TextOrder struct {
 	Values *bihash.Side
 	keys   []uint64 // by id; zero until known
 	asked  int
+	a, b   []byte // texts
 }
 
 // Key returns the first eight bytes of a member's text. Where two keys differ,
@@ -24,8 +25,11 @@ func (o *TextOrder) Key(member uint32) uint64 {
 
 func (o *TextOrder) readKey(member id) uint64 {
 	// The table is made only once the work done is in proportion to its size.
-	if o.asked++; o.keys == nil && o.asked > o.Values.Bound()/16 {
-		o.keys = make([]uint64, o.Values.Bound())
+	// Beyond the cache, it is hardly faster than a text that was prefetched.
+	const cached = 1 << 20
+	bound := o.Values.Bound()
+	if o.asked++; o.keys == nil && (o.asked > bound || o.asked > bound/16 && bound <= cached) {
+		o.keys = make([]uint64, bound)
 	}
 	if o.keys == nil {
 		return o.firstBytes(member)
@@ -41,14 +45,18 @@ func (o *TextOrder) readKey(member id) uint64 {
 
 func (o *TextOrder) firstBytes(member id) uint64 {
 	var first [8]byte
-	copy(first[:], o.Values.Value(member))
+	o.a = o.Values.AppendValue(o.a[:0], member)
+	copy(first[:], o.a)
 	return binary.BigEndian.Uint64(first[:])
 }
 
 // Less reports whether a's text comes before b's.
 func (o *TextOrder) Less(a, b uint32) bool {
-	if ka, kb := o.Key(a), o.Key(b); ka != kb {
-		return ka < kb
+	if o.keys != nil {
+		if ka, kb := o.Key(a), o.Key(b); ka != kb {
+			return ka < kb
+		}
 	}
-	return o.Values.Value(a) < o.Values.Value(b)
+	o.a, o.b = o.Values.AppendValue(o.a[:0], a), o.Values.AppendValue(o.b[:0], b)
+	return string(o.a) < string(o.b)
 }

@@ -1,0 +1,85 @@
+package scan
+
+import (
+	"github.com/costar-db/costar/enum/internal/filter"
+	"github.com/costar-db/costar/enum/internal/sets"
+)
+
+// In a large relation most keys are private, and most members have no other.
+// This file keeps the scan's work in proportion to the shared keys.
+
+// shouldSift reports whether sifting would pay, and the first rows have had their chance.
+func (sc *scanner) shouldSift() bool {
+	const patience = 1 << 14 // steps
+	return sc.onlyShared && !sc.oneRoot && sc.lane.Steps > uint64(min(patience, sc.Hops[0].Tuples/16))
+}
+
+// sift returns the roots that can begin a row, from one pass over the shared
+// keys. Meanwhile the other lanes go on with any root.
+func (sc *scanner) sift() sets.Bits {
+	words, keys := sets.WordsFor(sc.Hops[0].Bound), sc.SparseKeys
+	once, twice := make(sets.Bits, words), sets.Bits(nil)
+	if sc.Rule.MinShared > 1 {
+		twice = make(sets.Bits, words)
+	}
+	followers := 0 // A key's last members begin no combination.
+	if sc.Rule.Combinations && !sc.rootFirst {
+		followers = len(sc.Hops)
+	}
+	batch := make([]id, 0, 2*sets.KeysAhead)
+	for key, more := keys.NextShared(0); more && !sc.lane.Stopped; {
+		for batch = batch[:0]; more && len(batch) < cap(batch); key, more = keys.NextShared(key + 1) {
+			batch = append(batch, key)
+		}
+		sc.lane.Spend(len(batch))
+		keys.Prefetch(batch)
+		for _, key := range batch {
+			if key == sc.excluded.Hub || sc.Counted != nil && sc.Counted.Ignores(key) {
+				continue
+			}
+			list := sc.readers[0].whole(key)
+			for from, to := range sc.lane.Spans(0, len(list)-followers) {
+				for i := from; twice != nil && i < to; i++ {
+					twice[list[i]/64] |= once[list[i]/64] & (1 << (list[i] % 64))
+				}
+				once.Add(list[from:to])
+			}
+		}
+	}
+	if twice != nil {
+		return twice
+	}
+	return once
+}
+
+// keepShared drops the private keys, in place.
+func (sc *scanner) keepShared(keys []id) []id {
+	kept := 0
+	for _, key := range keys {
+		if keys[kept] = key; sc.SparseKeys.IsShared(key) {
+			kept++
+		}
+	}
+	return keys[:kept]
+}
+
+// prefetchTexts asks for the texts that the rows of some shared keys will be
+// ordered by, or will list. Those of a large key are read often enough to stay near.
+func (sc *scanner) prefetchTexts(keys []id) {
+	const small = 4
+	if sc.Rule.With&filter.WithKeys != 0 {
+		sc.KeyTexts.PrefetchValues(keys)
+	}
+	if !sc.Rule.Combinations && sc.Rule.Top == 0 || sc.lane.Total != nil && sc.Rule.Top == 0 {
+		return
+	}
+	sc.found = sc.found[:0]
+	for _, key := range keys {
+		// Top has nothing to order where a member has one partner.
+		if list, degree := sc.SparseKeys.Head(key); degree <= small && (sc.Rule.Top == 0 || degree > 2) {
+			sc.lane.Spend(degree)
+			sc.found = append(sc.found, list...)
+		}
+	}
+	sc.Values[0].PrefetchValues(sc.found)
+}

@@ -1,0 +1,116 @@
+package enum_test
+
+import (
+	"fmt"
+	"runtime"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	"github.com/costar-db/costar/enum"
+)
+
+// addPrivateKeys gives n keys to one member each, some of whom have no other.
+func (h history) addPrivateKeys(w *world, relation string, n int) {
+	for _, key := range names("private ", n) {
+		w.insert(relation, value(h.IntN(8*h.members)), key)
+	}
+}
+
+func TestSparseRelationsGiveTheOraclesRows(t *testing.T) {
+	for _, k := range []int{2, 3} {
+		t.Run(fmt.Sprint("k=", k), rapid.MakeCheck(func(t *rapid.T) {
+			w, h := newWorld(), drawHistory(t, k)
+			h.members = min(h.members, 100)
+			h.play(w, "r", h.IntN(4*h.members))
+			h.addPrivateKeys(w, "r", h.IntN(8*h.members))
+			for range 4 {
+				q := enum.Query{Relations: over("r"), K: k, Combinations: rapid.Bool().Draw(t, "combinations")}
+				h.filter(t, &q)
+				h.weigh(t, &q)
+				t.Logf("%+v", q)
+				requireAnswer(t, w.plan(t, q), 1+h.IntN(2), w.model.starRows(q))
+			}
+		}))
+	}
+}
+
+// Among half a million members, the few that a root meets are counted by hashing.
+func TestManyLoneMembersChangeNoRow(t *testing.T) {
+	w, members := newWorld(), names("m", 200)
+	w.load("r", loners(530_000))
+	w.fill("r", members, []string{"hub"})
+	for i, key := range names("k", 300) {
+		w.fill("r", []string{members[i%50], members[i*7%60], members[i*i%200]}, []string{key})
+	}
+	for _, q := range []enum.Query{
+		{Top: 3}, {Top: 2, By: enum.Jaccard}, {Combinations: true, MinShared: 3, With: []enum.Evidence{enum.Keys}},
+		{Combinations: true, K: 3, SkipKeys: []string{"hub"}},
+	} {
+		q.Relations = over("r")
+		requireAnswer(t, w.plan(t, q), 2, w.model.starRows(q))
+	}
+
+	// Two collections empty every pool.
+	for _, q := range []enum.Query{{}, {Combinations: true}, {Top: 3}, {With: []enum.Evidence{enum.Keys, enum.Jaccard}}} {
+		q.Relations, q.Member = over("r"), "m7"
+		runtime.GC()
+		runtime.GC()
+		bytes := allocated(func() { drain(t, w.plan(t, q)) })
+		require.Less(t, bytes, int64(48<<10), "a lookup borrowed an array over all members: %+v", q)
+	}
+}
+
+// loners yields n members that each have a key to themselves.
+func loners(n int) func(yield func(x, y string) bool) {
+	return func(yield func(x, y string) bool) {
+		for _, x := range names("lone ", n) {
+			if !yield(x, x) {
+				return
+			}
+		}
+	}
+}
+
+// drain runs a plan, and asks nothing else of it.
+func drain(t *testing.T, p *enum.Plan) enum.Stats {
+	e, err := p.Start(t.Context())
+	require.NoError(t, err)
+	e.Runs()(func(*enum.Run) bool { return true })
+	return e.Stats()
+}
+
+func TestStepsFollowTheSharedKeys(t *testing.T) {
+	w := newWorld()
+	w.load("r", loners(100_000))
+	w.fill("r", names("m", 10), []string{"a", "b"})
+	for _, q := range []enum.Query{{Combinations: true, MaxDegree: 20}, {Combinations: true, MinShared: 2}, {Top: 3}} {
+		q.Relations = over("r")
+		require.Less(t, drain(t, w.plan(t, q)).Steps, uint64(20_000), "%+v", q)
+	}
+}
+
+func TestMinSharedAndTopDoNotCountAHubForEachMember(t *testing.T) {
+	w, members := newWorld(), names("m", 4000)
+	w.fill("r", members, []string{"hub"})
+	for i := 0; i < len(members); i += 2 {
+		w.fill("r", members[i:i+2], []string{fmt.Sprint("home", i)})
+	}
+	for rows, q := range map[uint64]enum.Query{2000: {Combinations: true, MinShared: 2}, 12_000: {Top: 3}} {
+		q.Relations = over("r")
+		stats := drain(t, w.plan(t, q))
+		require.Equal(t, rows, stats.Rows)
+		require.Less(t, stats.Steps, uint64(200*len(members)), "%+v", q)
+	}
+}
+
+func TestMaxDegreeAndSkipKeyPrepareNothing(t *testing.T) {
+	w := newWorld()
+	w.fill("r", names("m", 50), []string{"hub"})
+	w.fill("r", names("m", 5), []string{"a", "b"})
+	for _, q := range []enum.Query{{MaxDegree: 20}, {SkipKeys: []string{"hub", "a"}}} {
+		q.Relations = over("r")
+		require.Equal(t, "none", w.plan(t, q).Explain().Preparation)
+	}
+}
