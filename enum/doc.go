@@ -34,6 +34,7 @@
 // # Concurrency
 //
 // A plan is safe for concurrent use, and needs its snapshot open until its
-// enumerations end. The package starts no goroutines: a caller who wants more
-// cores ranges over [Enumeration.Runs] from several.
+// enumerations end. A caller who wants more cores ranges over
+// [Enumeration.Runs] from several goroutines. The package starts some of its
+// own only while [NewPlan] matches the keys of large relations.
 package enum

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"math/big"
-	"slices"
 	"sync"
 
 	"github.com/costar-db/costar/enum/internal/filter"
@@ -36,20 +35,30 @@ func atOnce(newSearch func() lane.Search) func(context.Context) (lane.Search, er
 	return func(context.Context) (lane.Search, error) { return newSearch(), nil }
 }
 
-// reducing is the preparation that every algorithm on a join begins with.
-const reducing = "linear: match the keys and drop dangling tuples"
+// The preparations of stars that are not self-joins, and of all other shapes.
+const (
+	matching = "linear: match the keys"
+	reducing = matching + " and drop dangling tuples"
+)
 
 // pose returns a query's problem, which is left incomplete if ctx ends.
 func pose(ctx context.Context, q Query, rule filter.Rows, inputs []*filter.Input) (problem, error) {
+	// Only Explain will ask for the copy, perhaps after ctx has ended.
+	reduceLater := func() *join.Join { return join.NewStar(context.WithoutCancel(ctx), rule, inputs) }
+	isFree := q.Delay == 0 && q.Algorithm == AlgorithmAuto
 	switch {
-	case q.selfJoin() && q.Delay == 0 && slices.Contains([]Algorithm{AlgorithmAuto, AlgorithmDynamic, AlgorithmScan}, q.Algorithm):
-		// Only Explain will ask for the copy, perhaps after ctx has ended.
-		reduced := sync.OnceValue(func() *join.Join { return join.NewStar(context.WithoutCancel(ctx), rule, inputs) })
-		return &selfProblem{join.NewSelf(rule, inputs[0], q.K), q, reduced}, nil
+	case q.selfJoin() && (isFree || q.Algorithm == AlgorithmDynamic || q.Algorithm == AlgorithmScan):
+		return &selfProblem{join.NewSelf(rule, inputs[0], q.K), reduction{query: q, reduce: reduceLater}}, nil
 	case q.selfJoin():
 		reduced := join.NewStar(ctx, rule, inputs)
-		return &selfProblem{join.NewSelf(rule, inputs[0], q.K), q, func() *join.Join { return reduced }}, nil
+		return &selfProblem{join.NewSelf(rule, inputs[0], q.K), reduction{query: q, reduce: func() *join.Join { return reduced }}}, nil
 	case q.Shape == Star:
+		if isFree && join.SuitsPair(&rule, inputs) {
+			p := &pairProblem{join.NewPair(ctx, rule, inputs), reduction{query: q, reduce: reduceLater}}
+			if rule.NeedsShared() || p.HubRows > 0 && p.reservoir().DelayBound.Cmp(unnoticeable) <= 0 {
+				return p, nil
+			}
+		}
 		return starProblem{join.NewStar(ctx, rule, inputs), q}, nil
 	case q.Shape == Path:
 		return pathProblem{join.NewChain(ctx, rule, inputs), q}, nil
@@ -66,12 +75,23 @@ func pose(ctx context.Context, q Query, rule filter.Rows, inputs []*filter.Input
 	return starProblem{j, q}, nil
 }
 
+// A reduction serves the algorithms that cannot read a star as it is stored.
+type reduction struct {
+	query   Query
+	reduce  func() *join.Join
+	once    sync.Once
+	reduced *join.Join
+}
+
+func (r *reduction) strategy(a Algorithm) strategy {
+	r.once.Do(func() { r.reduced = r.reduce() })
+	return starProblem{r.reduced, r.query}.strategy(a)
+}
+
 // A selfProblem is a star over one relation, which is read as it is stored.
 type selfProblem struct {
 	*join.Self
-	query Query
-	// reduced returns the copy that the algorithms for any star read.
-	reduced func() *join.Join
+	reduction
 }
 
 func (j *selfProblem) strategy(a Algorithm) strategy {
@@ -81,7 +101,7 @@ func (j *selfProblem) strategy(a Algorithm) strategy {
 	case AlgorithmScan:
 		return scanAlone(j.Workload(), j.Preparation, func() lane.Search { return j.Scan(scan.Nothing) })
 	}
-	return starProblem{j.reduced(), j.query}.strategy(a)
+	return j.reduction.strategy(a)
 }
 
 func (j *selfProblem) count(l *lane.Lane) {
@@ -90,6 +110,31 @@ func (j *selfProblem) count(l *lane.Lane) {
 	excluded, size := readyRows(&bare)
 	l.Total.AddBig(size)
 	bare.Scan(excluded)(l)
+}
+
+// A pairProblem is a star over two sparse relations, which are read as they are stored.
+type pairProblem struct {
+	*join.Pair
+	reduction
+}
+
+func (j *pairProblem) strategy(a Algorithm) strategy {
+	switch a {
+	case AlgorithmReservoir:
+		return j.reservoir()
+	case AlgorithmScan:
+		return scanAlone(j.Workload(), matching, func() lane.Search { return j.Scan(scan.Nothing) })
+	}
+	return j.reduction.strategy(a)
+}
+
+func (j *pairProblem) count(l *lane.Lane) {
+	s, excluded := j.Star, scan.Nothing
+	if s.Rule.With = 0; !s.Rule.NeedsShared() {
+		excluded = j.WithoutHub()
+		l.Total.Add(j.HubRows)
+	}
+	s.Scan(excluded)(l)
 }
 
 // A starProblem is any star or left-deep query, reduced.

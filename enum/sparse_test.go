@@ -2,6 +2,7 @@ package enum_test
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"runtime"
 	"testing"
 
@@ -33,6 +34,28 @@ func TestSparseRelationsGiveTheOraclesRows(t *testing.T) {
 				requireAnswer(t, w.plan(t, q), 1+h.IntN(2), w.model.starRows(q))
 			}
 		}))
+	}
+}
+
+func TestTwoSparseRelationsAreReadAsStored(t *testing.T) {
+	w, h := newWorld(), history{rand.New(rand.NewPCG(1, 2)), 300, 200}
+	for i, name := range []string{"r", "s"} {
+		h.play(w, name, 1500)
+		h.addPrivateKeys(w, name, 4200+i*500)
+	}
+	for _, relations := range [][]enum.Input{over("r", "s"), over("s", "r")} {
+		for _, q := range []enum.Query{
+			{}, {MaxDegree: 5}, {SkipKeys: []string{value(0), "private 7"}}, {MinShared: 2, MaxDegree: 40},
+			{Top: 2, By: enum.Jaccard, With: []enum.Evidence{enum.Shared}}, {With: []enum.Evidence{enum.Keys}},
+		} {
+			q.Relations = relations
+			p := w.plan(t, q)
+			e := p.Explain()
+			require.Equal(t, "linear: match the keys", e.Preparation)
+			requireAnswer(t, p, 2, w.model.starRows(q))
+			q.Algorithm = enum.AlgorithmScan
+			require.Equal(t, w.plan(t, q).Explain().JoinSize, e.JoinSize)
+		}
 	}
 }
 

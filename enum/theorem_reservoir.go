@@ -51,3 +51,16 @@ func (j starProblem) reservoir() strategy {
 		}),
 	}
 }
+
+// reservoir for relations as they are stored has the hub's product alone, and
+// its scan meets dangling tuples. It is taken where the delay is still too short to notice.
+func (j *pairProblem) reservoir() strategy {
+	pace := exact.CeilDiv(j.Workload().Steps(), new(big.Int).SetUint64(j.HubRows))
+	return strategy{
+		Candidate: Candidate{Algorithm: AlgorithmReservoir, DelayBound: deduplicateDelay(j.query, pace, 2*j.query.K), Preparation: matching},
+		start: atOnce(func() lane.Search {
+			r := &ready.Reservoir{Width: 2, Sources: []ready.Source{ready.PairProduct(j.Pair)}}
+			return deduplicate(r, j.Scan(j.WithoutHub()), pace)
+		}),
+	}
+}

@@ -79,10 +79,7 @@ func (in *Input) Survey(keys iter.Seq[uint32]) Census {
 		if in.Ignores(key) {
 			continue
 		}
-		degree := 1
-		if in.Keys.IsShared(key) {
-			degree = in.Keys.Degree(key)
-		}
+		degree := in.Degree(key)
 		if degree < len(small) {
 			small[degree]++
 		} else {

@@ -54,7 +54,7 @@ func (in *Input) IgnoresAny() bool { return in.maxDegree > 0 || len(in.skipped) 
 
 // Ignores reports whether a key does not count.
 func (in *Input) Ignores(key uint32) bool {
-	if in.maxDegree > 0 && in.Keys.IsShared(key) && in.Keys.Degree(key) > in.maxDegree {
+	if in.maxDegree > 0 && in.Degree(key) > in.maxDegree {
 		return true
 	}
 	if len(in.skipped) == 0 {
@@ -76,6 +76,14 @@ func (in *Input) Keep(keys []uint32) []uint32 {
 		}
 	}
 	return keys[:kept]
+}
+
+// Degree counts a key's members. For a private key it reads just one bit.
+func (in *Input) Degree(key uint32) int {
+	if !in.Keys.IsShared(key) {
+		return 1
+	}
+	return in.Keys.Degree(key)
 }
 
 // Has reports whether a member has a key.

@@ -86,7 +86,7 @@ func (g Graph) sharedKeys(l *lane.Lane) iter.Seq[[]id] {
 			if int(keys[len(keys)-1]-keys[0]) > 4*batch {
 				side.Prefetch(keys)
 			}
-			if l.Spend(len(keys)); !yield(g.In.AppendCounted(keys[:0], keys)) {
+			if l.Spend(len(keys)); !yield(g.In.Keep(keys)) {
 				return
 			}
 		}

@@ -122,7 +122,7 @@ func (p *partners) sizeOf(member id) int {
 	size := int(p.sizes.get(member))
 	if size == 0 {
 		for keys := range p.lane.Chunks(p.In.Members, member) {
-			p.buffer = p.In.AppendCounted(p.buffer[:0], keys)
+			p.buffer = p.In.Keep(append(p.buffer[:0], keys...))
 			size += len(p.buffer)
 		}
 		p.sizes.set(member, uint32(size))

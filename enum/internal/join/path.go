@@ -28,7 +28,7 @@ func NewChain(ctx context.Context, q filter.Rows, inputs []*filter.Input) *Chain
 		lists[i] = keysOf(l, in, members)
 		if i < last {
 			members = renumber(lists[i], in.Keys.Bound())
-			translate(l, members, in.Keys, inputs[i+1].Members)
+			translate(ctx, members, in.Keys, inputs[i+1].Members)
 		}
 	}
 

@@ -41,15 +41,15 @@ func NewSelf(q filter.Rows, in *filter.Input, k int) *Self {
 		if member, ok := in.Members.Lookup(q.Member); ok {
 			j.Member, j.Census = member, in.Survey(in.Members.Neighbors(member))
 		}
-		j.Roots, j.SparseKeys, j.Preparation = only(j.Member), in.Keys, "one pass over the member's keys"
+		j.Roots, j.OwnKeys, j.Preparation = only(j.Member), in.Keys, "one pass over the member's keys"
 		return j
 	}
 	var passed bool
 	if j.Census, passed = in.Census(); passed {
 		j.Preparation = "one pass over the shared keys"
 	}
-	if j.isSparse() {
-		j.SparseKeys = in.Keys
+	if j.Sparse = j.isSparse(); j.Sparse {
+		j.OwnKeys = in.Keys
 	}
 	return j
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"slices"
 
-	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/enum/internal/filter"
 	"github.com/costar-db/costar/enum/internal/lane"
 	"github.com/costar-db/costar/enum/internal/sets"
@@ -16,11 +15,11 @@ func NewStar(ctx context.Context, q filter.Rows, inputs []*filter.Input) *Join {
 	l, t, member := lane.Quiet(ctx), newKeyTable(inputs), sets.None
 	if q.Member != "" {
 		for _, member = range q.Firsts(inputs[0].Members) {
-			t.add(l, inputs[0], sets.Neighbors(inputs[0].Members, member))
+			t.add(ctx, inputs[0], sets.Neighbors(inputs[0].Members, member))
 		}
 	} else {
 		fewest := slices.MinFunc(inputs, func(a, b *filter.Input) int { return a.Keys.Len() - b.Keys.Len() })
-		t.add(l, fewest, sets.AllIDs(fewest.Keys))
+		t.add(ctx, fewest, sets.AllIDs(fewest.Keys))
 	}
 	t.keep(func(row int) bool {
 		return !slices.ContainsFunc(t.ids, func(ids []id) bool { return ids[row] == sets.None })
@@ -58,13 +57,13 @@ func NewStar(ctx context.Context, q filter.Rows, inputs []*filter.Input) *Join {
 		j.keyFacts.KeyTexts, j.keyFacts.KeyIDs = inputs[0].Keys, t.ids[0]
 	}
 	if q.Wants(filter.WithJaccard) {
-		j.findMemberKeys(l, inputs)
+		j.findMemberKeys(ctx, inputs)
 	}
 	return j
 }
 
 // findMemberKeys serves Jaccard, whose union has dangling keys too.
-func (j *Join) findMemberKeys(l *lane.Lane, inputs []*filter.Input) {
+func (j *Join) findMemberKeys(ctx context.Context, inputs []*filter.Input) {
 	for _, in := range inputs {
 		j.factTuples += in.Stored.Len()
 	}
@@ -77,7 +76,7 @@ func (j *Join) findMemberKeys(l *lane.Lane, inputs []*filter.Input) {
 	t := newKeyTable(inputs)
 	for i, in := range t.inputs {
 		known := len(t.ids[i])
-		t.add(l, in, sets.AllIDs(in.Keys))
+		t.add(ctx, in, sets.AllIDs(in.Keys))
 		t.keep(func(row int) bool {
 			return row < known || !slices.ContainsFunc(t.ids[:i], func(earlier []id) bool { return earlier[row] != sets.None })
 		})
@@ -85,7 +84,7 @@ func (j *Join) findMemberKeys(l *lane.Lane, inputs []*filter.Input) {
 	t.dropIgnored()
 	j.keyFacts.KeyBound = len(t.ids[0])
 	for _, in := range inputs {
-		j.keyFacts.MemberKeys = append(j.keyFacts.MemberKeys, sets.NewIndex(t.members(l, in)))
+		j.keyFacts.MemberKeys = append(j.keyFacts.MemberKeys, sets.NewIndex(t.members(lane.Quiet(ctx), in)))
 	}
 }
 
@@ -108,33 +107,11 @@ func newKeyTable(inputs []*filter.Input) *keyTable {
 }
 
 // add adds a row for each of some keys of one input.
-func (t *keyTable) add(l *lane.Lane, from *filter.Input, keys []id) {
+func (t *keyTable) add(ctx context.Context, from *filter.Input, keys []id) {
 	for i, in := range t.inputs {
 		known := len(t.ids[i])
 		t.ids[i] = append(t.ids[i], keys...)
-		translate(l, t.ids[i][known:], from.Keys, in.Keys)
-	}
-}
-
-// translate replaces ids of one side by those that the same texts have on
-// another, or by none. Once the lane stops, it finds no more.
-func translate(l *lane.Lane, ids []id, from, to *bihash.Side) {
-	if from == to {
-		return
-	}
-	for first, end := range l.Spans(0, len(ids)) {
-		for i := first; i < end; i++ {
-			twin, found := to.Lookup(from.Value(ids[i]))
-			if ids[i] = twin; !found {
-				ids[i] = sets.None
-			}
-		}
-		if l.Stopped {
-			for i := end; i < len(ids); i++ {
-				ids[i] = sets.None
-			}
-			return
-		}
+		translate(ctx, t.ids[i][known:], from.Keys, in.Keys)
 	}
 }
 
@@ -168,7 +145,11 @@ func (t *keyTable) members(l *lane.Lane, in *filter.Input) [][]id {
 	keys := t.ids[slices.Index(t.inputs, in)]
 	lists := make([][]id, len(keys))
 	for from, to := range l.Spans(0, len(keys)) {
-		for row := from; row < to && !l.Stopped; row++ {
+		if l.Stopped {
+			break
+		}
+		in.Keys.Prefetch(keys[from:to])
+		for row := from; row < to; row++ {
 			if keys[row] != sets.None {
 				lists[row] = sets.Neighbors(in.Keys, keys[row])
 			}

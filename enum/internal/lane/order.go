@@ -68,6 +68,7 @@ func (o *rowOrder) place(member id) int {
 
 // pile sorts members into piles by how many fixed members come before them.
 func (o *rowOrder) pile(members []id) (sizes [MaxWidth]int) {
+	o.texts.Prefetch(members)
 	var fixedKeys [MaxWidth]uint64
 	for i, f := range o.fixed {
 		fixedKeys[i] = o.texts.Key(f)

@@ -38,6 +38,11 @@ func HubProduct(j *join.Self, noDiagonal bool) Source {
 	return newProduct(lists, ascendingFrom, noDiagonal)
 }
 
+// PairProduct lists the rows of a pair's hub.
+func PairProduct(j *join.Pair) Source {
+	return newProduct([]*lazyList{newLazyList(j.Keys(0), j.Hub[0], sets.None), newLazyList(j.Keys(1), j.Hub[1], sets.None)}, 2, false)
+}
+
 // KeyProduct lists the rows of one key of a prepared join.
 func KeyProduct(j *join.Join, key uint32) Source {
 	lists := make([]*lazyList, len(j.Columns))

@@ -17,9 +17,9 @@ type reader struct {
 	hub  id
 	far  bool // the hop is too large for the cache
 
-	// If sparseKeys is set, the list of a private key is root, and need not be fetched.
-	sparseKeys *bihash.Side
-	root       []id
+	// If ownKeys is set, the list of a private key is root, and need not be fetched.
+	ownKeys *bihash.Side
+	root    []id
 
 	// flat holds the lists that their adjacency keeps in pieces.
 	flat cow.Vector[[]id]
@@ -50,7 +50,7 @@ func (r *reader) approach(keys []id, at int) {
 func (r *reader) list(key, low id) []id { return r.from(r.whole(key), low) }
 
 func (r *reader) whole(key id) []id {
-	if r.sparseKeys != nil && !r.sparseKeys.IsShared(key) {
+	if r.ownKeys != nil && !r.ownKeys.IsShared(key) {
 		return r.root
 	}
 	list, degree := r.Members.Head(key)

@@ -52,7 +52,7 @@ func newScanner(s *Star, excluded Exclusion, l *lane.Lane) *scanner {
 		run:    lane.Run{Fixed: make([]id, len(s.Order)), Varying: 1 << s.Order[len(s.Hops)]},
 		levels: make([]level, len(s.Hops)),
 	}
-	sc.onlyShared = s.SparseKeys != nil && (q.Combinations || q.Top > 0 || excluded.OwnRow != nil)
+	sc.onlyShared = s.OwnKeys != nil && (q.Combinations || q.Top > 0 || excluded.OwnRow != nil)
 	if s.Values != nil {
 		sc.texts.Values = s.Values[len(s.Values)-1]
 	}
@@ -64,8 +64,8 @@ func newScanner(s *Star, excluded Exclusion, l *lane.Lane) *scanner {
 			sc.readers = append(sc.readers, newReader(h, l, excluded.Hub))
 		}
 	}
-	if s.SparseKeys != nil && !sc.onlyShared {
-		sc.readers[0].sparseKeys, sc.readers[0].root = s.SparseKeys, sc.run.Fixed[:1]
+	if s.OwnKeys != nil && !sc.onlyShared {
+		sc.readers[0].ownKeys, sc.readers[0].root = s.OwnKeys, sc.run.Fixed[:1]
 	}
 	return sc
 }
@@ -107,11 +107,11 @@ func (sc *scanner) lookAhead(roots []id) (n int) {
 		head = head[:min(len(head), sets.KeysAhead)]
 		sc.lane.Spend(len(head))
 		known := len(keys)
-		if keys = append(keys, head...); sc.SparseKeys != nil {
+		if keys = append(keys, head...); sc.OwnKeys != nil {
 			keys = keys[:known+len(sc.keepShared(keys[known:]))]
 		}
 	}
-	if r.Members.Prefetch(keys); sc.onlyShared && !sc.oneRoot {
+	if r.Members.Prefetch(keys); sc.Sparse {
 		sc.prefetchTexts(keys)
 	}
 	sc.keys = keys

@@ -11,13 +11,13 @@ import (
 // shouldSift reports whether sifting would pay, and the first rows have had their chance.
 func (sc *scanner) shouldSift() bool {
 	const patience = 1 << 14 // steps
-	return sc.onlyShared && !sc.oneRoot && sc.lane.Steps > uint64(min(patience, sc.Hops[0].Tuples/16))
+	return sc.onlyShared && sc.Sparse && sc.lane.Steps > uint64(min(patience, sc.Hops[0].Tuples/16))
 }
 
 // sift returns the roots that can begin a row, from one pass over the shared
 // keys. Meanwhile the other lanes go on with any root.
 func (sc *scanner) sift() sets.Bits {
-	words, keys := sets.WordsFor(sc.Hops[0].Bound), sc.SparseKeys
+	words, keys := sets.WordsFor(sc.Hops[0].Bound), sc.OwnKeys
 	once, twice := make(sets.Bits, words), sets.Bits(nil)
 	if sc.Rule.MinShared > 1 {
 		twice = make(sets.Bits, words)
@@ -56,30 +56,29 @@ func (sc *scanner) sift() sets.Bits {
 func (sc *scanner) keepShared(keys []id) []id {
 	kept := 0
 	for _, key := range keys {
-		if keys[kept] = key; sc.SparseKeys.IsShared(key) {
+		if keys[kept] = key; sc.OwnKeys.IsShared(key) {
 			kept++
 		}
 	}
 	return keys[:kept]
 }
 
-// prefetchTexts asks for the texts that the rows of some shared keys will be
-// ordered by, or will list. Those of a large key are read often enough to stay near.
+// prefetchTexts asks for the texts that the rows of some keys will be ordered by
+// and written with. Those of a large key are read often enough to stay near.
 func (sc *scanner) prefetchTexts(keys []id) {
 	const small = 4
+	if sc.lane.Total != nil && sc.Rule.Top == 0 || sc.Rule.MinShared > 1 {
+		return // Few of the members that are met will be read.
+	}
 	if sc.Rule.With&filter.WithKeys != 0 {
 		sc.KeyTexts.PrefetchValues(keys)
 	}
-	if !sc.Rule.Combinations && sc.Rule.Top == 0 || sc.lane.Total != nil && sc.Rule.Top == 0 {
-		return
-	}
 	sc.found = sc.found[:0]
 	for _, key := range keys {
-		// Top has nothing to order where a member has one partner.
-		if list, degree := sc.SparseKeys.Head(key); degree <= small && (sc.Rule.Top == 0 || degree > 2) {
+		if list, degree := sc.Hops[0].Members.Head(key); degree <= small {
 			sc.lane.Spend(degree)
 			sc.found = append(sc.found, list...)
 		}
 	}
-	sc.Values[0].PrefetchValues(sc.found)
+	sc.Values[sc.Order[1]].PrefetchValues(sc.found)
 }

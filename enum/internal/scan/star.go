@@ -27,9 +27,11 @@ type Star struct {
 	Hops []*Hop
 	// Counted says which keys count, unless the lists hold no others.
 	Counted *filter.Input
-	// SparseKeys are the keys of a self-join, if most that it meets are private:
-	// the root is their one member.
-	SparseKeys *bihash.Side
+	// Sparse is set if there are many roots, and most keys have one member.
+	Sparse bool
+	// OwnKeys, if set, are the keys of a self-join, where it pays to tell the
+	// private ones apart: the root is their one member.
+	OwnKeys *bihash.Side
 	KeyFacts
 }
 

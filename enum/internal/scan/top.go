@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/costar-db/costar/enum/internal/filter"
+	"github.com/costar-db/costar/enum/internal/lane"
 )
 
 // A rival is a member that may be among the root's closest.
@@ -23,6 +24,10 @@ func (sc *scanner) keepClosest(lv *level, top int) {
 	var scores []float64
 	if sc.Rule.By == filter.WithJaccard {
 		scores = sc.jaccard(lv)
+	}
+	// Where most have one key in common, most ties are settled by text.
+	if len(sc.lists) <= 2 {
+		sc.texts.Prefetch(lv.members[:min(len(lv.members), lane.Block)])
 	}
 	// best becomes a heap whose first rival is the one to beat.
 	best, n := ev.best[:0], min(top, len(lv.members))

@@ -8,10 +8,11 @@ import (
 
 // A TextOrder compares ids by their text, mostly without reading it.
 type TextOrder struct {
-	Values *bihash.Side
-	keys   []uint64 // by id; zero until known
-	asked  int
-	a, b   []byte // texts
+	Values  *bihash.Side
+	keys    []uint64 // by id; zero until known
+	asked   int
+	unknown []id
+	a, b    []byte // texts
 }
 
 // Key returns the first eight bytes of a member's text. Where two keys differ,
@@ -25,22 +26,34 @@ func (o *TextOrder) Key(member uint32) uint64 {
 
 func (o *TextOrder) readKey(member id) uint64 {
 	// The table is made only once the work done is in proportion to its size.
-	// Beyond the cache, it is hardly faster than a text that was prefetched.
-	const cached = 1 << 20
-	bound := o.Values.Bound()
-	if o.asked++; o.keys == nil && (o.asked > bound || o.asked > bound/16 && bound <= cached) {
-		o.keys = make([]uint64, bound)
+	if o.asked++; o.keys == nil && o.asked > o.Values.Bound()/16 {
+		o.keys = make([]uint64, o.Values.Bound())
 	}
 	if o.keys == nil {
 		return o.firstBytes(member)
 	}
-	// Neighbouring texts lie together, and cost little more than the one cache miss.
-	const together = 16
-	from := int(member) / together * together
-	for x := from; x < min(from+together, len(o.keys)); x++ {
-		o.keys[x] = o.firstBytes(id(x))
-	}
+	o.keys[member] = o.firstBytes(member)
 	return o.keys[member]
+}
+
+// Prefetch asks for the texts that the keys of some members will need.
+func (o *TextOrder) Prefetch(members []uint32) {
+	const cached = 1 << 16 // texts
+	if o.Values.Bound() <= cached || len(members) < 4 {
+		return
+	}
+	if o.keys != nil {
+		o.unknown = o.unknown[:0]
+		for _, member := range members {
+			if o.keys[member] == 0 {
+				o.unknown = append(o.unknown, member)
+			}
+		}
+		members = o.unknown
+	}
+	if len(members) > 1 {
+		o.Values.PrefetchValues(members)
+	}
 }
 
 func (o *TextOrder) firstBytes(member id) uint64 {

@@ -99,16 +99,18 @@ func TestACursorNeverEndsShortInSilence(t *testing.T) {
 }
 
 func TestAPageDoesNotWaitForScarceRows(t *testing.T) {
-	// Everyone has the hub and a key of their own, so a long search finds no
-	// two who share two keys.
+	// Members are the cells of a cube, and their keys its planes, so a long
+	// search finds no two who share three keys.
 	b := querytest.New(t, query.DefaultLimits())
 	b.Update(func(tx *dynamic.Tx) {
-		for _, tuple := range querytest.Hub(100_000) {
-			tx.Insert("r", tuple[0], tuple[1])
-			tx.Insert("r", tuple[0], tuple[0])
+		const side = 60
+		for i := range side * side * side {
+			for axis, plane := range []int{i % side, i / side % side, i / side / side} {
+				tx.Insert("r", fmt.Sprint(i), fmt.Sprint(axis, "=", plane))
+			}
 		}
 	})
-	r := request(t, routes.Query, "relation=r&k=3&combinations=true&min_shared=2")
+	r := request(t, routes.Query, "relation=r&combinations=true&min_shared=3")
 	cursor, err := b.Service.OpenCursor(t.Context(), r, 1000)
 	require.NoError(t, err)
 	defer cursor.Close()

@@ -1,0 +1,138 @@
+package join
+
+import (
+	"context"
+	"math/big"
+	"slices"
+	"sync"
+
+	"github.com/costar-db/costar/bihash"
+	"github.com/costar-db/costar/enum/internal/filter"
+	"github.com/costar-db/costar/enum/internal/scan"
+	"github.com/costar-db/costar/enum/internal/sets"
+)
+
+// A Pair is a star over two sparse relations that reads both as they are stored.
+// Only their keys are matched: a reduced copy would take longer than the scan.
+type Pair struct {
+	scan.Star
+	// Hub has, for each column, the key with the largest product, of HubRows rows.
+	Hub     [2]id
+	HubRows uint64
+
+	inputs  []*filter.Input
+	twins   twins
+	size    uint64 // of the full join
+	entries int    // the members of all twins
+}
+
+// SuitsPair reports whether a star can be read as a [Pair], and would gain by it.
+func SuitsPair(q *filter.Rows, inputs []*filter.Input) bool {
+	isSparse := func(in *filter.Input) bool { return in.Keys.Len() >= max(stretch, in.Stored.Len()/2) }
+	return len(inputs) == 2 && q.Member == "" && !q.Part.Splits() && isSparse(inputs[0]) && isSparse(inputs[1]) &&
+		// Each member's size would depend on the keys that the other relation has ignored.
+		(!q.Wants(filter.WithJaccard) || !inputs[0].IgnoresAny() && !inputs[1].IgnoresAny())
+}
+
+// NewPair matches the keys of two inputs.
+func NewPair(ctx context.Context, q filter.Rows, inputs []*filter.Input) *Pair {
+	order := []int{0, 1}
+	if !q.NeedsShared() && inputs[1].Keys.Len() < inputs[0].Keys.Len() {
+		order = []int{1, 0}
+	}
+	root, other := inputs[order[0]], inputs[order[1]]
+	j := &Pair{Hub: [2]id{sets.None, sets.None}, inputs: inputs, twins: twins{make([]id, root.Keys.Bound()), other.Keys}}
+	j.Star = scan.Star{
+		Rule: q, Values: []*bihash.Side{inputs[0].Members, inputs[1].Members}, Order: order,
+		Roots: root.Members, RootKeys: root.Members, Sparse: true,
+		Hops:     []*scan.Hop{{Members: &j.twins, Size: other.Members.Len(), Bound: other.Members.Bound(), Tuples: other.Stored.Len()}},
+		KeyFacts: scan.KeyFacts{KeyTexts: root.Keys, MemberKeys: []sets.Adjacency{inputs[0].Members, inputs[1].Members}},
+	}
+	var mu sync.Mutex
+	inStretches(ctx, root.Keys.Bound(), func(from, to int) {
+		m := j.match(root, other, id(from), id(to))
+		mu.Lock()
+		defer mu.Unlock()
+		j.size, j.entries = j.size+m.size, j.entries+m.entries
+		if m.hubRows > j.HubRows || m.hubRows > 0 && m.hubRows == j.HubRows && m.hub < j.Hub[order[0]] {
+			j.Hub[order[0]], j.Hub[order[1]], j.HubRows = m.hub, j.twins.of(m.hub), m.hubRows
+		}
+	})
+	return j
+}
+
+// matched has the figures of a [Pair] for one stretch of keys.
+type matched struct {
+	hub           id
+	hubRows, size uint64
+	entries       int
+}
+
+// match finds the twins of the root's keys from one id up to another.
+func (j *Pair) match(root, other *filter.Input, from, to id) (m matched) {
+	var room [3][stretch]id
+	keys, shared := room[0][:0], room[1][:0]
+	for key, ok := root.Keys.Next(from); ok && key < to; key, ok = root.Keys.Next(key + 1) {
+		keys = append(keys, key)
+	}
+	keys = root.Keep(keys)
+	found := append(room[2][:0], keys...)
+	root.Keys.Translate(found, other.Keys)
+	for _, twin := range found {
+		if twin != sets.None && other.Keys.IsShared(twin) {
+			shared = append(shared, twin)
+		}
+	}
+	other.Keys.Prefetch(shared)
+	for i, twin := range found {
+		if twin == sets.None || other.Ignores(twin) {
+			continue
+		}
+		degree := other.Degree(twin)
+		rows := uint64(root.Degree(keys[i])) * uint64(degree)
+		j.twins.ids[keys[i]], m.size, m.entries = twin+1, m.size+rows, m.entries+degree
+		if rows > m.hubRows {
+			m.hub, m.hubRows = keys[i], rows
+		}
+	}
+	return m
+}
+
+// WithoutHub excludes the hub's product from a scan.
+func (j *Pair) WithoutHub() scan.Exclusion { return scan.Exclusion{Hub: j.Hub[j.Order[0]]} }
+
+// Keys returns the keys of a column.
+func (j *Pair) Keys(column int) *bihash.Side { return j.inputs[column].Keys }
+
+// JoinSize returns the size of the full join.
+func (j *Pair) JoinSize() *big.Int { return new(big.Int).SetUint64(j.size) }
+
+// Workload returns what the steps of its scan depend on, dangling tuples included.
+func (j *Pair) Workload() scan.Workload {
+	tuples := j.inputs[j.Order[0]].Stored.Len()
+	return scan.Workload{
+		Rule: &j.Rule, Roots: j.Roots.Len(), RootKeys: tuples, Entries: j.entries,
+		Prefixes: []*big.Int{big.NewInt(int64(tuples)), j.JoinSize()},
+	}
+}
+
+// twins leads from the keys of one relation to the members that they have in another.
+type twins struct {
+	ids  []id // each key's id there, plus one
+	keys *bihash.Side
+}
+
+func (t *twins) of(key id) id { return t.ids[key] - 1 }
+
+func (t *twins) Head(key id) ([]id, int) { return t.keys.Head(t.of(key)) }
+func (t *twins) From(key, low id) []id   { return t.keys.From(t.of(key), low) }
+
+func (t *twins) Prefetch(keys []id) {
+	var room [2 * sets.KeysAhead]id
+	for keys := range slices.Chunk(keys, len(room)) {
+		for i, key := range keys {
+			room[i] = t.of(key)
+		}
+		t.keys.Prefetch(room[:len(keys)])
+	}
+}
