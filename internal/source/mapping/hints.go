@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/costar-db/costar/internal/kernel/keytext"
 	"github.com/costar-db/costar/internal/source/notes"
 )
 
@@ -33,14 +34,14 @@ func (p *Plan) Hints(sample []Record, whole bool) []Hint {
 	}
 	for i, f := range p.fields {
 		what, texts := p.describe(f), p.values(f, sample)
-		if example := findLiteral(texts); example != "" && !p.source.Exact {
+		if example := p.findLiteral(texts); example != "" {
 			hint(false, "%s holds lists such as %s, and each is one value. For their elements, pass %s.", what, notes.Quote(example), notes.Flag(f.flag, f.text+each))
 			continue
 		}
 		if paired {
-			continue
-		}
-		if separator, example := findSeparator(texts); example != "" {
+			// Only of e-mail addresses is it plain that their case means nothing.
+			texts = slices.DeleteFunc(texts, func(text string) bool { return !strings.Contains(text, "@") })
+		} else if separator, example := findSeparator(texts); example != "" {
 			// In a long file, the first rows may share nothing for no fault of the mapping.
 			hint(!whole && separator == ",", "%s holds values such as %s. If those are lists, pass %s.", what, notes.Quote(example), notes.Flag("split", f.text+"="+separator))
 		}
@@ -51,7 +52,7 @@ func (p *Plan) Hints(sample []Record, whole bool) []Hint {
 			hint(false, "%s holds both %s and %s. To make them one key, pass %s.", what, notes.Quote(a), notes.Quote(b), notes.Flag("clean", f.text+"=lower"))
 		} else if a, b := findTwins(slices.DeleteFunc(slices.Clone(texts), isNoPhone), digits); a != "" {
 			hint(false, "%s holds both %s and %s. To make them one key, pass %s.", what, notes.Quote(a), notes.Quote(b), notes.Flag("clean", f.text+"=digits"))
-		} else if !whole && slices.ContainsFunc(texts, func(text string) bool { return text != strings.ToLower(text) }) {
+		} else if !whole && !paired && slices.ContainsFunc(texts, func(text string) bool { return text != strings.ToLower(text) }) {
 			hint(true, "no two members share a key. If values of %s differ only in case, pass %s.", what, notes.Flag("clean", f.text+"=lower"))
 		}
 	}
@@ -88,10 +89,10 @@ func hasPair(tuples *Batch) bool {
 }
 
 // findLiteral returns one of texts if most are written as lists.
-func findLiteral(texts []string) (example string) {
+func (p *Plan) findLiteral(texts []string) (example string) {
 	lists := 0
 	for _, text := range texts {
-		if len(text) < 2 || text[0] != '[' && text[0] != '{' {
+		if len(text) < 2 || text[0] != '[' && text[0] != '{' || p.source.Exact && len(keytext.Split(text)) > 1 {
 			continue
 		}
 		if json, ok := appendAsJSON(nil, text); ok && json[0] == '[' {

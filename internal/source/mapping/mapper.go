@@ -18,7 +18,7 @@ const MaxTuples = 100_000
 // Lists multiply, so a record within that limit could still take any amount of
 // memory for its keys, or of time for combinations that give no tuple.
 const (
-	maxRecordText = 64 << 20
+	maxRecordText = 32 << 20
 	maxRecordWork = 256 << 20 // about in bytes read
 	elementWork   = 32
 )

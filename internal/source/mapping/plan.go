@@ -86,7 +86,7 @@ func (o *Options) Bind(source Source) (*Plan, error) {
 	}
 	p := &Plan{options: *o, source: source, suspects: newSuspects(o.Nulls)}
 	if o.Layout == Baskets {
-		p.fields = []field{{place: place{list: inRecord}}}
+		p.fields, p.source.Exact = []field{{place: place{list: inRecord}}}, false
 		return p, nil
 	}
 	if err := p.addFields(); err != nil {
@@ -106,6 +106,8 @@ func (o *Options) Bind(source Source) (*Plan, error) {
 			p.headings = append(p.headings, source.Name(column))
 		}
 	}
+	// Who takes values apart or tidies them does not want them back as they were.
+	p.source.Exact = source.Exact && len(o.Y) == 1 && len(p.lists)+len(o.Cleans) == 0
 	if len(o.Y) == 1 {
 		p.direct, p.arrayRemedy = len(p.lists)+len(o.Cleans) == 0, notes.Flag("y", p.fields[1].text+each)
 	}

@@ -15,8 +15,10 @@
 package mapping
 
 import (
+	"slices"
 	"unsafe"
 
+	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/internal/kernel/jsonscan"
 	"github.com/costar-db/costar/internal/source/notes"
 )
@@ -101,6 +103,9 @@ func (b *Batch) add(member, key string) {
 // keep takes b.text with something appended, and returns what was appended.
 func (b *Batch) keep(grown []byte) string {
 	added := grown[len(b.text):]
-	b.text = grown
+	// An outgrown buffer lives on in its strings, so append's small steps would add up.
+	if b.text = grown; cap(grown)-len(grown) < api.MaxValueBytes {
+		b.text = slices.Grow(grown, len(grown)+2*api.MaxValueBytes)
+	}
 	return unsafe.String(unsafe.SliceData(added), len(added))
 }

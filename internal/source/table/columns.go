@@ -72,6 +72,11 @@ func (r *Reader) chooseColumns(rows []*row) (err error) {
 			return err
 		}
 	}
+	if o.Layout == mapping.Matrix && o.X == "" {
+		if err := l.checkMatrixMembers(rows); err != nil {
+			return err
+		}
+	}
 	source := mapping.Source{Columns: l, Width: len(l.names), File: strings.ToValidUTF8(readable(r.name), "?"), Exact: r.isExact()}
 	if r.plan, err = o.Bind(source); err != nil {
 		return err
@@ -89,9 +94,20 @@ func (r *Reader) chooseColumns(rows []*row) (err error) {
 	return nil
 }
 
+// checkMatrixMembers refuses a matrix whose members are plainly not in its first column.
+func (l *layout) checkMatrixMembers(rows []*row) error {
+	isBit := func(cell string) bool {
+		return cell == "0" || cell == "1" || strings.EqualFold(cell, "true") || strings.EqualFold(cell, "false")
+	}
+	if first := columnOf(rows, 0); len(first) < 3 || !all(first, isBit) {
+		return nil
+	}
+	return fmt.Errorf("--layout matrix takes the members from %s, which holds only 0 and 1; name their column with --x", l.describe(0))
+}
+
 // isExact reports whether the file looks like one of costar's own exports.
 func (r *Reader) isExact() bool {
-	return r.traits.exported || r.traits.exportedJSON
+	return r.traits.exported || r.traits.exportedJSON && len(r.layout.names) == 2
 }
 
 // findOp looks for the column that would make the rows events.

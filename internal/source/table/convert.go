@@ -93,14 +93,13 @@ func (c *converter) mapRecord() error {
 
 // decodeCells makes UTF-8 of the cells in use. The others do no harm.
 func (c *converter) decodeCells(row *row) error {
-	used := len(c.layout.used)
-	if c.options.Layout != "" {
-		used = len(row.cells)
+	used, count := c.layout.used, len(c.layout.used)
+	if used == nil {
+		count = len(row.cells)
 	}
-	for i := range used {
-		column := i
-		if c.options.Layout == "" {
-			column = c.layout.used[i]
+	for column := range count {
+		if used != nil {
+			column = used[column]
 		}
 		if column >= len(row.cells) {
 			continue

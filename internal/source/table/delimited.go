@@ -48,20 +48,25 @@ func (r *Reader) openDelimited(in input) error {
 		}
 	}
 	d.exported = isExport(in.head)
-	d, err := r.settleDialect(in, d)
+	symmetric, err := isSymmetricMatrix(first)
 	if err != nil {
+		return err
+	}
+	if d, err = r.settleDialect(in, d); err != nil {
 		return err
 	}
 	source.dialect, source.shortcut = d, newShortcut(d)
 	r.source = source
-	r.traits = traits{unit: "line", delimited: true, spaced: d.separator == " ", exported: d.exported, weighted: d.attributes}
-	if isMatrixMarket(first) && d.comment == "" {
-		r.traits.weighted = true
-		if r.traits.symmetric, err = isSymmetricMatrix(first); r.traits.symmetric {
-			r.summary.assume("The Matrix Market file is symmetric, so each entry is also read the other way round.")
-		}
+	r.traits = traits{
+		unit: "line", delimited: true, spaced: d.separator == " ", exported: d.exported,
+		weighted: d.attributes || isMatrixMarket(first), symmetric: symmetric,
 	}
-	return err
+	if symmetric {
+		r.summary.assume("The Matrix Market file is symmetric, so each entry is also read the other way round.")
+	} else if isUndirected(first) {
+		r.summary.assume("warning: the file says that its graph is undirected, and each edge is read one way; for the other, load it again with --x 2 --y 1.")
+	}
+	return nil
 }
 
 func (d *delimited) window() *window         { return d.text }
@@ -119,16 +124,18 @@ func isCommentMark(c byte) bool { return c == '#' || c == '%' }
 // be either, and is left to be judged by its number of cells.
 func (d *delimited) isComment(line string) bool {
 	switch {
+	case !d.exported && isMatrixMarket(line):
+		d.sizeFollows = true
+		return true
+	case d.sizeFollows:
+		d.sizeFollows = isCommentMark(line[0])
+		return true
 	case d.comment != "":
 		return d.comment != "none" && strings.ContainsRune(d.comment, []rune(line[:min(len(line), 4)])[0])
 	case d.exported:
 		return false
 	case isCommentMark(line[0]):
-		d.sizeFollows = d.sizeFollows || isMatrixMarket(line)
 		return d.separator == " " || len(line) == 1 || line[1] == ' ' || line[1] == line[0]
-	case d.sizeFollows:
-		d.sizeFollows = false
-		return true
 	case line[0] == '`':
 		return strings.HasPrefix(line, "```")
 	}

@@ -72,9 +72,12 @@ func refuseGraph(head string) error {
 	return nil
 }
 
-// isSymmetricMatrix reads the banner of a Matrix Market file, and reports whether
-// each entry stands for its mirror image too.
+// isSymmetricMatrix reports whether a first line is the banner of a Matrix Market
+// file in which each entry stands for its mirror image too.
 func isSymmetricMatrix(banner string) (bool, error) {
+	if !isMatrixMarket(banner) {
+		return false, nil
+	}
 	words := words(strings.ToLower(banner))
 	if slices.Contains(words, "array") {
 		return false, errors.New("the file is a dense matrix in Matrix Market format, whose lines are values, not tuples; save it in coordinate form")
@@ -83,7 +86,12 @@ func isSymmetricMatrix(banner string) (bool, error) {
 }
 
 func isMatrixMarket(line string) bool {
-	const banner = "%matrixmarket"
-	line = strings.ToLower(strings.TrimLeft(line[:min(len(line), 32)], blanks))
-	return strings.HasPrefix(line, banner) || strings.HasPrefix(line, "%"+banner)
+	const banner = "MatrixMarket"
+	rest := strings.TrimLeft(line, blanks+"%")
+	return len(rest) > len(banner) && strings.Contains(line[:len(line)-len(rest)], "%") && strings.EqualFold(rest[:len(banner)], banner)
+}
+
+// isUndirected recognizes the first line of such an edge list from KONECT or SNAP.
+func isUndirected(line string) bool {
+	return strings.HasPrefix(line, "% sym ") || strings.HasPrefix(line, "# Undirected graph")
 }

@@ -67,7 +67,7 @@ func (r *Reader) openJSON(in input) {
 		j.lastLine = 0
 	}
 	r.source = j
-	r.traits = traits{unit: "line", exportedJSON: strings.HasPrefix(in.head, `{"x":"`) || strings.HasPrefix(in.head, `{"op":"insert","x":"`)}
+	r.traits = traits{unit: "line", exportedJSON: strings.HasPrefix(in.head, `{"x":"`)}
 }
 
 func (j *jsonRows) window() *window { return j.text }

@@ -19,6 +19,7 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/internal/source/mapping"
 	"github.com/costar-db/costar/internal/wire/format"
 )
 
@@ -170,15 +171,28 @@ func TestExportsReadBackExactly(t *testing.T) {
 func FuzzRead(f *testing.F) {
 	for i, forms := range []map[string]string{namedForms, namelessForms} {
 		for _, form := range forms {
-			f.Add(form, uint8(i))
+			f.Add(form, uint8(i), uint8(len(form)))
 		}
 	}
-	f.Fuzz(func(t *testing.T, content string, flags uint8) {
+	f.Add(`{"a":[{"b":[{"user":1,"device":[2]}]}]}`, uint8(0), uint8(4))
+	f.Fuzz(func(t *testing.T, content string, flags, shape uint8) {
 		o := Options{SkipBadRows: flags&1 != 0, Header: flags&2 != 0, NoHeader: flags&6 == 4, SkipLines: int(flags >> 7)}
 		o.X = []string{"", "1", "user", "3"}[flags>>3&3]
 		o.Y = [][]string{nil, {"2"}, {"device"}, {"1", "2"}}[flags>>5&3]
+		switch shape % 8 {
+		case 1:
+			o.X, o.Y, o.Layout = "", nil, mapping.Baskets
+		case 2:
+			o.Y, o.Layout = nil, mapping.Matrix
+		case 3:
+			o.Y, o.Keys, o.Cleans = nil, []string{"2[]", "1,2[].id"}, []string{"2=lower"}
+		case 4:
+			o.Rows = "a[].b"
+		case 5:
+			o.Escape, o.Splits = "backslash", []string{"2=;"}
+		}
 		got := read(t, content, o)
-		said := fmt.Sprint(got.err, got.summary.Assumed, got.summary.Notes())
+		said := fmt.Sprint(got.err, got.summary.Assumed, got.summary.Notes(), got.summary.Hints)
 		require.True(t, utf8.ValidString(said) && !strings.ContainsFunc(said, unicode.IsControl), "%q", said)
 	})
 }

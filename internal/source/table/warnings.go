@@ -30,11 +30,8 @@ func (c *converter) inspect(row *row, gaveTuples bool) {
 	if row.marked {
 		c.note(row, notes.Marked)
 	}
-	for _, column := range l.used {
-		if isRounded(row.cell(column)) {
-			c.note(row, notes.Rounded)
-			break
-		}
+	if c.usesRounded(row) {
+		c.note(row, notes.Rounded)
 	}
 	if !c.traits.exported {
 		return
@@ -49,10 +46,20 @@ func (c *converter) inspect(row *row, gaveTuples bool) {
 
 // usesCell reports whether one of the cells that the plan reads is such.
 func (c *converter) usesCell(row *row, is func(string) bool) bool {
-	if c.options.Layout == mapping.Baskets {
+	if c.layout.used == nil {
 		return slices.ContainsFunc(row.cells, is)
 	}
 	return slices.ContainsFunc(c.layout.used, func(column int) bool { return is(row.cell(column)) })
+}
+
+// usesRounded is usesCell(row, isRounded) without its calls, since every row asks.
+func (c *converter) usesRounded(row *row) bool {
+	for _, column := range c.layout.used {
+		if isRounded(row.cell(column)) {
+			return true
+		}
+	}
+	return c.layout.used == nil && c.usesCell(row, isRounded)
 }
 
 func hasLineBreak(value string) bool { return strings.ContainsAny(value, "\r\n") }
