@@ -32,6 +32,7 @@ import (
 	"time"
 
 	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/wire/events"
 )
 
 // DefaultURL is where a daemon listens unless told otherwise.
@@ -101,6 +102,7 @@ type call struct {
 	method, path string
 	params       url.Values
 	body         []byte
+	ahead        bool // A write need not wait to be applied.
 }
 
 // do returns a successful response, whose body the caller closes.
@@ -112,7 +114,12 @@ func (c *Client) do(ctx context.Context, call call) (*http.Response, error) {
 		return nil, err
 	}
 	req.Header.Set("TE", "trailers")
-	if call.body != nil {
+	if call.ahead {
+		req.Header.Set("Prefer", "respond-async")
+	}
+	if events.IsCompact(call.body) {
+		req.Header.Set("Content-Type", "application/octet-stream")
+	} else if call.body != nil {
 		req.Header.Set("Content-Type", "application/x-ndjson")
 	}
 	if c.token != "" {

@@ -38,12 +38,12 @@ func (c *Client) Apply(ctx context.Context, relation string, events ...api.Event
 		}
 		lines = append(event.AppendJSON(lines), '\n')
 	}
-	return c.write(ctx, http.MethodPost, relation, "/events", lines)
+	return c.write(ctx, relation, posting(lines))
 }
 
 // Drop removes a relation with all its tuples.
 func (c *Client) Drop(ctx context.Context, relation string) (api.Ack, error) {
-	return c.write(ctx, http.MethodDelete, relation, "", nil)
+	return c.write(ctx, relation, call{method: http.MethodDelete})
 }
 
 // Pin keeps the present snapshot on every replica, for requests that name its
@@ -64,14 +64,15 @@ func (c *Client) Release(ctx context.Context, id string) error {
 	return c.discard(ctx, call{method: http.MethodDelete, path: "/v1/snapshots/" + url.PathEscape(id)})
 }
 
-// write changes a relation, and notes the sequence for later reads.
-func (c *Client) write(ctx context.Context, method, relation, suffix string, body []byte) (api.Ack, error) {
-	path, err := relationPath(relation, suffix)
-	if err != nil {
+func posting(events []byte) call { return call{method: http.MethodPost, path: "/events", body: events} }
+
+// write makes a call below a relation's path, and notes the sequence for later reads.
+func (c *Client) write(ctx context.Context, relation string, change call) (_ api.Ack, err error) {
+	if change.path, err = relationPath(relation, change.path); err != nil {
 		return api.Ack{}, err
 	}
 	before := c.written.Load()
-	ack, err := fetch[api.Ack](ctx, c, call{method: method, path: path, body: body})
+	ack, err := fetch[api.Ack](ctx, c, change)
 	if err != nil {
 		return api.Ack{}, err
 	}

@@ -51,6 +51,12 @@ type batch struct {
 	payload []byte
 	events  int
 	op      api.Op // of a compact message
+	// isFollowed is set if another batch is sure to come, and to wait for this one.
+	isFollowed bool
+}
+
+func (b *batch) isFull() bool {
+	return len(b.payload) >= batchBytes || b.events == events.MaxCompactTuples
 }
 
 // Progress tells how many of a [Writer]'s events have arrived.
@@ -83,7 +89,9 @@ func (w *Writer) Write(event api.Event) error {
 	}
 	w.begin("")
 	w.batch.payload = append(event.AppendJSON(w.batch.payload), '\n')
-	w.added()
+	if w.added(); w.batch.isFull() {
+		w.dispatch()
+	}
 	return w.err
 }
 
@@ -96,6 +104,9 @@ func (w *Writer) WriteTuples(op api.Op, members, keys []string) error {
 	w.filling.Lock()
 	defer w.filling.Unlock()
 	for i := 0; i < len(members) && w.err == nil; i++ {
+		if w.batch.isFull() {
+			w.batch.isFollowed = api.Event{Op: op, X: members[i], Y: keys[i]}.Validate() == nil
+		}
 		w.begin(op)
 		var ok bool
 		if w.batch.payload, ok = events.AppendCompact(w.batch.payload, members[i], keys[i]); !ok {
@@ -108,7 +119,7 @@ func (w *Writer) WriteTuples(op api.Op, members, keys []string) error {
 
 // begin makes the batch one that takes compact tuples of an op, or with none JSON.
 func (w *Writer) begin(op api.Op) {
-	if w.batch.op != op {
+	if w.batch.op != op || w.batch.isFull() {
 		w.dispatch()
 	}
 	if w.batch.events > 0 {
@@ -122,9 +133,6 @@ func (w *Writer) begin(op api.Op) {
 func (w *Writer) added() {
 	if w.batch.events++; w.batch.events == 1 {
 		w.timer = time.AfterFunc(linger, w.expire)
-	}
-	if len(w.batch.payload) >= batchBytes || w.batch.events == events.MaxCompactTuples {
-		w.dispatch()
 	}
 }
 

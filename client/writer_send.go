@@ -17,7 +17,9 @@ func (w *Writer) send(b batch) error {
 		return w.sendLines(b.payload)
 	}
 	if !w.wantsJSON && w.ctx.Err() == nil {
-		ack, err := w.client.write(w.ctx, http.MethodPost, w.relation, "/events", b.payload)
+		post := posting(b.payload)
+		post.ahead = b.isFollowed && w.Progress().Stored > 0 // The first may be refused for making the relation.
+		ack, err := w.client.write(w.ctx, w.relation, post)
 		refused, _ := errors.AsType[*api.Error](err)
 		if w.wantsJSON = refused != nil && (refused.Status == http.StatusBadRequest || refused.Status == http.StatusRequestEntityTooLarge); !w.wantsJSON {
 			w.record(b.events, ack, err)
@@ -40,7 +42,7 @@ func (w *Writer) sendLines(lines []byte) error {
 	first, second := halve(lines)
 	divisible := len(second) > 0
 	if !divisible || w.tooLarge == 0 || len(lines) < w.tooLarge {
-		ack, err := w.client.write(w.ctx, http.MethodPost, w.relation, "/events", lines)
+		ack, err := w.client.write(w.ctx, w.relation, posting(lines))
 		refused, _ := errors.AsType[*api.Error](err)
 		if !divisible || refused == nil || refused.Status != http.StatusRequestEntityTooLarge {
 			w.record(bytes.Count(lines, []byte{'\n'}), ack, err)

@@ -21,6 +21,17 @@ func (f *Follower) MaxPayload() int { return int(f.stream.JS.Conn().MaxPayload()
 // applied here. With a msgID, a repeat within the stream's dedupe window is not
 // stored again. Refusals are of type [*api.Error].
 func (f *Follower) Publish(ctx context.Context, relation string, payload []byte, msgID string) (uint64, error) {
+	return f.publish(ctx, relation, payload, msgID, 0)
+}
+
+// PublishAhead is [Follower.Publish] that returns once the message is stored and
+// those before it are applied, so that the caller's next one can travel meanwhile.
+// It does not report a message that is rejected for making one relation too many.
+func (f *Follower) PublishAhead(ctx context.Context, relation string, payload []byte, msgID string) (uint64, error) {
+	return f.publish(ctx, relation, payload, msgID, 1)
+}
+
+func (f *Follower) publish(ctx context.Context, relation string, payload []byte, msgID string, ahead uint64) (uint64, error) {
 	if err := api.CheckRelationName(relation); err != nil {
 		return 0, &api.Error{Status: http.StatusBadRequest, Message: err.Error(), Hint: "choose another name"}
 	}
@@ -28,7 +39,7 @@ func (f *Follower) Publish(ctx context.Context, relation string, payload []byte,
 	if msgID != "" {
 		msg.Header = nats.Header{jetstream.MsgIDHeader: {msgID}}
 	}
-	return f.send(ctx, relation, msg)
+	return f.send(ctx, relation, msg, ahead)
 }
 
 // Drop removes a relation on every replica, and returns the sequence at which that happened.
@@ -44,10 +55,11 @@ func (f *Follower) sendControl(ctx context.Context, c *events.Control) (uint64, 
 	if err != nil {
 		return 0, err
 	}
-	return f.send(ctx, "", &nats.Msg{Subject: f.stream.Prefix.Control(c.Kind), Data: payload})
+	return f.send(ctx, "", &nats.Msg{Subject: f.stream.Prefix.Control(c.Kind), Data: payload}, 0)
 }
 
-func (f *Follower) send(ctx context.Context, relation string, msg *nats.Msg) (uint64, error) {
+// send stores a message, and waits until no more than ahead are left to apply up to it.
+func (f *Follower) send(ctx context.Context, relation string, msg *nats.Msg, ahead uint64) (uint64, error) {
 	before, err := f.await(ctx, 0)
 	if err != nil {
 		return 0, err
@@ -61,7 +73,7 @@ func (f *Follower) send(ctx context.Context, relation string, msg *nats.Msg) (ui
 	if ack.Sequence <= w.Applied && !ack.Duplicate {
 		return 0, unavailable("the message went to a stream that is not the one being followed", "see /readyz")
 	}
-	if _, err := f.await(ctx, ack.Sequence); err != nil {
+	if _, err := f.await(ctx, ack.Sequence-ahead); err != nil {
 		if reason, ok := errors.AsType[*api.Error](err); ok {
 			err = unavailable(fmt.Sprintf("the message is stored at sequence %d but not applied here: %s", ack.Sequence, reason.Message), reason.Hint)
 		}

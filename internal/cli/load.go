@@ -64,12 +64,7 @@ mend the cause and start over.`,
 		defer stop()
 		writer := c.NewWriter(sending, relation)
 		outcome, readErr := input.read(cmd, paths, func(members, keys []string, _ int) error {
-			for i, member := range members {
-				if err := writer.Write(api.Event{Op: op, X: member, Y: keys[i]}); err != nil {
-					return err
-				}
-			}
-			return nil
+			return writer.WriteTuples(op, members, keys)
 		})
 		outcome.hint(cmd, false)
 		// The rows before a broken one go in too, so that the failure names the exact place.

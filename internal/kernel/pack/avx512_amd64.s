@@ -88,3 +88,29 @@ plain:
 	MOVQ $0, bits+24(FP)
 	MOVB $const_Plain, form+32(FP)
 	RET
+
+// func unpackAVX512(text []byte, packed string, s *spelling)
+TEXT ·unpackAVX512(SB), NOSPLIT, $0-48
+	MOVQ  text_base+0(FP), DI
+	MOVQ  text_len+8(FP), DX
+	MOVQ  packed_base+24(FP), SI
+	MOVQ  packed_len+32(FP), CX
+	MOVQ  s+40(FP), BX
+	MOVQ  $-1, AX
+	BZHIQ CX, AX, CX
+	BZHIQ DX, AX, DX
+	KMOVQ CX, K1
+	KMOVQ DX, K2
+	KMOVQ spelling_spread(BX), K3
+	KMOVQ spelling_places(BX), K4
+
+	VMOVDQU8.Z     (SI), K1, Z16
+	VPEXPANDB.Z    Z16, K3, Z16
+	VPBROADCASTQ   spelling_shifts(BX), Z17
+	VPMULTISHIFTQB Z16, Z17, Z16
+	VPERMB         spelling_letters(BX), Z16, Z16
+	MOVL           $'-', AX
+	VPBROADCASTB   AX, Z17
+	VPEXPANDB      Z16, K4, Z17
+	VMOVDQU8       Z17, K2, (DI)
+	RET

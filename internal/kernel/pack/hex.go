@@ -32,11 +32,10 @@ func packHex(buf *Buffer, text string) bool {
 	return true
 }
 
-func unpackHex(text *[maxText]byte, buf *Buffer, bytes int) int {
+func unpackHex(text *[maxText]byte, buf *Buffer, bytes int) {
 	for i := 0; i < bytes; i += 4 {
 		le.PutUint64(text[2*i:], toHex(le.Uint32(buf[i:])))
 	}
-	return 2 * bytes
 }
 
 func packUUID(buf *Buffer, text string) bool {
@@ -53,7 +52,7 @@ func packUUID(buf *Buffer, text string) bool {
 	return wrongA|wrongB|wrongC|wrongD == 0
 }
 
-func unpackUUID(text *[maxText]byte, buf *Buffer) int {
+func unpackUUID(text *[maxText]byte, buf *Buffer) {
 	b, c := toHex(le.Uint32(buf[4:])), toHex(le.Uint32(buf[8:]))
 	le.PutUint64(text[0:], toHex(le.Uint32(buf[0:])))
 	le.PutUint32(text[9:], uint32(b))
@@ -62,5 +61,4 @@ func unpackUUID(text *[maxText]byte, buf *Buffer) int {
 	le.PutUint32(text[24:], uint32(c>>32))
 	le.PutUint64(text[28:], toHex(le.Uint32(buf[12:])))
 	text[8], text[13], text[18], text[23] = '-', '-', '-', '-'
-	return uuidText
 }

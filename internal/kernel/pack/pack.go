@@ -5,7 +5,10 @@
 // and packed bytes are, and neither needs unpacking to be hashed or compared.
 package pack
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+	"slices"
+)
 
 // Only texts of these lengths are packed. Shorter ones would gain too little.
 const (
@@ -74,21 +77,33 @@ func Append(dst []byte, packed string, form Form) []byte {
 	if form == Plain {
 		return append(dst, packed...)
 	}
+	n := uuidText
+	switch form &^ padded {
+	case hex:
+		n = len(packed)*2 - int(form&padded)
+	case cased, marked:
+		n = len(packed)*8/6 - int(form&padded)
+	}
+	dst = slices.Grow(dst, n)[:len(dst)+n]
+	unpack(dst[len(dst)-n:], packed, form)
+	return dst
+}
+
+func unpackPortable(dst []byte, packed string, form Form) {
 	var buf Buffer
 	copy(buf[:], packed)
 	var text [maxText]byte
-	var n int
 	switch form &^ padded {
 	case hex:
-		n = unpackHex(&text, &buf, len(packed)) - int(form&padded)
+		unpackHex(&text, &buf, len(packed))
 	case cased:
-		n = unpackSixes(&text, &buf, len(packed), casedAlphabet) - int(form&padded)
+		unpackSixes(&text, &buf, len(packed), casedAlphabet)
 	case marked:
-		n = unpackSixes(&text, &buf, len(packed), markedAlphabet) - int(form&padded)
+		unpackSixes(&text, &buf, len(packed), markedAlphabet)
 	default:
-		n = unpackUUID(&text, &buf)
+		unpackUUID(&text, &buf)
 	}
-	return append(dst, text[:n]...)
+	copy(dst, text[:])
 }
 
 // Text returns the text that was packed. It allocates unless that is [Plain].

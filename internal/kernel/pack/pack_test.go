@@ -56,6 +56,11 @@ func TestEveryByteInEveryPlaceAndEveryLengthComesBack(t *testing.T) {
 						if _, want := packPortable(&portable, text); form != want && form != want|padded || string(own[:n]) != string(portable[:n]) {
 							t.Fatalf("%q is packed otherwise by the portable code", text)
 						}
+						if got := make([]byte, len(text)); form != Plain {
+							if unpackPortable(got, string(own[:n]), form); string(got) != text {
+								t.Fatalf("%q came back from the portable code as %q", text, got)
+							}
+						}
 					}
 				}
 			}

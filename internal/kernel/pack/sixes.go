@@ -46,11 +46,10 @@ func packSixes(buf *Buffer, text string) Form {
 	return Plain
 }
 
-func unpackSixes(text *[maxText]byte, buf *Buffer, bytes int, alphabet string) int {
+func unpackSixes(text *[maxText]byte, buf *Buffer, bytes int, alphabet string) {
 	letters := alphabet[:64]
 	for i := 0; i < bytes; i += 3 {
 		n, four := le.Uint32(buf[i:]), text[i/3*4:][:4]
 		four[0], four[1], four[2], four[3] = letters[n%64], letters[n>>6%64], letters[n>>12%64], letters[n>>18%64]
 	}
-	return bytes * 8 / 6
 }

@@ -26,7 +26,8 @@ func (h *handler) publish(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	ack, err := h.service.Publish(r.Context(), r.PathValue("name"), payload, id)
+	ahead := r.Header.Get("Prefer") == "respond-async"
+	ack, err := h.service.Publish(r.Context(), r.PathValue("name"), payload, id, ahead)
 	return h.answerWith(w, ack, err)
 }
 

@@ -27,6 +27,8 @@ type Backend interface {
 	// Publish stores one message of valid events and waits until it is
 	// applied. A message whose msgID was seen lately is not stored again.
 	Publish(ctx context.Context, relation string, payload []byte, msgID string) (seq uint64, err error)
+	// PublishAhead waits only for the messages before this one.
+	PublishAhead(ctx context.Context, relation string, payload []byte, msgID string) (seq uint64, err error)
 	// Drop removes a relation and waits until that is applied.
 	Drop(ctx context.Context, relation string) (seq uint64, err error)
 	// Pin keeps the latest snapshot on every replica.

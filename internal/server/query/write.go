@@ -15,9 +15,9 @@ import (
 // MaxPayload is the size of the largest message that Publish takes, in bytes.
 func (s *Service) MaxPayload() int { return s.backend.MaxPayload() }
 
-// Publish stores a message of events and waits until it is applied. If any
-// event is bad, it stores nothing.
-func (s *Service) Publish(ctx context.Context, relation string, payload []byte, msgID string) (api.Ack, error) {
+// Publish stores a message of events and waits until it is applied, or if ahead
+// until those before it are. If any event is bad, it stores nothing.
+func (s *Service) Publish(ctx context.Context, relation string, payload []byte, msgID string, ahead bool) (api.Ack, error) {
 	if err := s.mayWrite(relation); err != nil {
 		return api.Ack{}, err
 	}
@@ -25,7 +25,11 @@ func (s *Service) Publish(ctx context.Context, relation string, payload []byte, 
 	if err != nil {
 		return api.Ack{}, err
 	}
-	seq, err := s.backend.Publish(ctx, relation, payload, msgID)
+	publish := s.backend.Publish
+	if ahead {
+		publish = s.backend.PublishAhead
+	}
+	seq, err := publish(ctx, relation, payload, msgID)
 	return api.Ack{Seq: seq, Events: events}, failure(ctx, err)
 }
 

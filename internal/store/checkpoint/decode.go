@@ -15,6 +15,7 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/bihash"
+	"github.com/costar-db/costar/internal/kernel/pack"
 	"github.com/costar-db/costar/internal/store/state"
 )
 
@@ -57,9 +58,10 @@ func verify(r io.Reader) error {
 
 // decoder keeps its first error, after which it reads only zeros.
 type decoder struct {
-	in  *bufio.Reader
-	sum hash.Hash32
-	err error
+	in     *bufio.Reader
+	sum    hash.Hash32
+	format uint32
+	err    error
 }
 
 func newDecoder(r io.Reader) *decoder {
@@ -72,16 +74,16 @@ func (d *decoder) preamble() error {
 	if d.err != nil {
 		return d.err
 	}
-	version := binary.LittleEndian.Uint32(head[len(magic):])
+	d.format = binary.LittleEndian.Uint32(head[len(magic):])
 	switch {
-	case string(head[:len(magic)]) != magic || version == 0:
+	case string(head[:len(magic)]) != magic || d.format == 0:
 		return damaged("it does not begin as a checkpoint does")
-	case version > format:
+	case d.format > format:
 		// Every format ends in the same checksum, which tells a newer one from a flipped bit.
 		if _, err := d.finish(); err != nil {
 			return err
 		}
-		return &NewerError{version}
+		return &NewerError{d.format}
 	}
 	return nil
 }
@@ -122,15 +124,14 @@ func (d *decoder) relation() *bihash.Hash {
 		}
 		d.invalid(adding.Wait())
 	}
-	readValue := func(l *lot) { l.addValue(d.bytes(api.MaxValueBytes)) }
 
 	keyCount := d.number(math.MaxInt32)
 	b.Expect(0, int(keyCount))
-	addLots(keyCount, readValue, func(l *lot) error { return b.AddKeys(l.values) })
+	addLots(keyCount, d.value, func(l *lot) error { return b.AddKeys(l.values) })
 	memberCount := d.number(math.MaxInt32)
 	b.Expect(int(memberCount), int(keyCount))
 	addLots(memberCount, func(l *lot) {
-		readValue(l)
+		d.value(l)
 		first, key := len(l.numbers), uint64(0)
 		for degree := d.number(keyCount); degree > 0 && d.err == nil; degree-- {
 			key += d.number(keyCount - key)
@@ -157,11 +158,23 @@ type lot struct {
 func (l *lot) reset()       { *l = lot{l.values[:0], l.keys[:0], l.text[:0], l.numbers[:0]} }
 func (l *lot) isFull() bool { return len(l.values) >= 1<<14 || len(l.text)+len(l.numbers) >= 1<<20 }
 
-func (l *lot) addValue(value []byte) {
-	l.text = append(l.text, value...)
-	value = l.text[len(l.text)-len(value):]
-	l.values = append(l.values, unsafe.String(unsafe.SliceData(value), len(value)))
+// value adds the next value to a lot. Format 1 has only plain ones.
+func (d *decoder) value(l *lot) {
+	size, form := d.number(math.MaxUint32), pack.Plain
+	if d.format > 1 {
+		size, form = pack.SplitHead(size)
+	}
+	packed := view(d.next(int(min(size, api.MaxValueBytes))))
+	if d.err == nil && (size > api.MaxValueBytes || !pack.IsValid(packed, form)) {
+		d.fail(damaged("a value has a wrong length"))
+	}
+	if start := len(l.text); d.err == nil {
+		l.text = pack.Append(l.text, packed, form)
+		l.values = append(l.values, view(l.text[start:]))
+	}
 }
+
+func view(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }
 
 func (d *decoder) number(limit uint64) uint64 {
 	if d.err != nil {

@@ -5,9 +5,11 @@ import (
 	"encoding/json"
 	"hash/crc32"
 	"io"
+	"unsafe"
 
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/internal/kernel/pack"
 	"github.com/costar-db/costar/internal/store/state"
 )
 
@@ -70,8 +72,8 @@ func (e *encoder) relation(v *bihash.View) {
 
 func (e *encoder) value(side *bihash.Side, id bihash.ID) {
 	e.room = side.AppendValue(e.room[:0], id)
-	e.number(len(e.room))
-	e.buf = append(e.buf, e.room...)
+	e.makeRoom()
+	e.buf, _ = pack.AppendField(e.buf, unsafe.String(unsafe.SliceData(e.room), len(e.room)))
 }
 
 func (e *encoder) text(s string) {
@@ -80,10 +82,14 @@ func (e *encoder) text(s string) {
 }
 
 func (e *encoder) number(n int) {
+	e.makeRoom()
+	e.buf = binary.AppendUvarint(e.buf, uint64(n))
+}
+
+func (e *encoder) makeRoom() {
 	if len(e.buf) >= chunkBytes {
 		e.flush()
 	}
-	e.buf = binary.AppendUvarint(e.buf, uint64(n))
 }
 
 func (e *encoder) flush() {

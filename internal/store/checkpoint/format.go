@@ -10,7 +10,7 @@ import (
 const (
 	magic = "COSTARCP"
 	// format is the version of checkpoints and of the pointer that this code writes.
-	format = 1
+	format = 2
 
 	checksumBytes = 4
 	// maxLedgerBytes is far more than 64 pins and 100 rejections take.
@@ -32,7 +32,7 @@ func damaged(format string, args ...any) error {
 type NewerError struct{ Format uint32 }
 
 func (e *NewerError) Error() string {
-	return fmt.Sprintf("the checkpoints are of format %d, and this version of costar reads only format %d", e.Format, format)
+	return fmt.Sprintf("the checkpoints are of format %d, and this version of costar reads formats up to %d", e.Format, format)
 }
 
 // Remedy says what an operator can do.

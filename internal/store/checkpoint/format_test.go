@@ -76,7 +76,7 @@ func sealed(body []byte) []byte {
 }
 
 func TestDecodeReturnsWhatWasEncoded(t *testing.T) {
-	value := rapid.OneOf(rapid.StringMatching(`[a-e]`), rapid.StringN(1, 8, 32), rapid.Just(strings.Repeat("v", api.MaxValueBytes)))
+	value := rapid.OneOf(rapid.StringMatching(`[a-e]`), rapid.StringN(1, 8, 32), rapid.StringMatching(`[0-9a-h.]{16,20}`), rapid.Just(strings.Repeat("v", api.MaxValueBytes)))
 	tuple := rapid.Custom(func(t *rapid.T) testbed.Tuple { return testbed.Tuple{X: value.Draw(t, "x"), Y: value.Draw(t, "y")} })
 	rapid.Check(t, func(t *rapid.T) {
 		want := testbed.Oracle(rapid.MapOfN(rapid.StringMatching(`[a-z]{1,3}`), rapid.MapOf(tuple, rapid.Just(true)), 0, 4).Draw(t, "relations"))
@@ -102,9 +102,16 @@ func TestLayoutIsTheDocumentedOne(t *testing.T) {
 	var got bytes.Buffer
 	require.NoError(t, encode(&got, ingest.Ledger{Mark: ingest.Mark{Stream: "S", Seq: 3, Time: 9}}, snapshot))
 
-	want := "COSTARCP\x01\x00\x00\x00" + "\x1f" + `{"stream":"S","seq":3,"time":9}` + "\x01" + "\x01r" +
-		"\x02" + "\x02k1" + "\x02k2" + "\x02" + "\x02al\x02\x00\x01" + "\x02bo\x01\x01"
+	const ledger = "\x1f" + `{"stream":"S","seq":3,"time":9}`
+	want := "COSTARCP\x02\x00\x00\x00" + ledger + "\x01" + "\x01r" +
+		"\x02" + "\x10k1" + "\x10k2" + "\x02" + "\x10al\x02\x00\x01" + "\x10bo\x01\x01"
 	require.Equal(t, sealed([]byte(want)), got.Bytes())
+
+	format1 := "COSTARCP\x01\x00\x00\x00" + ledger + "\x01" + "\x01r" +
+		"\x02" + "\x02k1" + "\x02k2" + "\x02" + "\x02al\x02\x00\x01" + "\x02bo\x01\x01"
+	old, err := decode(bytes.NewReader(sealed([]byte(format1))))
+	require.NoError(t, err)
+	require.Equal(t, testbed.Contents(snapshot), contents(t, old))
 }
 
 func TestEveryFlippedBitAndEveryCutIsDamage(t *testing.T) {
@@ -134,8 +141,8 @@ func TestAFailedReadIsNotDamage(t *testing.T) {
 }
 
 func TestANewerFormatIsToldFromDamage(t *testing.T) {
-	_, err := decode(bytes.NewReader(sealed([]byte("COSTARCP\x02\x00\x00\x00anything"))))
-	require.Equal(t, &NewerError{2}, err)
+	_, err := decode(bytes.NewReader(sealed([]byte("COSTARCP\x03\x00\x00\x00anything"))))
+	require.Equal(t, &NewerError{3}, err)
 }
 
 // The target seals its input, or the fuzzer would never get past the checksum.

@@ -84,6 +84,7 @@ func (p *pointer) heldByOther(holder string, now time.Time) bool {
 func (p *pointer) save(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, askTimeout)
 	defer cancel()
+	p.Format = format // An older daemon must leave alone what this one writes.
 	value, err := json.Marshal(p.record)
 	if err != nil {
 		return err

@@ -190,19 +190,19 @@ func TestANewerFormatIsRefusedUntouched(t *testing.T) {
 	}
 	t.Run("pointer", func(t *testing.T) {
 		r, running := trimmedRig(t)
-		_, err := r.pointer().bucket.PutString(r.ctx(), pointerKey, `{"checkpoints":"of another shape","format":2}`)
+		_, err := r.pointer().bucket.PutString(r.ctx(), pointerKey, `{"checkpoints":"of another shape","format":3}`)
 		require.NoError(t, err)
 		untouched(r, func() {
-			require.Equal(t, &NewerError{2}, r.newStore().Prepare(r.ctx()))
-			require.Equal(t, &NewerError{2}, running.keeper.Finish(r.ctx()))
+			require.Equal(t, &NewerError{3}, r.newStore().Prepare(r.ctx()))
+			require.Equal(t, &NewerError{3}, running.keeper.Finish(r.ctx()))
 		})
 	})
 	t.Run("checkpoint", func(t *testing.T) {
 		r, _ := trimmedRig(t)
-		r.alter(r.pointer().Checkpoints[0], func([]byte) []byte { return sealed([]byte("COSTARCP\x02\x00\x00\x00")) })
+		r.alter(r.pointer().Checkpoints[0], func([]byte) []byte { return sealed([]byte("COSTARCP\x03\x00\x00\x00")) })
 		untouched(r, func() {
 			p := r.start()
-			p.requireRefusal("format 2", "run the newer version")
+			p.requireRefusal("format 3", "run the newer version")
 			require.NoError(t, p.keeper.Finish(r.ctx()))
 		})
 	})

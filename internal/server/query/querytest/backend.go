@@ -190,3 +190,8 @@ func (b *Backend) Rejected() []api.Rejection {
 
 // MaxPayload implements [query.Backend].
 func (b *Backend) MaxPayload() int { return MaxPayload }
+
+// PublishAhead is Publish, since nothing here is ever behind.
+func (b *Backend) PublishAhead(ctx context.Context, relation string, payload []byte, msgID string) (uint64, error) {
+	return b.Publish(ctx, relation, payload, msgID)
+}
