@@ -3,6 +3,7 @@ package bihash
 import (
 	"fmt"
 	"slices"
+	"sync"
 )
 
 // A Builder makes a hash in bulk, several times as fast as inserts would, on up
@@ -100,4 +101,16 @@ func (b *Builder) build() *Hash {
 		func() { b.keys.build(&h.live.keys, &b.members) })
 	*b = Builder{}
 	return h
+}
+
+// both does one job for each side, at the same time if they have enough tuples.
+func both(tuples int, members, keys func()) {
+	var wg sync.WaitGroup
+	if tuples > fewTuples {
+		wg.Go(members)
+	} else {
+		members()
+	}
+	keys()
+	wg.Wait()
 }

@@ -31,7 +31,7 @@ func (r *live) recount() {
 
 // apply returns the number of edits that changed something.
 func (r *live) apply(edits []bihash.Edit, room *[]bihash.Move) (changed int) {
-	const atOnce = 1 << 14
+	const atOnce = 1 << 15
 	for len(edits) > 0 { // slices.Chunk would move a caller's edits to the heap.
 		n := min(len(edits), atOnce)
 		*room = r.hash.Apply(edits[:n], (*room)[:0])

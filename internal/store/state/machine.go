@@ -23,7 +23,7 @@ type Machine struct {
 	held    map[Pin]*heldPin
 	writers map[*Writer]struct{}
 
-	editRoom [1 << 14]bihash.Edit // for Apply
+	editRoom [1 << 15]bihash.Edit // for Apply
 }
 
 // Observer counts what becomes of events.
