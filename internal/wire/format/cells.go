@@ -6,7 +6,9 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"unsafe"
 
+	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/enum"
 	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
@@ -22,6 +24,10 @@ const (
 	chunkSize = 4096
 	// tableAfter: a table pays once there is a row for every so many values.
 	tableAfter = 16
+	// A dictionary of more than largeTable values is different. A sparse answer
+	// reads few of them, just after the search has, and in runs of less than
+	// denseRun rows. So its table waits for a row in a longer run for every value.
+	largeTable, denseRun = 1 << 19, 8
 )
 
 // cells gives the escaped text of a dictionary's values.
@@ -32,6 +38,7 @@ const (
 // that no row waits for the whole table.
 type cells struct {
 	values dictionary
+	side   *bihash.Side // the values, if they are a relation's
 	escape escaper
 
 	rows           atomic.Int64 // written without the table
@@ -54,7 +61,8 @@ func newCells(columns []dictionary, escape escaper) []*cells {
 		} else if isIntegers(values) {
 			all[c] = &cells{values: values, escape: verbatim}
 		} else {
-			all[c] = &cells{values: values, escape: escape}
+			side, _ := values.(*bihash.Side)
+			all[c] = &cells{values: values, side: side, escape: escape}
 		}
 	}
 	return all
@@ -63,13 +71,26 @@ func newCells(columns []dictionary, escape escaper) []*cells {
 // appendValue is an escaper by id.
 func (c *cells) appendValue(dst []byte, id uint32) (_ []byte, guarded bool) {
 	if !c.ready.Load() {
-		return c.escape(dst, c.values.Value(id))
+		return c.escapeValue(dst, id)
 	}
 	s := &c.slots[id]
 	if s[tagIndex] < tagLong {
 		return s.appendTo(dst), false
 	}
 	return append(dst, c.long(id)...), s[tagIndex] == tagGuarded
+}
+
+// escapeValue spares a packed text its allocation: it unpacks it at the end of dst,
+// escapes it after that, and moves the result down.
+func (c *cells) escapeValue(dst []byte, id uint32) (_ []byte, guarded bool) {
+	if c.side == nil {
+		return c.escape(dst, c.values.Value(id))
+	}
+	start := len(dst)
+	dst = c.side.AppendValue(dst, id)
+	end := len(dst)
+	dst, guarded = c.escape(dst, unsafe.String(unsafe.SliceData(dst[start:]), end-start))
+	return append(dst[:start], dst[end:]...), guarded
 }
 
 func (c *cells) long(id uint32) []byte {
@@ -79,12 +100,16 @@ func (c *cells) long(id uint32) []byte {
 
 // advance notes that more rows were written, builds a chunk of the table if
 // that pays, and reports whether the table is ready.
-func (c *cells) advance(rows int) bool {
+func (c *cells) advance(rows, inShortRuns int) bool {
 	if c.ready.Load() {
 		return true
 	}
 	bound := c.values.Bound()
-	if c.rows.Add(int64(rows)) <= int64(bound/tableAfter) {
+	enough := bound / tableAfter
+	if bound > largeTable {
+		rows, enough = rows-inShortRuns, bound
+	}
+	if c.rows.Add(int64(rows)) <= int64(enough) {
 		return false
 	}
 	c.allocate.Do(func() {
@@ -111,7 +136,7 @@ func (c *cells) build(chunk int) {
 	for i := range slots {
 		s, offset := &slots[i], len(arena)
 		var guarded bool
-		arena, guarded = c.escape(arena, c.values.Value(uint32(first+i)))
+		arena, guarded = c.escapeValue(arena, uint32(first+i))
 		length := len(arena) - offset
 		if length < slotSize && !guarded {
 			arena = pad(arena)
@@ -134,7 +159,8 @@ type cellReader struct {
 	queue   prefetch.Queue
 	columns []*cells
 	ready   bool // all tables are
-	rows    int  // written since the last prepare
+	// rows were written since the last prepare, some of them in short runs.
+	rows, inShortRuns int
 }
 
 // prepare is called before each stretch of rows, and reports whether all
@@ -149,9 +175,20 @@ func (r *cellReader) prepare() bool {
 func (r *cellReader) advance() {
 	r.ready = true
 	for _, c := range r.columns {
-		r.ready = c.advance(r.rows) && r.ready
+		r.ready = c.advance(r.rows, r.inShortRuns) && r.ready
 	}
-	r.rows = 0
+	r.rows, r.inShortRuns = 0, 0
+}
+
+// willRead is called before some rows of a run are written without the tables.
+func (r *cellReader) willRead(run *enum.Run, from, to int) {
+	if r.rows += to - from; len(run.IDs) < denseRun {
+		r.inShortRuns += to - from
+		return
+	}
+	if c := r.columns[bits.TrailingZeros8(run.Varying)]; c.side != nil && c.side.Bound() > largeTable && !c.ready.Load() {
+		c.side.PrefetchValues(run.IDs[from:to])
+	}
 }
 
 func (r *cellReader) prefetch(run *enum.Run) bool {

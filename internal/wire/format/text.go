@@ -64,18 +64,25 @@ func (e *textEncoder) addEach(run *enum.Run, from, to int) (next int) {
 	// stretch is short enough for the first rows to go out at once, and for
 	// the tables to be built soon after they pay.
 	const stretch = 128
+	to = min(to, from+stretch)
+	e.willRead(run, from, to)
 	dst := e.buffer
-	for next = from; next < min(to, from+stretch) && len(dst) < bufferSize; next++ {
+	var fixed [8]struct{ from, to int } // where the first row has each column
+	for next = from; next < to && len(dst) < bufferSize; next++ {
 		for c, id := range run.Fixed[:len(e.columns)] {
-			if run.Varying>>c&1 != 0 {
-				id = run.IDs[next]
+			switch at := &fixed[c]; {
+			case run.Varying>>c&1 != 0:
+				dst = e.appendColumn(dst, c, run.IDs[next])
+			case next > from:
+				dst = append(dst, dst[at.from:at.to]...)
+			default:
+				at.from, dst = len(dst), e.appendColumn(dst, c, id)
+				at.to = len(dst)
 			}
-			dst = e.appendColumn(dst, c, id)
 		}
 		dst = e.appendEnding(dst, run, next)
 	}
 	e.buffer = dst
-	e.rows += next - from
 	return next
 }
 
