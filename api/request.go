@@ -46,8 +46,9 @@ type Format string
 
 // The formats.
 const (
-	NDJSON Format = "ndjson"
-	CSV    Format = "csv"
-	TSV    Format = "tsv"
-	Arrow  Format = "arrow"
+	NDJSON  Format = "ndjson"
+	CSV     Format = "csv"
+	TSV     Format = "tsv"
+	Arrow   Format = "arrow"
+	Parquet Format = "parquet"
 )

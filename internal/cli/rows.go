@@ -36,8 +36,8 @@ func printRows(cmd *cobra.Command, req api.Request, source rowSource) error {
 		case !display.IsTerminal(out):
 			req.Format = cmp.Or(req.Format, api.CSV)
 			result, err = source(req, out)
-		case req.Format == api.Arrow:
-			return usage.Errorf("arrow is a binary format: send it to a file or a pipe")
+		case req.Format == api.Arrow || req.Format == api.Parquet:
+			return usage.Errorf("%s is a binary format: send it to a file or a pipe", req.Format)
 		case req.Format != "":
 			result, err = pipeRows(source, req, out, display.CopyLines)
 		default:

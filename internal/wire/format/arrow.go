@@ -27,6 +27,12 @@ var evidenceTypes = map[enum.Evidence]arrow.DataType{
 // arrowLayout is an IPC stream. Its record batches stand alone, so each lane
 // makes its own.
 func arrowLayout(src source) (layout, error) {
+	schema := arrowSchema(src)
+	header, err := appendPayload(nil, ipc.GetSchemaPayload(schema, memory.DefaultAllocator))
+	return layout{header: header, footer: arrowEnd, newEncoder: batchEncoders(src, schema, appendBatch)}, err
+}
+
+func arrowSchema(src source) *arrow.Schema {
 	fields := make([]arrow.Field, len(src.names))
 	for c, name := range src.names {
 		fields[c] = arrow.Field{Name: name, Type: arrow.BinaryTypes.String}
@@ -36,20 +42,33 @@ func arrowLayout(src source) (layout, error) {
 			fields[c].Type = arrow.PrimitiveTypes.Int64
 		}
 	}
-	schema := arrow.NewSchema(fields, nil)
-	header, err := appendPayload(nil, ipc.GetSchemaPayload(schema, memory.DefaultAllocator))
+	return arrow.NewSchema(fields, nil)
+}
 
+// A batchWriter takes a batch that lasts for the call, and appends what is to be sent for it.
+type batchWriter func(dst []byte, batch arrow.RecordBatch) ([]byte, error)
+
+func batchEncoders(src source, schema *arrow.Schema, write batchWriter) func(buffer []byte) encoder {
 	columns := newCells(src.values, verbatim)
-	return layout{header: header, footer: arrowEnd, newEncoder: func(buffer []byte) encoder {
+	return func(buffer []byte) encoder {
 		return &arrowEncoder{
 			cellReader: cellReader{columns: columns},
 			schema:     schema,
 			evidence:   src.evidence,
 			members:    make([]textColumn, len(columns)),
 			integers:   make([][]int64, len(columns)),
+			write:      write,
 			buffer:     buffer,
 		}
-	}}, err
+	}
+}
+
+func appendBatch(dst []byte, batch arrow.RecordBatch) ([]byte, error) {
+	payload, err := ipc.GetRecordBatchPayload(batch)
+	if err != nil {
+		return nil, fmt.Errorf("write Arrow batch: %w", err)
+	}
+	return appendPayload(dst, payload)
 }
 
 func appendPayload(dst []byte, payload ipc.Payload) ([]byte, error) {
@@ -66,6 +85,7 @@ type arrowEncoder struct {
 	cellReader
 	schema   *arrow.Schema
 	evidence []enum.Evidence
+	write    batchWriter
 
 	length   int
 	members  []textColumn
@@ -132,7 +152,7 @@ func (e *arrowEncoder) size() int {
 
 func (e *arrowEncoder) take() (rows []byte, guarded bool, err error) {
 	if e.size() > math.MaxInt32 {
-		return nil, false, errors.New("write Arrow batch: a row is over the format's limit of 2 GiB")
+		return nil, false, errors.New("write rows: one is over the format's limit of 2 GiB")
 	}
 	var columns []arrow.Array
 	for c, cells := range e.columns {
@@ -154,12 +174,9 @@ func (e *arrowEncoder) take() (rows []byte, guarded bool, err error) {
 		}
 		columns = append(columns, array.MakeFromData(data))
 	}
-	payload, err := ipc.GetRecordBatchPayload(array.NewRecordBatch(e.schema, columns, int64(e.length)))
-	if err != nil {
-		return nil, false, fmt.Errorf("write Arrow batch: %w", err)
-	}
+	batch := array.NewRecordBatch(e.schema, columns, int64(e.length))
 	e.length, e.shared, e.jaccard = 0, e.shared[:0], e.jaccard[:0]
-	e.buffer, err = appendPayload(e.buffer[:0], payload)
+	e.buffer, err = e.write(e.buffer[:0], batch)
 	return e.buffer, false, err
 }
 

@@ -1,4 +1,4 @@
-// Package format writes rows as NDJSON, CSV, TSV or an Arrow IPC stream.
+// Package format writes rows as NDJSON, CSV, TSV, an Arrow IPC stream or Parquet.
 //
 // Rows arrive as runs of ids. One or more lanes each encode runs into a buffer
 // of their own and take turns to write it, so a slow writer slows the search
@@ -55,6 +55,8 @@ func ContentType(f api.Format) string {
 		return "text/tab-separated-values; charset=utf-8"
 	case api.Arrow:
 		return "application/vnd.apache.arrow.stream"
+	case api.Parquet:
+		return "application/vnd.apache.parquet"
 	default:
 		return "application/x-ndjson"
 	}
@@ -95,6 +97,9 @@ type layout struct {
 	header, footer []byte
 	// newEncoder makes a lane's encoder, which may use and outgrow buffer.
 	newEncoder func(buffer []byte) encoder
+	// drain is for a format whose encoders feed one file, and have no bytes of their
+	// own. It returns what the file has grown by, after the last rows with its end.
+	drain func(last bool) ([]byte, error)
 }
 
 // An encoder collects one lane's rows.
@@ -118,6 +123,8 @@ func newLayout(src source, o Options) (layout, error) {
 		return delimitedLayout(src, '\t', o.Raw), nil
 	case api.Arrow:
 		return arrowLayout(src)
+	case api.Parquet:
+		return parquetLayout(src)
 	default:
 		return layout{}, fmt.Errorf("write rows: unknown format %q", o.Format)
 	}

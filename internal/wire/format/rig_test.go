@@ -21,7 +21,7 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-var formats = []api.Format{api.NDJSON, api.CSV, api.TSV, api.Arrow}
+var formats = []api.Format{api.NDJSON, api.CSV, api.TSV, api.Arrow, api.Parquet}
 
 // words is a dictionary that counts its look-ups.
 type words struct {
@@ -117,6 +117,8 @@ func decode(t require.TestingT, f api.Format, names []string, data []byte) []rec
 		return decodeDelimited(t, '\t', names, data)
 	case api.Arrow:
 		return decodeArrow(t, names, data)
+	case api.Parquet:
+		return decodeParquet(t, names, data)
 	}
 	var records []record
 	for line := range bytes.Lines(data) {

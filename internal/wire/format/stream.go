@@ -29,6 +29,7 @@ type stream struct {
 	mu     sync.Mutex
 	w      io.Writer
 	header []byte // nil once written
+	ended  bool   // all lanes have
 	result Result
 	err    error
 }
@@ -50,6 +51,7 @@ func write(ctx context.Context, w io.Writer, src source, o Options) (Result, err
 	if s.limit == nil || s.result.Rows < uint64(*s.limit) {
 		s.fail(src.err())
 	}
+	s.ended = true
 	s.write(layout.footer, Result{})
 	return s.result, s.err
 }
@@ -83,6 +85,12 @@ func (s *stream) write(data []byte, holds Result) bool {
 	defer s.mu.Unlock()
 	if s.err != nil {
 		return false
+	}
+	if s.layout.drain != nil {
+		if data, s.err = s.layout.drain(s.ended); s.err != nil {
+			s.over.Store(true)
+			return false
+		}
 	}
 	if s.header != nil {
 		data, s.header = append(s.header, data...), nil

@@ -17,7 +17,7 @@ export function query({ relation, params, signal }) {
   const total = h("strong", { id: "query-count", role: "status" });
   const job = latest(signal, errors, (busy) => (stop.hidden = !busy));
   const stop = h("button", { type: "button", hidden: true, onclick: job.stop }, "Stop");
-  const format = h("select", { "aria-label": "Format" }, ["csv", "tsv", "ndjson", "arrow"].map((name) => h("option", {}, name)));
+  const format = h("select", { "aria-label": "Format" }, ["csv", "tsv", "ndjson", "arrow", "parquet"].map((name) => h("option", {}, name)));
   const more = h("details", {}, h("summary", {}, "More parameters"), h("div", { class: "fields" }, moreFields()));
 
   const fresh = [...params.keys()].every((name) => name === "relation");

@@ -1,0 +1,148 @@
+package format
+
+import (
+	"bytes"
+	"fmt"
+	"sync"
+
+	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/apache/arrow-go/v18/arrow/array"
+	"github.com/apache/arrow-go/v18/parquet"
+	"github.com/apache/arrow-go/v18/parquet/compress"
+	"github.com/apache/arrow-go/v18/parquet/file"
+	"github.com/apache/arrow-go/v18/parquet/schema"
+)
+
+// A row group waits in memory until it is whole, and ends with the batch that
+// takes it past either of these.
+const (
+	rowGroupRows  = 1 << 20
+	rowGroupBytes = 32 << 20 // before compression
+)
+
+// A parquetFile takes the batches of all lanes. Only its footer makes it a Parquet
+// file, and a stream that has failed never asks for that.
+//
+// It does without the library's bridge from Arrow, which would link in gRPC.
+type parquetFile struct {
+	mu      sync.Mutex
+	writer  *file.Writer
+	grown   bytes.Buffer
+	drained []byte
+
+	group       file.BufferedRowGroupWriter // nil between two
+	rows, bytes int                         // in the group
+
+	texts                    []parquet.ByteArray
+	definitions, repetitions []int16
+}
+
+func parquetLayout(src source) (layout, error) {
+	columns := arrowSchema(src)
+	var fields schema.FieldList
+	for _, column := range columns.Fields() {
+		fields = append(fields, parquetField(column.Name, column.Type))
+	}
+	root := schema.MustGroup(schema.NewGroupNode("schema", parquet.Repetitions.Required, fields, noFieldID))
+	// Rows come in no order, so statistics would let a reader skip nothing.
+	properties := parquet.NewWriterProperties(parquet.WithCompression(compress.Codecs.Snappy),
+		parquet.WithDictionaryDefault(false), parquet.WithStats(false))
+
+	f := &parquetFile{}
+	var err error
+	if f.writer, err = file.NewParquetWriterWithError(&f.grown, root, file.WithWriterProps(properties)); err != nil {
+		return layout{}, fmt.Errorf("write Parquet: %w", err)
+	}
+	return layout{newEncoder: batchEncoders(src, columns, f.add), drain: f.drain}, nil
+}
+
+const noFieldID = -1
+
+func parquetField(name string, t arrow.DataType) schema.Node {
+	required := parquet.Repetitions.Required
+	switch t := t.(type) {
+	case *arrow.Int64Type:
+		return schema.NewInt64Node(name, required, noFieldID)
+	case *arrow.Float64Type:
+		return schema.NewFloat64Node(name, required, noFieldID)
+	case *arrow.ListType:
+		return schema.MustGroup(schema.ListOfWithName(name, parquetField("element", t.Elem()), required, noFieldID))
+	}
+	return schema.MustPrimitive(schema.NewPrimitiveNodeLogical(name, required, schema.StringLogicalType{}, parquet.Types.ByteArray, 0, noFieldID))
+}
+
+// add is a [batchWriter] that appends nothing: the bytes come from drain.
+func (f *parquetFile) add(dst []byte, batch arrow.RecordBatch) (_ []byte, err error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.group == nil {
+		f.group, err = f.writer.AppendBufferedRowGroupChecked()
+	}
+	for c := 0; c < int(batch.NumCols()) && err == nil; c++ {
+		err = f.addColumn(c, batch.Column(c))
+	}
+	if f.rows += int(batch.NumRows()); err == nil && (f.rows >= rowGroupRows || f.bytes >= rowGroupBytes) {
+		err = f.group.Close()
+		f.group, f.rows, f.bytes = nil, 0, 0
+	}
+	if err != nil {
+		return nil, fmt.Errorf("write Parquet row group: %w", err)
+	}
+	return dst, nil
+}
+
+func (f *parquetFile) addColumn(c int, values arrow.Array) error {
+	column, err := f.group.Column(c)
+	if err != nil {
+		return err
+	}
+	f.bytes += int(values.Data().SizeInBytes())
+	switch values := values.(type) {
+	case *array.Int64:
+		_, err = column.(*file.Int64ColumnChunkWriter).WriteBatch(values.Values(), nil, nil)
+	case *array.Float64:
+		_, err = column.(*file.Float64ColumnChunkWriter).WriteBatch(values.Values(), nil, nil)
+	case *array.String:
+		_, err = column.(*file.ByteArrayColumnChunkWriter).WriteBatch(f.cut(values), nil, nil)
+	case *array.List:
+		f.findLevels(values.Offsets())
+		_, err = column.(*file.ByteArrayColumnChunkWriter).WriteBatch(f.cut(values.ListValues().(*array.String)), f.definitions, f.repetitions)
+	}
+	return err
+}
+
+func (f *parquetFile) cut(values *array.String) []parquet.ByteArray {
+	f.texts = f.texts[:0]
+	if values.Len() == 0 {
+		return nil
+	}
+	text, ends := values.ValueBytes(), values.ValueOffsets()
+	for i := 1; i < len(ends); i++ {
+		f.texts = append(f.texts, text[ends[i-1]:ends[i]])
+	}
+	return f.texts
+}
+
+// findLevels says where lists begin, and which are empty, in Parquet's way.
+func (f *parquetFile) findLevels(ends []int32) {
+	f.definitions, f.repetitions = f.definitions[:0], f.repetitions[:0]
+	for i := 1; i < len(ends); i++ {
+		length := ends[i] - ends[i-1]
+		for element := range max(length, 1) {
+			f.definitions, f.repetitions = append(f.definitions, int16(min(length, 1))), append(f.repetitions, int16(min(element, 1)))
+		}
+	}
+}
+
+func (f *parquetFile) drain(last bool) ([]byte, error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if last {
+		if err := f.writer.Close(); err != nil {
+			return nil, fmt.Errorf("write Parquet footer: %w", err)
+		}
+	}
+	f.drained = append(f.drained[:0], f.grown.Bytes()...)
+	f.grown.Reset()
+	return f.drained, nil
+}
