@@ -52,7 +52,7 @@ func (s *Store) Prepare(ctx context.Context) error {
 	if extent, err := s.Stream.Extent(ctx); err == nil && extent.Fenced() && p.revision > 0 {
 		return nil // A guard is at work on it, or has work to finish.
 	}
-	if p.Stream, err = s.Stream.Ensure(ctx, p.Stream, s.Settings); err != nil {
+	if p.Stream, err = s.ensureStream(ctx, p.Stream); err != nil {
 		return err
 	}
 	if p.bucket, err = s.ensureBuckets(ctx, p); err != nil {
@@ -64,6 +64,19 @@ func (s *Store) Prepare(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+// ensureStream lets no wish for a larger stream keep a deployment from starting.
+func (s *Store) ensureStream(ctx context.Context, known string) (identity string, err error) {
+	identity, err = s.Stream.Ensure(ctx, known, s.Settings)
+	if known == "" || s.Settings.MaxBytes == 0 || !stream.LacksRoom(err) {
+		return identity, err
+	}
+	s.Log.Warn("the disk or the NATS server has no room for so large a stream, which keeps the limit that it has",
+		zap.Int64("max-stream-bytes", s.Settings.MaxBytes))
+	kept := s.Settings
+	kept.MaxBytes = 0
+	return s.Stream.Ensure(ctx, known, kept)
 }
 
 // survey reads the pointer, and then what the stream holds.

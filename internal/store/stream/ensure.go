@@ -66,7 +66,7 @@ func (s Stream) Ensure(ctx context.Context, known string, want Settings) (identi
 	}
 	quota.free += int64(info.State.Bytes)
 	want.MaxBytes = quota.Share(eventEighths)
-	if err := s.update(ctx, info, want); !lacksRoom(err) {
+	if err := s.update(ctx, info, want); !LacksRoom(err) {
 		return identity, err
 	}
 	want.MaxBytes = 0 // Others have reserved the room, and it has run without a limit so far.

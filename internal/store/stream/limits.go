@@ -75,13 +75,14 @@ func (q Quota) Share(eighths int64) int64 {
 func Fit(size int64, create func(size int64) error) error {
 	for {
 		err := create(size)
-		if size /= 2; !lacksRoom(err) || size < LeastBytes {
+		if size /= 2; !LacksRoom(err) || size < LeastBytes {
 			return err
 		}
 	}
 }
 
-func lacksRoom(err error) bool {
+// LacksRoom reports whether the server or the account cannot give a stream the size that was asked for.
+func LacksRoom(err error) bool {
 	code := errorCode(err)
 	return code == codeNoStorage || code == codeNoPeers && strings.Contains(err.Error(), "insufficient storage")
 }
@@ -102,7 +103,7 @@ func errorCode(err error) jetstream.ErrorCode {
 func NameLimit(err error) error {
 	var advice string
 	switch code := errorCode(err); {
-	case lacksRoom(err):
+	case LacksRoom(err):
 		advice = "raise max_file of the NATS account or server, or lower --max-stream-bytes"
 	case code == codeStreamTooBig:
 		advice = "lower --max-stream-bytes to the NATS account's disk_max_stream_bytes"

@@ -30,6 +30,9 @@ const (
 	codeStoreFailed jetstream.ErrorCode = 10077
 )
 
+// diskHint is for the embedded server, which measures the free disk when it starts.
+const diskHint = "free some space and restart costar; all that was acknowledged is safe"
+
 // Publish stores a message. It waits for the broker's acknowledgement, but not
 // once it is clear that none will come: connected ends with the connection, and
 // writable, with the cause, when the broker's disk fails. Refusals are of type [*api.Error].
@@ -80,7 +83,7 @@ func (s Stream) explain(writable context.Context, err error) *api.Error {
 		return &api.Error{
 			Status:  http.StatusInsufficientStorage,
 			Message: "the disk takes no more events: " + context.Cause(writable).Error(),
-			Hint:    "free some space and restart costar; all that was acknowledged is safe",
+			Hint:    diskHint,
 		}
 	case code == codeAccountFull:
 		return &api.Error{
@@ -88,11 +91,17 @@ func (s Stream) explain(writable context.Context, err error) *api.Error {
 			Message: "the NATS account is full, and nothing was stored: " + answer.Description,
 			Hint:    "raise the account's max_file, or free some of it",
 		}
-	case code == codeStoreFailed, code == codeServerFull:
+	case code == codeServerFull, code == codeStoreFailed && !strings.Contains(answer.Description, "maximum"):
+		hint := "free some space on the NATS server and restart it, or raise its max_file"
+		if s.JS.Conn().Opts.InProcessServer != nil {
+			hint = diskHint
+		}
+		return &api.Error{Status: http.StatusInsufficientStorage, Message: "the disk is full, and nothing was stored: " + answer.Description, Hint: hint}
+	case code == codeStoreFailed:
 		return &api.Error{
 			Status:  http.StatusInsufficientStorage,
 			Message: "the stream is full, and nothing was stored: " + answer.Description,
-			Hint:    "try again when a checkpoint has trimmed the stream, shorten --dedupe-window, or raise --max-stream-bytes",
+			Hint:    "try again when a checkpoint has trimmed the stream, shorten --dedupe-window, or raise --max-stream-bytes as far as the disk has room",
 		}
 	case code != 0:
 		return &api.Error{Status: http.StatusServiceUnavailable, Message: "NATS refused the message: " + answer.Description, Hint: "try again shortly"}
