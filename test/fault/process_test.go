@@ -102,15 +102,20 @@ type daemon struct {
 	traps map[string]chan logLine
 }
 
+// plainEnviron is the environment without the variables that costar reads.
+func plainEnviron() []string {
+	return slices.DeleteFunc(os.Environ(), func(v string) bool {
+		return strings.HasPrefix(v, "COSTAR_") || strings.HasPrefix(v, "NATS_")
+	})
+}
+
 // launch starts costar serve, and does not wait for anything.
 func launch(t *testing.T, flags ...string) *daemon {
 	d := &daemon{t: t, ended: make(chan struct{}), traps: map[string]chan logLine{}}
 	d.cmd = exec.Command(binary, append([]string{
 		"serve", "--http", "127.0.0.1:0", "--dedupe-window", "100ms", "--log-level", "debug", "--log-format", "json",
 	}, flags...)...)
-	d.cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool {
-		return strings.HasPrefix(v, "COSTAR_") || strings.HasPrefix(v, "NATS_")
-	})
+	d.cmd.Env = plainEnviron()
 	stderr, err := d.cmd.StderrPipe()
 	require.NoError(t, err)
 	require.NoError(t, d.cmd.Start())

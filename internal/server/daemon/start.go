@@ -60,7 +60,7 @@ func (d *Daemon) start(ctx context.Context) error {
 	})
 	d.serveHTTP(listener, certificate, httpapi.New(service, httpapi.Config{
 		Tokens: c.tokens(), AllowHosts: c.AllowHosts, Profiles: c.Profiles,
-		Metrics: figures.Handler(), Console: console.Handler(), Log: d.log,
+		Metrics: figures.Handler(), Console: console.Handler(), Backup: d.backup, Log: d.log,
 	}))
 	d.onStop(func() error {
 		service.Close()
@@ -101,11 +101,15 @@ func (d *Daemon) connect(ctx context.Context, certificate *tls.Config) (err erro
 	return err
 }
 
-// follow starts to apply the stream to store, and to keep checkpoints of it.
-func (d *Daemon) follow(ctx context.Context, store *dynamic.Store, figures *telemetry.Metrics) error {
+func (d *Daemon) stream() stream.Stream {
+	return stream.Stream{JS: d.broker.JS, Prefix: stream.Prefix(d.config.Prefix)}
+}
+
+// prepare sets up the deployment on the broker, and a follower that is yet to run.
+func (d *Daemon) prepare(ctx context.Context, store *dynamic.Store, figures *telemetry.Metrics) (*checkpoint.Guard, error) {
 	c := d.config
 	checkpoints := &checkpoint.Store{
-		Stream: stream.Stream{JS: d.broker.JS, Prefix: stream.Prefix(c.Prefix)},
+		Stream: d.stream(),
 		// Half of the room is left to checkpoints: without one, nothing can be trimmed.
 		Settings: stream.Settings{Replicas: c.Replicas, DedupeWindow: c.DedupeWindow, MaxBytes: cmp.Or(c.MaxStreamBytes, d.broker.Room()/2)},
 		Observer: figures,
@@ -113,14 +117,14 @@ func (d *Daemon) follow(ctx context.Context, store *dynamic.Store, figures *tele
 	}
 	prepare := func(ctx context.Context) error { return broker.Persist(ctx, d.log, checkpoints.Prepare) }
 	if err := d.broker.Permitted(ctx, prepare); err != nil {
-		return err
+		return nil, err
 	}
 	if err := d.broker.CheckPermissions(checkpoints.Stream.Prefix.Name()); err != nil {
-		return err
+		return nil, err
 	}
 	witness, err := d.witness(checkpoints.Stream)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	keeper := &checkpoint.Keeper{
 		Store: checkpoints, Every: c.CheckpointEvery, Interval: c.CheckpointInterval,
@@ -130,12 +134,22 @@ func (d *Daemon) follow(ctx context.Context, store *dynamic.Store, figures *tele
 	if c.NATSURL != "" {
 		keeper.Holder = rand.Text()
 	}
+	guard := &checkpoint.Guard{Keeper: keeper, Witness: witness, AcceptLoss: c.AcceptLoss}
 	d.backend.Follower = ingest.NewFollower(ingest.Config{
-		JetStream: d.broker.JS, Prefix: c.Prefix, Store: store,
-		Checkpoints: &checkpoint.Guard{Keeper: keeper, Witness: witness, AcceptLoss: c.AcceptLoss},
-		Writable:    d.broker.Writable(), Observer: figures, Log: d.log,
+		JetStream: d.broker.JS, Prefix: c.Prefix, Store: store, Checkpoints: guard,
+		Writable: d.broker.Writable(), Observer: figures, Log: d.log,
 	})
 	keeper.Source = d.backend.Follower
+	return guard, nil
+}
+
+// follow starts to apply the stream to store, and to keep checkpoints of it.
+func (d *Daemon) follow(ctx context.Context, store *dynamic.Store, figures *telemetry.Metrics) error {
+	guard, err := d.prepare(ctx, store, figures)
+	if err != nil {
+		return err
+	}
+	keeper := guard.Keeper
 	d.onStop(func() error {
 		defer d.backend.Close()
 		ctx, cancel := context.WithTimeout(context.Background(), checkpointGrace)

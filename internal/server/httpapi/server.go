@@ -7,6 +7,7 @@ package httpapi
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"maps"
 	"net/http"
@@ -33,6 +34,8 @@ type Config struct {
 
 	// Metrics serves /metrics, and Console / and /static/. Either may be nil.
 	Metrics, Console http.Handler
+	// Backup, unless nil, writes a checkpoint for /v1/backup.
+	Backup func(context.Context, query.Output) error
 	// Profiles serves Go's profiles under /debug/pprof/.
 	Profiles bool
 
@@ -82,6 +85,9 @@ func New(s *query.Service, c Config) http.Handler {
 	route("/v1/snapshots/{id}", tokenHolders, methods{http.MethodDelete: h.unpin})
 	route("/healthz", anyProgram, get(h.health))
 	route("/readyz", anyProgram, get(h.readiness))
+	if c.Backup != nil {
+		route("/v1/backup", owners, get(h.backup(c.Backup)))
+	}
 	if c.Metrics != nil {
 		route("/metrics", tokenHolders, get(h.mount(c.Metrics)))
 	}

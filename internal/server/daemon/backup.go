@@ -1,0 +1,124 @@
+package daemon
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"net/http"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/internal/server/query"
+	"github.com/costar-db/costar/internal/server/telemetry"
+	"github.com/costar-db/costar/internal/store/backup"
+	"github.com/costar-db/costar/internal/store/broker"
+	"github.com/costar-db/costar/internal/store/checkpoint"
+	"github.com/costar-db/costar/internal/store/state"
+)
+
+// backupPatience is how long a backup waits for the daemon to apply what the stream has.
+const backupPatience = 45 * time.Second
+
+var errBehind = &api.Error{
+	Status:  http.StatusServiceUnavailable,
+	Message: "the daemon is behind the stream, so a backup would lack acknowledged events",
+	Hint:    "try again when its lag is gone, or ask another replica",
+}
+
+// backup writes a checkpoint that has all that was acknowledged before the call, by any replica.
+func (d *Daemon) backup(ctx context.Context, out query.Output) error {
+	if err := d.backend.Follower.Ready(); err != nil {
+		return err
+	}
+	extent, err := d.stream().Extent(ctx)
+	if err != nil {
+		return &api.Error{Status: http.StatusServiceUnavailable, Message: err.Error(), Hint: "try again shortly"}
+	}
+	wait, cancel := context.WithTimeout(ctx, backupPatience)
+	defer cancel()
+	reached, err := d.backend.Follower.Snapshot(wait, extent.Last, "")
+	if errors.Is(err, context.DeadlineExceeded) {
+		return errBehind
+	} else if err != nil {
+		return err
+	}
+	reached.Close()
+	ledger, snapshot := d.backend.Capture(math.MaxUint64)
+	defer snapshot.Close()
+	if ledger.Seq < extent.Last { // It has gone back to a checkpoint just now.
+		return errBehind
+	}
+	if err := out.Begin(ledger.Seq); err != nil {
+		return err
+	}
+	return checkpoint.Write(out, ledger, snapshot)
+}
+
+// Restored describes a deployment that was made from a backup.
+type Restored struct {
+	Seq       uint64 `json:"seq"`
+	Relations int    `json:"relations"`
+	Tuples    int    `json:"tuples"`
+}
+
+// Restore puts the backup in dir into the empty deployment that c names, and
+// reads it back as a daemon would at its start.
+func Restore(ctx context.Context, c Config, dir string) (_ Restored, err error) {
+	if err := c.Check(); err != nil {
+		return Restored{}, err
+	}
+	saved, err := backup.Load(dir)
+	if err != nil {
+		return Restored{}, err
+	}
+	seq, want := saved.Seq, sizes(saved)
+
+	c.AcceptLoss = false
+	c.NATSListen, c.Token = "127.0.0.1:0", rand.Text() // Nobody else has business with an embedded server.
+	d := &Daemon{config: c, log: cmp.Or(c.Log, zap.NewNop())}
+	defer func() { err = errors.Join(err, d.stop()) }()
+	if err := d.connect(ctx, nil); err != nil {
+		return Restored{}, err
+	}
+	target := &checkpoint.Store{Stream: d.stream()}
+	checkEmpty := func(ctx context.Context) error { return broker.Persist(ctx, d.log, target.CheckEmpty) }
+	if err := d.broker.Permitted(ctx, checkEmpty); err != nil {
+		return Restored{}, err
+	}
+	store := dynamic.New()
+	guard, err := d.prepare(ctx, store, telemetry.New(store, nil))
+	if err != nil {
+		return Restored{}, err
+	}
+	if err := guard.Plant(ctx, saved); err != nil {
+		return Restored{}, err
+	}
+	found, err := guard.Restore(ctx)
+	if err == nil && (found.Seq != seq || !maps.Equal(sizes(found), want)) {
+		err = errors.New("it differs from the backup")
+	}
+	if err != nil {
+		return Restored{}, fmt.Errorf("read back what was restored: %w", err)
+	}
+	restored := Restored{Seq: seq, Relations: len(want)}
+	for _, tuples := range want {
+		restored.Tuples += tuples
+	}
+	return restored, nil
+}
+
+// sizes returns the number of tuples in each relation.
+func sizes(s *state.State) map[string]int {
+	tuples := map[string]int{}
+	for name, relation := range s.Relations {
+		tuples[name] = relation.View().Len()
+	}
+	return tuples
+}
