@@ -35,9 +35,14 @@ var (
 )
 
 func TestMain(m *testing.M) {
+	flag.StringVar(&binary, "binary", "", "test this costar instead of building one")
 	flag.Parse()
 	if *brokerDir != "" {
 		runBroker()
+		return
+	}
+	if binary != "" {
+		m.Run()
 		return
 	}
 	dir, err := os.MkdirTemp("", "costar")
