@@ -33,6 +33,7 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/internal/wire/events"
+	"github.com/costar-db/costar/internal/wire/footer"
 )
 
 // DefaultURL is where a daemon listens unless told otherwise.
@@ -114,6 +115,7 @@ func (c *Client) do(ctx context.Context, call call) (*http.Response, error) {
 		return nil, err
 	}
 	req.Header.Set("TE", "trailers")
+	req.Header.Set(footer.Header, "true") // in case a proxy drops them
 	if call.ahead {
 		req.Header.Set("Prefer", "respond-async")
 	}

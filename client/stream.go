@@ -9,6 +9,7 @@ import (
 	"strconv"
 
 	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/wire/footer"
 )
 
 // A Stream is an answer as the daemon encoded it. Reading gives [io.EOF] only
@@ -24,6 +25,8 @@ type Stream struct {
 
 	ctx  context.Context
 	resp *http.Response
+	// footed reads the body, if a footer stands in for the trailers.
+	footed *footer.Reader
 }
 
 // Stream returns a query's rows in req.Format. The caller closes it.
@@ -54,17 +57,29 @@ func (c *Client) open(ctx context.Context, call call) (*Stream, error) {
 		resp.Body.Close()
 		return nil, fmt.Errorf("%s did not answer as a costar daemon does: no %s header", c.base, api.HeaderSeq)
 	}
-	return &Stream{Seq: seq, ctx: ctx, resp: resp}, nil
+	s := &Stream{Seq: seq, ctx: ctx, resp: resp}
+	if word := resp.Header.Get(footer.Header); word != "" {
+		s.footed = footer.NewReader(resp.Body, word)
+	}
+	return s, nil
 }
 
 // Read implements [io.Reader].
 func (s *Stream) Read(p []byte) (int, error) {
-	n, err := s.resp.Body.Read(p)
+	var body io.Reader = s.resp.Body
+	if s.footed != nil {
+		body = s.footed
+	}
+	n, err := body.Read(p)
 	if err == nil {
 		return n, nil
 	}
 	if !errors.Is(err, io.EOF) {
 		return n, cut(s.ctx, err)
+	}
+	if s.footed != nil {
+		s.Rows, s.Guarded = s.footed.Footer.Rows, s.footed.Footer.Guarded
+		return n, io.EOF
 	}
 	if s.Rows, err = strconv.ParseUint(s.resp.Trailer.Get(api.TrailerRows), 10, 64); err != nil {
 		return n, cut(s.ctx, fmt.Errorf("no %s trailer, which a proxy must pass on", api.TrailerRows))

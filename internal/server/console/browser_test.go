@@ -28,6 +28,7 @@ const patience, pollEvery = time.Minute, 25 * time.Millisecond
 type site struct {
 	t         *testing.T
 	daemon    *daemon.Daemon
+	origin    string // where the browser goes
 	client    *client.Client
 	tab       context.Context
 	downloads string
@@ -71,7 +72,7 @@ func newSite(t *testing.T, token string) *site {
 	require.NoError(t, err)
 	t.Cleanup(c.Close)
 
-	s := &site{t: t, daemon: d, client: c, downloads: t.TempDir()}
+	s := &site{t: t, daemon: d, origin: d.HTTPURL(), client: c, downloads: t.TempDir()}
 	allocator, stopBrowser := chromedp.NewExecAllocator(context.Background(), options...)
 	t.Cleanup(stopBrowser)
 	tab, closeTab := chromedp.NewContext(allocator)
@@ -98,7 +99,7 @@ func (s *site) do(steps ...chromedp.Action[chromedp.Void]) {
 // open goes to an address of the console, such as "#query".
 func (s *site) open(fragment string) {
 	s.t.Helper()
-	s.do(chromedp.Navigate("about:blank"), chromedp.Navigate(s.daemon.HTTPURL()+"/"+fragment))
+	s.do(chromedp.Navigate("about:blank"), chromedp.Navigate(s.origin+"/"+fragment))
 }
 
 // await waits until a JavaScript expression passes check.

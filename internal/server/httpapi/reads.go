@@ -2,13 +2,16 @@ package httpapi
 
 import (
 	"context"
+	"crypto/rand"
 	"encoding/json"
 	"net/http"
 	"net/url"
 	"strconv"
+	"strings"
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/internal/server/query"
+	"github.com/costar-db/costar/internal/wire/footer"
 	"github.com/costar-db/costar/internal/wire/format"
 	"github.com/costar-db/costar/internal/wire/routes"
 )
@@ -58,13 +61,21 @@ type rowSource func(context.Context, api.Request, query.Output) (format.Result, 
 func (h *handler) rows(w http.ResponseWriter, r *http.Request, request api.Request, source rowSource) error {
 	out := h.newStream(w, r, format.ContentType(request.Format), api.TrailerRows, api.TrailerGuarded)
 	defer out.close()
+	// TE holds for one hop, so it is missing behind a proxy that drops trailers.
+	if r.Header.Get(footer.Header) != "" && !strings.Contains(r.Header.Get("TE"), "trailers") {
+		out.footerWord = rand.Text()
+	}
 	result, err := source(r.Context(), request, out)
-	switch {
-	case !out.begun:
+	if !out.begun {
 		return err
-	case r.Method == http.MethodHead:
+	}
+	if r.Method == http.MethodHead {
 		return nil
-	case err != nil:
+	}
+	if err == nil && out.footerWord != "" {
+		_, err = out.Write(footer.Footer{Rows: result.Rows, Guarded: result.Guarded}.Encode(out.footerWord))
+	}
+	if err != nil {
 		_ = h.report(r, err) // too late to tell the client
 		out.abort()
 	}
@@ -113,10 +124,7 @@ func parse(route routes.Route, r *http.Request) (api.Request, error) {
 		return api.Request{}, err
 	}
 	if name := r.PathValue("name"); name != "" {
-		if values.Has("relation") {
-			return api.Request{}, badRequest("relation: is named in the path already", "leave the parameter out")
-		}
-		values.Set("relation", name)
+		return route.ParseFor(name, values)
 	}
 	return route.Parse(values)
 }

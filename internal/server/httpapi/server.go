@@ -114,6 +114,7 @@ func NewServer(handler http.Handler, log *zap.Logger) *http.Server {
 		ReadHeaderTimeout: 10 * time.Second,
 		IdleTimeout:       2 * time.Minute,
 		ErrorLog:          errorLog,
+		ConnContext:       withConn,
 	}
 }
 

@@ -1,6 +1,8 @@
 package httpapi
 
 import (
+	"context"
+	"crypto/tls"
 	"net"
 	"net/http"
 	"strconv"
@@ -9,6 +11,7 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/internal/server/query"
+	"github.com/costar-db/costar/internal/wire/footer"
 )
 
 // closingGrace is how long a write may still take once the daemon is stopping.
@@ -22,7 +25,10 @@ type stream struct {
 	request     *http.Request
 	contentType string
 	trailers    []string
+	footerWord  string // empty if there is to be no footer
 	begun       bool
+	// unchunked is the connection of an HTTP/1.0 answer, which ends by closing it.
+	unchunked *net.TCPConn
 
 	// mu orders the deadlines of writes against the service's closing, which
 	// comes from another goroutine.
@@ -49,11 +55,40 @@ func (s *stream) Begin(seq uint64) error {
 	header.Set(api.HeaderSeq, strconv.FormatUint(seq, 10))
 	header.Set("X-Accel-Buffering", "no") // asks a proxy not to hold rows back
 	header["Trailer"] = s.trailers
+	if s.footerWord != "" {
+		header.Set(footer.Header, s.footerWord)
+	}
 	if s.request.Method == http.MethodHead {
 		return query.ErrClientLeft // it has all that it asked for
 	}
+	if !s.request.ProtoAtLeast(1, 1) {
+		s.unchunked, _ = s.request.Context().Value(connKey{}).(*net.TCPConn)
+		s.resetOnClose(true)
+	}
 	_, err := s.Write(nil)
 	return err
+}
+
+type connKey struct{}
+
+// withConn lets a stream find its TCP connection.
+func withConn(ctx context.Context, conn net.Conn) context.Context {
+	if secure, ok := conn.(*tls.Conn); ok {
+		conn = secure.NetConn()
+	}
+	return context.WithValue(ctx, connKey{}, conn)
+}
+
+// resetOnClose keeps an unchunked answer from ending in order before it is
+// whole. The kernel sees to that even if the daemon is killed.
+func (s *stream) resetOnClose(reset bool) {
+	linger := -1
+	if reset {
+		linger = 0
+	}
+	if s.unchunked != nil {
+		_ = s.unchunked.SetLinger(linger)
+	}
 }
 
 func (s *stream) Write(rows []byte) (int, error) {
@@ -92,14 +127,8 @@ func (s *stream) hurry() {
 // abort ends the response so that no client takes it for whole. It does not
 // return.
 func (s *stream) abort() {
-	// Without chunks an orderly close is how a whole answer ends, so reset.
-	if !s.request.ProtoAtLeast(1, 1) {
-		if conn, _, err := s.control.Hijack(); err == nil {
-			if tcp, ok := conn.(*net.TCPConn); ok {
-				_ = tcp.SetLinger(0)
-			}
-			_ = conn.Close()
-		}
+	if s.unchunked != nil {
+		_ = s.unchunked.Close() // before TLS can say goodbye
 	}
 	panic(http.ErrAbortHandler)
 }
@@ -107,6 +136,7 @@ func (s *stream) abort() {
 // close bounds the server's last write, which follows the handler's return.
 func (s *stream) close() {
 	s.stopHurrying()
+	s.resetOnClose(false)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	_ = s.control.SetWriteDeadline(time.Now().Add(s.patience))

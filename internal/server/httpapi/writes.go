@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/wire/routes"
 )
 
 func (h *handler) publish(w http.ResponseWriter, r *http.Request) error {
@@ -76,7 +77,7 @@ func onlyParameters(r *http.Request, names ...string) error {
 	}
 	for name, texts := range values {
 		if !slices.Contains(names, name) {
-			return badRequest(fmt.Sprintf("unknown parameter %.64q", name), "leave it out")
+			return badRequest(fmt.Sprintf("unknown parameter %.64q", name), routes.Hint(names))
 		}
 		if len(texts) > 1 {
 			return badRequest(fmt.Sprintf("%s: given %d times", name, len(texts)), "give it once")

@@ -55,28 +55,10 @@ var errNoCursor = &api.Error{
 
 // query answers with a count, or with the first page.
 func (s *Server) query(ctx context.Context, r api.Request) ([]byte, error) {
-	switch err := refuseFormat(r); {
-	case err != nil:
-		return nil, err
-	case r.Count:
+	if r.Count {
 		return asJSON(s.service.Count)(ctx, r)
 	}
 	return s.firstPage(ctx, r, s.service.OpenCursor)
-}
-
-func refuseFormat(r api.Request) error {
-	if r.Format == "" && !r.Raw {
-		return nil
-	}
-	name := "format"
-	if r.Format == "" {
-		name = "raw"
-	}
-	return &api.Error{
-		Status:  http.StatusBadRequest,
-		Message: name + ": has no meaning over NATS, where pages are JSON",
-		Hint:    "leave it out, or ask over HTTP",
-	}
 }
 
 // firstPage opens a cursor, and answers with its first page.

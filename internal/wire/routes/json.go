@@ -39,18 +39,29 @@ func (route Route) ParseJSON(data []byte) (api.Request, error) {
 		if decoder.Decode(&value) != nil {
 			return api.Request{}, notObject
 		}
-		f, err := route.field(&api.Request{}, name)
+		f, err := route.field(&api.Request{}, name, notInJSON)
 		if err != nil {
 			return api.Request{}, err
 		}
 		texts, ok := jsonTexts(f, value)
 		if !ok {
-			return api.Request{}, badParam(name, "got a JSON value of the wrong kind",
-				"use a string, a number, true or false; only a list or a repeatable parameter takes an array")
+			return api.Request{}, badParam(name, "got a JSON value of the wrong kind", jsonHint(f))
 		}
 		values[name] = append(values[name], texts...)
 	}
-	return route.Parse(values)
+	return route.parse(api.Request{}, values, notInJSON)
+}
+
+var notInJSON = withheld{
+	"format": "has no meaning over NATS, where pages are JSON",
+	"raw":    "has no meaning over NATS, where pages are JSON",
+}
+
+func jsonHint(f field) string {
+	if _, isKeys := f.(keysField); isKeys || isList(f) {
+		return "use a string, or an array of strings"
+	}
+	return "use a string, a number, true or false"
 }
 
 // jsonTexts spells a JSON value as a URL would for the field.

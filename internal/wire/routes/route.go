@@ -77,9 +77,24 @@ func (route Route) Params() []Param {
 // Parse reads a request. It returns an [*api.Error] that names the parameter if
 // one is unknown, repeated, out of range, or senseless beside the others.
 func (route Route) Parse(values url.Values) (api.Request, error) {
+	return route.parse(api.Request{}, values, nil)
+}
+
+// ParseFor is [Route.Parse] for a URL whose path names the relation.
+func (route Route) ParseFor(relation string, values url.Values) (api.Request, error) {
 	var r api.Request
+	if err := fill(inputsField{&r.Relations}, "relation", []string{relation}); err != nil {
+		return api.Request{}, err
+	}
+	return route.parse(r, values, withheld{"relation": "is named in the path already"})
+}
+
+// withheld holds the parameters that one way of asking does not take, and why.
+type withheld map[string]string
+
+func (route Route) parse(r api.Request, values url.Values, without withheld) (api.Request, error) {
 	for _, name := range slices.Sorted(maps.Keys(values)) {
-		f, err := route.field(&r, name)
+		f, err := route.field(&r, name, without)
 		if err != nil {
 			return api.Request{}, err
 		}
@@ -107,11 +122,15 @@ func Values(r api.Request) url.Values {
 func (route Route) takes(p param) bool { return p.on&(1<<route) != 0 }
 
 // field finds the named parameter's place in r.
-func (route Route) field(r *api.Request, name string) (field, error) {
+func (route Route) field(r *api.Request, name string, without withheld) (field, error) {
 	message := "unknown parameter " + quoted(name)
 	var taken []string
 	for _, p := range params {
-		switch {
+		switch why := without[p.name]; {
+		case route.takes(p) && why != "":
+			if p.name == name {
+				message = name + ": " + why
+			}
 		case route.takes(p) && p.name == name:
 			return p.field(r), nil
 		case route.takes(p):
@@ -120,11 +139,19 @@ func (route Route) field(r *api.Request, name string) (field, error) {
 			message = name + ": has no meaning on this route"
 		}
 	}
-	hint := "this route takes " + strings.Join(taken, ", ")
+	hint := Hint(taken)
 	if meant := strings.ToLower(strings.ReplaceAll(name, "-", "_")); slices.Contains(taken, meant) {
 		hint = "write it as " + meant
 	}
 	return nil, &api.Error{Status: http.StatusBadRequest, Message: message, Hint: hint}
+}
+
+// Hint tells someone who gave another parameter which ones a route takes.
+func Hint(taken []string) string {
+	if len(taken) == 0 {
+		return "this route takes no parameters"
+	}
+	return "this route takes " + strings.Join(taken, ", ")
 }
 
 func fill(f field, name string, texts []string) error {

@@ -54,7 +54,8 @@ func TestURLAndJSONFillTheSameRequest(t *testing.T) {
 
 	got, err = routes.Explain.ParseJSON([]byte(`{"relation":["a","b:flip"],"k":2,"shape":"star","member":9007199254740993,
 		"part":"2/3","max_degree":"50","skip_key":["x,y",["BOS",2004]],"min_shared":4,"with":"keys,shared","top":5,"by":"jaccard",
-		"algorithm":"scan","limit":0,"min_seq":7,"snapshot":"pin","format":"tsv","raw":true,"analyze":true,"count":false}`))
+		"algorithm":"scan","limit":0,"min_seq":7,"snapshot":"pin","analyze":true,"count":false}`))
+	want.Format, want.Raw = "", false
 	require.NoError(t, err)
 	assert.Equal(t, want, got)
 

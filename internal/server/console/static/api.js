@@ -34,7 +34,7 @@ export function curl(route, params) {
 export async function request(route, params, signal) {
   // A header is bytes, one to a character.
   const bearer = token.get() && String.fromCharCode(...new TextEncoder().encode(token.get()));
-  const headers = bearer ? { Authorization: `Bearer ${bearer}` } : {};
+  const headers = { "Costar-Footer": "true", ...(bearer && { Authorization: `Bearer ${bearer}` }) };
   const response = await fetch(url(route, params), { headers, signal, cache: "no-store" }).catch(() => {
     throw new Failure("The daemon does not answer", "Check that costar serve is running.");
   });
@@ -48,16 +48,33 @@ export async function get(route, params, signal) {
   return parse(await response.text());
 }
 
+const RECORD_SEPARATOR = 0x1e;
+const cutShort = () => new Failure("The answer was cut short", "The connection to the daemon broke. Try again.");
+
 /** Yields the bytes of a response as they arrive, and throws a Failure if it is cut short. */
 export async function* chunks(response) {
+  // A page cannot see trailers, so rows end in a footer that begins with the separator and this word.
+  const word = response.headers.get("Costar-Footer");
   const reader = response.body.getReader();
+  let held = new Uint8Array();
   for (;;) {
     const { value, done } = await reader.read().catch(() => {
-      throw new Failure("The answer was cut short", "The connection to the daemon broke. Try again.");
+      throw cutShort();
     });
-    if (done) return;
-    yield value;
+    if (done) break;
+    const bytes = held.length > 0 ? await new Blob([held, value]).arrayBuffer().then((both) => new Uint8Array(both)) : value;
+    const end = word ? footerStart(bytes, word) : bytes.length;
+    held = bytes.slice(end);
+    yield bytes.subarray(0, end);
   }
+  if (word && !new TextDecoder().decode(held).endsWith("}\n")) throw cutShort();
+}
+
+/** Returns where the footer begins, or may be beginning, and otherwise the length. */
+function footerStart(bytes, word) {
+  const start = bytes.lastIndexOf(RECORD_SEPARATOR);
+  const next = String.fromCharCode(...bytes.subarray(start + 1, start + 1 + word.length));
+  return start >= 0 && word.startsWith(next) ? start : bytes.length;
 }
 
 /** Yields the objects of an NDJSON response, in batches as they arrive. */

@@ -1,0 +1,47 @@
+package testbed
+
+import (
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+// Nginx puts nginx before the upstream URL, with every proxy setting at its
+// default, and returns its URL. It skips the test where there is no nginx.
+func Nginx(t testing.TB, upstream string) string {
+	program, err := exec.LookPath("nginx")
+	if err != nil {
+		if program, err = exec.LookPath("/usr/sbin/nginx"); err != nil {
+			t.Skip("nginx is not installed")
+		}
+	}
+	// nginx inherits the socket, so that nobody can take its port first.
+	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	require.NoError(t, err)
+	defer listener.Close()
+	socket, err := listener.File()
+	require.NoError(t, err)
+	defer socket.Close()
+
+	dir := t.TempDir()
+	require.NoError(t, os.WriteFile(filepath.Join(dir, "nginx.conf"), fmt.Appendf(nil, `
+		daemon off; master_process off; pid pid; events {}
+		http {
+			access_log off;
+			client_body_temp_path a; proxy_temp_path b; fastcgi_temp_path c; uwsgi_temp_path d; scgi_temp_path e;
+			server { listen %s; location / { proxy_pass %s; } }
+		}`, listener.Addr(), upstream), 0o600))
+	cmd := exec.Command(program, "-p", dir, "-c", "nginx.conf", "-e", "stderr")
+	cmd.Env, cmd.ExtraFiles, cmd.Stderr = []string{"NGINX=3;"}, []*os.File{socket}, t.Output()
+	require.NoError(t, cmd.Start())
+	t.Cleanup(func() {
+		_ = cmd.Process.Kill()
+		_ = cmd.Wait()
+	})
+	return "http://" + listener.Addr().String()
+}
