@@ -57,6 +57,11 @@ func (c *Client) Rejected(ctx context.Context) (api.Rejections, error) {
 	return fetch[api.Rejections](ctx, c, c.read("/v1/rejected", api.Request{}))
 }
 
+// Snapshots lists the live pins, oldest first.
+func (c *Client) Snapshots(ctx context.Context) (api.Snapshots, error) {
+	return fetch[api.Snapshots](ctx, c, c.read("/v1/snapshots", api.Request{}))
+}
+
 // read returns the call for a request, made to wait for the client's writes.
 func (c *Client) read(path string, req api.Request) call {
 	if req.Snapshot == "" {

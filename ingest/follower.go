@@ -36,6 +36,8 @@ type Config struct {
 	Checkpoints Checkpoints
 	// Writable ends, with the cause, if the broker is known to have stopped storing messages.
 	Writable context.Context
+	// Without Memory, relations grow without limit.
+	Memory   Memory
 	Observer Observer
 	Log      *zap.Logger
 }
@@ -48,6 +50,7 @@ type Follower struct {
 	checkpoints Checkpoints
 	guard       guard
 	writable    context.Context
+	memory      Memory
 	log         *zap.Logger
 
 	refusing bool // the last state to start from was refused for a break, which is on report
@@ -56,6 +59,8 @@ type Follower struct {
 	end     atomic.Uint64 // the stream's last sequence, as last heard
 	rewinds atomic.Uint32 // how often the state had to go back
 	skew    atomic.Int64  // the broker's clock less ours, in nanoseconds
+	// stalledAt is the sequence up to which nothing frees the memory that applying waits for, or 0.
+	stalledAt atomic.Uint64
 }
 
 // NewFollower returns a follower that is not ready until it has run.
@@ -66,6 +71,7 @@ func NewFollower(c Config) *Follower {
 		store:       c.Store,
 		checkpoints: cmp.Or(c.Checkpoints, Checkpoints(replay{source})),
 		writable:    cmp.Or(c.Writable, context.Background()),
+		memory:      cmp.Or(c.Memory, Memory(plenty{})),
 		log:         cmp.Or(c.Log, zap.NewNop()),
 	}
 	f.machine = state.NewMachine(c.Store, c.Observer, func() time.Time { return time.Now().Add(time.Duration(f.skew.Load())) })

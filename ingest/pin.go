@@ -21,6 +21,15 @@ func (f *Follower) Pin(ctx context.Context, ttl time.Duration) (api.Pin, error) 
 	return api.Pin{ID: events.PinID(seq, c.Nonce), Seq: seq}, nil
 }
 
+// Pins lists the live pins, oldest first.
+func (f *Follower) Pins() []api.PinnedSnapshot {
+	pins := []api.PinnedSnapshot{}
+	for _, p := range f.machine.Pins() {
+		pins = append(pins, api.PinnedSnapshot{ID: p.ID, Seq: p.Seq, Expires: time.Unix(0, p.Expires).UTC()})
+	}
+	return pins
+}
+
 // Unpin releases a pin on every replica.
 func (f *Follower) Unpin(ctx context.Context, id string) error {
 	if _, err := f.findPin(ctx, id); err != nil {

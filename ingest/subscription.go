@@ -81,6 +81,9 @@ func (s *subscription) run(ctx context.Context) error {
 	}
 	s.reached(s.start)
 	for batch := queue.take(nil); batch != nil; batch = queue.take(batch) {
+		if batch.Grows() && !s.awaitRoom(ctx) {
+			break
+		}
 		if err := s.guard.Admit(batch); err != nil {
 			return err
 		}

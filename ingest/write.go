@@ -3,8 +3,6 @@ package ingest
 import (
 	"context"
 	"encoding/json"
-	"errors"
-	"fmt"
 	"net/http"
 
 	"github.com/nats-io/nats.go"
@@ -44,6 +42,7 @@ func (f *Follower) publish(ctx context.Context, relation string, payload []byte,
 
 // Drop removes a relation on every replica, and returns the sequence at which that happened.
 func (f *Follower) Drop(ctx context.Context, relation string) (uint64, error) {
+	defer f.memory.Reclaim()
 	return f.sendControl(ctx, &events.Control{Kind: events.Drop, Relation: relation})
 }
 
@@ -73,10 +72,7 @@ func (f *Follower) send(ctx context.Context, relation string, msg *nats.Msg, ahe
 	if ack.Sequence <= w.Applied && !ack.Duplicate {
 		return 0, unavailable("the message went to a stream that is not the one being followed", "see /readyz")
 	}
-	if _, err := f.await(ctx, ack.Sequence-ahead); err != nil {
-		if reason, ok := errors.AsType[*api.Error](err); ok {
-			err = unavailable(fmt.Sprintf("the message is stored at sequence %d but not applied here: %s", ack.Sequence, reason.Message), reason.Hint)
-		}
+	if err := f.awaitWrite(ctx, ack.Sequence-ahead); err != nil {
 		return 0, err
 	}
 	return ack.Sequence, w.Refusal(ack.Sequence)

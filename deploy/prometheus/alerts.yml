@@ -19,6 +19,14 @@ groups:
           summary: "{{ $labels.instance }} refuses queries."
           action: Its /readyz says why, and what to do.
 
+      - alert: CostarMemoryFull
+        expr: costar_memory_full == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: '{{ $labels.instance }} is near --max-memory, and takes no new tuples.'
+          action: Drop a relation, delete tuples or release pins, or restart it with more memory.
+
       - alert: CostarLagging
         expr: |
           costar_ingest_lag_messages > 10000

@@ -132,3 +132,17 @@ tests:
             exp_annotations:
               summary: One key makes 80% of the join of logins.
               action: See costar hubs logins. If the key links strangers, query with skip_key or max_degree.
+
+  - name: memory that stays full, but not a moment of it
+    interval: 1m
+    input_series:
+      - {series: 'costar_memory_full{job="costar", instance="a"}', values: 0 1x5}
+      - {series: 'costar_memory_full{job="costar", instance="b"}', values: 0 0 1 0x3}
+    alert_rule_test:
+      - alertname: CostarMemoryFull
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: costar, instance: a}
+            exp_annotations:
+              summary: a is near --max-memory, and takes no new tuples.
+              action: Drop a relation, delete tuples or release pins, or restart it with more memory.

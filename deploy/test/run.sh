@@ -1,15 +1,16 @@
 #!/usr/bin/env bash
 # Tests a deployment in containers, then removes all that it made.
 #
-#   deploy/test/run.sh [--stand-ins] [compose] [cluster]
+#   deploy/test/run.sh [--stand-ins] [compose] [cluster] [memory]
 #
-# compose tests docker-compose.yml, and cluster breaks deploy/cluster.yml under
-# load. --stand-ins needs no image registry: see stand-ins.sh.
+# compose tests docker-compose.yml, cluster breaks deploy/cluster.yml under load,
+# and memory overfills a small container.
+# --stand-ins needs no image registry: see stand-ins.sh.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 
 usage() {
-  echo "usage: $0 [--stand-ins] [compose] [cluster]" >&2
+  echo "usage: $0 [--stand-ins] [compose] [cluster] [memory]" >&2
   exit 2
 }
 
@@ -18,7 +19,7 @@ deployments=()
 for arg; do
   case $arg in
     --stand-ins) stand_ins=true ;;
-    compose | cluster) deployments+=("$arg") ;;
+    compose | cluster | memory) deployments+=("$arg") ;;
     *) usage ;;
   esac
 done
@@ -58,6 +59,7 @@ for deployment in "${deployments[@]}"; do
   case $deployment in
     compose) COMPOSE_FILE=$PWD/docker-compose.yml test=TestCompose ;;
     cluster) COMPOSE_FILE=$PWD/deploy/cluster.yml test=TestCluster ;;
+    memory) COMPOSE_FILE='' test=TestMemory ;;
   esac
   go test -tags docker -count 1 -timeout 20m -v -run "^$test\$" ./deploy/test
 done

@@ -90,6 +90,7 @@ func addServeFlags(flags *pflag.FlagSet, c *daemon.Config) {
 	flags.StringSliceVar(&c.AllowHosts, "allow-host", nil, "host `name`s under which HTTP may be reached, beside localhost and IP addresses")
 	flags.BoolVar(&c.AllowUnauthenticated, "allow-unauthenticated", false, "listen beyond loopback without a token")
 
+	flags.Var((*sizeValue)(&c.MaxMemory), "max-memory", "`size` near which new tuples are refused (default: 90% of the container or machine)")
 	flags.IntVar(&c.Limits.Queries, "max-queries", c.Limits.Queries, "queries that may run at once")
 	flags.IntVar(&c.Limits.Cursors, "max-cursors", c.Limits.Cursors, "paged NATS queries that may be open at once")
 	flags.IntVar(&c.Limits.Watches, "max-watches", c.Limits.Watches, "watches that may be open at once")

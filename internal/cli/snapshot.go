@@ -2,18 +2,21 @@ package cli
 
 import (
 	"context"
+	"io"
+	"strconv"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/costar-db/costar/client"
+	"github.com/costar-db/costar/internal/cli/display"
 	"github.com/costar-db/costar/internal/cli/usage"
 )
 
 func newSnapshotCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "snapshot (pin | release ID)",
-		Short: "Pin the present state for later reads, or release a pin",
+		Use:   "snapshot (pin | list | release ID)",
+		Short: "Pin the present state for later reads, or list or release pins",
 		Long: `Pin all relations as they are now, on every replica. Reads with --snapshot ID
 then see that state, whatever is written later.`,
 		Example: `  id=$(costar snapshot pin --ttl 30m)
@@ -21,9 +24,9 @@ then see that state, whatever is written later.`,
   costar query logins --snapshot "$id" --part 2/2 > second.csv
   costar snapshot release "$id"`,
 		// Without a function of its own, a mistyped subcommand would succeed.
-		RunE: func(*cobra.Command, []string) error { return usage.Errorf("want pin or release") },
+		RunE: func(*cobra.Command, []string) error { return usage.Errorf("want pin, list or release") },
 	}
-	cmd.AddCommand(newPinCommand(), newReleaseCommand())
+	cmd.AddCommand(newPinCommand(), newPinListCommand(), newReleaseCommand())
 	return cmd
 }
 
@@ -45,6 +48,33 @@ func newPinCommand() *cobra.Command {
 			return err
 		}
 		return out.line(pin, "%s", pin.ID)
+	})
+}
+
+func newPinListCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "list",
+		Short:   "List the live pins",
+		Example: "  costar snapshot list",
+		Args:    usage.Takes(0, 0),
+	}
+	out := newPrinter(cmd)
+	return withClient(cmd, func(ctx context.Context, c *client.Client, _ []string) error {
+		answer, err := c.Snapshots(ctx)
+		if err != nil {
+			return err
+		}
+		return out.print(answer, func(w io.Writer) error {
+			if len(answer.Snapshots) == 0 {
+				note(cmd, "no pinned snapshots")
+				return nil
+			}
+			t := display.NewTable(w, display.Column{Title: "id"}, display.Column{Title: "seq", Number: true}, display.Column{Title: "expires"})
+			for _, p := range answer.Snapshots {
+				t.Add(p.ID, strconv.FormatUint(p.Seq, 10), p.Expires.Format(time.RFC3339))
+			}
+			return t.Flush()
+		})
 	})
 }
 

@@ -11,6 +11,7 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/ingest"
+	"github.com/costar-db/costar/internal/server/memory"
 	"github.com/costar-db/costar/internal/server/natsapi"
 	"github.com/costar-db/costar/internal/store/broker"
 )
@@ -18,6 +19,7 @@ import (
 // backend is a follower that calls itself ready only once NATS requests reach it too.
 type backend struct {
 	*ingest.Follower
+	*memory.Guard
 	answering atomic.Bool
 	hindrance atomic.Pointer[api.Error] // why the NATS service last failed to start
 }

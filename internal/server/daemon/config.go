@@ -50,8 +50,9 @@ type Config struct {
 	AllowHosts            []string
 	AllowUnauthenticated  bool
 
-	Limits   query.Limits
-	Profiles bool
+	MaxMemory int64 // 0: most of the container's or the machine's
+	Limits    query.Limits
+	Profiles  bool
 
 	Version string
 	Log     *zap.Logger // nil for none
@@ -79,6 +80,9 @@ const minDedupeWindow = 100 * time.Millisecond
 
 var literalSubject = regexp.MustCompile(`^[^.*>\s]+(\.[^.*>\s]+)*$`)
 
+// minMemory is what a daemon needs to take a few messages at once.
+const minMemory = 32 << 20
+
 // Check says what is wrong with the settings, in terms of flags.
 func (c Config) Check() error {
 	switch {
@@ -94,6 +98,8 @@ func (c Config) Check() error {
 		return fmt.Errorf("--inbox-prefix: got %q, want a subject without wildcards, such as _INBOX_costar", c.InboxPrefix)
 	case c.DedupeWindow < minDedupeWindow:
 		return fmt.Errorf("--dedupe-window: got %v, want at least %v", c.DedupeWindow, minDedupeWindow)
+	case c.MaxMemory != 0 && c.MaxMemory < minMemory:
+		return fmt.Errorf("--max-memory: got %d bytes, want at least %dMiB", c.MaxMemory, minMemory>>20)
 	case c.CheckpointEvery == 0:
 		return errors.New("--checkpoint-every must be at least 1")
 	case c.CheckpointInterval <= 0:

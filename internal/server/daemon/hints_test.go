@@ -20,7 +20,7 @@ func TestAHintListsExactlyWhatItsRouteTakes(t *testing.T) {
 	d := start(t, embeddedConfig(t))
 	conn := testbed.Connect(t, d.NATSURL()).Conn()
 	names := []string{"ttl", "initial"}
-	for _, p := range routes.Explain.Params() {
+	for _, p := range slices.Concat(routes.Explain.Params(), routes.Groups.Params(), routes.Link.Params()) {
 		names = append(names, p.Name)
 	}
 	notTaken := regexp.MustCompile("^unknown parameter|has no meaning|named in the path")
@@ -29,6 +29,7 @@ func TestAHintListsExactlyWhatItsRouteTakes(t *testing.T) {
 		"GET /v1/query", "GET /v1/explain", "GET /v1/watch", "GET /v1/rejected", "GET /v1/relations",
 		"GET /v1/relations/r", "GET /v1/relations/r/hubs", "GET /v1/relations/r/degrees", "GET /v1/relations/r/tuples",
 		"POST /v1/relations/r/events", "DELETE /v1/relations/r", "POST /v1/snapshots", "DELETE /v1/snapshots/id",
+		"GET /v1/groups", "GET /v1/link", "GET /v1/snapshots", "NATS groups", "NATS link",
 		"NATS query", "NATS stats", "NATS hubs", "NATS relations",
 	} {
 		// No parameter takes an empty value, so each request is refused for its name or for that.

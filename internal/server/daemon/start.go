@@ -5,10 +5,7 @@ import (
 	"context"
 	"crypto/rand"
 	"crypto/tls"
-	"errors"
 	"fmt"
-	"net"
-	"net/http"
 	"time"
 
 	"go.uber.org/zap"
@@ -17,6 +14,7 @@ import (
 	"github.com/costar-db/costar/ingest"
 	"github.com/costar-db/costar/internal/server/console"
 	"github.com/costar-db/costar/internal/server/httpapi"
+	"github.com/costar-db/costar/internal/server/memory"
 	"github.com/costar-db/costar/internal/server/natsapi"
 	"github.com/costar-db/costar/internal/server/query"
 	"github.com/costar-db/costar/internal/server/telemetry"
@@ -35,18 +33,22 @@ func (d *Daemon) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	listener, err := d.listen()
+	front, err := d.openFront(certificate.Clone())
 	if err != nil {
 		return err
 	}
-	if err := d.connect(ctx, certificate.Clone()); err != nil {
+	if err := d.connect(ctx, certificate); err != nil {
 		return err
 	}
 	store := dynamic.New()
 	d.onStop(func() error { return checkReleased(store) })
+	guard := memory.NewGuard(d.config.MaxMemory, d.log)
+	d.backend.Guard = guard
+	d.background(func(ctx context.Context) { guard.Run(ctx, store.Seq) })
 	figures := telemetry.New(store, func() telemetry.Status {
 		return telemetry.Status{Ready: d.backend.Ready() == nil, Lag: d.backend.Lag()}
 	})
+	figures.WatchMemory(guard)
 	if err := d.follow(ctx, store, figures); err != nil {
 		return err
 	}
@@ -58,31 +60,15 @@ func (d *Daemon) start(ctx context.Context) error {
 			return natsapi.Start(d.broker.Conn, service, natsapi.Config{Prefix: c.Prefix, Version: c.Version, Log: d.log})
 		})
 	})
-	d.serveHTTP(listener, certificate, httpapi.New(service, httpapi.Config{
+	front.serve(httpapi.New(service, httpapi.Config{
 		Tokens: c.tokens(), AllowHosts: c.AllowHosts, Profiles: c.Profiles,
 		Metrics: figures.Handler(), Console: console.Handler(), Backup: d.backup, Log: d.log,
 	}))
 	d.onStop(func() error {
 		service.Close()
-		return nil
+		return front.stop() // before the parts that requests use
 	})
 	return nil
-}
-
-func (d *Daemon) listen() (net.Listener, error) {
-	addr, err := d.config.listenAddr("--http", d.config.HTTPAddr)
-	if err != nil {
-		return nil, err
-	}
-	listener, err := net.ListenTCP("tcp", addr)
-	if err != nil {
-		return nil, fmt.Errorf("cannot %w: choose another --http", err)
-	}
-	d.onStop(func() error {
-		_ = listener.Close() // The server has closed it, unless the start failed.
-		return nil
-	})
-	return listener, nil
 }
 
 func (d *Daemon) connect(ctx context.Context, certificate *tls.Config) (err error) {
@@ -112,6 +98,7 @@ func (d *Daemon) prepare(ctx context.Context, store *dynamic.Store, figures *tel
 		Stream: d.stream(),
 		// Half of the room is left to checkpoints: without one, nothing can be trimmed.
 		Settings: stream.Settings{Replicas: c.Replicas, DedupeWindow: c.DedupeWindow, MaxBytes: cmp.Or(c.MaxStreamBytes, d.broker.Room()/2)},
+		Afford:   d.backend.Afford,
 		Observer: figures,
 		Log:      d.log,
 	}
@@ -137,7 +124,7 @@ func (d *Daemon) prepare(ctx context.Context, store *dynamic.Store, figures *tel
 	guard := &checkpoint.Guard{Keeper: keeper, Witness: witness, AcceptLoss: c.AcceptLoss}
 	d.backend.Follower = ingest.NewFollower(ingest.Config{
 		JetStream: d.broker.JS, Prefix: c.Prefix, Store: store, Checkpoints: guard,
-		Writable: d.broker.Writable(), Observer: figures, Log: d.log,
+		Writable: d.broker.Writable(), Memory: d.backend.Guard, Observer: figures, Log: d.log,
 	})
 	keeper.Source = d.backend.Follower
 	return guard, nil
@@ -159,31 +146,9 @@ func (d *Daemon) follow(ctx context.Context, store *dynamic.Store, figures *tele
 		}
 		return nil
 	})
-	d.background(d.backend.Run)
+	d.background(d.backend.Follower.Run)
 	d.background(keeper.Run)
 	return nil
-}
-
-func (d *Daemon) serveHTTP(listener net.Listener, certificate *tls.Config, handler http.Handler) {
-	d.httpURL = "http://" + listener.Addr().String()
-	if certificate != nil {
-		d.httpURL = "https://" + listener.Addr().String()
-		listener = tls.NewListener(listener, certificate)
-	}
-	server := httpapi.NewServer(handler, d.log)
-	go func() {
-		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
-			d.end(fmt.Errorf("serve HTTP: %w", err))
-		}
-	}()
-	d.onStop(func() error {
-		ctx, cancel := context.WithTimeout(context.Background(), requestGrace)
-		defer cancel()
-		if server.Shutdown(ctx) != nil {
-			return server.Close()
-		}
-		return nil
-	})
 }
 
 // checkReleased turns a forgotten snapshot into an error. Requests whose

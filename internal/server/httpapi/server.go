@@ -53,6 +53,10 @@ type handler struct {
 	log     *zap.Logger
 }
 
+func newHandler(s *query.Service, c Config) *handler {
+	return &handler{service: s, access: newAccess(c), stall: cmp.Or(c.Stall, time.Minute), log: cmp.Or(c.Log, zap.NewNop())}
+}
+
 // An endpoint answers a request, or returns why it has not.
 type endpoint func(http.ResponseWriter, *http.Request) error
 
@@ -63,7 +67,7 @@ func get(e endpoint) methods { return methods{http.MethodGet: e, http.MethodHead
 
 // New returns the handler of all routes.
 func New(s *query.Service, c Config) http.Handler {
-	h := &handler{service: s, access: newAccess(c), stall: cmp.Or(c.Stall, time.Minute), log: cmp.Or(c.Log, zap.NewNop())}
+	h := newHandler(s, c)
 	mux := http.NewServeMux()
 	route := func(pattern string, to audience, m methods) { mux.Handle(pattern, h.serve(to, m.dispatch)) }
 
@@ -81,7 +85,9 @@ func New(s *query.Service, c Config) http.Handler {
 	route("/v1/relations/{name}/degrees", tokenHolders, get(read(h, routes.Stats, s.Degrees)))
 	route("/v1/relations/{name}/tuples", tokenHolders, get(h.tuples))
 	route("/v1/relations/{name}/events", writers, methods{http.MethodPost: h.publish})
-	route("/v1/snapshots", tokenHolders, methods{http.MethodPost: h.pin})
+	snapshots := get(read(h, routes.Relations, s.Snapshots))
+	snapshots[http.MethodPost] = h.pin
+	route("/v1/snapshots", tokenHolders, snapshots)
 	route("/v1/snapshots/{id}", tokenHolders, methods{http.MethodDelete: h.unpin})
 	route("/healthz", anyProgram, get(h.health))
 	route("/readyz", anyProgram, get(h.readiness))

@@ -9,9 +9,7 @@ import (
 
 // groups answers with a plan, a count, or the first page.
 func (s *Server) groups(ctx context.Context, r api.Request) ([]byte, error) {
-	switch err := refuseFormat(r); {
-	case err != nil:
-		return nil, err
+	switch {
 	case r.Explain:
 		return asJSON(query.Ask(s.service, query.ExplainGroups))(ctx, r)
 	case r.Count:

@@ -45,7 +45,7 @@ func AsError(err error) *api.Error {
 		return &api.Error{
 			Status:  http.StatusBadRequest,
 			Message: e.Error(),
-			Hint:    fmt.Sprintf("use delay=%d or algorithm=scan, or raise the daemon's --max-query-memory", e.Delay),
+			Hint:    fmt.Sprintf("use delay=%d or algorithm=scan, or raise the daemon's --max-query-memory and --max-memory", e.Delay),
 		}
 	}
 	if errors.Is(err, context.Canceled) {

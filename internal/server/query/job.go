@@ -45,7 +45,7 @@ type job struct {
 // admit makes a job of a request, or refuses it.
 func (s *Service) admit(ctx context.Context, slots *slots, r api.Request) (*job, error) {
 	j := &job{query: r.Query, tracker: s.metrics.Start(slots.kind), slots: slots}
-	j.query.Budget = s.memory
+	j.query.Budget = s.budget()
 	select {
 	case slots.taken <- struct{}{}:
 	default:
@@ -60,6 +60,9 @@ func (s *Service) admit(ctx context.Context, slots *slots, r api.Request) (*job,
 	j.snap = snap
 	return j, nil
 }
+
+// budget is what a query may prepare. It leaves half of the spare memory to others.
+func (s *Service) budget() int64 { return min(s.memory, max(s.backend.Spare()/2, 1)) }
 
 // run lends a job to work, and ends it even if work panics.
 func (s *Service) run(ctx context.Context, slots *slots, r api.Request, work func(*job) error) (err error) {

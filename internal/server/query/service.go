@@ -8,6 +8,7 @@
 package query
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -21,6 +22,10 @@ import (
 type Backend interface {
 	// Ready returns nil if the state is caught up and sound.
 	Ready() error
+	// Full returns why no tuple may be added, or nil. Reads go on.
+	Full() error
+	// Spare is the memory that is not in use, in bytes.
+	Spare() int64
 	// Snapshot waits until minSeq is applied, and returns the pinned snapshot,
 	// or the latest if pin is empty. The caller closes it.
 	Snapshot(ctx context.Context, minSeq uint64, pin string) (*dynamic.Snapshot, error)
@@ -33,6 +38,8 @@ type Backend interface {
 	Drop(ctx context.Context, relation string) (seq uint64, err error)
 	// Pin keeps the latest snapshot on every replica.
 	Pin(ctx context.Context, ttl time.Duration) (api.Pin, error)
+	// Pins lists the live pins, oldest first.
+	Pins() []api.PinnedSnapshot
 	// Unpin releases a pinned snapshot.
 	Unpin(ctx context.Context, id string) error
 	// Rejected lists the most recent events that were skipped.
@@ -93,12 +100,12 @@ func (s *Service) Close() { s.stop() }
 // was called first.
 func (s *Service) OnClose(f func()) (stop func() bool) { return context.AfterFunc(s.lifetime, f) }
 
-// Ready returns nil if the service can answer, and otherwise why not.
+// Ready returns nil if the service can answer and take writes, and otherwise why not.
 func (s *Service) Ready() error {
 	if s.lifetime.Err() != nil {
 		return ErrStopping
 	}
-	return failure(context.Background(), s.backend.Ready())
+	return failure(context.Background(), cmp.Or(s.backend.Ready(), s.backend.Full()))
 }
 
 // untilClosed derives a context that also ends when the service closes.

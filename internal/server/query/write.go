@@ -4,11 +4,13 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/enum"
+	"github.com/costar-db/costar/internal/store/state"
 	"github.com/costar-db/costar/internal/wire/events"
 )
 
@@ -24,6 +26,9 @@ func (s *Service) Publish(ctx context.Context, relation string, payload []byte, 
 	events, err := countEvents(payload)
 	if err != nil {
 		return api.Ack{}, err
+	}
+	if full := s.backend.Full(); full != nil && grows(payload) {
+		return api.Ack{}, AsError(full)
 	}
 	publish := s.backend.Publish
 	if ahead {
@@ -53,6 +58,17 @@ func (s *Service) Pin(ctx context.Context, ttl time.Duration) (api.Pin, error) {
 	}
 	pin, err := s.backend.Pin(ctx, ttl)
 	return pin, failure(ctx, err)
+}
+
+// Snapshots lists the live pins, and with a pinned snapshot only those up to it.
+func (s *Service) Snapshots(ctx context.Context, r api.Request) (api.Snapshots, error) {
+	snap, err := s.snapshot(ctx, r)
+	if err != nil {
+		return api.Snapshots{}, err
+	}
+	defer snap.Close()
+	isLater := func(p api.PinnedSnapshot) bool { return p.Seq > snap.Seq() }
+	return api.Snapshots{Snapshots: slices.DeleteFunc(s.backend.Pins(), isLater)}, nil
 }
 
 // Unpin releases a pinned snapshot.
@@ -94,4 +110,10 @@ func countEvents(payload []byte) (int, error) {
 		}
 	}
 	return good, nil
+}
+
+// grows tells a message that needs memory from one that only frees it.
+func grows(payload []byte) bool {
+	good, _ := events.Parse(payload, nil, nil)
+	return state.Grows(good)
 }

@@ -21,8 +21,11 @@ import (
 
 // decode reads a checkpoint. It allocates only for what it has read, whatever
 // counts the input claims.
-func decode(r io.Reader) (*state.State, error) {
+func decode(r io.Reader) (*state.State, error) { return budget{}.decode(r) }
+
+func (b budget) decode(r io.Reader) (*state.State, error) {
 	d := newDecoder(r)
+	d.budget = b
 	restored := &state.State{Relations: map[string]*bihash.Hash{}}
 	if err := d.preamble(); err != nil {
 		return nil, err
@@ -61,6 +64,7 @@ type decoder struct {
 	in     *bufio.Reader
 	sum    hash.Hash32
 	format uint32
+	budget budget
 	err    error
 }
 
@@ -109,11 +113,15 @@ func (d *decoder) ledger(ledger *state.Ledger) {
 
 // relation reads a few thousand values while the builder takes those before.
 func (d *decoder) relation() *bihash.Hash {
+	if d.budget.frugal {
+		return d.frugalRelation()
+	}
 	var b bihash.Builder
+	var tuples uint64
 	var lots [2]lot
 	var adding errgroup.Group
 	addLots := func(values uint64, read func(*lot), add func(*lot) error) {
-		for turn := 0; values > 0 && d.err == nil; turn++ {
+		for turn := 0; values > 0 && d.afford(0); turn++ {
 			l := &lots[turn%2]
 			for l.reset(); values > 0 && !l.isFull() && d.err == nil; values-- {
 				read(l)
@@ -126,9 +134,11 @@ func (d *decoder) relation() *bihash.Hash {
 	}
 
 	keyCount := d.number(math.MaxInt32)
+	d.afford(expectBytes * keyCount)
 	b.Expect(0, int(keyCount))
 	addLots(keyCount, d.value, func(l *lot) error { return b.AddKeys(l.values) })
 	memberCount := d.number(math.MaxInt32)
+	d.afford(expectBytes * memberCount)
 	b.Expect(int(memberCount), int(keyCount))
 	addLots(memberCount, func(l *lot) {
 		d.value(l)
@@ -138,8 +148,9 @@ func (d *decoder) relation() *bihash.Hash {
 			l.numbers = append(l.numbers, bihash.ID(key))
 		}
 		l.keys = append(l.keys, l.numbers[first:])
+		tuples += uint64(len(l.numbers) - first)
 	}, func(l *lot) error { return b.AddMembers(l.values, l.keys) })
-	if d.err != nil {
+	if !d.afford(buildTupleBytes*tuples + buildValueBytes*(keyCount+memberCount)) {
 		return nil
 	}
 	relation, err := b.Build()

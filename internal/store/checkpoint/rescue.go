@@ -78,7 +78,7 @@ func (g *Guard) adopt(ctx context.Context, p *pointer, now time.Time, i int) err
 		if e.Seq <= best.Seq || slices.ContainsFunc(p.Checkpoints, func(named entry) bool { return named.Name == e.Name }) {
 			continue
 		}
-		stray, err := decode(&partReader{ctx: ctx, objects: objects, entry: e, between: ctx.Err})
+		stray, err := store.read(ctx, objects, e)
 		if errors.Is(err, errDamaged) || err == nil && stray.Stream != p.Stream && !g.AcceptLoss {
 			continue
 		} else if err != nil {

@@ -35,6 +35,10 @@ type Store struct {
 	Settings stream.Settings
 	Observer Observer
 	Log      *zap.Logger
+	// Afford, if set, returns an error unless restoring may take so many more bytes.
+	Afford func(bytes int64) error
+
+	tooLarge map[string]error // the checkpoint that was last found so, by name
 }
 
 // Prepare makes the stream and the buckets if the deployment is new, and
@@ -103,7 +107,7 @@ func (s *Store) load(ctx context.Context, e entry) (*state.State, error) {
 	if err != nil {
 		return nil, err
 	}
-	restored, err := decode(&partReader{ctx: ctx, objects: objects, entry: e, between: ctx.Err})
+	restored, err := s.read(ctx, objects, e)
 	if err != nil {
 		return nil, err
 	}

@@ -60,6 +60,10 @@ func (a *applier) message(tx *dynamic.Tx, msg *message) {
 	for _, fault := range faults {
 		a.reject(msg, fault)
 	}
+	if len(a.ledger.Dropped) > 0 && a.droppedEarly(msg) {
+		a.count(len(good), 0)
+		return
+	}
 	if msg.control != nil || msg.relation != a.relation {
 		a.flush(tx)
 		a.relation = msg.relation
@@ -68,7 +72,7 @@ func (a *applier) message(tx *dynamic.Tx, msg *message) {
 		a.control(tx, msg)
 		return
 	}
-	if tx.Len() >= MaxRelations && !tx.Has(msg.relation) {
+	if tx.Len()+len(a.ledger.Dropped) >= MaxRelations && !tx.Has(msg.relation) {
 		if i := slices.IndexFunc(good, func(e api.Event) bool { return e.Op == api.OpInsert }); i >= 0 {
 			a.refuse(msg, events.Fault{
 				Cause:   causeTooManyRelations,

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/wire/events"
 )
@@ -34,13 +35,22 @@ func (m *Machine) control(tx *dynamic.Tx, msg *message) {
 	case c.Kind == events.Drop:
 		tx.Drop(c.Relation)
 	case c.Kind == events.Pin && len(m.ledger.Pins) >= maxPins:
-		m.refuse(msg, events.Fault{
+		// A pin is no event, so only whoever asked for it hears of this.
+		m.tell(msg, api.Rejection{
+			Seq:    msg.seq,
 			Cause:  causeTooManyPins,
 			Detail: fmt.Sprintf("%d snapshots are already pinned, which is the limit", maxPins),
 		})
 	case c.Kind == events.Pin:
 		m.ledger.Pins = append(m.ledger.Pins, Pin{ID: events.PinID(msg.seq, c.Nonce), Seq: msg.seq, Expires: msg.time + int64(c.TTL)})
 	}
+}
+
+// Pins returns the live pins, oldest first.
+func (m *Machine) Pins() []Pin {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return slices.DeleteFunc(slices.Clone(m.ledger.Pins), m.expired)
 }
 
 // Pinned returns the pin with this id, if it is live.

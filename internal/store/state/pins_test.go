@@ -26,10 +26,12 @@ func TestThePinLimitGoesByStreamTimeAlone(t *testing.T) {
 	pinAt(999)  // refused
 	pinAt(1000) // takes the place of the first
 	pinAt(1000) // refused
+	w := m.Expect("")
 	m.Apply(b)
+	require.Empty(t, m.Rejected(), "a pin is no event")
 
 	var refused []uint64
-	for _, r := range m.Rejected() {
+	for _, r := range w.refused {
 		require.Equal(t, api.Rejection{Seq: r.Seq, Cause: causeTooManyPins, Detail: r.Detail}, r)
 		refused = append(refused, r.Seq)
 	}

@@ -32,9 +32,11 @@ func (m *Machine) reject(msg *message, fault events.Fault) api.Rejection {
 	return r
 }
 
-// refuse rejects all of msg for a limit, and tells the writers that may be waiting for it.
-func (m *Machine) refuse(msg *message, fault events.Fault) {
-	r := m.reject(msg, fault)
+// refuse rejects all of msg for a limit.
+func (m *Machine) refuse(msg *message, fault events.Fault) { m.tell(msg, m.reject(msg, fault)) }
+
+// tell passes a refusal to the writers that may be waiting for msg.
+func (m *Machine) tell(msg *message, r api.Rejection) {
 	for w := range m.writers {
 		if w.relation == msg.relation {
 			w.refused = append(w.refused, r)
@@ -86,7 +88,7 @@ func (w *Writer) Refusal(seq uint64) error {
 			case r.Seq == seq && r.Cause == causeTooManyRelations:
 				return &api.Error{Status: http.StatusTooManyRequests, Message: r.Detail, Hint: "drop a relation, or run other daemons under another --prefix"}
 			case r.Seq == seq && r.Cause == causeTooManyPins:
-				return &api.Error{Status: http.StatusTooManyRequests, Message: r.Detail, Hint: "release one, or wait for one to expire"}
+				return &api.Error{Status: http.StatusTooManyRequests, Message: r.Detail, Hint: "list them with GET /v1/snapshots and release one, or wait for one to expire"}
 			}
 		}
 	}

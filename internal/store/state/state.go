@@ -19,10 +19,11 @@ type Ledger struct {
 	stream.Mark
 	Pins     []Pin           `json:"pins,omitempty"`     // oldest first
 	Rejected []api.Rejection `json:"rejected,omitempty"` // the most recent, oldest first
+	Dropped  []EarlyDrop     `json:"dropped,omitempty"`
 }
 
 func (l Ledger) clone() Ledger {
-	return Ledger{l.Mark, slices.Clone(l.Pins), slices.Clone(l.Rejected)}
+	return Ledger{l.Mark, slices.Clone(l.Pins), slices.Clone(l.Rejected), slices.Clone(l.Dropped)}
 }
 
 // State is all that a machine needs to go on from a mark.

@@ -20,14 +20,7 @@ func Nginx(t testing.TB, upstream string) string {
 			t.Skip("nginx is not installed")
 		}
 	}
-	// nginx inherits the socket, so that nobody can take its port first.
-	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
-	require.NoError(t, err)
-	defer listener.Close()
-	socket, err := listener.File()
-	require.NoError(t, err)
-	defer socket.Close()
-
+	address := fmt.Sprint("127.0.0.1:", FreePort(t))
 	dir := t.TempDir()
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "nginx.conf"), fmt.Appendf(nil, `
 		daemon off; master_process off; pid pid; events {}
@@ -35,13 +28,20 @@ func Nginx(t testing.TB, upstream string) string {
 			access_log off;
 			client_body_temp_path a; proxy_temp_path b; fastcgi_temp_path c; uwsgi_temp_path d; scgi_temp_path e;
 			server { listen %s; location / { proxy_pass %s; } }
-		}`, listener.Addr(), upstream), 0o600))
+		}`, address, upstream), 0o600))
 	cmd := exec.Command(program, "-p", dir, "-c", "nginx.conf", "-e", "stderr")
-	cmd.Env, cmd.ExtraFiles, cmd.Stderr = []string{"NGINX=3;"}, []*os.File{socket}, t.Output()
+	cmd.Stderr = t.Output()
 	require.NoError(t, cmd.Start())
 	t.Cleanup(func() {
 		_ = cmd.Process.Kill()
 		_ = cmd.Wait()
 	})
-	return "http://" + listener.Addr().String()
+	Eventually(t, func() error {
+		conn, err := net.Dial("tcp", address)
+		if err == nil {
+			conn.Close()
+		}
+		return err
+	})
+	return "http://" + address
 }

@@ -5,6 +5,7 @@ package querytest
 import (
 	"context"
 	"fmt"
+	"math"
 	"net/http"
 	"net/http/httptest"
 	"slices"
@@ -168,6 +169,23 @@ func (b *Backend) Pin(_ context.Context, ttl time.Duration) (api.Pin, error) {
 	b.pins[pin.ID] = b.Store.Snapshot()
 	return pin, nil
 }
+
+// Pins implements [query.Backend], in no order.
+func (b *Backend) Pins() []api.PinnedSnapshot {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	pins := []api.PinnedSnapshot{}
+	for id, snapshot := range b.pins {
+		pins = append(pins, api.PinnedSnapshot{ID: id, Seq: snapshot.Seq()})
+	}
+	return pins
+}
+
+// Full implements [query.Backend].
+func (b *Backend) Full() error { return nil }
+
+// Spare implements [query.Backend].
+func (b *Backend) Spare() int64 { return math.MaxInt64 }
 
 // Unpin implements [query.Backend].
 func (b *Backend) Unpin(_ context.Context, id string) error {

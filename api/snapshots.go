@@ -1,0 +1,15 @@
+package api
+
+import "time"
+
+// Snapshots lists the live pins, oldest first.
+type Snapshots struct {
+	Snapshots []PinnedSnapshot `json:"snapshots"`
+}
+
+// A PinnedSnapshot is a [Pin], and when it ends by the broker's clock.
+type PinnedSnapshot struct {
+	ID      string    `json:"id"`
+	Seq     uint64    `json:"seq"`
+	Expires time.Time `json:"expires"`
+}

@@ -1,0 +1,22 @@
+package httpapi
+
+import (
+	"net/http"
+
+	"github.com/costar-db/costar/api"
+)
+
+var errStarting = &api.Error{
+	Status:  http.StatusServiceUnavailable,
+	Message: "costar is starting, and waits for NATS",
+	Hint:    "try again shortly; if this lasts, see the daemon's log and check the NATS server",
+}
+
+// Starting returns the handler of a daemon that has no service yet: alive, and not ready.
+func Starting(c Config) http.Handler {
+	h := newHandler(nil, c)
+	mux := http.NewServeMux()
+	mux.Handle("/healthz", h.serve(anyProgram, get(h.health).dispatch))
+	mux.Handle("/", h.serve(anyLink, func(http.ResponseWriter, *http.Request) error { return errStarting }))
+	return mux
+}

@@ -1,0 +1,100 @@
+package memory
+
+import (
+	"context"
+	"runtime/debug"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"go.uber.org/zap"
+)
+
+const mib = 1 << 20
+
+// fakeHeap learns what is in use only when it collects, as Go's does.
+type fakeHeap struct {
+	usage
+	inUse                 int64
+	collections, releases int
+}
+
+func (h *fakeHeap) read() usage { return h.usage }
+func (h *fakeHeap) release()    { h.releases++ }
+
+func (h *fakeHeap) collect() {
+	h.live, h.held = h.inUse, h.inUse
+	h.collections++
+}
+
+func (h *fakeHeap) allocate(kept, garbage int64) {
+	h.inUse += kept * mib
+	h.held += (kept + garbage) * mib
+	h.allocated += uint64(kept+garbage) * mib
+}
+
+func newFake() (*Guard, *fakeHeap) {
+	h := new(fakeHeap)
+	return &Guard{limit: 100 * mib, heap: h, log: zap.NewNop()}, h
+}
+
+func TestWritesAreRefusedBeforeApplyingStopsAndResumeLater(t *testing.T) {
+	g, h := newFake()
+	h.allocate(50, 15)
+	require.True(t, g.HasRoom())
+	require.Zero(t, h.collections, "far from the limit, collecting is left to Go")
+	h.allocate(0, 30)
+	require.True(t, g.HasRoom(), "garbage does not count")
+	require.NoError(t, g.Full())
+
+	h.allocate(22, 0)
+	require.True(t, g.HasRoom())
+	require.ErrorContains(t, g.Full(), "72 MiB of --max-memory 100 MiB")
+	h.allocate(10, 0)
+	require.False(t, g.HasRoom())
+
+	h.inUse = 65 * mib
+	g.Reclaim()
+	require.True(t, g.HasRoom())
+	require.Error(t, g.Full())
+	h.inUse = 59 * mib
+	(&watch{Guard: g}).look(0)
+	require.NoError(t, g.Full())
+}
+
+func TestARestoreMayUseTheWholeLimit(t *testing.T) {
+	g, h := newFake()
+	h.allocate(90, 0)
+	assert.NoError(t, g.Afford(10*mib))
+	assert.ErrorContains(t, g.Afford(11*mib), "at least 101 MiB")
+	h.inUse = 0
+	assert.NoError(t, g.Afford(11*mib))
+}
+
+func TestMemoryGoesBackOnlyWhenIdleAndOnlyAfterWork(t *testing.T) {
+	g, h := newFake()
+	w := watch{Guard: g}
+	pass := func(ticks int, changes uint64, garbage int64) (releases int) {
+		h.releases = 0
+		for range ticks {
+			h.allocate(0, garbage)
+			w.look(changes)
+		}
+		return h.releases
+	}
+	assert.Zero(t, pass(100, 1, 2), "busy")
+	assert.Equal(t, 2, pass(45, 1, 0), "idle after a load")
+	assert.Zero(t, pass(600, 1, 0), "nothing has happened since")
+	assert.Equal(t, 1, pass(45, 2, 0), "a drop")
+}
+
+func TestTheCollectorIsToldTheLimit(t *testing.T) {
+	before := debug.SetMemoryLimit(-1)
+	ctx, stop := context.WithCancel(t.Context())
+	NewGuard(64*mib, zap.NewNop()).Run(ctx, func() uint64 {
+		assert.EqualValues(t, 64*mib, debug.SetMemoryLimit(-1))
+		stop()
+		return 0
+	})
+	assert.Equal(t, before, debug.SetMemoryLimit(-1))
+}

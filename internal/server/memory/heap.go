@@ -1,0 +1,53 @@
+package memory
+
+import (
+	"math"
+	"runtime"
+	"runtime/debug"
+	"runtime/metrics"
+
+	"github.com/KimMachineGun/automemlimit/memlimit"
+)
+
+// heap is Go's, except in tests.
+type heap interface {
+	read() usage
+	collect()
+	// release collects, and returns free memory to the system.
+	release()
+}
+
+type usage struct {
+	live      int64  // at the last collection
+	held      int64  // now, garbage included
+	allocated uint64 // ever
+}
+
+type goHeap struct{}
+
+func (goHeap) read() usage {
+	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/memory/classes/heap/objects:bytes"}, {Name: "/gc/heap/allocs:bytes"}}
+	metrics.Read(samples)
+	return usage{int64(samples[0].Value.Uint64()), int64(samples[1].Value.Uint64()), samples[2].Value.Uint64()}
+}
+
+func (goHeap) collect() { runtime.GC() }
+func (goHeap) release() { debug.FreeOSMemory() }
+
+// limitCollector leaves a lower GOMEMLIMIT in force.
+func limitCollector(limit int64) (undo func()) {
+	before := debug.SetMemoryLimit(-1)
+	debug.SetMemoryLimit(min(before, limit))
+	return func() { debug.SetMemoryLimit(before) }
+}
+
+// defaultLimit leaves a tenth to the program's code and the kernel.
+func defaultLimit() int64 {
+	least := uint64(math.MaxInt64)
+	for _, ask := range []memlimit.Provider{memlimit.FromCgroup, memlimit.FromSystem} {
+		if bytes, err := ask(); err == nil {
+			least = min(least, bytes)
+		}
+	}
+	return int64(least / 10 * 9)
+}

@@ -1,0 +1,67 @@
+package memory
+
+import (
+	"context"
+	"time"
+)
+
+const (
+	tick = time.Second
+	// A daemon is idle in a tick in which it allocates less than this.
+	idleBytes = 1 << 20
+	// Memory goes back after this many idle ticks, and again after that many,
+	// when the embedded broker has let go of its caches too.
+	firstRelease, secondRelease = 5, 30
+	// Collections that nothing but time calls for take at most 1/patience of it.
+	patience = 20
+)
+
+// Run holds Go's collector to the limit, notices when a full daemon has room
+// again, and returns memory to the system when it is idle, until ctx ends.
+// changes returns a number that moves with the state, since a drop frees much
+// and allocates nothing.
+func (g *Guard) Run(ctx context.Context, changes func() uint64) {
+	defer limitCollector(g.limit)()
+	ticker := time.NewTicker(tick)
+	defer ticker.Stop()
+	w := watch{Guard: g}
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+			w.look(changes())
+		}
+	}
+}
+
+// A watch is what Run remembers from tick to tick.
+type watch struct {
+	*Guard
+	allocated, changes uint64
+	idle               int           // ticks since the daemon was busy
+	changed            bool          // the state, since memory last went back
+	rested             time.Duration // since the watch last collected
+}
+
+func (w *watch) look(changes uint64) {
+	allocated := w.heap.read().allocated
+	if w.idle++; allocated-w.allocated >= idleBytes {
+		w.idle = 0
+	}
+	w.changed = w.changed || changes != w.changes
+	w.allocated, w.changes = allocated, changes
+	w.rested += tick
+
+	mayCollect := w.rested >= patience*time.Duration(w.cost.Load())
+	switch {
+	case w.idle == secondRelease, mayCollect && (w.idle == firstRelease || w.changed && w.idle > 0 && w.idle%secondRelease == 0):
+		w.collectIf(func(usage) bool { return true }) // Pools take two collections to empty.
+		w.heap.release()
+		w.changed, w.rested = false, 0
+	case mayCollect && w.full.Load():
+		w.Reclaim()
+		w.rested = 0
+	}
+	w.measure()
+}
