@@ -5,7 +5,6 @@ import (
 	"errors"
 	"math"
 
-	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/internal/store/state"
 )
@@ -42,6 +41,12 @@ func (d *decoder) afford(bytes uint64) bool {
 // frugalRelation reads a relation by inserts, as the daemon that wrote it grew it.
 func (d *decoder) frugalRelation() *bihash.Hash {
 	const valuesPerLook, editsPerLook = 1 << 10, 1 << 12
+	var last lot
+	value := func() []byte {
+		last.reset()
+		d.value(&last)
+		return last.text
+	}
 	var keys []texts // of valuesPerLook each
 	keyCount := d.number(math.MaxInt32)
 	for i := uint64(0); i < keyCount && d.err == nil; i++ {
@@ -49,7 +54,7 @@ func (d *decoder) frugalRelation() *bihash.Hash {
 			d.afford(0)
 			keys = append(keys, texts{ends: make([]uint32, 1, valuesPerLook+1)})
 		}
-		keys[len(keys)-1].add(d.bytes(api.MaxValueBytes))
+		keys[len(keys)-1].add(value())
 	}
 
 	relation, tuples := bihash.New(), 0
@@ -64,7 +69,7 @@ func (d *decoder) frugalRelation() *bihash.Hash {
 	}
 	memberCount := d.number(math.MaxInt32)
 	for n := memberCount; n > 0 && d.err == nil; n-- {
-		member, key := string(d.bytes(api.MaxValueBytes)), uint64(0)
+		member, key := string(value()), uint64(0)
 		for degree := d.number(keyCount); degree > 0 && d.err == nil; degree-- {
 			key += d.number(keyCount - 1 - key)
 			edits = append(edits, bihash.Edit{Member: member, Key: keys[key/valuesPerLook].at(key % valuesPerLook)})

@@ -13,10 +13,12 @@ import (
 )
 
 func TestAFrugalRestoreGivesTheSameAndTellsDamageFromSize(t *testing.T) {
+	member := func(i int) string { return fmt.Sprint("m", i%701) }
+	key := func(i int) string { return fmt.Sprintf("%032x", i%3001) } // which is stored packed
 	store := dynamic.New()
 	store.Update(1, func(tx *dynamic.Tx) {
 		for i := range 10_000 {
-			tx.Insert("r", fmt.Sprint("m", i%701), fmt.Sprint("k", i%3001))
+			tx.Insert("r", member(i), key(i))
 		}
 	})
 	snapshot := store.Snapshot()
@@ -28,7 +30,7 @@ func TestAFrugalRestoreGivesTheSameAndTellsDamageFromSize(t *testing.T) {
 	require.NoError(t, err)
 	require.Equal(t, 10_000, restored.Relations["r"].View().Len())
 	for i := range 10_000 {
-		require.True(t, restored.Relations["r"].Delete(fmt.Sprint("m", i%701), fmt.Sprint("k", i%3001)))
+		require.True(t, restored.Relations["r"].Delete(member(i), key(i)))
 	}
 
 	noRoom := errors.New("no room")
