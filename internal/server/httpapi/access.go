@@ -27,6 +27,8 @@ const (
 	anyLink
 )
 
+func (to audience) isOpen() bool { return to == anyProgram || to == anyLink }
+
 // access keeps out callers without the right token, and web pages that use the
 // operator's browser to reach a port that only that machine can.
 type access struct {
@@ -58,14 +60,13 @@ func (a access) check(w http.ResponseWriter, r *http.Request, to audience) error
 			Hint:    "use the console at /, or a program outside the browser",
 		}
 	}
-	if to == anyProgram || to == anyLink {
+	if to.isOpen() {
 		return nil
 	}
 	return a.checkToken(w, r, to)
 }
 
 func (a access) checkToken(w http.ResponseWriter, r *http.Request, to audience) error {
-	reads := r.Method == http.MethodGet || r.Method == http.MethodHead
 	switch role := a.tokens.Role(bearerToken(r)); {
 	case role == tokens.Stranger:
 		w.Header().Set("WWW-Authenticate", `Bearer realm="costar"`)
@@ -74,7 +75,7 @@ func (a access) checkToken(w http.ResponseWriter, r *http.Request, to audience) 
 			Message: "the token is missing or wrong",
 			Hint:    `send the header "Authorization: Bearer TOKEN"; the command line takes --token or COSTAR_TOKEN`,
 		}
-	case role == tokens.Reader && (to != tokenHolders || !reads):
+	case role == tokens.Reader && (to != tokenHolders || !isRead(r)):
 		return &api.Error{
 			Status:  http.StatusForbidden,
 			Message: "this token may only read",

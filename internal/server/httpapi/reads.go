@@ -16,18 +16,6 @@ import (
 	"github.com/costar-db/costar/internal/wire/routes"
 )
 
-// read makes an endpoint of a read whose answer is one JSON value.
-func read[T any](h *handler, route routes.Route, call func(context.Context, api.Request) (T, error)) endpoint {
-	return func(w http.ResponseWriter, r *http.Request) error {
-		request, err := parse(route, r)
-		if err != nil {
-			return err
-		}
-		body, err := call(r.Context(), request)
-		return h.answerWith(w, body, err)
-	}
-}
-
 func (h *handler) query(w http.ResponseWriter, r *http.Request) error {
 	request, err := parse(routes.Query, r)
 	if err != nil {
@@ -103,8 +91,12 @@ func (h *handler) watch(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
+type status struct {
+	Status string `json:"status"`
+}
+
 func (h *handler) health(w http.ResponseWriter, _ *http.Request) error {
-	h.answer(w, http.StatusOK, map[string]string{"status": "alive"})
+	h.answer(w, http.StatusOK, status{"alive"})
 	return nil
 }
 
@@ -113,7 +105,7 @@ func (h *handler) readiness(w http.ResponseWriter, _ *http.Request) error {
 		h.answer(w, http.StatusServiceUnavailable, query.AsError(err))
 		return nil
 	}
-	h.answer(w, http.StatusOK, map[string]string{"status": "ready"})
+	h.answer(w, http.StatusOK, status{"ready"})
 	return nil
 }
 

@@ -8,10 +8,10 @@ package httpapi
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"fmt"
 	"maps"
 	"net/http"
-	"net/http/pprof"
 	"slices"
 	"strings"
 	"time"
@@ -20,13 +20,12 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/internal/server/query"
-	"github.com/costar-db/costar/internal/wire/routes"
 	"github.com/costar-db/costar/internal/wire/tokens"
 )
 
 // Config says who may use the handler, and what it serves beside the API.
 type Config struct {
-	// Tokens, if there are any, guard all routes but health, readiness and the console's files.
+	// Tokens, if there are any, guard all routes but health, readiness, their description and the console's files.
 	Tokens tokens.Set
 	// AllowHosts lists the names that a request's Host may have, beside
 	// localhost and IP addresses. "*" allows any.
@@ -51,6 +50,8 @@ type handler struct {
 	access  access
 	stall   time.Duration
 	log     *zap.Logger
+	// document describes the routes.
+	document json.RawMessage
 }
 
 func newHandler(s *query.Service, c Config) *handler {
@@ -60,55 +61,56 @@ func newHandler(s *query.Service, c Config) *handler {
 // An endpoint answers a request, or returns why it has not.
 type endpoint func(http.ResponseWriter, *http.Request) error
 
-// methods holds the endpoints of one path.
-type methods map[string]endpoint
-
-func get(e endpoint) methods { return methods{http.MethodGet: e, http.MethodHead: e} }
-
 // New returns the handler of all routes.
 func New(s *query.Service, c Config) http.Handler {
 	h := newHandler(s, c)
-	mux := http.NewServeMux()
-	route := func(pattern string, to audience, m methods) { mux.Handle(pattern, h.serve(to, m.dispatch)) }
-
-	route("/v1/query", tokenHolders, get(h.query))
-	route("/v1/explain", tokenHolders, get(read(h, routes.Explain, s.Explain)))
-	route("/v1/groups", tokenHolders, get(h.groups))
-	route("/v1/link", tokenHolders, get(h.link))
-	route("/v1/watch", tokenHolders, get(h.watch))
-	route("/v1/rejected", tokenHolders, get(read(h, routes.Relations, s.Rejected)))
-	route("/v1/relations", tokenHolders, get(read(h, routes.Relations, s.Relations)))
-	relation := get(read(h, routes.Stats, s.Stats))
-	relation[http.MethodDelete] = h.drop
-	route("/v1/relations/{name}", tokenHolders, relation)
-	route("/v1/relations/{name}/hubs", tokenHolders, get(read(h, routes.Hubs, s.Hubs)))
-	route("/v1/relations/{name}/degrees", tokenHolders, get(read(h, routes.Stats, s.Degrees)))
-	route("/v1/relations/{name}/tuples", tokenHolders, get(h.tuples))
-	route("/v1/relations/{name}/events", writers, methods{http.MethodPost: h.publish})
-	snapshots := get(read(h, routes.Relations, s.Snapshots))
-	snapshots[http.MethodPost] = h.pin
-	route("/v1/snapshots", tokenHolders, snapshots)
-	route("/v1/snapshots/{id}", tokenHolders, methods{http.MethodDelete: h.unpin})
-	route("/healthz", anyProgram, get(h.health))
-	route("/readyz", anyProgram, get(h.readiness))
-	if c.Backup != nil {
-		route("/v1/backup", owners, get(h.backup(c.Backup)))
-	}
-	if c.Metrics != nil {
-		route("/metrics", tokenHolders, get(h.mount(c.Metrics)))
-	}
-	if c.Console != nil {
-		route("/{$}", anyLink, get(h.mount(c.Console)))
-		route("/static/", anyProgram, get(h.mount(c.Console)))
-	}
-	if c.Profiles {
-		route("/debug/pprof/", owners, get(profile(pprof.Index)))
-		route("/debug/pprof/profile", owners, get(profile(pprof.Profile)))
-		route("/debug/pprof/trace", owners, get(profile(pprof.Trace)))
-	}
+	table := h.table(c)
+	h.document = describe(table)
+	mux := h.newMux(table...)
 	mux.Handle("/", h.serve(tokenHolders, noSuchRoute))
 	return mux
 }
+
+// methods holds the routes of one path.
+type methods map[string]route
+
+func (h *handler) newMux(table ...route) *http.ServeMux {
+	mux, paths := http.NewServeMux(), map[string]methods{}
+	for _, route := range table {
+		method, path, _ := strings.Cut(route.at, " ")
+		if paths[path] == nil {
+			paths[path] = methods{}
+			mux.Handle(path, h.dispatch(paths[path], route.to))
+		}
+		paths[path][method] = route
+		if method == http.MethodGet {
+			paths[path][http.MethodHead] = route
+		}
+	}
+	return mux
+}
+
+// dispatch serves a path. Only its audience learns which methods it takes.
+func (h *handler) dispatch(m methods, to audience) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		if route, ok := m[r.Method]; ok {
+			h.serve(route.to, route.run)(w, r)
+		} else {
+			h.serve(to, m.refuse)(w, r)
+		}
+	}
+}
+
+func (route route) run(w http.ResponseWriter, r *http.Request) error {
+	if !isRead(r) {
+		if err := onlyParameters(r, route.params); err != nil {
+			return err
+		}
+	}
+	return route.serve(w, r)
+}
+
+func isRead(r *http.Request) bool { return r.Method == http.MethodGet || r.Method == http.MethodHead }
 
 // NewServer returns a server that gives up on clients who stall between
 // requests or within their headers. Bodies and answers have no fixed length in
@@ -143,10 +145,7 @@ func (h *handler) serve(to audience, e endpoint) http.HandlerFunc {
 	}
 }
 
-func (m methods) dispatch(w http.ResponseWriter, r *http.Request) error {
-	if e, ok := m[r.Method]; ok {
-		return e(w, r)
-	}
+func (m methods) refuse(w http.ResponseWriter, r *http.Request) error {
 	allowed := strings.Join(slices.Sorted(maps.Keys(m)), ", ")
 	w.Header().Set("Allow", allowed)
 	return &api.Error{

@@ -15,8 +15,7 @@ var errStarting = &api.Error{
 // Starting returns the handler of a daemon that has no service yet: alive, and not ready.
 func Starting(c Config) http.Handler {
 	h := newHandler(nil, c)
-	mux := http.NewServeMux()
-	mux.Handle("/healthz", h.serve(anyProgram, get(h.health).dispatch))
+	mux := h.newMux(h.healthRoute())
 	mux.Handle("/", h.serve(anyLink, func(http.ResponseWriter, *http.Request) error { return errStarting }))
 	return mux
 }

@@ -15,10 +15,12 @@ import (
 	"github.com/costar-db/costar/internal/wire/routes"
 )
 
+var publishHeaders = []routes.Param{
+	{Name: "Idempotency-Key", Help: "a message that repeats this id within the dedupe window is not stored again"},
+	{Name: "Prefer", Help: "answer once the message is stored, and those before it are applied", Choices: []string{"respond-async"}},
+}
+
 func (h *handler) publish(w http.ResponseWriter, r *http.Request) error {
-	if err := onlyParameters(r); err != nil {
-		return err
-	}
 	id, err := messageID(r.Header)
 	if err != nil {
 		return err
@@ -33,17 +35,11 @@ func (h *handler) publish(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (h *handler) drop(w http.ResponseWriter, r *http.Request) error {
-	if err := onlyParameters(r); err != nil {
-		return err
-	}
 	ack, err := h.service.Drop(r.Context(), r.PathValue("name"))
 	return h.answerWith(w, ack, err)
 }
 
 func (h *handler) pin(w http.ResponseWriter, r *http.Request) error {
-	if err := onlyParameters(r, "ttl"); err != nil {
-		return err
-	}
 	ttl := 10 * time.Minute
 	if values := r.URL.Query(); values.Has("ttl") {
 		var err error
@@ -56,9 +52,6 @@ func (h *handler) pin(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (h *handler) unpin(w http.ResponseWriter, r *http.Request) error {
-	if err := onlyParameters(r); err != nil {
-		return err
-	}
 	if err := h.service.Unpin(r.Context(), r.PathValue("id")); err != nil {
 		return err
 	}
@@ -70,7 +63,11 @@ func (h *handler) unpin(w http.ResponseWriter, r *http.Request) error {
 // onlyParameters refuses any parameter but one each of those named. A write
 // that ignored one could do more than was meant: DELETE with member=alice must
 // not drop the relation.
-func onlyParameters(r *http.Request, names ...string) error {
+func onlyParameters(r *http.Request, taken []routes.Param) error {
+	var names []string
+	for _, p := range taken {
+		names = append(names, p.Name)
+	}
 	values, err := parameters(r)
 	if err != nil {
 		return err

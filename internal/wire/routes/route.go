@@ -43,37 +43,6 @@ const (
 	Link
 )
 
-// A Param describes a parameter, for a program that offers it as a flag.
-type Param struct {
-	// Name has underscores, as in URLs.
-	Name string
-	// Help is one line. A word in backquotes names the value.
-	Help string
-	// Bool is set if the value is true or false.
-	Bool bool
-	// Choices lists the possible values, where there are few.
-	Choices []string
-}
-
-// Params describes the parameters that the route takes.
-func (route Route) Params() []Param {
-	var described []Param
-	for _, p := range params {
-		if !route.takes(p) {
-			continue
-		}
-		d := Param{Name: p.name, Help: p.help}
-		switch f := p.field(&api.Request{}).(type) {
-		case boolField:
-			d.Bool = true
-		case chooser:
-			d.Choices = f.choices()
-		}
-		described = append(described, d)
-	}
-	return described
-}
-
 // Parse reads a request. It returns an [*api.Error] that names the parameter if
 // one is unknown, repeated, out of range, or senseless beside the others.
 func (route Route) Parse(values url.Values) (api.Request, error) {

@@ -1,0 +1,64 @@
+package httpapi
+
+import (
+	"encoding/json"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/server/openapi"
+	"github.com/costar-db/costar/internal/wire/format"
+	"github.com/costar-db/costar/internal/wire/routes"
+)
+
+// These only describe JSON that is written or read by hand, for speed.
+type (
+	row struct {
+		X1      string   `json:"x1"`
+		X2      string   `json:"x2"`
+		X3      string   `json:"x3,omitempty"`
+		X4      string   `json:"x4,omitempty"`
+		X5      string   `json:"x5,omitempty"`
+		X6      string   `json:"x6,omitempty"`
+		X7      string   `json:"x7,omitempty"`
+		X8      string   `json:"x8,omitempty"`
+		Shared  int      `json:"shared,omitempty"`
+		Keys    []string `json:"keys,omitempty"`
+		Jaccard float64  `json:"jaccard,omitempty"`
+	}
+	tuple struct {
+		X string `json:"x"`
+		Y string `json:"y"`
+	}
+	event struct {
+		Op api.Op `json:"op"`
+		X  string `json:"x,omitempty"`
+		Y  string `json:"y,omitempty"`
+	}
+)
+
+// rowsOf lists the formats of an answer of rows, after its other forms.
+func rowsOf[T any](others ...openapi.Body) bodies {
+	forms := append(others, openapi.Lines[T]())
+	for _, f := range []api.Format{api.CSV, api.TSV, api.Arrow, api.Parquet} {
+		forms = append(forms, openapi.Bytes(format.ContentType(f)))
+	}
+	return forms
+}
+
+func describe(table []route) json.RawMessage {
+	var operations []openapi.Operation
+	for _, r := range table {
+		inPath := func(p routes.Param) bool { return p.Name == "relation" && strings.Contains(r.at, "{name}") }
+		operations = append(operations, openapi.Operation{
+			Pattern: r.at, Name: r.name, Summary: r.about, Open: r.to.isOpen(),
+			Query: slices.DeleteFunc(slices.Clone(r.params), inPath), Headers: r.headers, Takes: r.takes, Gives: r.gives,
+		})
+	}
+	return openapi.Document(operations)
+}
+
+func (h *handler) openAPI(w http.ResponseWriter, _ *http.Request) error {
+	return h.answerWith(w, h.document, nil)
+}
