@@ -38,6 +38,14 @@ func (s *Snapshot) Relation(name string) (*Relation, bool) {
 // Clone returns another handle on the same snapshot, to be closed by itself.
 func (s *Snapshot) Clone() *Snapshot { return newSnapshot(s.state, s.open) }
 
+// Without returns a snapshot that lacks one relation, and so does not keep it in memory. The caller closes it.
+func (s *Snapshot) Without(name string) *Snapshot {
+	less := *s.state
+	less.relations = maps.Clone(less.relations)
+	delete(less.relations, name)
+	return newSnapshot(&less, s.open)
+}
+
 // Close ends the use of the snapshot. Closing it again does nothing.
 func (s *Snapshot) Close() {
 	if !s.closed.Swap(true) {

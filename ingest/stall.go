@@ -64,7 +64,7 @@ func (s *subscription) anticipate(ctx context.Context, seq uint64) error {
 	if err != nil {
 		return err
 	}
-	for _, kind := range []string{events.Drop, events.Unpin} {
+	for _, kind := range []string{events.Drop, events.Unpin, events.RemoveFeed} {
 		msg, err := extent.NextControl(ctx, kind, seq)
 		for ; msg != nil; msg, err = extent.NextControl(ctx, kind, msg.Sequence) {
 			if c, bad := events.ParseControl(kind, msg.Data); bad == nil && s.machine.Anticipate(c, msg.Sequence) {

@@ -42,6 +42,8 @@ type Keeper struct {
 	Holder string
 	// Sync puts on disk what the broker has acknowledged, as far as that can be asked for.
 	Sync func() error
+	// OldestStep, unless nil, returns the oldest sequence that a feed needs.
+	OldestStep func() uint64
 
 	newest  uint64    // the sequence of the newest checkpoint, as last heard
 	started time.Time // by the broker's clock; stands in for the time of a first checkpoint
@@ -169,6 +171,12 @@ func (k *Keeper) due(entries []entry, extent *stream.Extent, present uint64, las
 	case extent.Crowded() && older.Seq <= extent.First && older.Seq < present && newest.Seq <= present:
 		// Room for events comes before pins. A full stream gets no new message,
 		// so it takes a second checkpoint of the same sequence to trim it.
+		// Feeds are spared for as long as that makes room too.
+		if k.OldestStep != nil {
+			if seq := k.OldestStep(); seq > older.Seq && seq >= newest.Seq {
+				return seq, true
+			}
+		}
 		return pastPins, true
 	}
 	seq := k.Source.CaptureMark(newest.Seq).Seq

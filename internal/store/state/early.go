@@ -36,7 +36,10 @@ func (m *Machine) Anticipate(c *events.Control, seq uint64) (freed bool) {
 		held := len(m.held)
 		m.release(func(p Pin) bool { return p.ID == c.ID })
 		return len(m.held) < held
+	case events.RemoveFeed:
+		return m.releaseFeed(c.ID)
 	case events.Drop:
+		m.dropFromSteps(EarlyDrop{c.Relation, seq})
 		m.store.Update(m.ledger.Seq, func(tx *dynamic.Tx) {
 			if freed = tx.Has(c.Relation); freed {
 				tx.Drop(c.Relation)

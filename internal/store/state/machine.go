@@ -22,6 +22,8 @@ type Machine struct {
 	ledger  Ledger
 	held    map[Pin]*heldPin
 	writers map[*Writer]struct{}
+	// stepEnds has the states that feeds need, by sequence.
+	stepEnds map[uint64]*heldPin
 
 	editRoom [1 << 15]bihash.Edit // for Apply
 }
@@ -43,11 +45,11 @@ func NewMachine(store *dynamic.Store, observer Observer, now func() time.Time) *
 	if observer == nil {
 		observer = nobody{}
 	}
-	return &Machine{store: store, observer: observer, now: now, held: map[Pin]*heldPin{}, writers: map[*Writer]struct{}{}}
+	return &Machine{store: store, observer: observer, now: now, held: map[Pin]*heldPin{}, writers: map[*Writer]struct{}{}, stepEnds: map[uint64]*heldPin{}}
 }
 
-// Capture returns the state of the oldest live pin at sequence from or later, or
-// else the present one. The caller closes the snapshot.
+// Capture returns the state of the oldest live pin or step of a feed at sequence
+// from or later, or else the present one. The caller closes the snapshot.
 func (m *Machine) Capture(from uint64) (Ledger, *dynamic.Snapshot) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -85,5 +87,6 @@ func (m *Machine) Install(s *State) {
 		}
 	})
 	m.ledger = s.Ledger
+	m.releaseSteps()
 	m.holdPins()
 }

@@ -31,6 +31,7 @@ func (m *Machine) control(tx *dynamic.Tx, msg *message) {
 	m.ledger.Pins = slices.DeleteFunc(m.ledger.Pins, func(p Pin) bool {
 		return p.Expires <= msg.time || c.Kind == events.Unpin && p.ID == c.ID
 	})
+	m.controlFeeds(msg)
 	switch {
 	case c.Kind == events.Drop:
 		tx.Drop(c.Relation)
@@ -80,6 +81,7 @@ func (m *Machine) Close() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.release(func(Pin) bool { return true })
+	m.releaseSteps()
 }
 
 func (m *Machine) expired(p Pin) bool { return m.now().UnixNano() >= p.Expires }
@@ -92,6 +94,7 @@ func (m *Machine) holdPins() {
 			m.held[p] = &heldPin{m.ledger.clone(), m.store.Snapshot()}
 		}
 	}
+	m.holdSteps()
 }
 
 // ReleaseExpired frees snapshots, but leaves the ledger to the next control message.
@@ -113,8 +116,8 @@ func (m *Machine) release(done func(Pin) bool) {
 func (m *Machine) oldestHeld(from uint64) *heldPin {
 	for _, p := range m.ledger.Pins {
 		if held := m.held[p]; held != nil && p.Seq >= from && !m.expired(p) {
-			return held
+			return older(held, m.oldestStep(from))
 		}
 	}
-	return nil
+	return m.oldestStep(from)
 }

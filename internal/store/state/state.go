@@ -20,10 +20,11 @@ type Ledger struct {
 	Pins     []Pin           `json:"pins,omitempty"`     // oldest first
 	Rejected []api.Rejection `json:"rejected,omitempty"` // the most recent, oldest first
 	Dropped  []EarlyDrop     `json:"dropped,omitempty"`
+	Feeds    Feeds           `json:"feeds,omitzero"`
 }
 
 func (l Ledger) clone() Ledger {
-	return Ledger{l.Mark, slices.Clone(l.Pins), slices.Clone(l.Rejected), slices.Clone(l.Dropped)}
+	return Ledger{l.Mark, slices.Clone(l.Pins), slices.Clone(l.Rejected), slices.Clone(l.Dropped), l.Feeds.clone()}
 }
 
 // State is all that a machine needs to go on from a mark.

@@ -32,8 +32,11 @@ type Control struct {
 
 	Nonce    string        `json:"nonce,omitempty"`    // pin: makes the id unlike that of any other history
 	TTL      time.Duration `json:"ttl_ns,omitempty"`   // pin
-	ID       string        `json:"id,omitempty"`       // unpin
+	ID       string        `json:"id,omitempty"`       // unpin, unfeed
 	Relation string        `json:"relation,omitempty"` // drop
+
+	Feed    *Feed    `json:"feed,omitempty"`    // feed; with ID it starts from that pin
+	Reports []Report `json:"reports,omitempty"` // step
 }
 
 // NewPin returns the message that pins a snapshot for ttl.
@@ -70,6 +73,8 @@ func (c *Control) Check() error {
 		}
 	case Drop:
 		return api.CheckRelationName(c.Relation)
+	case AddFeed, RemoveFeed, Step:
+		return c.checkFeed()
 	default:
 		return fmt.Errorf("%q is no kind of control message", Excerpt(c.Kind))
 	}

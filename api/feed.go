@@ -1,0 +1,63 @@
+package api
+
+import (
+	"encoding/json"
+	"fmt"
+)
+
+// Feeds lists all feeds by name.
+type Feeds struct {
+	Feeds []Feed `json:"feeds"`
+}
+
+// A Feed is a watch that outlives its readers and the daemon.
+type Feed struct {
+	Name string `json:"name"`
+	// Query holds its parameters, as a JSON object.
+	Query json.RawMessage `json:"query"`
+	// Subject is where its lines are on NATS.
+	Subject string `json:"subject"`
+	// Seq is the sequence up to which its lines are stored, and Lag the number of messages since.
+	Seq   uint64    `json:"seq"`
+	Lag   uint64    `json:"lag"`
+	State FeedState `json:"state"`
+	// Reason says why it waits or has failed.
+	Reason string `json:"reason,omitempty"`
+}
+
+// A FeedState says whether a feed gets on.
+type FeedState string
+
+// The states of a feed. One that waits goes on by itself, and one that has failed must be added again.
+const (
+	FeedRunning FeedState = "running"
+	FeedWaiting FeedState = "waiting"
+	FeedFailed  FeedState = "failed"
+)
+
+// A FeedLine is a line of a feed. The end of a step has a Position, from which a later read can go on.
+type FeedLine struct {
+	Change
+	Position FeedPosition `json:"position,omitempty"`
+}
+
+// A FeedPosition is a place among a feed's lines. It holds across restarts and replicas.
+type FeedPosition string
+
+// The places that have names.
+const (
+	// FeedStart is before the first line. Reading from there fails once that has passed the retention.
+	FeedStart FeedPosition = "start"
+	// FeedOldest is before the oldest line that is still kept.
+	FeedOldest FeedPosition = "oldest"
+	// FeedEnd is after the lines up to the feed's present Seq.
+	FeedEnd FeedPosition = "end"
+)
+
+// CheckFeedName says why name cannot be that of a feed, or returns nil.
+func CheckFeedName(name string) error {
+	if CheckRelationName(name) != nil {
+		return fmt.Errorf("feed name %.80q: want 1 to 64 letters, digits, _ or -", name)
+	}
+	return nil
+}
