@@ -12,6 +12,7 @@ import (
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/cli/usage"
 	"github.com/costar-db/costar/internal/kernel/hugepage"
+	"github.com/costar-db/costar/internal/source/mapping"
 )
 
 // fileFlags are --file and the input flags, by which a command answers from files
@@ -88,14 +89,20 @@ func (f *fileFlags) snapshot(req api.Request) (*dynamic.Snapshot, error) {
 	}
 	reserveHugePages(f.paths)
 	var builder bihash.Builder
-	outcome, err := f.input.read(f.cmd, f.paths, func(members, keys []string, expected int) error {
-		builder.Expect(int(float64(expected)*shareOfChanges(members)), int(float64(expected)*shareOfChanges(keys)))
-		builder.AddTuples(members, keys)
+	var records mapping.Latest
+	outcome, err := f.input.read(f.cmd, f.paths, func(batch *mapping.Batch, expected int) error {
+		if len(f.input.options.ID) > 0 {
+			records.Apply(batch)
+			return nil
+		}
+		builder.Expect(int(float64(expected)*shareOfChanges(batch.Members)), int(float64(expected)*shareOfChanges(batch.Keys)))
+		builder.AddTuples(batch.Members, batch.Keys)
 		return nil
 	})
 	if err != nil {
 		return nil, err
 	}
+	records.Drain(builder.AddTuples)
 	tuples, err := builder.Build()
 	if err != nil {
 		return nil, err

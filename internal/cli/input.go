@@ -35,12 +35,13 @@ func addInputFlags(cmd *cobra.Command) *inputFlags {
 	usage.AddSection(cmd, usage.FileSection, in.set)
 	completeFlag(cmd, "input-format", table.Formats)
 	completeFlag(cmd, "layout", []string{mapping.Baskets, mapping.Matrix})
+	completeFlag(cmd, "envelope", []string{mapping.Debezium})
 	return in
 }
 
 // A tupleUser takes the next tuples, and may not keep the strings. expected is a
 // guess at how many all files hold, or 0.
-type tupleUser func(members, keys []string, expected int) error
+type tupleUser func(batch *mapping.Batch, expected int) error
 
 // An intake is what is left to tell of the files that were read.
 type intake struct {
@@ -80,9 +81,9 @@ func (in *inputFlags) read(cmd *cobra.Command, paths []string, use tupleUser) (g
 				note(cmd, "%s: %s", describeFile(path), text)
 			}
 		}
-		summary, err := in.readFile(cmd, path, tell, func(members, keys []string, position int64) error {
-			tuples += len(members)
-			return use(members, keys, int(float64(tuples)*float64(allBytes)/float64(doneBytes+position+1)))
+		summary, err := in.readFile(cmd, path, tell, func(batch *mapping.Batch, position int64) error {
+			tuples += len(batch.Members)
+			return use(batch, int(float64(tuples)*float64(allBytes)/float64(doneBytes+position+1)))
 		})
 		doneBytes += sizeOf(path)
 		if err != nil {
@@ -140,7 +141,7 @@ func describeFile(path string) string {
 	return path
 }
 
-func (in *inputFlags) readFile(cmd *cobra.Command, path string, tell func(string), use func(members, keys []string, position int64) error) (_ table.Summary, err error) {
+func (in *inputFlags) readFile(cmd *cobra.Command, path string, tell func(string), use func(batch *mapping.Batch, position int64) error) (_ table.Summary, err error) {
 	file := os.Stdin
 	if path != "-" {
 		if file, err = os.Open(path); err != nil {
@@ -168,11 +169,11 @@ func (in *inputFlags) readFile(cmd *cobra.Command, path string, tell func(string
 
 	bar, rows := newProgressBar(cmd.ErrOrStderr(), file), 0
 	var useErr error
-	err = tuples.Read(func(members, keys []string) error {
+	err = tuples.Read(func(batch *mapping.Batch) error {
 		if useErr = cmd.Context().Err(); useErr == nil {
-			useErr = use(members, keys, position())
+			useErr = use(batch, position())
 		}
-		if rows += len(members); rows >= 4096 {
+		if rows += len(batch.Members); rows >= 4096 {
 			bar.Describe(display.Plural(rows, "row"))
 			_ = bar.Set64(position()) // fails only if the file has grown
 		}

@@ -13,6 +13,7 @@ import (
 	"github.com/costar-db/costar/client"
 	"github.com/costar-db/costar/internal/cli/display"
 	"github.com/costar-db/costar/internal/cli/usage"
+	"github.com/costar-db/costar/internal/source/mapping"
 )
 
 // A loadResult is what load prints with --json.
@@ -54,6 +55,9 @@ mend the cause and start over.`,
 		if err := api.CheckRelationName(relation); err != nil {
 			return usage.Mistake(err)
 		}
+		if len(input.options.RecordPaths()) > 0 {
+			return usage.Errorf("--id and --at work only with --file")
+		}
 		op, done, preposition := api.OpInsert, "loaded", "into"
 		if *deleting {
 			op, done, preposition = api.OpDelete, "deleted", "from"
@@ -63,8 +67,8 @@ mend the cause and start over.`,
 		sending, stop := withGrace(ctx, 5*time.Second)
 		defer stop()
 		writer := c.NewWriter(sending, relation)
-		outcome, readErr := input.read(cmd, paths, func(members, keys []string, _ int) error {
-			return writer.WriteTuples(op, members, keys)
+		outcome, readErr := input.read(cmd, paths, func(batch *mapping.Batch, _ int) error {
+			return writer.WriteTuples(op, batch.Members, batch.Keys)
 		})
 		outcome.hint(cmd, false)
 		// The rows before a broken one go in too, so that the failure names the exact place.

@@ -58,7 +58,8 @@ func TestPublishedFilesGiveTheExpectedFigures(t *testing.T) {
 
 			d := deploy(t)
 			writer := d.NewWriter(t.Context(), "r")
-			require.NoError(t, file.Read(func(members, keys []string) error {
+			require.NoError(t, file.Read(func(batch *mapping.Batch) error {
+				members, keys := batch.Members, batch.Keys
 				for i, member := range members {
 					require.NoError(t, writer.Write(api.Event{Op: api.OpInsert, X: member, Y: keys[i]}))
 				}

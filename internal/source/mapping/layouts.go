@@ -38,7 +38,7 @@ func (m *Mapper) mapMatrixRow() error {
 		return nil
 	}
 	for column, cell := range m.record.Cells {
-		if cell == "0" || cell == "" || column == own || cell != "1" && !m.isMarked(cell) {
+		if cell == "0" || cell == "" || column == own || m.identifies(column) || cell != "1" && !m.isMarked(cell) {
 			continue
 		}
 		if column >= len(m.headings) || m.headings[column] == "" {
@@ -49,6 +49,11 @@ func (m *Mapper) mapMatrixRow() error {
 		}
 	}
 	return nil
+}
+
+// identifies reports whether a column holds the record's id or time.
+func (p *Plan) identifies(column int) bool {
+	return p.time != nil && p.time.column == column || slices.ContainsFunc(p.ids, func(f field) bool { return f.column == column })
 }
 
 // Spreadsheets translate true and false when they save CSV.

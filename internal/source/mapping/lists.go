@@ -41,18 +41,15 @@ func (m *Mapper) open(index int) (*cursor, error) {
 
 // at returns the value at a place.
 func (m *Mapper) at(p place) (value, error) {
-	if p.list == inRecord {
-		return m.record.value(p.column), nil
+	v := m.record.value(p.column)
+	if p.list != inRecord {
+		v = m.elements[p.list].current
 	}
-	element := m.elements[p.list].current
 	if p.name == "" {
-		return element, nil
+		return v, nil
 	}
-	if element.typ != Object {
-		return value{}, nil
-	}
-	m.work += len(element.text)
-	return fromJSON(lookUp(element.text, p.name))
+	m.work += len(v.text)
+	return fieldOf(v, p.name)
 }
 
 // cut appends the elements of v. A value that is no list is its own one element,
@@ -129,26 +126,9 @@ func fromJSON(v jsonscan.Value) (value, error) {
 	if v.Kind == jsonscan.Null {
 		return value{}, nil
 	}
+	if v.Raw == `""` {
+		return value{typ: Empty}, nil
+	}
 	text, err := v.Text()
 	return value{text, TypeOf(v.Kind)}, err
-}
-
-// lookUp returns the field of an object that a dotted path names. As with columns,
-// the case of a name matters only to choose among several.
-func lookUp(object, path string) (found jsonscan.Value) {
-	s := jsonscan.Scanner{Text: object}
-	s.Object(func(field, v jsonscan.Value) {
-		name, _ := field.Text()
-		if len(name) > len(path) || name != path[:len(name)] && (found.Kind != jsonscan.Missing || !strings.EqualFold(name, path[:len(name)])) {
-			return
-		}
-		if rest := path[len(name):]; rest == "" {
-			found = v
-		} else if rest[0] == '.' && v.Kind == jsonscan.Object {
-			if inner := lookUp(v.Raw, rest[1:]); inner.Kind != jsonscan.Missing {
-				found = inner
-			}
-		}
-	})
-	return found
 }

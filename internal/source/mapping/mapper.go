@@ -43,8 +43,13 @@ type Mapper struct {
 	firstByte int
 	work      int
 	key       string     // of the parts at hand, once it is built
-	lack      notes.Kind // why it gave no tuple, if so
+	lack      notes.Kind // why it is skipped, if it gives no tuple
 	noted     []remark
+
+	// Of JSON documents:
+	row, before Record
+	memory      memory
+	table       string // of the first change event
 
 	_ cpu.CacheLinePad
 }
@@ -71,6 +76,13 @@ func (p *Plan) NewMapper() *Mapper {
 // Map adds the tuples of a record to out, or a note on why it has none. An error
 // says why the record is broken, and then it has added no tuple.
 func (m *Mapper) Map(r *Record, out *Batch) error {
+	if m.document != nil {
+		return m.mapDocument(r, out)
+	}
+	return m.mapRecord(r, out)
+}
+
+func (m *Mapper) mapRecord(r *Record, out *Batch) error {
 	if m.direct {
 		x, y := r.value(m.fields[0].column), r.value(m.fields[1].column)
 		if m.suspects.clears(x) && m.suspects.clears(y) {
@@ -81,13 +93,10 @@ func (m *Mapper) Map(r *Record, out *Batch) error {
 	m.record, m.out, m.first, m.firstByte = r, out, len(out.Members), len(out.text)
 	m.work, m.lack, m.noted = 0, notes.NoKey, m.noted[:0]
 	var err error
-	switch m.options.Layout {
-	case Baskets:
-		err = m.mapBasket()
-	case Matrix:
-		err = m.mapMatrixRow()
-	default:
-		err = m.mapRules()
+	if m.ids != nil || m.time != nil {
+		err = m.mapChange()
+	} else {
+		err = m.mapTuples()
 	}
 	if err != nil {
 		out.Members, out.Keys, out.text = out.Members[:m.first], out.Keys[:m.first], out.text[:m.firstByte]
@@ -96,10 +105,20 @@ func (m *Mapper) Map(r *Record, out *Batch) error {
 	for _, n := range m.noted {
 		out.Notes.AddDetail(n.kind, r.Line, n.detail)
 	}
-	if len(out.Members) == m.first {
+	if len(out.Members) == m.first && m.lack != notes.None {
 		out.Notes.Skip(m.lack, r.Line)
 	}
 	return nil
+}
+
+func (m *Mapper) mapTuples() error {
+	switch m.options.Layout {
+	case Baskets:
+		return m.mapBasket()
+	case Matrix:
+		return m.mapMatrixRow()
+	}
+	return m.mapRules()
 }
 
 func (m *Mapper) mapRules() error {
@@ -108,7 +127,14 @@ func (m *Mapper) mapRules() error {
 	}
 	for i := range m.fields {
 		if f := &m.fields[i]; f.list == inRecord {
-			if err := m.read(i, m.record.value(f.column)); err != nil {
+			v := m.record.value(f.column)
+			if f.name != "" {
+				var err error
+				if v, err = fieldOf(v, f.name); err != nil {
+					return m.blame(i, err)
+				}
+			}
+			if err := m.read(i, v); err != nil {
 				return err
 			}
 		}

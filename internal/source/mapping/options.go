@@ -31,6 +31,10 @@ type Options struct {
 	Layout string
 	Nulls  []string
 
+	ID       []string
+	At       string
+	Envelope string
+
 	repeatedY bool
 }
 
@@ -45,6 +49,10 @@ func (o *Options) AddFlags(flags *pflag.FlagSet) {
 	flags.StringArrayVar(&o.Cleans, "clean", nil, "tidy values, as `path=step,…` with "+stepNames+" (repeatable)")
 	flags.StringVar(&o.Layout, "layout", "", "the table's `shape`: baskets (a line's cells share a key) or matrix (a column for each key)")
 	flags.StringArrayVar(&o.Nulls, "null", nil, "a `text` that stands for a missing value (repeatable)")
+	flags.StringSliceVar(&o.ID, "id", nil, "the `path,…` of a record's identity, so that a later version replaces it")
+	flags.Lookup("id").DefValue = ""
+	flags.StringVar(&o.At, "at", "", "the `path` of a record's time, for a relation with a ttl")
+	flags.StringVar(&o.Envelope, "envelope", "", "the records are change events of this `format`: debezium (needs --id)")
 }
 
 // repeatable notices a second --y, whose user may have meant a second key.
@@ -86,6 +94,16 @@ func (o *Options) Validate() error {
 		return errors.New("--layout baskets has no columns, and takes no --x, --y, --key, --split or --clean")
 	case o.Layout == Matrix && shaped:
 		return errors.New("--layout matrix has its keys in the header, and takes no --y, --key or --split")
+	case o.Layout == Baskets && len(o.RecordPaths()) > 0:
+		return errors.New("--layout baskets has no columns, and takes no --id or --at")
+	case slices.Contains(o.ID, ""):
+		return errors.New("--id has an empty column name")
+	case o.Envelope != "" && o.Envelope != Debezium:
+		return fmt.Errorf("--envelope is %s, want %s", notes.Quote(o.Envelope), Debezium)
+	case o.Envelope != "" && len(o.ID) == 0:
+		return errors.New("--envelope needs --id with the table's primary key, which is all that a delete tells")
+	case o.Envelope != "" && (o.X == "" || len(o.KeyPaths()) == 0):
+		return errors.New("--envelope needs the member in --x, and the key in --y or --key")
 	}
 	for _, key := range o.Keys {
 		if _, _, err := parseKey(key); err != nil {
@@ -121,6 +139,38 @@ func (o *Options) Paths() []string {
 		return o.KeyPaths()
 	}
 	return append([]string{o.X}, o.KeyPaths()...)
+}
+
+// RecordPaths returns the paths of --id and --at.
+func (o *Options) RecordPaths() []string {
+	if o.At == "" {
+		return o.ID
+	}
+	return append(slices.Clone(o.ID), o.At)
+}
+
+// String returns the mapping as flags, in one order whatever the user's was. Two
+// mappings with the same text give the same tuples.
+func (o *Options) String() string {
+	var flags []string
+	add := func(name string, values ...string) {
+		for _, value := range values {
+			if value != "" {
+				flags = append(flags, notes.WholeFlag(name, value))
+			}
+		}
+	}
+	add("x", o.X)
+	add("y", o.Y...)
+	add("key", slices.Sorted(slices.Values(o.Keys))...)
+	add("split", o.Splits...)
+	add("clean", o.Cleans...)
+	add("layout", o.Layout)
+	add("null", slices.Sorted(slices.Values(o.Nulls))...)
+	add("id", o.ID...)
+	add("at", o.At)
+	add("envelope", o.Envelope)
+	return strings.Join(flags, " ")
 }
 
 // parseKey reads [KIND=]PATH,…, where a path that holds a comma or = is quoted.

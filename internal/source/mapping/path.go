@@ -21,9 +21,34 @@ type Columns interface {
 	Name(column int) string
 }
 
+// Names are columns that are known by their names alone, as a database's are. The
+// case of a name matters only to choose among several.
+type Names []string
+
+// Name returns a column's name.
+func (n Names) Name(column int) string { return n[column] }
+
+// Find returns the column with a name.
+func (n Names) Find(name string) (int, error) {
+	if i := slices.Index(n, name); i >= 0 {
+		return i, nil
+	}
+	matches := func(own string) bool { return strings.EqualFold(own, name) }
+	if i := slices.IndexFunc(n, matches); i >= 0 && !slices.ContainsFunc(n[i+1:], matches) {
+		return i, nil
+	}
+	quoted := make([]string, len(n))
+	for i, own := range n {
+		quoted[i] = notes.Quote(own)
+	}
+	return 0, fmt.Errorf("there is no column %s; choose from %s", notes.Quote(name), strings.Join(quoted, ", "))
+}
+
 // A Path leads to values in a record.
 type Path struct {
 	Column int
+	// Field is what to take from the JSON object that the cell holds, or "".
+	Field string
 	// Lists has an entry for each [], with the field to take from the elements,
 	// or "" for the elements themselves: a[].b.c[] has "b.c" and "".
 	Lists []string
@@ -41,8 +66,10 @@ func Heads(path string) []string {
 
 // Resolve finds the column of a path, and the way on from there.
 func Resolve(columns Columns, text string) (path Path, err error) {
-	for _, head := range Heads(text) {
-		if path.Column, err = columns.Find(head); err != nil {
+	heads := Heads(text)
+	for i, head := range heads {
+		path.Column, err = columns.Find(head)
+		if err != nil && (i < len(heads)-1 || !path.findHolder(columns, head)) {
 			continue
 		}
 		for _, rest := range strings.Split(text[len(head):], each)[1:] {
@@ -57,9 +84,20 @@ func Resolve(columns Columns, text string) (path Path, err error) {
 	return path, err
 }
 
+// findHolder looks for a column that may hold the rest of a dotted name as JSON.
+func (p *Path) findHolder(columns Columns, name string) bool {
+	for i := strings.LastIndexByte(name, '.'); i > 0 && i < len(name)-1; i = strings.LastIndexByte(name[:i], '.') {
+		if column, err := columns.Find(name[:i]); err == nil {
+			p.Column, p.Field = column, name[i+1:]
+			return true
+		}
+	}
+	return false
+}
+
 // isOrLists reports whether p is other, with or without more [] at its end.
 func (p Path) isOrLists(other Path) bool {
 	n := len(other.Lists)
-	return p.Column == other.Column && len(p.Lists) >= n &&
+	return p.Column == other.Column && strings.EqualFold(p.Field, other.Field) && len(p.Lists) >= n &&
 		slices.EqualFunc(p.Lists[:n], other.Lists, strings.EqualFold) && strings.Join(p.Lists[n:], "") == ""
 }

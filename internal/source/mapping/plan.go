@@ -32,7 +32,10 @@ type Plan struct {
 	fields []field // the member's is the first
 	lists  []list  // each after the one that it lies in
 	rules  []rule
+	ids    []field
+	time   *field
 
+	document    []string // if each record is a JSON document, the fields that are its columns
 	direct      bool     // two plain columns
 	headings    []string // the keys of a matrix, by column
 	suspects    suspects
@@ -46,7 +49,7 @@ const inRecord = -1
 type place struct {
 	list   int
 	column int
-	name   string // of the element's field, or "" for the element itself
+	name   string // of a field in the cell or the element, or "" for that itself
 }
 
 // A list is a place whose value has elements.
@@ -98,6 +101,9 @@ func (o *Options) Bind(source Source) (*Plan, error) {
 	if err := p.addSteps(); err != nil {
 		return nil, err
 	}
+	if err := p.addRecordFields(); err != nil {
+		return nil, err
+	}
 	for i := range p.rules {
 		p.addLoops(&p.rules[i])
 	}
@@ -109,7 +115,8 @@ func (o *Options) Bind(source Source) (*Plan, error) {
 	// Who takes values apart or tidies them does not want them back as they were.
 	p.source.Exact = source.Exact && len(o.Y) == 1 && len(p.lists)+len(o.Cleans) == 0
 	if len(o.Y) == 1 {
-		p.direct, p.arrayRemedy = len(p.lists)+len(o.Cleans) == 0, notes.Flag("y", p.fields[1].text+each)
+		p.direct = len(p.lists)+len(o.Cleans)+len(o.RecordPaths()) == 0 && p.fields[0].name == "" && p.fields[1].name == ""
+		p.arrayRemedy = notes.Flag("y", p.fields[1].text+each)
 	}
 	return p, nil
 }
@@ -153,14 +160,40 @@ func (p *Plan) addRule(flag, prefix string, paths []string) error {
 }
 
 func (p *Plan) addField(flag, text string) error {
+	f, err := p.newField(flag, text)
+	p.fields = append(p.fields, f)
+	return err
+}
+
+func (p *Plan) newField(flag, text string) (field, error) {
 	path, err := Resolve(p.source, text)
 	if err != nil {
-		return fmt.Errorf("--%s: %w", flag, err)
+		return field{}, fmt.Errorf("--%s: %w", flag, err)
 	}
 	if name := p.source.Name(path.Column); name != "" && text == strconv.Itoa(path.Column+1) {
 		text = name
 	}
-	p.fields = append(p.fields, field{path: path, flag: flag, text: text})
+	return field{place: place{inRecord, path.Column, path.Field}, path: path, flag: flag, text: text}, nil
+}
+
+// addRecordFields finds the id and the time.
+func (p *Plan) addRecordFields() error {
+	for i, text := range p.options.RecordPaths() {
+		flag := "id"
+		if i == len(p.options.ID) {
+			flag = "at"
+		}
+		switch f, err := p.newField(flag, text); {
+		case err != nil:
+			return err
+		case len(f.path.Lists) > 0:
+			return fmt.Errorf("--%s: a record has one, and %s is a list", flag, notes.Quote(text))
+		case flag == "id":
+			p.ids = append(p.ids, f)
+		default:
+			p.time = &f
+		}
+	}
 	return nil
 }
 
@@ -204,7 +237,6 @@ func (p *Plan) placeFields() error {
 		if !isSplit {
 			way = f.path.Lists
 		}
-		f.place = place{list: inRecord, column: f.path.Column}
 		for _, name := range way {
 			f.place = p.enter(list{place: f.place}, name)
 		}
@@ -264,17 +296,33 @@ func (p *Plan) Paths() []Path {
 	if p.options.Layout != "" {
 		return nil
 	}
-	paths := make([]Path, len(p.fields))
-	for i, f := range p.fields {
-		paths[i] = f.path
+	var paths []Path
+	for _, f := range slices.Concat(p.fields, p.ids) {
+		paths = append(paths, f.path)
+	}
+	if p.time != nil {
+		paths = append(paths, p.time.path)
 	}
 	return paths
+}
+
+// Columns returns those that [Plan.Paths] start at, in order and each once.
+func (p *Plan) Columns() []int {
+	var columns []int
+	for _, path := range p.Paths() {
+		columns = append(columns, path.Column)
+	}
+	slices.Sort(columns)
+	return slices.Compact(columns)
 }
 
 // Barren returns the error for a source whose records were all skipped.
 func (p *Plan) Barren() error {
 	if p.options.Layout != "" {
 		return fmt.Errorf("no row gives a tuple under --layout %s", p.options.Layout)
+	}
+	if len(p.ids) > 0 {
+		return fmt.Errorf("no row gives a record with an id in %s", p.describe(p.ids...))
 	}
 	return fmt.Errorf("no row has both a member in %s and a key in %s; choose other columns with --x and --%s",
 		p.describe(p.fields[:1]...), p.describe(p.fields[1:]...), p.fields[1].flag)
@@ -284,7 +332,7 @@ func (p *Plan) Barren() error {
 func (p *Plan) describe(fields ...field) string {
 	labels := make([]string, len(fields))
 	for i, f := range fields {
-		if labels[i] = Label(p.source, f.column); len(f.path.Lists) > 0 {
+		if labels[i] = Label(p.source, f.column); len(f.path.Lists) > 0 || f.path.Field != "" {
 			labels[i] = notes.Quote(f.text)
 		}
 	}

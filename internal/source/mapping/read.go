@@ -97,7 +97,7 @@ func (m *Mapper) readArrayKey(array value) (err error) {
 	m.parts = m.parts[:0]
 	var key reading
 	for _, element := range m.array {
-		if element.typ != Text {
+		if element.typ != Text && element.typ != Empty {
 			return m.refuseNested(field, element)
 		}
 		part := reading{text: element.text, doubt: key.doubt}

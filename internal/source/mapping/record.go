@@ -11,6 +11,9 @@
 //		err := mapper.Map(record, &batch) // an error says why the record is broken
 //	}
 //
+// A source with a fixed list of columns binds to their [Names], and one of JSON
+// documents uses [Options.BindJSON].
+//
 // Once its buffers have grown, mapping allocates nothing.
 package mapping
 
@@ -40,6 +43,7 @@ const (
 	Boolean      // true or false
 	List         // a JSON array
 	Object       // a JSON object
+	Empty        // the empty text, where a source can tell that from null; only an id may be it
 )
 
 // TypeOf returns the type of a cell that holds a JSON value.
@@ -82,17 +86,20 @@ const (
 // reader reuses the one or resets the other.
 type Batch struct {
 	Members, Keys []string
+	Changes       []Change // under --id or --at; see [Batch.All]
 	Notes         notes.Tally
 
 	text []byte // values that were put together or cleaned
 }
 
 // Full reports whether it is time to hand the batch on.
-func (b *Batch) Full() bool { return len(b.Members) >= fullTuples || len(b.text) >= fullBytes }
+func (b *Batch) Full() bool {
+	return max(len(b.Members), len(b.Changes)) >= fullTuples || len(b.text) >= fullBytes
+}
 
 // Reset empties the batch, and keeps its memory.
 func (b *Batch) Reset() {
-	b.Members, b.Keys, b.text = b.Members[:0], b.Keys[:0], b.text[:0]
+	b.Members, b.Keys, b.Changes, b.text = b.Members[:0], b.Keys[:0], b.Changes[:0], b.text[:0]
 	b.Notes.Reset()
 }
 

@@ -15,21 +15,28 @@ const earlyUnix = 1e8
 // cutTime returns the step that keeps the first n bytes of a time in UTC.
 func cutTime(n int) step {
 	return func(m *Mapper, text string) (string, error) {
-		text = strings.TrimSpace(text)
-		t, ok := parseCalendar(text)
+		t, ok, err := m.parseTime(strings.TrimSpace(text))
 		if !ok {
-			if t, ok = parseUnix(text); ok && 0 <= t.Unix() && t.Unix() < earlyUnix {
-				m.note(remark{notes.EarlyTime, text})
-			}
+			return "", err
 		}
-		switch {
-		case ok && 0 <= t.Year() && t.Year() <= 9999:
-			return m.out.keep(t.AppendFormat(m.out.text, time.RFC3339)[:len(m.out.text)+n]), nil
-		case text == "" || IsPlaceholder(text) || strings.HasPrefix(text, "0000-00-00"): // MySQL's missing date
-			return "", nil
-		}
-		return "", fmt.Errorf("holds %s, which is no RFC 3339, SQL or Unix time such as 2026-12-23 05:44:00", notes.Quote(text))
+		return m.out.keep(t.AppendFormat(m.out.text, time.RFC3339)[:len(m.out.text)+n]), nil
 	}
+}
+
+// parseTime reads a time in UTC. ok is false also for text that says there is none.
+func (m *Mapper) parseTime(text string) (t time.Time, ok bool, err error) {
+	if t, ok = parseCalendar(text); !ok {
+		if t, ok = parseUnix(text); ok && 0 <= t.Unix() && t.Unix() < earlyUnix {
+			m.note(remark{notes.EarlyTime, text})
+		}
+	}
+	switch {
+	case ok && 0 <= t.Year() && t.Year() <= 9999:
+		return t, true, nil
+	case text == "" || IsPlaceholder(text) || text == "infinity" || strings.HasPrefix(text, "0000-00-00"): // PostgreSQL's never, and MySQL's
+		return time.Time{}, false, nil
+	}
+	return time.Time{}, false, fmt.Errorf("holds %s, which is no RFC 3339, SQL or Unix time such as 2026-12-23 05:44:00", notes.Quote(text))
 }
 
 // parseUnix reads seconds since 1970. Numbers that would lie beyond the year 5000
@@ -40,13 +47,14 @@ func parseUnix(text string) (time.Time, bool) {
 		return time.Time{}, false
 	}
 	n, err := strconv.ParseInt(whole, 10, 64)
-	if whole[0] == '-' && strings.Trim(fraction, "0") != "" {
-		n--
+	part := partOfSecond(fraction)
+	if whole[0] == '-' {
+		part = -part
 	}
 	var t time.Time
 	switch size := max(n, -n); {
 	case size < 1e11:
-		t = time.Unix(n, 0)
+		t = time.Unix(n, int64(part))
 	case size < 1e14:
 		t = time.UnixMilli(n)
 	case size < 1e17:
@@ -55,6 +63,14 @@ func parseUnix(text string) (time.Time, bool) {
 		t = time.Unix(0, n)
 	}
 	return t.UTC(), err == nil
+}
+
+// partOfSecond reads the digits after a decimal point.
+func partOfSecond(digits string) (part time.Duration) {
+	for i, unit := 0, time.Second/10; i < len(digits) && unit > 0; i, unit = i+1, unit/10 {
+		part += time.Duration(digits[i]-'0') * unit
+	}
+	return part
 }
 
 // parseCalendar reads a date that starts with the year, and any time and offset
@@ -100,18 +116,19 @@ func (s *timeScanner) number(fewest, most, largest int) (n int) {
 	return n
 }
 
-// clock reads a time of day, and drops its seconds: no step keeps them.
+// clock reads a time of day. A leap second stays within its minute.
 func (s *timeScanner) clock(compact bool) time.Duration {
-	hour, minute := s.number(1, 2, 23), 0
+	hour, minute, seconds := s.number(1, 2, 23), 0, time.Duration(0)
 	if s.skip(":") || compact {
 		minute = s.number(2, 2, 59)
 		if s.skip(":") || compact {
-			if s.number(2, 2, 60); s.skip(".,") {
-				s.rest = strings.TrimLeft(s.rest, "0123456789")
+			if seconds = time.Duration(min(s.number(2, 2, 60), 59)) * time.Second; s.skip(".,") {
+				rest := strings.TrimLeft(s.rest, "0123456789")
+				s.rest, seconds = rest, seconds+partOfSecond(s.rest[:len(s.rest)-len(rest)])
 			}
 		}
 	}
-	return time.Duration(60*hour+minute) * time.Minute
+	return time.Duration(60*hour+minute)*time.Minute + seconds
 }
 
 func (s *timeScanner) offset() (offset time.Duration) {

@@ -20,7 +20,10 @@ const (
 	None Kind = iota
 	NoMember
 	NoKey
+	NoID
+	Unavailable
 	Broken
+	Emptied
 	ErrorValue
 	Comment
 	HeaderAgain
@@ -38,12 +41,18 @@ const (
 	Guarded
 	OddMark
 	EarlyTime
+	Partial
+	Absent
+	OtherTable
 )
 
 // formats take the number of rows, their lines, and for some kinds a detail.
 var formats = [...]string{
 	NoMember:     "Skipped %s without a member (%s).",
 	NoKey:        "Skipped %s without a key (%s).",
+	NoID:         "Skipped %s without an id (%s).",
+	Unavailable:  "Skipped %s whose column %[3]s is unavailable (%[2]s), so the record stays as it was; give the table REPLICA IDENTITY FULL.",
+	Emptied:      "In %s the member or every key is missing (%s), so the record has no tuples.",
 	Broken:       "Skipped %s that could not be read (%s). The first is %s.",
 	ErrorValue:   "In %s a cell holds a spreadsheet's error, such as %[3]s (%[2]s), which is a missing value.",
 	Comment:      "Ignored %s of comment (%s; change with --comment).",
@@ -52,7 +61,7 @@ var formats = [...]string{
 	ArrayKey:     "In %s the key is an array (%s), which is one key of several parts, not several keys; for those, pass %s.",
 	Placeholder:  "warning: in %s the key is or contains %[3]s (%[2]s). If that stands for a missing value it links strangers; pass --null '%[3]s' to skip such rows.",
 	BlankKey:     "warning: in %s the key is blank (%s), and is kept since the file looks like an export. It links strangers; pass it to --null to skip such rows.",
-	Deletion:     "warning: in %s the op is a deletion, such as %[3]s (%[2]s). If these are change events, note that loading them deletes nothing.",
+	Deletion:     "warning: in %s the op is a deletion, such as %[3]s (%[2]s). If these are change events, note that loading them deletes nothing; for those of Debezium, pass --envelope debezium.",
 	Uneven:       "warning: in %s the number of cells differs from the rest (%s); check that no value has slipped into another column.",
 	Marked:       "warning: read %s starting with # or %% as data (%s); pass --comment '#%%' to skip such lines.",
 	Total:        "warning: read %s that may hold totals as data (%s); pass the label to --null to skip such rows.",
@@ -62,6 +71,9 @@ var formats = [...]string{
 	Guarded:      "warning: in %s a value starts with ' and a formula (%s). If an export added the ', export again with --raw or as NDJSON.",
 	OddMark:      "warning: in %s a cell such as %[3]s counts as a tuple (%[2]s), as does all but an empty one, 0 and false; pass it to --null if it means no.",
 	EarlyTime:    "warning: in %s a number such as %[3]s was read as a Unix time before 1973 (%[2]s); a spreadsheet's serial dates must be formatted as dates first.",
+	Partial:      "warning: in %s column %[3]s is unavailable (%[2]s), and counts as missing; give the table REPLICA IDENTITY FULL.",
+	Absent:       "warning: in %s there is no column %[3]s (%[2]s).",
+	OtherTable:   "warning: in %s the table is %[3]s (%[2]s); ids and truncations of all tables count alike.",
 }
 
 // A Tally counts the records that each note is about. The zero value is empty.

@@ -21,13 +21,18 @@ func Quote(text string) string {
 }
 
 // Flag shows a flag with its value, as it would be typed in a shell.
-func Flag(name, value string) string {
+func Flag(name, value string) string { return flag(name, value, Quote) }
+
+// WholeFlag is Flag that never cuts a value short.
+func WholeFlag(name, value string) string { return flag(name, value, strconv.Quote) }
+
+func flag(name, value string, escape func(string) string) string {
 	needsQuotes := func(r rune) bool {
 		return !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune("_-.,=", r)
 	}
 	switch {
 	case !utf8.ValidString(value) || strings.ContainsFunc(value, func(r rune) bool { return !unicode.IsPrint(r) }):
-		value = Quote(value)
+		value = escape(value)
 	case strings.ContainsFunc(value, needsQuotes):
 		value = "'" + strings.ReplaceAll(value, "'", `'\''`) + "'"
 	}

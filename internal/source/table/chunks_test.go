@@ -12,6 +12,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/costar-db/costar/internal/source/mapping"
 )
 
 // rowByRow hides that a source can be cut into chunks.
@@ -116,7 +118,8 @@ func TestRowsFromASlowPipeDoNotWaitForMore(t *testing.T) {
 		require.NoError(t, err)
 		timer := time.AfterFunc(time.Minute, func() { sink.CloseWithError(errors.New("the rows never came")) })
 		rows, enough := 0, errors.New("enough")
-		err = r.Read(func(members, _ []string) error {
+		err = r.Read(func(batch *mapping.Batch) error {
+			members := batch.Members
 			switch rows += len(members); rows {
 			case longRows, longRows + 1:
 				go fmt.Fprintf(sink, form.row, 1, 2) //nolint:errcheck // as above
@@ -145,7 +148,7 @@ func TestRowsCostNoAllocation(t *testing.T) {
 			return testing.AllocsPerRun(1, func() {
 				r, err := Open(strings.NewReader(content), "", o)
 				require.NoError(t, err)
-				require.NoError(t, r.Read(func(_, _ []string) error { return nil }))
+				require.NoError(t, r.Read(func(*mapping.Batch) error { return nil }))
 			})
 		}
 		assert.Less(t, allocations(2)-allocations(1), longRows/20.0, row)

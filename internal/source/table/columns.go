@@ -20,7 +20,7 @@ func columnNumber(column string, width int) (int, bool) {
 
 // namedPaths returns those of the wanted paths that do not start with a number.
 func (r *Reader) namedPaths(width int) []string {
-	return slices.DeleteFunc(r.options.Paths(), func(path string) bool {
+	return slices.DeleteFunc(slices.Concat(r.options.Paths(), r.options.RecordPaths()), func(path string) bool {
 		_, isNumber := columnNumber(shortestHead(path), width)
 		return isNumber
 	})
@@ -83,6 +83,10 @@ func (r *Reader) chooseColumns(rows []*row) (err error) {
 	}
 	l.room = l.extent
 	for _, path := range r.plan.Paths() {
+		if path.Field != "" && (r.ended || r.traits.delimited) && !mayHoldObjects(columnOf(rows, path.Column)) {
+			_, err := l.Find(l.Name(path.Column) + "." + path.Field)
+			return err
+		}
 		if !slices.Contains(l.used, path.Column) {
 			l.used, l.room = append(l.used, path.Column), max(l.room, path.Column+1)
 		}
@@ -92,6 +96,10 @@ func (r *Reader) chooseColumns(rows []*row) (err error) {
 	}
 	r.findOp()
 	return nil
+}
+
+func mayHoldObjects(column []string) bool {
+	return len(column) == 0 || slices.ContainsFunc(column, func(cell string) bool { return strings.HasPrefix(strings.TrimSpace(cell), "{") })
 }
 
 // checkMatrixMembers refuses a matrix whose members are plainly not in its first column.
@@ -157,6 +165,11 @@ func (r *Reader) fillIn(o *mapping.Options, rows []*row) error {
 		return nil
 	}
 	open := slices.DeleteFunc(l.openColumns(rows), func(column int) bool { return slices.Contains(given, column) })
+	for _, text := range o.RecordPaths() {
+		if path, err := mapping.Resolve(l, text); err == nil && len(open)+min(len(given), 1) > 2 {
+			open = slices.DeleteFunc(open, func(column int) bool { return column == path.Column })
+		}
+	}
 	switch {
 	case given == nil && (len(open) == 2 || len(open) > 2 && r.traits.weighted):
 		x, y = open[:1], open[1:2]

@@ -72,7 +72,7 @@ func (r *Reader) openSource(src io.Reader) error {
 	}
 	open := o.Format == "" && o.Separator == ""
 	switch {
-	case o.Format == "json" || o.Format == "ndjson" || open && (o.Rows != "" || looksLikeJSON(in.head)):
+	case o.Format == "json" || o.Format == "ndjson" || open && (o.Rows+o.Envelope != "" || looksLikeJSON(in.head)):
 		r.openJSON(in)
 		return nil
 	case open && looksLikeMarkup(in.head):

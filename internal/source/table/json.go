@@ -25,6 +25,7 @@ type jsonRows struct {
 	columns   map[string]int
 	namesDone bool // the layout is settled, so new fields are of no interest
 	needsAll  bool // unless the layout reads every field
+	whole     bool // each row is one cell of JSON, for the mapping to take apart
 	path      []byte
 	envelope  *envelope // for --rows
 	lastLine  int       // of baskets, which need a number each; otherwise -1
@@ -59,7 +60,7 @@ func startsJSONComment(text string) bool {
 }
 
 func (r *Reader) openJSON(in input) {
-	j := &jsonRows{text: newWindow(in.reader(), r.options.SkipLines), columns: map[string]int{}, lastLine: -1}
+	j := &jsonRows{text: newWindow(in.reader(), r.options.SkipLines), columns: map[string]int{}, lastLine: -1, whole: r.options.Envelope != ""}
 	if r.options.Rows != "" {
 		j.envelope = &envelope{path: r.options.Rows}
 	}
@@ -74,7 +75,7 @@ func (j *jsonRows) window() *window { return j.text }
 func (j *jsonRows) quoting() bool   { return false }
 
 func (j *jsonRows) fork(text *window) textSource {
-	if j.envelope != nil || j.lastLine >= 0 {
+	if j.envelope != nil || j.lastLine >= 0 || j.whole {
 		return nil
 	}
 	fork := *j
@@ -151,7 +152,7 @@ func (j *jsonRows) opensRows() bool {
 	for {
 		s := jsonscan.Scanner{Text: j.text.text, Pos: 1}
 		if c := s.Peek(); !s.AtEnd() {
-			return c == '{' || c == '[' || c == ']' || c == '/'
+			return c == '{' || c == '[' || c == ']' || c == '/' || j.whole
 		}
 		if j.text.grow() != nil {
 			return true
@@ -182,6 +183,9 @@ func (j *jsonRows) row(into *row) error {
 			into.line = max(into.line, j.lastLine+1)
 			j.lastLine = into.line
 		}
+		if j.whole {
+			return nil
+		}
 		if j.rowKind == jsonscan.Missing && (kind == jsonscan.Object || kind == jsonscan.Array) {
 			j.rowKind = kind
 		}
@@ -196,6 +200,11 @@ func (j *jsonRows) row(into *row) error {
 }
 
 func (j *jsonRows) scan(s *jsonscan.Scanner, into *row) (jsonscan.Kind, bool) {
+	if j.whole {
+		v, ok := s.Value()
+		into.cells = append(into.cells, v.Raw)
+		return v.Kind, ok
+	}
 	switch s.Peek() {
 	case '{':
 		j.path = j.path[:0]

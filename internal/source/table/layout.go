@@ -83,7 +83,7 @@ func (r *Reader) checkSoundRowExists(rows []*row) error {
 // for and is not in the sample may yet come.
 func (r *Reader) nameFields(objects *jsonRows) {
 	for _, path := range r.namedPaths(len(objects.names)) {
-		if !r.ended && !leadsInto(objects.names, path) {
+		if _, err := mapping.Resolve(&layout{names: objects.names}, path); err != nil && !r.ended && !leadsInto(objects.names, path) {
 			objects.addColumn(shortestHead(path))
 		}
 	}

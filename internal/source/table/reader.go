@@ -42,7 +42,7 @@ type Reader struct {
 
 	own   *converter       // for the rows that are read in order
 	ahead []mapping.Record // the sample's, checked but not yet handed on
-	use   func(members, keys []string) error
+	use   func(*mapping.Batch) error
 	ended bool // the source has no more rows
 }
 
@@ -55,8 +55,12 @@ func Open(src io.Reader, name string, o Options) (*Reader, error) {
 	}
 	r := &Reader{options: o, name: name, steady: canSeek(src)}
 	err := r.openSource(src)
-	if _, isJSON := r.source.(*jsonRows); err == nil && o.Rows != "" && !isJSON {
+	switch _, isJSON := r.source.(*jsonRows); {
+	case err != nil || isJSON:
+	case o.Rows != "":
 		err = errors.New("--rows is for JSON, and this file is not read as that")
+	case o.Envelope != "":
+		err = errors.New("--envelope is for JSON, and this file is not read as that")
 	}
 	if err == nil {
 		err = r.checkSample()
@@ -106,7 +110,14 @@ func (r *Reader) checkSample() error {
 }
 
 // survey reads the sample and makes the plan, unless the file has no rows.
-func (r *Reader) survey() ([]*row, error) {
+func (r *Reader) survey() (_ []*row, err error) {
+	if r.options.Envelope != "" {
+		if r.plan, err = r.options.BindJSON(); err != nil {
+			return nil, err
+		}
+		r.layout.op = -1
+		return r.readSample()
+	}
 	if typed, ok := r.source.(columnar); ok {
 		r.layout.names = typed.columns()
 		r.layout.extent = len(r.layout.names)
@@ -174,7 +185,7 @@ func (r *Reader) read(into *row) (ok bool, err error) {
 //
 // It ends with the first error of use, or at a fault, and then every row before
 // the line that it names has been handed on. It may be called once.
-func (r *Reader) Read(use func(members, keys []string) error) error {
+func (r *Reader) Read(use func(*mapping.Batch) error) error {
 	if r.plan == nil {
 		r.summary.empty = true
 		return nil
@@ -184,7 +195,7 @@ func (r *Reader) Read(use func(members, keys []string) error) error {
 	if err == nil && !r.ended {
 		err = r.readRest()
 	}
-	if err != nil || r.summary.Rows > 0 {
+	if err != nil || r.summary.Rows+r.summary.Changes > 0 {
 		return err
 	}
 	if r.summary.Skipped > 0 {
@@ -196,6 +207,7 @@ func (r *Reader) Read(use func(members, keys []string) error) error {
 
 func (r *Reader) replaySample() error {
 	batch := &r.own.batch
+	r.own.mapper = r.plan.NewMapper() // one that has not seen these records
 	for i := range r.ahead {
 		_ = r.own.mapper.Map(&r.ahead[i], batch) // it has passed once
 		if batch.Notes.Reset(); batch.Full() {
@@ -239,11 +251,12 @@ func (r *Reader) readInOrder(done func() bool) (err error) {
 func (r *Reader) deliver(batch *mapping.Batch) error {
 	defer batch.Reset()
 	r.summary.add(&batch.Notes)
-	if len(batch.Members) == 0 {
+	if len(batch.Members)+len(batch.Changes) == 0 {
 		return nil
 	}
 	r.summary.Rows += len(batch.Members)
-	return r.use(batch.Members, batch.Keys)
+	r.summary.Changes += len(batch.Changes)
+	return r.use(batch)
 }
 
 // Summary tells what was assumed, and what has been read so far.

@@ -35,7 +35,8 @@ func readFrom(t require.TestingT, src io.Reader, o Options) result {
 }
 
 func drain(t require.TestingT, r *Reader) (got result) {
-	got.err = r.Read(func(members, keys []string) error {
+	got.err = r.Read(func(batch *mapping.Batch) error {
+		members, keys := batch.Members, batch.Keys
 		for i, x := range members {
 			if err := (api.Event{Op: api.OpInsert, X: x, Y: keys[i]}).Validate(); err != nil {
 				require.NoError(t, err)

@@ -12,6 +12,8 @@ import (
 	"github.com/spf13/pflag"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/costar-db/costar/internal/source/mapping"
 )
 
 func flags(t *testing.T, line string) (o Options) {
@@ -116,7 +118,8 @@ func TestBatchesStaySmallWhenRowsGiveManyTuples(t *testing.T) {
 	list := strings.Repeat("v;", 30)
 	r, err := Open(strings.NewReader("a,b\n"+strings.Repeat(list+","+list+"\n", 2000)), "", flags(t, "--x a --y b --split a=; --split b=;"))
 	require.NoError(t, err)
-	require.NoError(t, r.Read(func(members, _ []string) error {
+	require.NoError(t, r.Read(func(batch *mapping.Batch) error {
+		members := batch.Members
 		require.Less(t, len(members), 200_000)
 		return nil
 	}))

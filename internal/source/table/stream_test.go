@@ -110,7 +110,8 @@ func TestMemoryDoesNotGrowWithTheFile(t *testing.T) {
 		r, err := Open(io.MultiReader(parts...), "", Options{})
 		require.NoError(t, err)
 		rows := 0
-		_ = r.Read(func(members, _ []string) error { // the JSON array is never closed
+		_ = r.Read(func(batch *mapping.Batch) error { // the JSON array is never closed
+			members := batch.Members
 			if rows += len(members); rows == repeats*longRows {
 				assert.Less(t, liveHeap()-before, 4<<20, name)
 			}
@@ -206,7 +207,7 @@ func BenchmarkRead(b *testing.B) {
 			for b.Loop() {
 				r, err := Open(strings.NewReader(content), "", Options{})
 				require.NoError(b, err)
-				require.NoError(b, r.Read(func(_, _ []string) error { return nil }))
+				require.NoError(b, r.Read(func(*mapping.Batch) error { return nil }))
 				require.Equal(b, 20*longRows, r.Summary().Rows)
 			}
 			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*20*longRows), "ns/row")

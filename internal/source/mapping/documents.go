@@ -1,0 +1,127 @@
+package mapping
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/costar-db/costar/internal/kernel/jsonscan"
+)
+
+// BindJSON returns the plan for a source whose records are JSON documents, such as
+// the messages of a stream. Each is handed to [Mapper.Map] as a record of one cell.
+// Under --envelope, one mapper must see them all, in order.
+func (o *Options) BindJSON() (*Plan, error) {
+	asked := new(fieldNames)
+	p, err := o.Bind(Source{Columns: asked})
+	if err == nil && o.Layout != "" {
+		err = errors.New("--layout is for files")
+	}
+	if err != nil {
+		return nil, err
+	}
+	p.document = *asked
+	return p, nil
+}
+
+// fieldNames are the columns of documents: whatever fields the mapping asks for.
+type fieldNames []string
+
+func (n *fieldNames) Name(column int) string { return (*n)[column] }
+
+func (n *fieldNames) Find(name string) (int, error) {
+	if strings.Index(name, each) > 0 {
+		return 0, errors.ErrUnsupported // so that what stands before it is tried
+	}
+	if !slices.Contains(*n, name) {
+		*n = append(*n, name)
+	}
+	return slices.Index(*n, name), nil
+}
+
+func (m *Mapper) mapDocument(r *Record, out *Batch) error {
+	text := strings.TrimSpace(strings.TrimPrefix(r.value(0).text, "\ufeff"))
+	if text == "" && m.options.Envelope != "" {
+		return nil // a tombstone
+	}
+	s := jsonscan.Scanner{Text: text}
+	v, ok := s.Value()
+	switch {
+	case s.TooDeep:
+		return errTooDeep
+	case !ok:
+		return errors.New("malformed JSON: expected " + s.Want)
+	case !s.AtEnd():
+		return errors.New("malformed JSON: something follows the document")
+	case !utf8.ValidString(text):
+		return fmt.Errorf("the JSON %w", jsonscan.ErrInvalidUTF8)
+	case m.options.Envelope != "":
+		return m.mapChangeEvent(v, r.Line, out)
+	case v.Kind != jsonscan.Object:
+		return fmt.Errorf("the JSON is %s, not an object", v.Kind)
+	}
+	if err := m.fill(&m.row, r.Line, text); err != nil {
+		return err
+	}
+	return m.mapRecord(&m.row, out)
+}
+
+var errTooDeep = fmt.Errorf("the JSON is nested more than %d levels deep", jsonscan.MaxDepth)
+
+// fill makes a record of the fields of an object, which may be "".
+func (m *Mapper) fill(r *Record, line int, object string) error {
+	r.Line, r.Cells, r.Types = line, r.Cells[:0], r.Types[:0]
+	for column, name := range m.document {
+		v, err := fieldOf(value{object, Object}, name)
+		if err != nil {
+			return fmt.Errorf("column %s %w", Label(m.source, column), err)
+		}
+		r.Cells, r.Types = append(r.Cells, v.text), append(r.Types, v.typ)
+	}
+	return nil
+}
+
+// fieldOf returns what a dotted path names in an object, or in text that holds one,
+// as a jsonb column does. Anything else has no fields.
+func fieldOf(v value, path string) (value, error) {
+	if !opensObject(v.text) {
+		return value{}, nil
+	}
+	found, ok := lookUp(strings.TrimSpace(v.text), path)
+	if !ok {
+		return value{}, fmt.Errorf("holds malformed JSON, or JSON more than %d levels deep", jsonscan.MaxDepth)
+	}
+	return fromJSON(found)
+}
+
+func opensObject(text string) bool { return (&jsonscan.Scanner{Text: text}).Peek() == '{' }
+
+// lookUp returns the field of an object that a dotted path names. As with columns,
+// the case of a name matters only to choose among several.
+func lookUp(object, path string) (found jsonscan.Value, ok bool) {
+	s := jsonscan.Scanner{Text: object}
+	ok = s.Object(func(field, v jsonscan.Value) {
+		name, _ := field.Text()
+		if len(name) > len(path) || name != path[:len(name)] && (found.Kind != jsonscan.Missing || !strings.EqualFold(name, path[:len(name)])) {
+			return
+		}
+		if rest := path[len(name):]; rest == "" {
+			found = v
+		} else if inner := objectIn(v); rest[0] == '.' && inner != "" {
+			if v, ok := lookUp(inner, rest[1:]); ok && v.Kind != jsonscan.Missing {
+				found = v
+			}
+		}
+	})
+	return found, ok
+}
+
+// objectIn returns the object that v is or holds as text, or "".
+func objectIn(v jsonscan.Value) string {
+	if text, _ := v.Text(); opensObject(text) {
+		return strings.TrimSpace(text)
+	}
+	return ""
+}
