@@ -46,7 +46,7 @@ func (q Query) checkWatchable() *ParamError {
 	case len(q.With) > 0:
 		return &ParamError{"with", senseless, "query a new pair with member for its evidence"}
 	case q.Top > 0:
-		return &ParamError{"top", senseless, "use min_shared to follow only close pairs"}
+		return &ParamError{"top", senseless, "use min_shared or min_jaccard to follow only close pairs"}
 	case q.Algorithm != AlgorithmAuto:
 		return &ParamError{"algorithm", senseless, "leave algorithm out"}
 	}

@@ -38,13 +38,14 @@ func (db database) graph(q enum.Query) naiveGraph {
 		g.keysOf[u.x] = nil
 	}
 	for _, u := range tuples {
-		if !slices.Contains(q.SkipKeys, u.y) && (q.MaxDegree == 0 || g.degree[u.y] <= q.MaxDegree) {
+		if !isOtherKind(q, u.y) && !slices.Contains(q.SkipKeys, u.y) && (q.MaxDegree == 0 || g.degree[u.y] <= q.MaxDegree) {
 			g.keysOf[u.x] = append(g.keysOf[u.x], u.y)
 		}
 	}
 	for a := range g.keysOf {
 		for b := range g.keysOf {
-			if shared := len(g.shared(a, b)); a != b && shared >= max(q.MinShared, 1) {
+			shared := len(g.shared(a, b))
+			if a != b && shared >= max(q.MinShared, 1) && reaches(shared, len(g.keysOf[a])+len(g.keysOf[b])-shared, q.MinJaccard) {
 				g.partners[a] = append(g.partners[a], b)
 			}
 		}
@@ -159,6 +160,12 @@ func (h history) pairFilters() enum.Query {
 	}
 	if h.IntN(3) == 0 {
 		q.MinShared = 1 + h.IntN(4)
+	}
+	if h.IntN(3) == 0 {
+		q.MinJaccard = someJaccard(h.Rand)
+	}
+	if h.IntN(4) == 0 {
+		q.Kinds = []string{"email", "phone", "absent"}[h.IntN(2):][:1+h.IntN(2)]
 	}
 	return q
 }

@@ -2,8 +2,10 @@ package enum_test
 
 import (
 	"cmp"
+	"encoding/json"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 
@@ -41,7 +43,7 @@ func (db database) starRows(q enum.Query) []string {
 		membersOf[i] = map[string][]string{}
 		for _, u := range tuples {
 			membersOf[i][u.y] = append(membersOf[i][u.y], u.x)
-			if slices.Contains(q.SkipKeys, u.y) || q.MaxDegree > 0 && len(membersOf[i][u.y]) > q.MaxDegree {
+			if isOtherKind(q, u.y) || slices.Contains(q.SkipKeys, u.y) || q.MaxDegree > 0 && len(membersOf[i][u.y]) > q.MaxDegree {
 				ignored[u.y] = true
 			}
 		}
@@ -69,21 +71,34 @@ func (db database) starRows(q enum.Query) []string {
 		}
 	}
 
+	keysOf := make([]map[string][]string, len(inputs))
+	for i, tuples := range inputs {
+		keysOf[i] = map[string][]string{}
+		for _, u := range tuples {
+			if !ignored[u.y] {
+				keysOf[i][u.x] = append(keysOf[i][u.x], u.y)
+			}
+		}
+	}
 	var rows []enum.Row
 	for _, row := range joined {
 		if row.Shared = len(row.Keys); row.Shared < q.MinShared {
 			continue
 		}
-		if q.By == enum.Jaccard || slices.Contains(q.With, enum.Jaccard) {
+		if q.By != "" || len(q.With) > 0 || q.MinJaccard > 0 {
 			union := map[string]bool{}
-			for i, tuples := range inputs {
-				for _, u := range tuples {
-					if u.x == row.Members[i] && !ignored[u.y] {
-						union[u.y] = true
-					}
+			for i, member := range row.Members {
+				for _, key := range keysOf[i][member] {
+					union[key] = true
 				}
 			}
+			if !reaches(row.Shared, len(union), q.MinJaccard) {
+				continue
+			}
+			a, b := len(keysOf[0][row.Members[0]]), len(keysOf[1][row.Members[1]])
 			row.Jaccard = float64(row.Shared) / float64(len(union))
+			row.Cosine = float64(row.Shared) / math.Sqrt(float64(a*b))
+			row.Overlap = float64(row.Shared) / float64(min(a, b))
 		}
 		rows = append(rows, *row)
 	}
@@ -93,6 +108,16 @@ func (db database) starRows(q enum.Query) []string {
 	}
 	slices.Sort(lines)
 	return lines
+}
+
+func isOtherKind(q enum.Query, key string) bool {
+	var parts []string
+	return len(q.Kinds) > 0 && (json.Unmarshal([]byte(key), &parts) != nil || len(parts) < 2 || !slices.Contains(q.Kinds, parts[0]))
+}
+
+// reaches compares a ratio with a threshold in hundredths.
+func reaches(shared, union int, threshold float64) bool {
+	return 100*shared >= int(math.Round(100*threshold))*union
 }
 
 // wanted applies the parameters that look only at the first members of a row.
@@ -124,10 +149,7 @@ func closest(q enum.Query, rows []enum.Row) []enum.Row {
 		return rows
 	}
 	slices.SortFunc(rows, func(a, b enum.Row) int {
-		if q.By == enum.Jaccard {
-			return cmp.Or(cmp.Compare(b.Jaccard, a.Jaccard), cmp.Compare(a.Members[1], b.Members[1]))
-		}
-		return cmp.Or(cmp.Compare(b.Shared, a.Shared), cmp.Compare(a.Members[1], b.Members[1]))
+		return cmp.Or(cmp.Compare(score(q.By, b), score(q.By, a)), cmp.Compare(a.Members[1], b.Members[1]))
 	})
 	taken := map[string]int{}
 	return slices.DeleteFunc(rows, func(row enum.Row) bool {
@@ -139,6 +161,18 @@ func closest(q enum.Query, rows []enum.Row) []enum.Row {
 	})
 }
 
+func score(by enum.Evidence, row enum.Row) float64 {
+	switch by {
+	case enum.Jaccard:
+		return row.Jaccard
+	case enum.Cosine:
+		return float64(float32(row.Cosine)) // Equal cosines may differ in their last bit.
+	case enum.Overlap:
+		return row.Overlap
+	}
+	return float64(row.Shared)
+}
+
 // line writes a row with the evidence that the query asks for.
 func line(q enum.Query, row enum.Row) string {
 	text := strings.Join(row.Members, "|")
@@ -148,6 +182,10 @@ func line(q enum.Query, row enum.Row) string {
 			text += fmt.Sprint(" ", row.Shared)
 		case enum.Jaccard:
 			text += fmt.Sprint(" ", row.Jaccard)
+		case enum.Cosine:
+			text += fmt.Sprint(" ", row.Cosine)
+		case enum.Overlap:
+			text += fmt.Sprint(" ", row.Overlap)
 		case enum.Keys:
 			text += fmt.Sprint(" ", row.Keys)
 		}

@@ -75,7 +75,7 @@ func (q Query) misfit(a Algorithm) string {
 	case a == AlgorithmTwoPath && q.K != 2:
 		return "needs k=2"
 	case rule.NeedsShared():
-		return "does not count shared keys, as with, min_shared and top need"
+		return "does not count shared keys, as with, min_shared, min_jaccard and top need"
 	case rule.RootFirst() && q.Member == "":
 		return "cannot take combinations and part together"
 	}

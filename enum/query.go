@@ -41,15 +41,22 @@ type Query struct {
 	MaxDegree int
 	// SkipKeys ignores these keys.
 	SkipKeys []string
+	// Kinds ignores keys of other kinds. A key's kind is the first of its
+	// several parts, such as email in ["email","a@example.org"].
+	Kinds []string
 	// MinShared keeps the rows whose members share at least this many keys.
 	MinShared int
+	// MinJaccard keeps the rows with at least this Jaccard. It stands for its
+	// shortest decimal and is compared exactly, so 0.8 keeps 4 keys out of 5.
+	MinJaccard float64
 
 	// With adds columns of evidence, in this order.
 	With []Evidence
 	// Top keeps only each member's closest other members, ties in byte
 	// order. It needs K = 2.
 	Top int
-	// By is the closeness that Top ranks by: Shared, the default, or Jaccard.
+	// By is the closeness that Top ranks by: Shared, the default, Jaccard,
+	// Cosine or Overlap.
 	By Evidence
 
 	// Algorithm overrides the planner's choice.
@@ -102,6 +109,10 @@ const (
 	Keys Evidence = "keys"
 	// Jaccard is Shared over the number of keys that any of them has.
 	Jaccard Evidence = "jaccard"
+	// Cosine is Shared over the geometric mean of two members' numbers of keys.
+	Cosine Evidence = "cosine"
+	// Overlap is Shared over the smaller of two members' numbers of keys.
+	Overlap Evidence = "overlap"
 )
 
 // An Algorithm is a way to enumerate. All give the same rows.
@@ -157,19 +168,25 @@ func (q Query) selfJoin() bool {
 
 // rowRule returns the parameters that say which rows count.
 func (q Query) rowRule() filter.Rows {
-	rule := filter.Rows{Combinations: q.Combinations, Member: q.Member, Part: filter.Part(q.Part), MinShared: max(q.MinShared, 1), Top: q.Top, By: evidenceFlags[q.By]}
+	rule := filter.Rows{
+		Combinations: q.Combinations, Member: q.Member, Part: filter.Part(q.Part),
+		MinShared: max(q.MinShared, 1), MinJaccard: filter.Decimal(q.MinJaccard), Top: q.Top, By: evidenceFlags[q.By],
+	}
 	for _, e := range q.With {
 		rule.With |= evidenceFlags[e]
 	}
 	return rule
 }
 
-var evidenceFlags = map[Evidence]filter.Evidence{Shared: filter.WithShared, Keys: filter.WithKeys, Jaccard: filter.WithJaccard}
+var evidenceFlags = map[Evidence]filter.Evidence{
+	Shared: filter.WithShared, Keys: filter.WithKeys,
+	Jaccard: filter.WithJaccard, Cosine: filter.WithCosine, Overlap: filter.WithOverlap,
+}
 
 // inputs returns one input for each relation joined, the same one for equal
 // names. A relation that the snapshot lacks is empty there, and is reported.
 func (q Query) inputs(snap *dynamic.Snapshot) (inputs []*filter.Input, err error) {
-	keys := filter.Keys{MaxDegree: q.MaxDegree, Skip: q.SkipKeys}
+	keys := filter.Keys{MaxDegree: q.MaxDegree, Skip: q.SkipKeys, Kinds: q.Kinds}
 	inputs = make([]*filter.Input, q.K)
 	for i := range inputs {
 		named := q.Relations[i%len(q.Relations)]

@@ -94,10 +94,15 @@ func over(relations ...string) []enum.Input {
 }
 
 // value makes texts whose byte order is unlike their order of arrival, and
-// which often agree in their first eight bytes.
+// which often agree in their first eight bytes. As keys, most are of some kind.
 func value(n int) string {
-	if n%3 == 0 {
-		return fmt.Sprint("long prefix ", n)
+	switch n % 6 {
+	case 0, 3:
+		return fmt.Sprintf(`["long prefix","%d"]`, n)
+	case 1:
+		return fmt.Sprintf(`["long","%d","\""]`, n)
+	case 2:
+		return fmt.Sprintf(`["\"é","%d"]`, n)
 	}
 	return fmt.Sprint(n)
 }
@@ -145,20 +150,34 @@ func (h history) filter(t *rapid.T, q *enum.Query) {
 	if sometimes("min_shared") {
 		q.MinShared = 1 + h.IntN(1+h.IntN(6))
 	}
+	if sometimes("min_jaccard") {
+		q.MinJaccard = someJaccard(h.Rand)
+	}
+	if sometimes("kind") {
+		q.Kinds = [][]string{{"long prefix"}, {"long"}, {`"é`, "long prefix"}, {"long", "absent", `"é`}, {"4"}}[h.IntN(5)]
+	}
 	if sometimes("part") {
 		q.Part.Of = 1 + h.IntN(3)
 		q.Part.Index = 1 + h.IntN(q.Part.Of)
 	}
 }
 
+func someJaccard(r *rand.Rand) float64 {
+	return []float64{0.05, 0.1, 0.2, 0.25, 0.3, 0.33, 0.4, 0.5, 0.6, 0.8, 1}[r.IntN(11)]
+}
+
 // weigh sets a random choice of the parameters about evidence.
 func (h history) weigh(t *rapid.T, q *enum.Query) {
 	if rapid.IntRange(0, 2).Draw(t, "with") == 2 {
-		q.With = rapid.Permutation([]enum.Evidence{enum.Shared, enum.Keys, enum.Jaccard}).Draw(t, "columns")[:1+h.IntN(3)]
+		columns := []enum.Evidence{enum.Shared, enum.Keys, enum.Jaccard}
+		if q.Width() == 2 {
+			columns = append(columns, enum.Cosine, enum.Overlap)
+		}
+		q.With = rapid.Permutation(columns).Draw(t, "columns")[:1+h.IntN(len(columns))]
 	}
 	if q.Width() == 2 && !q.Combinations && rapid.IntRange(0, 2).Draw(t, "top") == 2 {
 		q.Top = 1 + h.IntN(12)
-		q.By = []enum.Evidence{"", enum.Shared, enum.Jaccard}[h.IntN(3)]
+		q.By = []enum.Evidence{"", enum.Shared, enum.Jaccard, enum.Cosine, enum.Overlap}[h.IntN(5)]
 	}
 }
 

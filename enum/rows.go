@@ -27,6 +27,8 @@ type Run struct {
 	Shared  []uint32
 	Jaccard []float64
 	Keys    [][]string
+	Cosine  []float64
+	Overlap []float64
 }
 
 // A Row is one row as text. Its slices are valid until the next row.
@@ -37,6 +39,8 @@ type Row struct {
 	Shared  int
 	Jaccard float64
 	Keys    []string
+	Cosine  float64
+	Overlap float64
 }
 
 // Stats tell what an enumeration has done. A step is one list entry visited
@@ -112,6 +116,12 @@ func (e *Enumeration) Rows() iter.Seq[Row] {
 				}
 				if run.Jaccard != nil {
 					row.Jaccard = run.Jaccard[i]
+				}
+				if run.Cosine != nil {
+					row.Cosine = run.Cosine[i]
+				}
+				if run.Overlap != nil {
+					row.Overlap = run.Overlap[i]
 				}
 				if run.Keys != nil {
 					row.Keys = run.Keys[i]

@@ -134,7 +134,7 @@ func TestEveryStarAlgorithmRunsOnASelfJoin(t *testing.T) {
 		for _, combinations := range []bool{false, true} {
 			q := enum.Query{Relations: over("r"), K: k, Combinations: combinations}
 			h.filter(t, &q)
-			q.MinShared = 0
+			q.MinShared, q.MinJaccard = 0, 0
 			h.forEachAlgorithm(t, w, q, func(p *enum.Plan) {
 				if e := p.Explain(); e.Algorithm != enum.AlgorithmDynamic && e.Algorithm != enum.AlgorithmScan {
 					require.NotNil(t, e.DelayBound)
@@ -150,7 +150,7 @@ func TestPathsGiveTheOraclesRowsWithinTheirTheoremsDelay(t *testing.T) {
 		h.members, h.keys = 1+h.members/2, 1+h.keys/2
 		q := enum.Query{Shape: enum.Path, Relations: h.drawInputs(w, k)}
 		h.filter(t, &q)
-		q.MinShared = 0
+		q.MinShared, q.MinJaccard, q.Kinds = 0, 0, nil
 		rows, joinSize := w.model.follow(q)
 		h.forEachAlgorithm(t, w, q, func(p *enum.Plan) {
 			require.Equal(t, big.NewInt(int64(joinSize)).String(), p.Explain().JoinSize.String())
@@ -169,10 +169,10 @@ func (h history) nest(w *world, k, lastParts int) enum.Query {
 		for range h.IntN(3 * h.members * (level + 1)) {
 			parts := make([]string, level+1)
 			for i := range parts {
-				parts[i] = value(h.IntN(1 + h.IntN(spread)))
+				parts[i] = strconv.Itoa(h.IntN(1 + h.IntN(spread)))
 			}
 			if level == k-1 {
-				parts[level] = value(h.IntN(lastParts))
+				parts[level] = strconv.Itoa(h.IntN(lastParts))
 			}
 			w.insert(in.Name, value(h.IntN(1+h.IntN(h.members))), keytext.Join(parts))
 		}
@@ -186,9 +186,9 @@ func TestLeftDeepGivesTheOraclesRowsWithinItsTheoremsDelay(t *testing.T) {
 		lastParts := 1 + h.IntN(3)
 		q := h.nest(w, k, lastParts)
 		if h.filter(t, &q); len(q.SkipKeys) > 0 {
-			q.SkipKeys = []string{value(2), keytext.Join([]string{value(0), value(1)})}
+			q.SkipKeys = []string{strconv.Itoa(2), keytext.Join([]string{strconv.Itoa(0), strconv.Itoa(1)})}
 		}
-		q.MinShared = 0
+		q.MinShared, q.MinJaccard, q.Kinds = 0, 0, nil
 		rows, joinSize := w.model.follow(q)
 		h.forEachAlgorithm(t, w, q, func(p *enum.Plan) {
 			require.Equal(t, fmt.Sprint(joinSize), p.Explain().JoinSize.String())

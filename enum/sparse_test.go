@@ -47,6 +47,7 @@ func TestTwoSparseRelationsAreReadAsStored(t *testing.T) {
 		for _, q := range []enum.Query{
 			{}, {MaxDegree: 5}, {SkipKeys: []string{value(0), "private 7"}}, {MinShared: 2, MaxDegree: 40},
 			{Top: 2, By: enum.Jaccard, With: []enum.Evidence{enum.Shared}}, {With: []enum.Evidence{enum.Keys}},
+			{MinJaccard: 0.2, With: []enum.Evidence{enum.Cosine}}, {Kinds: []string{"long"}}, {Top: 2, By: enum.Overlap},
 		} {
 			q.Relations = relations
 			p := w.plan(t, q)
@@ -81,7 +82,7 @@ func TestManyLoneMembersChangeNoRow(t *testing.T) {
 		runtime.GC()
 		runtime.GC()
 		bytes := allocated(func() { drain(t, w.plan(t, q)) })
-		require.Less(t, bytes, int64(48<<10), "a lookup borrowed an array over all members: %+v", q)
+		require.Less(t, bytes, int64(56<<10), "a lookup borrowed an array over all members: %+v", q)
 	}
 }
 

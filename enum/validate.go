@@ -43,6 +43,9 @@ func (q Query) checkNumbers() *ParamError {
 			return &ParamError{n.param, fmt.Sprintf("got %d, want 1 to %d", n.value, math.MaxInt32), "leave it out for no limit"}
 		}
 	}
+	if !(0 <= q.MinJaccard && q.MinJaccard <= 1) {
+		return &ParamError{"min_jaccard", fmt.Sprintf("got %v, want a number above 0 and at most 1", q.MinJaccard), "leave it out for no limit"}
+	}
 	if p := q.Part; p != (Part{}) && (p.Index < 1 || p.Index > p.Of) {
 		return &ParamError{"part", fmt.Sprintf("there is no part %d of %d", p.Index, p.Of), "parts count from 1, as in part=1/4"}
 	}
@@ -52,14 +55,17 @@ func (q Query) checkNumbers() *ParamError {
 func (q Query) checkEvidence() *ParamError {
 	for i, e := range q.With {
 		if evidenceFlags[e] == 0 {
-			return &ParamError{"with", fmt.Sprintf("unknown column %q", e), "use shared, keys or jaccard"}
+			return &ParamError{"with", fmt.Sprintf("unknown column %q", e), "use shared, keys, jaccard, cosine or overlap"}
 		}
 		if slices.Contains(q.With[:i], e) {
 			return &ParamError{"with", fmt.Sprintf("column %q is named twice", e), "name each column once"}
 		}
+		if (e == Cosine || e == Overlap) && q.K != 2 {
+			return &ParamError{"with", fmt.Sprintf("%s compares pairs, but k is %d", e, q.K), "use k=2, or jaccard"}
+		}
 	}
-	if q.By != "" && q.By != Shared && q.By != Jaccard {
-		return &ParamError{"by", fmt.Sprintf("cannot rank by %q", q.By), "use shared or jaccard"}
+	if q.By != "" && (evidenceFlags[q.By] == 0 || q.By == Keys) {
+		return &ParamError{"by", fmt.Sprintf("cannot rank by %q", q.By), "use shared, jaccard, cosine or overlap"}
 	}
 	return nil
 }
@@ -80,6 +86,12 @@ func (q Query) checkMeaning() *ParamError {
 		return &ParamError{"top", starOnly, "leave top out"}
 	case q.Shape != Star && q.MinShared > 1:
 		return &ParamError{"min_shared", starOnly, "leave min_shared out"}
+	case q.Shape != Star && q.MinJaccard > 0:
+		return &ParamError{"min_jaccard", starOnly, "leave min_jaccard out"}
+	case q.Shape != Star && len(q.Kinds) > 0:
+		return &ParamError{"kind", starOnly, "leave kind out"}
+	case slices.Contains(q.Kinds, ""):
+		return &ParamError{"kind", "one is empty", "name each kind, as in kind=email,phone"}
 	case q.Shape != Star && len(q.With) > 0:
 		return &ParamError{"with", starOnly, "leave with out"}
 	}

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"fmt"
+	"math"
 	"strconv"
 	"strings"
 	"testing"
@@ -47,11 +48,13 @@ func TestSmallCases(t *testing.T) {
 	t.Run("two members that share three keys give one row", func(t *testing.T) {
 		d.send(t, "shared", "insert", [][]string{{"a", "1"}, {"a", "2"}, {"a", "3"}, {"b", "3"}, {"b", "2"}, {"b", "1"}, {"b", "4"}})
 		var rows []enum.Row
-		for row, err := range d.Query(t.Context(), d.request(t, "shared", "combinations with=shared,keys,jaccard")) {
+		for row, err := range d.Query(t.Context(), d.request(t, "shared", "combinations min_jaccard=0.75 with=shared,keys,jaccard,cosine,overlap")) {
 			require.NoError(t, err)
 			rows = append(rows, row)
 		}
-		assert.Equal(t, []enum.Row{{Members: []string{"a", "b"}, Shared: 3, Keys: []string{"1", "2", "3"}, Jaccard: 0.75}}, rows)
+		assert.Equal(t, []enum.Row{{
+			Members: []string{"a", "b"}, Shared: 3, Keys: []string{"1", "2", "3"}, Jaccard: 0.75, Cosine: 3 / math.Sqrt(12), Overlap: 1,
+		}}, rows)
 	})
 
 	t.Run("a pair outlives its hub", func(t *testing.T) {

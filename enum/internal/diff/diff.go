@@ -1,6 +1,6 @@
 // Package diff finds the pairs by which two answers differ, and lists neither.
-// A pair can only leave an answer by losing a shared key, so it joins just the
-// tuples that differ. Entering is leaving, seen backwards.
+// A pair leaves an answer by losing a shared key, so it joins just the tuples
+// that differ. Entering is leaving, seen backwards.
 package diff
 
 import (
@@ -18,8 +18,7 @@ type id = bihash.ID
 // Pairs gives to yield, once each, the pairs that are in the answer over only
 // one of two sets of inputs: first those that left. It ends early if ctx does.
 func Pairs(ctx context.Context, rule filter.Rows, before, after []*filter.Input, yield func(inserted bool, x1, x2 string) bool) {
-	old := &pairing{rule, [2]half{{Input: before[0]}, {Input: before[1]}}}
-	now := &pairing{rule, [2]half{{Input: after[0]}, {Input: after[1]}}}
+	old, now := newPairing(rule, before), newPairing(rule, after)
 	old.findLosses(now)
 	now.findLosses(old)
 	if old.pairsNotIn(ctx, now, func(x1, x2 string) bool { return yield(false, x1, x2) }) {
@@ -67,6 +66,9 @@ func (p *pairing) touchedKeys(other *pairing) map[joinKey]bool {
 // pairsNotIn yields the pairs of p's answer that the other's lacks, and reports
 // whether it got to the end.
 func (p *pairing) pairsNotIn(ctx context.Context, other *pairing, yield func(x1, x2 string) bool) bool {
+	if p.rule.MinJaccard.IsSet() {
+		return p.similarPairsNotIn(ctx, other, yield)
+	}
 	touched := p.touchedKeys(other)
 	for key, whole := range touched {
 		for a, b := range p.pairsLosing(key, whole) {
@@ -136,11 +138,17 @@ type pairing struct {
 	halves [2]half
 }
 
+func newPairing(rule filter.Rows, inputs []*filter.Input) *pairing {
+	return &pairing{rule, [2]half{{Input: inputs[0], sizes: map[id]int{}}, {Input: inputs[1], sizes: map[id]int{}}}}
+}
+
 // A half is the relation behind one column of a pairing.
 type half struct {
 	*filter.Input
 	// lost lists by key, ascending, the members that lack it at another snapshot.
 	lost map[id][]id
+	// sizes remembers how many of a member's keys count.
+	sizes map[id]int
 }
 
 // A joinKey is one key's id in each half.
@@ -197,12 +205,20 @@ func (p *pairing) sharedKeys(a, b id) iter.Seq[joinKey] {
 func (p *pairing) links(x1, x2 string) bool {
 	a, hasA := p.halves[0].Members.Lookup(x1)
 	b, hasB := p.halves[1].Members.Lookup(x2)
-	if !hasA || !hasB {
-		return false
+	return hasA && hasB && p.makesRow(a, b)
+}
+
+// makesRow is links for ids.
+func (p *pairing) makesRow(a, b id) bool {
+	shared, both := 0, 0
+	if p.rule.MinJaccard.IsSet() {
+		sizeA, sizeB := p.size(0, a), p.size(1, b)
+		if both = sizeA + sizeB; !p.rule.Suffices(min(sizeA, sizeB), max(sizeA, sizeB)) {
+			return false
+		}
 	}
-	shared := 0
 	for range p.sharedKeys(a, b) {
-		if shared++; shared >= p.rule.MinShared {
+		if shared++; p.rule.Suffices(shared, both-shared) {
 			return true
 		}
 	}

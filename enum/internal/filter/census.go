@@ -6,6 +6,7 @@ import (
 
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/enum/internal/sets"
+	"github.com/costar-db/costar/internal/kernel/bitvec"
 )
 
 // A Census describes some keys that count.
@@ -17,16 +18,21 @@ type Census struct {
 	HubDegree int
 }
 
-// Census describes all keys that count. It takes a pass over the shared keys
-// only where the figures that updates keep cannot tell, and reports whether it did.
-func (in *Input) Census() (c Census, passed bool) {
-	if in.Flipped {
-		return in.surveyShared(), true
+// Census describes all keys that count. It reads keys only where the figures
+// that updates keep cannot tell, and says which it read. Nobody else may use
+// the input meanwhile.
+func (in *Input) Census() (c Census, preparation string) {
+	switch {
+	case in.kinds != nil:
+		in.learnKinds()
+		return in.surveyShared(), "one pass over the keys"
+	case in.Flipped:
+		return in.surveyShared(), "one pass over the shared keys"
 	}
 	c = Census{Degrees: in.Stored.Degrees(), Hub: sets.None}
 	if hub, ok := in.Stored.TopHub(); ok && !in.IgnoresAny() {
 		c.Hub, c.HubDegree = hub, in.Stored.MaxDegree()
-		return c, false
+		return c, "none"
 	}
 	for _, key := range in.skipped {
 		at, _ := slices.BinarySearchFunc(c.Degrees, in.Keys.Degree(key), func(c dynamic.DegreeCount, degree int) int { return c.Degree - degree })
@@ -39,19 +45,22 @@ func (in *Input) Census() (c Census, passed bool) {
 		c.HubDegree = c.Degrees[len(c.Degrees)-1].Degree
 		c.Hub = in.firstCounted(in.Stored.KeysOfDegree(c.HubDegree))
 	}
-	return c, false
+	return c, "none"
 }
 
 // surveyShared looks at each shared key, and knows the private ones by their number.
 func (in *Input) surveyShared() Census {
-	private := in.Keys.Len()
+	private := in.Keys.Len() - bitvec.Count(in.otherKinds)
+	ofKind := func(key id) bool { return in.kinds == nil || !in.isOtherKind(key) }
 	c := in.Survey(func(yield func(id) bool) {
 		for key, ok := in.Keys.NextShared(0); ok && yield(key); key, ok = in.Keys.NextShared(key + 1) {
-			private--
+			if ofKind(key) {
+				private--
+			}
 		}
 	})
 	for _, key := range in.skipped {
-		if !in.Keys.IsShared(key) {
+		if !in.Keys.IsShared(key) && ofKind(key) {
 			private--
 		}
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/enum/internal/sets"
 	"github.com/costar-db/costar/internal/kernel/sorted"
 )
 
@@ -17,6 +18,7 @@ type id = bihash.ID
 type Keys struct {
 	MaxDegree int
 	Skip      []string
+	Kinds     []string // or none for all
 }
 
 // An Input is a relation as a query reads it: flipped if the query says so, and
@@ -28,11 +30,14 @@ type Input struct {
 
 	maxDegree int  // or 0 if no key is above the rule's
 	skipped   []id // ascending
+	kinds     kindList
+	// otherKinds has the keys that are of none of them, after a census.
+	otherKinds sets.Bits
 }
 
 // Apply binds the rule to a relation.
 func (k Keys) Apply(r *dynamic.Relation, flip bool) *Input {
-	in := &Input{Stored: r, Members: r.Members(), Keys: r.Keys(), Flipped: flip}
+	in := &Input{Stored: r, Members: r.Members(), Keys: r.Keys(), Flipped: flip, kinds: newKindList(k.Kinds)}
 	if flip {
 		in.Members, in.Keys = in.Keys, in.Members
 	}
@@ -50,11 +55,11 @@ func (k Keys) Apply(r *dynamic.Relation, flip bool) *Input {
 }
 
 // IgnoresAny reports whether there may be a key that does not count.
-func (in *Input) IgnoresAny() bool { return in.maxDegree > 0 || len(in.skipped) > 0 }
+func (in *Input) IgnoresAny() bool { return in.maxDegree > 0 || len(in.skipped) > 0 || in.kinds != nil }
 
 // Ignores reports whether a key does not count.
 func (in *Input) Ignores(key uint32) bool {
-	if in.maxDegree > 0 && in.Degree(key) > in.maxDegree {
+	if in.kinds != nil && in.isOtherKind(key) || in.maxDegree > 0 && in.Degree(key) > in.maxDegree {
 		return true
 	}
 	if len(in.skipped) == 0 {

@@ -16,6 +16,7 @@ type Rows struct {
 	Member         string
 	Part           Part
 	MinShared, Top int
+	MinJaccard     Fraction
 	By, With       Evidence
 }
 
@@ -27,13 +28,32 @@ const (
 	WithShared Evidence = 1 << iota
 	WithKeys
 	WithJaccard
+	WithCosine
+	WithOverlap
+
+	// Similarities set the shared keys against all that the members have.
+	Similarities = WithJaccard | WithCosine | WithOverlap
 )
 
 // Wants reports whether rows are ranked by some evidence, or come with it.
 func (r *Rows) Wants(e Evidence) bool { return (r.By|r.With)&e != 0 }
 
 // NeedsShared reports whether rows depend on how many keys their members share.
-func (r *Rows) NeedsShared() bool { return r.With != 0 || r.MinShared > 1 || r.Top > 0 }
+func (r *Rows) NeedsShared() bool { return r.With != 0 || r.Weighs() || r.Top > 0 }
+
+// NeedsSizes reports whether rows depend on how many keys each member has.
+func (r *Rows) NeedsSizes() bool { return r.Wants(Similarities) || r.MinJaccard.IsSet() }
+
+// Weighs reports whether one shared key may be too little for a row.
+func (r *Rows) Weighs() bool { return r.MinShared > 1 || r.MinJaccard.IsSet() }
+
+// Suffices reports whether members share enough of the keys that any of them has.
+func (r *Rows) Suffices(shared, union int) bool {
+	return shared >= r.MinShared && r.MinJaccard.ReachedBy(shared, union)
+}
+
+// LeastShared returns how many keys a member that has so many shares in any row.
+func (r *Rows) LeastShared(size int) int { return max(r.MinShared, r.MinJaccard.Of(size)) }
 
 // RootFirst reports whether combinations begin with their root. Otherwise the
 // root is just their lowest id.
@@ -47,6 +67,8 @@ func (r *Rows) Unforeseeable() string {
 		return "top"
 	case r.MinShared > 1:
 		return "min_shared"
+	case r.MinJaccard.IsSet():
+		return "min_jaccard"
 	case r.Part.Splits():
 		return "part"
 	}

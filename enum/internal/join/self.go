@@ -25,7 +25,7 @@ type Self struct {
 
 // NewSelf joins an input with itself k times.
 func NewSelf(q filter.Rows, in *filter.Input, k int) *Self {
-	j := &Self{In: in, Member: sets.None, Census: filter.Census{Hub: sets.None}, Preparation: "none", Star: scan.Star{
+	j := &Self{In: in, Member: sets.None, Census: filter.Census{Hub: sets.None}, Star: scan.Star{
 		Rule:     q,
 		Values:   slices.Repeat([]*bihash.Side{in.Members}, k),
 		Order:    inOrder(k),
@@ -44,10 +44,7 @@ func NewSelf(q filter.Rows, in *filter.Input, k int) *Self {
 		j.Roots, j.OwnKeys, j.Preparation = only(j.Member), in.Keys, "one pass over the member's keys"
 		return j
 	}
-	var passed bool
-	if j.Census, passed = in.Census(); passed {
-		j.Preparation = "one pass over the shared keys"
-	}
+	j.Census, j.Preparation = in.Census()
 	if j.Sparse = j.isSparse(); j.Sparse {
 		j.OwnKeys = in.Keys
 	}
@@ -91,7 +88,7 @@ func (j *Self) JoinSize() *big.Int { return j.Ways(len(j.Order), false, j.Degree
 // Workload returns what the steps of its scan depend on.
 func (j *Self) Workload() scan.Workload {
 	w := scan.Workload{Rule: &j.Rule, Roots: j.Roots.Len(), RootKeys: j.In.Stored.Len(), MaxDegree: j.HubDegree}
-	if j.Rule.Member != "" && !j.Rule.Wants(filter.WithJaccard) {
+	if j.Rule.Member != "" && !j.Rule.NeedsSizes() {
 		w.RootKeys = j.In.Members.Degree(j.Member)
 	}
 	for _, c := range j.Degrees {

@@ -56,13 +56,13 @@ func NewStar(ctx context.Context, q filter.Rows, inputs []*filter.Input) *Join {
 	if q.NeedsShared() {
 		j.keyFacts.KeyTexts, j.keyFacts.KeyIDs = inputs[0].Keys, t.ids[0]
 	}
-	if q.Wants(filter.WithJaccard) {
+	if q.NeedsSizes() {
 		j.findMemberKeys(ctx, inputs)
 	}
 	return j
 }
 
-// findMemberKeys serves Jaccard, whose union has dangling keys too.
+// findMemberKeys serves similarities, which count dangling keys too.
 func (j *Join) findMemberKeys(ctx context.Context, inputs []*filter.Input) {
 	for _, in := range inputs {
 		j.factTuples += in.Stored.Len()

@@ -36,6 +36,8 @@ type Run struct {
 	Shared  []uint32
 	Jaccard []float64
 	Keys    [][]string
+	Cosine  []float64
+	Overlap []float64
 }
 
 // A Search sends rows to a lane. Several lanes may run one search at once, and

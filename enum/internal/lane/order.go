@@ -100,6 +100,8 @@ func (o *rowOrder) fill(run *Run, from, place int, pile []uint16) {
 	out.IDs = pick(o.ids[:], run.IDs, from, pile)
 	out.Shared = pick(out.Shared, run.Shared, from, pile)
 	out.Jaccard = pick(out.Jaccard, run.Jaccard, from, pile)
+	out.Cosine = pick(out.Cosine, run.Cosine, from, pile)
+	out.Overlap = pick(out.Overlap, run.Overlap, from, pile)
 	out.Keys = pick(out.Keys, run.Keys, from, pile)
 }
 

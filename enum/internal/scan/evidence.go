@@ -10,7 +10,8 @@ import (
 
 // evidence is a scanner's memory for what rows say about their shared keys.
 type evidence struct {
-	jaccard []float64
+	unions []int
+	scores []float64
 
 	prefixTexts, keyTexts []string
 	byText                []uint32 // positions in prefixTexts
@@ -18,18 +19,21 @@ type evidence struct {
 	text                  []byte
 	page                  strings.Builder
 
-	// keyCounts remembers how many keys of a last member are not ignored.
-	keyCounts  map[id]int
+	// sizes remembers how many keys of a last member are not ignored.
+	sizes      map[id]int
 	prefixKeys *sets.Scratch[uint64]
 
 	best    []rival
-	closest map[id][]id // by key
+	closest map[standing][]id
 }
 
 // unionWithEvidence is union for rows that depend on the keys that their members share.
 func (sc *scanner) unionWithEvidence(p *prefix) {
 	q, lv, run := &sc.Rule, &sc.levels[p.depth], &sc.run
-	if sc.tally(p, lv, p.skip); len(lv.members) == 0 {
+	if sc.tally(p, lv, p.skip); q.MinJaccard.IsSet() && len(lv.members) > 0 {
+		sc.keepSimilar(lv)
+	}
+	if len(lv.members) == 0 {
 		return
 	}
 	if q.Top > 0 {
@@ -40,7 +44,13 @@ func (sc *scanner) unionWithEvidence(p *prefix) {
 		run.Shared = lv.shared
 	}
 	if q.With&filter.WithJaccard != 0 {
-		run.Jaccard = sc.jaccard(lv)
+		run.Jaccard = sc.measure(run.Jaccard[:0], filter.WithJaccard, lv)
+	}
+	if q.With&filter.WithCosine != 0 {
+		run.Cosine = sc.measure(run.Cosine[:0], filter.WithCosine, lv)
+	}
+	if q.With&filter.WithOverlap != 0 {
+		run.Overlap = sc.measure(run.Overlap[:0], filter.WithOverlap, lv)
 	}
 	if q.With&filter.WithKeys != 0 {
 		run.Keys = sc.listKeys(p, lv)
@@ -95,73 +105,4 @@ func (sc *scanner) keyText(key id) string {
 	}
 	ev.page.Write(ev.text)
 	return ev.page.String()[ev.page.Len()-len(ev.text):]
-}
-
-// jaccard returns, for each member of the last level, the keys that its row
-// shares over the keys that any of the row's members has.
-func (sc *scanner) jaccard(lv *level) []float64 {
-	ev, last := &sc.evidence, len(sc.Values)-1
-	ev.jaccard = ev.jaccard[:0]
-	if len(lv.members) == 0 {
-		return nil
-	}
-	if last == 1 {
-		rootKeys := sc.countKeys(0, sc.root, nil)
-		for i, member := range lv.members {
-			sc.lane.Spend(1)
-			shared := int(lv.shared[i])
-			ev.jaccard = append(ev.jaccard, float64(shared)/float64(rootKeys+sc.partnerKeys(member)-shared))
-		}
-		return ev.jaccard
-	}
-
-	if ev.prefixKeys == nil {
-		ev.prefixKeys = sets.BorrowBits(sc.KeyBound)
-	}
-	marked, inPrefix := sets.Bits(ev.prefixKeys.Items), 0
-	for column, member := range sc.run.Fixed[:last] {
-		inPrefix += sc.countKeys(column, member, marked)
-		for chunk := range sc.lane.Chunks(sc.MemberKeys[column], member) {
-			marked.Add(chunk)
-		}
-	}
-	for i, member := range lv.members {
-		ev.jaccard = append(ev.jaccard, float64(lv.shared[i])/float64(inPrefix+sc.countKeys(last, member, marked)))
-	}
-	for column, member := range sc.run.Fixed[:last] {
-		for chunk := range sc.lane.Chunks(sc.MemberKeys[column], member) {
-			marked.Remove(chunk)
-		}
-	}
-	return ev.jaccard
-}
-
-// countKeys counts a member's keys that are neither ignored nor marked.
-func (sc *scanner) countKeys(column int, member id, marked sets.Bits) (n int) {
-	for chunk := range sc.lane.Chunks(sc.MemberKeys[column], member) {
-		for _, key := range chunk {
-			if (marked == nil || !marked.Has(key)) && (sc.Counted == nil || !sc.Counted.Ignores(key)) {
-				n++
-			}
-		}
-	}
-	return n
-}
-
-// partnerKeys counts the keys of a pair's second member, at most once.
-func (sc *scanner) partnerKeys(member id) int {
-	if sc.Counted == nil {
-		_, degree := sc.MemberKeys[1].Head(member)
-		return degree
-	}
-	ev := &sc.evidence
-	n, known := ev.keyCounts[member]
-	if !known {
-		if ev.keyCounts == nil {
-			ev.keyCounts = map[id]int{}
-		}
-		n = sc.countKeys(1, member, nil)
-		ev.keyCounts[member] = n
-	}
-	return n
 }

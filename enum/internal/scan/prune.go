@@ -60,7 +60,7 @@ func (sc *scanner) setAside(p *prefix, s *listSplit, least int) {
 	case least == 1:
 		// Those who share only the longest list differ only in themselves, so
 		// its closest few, one of whom may be the root, stand for all.
-		if size <= 2*(sc.Rule.Top+1) {
+		if size <= 2*(sc.Rule.Top+1) || sc.Rule.MinJaccard.IsSet() {
 			return
 		}
 		s.extra = sc.closestIn(p.keys[longest], lists[longest])

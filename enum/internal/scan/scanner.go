@@ -25,6 +25,8 @@ type scanner struct {
 	run           lane.Run // Fixed holds the prefix
 	root          id
 	keys          []id // of the root
+	size          int  // of the root, or 0 until it is known
+	least         int  // the fewest keys that the root's rows share
 	readers       []*reader
 	levels        []level
 	lists, ranked [][]id
@@ -121,6 +123,9 @@ func (sc *scanner) lookAhead(roots []id) (n int) {
 func (sc *scanner) visitRoot(x id) {
 	q := &sc.Rule
 	sc.root, sc.run.Fixed[sc.Order[0]] = x, x
+	if sc.size, sc.least = 0, q.MinShared; q.MinJaccard.IsSet() {
+		sc.least = q.LeastShared(sc.rootSize())
+	}
 	p := prefix{skip: sets.None}
 	switch {
 	case sc.rootFirst:
@@ -161,8 +166,8 @@ func (sc *scanner) extend(p *prefix) {
 		p.keys = coarsen(sc.lane, p.keys, alike)
 	}
 	switch {
-	case len(p.keys) < sc.Rule.MinShared:
-	case sc.lane.Total != nil && len(p.keys) == 1 && !p.inHub && sc.Rule.Top == 0:
+	case len(p.keys) < sc.least:
+	case sc.lane.Total != nil && len(p.keys) == 1 && !p.inHub && sc.Rule.Top == 0 && !sc.Rule.MinJaccard.IsSet():
 		sc.countProduct(p, sc.lane.Total)
 	case p.depth < len(sc.Hops)-1:
 		sc.branch(p)

@@ -67,7 +67,7 @@ func (sc *scanner) keepShared(keys []id) []id {
 // and written with. Those of a large key are read often enough to stay near.
 func (sc *scanner) prefetchTexts(keys []id) {
 	const small = 4
-	if sc.lane.Total != nil && sc.Rule.Top == 0 || sc.Rule.MinShared > 1 {
+	if sc.lane.Total != nil && sc.Rule.Top == 0 || sc.Rule.Weighs() {
 		return // Few of the members that are met will be read.
 	}
 	if sc.Rule.With&filter.WithKeys != 0 {

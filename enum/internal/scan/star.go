@@ -35,7 +35,7 @@ type Star struct {
 	KeyFacts
 }
 
-// KeyFacts is what evidence needs: the keys' text, and for Jaccard each
+// KeyFacts is what evidence needs: the keys' text, and for similarities each
 // column's members' keys, including those that join with nothing.
 type KeyFacts struct {
 	KeyTexts *bihash.Side

@@ -22,7 +22,7 @@ type level struct {
 // enough keys with it, and counts those keys. For top it may leave out members
 // that cannot be among the closest.
 func (sc *scanner) tally(p *prefix, lv *level, skip id) {
-	entries, least := sc.gather(p, math.MaxInt), sc.Rule.MinShared
+	entries, least := sc.gather(p, math.MaxInt), sc.least
 	lv.members, lv.shared = lv.members[:0], lv.shared[:0]
 	if len(sc.lists) < least {
 		return

@@ -22,8 +22,9 @@ func (sc *scanner) keepClosest(lv *level, top int) {
 	}
 	ev := &sc.evidence
 	var scores []float64
-	if sc.Rule.By == filter.WithJaccard {
-		scores = sc.jaccard(lv)
+	if sc.Rule.By&filter.Similarities != 0 {
+		ev.scores = sc.scores(ev.scores[:0], lv)
+		scores = ev.scores
 	}
 	// Where most have one key in common, most ties are settled by text.
 	if len(sc.lists) <= 2 {
@@ -81,18 +82,28 @@ func (sc *scanner) sink(heap []rival, at int, r rival) {
 	heap[at] = r
 }
 
+// A standing is what the ranking of a key's members depends on. Only by overlap
+// does the root's size matter.
+type standing struct {
+	key      id
+	rootSize int
+}
+
 // closestIn returns one more than top of a key's members: the closest to any
 // root that shares no other key with them.
 func (sc *scanner) closestIn(key id, members []id) []id {
-	ev := &sc.evidence
-	closest, known := ev.closest[key]
+	ev, at := &sc.evidence, standing{key: key}
+	if sc.Rule.By == filter.WithOverlap {
+		at.rootSize = sc.rootSize()
+	}
+	closest, known := ev.closest[at]
 	if !known {
 		lv := level{members: slices.Clone(members), shared: slices.Repeat([]uint32{1}, len(members))}
 		if sc.keepClosest(&lv, sc.Rule.Top+1); ev.closest == nil {
-			ev.closest = map[id][]id{}
+			ev.closest = map[standing][]id{}
 		}
 		closest = slices.Clone(lv.members)
-		ev.closest[key] = closest
+		ev.closest[at] = closest
 	}
 	return closest
 }

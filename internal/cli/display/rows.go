@@ -42,10 +42,15 @@ func CopyAsTable(terminal io.Writer, text io.Reader) error {
 		return err
 	}
 	columns := make([]Column, len(header))
+	var fractions []int
 	for i, title := range header {
-		columns[i] = Column{Title: title, Number: title == "size" || title == string(enum.Shared) || title == string(enum.Jaccard)}
+		isFraction := slices.Contains([]enum.Evidence{enum.Jaccard, enum.Cosine, enum.Overlap}, enum.Evidence(title))
+		if isFraction {
+			fractions = append(fractions, i)
+		}
+		columns[i] = Column{Title: title, Number: isFraction || title == "size" || title == string(enum.Shared)}
 	}
-	table, jaccard := NewTable(terminal, columns...), slices.Index(header, string(enum.Jaccard))
+	table := NewTable(terminal, columns...)
 
 	var mu sync.Mutex
 	flush := func() error {
@@ -64,8 +69,8 @@ func CopyAsTable(terminal io.Writer, text io.Reader) error {
 		if err != nil {
 			return cmp.Or(err, flush())
 		}
-		if jaccard >= 0 {
-			record[jaccard] = rounded(record[jaccard])
+		for _, i := range fractions {
+			record[i] = rounded(record[i])
 		}
 		mu.Lock()
 		table.Add(record...)

@@ -45,6 +45,35 @@ func Split(key string) []string {
 	return parts
 }
 
+// Kind returns the first part of a key of several, as it is spelt in the key's
+// text, and nothing for a key of one part. It seldom allocates.
+func Kind(key []byte) []byte {
+	const open, between, end = `["`, `","`, `"]`
+	if len(key) < len(`["a","b"]`) || string(key[:2]) != open || string(key[len(key)-2:]) != end {
+		return nil
+	}
+	inner := key[2 : len(key)-2]
+	n := plainBytes(inner)
+	if rest := inner[n:]; len(rest) > len(between) && string(rest[:3]) == between && plainBytes(rest[3:]) == len(rest)-3 {
+		return inner[:n]
+	}
+	parts := Split(string(key))
+	if len(parts) == 1 {
+		return nil
+	}
+	return inner[:len(AppendQuoted(nil, parts[0]))-len(`""`)]
+}
+
+// plainBytes counts the first bytes of a text that need no escape.
+func plainBytes(text []byte) int {
+	for i, c := range text {
+		if c < ' ' || c == '"' || c == '\\' {
+			return i
+		}
+	}
+	return len(text)
+}
+
 func isKey(parts []string) bool {
 	for _, part := range parts {
 		if part == "" {

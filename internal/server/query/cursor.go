@@ -192,6 +192,10 @@ func (r *rowReader) read(run *enum.Run, i int) enum.Row {
 			r.row.Shared = int(run.Shared[i])
 		case enum.Jaccard:
 			r.row.Jaccard = run.Jaccard[i]
+		case enum.Cosine:
+			r.row.Cosine = run.Cosine[i]
+		case enum.Overlap:
+			r.row.Overlap = run.Overlap[i]
 		case enum.Keys:
 			r.row.Keys = run.Keys[i]
 		}

@@ -21,6 +21,8 @@ var arrowEnd = []byte{0xff, 0xff, 0xff, 0xff, 0, 0, 0, 0}
 var evidenceTypes = map[enum.Evidence]arrow.DataType{
 	enum.Shared:  arrow.PrimitiveTypes.Int64,
 	enum.Jaccard: arrow.PrimitiveTypes.Float64,
+	enum.Cosine:  arrow.PrimitiveTypes.Float64,
+	enum.Overlap: arrow.PrimitiveTypes.Float64,
 	enum.Keys:    arrow.ListOf(arrow.BinaryTypes.String),
 }
 
@@ -52,13 +54,14 @@ func batchEncoders(src source, schema *arrow.Schema, write batchWriter) func(buf
 	columns := newCells(src.values, verbatim)
 	return func(buffer []byte) encoder {
 		return &arrowEncoder{
-			cellReader: cellReader{columns: columns},
-			schema:     schema,
-			evidence:   src.evidence,
-			members:    make([]textColumn, len(columns)),
-			integers:   make([][]int64, len(columns)),
-			write:      write,
-			buffer:     buffer,
+			cellReader:   cellReader{columns: columns},
+			schema:       schema,
+			evidence:     src.evidence,
+			members:      make([]textColumn, len(columns)),
+			integers:     make([][]int64, len(columns)),
+			similarities: make([][]float64, len(src.evidence)),
+			write:        write,
+			buffer:       buffer,
 		}
 	}
 }
@@ -87,14 +90,14 @@ type arrowEncoder struct {
 	evidence []enum.Evidence
 	write    batchWriter
 
-	length   int
-	members  []textColumn
-	integers [][]int64 // in place of members, for a column of numbers
-	shared   []int64
-	jaccard  []float64
-	keys     textColumn
-	keyEnds  ends
-	buffer   []byte
+	length       int
+	members      []textColumn
+	integers     [][]int64 // in place of members, for a column of numbers
+	shared       []int64
+	similarities [][]float64 // by column of evidence
+	keys         textColumn
+	keyEnds      ends
+	buffer       []byte
 }
 
 // batchSize is larger than a text buffer, since readers pay for each batch.
@@ -123,14 +126,14 @@ func (e *arrowEncoder) add(run *enum.Run, from, to int) (next int, full bool) {
 			e.members[c].addCopies(cells, run.Fixed[c], to-from)
 		}
 	}
-	for _, kind := range e.evidence {
+	for i, kind := range e.evidence {
 		switch kind {
 		case enum.Shared:
 			for _, shared := range run.Shared[from:to] {
 				e.shared = append(e.shared, int64(shared))
 			}
-		case enum.Jaccard:
-			e.jaccard = append(e.jaccard, run.Jaccard[from:to]...)
+		case enum.Jaccard, enum.Cosine, enum.Overlap:
+			e.similarities[i] = append(e.similarities[i], similarities(run, kind)[from:to]...)
 		case enum.Keys:
 			for _, key := range run.Keys[from] {
 				e.keys.text = append(e.keys.text, key...)
@@ -162,20 +165,21 @@ func (e *arrowEncoder) take() (rows []byte, guarded bool, err error) {
 		}
 		columns = append(columns, array.MakeFromData(data))
 	}
-	for _, kind := range e.evidence {
+	for i, kind := range e.evidence {
 		var data arrow.ArrayData
 		switch kind {
 		case enum.Shared:
 			data = newData(evidenceTypes[kind], e.length, nil, arrow.GetBytes(e.shared))
-		case enum.Jaccard:
-			data = newData(evidenceTypes[kind], e.length, nil, arrow.GetBytes(e.jaccard))
+		case enum.Jaccard, enum.Cosine, enum.Overlap:
+			data = newData(evidenceTypes[kind], e.length, nil, arrow.GetBytes(e.similarities[i]))
+			e.similarities[i] = e.similarities[i][:0]
 		case enum.Keys:
 			data = newData(evidenceTypes[kind], e.length, []arrow.ArrayData{e.keys.take()}, e.keyEnds.take())
 		}
 		columns = append(columns, array.MakeFromData(data))
 	}
 	batch := array.NewRecordBatch(e.schema, columns, int64(e.length))
-	e.length, e.shared, e.jaccard = 0, e.shared[:0], e.jaccard[:0]
+	e.length, e.shared = 0, e.shared[:0]
 	e.buffer, err = e.write(e.buffer[:0], batch)
 	return e.buffer, false, err
 }

@@ -34,7 +34,7 @@ func drawSource(t *rapid.T) (source, []record) {
 	}
 	var with []enum.Evidence
 	if rapid.Bool().Draw(t, "evidence") {
-		kinds := rapid.SampledFrom([]enum.Evidence{enum.Shared, enum.Keys, enum.Jaccard})
+		kinds := rapid.SampledFrom([]enum.Evidence{enum.Shared, enum.Keys, enum.Jaccard, enum.Cosine, enum.Overlap})
 		with = rapid.SliceOfDistinct(kinds, rapid.ID).Draw(t, "with")
 	}
 
@@ -63,6 +63,14 @@ func drawSource(t *rapid.T) (source, []record) {
 			if slices.Contains(with, enum.Jaccard) {
 				r.Jaccard = 1 / float64(rapid.IntRange(1, 1<<30).Draw(t, "union"))
 				run.Jaccard = append(run.Jaccard, r.Jaccard)
+			}
+			if slices.Contains(with, enum.Cosine) {
+				r.Cosine = 1 / float64(rapid.IntRange(1, 3).Draw(t, "mean"))
+				run.Cosine = append(run.Cosine, r.Cosine)
+			}
+			if slices.Contains(with, enum.Overlap) {
+				r.Overlap = 1 / float64(rapid.IntRange(1, 3).Draw(t, "smaller"))
+				run.Overlap = append(run.Overlap, r.Overlap)
 			}
 			if slices.Contains(with, enum.Keys) {
 				r.Keys = sides[0].texts[:varying+1]

@@ -17,15 +17,21 @@ type ending struct {
 	text    padded
 }
 
-// numbers is a row's evidence, apart from its keys.
-type numbers struct{ shared, jaccardBits uint64 }
+// numbers is a row's evidence, apart from its keys. Fractions are given by their bits.
+type numbers struct{ shared, jaccard, cosine, overlap uint64 }
 
 func numbersOf(run *enum.Run, row int) (n numbers) {
 	if row < len(run.Shared) {
 		n.shared = uint64(run.Shared[row])
 	}
 	if row < len(run.Jaccard) {
-		n.jaccardBits = math.Float64bits(run.Jaccard[row])
+		n.jaccard = math.Float64bits(run.Jaccard[row])
+	}
+	if row < len(run.Cosine) {
+		n.cosine = math.Float64bits(run.Cosine[row])
+	}
+	if row < len(run.Overlap) {
+		n.overlap = math.Float64bits(run.Overlap[row])
 	}
 	return n
 }
@@ -33,5 +39,6 @@ func numbersOf(run *enum.Run, row int) (n numbers) {
 // place returns the one entry that may hold the text of n.
 func (e *endings) place(n numbers) *ending {
 	const goldenRatio = 0x9e3779b97f4a7c15
-	return &e[(n.shared^n.jaccardBits^n.jaccardBits>>32)*goldenRatio>>(64-endingBits)]
+	fractions := n.jaccard + n.cosine + n.overlap
+	return &e[(n.shared^fractions^fractions>>32)*goldenRatio>>(64-endingBits)]
 }

@@ -31,7 +31,11 @@ func AppendJSONRow(dst []byte, q enum.Query, row enum.Row) []byte {
 		case enum.Shared:
 			dst = strconv.AppendInt(dst, int64(row.Shared), 10)
 		case enum.Jaccard:
-			dst = appendJaccard(dst, row.Jaccard)
+			dst = appendSimilarity(dst, row.Jaccard)
+		case enum.Cosine:
+			dst = appendSimilarity(dst, row.Cosine)
+		case enum.Overlap:
+			dst = appendSimilarity(dst, row.Overlap)
 		case enum.Keys:
 			dst = keytext.AppendList(dst, row.Keys)
 		}
@@ -39,7 +43,7 @@ func AppendJSONRow(dst []byte, q enum.Query, row enum.Row) []byte {
 	return append(dst, ']')
 }
 
-// appendJaccard writes the fewest digits that read back as the same number.
-func appendJaccard(dst []byte, jaccard float64) []byte {
-	return strconv.AppendFloat(dst, jaccard, 'f', -1, 64)
+// appendSimilarity writes the fewest digits that read back as the same number.
+func appendSimilarity(dst []byte, similarity float64) []byte {
+	return strconv.AppendFloat(dst, similarity, 'f', -1, 64)
 }

@@ -45,7 +45,7 @@ func decodeColumn(t require.TestingT, column file.ColumnChunkReader, n int64, c 
 		values := make([]float64, n)
 		_, _, err = column.ReadBatch(n, values, nil, nil)
 		for i, v := range values {
-			rows[i].Jaccard = v
+			*rows[i].similarity(column.Descriptor().Name()) = v
 		}
 	case *file.ByteArrayColumnChunkReader:
 		values, defined, repeats := make([]parquet.ByteArray, n), make([]int16, n), make([]int16, n)

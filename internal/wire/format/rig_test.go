@@ -100,13 +100,17 @@ func (f writerFunc) Write(p []byte) (int, error) { return len(p), f(p) }
 type record struct {
 	X1, X2, X3, X4, X5, X6, X7, X8 string
 
-	Shared  int64
-	Jaccard float64
-	Keys    []string
+	Shared                   int64
+	Jaccard, Cosine, Overlap float64
+	Keys                     []string
 }
 
 func (r *record) member(column int) *string {
 	return [...]*string{&r.X1, &r.X2, &r.X3, &r.X4, &r.X5, &r.X6, &r.X7, &r.X8}[column]
+}
+
+func (r *record) similarity(name string) *float64 {
+	return map[string]*float64{"jaccard": &r.Jaccard, "cosine": &r.Cosine, "overlap": &r.Overlap}[name]
 }
 
 func decode(t require.TestingT, f api.Format, names []string, data []byte) []record {
@@ -141,8 +145,8 @@ func decodeDelimited(t require.TestingT, delimiter rune, names []string, data []
 			switch enum.Evidence(names[c]) {
 			case enum.Shared:
 				err = json.Unmarshal([]byte(field), &r.Shared)
-			case enum.Jaccard:
-				err = json.Unmarshal([]byte(field), &r.Jaccard)
+			case enum.Jaccard, enum.Cosine, enum.Overlap:
+				err = json.Unmarshal([]byte(field), r.similarity(names[c]))
 			case enum.Keys:
 				err = json.Unmarshal([]byte(field), &r.Keys)
 			default:
@@ -174,7 +178,7 @@ func decodeArrow(t require.TestingT, names []string, data []byte) (records []rec
 				case *array.Int64:
 					batch[i].Shared = column.Value(i)
 				case *array.Float64:
-					batch[i].Jaccard = column.Value(i)
+					*batch[i].similarity(names[c]) = column.Value(i)
 				case *array.List:
 					for from, to := column.ValueOffsets(i); from < to; from++ {
 						key := column.ListValues().(*array.String).Value(int(from))

@@ -21,3 +21,14 @@ func Rows(ctx context.Context, w io.Writer, e *enum.Enumeration, o Options) (Res
 	}
 	return write(ctx, w, src, o)
 }
+
+// similarities returns a run's column of one measure.
+func similarities(run *enum.Run, measure enum.Evidence) []float64 {
+	switch measure {
+	case enum.Cosine:
+		return run.Cosine
+	case enum.Overlap:
+		return run.Overlap
+	}
+	return run.Jaccard
+}

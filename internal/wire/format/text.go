@@ -99,8 +99,8 @@ func (e *textEncoder) appendEnding(dst []byte, run *enum.Run, row int) []byte {
 		switch kind {
 		case enum.Shared:
 			dst = strconv.AppendUint(dst, uint64(run.Shared[row]), 10)
-		case enum.Jaccard:
-			dst = appendJaccard(dst, run.Jaccard[row])
+		case enum.Jaccard, enum.Cosine, enum.Overlap:
+			dst = appendSimilarity(dst, similarities(run, kind)[row])
 		case enum.Keys:
 			e.scratch = keytext.AppendList(e.scratch[:0], run.Keys[row])
 			dst = e.escapeKeys(dst, e.scratch)

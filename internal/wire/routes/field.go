@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"math/big"
 	"slices"
 	"strconv"
 	"strings"
@@ -62,6 +63,25 @@ func (f intField) set(text string) error {
 
 func (f intField) texts() []string { return textIf(*f.to != 0, strconv.Itoa(*f.to)) }
 
+// A fractionField is compared exactly, so it refuses digits that a float would lose.
+type fractionField struct{ to *float64 }
+
+func (f fractionField) set(text string) error {
+	x, err := strconv.ParseFloat(text, 64)
+	if err == nil && 0 < x && x <= 1 {
+		kept, _ := new(big.Rat).SetString(decimal(x))
+		if given, ok := new(big.Rat).SetString(text); ok && given.Cmp(kept) == 0 {
+			*f.to = x
+			return nil
+		}
+	}
+	return errors.New("a number above 0 and at most 1, of up to 15 digits, such as 0.8")
+}
+
+func (f fractionField) texts() []string { return textIf(*f.to != 0, decimal(*f.to)) }
+
+func decimal(x float64) string { return strconv.FormatFloat(x, 'f', -1, 64) }
+
 type limitField struct{ to **int }
 
 func (f limitField) set(text string) error {
@@ -109,6 +129,18 @@ func (f keysField) set(text string) error {
 
 func (f keysField) texts() []string { return slices.Clone(*f.to) }
 
+type kindsField struct{ to *[]string }
+
+func (f kindsField) set(text string) error {
+	*f.to = strings.Split(text, ",")
+	if (textField{new(string)}).set(text) != nil || slices.Contains(*f.to, "") {
+		return errors.New("a comma-separated list of kinds, such as email,phone")
+	}
+	return nil
+}
+
+func (f kindsField) texts() []string { return textIf(len(*f.to) > 0, strings.Join(*f.to, ",")) }
+
 type wordField[T ~string] struct {
 	to    *T
 	words []T
@@ -152,7 +184,7 @@ func (f evidenceField) texts() []string {
 }
 
 func (evidenceField) choices() []string {
-	return asStrings([]enum.Evidence{enum.Shared, enum.Keys, enum.Jaccard})
+	return asStrings([]enum.Evidence{enum.Shared, enum.Keys, enum.Jaccard, enum.Cosine, enum.Overlap})
 }
 
 type inputsField struct{ to *[]enum.Input }

@@ -146,7 +146,7 @@ func fill(f field, name string, texts []string) error {
 // isList reports whether the field's one value is a comma-separated list.
 func isList(f field) bool {
 	switch f.(type) {
-	case inputsField, evidenceField:
+	case inputsField, evidenceField, kindsField:
 		return true
 	}
 	return false

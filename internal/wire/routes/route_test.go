@@ -39,7 +39,7 @@ func TestURLAndJSONFillTheSameRequest(t *testing.T) {
 		Query: enum.Query{
 			Relations: []enum.Input{{Name: "a"}, {Name: "b", Flip: true}}, K: 2, Shape: enum.Star,
 			Member: "9007199254740993", Part: enum.Part{Index: 2, Of: 3},
-			MaxDegree: 50, SkipKeys: []string{"x,y", `["BOS","2004"]`}, MinShared: 4,
+			MaxDegree: 50, SkipKeys: []string{"x,y", `["BOS","2004"]`}, MinShared: 4, Kinds: []string{"email", "phone"}, MinJaccard: 0.8,
 			With: []enum.Evidence{enum.Keys, enum.Shared}, Top: 5, By: enum.Jaccard,
 			Algorithm: enum.AlgorithmScan,
 		},
@@ -47,13 +47,14 @@ func TestURLAndJSONFillTheSameRequest(t *testing.T) {
 	}
 
 	got, err := parse(t, routes.Explain, `relation=a,b:flip&k=2&shape=star&member=9007199254740993&part=2/3&max_degree=50`+
-		`&skip_key=x,y&skip_key=["BOS","2004"]&min_shared=4&with=keys,shared&top=5&by=jaccard&algorithm=scan`+
+		`&skip_key=x,y&skip_key=["BOS","2004"]&min_shared=4&kind=email,phone&min_jaccard=0.80&with=keys,shared&top=5&by=jaccard&algorithm=scan`+
 		`&limit=0&min_seq=7&snapshot=pin&format=tsv&raw=true&analyze=true&count=false`)
 	require.NoError(t, err)
 	assert.Equal(t, want, got)
 
 	got, err = routes.Explain.ParseJSON([]byte(`{"relation":["a","b:flip"],"k":2,"shape":"star","member":9007199254740993,
-		"part":"2/3","max_degree":"50","skip_key":["x,y",["BOS",2004]],"min_shared":4,"with":"keys,shared","top":5,"by":"jaccard",
+		"part":"2/3","max_degree":"50","skip_key":["x,y",["BOS",2004]],"min_shared":4,"kind":["email","phone"],"min_jaccard":0.8,
+"with":"keys,shared","top":5,"by":"jaccard",
 		"algorithm":"scan","limit":0,"min_seq":7,"snapshot":"pin","analyze":true,"count":false}`))
 	want.Format, want.Raw = "", false
 	require.NoError(t, err)
@@ -73,6 +74,8 @@ func TestBadValuesAreRefusedByName(t *testing.T) {
 		"k":            append([]string{"1", "9"}, notPositive...),
 		"max_degree":   notPositive,
 		"min_shared":   notPositive,
+		"min_jaccard":  {"", "0", "-0.5", "1.01", "80%", "4/5", "NaN", "Inf", "1e-999999999", "0.33333333333333333334"},
+		"kind":         append([]string{"a,", ",a"}, notText...),
 		"top":          notPositive,
 		"delay":        notPositive,
 		"limit":        notNumbers,
@@ -112,6 +115,9 @@ func TestSenselessRequestsAreRefusedByName(t *testing.T) {
 		{routes.Query, "relation=a&relation=b", "relation: given 2 times"},
 		{routes.Query, "relation=a,b&k=3", "k: "},
 		{routes.Query, "relation=r&by=jaccard", "by: "},
+		{routes.Query, "relation=r&k=3&with=cosine", "with: "},
+		{routes.Query, "relation=r&shape=path&kind=email", "kind: "},
+		{routes.Query, "relation=r&shape=path&min_jaccard=0.5", "min_jaccard: "},
 		{routes.Query, "relation=r&top=3&combinations=true", "top: "},
 		{routes.Query, "relation=r&count=true&with=shared", "with: "},
 		{routes.Query, "relation=r&count=true&format=csv", "format: "},
@@ -204,6 +210,7 @@ func TestValuesSurviveTheWire(t *testing.T) {
 				SkipKeys:     rapid.SliceOfN(text, 1, 3).Draw(t, "skip"),
 				MaxDegree:    number.Draw(t, "max_degree"),
 				MinShared:    number.Draw(t, "min_shared"),
+				MinJaccard:   rapid.Float64Range(0, 1).Draw(t, "min_jaccard"),
 				Part:         rapid.SampledFrom([]enum.Part{{}, {Index: 3, Of: 7}}).Draw(t, "part"),
 			},
 			Limit:  rapid.Ptr(rapid.IntMin(0), true).Draw(t, "limit"),
