@@ -48,7 +48,7 @@ func BenchmarkDrain(b *testing.B) {
 	for b.Loop() {
 		theirs += min(bare(), bare(jetstream.PullMaxMessages(8192)))
 		ours += timed(func() {
-			f, stop := d.run(nil)
+			f, stop := d.run(Config{})
 			defer stop()
 			require.NoError(b, f.store.Wait(b.Context(), n))
 		})

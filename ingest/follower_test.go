@@ -47,8 +47,9 @@ func (d *deployment) ctx() context.Context {
 }
 
 // run runs a new follower until stop is called.
-func (d *deployment) run(observer Observer) (f *Follower, stop func()) {
-	f = NewFollower(Config{JetStream: d.js, Store: dynamic.New(), Observer: observer})
+func (d *deployment) run(c Config) (f *Follower, stop func()) {
+	c.JetStream, c.Store = d.js, dynamic.New()
+	f = NewFollower(c)
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	running.Go(func() { f.Run(ctx) })
@@ -62,7 +63,7 @@ func (d *deployment) run(observer Observer) (f *Follower, stop func()) {
 
 // follow returns a follower that has caught up.
 func (d *deployment) follow(observer Observer) *Follower {
-	f, stop := d.run(observer)
+	f, stop := d.run(Config{Observer: observer})
 	d.t.Cleanup(stop)
 	testbed.Eventually(d.t, f.Ready)
 	return f
@@ -252,7 +253,7 @@ func TestWithoutCheckpointsATrimmedStreamIsRefused(t *testing.T) {
 	handle, err := d.js.Stream(d.ctx(), "COSTAR")
 	require.NoError(t, err)
 	require.NoError(t, handle.Purge(d.ctx()))
-	f, stop := d.run(nil)
+	f, stop := d.run(Config{})
 	defer stop()
 	require.Eventually(t, func() bool {
 		return strings.Contains(fmt.Sprint(f.Ready()), "lacks sequences 1 to 1")

@@ -78,8 +78,10 @@ func (s *subscription) anticipate(ctx context.Context, seq uint64) error {
 	return nil
 }
 
-// awaitWrite is await for a writer, who does not wait for memory.
-func (f *Follower) awaitWrite(ctx context.Context, seq uint64) error {
+// awaitWrite is await for a writer, who does not wait for memory, nor for the
+// last ahead messages up to the one that it has stored.
+func (f *Follower) awaitWrite(ctx context.Context, stored, ahead uint64) error {
+	seq := stored - ahead
 	ctx, end := context.WithCancelCause(ctx)
 	defer end(nil)
 	go func() {
@@ -90,20 +92,24 @@ func (f *Follower) awaitWrite(ctx context.Context, seq uint64) error {
 	}()
 	_, err := f.await(ctx, seq)
 	if err != nil && errors.Is(context.Cause(ctx), errStalled) {
+		if ahead > 0 {
+			return nil // It is stored, as was asked. A next message that needs memory is refused whole.
+		}
 		err = errStalled
 	}
 	if reason, ok := errors.AsType[*api.Error](err); ok {
 		return &api.Error{
 			Status:  reason.Status,
-			Message: fmt.Sprintf("the message is stored at sequence %d but not applied here: %s", seq, reason.Message),
+			Message: fmt.Sprintf("the message is stored at sequence %d but not applied here: %s", stored, reason.Message),
 			Hint:    reason.Hint,
 		}
 	}
 	return err
 }
 
+// errStalled is no 507, by which clients know that nothing was stored.
 var errStalled = &api.Error{
-	Status:  http.StatusInsufficientStorage,
+	Status:  http.StatusServiceUnavailable,
 	Message: "memory is full, and earlier messages wait too",
 	Hint:    "it applies once there is room: drop a large relation, release pins, or restart with more memory",
 }

@@ -16,10 +16,6 @@ import (
 // auditInterval is how often a subscription checks that the stream is still there, and whole.
 const auditInterval = time.Second
 
-// consumerLife is how long a consumer outlasts its daemon or its connection.
-// Where the account has none to spare, the next one has to wait that long.
-const consumerLife = 10 * time.Second
-
 // A subscription is the life of one consumer.
 //
 // The consumer is set up like the library's ordered one, but is not that one,
@@ -46,7 +42,7 @@ func (f *Follower) subscribe(ctx context.Context) (*subscription, error) {
 		AckPolicy:         jetstream.AckNonePolicy,
 		MemoryStorage:     true,
 		Replicas:          1,
-		InactiveThreshold: consumerLife,
+		InactiveThreshold: stream.ConsumerLife,
 	})
 	if err != nil {
 		return nil, fmt.Errorf("read the stream %s: %w", f.stream.Prefix.Name(), stream.NameLimit(err))

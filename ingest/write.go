@@ -72,7 +72,7 @@ func (f *Follower) send(ctx context.Context, relation string, msg *nats.Msg, ahe
 	if ack.Sequence <= w.Applied && !ack.Duplicate {
 		return 0, unavailable("the message went to a stream that is not the one being followed", "see /readyz")
 	}
-	if err := f.awaitWrite(ctx, ack.Sequence-ahead); err != nil {
+	if err := f.awaitWrite(ctx, ack.Sequence, ahead); err != nil {
 		return 0, err
 	}
 	return ack.Sequence, w.Refusal(ack.Sequence)

@@ -1,6 +1,7 @@
 package fault
 
 import (
+	"bytes"
 	"fmt"
 	"io"
 	"net/http"
@@ -9,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/apache/arrow-go/v18/arrow/ipc"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -41,6 +43,25 @@ func get(t *testing.T, url string) io.Reader {
 	return response.Body
 }
 
+// content returns what an answer says. Where Arrow's batches end depends on timing.
+func content(t *testing.T, format string, body []byte) (text string) {
+	if format != "arrow" {
+		return string(body)
+	}
+	rest := bytes.NewReader(body)
+	reader, err := ipc.NewReader(rest)
+	require.NoError(t, err)
+	defer reader.Release()
+	for reader.Next() {
+		for batch, i := reader.RecordBatch(), 0; i < int(batch.NumRows()); i++ {
+			text += fmt.Sprintln(batch.Column(0).ValueStr(i), batch.Column(1).ValueStr(i))
+		}
+	}
+	require.NoError(t, reader.Err())
+	require.Zero(t, rest.Len(), "bytes after the end")
+	return text
+}
+
 func TestWholeAnswersPassThroughNginx(t *testing.T) {
 	d, url, c := behindNginx(t)
 	for _, format := range []string{"csv", "tsv", "ndjson", "arrow"} {
@@ -53,10 +74,10 @@ func TestWholeAnswersPassThroughNginx(t *testing.T) {
 			require.NoError(t, err)
 			plain, err := io.ReadAll(get(t, url+path+"format="+format))
 			require.NoError(t, err)
-			assert.Equal(t, direct, plain, "a client that asks for no footer gets none")
+			assert.Equal(t, content(t, format, direct), content(t, format, plain), "a client that asks for no footer gets none")
 			printed, err := exec.Command(binary, append(strings.Fields(command), "--format", format, "--server", url)...).Output()
 			require.NoError(t, err, command)
-			assert.Equal(t, string(direct), string(printed), command)
+			assert.Equal(t, content(t, format, direct), content(t, format, printed), command)
 		}
 	}
 

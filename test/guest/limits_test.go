@@ -30,6 +30,7 @@ func TestLimitsAreLivedWith(t *testing.T) {
 			t.Parallel()
 			s := onServer(t, config)
 			s.cycle(s.someTuples)
+			s.outlive()
 		})
 	}
 }
@@ -73,7 +74,7 @@ func TestACheckpointThatDoesNotFitNamesTheQuotaAndTakesNoRoom(t *testing.T) {
 	s.someTuples(r)
 	account, err := s.admin.AccountInfo(s.ctx())
 	require.NoError(t, err)
-	for left := 4<<20 - int(account.Store) - 150_000; left > 0; left -= 20_000 {
+	for left := 4<<20 - int(account.Store) - 100_000; left > 0; left -= 20_000 {
 		_, err := s.admin.Publish(s.ctx(), "$KV.COSTAR.ballast"+member(left), make([]byte, 20_000))
 		require.NoError(t, err)
 	}

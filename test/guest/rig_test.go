@@ -170,6 +170,25 @@ func (s *site) cycle(load func(running)) {
 	require.Empty(s.t, s.logged.Filter(func(e observer.LoggedEntry) bool { return e.Level >= zap.WarnLevel }).All())
 }
 
+// outlive loses a message that no checkpoint has, and demands all others after --accept-loss.
+func (s *site) outlive() {
+	s.t.Helper()
+	_, err := s.admin.Publish(s.ctx(), "costar.events.guests", []byte(`{"op":"insert","x":"lost","y":"k"}`))
+	require.NoError(s.t, err)
+	kept, err := s.admin.Publish(s.ctx(), "costar.events.guests", api.Event{Op: api.OpInsert, X: member(s.sent), Y: "k"}.AppendJSON(nil))
+	require.NoError(s.t, err)
+	s.sent++
+	handle, err := s.admin.Stream(s.ctx(), kept.Stream)
+	require.NoError(s.t, err)
+	require.NoError(s.t, handle.Purge(s.ctx(), jetstream.WithPurgeSequence(kept.Sequence)))
+
+	r := s.launch()
+	s.awaitUnready(r, fmt.Sprint("lacks sequence ", kept.Sequence-1))
+	require.NoError(s.t, r.Close())
+	s.config.AcceptLoss = true
+	s.requireAll(s.start())
+}
+
 func (s *site) requireAll(r running) {
 	s.t.Helper()
 	request := client.From("guests")

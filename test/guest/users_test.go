@@ -56,6 +56,7 @@ func TestTheDocumentedPermissionsSuffice(t *testing.T) {
 				require.NoError(s.t, err, subject)
 			}
 		})
+		s.outlive()
 	}
 	t.Run("on one server", func(t *testing.T) {
 		t.Parallel()

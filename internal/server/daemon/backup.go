@@ -15,6 +15,7 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/internal/server/memory"
 	"github.com/costar-db/costar/internal/server/query"
 	"github.com/costar-db/costar/internal/server/telemetry"
 	"github.com/costar-db/costar/internal/store/backup"
@@ -83,6 +84,7 @@ func Restore(ctx context.Context, c Config, dir string) (_ Restored, err error) 
 	c.AcceptLoss = false
 	c.NATSListen, c.Token = "127.0.0.1:0", rand.Text() // Nobody else has business with an embedded server.
 	d := &Daemon{config: c, log: cmp.Or(c.Log, zap.NewNop())}
+	d.backend.Guard = memory.NewGuard(c.MaxMemory, d.log)
 	defer func() { err = errors.Join(err, d.stop()) }()
 	if err := d.connect(ctx, nil); err != nil {
 		return Restored{}, err

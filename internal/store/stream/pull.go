@@ -26,6 +26,10 @@ const (
 	heartbeat = 2 * time.Second
 )
 
+// ConsumerLife is how long a consumer outlasts its daemon or its connection.
+// Where the account has none to spare, the next one has to wait that long.
+const ConsumerLife = 10 * time.Second
+
 var errSilent = errors.New("the consumer has stopped sending heartbeats")
 
 // A puller keeps the messages of a consumer coming.

@@ -25,13 +25,13 @@ func (s Stream) Scan(ctx context.Context, e *Extent, from uint64, each func(Deli
 		AckPolicy:         jetstream.AckNonePolicy,
 		MemoryStorage:     true,
 		Replicas:          1,
-		InactiveThreshold: time.Minute,
+		InactiveThreshold: ConsumerLife,
 	})
 	if err != nil {
-		return fmt.Errorf("read the stream %s: %w", s.Prefix.Name(), err)
+		return fmt.Errorf("read the stream %s: %w", s.Prefix.Name(), NameLimit(err))
 	}
 	info := consumer.CachedInfo()
-	defer func() { _ = e.handle.DeleteConsumer(ctx, info.Name) }() // Otherwise it expires.
+	defer e.endProbe(ctx, info)
 
 	var pulling sync.WaitGroup
 	defer pulling.Wait()

@@ -1,0 +1,53 @@
+package ingest
+
+import (
+	"net/http"
+	"sync/atomic"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/costar-db/costar/internal/testkit/testbed"
+)
+
+// tight is memory that a test fills and frees.
+type tight struct {
+	plenty
+	full atomic.Bool
+}
+
+func (m *tight) HasRoom() bool { return !m.full.Load() }
+
+func TestAWriteThatMemoryHoldsUpIsStoredAndSaysSo(t *testing.T) {
+	d, memory := deploy(t), new(tight)
+	f, stop := d.run(Config{Memory: memory})
+	defer stop()
+	testbed.Eventually(t, f.Ready)
+	insert := func(x string) []byte { return []byte(`{"op":"insert","x":"` + x + `","y":"k"}`) }
+	_, err := f.Publish(d.ctx(), "r", insert("a"), "")
+	require.NoError(t, err)
+
+	memory.full.Store(true)
+	for i, x := range []string{"b", "c"} { // The first waits for nothing, and the second in vain.
+		seq, err := f.PublishAhead(d.ctx(), "r", insert(x), "")
+		require.NoError(t, err)
+		require.EqualValues(t, 2+i, seq)
+	}
+	_, err = f.Publish(d.ctx(), "r", insert("d"), "")
+	requireStatus(t, http.StatusServiceUnavailable, err)
+	require.ErrorContains(t, err, "is stored at sequence 4 but not applied here: memory is full")
+	require.Len(t, d.read(f, 0, "")["r"], 1)
+
+	memory.full.Store(false)
+	require.Len(t, d.read(f, 4, "")["r"], 4)
+}
+
+func TestAWriteAheadWaitsForThoseBeforeIt(t *testing.T) {
+	d := deploy(t)
+	f := d.follow(nil)
+	for range 200 {
+		seq, err := f.PublishAhead(d.ctx(), "r", []byte(`{"op":"insert","x":"a","y":"k"}`), "")
+		require.NoError(t, err)
+		require.GreaterOrEqual(t, f.store.Seq(), seq-1)
+	}
+}
