@@ -11,8 +11,10 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"go.uber.org/zap"
 
 	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/internal/server/memory"
 	"github.com/costar-db/costar/internal/server/telemetry"
 )
 
@@ -46,6 +48,7 @@ func TestDashboardAlertsAndManualAgreeWithTheMetrics(t *testing.T) {
 	store := dynamic.New()
 	store.Update(1, func(tx *dynamic.Tx) { tx.Insert("logins", "ann", "laptop") })
 	m := telemetry.New(store, nil)
+	m.WatchMemory(memory.NewGuard(1<<30, zap.NewNop()))
 	m.EventRejected("syntax", 1)
 	scrape := httptest.NewRecorder()
 	m.Handler().ServeHTTP(scrape, httptest.NewRequest(http.MethodGet, "/metrics", nil))
