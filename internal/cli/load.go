@@ -29,8 +29,8 @@ func newLoadCommand() *cobra.Command {
 		Use:   "load RELATION FILE...",
 		Short: "Insert a file's rows into a relation",
 		Long: `Insert a file's rows into a relation, in order. FILE is a table (CSV, TSV or
-another separator), NDJSON, a JSON array or an xlsx workbook, plain or packed
-with gzip or zstd; "-" is standard input. A file of two columns needs no flags.
+another separator), NDJSON, a JSON array, Parquet or an xlsx workbook, plain or
+packed with gzip or zstd; "-" is standard input. Two columns need no flags.
 
 Loading the same rows again changes nothing, so after a failure it is safe to
 mend the cause and start over.`,

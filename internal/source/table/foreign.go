@@ -14,7 +14,6 @@ var foreignFormats = []struct{ magic, name, remedy string }{
 	{"\xfd7zXZ\x00", "compressed with xz", "pipe it through xz -dc"},
 	{"BZh91AY&SY", "compressed with bzip2", "pipe it through bzip2 -dc"},
 	{"7z\xbc\xaf", "a 7-Zip archive", "unpack it first"},
-	{"PAR1\x15", "in Parquet format", "convert it to CSV"},
 	{"ARROW1\x00", "in Arrow format", "convert it to CSV"},
 	{"\xff\xff\xff\xff", "an Arrow stream", "convert it to CSV"},
 	{"SQLite format 3\x00", "an SQLite database", "export the table as CSV"},

@@ -64,6 +64,9 @@ func (r *Reader) openSource(src io.Reader) error {
 	if o.Sheet != "" {
 		return errors.New("--sheet is for Excel workbooks, and this file is not one")
 	}
+	if o.Format == "parquet" || isParquet(in.head) {
+		return r.openParquet(src, in)
+	}
 	if in, err = r.decode(in); err != nil {
 		return err
 	}

@@ -12,7 +12,7 @@ import (
 )
 
 // Formats lists the values of [Options.Format].
-var Formats = []string{"csv", "tsv", "json", "ndjson", "xlsx"}
+var Formats = []string{"csv", "tsv", "json", "ndjson", "xlsx", "parquet"}
 
 // Options settle what would otherwise be told from the content. Each is the flag
 // that [Options.AddFlags] describes, and the zero value leaves everything open.

@@ -1,5 +1,5 @@
 // Package table reads tuples from files as people save them: delimited text,
-// JSON and Excel workbooks, compressed or not, in the usual encodings.
+// JSON, Parquet and Excel workbooks, compressed or not, in the usual encodings.
 //
 // A source turns the bytes into rows of cells. The first rows are a sample, from
 // which the layout follows: where the table starts, whether it has a header, and
@@ -266,7 +266,7 @@ func (r *Reader) Summary() Summary {
 	return s
 }
 
-// Close removes the temporary files of a workbook.
+// Close removes the temporary files of a workbook or of Parquet.
 func (r *Reader) Close() error {
 	if closer, ok := r.source.(io.Closer); ok {
 		return closer.Close()

@@ -1,0 +1,153 @@
+package parquet
+
+import "encoding/binary"
+
+// A decoder gives a page's values, each as it is stored plainly, but without a
+// length. A value lasts until the next is asked for.
+type decoder interface{ next() []byte }
+
+type plainTexts struct{ data []byte }
+
+func (d *plainTexts) next() (value []byte) {
+	value, d.data = cutPrefixed(d.data)
+	return value
+}
+
+type plainFixed struct {
+	data  []byte
+	width int
+}
+
+func (d *plainFixed) next() (value []byte) {
+	check(d.width <= len(d.data), pageEndsEarly)
+	value, d.data = d.data[:d.width], d.data[d.width:]
+	return value
+}
+
+type booleans struct{ bits runs }
+
+var falseAndTrue = []byte{0, 1}
+
+func (d *booleans) next() []byte { return falseAndTrue[d.bits.next()&1:][:1] }
+
+// splitStreams has the first byte of every value, then the second, and so on.
+type splitStreams struct {
+	data, value []byte
+	count, read int
+}
+
+func (d *splitStreams) next() []byte {
+	check(d.read < d.count, pageEndsEarly)
+	for i := range d.value {
+		d.value[i] = d.data[i*d.count+d.read]
+	}
+	d.read++
+	return d.value
+}
+
+// A dictionary holds the values that a chunk's pages refer to by number.
+type dictionary struct {
+	data          []byte
+	length, width int
+	starts        []uint32 // of the values, if their width varies
+}
+
+func (d *dictionary) load(data []byte, length, width int, f *File) {
+	d.data, d.length, d.width = data, length, width
+	if width > 0 {
+		check(length <= len(data)/width, pageEndsEarly)
+		return
+	}
+	check(length <= len(data)/4, pageEndsEarly)
+	if length > len(d.starts) {
+		f.hold(4 * (length - len(d.starts)))
+		d.starts = make([]uint32, length)
+	}
+	for i, rest := 0, data; i < length; i++ {
+		d.starts[i] = uint32(len(data) - len(rest))
+		_, rest = cutPrefixed(rest)
+	}
+}
+
+type indexed struct {
+	*dictionary
+	indexes runs
+}
+
+func (d *indexed) next() []byte {
+	i := d.indexes.next()
+	check(i < uint32(d.length), "a value is missing from its dictionary")
+	if d.width > 0 {
+		return d.data[int(i)*d.width:][:d.width]
+	}
+	value, _ := cutPrefixed(d.data[d.starts[i]:])
+	return value
+}
+
+// runs decodes small numbers, which come in runs of one repeated or of several
+// packed into width bits each.
+type runs struct {
+	data  []byte
+	width int
+
+	repeats int
+	value   uint32
+
+	packed   []byte // and whatever follows, for loads of whole words
+	inPacked int
+	bit      uint64
+}
+
+func (r *runs) next() uint32 {
+	if r.repeats > 0 {
+		r.repeats--
+		return r.value
+	}
+	return r.unpack()
+}
+
+func (r *runs) unpack() uint32 {
+	for r.inPacked == 0 {
+		if r.startRun(); r.repeats > 0 {
+			r.repeats--
+			return r.value
+		}
+	}
+	r.inPacked--
+	v := bitsAt(r.packed, r.bit, r.width)
+	r.bit += uint64(r.width)
+	return uint32(v)
+}
+
+func (r *runs) startRun() {
+	head := cutUvarint(&r.data)
+	count := min(head>>1, 1<<27)
+	if head&1 == 0 {
+		size := (r.width + 7) / 8
+		check(size <= len(r.data), pageEndsEarly)
+		r.repeats, r.value, r.data = int(min(head>>1, 1<<31-1)), uint32(bitsAt(r.data, 0, r.width)), r.data[size:]
+		return
+	}
+	// Some writers leave out the padding of the last run.
+	size := min(count*uint64(r.width), uint64(len(r.data)))
+	r.packed, r.data, r.bit, r.inPacked = r.data, r.data[size:], 0, 8*int(count)
+}
+
+// bitsAt returns width bits, the lowest first.
+func bitsAt(data []byte, bit uint64, width int) uint64 {
+	at, shift, mask := bit/8, bit%8, uint64(1)<<width-1
+	if at+8 <= uint64(len(data)) && width <= 56 {
+		return binary.LittleEndian.Uint64(data[at:]) >> shift & mask
+	}
+	check(bit+uint64(width) <= 8*uint64(len(data)), pageEndsEarly)
+	var padded [9]byte
+	copy(padded[:], data[at:])
+	return (binary.LittleEndian.Uint64(padded[:])>>shift | uint64(padded[8])<<(64-shift)) & mask
+}
+
+func cutUvarint(data *[]byte) uint64 {
+	v, n := binary.Uvarint(*data)
+	check(n > 0, pageEndsEarly)
+	*data = (*data)[n:]
+	return v
+}

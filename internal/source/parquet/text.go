@@ -1,0 +1,235 @@
+package parquet
+
+import (
+	"bytes"
+	"encoding/binary"
+	"math"
+	"math/big"
+	"math/bits"
+	"slices"
+	"strconv"
+
+	"github.com/apache/arrow-go/v18/parquet"
+	"github.com/apache/arrow-go/v18/parquet/schema"
+)
+
+// A textFunc appends what DuckDB prints for a value, with UTC as its time zone.
+type textFunc func(dst, value []byte) []byte
+
+func textOf(leaf *schema.PrimitiveNode) textFunc {
+	physical, types := leaf.PhysicalType(), &parquet.Types
+	isInteger := physical == types.Int32 || physical == types.Int64
+	isBytes := physical == types.ByteArray || physical == types.FixedLenByteArray
+	hasLength := func(n int) bool { return physical == types.FixedLenByteArray && leaf.TypeLength() == n }
+
+	switch t := leaf.LogicalType().(type) {
+	case schema.StringLogicalType, schema.EnumLogicalType, schema.JSONLogicalType:
+		return func(dst, value []byte) []byte { return append(dst, value...) }
+	case schema.IntLogicalType:
+		if isInteger && !t.IsSigned() {
+			return appendUnsigned
+		}
+	case schema.DecimalLogicalType:
+		if isInteger || isBytes {
+			return decimalText(int(t.Precision()), int(t.Scale()), isInteger)
+		}
+	case schema.DateLogicalType:
+		if physical == types.Int32 {
+			return appendDate
+		}
+	case schema.TimeLogicalType:
+		if isInteger {
+			return newClock(t).appendTime
+		}
+	case schema.TimestampLogicalType:
+		if isInteger {
+			c := newClock(t)
+			c.zoned = c.zoned && !t.IsFromConvertedType()
+			return c.appendTimestamp
+		}
+	case schema.UUIDLogicalType:
+		if hasLength(16) {
+			return appendUUID
+		}
+	case schema.IntervalLogicalType:
+		if hasLength(12) {
+			return appendInterval
+		}
+	case schema.Float16LogicalType:
+		if hasLength(2) {
+			return appendHalf
+		}
+	}
+
+	switch physical {
+	case types.Boolean:
+		return func(dst, value []byte) []byte { return strconv.AppendBool(dst, value[0] != 0) }
+	case types.Int32, types.Int64:
+		return func(dst, value []byte) []byte { return strconv.AppendInt(dst, signed(value), 10) }
+	case types.Int96:
+		return appendInt96
+	case types.Float:
+		return func(dst, value []byte) []byte {
+			return appendFloat(dst, float64(math.Float32frombits(binary.LittleEndian.Uint32(value))), 32)
+		}
+	case types.Double:
+		return func(dst, value []byte) []byte {
+			return appendFloat(dst, math.Float64frombits(binary.LittleEndian.Uint64(value)), 64)
+		}
+	}
+	return appendBlob
+}
+
+func signed(value []byte) int64 {
+	if len(value) == 4 {
+		return int64(int32(binary.LittleEndian.Uint32(value)))
+	}
+	return int64(binary.LittleEndian.Uint64(value))
+}
+
+func appendUnsigned(dst, value []byte) []byte {
+	if len(value) == 4 {
+		return strconv.AppendUint(dst, uint64(binary.LittleEndian.Uint32(value)), 10)
+	}
+	return strconv.AppendUint(dst, binary.LittleEndian.Uint64(value), 10)
+}
+
+// appendFloat appends the fewest digits that read back as f, and at least one decimal.
+func appendFloat(dst []byte, f float64, size int) []byte {
+	if math.Signbit(f) {
+		dst, f = append(dst, '-'), math.Abs(f)
+	}
+	small, large := 1e-4, 1e16
+	if size == 32 {
+		small, large = float64(float32(small)), float64(float32(large))
+	}
+	switch {
+	case math.IsNaN(f):
+		return append(dst, "nan"...)
+	case math.IsInf(f, 0):
+		return append(dst, "inf"...)
+	case f != 0 && f < small || f >= large:
+		return strconv.AppendFloat(dst, f, 'e', -1, size)
+	}
+	from := len(dst)
+	if dst = strconv.AppendFloat(dst, f, 'f', -1, size); bytes.IndexByte(dst[from:], '.') < 0 {
+		dst = append(dst, ".0"...)
+	}
+	return dst
+}
+
+func appendHalf(dst, value []byte) []byte {
+	half := binary.LittleEndian.Uint16(value)
+	var f float64
+	switch exponent, fraction := int(half>>10&31), float64(half&1023); {
+	case exponent == 0:
+		f = math.Ldexp(fraction, -24)
+	case exponent < 31:
+		f = math.Ldexp(1024+fraction, exponent-25)
+	case fraction == 0:
+		f = math.Inf(1)
+	default:
+		f = math.NaN()
+	}
+	return appendFloat(dst, math.Copysign(f, float64(int16(half))), 32)
+}
+
+// maxDecimalBytes is twice that of the widest decimal in use.
+const maxDecimalBytes = 64
+
+func decimalText(precision, scale int, isInteger bool) textFunc {
+	leastDigits := min(scale+1, precision) // a type without room for a whole part prints none: .25
+	return func(dst, value []byte) []byte {
+		check(len(value) <= maxDecimalBytes && 0 <= scale && scale <= 3*maxDecimalBytes, "a decimal is too long")
+		from := len(dst)
+		if isInteger {
+			dst = strconv.AppendInt(dst, signed(value), 10)
+		} else {
+			dst = appendBigEndian(dst, value)
+		}
+		if scale == 0 {
+			return dst
+		}
+		if dst[from] == '-' {
+			from++
+		}
+		for len(dst)-from < max(leastDigits, scale) {
+			dst = slices.Insert(dst, from, '0')
+		}
+		return slices.Insert(dst, len(dst)-scale, '.')
+	}
+}
+
+// appendBigEndian appends an integer in two's complement.
+func appendBigEndian(dst, value []byte) []byte {
+	negative := len(value) > 0 && value[0] >= 0x80
+	if len(value) > 16 {
+		n := new(big.Int).SetBytes(value)
+		if negative {
+			n.Sub(n, new(big.Int).Lsh(big.NewInt(1), uint(8*len(value))))
+		}
+		return n.Append(dst, 10)
+	}
+	var high, low uint64
+	if negative {
+		high, low = math.MaxUint64, math.MaxUint64
+	}
+	for _, b := range value {
+		high, low = high<<8|low>>56, low<<8|uint64(b)
+	}
+	if negative {
+		var borrow uint64
+		low, borrow = bits.Sub64(0, low, 0)
+		dst, high = append(dst, '-'), -high-borrow
+	}
+	if high == 0 {
+		return strconv.AppendUint(dst, low, 10)
+	}
+	high, low = bits.Div64(high, low, 1e19) // high is at most 2⁶³, which is less
+	return appendPadded(strconv.AppendUint(dst, high, 10), low, 19)
+}
+
+func appendPadded(dst []byte, n uint64, digits int) []byte {
+	for limit := uint64(10); digits > 1; limit, digits = 10*limit, digits-1 {
+		if n < limit {
+			dst = append(dst, '0')
+		}
+	}
+	return strconv.AppendUint(dst, n, 10)
+}
+
+func appendUUID(dst, value []byte) []byte {
+	dst = slices.Grow(dst, 36)
+	text := (*[36]byte)(dst[len(dst) : len(dst)+36])
+	var digits [32]byte
+	for i := 0; i < 16; i += 4 {
+		binary.BigEndian.PutUint64(digits[2*i:], hexDigits(binary.BigEndian.Uint32(value[i:])))
+	}
+	*(*[8]byte)(text[:]), *(*[12]byte)(text[24:]) = [8]byte(digits[:]), [12]byte(digits[20:])
+	*(*[4]byte)(text[9:]), *(*[4]byte)(text[14:]), *(*[4]byte)(text[19:]) = [4]byte(digits[8:]), [4]byte(digits[12:]), [4]byte(digits[16:])
+	text[8], text[13], text[18], text[23] = '-', '-', '-', '-'
+	return dst[:len(dst)+36]
+}
+
+// hexDigits returns the eight digits of v, one in each byte.
+func hexDigits(v uint32) uint64 {
+	const ones = 0x0101010101010101
+	x := uint64(v)
+	x = (x | x<<16) & 0x0000ffff0000ffff
+	x = (x | x<<8) & 0x00ff00ff00ff00ff
+	x = (x | x<<4) & (0x0f * ones)
+	letters := (x + 6*ones) >> 4 & ones
+	return x + '0'*ones + letters*('a'-'0'-10)
+}
+
+func appendBlob(dst, value []byte) []byte {
+	const digits = "0123456789ABCDEF"
+	for _, b := range value {
+		if ' ' <= b && b <= '~' && b != '\\' && b != '\'' && b != '"' {
+			dst = append(dst, b)
+		} else {
+			dst = append(dst, '\\', 'x', digits[b>>4], digits[b&15])
+		}
+	}
+	return dst
+}

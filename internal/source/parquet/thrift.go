@@ -1,0 +1,141 @@
+package parquet
+
+import "encoding/binary"
+
+// The kinds of value in Thrift's compact protocol.
+const (
+	thriftTrue = 1 + iota
+	thriftFalse
+	thriftByte
+	thriftInt16
+	thriftInt32
+	thriftInt64
+	thriftDouble
+	thriftBinary
+	thriftList
+	thriftSet
+	thriftMap
+	thriftStruct
+)
+
+// thrift walks over Thrift's compact protocol. Once broken, it reads only zeros.
+type thrift struct {
+	data   []byte
+	broken bool
+	depth  int
+	items  int // structs and elements of lists, so far
+}
+
+func (t *thrift) stop() { t.data, t.broken = nil, true }
+
+func (t *thrift) discard(n uint64) {
+	if n > uint64(len(t.data)) {
+		t.stop()
+		return
+	}
+	t.data = t.data[n:]
+}
+
+func (t *thrift) byte() (b byte) {
+	if len(t.data) > 0 {
+		b = t.data[0]
+	}
+	t.discard(1)
+	return b
+}
+
+func (t *thrift) unsigned() uint64 {
+	v, n := binary.Uvarint(t.data)
+	if n <= 0 {
+		t.stop()
+		return 0
+	}
+	t.data = t.data[n:]
+	return v
+}
+
+// integer reads one of up to 32 bits.
+func (t *thrift) integer() int {
+	v := t.unsigned()
+	if v>>32 != 0 {
+		t.stop()
+	}
+	return int(int32(unzigzag(v)))
+}
+
+func unzigzag(v uint64) uint64 { return v>>1 ^ -(v & 1) }
+
+// list reads the start of a list.
+func (t *thrift) list() (length int, kind byte) {
+	head := t.byte()
+	n := uint64(head >> 4)
+	if n == 15 {
+		n = t.unsigned()
+	}
+	if n > uint64(len(t.data)) {
+		t.stop()
+		return 0, 0
+	}
+	t.items += int(n)
+	return int(n), head & 15
+}
+
+// fields reads a struct. It skips the fields that take does not read.
+func (t *thrift) fields(take func(id int, kind byte) bool) {
+	t.items++
+	for id, head := 0, t.byte(); head != 0; head = t.byte() {
+		if id += int(head >> 4); head>>4 == 0 {
+			id = t.integer()
+		}
+		if id != int(int16(id)) {
+			t.stop()
+		} else if kind := head & 15; !take(id, kind) {
+			t.skip(kind)
+		}
+	}
+}
+
+// integers reads a struct, and of it the integers and booleans with some ids.
+func (t *thrift) integers(into map[int]*int) {
+	t.fields(func(id int, kind byte) bool { return t.setInteger(into[id], kind) })
+}
+
+func (t *thrift) setInteger(into *int, kind byte) bool {
+	switch {
+	case into == nil:
+		return false
+	case kind == thriftInt32:
+		*into = t.integer()
+	case kind == thriftTrue || kind == thriftFalse:
+		*into = int(thriftFalse - kind)
+	default:
+		return false
+	}
+	return true
+}
+
+func (t *thrift) skip(kind byte) {
+	if t.depth++; t.depth > maxDepth {
+		t.stop()
+	}
+	switch kind {
+	case thriftTrue, thriftFalse:
+	case thriftByte:
+		t.discard(1)
+	case thriftInt16, thriftInt32, thriftInt64:
+		t.unsigned()
+	case thriftDouble:
+		t.discard(8)
+	case thriftBinary:
+		t.discard(t.unsigned())
+	case thriftList, thriftSet:
+		for n, kind := t.list(); n > 0 && !t.broken; n-- {
+			t.skip(max(kind, thriftByte)) // in a list, a boolean takes a byte
+		}
+	case thriftStruct:
+		t.fields(func(int, byte) bool { return false })
+	default: // Parquet has no maps.
+		t.stop()
+	}
+	t.depth--
+}

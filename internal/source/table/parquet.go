@@ -1,0 +1,229 @@
+package table
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"runtime"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/costar-db/costar/internal/source/mapping"
+	"github.com/costar-db/costar/internal/source/parquet"
+)
+
+// parquetRows reads a Parquet file: the sample row by row, the rest a row group on
+// each of several goroutines.
+type parquetRows struct {
+	*wholeFile
+	file   *parquet.File
+	layout *layout
+	types  []mapping.Type
+
+	rows  *parquet.Rows
+	group int // that rows stands in
+	line  int // the last that was handed on
+}
+
+func isParquet(head string) bool {
+	// What follows the magic tells it from a header that begins so.
+	const firstField = "\x15"
+	return strings.HasPrefix(head, parquet.Magic+firstField) ||
+		(strings.HasPrefix(head, parquet.Magic) || strings.HasPrefix(head, parquet.EncryptedMagic)) && strings.Contains(head, "\x00")
+}
+
+func (r *Reader) openParquet(src io.Reader, in input) error {
+	if r.options.SkipLines > 0 {
+		return errors.New("--skip-lines is for text and workbooks, and this file is Parquet")
+	}
+	whole, err := openWhole(src, in)
+	if err != nil {
+		return err
+	}
+	p := &parquetRows{wholeFile: whole, layout: &r.layout, group: -1}
+	r.source = p
+	if p.file, err = parquet.Open(whole, whole.size); err != nil {
+		return err
+	}
+	p.types = p.file.Types()
+	r.traits = traits{unit: "row", exported: slices.Equal(p.columns(), []string{"x", "y"})}
+	r.charset.Store(isUTF8)
+	return nil
+}
+
+func (p *parquetRows) columns() []string { return p.file.Columns() }
+
+func (p *parquetRows) project(paths []mapping.Path) error {
+	if paths != nil && p.layout.op >= 0 {
+		paths = append(paths, mapping.Path{Column: p.layout.op})
+	}
+	if err := p.file.Project(paths); err != nil {
+		return err
+	}
+	p.rows = p.file.NewRows()
+	return nil
+}
+
+func (p *parquetRows) next(into *row) error {
+	for p.rows.Left() == 0 {
+		if p.group++; p.group >= p.file.Groups() {
+			return io.EOF
+		}
+		if err := p.rows.Start(p.group); err != nil {
+			return atRow(p.line+1, err)
+		}
+	}
+	p.prepare(into)
+	p.passed(p.line + 1)
+	into.line = p.line
+	_, err := p.rows.Next(into.cells, nil)
+	return atRow(p.line, err)
+}
+
+func (p *parquetRows) prepare(r *row) {
+	r.cells, r.types = make([]string, len(p.types)), slices.Clone(p.types)
+}
+
+func (p *parquetRows) passed(line int) {
+	p.line = line
+	p.showProgress(float64(line) / float64(max(p.file.Len(), 1)))
+}
+
+func atRow(line int, err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("row %d: %w", line, err)
+}
+
+// A parcel is full at whichever of these it reaches first.
+const (
+	parcelRows  = 8192
+	parcelBytes = 512 << 10
+
+	// A worker may be this far ahead, which is a row group as DuckDB writes them.
+	parcelsPerWorker = 16
+	tuplesPerWorker  = 1 << 19
+	bytesPerWorker   = 32 << 20
+)
+
+// A parcel is the tuples of some rows, with the text that they point into.
+type parcel struct {
+	*converter
+	text      []byte
+	tuples    int
+	lastLine  int
+	endsGroup bool
+	err       error
+}
+
+// A groupWorker reads its share of the row groups, which are dealt out in turn.
+type groupWorker struct {
+	*parquetRows
+	rows         *parquet.Rows
+	newConverter func() *converter
+	filled, used chan *parcel
+	stop         <-chan struct{}
+
+	away, tuples, bytes int // the parcels that have not come back, and their load
+}
+
+func (p *parquetRows) rest(newConverter func() *converter, deliver func(*mapping.Batch) error) error {
+	// ends has a zero, and then the last line of each row group.
+	ends := make([]int, p.file.Groups()+1)
+	for group := range p.file.Groups() {
+		ends[group+1] = ends[group] + p.file.GroupLen(group)
+	}
+	var running sync.WaitGroup
+	defer running.Wait()
+	stop := make(chan struct{})
+	defer close(stop)
+
+	first := p.group
+	workers := make([]*groupWorker, min(runtime.GOMAXPROCS(0), maxWorkers, p.file.Readers()))
+	for i := range workers {
+		w := &groupWorker{
+			parquetRows: p, rows: p.rows, newConverter: newConverter, stop: stop,
+			filled: make(chan *parcel, parcelsPerWorker), used: make(chan *parcel, parcelsPerWorker),
+		}
+		if workers[i] = w; i > 0 {
+			w.rows = p.file.NewRows()
+		}
+		running.Go(func() {
+			for group := first + i; group < p.file.Groups() && w.readGroup(group, group > first, ends[group+1]); {
+				group += len(workers)
+			}
+		})
+	}
+	for group := first; group < p.file.Groups(); {
+		w := workers[(group-first)%len(workers)]
+		next := <-w.filled
+		p.passed(next.lastLine)
+		if err := cmp.Or(deliver(&next.batch), next.err); err != nil {
+			return err
+		}
+		if next.endsGroup {
+			group++
+		}
+		w.used <- next
+	}
+	return nil
+}
+
+// readGroup sends the parcels of a row group, and reports whether to go on.
+func (w *groupWorker) readGroup(group int, fromStart bool, lastLine int) bool {
+	var err error
+	if fromStart {
+		err = atRow(lastLine-w.file.GroupLen(group)+1, w.rows.Start(group))
+	}
+	for {
+		next := w.take()
+		if next == nil {
+			return false
+		}
+		if err == nil {
+			err = w.fill(next, lastLine)
+		}
+		ended := w.rows.Left() == 0
+		next.lastLine, next.endsGroup, next.err = lastLine-w.rows.Left(), ended, err
+		next.tuples = len(next.batch.Members)
+		w.away, w.tuples, w.bytes = w.away+1, w.tuples+next.tuples, w.bytes+len(next.text)
+		if w.filled <- next; ended || err != nil {
+			return err == nil
+		}
+	}
+}
+
+// take returns an empty parcel, or nil once the reading has stopped.
+func (w *groupWorker) take() *parcel {
+	if len(w.used) == 0 && w.away < parcelsPerWorker && w.tuples < tuplesPerWorker && w.bytes < bytesPerWorker {
+		fresh := &parcel{converter: w.newConverter()}
+		w.prepare(&fresh.row)
+		return fresh
+	}
+	select {
+	case <-w.stop:
+		return nil
+	case used := <-w.used:
+		w.away, w.tuples, w.bytes = w.away-1, w.tuples-used.tuples, w.bytes-len(used.text)
+		used.text = used.text[:0]
+		return used
+	}
+}
+
+func (w *groupWorker) fill(p *parcel, lastLine int) (err error) {
+	for n := 0; n < parcelRows && w.rows.Left() > 0 && len(p.text) < parcelBytes && !p.batch.Full(); n++ {
+		from := len(p.text)
+		p.row.line = lastLine - w.rows.Left() + 1
+		if p.text, err = w.rows.Next(p.row.cells, p.text); err != nil {
+			return atRow(p.row.line, err)
+		}
+		p.row.ascii = isASCII(view(p.text[from:]))
+		if err := p.convert(&p.row); err != nil {
+			return err
+		}
+	}
+	return nil
+}
