@@ -6,7 +6,17 @@
 // the address cache take about a third of the time.
 package hugepage
 
+// A Region is a range of the heap's addresses. The zero value is empty.
+type Region struct{ start, size uintptr }
+
 // Reserve marks the next so many bytes of the heap's addresses, without using any
 // memory. It collects garbage, so call it while the heap is small. Where it cannot
-// be done, nothing happens.
-func Reserve(bytes int64) { reserve(int(bytes)) }
+// be done, the region is empty.
+func Reserve(bytes int64) Region { return reserve(int(bytes)) }
+
+// Suspend keeps the kernel from filling memory that the heap gives back, which it
+// would do in time to make huge pages whole again. Those that are whole stay.
+func (r Region) Suspend() { r.advise(false) }
+
+// Resume undoes Suspend.
+func (r Region) Resume() { r.advise(true) }

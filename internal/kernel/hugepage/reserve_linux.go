@@ -2,18 +2,39 @@ package hugepage
 
 import (
 	"runtime/debug"
+	"strings"
+	"unsafe"
 
 	"golang.org/x/sys/unix" //nolint:depguard // Advice on memory is no I/O.
 )
 
 // The runtime has no setting for this, but it hands out the lowest free addresses
 // first, and advice stays with addresses when their memory is given back.
-func reserve(bytes int) {
-	// A failed allocation is fatal, so ask the system first, for twice as much.
-	trial, err := unix.Mmap(-1, 0, 2*bytes, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
+func reserve(bytes int) Region {
+	// A failed allocation is fatal, so ask the system first, with some to spare.
+	trial, err := unix.Mmap(-1, 0, bytes+bytes/4, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
 	if err != nil || unix.Munmap(trial) != nil {
-		return
+		return Region{}
 	}
-	_ = unix.Madvise(make([]byte, bytes), unix.MADV_HUGEPAGE) // The kernel may have none.
+	r := Region{allocateUntouched(bytes), uintptr(bytes)}
+	r.advise(true)
 	debug.FreeOSMemory()
+	return r
+}
+
+// allocateUntouched returns the address of garbage. make would clear all of it if
+// any part had been used before.
+func allocateUntouched(bytes int) uintptr {
+	var b strings.Builder
+	b.Grow(bytes)
+	b.WriteByte(0)
+	return uintptr(unsafe.Pointer(unsafe.StringData(b.String())))
+}
+
+func (r Region) advise(huge bool) {
+	advice := uintptr(unix.MADV_NOHUGEPAGE)
+	if huge {
+		advice = unix.MADV_HUGEPAGE
+	}
+	_, _, _ = unix.Syscall(unix.SYS_MADVISE, r.start, r.size, advice) // The kernel may have none.
 }

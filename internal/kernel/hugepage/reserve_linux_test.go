@@ -16,9 +16,17 @@ func TestLaterAllocationsLieInAdvisedMemory(t *testing.T) {
 		t.Skip("this kernel has no huge pages")
 	}
 	Reserve(1 << 50) // too much, which must do no harm
-	Reserve(256 << 20)
+	region := Reserve(256 << 20)
 	later := make([]byte, 32<<20)
 	address := uintptr(unsafe.Pointer(&later[len(later)-1]))
+	require.Contains(t, flagsAt(t, address), "hg")
+	region.Suspend()
+	require.Contains(t, flagsAt(t, address), "nh")
+	region.Resume()
+	require.Contains(t, flagsAt(t, address), "hg")
+}
+
+func flagsAt(t *testing.T, address uintptr) []string {
 	maps, err := os.ReadFile("/proc/self/smaps")
 	require.NoError(t, err)
 	var inside bool
@@ -27,9 +35,9 @@ func TestLaterAllocationsLieInAdvisedMemory(t *testing.T) {
 		if _, err := fmt.Sscanf(line, "%x-%x", &from, &to); err == nil {
 			inside = from <= address && address < to
 		} else if inside && strings.HasPrefix(line, "VmFlags:") {
-			require.Contains(t, strings.Fields(line), "hg")
-			return
+			return strings.Fields(line)
 		}
 	}
 	t.Skip("the system does not tell the flags of memory")
+	return nil
 }

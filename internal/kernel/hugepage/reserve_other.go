@@ -2,4 +2,6 @@
 
 package hugepage
 
-func reserve(int) {}
+func reserve(int) Region { return Region{} }
+
+func (Region) advise(bool) {}

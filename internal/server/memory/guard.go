@@ -7,6 +7,7 @@ package memory
 
 import (
 	"fmt"
+	"math"
 	"net/http"
 	"sync"
 	"sync/atomic"
@@ -24,6 +25,9 @@ const (
 	step = 5
 )
 
+// A heap that has gained growthBytes since it was at rest is growing.
+const growthBytes, growing = 96 << 20, math.MaxInt64
+
 // A Guard watches the heap of the process. It is safe for concurrent use.
 type Guard struct {
 	limit int64
@@ -31,8 +35,9 @@ type Guard struct {
 	log   *zap.Logger
 
 	full       atomic.Bool
-	collecting sync.Mutex
+	collecting sync.Mutex   // also for the heap's release and grow
 	cost       atomic.Int64 // of the last collection, in nanoseconds
+	atRest     atomic.Int64 // the heap after the last release, or growing
 }
 
 // NewGuard returns the guard of a limit in bytes, or with 0 of most of the container or machine.
@@ -40,7 +45,7 @@ func NewGuard(limit int64, log *zap.Logger) *Guard {
 	if limit == 0 {
 		limit = defaultLimit()
 	}
-	return &Guard{limit: limit, heap: goHeap{}, log: log}
+	return &Guard{limit: limit, heap: &goHeap{limit: limit}, log: log}
 }
 
 // Limit returns the limit in bytes.
@@ -92,6 +97,11 @@ func (g *Guard) Afford(bytes int64) error {
 func (g *Guard) measure() int64 {
 	unsure := func(u usage) bool { return u.held > max(g.mark(refuseAt), u.live+g.mark(step)) }
 	u := g.heap.read()
+	if rest := g.atRest.Load(); u.held-rest > growthBytes && g.atRest.CompareAndSwap(rest, growing) {
+		g.collecting.Lock()
+		g.heap.grow()
+		g.collecting.Unlock()
+	}
 	if unsure(u) {
 		u = g.collectIf(unsure)
 	}
@@ -114,6 +124,15 @@ func (g *Guard) collectIf(needed func(usage) bool) usage {
 		g.cost.Store(int64(time.Since(began)))
 	}
 	return g.heap.read()
+}
+
+// release returns free memory to the system.
+func (g *Guard) release() {
+	g.collectIf(func(usage) bool { return true }) // Pools take two collections to empty.
+	g.collecting.Lock()
+	defer g.collecting.Unlock()
+	g.heap.release()
+	g.atRest.Store(g.heap.read().held)
 }
 
 func (g *Guard) mark(percent int64) int64 { return g.limit / 100 * percent }

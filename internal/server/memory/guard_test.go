@@ -15,12 +15,14 @@ const mib = 1 << 20
 // fakeHeap learns what is in use only when it collects, as Go's does.
 type fakeHeap struct {
 	usage
-	inUse                 int64
-	collections, releases int
+	inUse                          int64
+	collections, releases, growths int
 }
 
 func (h *fakeHeap) read() usage { return h.usage }
 func (h *fakeHeap) release()    { h.releases++ }
+
+func (h *fakeHeap) grow() { h.growths++ }
 
 func (h *fakeHeap) collect() {
 	h.live, h.held = h.inUse, h.inUse
@@ -86,6 +88,22 @@ func TestMemoryGoesBackOnlyWhenIdleAndOnlyAfterWork(t *testing.T) {
 	assert.Equal(t, 2, pass(45, 1, 0), "idle after a load")
 	assert.Zero(t, pass(600, 1, 0), "nothing has happened since")
 	assert.Equal(t, 1, pass(45, 2, 0), "a drop")
+}
+
+func TestGrowthIsNoticedOnceBetweenReleases(t *testing.T) {
+	g, h := newFake()
+	g.limit *= 100
+	growthsAfter := func(kept int64) int {
+		h.allocate(kept, 0)
+		g.HasRoom()
+		return h.growths
+	}
+	assert.Equal(t, 0, growthsAfter(90))
+	assert.Equal(t, 1, growthsAfter(10))
+	assert.Equal(t, 1, growthsAfter(500))
+	g.release()
+	assert.Equal(t, 1, growthsAfter(90))
+	assert.Equal(t, 2, growthsAfter(10))
 }
 
 func TestTheCollectorIsToldTheLimit(t *testing.T) {

@@ -7,6 +7,8 @@ import (
 	"runtime/metrics"
 
 	"github.com/KimMachineGun/automemlimit/memlimit"
+
+	"github.com/costar-db/costar/internal/kernel/hugepage"
 )
 
 // heap is Go's, except in tests.
@@ -15,6 +17,8 @@ type heap interface {
 	collect()
 	// release collects, and returns free memory to the system.
 	release()
+	// grow tells of fast growth, which lasts until the next release.
+	grow()
 }
 
 type usage struct {
@@ -23,16 +27,34 @@ type usage struct {
 	allocated uint64 // ever
 }
 
-type goHeap struct{}
+type goHeap struct {
+	limit int64
+	huge  hugepage.Region
+}
 
-func (goHeap) read() usage {
+func (*goHeap) read() usage {
 	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/memory/classes/heap/objects:bytes"}, {Name: "/gc/heap/allocs:bytes"}}
 	metrics.Read(samples)
 	return usage{int64(samples[0].Value.Uint64()), int64(samples[1].Value.Uint64()), samples[2].Value.Uint64()}
 }
 
-func (goHeap) collect() { runtime.GC() }
-func (goHeap) release() { debug.FreeOSMemory() }
+func (*goHeap) collect() { runtime.GC() }
+
+func (h *goHeap) release() {
+	h.huge.Suspend()
+	debug.FreeOSMemory()
+}
+
+// grow turns to huge pages, for at most half of the limit, since they can hold
+// memory that the collector takes for free.
+func (h *goHeap) grow() {
+	const leastLimit, mostBytes = 1 << 30, 16 << 30
+	if h.huge != (hugepage.Region{}) {
+		h.huge.Resume()
+	} else if limit := min(h.limit, debug.SetMemoryLimit(-1)); limit >= leastLimit {
+		h.huge = hugepage.Reserve(min(limit/2, mostBytes))
+	}
+}
 
 // limitCollector leaves a lower GOMEMLIMIT in force.
 func limitCollector(limit int64) (undo func()) {

@@ -56,8 +56,7 @@ func (w *watch) look(changes uint64) {
 	mayCollect := w.rested >= patience*time.Duration(w.cost.Load())
 	switch {
 	case w.idle == secondRelease, mayCollect && (w.idle == firstRelease || w.changed && w.idle > 0 && w.idle%secondRelease == 0):
-		w.collectIf(func(usage) bool { return true }) // Pools take two collections to empty.
-		w.heap.release()
+		w.release()
 		w.changed, w.rested = false, 0
 	case mayCollect && w.full.Load():
 		w.Reclaim()
