@@ -34,6 +34,9 @@ func (p *Plan) Hints(sample []Record, whole bool) []Hint {
 	}
 	for i, f := range p.fields {
 		what, texts := p.describe(f), p.values(f, sample)
+		if example := findRounded(texts); example != "" {
+			hint(false, "%s holds numbers such as %s, all with only zeros after 15 digits. A spreadsheet may have rounded long ids, which makes different ones equal.", what, example)
+		}
 		if example := p.findLiteral(texts); example != "" {
 			hint(false, "%s holds lists such as %s, and each is one value. For their elements, pass %s.", what, notes.Quote(example), notes.Flag(f.flag, f.text+each))
 			continue
@@ -103,6 +106,26 @@ func (p *Plan) findLiteral(texts []string) (example string) {
 		}
 	}
 	if 2*lists <= len(texts) {
+		return ""
+	}
+	return example
+}
+
+// findRounded returns one of texts if the long numbers among them all end as Excel
+// leaves them, and chance is unlikely to be the cause.
+func findRounded(texts []string) (example string) {
+	const kept, longest, enoughZeros = 15, 24, 2
+	zeros := 0
+	for _, text := range slices.Compact(slices.Sorted(slices.Values(texts))) {
+		if len(text) <= kept || len(text) > longest || !isDigits(text) {
+			continue
+		}
+		if strings.Trim(text[kept:], "0") != "" {
+			return ""
+		}
+		zeros, example = zeros+len(text)-kept, text
+	}
+	if zeros < enoughZeros {
 		return ""
 	}
 	return example

@@ -44,7 +44,15 @@ func (m *Mapper) mapMatrixRow() error {
 		if column >= len(m.headings) || m.headings[column] == "" {
 			return fmt.Errorf("column %d has a value, and no name in the header to make a key of", column+1)
 		}
-		if err := m.add(m.headings[column]); err != nil {
+		key := m.headings[column]
+		if !m.suspects.clears(value{text: key}) {
+			if slices.Contains(m.options.Nulls, key) {
+				continue
+			} else if isTotal(key) {
+				m.note(remark{notes.TotalColumn, key})
+			}
+		}
+		if err := m.add(key); err != nil {
 			return err
 		}
 	}

@@ -284,6 +284,8 @@ func TestHints(t *testing.T) {
 		{"--x a --y b", "--clean b=lower", [][]string{{"p", "Rome"}, {"q", "ROME"}}},
 		{"--x a --y b", "--clean b=digits", [][]string{{"p", "555-0101"}, {"q", "(555) 0101"}}},
 		{"--x a --y b", "--clean b=lower", [][]string{{"p", "A@b.c"}, {"q", "a@b.c"}, {"r", "a@b.c"}}},
+		{"--x a --y b", "may have rounded", [][]string{{"p", "4000123412341230"}, {"q", "4000567856785670"}}},
+		{"--x a --y b", "", [][]string{{"p", "4000123412341230"}, {"q", "4000567856785671"}}},
 		{"--x a --y b", "", [][]string{{"Doe, J", "1"}, {"Roe, R", "1"}}},
 		{"--x a --y b", "", [][]string{{"p", "{6F9619FF}"}, {"q", "{7A}"}}},
 		{"--x a --y b --split a=;", "", [][]string{{"p", "1"}, {"q", "2"}}},

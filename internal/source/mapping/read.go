@@ -51,6 +51,8 @@ func (m *Mapper) examine(got *reading, isMember bool) {
 	case isMember:
 		if isTotal(text) {
 			got.doubt = remark{kind: notes.Total}
+		} else if IsPlaceholder(text) {
+			got.doubt = remark{notes.PlaceholderMember, text}
 		}
 	case got.doubt.kind != notes.None: // as it was written, which is what --null should be given
 	case isBlank(text):

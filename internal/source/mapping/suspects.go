@@ -23,6 +23,7 @@ var (
 		"#CONNECT!", "#BUSY!", "#UNKNOWN!", "#PYTHON!", "#GETTING_DATA", "#ERROR!",
 		"#NV", "#BEZUG!", "#WERT!", "#ZAHL!", "#VALEUR!", "#NOM?", "#NOMBRE!", "#N/D", "#¡REF!", "#¡VALOR!", "#¡DIV/0!",
 		"#¿NOMBRE?", "#VALOR!", "#NOME?", "#RIF!", "#VALORE!", "#N/B", "#VERW!", "#WAARDE!", "#NAAM?",
+		"Err:502", "Err:503", "Err:504", "Err:508", "Err:509", "Err:510", "Err:511", "Err:522", "Err:523", "Err:524", "Err:532", // LibreOffice
 	}
 	// totals label the sums below a report.
 	totals = []string{"Total", "TOTAL", "Totals", "Grand Total", "Grand total", "Subtotal", "Sum"}
@@ -31,9 +32,13 @@ var (
 // IsPlaceholder reports whether text is a common way to write that there is no value.
 func IsPlaceholder(text string) bool { return slices.Contains(placeholders, text) }
 
-func isErrorValue(text string) bool { return text[0] == '#' && slices.Contains(errorValues, text) }
-func isTotal(member string) bool    { return slices.Contains(totals, strings.TrimSuffix(member, ":")) }
-func isBlank(text string) bool      { return strings.TrimLeftFunc(text, isInvisible) == "" }
+// isErrorValue also knows the row of # that stands for a number too wide to show.
+func isErrorValue(text string) bool {
+	return slices.Contains(errorValues, text) || len(text) > 4 && strings.Trim(text, "#") == ""
+}
+
+func isTotal(member string) bool { return slices.Contains(totals, strings.TrimSuffix(member, ":")) }
+func isBlank(text string) bool   { return strings.TrimLeftFunc(text, isInvisible) == "" }
 
 func isInvisible(r rune) bool { return unicode.IsSpace(r) || r == '\u200b' || r == '\ufeff' }
 
@@ -48,8 +53,8 @@ func newSuspects(nulls []string) (s suspects) {
 	for _, text := range totals {
 		s.add(text + ":")
 	}
-	// The first bytes of all that is invisible.
-	for _, c := range []byte("\t\n\v\f\r \xc2\xe1\xe2\xe3\xef") {
+	// The first bytes of errors, and of all that is invisible.
+	for _, c := range []byte("#\t\n\v\f\r \xc2\xe1\xe2\xe3\xef") {
 		s[c] = ^uint32(0)
 	}
 	return s

@@ -30,11 +30,13 @@ const (
 	Backslash
 	ArrayKey
 	Placeholder
+	PlaceholderMember
 	BlankKey
 	Deletion
 	Uneven
 	Marked
 	Total
+	TotalColumn
 	HeaderAsData
 	LineBreak
 	Rounded
@@ -48,32 +50,34 @@ const (
 
 // formats take the number of rows, their lines, and for some kinds a detail.
 var formats = [...]string{
-	NoMember:     "Skipped %s without a member (%s).",
-	NoKey:        "Skipped %s without a key (%s).",
-	NoID:         "Skipped %s without an id (%s).",
-	Unavailable:  "Skipped %s whose column %[3]s is unavailable (%[2]s), so the record stays as it was; give the table REPLICA IDENTITY FULL.",
-	Emptied:      "In %s the member or every key is missing (%s), so the record has no tuples.",
-	Broken:       "Skipped %s that could not be read (%s). The first is %s.",
-	ErrorValue:   "In %s a cell holds a spreadsheet's error, such as %[3]s (%[2]s), which is a missing value.",
-	Comment:      "Ignored %s of comment (%s; change with --comment).",
-	HeaderAgain:  "Ignored %s repeating the header (%s).",
-	Backslash:    `In %s \" was read as a quote within quotes (%s); if the whole file is written so, pass --escape backslash.`,
-	ArrayKey:     "In %s the key is an array (%s), which is one key of several parts, not several keys; for those, pass %s.",
-	Placeholder:  "warning: in %s the key is or contains %[3]s (%[2]s). If that stands for a missing value it links strangers; pass --null '%[3]s' to skip such rows.",
-	BlankKey:     "warning: in %s the key is blank (%s), and is kept since the file looks like an export. It links strangers; pass it to --null to skip such rows.",
-	Deletion:     "warning: in %s the op is a deletion, such as %[3]s (%[2]s). If these are change events, note that loading them deletes nothing; for those of Debezium, pass --envelope debezium.",
-	Uneven:       "warning: in %s the number of cells differs from the rest (%s); check that no value has slipped into another column.",
-	Marked:       "warning: read %s starting with # or %% as data (%s); pass --comment '#%%' to skip such lines.",
-	Total:        "warning: read %s that may hold totals as data (%s); pass the label to --null to skip such rows.",
-	HeaderAsData: "warning: read %s equal to the header as data (%s); if files were joined, load them one by one.",
-	LineBreak:    "warning: in %s a value holds a line break (%s); if a stray quote has joined rows, pass --no-quotes.",
-	Rounded:      "warning: in %s a value looks like 1.23E+15 (%s). A spreadsheet may have rounded long ids, which makes different ones equal.",
-	Guarded:      "warning: in %s a value starts with ' and a formula (%s). If an export added the ', export again with --raw or as NDJSON.",
-	OddMark:      "warning: in %s a cell such as %[3]s counts as a tuple (%[2]s), as does all but an empty one, 0 and false; pass it to --null if it means no.",
-	EarlyTime:    "warning: in %s a number such as %[3]s was read as a Unix time before 1973 (%[2]s); a spreadsheet's serial dates must be formatted as dates first.",
-	Partial:      "warning: in %s column %[3]s is unavailable (%[2]s), and counts as missing; give the table REPLICA IDENTITY FULL.",
-	Absent:       "warning: in %s there is no column %[3]s (%[2]s).",
-	OtherTable:   "warning: in %s the table is %[3]s (%[2]s); ids and truncations of all tables count alike.",
+	NoMember:          "Skipped %s without a member (%s).",
+	NoKey:             "Skipped %s without a key (%s).",
+	NoID:              "Skipped %s without an id (%s).",
+	Unavailable:       "Skipped %s whose column %[3]s is unavailable (%[2]s), so the record stays as it was; give the table REPLICA IDENTITY FULL.",
+	Emptied:           "In %s the member or every key is missing (%s), so the record has no tuples.",
+	Broken:            "Skipped %s that could not be read (%s). The first is %s.",
+	ErrorValue:        "In %s a cell holds a spreadsheet's error, such as %[3]s (%[2]s), which is a missing value.",
+	Comment:           "Ignored %s of comment (%s; change with --comment).",
+	HeaderAgain:       "Ignored %s repeating the header (%s).",
+	Backslash:         `In %s \" was read as a quote within quotes (%s); if the whole file is written so, pass --escape backslash.`,
+	ArrayKey:          "In %s the key is an array (%s), which is one key of several parts, not several keys; for those, pass %s.",
+	Placeholder:       "warning: in %s the key is or contains %[3]s (%[2]s). If that stands for a missing value it links strangers; pass --null '%[3]s' to skip such rows.",
+	PlaceholderMember: "warning: in %s the member is one such as %[3]s (%[2]s). If that stands for a missing value it joins strangers into a group; pass --null '%[3]s' to skip such rows.",
+	BlankKey:          "warning: in %s the key is blank (%s), and is kept since the file looks like an export. It links strangers; pass it to --null to skip such rows.",
+	Deletion:          "warning: in %s the op is a deletion, such as %[3]s (%[2]s). If these are change events, note that loading them deletes nothing; for those of Debezium, pass --envelope debezium.",
+	Uneven:            "warning: in %s the number of cells differs from the rest (%s); check that no value has slipped into another column.",
+	Marked:            "warning: read %s starting with # or %% as data (%s); pass --comment '#%%' to skip such lines.",
+	Total:             "warning: read %s that may hold totals as data (%s); pass the label to --null to skip such rows.",
+	TotalColumn:       "warning: in %s the column %[3]s gives a tuple (%[2]s). If it holds totals it links everyone; pass --null '%[3]s' to leave it out.",
+	HeaderAsData:      "warning: read %s equal to the header as data (%s); if files were joined, load them one by one.",
+	LineBreak:         "warning: in %s a value holds a line break (%s); if a stray quote has joined rows, pass --no-quotes.",
+	Rounded:           "warning: in %s a value looks like 1.23E+15 (%s). A spreadsheet may have rounded long ids, which makes different ones equal.",
+	Guarded:           "warning: in %s a value starts with ' and a formula (%s). If an export added the ', export again with --raw or as NDJSON.",
+	OddMark:           "warning: in %s a cell such as %[3]s counts as a tuple (%[2]s), as does all but an empty one, 0 and false; pass it to --null if it means no.",
+	EarlyTime:         "warning: in %s a number such as %[3]s was read as a Unix time before 1973 (%[2]s); a spreadsheet's serial dates must be formatted as dates first.",
+	Partial:           "warning: in %s column %[3]s is unavailable (%[2]s), and counts as missing; give the table REPLICA IDENTITY FULL.",
+	Absent:            "warning: in %s there is no column %[3]s (%[2]s).",
+	OtherTable:        "warning: in %s the table is %[3]s (%[2]s); ids and truncations of all tables count alike.",
 }
 
 // A Tally counts the records that each note is about. The zero value is empty.

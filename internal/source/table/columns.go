@@ -104,9 +104,6 @@ func mayHoldObjects(column []string) bool {
 
 // checkMatrixMembers refuses a matrix whose members are plainly not in its first column.
 func (l *layout) checkMatrixMembers(rows []*row) error {
-	isBit := func(cell string) bool {
-		return cell == "0" || cell == "1" || strings.EqualFold(cell, "true") || strings.EqualFold(cell, "false")
-	}
 	if first := columnOf(rows, 0); len(first) < 3 || !all(first, isBit) {
 		return nil
 	}
@@ -237,7 +234,27 @@ func (l *layout) cannotChoose(rows []*row, open int) error {
 		}
 		return fmt.Errorf("the table has too few columns for a member and a key: %s", quoteAll(cells))
 	}
-	return fmt.Errorf("the table has %d columns (%s); choose the member with --x and the key with --y, by name or by number from 1", l.extent, quoteAll(cells))
+	return fmt.Errorf("the table has %d columns (%s); choose the member with --x and the key with --y, by name or by number from 1%s", l.extent, quoteAll(cells), l.suggestLayout(rows))
+}
+
+// suggestLayout names the layout that rows seem to have, as the end of a message.
+func (l *layout) suggestLayout(rows []*row) string {
+	hasOther := func(r *row) bool {
+		return len(r.cells) > 1 && !all(r.cells[1:], func(cell string) bool { return cell == "" || isBit(cell) })
+	}
+	switch {
+	case len(rows) == 0:
+		return ""
+	case !slices.ContainsFunc(rows, hasOther):
+		return "; for a table of 0s and 1s, pass --layout matrix"
+	case l.names == nil && slices.ContainsFunc(rows, func(r *row) bool { return r.extent() != rows[0].extent() }):
+		return "; if each line is a basket, pass --layout baskets"
+	}
+	return ""
+}
+
+func isBit(cell string) bool {
+	return cell == "0" || cell == "1" || strings.EqualFold(cell, "true") || strings.EqualFold(cell, "false")
 }
 
 // describe names columns in a message.

@@ -1,7 +1,9 @@
 package table
 
 import (
+	"errors"
 	"fmt"
+	"io"
 	"strings"
 )
 
@@ -28,6 +30,7 @@ type delimited struct {
 	text        *window
 	shortcut    *shortcut
 	sizeFollows bool // the next row is the size line of a Matrix Market file
+	lastLine    int  // the earliest at which such a file can end, by its size line
 }
 
 func (r *Reader) openDelimited(in input) error {
@@ -87,7 +90,9 @@ func (d *delimited) next(into *row) error {
 		return nil
 	}
 	line, end, err := d.text.nextLine()
-	if err != nil {
+	if d.text.line < d.lastLine && errors.Is(err, io.EOF) {
+		return fmt.Errorf("line %d: the file is cut off: it has fewer entries than its Matrix Market size line says", d.text.line)
+	} else if err != nil {
 		return err
 	}
 	into.line = d.text.line
@@ -128,6 +133,10 @@ func (d *delimited) isComment(line string) bool {
 		d.sizeFollows = true
 		return true
 	case d.sizeFollows:
+		var rows, columns, entries int
+		if _, err := fmt.Sscan(line, &rows, &columns, &entries); err == nil {
+			d.lastLine = d.text.line + entries
+		}
 		d.sizeFollows = isCommentMark(line[0])
 		return true
 	case d.comment != "":

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/costar-db/costar/internal/kernel/jsonscan"
@@ -136,10 +137,16 @@ func (j *jsonRows) needsMore(s *jsonscan.Scanner, ok bool, kind jsonscan.Kind) (
 }
 
 // blameEnvelope adds the likely cause to err if the rows are objects that each
-// have a list of rows in them, as web APIs answer.
+// have a list of rows in them, as web APIs answer, or a changed row.
 func blameEnvelope(err error, names []string, rows []*row) error {
 	if err == nil || len(rows) == 0 {
 		return err
+	}
+	has := func(start string) bool {
+		return slices.ContainsFunc(names, func(name string) bool { return strings.HasPrefix(strings.TrimPrefix(name, "payload."), start) })
+	}
+	if has("op") && has("after.") {
+		return fmt.Errorf("%w; for Debezium's change events, pass --envelope debezium and --id", err)
 	}
 	for i, v := range rows[0].values {
 		s := jsonscan.Scanner{Text: v.Raw, Pos: 1}

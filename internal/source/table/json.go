@@ -291,6 +291,8 @@ func describeFailure(s jsonscan.Scanner) string {
 		return fmt.Sprintf("the JSON is nested more than %d levels deep", jsonscan.MaxDepth)
 	case s.AtEnd():
 		return "malformed JSON: the row is cut off"
+	case strings.HasPrefix(s.Text[s.Pos:], "NaN") || strings.HasPrefix(s.Text[s.Pos:], "Infinity"):
+		return "malformed JSON: it has no NaN or Infinity; write null instead"
 	}
 	return "malformed JSON: expected " + s.Want
 }

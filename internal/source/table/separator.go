@@ -69,7 +69,7 @@ func (r *Reader) settleDialect(in input, d dialect) (_ dialect, err error) {
 }
 
 // edgeLine matches a line as networkx writes it: two nodes and their attributes.
-var edgeLine = regexp.MustCompile(`^[^\s,;|]+([ \t,;|])[ \t]*[^\s,;|]+[ \t,;|]+\{('.*)?\}$`)
+var edgeLine = regexp.MustCompile(`^[^\s,;|]+([ \t,;|])[ \t]*[^\s,;|]+[ \t,;|]+\{(['"].*:.*)?\}$`)
 
 // edgeListSeparator returns the separator if the first lines are all such.
 func edgeListSeparator(head string) (separator string) {

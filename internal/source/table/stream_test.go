@@ -176,6 +176,9 @@ func FuzzRead(f *testing.F) {
 		}
 	}
 	f.Add(`{"a":[{"b":[{"user":1,"device":[2]}]}]}`, uint8(0), uint8(4))
+	f.Add(`{"op":"c","after":{"id":1,"user":2,"device":"{\"tags\":[3]}"}} null
+		{"payload":{"op":"u","before":{"id":1},"after":{"id":2,"user":2,"device":"__debezium_unavailable_value"}}} {"op":"d","before":{"id":2}}`, uint8(1), uint8(7))
+	f.Add("1,{\"id\":2},2026-12-23 05:44:07.5\n", uint8(1), uint8(6))
 	f.Fuzz(func(t *testing.T, content string, flags, shape uint8) {
 		o := Options{SkipBadRows: flags&1 != 0, Header: flags&2 != 0, NoHeader: flags&6 == 4, SkipLines: int(flags >> 7)}
 		o.X = []string{"", "1", "user", "3"}[flags>>3&3]
@@ -191,6 +194,10 @@ func FuzzRead(f *testing.F) {
 			o.Rows = "a[].b"
 		case 5:
 			o.Escape, o.Splits = "backslash", []string{"2=;"}
+		case 6:
+			o.ID, o.At = []string{"1", "device.id"}, "3"
+		case 7:
+			o.Envelope, o.ID, o.X, o.Y = mapping.Debezium, []string{"id"}, "user", []string{"device.tags[]"}
 		}
 		got := read(t, content, o)
 		said := fmt.Sprint(got.err, got.summary.Assumed, got.summary.Notes(), got.summary.Hints)
