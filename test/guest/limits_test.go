@@ -2,6 +2,7 @@ package guest
 
 import (
 	"errors"
+	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -83,6 +84,41 @@ func TestACheckpointThatDoesNotFitNamesTheQuotaAndTakesNoRoom(t *testing.T) {
 	s.requireAll(r)
 	require.NoError(t, r.Close())
 	require.Zero(t, s.stream("OBJ_COSTAR").State.Bytes)
+}
+
+func TestAStreamOfTheFirstReleaseThatFillsItsQuotaIsTrimmedAndLimited(t *testing.T) {
+	t.Parallel()
+	node := testbed.StartNode(t, testbed.Config(t, inAccount("max_file: 4MB")))
+	s := newSite(t, node.ClientURL())
+	s.admin, s.config.CheckpointEvery = testbed.Connect(t, node.ClientURL()), 1_000_000
+	r := s.start()
+	s.someTuples(r)
+	require.NoError(t, r.Close())
+	config := s.stream("COSTAR").Config
+	config.MaxBytes = -1
+	_, err := s.admin.UpdateStream(s.ctx(), config)
+	require.NoError(t, err)
+	for _, size := range []int{100_000, 1000, 0} {
+		for full := error(nil); full == nil; {
+			_, full = s.admin.Publish(s.ctx(), "costar.events.guests", fmt.Appendf(nil, `{"op":"delete","x":"x","y":"k"}%*s`, size, ""))
+		}
+	}
+
+	r = s.start()
+	s.requireAll(r)
+	require.Contains(t, s.awaitLog("could not keep the checkpoints")["error"], "max_file")
+	node.Reload(inAccount("max_file: 5MB"))
+	testbed.Eventually(t, func() error {
+		if s.stream("COSTAR").Config.MaxBytes <= 0 {
+			return errors.New("the stream has no limit")
+		}
+		return nil
+	})
+	for range 30 {
+		s.churn(r, 200_000)
+	}
+	require.NoError(t, r.Close())
+	s.requireAll(s.start())
 }
 
 func TestWithoutASpareConsumerTheDedupeWindowIsStillKept(t *testing.T) {

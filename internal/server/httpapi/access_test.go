@@ -1,6 +1,7 @@
 package httpapi_test
 
 import (
+	"context"
 	"io"
 	"net/http"
 	"strings"
@@ -9,15 +10,16 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/costar-db/costar/internal/server/httpapi"
+	"github.com/costar-db/costar/internal/server/query"
 	"github.com/costar-db/costar/internal/wire/tokens"
 )
 
 var (
-	openRoutes    = []string{"GET /healthz", "GET /readyz", "GET /", "GET /static/app.js"}
+	openRoutes    = []string{"GET /healthz", "GET /readyz", "GET /openapi.json", "GET /", "GET /static/app.js"}
 	guardedRoutes = []string{
 		"GET /v1/query?relation=logins", "GET /v1/explain?relation=logins", "GET /v1/watch?relation=logins",
 		"GET /v1/relations", "GET /v1/relations/logins", "GET /v1/relations/logins/hubs", "GET /v1/relations/logins/degrees",
-		"GET /v1/relations/logins/tuples", "GET /v1/rejected", "GET /metrics", "GET /debug/pprof/heap", "GET /debug/pprof/trace?seconds=0.01",
+		"GET /v1/relations/logins/tuples", "GET /v1/rejected", "GET /metrics", "GET /v1/backup", "GET /debug/pprof/heap", "GET /debug/pprof/trace?seconds=0.01",
 		postEvents, "POST /v1/snapshots", "DELETE /v1/snapshots/10m0s-0", "DELETE /v1/relations/logins",
 	}
 )
@@ -26,6 +28,7 @@ var (
 func fullSite(t *testing.T, c httpapi.Config) *site {
 	page := http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "page") })
 	c.Metrics, c.Console, c.Profiles = page, page, true
+	c.Backup = func(_ context.Context, out query.Output) error { return out.Begin(1) }
 	return newSite(t, c)
 }
 
@@ -52,7 +55,7 @@ func TestTheReadAndWriteTokensAllowNothingElse(t *testing.T) {
 	for _, line := range guardedRoutes {
 		s.do(line, insertErin, "Authorization: Bearer ").refused(http.StatusUnauthorized)
 		for token, allowed := range map[string]bool{
-			"r": strings.HasPrefix(line, "GET") && !strings.Contains(line, "pprof"),
+			"r": strings.HasPrefix(line, "GET") && !strings.Contains(line, "pprof") && !strings.Contains(line, "backup"),
 			"w": line == postEvents,
 		} {
 			if a := s.do(line, insertErin, "Authorization: Bearer "+token); allowed {

@@ -47,6 +47,9 @@ type Keeper struct {
 
 	newest  uint64    // the sequence of the newest checkpoint, as last heard
 	started time.Time // by the broker's clock; stands in for the time of a first checkpoint
+	// share is the limit that awaits a stream which was too full to be given it.
+	// The first release set none, so its stream can fill the account.
+	share int64
 }
 
 // Run does what is due until ctx ends.
@@ -105,6 +108,9 @@ func (k *Keeper) attend(ctx context.Context, last bool) error {
 		return err
 	}
 	if k.started.IsZero() {
+		if k.share, err = k.Store.Stream.Share(ctx, extent, k.Store.Settings); err != nil {
+			return err
+		}
 		k.started = extent.Now
 	}
 	entries, err := covered(p, extent)
@@ -134,7 +140,11 @@ func (k *Keeper) attend(ctx context.Context, last bool) error {
 			return err
 		}
 	}
-	return t.trim(ctx)
+	if err := t.trim(ctx); err != nil || k.share <= 0 || extent.Limited() {
+		return err
+	}
+	_, err = k.Store.ensureStream(ctx, p.Stream)
+	return err
 }
 
 // covered returns the checkpoints after which the stream has every sequence.
@@ -168,7 +178,7 @@ func (k *Keeper) due(entries []entry, extent *stream.Extent, present uint64, las
 	case extent.Covers(newest.Mark) != nil:
 		// After a purge, this daemon's memory is the only copy.
 		return pastPins, true
-	case extent.Crowded() && older.Seq <= extent.First && older.Seq < present && newest.Seq <= present:
+	case extent.Crowded(k.share) && older.Seq <= extent.First && older.Seq < present && newest.Seq <= present:
 		// Room for events comes before pins. A full stream gets no new message,
 		// so it takes a second checkpoint of the same sequence to trim it.
 		// Feeds are spared for as long as that makes room too.

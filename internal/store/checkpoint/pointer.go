@@ -99,7 +99,7 @@ func (p *pointer) save(ctx context.Context) error {
 	case errors.Is(err, jetstream.ErrKeyExists), errors.Is(err, jetstream.ErrKeyRevisionMismatch):
 		return errLeaseLost
 	case err != nil:
-		return fmt.Errorf("write the pointer to the checkpoints: %w", err)
+		return fmt.Errorf("write the pointer to the checkpoints: %w", stream.NameLimit(err))
 	}
 	p.revision = revision
 	return nil

@@ -60,12 +60,9 @@ func (s Stream) Ensure(ctx context.Context, known string, want Settings) (identi
 	if want.MaxBytes != 0 || info.Config.MaxBytes > 0 {
 		return identity, s.update(ctx, info, want)
 	}
-	quota, err := s.Quota(ctx, max(want.Replicas, info.Config.Replicas))
-	if err != nil {
+	if want.MaxBytes, err = s.share(ctx, info, want); err != nil {
 		return "", err
 	}
-	quota.free += int64(info.State.Bytes)
-	want.MaxBytes = quota.Share(eventEighths)
 	if err := s.update(ctx, info, want); !LacksRoom(err) {
 		return identity, err
 	}
@@ -76,6 +73,21 @@ func (s Stream) Ensure(ctx context.Context, known string, want Settings) (identi
 // eventEighths is the stream's share of a quota. The larger part is left to
 // checkpoints, without which nothing can be trimmed.
 const eventEighths = 3
+
+// Share returns the limit that [Stream.Ensure] gives a stream without one as
+// soon as that is safe, or 0 if there is none to give.
+func (s Stream) Share(ctx context.Context, e *Extent, want Settings) (int64, error) {
+	if e.Limited() || want.MaxBytes != 0 {
+		return want.MaxBytes, nil
+	}
+	return s.share(ctx, e.info, want)
+}
+
+func (s Stream) share(ctx context.Context, info *jetstream.StreamInfo, want Settings) (int64, error) {
+	quota, err := s.Quota(ctx, max(want.Replicas, info.Config.Replicas))
+	quota.free += int64(info.State.Bytes)
+	return quota.Share(eventEighths), err
+}
 
 func (s Stream) update(ctx context.Context, info *jetstream.StreamInfo, want Settings) error {
 	config := amend(info, want)

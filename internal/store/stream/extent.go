@@ -70,10 +70,17 @@ func (s Stream) extent(ctx context.Context, details bool) (*Extent, error) {
 	return e, nil
 }
 
-// Crowded reports whether the stream has used half of its room.
-func (e *Extent) Crowded() bool {
+// Limited reports whether the stream has a largest size.
+func (e *Extent) Limited() bool { return e.info.Config.MaxBytes > 0 }
+
+// Crowded reports whether the stream has used half of its room, which without
+// a limit of its own is share, if that is above 0.
+func (e *Extent) Crowded(share int64) bool {
 	config, state := e.info.Config, e.info.State
-	return config.MaxBytes > 0 && state.Bytes >= uint64(config.MaxBytes)/2 ||
+	if e.Limited() {
+		share = config.MaxBytes
+	}
+	return share > 0 && state.Bytes >= uint64(share)/2 ||
 		config.MaxMsgs > 0 && state.Msgs >= uint64(config.MaxMsgs)/2
 }
 
