@@ -26,8 +26,8 @@ func newDemoCommand() *cobra.Command {
 		Use:   "demo",
 		Short: "Run a daemon on generated logins, and show what it finds",
 		Long: `Run a daemon on a temporary folder, feed it generated logins through NATS, and
-show rows and live figures. It takes free ports if the usual ones are taken, and
-leaves nothing behind.
+show the rings that it finds as groups, and live figures. It takes free ports if
+the usual ones are taken, and leaves nothing behind.
 
 With --nats-url it only feeds the relation "logins" of a running deployment,
 taking credentials from the NATS_* variables as serve does.`,
@@ -130,17 +130,16 @@ func showDemo(ctx context.Context, cmd *cobra.Command, d *daemon.Daemon, prefix 
 	defer c.Close()
 
 	out, feed := cmd.OutOrStdout(), demo.NewFeed(nats.JS, prefix)
-	fmt.Fprintf(out, "Generated logins, each an account on a device, are flowing into\n%s at %s.\n\n", feed.Subject(), d.NATSURL())
+	fmt.Fprintf(out, "Generated logins, each an account with a device, card, phone or network, are\nflowing into %s at %s.\n\n", feed.Subject(), d.NATSURL())
 	seq, err := feed.Fill(ctx)
 	if err != nil {
 		return err
 	}
-	fmt.Fprint(out, "Some accounts that share several devices which few others use:\n\n")
 	if err := demo.ShowRings(ctx, out, c, seq); err != nil {
 		return err
 	}
-	fmt.Fprintf(out, "\nOpen the console at %s, or try in another terminal:\n\n  %s\n\nLive figures, until Ctrl-C:\n\n",
-		d.HTTPURL(), strings.Join(commandsToTry(d.HTTPURL()), "\n  "))
+	fmt.Fprintf(out, "\nSee them drawn at %s\nor try in another terminal:\n\n  %s\n\nLive figures, until Ctrl-C:\n\n",
+		d.HTTPURL()+demo.RingPage, strings.Join(commandsToTry(d.HTTPURL()), "\n  "))
 
 	started()
 	group, ctx := errgroup.WithContext(ctx)
@@ -159,7 +158,9 @@ func commandsToTry(server string) []string {
 		commands = append(commands, "export COSTAR_SERVER="+server)
 	}
 	return append(commands,
-		fmt.Sprintf("%s query %s %s", costar, demo.Relation, demo.RingFlags),
+		fmt.Sprintf("%s groups %s %s", costar, demo.Relation, demo.RingFlags),
+		fmt.Sprintf("%s link %s %s %s", costar, demo.Relation, demo.ChainFrom, demo.ChainTo),
+		fmt.Sprintf("%s query %s --combinations --max-degree 20 --with keys --limit 5", costar, demo.Relation),
 		fmt.Sprintf("%s hubs %s", costar, demo.Relation),
 		fmt.Sprintf("%s watch %s --combinations --max-degree 20", costar, demo.Relation),
 		fmt.Sprintf("curl '%s/v1/query?relation=%s&k=3&limit=5'", server, demo.Relation),

@@ -3,6 +3,7 @@
 package demo
 
 import (
+	"fmt"
 	"math/rand/v2"
 	"strconv"
 
@@ -19,9 +20,6 @@ const (
 	window = 60_000
 
 	householdSize = 3
-	rings         = 40
-	ringSize      = 4
-	ringDevices   = 3
 )
 
 var (
@@ -29,33 +27,38 @@ var (
 		"ada", "ben", "chen", "dara", "emil", "farah", "gus", "hana", "ivan", "juno",
 		"kofi", "lena", "mateo", "nia", "omar", "priya", "quinn", "rosa", "sven", "tala",
 	}
-	// publicDevices is in order of popularity.
-	publicDevices = []string{"cafe-wifi", "airport-kiosk", "library-pc", "hotel-lobby", "campus-lab"}
+	// networks is in order of popularity.
+	networks = []string{"cafe-wifi", "airport-wifi", "library-wifi", "hotel-wifi", "campus-wifi"}
 )
+
+func accountName(id int) string { return names[id%len(names)] + strconv.Itoa(id/len(names)) }
+
+func device(model string, n int) string { return api.Key("device", model+"-"+strconv.Itoa(n)) }
+func card(n int) string                 { return api.Key("card", fmt.Sprintf("visa-%05d", n*7919%100_000)) }
+func phone(n int) string                { return api.Key("phone", fmt.Sprintf("555-%04d", n)) }
 
 // login returns the n-th login. It depends on n alone, so a login can be
 // deleted later without being kept.
 //
-// Most accounts use their own phone, some a household's laptop, and a few a
-// public device, which makes a hub. Rings of accounts share several emulators,
-// and are what the demo's query finds.
-func login(n int) (account, device string) {
+// Most show an account's own device or card, some its household's, and a few a
+// public network, which makes a hub. Among them are those of the rings.
+func login(n int) (account, key string) {
+	if l, planted := ringLogin(n); planted {
+		return l.account, l.key
+	}
 	random := rand.New(rand.NewPCG(uint64(n), 0))
 	id := random.IntN(accounts)
 	switch percent := random.IntN(100); {
-	case percent < 75:
-		device = "phone-" + strconv.Itoa(id)
-	case percent < 93:
-		device = "laptop-" + strconv.Itoa(id/householdSize)
-	case percent < 98:
-		device = publicDevices[min(random.IntN(len(publicDevices)), random.IntN(len(publicDevices)))]
+	case percent < 60:
+		key = device("mobile", id)
+	case percent < 77:
+		key = card(id)
+	case percent < 95:
+		key = device("laptop", id/householdSize)
 	default:
-		const spread = accounts/(rings*ringSize) - 4 // odd, so that a ring's names differ
-		ring := random.IntN(rings)
-		id = (ring*ringSize + random.IntN(ringSize)) * spread
-		device = "emulator-" + strconv.Itoa(ring*ringDevices+random.IntN(ringDevices))
+		key = api.Key("network", networks[min(random.IntN(len(networks)), random.IntN(len(networks)))])
 	}
-	return names[id%len(names)] + strconv.Itoa(id/len(names)), device
+	return accountName(id), key
 }
 
 // message returns the events of the logins from first up to end, as NDJSON.

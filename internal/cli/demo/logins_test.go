@@ -1,13 +1,15 @@
 package demo
 
 import (
-	"strings"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/enum"
 	"github.com/costar-db/costar/ingest"
 )
 
@@ -40,18 +42,32 @@ func TestOnlyLoginsOfTheWindowRemain(t *testing.T) {
 	}
 }
 
-func TestTheBacklogHasHubsAndSmallRings(t *testing.T) {
-	degrees := map[string]int{}
-	for tuple := range replay(t, backlog) {
-		degrees[tuple[1]]++
-	}
-	assert.Greater(t, degrees[publicDevices[0]], 300)
-	full := 0
-	for device, degree := range degrees {
-		if strings.HasPrefix(device, "emulator") {
-			require.LessOrEqual(t, degree, ringSize)
-			full += degree / ringSize
+func TestTheLargeGroupsAreThePlantedRingsAtAnyTime(t *testing.T) {
+	want := make([][]string, rings)
+	for ring := range want {
+		for i := range smallestRing + ring {
+			want[ring] = append(want[ring], ringAccount(ring, i))
 		}
+		slices.Sort(want[ring])
 	}
-	assert.Positive(t, full)
+	for _, logins := range []int{backlog, window + 1234} {
+		store := dynamic.New()
+		store.Update(1, func(tx *dynamic.Tx) {
+			for tuple := range replay(t, logins) {
+				tx.Insert(Relation, tuple[0], tuple[1])
+			}
+		})
+		snap := store.Snapshot()
+		relation, _ := snap.Relation(Relation)
+		assert.Greater(t, relation.MaxDegree(), 300, "there are hubs")
+		q := enum.Query{Relations: []enum.Input{{Name: Relation}}, MaxDegree: maxDegree}
+		groups, err := enum.FindGroups(t.Context(), snap, enum.GroupQuery{Query: q, MinSize: householdSize + 1})
+		require.NoError(t, err)
+		got := slices.Collect(groups.All())
+		for _, members := range got {
+			slices.Sort(members)
+		}
+		assert.ElementsMatch(t, want, got)
+		snap.Close()
+	}
 }
