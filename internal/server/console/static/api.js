@@ -88,6 +88,13 @@ export async function* batches(response) {
   }
 }
 
+/** Returns all rows of a route's answer. */
+export async function allRows(route, params, signal) {
+  const rows = [];
+  for await (const batch of batches(await request(route, params, signal))) rows.push(...batch);
+  return rows;
+}
+
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 
 /** Parses JSON, but gives integers that a double might round as strings of their digits. */

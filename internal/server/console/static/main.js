@@ -10,6 +10,7 @@ import { compact, counted, exact } from "./format.js";
 import { problem } from "./parts.js";
 import * as route from "./route.js";
 import { feed } from "./views/feed.js";
+import { groups } from "./views/groups.js";
 import { neighbours } from "./views/neighbours.js";
 import { overview } from "./views/overview.js";
 import { query } from "./views/query.js";
@@ -23,6 +24,7 @@ const TABS = new Map([
   ["overview", { title: "Overview", open: overview }],
   ["query", { title: "Query", open: query }],
   ["neighbours", { title: "Neighbours", open: neighbours }],
+  ["groups", { title: "Groups", open: groups }],
   ["feed", { title: "Live feed", open: feed }],
   ["rejected", { title: "Rejected", open: rejected }],
 ]);

@@ -1,4 +1,4 @@
-import { batches, request } from "../api.js";
+import { allRows } from "../api.js";
 import { canvas, fill, h } from "../dom.js";
 import { amend, form, maxDegree, minShared, read, submit, text } from "../form.js";
 import { counted } from "../format.js";
@@ -7,12 +7,6 @@ import { card, empty, keyList, latest, progress, table, value } from "../parts.j
 import { href, remember } from "../route.js";
 
 const CLOSEST = 20;
-
-async function allRows(params, signal) {
-  const rows = [];
-  for await (const batch of batches(await request("query", params, signal))) rows.push(...batch);
-  return rows;
-}
 
 /** One member's closest neighbours, and the keys that link them. */
 export function neighbours({ relation, params, signal }) {
@@ -32,7 +26,7 @@ export function neighbours({ relation, params, signal }) {
   }
 
   async function suggest(signal) {
-    const rows = await allRows({ relation, combinations: true, limit: 6 }, signal);
+    const rows = await allRows("query", { relation, combinations: true, limit: 6 }, signal);
     const members = [...new Set(rows.flatMap(({ x1, x2 }) => [x1, x2]))].slice(0, 6);
     fill(result, h("div", { class: "card" }, members.length > 0
       ? empty("Who shares a key with whom?", "Name a member, or try one of these.", h("span", { class: "suggestions" }, members.map(memberLink)))
@@ -42,7 +36,7 @@ export function neighbours({ relation, params, signal }) {
   async function draw(signal) {
     const member = asked().get("member");
     const line = progress(result, "Searching…");
-    const rows = await allRows(amend(asked(), { top: CLOSEST, with: "shared,keys,jaccard" }), signal).finally(() => line.remove());
+    const rows = await allRows("query", amend(asked(), { top: CLOSEST, with: "shared,keys,jaccard" }), signal).finally(() => line.remove());
     if (rows.length === 0) {
       fill(result, h("div", { class: "card" },
         empty("No neighbours", value(member), " is not a member, or shares no keys that pass the filters. Values must match exactly, case included.")));
