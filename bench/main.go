@@ -3,7 +3,8 @@
 //
 //	cd bench && go run . -data DIR > results.md
 //
-// It needs Linux, a C compiler and SuiteSparse:GraphBLAS (libgraphblas-dev).
+// It needs Linux, a C compiler and SuiteSparse:GraphBLAS (libgraphblas-dev), and for
+// the suite groups python3-scipy and python3-igraph.
 package main
 
 import (
@@ -21,7 +22,7 @@ import (
 	"time"
 )
 
-// A suite prints one table.
+// A suite prints its tables.
 type suite struct {
 	name string
 	run  func(*bench, context.Context) error
@@ -33,6 +34,7 @@ var suites = []suite{
 	{"ids", (*bench).ids},
 	{"triples", (*bench).triples},
 	{"queries", (*bench).queries},
+	{"groups", (*bench).groups},
 	{"updates", (*bench).updates},
 	{"drain", (*bench).drain},
 	{"scale", (*bench).scale},

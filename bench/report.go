@@ -12,6 +12,9 @@ import (
 
 const duckDB = "DuckDB"
 
+// unknownPeak is the peak of a measurement that could not watch the memory.
+const unknownPeak = -1
+
 // A table compares costar with one peer.
 type table struct {
 	title, peer string
@@ -88,6 +91,9 @@ func (m *measurement) cells() cells {
 		return cells{rig.Absent, rig.Absent, rig.Absent}
 	}
 	c := cells{rig.Duration(m.Total), rig.Duration(m.FirstRow), fmt.Sprintf("%.1f MiB", float64(m.peak)/(1<<20))}
+	if m.peak == unknownPeak {
+		c.peak = rig.Absent
+	}
 	if m.once {
 		c.total += " †"
 	}
