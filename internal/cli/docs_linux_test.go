@@ -20,7 +20,7 @@ var (
 // TestPagesShowWhatTheirCommandsPrint runs all console blocks of a page in
 // one shell on a terminal, and compares each command's output with the page's.
 func TestPagesShowWhatTheirCommandsPrint(t *testing.T) {
-	for _, page := range []string{"README.md", "docs/cli.md", "docs/recipes.md"} {
+	for _, page := range []string{"README.md", "docs/cli.md", "docs/groups.md", "docs/recipes.md"} {
 		t.Run(page, func(t *testing.T) {
 			t.Parallel()
 			text, err := os.ReadFile("../../" + page)
@@ -38,7 +38,7 @@ func TestPagesShowWhatTheirCommandsPrint(t *testing.T) {
 			shown := strings.Split(inTerminal(t, strings.Join(commands, "echo '"+mark+"'\n")+"true\n"), mark+"\n")
 			require.Len(t, shown, len(commands))
 			for i, command := range commands {
-				if strings.HasPrefix(command, "costar query") {
+				if strings.HasPrefix(command, "costar query") || strings.HasPrefix(command, "costar groups") {
 					assert.Equal(t, anyOrder(printed[i]), anyOrder(shown[i]), command)
 				} else {
 					assert.Equal(t, anySeq(printed[i]), anySeq(shown[i]), command)

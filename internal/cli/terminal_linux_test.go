@@ -6,6 +6,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -41,6 +42,7 @@ func inTerminal(t *testing.T, script string) string {
 	defer cancel()
 	shell := exec.CommandContext(ctx, "sh", "-c", script)
 	shell.Dir, shell.Stdout, shell.Stderr = t.TempDir(), terminal, terminal
+	require.NoError(t, os.CopyFS(filepath.Join(shell.Dir, "examples"), os.DirFS("../../examples")))
 	shell.Env = []string{"PATH=" + os.Getenv("PATH"), "GOCOVERDIR=" + t.TempDir(), "COSTAR_SERVER=" + d.HTTPURL(), quickExit}
 	require.NoError(t, shell.Start())
 	terminal.Close()
