@@ -137,6 +137,10 @@ func forEachGraph(t *testing.T, property func(t *rapid.T, h history, w *world, q
 			for range h.IntN(1 + h.members*h.IntN(4)) {
 				w.insert("r", anyName(h.IntN(h.members)), anyKey(h.IntN(1+h.IntN(h.keys))))
 			}
+			// Keys with dozens of members are read in another way.
+			for range h.IntN(2) * h.IntN(4*h.members) {
+				w.insert("r", anyName(h.IntN(h.members)), anyKey(h.IntN(3)))
+			}
 			tuples := slices.SortedFunc(maps.Keys(w.model["r"]), func(a, b tuple) int { return strings.Compare(a.x+" "+a.y, b.x+" "+b.y) })
 			for _, u := range tuples {
 				if h.IntN(4) == 0 {
@@ -265,7 +269,7 @@ func TestALongChainNeedsNoDeepStack(t *testing.T) {
 func TestHugeKeysCostTheirMembersAndNotTheirPairs(t *testing.T) {
 	n := million()
 	w := crowd(t, n, func(int) []int { return []int{1, 2} })
-	for _, q := range []enum.Query{{}, {Member: "777"}, {MinShared: 2}} {
+	for _, q := range []enum.Query{{}, {Member: "777"}, {MinShared: 2}, {MinJaccard: 0.8}} {
 		q.Relations = over("r")
 		groups := w.groups(t, enum.GroupQuery{Query: q})
 		requireOneGroup(t, groups, n)
@@ -281,6 +285,15 @@ func TestHugeKeysCostTheirMembersAndNotTheirPairs(t *testing.T) {
 		_, err := enum.FindGroups(ctx, snap, enum.GroupQuery{Query: q})
 		require.ErrorIs(t, err, context.Canceled)
 	}
+}
+
+func TestAHubCostsNoPairsAmongMembersTooUnlikeForIt(t *testing.T) {
+	// All share one key of three, but for the first four, who have another in common.
+	const n = 50_000
+	w := crowd(t, n, func(member int) []int { return []int{-1, max(member, 3)} })
+	groups := w.groups(t, enum.GroupQuery{Query: enum.Query{Relations: over("r"), MinJaccard: 0.5}})
+	requireOneGroup(t, groups, 4)
+	assert.Less(t, groups.Steps(), uint64(10*n))
 }
 
 func TestOneGroupAndALinkCostWhatTheyVisit(t *testing.T) {
@@ -341,7 +354,7 @@ func TestGroupsOfRealRelationsHaveTheKnownFigures(t *testing.T) {
 		case "min_shared":
 			q.MinShared, _ = strconv.Atoi(number)
 		case "min_jaccard":
-			continue
+			q.MinJaccard, _ = strconv.ParseFloat(number, 64)
 		}
 		groups := slices.Collect(worlds[data].groups(t, q).All())
 		q.Top = 1

@@ -20,10 +20,6 @@ type Graph struct {
 // Weighs reports whether a pair takes more than one shared key that counts.
 func (g Graph) Weighs() bool { return g.Rule.Weighs() }
 
-// pairs reports whether two members make a pair, who share some of the keys
-// that either has.
-func (g Graph) pairs(shared, union int) bool { return g.Rule.Suffices(shared, union) }
-
 // Groups returns all groups of at least two members.
 func (g Graph) Groups(l *lane.Lane) *Partition {
 	if g.Weighs() {

@@ -11,17 +11,18 @@ import (
 // If a pair must share t keys, it shares one that is not among the member's
 // t-1 largest. So those are never read, and only the others give candidates.
 // A large key forgets the members that have been reached, which makes a
-// million equal members cost a million steps, and not their pairs.
+// million equal members cost a million steps, and not their pairs. It also lists
+// them by size, so that those with too many keys to be similar are never read.
 type partners struct {
 	*walk
 	// unreached has what is left of each large key that has been read.
 	unreached map[id][]id
-	// shared counts the keys that led to each of candidates, and sizes has the
-	// number of a member's keys that count, once known.
+	// shared has for each of candidates 1 more than the keys counted for it, and
+	// sizes has the number of a member's keys that count, once known.
 	shared, sizes table
 
-	keys               []sizedKey
-	candidates, buffer []id
+	keys                      []sizedKey
+	candidates, small, buffer []id
 }
 
 type sizedKey struct {
@@ -37,21 +38,25 @@ func newPartners(w *walk) *partners {
 // newTo returns a member's unreached partners, until the next call.
 func (p *partners) newTo(member id) []id {
 	size := p.listKeys(member)
-	// The least is shared with a partner that has no other keys.
-	least := sort.Search(len(p.keys)+1, func(shared int) bool { return p.pairs(shared, size) })
+	least := max(1, p.Rule.LeastShared(size))
 	if least > len(p.keys) {
 		return nil
 	}
 	slices.SortFunc(p.keys, func(a, b sizedKey) int { return cmp.Compare(a.degree, b.degree) })
-	rare := len(p.keys) - least + 1
 	p.candidates = p.candidates[:0]
-	for _, k := range p.keys[:rare] {
-		p.tally(k)
+	counted := 0 // keys, from the first on, whose members have all been tallied
+	for i, k := range p.keys[:len(p.keys)-least+1] {
+		// Whoever had none of the earlier keys shares at most the rest.
+		members, all := p.unreachedOf(k, size, len(p.keys)-i)
+		if all && counted == i {
+			counted++
+		}
+		p.tally(members, counted > i)
 	}
 	return slices.DeleteFunc(p.candidates, func(candidate id) bool {
-		shared := int(p.shared.get(candidate))
+		shared := int(p.shared.get(candidate)) - 1
 		p.shared.set(candidate, 0)
-		return p.lane.Stopped || !p.confirm(candidate, shared, size, p.keys[rare:])
+		return p.lane.Stopped || !p.confirm(candidate, shared, size, p.keys[counted:])
 	})
 }
 
@@ -72,31 +77,70 @@ func (p *partners) listKeys(member id) (size int) {
 	return size
 }
 
-// tally counts a key for each of its unreached members.
-func (p *partners) tally(k sizedKey) {
+// unreachedOf returns a key's unreached members, and whether that is all of them.
+// It may leave out those too large for a member of some size who shares at most so many keys.
+func (p *partners) unreachedOf(k sizedKey, size, most int) (members []id, all bool) {
 	const large = 32
-	members, known := p.buffer[:0], false
-	if k.degree > large {
-		members, known = p.unreached[k.key]
+	isReached := func(member id) bool { return p.hasReached(memberNode(member)) }
+	if k.degree <= large {
+		p.small = slices.DeleteFunc(p.appendMembersOf(p.small[:0], k.key), isReached)
+		return p.small, true
 	}
-	if known {
-		p.lane.Spend(len(members))
-	} else {
-		for chunk := range p.lane.Chunks(p.In.Keys, k.key) {
-			members = append(members, chunk...)
+	list, known := p.unreached[k.key]
+	if !known {
+		list = p.bySize(slices.DeleteFunc(p.appendMembersOf(make([]id, 0, k.degree), k.key), isReached))
+	}
+	end := len(list)
+	if p.Rule.MinJaccard.IsSet() {
+		end = sort.Search(end, func(i int) bool { return !p.Rule.Suffices(most, size+max(p.sizeOf(list[i]), most)-most) })
+	}
+	p.lane.Spend(end)
+	// Those that stay move up to the unread part, so dropping the others costs nothing there.
+	start := end
+	for _, member := range slices.Backward(list[:end]) {
+		if !isReached(member) {
+			start--
+			list[start] = member
 		}
 	}
-	members = slices.DeleteFunc(members, func(member id) bool { return p.hasReached(memberNode(member)) })
+	p.unreached[k.key] = list[start:]
+	return list[start:end], end == len(list)
+}
+
+func (p *partners) appendMembersOf(members []id, key id) []id {
+	for chunk := range p.lane.Chunks(p.In.Keys, key) {
+		members = append(members, chunk...)
+	}
+	return members
+}
+
+// bySize sorts members by their number of keys, if that can matter.
+func (p *partners) bySize(members []id) []id {
+	if !p.Rule.MinJaccard.IsSet() {
+		return members
+	}
+	sized := make([]uint64, len(members))
+	for i, member := range members {
+		sized[i] = uint64(p.sizeOf(member))<<32 | uint64(member)
+	}
+	slices.Sort(sized)
+	for i := range members {
+		members[i] = id(sized[i])
+	}
+	return members
+}
+
+// tally makes candidates of a key's members, and may count the key for them.
+func (p *partners) tally(members []id, count bool) {
 	for _, member := range members {
 		n := p.shared.get(member)
-		if p.shared.set(member, n+1); n == 0 {
-			p.candidates = append(p.candidates, member)
+		if n == 0 {
+			n, p.candidates = 1, append(p.candidates, member)
 		}
-	}
-	if k.degree > large {
-		p.unreached[k.key] = members
-	} else {
-		p.buffer = members
+		if count {
+			n++
+		}
+		p.shared.set(member, n)
 	}
 }
 
@@ -104,8 +148,8 @@ func (p *partners) tally(k sizedKey) {
 // given how many keys they share apart from the unread ones.
 func (p *partners) confirm(candidate id, shared, size int, unread []sizedKey) bool {
 	both := size + p.sizeOf(candidate)
-	for i := 0; !p.pairs(shared, both-shared); i++ {
-		if most := min(shared+len(unread)-i, both-size); most == shared || !p.pairs(most, both-most) {
+	for i := 0; !p.Rule.Suffices(shared, both-shared); i++ {
+		if most := min(shared+len(unread)-i, both-size); most == shared || !p.Rule.Suffices(most, both-most) {
 			return false
 		}
 		if p.lane.Spend(1); p.In.Has(candidate, unread[i].key) {
