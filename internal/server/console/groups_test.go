@@ -54,6 +54,15 @@ func TestGroupsAreListedDrawnAndTakenApart(t *testing.T) {
 	s.awaitDrawn(1, 0)
 	s.awaitTrue(`location.hash.includes("max_degree=2")`)
 
+	s.open("#groups?kind=device")
+	s.awaitRows("Largest groups", "ann||2")
+	s.open("#groups?max_degree=3&min_jaccard=0.6")
+	s.awaitRows("Largest groups", markup+"||2", "dee||2")
+	s.open("#query?combinations=true&kind=device,network&member=bob&with=cosine,overlap")
+	s.awaitRows("Rows", "bob|ann|0.707|1.000")
+	s.press("Min Jaccard", "0.51"+kb.Enter)
+	s.awaitText("#rows", "No rows")
+
 	for _, hub := range numbered("hub", 30) {
 		s.link("crowded", hub, numbered(hub+"-", 60)...)
 	}

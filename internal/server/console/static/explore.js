@@ -56,12 +56,13 @@ const MAX_HUBS = 10_000;
 export async function largestKeys(pairs, member, known, signal) {
   const path = `relations/${pairs.get("relation")}`;
   const maxDegree = Number(pairs.get("max_degree") ?? Infinity);
-  const kinds = pairs.get("kind")?.split(",");
+  // A kind may hold commas itself.
+  const isOfKind = (key) => !pairs.has("kind") || `,${pairs.get("kind")},`.includes(`,${split(key).kind},`);
   const { degrees } = await get(`${path}/degrees`, {}, signal);
   const tooLarge = degrees.reduce((sum, { degree, keys }) => sum + (degree > maxDegree ? keys : 0), 0);
   const { hubs } = await get(`${path}/hubs`, { top: Math.min(tooLarge + 20 * CANDIDATES, MAX_HUBS) }, signal);
   const counts = ({ key, degree }) =>
-    degree > 1 && degree <= maxDegree && !pairs.getAll("skip_key").includes(key) && (kinds?.includes(split(key).kind) ?? true);
+    degree > 1 && degree <= maxDegree && !pairs.getAll("skip_key").includes(key) && isOfKind(key);
   const candidates = hubs.filter(counts).slice(0, CANDIDATES).filter(({ key }) => !known.includes(key));
   const isInside = await askEach(candidates, async ({ key }) => {
     // One of a key's members tells for all, unless pairs are weighed. Then a few have to do.

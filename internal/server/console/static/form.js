@@ -24,6 +24,8 @@ export const tick = (name, label, value = "true") =>
 
 export const maxDegree = () => number("max_degree", "Max key degree", "no limit");
 export const minShared = () => number("min_shared", "Min shared keys", "1");
+export const minJaccard = () => number("min_jaccard", "Min Jaccard", "none", { min: 0, max: 1, step: "any" });
+export const kinds = () => text("kind", "Kinds of key", "all, or email,phone");
 
 export const submit = (label) => h("button", { class: "primary" }, label);
 

@@ -1,6 +1,6 @@
 import { Failure, batches, curl, request } from "../api.js";
 import { fill, h, patch } from "../dom.js";
-import { form, maxDegree, minShared, read, submit, text } from "../form.js";
+import { form, kinds, maxDegree, minJaccard, minShared, read, submit, text } from "../form.js";
 import { exact } from "../format.js";
 import { card, command, empty, latest, table, value } from "../parts.js";
 import { href, remember } from "../route.js";
@@ -15,7 +15,7 @@ export function feed({ relation, params, signal }) {
   const watch = latest(signal, errors);
   const pause = h("button", { type: "button", onclick: () => setPaused(!paused) });
   const element = form(params, onSubmit,
-    h("div", { class: "fields" }, text("member", "Member", "anyone"), maxDegree(), minShared(), submit("Watch"), pause),
+    h("div", { class: "fields" }, text("member", "Member", "anyone"), kinds(), maxDegree(), minShared(), minJaccard(), submit("Watch"), pause),
     shell);
   const memberLink = (member) => h("a", { href: href("neighbours", { relation, member }) }, value(member));
   const columns = [

@@ -2,7 +2,7 @@ import { allRows, get } from "../api.js";
 import { bar } from "../charts.js";
 import { canvas, fill, h } from "../dom.js";
 import { explore, largestKeys } from "../explore.js";
-import { amend, form, lines, maxDegree, minShared, read, submit, text } from "../form.js";
+import { amend, form, kinds, lines, maxDegree, minJaccard, minShared, read, submit, text } from "../form.js";
 import { counted, exact } from "../format.js";
 import { keyChip } from "../kinds.js";
 import { card, empty, latest, progress, table, value } from "../parts.js";
@@ -26,7 +26,7 @@ export function groups({ relation, params, signal }) {
       maxDegree(), h("div", { class: "field wide" }, slider), submit("Find")),
     h("details", { open: ["kind", "skip_key", "min_shared", "min_jaccard"].some((name) => params.has(name)) },
       h("summary", {}, "What links two members"),
-      h("div", { class: "fields" }, lines("skip_key", "Keys to leave out", "one on each line"), minShared())));
+      h("div", { class: "fields" }, kinds(), lines("skip_key", "Keys to leave out", "one on each line"), minShared(), minJaccard())));
   const degree = element.elements.max_degree;
   const asked = () => read(element, { relation });
   const pairs = () => new URLSearchParams([...asked()].filter(([name]) => name !== "member" && name !== "to"));

@@ -1,7 +1,7 @@
 import { batches, curl, get, request } from "../api.js";
 import { fill, h } from "../dom.js";
 import { download } from "../download.js";
-import { amend, choice, form, lines, maxDegree, minShared, number, read, submit, text, tick } from "../form.js";
+import { amend, choice, form, kinds, lines, maxDegree, minJaccard, minShared, number, read, submit, text, tick } from "../form.js";
 import { counted, duration, exact } from "../format.js";
 import { card, command, empty, keyList, latest, progress, table, tableRows, value } from "../parts.js";
 import { href, remember } from "../route.js";
@@ -100,26 +100,34 @@ const mainFields = () => [
   text("member", "Member", "anyone"),
   maxDegree(),
   minShared(),
+  minJaccard(),
   h("div", { class: "ticks" },
     tick("combinations", "Each set of members once"),
     tick("with", "Shared count", "shared"),
     tick("with", "Shared keys", "keys"),
-    tick("with", "Jaccard", "jaccard")),
+    tick("with", "Jaccard", "jaccard"),
+    tick("with", "Cosine", "cosine"),
+    tick("with", "Overlap", "overlap")),
 ];
 
 const moreFields = () => [
+  kinds(),
   lines("skip_key", "Keys to skip", "one on each line"),
   number("top", "Top per member", "all"),
-  choice("by", "Top by", ["shared", "jaccard"]),
+  choice("by", "Top by", ["shared", "jaccard", "cosine", "overlap"]),
   number("limit", "Row limit", "no limit"),
   choice("shape", "Shape", ["star", "path", "left-deep"]),
   choice("algorithm", "Algorithm", ALGORITHMS),
   number("delay", "Delay threshold", "auto"),
 ];
 
+const similarity = (name) => ({ class: "number", cell: (row) => row[name].toFixed(3) });
+
 const EVIDENCE = {
   shared: { class: "number", cell: (row) => exact(row.shared) },
-  jaccard: { class: "number", cell: (row) => row.jaccard.toFixed(3) },
+  jaccard: similarity("jaccard"),
+  cosine: similarity("cosine"),
+  overlap: similarity("overlap"),
   keys: { class: "prose", cell: (row) => keyList(row.keys) },
 };
 
