@@ -40,6 +40,8 @@ const (
 	HeaderAsData
 	LineBreak
 	Rounded
+	LongNumber
+	Uncalculated
 	Guarded
 	OddMark
 	EarlyTime
@@ -72,6 +74,8 @@ var formats = [...]string{
 	HeaderAsData:      "warning: read %s equal to the header as data (%s); if files were joined, load them one by one.",
 	LineBreak:         "warning: in %s a value holds a line break (%s); if a stray quote has joined rows, pass --no-quotes.",
 	Rounded:           "warning: in %s a value looks like 1.23E+15 (%s). A spreadsheet may have rounded long ids, which makes different ones equal.",
+	LongNumber:        "warning: in %s a number such as %[3]s has more than the 15 digits that Excel keeps (%[2]s). If it is an id, different ones may have become equal; enter them again as text.",
+	Uncalculated:      "warning: in %s a formula was saved without its value (%s), which is then missing; open the workbook and save it again.",
 	Guarded:           "warning: in %s a value starts with ' and a formula (%s). If an export added the ', export again with --raw or as NDJSON.",
 	OddMark:           "warning: in %s a cell such as %[3]s counts as a tuple (%[2]s), as does all but an empty one, 0 and false; pass it to --null if it means no.",
 	EarlyTime:         "warning: in %s a number such as %[3]s was read as a Unix time before 1973 (%[2]s); a spreadsheet's serial dates must be formatted as dates first.",

@@ -53,6 +53,9 @@ func (c *converter) convert(row *row) error {
 		return c.refuse(row, fmt.Sprintf("the row is an event with the op %s, and a file's rows are only tuples; send events to the daemon as they are, with POST /v1/relations/NAME/events", quote(row.cell(l.op))))
 	}
 
+	if len(row.inSheet) > 0 {
+		c.settleSheetCells(row)
+	}
 	before := len(c.batch.Members)
 	if err := c.mapRow(row); err != nil {
 		if errors.Is(err, errUndecided) {

@@ -59,7 +59,7 @@ func (r *Reader) openSource(src io.Reader) error {
 	}
 	o := &r.options
 	if o.Format == "xlsx" || strings.HasPrefix(in.head, zipMagic) {
-		return r.openWorkbook(in)
+		return r.openWorkbook(src, in)
 	}
 	if o.Sheet != "" {
 		return errors.New("--sheet is for Excel workbooks, and this file is not one")

@@ -86,7 +86,7 @@ func TestAFaultInParquetLeavesTheRowsBeforeIt(t *testing.T) {
 	require.NoError(t, err)
 	defer r.Close()
 	calls, enough := 0, errors.New("enough")
-	assert.Equal(t, enough, r.Read(func(_, _ []string) error {
+	assert.Equal(t, enough, r.Read(func(*mapping.Batch) error {
 		if calls++; calls == 3 {
 			return enough
 		}

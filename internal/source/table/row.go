@@ -2,9 +2,11 @@ package table
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/costar-db/costar/internal/kernel/jsonscan"
 	"github.com/costar-db/costar/internal/source/mapping"
+	"github.com/costar-db/costar/internal/source/xlsx"
 )
 
 // maxRowBytes bounds the memory for a file without line breaks or with a quote
@@ -64,6 +66,7 @@ type row struct {
 	cells       []string
 	values      []jsonscan.Value // for JSON, what the cells were read from
 	types       []mapping.Type   // of the cells, unless all are text
+	inSheet     []xlsx.Cell      // for a workbook, what the cells were read from
 	role        role
 	fault       string // why the row cannot be read
 	marked      bool   // starts with # or %, yet may be data
@@ -80,7 +83,16 @@ func (r *row) reset() {
 	r.marked, r.ascii, r.backslashed, r.spansLines = false, false, false, false
 }
 
-func (r *row) empty() { r.cells, r.values, r.types = r.cells[:0], r.values[:0], r.types[:0] }
+func (r *row) empty() {
+	r.cells, r.values, r.types, r.inSheet = r.cells[:0], r.values[:0], r.types[:0], r.inSheet[:0]
+}
+
+func (r *row) set(column int, text string) {
+	for len(r.cells) <= column {
+		r.cells = append(r.cells, "")
+	}
+	r.cells[column] = text
+}
 
 func (r *row) cell(column int) string {
 	if column < len(r.cells) {
@@ -118,7 +130,8 @@ func (r *row) size() int {
 }
 
 func (r *row) isBlank() bool {
-	return r.extent() == 0 && len(r.values) == 0 && r.fault == "" && r.role == roleData
+	return r.extent() == 0 && len(r.values) == 0 && r.fault == "" && r.role == roleData &&
+		!slices.ContainsFunc(r.inSheet, func(c xlsx.Cell) bool { return c.Flaw != xlsx.Sound })
 }
 
 // commonWidth returns the most frequent number of cells among rows of several

@@ -1,11 +1,12 @@
 package table
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"os"
 	"strings"
+
+	"github.com/costar-db/costar/internal/source/scratch"
 )
 
 // A wholeFile is input that can be read in any order, as formats need that have their
@@ -14,7 +15,7 @@ type wholeFile struct {
 	io.ReaderAt
 	size      int64
 	original  *os.File // if it is read in place
-	temporary *os.File
+	temporary *scratch.File
 }
 
 // openWhole takes src itself if that is a file which holds in as it is. A longer pipe or
@@ -31,11 +32,10 @@ func openWhole(src io.Reader, in input) (*wholeFile, error) {
 	if in.rest == nil {
 		return &wholeFile{ReaderAt: strings.NewReader(in.head), size: int64(len(in.head))}, nil
 	}
-	file, err := os.CreateTemp("", "costar-input-")
+	file, err := scratch.Create()
 	if err != nil {
 		return nil, fmt.Errorf("copy the input to the temporary folder: %w", err)
 	}
-	_ = os.Remove(file.Name()) // where an open file can be, not even a kill leaves it behind
 	w := &wholeFile{ReaderAt: file, temporary: file}
 	if w.size, err = io.Copy(file, in.reader()); err != nil {
 		w.Close()
@@ -53,13 +53,7 @@ func (w *wholeFile) showProgress(share float64) {
 }
 
 func (w *wholeFile) Close() error {
-	if w.temporary == nil {
-		return nil
-	}
 	err := w.temporary.Close()
-	if removeErr := os.Remove(w.temporary.Name()); !errors.Is(removeErr, os.ErrNotExist) {
-		err = errors.Join(err, removeErr)
-	}
 	w.temporary = nil
 	return err
 }

@@ -1,203 +1,150 @@
 package table
 
 import (
-	"archive/zip"
 	"errors"
 	"fmt"
 	"io"
-	"os"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
-	"github.com/xuri/excelize/v2"
+	"github.com/costar-db/costar/internal/source/notes"
+	"github.com/costar-db/costar/internal/source/xlsx"
 )
 
-// workbook reads one sheet of an Excel file. A zip archive cannot be read from
-// its start, so the file is copied to a temporary folder, to which excelize also
-// unpacks large sheets.
+// workbook reads one sheet of an Excel file.
 type workbook struct {
-	folder        string
-	file          *excelize.File
-	shown, stored *excelize.Rows // the same rows, with and without number formats
-	line          int
+	whole *wholeFile
+	file  *xlsx.Workbook
+	rows  *xlsx.Rows
 }
 
-func (r *Reader) openWorkbook(in input) error {
-	w := &workbook{}
-	sheet, err := w.open(in, r.options.Sheet)
+func (r *Reader) openWorkbook(src io.Reader, in input) error {
+	whole, err := openWhole(src, in)
 	if err != nil {
-		w.Close()
+		return err
+	}
+	w := &workbook{whole: whole}
+	r.source, r.traits = w, traits{unit: "row"}
+	r.charset.Store(isUTF8)
+	if w.file, err = xlsx.Open(whole, whole.size); err != nil {
+		return err
+	}
+	sheet, err := w.chooseSheet(r.options.Sheet)
+	if err != nil {
 		return err
 	}
 	if r.options.Sheet == "" {
-		r.summary.assume("The table is on the sheet %s (change with --sheet).", quote(sheet))
+		r.summary.assume("The table is on the sheet %s (change with --sheet).", quote(sheet.Name))
 	}
-	r.source, r.traits = w, traits{unit: "row"}
-	r.charset.Store(isUTF8)
-	return nil
+	w.rows, err = w.file.Rows(sheet)
+	return err
 }
 
-func (w *workbook) open(in input, wanted string) (sheet string, err error) {
-	path, err := w.spool(in.reader())
-	if err != nil {
-		return "", fmt.Errorf("copy the workbook to a temporary folder: %w", err)
-	}
-	if isOtherArchive(path) {
-		return "", errors.New("the file is a zip archive, but no Excel workbook; unpack it, or save it as .xlsx or CSV")
-	}
-	w.file, err = excelize.OpenFile(path, excelize.Options{TmpDir: w.folder, ShortDatePattern: "yyyy-mm-dd"})
-	if err != nil {
-		return "", fmt.Errorf("the file is not a sound Excel workbook: %s", quote(err.Error()))
-	}
-	if sheet, err = w.chooseSheet(wanted); err != nil {
-		return "", err
-	}
-	if w.shown, err = w.file.Rows(sheet); err == nil {
-		w.stored, err = w.file.Rows(sheet)
-	}
-	if err != nil {
-		return "", fmt.Errorf("cannot read the sheet %s: %s", quote(sheet), quote(err.Error()))
-	}
-	return sheet, nil
-}
-
-func (w *workbook) spool(src io.Reader) (path string, err error) {
-	if w.folder, err = os.MkdirTemp("", "costar-workbook-"); err != nil {
-		return "", err
-	}
-	file, err := os.CreateTemp(w.folder, "*.xlsx")
-	if err != nil {
-		return "", err
-	}
-	_, err = io.Copy(file, src)
-	return file.Name(), errors.Join(err, file.Close())
-}
-
-// isOtherArchive recognizes zipped CSV, OpenDocument and binary workbooks.
-func isOtherArchive(path string) bool {
-	archive, err := zip.OpenReader(path)
-	if err != nil {
-		return false
-	}
-	defer archive.Close()
-	return !slices.ContainsFunc(archive.File, func(f *zip.File) bool {
-		name := strings.ToLower(f.Name)
-		return strings.Contains(name, "workbook") && strings.HasSuffix(name, ".xml")
-	})
-}
-
-func (w *workbook) chooseSheet(wanted string) (string, error) {
-	sheets := w.file.GetSheetList()
-	if len(sheets) == 0 {
-		return "", errors.New("the workbook has no sheets")
-	}
+func (w *workbook) chooseSheet(wanted string) (xlsx.Sheet, error) {
+	sheets := w.file.Sheets
 	if wanted != "" {
-		if i := slices.IndexFunc(sheets, func(name string) bool { return fold(name) == fold(wanted) }); i >= 0 {
+		if i := slices.IndexFunc(sheets, func(s xlsx.Sheet) bool { return fold(s.Name) == fold(wanted) }); i >= 0 {
 			return sheets[i], nil
 		}
 		if n, err := strconv.Atoi(wanted); err == nil && 1 <= n && n <= len(sheets) {
 			return sheets[n-1], nil
 		}
-		return "", fmt.Errorf("--sheet: there is no sheet %s; the workbook has %s", quote(wanted), quoteAll(sheets))
+		return xlsx.Sheet{}, fmt.Errorf("--sheet: there is no sheet %s; the workbook has %s", quote(wanted), quoteSheets(sheets))
 	}
-	tables := slices.DeleteFunc(slices.Clone(sheets), func(name string) bool { return !w.showsTable(name) })
-	switch len(tables) {
-	case 0:
-		return sheets[0], nil
-	case 1:
-		return tables[0], nil
+	var tables []xlsx.Sheet
+	for _, sheet := range sheets {
+		if shows, err := w.showsTable(sheet); err != nil {
+			return sheet, err // it may well have been the one
+		} else if shows {
+			tables = append(tables, sheet)
+		}
 	}
-	return "", fmt.Errorf("the workbook has tables on the sheets %s; choose one with --sheet", quoteAll(tables))
+	if len(tables) > 1 {
+		return xlsx.Sheet{}, fmt.Errorf("the workbook has tables on the sheets %s; choose one with --sheet", quoteSheets(tables))
+	}
+	return append(tables, sheets[0])[0], nil
+}
+
+func quoteSheets(sheets []xlsx.Sheet) string {
+	names := make([]string, len(sheets))
+	for i, sheet := range sheets {
+		names[i] = sheet.Name
+	}
+	return quoteAll(names)
 }
 
 // showsTable reports whether a sheet is visible and has a row of several values.
-func (w *workbook) showsTable(sheet string) bool {
-	if visible, err := w.file.GetSheetVisible(sheet); err != nil || !visible {
-		return false
+func (w *workbook) showsTable(sheet xlsx.Sheet) (bool, error) {
+	if sheet.Hidden {
+		return false, nil
 	}
-	rows, err := w.file.Rows(sheet)
-	if err != nil {
-		return false
-	}
+	rows := w.file.Peek(sheet)
 	defer rows.Close()
-	for n := 0; n < sampleRows && rows.Next(); n++ {
-		if cells, _ := rows.Columns(); (&row{cells: cells}).filled() > 1 {
-			return true
+	for range sampleRows {
+		if cells, _, err := rows.Next(nil); errors.Is(err, io.EOF) {
+			break
+		} else if err != nil || len(cells) > 1 {
+			return err == nil, err
 		}
 	}
-	return false
+	return false, nil
 }
 
-func (w *workbook) next(into *row) error {
-	if !w.shown.Next() || !w.stored.Next() {
-		if err := w.shown.Error(); err != nil {
-			return fmt.Errorf("row %d: the sheet is damaged: %w", w.line+1, err)
-		}
-		return io.EOF
+func (w *workbook) next(into *row) (err error) {
+	if into.inSheet, into.line, err = w.rows.Next(into.inSheet); err != nil {
+		return err
 	}
-	w.line++
-	shown, shownErr := w.shown.Columns()
-	stored, storedErr := w.stored.Columns(excelize.Options{RawCellValue: true})
-	if err := errors.Join(shownErr, storedErr); err != nil {
-		return fmt.Errorf("row %d: the sheet is damaged: %s", w.line, quote(err.Error()))
-	}
-	into.line = w.line
-	formatted := row{cells: shown}
-	for i, value := range stored {
-		into.cells = append(into.cells, strings.Trim(cellText(formatted.cell(i), value), blanks))
+	for _, cell := range into.inSheet {
+		into.set(cell.Column, strings.Trim(cell.Text, blanks))
 	}
 	return nil
 }
 
-var (
-	// amount matches one number with any signs or units around it.
-	amount    = regexp.MustCompile(`^\D*[\d,]*\.?\d+(E[+-]\d+)?\D*$`)
-	monthName = regexp.MustCompile(`Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec`)
-)
-
-// cellText returns what a cell shows, which keeps dates and padded codes such as
-// 007. But an amount is given as it is stored, since its format may round it, and
-// 1.2E+11 would stand for many different ids.
-func cellText(shown, stored string) string {
-	if shown == stored {
-		return shown
-	}
-	number, err := strconv.ParseFloat(stored, 64)
-	if err != nil {
-		return stored
-	}
-	isPadded := strings.TrimLeft(shown, "0") == strings.TrimLeft(stored, "0")
-	switch {
-	case shown != "" && (isPadded || !amount.MatchString(shown) || showsDate(shown, number)):
-		return shown
-	case isDigits(strings.TrimPrefix(stored, "-")):
-		return stored // may have more digits than a float64
-	}
-	return strconv.FormatFloat(number, 'f', -1, 64)
-}
-
-// showsDate recognizes the dates that look like an amount: Mar-24 and 20240301.
-func showsDate(shown string, serial float64) bool {
-	date, err := excelize.ExcelDateToTime(serial, false)
-	year := strconv.Itoa(date.Year())
-	return monthName.MatchString(shown) || err == nil && isDigits(shown) && (strings.HasPrefix(shown, year) || strings.HasSuffix(shown, year))
-}
-
-func isDigits(text string) bool { return strings.Trim(text, "0123456789") == "" }
-
-func (w *workbook) Close() error {
-	var errs []error
-	for _, rows := range []*excelize.Rows{w.shown, w.stored} {
-		if rows != nil {
-			errs = append(errs, rows.Close())
+// settleSheetCells notes the flaws of the cells in use, and spreads merged cells
+// sideways. That waits for the layout, or else a title would look like a header.
+func (c *converter) settleSheetCells(row *row) {
+	used := c.layout.used
+	var noted [xlsx.Rounded + 1]bool
+	for _, cell := range row.inSheet {
+		inUse := used == nil || slices.Contains(used, cell.Column)
+		for i, column := range used {
+			// What covers both the member and a key is a heading.
+			isHeading := cell.Column == used[0] || i == 0 && slices.Contains(used, cell.Column)
+			if cell.Column < column && column <= cell.Column+cell.Beyond && !isHeading {
+				if inUse = true; cell.Flaw != xlsx.Failed {
+					row.set(column, row.cell(cell.Column))
+				}
+			}
+		}
+		if cell.Flaw == xlsx.Sound && isRounded(cell.Text) {
+			cell.Flaw = xlsx.Rounded
+		}
+		if cell.Flaw == xlsx.Failed {
+			row.cells[cell.Column] = ""
+		}
+		if !inUse || noted[cell.Flaw] {
+			continue
+		}
+		switch noted[cell.Flaw] = true; cell.Flaw {
+		case xlsx.Failed:
+			c.batch.Notes.AddDetail(notes.ErrorValue, row.line, strings.Trim(quote(cell.Text), `"`))
+		case xlsx.Uncalculated:
+			c.note(row, notes.Uncalculated)
+		case xlsx.Rounded:
+			c.batch.Notes.AddDetail(notes.LongNumber, row.line, quote(cell.Text))
 		}
 	}
-	if w.file != nil {
-		errs = append(errs, w.file.Close())
+}
+
+func (w *workbook) Close() error {
+	err := w.whole.Close()
+	if w.rows != nil {
+		err = errors.Join(err, w.rows.Close())
 	}
-	errs = append(errs, os.RemoveAll(w.folder))
-	*w = workbook{}
-	return errors.Join(errs...)
+	if w.file != nil {
+		err = errors.Join(err, w.file.Close())
+	}
+	w.rows, w.file = nil, nil
+	return err
 }

@@ -74,6 +74,17 @@ func TestNumberFormatsNeverMakeValuesEqual(t *testing.T) {
 		{time.Date(2024, 3, 1, 0, 0, 0, 0, time.UTC), "yyyy-mm-dd", "2024-03-01"},
 		{time.Date(2024, 3, 1, 0, 0, 0, 0, time.UTC), "yyyymmdd", "20240301"},
 		{time.Date(2024, 3, 1, 0, 0, 0, 0, time.UTC), "d mmm yyyy", "1 Mar 2024"},
+		{45352.75, "yymmdd", "240301"},
+		{45352.75, "dd.mm", "01.03"},
+		{45352.75, "ddmmyy;@", "010324"},
+		{45352.75, "yyyy.mm", "2024.03"},
+		{45352.75, "yy", "24"},
+		{45352.75, "hhmm", "1800"},
+		{45352.75, `[$-409]"day "d`, "day 1"},
+		{1.5, "[h]", "36"},
+		{1.25, `0.0 "days"`, "1.25"},
+		{1.25, `[Red]0\d`, "1.25"},
+		{2024.4, "0", "2024.4"},
 	} {
 		f := excelize.NewFile()
 		fillSheet(t, f, "Sheet1", []any{"a", c.value})
