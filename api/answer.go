@@ -35,6 +35,15 @@ type Relation struct {
 	MaxDegree int    `json:"max_degree"`
 	// JoinSize is the size of the full self-join for each k from 2 to 8.
 	JoinSize map[int]*big.Int `json:"join_size"`
+	// Records is the number of records that give the tuples, or 0 if those are plain.
+	Records int `json:"records"`
+	// TTL is that of the relation's [Settings].
+	TTL TTL `json:"ttl,omitempty"`
+	// Expired counts the tuples that a ttl has removed, and DueOnArrival the events that it kept out.
+	Expired      uint64 `json:"expired,omitempty"`
+	DueOnArrival uint64 `json:"due_on_arrival,omitempty"`
+	// Source is nil unless the relation follows one.
+	Source *Source `json:"source,omitempty"`
 }
 
 // Relations lists all relations by name.

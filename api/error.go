@@ -8,6 +8,8 @@ type Error struct {
 	Message string `json:"error"`
 	// Hint says what to do about it.
 	Hint string `json:"hint"`
+	// Source, in the refusal of an [Advance], is where the relation is, if it follows any.
+	Source *Source `json:"source,omitempty"`
 }
 
 func (e *Error) Error() string { return e.Message }

@@ -29,6 +29,7 @@ const (
 	OpDelete       Op = "delete"        // removes the tuple (X, Y)
 	OpDeleteMember Op = "delete_member" // removes all tuples of the member X
 	OpDeleteKey    Op = "delete_key"    // removes all tuples of the key Y
+	OpClear        Op = "clear"         // removes all tuples and records, and keeps the settings
 )
 
 // Event is one change to a relation. A value that Op does not use is ignored.
@@ -51,10 +52,10 @@ func Key(parts ...string) string {
 // AppendJSON appends the event as one JSON object, without a line break.
 func (e Event) AppendJSON(dst []byte) []byte {
 	dst = keytext.AppendQuoted(append(dst, `{"op":`...), string(e.Op))
-	if e.Op != OpDeleteKey {
+	if e.Op != OpDeleteKey && e.Op != OpClear {
 		dst = keytext.AppendQuoted(append(dst, `,"x":`...), e.X)
 	}
-	if e.Op != OpDeleteMember {
+	if e.Op != OpDeleteMember && e.Op != OpClear {
 		dst = keytext.AppendQuoted(append(dst, `,"y":`...), e.Y)
 	}
 	return append(dst, '}')
@@ -72,8 +73,10 @@ func (e Event) Validate() error {
 		return checkValue("x", e.X)
 	case OpDeleteKey:
 		return checkValue("y", e.Y)
+	case OpClear:
+		return nil
 	}
-	return fmt.Errorf("op is %.40q, want insert, delete, delete_member or delete_key", e.Op)
+	return fmt.Errorf("op is %.40q, want insert, delete, delete_member, delete_key or clear", e.Op)
 }
 
 func checkValue(field, value string) error {

@@ -68,10 +68,16 @@ func (h *Hash) apply(e *Edit, x, y *lookup, moves []Move) []Move {
 	if h.keys.doubts(y) {
 		y.id = h.live.keys.values.find(y.value, y.hash)
 	}
+	before := len(moves)
 	if e.Delete {
-		return h.delete(x, y, moves)
+		moves = h.delete(x, y, moves)
+	} else {
+		moves = h.insert(x, y, moves)
 	}
-	return h.insert(x, y, moves)
+	if h.touches != nil {
+		h.touches = append(h.touches, Touch{Pair{x.id, y.id}, len(moves) > before})
+	}
+	return moves
 }
 
 func (h *Hash) insert(x, y *lookup, moves []Move) []Move {

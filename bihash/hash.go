@@ -17,6 +17,7 @@ type Hash struct {
 	now           epoch
 	members, keys interner
 	queue         prefetch.Queue
+	touches       []Touch // nil but during Trace
 }
 
 // New returns an empty hash.
@@ -71,8 +72,8 @@ func (h *Hash) Degrees() iter.Seq2[ID, int] {
 	}
 }
 
-// Compact renumbers the values without gaps if the freed ids far outnumber
-// the tuples, and reports whether it did. Called after deletes, it keeps
+// Compact renumbers the values, in order and without gaps, if the freed ids far
+// outnumber the tuples, and reports whether it did. Called after deletes, it keeps
 // memory in proportion to the tuples at a constant amortised cost.
 func (h *Hash) Compact() bool {
 	const tolerated = 4096

@@ -22,12 +22,16 @@ func (h *Hash) insertAll(edits []Edit, moves []Move) []Move {
 	var wg sync.WaitGroup
 	wg.Go(func() {
 		xs.numberBatch(h.now, &h.members, members)
-		xs.link(h.now, keys, func(ID, int) {})
+		xs.grown = xs.grown[:0]
+		xs.link(h.now, keys, func(member ID, _ int) { xs.grown = append(xs.grown, member) })
 	})
 	ys.numberBatch(h.now, &h.keys, keys)
 	ys.link(h.now, members, func(key ID, degree int) { moves = append(moves, Move{key, degree - 1, degree}) })
 	wg.Wait()
 	h.live.tuples += len(moves) - before
+	if h.touches != nil {
+		h.touchAll(xs.ids, ys.ids, xs.grown, moves[before:])
+	}
 	return moves
 }
 

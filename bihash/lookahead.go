@@ -19,9 +19,9 @@ type lookahead struct {
 	sets     *sets
 	setPages [stride]*page
 
-	// batch has the texts of insertAll, and ids their ids.
-	batch []string
-	ids   []ID
+	// batch has the texts of insertAll, ids their ids, and grown those whose sets grew.
+	batch      []string
+	ids, grown []ID
 }
 
 var lookaheads = sync.Pool{New: func() any { return new(lookahead) }}

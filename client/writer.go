@@ -50,13 +50,17 @@ type Writer struct {
 type batch struct {
 	payload []byte
 	events  int
-	op      api.Op // of a compact message
+	op      api.Op       // of a compact message
+	mixed   events.Mixed // in place of the payload until that is sent, if op is anyOp
 	// isFollowed is set if another batch is sure to come, and to wait for this one.
 	isFollowed bool
 }
 
+// anyOp is the op of a compact message of puts, or of inserts with times.
+const anyOp api.Op = "*"
+
 func (b *batch) isFull() bool {
-	return len(b.payload) >= batchBytes || b.events == events.MaxCompactTuples
+	return len(b.payload) >= batchBytes || b.events == events.MaxCompactTuples || b.mixed.IsFull(batchBytes)
 }
 
 // Progress tells how many of a [Writer]'s events have arrived.
@@ -117,6 +121,34 @@ func (w *Writer) WriteTuples(op api.Op, members, keys []string) error {
 	return w.err
 }
 
+// Put replaces all that a record gave before with the tuples (members[i], keys[i]),
+// and with none removes it. A ttl counts from at, or if that is zero from when it is stored.
+func (w *Writer) Put(id string, members, keys []string, at time.Time) error {
+	return w.writeMixed(func(m *events.Mixed) error { return m.Put(id, members, keys, events.Time(at)) })
+}
+
+// InsertAt adds the tuple (x, y), with the time from which a ttl counts.
+func (w *Writer) InsertAt(x, y string, at time.Time) error {
+	return w.writeMixed(func(m *events.Mixed) error { return m.Insert(x, y, events.Time(at)) })
+}
+
+func (w *Writer) writeMixed(add func(*events.Mixed) error) error {
+	w.filling.Lock()
+	defer w.filling.Unlock()
+	if w.err != nil {
+		return w.err
+	}
+	if w.batch.isFull() {
+		w.batch.isFollowed = add(new(events.Mixed)) == nil
+	}
+	w.begin(anyOp)
+	if err := add(&w.batch.mixed); err != nil {
+		return err
+	}
+	w.added()
+	return w.err
+}
+
 // begin makes the batch one that takes compact tuples of an op, or with none JSON.
 func (w *Writer) begin(op api.Op) {
 	if w.batch.op != op || w.batch.isFull() {
@@ -125,7 +157,7 @@ func (w *Writer) begin(op api.Op) {
 	if w.batch.events > 0 {
 		return
 	}
-	if w.batch.op, w.batch.payload = op, w.batch.payload[:0]; op != "" {
+	if w.batch.op, w.batch.payload = op, w.batch.payload[:0]; op != "" && op != anyOp {
 		w.batch.payload = events.BeginCompact(w.batch.payload, op)
 	}
 }
@@ -166,7 +198,10 @@ func (w *Writer) dispatch() {
 	}
 	w.timer.Stop()
 	// net/http may read a body after answering, so a batch is never reused.
-	w.batch = batch{payload: make([]byte, 0, min(cap(full.payload), 2*len(full.payload)))}
+	w.batch = batch{payload: make([]byte, 0, min(cap(full.payload), 2*len(full.payload))), mixed: full.mixed}
+	if w.batch.mixed.Reset(); full.op == anyOp {
+		full.payload = full.mixed.Payload(nil)
+	}
 	if w.await(); w.err == nil {
 		w.sender.Go(func() { w.failure = w.send(full) })
 	}

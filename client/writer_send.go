@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net"
 	"net/http"
+	"strings"
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/internal/wire/events"
@@ -21,17 +22,23 @@ func (w *Writer) send(b batch) error {
 		post.ahead = b.isFollowed && w.Progress().Stored > 0 // The first may be refused for making the relation.
 		ack, err := w.client.write(w.ctx, w.relation, post)
 		refused, _ := errors.AsType[*api.Error](err)
-		if w.wantsJSON = refused != nil && (refused.Status == http.StatusBadRequest || refused.Status == http.StatusRequestEntityTooLarge); !w.wantsJSON {
+		if w.wantsJSON = refused != nil && refusesForm(refused); !w.wantsJSON {
 			w.record(b.events, ack, err)
 			return err
 		}
 	}
 	var lines []byte
-	all, _ := events.Parse(b.payload, nil, nil) // AppendCompact has checked them.
-	for _, event := range all {
-		lines = append(event.AppendJSON(lines), '\n')
+	var p events.Parser
+	p.Parse(b.payload, events.Latest) // They were checked as they came.
+	for rest := p.Events; len(rest) > 0; rest = rest[1+rest[0].Tuples:] {
+		lines = append(events.AppendJSON(lines, rest), '\n')
 	}
 	return w.sendLines(lines)
+}
+
+// refusesForm reports whether the same events may be taken as JSON.
+func refusesForm(e *api.Error) bool {
+	return e.Status == http.StatusRequestEntityTooLarge || e.Status == http.StatusBadRequest && !strings.HasPrefix(e.Message, "wrong_op")
 }
 
 // sendLines stores lines of events, in halves if they are too large for the daemon.

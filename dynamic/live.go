@@ -13,6 +13,7 @@ type live struct {
 	hash    *bihash.Hash
 	hubs    hubs
 	degrees histogram
+	annex   Annex
 	frozen  *Relation // nil after a change
 }
 
@@ -42,9 +43,7 @@ func (r *live) apply(edits []bihash.Edit, room *[]bihash.Move) (changed int) {
 	}
 	if changed > 0 {
 		r.frozen = nil
-		if r.hash.Compact() {
-			r.recount()
-		}
+		r.compact()
 	}
 	return changed
 }
@@ -59,6 +58,9 @@ func (r *live) freeze() *Relation {
 		view := r.hash.View()
 		hub, degree := r.hubs.top(r.hash)
 		r.frozen = &Relation{View: view, hub: hub, maxDegree: degree, census: r.degrees.freeze(view.Keys(), degree)}
+		if r.annex != nil {
+			r.frozen.annex = r.annex.Freeze()
+		}
 	}
 	return r.frozen
 }

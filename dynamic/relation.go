@@ -17,6 +17,7 @@ type Relation struct {
 	hub       bihash.ID
 	maxDegree int
 	census    func() *census
+	annex     Annex
 }
 
 // A Hub is a key with its degree.

@@ -9,6 +9,7 @@ import (
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/enum"
+	"github.com/costar-db/costar/internal/store/tenure"
 	"github.com/costar-db/costar/internal/wire/routes"
 )
 
@@ -109,6 +110,11 @@ func figures(name string, seq uint64, relation *dynamic.Relation) api.Relation {
 	for k := routes.MinK; k <= routes.MaxK; k++ {
 		joinSize[k] = relation.JoinSize(k)
 	}
+	book := tenure.Of(relation)
+	var source *api.Source
+	if book.Source.Position != "" {
+		source = new(book.Source)
+	}
 	return api.Relation{
 		Name:      name,
 		Seq:       seq,
@@ -117,5 +123,11 @@ func figures(name string, seq uint64, relation *dynamic.Relation) api.Relation {
 		Keys:      relation.Keys().Len(),
 		MaxDegree: relation.MaxDegree(),
 		JoinSize:  joinSize,
+
+		Records:      book.Records(),
+		TTL:          api.TTL(book.TTL),
+		Expired:      book.Expired,
+		DueOnArrival: book.DueOnArrival,
+		Source:       source,
 	}
 }

@@ -10,7 +10,6 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/enum"
-	"github.com/costar-db/costar/internal/store/state"
 	"github.com/costar-db/costar/internal/wire/events"
 )
 
@@ -23,11 +22,11 @@ func (s *Service) Publish(ctx context.Context, relation string, payload []byte, 
 	if err := s.mayWrite(relation); err != nil {
 		return api.Ack{}, err
 	}
-	events, err := countEvents(payload)
-	if err != nil {
+	summary := events.Summarize(payload)
+	if err := s.checkEvents(ctx, relation, summary); err != nil {
 		return api.Ack{}, err
 	}
-	if full := s.backend.Full(); full != nil && grows(payload) {
+	if full := s.backend.Full(); full != nil && summary.Grows {
 		return api.Ack{}, AsError(full)
 	}
 	publish := s.backend.Publish
@@ -35,7 +34,7 @@ func (s *Service) Publish(ctx context.Context, relation string, payload []byte, 
 		publish = s.backend.PublishAhead
 	}
 	seq, err := publish(ctx, relation, payload, msgID)
-	return api.Ack{Seq: seq, Events: events}, failure(ctx, err)
+	return api.Ack{Seq: seq, Events: summary.Events}, failure(ctx, err)
 }
 
 // Drop removes a relation. It refuses an unknown one, so that a mistyped name
@@ -44,7 +43,7 @@ func (s *Service) Drop(ctx context.Context, relation string) (api.Ack, error) {
 	if err := s.mayWrite(relation); err != nil {
 		return api.Ack{}, err
 	}
-	if _, err := s.Stats(ctx, api.Request{Query: enum.Query{Relations: []enum.Input{{Name: relation}}}}); err != nil {
+	if _, err := s.Stats(ctx, about(relation)); err != nil {
 		return api.Ack{}, err
 	}
 	seq, err := s.backend.Drop(ctx, relation)
@@ -90,30 +89,33 @@ func (s *Service) mayWrite(relation string) error {
 	return nil
 }
 
-// countEvents refuses a message that ingestion would not apply in full.
-func countEvents(payload []byte) (int, error) {
+// checkEvents refuses a message that ingestion would apply only in part.
+func (s *Service) checkEvents(ctx context.Context, relation string, m events.Summary) error {
 	const example = `{"op":"insert","x":"alice","y":"device-7"}`
-	good, faults := events.Count(payload)
+	refuse := func(message, hint string) error {
+		return &api.Error{Status: http.StatusBadRequest, Message: message, Hint: hint}
+	}
 	switch {
-	case len(faults) > 0:
-		first := faults[0]
-		return 0, &api.Error{
-			Status:  http.StatusBadRequest,
-			Message: strings.TrimSuffix(fmt.Sprintf("line %d: %s: %s", first.Line, first.Detail, first.Excerpt), ": "),
-			Hint:    "nothing was stored; an event looks like " + example,
+	case len(m.Faults) > 0:
+		first, hint := m.Faults[0], "an event looks like "+example
+		if first.Cause == events.CauseBadTime {
+			hint = events.TimeHint
+		} else if strings.Contains(first.Excerpt, `"put"`) {
+			hint = `a put looks like {"op":"put","id":"17","tuples":[["alice","device-7"]]}`
 		}
-	case good == 0:
-		return 0, &api.Error{
-			Status:  http.StatusBadRequest,
-			Message: "the message holds no event",
-			Hint:    "send one event a line, as in " + example,
+		return refuse(strings.TrimSuffix(fmt.Sprintf("line %d: %s: %s", first.Line, first.Detail, first.Excerpt), ": "), "nothing was stored; "+hint)
+	case m.Events == 0 && !m.Advances:
+		return refuse("the message holds no event", "send one event a line, as in "+example)
+	case m.Mixed:
+		return refuse("wrong_op: the message has both put and insert or delete events", "nothing was stored; a relation holds either records or plain tuples")
+	case m.BadTime != "":
+		if figures, _ := s.Stats(ctx, about(relation)); figures.TTL > 0 {
+			return refuse("at "+events.BadTimeComplaint+": "+m.BadTime, "nothing was stored; "+events.TimeHint)
 		}
 	}
-	return good, nil
+	return nil
 }
 
-// grows tells a message that needs memory from one that only frees it.
-func grows(payload []byte) bool {
-	good, _ := events.Parse(payload, nil, nil)
-	return state.Grows(good)
+func about(relation string) api.Request {
+	return api.Request{Query: enum.Query{Relations: []enum.Input{{Name: relation}}}}
 }

@@ -17,8 +17,6 @@ type Batch struct {
 	Last stream.Delivery // of the last message
 
 	messages []message
-	events   []api.Event
-	faults   []events.Fault
 	parser   events.Parser
 	bytes    int
 }
@@ -30,6 +28,7 @@ type message struct {
 	relation       string
 	events, faults int
 	control        *events.Control // nil for a message of events
+	advance        *api.Advance    // nil for one without a position
 }
 
 // Len returns the number of messages.
@@ -37,18 +36,17 @@ func (b *Batch) Len() int { return len(b.messages) }
 
 // Full reports whether b should be applied before more is added.
 func (b *Batch) Full() bool {
-	return len(b.messages)+len(b.events)+len(b.faults) >= batchItems || b.bytes >= batchBytes
+	return len(b.messages)+len(b.parser.Events)+len(b.parser.Faults) >= batchItems || b.bytes >= batchBytes
 }
 
 // Reset returns an empty batch, which has b's room unless a large message made that excessive.
 func (b *Batch) Reset() *Batch {
-	if b == nil || cap(b.events) > 16*batchItems {
+	if b == nil || cap(b.parser.Events) > 24*batchItems {
 		return new(Batch)
 	}
 	clear(b.messages)
-	clear(b.events) // They point into payloads, which should be freed.
 	b.parser.Reset()
-	*b = Batch{parser: b.parser, messages: b.messages[:0], events: b.events[:0], faults: b.faults[:0]}
+	*b = Batch{parser: b.parser, messages: b.messages[:0]}
 	return b
 }
 
@@ -66,23 +64,26 @@ func NewDecoder(prefix stream.Prefix) Decoder {
 // Decode adds a message to b, which keeps the payload.
 func (d *Decoder) Decode(b *Batch, at stream.Delivery, subject string, payload []byte) {
 	m := message{seq: at.Seq, time: at.Time}
-	good, faults := len(b.events), len(b.faults)
+	p := &b.parser
+	good, faults := len(p.Events), len(p.Faults)
 	refuse := func(cause string, err error) {
-		b.faults = append(b.faults, events.Fault{Cause: cause, Detail: err.Error(), Excerpt: events.Excerpt(string(payload))})
+		p.Faults = append(p.Faults, events.Fault{Cause: cause, Detail: err.Error(), Excerpt: events.Excerpt(string(payload))})
 	}
 	if relation, ok := strings.CutPrefix(subject, d.events); !ok {
 		var err error
 		if m.control, err = events.ParseControl(strings.TrimPrefix(subject, d.control), payload); err != nil {
 			refuse(causeBadControl, err)
+		} else if m.control.Kind == events.Set {
+			m.relation = m.control.Relation
 		}
 	} else if err := d.check(relation); err != nil {
 		m.relation = events.Excerpt(relation)
 		refuse(causeBadRelation, err)
 	} else {
 		m.relation = relation
-		b.events, b.faults = b.parser.Parse(payload, b.events, b.faults)
+		m.advance = p.Parse(payload, events.Latest)
 	}
-	m.events, m.faults = len(b.events)-good, len(b.faults)-faults
+	m.events, m.faults = len(p.Events)-good, len(p.Faults)-faults
 	b.messages = append(b.messages, m)
 	b.bytes += len(payload)
 	b.Last = at

@@ -3,7 +3,6 @@ package state
 import (
 	"slices"
 
-	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/wire/events"
 )
@@ -17,14 +16,7 @@ type EarlyDrop struct {
 }
 
 // Grows reports whether applying b can add tuples.
-func (b *Batch) Grows() bool { return Grows(b.events) }
-
-// Grows reports whether any of the events can add a tuple.
-func Grows(all []api.Event) bool {
-	return slices.ContainsFunc(all, func(e api.Event) bool {
-		return e.Op != api.OpDelete && e.Op != api.OpDeleteMember && e.Op != api.OpDeleteKey
-	})
-}
+func (b *Batch) Grows() bool { return events.Grows(b.parser.Events) }
 
 // Anticipate frees now what the control message at the later sequence seq will, and
 // reports whether there was anything. Drops must be given in their order.
@@ -41,8 +33,7 @@ func (m *Machine) Anticipate(c *events.Control, seq uint64) (freed bool) {
 	case events.Drop:
 		m.dropFromSteps(EarlyDrop{c.Relation, seq})
 		m.store.Update(m.ledger.Seq, func(tx *dynamic.Tx) {
-			if freed = tx.Has(c.Relation); freed {
-				tx.Drop(c.Relation)
+			if freed = m.drop(tx, c.Relation); freed {
 				m.ledger.Dropped = append(m.ledger.Dropped, EarlyDrop{c.Relation, seq})
 			}
 		})

@@ -2,7 +2,7 @@ package state
 
 // Faulty returns the sequences of the messages that could not be decoded in full.
 func (b *Batch) Faulty() (seqs []uint64) {
-	if len(b.faults) == 0 {
+	if len(b.parser.Faults) == 0 {
 		return nil
 	}
 	for i := range b.messages {

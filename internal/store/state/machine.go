@@ -1,12 +1,13 @@
 package state
 
 import (
+	"math"
 	"sync"
 	"time"
 
-	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/store/stream"
+	"github.com/costar-db/costar/internal/store/tenure"
 )
 
 // Machine applies messages to a store and keeps the ledger beside it. It does
@@ -25,7 +26,10 @@ type Machine struct {
 	// stepEnds has the states that feeds need, by sequence.
 	stepEnds map[uint64]*heldPin
 
-	editRoom [1 << 15]bihash.Edit // for Apply
+	books map[string]*tenure.Book // of the relations that have one
+	due   int64                   // Nothing expires up to this time.
+
+	work tenure.Work // for Apply
 }
 
 // Observer counts what becomes of events.
@@ -45,7 +49,10 @@ func NewMachine(store *dynamic.Store, observer Observer, now func() time.Time) *
 	if observer == nil {
 		observer = nobody{}
 	}
-	return &Machine{store: store, observer: observer, now: now, held: map[Pin]*heldPin{}, writers: map[*Writer]struct{}{}, stepEnds: map[uint64]*heldPin{}}
+	return &Machine{
+		store: store, observer: observer, now: now, due: math.MaxInt64,
+		held: map[Pin]*heldPin{}, writers: map[*Writer]struct{}{}, stepEnds: map[uint64]*heldPin{}, books: map[string]*tenure.Book{},
+	}
 }
 
 // Capture returns the state of the oldest live pin or step of a feed at sequence
@@ -82,11 +89,17 @@ func (m *Machine) Install(s *State) {
 	defer m.mu.Unlock()
 	m.store.Update(s.Seq, func(tx *dynamic.Tx) {
 		tx.Clear()
+		clear(m.books)
 		for name, relation := range s.Relations {
 			tx.Put(name, relation)
+			if book := s.Books[name]; book != nil {
+				m.books[name] = book
+				tx.Edit(name, book, nil)
+			}
 		}
 	})
 	m.ledger = s.Ledger
+	m.findDue()
 	m.releaseSteps()
 	m.holdPins()
 }

@@ -34,7 +34,9 @@ func (m *Machine) control(tx *dynamic.Tx, msg *message) {
 	m.controlFeeds(msg)
 	switch {
 	case c.Kind == events.Drop:
-		tx.Drop(c.Relation)
+		m.drop(tx, c.Relation)
+	case c.Kind == events.Set:
+		m.setTTL(tx, msg)
 	case c.Kind == events.Pin && len(m.ledger.Pins) >= maxPins:
 		// A pin is no event, so only whoever asked for it hears of this.
 		m.tell(msg, api.Rejection{

@@ -17,6 +17,8 @@ const (
 	causeBadControl       = "bad_control"
 	causeTooManyRelations = "too_many_relations"
 	causeTooManyPins      = "too_many_pins"
+	causeWrongOp          = "wrong_op"
+	causeWrongPosition    = "wrong_position"
 )
 
 // reject counts and lists a fault of msg.
@@ -32,14 +34,17 @@ func (m *Machine) reject(msg *message, fault events.Fault) api.Rejection {
 	return r
 }
 
-// refuse rejects all of msg for a limit.
+// refuse rejects events of msg for a cause that its writer could not foresee.
 func (m *Machine) refuse(msg *message, fault events.Fault) { m.tell(msg, m.reject(msg, fault)) }
 
 // tell passes a refusal to the writers that may be waiting for msg.
-func (m *Machine) tell(msg *message, r api.Rejection) {
+func (m *Machine) tell(msg *message, r api.Rejection) { m.tellAt(msg, r, api.Source{}) }
+
+// tellAt is tell with the source that the relation follows.
+func (m *Machine) tellAt(msg *message, r api.Rejection, source api.Source) {
 	for w := range m.writers {
 		if w.relation == msg.relation {
-			w.refused = append(w.refused, r)
+			w.refused = append(w.refused, refusal{r, source})
 		}
 	}
 }
@@ -58,7 +63,12 @@ type Writer struct {
 
 	machine  *Machine
 	relation string
-	refused  []api.Rejection
+	refused  []refusal
+}
+
+type refusal struct {
+	api.Rejection
+	source api.Source
 }
 
 // Expect returns a writer to a relation, or with "" of a control message. The caller closes it.
@@ -77,20 +87,42 @@ func (w *Writer) Close() {
 	delete(w.machine.writers, w)
 }
 
-// Refusal returns the error of the message at seq, if a limit refused it.
+// Refusal returns the error of the message at seq, if the state refused it.
 func (w *Writer) Refusal(seq uint64) error {
 	w.machine.mu.Lock()
 	defer w.machine.mu.Unlock()
+	for _, r := range w.refused {
+		if r.Seq == seq {
+			return r.asError()
+		}
+	}
 	// The recent list answers for a duplicate, which was applied before w came.
-	for _, list := range [...][]api.Rejection{w.refused, w.machine.ledger.Rejected} {
-		for _, r := range list {
-			switch {
-			case r.Seq == seq && r.Cause == causeTooManyRelations:
-				return &api.Error{Status: http.StatusTooManyRequests, Message: r.Detail, Hint: "drop a relation, or run other daemons under another --prefix"}
-			case r.Seq == seq && r.Cause == causeTooManyPins:
-				return &api.Error{Status: http.StatusTooManyRequests, Message: r.Detail, Hint: "list them with GET /v1/snapshots and release one, or wait for one to expire"}
-			}
+	for _, r := range w.machine.ledger.Rejected {
+		if r.Seq == seq && r.Line == 0 {
+			return refusal{Rejection: r}.asError()
 		}
 	}
 	return nil
+}
+
+func (r refusal) asError() error {
+	e := &api.Error{Status: http.StatusBadRequest, Message: r.Detail}
+	switch r.Cause {
+	case causeTooManyRelations:
+		e.Status, e.Hint = http.StatusTooManyRequests, "drop a relation, or run other daemons under another --prefix"
+	case causeTooManyPins:
+		e.Status, e.Hint = http.StatusTooManyRequests, "list them with GET /v1/snapshots and release one, or wait for one to expire"
+	case causeWrongOp:
+		e.Message, e.Hint = r.Cause+": "+r.Detail, `send {"op":"clear"} first, or use another relation`
+	case events.CauseBadTime:
+		e.Hint = events.TimeHint
+	case causeWrongPosition:
+		e.Status, e.Hint = http.StatusConflict, "nothing was applied; go on from the relation's position, or begin with a clear to change the source or the mapping"
+		if r.source.Position != "" {
+			e.Source = &r.source
+		}
+	default:
+		return nil
+	}
+	return e
 }

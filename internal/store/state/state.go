@@ -12,6 +12,7 @@ import (
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/internal/store/stream"
+	"github.com/costar-db/costar/internal/store/tenure"
 )
 
 // Ledger is what the messages up to a mark leave behind, beside the relations.
@@ -31,4 +32,6 @@ func (l Ledger) clone() Ledger {
 type State struct {
 	Ledger
 	Relations map[string]*bihash.Hash
+	// Books has the records, times and settings of the relations that have any.
+	Books map[string]*tenure.Book
 }

@@ -23,7 +23,7 @@ const (
 	causeBadCompact = "bad_compact"
 )
 
-var compactOps = map[byte]api.Op{'+': api.OpInsert, '-': api.OpDelete}
+var compactOps = map[byte]Op{tagInsert: Insert, tagDelete: Delete}
 
 // IsCompact reports whether a message is compact, not JSON.
 func IsCompact(payload []byte) bool { return strings.HasPrefix(view(payload), compactMagic) }
@@ -33,9 +33,9 @@ func view(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }
 // BeginCompact appends the start of a compact message of inserts, or else of deletes.
 func BeginCompact(dst []byte, op api.Op) []byte {
 	if dst = append(dst, compactMagic...); op == api.OpInsert {
-		return append(dst, '+')
+		return append(dst, tagInsert)
 	}
-	return append(dst, '-')
+	return append(dst, tagDelete)
 }
 
 // AppendCompact adds a tuple to a compact message, unless an event cannot carry it.
@@ -58,10 +58,10 @@ func isValue(text string) bool {
 }
 
 // readCompact hands over each value of a compact message, until it meets a fault.
-func readCompact(payload []byte, use func(packed string, form pack.Form)) (op api.Op, tuples int, err error) {
+func readCompact(payload []byte, use func(packed string, form pack.Form)) (op Op, tuples int, err error) {
 	rest := payload[len(compactMagic):]
-	if len(rest) < 2 || compactOps[rest[0]] == "" {
-		return "", 0, errors.New("it must begin with + or -, and a tuple")
+	if len(rest) < 2 || compactOps[rest[0]] == 0 {
+		return 0, 0, errors.New("it must begin with + or -, and a tuple")
 	}
 	op, rest = compactOps[rest[0]], rest[1:]
 	values := 0
@@ -69,14 +69,14 @@ func readCompact(payload []byte, use func(packed string, form pack.Form)) (op ap
 		head, skip := binary.Uvarint(rest)
 		size, form := pack.SplitHead(head)
 		if skip <= 0 || size > uint64(len(rest)-skip) {
-			return "", 0, fmt.Errorf("tuple %d is cut off", values/2+1)
+			return 0, 0, fmt.Errorf("tuple %d is cut off", values/2+1)
 		}
 		packed := view(rest[skip:][:size])
 		if form == pack.Plain && !isValue(packed) || !pack.IsValid(packed, form) {
-			return "", 0, fmt.Errorf("tuple %d has a value that is not 1 to %d bytes of UTF-8", values/2+1, api.MaxValueBytes)
+			return 0, 0, fmt.Errorf("tuple %d has a value that is not 1 to %d bytes of UTF-8", values/2+1, api.MaxValueBytes)
 		}
 		if values == 2*MaxCompactTuples {
-			return "", 0, fmt.Errorf("it has more than %d tuples", MaxCompactTuples)
+			return 0, 0, fmt.Errorf("it has more than %d tuples", MaxCompactTuples)
 		}
 		use(packed, form)
 		rest = rest[skip+len(packed):]
@@ -89,27 +89,50 @@ func compactFault(payload []byte, err error) Fault {
 }
 
 // parseCompact takes all of a message or none, since nothing after a fault can be trusted.
-func (p *Parser) parseCompact(payload []byte, events []api.Event, faults []Fault) ([]api.Event, []Fault) {
+func (p *Parser) parseCompact(payload []byte, v Vocabulary) (advance *api.Advance) {
 	const mostGrowth = 2.25 // that of a UUID
 	p.text = slices.Grow(p.text, int(mostGrowth*float64(len(payload))))
-	first, x := len(events), ""
+	var err error
+	first := len(p.Events)
+	if isMixed(payload) && v != Plain {
+		advance, err = p.mixed(payload[len(mixedStart):])
+	} else {
+		err = p.uniform(payload)
+	}
+	if err != nil {
+		p.Events, p.Faults = cut(p.Events, first), append(p.Faults, compactFault(payload, err))
+		return nil
+	}
+	return advance
+}
+
+func isMixed(payload []byte) bool { return strings.HasPrefix(view(payload), mixedStart) }
+
+// uniform reads a compact message of inserts alone, or of deletes.
+func (p *Parser) uniform(payload []byte) error {
+	events, x := p.Events, ""
 	op, _, err := readCompact(payload, func(text string, form pack.Form) {
-		if start := len(p.text); form != pack.Plain {
-			p.text = pack.Append(p.text, text, form)
-			text = view(p.text[start:])
+		if form != pack.Plain {
+			text = p.unpack(text, form)
 		}
 		if x == "" {
 			x = text
 		} else {
-			events, x = append(events, api.Event{X: x, Y: text}), ""
+			events, x = append(events, Event{X: x, Y: text}), ""
 		}
 	})
-	if err != nil {
-		clear(events[first:])
-		return events[:first], append(faults, compactFault(payload, err))
-	}
-	for i := first; i < len(events); i++ {
+	for i := len(p.Events); i < len(events); i++ {
 		events[i].Op = op
 	}
-	return events, faults
+	p.Events = events
+	return err
+}
+
+func (p *Parser) unpack(packed string, form pack.Form) string {
+	if form == pack.Plain {
+		return packed
+	}
+	start := len(p.text)
+	p.text = pack.Append(p.text, packed, form)
+	return view(p.text[start:])
 }

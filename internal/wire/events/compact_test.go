@@ -77,7 +77,8 @@ func FuzzCompactGivesValidEventsOrOneFault(f *testing.F) {
 		for _, e := range good {
 			require.NoError(t, e.Validate())
 		}
-		count, countFaults := events.Count(message)
+		summary := events.Summarize(message)
+		count, countFaults := summary.Events, summary.Faults
 		require.Equal(t, len(good), count)
 		require.Equal(t, faults, countFaults)
 	})

@@ -18,6 +18,8 @@ const (
 	Pin   = "pin"
 	Unpin = "unpin"
 	Drop  = "drop"
+	Set   = "set"  // a relation's settings
+	Tick  = "tick" // lets time pass in an idle stream
 )
 
 const (
@@ -31,9 +33,9 @@ type Control struct {
 	Kind string `json:"-"`
 
 	Nonce    string        `json:"nonce,omitempty"`    // pin: makes the id unlike that of any other history
-	TTL      time.Duration `json:"ttl_ns,omitempty"`   // pin
+	TTL      time.Duration `json:"ttl_ns,omitempty"`   // pin, set
 	ID       string        `json:"id,omitempty"`       // unpin, unfeed
-	Relation string        `json:"relation,omitempty"` // drop
+	Relation string        `json:"relation,omitempty"` // drop, set
 
 	Feed    *Feed    `json:"feed,omitempty"`    // feed; with ID it starts from that pin
 	Reports []Report `json:"reports,omitempty"` // step
@@ -71,6 +73,12 @@ func (c *Control) Check() error {
 		if _, ok := PinSeq(c.ID); !ok {
 			return errors.New("id: want the id of a pinned snapshot")
 		}
+	case Tick:
+	case Set:
+		if _, err := api.ParseTTL(c.TTL.String()); err != nil && c.TTL != 0 {
+			return fmt.Errorf("ttl: %w", err)
+		}
+		return api.CheckRelationName(c.Relation)
 	case Drop:
 		return api.CheckRelationName(c.Relation)
 	case AddFeed, RemoveFeed, Step:

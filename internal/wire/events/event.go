@@ -1,6 +1,7 @@
 package events
 
 import (
+	"slices"
 	"strconv"
 	"unsafe"
 
@@ -14,50 +15,66 @@ var (
 	tooManyParts = "has more than " + strconv.Itoa(api.MaxKeyParts) + " parts"
 )
 
+// fields are those that any operation needs.
+type fields struct{ op, x, y, at, id, tuples, source, mapping, from, to jsonscan.Value }
+
+func (f *fields) set(name, value jsonscan.Value) {
+	// A name that is not valid text is one more unknown field.
+	switch text, _ := name.Text(); text {
+	case "op":
+		f.op = value
+	case "x":
+		f.x = value
+	case "y":
+		f.y = value
+	case "at":
+		f.at = value
+	case "id":
+		f.id = value
+	case "tuples":
+		f.tuples = value
+	case "source":
+		f.source = value
+	case "mapping":
+		f.mapping = value
+	case "from":
+		f.from = value
+	case "to":
+		f.to = value
+	}
+}
+
 // event reads the object that opens at Pos, and keeps it if it is a good event.
 // Of a field that is given twice the last counts, as in encoding/json.
 func (p *parser) event() (trouble problem, whole bool) {
-	var op, x, y jsonscan.Value
-	whole = p.Object(func(name, value jsonscan.Value) {
-		// A name that is not valid text is one more unknown field.
-		switch text, _ := name.Text(); text {
-		case "op":
-			op = value
-		case "x":
-			x = value
-		case "y":
-			y = value
-		}
-	})
-	if !whole {
+	var f fields
+	if !p.Object(f.set) {
 		return trouble, false
 	}
-	e := api.Event{Op: opOf(op)}
-	if e.Op == "" {
-		trouble = problem{cause: causeUnknownOp, subject: "op", complaint: "must be insert, delete, delete_member or delete_key"}
-		return trouble, true
+	name, _ := f.op.Text()
+	e := Event{Op: Op(max(slices.Index(opNames[:Give], api.Op(name)), 0))}
+	switch {
+	case p.vocabulary == Plain && (e.Op == 0 || !e.Op.IsPlain()):
+		return problem{cause: causeUnknownOp, subject: "op", complaint: "must be insert, delete, delete_member or delete_key"}, true
+	case name == "position":
+		return p.position(&f), true
+	case e.Op == 0:
+		return problem{cause: causeUnknownOp, subject: "op", complaint: "must be insert, delete, delete_member, delete_key, put, clear or position"}, true
+	case e.Op == Put:
+		return p.put(&f), true
+	case e.Op == Insert:
+		e.At = timeOf(f.at)
 	}
-	if e.Op != api.OpDeleteKey {
-		e.X = valueOf("x", x, &trouble)
+	if e.Op != DeleteKey && e.Op != Clear {
+		e.X = valueOf("x", f.x, &trouble)
 	}
-	if e.Op != api.OpDeleteMember && trouble.cause == "" {
-		e.Y = p.keyOf(y, &trouble)
+	if e.Op != DeleteMember && e.Op != Clear && trouble.cause == "" {
+		e.Y = p.keyOf("y", f.y, &trouble)
 	}
 	if trouble.cause == "" {
 		p.events = append(p.events, e)
 	}
 	return trouble, true
-}
-
-// opOf returns "" for anything but an operation.
-func opOf(v jsonscan.Value) api.Op {
-	text, _ := v.Text()
-	for _, op := range [...]api.Op{api.OpInsert, api.OpDelete, api.OpDeleteMember, api.OpDeleteKey} {
-		if text == string(op) {
-			return op
-		}
-	}
-	return ""
 }
 
 // valueOf returns the text of a string or a number, or else sets trouble.
@@ -78,10 +95,10 @@ func valueOf(subject string, v jsonscan.Value, trouble *problem) string {
 	return text
 }
 
-// keyOf is valueOf for y, which may also be an array of parts.
-func (p *parser) keyOf(y jsonscan.Value, trouble *problem) string {
+// keyOf is valueOf for a key, which may also be an array of parts.
+func (p *parser) keyOf(subject string, y jsonscan.Value, trouble *problem) string {
 	if y.Kind != jsonscan.Array {
-		return valueOf("y", y, trouble)
+		return valueOf(subject, y, trouble)
 	}
 	var parts [api.MaxKeyParts]string
 	n := 0
@@ -89,9 +106,10 @@ func (p *parser) keyOf(y jsonscan.Value, trouble *problem) string {
 		switch {
 		case trouble.cause != "":
 		case n == len(parts):
-			*trouble = problem{cause: causeTooLarge, subject: "y", complaint: tooManyParts}
+			*trouble = problem{cause: causeTooLarge, subject: subject, complaint: tooManyParts}
 		default:
-			parts[n] = valueOf("a part of y", part, trouble)
+			parts[n] = valueOf(subject, part, trouble)
+			trouble.isPart = trouble.cause != ""
 			n++
 		}
 	})
@@ -99,14 +117,14 @@ func (p *parser) keyOf(y jsonscan.Value, trouble *problem) string {
 	case trouble.cause != "":
 		return ""
 	case n == 0:
-		*trouble = problem{cause: causeMissingValue, subject: "y", complaint: "is empty"}
+		*trouble = problem{cause: causeMissingValue, subject: subject, complaint: "is empty"}
 		return ""
 	case n == 1:
 		return parts[0]
 	}
 	key := p.joinKey(parts[:n], y.Raw)
 	if len(key) > api.MaxValueBytes {
-		*trouble = problem{cause: causeTooLarge, subject: "y", complaint: tooLong}
+		*trouble = problem{cause: causeTooLarge, subject: subject, complaint: tooLong}
 	}
 	return key
 }

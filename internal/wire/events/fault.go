@@ -14,7 +14,7 @@ type Fault struct {
 	// Line is the line of the message on which the event starts, from 1.
 	Line int
 	// Cause is one of malformed_json, too_deep, unknown_op, missing_value,
-	// wrong_type, invalid_utf8, too_large and bad_compact.
+	// wrong_type, invalid_utf8, too_large, bad_time and bad_compact.
 	Cause string
 	// Detail says what is wrong, as in "y is null".
 	Detail string
@@ -33,6 +33,8 @@ const (
 	causeWrongType    = "wrong_type"
 	causeInvalidText  = "invalid_utf8"
 	causeTooLarge     = "too_large"
+	// CauseBadTime is that of an "at" which is no time.
+	CauseBadTime = "bad_time"
 )
 
 const (
@@ -46,6 +48,7 @@ const (
 type problem struct {
 	cause     string // "" if all is well
 	subject   string
+	isPart    bool          // The trouble is with a part of the subject.
 	kind      jsonscan.Kind // what the subject wrongly is, if that is the problem
 	complaint string
 }
@@ -54,6 +57,9 @@ type problem struct {
 func (p *parser) reject(start, end int, trouble problem) {
 	if p.foldFault(trouble.cause) {
 		return
+	}
+	if trouble.isPart {
+		trouble.subject = "a part of " + trouble.subject
 	}
 	detail := trouble.subject + " " + trouble.complaint
 	if trouble.kind != jsonscan.Missing {

@@ -1,4 +1,4 @@
-// Package events reads the messages of the stream: events with [Parse], and
+// Package events reads the messages of the stream: events with a [Parser], and
 // control messages with [ParseControl]. It keeps nothing between them.
 package events
 
@@ -9,35 +9,49 @@ import (
 	"github.com/costar-db/costar/internal/kernel/jsonscan"
 )
 
-// Parse reads the events of one message: JSON objects, or arrays of them, with
-// any white space between and within them, or else a compact message. It appends
-// the good ones to events and the bad ones to faults, both in order.
-//
-// Time and memory are linear in the payload, whatever it holds. Nothing is
-// allocated for strings without escapes or for numbers, because the values of
-// events point into payload, which must not change while they are in use.
-// Faults do not point into it.
-func Parse(payload []byte, events []api.Event, faults []Fault) ([]api.Event, []Fault) {
-	return new(Parser).Parse(payload, events, faults)
-}
+// A Vocabulary is the operations that a message may use.
+type Vocabulary uint8
 
-// A Parser has room for the text of values that a message holds packed.
-type Parser struct{ text []byte }
+const (
+	// Latest has all operations.
+	Latest Vocabulary = iota
+	// Plain has the inserts and deletes of the first release, which rejected any other.
+	Plain
+)
+
+// A Parser gathers the events of messages.
+//
+// Time and memory are linear in a payload, whatever it holds. Nothing is
+// allocated for strings without escapes or for numbers, because the values of
+// events point into the payload, which must not change while they are in use.
+// Faults do not point into it.
+type Parser struct {
+	Events []Event // the good ones, in order
+	Faults []Fault // the bad ones
+	text   []byte  // of values that a message holds packed
+}
 
 // Reset lets the room be used again, which ends the use of all events so far.
-func (p *Parser) Reset() { p.text = p.text[:0] }
+func (p *Parser) Reset() { *p = Parser{cut(p.Events, 0), p.Faults[:0], p.text[:0]} }
 
-// Parse is [Parse] in the parser's room.
-func (p *Parser) Parse(payload []byte, events []api.Event, faults []Fault) ([]api.Event, []Fault) {
+// Parse adds the events of one message: JSON objects, or arrays of them, with any
+// white space between and within them, or else a compact message. It returns
+// the message's position, if it has one. Such a message is taken whole or not at all.
+func (p *Parser) Parse(payload []byte, v Vocabulary) *api.Advance {
 	if IsCompact(payload) {
-		return p.parseCompact(payload, events, faults)
+		return p.parseCompact(payload, v)
 	}
-	return parseJSON(payload, events, faults)
+	j := parser{events: p.Events, faults: p.Faults, olderFaults: len(p.Faults), vocabulary: v}
+	j.Text = strings.TrimPrefix(view(payload), "\ufeff")
+	j.message()
+	if j.advance != nil && len(j.faults) > j.olderFaults {
+		j.events, j.advance = cut(j.events, len(p.Events)), nil
+	}
+	p.Events, p.Faults = j.events, j.faults
+	return j.advance
 }
 
-func parseJSON(payload []byte, events []api.Event, faults []Fault) ([]api.Event, []Fault) {
-	text := strings.TrimPrefix(view(payload), "\ufeff")
-	p := parser{Scanner: jsonscan.Scanner{Text: text}, events: events, faults: faults, olderFaults: len(faults)}
+func (p *parser) message() {
 	if p.AtEnd() {
 		p.reject(0, 0, problem{cause: causeMalformed, subject: "the message", complaint: "is empty"})
 	}
@@ -52,13 +66,14 @@ func parseJSON(payload []byte, events []api.Event, faults []Fault) ([]api.Event,
 			p.item(false)
 		}
 	}
-	return p.events, p.faults
 }
 
 // parser is the state of reading one message of JSON.
 type parser struct {
 	jsonscan.Scanner
-	events      []api.Event
+	vocabulary  Vocabulary
+	advance     *api.Advance
+	events      []Event
 	faults      []Fault
 	olderFaults int    // how many of faults the caller brought
 	margin      margin // brought up to date only for a fault

@@ -9,19 +9,19 @@ import (
 )
 
 // usualEvent is the fast path. It reads a good insert or delete that is spelled
-// as JSON libraries spell it: op, x and y in this order, with at most a space
+// as JSON libraries spell it: op, x, y and perhaps at in this order, with at most a space
 // after each colon and comma. It leaves anything else to the general path.
 func (p *parser) usualEvent() bool {
-	var e api.Event
+	var e Event
 	rest, ok := strings.CutPrefix(p.Text[p.Pos:], `{"op":`)
 	if !ok {
 		return false
 	}
 	rest = afterSpace(rest)
 	if rest, ok = strings.CutPrefix(rest, `"insert",`); ok {
-		e.Op = api.OpInsert
+		e.Op = Insert
 	} else if rest, ok = strings.CutPrefix(rest, `"delete",`); ok {
-		e.Op = api.OpDelete
+		e.Op = Delete
 	} else {
 		return false
 	}
@@ -34,7 +34,20 @@ func (p *parser) usualEvent() bool {
 	if rest, ok = strings.CutPrefix(afterSpace(rest[1:]), `"y":`); !ok {
 		return false
 	}
-	if e.Y, rest = usualValue(afterSpace(rest)); e.Y == "" || rest[0] != '}' {
+	if e.Y, rest = usualValue(afterSpace(rest)); e.Y == "" {
+		return false
+	}
+	if rest[0] == ',' && e.Op == Insert {
+		var at string
+		if rest, ok = strings.CutPrefix(afterSpace(rest[1:]), `"at":`); !ok {
+			return false
+		}
+		if at, rest = usualValue(afterSpace(rest)); at == "" {
+			return false
+		}
+		e.At = parseTime(at)
+	}
+	if rest[0] != '}' {
 		return false
 	}
 	p.events = append(p.events, e)

@@ -1,0 +1,102 @@
+package events
+
+import (
+	"math"
+	"time"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/kernel/keytext"
+)
+
+// An Op is what an [Event] does.
+type Op uint8
+
+// The operations.
+const (
+	Insert Op = iota + 1
+	Delete
+	DeleteMember
+	DeleteKey
+	Clear
+	Put  // replaces the record X with the tuples that follow
+	Give // no event, but one of those tuples
+)
+
+var opNames = [...]api.Op{
+	Insert: api.OpInsert, Delete: api.OpDelete, DeleteMember: api.OpDeleteMember, DeleteKey: api.OpDeleteKey,
+	Clear: api.OpClear, Put: "put", Give: "",
+}
+
+func (op Op) String() string { return string(opNames[op]) }
+
+// IsPlain reports whether op is one of those that a relation of records does not take.
+func (op Op) IsPlain() bool { return op <= DeleteKey }
+
+// MaxRecordTuples is how many tuples one record can give.
+const MaxRecordTuples = 100_000
+
+// An Event is a decoded event. A put is followed by its tuples, so that the
+// events of many messages can lie in one slice.
+type Event struct {
+	X, Y   string
+	At     int64 // in Unix nanoseconds, or 0 for none, or BadTime
+	Tuples int32 // of a put
+	Op     Op
+}
+
+// BadTime is the time of an insert whose "at" is unreadable. Producers were once
+// free to give that field any meaning, so it is a fault only under a ttl.
+const BadTime = -1
+
+// Time returns t as an event's time. All times before 1970 are alike, as are all after 2262.
+func Time(t time.Time) int64 {
+	switch {
+	case t.IsZero():
+		return 0
+	case t.Unix() < 0:
+		return 1
+	case t.Unix() >= math.MaxInt64/int64(time.Second):
+		return math.MaxInt64
+	}
+	return max(t.UnixNano(), 1)
+}
+
+// Count returns the number of events, without the tuples of puts.
+func Count(all []Event) (n int) {
+	for i := 0; i < len(all); i += 1 + int(all[i].Tuples) {
+		n++
+	}
+	return n
+}
+
+// Grows reports whether any of the events can add a tuple.
+func Grows(all []Event) bool {
+	for i := range all {
+		if all[i].Op == Insert || all[i].Op == Give {
+			return true
+		}
+	}
+	return false
+}
+
+// AppendJSON appends the first of the events as one JSON object, without a line break.
+func AppendJSON(dst []byte, all []Event) []byte {
+	e := all[0]
+	if e.Op != Put {
+		dst = api.Event{Op: opNames[e.Op], X: e.X, Y: e.Y}.AppendJSON(dst)
+		dst = dst[:len(dst)-1]
+	} else {
+		dst = append(keytext.AppendQuoted(append(dst, `{"op":"put","id":`...), e.X), `,"tuples":[`...)
+		for i, tuple := range all[1 : 1+e.Tuples] {
+			if i > 0 {
+				dst = append(dst, ',')
+			}
+			dst = keytext.AppendList(dst, []string{tuple.X, tuple.Y})
+		}
+		dst = append(dst, ']')
+	}
+	if e.At > 0 {
+		dst = append(time.Unix(0, e.At).UTC().AppendFormat(append(dst, `,"at":"`...), time.RFC3339Nano), '"')
+	}
+	return append(dst, '}')
+}
