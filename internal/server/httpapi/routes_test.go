@@ -25,7 +25,7 @@ const (
 
 func TestAnswersHaveTheirDocumentedShape(t *testing.T) {
 	s := newSite(t, httpapi.Config{})
-	const logins = `{"name":"logins","seq":1,"tuples":6,"members":4,"keys":3,"max_degree":3,
+	const logins = `{"name":"logins","seq":1,"tuples":6,"members":4,"keys":3,"max_degree":3,"records":0,
 		"join_size":{"2":14,"3":36,"4":98,"5":276,"6":794,"7":2316,"8":6818}}`
 	for path, want := range map[string]string{
 		"/v1/relations":                   `{"seq":1,"relations":[` + logins + `]}`,

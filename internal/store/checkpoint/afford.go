@@ -39,7 +39,8 @@ func (d *decoder) afford(bytes uint64) bool {
 }
 
 // frugalRelation reads a relation by inserts, as the daemon that wrote it grew it.
-func (d *decoder) frugalRelation() *bihash.Hash {
+// That gives the keys other ids than their numbers, which keyID tells.
+func (d *decoder) frugalRelation() (_ *bihash.Hash, keyID func(number bihash.ID) bihash.ID) {
 	const valuesPerLook, editsPerLook = 1 << 10, 1 << 12
 	var last lot
 	value := func() []byte {
@@ -79,10 +80,14 @@ func (d *decoder) frugalRelation() *bihash.Hash {
 		}
 	}
 	flush()
-	if v := relation.View(); v.Len() != tuples || uint64(v.Members().Len()) != memberCount || uint64(v.Keys().Len()) != keyCount {
+	v := relation.View()
+	if v.Len() != tuples || uint64(v.Members().Len()) != memberCount || uint64(v.Keys().Len()) != keyCount {
 		d.fail(damaged("a value is repeated, or in no tuple"))
 	}
-	return relation
+	return relation, func(number bihash.ID) bihash.ID {
+		id, _ := v.Keys().Lookup(keys[number/valuesPerLook].at(uint64(number % valuesPerLook)))
+		return id
+	}
 }
 
 // texts holds values end to end.

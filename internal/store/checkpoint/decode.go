@@ -17,6 +17,7 @@ import (
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/internal/kernel/pack"
 	"github.com/costar-db/costar/internal/store/state"
+	"github.com/costar-db/costar/internal/store/tenure"
 )
 
 // decode reads a checkpoint. It allocates only for what it has read, whatever
@@ -26,17 +27,27 @@ func decode(r io.Reader) (*state.State, error) { return budget{}.decode(r) }
 func (b budget) decode(r io.Reader) (*state.State, error) {
 	d := newDecoder(r)
 	d.budget = b
-	restored := &state.State{Relations: map[string]*bihash.Hash{}}
+	restored := &state.State{Relations: map[string]*bihash.Hash{}, Books: map[string]*tenure.Book{}}
 	if err := d.preamble(); err != nil {
 		return nil, err
 	}
-	d.ledger(&restored.Ledger)
+	if !d.json(maxLedgerBytes, &restored.Ledger, "its ledger is malformed") {
+		d.fail(damaged("its ledger is malformed"))
+	}
 	for n := d.number(state.MaxRelations); n > 0 && d.err == nil; n-- {
 		name := string(d.bytes(api.MaxValueBytes))
 		if d.err == nil && (api.CheckRelationName(name) != nil || restored.Relations[name] != nil) {
 			d.fail(damaged("a relation has a bad or repeated name"))
 		}
-		restored.Relations[name] = d.relation()
+		var keyID func(bihash.ID) bihash.ID
+		if b.frugal {
+			restored.Relations[name], keyID = d.frugalRelation()
+		} else {
+			restored.Relations[name] = d.relation()
+		}
+		if book := d.book(restored.Relations[name], keyID); book != nil {
+			restored.Books[name] = book
+		}
 	}
 	if d.err != nil {
 		return nil, d.err
@@ -102,20 +113,19 @@ func (d *decoder) finish() (rest int64, err error) {
 	return rest, err
 }
 
-func (d *decoder) ledger(ledger *state.Ledger) {
-	size := int64(d.number(maxLedgerBytes))
+// json reads a text into v, and reports whether it was well formed and not empty.
+func (d *decoder) json(limit uint64, v any, complaint string) bool {
+	size := int64(d.number(limit))
 	text, err := io.ReadAll(io.LimitReader(d.in, size))
 	d.fail(err)
-	if d.err == nil && (int64(len(text)) < size || json.Unmarshal(text, ledger) != nil) {
-		d.fail(damaged("its ledger is malformed"))
+	if d.err == nil && size > 0 && (int64(len(text)) < size || json.Unmarshal(text, v) != nil) {
+		d.fail(damaged("%s", complaint))
 	}
+	return size > 0 && d.err == nil
 }
 
 // relation reads a few thousand values while the builder takes those before.
 func (d *decoder) relation() *bihash.Hash {
-	if d.budget.frugal {
-		return d.frugalRelation()
-	}
 	var b bihash.Builder
 	var tuples uint64
 	var lots [2]lot
@@ -192,7 +202,8 @@ func (d *decoder) number(limit uint64) uint64 {
 		return 0
 	}
 	// A checksum follows the last number, but less than the longest one may.
-	ahead, err := d.in.Peek(binary.MaxVarintLen32)
+	const maxNumberBytes = 6 // of a stamp
+	ahead, err := d.in.Peek(maxNumberBytes)
 	n, size := binary.Uvarint(ahead)
 	if size <= 0 || n > limit {
 		d.fail(err)

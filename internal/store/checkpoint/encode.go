@@ -5,12 +5,12 @@ import (
 	"encoding/json"
 	"hash/crc32"
 	"io"
-	"unsafe"
 
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/kernel/pack"
 	"github.com/costar-db/costar/internal/store/state"
+	"github.com/costar-db/costar/internal/store/tenure"
 )
 
 // encode writes a checkpoint of a ledger and the snapshot at its sequence.
@@ -28,6 +28,7 @@ func encode(w io.Writer, ledger state.Ledger, snapshot *dynamic.Snapshot) error 
 		relation, _ := snapshot.Relation(name)
 		e.text(name)
 		e.relation(relation.View)
+		e.book(tenure.Of(relation), relation.View)
 	}
 	e.flush()
 	e.buf = binary.LittleEndian.AppendUint32(e.buf, e.sum)
@@ -72,8 +73,12 @@ func (e *encoder) relation(v *bihash.View) {
 
 func (e *encoder) value(side *bihash.Side, id bihash.ID) {
 	e.room = side.AppendValue(e.room[:0], id)
+	e.field(view(e.room))
+}
+
+func (e *encoder) field(value string) {
 	e.makeRoom()
-	e.buf, _ = pack.AppendField(e.buf, unsafe.String(unsafe.SliceData(e.room), len(e.room)))
+	e.buf, _ = pack.AppendField(e.buf, value)
 }
 
 func (e *encoder) text(s string) {

@@ -104,7 +104,7 @@ func TestLayoutIsTheDocumentedOne(t *testing.T) {
 
 	const ledger = "\x1f" + `{"stream":"S","seq":3,"time":9}`
 	want := "COSTARCP\x02\x00\x00\x00" + ledger + "\x01" + "\x01r" +
-		"\x02" + "\x10k1" + "\x10k2" + "\x02" + "\x10al\x02\x00\x01" + "\x10bo\x01\x01"
+		"\x02" + "\x10k1" + "\x10k2" + "\x02" + "\x10al\x02\x00\x01" + "\x10bo\x01\x01" + "\x00"
 	require.Equal(t, sealed([]byte(want)), got.Bytes())
 
 	format1 := "COSTARCP\x01\x00\x00\x00" + ledger + "\x01" + "\x01r" +

@@ -32,7 +32,7 @@ func TestThePinLimitGoesByStreamTimeAlone(t *testing.T) {
 
 	var refused []uint64
 	for _, r := range w.refused {
-		require.Equal(t, api.Rejection{Seq: r.Seq, Cause: causeTooManyPins, Detail: r.Detail}, r)
+		require.Equal(t, api.Rejection{Seq: r.Seq, Cause: causeTooManyPins, Detail: r.Detail}, r.Rejection)
 		refused = append(refused, r.Seq)
 	}
 	require.Equal(t, []uint64{65, 67}, refused)
