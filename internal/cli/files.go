@@ -22,6 +22,9 @@ type fileFlags struct {
 	input  *inputFlags
 	paths  []string
 	before int // how many arguments stand before the first --file
+
+	// sharedKeysSuffice says that the answer does not depend on a key of one member.
+	sharedKeysSuffice bool
 }
 
 func addFileFlags(cmd *cobra.Command) *fileFlags {
@@ -88,22 +91,15 @@ func (f *fileFlags) snapshot(req api.Request) (*dynamic.Snapshot, error) {
 		}
 	}
 	reserveHugePages(f.paths)
-	var builder bihash.Builder
-	var records mapping.Latest
-	outcome, err := f.input.read(f.cmd, f.paths, func(batch *mapping.Batch, expected int) error {
-		if len(f.input.options.ID) > 0 {
-			records.Apply(batch)
-			return nil
-		}
-		builder.Expect(int(float64(expected)*shareOfChanges(batch.Members)), int(float64(expected)*shareOfChanges(batch.Keys)))
-		builder.AddTuples(batch.Members, batch.Keys)
-		return nil
-	})
-	if err != nil {
-		return nil, err
+	var s *sifter
+	if f.sharedKeysSuffice {
+		s = f.newSifter()
 	}
-	records.Drain(builder.AddTuples)
-	tuples, err := builder.Build()
+	tuples, outcome, err := f.build(s)
+	if err == nil && s != nil && !s.sawTheSame() {
+		note(f.cmd, "A file changed meanwhile, and is read again.")
+		tuples, outcome, err = f.build(nil)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -113,6 +109,31 @@ func (f *fileFlags) snapshot(req api.Request) (*dynamic.Snapshot, error) {
 	relation, _ := snap.Relation(name)
 	outcome.hint(f.cmd, relation.MaxDegree() < 2)
 	return snap, nil
+}
+
+// build reads the files' tuples, through s unless that is nil.
+func (f *fileFlags) build(s *sifter) (*bihash.Hash, intake, error) {
+	var builder bihash.Builder
+	var records mapping.Latest
+	outcome, err := f.input.read(f.cmd, f.paths, func(batch *mapping.Batch, expected int) error {
+		switch {
+		case len(f.input.options.ID) > 0:
+			records.Apply(batch)
+		case s != nil:
+			builder.Expect(s.Count, s.Distinct)
+			builder.AddTuples(s.sift(batch))
+		default:
+			builder.Expect(int(float64(expected)*shareOfChanges(batch.Members)), int(float64(expected)*shareOfChanges(batch.Keys)))
+			builder.AddTuples(batch.Members, batch.Keys)
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, outcome, err
+	}
+	records.Drain(builder.AddTuples)
+	tuples, err := builder.Build()
+	return tuples, outcome, err
 }
 
 // reserveHugePages speeds up the building of a large relation.

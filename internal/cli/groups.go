@@ -25,6 +25,6 @@ With --file no daemon is needed, and RELATION may be left out.`,
 		if req.Explain {
 			return q.printPlan(ask(q, req, query.ExplainGroups, (*client.Client).ExplainGroups))
 		}
-		return rows{query.RunGroups, (*client.Client).StreamGroups, query.CountGroups, (*client.Client).CountGroups}.print(q, req)
+		return rows{query.RunGroups, (*client.Client).StreamGroups, query.CountGroups, (*client.Client).CountGroups, groupsNeedOnlySharedKeys}.print(q, req)
 	})
 }

@@ -24,5 +24,5 @@ which may be left out, is any name for the files.`,
   costar query logins > pairs.csv
   costar query --file logins.xlsx --x account --y device --combinations
   costar query --file customers.csv --x id --key email --key phone --combinations`,
-	}, routes.Query, rows{query.Run, (*client.Client).Stream, query.Count, (*client.Client).Count}.print)
+	}, routes.Query, rows{query.Run, (*client.Client).Stream, query.Count, (*client.Client).Count, pairsNeedOnlySharedKeys}.print)
 }

@@ -92,6 +92,8 @@ type rows struct {
 	stream      func(*client.Client, context.Context, api.Request) (*client.Stream, error)
 	count       query.Question[api.Count]
 	remoteCount func(*client.Client, context.Context, api.Request) (api.Count, error)
+
+	needOnlySharedKeys func(api.Request) bool
 }
 
 func (r rows) print(q *question, req api.Request) error {
@@ -101,6 +103,7 @@ func (r rows) print(q *question, req api.Request) error {
 		}
 		req.Format = api.NDJSON
 	}
+	q.files.sharedKeysSuffice = r.needOnlySharedKeys(req)
 	if req.Count {
 		count, err := ask(q, req, r.count, r.remoteCount)
 		if err != nil {

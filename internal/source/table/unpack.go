@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"strings"
 
 	"github.com/klauspost/compress/gzip"
@@ -50,6 +51,17 @@ func unpack(src io.Reader) (input, error) {
 		in, err = peek(spender{unpacked, credit})
 	}
 	return in, err
+}
+
+// IsPacked reports whether a file is compressed as a whole, which makes it dear to read.
+func IsPacked(path string) bool {
+	file, err := os.Open(path)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	head, _ := io.ReadAll(io.LimitReader(file, 16)) // Reading it will tell of an error.
+	return isPacked(string(head)) || strings.HasPrefix(string(head), zipMagic)
 }
 
 func isPacked(head string) bool {
