@@ -42,14 +42,16 @@ type sifter struct {
 	members, keys []string
 }
 
+const leastSiftedBytes = 4 << 20
+
 var errMostlyShared = errors.New("most keys are shared")
 
 // newSifter reads the files, or returns nil if that would not pay. It leaves all
 // notes and errors to the second reading.
 func (f *fileFlags) newSifter() *sifter {
-	const leastBytes, sampleTuples = 4 << 20, 1 << 19
+	const sampleTuples = 1 << 19
 	paths, err := f.input.findFiles(f.paths)
-	if err != nil || sizeOf(paths...) < leastBytes || len(f.input.options.ID) > 0 {
+	if err != nil || sizeOf(paths...) < leastSiftedBytes || len(f.input.options.ID) > 0 {
 		return nil
 	}
 	s := &sifter{files: map[string]os.FileInfo{}}

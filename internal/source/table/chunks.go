@@ -45,6 +45,10 @@ type chunk struct {
 }
 
 func (c *chunk) parse() {
+	// Another core has read these. Taking them back at once is far faster than row by row.
+	clear(c.batch.Members[:cap(c.batch.Members)])
+	clear(c.batch.Keys[:cap(c.batch.Keys)])
+	c.batch.Reset()
 	c.done, c.doneLines = 0, c.line
 	if c.source == nil || !c.startsLine {
 		return
@@ -146,7 +150,6 @@ func (v *conveyor) run(source textSource) error {
 // advance gives the chunk at hand back, and waits for the next.
 func (v *conveyor) advance() *chunk {
 	if v.held != nil {
-		v.held.batch.Reset()
 		v.free <- v.held
 	}
 	v.held = <-v.filled
