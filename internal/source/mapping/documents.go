@@ -8,6 +8,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/costar-db/costar/internal/kernel/jsonscan"
+	"github.com/costar-db/costar/internal/source/notes"
 )
 
 // BindJSON returns the plan for a source whose records are JSON documents, such as
@@ -41,34 +42,66 @@ func (n *fieldNames) Find(name string) (int, error) {
 	return slices.Index(*n, name), nil
 }
 
-func (m *Mapper) mapDocument(r *Record, out *Batch) error {
-	text := strings.TrimSpace(strings.TrimPrefix(r.value(0).text, "\ufeff"))
-	if text == "" && m.options.Envelope != "" {
-		return nil // a tombstone
-	}
-	s := jsonscan.Scanner{Text: text}
+func parseDocument(text string) (jsonscan.Value, error) {
+	s := jsonscan.Scanner{Text: strings.TrimPrefix(text, "\ufeff")}
 	v, ok := s.Value()
 	switch {
 	case s.TooDeep:
-		return errTooDeep
+		return v, fmt.Errorf("the JSON is nested more than %d levels deep", jsonscan.MaxDepth)
 	case !ok:
-		return errors.New("malformed JSON: expected " + s.Want)
+		return v, errors.New("malformed JSON: expected " + s.Want)
 	case !s.AtEnd():
-		return errors.New("malformed JSON: something follows the document")
+		return v, errors.New("malformed JSON: something follows the document")
 	case !utf8.ValidString(text):
-		return fmt.Errorf("the JSON %w", jsonscan.ErrInvalidUTF8)
+		return v, fmt.Errorf("the JSON %w", jsonscan.ErrInvalidUTF8)
+	}
+	return v, nil
+}
+
+// Rows returns the elements of the array at a path in a document, as --rows means it.
+// The path [] is the document itself.
+func Rows(document, path string) ([]string, error) {
+	v, err := parseDocument(document)
+	if err != nil {
+		return nil, err
+	}
+	rows := []string{v.Raw}
+	for name := range strings.SplitSeq(strings.TrimSuffix(path, each), each) {
+		holders := rows
+		rows, name = nil, strings.TrimPrefix(name, ".")
+		for _, holder := range holders {
+			if v, _ = parseDocument(holder); name != "" && v.Kind == jsonscan.Object {
+				v, _ = lookUp(holder, name)
+			}
+			if v.Kind == jsonscan.Array {
+				v.Elements(func(row jsonscan.Value) { rows = append(rows, row.Raw) })
+			} else if v.Kind != jsonscan.Null {
+				return nil, fmt.Errorf("--rows: the JSON document has no array at %s", notes.Quote(path))
+			}
+		}
+	}
+	return rows, nil
+}
+
+func (m *Mapper) mapDocument(r *Record, out *Batch) error {
+	text := r.value(0).text
+	if m.options.Envelope != "" && strings.TrimSpace(text) == "" {
+		return nil // a tombstone
+	}
+	v, err := parseDocument(text)
+	switch {
+	case err != nil:
+		return err
 	case m.options.Envelope != "":
 		return m.mapChangeEvent(v, r.Line, out)
 	case v.Kind != jsonscan.Object:
 		return fmt.Errorf("the JSON is %s, not an object", v.Kind)
 	}
-	if err := m.fill(&m.row, r.Line, text); err != nil {
+	if err := m.fill(&m.row, r.Line, v.Raw); err != nil {
 		return err
 	}
 	return m.mapRecord(&m.row, out)
 }
-
-var errTooDeep = fmt.Errorf("the JSON is nested more than %d levels deep", jsonscan.MaxDepth)
 
 // fill makes a record of the fields of an object, which may be "".
 func (m *Mapper) fill(r *Record, line int, object string) error {

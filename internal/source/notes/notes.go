@@ -15,7 +15,7 @@ const maxListedLines = 10
 // Kind is one thing to tell about some records.
 type Kind int
 
-// The kinds, in the order in which they are told.
+// The kinds, in the order in which they are told: first those that are skipped.
 const (
 	None Kind = iota
 	NoMember
@@ -49,6 +49,9 @@ const (
 	Absent
 	OtherTable
 )
+
+// Skips reports whether records of this kind are skipped.
+func (k Kind) Skips() bool { return None < k && k <= Broken }
 
 // formats take the number of rows, their lines, and for some kinds a detail.
 var formats = [...]string{
@@ -147,17 +150,29 @@ func (e *entry) list(line int) {
 	}
 }
 
-// Sentences words the notes, with unit for what a line is called. Warnings start
-// with "warning: ".
-func (t *Tally) Sentences(unit string) []string {
-	var sentences []string
-	byKind := func(a, b entry) int { return cmp.Compare(a.kind, b.kind) }
-	for _, e := range slices.SortedStableFunc(slices.Values(t.entries), byKind) {
+// A Note is a sentence on the records of one kind. A warning starts with "warning: ".
+type Note struct {
+	Kind Kind
+	Text string
+}
+
+// All words the notes, with unit for what a line is called.
+func (t *Tally) All(unit string) (all []Note) {
+	for _, e := range t.entries {
 		args := []any{plural(e.rows, "row"), e.listLines(unit)}
 		if e.detail != "" {
 			args = append(args, e.detail)
 		}
-		sentences = append(sentences, fmt.Sprintf(formats[e.kind], args...))
+		all = append(all, Note{e.kind, fmt.Sprintf(formats[e.kind], args...)})
+	}
+	slices.SortStableFunc(all, func(a, b Note) int { return cmp.Compare(a.Kind, b.Kind) })
+	return all
+}
+
+// Sentences returns the texts of [Tally.All].
+func (t *Tally) Sentences(unit string) (sentences []string) {
+	for _, note := range t.All(unit) {
+		sentences = append(sentences, note.Text)
 	}
 	return sentences
 }
