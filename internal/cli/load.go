@@ -38,6 +38,7 @@ mend the cause and start over.`,
   costar load logins export.xlsx --x account --y device
   costar load teammates batting.csv.gz --x player --y team,year   # a key of two parts
   costar load people part-*.csv --x id --key email --key phone --clean email=lower
+  costar load people changes.jsonl --envelope debezium --id id --x id --key email
   costar load logins expired.csv --delete`,
 		Args: usage.Takes(2, math.MaxInt),
 		ValidArgsFunction: func(cmd *cobra.Command, args []string, typed string) ([]cobra.Completion, cobra.ShellCompDirective) {
@@ -55,10 +56,13 @@ mend the cause and start over.`,
 		if err := api.CheckRelationName(relation); err != nil {
 			return usage.Mistake(err)
 		}
-		if len(input.options.RecordPaths()) > 0 {
-			return usage.Errorf("--id and --at work only with --file")
+		if *deleting && input.options.Envelope != "" {
+			return usage.Errorf("change events say what to delete, so --envelope cannot go with --delete")
 		}
-		op, done, preposition := api.OpInsert, "loaded", "into"
+		op, done, preposition, unit := api.OpInsert, "loaded", "into", "row"
+		if len(input.options.ID) > 0 {
+			unit = "record"
+		}
 		if *deleting {
 			op, done, preposition = api.OpDelete, "deleted", "from"
 			warnIfAbsent(ctx, cmd, c, relation)
@@ -68,7 +72,7 @@ mend the cause and start over.`,
 		defer stop()
 		writer := c.NewWriter(sending, relation)
 		outcome, readErr := input.read(cmd, paths, func(batch *mapping.Batch, _ int) error {
-			return writer.WriteTuples(op, batch.Members, batch.Keys)
+			return writeBatch(writer, op, batch)
 		})
 		outcome.hint(cmd, false)
 		// The rows before a broken one go in too, so that the failure names the exact place.
@@ -78,27 +82,54 @@ mend the cause and start over.`,
 		}
 		progress := writer.Progress()
 		if err != nil {
-			return fmt.Errorf("%w\n%s", err, describeProgress(progress, done+" "+preposition+" "+relation))
+			return fmt.Errorf("%w\n%s", err, describeProgress(progress, done+" "+preposition+" "+relation, unit))
 		}
 		if progress.Stored == 0 {
-			return out.line(loadResult{relation, 0, outcome.skipped, 0}, "%s 0 rows, skipped %d", done, outcome.skipped)
+			return out.line(loadResult{relation, 0, outcome.skipped, 0}, "%s 0 %ss, skipped %d", done, unit, outcome.skipped)
 		}
 		return out.line(loadResult{relation, progress.Stored, outcome.skipped, progress.Seq},
-			"%s %s %s %s at seq %d, skipped %d", done, display.Plural(progress.Stored, "row"), preposition, relation, progress.Seq, outcome.skipped)
+			"%s %s %s %s at seq %d, skipped %d", done, display.Plural(progress.Stored, unit), preposition, relation, progress.Seq, outcome.skipped)
 	})
 }
 
+// writeBatch inserts or deletes a batch's tuples, or the records that they belong to.
+func writeBatch(w *client.Writer, op api.Op, batch *mapping.Batch) (err error) {
+	if len(batch.Changes) == 0 {
+		return w.WriteTuples(op, batch.Members, batch.Keys)
+	}
+	for change, tuples := range batch.All() {
+		switch {
+		case change.Clear:
+			err = w.Write(api.Event{Op: api.OpClear})
+		case change.ID != "" && op == api.OpDelete:
+			err = w.Put(change.ID, nil, nil, time.Time{})
+		case change.ID != "":
+			err = w.Put(change.ID, tuples.Members, tuples.Keys, change.At)
+		case op == api.OpDelete:
+			err = w.WriteTuples(op, tuples.Members, tuples.Keys)
+		default:
+			for i := 0; i < len(tuples.Keys) && err == nil; i++ {
+				err = w.InsertAt(tuples.Members[i], tuples.Keys[i], change.At)
+			}
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // describeProgress says what a load that failed has left behind.
-func describeProgress(p client.Progress, done string) string {
+func describeProgress(p client.Progress, done, unit string) string {
 	text := "nothing was " + done
 	if p.Stored > 0 {
-		text = fmt.Sprintf("already %s: the first %s, as of seq %d", done, display.Plural(p.Stored, "row"), p.Seq)
+		text = fmt.Sprintf("already %s: the first %s, as of seq %d", done, display.Plural(p.Stored, unit), p.Seq)
 	}
 	if p.Unsure > 0 {
 		if p.Stored == 0 {
 			text = "nothing is known to be " + done
 		}
-		text += fmt.Sprintf("; the next %s went out, but no confirmation came", display.Plural(p.Unsure, "row"))
+		text += fmt.Sprintf("; the next %s went out, but no confirmation came", display.Plural(p.Unsure, unit))
 	}
 	if p.Stored+p.Unsure > 0 {
 		text += "; it is safe to send the whole file again"
