@@ -3,6 +3,7 @@
 #
 #   docker compose up -d                  the console is at http://127.0.0.1:7827
 #   docker compose --profile demo up -d   the same, fed generated logins
+#   docker compose --profile postgres up -d   the same, following a table
 
 x-costar: &costar
   image: ${COSTAR_IMAGE:-costar:local}
@@ -48,6 +49,37 @@ services:
     depends_on:
       costar: {condition: service_healthy}
 
+  postgres:
+    image: ${POSTGRES_IMAGE:-postgres:15-alpine}
+    profiles: [postgres]
+    # The limit keeps a follower that has stopped from filling the disk.
+    command: [postgres, -c, wal_level=logical, -c, max_slot_wal_keep_size=4GB]
+    restart: unless-stopped
+    environment:
+      POSTGRES_DB: shop
+      POSTGRES_PASSWORD: &password ${POSTGRES_PASSWORD:-costar}
+    ports:
+      - 127.0.0.1:${POSTGRES_PORT:-5432}:5432
+    volumes:
+      - ./deploy/postgres:/docker-entrypoint-initdb.d:ro
+      - postgres:/var/lib/postgresql/data
+    healthcheck:
+      test: [CMD, pg_isready, -h, 127.0.0.1, -U, postgres]
+      interval: 2s
+      start_period: 2m
+
+  follow:
+    <<: *costar
+    profiles: [postgres]
+    command: [follow, shop, "postgres://postgres@postgres/shop", --table, logins, --x, account, --key, device, --key, ip,
+      --server, "http://costar:7827", --metrics, "0.0.0.0:7828"]
+    environment:
+      PGPASSWORD: *password
+    healthcheck: {disable: true}
+    depends_on:
+      costar: {condition: service_healthy}
+      postgres: {condition: service_healthy}
+
   prometheus:
     image: ${PROMETHEUS_IMAGE:-prom/prometheus:v3.5.0}
     command: [--config.file=/etc/prometheus/prometheus.yml, --storage.tsdb.path=/prometheus]
@@ -84,5 +116,6 @@ services:
 
 volumes:
   nats:
+  postgres:
   prometheus:
   grafana:

@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/costar-db/costar/bench/internal/rig"
+	"github.com/costar-db/costar/internal/testkit/pgserver"
 )
 
 func TestMain(m *testing.M) {
@@ -34,8 +35,8 @@ func TestThePeersAgreeOnSmallFiles(t *testing.T) {
 	assert.Equal(t, 3, tablesOf(t, "devices,emails,numbers,tokens", "file,queries"))
 	assert.Equal(t, 6, tablesOf(t, "tokens", "load,first,restart,memory,growth"))
 	t.Run("lookups", func(t *testing.T) {
-		if _, err := postgresFolder(); err != nil {
-			t.Skip("PostgreSQL's server is not installed")
+		if _, err := pgserver.Programs(); err != nil {
+			t.Skip(err)
 		}
 		assert.Equal(t, 2, tablesOf(t, "devices", "lookups"))
 	})

@@ -66,6 +66,22 @@ groups:
           summary: Checkpoints fail, so the stream is not trimmed and restarts grow slower.
           action: The log gives the cause. Check JetStream's free space first.
 
+      - alert: CostarFollowerBehind
+        expr: min by (job, relation) (costar_follow_lag_seconds) > 60 # A second follower only waits.
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.relation }} is {{ $value | humanizeDuration }} behind its source."
+          action: The follower's log says whether it is copying, or which side it cannot reach.
+
+      - alert: CostarFollowerDown
+        expr: up{job="costar-follow"} == 0 and max_over_time(up{job="costar-follow"}[1d]) == 1
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "The follower {{ $labels.instance }} has stopped, and PostgreSQL keeps its log for it."
+          action: Its last lines say why. Start it again, or end it for good with --drop.
+
       - alert: CostarHubDominates
         expr: max by (job, relation) (costar_relation_top_hub_share > 0.5 and costar_relation_max_degree >= 1000)
         for: 15m

@@ -146,3 +146,33 @@ tests:
             exp_annotations:
               summary: a is near --max-memory, and takes no new tuples.
               action: Drop a relation, delete tuples or release pins, or restart it with more memory.
+
+  - name: a follower that lags, but not one that waits beside another
+    interval: 1m
+    input_series:
+      - {series: 'costar_follow_lag_seconds{job="costar-follow", instance="a", relation="logins"}', values: 120x15}
+      - {series: 'costar_follow_lag_seconds{job="costar-follow", instance="b", relation="people"}', values: 1x15}
+      - {series: 'costar_follow_lag_seconds{job="costar-follow", instance="c", relation="people"}', values: 900x15}
+    alert_rule_test:
+      - {alertname: CostarFollowerBehind, eval_time: 9m}
+      - alertname: CostarFollowerBehind
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: costar-follow, relation: logins}
+            exp_annotations:
+              summary: logins is 2m 0s behind its source.
+              action: The follower's log says whether it is copying, or which side it cannot reach.
+
+  - name: a follower that has stopped, but not one that never ran
+    interval: 1m
+    input_series:
+      - {series: 'up{job="costar-follow", instance="a"}', values: 1 0x10}
+      - {series: 'up{job="costar-follow", instance="b"}', values: 0x11}
+    alert_rule_test:
+      - alertname: CostarFollowerDown
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: costar-follow, instance: a}
+            exp_annotations:
+              summary: The follower a has stopped, and PostgreSQL keeps its log for it.
+              action: Its last lines say why. Start it again, or end it for good with --drop.

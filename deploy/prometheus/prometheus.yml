@@ -9,3 +9,8 @@ scrape_configs:
   - job_name: costar
     static_configs:
       - targets: ["costar:7827"]
+
+  # It runs only under the profile "postgres".
+  - job_name: costar-follow
+    static_configs:
+      - targets: ["follow:7828"]

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/jackc/pgx/v5"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -21,9 +22,10 @@ func TestCompose(t *testing.T) {
 	costar := "http://" + reservePort(t, "COSTAR_PORT")
 	prometheus := "http://" + reservePort(t, "PROMETHEUS_PORT")
 	grafana := "http://" + reservePort(t, "GRAFANA_PORT")
+	shop := "postgres://postgres:costar@" + reservePort(t, "POSTGRES_PORT") + "/shop"
 	withGrafana := os.Getenv("TEST_WITHOUT_GRAFANA") == ""
 	up := func(services ...string) {
-		compose(t, append([]string{"--profile", "demo", "up", "-d", "--no-build"}, services...)...)
+		compose(t, append([]string{"--profile", "demo", "--profile", "postgres", "up", "-d", "--no-build"}, services...)...)
 	}
 	publish := func(events string) uint64 {
 		js := connect(t, natsAddress)
@@ -44,7 +46,7 @@ func TestCompose(t *testing.T) {
 
 	t.Log("they survive down and up")
 	compose(t, "down")
-	up("costar", "prometheus", "demo")
+	up("costar", "prometheus", "demo", "follow")
 	awaitHealthy(t, "nats", "costar", "prometheus")
 	assert.ElementsMatch(t, want, rows(t, query))
 
@@ -56,6 +58,21 @@ func TestCompose(t *testing.T) {
 		}
 		return err
 	})
+
+	t.Log("the postgres profile follows a table")
+	database, err := pgx.Connect(t.Context(), shop)
+	require.NoError(t, err)
+	defer database.Close(t.Context())
+	_, err = database.Exec(t.Context(), "INSERT INTO logins (account, ip) VALUES ('carol', '192.0.2.2')")
+	require.NoError(t, err)
+	eventually(t, "the table's tuples", func() error {
+		followed, err := fetchJSON[api.Relation](http.MethodGet, costar+"/v1/relations/shop", "")
+		if err == nil && followed.Tuples != 5 {
+			return fmt.Errorf("shop has %d tuples", followed.Tuples)
+		}
+		return err
+	})
+	assert.ElementsMatch(t, []string{"alice,bob", "bob,carol"}, rows(t, costar+"/v1/query?relation=shop&combinations=true"))
 
 	t.Log("Prometheus scrapes costar, and a bad event raises an alert")
 	eventually(t, "a scrape", func() error { return hasData(prometheus, `costar_ready == 1 and up == 1`) })

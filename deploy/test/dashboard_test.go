@@ -16,6 +16,7 @@ import (
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/server/memory"
 	"github.com/costar-db/costar/internal/server/telemetry"
+	"github.com/costar-db/costar/internal/source/follow"
 )
 
 func readFile(t *testing.T, name string) string {
@@ -52,6 +53,7 @@ func TestDashboardAlertsAndManualAgreeWithTheMetrics(t *testing.T) {
 	m.EventRejected("syntax", 1)
 	scrape := httptest.NewRecorder()
 	m.Handler().ServeHTTP(scrape, httptest.NewRequest(http.MethodGet, "/metrics", nil))
+	follow.New(follow.Config{}).MetricsHandler("logins").ServeHTTP(scrape, httptest.NewRequest(http.MethodGet, "/metrics", nil))
 
 	metricName := regexp.MustCompile(`\bcostar_\w+`)
 	manual := readFile(t, "../../docs/monitoring.md")

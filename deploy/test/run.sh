@@ -34,7 +34,7 @@ export TEST_COMPOSE="${compose[*]}" COMPOSE_PROJECT_NAME="costar-test-$$" COMPOS
 export COSTAR_IMAGE=$COMPOSE_PROJECT_NAME/costar
 
 remove_containers() {
-  [[ -z $COMPOSE_FILE ]] || "${compose[@]}" --profile demo down --volumes --remove-orphans --timeout 1 2>/dev/null
+  [[ -z $COMPOSE_FILE ]] || "${compose[@]}" --profile demo --profile postgres down --volumes --remove-orphans --timeout 1 2>/dev/null
 }
 
 clean_up() {
@@ -50,6 +50,7 @@ trap 'exit 130' INT TERM
 if $stand_ins; then
   deploy/test/stand-ins.sh "$COMPOSE_PROJECT_NAME"
   export NATS_IMAGE=$COMPOSE_PROJECT_NAME/nats PROMETHEUS_IMAGE=$COMPOSE_PROJECT_NAME/prometheus TEST_WITHOUT_GRAFANA=true
+  export POSTGRES_IMAGE=$COMPOSE_PROJECT_NAME/postgres
 else
   docker build --tag "$COSTAR_IMAGE" ${GO_IMAGE:+--build-arg GO_IMAGE} .
 fi

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
-# Builds the images PREFIX/costar, PREFIX/nats and PREFIX/prometheus without
+# Builds the images PREFIX/costar, /nats, /prometheus and /postgres without
 # pulling any. They hold the real programs: costar and nats-server compiled
-# here, and Debian's packages prometheus and busybox-static.
+# here, and Debian's packages prometheus, postgresql and busybox-static.
 #
 #   deploy/test/stand-ins.sh PREFIX
 set -euo pipefail
@@ -51,4 +51,36 @@ build prometheus <<'END'
 FROM scratch
 COPY root /
 ENTRYPOINT ["/bin/prometheus"]
+END
+
+# PostgreSQL finds its files by the path of its program, so they keep their places.
+server=$(printf '%s\n' /usr/lib/postgresql/* | tail -1)
+root=$work/postgres/root
+for program in initdb postgres pg_isready; do
+  add postgres "$server/bin/$program" "..$server/bin/$program"
+done
+add postgres busybox sh
+cp -r --parents "/usr/share/postgresql/${server##*/}" "$server"/lib/{dict_snowball,pgoutput,plpgsql}.so "$root"
+mkdir -p "$root/etc" "$work/postgres/empty"
+echo postgres:x:70:70::/:/bin/sh >"$root/etc/passwd"
+cat >"$root/start" <<'END'
+set -e
+if [ ! -e "$PGDATA/PG_VERSION" ]; then
+  echo "$POSTGRES_PASSWORD" >/run/postgresql/password
+  initdb --pwfile=/run/postgresql/password --auth=scram-sha-256 --locale=C --encoding=UTF8 --no-sync
+  echo 'host all all all scram-sha-256' >>"$PGDATA/pg_hba.conf"
+  echo "CREATE DATABASE $POSTGRES_DB" | postgres --single postgres
+  for script in /docker-entrypoint-initdb.d/*.sql; do postgres --single -j "$POSTGRES_DB" <"$script"; done
+fi
+exec "$@" -h '*' -k /run/postgresql
+END
+build postgres <<END
+FROM scratch
+COPY root /
+COPY --chown=70:70 empty /run/postgresql
+COPY --chown=70:70 empty /var/lib/postgresql/data
+ENV PATH=$server/bin:/bin PGDATA=/var/lib/postgresql/data
+USER 70
+STOPSIGNAL SIGINT
+ENTRYPOINT ["/bin/sh", "/start"]
 END

@@ -17,6 +17,7 @@ const sectionAnnotation = "costar_section"
 const (
 	ownSection        = "Flags"
 	FileSection       = "Flags for reading a file"
+	MappingSection    = "Flags for mapping records"
 	ConnectionSection = "Flags for reaching the daemon"
 )
 
@@ -37,7 +38,7 @@ func flagSections(cmd *cobra.Command) string {
 	width, _, _ := term.GetSize(int(os.Stdout.Fd())) // 0, for no wrapping, elsewhere
 	cmd.Flags().SortFlags = false
 	var sections []string
-	for _, heading := range []string{ownSection, FileSection, ConnectionSection} {
+	for _, heading := range []string{ownSection, FileSection, MappingSection, ConnectionSection} {
 		section := pflag.NewFlagSet(heading, pflag.ContinueOnError)
 		section.SortFlags = false
 		cmd.Flags().VisitAll(func(f *pflag.Flag) {

@@ -28,6 +28,9 @@ type hintedError struct {
 
 func (e hintedError) Unwrap() error { return e.error }
 
+// WithHint returns err together with what mends it.
+func WithHint(err error, hint string) error { return hintedError{err, hint} }
+
 // Mistake marks err as the user's, which gives the exit code 2 and an example.
 func Mistake(err error) error { return usageError{err} }
 

@@ -1,0 +1,192 @@
+package postgres
+
+import (
+	"errors"
+	"fmt"
+	"sync"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/costar-db/costar/internal/source/follow"
+	"github.com/costar-db/costar/internal/testkit/testbed"
+)
+
+const (
+	byXY  = "--x x --y y"
+	plain = `CREATE TABLE t (id int PRIMARY KEY, x text, y text, other text);
+		INSERT INTO t SELECT i, 'm' || i % 7, 'k' || i % 3 FROM generate_series(1, 30) i;`
+	partitioned = `CREATE TABLE t (id int PRIMARY KEY, x text, y text) PARTITION BY RANGE (id);
+		CREATE TABLE low PARTITION OF t FOR VALUES FROM (0) TO (10);
+		CREATE TABLE high (y text, gone int, x text, id int PRIMARY KEY) PARTITION BY RANGE (id);
+		ALTER TABLE high DROP gone;
+		CREATE TABLE higher PARTITION OF high DEFAULT;
+		ALTER TABLE t ATTACH PARTITION high FOR VALUES FROM (10) TO (100);
+		INSERT INTO t SELECT i, 'm' || i, 'k' || i % 3 FROM generate_series(1, 30) i;`
+	// large is too long, and too random, to stay in its row.
+	large = "(SELECT string_agg(md5(i::text), '') FROM generate_series(1, 500) i)"
+)
+
+func TestEachKindOfChange(t *testing.T) {
+	for _, identity := range []string{"DEFAULT", "FULL"} {
+		r := newRig(t, byXY, plain+"ALTER TABLE t REPLICA IDENTITY "+identity)
+		r.catchUp(pairs)
+		for _, change := range []string{
+			"INSERT INTO t VALUES (31, 'new', 'k0'), (32, NULL, 'k0'), (33, 'm1', '')",
+			"DELETE FROM t WHERE id <= 9", // Other rows give the same tuples.
+			"UPDATE t SET y = 'moved' WHERE id % 4 = 0",
+			"UPDATE t SET x = NULL WHERE id % 5 = 0",
+			"UPDATE t SET id = id + 100 WHERE id > 20; DELETE FROM t WHERE id > 125",
+			"BEGIN; DELETE FROM t; ROLLBACK",
+			"BEGIN; UPDATE t SET x = 'kept' WHERE id = 11; SAVEPOINT s; DELETE FROM t; ROLLBACK TO s; COMMIT",
+			"ALTER TABLE t DROP other, ADD more int DEFAULT 1, ALTER x TYPE varchar; UPDATE t SET x = x || '+' WHERE id < 15",
+			"VACUUM FULL t",
+			"SET synchronous_commit = off; INSERT INTO t VALUES (1, 'a', 'b'); TRUNCATE t; INSERT INTO t VALUES (2, 'c', 'd')",
+		} {
+			r.exec(change)
+			r.catchUp(pairs)
+		}
+	}
+}
+
+func TestTheCopyAndTheStreamGiveTheSameText(t *testing.T) {
+	const insert = `INSERT INTO "Odd; ""Schema"""."It's.T" VALUES
+		('%[1]s', '', E'a\t\n\r\b\f\013\\N é', '2026-12-23 05:44+02', 0.1::float8 + 0.2, '\x00ff', '{a,"b,c",NULL,"\"q\""}', '{"d": {"id": 7}, "l": [{"v": "p"}, {"v": null}]}'),
+		('%[1]s', '\N', '\N', NULL, NULL, NULL, '{}', 'null')`
+	r := newRig(t, `--x Mem"ber --key at --key f --key b --key tags[] --key doc.d.id --key doc.l[].v`, `
+		CREATE SCHEMA "Odd; ""Schema""";
+		CREATE TABLE "Odd; ""Schema"""."It's.T" (a text, "$1" text, "Mem""ber" text, at timestamptz, f float8, b bytea, tags text[], doc jsonb, PRIMARY KEY (a, "$1"));`+
+		fmt.Sprintf(insert, "copied"))
+	r.exec("ALTER DATABASE " + r.conn.Config().Database + " SET datestyle = 'German'")
+	r.config.Table = `"Odd; ""Schema"""."It's.T"`
+	var want []string
+	for _, key := range []string{
+		`["at","2026-12-23 03:44:00+00"]`, `["b","\\x00ff"]`, `["doc.d.id","7"]`, `["doc.l[].v","p"]`, `["f","0.30000000000000004"]`,
+		`["tags[]","\"q\""]`, `["tags[]","a"]`, `["tags[]","b,c"]`,
+	} {
+		want = append(want, "a\t\n\r\b\f\v\\N é "+key)
+	}
+	require.NoError(t, r.once())
+	require.Equal(t, want, r.daemon.Tuples())
+	r.exec("DELETE FROM " + r.config.Table)
+	require.NoError(t, r.once())
+	require.Empty(t, r.daemon.Tuples())
+	r.exec(fmt.Sprintf(insert, "streamed"))
+	require.NoError(t, r.once())
+	require.Equal(t, want, r.daemon.Tuples())
+}
+
+func TestALargeValueThatAnUpdateLeavesOut(t *testing.T) {
+	const devices, document = "SELECT x, doc->>'device' FROM t", "jsonb_build_object('device', 'd' || id, 'pad', " + large + ")"
+	for _, identity := range []string{"DEFAULT", "FULL"} {
+		r := newRig(t, "--x x --y doc.device", `CREATE TABLE t (id int PRIMARY KEY, x text, doc jsonb);
+			ALTER TABLE t REPLICA IDENTITY `+identity+`;
+			INSERT INTO t SELECT id, 'm', `+document+` FROM generate_series(1, 5) id`)
+		r.catchUp(devices)
+		r.exec("UPDATE t SET x = 'renamed'", "UPDATE t SET id = 12 WHERE id = 2", "UPDATE t SET id = 22 WHERE id = 12",
+			"DELETE FROM t WHERE id = 3", `UPDATE t SET doc = doc || '{"device": "new"}' WHERE id = 4`)
+		r.catchUp(devices)
+
+		// Others see this commit long after it is in the log, since it waits for a standby.
+		r.exec("ALTER SYSTEM SET synchronous_standby_names = 'absent'", "ALTER SYSTEM SET synchronous_commit = local", "SELECT pg_reload_conf()")
+		r.start()
+		r.exec("UPDATE t SET x = 'started' WHERE id = 1")
+		r.await(devices)
+		writer := r.connect(r.config.URL)
+		var writing sync.WaitGroup
+		writing.Go(func() {
+			_, _ = writer.Exec(t.Context(), "SET synchronous_commit = on; INSERT INTO t SELECT id, 'early', "+document+" FROM (VALUES (9)) v (id); UPDATE t SET x = 'late'")
+		})
+		testbed.Eventually(t, func() error {
+			if len(r.texts("SELECT state FROM pg_stat_activity WHERE wait_event = 'SyncRep'")) == 0 {
+				return errors.New("the commit is not waiting")
+			}
+			return nil
+		})
+		r.exec("SELECT pg_sleep(0.1)", "ALTER SYSTEM RESET ALL", "SELECT pg_reload_conf()")
+		writing.Wait()
+		require.Contains(t, r.expected(devices), "late d9")
+		r.await(devices)
+	}
+}
+
+func TestAnIDThatIsStoredOutOfLine(t *testing.T) {
+	r := newRig(t, byXY, `CREATE TABLE t (id text PRIMARY KEY, x text, y text); ALTER TABLE t ALTER id SET STORAGE EXTERNAL;
+		INSERT INTO t VALUES (left(`+large+`, 2500), 'a', 'k')`)
+	r.catchUp(pairs)
+	r.exec("UPDATE t SET x = 'b'")
+	r.catchUp(pairs)
+}
+
+func TestARowThatCannotBeMappedLosesItsTuples(t *testing.T) {
+	r := newRig(t, byXY, plain)
+	r.catchUp(pairs)
+	r.exec("UPDATE t SET y = " + large + " WHERE x = 'm1'")
+	follower := r.follower(true, false)
+	require.NoError(t, follower.Run(t.Context()))
+	require.Equal(t, r.expected(pairs+" WHERE x <> 'm1'"), r.daemon.Tuples())
+	require.EqualValues(t, 5, follower.Progress().Skipped)
+}
+
+func TestPartitions(t *testing.T) {
+	r := newRig(t, byXY, partitioned)
+	r.catchUp(pairs)
+	for _, change := range []string{
+		"UPDATE t SET id = id + 50, y = 'moved' WHERE id < 4; DELETE FROM high WHERE id < 15; UPDATE low SET x = 'direct'",
+		"CREATE TABLE made PARTITION OF t FOR VALUES FROM (100) TO (200); INSERT INTO t VALUES (100, 'a', 'b')",
+		`CREATE TABLE filled (LIKE t); INSERT INTO filled VALUES (200, 'brought', 'along'), (201, 'and', 'deleted');
+			ALTER TABLE t ATTACH PARTITION filled FOR VALUES FROM (200) TO (300); DELETE FROM t WHERE id = 201`,
+		"TRUNCATE t; INSERT INTO t VALUES (1, 'a', 'b'), (200, 'c', 'd')",
+	} {
+		r.exec(change)
+		r.catchUp(pairs)
+	}
+}
+
+func TestWritesDuringTheCopyAndACutInIt(t *testing.T) {
+	r := newRig(t, byXY, plain+"INSERT INTO t SELECT i, i, repeat('k', 3000) FROM generate_series(100, 6000) i")
+	writer, messages := r.connect(r.config.URL), 0
+	r.daemon.Intercept = func(changes []follow.Change, apply func() error) error {
+		if messages++; len(changes) > 100 {
+			_, err := writer.Exec(t.Context(), fmt.Sprintf("UPDATE t SET id = -id, y = 'moved' WHERE id %% 500 = %d; DELETE FROM t WHERE id = 6000 - %[1]d", messages))
+			require.NoError(t, err)
+		}
+		if messages == 3 {
+			return follow.Haltf("", "killed")
+		}
+		return apply()
+	}
+	r.halted(r.once(), "killed")
+	require.NotEmpty(t, r.daemon.Tuples())
+	require.NoError(t, r.once())
+	r.catchUp(pairs)
+}
+
+func TestAnIdleTableLetsTheLogGo(t *testing.T) {
+	r := newRig(t, byXY, plain)
+	r.catchUp(pairs)
+	backup := r.daemon.Seq()
+	wait := r.start()
+	r.exec("CREATE TABLE busy AS SELECT generate_series(1, 10000)")
+	end := r.texts("SELECT pg_current_wal_lsn()::text")[0]
+	testbed.Eventually(t, func() error {
+		if len(r.texts("SELECT slot_name FROM pg_replication_slots WHERE database = current_database() AND confirmed_flush_lsn >= '"+end+"'")) == 0 {
+			return errors.New("the slot has not moved")
+		}
+		return nil
+	})
+	// Nobody can tell any more that the table was idle.
+	r.daemon.Restore(backup)
+	r.needsResync(wait(), "restored from a backup", pairs)
+}
+
+func TestASecondFollowerWaits(t *testing.T) {
+	r := newRig(t, byXY, plain)
+	r.start()
+	r.await(pairs)
+	_, err := r.source().Open(t.Context())
+	require.ErrorContains(t, err, "another follower")
+	r.start()
+	r.exec("SELECT pg_terminate_backend(active_pid) FROM pg_replication_slots WHERE database = current_database()", "DELETE FROM t WHERE x = 'm1'")
+	r.await(pairs)
+}

@@ -1,0 +1,128 @@
+package postgres
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/costar-db/costar/internal/testkit/pgserver"
+)
+
+func TestWhatTheLogDoesNotTellAsksForResync(t *testing.T) {
+	for name, c := range map[string]struct{ table, change, message string }{
+		"slot dropped":        {plain, "SELECT pg_drop_replication_slot('@slot')", "is gone"},
+		"slot moved on":       {plain, "SELECT pg_replication_slot_advance('@slot', pg_current_wal_lsn())", "has moved on"},
+		"publication changed": {plain, "ALTER PUBLICATION @slot SET (publish = 'insert')", "publication"},
+		"table made anew":     {plain, "DROP TABLE t;" + plain, "made anew"},
+		"column replaced":     {plain, "ALTER TABLE t DROP y; ALTER TABLE t ADD y text DEFAULT 'k'", "was replaced"},
+		"column rewritten":    {plain, "ALTER TABLE t ALTER y TYPE text USING upper(y)", "was replaced"},
+		"renamed for a while": {plain, "ALTER TABLE t RENAME y TO z; UPDATE t SET z = 'k'; ALTER TABLE t RENAME z TO y", `"y" of public.t was dropped or renamed`},
+		"keyed for a while": {plain, `ALTER TABLE t ADD n serial UNIQUE; ALTER TABLE t REPLICA IDENTITY USING INDEX t_n_key;
+			DELETE FROM t WHERE x = 'm1'; ALTER TABLE t REPLICA IDENTITY DEFAULT`, "replica identity"},
+		"partition truncated": {partitioned, "TRUNCATE low", "a partition"},
+		"partition dropped":   {partitioned, "DROP TABLE low", "a partition"},
+		"partition away for a while": {partitioned, `ALTER TABLE t DETACH PARTITION low; DELETE FROM low;
+			ALTER TABLE t ATTACH PARTITION low FOR VALUES FROM (0) TO (10)`, "a partition"},
+		"partition come and gone": {partitioned, "CREATE TABLE brief PARTITION OF t DEFAULT; INSERT INTO t VALUES (500, 'a', 'b'); DROP TABLE brief", "a partition"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t, byXY, c.table)
+			r.catchUp(pairs)
+			r.exec("DELETE FROM t WHERE id = 1", strings.ReplaceAll(c.change, "@slot", r.source().Slot()))
+			r.needsResync(r.once(), c.message, pairs)
+		})
+	}
+}
+
+func TestARenamedColumnStopsARunningFollower(t *testing.T) {
+	r := newRig(t, byXY, plain)
+	wait := r.start()
+	r.await(pairs)
+	r.exec("ALTER TABLE t RENAME y TO z")
+	r.halted(wait(), `"y" of public.t was dropped or renamed`)
+	r.halted(r.once(), `there is no column "y"`)
+	r.mapBy("--x x --y z")
+	r.needsResync(r.once(), "the mapping has changed", "SELECT x, z FROM t")
+}
+
+func TestAnUnfitTableIsRefusedAndStaysWritable(t *testing.T) {
+	r := newRig(t, byXY, "")
+	for _, c := range []struct{ table, flags, message, hint string }{
+		{"CREATE TABLE t (x text, y text)", "", "no primary key", "ALTER TABLE public.t ADD PRIMARY KEY"},
+		{"CREATE TABLE t (x text UNIQUE, y text)", "--id x", "no primary key", "REPLICA IDENTITY FULL"},
+		{"CREATE TABLE t (x text PRIMARY KEY DEFERRABLE, y text)", "", "deferrable", "ADD PRIMARY KEY"},
+		{plain + "ALTER TABLE t REPLICA IDENTITY NOTHING", "", "no replica identity", "ALTER TABLE public.t REPLICA IDENTITY DEFAULT"},
+		{partitioned + "ALTER TABLE higher REPLICA IDENTITY NOTHING", "", "no replica identity", "ALTER TABLE public.higher"},
+		{plain, "--id x", `by "id", and the id is "x"`, "REPLICA IDENTITY FULL"},
+		{plain + "ALTER TABLE t SET UNLOGGED", "", "unlogged", "SET LOGGED"},
+		{"CREATE TABLE t (x text PRIMARY KEY, y text GENERATED ALWAYS AS (lower(x)) STORED)", "", "generated", "computed from"},
+		{"CREATE TABLE u (x text, y text); CREATE VIEW t AS TABLE u", "", "is a view", "the table"},
+	} {
+		r.exec("DROP SCHEMA public CASCADE; CREATE SCHEMA public", c.table)
+		r.mapBy(byXY + " " + c.flags)
+		require.Contains(t, r.halted(r.once(), c.message), c.hint)
+		r.exec("DELETE FROM t")
+	}
+	r.config.Table = "u; DROP TABLE u"
+	r.halted(r.once(), "has no table")
+	require.Zero(t, r.daemon.Seq())
+	require.Empty(t, r.texts("SELECT pubname FROM pg_publication UNION SELECT slot_name FROM pg_replication_slots WHERE database = current_database()"))
+}
+
+func TestOtherIdentities(t *testing.T) {
+	for flags, identity := range map[string]string{"--id n": "FULL", "": "USING INDEX t_n_key"} {
+		r := newRig(t, byXY+" "+flags, plain+"ALTER TABLE t DROP id, ADD n serial UNIQUE; ALTER TABLE t REPLICA IDENTITY "+identity)
+		r.catchUp(pairs)
+		r.exec("UPDATE t SET n = -n", "DELETE FROM t WHERE x = 'm1'")
+		r.catchUp(pairs)
+	}
+}
+
+func TestEachMissingPrivilegeNamesItsStatement(t *testing.T) {
+	r := newRig(t, byXY, "CREATE SCHEMA shop; SET search_path = shop;"+plain+"ALTER TABLE t ENABLE ROW LEVEL SECURITY")
+	user := "App " + r.conn.Config().Database
+	r.exec("CREATE ROLE " + quote(user) + " LOGIN PASSWORD '" + shared.Password + "'")
+	r.config.Table, r.config.URL = "shop.t", strings.Replace(r.config.URL, "//postgres", "//"+strings.ReplaceAll(user, " ", "%20"), 1)
+	for _, statement := range []string{"GRANT USAGE", "GRANT SELECT", "BYPASSRLS", "REPLICATION", "CREATE PUBLICATION"} {
+		_, hinted, _ := strings.Cut(r.halted(r.once(), ""), "run: ")
+		require.Contains(t, hinted, statement)
+		r.exec(hinted)
+	}
+	r.catchUp(pairs)
+	_, err := r.source().Drop(t.Context())
+	require.Contains(t, r.halted(err, "not the publication"), "DROP PUBLICATION")
+}
+
+func TestDropLeavesNothing(t *testing.T) {
+	r := newRig(t, byXY, plain)
+	r.catchUp(pairs)
+	for _, want := range []bool{true, false} {
+		found, err := r.source().Drop(t.Context())
+		require.NoError(t, err)
+		require.Equal(t, want, found)
+		require.Empty(t, r.texts("SELECT pubname FROM pg_publication UNION SELECT slot_name FROM pg_replication_slots WHERE database = current_database()"))
+	}
+}
+
+func TestTheWrongWALLevel(t *testing.T) {
+	r := newRig(t, byXY, "")
+	r.config.URL = pgserver.ForTest(t, "fsync=off").URL("postgres")
+	require.Contains(t, r.halted(r.once(), "wal_level is replica"), "ALTER SYSTEM SET wal_level = logical")
+}
+
+func TestNoErrorShowsAPassword(t *testing.T) {
+	for _, url := range []string{
+		"postgres://app:1/secret@127.0.0.1/shop", "postgres://app:1?secret@127.0.0.1/shop", "postgres://app:a@secret@127.0.0.1/shop",
+		"postgres://app:%secret@127.0.0.1/shop", "postgres://127.0.0.1/shop?password=secret&sslmode=odd",
+	} {
+		_, err := New(Config{URL: url, Relation: "r"})
+		require.Error(t, err, url)
+		require.NotContains(t, err.Error(), "secret")
+	}
+	r := newRig(t, byXY, plain)
+	r.config.URL = strings.Replace(r.config.URL, shared.Password, "secret", 1)
+	err := r.once()
+	require.Contains(t, r.halted(err, "password authentication failed"), "PGPASSWORD")
+	require.NotContains(t, err.Error(), "secret")
+}

@@ -1,0 +1,185 @@
+// Package pgserver runs the machine's PostgreSQL on loopback, for tests and benchmarks.
+package pgserver
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/jackc/pgx/v5/pgconn"
+)
+
+// ErrMissing says that there is no server to run.
+var ErrMissing = errors.New("PostgreSQL is not installed")
+
+// Logical are the settings of a small server that can be followed.
+var Logical = []string{"wal_level=logical", "fsync=off", "shared_buffers=16MB", "max_replication_slots=40", "max_wal_senders=40"}
+
+// A Server has a data folder of its own, and the superuser postgres.
+type Server struct {
+	Address  string
+	Password string
+	// Settings take effect at the next start.
+	Settings []string
+
+	programs, dir string
+	process       *os.Process
+	ended         chan struct{}
+}
+
+// New starts a server, which runs until it is closed.
+func New(ctx context.Context, settings ...string) (_ *Server, err error) {
+	s := &Server{Password: rand.Text(), Settings: settings}
+	if s.programs, err = Programs(); err != nil {
+		return nil, err
+	}
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return nil, err
+	}
+	defer listener.Close()
+	s.Address = listener.Addr().String()
+	if s.dir, err = os.MkdirTemp("", "costar-postgres-"); err != nil {
+		return nil, err
+	}
+	if err = s.initialize(); err == nil {
+		listener.Close()
+		err = s.Start(ctx)
+	}
+	if err != nil {
+		s.Close()
+		return nil, err
+	}
+	return s, nil
+}
+
+// ForTest starts a server that ends with the test, or skips the test if there is none.
+func ForTest(t testing.TB, settings ...string) *Server {
+	s, err := New(t.Context(), settings...)
+	if errors.Is(err, ErrMissing) {
+		t.Skip(err)
+	} else if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(s.Close)
+	return s
+}
+
+// Programs finds the server's programs, which Debian keeps off the path.
+func Programs() (folder string, err error) {
+	if found, _ := filepath.Glob("/usr/lib/postgresql/*/bin/initdb"); len(found) > 0 {
+		return filepath.Dir(found[len(found)-1]), nil
+	}
+	path, err := exec.LookPath("initdb")
+	if err != nil {
+		return "", ErrMissing
+	}
+	return filepath.Dir(path), nil
+}
+
+// Program returns the path of one of PostgreSQL's programs, such as pgbench.
+func (s *Server) Program(name string) string { return filepath.Join(s.programs, name) }
+
+// URL returns the superuser's way to a database.
+func (s *Server) URL(database string) string {
+	return "postgres://postgres:" + s.Password + "@" + s.Address + "/" + database + "?sslmode=disable"
+}
+
+func (s *Server) command(program string, args ...string) *exec.Cmd {
+	cmd := exec.Command(s.Program(program), append([]string{"-D", "data"}, args...)...)
+	cmd.Dir, cmd.SysProcAttr = s.dir, unprivileged()
+	return cmd
+}
+
+func (s *Server) initialize() error {
+	// Only its owner can enter the folder.
+	if err := errors.Join(handOver(s.dir), os.WriteFile(filepath.Join(s.dir, "password"), []byte(s.Password), 0o644)); err != nil {
+		return err
+	}
+	initdb := s.command("initdb", "--username=postgres", "--pwfile=password", "--auth=scram-sha-256", "--locale=C", "--encoding=UTF8", "--no-sync")
+	if output, err := initdb.CombinedOutput(); err != nil {
+		return fmt.Errorf("initdb: %w\n%s", err, output)
+	}
+	return nil
+}
+
+// Start returns once the server, which was stopped or killed, takes connections again.
+func (s *Server) Start(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, time.Minute)
+	defer cancel()
+	for {
+		select {
+		case <-s.ended: // It refuses to start while children of a killed server linger.
+			s.process = nil
+		default:
+		}
+		if s.process == nil {
+			if err := s.launch(); err != nil {
+				return err
+			}
+		}
+		time.Sleep(20 * time.Millisecond)
+		conn, err := pgconn.Connect(ctx, s.URL("postgres"))
+		if err == nil {
+			return conn.Close(ctx)
+		}
+		if ctx.Err() != nil {
+			logged, _ := os.ReadFile(filepath.Join(s.dir, "log"))
+			return fmt.Errorf("start PostgreSQL: %w\n%s", err, logged)
+		}
+	}
+}
+
+func (s *Server) launch() error {
+	log, err := os.Create(filepath.Join(s.dir, "log"))
+	if err != nil {
+		return err
+	}
+	defer log.Close()
+	host, port, _ := net.SplitHostPort(s.Address)
+	cmd := s.command("postgres", "-h", host, "-p", port, "-c", "unix_socket_directories=")
+	for _, setting := range s.Settings {
+		cmd.Args = append(cmd.Args, "-c", setting)
+	}
+	cmd.Stderr = log
+	if err := cmd.Start(); err != nil {
+		return err
+	}
+	ended := make(chan struct{})
+	s.process, s.ended = cmd.Process, ended
+	go func() {
+		_ = cmd.Wait()
+		close(ended)
+	}()
+	return nil
+}
+
+// Stop shuts the server down in good order.
+func (s *Server) Stop() { s.end(syscall.SIGINT) }
+
+// Kill ends the server as a crash does.
+func (s *Server) Kill() { s.end(syscall.SIGKILL) }
+
+// Close ends the server and removes its data.
+func (s *Server) Close() {
+	s.end(syscall.SIGQUIT)
+	os.RemoveAll(s.dir)
+}
+
+func (s *Server) end(signal os.Signal) {
+	if s.process == nil {
+		return
+	}
+	if s.process.Signal(signal) != nil {
+		_ = s.process.Kill() // Windows has no other signal.
+	}
+	<-s.ended
+}

@@ -1,0 +1,206 @@
+package fault
+
+import (
+	"bytes"
+	"errors"
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	toxiproxy "github.com/Shopify/toxiproxy/v2"
+	"github.com/rs/zerolog"
+	"github.com/stretchr/testify/require"
+
+	"github.com/costar-db/costar/internal/testkit/pgserver"
+	"github.com/costar-db/costar/internal/testkit/testbed"
+)
+
+var followFaults = flag.Int("follow-faults", 8, "how many faults TestFollowingATable makes")
+
+// A follower is a process of costar follow.
+type follower struct {
+	cmd   *exec.Cmd
+	log   bytes.Buffer // to read once it has ended
+	ended chan struct{}
+}
+
+func (f *follower) kill() {
+	_ = f.cmd.Process.Kill()
+	<-f.ended
+}
+
+// A pipeline is PostgreSQL, followers and a daemon, with links that can be cut.
+type pipeline struct {
+	*testing.T
+	random               *rand.Rand
+	database             *pgserver.Server
+	shop                 *shop
+	daemon               *daemon
+	address, data        string // the daemon's
+	toDatabase, toDaemon *toxiproxy.Proxy
+	followers            []*follower
+
+	backup string
+	// mayAsk is set from a restore until the relation is next seen to be right.
+	mayAsk  bool
+	resyncs int
+}
+
+func TestFollowingATable(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("Windows cannot send SIGTERM")
+	}
+	p := &pipeline{T: t, random: rand.New(rand.NewPCG(*seed, 2)), database: pgserver.ForTest(t, pgserver.Logical...), data: t.TempDir()}
+	p.address, p.shop = fmt.Sprint("127.0.0.1:", testbed.FreePort(t)), openShop(t, p.database.URL("postgres"))
+	p.serve()
+	p.toDatabase, p.toDaemon = p.link(p.database.Address), p.link(p.address)
+	p.follow()
+	p.backUp()
+
+	faults := []func(){
+		p.killFollower,
+		func() { p.daemon.kill(); p.pause(); p.serve() },
+		func() { p.database.Kill(); p.pause(); require.NoError(t, p.database.Start(t.Context())) },
+		func() { p.cut(p.toDatabase) },
+		func() { p.cut(p.toDaemon) },
+		p.addFollower,
+		p.restore,
+		p.dropAndKill,
+	}
+	for i := range *followFaults {
+		if i%len(faults) == 0 {
+			p.random.Shuffle(len(faults), func(a, b int) { faults[a], faults[b] = faults[b], faults[a] })
+		}
+		p.pause()
+		faults[i%len(faults)]()
+		// Later writes could hide a wrong tuple, so it looks often.
+		if p.random.IntN(3) == 0 {
+			p.settle()
+			p.backUp()
+		}
+	}
+	p.settle()
+
+	for _, f := range p.followers {
+		require.NoError(t, f.cmd.Process.Signal(syscall.SIGTERM))
+		<-f.ended
+		// One that has only just started has no handler yet.
+		require.LessOrEqual(t, f.cmd.ProcessState.ExitCode(), 0, f.log.String())
+	}
+	out, err := run("follow", "r", p.database.URL("postgres"), "--drop")
+	require.NoError(t, err, out)
+	require.Contains(t, out, "dropped the slot")
+	t.Logf("%d faults; %d transactions, %d of them larger than a message; %d resyncs after a restore",
+		*followFaults, p.shop.commits.Load(), p.shop.large.Load(), p.resyncs)
+}
+
+func (p *pipeline) pause() { time.Sleep(time.Duration(p.random.IntN(400)) * time.Millisecond) }
+
+func (p *pipeline) serve() {
+	p.daemon = serve(p.T, "--http", p.address, "--data", p.data, "--nats-listen", "127.0.0.1:0", "--checkpoint-every", "200")
+}
+
+func (p *pipeline) link(upstream string) *toxiproxy.Proxy {
+	proxies := toxiproxy.NewServer(toxiproxy.NewMetricsContainer(nil), zerolog.Nop())
+	link := toxiproxy.NewProxy(proxies, upstream, fmt.Sprint("127.0.0.1:", testbed.FreePort(p)), upstream)
+	require.NoError(p, link.Start())
+	p.Cleanup(link.Stop)
+	return link
+}
+
+// cut first swallows the answers, so that nobody knows what has arrived.
+func (p *pipeline) cut(link *toxiproxy.Proxy) {
+	_, err := link.Toxics.AddToxicJson(strings.NewReader(`{"type":"timeout","attributes":{"timeout":0}}`))
+	require.NoError(p, err)
+	p.pause()
+	link.Stop()
+	link.Toxics.ResetToxics(p.Context())
+	p.pause()
+	require.NoError(p, link.Start())
+}
+
+func (p *pipeline) follow(flags ...string) {
+	url := strings.Replace(p.database.URL("postgres"), p.database.Address, p.toDatabase.Listen, 1)
+	f := &follower{ended: make(chan struct{}), cmd: exec.Command(binary, append([]string{
+		"follow", "r", url, "--server", p.toDaemon.Listen, "--confirm-after", "200ms",
+		"--table", "logins", "--x", "account", "--key", "device", "--key", "tag=tags[]", "--key", "ip=details.ip",
+	}, flags...)...)}
+	f.cmd.Env, f.cmd.Stderr = plainEnviron(), &f.log
+	require.NoError(p, f.cmd.Start())
+	go func() {
+		_ = f.cmd.Wait()
+		close(f.ended)
+	}()
+	p.followers = append(p.followers, f)
+	p.Cleanup(func() {
+		if f.kill(); p.Failed() {
+			p.Log(f.log.String())
+		}
+		require.NotContains(p, f.log.String(), p.database.Password)
+	})
+}
+
+func (p *pipeline) killFollower() {
+	p.followers[0].kill()
+	if p.followers = p.followers[1:]; len(p.followers) == 0 {
+		p.follow()
+	}
+}
+
+func (p *pipeline) addFollower() {
+	if p.follow(); len(p.followers) > 2 {
+		p.killFollower()
+	}
+}
+
+// dropAndKill makes a follower begin a copy, which it often cannot end.
+func (p *pipeline) dropAndKill() {
+	_, _ = run("drop", "r", "--server", p.address) // It may not be there yet.
+	p.pause()
+	p.killFollower()
+}
+
+func (p *pipeline) backUp() {
+	p.backup = filepath.Join(p.TempDir(), "backup")
+	out, err := run("backup", p.backup, "--server", p.address)
+	require.NoError(p, err, out)
+}
+
+func (p *pipeline) restore() {
+	p.daemon.kill()
+	p.data, p.mayAsk = p.TempDir(), true
+	out, err := run("restore", p.backup, "--data", p.data, "--nats-listen", "127.0.0.1:0")
+	require.NoError(p, err, out)
+	p.serve()
+}
+
+// settle waits until the relation equals the table. A follower may stop only to ask
+// for --resync, and only after a restore.
+func (p *pipeline) settle() {
+	want, resume := p.shop.rest()
+	defer resume()
+	testbed.Eventually(p, func() error {
+		for i, f := range p.followers {
+			select {
+			case <-f.ended:
+				require.True(p, p.mayAsk && strings.Contains(f.log.String(), "hint: pass --resync"), "a follower stopped:\n%s", &f.log)
+				if p.followers = slices.Delete(p.followers, i, i+1); len(p.followers) == 0 {
+					p.resyncs++
+					p.follow("--resync")
+				}
+				return errors.New("a follower has stopped")
+			default:
+			}
+		}
+		return p.shop.compare(p.daemon, want)
+	})
+	p.mayAsk = false
+}
