@@ -1,23 +1,18 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"database/sql"
 	"encoding/csv"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"runtime"
-	"slices"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/costar-db/costar/bench/internal/rig"
-	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/enum"
 )
@@ -28,7 +23,7 @@ type groupsTrial struct {
 	folder, binary string
 }
 
-// groups prints four tables.
+// groups finds all groups of each relation, in memory and from a file.
 func (b *bench) groups(ctx context.Context) (err error) {
 	t := groupsTrial{bench: b}
 	if t.folder, err = os.MkdirTemp("", "costar-bench-"); err != nil {
@@ -57,7 +52,7 @@ func (b *bench) groups(ctx context.Context) (err error) {
 	}
 	b.print(ids)
 	b.print(files)
-	return b.oneGroup(ctx)
+	return nil
 }
 
 // againstLibraries plays costar against the fastest method, which it adds to the match's name.
@@ -209,70 +204,4 @@ func wholeLibrary(list edgeList, method string) contestant {
 		answer.Total = total
 		return answer, err
 	}}
-}
-
-// oneGroup asks for the groups of random members, in a small relation and a large one.
-func (b *bench) oneGroup(ctx context.Context) error {
-	const asked = 10_000
-	lines, small := [][]string{{"Tuples", "One group of four", "Against the smallest"}}, time.Duration(0)
-	for _, tuples := range []int{b.scaled(100_000), b.scaled(10_000_000)} {
-		snapshot, members, err := households(tuples)
-		if err != nil {
-			return err
-		}
-		random := rand.New(rand.NewPCG(2, 0))
-		m, err := b.measure(ctx, contestant{run: func(ctx context.Context, _ bool) (rig.Outcome, error) {
-			names := make([]string, asked)
-			for i := range names {
-				names[i] = account(random.IntN(members))
-			}
-			q, start := enum.GroupQuery{Query: selfJoin("r")}, time.Now()
-			for _, q.Member = range names {
-				groups, err := enum.FindGroups(ctx, snapshot, q)
-				if err != nil {
-					return rig.Outcome{}, err
-				}
-				if found := slices.Collect(groups.All()); len(found) != 1 || len(found[0]) != householdSize {
-					return rig.Outcome{}, fmt.Errorf("the group of %s is %v", q.Member, found)
-				}
-			}
-			return rig.Outcome{Rows: asked, Total: time.Since(start)}, nil
-		}})
-		if snapshot.Close(); err != nil {
-			return err
-		}
-		small = cmp.Or(small, m.Total)
-		lines = append(lines, []string{rig.Count(uint64(tuples)), rig.Duration(m.Total / asked), rig.Times(float64(m.Total) / float64(small))})
-	}
-	rig.Table(b.out, "One small group", lines)
-	return nil
-}
-
-const householdSize = 4
-
-func account(n int) string { return fmt.Sprintf("acct-%012x", uint64(n)*0x9e3779b97f4b&(1<<48-1)) }
-
-// households has members with a key of their own and one of their household's,
-// which arrive in random order.
-func households(tuples int) (_ *dynamic.Snapshot, members int, err error) {
-	members = tuples / 2 / householdSize * householdSize
-	var builder bihash.Builder
-	builder.Expect(members, 2*members)
-	for batch := range slices.Chunk(rand.New(rand.NewPCG(1, 0)).Perm(2*members), 4096) {
-		xs, ys := make([]string, len(batch)), make([]string, len(batch))
-		for i, n := range batch {
-			xs[i], ys[i] = account(n/2), "own-"+strconv.Itoa(n/2)
-			if n%2 == 1 {
-				ys[i] = "home-" + strconv.Itoa(n/2/householdSize)
-			}
-		}
-		builder.AddTuples(xs, ys)
-	}
-	relation, err := builder.Build()
-	if err != nil {
-		return nil, 0, err
-	}
-	store := dynamic.New()
-	store.Update(1, func(tx *dynamic.Tx) { tx.Put("r", relation) })
-	return store.Snapshot(), members, nil
 }

@@ -15,7 +15,7 @@ func TestTheGraphLibrariesAgreeOnGroups(t *testing.T) {
 		t.Skip(python, "lacks scipy or igraph")
 	}
 	var out strings.Builder
-	c := config{repeats: 1, size: 0.01, slow: time.Nanosecond, relations: selection{"wide"}, suites: selection{"groups"}}
+	c := config{repeats: 1, size: 0.01, slow: time.Nanosecond, relations: selection{"wide"}, suites: selection{"groups", "one-group"}}
 	require.NoError(t, run(t.Context(), c, &out))
 	assert.Equal(t, 2, strings.Count(out.String(), "Geometric mean"), out.String())
 	assert.Contains(t, out.String(), "One small group")

@@ -35,6 +35,7 @@ var suites = []suite{
 	{"triples", (*bench).triples},
 	{"queries", (*bench).queries},
 	{"groups", (*bench).groups},
+	{"one-group", (*bench).oneGroup},
 	{"updates", (*bench).updates},
 	{"drain", (*bench).drain},
 	{"scale", (*bench).scale},
