@@ -287,6 +287,18 @@ func TestHugeKeysCostTheirMembersAndNotTheirPairs(t *testing.T) {
 	}
 }
 
+func TestGroupsOfAllSizesAreNamedAfterTheirSmallest(t *testing.T) {
+	const n = 70_000
+	random := rand.New(rand.NewPCG(1, 0))
+	w := crowd(t, n, func(int) []int { return []int{random.IntN(1 << random.IntN(16))} })
+	members := 0
+	for group := range w.groups(t, enum.GroupQuery{Query: enum.Query{Relations: over("r")}, MinSize: 1}).All() {
+		require.Equal(t, slices.Min(group), group[0])
+		members += len(group)
+	}
+	assert.Equal(t, n, members)
+}
+
 func TestAHubCostsNoPairsAmongMembersTooUnlikeForIt(t *testing.T) {
 	// All share one key of three, but for the first four, who have another in common.
 	const n = 50_000

@@ -12,18 +12,26 @@ type forest struct {
 	members *bihash.Side
 	// up has isChild and a member's parent, or else the number of members under
 	// a root. So zero is a member alone.
-	up   []uint32
-	loan *sets.Scratch[uint32]
+	up []uint32
 	// children lists the members that have a parent, and parents those that ever had a child.
 	children, parents []id
+	trees             int
+	loans             [3]*sets.Scratch[uint32] // of those three
 }
 
 const isChild = 1 << 31
 
 func newForest(members *bihash.Side) *forest {
-	loan := sets.BorrowCounts(members.Bound())
-	return &forest{members: members, up: loan.Items, loan: loan}
+	f := &forest{members: members}
+	for i := range f.loans {
+		f.loans[i] = sets.BorrowCounts(members.Bound())
+	}
+	f.up, f.children, f.parents = f.loans[0].Items, f.loans[1].Items[:0], f.loans[2].Items[:0]
+	return f
 }
+
+// isOneTree reports whether all members are joined, so that no key can add anything.
+func (f *forest) isOneTree() bool { return len(f.children) == f.members.Len()-1 }
 
 func (f *forest) root(member id) id {
 	for up := f.up; up[member] >= isChild; {
@@ -67,6 +75,9 @@ func (f *forest) join(root id, members []id) id {
 		}
 		if up[root] == 0 {
 			f.parents = append(f.parents, root)
+			f.trees++
+		} else if up[child] > 0 {
+			f.trees--
 		}
 		up[root] += up[child] + 1
 		up[child] = root | isChild
@@ -77,7 +88,7 @@ func (f *forest) join(root id, members []id) id {
 
 // fell returns the trees as groups, and ends the forest.
 func (f *forest) fell() *Partition {
-	p, total := &Partition{members: f.members, groups: make([]span, 0, len(f.parents))}, uint32(0)
+	p, total := &Partition{members: f.members, groups: make([]span, 0, f.trees)}, uint32(0)
 	roots := f.parents[:0]
 	for _, member := range f.parents {
 		if under := f.up[member]; under < isChild {
@@ -98,6 +109,10 @@ func (f *forest) fell() *Partition {
 	for _, member := range p.ids {
 		f.up[member] = 0
 	}
-	f.loan.GiveBack()
+	clear(f.children)
+	clear(f.parents)
+	for _, loan := range f.loans {
+		loan.GiveBack()
+	}
 	return p
 }

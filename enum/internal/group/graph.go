@@ -28,7 +28,9 @@ func (g Graph) Groups(l *lane.Lane) *Partition {
 	f := newForest(g.In.Members)
 	for keys := range g.sharedKeys(l) {
 		for _, key := range keys {
-			f.joinAll(l, g.In.Keys, key)
+			if f.joinAll(l, g.In.Keys, key); f.isOneTree() {
+				return f.fell()
+			}
 		}
 	}
 	return f.fell()

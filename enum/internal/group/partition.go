@@ -6,7 +6,6 @@
 package group
 
 import (
-	"bytes"
 	"cmp"
 	"iter"
 	"slices"
@@ -73,23 +72,25 @@ func (p *Partition) KeepSizes(least, most int) {
 
 // Name puts each group's smallest member in byte order first.
 func (p *Partition) Name() {
-	var least, text []byte
-	fetched := 0 // ids before this place have been asked for
+	const cached = 1 << 16 // texts
+	fetched := 0           // ids before this place need no asking for
+	if p.members.Bound() <= cached {
+		fetched = len(p.ids)
+	}
 	for _, g := range p.groups {
-		members, first := p.of(g), 0
-		if len(members) == 1 {
-			continue
-		}
-		for i, member := range members {
-			if at := int(g.start) + i; at >= fetched {
-				fetched = min(at+batch, len(p.ids))
-				p.members.PrefetchValues(p.ids[at:fetched])
+		// The least so far stands before the next stretch, and competes with it.
+		members, least := p.of(g), 0
+		for from := 1; from < len(members); from += batch {
+			to := min(from+batch, len(members))
+			if at := int(g.start); at+to > fetched {
+				first := max(fetched, at+from-1)
+				fetched = min(max(at+to, first+batch), len(p.ids))
+				p.members.PrefetchValues(p.ids[first:fetched])
 			}
-			if text = p.members.AppendValue(text[:0], member); i == 0 || bytes.Compare(text, least) < 0 {
-				least, text, first = text, least, i
-			}
+			members[least], members[from-1] = members[from-1], members[least]
+			least = from - 1 + p.members.Least(members[from-1:to])
 		}
-		members[0], members[first] = members[first], members[0]
+		members[0], members[least] = members[least], members[0]
 	}
 }
 
