@@ -21,6 +21,9 @@ type dataset struct {
 	name          string
 	members, keys []string
 	tuples        generate.Relation // distinct, in the order of arrival
+	// file is where it came from, if that is plain CSV of two columns. Its rows may repeat.
+	file string
+	rows int
 }
 
 func (d *dataset) text(t generate.Tuple) (x, y string) { return d.members[t.X], d.keys[t.Y] }
@@ -117,7 +120,11 @@ func readDataset(name, path string) (*dataset, error) {
 		}
 		pairs = append(pairs, pair{lines[i][0], keytext.Join(lines[i][1:])})
 	}
-	return newDataset(name, pairs), nil
+	d := newDataset(name, pairs)
+	if strings.HasSuffix(path, ".csv") && len(pairs) > 0 && len(lines[0]) == 2 {
+		d.file, d.rows = path, len(pairs)
+	}
+	return d, nil
 }
 
 // A pair is a tuple as text.

@@ -23,7 +23,8 @@ type groupsTrial struct {
 	folder, binary string
 }
 
-// groups finds all groups of each relation, in memory and from a file.
+// groups finds all groups of each relation, in memory and from a file. It takes
+// about 15 seconds a relation, and three minutes for one of 10 million tuples.
 func (b *bench) groups(ctx context.Context) (err error) {
 	t := groupsTrial{bench: b}
 	if t.folder, err = os.MkdirTemp("", "costar-bench-"); err != nil {
@@ -117,9 +118,12 @@ func costarGroups(store *dynamic.Store, relation string) contestant {
 // edges from DuckDB to Python: its time is DuckDB's to read the file and number
 // the values, and then that of a Python process which finds the labels.
 func (t groupsTrial) fromFile(ctx context.Context, list edgeList) (match, error) {
-	path := filepath.Join(t.folder, "tuples.csv")
-	if err := writeCSV(list.dataset, path); err != nil {
-		return match{}, err
+	path, rows := list.file, list.rows
+	if path == "" {
+		path, rows = filepath.Join(t.folder, "tuples.csv"), len(list.tuples)
+		if err := writeCSV(list.dataset, path); err != nil {
+			return match{}, err
+		}
 	}
 	costar := contestant{run: func(ctx context.Context, _ bool) (rig.Outcome, error) {
 		var complaint strings.Builder
@@ -133,7 +137,7 @@ func (t groupsTrial) fromFile(ctx context.Context, list edgeList) (match, error)
 	var load *measurement
 	m, err := t.againstLibraries(ctx, list.name, costar, func(method string) (_ *measurement, err error) {
 		if load == nil {
-			if load, err = t.measure(ctx, duckDBNumbering(path, len(list.tuples))); err != nil {
+			if load, err = t.measure(ctx, duckDBNumbering(path, rows)); err != nil {
 				return nil, err
 			}
 		}
@@ -166,7 +170,7 @@ func writeCSV(d *dataset, path string) error {
 	return errors.Join(lines.Error(), file.Close())
 }
 
-func duckDBNumbering(path string, tuples int) contestant {
+func duckDBNumbering(path string, rows int) contestant {
 	return contestant{peer: true, run: func(ctx context.Context, _ bool) (o rig.Outcome, err error) {
 		start := time.Now()
 		db, err := sql.Open("duckdb", "")
@@ -180,8 +184,8 @@ func duckDBNumbering(path string, tuples int) contestant {
 			CREATE TABLE keys AS SELECT DISTINCT y FROM r;
 			CREATE TABLE edges AS SELECT members.rowid AS member, keys.rowid AS key FROM r JOIN members USING (x) JOIN keys USING (y);
 			SELECT count(*) FROM edges`, runtime.GOMAXPROCS(0), path)).Scan(&o.Rows)
-		if o.Total = time.Since(start); err == nil && o.Rows != uint64(tuples) {
-			err = fmt.Errorf("DuckDB has %d edges, want %d", o.Rows, tuples)
+		if o.Total = time.Since(start); err == nil && o.Rows != uint64(rows) {
+			err = fmt.Errorf("DuckDB has %d edges, want %d", o.Rows, rows)
 		}
 		return o, err
 	}}
