@@ -121,6 +121,8 @@ func (c *Client) do(ctx context.Context, call call) (*http.Response, error) {
 	}
 	if events.IsCompact(call.body) {
 		req.Header.Set("Content-Type", "application/octet-stream")
+	} else if call.method == http.MethodPut {
+		req.Header.Set("Content-Type", "application/json")
 	} else if call.body != nil {
 		req.Header.Set("Content-Type", "application/x-ndjson")
 	}

@@ -30,8 +30,8 @@ type queue struct {
 	closed  bool
 }
 
-func newQueue(prefix stream.Prefix, last uint64, fail func(error)) *queue {
-	q := &queue{fail: fail, decoder: state.NewDecoder(prefix), filling: new(state.Batch), last: last}
+func newQueue(decoder state.Decoder, last uint64, fail func(error)) *queue {
+	q := &queue{fail: fail, decoder: decoder, filling: new(state.Batch), last: last}
 	q.changed.L = &q.mu
 	q.timer = time.AfterFunc(linger, func() {
 		q.mu.Lock()

@@ -19,7 +19,7 @@ func deliver(seq, pending int) *nats.Msg {
 func TestTheQueueTakesOnlyTheNextSequence(t *testing.T) {
 	for _, wrong := range []int{5, 7} {
 		var failure error
-		q := newQueue("costar", 4, func(err error) { failure = err })
+		q := newQueue(state.NewDecoder("costar"), 4, func(err error) { failure = err })
 		for _, seq := range []int{5, wrong, 6} {
 			q.add(deliver(seq, 9)) // More are promised but never come, which must not hold up these.
 		}
@@ -38,7 +38,7 @@ func TestAMessageCostsNoAllocation(t *testing.T) {
 		messages = append(messages, deliver(i+1, perRun-1-i%perRun))
 	}
 	f := NewFollower(Config{Store: dynamic.New()})
-	q := newQueue("costar", 0, func(err error) { t.Error(err) })
+	q := newQueue(state.NewDecoder("costar"), 0, func(err error) { t.Error(err) })
 	defer q.close()
 	var b *state.Batch
 	allocations := testing.AllocsPerRun(runs, func() {

@@ -67,10 +67,11 @@ func (s *subscription) run(ctx context.Context) error {
 	ctx, end := context.WithCancelCause(ctx)
 	defer end(nil)
 
-	queue := newQueue(s.stream.Prefix, s.start, end)
+	queue := newQueue(s.machine.Decoder(s.stream.Prefix), s.start, end)
 	context.AfterFunc(ctx, queue.close)
 	running.Go(func() { end(s.stream.Pull(ctx, s.consumer.CachedInfo(), queue.add)) })
 	running.Go(func() { end(s.audit(ctx)) })
+	running.Go(func() { s.tick(ctx) })
 
 	if s.Ready() != nil {
 		s.health.set(errCatchingUp)

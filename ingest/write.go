@@ -54,7 +54,7 @@ func (f *Follower) sendControl(ctx context.Context, c *events.Control) (uint64, 
 	if err != nil {
 		return 0, err
 	}
-	return f.send(ctx, "", &nats.Msg{Subject: f.stream.Prefix.Control(c.Kind), Data: payload}, 0)
+	return f.send(ctx, c.Configures(), &nats.Msg{Subject: f.stream.Prefix.Control(c.Kind), Data: payload}, 0)
 }
 
 // send stores a message, and waits until no more than ahead are left to apply up to it.

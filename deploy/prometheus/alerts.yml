@@ -82,6 +82,14 @@ groups:
           summary: "The follower {{ $labels.instance }} has stopped, and PostgreSQL keeps its log for it."
           action: Its last lines say why. Start it again, or end it for good with --drop.
 
+      - alert: CostarExpiryOverdue
+        expr: max by (job, relation) (costar_relation_overdue_seconds) > 60
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.relation }} keeps tuples past their ttl."
+          action: Expiry needs a stream that takes messages. Check the log, the lag and the clock of NATS.
+
       - alert: CostarHubDominates
         expr: max by (job, relation) (costar_relation_top_hub_share > 0.5 and costar_relation_max_degree >= 1000)
         for: 15m

@@ -176,3 +176,18 @@ tests:
             exp_annotations:
               summary: The follower a has stopped, and PostgreSQL keeps its log for it.
               action: Its last lines say why. Start it again, or end it for good with --drop.
+
+  - name: expiry that stays behind, but not one that catches up
+    interval: 1m
+    input_series:
+      - {series: 'costar_relation_overdue_seconds{job="costar", instance="a", relation="logins"}', values: 0+60x10}
+      - {series: 'costar_relation_overdue_seconds{job="costar", instance="a", relation="visits"}', values: 0 90 30 0x8}
+    alert_rule_test:
+      - {alertname: CostarExpiryOverdue, eval_time: 6m}
+      - alertname: CostarExpiryOverdue
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: costar, relation: logins}
+            exp_annotations:
+              summary: logins keeps tuples past their ttl.
+              action: Expiry needs a stream that takes messages. Check the log, the lag and the clock of NATS.

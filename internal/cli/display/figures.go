@@ -35,6 +35,18 @@ func Relation(w io.Writer, r api.Relation) error {
 	for k := routes.MinK; k <= routes.MaxK; k++ {
 		t.Add(fmt.Sprintf("join_size k=%d", k), Number(w, r.JoinSize[k]))
 	}
+	if r.Records > 0 {
+		t.Add("records", number(w, r.Records))
+	}
+	if r.TTL > 0 {
+		t.Add("ttl", r.TTL.String())
+		t.Add("expired", Number(w, new(big.Int).SetUint64(r.Expired)))
+		t.Add("due_on_arrival", Number(w, new(big.Int).SetUint64(r.DueOnArrival)))
+	}
+	if r.Source != nil {
+		t.Add("source", r.Source.Name)
+		t.Add("position", r.Source.Position)
+	}
 	return t.Flush()
 }
 

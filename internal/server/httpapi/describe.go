@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/internal/server/openapi"
@@ -35,6 +36,15 @@ type (
 		Op api.Op `json:"op"`
 		X  string `json:"x,omitempty"`
 		Y  string `json:"y,omitempty"`
+
+		At     time.Time  `json:"at,omitzero"`
+		ID     string     `json:"id,omitempty"`
+		Tuples [][]string `json:"tuples,omitempty"`
+
+		Source  string `json:"source,omitempty"`
+		Mapping string `json:"mapping,omitempty"`
+		From    string `json:"from,omitempty"`
+		To      string `json:"to,omitempty"`
 	}
 )
 

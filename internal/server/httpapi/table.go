@@ -60,6 +60,11 @@ func (h *handler) table(c Config) []route {
 			headers: publishHeaders, takes: bodies{openapi.JSON[[]event](), openapi.JSON[event](), openapi.Lines[event]()},
 			gives: bodies{openapi.JSON[api.Ack]()}, serve: h.publish,
 		},
+		read(h, "GET /v1/relations/{name}/settings", "getSettings", "A relation's settings", routes.Stats, s.Settings),
+		{
+			at: "PUT /v1/relations/{name}/settings", name: "setSettings", about: "Set or end a relation's ttl, and create it if need be",
+			takes: bodies{openapi.JSON[api.Settings]()}, gives: bodies{openapi.JSON[api.Ack]()}, serve: h.set,
+		},
 		{
 			at: "DELETE /v1/relations/{name}", name: "dropRelation", about: "Remove a relation",
 			gives: bodies{openapi.JSON[api.Ack]()}, serve: h.drop,

@@ -8,6 +8,8 @@ import (
 	"reflect"
 	"strings"
 	"time"
+
+	"github.com/costar-db/costar/api"
 )
 
 // components holds the schema of each struct, under its name.
@@ -22,6 +24,8 @@ func (c components) schema(t reflect.Type) object {
 		return object{"type": "integer"}
 	case t == reflect.TypeFor[time.Time]():
 		return object{"type": "string", "format": "date-time"}
+	case t == reflect.TypeFor[api.TTL]():
+		return orNull(object{"type": "string"})
 	case t.Implements(reflect.TypeFor[json.Marshaler]()):
 		return object{}
 	case t.Kind() == reflect.String, t.Implements(reflect.TypeFor[encoding.TextMarshaler]()):

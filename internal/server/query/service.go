@@ -36,6 +36,8 @@ type Backend interface {
 	PublishAhead(ctx context.Context, relation string, payload []byte, msgID string) (seq uint64, err error)
 	// Drop removes a relation and waits until that is applied.
 	Drop(ctx context.Context, relation string) (seq uint64, err error)
+	// Set replaces a relation's settings and waits until that is applied.
+	Set(ctx context.Context, relation string, s api.Settings) (seq uint64, err error)
 	// Pin keeps the latest snapshot on every replica.
 	Pin(ctx context.Context, ttl time.Duration) (api.Pin, error)
 	// Pins lists the live pins, oldest first.

@@ -2,10 +2,12 @@ package telemetry
 
 import (
 	"math/big"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/internal/store/tenure"
 )
 
 var (
@@ -41,7 +43,22 @@ var relationGauges = []struct {
 		describe("costar_relation_top_hub_share", "Share of that join, from 0 to 1, that comes from the largest key.", "relation"),
 		topHubShare,
 	},
+	{
+		describe("costar_relation_records", "Records that give the relation's tuples.", "relation"),
+		func(r *dynamic.Relation) float64 { return float64(tenure.Of(r).Records()) },
+	},
+	{
+		describe("costar_relation_overdue_seconds", "For how long the relation's oldest tuple has been due to expire.", "relation"),
+		func(r *dynamic.Relation) float64 {
+			return max(time.Since(time.Unix(0, tenure.Of(r).Next())).Seconds(), 0)
+		},
+	},
 }
+
+var (
+	expiredDesc      = describe("costar_relation_expired_tuples_total", "Tuples that the relation's ttl has removed.", "relation")
+	dueOnArrivalDesc = describe("costar_relation_due_on_arrival_total", "Events that were older than the relation's ttl, and not stored.", "relation")
+)
 
 func describe(name, help string, labels ...string) *prometheus.Desc {
 	return prometheus.NewDesc(name, help, labels, nil)
@@ -68,6 +85,8 @@ type collector struct{ store *dynamic.Store }
 func (collector) Describe(out chan<- *prometheus.Desc) {
 	out <- sequenceDesc
 	out <- snapshotsDesc
+	out <- expiredDesc
+	out <- dueOnArrivalDesc
 	for _, g := range relationGauges {
 		out <- g.desc
 	}
@@ -88,5 +107,8 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		for _, g := range relationGauges {
 			gauge(g.desc, g.value(relation), name)
 		}
+		book := tenure.Of(relation)
+		out <- prometheus.MustNewConstMetric(expiredDesc, prometheus.CounterValue, float64(book.Expired), name)
+		out <- prometheus.MustNewConstMetric(dueOnArrivalDesc, prometheus.CounterValue, float64(book.DueOnArrival), name)
 	}
 }

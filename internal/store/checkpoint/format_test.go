@@ -115,21 +115,22 @@ func TestLayoutIsTheDocumentedOne(t *testing.T) {
 }
 
 func TestEveryFlippedBitAndEveryCutIsDamage(t *testing.T) {
-	data := sample(t)
 	isDamaged := func(data []byte) {
 		_, err := decode(bytes.NewReader(data))
 		require.ErrorIs(t, err, errDamaged)
 		require.ErrorIs(t, verify(bytes.NewReader(data)), errDamaged)
 	}
-	for i := range data {
-		isDamaged(data[:i])
-		for bit := range 8 {
-			flipped := slices.Clone(data)
-			flipped[i] ^= 1 << bit
-			isDamaged(flipped)
+	for _, data := range [][]byte{sample(t), bookSample(t)} {
+		for i := range data {
+			isDamaged(data[:i])
+			for bit := range 8 {
+				flipped := slices.Clone(data)
+				flipped[i] ^= 1 << bit
+				isDamaged(flipped)
+			}
 		}
+		isDamaged(append(data, 0))
 	}
-	isDamaged(append(data, 0))
 }
 
 func TestAFailedReadIsNotDamage(t *testing.T) {
@@ -147,8 +148,9 @@ func TestANewerFormatIsToldFromDamage(t *testing.T) {
 
 // The target seals its input, or the fuzzer would never get past the checksum.
 func FuzzDecode(f *testing.F) {
-	data := sample(f)
-	f.Add(data[:len(data)-checksumBytes])
+	for _, data := range [][]byte{sample(f), bookSample(f)} {
+		f.Add(data[:len(data)-checksumBytes])
+	}
 	head := "COSTARCP\x01\x00\x00\x00\x02{}"
 	f.Add([]byte(head + "\x01\x01r\xff\xff\xff\xff\x0f"))
 	f.Add([]byte(head + "\x01\x01r\x01\x01k\xff\xff\xff\xff\x0f\x01m\xff\xff\x03"))

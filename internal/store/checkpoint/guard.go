@@ -143,6 +143,7 @@ func (g *Guard) restore(ctx context.Context) (*state.State, error) {
 				return nil, err
 			}
 		}
+		restored.Upgraded = p.Upgraded
 		for _, reason := range passed {
 			store.Log.Warn("fell back behind a checkpoint", zap.String("reason", reason))
 		}

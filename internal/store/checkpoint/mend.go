@@ -113,7 +113,7 @@ func (g *Guard) salvage(ctx context.Context, t *turn, ev evidence, v verdict, re
 
 // replay applies the messages from a sequence on, and returns the sequences that it had to pass over.
 func (g *Guard) replay(ctx context.Context, t *turn, machine *state.Machine, from uint64) (stream.Gaps, error) {
-	decoder, batch, renew := state.NewDecoder(t.Store.Stream.Prefix), new(state.Batch), t.renewer(ctx)
+	decoder, batch, renew := machine.Decoder(t.Store.Stream.Prefix), new(state.Batch), t.renewer(ctx)
 	var passed []stream.Span
 	err := t.Store.Stream.Scan(ctx, t.extent, from, func(at stream.Delivery, msg *nats.Msg) error {
 		if at.Seq == g.altered {

@@ -26,6 +26,8 @@ type record struct {
 	Stream      string  `json:"stream"`                // the identity of the deployment's stream
 	Checkpoints []entry `json:"checkpoints,omitempty"` // at most two, newest first
 	Holder      string  `json:"holder,omitempty"`      // of the lease
+	// Upgraded is where the stream ended when the format was raised from 1.
+	Upgraded stream.Mark `json:"upgraded,omitzero"`
 }
 
 // entry names a checkpoint that was read back whole.

@@ -66,8 +66,26 @@ func (s *Store) Prepare(ctx context.Context) error {
 		if err := p.save(ctx); !errors.Is(err, errLeaseLost) {
 			return err
 		}
+	} else if p.Format == 1 {
+		return s.upgrade(ctx)
 	}
 	return nil
+}
+
+// upgrade notes how far the stream was written for a version that rejected put and clear.
+func (s *Store) upgrade(ctx context.Context) error {
+	for {
+		p, extent, err := s.survey(ctx)
+		if stream.IsBreak(err) {
+			return nil // The guard will say what is to be done.
+		} else if err != nil || p.Format > 1 || extent.Identity != p.Stream {
+			return err
+		}
+		p.Upgraded, p.Holder = extent.End(), "" // Saving ends any lease.
+		if err := p.save(ctx); !errors.Is(err, errLeaseLost) {
+			return err
+		}
+	}
 }
 
 // ensureStream lets no wish for a larger stream keep a deployment from starting.

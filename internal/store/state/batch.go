@@ -52,13 +52,31 @@ func (b *Batch) Reset() *Batch {
 
 // Decoder turns messages into batches.
 type Decoder struct {
-	events, control string // the beginnings of subjects
-	checked         string // the last relation name that was found valid
+	events, control string      // the beginnings of subjects
+	checked         string      // the last relation name that was found valid
+	upgraded        stream.Mark // see [State]
 }
 
 // NewDecoder returns the decoder of a deployment's messages.
 func NewDecoder(prefix stream.Prefix) Decoder {
 	return Decoder{events: prefix.Events(""), control: prefix.Control("")}
+}
+
+// Decoder returns the decoder of the messages after the machine's state.
+func (m *Machine) Decoder(prefix stream.Prefix) Decoder {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	d := NewDecoder(prefix)
+	d.upgraded = m.upgraded
+	return d
+}
+
+// vocabulary keeps what an older version has rejected from taking effect in a replay.
+func (d *Decoder) vocabulary(at stream.Delivery) events.Vocabulary {
+	if at.Seq <= d.upgraded.Seq && at.Time <= d.upgraded.Time {
+		return events.Plain
+	}
+	return events.Latest
 }
 
 // Decode adds a message to b, which keeps the payload.
@@ -73,15 +91,15 @@ func (d *Decoder) Decode(b *Batch, at stream.Delivery, subject string, payload [
 		var err error
 		if m.control, err = events.ParseControl(strings.TrimPrefix(subject, d.control), payload); err != nil {
 			refuse(causeBadControl, err)
-		} else if m.control.Kind == events.Set {
-			m.relation = m.control.Relation
+		} else {
+			m.relation = m.control.Configures()
 		}
 	} else if err := d.check(relation); err != nil {
 		m.relation = events.Excerpt(relation)
 		refuse(causeBadRelation, err)
 	} else {
 		m.relation = relation
-		m.advance = p.Parse(payload, events.Latest)
+		m.advance = p.Parse(payload, d.vocabulary(at))
 	}
 	m.events, m.faults = len(p.Events)-good, len(p.Faults)-faults
 	b.messages = append(b.messages, m)

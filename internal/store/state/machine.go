@@ -26,8 +26,9 @@ type Machine struct {
 	// stepEnds has the states that feeds need, by sequence.
 	stepEnds map[uint64]*heldPin
 
-	books map[string]*tenure.Book // of the relations that have one
-	due   int64                   // Nothing expires up to this time.
+	books    map[string]*tenure.Book // of the relations that have one
+	due      int64                   // Nothing expires up to this time.
+	upgraded stream.Mark             // see [State]
 
 	work tenure.Work // for Apply
 }
@@ -98,7 +99,7 @@ func (m *Machine) Install(s *State) {
 			}
 		}
 	})
-	m.ledger = s.Ledger
+	m.ledger, m.upgraded = s.Ledger, s.Upgraded
 	m.findDue()
 	m.releaseSteps()
 	m.holdPins()

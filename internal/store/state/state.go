@@ -34,4 +34,6 @@ type State struct {
 	Relations map[string]*bihash.Hash
 	// Books has the records, times and settings of the relations that have any.
 	Books map[string]*tenure.Book
+	// Upgraded is the last message that was meant for a version without records. It is no part of a checkpoint.
+	Upgraded stream.Mark
 }

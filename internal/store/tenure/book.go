@@ -7,6 +7,8 @@
 package tenure
 
 import (
+	"math"
+
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
@@ -36,10 +38,11 @@ type Book struct {
 	shares  table   // how often a tuple is given beyond the first time
 
 	now      cow.Epoch
-	isBehind bool // Expire had to leave something that is due.
+	isBehind bool  // Expire had to leave something that is due.
+	next     int64 // of a frozen book: see Next
 }
 
-var none Book
+var none = Book{next: math.MaxInt64}
 
 // Of returns the book of a relation in a snapshot, which must not be changed.
 func Of(r *dynamic.Relation) *Book {
@@ -64,6 +67,7 @@ func (b *Book) Clear() {
 // Freeze implements [dynamic.Annex].
 func (b *Book) Freeze() dynamic.Annex {
 	frozen := *b
+	frozen.next, frozen.times.bounds, frozen.records.bounds = b.nextDue(), bounds{}, bounds{}
 	b.now++
 	return &frozen
 }

@@ -45,14 +45,20 @@ func (b *Book) DueAfter(s Stamp) int64 { return int64(s>>lotBits)*second + b.TTL
 
 // Due returns a time up to which [Book.Expire] has nothing to do.
 func (b *Book) Due() int64 {
-	switch earliest := b.earliest(); {
-	case b.Debt > 0:
+	if b.Debt > 0 {
 		return math.MinInt64
-	case earliest == never:
-		return math.MaxInt64
-	default:
+	}
+	return b.nextDue()
+}
+
+// Next returns a time up to which nothing in the book of a snapshot is due.
+func (b *Book) Next() int64 { return b.next }
+
+func (b *Book) nextDue() int64 {
+	if earliest := b.earliest(); earliest != never {
 		return b.DueAfter(Stamp(earliest))
 	}
+	return math.MaxInt64
 }
 
 // earliest is only a lower bound, which may differ between replicas.
@@ -63,10 +69,10 @@ func (b *Book) earliest() uint64 { return min(b.times.bounds.least(), b.records.
 func (b *Book) Expire(h *bihash.Hash, w *Work, now int64, allowance int, moves []bihash.Move) []bihash.Move {
 	left, due := allowance-b.Debt, w.ending[:0]
 	for {
-		earliest := b.earliest()
-		if b.isBehind = earliest != never && now > b.DueAfter(Stamp(earliest)); !b.isBehind || len(due) >= left {
+		if b.isBehind = now > b.nextDue(); !b.isBehind || len(due) >= left {
 			break
 		}
+		earliest := b.earliest()
 		due = b.records.take(b.now, earliest, b.times.take(b.now, earliest, due))
 	}
 	b.Debt, w.ending = max(len(due)-left, 0), due

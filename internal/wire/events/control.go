@@ -59,6 +59,14 @@ func ParseControl(kind string, payload []byte) (*Control, error) {
 	return c, nil
 }
 
+// Configures returns the relation whose settings c gives, or "".
+func (c *Control) Configures() string {
+	if c.Kind != Set {
+		return ""
+	}
+	return c.Relation
+}
+
 // Check says what is wrong with c, or returns nil.
 func (c *Control) Check() error {
 	switch c.Kind {

@@ -18,6 +18,7 @@ import (
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/server/query"
 	"github.com/costar-db/costar/internal/server/telemetry"
+	"github.com/costar-db/costar/internal/store/tenure"
 	"github.com/costar-db/costar/internal/wire/events"
 )
 
@@ -159,6 +160,11 @@ func (b *Backend) Publish(_ context.Context, relation string, payload []byte, ms
 // Drop implements [query.Backend].
 func (b *Backend) Drop(_ context.Context, relation string) (uint64, error) {
 	return b.Update(func(tx *dynamic.Tx) { tx.Drop(relation) }), nil
+}
+
+// Set implements [query.Backend]. Nothing expires.
+func (b *Backend) Set(_ context.Context, relation string, s api.Settings) (uint64, error) {
+	return b.Update(func(tx *dynamic.Tx) { tx.Edit(relation, &tenure.Book{Terms: tenure.Terms{TTL: int64(s.TTL)}}, nil) }), nil
 }
 
 // Pin implements [query.Backend]. The id shows the ttl, and never expires.

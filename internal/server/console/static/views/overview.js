@@ -18,6 +18,7 @@ const TILES = [
 /** A relation's live figures, degrees and hubs. */
 export function overview({ relation, signal }) {
   const [tiles, advice, hubList, joins] = [h("dl", { class: "tiles" }), h("div", {}), h("div", {}), h("dl", { class: "sizes" })];
+  const upkeep = h("div", {});
   let recent = [];
   let degrees, drawnSeq;
   const chart = canvas((width) => degrees && (degrees.length > 0 ? histogram(degrees, width) : noKeys()), signal);
@@ -28,6 +29,8 @@ export function overview({ relation, signal }) {
       h("div", { class: "card" },
         h("dt", {}, title),
         h("dd", {}, exact(of(figures)), sparkline(recent.map((past) => Number(of(past))))))));
+    patch(upkeep, facts(figures).length > 0 && card("Upkeep", "What keeps the tuples, and what ends them",
+      h("dl", { class: "sizes" }, facts(figures).map(([title, fact]) => h("div", {}, h("dt", {}, title), h("dd", {}, fact))))));
     patch(joins, Object.entries(figures.join_size).map(([k, size]) => h("div", {}, h("dt", {}, `k = ${k}`), h("dd", {}, exact(size)))));
     if (figures.seq === drawnSeq) return;
 
@@ -50,9 +53,16 @@ export function overview({ relation, signal }) {
         card("Degree distribution", "Number of keys", chart.element),
         card("Top hubs", "Keys with the most members", hubList)),
       card("Join size", "Σ degreeᵏ: the work of a SQL self-join, and an upper bound on the answer", joins),
+      upkeep,
     ],
   };
 }
+
+const facts = ({ records, ttl, expired = 0, due_on_arrival: late = 0, source }) => [
+  ...(records > 0 ? [["Records", exact(records)]] : []),
+  ...(ttl ? [["Time to live", ttl], ["Expired", exact(expired)], ["Due on arrival", exact(late)]] : []),
+  ...(source ? [["Source", value(source.name)], ["Position", value(source.position)]] : []),
+];
 
 const noKeys = () => empty("No keys", "Every tuple of this relation has been deleted.");
 

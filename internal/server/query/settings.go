@@ -1,0 +1,25 @@
+package query
+
+import (
+	"context"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/internal/store/tenure"
+)
+
+// Settings gives the settings of the request's relation.
+func (s *Service) Settings(ctx context.Context, r api.Request) (api.Settings, error) {
+	return describe(ctx, s, r, func(_ uint64, relation *dynamic.Relation) api.Settings {
+		return api.Settings{TTL: api.TTL(tenure.Of(relation).TTL)}
+	})
+}
+
+// Set replaces a relation's settings, and creates it if need be.
+func (s *Service) Set(ctx context.Context, relation string, settings api.Settings) (api.Ack, error) {
+	if err := s.mayWrite(relation); err != nil {
+		return api.Ack{}, err
+	}
+	seq, err := s.backend.Set(ctx, relation, settings)
+	return api.Ack{Seq: seq}, failure(ctx, err)
+}
