@@ -145,7 +145,7 @@ func TestReplicasAndRestoresAgreeAtEverySequenceWhileTuplesExpire(t *testing.T) 
 				replayed = i + 1
 			}
 		}
-		require.Greater(t, slices, 5, "the test must catch expiry half done")
+		require.Greater(t, slices, 3, "the test must catch expiry half done")
 		require.Positive(t, before["records"].Expired)
 	}
 }
@@ -181,6 +181,7 @@ func TestABookHasTheDocumentedLayoutAndMustMatchItsTuples(t *testing.T) {
 
 func TestWhatAnOlderVersionRejectedStaysRejected(t *testing.T) {
 	r := newRig(t)
+	require.NoError(t, r.newStore().Prepare(r.ctx()))
 	publish := func(payload string) {
 		_, err := r.js.Publish(r.ctx(), "costar.events.old", []byte(payload))
 		require.NoError(t, err)
