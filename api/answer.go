@@ -56,7 +56,25 @@ type Relations struct {
 type Hubs struct {
 	Seq  uint64 `json:"seq"`
 	Hubs []Hub  `json:"hubs"`
+	// Kinds answers [Request.ByKind], in byte order.
+	Kinds []KindHubs `json:"kinds,omitempty"`
 }
+
+// KindHubs are the three largest shared keys of one kind, and its suspects. The kind
+// is "" for keys of one part, and for all keys if there are more than 16 kinds.
+type KindHubs struct {
+	Kind string `json:"kind"`
+	Hubs []Hub  `json:"hubs"`
+}
+
+// A Suspicion says why a key may link strangers.
+type Suspicion string
+
+// The suspicions.
+const (
+	Placeholder Suspicion = "placeholder" // it reads like one, as 000000 does
+	Outlier     Suspicion = "outlier"     // it is far larger than the rest of its kind
+)
 
 // A Hub is a key with many members.
 type Hub struct {
@@ -64,6 +82,8 @@ type Hub struct {
 	Degree int    `json:"degree"`
 	// Share is the key's part of the join size, from 0 to 1.
 	Share float64 `json:"share"`
+	// Suspect is set only in [KindHubs].
+	Suspect Suspicion `json:"suspect,omitempty"`
 }
 
 // Degrees is the distribution of a relation's key degrees, ascending.

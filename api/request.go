@@ -33,6 +33,8 @@ type Request struct {
 	// it as a formula.
 	Raw bool
 
+	// ByKind adds the hubs of each kind of key.
+	ByKind bool
 	// Explain answers with the plan for groups or a link, in their place.
 	Explain bool
 	// Analyze makes an explanation run the query and measure it.

@@ -4,45 +4,66 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"math/big"
+	"slices"
+	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/client"
+	"github.com/costar-db/costar/enum"
 	"github.com/costar-db/costar/internal/cli/display"
-	"github.com/costar-db/costar/internal/cli/usage"
+	"github.com/costar-db/costar/internal/server/query"
 	"github.com/costar-db/costar/internal/wire/routes"
 )
 
 func newHubsCommand() *cobra.Command {
-	cmd := &cobra.Command{
+	return newQuestion(&cobra.Command{
 		Use:   "hubs RELATION",
 		Short: "List the keys with the most members",
 		Long: `List the keys with the most members, and each one's share of the join size.
-These are the keys to consider for query's --max-degree and --skip-key.`,
+These are the keys to consider for --max-degree and --skip-key. A warning names
+those of each kind that may link strangers, such as 000000 or none@example.org.
+
+With --file no daemon is needed, and RELATION may be left out.`,
 		Example: `  costar hubs logins
-  costar hubs logins --top 3 --json`,
-		Args:              usage.Takes(1, 1),
-		ValidArgsFunction: completeRelation,
-	}
-	params := addRequestFlags(cmd, routes.Hubs)
-	out := newPrinter(cmd)
-	return withClient(cmd, func(ctx context.Context, c *client.Client, args []string) error {
-		req, err := params.request(args)
+  costar hubs logins --top 3 --json
+  costar hubs --file customers.csv --x id --key email --key phone`,
+	}, routes.Hubs, func(q *question, req api.Request) error {
+		wantsKinds, unasked := req.ByKind, !q.Flags().Changed("by-kind") && !q.out.json
+		req.ByKind = wantsKinds || unasked
+		hubs, err := ask(q, req, query.Hubs, (*client.Client).Hubs)
 		if err != nil {
 			return err
 		}
-		hubs, err := c.Hubs(ctx, req)
-		if err != nil {
-			return err
-		}
-		return out.print(hubs, func(w io.Writer) error {
-			t := display.NewTable(w, display.Column{Title: "key"},
-				display.Column{Title: "degree", Number: true}, display.Column{Title: "share", Number: true})
-			for _, hub := range hubs.Hubs {
-				t.Add(hub.Key, display.Number(w, big.NewInt(int64(hub.Degree))), fmt.Sprintf("%.1f%%", 100*hub.Share))
+		defer warnOfSuspects(q.Command, hubs)
+		return q.out.print(hubs, func(w io.Writer) error {
+			if wantsKinds {
+				return display.Kinds(w, hubs.Kinds)
 			}
-			return t.Flush()
+			hasKinds := slices.ContainsFunc(hubs.Kinds, func(k api.KindHubs) bool { return k.Kind != "" })
+			if err := display.Hubs(w, hubs.Hubs); err != nil || !hasKinds || !display.IsTerminal(w) {
+				return err
+			}
+			fmt.Fprintln(w)
+			return display.Kinds(w, hubs.Kinds)
 		})
 	})
+}
+
+func warnOfSuspects(cmd *cobra.Command, hubs api.Hubs) {
+	for _, line := range display.Suspects(hubs.Kinds) {
+		note(cmd, "%s", line)
+	}
+}
+
+// checkHubs warns of suspects after a load. That has succeeded, so a daemon that is
+// slow, or a token that may only write, costs just the warning.
+func checkHubs(ctx context.Context, cmd *cobra.Command, c *client.Client, relation string, seq uint64) {
+	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
+	defer cancel()
+	req := api.Request{Query: enum.Query{Relations: []enum.Input{{Name: relation}}, Top: 1}, MinSeq: seq, ByKind: true}
+	if hubs, err := c.Hubs(ctx, req); err == nil {
+		warnOfSuspects(cmd, hubs)
+	}
 }

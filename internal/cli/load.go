@@ -87,6 +87,9 @@ mend the cause and start over.`,
 		if progress.Stored == 0 {
 			return out.line(loadResult{relation, 0, outcome.skipped, 0}, "%s 0 %ss, skipped %d", done, unit, outcome.skipped)
 		}
+		if !*deleting {
+			defer checkHubs(ctx, cmd, c, relation, progress.Seq)
+		}
 		return out.line(loadResult{relation, progress.Stored, outcome.skipped, progress.Seq},
 			"%s %s %s %s at seq %d, skipped %d", done, display.Plural(progress.Stored, unit), preposition, relation, progress.Seq, outcome.skipped)
 	})

@@ -1,7 +1,6 @@
 package query
 
 import (
-	"cmp"
 	"context"
 	"math/big"
 	"slices"
@@ -35,23 +34,6 @@ func (s *Service) Relations(ctx context.Context, r api.Request) (api.Relations, 
 func (s *Service) Stats(ctx context.Context, r api.Request) (api.Relation, error) {
 	return describe(ctx, s, r, func(seq uint64, relation *dynamic.Relation) api.Relation {
 		return figures(r.Relations[0].Name, seq, relation)
-	})
-}
-
-// Hubs gives the largest keys of the request's relation, each with its share
-// of the join size for the request's k.
-func (s *Service) Hubs(ctx context.Context, r api.Request) (api.Hubs, error) {
-	const defaultTop = 10
-	k := cmp.Or(r.K, routes.MinK)
-	return describe(ctx, s, r, func(seq uint64, relation *dynamic.Relation) api.Hubs {
-		answer := api.Hubs{Seq: seq, Hubs: []api.Hub{}}
-		joinSize := relation.JoinSize(k)
-		for _, hub := range relation.Hubs(cmp.Or(r.Top, defaultTop)) {
-			own := new(big.Int).Exp(big.NewInt(int64(hub.Degree)), big.NewInt(int64(k)), nil)
-			share, _ := new(big.Rat).SetFrac(own, joinSize).Float64()
-			answer.Hubs = append(answer.Hubs, api.Hub{Key: hub.Key, Degree: hub.Degree, Share: share})
-		}
-		return answer
 	})
 }
 

@@ -65,6 +65,8 @@ var params = []param{
 		"only each member's `n` closest other members"},
 	{"top", 1 << Hubs, func(r *api.Request) field { return intField{&r.Top, 1, maxHubs} },
 		"list the `n` largest keys (default 10)"},
+	{"by_kind", 1 << Hubs, func(r *api.Request) field { return boolField{&r.ByKind} },
+		"list the largest keys of each kind, and those that may link strangers"},
 	{"top", 1 << Groups, func(r *api.Request) field { return positive(&r.Top) },
 		"only the `n` largest groups, in that order, ties by name"},
 	{"min_size", 1 << Groups, func(r *api.Request) field { return positive(&r.MinSize) },

@@ -4,8 +4,12 @@ import { canvas, h, patch } from "../dom.js";
 import { exact, percent } from "../format.js";
 import { card, empty, table, value } from "../parts.js";
 import { href } from "../route.js";
+import { hubsByKind, suspects } from "./hubs.js";
 
 const POLLS_REMEMBERED = 60;
+// Hubs by kind cost a pass over the shared keys, which is kept to this share of the time.
+const REST_PER_WORK = 20;
+const LONGEST_REST_MS = 10_000;
 
 const TILES = [
   ["Tuples", (figures) => figures.tuples],
@@ -18,9 +22,9 @@ const TILES = [
 /** A relation's live figures, degrees and hubs. */
 export function overview({ relation, signal }) {
   const [tiles, advice, hubList, joins] = [h("dl", { class: "tiles" }), h("div", {}), h("div", {}), h("dl", { class: "sizes" })];
-  const upkeep = h("div", {});
+  const [kinds, upkeep] = [h("div", {}), h("div", {})];
   let recent = [];
-  let degrees, drawnSeq;
+  let degrees, drawnSeq, restUntil = 0;
   const chart = canvas((width) => degrees && (degrees.length > 0 ? histogram(degrees, width) : noKeys()), signal);
 
   async function update(figures) {
@@ -32,16 +36,19 @@ export function overview({ relation, signal }) {
     patch(upkeep, facts(figures).length > 0 && card("Upkeep", "What keeps the tuples, and what ends them",
       h("dl", { class: "sizes" }, facts(figures).map(([title, fact]) => h("div", {}, h("dt", {}, title), h("dd", {}, fact))))));
     patch(joins, Object.entries(figures.join_size).map(([k, size]) => h("div", {}, h("dt", {}, `k = ${k}`), h("dd", {}, exact(size)))));
-    if (figures.seq === drawnSeq) return;
+    if (figures.seq === drawnSeq || performance.now() < restUntil) return;
 
-    const [{ hubs }, distribution] = await Promise.all([
-      get(`relations/${relation}/hubs`, { top: 10 }, signal),
+    const asked = performance.now();
+    const [{ hubs, kinds: byKind = [] }, distribution] = await Promise.all([
+      get(`relations/${relation}/hubs`, { top: 10, by_kind: true }, signal),
       get(`relations/${relation}/degrees`, {}, signal),
     ]);
+    restUntil = asked + Math.min(REST_PER_WORK * (performance.now() - asked), LONGEST_REST_MS);
     [degrees, drawnSeq] = [distribution.degrees, figures.seq];
     chart.redraw();
-    patch(hubList, hubs.length > 0 ? hubTable(hubs) : noKeys());
-    patch(advice, dominates(hubs[0]) && hubAdvice(relation, hubs[0]));
+    patch(hubList, hubs.length > 0 ? hubTable(hubs) : figures.keys > 0 ? noHubs() : noKeys());
+    patch(advice, suspects(relation, byKind) || (dominates(hubs[0]) && hubAdvice(relation, hubs[0])));
+    patch(kinds, hubsByKind(byKind));
   }
 
   return {
@@ -52,6 +59,7 @@ export function overview({ relation, signal }) {
       h("div", { class: "columns" },
         card("Degree distribution", "Number of keys", chart.element),
         card("Top hubs", "Keys with the most members", hubList)),
+      kinds,
       card("Join size", "Σ degreeᵏ: the work of a SQL self-join, and an upper bound on the answer", joins),
       upkeep,
     ],
@@ -65,6 +73,8 @@ const facts = ({ records, ttl, expired = 0, due_on_arrival: late = 0, source }) 
 ];
 
 const noKeys = () => empty("No keys", "Every tuple of this relation has been deleted.");
+
+const noHubs = () => empty("No hubs", "No key has more than one member.");
 
 const hubTable = (hubs) => table("Top hubs", [
   { title: "Key", class: "clipped", cell: (hub) => h("span", { title: hub.key }, value(hub.key)) },

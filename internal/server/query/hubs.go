@@ -1,0 +1,132 @@
+package query
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"math/big"
+	"slices"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/bihash"
+	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/internal/kernel/keytext"
+	"github.com/costar-db/costar/internal/wire/routes"
+)
+
+const (
+	defaultTop = 10
+
+	// Of each kind, the first few keys are listed, and more are looked at for suspects.
+	listedPerKind   = 3
+	examinedPerKind = 20
+	// With more first parts than maxKinds, those are data, as the team is in team,year.
+	maxKinds = 16
+	// fewKeys take no time to pass over.
+	fewKeys = 100_000
+)
+
+// Hubs gives the largest keys of the request's relation, each with its share
+// of the join size for the request's k. Like the other figures it takes no slot.
+func (s *Service) Hubs(ctx context.Context, r api.Request) (api.Hubs, error) {
+	snap, err := s.snapshot(ctx, r)
+	if err != nil {
+		return api.Hubs{}, err
+	}
+	defer snap.Close()
+	return Hubs(ctx, snap, r)
+}
+
+// Hubs is [Service.Hubs] as a [Question].
+func Hubs(_ context.Context, snap *dynamic.Snapshot, r api.Request) (api.Hubs, error) {
+	relation, err := find(snap, r.Relations[0].Name)
+	if err != nil {
+		return api.Hubs{}, err
+	}
+	k, top := cmp.Or(r.K, routes.MinK), cmp.Or(r.Top, defaultTop)
+	joinSize := relation.JoinSize(k)
+	withShare := func(hub dynamic.Hub) api.Hub {
+		own := new(big.Int).Exp(big.NewInt(int64(hub.Degree)), big.NewInt(int64(k)), nil)
+		share, _ := new(big.Rat).SetFrac(own, joinSize).Float64()
+		return api.Hub{Key: hub.Key, Degree: hub.Degree, Share: share}
+	}
+	answer := api.Hubs{Seq: snap.Seq(), Hubs: []api.Hub{}}
+	if r.ByKind {
+		private := privateKeys(relation)
+		if private > fewKeys {
+			top = min(top, relation.Keys().Len()-private)
+		}
+		for _, kind := range rankByKind(relation.Keys()) {
+			listed, standOut := api.KindHubs{Kind: kind.name}, outliers(kind.hubs, private)
+			for i, hub := range kind.hubs {
+				if suspect := suspicion(hub.Key, i < standOut); suspect != "" || i < listedPerKind {
+					listed.Hubs = append(listed.Hubs, withShare(hub))
+					listed.Hubs[len(listed.Hubs)-1].Suspect = suspect
+				}
+			}
+			answer.Kinds = append(answer.Kinds, listed)
+		}
+	}
+	for _, hub := range relation.Hubs(top) {
+		answer.Hubs = append(answer.Hubs, withShare(hub))
+	}
+	return answer, nil
+}
+
+func privateKeys(relation *dynamic.Relation) int {
+	if degrees := relation.Degrees(); len(degrees) > 0 && degrees[0].Degree == 1 {
+		return degrees[0].Keys
+	}
+	return 0
+}
+
+// A ranking has the largest keys of a kind, largest first and ties in byte order.
+type ranking struct {
+	name string
+	hubs []dynamic.Hub
+}
+
+func (r *ranking) offer(key []byte, degree int) {
+	at := len(r.hubs)
+	for at > 0 && (degree > r.hubs[at-1].Degree || degree == r.hubs[at-1].Degree && string(key) < r.hubs[at-1].Key) {
+		at--
+	}
+	if at < examinedPerKind {
+		r.hubs = slices.Insert(r.hubs[:min(len(r.hubs), examinedPerKind-1)], at, dynamic.Hub{Key: string(key), Degree: degree})
+	}
+}
+
+// rankByKind passes over the keys that are shared, and never touches the others.
+func rankByKind(keys *bihash.Side) []*ranking {
+	const stride = 256
+	var all ranking
+	var text []byte
+	kinds, ids := map[string]*ranking{}, make([]bihash.ID, 0, stride)
+	for next, more := keys.NextShared(0); more; {
+		for ids = ids[:0]; more && len(ids) < stride; next, more = keys.NextShared(next + 1) {
+			ids = append(ids, next)
+		}
+		keys.Prefetch(ids)
+		keys.PrefetchValues(ids)
+		for _, id := range ids {
+			text = keys.AppendValue(text[:0], id)
+			degree := keys.Degree(id)
+			if all.offer(text, degree); len(kinds) > maxKinds {
+				continue
+			}
+			spelt := keytext.Kind(text)
+			kind := kinds[string(spelt)]
+			if kind == nil {
+				if kind = new(ranking); spelt != nil {
+					kind.name = keytext.Split(string(text))[0]
+				}
+				kinds[string(spelt)] = kind
+			}
+			kind.offer(text, degree)
+		}
+	}
+	if len(kinds) > maxKinds {
+		return []*ranking{&all}
+	}
+	return slices.SortedFunc(maps.Values(kinds), func(a, b *ranking) int { return cmp.Compare(a.name, b.name) })
+}
