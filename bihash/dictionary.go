@@ -27,9 +27,7 @@ func (d *dictionary) lookUp(v value) ID { return d.find(v, v.hash()) }
 // add gives an unused id to an absent value, which it copies.
 func (d *dictionary) add(now epoch, id ID, v value, hash uint64) {
 	if d.count >= d.index.room || id > d.index.idMask {
-		// Small steps waste little memory, which matters only in a large table.
-		const large = 1 << 18
-		d.reindex(now, d.count+max(d.count*2/5, min(d.count, large)))
+		d.reindex(now, 2*d.count)
 	}
 	d.index.add(now, hash, id)
 	d.store(now, id, v)

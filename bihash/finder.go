@@ -1,6 +1,8 @@
 package bihash
 
 import (
+	"unsafe"
+
 	"github.com/costar-db/costar/internal/kernel/pack"
 	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
@@ -46,6 +48,11 @@ func (f *finder) findAll(n int) {
 }
 
 func (f *finder) findTexts(texts []string) {
+	// They were often written by another core.
+	for _, text := range texts {
+		f.queue = append(f.queue, uintptr(unsafe.Pointer(unsafe.StringData(text))))
+	}
+	f.queue = f.queue.Fetch()
 	for i, text := range texts {
 		f.setText(i, text)
 	}

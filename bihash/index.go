@@ -12,7 +12,7 @@ import (
 // each a cache line, and an id that finds its bucket full goes on to the next.
 //
 // It keeps only 8 bits of each hash, so it cannot grow: the dictionary makes a
-// new one from the texts. In return an id costs 5 to 7 bytes.
+// new one from the texts. In return an id costs 5 bytes when it is full.
 type index struct {
 	words   cow.Vector[uint64] // the buckets
 	buckets uint32

@@ -89,7 +89,9 @@ func (a *lookahead) askForRows(q prefetch.Queue, now epoch, deletes uint64) pref
 			q = prefetch.Append(q, a.sets.shared.word(id))
 		}
 		switch {
-		case size <= max(room, 1):
+		case size <= room:
+			q = prefetch.Append(q, p.ids(row.start(), size))
+		case size <= 1:
 			q = prefetch.Append(q, set)
 		case room > 0 && size-room < int(p.capacity-p.used): // The later rows will make way.
 			q = prefetch.Append(q, p.ids(row.start(), int(p.used-row.start())))

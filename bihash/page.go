@@ -101,7 +101,9 @@ func (p *page) widen(id ID, room int) {
 	s := &p.slots[id%pageIDs]
 	// One place stays unused, so that even an empty row starts inside the block.
 	if int(p.used)+room-p.room(*s) >= int(p.capacity) {
-		p.repack(room)
+		if p.repack(room); p.room(*s) >= room {
+			return
+		}
 	}
 	set, had := p.set(id), p.room(*s)
 	start, growth := s.start(), uint16(room-had)
@@ -128,18 +130,29 @@ func (p *page) shift(from, by uint16) {
 	}
 }
 
+// roomy returns the room for a row that is likely to grow.
+func roomy(size int) int { return size + 1 + size/3 }
+
 func (p *page) isMostlyEmpty() bool { return int(p.capacity) > 4*int(p.size)+32 }
 
 // repack moves the rows end to end into a new block, with room for more ids at least.
 func (p *page) repack(more int) {
+	// Where rows grow and no view is taken, each gets room that spares it moving the others.
+	isGrowing := more > 0 && p.frozen == 0
+	roomFor := func(size int) int {
+		if isGrowing && size > 1 {
+			return roomy(size)
+		}
+		return size
+	}
 	inRows, left := 0, int(p.used)
 	for _, s := range &p.slots {
 		if s >= isRow {
-			inRows, left = inRows+s.size(), left-s.room()
+			inRows, left = inRows+roomFor(s.size()), left-s.room()
 		}
 	}
 	// A block that filled up with what moved rows left behind will do so again.
-	spare := min(max(inRows/4, 2*left), inRows)
+	spare := min(max(inRows/3, 2*left), inRows)
 	// Grow rounds up to the allocator's size class, which is free room.
 	block := slices.Grow([]ID(nil), inRows+spare+more+1)
 	for i, s := range &p.slots {
@@ -149,7 +162,8 @@ func (p *page) repack(more int) {
 		case 1:
 			s = slot(set[0])
 		default:
-			s, block = rowAt(uint16(len(block)), len(set), len(set)), append(block, set...)
+			start, room := len(block), roomFor(len(set))
+			s, block = rowAt(uint16(start), room, len(set)), append(block, set...)[:start+room]
 		}
 		p.slots[i] = s
 	}

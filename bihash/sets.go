@@ -112,7 +112,7 @@ func (s *sets) add(now epoch, id, neighbor ID) (int, bool) {
 	row := &p.slots[id%pageIDs]
 	if room := p.room(*row); room <= size {
 		// A row that a view shares has no room, and so gets none to spare.
-		p.widen(id, size+1+room/4)
+		p.widen(id, max(size+1, roomy(room)+min(room, 1)))
 	}
 	if !sorted.Insert(p.ids(row.start(), size+1), neighbor) {
 		return size, false

@@ -26,7 +26,7 @@ const (
 )
 
 // A heap that has gained growthBytes since it was at rest is growing.
-const growthBytes, growing = 96 << 20, math.MaxInt64
+const growthBytes, growing = 32 << 20, math.MaxInt64
 
 // A Guard watches the heap of the process. It is safe for concurrent use.
 type Guard struct {

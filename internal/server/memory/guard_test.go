@@ -17,12 +17,14 @@ type fakeHeap struct {
 	usage
 	inUse                          int64
 	collections, releases, growths int
+	percent                        int
 }
 
 func (h *fakeHeap) read() usage { return h.usage }
 func (h *fakeHeap) release()    { h.releases++ }
 
-func (h *fakeHeap) grow() { h.growths++ }
+func (h *fakeHeap) pace(percent int) { h.percent = percent }
+func (h *fakeHeap) grow()            { h.growths++ }
 
 func (h *fakeHeap) collect() {
 	h.live, h.held = h.inUse, h.inUse
@@ -98,12 +100,22 @@ func TestGrowthIsNoticedOnceBetweenReleases(t *testing.T) {
 		g.HasRoom()
 		return h.growths
 	}
-	assert.Equal(t, 0, growthsAfter(90))
+	assert.Equal(t, 0, growthsAfter(30))
 	assert.Equal(t, 1, growthsAfter(10))
 	assert.Equal(t, 1, growthsAfter(500))
 	g.release()
-	assert.Equal(t, 1, growthsAfter(90))
+	assert.Equal(t, 1, growthsAfter(30))
 	assert.Equal(t, 2, growthsAfter(10))
+}
+
+func TestALargeHeapGetsLessGarbage(t *testing.T) {
+	g, h := newFake()
+	g.limit *= 100
+	for live, percent := range map[int64]int{0: 100, 150: 100, 320: 49, 4000: 35} {
+		h.live = live * mib
+		(&watch{Guard: g}).look(0)
+		assert.Equal(t, percent, h.percent)
+	}
 }
 
 func TestTheCollectorIsToldTheLimit(t *testing.T) {

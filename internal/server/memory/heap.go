@@ -2,6 +2,7 @@ package memory
 
 import (
 	"math"
+	"os"
 	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
@@ -19,6 +20,8 @@ type heap interface {
 	release()
 	// grow tells of fast growth, which lasts until the next release.
 	grow()
+	// pace lets garbage grow to so many percent of the live heap.
+	pace(percent int)
 }
 
 type usage struct {
@@ -53,6 +56,12 @@ func (h *goHeap) grow() {
 		h.huge.Resume()
 	} else if limit := min(h.limit, debug.SetMemoryLimit(-1)); limit >= leastLimit {
 		h.huge = hugepage.Reserve(min(limit/2, mostBytes))
+	}
+}
+
+func (*goHeap) pace(percent int) {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(percent)
 	}
 }
 

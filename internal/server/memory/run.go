@@ -14,6 +14,9 @@ const (
 	firstRelease, secondRelease = 5, 30
 	// Collections that nothing but time calls for take at most 1/patience of it.
 	patience = 20
+	// Relations have few pointers, so collecting is cheaper than touching twice the
+	// memory. Beyond garbageBytes, garbage gets less than Go's usual share of the heap.
+	garbageBytes, leastPercent, usualPercent = 160 << 20, 35, 100
 )
 
 // Run holds Go's collector to the limit, notices when a full daemon has room
@@ -22,6 +25,7 @@ const (
 // and allocates nothing.
 func (g *Guard) Run(ctx context.Context, changes func() uint64) {
 	defer limitCollector(g.limit)()
+	defer g.heap.pace(usualPercent)
 	ticker := time.NewTicker(tick)
 	defer ticker.Stop()
 	w := watch{Guard: g}
@@ -62,5 +66,5 @@ func (w *watch) look(changes uint64) {
 		w.Reclaim()
 		w.rested = 0
 	}
-	w.measure()
+	w.heap.pace(int(min(max(100*garbageBytes/(w.measure()+1), leastPercent), usualPercent)))
 }
