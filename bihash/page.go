@@ -155,17 +155,16 @@ func (p *page) repack(more int) {
 	spare := min(max(inRows/3, 2*left), inRows)
 	// Grow rounds up to the allocator's size class, which is free room.
 	block := slices.Grow([]ID(nil), inRows+spare+more+1)
-	for i, s := range &p.slots {
+	for i := range &p.slots {
 		switch set := p.set(ID(i)); len(set) {
 		case 0:
-			s = isRow
+			p.slots[i] = isRow
 		case 1:
-			s = slot(set[0])
+			p.slots[i] = slot(set[0])
 		default:
 			start, room := len(block), roomFor(len(set))
-			s, block = rowAt(uint16(start), room, len(set)), append(block, set...)[:start+room]
+			p.slots[i], block = rowAt(uint16(start), room, len(set)), append(block, set...)[:start+room]
 		}
-		p.slots[i] = s
 	}
 	p.block, p.capacity, p.used, p.frozen = unsafe.SliceData(block), uint16(cap(block)), uint16(len(block)), 0
 }

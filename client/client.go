@@ -119,11 +119,12 @@ func (c *Client) do(ctx context.Context, call call) (*http.Response, error) {
 	if call.ahead {
 		req.Header.Set("Prefer", "respond-async")
 	}
-	if events.IsCompact(call.body) {
+	switch {
+	case events.IsCompact(call.body):
 		req.Header.Set("Content-Type", "application/octet-stream")
-	} else if call.method == http.MethodPut {
+	case call.method == http.MethodPut:
 		req.Header.Set("Content-Type", "application/json")
-	} else if call.body != nil {
+	case call.body != nil:
 		req.Header.Set("Content-Type", "application/x-ndjson")
 	}
 	if c.token != "" {

@@ -36,7 +36,7 @@ func behindNginx(t *testing.T) (d *daemon, url string, c *client.Client) {
 }
 
 func get(t *testing.T, url string) io.Reader {
-	response, err := http.Get(url) //nolint:bodyclose // The test's end does.
+	response, err := http.Get(url)
 	require.NoError(t, err)
 	t.Cleanup(func() { response.Body.Close() })
 	require.Equal(t, http.StatusOK, response.StatusCode)

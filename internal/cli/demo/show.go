@@ -24,7 +24,10 @@ const maxDegree = 20
 var RingFlags = fmt.Sprintf("--max-degree %d --min-size %d", maxDegree, smallestRing)
 
 // ChainFrom and ChainTo are accounts of the largest ring that share nothing.
-var ChainFrom, ChainTo = ringAccount(rings-1, 7), ringAccount(rings-1, 11)
+var (
+	ChainFrom = ringAccount(rings-1, 7)
+	ChainTo   = ringAccount(rings-1, 11)
+)
 
 // RingPage is the console's address for the rings, after the daemon's.
 var RingPage = fmt.Sprintf("/#groups?relation=%s&max_degree=%d", Relation, maxDegree)

@@ -21,8 +21,6 @@ func packBits(buf *Buffer, text string) (bits int, form Form) {
 func packAVX512(buf *Buffer, text string) (bits int, form Form)
 
 // A spelling tells the vector code how to unpack one form.
-//
-//nolint:unused // Assembly reads it.
 type spelling struct {
 	letters [64]byte // by code, which may have other bits above it
 	spread  uint64   // the bytes of each word that take the codes of eight characters

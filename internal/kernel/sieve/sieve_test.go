@@ -22,7 +22,8 @@ func TestNoRepeatIsMissedAndFewAreMadeUp(t *testing.T) {
 			s.Add(some)
 		}
 		repeats, found, wrong := s.Repeats(), 0, 0
-		for first, size := 0, 0; first < n; first += size {
+		var size int
+		for first := 0; first < n; first += size {
 			size = min(random.IntN(200), n-first)
 			marked := repeats.Append(nil, first, size)
 			for i, text := range texts[first : first+size] {

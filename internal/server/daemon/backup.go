@@ -44,7 +44,7 @@ func (d *Daemon) backup(ctx context.Context, out query.Output) error {
 	}
 	wait, cancel := context.WithTimeout(ctx, backupPatience)
 	defer cancel()
-	reached, err := d.backend.Follower.Snapshot(wait, extent.Last, "")
+	reached, err := d.backend.Snapshot(wait, extent.Last, "")
 	if errors.Is(err, context.DeadlineExceeded) {
 		return errBehind
 	} else if err != nil {

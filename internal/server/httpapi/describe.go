@@ -49,8 +49,8 @@ type (
 )
 
 // rowsOf lists the formats of an answer of rows, after its other forms.
-func rowsOf[T any](others ...openapi.Body) bodies {
-	forms := append(others, openapi.Lines[T]())
+func rowsOf[T any](forms ...openapi.Body) bodies {
+	forms = append(forms, openapi.Lines[T]())
 	for _, f := range []api.Format{api.CSV, api.TSV, api.Arrow, api.Parquet} {
 		forms = append(forms, openapi.Bytes(format.ContentType(f)))
 	}

@@ -23,8 +23,8 @@ var steps = map[string]step{
 
 func lower(m *Mapper, text string) (string, error) {
 	text = strings.TrimSpace(text)
-	start := len(m.out.text)
-	out := append(m.out.text, text...)
+	out, start := m.out.text, len(m.out.text)
+	out = append(out, text...)
 	var all, changed byte
 	for i, c := range out[start:] {
 		upper := lowerBit[c]

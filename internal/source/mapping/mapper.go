@@ -225,7 +225,8 @@ func (m *Mapper) buildKey(r *rule) string {
 	if r.prefix == "" && len(r.parts) == 1 {
 		return m.values[r.parts[0]].text
 	}
-	text, before := append(m.out.text, r.prefix...), byte(',')
+	text, before := m.out.text, byte(',')
+	text = append(text, r.prefix...)
 	if r.prefix == "" {
 		before = '['
 	}

@@ -97,11 +97,11 @@ func TestEveryCodecAndEncoding(t *testing.T) {
 	}
 	for _, version := range []parquet.DataPageVersion{parquet.DataPageV1, parquet.DataPageV2} {
 		for _, codec := range []compress.Compression{c.Uncompressed, c.Snappy, c.Gzip, c.Brotli, c.Zstd, c.Lz4Raw} {
-			for i, encoding := range [][]parquet.WriterProperty{
+			for i, options := range [][]parquet.WriterProperty{
 				nil, {parquet.WithDictionaryPageSizeLimit(600)}, plainly(e.Plain, e.Plain),
 				plainly(e.DeltaBinaryPacked, e.DeltaByteArray), plainly(e.ByteStreamSplit, e.DeltaLengthByteArray),
 			} {
-				options := append(encoding, parquet.WithDataPageVersion(version), parquet.WithCompression(codec), parquet.WithDataPageSize(1000), parquet.WithBatchSize(150))
+				options = append(options, parquet.WithDataPageVersion(version), parquet.WithCompression(codec), parquet.WithDataPageSize(1000), parquet.WithBatchSize(150))
 				got, err := readAll(written(t, rows, options...))
 				require.NoError(t, err, "%v %v %d", version, codec, i)
 				require.Equal(t, want, got, "%v %v %d", version, codec, i)

@@ -122,7 +122,7 @@ func TestRowsFromASlowPipeDoNotWaitForMore(t *testing.T) {
 			members := batch.Members
 			switch rows += len(members); rows {
 			case longRows, longRows + 1:
-				go fmt.Fprintf(sink, form.row, 1, 2) //nolint:errcheck // as above
+				go fmt.Fprintf(sink, form.row, 1, 2)
 			case longRows + 2:
 				return enough
 			}

@@ -164,9 +164,10 @@ func (d *delimited) split(into *row, line, end string) error {
 		if len(into.cells) == maxCells {
 			return fmt.Errorf("line %d: %s", d.text.line, tooManyCells)
 		}
-		if opened := trimLeft(line, tabsAreBlank); d.attributes && len(into.cells) == 2 && strings.HasPrefix(opened, "{") {
+		switch opened := trimLeft(line, tabsAreBlank); {
+		case d.attributes && len(into.cells) == 2 && strings.HasPrefix(opened, "{"):
 			cell = trimRight(opened)
-		} else if !d.noQuotes && strings.HasPrefix(opened, `"`) {
+		case !d.noQuotes && strings.HasPrefix(opened, `"`):
 			var err error
 			if cell, line, end, err = d.quoted(opened[1:], end); err != nil {
 				return fmt.Errorf("line %d: %w", into.line, err)
@@ -176,9 +177,9 @@ func (d *delimited) split(into *row, line, end string) error {
 			if stray, line, more = d.cut(line); stray != "" {
 				return d.strayText(into)
 			}
-		} else if d.escape == escapeBackslash {
+		case d.escape == escapeBackslash:
 			cell, line, more = d.cutEscaped(line)
-		} else {
+		default:
 			cell, line, more = d.cut(line)
 		}
 		into.cells = append(into.cells, cell)

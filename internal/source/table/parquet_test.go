@@ -39,7 +39,7 @@ func asParquet(t *testing.T, tuples []tuple, groupRows int) string {
 func manyTuples() []tuple {
 	tuples := make([]tuple, 3*parcelRows)
 	for i := range tuples {
-		tuples[i] = tuple{fmt.Sprint("user-", i), fmt.Sprint("appareil-é-", i%1000)}
+		tuples[i] = tuple{fmt.Sprint("user-", i), fmt.Sprint("téléphone-", i%1000)}
 	}
 	return tuples
 }

@@ -158,17 +158,16 @@ func unescape(text string) string {
 		return text
 	}
 	var units []uint16
-	for at, skip := 0, 0; at < len(text); at += skip {
+	for at := 0; at < len(text); {
 		const size = len("_x0000_")
 		if rest := text[at:]; len(rest) >= size && strings.HasPrefix(rest, "_x") && rest[size-1] == '_' {
 			if unit, err := strconv.ParseUint(rest[2:size-1], 16, 16); err == nil {
-				units, skip = append(units, uint16(unit)), size
+				units, at = append(units, uint16(unit)), at+size
 				continue
 			}
 		}
-		var r rune
-		r, skip = utf8.DecodeRuneInString(text[at:])
-		units = utf16.AppendRune(units, r)
+		r, width := utf8.DecodeRuneInString(text[at:])
+		units, at = utf16.AppendRune(units, r), at+width
 	}
 	return string(utf16.Decode(units))
 }

@@ -41,7 +41,9 @@ func (c checker) check(block []byte) (found []Damage) {
 	for at := 0; at < len(block); {
 		n := c.soundLength(block[at:])
 		if n == 0 {
-			for n = 1; at+n < len(block) && (!plausible(block[at+n:]) || c.soundLength(block[at+n:]) == 0); n++ {
+			n = 1
+			for at+n < len(block) && (!plausible(block[at+n:]) || c.soundLength(block[at+n:]) == 0) {
+				n++
 			}
 			found = append(found, Damage{Offset: at, Bytes: n, Mended: c.mendLength(block[at : at+n])})
 		} else if mendHeadersLength(block[at : at+n]) {

@@ -50,15 +50,6 @@ func (r *replica) apply() {
 	r.batch = *r.batch.Reset()
 }
 
-// send applies a message of events, and returns what its writer is told.
-func (r *replica) send(payload string) error {
-	w := r.Expect("r")
-	defer w.Close()
-	r.add("events.r", payload)
-	r.apply()
-	return w.Refusal(r.seq)
-}
-
 func (r *replica) setTTL(ttl time.Duration) {
 	r.add("control.set", fmt.Sprintf(`{"relation":"r","ttl_ns":%d}`, ttl))
 }

@@ -220,7 +220,8 @@ func (n *node) takeEntries(v uint64, group uint32, taken []bihash.Pair) []bihash
 		}
 		kept, run = kept+i-run, i+1
 	}
-	n.entries, n.least = append(entries[:kept], entries[run:]...), least
+	entries = append(entries[:kept], entries[run:]...)
+	n.entries, n.least = entries, least
 	n.trim()
 	return taken
 }
