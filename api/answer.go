@@ -153,6 +153,17 @@ type Change struct {
 	X1  string `json:"x1,omitempty"`
 	X2  string `json:"x2,omitempty"`
 	Seq uint64 `json:"seq,omitempty"`
+	// Evidence is nil but on an inserted row of a request that has With.
+	*Evidence
+}
+
+// Evidence says what the members of a row share at the end of its step. What was not asked for is zero.
+type Evidence struct {
+	Shared  int      `json:"shared,omitempty"`
+	Keys    []string `json:"keys,omitempty"`
+	Jaccard float64  `json:"jaccard,omitempty"`
+	Cosine  float64  `json:"cosine,omitempty"`
+	Overlap float64  `json:"overlap,omitempty"`
 }
 
 // A Pin names a snapshot that every replica keeps.

@@ -41,6 +41,8 @@ type Request struct {
 	Analyze bool
 	// Initial makes a watch begin with the present rows.
 	Initial bool
+	// SkipInitial makes a feed begin without them. It travels as initial=false.
+	SkipInitial bool
 }
 
 // A Format is an encoding of rows.

@@ -2,6 +2,7 @@ package client
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -41,7 +42,7 @@ func (c *Client) Tuples(ctx context.Context, req api.Request) iter.Seq2[Tuple, e
 }
 
 // Watch returns the pairs that appear and disappear, and after each consistent
-// step a change with no Op. A feed has no end of its own: unless the caller
+// step a change with no Op. A watch has no end of its own: unless the caller
 // leaves, the last thing yielded is an error, which may be that of ctx.
 func (c *Client) Watch(ctx context.Context, req api.Request) iter.Seq2[api.Change, error] {
 	return decodeLines(func() (io.ReadCloser, error) {
@@ -49,17 +50,20 @@ func (c *Client) Watch(ctx context.Context, req api.Request) iter.Seq2[api.Chang
 		if err != nil {
 			return nil, err
 		}
-		return feed{resp.Body, ctx}, nil
-	}, decodeChange)
+		return endless{resp.Body, ctx}, nil
+	}, func(text string) (api.Change, error) {
+		line, err := decodeFeedLine(text)
+		return line.Change, err
+	})
 }
 
-// A feed is a body whose every end is early.
-type feed struct {
+// endless is a body whose every end is early.
+type endless struct {
 	io.ReadCloser
 	ctx context.Context
 }
 
-func (f feed) Read(p []byte) (int, error) {
+func (f endless) Read(p []byte) (int, error) {
 	n, err := f.ReadCloser.Read(p)
 	if err != nil {
 		err = cut(f.ctx, err)
@@ -106,16 +110,17 @@ func decodeJSON[T any](line string) (T, error) {
 	return value, nil
 }
 
-func decodeChange(line string) (api.Change, error) {
+func decodeFeedLine(line string) (api.FeedLine, error) {
 	wire, err := decodeJSON[struct {
-		api.Change
+		api.FeedLine
 		api.Error
+		Status int `json:"status"`
 	}](line)
 	if err == nil && wire.Message != "" {
-		wire.Status = http.StatusServiceUnavailable
+		wire.Error.Status = cmp.Or(wire.Status, http.StatusServiceUnavailable)
 		err = &wire.Error
 	}
-	return wire.Change, err
+	return wire.FeedLine, err
 }
 
 func decodeRow(line string, width int) (enum.Row, error) {

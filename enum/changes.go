@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"iter"
+	"math"
 
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/enum/internal/diff"
@@ -13,6 +14,9 @@ import (
 type Change struct {
 	Inserted bool
 	X1, X2   string
+	// Row is an inserted pair with the evidence that Query.With asks for, at the
+	// later snapshot. Otherwise it is nil. A change of evidence alone is no change.
+	Row *Row
 }
 
 // Changes yields, once each, the pairs that are in a star query's answer at
@@ -32,8 +36,32 @@ func Changes(ctx context.Context, before, after *dynamic.Snapshot, q Query) (ite
 	return func(yield func(Change) bool) {
 		old, _ := q.inputs(before)
 		now, _ := q.inputs(after)
-		diff.Pairs(ctx, q.rowRule(), old, now, func(inserted bool, x1, x2 string) bool { return yield(Change{inserted, x1, x2}) })
+		diff.Pairs(ctx, q.rowRule(), old, now, func(inserted bool, x1, x2 string, e diff.Evidence) bool {
+			change := Change{Inserted: inserted, X1: x1, X2: x2}
+			if inserted && len(q.With) > 0 {
+				change.Row = q.rowWith(e, x1, x2)
+			}
+			return yield(change)
+		})
 	}, nil
+}
+
+func (q Query) rowWith(e diff.Evidence, members ...string) *Row {
+	row := &Row{Members: members, Keys: e.Keys}
+	shared, a, b := float64(e.Shared), float64(e.Sizes[0]), float64(e.Sizes[1])
+	for _, kind := range q.With {
+		switch kind {
+		case Shared:
+			row.Shared = e.Shared
+		case Jaccard:
+			row.Jaccard = shared / (a + b - shared)
+		case Cosine:
+			row.Cosine = shared / math.Sqrt(a*b)
+		case Overlap:
+			row.Overlap = shared / min(a, b)
+		}
+	}
+	return row
 }
 
 func (q Query) checkWatchable() *ParamError {
@@ -43,8 +71,6 @@ func (q Query) checkWatchable() *ParamError {
 		return &ParamError{"k", fmt.Sprintf("a feed follows pairs, but k is %d", q.K), "use k=2"}
 	case q.Shape != Star:
 		return &ParamError{"shape", "a feed follows a star", "for a path over a and b, use the star over a,b:flip"}
-	case len(q.With) > 0:
-		return &ParamError{"with", senseless, "query a new pair with member for its evidence"}
 	case q.Top > 0:
 		return &ParamError{"top", senseless, "use min_shared or min_jaccard to follow only close pairs"}
 	case q.Algorithm != AlgorithmAuto:

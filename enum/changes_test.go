@@ -21,6 +21,10 @@ func TestApplyingChangesGivesEachNextAnswer(t *testing.T) {
 		}).Draw(t, "relations")}
 		q.Combinations = len(q.Relations) == 1 && rapid.Bool().Draw(t, "combinations")
 		h.filter(t, &q)
+		bare := q
+		if rapid.Bool().Draw(t, "evidence") {
+			q.With = rapid.SliceOfNDistinct(rapid.SampledFrom([]enum.Evidence{enum.Shared, enum.Keys, enum.Jaccard, enum.Cosine, enum.Overlap}), 1, 5, rapid.ID).Draw(t, "with")
+		}
 		rows, before := map[string]bool{}, w.store.Snapshot()
 		for range 12 {
 			name := []string{"r", "r", "s"}[h.IntN(3)]
@@ -32,14 +36,19 @@ func TestApplyingChangesGivesEachNextAnswer(t *testing.T) {
 			after := w.store.Snapshot()
 			changes, err := enum.Changes(context.Background(), before, after, q)
 			require.NoError(t, err)
+			withEvidence := w.model.starRows(q)
 			for c := range changes {
+				if require.Equal(t, c.Inserted && q.With != nil, c.Row != nil); c.Row != nil {
+					_, found := slices.BinarySearch(withEvidence, line(q, *c.Row))
+					require.True(t, found, "%+v is not a row", *c.Row)
+				}
 				row := c.X1 + "|" + c.X2
 				require.NotEqual(t, c.Inserted, rows[row], "%+v changes nothing", c)
 				if rows[row] = true; !c.Inserted {
 					delete(rows, row)
 				}
 			}
-			requireSameLines(t, w.model.starRows(q), slices.Sorted(maps.Keys(rows)))
+			requireSameLines(t, w.model.starRows(bare), slices.Sorted(maps.Keys(rows)))
 			before.Close()
 			before = after
 		}

@@ -52,7 +52,7 @@ func ExampleChanges() {
 		log.Panic(err)
 	}
 	for change := range changes {
-		fmt.Printf("%+v\n", change)
+		fmt.Println(change.Inserted, change.X1, change.X2)
 	}
-	// Output: {Inserted:true X1:alice X2:bob}
+	// Output: true alice bob
 }

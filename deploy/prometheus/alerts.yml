@@ -90,6 +90,16 @@ groups:
           summary: "{{ $labels.relation }} keeps tuples past their ttl."
           action: Expiry needs a stream that takes messages. Check the log, the lag and the clock of NATS.
 
+      - alert: CostarFeedStuck
+        expr: |
+          max by (job, feed) (costar_feed_stuck) > 0
+            or (min by (job, feed) (min_over_time(costar_feed_lag_messages[2m])) > 0 and max by (job, feed) (changes(costar_feed_sequence[2m])) == 0)
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The feed {{ $labels.feed }} does not get on."
+          action: costar feed list gives the reason. Make room for one that waits, and add one that has failed again.
+
       - alert: CostarHubDominates
         expr: max by (job, relation) (costar_relation_top_hub_share > 0.5 and costar_relation_max_degree >= 1000)
         for: 15m

@@ -191,3 +191,27 @@ tests:
             exp_annotations:
               summary: logins keeps tuples past their ttl.
               action: Expiry needs a stream that takes messages. Check the log, the lag and the clock of NATS.
+
+  - name: a feed that says that it is stuck, or just is, but not a busy or an idle one
+    interval: 1m
+    input_series:
+      - {series: 'costar_feed_stuck{job="costar", instance="a", feed="full"}', values: 1x5}
+      - {series: 'costar_feed_lag_messages{job="costar", instance="a", feed="silent"}', values: 7x5}
+      - {series: 'costar_feed_sequence{job="costar", instance="a", feed="silent"}', values: 9x5}
+      - {series: 'costar_feed_lag_messages{job="costar", instance="a", feed="busy"}', values: 7x5}
+      - {series: 'costar_feed_sequence{job="costar", instance="a", feed="busy"}', values: 0+9x5}
+      - {series: 'costar_feed_lag_messages{job="costar", instance="a", feed="idle"}', values: 0x5}
+      - {series: 'costar_feed_sequence{job="costar", instance="a", feed="idle"}', values: 9x5}
+    alert_rule_test:
+      - {alertname: CostarFeedStuck, eval_time: 1m}
+      - alertname: CostarFeedStuck
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: costar, feed: full}
+            exp_annotations:
+              summary: The feed full does not get on.
+              action: costar feed list gives the reason. Make room for one that waits, and add one that has failed again.
+          - exp_labels: {severity: warning, job: costar, feed: silent}
+            exp_annotations:
+              summary: The feed silent does not get on.
+              action: costar feed list gives the reason. Make room for one that waits, and add one that has failed again.

@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.uber.org/zap"
 
+	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/server/memory"
 	"github.com/costar-db/costar/internal/server/telemetry"
@@ -50,6 +51,7 @@ func TestDashboardAlertsAndManualAgreeWithTheMetrics(t *testing.T) {
 	store.Update(1, func(tx *dynamic.Tx) { tx.Insert("logins", "ann", "laptop") })
 	m := telemetry.New(store, nil)
 	m.WatchMemory(memory.NewGuard(1<<30, zap.NewNop()))
+	m.WatchFeeds(func() []api.Feed { return []api.Feed{{Name: "links"}} })
 	m.EventRejected("syntax", 1)
 	scrape := httptest.NewRecorder()
 	m.Handler().ServeHTTP(scrape, httptest.NewRequest(http.MethodGet, "/metrics", nil))

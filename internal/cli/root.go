@@ -51,7 +51,7 @@ devices, and streams every pair or k-tuple of members that shares a key.`,
 	root.SetFlagErrorFunc(usage.FlagMistake)
 	addGroup(root, "Run a daemon:", newDemoCommand(), newServeCommand(), newReadyCommand(), newBackupCommand(), newRestoreCommand())
 	addGroup(root, "Write:", newLoadCommand(), newFollowCommand(), newInsertCommand(), newDeleteCommand(), newSetCommand(), newDropCommand())
-	addGroup(root, "Read:", newQueryCommand(), newGroupsCommand(), newLinkCommand(), newWatchCommand(), newExplainCommand(), newExportCommand(),
+	addGroup(root, "Read:", newQueryCommand(), newGroupsCommand(), newLinkCommand(), newWatchCommand(), newFeedCommand(), newExplainCommand(), newExportCommand(),
 		newStatsCommand(), newHubsCommand(), newRejectedCommand(), newSnapshotCommand())
 	root.AddCommand(newCompletionCommand(), newVersionCommand())
 	return root

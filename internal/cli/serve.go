@@ -81,6 +81,8 @@ func addServeFlags(flags *pflag.FlagSet, c *daemon.Config) {
 	flags.DurationVar(&c.CheckpointInterval, "checkpoint-interval", c.CheckpointInterval, "write a checkpoint this often, if anything has changed")
 	flags.DurationVar(&c.DedupeWindow, "dedupe-window", c.DedupeWindow, "how long a message's id is remembered; nothing younger is trimmed")
 	flags.Var((*sizeValue)(&c.MaxStreamBytes), "max-stream-bytes", "`size` at which the stream refuses events (embedded: 3/8 of the free disk)")
+	flags.Var((*periodValue)(&c.FeedRetention), "feed-retention", "how long the lines of feeds are kept: a `time` such as 12h or 30d")
+	flags.Var((*sizeValue)(&c.MaxFeedBytes), "max-feed-bytes", "`size` of their stream at which feeds wait (embedded: a tenth of the free disk)")
 
 	flags.StringVar(&c.Token, "token", "", "`secret` that HTTP and the embedded NATS server demand")
 	flags.StringVar(&c.ReadToken, "read-token", "", "another `secret`, which only reads")

@@ -35,6 +35,34 @@ func (v *syncValue) Set(text string) error {
 	return nil
 }
 
+// periodValue is a duration that may be given in days.
+type periodValue time.Duration
+
+const day = 24 * time.Hour
+
+func (*periodValue) Type() string { return "time" }
+
+func (v *periodValue) String() string {
+	if d := time.Duration(*v); d%day != 0 {
+		return d.String()
+	}
+	return strconv.FormatInt(int64(time.Duration(*v)/day), 10) + "d"
+}
+
+func (v *periodValue) Set(text string) error {
+	period, err := time.ParseDuration(text)
+	if digits, inDays := strings.CutSuffix(text, "d"); inDays {
+		var days uint64
+		days, err = strconv.ParseUint(digits, 10, 16)
+		period = time.Duration(days) * day
+	}
+	if err != nil {
+		return errors.New("want a time such as 12h or 30d")
+	}
+	*v = periodValue(period)
+	return nil
+}
+
 // sizeValue is a number of bytes, with or without a unit.
 type sizeValue int64
 

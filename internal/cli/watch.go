@@ -31,19 +31,11 @@ table, and a pipe NDJSON with a {"seq":N} line after each consistent step.`,
 		if err != nil {
 			return err
 		}
-		var show func(api.Change) error
-		switch w := cmd.OutOrStdout(); {
-		case !display.IsTerminal(w):
-			show = display.ChangesAsJSON(w)
-		case out.json:
-			show = display.ChangesAsJSON(display.HarmlessWriter(w))
-		default:
-			show = display.ChangesAsTable(w)
-		}
-		err = interruptibly(ctx, func() error {
+		show := out.changes()
+		return untilInterrupted(ctx, func() error {
 			for change, err := range c.Watch(ctx, req) {
 				if err == nil {
-					err = show(change)
+					err = show(api.FeedLine{Change: change})
 				}
 				if err != nil {
 					return err
@@ -51,9 +43,25 @@ table, and a pipe NDJSON with a {"seq":N} line after each consistent step.`,
 			}
 			return nil
 		})
-		if errors.Is(err, context.Canceled) {
-			return nil // an interrupt is how a watch is meant to end
-		}
-		return err
 	})
+}
+
+// changes returns a function that shows each line of a watch or a feed.
+func (p *printer) changes() func(api.FeedLine) error {
+	switch w := p.cmd.OutOrStdout(); {
+	case !display.IsTerminal(w):
+		return display.ChangesAsJSON(w)
+	case p.json:
+		return display.ChangesAsJSON(display.HarmlessWriter(w))
+	default:
+		return display.ChangesAsTable(w)
+	}
+}
+
+// untilInterrupted runs work that is meant to end by an interrupt.
+func untilInterrupted(ctx context.Context, work func() error) error {
+	if err := interruptibly(ctx, work); !errors.Is(err, context.Canceled) {
+		return err
+	}
+	return nil
 }

@@ -17,12 +17,12 @@ type id = bihash.ID
 
 // Pairs gives to yield, once each, the pairs that are in the answer over only
 // one of two sets of inputs: first those that left. It ends early if ctx does.
-func Pairs(ctx context.Context, rule filter.Rows, before, after []*filter.Input, yield func(inserted bool, x1, x2 string) bool) {
+func Pairs(ctx context.Context, rule filter.Rows, before, after []*filter.Input, yield func(inserted bool, x1, x2 string, e Evidence) bool) {
 	old, now := newPairing(rule, before), newPairing(rule, after)
 	old.findLosses(now)
 	now.findLosses(old)
-	if old.pairsNotIn(ctx, now, func(x1, x2 string) bool { return yield(false, x1, x2) }) {
-		now.pairsNotIn(ctx, old, func(x1, x2 string) bool { return yield(true, x1, x2) })
+	if old.pairsNotIn(ctx, now, func(_, _ id, x1, x2 string) bool { return yield(false, x1, x2, Evidence{}) }) {
+		now.pairsNotIn(ctx, old, func(a, b id, x1, x2 string) bool { return yield(true, x1, x2, now.evidence(a, b)) })
 	}
 }
 
@@ -65,7 +65,7 @@ func (p *pairing) touchedKeys(other *pairing) map[joinKey]bool {
 
 // pairsNotIn yields the pairs of p's answer that the other's lacks, and reports
 // whether it got to the end.
-func (p *pairing) pairsNotIn(ctx context.Context, other *pairing, yield func(x1, x2 string) bool) bool {
+func (p *pairing) pairsNotIn(ctx context.Context, other *pairing, yield func(a, b id, x1, x2 string) bool) bool {
 	if p.rule.MinJaccard.IsSet() {
 		return p.similarPairsNotIn(ctx, other, yield)
 	}
@@ -76,7 +76,7 @@ func (p *pairing) pairsNotIn(ctx context.Context, other *pairing, yield func(x1,
 				return false
 			}
 			x1, x2 := p.halves[0].Members.Value(a), p.halves[1].Members.Value(b)
-			if p.rule.AdmitsPair(x1, x2) && p.breaksAt(a, b, key, touched) && !other.links(x1, x2) && !yield(x1, x2) {
+			if p.rule.AdmitsPair(x1, x2) && p.breaksAt(a, b, key, touched) && !other.links(x1, x2) && !yield(a, b, x1, x2) {
 				return false
 			}
 		}

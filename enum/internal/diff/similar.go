@@ -11,7 +11,7 @@ import (
 // the other lacks. So every pair of a member whose keys differ is weighed again.
 
 // similarPairsNotIn is pairsNotIn for a rule with min_jaccard.
-func (p *pairing) similarPairsNotIn(ctx context.Context, other *pairing, yield func(x1, x2 string) bool) bool {
+func (p *pairing) similarPairsNotIn(ctx context.Context, other *pairing, yield func(a, b id, x1, x2 string) bool) bool {
 	changed := p.changedMembers(other)
 	for column, members := range changed {
 		for member := range members {
@@ -29,7 +29,7 @@ func (p *pairing) similarPairsNotIn(ctx context.Context, other *pairing, yield f
 					continue
 				}
 				x1, x2 := p.halves[0].Members.Value(a), p.halves[1].Members.Value(b)
-				if p.rule.AdmitsPair(x1, x2) && !other.links(x1, x2) && !yield(x1, x2) {
+				if p.rule.AdmitsPair(x1, x2) && !other.links(x1, x2) && !yield(a, b, x1, x2) {
 					return false
 				}
 			}

@@ -1,27 +1,21 @@
 package display
 
 import (
-	"fmt"
 	"io"
+	"strconv"
+	"strings"
 
 	"github.com/costar-db/costar/api"
-	"github.com/costar-db/costar/internal/kernel/keytext"
+	"github.com/costar-db/costar/internal/wire/format"
 )
 
 // ChangesAsJSON writes whole lines, and at the latest when a step ends.
-func ChangesAsJSON(w io.Writer) func(api.Change) error {
+func ChangesAsJSON(w io.Writer) func(api.FeedLine) error {
 	const enough = 32 << 10
 	var lines []byte
-	return func(c api.Change) error {
-		if c.Op == "" {
-			lines = fmt.Appendf(lines, "{\"seq\":%d}\n", c.Seq)
-		} else {
-			lines = keytext.AppendQuoted(append(lines, `{"op":`...), string(c.Op))
-			lines = keytext.AppendQuoted(append(lines, `,"x1":`...), c.X1)
-			lines = keytext.AppendQuoted(append(lines, `,"x2":`...), c.X2)
-			if lines = append(lines, "}\n"...); len(lines) < enough {
-				return nil
-			}
+	return func(c api.FeedLine) error {
+		if lines = format.AppendFeedLine(lines, c); c.Op != "" && len(lines) < enough {
+			return nil
 		}
 		_, err := w.Write(lines)
 		lines = lines[:0]
@@ -30,15 +24,38 @@ func ChangesAsJSON(w io.Writer) func(api.Change) error {
 }
 
 // ChangesAsTable shows the changes of a step together, and hides empty steps.
-func ChangesAsTable(w io.Writer) func(api.Change) error {
+// From the first row with evidence on, it has a column for that.
+func ChangesAsTable(w io.Writer) func(api.FeedLine) error {
 	const mostRows = 1000
-	table := NewTable(w, Column{Title: "change"}, Column{Title: "x1"}, Column{Title: "x2"})
-	return func(c api.Change) error {
+	columns := []Column{{Title: "change"}, {Title: "x1"}, {Title: "x2"}, {Title: "evidence"}}
+	width := len(columns) - 1
+	table := NewTable(w, columns[:width]...)
+	return func(c api.FeedLine) error {
+		if c.Evidence != nil && width < len(columns) {
+			if err := table.Flush(); err != nil {
+				return err
+			}
+			width, table = len(columns), NewTable(w, columns...)
+		}
 		if c.Op != "" {
-			if table.Add(string(c.Op), c.X1, c.X2); table.Pending() < mostRows {
+			if table.Add([]string{string(c.Op), c.X1, c.X2, evidence(c.Evidence)}[:width]...); table.Pending() < mostRows {
 				return nil
 			}
 		}
 		return table.Flush()
 	}
+}
+
+func evidence(e *api.Evidence) string {
+	if e == nil {
+		return ""
+	}
+	var parts []string
+	names := [...]string{"shared ", "jaccard ", "cosine ", "overlap "}
+	for i, measure := range [...]float64{float64(e.Shared), e.Jaccard, e.Cosine, e.Overlap} {
+		if text := strconv.FormatFloat(measure, 'f', 3, 64); measure > 0 {
+			parts = append(parts, names[i]+strings.TrimSuffix(text, ".000"))
+		}
+	}
+	return strings.Join(append(parts, e.Keys...), ", ")
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/costar-db/costar/internal/server/query"
 	"github.com/costar-db/costar/internal/store/broker"
+	"github.com/costar-db/costar/internal/store/feedlog"
 	"github.com/costar-db/costar/internal/store/stream"
 	"github.com/costar-db/costar/internal/wire/tokens"
 )
@@ -43,6 +44,8 @@ type Config struct {
 	MaxStreamBytes     int64 // 0: half of the embedded server's room, or as it is on an external one
 	CheckpointEvery    uint64
 	CheckpointInterval time.Duration
+	FeedRetention      time.Duration
+	MaxFeedBytes       int64 // 0: a share of the room, or as it is
 
 	Token                 string
 	ReadToken, WriteToken string
@@ -70,6 +73,7 @@ func DefaultConfig() Config {
 		DedupeWindow:       2 * time.Minute,
 		CheckpointEvery:    1_000_000,
 		CheckpointInterval: 5 * time.Minute,
+		FeedRetention:      7 * 24 * time.Hour,
 		Limits:             query.DefaultLimits(),
 		Version:            "0.0.0",
 	}
@@ -100,6 +104,10 @@ func (c Config) Check() error {
 		return fmt.Errorf("--dedupe-window: got %v, want at least %v", c.DedupeWindow, minDedupeWindow)
 	case c.MaxMemory != 0 && c.MaxMemory < minMemory:
 		return fmt.Errorf("--max-memory: got %d bytes, want at least %dMiB", c.MaxMemory, minMemory>>20)
+	case c.FeedRetention < feedlog.MinRetention:
+		return fmt.Errorf("--feed-retention: got %v, want at least %v", c.FeedRetention, feedlog.MinRetention)
+	case c.MaxFeedBytes != 0 && c.MaxFeedBytes < stream.LeastBytes:
+		return fmt.Errorf("--max-feed-bytes: got %d, want at least %dKiB", c.MaxFeedBytes, stream.LeastBytes>>10)
 	case c.CheckpointEvery == 0:
 		return errors.New("--checkpoint-every must be at least 1")
 	case c.CheckpointInterval <= 0:

@@ -62,7 +62,7 @@ func (d *Daemon) start(ctx context.Context) error {
 	})
 	front.serve(httpapi.New(service, httpapi.Config{
 		Tokens: c.tokens(), AllowHosts: c.AllowHosts, Profiles: c.Profiles,
-		Metrics: figures.Handler(), Console: console.Handler(), Backup: d.backup, Log: d.log,
+		Metrics: figures.Handler(), Console: console.Handler(), Backup: d.backup, Feeds: d.startFeeds(service, figures), Log: d.log,
 	}))
 	d.onStop(func() error {
 		service.Close()
@@ -126,7 +126,7 @@ func (d *Daemon) prepare(ctx context.Context, store *dynamic.Store, figures *tel
 		JetStream: d.broker.JS, Prefix: c.Prefix, Store: store, Checkpoints: guard,
 		Writable: d.broker.Writable(), Memory: d.backend.Guard, Observer: figures, Log: d.log,
 	})
-	keeper.Source = d.backend.Follower
+	keeper.Source, keeper.OldestStep = d.backend.Follower, d.backend.FeedLedger().OldestStep
 	return guard, nil
 }
 

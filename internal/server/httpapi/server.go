@@ -35,6 +35,8 @@ type Config struct {
 	Metrics, Console http.Handler
 	// Backup, unless nil, writes a checkpoint for /v1/backup.
 	Backup func(context.Context, query.Output) error
+	// Feeds, unless nil, serves /v1/feeds.
+	Feeds Feeds
 	// Profiles serves Go's profiles under /debug/pprof/.
 	Profiles bool
 

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"net/http"
 	"net/http/pprof"
+	"slices"
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/internal/server/openapi"
@@ -89,7 +90,7 @@ func (h *handler) table(c Config) []route {
 			gives: bodies{openapi.JSON[json.RawMessage]()}, serve: h.openAPI,
 		},
 	}
-	return append(table, h.extras(c)...)
+	return slices.Concat(table, h.feedRoutes(c.Feeds), h.extras(c))
 }
 
 func (h *handler) healthRoute() route {

@@ -24,14 +24,14 @@ const (
 )
 
 // Watch streams the changes to the query's rows as lines of [api.Change]. It
-// only ever returns an error, which says why the feed ended.
+// only ever returns an error, which says why the watch ended.
 //
 // Each step is the difference between the snapshot that the watcher has been
 // told and the latest. Nothing is queued for a slow watcher, so nothing can be
 // lost: its steps are just larger.
 func (s *Service) Watch(ctx context.Context, r api.Request, out Output) error {
 	return s.run(ctx, s.watches, r, func(j *job) error {
-		w := &watch{service: s, job: j, feed: feed{out: out, tracker: j.tracker, turn: turn{ctx: j.ctx, seats: s.watchSeats}}}
+		w := &watch{service: s, job: j, lines: changeLines{out: out, count: j.tracker.AddRows, turn: turn{ctx: j.ctx, seats: s.watchSeats}}}
 		if err := w.open(r, out); err != nil {
 			return err
 		}
@@ -48,7 +48,7 @@ func (s *Service) Watch(ctx context.Context, r api.Request, out Output) error {
 type watch struct {
 	*job
 	service *Service
-	feed    feed
+	lines   changeLines
 }
 
 // open refuses a senseless watch, or sends its first step.
@@ -63,12 +63,12 @@ func (w *watch) open(r api.Request, out Output) error {
 	if err := w.begin(out); err != nil {
 		return err
 	}
-	if r.Initial && missing == nil {
-		if err := w.sendPresentRows(); err != nil {
+	if r.Initial {
+		if err := w.lines.sendRows(w.snap, w.query); err != nil {
 			return err
 		}
 	}
-	return w.feed.endStep(w.snap.Seq())
+	return w.lines.endStep(w.snap.Seq())
 }
 
 // createdSincePin reports whether the watch starts from a pin, and its
@@ -94,20 +94,6 @@ func findAll(snap *dynamic.Snapshot, q enum.Query) error {
 	return nil
 }
 
-func (w *watch) sendPresentRows() error {
-	e, err := w.start()
-	if err != nil {
-		return err
-	}
-	return w.feed.send(func(yield func(enum.Change) bool) {
-		for row := range e.Rows() {
-			if !yield(enum.Change{Inserted: true, X1: row.Members[0], X2: row.Members[1]}) {
-				return
-			}
-		}
-	})
-}
-
 // step waits for a later snapshot, and sends the changes up to it.
 func (w *watch) step() error {
 	after, err := w.awaitLater()
@@ -117,14 +103,10 @@ func (w *watch) step() error {
 	before := w.snap
 	defer before.Close()
 	w.snap = after
-	changes, err := enum.Changes(w.ctx, before, after, w.query)
-	if err != nil {
+	if err := w.lines.sendChanges(before, after, w.query); err != nil {
 		return err
 	}
-	if err := w.feed.send(changes); err != nil {
-		return err
-	}
-	return w.feed.endStep(after.Seq())
+	return w.lines.endStep(after.Seq())
 }
 
 // awaitLater returns a snapshot later than the watcher's.
@@ -141,8 +123,8 @@ func (w *watch) awaitLater() (*dynamic.Snapshot, error) {
 		if err := w.checkSound(); err != nil {
 			return nil, err
 		}
-		if time.Since(w.feed.sent) >= heartbeat {
-			if err := w.feed.endStep(told); err != nil {
+		if time.Since(w.lines.sent) >= heartbeat {
+			if err := w.lines.endStep(told); err != nil {
 				return nil, err
 			}
 		}

@@ -80,7 +80,10 @@ func Embed(ctx context.Context, c Embedded, log *zap.Logger) (_ *Broker, err err
 	if err != nil {
 		return nil, fmt.Errorf("connect to the embedded NATS server: %w", err)
 	}
-	return b, b.attach(ctx, nc, "")
+	if err := b.attach(ctx, nc, ""); err != nil {
+		return b, err
+	}
+	return b, vet(nc)
 }
 
 func (c Embedded) options(gate *gate) *server.Options {

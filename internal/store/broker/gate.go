@@ -3,10 +3,13 @@ package broker
 import (
 	"crypto/rand"
 	"fmt"
+	"slices"
 	"sync"
 
 	"github.com/nats-io/nats-server/v2/server"
 
+	"github.com/costar-db/costar/internal/store/feedlog"
+	"github.com/costar-db/costar/internal/store/stream"
 	"github.com/costar-db/costar/internal/wire/tokens"
 )
 
@@ -33,25 +36,32 @@ func newGate(set tokens.Set, prefix string) *gate {
 // guard makes the gate that of a server which is about to start.
 func (g *gate) guard(ns *server.Server) {
 	g.guests = sync.OnceValues(func() (map[tokens.Role]*server.User, error) {
-		reader, err := g.confine(ns, "reader", server.Streamed, g.prefix+".api.>", "$SRV.>")
+		reading, creating := feedSubjects(feedlog.Name(stream.Prefix(g.prefix)))
+		reader, err := g.confine(ns, "reader", server.Streamed, append(reading, g.prefix+".api.>", "$SRV.>"), creating)
 		if err != nil {
 			return nil, err
 		}
-		writer, err := g.confine(ns, "writer", server.Singleton, g.prefix+".events.>")
+		writer, err := g.confine(ns, "writer", server.Singleton, []string{g.prefix + ".events.>"}, nil)
 		return map[tokens.Role]*server.User{tokens.Reader: reader, tokens.Writer: writer}, err
 	})
 }
 
 // confine returns a user who can send to these subjects, get the replies, and no more.
-func (g *gate) confine(ns *server.Server, name string, replies server.ServiceRespType, subjects ...string) (*server.User, error) {
+// What it sends to the diverted ones is vetted first.
+func (g *gate) confine(ns *server.Server, name string, replies server.ServiceRespType, direct, diverted []string) (*server.User, error) {
 	account, err := ns.RegisterAccount(name)
 	if err != nil {
 		return nil, fmt.Errorf("make the account of a %s: %w", name, err)
 	}
-	for _, subject := range subjects {
-		err := ns.GlobalAccount().AddServiceExportWithResponse(subject, replies, []*server.Account{account})
+	subjects := slices.Concat(direct, diverted)
+	for i, subject := range subjects {
+		to := subject
+		if i >= len(direct) {
+			to = vetted + subject
+		}
+		err := ns.GlobalAccount().AddServiceExportWithResponse(to, replies, []*server.Account{account})
 		if err == nil {
-			err = account.AddServiceImport(ns.GlobalAccount(), subject, subject)
+			err = account.AddServiceImport(ns.GlobalAccount(), subject, to)
 		}
 		if err != nil {
 			return nil, fmt.Errorf("open %s to a %s: %w", subject, name, err)

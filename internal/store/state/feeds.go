@@ -1,8 +1,10 @@
 package state
 
 import (
+	"context"
 	"slices"
 
+	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/wire/events"
 )
 
@@ -138,4 +140,17 @@ func (v FeedView) Lag(f Feed) uint64 {
 		return max(v.Stirred, f.End) - f.End + 1
 	}
 	return v.Stirred - min(v.Stirred, f.Told)
+}
+
+// A FeedLedger is a machine that follows the stream, as the writers of feeds see it.
+type FeedLedger interface {
+	Feeds() FeedView
+	StepEnd(seq uint64, relations []string) *dynamic.Snapshot
+	OldestStep() uint64
+	// Send stores a control message, and waits until it is applied.
+	Send(context.Context, *events.Control) error
+	// Await waits until the machine is sound and has applied seq.
+	Await(ctx context.Context, seq uint64) error
+	// CatchUp waits until all that is stored now is applied.
+	CatchUp(context.Context) error
 }

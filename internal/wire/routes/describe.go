@@ -43,7 +43,7 @@ func (p param) describe() Param {
 	f := p.field(&api.Request{})
 	d := Param{Name: p.name, Help: p.help, List: isList(f), Required: p.name == "relation" || p.name == "from" || p.name == "to"}
 	switch f := f.(type) {
-	case boolField:
+	case boolField, offField:
 		d.Bool = true
 	case intField:
 		d.Range = &Range{int64(f.low), int64(f.high)}

@@ -44,6 +44,17 @@ func (f boolField) set(text string) (err error) {
 
 func (f boolField) texts() []string { return textIf(*f.to, "true") }
 
+// An offField is a parameter that is true unless it is given as false.
+type offField struct{ to *bool }
+
+func (f offField) set(text string) error {
+	err := boolField(f).set(text)
+	*f.to = !*f.to
+	return err
+}
+
+func (f offField) texts() []string { return textIf(*f.to, "false") }
+
 // An intField never takes zero, which in a request means "left out".
 type intField struct {
 	to        *int

@@ -52,6 +52,28 @@ func (route Route) ParseJSON(data []byte) (api.Request, error) {
 	return route.parse(api.Request{}, values, notInJSON)
 }
 
+// JSON returns the request's parameters as [Route.ParseJSON] reads them, in the order of their names.
+func JSON(r api.Request) []byte {
+	object := map[string]any{}
+	for _, p := range params {
+		f := p.field(&r)
+		texts := f.texts()
+		if len(texts) == 0 {
+			continue
+		}
+		switch f.(type) {
+		case keysField:
+			object[p.name] = texts
+		case boolField, offField, intField, seqField, limitField, fractionField:
+			object[p.name] = json.RawMessage(texts[0])
+		default:
+			object[p.name] = texts[0]
+		}
+	}
+	text, _ := json.Marshal(object) // It fails only for a fraction that is no number, and gives a request with nothing.
+	return text
+}
+
 var notInJSON = withheld{
 	"format": "has no meaning over NATS, where pages are JSON",
 	"raw":    "has no meaning over NATS, where pages are JSON",

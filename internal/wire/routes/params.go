@@ -19,7 +19,7 @@ type routeSet uint16
 
 const (
 	onQuery   routeSet = 1<<Query | 1<<Explain
-	onFilters          = onQuery | 1<<Watch
+	onFilters          = onQuery | 1<<Watch | 1<<Feed
 	onGraph            = 1<<Groups | 1<<Link
 	onPairs            = onFilters | onGraph
 	onRows             = onQuery | 1<<Tuples | 1<<Groups
@@ -59,7 +59,7 @@ var params = []param{
 		"only rows or pairs whose members share at least `n` keys"},
 	{"min_jaccard", onPairs, func(r *api.Request) field { return fractionField{&r.MinJaccard} },
 		"only rows or pairs whose members share at least this `fraction` of their keys, such as 0.8"},
-	{"with", onQuery, func(r *api.Request) field { return evidenceField{&r.With} },
+	{"with", onFilters, func(r *api.Request) field { return evidenceField{&r.With} },
 		"extra `columns`, comma-separated: shared, keys, jaccard, cosine, overlap"},
 	{"top", onQuery, func(r *api.Request) field { return positive(&r.Top) },
 		"only each member's `n` closest other members"},
@@ -105,6 +105,8 @@ var params = []param{
 		"run the query and report its rows, steps and longest delay"},
 	{"initial", 1 << Watch, func(r *api.Request) field { return boolField{&r.Initial} },
 		"begin with the present rows"},
+	{"initial", 1 << Feed, func(r *api.Request) field { return offField{&r.SkipInitial} },
+		"begin with the present rows, as a feed does unless this is false"},
 }
 
 // The range of k, the number of relations that a query joins.

@@ -41,6 +41,8 @@ const (
 	Groups
 	// Link gives a chain between two members, or its plan.
 	Link
+	// Feed defines a watch that lasts.
+	Feed
 )
 
 // Parse reads a request. It returns an [*api.Error] that names the parameter if
@@ -170,7 +172,9 @@ func (route Route) check(r api.Request) error {
 		return badParam(bad.Param, bad.Reason, bad.Hint)
 	}
 	switch {
-	case route == Watch && r.Width() != 2:
+	case route == Feed && r.MaxDegree == 0 && r.Member == "":
+		return badParam("max_degree", "missing: a feed needs it or member, so that one hub cannot flood it", "add max_degree=50, or the like")
+	case (route == Watch || route == Feed) && r.Width() != 2:
 		return badParam("k", fmt.Sprintf("a watch follows pairs, but k is %d", r.Width()), "use k=2")
 	case r.Analyze && route != Explain && !r.Explain:
 		return badParam("analyze", "has no meaning without explain", "add explain=true")

@@ -1,0 +1,68 @@
+package feeds
+
+import (
+	"context"
+	"strings"
+	"time"
+
+	"github.com/costar-db/costar/internal/wire/events"
+)
+
+// stepGap is the least time between two of a daemon's step messages. Each costs
+// every replica a snapshot, so the reports of all feeds share one.
+const stepGap = 20 * time.Millisecond
+
+type pendingReport struct {
+	events.Report
+	applied chan error
+}
+
+// report stores r in the stream, which ends the feed's next step if this one is done, and waits until that is applied.
+func (s *Service) report(ctx context.Context, r events.Report) error {
+	r.Waiting, r.Failed = shorten(r.Waiting), shorten(r.Failed)
+	p := pendingReport{r, make(chan error, 1)}
+	select {
+	case s.reports <- p:
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	select {
+	case err := <-p.applied:
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func shorten(reason string) string {
+	return strings.ToValidUTF8(reason[:min(len(reason), events.MaxReason)], "")
+}
+
+func (s *Service) sendReports(ctx context.Context) {
+	for {
+		var batch []pendingReport
+		select {
+		case p := <-s.reports:
+			batch = append(batch, p)
+		case <-ctx.Done():
+			return
+		}
+		for more := true; more; {
+			select {
+			case p := <-s.reports:
+				batch = append(batch, p)
+			default:
+				more = false
+			}
+		}
+		c, next := &events.Control{Kind: events.Step}, time.Now().Add(stepGap)
+		for _, p := range batch {
+			c.Reports = append(c.Reports, p.Report)
+		}
+		err := s.Ledger.Send(ctx, c)
+		for _, p := range batch {
+			p.applied <- err
+		}
+		sleep(ctx, time.Until(next))
+	}
+}

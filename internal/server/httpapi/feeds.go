@@ -1,0 +1,92 @@
+package httpapi
+
+import (
+	"context"
+	"encoding/json"
+	"net/http"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/server/openapi"
+	"github.com/costar-db/costar/internal/server/query"
+	"github.com/costar-db/costar/internal/wire/format"
+	"github.com/costar-db/costar/internal/wire/routes"
+)
+
+// Feeds keeps the feeds of a deployment.
+type Feeds interface {
+	List(context.Context, api.Request) (api.Feeds, error)
+	Add(ctx context.Context, name string, r api.Request) (api.Feed, error)
+	Remove(ctx context.Context, name string) error
+	// Read only ever returns an error, which says why the lines end.
+	Read(ctx context.Context, name string, after api.FeedPosition, out query.Output) error
+}
+
+// feedEnd is the last line that a reader gets. With the status 410 another read would fare no better.
+type feedEnd struct {
+	api.Error
+	Status int `json:"status"`
+}
+
+var afterParam = []routes.Param{{Name: "after", Help: "the position of an earlier line, or start (the default), oldest or end"}}
+
+func (h *handler) feedRoutes(feeds Feeds) []route {
+	if feeds == nil {
+		return nil
+	}
+	f := feedEndpoints{h, feeds}
+	return []route{
+		read(h, "GET /v1/feeds", "listFeeds", "All feeds, and how far each has got", routes.Relations, feeds.List),
+		{
+			at: "PUT /v1/feeds/{name}", name: "addFeed", about: "Make a feed of a watch's parameters, with max_degree or member",
+			takes: bodies{openapi.JSON[map[string]json.RawMessage]()}, gives: bodies{openapi.JSON[api.Feed]()}, serve: f.add,
+		},
+		{at: "DELETE /v1/feeds/{name}", name: "removeFeed", about: "End a feed", serve: f.remove},
+		{
+			at: "GET /v1/feeds/{name}/lines", name: "readFeed", about: "A feed's lines after a position, without end",
+			params: afterParam, gives: bodies{openapi.Lines[api.FeedLine](), openapi.Lines[feedEnd]()}, serve: f.read,
+		},
+	}
+}
+
+type feedEndpoints struct {
+	*handler
+	feeds Feeds
+}
+
+func (f feedEndpoints) add(w http.ResponseWriter, r *http.Request) error {
+	body, err := f.readBody(w, r)
+	if err != nil {
+		return err
+	}
+	request, err := routes.Feed.ParseJSON(body)
+	if err != nil {
+		return err
+	}
+	feed, err := f.feeds.Add(r.Context(), r.PathValue("name"), request)
+	return f.answerWith(w, feed, err)
+}
+
+func (f feedEndpoints) remove(w http.ResponseWriter, r *http.Request) error {
+	if err := f.feeds.Remove(r.Context(), r.PathValue("name")); err != nil {
+		return err
+	}
+	f.limitWrite(w)
+	w.WriteHeader(http.StatusNoContent)
+	return nil
+}
+
+func (f feedEndpoints) read(w http.ResponseWriter, r *http.Request) error {
+	if err := onlyParameters(r, afterParam); err != nil {
+		return err
+	}
+	out := f.newStream(w, r, format.ContentType(api.NDJSON))
+	defer out.close()
+	err := f.feeds.Read(r.Context(), r.PathValue("name"), api.FeedPosition(r.URL.Query().Get("after")), out)
+	if !out.begun {
+		return err
+	}
+	if why := f.report(r, err); r.Method != http.MethodHead && json.NewEncoder(out).Encode(feedEnd{*why, why.Status}) != nil {
+		out.abort()
+	}
+	return nil
+}

@@ -1,0 +1,47 @@
+package telemetry
+
+import (
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/costar-db/costar/api"
+)
+
+// Feed labels the rows that a daemon has written to feeds.
+const Feed Kind = "feed"
+
+// AddRows counts rows that belong to no query.
+func (m *Metrics) AddRows(kind Kind, n uint64) {
+	m.queries.rows.WithLabelValues(string(kind)).Add(float64(n))
+}
+
+var (
+	feedSeq   = prometheus.NewDesc("costar_feed_sequence", "Sequence up to which a feed's lines are stored.", []string{"feed"}, nil)
+	feedLag   = prometheus.NewDesc("costar_feed_lag_messages", "Messages that are applied, and that a feed has yet to tell of.", []string{"feed"}, nil)
+	feedStuck = prometheus.NewDesc("costar_feed_stuck", "1 if a feed waits or has failed, and 0 if not.", []string{"feed"}, nil)
+)
+
+// WatchFeeds adds the gauges of the feeds that list returns at each scrape. Call it once.
+func (m *Metrics) WatchFeeds(list func() []api.Feed) {
+	m.registry.MustRegister(feedCollector(list))
+	m.AddRows(Feed, 0)
+}
+
+type feedCollector func() []api.Feed
+
+func (feedCollector) Describe(descs chan<- *prometheus.Desc) {
+	descs <- feedSeq
+	descs <- feedLag
+	descs <- feedStuck
+}
+
+func (list feedCollector) Collect(metrics chan<- prometheus.Metric) {
+	for _, feed := range list() {
+		var stuck float64
+		if feed.State != api.FeedRunning {
+			stuck = 1
+		}
+		metrics <- prometheus.MustNewConstMetric(feedSeq, prometheus.GaugeValue, float64(feed.Seq), feed.Name)
+		metrics <- prometheus.MustNewConstMetric(feedLag, prometheus.GaugeValue, float64(feed.Lag), feed.Name)
+		metrics <- prometheus.MustNewConstMetric(feedStuck, prometheus.GaugeValue, stuck, feed.Name)
+	}
+}
