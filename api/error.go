@@ -10,6 +10,8 @@ type Error struct {
 	Hint string `json:"hint"`
 	// Source, in the refusal of an [Advance], is where the relation is, if it follows any.
 	Source *Source `json:"source,omitempty"`
+	// Tuples, in the same refusal, is the relation's size.
+	Tuples int `json:"tuples,omitempty"`
 }
 
 func (e *Error) Error() string { return e.Message }

@@ -204,3 +204,22 @@ func (p *pipeline) settle() {
 	})
 	p.mayAsk = false
 }
+
+func TestFollowingWithATokenThatOnlyWrites(t *testing.T) {
+	database := pgserver.ForTest(t, pgserver.Logical...)
+	(&shop{t: t, url: database.URL("postgres")}).exec("CREATE TABLE t AS SELECT 1 AS x, 2 AS y; ALTER TABLE t ADD PRIMARY KEY (x)")
+	address := fmt.Sprint("127.0.0.1:", testbed.FreePort(t))
+	serve(t, "--http", address, "--data", t.TempDir(), "--nats-listen", "127.0.0.1:0", "--token", "everything", "--write-token", "writing")
+	succeeds := func(want string, args ...string) {
+		out, err := run(append(args, "--server", address)...)
+		require.NoError(t, err, out)
+		require.Contains(t, out, want)
+	}
+	follow := []string{"follow", "r", database.URL("postgres"), "--table", "t", "--x", "x", "--y", "y", "--once", "--confirm-after", "0", "--token", "writing"}
+
+	succeeds("applied", "insert", "r", "a", "b", "--token", "writing")
+	requireFailure(t, "has tuples already", append(follow, "--server", address)...)
+	succeeds("after 1 change", append(follow, "--resync")...)
+	succeeds("after 0 changes", follow...)
+	succeeds(`{"x":"1","y":"2"}`, "export", "r", "--token", "everything")
+}

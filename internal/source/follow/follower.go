@@ -47,6 +47,8 @@ type Follower struct {
 	Config
 	progress progress
 	tooLarge int // the smallest batch that the daemon has refused
+	// isBlind says that its token only writes. It then learns the position from a refusal.
+	isBlind bool
 }
 
 // New returns a follower that is ready to run.
@@ -103,11 +105,21 @@ func (f *Follower) follow(ctx context.Context) error {
 func (f *Follower) relation(ctx context.Context) (api.Relation, error) {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	relation, err := f.Daemon.Relation(ctx)
-	if status(err) == http.StatusNotFound {
-		return api.Relation{}, nil
+	if !f.isBlind {
+		relation, err := f.Daemon.Relation(ctx)
+		if status(err) == http.StatusNotFound {
+			return api.Relation{}, nil
+		}
+		if f.isBlind = status(err) == http.StatusForbidden; !f.isBlind {
+			return relation, err
+		}
 	}
-	return relation, err
+	const nowhere = "?"
+	_, err := f.Daemon.Send(ctx, nil, api.Advance{From: nowhere, To: api.Source{Name: nowhere, Position: nowhere}}, false)
+	if refused, _ := errors.AsType[*api.Error](err); status(err) == http.StatusConflict {
+		return api.Relation{Source: refused.Source, Tuples: refused.Tuples}, nil
+	}
+	return api.Relation{}, cmp.Or(err, errMoved)
 }
 
 // begin finds the position to read from, and proves it by a write: on one that is

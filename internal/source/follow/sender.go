@@ -72,7 +72,7 @@ func (s *sender) serve(ctx context.Context, in *Sink) error {
 			b.reset()
 			spare = b
 		case <-watch.C:
-			if s.ahead == 0 && time.Since(s.answered) > watchEvery/2 {
+			if s.shouldWatch() {
 				err = s.watch(ctx)
 			}
 		case <-ctx.Done():
@@ -195,6 +195,14 @@ func (s *sender) request(ctx context.Context, changes []Change, advance api.Adva
 	defer cancel()
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(2*time.Second, cancel) })()
 	return s.Daemon.Send(lasting, changes, advance, ahead)
+}
+
+func (s *sender) shouldWatch() bool {
+	quiet := time.Since(s.answered)
+	if s.isBlind && len(s.young) == 0 { // Each look is a message in the stream.
+		return s.ahead == 0 && quiet > patience
+	}
+	return s.ahead == 0 && quiet > watchEvery/2
 }
 
 // watch notices a relation that was dropped or restored while the source is idle.

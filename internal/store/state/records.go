@@ -103,7 +103,7 @@ func (a *applier) continues(msg *message, good []events.Event) bool {
 		fault.More = events.Count(good) - 1
 		r = a.reject(msg, fault)
 	}
-	a.tellAt(msg, r, at)
+	a.tellAt(msg, refusal{r, at, a.tx.Tuples(a.relation)})
 	return false
 }
 

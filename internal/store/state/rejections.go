@@ -38,13 +38,13 @@ func (m *Machine) reject(msg *message, fault events.Fault) api.Rejection {
 func (m *Machine) refuse(msg *message, fault events.Fault) { m.tell(msg, m.reject(msg, fault)) }
 
 // tell passes a refusal to the writers that may be waiting for msg.
-func (m *Machine) tell(msg *message, r api.Rejection) { m.tellAt(msg, r, api.Source{}) }
+func (m *Machine) tell(msg *message, r api.Rejection) { m.tellAt(msg, refusal{Rejection: r}) }
 
-// tellAt is tell with the source that the relation follows.
-func (m *Machine) tellAt(msg *message, r api.Rejection, source api.Source) {
+// tellAt is tell with where the relation is.
+func (m *Machine) tellAt(msg *message, r refusal) {
 	for w := range m.writers {
 		if w.relation == msg.relation {
-			w.refused = append(w.refused, refusal{r, source})
+			w.refused = append(w.refused, r)
 		}
 	}
 }
@@ -69,6 +69,7 @@ type Writer struct {
 type refusal struct {
 	api.Rejection
 	source api.Source
+	tuples int
 }
 
 // Expect returns a writer to a relation, or with "" of a control message. The caller closes it.
@@ -118,7 +119,7 @@ func (r refusal) asError() error {
 		e.Hint = events.TimeHint
 	case causeWrongPosition:
 		e.Status, e.Hint = http.StatusConflict, "nothing was applied; go on from the relation's position, or begin with a clear to change the source or the mapping"
-		if r.source.Position != "" {
+		if e.Tuples = r.tuples; r.source.Position != "" {
 			e.Source = &r.source
 		}
 	default:
