@@ -19,6 +19,24 @@ type escaper func(dst []byte, value string) (_ []byte, guarded bool)
 
 func verbatim(dst []byte, value string) (_ []byte, guarded bool) { return append(dst, value...), false }
 
+// isPlain quickly passes most of the values that no format escapes, quotes or guards.
+func isPlain(value string) bool {
+	const ones, tops = 0x0101_0101_0101_0101, 0x8080_8080_8080_8080
+	// A byte gets its top bit if it is at most a comma, a backslash, or not ASCII.
+	odd := func(word uint64) uint64 { return word | (word - (','+1)*ones) | ((word ^ '\\'*ones) - ones) }
+	var found uint64
+	if b := unsafe.Slice(unsafe.StringData(value), len(value)); len(b) >= 8 {
+		for found = odd(binary.LittleEndian.Uint64(b[len(b)-8:])); len(b) > 8; b = b[8:] {
+			found |= odd(binary.LittleEndian.Uint64(b))
+		}
+	} else {
+		for _, c := range b {
+			found |= odd(uint64(c) * ones)
+		}
+	}
+	return found&tops == 0 && (value == "" || value[0] != '-' && value[0] != '=' && value[0] != '@')
+}
+
 const (
 	// chunkSize is the number of values escaped in one go.
 	chunkSize = 4096
@@ -26,8 +44,8 @@ const (
 	tableAfter = 16
 	// A dictionary of more than largeTable values is different. A sparse answer
 	// reads few of them, just after the search has, and in runs of less than
-	// denseRun rows. So its table waits for a row in a longer run for every value.
-	largeTable, denseRun = 1 << 19, 8
+	// denseRun rows. So its table waits for several rows in longer runs for every value.
+	largeTable, denseRun, rowsPerValue = 1 << 19, 8, 4
 )
 
 // cells gives the escaped text of a dictionary's values.
@@ -40,6 +58,7 @@ type cells struct {
 	values dictionary
 	side   *bihash.Side // the values, if they are a relation's
 	escape escaper
+	quoted bool // escape puts a plain value in quotes, and otherwise leaves it as it is
 
 	rows           atomic.Int64 // written without the table
 	allocate       sync.Once
@@ -55,6 +74,7 @@ type cells struct {
 // newCells returns the cells of each column, shared where the values are.
 func newCells(columns []dictionary, escape escaper) []*cells {
 	all := make([]*cells, len(columns))
+	sample, _ := escape(nil, "a")
 	for c, values := range columns {
 		if first := slices.Index(columns, values); first < c {
 			all[c] = all[first]
@@ -62,7 +82,7 @@ func newCells(columns []dictionary, escape escaper) []*cells {
 			all[c] = &cells{values: values, escape: verbatim}
 		} else {
 			side, _ := values.(*bihash.Side)
-			all[c] = &cells{values: values, side: side, escape: escape}
+			all[c] = &cells{values: values, side: side, escape: escape, quoted: len(sample) > 1}
 		}
 	}
 	return all
@@ -80,16 +100,26 @@ func (c *cells) appendValue(dst []byte, id uint32) (_ []byte, guarded bool) {
 	return append(dst, c.long(id)...), s[tagIndex] == tagGuarded
 }
 
-// escapeValue spares a packed text its allocation: it unpacks it at the end of dst,
-// escapes it after that, and moves the result down.
+// escapeValue spares a packed text its allocation: it unpacks it at the end of dst.
+// Unless it is plain, it escapes it after that, and moves the result down.
 func (c *cells) escapeValue(dst []byte, id uint32) (_ []byte, guarded bool) {
 	if c.side == nil {
 		return c.escape(dst, c.values.Value(id))
 	}
 	start := len(dst)
+	if c.quoted {
+		dst = append(dst, '"')
+	}
+	first := len(dst)
 	dst = c.side.AppendValue(dst, id)
-	end := len(dst)
-	dst, guarded = c.escape(dst, unsafe.String(unsafe.SliceData(dst[start:]), end-start))
+	end, value := len(dst), unsafe.String(unsafe.SliceData(dst[first:]), len(dst)-first)
+	if isPlain(value) {
+		if c.quoted {
+			dst = append(dst, '"')
+		}
+		return dst, false
+	}
+	dst, guarded = c.escape(dst, value)
 	return append(dst[:start], dst[end:]...), guarded
 }
 
@@ -107,7 +137,7 @@ func (c *cells) advance(rows, inShortRuns int) bool {
 	bound := c.values.Bound()
 	enough := bound / tableAfter
 	if bound > largeTable {
-		rows, enough = rows-inShortRuns, bound
+		rows, enough = rows-inShortRuns, rowsPerValue*bound
 	}
 	if c.rows.Add(int64(rows)) <= int64(enough) {
 		return false
@@ -159,6 +189,7 @@ type cellReader struct {
 	queue   prefetch.Queue
 	columns []*cells
 	ready   bool // all tables are
+	isLarge bool // one of them is
 	// rows were written since the last prepare, some of them in short runs.
 	rows, inShortRuns int
 }
@@ -166,7 +197,9 @@ type cellReader struct {
 // prepare is called before each stretch of rows, and reports whether all
 // tables are ready.
 func (r *cellReader) prepare() bool {
-	if !r.ready {
+	// Lanes that told each other of every few rows would fight over the counter.
+	const manyRows = 64
+	if !r.ready && (!r.isLarge || r.rows >= manyRows) {
 		r.advance()
 	}
 	return r.ready
@@ -176,6 +209,7 @@ func (r *cellReader) advance() {
 	r.ready = true
 	for _, c := range r.columns {
 		r.ready = c.advance(r.rows, r.inShortRuns) && r.ready
+		r.isLarge = r.isLarge || c.values.Bound() > largeTable
 	}
 	r.rows, r.inShortRuns = 0, 0
 }

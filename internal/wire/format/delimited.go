@@ -38,16 +38,6 @@ func appendField(dst []byte, value string, delimiter byte, raw bool) (_ []byte, 
 	return append(append(dst, guard...), value...), guard != ""
 }
 
-// isPlain quickly passes most of the values that need no guard and no quotes.
-func isPlain(value string) bool {
-	for i := range len(value) {
-		if value[i] <= ',' || value[i] >= utf8.RuneSelf {
-			return false
-		}
-	}
-	return value == "" || value[0] != '-' && value[0] != '=' && value[0] != '@'
-}
-
 // needsQuotes is also true of a value with white space at either end, which
 // many readers would trim.
 func needsQuotes(value string, delimiter byte) bool {

@@ -77,10 +77,14 @@ func TestTuples(t *testing.T) {
 	for x, y := range tuples.All() {
 		want = append(want, record{X1: x, X2: y})
 	}
-	relation, _ := snapshotOf(t, tuples).Relation("r")
+	assertTuples(t, snapshotOf(t, tuples), want)
+}
+
+func assertTuples(t *testing.T, snapshot *dynamic.Snapshot, want []record) {
+	relation, _ := snapshot.Relation("r")
 	for _, f := range formats {
 		var out bytes.Buffer
-		result, err := TupleRows{Relation: relation}.Write(t.Context(), &out, Options{Format: f})
+		result, err := TupleRows{Relation: relation}.Write(t.Context(), &out, Options{Format: f, Raw: true})
 		require.NoError(t, err)
 		assert.EqualValues(t, len(want), result.Rows)
 		asRows := bytes.ReplaceAll(bytes.ReplaceAll(out.Bytes(), []byte(`{"x":`), []byte(`{"x1":`)), []byte(`,"y":`), []byte(`,"x2":`))
@@ -117,4 +121,23 @@ func TestShortRunsOverALargeDictionary(t *testing.T) {
 	slices.Sort(want)
 	slices.Sort(got)
 	assert.True(t, slices.Equal(want, got))
+}
+
+// Stored values are tested for odd bytes eight at a time.
+func TestAnOddCharacterIsEscapedAtEveryPlace(t *testing.T) {
+	store, want := dynamic.New(), []record{}
+	store.Update(1, func(tx *dynamic.Tx) {
+		for _, odd := range ",\"\\\n\t\x1f é" {
+			for length := range 18 {
+				for at := range length + 1 {
+					value := strings.Repeat("a", at) + string(odd) + strings.Repeat("z", length-at)
+					tx.Insert("r", value, "k")
+					want = append(want, record{X1: value, X2: "k"})
+				}
+			}
+		}
+	})
+	snapshot := store.Snapshot()
+	defer snapshot.Close()
+	assertTuples(t, snapshot, want)
 }
