@@ -138,3 +138,37 @@ func TestMaxDegreeAndSkipKeyPrepareNothing(t *testing.T) {
 		require.Equal(t, "none", w.plan(t, q).Explain().Preparation)
 	}
 }
+
+// Members are copies of a few patterns with slight changes, so that keys are
+// large, and many pairs lie just above or below a threshold.
+func TestNearDuplicatesGiveTheOraclesRows(t *testing.T) {
+	for seed, size := range []int{1, 4, 12, 140} {
+		w, h := newWorld(), history{rand.New(rand.NewPCG(uint64(seed), 3)), 160 - size/2, 2 * size}
+		for member := range h.members {
+			for key := range size {
+				if w.insert("r", value(member), value(key+member%16/15*size/2)); h.IntN(12) == 0 {
+					w.delete("r", value(member), value(h.IntN(h.keys)))
+					w.insert("r", value(member), value(h.IntN(4*h.keys)))
+				}
+			}
+		}
+		for _, q := range []enum.Query{
+			{Combinations: true, MinJaccard: 0.8, With: []enum.Evidence{enum.Keys}}, {MinJaccard: 0.75, SkipKeys: []string{value(1)}},
+			{Combinations: true, MinJaccard: 0.5, MinShared: 3, Kinds: []string{"long prefix"}}, {MinJaccard: 0.8, Top: 2},
+		}[:4-size/70] {
+			q.Relations = over("r")
+			requireAnswer(t, w.plan(t, q), 2, w.model.starRows(q))
+		}
+	}
+}
+
+func TestMinJaccardReadsOnlyAHubsMembersOfLikeSize(t *testing.T) {
+	w, members := newWorld(), names("m", 4000)
+	w.fill("r", members, []string{"hub"})
+	for _, member := range members[100:] {
+		w.insert("r", member, "home of "+member)
+	}
+	stats := drain(t, w.plan(t, enum.Query{Relations: over("r"), Combinations: true, MinJaccard: 0.8}))
+	require.EqualValues(t, 100*99/2, stats.Rows)
+	require.Less(t, stats.Steps, uint64(20*len(members)))
+}

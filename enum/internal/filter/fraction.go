@@ -57,3 +57,6 @@ func (f Fraction) Of(whole int) int {
 	}
 	return int((uint64(whole)*f.num + f.den - 1) / f.den)
 }
+
+// LargestWhole returns the largest count of which a part reaches the fraction, which must be set.
+func (f Fraction) LargestWhole(part int) int { return int(min(uint64(part)*f.den/f.num, maxCount-1)) }

@@ -55,6 +55,12 @@ func (r *Rows) Suffices(shared, union int) bool {
 // LeastShared returns how many keys a member that has so many shares in any row.
 func (r *Rows) LeastShared(size int) int { return max(r.MinShared, r.MinJaccard.Of(size)) }
 
+// LeastSharedBy returns how many keys two members that have so many share in a row.
+func (r *Rows) LeastSharedBy(a, b int) int {
+	ofBoth := Fraction{r.MinJaccard.num, r.MinJaccard.num + r.MinJaccard.den}
+	return max(r.MinShared, ofBoth.Of(a+b))
+}
+
 // RootFirst reports whether combinations begin with their root. Otherwise the
 // root is just their lowest id.
 func (r *Rows) RootFirst() bool { return r.Combinations && (r.Member != "" || r.Part.Splits()) }

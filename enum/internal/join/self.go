@@ -27,6 +27,7 @@ type Self struct {
 func NewSelf(q filter.Rows, in *filter.Input, k int) *Self {
 	j := &Self{In: in, Member: sets.None, Census: filter.Census{Hub: sets.None}, Star: scan.Star{
 		Rule:     q,
+		IsSelf:   true,
 		Values:   slices.Repeat([]*bihash.Side{in.Members}, k),
 		Order:    inOrder(k),
 		Roots:    in.Members,

@@ -30,7 +30,9 @@ type evidence struct {
 // unionWithEvidence is union for rows that depend on the keys that their members share.
 func (sc *scanner) unionWithEvidence(p *prefix) {
 	q, lv, run := &sc.Rule, &sc.levels[p.depth], &sc.run
-	if sc.tally(p, lv, p.skip); q.MinJaccard.IsSet() && len(lv.members) > 0 {
+	if sc.matches {
+		sc.match(p, lv)
+	} else if sc.tally(p, lv, p.skip); q.MinJaccard.IsSet() && len(lv.members) > 0 {
 		sc.keepSimilar(lv)
 	}
 	if len(lv.members) == 0 {

@@ -21,6 +21,9 @@ type scanner struct {
 	// onlyShared is set if keys are sparse, and no row can come from a private one.
 	onlyShared bool
 	oneRoot    bool
+	// matches is set if rows come from [scanner.match], and smallerFirst if each
+	// is then found from its member of lower rank, not of lower id.
+	matches, smallerFirst bool
 
 	run           lane.Run // Fixed holds the prefix
 	root          id
@@ -34,6 +37,7 @@ type scanner struct {
 	counter       counter
 	texts         sets.TextOrder // of the last column
 	evidence      evidence
+	matcher       matcher
 }
 
 // A prefix is the columns fixed so far.
@@ -55,6 +59,8 @@ func newScanner(s *Star, excluded Exclusion, l *lane.Lane) *scanner {
 		levels: make([]level, len(s.Hops)),
 	}
 	sc.onlyShared = s.OwnKeys != nil && (q.Combinations || q.Top > 0 || excluded.OwnRow != nil)
+	sc.matches = s.IsSelf && len(s.Hops) == 1 && q.MinJaccard.IsSet()
+	sc.smallerFirst = sc.matches && q.Combinations && !sc.rootFirst
 	if s.Values != nil {
 		sc.texts.Values = s.Values[len(s.Values)-1]
 	}
@@ -84,6 +90,9 @@ func (sc *scanner) visitRoots(roots []id) {
 	roots = sc.Rule.Part.Keep(sc.Values[sc.Order[0]], roots)
 	if sc.readers[0].far && !sc.oneRoot {
 		sc.RootKeys.Prefetch(roots)
+	}
+	if sc.matches && sc.onlyShared && sc.Counted == nil {
+		roots = sc.keepPromising(roots)
 	}
 	for len(roots) > 0 {
 		n := sc.lookAhead(roots)
@@ -124,7 +133,7 @@ func (sc *scanner) visitRoot(x id) {
 	q := &sc.Rule
 	sc.root, sc.run.Fixed[sc.Order[0]] = x, x
 	if sc.size, sc.least = 0, q.MinShared; q.MinJaccard.IsSet() {
-		sc.least = q.LeastShared(sc.rootSize())
+		sc.least = sc.leastShared(sc.rootSize())
 	}
 	p := prefix{skip: sets.None}
 	switch {

@@ -23,7 +23,7 @@ func (sc *scanner) sift() sets.Bits {
 		twice = make(sets.Bits, words)
 	}
 	followers := 0 // A key's last members begin no combination.
-	if sc.Rule.Combinations && !sc.rootFirst {
+	if sc.Rule.Combinations && !sc.rootFirst && !sc.smallerFirst {
 		followers = len(sc.Hops)
 	}
 	batch := make([]id, 0, 2*sets.KeysAhead)

@@ -27,6 +27,8 @@ type Star struct {
 	Hops []*Hop
 	// Counted says which keys count, unless the lists hold no others.
 	Counted *filter.Input
+	// IsSelf is set if all columns read one relation as it is stored.
+	IsSelf bool
 	// Sparse is set if there are many roots, and most keys have one member.
 	Sparse bool
 	// OwnKeys, if set, are the keys of a self-join, where it pays to tell the
