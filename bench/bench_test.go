@@ -34,7 +34,7 @@ func TestEveryPeerAgreesOnSmallRelations(t *testing.T) {
 
 	for relations, suites := range map[string]selection{
 		"hub":    {"csv", "http", "ids", "updates"},
-		"lahman": {"csv", "triples"},
+		"lahman": {"csv", "triples", "similar"},
 		"lahman,openflights,mushroom,mushroom-rare": {"queries"},
 	} {
 		var out strings.Builder

@@ -34,6 +34,7 @@ var suites = []suite{
 	{"ids", (*bench).ids},
 	{"triples", (*bench).triples},
 	{"queries", (*bench).queries},
+	{"similar", (*bench).similar},
 	{"groups", (*bench).groups},
 	{"one-group", (*bench).oneGroup},
 	{"updates", (*bench).updates},

@@ -33,6 +33,7 @@ func TestThePeersAgreeOnSmallFiles(t *testing.T) {
 		return strings.Count(out.String(), "###")
 	}
 	assert.Equal(t, 3, tablesOf(t, "devices,emails,numbers,tokens", "file,queries"))
+	assert.Equal(t, 2, tablesOf(t, "devices,emails", "similar"))
 	assert.Equal(t, 6, tablesOf(t, "tokens", "load,first,restart,memory,growth"))
 	t.Run("lookups", func(t *testing.T) {
 		if _, err := pgserver.Programs(); err != nil {

@@ -39,6 +39,7 @@ var fileSuites = []suite{
 	{"load", (*trial).load},
 	{"first", (*trial).firstRows},
 	{"queries", (*trial).queries},
+	{"similar", (*trial).similar},
 	{"restart", (*trial).restart},
 }
 
@@ -54,7 +55,7 @@ var wholeSuites = []struct {
 	{"prepare", (*bench).prepare},
 }
 
-const usualSuites = "file,parquet,load,first,queries,restart,keys,lookups,memory"
+const usualSuites = "file,parquet,load,first,queries,similar,restart,keys,lookups,memory"
 
 type config struct {
 	suites, files, extra string // comma-separated

@@ -25,6 +25,7 @@ var (
 		"`costar load` until all is stored and applied, and `CREATE TABLE AS SELECT DISTINCT` in memory. costar's memory is the daemon's and the command's."}
 	queriesTable = table{"Queries once loaded", "File|" + queryHeads(),
 		"costar's time over HTTP, and the ratio to DuckDB. The first three are `combinations`. The star joins the file with half of its tuples."}
+	similarTable = table{"Similar pairs", "File|Rows|costar|DuckDB|Ratio", "`combinations` with `min_jaccard=0.8`, over HTTP."}
 	firstTable   = table{"First row", "File|No filter|`max_degree=20`|`skip_key`", "Of `combinations` over HTTP, and as a multiple of the first column."}
 	restartTable = table{"Restart from a checkpoint", "File|Until ready|DuckDB's load|Ratio", ""}
 	lookupsTable = table{"Lookups beside writes", "File|Server|Lookups a second|Median|99th percentile|Writes a second",
@@ -33,7 +34,7 @@ var (
 		"Of a daemon at rest, after a load and after deleting nine tenths. Heap is what a fresh load adds to the live heap."}
 	growthTable = table{"Ten times the rows", "Work|Rows|" + versus, ""}
 
-	tables = []table{filesTable, answerTable, loadTable, queriesTable, firstTable, restartTable, lookupsTable, memoryTable, growthTable}
+	tables = []table{filesTable, answerTable, loadTable, queriesTable, similarTable, firstTable, restartTable, lookupsTable, memoryTable, growthTable}
 )
 
 func queryHeads() string {

@@ -48,6 +48,14 @@ var loadedQueries = []struct{ name, params, sql string }{
 	{"Star of two", "relation=r,half", "SELECT DISTINCT a.x AS x1, b.x AS x2 FROM r a JOIN half b USING ($y)"},
 }
 
+// similarPairs answers `combinations=true&min_jaccard=0.8`. It counts the keys only
+// of members that share one, and drops members of unlike sizes in the join.
+var similarPairs = `WITH t AS MATERIALIZED (FROM ` + sharedKeys("r", anyNumber) + `),
+	s AS MATERIALIZED (FROM t JOIN (SELECT x, count(*)::INTEGER AS n FROM r SEMI JOIN t USING (x) GROUP BY x) USING (x))
+	SELECT least(a.x::VARCHAR, b.x::VARCHAR) AS x1, greatest(a.x::VARCHAR, b.x::VARCHAR) AS x2 FROM s a JOIN s b USING ($y)
+	WHERE a.x < b.x AND 5 * least(a.n, b.n) >= 4 * greatest(a.n, b.n)
+	GROUP BY a.x, b.x, a.n + b.n HAVING 9 * count(*) >= 4 * (a.n + b.n)`
+
 // byThreeKeys is fromRows for the customers, whose records never repeat. Each kind of key is joined by itself.
 func byThreeKeys(path string) string {
 	var kinds, links []string

@@ -158,6 +158,20 @@ func (t *trial) queries(ctx context.Context) error {
 	return err
 }
 
+// similar takes a few seconds once the file is loaded.
+func (t *trial) similar(ctx context.Context) error {
+	if _, err := t.playLoad(ctx); err != nil {
+		return err
+	}
+	m, err := t.play(t.ask(ctx, "relation=r&combinations=true&min_jaccard=0.8"), func(check bool) (measurement, error) {
+		return timed(t.duckDB.query(t.sql(similarPairs), check))
+	})
+	if err == nil {
+		t.report.add(similarTable, t.name, rig.Count(m.costar.Rows), m.costar.time(), m.peer.time(), t.report.ratio(similarTable, m))
+	}
+	return err
+}
+
 // restart times a daemon from its start until it is ready, with the checkpoint
 // that it left when it was stopped.
 func (t *trial) restart(ctx context.Context) error {

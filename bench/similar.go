@@ -1,0 +1,20 @@
+package main
+
+import "context"
+
+// similar lists the pairs of each relation that have four fifths of their keys
+// in common. DuckDB needs up to half a minute for a dense one.
+func (b *bench) similar(ctx context.Context) error {
+	var jobs []job
+	for _, d := range b.datasets {
+		q := selfJoin(d.name)
+		q.Combinations, q.MinJaccard = true, 0.8
+		// DuckDB too drops members of unlike sizes before it counts their keys.
+		jobs = append(jobs, job{d.name, []*dataset{d}, q, `
+			WITH s AS MATERIALIZED (FROM r1 JOIN (SELECT x, count(*)::INTEGER AS n FROM r1 GROUP BY x) USING (x))
+			SELECT a.x AS x1, b.x AS x2 FROM s a JOIN s b USING (y)
+			WHERE a.x < b.x AND 5 * least(a.n, b.n) >= 4 * greatest(a.n, b.n)
+			GROUP BY a.x, b.x, a.n + b.n HAVING 9 * count(*) >= 4 * (a.n + b.n)`})
+	}
+	return b.againstDuckDB(ctx, table{title: "Combinations with `min_jaccard=0.8` as CSV", peer: duckDB}, jobs)
+}
