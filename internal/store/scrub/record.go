@@ -98,7 +98,7 @@ func (c checker) sound(record []byte, headers bool) bool {
 	if headers {
 		rest += 4
 	}
-	if rest > end {
+	if rest > end || !deliverable(record, record[subjectAt:subjectEnd]) {
 		return false
 	}
 	c.hash.Reset()
@@ -106,6 +106,13 @@ func (c checker) sound(record []byte, headers bool) bool {
 	c.hash.Write(record[subjectAt:subjectEnd])
 	c.hash.Write(record[rest:end])
 	return c.hash.Sum64() == le.Uint64(record[end:])
+}
+
+// deliverable reports whether the subject is one that a client can have sent.
+// A wrong length can give it a blank or leave it empty, which ends the connection of whoever reads it.
+func deliverable(record, subject []byte) bool {
+	isRemoval := le.Uint64(record[sequenceAt:])>>62 != 0
+	return isRemoval || len(subject) > 0 && !bytes.ContainsAny(subject, " \t\r\n")
 }
 
 // mendLength reports whether the stretch is one sound record, once it is given its true length.

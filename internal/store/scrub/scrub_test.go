@@ -68,6 +68,15 @@ func TestEveryFlippedBitCostsAtMostItsRecord(t *testing.T) {
 	}
 }
 
+func TestASubjectThatCannotBeDeliveredCostsItsRecord(t *testing.T) {
+	_, _, block := stored(t)
+	records := starts(block)
+	for _, subject := range []string{"", "subjectpayload "} {
+		le.PutUint16(block[records[1]+subjectLengthAt:], uint16(len(subject)))
+		require.Equal(t, []Damage{{Offset: records[1], Bytes: records[2] - records[1]}}, newChecker("S", "1").check(block))
+	}
+}
+
 func TestABlockWithChecksumsOfAnotherKindIsLeftAlone(t *testing.T) {
 	_, _, block := stored(t)
 	require.Empty(t, newChecker("another", "1").check(block))
