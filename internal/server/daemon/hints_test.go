@@ -25,13 +25,21 @@ func TestAHintListsExactlyWhatItsRouteTakes(t *testing.T) {
 	}
 	notTaken := regexp.MustCompile("^unknown parameter|has no meaning|named in the path")
 
-	for _, route := range []string{
-		"GET /v1/query", "GET /v1/explain", "GET /v1/watch", "GET /v1/rejected", "GET /v1/relations",
-		"GET /v1/relations/r", "GET /v1/relations/r/hubs", "GET /v1/relations/r/degrees", "GET /v1/relations/r/tuples",
-		"POST /v1/relations/r/events", "DELETE /v1/relations/r", "POST /v1/snapshots", "DELETE /v1/snapshots/id",
-		"GET /v1/groups", "GET /v1/link", "GET /v1/snapshots", "NATS groups", "NATS link",
-		"NATS query", "NATS stats", "NATS hubs", "NATS relations",
-	} {
+	// The description lists each route's parameters too.
+	described := map[string][]string{"NATS groups": nil, "NATS link": nil, "NATS query": nil, "NATS stats": nil, "NATS hubs": nil, "NATS relations": nil}
+	for pattern, route := range newContract(d).routes {
+		if strings.HasPrefix(route.Path, "/v1/") && route.Path != "/v1/backup" {
+			takes := []string{}
+			for _, p := range route.Operation.Parameters {
+				if p.Value.In == "query" {
+					takes = append(takes, p.Value.Name)
+				}
+			}
+			described[strings.NewReplacer("{", "", "}", "").Replace(pattern)] = takes
+		}
+	}
+
+	for route, takes := range described {
 		// No parameter takes an empty value, so each request is refused for its name or for that.
 		refusal := func(name string) api.Error {
 			method, path, _ := strings.Cut(route, " ")
@@ -46,8 +54,11 @@ func TestAHintListsExactlyWhatItsRouteTakes(t *testing.T) {
 		}
 		list, ok := strings.CutPrefix(refusal("colour").Hint, "this route takes ")
 		require.True(t, ok, route)
-		listed := strings.Split(strings.TrimPrefix(list, "no parameters"), ", ")
-		for _, name := range slices.DeleteFunc(slices.Concat(names, listed), func(s string) bool { return s == "" }) {
+		listed := strings.Fields(strings.ReplaceAll(strings.TrimPrefix(list, "no parameters"), ",", ""))
+		if takes != nil {
+			assert.ElementsMatch(t, takes, listed, route)
+		}
+		for _, name := range slices.Concat(names, listed) {
 			assert.Equal(t, slices.Contains(listed, name), !notTaken.MatchString(refusal(name).Message), "%s: %s", route, name)
 		}
 	}

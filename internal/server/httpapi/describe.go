@@ -27,6 +27,8 @@ type (
 		Shared  int      `json:"shared,omitempty"`
 		Keys    []string `json:"keys,omitempty"`
 		Jaccard float64  `json:"jaccard,omitempty"`
+		Cosine  float64  `json:"cosine,omitempty"`
+		Overlap float64  `json:"overlap,omitempty"`
 	}
 	tuple struct {
 		X string `json:"x"`

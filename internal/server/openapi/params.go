@@ -25,6 +25,8 @@ func valueOf(p routes.Param) object {
 	switch {
 	case p.Bool:
 		value = object{"type": "boolean"}
+	case p.Fraction:
+		value = object{"type": "number", "minimum": 0, "exclusiveMinimum": true, "maximum": 1}
 	case p.Range != nil:
 		value = object{"type": "integer", "format": "int64", "minimum": p.Range.Min, "maximum": p.Range.Max}
 	case p.Choices != nil:

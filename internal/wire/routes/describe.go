@@ -17,8 +17,8 @@ type Param struct {
 	// Repeatable is set if it may be given several times, and List if its one value is comma-separated.
 	Repeatable, List bool
 
-	// Bool is set if the value is true or false.
-	Bool bool
+	// Bool is set if the value is true or false, and Fraction if it is above 0 and at most 1.
+	Bool, Fraction bool
 	// Range is nil unless the value is a whole number.
 	Range *Range
 	// Choices lists the possible values, where there are few.
@@ -45,6 +45,8 @@ func (p param) describe() Param {
 	switch f := f.(type) {
 	case boolField, offField:
 		d.Bool = true
+	case fractionField:
+		d.Fraction = true
 	case intField:
 		d.Range = &Range{int64(f.low), int64(f.high)}
 	case limitField, seqField:
