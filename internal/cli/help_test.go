@@ -8,8 +8,12 @@ import (
 	"testing"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/costar-db/costar/internal/cli/usage"
+	"github.com/costar-db/costar/internal/source/mapping"
 )
 
 func eachCommand(cmd *cobra.Command, visit func(*cobra.Command)) {
@@ -28,6 +32,28 @@ func TestEveryCommandHasExamplesThatParse(t *testing.T) {
 			require.NoError(t, target.ParseFlags(args), call[0])
 			assert.NoError(t, target.ValidateArgs(target.Flags().Args()), call[0])
 		}
+	})
+}
+
+func TestEveryFlagOfTheMappingHasASoundExample(t *testing.T) {
+	newFlags := func() (*mapping.Options, *pflag.FlagSet) {
+		options, flags := new(mapping.Options), pflag.NewFlagSet("", pflag.ContinueOnError)
+		options.AddFlags(flags)
+		return options, flags
+	}
+	load, _, err := newRootCommand("").Find([]string{"load"})
+	require.NoError(t, err)
+	_, section, _ := strings.Cut(load.UsageString(), usage.MappingSection)
+	section, _, _ = strings.Cut(section, "\n\n")
+
+	_, all := newFlags()
+	all.VisitAll(func(f *pflag.Flag) {
+		example := regexp.MustCompile("as in (--" + f.Name + " .*)").FindStringSubmatch(section)
+		require.NotNil(t, example, f.Name)
+		options, flags := newFlags()
+		require.NoError(t, flags.Parse(strings.Fields(example[1])))
+		assert.Empty(t, flags.Args(), f.Name)
+		assert.NoError(t, options.Validate(), f.Name)
 	})
 }
 

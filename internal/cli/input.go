@@ -32,6 +32,8 @@ func addInputFlags(cmd *cobra.Command) *inputFlags {
 	in := &inputFlags{set: pflag.NewFlagSet("input", pflag.ContinueOnError)}
 	in.set.SortFlags = false
 	in.options.AddFlags(in.set)
+	usage.EndSection(in.set, usage.MappingSection)
+	in.options.AddFileFlags(in.set)
 	usage.AddSection(cmd, usage.FileSection, in.set)
 	completeFlag(cmd, "input-format", table.Formats)
 	completeFlag(cmd, "layout", []string{mapping.Baskets, mapping.Matrix})

@@ -66,7 +66,6 @@ NATS_SEED, and for TLS NATS_CERT, NATS_KEY and NATS_CA.`,
 }
 
 func addServeFlags(flags *pflag.FlagSet, c *daemon.Config) {
-	flags.StringVar(&c.HTTPAddr, "http", c.HTTPAddr, "`address` of the HTTP API and the console")
 	flags.StringVar(&c.DataDir, "data", c.DataDir, "`folder` of the embedded NATS server")
 	flags.StringVar(&c.NATSListen, "nats-listen", c.NATSListen, "`address` of the embedded NATS server")
 	flags.Var((*syncValue)(&c.SyncInterval), "sync", "longest `time` that an event stays off the disk, or \"always\" to sync each first; with --nats-url, that server's sync_interval")
@@ -76,6 +75,7 @@ func addServeFlags(flags *pflag.FlagSet, c *daemon.Config) {
 	flags.IntVar(&c.Replicas, "replicas", c.Replicas, "copies of the stream and the checkpoints in a JetStream cluster")
 	flags.StringVar(&c.Prefix, "prefix", c.Prefix, "`name` that begins all subjects, and names the stream")
 	flags.BoolVar(&c.AcceptLoss, "accept-loss", false, "for one start: go on from the best state that is left, after a loss that was reported")
+	usage.EndSection(flags, usage.NATSSection)
 
 	flags.Uint64Var(&c.CheckpointEvery, "checkpoint-every", c.CheckpointEvery, "write a checkpoint after this many `messages`")
 	flags.DurationVar(&c.CheckpointInterval, "checkpoint-interval", c.CheckpointInterval, "write a checkpoint this often, if anything has changed")
@@ -83,7 +83,9 @@ func addServeFlags(flags *pflag.FlagSet, c *daemon.Config) {
 	flags.Var((*sizeValue)(&c.MaxStreamBytes), "max-stream-bytes", "`size` at which the stream refuses events (embedded: 3/8 of the free disk)")
 	flags.Var((*periodValue)(&c.FeedRetention), "feed-retention", "how long the lines of feeds are kept: a `time` such as 12h or 30d")
 	flags.Var((*sizeValue)(&c.MaxFeedBytes), "max-feed-bytes", "`size` of their stream at which feeds wait (embedded: a tenth of the free disk)")
+	usage.EndSection(flags, usage.StreamSection)
 
+	flags.StringVar(&c.HTTPAddr, "http", c.HTTPAddr, "`address` of the HTTP API and the console")
 	flags.StringVar(&c.Token, "token", "", "`secret` that HTTP and the embedded NATS server demand")
 	flags.StringVar(&c.ReadToken, "read-token", "", "another `secret`, which only reads")
 	flags.StringVar(&c.WriteToken, "write-token", "", "another `secret`, which only sends events")
@@ -91,12 +93,15 @@ func addServeFlags(flags *pflag.FlagSet, c *daemon.Config) {
 	flags.StringVar(&c.TLSKey, "tls-key", "", "PEM `file` of its key")
 	flags.StringSliceVar(&c.AllowHosts, "allow-host", nil, "host `name`s under which HTTP may be reached, beside localhost and IP addresses")
 	flags.BoolVar(&c.AllowUnauthenticated, "allow-unauthenticated", false, "listen beyond loopback without a token")
+	usage.EndSection(flags, usage.AccessSection)
 
 	flags.Var((*sizeValue)(&c.MaxMemory), "max-memory", "`size` near which new tuples are refused (default: 90% of the container or machine)")
 	flags.IntVar(&c.Limits.Queries, "max-queries", c.Limits.Queries, "queries that may run at once")
 	flags.IntVar(&c.Limits.Cursors, "max-cursors", c.Limits.Cursors, "paged NATS queries that may be open at once")
 	flags.IntVar(&c.Limits.Watches, "max-watches", c.Limits.Watches, "watches that may be open at once")
 	flags.Var((*sizeValue)(&c.Limits.Memory), "max-query-memory", "`size` of what one query may prepare")
+	usage.EndSection(flags, usage.LimitSection)
+
 	flags.BoolVar(&c.Profiles, "pprof", false, "serve Go profiles under /debug/pprof/")
 }
 

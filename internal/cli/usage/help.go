@@ -16,15 +16,28 @@ const sectionAnnotation = "costar_section"
 // The headings, in the order of --help.
 const (
 	ownSection        = "Flags"
-	FileSection       = "Flags for reading a file"
 	MappingSection    = "Flags for mapping records"
+	FileSection       = "Flags for reading a file"
+	NATSSection       = "Flags for NATS"
+	StreamSection     = "Flags for checkpoints and the stream"
+	AccessSection     = "Flags for access"
+	LimitSection      = "Flags for limits"
 	ConnectionSection = "Flags for reaching the daemon"
 )
 
 // AddSection adds flags that --help lists under a heading of their own.
 func AddSection(cmd *cobra.Command, heading string, flags *pflag.FlagSet) {
-	flags.VisitAll(func(f *pflag.Flag) { cobra.CheckErr(flags.SetAnnotation(f.Name, sectionAnnotation, []string{heading})) })
+	EndSection(flags, heading)
 	cmd.Flags().AddFlagSet(flags)
+}
+
+// EndSection gives a heading to all flags of the set that have none yet.
+func EndSection(flags *pflag.FlagSet, heading string) {
+	flags.VisitAll(func(f *pflag.Flag) {
+		if f.Annotations[sectionAnnotation] == nil {
+			cobra.CheckErr(flags.SetAnnotation(f.Name, sectionAnnotation, []string{heading}))
+		}
+	})
 }
 
 // UseSections replaces the one long list of flags in cobra's help.
@@ -38,7 +51,9 @@ func flagSections(cmd *cobra.Command) string {
 	width, _, _ := term.GetSize(int(os.Stdout.Fd())) // 0, for no wrapping, elsewhere
 	cmd.Flags().SortFlags = false
 	var sections []string
-	for _, heading := range []string{ownSection, FileSection, MappingSection, ConnectionSection} {
+	for _, heading := range []string{
+		ownSection, MappingSection, FileSection, NATSSection, StreamSection, AccessSection, LimitSection, ConnectionSection,
+	} {
 		section := pflag.NewFlagSet(heading, pflag.ContinueOnError)
 		section.SortFlags = false
 		cmd.Flags().VisitAll(func(f *pflag.Flag) {

@@ -40,19 +40,18 @@ type Options struct {
 
 // AddFlags defines the flags that errors and notes refer to.
 func (o *Options) AddFlags(flags *pflag.FlagSet) {
-	flags.StringVar(&o.X, "x", "", "the member's `path`: a column's name or number from 1, with [] for every element of a list")
-	flags.StringSliceVar(&o.Y, "y", nil, "the key's `path`; several, as in team,year, make a key of several parts")
+	flags.StringVar(&o.X, "x", "", "the member's `path`: a column's name or number, with [] for each element of a list\nas in --x authors[].id")
+	flags.StringSliceVar(&o.Y, "y", nil, "the key's `path`; several make one key of several parts\nas in --y team,year")
 	y := flags.Lookup("y")
 	y.Value, y.DefValue = repeatable{y.Value, o}, ""
-	flags.StringArrayVar(&o.Keys, "key", nil, "in place of --y, one of several kinds of key, as `[kind=]path,…` (repeatable)")
-	flags.StringArrayVar(&o.Splits, "split", nil, "cut a cell into a list, as `path=separator` (repeatable)")
-	flags.StringArrayVar(&o.Cleans, "clean", nil, "tidy values, as `path=step,…` with "+stepNames+" (repeatable)")
-	flags.StringVar(&o.Layout, "layout", "", "the table's `shape`: baskets (a line's cells share a key) or matrix (a column for each key)")
-	flags.StringArrayVar(&o.Nulls, "null", nil, "a `text` that stands for a missing value (repeatable)")
-	flags.StringSliceVar(&o.ID, "id", nil, "the `path,…` of a record's identity, so that a later version replaces it")
-	flags.Lookup("id").DefValue = ""
-	flags.StringVar(&o.At, "at", "", "the `path` of a record's time, for a relation with a ttl")
-	flags.StringVar(&o.Envelope, "envelope", "", "the records are change events of this `format`: debezium (needs --id)")
+	flags.StringArrayVar(&o.Keys, "key", nil, "in place of --y, a `[kind=]path` for each kind of key\nas in --key email --key phone=home --key phone=work --key name=last,born")
+	flags.StringArrayVar(&o.Splits, "split", nil, "cut a cell into a list: `path=separator` (repeatable)\nas in --split tags=/")
+	flags.StringArrayVar(&o.Cleans, "clean", nil, "tidy values: `path=steps` of "+stepNames+" (repeatable)\nas in --clean email=lower --clean phone=digits")
+	flags.StringVar(&o.Layout, "layout", "", "the table's `shape`: baskets (a line's cells share a key) or matrix (a column for each key)\nas in --layout baskets")
+	flags.StringArrayVar(&o.Nulls, "null", nil, "a `text` that stands for a missing value (repeatable)\nas in --null N/A")
+	flags.StringSliceVar(&o.ID, "id", nil, "the `path` of a record's identity, so that a later version replaces it\nas in --id shop,order_no")
+	flags.StringVar(&o.At, "at", "", "the `path` of a record's time, for a relation with a ttl\nas in --at created_at")
+	flags.StringVar(&o.Envelope, "envelope", "", "the records are change events of this `format`\nas in --envelope debezium --id id --x id --key email")
 }
 
 // repeatable notices a second --y, whose user may have meant a second key.

@@ -32,10 +32,9 @@ type Options struct {
 	SkipBadRows bool
 }
 
-// AddFlags defines the flags that errors and summaries refer to.
-func (o *Options) AddFlags(flags *pflag.FlagSet) {
-	o.Options.AddFlags(flags)
-	flags.StringVar(&o.Rows, "rows", "", "the `path` of the array that holds the rows, in each JSON document")
+// AddFileFlags defines the flags that set o, but for those of its mapping.
+func (o *Options) AddFileFlags(flags *pflag.FlagSet) {
+	flags.StringVar(&o.Rows, "rows", "", "the `path` of the array that holds the rows, in each JSON document\nas in --rows data.items")
 	flags.BoolVar(&o.Header, "header", false, "the table's first row names its columns")
 	flags.BoolVar(&o.NoHeader, "no-header", false, "the table's first row is data")
 	flags.StringVar(&o.Format, "input-format", "", "the file's `format`: "+strings.Join(Formats, ", ")+" (default: told from the content)")

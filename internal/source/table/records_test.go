@@ -19,6 +19,7 @@ import (
 func flags(t *testing.T, line string) (o Options) {
 	set := pflag.NewFlagSet("", pflag.ContinueOnError)
 	o.AddFlags(set)
+	o.AddFileFlags(set)
 	require.NoError(t, set.Parse(strings.Fields(line)))
 	return o
 }
