@@ -32,6 +32,7 @@ func TestRealAnswersAreAsDescribed(t *testing.T) {
 	c.ok("PUT /v1/relations/records/settings", `{"ttl":"30d"}`)
 	c.ok("POST /v1/relations/records/events", `[{"op":"put","id":"1","at":"2999-01-01T00:00:00Z","tuples":[["a","k"]]},
 		{"op":"position","source":"table","mapping":"m","to":"1"}]`)
+	c.ok("PUT /v1/feeds/f", `{"relation":"r","max_degree":9,"with":["shared","keys"]}`)
 	pin := decoded[api.Pin](t, c.ok("POST /v1/snapshots?ttl=1m", ""))
 	for _, path := range []string{"/v1/query?relation=r&", "/v1/groups?relation=r&", "/v1/relations/r/tuples?"} {
 		for _, format := range c.choices("/v1/query", "format") {
@@ -44,7 +45,7 @@ func TestRealAnswersAreAsDescribed(t *testing.T) {
 		"/v1/explain?relation=r", "/v1/explain?relation=r&min_shared=2&analyze=true",
 		"/v1/groups?relation=r&count=true", "/v1/groups?relation=r&explain=true",
 		"/v1/link?relation=r&from=a&to=b", "/v1/link?relation=r&from=a&to=z", "/v1/link?relation=r&from=a&to=b&explain=true",
-		"/v1/watch?relation=r&initial=true",
+		"/v1/watch?relation=r&initial=true&with=shared,keys", "/v1/feeds/f/lines?after=start", "/v1/feeds",
 		"/v1/relations", "/v1/relations/r?snapshot=" + pin.ID, "/v1/relations/r/hubs?top=1", "/v1/relations/r/degrees",
 		"/v1/relations/r/settings", "/v1/relations/records/settings", "/v1/relations/records",
 		"/v1/rejected", "/v1/snapshots", "/v1/backup",
@@ -53,11 +54,12 @@ func TestRealAnswersAreAsDescribed(t *testing.T) {
 	} {
 		c.ok("GET "+path, "")
 	}
+	c.ok("DELETE /v1/feeds/f", "")
 	c.ok("DELETE /v1/snapshots/"+pin.ID, "")
 	c.ok("PUT /v1/relations/records/settings", `{"ttl":null}`)
 	c.ok("DELETE /v1/relations/records", "")
 	c.ok("DELETE /v1/relations/r", "")
-	for _, path := range []string{"/v1/relations", "/v1/snapshots"} { // An empty list is no null.
+	for _, path := range []string{"/v1/relations", "/v1/snapshots", "/v1/feeds"} { // An empty list is no null.
 		c.ok("GET "+path, "")
 	}
 	status, _ := c.check("GET /v1/query?relation=r", "")
@@ -139,7 +141,7 @@ func (c *contract) check(line, body string) (status int, answer string) {
 
 	response := c.open(method, path, body)
 	defer response.Body.Close()
-	answer = c.readAnswer(response, route.Path == "/v1/watch")
+	answer = c.readAnswer(response, strings.Contains(route.Operation.Summary, "without end"))
 	described := route.Operation.Responses.Status(response.StatusCode)
 	if response.StatusCode >= http.StatusBadRequest {
 		described = route.Operation.Responses.Default()
