@@ -6,10 +6,13 @@ import (
 	"strings"
 	"testing"
 	"time"
+	"unicode/utf8"
 
 	"github.com/spf13/pflag"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/costar-db/costar/api"
 )
 
 func parse(t testing.TB, flags string) *Options {
@@ -201,4 +204,23 @@ func TestALogWithRepeatsEndsAsItsTableDoes(t *testing.T) {
 
 func TestAMappingHasOneText(t *testing.T) {
 	assert.Equal(t, "--x a --key b --key 'c[]' --id a", parse(t, "--id a --key c[] --key b --x a").String())
+}
+
+// FuzzDocuments checks that any two messages give valid changes or an error.
+func FuzzDocuments(f *testing.F) {
+	f.Add(`{"op":"c","after":{"id":1,"a":"x","m":"{\"t\":[2]}","at":1}}`, `{"payload":{"op":"u","before":{"id":1},"after":{"id":2,"m":"__debezium_unavailable_value"}}}`)
+	f.Add(`{"id":"","a":1,"m":{"t":"{p,q}"},"at":"2026-12-23 05:44:07.5"}`, `{"r":[{"s":[{"op":"d","before":{"id":1}}]}]}`)
+	f.Fuzz(func(t *testing.T, first, second string) {
+		rows, _ := Rows(second, "r[].s")
+		for _, envelope := range []string{"", " --envelope debezium"} {
+			out, told := mapDocuments(t, "--id id --at at --x a --key m.t[] --key a"+envelope, append(rows, first, second)...)
+			require.True(t, utf8.ValidString(told), "%q", told)
+			for change, tuples := range out.All() {
+				require.True(t, change.Clear || change.ID != "" && utf8.ValidString(change.ID))
+				for i, member := range tuples.Members {
+					require.NoError(t, api.Event{Op: api.OpInsert, X: member, Y: tuples.Keys[i]}.Validate())
+				}
+			}
+		}
+	})
 }
