@@ -39,20 +39,26 @@ type followCommand struct {
 	mapping            mapping.Options
 	metrics, logFormat string
 	postgres           postgresFlags
+	stream             streamFlags
 }
 
 func newFollowCommand() *cobra.Command {
 	f := &followCommand{Command: &cobra.Command{
 		Use:   "follow RELATION URL",
-		Short: "Keep a relation equal to a PostgreSQL table",
+		Short: "Keep a relation equal to a PostgreSQL table or a stream",
 		Long: `Keep a relation equal to a PostgreSQL table: copy it, and then apply each
 transaction as it commits. The relation remembers how far it has got, so after a
 stop or a crash the same command goes on from there.
 
 PostgreSQL keeps its log for a follower that has stopped, until the disk is full.
-When you are done with one for good, run it with --drop.`,
+When you are done with one for good, run it with --drop.
+
+With a nats:// URL it reads the JSON messages of a JetStream stream instead.
+Credentials come from the variables of the nats tool, as for serve.`,
 		Example: `  costar follow logins postgres://app@db/shop --table logins --x account --key device --key ip
-  costar follow logins postgres://app@db/shop --drop`,
+  costar follow logins postgres://app@db/shop --drop
+  costar follow logins nats://host:4222 --stream APP --subject 'app.login.>' --x user.id --key device.id
+  costar follow people nats://host:4222 --stream CDC --envelope debezium --id id --x id --key email`,
 		Args:              usage.Takes(2, 2),
 		ValidArgsFunction: completeRelation,
 	}}
@@ -60,6 +66,7 @@ When you are done with one for good, run it with --drop.`,
 	flags.BoolVar(&f.config.Once, "once", false, "stop on having caught up")
 	flags.BoolVar(&f.config.Resync, "resync", false, "clear the relation and start again")
 	f.postgres.addFlags(flags)
+	f.stream.addFlags(flags)
 	flags.StringVar(&f.metrics, "metrics", "", "serve /metrics on this `address`, such as 127.0.0.1:7828")
 	flags.StringVar(&f.logFormat, "log-format", "text", "the log's `format`: text or json")
 	f.out = newPrinter(f.Command)
@@ -86,8 +93,10 @@ func (f *followCommand) run(ctx context.Context, c *client.Client, args []string
 	switch scheme, _, _ := strings.Cut(f.url, "://"); scheme {
 	case "postgres", "postgresql":
 		err = f.followPostgres(ctx, c)
+	case "nats", "tls", "ws", "wss":
+		err = f.followStream(ctx, c)
 	default:
-		err = usage.Errorf("the URL must begin with postgres://")
+		err = usage.Errorf("the URL must begin with postgres:// or nats://")
 	}
 	if halt, ok := errors.AsType[*follow.Halt](err); ok && halt.Hint != "" {
 		return usage.WithHint(err, halt.Hint)

@@ -32,6 +32,9 @@ func (p *postgresFlags) addFlags(flags *pflag.FlagSet) {
 }
 
 func (f *followCommand) followPostgres(ctx context.Context, c *client.Client) error {
+	if err := f.refuse("a stream, and the URL is of PostgreSQL", "stream", "subject", "rows"); err != nil {
+		return err
+	}
 	p := &f.postgres
 	switch {
 	case p.drop && f.config.Resync:

@@ -147,6 +147,7 @@ func (m *Mapper) mapUpsert(e changeEvent, line int, out *Batch) error {
 	if m.memory.forget(former); lost < 0 {
 		m.memory.keep(id, &m.row)
 	}
+	m.replaced = [2]string{id, former}
 	if err := m.mapRecord(&m.row, out); err != nil || former == id {
 		return err
 	}

@@ -85,6 +85,7 @@ func Rows(document, path string) ([]string, error) {
 
 func (m *Mapper) mapDocument(r *Record, out *Batch) error {
 	text := r.value(0).text
+	m.replaced = [2]string{}
 	if m.options.Envelope != "" && strings.TrimSpace(text) == "" {
 		return nil // a tombstone
 	}
@@ -100,7 +101,20 @@ func (m *Mapper) mapDocument(r *Record, out *Batch) error {
 	if err := m.fill(&m.row, r.Line, v.Raw); err != nil {
 		return err
 	}
-	return m.mapRecord(&m.row, out)
+	if err = m.mapRecord(&m.row, out); err != nil {
+		m.replaced[0], _ = m.ID(&m.row, out)
+	}
+	return err
+}
+
+// EndReplaced is for a caller that goes on after [Mapper.Map] has refused a document.
+// It removes the record's earlier version, which is out of date all the same.
+func (m *Mapper) EndReplaced(out *Batch) {
+	for _, id := range slices.Compact(m.replaced[:]) {
+		if id != "" {
+			out.addChange(Change{ID: id})
+		}
+	}
 }
 
 // fill makes a record of the fields of an object, which may be "".

@@ -52,6 +52,8 @@ type Mapper struct {
 	table       string // of the first change event
 
 	_ cpu.CacheLinePad
+
+	replaced [2]string // the ids of a refused document, now and before
 }
 
 // A reading is the value at hand of a field.
