@@ -65,17 +65,19 @@ Credentials come from the variables of the nats tool, as for serve.`,
 	flags := f.Flags()
 	flags.BoolVar(&f.config.Once, "once", false, "stop on having caught up")
 	flags.BoolVar(&f.config.Resync, "resync", false, "clear the relation and start again")
-	f.postgres.addFlags(flags)
-	f.stream.addFlags(flags)
 	flags.StringVar(&f.metrics, "metrics", "", "serve /metrics on this `address`, such as 127.0.0.1:7828")
 	flags.StringVar(&f.logFormat, "log-format", "text", "the log's `format`: text or json")
 	f.out = newPrinter(f.Command)
-
-	mappingFlags := pflag.NewFlagSet("mapping", pflag.ContinueOnError)
-	mappingFlags.SortFlags = false
-	f.mapping.AddFlags(mappingFlags)
-	mappingFlags.Lookup("layout").Hidden = true
-	usage.AddSection(f.Command, usage.MappingSection, mappingFlags)
+	addSection := func(heading string, add func(*pflag.FlagSet)) {
+		section := pflag.NewFlagSet(heading, pflag.ContinueOnError)
+		section.SortFlags = false
+		add(section)
+		usage.AddSection(f.Command, heading, section)
+	}
+	addSection("PostgreSQL", f.postgres.addFlags)
+	addSection("JetStream", f.stream.addFlags)
+	addSection(usage.MappingSection, f.mapping.AddFlags)
+	flags.Lookup("layout").Hidden = true
 	return withClient(f.Command, f.run)
 }
 
