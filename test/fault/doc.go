@@ -3,5 +3,5 @@
 //
 // The tests are short and seeded by default. The long versions are:
 //
-//	go test ./test/fault -v -timeout 1h -kills 50 -cuts 20 -churn 20000000 -damages 1000
+//	go test ./test/fault -v -timeout 1h -kills 50 -feed-kills 100 -cuts 20 -churn 20000000 -damages 1000
 package fault
