@@ -26,62 +26,63 @@ func Pairs(ctx context.Context, rule filter.Rows, before, after []*filter.Input,
 	}
 }
 
-// findLosses notes the tuples that the other pairing lacks.
-func (p *pairing) findLosses(other *pairing) {
-	for column := range p.halves {
-		h, theirs := &p.halves[column], other.halves[column].Stored.View
-		if column == 1 && h.Input == p.halves[0].Input {
-			h.lost = p.halves[0].lost
-			break
-		}
-		h.lost = map[id][]id{}
-		for member, key := range h.Stored.Minus(theirs) {
-			if h.Flipped {
-				member, key = key, member
-			}
-			h.lost[key] = append(h.lost[key], member)
-		}
-		for _, members := range h.lost {
-			slices.Sort(members)
-		}
-	}
-}
-
-// touchedKeys returns the keys that count here and have lost or gained a
-// tuple. It maps each to whether it has stopped counting altogether.
-func (p *pairing) touchedKeys(other *pairing) map[joinKey]bool {
-	touched := map[joinKey]bool{}
-	for _, h := range [...]*half{&p.halves[0], &p.halves[1], &other.halves[0], &other.halves[1]} {
-		for key := range h.lost {
-			text := h.Keys.Value(key)
-			if here, ok := p.key(text); ok {
-				_, still := other.key(text)
-				touched[here] = !still
-			}
-		}
-	}
-	return touched
-}
-
 // pairsNotIn yields the pairs of p's answer that the other's lacks, and reports
 // whether it got to the end.
 func (p *pairing) pairsNotIn(ctx context.Context, other *pairing, yield func(a, b id, x1, x2 string) bool) bool {
 	if p.rule.MinJaccard.IsSet() {
 		return p.similarPairsNotIn(ctx, other, yield)
 	}
-	touched := p.touchedKeys(other)
-	for key, whole := range touched {
-		for a, b := range p.pairsLosing(key, whole) {
-			if ctx.Err() != nil {
-				return false
-			}
-			x1, x2 := p.halves[0].Members.Value(a), p.halves[1].Members.Value(b)
-			if p.rule.AdmitsPair(x1, x2) && p.breaksAt(a, b, key, touched) && !other.links(x1, x2) && !yield(a, b, x1, x2) {
-				return false
+	outgrown, distinct := p.outgrownKeys(other), p.wantsDistinct()
+	for keys := range slices.Chunk(p.touchedKeys(outgrown), keysAtOnce) {
+		p.prefetch(keys, other)
+		for _, key := range keys {
+			for a, b := range p.pairsLosing(key, outgrown[key]) {
+				if ctx.Err() != nil {
+					return false
+				}
+				if distinct && a == b {
+					continue
+				}
+				x1, x2 := p.halves[0].Members.Value(a), p.halves[1].Members.Value(b)
+				if p.rule.AdmitsPair(x1, x2) && p.breaksAt(a, b, key, outgrown) && !other.links(a, b, x1, x2) && !yield(a, b, x1, x2) {
+					return false
+				}
 			}
 		}
 	}
 	return true
+}
+
+// wantsDistinct reports whether a row needs two members of one relation, so that a private key gives none.
+func (p *pairing) wantsDistinct() bool {
+	return p.rule.Combinations && p.halves[0].Input == p.halves[1].Input
+}
+
+// keysAtOnce is how many keys wait for memory together.
+const keysAtOnce = 128
+
+// prefetch asks for what the pairs of some keys will read. In a large relation each of those reads misses the cache.
+func (p *pairing) prefetch(keys []joinKey, other *pairing) {
+	const mostMembers = 8 // More share the wait among many pairs anyway.
+	if p.rule.Member != "" {
+		return
+	}
+	own, members := make([]id, len(keys)), make([]id, 0, len(keys)*mostMembers)
+	for column, h := range p.distinctHalves() {
+		for i, key := range keys {
+			own[i] = key[column]
+		}
+		h.Keys.Prefetch(own)
+		members = members[:0]
+		for _, key := range own {
+			first, _ := h.Keys.Head(key)
+			members = append(members, first[:min(len(first), mostMembers)]...)
+		}
+		for _, side := range [...]*bihash.Side{h.Members, other.halves[column].Members} {
+			side.PrefetchValues(members)
+			side.Prefetch(members)
+		}
+	}
 }
 
 // pairsLosing yields the pairs that share a key here but not in the other pairing.
@@ -116,11 +117,11 @@ func (p *pairing) pairsLosing(key joinKey, whole bool) iter.Seq2[id, id] {
 // breaksAt reports whether a pair shares enough keys here, keeps too few of
 // them, and loses none that is lower than key. That last test lets only one of
 // the keys that it loses report the pair, with no record of those reported.
-func (p *pairing) breaksAt(a, b id, key joinKey, touched map[joinKey]bool) bool {
+func (p *pairing) breaksAt(a, b id, key joinKey, outgrown map[joinKey]bool) bool {
 	shared, kept := 0, 0
 	for k := range p.sharedKeys(a, b) {
 		shared++
-		if touched[k] || p.halves[0].loses(a, k[0]) || p.halves[1].loses(b, k[1]) {
+		if outgrown[k] || p.halves[0].loses(a, k[0]) || p.halves[1].loses(b, k[1]) {
 			if k[0] < key[0] {
 				return false
 			}
@@ -142,11 +143,21 @@ func newPairing(rule filter.Rows, inputs []*filter.Input) *pairing {
 	return &pairing{rule, [2]half{{Input: inputs[0], sizes: map[id]int{}}, {Input: inputs[1], sizes: map[id]int{}}}}
 }
 
+// distinctHalves has just the first half if both read the same.
+func (p *pairing) distinctHalves() []half {
+	if p.halves[0].Input == p.halves[1].Input {
+		return p.halves[:1]
+	}
+	return p.halves[:]
+}
+
 // A half is the relation behind one column of a pairing.
 type half struct {
 	*filter.Input
 	// lost lists by key, ascending, the members that lack it at another snapshot.
 	lost map[id][]id
+	// losing has those keys, ascending.
+	losing []id
 	// sizes remembers how many of a member's keys count.
 	sizes map[id]int
 }
@@ -201,11 +212,21 @@ func (p *pairing) sharedKeys(a, b id) iter.Seq[joinKey] {
 	}
 }
 
-// links reports whether two members share enough keys.
-func (p *pairing) links(x1, x2 string) bool {
-	a, hasA := p.halves[0].Members.Lookup(x1)
-	b, hasB := p.halves[1].Members.Lookup(x2)
-	return hasA && hasB && p.makesRow(a, b)
+// links reports whether two members share enough keys. a and b are their ids at another snapshot.
+func (p *pairing) links(a, b id, x1, x2 string) bool {
+	a, ok := p.halves[0].member(x1, a)
+	if ok {
+		b, ok = p.halves[1].member(x2, b)
+	}
+	return ok && p.makesRow(a, b)
+}
+
+// member finds a member, who most likely has kept its id.
+func (h *half) member(text string, likely id) (id, bool) {
+	if h.Members.Value(likely) == text {
+		return likely, true
+	}
+	return h.Members.Lookup(text)
 }
 
 // makesRow is links for ids.

@@ -29,7 +29,7 @@ func (p *pairing) similarPairsNotIn(ctx context.Context, other *pairing, yield f
 					continue
 				}
 				x1, x2 := p.halves[0].Members.Value(a), p.halves[1].Members.Value(b)
-				if p.rule.AdmitsPair(x1, x2) && !other.links(x1, x2) && !yield(a, b, x1, x2) {
+				if p.rule.AdmitsPair(x1, x2) && !other.links(a, b, x1, x2) && !yield(a, b, x1, x2) {
 					return false
 				}
 			}
