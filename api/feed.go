@@ -50,7 +50,7 @@ const (
 	FeedStart FeedPosition = "start"
 	// FeedOldest is before the oldest line that is still kept.
 	FeedOldest FeedPosition = "oldest"
-	// FeedEnd is after the lines up to the feed's present Seq.
+	// FeedEnd is after the lines up to the feed's present Seq. The first line gives that position.
 	FeedEnd FeedPosition = "end"
 )
 

@@ -42,6 +42,9 @@ has ever held an event is refused.`,
 		if err != nil {
 			return err
 		}
+		if r.Feeds > 0 {
+			note(cmd, "a backup has no lines of feeds: add again those that costar feed list shows as failed, and start their readers with no rows")
+		}
 		return out.line(r, "restored sequence %d: %s in %s, verified", r.Seq, display.Plural(r.Tuples, "tuple"), display.Plural(r.Relations, "relation"))
 	}
 	return cmd

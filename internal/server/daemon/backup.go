@@ -67,6 +67,8 @@ type Restored struct {
 	Seq       uint64 `json:"seq"`
 	Relations int    `json:"relations"`
 	Tuples    int    `json:"tuples"`
+	// Feeds counts those that were defined. A backup has none of their lines.
+	Feeds int `json:"feeds,omitempty"`
 }
 
 // Restore puts the backup in dir into the empty deployment that c names, and
@@ -109,7 +111,7 @@ func Restore(ctx context.Context, c Config, dir string) (_ Restored, err error) 
 	if err != nil {
 		return Restored{}, fmt.Errorf("read back what was restored: %w", err)
 	}
-	restored := Restored{Seq: seq, Relations: len(want)}
+	restored := Restored{Seq: seq, Relations: len(want), Feeds: len(found.Feeds.List)}
 	for _, tuples := range want {
 		restored.Tuples += tuples
 	}

@@ -154,6 +154,24 @@ func TestAFeedOutlivesRestartsDropsAndItsReaders(t *testing.T) {
 	newFeedReader(t).requireAnswer(r)
 }
 
+func TestAReaderOfTheEndGetsItsPositionAtOnce(t *testing.T) {
+	t.Parallel()
+	r, reader := start(t, embeddedConfig(t)), newFeedReader(t)
+	r.must(http.MethodPut, "/v1/feeds/f", linksFeed)
+	r.crowd("a", 2)
+	r.awaitFeed(api.FeedRunning)
+	response := r.open(http.MethodGet, "/v1/feeds/f/lines?after=end", "")
+	r.crowd("b", 2)
+	var first api.FeedLine
+	require.NoError(t, json.NewDecoder(response.Body).Decode(&first))
+	require.NoError(t, response.Body.Close())
+	require.NotEmpty(t, first.Position)
+
+	reader.position = first.Position
+	require.NoError(t, reader.until(r, r.awaitFeed(api.FeedRunning).Seq))
+	require.Equal(t, map[string]bool{"b-member-0,b-member-1": true}, reader.rows)
+}
+
 func TestIdleFeedsFallSilent(t *testing.T) {
 	t.Parallel()
 	url := testbed.StartNode(t).ClientURL()
@@ -282,8 +300,9 @@ func TestARestoredFeedSaysThatItCannotGoOn(t *testing.T) {
 	r.awaitFeed(api.FeedRunning)
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "checkpoint"), []byte(r.must(http.MethodGet, "/v1/backup", "")), 0o600))
 	c := embeddedConfig(t)
-	_, err := Restore(t.Context(), c, dir)
+	restored, err := Restore(t.Context(), c, dir)
 	require.NoError(t, err)
+	require.Equal(t, 1, restored.Feeds)
 
 	r = start(t, c)
 	feed := r.awaitFeed(api.FeedFailed)
@@ -295,6 +314,11 @@ func TestARestoredFeedSaysThatItCannotGoOn(t *testing.T) {
 
 func TestAFeedThatToldOfLostEventsFails(t *testing.T) {
 	t.Parallel()
+	t.Run("at once", func(t *testing.T) { loseEventsUnderAFeed(t, 0) })
+	t.Run("when steps of other feeds have passed the lost sequences", func(t *testing.T) { loseEventsUnderAFeed(t, 20) })
+}
+
+func loseEventsUnderAFeed(t *testing.T, otherSteps int) {
 	c := externalConfig(t, testbed.StartNode(t).ClientURL())
 	r, reader := start(t, c), newFeedReader(t)
 	r.must(http.MethodPut, "/v1/feeds/f", linksFeed)
@@ -310,6 +334,11 @@ func TestAFeedThatToldOfLostEventsFails(t *testing.T) {
 	}
 	_, err := Restore(t.Context(), c, dir)
 	require.NoError(t, err)
+	js := testbed.Connect(t, c.NATSURL)
+	for range otherSteps {
+		_, err := js.Publish(patient(t), "costar.control.step", []byte("{}"))
+		require.NoError(t, err)
+	}
 
 	r = start(t, c)
 	require.Contains(t, r.awaitFeed(api.FeedFailed).Reason, "the stream of events has lost")

@@ -71,6 +71,9 @@ func (s *Service) Read(ctx context.Context, name string, after api.FeedPosition,
 		if errors.Is(err, jetstream.ErrStreamNotFound) || err == nil && r.lines.Identity != feed.Output {
 			return errFailed(fmt.Sprintf("its lines are not in the stream %s", feedlog.Name(s.Lines.Prefix)))
 		}
+		if err == nil && after == api.FeedEnd { // The end moves, so a reader that came back with that word would miss lines.
+			err = r.send(r.at.appendLine(nil))
+		}
 		for err == nil {
 			err = r.next(ctx)
 		}

@@ -1,6 +1,7 @@
 package feeds
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -199,7 +200,31 @@ func (w *writer) resume(ctx context.Context) (feed state.Feed, err error) {
 			return feed, err
 		}
 	}
-	return feed, w.check(feed)
+	if err := w.check(feed); err != nil {
+		return feed, err
+	}
+	return feed, w.checkUnreported(ctx, lines, feed)
+}
+
+// checkUnreported returns a failure if readers got rows of a step that the ledger never had. Only its
+// present step and empty ones can be stored without a report. Sequences cannot show
+// that alone, since after a loss the steps of other feeds may reach them again.
+func (w *writer) checkUnreported(ctx context.Context, lines *feedlog.Opened, feed state.Feed) error {
+	for at := max(feed.Position, feed.After); at < w.last.Position; {
+		m, err := lines.Next(ctx, w.name, at)
+		switch {
+		case err != nil, m.Position == 0, m.Position > w.last.Position, m.Step == feed.End && m.Fixed == feed.Fixed:
+			return err
+		case m.Feed == w.id && !bytes.Equal(m.Lines, endOfStep(m.Step)):
+			return lostEvents(m.Step)
+		}
+		at = m.Position
+	}
+	return nil
+}
+
+func lostEvents(seq uint64) failure {
+	return failure(fmt.Sprintf("it has told of sequence %d, which the stream of events has lost", seq))
 }
 
 // check returns a failure unless the feed's next step follows from its last message.
@@ -218,7 +243,7 @@ func (w *writer) check(feed state.Feed) error {
 	case last.Step == feed.End && last.Fixed == feed.Fixed, last.Step <= feed.Told && last.Step < feed.End:
 		return nil
 	}
-	return failure(fmt.Sprintf("it has told of sequence %d, which the stream of events has lost", w.last.Step))
+	return lostEvents(w.last.Step)
 }
 
 func (w *writer) lostLines() failure {
