@@ -24,21 +24,13 @@ func ChangesAsJSON(w io.Writer) func(api.FeedLine) error {
 }
 
 // ChangesAsTable shows the changes of a step together, and hides empty steps.
-// From the first row with evidence on, it has a column for that.
+// Evidence has no title, since the header comes before it is known whether there is any.
 func ChangesAsTable(w io.Writer) func(api.FeedLine) error {
 	const mostRows = 1000
-	columns := []Column{{Title: "change"}, {Title: "x1"}, {Title: "x2"}, {Title: "evidence"}}
-	width := len(columns) - 1
-	table := NewTable(w, columns[:width]...)
+	table := NewTable(w, Column{Title: "change"}, Column{Title: "x1"}, Column{Title: "x2"}, Column{})
 	return func(c api.FeedLine) error {
-		if c.Evidence != nil && width < len(columns) {
-			if err := table.Flush(); err != nil {
-				return err
-			}
-			width, table = len(columns), NewTable(w, columns...)
-		}
 		if c.Op != "" {
-			if table.Add([]string{string(c.Op), c.X1, c.X2, evidence(c.Evidence)}[:width]...); table.Pending() < mostRows {
+			if table.Add(string(c.Op), c.X1, c.X2, evidence(c.Evidence)); table.Pending() < mostRows {
 				return nil
 			}
 		}
