@@ -1,0 +1,79 @@
+package main
+
+import (
+	"strconv"
+
+	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/client"
+)
+
+// A window is the latest tuples of an endless series, in which a member has three
+// keys and a key one member on average. Both are drawn at random, so changes fall
+// all over the relation, and each makes or breaks about one pair.
+type window struct{ size, first int }
+
+// lot is how many tuples go to a writer at once.
+const lot = 1 << 14
+
+func (w *window) tuple(i int) (member, key string) {
+	return text("u", scramble(2*i)%uint64(w.size/3)), text("d", scramble(2*i+1)%uint64(w.size))
+}
+
+func (w *window) fill(to *client.Writer) error {
+	for i := 0; i < w.size; i += lot {
+		if err := w.write(to, api.OpInsert, i, min(lot, w.size-i)); err != nil {
+			return err
+		}
+	}
+	return to.Flush()
+}
+
+// slide returns n events that move the window on, half of them deletes.
+func (w *window) slide(n int) []api.Event {
+	events := make([]api.Event, 0, n)
+	for ; len(events) < n; w.first++ {
+		in, out := api.Event{Op: api.OpInsert}, api.Event{Op: api.OpDelete}
+		in.X, in.Y = w.tuple(w.first + w.size)
+		out.X, out.Y = w.tuple(w.first)
+		events = append(events, in, out)
+	}
+	return events
+}
+
+// slideJSON writes two lots of events.
+func (w *window) slideJSON(to *client.Writer) error {
+	for _, e := range w.slide(2 * lot) {
+		if err := to.Write(e); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// slideCompact is slideJSON in the form that costar load sends.
+func (w *window) slideCompact(to *client.Writer) error {
+	if err := w.write(to, api.OpInsert, w.first+w.size, lot); err != nil {
+		return err
+	}
+	w.first += lot
+	return w.write(to, api.OpDelete, w.first-lot, lot)
+}
+
+func (w *window) write(to *client.Writer, op api.Op, first, n int) error {
+	members, keys := make([]string, n), make([]string, n)
+	for i := range n {
+		members[i], keys[i] = w.tuple(first + i)
+	}
+	return to.WriteTuples(op, members, keys)
+}
+
+func text(prefix string, n uint64) string {
+	var room [24]byte
+	return string(strconv.AppendUint(append(room[:0], prefix...), n, 10))
+}
+
+func scramble(i int) uint64 {
+	n := uint64(i) * 0x9e37_79b9_7f4a_7c15
+	n = (n ^ n>>31) * 0xbf58_476d_1ce4_e5b9
+	return n ^ n>>29
+}
