@@ -74,8 +74,8 @@ Credentials come from the variables of the nats tool, as for serve.`,
 		add(section)
 		usage.AddSection(f.Command, heading, section)
 	}
-	addSection("PostgreSQL", f.postgres.addFlags)
-	addSection("JetStream", f.stream.addFlags)
+	addSection(usage.PostgresSection, f.postgres.addFlags)
+	addSection(usage.NATSSection, f.stream.addFlags)
 	addSection(usage.MappingSection, f.mapping.AddFlags)
 	flags.Lookup("layout").Hidden = true
 	return withClient(f.Command, f.run)

@@ -74,3 +74,12 @@ func TestTheDemoAvoidsATakenPort(t *testing.T) {
 	defer listener.Close()
 	assert.Equal(t, "127.0.0.1:0", orFreePort(listener.Addr().String()))
 }
+
+func TestHelpListsEveryFlag(t *testing.T) {
+	eachCommand(newRootCommand(""), func(cmd *cobra.Command) {
+		help := cmd.UsageString()
+		cmd.Flags().VisitAll(func(f *pflag.Flag) {
+			assert.True(t, f.Hidden || strings.Contains(help, "--"+f.Name+" "), "%s --%s", cmd.CommandPath(), f.Name)
+		})
+	})
+}

@@ -18,6 +18,7 @@ const (
 	ownSection        = "Flags"
 	MappingSection    = "Flags for mapping records"
 	FileSection       = "Flags for reading a file"
+	PostgresSection   = "Flags for PostgreSQL"
 	NATSSection       = "Flags for NATS"
 	StreamSection     = "Flags for checkpoints and the stream"
 	AccessSection     = "Flags for access"
@@ -52,7 +53,7 @@ func flagSections(cmd *cobra.Command) string {
 	cmd.Flags().SortFlags = false
 	var sections []string
 	for _, heading := range []string{
-		ownSection, MappingSection, FileSection, NATSSection, StreamSection, AccessSection, LimitSection, ConnectionSection,
+		ownSection, MappingSection, FileSection, PostgresSection, NATSSection, StreamSection, AccessSection, LimitSection, ConnectionSection,
 	} {
 		section := pflag.NewFlagSet(heading, pflag.ContinueOnError)
 		section.SortFlags = false
