@@ -5,7 +5,9 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"io"
 	"math/rand/v2"
+	"net/http"
 	"os/exec"
 	"path/filepath"
 	"runtime"
@@ -30,6 +32,22 @@ type follower struct {
 	cmd   *exec.Cmd
 	log   bytes.Buffer // to read once it has ended
 	ended chan struct{}
+}
+
+func startFollower(t *testing.T, args []string) *follower {
+	f := &follower{cmd: exec.Command(binary, args...), ended: make(chan struct{})}
+	f.cmd.Env, f.cmd.Stderr = plainEnviron(), &f.log
+	require.NoError(t, f.cmd.Start())
+	go func() {
+		_ = f.cmd.Wait()
+		close(f.ended)
+	}()
+	t.Cleanup(func() {
+		if f.kill(); t.Failed() {
+			t.Log(f.log.String())
+		}
+	})
+	return f
 }
 
 func (f *follower) kill() {
@@ -129,21 +147,13 @@ func (p *pipeline) cut(link *toxiproxy.Proxy) {
 
 func (p *pipeline) follow(flags ...string) {
 	url := strings.Replace(p.database.URL("postgres"), p.database.Address, p.toDatabase.Listen, 1)
-	f := &follower{ended: make(chan struct{}), cmd: exec.Command(binary, append([]string{
+	f := startFollower(p.T, append([]string{
 		"follow", "r", url, "--server", p.toDaemon.Listen, "--confirm-after", "200ms",
 		"--table", "logins", "--x", "account", "--key", "device", "--key", "tag=tags[]", "--key", "ip=details.ip",
-	}, flags...)...)}
-	f.cmd.Env, f.cmd.Stderr = plainEnviron(), &f.log
-	require.NoError(p, f.cmd.Start())
-	go func() {
-		_ = f.cmd.Wait()
-		close(f.ended)
-	}()
+	}, flags...))
 	p.followers = append(p.followers, f)
 	p.Cleanup(func() {
-		if f.kill(); p.Failed() {
-			p.Log(f.log.String())
-		}
+		f.kill()
 		require.NotContains(p, f.log.String(), p.database.Password)
 	})
 }
@@ -206,20 +216,44 @@ func (p *pipeline) settle() {
 }
 
 func TestFollowingWithATokenThatOnlyWrites(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("Windows cannot send SIGTERM")
+	}
 	database := pgserver.ForTest(t, pgserver.Logical...)
-	(&shop{t: t, url: database.URL("postgres")}).exec("CREATE TABLE t AS SELECT 1 AS x, 2 AS y; ALTER TABLE t ADD PRIMARY KEY (x)")
-	address := fmt.Sprint("127.0.0.1:", testbed.FreePort(t))
+	table := &shop{t: t, url: database.URL("postgres")}
+	table.exec("CREATE TABLE t AS SELECT 1 AS x, 2 AS y; ALTER TABLE t ADD PRIMARY KEY (x)")
+	address, metrics := fmt.Sprint("127.0.0.1:", testbed.FreePort(t)), fmt.Sprint("127.0.0.1:", testbed.FreePort(t))
 	serve(t, "--http", address, "--data", t.TempDir(), "--nats-listen", "127.0.0.1:0", "--token", "everything", "--write-token", "writing")
 	succeeds := func(want string, args ...string) {
 		out, err := run(append(args, "--server", address)...)
 		require.NoError(t, err, out)
 		require.Contains(t, out, want)
 	}
-	follow := []string{"follow", "r", database.URL("postgres"), "--table", "t", "--x", "x", "--y", "y", "--once", "--confirm-after", "0", "--token", "writing"}
+	follow := func(flags ...string) []string {
+		return append([]string{"follow", "r", table.url, "--table", "t", "--x", "x", "--y", "y", "--confirm-after", "0", "--token", "writing"}, flags...)
+	}
 
 	succeeds("applied", "insert", "r", "a", "b", "--token", "writing")
-	requireFailure(t, "has tuples already", append(follow, "--server", address)...)
-	succeeds("after 1 change", append(follow, "--resync")...)
-	succeeds("after 0 changes", follow...)
-	succeeds(`{"x":"1","y":"2"}`, "export", "r", "--token", "everything")
+	requireFailure(t, "has tuples already", follow("--once", "--server", address)...)
+	succeeds("after 1 change", follow("--once", "--resync")...)
+	succeeds("after 0 changes", follow("--once")...)
+
+	f := startFollower(t, follow("--server", address, "--metrics", metrics))
+	table.exec("UPDATE t SET y = 3")
+	testbed.Eventually(t, func() error {
+		response, err := http.Get("http://" + metrics + "/metrics")
+		if err != nil {
+			return err
+		}
+		defer response.Body.Close()
+		text, err := io.ReadAll(response.Body)
+		if !bytes.Contains(text, []byte(`costar_follow_changes_total{relation="r"} 1`)) {
+			return errors.Join(err, fmt.Errorf("the change is not counted in %s", text))
+		}
+		return nil
+	})
+	require.NoError(t, f.cmd.Process.Signal(syscall.SIGTERM))
+	<-f.ended
+	require.Zero(t, f.cmd.ProcessState.ExitCode(), f.log.String())
+	succeeds(`{"x":"1","y":"3"}`, "export", "r", "--token", "everything")
 }
