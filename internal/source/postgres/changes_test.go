@@ -3,6 +3,7 @@ package postgres
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"testing"
 
@@ -141,6 +142,37 @@ func TestPartitions(t *testing.T) {
 		r.exec(change)
 		r.catchUp(pairs)
 	}
+}
+
+func TestANewPartitionIsReadAloneHoweverLongItTakes(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it waits for a timeout")
+	}
+	usual := sessionSettings["wal_sender_timeout"]
+	sessionSettings["wal_sender_timeout"] = "3s"
+	defer func() { sessionSettings["wal_sender_timeout"] = usual }()
+	r := newRig(t, byXY, partitioned+"CREATE TABLE filled (LIKE t); INSERT INTO filled VALUES (200, 'brought', 'along')")
+	r.catchUp(pairs)
+	r.exec("ALTER TABLE t ATTACH PARTITION filled FOR VALUES FROM (200) TO (300)")
+	want := r.expected(pairs)
+
+	r.exec("BEGIN; LOCK low; SAVEPOINT s; LOCK filled")
+	r.start()
+	testbed.Eventually(t, func() error {
+		if len(r.texts("SELECT mode FROM pg_locks WHERE NOT granted")) == 0 {
+			return errors.New("the copy is not waiting")
+		}
+		return nil
+	})
+	r.exec("SELECT pg_sleep(3.5)")
+	require.Len(t, r.texts("SELECT slot_name FROM pg_replication_slots WHERE active AND database = current_database()"), 1, "the server has hung up")
+	r.exec("ROLLBACK TO s")
+	testbed.Eventually(t, func() error {
+		if !slices.Equal(want, r.daemon.Tuples()) {
+			return errors.New("the copy waits for another partition")
+		}
+		return nil
+	})
 }
 
 func TestWritesDuringTheCopyAndACutInIt(t *testing.T) {

@@ -70,6 +70,29 @@ func TestAnUnfitTableIsRefusedAndStaysWritable(t *testing.T) {
 	require.Empty(t, r.texts("SELECT pubname FROM pg_publication UNION SELECT slot_name FROM pg_replication_slots WHERE database = current_database()"))
 }
 
+func TestATableThatLosesItsKeyStaysWritable(t *testing.T) {
+	for _, c := range []struct {
+		isRunning    bool
+		change, mend string
+	}{
+		{true, "ALTER TABLE t DROP CONSTRAINT t_pkey; INSERT INTO t VALUES (99, 'a', 'b')", "ALTER TABLE t ADD PRIMARY KEY (id)"},
+		{false, "ALTER TABLE t REPLICA IDENTITY NOTHING", "ALTER TABLE t REPLICA IDENTITY DEFAULT"},
+	} {
+		r := newRig(t, byXY, plain)
+		r.catchUp(pairs)
+		end := r.once
+		if c.isRunning {
+			end = r.start()
+			r.exec("DELETE FROM t WHERE x = 'm2'")
+			r.await(pairs)
+		}
+		r.exec(c.change)
+		r.halted(end(), "dropped the publication")
+		r.exec("DELETE FROM t WHERE x = 'm1'", c.mend)
+		r.needsResync(r.once(), "publication", pairs)
+	}
+}
+
 func TestOtherIdentities(t *testing.T) {
 	for flags, identity := range map[string]string{"--id n": "FULL", "": "USING INDEX t_n_key"} {
 		r := newRig(t, byXY+" "+flags, plain+"ALTER TABLE t DROP id, ADD n serial UNIQUE; ALTER TABLE t REPLICA IDENTITY "+identity)

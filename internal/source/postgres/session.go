@@ -30,8 +30,8 @@ func (s *Source) Open(ctx context.Context) (follow.Session, error) {
 	defer cancel()
 	opened := &session{Source: s}
 	if err := opened.open(ctx); err != nil {
-		opened.Close()
-		return nil, classify(err)
+		defer opened.Close()
+		return nil, opened.spareWrites(ctx, classify(err))
 	}
 	return opened, nil
 }
@@ -138,7 +138,7 @@ func (s *session) Read(ctx context.Context, stored string, out *follow.Sink) (er
 	if err == nil {
 		err = s.stream(ctx, from, out)
 	}
-	return classify(err)
+	return s.spareWrites(ctx, classify(err))
 }
 
 // Confirm implements [follow.Confirmer].

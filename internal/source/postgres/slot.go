@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/jackc/pglogrepl"
@@ -23,6 +24,29 @@ func (s *session) publish(ctx context.Context) error {
 	if sqlState(err) == insufficientPrivilege {
 		return follow.Haltf("as a superuser, or the owner of the table and the database, run: "+create, "cannot publish %s: %w", s.table.Name, err)
 	}
+	return err
+}
+
+// spareWrites adds to a halt. If the table has lost its replica identity, PostgreSQL
+// refuses its updates and deletes for as long as it is published.
+func (s *session) spareWrites(ctx context.Context, failure error) error {
+	halt, ok := errors.AsType[*follow.Halt](failure)
+	if !ok || s.table == nil {
+		return failure
+	}
+	t, _ := s.describe(ctx, s.sql, s.table.OID) // Without an answer the halt stands as it is.
+	if t == nil || t.Publication == 0 || !slices.ContainsFunc(t.Leaves, leaf.lacksIdentity) {
+		return failure
+	}
+	if s.dropPublication(ctx, s.sql) != nil {
+		return follow.Haltf("as its owner, run: DROP PUBLICATION "+s.name+"; then "+halt.Hint,
+			"%w; updates of the table fail while it is published", failure)
+	}
+	return follow.Haltf(halt.Hint, "%w; dropped the publication %s, which made updates of the table fail", failure, s.name)
+}
+
+func (s *Source) dropPublication(ctx context.Context, conn *pgx.Conn) error {
+	_, err := conn.Exec(ctx, "BEGIN READ WRITE; DROP PUBLICATION "+s.name+"; COMMIT")
 	return err
 }
 
@@ -89,7 +113,7 @@ func (s *Source) Drop(ctx context.Context) (found bool, err error) {
 	if err := conn.QueryRow(ctx, "SELECT EXISTS (SELECT FROM pg_publication WHERE pubname = $1)", s.name).Scan(&published); err != nil || !published {
 		return found, err
 	}
-	if _, err := conn.Exec(ctx, "BEGIN READ WRITE; DROP PUBLICATION "+s.name+"; COMMIT"); err != nil {
+	if err := s.dropPublication(ctx, conn); err != nil {
 		return found, follow.Haltf("as its owner, run: DROP PUBLICATION "+s.name, "the slot is gone, but not the publication: %w", err)
 	}
 	return true, nil

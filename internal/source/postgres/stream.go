@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/jackc/pglogrepl"
@@ -12,6 +13,8 @@ import (
 
 	"github.com/costar-db/costar/internal/source/follow"
 )
+
+const reportEvery = time.Second
 
 // A stream reads the slot.
 type stream struct {
@@ -48,7 +51,7 @@ func (s *session) stream(ctx context.Context, from position, out *follow.Sink) e
 				return err
 			}
 		}
-		if err := st.receive(ctx, time.Second); err != nil {
+		if err := st.receive(ctx, reportEvery); err != nil {
 			return err
 		}
 		if time.Since(st.heard) > silence {
@@ -90,6 +93,25 @@ func (s *stream) report() error {
 	return pglogrepl.SendStandbyStatusUpdate(context.Background(), s.replication.PgConn(), pglogrepl.StandbyStatusUpdate{
 		WALWritePosition: s.at.lsn, WALFlushPosition: max(s.floor, pglogrepl.LSN(s.confirmed.Load())), ReplyRequested: true,
 	})
+}
+
+// keepAlive reports while the stream is not read, or the server would hang up.
+func (s *stream) keepAlive() (stop func()) {
+	stopped := make(chan struct{})
+	var reporting sync.WaitGroup
+	reporting.Go(func() {
+		for ticks := time.Tick(reportEvery); s.report() == nil; { // A failure shows at the next read.
+			select {
+			case <-ticks:
+			case <-stopped:
+				return
+			}
+		}
+	})
+	return func() {
+		close(stopped)
+		reporting.Wait()
+	}
 }
 
 // finish waits a moment for the server to take the last report and let go of the slot.

@@ -31,7 +31,7 @@ func (s *stream) survey(ctx context.Context, thorough bool) (err error) {
 		return err
 	}
 	if err := next.table.checkIdentity(s.layout.id()); err != nil {
-		return fmt.Errorf("%w; its updates may fail until that is mended, or follow is run with --drop", err)
+		return err
 	}
 	end := "SELECT pg_current_wal_flush_lsn()::text"
 	if thorough {
@@ -49,16 +49,29 @@ func (s *stream) arrive(ctx context.Context) error {
 		if s.known[l.OID] {
 			continue
 		}
-		// A new partition may have brought rows along. Those that are newer than the
-		// stream will be told again.
-		if err := s.awaitVisible(ctx); err != nil {
-			return err
-		}
-		if err := s.copyRows(ctx, s.sql, fmt.Sprint(" WHERE tableoid = ", l.OID), s.out); err != nil {
+		if err := s.copyPartition(ctx, l.OID); err != nil {
 			return err
 		}
 		s.known[l.OID] = true
 	}
 	s.at.shape = reached.shape
 	return s.out.CaughtUp(s.at.String(), reached.time)
+}
+
+// copyPartition hands out the rows that a new partition brought along. Those that are
+// newer than the stream will be told again.
+func (s *stream) copyPartition(ctx context.Context, oid uint32) error {
+	defer s.keepAlive()()
+	if err := s.awaitVisible(ctx); err != nil {
+		return err
+	}
+	// The right to read may cover only the parent, where only the bounds spare a scan
+	// of all other partitions. They may name columns that are not mapped.
+	var bounds string
+	err := s.sql.QueryRow(ctx, `SELECT coalesce(CASE WHEN has_table_privilege($1::oid, 'SELECT')
+		THEN pg_get_partition_constraintdef($2::oid) END, 'true')`, s.table.OID, oid).Scan(&bounds)
+	if err != nil {
+		return err
+	}
+	return s.copyRows(ctx, s.sql, fmt.Sprintf(" WHERE tableoid = %d AND (%s)", oid, bounds), s.out)
 }

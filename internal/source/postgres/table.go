@@ -55,6 +55,8 @@ type leaf struct {
 	Identity []string
 }
 
+func (l leaf) lacksIdentity() bool { return l.Logged && !l.Full && l.Identity == nil }
+
 // describeTable takes the table's OID and the publication's name. It locks nothing.
 const describeTable = `
 WITH RECURSIVE tree (oid, attached) AS (
