@@ -1,6 +1,7 @@
 package guest
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"strings"
@@ -36,18 +37,65 @@ func TestLimitsAreLivedWith(t *testing.T) {
 	}
 }
 
-func TestAQuotaInAClusterCountsEveryReplica(t *testing.T) {
-	t.Parallel()
-	accounts := strings.Replace(inAccount("max_bytes_required: true, max_file: 24MB"), "accounts: {", "accounts: {SYS: {}, ", 1)
+// inCluster returns a site on three nodes, whose account has these limits.
+func inCluster(t *testing.T, limits string) *site {
+	accounts := strings.Replace(inAccount(limits), "accounts: {", "accounts: {SYS: {}, ", 1)
 	url := testbed.StartCluster(t, testbed.Config(t, accounts+"system_account: SYS")).URL()
 	s := newSite(t, url)
-	s.admin, s.config.Replicas = testbed.Connect(t, url), 3
+	s.admin = testbed.Connect(t, url)
+	return s
+}
+
+func TestAQuotaInAClusterCountsEveryReplica(t *testing.T) {
+	t.Parallel()
+	s := inCluster(t, "max_bytes_required: true, max_file: 24MB")
+	s.config.Replicas = 3
 	r := s.start()
 	s.someTuples(r)
 	s.awaitLog("wrote a checkpoint")
 	require.NoError(t, r.Close())
 	s.requireAll(s.start())
 	require.EqualValues(t, 3<<20, s.stream("COSTAR").Config.MaxBytes)
+}
+
+func TestReplicasAreRaisedWithinAQuota(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it waits for several elections")
+	}
+	t.Parallel()
+	s := inCluster(t, "max_bytes_required: true, max_file: 96MB")
+	r := s.start()
+	s.awaitLog("only one node of the cluster holds the data; --replicas 3 survives its loss")
+	s.feed(r, r.client, 4000)
+	require.NoError(t, r.Close())
+
+	s.config.Replicas = 3
+	r = s.start()
+	for _, name := range []string{"COSTAR", "KV_COSTAR", "OBJ_COSTAR", "COSTAR_FEEDS"} {
+		testbed.Eventually(t, func() error {
+			ctx, cancel := context.WithTimeout(t.Context(), time.Second) // Nobody answers during an election.
+			defer cancel()
+			handle, err := s.admin.Stream(ctx, name)
+			if err != nil {
+				return err
+			}
+			if c := handle.CachedInfo().Cluster; c.Leader == "" || len(c.Replicas) != 2 || !c.Replicas[0].Current || !c.Replicas[1].Current {
+				return fmt.Errorf("%s has not yet three copies", name)
+			}
+			return nil
+		})
+	}
+	s.feed(r, r.client, 4)
+	s.requireAll(r)
+	require.EqualValues(t, 12<<20, s.stream("COSTAR").Config.MaxBytes)
+}
+
+func TestAStreamThatCapturesTheSubjectsIsNamed(t *testing.T) {
+	t.Parallel()
+	s := onServer(t, inAccount("max_streams: 9"))
+	_, err := s.admin.CreateStream(s.ctx(), jetstream.StreamConfig{Name: "AUDIT", Subjects: []string{"costar.>"}})
+	require.NoError(t, err)
+	require.ErrorContains(t, s.refusal(), "choose a --prefix")
 }
 
 func TestMoreThanTheQuotaFlowsThrough(t *testing.T) {

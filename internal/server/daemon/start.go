@@ -109,6 +109,7 @@ func (d *Daemon) prepare(ctx context.Context, store *dynamic.Store, figures *tel
 	if err := d.broker.CheckPermissions(checkpoints.Stream.Prefix.Name()); err != nil {
 		return nil, err
 	}
+	d.warnOfOneCopy(ctx)
 	witness, err := d.witness(checkpoints.Stream)
 	if err != nil {
 		return nil, err
@@ -128,6 +129,16 @@ func (d *Daemon) prepare(ctx context.Context, store *dynamic.Store, figures *tel
 	})
 	keeper.Source, keeper.OldestStep = d.backend.Follower, d.backend.FeedLedger().OldestStep
 	return guard, nil
+}
+
+// warnOfOneCopy tells an operator who names several servers that they do not protect the data by themselves.
+func (d *Daemon) warnOfOneCopy(ctx context.Context) {
+	if d.config.NATSURL == "" || d.config.Replicas > 1 || len(d.broker.Conn.Servers()) < 3 {
+		return
+	}
+	if handle, err := d.broker.JS.Stream(ctx, d.stream().Prefix.Name()); err == nil && handle.CachedInfo().Config.Replicas == 1 {
+		d.log.Warn("only one node of the cluster holds the data; --replicas 3 survives its loss")
+	}
 }
 
 // follow starts to apply the stream to store, and to keep checkpoints of it.

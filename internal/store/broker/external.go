@@ -2,6 +2,7 @@ package broker
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
@@ -86,14 +87,24 @@ func Dial(ctx context.Context, c External, log *zap.Logger) (*Broker, error) {
 
 func (b *Broker) dial(ctx context.Context, c External, options []nats.Option) error {
 	nc, err := nats.Connect(c.URLs, options...)
-	if errors.Is(err, nats.ErrAuthorization) {
-		err = fmt.Errorf("%w: check NATS_USER and NATS_PASSWORD, NATS_TOKEN, NATS_CREDS or NATS_NKEY", err)
-	}
 	if err != nil {
-		return fmt.Errorf("connect to NATS at %s: %w", b.url, err)
+		return fmt.Errorf("connect to NATS at %s: %w", b.url, nameVariables(err))
 	}
 	if err = b.attach(ctx, nc, c.Domain); err != nil {
 		nc.Close()
+	}
+	return err
+}
+
+// nameVariables adds to a failure to connect the variables that may mend it.
+func nameVariables(err error) error {
+	switch {
+	case errors.Is(err, nats.ErrAuthorization):
+		return fmt.Errorf("%w: check NATS_USER and NATS_PASSWORD, NATS_TOKEN, NATS_CREDS or NATS_NKEY", err)
+	case errors.As(err, new(*tls.CertificateVerificationError)):
+		return fmt.Errorf("%w: check the server's name, and give the certificate of a private authority in NATS_CA", err)
+	case errors.Is(err, nats.ErrTLS), strings.Contains(err.Error(), "remote error: tls"):
+		return fmt.Errorf("%w: if the server asks for a client certificate, check NATS_CERT and NATS_KEY", err)
 	}
 	return err
 }

@@ -94,6 +94,18 @@ func TestEachKindOfCredentialWorks(t *testing.T) {
 	}
 }
 
+func TestAFailureOfTLSNamesItsVariable(t *testing.T) {
+	certificate := testbed.NewCertificate(t)
+	url := testbed.StartNode(t, func(o *server.Options) {
+		o.TLSConfig, o.TLSVerify, o.TLSTimeout = certificate.Config.Clone(), true, testbed.Patience.Seconds()
+		o.TLSConfig.ClientAuth = tls.RequireAndVerifyClientCert
+	}).ClientURL()
+	for variable, given := range map[string]Credentials{"NATS_CA": {}, "NATS_CERT": {CAFile: certificate.CertFile}} {
+		_, err := Dial(t.Context(), External{URLs: url, Credentials: given}, zap.NewNop())
+		require.ErrorContains(t, err, variable)
+	}
+}
+
 func TestNoSecretIsShown(t *testing.T) {
 	const secret = "hunter2"
 	node := testbed.StartNode(t, func(o *server.Options) { o.Username, o.Password = "u", secret })

@@ -27,7 +27,7 @@ var formingCodes = []jetstream.ErrorCode{
 // Persist calls step again for as long as JetStream seems to be starting up.
 func Persist(ctx context.Context, log *zap.Logger, step func(context.Context) error) error {
 	deadline := time.Now().Add(electionGrace)
-	for {
+	for told := ""; ; {
 		err := step(ctx)
 		if err == nil || !passing(err) || ctx.Err() != nil {
 			return err
@@ -35,7 +35,10 @@ func Persist(ctx context.Context, log *zap.Logger, step func(context.Context) er
 		if time.Now().After(deadline) {
 			return fmt.Errorf("JetStream was not available for %v; check that enough nodes are up for --replicas: %w", electionGrace, err)
 		}
-		log.Info("waiting for JetStream", zap.Error(err))
+		if err.Error() != told {
+			log.Info("waiting for JetStream", zap.Error(err))
+			told = err.Error()
+		}
 		select {
 		case <-ctx.Done():
 			return ctx.Err()

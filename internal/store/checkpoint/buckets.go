@@ -92,15 +92,23 @@ func (s *Store) ensureBuckets(ctx context.Context, p *pointer) (jetstream.KeyVal
 		}
 		if info == nil {
 			err = s.createBucket(ctx, b)
-		} else if config := info.Config; config.Description == b.description && config.Replicas < s.Settings.Replicas {
-			config.Replicas = s.Settings.Replicas
-			_, err = s.Stream.JS.UpdateStream(ctx, config)
+		} else if info.Config.Description == b.description && info.Config.Replicas < s.Settings.Replicas {
+			err = s.raiseReplicas(ctx, info)
 		}
 		if err != nil {
 			return nil, fmt.Errorf("set up the stream %s: %w", b.stream, stream.NameLimit(err))
 		}
 	}
 	return s.Stream.JS.KeyValue(ctx, s.Stream.Prefix.Name())
+}
+
+func (s *Store) raiseReplicas(ctx context.Context, info *jetstream.StreamInfo) (err error) {
+	config := info.Config
+	config.Replicas = s.Settings.Replicas
+	if config.MaxBytes, err = s.Stream.SizeWith(ctx, info, config.Replicas); err == nil {
+		_, err = s.Stream.JS.UpdateStream(ctx, config)
+	}
+	return err
 }
 
 func (s *Store) createBucket(ctx context.Context, b bucket) error {

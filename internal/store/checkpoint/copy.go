@@ -35,7 +35,7 @@ func (s *Store) CheckEmpty(ctx context.Context) error {
 		return err
 	case len(p.Checkpoints) > 0, missing && p.revision > 0, !missing && extent.Last > 0:
 		return fmt.Errorf("the deployment %[1]s is not empty: choose another --data or --prefix, "+
-			"or delete the streams %[1]s, KV_%[1]s and OBJ_%[1]s", s.Stream.Prefix.Name())
+			"or delete the streams %[1]s, KV_%[1]s, OBJ_%[1]s and any %[1]s_FEEDS", s.Stream.Prefix.Name())
 	}
 	return nil
 }

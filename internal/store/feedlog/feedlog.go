@@ -106,8 +106,10 @@ func (l *Log) Ensure(ctx context.Context) (*Opened, error) {
 	config := info.Config
 	config.MaxAge, config.Replicas = l.Retention, max(config.Replicas, l.Replicas)
 	config.Duplicates = min(config.Duplicates, config.MaxAge)
-	// The server drops the oldest messages to meet a lowered limit.
-	if raised := config.MaxBytes > 0 && l.MaxBytes > config.MaxBytes; raised || l.MaxBytes/2 > int64(info.State.Bytes) {
+	if config.MaxBytes, err = (stream.Stream{JS: l.JS, Prefix: l.Prefix}).SizeWith(ctx, info, l.Replicas); err != nil {
+		return nil, err
+	}
+	if raised := config.MaxBytes > 0 && l.MaxBytes > config.MaxBytes; raised || stream.MayLower(info, l.MaxBytes) {
 		config.MaxBytes = l.MaxBytes
 	}
 	if !reflect.DeepEqual(config, info.Config) {

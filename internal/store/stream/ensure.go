@@ -57,7 +57,12 @@ func (s Stream) Ensure(ctx context.Context, known string, want Settings) (identi
 		return "", fmt.Errorf("the stream %s could lose events: %s; change it with `nats stream edit`, or choose another --prefix",
 			s.Prefix.Name(), strings.Join(faults, ", "))
 	}
-	if want.MaxBytes != 0 || info.Config.MaxBytes > 0 {
+	if want.MaxBytes == 0 && info.Config.MaxBytes > 0 {
+		if want.MaxBytes, err = s.SizeWith(ctx, info, want.Replicas); err != nil {
+			return "", err
+		}
+	}
+	if want.MaxBytes != 0 {
 		return identity, s.update(ctx, info, want)
 	}
 	if want.MaxBytes, err = s.share(ctx, info, want); err != nil {
@@ -153,10 +158,8 @@ func amend(info *jetstream.StreamInfo, want Settings) jetstream.StreamConfig {
 	config.DenyDelete = true
 	config.Replicas = max(config.Replicas, want.Replicas)
 	config.Duplicates = want.DedupeWindow
-	// The server drops the oldest messages to meet a lowered limit, even with
-	// DiscardNew, so the limit is lowered only where that is far from happening.
 	raised := config.MaxBytes > 0 && want.MaxBytes > config.MaxBytes
-	if raised || want.MaxBytes/2 > int64(info.State.Bytes) {
+	if raised || MayLower(info, want.MaxBytes) {
 		config.MaxBytes = want.MaxBytes
 	}
 	return config

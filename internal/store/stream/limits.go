@@ -23,6 +23,7 @@ const (
 	codeMaxStreams    jetstream.ErrorCode = 10027
 	codeNoStorage     jetstream.ErrorCode = 10047
 	codeInvalidConfig jetstream.ErrorCode = 10052
+	codeOverlap       jetstream.ErrorCode = 10065
 	codeStreamTooBig  jetstream.ErrorCode = 10122
 )
 
@@ -70,6 +71,25 @@ func (q Quota) Share(eighths int64) int64 {
 	return size
 }
 
+// SizeWith returns the limit for a stream that is to have so many replicas. If new copies
+// would take over half of what the quota has left, all of them share the room of the old ones.
+func (s Stream) SizeWith(ctx context.Context, info *jetstream.StreamInfo, replicas int) (int64, error) {
+	size, had := info.Config.MaxBytes, info.Config.Replicas
+	if size <= 0 || replicas <= had {
+		return size, nil
+	}
+	quota, err := s.Quota(ctx, replicas)
+	shared := size / int64(replicas) * int64(had)
+	if quota.limited && size-shared > quota.free/2 && shared >= LeastBytes && MayLower(info, shared) {
+		return shared, nil
+	}
+	return size, err
+}
+
+// MayLower reports whether a stream is far from holding size. The server drops
+// the oldest messages to meet a lowered limit, even with DiscardNew.
+func MayLower(info *jetstream.StreamInfo, size int64) bool { return size/2 > int64(info.State.Bytes) }
+
 // Fit calls create with size, and with ever smaller ones while the server lacks
 // the room. A server can have less than its account's quota, and does not say so.
 func Fit(size int64, create func(size int64) error) error {
@@ -105,6 +125,10 @@ func NameLimit(err error) error {
 	switch code := errorCode(err); {
 	case LacksRoom(err):
 		advice = "raise max_file of the NATS account or server, or lower --max-stream-bytes"
+	case code == codeNoPeers:
+		advice = "check that as many NATS nodes with JetStream are up as --replicas says"
+	case code == codeOverlap:
+		advice = "choose a --prefix whose subjects no other stream captures"
 	case code == codeStreamTooBig:
 		advice = "lower --max-stream-bytes to the NATS account's disk_max_stream_bytes"
 	case code == codeMaxStreams:
