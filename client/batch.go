@@ -50,7 +50,7 @@ type SendOptions struct {
 	// Advance, unless nil, ties the batch to a position. If the relation is
 	// elsewhere, nothing is applied, and the error has status 409 and the relation's Source.
 	Advance *api.Advance
-	// Ahead returns once the batch is stored and those before it are applied, so
+	// Ahead returns once the batch is stored and the daemon is not far behind, so
 	// that the next can travel meanwhile. If it is then refused, nobody is told.
 	Ahead bool
 }

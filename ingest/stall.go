@@ -81,7 +81,7 @@ func (s *subscription) anticipate(ctx context.Context, seq uint64) error {
 // awaitWrite is await for a writer, who does not wait for memory, nor for the
 // last ahead messages up to the one that it has stored.
 func (f *Follower) awaitWrite(ctx context.Context, stored, ahead uint64) error {
-	seq := stored - ahead
+	seq := stored - min(stored, ahead)
 	ctx, end := context.WithCancelCause(ctx)
 	defer end(nil)
 	go func() {

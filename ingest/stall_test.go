@@ -28,18 +28,18 @@ func TestAWriteThatMemoryHoldsUpIsStoredAndSaysSo(t *testing.T) {
 	require.NoError(t, err)
 
 	memory.full.Store(true)
-	for i, x := range []string{"b", "c"} { // The first waits for nothing, and the second in vain.
+	for i, x := range []string{"b", "c", "d", "e", "f"} { // The first four wait for nothing, and the last in vain.
 		seq, err := f.PublishAhead(d.ctx(), "r", insert(x), "")
 		require.NoError(t, err)
 		require.EqualValues(t, 2+i, seq)
 	}
-	_, err = f.Publish(d.ctx(), "r", insert("d"), "")
+	_, err = f.Publish(d.ctx(), "r", insert("g"), "")
 	requireStatus(t, http.StatusServiceUnavailable, err)
-	require.ErrorContains(t, err, "is stored at sequence 4 but not applied here: memory is full")
+	require.ErrorContains(t, err, "is stored at sequence 7 but not applied here: memory is full")
 	require.Len(t, d.read(f, 0, "")["r"], 1)
 
 	memory.full.Store(false)
-	require.Len(t, d.read(f, 4, "")["r"], 4)
+	require.Len(t, d.read(f, 7, "")["r"], 7)
 }
 
 func TestAWriteAheadWaitsForThoseBeforeIt(t *testing.T) {
@@ -48,6 +48,6 @@ func TestAWriteAheadWaitsForThoseBeforeIt(t *testing.T) {
 	for range 200 {
 		seq, err := f.PublishAhead(d.ctx(), "r", []byte(`{"op":"insert","x":"a","y":"k"}`), "")
 		require.NoError(t, err)
-		require.GreaterOrEqual(t, f.store.Seq(), seq-1)
+		require.GreaterOrEqual(t, f.store.Seq()+mostAhead, seq)
 	}
 }

@@ -22,11 +22,14 @@ func (f *Follower) Publish(ctx context.Context, relation string, payload []byte,
 	return f.publish(ctx, relation, payload, msgID, 0)
 }
 
-// PublishAhead is [Follower.Publish] that returns once the message is stored and
-// those before it are applied, so that the caller's next one can travel meanwhile.
+// mostAhead is enough messages in hand to keep the goroutine that applies them busy.
+const mostAhead = 4
+
+// PublishAhead is [Follower.Publish] that returns once the message is stored and at
+// most four are left to apply, so that the caller's next one can travel meanwhile.
 // It does not report a message that is rejected for making one relation too many.
 func (f *Follower) PublishAhead(ctx context.Context, relation string, payload []byte, msgID string) (uint64, error) {
-	return f.publish(ctx, relation, payload, msgID, 1)
+	return f.publish(ctx, relation, payload, msgID, mostAhead)
 }
 
 func (f *Follower) publish(ctx context.Context, relation string, payload []byte, msgID string, ahead uint64) (uint64, error) {
@@ -75,5 +78,5 @@ func (f *Follower) send(ctx context.Context, relation string, msg *nats.Msg, ahe
 	if err := f.awaitWrite(ctx, ack.Sequence, ahead); err != nil {
 		return 0, err
 	}
-	return ack.Sequence, w.Refusal(ack.Sequence)
+	return ack.Sequence, w.Refusal(ack.Sequence, ack.Duplicate)
 }

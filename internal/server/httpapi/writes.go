@@ -9,6 +9,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/costar-db/costar/api"
@@ -17,7 +18,7 @@ import (
 
 var publishHeaders = []routes.Param{
 	{Name: "Idempotency-Key", Help: "a message that repeats this id within the dedupe window is not stored again"},
-	{Name: "Prefer", Help: "answer once the message is stored, and those before it are applied", Choices: []string{"respond-async"}},
+	{Name: "Prefer", Help: "answer once the message is stored, and at most four are left to apply", Choices: []string{"respond-async"}},
 }
 
 func (h *handler) publish(w http.ResponseWriter, r *http.Request) error {
@@ -31,6 +32,9 @@ func (h *handler) publish(w http.ResponseWriter, r *http.Request) error {
 	}
 	ahead := r.Header.Get("Prefer") == "respond-async"
 	ack, err := h.service.Publish(r.Context(), r.PathValue("name"), payload, id, ahead)
+	if err == nil && cap(payload) <= 2*trustedBody { // An error may quote it.
+		spareBodies.Put(&payload)
+	}
 	return h.answerWith(w, ack, err)
 }
 
@@ -99,13 +103,16 @@ func messageID(header http.Header) (string, error) {
 		"use a new UUID for each message, and the same one when you retry it")
 }
 
-// readBody reads a message from a client that keeps sending. Beyond a mebibyte,
-// the buffer grows with what has arrived, not with what the client announced.
+// Beyond trustedBody, a buffer grows with what has arrived, not with what the client announced.
+const trustedBody = 1 << 20
+
+var spareBodies = sync.Pool{New: func() any { return new([]byte) }}
+
+// readBody reads a message from a client that keeps sending.
 func (h *handler) readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
 	// progress is what must arrive within each stall time, so that a trickle
 	// counts as a stall.
 	const progress = 64 << 10
-	const trusted = 1 << 20
 
 	if coding := r.Header.Get("Content-Encoding"); coding != "" && coding != "identity" {
 		return nil, &api.Error{
@@ -116,7 +123,8 @@ func (h *handler) readBody(w http.ResponseWriter, r *http.Request) ([]byte, erro
 	}
 	limit := h.service.MaxPayload()
 	control := http.NewResponseController(w)
-	body := bytes.NewBuffer(make([]byte, 0, min(max(r.ContentLength, 0), trusted)+bytes.MinRead))
+	body := bytes.NewBuffer((*spareBodies.Get().(*[]byte))[:0])
+	body.Grow(int(min(max(r.ContentLength, 0), trustedBody)) + bytes.MinRead)
 	for r.ContentLength <= int64(limit) && body.Len() <= limit {
 		_ = control.SetReadDeadline(time.Now().Add(h.stall))
 		_, err := io.CopyN(body, r.Body, progress)

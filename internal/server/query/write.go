@@ -17,7 +17,7 @@ import (
 func (s *Service) MaxPayload() int { return s.backend.MaxPayload() }
 
 // Publish stores a message of events and waits until it is applied, or if ahead
-// until those before it are. If any event is bad, it stores nothing.
+// until few are left to apply. If any event is bad, it stores nothing.
 func (s *Service) Publish(ctx context.Context, relation string, payload []byte, msgID string, ahead bool) (api.Ack, error) {
 	if err := s.mayWrite(relation); err != nil {
 		return api.Ack{}, err

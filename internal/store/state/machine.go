@@ -16,13 +16,13 @@ type Machine struct {
 	store    *dynamic.Store
 	observer Observer
 	now      func() time.Time
+	writers  writers
 
 	// mu is held across each update of the store, so that the ledger and the
 	// store are at the same sequence for whoever holds it.
-	mu      sync.Mutex
-	ledger  Ledger
-	held    map[Pin]*heldPin
-	writers map[*Writer]struct{}
+	mu     sync.Mutex
+	ledger Ledger
+	held   map[Pin]*heldPin
 	// stepEnds has the states that feeds need, by sequence.
 	stepEnds map[uint64]*heldPin
 
@@ -52,7 +52,8 @@ func NewMachine(store *dynamic.Store, observer Observer, now func() time.Time) *
 	}
 	return &Machine{
 		store: store, observer: observer, now: now, due: math.MaxInt64,
-		held: map[Pin]*heldPin{}, writers: map[*Writer]struct{}{}, stepEnds: map[uint64]*heldPin{}, books: map[string]*tenure.Book{},
+		writers: writers{waiting: map[*Writer]struct{}{}},
+		held:    map[Pin]*heldPin{}, stepEnds: map[uint64]*heldPin{}, books: map[string]*tenure.Book{},
 	}
 }
 
