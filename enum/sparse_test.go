@@ -142,8 +142,8 @@ func TestMaxDegreeAndSkipKeyPrepareNothing(t *testing.T) {
 // Members are copies of a few patterns with slight changes, so that keys are
 // large, and many pairs lie just above or below a threshold.
 func TestNearDuplicatesGiveTheOraclesRows(t *testing.T) {
-	for seed, size := range []int{1, 4, 12, 140} {
-		w, h := newWorld(), history{rand.New(rand.NewPCG(uint64(seed), 3)), 160 - size/2, 2 * size}
+	for size, members := range map[int]int{1: 80, 4: 320, 12: 100, 128: 50} {
+		w, h := newWorld(), history{rand.New(rand.NewPCG(uint64(size), 3)), members, 2 * size}
 		for member := range h.members {
 			for key := range size {
 				if w.insert("r", value(member), value(key+member%16/15*size/2)); h.IntN(12) == 0 {

@@ -20,6 +20,9 @@ type id = bihash.ID
 // batch is the number of ids whose memory is asked for together.
 const batch = 256
 
+// cached is the number of members whose memory needs no asking for.
+const cached = 1 << 16
+
 // A Partition is some disjoint groups of members.
 type Partition struct {
 	members *bihash.Side
@@ -72,8 +75,7 @@ func (p *Partition) KeepSizes(least, most int) {
 
 // Name puts each group's smallest member in byte order first.
 func (p *Partition) Name() {
-	const cached = 1 << 16 // texts
-	fetched := 0           // ids before this place need no asking for
+	fetched := 0 // ids before this place need no asking for
 	if p.members.Bound() <= cached {
 		fetched = len(p.ids)
 	}

@@ -68,10 +68,32 @@ func (w *walk) exhaust(member id) []node {
 	return w.nodes[first:]
 }
 
+// nodesAhead is the number of nodes whose neighbours are asked for together.
+const nodesAhead = 32
+
+// prefetch lets the cache misses of some nodes of one level overlap.
+func (w *walk) prefetch(nodes []node) {
+	if len(nodes) < 2 || w.In.Members.Bound() <= cached {
+		return
+	}
+	var ids [nodesAhead]id
+	for i, n := range nodes {
+		ids[i] = n >> 1
+	}
+	side := w.In.Members
+	if isKey(nodes[0]) {
+		side = w.In.Keys
+	}
+	side.Prefetch(ids[:len(nodes)])
+}
+
 // advance reaches the next level.
 func (w *walk) advance() {
 	end := len(w.nodes)
 	for at := w.frontier; at < end && !w.met && !w.lane.Stopped; at++ {
+		if (at-w.frontier)%nodesAhead == 0 {
+			w.prefetch(w.nodes[at:min(at+nodesAhead, end)])
+		}
 		switch n := w.nodes[at]; {
 		case w.partners != nil:
 			for _, partner := range w.partners.newTo(n >> 1) {

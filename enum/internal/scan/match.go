@@ -18,8 +18,11 @@ import (
 // keys and so reads fewer lists.
 
 const (
-	// shortList is the most members that are tested one by one.
-	shortList = 64
+	// shortList is the most members that are tested one by one, and
+	// shortSketchedList the most if their sketches are kept.
+	shortList, shortSketchedList = 64, 256
+	// rareEnough is the degree below which it does not pay to look for a rarer key.
+	rareEnough = 8
 	// maxSigned is the size above which a signature would tell little.
 	maxSigned = 128
 )
@@ -39,6 +42,8 @@ func rankOf(size int, member id) uint64 { return uint64(size)<<32 | uint64(membe
 type matcher struct {
 	// sketches has the members of long lists, by key and then by rank.
 	sketches cow.Vector[[]sketch]
+	// byMember keeps each sketch that has been made, in a scan that will meet most members.
+	byMember []sketch
 	rarest   []uint64 // a degree above a key
 	keys     []id
 }
@@ -76,15 +81,22 @@ func (sc *scanner) match(p *prefix, lv *level) {
 	if sc.smallerFirst {
 		from = rankOf(size, sc.root) + 1
 	}
+	m, bound := &sc.matcher, sc.Hops[0].Bound
+	if m.byMember == nil && !sc.Sparse && !sc.oneRoot && sc.lane.Steps > uint64(bound/16) {
+		m.byMember = make([]sketch, bound)
+	}
 	found, rarest := sc.found[:0], sc.rarestKeys(p.keys, len(p.keys)-sc.least+1)
 	for _, entry := range rarest {
-		if key := id(entry); entry>>32 > shortList && !sc.oneRoot {
+		switch key, degree := id(entry), entry>>32; {
+		case m.byMember != nil && degree <= shortSketchedList:
+			found = sc.appendAlike(found, sc.readers[0].whole(key), from)
+		case degree > shortList && !sc.oneRoot:
 			found = sc.appendLookalikes(found, sc.sketchesOf(key), from, to)
-			continue
-		}
-		for _, member := range sc.readers[0].whole(id(entry)) {
-			if sc.lane.Spend(1); rankOf(sc.partnerSize(member), member)-from < to-from {
-				found = append(found, member)
+		default:
+			for _, member := range sc.readers[0].whole(key) {
+				if sc.lane.Spend(1); rankOf(sc.partnerSize(member), member)-from < to-from {
+					found = append(found, member)
+				}
 			}
 		}
 	}
@@ -108,20 +120,49 @@ func (sc *scanner) match(p *prefix, lv *level) {
 	}
 }
 
-// rarestKeys returns the n keys of least degree, each below its degree.
+// rarestKeys returns n keys that are rare enough, or else the rarest, each below its degree.
 func (sc *scanner) rarestKeys(keys []id, n int) []uint64 {
-	m, r := &sc.matcher, sc.readers[0]
-	m.rarest = m.rarest[:0]
-	for i, key := range keys {
+	r, rarest, rare := sc.readers[0], sc.matcher.rarest[:0], 0
+	for i := 0; i < len(keys) && rare < n; i++ {
 		sc.lane.Spend(1)
 		r.approach(keys, i)
-		_, degree := r.Members.Head(key)
-		m.rarest = append(m.rarest, rankOf(degree, key))
+		_, degree := r.Members.Head(keys[i])
+		if rarest = append(rarest, rankOf(degree, keys[i])); degree < rareEnough {
+			rarest[rare], rarest[i] = rarest[i], rarest[rare]
+			rare++
+		}
 	}
-	if n < len(keys) {
-		slices.Sort(m.rarest)
+	switch rest := rarest[rare:]; {
+	case rare == n || len(rarest) == n:
+	case rare == n-1:
+		rest[0] = slices.Min(rest)
+	default:
+		slices.Sort(rest)
 	}
-	return m.rarest[:n]
+	sc.matcher.rarest = rarest
+	return rarest[:n]
+}
+
+// appendAlike appends the members of at least some rank whose kept sketches allow a row with the root.
+func (sc *scanner) appendAlike(found, members []id, from uint64) []id {
+	sc.lane.Spend(len(members))
+	size, signature := sc.rootSize(), sc.sketch(sc.root).signature
+	known, threshold := sc.matcher.byMember, sc.Rule.MinJaccard
+	for _, member := range members {
+		s := known[member]
+		if s.rank == 0 {
+			s = sc.sketch(member)
+		}
+		other, apart := int(s.rank>>32), bits.OnesCount64(s.signature^signature)
+		if max(size, other) > maxSigned {
+			apart = 0
+		}
+		// They share at most half of the first number, and have at least half of the second.
+		if apart = max(apart, size-other, other-size); threshold.ReachedBy(size+other-apart, size+other+apart) && s.rank >= from {
+			found = append(found, member)
+		}
+	}
+	return found
 }
 
 // appendLookalikes appends the members in a range of ranks whose signatures allow a row with the root.
@@ -167,6 +208,17 @@ func (sc *scanner) sketchesOf(key id) []sketch {
 }
 
 func (sc *scanner) sketch(member id) sketch {
+	known := sc.matcher.byMember
+	if known == nil {
+		return sc.newSketch(member)
+	}
+	if known[member].rank == 0 {
+		known[member] = sc.newSketch(member)
+	}
+	return known[member]
+}
+
+func (sc *scanner) newSketch(member id) sketch {
 	const golden = 0x9e3779b97f4a7c15
 	size, m := sc.partnerSize(member), &sc.matcher
 	s := sketch{rank: rankOf(size, member)}

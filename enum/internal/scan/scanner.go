@@ -114,7 +114,10 @@ func (sc *scanner) lookAhead(roots []id) (n int) {
 		return len(roots)
 	}
 	for ; n < len(roots) && len(keys) < 2*sets.KeysAhead; n++ {
-		head, _ := sc.RootKeys.Head(roots[n])
+		head, degree := sc.RootKeys.Head(roots[n])
+		if sc.matches && sc.OwnKeys == nil {
+			head = head[:min(len(head), degree/6+2)] // A few rare ones are enough.
+		}
 		head = head[:min(len(head), sets.KeysAhead)]
 		sc.lane.Spend(len(head))
 		known := len(keys)
