@@ -27,8 +27,12 @@ func (b *bench) pgbench(ctx context.Context) error {
 	if err := b.exec(ctx, "UPDATE pgbench_accounts SET abalance = aid", "INSERT INTO pgbench_accounts VALUES (0, 1, 0)", "VACUUM pgbench_accounts", "CHECKPOINT"); err != nil {
 		return err
 	}
-	lines := [][]string{{"pgbench", "Transactions a second", "Median", "p99", "Longest"}}
-	err := b.whileFollowed(ctx, []string{"--table", "pgbench_accounts", "--x", "aid", "--y", "abalance"}, func(d daemon) error {
+	alone, err := b.runPgbench(ctx)
+	if err != nil {
+		return err
+	}
+	lines := [][]string{{"pgbench", "Transactions a second", "Median", "p99", "Longest"}, {"Not followed", rig.Count(uint64(alone)), "", "", ""}}
+	err = b.whileFollowed(ctx, []string{"--table", "pgbench_accounts", "--x", "aid", "--y", "abalance"}, func(d daemon) error {
 		var limit []string
 		for _, pace := range []string{"At full speed", "At half that"} {
 			rate, delays, err := b.probeDuring(ctx, d, limit)

@@ -76,6 +76,9 @@ func TestFollowingATable(t *testing.T) {
 	if runtime.GOOS == "windows" {
 		t.Skip("Windows cannot send SIGTERM")
 	}
+	if testing.Short() {
+		t.Skip("it waits for many restarts")
+	}
 	p := &pipeline{T: t, random: rand.New(rand.NewPCG(*seed, 2)), database: pgserver.ForTest(t, pgserver.Logical...), data: t.TempDir()}
 	p.address, p.shop = fmt.Sprint("127.0.0.1:", testbed.FreePort(t)), openShop(t, p.database.URL("postgres"))
 	p.serve()

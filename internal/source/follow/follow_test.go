@@ -125,6 +125,16 @@ func TestATransactionThatFitsAppearsWhole(t *testing.T) {
 	})
 }
 
+func TestFrequentCommitsShareMessages(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		j, d := randomJournal(rand.New(rand.NewPCG(1, 1)), 1000, 1), new(followtest.Daemon)
+		j.breaks = func() bool { time.Sleep(100 * time.Microsecond); return false }
+		require.NoError(t, once(t.Context(), j, d, false))
+		require.Equal(t, j.states()[1000], d.Tuples())
+		require.Less(t, d.Seq(), 30)
+	})
+}
+
 // Messages are lost, cut into parts, applied without an answer, and held up until
 // others have passed them.
 func TestFaultsChangeNothingInTheEnd(t *testing.T) {

@@ -22,6 +22,9 @@ const (
 	// waits for it to be back.
 	requestTime, retryTime = time.Minute, 30 * time.Second
 	watchEvery             = 500 * time.Millisecond
+	// sendEvery lets a busy source's commits gather. A message costs the daemon far more
+	// than a change, and a commit that comes alone still goes at once.
+	sendEvery = 5 * time.Millisecond
 )
 
 var (
@@ -68,7 +71,10 @@ func (s *sender) serve(ctx context.Context, in *Sink) error {
 		select {
 		case b := <-in.ready:
 			in.empty <- spare
-			err = s.send(ctx, b)
+			next := time.Now().Add(sendEvery)
+			if err = s.send(ctx, b); b.bytes < usualBytes/2 {
+				time.Sleep(time.Until(next))
+			}
 			b.reset()
 			spare = b
 		case <-watch.C:
