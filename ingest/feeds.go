@@ -2,6 +2,7 @@ package ingest
 
 import (
 	"context"
+	"time"
 
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/store/state"
@@ -15,6 +16,8 @@ type feedLedger struct{ *Follower }
 
 func (f feedLedger) Feeds() state.FeedView { return f.machine.Feeds() }
 func (f feedLedger) OldestStep() uint64    { return f.machine.OldestStep() }
+
+func (f feedLedger) Applying() time.Duration { return time.Duration(f.applying.Load()) }
 
 func (f feedLedger) StepEnd(seq uint64, relations []string) *dynamic.Snapshot {
 	return f.machine.StepEnd(seq, relations)

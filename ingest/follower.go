@@ -61,6 +61,7 @@ type Follower struct {
 	skew    atomic.Int64  // the broker's clock less ours, in nanoseconds
 	// stalledAt is the sequence up to which nothing frees the memory that applying waits for, or 0.
 	stalledAt atomic.Uint64
+	applying  atomic.Int64 // the time spent in Apply so far
 }
 
 // NewFollower returns a follower that is not ready until it has run.

@@ -84,7 +84,9 @@ func (s *subscription) run(ctx context.Context) error {
 		if err := s.guard.Admit(batch); err != nil {
 			return err
 		}
+		began := time.Now()
 		s.machine.Apply(batch)
+		s.applying.Add(int64(time.Since(began)))
 		s.end.Store(batch.Last.Seq + batch.Last.Pending)
 		s.reached(batch.Last.Seq)
 	}

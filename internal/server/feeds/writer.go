@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
 	"sync/atomic"
 	"time"
 
@@ -144,8 +145,12 @@ func (w *writer) write(ctx context.Context) error {
 	w.log.Debug("writing the feed", zap.Uint64("seq", feed.Told))
 	for {
 		if !w.hasWritten(feed) {
+			step := startLap(w.Ledger.Applying)
 			if err := w.writeStep(ctx, feed); err != nil {
 				return err
+			}
+			if runtime.GOMAXPROCS(0) < plentyOfProcessors {
+				step.giveWay(ctx)
 			}
 		}
 		if err := w.conclude(ctx, feed); err != nil {

@@ -3,6 +3,7 @@ package state
 import (
 	"context"
 	"slices"
+	"time"
 
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/wire/events"
@@ -147,6 +148,8 @@ type FeedLedger interface {
 	Feeds() FeedView
 	StepEnd(seq uint64, relations []string) *dynamic.Snapshot
 	OldestStep() uint64
+	// Applying returns the time spent on applying messages so far.
+	Applying() time.Duration
 	// Send stores a control message, and waits until it is applied.
 	Send(context.Context, *events.Control) error
 	// Await waits until the machine is sound and has applied seq.
