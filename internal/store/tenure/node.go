@@ -115,7 +115,7 @@ func (n *node) set(now cow.Epoch, p *path, depth int, e entry, exists bool) {
 		child.own(now)
 		child.set(now, p, depth+1, e, exists)
 		if child.size() > child.limit() {
-			n.split(i, int(p[depth+1]) == maxEntries)
+			n.split(i, int(p[depth+1]))
 		} else if v == 0 {
 			n.join(now, i)
 		}
@@ -135,21 +135,26 @@ func (n *node) set(now cow.Epoch, p *path, depth int, e entry, exists bool) {
 }
 
 func (n *node) trim() {
-	if size := len(n.entries); cap(n.entries) > size+size/6+2 {
+	if size := len(n.entries); cap(n.entries) > size+size/8+2 {
 		n.entries = fitted(n.entries, 0)
 	}
 }
 
-// split cuts child i in two. A leaf that grows at its end is left nearly full.
-func (n *node) split(i int, isGrowingAtEnd bool) {
+// split cuts child i in two. A leaf that has grown at either end, as ids that are
+// new or reused make it, leaves a nearly full one behind.
+func (n *node) split(i, grownAt int) {
 	left := (*n.children)[i]
 	right := left
 	if half := left.size() / 2; left.children != nil {
 		left.children, right.children = new(fitted((*left.children)[:half], 0)), new(fitted((*left.children)[half:], 0))
 		right.low = (*right.children)[0].low
 	} else {
-		if isGrowingAtEnd {
-			half = maxEntries * 7 / 8
+		const nearlyFull = maxEntries * 7 / 8
+		switch grownAt {
+		case 0:
+			half = left.size() - nearlyFull
+		case maxEntries:
+			half = nearlyFull
 		}
 		left.entries, right.entries = fitted(left.entries[:half], 0), fitted(left.entries[half:], 0)
 		right.low = right.entries[0].place()

@@ -94,7 +94,7 @@ func (t *table) balance(now cow.Epoch, group uint32, root *node) {
 		*t.groups.Edit(now, group) = nil
 	case size > root.limit():
 		*root = node{owner: now, least: root.least, children: &[]node{*root}}
-		root.split(0, false)
+		root.split(0, maxEntries/2)
 	case size == 1 && root.children != nil:
 		*root = (*root.children)[0]
 		root.own(now)
@@ -158,19 +158,21 @@ func (t *table) askFor(a *lookahead, touches []bihash.Touch) {
 		nodes[i] = t.groups.Get(touch.Member >> groupBits)
 	}
 	for isDeeper := true; isDeeper; {
-		isDeeper = false
 		for i, n := range nodes {
-			switch _, place := locate(touches[i].Pair); {
-			case n == nil:
+			switch {
+			case n == nil || i > 0 && n == nodes[i-1]:
 			case n.children == nil:
-				if i == 0 || touches[i-1].Member+1 < touches[i].Member || touches[i-1].Member > touches[i].Member {
-					a.Queue = prefetch.Append(a.Queue, n.entries)
-				}
-				nodes[i] = nil
+				a.Queue = prefetch.Append(a.Queue, n.entries)
 			default:
+				a.Queue = prefetch.Append(a.Queue, *n.children)
+			}
+		}
+		a.Queue, isDeeper = a.Fetch(), false
+		for i, n := range nodes {
+			if nodes[i] = nil; n != nil && n.children != nil {
+				_, place := locate(touches[i].Pair)
 				nodes[i], isDeeper = &(*n.children)[n.childFor(place)], true
 			}
 		}
-		a.Queue = a.Fetch()
 	}
 }
