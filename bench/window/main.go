@@ -1,6 +1,6 @@
 // Command window measures what records and a ttl cost: in memory, in the rate of
 // an endless stream, and in the wait of a write while a crowd expires. It takes
-// about a minute and a half, and prints Markdown tables:
+// about four minutes, and prints Markdown tables:
 //
 //	cd bench && go run ./window
 package main
@@ -28,7 +28,7 @@ type bench struct {
 
 func main() {
 	var b bench
-	suites := flag.String("suites", "memory,stream,crowd", "which to run")
+	suites := flag.String("suites", "memory,stream,steady,crowd", "which to run")
 	flag.StringVar(&b.binary, "binary", "", "the costar to measure, instead of building one")
 	flag.IntVar(&b.tuples, "tuples", 1_000_000, "for memory and crowd")
 	flag.DurationVar(&b.duration, "duration", 10*time.Second, "of each stream")
@@ -51,7 +51,7 @@ func (b *bench) run(chosen []string) (err error) {
 			return err
 		}
 	}
-	suites := map[string]func(context.Context) error{"memory": b.memory, "stream": b.stream, "crowd": b.crowd}
+	suites := map[string]func(context.Context) error{"memory": b.memory, "stream": b.stream, "steady": b.steady, "crowd": b.crowd}
 	for _, name := range chosen {
 		if suites[name] == nil {
 			return fmt.Errorf("no suite %q", name)

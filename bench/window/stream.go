@@ -1,14 +1,10 @@
 package main
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
 	"os"
-	"regexp"
-	"strconv"
 	"time"
 
 	"github.com/costar-db/costar/api"
@@ -19,14 +15,13 @@ import (
 // A flow is how a stream went.
 type flow struct {
 	rate   float64 // of inserts, each second
-	tuples int     // at the end
-	heaps  []string
+	tuples int     // the most
 }
 
 // stream inserts as fast as a daemon takes it: through a window, through one that
 // the producer keeps with deletes, and with no end to the growth.
 func (b *bench) stream(ctx context.Context) error {
-	lines := [][]string{{"Stream", "Events", "Inserts/s, ttl", "Window", "Against own deletes", "Against no deletes", "Heap by quarter, MB"}}
+	lines := [][]string{{"Stream", "Events", "Inserts/s, ttl", "Window", "Against own deletes", "Against no deletes"}}
 	for _, s := range shapes {
 		for _, form := range []string{"JSON", "compact"} {
 			window, err := b.flow(ctx, s, form, b.ttl, 0)
@@ -37,19 +32,19 @@ func (b *bench) stream(ctx context.Context) error {
 			}
 			lines = append(lines, []string{
 				s.name, form, rig.Count(uint64(window.rate)), rig.Count(uint64(window.tuples)),
-				rig.Times(window.rate / deleting.rate), rig.Times(window.rate / growing.rate), fmt.Sprint(window.heaps),
+				rig.Times(window.rate / deleting.rate), rig.Times(window.rate / growing.rate),
 			})
 		}
 	}
 	rig.Table(os.Stdout, "An endless stream", lines,
-		fmt.Sprintf("Each runs for %v, and its rate is that of the second half. The ttl is %v. The heap includes the embedded broker's caches.", b.duration, b.ttl))
+		fmt.Sprintf("Each runs for %v, and its rate is that of the second half. The ttl is %v.", b.duration, b.ttl))
 	return nil
 }
 
 // flow runs one stream. With a lag, it deletes the tuple that it inserted so many before.
 func (b *bench) flow(ctx context.Context, s shape, form string, ttl time.Duration, lag int) (f flow, _ error) {
 	const lot = 1 << 15
-	return f, b.withDaemon(ctx, func(d *rig.Daemon, c *client.Client) error {
+	return f, b.withDaemon(ctx, func(_ *rig.Daemon, c *client.Client) error {
 		if _, err := c.Set(ctx, "r", api.Settings{TTL: api.TTL(ttl)}); err != nil {
 			return err
 		}
@@ -88,30 +83,13 @@ func (b *bench) flow(ctx context.Context, s shape, form string, ttl time.Duratio
 			}
 			if ttl > 0 {
 				figures, err := c.Stats(ctx, client.From("r"))
-				megabytes, errHeap := liveHeap(ctx, d)
-				if err := errors.Join(err, errHeap); err != nil {
+				if err != nil {
 					return err
 				}
-				f.tuples, f.heaps = max(f.tuples, figures.Tuples), append(f.heaps, megabytes)
+				f.tuples = max(f.tuples, figures.Tuples)
 			}
 		}
 		f.rate = float64(sent-early) / measured.Seconds()
 		return nil
 	})
-}
-
-var liveBytes = regexp.MustCompile(`(?m)^costar_memory_live_bytes (\S+)`)
-
-// liveHeap returns what the daemon's last collection left, in megabytes.
-func liveHeap(ctx context.Context, d *rig.Daemon) (string, error) {
-	var page bytes.Buffer
-	if _, err := d.Call(ctx, http.MethodGet, "/metrics", nil, &page); err != nil {
-		return "", err
-	}
-	match := liveBytes.FindSubmatch(page.Bytes())
-	if match == nil {
-		return "", errors.New("the daemon does not tell its live heap")
-	}
-	size, err := strconv.ParseFloat(string(match[1]), 64)
-	return fmt.Sprintf("%.0f", size/1e6), err
 }
