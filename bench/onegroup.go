@@ -1,10 +1,14 @@
 package main
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"fmt"
 	"math/rand/v2"
+	"net/http"
+	"os"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"time"
@@ -15,54 +19,124 @@ import (
 	"github.com/costar-db/costar/enum"
 )
 
-// oneGroup asks for the groups of random members, in a small relation and a large one.
+// oneGroup asks for the groups of random members, in a small relation and a large
+// one: by a call in this process, and by a request to a daemon.
 func (b *bench) oneGroup(ctx context.Context) error {
-	const asked = 10_000
-	lines, small := [][]string{{"Tuples", "One group of four", "Against the smallest"}}, time.Duration(0)
-	for _, tuples := range []int{b.scaled(100_000), b.scaled(10_000_000)} {
-		snapshot, members, err := households(tuples)
-		if err != nil {
-			return err
-		}
-		random := rand.New(rand.NewPCG(2, 0))
-		m, err := b.measure(ctx, contestant{run: func(ctx context.Context, _ bool) (rig.Outcome, error) {
-			names := make([]string, asked)
-			for i := range names {
-				names[i] = account(random.IntN(members))
-			}
-			q, start := enum.GroupQuery{Query: selfJoin("r")}, time.Now()
-			for _, q.Member = range names {
-				groups, err := enum.FindGroups(ctx, snapshot, q)
-				if err != nil {
-					return rig.Outcome{}, err
-				}
-				if found := slices.Collect(groups.All()); len(found) != 1 || len(found[0]) != householdSize {
-					return rig.Outcome{}, fmt.Errorf("the group of %s is %v", q.Member, found)
-				}
-			}
-			return rig.Outcome{Rows: asked, Total: time.Since(start)}, nil
-		}})
-		if snapshot.Close(); err != nil {
-			return err
-		}
-		small = cmp.Or(small, m.Total)
-		lines = append(lines, []string{rig.Count(uint64(tuples)), rig.Duration(m.Total / asked), rig.Times(float64(m.Total) / float64(small))})
+	dir, err := os.MkdirTemp("", "costar-bench-")
+	if err != nil {
+		return err
 	}
-	rig.Table(b.out, "One small group", lines)
+	defer os.RemoveAll(dir)
+	binary, err := rig.Build(ctx, dir)
+	if err != nil {
+		return err
+	}
+	lines := [][]string{{"Tuples", "Library", "Against the smallest", "HTTP", "Against the smallest"}}
+	var smallest [2]time.Duration
+	for _, tuples := range []int{b.scaled(100_000), b.scaled(10_000_000)} {
+		h := households(tuples / 2 / householdSize * householdSize)
+		var times [2]time.Duration
+		if times[0], err = b.oneGroupByCall(ctx, h); err != nil {
+			return err
+		}
+		if times[1], err = b.oneGroupByRequest(ctx, h, binary, filepath.Join(dir, strconv.Itoa(tuples))); err != nil {
+			return err
+		}
+		line := []string{rig.Count(uint64(tuples))}
+		for i, took := range times {
+			smallest[i] = cmp.Or(smallest[i], took)
+			line = append(line, rig.Duration(took), rig.Times(float64(took)/float64(smallest[i])))
+		}
+		lines = append(lines, line)
+	}
+	rig.Table(b.out, "One group of four", lines)
 	return nil
+}
+
+func (b *bench) oneGroupByCall(ctx context.Context, h households) (time.Duration, error) {
+	var builder bihash.Builder
+	builder.Expect(int(h), 2*int(h))
+	for xs, ys := range h.tuples {
+		builder.AddTuples(xs, ys)
+	}
+	relation, err := builder.Build()
+	if err != nil {
+		return 0, err
+	}
+	store := dynamic.New()
+	store.Update(1, func(tx *dynamic.Tx) { tx.Put("r", relation) })
+	snapshot := store.Snapshot()
+	defer snapshot.Close()
+	q := enum.GroupQuery{Query: selfJoin("r")}
+	return b.askHouseholds(ctx, h, 10_000, func(member string) (size int, err error) {
+		q.Member = member
+		groups, err := enum.FindGroups(ctx, snapshot, q)
+		if err != nil {
+			return 0, err
+		}
+		for members := range groups.All() {
+			size += len(members)
+		}
+		return size, nil
+	})
+}
+
+func (b *bench) oneGroupByRequest(ctx context.Context, h households, binary, dataDir string) (time.Duration, error) {
+	daemon, err := rig.StartDaemon(ctx, binary, dataDir)
+	if err != nil {
+		return 0, err
+	}
+	defer daemon.Kill()
+	var text bytes.Buffer
+	for xs, ys := range h.tuples {
+		for i := range xs {
+			text.WriteString(xs[i] + "," + ys[i] + "\n")
+		}
+	}
+	load := rig.Command(ctx, binary, "load", "r", "-", "--no-header", "--server", daemon.URL)
+	load.Stdin = &text
+	if complaint, err := load.CombinedOutput(); err != nil {
+		return 0, fmt.Errorf("%w: %s", err, complaint)
+	}
+	return b.askHouseholds(ctx, h, 1000, func(member string) (int, error) {
+		var rows bytes.Buffer
+		_, err := daemon.Call(ctx, http.MethodGet, "/v1/groups?relation=r&member="+member, nil, &rows)
+		return bytes.Count(rows.Bytes(), []byte("\n")), err
+	})
+}
+
+// askHouseholds returns the time of one question, from runs of so many.
+func (b *bench) askHouseholds(ctx context.Context, h households, asked int, groupSize func(member string) (int, error)) (time.Duration, error) {
+	random := rand.New(rand.NewPCG(2, 0))
+	m, err := b.measure(ctx, contestant{run: func(context.Context, bool) (rig.Outcome, error) {
+		names := make([]string, asked)
+		for i := range names {
+			names[i] = account(random.IntN(int(h)))
+		}
+		start := time.Now()
+		for _, name := range names {
+			if size, err := groupSize(name); err != nil || size != householdSize {
+				return rig.Outcome{}, cmp.Or(err, fmt.Errorf("the group of %s has %d members", name, size))
+			}
+		}
+		return rig.Outcome{Total: time.Since(start)}, nil
+	}})
+	if err != nil {
+		return 0, err
+	}
+	return m.Total / time.Duration(asked), nil
 }
 
 const householdSize = 4
 
 func account(n int) string { return fmt.Sprintf("acct-%012x", uint64(n)*0x9e3779b97f4b&(1<<48-1)) }
 
-// households has members with a key of their own and one of their household's,
-// which arrive in random order.
-func households(tuples int) (_ *dynamic.Snapshot, members int, err error) {
-	members = tuples / 2 / householdSize * householdSize
-	var builder bihash.Builder
-	builder.Expect(members, 2*members)
-	for batch := range slices.Chunk(rand.New(rand.NewPCG(1, 0)).Perm(2*members), 4096) {
+// households is a number of members, each with a key of its own and one of its household's.
+type households int
+
+// tuples yields them in batches, in random order.
+func (h households) tuples(yield func(xs, ys []string) bool) {
+	for batch := range slices.Chunk(rand.New(rand.NewPCG(1, 0)).Perm(2*int(h)), 4096) {
 		xs, ys := make([]string, len(batch)), make([]string, len(batch))
 		for i, n := range batch {
 			xs[i], ys[i] = account(n/2), "own-"+strconv.Itoa(n/2)
@@ -70,13 +144,8 @@ func households(tuples int) (_ *dynamic.Snapshot, members int, err error) {
 				ys[i] = "home-" + strconv.Itoa(n/2/householdSize)
 			}
 		}
-		builder.AddTuples(xs, ys)
+		if !yield(xs, ys) {
+			return
+		}
 	}
-	relation, err := builder.Build()
-	if err != nil {
-		return nil, 0, err
-	}
-	store := dynamic.New()
-	store.Update(1, func(tx *dynamic.Tx) { tx.Put("r", relation) })
-	return store.Snapshot(), members, nil
 }
