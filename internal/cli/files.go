@@ -2,7 +2,10 @@ package cli
 
 import (
 	"os"
+	"runtime"
+	"runtime/debug"
 	"strings"
+	"sync"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -90,7 +93,7 @@ func (f *fileFlags) snapshot(req api.Request) (*dynamic.Snapshot, error) {
 			return nil, usage.Errorf("a file is one relation, and cannot be both %s and %s: to join two, load them into a daemon", name, input.Name)
 		}
 	}
-	reserveHugePages(f.paths)
+	prepareHeap(f.paths)
 	var s *sifter
 	if f.sharedKeysSuffice {
 		s = f.newSifter()
@@ -136,19 +139,26 @@ func (f *fileFlags) build(s *sifter) (*bihash.Hash, intake, error) {
 	return tuples, outcome, err
 }
 
-// reserveHugePages speeds up the building of a large relation.
-func reserveHugePages(paths []string) {
-	const large, growth = 16 << 20, 4 // Compressed files grow the most.
+// prepareHeap spares the building of a relation most page faults, and the early collections.
+func prepareHeap(paths []string) {
+	const tiny, growth, leastRoom = 256 << 10, 4, 256 << 20 // Compressed files grow the most.
 	var size int64
 	for _, path := range paths {
 		if info, err := os.Stat(path); err == nil {
 			size += info.Size()
 		}
 	}
-	if size > large {
-		hugepage.Reserve(growth * size)
+	if size > tiny {
+		hugepage.Reserve(max(growth*size, leastRoom))
+		putOffFirstCollection()
 	}
 }
+
+// putOffFirstCollection lets a new process's heap of about 4 MB reach 80 MB.
+var putOffFirstCollection = sync.OnceFunc(func() {
+	usual := debug.SetGCPercent(2000)
+	runtime.AddCleanup(new(*int), func(percent int) { debug.SetGCPercent(percent) }, usual)
+})
 
 // shareOfChanges tells how often one of values differs from that before it. A record
 // with several keys repeats its member, and a basket its key.
