@@ -48,6 +48,13 @@ func requireFigures(t require.TestingT, r *dynamic.Relation, tuples map[tuple]bo
 	slices.SortFunc(hubs, func(a, b dynamic.Hub) int { return cmp.Or(b.Degree-a.Degree, cmp.Compare(a.Key, b.Key)) })
 	require.Equal(t, len(tuples), r.Len())
 	require.Equal(t, hubs, r.Hubs(1000))
+	var byDegree []dynamic.Hub
+	for _, c := range r.Degrees() {
+		for key := range r.KeysOfDegree(c.Degree) {
+			byDegree = append(byDegree, dynamic.Hub{Key: r.Keys().Value(key), Degree: c.Degree})
+		}
+	}
+	require.ElementsMatch(t, hubs, byDegree)
 	require.Equal(t, hubs[:min(2, len(hubs))], r.Hubs(2))
 	for k := 2; k <= 8; k++ {
 		want := new(big.Int)
