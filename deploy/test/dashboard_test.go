@@ -18,6 +18,7 @@ import (
 	"github.com/costar-db/costar/internal/server/memory"
 	"github.com/costar-db/costar/internal/server/telemetry"
 	"github.com/costar-db/costar/internal/source/follow"
+	"github.com/costar-db/costar/internal/store/tenure"
 )
 
 func readFile(t *testing.T, name string) string {
@@ -48,7 +49,10 @@ func dashboardExpressions(t *testing.T) []string {
 
 func TestDashboardAlertsAndManualAgreeWithTheMetrics(t *testing.T) {
 	store := dynamic.New()
-	store.Update(1, func(tx *dynamic.Tx) { tx.Insert("logins", "ann", "laptop") })
+	store.Update(1, func(tx *dynamic.Tx) {
+		tx.Insert("logins", "ann", "laptop")
+		tx.Edit("visits", new(tenure.Book), nil)
+	})
 	m := telemetry.New(store, nil)
 	m.WatchMemory(memory.NewGuard(1<<30, zap.NewNop()))
 	m.WatchFeeds(func() []api.Feed { return []api.Feed{{Name: "links"}} })

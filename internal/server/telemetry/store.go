@@ -43,19 +43,12 @@ var relationGauges = []struct {
 		describe("costar_relation_top_hub_share", "Share of that join, from 0 to 1, that comes from the largest key.", "relation"),
 		topHubShare,
 	},
-	{
-		describe("costar_relation_records", "Records that give the relation's tuples.", "relation"),
-		func(r *dynamic.Relation) float64 { return float64(tenure.Of(r).Records()) },
-	},
-	{
-		describe("costar_relation_overdue_seconds", "For how long the relation's oldest tuple has been due to expire.", "relation"),
-		func(r *dynamic.Relation) float64 {
-			return max(time.Since(time.Unix(0, tenure.Of(r).Next())).Seconds(), 0)
-		},
-	},
 }
 
+// Only a relation with records, a ttl or a source has these.
 var (
+	recordsDesc      = describe("costar_relation_records", "Records that give the relation's tuples.", "relation")
+	overdueDesc      = describe("costar_relation_overdue_seconds", "For how long the relation's oldest tuple has been due to expire.", "relation")
 	expiredDesc      = describe("costar_relation_expired_tuples_total", "Tuples that the relation's ttl has removed.", "relation")
 	dueOnArrivalDesc = describe("costar_relation_due_on_arrival_total", "Events that were older than the relation's ttl, and not stored.", "relation")
 )
@@ -85,6 +78,8 @@ type collector struct{ store *dynamic.Store }
 func (collector) Describe(out chan<- *prometheus.Desc) {
 	out <- sequenceDesc
 	out <- snapshotsDesc
+	out <- recordsDesc
+	out <- overdueDesc
 	out <- expiredDesc
 	out <- dueOnArrivalDesc
 	for _, g := range relationGauges {
@@ -107,7 +102,12 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		for _, g := range relationGauges {
 			gauge(g.desc, g.value(relation), name)
 		}
+		if relation.Annex() == nil {
+			continue
+		}
 		book := tenure.Of(relation)
+		gauge(recordsDesc, float64(book.Records()), name)
+		gauge(overdueDesc, max(time.Since(time.Unix(0, book.Next())).Seconds(), 0), name)
 		out <- prometheus.MustNewConstMetric(expiredDesc, prometheus.CounterValue, float64(book.Expired), name)
 		out <- prometheus.MustNewConstMetric(dueOnArrivalDesc, prometheus.CounterValue, float64(book.DueOnArrival), name)
 	}
