@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"io"
 	"iter"
@@ -46,7 +47,7 @@ func (c *Client) ReadFeed(ctx context.Context, name string, after api.FeedPositi
 		if err := api.CheckFeedName(name); err != nil {
 			return nil, err
 		}
-		read := call{method: http.MethodGet, path: "/v1/feeds/" + name + "/lines", params: url.Values{"after": {string(after)}}}
+		read := call{method: http.MethodGet, path: "/v1/feeds/" + name + "/lines", params: url.Values{"after": {string(cmp.Or(after, api.FeedStart))}}}
 		resp, err := c.do(ctx, read) //nolint:bodyclose // decodeLines closes it
 		if err != nil {
 			return nil, err

@@ -79,9 +79,13 @@ func (f feedEndpoints) read(w http.ResponseWriter, r *http.Request) error {
 	if err := onlyParameters(r, afterParam); err != nil {
 		return err
 	}
+	values := r.URL.Query()
+	if values.Has("after") && values.Get("after") == "" {
+		return badRequest(`after: got "", want a position, start, oldest or end`, "correct it, or leave after out")
+	}
 	out := f.newStream(w, r, format.ContentType(api.NDJSON))
 	defer out.close()
-	err := f.feeds.Read(r.Context(), r.PathValue("name"), api.FeedPosition(r.URL.Query().Get("after")), out)
+	err := f.feeds.Read(r.Context(), r.PathValue("name"), api.FeedPosition(values.Get("after")), out)
 	if !out.begun {
 		return err
 	}
