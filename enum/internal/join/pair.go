@@ -55,7 +55,7 @@ func NewPair(ctx context.Context, q filter.Rows, inputs []*filter.Input) *Pair {
 		defer mu.Unlock()
 		j.size, j.entries = j.size+m.size, j.entries+m.entries
 		if m.hubRows > j.HubRows || m.hubRows > 0 && m.hubRows == j.HubRows && m.hub < j.Hub[order[0]] {
-			j.Hub[order[0]], j.Hub[order[1]], j.HubRows = m.hub, j.twins.of(m.hub), m.hubRows
+			j.Hub[order[0]], j.Hub[order[1]], j.HubRows = m.hub, m.hubTwin, m.hubRows
 		}
 	})
 	return j
@@ -63,7 +63,7 @@ func NewPair(ctx context.Context, q filter.Rows, inputs []*filter.Input) *Pair {
 
 // matched has the figures of a [Pair] for one stretch of keys.
 type matched struct {
-	hub           id
+	hub, hubTwin  id
 	hubRows, size uint64
 	entries       int
 }
@@ -71,28 +71,34 @@ type matched struct {
 // match finds the twins of the root's keys from one id up to another.
 func (j *Pair) match(root, other *filter.Input, from, to id) (m matched) {
 	var room [3][stretch]id
-	keys, shared := room[0][:0], room[1][:0]
+	keys, present := room[0][:0], room[1][:0]
 	for key, ok := root.Keys.Next(from); ok && key < to; key, ok = root.Keys.Next(key + 1) {
 		keys = append(keys, key)
 	}
 	keys = root.Keep(keys)
+	for key := from; key < to; key++ {
+		j.twins.ids[key] = sets.None
+	}
 	found := append(room[2][:0], keys...)
 	root.Keys.Translate(found, other.Keys)
 	for _, twin := range found {
-		if twin != sets.None && other.Keys.IsShared(twin) {
-			shared = append(shared, twin)
+		if twin != sets.None {
+			present = append(present, twin)
 		}
 	}
-	other.Keys.Prefetch(shared)
+	other.Keys.Prefetch(present)
 	for i, twin := range found {
 		if twin == sets.None || other.Ignores(twin) {
 			continue
 		}
-		degree := other.Degree(twin)
+		members, degree := other.Keys.Head(twin)
+		if j.twins.ids[keys[i]] = twin | isTwin; degree == 1 {
+			j.twins.ids[keys[i]] = members[0]
+		}
 		rows := uint64(root.Degree(keys[i])) * uint64(degree)
-		j.twins.ids[keys[i]], m.size, m.entries = twin+1, m.size+rows, m.entries+degree
+		m.size, m.entries = m.size+rows, m.entries+degree
 		if rows > m.hubRows {
-			m.hub, m.hubRows = keys[i], rows
+			m.hub, m.hubTwin, m.hubRows = keys[i], twin, rows
 		}
 	}
 	return m
@@ -118,21 +124,45 @@ func (j *Pair) Workload() scan.Workload {
 
 // twins leads from the keys of one relation to the members that they have in another.
 type twins struct {
-	ids  []id // each key's id there, plus one
+	// ids has for each key its only member there, which spares the scan two cache
+	// misses, or else isTwin and its id there, or none.
+	ids  []id
 	keys *bihash.Side
 }
 
-func (t *twins) of(key id) id { return t.ids[key] - 1 }
+const isTwin = 1 << 31
 
-func (t *twins) Head(key id) ([]id, int) { return t.keys.Head(t.of(key)) }
-func (t *twins) From(key, low id) []id   { return t.keys.From(t.of(key), low) }
+func (t *twins) Head(key id) ([]id, int) {
+	switch entry := t.ids[key]; {
+	case entry < isTwin:
+		return t.ids[key : key+1 : key+1], 1
+	case entry == sets.None:
+		return nil, 0
+	default:
+		return t.keys.Head(entry - isTwin)
+	}
+}
+
+func (t *twins) From(key, low id) []id {
+	if members, degree := t.Head(key); len(members) == degree {
+		return sets.AtLeast(members, low)
+	}
+	return t.keys.From(t.ids[key]-isTwin, low)
+}
 
 func (t *twins) Prefetch(keys []id) {
 	var room [2 * sets.KeysAhead]id
 	for keys := range slices.Chunk(keys, len(room)) {
+		// Without a branch between them, these loads overlap.
 		for i, key := range keys {
-			room[i] = t.of(key)
+			room[i] = t.ids[key]
 		}
-		t.keys.Prefetch(room[:len(keys)])
+		shared := room[:0]
+		for _, entry := range room[:len(keys)] {
+			if entry >= isTwin && entry != sets.None {
+				shared = append(shared, entry-isTwin)
+			}
+		}
+		t.keys.Prefetch(shared)
 	}
 }
