@@ -46,7 +46,7 @@ func (sc *scanner) keepClosest(lv *level, top int) {
 			for at := n/2 - 1; len(best) == n && at >= 0; at-- {
 				sc.sink(best, at, best[at])
 			}
-		} else if sc.closer(r, best[0]) {
+		} else if (r.key <= best[0].key || r.score > best[0].score) && sc.closer(r, best[0]) { // Most ties need no call.
 			sc.sink(best, 0, r)
 		}
 	}
