@@ -49,7 +49,7 @@ func (b *bench) oneGroup(ctx context.Context) error {
 		}
 		lines = append(lines, line)
 	}
-	rig.Table(b.out, "One group of four", lines)
+	rig.Table(b.out, "One small group", lines)
 	return nil
 }
 
