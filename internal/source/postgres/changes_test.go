@@ -29,6 +29,7 @@ const (
 )
 
 func TestEachKindOfChange(t *testing.T) {
+	skipIfShort(t)
 	for _, identity := range []string{"DEFAULT", "FULL"} {
 		r := newRig(t, byXY, plain+"ALTER TABLE t REPLICA IDENTITY "+identity)
 		r.catchUp(pairs)
@@ -78,6 +79,7 @@ func TestTheCopyAndTheStreamGiveTheSameText(t *testing.T) {
 }
 
 func TestALargeValueThatAnUpdateLeavesOut(t *testing.T) {
+	skipIfShort(t)
 	const devices, document = "SELECT x, doc->>'device' FROM t", "jsonb_build_object('device', 'd' || id, 'pad', " + large + ")"
 	for _, identity := range []string{"DEFAULT", "FULL"} {
 		r := newRig(t, "--x x --y doc.device", `CREATE TABLE t (id int PRIMARY KEY, x text, doc jsonb);
@@ -145,9 +147,7 @@ func TestPartitions(t *testing.T) {
 }
 
 func TestANewPartitionIsReadAloneHoweverLongItTakes(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it waits for a timeout")
-	}
+	skipIfShort(t)
 	usual := sessionSettings["wal_sender_timeout"]
 	sessionSettings["wal_sender_timeout"] = "3s"
 	defer func() { sessionSettings["wal_sender_timeout"] = usual }()

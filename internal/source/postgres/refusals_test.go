@@ -10,6 +10,7 @@ import (
 )
 
 func TestWhatTheLogDoesNotTellAsksForResync(t *testing.T) {
+	skipIfShort(t)
 	for name, c := range map[string]struct{ table, change, message string }{
 		"slot dropped":        {plain, "SELECT pg_drop_replication_slot('@slot')", "is gone"},
 		"slot moved on":       {plain, "SELECT pg_replication_slot_advance('@slot', pg_current_wal_lsn())", "has moved on"},
@@ -94,6 +95,7 @@ func TestATableThatLosesItsKeyStaysWritable(t *testing.T) {
 }
 
 func TestOtherIdentities(t *testing.T) {
+	skipIfShort(t)
 	for flags, identity := range map[string]string{"--id n": "FULL", "": "USING INDEX t_n_key"} {
 		r := newRig(t, byXY+" "+flags, plain+"ALTER TABLE t DROP id, ADD n serial UNIQUE; ALTER TABLE t REPLICA IDENTITY "+identity)
 		r.catchUp(pairs)
@@ -129,6 +131,7 @@ func TestDropLeavesNothing(t *testing.T) {
 }
 
 func TestTheWrongWALLevel(t *testing.T) {
+	skipIfShort(t)
 	r := newRig(t, byXY, "")
 	r.config.URL = pgserver.ForTest(t, "fsync=off").URL("postgres")
 	require.Contains(t, r.halted(r.once(), "wal_level is replica"), "ALTER SYSTEM SET wal_level = logical")

@@ -38,6 +38,12 @@ func TestMain(m *testing.M) {
 	}
 }
 
+func skipIfShort(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it waits long for PostgreSQL")
+	}
+}
+
 // A rig is a database, a relation, and what a follower is told of them.
 type rig struct {
 	*testing.T
