@@ -2,8 +2,11 @@ package bihash
 
 import (
 	"iter"
+	"math/bits"
+	"slices"
 
 	"github.com/costar-db/costar/internal/kernel/cow"
+	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
 
 // Minus yields the tuples that other lacks, as ids of v. For two views of one
@@ -12,11 +15,29 @@ import (
 func (v *View) Minus(other *View) iter.Seq2[ID, ID] {
 	return func(yield func(member, key ID) bool) {
 		for member, key := range v.renumbered(other) {
-			if !other.contains(v.members.values.texts.get(member), v.keys.values.texts.get(key)) && !yield(member, key) {
+			if !other.holds(v, member, key) && !yield(member, key) {
 				return
 			}
 		}
 	}
+}
+
+// holds reports whether v has a tuple that is given as ids of other.
+func (v *View) holds(other *View, member, key ID) bool {
+	if key = v.keys.values.translate(&other.keys.values, key); key == noID {
+		return false
+	}
+	member = v.members.values.translate(&other.members.values, member)
+	return member != noID && v.members.sets.contains(member, key)
+}
+
+// translate returns the id of the value that has an id in other. It is usually the same.
+func (d *dictionary) translate(other *dictionary, id ID) ID {
+	v := other.texts.get(id)
+	if v.bytes != "" && d.texts.get(id) == v { // An unused id reads as empty.
+		return id
+	}
+	return d.lookUp(v)
 }
 
 // renumbered yields, once each, the tuples that other does not hold under the
@@ -48,18 +69,26 @@ func (v *View) renumbered(other *View) iter.Seq2[ID, ID] {
 }
 
 // differingIDs yields, once each, the ids that are not the same in two lists of
-// pages, and those whose long items differ.
-func differingIDs[P *page | *textPage, L *tree | string](pages, otherPages *cow.Vector[P], long, otherLong *cow.Vector[L], same func(ID) bool) iter.Seq[ID] {
+// pages, and those whose long items differ. compare gives a bit for each
+// place that differs in an id's page.
+func differingIDs[P page | textPage, L *tree | string](pages, otherPages *cow.Vector[*P], long, otherLong *cow.Vector[L], compare func(ID) uint32) iter.Seq[ID] {
 	return func(yield func(ID) bool) {
-		for p := range cow.Differing(pages, otherPages) {
-			for i := range ID(pageIDs) {
-				if id := p*pageIDs + i; !same(id) && !yield(id) {
-					return
+		for numbers := range slices.Chunk(slices.Collect(cow.Differing(pages, otherPages)), stride/2) {
+			both := make([]*P, 0, stride)
+			for _, n := range numbers {
+				both = append(both, pages.Get(n), otherPages.Get(n))
+			}
+			prefetch.Each(both)
+			for _, n := range numbers {
+				for left := compare(n * pageIDs); left != 0; left &= left - 1 {
+					if !yield(n*pageIDs + ID(bits.TrailingZeros32(left))) {
+						return
+					}
 				}
 			}
 		}
 		for id := range cow.Differing(long, otherLong) {
-			if same(id) && !yield(id) {
+			if compare(id)>>(id%pageIDs)&1 == 0 && !yield(id) {
 				return
 			}
 		}

@@ -189,7 +189,14 @@ func (s *sets) empty(now epoch, p *page, id ID, size int) {
 
 // differing yields, once each, the ids whose sets may differ.
 func (s *sets) differing(other *sets) iter.Seq[ID] {
-	return differingIDs(&s.pages, &other.pages, &s.long, &other.long, func(id ID) bool {
-		return slices.Equal(s.page(id).set(id), other.page(id).set(id))
+	return differingIDs(&s.pages, &other.pages, &s.long, &other.long, func(id ID) (places uint32) {
+		p, q := s.page(id), other.page(id)
+		for i := range ID(pageIDs) {
+			// A row that both have in the same place need not be read.
+			if isShared := p.slots[i] == q.slots[i] && p.block == q.block; !isShared && !slices.Equal(p.set(i), q.set(i)) {
+				places |= 1 << i
+			}
+		}
+		return places
 	})
 }

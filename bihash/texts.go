@@ -141,7 +141,13 @@ func (t *texts) remove(now epoch, id ID, v value) {
 
 // differing yields, once each, the ids whose values differ.
 func (t *texts) differing(other *texts) iter.Seq[ID] {
-	return differingIDs(&t.pages, &other.pages, &t.long, &other.long, func(id ID) bool {
-		return t.page(id).value(id) == other.page(id).value(id)
+	return differingIDs(&t.pages, &other.pages, &t.long, &other.long, func(id ID) (places uint32) {
+		p, q := t.page(id), other.page(id)
+		for i := range ID(pageIDs) {
+			if p.value(i) != q.value(i) {
+				places |= 1 << i
+			}
+		}
+		return places
 	})
 }

@@ -25,11 +25,7 @@ func (v *View) Keys() *Side { return &v.keys }
 // Contains reports whether member x has key y.
 func (v *View) Contains(x, y string) bool {
 	var xRoom, yRoom pack.Buffer
-	return v.contains(packed(&xRoom, x), packed(&yRoom, y))
-}
-
-func (v *View) contains(x, y value) bool {
-	member, key := v.members.values.lookUp(x), v.keys.values.lookUp(y)
+	member, key := v.members.values.lookUp(packed(&xRoom, x)), v.keys.values.lookUp(packed(&yRoom, y))
 	return member != noID && key != noID && v.members.sets.contains(member, key)
 }
 
