@@ -1,6 +1,6 @@
 // Command window measures what records and a ttl cost: in memory, in the rate of
 // an endless stream, and in the wait of a write while a crowd expires. It takes
-// about four minutes, and prints Markdown tables:
+// about five minutes, and prints Markdown tables:
 //
 //	cd bench && go run ./window
 package main

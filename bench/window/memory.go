@@ -19,13 +19,13 @@ import (
 // A filling is a way to give a relation its tuples.
 type filling struct {
 	ttl       bool
-	perRecord int  // 0 for plain tuples
-	turnover  bool // Two windows pass before the one that is measured.
+	perRecord int // 0 for plain tuples
+	passed    int // windows, before the one that is measured
 }
 
 // memory runs the daemon's state machine in this process, where the heap can be told to the byte.
 func (b *bench) memory(context.Context) error {
-	lines := [][]string{{"Stream", "Plain tuple", "With a ttl", "After two windows", "Record of 1", "Record of 3", "Record of 3, ttl"}}
+	lines := [][]string{{"Stream", "Plain tuple", "With a ttl", "After two windows", "After 20", "Growth from two to 20", "Record of 1", "Record of 3", "Record of 3, ttl"}}
 	for _, s := range shapes {
 		var failure error
 		weigh := func(f filling) float64 {
@@ -33,12 +33,14 @@ func (b *bench) memory(context.Context) error {
 			failure = errors.Join(failure, err)
 			return bytes
 		}
-		plain := weigh(filling{})
+		plain, young, old := weigh(filling{}), weigh(filling{ttl: true, passed: 2}), weigh(filling{ttl: true, passed: 20})
 		more := func(bytes float64) string { return fmt.Sprintf("%+.1f", bytes) }
 		lines = append(lines, []string{
 			s.name, rig.ThreeDigits(plain),
 			more(weigh(filling{ttl: true}) - plain),
-			more(weigh(filling{ttl: true, turnover: true}) - weigh(filling{turnover: true})),
+			more(young - weigh(filling{passed: 2})),
+			more(old - weigh(filling{passed: 20})),
+			more(old - young),
 			more(weigh(filling{perRecord: 1}) - plain),
 			more(3 * (weigh(filling{perRecord: 3}) - plain)),
 			more(3 * (weigh(filling{perRecord: 3, ttl: true}) - plain)),
@@ -49,7 +51,7 @@ func (b *bench) memory(context.Context) error {
 	}
 	rig.Table(os.Stdout, "Bytes of heap", lines,
 		fmt.Sprintf("For %s tuples, and what a ttl adds to each, or a record with a numeric id to its tuples.", rig.Count(uint64(b.tuples))),
-		"After two windows, the peer has had the same tuples deleted by events.")
+		"After two windows and after 20, the peer has had the same tuples deleted by events.")
 	return nil
 }
 
@@ -68,10 +70,7 @@ func (b *bench) weigh(s shape, f filling) (float64, error) {
 	if f.ttl {
 		send("control.set", fmt.Appendf(nil, `{"relation":"r","ttl_ns":%d}`, perWindow*time.Second-1))
 	}
-	messages, perMessage := perWindow, b.tuples/perWindow/3*3
-	if f.turnover {
-		messages *= 3
-	}
+	messages, perMessage := perWindow*(1+f.passed), b.tuples/perWindow/3*3
 	for n := range messages {
 		var m events.Mixed
 		var members, keys []string
