@@ -94,6 +94,9 @@ func (in *inputFlags) read(cmd *cobra.Command, paths []string, use tupleUser) (g
 		if got.skipped += summary.Skipped; i == 0 {
 			assumed, got.hints = summary.Assumed, summary.Hints
 		}
+		got.hints = slices.DeleteFunc(got.hints, func(h mapping.Hint) bool {
+			return h.Silent != "" && summary.Rows > 0 && !slices.ContainsFunc(summary.Hints, func(own mapping.Hint) bool { return own.Silent == h.Silent })
+		})
 	}
 	return got, nil
 }

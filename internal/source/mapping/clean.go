@@ -52,12 +52,7 @@ var lowerBit = func() (bits [256]byte) {
 }()
 
 func digits(m *Mapper, text string) (string, error) {
-	text = strings.TrimSpace(text)
-	if whole, found := strings.CutSuffix(text, ".0"); found && !strings.Contains(whole, ".") {
-		text = whole
-	} else if whole, found := strings.CutSuffix(text, ",0"); found && isDigits(whole) {
-		text = whole
-	}
+	text = cutZeroFraction(strings.TrimSpace(text))
 	out := m.out.text
 	for _, r := range text {
 		if '0' <= r && r <= '9' {
@@ -67,6 +62,24 @@ func digits(m *Mapper, text string) (string, error) {
 		}
 	}
 	return m.out.keep(out), nil
+}
+
+// phoneDigits is the least that a phone number has.
+const phoneDigits = 7
+
+// cutZeroFraction drops the .0 of a spreadsheet and the .00 of a decimal. More zeros
+// go only after a long number, since 555.0000 is a phone and 1,000 a thousand.
+func cutZeroFraction(text string) string {
+	point := len(strings.TrimRight(text, "0")) - 1
+	zeros := len(text) - point - 1
+	if point < 0 || zeros == 0 || zeros > 2 && point < phoneDigits {
+		return text
+	}
+	whole := text[:point]
+	if text[point] == '.' && zeros <= 2 && !strings.Contains(whole, ".") || (text[point] == '.' || text[point] == ',') && isDigits(whole) {
+		return whole
+	}
+	return text
 }
 
 // digitValue relies on Unicode listing the digits of each script in a row, from 0.

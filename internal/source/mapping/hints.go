@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/costar-db/costar/internal/kernel/keytext"
 	"github.com/costar-db/costar/internal/source/notes"
@@ -14,6 +15,8 @@ type Hint struct {
 	Text string
 	// Weak says that it is worth telling only if no two members share a key.
 	Weak bool
+	// Silent is the path that gave no value, if that is the matter. Another file may have some.
+	Silent string
 }
 
 // maxHintTuples bounds the work that hints are worth.
@@ -25,17 +28,31 @@ func (p *Plan) Hints(sample []Record, whole bool) []Hint {
 	if p.options.Layout != "" {
 		return nil
 	}
-	paired := hasPair(p.try(sample))
+	tuples := p.try(sample)
+	paired := hasPair(tuples)
 	var hints []Hint
 	hint := func(weak bool, format string, args ...any) {
-		if h := (Hint{"hint: " + fmt.Sprintf(format, args...), weak}); !slices.Contains(hints, h) {
+		if h := (Hint{Text: "hint: " + fmt.Sprintf(format, args...), Weak: weak}); !slices.Contains(hints, h) {
 			hints = append(hints, h)
 		}
 	}
 	for i, f := range p.fields {
 		what, texts := p.describe(f), p.values(f, sample)
+		if len(texts) == 0 && len(tuples.Keys) > 0 {
+			hints = append(hints, Hint{Text: p.describeSilence(f, sample, whole), Silent: f.text})
+		}
 		if example := findRounded(texts); example != "" {
 			hint(false, "%s holds numbers such as %s, all with only zeros after 15 digits. A spreadsheet may have rounded long ids, which makes different ones equal.", what, example)
+		}
+		if len(f.steps) > 0 {
+			// Cleaning may have taken away what shows a list.
+			written, onlyDigits := f, len(texts) > 0 && isDigits(strings.Join(texts, ""))
+			written.steps = nil
+			texts = p.values(written, sample)
+			if separator, example := findNumbers(texts); onlyDigits && example != "" && p.findLiteral(texts) == "" {
+				hint(false, "%s holds values such as %s, which --clean makes one number. If those are lists, pass %s.", what, notes.Quote(example), notes.Flag("split", f.text+"="+separator))
+				continue
+			}
 		}
 		if example := p.findLiteral(texts); example != "" {
 			hint(false, "%s holds lists such as %s, and each is one value. For their elements, pass %s.", what, notes.Quote(example), notes.Flag(f.flag, f.text+each))
@@ -60,6 +77,24 @@ func (p *Plan) Hints(sample []Record, whole bool) []Hint {
 		}
 	}
 	return hints
+}
+
+// describeSilence warns of a field that gives nothing, which the other keys would hide.
+func (p *Plan) describeSilence(f field, sample []Record, whole bool) string {
+	text := "warning: " + notes.Flag(f.flag, f.text) + " gives no value"
+	if !whole {
+		text += fmt.Sprintf(" in the first %d rows", len(sample))
+	}
+	for i, c := range f.text {
+		if c != '.' || p.document != nil {
+			continue
+		}
+		path := f.text[:i] + each + f.text[i:]
+		if other, err := (&Options{X: path, Y: []string{path}}).Bind(p.source); err == nil && len(other.try(sample).Keys) > 0 {
+			return fmt.Sprintf("%s, since %s is a list. For its elements, pass %s.", text, notes.Quote(f.text[:i]), notes.Flag(f.flag, path))
+		}
+	}
+	return text + "; check the path."
 }
 
 // try maps the first of records, and passes over broken ones.
@@ -142,6 +177,27 @@ func findSeparator(texts []string) (separator, example string) {
 	return "", ""
 }
 
+// findNumbers returns one of texts that holds several phone numbers, and what parts them.
+func findNumbers(texts []string) (separator, example string) {
+	for _, text := range texts {
+		for _, separator := range []string{";", "|", ",", "/", " and ", " or "} {
+			if first, rest, found := strings.Cut(text, separator); found && min(countDigits(first), countDigits(rest)) >= phoneDigits {
+				return separator, text
+			}
+		}
+	}
+	return "", ""
+}
+
+func countDigits(text string) (n int) {
+	for _, r := range text {
+		if unicode.IsDigit(r) {
+			n++
+		}
+	}
+	return n
+}
+
 // findTwins returns two different texts that a step would make equal.
 func findTwins(texts []string, clean step) (a, b string) {
 	m, first := Mapper{out: new(Batch)}, map[string]string{}
@@ -156,5 +212,5 @@ func findTwins(texts []string, clean step) (a, b string) {
 }
 
 func isNoPhone(text string) bool {
-	return len(text) < len("5550101") || strings.Trim(text, "0123456789+-()./ ") != "" || strings.Count(text, ".") == 3
+	return len(text) < phoneDigits || strings.Trim(text, "0123456789+-()./ ") != "" || strings.Count(text, ".") == 3
 }

@@ -139,7 +139,7 @@ func (j *jsonRows) needsMore(s *jsonscan.Scanner, ok bool, kind jsonscan.Kind) (
 // blameEnvelope adds the likely cause to err if the rows are objects that each
 // have a list of rows in them, as web APIs answer, or a changed row.
 func blameEnvelope(err error, names []string, rows []*row) error {
-	if err == nil || len(rows) == 0 {
+	if len(rows) == 0 {
 		return err
 	}
 	has := func(start string) bool {

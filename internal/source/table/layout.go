@@ -60,7 +60,25 @@ func (r *Reader) findLayout(sample []*row) error {
 			l.extent = max(l.extent, row.extent())
 		}
 	}
-	return blameEnvelope(r.chooseColumns(rows), r.layout.names, rows)
+	if err = r.chooseColumns(rows); err == nil {
+		return nil
+	}
+	if path := r.findPathIntoList(rows); path != "" {
+		return fmt.Errorf("%w; for a field of a list's elements, write %s", err, quote(path))
+	}
+	return blameEnvelope(err, r.layout.names, rows)
+}
+
+// findPathIntoList returns a wanted path with the [] that it lacks, or "".
+func (r *Reader) findPathIntoList(rows []*row) string {
+	isList := func(cell string) bool { return strings.HasPrefix(cell, "[") }
+	for _, path := range r.options.Paths() {
+		if p, err := mapping.Resolve(&r.layout, path); err == nil && p.Field != "" && slices.ContainsFunc(columnOf(rows, p.Column), isList) {
+			dot := strings.Index(path, "."+p.Field)
+			return path[:dot] + "[]" + path[dot:]
+		}
+	}
+	return ""
 }
 
 func (r *Reader) isComment(row *row) bool {
