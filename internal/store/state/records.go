@@ -41,8 +41,10 @@ func (a *applier) takes(op events.Op) bool {
 	return a.tx.Tuples(a.relation) == 0 || op == events.Put == (a.book != nil && a.book.Records() > 0)
 }
 
+const holdsRecords = "the relation holds records"
+
 func wrongOpFault(rest []events.Event) events.Fault {
-	detail := "the relation holds records, and takes no " + rest[0].Op.String()
+	detail := holdsRecords + ", and takes no " + rest[0].Op.String()
 	if rest[0].Op == events.Put {
 		detail = "the relation holds plain tuples, and takes no put"
 	}

@@ -2,6 +2,7 @@ package state
 
 import (
 	"net/http"
+	"strings"
 	"sync"
 
 	"github.com/costar-db/costar/api"
@@ -91,7 +92,11 @@ func (r refusal) asError() error {
 	case causeTooManyPins:
 		e.Status, e.Hint = http.StatusTooManyRequests, "list them with GET /v1/snapshots and release one, or wait for one to expire"
 	case causeWrongOp:
-		e.Message, e.Hint = r.Cause+": "+r.Detail, `send {"op":"clear"} first, or use another relation`
+		e.Message, e.Hint = r.Cause+": "+r.Detail, `use another relation, or send {"op":"clear"} first, which deletes every tuple`
+		if strings.HasPrefix(r.Detail, holdsRecords) {
+			e.Hint = `change a record with a put, and remove it with an empty one, {"op":"put","id":"ID","tuples":[]}, ` +
+				`or with costar load --delete --id; {"op":"clear"} deletes every record`
+		}
 	case events.CauseBadTime:
 		e.Hint = events.TimeHint
 	case causeWrongPosition:
