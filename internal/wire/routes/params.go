@@ -31,7 +31,9 @@ const (
 var params = []param{
 	{"relation", onAll &^ (1 << Relations), func(r *api.Request) field { return inputsField{&r.Relations} },
 		"one relation, or a comma-separated `list`; name:flip swaps member and key"},
-	{"k", onFilters | 1<<Hubs, func(r *api.Request) field { return intField{&r.K, MinK, MaxK} },
+	{"k", 1<<Watch | 1<<Feed, func(r *api.Request) field { return intField{&r.K, MinK, MaxK} },
+		"join `n` relations; only 2, since pairs are followed"},
+	{"k", onQuery | 1<<Hubs, func(r *api.Request) field { return intField{&r.K, MinK, MaxK} },
 		"join `n` relations, from 2 (the default) to 8"},
 	{"shape", onQuery, func(r *api.Request) field { return oneOf(&r.Shape, enum.Star, enum.Path, enum.LeftDeep) },
 		"the join's `shape`: star (the default), path or left-deep"},
