@@ -56,6 +56,7 @@ func newFeedAddCommand() *cobra.Command {
 				note(cmd, "there is no relation %s yet, so the feed has no rows until there is", input.Name)
 			}
 		}
+		checkDaemon(cmd, c, req).standing(req)
 		return out.line(feed, "the feed %s is on the subject %s", feed.Name, feed.Subject)
 	})
 }

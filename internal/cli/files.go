@@ -28,6 +28,9 @@ type fileFlags struct {
 
 	// sharedKeysSuffice says that the answer does not depend on a key of one member.
 	sharedKeysSuffice bool
+
+	read   *dynamic.Snapshot // once the files are
+	sifted bool              // it lacks most keys of one member
 }
 
 func addFileFlags(cmd *cobra.Command) *fileFlags {
@@ -109,6 +112,7 @@ func (f *fileFlags) snapshot(req api.Request) (*dynamic.Snapshot, error) {
 	store := dynamic.New()
 	store.Update(1, func(tx *dynamic.Tx) { tx.Put(name, tuples) })
 	snap := store.Snapshot()
+	f.read, f.sifted = snap, s != nil
 	relation, _ := snap.Relation(name)
 	outcome.hint(f.cmd, relation.MaxDegree() < 2)
 	return snap, nil

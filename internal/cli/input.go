@@ -47,6 +47,7 @@ type tupleUser func(batch *mapping.Batch, expected int) error
 
 // An intake is what is left to tell of the files that were read.
 type intake struct {
+	unit    string // what to call a tuple
 	skipped int
 	hints   []mapping.Hint
 }
@@ -63,6 +64,7 @@ func (in intake) hint(cmd *cobra.Command, noKeyIsShared bool) {
 // read hands the tuples of files, or for "-" of standard input, to use. It tells
 // the user what it assumed, how far it is, and what it skipped.
 func (in *inputFlags) read(cmd *cobra.Command, paths []string, use tupleUser) (got intake, err error) {
+	got.unit = "row"
 	if err := in.options.Validate(); err != nil {
 		return got, usage.Mistake(err)
 	}
@@ -88,6 +90,9 @@ func (in *inputFlags) read(cmd *cobra.Command, paths []string, use tupleUser) (g
 			return use(batch, int(float64(tuples)*float64(allBytes)/float64(doneBytes+position+1)))
 		})
 		doneBytes += sizeOf(path)
+		if summary.Multiplies {
+			got.unit = unitOf(summary)
+		}
 		if err != nil {
 			return got, err
 		}
@@ -139,6 +144,14 @@ func sizeOf(paths ...string) (size int64) {
 	return size
 }
 
+// unitOf calls tuples rows only where each row gives one.
+func unitOf(file table.Summary) string {
+	if file.Multiplies {
+		return "tuple"
+	}
+	return "row"
+}
+
 func describeFile(path string) string {
 	if path == "-" {
 		return "standard input"
@@ -172,14 +185,14 @@ func (in *inputFlags) readFile(cmd *cobra.Command, path string, tell func(string
 		tell(assumption)
 	}
 
-	bar, rows := newProgressBar(cmd.ErrOrStderr(), file), 0
+	bar, rows, unit := newProgressBar(cmd.ErrOrStderr(), file), 0, unitOf(tuples.Summary())
 	var useErr error
 	err = tuples.Read(func(batch *mapping.Batch) error {
 		if useErr = cmd.Context().Err(); useErr == nil {
 			useErr = use(batch, position())
 		}
 		if rows += len(batch.Members); rows >= 4096 {
-			bar.Describe(display.Plural(rows, "row"))
+			bar.Describe(display.Plural(rows, unit))
 			_ = bar.Set64(position()) // fails only if the file has grown
 		}
 		return useErr

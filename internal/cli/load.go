@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"net/http"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -59,13 +60,14 @@ mend the cause and start over.`,
 		if *deleting && input.options.Envelope != "" {
 			return usage.Errorf("change events say what to delete, so --envelope cannot go with --delete")
 		}
-		op, done, preposition, unit := api.OpInsert, "loaded", "into", "row"
-		if len(input.options.ID) > 0 {
-			unit = "record"
-		}
+		op, done, preposition := api.OpInsert, "loaded", "into"
 		if *deleting {
 			op, done, preposition = api.OpDelete, "deleted", "from"
 			warnIfAbsent(ctx, cmd, c, relation)
+		}
+		tellDue := func(client.Progress, string) {}
+		if input.options.At != "" && !*deleting {
+			tellDue = checkTTL(ctx, cmd, c, relation)
 		}
 
 		sending, stop := withGrace(ctx, 5*time.Second)
@@ -80,7 +82,10 @@ mend the cause and start over.`,
 		if err == nil || !errors.Is(readErr, err) {
 			err = errors.Join(readErr, err)
 		}
-		progress := writer.Progress()
+		progress, unit := writer.Progress(), outcome.unit
+		if len(input.options.ID) > 0 {
+			unit = "record"
+		}
 		if err != nil {
 			return fmt.Errorf("%w\n%s", err, describeProgress(progress, done+" "+preposition+" "+relation, unit))
 		}
@@ -89,10 +94,36 @@ mend the cause and start over.`,
 		}
 		if !*deleting {
 			defer checkHubs(ctx, cmd, c, relation, progress.Seq)
+			defer tellDue(progress, unit)
 		}
 		return out.line(loadResult{relation, progress.Stored, outcome.skipped, progress.Seq},
 			"%s %s %s %s at seq %d, skipped %d", done, display.Plural(progress.Stored, unit), preposition, relation, progress.Seq, outcome.skipped)
 	})
+}
+
+// checkTTL warns if a relation has no use for times. What it returns tells, after
+// the load, how much was too old to be stored.
+func checkTTL(ctx context.Context, cmd *cobra.Command, c *client.Client, relation string) func(p client.Progress, unit string) {
+	stats := func(seq uint64) (api.Relation, error) {
+		ctx, cancel := context.WithTimeout(ctx, lookupTime)
+		defer cancel()
+		req := client.From(relation)
+		req.MinSeq = seq
+		return c.Stats(ctx, req)
+	}
+	before, err := stats(0)
+	if before.TTL == 0 && (err == nil || statusOf(err) == http.StatusNotFound) {
+		note(cmd, "warning: %s has no ttl, so the times of --at are not kept; `costar set %[1]s --ttl DURATION` comes first", relation)
+	}
+	return func(p client.Progress, unit string) {
+		if before.TTL == 0 {
+			return
+		}
+		if after, err := stats(p.Seq); err == nil && after.DueOnArrival > before.DueOnArrival {
+			due := min(int(after.DueOnArrival-before.DueOnArrival), p.Stored) // Other writers count too.
+			note(cmd, "warning: not stored, as already older than the ttl of %s: %s", after.TTL, display.Plural(due, unit))
+		}
+	}
 }
 
 // writeBatch inserts or deletes a batch's tuples, or the records that they belong to.

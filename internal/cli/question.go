@@ -3,6 +3,7 @@ package cli
 import (
 	"context"
 	"io"
+	"math/big"
 
 	"github.com/spf13/cobra"
 
@@ -110,24 +111,56 @@ func (r rows) print(q *question, req api.Request) error {
 			return err
 		}
 		q.out.json = req.Format == api.NDJSON
+		defer q.review(req, count.Count.Cmp(big.NewInt(1)) <= 0)
 		return q.out.line(count, "%s", display.Number(q.OutOrStdout(), count.Count))
+	}
+	var result format.Result
+	show := func(source rowSource) error {
+		err := printRows(q.Command, req, func(req api.Request, w io.Writer) (_ format.Result, err error) {
+			result, err = source(req, w)
+			return result, err
+		})
+		if err == nil {
+			q.review(req, result.Rows <= 1) // A member alone is a group.
+		}
+		return err
 	}
 	if q.files.given() {
 		snap, err := q.files.snapshot(req)
 		if err != nil {
 			return err
 		}
-		return printRows(q.Command, req, func(req api.Request, w io.Writer) (format.Result, error) { return r.run(q.Context(), snap, req, w) })
+		return show(func(req api.Request, w io.Writer) (format.Result, error) { return r.run(q.Context(), snap, req, w) })
 	}
 	c, err := connect(q.Command)
 	if err != nil {
 		return err
 	}
 	defer c.Close()
-	return printRows(q.Command, req, func(req api.Request, w io.Writer) (format.Result, error) {
+	return show(func(req api.Request, w io.Writer) (format.Result, error) {
 		stream, err := r.stream(c, q.Context(), req)
 		return copyStream(w, stream, err)
 	})
+}
+
+// review warns of what may have made an answer wrong; see [checker.question].
+func (q *question) review(req api.Request, thin bool) {
+	snap := q.files.read
+	if snap == nil {
+		if c, err := connect(q.Command); err == nil {
+			defer c.Close()
+			checkDaemon(q.Command, c, req).question(req, thin)
+		}
+		return
+	}
+	if q.files.sifted {
+		req.Member = "" // One that shares no key was left out.
+	}
+	checkSnapshot(q.Command, snap, req.Relations[0].Name).question(req, thin)
+	if isSelfJoin(req) {
+		relation, _ := snap.Relation(req.Relations[0].Name)
+		warnOfSuspects(q.Command, api.Hubs{Kinds: query.Suspects(relation, req.Query)})
+	}
 }
 
 func (q *question) printPlan(plan api.Explanation, err error) error {

@@ -31,6 +31,7 @@ table, and a pipe NDJSON with a {"seq":N} line after each consistent step.`,
 		if err != nil {
 			return err
 		}
+		checkDaemon(cmd, c, req).standing(req)
 		show := out.changes()
 		return untilInterrupted(ctx, func() error {
 			for change, err := range c.Watch(ctx, req) {

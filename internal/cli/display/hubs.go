@@ -43,7 +43,7 @@ func Suspects(kinds []api.KindHubs) (lines []string) {
 		for _, hub := range kind.Hubs {
 			if hub.Suspect != "" {
 				lines = append(lines, fmt.Sprintf("warning: the key %s %s, and links %s.", hub.Key, why[hub.Suspect], Plural(hub.Degree, "member")))
-				flags = append(flags, "--skip-key "+shellWord(hub.Key))
+				flags = append(flags, "--skip-key "+ShellWord(hub.Key))
 			}
 		}
 	}
@@ -53,9 +53,9 @@ func Suspects(kinds []api.KindHubs) (lines []string) {
 	return append(lines, "If those are strangers, ask with: "+strings.Join(flags, " "))
 }
 
-// shellWord quotes text so that a shell passes it on as it is. What a terminal must
+// ShellWord quotes text so that a shell passes it on as it is. What a terminal must
 // not be shown is spelt in the escapes of bash and zsh.
-func shellWord(text string) string {
+func ShellWord(text string) string {
 	if Harmless(text) == text && !strings.ContainsFunc(text, func(r rune) bool { return r != ' ' && unicode.IsSpace(r) }) {
 		return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
 	}

@@ -14,7 +14,7 @@ func TestAShellGivesAWordBackAsItWas(t *testing.T) {
 		t.Skip("bash is not installed")
 	}
 	for _, text := range []string{"-", `["email","a b"]`, `it's $(echo no) !x \n`, "\x1b[2J'$(echo no)\\\n", "\u202e1é", "\u00a0"} {
-		word := shellWord(text)
+		word := ShellWord(text)
 		assert.Equal(t, word, Harmless(word))
 		got, err := exec.CommandContext(t.Context(), bash, "-c", "printf %s "+word).Output()
 		require.NoError(t, err)

@@ -56,7 +56,7 @@ func Hubs(_ context.Context, snap *dynamic.Snapshot, r api.Request) (api.Hubs, e
 		if private > fewKeys {
 			top = min(top, relation.Keys().Len()-private)
 		}
-		for _, kind := range rankByKind(relation.Keys()) {
+		for _, kind := range rankByKind(relation.Keys(), 2) {
 			listed, standOut := api.KindHubs{Kind: kind.name}, outliers(kind.hubs, private)
 			for i, hub := range kind.hubs {
 				if suspect := suspicion(hub.Key, i < standOut); suspect != "" || i < listedPerKind {
@@ -96,8 +96,9 @@ func (r *ranking) offer(key []byte, degree int) {
 	}
 }
 
-// rankByKind passes over the keys that are shared, and never touches the others.
-func rankByKind(keys *bihash.Side) []*ranking {
+// rankByKind ranks the keys with at least floor members. It passes over those that
+// are shared, and never touches the others.
+func rankByKind(keys *bihash.Side, floor int) []*ranking {
 	const stride = 256
 	var all ranking
 	var text []byte
@@ -107,6 +108,9 @@ func rankByKind(keys *bihash.Side) []*ranking {
 			ids = append(ids, next)
 		}
 		keys.Prefetch(ids)
+		if floor > 2 {
+			ids = slices.DeleteFunc(ids, func(id bihash.ID) bool { return keys.Degree(id) < floor })
+		}
 		keys.PrefetchValues(ids)
 		for _, id := range ids {
 			text = keys.AppendValue(text[:0], id)

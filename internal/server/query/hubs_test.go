@@ -9,6 +9,7 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/enum"
 	"github.com/costar-db/costar/internal/kernel/keytext"
 	"github.com/costar-db/costar/internal/server/query"
 	"github.com/costar-db/costar/internal/wire/routes"
@@ -26,7 +27,7 @@ func (d degrees) with(n, degree int, format string) degrees {
 	return d
 }
 
-func (d degrees) hubs(t *testing.T) api.Hubs {
+func (d degrees) snapshot() *dynamic.Snapshot {
 	store := dynamic.New()
 	store.Update(1, func(tx *dynamic.Tx) {
 		for key, degree := range d {
@@ -35,7 +36,11 @@ func (d degrees) hubs(t *testing.T) api.Hubs {
 			}
 		}
 	})
-	snap := store.Snapshot()
+	return store.Snapshot()
+}
+
+func (d degrees) hubs(t *testing.T) api.Hubs {
+	snap := d.snapshot()
 	defer snap.Close()
 	answer, err := query.Hubs(t.Context(), snap, request(t, routes.Hubs, "relation=r&by_kind=true"))
 	require.NoError(t, err)
@@ -92,4 +97,16 @@ func TestPlaceholders(t *testing.T) {
 func TestManyPrivateKeysAreLeftAlone(t *testing.T) {
 	assert.Len(t, degrees{"a": 2}.with(5, 1, "own%d").hubs(t).Hubs, 6)
 	assert.Len(t, degrees{"a": 2}.with(100_001, 1, "own%d").hubs(t).Hubs, 1)
+}
+
+func TestSuspectsAmongManySharedKeysAreJudgedAgainstThoseNotRead(t *testing.T) {
+	d := degrees{key("a", "busy"): 60, key("b", "usual"): 12, key("b", "none"): 5}.with(2500, 3, `["b","k%d"]`).with(9, 1, "own%d")
+	snap := d.snapshot()
+	defer snap.Close()
+	relation, _ := snap.Relation("r")
+	assert.Equal(t, []api.KindHubs{
+		{Kind: "a", Hubs: []api.Hub{{Key: key("a", "busy"), Degree: 60, Suspect: api.Outlier}}},
+		{Kind: "b", Hubs: []api.Hub{{Key: key("b", "none"), Degree: 5, Suspect: api.Placeholder}}},
+	}, query.Suspects(relation, enum.Query{}))
+	assert.Empty(t, query.Suspects(relation, enum.Query{MaxDegree: 3}))
 }

@@ -1,6 +1,8 @@
 package query
 
 import (
+	"cmp"
+	"math"
 	"regexp"
 	"slices"
 	"strings"
@@ -8,6 +10,7 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/enum"
 	"github.com/costar-db/costar/internal/kernel/keytext"
 )
 
@@ -17,6 +20,40 @@ const (
 	leastOutlier = 10
 	outlierGap   = 5
 )
+
+// Suspects returns the keys that may link strangers, of those that q heeds. It reads
+// the text of only the largest keys, so that it costs little beside reading the tuples.
+func Suspects(relation *dynamic.Relation, q enum.Query) (kinds []api.KindHubs) {
+	const leastRead, tuplesPerRead = 2000, 200
+	floor, room := 2, max(leastRead, relation.Len()/tuplesPerRead)
+	for _, count := range slices.Backward(relation.Degrees()) {
+		if room -= count.Keys; room < 0 {
+			floor = max(floor, count.Degree+1)
+			break
+		}
+	}
+	most := min(cmp.Or(q.MaxDegree, math.MaxInt), relation.MaxDegree())
+	if floor > most {
+		return nil
+	}
+	for _, kind := range rankByKind(relation.Keys(), floor) {
+		standOut := outliers(kind.hubs, privateKeys(relation))
+		if floor > 2 {
+			standOut = outliers(append(slices.Clip(kind.hubs), dynamic.Hub{Degree: floor - 1}), 0)
+		}
+		listed := api.KindHubs{Kind: kind.name}
+		for i, hub := range kind.hubs {
+			parts := keytext.Split(hub.Key)
+			heeded := hub.Degree <= most && !slices.Contains(q.SkipKeys, hub.Key) &&
+				(len(q.Kinds) == 0 || len(parts) > 1 && slices.Contains(q.Kinds, parts[0]))
+			if suspect := suspicion(hub.Key, i < standOut); heeded && suspect != "" {
+				listed.Hubs = append(listed.Hubs, api.Hub{Key: hub.Key, Degree: hub.Degree, Suspect: suspect})
+			}
+		}
+		kinds = append(kinds, listed)
+	}
+	return kinds
+}
 
 // outliers returns how many of a kind's largest keys stand far above the rest.
 func outliers(hubs []dynamic.Hub, privateKeys int) (n int) {

@@ -316,6 +316,11 @@ func (p *Plan) Columns() []int {
 	return slices.Compact(columns)
 }
 
+// Multiplies reports whether a record can give several tuples.
+func (p *Plan) Multiplies() bool {
+	return len(p.rules) > 1 || len(p.lists) > 0 || p.options.Layout != ""
+}
+
 // Barren returns the error for a source whose records were all skipped.
 func (p *Plan) Barren() error {
 	if p.options.Layout != "" {

@@ -105,7 +105,7 @@ func (r *Reader) checkSample() error {
 		r.own.batch.Reset()
 	}
 	r.own.kept = nil
-	r.summary.Hints = r.plan.Hints(r.ahead, r.ended)
+	r.summary.Hints, r.summary.Multiplies = r.plan.Hints(r.ahead, r.ended), r.plan.Multiplies()
 	return nil
 }
 

@@ -20,6 +20,8 @@ type Summary struct {
 	Hints []mapping.Hint
 	// Rows counts the tuples handed on, repeated ones included.
 	Rows int
+	// Multiplies says that a row can give several tuples.
+	Multiplies bool
 	// Changes counts the records handed on under --id or --at.
 	Changes int
 	// Skipped counts the rows that were broken or gave no tuple.
