@@ -241,7 +241,7 @@ func crowd(t *testing.T, members int, keysOf func(member int) []int) *world {
 
 func million() int {
 	if testing.Short() {
-		return 50_000
+		return 70_000 // more steps than pass between two looks at the context
 	}
 	return 1_000_000
 }

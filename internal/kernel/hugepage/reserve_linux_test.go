@@ -3,17 +3,22 @@ package hugepage
 import (
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 	"unsafe"
 
 	"github.com/stretchr/testify/require"
+	"golang.org/x/sys/unix"
 )
 
 // This rests on how the runtime picks addresses, which a new Go could change.
 func TestLaterAllocationsLieInAdvisedMemory(t *testing.T) {
-	if _, err := os.Stat("/sys/kernel/mm/transparent_hugepage"); err != nil {
-		t.Skip("this kernel has no huge pages")
+	probe, err := unix.Mmap(-1, 0, 4<<20, unix.PROT_READ, unix.MAP_PRIVATE|unix.MAP_ANON)
+	require.NoError(t, err)
+	t.Cleanup(func() { require.NoError(t, unix.Munmap(probe)) })
+	if unix.Madvise(probe, unix.MADV_HUGEPAGE) != nil || !slices.Contains(flagsAt(t, uintptr(unsafe.Pointer(&probe[0]))), "hg") {
+		t.Skip("this kernel or emulator takes no advice on huge pages")
 	}
 	Reserve(1 << 50) // too much, which must do no harm
 	region := Reserve(256 << 20)
