@@ -61,6 +61,7 @@ for program in initdb postgres pg_isready; do
 done
 add postgres busybox sh
 cp -r --parents "/usr/share/postgresql/${server##*/}" "$server"/lib/{dict_snowball,pgoutput,plpgsql}.so "$root"
+install -D -m 644 /usr/share/zoneinfo/UTC "$root/usr/share/zoneinfo/UTC"
 mkdir -p "$root/etc" "$work/postgres/empty"
 echo postgres:x:70:70::/:/bin/sh >"$root/etc/passwd"
 cat >"$root/start" <<'END'
