@@ -50,6 +50,9 @@ func TestCompose(t *testing.T) {
 	awaitHealthy(t, "nats", "costar", "prometheus")
 	assert.ElementsMatch(t, want, rows(t, query))
 
+	_, err := fetch(http.MethodPut, costar+"/v1/feeds/links", `{"relation":"orders","combinations":true,"max_degree":10}`)
+	require.NoError(t, err)
+
 	t.Log("the demo profile feeds a relation")
 	eventually(t, "the demo's tuples", func() error {
 		logins, err := fetchJSON[api.Relation](http.MethodGet, costar+"/v1/relations/logins", "")

@@ -56,7 +56,7 @@ END
 # PostgreSQL finds its files by the path of its program, so they keep their places.
 server=$(printf '%s\n' /usr/lib/postgresql/* | tail -1)
 root=$work/postgres/root
-for program in initdb postgres pg_isready; do
+for program in initdb postgres pg_isready pg_resetwal; do
   add postgres "$server/bin/$program" "..$server/bin/$program"
 done
 add postgres busybox sh
@@ -69,6 +69,7 @@ set -e
 if [ ! -e "$PGDATA/PG_VERSION" ]; then
   echo "$POSTGRES_PASSWORD" >/run/postgresql/password
   initdb --pwfile=/run/postgresql/password --auth=scram-sha-256 --locale=C --encoding=UTF8 --no-sync
+  pg_resetwal --next-oid=16384 "$PGDATA" # Lower ones are the system's, whose changes are not published.
   echo 'host all all all scram-sha-256' >>"$PGDATA/pg_hba.conf"
   echo "CREATE DATABASE $POSTGRES_DB" | postgres --single postgres
   for script in /docker-entrypoint-initdb.d/*.sql; do postgres --single -j "$POSTGRES_DB" <"$script"; done

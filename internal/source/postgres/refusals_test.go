@@ -65,6 +65,9 @@ func TestAnUnfitTableIsRefusedAndStaysWritable(t *testing.T) {
 		require.Contains(t, r.halted(r.once(), c.message), c.hint)
 		r.exec("DELETE FROM t")
 	}
+	r.mapBy("--x feature_id --y feature_name")
+	r.config.Table = "information_schema.sql_features"
+	r.halted(r.once(), "does not publish its changes")
 	r.config.Table = "u; DROP TABLE u"
 	r.halted(r.once(), "has no table")
 	require.Zero(t, r.daemon.Seq())

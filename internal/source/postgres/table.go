@@ -14,6 +14,9 @@ import (
 	"github.com/costar-db/costar/internal/source/notes"
 )
 
+// firstUserOID is PostgreSQL's FirstNormalObjectId.
+const firstUserOID = 16384
+
 // A table is what the catalog says at one moment. Names of tables are quoted.
 type table struct {
 	OID         uint32
@@ -176,6 +179,8 @@ func (t *table) checkIdentity(id []string) error {
 	}
 	for _, l := range t.Leaves {
 		switch {
+		case l.OID < firstUserOID:
+			return follow.Haltf("make the table anew through a running server", "%s is the system's or was made in single-user mode, so PostgreSQL does not publish its changes", l.Name)
 		case !l.Logged:
 			return follow.Haltf("run: ALTER TABLE "+l.Name+" SET LOGGED", "%s is unlogged or foreign, so PostgreSQL does not log its changes", l.Name)
 		case l.Full:
