@@ -65,6 +65,7 @@ func TestAnUnfitTableIsRefusedAndStaysWritable(t *testing.T) {
 		require.Contains(t, r.halted(r.once(), c.message), c.hint)
 		r.exec("DELETE FROM t")
 	}
+	r.exec("ALTER TABLE information_schema.sql_features ADD PRIMARY KEY (feature_id, sub_feature_id)")
 	r.mapBy("--x feature_id --y feature_name")
 	r.config.Table = "information_schema.sql_features"
 	r.halted(r.once(), "does not publish its changes")
