@@ -49,6 +49,7 @@ type rowSource func(context.Context, api.Request, query.Output) (format.Result, 
 func (h *handler) rows(w http.ResponseWriter, r *http.Request, request api.Request, source rowSource) error {
 	out := h.newStream(w, r, format.ContentType(request.Format), api.TrailerRows, api.TrailerGuarded)
 	defer out.close()
+	out.isShort = request.Member != ""
 	// TE holds for one hop, so it is missing behind a proxy that drops trailers.
 	if r.Header.Get(footer.Header) != "" && !strings.Contains(r.Header.Get("TE"), "trailers") {
 		out.footerWord = rand.Text()

@@ -17,6 +17,10 @@ import (
 // closingGrace is how long a write may still take once the daemon is stopping.
 const closingGrace = 500 * time.Millisecond
 
+// gatherTime is how long an answer that is likely to be short may wait for its end.
+// Sending it in one piece instead of four saves a third of a lookup's work.
+const gatherTime = time.Millisecond
+
 // A stream is the [query.Output] of one response. It adds no buffer: each
 // write goes to the socket as one chunk, and fails if the reader stalls.
 type stream struct {
@@ -26,9 +30,14 @@ type stream struct {
 	contentType string
 	trailers    []string
 	footerWord  string // empty if there is to be no footer
+	isShort     bool   // probably
 	begun       bool
 	// unchunked is the connection of an HTTP/1.0 answer, which ends by closing it.
 	unchunked *net.TCPConn
+
+	// sending is held for each write, since gathering ends from another goroutine.
+	sending   sync.Mutex
+	gathering *time.Timer // nil unless writes are being held back
 
 	// mu orders the deadlines of writes against the service's closing, which
 	// comes from another goroutine.
@@ -65,8 +74,25 @@ func (s *stream) Begin(seq uint64) error {
 		s.unchunked, _ = s.request.Context().Value(connKey{}).(*net.TCPConn)
 		s.resetOnClose(true)
 	}
-	_, err := s.Write(nil)
+	s.sending.Lock()
+	defer s.sending.Unlock()
+	if s.isShort {
+		s.gathering = time.AfterFunc(gatherTime, func() { s.endGathering(true) })
+	}
+	_, err := s.send(nil)
 	return err
+}
+
+func (s *stream) endGathering(flush bool) {
+	s.sending.Lock()
+	defer s.sending.Unlock()
+	if s.gathering == nil {
+		return
+	}
+	s.gathering.Stop()
+	if s.gathering = nil; flush {
+		_, _ = s.send(nil) // A failure shows at the next write.
+	}
 }
 
 type connKey struct{}
@@ -92,10 +118,16 @@ func (s *stream) resetOnClose(reset bool) {
 }
 
 func (s *stream) Write(rows []byte) (int, error) {
+	s.sending.Lock()
+	defer s.sending.Unlock()
+	return s.send(rows)
+}
+
+func (s *stream) send(rows []byte) (int, error) {
 	s.setWriting(true)
 	defer s.setWriting(false)
 	n, err := s.w.Write(rows)
-	if err != nil || s.control.Flush() != nil {
+	if err != nil || s.gathering == nil && s.control.Flush() != nil {
 		return n, query.ErrClientLeft
 	}
 	return n, nil
@@ -127,6 +159,7 @@ func (s *stream) hurry() {
 // abort ends the response so that no client takes it for whole. It does not
 // return.
 func (s *stream) abort() {
+	s.endGathering(true)
 	if s.unchunked != nil {
 		_ = s.unchunked.Close() // before TLS can say goodbye
 	}
@@ -135,6 +168,7 @@ func (s *stream) abort() {
 
 // close bounds the server's last write, which follows the handler's return.
 func (s *stream) close() {
+	s.endGathering(false)
 	s.stopHurrying()
 	s.resetOnClose(false)
 	s.mu.Lock()

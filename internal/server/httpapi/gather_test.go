@@ -1,0 +1,33 @@
+package httpapi
+
+import (
+	"net/http"
+	"net/http/httptest"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/require"
+)
+
+func TestAShortAnswerIsGatheredButNotForLong(t *testing.T) {
+	for _, isSlow := range []bool{false, true} {
+		synctest.Test(t, func(t *testing.T) {
+			w := httptest.NewRecorder()
+			s := &stream{
+				w: w, control: http.NewResponseController(w), request: httptest.NewRequest(http.MethodGet, "/", nil),
+				isShort: true, stopHurrying: func() bool { return true },
+			}
+			require.NoError(t, s.Begin(1))
+			_, err := s.Write([]byte("a,b\n"))
+			require.NoError(t, err)
+			if isSlow {
+				time.Sleep(2 * gatherTime)
+			}
+			s.close()
+			time.Sleep(2 * gatherTime)
+			require.Equal(t, isSlow, w.Flushed, "nothing may be flushed once the handler has returned")
+			require.Equal(t, "a,b\n", w.Body.String())
+		})
+	}
+}
