@@ -18,7 +18,7 @@ import (
 const closingGrace = 500 * time.Millisecond
 
 // gatherTime is how long an answer that is likely to be short may wait for its end.
-// Sending it in one piece instead of four saves a third of a lookup's work.
+// It then takes one write to the socket instead of four.
 const gatherTime = time.Millisecond
 
 // A stream is the [query.Output] of one response. It adds no buffer: each
