@@ -49,31 +49,19 @@ func (h *Hash) lookAhead(edits []Edit, xs, ys *lookahead) {
 	xs.askForBuckets(len(edits))
 	ys.askForBuckets(len(edits))
 	xs.guessIDs()
-	xs.sets.askForPages(xs.guesses[:xs.n], &xs.setPages)
 	ys.guessIDs()
-	ys.sets.askForPages(ys.guesses[:ys.n], &ys.setPages)
-	q := askForTexts(h.queue, xs.guesses[:xs.n], &xs.pages)
-	q = askForTexts(q, ys.guesses[:ys.n], &ys.pages)
-	if h.isCached() {
-		q = xs.askForHeads(q)
-		q = ys.askForHeads(q)
-	} else {
+	if !h.isCached() {
+		xs.sets.askForPages(xs.guesses[:xs.n], &xs.setPages)
+		ys.sets.askForPages(ys.guesses[:ys.n], &ys.setPages)
+		q := askForTexts(h.queue, xs.guesses[:xs.n], &xs.pages)
+		q = askForTexts(q, ys.guesses[:ys.n], &ys.pages)
 		q = xs.askForRows(q, h.now, deletes)
 		q = ys.askForRows(q, h.now, deletes)
 		q = xs.askForLeaves(q, ys.guesses[:])
-		q = ys.askForLeaves(q, xs.guesses[:])
+		h.queue = ys.askForLeaves(q, xs.guesses[:])
 	}
 	xs.checkGuesses()
 	ys.checkGuesses()
-	h.queue = q
-}
-
-func (a *lookahead) askForHeads(q prefetch.Queue) prefetch.Queue {
-	for i, p := range a.setPages[:a.n] {
-		set := p.set(a.guesses[i])
-		q = prefetch.Append(q, set[:min(len(set), 1)])
-	}
-	return q.Fetch()
 }
 
 // askForRows is told by bit i of deletes whether the i-th edit is one.
