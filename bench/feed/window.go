@@ -1,9 +1,8 @@
 package main
 
 import (
-	"strconv"
-
 	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/bench/internal/rig"
 	"github.com/costar-db/costar/client"
 )
 
@@ -16,7 +15,7 @@ type window struct{ size, first int }
 const lot = 1 << 14
 
 func (w *window) tuple(i int) (member, key string) {
-	return text("u", scramble(2*i)%uint64(w.size/3)), text("d", scramble(2*i+1)%uint64(w.size))
+	return rig.Numbered("u", rig.Scramble(2*i)%uint64(w.size/3)), rig.Numbered("d", rig.Scramble(2*i+1)%uint64(w.size))
 }
 
 func (w *window) fill(to *client.Writer) error {
@@ -65,15 +64,4 @@ func (w *window) write(to *client.Writer, op api.Op, first, n int) error {
 		members[i], keys[i] = w.tuple(first + i)
 	}
 	return to.WriteTuples(op, members, keys)
-}
-
-func text(prefix string, n uint64) string {
-	var room [24]byte
-	return string(strconv.AppendUint(append(room[:0], prefix...), n, 10))
-}
-
-func scramble(i int) uint64 {
-	n := uint64(i) * 0x9e37_79b9_7f4a_7c15
-	n = (n ^ n>>31) * 0xbf58_476d_1ce4_e5b9
-	return n ^ n>>29
 }

@@ -1,0 +1,16 @@
+package rig
+
+import "strconv"
+
+// Numbered returns a prefix with a number after it.
+func Numbered(prefix string, n uint64) string {
+	var room [24]byte
+	return string(strconv.AppendUint(append(room[:0], prefix...), n, 10))
+}
+
+// Scramble returns a number that looks random, and is the same for the same i.
+func Scramble(i int) uint64 {
+	n := uint64(i) * 0x9e37_79b9_7f4a_7c15
+	n = (n ^ n>>31) * 0xbf58_476d_1ce4_e5b9
+	return n ^ n>>29
+}
