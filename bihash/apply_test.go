@@ -146,9 +146,9 @@ func TestAWriteAfterAViewCopiesOneRowOfABlock(t *testing.T) {
 	h := bihash.New()
 	inserts, deletes := grid(20_000)
 	moves := h.Apply(inserts, nil)
-	inserts = slices.Clone(deletes)
-	for i := range inserts {
-		inserts[i].Delete = false
+	edits := slices.Concat(deletes, deletes)
+	for i := range deletes {
+		edits[len(deletes)+i].Delete = false
 	}
 	const warmUp, rounds = 10, 10
 	var before, after runtime.MemStats
@@ -157,8 +157,9 @@ func TestAWriteAfterAViewCopiesOneRowOfABlock(t *testing.T) {
 			runtime.ReadMemStats(&before)
 		}
 		h.View()
-		h.Apply(deletes, moves[:0])
-		h.Apply(inserts, moves[:0])
+		for i := range edits { // A batch would borrow from a pool, which may be empty at any time.
+			h.Apply(edits[i:i+1], moves[:0])
+		}
 	}
 	runtime.ReadMemStats(&after)
 	const blocks = 2 * 20_000 * 8 * 4 // bytes of all rows, on both sides
