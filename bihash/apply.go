@@ -27,6 +27,7 @@ type Move struct {
 // of inserts it makes on two cores.
 func (h *Hash) Apply(edits []Edit, moves []Move) []Move {
 	const few = 4 // For fewer, setting up a lookahead costs more than it saves.
+	h.setSlack()
 	if len(edits) > fewTuples && !slices.ContainsFunc(edits, func(e Edit) bool { return e.Delete }) {
 		return h.insertAll(edits, moves)
 	}
@@ -35,11 +36,21 @@ func (h *Hash) Apply(edits []Edit, moves []Move) []Move {
 	}
 	var xRoom, yRoom pack.Buffer
 	for i := range edits {
-		x, y := lookup{value: packed(&xRoom, edits[i].Member), id: noID}, lookup{value: packed(&yRoom, edits[i].Key), id: noID}
-		x.hash, y.hash = x.value.hash(), y.value.hash()
-		moves = h.apply(&edits[i], &x, &y, moves)
+		both := [2]lookup{{value: packed(&xRoom, edits[i].Member)}, {value: packed(&yRoom, edits[i].Key)}}
+		digest(both[:])
+		x, y := &both[0], &both[1]
+		x.id, y.id = h.live.members.values.find(x.value, x.hash), h.live.keys.values.find(y.value, y.hash)
+		moves = h.apply(&edits[i], x, y, moves)
 	}
 	return moves
+}
+
+func (h *Hash) setSlack() {
+	s := tight
+	if h.isCached() {
+		s = loose
+	}
+	h.live.members.sets.slack, h.live.keys.sets.slack = s, s
 }
 
 func (h *Hash) applyAhead(edits []Edit, moves []Move) []Move {
@@ -52,9 +63,13 @@ func (h *Hash) applyAhead(edits []Edit, moves []Move) []Move {
 			n = min(n, stride/2) // Fewer lookups stay in the nearest cache.
 		}
 		h.lookAhead(edits[:n], xs, ys)
-		h.members.freed, h.keys.freed = 0, 0
+		h.members.forget()
+		h.keys.forget()
 		for i := range n {
-			moves = h.apply(&edits[i], &xs.lookups[i], &ys.lookups[i], moves)
+			x, y := &xs.lookups[i], &ys.lookups[i]
+			h.members.revise(xs.dictionary, x)
+			h.keys.revise(ys.dictionary, y)
+			moves = h.apply(&edits[i], x, y, moves)
 		}
 		edits = edits[n:]
 	}
@@ -62,12 +77,6 @@ func (h *Hash) applyAhead(edits []Edit, moves []Move) []Move {
 }
 
 func (h *Hash) apply(e *Edit, x, y *lookup, moves []Move) []Move {
-	if h.members.doubts(x) {
-		x.id = h.live.members.values.find(x.value, x.hash)
-	}
-	if h.keys.doubts(y) {
-		y.id = h.live.keys.values.find(y.value, y.hash)
-	}
 	before := len(moves)
 	if e.Delete {
 		moves = h.delete(x, y, moves)
@@ -120,12 +129,22 @@ func (h *Hash) delete(x, y *lookup, moves []Move) []Move {
 type interner struct {
 	free   cow.Vector[ID] // a stack of ids to be used before any new one
 	unused uint32         // its height
-	// freed has bit id%64 set for each id freed since the lookups were made.
-	freed uint64
+	// changed has a bit for the hash of each value that was added or freed since the lookups were made.
+	changed [16]uint64
 }
 
-// doubts reports whether an edit since the lookup may have added or freed the value.
-func (n *interner) doubts(l *lookup) bool { return l.id == noID || n.freed&(1<<(l.id%64)) != 0 }
+// forget is called when lookups have been made.
+func (n *interner) forget() { clear(n.changed[:]) }
+
+// revise brings a lookup up to date.
+func (n *interner) revise(d *dictionary, l *lookup) {
+	if n.changed[l.hash>>6%16]>>(l.hash%64)&1 != 0 {
+		l.findAgain(d)
+	}
+}
+
+//go:noinline
+func (l *lookup) findAgain(d *dictionary) { l.id = d.find(l.value, l.hash) }
 
 func (n *interner) intern(now epoch, d *dictionary, l *lookup) {
 	if l.id = d.bound; n.unused > 0 {
@@ -133,11 +152,12 @@ func (n *interner) intern(now epoch, d *dictionary, l *lookup) {
 		l.id = n.free.Get(n.unused)
 	}
 	d.add(now, l.id, l.value, l.hash)
+	n.changed[l.hash>>6%16] |= 1 << (l.hash % 64)
 }
 
 func (n *interner) release(now epoch, d *dictionary, l *lookup) {
 	d.remove(now, l.id, l.value, l.hash)
 	*n.free.Edit(0, n.unused) = l.id
 	n.unused++
-	n.freed |= 1 << (l.id % 64)
+	n.changed[l.hash>>6%16] |= 1 << (l.hash % 64)
 }

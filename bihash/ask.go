@@ -9,16 +9,16 @@ import (
 
 // findPages finds the pages of at most a stride of ids.
 func findPages[P page | textPage](directory *cow.Vector[*P], ids []ID, pages *[stride]*P, absent *P) {
-	var entries [stride]**P
-	var none *P
-	for i, id := range ids {
-		entries[i] = directory.At(id/pageIDs, &none)
-	}
-	if !directory.IsSmall() {
+	d := *directory
+	if !d.IsSmall() {
+		var entries [stride]**P
+		for i, id := range ids {
+			entries[i] = d.At(id/pageIDs, &absent)
+		}
 		prefetch.Each(entries[:len(ids)])
 	}
-	for i, entry := range entries[:len(ids)] {
-		p := *entry
+	for i, id := range ids {
+		p := d.Get(id / pageIDs)
 		if p == nil {
 			p = absent
 		}
@@ -43,8 +43,10 @@ func (s *sets) askForPages(ids []ID, pages *[stride]*page) {
 
 // askForPages finds the pages of at most a stride of ids, and asks for their ends.
 func (t *texts) askForPages(ids []ID, pages *[stride]*textPage) {
+	if findPages(&t.pages, ids, pages, noTexts); t.pages.IsSmall() {
+		return
+	}
 	var ends [stride]*[2]uint16
-	findPages(&t.pages, ids, pages, noTexts)
 	for i, id := range ids {
 		ends[i] = prefetch.Within[[2]uint16](pages[i], unsafe.Offsetof(noTexts.ends)+2*uintptr(id%pageIDs))
 	}

@@ -43,11 +43,13 @@ func (c *column) addNew(texts []string) (n int) {
 	for texts := range slices.Chunk(texts, stride) {
 		f := c.prepare(len(texts))
 		f.findTexts(texts)
+		c.free.forget()
 		for i := range texts {
-			if f.settle(i) != noID {
+			l := &f.lookups[i]
+			if c.free.revise(&c.values, l); l.id != noID {
 				return n
 			}
-			c.free.intern(0, &c.values, &f.lookups[i])
+			c.free.intern(0, &c.values, l)
 			n++
 		}
 	}

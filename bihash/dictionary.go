@@ -27,7 +27,8 @@ func (d *dictionary) lookUp(v value) ID { return d.find(v, v.hash()) }
 // add gives an unused id to an absent value, which it copies.
 func (d *dictionary) add(now epoch, id ID, v value, hash uint64) {
 	if d.count >= d.index.room || id > d.index.idMask {
-		d.reindex(now, 2*d.count)
+		const small = 1 << 16 // Below this, spare room costs less than hashing all again.
+		d.reindex(now, 2*d.count+2*min(d.count, small))
 	}
 	d.index.add(now, hash, id)
 	d.store(now, id, v)
@@ -59,21 +60,22 @@ func (d *dictionary) reindex(now epoch, room int) {
 	}
 	var (
 		ids    [stride]ID
-		hashes [stride]uint64
+		values [stride]lookup
 		homes  [stride]*bucket
 	)
 	for low, n := ID(0), stride; n == stride; low = ids[stride-1] + 1 {
 		n = d.used.list(ids[:], low)
 		for i, id := range ids[:n] {
-			hashes[i] = d.texts.get(id).hash()
+			values[i].value = d.texts.get(id)
 		}
-		for i, hash := range hashes[:n] {
-			homes[i] = d.index.bucket(d.index.home(hash))
+		digest(values[:n])
+		for i := range n {
+			homes[i] = d.index.bucket(d.index.home(values[i].hash))
 		}
 		prefetch.Each(homes[:n])
 		for i, id := range ids[:n] {
-			if !d.index.addTo(homes[i], hashes[i], id) {
-				d.index.add(now, hashes[i], id)
+			if hash := values[i].hash; !d.index.addTo(homes[i], hash, id) {
+				d.index.add(now, hash, id)
 			}
 		}
 	}

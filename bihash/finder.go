@@ -1,6 +1,7 @@
 package bihash
 
 import (
+	"encoding/binary"
 	"unsafe"
 
 	"github.com/costar-db/costar/internal/kernel/pack"
@@ -10,13 +11,6 @@ import (
 // stride is how many values are looked up together: enough to keep the memory
 // system busy, and few enough to be in the cache when their turn comes.
 const stride = 64
-
-// A lookup is a value with its hash and, as far as is known, its id.
-type lookup struct {
-	value value
-	hash  uint64
-	id    ID
-}
 
 // A finder looks up a stride of values. One lookup is a chain of reads that each
 // wait for the one before, so each step takes one link for all of them, and asks
@@ -32,11 +26,19 @@ type finder struct {
 	// guesses are the ids that have the right tag, which is seldom misleading.
 	guesses [stride]ID
 	pages   [stride]*textPage
-	// absent has a bit for the hash of each value that settle may have reported absent.
-	absent [16]uint64
 }
 
-func (f *finder) setText(i int, text string) { f.lookups[i].value = packed(&f.rooms[i], text) }
+func (f *finder) setText(i int, text string) { f.lookups[i].value = value{bytes: text} }
+
+// packTexts follows setText.
+func (f *finder) packTexts(n int) {
+	for i := range f.lookups[:n] {
+		v, room := &f.lookups[i].value, &f.rooms[i]
+		if size, form := pack.Pack(room, v.bytes); form != pack.Plain {
+			*v = value{unsafe.String(&room[0], size), form}
+		}
+	}
+}
 
 // findAll takes all steps for the first n values.
 func (f *finder) findAll(n int) {
@@ -44,7 +46,6 @@ func (f *finder) findAll(n int) {
 	f.guessIDs()
 	f.queue = askForTexts(f.queue, f.guesses[:n], &f.pages)
 	f.checkGuesses()
-	clear(f.absent[:])
 }
 
 func (f *finder) findTexts(texts []string) {
@@ -56,15 +57,17 @@ func (f *finder) findTexts(texts []string) {
 	for i, text := range texts {
 		f.setText(i, text)
 	}
+	f.packTexts(len(texts))
 	f.findAll(len(texts))
 }
 
 // number puts in ids those of at most a stride of texts, adding the ones that are new.
 func (f *finder) number(now epoch, free *interner, texts []string, ids []ID) {
 	f.findTexts(texts)
+	free.forget()
 	for i := range texts {
 		l := &f.lookups[i]
-		if l.id = f.settle(i); l.id == noID {
+		if free.revise(f.dictionary, l); l.id == noID {
 			free.intern(now, f.dictionary, l)
 		}
 		ids[i] = l.id
@@ -73,48 +76,48 @@ func (f *finder) number(now epoch, free *interner, texts []string, ids []ID) {
 
 func (f *finder) askForBuckets(n int) {
 	f.n = n
-	for i := range f.lookups[:n] {
-		f.lookups[i].hash = f.lookups[i].value.hash()
+	digest(f.lookups[:n])
+	x, buckets := f.index, f.buckets[:n]
+	for i := range buckets {
+		buckets[i] = x.bucket(x.home(f.lookups[i].hash))
 	}
-	for i := range f.lookups[:n] {
-		f.buckets[i] = f.index.bucket(f.index.home(f.lookups[i].hash))
-	}
-	if isCrowded := f.count > f.index.room*3/4; isCrowded {
-		prefetch.EachWithNext(f.buckets[:n])
-	} else {
-		prefetch.Each(f.buckets[:n])
+	switch {
+	case x.words.IsSmall():
+	case f.count > x.room*3/4: // Many have been passed on to the next.
+		prefetch.EachWithNext(buckets)
+	default:
+		prefetch.Each(buckets)
 	}
 }
 
 func (f *finder) guessIDs() {
+	x := &f.index
 	for i, b := range f.buckets[:f.n] {
-		f.guesses[i] = f.index.guess(b, f.lookups[i].hash)
+		hash := f.lookups[i].hash
+		if matches := x.match(b, tagOf(hash)); matches != 0 {
+			f.guesses[i] = x.id(b, firstSlot(matches))
+		} else if f.guesses[i] = noID; b.passed > 0 {
+			f.guesses[i] = x.find(hash, func(ID) bool { return true })
+		}
 	}
 	f.texts.askForPages(f.guesses[:f.n], &f.pages)
 }
 
-// checkGuesses gives an id to each lookup whose guess is seen to be right, and noID to the others.
+// checkGuesses gives each lookup its id, or noID.
 func (f *finder) checkGuesses() {
+	le := binary.LittleEndian
 	for i, id := range f.guesses[:f.n] {
-		l := &f.lookups[i]
-		// A value that is not in its page is left for find.
-		if l.id = id; l.value.bytes == "" || f.pages[i].value(id) != l.value {
-			l.id = noID
+		l, p := &f.lookups[i], f.pages[i]
+		var isRight bool
+		if n := uint(len(l.value.bytes)); n-1 < tailSize {
+			tail, mask := p.tail(id), &tailMasks[n]
+			isRight = (le.Uint64(tail[:8])&mask[0]^l.tail[0])|(le.Uint64(tail[8:])&mask[1]^l.tail[1])|
+				uint64(p.head(id)^(uint16(n)<<pack.FormBits|uint16(l.value.form))) == 0
+		} else {
+			isRight = n > 0 && p.value(id) == l.value
+		}
+		if l.id = id; !isRight && id != noID {
+			l.id = f.find(l.value, l.hash)
 		}
 	}
-}
-
-// settle returns the id of the i-th value, or noID. A value that it reports
-// absent may be added before the next call, but the dictionary must not change otherwise.
-func (f *finder) settle(i int) ID {
-	l := &f.lookups[i]
-	if l.id != noID {
-		return l.id
-	}
-	word, bit := &f.absent[l.hash>>6%uint64(len(f.absent))], uint64(1)<<(l.hash%64)
-	isNew := f.guesses[i] == noID && *word&bit == 0
-	if *word |= bit; isNew {
-		return noID
-	}
-	return f.find(l.value, l.hash)
 }

@@ -87,22 +87,6 @@ func (x *index) id(b *bucket, slot uint32) ID {
 	return binary.LittleEndian.Uint32(b.ids[slot*x.width:]) & x.idMask
 }
 
-// guess returns the first id with the tag of a hash, whose home is b. If that is
-// noID, the value is absent.
-func (x *index) guess(b *bucket, hash uint64) ID {
-	for at, left := x.home(hash), x.buckets; left > 0; left-- {
-		if matches := x.match(b, tagOf(hash)); matches != 0 {
-			return x.id(b, firstSlot(matches))
-		}
-		if b.passed == 0 {
-			break
-		}
-		at = x.after(at)
-		b = x.bucket(at)
-	}
-	return noID
-}
-
 // find returns the id with the tag of a hash that passes a test, or noID.
 func (x *index) find(hash uint64, isIt func(ID) bool) ID {
 	for at, left := x.home(hash), x.buckets; left > 0; at, left = x.after(at), left-1 {

@@ -25,7 +25,6 @@ func TestIndexWithHashesThatCollideAndWrapAround(t *testing.T) {
 		for i, hash := range hashes {
 			found := x.find(hash, func(id ID) bool { return id == first+ID(i) })
 			require.Equal(t, removed(i), found == noID)
-			require.True(t, removed(i) || x.guess(x.bucket(x.home(hash)), hash) != noID)
 		}
 	})
 }

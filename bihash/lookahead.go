@@ -46,6 +46,8 @@ func (h *Hash) lookAhead(edits []Edit, xs, ys *lookahead) {
 		xs.setText(i, edits[i].Member)
 		ys.setText(i, edits[i].Key)
 	}
+	xs.packTexts(len(edits))
+	ys.packTexts(len(edits))
 	xs.askForBuckets(len(edits))
 	ys.askForBuckets(len(edits))
 	xs.guessIDs()

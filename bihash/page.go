@@ -1,6 +1,7 @@
 package bihash
 
 import (
+	"math/bits"
 	"slices"
 	"unsafe"
 )
@@ -82,14 +83,14 @@ func (p *page) successor(now epoch) *page {
 }
 
 // put gives ascending neighbours to an id that has none, in an owned page.
-func (p *page) put(id ID, set []ID) {
+func (p *page) put(id ID, set []ID, slack slack) {
 	s := &p.slots[id%pageIDs]
 	p.size += uint16(len(set))
 	if room := p.room(*s); len(set) == 1 && room == 0 {
 		*s = slot(set[0])
 		return
 	} else if room < len(set) {
-		p.widen(id, len(set))
+		p.widen(id, len(set), slack)
 	}
 	copy(p.ids(s.start(), len(set)), set)
 	*s += slot(len(set))
@@ -97,11 +98,11 @@ func (p *page) put(id ID, set []ID) {
 
 // widen makes id's set a row that the writer may change. The page is owned, and
 // the room is at least the set's size and its present room.
-func (p *page) widen(id ID, room int) {
+func (p *page) widen(id ID, room int, slack slack) {
 	s := &p.slots[id%pageIDs]
 	// One place stays unused, so that even an empty row starts inside the block.
 	if int(p.used)+room-p.room(*s) >= int(p.capacity) {
-		if p.repack(room); p.room(*s) >= room {
+		if p.repack(room, slack); p.room(*s) >= room {
 			return
 		}
 	}
@@ -133,10 +134,16 @@ func (p *page) shift(from, by uint16) {
 // roomy returns the room for a row that is likely to grow.
 func roomy(size int) int { return size + 1 + size/3 }
 
-func (p *page) isMostlyEmpty() bool { return int(p.capacity) > 4*int(p.size)+32 }
+// A slack is the largest multiple of its sets' size that a block may keep.
+type slack int
+
+// In a small relation, memory is worth less than the copying that it spares.
+const tight, loose slack = 4, 16
+
+func (p *page) isMostlyEmpty(s slack) bool { return int(p.capacity) > int(s)*(int(p.size)+8) }
 
 // repack moves the rows end to end into a new block, with room for more ids at least.
-func (p *page) repack(more int) {
+func (p *page) repack(more int, s slack) {
 	// Where rows grow and no view is taken, each gets room that spares it moving the others.
 	isGrowing := more > 0 && p.frozen == 0
 	roomFor := func(size int) int {
@@ -145,25 +152,32 @@ func (p *page) repack(more int) {
 		}
 		return size
 	}
+	var rows uint32 // the places of those that have any room
+	for i, s := range &p.slots {
+		rows |= uint32((uint64(isRow)-uint64(s))>>63) << (uint(i) % 32)
+	}
 	inRows, left := 0, int(p.used)
-	for _, s := range &p.slots {
-		if s >= isRow {
-			inRows, left = inRows+roomFor(s.size()), left-s.room()
-		}
+	for rest := rows; rest != 0; rest &= rest - 1 {
+		row := p.slots[bits.TrailingZeros32(rest)%pageIDs]
+		inRows, left = inRows+roomFor(row.size()), left-row.room()
 	}
 	// A block that filled up with what moved rows left behind will do so again.
 	spare := min(max(inRows/3, 2*left), inRows)
+	if s == loose {
+		spare = inRows + pageIDs
+	}
 	// Grow rounds up to the allocator's size class, which is free room.
 	block := slices.Grow([]ID(nil), inRows+spare+more+1)
-	for i := range &p.slots {
-		switch set := p.set(ID(i)); len(set) {
+	for ; rows != 0; rows &= rows - 1 {
+		row := &p.slots[bits.TrailingZeros32(rows)%pageIDs]
+		switch set := p.ids(row.start(), row.size()); len(set) {
 		case 0:
-			p.slots[i] = isRow
+			*row = isRow
 		case 1:
-			p.slots[i] = slot(set[0])
+			*row = slot(set[0])
 		default:
 			start, room := len(block), roomFor(len(set))
-			p.slots[i], block = rowAt(uint16(start), room, len(set)), append(block, set...)[:start+room]
+			*row, block = rowAt(uint16(start), room, len(set)), append(block, set...)[:start+room]
 		}
 	}
 	p.block, p.capacity, p.used, p.frozen = unsafe.SliceData(block), uint16(cap(block)), uint16(len(block)), 0

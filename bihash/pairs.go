@@ -36,6 +36,7 @@ func (h *Hash) touchAll(members, keys, grown []ID, moves []Move) {
 // DeletePairs deletes tuples that are all there, and appends a move for each.
 func (h *Hash) DeletePairs(pairs []Pair, moves []Move) []Move {
 	const allDeletes = ^uint64(0)
+	h.setSlack()
 	xs, ys := newLookahead(&h.live.members), newLookahead(&h.live.keys)
 	defer xs.release()
 	defer ys.release()

@@ -19,6 +19,7 @@ type sets struct {
 	long  cow.Vector[*tree]
 	// shared has the ids with at least two neighbours.
 	shared idSet
+	slack  slack
 }
 
 func (s *sets) page(id ID) *page {
@@ -68,7 +69,7 @@ func (s *sets) fill(first ID, neighbors [][]ID) {
 		}
 	}
 	if inRows > 0 {
-		p.repack(inRows)
+		p.repack(inRows, tight)
 	}
 	for i, set := range neighbors {
 		id := first + ID(i)
@@ -78,7 +79,7 @@ func (s *sets) fill(first ID, neighbors [][]ID) {
 		if len(set) > maxShortSet {
 			*s.long.Edit(0, id) = newTree(0, set)
 		} else {
-			p.put(id, set)
+			p.put(id, set, tight)
 		}
 	}
 }
@@ -97,7 +98,7 @@ func (s *sets) add(now epoch, id, neighbor ID) (int, bool) {
 			}
 			return root.size, added
 		}
-		s.own(now, p, id).put(id, []ID{neighbor})
+		s.own(now, p, id).put(id, []ID{neighbor}, tight)
 		return 1, true
 	case size == 1 && set[0] == neighbor:
 		return 1, false
@@ -112,7 +113,7 @@ func (s *sets) add(now epoch, id, neighbor ID) (int, bool) {
 	row := &p.slots[id%pageIDs]
 	if room := p.room(*row); room <= size {
 		// A row that a view shares has no room, and so gets none to spare.
-		p.widen(id, max(size+1, roomy(room)+min(room, 1)))
+		p.widen(id, max(size+1, roomy(room)+min(room, 1)), s.slack)
 	}
 	if !sorted.Insert(p.ids(row.start(), size+1), neighbor) {
 		return size, false
@@ -139,14 +140,14 @@ func (s *sets) remove(now epoch, id, neighbor ID) (int, bool) {
 	p = s.own(now, p, id)
 	row := &p.slots[id%pageIDs]
 	if p.room(*row) == 0 {
-		p.widen(id, size)
+		p.widen(id, size, s.slack)
 	}
 	if !sorted.Remove(p.ids(row.start(), size), neighbor) {
 		return size, false
 	}
 	*row--
-	if p.size--; p.isMostlyEmpty() {
-		p.repack(0)
+	if p.size--; p.isMostlyEmpty(s.slack) {
+		p.repack(0, tight)
 	}
 	if size == 2 {
 		s.shared.remove(now, id)
@@ -160,7 +161,7 @@ func (s *sets) removeFromTree(now epoch, id, neighbor ID) (int, bool) {
 	switch {
 	case root.size <= maxShortSet/2 && root.isLeaf():
 		*s.long.Edit(now, id) = nil
-		s.own(now, s.page(id), id).put(id, root.ids)
+		s.own(now, s.page(id), id).put(id, root.ids, s.slack)
 		if root.size < 2 {
 			s.shared.remove(now, id)
 		}
@@ -182,8 +183,8 @@ func (s *sets) empty(now epoch, p *page, id ID, size int) {
 	} else {
 		*row = isRow
 	}
-	if p.size -= uint16(size); p.isMostlyEmpty() {
-		p.repack(0)
+	if p.size -= uint16(size); p.isMostlyEmpty(s.slack) {
+		p.repack(0, tight)
 	}
 }
 

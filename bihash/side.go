@@ -86,7 +86,7 @@ func (s *Side) Translate(ids []ID, to *Side) {
 		}
 		f.findAll(len(ids))
 		for i := range ids {
-			ids[i] = f.settle(i)
+			ids[i] = f.lookups[i].id
 		}
 	}
 }

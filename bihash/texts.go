@@ -59,6 +59,16 @@ func (p *textPage) value(id ID) value {
 	return value{unsafe.String(unsafe.SliceData(b), len(b)), pack.Form(p.ends[id%pageIDs+1] % (1 << pack.FormBits))}
 }
 
+// head returns the length of id's value above its form.
+func (p *textPage) head(id ID) uint16 {
+	return p.ends[id%pageIDs+1] - p.ends[id%pageIDs]&^(1<<pack.FormBits-1)
+}
+
+// tail returns the bytes up to the end of id's value. They may begin in the page's header.
+func (p *textPage) tail(id ID) *[tailSize]byte {
+	return (*[tailSize]byte)(unsafe.Add(unsafe.Pointer(p), int(textsOffset)-tailSize+p.end(id%pageIDs+1)))
+}
+
 // copy returns a page with the same values, and room for size bytes of them.
 func (p *textPage) copy(now epoch, size int) *textPage {
 	// Grow rounds up to the allocator's size class, which is free room.

@@ -3,6 +3,7 @@ package bihash
 import (
 	"encoding/binary"
 	"hash/maphash"
+	"math"
 	"math/bits"
 	"math/rand/v2"
 	"unsafe"
@@ -25,27 +26,58 @@ func packed(buf *pack.Buffer, text string) value {
 	return value{text, form}
 }
 
+// A lookup is a value on its way to its id.
+type lookup struct {
+	value value
+	// tail has a short value as the end of 16 bytes that begin with zeros.
+	tail [2]uint64
+	hash uint64
+	id   ID
+}
+
+const tailSize = 16
+
+// tailMasks keep the last n bytes of a tail.
+var tailMasks = func() (masks [tailSize + 1][2]uint64) {
+	for n := range masks {
+		masks[n] = [2]uint64{math.MaxUint64 << (8 * (tailSize - n)), math.MaxUint64 << (8 * max(8-n, 0))}
+	}
+	return masks
+}()
+
 // The seeds are random, so that nobody can choose values that collide.
 var (
 	longSeed   = maphash.MakeSeed()
 	shortSeeds = [...]uint64{rand.Uint64(), rand.Uint64(), rand.Uint64()}
 )
 
-func (v value) hash() uint64 {
-	// Two loads that overlap read a short text of any length without a loop.
-	var low, high uint64
-	b, le := unsafe.Slice(unsafe.StringData(v.bytes), len(v.bytes)), binary.LittleEndian
-	switch n := len(b); {
-	case n > 16:
-		return maphash.String(longSeed, v.bytes)
-	case n >= 8:
-		low, high = le.Uint64(b), le.Uint64(b[n-8:])
-	case n >= 4:
-		low, high = uint64(le.Uint32(b)), uint64(le.Uint32(b[n-4:]))
-	case n > 0:
-		low = uint64(b[0]) | uint64(b[n/2])<<8 | uint64(b[n-1])<<16
+// digest gives lookups the tails and hashes of their values.
+func digest(lookups []lookup) {
+	for i := range lookups {
+		// Two loads that overlap read a short text of any length without a loop.
+		l, le := &lookups[i], binary.LittleEndian
+		b := unsafe.Slice(unsafe.StringData(l.value.bytes), len(l.value.bytes))
+		var low, high uint64
+		switch n := uint(len(b)); {
+		case n > tailSize:
+			l.hash = maphash.String(longSeed, l.value.bytes)
+			continue
+		case n >= 8:
+			low, high = le.Uint64(b)<<((tailSize-n)*8%64)&tailMasks[n][0], le.Uint64(b[n-8:])
+		case n >= 4:
+			high = uint64(le.Uint32(b))<<((8-n)*8%64) | uint64(le.Uint32(b[n-4:]))<<32
+		case n > 0:
+			high = (uint64(b[0])|uint64(b[n/2])<<(n/2*8%64))<<((8-n)*8%64) | uint64(b[n-1])<<56
+		}
+		l.tail[0], l.tail[1] = low, high
+		l.hash = fold(fold(low^shortSeeds[0], high^shortSeeds[1])^uint64(len(b)), shortSeeds[2])
 	}
-	return fold(fold(low^shortSeeds[0], high^shortSeeds[1])^uint64(len(b)), shortSeeds[2])
+}
+
+func (v value) hash() uint64 {
+	one := [1]lookup{{value: v}}
+	digest(one[:])
+	return one[0].hash
 }
 
 // fold mixes two words through both halves of their product.

@@ -27,16 +27,22 @@ type bar struct {
 	sample bihash.ID
 }
 
+// Neither of these has a branch, which could not be predicted.
+
 func (b *bar) enter(key bihash.ID) {
-	if b.keys++; b.sample == 0 {
-		b.sample = key + 1
+	sample := b.sample
+	if sample == 0 {
+		sample = key + 1
 	}
+	*b = bar{b.keys + 1, sample}
 }
 
 func (b *bar) leave(key bihash.ID) {
-	if b.keys--; b.sample == key+1 {
-		b.sample = 0
+	sample := b.sample
+	if sample == key+1 {
+		sample = 0
 	}
+	*b = bar{b.keys - 1, sample}
 }
 
 // A DegreeCount says how many keys have a degree.

@@ -12,55 +12,74 @@ const keysPerNode = 32
 //
 // The paper gives each key a node, which would take more memory than a private
 // key does. Here a node stands for 32 keys and weighs as much as the largest, at
-// the price of 32 reads when that one shrinks.
+// the price of 32 reads when another may have overtaken that one.
 type hubs struct {
 	heap    heap.Heap
-	weights []uint32 // by node; 0 if it is not in the heap
+	leaders []leader // by node
+}
+
+// A leader is the largest of a node's keys.
+type leader struct {
+	key    bihash.ID
+	degree uint32 // 0 if the node is not in the heap
+	rival  uint32 // No other of the keys is larger than this.
 }
 
 // move follows a change of degree. The hash may have seen later ones already,
 // as long as those follow here too.
 func (h *hubs) move(hash *bihash.Hash, m bihash.Move) {
-	node := m.Key / keysPerNode
-	for int(node) >= len(h.weights) {
-		h.weights = append(h.weights, 0)
+	node, to := m.Key/keysPerNode, uint32(m.To)
+	for int(node) >= len(h.leaders) {
+		h.leaders = append(h.leaders, leader{})
 	}
-	switch weight := int(h.weights[node]); {
-	case m.To > weight:
-		h.set(node, uint32(m.To))
-	case m.From == weight:
-		_, degree := largestKey(hash, node, weight)
-		h.set(node, uint32(degree))
+	switch l := &h.leaders[node]; {
+	case m.Key != l.key && to <= l.degree:
+		l.rival = max(l.rival, to)
+	case m.Key != l.key:
+		h.set(node, leader{m.Key, to, l.degree})
+	case to >= l.rival:
+		h.set(node, leader{m.Key, to, l.rival})
+	default:
+		h.set(node, elect(hash, node, l.rival))
 	}
 }
 
-func (h *hubs) set(node, weight uint32) {
-	switch old := h.weights[node]; {
-	case weight == old:
+func (h *hubs) set(node uint32, l leader) {
+	switch old := h.leaders[node].degree; {
+	case l.degree == old:
 	case old == 0:
-		h.heap.Insert(node, weight)
-	case weight == 0:
+		h.heap.Insert(node, l.degree)
+	case l.degree == 0:
 		h.heap.Remove(node)
-	case weight > old:
-		h.heap.Raise(node, weight)
+	case l.degree > old:
+		h.heap.Raise(node, l.degree)
 	default:
-		h.heap.Lower(node, weight)
+		h.heap.Lower(node, l.degree)
 	}
-	h.weights[node] = weight
+	h.leaders[node] = l
 }
 
 // top returns a key of the largest degree, which is 0 if there is none.
-func (h *hubs) top(hash *bihash.Hash) (key bihash.ID, degree int) {
-	node, weight, _ := h.heap.Top()
-	return largestKey(hash, node, int(weight))
+func (h *hubs) top() (key bihash.ID, degree int) {
+	node, weight, ok := h.heap.Top()
+	if !ok {
+		return 0, 0
+	}
+	return h.leaders[node].key, int(weight)
 }
 
-// largestKey looks among a node's keys, but no further than one that is large enough.
-func largestKey(hash *bihash.Hash, node uint32, enough int) (largest bihash.ID, degree int) {
-	for key := node * keysPerNode; key < (node+1)*keysPerNode && degree < enough; key++ {
-		if d := hash.Degree(key); d > degree {
-			largest, degree = key, d
+// elect finds the leader among keys of which none is larger than most.
+func elect(hash *bihash.Hash, node, most uint32) (l leader) {
+	for i := range uint32(keysPerNode) {
+		key := node*keysPerNode + i
+		switch degree := uint32(hash.Degree(key)); {
+		case degree >= most:
+			return leader{key, degree, most}
+		case degree > l.degree:
+			l = leader{key, degree, l.degree}
+		default:
+			l.rival = max(l.rival, degree)
 		}
 	}
-	return largest, degree
+	return l
 }

@@ -56,7 +56,7 @@ func (r *live) move(m bihash.Move) {
 func (r *live) freeze() *Relation {
 	if r.frozen == nil {
 		view := r.hash.View()
-		hub, degree := r.hubs.top(r.hash)
+		hub, degree := r.hubs.top()
 		r.frozen = &Relation{View: view, hub: hub, maxDegree: degree, census: r.degrees.freeze(view.Keys(), degree)}
 		if r.annex != nil {
 			r.frozen.annex = r.annex.Freeze()

@@ -6,8 +6,13 @@
 // The dashes of a UUID, as a mask.
 #define DASHES 0x842100
 
-// func packAVX512(buf *Buffer, text string) (bits int, form Form)
-TEXT ·packAVX512(SB), NOSPLIT, $0-33
+// func pack(buf *Buffer, text string) (n int, form Form)
+TEXT ·pack(SB), NOSPLIT, $0-33
+	CMPB ·useAVX512(SB), $0
+	JNE  vector
+	JMP  ·packPortable(SB)
+
+vector:
 	MOVQ  buf+0(FP), DI
 	MOVQ  text_base+8(FP), SI
 	MOVQ  text_len+16(FP), CX
@@ -44,6 +49,7 @@ TEXT ·packAVX512(SB), NOSPLIT, $0-33
 	KNOTQ         K2, K2
 	VPCOMPRESSB.Z Z17, K2, Z17
 	MOVB          $const_uuid, BX
+	MOVL          $(2*const_uuidBytes), CX
 
 fours:
 	MOVL         $0x1001, AX
@@ -51,7 +57,11 @@ fours:
 	VPMADDUBSW   Z18, Z17, Z17
 	VPMOVWB      Z17, Y17
 	VMOVDQU8     Y17, (DI)
-	MOVQ         $4, bits+24(FP)
+	SHRL         $1, CX   // An odd length takes a byte more, and is padded.
+	SETCS        AX
+	ADCL         $0, CX
+	ORB          AX, BX
+	MOVQ         CX, n+24(FP)
 	MOVB         BX, form+32(FP)
 	RET
 
@@ -80,22 +90,36 @@ known:
 	KMOVQ        AX, K2
 	VPCOMPRESSB.Z Z17, K2, Z17
 	VMOVDQU8     Z17, (DI)
-	MOVQ         $6, bits+24(FP)
+	LEAL         3(CX)(CX*2), CX // Three quarters, rounded up. Without a remainder it is padded.
+	TESTL        $3, CX
+	SETEQ        AX
+	SHRL         $2, CX
+	ORB          AX, BX
+	MOVQ         CX, n+24(FP)
 	MOVB         BX, form+32(FP)
 	RET
 
 plain:
-	MOVQ $0, bits+24(FP)
+	MOVQ $0, n+24(FP)
 	MOVB $const_Plain, form+32(FP)
 	RET
 
-// func unpackAVX512(text []byte, packed string, s *spelling)
-TEXT ·unpackAVX512(SB), NOSPLIT, $0-48
+// func unpack(text []byte, packed string, form Form)
+TEXT ·unpack(SB), NOSPLIT, $0-41
+	CMPB ·useAVX512(SB), $0
+	JNE  vector
+	JMP  ·unpackPortable(SB)
+
+vector:
+	MOVBLZX form+40(FP), AX
+	IMULL   $spelling__size, AX
+	LEAQ    ·spellings(SB), BX
+	ADDQ    AX, BX
+
 	MOVQ  text_base+0(FP), DI
 	MOVQ  text_len+8(FP), DX
 	MOVQ  packed_base+24(FP), SI
 	MOVQ  packed_len+32(FP), CX
-	MOVQ  s+40(FP), BX
 	MOVQ  $-1, AX
 	BZHIQ CX, AX, CX
 	BZHIQ DX, AX, DX

@@ -10,15 +10,13 @@ import (
 
 var useAVX512 = cpu.X86.HasAVX512BW && cpu.X86.HasAVX512VL && cpu.X86.HasAVX512VBMI && cpu.X86.HasAVX512VBMI2 && cpu.X86.HasBMI2
 
-func packBits(buf *Buffer, text string) (bits int, form Form) {
-	if useAVX512 {
-		return packAVX512(buf, text)
-	}
-	return packPortable(buf, text)
-}
+// These two choose their version themselves, which spares each value a call.
 
 //go:noescape
-func packAVX512(buf *Buffer, text string) (bits int, form Form)
+func pack(buf *Buffer, text string) (n int, form Form)
+
+//go:noescape
+func unpack(text []byte, packed string, form Form)
 
 // A spelling tells the vector code how to unpack one form.
 type spelling struct {
@@ -37,14 +35,3 @@ var spellings = func() (all [1 << FormBits]spelling) {
 	all[uuid].places &^= 1<<8 | 1<<13 | 1<<18 | 1<<23
 	return all
 }()
-
-func unpack(text []byte, packed string, form Form) {
-	if useAVX512 {
-		unpackAVX512(text, packed, &spellings[form])
-	} else {
-		unpackPortable(text, packed, form)
-	}
-}
-
-//go:noescape
-func unpackAVX512(text []byte, packed string, s *spelling)

@@ -2,6 +2,6 @@
 
 package pack
 
-func packBits(buf *Buffer, text string) (bits int, form Form) { return packPortable(buf, text) }
+func pack(buf *Buffer, text string) (n int, form Form) { return packPortable(buf, text) }
 
 func unpack(text []byte, packed string, form Form) { unpackPortable(text, packed, form) }

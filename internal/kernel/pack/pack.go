@@ -40,36 +40,29 @@ type Buffer [maxText]byte
 
 // Pack packs a text into the first n bytes of buf, unless its form is [Plain].
 func Pack(buf *Buffer, text string) (n int, form Form) {
-	if len(text) < minText || len(text) > maxText {
-		return 0, Plain
+	if uint(len(text)-minText) <= maxText-minText {
+		n, form = pack(buf, text)
 	}
-	return packLong(buf, text)
+	return // Written so, it is inlined.
 }
 
-func packLong(buf *Buffer, text string) (n int, form Form) {
-	bits, form := packBits(buf, text)
-	switch form {
-	case Plain:
-		return 0, Plain
-	case uuid:
+func packPortable(buf *Buffer, text string) (n int, form Form) {
+	bits := 4
+	switch {
+	case packUUID(buf, text):
 		return uuidBytes, uuid
+	case packHex(buf, text):
+		form = hex
+	default:
+		if bits, form = 6, packSixes(buf, text); form == Plain {
+			return 0, Plain
+		}
 	}
 	n = (len(text)*bits + 7) / 8
 	if n*8-len(text)*bits >= bits {
 		form |= padded
 	}
 	return n, form
-}
-
-// packPortable returns how many bits a character takes, and a form that is not padded.
-func packPortable(buf *Buffer, text string) (bits int, form Form) {
-	switch {
-	case packUUID(buf, text):
-		return 4, uuid
-	case packHex(buf, text):
-		return 4, hex
-	}
-	return 6, packSixes(buf, text)
 }
 
 // Append appends the text that was packed.

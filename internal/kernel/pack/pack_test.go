@@ -53,7 +53,7 @@ func TestEveryByteInEveryPlaceAndEveryLengthComesBack(t *testing.T) {
 					if len(text) >= minText && len(text) <= maxText {
 						var own, portable Buffer
 						n, form := Pack(&own, text)
-						if _, want := packPortable(&portable, text); form != want && form != want|padded || string(own[:n]) != string(portable[:n]) {
+						if size, want := packPortable(&portable, text); form != want || string(own[:n]) != string(portable[:size]) {
 							t.Fatalf("%q is packed otherwise by the portable code", text)
 						}
 						if got := make([]byte, len(text)); form != Plain {
