@@ -43,21 +43,17 @@ func (s *sets) askForPages(ids []ID, pages *[stride]*page) {
 
 // askForPages finds the pages of at most a stride of ids, and asks for their ends.
 func (t *texts) askForPages(ids []ID, pages *[stride]*textPage) {
-	if findPages(&t.pages, ids, pages, noTexts); t.pages.IsSmall() {
-		return
+	if findPages(&t.pages, ids, pages, noTexts); !t.pages.IsSmall() {
+		prefetch.Each(pages[:len(ids)])
 	}
-	var ends [stride]*[2]uint16
-	for i, id := range ids {
-		ends[i] = prefetch.Within[[2]uint16](pages[i], unsafe.Offsetof(noTexts.ends)+2*uintptr(id%pageIDs))
-	}
-	prefetch.Each(ends[:len(ids)])
 }
 
 // askForTexts follows [texts.askForPages].
 func askForTexts(q prefetch.Queue, ids []ID, pages *[stride]*textPage) prefetch.Queue {
 	for i, id := range ids {
 		p := pages[i]
-		q = prefetch.Append(q, p.bytes(p.end(id%pageIDs), p.end(id%pageIDs+1)))
+		end := p.end(id%pageIDs + 1)
+		q = prefetch.Append(q, p.bytes(min(p.end(id%pageIDs), end-tailSize), end))
 	}
 	return q.Fetch()
 }

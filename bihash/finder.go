@@ -94,11 +94,14 @@ func (f *finder) guessIDs() {
 	x := &f.index
 	for i, b := range f.buckets[:f.n] {
 		hash := f.lookups[i].hash
+		guess, isSure := noID, b.passed == 0
 		if matches := x.match(b, tagOf(hash)); matches != 0 {
-			f.guesses[i] = x.id(b, firstSlot(matches))
-		} else if f.guesses[i] = noID; b.passed > 0 {
-			f.guesses[i] = x.find(hash, func(ID) bool { return true })
+			guess, isSure = x.id(b, firstSlot(matches), hash)
 		}
+		if !isSure {
+			guess = x.find(hash, func(ID) bool { return true })
+		}
+		f.guesses[i] = guess
 	}
 	f.texts.askForPages(f.guesses[:f.n], &f.pages)
 }

@@ -11,15 +11,16 @@ import (
 // An index finds ids by the hashes of their values. It is a table of buckets,
 // each a cache line, and an id that finds its bucket full goes on to the next.
 //
-// It keeps only 8 bits of each hash, so it cannot grow: the dictionary makes a
+// It keeps little more than 8 bits of each hash, so it cannot grow: the dictionary makes a
 // new one from the texts. In return an id costs 5 bytes when it is full.
 type index struct {
 	words   cow.Vector[uint64] // the buckets
 	buckets uint32
-	// An id takes width bytes, and has only the bits of idMask. That leaves
-	// room for the slots in usable, which is a set as match returns it.
-	width, idMask uint32
-	usable        uint64
+	// An id takes width bytes, which leaves room for the slots in usable, a set as
+	// match returns it. It needs only the bits of idMask, so those of checkMask
+	// hold more of its hash: a tag that misleads costs several cache misses.
+	width, idMask, checkMask uint32
+	usable                   uint64
 	// room is the number of ids above which probes would get long.
 	room int
 }
@@ -41,12 +42,15 @@ var noBucket bucket
 // newIndex has room for at least count ids below bound.
 func newIndex(count int, bound ID) index {
 	const fullest = 0.85
-	x, slots := index{width: 3, idMask: 1<<24 - 1, usable: 0x0111_1111_1111_1111}, 15
-	if bound > x.idMask {
-		x, slots = index{width: 4, idMask: 1<<32 - 1, usable: 0x0101_0101_1111_1111}, 12
+	x, slots := index{width: 3, usable: 0x0111_1111_1111_1111}, 15
+	if bound >= 1<<24 {
+		x, slots = index{width: 4, usable: 0x0101_0101_1111_1111}, 12
 	}
 	x.buckets = uint32(float64(count)/fullest/float64(slots*bucketsPerLeaf)+1) * bucketsPerLeaf
 	x.room = int(float64(x.buckets) * float64(slots) * fullest)
+	whole := uint32(1<<(8*x.width) - 1)
+	x.idMask = whole & (1<<bits.Len(max(uint(bound), uint(x.room))) - 1)
+	x.checkMask = whole &^ x.idMask
 	return x
 }
 
@@ -83,8 +87,10 @@ func firstSlot(matches uint64) uint32 {
 	return bit/8 + bit&4*2
 }
 
-func (x *index) id(b *bucket, slot uint32) ID {
-	return binary.LittleEndian.Uint32(b.ids[slot*x.width:]) & x.idMask
+// id returns the id in a slot, and whether it may be that of a hash.
+func (x *index) id(b *bucket, slot uint32, hash uint64) (ID, bool) {
+	word := binary.LittleEndian.Uint32(b.ids[slot*x.width:])
+	return word & x.idMask, (word^uint32(hash))&x.checkMask == 0
 }
 
 // find returns the id with the tag of a hash that passes a test, or noID.
@@ -92,7 +98,7 @@ func (x *index) find(hash uint64, isIt func(ID) bool) ID {
 	for at, left := x.home(hash), x.buckets; left > 0; at, left = x.after(at), left-1 {
 		b := x.bucket(at)
 		for matches := x.match(b, tagOf(hash)); matches != 0; matches &= matches - 1 {
-			if id := x.id(b, firstSlot(matches)); isIt(id) {
+			if id, fits := x.id(b, firstSlot(matches), hash); fits && isIt(id) {
 				return id
 			}
 		}
@@ -123,7 +129,7 @@ func (x *index) addTo(b *bucket, hash uint64, id ID) bool {
 	}
 	slot := firstSlot(free)
 	place := b.ids[slot*x.width:]
-	binary.LittleEndian.PutUint32(place, binary.LittleEndian.Uint32(place)&^x.idMask|id)
+	binary.LittleEndian.PutUint32(place, binary.LittleEndian.Uint32(place)&^(x.idMask|x.checkMask)|uint32(hash)&x.checkMask|id)
 	b.tags[slot] = tagOf(hash)
 	return true
 }
@@ -133,7 +139,8 @@ func (x *index) remove(now epoch, hash uint64, id ID) {
 	for at := x.home(hash); ; at = x.after(at) {
 		b := x.edit(now, at)
 		for matches := x.match(b, tagOf(hash)); matches != 0; matches &= matches - 1 {
-			if slot := firstSlot(matches); x.id(b, slot) == id {
+			slot := firstSlot(matches)
+			if found, _ := x.id(b, slot, hash); found == id {
 				b.tags[slot] = 0
 				return
 			}

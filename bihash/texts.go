@@ -51,7 +51,7 @@ func (p *textPage) bytes(from, to int) []byte {
 	if from == to {
 		return nil // A pointer past the end would keep the next object alive.
 	}
-	return (*[1 << 16]byte)(unsafe.Add(unsafe.Pointer(p), textsOffset+uintptr(from)))[: to-from : to-from]
+	return (*[1 << 16]byte)(unsafe.Add(unsafe.Pointer(p), int(textsOffset)+from))[: to-from : to-from]
 }
 
 func (p *textPage) value(id ID) value {
