@@ -58,10 +58,7 @@ func (h *Hash) applyAhead(edits []Edit, moves []Move) []Move {
 	defer xs.release()
 	defer ys.release()
 	for len(edits) > 0 {
-		n := min(len(edits), stride)
-		if h.isCached() {
-			n = min(n, stride/2) // Fewer lookups stay in the nearest cache.
-		}
+		n := min(len(edits), stride/2) // An edit has two values.
 		h.lookAhead(edits[:n], xs, ys)
 		h.members.forget()
 		h.keys.forget()
