@@ -35,12 +35,11 @@ func (h *Hash) Apply(edits []Edit, moves []Move) []Move {
 		return h.applyAhead(edits, moves)
 	}
 	var xRoom, yRoom pack.Buffer
+	var both [2]lookup
 	for i := range edits {
-		both := [2]lookup{{value: packed(&xRoom, edits[i].Member)}, {value: packed(&yRoom, edits[i].Key)}}
-		digest(both[:])
-		x, y := &both[0], &both[1]
-		x.id, y.id = h.live.members.values.find(x.value, x.hash), h.live.keys.values.find(y.value, y.hash)
-		moves = h.apply(&edits[i], x, y, moves)
+		both[0].value, both[1].value = packed(&xRoom, edits[i].Member), packed(&yRoom, edits[i].Key)
+		h.live.findBoth(&both)
+		moves = h.apply(&edits[i], &both[0], &both[1], moves)
 	}
 	return moves
 }
@@ -58,7 +57,7 @@ func (h *Hash) applyAhead(edits []Edit, moves []Move) []Move {
 	defer xs.release()
 	defer ys.release()
 	for len(edits) > 0 {
-		n := min(len(edits), stride/2) // An edit has two values.
+		n := min(len(edits), stride/4) // What more would ask for does not stay in the nearest cache.
 		h.lookAhead(edits[:n], xs, ys)
 		h.members.forget()
 		h.keys.forget()

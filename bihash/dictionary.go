@@ -1,8 +1,10 @@
 package bihash
 
 import (
+	"encoding/binary"
 	"math"
 
+	"github.com/costar-db/costar/internal/kernel/pack"
 	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
 
@@ -23,6 +25,25 @@ func (d *dictionary) find(v value, hash uint64) ID {
 }
 
 func (d *dictionary) lookUp(v value) ID { return d.find(v, v.hash()) }
+
+// check corrects the ids that the index has guessed, given their pages.
+func (d *dictionary) check(lookups []lookup, pages []*textPage) {
+	le := binary.LittleEndian
+	for i, p := range pages[:len(lookups)] {
+		l := &lookups[i]
+		var isRight bool
+		if n := uint(len(l.value.bytes)); n-1 < tailSize {
+			tail, mask := p.tail(l.id), &tailMasks[n]
+			isRight = (le.Uint64(tail[:8])&mask[0]^l.tail[0])|(le.Uint64(tail[8:])&mask[1]^l.tail[1])|
+				uint64(p.head(l.id)^(uint16(n)<<pack.FormBits|uint16(l.value.form))) == 0
+		} else {
+			isRight = n > 0 && p.value(l.id) == l.value // One that is empty in its page is left for find.
+		}
+		if !isRight && l.id != noID {
+			l.id = d.find(l.value, l.hash)
+		}
+	}
+}
 
 // add gives an unused id to an absent value, which it copies.
 func (d *dictionary) add(now epoch, id ID, v value, hash uint64) {

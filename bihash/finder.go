@@ -1,7 +1,6 @@
 package bihash
 
 import (
-	"encoding/binary"
 	"unsafe"
 
 	"github.com/costar-db/costar/internal/kernel/pack"
@@ -91,36 +90,21 @@ func (f *finder) askForBuckets(n int) {
 }
 
 func (f *finder) guessIDs() {
-	x := &f.index
-	for i, b := range f.buckets[:f.n] {
-		hash := f.lookups[i].hash
-		guess, isSure := noID, b.passed == 0
-		if matches := x.match(b, tagOf(hash)); matches != 0 {
-			guess, isSure = x.id(b, firstSlot(matches), hash)
-		}
-		if !isSure {
-			guess = x.find(hash, func(ID) bool { return true })
-		}
-		f.guesses[i] = guess
+	f.index.guess(f.lookups[:f.n], f.buckets[:])
+	for i := range f.lookups[:f.n] {
+		f.guesses[i] = f.lookups[i].id
 	}
 	f.texts.askForPages(f.guesses[:f.n], &f.pages)
 }
 
-// checkGuesses gives each lookup its id, or noID.
-func (f *finder) checkGuesses() {
-	le := binary.LittleEndian
-	for i, id := range f.guesses[:f.n] {
-		l, p := &f.lookups[i], f.pages[i]
-		var isRight bool
-		if n := uint(len(l.value.bytes)); n-1 < tailSize {
-			tail, mask := p.tail(id), &tailMasks[n]
-			isRight = (le.Uint64(tail[:8])&mask[0]^l.tail[0])|(le.Uint64(tail[8:])&mask[1]^l.tail[1])|
-				uint64(p.head(id)^(uint16(n)<<pack.FormBits|uint16(l.value.form))) == 0
-		} else {
-			isRight = n > 0 && p.value(id) == l.value
-		}
-		if l.id = id; !isRight && id != noID {
-			l.id = f.find(l.value, l.hash)
-		}
-	}
+func (f *finder) checkGuesses() { f.check(f.lookups[:f.n], f.pages[:]) }
+
+// findBoth takes a finder's steps for one member and one key.
+func (v *View) findBoth(both *[2]lookup) {
+	members, keys := &v.members.values, &v.keys.values
+	digest(both[:])
+	members.index.guess(both[:1], []*bucket{members.index.bucket(members.index.home(both[0].hash))})
+	keys.index.guess(both[1:], []*bucket{keys.index.bucket(keys.index.home(both[1].hash))})
+	members.check(both[:1], []*textPage{members.texts.page(both[0].id)})
+	keys.check(both[1:], []*textPage{keys.texts.page(both[1].id)})
 }

@@ -93,6 +93,21 @@ func (x *index) id(b *bucket, slot uint32, hash uint64) (ID, bool) {
 	return word & x.idMask, (word^uint32(hash))&x.checkMask == 0
 }
 
+// guess gives each lookup the first id that fits its hash. If that is noID, the value is absent.
+func (x *index) guess(lookups []lookup, homes []*bucket) {
+	for i, b := range homes[:len(lookups)] {
+		hash := lookups[i].hash
+		id, isSettled := noID, b.passed == 0
+		if matches := x.match(b, tagOf(hash)); matches != 0 {
+			id, isSettled = x.id(b, firstSlot(matches), hash)
+		}
+		if !isSettled {
+			id = x.find(hash, func(ID) bool { return true })
+		}
+		lookups[i].id = id
+	}
+}
+
 // find returns the id with the tag of a hash that passes a test, or noID.
 func (x *index) find(hash uint64, isIt func(ID) bool) ID {
 	for at, left := x.home(hash), x.buckets; left > 0; at, left = x.after(at), left-1 {

@@ -25,6 +25,9 @@ func TestIndexWithHashesThatCollideAndWrapAround(t *testing.T) {
 		for i, hash := range hashes {
 			found := x.find(hash, func(id ID) bool { return id == first+ID(i) })
 			require.Equal(t, removed(i), found == noID)
+			guessed := []lookup{{hash: hash}}
+			x.guess(guessed, []*bucket{x.bucket(x.home(hash))})
+			require.True(t, removed(i) || guessed[0].id != noID)
 		}
 	})
 }

@@ -25,7 +25,9 @@ func (v *View) Keys() *Side { return &v.keys }
 // Contains reports whether member x has key y.
 func (v *View) Contains(x, y string) bool {
 	var xRoom, yRoom pack.Buffer
-	member, key := v.members.values.lookUp(packed(&xRoom, x)), v.keys.values.lookUp(packed(&yRoom, y))
+	both := [2]lookup{{value: packed(&xRoom, x)}, {value: packed(&yRoom, y)}}
+	v.findBoth(&both)
+	member, key := both[0].id, both[1].id
 	return member != noID && key != noID && v.members.sets.contains(member, key)
 }
 
