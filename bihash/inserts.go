@@ -40,6 +40,7 @@ func (h *Hash) insertAll(edits []Edit, moves []Move) []Move {
 func (a *lookahead) numberBatch(now epoch, free *interner, numbered chan<- []ID) {
 	a.ids = slices.Grow(a.ids[:0], len(a.batch))[:len(a.batch)]
 	texts := a.batch
+	a.oldBound = a.bound
 	for lot := range slices.Chunk(a.ids, fewTuples) {
 		for ids := range slices.Chunk(lot, stride) {
 			a.number(now, free, texts[:len(ids)], ids)
@@ -57,16 +58,27 @@ func (a *lookahead) link(now epoch, numbered <-chan []ID, grown func(id ID, size
 	ids := a.ids
 	for lot := range numbered {
 		for neighbors := range slices.Chunk(lot, stride) {
-			a.n = copy(a.guesses[:], ids[:len(neighbors)])
-			ids = ids[a.n:]
-			a.sets.askForPages(a.guesses[:a.n], &a.setPages)
-			a.queue = a.askForRows(a.queue, now, 0)
-			a.queue = a.askForLeaves(a.queue, neighbors)
-			for i, id := range a.guesses[:a.n] {
+			own := ids[:len(neighbors)]
+			ids = ids[len(own):]
+			a.askForSets(now, own, neighbors)
+			for i, id := range own {
 				if size, added := a.sets.add(now, id, neighbors[i]); added {
 					grown(id, size)
 				}
 			}
 		}
 	}
+}
+
+// askForSets passes over the ids that the batch has made, whose pages are at hand.
+func (a *lookahead) askForSets(now epoch, ids, neighbors []ID) {
+	var others [stride]ID
+	n := 0
+	for i, id := range ids {
+		if a.guesses[n], others[n] = id, neighbors[i]; id < a.oldBound {
+			n++
+		}
+	}
+	a.askForIDs(n)
+	a.queue = a.askForLeaves(a.askForRows(a.queue, now, 0), others[:])
 }

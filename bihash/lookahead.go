@@ -22,6 +22,7 @@ type lookahead struct {
 	// batch has the texts of insertAll, ids their ids, and grown those whose sets grew.
 	batch      []string
 	ids, grown []ID
+	oldBound   ID // before the batch
 }
 
 var lookaheads = sync.Pool{New: func() any { return new(lookahead) }}
@@ -96,6 +97,9 @@ func (a *lookahead) askForRows(q prefetch.Queue, now epoch, deletes uint64) pref
 
 // askForLeaves follows each tree down to where the edit's other id belongs.
 func (a *lookahead) askForLeaves(q prefetch.Queue, others []ID) prefetch.Queue {
+	if a.sets.long.IsEmpty() {
+		return q
+	}
 	nodes, sought := make([]*tree, 0, stride), make([]ID, 0, stride)
 	for i, id := range a.guesses[:a.n] {
 		if len(a.setPages[i].set(id)) == 0 {

@@ -27,9 +27,7 @@ func (tx *Tx) Edit(relation string, annex Annex, edit func(h *bihash.Hash, moves
 		return
 	}
 	tx.moves = edit(r.hash, tx.moves[:0])
-	for _, m := range tx.moves {
-		r.move(m)
-	}
+	r.follow(tx.moves)
 	r.compact()
 }
 

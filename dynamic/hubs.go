@@ -3,6 +3,7 @@ package dynamic
 import (
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/heap"
+	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
 
 // keysPerNode is the number of neighbouring keys that share a node of the heap.
@@ -23,6 +24,21 @@ type leader struct {
 	key    bihash.ID
 	degree uint32 // 0 if the node is not in the heap
 	rival  uint32 // No other of the keys is larger than this.
+}
+
+// askFor brings the leaders of the first moves into the cache, and returns of how many.
+func (h *hubs) askFor(moves []bihash.Move) int {
+	const cached, stride = 1 << 12, 64
+	if len(h.leaders) <= cached || len(moves) == 1 {
+		return len(moves)
+	}
+	var leaders [stride]*leader
+	moves = moves[:min(len(moves), stride)]
+	for i, m := range moves {
+		leaders[i] = &h.leaders[min(int(m.Key/keysPerNode), len(h.leaders)-1)]
+	}
+	prefetch.Each(leaders[:len(moves)])
+	return len(moves)
 }
 
 // move follows a change of degree. The hash may have seen later ones already,

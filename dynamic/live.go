@@ -36,9 +36,7 @@ func (r *live) apply(edits []bihash.Edit, room *[]bihash.Move) (changed int) {
 	for len(edits) > 0 { // slices.Chunk would move a caller's edits to the heap.
 		n := min(len(edits), atOnce)
 		*room = r.hash.Apply(edits[:n], (*room)[:0])
-		for _, m := range *room {
-			r.move(m)
-		}
+		r.follow(*room)
 		changed, edits = changed+len(*room), edits[n:]
 	}
 	if changed > 0 {
@@ -46,6 +44,16 @@ func (r *live) apply(edits []bihash.Edit, room *[]bihash.Move) (changed int) {
 		r.compact()
 	}
 	return changed
+}
+
+func (r *live) follow(moves []bihash.Move) {
+	for len(moves) > 0 {
+		n := r.hubs.askFor(moves)
+		for _, m := range moves[:n] {
+			r.move(m)
+		}
+		moves = moves[n:]
+	}
 }
 
 func (r *live) move(m bihash.Move) {

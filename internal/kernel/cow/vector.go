@@ -76,6 +76,9 @@ func (v *Vector[T]) Edit(now Epoch, i uint32) *T {
 	return &v.own(now, at, l)[i%LeafSize]
 }
 
+// IsEmpty reports whether no item was ever set.
+func (v *Vector[T]) IsEmpty() bool { return len(v.branches) == 0 }
+
 // IsSmall reports whether the vector has few enough items to stay in the cache.
 func (v *Vector[T]) IsSmall() bool { return len(v.branches) <= 1 }
 
