@@ -80,18 +80,6 @@ func (h *Hash) Compact() bool {
 	if int(h.members.unused)+int(h.keys.unused) <= 4*h.live.tuples+tolerated {
 		return false
 	}
-	members, keys := &h.live.members, &h.live.keys
-	var b Builder
-	numbers := make([]ID, keys.Bound())
-	for key := range keys.IDs() {
-		numbers[key] = b.keys.store(keys.values.texts.get(key))
-	}
-	for old := range members.IDs() {
-		member := b.members.store(members.values.texts.get(old))
-		for key := range members.Neighbors(old) {
-			b.addTuple(member, numbers[key])
-		}
-	}
-	*h = *b.build()
+	*h = *h.live.Compacted()
 	return true
 }

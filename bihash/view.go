@@ -44,3 +44,20 @@ func (v *View) All() iter.Seq2[string, string] {
 		}
 	}
 }
+
+// Compacted returns a hash of the same tuples that shares no memory with v and has
+// none to spare. Its values are numbered in the same order, without gaps.
+func (v *View) Compacted() *Hash {
+	var b Builder
+	numbers := make([]ID, v.keys.Bound())
+	for key := range v.keys.IDs() {
+		numbers[key] = b.keys.store(v.keys.values.texts.get(key))
+	}
+	for old := range v.members.IDs() {
+		member := b.members.store(v.members.values.texts.get(old))
+		for key := range v.members.Neighbors(old) {
+			b.addTuple(member, numbers[key])
+		}
+	}
+	return b.build()
+}

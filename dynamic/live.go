@@ -14,6 +14,7 @@ type live struct {
 	hubs    hubs
 	degrees histogram
 	annex   Annex
+	most    int       // tuples, since the hash was built
 	frozen  *Relation // nil after a change
 }
 
@@ -24,7 +25,7 @@ func newLive(name string, h *bihash.Hash) *live {
 }
 
 func (r *live) recount() {
-	r.hubs, r.degrees = hubs{}, histogram{}
+	r.hubs, r.degrees, r.most = hubs{}, histogram{}, r.hash.Len()
 	for key, degree := range r.hash.Degrees() {
 		r.move(bihash.Move{Key: key, To: degree})
 	}
@@ -47,6 +48,7 @@ func (r *live) apply(edits []bihash.Edit, room *[]bihash.Move) (changed int) {
 }
 
 func (r *live) follow(moves []bihash.Move) {
+	r.most = max(r.most, r.hash.Len())
 	for len(moves) > 0 {
 		n := r.hubs.askFor(moves)
 		for _, m := range moves[:n] {

@@ -44,7 +44,7 @@ func (d *Daemon) start(ctx context.Context) error {
 	d.onStop(func() error { return checkReleased(store) })
 	guard := memory.NewGuard(d.config.MaxMemory, d.log)
 	d.backend.Guard = guard
-	d.background(func(ctx context.Context) { guard.Run(ctx, store.Seq) })
+	d.background(func(ctx context.Context) { guard.Run(ctx, store) })
 	figures := telemetry.New(store, func() telemetry.Status {
 		return telemetry.Status{Ready: d.backend.Ready() == nil, Lag: d.backend.Lag()}
 	})

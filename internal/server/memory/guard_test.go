@@ -37,6 +37,21 @@ func (h *fakeHeap) allocate(kept, garbage int64) {
 	h.allocated += uint64(kept+garbage) * mib
 }
 
+type fakeState struct {
+	seq     uint64
+	onSeq   func()
+	tidying int
+}
+
+func (s *fakeState) Tidy(context.Context) { s.tidying++ }
+
+func (s *fakeState) Seq() uint64 {
+	if s.onSeq != nil {
+		s.onSeq()
+	}
+	return s.seq
+}
+
 func newFake() (*Guard, *fakeHeap) {
 	h := new(fakeHeap)
 	return &Guard{limit: 100 * mib, heap: h, log: zap.NewNop()}, h
@@ -62,7 +77,7 @@ func TestWritesAreRefusedBeforeApplyingStopsAndResumeLater(t *testing.T) {
 	require.True(t, g.HasRoom())
 	require.Error(t, g.Full())
 	h.inUse = 59 * mib
-	(&watch{Guard: g}).look(0)
+	(&watch{Guard: g}).look(t.Context(), new(fakeState))
 	require.NoError(t, g.Full())
 }
 
@@ -82,7 +97,7 @@ func TestMemoryGoesBackOnlyWhenIdleAndOnlyAfterWork(t *testing.T) {
 		h.releases = 0
 		for range ticks {
 			h.allocate(0, garbage)
-			w.look(changes)
+			w.look(t.Context(), &fakeState{seq: changes})
 		}
 		return h.releases
 	}
@@ -113,7 +128,7 @@ func TestALargeHeapGetsLessGarbage(t *testing.T) {
 	g.limit *= 100
 	for live, percent := range map[int64]int{0: 100, 150: 100, 320: 49, 4000: 35} {
 		h.live = live * mib
-		(&watch{Guard: g}).look(0)
+		(&watch{Guard: g}).look(t.Context(), new(fakeState))
 		assert.Equal(t, percent, h.percent)
 	}
 }
@@ -121,10 +136,26 @@ func TestALargeHeapGetsLessGarbage(t *testing.T) {
 func TestTheCollectorIsToldTheLimit(t *testing.T) {
 	before := debug.SetMemoryLimit(-1)
 	ctx, stop := context.WithCancel(t.Context())
-	NewGuard(64*mib, zap.NewNop()).Run(ctx, func() uint64 {
+	NewGuard(64*mib, zap.NewNop()).Run(ctx, &fakeState{onSeq: func() {
 		assert.EqualValues(t, 64*mib, debug.SetMemoryLimit(-1))
 		stop()
-		return 0
-	})
+	}})
 	assert.Equal(t, before, debug.SetMemoryLimit(-1))
+}
+
+func TestTheStateIsTidiedOnlyWhenStillAndWithRoomForACopy(t *testing.T) {
+	tidyings := func(live int64, step uint64) int {
+		g, h := newFake()
+		h.allocate(live, 0)
+		h.collect()
+		w, state := watch{Guard: g}, new(fakeState)
+		for range 45 {
+			state.seq += step
+			w.look(t.Context(), state)
+		}
+		return state.tidying
+	}
+	assert.Positive(t, tidyings(20, 0))
+	assert.Zero(t, tidyings(20, 1), "a trickle of writes")
+	assert.Zero(t, tidyings(40, 0), "no room")
 }

@@ -19,11 +19,17 @@ const (
 	garbageBytes, leastPercent, usualPercent = 160 << 20, 35, 100
 )
 
+// A State is what takes the memory.
+type State interface {
+	// Seq moves with each change, since a drop frees much and allocates nothing.
+	Seq() uint64
+	// Tidy lets go of spare room, and meanwhile may take as much again.
+	Tidy(context.Context)
+}
+
 // Run holds Go's collector to the limit, notices when a full daemon has room
 // again, and returns memory to the system when it is idle, until ctx ends.
-// changes returns a number that moves with the state, since a drop frees much
-// and allocates nothing.
-func (g *Guard) Run(ctx context.Context, changes func() uint64) {
+func (g *Guard) Run(ctx context.Context, state State) {
 	defer limitCollector(g.limit)()
 	defer g.heap.pace(usualPercent)
 	ticker := time.NewTicker(tick)
@@ -34,7 +40,7 @@ func (g *Guard) Run(ctx context.Context, changes func() uint64) {
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
-			w.look(changes())
+			w.look(ctx, state)
 		}
 	}
 }
@@ -44,22 +50,28 @@ type watch struct {
 	*Guard
 	allocated, changes uint64
 	idle               int           // ticks since the daemon was busy
+	still              int           // and since the state changed
 	changed            bool          // the state, since memory last went back
 	rested             time.Duration // since the watch last collected
 }
 
-func (w *watch) look(changes uint64) {
-	allocated := w.heap.read().allocated
+func (w *watch) look(ctx context.Context, state State) {
+	allocated, changes := w.heap.read().allocated, state.Seq()
 	if w.idle++; allocated-w.allocated >= idleBytes {
 		w.idle = 0
 	}
-	w.changed = w.changed || changes != w.changes
+	if w.still++; changes != w.changes {
+		w.changed, w.still = true, 0
+	}
 	w.allocated, w.changes = allocated, changes
 	w.rested += tick
 
 	mayCollect := w.rested >= patience*time.Duration(w.cost.Load())
 	switch {
 	case w.idle == secondRelease, mayCollect && (w.idle == firstRelease || w.changed && w.idle > 0 && w.idle%secondRelease == 0):
+		if w.still >= firstRelease-1 && 2*w.Live() < w.mark(resumeAt) {
+			state.Tidy(ctx)
+		}
 		w.release()
 		w.changed, w.rested = false, 0
 	case mayCollect && w.full.Load():
