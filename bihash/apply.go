@@ -152,7 +152,7 @@ func (n *interner) intern(now epoch, d *dictionary, l *lookup) {
 }
 
 func (n *interner) release(now epoch, d *dictionary, l *lookup) {
-	d.remove(now, l.id, l.value, l.hash)
+	d.remove(now, l.id, len(l.value.bytes), l.hash)
 	*n.free.Edit(0, n.unused) = l.id
 	n.unused++
 	n.changed[l.hash>>6%16] |= 1 << (l.hash % 64)

@@ -66,9 +66,9 @@ func (d *dictionary) store(now epoch, id ID, v value) {
 	d.bound = max(d.bound, id+1)
 }
 
-func (d *dictionary) remove(now epoch, id ID, v value, hash uint64) {
+func (d *dictionary) remove(now epoch, id ID, length int, hash uint64) {
 	d.index.remove(now, hash, id)
-	d.texts.remove(now, id, v)
+	d.texts.remove(now, id, length)
 	d.used.remove(now, id)
 	d.count--
 }

@@ -34,27 +34,41 @@ func (h *Hash) touchAll(members, keys, grown []ID, moves []Move) {
 }
 
 // DeletePairs deletes tuples that are all there, and appends a move for each.
+// Thousands it deletes on two cores.
 func (h *Hash) DeletePairs(pairs []Pair, moves []Move) []Move {
-	const allDeletes = ^uint64(0)
 	h.setSlack()
-	xs, ys := newLookahead(&h.live.members), newLookahead(&h.live.keys)
-	defer xs.release()
-	defer ys.release()
+	both(len(pairs), func() {
+		unlink(h.now, &h.live.members, &h.members, pairs, false, func(ID, int) {})
+	}, func() {
+		unlink(h.now, &h.live.keys, &h.keys, pairs, true, func(key ID, degree int) { moves = append(moves, Move{key, degree + 1, degree}) })
+	})
+	h.live.tuples -= len(pairs)
+	return moves
+}
+
+// unlink takes pairs from one side's sets, and frees the values that have no other.
+func unlink(now epoch, s *Side, free *interner, pairs []Pair, isKeys bool, shrunk func(id ID, size int)) {
+	const allDeletes = ^uint64(0)
+	a := newLookahead(s)
+	defer a.release()
+	var neighbors [stride]ID
 	for pairs := range slices.Chunk(pairs, stride) {
 		for i, p := range pairs {
-			xs.guesses[i], ys.guesses[i] = p.Member, p.Key
+			if a.guesses[i], neighbors[i] = p.Member, p.Key; isKeys {
+				a.guesses[i], neighbors[i] = p.Key, p.Member
+			}
 		}
-		xs.askForIDs(len(pairs))
-		ys.askForIDs(len(pairs))
-		h.queue = ys.askForRows(xs.askForRows(h.queue, h.now, allDeletes), h.now, allDeletes)
-		h.queue = ys.askForLeaves(xs.askForLeaves(h.queue, ys.guesses[:]), xs.guesses[:])
-		xs.askForLast()
-		ys.askForLast()
-		for i, p := range pairs {
-			moves = h.delete(xs.toDelete(p.Member, i), ys.toDelete(p.Key, i), moves)
+		a.askForIDs(len(pairs))
+		a.queue = a.askForLeaves(a.askForRows(a.queue, now, allDeletes), neighbors[:])
+		emptied := a.guesses[:0]
+		for i, id := range a.guesses[:len(pairs)] {
+			size, _ := a.sets.remove(now, id, neighbors[i])
+			if shrunk(id, size); size == 0 {
+				emptied = append(emptied, id)
+			}
 		}
+		a.releaseAll(now, free, emptied)
 	}
-	return moves
 }
 
 func (a *lookahead) askForIDs(n int) {
@@ -62,28 +76,15 @@ func (a *lookahead) askForIDs(n int) {
 	a.sets.askForPages(a.guesses[:n], &a.setPages)
 }
 
-// askForLast asks for what it takes to free the guesses that have one neighbour left.
-func (a *lookahead) askForLast() {
-	last := make([]ID, 0, stride)
-	for _, id := range a.guesses[:a.n] {
-		if !a.sets.shared.has(id) {
-			last = append(last, id)
-		}
+// releaseAll frees at most a stride of ids.
+func (a *lookahead) releaseAll(now epoch, free *interner, ids []ID) {
+	a.texts.askForPages(ids, &a.pages)
+	a.queue = askForTexts(a.queue, ids, &a.pages)
+	for i, id := range ids {
+		a.lookups[i].value, a.lookups[i].id = a.texts.get(id), id
 	}
-	a.texts.askForPages(last, &a.pages)
-	a.queue = askForTexts(a.queue, last, &a.pages)
-	for i, id := range last {
-		a.lookups[i].value = a.texts.get(id)
+	a.askForBuckets(len(ids))
+	for i := range ids {
+		free.release(now, a.dictionary, &a.lookups[i]) // Texts move meanwhile, but it needs only their lengths.
 	}
-	a.askForBuckets(len(last))
-}
-
-// toDelete returns a lookup of id, with its value if that is about to be freed.
-func (a *lookahead) toDelete(id ID, i int) *lookup {
-	l := &a.lookups[i]
-	if l.id = id; !a.sets.shared.has(id) {
-		l.value = a.texts.get(id)
-		l.hash = l.value.hash()
-	}
-	return l
 }

@@ -131,14 +131,14 @@ func (t *texts) put(now epoch, id ID, v value, isLast bool) {
 	p.replace(id, v)
 }
 
-// remove takes a value from the id that has it.
-func (t *texts) remove(now epoch, id ID, v value) {
+// remove takes a value of some length from the id that has it.
+func (t *texts) remove(now epoch, id ID, length int) {
 	const spareBytes = 256 // not worth a copy
 	p := t.page(id)
 	switch size := p.end(pageIDs); {
-	case len(v.bytes) > maxShortText:
+	case length > maxShortText:
 		*t.long.Edit(now, id) = ""
-	case len(v.bytes) == size:
+	case length == size:
 		*t.pages.Edit(now, id/pageIDs) = nil
 	case p.owner != now || int(p.capacity) > 2*size+spareBytes:
 		p = p.copy(now, size)

@@ -1,6 +1,10 @@
 package tenure
 
-import "github.com/costar-db/costar/bihash"
+import (
+	"slices"
+
+	"github.com/costar-db/costar/bihash"
+)
 
 // Work is a run of changes to one relation: plain edits, or else puts.
 type Work struct {
@@ -12,6 +16,7 @@ type Work struct {
 
 	// The rest is room.
 	touches            []bihash.Touch
+	notes, grouped     []note
 	given, was, ending []bihash.Pair
 	queue              lookahead
 }
@@ -51,17 +56,58 @@ func (b *Book) Apply(h *bihash.Hash, w *Work, moves []bihash.Move) (_ []bihash.M
 	return h.DeletePairs(b.release(w.ending), moves), changed
 }
 
+// A note is a change to the stamp of a tuple.
+type note struct {
+	bihash.Pair
+	stamp Stamp // 0 if it is deleted
+	isNew bool
+}
+
 func (b *Book) stamp(w *Work) {
+	w.notes = w.notes[:0]
 	for i, t := range w.touches {
-		if i%stride == 0 {
-			b.times.askFor(&w.queue, w.touches[i:min(i+stride, len(w.touches))])
-		}
 		if !w.Edits[i].Delete {
-			b.times.raise(b.now, t.Pair, uint64(w.Stamps[i]))
+			w.notes = append(w.notes, note{t.Pair, w.Stamps[i], t.Changed})
 		} else if t.Changed {
-			b.times.remove(b.now, t.Pair)
+			w.notes = append(w.notes, note{Pair: t.Pair})
 		}
 	}
+	for notes := range slices.Chunk(w.notesByGroup(), stride) {
+		b.times.askFor(&w.queue, notes)
+		for _, n := range notes {
+			switch {
+			case n.isNew:
+				b.times.add(b.now, n.Pair, uint64(n.stamp))
+			case n.stamp > 0:
+				b.times.raise(b.now, n.Pair, uint64(n.stamp))
+			default:
+				b.times.remove(b.now, n.Pair)
+			}
+		}
+	}
+}
+
+// notesByGroup brings together most notes that go to one tree, and keeps their order.
+func (w *Work) notesByGroup() []note {
+	const piles = 1 << 11
+	if len(w.notes) < piles {
+		return w.notes
+	}
+	var next [piles]int32
+	for _, n := range w.notes {
+		next[n.Member>>groupBits%piles]++
+	}
+	total := int32(0)
+	for pile, size := range &next {
+		next[pile], total = total, total+size
+	}
+	w.grouped = slices.Grow(w.grouped[:0], len(w.notes))[:len(w.notes)]
+	for _, n := range w.notes {
+		at := &next[n.Member>>groupBits%piles]
+		w.grouped[*at] = n
+		*at++
+	}
+	return w.grouped
 }
 
 // put stores the records, whose tuples are in the relation by now. It leaves in

@@ -23,7 +23,8 @@ func (e *entry) place() uint64 { return le.Uint64(e[:]) % (1 << 40) }
 func (e *entry) value() uint64 { return le.Uint64(e[2:]) >> 24 }
 
 // A node is part of a B+-tree of entries, ordered by place. It lies within its
-// parent, so that a search reads one stretch of memory for each level.
+// parent, so that a search reads one stretch of memory for each level. Within a
+// leaf there is no order, so a new entry touches one cache line and moves nothing.
 type node struct {
 	low      uint64    // No place in here is lower, unless this is a first child.
 	least    uint64    // No value in here is lower. Only take makes it exact.
@@ -68,21 +69,23 @@ func (n *node) find(place uint64, p *path) uint64 {
 	if n == nil {
 		return 0
 	}
-	depth := 0
+	leaf, depth := n.descend(place, p)
+	for i := range leaf.entries {
+		if e := &leaf.entries[i]; e.place() == place {
+			p[depth] = uint8(i)
+			return e.value()
+		}
+	}
+	return 0
+}
+
+// descend returns the leaf that a place belongs to, and notes the way there.
+func (n *node) descend(place uint64, p *path) (_ *node, depth int) {
 	for ; n.children != nil; depth++ {
 		i := n.childFor(place)
 		p[depth], n = uint8(i), &(*n.children)[i]
 	}
-	i := 0
-	for left := len(n.entries); left > 1; left -= left / 2 {
-		i += left / 2 & isAtMost(n.entries[i+left/2].place(), place)
-	}
-	e := &n.entries[i]
-	if p[depth] = uint8(i); e.place() == place {
-		return e.value()
-	}
-	p[depth] += uint8(isAtMost(e.place(), place) & 1)
-	return 0
+	return n, depth
 }
 
 // own copies what a view can see of n's entries or children.
@@ -115,12 +118,13 @@ func (n *node) set(now cow.Epoch, p *path, depth int, e entry, exists bool) {
 		child.own(now)
 		child.set(now, p, depth+1, e, exists)
 		if child.size() > child.limit() {
-			n.split(i, int(p[depth+1]))
+			n.split(i)
 		} else if v == 0 {
 			n.join(now, i)
 		}
 	case v == 0:
-		n.entries = append(n.entries[:i], n.entries[i+1:]...)
+		last := len(n.entries) - 1
+		n.entries[i], n.entries = n.entries[last], n.entries[:last]
 		n.trim()
 	case exists:
 		n.entries[i] = e
@@ -128,9 +132,7 @@ func (n *node) set(now cow.Epoch, p *path, depth int, e entry, exists bool) {
 		if len(n.entries) == cap(n.entries) {
 			n.entries = fitted(n.entries, 1+len(n.entries)/32)
 		}
-		n.entries = n.entries[:len(n.entries)+1]
-		copy(n.entries[i+1:], n.entries[i:])
-		n.entries[i] = e
+		n.entries = append(n.entries, e)
 	}
 }
 
@@ -142,7 +144,7 @@ func (n *node) trim() {
 
 // split cuts child i in two. A leaf that has grown at either end, as ids that are
 // new or reused make it, leaves a nearly full one behind.
-func (n *node) split(i, grownAt int) {
+func (n *node) split(i int) {
 	left := (*n.children)[i]
 	right := left
 	if half := left.size() / 2; left.children != nil {
@@ -150,16 +152,32 @@ func (n *node) split(i, grownAt int) {
 		right.low = (*right.children)[0].low
 	} else {
 		const nearlyFull = maxEntries * 7 / 8
-		switch grownAt {
-		case 0:
+		newest := left.entries[maxEntries]
+		switch sortByPlace(left.entries); newest {
+		case left.entries[0]:
 			half = left.size() - nearlyFull
-		case maxEntries:
+		case left.entries[maxEntries]:
 			half = nearlyFull
 		}
 		left.entries, right.entries = fitted(left.entries[:half], 0), fitted(left.entries[half:], 0)
 		right.low = right.entries[0].place()
 	}
 	*n.children = slices.Replace(fitted(*n.children, 1), i, i+1, left, right)
+}
+
+// sortByPlace sorts a leaf, as plain numbers that have an entry's position below its place.
+func sortByPlace(entries []entry) {
+	var (
+		before [maxEntries + 1]entry
+		order  [maxEntries + 1]uint64
+	)
+	for i := range copy(before[:], entries) {
+		order[i] = entries[i].place()<<8 | uint64(i)
+	}
+	slices.Sort(order[:len(entries)])
+	for i := range entries {
+		entries[i] = before[uint8(order[i])]
+	}
 }
 
 // join removes child i if it is empty, or merges it into the one before or
@@ -213,27 +231,26 @@ func (n *node) take(now cow.Epoch, v uint64, group uint32, taken []bihash.Pair) 
 
 func (n *node) takeEntries(v uint64, group uint32, taken []bihash.Pair) []bihash.Pair {
 	entries, least := n.entries, uint64(never)
-	kept, run := 0, 0 // The entries from run on have yet to be moved to kept.
-	for i := range entries {
+	for i := len(entries) - 1; i >= 0; i-- {
 		if value := entries[i].value(); value > v {
 			least = min(least, value)
 			continue
 		}
+		last := len(entries) - 1
 		taken = append(taken, pairAt(group, entries[i].place()))
-		if kept < run {
-			copy(entries[kept:], entries[run:i])
-		}
-		kept, run = kept+i-run, i+1
+		entries[i], entries = entries[last], entries[:last]
 	}
-	entries = append(entries[:kept], entries[run:]...)
 	n.entries, n.least = entries, least
 	n.trim()
 	return taken
 }
 
-func (n *node) walk(visit func(*entry) bool) bool {
-	for i := range n.entries {
-		if !visit(&n.entries[i]) {
+func (n *node) walk(visit func(entry) bool) bool {
+	var room [maxEntries]entry
+	entries := append(room[:0], n.entries...)
+	sortByPlace(entries)
+	for _, e := range entries {
+		if !visit(e) {
 			return false
 		}
 	}

@@ -31,6 +31,18 @@ func pairAt(group uint32, place uint64) bihash.Pair {
 	return bihash.Pair{Member: group<<groupBits | uint32(place>>keyBits), Key: uint32(place % (1 << keyBits))}
 }
 
+// add gives a number to a tuple that has none.
+func (t *table) add(now cow.Epoch, p bihash.Pair, v uint64) {
+	group, place := locate(p)
+	root := t.own(now, group, t.groups.Get(group))
+	var path path
+	root.descend(place, &path)
+	root.set(now, &path, 0, newEntry(place, v), false)
+	t.count++
+	t.bounds.lower(group, v)
+	t.balance(now, group, root)
+}
+
 // raise makes the number of a tuple at least v.
 func (t *table) raise(now cow.Epoch, p bihash.Pair, v uint64) {
 	t.update(now, p, func(old uint64) uint64 { return max(old, v) })
@@ -94,7 +106,7 @@ func (t *table) balance(now cow.Epoch, group uint32, root *node) {
 		*t.groups.Edit(now, group) = nil
 	case size > root.limit():
 		*root = node{owner: now, least: root.least, children: &[]node{*root}}
-		root.split(0, maxEntries/2)
+		root.split(0)
 	case size == 1 && root.children != nil:
 		*root = (*root.children)[0]
 		root.own(now)
@@ -124,7 +136,7 @@ func (t *table) all() iter.Seq2[bihash.Pair, uint64] {
 		left := t.count
 		for group := uint32(0); left > 0; group++ {
 			root := t.groups.Get(group)
-			if root != nil && !root.walk(func(e *entry) bool { left--; return yield(pairAt(group, e.place()), e.value()) }) {
+			if root != nil && !root.walk(func(e entry) bool { left--; return yield(pairAt(group, e.place()), e.value()) }) {
 				return
 			}
 		}
@@ -133,7 +145,7 @@ func (t *table) all() iter.Seq2[bihash.Pair, uint64] {
 
 func (t *table) renumbered(now cow.Epoch, n Numbering) (fresh table) {
 	for p, v := range t.all() {
-		fresh.raise(now, n.Of(p), v)
+		fresh.add(now, n.Of(p), v)
 	}
 	return fresh
 }
@@ -148,19 +160,21 @@ type lookahead struct {
 }
 
 // askFor brings the leaves of at most a stride of tuples into the cache, a level at a time.
-func (t *table) askFor(a *lookahead, touches []bihash.Touch) {
+func (t *table) askFor(a *lookahead, notes []note) {
 	const cached = 50_000
 	if t.count < cached {
 		return
 	}
-	nodes := a.nodes[:len(touches)]
-	for i, touch := range touches {
-		nodes[i] = t.groups.Get(touch.Member >> groupBits)
+	nodes := a.nodes[:len(notes)]
+	for i, n := range notes {
+		nodes[i] = t.groups.Get(n.Member >> groupBits)
 	}
 	for isDeeper := true; isDeeper; {
 		for i, n := range nodes {
 			switch {
 			case n == nil || i > 0 && n == nodes[i-1]:
+			case n.children == nil && notes[i].isNew:
+				a.Queue = prefetch.Append(a.Queue, n.entries[len(n.entries):min(len(n.entries)+1, cap(n.entries))])
 			case n.children == nil:
 				a.Queue = prefetch.Append(a.Queue, n.entries)
 			default:
@@ -170,7 +184,7 @@ func (t *table) askFor(a *lookahead, touches []bihash.Touch) {
 		a.Queue, isDeeper = a.Fetch(), false
 		for i, n := range nodes {
 			if nodes[i] = nil; n != nil && n.children != nil {
-				_, place := locate(touches[i].Pair)
+				_, place := locate(notes[i].Pair)
 				nodes[i], isDeeper = &(*n.children)[n.childFor(place)], true
 			}
 		}

@@ -3,6 +3,7 @@ package tenure
 import (
 	"hash/crc32"
 	"math"
+	"math/bits"
 
 	"github.com/costar-db/costar/bihash"
 )
@@ -72,8 +73,10 @@ func (b *Book) Expire(h *bihash.Hash, w *Work, now int64, allowance int, moves [
 		if b.isBehind = now > b.nextDue(); !b.isBehind || len(due) >= left {
 			break
 		}
-		earliest := b.earliest()
-		due = b.records.take(b.now, earliest, b.times.take(b.now, earliest, due))
+		// A pass takes as long for several lots as for one. Aligned, they are the same for every replica.
+		lots := min(1<<bits.Len(uint(left-len(due)-1)/lotSize), 1<<lotBits)
+		last := b.earliest() | uint64(lots-1)
+		due = b.records.take(b.now, last, b.times.take(b.now, last, due))
 	}
 	b.Debt, w.ending = max(len(due)-left, 0), due
 	due = b.release(due)
@@ -95,7 +98,7 @@ func (b *Book) SetTTL(h *bihash.Hash, ttl, now int64) {
 		v := h.View()
 		members, keys := lots(v.Members()), lots(v.Keys())
 		for p := range pairs(v) {
-			b.times.raise(b.now, p, uint64(newStamp(now, members[p.Member]+keys[p.Key])))
+			b.times.add(b.now, p, uint64(newStamp(now, members[p.Member]+keys[p.Key])))
 		}
 	}
 }
