@@ -3,7 +3,6 @@ package bihash
 import (
 	"slices"
 
-	"github.com/costar-db/costar/internal/kernel/cow"
 	"github.com/costar-db/costar/internal/kernel/pack"
 )
 
@@ -119,41 +118,4 @@ func (h *Hash) delete(x, y *lookup, moves []Move) []Move {
 	}
 	h.live.tuples--
 	return append(moves, Move{y.id, degree + 1, degree})
-}
-
-// An interner is what only the writer knows of one side.
-type interner struct {
-	free   cow.Vector[ID] // a stack of ids to be used before any new one
-	unused uint32         // its height
-	// changed has a bit for the hash of each value that was added or freed since the lookups were made.
-	changed [16]uint64
-}
-
-// forget is called when lookups have been made.
-func (n *interner) forget() { clear(n.changed[:]) }
-
-// revise brings a lookup up to date.
-func (n *interner) revise(d *dictionary, l *lookup) {
-	if n.changed[l.hash>>6%16]>>(l.hash%64)&1 != 0 {
-		l.findAgain(d)
-	}
-}
-
-//go:noinline
-func (l *lookup) findAgain(d *dictionary) { l.id = d.find(l.value, l.hash) }
-
-func (n *interner) intern(now epoch, d *dictionary, l *lookup) {
-	if l.id = d.bound; n.unused > 0 {
-		n.unused--
-		l.id = n.free.Get(n.unused)
-	}
-	d.add(now, l.id, l.value, l.hash)
-	n.changed[l.hash>>6%16] |= 1 << (l.hash % 64)
-}
-
-func (n *interner) release(now epoch, d *dictionary, l *lookup) {
-	d.remove(now, l.id, len(l.value.bytes), l.hash)
-	*n.free.Edit(0, n.unused) = l.id
-	n.unused++
-	n.changed[l.hash>>6%16] |= 1 << (l.hash % 64)
 }

@@ -57,3 +57,12 @@ func askForTexts(q prefetch.Queue, ids []ID, pages *[stride]*textPage) prefetch.
 	}
 	return q.Fetch()
 }
+
+// askForRest is askForTexts for values that are to change, which moves those after them.
+func askForRest(q prefetch.Queue, ids []ID, pages *[stride]*textPage) prefetch.Queue {
+	for i, id := range ids {
+		p := pages[i]
+		q = prefetch.Append(q, p.bytes(p.end(id%pageIDs), p.end(pageIDs)))
+	}
+	return q.Fetch()
+}

@@ -60,7 +60,7 @@ func (d *dictionary) store(now epoch, id ID, v value) {
 	if id >= maxIDs {
 		panic("bihash: a side has room for 2³¹ values")
 	}
-	d.texts.put(now, id, v, id == d.bound)
+	d.texts.put(now, id, v, ^uint32(d.used[0].Get(id/64)>>(id&pageIDs)))
 	d.used.add(now, id)
 	d.count++
 	d.bound = max(d.bound, id+1)

@@ -1,6 +1,7 @@
 package bihash
 
 import (
+	"slices"
 	"unsafe"
 
 	"github.com/costar-db/costar/internal/kernel/pack"
@@ -63,7 +64,9 @@ func (f *finder) findTexts(texts []string) {
 // number puts in ids those of at most a stride of texts, adding the ones that are new.
 func (f *finder) number(now epoch, free *interner, texts []string, ids []ID) {
 	f.findTexts(texts)
-	free.forget()
+	if free.forget(); free.unused > 0 {
+		f.askForVacancies(free)
+	}
 	for i := range texts {
 		l := &f.lookups[i]
 		if free.revise(f.dictionary, l); l.id == noID {
@@ -71,6 +74,21 @@ func (f *finder) number(now epoch, free *interner, texts []string, ids []ID) {
 		}
 		ids[i] = l.id
 	}
+}
+
+// askForVacancies asks for the pages that the absent values will go to.
+func (f *finder) askForVacancies(free *interner) {
+	absent := 0
+	for _, id := range f.guesses[:f.n] {
+		absent += int(id / noID)
+	}
+	if absent == 0 {
+		return
+	}
+	ids := f.guesses[:free.free.list(f.guesses[:absent], free.next)]
+	ids = slices.CompactFunc(ids, func(a, b ID) bool { return a/pageIDs == b/pageIDs })
+	f.texts.askForPages(ids, &f.pages)
+	f.queue = askForRest(f.queue, ids, &f.pages)
 }
 
 func (f *finder) askForBuckets(n int) {

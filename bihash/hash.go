@@ -77,7 +77,7 @@ func (h *Hash) Degrees() iter.Seq2[ID, int] {
 // memory in proportion to the tuples at a constant amortised cost.
 func (h *Hash) Compact() bool {
 	const tolerated = 4096
-	if int(h.members.unused)+int(h.keys.unused) <= 4*h.live.tuples+tolerated {
+	if h.members.unused+h.keys.unused <= 4*h.live.tuples+tolerated {
 		return false
 	}
 	*h = *h.live.Compacted()

@@ -79,7 +79,7 @@ func (a *lookahead) askForIDs(n int) {
 // releaseAll frees at most a stride of ids.
 func (a *lookahead) releaseAll(now epoch, free *interner, ids []ID) {
 	a.texts.askForPages(ids, &a.pages)
-	a.queue = askForTexts(a.queue, ids, &a.pages)
+	a.queue = askForRest(a.queue, ids, &a.pages)
 	for i, id := range ids {
 		a.lookups[i].value, a.lookups[i].id = a.texts.get(id), id
 	}

@@ -2,6 +2,7 @@ package bihash
 
 import (
 	"iter"
+	"math/bits"
 	"slices"
 	"strings"
 	"unsafe"
@@ -112,20 +113,17 @@ func (t *texts) get(id ID) value {
 	return v
 }
 
-// put gives a copy of a value to an id that has none. The last id is the highest so far.
-func (t *texts) put(now epoch, id ID, v value, isLast bool) {
+// put gives a copy of a value to an id that has none. vacant has a bit for each such
+// id in its page. Those after this one are the next to get values.
+func (t *texts) put(now epoch, id ID, v value, vacant uint32) {
 	if len(v.bytes) > maxShortText {
 		*t.long.Edit(now, id) = strings.Clone(v.bytes)
 		return
 	}
 	p := t.page(id)
-	size := p.end(pageIDs) + len(v.bytes)
-	if isLast && size > int(p.capacity) {
-		size = size * pageIDs / int(id%pageIDs+1) // The next ids will have values like these.
-	}
-	isComplete := isLast && id%pageIDs == pageIDs-1
-	if p == noTexts || p.owner != now || size > int(p.capacity) || isComplete && int(p.capacity) > size+size/8 {
-		p = p.copy(now, size)
+	size, coming := p.end(pageIDs)+len(v.bytes), bits.OnesCount32(vacant>>(id%pageIDs)>>1)
+	if p == noTexts || p.owner != now || size > int(p.capacity) || coming == 0 && int(p.capacity) > size+size/8+16 {
+		p = p.copy(now, size+size*coming/(pageIDs+1-bits.OnesCount32(vacant))) // They will be like these.
 		*t.pages.Edit(now, id/pageIDs) = p
 	}
 	p.replace(id, v)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/internal/kernel/cow"
+	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
 
 // An entry is a place and its value, of 40 bits each.
@@ -216,6 +217,7 @@ func (n *node) take(now cow.Epoch, v uint64, group uint32, taken []bihash.Pair) 
 	}
 	for i := 0; i < len(*n.children); i++ {
 		if child := &(*n.children)[i]; child.least <= v {
+			n.askForDue(i+1, v)
 			child.own(now)
 			if taken = child.take(now, v, group, taken); n.join(now, i) {
 				i-- // Another child is here now.
@@ -227,6 +229,16 @@ func (n *node) take(now cow.Epoch, v uint64, group uint32, taken []bihash.Pair) 
 		n.least = min(n.least, (*n.children)[i].least)
 	}
 	return taken
+}
+
+// askForDue asks for the entries of the first child from i on that may have one of at most v.
+func (n *node) askForDue(i int, v uint64) {
+	for i < len(*n.children) && (*n.children)[i].least > v {
+		i++
+	}
+	if i < len(*n.children) {
+		prefetch.Append(make(prefetch.Queue, 0, 32), (*n.children)[i].entries).Fetch()
+	}
 }
 
 func (n *node) takeEntries(v uint64, group uint32, taken []bihash.Pair) []bihash.Pair {
