@@ -266,17 +266,3 @@ func TestTranslateEqualsLookup(t *testing.T) {
 		require.Equal(t, want, key)
 	}
 }
-
-func TestLeastIsFirstInByteOrder(t *testing.T) {
-	// Texts of 16 to 64 of these characters are packed, in various forms.
-	some := rapid.OneOf(rapid.StringMatching(`[0a]{1,3}`), rapid.StringMatching(`0{14}[09afzZ.é]{1,4}`), rapid.StringMatching(`0{62}[0az]{1,4}`))
-	rapid.Check(t, func(t *rapid.T) {
-		h, texts := bihash.New(), rapid.SliceOfNDistinct(some, 1, 8, rapid.ID).Draw(t, "texts")
-		for _, text := range texts {
-			h.Insert(text, "key")
-		}
-		members := h.View().Members()
-		ids := slices.Collect(members.IDs())
-		require.Equal(t, slices.Min(texts), members.Value(ids[members.Least(ids)]))
-	})
-}

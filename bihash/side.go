@@ -3,7 +3,6 @@ package bihash
 import (
 	"iter"
 	"slices"
-	"unsafe"
 
 	"github.com/costar-db/costar/internal/kernel/pack"
 	"github.com/costar-db/costar/internal/kernel/prefetch"
@@ -38,33 +37,11 @@ func (s *Side) AppendValue(dst []byte, id ID) []byte {
 	return pack.Append(dst, v.bytes, v.form)
 }
 
-// Least returns the place of the id whose text is the first in byte order. There
-// must be one. It copies no text that is stored as it is.
-func (s *Side) Least(ids []ID) (place int) {
-	var rooms [2]pack.Buffer // for the least so far, and the next
-	least, free := "", 0
-	for i, id := range ids {
-		v := s.values.texts.get(id)
-		text := v.bytes
-		if v.form != pack.Plain {
-			b := pack.Append(rooms[free][:0], v.bytes, v.form)
-			text = unsafe.String(&b[0], len(b))
-		}
-		if i == 0 || precedes(text, least) {
-			least, place, free = text, i, 1-free
-		}
-	}
-	return place
-}
-
-// precedes is a < b, without a call where the first bytes decide.
-func precedes(a, b string) bool {
-	for i := range min(len(a), len(b), 2) {
-		if a[i] != b[i] {
-			return a[i] < b[i]
-		}
-	}
-	return a < b
+// Prefix returns the first eight bytes of id's text as a number. Where two
+// prefixes differ, the texts differ in the same way.
+func (s *Side) Prefix(id ID) uint64 {
+	v := s.values.texts.get(id)
+	return pack.Prefix(v.bytes, v.form)
 }
 
 // Lookup returns the id of a value.

@@ -75,6 +75,7 @@ func (p *Partition) KeepSizes(least, most int) {
 
 // Name puts each group's smallest member in byte order first.
 func (p *Partition) Name() {
+	order := sets.TextOrder{Values: p.members}
 	fetched := 0 // ids before this place need no asking for
 	if p.members.Bound() <= cached {
 		fetched = len(p.ids)
@@ -90,7 +91,7 @@ func (p *Partition) Name() {
 				p.members.PrefetchValues(p.ids[first:fetched])
 			}
 			members[least], members[from-1] = members[from-1], members[least]
-			least = from - 1 + p.members.Least(members[from-1:to])
+			least = from - 1 + order.Least(members[from-1:to])
 		}
 		members[0], members[least] = members[least], members[0]
 	}

@@ -41,7 +41,7 @@ func NewPair(ctx context.Context, q filter.Rows, inputs []*filter.Input) *Pair {
 		order = []int{1, 0}
 	}
 	root, other := inputs[order[0]], inputs[order[1]]
-	j := &Pair{Hub: [2]id{sets.None, sets.None}, inputs: inputs, twins: twins{make([]id, root.Keys.Bound()), other.Keys}}
+	j := &Pair{Hub: [2]id{sets.None, sets.None}, inputs: inputs, twins: newTwins(root.Keys.Bound(), other.Keys)}
 	j.Star = scan.Star{
 		Rule: q, Values: []*bihash.Side{inputs[0].Members, inputs[1].Members}, Order: order,
 		Roots: root.Members, RootKeys: root.Members, Sparse: true,
@@ -70,37 +70,38 @@ type matched struct {
 
 // match finds the twins of the root's keys from one id up to another.
 func (j *Pair) match(root, other *filter.Input, from, to id) (m matched) {
-	var room [3][stretch]id
-	keys, present := room[0][:0], room[1][:0]
-	for key, ok := root.Keys.Next(from); ok && key < to; key, ok = root.Keys.Next(key + 1) {
-		keys = append(keys, key)
-	}
-	keys = root.Keep(keys)
+	// The lists of so many keys are still in the nearest cache when they are read.
+	const lot = 128
+	var room [3][lot]id
+	lists := make([]id, 0, 2*stretch)
 	for key := from; key < to; key++ {
-		j.twins.ids[key] = sets.None
+		j.twins.entries[key] = sets.None
 	}
-	found := append(room[2][:0], keys...)
-	root.Keys.Translate(found, other.Keys)
-	for _, twin := range found {
-		if twin != sets.None {
-			present = append(present, twin)
+	for key, ok := root.Keys.Next(from); ok && key < to; {
+		keys, present := room[0][:0], room[1][:0]
+		for ; ok && key < to && len(keys) < lot; key, ok = root.Keys.Next(key + 1) {
+			keys = append(keys, key)
+		}
+		keys = root.Keep(keys)
+		found := append(room[2][:0], keys...)
+		root.Keys.Translate(found, other.Keys)
+		for i, twin := range found {
+			if twin != sets.None && !other.Ignores(twin) {
+				keys[len(present)], present = keys[i], append(present, twin)
+			}
+		}
+		other.Keys.Prefetch(present)
+		for i, twin := range present {
+			var degree int
+			lists, degree = j.twins.add(lists, keys[i], twin)
+			rows := uint64(root.Keys.Degree(keys[i])) * uint64(degree)
+			m.size, m.entries = m.size+rows, m.entries+degree
+			if rows > m.hubRows {
+				m.hub, m.hubTwin, m.hubRows = keys[i], twin, rows
+			}
 		}
 	}
-	other.Keys.Prefetch(present)
-	for i, twin := range found {
-		if twin == sets.None || other.Ignores(twin) {
-			continue
-		}
-		members, degree := other.Keys.Head(twin)
-		if j.twins.ids[keys[i]] = twin | isTwin; degree == 1 {
-			j.twins.ids[keys[i]] = members[0]
-		}
-		rows := uint64(root.Degree(keys[i])) * uint64(degree)
-		m.size, m.entries = m.size+rows, m.entries+degree
-		if rows > m.hubRows {
-			m.hub, m.hubTwin, m.hubRows = keys[i], twin, rows
-		}
-	}
+	j.twins.lists[from/stretch] = slices.Clone(lists)
 	return m
 }
 
@@ -119,50 +120,5 @@ func (j *Pair) Workload() scan.Workload {
 	return scan.Workload{
 		Rule: &j.Rule, Roots: j.Roots.Len(), RootKeys: tuples, Entries: j.entries,
 		Prefixes: []*big.Int{big.NewInt(int64(tuples)), j.JoinSize()},
-	}
-}
-
-// twins leads from the keys of one relation to the members that they have in another.
-type twins struct {
-	// ids has for each key its only member there, which spares the scan two cache
-	// misses, or else isTwin and its id there, or none.
-	ids  []id
-	keys *bihash.Side
-}
-
-const isTwin = 1 << 31
-
-func (t *twins) Head(key id) ([]id, int) {
-	switch entry := t.ids[key]; {
-	case entry < isTwin:
-		return t.ids[key : key+1 : key+1], 1
-	case entry == sets.None:
-		return nil, 0
-	default:
-		return t.keys.Head(entry - isTwin)
-	}
-}
-
-func (t *twins) From(key, low id) []id {
-	if members, degree := t.Head(key); len(members) == degree {
-		return sets.AtLeast(members, low)
-	}
-	return t.keys.From(t.ids[key]-isTwin, low)
-}
-
-func (t *twins) Prefetch(keys []id) {
-	var room [2 * sets.KeysAhead]id
-	for keys := range slices.Chunk(keys, len(room)) {
-		// Without a branch between them, these loads overlap.
-		for i, key := range keys {
-			room[i] = t.ids[key]
-		}
-		shared := room[:0]
-		for _, entry := range room[:len(keys)] {
-			if entry >= isTwin && entry != sets.None {
-				shared = append(shared, entry-isTwin)
-			}
-		}
-		t.keys.Prefetch(shared)
 	}
 }

@@ -54,28 +54,37 @@ func (sc *scanner) sift() sets.Bits {
 
 // keepShared drops the private keys, in place.
 func (sc *scanner) keepShared(keys []id) []id {
-	kept := 0
+	shared, kept := sc.OwnKeys, 0
 	for _, key := range keys {
-		if keys[kept] = key; sc.OwnKeys.IsShared(key) {
-			kept++
-		}
+		keys[kept] = key
+		kept += oneIf(shared.IsShared(key))
 	}
 	return keys[:kept]
 }
 
+// oneIf compiles to no branch, so the loads that decide it overlap.
+func oneIf(b bool) int {
+	if b {
+		return 1
+	}
+	return 0
+}
+
 // prefetchTexts asks for the texts that the rows of some keys will be ordered by
-// and written with. Those of a large key are read often enough to stay near.
+// or list. Those of a large key are read often enough to stay near.
 func (sc *scanner) prefetchTexts(keys []id) {
-	const small = 4
 	if sc.lane.Total != nil && sc.Rule.Top == 0 || sc.Rule.Weighs() {
 		return // Few of the members that are met will be read.
 	}
 	if sc.Rule.With&filter.WithKeys != 0 {
 		sc.KeyTexts.PrefetchValues(keys)
 	}
+	if !sc.Rule.Combinations && sc.Rule.Top == 0 {
+		return
+	}
 	sc.found = sc.found[:0]
 	for _, key := range keys {
-		if list, degree := sc.Hops[0].Members.Head(key); degree <= small {
+		if list, degree := sc.Hops[0].Members.Head(key); degree <= sets.FewTexts {
 			sc.lane.Spend(degree)
 			sc.found = append(sc.found, list...)
 		}

@@ -18,6 +18,8 @@ const (
 	wordsPerEntry = 2
 	// A dense union looks whether it is full after this many passes' work.
 	passesPerLook = 8
+	// fewEntries, which are less than denseOverhead, need no bitset.
+	fewEntries = 12
 )
 
 // union gives the rows that complete a prefix: one for each member of any of
@@ -31,6 +33,10 @@ func (sc *scanner) union(p *prefix) {
 	}
 	dense := entriesPerWord*(sets.WordsFor(r.Bound)-int(p.low/64)) + denseOverhead
 	entries := sc.gather(p, dense)
+	if entries <= fewEntries && !p.inHub {
+		sc.tinyUnion(p)
+		return
+	}
 	if entries == 0 || entries < dense && sc.oneRoot && len(sc.Hops) == 1 && sc.hashedUnion(p, r, entries) {
 		return
 	}
@@ -43,6 +49,24 @@ func (sc *scanner) union(p *prefix) {
 	} else {
 		sc.sparseUnion(p, seen, entries)
 	}
+}
+
+// tinyUnion compares each entry with those before it, which for so few is faster than marks.
+func (sc *scanner) tinyUnion(p *prefix) {
+	found := append(sc.found[:0], p.skip)
+	for _, list := range sc.lists {
+		sc.lane.Spend(len(list))
+		earlier := found
+		for _, member := range list {
+			repeats := 0
+			for _, other := range earlier {
+				repeats += oneIf(other == member)
+			}
+			found = append(found, member)[:len(found)+1-repeats]
+		}
+	}
+	sc.found = found
+	sc.complete(found[1:])
 }
 
 // hashedUnion serves a query that takes a single union, and reports whether

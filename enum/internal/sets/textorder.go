@@ -1,10 +1,6 @@
 package sets
 
-import (
-	"encoding/binary"
-
-	"github.com/costar-db/costar/bihash"
-)
+import "github.com/costar-db/costar/bihash"
 
 // A TextOrder compares ids by their text, mostly without reading it.
 type TextOrder struct {
@@ -15,8 +11,7 @@ type TextOrder struct {
 	a, b    []byte // texts
 }
 
-// Key returns the first eight bytes of a member's text. Where two keys differ,
-// the texts differ in the same way.
+// Key returns the [bihash.Side.Prefix] of a member.
 func (o *TextOrder) Key(member uint32) uint64 {
 	if int(member) < len(o.keys) && o.keys[member] != 0 {
 		return o.keys[member]
@@ -25,21 +20,26 @@ func (o *TextOrder) Key(member uint32) uint64 {
 }
 
 func (o *TextOrder) readKey(member id) uint64 {
-	// The table is made only once the work done is in proportion to its size.
-	if o.asked++; o.keys == nil && o.asked > o.Values.Bound()/16 {
-		o.keys = make([]uint64, o.Values.Bound())
+	// The table is made only once the work done is in proportion to its size. One
+	// beyond the cache is little nearer than the texts, which rows need anyway.
+	const near = 1 << 19
+	key, bound := o.Values.Prefix(member), o.Values.Bound()
+	if o.asked++; o.keys == nil && (bound <= near && o.asked > bound/16 || o.asked > 8*bound) {
+		o.keys = make([]uint64, bound)
 	}
-	if o.keys == nil {
-		return o.firstBytes(member)
+	if o.keys != nil {
+		o.keys[member] = key
 	}
-	o.keys[member] = o.firstBytes(member)
-	return o.keys[member]
+	return key
 }
+
+// FewTexts are read as fast without asking for them first.
+const FewTexts = 8
 
 // Prefetch asks for the texts that the keys of some members will need.
 func (o *TextOrder) Prefetch(members []uint32) {
 	const cached = 1 << 16 // texts
-	if o.Values.Bound() <= cached || len(members) < 4 {
+	if len(members) <= FewTexts || o.Values.Bound() <= cached {
 		return
 	}
 	if o.keys != nil {
@@ -56,20 +56,26 @@ func (o *TextOrder) Prefetch(members []uint32) {
 	}
 }
 
-func (o *TextOrder) firstBytes(member id) uint64 {
-	var first [8]byte
-	o.a = o.Values.AppendValue(o.a[:0], member)
-	copy(first[:], o.a)
-	return binary.BigEndian.Uint64(first[:])
-}
-
 // Less reports whether a's text comes before b's.
 func (o *TextOrder) Less(a, b uint32) bool {
-	if o.keys != nil {
-		if ka, kb := o.Key(a), o.Key(b); ka != kb {
-			return ka < kb
-		}
+	if ka, kb := o.Key(a), o.Key(b); ka != kb {
+		return ka < kb
 	}
+	return o.lessInFull(a, b)
+}
+
+func (o *TextOrder) lessInFull(a, b id) bool {
 	o.a, o.b = o.Values.AppendValue(o.a[:0], a), o.Values.AppendValue(o.b[:0], b)
 	return string(o.a) < string(o.b)
+}
+
+// Least returns the place of the member whose text comes first. There must be one.
+func (o *TextOrder) Least(members []uint32) (place int) {
+	least := o.Values.Prefix(members[0])
+	for i, member := range members[1:] {
+		if key := o.Values.Prefix(member); key < least || key == least && o.lessInFull(member, members[place]) {
+			least, place = key, 1+i
+		}
+	}
+	return place
 }

@@ -7,6 +7,7 @@ package pack
 
 import (
 	"encoding/binary"
+	"math/bits"
 	"slices"
 )
 
@@ -47,19 +48,19 @@ func Pack(buf *Buffer, text string) (n int, form Form) {
 }
 
 func packPortable(buf *Buffer, text string) (n int, form Form) {
-	bits := 4
+	width := 4
 	switch {
 	case packUUID(buf, text):
 		return uuidBytes, uuid
 	case packHex(buf, text):
 		form = hex
 	default:
-		if bits, form = 6, packSixes(buf, text); form == Plain {
+		if width, form = 6, packSixes(buf, text); form == Plain {
 			return 0, Plain
 		}
 	}
-	n = (len(text)*bits + 7) / 8
-	if n*8-len(text)*bits >= bits {
+	n = (len(text)*width + 7) / 8
+	if n*8-len(text)*width >= width {
 		form |= padded
 	}
 	return n, form
@@ -97,6 +98,26 @@ func unpackPortable(dst []byte, packed string, form Form) {
 		unpackUUID(&text, &buf)
 	}
 	copy(dst, text[:])
+}
+
+// Prefix returns the first eight bytes of the text that was packed, as a number that
+// orders as they do. A shorter text is filled up with zeros.
+func Prefix(packed string, form Form) uint64 {
+	var first [8]byte
+	switch form &^ padded {
+	case cased:
+		return sixesPrefix(packed, casedAlphabet)
+	case marked:
+		return sixesPrefix(packed, markedAlphabet)
+	}
+	switch {
+	case form != Plain:
+		return bits.ReverseBytes64(toHex(le.Uint32([]byte(packed[:4]))))
+	case len(packed) >= len(first):
+		return binary.BigEndian.Uint64([]byte(packed[:8]))
+	}
+	copy(first[:], packed)
+	return binary.BigEndian.Uint64(first[:])
 }
 
 // Text returns the text that was packed. It allocates unless that is [Plain].

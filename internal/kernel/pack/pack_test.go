@@ -1,6 +1,7 @@
 package pack
 
 import (
+	"encoding/binary"
 	"strings"
 	"testing"
 
@@ -49,6 +50,9 @@ func TestEveryByteInEveryPlaceAndEveryLengthComesBack(t *testing.T) {
 				for _, text := range []string{head, head + sample[at+1:]} {
 					if got := Text(packed(text)); got != text {
 						t.Fatalf("%q came back as %q", text, got)
+					}
+					if got := Prefix(packed(text)); got != binary.BigEndian.Uint64(append([]byte(text), 0, 0, 0, 0, 0, 0, 0)) {
+						t.Fatalf("%q has the prefix %x", text, got)
 					}
 					if len(text) >= minText && len(text) <= maxText {
 						var own, portable Buffer

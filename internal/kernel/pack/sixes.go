@@ -53,3 +53,11 @@ func unpackSixes(text *[maxText]byte, buf *Buffer, bytes int, alphabet string) {
 		four[0], four[1], four[2], four[3] = letters[n%64], letters[n>>6%64], letters[n>>12%64], letters[n>>18%64]
 	}
 }
+
+func sixesPrefix(packed, alphabet string) (prefix uint64) {
+	letters, n := alphabet[:64], le.Uint64([]byte(packed[:8]))
+	for range 8 {
+		prefix, n = prefix<<8|uint64(letters[n%64]), n>>6
+	}
+	return prefix
+}

@@ -123,6 +123,37 @@ func (c *cells) escapeValue(dst []byte, id uint32) (_ []byte, guarded bool) {
 	return append(dst[:start], dst[end:]...), guarded
 }
 
+func (c *cells) askFor(ids []uint32) {
+	const cached = 1 << 16 // values
+	if c.side != nil && c.side.Bound() > cached {
+		c.side.PrefetchValues(ids)
+	}
+}
+
+// read puts in t the values of some ids, as they are.
+func (c *cells) read(t *textList, ids []uint32) {
+	if t.reset(); c.side == nil {
+		for _, id := range ids {
+			t.end(append(t.bytes, c.values.Value(id)...))
+		}
+		return
+	}
+	for _, id := range ids {
+		t.end(c.side.AppendValue(t.bytes, id))
+	}
+}
+
+// appendText is the escaper, with a short cut for what is plain.
+func (c *cells) appendText(dst []byte, value string) (_ []byte, guarded bool) {
+	switch {
+	case !isPlain(value):
+		return c.escape(dst, value)
+	case c.quoted:
+		return append(append(append(dst, '"'), value...), '"'), false
+	}
+	return append(dst, value...), false
+}
+
 func (c *cells) long(id uint32) []byte {
 	s := &c.slots[id]
 	return c.arenas[id/chunkSize][binary.LittleEndian.Uint64(s[:]):][:binary.LittleEndian.Uint32(s[8:])]
@@ -214,14 +245,10 @@ func (r *cellReader) advance() {
 	r.rows, r.inShortRuns = 0, 0
 }
 
-// willRead is called before some rows of a run are written without the tables.
-func (r *cellReader) willRead(run *enum.Run, from, to int) {
-	if r.rows += to - from; len(run.IDs) < denseRun {
-		r.inShortRuns += to - from
-		return
-	}
-	if c := r.columns[bits.TrailingZeros8(run.Varying)]; c.side != nil && c.side.Bound() > largeTable && !c.ready.Load() {
-		c.side.PrefetchValues(run.IDs[from:to])
+// count is told of some rows of a run that were written without the tables.
+func (r *cellReader) count(run *enum.Run, rows int) {
+	if r.rows += rows; len(run.IDs) < denseRun {
+		r.inShortRuns += rows
 	}
 }
 

@@ -5,6 +5,8 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/costar-db/costar/internal/kernel/keytext"
 )
 
 // delimitedLayout is CSV or TSV, which differ in their delimiter alone.
@@ -16,7 +18,7 @@ func delimitedLayout(src source, delimiter byte, raw bool) layout {
 		escape: func(dst []byte, value string) ([]byte, bool) {
 			return appendField(dst, value, delimiter, raw)
 		},
-		escapeKeys: func(dst, array []byte) []byte { return appendInQuotes(dst, "", array) },
+		appendKeys: appendKeysInQuotes,
 	}
 	for c := 1; c < len(s.before); c++ {
 		s.before[c] = newSlot(between)
@@ -49,15 +51,39 @@ func needsQuotes(value string, delimiter byte) bool {
 	return len(strings.TrimSpace(value)) < len(value)
 }
 
-func appendInQuotes[Text string | []byte](dst []byte, guard string, text Text) []byte {
-	dst = append(append(dst, '"'), guard...)
+func appendInQuotes(dst []byte, guard, text string) []byte {
+	return append(appendDoubled(append(append(dst, '"'), guard...), text), '"')
+}
+
+// appendDoubled appends a text with each of its quotes twice.
+func appendDoubled[Text string | []byte](dst []byte, text Text) []byte {
 	for i := range len(text) {
 		if text[i] == '"' {
 			dst = append(dst, '"')
 		}
 		dst = append(dst, text[i])
 	}
-	return append(dst, '"')
+	return dst
+}
+
+func appendKeysInQuotes(dst []byte, keys []string) []byte {
+	dst = append(dst, `"[`...)
+	for i, key := range keys {
+		if i > 0 {
+			dst = append(dst, ',')
+		}
+		if isPlain(key) {
+			dst = append(append(append(dst, `""`...), key...), `""`...)
+			continue
+		}
+		// The JSON is written at the end, doubled after that, and moved down.
+		start := len(dst)
+		dst = keytext.AppendQuoted(dst, key)
+		end := len(dst)
+		dst = appendDoubled(dst, dst[start:])
+		dst = append(dst[:start], dst[end:]...)
+	}
+	return append(dst, `]"`...)
 }
 
 var signedNumber = regexp.MustCompile(`^[+-](\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$`)

@@ -11,7 +11,7 @@ func ndjsonLayout(src source) layout {
 	s := syntax{
 		end:        newSlot("}\n"),
 		escape:     func(dst []byte, value string) ([]byte, bool) { return keytext.AppendQuoted(dst, value), false },
-		escapeKeys: func(dst, array []byte) []byte { return append(dst, array...) },
+		appendKeys: keytext.AppendList,
 	}
 	opening := "{"
 	for _, name := range src.names {

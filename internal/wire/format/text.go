@@ -6,7 +6,6 @@ import (
 	"strconv"
 
 	"github.com/costar-db/costar/enum"
-	"github.com/costar-db/costar/internal/kernel/keytext"
 )
 
 // A syntax is what tells the text formats apart.
@@ -15,8 +14,8 @@ type syntax struct {
 	before []slot
 	end    slot
 	escape escaper
-	// escapeKeys appends a list of keys that is given as a JSON array.
-	escapeKeys func(dst, array []byte) []byte
+	// appendKeys appends a list of keys as a JSON array.
+	appendKeys func(dst []byte, keys []string) []byte
 }
 
 func (s syntax) layout(src source, header []byte) layout {
@@ -36,6 +35,7 @@ type textEncoder struct {
 	evidence  []enum.Evidence
 	listsKeys bool
 
+	waiting waiting
 	buffer  []byte
 	guarded bool
 	scratch []byte
@@ -43,47 +43,20 @@ type textEncoder struct {
 }
 
 func (e *textEncoder) add(run *enum.Run, from, to int) (next int, full bool) {
-	switch oneVaries := run.Varying&(run.Varying-1) == 0; {
-	case !e.prepare() || !oneVaries || e.listsKeys:
+	if oneVaries := run.Varying&(run.Varying-1) == 0; !e.prepare() || !oneVaries || e.listsKeys {
 		next = e.addEach(run, from, to)
-	case len(e.evidence) > 0:
+	} else if e.spell(); len(e.evidence) > 0 {
 		next = e.addFramed(run, from, to)
-	default:
+	} else {
 		next = e.addGlued(run, from, to)
 	}
 	return next, len(e.buffer) >= bufferSize
 }
 
 func (e *textEncoder) take() (rows []byte, guarded bool, err error) {
+	e.spell()
 	rows, e.buffer = e.buffer, e.buffer[:0]
 	return rows, e.guarded, nil
-}
-
-// addEach encodes any rows, column by column.
-func (e *textEncoder) addEach(run *enum.Run, from, to int) (next int) {
-	// stretch is short enough for the first rows to go out at once, and for
-	// the tables to be built soon after they pay.
-	const stretch = 128
-	to = min(to, from+stretch)
-	e.willRead(run, from, to)
-	dst := e.buffer
-	var fixed [8]struct{ from, to int } // where the first row has each column
-	for next = from; next < to && len(dst) < bufferSize; next++ {
-		for c, id := range run.Fixed[:len(e.columns)] {
-			switch at := &fixed[c]; {
-			case run.Varying>>c&1 != 0:
-				dst = e.appendColumn(dst, c, run.IDs[next])
-			case next > from:
-				dst = append(dst, dst[at.from:at.to]...)
-			default:
-				at.from, dst = len(dst), e.appendColumn(dst, c, id)
-				at.to = len(dst)
-			}
-		}
-		dst = e.appendEnding(dst, run, next)
-	}
-	e.buffer = dst
-	return next
 }
 
 func (e *textEncoder) appendColumn(dst []byte, column int, id uint32) []byte {
@@ -102,8 +75,7 @@ func (e *textEncoder) appendEnding(dst []byte, run *enum.Run, row int) []byte {
 		case enum.Jaccard, enum.Cosine, enum.Overlap:
 			dst = appendSimilarity(dst, similarities(run, kind)[row])
 		case enum.Keys:
-			e.scratch = keytext.AppendList(e.scratch[:0], run.Keys[row])
-			dst = e.escapeKeys(dst, e.scratch)
+			dst = e.appendKeys(dst, run.Keys[row])
 		}
 	}
 	return e.end.appendTo(dst)
