@@ -48,14 +48,16 @@ func (t *texts) askForPages(ids []ID, pages *[stride]*textPage) {
 	}
 }
 
-// askForTexts follows [texts.askForPages].
-func askForTexts(q prefetch.Queue, ids []ID, pages *[stride]*textPage) prefetch.Queue {
+// askForTexts follows [texts.askForPages]. It asks for the first and last line of each.
+func askForTexts(ids []ID, pages *[stride]*textPage) {
+	var firsts, lasts [stride]*byte
 	for i, id := range ids {
 		p := pages[i]
 		end := p.end(id%pageIDs + 1)
-		q = prefetch.Append(q, p.bytes(min(p.end(id%pageIDs), end-tailSize), end))
+		firsts[i], lasts[i] = p.byteAt(min(p.end(id%pageIDs), end-tailSize)), p.byteAt(end-1)
 	}
-	return q.Fetch()
+	prefetch.Each(firsts[:len(ids)])
+	prefetch.Each(lasts[:len(ids)])
 }
 
 // askForRest is askForTexts for values that are to change, which moves those after them.

@@ -44,7 +44,7 @@ func (f *finder) packTexts(n int) {
 func (f *finder) findAll(n int) {
 	f.askForBuckets(n)
 	f.guessIDs()
-	f.queue = askForTexts(f.queue, f.guesses[:n], &f.pages)
+	askForTexts(f.guesses[:n], &f.pages)
 	f.checkGuesses()
 }
 

@@ -56,9 +56,9 @@ func (h *Hash) lookAhead(edits []Edit, xs, ys *lookahead) {
 	if !h.isCached() {
 		xs.sets.askForPages(xs.guesses[:xs.n], &xs.setPages)
 		ys.sets.askForPages(ys.guesses[:ys.n], &ys.setPages)
-		q := askForTexts(h.queue, xs.guesses[:xs.n], &xs.pages)
-		q = askForTexts(q, ys.guesses[:ys.n], &ys.pages)
-		q = xs.askForRows(q, h.now, deletes)
+		askForTexts(xs.guesses[:xs.n], &xs.pages)
+		askForTexts(ys.guesses[:ys.n], &ys.pages)
+		q := xs.askForRows(h.queue, h.now, deletes)
 		q = ys.askForRows(q, h.now, deletes)
 		q = xs.askForLeaves(q, ys.guesses[:])
 		h.queue = ys.askForLeaves(q, xs.guesses[:])

@@ -122,11 +122,9 @@ func (s *Side) Neighbors(id ID) iter.Seq[ID] {
 // PrefetchValues is [Side.Prefetch] for the texts of some ids.
 func (s *Side) PrefetchValues(ids []ID) {
 	var pages [stride]*textPage
-	q := make(prefetch.Queue, 0, 2*stride)
-	for len(ids) > 0 {
-		n := min(len(ids), stride)
-		s.values.texts.askForPages(ids[:n], &pages)
-		q, ids = askForTexts(q, ids[:n], &pages), ids[n:]
+	for ids := range slices.Chunk(ids, stride) {
+		s.values.texts.askForPages(ids, &pages)
+		askForTexts(ids, &pages)
 	}
 }
 

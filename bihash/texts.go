@@ -48,11 +48,16 @@ var laterEnds = func() *[pageIDs][pageIDs]uint16 {
 
 func (p *textPage) end(i ID) int { return int(p.ends[i] >> pack.FormBits) }
 
+// byteAt takes offsets from just before the first value, too.
+func (p *textPage) byteAt(offset int) *byte {
+	return (*byte)(unsafe.Add(unsafe.Pointer(p), int(textsOffset)+offset))
+}
+
 func (p *textPage) bytes(from, to int) []byte {
 	if from == to {
 		return nil // A pointer past the end would keep the next object alive.
 	}
-	return (*[1 << 16]byte)(unsafe.Add(unsafe.Pointer(p), int(textsOffset)+from))[: to-from : to-from]
+	return (*[1 << 16]byte)(unsafe.Pointer(p.byteAt(from)))[: to-from : to-from]
 }
 
 func (p *textPage) value(id ID) value {
@@ -67,7 +72,7 @@ func (p *textPage) head(id ID) uint16 {
 
 // tail returns the bytes up to the end of id's value. They may begin in the page's header.
 func (p *textPage) tail(id ID) *[tailSize]byte {
-	return (*[tailSize]byte)(unsafe.Add(unsafe.Pointer(p), int(textsOffset)-tailSize+p.end(id%pageIDs+1)))
+	return (*[tailSize]byte)(unsafe.Pointer(p.byteAt(p.end(id%pageIDs+1) - tailSize)))
 }
 
 // copy returns a page with the same values, and room for size bytes of them.

@@ -121,14 +121,23 @@ vector:
 	MOVQ  packed_base+24(FP), SI
 	MOVQ  packed_len+32(FP), CX
 	MOVQ  $-1, AX
-	BZHIQ CX, AX, CX
+	BZHIQ CX, AX, R8
 	BZHIQ DX, AX, DX
-	KMOVQ CX, K1
+	KMOVQ R8, K1
 	KMOVQ DX, K2
 	KMOVQ spelling_spread(BX), K3
 	KMOVQ spelling_places(BX), K4
 
-	VMOVDQU8.Z     (SI), K1, Z16
+	// A load waits for all the cache lines that it spans, whatever its mask.
+	CMPQ       CX, $16
+	JA         long
+	VMOVDQU8.Z (SI), K1, X16
+	JMP        loaded
+
+long:
+	VMOVDQU8.Z (SI), K1, Z16
+
+loaded:
 	VPEXPANDB.Z    Z16, K3, Z16
 	VPBROADCASTQ   spelling_shifts(BX), Z17
 	VPMULTISHIFTQB Z16, Z17, Z16
