@@ -25,21 +25,33 @@ type measurement struct {
 // A job does some work once. With check it also takes the answer's digest.
 type job func(check bool) (measurement, error)
 
-// measure checks a job's answer, and repeats it as often as patience allows.
+// measure checks a job's answer, and then times it. Taking the digest would count
+// as much against a quick job as against a slow one.
 func (b *bench) measure(do job) (measurement, error) {
-	const enoughRuns = 21
-	start := time.Now()
 	checked, err := do(true)
-	runs := []measurement{checked}
-	for err == nil && len(runs) < enoughRuns && time.Since(start)*time.Duration(len(runs)+1) < b.patience*time.Duration(len(runs)) {
-		var m measurement
-		m, err = do(false)
+	if err != nil {
+		return checked, err
+	}
+	m, err := b.repeat(func() (measurement, error) { return do(false) })
+	m.Rows, m.Digest = checked.Rows, checked.Digest
+	return m, err
+}
+
+// repeat runs some work as often as patience allows.
+func (b *bench) repeat(do func() (measurement, error)) (measurement, error) {
+	const enoughRuns = 21
+	var runs []measurement
+	for start := time.Now(); len(runs) == 0 || len(runs) < enoughRuns && time.Since(start)*time.Duration(len(runs)+1) < b.patience*time.Duration(len(runs)); {
+		m, err := do()
+		if err != nil {
+			return m, err
+		}
 		runs = append(runs, m)
 	}
 	slices.SortFunc(runs, func(a, b measurement) int { return cmp.Compare(a.Total, b.Total) })
 	middle := runs[(len(runs)-1)/2]
-	middle.Rows, middle.Digest, middle.once = checked.Rows, checked.Digest, len(runs) == 1
-	return middle, err
+	middle.once = len(runs) == 1
+	return middle, nil
 }
 
 // A match is costar and its peer on the same work.

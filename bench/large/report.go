@@ -75,7 +75,7 @@ func (r *report) addMatch(t table, m match, first ...string) {
 
 func (r *report) print(out io.Writer) {
 	fmt.Fprintf(out, "Measured on %s and DuckDB %s.\nA ratio is costar's speed over its peer's, and memory is the resident peak.\n"+
-		"Times are medians. A case marked † was too slow to repeat, and its one run also checked the answer.\n\n",
+		"Times are medians. A case marked † was too slow to repeat.\n\n",
 		rig.Machine(), bindings.LibraryVersion())
 	for _, t := range tables {
 		if r.lines[t] == nil {

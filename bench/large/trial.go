@@ -38,7 +38,7 @@ func (t *trial) loadCostar(ctx context.Context) error {
 	if err := warm(t.path); err != nil {
 		return err
 	}
-	m, err := t.measure(func(bool) (m measurement, err error) {
+	m, err := t.repeat(func() (m measurement, err error) {
 		t.daemon.discard()
 		if t.daemon, err = t.startDaemon(ctx); err != nil {
 			return m, err
@@ -60,7 +60,7 @@ func (t *trial) loadDuckDB(ctx context.Context) error {
 	if t.loads.peer.Total > 0 {
 		return nil
 	}
-	m, err := t.measure(func(bool) (m measurement, err error) {
+	m, err := t.repeat(func() (m measurement, err error) {
 		if t.duckDB != nil {
 			t.duckDB.close()
 		}
@@ -180,7 +180,7 @@ func (t *trial) restart(ctx context.Context) error {
 		return err
 	}
 	t.daemon.Stop()
-	loads.costar, err = t.measure(func(bool) (m measurement, err error) {
+	loads.costar, err = t.repeat(func() (m measurement, err error) {
 		start := time.Now()
 		if t.daemon.Daemon, err = rig.StartDaemon(ctx, t.binary, t.daemon.dir); err != nil {
 			return m, err
