@@ -125,9 +125,8 @@ func (sc *scanner) lookAhead(roots []id) (n int) {
 			keys = keys[:known+len(sc.keepShared(keys[known:]))]
 		}
 	}
-	if r.Members.Prefetch(keys); sc.Sparse {
-		sc.prefetchTexts(keys)
-	}
+	r.Members.Prefetch(keys)
+	sc.prefetchTexts(keys)
 	sc.keys = keys
 	return n
 }

@@ -76,10 +76,11 @@ func (sc *scanner) prefetchTexts(keys []id) {
 	if sc.lane.Total != nil && sc.Rule.Top == 0 || sc.Rule.Weighs() {
 		return // Few of the members that are met will be read.
 	}
-	if sc.Rule.With&filter.WithKeys != 0 {
+	if sc.Rule.With&filter.WithKeys != 0 && sc.KeyIDs == nil {
 		sc.KeyTexts.PrefetchValues(keys)
 	}
-	if !sc.Rule.Combinations && sc.Rule.Top == 0 {
+	const cached = 1 << 18 // texts
+	if !sc.Rule.Combinations && sc.Rule.Top == 0 || sc.Hops[0].Bound <= cached && !sc.Sparse {
 		return
 	}
 	sc.found = sc.found[:0]

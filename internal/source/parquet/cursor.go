@@ -146,12 +146,12 @@ func (c *cursor) newDecoder(encoding parquet.Encoding, data []byte, entries int)
 		encoded, _ := cutPrefixed(data)
 		return &booleans{runs{data: encoded, width: 1}}
 	case encoding == e.Plain && width == 0:
-		return &plainTexts{data}
+		return &plainTexts{data: data}
 	case encoding == e.Plain:
-		return &plainFixed{data, width}
+		return &plainFixed{data: data, width: width}
 	case encoding == e.PlainDict || encoding == e.RLEDict:
 		check(c.dictionary != nil && data[0] <= 32, "a page does not fit a dictionary")
-		return &indexed{c.dictionary, runs{data: data[1:], width: int(data[0])}}
+		return &indexed{dictionary: c.dictionary, indexes: runs{data: data[1:], width: int(data[0])}}
 	case encoding == e.DeltaBinaryPacked && (width == 4 || width == 8):
 		return &deltaIntegers{deltas: newDeltas(data, entries), width: width}
 	case encoding == e.DeltaLengthByteArray && width == 0:

@@ -1,12 +1,22 @@
 package parquet
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+
+	"golang.org/x/sys/cpu"
+)
 
 // A decoder gives a page's values, each as it is stored plainly, but without a
 // length. A value lasts until the next is asked for.
 type decoder interface{ next() []byte }
 
-type plainTexts struct{ data []byte }
+// The usual decoders are padded, since each row writes to them and another
+// goroutine's may lie next to them.
+
+type plainTexts struct {
+	data []byte
+	_    cpu.CacheLinePad
+}
 
 func (d *plainTexts) next() (value []byte) {
 	value, d.data = cutPrefixed(d.data)
@@ -16,6 +26,7 @@ func (d *plainTexts) next() (value []byte) {
 type plainFixed struct {
 	data  []byte
 	width int
+	_     cpu.CacheLinePad
 }
 
 func (d *plainFixed) next() (value []byte) {
@@ -72,6 +83,7 @@ func (d *dictionary) load(data []byte, length, width int, f *File) {
 type indexed struct {
 	*dictionary
 	indexes runs
+	_       cpu.CacheLinePad
 }
 
 func (d *indexed) next() []byte {

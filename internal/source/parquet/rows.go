@@ -3,7 +3,10 @@ package parquet
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"unsafe"
+
+	"golang.org/x/sys/cpu"
 
 	"github.com/costar-db/costar/internal/kernel/keytext"
 	"github.com/costar-db/costar/internal/source/mapping"
@@ -26,6 +29,8 @@ type Rows struct {
 	current  *part  // the cell that an error is about
 	limit    int    // of the text, for the row at hand
 	unquoted []byte // a value on its way into JSON
+
+	_ cpu.CacheLinePad
 }
 
 // A part is a node in use, with the cursors of the leaves below it.
@@ -86,6 +91,11 @@ func (r *Rows) Start(group int) (err error) {
 		}
 	}
 	return nil
+}
+
+// IsASCII reports whether no cell can be anything else.
+func (r *Rows) IsASCII() bool {
+	return !slices.ContainsFunc(r.cells, func(cell *part) bool { return cell.shape != leafShape || isText(cell.primitive) })
 }
 
 // Left returns the number of rows that Next has yet to give of the group.

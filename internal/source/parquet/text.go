@@ -16,15 +16,24 @@ import (
 // A textFunc appends what DuckDB prints for a value, with UTC as its time zone.
 type textFunc func(dst, value []byte) []byte
 
+func isText(leaf *schema.PrimitiveNode) bool {
+	switch leaf.LogicalType().(type) {
+	case schema.StringLogicalType, schema.EnumLogicalType, schema.JSONLogicalType:
+		return true
+	}
+	return false
+}
+
 func textOf(leaf *schema.PrimitiveNode) textFunc {
 	physical, types := leaf.PhysicalType(), &parquet.Types
 	isInteger := physical == types.Int32 || physical == types.Int64
 	isBytes := physical == types.ByteArray || physical == types.FixedLenByteArray
 	hasLength := func(n int) bool { return physical == types.FixedLenByteArray && leaf.TypeLength() == n }
 
-	switch t := leaf.LogicalType().(type) {
-	case schema.StringLogicalType, schema.EnumLogicalType, schema.JSONLogicalType:
+	if isText(leaf) {
 		return func(dst, value []byte) []byte { return append(dst, value...) }
+	}
+	switch t := leaf.LogicalType().(type) {
 	case schema.IntLogicalType:
 		if isInteger && !t.IsSigned() {
 			return appendUnsigned
@@ -65,7 +74,7 @@ func textOf(leaf *schema.PrimitiveNode) textFunc {
 	case types.Boolean:
 		return func(dst, value []byte) []byte { return strconv.AppendBool(dst, value[0] != 0) }
 	case types.Int32, types.Int64:
-		return func(dst, value []byte) []byte { return strconv.AppendInt(dst, signed(value), 10) }
+		return func(dst, value []byte) []byte { return appendInt(dst, signed(value)) }
 	case types.Int96:
 		return appendInt96
 	case types.Float:
@@ -89,9 +98,9 @@ func signed(value []byte) int64 {
 
 func appendUnsigned(dst, value []byte) []byte {
 	if len(value) == 4 {
-		return strconv.AppendUint(dst, uint64(binary.LittleEndian.Uint32(value)), 10)
+		return appendUint(dst, uint64(binary.LittleEndian.Uint32(value)))
 	}
-	return strconv.AppendUint(dst, binary.LittleEndian.Uint64(value), 10)
+	return appendUint(dst, binary.LittleEndian.Uint64(value))
 }
 
 // appendFloat appends the fewest digits that read back as f, and at least one decimal.
@@ -143,7 +152,7 @@ func decimalText(precision, scale int, isInteger bool) textFunc {
 		check(len(value) <= maxDecimalBytes && 0 <= scale && scale <= 3*maxDecimalBytes, "a decimal is too long")
 		from := len(dst)
 		if isInteger {
-			dst = strconv.AppendInt(dst, signed(value), 10)
+			dst = appendInt(dst, signed(value))
 		} else {
 			dst = appendBigEndian(dst, value)
 		}

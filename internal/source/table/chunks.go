@@ -45,10 +45,7 @@ type chunk struct {
 }
 
 func (c *chunk) parse() {
-	// Another core has read these. Taking them back at once is far faster than row by row.
-	clear(c.batch.Members[:cap(c.batch.Members)])
-	clear(c.batch.Keys[:cap(c.batch.Keys)])
-	c.batch.Reset()
+	c.reclaim()
 	c.done, c.doneLines = 0, c.line
 	if c.source == nil || !c.startsLine {
 		return

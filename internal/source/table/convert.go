@@ -24,9 +24,19 @@ type converter struct {
 	_ cpu.CacheLinePad
 }
 
+// cacheLineCells is spare room that keeps the cells of two goroutines out of one cache line.
+const cacheLineCells = 32
+
 func (r *Reader) newConverter() *converter {
-	// The room for cells keeps those of two goroutines out of one cache line.
-	return &converter{Reader: r, mapper: r.plan.NewMapper(), row: row{cells: make([]string, 0, 32)}}
+	return &converter{Reader: r, mapper: r.plan.NewMapper(), row: row{cells: make([]string, 0, cacheLineCells)}}
+}
+
+// reclaim empties a batch that another core has read. Taking its memory back at
+// once is far faster than row by row.
+func (c *converter) reclaim() {
+	clear(c.batch.Members[:cap(c.batch.Members)])
+	clear(c.batch.Keys[:cap(c.batch.Keys)])
+	c.batch.Reset()
 }
 
 // convert adds the tuples of a row to the batch. If it has none, the batch's notes

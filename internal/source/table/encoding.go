@@ -1,6 +1,7 @@
 package table
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"strings"
@@ -146,12 +147,14 @@ func (c *converter) toUTF8(value string, line int) (string, error) {
 }
 
 func isASCII(text string) bool {
-	for i := range len(text) {
-		if text[i] >= utf8.RuneSelf {
-			return false
-		}
+	var all uint64
+	for ; len(text) >= 8; text = text[8:] {
+		all |= binary.LittleEndian.Uint64([]byte(text[:8]))
 	}
-	return true
+	for i := range len(text) {
+		all |= uint64(text[i])
+	}
+	return all&0x8080_8080_8080_8080 == 0
 }
 
 // looksWestern tells Windows-1252 from the code pages of other scripts: its

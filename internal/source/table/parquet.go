@@ -83,7 +83,7 @@ func (p *parquetRows) next(into *row) error {
 }
 
 func (p *parquetRows) prepare(r *row) {
-	r.cells, r.types = make([]string, len(p.types)), slices.Clone(p.types)
+	r.cells, r.types = make([]string, len(p.types), len(p.types)+cacheLineCells), slices.Clone(p.types)
 }
 
 func (p *parquetRows) passed(line int) {
@@ -208,19 +208,22 @@ func (w *groupWorker) take() *parcel {
 		return nil
 	case used := <-w.used:
 		w.away, w.tuples, w.bytes = w.away-1, w.tuples-used.tuples, w.bytes-len(used.text)
+		clear(used.text) // See reclaim.
 		used.text = used.text[:0]
+		used.reclaim()
 		return used
 	}
 }
 
 func (w *groupWorker) fill(p *parcel, lastLine int) (err error) {
+	allASCII := w.rows.IsASCII()
 	for n := 0; n < parcelRows && w.rows.Left() > 0 && len(p.text) < parcelBytes && !p.batch.Full(); n++ {
 		from := len(p.text)
 		p.row.line = lastLine - w.rows.Left() + 1
 		if p.text, err = w.rows.Next(p.row.cells, p.text); err != nil {
 			return atRow(p.row.line, err)
 		}
-		p.row.ascii = isASCII(view(p.text[from:]))
+		p.row.ascii = allASCII || isASCII(view(p.text[from:]))
 		if err := p.convert(&p.row); err != nil {
 			return err
 		}
