@@ -79,7 +79,7 @@ func (c *column) nextRoom(needed int) int {
 	for room/step > needed {
 		room /= step
 	}
-	return room
+	return max(room, needed+needed/2) // A guess that creeps up must not cost an index each time.
 }
 
 // store gives the next id to an absent value, and leaves the index to build.
@@ -91,7 +91,7 @@ func (c *column) store(v value) ID {
 // build makes a side by a counting sort of the tuples, and returns how many differ.
 func (c *column) build(s *Side, opposite *column) (tuples int) {
 	s.values = c.values
-	if d := &s.values; d.index.room < d.count || d.index.room > max(d.count, c.expected)*5/4 {
+	if d := &s.values; d.index.room < d.count || d.index.room > max(d.count, c.expected)*7/4 {
 		d.reindex(0, d.count+d.count/16)
 	}
 	next := make([]uint32, s.values.bound) // each id's next place in neighbors

@@ -69,7 +69,9 @@ func (f *finder) number(now epoch, free *interner, texts []string, ids []ID) {
 	}
 	for i := range texts {
 		l := &f.lookups[i]
-		if free.revise(f.dictionary, l); l.id == noID {
+		if l.id == noID && i > 0 && l.hash == f.lookups[i-1].hash && l.value == f.lookups[i-1].value {
+			l.id = ids[i-1] // as in a file that is sorted by this side
+		} else if free.revise(f.dictionary, l); l.id == noID {
 			free.intern(now, f.dictionary, l)
 		}
 		ids[i] = l.id

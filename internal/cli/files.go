@@ -15,6 +15,7 @@ import (
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/cli/usage"
 	"github.com/costar-db/costar/internal/kernel/hugepage"
+	"github.com/costar-db/costar/internal/server/query"
 	"github.com/costar-db/costar/internal/source/mapping"
 )
 
@@ -29,8 +30,9 @@ type fileFlags struct {
 	// sharedKeysSuffice says that the answer does not depend on a key of one member.
 	sharedKeysSuffice bool
 
-	read   *dynamic.Snapshot // once the files are
-	sifted bool              // it lacks most keys of one member
+	read     *dynamic.Snapshot     // once the files are
+	sifted   bool                  // it lacks most keys of one member
+	suspects func() []api.KindHubs // for the request that they were read for
 }
 
 func addFileFlags(cmd *cobra.Command) *fileFlags {
@@ -114,6 +116,7 @@ func (f *fileFlags) snapshot(req api.Request) (*dynamic.Snapshot, error) {
 	snap := store.Snapshot()
 	f.read, f.sifted = snap, s != nil
 	relation, _ := snap.Relation(name)
+	f.suspects = sync.OnceValue(func() []api.KindHubs { return query.Suspects(relation, req.Query) })
 	outcome.hint(f.cmd, relation.MaxDegree() < 2)
 	return snap, nil
 }

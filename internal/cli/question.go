@@ -130,6 +130,9 @@ func (r rows) print(q *question, req api.Request) error {
 		if err != nil {
 			return err
 		}
+		if isSelfJoin(req) {
+			go q.files.suspects() // The review needs them, and much of an answer leaves a core idle.
+		}
 		return show(func(req api.Request, w io.Writer) (format.Result, error) { return r.run(q.Context(), snap, req, w) })
 	}
 	c, err := connect(q.Command)
@@ -158,8 +161,7 @@ func (q *question) review(req api.Request, thin bool) {
 	}
 	checkSnapshot(q.Command, snap, req.Relations[0].Name).question(req, thin)
 	if isSelfJoin(req) {
-		relation, _ := snap.Relation(req.Relations[0].Name)
-		warnOfSuspects(q.Command, api.Hubs{Kinds: query.Suspects(relation, req.Query)})
+		warnOfSuspects(q.Command, api.Hubs{Kinds: q.files.suspects()})
 	}
 }
 

@@ -49,7 +49,6 @@ var errMostlyShared = errors.New("most keys are shared")
 // newSifter reads the files, or returns nil if that would not pay. It leaves all
 // notes and errors to the second reading.
 func (f *fileFlags) newSifter() *sifter {
-	const sampleTuples = 1 << 19
 	paths, err := f.input.findFiles(f.paths)
 	if err != nil || sizeOf(paths...) < leastSiftedBytes || len(f.input.options.ID) > 0 {
 		return nil
@@ -64,12 +63,13 @@ func (f *fileFlags) newSifter() *sifter {
 	silent.SetContext(f.cmd.Context())
 	silent.SetErr(io.Discard)
 	var keys sieve.Sieve
-	sampled := false
+	samples := []int{1 << 16, 1 << 19} // tuples
 	_, err = f.input.read(silent, paths, func(batch *mapping.Batch, _ int) error {
-		if rest := sampleTuples - keys.Len(); !sampled && len(batch.Keys) >= rest {
-			// The sample ends at the same tuple in every run, and so ids and parts are the same.
+		for ; len(samples) > 0 && keys.Len()+len(batch.Keys) >= samples[0]; samples = samples[1:] {
+			// A sample ends at the same tuple in every run, and so ids and parts are the same.
+			rest := samples[0] - keys.Len()
 			keys.Add(batch.Keys[:rest])
-			if batch.Keys, sampled = batch.Keys[rest:], true; keys.Repeats().Count > sampleTuples/2 {
+			if batch.Keys = batch.Keys[rest:]; keys.Repeats().Count > samples[0]/2 {
 				return errMostlyShared
 			}
 		}

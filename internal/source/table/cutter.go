@@ -11,6 +11,9 @@ import (
 // chunkBytes is a variable so that tests can cut short texts at every place.
 var chunkBytes = 1 << 20
 
+// chunkLines are enough to be worth handing over, and their tuples stay in the cache.
+const chunkLines = 20_000
+
 // patience is how long text from a pipe waits for more to fill its chunk.
 const patience = 20 * time.Millisecond
 
@@ -27,6 +30,7 @@ type cutter struct {
 	fill    func(buffer []byte) (int, error) // reads all of buffer, unless that means a long wait
 	quoting bool
 
+	size    int    // of the next piece, at most
 	rest    []byte // read, but left for the next piece
 	line    int
 	midLine bool
@@ -36,7 +40,7 @@ type cutter struct {
 // newCutter takes over what w has yet to read. After stop, it waits for no more.
 func newCutter(w *window, steady, quoting bool, stop <-chan struct{}) *cutter {
 	src := w.remainder()
-	c := &cutter{quoting: quoting, line: w.line}
+	c := &cutter{size: min(chunkBytes, 16*chunkLines), quoting: quoting, line: w.line}
 	if c.fill = func(buffer []byte) (int, error) { return readFull(src, buffer) }; !steady {
 		c.fill = newPump(src, stop).fill
 	}
@@ -60,7 +64,7 @@ func (c *cutter) next(buffer []byte) ([]byte, piece) {
 		buffer = make([]byte, chunkBytes)
 	}
 	n := copy(buffer, c.rest)
-	more, err := c.fill(buffer[n:])
+	more, err := c.fill(buffer[n:c.size])
 	text := view(buffer[:n+more])
 	p := piece{text: text, line: c.line, startsLine: !c.midLine, end: err}
 	if c.ended = err != nil; c.ended {
@@ -78,6 +82,7 @@ func (c *cutter) next(buffer []byte) ([]byte, piece) {
 	}
 	c.line += lines
 	c.rest = append(c.rest[:0], text[len(p.text):]...)
+	c.size = min(chunkBytes, len(c.rest)+(len(p.text)/max(lines, 1)+1)*chunkLines)
 	return buffer, p
 }
 

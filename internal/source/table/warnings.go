@@ -39,7 +39,7 @@ func (c *converter) inspect(row *row, gaveTuples bool) {
 	if slices.Equal(row.cells, l.names) {
 		c.note(row, notes.HeaderAsData)
 	}
-	if c.usesCell(row, isGuarded) {
+	if slices.ContainsFunc(row.cells, startsWithQuote) && c.usesCell(row, isGuarded) {
 		c.note(row, notes.Guarded)
 	}
 }
@@ -69,6 +69,8 @@ func isRounded(value string) bool {
 	n := len(value)
 	return n >= len("1.2E+11") && value[n-3] == '+' && value[n-4] == 'E' && (value[1] == '.' || value[1] == ',')
 }
+
+func startsWithQuote(value string) bool { return value != "" && value[0] == '\'' }
 
 // isGuarded recognizes the quote that an export puts before a formula.
 func isGuarded(value string) bool {
