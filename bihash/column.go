@@ -115,8 +115,7 @@ func (c *column) build(s *Side, opposite *column) (tuples int) {
 	for id, end := range next {
 		set := neighbors[start:end]
 		if start = end; len(set) > 1 {
-			slices.Sort(set)
-			set = slices.Compact(set)
+			set = sortedSet(set)
 		}
 		tuples += len(set)
 		if sets = append(sets, set); len(sets) == pageIDs || id == len(next)-1 {
@@ -125,4 +124,22 @@ func (c *column) build(s *Side, opposite *column) (tuples int) {
 		}
 	}
 	return tuples
+}
+
+// sortedSet sorts at least two ids in place, and drops repeats. A few it sorts
+// without a branch that depends on them.
+func sortedSet(ids []ID) []ID {
+	const few = 8
+	if len(ids) > few {
+		slices.Sort(ids)
+		return slices.Compact(ids)
+	}
+	for i := 1; i < len(ids); i++ {
+		moving := ids[i]
+		for j, id := range ids[:i] {
+			ids[j], moving = min(id, moving), max(id, moving)
+		}
+		ids[i] = moving
+	}
+	return slices.Compact(ids)
 }

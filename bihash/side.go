@@ -78,8 +78,22 @@ func (s *Side) IDs() iter.Seq[ID] { return s.values.used.all }
 // which is in the cache more often than the degree is.
 func (s *Side) IsShared(id ID) bool { return s.sets.shared.has(id) }
 
-// NextShared returns the first shared id of at least low, in constant time.
-func (s *Side) NextShared(low ID) (ID, bool) { return s.sets.shared.next(low) }
+// Shared yields the shared ids, ascending, at most n at a time, each in constant
+// time. The caller may change a slice, which is valid until the next.
+func (s *Side) Shared(n int) iter.Seq[[]ID] {
+	return func(yield func([]ID) bool) {
+		ids := make([]ID, n)
+		for low := ID(0); ; {
+			found := s.sets.shared.list(ids, low)
+			if found == 0 {
+				return
+			}
+			if low = ids[found-1] + 1; !yield(ids[:found]) {
+				return
+			}
+		}
+	}
+}
 
 // Degree returns the number of id's neighbours on the other side.
 func (s *Side) Degree(id ID) int {

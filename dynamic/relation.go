@@ -65,8 +65,12 @@ func (r *Relation) candidates(degree int) iter.Seq[bihash.ID] {
 		return r.Keys().IDs()
 	}
 	return func(yield func(bihash.ID) bool) {
-		for key, ok := r.Keys().NextShared(0); ok && yield(key); {
-			key, ok = r.Keys().NextShared(key + 1)
+		for keys := range r.Keys().Shared(64) {
+			for _, key := range keys {
+				if !yield(key) {
+					return
+				}
+			}
 		}
 	}
 }

@@ -53,9 +53,14 @@ func (in *Input) surveyShared() Census {
 	private := in.Keys.Len() - bitvec.Count(in.otherKinds)
 	ofKind := func(key id) bool { return in.kinds == nil || !in.isOtherKind(key) }
 	c := in.Survey(func(yield func(id) bool) {
-		for key, ok := in.Keys.NextShared(0); ok && yield(key); key, ok = in.Keys.NextShared(key + 1) {
-			if ofKind(key) {
-				private--
+		for keys := range in.Keys.Shared(sets.KeysAhead) {
+			for _, key := range keys {
+				if !yield(key) {
+					return
+				}
+				if ofKind(key) {
+					private--
+				}
 			}
 		}
 	})

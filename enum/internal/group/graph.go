@@ -75,16 +75,13 @@ func (p *Partition) add(nodes []node) {
 // sharedKeys yields, in batches, the keys that count and have several members.
 func (g Graph) sharedKeys(l *lane.Lane) iter.Seq[[]id] {
 	return func(yield func([]id) bool) {
-		side, keys := g.In.Keys, make([]id, 0, batch)
-		for key, ok := side.NextShared(0); ok && !l.Stopped; {
-			for keys = keys[:0]; ok && len(keys) < batch; key, ok = side.NextShared(key + 1) {
-				keys = append(keys, key)
-			}
+		side := g.In.Keys
+		for keys := range side.Shared(batch) {
 			// The processor foresees the reading of keys that lie close together.
 			if int(keys[len(keys)-1]-keys[0]) > 4*batch {
 				side.Prefetch(keys)
 			}
-			if l.Spend(len(keys)); !yield(g.In.Keep(keys)) {
+			if l.Spend(len(keys)); l.Stopped || !yield(g.In.Keep(keys)) {
 				return
 			}
 		}

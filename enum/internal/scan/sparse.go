@@ -26,10 +26,9 @@ func (sc *scanner) sift() sets.Bits {
 	if sc.Rule.Combinations && !sc.rootFirst && !sc.smallerFirst {
 		followers = len(sc.Hops)
 	}
-	batch := make([]id, 0, 2*sets.KeysAhead)
-	for key, more := keys.NextShared(0); more && !sc.lane.Stopped; {
-		for batch = batch[:0]; more && len(batch) < cap(batch); key, more = keys.NextShared(key + 1) {
-			batch = append(batch, key)
+	for batch := range keys.Shared(2 * sets.KeysAhead) {
+		if sc.lane.Stopped {
+			break
 		}
 		sc.lane.Spend(len(batch))
 		keys.Prefetch(batch)

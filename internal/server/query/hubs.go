@@ -102,11 +102,8 @@ func rankByKind(keys *bihash.Side, floor int) []*ranking {
 	const stride = 256
 	var all ranking
 	var text []byte
-	kinds, ids := map[string]*ranking{}, make([]bihash.ID, 0, stride)
-	for next, more := keys.NextShared(0); more; {
-		for ids = ids[:0]; more && len(ids) < stride; next, more = keys.NextShared(next + 1) {
-			ids = append(ids, next)
-		}
+	kinds := map[string]*ranking{}
+	for ids := range keys.Shared(stride) {
 		keys.Prefetch(ids)
 		if floor > 2 {
 			ids = slices.DeleteFunc(ids, func(id bihash.ID) bool { return keys.Degree(id) < floor })
