@@ -59,7 +59,8 @@ func (c *column) addNew(texts []string) (n int) {
 // prepare makes room for n more values, and returns the finder for them.
 func (c *column) prepare(n int) *finder {
 	if needed := c.values.count + n; needed > c.values.index.room {
-		c.values.reindex(0, c.nextRoom(needed))
+		room := c.nextRoom(needed)
+		c.values.reindex(0, room, ID(min(room, c.expected)))
 	}
 	if c.finder == nil {
 		c.finder = new(finder)
@@ -92,7 +93,7 @@ func (c *column) store(v value) ID {
 func (c *column) build(s *Side, opposite *column) (tuples int) {
 	s.values = c.values
 	if d := &s.values; d.index.room < d.count || d.index.room > max(d.count, c.expected)*7/4 {
-		d.reindex(0, d.count+d.count/16)
+		d.reindex(0, d.count+d.count/16, 0)
 	}
 	next := make([]uint32, s.values.bound) // each id's next place in neighbors
 	for _, ids := range c.chunks {

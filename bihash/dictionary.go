@@ -49,7 +49,7 @@ func (d *dictionary) check(lookups []lookup, pages []*textPage) {
 func (d *dictionary) add(now epoch, id ID, v value, hash uint64) {
 	if d.count >= d.index.room || id > d.index.idMask {
 		const small = 1 << 16 // Below this, spare room costs less than hashing all again.
-		d.reindex(now, 2*d.count+2*min(d.count, small))
+		d.reindex(now, 2*d.count+2*min(d.count, small), 0)
 	}
 	d.index.add(now, hash, id)
 	d.store(now, id, v)
@@ -73,9 +73,9 @@ func (d *dictionary) remove(now epoch, id ID, length int, hash uint64) {
 	d.count--
 }
 
-// reindex makes a new index, with room for the given number of values.
-func (d *dictionary) reindex(now epoch, room int) {
-	d.index = newIndex(room, d.bound)
+// reindex makes a new index, with room for so many values, whose ids are likely to stay below a bound.
+func (d *dictionary) reindex(now epoch, room int, bound ID) {
+	d.index = newIndex(room, max(bound, d.bound))
 	for at := uint32(0); at < d.index.buckets; at += bucketsPerLeaf {
 		d.index.edit(now, at) // Leaves that are made in order lie in order.
 	}

@@ -101,7 +101,9 @@ func (f *fileFlags) snapshot(req api.Request) (*dynamic.Snapshot, error) {
 	prepareHeap(f.paths)
 	var s *sifter
 	if f.sharedKeysSuffice {
-		s = f.newSifter()
+		if s = f.newSifter(); s != nil && s.all > manyTuples {
+			runtime.GC() // The relation can have the memory of the first reading.
+		}
 	}
 	tuples, outcome, err := f.build(s)
 	if err == nil && s != nil && !s.sawTheSame() {
@@ -145,6 +147,9 @@ func (f *fileFlags) build(s *sifter) (*bihash.Hash, intake, error) {
 	tuples, err := builder.Build()
 	return tuples, outcome, err
 }
+
+// manyTuples leave more garbage than a collection is worth.
+const manyTuples = 1 << 22
 
 // prepareHeap spares the building of a relation most page faults, and the early collections.
 func prepareHeap(paths []string) {

@@ -10,8 +10,8 @@ package hugepage
 type Region struct{ start, size uintptr }
 
 // Reserve marks the next so many bytes of the heap's addresses, without using any
-// memory. It collects garbage, so call it while the heap is small. Where it cannot
-// be done, the region is empty.
+// memory, or as many as the system grants. It collects garbage, so call it while
+// the heap is small. Where it cannot be done, the region is empty.
 func Reserve(bytes int64) Region { return reserve(int(bytes)) }
 
 // Suspend keeps the kernel from filling memory that the heap gives back, which it

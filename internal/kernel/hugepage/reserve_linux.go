@@ -13,15 +13,23 @@ import (
 // The runtime has no setting for this, but it hands out the lowest free addresses
 // first, and advice stays with addresses when their memory is given back.
 func reserve(bytes int) Region {
-	// A failed allocation is fatal, so ask the system first, with some to spare.
-	trial, err := unix.Mmap(-1, 0, bytes+bytes/4, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
-	if err != nil || unix.Munmap(trial) != nil {
-		return Region{}
+	const least, most = 64 << 20, 64 << 30 // The runtime's records of addresses take a little memory.
+	bytes = int(min(int64(bytes), most))
+	for !isGranted(bytes) {
+		if bytes /= 2; bytes < least {
+			return Region{}
+		}
 	}
 	r := Region{allocateUntouched(bytes), uintptr(bytes)}
 	r.advise(true)
 	debug.FreeOSMemory()
 	return r
+}
+
+// isGranted asks the system for some bytes and some to spare, since a failed allocation is fatal.
+func isGranted(bytes int) bool {
+	trial, err := unix.Mmap(-1, 0, bytes+bytes/4, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
+	return err == nil && unix.Munmap(trial) == nil
 }
 
 // allocateUntouched returns the address of garbage. make would clear all of it if

@@ -22,7 +22,7 @@ func TestLaterAllocationsLieInAdvisedMemory(t *testing.T) {
 	if unix.Madvise(probe, unix.MADV_HUGEPAGE) != nil || !slices.Contains(flagsAt(t, uintptr(unsafe.Pointer(&probe[0]))), "hg") {
 		t.Skip("this kernel or emulator takes no advice on huge pages")
 	}
-	Reserve(1 << 50) // too much, which must do no harm
+	require.NotZero(t, Reserve(1<<50), "too much gives what there is")
 	region := Reserve(256 << 20)
 	later := make([]byte, 32<<20)
 	address := uintptr(unsafe.Pointer(&later[len(later)-1]))
