@@ -11,7 +11,8 @@ import (
 //
 // Values are numbered from 0, in the order in which they are first added.
 type Builder struct {
-	members, keys column
+	members, keys  column
+	mayLackMembers bool // a key was added by itself
 }
 
 // Expect says how many members and keys there will be at most, which spares the
@@ -31,6 +32,7 @@ func (b *Builder) AddKey(value string) error { return b.AddKeys([]string{value})
 // AddKeys adds the next keys, up to the first that is repeated. For many keys it
 // is faster than AddKey.
 func (b *Builder) AddKeys(values []string) error {
+	b.mayLackMembers = true
 	if n := b.keys.addNew(values); n < len(values) {
 		return fmt.Errorf("key %.64q is repeated", values[n])
 	}
@@ -82,6 +84,9 @@ func (b *Builder) addTuple(member, key ID) {
 
 // Build returns the hash, and empties the builder.
 func (b *Builder) Build() (*Hash, error) {
+	if !b.mayLackMembers {
+		return b.build(), nil
+	}
 	hasMember := make([]bool, b.keys.values.bound)
 	for _, keys := range b.keys.chunks {
 		for _, key := range keys {

@@ -3,6 +3,8 @@ package bihash
 import (
 	"math"
 	"slices"
+
+	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
 
 // A column is one side of a builder: its values, and each tuple's id among them.
@@ -89,42 +91,73 @@ func (c *column) store(v value) ID {
 	return c.values.bound - 1
 }
 
-// build makes a side by a counting sort of the tuples, and returns how many differ.
+// build makes a side, and returns how many differ.
 func (c *column) build(s *Side, opposite *column) (tuples int) {
 	s.values = c.values
 	if d := &s.values; d.index.room < d.count || d.index.room > max(d.count, c.expected)*7/4 {
 		d.reindex(0, d.count+d.count/16, 0)
 	}
-	next := make([]uint32, s.values.bound) // each id's next place in neighbors
-	for _, ids := range c.chunks {
-		for _, id := range ids {
-			next[id]++
+	neighbors, ends := c.group(opposite)
+	start, sets := uint32(0), make([][]ID, 0, pageIDs)
+	for id, end := range ends {
+		set := neighbors[start:end]
+		if start = end; len(set) > 1 {
+			set = sortedSet(set)
+		}
+		tuples += len(set)
+		if sets = append(sets, set); len(sets) == pageIDs || id == len(ends)-1 {
+			s.sets.fill(ID(id+1-len(sets)), sets)
+			sets = sets[:0]
+		}
+	}
+	return tuples
+}
+
+// group is a counting sort of the tuples. It returns the neighbours of all ids, and where those of each end.
+func (c *column) group(opposite *column) (neighbors []ID, ends []uint32) {
+	next := make([]uint32, c.values.bound) // each id's next place in neighbors
+	for _, chunk := range c.chunks {
+		for ids := range slices.Chunk(chunk, stride) {
+			askForItems(next, ids)
+			for _, id := range ids {
+				next[id]++
+			}
 		}
 	}
 	total := uint32(0)
 	for id, degree := range next {
 		next[id], total = total, total+degree
 	}
-	neighbors := make([]ID, total)
-	for chunk, ids := range c.chunks {
-		for i, neighbor := range opposite.chunks[chunk] {
-			neighbors[next[ids[i]]] = neighbor
-			next[ids[i]]++
+	neighbors = make([]ID, total)
+	var places [stride]uint32
+	for at, chunk := range c.chunks {
+		others := opposite.chunks[at]
+		for ids := range slices.Chunk(chunk, stride) {
+			askForItems(next, ids)
+			for i, id := range ids {
+				places[i] = next[id]
+				next[id]++
+			}
+			askForItems(neighbors, places[:len(ids)])
+			for i, place := range places[:len(ids)] {
+				neighbors[place] = others[i]
+			}
+			others = others[len(ids):]
 		}
 	}
-	start, sets := uint32(0), make([][]ID, 0, pageIDs)
-	for id, end := range next {
-		set := neighbors[start:end]
-		if start = end; len(set) > 1 {
-			set = sortedSet(set)
+	return neighbors, next
+}
+
+// askForItems asks for at most a stride of the items of a large array.
+func askForItems(items, places []uint32) {
+	const cached = 1 << 20
+	if len(items) > cached {
+		var wanted [stride]*uint32
+		for i, place := range places {
+			wanted[i] = &items[place]
 		}
-		tuples += len(set)
-		if sets = append(sets, set); len(sets) == pageIDs || id == len(next)-1 {
-			s.sets.fill(ID(id+1-len(sets)), sets)
-			sets = sets[:0]
-		}
+		prefetch.Each(wanted[:len(places)])
 	}
-	return tuples
 }
 
 // sortedSet sorts at least two ids in place, and drops repeats. A few it sorts

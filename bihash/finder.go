@@ -4,6 +4,7 @@ import (
 	"slices"
 	"unsafe"
 
+	"github.com/costar-db/costar/internal/kernel/cow"
 	"github.com/costar-db/costar/internal/kernel/pack"
 	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
@@ -94,9 +95,17 @@ func (f *finder) askForVacancies(free *interner) {
 }
 
 func (f *finder) askForBuckets(n int) {
+	const nearBuckets = 1 << 19 // The links to more do not stay in the cache.
 	f.n = n
 	digest(f.lookups[:n])
 	x, buckets := f.index, f.buckets[:n]
+	if x.buckets > nearBuckets {
+		var links [stride]**[cow.LeafSize]uint64
+		for i := range buckets {
+			links[i] = x.words.Link(x.home(f.lookups[i].hash) * wordsPerBucket)
+		}
+		prefetch.Each(links[:n])
+	}
 	for i := range buckets {
 		buckets[i] = x.bucket(x.home(f.lookups[i].hash))
 	}

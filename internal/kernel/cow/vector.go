@@ -4,6 +4,7 @@ package cow
 import (
 	"iter"
 	"slices"
+	"unsafe"
 )
 
 // An Epoch is the time between two views. A node may be changed in place only
@@ -42,6 +43,13 @@ func (v *Vector[T]) Leaf(i uint32) *[LeafSize]T {
 		return branches[at].leaves[i>>leafBits%branchSize]
 	}
 	return nil
+}
+
+// Link returns the place that Leaf would read last, for a prefetch. There must be an item i.
+func (v *Vector[T]) Link(i uint32) **[LeafSize]T {
+	b := v.branches[i>>(leafBits+branchBits)]
+	// Naming the field would check b for nil, with a load that waits for the memory.
+	return (**[LeafSize]T)(unsafe.Add(unsafe.Pointer(b), unsafe.Offsetof(b.leaves)+uintptr(i>>leafBits%branchSize)*unsafe.Sizeof(b)))
 }
 
 // Get returns item i.
