@@ -74,6 +74,9 @@ func (sc *scanner) listKeys(p *prefix, lv *level) [][]string {
 		}
 		return ev.keyLists
 	}
+	if sc.listFewKeys(lv) {
+		return ev.keyLists
+	}
 	slices.SortFunc(ev.byText, func(a, b uint32) int {
 		sc.lane.Spend(1)
 		return strings.Compare(ev.prefixTexts[a], ev.prefixTexts[b])
@@ -89,6 +92,30 @@ func (sc *scanner) listKeys(p *prefix, lv *level) [][]string {
 		ev.keyLists, rest = append(ev.keyLists, rest[:n:n]), rest[n:]
 	}
 	return ev.keyLists
+}
+
+// listFewKeys does the rest of listKeys by searching the lists, if they are that short.
+func (sc *scanner) listFewKeys(lv *level) bool {
+	ev, entries := &sc.evidence, 0
+	for _, list := range sc.lists {
+		if entries += len(list); entries > fewEntries {
+			return false
+		}
+	}
+	sc.lane.Spend(entries)
+	for _, member := range lv.members {
+		first := len(ev.keyTexts)
+		for i, list := range sc.lists {
+			if slices.Contains(list, member) {
+				ev.keyTexts = append(ev.keyTexts, ev.prefixTexts[i])
+			}
+		}
+		keys := slices.Clip(ev.keyTexts[first:])
+		if ev.keyLists = append(ev.keyLists, keys); len(keys) > 1 {
+			slices.Sort(keys)
+		}
+	}
+	return true
 }
 
 // keyText returns a key's text. Callers may keep it, so texts are written one

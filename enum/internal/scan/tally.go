@@ -38,11 +38,34 @@ func (sc *scanner) tally(p *prefix, lv *level, skip id) {
 				lv.members, lv.shared = append(lv.members, member), append(lv.shared, 1)
 			}
 		}
+	} else if split.entries <= fewEntries && split.extra == nil {
+		sc.countFew(lv, &split, skip, least-len(split.probed))
 	} else {
 		sc.count(sc.readers[p.depth], lv, &split, skip, least-len(split.probed))
 	}
 	if len(split.probed) > 0 || sc.above {
 		sc.verify(lv, split.probed, least)
+	}
+}
+
+// countFew is count for so few entries that a search among them beats a table.
+func (sc *scanner) countFew(lv *level, split *listSplit, skip id, enough int) {
+	sc.lane.Spend(split.entries)
+	var met, counts [fewEntries]uint32
+	n := 0
+	for _, list := range split.counted {
+		for _, member := range list {
+			at := n
+			for i, other := range met[:n] {
+				at -= (n - i) * oneIf(other == member)
+			}
+			met[at], counts[at], n = member, counts[at]+1, max(n, at+1)
+		}
+	}
+	for i, member := range met[:n] {
+		if int(counts[i]) >= enough && member != skip {
+			lv.members, lv.shared = append(lv.members, member), append(lv.shared, counts[i])
+		}
 	}
 }
 

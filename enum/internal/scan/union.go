@@ -18,7 +18,7 @@ const (
 	wordsPerEntry = 2
 	// A dense union looks whether it is full after this many passes' work.
 	passesPerLook = 8
-	// fewEntries, which are less than denseOverhead, need no bitset.
+	// fewEntries, which are less than denseOverhead, need no bitset or table.
 	fewEntries = 12
 )
 
