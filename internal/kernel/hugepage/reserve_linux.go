@@ -20,7 +20,7 @@ func reserve(bytes int) Region {
 			return Region{}
 		}
 	}
-	r := Region{allocateUntouched(bytes), uintptr(bytes)}
+	r := Region{start: allocateUntouched(bytes), size: uintptr(bytes)}
 	r.advise(true)
 	debug.FreeOSMemory()
 	return r

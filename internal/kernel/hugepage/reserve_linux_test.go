@@ -22,15 +22,19 @@ func TestLaterAllocationsLieInAdvisedMemory(t *testing.T) {
 	if unix.Madvise(probe, unix.MADV_HUGEPAGE) != nil || !slices.Contains(flagsAt(t, uintptr(unsafe.Pointer(&probe[0]))), "hg") {
 		t.Skip("this kernel or emulator takes no advice on huge pages")
 	}
-	require.NotZero(t, Reserve(1<<50), "too much gives what there is")
 	region := Reserve(256 << 20)
-	later := make([]byte, 32<<20)
-	address := uintptr(unsafe.Pointer(&later[len(later)-1]))
+	var later [][]byte
+	var address uintptr
+	for address < region.start { // Other tests may have left room below it.
+		later = append(later, make([]byte, 32<<20))
+		address = uintptr(unsafe.Pointer(&later[len(later)-1][32<<20-1]))
+	}
 	require.Contains(t, flagsAt(t, address), "hg")
 	region.Suspend()
 	require.Contains(t, flagsAt(t, address), "nh")
 	region.Resume()
 	require.Contains(t, flagsAt(t, address), "hg")
+	require.NotZero(t, Reserve(1<<50), "asking for too much gives what there is")
 }
 
 func flagsAt(t *testing.T, address uintptr) []string {

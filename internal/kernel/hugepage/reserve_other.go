@@ -6,3 +6,5 @@ package hugepage
 func reserve(int) Region { return Region{} }
 
 func (Region) advise(bool) {}
+
+func (*Region) mend(int64) {}

@@ -46,6 +46,9 @@ func (*goHeap) collect() { runtime.GC() }
 func (h *goHeap) release() {
 	h.huge.Suspend()
 	debug.FreeOSMemory()
+	// Random reads of a large relation take up to half as long again without huge pages.
+	live := h.read().live
+	h.huge.Mend(live + live*3/8 + min(live/4, 48<<20))
 }
 
 // grow turns to huge pages, for at most half of the limit, since they can hold
