@@ -108,7 +108,7 @@ func (x *index) guess(lookups []lookup, homes []*bucket) {
 	}
 }
 
-// find returns the id with the tag of a hash that passes a test, or noID.
+// find returns the id that fits a hash and passes a test, or noID.
 func (x *index) find(hash uint64, isIt func(ID) bool) ID {
 	for at, left := x.home(hash), x.buckets; left > 0; at, left = x.after(at), left-1 {
 		b := x.bucket(at)

@@ -31,16 +31,17 @@ func (sc *scanner) tally(p *prefix, lv *level, skip id) {
 	if least > 1 || sc.Rule.Top > 0 {
 		sc.setAside(p, &split, least)
 	}
-	if len(split.counted) == 1 && split.entries <= lane.Block && split.extra == nil {
+	switch {
+	case len(split.counted) == 1 && split.entries <= lane.Block && split.extra == nil:
 		sc.lane.Spend(split.entries)
 		for _, member := range split.counted[0] {
 			if member != skip {
 				lv.members, lv.shared = append(lv.members, member), append(lv.shared, 1)
 			}
 		}
-	} else if split.entries <= fewEntries && split.extra == nil {
+	case split.entries <= fewEntries && split.extra == nil:
 		sc.countFew(lv, &split, skip, least-len(split.probed))
-	} else {
+	default:
 		sc.count(sc.readers[p.depth], lv, &split, skip, least-len(split.probed))
 	}
 	if len(split.probed) > 0 || sc.above {

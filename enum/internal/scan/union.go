@@ -53,7 +53,8 @@ func (sc *scanner) union(p *prefix) {
 
 // tinyUnion compares each entry with those before it, which for so few is faster than marks.
 func (sc *scanner) tinyUnion(p *prefix) {
-	found := append(sc.found[:0], p.skip)
+	found := sc.found[:0]
+	found = append(found, p.skip)
 	for _, list := range sc.lists {
 		sc.lane.Spend(len(list))
 		earlier := found

@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sys/cpu"
 )
 
+//nolint:unused // The assembly reads it.
 var useAVX512 = cpu.X86.HasAVX512BW && cpu.X86.HasAVX512VL && cpu.X86.HasAVX512VBMI && cpu.X86.HasAVX512VBMI2 && cpu.X86.HasBMI2
 
 // These two choose their version themselves, which spares each value a call.
@@ -19,6 +20,8 @@ func pack(buf *Buffer, text string) (n int, form Form)
 func unpack(text []byte, packed string, form Form)
 
 // A spelling tells the vector code how to unpack one form.
+//
+//nolint:unused // The assembly reads it.
 type spelling struct {
 	letters [64]byte // by code, which may have other bits above it
 	spread  uint64   // the bytes of each word that take the codes of eight characters
@@ -26,6 +29,7 @@ type spelling struct {
 	places  uint64   // the characters that are no dash
 }
 
+//nolint:unused // The assembly reads it.
 var spellings = func() (all [1 << FormBits]spelling) {
 	const everywhere, sixShifts = 1<<64 - 1, 0x2a24_1e18_120c_0600
 	all[hex] = spelling{[64]byte([]byte(strings.Repeat(common[:16], 4))), 0x0f * ones, 0x1c18_1410_0c08_0400, everywhere}

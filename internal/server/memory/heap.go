@@ -1,6 +1,7 @@
 package memory
 
 import (
+	"bytes"
 	"math"
 	"os"
 	"runtime"
@@ -47,8 +48,15 @@ func (h *goHeap) release() {
 	h.huge.Suspend()
 	debug.FreeOSMemory()
 	// Random reads of a large relation take up to half as long again without huge pages.
-	live := h.read().live
-	h.huge.Mend(live + live*3/8 + min(live/4, 48<<20))
+	if live := h.read().live; allowsHugePages() {
+		h.huge.Mend(live + live*3/8 + min(live/4, 48<<20))
+	}
+}
+
+// allowsHugePages reads the machine's setting, which mending would override.
+func allowsHugePages() bool {
+	setting, err := os.ReadFile("/sys/kernel/mm/transparent_hugepage/enabled")
+	return err == nil && !bytes.Contains(setting, []byte("[never]"))
 }
 
 // grow turns to huge pages, for at most half of the limit, since they can hold

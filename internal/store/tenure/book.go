@@ -27,6 +27,8 @@ type Terms struct {
 	Stamped uint64 `json:"stamped,omitempty"`
 	// Debt is by how much expiry has overdrawn its allowance, since lots go whole.
 	Debt int `json:"debt,omitempty"`
+	// Thin is the second whose lots expired last, unless they were far above their usual size.
+	Thin uint64 `json:"thin,omitempty"`
 }
 
 // A Book is what a relation has beside its tuples. The zero value is empty.

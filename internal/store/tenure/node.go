@@ -36,7 +36,7 @@ type node struct {
 
 const maxEntries, maxChildren = 160, 32
 
-// A path is the child that a search took at each level, and then its place in the leaf.
+// A path is the child that a search took at each level, and then the place of what it found.
 type path [16]uint8
 
 func (n *node) size() int {

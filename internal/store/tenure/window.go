@@ -73,15 +73,31 @@ func (b *Book) Expire(h *bihash.Hash, w *Work, now int64, allowance int, moves [
 		if b.isBehind = now > b.nextDue(); !b.isBehind || len(due) >= left {
 			break
 		}
-		// A pass takes as long for several lots as for one. Aligned, they are the same for every replica.
-		lots := min(1<<bits.Len(uint(left-len(due)-1)/lotSize), 1<<lotBits)
-		last := b.earliest() | uint64(lots-1)
-		due = b.records.take(b.now, last, b.times.take(b.now, last, due))
+		due = b.takeLots(due, left-len(due))
 	}
 	b.Debt, w.ending = max(len(due)-left, 0), due
 	due = b.release(due)
 	b.Expired += uint64(len(due))
 	return h.DeletePairs(due, moves)
+}
+
+// takeLots appends the tuples of the earliest lot. A pass takes as long for several,
+// so where lots have proved thin it takes enough for so many tuples. Such blocks
+// are aligned, which makes them the same for replicas whose bounds differ.
+func (b *Book) takeLots(due []bihash.Pair, wanted int) []bihash.Pair {
+	earliest, lots, before := b.earliest(), 1, len(due)
+	if earliest>>lotBits == b.Thin {
+		lots = min(1<<bits.Len(uint(wanted-1)/lotSize), 1<<lotBits)
+	}
+	last := earliest | uint64(lots-1)
+	due = b.records.take(b.now, last, b.times.take(b.now, last, due))
+	switch taken := len(due) - before; {
+	case taken > 2*lotSize*lots:
+		b.Thin = 0
+	case taken > 0:
+		b.Thin = earliest >> lotBits
+	}
+	return due
 }
 
 // SetTTL begins, changes or ends the ttl of h. What had no time gets now, in a lot that its text decides.
