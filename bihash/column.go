@@ -150,7 +150,7 @@ func (c *column) group(opposite *column) (neighbors []ID, ends []uint32) {
 
 // askForItems asks for at most a stride of the items of a large array.
 func askForItems(items, places []uint32) {
-	const cached = 1 << 20
+	const cached = 1 << 22
 	if len(items) > cached {
 		var wanted [stride]*uint32
 		for i, place := range places {

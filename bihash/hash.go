@@ -65,7 +65,11 @@ func (h *Hash) Degree(key ID) int { return h.live.keys.Degree(key) }
 func (h *Hash) Degrees() iter.Seq2[ID, int] {
 	return func(yield func(ID, int) bool) {
 		for key := range h.live.keys.IDs() {
-			if !yield(key, h.live.keys.Degree(key)) {
+			degree := 1
+			if h.live.keys.IsShared(key) {
+				degree = h.live.keys.Degree(key)
+			}
+			if !yield(key, degree) {
 				return
 			}
 		}

@@ -72,7 +72,10 @@ func verify(r io.Reader) error {
 
 // decoder keeps its first error, after which it reads only zeros.
 type decoder struct {
-	in     *bufio.Reader
+	in *bufio.Reader
+	// ahead is what is left of the bytes that were last peeked at, which spares each number two calls.
+	ahead  []byte
+	peeked int
 	sum    hash.Hash32
 	format uint32
 	budget budget
@@ -107,7 +110,7 @@ func (d *decoder) preamble() error {
 func (d *decoder) finish() (rest int64, err error) {
 	// The CRC of any text followed by its own CRC is this one number.
 	const residue = 0x48674bc7
-	if rest, err = io.Copy(io.Discard, d.in); err == nil && d.sum.Sum32() != residue {
+	if rest, err = io.Copy(io.Discard, d.rest()); err == nil && d.sum.Sum32() != residue {
 		err = damaged("its checksum is wrong")
 	}
 	return rest, err
@@ -116,7 +119,7 @@ func (d *decoder) finish() (rest int64, err error) {
 // json reads a text into v, and reports whether it was well formed and not empty.
 func (d *decoder) json(limit uint64, v any, complaint string) bool {
 	size := int64(d.number(limit))
-	text, err := io.ReadAll(io.LimitReader(d.in, size))
+	text, err := io.ReadAll(io.LimitReader(d.rest(), size))
 	d.fail(err)
 	if d.err == nil && size > 0 && (int64(len(text)) < size || json.Unmarshal(text, v) != nil) {
 		d.fail(damaged("%s", complaint))
@@ -203,14 +206,17 @@ func (d *decoder) number(limit uint64) uint64 {
 	}
 	// A checksum follows the last number, but less than the longest one may.
 	const maxNumberBytes = 6 // of a stamp
-	ahead, err := d.in.Peek(maxNumberBytes)
-	n, size := binary.Uvarint(ahead)
+	var err error
+	if len(d.ahead) < maxNumberBytes {
+		err = d.peek(maxNumberBytes)
+	}
+	n, size := binary.Uvarint(d.ahead[:min(len(d.ahead), maxNumberBytes)])
 	if size <= 0 || n > limit {
 		d.fail(err)
 		d.fail(damaged("a number is out of range"))
 		return 0
 	}
-	_, _ = d.in.Discard(size) // They are buffered.
+	d.ahead = d.ahead[size:]
 	return n
 }
 
@@ -218,10 +224,27 @@ func (d *decoder) number(limit uint64) uint64 {
 func (d *decoder) bytes(limit uint64) []byte { return d.next(int(d.number(limit))) }
 
 func (d *decoder) next(n int) []byte {
-	b, err := d.in.Peek(n)
-	d.fail(err)
-	_, _ = d.in.Discard(len(b)) // They are buffered.
+	if len(d.ahead) < n {
+		d.fail(d.peek(n))
+	}
+	b := d.ahead[:min(n, len(d.ahead))]
+	d.ahead = d.ahead[len(b):]
 	return b
+}
+
+// peek brings at least n bytes into d.ahead, or says why there are fewer.
+func (d *decoder) peek(n int) error {
+	_, err := d.rest().Peek(n)
+	d.ahead, _ = d.in.Peek(d.in.Buffered())
+	d.peeked = len(d.ahead)
+	return err
+}
+
+// rest returns a reader of all that has not been taken.
+func (d *decoder) rest() *bufio.Reader {
+	_, _ = d.in.Discard(d.peeked - len(d.ahead)) // They are buffered.
+	d.ahead, d.peeked = nil, 0
+	return d.in
 }
 
 func (d *decoder) invalid(err error) {
