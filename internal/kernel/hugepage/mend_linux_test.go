@@ -11,6 +11,7 @@ import (
 )
 
 func TestMendingFillsGapsWithinItsAllowanceAndIsUndone(t *testing.T) {
+	skipWithoutAdvice(t)
 	const mib, blockSize = 1 << 20, 64 << 10
 	region := Reserve(256 * mib)
 	blocks := make([][]byte, 96*mib/blockSize)

@@ -14,14 +14,18 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// This rests on how the runtime picks addresses, which a new Go could change.
-func TestLaterAllocationsLieInAdvisedMemory(t *testing.T) {
+func skipWithoutAdvice(t *testing.T) {
 	probe, err := unix.Mmap(-1, 0, 4<<20, unix.PROT_READ, unix.MAP_PRIVATE|unix.MAP_ANON)
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, unix.Munmap(probe)) })
 	if unix.Madvise(probe, unix.MADV_HUGEPAGE) != nil || !slices.Contains(flagsAt(t, uintptr(unsafe.Pointer(&probe[0]))), "hg") {
 		t.Skip("this kernel or emulator takes no advice on huge pages")
 	}
+}
+
+// This rests on how the runtime picks addresses, which a new Go could change.
+func TestLaterAllocationsLieInAdvisedMemory(t *testing.T) {
+	skipWithoutAdvice(t)
 	region := Reserve(256 << 20)
 	var later [][]byte
 	var address uintptr
