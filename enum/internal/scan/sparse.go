@@ -69,8 +69,8 @@ func oneIf(b bool) int {
 	return 0
 }
 
-// prefetchTexts asks for the texts that the rows of some keys will be ordered by
-// or list. Those of a large key are read often enough to stay near.
+// prefetchTexts asks for the texts that the rows of some keys will be ordered by,
+// or will list as evidence. Those of a large key are read often enough to stay near.
 func (sc *scanner) prefetchTexts(keys []id) {
 	if sc.lane.Total != nil && sc.Rule.Top == 0 || sc.Rule.Weighs() {
 		return // Few of the members that are met will be read.
