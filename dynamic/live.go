@@ -1,6 +1,10 @@
 package dynamic
 
-import "github.com/costar-db/costar/bihash"
+import (
+	"slices"
+
+	"github.com/costar-db/costar/bihash"
+)
 
 // live is a relation as the writer holds it: the paper's Preprocess and Update
 // for the dynamic algorithm.
@@ -33,12 +37,11 @@ func (r *live) recount() {
 
 // apply returns the number of edits that changed something.
 func (r *live) apply(edits []bihash.Edit, room *[]bihash.Move) (changed int) {
-	const atOnce = 1 << 15
-	for len(edits) > 0 { // slices.Chunk would move a caller's edits to the heap.
-		n := min(len(edits), atOnce)
-		*room = r.hash.Apply(edits[:n], (*room)[:0])
+	const atOnce = 1 << 17
+	for edits := range slices.Chunk(edits, atOnce) {
+		*room = r.hash.Apply(edits, (*room)[:0])
 		r.follow(*room)
-		changed, edits = changed+len(*room), edits[n:]
+		changed += len(*room)
 	}
 	if changed > 0 {
 		r.frozen = nil

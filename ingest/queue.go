@@ -19,15 +19,17 @@ const linger = 2 * time.Millisecond
 type queue struct {
 	fail func(error)
 
-	mu      sync.Mutex
-	changed sync.Cond
-	decoder state.Decoder
-	filling *state.Batch
-	last    uint64 // the sequence of the last message added
-	due     bool   // filling should be taken
-	gap     error  // fails the queue once all before it is taken, so that the next subscription begins there
-	timer   *time.Timer
-	closed  bool
+	mu         sync.Mutex
+	changed    sync.Cond
+	decoder    state.Decoder
+	filling    *state.Batch
+	spare      *state.Batch // the other, unless it is being applied
+	last       uint64       // the sequence of the last message added
+	lastAtTrim uint64
+	due        bool  // filling should be taken
+	gap        error // fails the queue once all before it is taken, so that the next subscription begins there
+	timer      *time.Timer
+	closed     bool
 }
 
 func newQueue(decoder state.Decoder, last uint64, fail func(error)) *queue {
@@ -82,6 +84,7 @@ func (q *queue) take(done *state.Batch) *state.Batch {
 	done = done.Reset()
 	q.mu.Lock()
 	defer q.mu.Unlock()
+	q.spare = done
 	for !q.due && !q.closed {
 		if q.gap != nil {
 			q.fail(q.gap)
@@ -93,9 +96,19 @@ func (q *queue) take(done *state.Batch) *state.Batch {
 		return nil
 	}
 	next := q.filling
-	q.filling, q.due = done, false
+	q.filling, q.spare, q.due = q.spare, nil, false
 	q.changed.Broadcast()
 	return next
+}
+
+// trim lets go of the room that a load has left, if nothing has come since the last call.
+func (q *queue) trim() {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if q.last == q.lastAtTrim && q.spare != nil && q.filling.Len() == 0 {
+		q.filling, q.spare = new(state.Batch), new(state.Batch)
+	}
+	q.lastAtTrim = q.last
 }
 
 func (q *queue) close() {

@@ -3,6 +3,7 @@ package ingest
 import (
 	"fmt"
 	"testing"
+	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/stretchr/testify/require"
@@ -51,4 +52,24 @@ func TestAMessageCostsNoAllocation(t *testing.T) {
 	})
 	require.EqualValues(t, (runs+1)*perRun, f.store.Seq())
 	require.Less(t, allocations, 20.0, "for each %d messages", perRun)
+}
+
+func TestAQuietQueueLetsGoOfItsBatches(t *testing.T) {
+	q := newQueue(state.NewDecoder("costar"), 0, func(err error) { t.Error(err) })
+	q.add(deliver(1, 0))
+	first, next := q.take(nil), make(chan *state.Batch)
+	go func() { next <- q.take(first) }()
+	holdsFirst := func() bool {
+		q.mu.Lock()
+		defer q.mu.Unlock()
+		return q.spare == first
+	}
+	require.Eventually(t, holdsFirst, time.Minute, time.Millisecond)
+	q.trim()
+	require.True(t, holdsFirst(), "a message has come since the last time")
+	q.trim()
+	require.False(t, holdsFirst())
+	q.add(deliver(2, 0))
+	require.Equal(t, 1, (<-next).Len())
+	q.close()
 }

@@ -70,7 +70,7 @@ func (s *subscription) run(ctx context.Context) error {
 	queue := newQueue(s.machine.Decoder(s.stream.Prefix), s.start, end)
 	context.AfterFunc(ctx, queue.close)
 	running.Go(func() { end(s.stream.Pull(ctx, s.consumer.CachedInfo(), queue.add)) })
-	running.Go(func() { end(s.audit(ctx)) })
+	running.Go(func() { end(s.audit(ctx, queue)) })
 	running.Go(func() { s.tick(ctx) })
 
 	if s.Ready() != nil {
@@ -102,7 +102,7 @@ func (s *subscription) reached(seq uint64) {
 
 // audit notices what no message announces, and returns it: a lost connection,
 // a purge, or a stream that is gone.
-func (s *subscription) audit(ctx context.Context) error {
+func (s *subscription) audit(ctx context.Context, queue *queue) error {
 	nc := s.stream.JS.Conn()
 	lost := nc.StatusChanged(nats.RECONNECTING, nats.CLOSED)
 	defer nc.RemoveStatusListener(lost)
@@ -116,6 +116,7 @@ func (s *subscription) audit(ctx context.Context) error {
 			return errDisconnected
 		case <-tick.C:
 		}
+		queue.trim()
 		s.machine.ReleaseExpired()
 		mark := s.machine.Mark()
 		ask, cancel := context.WithTimeout(ctx, askTimeout)

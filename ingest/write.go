@@ -22,11 +22,11 @@ func (f *Follower) Publish(ctx context.Context, relation string, payload []byte,
 	return f.publish(ctx, relation, payload, msgID, 0)
 }
 
-// mostAhead is enough messages in hand to keep the goroutine that applies them busy.
-const mostAhead = 4
+// mostAhead is enough messages in hand to fill one batch while another is applied.
+const mostAhead = 12
 
 // PublishAhead is [Follower.Publish] that returns once the message is stored and at
-// most four are left to apply, so that the caller's next one can travel meanwhile.
+// most twelve are left to apply, so that the caller's next one can travel meanwhile.
 // It does not report a message that is rejected for making one relation too many.
 func (f *Follower) PublishAhead(ctx context.Context, relation string, payload []byte, msgID string) (uint64, error) {
 	return f.publish(ctx, relation, payload, msgID, mostAhead)

@@ -18,7 +18,7 @@ import (
 
 var publishHeaders = []routes.Param{
 	{Name: "Idempotency-Key", Help: "a message that repeats this id within the dedupe window is not stored again"},
-	{Name: "Prefer", Help: "answer once the message is stored, and at most four are left to apply", Choices: []string{"respond-async"}},
+	{Name: "Prefer", Help: "answer once the message is stored, and at most twelve are left to apply", Choices: []string{"respond-async"}},
 }
 
 func (h *handler) publish(w http.ResponseWriter, r *http.Request) error {

@@ -14,7 +14,7 @@ import (
 const MaxRelations = 1024
 
 // editsAtOnce is how many edits may wait to be made together.
-const editsAtOnce = 1 << 15
+const editsAtOnce = 2 * batchEvents
 
 // applier is the progress through one batch.
 type applier struct {
@@ -107,6 +107,7 @@ func excerpt(all []events.Event) string { return events.Excerpt(string(events.Ap
 // all applies the events of a message, but for those that the relation does not take.
 func (a *applier) all(msg *message, good []events.Event) {
 	var wrongOp, badTime events.Fault
+	a.work.Edits = slices.Grow(a.work.Edits, len(good))
 	for i := 0; i < len(good); i += 1 + int(good[i].Tuples) {
 		switch e := &good[i]; {
 		case a.book == nil && e.Op <= events.Delete: // the usual case, kept short

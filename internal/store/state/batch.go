@@ -8,9 +8,10 @@ import (
 	"github.com/costar-db/costar/internal/wire/events"
 )
 
-// A batch is full at this many messages, events and faults together, or at this
-// many bytes. That bounds how long an update keeps readers from a new snapshot.
-const batchItems, batchBytes = 4096, 4 << 20
+// A batch is full at this many messages and faults together, events, or bytes. That
+// bounds how long an update keeps readers from a new snapshot. With fewer events,
+// a load would spend a tenth of its time waiting for the second core to wake.
+const batchItems, batchEvents, batchBytes = 4096, 1 << 16, 4 << 20
 
 // Batch is a run of decoded messages. Their events and faults lie end to end.
 type Batch struct {
@@ -36,12 +37,12 @@ func (b *Batch) Len() int { return len(b.messages) }
 
 // Full reports whether b should be applied before more is added.
 func (b *Batch) Full() bool {
-	return len(b.messages)+len(b.parser.Events)+len(b.parser.Faults) >= batchItems || b.bytes >= batchBytes
+	return len(b.messages)+len(b.parser.Faults) >= batchItems || len(b.parser.Events) >= batchEvents || b.bytes >= batchBytes
 }
 
 // Reset returns an empty batch, which has b's room unless a large message made that excessive.
 func (b *Batch) Reset() *Batch {
-	if b == nil || cap(b.parser.Events) > 24*batchItems {
+	if b == nil || cap(b.parser.Events) > 3*batchEvents {
 		return new(Batch)
 	}
 	clear(b.messages)

@@ -110,9 +110,10 @@ func isMixed(payload []byte) bool { return strings.HasPrefix(view(payload), mixe
 
 // uniform reads a compact message of inserts alone, or of deletes.
 func (p *Parser) uniform(payload []byte) error {
-	events, x := p.Events, ""
+	const usualBytes = 16 // of a tuple, at least
+	events, x := slices.Grow(p.Events, len(payload)/usualBytes), ""
 	// Another core read this memory last. Taking it back at once is far faster than bit by bit.
-	clear(events[len(events):min(cap(events), len(events)+len(payload)/16)])
+	clear(events[len(events):][:len(payload)/usualBytes])
 	clear(p.text[len(p.text):min(cap(p.text), len(p.text)+2*len(payload))])
 	op, _, err := readCompact(payload, func(text string, form pack.Form) {
 		if form != pack.Plain {
