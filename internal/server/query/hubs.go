@@ -82,8 +82,8 @@ func privateKeys(relation *dynamic.Relation) int {
 
 // A ranking has the largest keys of a kind, largest first and ties in byte order.
 type ranking struct {
-	name string
-	hubs []dynamic.Hub
+	name, spelt string
+	hubs        []dynamic.Hub
 }
 
 func (r *ranking) offer(key []byte, degree int) {
@@ -96,13 +96,35 @@ func (r *ranking) offer(key []byte, degree int) {
 	}
 }
 
+// rankings go by the kind as it is spelt in a key.
+type rankings map[string]*ranking
+
+// of returns the ranking for a key of some kind. For one kind too many, that has the keys of all.
+func (kinds rankings) of(spelt string, key []byte) *ranking {
+	if known := kinds[spelt]; known != nil {
+		return known
+	}
+	kind := &ranking{spelt: spelt}
+	if len(kinds) == maxKinds {
+		for _, other := range kinds {
+			for _, hub := range other.hubs {
+				kind.offer([]byte(hub.Key), hub.Degree)
+			}
+		}
+	} else if spelt != "" {
+		kind.name = keytext.Split(string(key))[0]
+	}
+	kinds[spelt] = kind
+	return kind
+}
+
 // rankByKind ranks the keys with at least floor members. It passes over those that
 // are shared, and never touches the others.
 func rankByKind(keys *bihash.Side, floor int) []*ranking {
 	const stride = 256
-	var all ranking
 	var text []byte
-	kinds := map[string]*ranking{}
+	var kind *ranking // of the last key
+	kinds := rankings{}
 	for ids := range keys.Shared(stride) {
 		keys.Prefetch(ids)
 		if floor > 2 {
@@ -111,23 +133,14 @@ func rankByKind(keys *bihash.Side, floor int) []*ranking {
 		keys.PrefetchValues(ids)
 		for _, id := range ids {
 			text = keys.AppendValue(text[:0], id)
-			degree := keys.Degree(id)
-			if all.offer(text, degree); len(kinds) > maxKinds {
-				continue
+			if spelt := keytext.Kind(text); kind == nil || len(kinds) <= maxKinds && string(spelt) != kind.spelt {
+				kind = kinds.of(string(spelt), text)
 			}
-			spelt := keytext.Kind(text)
-			kind := kinds[string(spelt)]
-			if kind == nil {
-				if kind = new(ranking); spelt != nil {
-					kind.name = keytext.Split(string(text))[0]
-				}
-				kinds[string(spelt)] = kind
-			}
-			kind.offer(text, degree)
+			kind.offer(text, keys.Degree(id))
 		}
 	}
 	if len(kinds) > maxKinds {
-		return []*ranking{&all}
+		return []*ranking{kind}
 	}
 	return slices.SortedFunc(maps.Values(kinds), func(a, b *ranking) int { return cmp.Compare(a.name, b.name) })
 }
