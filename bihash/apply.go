@@ -33,6 +33,10 @@ func (h *Hash) Apply(edits []Edit, moves []Move) []Move {
 	if len(edits) >= few {
 		return h.applyAhead(edits, moves)
 	}
+	return h.applyEach(edits, moves)
+}
+
+func (h *Hash) applyEach(edits []Edit, moves []Move) []Move {
 	var xRoom, yRoom pack.Buffer
 	var both [2]lookup
 	for i := range edits {

@@ -4,25 +4,45 @@ import (
 	"unsafe"
 
 	"github.com/costar-db/costar/internal/kernel/cow"
+	"github.com/costar-db/costar/internal/kernel/pack"
 	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
 
+// askFor finds at most a stride of buckets, and asks for them.
+func (x *index) askFor(places []uint32, buckets *[stride]*bucket) {
+	const nearBuckets = 1 << 19 // The links to more do not stay in the cache.
+	words, found := x.words, buckets[:len(places)]
+	if x.buckets > nearBuckets {
+		var links [stride]**[cow.LeafSize]uint64
+		for i, at := range places {
+			links[i] = words.Link(at * wordsPerBucket)
+		}
+		prefetch.Each(links[:len(places)])
+	}
+	for i, at := range places {
+		found[i] = (*bucket)(unsafe.Pointer(words.At(at*wordsPerBucket, (*uint64)(unsafe.Pointer(&noBucket)))))
+	}
+	if !words.IsSmall() {
+		prefetch.Each(found)
+	}
+}
+
 // findPages finds the pages of at most a stride of ids.
 func findPages[P page | textPage](directory *cow.Vector[*P], ids []ID, pages *[stride]*P, absent *P) {
-	d := *directory
-	if !d.IsSmall() {
-		var entries [stride]**P
-		for i, id := range ids {
-			entries[i] = d.At(id/pageIDs, &absent)
-		}
-		prefetch.Each(entries[:len(ids)])
+	var entries [stride]**P
+	d, found := *directory, pages[:len(ids)]
+	for i, id := range ids[:len(found)] {
+		entries[i] = d.At(id/pageIDs, &absent)
 	}
-	for i, id := range ids {
-		p := d.Get(id / pageIDs)
+	if !d.IsSmall() {
+		prefetch.Each(entries[:len(found)])
+	}
+	for i, entry := range entries[:len(found)] {
+		p := *entry
 		if p == nil {
 			p = absent
 		}
-		pages[i] = p
+		found[i] = p
 	}
 }
 
@@ -44,7 +64,11 @@ func (s *sets) askForPages(ids []ID, pages *[stride]*page) {
 // askForPages finds the pages of at most a stride of ids, and asks for their ends.
 func (t *texts) askForPages(ids []ID, pages *[stride]*textPage) {
 	if findPages(&t.pages, ids, pages, noTexts); !t.pages.IsSmall() {
-		prefetch.Each(pages[:len(ids)])
+		var marks [stride]*[2]uint16
+		for i, id := range ids {
+			marks[i] = pages[i].marks(id)
+		}
+		prefetch.Each(marks[:len(ids)])
 	}
 }
 
@@ -53,8 +77,8 @@ func askForTexts(ids []ID, pages *[stride]*textPage) {
 	var firsts, lasts [stride]*byte
 	for i, id := range ids {
 		p := pages[i]
-		end := p.end(id%pageIDs + 1)
-		firsts[i], lasts[i] = p.byteAt(min(p.end(id%pageIDs), end-tailSize)), p.byteAt(end-1)
+		start, end := int(p.marks(id)[0]>>pack.FormBits), int(p.marks(id)[1]>>pack.FormBits)
+		firsts[i], lasts[i] = p.byteAt(min(start, end-tailSize)), p.byteAt(max(end, start+tailSize)-1)
 	}
 	prefetch.Each(firsts[:len(ids)])
 	prefetch.Each(lasts[:len(ids)])
@@ -62,6 +86,7 @@ func askForTexts(ids []ID, pages *[stride]*textPage) {
 
 // askForRest is askForTexts for values that are to change, which moves those after them.
 func askForRest(q prefetch.Queue, ids []ID, pages *[stride]*textPage) prefetch.Queue {
+	prefetch.Each(pages[:len(ids)])
 	for i, id := range ids {
 		p := pages[i]
 		q = prefetch.Append(q, p.bytes(p.end(id%pageIDs), p.end(pageIDs)))

@@ -62,7 +62,7 @@ func (c *column) addNew(texts []string) (n int) {
 func (c *column) prepare(n int) *finder {
 	if needed := c.values.count + n; needed > c.values.index.room {
 		room := c.nextRoom(needed)
-		c.values.reindex(0, room, ID(min(room, c.expected)))
+		c.values.reindex(0, room, ID(min(room, c.expected)), oneCore)
 	}
 	if c.finder == nil {
 		c.finder = new(finder)
@@ -95,7 +95,7 @@ func (c *column) store(v value) ID {
 func (c *column) build(s *Side, opposite *column) (tuples int) {
 	s.values = c.values
 	if d := &s.values; d.index.room < d.count || d.index.room > max(d.count, c.expected)*7/4 {
-		d.reindex(0, d.count+d.count/16, 0)
+		d.reindex(0, d.count+d.count/16, 0, oneCore)
 	}
 	neighbors, ends := c.group(opposite)
 	start, sets := uint32(0), make([][]ID, 0, pageIDs)

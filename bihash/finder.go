@@ -4,14 +4,13 @@ import (
 	"slices"
 	"unsafe"
 
-	"github.com/costar-db/costar/internal/kernel/cow"
 	"github.com/costar-db/costar/internal/kernel/pack"
 	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
 
 // stride is how many values are looked up together: enough to keep the memory
 // system busy, and few enough to be in the cache when their turn comes.
-const stride = 64
+const stride = 128
 
 // A finder looks up a stride of values. One lookup is a chain of reads that each
 // wait for the one before, so each step takes one link for all of them, and asks
@@ -31,17 +30,18 @@ type finder struct {
 
 func (f *finder) setText(i int, text string) { f.lookups[i].value = value{bytes: text} }
 
-// packTexts follows setText.
-func (f *finder) packTexts(n int) {
+// digestTexts follows setText.
+func (f *finder) digestTexts(n int) {
 	for i := range f.lookups[:n] {
 		v, room := &f.lookups[i].value, &f.rooms[i]
 		if size, form := pack.Pack(room, v.bytes); form != pack.Plain {
 			*v = value{unsafe.String(&room[0], size), form}
 		}
 	}
+	digest(f.lookups[:n])
 }
 
-// findAll takes all steps for the first n values.
+// findAll takes all further steps for the first n values, which are digested.
 func (f *finder) findAll(n int) {
 	f.askForBuckets(n)
 	f.guessIDs()
@@ -58,7 +58,7 @@ func (f *finder) findTexts(texts []string) {
 	for i, text := range texts {
 		f.setText(i, text)
 	}
-	f.packTexts(len(texts))
+	f.digestTexts(len(texts))
 	f.findAll(len(texts))
 }
 
@@ -95,27 +95,12 @@ func (f *finder) askForVacancies(free *interner) {
 }
 
 func (f *finder) askForBuckets(n int) {
-	const nearBuckets = 1 << 19 // The links to more do not stay in the cache.
+	var homes [stride]uint32
 	f.n = n
-	digest(f.lookups[:n])
-	x, buckets := f.index, f.buckets[:n]
-	if x.buckets > nearBuckets {
-		var links [stride]**[cow.LeafSize]uint64
-		for i := range buckets {
-			links[i] = x.words.Link(x.home(f.lookups[i].hash) * wordsPerBucket)
-		}
-		prefetch.Each(links[:n])
+	for i := range n {
+		homes[i] = f.index.home(f.lookups[i].hash)
 	}
-	for i := range buckets {
-		buckets[i] = x.bucket(x.home(f.lookups[i].hash))
-	}
-	switch {
-	case x.words.IsSmall():
-	case f.count > x.room*3/4: // Many have been passed on to the next.
-		prefetch.EachWithNext(buckets)
-	default:
-		prefetch.Each(buckets)
-	}
+	f.index.askFor(homes[:n], &f.buckets)
 }
 
 func (f *finder) guessIDs() {

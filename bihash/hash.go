@@ -37,7 +37,10 @@ func (h *Hash) Insert(x, y string) bool { return h.applyOne(Edit{Member: x, Key:
 // A value that has no other tuple is freed.
 func (h *Hash) Delete(x, y string) bool { return h.applyOne(Edit{Member: x, Key: y, Delete: true}) }
 
-func (h *Hash) applyOne(e Edit) bool { return len(h.Apply([]Edit{e}, make([]Move, 0, 1))) > 0 }
+func (h *Hash) applyOne(e Edit) bool {
+	h.setSlack()
+	return len(h.applyEach([]Edit{e}, make([]Move, 0, 1))) > 0 // Apply would move the edit to the heap.
+}
 
 // KeysOf returns a copy of member x's keys.
 func (h *Hash) KeysOf(x string) []string { return neighborValues(x, &h.live.members, &h.live.keys) }

@@ -266,3 +266,35 @@ func TestTranslateEqualsLookup(t *testing.T) {
 		require.Equal(t, want, key)
 	}
 }
+
+func TestReadingManyIDsEqualsReadingEach(t *testing.T) {
+	const most = 9
+	h := bihash.New()
+	for i := range 3000 {
+		for j := range []int{1, 2, 1, 3, 5, most, most + 1, 100}[i%8] {
+			h.Insert(text(i), text(i+j))
+		}
+	}
+	for i := 0; i < 3000; i += 16 {
+		h.Delete(text(i), text(i))
+	}
+	members := h.View().Members()
+	require.Equal(t, slices.Collect(members.IDs())[30:], members.List(make([]bihash.ID, 3000), 33))
+
+	var ids, neighbors, neighborEnds []bihash.ID
+	var texts []byte
+	var textEnds []int
+	for _, n := range rand.New(rand.NewPCG(1, 2)).Perm(3100) { // some unused
+		own := slices.Collect(members.Neighbors(bihash.ID(n)))
+		if len(own) > most {
+			own = []bihash.ID{math.MaxUint32}
+		}
+		ids, neighbors, texts = append(ids, bihash.ID(n)), append(neighbors, own...), members.AppendValue(texts, bihash.ID(n))
+		neighborEnds, textEnds = append(neighborEnds, bihash.ID(len(neighbors))), append(textEnds, len(texts))
+	}
+	gotNeighborEnds, gotTextEnds := make([]bihash.ID, len(ids)), make([]int, len(ids))
+	require.Equal(t, neighbors, members.Gather(nil, gotNeighborEnds, ids, most))
+	require.Equal(t, neighborEnds, gotNeighborEnds)
+	require.Equal(t, texts, members.AppendValues(nil, gotTextEnds, ids))
+	require.Equal(t, textEnds, gotTextEnds)
+}

@@ -6,6 +6,7 @@ import (
 	"unsafe"
 
 	"github.com/costar-db/costar/internal/kernel/cow"
+	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
 
 // An index finds ids by the hashes of their values. It is a table of buckets,
@@ -32,9 +33,16 @@ type bucket struct {
 	ids    [48]byte
 }
 
+func (b *bucket) pass() {
+	if b.passed < 255 {
+		b.passed++
+	}
+}
+
 const (
-	wordsPerBucket = 8
-	bucketsPerLeaf = cow.LeafSize / wordsPerBucket
+	wordsPerBucket   = 8
+	bucketsPerLeaf   = cow.LeafSize / wordsPerBucket
+	bucketsPerBranch = cow.BranchItems / wordsPerBucket
 )
 
 var noBucket bucket
@@ -93,19 +101,43 @@ func (x *index) id(b *bucket, slot uint32, hash uint64) (ID, bool) {
 	return word & x.idMask, (word^uint32(hash))&x.checkMask == 0
 }
 
-// guess gives each lookup the first id that fits its hash. If that is noID, the value is absent.
+// guess gives each of at most a stride of lookups the first id that fits its hash. If
+// that is noID, the value is absent. Its loop has no branch, as none could be predicted.
 func (x *index) guess(lookups []lookup, homes []*bucket) {
+	var unsettled [stride]uint8
+	n := uint32(0)
 	for i, b := range homes[:len(lookups)] {
-		hash := lookups[i].hash
-		id, isSettled := noID, b.passed == 0
-		if matches := x.match(b, tagOf(hash)); matches != 0 {
-			id, isSettled = x.id(b, firstSlot(matches), hash)
-		}
-		if !isSettled {
-			id = x.find(hash, func(ID) bool { return true })
-		}
-		lookups[i].id = id
+		l := &lookups[i]
+		matches := x.match(b, tagOf(l.hash))
+		id, fits := x.id(b, firstSlot(matches), l.hash)
+		hasTag := oneIf(matches != 0)
+		l.id, unsettled[n%stride] = id|(hasTag-1), uint8(i)
+		n += hasTag&oneIf(!fits) | ^hasTag&oneIf(b.passed != 0)
 	}
+	if n > 0 {
+		x.guessFurther(lookups, unsettled[:n])
+	}
+}
+
+// guessFurther is guess for the lookups at some places, whose home buckets do not settle it.
+func (x *index) guessFurther(lookups []lookup, places []uint8) {
+	if len(places) > 1 && !x.words.IsSmall() {
+		var next [stride]*bucket
+		for n, i := range places {
+			next[n] = x.bucket(x.after(x.home(lookups[i].hash)))
+		}
+		prefetch.Each(next[:len(places)])
+	}
+	for _, i := range places {
+		lookups[i].id = x.find(lookups[i].hash, func(ID) bool { return true })
+	}
+}
+
+func oneIf(b bool) uint32 {
+	if b {
+		return 1
+	}
+	return 0
 }
 
 // find returns the id that fits a hash and passes a test, or noID.
@@ -130,9 +162,7 @@ func (x *index) add(now epoch, hash uint64, id ID) {
 		if x.addTo(b, hash, id) {
 			return
 		}
-		if b.passed < 255 {
-			b.passed++
-		}
+		b.pass()
 	}
 }
 

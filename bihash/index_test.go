@@ -2,6 +2,7 @@ package bihash
 
 import (
 	"math"
+	"strconv"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -41,5 +42,35 @@ func TestDictionaryWidensItsIndexForALargeID(t *testing.T) {
 	}
 	for i, v := range values {
 		require.Equal(t, 1<<24-1+ID(i), d.lookUp(v))
+	}
+}
+
+// A full index has ids that run over the end of each core's buckets.
+func TestTwoCoresMakeOneIndex(t *testing.T) {
+	var d dictionary
+	const count = 500_000
+	full := newIndex(count, count)
+	middle := (full.buckets + bucketsPerBranch - 1) / bucketsPerBranch / 2 * bucketsPerBranch
+	crowding := 0
+	for n := 0; d.count < count; n++ {
+		v := value{bytes: strconv.Itoa(n)}
+		if home := full.home(v.hash()); home == middle-1 || home == full.buckets-1 {
+			crowding++
+		} else if d.count-crowding >= count-80 {
+			continue
+		}
+		d.store(1, d.bound, v)
+	}
+	d.reindex(1, count, 0, twoCores)
+	require.Equal(t, full.buckets, d.index.buckets)
+	for id := range d.bound {
+		v := d.texts.get(id)
+		if found := d.lookUp(v); found != id {
+			t.Fatalf("%q has id %d, want %d", v.bytes, found, id)
+		}
+		d.index.remove(1, v.hash(), id)
+	}
+	for at := range d.index.buckets {
+		require.Zero(t, d.index.bucket(at).passed, "bucket %d", at)
 	}
 }

@@ -14,18 +14,16 @@ func (h *Hash) insertAll(edits []Edit, moves []Move) []Move {
 	xs, ys := newLookahead(&h.live.members), newLookahead(&h.live.keys)
 	defer xs.release()
 	defer ys.release()
-	for _, e := range edits {
-		xs.batch, ys.batch = append(xs.batch, e.Member), append(ys.batch, e.Key)
-	}
 	lots := (len(edits) + fewTuples - 1) / fewTuples
 	members, keys, before := make(chan []ID, lots), make(chan []ID, lots), len(moves)
+	moves = slices.Grow(moves, len(edits))
 	var wg sync.WaitGroup
 	wg.Go(func() {
-		xs.numberBatch(h.now, &h.members, members)
-		xs.grown = xs.grown[:0]
+		xs.numberBatch(h.now, &h.members, edits, false, members)
+		xs.grown = slices.Grow(xs.grown[:0], len(edits))
 		xs.link(h.now, keys, func(member ID, _ int) { xs.grown = append(xs.grown, member) })
 	})
-	ys.numberBatch(h.now, &h.keys, keys)
+	ys.numberBatch(h.now, &h.keys, edits, true, keys)
 	ys.link(h.now, members, func(key ID, degree int) { moves = append(moves, Move{key, degree - 1, degree}) })
 	wg.Wait()
 	h.live.tuples += len(moves) - before
@@ -35,22 +33,25 @@ func (h *Hash) insertAll(edits []Edit, moves []Move) []Move {
 	return moves
 }
 
-// numberBatch puts in a.ids the id of each text of the batch, adding those that
+// numberBatch puts in a.ids the id of each edit's member or key, adding those that
 // are new, and tells the other side.
-func (a *lookahead) numberBatch(now epoch, free *interner, numbered chan<- []ID) {
-	a.ids = slices.Grow(a.ids[:0], len(a.batch))[:len(a.batch)]
-	texts := a.batch
+func (a *lookahead) numberBatch(now epoch, free *interner, edits []Edit, isKeys bool, numbered chan<- []ID) {
+	a.ids = slices.Grow(a.ids[:0], len(edits))[:len(edits)]
 	a.oldBound = a.bound
+	var texts [stride]string
 	for lot := range slices.Chunk(a.ids, fewTuples) {
 		for ids := range slices.Chunk(lot, stride) {
+			for i := range ids {
+				if texts[i] = edits[i].Member; isKeys {
+					texts[i] = edits[i].Key
+				}
+			}
 			a.number(now, free, texts[:len(ids)], ids)
-			texts = texts[len(ids):]
+			edits = edits[len(ids):]
 		}
 		numbered <- lot
 	}
 	close(numbered)
-	clear(a.batch) // They point into the caller's memory.
-	a.batch = a.batch[:0]
 }
 
 // link gives each of a.ids its neighbour, and reports the sets that grow.

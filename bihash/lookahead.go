@@ -19,8 +19,7 @@ type lookahead struct {
 	sets     *sets
 	setPages [stride]*page
 
-	// batch has the texts of insertAll, ids their ids, and grown those whose sets grew.
-	batch      []string
+	// ids are those of a batch of insertAll, and grown those whose sets grew.
 	ids, grown []ID
 	oldBound   ID // before the batch
 }
@@ -47,8 +46,8 @@ func (h *Hash) lookAhead(edits []Edit, xs, ys *lookahead) {
 		xs.setText(i, edits[i].Member)
 		ys.setText(i, edits[i].Key)
 	}
-	xs.packTexts(len(edits))
-	ys.packTexts(len(edits))
+	xs.digestTexts(len(edits))
+	ys.digestTexts(len(edits))
 	xs.askForBuckets(len(edits))
 	ys.askForBuckets(len(edits))
 	xs.guessIDs()

@@ -67,6 +67,14 @@ func (p *page) set(id ID) []ID {
 	return p.ids(s.start(), s.size())
 }
 
+// locate is set without a branch, which could not be predicted where some ids are shared.
+func (p *page) locate(id ID) (first *ID, size int) {
+	s := &p.slots[id%pageIDs]
+	row := int(*s >> 31) // 0 or 1
+	starts := [2]unsafe.Pointer{unsafe.Pointer(s), unsafe.Pointer(p.block)}
+	return (*ID)(unsafe.Add(starts[row], int(s.start())*4&-row)), 1 + (s.size()-1)&-row
+}
+
 // room returns the size that a slot's row may reach where it is, in an owned page.
 func (p *page) room(s slot) int {
 	if s < isRow || s.start() < p.frozen {

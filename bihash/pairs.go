@@ -80,11 +80,10 @@ func (a *lookahead) askForIDs(n int) {
 func (a *lookahead) releaseAll(now epoch, free *interner, ids []ID) {
 	a.texts.askForPages(ids, &a.pages)
 	a.queue = askForRest(a.queue, ids, &a.pages)
-	for i, id := range ids {
-		a.lookups[i].value, a.lookups[i].id = a.texts.get(id), id
-	}
+	a.texts.digest(a.lookups[:], ids)
 	a.askForBuckets(len(ids))
-	for i := range ids {
+	for i, id := range ids {
+		a.lookups[i].id = id
 		free.release(now, a.dictionary, &a.lookups[i]) // Texts move meanwhile, but it needs only their lengths.
 	}
 }

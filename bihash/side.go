@@ -4,6 +4,7 @@ import (
 	"iter"
 	"slices"
 
+	"github.com/costar-db/costar/internal/kernel/gather"
 	"github.com/costar-db/costar/internal/kernel/pack"
 	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
@@ -58,9 +59,7 @@ func (s *Side) Lookup(text string) (ID, bool) {
 func (s *Side) Translate(ids []ID, to *Side) {
 	f := finder{dictionary: &to.values}
 	for ids := range slices.Chunk(ids, stride) {
-		for i, id := range ids {
-			f.lookups[i].value = s.values.texts.get(id)
-		}
+		s.values.texts.digest(f.lookups[:], ids)
 		f.findAll(len(ids))
 		for i := range ids {
 			ids[i] = f.lookups[i].id
@@ -70,6 +69,9 @@ func (s *Side) Translate(ids []ID, to *Side) {
 
 // Next returns the first id of at least low, in constant time.
 func (s *Side) Next(low ID) (ID, bool) { return s.values.used.next(low) }
+
+// List fills ids with the first ones of at least low, and returns those.
+func (s *Side) List(ids []ID, low ID) []ID { return ids[:s.values.used.list(ids, low)] }
 
 // IDs yields the ids in use, ascending.
 func (s *Side) IDs() iter.Seq[ID] { return s.values.used.all }
@@ -131,6 +133,47 @@ func (s *Side) Neighbors(id ID) iter.Seq[ID] {
 			}
 		}
 	}
+}
+
+// Gather appends the neighbours of some ids, and puts in ends the length that dst
+// has after those of each. For an id with more than most, and for some other large
+// sets, it appends a lone math.MaxUint32. For many ids it is far faster than Head.
+func (s *Side) Gather(dst, ends, ids []ID, most int) []ID {
+	var pages [stride]*page
+	var lists gather.Lists
+	for ids := range slices.Chunk(ids, stride) {
+		s.sets.askForPages(ids, &pages)
+		for i, id := range ids {
+			first, size := pages[i].locate(id)
+			if lists.Set(i, first, size); size > most || size == 0 && s.sets.long.Get(id) != nil {
+				lists.SetTooLong(i)
+			}
+		}
+		dst, ends = lists.Append(dst, ends[:len(ids)]), ends[len(ids):]
+	}
+	return dst
+}
+
+// AppendValues appends the texts of some ids, and puts in ends the length that dst
+// has after each. For many ids it is far faster than AppendValue.
+func (s *Side) AppendValues(dst []byte, ends []int, ids []ID) []byte {
+	var pages [stride]*textPage
+	t := &s.values.texts
+	for ids := range slices.Chunk(ids, stride) {
+		if t.askForPages(ids, &pages); !t.pages.IsSmall() {
+			askForTexts(ids, &pages)
+		}
+		for i, id := range ids {
+			v := pages[i].value(id)
+			if v.bytes == "" {
+				v.bytes = t.long.Get(id)
+			}
+			dst = pack.Append(dst, v.bytes, v.form)
+			ends[i] = len(dst)
+		}
+		ends = ends[len(ids):]
+	}
+	return dst
 }
 
 // PrefetchValues is [Side.Prefetch] for the texts of some ids.

@@ -1,6 +1,7 @@
 package bihash
 
 import (
+	"encoding/binary"
 	"iter"
 	"math/bits"
 	"slices"
@@ -46,6 +47,11 @@ var laterEnds = func() *[pageIDs][pageIDs]uint16 {
 	return steps
 }()
 
+// marks are the two ends around id's value. Naming them would check p for nil, and so wait for another cache line.
+func (p *textPage) marks(id ID) *[2]uint16 {
+	return (*[2]uint16)(unsafe.Add(unsafe.Pointer(p), unsafe.Offsetof(p.ends)+2*uintptr(id%pageIDs)))
+}
+
 func (p *textPage) end(i ID) int { return int(p.ends[i] >> pack.FormBits) }
 
 // byteAt takes offsets from just before the first value, too.
@@ -61,18 +67,22 @@ func (p *textPage) bytes(from, to int) []byte {
 }
 
 func (p *textPage) value(id ID) value {
-	b := p.bytes(p.end(id%pageIDs), p.end(id%pageIDs+1))
-	return value{unsafe.String(unsafe.SliceData(b), len(b)), pack.Form(p.ends[id%pageIDs+1] % (1 << pack.FormBits))}
+	m := p.marks(id)
+	start, end := int(m[0]>>pack.FormBits), int(m[1]>>pack.FormBits)
+	// A pointer past the end would keep the next object alive.
+	return value{unsafe.String(p.byteAt(min(start, end-1)), end-start), pack.Form(m[1] % (1 << pack.FormBits))}
 }
 
 // head returns the length of id's value above its form.
 func (p *textPage) head(id ID) uint16 {
-	return p.ends[id%pageIDs+1] - p.ends[id%pageIDs]&^(1<<pack.FormBits-1)
+	m := p.marks(id)
+	return m[1] - m[0]&^(1<<pack.FormBits-1)
 }
 
-// tail returns the bytes up to the end of id's value. They may begin in the page's header.
-func (p *textPage) tail(id ID) *[tailSize]byte {
-	return (*[tailSize]byte)(unsafe.Pointer(p.byteAt(p.end(id%pageIDs+1) - tailSize)))
+// tail returns that of a [lookup] for id's value, if it has n bytes. What it reads may begin in the page's header.
+func (p *textPage) tail(id ID, n uint) (low, high uint64) {
+	b, mask := (*[tailSize]byte)(unsafe.Pointer(p.byteAt(int(p.marks(id)[1]>>pack.FormBits)-tailSize))), &tailMasks[n]
+	return binary.LittleEndian.Uint64(b[:8]) & mask[0], binary.LittleEndian.Uint64(b[8:]) & mask[1]
 }
 
 // copy returns a page with the same values, and room for size bytes of them.
@@ -116,6 +126,25 @@ func (t *texts) get(id ID) value {
 		v.bytes = t.long.Get(id)
 	}
 	return v
+}
+
+// digest gives lookups the values of some ids, which mostly ascend, with their tails and hashes.
+func (t *texts) digest(lookups []lookup, ids []ID) {
+	p, number := noTexts, noID
+	for i, id := range ids {
+		if id/pageIDs != number {
+			p, number = t.page(id), id/pageIDs
+		}
+		l := &lookups[i]
+		l.value = p.value(id)
+		if n := uint(len(l.value.bytes)); n-1 < tailSize {
+			low, high := p.tail(id, n)
+			l.tail[0], l.tail[1], l.hash = low, high, hashOfTail(low, high, n)
+		} else {
+			l.value = t.get(id)
+			digest(lookups[i : i+1])
+		}
+	}
 }
 
 // put gives a copy of a value to an id that has none. vacant has a bit for each such

@@ -70,8 +70,12 @@ func digest(lookups []lookup) {
 			high = (uint64(b[0])|uint64(b[n/2])<<(n/2*8%64))<<((8-n)*8%64) | uint64(b[n-1])<<56
 		}
 		l.tail[0], l.tail[1] = low, high
-		l.hash = fold(fold(low^shortSeeds[0], high^shortSeeds[1])^uint64(len(b)), shortSeeds[2])
+		l.hash = hashOfTail(low, high, uint(len(b)))
 	}
+}
+
+func hashOfTail(low, high uint64, n uint) uint64 {
+	return fold(fold(low^shortSeeds[0], high^shortSeeds[1])^uint64(n), shortSeeds[2])
 }
 
 func (v value) hash() uint64 {

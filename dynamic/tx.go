@@ -11,8 +11,9 @@ import (
 // keeps. A relation exists from its first insert until it is dropped.
 type Tx struct {
 	relations map[string]*live
-	recent    *live         // spares a lookup while writes stay with one relation
-	moves     []bihash.Move // room for Apply
+	recent    *live          // spares a lookup while writes stay with one relation
+	moves     []bihash.Move  // room for Apply
+	one       [1]bihash.Edit // and for a single edit, which would otherwise be allocated
 }
 
 func (tx *Tx) find(relation string) *live {
@@ -36,12 +37,19 @@ func (tx *Tx) Apply(relation string, edits []bihash.Edit) int {
 
 // Insert gives key y to member x, and reports whether that changed anything.
 func (tx *Tx) Insert(relation, x, y string) bool {
-	return tx.Apply(relation, []bihash.Edit{{Member: x, Key: y}}) > 0
+	return tx.applyOne(relation, bihash.Edit{Member: x, Key: y})
 }
 
 // Delete takes key y from member x, and reports whether that changed anything.
 func (tx *Tx) Delete(relation, x, y string) bool {
-	return tx.Apply(relation, []bihash.Edit{{Member: x, Key: y, Delete: true}}) > 0
+	return tx.applyOne(relation, bihash.Edit{Member: x, Key: y, Delete: true})
+}
+
+func (tx *Tx) applyOne(relation string, e bihash.Edit) bool {
+	tx.one[0] = e
+	changed := tx.Apply(relation, tx.one[:])
+	clear(tx.one[:])
+	return changed > 0
 }
 
 // DeleteMember deletes all tuples of member x, and returns their number.

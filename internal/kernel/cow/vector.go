@@ -19,6 +19,8 @@ const (
 	LeafSize   = 1 << leafBits
 	branchBits = 6
 	branchSize = 1 << branchBits
+	// BranchItems is the number of items under one branch.
+	BranchItems = branchSize * LeafSize
 )
 
 // A Vector is a sparse copy-on-write array in which unset items are zero.

@@ -14,14 +14,12 @@ import "unsafe"
 const lineSize = 64
 
 // Each asks for the first and the last cache line of each value.
-func Each[T any](values []*T) {
-	var value T
-	lines(unsafe.Pointer(unsafe.SliceData(values)), len(values), unsafe.Sizeof(value)-1)
-}
+func Each[T any](values []*T) { Spans(values, 1) }
 
-// EachWithNext asks for the first cache line of each value, and for the line after it.
-func EachWithNext[T any](values []*T) {
-	lines(unsafe.Pointer(unsafe.SliceData(values)), len(values), lineSize)
+// Spans is Each for n values in a row from each of firsts, which need not all exist.
+func Spans[T any](firsts []*T, n uintptr) {
+	var value T
+	lines(unsafe.Pointer(unsafe.SliceData(firsts)), len(firsts), n*unsafe.Sizeof(value)-1)
 }
 
 // Within returns the place of an F at an offset in a T. Naming the field instead
