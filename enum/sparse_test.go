@@ -60,6 +60,35 @@ func TestTwoSparseRelationsAreReadAsStored(t *testing.T) {
 	}
 }
 
+// Beyond the cache, roots with few keys of few members go in lots, and the others one by one.
+func TestLightRootsAndHeavyOnesGiveTheOraclesRows(t *testing.T) {
+	w, random := newWorld(), rand.New(rand.NewPCG(1, 2))
+	for _, name := range []string{"r", "s"} {
+		for i := range 60_000 {
+			w.insert(name, value(random.IntN(9000)), fmt.Sprint("private ", i+random.IntN(2)*60_000))
+		}
+		for i := range 1500 {
+			degree := []int{2, 2, 2, 3, 2, 4, 2, 5, 2, 2, 2, 15}[i%12] + i/1490*40
+			for range degree {
+				w.insert(name, value(i/4*20+random.IntN(2*degree)), value(i))
+			}
+		}
+		w.fill(name, []string{value(7), value(8)}, names("many", 1500))
+		w.insert(name, value(9), "many7")
+	}
+	for _, q := range []enum.Query{
+		{Relations: over("r")},
+		{Relations: over("r"), Combinations: true},
+		{Relations: over("r"), Combinations: true, MaxDegree: 3, SkipKeys: []string{value(0)}},
+		{Relations: over("r"), Combinations: true, Kinds: []string{"long"}},
+		{Relations: over("r"), Combinations: true, Part: enum.Part{Index: 1, Of: 3}},
+		{Relations: over("r", "s")},
+		{Relations: over("s", "r"), MaxDegree: 20, Algorithm: enum.AlgorithmScan},
+	} {
+		requireAnswer(t, w.plan(t, q), 2, w.model.starRows(q))
+	}
+}
+
 // Among half a million members, the few that a root meets are counted by hashing.
 func TestManyLoneMembersChangeNoRow(t *testing.T) {
 	w, members := newWorld(), names("m", 200)

@@ -68,41 +68,62 @@ type matched struct {
 	entries       int
 }
 
+// lot is a number of keys whose lists are still in the nearest cache when they are read.
+const lot = 128
+
 // match finds the twins of the root's keys from one id up to another.
 func (j *Pair) match(root, other *filter.Input, from, to id) (m matched) {
-	// The lists of so many keys are still in the nearest cache when they are read.
-	const lot = 128
 	var room [3][lot]id
-	lists := make([]id, 0, 2*stretch)
+	var spare [2 * stretch]id
+	lists := spare[:1] // An empty list needs a place too.
 	for key := from; key < to; key++ {
-		j.twins.entries[key] = sets.None
+		j.twins.entries[key] = noTwin
 	}
-	for key, ok := root.Keys.Next(from); ok && key < to; {
-		keys, present := room[0][:0], room[1][:0]
-		for ; ok && key < to && len(keys) < lot; key, ok = root.Keys.Next(key + 1) {
-			keys = append(keys, key)
-		}
-		keys = root.Keep(keys)
-		found := append(room[2][:0], keys...)
-		root.Keys.Translate(found, other.Keys)
-		for i, twin := range found {
-			if twin != sets.None && !other.Ignores(twin) {
-				keys[len(present)], present = keys[i], append(present, twin)
-			}
-		}
-		other.Keys.Prefetch(present)
-		for i, twin := range present {
-			var degree int
-			lists, degree = j.twins.add(lists, keys[i], twin)
-			rows := uint64(root.Keys.Degree(keys[i])) * uint64(degree)
-			m.size, m.entries = m.size+rows, m.entries+degree
-			if rows > m.hubRows {
-				m.hub, m.hubTwin, m.hubRows = keys[i], twin, rows
-			}
-		}
+	for keys := root.Keys.List(room[0][:], from); len(keys) > 0 && keys[0] < to; keys = root.Keys.List(room[0][:], from) {
+		keys = keys[:len(keys)-len(sets.AtLeast(keys, to))]
+		from = keys[len(keys)-1] + 1
+		keys, twins := keepTwins(root.Keep(keys), room[1][:], root, other)
+		degrees := room[2][:len(keys)]
+		lists = j.twins.add(lists, keys, twins, degrees)
+		m.add(root.Keys, keys, twins, degrees)
 	}
-	j.twins.lists[from/stretch] = slices.Clone(lists)
+	j.twins.lists[(to-1)/stretch] = slices.Clone(lists)
 	return m
+}
+
+// keepTwins keeps, in place, the keys that the other input has too, and puts their ids there in room.
+func keepTwins(keys, room []id, root, other *filter.Input) (kept, twins []id) {
+	twins = room[:copy(room, keys)]
+	root.Keys.Translate(twins, other.Keys)
+	n, ignoresAny := 0, other.IgnoresAny()
+	for i, twin := range twins {
+		if ignoresAny && twin != sets.None && other.Ignores(twin) {
+			continue
+		}
+		keys[n], twins[n] = keys[i], twin
+		n += 1 - int(twin/sets.None)
+	}
+	return keys[:n], twins[:n]
+}
+
+// add counts some keys of the root, given their twins' degrees.
+func (m *matched) add(root *bihash.Side, keys, twins, degrees []id) {
+	var ownDegrees, shared [lot]id
+	n := 0
+	for i, key := range keys {
+		if ownDegrees[i], shared[n] = 1, id(i); root.IsShared(key) {
+			n++
+		}
+	}
+	for _, i := range shared[:n] {
+		ownDegrees[i] = id(root.Degree(keys[i]))
+	}
+	for i, degree := range degrees {
+		rows := uint64(ownDegrees[i]) * uint64(degree)
+		if m.size, m.entries = m.size+rows, m.entries+int(degree); rows > m.hubRows {
+			m.hub, m.hubTwin, m.hubRows = keys[i], twins[i], rows
+		}
+	}
 }
 
 // WithoutHub excludes the hub's product from a scan.

@@ -38,6 +38,7 @@ type scanner struct {
 	texts         sets.TextOrder // of the last column
 	evidence      evidence
 	matcher       matcher
+	lot           lot
 }
 
 // A prefix is the columns fixed so far.
@@ -75,6 +76,7 @@ func newScanner(s *Star, excluded Exclusion, l *lane.Lane) *scanner {
 	if s.OwnKeys != nil && !sc.onlyShared {
 		sc.readers[0].ownKeys, sc.readers[0].root = s.OwnKeys, sc.run.Fixed[:1]
 	}
+	sc.lot = sc.newLot()
 	return sc
 }
 
@@ -88,6 +90,9 @@ func (sc *scanner) release() {
 func (sc *scanner) visitRoots(roots []id) {
 	sc.lane.Spend(len(roots))
 	roots = sc.Rule.Part.Keep(sc.Values[sc.Order[0]], roots)
+	if sc.lot.pays() {
+		roots = sc.visitLight(roots)
+	}
 	if sc.readers[0].far && !sc.oneRoot {
 		sc.RootKeys.Prefetch(roots)
 	}
@@ -131,27 +136,33 @@ func (sc *scanner) lookAhead(roots []id) (n int) {
 	return n
 }
 
+// limits returns the low and the skip of a root's prefix.
+func (sc *scanner) limits(x id) (low, skip id) {
+	switch q := &sc.Rule; {
+	case sc.rootFirst:
+		return 0, x
+	case sc.excluded.OwnRow != nil:
+		return 0, sc.excluded.OwnRow(x, 0)
+	case q.Combinations:
+		return x + 1, sets.None
+	case q.Top > 0 && sc.Values[0] == sc.Values[1]:
+		return 0, x
+	case q.Top > 0:
+		if twin, ok := sc.Values[1].Lookup(sc.Values[0].Value(x)); ok {
+			return 0, twin
+		}
+	}
+	return 0, sets.None
+}
+
 func (sc *scanner) visitRoot(x id) {
 	q := &sc.Rule
 	sc.root, sc.run.Fixed[sc.Order[0]] = x, x
 	if sc.size, sc.least = 0, q.MinShared; q.MinJaccard.IsSet() {
 		sc.least = sc.leastShared(sc.rootSize())
 	}
-	p := prefix{skip: sets.None}
-	switch {
-	case sc.rootFirst:
-		p.skip = x
-	case sc.excluded.OwnRow != nil:
-		p.skip = sc.excluded.OwnRow(x, 0)
-	case q.Combinations:
-		p.low = x + 1
-	case q.Top > 0 && sc.Values[0] == sc.Values[1]:
-		p.skip = x
-	case q.Top > 0:
-		if twin, ok := sc.Values[1].Lookup(sc.Values[0].Value(x)); ok {
-			p.skip = twin
-		}
-	}
+	var p prefix
+	p.low, p.skip = sc.limits(x)
 	sc.keys = sc.keys[:0]
 	for chunk := range sc.lane.Chunks(sc.RootKeys, x) {
 		known := len(sc.keys)

@@ -23,6 +23,11 @@ type Adjacency interface {
 	Prefetch([]id)
 }
 
+// A Gatherer can also copy many short lists at once, as [bihash.Side.Gather] does.
+type Gatherer interface {
+	Gather(dst, ends, ids []id, most int) []id
+}
+
 // A Domain is a set of ids.
 type Domain interface {
 	Len() int
