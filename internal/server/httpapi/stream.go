@@ -21,6 +21,10 @@ const closingGrace = 500 * time.Millisecond
 // It then takes one write to the socket instead of four.
 const gatherTime = time.Millisecond
 
+// A largeWrite reaches the socket by itself, but for the two bytes that end its chunk.
+// Those may wait as long, for the next one is likely to take them along.
+const largeWrite = 64 << 10
+
 // A stream is the [query.Output] of one response. It adds no buffer: each
 // write goes to the socket as one chunk, and fails if the reader stalls.
 type stream struct {
@@ -77,11 +81,13 @@ func (s *stream) Begin(seq uint64) error {
 	s.sending.Lock()
 	defer s.sending.Unlock()
 	if s.isShort {
-		s.gathering = time.AfterFunc(gatherTime, func() { s.endGathering(true) })
+		s.gather()
 	}
 	_, err := s.send(nil)
 	return err
 }
+
+func (s *stream) gather() { s.gathering = time.AfterFunc(gatherTime, func() { s.endGathering(true) }) }
 
 func (s *stream) endGathering(flush bool) {
 	s.sending.Lock()
@@ -120,6 +126,9 @@ func (s *stream) resetOnClose(reset bool) {
 func (s *stream) Write(rows []byte) (int, error) {
 	s.sending.Lock()
 	defer s.sending.Unlock()
+	if len(rows) >= largeWrite && s.gathering == nil {
+		s.gather()
+	}
 	return s.send(rows)
 }
 

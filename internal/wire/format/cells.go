@@ -34,8 +34,11 @@ func isPlain(value string) bool {
 			found |= odd(uint64(c) * ones)
 		}
 	}
-	return found&tops == 0 && (value == "" || value[0] != '-' && value[0] != '=' && value[0] != '@')
+	return found&tops == 0 && (value == "" || !isSign(value[0]))
 }
+
+// isSign reports whether an otherwise plain value might be a formula, given its first byte.
+func isSign(first byte) bool { return first == '-' || first == '=' || first == '@' }
 
 const (
 	// chunkSize is the number of values escaped in one go.
@@ -123,35 +126,27 @@ func (c *cells) escapeValue(dst []byte, id uint32) (_ []byte, guarded bool) {
 	return append(dst[:start], dst[end:]...), guarded
 }
 
-func (c *cells) askFor(ids []uint32) {
-	const cached = 1 << 16 // values
-	if c.side != nil && c.side.Bound() > cached {
-		c.side.PrefetchValues(ids)
-	}
-}
-
-// read puts in t the values of some ids, as they are.
-func (c *cells) read(t *textList, ids []uint32) {
-	if t.reset(); c.side == nil {
+// read puts in t the escaped values of some ids. If all are plain, it leaves their quotes to the caller.
+func (c *cells) read(t *textList, ids []uint32, spare *textList) (needsQuotes, guarded bool) {
+	if t.reset(); c.side != nil {
+		t.ends = slices.Grow(t.ends, len(ids))[:1+len(ids)]
+		t.bytes = c.side.AppendValues(t.bytes, t.ends[1:], ids)
+	} else {
 		for _, id := range ids {
 			t.end(append(t.bytes, c.values.Value(id)...))
 		}
-		return
 	}
-	for _, id := range ids {
-		t.end(c.side.AppendValue(t.bytes, id))
+	if t.isPlain() {
+		return c.quoted, false
 	}
-}
-
-// appendText is the escaper, with a short cut for what is plain.
-func (c *cells) appendText(dst []byte, value string) (_ []byte, guarded bool) {
-	switch {
-	case !isPlain(value):
-		return c.escape(dst, value)
-	case c.quoted:
-		return append(append(append(dst, '"'), value...), '"'), false
+	spare.reset()
+	for i := range ids {
+		text, hasGuard := c.escape(spare.bytes, t.at(i))
+		spare.end(text)
+		guarded = guarded || hasGuard
 	}
-	return append(dst, value...), false
+	*t, *spare = *spare, *t
+	return false, guarded
 }
 
 func (c *cells) long(id uint32) []byte {
@@ -229,7 +224,7 @@ type cellReader struct {
 // tables are ready.
 func (r *cellReader) prepare() bool {
 	// Lanes that told each other of every few rows would fight over the counter.
-	const manyRows = 64
+	const manyRows = 1024
 	if !r.ready && (!r.isLarge || r.rows >= manyRows) {
 		r.advance()
 	}

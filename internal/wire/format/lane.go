@@ -11,9 +11,9 @@ import (
 )
 
 const (
-	// bufferSize makes writes large, yet leaves most of the L2 cache to the
+	// bufferSize makes writes large, yet leaves much of the L2 cache to the
 	// search. The last row of a buffer may run over, into bufferSpare.
-	bufferSize  = 128 << 10
+	bufferSize  = 256 << 10
 	bufferSpare = 8 << 10
 
 	// maxHold is how long a lane goes on before it writes what it has.

@@ -20,6 +20,12 @@ func newSlot(text string) (s slot) {
 	return s
 }
 
+// within returns the text between two others, which must fit.
+func (s *slot) within(before, after string) (out slot) {
+	out[tagIndex] = byte(len(append(append(append(out[:0:tagIndex], before...), s[:s[tagIndex]]...), after...)))
+	return out
+}
+
 func (s *slot) appendTo(dst []byte) []byte {
 	return append(dst, s[:]...)[:len(dst)+int(s[tagIndex])]
 }

@@ -1,6 +1,7 @@
 package format
 
 import (
+	"slices"
 	"unsafe"
 
 	"github.com/costar-db/costar/enum"
@@ -18,12 +19,12 @@ const (
 type waiting struct {
 	rows, room int
 	// changes has a bit for each column in which a row differs from the one before.
-	changes [mostWaiting]uint8
+	changes [mostWaiting]uint16
 	columns [8]struct {
 		ids []uint32 // one for each change
 		textList
 	}
-	endings textList
+	endings, spare textList
 }
 
 // A textList has its texts end to end.
@@ -37,9 +38,17 @@ func (t *textList) reset() { t.bytes, t.ends = t.bytes[:0], append(t.ends[:0], 0
 // end is given the bytes with one more text.
 func (t *textList) end(bytes []byte) { t.bytes, t.ends = bytes, append(t.ends, len(bytes)) }
 
-func (t *textList) at(i int) string {
-	b := t.bytes[t.ends[i]:t.ends[i+1]]
-	return unsafe.String(unsafe.SliceData(b), len(b))
+func (t *textList) at(i int) string { return view(t.bytes[t.ends[i]:t.ends[i+1]]) }
+
+func view(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }
+
+// isPlain is that of all its texts.
+func (t *textList) isPlain() bool {
+	odd := false
+	for _, start := range t.ends[:len(t.ends)-1] {
+		odd = odd || start < len(t.bytes) && isSign(t.bytes[start])
+	}
+	return !odd && isPlain(view(t.bytes))
 }
 
 // addEach takes any rows.
@@ -49,7 +58,7 @@ func (e *textEncoder) addEach(run *enum.Run, from, to int) (next int) {
 		w.endings.reset()
 	}
 	for next = from; next < to; {
-		var changes uint8
+		changes := uint16(1) << len(e.columns) // the ending
 		for c, id := range run.Fixed[:len(e.columns)] {
 			if run.Varying>>c&1 != 0 {
 				id = run.IDs[next]
@@ -77,29 +86,69 @@ func (e *textEncoder) spell() {
 	if w.rows == 0 {
 		return
 	}
-	for c, values := range e.columns {
-		values.askFor(w.columns[c].ids)
-	}
+	var room [len(w.columns) + 1]piece
+	pieces, quote := room[:0], ""
 	for c, values := range e.columns {
 		column := &w.columns[c]
-		values.read(&column.textList, column.ids)
-		column.ids = column.ids[:0]
-	}
-	var taken [8]int
-	dst := e.buffer
-	for row, changes := range w.changes[:w.rows] {
-		for c, values := range e.columns {
-			taken[c] += int(changes >> c & 1)
-			var guarded bool
-			dst, guarded = values.appendText(e.before[c].appendTo(dst), w.columns[c].at(taken[c]-1))
-			e.guarded = e.guarded || guarded
+		needsQuotes, guarded := values.read(&column.textList, column.ids, &w.spare)
+		column.ids, e.guarded = column.ids[:0], e.guarded || guarded
+		before := e.before[c].within(quote, "")
+		if quote = ""; needsQuotes {
+			quote = `"`
 		}
-		if len(e.evidence) > 0 {
-			dst = append(dst, w.endings.at(row)...)
-		} else {
-			dst = e.end.appendTo(dst)
-		}
+		pieces = append(pieces, column.piece(before.within("", quote)))
 	}
-	w.room = min(2*w.rows, mostWaiting, w.rows*waitingBytes/(len(dst)-len(e.buffer)))
-	w.rows, e.buffer = 0, dst
+	end := e.end.within(quote, "")
+	if len(e.evidence) > 0 {
+		pieces, end = append(pieces, w.endings.piece(newSlot(quote))), slot{}
+	}
+	before := len(e.buffer)
+	e.buffer = appendPieces(e.buffer, w.changes[:w.rows], pieces, &end)
+	w.room, w.rows = min(2*w.rows, mostWaiting, w.rows*waitingBytes/(len(e.buffer)-before)), 0
+}
+
+// A piece is a column's part in each row: some fixed text, and then one of a list.
+type piece struct {
+	before slot
+	texts  padded
+	ends   []int
+	taken  int
+}
+
+func (t *textList) piece(before slot) piece {
+	t.bytes = pad(t.bytes)
+	return piece{before: before, texts: t.bytes, ends: t.ends}
+}
+
+// appendPieces appends a row for each of changes, whose bits say which pieces go on
+// to their next text. Each fixed-width move overwrites the excess of the one before.
+func appendPieces(dst []byte, changes []uint16, pieces []piece, end *slot) []byte {
+	const short, excess = 3 * slotSize, 5 * slotSize
+	n := len(dst)
+	for _, changed := range changes {
+		for i := range pieces {
+			p := &pieces[i]
+			p.taken += int(changed & 1)
+			changed >>= 1
+			from, size := p.ends[p.taken-1], p.ends[p.taken]-p.ends[p.taken-1]
+			if cap(dst)-n < size+excess {
+				dst = slices.Grow(dst[:n], size+excess)
+			}
+			place := unsafe.Add(unsafe.Pointer(unsafe.SliceData(dst)), n)
+			*(*slot)(place) = p.before
+			n += int(p.before[tagIndex])
+			to, text := (*[3]slot)(unsafe.Add(place, p.before[tagIndex])), (*[3]slot)(unsafe.Add(unsafe.Pointer(unsafe.SliceData(p.texts)), from))
+			if size > short {
+				copy(dst[n:n+size], p.texts[from:])
+			} else {
+				to[0] = text[0]
+				to[1] = text[1]
+				to[2] = text[2]
+			}
+			n += size
+		}
+		*(*slot)(unsafe.Add(unsafe.Pointer(unsafe.SliceData(dst)), n)) = *end
+		n += int(end[tagIndex])
+	}
+	return dst[:n]
 }
