@@ -60,14 +60,18 @@ func (h *Hash) applyAhead(edits []Edit, moves []Move) []Move {
 	defer xs.release()
 	defer ys.release()
 	for len(edits) > 0 {
-		n := min(len(edits), stride/4) // What more would ask for does not stay in the nearest cache.
+		n := min(len(edits), editsAhead)
 		h.lookAhead(edits[:n], xs, ys)
 		h.members.forget()
 		h.keys.forget()
 		for i := range n {
 			x, y := &xs.lookups[i], &ys.lookups[i]
-			h.members.revise(xs.dictionary, x)
-			h.keys.revise(ys.dictionary, y)
+			if h.members.isStale(x) {
+				xs.revise(i, i > 0 && !edits[i-1].Delete)
+			}
+			if h.keys.isStale(y) {
+				ys.revise(i, i > 0 && !edits[i-1].Delete)
+			}
 			moves = h.apply(&edits[i], x, y, moves)
 		}
 		edits = edits[n:]

@@ -29,21 +29,28 @@ func (x *index) askFor(places []uint32, buckets *[stride]*bucket) {
 
 // findPages finds the pages of at most a stride of ids.
 func findPages[P page | textPage](directory *cow.Vector[*P], ids []ID, pages *[stride]*P, absent *P) {
-	var entries [stride]**P
 	d, found := *directory, pages[:len(ids)]
+	if d.IsSmall() {
+		for i, id := range ids[:len(found)] {
+			found[i] = or(d.Get(id/pageIDs), absent)
+		}
+		return
+	}
+	var entries [stride]**P
 	for i, id := range ids[:len(found)] {
 		entries[i] = d.At(id/pageIDs, &absent)
 	}
-	if !d.IsSmall() {
-		prefetch.Each(entries[:len(found)])
-	}
+	prefetch.Each(entries[:len(found)])
 	for i, entry := range entries[:len(found)] {
-		p := *entry
-		if p == nil {
-			p = absent
-		}
-		found[i] = p
+		found[i] = or(*entry, absent)
 	}
+}
+
+func or[P page | textPage](p, absent *P) *P {
+	if p == nil {
+		return absent
+	}
+	return p
 }
 
 // askForPages finds the pages of at most a stride of ids, and asks for their slots.

@@ -48,7 +48,10 @@ func (c *column) addNew(texts []string) (n int) {
 		c.free.forget()
 		for i := range texts {
 			l := &f.lookups[i]
-			if c.free.revise(&c.values, l); l.id != noID {
+			if c.free.isStale(l) {
+				f.revise(i, i > 0)
+			}
+			if l.id != noID {
 				return n
 			}
 			c.free.intern(0, &c.values, l)

@@ -70,12 +70,23 @@ func (f *finder) number(now epoch, free *interner, texts []string, ids []ID) {
 	}
 	for i := range texts {
 		l := &f.lookups[i]
-		if l.id == noID && i > 0 && l.hash == f.lookups[i-1].hash && l.value == f.lookups[i-1].value {
-			l.id = ids[i-1] // as in a file that is sorted by this side
-		} else if free.revise(f.dictionary, l); l.id == noID {
+		if free.isStale(l) {
+			f.revise(i, i > 0)
+		}
+		if l.id == noID {
 			free.intern(now, f.dictionary, l)
 		}
 		ids[i] = l.id
+	}
+}
+
+// revise makes the i-th lookup again. followsInsert says that the one before has an id for sure.
+func (f *finder) revise(i int, followsInsert bool) {
+	l := &f.lookups[i]
+	if followsInsert && l.hash == f.lookups[i-1].hash && l.value == f.lookups[i-1].value {
+		l.id = f.lookups[i-1].id // as in a file that is sorted by this side
+	} else {
+		l.id = f.find(l.value, l.hash)
 	}
 }
 

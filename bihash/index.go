@@ -102,21 +102,29 @@ func (x *index) id(b *bucket, slot uint32, hash uint64) (ID, bool) {
 }
 
 // guess gives each of at most a stride of lookups the first id that fits its hash. If
-// that is noID, the value is absent. Its loop has no branch, as none could be predicted.
+// that is noID, the value is absent.
 func (x *index) guess(lookups []lookup, homes []*bucket) {
 	var unsettled [stride]uint8
-	n := uint32(0)
-	for i, b := range homes[:len(lookups)] {
-		l := &lookups[i]
-		matches := x.match(b, tagOf(l.hash))
-		id, fits := x.id(b, firstSlot(matches), l.hash)
-		hasTag := oneIf(matches != 0)
-		l.id, unsettled[n%stride] = id|(hasTag-1), uint8(i)
-		n += hasTag&oneIf(!fits) | ^hasTag&oneIf(b.passed != 0)
-	}
-	if n > 0 {
+	if n := guessAtHome(x, lookups, homes[:len(lookups)], &unsettled); n > 0 {
 		x.guessFurther(lookups, unsettled[:n])
 	}
+}
+
+// guessAtHomePortable tries the first slot with the right tag in each lookup's home.
+// It lists the places of those that this does not settle, and returns how many they are.
+func guessAtHomePortable(x *index, lookups []lookup, homes []*bucket, unsettled *[stride]uint8) (n int) {
+	for i, b := range homes {
+		l := &lookups[i]
+		isSettled := b.passed == 0
+		l.id = noID
+		if matches := x.match(b, tagOf(l.hash)); matches != 0 {
+			l.id, isSettled = x.id(b, firstSlot(matches), l.hash)
+		}
+		if unsettled[n] = uint8(i); !isSettled {
+			n++
+		}
+	}
+	return n
 }
 
 // guessFurther is guess for the lookups at some places, whose home buckets do not settle it.
@@ -131,13 +139,6 @@ func (x *index) guessFurther(lookups []lookup, places []uint8) {
 	for _, i := range places {
 		lookups[i].id = x.find(lookups[i].hash, func(ID) bool { return true })
 	}
-}
-
-func oneIf(b bool) uint32 {
-	if b {
-		return 1
-	}
-	return 0
 }
 
 // find returns the id that fits a hash and passes a test, or noID.

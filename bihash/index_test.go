@@ -2,7 +2,9 @@ package bihash
 
 import (
 	"math"
+	"slices"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -72,5 +74,40 @@ func TestTwoCoresMakeOneIndex(t *testing.T) {
 	}
 	for at := range d.index.buckets {
 		require.Zero(t, d.index.bucket(at).passed, "bucket %d", at)
+	}
+}
+
+func TestBothVersionsOfALookupAgree(t *testing.T) {
+	for _, first := range []ID{0, 1 << 24} {
+		d, text := dictionary{bound: first}, strings.Repeat("0123456789", 8)
+		var lookups []lookup
+		for n := range 900 { // nearly full
+			v := value{bytes: (strconv.Itoa(n) + text)[:n%len(text)]}
+			if lookups = append(lookups, lookup{value: v}); n%9 > 0 && d.lookUp(v) == noID {
+				d.add(0, d.bound, v, v.hash())
+			}
+		}
+		d.reindex(0, d.count, 0, oneCore)
+		for lookups := range slices.Chunk(lookups, 15) {
+			portable := slices.Clone(lookups)
+			require.Equal(t, digestShortPortable(portable), digestShort(lookups))
+			for i, l := range portable {
+				require.True(t, len(l.value.bytes) > tailSize || l == lookups[i], "%q", l.value.bytes)
+			}
+			digest(lookups)
+			var homes []*bucket
+			for _, l := range lookups {
+				homes = append(homes, d.index.bucket(d.index.home(l.hash)))
+			}
+			for _, guess := range []func(*index, []lookup, []*bucket, *[stride]uint8) int{guessAtHome, guessAtHomePortable} {
+				var unsettled [stride]uint8
+				open := unsettled[:guess(&d.index, lookups, homes, &unsettled)]
+				for i, l := range lookups {
+					fits := func(id ID) bool { return id == l.id || l.id == noID }
+					require.True(t, slices.Contains(open, uint8(i)) || d.index.find(l.hash, fits) == l.id, "%q", l.value.bytes)
+				}
+				require.Less(t, len(open), len(lookups))
+			}
+		}
 	}
 }

@@ -16,15 +16,8 @@ func (n *interner) change(hash uint64) { n.changed[hash>>6%16] |= 1 << (hash % 6
 // forget is called when lookups have been made.
 func (n *interner) forget() { clear(n.changed[:]) }
 
-// revise brings a lookup up to date.
-func (n *interner) revise(d *dictionary, l *lookup) {
-	if n.changed[l.hash>>6%16]>>(l.hash%64)&1 != 0 {
-		l.findAgain(d)
-	}
-}
-
-//go:noinline
-func (l *lookup) findAgain(d *dictionary) { l.id = d.find(l.value, l.hash) } // Apart, it lets revise be inlined.
+// isStale reports whether a lookup may be out of date.
+func (n *interner) isStale(l *lookup) bool { return n.changed[l.hash>>6%16]>>(l.hash%64)&1 != 0 }
 
 func (n *interner) intern(now epoch, d *dictionary, l *lookup) {
 	if l.id = d.bound; n.unused > 0 {

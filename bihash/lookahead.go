@@ -7,8 +7,11 @@ import (
 )
 
 // cachedTuples take a few megabytes. In a relation that small, working out all
-// that an edit will touch takes longer than waiting for it.
-const cachedTuples = 250_000
+// that an edit will touch takes longer than waiting for it. nearTuples take less than one.
+const cachedTuples, nearTuples = 250_000, 30_000
+
+// editsAhead are looked at together. What more would ask for does not stay in the nearest cache.
+const editsAhead = 32
 
 func (h *Hash) isCached() bool { return h.live.tuples <= cachedTuples }
 
@@ -61,17 +64,32 @@ func (h *Hash) lookAhead(edits []Edit, xs, ys *lookahead) {
 		q = ys.askForRows(q, h.now, deletes)
 		q = xs.askForLeaves(q, ys.guesses[:])
 		h.queue = ys.askForLeaves(q, xs.guesses[:])
+	} else if deletes != 0 && h.live.tuples > nearTuples { // Inserts tend to come in order.
+		xs.askForRowStarts()
+		ys.askForRowStarts()
 	}
 	xs.checkGuesses()
 	ys.checkGuesses()
 }
 
-// askForRows is told by bit i of deletes whether the i-th edit is one.
+// askForRowStarts is a cheap stand-in for askForRows.
+func (a *lookahead) askForRowStarts() {
+	const twoLines = 17 // ids
+	var firsts [editsAhead]*ID
+	for i, id := range a.guesses[:a.n] {
+		firsts[i], _ = a.sets.page(id).locate(id)
+	}
+	prefetch.Spans(firsts[:a.n], twoLines)
+}
+
+const everyEdit = ^uint64(0)
+
+// askForRows is told by bit i%64 of deletes whether the i-th edit is one.
 func (a *lookahead) askForRows(q prefetch.Queue, now epoch, deletes uint64) prefetch.Queue {
 	for i, p := range a.setPages[:a.n] {
 		id := a.guesses[i]
 		set, row := p.set(id), p.slots[id%pageIDs]
-		size, room := len(set)+int(^deletes>>i&1), 0
+		size, room := len(set)+int(^deletes>>(i%64)&1), 0
 		if p.owner == now {
 			room = p.room(row)
 		}

@@ -48,7 +48,6 @@ func (h *Hash) DeletePairs(pairs []Pair, moves []Move) []Move {
 
 // unlink takes pairs from one side's sets, and frees the values that have no other.
 func unlink(now epoch, s *Side, free *interner, pairs []Pair, isKeys bool, shrunk func(id ID, size int)) {
-	const allDeletes = ^uint64(0)
 	a := newLookahead(s)
 	defer a.release()
 	var neighbors [stride]ID
@@ -59,7 +58,7 @@ func unlink(now epoch, s *Side, free *interner, pairs []Pair, isKeys bool, shrun
 			}
 		}
 		a.askForIDs(len(pairs))
-		a.queue = a.askForLeaves(a.askForRows(a.queue, now, allDeletes), neighbors[:])
+		a.queue = a.askForLeaves(a.askForRows(a.queue, now, everyEdit), neighbors[:])
 		emptied := a.guesses[:0]
 		for i, id := range a.guesses[:len(pairs)] {
 			size, _ := a.sets.remove(now, id, neighbors[i])

@@ -53,6 +53,18 @@ var (
 
 // digest gives lookups the tails and hashes of their values.
 func digest(lookups []lookup) {
+	if !digestShort(lookups) {
+		return
+	}
+	for i := range lookups {
+		if l := &lookups[i]; len(l.value.bytes) > tailSize {
+			l.hash = maphash.String(longSeed, l.value.bytes)
+		}
+	}
+}
+
+// digestShortPortable is digest for the values that fit a tail, and reports whether there are others.
+func digestShortPortable(lookups []lookup) (anyLong bool) {
 	for i := range lookups {
 		// Two loads that overlap read a short text of any length without a loop.
 		l, le := &lookups[i], binary.LittleEndian
@@ -60,7 +72,7 @@ func digest(lookups []lookup) {
 		var low, high uint64
 		switch n := uint(len(b)); {
 		case n > tailSize:
-			l.hash = maphash.String(longSeed, l.value.bytes)
+			anyLong = true
 			continue
 		case n >= 8:
 			low, high = le.Uint64(b)<<((tailSize-n)*8%64)&tailMasks[n][0], le.Uint64(b[n-8:])
@@ -72,6 +84,7 @@ func digest(lookups []lookup) {
 		l.tail[0], l.tail[1] = low, high
 		l.hash = hashOfTail(low, high, uint(len(b)))
 	}
+	return anyLong
 }
 
 func hashOfTail(low, high uint64, n uint) uint64 {
