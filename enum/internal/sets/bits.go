@@ -18,7 +18,9 @@ func (b Bits) Add(ids []uint32) {
 	}
 }
 
-// Remove takes ids out.
+// Remove takes ids out. Inlined, its loop would lose its registers to the caller.
+//
+//go:noinline
 func (b Bits) Remove(ids []uint32) {
 	for _, x := range ids {
 		b[x/64] &^= 1 << (x % 64)
