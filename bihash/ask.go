@@ -100,3 +100,17 @@ func askForRest(q prefetch.Queue, ids []ID, pages *[stride]*textPage) prefetch.Q
 	}
 	return q.Fetch()
 }
+
+// askForNext asks for the pages of the stride of ids after some that ascend. They
+// lie apart, so the processor cannot foresee them, and are likely to be as large as the last.
+func (t *texts) askForNext(q prefetch.Queue, ids []ID) prefetch.Queue {
+	if len(ids) == 0 || t.pages.IsSmall() {
+		return q
+	}
+	last := ids[len(ids)-1]
+	size := textsOffset + uintptr(t.page(last).end(pageIDs))
+	for id := last + pageIDs; id <= last+stride; id += pageIDs {
+		q = q.AppendBytes(unsafe.Pointer(t.page(id)), size)
+	}
+	return q.Fetch()
+}

@@ -24,6 +24,9 @@ type index struct {
 	usable                   uint64
 	// room is the number of ids above which probes would get long.
 	room int
+	// If isWhole is set, all buckets were made in the epoch owner.
+	isWhole bool
+	owner   epoch
 }
 
 type bucket struct {
@@ -78,6 +81,9 @@ func (x *index) bucket(at uint32) *bucket {
 }
 
 func (x *index) edit(now epoch, at uint32) *bucket {
+	if x.isWhole && x.owner == now { // Asking the vector would miss the cache.
+		return x.bucket(at)
+	}
 	return (*bucket)(unsafe.Pointer(x.words.Edit(now, at*wordsPerBucket)))
 }
 

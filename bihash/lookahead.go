@@ -102,11 +102,11 @@ func (a *lookahead) askForRows(q prefetch.Queue, now epoch, deletes uint64) pref
 		case size <= 1:
 			q = prefetch.Append(q, set)
 		case room > 0 && size-room < int(p.capacity-p.used): // The later rows will make way.
-			q = prefetch.Append(q, p.ids(row.start(), int(p.used-row.start())))
+			q = prefetch.Append(prefetch.Append(q, p.slots[:]), p.ids(row.start(), int(p.used-row.start())))
 		case size < int(p.capacity-p.used): // The row will move to the end.
 			q = prefetch.Append(prefetch.Append(q, set), p.ids(p.used, size))
 		default: // All rows will move to a new block.
-			q = prefetch.Append(q, p.ids(0, int(p.used)))
+			q = prefetch.Append(prefetch.Append(q, p.slots[:]), p.ids(0, int(p.used)))
 		}
 	}
 	return q.Fetch()

@@ -3,6 +3,8 @@ package bihash
 import (
 	"slices"
 	"sync"
+
+	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
 
 // A builder has a core for each side already. The writer's other side would only wait.
@@ -36,6 +38,7 @@ func (d *dictionary) reindex(now epoch, room int, bound ID, cores uint32) {
 		}
 	}
 	wg.Wait()
+	x.isWhole, x.owner = true, now
 	for _, e := range slices.Concat(shares...) {
 		x.add(now, e.hash, e.id)
 	}
@@ -54,17 +57,17 @@ func (d *dictionary) fillBuckets(now epoch, from, to uint32) (left []entry) {
 		own     [2 * stride]entry
 		homes   [2 * stride]uint32
 		buckets [stride]*bucket
+		q       prefetch.Queue
 	)
 	waiting := 0
 	for low, n := ID(0), stride; n == stride; low = ids[stride-1] + 1 {
 		n = d.used.list(ids[:], low)
+		q = d.texts.askForNext(q, ids[:n])
 		d.texts.digest(values[:], ids[:n])
 		for i, id := range ids[:n] {
 			home := x.home(values[i].hash)
 			own[waiting], homes[waiting] = entry{values[i].hash, id}, home
-			if home-from < to-from {
-				waiting++
-			}
+			waiting += int((uint64(home-from) - uint64(to-from)) >> 63) // if it is in the range, without a branch
 		}
 		for waiting >= stride || n < stride && waiting > 0 {
 			first := max(waiting-stride, 0)

@@ -57,8 +57,9 @@ func (s *Side) Lookup(text string) (ID, bool) {
 // Translate replaces each id by the one that its text has on another side, or by
 // math.MaxUint32 if it has none. For many ids it is far faster than Lookup.
 func (s *Side) Translate(ids []ID, to *Side) {
-	f := finder{dictionary: &to.values}
+	f, q := finder{dictionary: &to.values}, make(prefetch.Queue, 0, stride)
 	for ids := range slices.Chunk(ids, stride) {
+		q = s.values.texts.askForNext(q, ids)
 		s.values.texts.digest(f.lookups[:], ids)
 		f.findAll(len(ids))
 		for i := range ids {

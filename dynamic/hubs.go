@@ -26,7 +26,7 @@ type leader struct {
 	rival  uint32 // No other of the keys is larger than this.
 }
 
-// askFor brings the leaders of the first moves into the cache, and returns of how many.
+// askFor brings into the cache what the first moves will touch, and returns for how many.
 func (h *hubs) askFor(moves []bihash.Move) int {
 	const cached, stride = 1 << 12, 64
 	if len(h.leaders) <= cached || len(moves) == 1 {
@@ -38,6 +38,14 @@ func (h *hubs) askFor(moves []bihash.Move) int {
 		leaders[i] = &h.leaders[min(int(m.Key/keysPerNode), len(h.leaders)-1)]
 	}
 	prefetch.Each(leaders[:len(moves)])
+	var raised [stride]uint32
+	n := 0
+	for i, m := range moves {
+		if m.To > int(leaders[i].degree) {
+			raised[n], n = m.Key/keysPerNode, n+1
+		}
+	}
+	h.heap.Prefetch(raised[:n])
 	return len(moves)
 }
 

@@ -33,8 +33,12 @@ type Queue []uintptr
 
 // Append adds the memory of a slice's items.
 func Append[T any](q Queue, items []T) Queue {
-	at := uintptr(unsafe.Pointer(unsafe.SliceData(items)))
-	for end := at + uintptr(len(items))*unsafe.Sizeof(items[0]); at < end; at += lineSize {
+	return q.AppendBytes(unsafe.Pointer(unsafe.SliceData(items)), uintptr(len(items))*unsafe.Sizeof(items[0]))
+}
+
+// AppendBytes adds some bytes of memory, which need not all exist.
+func (q Queue) AppendBytes(start unsafe.Pointer, size uintptr) Queue {
+	for at := uintptr(start); at < uintptr(start)+size; at += lineSize {
 		q = append(q, at)
 	}
 	return q
