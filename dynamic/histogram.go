@@ -57,14 +57,26 @@ func (h *histogram) move(key bihash.ID, from, to int) {
 		h.small[to].enter(key)
 	case from < largeDegree:
 		h.small[from].leave(key)
-		if h.large == nil {
-			h.large = map[bihash.ID]struct{}{}
-		}
-		h.large[key] = struct{}{}
+		h.addLarge(key)
 	case to < largeDegree:
 		delete(h.large, key)
 		h.small[to].enter(key)
 	}
+}
+
+func (h *histogram) add(key bihash.ID, degree int) {
+	if degree < largeDegree {
+		h.small[degree].enter(key)
+	} else {
+		h.addLarge(key)
+	}
+}
+
+func (h *histogram) addLarge(key bihash.ID) {
+	if h.large == nil {
+		h.large = map[bihash.ID]struct{}{}
+	}
+	h.large[key] = struct{}{}
 }
 
 // A census is a histogram as a snapshot has it.

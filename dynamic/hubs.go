@@ -26,6 +26,15 @@ type leader struct {
 	rival  uint32 // No other of the keys is larger than this.
 }
 
+// with returns the leader once one more key is counted.
+func (l leader) with(key bihash.ID, degree uint32) leader {
+	if degree > l.degree {
+		return leader{key, degree, l.degree}
+	}
+	l.rival = max(l.rival, degree)
+	return l
+}
+
 // askFor brings into the cache what the first moves will touch, and returns for how many.
 func (h *hubs) askFor(moves []bihash.Move) int {
 	const cached, stride = 1 << 12, 64
@@ -53,10 +62,7 @@ func (h *hubs) askFor(moves []bihash.Move) int {
 // as long as those follow here too.
 func (h *hubs) move(hash *bihash.Hash, m bihash.Move) {
 	node, to := m.Key/keysPerNode, uint32(m.To)
-	for int(node) >= len(h.leaders) {
-		h.leaders = append(h.leaders, leader{})
-	}
-	switch l := &h.leaders[node]; {
+	switch l := h.leader(node); {
 	case m.Key != l.key && to <= l.degree:
 		l.rival = max(l.rival, to)
 	case m.Key != l.key:
@@ -68,8 +74,15 @@ func (h *hubs) move(hash *bihash.Hash, m bihash.Move) {
 	}
 }
 
+func (h *hubs) leader(node uint32) *leader {
+	for int(node) >= len(h.leaders) {
+		h.leaders = append(h.leaders, leader{})
+	}
+	return &h.leaders[node]
+}
+
 func (h *hubs) set(node uint32, l leader) {
-	switch old := h.leaders[node].degree; {
+	switch old := h.leader(node).degree; {
 	case l.degree == old:
 	case old == 0:
 		h.heap.Insert(node, l.degree)
@@ -96,14 +109,11 @@ func (h *hubs) top() (key bihash.ID, degree int) {
 func elect(hash *bihash.Hash, node, most uint32) (l leader) {
 	for i := range uint32(keysPerNode) {
 		key := node*keysPerNode + i
-		switch degree := uint32(hash.Degree(key)); {
-		case degree >= most:
+		degree := uint32(hash.Degree(key))
+		if degree >= most {
 			return leader{key, degree, most}
-		case degree > l.degree:
-			l = leader{key, degree, l.degree}
-		default:
-			l.rival = max(l.rival, degree)
 		}
+		l = l.with(key, degree)
 	}
 	return l
 }

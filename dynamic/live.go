@@ -30,9 +30,16 @@ func newLive(name string, h *bihash.Hash) *live {
 
 func (r *live) recount() {
 	r.hubs, r.degrees, r.most = hubs{}, histogram{}, r.hash.Len()
+	var first leader // of the node that the last key is in
 	for key, degree := range r.hash.Degrees() {
-		r.move(bihash.Move{Key: key, To: degree})
+		if key/keysPerNode != first.key/keysPerNode {
+			r.hubs.set(first.key/keysPerNode, first)
+			first = leader{}
+		}
+		first = first.with(key, uint32(degree))
+		r.degrees.add(key, degree)
 	}
+	r.hubs.set(first.key/keysPerNode, first)
 }
 
 // apply returns the number of edits that changed something.
