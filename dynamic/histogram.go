@@ -23,26 +23,33 @@ type histogram struct {
 // A bar counts the keys of one degree.
 type bar struct {
 	keys int32
-	// sample is one of them, plus one. When that one leaves it is 0, until another comes.
-	sample bihash.ID
+	// samples are two of them, plus one, so that one is left if a query skips the
+	// other. When a sample leaves it is 0, until another comes.
+	samples [2]bihash.ID
 }
 
 // Neither of these has a branch, which could not be predicted.
 
 func (b *bar) enter(key bihash.ID) {
-	sample := b.sample
-	if sample == 0 {
-		sample = key + 1
+	first, second := b.samples[0], b.samples[1]
+	if second == 0 {
+		second = key + 1
 	}
-	*b = bar{b.keys + 1, sample}
+	if first == 0 {
+		first, second = key+1, b.samples[1]
+	}
+	b.keys, b.samples[0], b.samples[1] = b.keys+1, first, second
 }
 
 func (b *bar) leave(key bihash.ID) {
-	sample := b.sample
-	if sample == key+1 {
-		sample = 0
+	first, second := b.samples[0], b.samples[1]
+	if first == key+1 {
+		first = 0
 	}
-	*b = bar{b.keys - 1, sample}
+	if second == key+1 {
+		second = 0
+	}
+	b.keys, b.samples[0], b.samples[1] = b.keys-1, first, second
 }
 
 // A DegreeCount says how many keys have a degree.

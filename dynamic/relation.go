@@ -37,19 +37,22 @@ func (r *Relation) Degrees() []DegreeCount { return slices.Clone(r.degrees()) }
 
 func (r *Relation) degrees() []DegreeCount { return r.census().counts }
 
-// KeysOfDegree yields the keys that have a degree. The first nearly always comes
+// KeysOfDegree yields the keys that have a degree. The first two nearly always come
 // at once. The others may take a pass over the keys that are shared, or for
 // degree 1 over all.
 func (r *Relation) KeysOfDegree(degree int) iter.Seq[bihash.ID] {
 	return func(yield func(bihash.ID) bool) {
-		var sample bihash.ID
+		var samples [2]bihash.ID
 		if small := r.census().small; degree > 0 && degree < len(small) {
-			if sample = small[degree].sample; sample > 0 && !yield(sample-1) {
+			samples = small[degree].samples
+		}
+		for _, sample := range samples {
+			if sample > 0 && !yield(sample-1) {
 				return
 			}
 		}
 		for key := range r.candidates(degree) {
-			if key+1 != sample && r.Keys().Degree(key) == degree && !yield(key) {
+			if !slices.Contains(samples[:], key+1) && r.Keys().Degree(key) == degree && !yield(key) {
 				return
 			}
 		}

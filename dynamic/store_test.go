@@ -198,3 +198,20 @@ func TestSteadyUpdatesAllocateNothing(t *testing.T) {
 		}))
 	})
 }
+
+// A pass over the keys would meet "late" first.
+func TestTwoKeysOfADegreeNeedNoPass(t *testing.T) {
+	store := dynamic.New()
+	fill(store, "late", 0, 2)
+	fill(store, "a", 0, 3)
+	fill(store, "b", 0, 3)
+	fill(store, "late", 2, 3)
+	snap := store.Snapshot()
+	defer snap.Close()
+	r, _ := snap.Relation("r")
+	var keys []string
+	for key := range r.KeysOfDegree(3) {
+		keys = append(keys, r.Keys().Value(key))
+	}
+	require.Equal(t, []string{"a", "b", "late"}, keys)
+}
