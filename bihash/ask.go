@@ -85,10 +85,10 @@ func askForTexts(ids []ID, pages *[stride]*textPage) {
 	for i, id := range ids {
 		p := pages[i]
 		start, end := int(p.marks(id)[0]>>pack.FormBits), int(p.marks(id)[1]>>pack.FormBits)
-		firsts[i], lasts[i] = p.byteAt(min(start, end-tailSize)), p.byteAt(max(end, start+tailSize)-1)
+		firsts[i], lasts[i] = p.byteAt(min(start, end-tailSize)), p.byteAt(end-1)
 	}
 	prefetch.Each(firsts[:len(ids)])
-	prefetch.Each(lasts[:len(ids)])
+	prefetch.Spans(lasts[:len(ids)], tailSize/2) // A vector load runs over the end of a short text.
 }
 
 // askForRest is askForTexts for values that are to change, which moves those after them.

@@ -298,3 +298,18 @@ func TestReadingManyIDsEqualsReadingEach(t *testing.T) {
 	require.Equal(t, texts, members.AppendValues(nil, gotTextEnds, ids))
 	require.Equal(t, textEnds, gotTextEnds)
 }
+
+// Only beyond the cache are texts asked for. The race detector checks that no pointer then leaves its page.
+func TestReadingEveryValueOfALargeSide(t *testing.T) {
+	var members []string
+	for i := range 140_000 {
+		members = append(members, strings.Repeat("é", i*i%7)+strconv.Itoa(i))
+	}
+	var b bihash.Builder
+	b.AddTuples(members, members)
+	h, err := b.Build()
+	require.NoError(t, err)
+	side := h.View().Members()
+	texts := side.AppendValues(nil, make([]int, len(members)), slices.Collect(side.IDs()))
+	require.True(t, strings.Join(members, "") == string(texts))
+}

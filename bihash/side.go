@@ -145,9 +145,13 @@ func (s *Side) Gather(dst, ends, ids []ID, most int) []ID {
 	for ids := range slices.Chunk(ids, stride) {
 		s.sets.askForPages(ids, &pages)
 		for i, id := range ids {
-			first, size := pages[i].locate(id)
-			if lists.Set(i, first, size); size > most || size == 0 && s.sets.long.Get(id) != nil {
+			switch first, size := pages[i].locate(id); {
+			case size > 0 && size <= most:
+				lists.Set(i, first, size)
+			case size > 0 || s.sets.long.Get(id) != nil:
 				lists.SetTooLong(i)
+			default:
+				lists.Set(i, noSets.block, 0) // The place of an empty row may be the writer's.
 			}
 		}
 		dst, ends = lists.Append(dst, ends[:len(ids)]), ends[len(ids):]
