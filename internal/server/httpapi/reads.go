@@ -68,6 +68,7 @@ func (h *handler) rows(w http.ResponseWriter, r *http.Request, request api.Reque
 		_ = h.report(r, err) // too late to tell the client
 		out.abort()
 	}
+	out.endGathering(false) // A flush may read the header.
 	w.Header().Set(api.TrailerRows, strconv.FormatUint(result.Rows, 10))
 	if result.Guarded {
 		w.Header().Set(api.TrailerGuarded, "true")
