@@ -95,7 +95,11 @@ type census struct {
 
 // freeze copies the histogram, leaving the rest of the work to its first reader.
 func (h *histogram) freeze(keys *bihash.Side, maxDegree int) func() *census {
-	c := &census{small: slices.Clone(h.small[:min(maxDegree+1, largeDegree)]), large: slices.Collect(maps.Keys(h.large))}
+	small := h.small[:min(maxDegree+1, largeDegree)]
+	for len(small) > 1 && small[len(small)-1].keys == 0 { // as below one large hub
+		small = small[:len(small)-1]
+	}
+	c := &census{small: slices.Clone(small), large: slices.Collect(maps.Keys(h.large))}
 	return sync.OnceValue(func() *census {
 		for degree, b := range c.small {
 			if degree > 0 && b.keys > 0 {
