@@ -18,7 +18,7 @@ const (
 
 // A lot is one lane's room for light roots.
 type lot struct {
-	rootKeys, keyMembers sets.Gatherer // nil if lots do not suit the query
+	rootKeys, keyMembers sets.Gatherer
 	// lead is how many more of the roots were light than not.
 	lead int
 
@@ -29,20 +29,26 @@ type lot struct {
 	rows    gather.Sets
 }
 
-func (sc *scanner) newLot() (l lot) {
+// newLot returns nil if lots do not suit the query.
+func (sc *scanner) newLot() *lot {
 	r := sc.readers[0]
-	if sc.Sparse && r.far && len(sc.Hops) == 1 && !sc.needsShared && r.ownKeys == nil {
-		l.rootKeys, _ = sc.RootKeys.(sets.Gatherer)
-		l.keyMembers, _ = r.Members.(sets.Gatherer)
+	if !sc.Sparse || !r.far || len(sc.Hops) > 1 || sc.needsShared || r.ownKeys != nil {
+		return nil
 	}
-	return l
+	rootKeys, canRoots := sc.RootKeys.(sets.Gatherer)
+	keyMembers, canKeys := r.Members.(sets.Gatherer)
+	if !canRoots || !canKeys {
+		return nil
+	}
+	return &lot{rootKeys: rootKeys, keyMembers: keyMembers}
 }
 
-func (l *lot) pays() bool { return l.rootKeys != nil && l.keyMembers != nil && l.lead > -8*lotRoots }
+// pays is false for good once most roots have proved heavy.
+func (l *lot) pays() bool { return l != nil && l.lead > -8*lotRoots }
 
 // visitLight gives the rows of the light roots, and returns the others, in place.
 func (sc *scanner) visitLight(roots []id) (others []id) {
-	l := &sc.lot
+	l := sc.lot
 	others = roots[:0]
 	for some := range slices.Chunk(roots, lotRoots) {
 		l.roots = append(l.roots[:0], some...)
@@ -64,7 +70,7 @@ func (sc *scanner) visitLight(roots []id) (others []id) {
 
 // gatherKeys finds the keys of the lot's roots that can give a row. Roots with too many it moves to others.
 func (sc *scanner) gatherKeys(others []id) []id {
-	l := &sc.lot
+	l := sc.lot
 	l.keyEnds = slices.Grow(l.keyEnds[:0], lotRoots)[:len(l.roots)]
 	l.keys = l.rootKeys.Gather(l.keys[:0], l.keyEnds, l.roots, lightKeys)
 	if !sc.onlyShared && !slices.Contains(l.keys, gather.TooLong) {
@@ -91,7 +97,7 @@ func (sc *scanner) gatherKeys(others []id) []id {
 // gatherMembers finds the members of the lot's keys. It reports whether there is any
 // key that is too large, excluded or ignored. The members of those end in [gather.TooLong].
 func (sc *scanner) gatherMembers() (anyOdd bool) {
-	l := &sc.lot
+	l := sc.lot
 	l.memberEnds = slices.Grow(l.memberEnds[:0], len(l.keys)+1)[:len(l.keys)+1]
 	l.members = l.keyMembers.Gather(l.members[:0], l.memberEnds[1:], l.keys, lightMembers)
 	for i, key := range l.keys {
@@ -104,7 +110,7 @@ func (sc *scanner) gatherMembers() (anyOdd bool) {
 
 // uniteMembers finds the rows of the lot's roots. Those with an odd key it moves to others.
 func (sc *scanner) uniteMembers(others []id, anyOdd bool) []id {
-	l := &sc.lot
+	l := sc.lot
 	l.rows.Reset(len(l.members))
 	l.rowEnds = l.rowEnds[:0]
 	firstKey := id(0)

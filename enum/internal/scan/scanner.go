@@ -38,7 +38,7 @@ type scanner struct {
 	texts         sets.TextOrder // of the last column
 	evidence      evidence
 	matcher       matcher
-	lot           lot
+	lot           *lot
 }
 
 // A prefix is the columns fixed so far.
