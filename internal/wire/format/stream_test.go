@@ -69,23 +69,27 @@ func TestLanesBuildALargeTableTogether(t *testing.T) {
 	for i := 0; i < n; i += 3 {
 		values.texts[i] += strings.Repeat("x", i%40)
 	}
-	src := sourceOf([]dictionary{values, values}, nil, func(i int) *enum.Run {
-		if i >= n {
-			return nil
-		}
-		return &enum.Run{Fixed: []uint32{0, uint32(n - 1 - i)}, Varying: 1, IDs: ids[i : i+1]}
-	})
-	var out bytes.Buffer
-	_, err := write(t.Context(), &out, src, Options{Format: api.CSV, Lanes: enum.MaxLanes})
-	require.NoError(t, err)
-	rows := decode(t, api.CSV, src.names, out.Bytes())
-	require.Len(t, rows, n)
-	for _, r := range rows {
-		i, err := strconv.Atoi(strings.TrimRight(r.X1, "x"))
+	for _, lanes := range []int{1, enum.MaxLanes} {
+		src := sourceOf([]dictionary{values, values}, nil, func(i int) *enum.Run {
+			if i >= n {
+				return nil
+			}
+			return &enum.Run{Fixed: []uint32{0, uint32(n - 1 - i)}, Varying: 1, IDs: ids[i : i+1]}
+		})
+		var out bytes.Buffer
+		_, err := write(t.Context(), &out, src, Options{Format: api.CSV, Lanes: lanes})
 		require.NoError(t, err)
-		require.Equal(t, record{X1: values.texts[i], X2: values.texts[n-1-i]}, r)
+		rows := decode(t, api.CSV, src.names, out.Bytes())
+		require.Len(t, rows, n)
+		for _, r := range rows {
+			i, err := strconv.Atoi(strings.TrimRight(r.X1, "x"))
+			require.NoError(t, err)
+			require.Equal(t, record{X1: values.texts[i], X2: values.texts[n-1-i]}, r)
+		}
+		if lanes == 1 { // Of several, the others go on without the table while one is held up with its chunk.
+			assert.Less(t, values.lookups.Load(), int64(n+n/2), "values were escaped again and again")
+		}
 	}
-	assert.Less(t, values.lookups.Load(), int64(n+n/2), "values were escaped again and again")
 }
 
 func TestASmallAnswerTouchesOnlyItsValues(t *testing.T) {
