@@ -280,6 +280,7 @@ func TestReadingManyIDsEqualsReadingEach(t *testing.T) {
 	}
 	members := h.View().Members()
 	require.Equal(t, slices.Collect(members.IDs())[30:], members.List(make([]bihash.ID, 3000), 33))
+	require.Empty(t, members.List(nil, 0))
 
 	var ids, neighbors, neighborEnds []bihash.ID
 	var texts []byte

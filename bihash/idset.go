@@ -62,7 +62,7 @@ func (s *idSet) word(id ID) []uint64 {
 
 // list fills ids with the first ones of at least low, and returns how many there are.
 func (s *idSet) list(ids []ID, low ID) (n int) {
-	for first, ok := s.next(low); ok; first, ok = s.next(first | 63 + 1) {
+	for first, ok := s.next(low); ok && len(ids) > 0; first, ok = s.next(first | 63 + 1) {
 		for word := s[0].Get(first/64) >> (first % 64); word != 0; word &= word - 1 {
 			ids[n] = first + ID(bits.TrailingZeros64(word))
 			if n++; n == len(ids) {
