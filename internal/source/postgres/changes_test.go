@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -90,24 +89,11 @@ func TestALargeValueThatAnUpdateLeavesOut(t *testing.T) {
 			"DELETE FROM t WHERE id = 3", `UPDATE t SET doc = doc || '{"device": "new"}' WHERE id = 4`)
 		r.catchUp(devices)
 
-		// Others see this commit long after it is in the log, since it waits for a standby.
-		r.exec("ALTER SYSTEM SET synchronous_standby_names = 'absent'", "ALTER SYSTEM SET synchronous_commit = local", "SELECT pg_reload_conf()")
+		commitSlowly := r.withAbsentStandby()
 		r.start()
 		r.exec("UPDATE t SET x = 'started' WHERE id = 1")
 		r.await(devices)
-		writer := r.connect(r.config.URL)
-		var writing sync.WaitGroup
-		writing.Go(func() {
-			_, _ = writer.Exec(t.Context(), "SET synchronous_commit = on; INSERT INTO t SELECT id, 'early', "+document+" FROM (VALUES (9)) v (id); UPDATE t SET x = 'late'")
-		})
-		testbed.Eventually(t, func() error {
-			if len(r.texts("SELECT state FROM pg_stat_activity WHERE wait_event = 'SyncRep'")) == 0 {
-				return errors.New("the commit is not waiting")
-			}
-			return nil
-		})
-		r.exec("SELECT pg_sleep(0.1)", "ALTER SYSTEM RESET ALL", "SELECT pg_reload_conf()")
-		writing.Wait()
+		commitSlowly("INSERT INTO t SELECT id, 'early', " + document + " FROM (VALUES (9)) v (id); UPDATE t SET x = 'late'")
 		require.Contains(t, r.expected(devices), "late d9")
 		r.await(devices)
 	}

@@ -87,11 +87,14 @@ func TestATableThatLosesItsKeyStaysWritable(t *testing.T) {
 		r.catchUp(pairs)
 		end := r.once
 		if c.isRunning {
+			commitSlowly := r.withAbsentStandby()
 			end = r.start()
 			r.exec("DELETE FROM t WHERE x = 'm2'")
 			r.await(pairs)
+			commitSlowly(c.change)
+		} else {
+			r.exec(c.change)
 		}
-		r.exec(c.change)
 		r.halted(end(), "dropped the publication")
 		r.exec("DELETE FROM t WHERE x = 'm1'", c.mend)
 		r.needsResync(r.once(), "publication", pairs)

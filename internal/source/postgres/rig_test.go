@@ -152,6 +152,24 @@ func (r *rig) await(query string) {
 	})
 }
 
+// withAbsentStandby returns a function for one commit that others see long after it is in the log.
+func (r *rig) withAbsentStandby() (commitSlowly func(statements string)) {
+	r.exec("ALTER SYSTEM SET synchronous_standby_names = 'absent'", "ALTER SYSTEM SET synchronous_commit = local", "SELECT pg_reload_conf()")
+	return func(statements string) {
+		writer := r.connect(r.config.URL)
+		var writing sync.WaitGroup
+		writing.Go(func() { _, _ = writer.Exec(r.Context(), "SET synchronous_commit = on; "+statements) })
+		testbed.Eventually(r, func() error {
+			if len(r.texts("SELECT state FROM pg_stat_activity WHERE wait_event = 'SyncRep'")) == 0 {
+				return errors.New("the commit is not waiting")
+			}
+			return nil
+		})
+		r.exec("SELECT pg_sleep(0.1)", "ALTER SYSTEM RESET ALL", "SELECT pg_reload_conf()")
+		writing.Wait()
+	}
+}
+
 // halted checks why a follower stopped, and returns its hint.
 func (r *rig) halted(err error, message string) string {
 	r.Helper()

@@ -52,6 +52,9 @@ func (s *session) stream(ctx context.Context, from position, out *follow.Sink) e
 			}
 		}
 		if err := st.receive(ctx, reportEvery); err != nil {
+			if _, isHalt := errors.AsType[*follow.Halt](err); isHalt {
+				_ = st.awaitVisible(ctx) // spareWrites must see the change that caused it. The halt stands either way.
+			}
 			return err
 		}
 		if time.Since(st.heard) > silence {
