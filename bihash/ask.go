@@ -20,7 +20,7 @@ func (x *index) askFor(places []uint32, buckets *[stride]*bucket) {
 		prefetch.Each(links[:len(places)])
 	}
 	for i, at := range places {
-		found[i] = (*bucket)(unsafe.Pointer(words.At(at*wordsPerBucket, (*uint64)(unsafe.Pointer(&noBucket)))))
+		found[i] = x.bucket(at)
 	}
 	if !words.IsSmall() {
 		prefetch.Each(found)

@@ -142,7 +142,7 @@ func (s *Side) Neighbors(id ID) iter.Seq[ID] {
 func (s *Side) Gather(dst, ends, ids []ID, most int) []ID {
 	var pages [stride]*page
 	var lists gather.Lists
-	for ids := range slices.Chunk(ids, stride) {
+	for ids := range slices.Chunk(ids, min(stride, gather.Most)) {
 		s.sets.askForPages(ids, &pages)
 		for i, id := range ids {
 			switch first, size := pages[i].locate(id); {

@@ -12,8 +12,10 @@ import (
 // relation are, and finding their lists one by one would take longer than their union.
 // So they go in lots, whose keys and then members are copied end to end.
 const (
-	lightKeys, lightMembers = 32, lane.Block/32 - 1
-	lotRoots                = 128
+	lightKeys = 32
+	// A root's keys and members are spent as one block, and make one set.
+	lightMembers = min(lane.Block, gather.MostItems)/lightKeys - 1
+	lotRoots     = 128
 )
 
 // A lot is one lane's room for light roots.

@@ -15,13 +15,13 @@ type Sets struct {
 	items []uint32
 	// places is a hash table of places in items, plus one. Those in earlier sets count as
 	// empty, so it is cleared only for a Reset, and a probe seldom goes on.
-	places []uint32
+	places [1 << placeBits]uint32
 }
 
 // Reset drops the sets, and makes room for lists of so many items in all.
 func (s *Sets) Reset(items int) {
 	s.items = slices.Grow(s.items[:0], items+vector)
-	s.places = append(s.places[:0], make([]uint32, 1<<placeBits)...)
+	clear(s.places[:])
 }
 
 // Items returns those of all sets.
@@ -40,7 +40,7 @@ func (s *Sets) Add(list []uint32, low, skip uint32) int {
 
 func (s *Sets) addHashed(list []uint32, low, skip uint32) {
 	first := uint32(len(s.items))
-	items, places, n := s.items[:cap(s.items)], (*[1 << placeBits]uint32)(s.places), first
+	items, places, n := s.items[:cap(s.items)], &s.places, first
 	for _, item := range list {
 		slot := item * 0x9e37_79b1 >> (32 - placeBits)
 		after := places[slot]

@@ -115,7 +115,7 @@ func (c *cells) escapeValue(dst []byte, id uint32) (_ []byte, guarded bool) {
 	}
 	first := len(dst)
 	dst = c.side.AppendValue(dst, id)
-	end, value := len(dst), unsafe.String(unsafe.SliceData(dst[first:]), len(dst)-first)
+	end, value := len(dst), view(dst[first:])
 	if isPlain(value) {
 		if c.quoted {
 			dst = append(dst, '"')
