@@ -1,14 +1,15 @@
-// Package ingest applies a JetStream stream to a [dynamic.Store], each message
-// once and in order.
+// Package ingest keeps a [dynamic.Store] up to date with a costar JetStream
+// stream. It lets a Go program hold its own replica of the data, as the daemon does.
 //
-// A [Follower] applies sequence n+1 after n and nothing else, so its store is
-// always a state that the stream has had. When the stream stops continuing that
-// state, the follower loads a checkpoint that it does continue, or refuses to
-// answer and says what is missing.
+// A [Follower] applies each message exactly once and in order, so its store is
+// always in a state that the stream has passed through. If the stream no longer
+// continues that state, for example because messages were purged, the follower
+// loads a checkpoint that the stream does continue. If there is none, it stops
+// answering and reports which messages are missing.
 //
-// What a message does depends on nothing but the messages before it, so every
-// replica and every replay comes to the same result.
+// The effect of a message depends only on the messages before it, so every
+// replica and every replay reaches the same state.
 //
-// [Parse] reads the events in a message. One goroutine calls [Follower.Run];
-// all other methods are safe for any number of goroutines.
+// [Parse] reads the events in a message. One goroutine calls [Follower.Run].
+// All other methods are safe for concurrent use.
 package ingest

@@ -1,210 +1,127 @@
 package ingest
 
 import (
-	"cmp"
 	"context"
-	"errors"
-	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 	"go.uber.org/zap"
 
+	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
-	"github.com/costar-db/costar/internal/store/state"
-	"github.com/costar-db/costar/internal/store/stream"
+	"github.com/costar-db/costar/internal/store/consumer"
 )
 
-const (
-	// askTimeout bounds each question to the broker.
-	askTimeout = 5 * time.Second
-	// A follower that cannot follow tries again after a pause between these two.
-	minRetry, maxRetry = 50 * time.Millisecond, 2 * time.Second
-	// stuckAfter is how long a follower gets nowhere before it blames the server that it is connected to.
-	stuckAfter = 5 * time.Second
-	// secondLook is the time between finding a break and believing it. In a
-	// cluster, one node can deliver a message just before the leader counts it.
-	secondLook = 250 * time.Millisecond
-)
-
-// Config is what a follower needs. All but JetStream and Store may be left out.
+// Config is what a follower needs. Only JetStream and Store are required.
 type Config struct {
 	JetStream jetstream.JetStream
-	Prefix    string // of the subjects; "costar" if empty
-	Store     *dynamic.Store
-	// Without Checkpoints, the stream must still have its first message.
+	// Prefix is the first token of the deployment's subjects. The default is "costar".
+	Prefix string
+	// Store receives the updates. Nothing else may update it.
+	Store *dynamic.Store
+	// Checkpoints supplies the state to start from. If it is nil, the follower
+	// replays the stream, which must then still have its first message.
 	Checkpoints Checkpoints
-	// Writable ends, with the cause, if the broker is known to have stopped storing messages.
+	// Writable is a context that the caller cancels, with a cause, when it knows
+	// that the broker has stopped storing messages. Writes then fail at once.
 	Writable context.Context
-	// Without Memory, relations grow without limit.
+	// Memory limits the growth of the relations. If it is nil, there is no limit.
 	Memory   Memory
 	Observer Observer
 	Log      *zap.Logger
 }
 
-// Follower keeps a store in step with a stream. Nothing else may update that store.
-type Follower struct {
-	stream      stream.Stream
-	store       *dynamic.Store
-	machine     *state.Machine
-	checkpoints Checkpoints
-	guard       guard
-	writable    context.Context
-	memory      Memory
-	log         *zap.Logger
-
-	refusing bool // the last state to start from was refused for a break, which is on report
-
-	health  health
-	end     atomic.Uint64 // the stream's last sequence, as last heard
-	rewinds atomic.Uint32 // how often the state had to go back
-	skew    atomic.Int64  // the broker's clock less ours, in nanoseconds
-	// stalledAt is the sequence up to which nothing frees the memory that applying waits for, or 0.
-	stalledAt atomic.Uint64
-	applying  atomic.Int64 // the time spent in Apply so far
+// Memory tells a follower when to stop adding tuples. The follower then keeps
+// answering at the sequence that it has reached, and resumes when memory is available.
+type Memory interface {
+	// HasRoom reports whether more tuples may be added. It is called before
+	// each batch, so it must be fast in the usual case.
+	HasRoom() bool
+	// Reclaim is called after the follower has released a relation or a snapshot.
+	Reclaim()
 }
 
-// NewFollower returns a follower that is not ready until it has run.
+// Follower applies a stream to a store, and publishes writes to that stream.
+// When it refuses a request, the error is an [*api.Error].
+type Follower struct{ consumer *consumer.Consumer }
+
+// NewFollower returns a follower, which becomes ready once [Follower.Run] has
+// caught up with the stream.
 func NewFollower(c Config) *Follower {
-	source := stream.Stream{JS: c.JetStream, Prefix: cmp.Or(stream.Prefix(c.Prefix), stream.DefaultPrefix)}
-	f := &Follower{
-		stream:      source,
-		store:       c.Store,
-		checkpoints: cmp.Or(c.Checkpoints, Checkpoints(replay{source})),
-		writable:    cmp.Or(c.Writable, context.Background()),
-		memory:      cmp.Or(c.Memory, Memory(plenty{})),
-		log:         cmp.Or(c.Log, zap.NewNop()),
+	config := consumer.Config{
+		JetStream: c.JetStream, Prefix: c.Prefix, Store: c.Store,
+		Writable: c.Writable, Memory: c.Memory, Observer: c.Observer, Log: c.Log,
 	}
-	f.machine = state.NewMachine(c.Store, c.Observer, func() time.Time { return time.Now().Add(time.Duration(f.skew.Load())) })
-	f.guard = unguarded{}
-	if g, ok := c.Checkpoints.(guard); ok {
-		f.guard = g
+	if c.Checkpoints != nil {
+		config.Recovery = restorer{checkpoints: c.Checkpoints}
 	}
-	f.health.init()
-	return f
+	return &Follower{consumer.New(config)}
 }
 
-// Run follows the stream until ctx ends, through whatever happens to the
-// broker. [Follower.Ready] tells how that is going.
-func (f *Follower) Run(ctx context.Context) {
-	defer f.health.set(errStopping)
-	progress := time.Now() // when the follower last applied a message, or had none to apply
-	for pause := minRetry; ; pause = min(2*pause, maxRetry) {
-		before := f.machine.Mark()
-		s, err := f.subscribe(ctx)
-		opened := err == nil
-		if opened {
-			err = s.run(ctx)
-		}
-		if ctx.Err() != nil {
-			return
-		}
-		if opened && (f.machine.Mark() != before || f.Lag() == 0) {
-			progress, pause = time.Now(), minRetry
-		}
-		nc, stuck := f.stream.JS.Conn(), time.Since(progress) > stuckAfter
-		if opened && !stuck && nc.IsConnected() && !stream.IsBreak(err) {
-			// Consumers come and go in a cluster. The state is as good as before.
-			f.log.Info("replacing the consumer", zap.Error(err))
-		} else {
-			f.report(err)
-		}
-		if _, answered := errors.AsType[remediable](err); stuck && !answered && nc.IsConnected() && len(nc.Servers()) > 1 {
-			// A node that is cut off from its cluster keeps its clients.
-			f.log.Warn("trying another NATS server", zap.Error(nc.ForceReconnect()))
-			progress = time.Now()
-		}
-		f.machine.ReleaseExpired()
-		sleep(ctx, pause)
-	}
-}
+// Run applies the stream until ctx ends. It retries after any failure of the
+// broker, and [Follower.Ready] reports the failure meanwhile.
+func (f *Follower) Run(ctx context.Context) { f.consumer.Run(ctx) }
 
 // Close releases the pinned snapshots. Call it after Run has returned.
-func (f *Follower) Close() { f.machine.Close() }
+func (f *Follower) Close() { f.consumer.Close() }
 
-// Lag returns the number of messages that are stored but not applied, as last heard.
-func (f *Follower) Lag() uint64 {
-	end := f.end.Load()
-	return end - min(end, f.store.Seq())
+// Ready returns nil if the follower has caught up and its state is valid.
+// Otherwise it returns an [*api.Error] with the reason. A follower that has
+// caught up once stays ready when it later falls behind under load.
+func (f *Follower) Ready() error { return f.consumer.Ready() }
+
+// Changed returns a channel that is closed when the result of Ready next
+// changes. Call it before Ready, so that no change is missed.
+func (f *Follower) Changed() <-chan struct{} { return f.consumer.Changed() }
+
+// Lag returns the number of messages that were stored but not applied when the
+// follower last heard from the broker.
+func (f *Follower) Lag() uint64 { return f.consumer.Lag() }
+
+// Snapshot returns the current state once it has reached minSeq. If pin is not
+// empty, it returns that pinned state instead. The caller closes the snapshot.
+func (f *Follower) Snapshot(ctx context.Context, minSeq uint64, pin string) (*dynamic.Snapshot, error) {
+	return f.consumer.Snapshot(ctx, minSeq, pin)
 }
 
-// align makes the follower's state one that the stream continues.
-func (f *Follower) align(ctx context.Context) error {
-	had := f.machine.Mark()
-	var broken error
-	if had.Stream != "" {
-		if broken = f.vouch(ctx, had); !stream.IsBreak(broken) {
-			f.refusing = false
-			return broken
-		}
-		if !f.refusing {
-			f.report(broken)
-			sleep(ctx, secondLook)
-			if broken = f.vouch(ctx, had); !stream.IsBreak(broken) {
-				return broken
-			}
-		}
-	}
-	began := time.Now()
-	restored, err := f.checkpoints.Restore(ctx)
-	if f.refusing = stream.IsBreak(err); err != nil {
-		return err
-	}
-	if had.Stream != "" && restored.Stream != had.Stream || stream.Broke(broken, stream.Replaced) && restored.Seq < had.Seq {
-		f.refusing = true
-		return broken // That is the state of another stream.
-	}
-	f.machine.Install(restored)
-	fields := []zap.Field{zap.Uint64("seq", restored.Seq), zap.Duration("took", time.Since(began))}
-	switch {
-	case stream.Broke(broken, stream.Rewound) && (restored.Seq < had.Seq || restored.Time < had.Time):
-		f.rewinds.Add(1)
-		f.log.Error("the broker has lost messages that were applied here: starting again from what it still has",
-			append(fields, zap.Uint64("was", had.Seq), zap.Error(broken))...)
-	case restored.Seq > 0:
-		f.log.Info("restored a checkpoint", fields...)
-	}
-	return nil
+// Rejected returns the most recently rejected events, oldest first.
+func (f *Follower) Rejected() []api.Rejection { return f.consumer.Rejected() }
+
+// MaxPayload returns the size of the largest message that the broker accepts, headers included.
+func (f *Follower) MaxPayload() int { return f.consumer.MaxPayload() }
+
+// Publish stores a message of events, and returns its sequence once this
+// follower has applied it. If msgID is not empty, a message with the same id
+// is stored only once within the stream's deduplication window.
+func (f *Follower) Publish(ctx context.Context, relation string, payload []byte, msgID string) (uint64, error) {
+	return f.consumer.Publish(ctx, relation, payload, msgID)
 }
 
-// vouch returns a break unless the stream continues m, and has lost nothing after it.
-func (f *Follower) vouch(ctx context.Context, m stream.Mark) error {
-	if _, err := f.confirm(ctx, m); err != nil {
-		return err
-	}
-	return f.guard.Vouch(ctx, m)
+// PublishAhead is like [Follower.Publish], but returns as soon as the message is
+// stored and at most twelve messages up to it remain to be applied. This lets a
+// bulk load send one message while others are applied. It does not report a
+// message that is rejected for exceeding [MaxRelations].
+func (f *Follower) PublishAhead(ctx context.Context, relation string, payload []byte, msgID string) (uint64, error) {
+	return f.consumer.PublishAhead(ctx, relation, payload, msgID)
 }
 
-// confirm returns what the stream holds, if it continues m.
-func (f *Follower) confirm(ctx context.Context, m stream.Mark) (*stream.Extent, error) {
-	ctx, cancel := context.WithTimeout(ctx, askTimeout)
-	defer cancel()
-	extent, err := f.extent(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return extent, extent.Continues(ctx, m)
+// Set changes a relation's settings on every replica, and returns the sequence of the change.
+func (f *Follower) Set(ctx context.Context, relation string, s api.Settings) (uint64, error) {
+	return f.consumer.Set(ctx, relation, s)
 }
 
-// extent asks what the stream holds, and notes its end and the broker's time.
-func (f *Follower) extent(ctx context.Context) (*stream.Extent, error) {
-	if !f.stream.JS.Conn().IsConnected() {
-		return nil, errDisconnected
-	}
-	extent, err := f.stream.Extent(ctx)
-	if err != nil {
-		return nil, err
-	}
-	f.end.Store(extent.Last)
-	f.skew.Store(int64(time.Until(extent.Now)))
-	return extent, nil
+// Drop removes a relation on every replica, and returns the sequence of the removal.
+func (f *Follower) Drop(ctx context.Context, relation string) (uint64, error) {
+	return f.consumer.Drop(ctx, relation)
 }
 
-var errDisconnected = errors.New("the connection to NATS is lost")
-
-func sleep(ctx context.Context, d time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
-	}
+// Pin makes every replica keep a snapshot of the same sequence for ttl.
+func (f *Follower) Pin(ctx context.Context, ttl time.Duration) (api.Pin, error) {
+	return f.consumer.Pin(ctx, ttl)
 }
+
+// Pins lists the pins that have neither expired nor been released, oldest first.
+func (f *Follower) Pins() []api.PinnedSnapshot { return f.consumer.Pins() }
+
+// Unpin releases a pin on every replica.
+func (f *Follower) Unpin(ctx context.Context, id string) error { return f.consumer.Unpin(ctx, id) }

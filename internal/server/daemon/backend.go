@@ -10,15 +10,15 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/costar-db/costar/api"
-	"github.com/costar-db/costar/ingest"
 	"github.com/costar-db/costar/internal/server/memory"
 	"github.com/costar-db/costar/internal/server/natsapi"
 	"github.com/costar-db/costar/internal/store/broker"
+	"github.com/costar-db/costar/internal/store/consumer"
 )
 
-// backend is a follower that calls itself ready only once NATS requests reach it too.
+// backend is a consumer that calls itself ready only once NATS requests reach it too.
 type backend struct {
-	*ingest.Follower
+	*consumer.Consumer
 	*memory.Guard
 	answering atomic.Bool
 	hindrance atomic.Pointer[api.Error] // why the NATS service last failed to start
@@ -31,13 +31,13 @@ var errNotAnswering = &api.Error{
 }
 
 func (b *backend) Ready() error {
-	if err := b.Follower.Ready(); err != nil || b.answering.Load() {
+	if err := b.Consumer.Ready(); err != nil || b.answering.Load() {
 		return err
 	}
 	return cmp.Or(b.hindrance.Load(), errNotAnswering)
 }
 
-// answer runs a NATS service only while the follower is ready, so that NATS
+// answer runs a NATS service only while the consumer is ready, so that NATS
 // gives the requests to other replicas when it is not.
 func (b *backend) answer(ctx context.Context, log *zap.Logger, nats *broker.Broker, prefix string, start func() (*natsapi.Server, error)) {
 	for ctx.Err() == nil {
@@ -45,7 +45,7 @@ func (b *backend) answer(ctx context.Context, log *zap.Logger, nats *broker.Brok
 		// A server that reloads its permissions takes subscriptions away.
 		permitted, stop := nats.UntilDenied(ctx, prefix+".api.")
 		var server *natsapi.Server
-		if b.Follower.Ready() == nil {
+		if b.Consumer.Ready() == nil {
 			var err error
 			server, err = start()
 			b.hinder(log, err)

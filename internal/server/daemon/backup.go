@@ -21,6 +21,7 @@ import (
 	"github.com/costar-db/costar/internal/store/backup"
 	"github.com/costar-db/costar/internal/store/broker"
 	"github.com/costar-db/costar/internal/store/checkpoint"
+	"github.com/costar-db/costar/internal/store/recovery"
 	"github.com/costar-db/costar/internal/store/state"
 )
 
@@ -35,7 +36,7 @@ var errBehind = &api.Error{
 
 // backup writes a checkpoint that has all that was acknowledged before the call, by any replica.
 func (d *Daemon) backup(ctx context.Context, out query.Output) error {
-	if err := d.backend.Follower.Ready(); err != nil {
+	if err := d.backend.Consumer.Ready(); err != nil {
 		return err
 	}
 	extent, err := d.stream().Extent(ctx)
@@ -91,20 +92,20 @@ func Restore(ctx context.Context, c Config, dir string) (_ Restored, err error) 
 	if err := d.connect(ctx, nil); err != nil {
 		return Restored{}, err
 	}
-	target := &checkpoint.Store{Stream: d.stream()}
+	target := &recovery.Store{Stream: d.stream()}
 	checkEmpty := func(ctx context.Context) error { return broker.Persist(ctx, d.log, target.CheckEmpty) }
 	if err := d.broker.Permitted(ctx, checkEmpty); err != nil {
 		return Restored{}, err
 	}
 	store := dynamic.New()
-	guard, err := d.prepare(ctx, store, telemetry.New(store, nil))
+	manager, err := d.prepare(ctx, store, telemetry.New(store, nil))
 	if err != nil {
 		return Restored{}, err
 	}
-	if err := guard.Plant(ctx, saved); err != nil {
+	if err := manager.Seed(ctx, saved); err != nil {
 		return Restored{}, err
 	}
-	found, err := guard.Restore(ctx)
+	found, err := manager.Load(ctx)
 	if err == nil && (found.Seq != seq || !maps.Equal(sizes(found), want)) {
 		err = errors.New("it differs from the backup")
 	}

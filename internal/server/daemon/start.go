@@ -11,7 +11,6 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/costar-db/costar/dynamic"
-	"github.com/costar-db/costar/ingest"
 	"github.com/costar-db/costar/internal/server/console"
 	"github.com/costar-db/costar/internal/server/httpapi"
 	"github.com/costar-db/costar/internal/server/memory"
@@ -19,7 +18,8 @@ import (
 	"github.com/costar-db/costar/internal/server/query"
 	"github.com/costar-db/costar/internal/server/telemetry"
 	"github.com/costar-db/costar/internal/store/broker"
-	"github.com/costar-db/costar/internal/store/checkpoint"
+	"github.com/costar-db/costar/internal/store/consumer"
+	"github.com/costar-db/costar/internal/store/recovery"
 	"github.com/costar-db/costar/internal/store/stream"
 )
 
@@ -91,16 +91,21 @@ func (d *Daemon) stream() stream.Stream {
 	return stream.Stream{JS: d.broker.JS, Prefix: stream.Prefix(d.config.Prefix)}
 }
 
-// prepare sets up the deployment on the broker, and a follower that is yet to run.
-func (d *Daemon) prepare(ctx context.Context, store *dynamic.Store, figures *telemetry.Metrics) (*checkpoint.Guard, error) {
+// prepare sets up the deployment on the broker, and a consumer that is yet to run.
+func (d *Daemon) prepare(ctx context.Context, store *dynamic.Store, figures *telemetry.Metrics) (*recovery.Manager, error) {
 	c := d.config
-	checkpoints := &checkpoint.Store{
+	checkpoints := &recovery.Store{
 		Stream: d.stream(),
 		// Half of the room is left to checkpoints: without one, nothing can be trimmed.
 		Settings: stream.Settings{Replicas: c.Replicas, DedupeWindow: c.DedupeWindow, MaxBytes: cmp.Or(c.MaxStreamBytes, d.broker.Room()/2)},
 		Afford:   d.backend.Afford,
 		Observer: figures,
 		Log:      d.log,
+		Sync:     d.broker.Sync,
+		Holder:   "embedded", // The lock on the data folder ensures that no other daemon has this name.
+	}
+	if c.NATSURL != "" {
+		checkpoints.Holder = rand.Text()
 	}
 	prepare := func(ctx context.Context) error { return broker.Persist(ctx, d.log, checkpoints.Prepare) }
 	if err := d.broker.Permitted(ctx, prepare); err != nil {
@@ -114,21 +119,12 @@ func (d *Daemon) prepare(ctx context.Context, store *dynamic.Store, figures *tel
 	if err != nil {
 		return nil, err
 	}
-	keeper := &checkpoint.Keeper{
-		Store: checkpoints, Every: c.CheckpointEvery, Interval: c.CheckpointInterval,
-		Holder: "embedded", // The lock on the data folder leaves it no namesake.
-		Sync:   d.broker.Sync,
-	}
-	if c.NATSURL != "" {
-		keeper.Holder = rand.Text()
-	}
-	guard := &checkpoint.Guard{Keeper: keeper, Witness: witness, AcceptLoss: c.AcceptLoss}
-	d.backend.Follower = ingest.NewFollower(ingest.Config{
-		JetStream: d.broker.JS, Prefix: c.Prefix, Store: store, Checkpoints: guard,
+	manager := &recovery.Manager{Store: checkpoints, Witness: witness, AcceptLoss: c.AcceptLoss}
+	d.backend.Consumer = consumer.New(consumer.Config{
+		JetStream: d.broker.JS, Prefix: c.Prefix, Store: store, Recovery: manager,
 		Writable: d.broker.Writable(), Memory: d.backend.Guard, Observer: figures, Log: d.log,
 	})
-	keeper.Source, keeper.OldestStep = d.backend.Follower, d.backend.FeedLedger().OldestStep
-	return guard, nil
+	return manager, nil
 }
 
 // warnOfOneCopy tells an operator who names several servers that they do not protect the data by themselves.
@@ -143,22 +139,25 @@ func (d *Daemon) warnOfOneCopy(ctx context.Context) {
 
 // follow starts to apply the stream to store, and to keep checkpoints of it.
 func (d *Daemon) follow(ctx context.Context, store *dynamic.Store, figures *telemetry.Metrics) error {
-	guard, err := d.prepare(ctx, store, figures)
+	manager, err := d.prepare(ctx, store, figures)
 	if err != nil {
 		return err
 	}
-	keeper := guard.Keeper
+	checkpointer := &recovery.Checkpointer{
+		Store: manager.Store, Source: d.backend.Consumer, OldestStep: d.backend.FeedLedger().OldestStep,
+		Every: d.config.CheckpointEvery, Interval: d.config.CheckpointInterval,
+	}
 	d.onStop(func() error {
 		defer d.backend.Close()
 		ctx, cancel := context.WithTimeout(context.Background(), checkpointGrace)
 		defer cancel()
-		if err := keeper.Finish(ctx); err != nil {
+		if err := checkpointer.Finish(ctx); err != nil {
 			d.log.Warn("stopping without a last checkpoint; the next start replays the stream", zap.Error(err))
 		}
 		return nil
 	})
-	d.background(d.backend.Follower.Run)
-	d.background(keeper.Run)
+	d.background(d.backend.Consumer.Run)
+	d.background(checkpointer.Run)
 	return nil
 }
 

@@ -1,12 +1,9 @@
 package checkpoint
 
 import (
-	"context"
-	"errors"
 	"math"
 
 	"github.com/costar-db/costar/bihash"
-	"github.com/costar-db/costar/internal/store/state"
 )
 
 // A budget is the memory that restoring may take. The zero value is boundless.
@@ -102,19 +99,3 @@ func (t *texts) add(value []byte) {
 }
 
 func (t *texts) at(i uint64) string { return string(t.bytes[t.ends[i]:t.ends[i+1]]) }
-
-// read decodes a checkpoint quickly if memory allows, and else frugally. One
-// that does not fit is not tried again, since that would only burn time.
-func (s *Store) read(ctx context.Context, objects *objects, e entry) (restored *state.State, err error) {
-	if err := s.tooLarge[e.Name]; err != nil {
-		return nil, err
-	}
-	for _, frugal := range []bool{false, true} {
-		restored, err = budget{s.Afford, frugal}.decode(&partReader{ctx: ctx, objects: objects, entry: e, between: ctx.Err})
-		if _, refused := errors.AsType[unaffordable](err); !refused {
-			return restored, err
-		}
-	}
-	s.tooLarge = map[string]error{e.Name: err}
-	return nil, err
-}

@@ -38,8 +38,8 @@ func TestAFrugalRestoreGivesTheSameAndTellsDamageFromSize(t *testing.T) {
 		tight := budget{func(int64) error { return noRoom }, frugal}
 		_, err = tight.decode(bytes.NewReader(encoded.Bytes()))
 		require.ErrorIs(t, err, noRoom)
-		require.NotErrorIs(t, err, errDamaged, "it must not be passed over")
+		require.NotErrorIs(t, err, ErrDamaged, "it must not be passed over")
 		_, err = tight.decode(bytes.NewReader(encoded.Bytes()[:encoded.Len()-1]))
-		require.ErrorIs(t, err, errDamaged)
+		require.ErrorIs(t, err, ErrDamaged)
 	}
 }

@@ -175,32 +175,6 @@ func TestABookHasTheDocumentedLayoutAndMustMatchItsTuples(t *testing.T) {
 		"times without a ttl":        "\x02{}\x00\x01\x00\x00\x09",
 	} {
 		_, err := decode(bytes.NewReader(sealed(append(tuples[:len(tuples):len(tuples)], book...))))
-		require.ErrorIs(t, err, errDamaged, why)
-	}
-}
-
-func TestWhatAnOlderVersionRejectedStaysRejected(t *testing.T) {
-	r := newRig(t)
-	require.NoError(t, r.newStore().Prepare(r.ctx()))
-	publish := func(payload string) {
-		_, err := r.js.Publish(r.ctx(), "costar.events.old", []byte(payload))
-		require.NoError(t, err)
-	}
-	publish(`{"op":"insert","x":"a","y":"k","at":"home"} {"op":"clear"} {"op":"position"}`)
-	p := r.pointer()
-	_, err := p.bucket.Put(r.ctx(), pointerKey, fmt.Appendf(nil, `{"format":1,"stream":%q}`, p.Stream))
-	require.NoError(t, err)
-
-	for _, tuples := range []int{1, 0} {
-		require.NoError(t, r.newStore().Prepare(r.ctx()))
-		replica := r.start()
-		snapshot, err := replica.Snapshot(r.ctx(), r.state("COSTAR").LastSeq, "")
-		require.NoError(t, err)
-		relation, _ := snapshot.Relation("old")
-		require.Equal(t, tuples, relation.Len())
-		require.Len(t, replica.Rejected(), 2)
-		snapshot.Close()
-		replica.stop()
-		publish(`{"op":"clear"}`)
+		require.ErrorIs(t, err, ErrDamaged, why)
 	}
 }

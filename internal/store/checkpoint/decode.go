@@ -96,7 +96,7 @@ func (d *decoder) preamble() error {
 	switch {
 	case string(head[:len(magic)]) != magic || d.format == 0:
 		return damaged("it does not begin as a checkpoint does")
-	case d.format > format:
+	case d.format > Format:
 		// Every format ends in the same checksum, which tells a newer one from a flipped bit.
 		if _, err := d.finish(); err != nil {
 			return err

@@ -20,7 +20,7 @@ func encode(w io.Writer, ledger state.Ledger, snapshot *dynamic.Snapshot) error 
 		return err
 	}
 	e := encoder{w: w, buf: make([]byte, 0, 2*chunkBytes)}
-	e.buf = binary.LittleEndian.AppendUint32(append(e.buf, magic...), format)
+	e.buf = binary.LittleEndian.AppendUint32(append(e.buf, magic...), Format)
 	e.text(string(header))
 	names := snapshot.Names()
 	e.number(len(names))

@@ -9,8 +9,8 @@ import (
 // docs/checkpoint-format.md gives the layout.
 const (
 	magic = "COSTARCP"
-	// format is the version of checkpoints and of the pointer that this code writes.
-	format = 2
+	// Format is the version of checkpoints and of the pointer that this code writes.
+	Format = 2
 
 	checksumBytes = 4
 	// maxLedgerBytes is far more than 64 pins and 100 rejections take.
@@ -21,18 +21,18 @@ const (
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
-// errDamaged marks a checkpoint that no later attempt will read either.
-var errDamaged = errors.New("damaged")
+// ErrDamaged marks a checkpoint that no later attempt will read either.
+var ErrDamaged = errors.New("damaged")
 
 func damaged(format string, args ...any) error {
-	return fmt.Errorf("%w: %s", errDamaged, fmt.Sprintf(format, args...))
+	return fmt.Errorf("%w: %s", ErrDamaged, fmt.Sprintf(format, args...))
 }
 
 // NewerError says that a later version of costar has written to the deployment.
 type NewerError struct{ Format uint32 }
 
 func (e *NewerError) Error() string {
-	return fmt.Sprintf("the checkpoints are of format %d, and this version of costar reads formats up to %d", e.Format, format)
+	return fmt.Sprintf("the checkpoints are of format %d, and this version of costar reads formats up to %d", e.Format, Format)
 }
 
 // Remedy says what an operator can do.

@@ -18,18 +18,19 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
-	"github.com/costar-db/costar/ingest"
+	"github.com/costar-db/costar/internal/store/state"
+	"github.com/costar-db/costar/internal/store/stream"
 	"github.com/costar-db/costar/internal/testkit/testbed"
 )
 
-var someLedger = ingest.Ledger{
-	Mark:     ingest.Mark{Stream: "S", Seq: 7, Time: 1 << 60},
-	Pins:     []ingest.Pin{{ID: "5-abcdefghij", Seq: 5, Expires: 1<<60 + 1}},
+var someLedger = state.Ledger{
+	Mark:     stream.Mark{Stream: "S", Seq: 7, Time: 1 << 60},
+	Pins:     []state.Pin{{ID: "5-abcdefghij", Seq: 5, Expires: 1<<60 + 1}},
 	Rejected: []api.Rejection{{Seq: 3, Relation: "r", Line: 2, Cause: "unknown_op", Excerpt: "<é>"}},
 }
 
 // encodeOracle returns a checkpoint of relations whose ids have gaps.
-func encodeOracle(t require.TestingT, ledger ingest.Ledger, oracle testbed.Oracle) []byte {
+func encodeOracle(t require.TestingT, ledger state.Ledger, oracle testbed.Oracle) []byte {
 	gone := strings.Repeat("g", api.MaxValueBytes+1)
 	store := dynamic.New()
 	store.Update(ledger.Seq, func(tx *dynamic.Tx) {
@@ -49,7 +50,7 @@ func encodeOracle(t require.TestingT, ledger ingest.Ledger, oracle testbed.Oracl
 }
 
 // contents audits the relations of a state, and lists them.
-func contents(t require.TestingT, state *ingest.State) testbed.Oracle {
+func contents(t require.TestingT, state *state.State) testbed.Oracle {
 	store := dynamic.New()
 	store.Update(state.Seq, func(tx *dynamic.Tx) {
 		for name, relation := range state.Relations {
@@ -100,7 +101,7 @@ func TestLayoutIsTheDocumentedOne(t *testing.T) {
 	snapshot := store.Snapshot()
 	defer snapshot.Close()
 	var got bytes.Buffer
-	require.NoError(t, encode(&got, ingest.Ledger{Mark: ingest.Mark{Stream: "S", Seq: 3, Time: 9}}, snapshot))
+	require.NoError(t, encode(&got, state.Ledger{Mark: stream.Mark{Stream: "S", Seq: 3, Time: 9}}, snapshot))
 
 	const ledger = "\x1f" + `{"stream":"S","seq":3,"time":9}`
 	want := "COSTARCP\x02\x00\x00\x00" + ledger + "\x01" + "\x01r" +
@@ -117,8 +118,8 @@ func TestLayoutIsTheDocumentedOne(t *testing.T) {
 func TestEveryFlippedBitAndEveryCutIsDamage(t *testing.T) {
 	isDamaged := func(data []byte) {
 		_, err := decode(bytes.NewReader(data))
-		require.ErrorIs(t, err, errDamaged)
-		require.ErrorIs(t, verify(bytes.NewReader(data)), errDamaged)
+		require.ErrorIs(t, err, ErrDamaged)
+		require.ErrorIs(t, verify(bytes.NewReader(data)), ErrDamaged)
 	}
 	for _, data := range [][]byte{sample(t), bookSample(t)} {
 		for i := range data {
@@ -164,7 +165,7 @@ func FuzzDecode(f *testing.F) {
 		require.Less(t, after.TotalAlloc-before.TotalAlloc, uint64(1<<20+4096*len(body)))
 		if err != nil {
 			_, newer := errors.AsType[*NewerError](err)
-			require.True(t, newer || errors.Is(err, errDamaged), "%v", err)
+			require.True(t, newer || errors.Is(err, ErrDamaged), "%v", err)
 			return
 		}
 		want := contents(t, state)

@@ -1,0 +1,55 @@
+package ingest
+
+import (
+	"context"
+
+	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/internal/store/consumer"
+	"github.com/costar-db/costar/internal/store/state"
+	"github.com/costar-db/costar/internal/store/stream"
+)
+
+type (
+	// Mark is a position in the history of a stream: just after the message Seq.
+	Mark = stream.Mark
+	// Ledger is the part of a follower's state that is not in the relations:
+	// its Mark, the live Pins, and the recently Rejected events. Its fields
+	// Dropped and Feeds are the daemon's bookkeeping. Store and restore them
+	// unchanged, and do not rely on their contents.
+	Ledger = state.Ledger
+	// Pin is a ledger's record of a pinned snapshot.
+	Pin = state.Pin
+	// State is everything that a follower needs to continue from a mark: a
+	// Ledger and the Relations. Its fields Books and Upgraded serve the daemon's
+	// own checkpoints, and are deprecated for other programs.
+	State = state.State
+)
+
+// Checkpoints supplies the state that a follower starts from.
+type Checkpoints interface {
+	// Restore returns the latest state that the stream continues, which may
+	// be the empty state at sequence 0.
+	Restore(ctx context.Context) (*State, error)
+}
+
+// restorer adapts Checkpoints to [consumer.Recovery]. Checkpoints do not know how
+// far the stream has got, so a restorer detects only the losses that a replay does.
+type restorer struct {
+	consumer.Replay
+	checkpoints Checkpoints
+}
+
+func (r restorer) Restore(ctx context.Context, _ *state.Machine) (*state.State, error) {
+	return r.checkpoints.Restore(ctx)
+}
+
+// Capture returns a state that can be saved as a checkpoint. The caller closes the snapshot.
+//
+// It is the state of the oldest live pin at sequence from or later, or the current
+// state if there is no such pin. A follower that starts from this checkpoint
+// therefore recreates those pins as it replays the stream.
+func (f *Follower) Capture(from uint64) (Ledger, *dynamic.Snapshot) { return f.consumer.Capture(from) }
+
+// CaptureMark returns the mark of the state that [Follower.Capture] would
+// return. It takes no snapshot, so it does not slow down writes.
+func (f *Follower) CaptureMark(from uint64) Mark { return f.consumer.CaptureMark(from) }

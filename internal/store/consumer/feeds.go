@@ -1,0 +1,44 @@
+package consumer
+
+import (
+	"context"
+	"time"
+
+	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/internal/store/state"
+	"github.com/costar-db/costar/internal/wire/events"
+)
+
+// FeedLedger returns what the daemon writes feeds from.
+func (c *Consumer) FeedLedger() state.FeedLedger { return feedLedger{c} }
+
+type feedLedger struct{ *Consumer }
+
+func (c feedLedger) Feeds() state.FeedView { return c.machine.Feeds() }
+func (c feedLedger) OldestStep() uint64    { return c.machine.OldestStep() }
+
+func (c feedLedger) Applying() time.Duration { return time.Duration(c.applying.Load()) }
+
+func (c feedLedger) StepEnd(seq uint64, relations []string) *dynamic.Snapshot {
+	return c.machine.StepEnd(seq, relations)
+}
+
+func (c feedLedger) Send(ctx context.Context, control *events.Control) error {
+	_, err := c.sendControl(ctx, control)
+	return err
+}
+
+func (c feedLedger) Await(ctx context.Context, seq uint64) error {
+	_, err := c.await(ctx, seq)
+	return err
+}
+
+func (c feedLedger) CatchUp(ctx context.Context) error {
+	ask, cancel := context.WithTimeout(ctx, askTimeout)
+	defer cancel()
+	extent, err := c.extent(ask)
+	if err != nil {
+		return err
+	}
+	return c.awaitWrite(ctx, extent.Last, 0)
+}
