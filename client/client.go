@@ -151,7 +151,17 @@ func (c *Client) refusal(resp *http.Response) *api.Error {
 		refused.Message = fmt.Sprintf("%s answered %s: %.*q", c.base, resp.Status, mostShown, bytes.TrimSpace(body))
 		refused.Hint = "check that this is a costar daemon's address, and whether it needs https"
 	}
+	fillCode(refused)
 	return refused
+}
+
+// fillCode completes an error that came without a code, from a proxy or an older daemon.
+func fillCode(e *api.Error) {
+	if e.Code != "" {
+		return
+	}
+	e.Code = api.CodeUnknown
+	e.Retry = e.Status >= http.StatusInternalServerError || e.Status == http.StatusTooManyRequests || e.Status == http.StatusRequestTimeout
 }
 
 // discard makes a call whose success is all there is to know.

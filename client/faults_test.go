@@ -80,7 +80,7 @@ func TestAWatchEndsWithTheFeedsError(t *testing.T) {
 	})
 	changes, err := collect(t, c.Watch(t.Context(), client.From("r")))
 	assert.Equal(t, []api.Change{{Seq: 3}}, changes)
-	assert.Equal(t, &api.Error{Status: 503, Message: "the daemon is stopping", Hint: "try again"}, err)
+	assert.Equal(t, &api.Error{Status: 503, Message: "the daemon is stopping", Hint: "try again", Code: api.CodeUnknown, Retry: true}, err)
 }
 
 func TestLeavingAnIteratorEndsTheRequest(t *testing.T) {

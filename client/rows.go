@@ -118,6 +118,7 @@ func decodeFeedLine(line string) (api.FeedLine, error) {
 	}](line)
 	if err == nil && wire.Message != "" {
 		wire.Error.Status = cmp.Or(wire.Status, http.StatusServiceUnavailable)
+		fillCode(&wire.Error)
 		err = &wire.Error
 	}
 	return wire.FeedLine, err

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"net"
 	"net/http"
-	"strings"
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/internal/wire/events"
@@ -38,7 +37,7 @@ func (w *Writer) send(b batch) error {
 
 // refusesForm reports whether the same events may be taken as JSON.
 func refusesForm(e *api.Error) bool {
-	return e.Status == http.StatusRequestEntityTooLarge || e.Status == http.StatusBadRequest && !strings.HasPrefix(e.Message, "wrong_op")
+	return e.Status == http.StatusRequestEntityTooLarge || e.Status == http.StatusBadRequest && e.Code != api.CodeWrongOp
 }
 
 // sendLines stores lines of events, in halves if they are too large for the daemon.

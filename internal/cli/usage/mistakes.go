@@ -92,7 +92,7 @@ func flagsLike(flags *pflag.FlagSet, typed string) (like []string) {
 // FileForRelation adds a hint to err if the argument that caused it is a file.
 func FileForRelation(err error, argument string) error {
 	refused, ok := errors.AsType[*api.Error](err)
-	if !ok || !strings.HasPrefix(refused.Message, "relation:") {
+	if !ok || refused.Param != "relation" {
 		return err
 	}
 	if info, statErr := os.Stat(argument); statErr != nil || info.IsDir() {

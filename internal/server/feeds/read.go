@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net/http"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -92,11 +91,9 @@ func (r *reader) seek(feed state.Feed, after api.FeedPosition) error {
 	default:
 		_, err := fmt.Sscanf(string(after), "%d-%d-%s", &r.at.step, &r.at.position, &r.at.feed)
 		if err != nil || r.at.text() != after || !events.IsFeedID(r.at.feed) {
-			return &api.Error{
-				Status:  http.StatusBadRequest,
-				Message: fmt.Sprintf("after: got %.80q, want start, oldest, end or a position", after),
-				Hint:    "use the position of a line that ends a step",
-			}
+			return api.CodeInvalidParameter.New(
+				fmt.Sprintf("after: got %.80q, want start, oldest, end or a position", after),
+				"use the position of a line that ends a step")
 		}
 	}
 	if r.seen, r.passed = r.at.position, r.at.position; r.passed == 0 {
@@ -105,11 +102,9 @@ func (r *reader) seek(feed state.Feed, after api.FeedPosition) error {
 	return nil
 }
 
-var errPassed = &api.Error{
-	Status:  http.StatusGone,
-	Message: "after: the lines that follow are no longer kept",
-	Hint:    "remove the feed and add it again to get all rows, or accept the gap with after=oldest",
-}
+var errPassed = api.CodePositionExpired.New(
+	"after: the lines that follow are no longer kept",
+	"remove the feed and add it again to get all rows, or accept the gap with after=oldest")
 
 // next waits for a message, and passes it on.
 func (r *reader) next(ctx context.Context) error {
@@ -170,8 +165,8 @@ func (r *reader) pass(m feedlog.Message) error {
 	case m.Feed != r.at.feed:
 		return nil // It is of an earlier or later feed of this name.
 	case m.Ends == feedlog.EndsFeed:
-		why := &api.Error{Status: http.StatusGone}
-		_ = json.Unmarshal(m.Lines, why) // A writer has made it of such an error.
+		why := api.CodeFeedEnded.New("", "") // A line that an older release stored has no code.
+		_ = json.Unmarshal(m.Lines, why)     // A writer has made it of such an error.
 		return why
 	case m.Previous > r.seen && !r.anywhere:
 		return errPassed

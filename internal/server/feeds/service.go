@@ -18,7 +18,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net/http"
 	"slices"
 	"sync"
 	"time"
@@ -101,7 +100,7 @@ func (s *Service) Run(ctx context.Context) {
 // Add defines a feed. It changes nothing if the name has these parameters already, unless that feed has failed.
 func (s *Service) Add(ctx context.Context, name string, r api.Request) (api.Feed, error) {
 	if err := api.CheckFeedName(name); err != nil {
-		return api.Feed{}, &api.Error{Status: http.StatusBadRequest, Message: err.Error(), Hint: "use a name such as new-links"}
+		return api.Feed{}, api.CodeInvalidParameter.New(err.Error(), "use a name such as new-links")
 	}
 	if err := s.Queries.CheckFeed(ctx, r); err != nil {
 		return api.Feed{}, err
@@ -129,15 +128,13 @@ func (s *Service) Add(ctx context.Context, name string, r api.Request) (api.Feed
 	feed, ok := view.Named(name)
 	switch {
 	case !ok && len(view.List) >= state.MaxFeeds:
-		return api.Feed{}, &api.Error{Status: http.StatusTooManyRequests, Message: fmt.Sprintf("there are already %d feeds, which is the limit", state.MaxFeeds), Hint: "remove one"}
+		return api.Feed{}, api.CodeTooManyFeeds.New(fmt.Sprintf("there are already %d feeds, which is the limit", state.MaxFeeds), "remove one")
 	case !ok || feed.Failed != "" && feed.ID != c.Feed.ID:
-		return api.Feed{}, &api.Error{Status: http.StatusGone, Message: "the feed or its snapshot was removed meanwhile", Hint: "try again"}
+		return api.Feed{}, api.CodeConcurrentRemoval.New("the feed or its snapshot was removed meanwhile", "try again")
 	case feed.Query != c.Feed.Query:
-		return api.Feed{}, &api.Error{
-			Status:  http.StatusConflict,
-			Message: fmt.Sprintf("the feed %s has other parameters: %.200s", name, feed.Query),
-			Hint:    "remove it first, or choose another name",
-		}
+		return api.Feed{}, api.CodeFeedExists.New(
+			fmt.Sprintf("the feed %s has other parameters: %.200s", name, feed.Query),
+			"remove it first, or choose another name")
 	}
 	select {
 	case s.added <- feed.ID:
@@ -178,10 +175,10 @@ func (s *Service) endRemoved(ctx context.Context, lines *feedlog.Opened, feed st
 	return err
 }
 
-var errRemoved = &api.Error{Status: http.StatusGone, Message: "the feed was removed", Hint: "if it is added again, begin with no rows"}
+var errRemoved = api.CodeFeedEnded.New("the feed was removed", "if it is added again, begin with no rows")
 
 func errFailed(reason string) *api.Error {
-	return &api.Error{Status: http.StatusGone, Message: "the feed cannot go on: " + reason, Hint: "add it again, and begin with no rows"}
+	return api.CodeFeedEnded.New("the feed cannot go on: "+reason, "add it again, and begin with no rows")
 }
 
 func lastMessage(id string, previous uint64, why *api.Error) feedlog.Message {
@@ -203,7 +200,7 @@ func (s *Service) find(ctx context.Context, name string) (state.Feed, error) {
 	if feed, ok := s.Ledger.Feeds().Named(name); ok {
 		return feed, nil
 	}
-	return state.Feed{}, &api.Error{Status: http.StatusNotFound, Message: fmt.Sprintf("there is no feed %.80q", name), Hint: "check the name against the list of feeds"}
+	return state.Feed{}, api.CodeUnknownFeed.New(fmt.Sprintf("there is no feed %.80q", name), "check the name against the list of feeds")
 }
 
 // List returns all feeds, once the request's MinSeq is applied.
@@ -250,7 +247,7 @@ func unavailable(err error) error {
 	if _, refusal := errors.AsType[*api.Error](err); refusal || errors.Is(err, context.Canceled) {
 		return err
 	}
-	return &api.Error{Status: http.StatusServiceUnavailable, Message: err.Error(), Hint: "try again when NATS allows it"}
+	return api.CodeBrokerUnavailable.New(err.Error(), "try again when NATS allows it")
 }
 
 func sleep(ctx context.Context, d time.Duration) {

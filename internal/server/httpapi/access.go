@@ -47,18 +47,14 @@ func newAccess(c Config) access {
 
 func (a access) check(w http.ResponseWriter, r *http.Request, to audience) error {
 	if name := hostName(r.Host); !a.knowsHost(name) {
-		return &api.Error{
-			Status:  http.StatusForbidden,
-			Message: fmt.Sprintf("this daemon does not answer to the host name %.253q", name),
-			Hint:    "use its IP address, or start it with --allow-host and that name",
-		}
+		return api.CodeForbiddenOrigin.New(
+			fmt.Sprintf("this daemon does not answer to the host name %.253q", name),
+			"use its IP address, or start it with --allow-host and that name")
 	}
 	if a.isCrossOrigin(r) && (to != anyLink || r.Header.Get("Sec-Fetch-Mode") != "navigate") {
-		return &api.Error{
-			Status:  http.StatusForbidden,
-			Message: "a page of another origin may not use this daemon",
-			Hint:    "use the console at /, or a program outside the browser",
-		}
+		return api.CodeForbiddenOrigin.New(
+			"a page of another origin may not use this daemon",
+			"use the console at /, or a program outside the browser")
 	}
 	if to.isOpen() {
 		return nil
@@ -70,23 +66,17 @@ func (a access) checkToken(w http.ResponseWriter, r *http.Request, to audience) 
 	switch role := a.tokens.Role(bearerToken(r)); {
 	case role == tokens.Stranger:
 		w.Header().Set("WWW-Authenticate", `Bearer realm="costar"`)
-		return &api.Error{
-			Status:  http.StatusUnauthorized,
-			Message: "the token is missing or wrong",
-			Hint:    `send the header "Authorization: Bearer TOKEN"; the command line takes --token or COSTAR_TOKEN`,
-		}
+		return api.CodeUnauthorized.New(
+			"the token is missing or wrong",
+			`send the header "Authorization: Bearer TOKEN"; the command line takes --token or COSTAR_TOKEN`)
 	case role == tokens.Reader && (to != tokenHolders || !isRead(r)):
-		return &api.Error{
-			Status:  http.StatusForbidden,
-			Message: "this token may only read",
-			Hint:    "events need the daemon's write token, and all else its main token",
-		}
+		return api.CodeForbidden.New(
+			"this token may only read",
+			"events need the daemon's write token, and all else its main token")
 	case role == tokens.Writer && to != writers:
-		return &api.Error{
-			Status:  http.StatusForbidden,
-			Message: "this token may only send events",
-			Hint:    "reading needs the daemon's read token, and all else its main token",
-		}
+		return api.CodeForbidden.New(
+			"this token may only send events",
+			"reading needs the daemon's read token, and all else its main token")
 	}
 	return nil
 }

@@ -134,5 +134,5 @@ func parameters(r *http.Request) (url.Values, error) {
 }
 
 func badRequest(message, hint string) *api.Error {
-	return &api.Error{Status: http.StatusBadRequest, Message: message, Hint: hint}
+	return api.CodeInvalidParameter.New(message, hint)
 }

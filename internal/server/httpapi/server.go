@@ -150,19 +150,15 @@ func (h *handler) serve(to audience, e endpoint) http.HandlerFunc {
 func (m methods) refuse(w http.ResponseWriter, r *http.Request) error {
 	allowed := strings.Join(slices.Sorted(maps.Keys(m)), ", ")
 	w.Header().Set("Allow", allowed)
-	return &api.Error{
-		Status:  http.StatusMethodNotAllowed,
-		Message: fmt.Sprintf("this route does not take %.16s", r.Method),
-		Hint:    "use " + allowed,
-	}
+	return api.CodeMethodNotAllowed.New(
+		fmt.Sprintf("this route does not take %.16s", r.Method),
+		"use "+allowed)
 }
 
 func noSuchRoute(_ http.ResponseWriter, r *http.Request) error {
-	return &api.Error{
-		Status:  http.StatusNotFound,
-		Message: fmt.Sprintf("no route %.128q", r.URL.Path),
-		Hint:    "start from /v1/relations, or /v1/query?relation=NAME",
-	}
+	return api.CodeUnknownRoute.New(
+		fmt.Sprintf("no route %.128q", r.URL.Path),
+		"start from /v1/relations, or /v1/query?relation=NAME")
 }
 
 // mount makes an endpoint of another package's handler, whose answers are short.

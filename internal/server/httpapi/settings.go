@@ -16,7 +16,7 @@ func (h *handler) set(w http.ResponseWriter, r *http.Request) error {
 	}
 	var fields map[string]json.RawMessage
 	if json.Unmarshal(body, &fields) != nil {
-		return badRequest("the settings must be a JSON object", hint)
+		return api.CodeInvalidRequest.New("the settings must be a JSON object", hint)
 	}
 	for name := range fields {
 		if name != "ttl" {

@@ -6,11 +6,9 @@ import (
 	"github.com/costar-db/costar/api"
 )
 
-var errStarting = &api.Error{
-	Status:  http.StatusServiceUnavailable,
-	Message: "costar is starting, and waits for NATS",
-	Hint:    "try again shortly; if this lasts, see the daemon's log and check the NATS server",
-}
+var errStarting = api.CodeNotReady.New(
+	"costar is starting, and waits for NATS",
+	"try again shortly; if this lasts, see the daemon's log and check the NATS server")
 
 // Starting returns the handler of a daemon that has no service yet: alive, and not ready.
 func Starting(c Config) http.Handler {

@@ -99,7 +99,7 @@ func TestStoppingCutsAQueryAndTellsAWatch(t *testing.T) {
 
 		_, err := io.Copy(io.Discard, reading.Body)
 		require.Error(t, err, "a cut answer must not look whole")
-		assert.Regexp(t, `^\{"seq":2\}\n\{"error":"the daemon is stopping","hint":".+"\}\n$`, watch.ok())
+		assert.Regexp(t, `^\{"seq":2\}\n\{"error":"the daemon is stopping","hint":".+","code":"stopping","retry":true\}\n$`, watch.ok())
 		s.AwaitSnapshots(t, 0)
 		_, err = io.Copy(io.Discard, stalled.Body)
 		require.Error(t, err)

@@ -98,7 +98,7 @@ func messageID(header http.Header) (string, error) {
 	if id := ids[0]; len(ids) == 1 && id != "" && len(id) <= maxLength && !strings.ContainsFunc(id, unprintable) {
 		return id, nil
 	}
-	return "", badRequest(
+	return "", api.CodeInvalidRequest.New(
 		fmt.Sprintf("Idempotency-Key or Nats-Msg-Id: want one id of 1 to %d printable ASCII characters", maxLength),
 		"use a new UUID for each message, and the same one when you retry it")
 }
@@ -115,11 +115,9 @@ func (h *handler) readBody(w http.ResponseWriter, r *http.Request) ([]byte, erro
 	const progress = 64 << 10
 
 	if coding := r.Header.Get("Content-Encoding"); coding != "" && coding != "identity" {
-		return nil, &api.Error{
-			Status:  http.StatusUnsupportedMediaType,
-			Message: fmt.Sprintf("cannot read a body with Content-Encoding %.32q", coding),
-			Hint:    "send the events uncompressed",
-		}
+		return nil, api.CodeUnsupportedEncoding.New(
+			fmt.Sprintf("cannot read a body with Content-Encoding %.32q", coding),
+			"send the events uncompressed")
 	}
 	limit := h.service.MaxPayload()
 	control := http.NewResponseController(w)
@@ -133,18 +131,14 @@ func (h *handler) readBody(w http.ResponseWriter, r *http.Request) ([]byte, erro
 			_ = control.SetReadDeadline(time.Time{})
 			return body.Bytes(), nil
 		case errors.Is(err, os.ErrDeadlineExceeded):
-			return nil, &api.Error{
-				Status:  http.StatusRequestTimeout,
-				Message: fmt.Sprintf("the body stalled for %v", h.stall),
-				Hint:    "nothing was stored; send it again, in smaller messages on a slow link",
-			}
+			return nil, api.CodeRequestTimeout.New(
+				fmt.Sprintf("the body stalled for %v", h.stall),
+				"nothing was stored; send it again, in smaller messages on a slow link")
 		case err != nil && !errors.Is(err, io.EOF):
-			return nil, badRequest("cannot read the body: "+err.Error(), "nothing was stored; send it again")
+			return nil, api.CodeInvalidRequest.New("cannot read the body: "+err.Error(), "nothing was stored; send it again")
 		}
 	}
-	return nil, &api.Error{
-		Status:  http.StatusRequestEntityTooLarge,
-		Message: fmt.Sprintf("the body is over the limit of %d bytes", limit),
-		Hint:    "nothing was stored; split the events into several requests",
-	}
+	return nil, api.CodeRequestTooLarge.New(
+		fmt.Sprintf("the body is over the limit of %d bytes", limit),
+		"nothing was stored; split the events into several requests")
 }

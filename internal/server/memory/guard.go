@@ -8,7 +8,6 @@ package memory
 import (
 	"fmt"
 	"math"
-	"net/http"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -62,11 +61,9 @@ func (g *Guard) Full() error {
 	if !g.full.Load() {
 		return nil
 	}
-	return &api.Error{
-		Status:  http.StatusInsufficientStorage,
-		Message: fmt.Sprintf("memory is nearly full: %s of --max-memory %s are in use, so costar answers queries but takes no new tuples", size(g.Live()), size(g.limit)),
-		Hint:    "drop a relation, delete tuples or release pins, or restart with more memory",
-	}
+	return api.CodeMemoryFull.New(
+		fmt.Sprintf("memory is nearly full: %s of --max-memory %s are in use, so costar answers queries but takes no new tuples", size(g.Live()), size(g.limit)),
+		"drop a relation, delete tuples or release pins, or restart with more memory")
 }
 
 // HasRoom reports whether events that are already stored may be applied.

@@ -6,7 +6,6 @@ import (
 	"crypto/rand"
 	"encoding/json"
 	"fmt"
-	"net/http"
 	"time"
 
 	"github.com/costar-db/costar/api"
@@ -47,11 +46,9 @@ type reply struct {
 	err  error
 }
 
-var errNoCursor = &api.Error{
-	Status:  http.StatusGone,
-	Message: "this query's cursor has been released",
-	Hint:    "start the query again, and ask for each page soon after the one before",
-}
+var errNoCursor = api.CodeCursorExpired.New(
+	"this query's cursor has been released",
+	"start the query again, and ask for each page soon after the one before")
 
 // query answers with a count, or with the first page.
 func (s *Server) query(ctx context.Context, r api.Request) ([]byte, error) {
@@ -87,11 +84,9 @@ func (s *Server) page(msg request) {
 	case c == nil:
 		s.refuse(msg, errNoCursor)
 	case len(bytes.TrimSpace(msg.Data)) > 0 && string(bytes.TrimSpace(msg.Data)) != "{}":
-		s.refuse(msg, &api.Error{
-			Status:  http.StatusBadRequest,
-			Message: "a request for a page takes no parameters",
-			Hint:    "send an empty request",
-		})
+		s.refuse(msg, api.CodeInvalidRequest.New(
+			"a request for a page takes no parameters",
+			"send an empty request"))
 	default:
 		s.replyLater(msg, func(context.Context) ([]byte, error) { return c.ask(number) })
 	}
@@ -140,11 +135,9 @@ func (s *Server) turnTo(c *cursor, number int) reply {
 		}
 	}
 	if number != c.number {
-		return reply{err: &api.Error{
-			Status:  http.StatusGone,
-			Message: fmt.Sprintf("page %d is not to be had: the cursor is at page %d", number, c.number),
-			Hint:    "follow each page's next; only the latest page can be asked for again",
-		}}
+		return reply{err: api.CodeCursorExpired.New(
+			fmt.Sprintf("page %d is not to be had: the cursor is at page %d", number, c.number),
+			"follow each page's next; only the latest page can be asked for again")}
 	}
 	return c.latest
 }

@@ -27,11 +27,9 @@ func (s *Server) replyLater(msg request, work func(context.Context) ([]byte, err
 	select {
 	case s.replying <- struct{}{}:
 	default:
-		s.refuse(msg, &api.Error{
-			Status:  http.StatusTooManyRequests,
-			Message: fmt.Sprintf("too many requests at once: the limit is %d", maxReplying),
-			Hint:    "wait for replies before sending more",
-		})
+		s.refuse(msg, api.CodeTooManyRequests.New(
+			fmt.Sprintf("too many requests at once: the limit is %d", maxReplying),
+			"wait for replies before sending more"))
 		return
 	}
 	started := s.spawn(func() {
@@ -60,11 +58,9 @@ func (s *Server) contain(work func() ([]byte, error)) (body []byte, err error) {
 
 func (s *Server) reply(to request, body []byte, err error) {
 	if limit := s.conn.MaxPayload(); err == nil && int64(len(body)) > limit {
-		err = &api.Error{
-			Status:  http.StatusRequestEntityTooLarge,
-			Message: fmt.Sprintf("the answer takes %d bytes, and a NATS message holds %d", len(body), limit),
-			Hint:    "ask for less, or over HTTP",
-		}
+		err = api.CodeAnswerTooLarge.New(
+			fmt.Sprintf("the answer takes %d bytes, and a NATS message holds %d", len(body), limit),
+			"ask for less, or over HTTP")
 	}
 	msg := &nats.Msg{Subject: to.Reply, Data: body}
 	var failure *api.Error
@@ -102,9 +98,7 @@ func headerText(failure *api.Error) string {
 }
 
 func (s *Server) tooSlow() *api.Error {
-	return &api.Error{
-		Status:  http.StatusGatewayTimeout,
-		Message: fmt.Sprintf("no answer after %v", s.patience),
-		Hint:    "ask over HTTP, where a request runs for as long as its client waits",
-	}
+	return api.CodeReplyTimeout.New(
+		fmt.Sprintf("no answer after %v", s.patience),
+		"ask over HTTP, where a request runs for as long as its client waits")
 }

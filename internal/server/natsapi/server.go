@@ -11,7 +11,6 @@ import (
 	"crypto/rand"
 	"encoding/json"
 	"fmt"
-	"net/http"
 	"sync"
 	"time"
 
@@ -108,11 +107,9 @@ func (s *Server) Stop() {
 	s.running.Wait()
 }
 
-var errStopped = &api.Error{
-	Status:  http.StatusServiceUnavailable,
-	Message: "the daemon is stopping, or no longer ready",
-	Hint:    "start the request again: another replica may take it",
-}
+var errStopped = api.CodeStopping.New(
+	"the daemon is stopping, or no longer ready",
+	"start the request again: another replica may take it")
 
 // spawn runs f in a goroutine that Stop waits for, unless it is too late.
 func (s *Server) spawn(f func()) bool {

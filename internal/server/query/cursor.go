@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"iter"
-	"net/http"
 	"time"
 
 	"github.com/costar-db/costar/api"
@@ -154,11 +153,9 @@ func (j *job) pages(t table, left, maxBytes int) iter.Seq2[Page, error] {
 }
 
 func rowTooLarge(size, maxBytes int) *api.Error {
-	return &api.Error{
-		Status:  http.StatusRequestEntityTooLarge,
-		Message: fmt.Sprintf("a row takes %d bytes, and a page holds %d", size, maxBytes),
-		Hint:    "leave keys out of with, ask over HTTP, or raise the NATS server's max_payload",
-	}
+	return api.CodeAnswerTooLarge.New(
+		fmt.Sprintf("a row takes %d bytes, and a page holds %d", size, maxBytes),
+		"leave keys out of with, ask over HTTP, or raise the NATS server's max_payload")
 }
 
 // A rowReader turns the rows of runs into text. [enum.Enumeration.Rows] does

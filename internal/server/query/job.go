@@ -21,11 +21,9 @@ type slots struct {
 }
 
 func newSlots(kind telemetry.Kind, n int, noun string) *slots {
-	return &slots{kind: kind, taken: make(chan struct{}, max(n, 0)), full: &api.Error{
-		Status:  http.StatusTooManyRequests,
-		Message: fmt.Sprintf("too many open %s: the limit is %d", noun, n),
-		Hint:    "try again when one has ended, or raise the daemon's --max-" + noun,
-	}}
+	return &slots{kind: kind, taken: make(chan struct{}, max(n, 0)), full: api.CodeTooManyRequests.New(
+		fmt.Sprintf("too many open %s: the limit is %d", noun, n),
+		"try again when one has ended, or raise the daemon's --max-"+noun)}
 }
 
 // A job is an admitted request. It holds a slot and a snapshot until end.

@@ -3,7 +3,6 @@ package query
 import (
 	"context"
 	"fmt"
-	"net/http"
 	"time"
 
 	"github.com/costar-db/costar/api"
@@ -139,11 +138,9 @@ func (w *watch) checkSound() error {
 	}
 	defer latest.Close()
 	if latest.Seq() < w.snap.Seq() {
-		return &api.Error{
-			Status:  http.StatusServiceUnavailable,
-			Message: fmt.Sprintf("the daemon went back from sequence %d to %d", w.snap.Seq(), latest.Seq()),
-			Hint:    "watch again with initial=true",
-		}
+		return api.CodeSequenceLost.New(
+			fmt.Sprintf("the daemon went back from sequence %d to %d", w.snap.Seq(), latest.Seq()),
+			"watch again with initial=true")
 	}
 	return nil
 }

@@ -3,7 +3,6 @@ package query
 import (
 	"context"
 	"fmt"
-	"net/http"
 	"slices"
 	"strings"
 	"time"
@@ -84,7 +83,7 @@ func (s *Service) mayWrite(relation string) error {
 		return ErrStopping
 	}
 	if err := api.CheckRelationName(relation); err != nil {
-		return &api.Error{Status: http.StatusBadRequest, Message: err.Error(), Hint: "use a name such as logins"}
+		return api.CodeInvalidParameter.New(err.Error(), "use a name such as logins")
 	}
 	return nil
 }
@@ -93,7 +92,7 @@ func (s *Service) mayWrite(relation string) error {
 func (s *Service) checkEvents(ctx context.Context, relation string, m events.Summary) error {
 	const example = `{"op":"insert","x":"alice","y":"device-7"}`
 	refuse := func(message, hint string) error {
-		return &api.Error{Status: http.StatusBadRequest, Message: message, Hint: hint}
+		return api.CodeInvalidEvent.New(message, hint)
 	}
 	switch {
 	case len(m.Faults) > 0:
@@ -107,7 +106,7 @@ func (s *Service) checkEvents(ctx context.Context, relation string, m events.Sum
 	case m.Events == 0 && !m.Advances:
 		return refuse("the message holds no event", "send one event a line, as in "+example)
 	case m.Mixed:
-		return refuse("wrong_op: the message has both put and insert or delete events", "nothing was stored; a relation holds either records or plain tuples")
+		return api.CodeWrongOp.New("wrong_op: the message has both put and insert or delete events", "nothing was stored; a relation holds either records or plain tuples")
 	case m.BadTime != "":
 		if figures, _ := s.Stats(ctx, about(relation)); figures.TTL > 0 {
 			return refuse("at "+events.BadTimeComplaint+": "+m.BadTime, "nothing was stored; "+events.TimeHint)

@@ -1,7 +1,6 @@
 package state
 
 import (
-	"net/http"
 	"strings"
 	"sync"
 
@@ -85,22 +84,22 @@ func (w *Writer) Refusal(seq uint64, isRepeat bool) error {
 }
 
 func (r refusal) asError() error {
-	e := &api.Error{Status: http.StatusBadRequest, Message: r.Detail}
+	var e *api.Error
 	switch r.Cause {
 	case causeTooManyRelations:
-		e.Status, e.Hint = http.StatusTooManyRequests, "drop a relation, or run other daemons under another --prefix"
+		e = api.CodeTooManyRelations.New(r.Detail, "drop a relation, or run other daemons under another --prefix")
 	case causeTooManyPins:
-		e.Status, e.Hint = http.StatusTooManyRequests, "list them with GET /v1/snapshots and release one, or wait for one to expire"
+		e = api.CodeTooManyPins.New(r.Detail, "list them with GET /v1/snapshots and release one, or wait for one to expire")
 	case causeWrongOp:
-		e.Message, e.Hint = r.Cause+": "+r.Detail, `use another relation, or send {"op":"clear"} first, which deletes every tuple`
+		e = api.CodeWrongOp.New(r.Cause+": "+r.Detail, `use another relation, or send {"op":"clear"} first, which deletes every tuple`)
 		if strings.HasPrefix(r.Detail, holdsRecords) {
 			e.Hint = `change a record with a put, and remove it with an empty one, {"op":"put","id":"ID","tuples":[]}, ` +
 				`or with costar load --delete --id; {"op":"clear"} deletes every record`
 		}
 	case events.CauseBadTime:
-		e.Hint = events.TimeHint
+		e = api.CodeInvalidEvent.New(r.Detail, events.TimeHint)
 	case causeWrongPosition:
-		e.Status, e.Hint = http.StatusConflict, "nothing was applied; go on from the relation's position, or begin with a clear to change the source or the mapping"
+		e = api.CodeWrongPosition.New(r.Detail, "nothing was applied; go on from the relation's position, or begin with a clear to change the source or the mapping")
 		if e.Tuples = r.tuples; r.source.Position != "" {
 			e.Source = &r.source
 		}

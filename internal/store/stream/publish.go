@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
 	"strconv"
 	"strings"
 	"time"
@@ -51,11 +50,9 @@ func (s Stream) Publish(ctx, connected, writable context.Context, msg *nats.Msg)
 	case ctx.Err() != nil:
 		return nil, ctx.Err()
 	case errorCode(err) == 0 && s.wasDenied(msg.Subject):
-		return nil, &api.Error{
-			Status:  http.StatusServiceUnavailable,
-			Message: "NATS did not acknowledge the message, and has denied the daemon to publish to " + msg.Subject,
-			Hint:    "add that subject to the permissions of the daemon's NATS user",
-		}
+		return nil, api.CodeBrokerUnavailable.New(
+			"NATS did not acknowledge the message, and has denied the daemon to publish to "+msg.Subject,
+			"add that subject to the permissions of the daemon's NATS user")
 	}
 	return nil, s.explain(writable, err)
 }
@@ -74,41 +71,31 @@ func (s Stream) explain(writable context.Context, err error) *api.Error {
 	}
 	switch code := answer.ErrorCode; {
 	case errors.Is(err, nats.ErrMaxPayload), code == codeTooLarge:
-		return &api.Error{
-			Status:  http.StatusRequestEntityTooLarge,
-			Message: fmt.Sprintf("the message is too large: NATS takes at most %d bytes, headers included", s.JS.Conn().MaxPayload()),
-			Hint:    "send the events in several requests",
-		}
+		return api.CodeRequestTooLarge.New(
+			fmt.Sprintf("the message is too large: NATS takes at most %d bytes, headers included", s.JS.Conn().MaxPayload()),
+			"send the events in several requests")
 	case writable.Err() != nil:
-		return &api.Error{
-			Status:  http.StatusInsufficientStorage,
-			Message: "the disk takes no more events: " + context.Cause(writable).Error(),
-			Hint:    diskHint,
-		}
+		return api.CodeDiskFull.New(
+			"the disk takes no more events: "+context.Cause(writable).Error(),
+			diskHint)
 	case code == codeAccountFull:
-		return &api.Error{
-			Status:  http.StatusInsufficientStorage,
-			Message: "the NATS account is full, and nothing was stored: " + answer.Description,
-			Hint:    "raise the account's max_file, or free some of it",
-		}
+		return api.CodeDiskFull.New(
+			"the NATS account is full, and nothing was stored: "+answer.Description,
+			"raise the account's max_file, or free some of it")
 	case code == codeServerFull, code == codeStoreFailed && !strings.Contains(answer.Description, "maximum"):
 		hint := "free some space on the NATS server and restart it, or raise its max_file"
 		if s.JS.Conn().Opts.InProcessServer != nil {
 			hint = diskHint
 		}
-		return &api.Error{Status: http.StatusInsufficientStorage, Message: "the disk is full, and nothing was stored: " + answer.Description, Hint: hint}
+		return api.CodeDiskFull.New("the disk is full, and nothing was stored: "+answer.Description, hint)
 	case code == codeStoreFailed:
-		return &api.Error{
-			Status:  http.StatusInsufficientStorage,
-			Message: "the stream is full, and nothing was stored: " + answer.Description,
-			Hint:    "try again when a checkpoint has trimmed the stream, shorten --dedupe-window, or raise --max-stream-bytes as far as the disk has room",
-		}
+		return api.CodeStreamFull.New(
+			"the stream is full, and nothing was stored: "+answer.Description,
+			"try again when a checkpoint has trimmed the stream, shorten --dedupe-window, or raise --max-stream-bytes as far as the disk has room")
 	case code != 0:
-		return &api.Error{Status: http.StatusServiceUnavailable, Message: "NATS refused the message: " + answer.Description, Hint: "try again shortly"}
+		return api.CodeBrokerUnavailable.New("NATS refused the message: "+answer.Description, "try again shortly")
 	}
-	return &api.Error{
-		Status:  http.StatusServiceUnavailable,
-		Message: "NATS did not acknowledge the message, which may or may not be stored",
-		Hint:    "send it again, with the same Idempotency-Key; if this goes on, check that the NATS server's disk is not full",
-	}
+	return api.CodeNotAcknowledged.New(
+		"NATS did not acknowledge the message, which may or may not be stored",
+		"send it again, with the same Idempotency-Key; if this goes on, check that the NATS server's disk is not full")
 }

@@ -3,7 +3,6 @@ package followtest
 
 import (
 	"context"
-	"net/http"
 	"slices"
 	"strings"
 	"sync"
@@ -31,7 +30,7 @@ func (d *Daemon) Relation(context.Context) (api.Relation, error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if len(d.history) == 0 {
-		return api.Relation{}, &api.Error{Status: http.StatusNotFound, Message: "no such relation"}
+		return api.Relation{}, api.CodeUnknownRelation.New("no such relation", "")
 	}
 	source := d.history[len(d.history)-1].source
 	return api.Relation{Seq: uint64(len(d.history)), Tuples: len(replay(d.history)), Source: &source}, nil
@@ -53,7 +52,7 @@ func (d *Daemon) Send(_ context.Context, changes []follow.Change, advance api.Ad
 		if advance.From == at {
 			d.history = append(d.history, message{changes, advance.To})
 		} else if !ahead {
-			return &api.Error{Status: http.StatusConflict, Message: "not at that position"}
+			return api.CodeWrongPosition.New("not at that position", "")
 		}
 		return nil
 	}

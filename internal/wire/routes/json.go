@@ -3,7 +3,6 @@ package routes
 import (
 	"bytes"
 	"encoding/json"
-	"net/http"
 	"net/url"
 	"strings"
 	"unicode/utf8"
@@ -21,11 +20,9 @@ func (route Route) ParseJSON(data []byte) (api.Request, error) {
 	if len(bytes.TrimSpace(data)) == 0 {
 		return route.Parse(values)
 	}
-	notObject := &api.Error{
-		Status:  http.StatusBadRequest,
-		Message: "the request is not a JSON object in UTF-8",
-		Hint:    `send parameters as in {"relation":"logins"}`,
-	}
+	notObject := api.CodeInvalidRequest.New(
+		"the request is not a JSON object in UTF-8",
+		`send parameters as in {"relation":"logins"}`)
 	// Decoding by tokens, unlike into a map, shows a repeated name.
 	decoder := json.NewDecoder(bytes.NewReader(data))
 	decoder.UseNumber()

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"net/http"
 	"net/url"
 	"slices"
 	"strings"
@@ -114,7 +113,7 @@ func (route Route) field(r *api.Request, name string, without withheld) (field, 
 	if meant := strings.ToLower(strings.ReplaceAll(name, "-", "_")); slices.Contains(taken, meant) {
 		hint = "write it as " + meant
 	}
-	return nil, &api.Error{Status: http.StatusBadRequest, Message: message, Hint: hint}
+	return nil, api.CodeInvalidParameter.New(message, hint)
 }
 
 // Hint tells someone who gave another parameter which ones a route takes.
@@ -200,7 +199,7 @@ func (route Route) validate(r api.Request) error {
 
 // badParam refuses a parameter by name.
 func badParam(name, reason, hint string) *api.Error {
-	return &api.Error{Status: http.StatusBadRequest, Message: name + ": " + reason, Hint: hint}
+	return api.InvalidParameter(name, reason, hint)
 }
 
 // quoted makes a user's text safe and short enough to repeat in a message.

@@ -134,7 +134,7 @@ func (b *Backend) Snapshot(ctx context.Context, minSeq uint64, pin string) (*dyn
 	return b.pins[pin].Clone(), nil
 }
 
-var errNoPin = &api.Error{Status: http.StatusGone, Message: "no such pin", Hint: "pin again"}
+var errNoPin = api.CodeSnapshotExpired.New("no such pin", "pin again")
 
 // Publish implements [query.Backend], for inserts and deletes.
 func (b *Backend) Publish(_ context.Context, relation string, payload []byte, msgID string) (uint64, error) {
