@@ -28,7 +28,7 @@ func TestAWriteThatMemoryHoldsUpIsStoredAndSaysSo(t *testing.T) {
 	require.NoError(t, err)
 
 	memory.full.Store(true)
-	for i, x := range []string{"b", "c", "d", "e", "c"} { // The first four wait for nothing, and the last in vain.
+	for i, x := range []string{"b", "c", "d", "e", "f"} { // The first four wait for nothing, and the last in vain.
 		seq, err := c.PublishAhead(d.ctx(), "r", insert(x), "")
 		require.NoError(t, err)
 		require.EqualValues(t, 2+i, seq)
