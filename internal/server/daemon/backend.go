@@ -3,7 +3,6 @@ package daemon
 import (
 	"cmp"
 	"context"
-	"net/http"
 	"sync/atomic"
 	"time"
 
@@ -24,11 +23,9 @@ type backend struct {
 	hindrance atomic.Pointer[api.Error] // why the NATS service last failed to start
 }
 
-var errNotAnswering = &api.Error{
-	Status:  http.StatusServiceUnavailable,
-	Message: "costar does not take NATS requests yet",
-	Hint:    "try again shortly",
-}
+var errNotAnswering = api.CodeNotReady.New(
+	"costar does not take NATS requests yet",
+	"try again shortly")
 
 func (b *backend) Ready() error {
 	if err := b.Consumer.Ready(); err != nil || b.answering.Load() {
@@ -74,11 +71,9 @@ func (b *backend) hinder(log *zap.Logger, err error) {
 		b.hindrance.Store(nil)
 		return
 	}
-	reason := &api.Error{
-		Status:  http.StatusServiceUnavailable,
-		Message: "costar cannot take NATS requests: " + err.Error(),
-		Hint:    "costar keeps trying; its NATS user must be allowed to subscribe to all of the prefix's api subjects",
-	}
+	reason := api.CodeNotReady.New(
+		"costar cannot take NATS requests: "+err.Error(),
+		"costar keeps trying; its NATS user must be allowed to subscribe to all of the prefix's api subjects")
 	if b.hindrance.Swap(reason) == nil {
 		log.Error("not ready", zap.String("reason", reason.Message), zap.String("hint", reason.Hint))
 	}

@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"maps"
 	"math"
-	"net/http"
 	"time"
 
 	"go.uber.org/zap"
@@ -28,11 +27,9 @@ import (
 // backupPatience is how long a backup waits for the daemon to apply what the stream has.
 const backupPatience = 45 * time.Second
 
-var errBehind = &api.Error{
-	Status:  http.StatusServiceUnavailable,
-	Message: "the daemon is behind the stream, so a backup would lack acknowledged events",
-	Hint:    "try again when its lag is gone, or ask another replica",
-}
+var errBehind = api.CodeNotReady.New(
+	"the daemon is behind the stream, so a backup would lack acknowledged events",
+	"try again when its lag is gone, or ask another replica")
 
 // backup writes a checkpoint that has all that was acknowledged before the call, by any replica.
 func (d *Daemon) backup(ctx context.Context, out query.Output) error {
@@ -41,7 +38,7 @@ func (d *Daemon) backup(ctx context.Context, out query.Output) error {
 	}
 	extent, err := d.stream().Extent(ctx)
 	if err != nil {
-		return &api.Error{Status: http.StatusServiceUnavailable, Message: err.Error(), Hint: "try again shortly"}
+		return api.CodeBrokerUnavailable.New(err.Error(), "try again shortly")
 	}
 	wait, cancel := context.WithTimeout(ctx, backupPatience)
 	defer cancel()

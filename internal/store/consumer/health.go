@@ -3,7 +3,6 @@ package consumer
 import (
 	"context"
 	"errors"
-	"net/http"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -19,14 +18,10 @@ import (
 const readyGrace = time.Second
 
 var (
-	errCatchingUp = unavailable("costar is catching up with the stream", "try again shortly; /readyz says when it is ready")
-	errRewound    = unavailable("the broker has lost messages, so their sequences will come to mean others", "start again from the present sequence")
-	errStopping   = unavailable("costar is stopping", "try another replica, or again when it is back")
+	errCatchingUp = api.CodeNotReady.New("costar is catching up with the stream", "try again shortly; /readyz says when it is ready")
+	errRewound    = api.CodeSequenceLost.New("the broker has lost messages, so their sequences will come to mean others", "start again from the present sequence")
+	errStopping   = api.CodeStopping.New("costar is stopping", "try another replica, or again when it is back")
 )
-
-func unavailable(message, hint string) *api.Error {
-	return &api.Error{Status: http.StatusServiceUnavailable, Message: message, Hint: hint}
-}
 
 // condition is a consumer's readiness for a stretch of time.
 type condition struct {
@@ -77,7 +72,7 @@ func (c *Consumer) Changed() <-chan struct{} { return c.health.now.Load().lasts.
 
 // report makes the consumer unready because of err, and logs each reason once.
 func (c *Consumer) report(err error) {
-	reason := unavailable(err.Error(), "costar keeps trying; check the NATS server and its log")
+	reason := api.CodeNotReady.New(err.Error(), "costar keeps trying; check the NATS server and its log")
 	if fault, ok := errors.AsType[remediable](err); ok {
 		reason.Hint = fault.Remedy()
 	}

@@ -3,7 +3,6 @@ package consumer
 import (
 	"context"
 	"fmt"
-	"net/http"
 	"time"
 
 	"github.com/costar-db/costar/api"
@@ -46,19 +45,15 @@ func (c *Consumer) pinnedSnapshot(ctx context.Context, minSeq uint64, id string)
 		return nil, err
 	}
 	if pin.Seq < minSeq {
-		return nil, &api.Error{
-			Status:  http.StatusBadRequest,
-			Message: fmt.Sprintf("min_seq: the snapshot is at sequence %d, and will never reach %d", pin.Seq, minSeq),
-			Hint:    "leave out min_seq, or pin a new snapshot",
-		}
+		return nil, api.CodeInvalidParameter.New(
+			fmt.Sprintf("min_seq: the snapshot is at sequence %d, and will never reach %d", pin.Seq, minSeq),
+			"leave out min_seq, or pin a new snapshot")
 	}
 	snapshot := c.machine.Held(pin)
 	if snapshot == nil {
-		return nil, &api.Error{
-			Status:  http.StatusGone,
-			Message: fmt.Sprintf("this daemon has started from a checkpoint later than the snapshot %s", id),
-			Hint:    "ask another replica, or pin a new snapshot",
-		}
+		return nil, api.CodeSnapshotNotHeld.New(
+			fmt.Sprintf("this daemon has started from a checkpoint later than the snapshot %s", id),
+			"ask another replica, or pin a new snapshot")
 	}
 	return snapshot, nil
 }
@@ -72,16 +67,14 @@ func (c *Consumer) findPin(ctx context.Context, id string) (state.Pin, error) {
 	if known && seq > c.store.Seq() {
 		extent, err := c.stream.Extent(ctx)
 		if err != nil {
-			return state.Pin{}, unavailable(err.Error(), "try again shortly")
+			return state.Pin{}, api.CodeBrokerUnavailable.New(err.Error(), "try again shortly")
 		}
 		known = seq <= extent.Last
 	}
 	if !known {
-		return state.Pin{}, &api.Error{
-			Status:  http.StatusNotFound,
-			Message: fmt.Sprintf("there is no snapshot %q", events.Excerpt(id)),
-			Hint:    "use the id that POST /v1/snapshots answered with",
-		}
+		return state.Pin{}, api.CodeUnknownSnapshot.New(
+			fmt.Sprintf("there is no snapshot %q", events.Excerpt(id)),
+			"use the id that POST /v1/snapshots answered with")
 	}
 	if _, err := c.await(ctx, seq); err != nil {
 		return state.Pin{}, err
@@ -89,9 +82,7 @@ func (c *Consumer) findPin(ctx context.Context, id string) (state.Pin, error) {
 	if pin, ok := c.machine.Pinned(id); ok {
 		return pin, nil
 	}
-	return state.Pin{}, &api.Error{
-		Status:  http.StatusGone,
-		Message: fmt.Sprintf("the snapshot %s has expired or was released", id),
-		Hint:    "pin a new one, with a longer ttl if need be",
-	}
+	return state.Pin{}, api.CodeSnapshotExpired.New(
+		fmt.Sprintf("the snapshot %s has expired or was released", id),
+		"pin a new one, with a longer ttl if need be")
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
 	"time"
 
 	"go.uber.org/zap"
@@ -98,18 +97,14 @@ func (c *Consumer) awaitWrite(ctx context.Context, stored, ahead uint64) error {
 		err = errStalled
 	}
 	if reason, ok := errors.AsType[*api.Error](err); ok {
-		return &api.Error{
-			Status:  reason.Status,
-			Message: fmt.Sprintf("the message is stored at sequence %d but not applied here: %s", stored, reason.Message),
-			Hint:    reason.Hint,
-		}
+		return api.CodeNotApplied.New(
+			fmt.Sprintf("the message is stored at sequence %d but not applied here: %s", stored, reason.Message),
+			reason.Hint)
 	}
 	return err
 }
 
 // errStalled is no 507, by which clients know that nothing was stored.
-var errStalled = &api.Error{
-	Status:  http.StatusServiceUnavailable,
-	Message: "memory is full, and earlier messages wait too",
-	Hint:    "it applies once there is room: drop a large relation, release pins, or restart with more memory",
-}
+var errStalled = api.CodeNotApplied.New(
+	"memory is full, and earlier messages wait too",
+	"it applies once there is room: drop a large relation, release pins, or restart with more memory")

@@ -3,7 +3,6 @@ package consumer
 import (
 	"context"
 	"encoding/json"
-	"net/http"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -34,7 +33,7 @@ func (c *Consumer) PublishAhead(ctx context.Context, relation string, payload []
 
 func (c *Consumer) publish(ctx context.Context, relation string, payload []byte, msgID string, ahead uint64) (uint64, error) {
 	if err := api.CheckRelationName(relation); err != nil {
-		return 0, &api.Error{Status: http.StatusBadRequest, Message: err.Error(), Hint: "choose another name"}
+		return 0, api.CodeInvalidParameter.New(err.Error(), "choose another name")
 	}
 	msg := &nats.Msg{Subject: c.stream.Prefix.Events(relation), Data: payload}
 	if msgID != "" {
@@ -51,7 +50,7 @@ func (c *Consumer) Drop(ctx context.Context, relation string) (uint64, error) {
 
 func (c *Consumer) sendControl(ctx context.Context, control *events.Control) (uint64, error) {
 	if err := control.Check(); err != nil {
-		return 0, &api.Error{Status: http.StatusBadRequest, Message: err.Error(), Hint: "correct that value"}
+		return 0, api.CodeInvalidParameter.New(err.Error(), "correct that value")
 	}
 	payload, err := json.Marshal(control)
 	if err != nil {
@@ -73,7 +72,7 @@ func (c *Consumer) send(ctx context.Context, relation string, msg *nats.Msg, ahe
 		return 0, err
 	}
 	if ack.Sequence <= w.Applied && !ack.Duplicate {
-		return 0, unavailable("the message went to a stream that is not the one being followed", "see /readyz")
+		return 0, api.CodeNotAcknowledged.New("the message went to a stream that is not the one being followed", "see /readyz")
 	}
 	if err := c.awaitWrite(ctx, ack.Sequence, ahead); err != nil {
 		return 0, err
