@@ -53,7 +53,7 @@ func TestKills(t *testing.T) {
 		d = serve(t, flags...)
 		require.NoError(t, h.check(d, 0))
 		require.GreaterOrEqual(t, h.seq, h.acked.Load(), "an acknowledged message is lost")
-		require.Empty(t, d.logged("fell back behind a checkpoint"), "a kill damaged a checkpoint")
+		require.Empty(t, d.logged("skipped a damaged checkpoint"), "a kill damaged a checkpoint")
 		unacknowledged += int(h.seq - h.acked.Swap(h.seq))
 	}
 

@@ -31,6 +31,6 @@ func TestAStreamLimitBeyondTheDiskDoesNotStopAStart(t *testing.T) {
 	require.NoError(t, err)
 	d.kill()
 	d = serve(t, append(flags, "--max-stream-bytes", "100000TiB")...)
-	require.Len(t, d.logged("the disk or the NATS server has no room for so large a stream, which keeps the limit that it has"), 1)
+	require.Len(t, d.logged("the disk or the NATS server has no room for so large a stream, so the stream keeps its current limit"), 1)
 	require.NoError(t, h.check(d, 1))
 }

@@ -128,7 +128,7 @@ func TestACheckpointThatDoesNotFitNamesTheQuotaAndTakesNoRoom(t *testing.T) {
 		require.NoError(t, err)
 	}
 	s.send(r, 1)
-	require.Contains(t, s.awaitLog("could not keep the checkpoints")["error"], "max_file")
+	require.Contains(t, s.awaitLog("could not write a checkpoint or trim the stream")["error"], "max_file")
 	s.requireAll(r)
 	require.NoError(t, r.Close())
 	require.Zero(t, s.stream("OBJ_COSTAR").State.Bytes)
@@ -154,7 +154,7 @@ func TestAStreamOfTheFirstReleaseThatFillsItsQuotaIsTrimmedAndLimited(t *testing
 
 	r = s.start()
 	s.requireAll(r)
-	require.Contains(t, s.awaitLog("could not keep the checkpoints")["error"], "max_file")
+	require.Contains(t, s.awaitLog("could not write a checkpoint or trim the stream")["error"], "max_file")
 	node.Reload(inAccount("max_file: 5MB"))
 	testbed.Eventually(t, func() error {
 		if s.stream("COSTAR").Config.MaxBytes <= 0 {

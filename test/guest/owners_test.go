@@ -82,7 +82,7 @@ func TestABucketThatChangesHandsUnderADaemonIsLeftAlone(t *testing.T) {
 	s.foreignObjects(jetstream.ObjectStoreConfig{Bucket: "COSTAR"})
 	before := s.stream("OBJ_COSTAR").State
 	s.someTuples(r)
-	require.Contains(t, s.awaitLog("could not keep the checkpoints")["error"], "costar did not make")
+	require.Contains(t, s.awaitLog("could not write a checkpoint or trim the stream")["error"], "costar did not make")
 	require.NoError(t, r.Close())
 	require.Equal(t, before, s.stream("OBJ_COSTAR").State)
 }

@@ -115,11 +115,11 @@ func (d *Daemon) prepare(ctx context.Context, store *dynamic.Store, figures *tel
 		return nil, err
 	}
 	d.warnOfOneCopy(ctx)
-	witness, err := d.witness(checkpoints.Stream)
+	highWater, err := d.trackHighWater(checkpoints.Stream)
 	if err != nil {
 		return nil, err
 	}
-	manager := &recovery.Manager{Store: checkpoints, Witness: witness, AcceptLoss: c.AcceptLoss}
+	manager := &recovery.Manager{Store: checkpoints, HighWater: highWater, AcceptLoss: c.AcceptLoss}
 	d.backend.Consumer = consumer.New(consumer.Config{
 		JetStream: d.broker.JS, Prefix: c.Prefix, Store: store, Recovery: manager,
 		Writable: d.broker.Writable(), Memory: d.backend.Guard, Observer: figures, Log: d.log,

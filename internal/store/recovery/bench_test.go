@@ -17,13 +17,13 @@ var benchTuples = flag.Int("tuples", 200_000, "tuples in the relation of Benchma
 // BenchmarkRestore compares a start from a checkpoint with a replay of the
 // same tuples as single-event messages.
 func BenchmarkRestore(b *testing.B) {
-	r := startRig(b)
-	require.NoError(b, r.newStore().Prepare(r.ctx()))
-	n := testbed.PublishInserts(b, r.js, "costar.events.r", generate.Skewed(*benchTuples).Generate(1).All())
+	d := startDeployment(b)
+	require.NoError(b, d.newStore().Prepare(d.ctx()))
+	n := testbed.PublishInserts(b, d.js, "costar.events.r", generate.Skewed(*benchTuples).Generate(1).All())
 	start := func() (*replica, time.Duration) {
 		runtime.GC()
 		began := time.Now()
-		p := r.start()
+		p := d.start()
 		require.NoError(b, p.store.Wait(b.Context(), n))
 		took := time.Since(began)
 		p.stop()
@@ -50,5 +50,5 @@ func BenchmarkRestore(b *testing.B) {
 	b.ReportMetric(restore.Seconds(), "restore-s")
 	b.ReportMetric(replay.Seconds()/restore.Seconds(), "x-replay")
 	b.ReportMetric(write.Seconds(), "write-s")
-	b.ReportMetric(float64(r.pointer().Checkpoints[0].Bytes)/float64(n), "B/tuple")
+	b.ReportMetric(float64(d.pointer().Checkpoints[0].Bytes)/float64(n), "B/tuple")
 }

@@ -14,137 +14,157 @@ import (
 )
 
 const (
-	// A checkpointer counts messages at each tick, and asks the broker at each survey.
-	tickInterval, surveyInterval = 50 * time.Millisecond, time.Second
-	// maxRetry is the longest pause after failures.
-	maxRetry = 30 * time.Second
-	// pastPins as the start of a capture gives the present state.
-	pastPins = math.MaxUint64
+	// countInterval is how often a checkpointer counts the applied messages, which needs no request.
+	countInterval = 50 * time.Millisecond
+	// pollInterval is how often it asks the broker about the pointer and the stream.
+	pollInterval = time.Second
+	// maxRetryPause is the longest pause after repeated failures.
+	maxRetryPause = 30 * time.Second
+	// ignorePins is the argument that makes Capture return the current state, not a pinned one.
+	ignorePins = math.MaxUint64
 )
 
 // Source is the consumer whose state a checkpointer writes.
 type Source interface {
 	Ready() error
+	// Capture returns the state of the oldest pin or feed step at sequence from or
+	// later, or else the current state. A daemon that starts from a checkpoint of
+	// this state recreates the later pins as it replays the stream.
 	Capture(from uint64) (state.Ledger, *dynamic.Snapshot)
+	// CaptureMark returns the mark of that state, without taking a snapshot.
 	CaptureMark(from uint64) stream.Mark
 }
 
-// Checkpointer writes checkpoints and trims the stream behind them. Each daemon of a
-// deployment runs one, and they take turns through the lease.
+// Checkpointer writes checkpoints and trims the stream behind them. Every daemon
+// of a deployment runs one, and the lease lets only one of them work at a time.
 type Checkpointer struct {
 	Store  *Store
 	Source Source
-	// A checkpoint is due after Every messages, or after Interval if there was any.
+	// A checkpoint is due after Every messages, or after Interval if any message has arrived.
 	Every    uint64
 	Interval time.Duration
-	// OldestStep, unless nil, returns the oldest sequence that a feed needs.
+	// OldestStep returns the oldest sequence that a feed still needs. It may be nil.
 	OldestStep func() uint64
 
-	newest  uint64    // the sequence of the newest checkpoint, as last heard
-	started time.Time // by the broker's clock; stands in for the time of a first checkpoint
-	// share is the limit that awaits a stream which was too full to be given it.
-	// The first release set none, so its stream can fill the account.
-	share int64
+	// newestSeq is the sequence of the newest checkpoint at the last poll.
+	newestSeq uint64
+	// started is the broker's time at the first poll. Until there is a
+	// checkpoint, Interval is counted from this time.
+	started time.Time
+	// pendingLimit is the size limit for a stream that has none yet, because it
+	// was already larger. The first release set no limit, so one of its streams
+	// can fill the whole account. The limit is applied after a trim.
+	pendingLimit int64
 }
 
-// Run does what is due until ctx ends.
-func (k *Checkpointer) Run(ctx context.Context) {
-	tick := time.NewTicker(tickInterval)
-	defer tick.Stop()
-	var survey, resume time.Time
-	pause := surveyInterval
+// Run writes checkpoints and trims the stream whenever that is due, until ctx ends.
+func (c *Checkpointer) Run(ctx context.Context) {
+	ticker := time.NewTicker(countInterval)
+	defer ticker.Stop()
+	var nextPoll, pausedUntil time.Time
+	pause := pollInterval
 	for {
 		var now time.Time
 		select {
 		case <-ctx.Done():
 			return
-		case now = <-tick.C:
+		case now = <-ticker.C:
 		}
-		if now.Before(resume) || k.Source.Ready() != nil {
+		if now.Before(pausedUntil) || c.Source.Ready() != nil {
 			continue
 		}
-		if now.Before(survey) && !k.counted(k.Source.CaptureMark(k.newest).Seq, k.newest) {
+		if now.Before(nextPoll) && !c.enoughMessages(c.Source.CaptureMark(c.newestSeq).Seq, c.newestSeq) {
 			continue
 		}
-		err := k.attend(ctx, false)
-		survey = time.Now().Add(surveyInterval)
+		err := c.runOnce(ctx, false)
+		nextPoll = time.Now().Add(pollInterval)
 		switch {
 		case err == nil:
-			pause = surveyInterval
-		case errors.Is(err, errLeaseLost), ctx.Err() != nil, k.Source.Ready() != nil:
-			resume = survey
+			pause = pollInterval
+		case errors.Is(err, errLeaseLost), ctx.Err() != nil, c.Source.Ready() != nil:
+			pausedUntil = nextPoll
 		default:
-			k.Store.Observer.CheckpointFailed()
-			k.Store.Log.Error("could not keep the checkpoints", zap.Error(err), zap.Duration("retry", pause))
-			resume, pause = time.Now().Add(pause), min(2*pause, maxRetry)
+			c.Store.Observer.CheckpointFailed()
+			c.Store.Log.Error("could not write a checkpoint or trim the stream", zap.Error(err), zap.Duration("retry", pause))
+			pausedUntil = time.Now().Add(pause)
+			pause = min(2*pause, maxRetryPause)
 		}
 	}
 }
 
-// Finish writes a last checkpoint, unless there is nothing new or another
-// daemon is writing one. Call it after Run has returned.
-func (k *Checkpointer) Finish(ctx context.Context) error {
-	if k.Source.CaptureMark(pastPins).Seq == 0 {
+// Finish writes a final checkpoint, unless nothing has changed or another daemon
+// is writing one. Call it after Run has returned.
+func (c *Checkpointer) Finish(ctx context.Context) error {
+	if c.Source.CaptureMark(ignorePins).Seq == 0 {
 		return nil
 	}
-	if err := k.attend(ctx, true); !errors.Is(err, errLeaseLost) {
+	if err := c.runOnce(ctx, true); !errors.Is(err, errLeaseLost) {
 		return err
 	}
 	return nil
 }
 
-func (k *Checkpointer) counted(seq, newest uint64) bool { return seq > newest && seq-newest >= k.Every }
+// enoughMessages reports whether seq is at least Every messages after the newest checkpoint.
+func (c *Checkpointer) enoughMessages(seq, newestSeq uint64) bool {
+	return seq > newestSeq && seq-newestSeq >= c.Every
+}
 
-// attend writes a checkpoint if one is due, and trims if there is anything to trim.
-func (k *Checkpointer) attend(ctx context.Context, last bool) error {
-	present := k.Source.CaptureMark(pastPins)
-	p, extent, err := k.Store.survey(ctx)
+// runOnce writes a checkpoint if one is due, and trims the stream if it can.
+// If final is set, any new message makes a checkpoint due.
+func (c *Checkpointer) runOnce(ctx context.Context, final bool) error {
+	applied := c.Source.CaptureMark(ignorePins)
+	p, extent, err := c.Store.inspect(ctx)
 	if err != nil {
 		return err
 	}
-	if k.started.IsZero() {
-		if k.share, err = k.Store.Stream.Share(ctx, extent, k.Store.Settings); err != nil {
+	if c.started.IsZero() {
+		c.pendingLimit, err = c.Store.Stream.Share(ctx, extent, c.Store.Settings)
+		if err != nil {
 			return err
 		}
-		k.started = extent.Now
+		c.started = extent.Now
 	}
-	entries, err := covered(p, extent)
+	entries, err := coveredCheckpoints(p, extent)
 	if err != nil {
 		return err
 	}
-	from, write := k.due(entries, extent, present.Seq, last)
-	if !write && (len(entries) < 2 || !extent.CanTrim(entries[1].Mark)) {
+	from, due := c.due(entries, extent, applied.Seq, final)
+	canTrim := len(entries) >= 2 && extent.CanTrim(entries[1].Mark)
+	if !due && !canTrim {
 		return nil
 	}
-	if err := extent.Covers(present); err != nil {
+	if err := extent.Covers(applied); err != nil {
 		return err
 	}
-	if p.heldByOther(k.Store.Holder, extent.Now) {
+	if p.heldByOther(c.Store.Holder, extent.Now) {
 		return errLeaseLost
 	}
-	t, err := k.Store.beginTurn(ctx, p, extent)
+	l, err := c.Store.acquireLease(ctx, p, extent)
 	if err != nil {
 		return err
 	}
-	defer t.end(ctx)
-	if err := t.audit(ctx); err != nil {
+	defer l.release(ctx)
+	if err := l.findUsable(ctx); err != nil {
 		return err
 	}
-	if write {
-		if err := t.checkpoint(ctx, k.Source, from); err != nil {
+	if due {
+		if err := l.checkpoint(ctx, c.Source, from); err != nil {
 			return err
 		}
-		k.newest = t.sound[0].Seq
+		c.newestSeq = l.usable[0].Seq
 	}
-	if err := t.trim(ctx); err != nil || k.share <= 0 || extent.Limited() {
+	if err := l.trim(ctx); err != nil {
 		return err
 	}
-	_, err = k.Store.ensureStream(ctx, p.Stream)
+	if c.pendingLimit <= 0 || extent.Limited() {
+		return nil
+	}
+	_, err = c.Store.ensureStream(ctx, p.Stream)
 	return err
 }
 
-// covered returns the checkpoints after which the stream has every sequence.
-func covered(p *pointer, extent *stream.Extent) ([]entry, error) {
+// coveredCheckpoints returns the checkpoints after which the stream has no gap, newest first.
+func coveredCheckpoints(p *pointer, extent *stream.Extent) ([]entry, error) {
 	if err := extent.Covers(stream.Mark{Stream: p.Stream}); stream.Broke(err, stream.Replaced) {
 		return nil, err
 	}
@@ -159,9 +179,10 @@ func covered(p *pointer, extent *stream.Extent) ([]entry, error) {
 	return entries, nil
 }
 
-// due reports whether to write a checkpoint now, and from which sequence on it must spare pins.
-func (k *Checkpointer) due(entries []entry, extent *stream.Extent, present uint64, last bool) (from uint64, write bool) {
-	newest := entry{Mark: stream.Mark{Stream: extent.Identity}, Written: k.started}
+// due reports whether a checkpoint should be written now. If so, from is the
+// argument for [Source.Capture]: pins before that sequence will not survive a restart.
+func (c *Checkpointer) due(entries []entry, extent *stream.Extent, applied uint64, final bool) (from uint64, due bool) {
+	newest := entry{Mark: stream.Mark{Stream: extent.Identity}, Written: c.started}
 	var older entry
 	if len(entries) > 0 {
 		newest = entries[0]
@@ -169,23 +190,24 @@ func (k *Checkpointer) due(entries []entry, extent *stream.Extent, present uint6
 	if len(entries) > 1 {
 		older = entries[1]
 	}
-	k.newest = newest.Seq
+	c.newestSeq = newest.Seq
 	switch {
 	case extent.Covers(newest.Mark) != nil:
-		// After a purge, this daemon's memory is the only copy.
-		return pastPins, true
-	case extent.Crowded(k.share) && older.Seq <= extent.First && older.Seq < present && newest.Seq <= present:
-		// Room for events comes before pins. A full stream gets no new message,
-		// so it takes a second checkpoint of the same sequence to trim it.
-		// Feeds are spared for as long as that makes room too.
-		if k.OldestStep != nil {
-			if seq := k.OldestStep(); seq > older.Seq && seq >= newest.Seq {
+		// The stream was purged, so this daemon's memory is the only copy.
+		return ignorePins, true
+	case extent.Crowded(c.pendingLimit) && older.Seq <= extent.First && older.Seq < applied && newest.Seq <= applied:
+		// The stream is filling up, and only a new checkpoint allows a trim. Space for
+		// events matters more than pins. A full stream receives no messages, so this
+		// may be a second checkpoint of the same sequence. Feeds keep their steps as
+		// long as the checkpoint still frees some space.
+		if c.OldestStep != nil {
+			if seq := c.OldestStep(); seq > older.Seq && seq >= newest.Seq {
 				return seq, true
 			}
 		}
-		return pastPins, true
+		return ignorePins, true
 	}
-	seq := k.Source.CaptureMark(newest.Seq).Seq
-	overdue := last || extent.Now.Sub(newest.Written) >= k.Interval
-	return newest.Seq, k.counted(seq, newest.Seq) || seq > newest.Seq && overdue
+	seq := c.Source.CaptureMark(newest.Seq).Seq
+	overdue := final || extent.Now.Sub(newest.Written) >= c.Interval
+	return newest.Seq, c.enoughMessages(seq, newest.Seq) || seq > newest.Seq && overdue
 }

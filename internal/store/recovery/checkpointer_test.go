@@ -15,105 +15,105 @@ import (
 	"github.com/costar-db/costar/internal/testkit/testbed"
 )
 
-func (r *rig) bucketSubjects() int { return int(r.state("OBJ_COSTAR").NumSubjects) }
+func (d *deployment) bucketSubjects() int { return int(d.state("OBJ_COSTAR").NumSubjects) }
 
 func TestTwoCheckpointsAreKeptAndNothingElse(t *testing.T) {
-	r, p := trimmedRig(t)
-	_, err := r.js.Publish(r.ctx(), "$O.COSTAR.C."+chunkMark+"orphan", []byte("left by a cancelled Put"))
+	d, p := trimmedDeployment(t)
+	_, err := d.js.Publish(d.ctx(), "$O.COSTAR.C."+chunkIDPrefix+"orphan", []byte("left by a cancelled Put"))
 	require.NoError(t, err)
 	p.checkpoint(5)
 	p.requireTrimmed(20)
-	require.Equal(t, []uint64{30, 20}, r.checkpointSeqs())
-	require.Equal(t, 4, r.bucketSubjects(), "a description and the chunks, for each of two objects")
-	require.Empty(t, r.pointer().Holder)
+	require.Equal(t, []uint64{30, 20}, d.checkpointSeqs())
+	require.Equal(t, 4, d.bucketSubjects(), "a description and the chunks, for each of two objects")
+	require.Empty(t, d.pointer().Holder)
 }
 
-func TestCheckpointsFallDue(t *testing.T) {
-	r := newRig(t)
-	p := r.start()
-	attend := func(messages int, want ...uint64) {
+func TestACheckpointIsDueByCountOrByTime(t *testing.T) {
+	d := newDeployment(t)
+	p := d.start()
+	runOnce := func(messages int, want ...uint64) {
 		t.Helper()
-		r.send(messages)
-		p.requireTruth()
-		require.NoError(t, p.checkpointer.attend(r.ctx(), false))
-		require.Equal(t, want, r.checkpointSeqs())
+		d.send(messages)
+		p.requireMatchesOracle()
+		require.NoError(t, p.checkpointer.runOnce(d.ctx(), false))
+		require.Equal(t, want, d.checkpointSeqs())
 	}
 	p.checkpointer.Every = 5
-	attend(4)
-	attend(1, 5)
-	attend(4, 5)
+	runOnce(4)
+	runOnce(1, 5)
+	runOnce(4, 5)
 	p.checkpointer.Interval = time.Nanosecond
-	attend(0, 9, 5)
-	attend(0, 9, 5)
+	runOnce(0, 9, 5)
+	runOnce(0, 9, 5)
 }
 
 func TestNothingInTheDedupeWindowIsTrimmed(t *testing.T) {
-	r := newRig(t)
-	p := r.start()
-	r.send(4)
+	d := newDeployment(t)
+	p := d.start()
+	d.send(4)
 	time.Sleep(time.Second)
 	p.checkpoint(6)
-	r.settings.DedupeWindow = time.Hour
-	r.start().checkpoint(10)
-	require.EqualValues(t, 1, r.state("COSTAR").FirstSeq)
+	d.settings.DedupeWindow = time.Hour
+	d.start().checkpoint(10)
+	require.EqualValues(t, 1, d.state("COSTAR").FirstSeq)
 
 	// An hour after the middle of the pause, the first four messages have left the window.
-	fifth, err := r.stream("COSTAR").GetMsg(r.ctx(), 5)
+	fifth, err := d.stream("COSTAR").GetMsg(d.ctx(), 5)
 	require.NoError(t, err)
-	pointer, extent, err := p.checkpointer.Store.survey(r.ctx())
+	pointer, extent, err := p.checkpointer.Store.inspect(d.ctx())
 	require.NoError(t, err)
 	extent.Now = fifth.Time.Add(time.Hour - time.Second/2)
-	require.NoError(t, extent.Trim(r.ctx(), pointer.Checkpoints[1].Mark))
-	require.EqualValues(t, 5, r.state("COSTAR").FirstSeq)
+	require.NoError(t, extent.Trim(d.ctx(), pointer.Checkpoints[1].Mark))
+	require.EqualValues(t, 5, d.state("COSTAR").FirstSeq)
 }
 
 func TestALargeCheckpointIsWrittenInParts(t *testing.T) {
-	r := newRig(t)
-	p := r.start()
+	d := newDeployment(t)
+	p := d.start()
 	padding := strings.Repeat("x", 4000)
 	for i := range 22 {
 		events := make([]api.Event, 200)
 		for j := range events {
 			events[j] = api.Event{Op: api.OpInsert, X: fmt.Sprint(i, "-", j, padding), Y: "k"}
 		}
-		require.NoError(t, r.trySend(events...))
+		require.NoError(t, d.trySend(events...))
 	}
 	p.checkpoint(0)
-	require.Equal(t, 3, r.pointer().Checkpoints[0].Parts)
-	fresh := r.start()
-	fresh.requireTruth()
+	require.Equal(t, 3, d.pointer().Checkpoints[0].Parts)
+	fresh := d.start()
+	fresh.requireMatchesOracle()
 	require.EqualValues(t, 1, fresh.counts.loaded.Load())
 }
 
 func TestOnlyTheHolderOfTheLeaseWrites(t *testing.T) {
-	r, slow := trimmedRig(t)
-	other := r.start()
-	other.requireTruth()
-	pointer, extent, err := slow.checkpointer.Store.survey(r.ctx())
+	d, slow := trimmedDeployment(t)
+	other := d.start()
+	other.requireMatchesOracle()
+	pointer, extent, err := slow.checkpointer.Store.inspect(d.ctx())
 	require.NoError(t, err)
-	stalled, err := slow.checkpointer.Store.beginTurn(r.ctx(), pointer, extent)
+	stalled, err := slow.checkpointer.Store.acquireLease(d.ctx(), pointer, extent)
 	require.NoError(t, err)
-	require.NoError(t, stalled.audit(r.ctx()))
-	ledger, snapshot := slow.Capture(pastPins)
-	written, err := stalled.write(r.ctx(), ledger, snapshot)
+	require.NoError(t, stalled.findUsable(d.ctx()))
+	ledger, snapshot := slow.Capture(ignorePins)
+	written, err := stalled.write(d.ctx(), ledger, snapshot)
 	require.NoError(t, err)
 
-	require.ErrorIs(t, other.checkpointer.attend(r.ctx(), true), errLeaseLost)
-	require.False(t, r.pointer().heldByOther(other.checkpointer.Store.Holder, extent.Now.Add(leaseTime+testbed.Patience)))
+	require.ErrorIs(t, other.checkpointer.runOnce(d.ctx(), true), errLeaseLost)
+	require.False(t, d.pointer().heldByOther(other.checkpointer.Store.Holder, extent.Now.Add(leaseDuration+testbed.Patience)))
 
-	// The other daemon takes the lease, as it would after that time. Then the first wakes up.
+	// The other daemon takes the lease, as it would once the lease has expired. Then the first one continues.
 	other.checkpointer.Store.Holder = slow.checkpointer.Store.Holder
 	other.checkpoint(3)
-	require.ErrorIs(t, stalled.advance(r.ctx(), written), errLeaseLost)
-	require.ErrorIs(t, stalled.sweep(r.ctx()), errLeaseLost)
-	stalled.end(r.ctx())
-	require.Equal(t, []uint64{28, 20}, r.checkpointSeqs())
-	require.Equal(t, 4, r.bucketSubjects())
-	r.start().requireTruth()
+	require.ErrorIs(t, stalled.commit(d.ctx(), written), errLeaseLost)
+	require.ErrorIs(t, stalled.collectGarbage(d.ctx()), errLeaseLost)
+	stalled.release(d.ctx())
+	require.Equal(t, []uint64{28, 20}, d.checkpointSeqs())
+	require.Equal(t, 4, d.bucketSubjects())
+	d.start().requireMatchesOracle()
 }
 
 func TestAFailedCheckpointChangesNothingAndIsTriedAgain(t *testing.T) {
-	r, p := trimmedRig(t)
+	d, p := trimmedDeployment(t)
 	p.checkpointer.Every = 1
 	p.checkpointer.Store.Sync = func() error {
 		if p.counts.failed.Load() > 0 {
@@ -121,13 +121,13 @@ func TestAFailedCheckpointChangesNothingAndIsTriedAgain(t *testing.T) {
 		}
 		return errors.New("the disk is on fire")
 	}
-	require.Error(t, p.checkpointer.attend(r.ctx(), false))
-	require.Equal(t, []uint64{20, 10}, r.checkpointSeqs())
-	require.EqualValues(t, 10, r.state("COSTAR").FirstSeq)
+	require.Error(t, p.checkpointer.runOnce(d.ctx(), false))
+	require.Equal(t, []uint64{20, 10}, d.checkpointSeqs())
+	require.EqualValues(t, 10, d.state("COSTAR").FirstSeq)
 
 	defer spawn(p.checkpointer.Run)()
 	testbed.Eventually(t, func() error {
-		if first := r.state("COSTAR").FirstSeq; first != 20 {
+		if first := d.state("COSTAR").FirstSeq; first != 20 {
 			return fmt.Errorf("the stream begins at %d", first)
 		}
 		return nil
@@ -136,88 +136,88 @@ func TestAFailedCheckpointChangesNothingAndIsTriedAgain(t *testing.T) {
 }
 
 func TestAFullStreamRefusesEventsUntilCheckpointsMakeRoom(t *testing.T) {
-	r := newRig(t)
-	r.settings.MaxBytes, r.settings.DedupeWindow = 16<<10, time.Hour // With a short window, a write waits for room.
-	p := r.start()
-	p.requireTruth()
-	_, err := p.Pin(r.ctx(), time.Hour)
+	d := newDeployment(t)
+	d.settings.MaxBytes, d.settings.DedupeWindow = 16<<10, time.Hour // With a short window, a write waits for room.
+	p := d.start()
+	p.requireMatchesOracle()
+	_, err := p.Pin(d.ctx(), time.Hour)
 	require.NoError(t, err)
-	events := testbed.RandomEvents(r.random, 100, 20)
-	for r.trySend(events...) == nil {
-		require.Less(t, r.seq, uint64(100))
+	events := testbed.RandomEvents(d.random, 100, 20)
+	for d.trySend(events...) == nil {
+		require.Less(t, d.seq, uint64(100))
 	}
 	var refusal *api.Error
-	_, err = p.Publish(r.ctx(), "r", testbed.Payload(events...), "")
+	_, err = p.Publish(d.ctx(), "r", testbed.Payload(events...), "")
 	require.ErrorAs(t, err, &refusal)
 	require.Equal(t, http.StatusInsufficientStorage, refusal.Status)
 
-	r.settings.MaxBytes, r.settings.DedupeWindow = 4<<10, 100*time.Millisecond // Applying this limit would drop messages.
-	r.start().requireTruth()
-	require.Equal(t, r.seq, r.state("COSTAR").Msgs)
+	d.settings.MaxBytes, d.settings.DedupeWindow = 4<<10, 100*time.Millisecond // Applying this limit would drop messages.
+	d.start().requireMatchesOracle()
+	require.Equal(t, d.seq, d.state("COSTAR").Msgs)
 
-	p.requireTruth()
-	p.requireTrimmed(r.seq)
-	r.send(1)
-	r.start().requireTruth()
+	p.requireMatchesOracle()
+	p.requireTrimmed(d.seq)
+	d.send(1)
+	d.start().requireMatchesOracle()
 }
 
 func TestAPinSurvivesCheckpointsAndRestarts(t *testing.T) {
-	r, p := trimmedRig(t)
+	d, p := trimmedDeployment(t)
 	pin := func() (api.Pin, testbed.Oracle) {
-		pin, err := p.Pin(r.ctx(), time.Hour)
+		pin, err := p.Pin(d.ctx(), time.Hour)
 		require.NoError(t, err)
 		p.checkpoint(5)
 		p.checkpoint(0)
-		snapshot, err := p.Snapshot(r.ctx(), 0, pin.ID)
+		snapshot, err := p.Snapshot(d.ctx(), 0, pin.ID)
 		require.NoError(t, err)
 		defer snapshot.Close()
 		return pin, testbed.Contents(snapshot)
 	}
-	atFirst := r.oracle.Clone()
+	atFirst := d.oracle.Clone()
 	first, got := pin()
 	require.Equal(t, atFirst, got)
 	second, atSecond := pin()
-	require.Equal(t, []uint64{first.Seq, 20}, r.checkpointSeqs())
+	require.Equal(t, []uint64{first.Seq, 20}, d.checkpointSeqs())
 
-	fresh := r.start()
-	fresh.requireTruth()
+	fresh := d.start()
+	fresh.requireMatchesOracle()
 	for id, want := range map[string]testbed.Oracle{first.ID: atFirst, second.ID: atSecond} {
-		snapshot, err := fresh.Snapshot(r.ctx(), 0, id)
+		snapshot, err := fresh.Snapshot(d.ctx(), 0, id)
 		require.NoError(t, err)
 		require.Equal(t, want, testbed.Contents(snapshot))
 		snapshot.Close()
 	}
 
-	require.NoError(t, p.Unpin(r.ctx(), first.ID))
+	require.NoError(t, p.Unpin(d.ctx(), first.ID))
 	p.checkpoint(1)
-	require.Equal(t, []uint64{second.Seq, first.Seq}, r.checkpointSeqs())
+	require.Equal(t, []uint64{second.Seq, first.Seq}, d.checkpointSeqs())
 }
 
 func TestPinsBehindACheckpointAreGoneButStillCount(t *testing.T) {
-	r, p := trimmedRig(t)
+	d, p := trimmedDeployment(t)
 	var pins []api.Pin
 	for range 64 {
-		pin, err := p.Pin(r.ctx(), time.Hour)
+		pin, err := p.Pin(d.ctx(), time.Hour)
 		require.NoError(t, err)
 		pins = append(pins, pin)
 	}
-	r.send(1)
-	p.requireTruth()
-	require.NoError(t, r.stream("COSTAR").Purge(r.ctx(), jetstream.WithPurgeSequence(r.seq)))
-	require.NoError(t, p.checkpointer.attend(r.ctx(), false))
+	d.send(1)
+	p.requireMatchesOracle()
+	require.NoError(t, d.stream("COSTAR").Purge(d.ctx(), jetstream.WithPurgeSequence(d.seq)))
+	require.NoError(t, p.checkpointer.runOnce(d.ctx(), false))
 
-	fresh := r.start()
-	fresh.requireTruth()
+	fresh := d.start()
+	fresh.requireMatchesOracle()
 	var refusal *api.Error
-	_, err := fresh.Snapshot(r.ctx(), 0, pins[0].ID)
+	_, err := fresh.Snapshot(d.ctx(), 0, pins[0].ID)
 	require.ErrorAs(t, err, &refusal)
 	require.Equal(t, http.StatusGone, refusal.Status)
 	require.Contains(t, refusal.Message, "checkpoint later than")
-	_, err = fresh.Pin(r.ctx(), time.Hour)
+	_, err = fresh.Pin(d.ctx(), time.Hour)
 	require.ErrorAs(t, err, &refusal)
 	require.Equal(t, http.StatusTooManyRequests, refusal.Status)
 
-	require.NoError(t, fresh.Unpin(r.ctx(), pins[0].ID))
-	_, err = p.Pin(r.ctx(), time.Hour)
+	require.NoError(t, fresh.Unpin(d.ctx(), pins[0].ID))
+	_, err = p.Pin(d.ctx(), time.Hour)
 	require.NoError(t, err)
 }

@@ -4,109 +4,126 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/costar-db/costar/internal/store/highwater"
 	"github.com/costar-db/costar/internal/store/stream"
-	"github.com/costar-db/costar/internal/store/witness"
 )
 
-// evidence is what the stream holds, and what it is known to have held.
+// evidence is what the stream holds now, and what it is known to have held.
 type evidence struct {
 	extent *stream.Extent
-	record witness.Record
-	// reach is the furthest that the witness or a checkpoint saw the stream get.
-	reach stream.Mark
+	record highwater.Record
+	// highWater is the latest message that the stream is known to have held,
+	// according to the record, a checkpoint, or the broker's report of lost messages.
+	highWater stream.Mark
 }
 
-// gather asks the stream last, so that a sound one is ahead of all else. p may be nil.
-func (g *Manager) gather(ctx context.Context, p *pointer) (ev evidence, err error) {
-	if ev.record, err = g.Witness.Recall(ctx); err != nil {
-		return ev, err
+// gatherEvidence reads the high-water mark and then inspects the stream. In this
+// order, an intact stream is never behind the mark. p may be nil.
+func (m *Manager) gatherEvidence(ctx context.Context, p *pointer) (evidence, error) {
+	record, err := m.HighWater.Load(ctx)
+	if err != nil {
+		return evidence{}, err
 	}
-	ctx, cancel := context.WithTimeout(ctx, askTimeout)
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	if ev.extent, err = g.Store.Stream.Inspect(ctx); err != nil {
-		return ev, err
+	extent, err := m.Store.Stream.Inspect(ctx)
+	if err != nil {
+		return evidence{}, err
 	}
-	g.heard.Store(ev.extent.Last)
-	ev.reach = ev.record.Mark
-	if p != nil && len(p.Checkpoints) > 0 && p.Checkpoints[0].Seq >= ev.reach.Seq {
-		ev.reach = p.Checkpoints[0].Mark
+	m.streamEnd.Store(extent.Last)
+	highWater := record.Mark
+	if p != nil && len(p.Checkpoints) > 0 && p.Checkpoints[0].Seq >= highWater.Seq {
+		highWater = p.Checkpoints[0].Mark
 	}
-	if lost := ev.extent.Lost().After(ev.reach.Seq); len(lost) > 0 {
-		// The broker forgets its report when it restarts.
-		ev.reach = stream.Mark{Stream: ev.extent.Identity, Seq: lost[len(lost)-1].Last, Time: ev.extent.Now.UnixNano()}
-		g.Witness.Saw(ev.reach)
+	if lost := extent.Lost().After(highWater.Seq); len(lost) > 0 {
+		// The broker forgets its report when it restarts, so the mark must remember it.
+		highWater = stream.Mark{Stream: extent.Identity, Seq: lost[len(lost)-1].Last, Time: extent.Now.UnixNano()}
+		m.HighWater.Observe(highWater)
 	}
-	return ev, nil
+	return evidence{extent: extent, record: record, highWater: highWater}, nil
 }
 
-// lostAfter returns the sequences after m whose messages the stream had, and has no more.
-func (g *Manager) lostAfter(ctx context.Context, ev evidence, m stream.Mark) (stream.Gaps, error) {
-	ctx, cancel := context.WithTimeout(ctx, askTimeout)
+// lostAfter returns the sequences after mark whose messages the stream once held and no longer holds.
+func (m *Manager) lostAfter(ctx context.Context, ev evidence, mark stream.Mark) (stream.Gaps, error) {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	lost := ev.extent.Gaps().With(ev.extent.Lost()...).With(stream.Span{First: g.altered, Last: g.altered})
-	if ev.reach.Seq > m.Seq {
-		fork, err := ev.extent.Fork(ctx, ev.reach)
+	lost := ev.extent.Gaps().With(ev.extent.Lost()...).With(stream.Span{First: m.corruptedSeq, Last: m.corruptedSeq})
+	if ev.highWater.Seq > mark.Seq {
+		fork, err := ev.extent.Fork(ctx, ev.highWater)
 		if err != nil {
 			return nil, err
 		}
-		lost = lost.With(stream.Span{First: fork, Last: ev.reach.Seq})
+		lost = lost.With(stream.Span{First: fork, Last: ev.highWater.Seq})
 	}
-	// A consumer runs into any other unreadable message, but would wait for the last for ever.
-	for _, seq := range []uint64{g.next, ev.extent.Last} {
-		if seq <= m.Seq {
+	// The broker silently skips a message with a wrong checksum. The consumer notices
+	// when the following message arrives, and then nextSeq is the skipped one. Nothing
+	// follows the stream's last message, so that one is always checked.
+	for _, seq := range []uint64{m.nextSeq, ev.extent.Last} {
+		if seq <= mark.Seq {
 			continue
 		}
-		if bad, err := ev.extent.Unreadable(ctx, seq); err != nil {
+		unreadable, err := ev.extent.Unreadable(ctx, seq)
+		if err != nil {
 			return nil, err
-		} else if bad {
+		}
+		if unreadable {
 			lost = lost.With(stream.Span{First: seq, Last: seq})
 		}
 	}
-	return lost.After(m.Seq), nil
+	return lost.After(mark.Seq), nil
 }
 
-// A verdict says what it takes to go on from a state.
+// A verdict says whether the stream continues a given state, and if not, what is wrong.
 type verdict struct {
-	// broken is the break that someone must accept, if any, and lost what is known to be lost in it.
-	broken error
-	lost   stream.Gaps
-	// allowed says that the broker's sync setting accepts it.
-	allowed bool
-	// outlived says that the state has messages which the stream has lost.
-	outlived bool
-	// resume is the first sequence that the state lacks.
-	resume uint64
+	// discontinuity is the problem that must be accepted before the consumer can continue, or nil.
+	discontinuity error
+	// lost lists the sequences after the state that are known to be lost.
+	lost stream.Gaps
+	// allowedBySync is true if the broker's sync setting explains the loss, which accepts it.
+	allowedBySync bool
+	// aheadOfStream is true if the state includes messages that the stream has lost.
+	aheadOfStream bool
+	// resumeAt is the first sequence in the stream whose message the state does not include.
+	resumeAt uint64
 }
 
-func (g *Manager) judge(ctx context.Context, ev evidence, m stream.Mark) (v verdict, err error) {
-	if v.lost, err = g.lostAfter(ctx, ev, m); err != nil {
-		return v, err
+// judge compares the state at mark with the evidence.
+func (m *Manager) judge(ctx context.Context, ev evidence, mark stream.Mark) (verdict, error) {
+	lost, err := m.lostAfter(ctx, ev, mark)
+	if err != nil {
+		return verdict{}, err
 	}
-	ask, cancel := context.WithTimeout(ctx, askTimeout)
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	if v.resume, err = ev.extent.Fork(ask, m); err != nil {
-		return v, err
+	fork, err := ev.extent.Fork(ctx, mark)
+	if err != nil {
+		return verdict{}, err
 	}
-	v.outlived = v.resume <= m.Seq
+	v := verdict{lost: lost, resumeAt: fork, aheadOfStream: fork <= mark.Seq}
 
-	for _, known := range []stream.Mark{m, {Stream: ev.record.Stream}} {
-		// A stream of the right identity with nothing in it has only lost its files.
+	// Both the state and the high-water mark must belong to this stream.
+	for _, known := range []stream.Mark{mark, {Stream: ev.record.Stream}} {
+		// An empty stream with the right identity was not replaced. It has only lost its files.
 		emptied := known.Stream == ev.extent.Identity && ev.extent.Last == 0
-		if err := ev.extent.Covers(known); known.Stream != "" && stream.Broke(err, stream.Replaced) && !emptied {
-			if v.broken = err; len(v.lost) > 0 {
-				v.broken = fmt.Errorf("%w; it lacks %v", err, v.lost)
-			}
-			return v, nil
+		err := ev.extent.Covers(known)
+		if known.Stream == "" || emptied || !stream.Broke(err, stream.Replaced) {
+			continue
 		}
+		v.discontinuity = err
+		if len(lost) > 0 {
+			v.discontinuity = fmt.Errorf("%w; it lacks %v", err, lost)
+		}
+		return v, nil
 	}
-	if len(v.lost) > 0 {
-		v.broken, v.allowed = ev.extent.Lacks(v.lost), ev.allows(v.lost)
+	if len(lost) > 0 {
+		v.discontinuity = ev.extent.Lacks(lost)
+		v.allowedBySync = ev.allowedBySync(lost)
 	}
 	return v, nil
 }
 
-// allows reports whether a loss of power explains a loss: it is the end of what
-// the witness saw, and all of it was too young to be synced.
-func (ev evidence) allows(lost stream.Gaps) bool {
+// allowedBySync reports whether a power failure explains a loss: the lost messages
+// are the last ones up to the high-water mark, and none of them had to be synced yet.
+func (ev evidence) allowedBySync(lost stream.Gaps) bool {
 	return len(lost) == 1 && lost[0].First > ev.record.Synced && lost[0].Last == ev.record.Seq
 }

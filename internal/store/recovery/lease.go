@@ -17,59 +17,66 @@ import (
 	"github.com/costar-db/costar/internal/store/stream"
 )
 
-// A turn is what a checkpointer does while it holds the lease.
-type turn struct {
+// A lease is one period in which this daemon may change the checkpoints and the
+// stream. Its methods are the steps that need that right.
+type lease struct {
 	Store   *Store
 	pointer *pointer
-	extent  *stream.Extent
-	objects *objects
-	renewed time.Time
-	// sound lists the pointer's checkpoints that the stream continues.
-	sound []entry
+	extent  *stream.Extent // what the stream held when it was last inspected
+	objects *objectBucket
+	renewed time.Time // by the local clock
+	// usable lists the checkpoints in the pointer that the stream continues, newest first.
+	usable []entry
 }
 
-func (s *Store) beginTurn(ctx context.Context, p *pointer, extent *stream.Extent) (_ *turn, err error) {
-	// The buckets can be deleted under a running daemon, whose memory then makes up for them.
-	if p.bucket, err = s.ensureBuckets(ctx, p); err != nil {
+// acquireLease takes the lease by writing p with this daemon as its holder. It
+// fails with errLeaseLost if the pointer has changed since p was read.
+func (s *Store) acquireLease(ctx context.Context, p *pointer, extent *stream.Extent) (*lease, error) {
+	// Someone may have deleted the buckets. A running daemon can refill them from its memory.
+	bucket, err := s.ensureBuckets(ctx, p)
+	if err != nil {
 		return nil, err
 	}
-	t := &turn{Store: s, pointer: p, extent: extent}
-	if t.objects, err = openObjects(ctx, s.Stream.JS, s.Stream.Prefix.Name()); err != nil {
+	p.bucket = bucket
+	l := &lease{Store: s, pointer: p, extent: extent}
+	l.objects, err = openObjectBucket(ctx, s.Stream.JS, s.Stream.Prefix.Name())
+	if err != nil {
 		return nil, err
 	}
 	p.Holder = s.Holder
-	return t, t.save(ctx)
+	return l, l.renew(ctx)
 }
 
-func (t *turn) save(ctx context.Context) error {
-	t.renewed = time.Now()
-	return t.pointer.save(ctx)
+// renew writes the pointer, which extends the lease. It fails if the lease was lost.
+func (l *lease) renew(ctx context.Context) error {
+	l.renewed = time.Now()
+	return l.pointer.save(ctx)
 }
 
-// renewer returns a function that keeps the lease through long work.
-func (t *turn) renewer(ctx context.Context) func() error {
+// keepAlive returns a function for long operations to call often. It renews the lease from time to time.
+func (l *lease) keepAlive(ctx context.Context) func() error {
 	return func() error {
-		if time.Since(t.renewed) < leaseTime/6 {
+		if time.Since(l.renewed) < leaseDuration/6 {
 			return ctx.Err()
 		}
-		return t.save(ctx)
+		return l.renew(ctx)
 	}
 }
 
-// end gives the lease back, also when ctx has ended. If that fails, the lease runs out.
-func (t *turn) end(ctx context.Context) {
+// release gives up the lease, even if ctx has ended. If that fails, the lease expires by itself.
+func (l *lease) release(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
 	defer cancel()
-	t.pointer.Holder = ""
-	_ = t.save(ctx)
+	l.pointer.Holder = ""
+	_ = l.renew(ctx)
 }
 
-// audit finds the checkpoints that the stream continues. It fails if one has
-// messages that the broker has lost: that is their only copy, and for a [Manager] to use.
-func (t *turn) audit(ctx context.Context) error {
-	for _, e := range t.pointer.Checkpoints {
-		if err := t.extent.Continues(ctx, e.Mark); err == nil {
-			t.sound = append(t.sound, e)
+// findUsable fills l.usable. It fails if a checkpoint is ahead of the stream. Such a
+// checkpoint is the only copy of some messages, and must be left for the [Manager].
+func (l *lease) findUsable(ctx context.Context) error {
+	for _, e := range l.pointer.Checkpoints {
+		if err := l.extent.Continues(ctx, e.Mark); err == nil {
+			l.usable = append(l.usable, e)
 		} else if !stream.Broke(err, stream.Hole) {
 			return err
 		}
@@ -78,58 +85,59 @@ func (t *turn) audit(ctx context.Context) error {
 }
 
 // checkpoint writes the source's state, and makes it the newest checkpoint.
-func (t *turn) checkpoint(ctx context.Context, source Source, from uint64) error {
+func (l *lease) checkpoint(ctx context.Context, source Source, from uint64) error {
 	began := time.Now()
-	// What a failed attempt left behind may be what fills the disk.
-	if err := t.sweep(ctx); err != nil {
+	// The remains of a failed attempt may be what fills the disk, so they go first.
+	if err := l.collectGarbage(ctx); err != nil {
 		return err
 	}
 	ledger, snapshot := source.Capture(from)
-	written, err := t.write(ctx, ledger, snapshot)
+	written, err := l.write(ctx, ledger, snapshot)
 	if err != nil {
 		return err
 	}
-	if err := t.advance(ctx, written); err != nil {
+	if err := l.commit(ctx, written); err != nil {
 		return err
 	}
 	took := time.Since(began)
-	t.Store.Observer.CheckpointWritten(written.Seq, written.Bytes, took)
-	t.Store.Log.Info("wrote a checkpoint", zap.Uint64("seq", written.Seq), zap.Int64("bytes", written.Bytes), zap.Duration("took", took))
-	return t.sweep(ctx)
+	l.Store.Observer.CheckpointWritten(written.Seq, written.Bytes, took)
+	l.Store.Log.Info("wrote a checkpoint", zap.Uint64("seq", written.Seq), zap.Int64("bytes", written.Bytes), zap.Duration("took", took))
+	return l.collectGarbage(ctx)
 }
 
-// write stores a checkpoint, closes the snapshot, and reads the checkpoint back.
-// It has a new name: a failed Put over an old one would destroy that.
-func (t *turn) write(ctx context.Context, ledger state.Ledger, snapshot *dynamic.Snapshot) (entry, error) {
-	t.Store.Log.Debug("writing a checkpoint", zap.Uint64("seq", ledger.Seq))
+// write stores a checkpoint, closes the snapshot, and verifies the checkpoint by reading
+// it back. It uses a new name, so that a failed write cannot destroy an older checkpoint.
+func (l *lease) write(ctx context.Context, ledger state.Ledger, snapshot *dynamic.Snapshot) (entry, error) {
+	l.Store.Log.Debug("writing a checkpoint", zap.Uint64("seq", ledger.Seq))
 	e := entry{Mark: ledger.Mark, Name: fmt.Sprintf("%d-%s", ledger.Seq, rand.Text()[:10])}
-	w := &partWriter{ctx: ctx, objects: t.objects, entry: &e, between: t.renewer(ctx)}
+	w := &partWriter{ctx: ctx, objects: l.objects, entry: &e, beforePart: l.keepAlive(ctx)}
 	err := checkpoint.Write(w, ledger, snapshot)
-	if snapshot.Close(); err == nil {
+	snapshot.Close()
+	if err == nil {
 		err = w.flush()
 	}
 	if err != nil {
 		return e, fmt.Errorf("write a checkpoint: %w", err)
 	}
-	if err := checkpoint.Verify(t.reader(ctx, e)); err != nil {
+	if err := checkpoint.Verify(l.reader(ctx, e)); err != nil {
 		return e, fmt.Errorf("read back the checkpoint %s: %w", e.Name, err)
 	}
 	return e, nil
 }
 
-func (t *turn) reader(ctx context.Context, e entry) io.Reader {
-	return &partReader{ctx: ctx, objects: t.objects, entry: e, between: t.renewer(ctx)}
+func (l *lease) reader(ctx context.Context, e entry) io.Reader {
+	return &partReader{ctx: ctx, objects: l.objects, entry: e, beforePart: l.keepAlive(ctx)}
 }
 
-// advance points at the new checkpoint, and at the latest one before it that
-// is still whole: the stream is about to be trimmed behind that one.
-func (t *turn) advance(ctx context.Context, written entry) (err error) {
-	if len(t.sound) > 0 && t.sound[0].Seq > written.Seq {
-		return fmt.Errorf("the checkpoint at sequence %d is behind the one at %d", written.Seq, t.sound[0].Seq)
+// commit makes the pointer name the new checkpoint and the newest earlier one that is
+// undamaged. The earlier one is verified because the stream will be trimmed behind it.
+func (l *lease) commit(ctx context.Context, written entry) (err error) {
+	if len(l.usable) > 0 && l.usable[0].Seq > written.Seq {
+		return fmt.Errorf("the checkpoint at sequence %d is behind the one at %d", written.Seq, l.usable[0].Seq)
 	}
 	next := []entry{written}
-	for _, e := range t.sound {
-		err := checkpoint.Verify(t.reader(ctx, e))
+	for _, e := range l.usable {
+		err := checkpoint.Verify(l.reader(ctx, e))
 		if err == nil {
 			next = append(next, e)
 			break
@@ -137,50 +145,51 @@ func (t *turn) advance(ctx context.Context, written entry) (err error) {
 		if !errors.Is(err, checkpoint.ErrDamaged) {
 			return fmt.Errorf("read the checkpoint %s: %w", e.Name, err)
 		}
-		t.Store.Log.Warn("dropping a damaged checkpoint", zap.Uint64("seq", e.Seq), zap.Error(err))
+		l.Store.Log.Warn("dropping a damaged checkpoint", zap.Uint64("seq", e.Seq), zap.Error(err))
 	}
-	if t.extent, err = t.Store.Stream.Extent(ctx); err != nil {
+	l.extent, err = l.Store.Stream.Extent(ctx)
+	if err != nil {
 		return err
 	}
-	if err := t.extent.Continues(ctx, written.Mark); err != nil {
+	if err := l.extent.Continues(ctx, written.Mark); err != nil {
 		return err
 	}
-	next[0].Written = t.extent.Now
-	return t.point(ctx, next...)
+	next[0].Written = l.extent.Now
+	return l.setPointer(ctx, next...)
 }
 
-// point makes these the checkpoints that count.
-func (t *turn) point(ctx context.Context, next ...entry) error {
-	// A loss of power must find the checkpoint on disk before the pointer, and
-	// the pointer before the removal of what it no longer names.
-	if err := t.Store.Sync(); err != nil {
+// setPointer durably replaces the list of valid checkpoints.
+func (l *lease) setPointer(ctx context.Context, next ...entry) error {
+	// The syncs order the writes in case of a power failure. A checkpoint must be on disk
+	// before the pointer names it, and the pointer before anything else is deleted.
+	if err := l.Store.Sync(); err != nil {
 		return err
 	}
-	before := t.pointer.Checkpoints
-	t.pointer.Checkpoints = next
-	if err := t.save(ctx); err != nil {
-		t.pointer.Checkpoints = before
+	before := l.pointer.Checkpoints
+	l.pointer.Checkpoints = next
+	if err := l.renew(ctx); err != nil {
+		l.pointer.Checkpoints = before
 		return err
 	}
-	t.sound = next
-	return t.Store.Sync()
+	l.usable = next
+	return l.Store.Sync()
 }
 
-// sweep removes all from the bucket that the pointer does not name.
-func (t *turn) sweep(ctx context.Context) error {
-	garbage, err := t.objects.garbage(ctx, t.pointer.Checkpoints)
+// collectGarbage deletes the checkpoints and partial writes that the pointer does not name.
+func (l *lease) collectGarbage(ctx context.Context) error {
+	garbage, err := l.objects.garbage(ctx, l.pointer.Checkpoints)
 	if err != nil {
 		return fmt.Errorf("list old checkpoints: %w", err)
 	}
 	if len(garbage) == 0 {
 		return nil
 	}
-	// If the lease is still ours, then nothing on the list is the work of a later holder.
-	if err := t.save(ctx); err != nil {
+	// Renewing proves that the lease was held all along, so no other daemon wrote anything on the list.
+	if err := l.renew(ctx); err != nil {
 		return err
 	}
 	for _, subject := range garbage {
-		if err := t.objects.stream.Purge(ctx, jetstream.WithPurgeSubject(subject)); err != nil {
+		if err := l.objects.stream.Purge(ctx, jetstream.WithPurgeSubject(subject)); err != nil {
 			return fmt.Errorf("remove an old checkpoint: %w", err)
 		}
 	}
@@ -188,10 +197,10 @@ func (t *turn) sweep(ctx context.Context) error {
 }
 
 // trim removes the messages that neither checkpoint needs.
-func (t *turn) trim(ctx context.Context) error {
-	if len(t.sound) < 2 {
+func (l *lease) trim(ctx context.Context) error {
+	if len(l.usable) < 2 {
 		return nil
 	}
-	t.Store.Log.Debug("trimming the stream", zap.Uint64("seq", t.sound[1].Seq))
-	return t.extent.Trim(ctx, t.sound[1].Mark)
+	l.Store.Log.Debug("trimming the stream", zap.Uint64("seq", l.usable[1].Seq))
+	return l.extent.Trim(ctx, l.usable[1].Mark)
 }

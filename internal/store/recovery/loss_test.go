@@ -16,55 +16,56 @@ import (
 	"github.com/costar-db/costar/internal/testkit/testbed"
 )
 
-func acceptLoss(g *Manager) { g.AcceptLoss = true }
+func acceptLoss(m *Manager) { m.AcceptLoss = true }
 
 func insertOf(n int) api.Event { return api.Event{Op: api.OpInsert, X: fmt.Sprint("m", 100+n), Y: "k"} }
 
-// sendNumbered sends one tuple a message, so that each lost message shows.
-func (r *rig) sendNumbered(first, last int) {
+// sendNumbered sends one distinct tuple in each message, so that every lost message is visible.
+func (d *deployment) sendNumbered(first, last int) {
 	for n := first; n <= last; n++ {
-		require.NoError(r.t, r.trySend(insertOf(n)))
+		require.NoError(d.t, d.trySend(insertOf(n)))
 	}
 }
 
-// forget takes numbered messages out of the truth.
-func (r *rig) forget(first, last int) {
+// forget removes numbered messages from the oracle.
+func (d *deployment) forget(first, last int) {
 	for n := first; n <= last; n++ {
 		e := insertOf(n)
 		e.Op = api.OpDelete
-		r.oracle.Apply("r", e)
+		d.oracle.Apply("r", e)
 	}
-	if len(r.oracle["r"]) == 0 {
-		delete(r.oracle, "r")
+	if len(d.oracle["r"]) == 0 {
+		delete(d.oracle, "r")
 	}
 }
 
-// leave stops a replica with its witness's record saved, and no last checkpoint.
-func (p *replica) leave() {
-	p.requireTruth()
+// stopWithoutCheckpoint stops a replica and saves its high-water mark.
+func (p *replica) stopWithoutCheckpoint() {
+	p.requireMatchesOracle()
 	p.stop()
-	require.NoError(p.t, p.manager.Witness.Close(p.ctx()))
+	require.NoError(p.t, p.manager.HighWater.Close(p.ctx()))
 }
 
-// damage restarts the server with its first block changed, where at gives the
-// offset of a record. Without its index the server is as after a kill.
-func (r *rig) damage(killed bool, change func(block []byte, at func(seq int) int) []byte) {
-	dir := filepath.Join(r.node.StoreDir(), "$G", "streams", "COSTAR", "msgs")
-	r.node.Stop()
+// damage stops the server, changes the stream's first block, and starts the server again.
+// The function at returns the offset of a record in the block. If killed is set, the
+// server's index is removed, which is the state after a crash.
+func (d *deployment) damage(killed bool, change func(block []byte, at func(seq int) int) []byte) {
+	dir := filepath.Join(d.node.StoreDir(), "$G", "streams", "COSTAR", "msgs")
+	d.node.Stop()
 	block, err := os.ReadFile(filepath.Join(dir, "1.blk"))
-	require.NoError(r.t, err)
+	require.NoError(d.t, err)
 	block = change(block, func(seq int) (offset int) {
 		for range seq - 1 {
 			offset += int(binary.LittleEndian.Uint32(block[offset:]))
 		}
 		return offset
 	})
-	require.NoError(r.t, os.WriteFile(filepath.Join(dir, "1.blk"), block, 0o600))
+	require.NoError(d.t, os.WriteFile(filepath.Join(dir, "1.blk"), block, 0o600))
 	if killed {
-		require.NoError(r.t, os.Remove(filepath.Join(dir, "index.db")))
+		require.NoError(d.t, os.Remove(filepath.Join(dir, "index.db")))
 	}
-	r.node.Start()
-	r.reconnect()
+	d.node.Start()
+	d.reconnect()
 }
 
 func cutAt(seq int) func([]byte, func(int) int) []byte {
@@ -100,52 +101,52 @@ func TestALossIsRefusedUntilItIsAccepted(t *testing.T) {
 		"the end of a subject":          {true, flipAt(11, subjectLengthByte), 0, 11, 11, "sequence 11,"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			r := newRig(t)
-			p := r.start()
-			r.sendNumbered(1, 20)
-			p.leave()
-			r.damage(c.killed, c.change)
-			r.sendNumbered(21, 20+c.later)
+			d := newDeployment(t)
+			p := d.start()
+			d.sendNumbered(1, 20)
+			p.stopWithoutCheckpoint()
+			d.damage(c.killed, c.change)
+			d.sendNumbered(21, 20+c.later)
 			for range 2 {
-				p = r.start()
+				p = d.start()
 				p.requireRefusal("lacks "+c.named, "--accept-loss")
 				p.stop()
-				require.NoError(t, p.manager.Witness.Close(r.ctx()))
+				require.NoError(t, p.manager.HighWater.Close(d.ctx()))
 			}
 
-			r.forget(c.first, c.last)
-			r.seq = max(r.seq, 20) + 1
-			p = r.start(acceptLoss)
-			p.requireTruth()
+			d.forget(c.first, c.last)
+			d.seq = max(d.seq, 20) + 1
+			p = d.start(acceptLoss)
+			p.requireMatchesOracle()
 			require.EqualValues(t, c.last-c.first+1, p.counts.accepted.Load())
-			r.sendNumbered(50, 50)
-			p.leave()
-			r.start().requireTruth()
+			d.sendNumbered(50, 50)
+			p.stopWithoutCheckpoint()
+			d.start().requireMatchesOracle()
 		})
 	}
 }
 
-// The released version kept no witness.
+// The first release kept no high-water mark, so the broker's report is the only evidence.
 func TestTheBrokersOwnReportOfALossIsKept(t *testing.T) {
-	r := newRig(t)
-	require.NoError(t, r.newStore().Prepare(r.ctx()))
-	r.sendNumbered(1, 20)
-	r.damage(false, flipAt(11, lengthByte))
-	p := r.start()
+	d := newDeployment(t)
+	require.NoError(t, d.newStore().Prepare(d.ctx()))
+	d.sendNumbered(1, 20)
+	d.damage(false, flipAt(11, lengthByte))
+	p := d.start()
 	p.requireRefusal("lacks sequences 11 to 20,", "--accept-loss")
 	p.stop()
-	require.NoError(t, p.manager.Witness.Close(r.ctx()))
-	r.damage(false, func(block []byte, _ func(int) int) []byte { return block })
-	r.start().requireRefusal("lacks sequences 11 to 20,", "--accept-loss")
+	require.NoError(t, p.manager.HighWater.Close(d.ctx()))
+	d.damage(false, func(block []byte, _ func(int) int) []byte { return block })
+	d.start().requireRefusal("lacks sequences 11 to 20,", "--accept-loss")
 }
 
-func TestAcceptingALossEndsWithTheStart(t *testing.T) {
-	r := newRig(t)
-	p := r.start(acceptLoss)
-	r.sendNumbered(1, 5)
-	p.leave()
-	r.sendNumbered(6, 9)
-	require.NoError(t, r.stream("COSTAR").Purge(r.ctx(), jetstream.WithPurgeSequence(8)))
+func TestAcceptLossDoesNotCoverALossAfterTheStart(t *testing.T) {
+	d := newDeployment(t)
+	p := d.start(acceptLoss)
+	d.sendNumbered(1, 5)
+	p.stopWithoutCheckpoint()
+	d.sendNumbered(6, 9)
+	require.NoError(t, d.stream("COSTAR").Purge(d.ctx(), jetstream.WithPurgeSequence(8)))
 	p.resume()
 	p.requireRefusal("lacks sequences 6 to 7,", "--accept-loss")
 }
@@ -153,30 +154,30 @@ func TestAcceptingALossEndsWithTheStart(t *testing.T) {
 func TestALossThatTheSyncSettingAllowsIsCounted(t *testing.T) {
 	for cut, allowed := range map[int]bool{10: false, 11: true} {
 		t.Run(fmt.Sprint("from ", cut), func(t *testing.T) {
-			r := newRig(t)
-			r.syncLag = time.Hour
-			p := r.start()
-			r.sendNumbered(1, 10)
-			p.requireTruth()
-			p.manager.Witness.Synced()
-			r.sendNumbered(11, 20)
-			p.leave()
-			r.damage(true, cutAt(cut))
+			d := newDeployment(t)
+			d.syncInterval = time.Hour
+			p := d.start()
+			d.sendNumbered(1, 10)
+			p.requireMatchesOracle()
+			p.manager.HighWater.MarkSynced()
+			d.sendNumbered(11, 20)
+			p.stopWithoutCheckpoint()
+			d.damage(true, cutAt(cut))
 
-			p = r.start()
+			p = d.start()
 			if !allowed {
 				p.requireRefusal("lacks sequences 10 to 20,", "--accept-loss")
 				return
 			}
-			r.forget(11, 20)
-			r.seq++
-			p.requireTruth()
+			d.forget(11, 20)
+			d.seq++
+			p.requireMatchesOracle()
 			require.EqualValues(t, 10, p.counts.allowed.Load())
 		})
 	}
 }
 
-func TestACheckpointOutlivesTheEndOfTheStream(t *testing.T) {
+func TestACheckpointAheadOfTheStreamLosesNothing(t *testing.T) {
 	for name, c := range map[string]struct {
 		killed bool
 		change func([]byte, func(int) int) []byte
@@ -188,114 +189,117 @@ func TestACheckpointOutlivesTheEndOfTheStream(t *testing.T) {
 		"all sequences used again":  {true, cutAt(11), 15},
 	} {
 		t.Run(name, func(t *testing.T) {
-			r := newRig(t)
-			p := r.start()
-			r.sendNumbered(1, 20)
+			d := newDeployment(t)
+			p := d.start()
+			d.sendNumbered(1, 20)
 			p.checkpoint(0)
-			p.leave()
-			r.damage(c.killed, c.change)
-			if r.sendNumbered(21, 20+c.later); c.later > 0 {
-				r.seq = max(r.seq, 20) + 1
+			p.stopWithoutCheckpoint()
+			d.damage(c.killed, c.change)
+			d.sendNumbered(21, 20+c.later)
+			if c.later > 0 {
+				d.seq = max(d.seq, 20) + 1
 			}
-			p = r.start()
-			p.requireTruth()
+			p = d.start()
+			p.requireMatchesOracle()
 			require.Zero(t, p.counts.allowed.Load()+p.counts.accepted.Load())
-			before := r.seq
+			before := d.seq
 			p.checkpoint(1)
-			require.Equal(t, before+1, r.seq)
-			r.start().requireTruth()
+			require.Equal(t, before+1, d.seq)
+			d.start().requireMatchesOracle()
 		})
 	}
 }
 
 func TestACheckpointerLeavesACheckpointThatIsAheadOfTheStream(t *testing.T) {
-	r := newRig(t)
-	lagging, leading := r.start(), r.start()
-	r.sendNumbered(1, 5)
-	lagging.leave()
-	r.sendNumbered(6, 20)
+	d := newDeployment(t)
+	lagging, leading := d.start(), d.start()
+	d.sendNumbered(1, 5)
+	lagging.stopWithoutCheckpoint()
+	d.sendNumbered(6, 20)
 	leading.checkpoint(0)
-	leading.leave()
-	r.damage(true, cutAt(11))
-	lagging.checkpointer.Store.Stream.JS = r.js
-	require.ErrorContains(t, lagging.checkpointer.Finish(r.ctx()), "has lost sequences 11 to 20")
-	require.Equal(t, []uint64{20}, r.checkpointSeqs())
+	leading.stopWithoutCheckpoint()
+	d.damage(true, cutAt(11))
+	lagging.checkpointer.Store.Stream.JS = d.js
+	require.ErrorContains(t, lagging.checkpointer.Finish(d.ctx()), "has lost sequences 11 to 20")
+	require.Equal(t, []uint64{20}, d.checkpointSeqs())
 }
 
 func TestARunningReplicaMakesUpForABrokerThatWentBack(t *testing.T) {
 	for name, later := range map[string]int{"shorter": 0, "grown to the same length": 8, "grown longer": 20} {
 		t.Run(name, func(t *testing.T) {
-			r, p := trimmedRig(t)
-			restore := r.node.Backup()
-			r.reconnect()
+			d, p := trimmedDeployment(t)
+			restore := d.node.Backup()
+			d.reconnect()
 			p.checkpoint(8)
 			p.stop()
 			restore()
-			r.reconnect()
-			if r.send(later); later > 0 {
-				r.seq = max(r.seq, 33) + 1
+			d.reconnect()
+			d.send(later)
+			if later > 0 {
+				d.seq = max(d.seq, 33) + 1
 			}
 			p.resume()
-			p.requireTruth()
-			r.start().requireTruth()
+			p.requireMatchesOracle()
+			d.start().requireMatchesOracle()
 		})
 	}
 }
 
 func TestCheckpointsAreFoundWithoutThePointer(t *testing.T) {
-	r, p := trimmedRig(t)
-	p.leave()
-	require.NoError(t, r.js.DeleteKeyValue(r.ctx(), "COSTAR"))
-	r.start().requireTruth()
-	require.Equal(t, []uint64{20}, r.checkpointSeqs())
+	d, p := trimmedDeployment(t)
+	p.stopWithoutCheckpoint()
+	require.NoError(t, d.js.DeleteKeyValue(d.ctx(), "COSTAR"))
+	d.start().requireMatchesOracle()
+	require.Equal(t, []uint64{20}, d.checkpointSeqs())
 }
 
 func TestTheLossOfTheStreamCanBeAccepted(t *testing.T) {
-	r := newRig(t)
-	p := r.start()
-	r.sendNumbered(1, 10)
+	d := newDeployment(t)
+	p := d.start()
+	d.sendNumbered(1, 10)
 	p.checkpoint(0)
-	r.sendNumbered(11, 15)
-	p.leave()
-	require.NoError(t, r.js.DeleteStream(r.ctx(), "COSTAR"))
-	p = r.start()
+	d.sendNumbered(11, 15)
+	p.stopWithoutCheckpoint()
+	require.NoError(t, d.js.DeleteStream(d.ctx(), "COSTAR"))
+	p = d.start()
 	p.requireRefusal("is missing, and with it sequences 11 to 15", "--accept-loss")
 	p.stop()
-	r.forget(11, 15)
-	r.seq++
-	r.start(acceptLoss).requireTruth()
+	d.forget(11, 15)
+	d.seq++
+	d.start(acceptLoss).requireMatchesOracle()
 }
 
-// Each call of Sync is between two steps, and failing there is as good as a kill.
+// The repair calls Sync between its steps, so a failing Sync has the effect of a crash there.
 func TestARepairThatIsInterruptedIsFinishedByTheNextStart(t *testing.T) {
 	for step := range 3 {
 		t.Run(fmt.Sprint(step), func(t *testing.T) {
-			r := newRig(t)
-			p := r.start()
-			r.sendNumbered(1, 20)
-			p.leave()
-			r.damage(true, cutAt(11))
-			r.sendNumbered(21, 23)
+			d := newDeployment(t)
+			p := d.start()
+			d.sendNumbered(1, 20)
+			p.stopWithoutCheckpoint()
+			d.damage(true, cutAt(11))
+			d.sendNumbered(21, 23)
 
-			killed, calls := r.newReplica(), 0
+			killed, calls := d.newReplica(), 0
 			killed.checkpointer.Store.Sync = func() error {
-				if calls++; calls > step {
+				calls++
+				if calls > step {
 					return errors.New("killed")
 				}
 				return nil
 			}
 			killed.manager.AcceptLoss = true
-			_, err := killed.manager.Load(r.ctx())
+			_, err := killed.manager.Load(d.ctx())
 			require.ErrorContains(t, err, "killed")
-			_, err = r.js.Publish(r.ctx(), "costar.events.r", testbed.Payload(insertOf(99)), jetstream.WithRetryAttempts(0))
+			_, err = d.js.Publish(d.ctx(), "costar.events.r", testbed.Payload(insertOf(99)), jetstream.WithRetryAttempts(0))
 			require.ErrorIs(t, err, jetstream.ErrNoStreamResponse, "it must not acknowledge what the repair would purge")
 
-			r.forget(11, 20)
-			r.seq = 21
-			p = r.start(func(g *Manager) { g.AcceptLoss = step == 0 })
-			p.requireTruth()
-			r.sendNumbered(50, 50)
-			p.requireTruth()
+			d.forget(11, 20)
+			d.seq = 21
+			p = d.start(func(m *Manager) { m.AcceptLoss = step == 0 })
+			p.requireMatchesOracle()
+			d.sendNumbered(50, 50)
+			p.requireMatchesOracle()
 		})
 	}
 }

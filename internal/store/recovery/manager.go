@@ -6,71 +6,77 @@ import (
 	"fmt"
 	"strings"
 	"sync/atomic"
+	"time"
 
 	"go.uber.org/zap"
 
+	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/store/checkpoint"
+	"github.com/costar-db/costar/internal/store/highwater"
 	"github.com/costar-db/costar/internal/store/state"
 	"github.com/costar-db/costar/internal/store/stream"
-	"github.com/costar-db/costar/internal/store/witness"
 )
 
-// Manager gives a consumer the state to start from, and sees that it never goes
-// on past a lost message in silence.
+// Manager is the recovery manager. It gives the consumer the state to start from,
+// and makes sure that the consumer never silently continues past a lost message.
+// The package comment explains how.
 //
-// A loss is a sequence that the stream is known to have had, and that neither
-// the stream, nor a checkpoint, nor the consumer's memory has. No verdict is
-// stored, only the evidence: each start finds the loss again until it is
-// accepted, or the data is put back.
-//
-// The consumer calls one method at a time, but for ObserveStream.
+// It implements the consumer's Recovery interface. The consumer calls one method at
+// a time, except that ObserveStream may run concurrently with the others.
 type Manager struct {
-	Store   *Store
-	Witness *witness.Witness
-	// AcceptLoss has the manager go on from what is left, until the consumer first is ready.
+	Store     *Store
+	HighWater *highwater.Tracker
+	// AcceptLoss lets the manager continue with whatever is left after a loss.
+	// It is cleared when the consumer first becomes ready.
 	AcceptLoss bool
 
-	identity string
-	heard    atomic.Uint64 // the stream's end, as last heard
-	next     uint64        // the sequence that the consumer last waited for
-	altered  uint64        // a sequence whose message is no longer what it was
+	identity     string        // the identity of the stream that was last restored
+	streamEnd    atomic.Uint64 // the stream's last sequence when it was last observed
+	nextSeq      uint64        // the sequence that the consumer needed at the last VerifyNoLoss
+	corruptedSeq uint64        // a message that has changed since it was first read, or 0
 }
 
-// Admit takes note of a batch, unless damage has changed a message of it.
-func (g *Manager) Admit(b *state.Batch) error {
-	last := stream.Mark{Stream: g.identity, Seq: b.Last.Seq, Time: b.Last.Time}
-	if seq := g.Witness.Read(last.Seq+1-uint64(b.Len()), last, b.Faulty()); seq != 0 {
-		g.altered = seq
-		return fmt.Errorf("the message at sequence %d has changed since it was first read", seq)
+// Admit raises the high-water mark to the end of a batch. It fails if a message
+// of the batch has been corrupted since it was first read.
+func (m *Manager) Admit(b *state.Batch) error {
+	last := stream.Mark{Stream: m.identity, Seq: b.Last.Seq, Time: b.Last.Time}
+	first := last.Seq + 1 - uint64(b.Len())
+	corrupted := m.HighWater.ObserveBatch(first, last, b.Faulty())
+	if corrupted != 0 {
+		m.corruptedSeq = corrupted
+		return fmt.Errorf("the message at sequence %d has changed since it was first read", corrupted)
 	}
 	return nil
 }
 
-// ObserveStream takes note of the stream's end, which a consumer that lags has yet to reach.
-func (g *Manager) ObserveStream(extent *stream.Extent) error {
-	if before := g.heard.Swap(extent.Last); extent.Last < before {
+// ObserveStream raises the high-water mark to the stream's end, which protects the
+// messages that a lagging consumer has not read yet. It fails if the stream has
+// become shorter, or is being repaired.
+func (m *Manager) ObserveStream(extent *stream.Extent) error {
+	before := m.streamEnd.Swap(extent.Last)
+	if extent.Last < before {
 		return fmt.Errorf("the stream has gone back from sequence %d to %d", before, extent.Last)
 	}
 	if extent.Fenced() {
 		return errFenced
 	}
-	g.Witness.Saw(extent.End())
+	m.HighWater.Observe(extent.End())
 	return nil
 }
 
-// CaughtUp ends the time in which a loss is accepted.
-func (g *Manager) CaughtUp() { g.AcceptLoss = false }
+// CaughtUp clears AcceptLoss, so that the flag cannot hide a later loss.
+func (m *Manager) CaughtUp() { m.AcceptLoss = false }
 
 var errFenced = &stream.BreakError{Break: stream.Hole, Detail: "the stream is being repaired after a loss"}
 
-// VerifyNoLoss returns a break if a message after m is lost.
-func (g *Manager) VerifyNoLoss(ctx context.Context, m stream.Mark) error {
-	g.next = m.Seq + 1
-	ev, err := g.gather(ctx, nil)
+// VerifyNoLoss returns an error if a message after mark is lost, or if the stream is being repaired.
+func (m *Manager) VerifyNoLoss(ctx context.Context, mark stream.Mark) error {
+	m.nextSeq = mark.Seq + 1
+	ev, err := m.gatherEvidence(ctx, nil)
 	if err != nil {
 		return err
 	}
-	lost, err := g.lostAfter(ctx, ev, m)
+	lost, err := m.lostAfter(ctx, ev, mark)
 	switch {
 	case err != nil:
 		return err
@@ -82,29 +88,43 @@ func (g *Manager) VerifyNoLoss(ctx context.Context, m stream.Mark) error {
 	return nil
 }
 
-// errMended says that the checkpoints or the stream have changed for the better.
-var errMended = errors.New("mended")
+// errStartOver means that a step of recovery has succeeded in changing the
+// checkpoints or the stream, so Restore must examine them again.
+var errStartOver = errors.New("recovery must start over")
 
-// Restore returns the latest sound checkpoint, or the empty state, once the
-// stream continues it and has every message after it. Where it can make that so
-// without giving up more than it may, it does.
-func (g *Manager) Restore(ctx context.Context, applied *state.Machine) (*state.State, error) {
+// Restore returns the newest undamaged checkpoint, or the empty state, provided that
+// the stream holds every message after it. Otherwise it repairs the stream if the
+// loss is accepted, and returns an error that names the loss if it is not.
+//
+// applied holds what the consumer has applied so far. Restore saves it as a
+// checkpoint if it has messages that would otherwise be lost.
+func (m *Manager) Restore(ctx context.Context, applied *state.Machine) (*state.State, error) {
 	for {
-		if restored, err := g.restore(ctx, applied); !errors.Is(err, errMended) {
+		restored, err := m.tryRestore(ctx, applied)
+		if !errors.Is(err, errStartOver) {
 			return restored, err
 		}
 	}
 }
 
-func (g *Manager) restore(ctx context.Context, applied *state.Machine) (*state.State, error) {
-	store := g.Store
-	p, err := readPointer(ctx, store.Stream)
+// Load is [Manager.Restore] for a caller that has not applied any message.
+func (m *Manager) Load(ctx context.Context) (*state.State, error) {
+	empty := newMachine()
+	defer empty.Close()
+	return m.Restore(ctx, empty)
+}
+
+// newMachine returns an empty state machine with a store of its own.
+func newMachine() *state.Machine { return state.NewMachine(dynamic.New(), nil, time.Now) }
+
+func (m *Manager) tryRestore(ctx context.Context, applied *state.Machine) (*state.State, error) {
+	p, err := readPointer(ctx, m.Store.Stream)
 	if err != nil {
 		return nil, err
 	}
-	ev, err := g.gather(ctx, p)
+	ev, err := m.gatherEvidence(ctx, p)
 	if stream.Broke(err, stream.Missing) {
-		return nil, g.replaceStream(ctx, p, applied, err)
+		return nil, m.handleMissingStream(ctx, p, applied, err)
 	}
 	if err != nil {
 		return nil, err
@@ -113,58 +133,63 @@ func (g *Manager) restore(ctx context.Context, applied *state.Machine) (*state.S
 		p.Stream = ev.extent.Identity
 	}
 
-	var passed []string // why later checkpoints are of no use
+	// The candidates are the checkpoints, newest first, and then the empty state.
+	// The empty state cannot be damaged, so the loop ends.
+	var skipped []string // why each earlier candidate could not be used
 	for i := 0; ; i++ {
 		base := entry{Mark: stream.Mark{Stream: p.Stream}}
 		if i < len(p.Checkpoints) {
 			base = p.Checkpoints[i]
 		}
-		v, err := g.judge(ctx, ev, base.Mark)
+		v, err := m.judge(ctx, ev, base.Mark)
 		if err != nil {
 			return nil, err
 		}
-		if v.broken != nil {
-			if err := g.gain(ctx, p, applied, ev.extent, i, v); err != nil {
+		if v.discontinuity != nil {
+			if err := m.findBetterState(ctx, p, applied, ev.extent, i, v); err != nil {
 				return nil, err
 			}
 			if ev.extent.Identity == "" {
-				return nil, fmt.Errorf("%w; costar changes no stream without that key", v.broken)
+				return nil, fmt.Errorf("%w; costar does not change a stream that lacks this key", v.discontinuity)
 			}
-			if !v.allowed && !g.AcceptLoss {
-				return nil, refusal(v.broken, passed)
+			if !v.allowedBySync && !m.AcceptLoss {
+				return nil, lossError(v.discontinuity, skipped)
 			}
 		}
 		restored := &state.State{Ledger: state.Ledger{Mark: base.Mark}}
 		if base.Name != "" {
-			if restored, err = store.load(ctx, base); errors.Is(err, checkpoint.ErrDamaged) {
-				passed = append(passed, fmt.Sprintf("the checkpoint at sequence %d: %v", base.Seq, err))
+			restored, err = m.Store.load(ctx, base)
+			if errors.Is(err, checkpoint.ErrDamaged) {
+				skipped = append(skipped, fmt.Sprintf("the checkpoint at sequence %d: %v", base.Seq, err))
 				continue
-			} else if err != nil {
+			}
+			if err != nil {
 				return nil, err
 			}
 		}
 		restored.Upgraded = p.Upgraded
-		for _, reason := range passed {
-			store.Log.Warn("fell back behind a checkpoint", zap.String("reason", reason))
+		for _, reason := range skipped {
+			m.Store.Log.Warn("skipped a damaged checkpoint", zap.String("reason", reason))
 		}
-		if v.broken != nil || v.outlived || ev.extent.Fenced() {
-			return nil, g.mend(ctx, p, ev, base, restored)
+		if v.discontinuity != nil || v.aheadOfStream || ev.extent.Fenced() {
+			return nil, m.repair(ctx, p, ev.extent.Now, base, restored)
 		}
 		if base.Name != "" {
-			store.Observer.CheckpointLoaded()
+			m.Store.Observer.CheckpointLoaded()
 		}
-		g.identity = restored.Stream
-		g.Witness.Saw(ev.extent.End())
+		m.identity = restored.Stream
+		m.HighWater.Observe(ev.extent.End())
 		return restored, nil
 	}
 }
 
-func refusal(broken error, passed []string) error {
-	if !stream.Broke(broken, stream.Hole) {
-		return broken
+// lossError explains why the consumer cannot start. skipped describes the damaged checkpoints.
+func lossError(discontinuity error, skipped []string) error {
+	if !stream.Broke(discontinuity, stream.Hole) {
+		return discontinuity
 	}
-	if len(passed) == 0 {
-		return fmt.Errorf("%w, and no checkpoint makes up for it", broken)
+	if len(skipped) == 0 {
+		return fmt.Errorf("%w, and no checkpoint makes up for it", discontinuity)
 	}
-	return fmt.Errorf("%w, and no checkpoint makes up for it (%s)", broken, strings.Join(passed, "; "))
+	return fmt.Errorf("%w, and no checkpoint makes up for it (%s)", discontinuity, strings.Join(skipped, "; "))
 }

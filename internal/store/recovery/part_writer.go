@@ -15,25 +15,25 @@ import (
 )
 
 const (
-	// partBytes is the size of each object but a checkpoint's last.
+	// partBytes is the size at which a part is stored and the next one begins.
 	partBytes = 8 << 20
-	// partTimeout bounds the writing of one part.
+	// partTimeout limits the writing of one part.
 	partTimeout = 20 * time.Second
-	// messageBytes is the size of an object's messages, where max_payload allows.
+	// messageBytes is the size of a chunk, if the server's max_payload allows it.
 	messageBytes = 128 << 10
-	// headerBytes is room for the headers that a chunk gets when it is read.
+	// headerBytes is the space reserved for the headers that the server adds to a chunk when it is read.
 	headerBytes = 512
 )
 
-// partWriter stores what is written to it as the parts of a checkpoint, one at
-// a time, and counts them in its entry.
+// partWriter stores the bytes written to it as the parts of a checkpoint. It keeps
+// one part in memory at a time, and counts the parts and bytes in its entry.
 type partWriter struct {
-	ctx      context.Context
-	objects  *objects
-	entry    *entry
-	between  func() error // is called before each part
-	buf      bytes.Buffer
-	subjects []string // all that it has written to
+	ctx        context.Context
+	objects    *objectBucket
+	entry      *entry
+	beforePart func() error // is called before each part
+	buf        bytes.Buffer
+	subjects   []string // the subjects that have been written to
 }
 
 func (w *partWriter) Write(p []byte) (int, error) {
@@ -48,7 +48,7 @@ func (w *partWriter) flush() error {
 	if w.buf.Len() == 0 {
 		return nil
 	}
-	err := w.between()
+	err := w.beforePart()
 	if err == nil {
 		err = w.put(w.entry.part(w.entry.Parts), w.buf.Bytes())
 	}
@@ -62,8 +62,9 @@ func (w *partWriter) flush() error {
 	return nil
 }
 
-// put stores an object as the library's Put does, but with [chunkMark] on its
-// chunks, and with its description only after all of them.
+// put stores an object in the same layout as the library's Put, with two differences.
+// The id of its chunks begins with [chunkIDPrefix], and its description is published
+// only after every chunk has been acknowledged.
 func (w *partWriter) put(name string, data []byte) error {
 	ctx, cancel := context.WithTimeout(w.ctx, partTimeout)
 	defer cancel()
@@ -73,7 +74,7 @@ func (w *partWriter) put(name string, data []byte) error {
 	info := jetstream.ObjectInfo{
 		ObjectMeta: jetstream.ObjectMeta{Name: name, Opts: &jetstream.ObjectMetaOptions{ChunkSize: uint32(size)}},
 		Bucket:     o.name,
-		NUID:       chunkMark + rand.Text(),
+		NUID:       chunkIDPrefix + rand.Text(),
 		Size:       uint64(len(data)),
 		Digest:     jetstream.GetObjectDigestValue(digest),
 	}
@@ -91,10 +92,10 @@ func (w *partWriter) put(name string, data []byte) error {
 	return err
 }
 
-// discard removes what was written. That cannot wait for the next sweep, which
-// needs the lease: in an account that this has filled, none can be taken.
+// discard deletes what has been written. This cannot wait for the next garbage collection,
+// which needs the lease: if the failed write has filled the account, the pointer cannot be written.
 func (w *partWriter) discard() {
-	ctx, cancel := context.WithTimeout(w.ctx, askTimeout)
+	ctx, cancel := context.WithTimeout(w.ctx, requestTimeout)
 	defer cancel()
 	for _, subject := range w.subjects {
 		if w.objects.stream.Purge(ctx, jetstream.WithPurgeSubject(subject)) != nil {

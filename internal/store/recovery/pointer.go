@@ -15,23 +15,22 @@ import (
 
 const (
 	pointerKey = "pointer"
-	// leaseTime is how long a lease outlasts its holder's last sign of life.
-	leaseTime = 30 * time.Second
+	// leaseDuration is how long a lease lasts after its last renewal.
+	leaseDuration = 30 * time.Second
 )
 
-// record is the one value in the key-value bucket. It is both the pointer to
-// the checkpoints and the lease to change them, so a daemon that has lost the
-// lease cannot move the pointer, whatever its clock says.
-type record struct {
+// pointerRecord is the stored value of the pointer. It holds both the list of valid
+// checkpoints and the lease, so one compare-and-swap checks the lease and changes the list.
+type pointerRecord struct {
 	Format      uint32  `json:"format"`
 	Stream      string  `json:"stream"`                // the identity of the deployment's stream
 	Checkpoints []entry `json:"checkpoints,omitempty"` // at most two, newest first
-	Holder      string  `json:"holder,omitempty"`      // of the lease
+	Holder      string  `json:"holder,omitempty"`      // the daemon that holds the lease
 	// Upgraded is where the stream ended when the format was raised from 1.
 	Upgraded stream.Mark `json:"upgraded,omitzero"`
 }
 
-// entry names a checkpoint that was read back whole.
+// entry describes a checkpoint that was written and verified.
 type entry struct {
 	stream.Mark
 	Name    string    `json:"name"`
@@ -40,24 +39,26 @@ type entry struct {
 	Written time.Time `json:"written"` // by the broker's clock
 }
 
-// pointer is a record as read or written at one revision.
+// pointer is a pointerRecord together with the revision at which it was last read or written.
 type pointer struct {
-	record
-	bucket   jetstream.KeyValue // nil if it is missing
+	pointerRecord
+	bucket   jetstream.KeyValue // nil if the bucket does not exist
 	revision uint64             // 0 if there is no record
-	changed  time.Time          // by the broker's clock, when it was read
+	changed  time.Time          // when the record that was read had been written, by the broker's clock
 }
 
 var errLeaseLost = errors.New("another daemon has taken the lease")
 
+// readPointer reads the pointer. If there is none, it returns an empty one at revision 0.
 func readPointer(ctx context.Context, s stream.Stream) (*pointer, error) {
-	ctx, cancel := context.WithTimeout(ctx, askTimeout)
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	p := &pointer{record: record{Format: checkpoint.Format}}
+	p := &pointer{pointerRecord: pointerRecord{Format: checkpoint.Format}}
 	var found jetstream.KeyValueEntry
-	var err error
-	if p.bucket, err = s.JS.KeyValue(ctx, s.Prefix.Name()); err == nil {
-		found, err = p.bucket.Get(ctx, pointerKey)
+	bucket, err := s.JS.KeyValue(ctx, s.Prefix.Name())
+	if err == nil {
+		p.bucket = bucket
+		found, err = bucket.Get(ctx, pointerKey)
 	}
 	switch {
 	case errors.Is(err, jetstream.ErrBucketNotFound), errors.Is(err, jetstream.ErrKeyNotFound):
@@ -66,8 +67,9 @@ func readPointer(ctx context.Context, s stream.Stream) (*pointer, error) {
 		return nil, fmt.Errorf("read the pointer to the checkpoints: %w", err)
 	}
 	p.revision, p.changed = found.Revision(), found.Created()
-	// A newer record may differ in the types of other fields, which leaves Format read.
-	err = json.Unmarshal(found.Value(), &p.record)
+	// The format is checked before the error. In a newer format other fields may have
+	// other types, and Unmarshal still fills in Format then.
+	err = json.Unmarshal(found.Value(), &p.pointerRecord)
 	if p.Format > checkpoint.Format {
 		return nil, &checkpoint.NewerError{Format: p.Format}
 	}
@@ -79,16 +81,16 @@ func readPointer(ctx context.Context, s stream.Stream) (*pointer, error) {
 
 // heldByOther reports whether a daemon other than holder has the lease.
 func (p *pointer) heldByOther(holder string, now time.Time) bool {
-	return p.Holder != "" && p.Holder != holder && now.Sub(p.changed) < leaseTime
+	return p.Holder != "" && p.Holder != holder && now.Sub(p.changed) < leaseDuration
 }
 
-// save writes the record, unless anyone else has since it was read. It renews
-// the lease, and proves that it was held all along.
+// save writes the record by compare-and-swap. It returns errLeaseLost if anyone else
+// has written it since it was read.
 func (p *pointer) save(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, askTimeout)
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	p.Format = checkpoint.Format // An older daemon must leave alone what this one writes.
-	value, err := json.Marshal(p.record)
+	p.Format = checkpoint.Format // This stops older daemons from changing checkpoints that they cannot read.
+	value, err := json.Marshal(p.pointerRecord)
 	if err != nil {
 		return err
 	}

@@ -15,27 +15,27 @@ import (
 // says "not found" to the first lookups, as a busy node does.
 type slowCluster struct {
 	jetstream.JetStream
-	name    string
-	denials int
+	name          string
+	notFoundCount int
 }
 
-func (c *slowCluster) denies(name string) bool {
-	if name != c.name || c.denials == 0 {
+func (c *slowCluster) answersNotFound(name string) bool {
+	if name != c.name || c.notFoundCount == 0 {
 		return false
 	}
-	c.denials--
+	c.notFoundCount--
 	return true
 }
 
 func (c *slowCluster) Stream(ctx context.Context, name string) (jetstream.Stream, error) {
-	if c.denies(name) {
+	if c.answersNotFound(name) {
 		return nil, jetstream.ErrStreamNotFound
 	}
 	return c.JetStream.Stream(ctx, name)
 }
 
 func (c *slowCluster) KeyValue(ctx context.Context, bucket string) (jetstream.KeyValue, error) {
-	if c.denies("KV_" + bucket) {
+	if c.answersNotFound("KV_" + bucket) {
 		return nil, jetstream.ErrBucketNotFound
 	}
 	return c.JetStream.KeyValue(ctx, bucket)
@@ -44,17 +44,17 @@ func (c *slowCluster) KeyValue(ctx context.Context, bucket string) (jetstream.Ke
 func TestAStartWaitsForWhatAnotherDaemonIsCreating(t *testing.T) {
 	for _, name := range []string{"COSTAR", "KV_COSTAR", "OBJ_COSTAR"} {
 		t.Run(name, func(t *testing.T) {
-			r := newRig(t)
-			quicker := r.newStore()
-			identity, err := quicker.Stream.Ensure(r.ctx(), "", r.settings)
+			d := newDeployment(t)
+			first := d.newStore()
+			identity, err := first.Stream.Ensure(d.ctx(), "", d.settings)
 			require.NoError(t, err)
-			_, err = quicker.ensureBuckets(r.ctx(), new(pointer))
+			_, err = first.ensureBuckets(d.ctx(), new(pointer))
 			require.NoError(t, err)
 
-			slower := r.newStore()
-			slower.Stream.JS = &slowCluster{slower.Stream.JS, name, 3}
-			require.NoError(t, broker.Persist(r.ctx(), zap.NewNop(), slower.Prepare))
-			require.Equal(t, identity, r.pointer().Stream)
+			second := d.newStore()
+			second.Stream.JS = &slowCluster{second.Stream.JS, name, 3}
+			require.NoError(t, broker.Persist(d.ctx(), zap.NewNop(), second.Prepare))
+			require.Equal(t, identity, d.pointer().Stream)
 		})
 	}
 }

@@ -15,170 +15,182 @@ import (
 	"github.com/costar-db/costar/internal/store/stream"
 )
 
-// beginRepair takes the lease.
-func (g *Manager) beginRepair(ctx context.Context, p *pointer, now time.Time) (*turn, error) {
-	if p.heldByOther(g.Store.Holder, now) {
-		return nil, fmt.Errorf("waiting up to %v to repair the stream: %w", leaseTime, errLeaseLost)
+// acquireRepairLease takes the lease, unless another daemon holds it. now is the broker's time.
+func (m *Manager) acquireRepairLease(ctx context.Context, p *pointer, now time.Time) (*lease, error) {
+	if p.heldByOther(m.Store.Holder, now) {
+		return nil, fmt.Errorf("waiting up to %v to repair the stream: %w", leaseDuration, errLeaseLost)
 	}
-	return g.Store.beginTurn(ctx, p, nil)
+	return m.Store.acquireLease(ctx, p, nil)
 }
 
-// mend makes the stream continue all that is left: base, and each later message
-// that it still has. It returns errMended, or why it could not.
+// repair makes the stream continue a state that includes everything that is left:
+// the checkpoint base, which was loaded as restored, and each later message that the
+// stream still holds. It returns errStartOver if it succeeds.
 //
-// It may be killed at any step. The stream then stays fenced, and the next
-// manager comes to the same verdict or finds the work nearly done.
-func (g *Manager) mend(ctx context.Context, p *pointer, ev evidence, base entry, restored *state.State) error {
-	store := g.Store
-	t, err := g.beginRepair(ctx, p, ev.extent.Now)
+// The process may be killed at any step. The stream then stays fenced, and the next
+// start either reaches the same verdict or finds the work nearly done.
+func (m *Manager) repair(ctx context.Context, p *pointer, now time.Time, base entry, restored *state.State) error {
+	store := m.Store
+	l, err := m.acquireRepairLease(ctx, p, now)
 	if err != nil {
 		return err
 	}
-	defer t.end(ctx)
+	defer l.release(ctx)
 	if err := store.Stream.Fence(ctx); err != nil {
 		return err
 	}
-	// Only now does the stream hold still.
-	if ev, err = g.gather(ctx, p); err != nil {
+	// Producers could write until the fence was up, so the earlier evidence is out of date.
+	ev, err := m.gatherEvidence(ctx, p)
+	if err != nil {
 		return err
 	}
-	t.extent = ev.extent
-	v, err := g.judge(ctx, ev, base.Mark)
+	l.extent = ev.extent
+	v, err := m.judge(ctx, ev, base.Mark)
 	if err != nil {
 		return err
 	}
 
 	end := base.Mark
 	switch {
-	case v.broken != nil, v.outlived && v.resume <= ev.extent.Last:
-		if end, err = g.salvage(ctx, t, ev, v, restored); err != nil {
+	case v.discontinuity != nil, v.aheadOfStream && v.resumeAt <= ev.extent.Last:
+		end, err = m.salvage(ctx, l, ev, v, restored)
+		if err != nil {
 			return err
 		}
-	case v.outlived:
-		store.Log.Warn("the stream has lost messages, all of which a checkpoint has",
-			zap.Stringer("sequences", stream.Gaps{{First: v.resume, Last: base.Seq}}))
+	case v.aheadOfStream:
+		store.Log.Warn("the stream has lost messages, but a checkpoint includes all of them",
+			zap.Stringer("sequences", stream.Gaps{{First: v.resumeAt, Last: base.Seq}}))
 	}
-	if v.broken != nil || v.outlived {
-		if err := t.skipTo(ctx, end); err != nil {
+	if v.discontinuity != nil || v.aheadOfStream {
+		if err := l.skipTo(ctx, end); err != nil {
 			return err
 		}
-		if err := g.Witness.Reset(ctx, end); err != nil {
+		if err := m.HighWater.Reset(ctx, end); err != nil {
 			return err
 		}
 	}
-	return cmp.Or(store.Stream.Unfence(ctx), errMended)
+	return cmp.Or(store.Stream.Unfence(ctx), errStartOver)
 }
 
-// salvage adds to a state what the stream has left, and points at a checkpoint of that.
+// salvage applies the stream's remaining messages to a state, makes the result the
+// only checkpoint, and returns its mark.
 //
-// No history ever had that state, so it gets a sequence that none had either.
-// Every replica then finds a hole after its own, and loads the checkpoint.
-func (g *Manager) salvage(ctx context.Context, t *turn, ev evidence, v verdict, restored *state.State) (stream.Mark, error) {
+// The stream's history never passed through this state, so the state gets a sequence
+// that was never used. Every replica then finds a gap after its own sequence, and
+// loads the checkpoint.
+func (m *Manager) salvage(ctx context.Context, l *lease, ev evidence, v verdict, restored *state.State) (stream.Mark, error) {
 	machine := newMachine()
 	defer machine.Close()
 	machine.Install(restored)
-	passed, err := g.replay(ctx, t, machine, v.resume)
+	skipped, err := m.replay(ctx, l, machine, v.resumeAt)
 	if err != nil {
 		return stream.Mark{}, err
 	}
-	lost := v.lost.With(passed.After(restored.Seq)...)
-	allowed := ev.allows(lost)
-	if len(lost) > 0 && !allowed && !g.AcceptLoss {
-		return stream.Mark{}, refusal(ev.extent.Lacks(lost), nil)
+	lost := v.lost.With(skipped.After(restored.Seq)...)
+	allowed := ev.allowedBySync(lost)
+	if len(lost) > 0 && !allowed && !m.AcceptLoss {
+		return stream.Mark{}, lossError(ev.extent.Lacks(lost), nil)
 	}
 
-	ledger, snapshot := machine.Capture(pastPins)
+	ledger, snapshot := machine.Capture(ignorePins)
 	ledger.Mark = stream.Mark{
 		Stream: ev.extent.Identity,
-		Seq:    max(ev.reach.Seq, ev.extent.Last, restored.Seq) + 1,
-		Time:   max(ev.extent.Now.UnixNano(), ev.reach.Time, ledger.Time),
+		Seq:    max(ev.highWater.Seq, ev.extent.Last, restored.Seq) + 1,
+		Time:   max(ev.extent.Now.UnixNano(), ev.highWater.Time, ledger.Time),
 	}
-	if err := t.replace(ctx, ledger, snapshot); err != nil {
+	if err := l.replaceCheckpoints(ctx, ledger, snapshot); err != nil {
 		return stream.Mark{}, err
 	}
 	if len(lost) == 0 {
-		t.Store.Log.Warn("joined a checkpoint to a stream that did not continue it; no loss is known", zap.Uint64("seq", ledger.Seq))
+		l.Store.Log.Warn("joined a checkpoint to a stream that did not continue it; no loss is known", zap.Uint64("seq", ledger.Seq))
 		return ledger.Mark, nil
 	}
 	why := "--accept-loss is set"
 	if allowed {
 		why = "the sync setting allows it"
 	}
-	t.Store.Observer.MessagesLost(lost.Count(), allowed)
-	t.Store.Log.Error("acknowledged messages are lost: going on without them, as "+why,
+	l.Store.Observer.MessagesLost(lost.Count(), allowed)
+	l.Store.Log.Error("acknowledged messages are lost: going on without them, as "+why,
 		zap.Stringer("lost", lost), zap.Uint64("messages", lost.Count()), zap.Uint64("seq", ledger.Seq))
 	return ledger.Mark, nil
 }
 
-// replay applies the messages from a sequence on, and returns the sequences that it had to pass over.
-func (g *Manager) replay(ctx context.Context, t *turn, machine *state.Machine, from uint64) (stream.Gaps, error) {
-	decoder, batch, renew := machine.Decoder(t.Store.Stream.Prefix), new(state.Batch), t.renewer(ctx)
-	var passed []stream.Span
-	err := t.Store.Stream.Scan(ctx, t.extent, from, func(at stream.Delivery, msg *nats.Msg) error {
-		if at.Seq == g.altered {
+// replay applies the stream from a sequence on. It returns the sequences that were missing or corrupted.
+func (m *Manager) replay(ctx context.Context, l *lease, machine *state.Machine, from uint64) (stream.Gaps, error) {
+	decoder := machine.Decoder(l.Store.Stream.Prefix)
+	batch := new(state.Batch)
+	keepAlive := l.keepAlive(ctx)
+	var skipped []stream.Span
+	err := l.Store.Stream.Scan(ctx, l.extent, from, func(at stream.Delivery, msg *nats.Msg) error {
+		if at.Seq == m.corruptedSeq {
 			return nil
 		}
 		if at.Seq > from {
-			passed = append(passed, stream.Span{First: from, Last: at.Seq - 1})
+			skipped = append(skipped, stream.Span{First: from, Last: at.Seq - 1})
 		}
 		from = at.Seq + 1
-		if decoder.Decode(batch, at, msg.Subject, msg.Data); !batch.Full() {
+		decoder.Decode(batch, at, msg.Subject, msg.Data)
+		if !batch.Full() {
 			return nil
 		}
 		machine.Apply(batch)
 		batch = batch.Reset()
-		return renew()
+		return keepAlive()
 	})
 	if batch.Len() > 0 {
 		machine.Apply(batch)
 	}
-	return stream.Gaps{}.With(append(passed, stream.Span{First: from, Last: t.extent.Last})...), err
+	return stream.Gaps{}.With(append(skipped, stream.Span{First: from, Last: l.extent.Last})...), err
 }
 
-// replace makes a state that the fenced stream has yet to reach the only checkpoint. It closes the snapshot.
-func (t *turn) replace(ctx context.Context, ledger state.Ledger, snapshot *dynamic.Snapshot) error {
-	ledger.Pins = nil // No replay will make them again.
-	written, err := t.write(ctx, ledger, snapshot)
+// replaceCheckpoints writes a state that is ahead of the fenced stream, and makes it
+// the only checkpoint. It closes the snapshot.
+func (l *lease) replaceCheckpoints(ctx context.Context, ledger state.Ledger, snapshot *dynamic.Snapshot) error {
+	ledger.Pins = nil // Their messages are about to be purged, so no replay could recreate them.
+	written, err := l.write(ctx, ledger, snapshot)
 	if err != nil {
 		return err
 	}
-	now, err := t.Store.Stream.Extent(ctx)
+	now, err := l.Store.Stream.Extent(ctx)
 	if err != nil {
 		return err
 	}
-	if now.Last != t.extent.Last {
+	if now.Last != l.extent.Last {
 		return errors.New("a message was stored while the stream was fenced")
 	}
-	written.Written, t.pointer.Stream = now.Now, ledger.Stream
-	return t.point(ctx, written)
+	written.Written = now.Now
+	l.pointer.Stream = ledger.Stream
+	return l.setPointer(ctx, written)
 }
 
-// skipTo has the fenced stream go on after a checkpoint that is ahead of it.
-func (t *turn) skipTo(ctx context.Context, m stream.Mark) error {
-	if err := t.save(ctx); err != nil { // A later holder of the lease may have opened the stream.
+// skipTo empties the fenced stream, and makes its next sequence the one after mark.
+func (l *lease) skipTo(ctx context.Context, mark stream.Mark) error {
+	// If the lease was lost, another daemon may have removed the fence, and the purge would destroy new messages.
+	if err := l.renew(ctx); err != nil {
 		return err
 	}
-	extent, err := t.Store.Stream.Extent(ctx)
+	extent, err := l.Store.Stream.Extent(ctx)
 	if err != nil {
 		return err
 	}
-	if err := extent.SkipTo(ctx, m); err != nil {
+	if err := extent.SkipTo(ctx, mark); err != nil {
 		return err
 	}
-	return t.Store.Sync()
+	return l.Store.Sync()
 }
 
-// replaceStream deals with a stream that is missing: it returns that break, or makes a new one if the loss is accepted.
-func (g *Manager) replaceStream(ctx context.Context, p *pointer, applied *state.Machine, missing error) error {
-	if err := g.rescue(ctx, p, applied, time.Now(), 0); err != nil {
+// handleMissingStream saves the consumer's state, and creates a new stream if the loss
+// is accepted. Otherwise it returns the error missing, with the sequences that are lost.
+func (m *Manager) handleMissingStream(ctx context.Context, p *pointer, applied *state.Machine, missing error) error {
+	if err := m.saveApplied(ctx, p, applied, time.Now(), 0); err != nil {
 		return err
 	}
-	if g.AcceptLoss {
-		// If only its description was damaged, the broker finds its messages again.
-		_, err := g.Store.Stream.Ensure(ctx, "", g.Store.Settings)
-		return cmp.Or(err, errMended)
+	if m.AcceptLoss {
+		// If only the stream's metadata was damaged, the broker finds its messages on disk again.
+		_, err := m.Store.Stream.Ensure(ctx, "", m.Store.Settings)
+		return cmp.Or(err, errStartOver)
 	}
-	record, err := g.Witness.Recall(ctx)
+	record, err := m.HighWater.Load(ctx)
 	if err != nil {
 		return err
 	}

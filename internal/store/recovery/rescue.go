@@ -18,90 +18,96 @@ import (
 	"github.com/costar-db/costar/internal/store/stream"
 )
 
-// gain looks for a better state than the pointer's checkpoint i, from which
-// there is a break. If it finds one, it points at that and returns errMended.
-func (g *Manager) gain(ctx context.Context, p *pointer, applied *state.Machine, extent *stream.Extent, i int, v verdict) error {
+// findBetterState looks for a state that is later than the pointer's checkpoint i,
+// which the stream does not continue. If it finds one, it makes that the newest
+// checkpoint and returns errStartOver. If it finds none, it returns nil.
+func (m *Manager) findBetterState(ctx context.Context, p *pointer, applied *state.Machine, extent *stream.Extent, i int, v verdict) error {
 	memory := applied.Mark()
-	if !stream.Broke(v.broken, stream.Hole) || v.lost[0].First <= memory.Seq {
-		if err := g.rescue(ctx, p, applied, extent.Now, i); err != nil {
+	// Memory is no help against a gap unless it includes at least the first lost message.
+	if !stream.Broke(v.discontinuity, stream.Hole) || v.lost[0].First <= memory.Seq {
+		if err := m.saveApplied(ctx, p, applied, extent.Now, i); err != nil {
 			return err
 		}
 	}
-	return g.adopt(ctx, p, extent.Now, i)
+	return m.adoptUnlisted(ctx, p, extent.Now, i)
 }
 
-// best returns the checkpoint i, if there is one, and its mark. Those before it are damaged.
-func (p *pointer) best(i int) ([]entry, stream.Mark) {
+// candidate returns the checkpoint i as a list of one, and its mark. If there is no such
+// checkpoint, both are empty. Callers have found the checkpoints before i to be damaged.
+func (p *pointer) candidate(i int) ([]entry, stream.Mark) {
 	if i < len(p.Checkpoints) {
 		return p.Checkpoints[i : i+1], p.Checkpoints[i].Mark
 	}
 	return nil, stream.Mark{}
 }
 
-// rescue writes the consumer's memory as a checkpoint, if that is ahead of the
-// pointer's checkpoint i. It may be the only copy, and a restart would end it.
-func (g *Manager) rescue(ctx context.Context, p *pointer, applied *state.Machine, now time.Time, i int) error {
+// saveApplied writes the consumer's state as a checkpoint, if it is ahead of the pointer's
+// checkpoint i. That state may be the only copy of some messages, and a restart would lose it.
+func (m *Manager) saveApplied(ctx context.Context, p *pointer, applied *state.Machine, now time.Time, i int) error {
 	memory := applied.Mark()
-	older, best := p.best(i)
+	older, best := p.candidate(i)
 	if memory.Stream != p.Stream || memory.Seq <= best.Seq || memory.Time < best.Time {
 		return nil
 	}
-	t, err := g.beginRepair(ctx, p, now)
+	l, err := m.acquireRepairLease(ctx, p, now)
 	if err != nil {
 		return err
 	}
-	defer t.end(ctx)
-	ledger, snapshot := applied.Capture(pastPins)
-	written, err := t.write(ctx, ledger, snapshot)
+	defer l.release(ctx)
+	ledger, snapshot := applied.Capture(ignorePins)
+	written, err := l.write(ctx, ledger, snapshot)
 	if err != nil {
 		return err
 	}
 	written.Written = now
-	t.Store.Log.Warn("wrote a checkpoint of messages that the broker has lost", zap.Uint64("seq", written.Seq))
-	return cmp.Or(t.point(ctx, append([]entry{written}, older...)...), errMended)
+	l.Store.Log.Warn("wrote a checkpoint of messages that the broker has lost", zap.Uint64("seq", written.Seq))
+	return cmp.Or(l.setPointer(ctx, append([]entry{written}, older...)...), errStartOver)
 }
 
-// adopt points at a sound checkpoint that is ahead of the pointer's checkpoint i,
-// and that the pointer does not name, as when the pointer itself was lost.
-func (g *Manager) adopt(ctx context.Context, p *pointer, now time.Time, i int) error {
-	store := g.Store
-	objects, err := openObjects(ctx, store.Stream.JS, store.Stream.Prefix.Name())
+// adoptUnlisted looks in the bucket for an undamaged checkpoint that is ahead of the
+// pointer's checkpoint i, and adds it to the pointer. This helps when the pointer was lost.
+func (m *Manager) adoptUnlisted(ctx context.Context, p *pointer, now time.Time, i int) error {
+	store := m.Store
+	objects, err := openObjectBucket(ctx, store.Stream.JS, store.Stream.Prefix.Name())
 	if errors.Is(err, checkpoint.ErrDamaged) {
 		return nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	found, err := objects.list(ctx)
 	if err != nil {
 		return err
 	}
-	older, best := p.best(i)
+	older, best := p.candidate(i)
 	for _, e := range found {
 		if e.Seq <= best.Seq || slices.ContainsFunc(p.Checkpoints, func(named entry) bool { return named.Name == e.Name }) {
 			continue
 		}
-		stray, err := store.read(ctx, objects, e)
-		if errors.Is(err, checkpoint.ErrDamaged) || err == nil && stray.Stream != p.Stream && !g.AcceptLoss {
+		unlisted, err := store.read(ctx, objects, e)
+		if errors.Is(err, checkpoint.ErrDamaged) || err == nil && unlisted.Stream != p.Stream && !m.AcceptLoss {
 			continue
-		} else if err != nil {
-			return err
 		}
-		t, err := g.beginRepair(ctx, p, now)
 		if err != nil {
 			return err
 		}
-		e.Mark, e.Written = stray.Mark, now
+		l, err := m.acquireRepairLease(ctx, p, now)
+		if err != nil {
+			return err
+		}
+		e.Mark, e.Written = unlisted.Mark, now
 		store.Log.Warn("found a checkpoint that the pointer did not name", zap.Uint64("seq", e.Seq))
-		err = t.point(ctx, append([]entry{e}, older...)...)
-		t.end(ctx)
-		return cmp.Or(err, errMended)
+		err = l.setPointer(ctx, append([]entry{e}, older...)...)
+		l.release(ctx)
+		return cmp.Or(err, errStartOver)
 	}
 	return nil
 }
 
-// list returns what the objects' names say of the checkpoints in the bucket, the latest first.
-func (o *objects) list(ctx context.Context) ([]entry, error) {
-	ctx, cancel := context.WithTimeout(ctx, askTimeout)
+// list returns the checkpoints in the bucket, newest first. It reads only the names
+// of objects, so each entry has just a name, a sequence and a number of parts.
+func (o *objectBucket) list(ctx context.Context) ([]entry, error) {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	info, err := o.stream.Info(ctx, jetstream.WithSubjectFilter(o.infoSubject("")+">"))
 	if err != nil {
@@ -117,8 +123,9 @@ func (o *objects) list(ctx context.Context) ([]entry, error) {
 		i := slices.IndexFunc(found, func(e entry) bool { return e.Name == match[1] })
 		if i < 0 {
 			digits, _, _ := strings.Cut(match[1], "-")
-			seq, _ := strconv.ParseUint(digits, 10, 64) // Only the order depends on it.
-			i, found = len(found), append(found, entry{Mark: stream.Mark{Seq: seq}, Name: match[1]})
+			seq, _ := strconv.ParseUint(digits, 10, 64) // A wrong number only affects the order of trying.
+			i = len(found)
+			found = append(found, entry{Mark: stream.Mark{Seq: seq}, Name: match[1]})
 		}
 		found[i].Parts++
 	}

@@ -4,9 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"time"
 
-	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/store/state"
 	"github.com/costar-db/costar/internal/store/stream"
 )
@@ -18,7 +16,8 @@ func (s *Store) CheckEmpty(ctx context.Context) error {
 		return err
 	}
 	extent, err := s.Stream.Extent(ctx)
-	switch missing := stream.Broke(err, stream.Missing); {
+	missing := stream.Broke(err, stream.Missing)
+	switch {
 	case err != nil && !missing:
 		return err
 	case len(p.Checkpoints) > 0, missing && p.revision > 0, !missing && extent.Last > 0:
@@ -28,55 +27,47 @@ func (s *Store) CheckEmpty(ctx context.Context) error {
 	return nil
 }
 
-// Seed gives an empty deployment a state from another, which it takes over.
-// The stream goes on after that state's sequence.
-func (g *Manager) Seed(ctx context.Context, planted *state.State) (err error) {
-	store := g.Store
-	p, extent, err := store.survey(ctx)
+// Seed gives an empty deployment its first state, such as one from a backup. The
+// stream continues after that state's sequence. Seed takes ownership of the state.
+func (m *Manager) Seed(ctx context.Context, seed *state.State) (err error) {
+	store := m.Store
+	p, extent, err := store.inspect(ctx)
 	if err != nil {
 		return err
 	}
-	planted.Stream, planted.Time = extent.Identity, extent.Now.UnixNano()
-	if planted.Seq == 0 {
-		return g.Witness.Reset(ctx, stream.Mark{Stream: extent.Identity})
+	seed.Stream, seed.Time = extent.Identity, extent.Now.UnixNano()
+	if seed.Seq == 0 {
+		return m.HighWater.Reset(ctx, stream.Mark{Stream: extent.Identity})
 	}
-	t, err := g.beginRepair(ctx, p, extent.Now)
+	l, err := m.acquireRepairLease(ctx, p, extent.Now)
 	if err != nil {
 		return err
 	}
-	defer t.end(ctx)
+	defer l.release(ctx)
 	if err := store.Stream.Fence(ctx); err != nil {
 		return err
 	}
 	defer func() {
-		// A checkpoint that the stream has yet to reach needs the fence, until a manager finishes the work.
+		// If the checkpoint was stored but the stream has not been moved on to it, the
+		// fence must stay up. The next start then finishes the work.
 		if err == nil || len(p.Checkpoints) == 0 {
 			err = cmp.Or(err, store.Stream.Unfence(context.WithoutCancel(ctx)))
 		}
 	}()
+	// A producer may have written before the fence was up.
 	if err := store.CheckEmpty(ctx); err != nil {
 		return err
 	}
-	t.extent = extent
+	l.extent = extent
 	machine := newMachine()
 	defer machine.Close()
-	machine.Install(planted)
-	ledger, snapshot := machine.Capture(pastPins)
-	if err := t.replace(ctx, ledger, snapshot); err != nil {
+	machine.Install(seed)
+	ledger, snapshot := machine.Capture(ignorePins)
+	if err := l.replaceCheckpoints(ctx, ledger, snapshot); err != nil {
 		return err
 	}
-	if err := t.skipTo(ctx, ledger.Mark); err != nil {
+	if err := l.skipTo(ctx, ledger.Mark); err != nil {
 		return err
 	}
-	return g.Witness.Reset(ctx, ledger.Mark)
+	return m.HighWater.Reset(ctx, ledger.Mark)
 }
-
-// Load returns the state that a daemon which has applied nothing would start from.
-func (g *Manager) Load(ctx context.Context) (*state.State, error) {
-	empty := newMachine()
-	defer empty.Close()
-	return g.Restore(ctx, empty)
-}
-
-// newMachine returns an empty state machine with a store of its own.
-func newMachine() *state.Machine { return state.NewMachine(dynamic.New(), nil, time.Now) }

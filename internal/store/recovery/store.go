@@ -1,10 +1,3 @@
-// Package recovery keeps a deployment's state in the JetStream object store,
-// so that the stream can be trimmed and a daemon need not replay all of it.
-//
-// A [Manager] restores the latest checkpoint, and sees that nothing after it is lost.
-// A [Checkpointer] writes new ones: it takes a lease, writes under a new name, reads
-// that back, moves the pointer, and only then removes older checkpoints and
-// messages. It may be killed between any two of these steps.
 package recovery
 
 import (
@@ -21,38 +14,41 @@ import (
 	"github.com/costar-db/costar/internal/store/stream"
 )
 
-// askTimeout bounds each question to the broker.
-const askTimeout = 5 * time.Second
+// requestTimeout limits each request to the broker.
+const requestTimeout = 5 * time.Second
 
-// Observer counts what happens to checkpoints, and what they cannot make up for.
+// Observer counts checkpoints and lost messages, for the metrics.
 type Observer interface {
 	CheckpointWritten(seq uint64, bytes int64, took time.Duration)
 	CheckpointFailed()
 	CheckpointLoaded()
+	// MessagesLost reports an accepted loss. allowed is true if the sync setting accepted it, not the operator.
 	MessagesLost(n uint64, allowed bool)
 }
 
-// Store is the checkpoints of one deployment.
+// Store is where one deployment keeps its checkpoints: an object store, and a
+// key-value bucket with the pointer.
 type Store struct {
 	Stream   stream.Stream
 	Settings stream.Settings
 	Observer Observer
 	Log      *zap.Logger
-	// Holder names the daemon in the lease. One that knows that it has no
-	// living namesake may reuse a name, and so take over a lease at once.
+	// Holder is this daemon's name in the lease. A daemon that knows that no other
+	// running daemon has its name may reuse it after a restart, and so need not wait
+	// for its old lease to expire.
 	Holder string
-	// Sync puts on disk what the broker has acknowledged, as far as that can be asked for.
+	// Sync makes the broker write all acknowledged messages to disk, if the broker can be asked to.
 	Sync func() error
-	// Afford, if set, returns an error unless restoring may take so many more bytes.
+	// Afford returns an error unless a restore may allocate so many more bytes. It may be nil.
 	Afford func(bytes int64) error
 
-	tooLarge map[string]error // the checkpoint that was last found so, by name
+	tooLarge map[string]error // the last checkpoint that exceeded the budget, by name
 }
 
-// Prepare makes the stream and the buckets if the deployment is new, and
-// records the stream's identity, so that its loss does not pass for a new
-// start. It changes nothing if a newer version has been here, or if any of the
-// three names is taken by someone else.
+// Prepare creates the stream and the buckets if the deployment is new. It records the
+// stream's identity in the pointer, so that a deleted stream is not mistaken for a new
+// deployment. It changes nothing if a newer version of costar has written the pointer,
+// or if one of the three stream names belongs to another application.
 func (s *Store) Prepare(ctx context.Context) error {
 	p, err := readPointer(ctx, s.Stream)
 	if err != nil {
@@ -62,12 +58,14 @@ func (s *Store) Prepare(ctx context.Context) error {
 		return err
 	}
 	if extent, err := s.Stream.Extent(ctx); err == nil && extent.Fenced() && p.revision > 0 {
-		return nil // A manager is at work on it, or has work to finish.
+		return nil // A repair is running or was interrupted, and the manager will finish it.
 	}
-	if p.Stream, err = s.ensureStream(ctx, p.Stream); err != nil {
+	p.Stream, err = s.ensureStream(ctx, p.Stream)
+	if err != nil {
 		return err
 	}
-	if p.bucket, err = s.ensureBuckets(ctx, p); err != nil {
+	p.bucket, err = s.ensureBuckets(ctx, p)
+	if err != nil {
 		return err
 	}
 	if p.revision == 0 {
@@ -75,47 +73,51 @@ func (s *Store) Prepare(ctx context.Context) error {
 			return err
 		}
 	} else if p.Format == 1 {
-		return s.upgrade(ctx)
+		return s.upgradeFromFormat1(ctx)
 	}
 	return nil
 }
 
-// upgrade notes how far the stream was written for a version that rejected put and clear.
-func (s *Store) upgrade(ctx context.Context) error {
+// upgradeFromFormat1 records in the pointer where the stream ends now. Versions that
+// wrote format 1 rejected put and clear events, and a replay must reject those too.
+func (s *Store) upgradeFromFormat1(ctx context.Context) error {
 	for {
-		p, extent, err := s.survey(ctx)
+		p, extent, err := s.inspect(ctx)
 		if stream.IsBreak(err) {
-			return nil // The manager will say what is to be done.
-		} else if err != nil || p.Format > 1 || extent.Identity != p.Stream {
+			return nil // The manager reports this, with its remedy.
+		}
+		if err != nil || p.Format > 1 || extent.Identity != p.Stream {
 			return err
 		}
-		p.Upgraded, p.Holder = extent.End(), "" // Saving ends any lease.
+		p.Upgraded = extent.End()
+		p.Holder = "" // Saving the pointer ends any lease.
 		if err := p.save(ctx); !errors.Is(err, errLeaseLost) {
 			return err
 		}
 	}
 }
 
-// ensureStream lets no wish for a larger stream keep a deployment from starting.
+// ensureStream creates or updates the stream, and returns its identity. If the size
+// limit cannot be raised, it warns and keeps the old one, so that the daemon still starts.
 func (s *Store) ensureStream(ctx context.Context, known string) (identity string, err error) {
 	identity, err = s.Stream.Ensure(ctx, known, s.Settings)
 	if known == "" || s.Settings.MaxBytes == 0 || !stream.LacksRoom(err) {
 		return identity, err
 	}
-	s.Log.Warn("the disk or the NATS server has no room for so large a stream, which keeps the limit that it has",
+	s.Log.Warn("the disk or the NATS server has no room for so large a stream, so the stream keeps its current limit",
 		zap.Int64("max-stream-bytes", s.Settings.MaxBytes))
 	kept := s.Settings
 	kept.MaxBytes = 0
 	return s.Stream.Ensure(ctx, known, kept)
 }
 
-// survey reads the pointer, and then what the stream holds.
-func (s *Store) survey(ctx context.Context) (*pointer, *stream.Extent, error) {
+// inspect reads the pointer, and then what the stream holds.
+func (s *Store) inspect(ctx context.Context) (*pointer, *stream.Extent, error) {
 	p, err := readPointer(ctx, s.Stream)
 	if err != nil {
 		return nil, nil, err
 	}
-	ctx, cancel := context.WithTimeout(ctx, askTimeout)
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	extent, err := s.Stream.Extent(ctx)
 	if err != nil {
@@ -127,9 +129,9 @@ func (s *Store) survey(ctx context.Context) (*pointer, *stream.Extent, error) {
 	return p, extent, nil
 }
 
-// load reads a checkpoint.
+// load reads a checkpoint that the pointer names.
 func (s *Store) load(ctx context.Context, e entry) (*state.State, error) {
-	objects, err := openObjects(ctx, s.Stream.JS, s.Stream.Prefix.Name())
+	objects, err := openObjectBucket(ctx, s.Stream.JS, s.Stream.Prefix.Name())
 	if err != nil {
 		return nil, err
 	}
@@ -138,18 +140,18 @@ func (s *Store) load(ctx context.Context, e entry) (*state.State, error) {
 		return nil, err
 	}
 	if restored.Mark != e.Mark {
-		return nil, damaged("it is of sequence %d", restored.Seq)
+		return nil, damaged("it holds sequence %d, which is not what the pointer says", restored.Seq)
 	}
 	return restored, nil
 }
 
 // read decodes a checkpoint within the memory budget. It remembers a checkpoint
 // that did not fit, because trying that one again would only waste time.
-func (s *Store) read(ctx context.Context, objects *objects, e entry) (*state.State, error) {
+func (s *Store) read(ctx context.Context, objects *objectBucket, e entry) (*state.State, error) {
 	if err := s.tooLarge[e.Name]; err != nil {
 		return nil, err
 	}
-	open := func() io.Reader { return &partReader{ctx: ctx, objects: objects, entry: e, between: ctx.Err} }
+	open := func() io.Reader { return &partReader{ctx: ctx, objects: objects, entry: e, beforePart: ctx.Err} }
 	restored, err := checkpoint.ReadWithin(open, s.Afford)
 	if checkpoint.IsTooLarge(err) {
 		s.tooLarge = map[string]error{e.Name: err}
@@ -157,7 +159,7 @@ func (s *Store) read(ctx context.Context, objects *objects, e entry) (*state.Sta
 	return restored, err
 }
 
-// damaged returns an error that marks a checkpoint as unreadable for good.
+// damaged returns an error which says that a checkpoint is unreadable, and that retrying will not help.
 func damaged(format string, args ...any) error {
 	return fmt.Errorf("%w: %s", checkpoint.ErrDamaged, fmt.Sprintf(format, args...))
 }

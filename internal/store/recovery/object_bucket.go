@@ -11,20 +11,24 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
+// Any replica of a stream may answer a read, even one that lags. An object or a chunk
+// that seems to be missing is therefore requested several times.
 const (
-	// Any replica may answer a read, so what seems missing is asked for again.
-	lookups, lookupWait = 4, 100 * time.Millisecond
+	lookupAttempts = 4
+	lookupPause    = 100 * time.Millisecond
 )
 
-// objects is the bucket of checkpoints, each of which is a row of objects.
-type objects struct {
+// objectBucket is the object store that holds the checkpoints. A checkpoint is cut into
+// parts, and each part is one object. JetStream stores an object as several chunk
+// messages, and one description message that names the chunks' subject.
+type objectBucket struct {
 	js     jetstream.JetStream
 	name   string
 	bucket jetstream.ObjectStore
-	stream jetstream.Stream // the one behind the bucket
+	stream jetstream.Stream // the stream behind the bucket
 }
 
-func openObjects(ctx context.Context, js jetstream.JetStream, name string) (*objects, error) {
+func openObjectBucket(ctx context.Context, js jetstream.JetStream, name string) (*objectBucket, error) {
 	bucket, err := js.ObjectStore(ctx, name)
 	if errors.Is(err, jetstream.ErrBucketNotFound) {
 		return nil, damaged("the stream OBJ_%s is missing", name)
@@ -33,30 +37,31 @@ func openObjects(ctx context.Context, js jetstream.JetStream, name string) (*obj
 		return nil, err
 	}
 	stream, err := js.Stream(ctx, "OBJ_"+name)
-	return &objects{js, name, bucket, stream}, err
+	return &objectBucket{js, name, bucket, stream}, err
 }
 
+// part returns the name of the object that holds the checkpoint's part i.
 func (e entry) part(i int) string { return fmt.Sprintf("%s.%d", e.Name, i) }
 
-func (o *objects) chunkSubject(id string) string { return "$O." + o.name + ".C." + id }
+func (o *objectBucket) chunkSubject(id string) string { return "$O." + o.name + ".C." + id }
 
-func (o *objects) infoSubject(object string) string {
+func (o *objectBucket) infoSubject(object string) string {
 	return "$O." + o.name + ".M." + base64.URLEncoding.EncodeToString([]byte(object))
 }
 
-// partReader reads a checkpoint, fetching one chunk at a time. The library's
-// Get would show a missing chunk only as a time-out, and cannot be interrupted.
+// partReader reads a checkpoint, fetching one chunk at a time. It does not use the
+// library's Get, which reports a missing chunk only as a timeout and cannot be interrupted.
 type partReader struct {
-	ctx     context.Context
-	objects *objects
-	entry   entry
-	between func() error // is called before each part
+	ctx        context.Context
+	objects    *objectBucket
+	entry      entry
+	beforePart func() error // is called before each part
 
-	parts   int    // how many were begun
-	subject string // of the present part's chunks
-	chunks  uint32 // how many of them are left
-	seq     uint64 // of the last chunk
-	data    []byte // what is left of it
+	parts   int    // how many parts have been started
+	subject string // the subject of the current part's chunks
+	chunks  uint32 // how many of those chunks are still to be fetched
+	seq     uint64 // the sequence of the chunk that was fetched last
+	data    []byte // the unread bytes of that chunk
 	err     error
 }
 
@@ -72,6 +77,7 @@ func (r *partReader) Read(p []byte) (int, error) {
 	return n, nil
 }
 
+// advance fetches the next chunk, or starts the next part.
 func (r *partReader) advance() error {
 	if r.chunks > 0 {
 		chunk, err := lookUp(r.ctx, jetstream.ErrMsgNotFound, func(ctx context.Context) (*jetstream.RawStreamMsg, error) {
@@ -80,24 +86,27 @@ func (r *partReader) advance() error {
 		if err != nil {
 			return fmt.Errorf("a chunk of %s: %w", r.entry.part(r.parts-1), err)
 		}
-		r.chunks, r.seq, r.data = r.chunks-1, chunk.Sequence, chunk.Data
+		r.chunks--
+		r.seq, r.data = chunk.Sequence, chunk.Data
 		return nil
 	}
 	if r.parts >= r.entry.Parts {
 		return io.EOF
 	}
-	if err := r.between(); err != nil {
+	if err := r.beforePart(); err != nil {
 		return err
 	}
 	info, err := r.objects.info(r.ctx, r.entry.part(r.parts))
 	if err != nil {
 		return err
 	}
-	r.parts, r.subject, r.chunks, r.seq = r.parts+1, r.objects.chunkSubject(info.NUID), info.Chunks, 0
+	r.parts++
+	r.subject = r.objects.chunkSubject(info.NUID)
+	r.chunks, r.seq = info.Chunks, 0
 	return nil
 }
 
-func (o *objects) info(ctx context.Context, object string) (*jetstream.ObjectInfo, error) {
+func (o *objectBucket) info(ctx context.Context, object string) (*jetstream.ObjectInfo, error) {
 	info, err := lookUp(ctx, jetstream.ErrObjectNotFound, func(ctx context.Context) (*jetstream.ObjectInfo, error) {
 		return o.bucket.GetInfo(ctx, object)
 	})
@@ -110,23 +119,23 @@ func (o *objects) info(ctx context.Context, object string) (*jetstream.ObjectInf
 	return info, nil
 }
 
-// lookUp calls get until it says something other than missing. If it never
-// does, that is damage.
+// lookUp calls get, and retries while it returns the error missing. If every attempt
+// does, the checkpoint is damaged.
 func lookUp[T any](ctx context.Context, missing error, get func(context.Context) (*T, error)) (*T, error) {
-	ctx, cancel := context.WithTimeout(ctx, askTimeout)
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	for attempt := 1; ; attempt++ {
 		found, err := get(ctx)
 		switch {
 		case !errors.Is(err, missing):
 			return found, err
-		case attempt == lookups:
+		case attempt == lookupAttempts:
 			return nil, damaged("it is missing")
 		}
 		select {
 		case <-ctx.Done():
 			return nil, ctx.Err()
-		case <-time.After(lookupWait):
+		case <-time.After(lookupPause):
 		}
 	}
 }

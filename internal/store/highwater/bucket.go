@@ -1,4 +1,4 @@
-package witness
+package highwater
 
 import (
 	"context"
@@ -14,31 +14,32 @@ import (
 
 const (
 	key = "witness"
-	// bucketPause bounds both what a witness costs the broker, and how far its record is behind.
-	bucketPause = 10 * time.Millisecond
-	askTimeout  = 5 * time.Second
+	// bucketSaveInterval limits the load on the broker. It is also about how far the stored record lags.
+	bucketSaveInterval = 10 * time.Millisecond
+	requestTimeout     = 5 * time.Second
 )
 
-// InBucket returns a witness whose record is in the deployment's key-value
-// bucket, where all replicas share it. lag is how long the broker may keep a
-// message off its disk.
-func InBucket(s stream.Stream, lag time.Duration, log *zap.Logger) *Witness {
-	return newWitness(&bucket{stream: s}, bucketPause, lag, log)
+// InBucket returns a tracker that keeps its record in the deployment's key-value
+// bucket, where all replicas share it. syncInterval is how long the broker may
+// delay writing a message to its disk.
+func InBucket(s stream.Stream, syncInterval time.Duration, log *zap.Logger) *Tracker {
+	return newTracker(&bucket{stream: s}, bucketSaveInterval, syncInterval, log)
 }
 
+// bucket stores a record under one key, and updates it by compare-and-swap.
 type bucket struct {
 	stream stream.Stream
 
 	mu       sync.Mutex
 	handle   jetstream.KeyValue // nil if the key must be read before it is written
-	stored   Record
+	stored   Record             // the value at revision
 	revision uint64
 }
 
 func (b *bucket) load(ctx context.Context) (Record, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	ctx, cancel := context.WithTimeout(ctx, askTimeout)
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	if err := b.read(ctx); err != nil && !errors.Is(err, jetstream.ErrBucketNotFound) {
 		return Record{}, err
@@ -46,6 +47,7 @@ func (b *bucket) load(ctx context.Context) (Record, error) {
 	return b.stored, nil
 }
 
+// read refreshes the cached record and its revision.
 func (b *bucket) read(ctx context.Context) error {
 	b.handle, b.stored, b.revision = nil, Record{}, 0
 	handle, err := b.stream.JS.KeyValue(ctx, b.stream.Prefix.Name())
@@ -65,13 +67,13 @@ func (b *bucket) read(ctx context.Context) error {
 	return err
 }
 
-func (*bucket) jot(Record) error { return nil }
+func (*bucket) writeWithoutSync(Record) error { return nil }
 
-// save never takes back what another replica has stored.
+// save merges r into the stored record, so a replica that lags never lowers the mark.
 func (b *bucket) save(ctx context.Context, r Record) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	ctx, cancel := context.WithTimeout(ctx, askTimeout)
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	for {
 		if b.handle == nil {
@@ -84,7 +86,7 @@ func (b *bucket) save(ctx context.Context, r Record) error {
 			return nil
 		}
 		var err error
-		if b.revision == 0 { // There is nothing to take back, or nothing that can be read.
+		if b.revision == 0 { // No record is stored, or none that can be read.
 			b.revision, err = b.handle.Put(ctx, key, next.encode())
 		} else {
 			b.revision, err = b.handle.Update(ctx, key, next.encode(), b.revision)

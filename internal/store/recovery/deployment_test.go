@@ -21,109 +21,111 @@ import (
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/store/consumer"
+	"github.com/costar-db/costar/internal/store/highwater"
 	"github.com/costar-db/costar/internal/store/state"
 	"github.com/costar-db/costar/internal/store/stream"
-	"github.com/costar-db/costar/internal/store/witness"
 	"github.com/costar-db/costar/internal/testkit/testbed"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-// rig is a deployment on a real server, and the truth about what it was sent.
-type rig struct {
-	t        testing.TB
-	node     *testbed.Node
-	js       jetstream.JetStream
-	settings stream.Settings
-	random   *mathrand.Rand
-	oracle   testbed.Oracle
-	seq      uint64
-	syncLag  time.Duration // what replicas are told of the server's sync_interval
+// deployment is a stream on a real server, with an oracle of the events that were sent to it.
+type deployment struct {
+	t            testing.TB
+	node         *testbed.Node
+	js           jetstream.JetStream
+	settings     stream.Settings
+	random       *mathrand.Rand
+	oracle       testbed.Oracle
+	seq          uint64
+	syncInterval time.Duration // what replicas are told of the server's sync_interval
 }
 
-func newRig(t *testing.T) *rig {
+func newDeployment(t *testing.T) *deployment {
 	t.Parallel()
-	return startRig(t)
+	return startDeployment(t)
 }
 
-func startRig(t testing.TB) *rig {
+func startDeployment(t testing.TB) *deployment {
 	node := testbed.StartNode(t)
-	return &rig{
+	return &deployment{
 		t: t, node: node, js: testbed.Connect(t, node.ClientURL()),
 		settings: stream.Settings{Replicas: 1, DedupeWindow: 100 * time.Millisecond},
 		random:   mathrand.New(mathrand.NewPCG(1, 2)), oracle: testbed.Oracle{},
 	}
 }
 
-func (r *rig) ctx() context.Context {
-	ctx, cancel := context.WithTimeout(r.t.Context(), testbed.Patience)
-	r.t.Cleanup(cancel)
+func (d *deployment) ctx() context.Context {
+	ctx, cancel := context.WithTimeout(d.t.Context(), testbed.Patience)
+	d.t.Cleanup(cancel)
 	return ctx
 }
 
 // send publishes messages of random events.
-func (r *rig) send(messages int) {
+func (d *deployment) send(messages int) {
 	for range messages {
-		require.NoError(r.t, r.trySend(testbed.RandomEvents(r.random, 10, 20)...))
+		require.NoError(d.t, d.trySend(testbed.RandomEvents(d.random, 10, 20)...))
 	}
 }
 
-func (r *rig) trySend(events ...api.Event) error {
-	ack, err := r.js.Publish(r.ctx(), "costar.events.r", testbed.Payload(events...))
+func (d *deployment) trySend(events ...api.Event) error {
+	ack, err := d.js.Publish(d.ctx(), "costar.events.r", testbed.Payload(events...))
 	if err == nil {
-		r.seq = ack.Sequence
-		r.oracle.Apply("r", events...)
+		d.seq = ack.Sequence
+		d.oracle.Apply("r", events...)
 	}
 	return err
 }
 
-// backup returns a function that takes both the server and the truth back to now.
-func (r *rig) backup() (restore func()) {
-	oracle, seq, restoreNode := r.oracle.Clone(), r.seq, r.node.Backup()
-	r.reconnect()
+// backup returns a function that takes both the server and the oracle back to their current state.
+func (d *deployment) backup() (restore func()) {
+	oracle, seq, restoreNode := d.oracle.Clone(), d.seq, d.node.Backup()
+	d.reconnect()
 	return func() {
 		restoreNode()
-		r.oracle, r.seq = oracle, seq
-		r.reconnect()
+		d.oracle, d.seq = oracle, seq
+		d.reconnect()
 	}
 }
 
-func (r *rig) reconnect() { r.js = testbed.Connect(r.t, r.node.ClientURL()) }
+func (d *deployment) reconnect() { d.js = testbed.Connect(d.t, d.node.ClientURL()) }
 
-func (r *rig) stream(name string) jetstream.Stream {
-	handle, err := r.js.Stream(r.ctx(), name)
-	require.NoError(r.t, err)
+func (d *deployment) stream(name string) jetstream.Stream {
+	handle, err := d.js.Stream(d.ctx(), name)
+	require.NoError(d.t, err)
 	return handle
 }
 
-func (r *rig) state(name string) jetstream.StreamState { return r.stream(name).CachedInfo().State }
+func (d *deployment) state(name string) jetstream.StreamState {
+	return d.stream(name).CachedInfo().State
+}
 
-func (r *rig) pointer() *pointer {
-	p, err := readPointer(r.ctx(), stream.Stream{JS: r.js, Prefix: stream.DefaultPrefix})
-	require.NoError(r.t, err)
+func (d *deployment) pointer() *pointer {
+	p, err := readPointer(d.ctx(), stream.Stream{JS: d.js, Prefix: stream.DefaultPrefix})
+	require.NoError(d.t, err)
 	return p
 }
 
-func (r *rig) checkpointSeqs() (seqs []uint64) {
-	for _, e := range r.pointer().Checkpoints {
+func (d *deployment) checkpointSeqs() (seqs []uint64) {
+	for _, e := range d.pointer().Checkpoints {
 		seqs = append(seqs, e.Seq)
 	}
 	return seqs
 }
 
-func (r *rig) objects() *objects {
-	o, err := openObjects(r.ctx(), r.js, "COSTAR")
-	require.NoError(r.t, err)
+func (d *deployment) objects() *objectBucket {
+	o, err := openObjectBucket(d.ctx(), d.js, "COSTAR")
+	require.NoError(d.t, err)
 	return o
 }
 
-// alter rewrites a checkpoint of one part.
-func (r *rig) alter(e entry, change func([]byte) []byte) {
-	bucket := r.objects().bucket
-	data, err := bucket.GetBytes(r.ctx(), e.part(0))
-	require.NoError(r.t, err)
-	_, err = bucket.PutBytes(r.ctx(), e.part(0), change(data))
-	require.NoError(r.t, err)
+// alter rewrites a checkpoint that has only one part.
+func (d *deployment) alter(e entry, change func([]byte) []byte) {
+	bucket := d.objects().bucket
+	data, err := bucket.GetBytes(d.ctx(), e.part(0))
+	require.NoError(d.t, err)
+	_, err = bucket.PutBytes(d.ctx(), e.part(0), change(data))
+	require.NoError(d.t, err)
 }
 
 func flipABit(data []byte) []byte {
@@ -131,11 +133,11 @@ func flipABit(data []byte) []byte {
 	return data
 }
 
-// replica is the parts of a daemon that follow the stream and keep
-// checkpoints. Its checkpointer acts only when told to.
+// replica is the parts of a daemon that consume the stream and write checkpoints.
+// Its checkpointer runs only when a test calls it.
 type replica struct {
 	*consumer.Consumer
-	*rig
+	*deployment
 	checkpointer *Checkpointer
 	manager      *Manager
 	store        *dynamic.Store
@@ -157,39 +159,39 @@ func (c *counts) MessagesLost(n uint64, allowed bool) {
 	}
 }
 
-func (r *rig) newStore() *Store {
+func (d *deployment) newStore() *Store {
 	return &Store{
-		Stream:   stream.Stream{JS: testbed.Connect(r.t, r.node.ClientURL()), Prefix: stream.DefaultPrefix},
-		Settings: r.settings, Observer: new(counts), Log: zap.NewNop(),
+		Stream:   stream.Stream{JS: testbed.Connect(d.t, d.node.ClientURL()), Prefix: stream.DefaultPrefix},
+		Settings: d.settings, Observer: new(counts), Log: zap.NewNop(),
 		Holder: rand.Text(), Sync: func() error { return nil },
 	}
 }
 
 // newReplica returns a replica that does not run yet.
-func (r *rig) newReplica() *replica {
-	checkpoints := r.newStore()
-	p := &replica{rig: r, store: dynamic.New(), counts: checkpoints.Observer.(*counts)}
+func (d *deployment) newReplica() *replica {
+	checkpoints := d.newStore()
+	p := &replica{deployment: d, store: dynamic.New(), counts: checkpoints.Observer.(*counts)}
 	p.checkpointer = &Checkpointer{Store: checkpoints, Every: math.MaxUint64, Interval: time.Hour}
-	p.manager = &Manager{Store: checkpoints, Witness: witness.InBucket(checkpoints.Stream, r.syncLag, zap.NewNop())}
+	p.manager = &Manager{Store: checkpoints, HighWater: highwater.InBucket(checkpoints.Stream, d.syncInterval, zap.NewNop())}
 	p.Consumer = consumer.New(consumer.Config{JetStream: checkpoints.Stream.JS, Store: p.store, Recovery: p.manager})
 	p.checkpointer.Source = p.Consumer
 	return p
 }
 
 // restore returns the state that a new replica would start from.
-func (r *rig) restore() (*state.State, error) { return r.newReplica().manager.Load(r.ctx()) }
+func (d *deployment) restore() (*state.State, error) { return d.newReplica().manager.Load(d.ctx()) }
 
-func (r *rig) start(adjust ...func(*Manager)) *replica {
-	p := r.newReplica()
-	require.NoError(r.t, p.checkpointer.Store.Prepare(r.ctx()))
+func (d *deployment) start(adjust ...func(*Manager)) *replica {
+	p := d.newReplica()
+	require.NoError(d.t, p.checkpointer.Store.Prepare(d.ctx()))
 	for _, f := range adjust {
 		f(p.manager)
 	}
 	p.resume()
-	r.t.Cleanup(func() {
+	d.t.Cleanup(func() {
 		p.stop()
 		p.Close()
-		require.Zero(r.t, p.store.OpenSnapshots())
+		require.Zero(d.t, p.store.OpenSnapshots())
 	})
 	return p
 }
@@ -207,8 +209,8 @@ func spawn(run func(context.Context)) (stop func()) {
 	}
 }
 
-// requireTruth waits until the replica is at the stream's end, and compares it with the oracle.
-func (p *replica) requireTruth() {
+// requireMatchesOracle waits until the replica is at the stream's end, and compares it with the oracle.
+func (p *replica) requireMatchesOracle() {
 	p.t.Helper()
 	var got testbed.Oracle
 	testbed.Eventually(p.t, func() error {
@@ -226,7 +228,7 @@ func (p *replica) requireTruth() {
 	require.Equal(p.t, p.oracle, got)
 }
 
-// requireRefusal waits until the replica gives this reason not to answer.
+// requireRefusal waits until the replica refuses requests for the given reason.
 func (p *replica) requireRefusal(reason, hint string) {
 	p.t.Helper()
 	testbed.Eventually(p.t, func() error {
@@ -250,7 +252,7 @@ func (p *replica) requireRefusal(reason, hint string) {
 func (p *replica) checkpoint(messages int) {
 	p.t.Helper()
 	p.send(messages)
-	p.requireTruth()
+	p.requireMatchesOracle()
 	require.NoError(p.t, p.checkpointer.Finish(p.ctx()))
 }
 
@@ -258,7 +260,7 @@ func (p *replica) checkpoint(messages int) {
 func (p *replica) requireTrimmed(first uint64) {
 	p.t.Helper()
 	testbed.Eventually(p.t, func() error {
-		require.NoError(p.t, p.checkpointer.attend(p.ctx(), false))
+		require.NoError(p.t, p.checkpointer.runOnce(p.ctx(), false))
 		if got := p.state("COSTAR").FirstSeq; got != first {
 			return fmt.Errorf("the stream begins at %d, want %d", got, first)
 		}
@@ -266,14 +268,14 @@ func (p *replica) requireTrimmed(first uint64) {
 	})
 }
 
-// trimmedRig has checkpoints at 10 and 20, and the messages from 10 to 25.
-func trimmedRig(t *testing.T) (*rig, *replica) {
-	r := newRig(t)
-	p := r.start()
+// trimmedDeployment returns a deployment with checkpoints at 10 and 20, and the messages from 10 to 25.
+func trimmedDeployment(t *testing.T) (*deployment, *replica) {
+	d := newDeployment(t)
+	p := d.start()
 	p.checkpoint(10)
 	p.checkpoint(10)
 	p.requireTrimmed(10)
-	r.send(5)
-	p.requireTruth()
-	return r, p
+	d.send(5)
+	p.requireMatchesOracle()
+	return d, p
 }

@@ -1,4 +1,4 @@
-package witness
+package highwater
 
 import (
 	"context"
@@ -11,19 +11,19 @@ import (
 	"go.uber.org/zap"
 )
 
-// InFile returns a witness whose record outlasts the process from the moment
-// that it changes, and is on disk within a second. lag is how long the broker
-// may keep a message off its disk.
-func InFile(path string, lag time.Duration, log *zap.Logger) (*Witness, error) {
+// InFile returns a tracker that keeps its record in a file. Each change survives
+// a crash of the process at once, and reaches the disk within a second.
+// syncInterval is how long the broker may delay writing a message to its disk.
+func InFile(path string, syncInterval time.Duration, log *zap.Logger) (*Tracker, error) {
 	f, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, 0o600)
 	if err != nil {
 		return nil, err
 	}
-	return newWitness(file{f}, time.Second, lag, log), nil
+	return newTracker(file{f}, time.Second, syncInterval, log), nil
 }
 
-// file is written in place and within one sector, so it needs no more room on a
-// full disk, and a loss of power leaves the old record or the new.
+// file stores a record by overwriting its first sector. It therefore needs no new
+// space on a full disk, and a power failure leaves either the old record or the new one.
 type file struct{ *os.File }
 
 const sectorBytes = 512
@@ -39,12 +39,12 @@ func (f file) load(context.Context) (Record, error) {
 	}
 	r, err := decode(data[:n])
 	if err != nil {
-		return r, fmt.Errorf("%s: %w", f.Name(), err)
+		return r, fmt.Errorf("%s: %tracker", f.Name(), err)
 	}
 	return r, nil
 }
 
-func (f file) jot(r Record) error {
+func (f file) writeWithoutSync(r Record) error {
 	_, err := f.WriteAt(r.encode(), 0)
 	return err
 }

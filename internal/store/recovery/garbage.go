@@ -13,26 +13,26 @@ import (
 	"github.com/costar-db/costar/internal/store/checkpoint"
 )
 
-// chunkMark begins the id of each part's chunks, which shows whose they are
-// also when an interrupted write has left them without a name.
-const chunkMark = "costar-"
+// chunkIDPrefix begins the id of every part's chunks. It identifies them as costar's,
+// even if an interrupted write has left them without a description.
+const chunkIDPrefix = "costar-"
 
-// partName matches the name of any checkpoint's part, and captures the checkpoint's.
+// partName matches the name of a part, and captures the name of its checkpoint.
 var partName = regexp.MustCompile(`^(\d+-[A-Z2-7]{10})\.\d+$`)
 
-// garbage lists the subjects in the bucket that costar wrote and that belong to
-// none of the entries: older checkpoints, and what interrupted writes have left.
-// The chunks of an object come before its description, which may be all that
-// shows whose they are.
-func (o *objects) garbage(ctx context.Context, keep []entry) ([]string, error) {
+// garbage lists the subjects in the bucket that costar wrote and that belong to none
+// of the checkpoints in keep. These are old checkpoints and the remains of interrupted
+// writes. Chunks come first in the list, because their description may be the only proof
+// that they are costar's, and must outlast them if the deletion is interrupted.
+func (o *objectBucket) garbage(ctx context.Context, keep []entry) ([]string, error) {
 	info, err := o.stream.Info(ctx, jetstream.WithSubjectFilter(">"))
 	if err != nil {
 		return nil, err
 	}
-	chunks := map[string]bool{} // whether each is garbage
+	chunks := map[string]bool{} // for each chunk subject, whether it is garbage
 	var descriptions []string
 	for subject := range info.State.Subjects {
-		if _, named := chunks[subject]; !named && strings.HasPrefix(subject, o.chunkSubject(chunkMark)) {
+		if _, named := chunks[subject]; !named && strings.HasPrefix(subject, o.chunkSubject(chunkIDPrefix)) {
 			chunks[subject] = true
 		}
 		object, err := base64.URLEncoding.DecodeString(strings.TrimPrefix(subject, o.infoSubject("")))
@@ -44,8 +44,10 @@ func (o *objects) garbage(ctx context.Context, keep []entry) ([]string, error) {
 		if old {
 			descriptions = append(descriptions, subject)
 		}
-		switch part, err := o.info(ctx, match[0]); {
+		part, err := o.info(ctx, match[0])
+		switch {
 		case errors.Is(err, checkpoint.ErrDamaged):
+			// Without a description, only the prefix can identify the chunks.
 		case err != nil:
 			return nil, err
 		case info.State.Subjects[o.chunkSubject(part.NUID)] > 0:

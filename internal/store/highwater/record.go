@@ -1,4 +1,4 @@
-package witness
+package highwater
 
 import (
 	"bytes"
@@ -10,18 +10,20 @@ import (
 	"github.com/costar-db/costar/internal/store/stream"
 )
 
-// Record is how far a stream is known to have got. docs/checkpoint-format.md gives its encoding.
+// Record is a high-water mark, and what is known about the messages up to it.
+// docs/checkpoint-format.md gives its encoding.
 type Record struct {
-	// Mark is at the latest message that the stream was seen to have.
+	// Mark is the latest message that the stream was observed to hold.
 	stream.Mark
-	// Synced is the sequence up to which the broker's sync setting allows no loss.
+	// Synced is the last sequence that must be on the broker's disk. A power
+	// failure can explain the loss of later messages, but not of this one.
 	Synced uint64 `json:"synced"`
-	// The messages after CleanAfter, up to CleanTo, were read and had no bad event.
+	// All messages in (CleanAfter, CleanTo] have been read, and had no invalid event.
 	CleanAfter uint64 `json:"clean_after"`
 	CleanTo    uint64 `json:"clean_to"`
 }
 
-// merge returns all that r and other know. Of two streams, it keeps to r's.
+// merge combines two records of one stream. If other is of another stream, it is ignored.
 func (r Record) merge(other Record) Record {
 	switch {
 	case r.Stream == "":
@@ -44,13 +46,14 @@ var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 func checksum(text []byte) []byte { return fmt.Appendf(nil, "%08x", crc32.Checksum(text, castagnoli)) }
 
 func (r Record) encode() []byte {
-	text, _ := json.Marshal(r) // It has only a string and numbers.
+	text, _ := json.Marshal(r) // A string and numbers always encode.
 	return fmt.Appendf(nil, "%s %s\n", checksum(text), text)
 }
 
 var errDamaged = errors.New("its checksum is wrong")
 
-// decode reads the first line, after which a file may have the end of a longer one.
+// decode reads only the first line. A file is overwritten in place, so the end of
+// an earlier, longer record may follow it.
 func decode(data []byte) (r Record, err error) {
 	line, _, _ := bytes.Cut(data, []byte("\n"))
 	sum, text, _ := bytes.Cut(line, []byte(" "))
