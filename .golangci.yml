@@ -48,6 +48,15 @@ linters:
             - {pkg: io/, desc: the core does no I/O}
             - {pkg: log, desc: the core logs nothing}
             - {pkg: time, desc: the core reads no clock}
+        clean:
+          files: ["${base-path}/internal/clean/**", "!$test"]
+          list-mode: lax
+          deny:
+            - {pkg: github.com/costar-db/costar, desc: cleaning depends on no other part of costar}
+            - {pkg: os, desc: cleaning does no I/O}
+            - {pkg: io, desc: cleaning does no I/O}
+            - {pkg: net$, desc: cleaning does no I/O}
+            - {pkg: log, desc: cleaning logs nothing}
         wire:
           files: ["${base-path}/{api,internal/wire}/**", "!$test"]
           list-mode: lax
@@ -68,7 +77,7 @@ linters:
           files: ["${base-path}/internal/source/**", "!$test"]
           list-mode: lax
           deny: *costar
-          allow: [*kernel, *bihash, *api, *wire, github.com/costar-db/costar/internal/source]
+          allow: [*kernel, *bihash, *api, *wire, &clean github.com/costar-db/costar/internal/clean, github.com/costar-db/costar/internal/source]
         store:
           files: ["${base-path}/{internal/store,ingest}/**", "!$test"]
           list-mode: lax
@@ -85,6 +94,7 @@ linters:
             - *enum
             - *api
             - *wire
+            - *clean
             - *store
             - github.com/costar-db/costar/ingest
             - github.com/costar-db/costar/internal/server
