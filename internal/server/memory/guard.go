@@ -1,13 +1,8 @@
-// Package memory keeps a daemon within a limit, and gives back what it no longer needs.
-//
-// A [Guard] goes by the live heap. As that grows, HTTP writes are refused first, and
-// only later does applying stop, so that writes under way still get their answer.
-// The rest of the limit is for queries, checkpoints and the collector's garbage.
 package memory
 
 import (
+	"context"
 	"fmt"
-	"math"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -17,131 +12,180 @@ import (
 	"github.com/costar-db/costar/api"
 )
 
-// The marks, in percent of the limit.
-const (
-	resumeAt, refuseAt, stallAt = 60, 70, 80
-	// step is how far the live heap may grow unseen, beyond refuseAt.
-	step = 5
-)
-
-// A heap that has gained growthBytes since it was at rest is growing.
-const growthBytes, growing = 32 << 20, math.MaxInt64
-
 // A Guard watches the heap of the process. It is safe for concurrent use.
 type Guard struct {
 	limit int64
 	heap  heap
 	log   *zap.Logger
 
-	full       atomic.Bool
-	collecting sync.Mutex   // also for the heap's release and grow
-	cost       atomic.Int64 // of the last collection, in nanoseconds
-	atRest     atomic.Int64 // the heap after the last release, or growing
+	// state is stateFor the estimate, except that it gets worse only in collect.
+	state atomic.Int32
+
+	// collecting is held during a collection. It comes before mu, which is never
+	// held for long, so that reads are admitted without waiting for the collector.
+	collecting sync.Mutex
+	// collectionTime is how long the guard's last collection took, in nanoseconds.
+	collectionTime atomic.Int64
+	// heapAtRest is the size of the heap after memory was last returned to the system, or growing.
+	heapAtRest atomic.Int64
+
+	mu       sync.Mutex
+	estimate estimate
+	cycles   uint64 // how many collections had finished when the estimate last observed one
+	// shortage ends when the running reads must be cancelled, and is then replaced.
+	shortage    context.Context
+	cancelReads context.CancelFunc
 }
 
-// NewGuard returns the guard of a limit in bytes, or with 0 of most of the container or machine.
+// NewGuard returns a guard for a limit in bytes. A limit of 0 stands for 90% of
+// the memory of the container or the machine.
 func NewGuard(limit int64, log *zap.Logger) *Guard {
 	if limit == 0 {
 		limit = defaultLimit()
 	}
-	return &Guard{limit: limit, heap: &goHeap{limit: limit}, log: log}
+	return newGuard(limit, &goHeap{limit: limit}, log)
+}
+
+func newGuard(limit int64, h heap, log *zap.Logger) *Guard {
+	g := &Guard{limit: limit, heap: h, log: log}
+	g.shortage, g.cancelReads = context.WithCancel(context.Background())
+	return g
 }
 
 // Limit returns the limit in bytes.
 func (g *Guard) Limit() int64 { return g.limit }
 
-// Live returns the bytes that the last collection found in use.
+// Live returns the bytes that the last collection found in use, by reads too.
 func (g *Guard) Live() int64 { return g.heap.read().live }
 
 // Spare returns the bytes that are not in use.
 func (g *Guard) Spare() int64 { return max(g.limit-g.Live(), 0) }
 
-// Full returns the refusal of a write that would take more memory, or nil if there is room.
+// Stored returns the estimated size of the stored data, in bytes.
+func (g *Guard) Stored() int64 {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.estimate.stored
+}
+
+// State returns the present state.
+func (g *Guard) State() State { return State(g.state.Load()) }
+
+// Full returns the error for a request that would add tuples, or nil in the state Normal.
 func (g *Guard) Full() error {
-	if !g.full.Load() {
+	if g.State() == Normal {
 		return nil
 	}
 	return api.CodeMemoryFull.New(
-		fmt.Sprintf("memory is nearly full: %s of --max-memory %s are in use, so costar answers queries but takes no new tuples", size(g.Live()), size(g.limit)),
-		"drop a relation, delete tuples or release pins, or restart with more memory")
+		fmt.Sprintf("memory is nearly full: stored data takes %s of --max-memory %s, so costar accepts no new tuples",
+			formatSize(g.Stored()), formatSize(g.limit)),
+		"free memory with `costar drop RELATION` or `costar set RELATION --ttl DURATION`, "+
+			`clear a relation with {"op":"clear"}, release pinned snapshots, or restart with more memory`)
 }
 
-// HasRoom reports whether events that are already stored may be applied.
-func (g *Guard) HasRoom() bool { return g.measure() < g.mark(stallAt) }
+// MayApply reports whether messages that add tuples may be applied, given the size
+// of their payloads. It runs a collection only when the state may have changed.
+func (g *Guard) MayApply(payloadBytes int64) bool {
+	g.check()
+	if g.State() == Stalled {
+		return false
+	}
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.estimate.apply(payloadBytes)
+	return true
+}
 
-// Reclaim makes a full guard notice at once what has been let go.
+// MayAllocate reports whether the stored data may grow by so many bytes in one step.
+func (g *Guard) MayAllocate(bytes int64) bool {
+	g.check()
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.estimate.stored+bytes > ceilingShare.of(g.limit) {
+		return false
+	}
+	g.estimate.apply(bytes/maxExpansion + 1)
+	return true
+}
+
+// Reclaim tells the guard that stored data was removed, so that it returns to
+// Normal without waiting for its next measurement.
 func (g *Guard) Reclaim() {
-	if g.full.Load() {
-		g.collectIf(func(usage) bool { return true })
-		g.measure()
+	if g.State() != Normal {
+		g.collect()
 	}
 }
 
-// Afford returns an error unless a checkpoint that is being restored can take so many more bytes.
-func (g *Guard) Afford(bytes int64) error {
-	fits := func(used int64) bool { return used+bytes <= g.limit }
-	if fits(g.measure()) {
-		return nil
-	}
-	if live := g.collectIf(func(usage) bool { return true }).live; !fits(live) {
-		return tooLarge{live + bytes, g.limit}
-	}
-	return nil
-}
-
-// measure returns the live heap. Only a collection tells it from garbage, so
-// this runs one if enough was allocated since the last to have passed a mark.
-func (g *Guard) measure() int64 {
-	unsure := func(u usage) bool { return u.held > max(g.mark(refuseAt), u.live+g.mark(step)) }
+// check brings the state up to date as cheaply as it can.
+func (g *Guard) check() {
 	u := g.heap.read()
-	if rest := g.atRest.Load(); u.held-rest > growthBytes && g.atRest.CompareAndSwap(rest, growing) {
-		g.collecting.Lock()
-		g.heap.grow()
-		g.collecting.Unlock()
+	g.noticeGrowth(u)
+	if g.needsCollection(u) {
+		g.collect()
 	}
-	if unsure(u) {
-		u = g.collectIf(unsure)
-	}
-	switch {
-	case u.live >= g.mark(refuseAt) && g.full.CompareAndSwap(false, true):
-		g.log.Warn("memory is nearly full: refusing new tuples", zap.Int64("live", u.live), zap.Int64("limit", g.limit))
-	case u.live < g.mark(resumeAt) && g.full.CompareAndSwap(true, false):
-		g.log.Info("memory has room again", zap.Int64("live", u.live), zap.Int64("limit", g.limit))
-	}
-	return u.live
 }
 
-// collectIf asks needed once it is this caller's turn, since another may just have collected.
-func (g *Guard) collectIf(needed func(usage) bool) usage {
+// needsCollection takes in the collections that Go has run by itself, and reports
+// whether the state may have got worse or the reads may no longer fit.
+func (g *Guard) needsCollection(u usage) bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	e := &g.estimate
+	if u.cycles > g.cycles {
+		g.cycles = u.cycles
+		e.observe(u)
+	}
+	state := stateFor(e.stored, g.limit)
+	if state > g.State() || g.readsOverflow(u) {
+		return true
+	}
+	g.enter(state)
+	mayBeFull := min(e.bound, u.held) >= fullShare.of(g.limit)
+	return mayBeFull && min(e.unmeasured, u.held-u.live) >= resolution.of(g.limit)
+}
+
+// collect runs a collection, and acts on what it finds. Near the limit it runs
+// more if reads that have since finished leave the estimate in doubt.
+func (g *Guard) collect() {
 	g.collecting.Lock()
 	defer g.collecting.Unlock()
-	if needed(g.heap.read()) {
+	for range 3 { // After two collections without reads, the third is exact.
 		began := time.Now()
 		g.heap.collect()
-		g.cost.Store(int64(time.Since(began)))
+		g.collectionTime.Store(int64(time.Since(began)))
+		if inDoubt := g.actOn(g.heap.read()); !inDoubt {
+			return
+		}
 	}
-	return g.heap.read()
 }
 
-// release returns free memory to the system.
-func (g *Guard) release() {
-	g.collectIf(func(usage) bool { return true }) // Pools take two collections to empty.
-	g.collecting.Lock()
-	defer g.collecting.Unlock()
-	g.heap.release()
-	g.atRest.Store(g.heap.read().held)
+// actOn takes in the result of the guard's own collection. It reports whether
+// another collection could show the state to be worse.
+func (g *Guard) actOn(u usage) (inDoubt bool) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.cycles = u.cycles
+	g.estimate.observe(u)
+	g.estimate.unmeasured = 0
+	g.enter(stateFor(g.estimate.stored, g.limit))
+	if g.readsOverflow(u) {
+		g.shedReads(u)
+	}
+	return g.estimate.reserved == 0 && stateFor(u.live, g.limit) > g.State()
 }
 
-func (g *Guard) mark(percent int64) int64 { return g.limit / 100 * percent }
-
-type tooLarge struct{ need, limit int64 }
-
-func (e tooLarge) Error() string {
-	return fmt.Sprintf("the checkpoint does not fit in memory: restoring it takes at least %s, and --max-memory is %s", size(e.need), size(e.limit))
+// enter changes the state. g.mu is held.
+func (g *Guard) enter(state State) {
+	before := State(g.state.Swap(int32(state)))
+	switch {
+	case before == Normal && state != Normal:
+		g.log.Warn("memory is nearly full: refusing new tuples", zap.Int64("stored", g.estimate.stored), zap.Int64("limit", g.limit))
+	case before != Normal && state == Normal:
+		g.log.Info("memory has room again", zap.Int64("stored", g.estimate.stored), zap.Int64("limit", g.limit))
+	}
 }
 
-func (tooLarge) Remedy() string {
-	return "nothing is lost: restart with more memory, and then drop or delete what is not needed"
-}
+func formatSize(bytes int64) string { return fmt.Sprintf("%d MiB", bytes>>20) }
 
-func size(bytes int64) string { return fmt.Sprintf("%d MiB", bytes>>20) }
+// HasRoom is [Guard.MayApply] for a full batch.
+func (g *Guard) HasRoom() bool { return g.MayApply(4 << 20) }

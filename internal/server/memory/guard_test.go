@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"go.uber.org/zap"
+	"pgregory.net/rapid"
 )
 
 const mib = 1 << 20
@@ -15,20 +16,20 @@ const mib = 1 << 20
 // fakeHeap learns what is in use only when it collects, as Go's does.
 type fakeHeap struct {
 	usage
-	inUse                          int64
-	collections, releases, growths int
-	percent                        int
+	inUse             int64
+	releases, growths int
+	percent           int
 }
 
 func (h *fakeHeap) read() usage { return h.usage }
 func (h *fakeHeap) release()    { h.releases++ }
 
-func (h *fakeHeap) pace(percent int) { h.percent = percent }
-func (h *fakeHeap) grow()            { h.growths++ }
+func (h *fakeHeap) setGCPercent(percent int) { h.percent = percent }
+func (h *fakeHeap) grow()                    { h.growths++ }
 
 func (h *fakeHeap) collect() {
 	h.live, h.held = h.inUse, h.inUse
-	h.collections++
+	h.cycles++
 }
 
 func (h *fakeHeap) allocate(kept, garbage int64) {
@@ -37,15 +38,15 @@ func (h *fakeHeap) allocate(kept, garbage int64) {
 	h.allocated += uint64(kept+garbage) * mib
 }
 
-type fakeState struct {
+type fakeStore struct {
 	seq     uint64
 	onSeq   func()
 	tidying int
 }
 
-func (s *fakeState) Tidy(context.Context) { s.tidying++ }
+func (s *fakeStore) Tidy(context.Context) { s.tidying++ }
 
-func (s *fakeState) Seq() uint64 {
+func (s *fakeStore) Seq() uint64 {
 	if s.onSeq != nil {
 		s.onSeq()
 	}
@@ -54,31 +55,123 @@ func (s *fakeState) Seq() uint64 {
 
 func newFake() (*Guard, *fakeHeap) {
 	h := new(fakeHeap)
-	return &Guard{limit: 100 * mib, heap: h, log: zap.NewNop()}, h
+	return newGuard(100*mib, h, zap.NewNop()), h
 }
 
-func TestWritesAreRefusedBeforeApplyingStopsAndResumeLater(t *testing.T) {
+// load applies a message that adds so many MiB of data and of garbage, unless the guard refuses.
+func load(g *Guard, h *fakeHeap, kept, garbage int64) bool {
+	if !g.MayApply(kept * mib) {
+		return false
+	}
+	h.allocate(kept, garbage)
+	return true
+}
+
+// settle lets a few seconds pass.
+func settle(t *testing.T, g *Guard) {
+	m := monitor{Guard: g}
+	for range 3 {
+		m.onTick(t.Context(), new(fakeStore))
+	}
+}
+
+func TestWritesAreRefusedBeforeApplyingStops(t *testing.T) {
 	g, h := newFake()
-	h.allocate(50, 15)
-	require.True(t, g.HasRoom())
-	require.Zero(t, h.collections, "far from the limit, collecting is left to Go")
-	h.allocate(0, 30)
-	require.True(t, g.HasRoom(), "garbage does not count")
-	require.NoError(t, g.Full())
+	require.True(t, load(g, h, 50, 15))
+	require.True(t, load(g, h, 0, 30))
+	require.Zero(t, h.cycles, "far from the limit, collecting is left to Go")
+	require.True(t, load(g, h, 22, 0))
+	require.NoError(t, g.Full(), "garbage does not count")
 
-	h.allocate(22, 0)
-	require.True(t, g.HasRoom())
+	require.True(t, load(g, h, 10, 0))
 	require.ErrorContains(t, g.Full(), "72 MiB of --max-memory 100 MiB")
-	h.allocate(10, 0)
-	require.False(t, g.HasRoom())
+	require.False(t, load(g, h, 1, 0))
 
-	h.inUse = 65 * mib
+	h.inUse = 75 * mib
 	g.Reclaim()
-	require.True(t, g.HasRoom())
-	require.Error(t, g.Full())
-	h.inUse = 59 * mib
-	(&watch{Guard: g}).look(t.Context(), new(fakeState))
-	require.NoError(t, g.Full())
+	require.Equal(t, Full, g.State())
+	h.inUse = 69 * mib
+	settle(t, g)
+	require.NoError(t, g.Full(), "the state ends at the size at which it began")
+}
+
+func TestReadsShareWhatTheDataLeaves(t *testing.T) {
+	g, h := newFake()
+	load(g, h, 25, 0)
+	g.collect()
+	assert.EqualValues(t, 60*mib, g.ReadBudget())
+	assert.True(t, g.Reserve(40*mib))
+	assert.False(t, g.Reserve(21*mib))
+	g.Release(40 * mib)
+
+	load(g, h, 60, 0)
+	settle(t, g)
+	g.collect()
+	require.Equal(t, Stalled, g.State())
+	assert.True(t, g.Reserve(5*mib), "small reads always run")
+}
+
+// The reads here take up to three times what they reserve, and a trickle of writes goes on.
+func TestReadsNeverChangeTheState(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		g, h := newFake()
+		load(g, h, rapid.Int64Range(1, 68).Draw(t, "data"), 0)
+		g.collect()
+		m := monitor{Guard: g}
+		type read struct{ reserved, taken int64 }
+		var running []read
+		t.Repeat(map[string]func(*rapid.T){
+			"begin": func(t *rapid.T) {
+				reserved := rapid.Int64Range(1, 30).Draw(t, "reserved")
+				if g.Reserve(reserved * mib) {
+					taken := rapid.Int64Range(0, 3*reserved).Draw(t, "taken")
+					h.allocate(taken, taken)
+					running = append(running, read{reserved, taken})
+				}
+			},
+			"end": func(*rapid.T) {
+				if len(running) > 0 {
+					h.inUse -= running[0].taken * mib
+					g.Release(running[0].reserved * mib)
+					running = running[1:]
+				}
+			},
+			"collect": func(*rapid.T) { h.collect() },
+			"tick":    func(*rapid.T) { m.onTick(context.Background(), new(fakeStore)) },
+			"write":   func(t *rapid.T) { require.True(t, g.MayApply(100)) },
+			"":        func(t *rapid.T) { require.Equal(t, Normal, g.State()) },
+		})
+	})
+}
+
+func TestReadsAreCancelledWhenTheDataGrowsUnderThem(t *testing.T) {
+	g, h := newFake()
+	load(g, h, 20, 0)
+	g.collect()
+	require.True(t, g.Reserve(60*mib))
+	h.allocate(60, 0)
+	stop := g.OnShortage(func() {})
+	for range 2 {
+		require.True(t, load(g, h, 4, 2))
+	}
+	require.True(t, stop(), "they still fit")
+
+	stop = g.OnShortage(func() {})
+	for range 3 {
+		require.True(t, load(g, h, 4, 2))
+	}
+	require.False(t, stop())
+	require.Equal(t, Normal, g.State())
+	require.True(t, g.OnShortage(func() {})(), "a later read starts afresh")
+}
+
+func TestTheBuffersOfARestoreDoNotCountAfterwards(t *testing.T) {
+	g, h := newFake()
+	h.allocate(95, 10)
+	require.NoError(t, g.Afford(0))
+	h.inUse = 62 * mib
+	g.Restored()
+	require.Equal(t, Normal, g.State())
 }
 
 func TestARestoreMayUseTheWholeLimit(t *testing.T) {
@@ -90,14 +183,14 @@ func TestARestoreMayUseTheWholeLimit(t *testing.T) {
 	assert.NoError(t, g.Afford(11*mib))
 }
 
-func TestMemoryGoesBackOnlyWhenIdleAndOnlyAfterWork(t *testing.T) {
+func TestMemoryIsReturnedOnlyWhenIdleAndOnlyAfterWork(t *testing.T) {
 	g, h := newFake()
-	w := watch{Guard: g}
+	w := monitor{Guard: g}
 	pass := func(ticks int, changes uint64, garbage int64) (releases int) {
 		h.releases = 0
 		for range ticks {
 			h.allocate(0, garbage)
-			w.look(t.Context(), &fakeState{seq: changes})
+			w.onTick(t.Context(), &fakeStore{seq: changes})
 		}
 		return h.releases
 	}
@@ -112,7 +205,7 @@ func TestGrowthIsNoticedOnceBetweenReleases(t *testing.T) {
 	g.limit *= 100
 	growthsAfter := func(kept int64) int {
 		h.allocate(kept, 0)
-		g.HasRoom()
+		g.MayApply(0)
 		return h.growths
 	}
 	assert.Equal(t, 0, growthsAfter(30))
@@ -128,7 +221,7 @@ func TestALargeHeapGetsLessGarbage(t *testing.T) {
 	g.limit *= 100
 	for live, percent := range map[int64]int{0: 100, 150: 100, 320: 49, 4000: 35} {
 		h.live = live * mib
-		(&watch{Guard: g}).look(t.Context(), new(fakeState))
+		(&monitor{Guard: g}).onTick(t.Context(), new(fakeStore))
 		assert.Equal(t, percent, h.percent)
 	}
 }
@@ -136,22 +229,22 @@ func TestALargeHeapGetsLessGarbage(t *testing.T) {
 func TestTheCollectorIsToldTheLimit(t *testing.T) {
 	before := debug.SetMemoryLimit(-1)
 	ctx, stop := context.WithCancel(t.Context())
-	NewGuard(64*mib, zap.NewNop()).Run(ctx, &fakeState{onSeq: func() {
+	NewGuard(64*mib, zap.NewNop()).Run(ctx, &fakeStore{onSeq: func() {
 		assert.EqualValues(t, 64*mib, debug.SetMemoryLimit(-1))
 		stop()
 	}})
 	assert.Equal(t, before, debug.SetMemoryLimit(-1))
 }
 
-func TestTheStateIsTidiedOnlyWhenStillAndWithRoomForACopy(t *testing.T) {
+func TestRelationsAreCompactedOnlyWhenUnchangedAndWithRoomForACopy(t *testing.T) {
 	tidyings := func(live int64, step uint64) int {
 		g, h := newFake()
 		h.allocate(live, 0)
 		h.collect()
-		w, state := watch{Guard: g}, new(fakeState)
+		w, state := monitor{Guard: g}, new(fakeStore)
 		for range 45 {
 			state.seq += step
-			w.look(t.Context(), state)
+			w.onTick(t.Context(), state)
 		}
 		return state.tidying
 	}

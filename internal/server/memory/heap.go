@@ -13,22 +13,25 @@ import (
 	"github.com/costar-db/costar/internal/kernel/hugepage"
 )
 
-// heap is Go's, except in tests.
+// heap is the Go runtime's heap, or a model of it in tests.
 type heap interface {
 	read() usage
+	// collect runs a garbage collection, and waits for it.
 	collect()
-	// release collects, and returns free memory to the system.
+	// release runs a collection, and returns free memory to the system.
 	release()
-	// grow tells of fast growth, which lasts until the next release.
+	// grow announces fast growth, which lasts until the next release.
 	grow()
-	// pace lets garbage grow to so many percent of the live heap.
-	pace(percent int)
+	// setGCPercent lets garbage grow to so many percent of the live heap.
+	setGCPercent(percent int)
 }
 
+// usage is a reading of the heap. Sizes are in bytes.
 type usage struct {
-	live      int64  // at the last collection
-	held      int64  // now, garbage included
-	allocated uint64 // ever
+	live      int64  // in use at the last collection
+	held      int64  // allocated now, including garbage
+	allocated uint64 // allocated since the process started
+	cycles    uint64 // collections that have finished
 }
 
 type goHeap struct {
@@ -37,9 +40,19 @@ type goHeap struct {
 }
 
 func (*goHeap) read() usage {
-	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/memory/classes/heap/objects:bytes"}, {Name: "/gc/heap/allocs:bytes"}}
+	samples := []metrics.Sample{
+		{Name: "/gc/heap/live:bytes"},
+		{Name: "/memory/classes/heap/objects:bytes"},
+		{Name: "/gc/heap/allocs:bytes"},
+		{Name: "/gc/cycles/total:gc-cycles"},
+	}
 	metrics.Read(samples)
-	return usage{int64(samples[0].Value.Uint64()), int64(samples[1].Value.Uint64()), samples[2].Value.Uint64()}
+	return usage{
+		live:      int64(samples[0].Value.Uint64()),
+		held:      int64(samples[1].Value.Uint64()),
+		allocated: samples[2].Value.Uint64(),
+		cycles:    samples[3].Value.Uint64(),
+	}
 }
 
 func (*goHeap) collect() { runtime.GC() }
@@ -47,49 +60,53 @@ func (*goHeap) collect() { runtime.GC() }
 func (h *goHeap) release() {
 	h.huge.Suspend()
 	debug.FreeOSMemory()
-	// Random reads of a large relation take up to half as long again without huge pages.
-	if live := h.read().live; allowsHugePages() {
+	// Returning memory splits huge pages, and without them random reads of a large
+	// relation take up to 50% longer. So they are rebuilt, within a bounded overhead.
+	if allowsHugePages() {
+		live := h.read().live
 		h.huge.Mend(live + live*3/8 + min(live/4, 48<<20))
 	}
 }
 
-// allowsHugePages reads the machine's setting, which mending would override.
+// allowsHugePages reports whether the machine's administrator allows transparent huge
+// pages. The kernel would rebuild them on request even where they are turned off.
 func allowsHugePages() bool {
 	setting, err := os.ReadFile("/sys/kernel/mm/transparent_hugepage/enabled")
 	return err == nil && !bytes.Contains(setting, []byte("[never]"))
 }
 
-// grow turns to huge pages, for at most half of the limit, since they can hold
-// memory that the collector takes for free.
+// grow asks for huge pages. It does so for at most half of the limit, because a huge
+// page keeps memory resident that the collector believes it has returned.
 func (h *goHeap) grow() {
-	const leastLimit, mostBytes = 1 << 30, 16 << 30
+	const minLimit, maxBytes = 1 << 30, 16 << 30
 	if h.huge != (hugepage.Region{}) {
 		h.huge.Resume()
-	} else if limit := min(h.limit, debug.SetMemoryLimit(-1)); limit >= leastLimit {
-		h.huge = hugepage.Reserve(min(limit/2, mostBytes))
+	} else if limit := min(h.limit, debug.SetMemoryLimit(-1)); limit >= minLimit {
+		h.huge = hugepage.Reserve(min(limit/2, maxBytes))
 	}
 }
 
-func (*goHeap) pace(percent int) {
+func (*goHeap) setGCPercent(percent int) {
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(percent)
 	}
 }
 
-// limitCollector leaves a lower GOMEMLIMIT in force.
+// limitCollector gives Go's collector a soft limit, unless GOMEMLIMIT has set a lower one.
 func limitCollector(limit int64) (undo func()) {
 	before := debug.SetMemoryLimit(-1)
 	debug.SetMemoryLimit(min(before, limit))
 	return func() { debug.SetMemoryLimit(before) }
 }
 
-// defaultLimit leaves a tenth to the program's code and the kernel.
+// defaultLimit returns 90% of the container's or the machine's memory. The rest is
+// left to the program's code and the kernel.
 func defaultLimit() int64 {
-	least := uint64(math.MaxInt64)
-	for _, ask := range []memlimit.Provider{memlimit.FromCgroup, memlimit.FromSystem} {
-		if bytes, err := ask(); err == nil {
-			least = min(least, bytes)
+	available := uint64(math.MaxInt64)
+	for _, provider := range []memlimit.Provider{memlimit.FromCgroup, memlimit.FromSystem} {
+		if bytes, err := provider(); err == nil {
+			available = min(available, bytes)
 		}
 	}
-	return int64(least / 10 * 9)
+	return int64(available / 10 * 9)
 }

@@ -2,81 +2,139 @@ package memory
 
 import (
 	"context"
+	"math"
 	"time"
 )
 
 const (
+	// tick is the interval at which the guard looks at the heap.
 	tick = time.Second
-	// A daemon is idle in a tick in which it allocates less than this.
+	// The daemon counts as idle during a tick in which it allocates less than idleBytes.
 	idleBytes = 1 << 20
-	// Memory goes back after this many idle ticks, and again after that many,
-	// when the embedded broker has let go of its caches too.
+	// Free memory is returned to the system after firstRelease idle ticks. That is
+	// repeated after secondRelease, when the embedded broker has dropped its caches too.
 	firstRelease, secondRelease = 5, 30
-	// Collections that nothing but time calls for take at most 1/patience of it.
-	patience = 20
-	// Relations have few pointers, so collecting is cheaper than touching twice the
-	// memory. Beyond garbageBytes, garbage gets less than Go's usual share of the heap.
-	garbageBytes, leastPercent, usualPercent = 160 << 20, 35, 100
+	// After a periodic collection the guard waits restFactor times as long as the
+	// collection took, which limits their share of the time to 5%.
+	restFactor = 20
+	// Relations are compacted only while the live heap is below compactShare,
+	// because compacting one needs room for a copy of it.
+	compactShare share = 30
 )
 
-// A State is what takes the memory.
-type State interface {
-	// Seq moves with each change, since a drop frees much and allocates nothing.
+// Relations have few pointers, so a collection is cheap, and cheaper than touching
+// twice the memory. The collector therefore aims at garbageBytes of garbage, but
+// at no less than minGCPercent and no more than defaultGCPercent of the live heap.
+const (
+	garbageBytes     = 160 << 20
+	minGCPercent     = 35
+	defaultGCPercent = 100
+)
+
+// A heap that has gained growthBytes since it was at rest counts as growing, and
+// gets huge pages. The value growing in Guard.heapAtRest records that.
+const (
+	growthBytes = 32 << 20
+	growing     = math.MaxInt64
+)
+
+// A Store holds the stored data.
+type Store interface {
+	// Seq changes whenever the data does. Allocation alone would not show a drop,
+	// which frees much and allocates nothing.
 	Seq() uint64
-	// Tidy lets go of spare room, and meanwhile may take as much again.
+	// Tidy compacts the relations that have shrunk, and needs room for a copy meanwhile.
 	Tidy(context.Context)
 }
 
-// Run holds Go's collector to the limit, notices when a full daemon has room
-// again, and returns memory to the system when it is idle, until ctx ends.
-func (g *Guard) Run(ctx context.Context, state State) {
-	defer limitCollector(g.limit)()
-	defer g.heap.pace(usualPercent)
+// Run does the guard's periodic work until ctx ends. It gives Go's collector the
+// limit, keeps the state up to date, and returns free memory to the system when
+// the daemon is idle.
+func (g *Guard) Run(ctx context.Context, store Store) {
+	undo := limitCollector(g.limit)
+	defer undo()
+	defer g.heap.setGCPercent(defaultGCPercent)
 	ticker := time.NewTicker(tick)
 	defer ticker.Stop()
-	w := watch{Guard: g}
+	m := monitor{Guard: g}
 	for {
 		select {
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
-			w.look(ctx, state)
+			m.onTick(ctx, store)
 		}
 	}
 }
 
-// A watch is what Run remembers from tick to tick.
-type watch struct {
+// A monitor is what Run remembers from one tick to the next.
+type monitor struct {
 	*Guard
-	allocated, changes uint64
-	idle               int           // ticks since the daemon was busy
-	still              int           // and since the state changed
-	changed            bool          // the state, since memory last went back
-	rested             time.Duration // since the watch last collected
+	allocated uint64 // the bytes ever allocated, at the last tick
+	seq       uint64 // the store's sequence at the last tick
+
+	idleTicks           int           // since the daemon was last busy
+	unchangedTicks      int           // since the data last changed
+	changedSinceRelease bool          // whether the data has changed since memory was last returned
+	sinceCollection     time.Duration // since the last periodic collection
 }
 
-func (w *watch) look(ctx context.Context, state State) {
-	allocated, changes := w.heap.read().allocated, state.Seq()
-	if w.idle++; allocated-w.allocated >= idleBytes {
-		w.idle = 0
-	}
-	if w.still++; changes != w.changes {
-		w.changed, w.still = true, 0
-	}
-	w.allocated, w.changes = allocated, changes
-	w.rested += tick
-
-	mayCollect := w.rested >= patience*time.Duration(w.cost.Load())
+func (m *monitor) onTick(ctx context.Context, store Store) {
+	m.count(m.heap.read().allocated, store.Seq())
+	rested := m.sinceCollection >= restFactor*time.Duration(m.collectionTime.Load())
 	switch {
-	case w.idle == secondRelease, mayCollect && (w.idle == firstRelease || w.changed && w.idle > 0 && w.idle%secondRelease == 0):
-		if w.still >= firstRelease-1 && 2*w.Live() < w.mark(resumeAt) {
-			state.Tidy(ctx)
+	case m.idleTicks == secondRelease, rested && m.releaseIsDue():
+		if m.unchangedTicks >= firstRelease-1 && m.Live() < compactShare.of(m.limit) {
+			store.Tidy(ctx)
 		}
-		w.release()
-		w.changed, w.rested = false, 0
-	case mayCollect && w.full.Load():
-		w.Reclaim()
-		w.rested = 0
+		m.release()
+		m.changedSinceRelease = false
+		m.sinceCollection = 0
+	case rested && m.State() != Normal:
+		m.collect()
+		m.sinceCollection = 0
 	}
-	w.heap.pace(int(min(max(100*garbageBytes/(w.measure()+1), leastPercent), usualPercent)))
+	m.check()
+	percent := 100 * garbageBytes / (m.Live() + 1)
+	m.heap.setGCPercent(int(min(max(percent, minGCPercent), defaultGCPercent)))
+}
+
+// count advances the monitor's counters by one tick.
+func (m *monitor) count(allocated, seq uint64) {
+	m.idleTicks++
+	if allocated-m.allocated >= idleBytes {
+		m.idleTicks = 0
+	}
+	m.unchangedTicks++
+	if seq != m.seq {
+		m.unchangedTicks = 0
+		m.changedSinceRelease = true
+	}
+	m.allocated, m.seq = allocated, seq
+	m.sinceCollection += tick
+}
+
+// releaseIsDue reports whether the daemon has just become idle, or has stayed
+// idle through a trickle of changes.
+func (m *monitor) releaseIsDue() bool {
+	return m.idleTicks == firstRelease || m.changedSinceRelease && m.idleTicks > 0 && m.idleTicks%secondRelease == 0
+}
+
+// release returns free memory to the system.
+func (g *Guard) release() {
+	g.collect() // A sync.Pool takes two collections to empty, and heap.release runs the second.
+	g.collecting.Lock()
+	defer g.collecting.Unlock()
+	g.heap.release()
+	g.heapAtRest.Store(g.heap.read().held)
+}
+
+// noticeGrowth tells the heap that it is growing, once between two releases.
+func (g *Guard) noticeGrowth(u usage) {
+	atRest := g.heapAtRest.Load()
+	if u.held-atRest > growthBytes && g.heapAtRest.CompareAndSwap(atRest, growing) {
+		g.collecting.Lock()
+		defer g.collecting.Unlock()
+		g.heap.grow()
+	}
 }

@@ -1,0 +1,54 @@
+package memory
+
+// maxExpansion bounds the memory that applying a message adds, as a multiple of
+// its payload. It is generous: the worst case is a short tuple in a record.
+const maxExpansion = 16
+
+// An estimate tells the stored data apart from the rest of the heap.
+//
+// Go reports only the size of the whole live heap. With no read running, that is
+// the stored data. Otherwise the stored data lies between the live heap less what
+// reads have reserved, and the live heap itself. The estimate then moves only as
+// far as it must to stay within that interval.
+type estimate struct {
+	// stored is the estimated size of the stored data.
+	stored int64
+	// bound is an upper bound on the stored data that does not rely on what reads
+	// have reserved. Only applied messages raise it while reads run.
+	bound int64
+	// unmeasured bounds the growth since the guard last ran a collection.
+	unmeasured int64
+
+	// reserved is what reads hold now.
+	reserved int64
+	// peak is the most that reads have held since the last collection, and
+	// earlierPeak the same for the interval before. Both count, because the memory
+	// of a finished read can survive one collection in a sync.Pool.
+	peak, earlierPeak int64
+}
+
+// reserve adds to what reads hold. A negative number of bytes releases them.
+func (e *estimate) reserve(bytes int64) {
+	e.reserved += bytes
+	e.peak = max(e.peak, e.reserved)
+}
+
+// apply accounts for messages that are about to be applied.
+func (e *estimate) apply(payloadBytes int64) {
+	e.bound += maxExpansion * payloadBytes
+	e.unmeasured += maxExpansion * payloadBytes
+}
+
+// observe takes in the result of a collection.
+func (e *estimate) observe(u usage) {
+	reads := max(e.peak, e.earlierPeak)
+	e.earlierPeak, e.peak = e.peak, e.reserved
+	e.bound = min(e.bound, u.held)
+	if reads == 0 {
+		e.stored = u.live
+		e.bound = max(e.bound, u.live)
+		return
+	}
+	atLeast := min(u.live-reads, e.bound)
+	e.stored = min(max(e.stored, atLeast), u.live)
+}
