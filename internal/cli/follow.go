@@ -111,8 +111,8 @@ func (f *followCommand) follow(ctx context.Context, c *client.Client, source fol
 	switch err := f.mapping.Validate(); {
 	case err != nil:
 		return usage.Mistake(err)
-	case f.mapping.Layout != "":
-		return usage.Errorf("--layout is for files")
+	case f.mapping.UsesEveryColumn():
+		return usage.Errorf("--layout %s is for files", f.mapping.Layout)
 	case f.mapping.X == "" || len(f.mapping.KeyPaths()) == 0:
 		return usage.Errorf("choose the member with --x, and the key with --y or --key")
 	}

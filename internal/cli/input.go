@@ -36,7 +36,7 @@ func addInputFlags(cmd *cobra.Command) *inputFlags {
 	in.options.AddFileFlags(in.set)
 	usage.AddSection(cmd, usage.FileSection, in.set)
 	completeFlag(cmd, "input-format", table.Formats)
-	completeFlag(cmd, "layout", []string{mapping.Baskets, mapping.Matrix})
+	completeFlag(cmd, "layout", mapping.Layouts)
 	completeFlag(cmd, "envelope", []string{mapping.Debezium})
 	return in
 }

@@ -133,6 +133,8 @@ func writeBatch(w *client.Writer, op api.Op, batch *mapping.Batch) (err error) {
 	}
 	for change, tuples := range batch.All() {
 		switch {
+		case change.Filtered && op == api.OpDelete:
+			// With --delete, --where chooses the records to delete.
 		case change.Clear:
 			err = w.Write(api.Event{Op: api.OpClear})
 		case change.ID != "" && op == api.OpDelete:

@@ -19,6 +19,8 @@ type Change struct {
 	At time.Time
 	// Clear says that all records go, as when a table is truncated.
 	Clear bool
+	// Filtered says that the record has no tuples because --where has left it out.
+	Filtered bool
 
 	end int // of its tuples in the batch
 }
@@ -70,6 +72,9 @@ func (m *Mapper) ID(r *Record, out *Batch) (string, error) {
 // readID returns "" if a part is missing. No --clean or --null applies, since they
 // would make different records one.
 func (m *Mapper) readID() (string, error) {
+	if err := m.compute(m.schedule.forID); err != nil {
+		return "", err
+	}
 	m.parts = m.parts[:0]
 	for i := range m.ids {
 		v, err := m.at(m.ids[i].place)
@@ -119,6 +124,16 @@ func (m *Mapper) mapChange() (err error) {
 	var c Change
 	if c.ID, err = m.readID(); err != nil {
 		return err
+	}
+	keep, err := m.applyFormulas()
+	if err != nil {
+		return err
+	}
+	if !keep {
+		if c.ID != "" {
+			m.out.addChange(Change{ID: c.ID, Filtered: true}) // An earlier version may have matched.
+		}
+		return nil
 	}
 	if c.ID == "" && len(m.ids) > 0 {
 		m.lack = notes.NoID

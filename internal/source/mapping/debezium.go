@@ -102,7 +102,7 @@ func (m *Mapper) mapDelete(e changeEvent, line int, out *Batch) error {
 		return err
 	}
 	// Debezium writes "" for a column that may not be null and that it was not told.
-	if !slices.ContainsFunc(m.ids, func(f field) bool { return m.before.Cells[f.column] != "" }) {
+	if !slices.ContainsFunc(m.idColumns, func(column int) bool { return m.before.Cells[column] != "" }) {
 		clear(m.before.Types)
 	}
 	if err := m.Remove(&m.before, out); err != nil {
@@ -159,13 +159,11 @@ func (m *Mapper) mapUpsert(e changeEvent, line int, out *Batch) error {
 // the null ones, so one that is absent points to a slip or to another table.
 func (m *Mapper) checkFields(row string, line int, out *Batch) error {
 	absent, others := 0, 0
-	for _, f := range m.fields {
-		if slices.ContainsFunc(m.ids, func(id field) bool { return id.column == f.column }) {
-			continue
-		}
-		if others++; m.row.Cells[f.column] == "" && topField(row, m.document[f.column]).Kind == jsonscan.Missing {
+	for _, column := range m.valueColumns {
+		others++
+		if m.row.Cells[column] == "" && topField(row, m.document[column]).Kind == jsonscan.Missing {
 			absent++
-			out.Notes.AddDetail(notes.Absent, line, Label(m.source, f.column))
+			out.Notes.AddDetail(notes.Absent, line, Label(m.source, column))
 		}
 	}
 	if absent > 1 && absent == others {

@@ -17,8 +17,8 @@ import (
 func (o *Options) BindJSON() (*Plan, error) {
 	asked := new(fieldNames)
 	p, err := o.Bind(Source{Columns: asked})
-	if err == nil && o.Layout != "" {
-		err = errors.New("--layout is for files")
+	if err == nil && o.UsesEveryColumn() {
+		err = fmt.Errorf("--layout %s is for files", o.Layout)
 	}
 	if err != nil {
 		return nil, err

@@ -25,7 +25,7 @@ const maxHintTuples = 20_000
 // Hints looks at the first records for values that are lists, or that differ only
 // in how they are written. whole says that there are no others.
 func (p *Plan) Hints(sample []Record, whole bool) []Hint {
-	if p.options.Layout != "" {
+	if p.options.UsesEveryColumn() {
 		return nil
 	}
 	tuples := p.try(sample)
@@ -110,6 +110,7 @@ func (p *Plan) try(records []Record) *Batch {
 func (p *Plan) values(f field, records []Record) []string {
 	alone := *p
 	alone.fields, alone.rules, alone.direct, alone.options.Y = []field{f, f}, []rule{{parts: []int{1}}}, false, nil
+	alone.isEdges = false
 	alone.addLoops(&alone.rules[0])
 	return alone.try(records).Keys
 }

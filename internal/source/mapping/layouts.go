@@ -29,8 +29,7 @@ func (m *Mapper) mapBasket() error {
 
 // mapMatrixRow gives the member the heading of each cell that is marked.
 func (m *Mapper) mapMatrixRow() error {
-	own := m.fields[0].column
-	if err := m.read(0, m.record.value(own)); err != nil {
+	if err := m.read(0, m.cell(m.fields[0].column)); err != nil {
 		return err
 	}
 	if m.values[0].text == "" {
@@ -38,7 +37,7 @@ func (m *Mapper) mapMatrixRow() error {
 		return nil
 	}
 	for column, cell := range m.record.Cells {
-		if cell == "0" || cell == "" || column == own || m.identifies(column) || cell != "1" && !m.isMarked(cell) {
+		if cell == "0" || cell == "" || slices.Contains(m.notKeys, column) || cell != "1" && !m.isMarked(cell) {
 			continue
 		}
 		if column >= len(m.headings) || m.headings[column] == "" {
@@ -59,9 +58,21 @@ func (m *Mapper) mapMatrixRow() error {
 	return nil
 }
 
-// identifies reports whether a column holds the record's id or time.
-func (p *Plan) identifies(column int) bool {
-	return p.time != nil && p.time.column == column || slices.ContainsFunc(p.ids, func(f field) bool { return f.column == column })
+// addEdge links the current member with another, by giving both a key that no third
+// member has: their two names in byte order. So an edge gives the same tuples in
+// either direction, and however often it is repeated.
+func (m *Mapper) addEdge(other string) error {
+	member := m.values[0].text
+	text := appendQuoted(append(m.out.text, '['), min(member, other))
+	text = appendQuoted(append(text, ','), max(member, other))
+	key := m.out.keep(append(text, ']'))
+	if err := m.add(key); err != nil {
+		return err
+	}
+	if other != member {
+		m.out.add(other, key)
+	}
+	return nil
 }
 
 // Spreadsheets translate true and false when they save CSV.

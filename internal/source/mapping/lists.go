@@ -41,7 +41,7 @@ func (m *Mapper) open(index int) (*cursor, error) {
 
 // at returns the value at a place.
 func (m *Mapper) at(p place) (value, error) {
-	v := m.record.value(p.column)
+	v := m.cell(p.column)
 	if p.list != inRecord {
 		v = m.elements[p.list].current
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/internal/kernel/jsonscan"
 	"github.com/costar-db/costar/internal/kernel/keytext"
+	"github.com/costar-db/costar/internal/source/expression"
 	"github.com/costar-db/costar/internal/source/notes"
 )
 
@@ -35,6 +36,10 @@ type Mapper struct {
 	elements []cursor  // by list
 	array    []value   // that is a key
 	parts    []string  // of that key
+
+	evaluator expression.Evaluator
+	computed  []value  // by computed column
+	inputs    []string // of the formula that is being evaluated
 
 	// Of the record at hand:
 	record    *Record
@@ -72,7 +77,13 @@ type remark struct {
 func (p *Plan) NewMapper() *Mapper {
 	// The spare room keeps the mappers of two goroutines out of one cache line.
 	const spare = 2
-	return &Mapper{Plan: p, values: make([]reading, len(p.fields), len(p.fields)+spare), elements: make([]cursor, len(p.lists), len(p.lists)+spare)}
+	return &Mapper{
+		Plan:     p,
+		values:   make([]reading, len(p.fields), len(p.fields)+spare),
+		elements: make([]cursor, len(p.lists), len(p.lists)+spare),
+		computed: make([]value, len(p.scope.computed), len(p.scope.computed)+2*spare),
+		inputs:   make([]string, 0, 4*spare),
+	}
 }
 
 // Map adds the tuples of a record to out, or a note on why it has none. An error
@@ -98,7 +109,7 @@ func (m *Mapper) mapRecord(r *Record, out *Batch) error {
 	if m.ids != nil || m.time != nil {
 		err = m.mapChange()
 	} else {
-		err = m.mapTuples()
+		err = m.mapPlainRecord()
 	}
 	if err != nil {
 		out.Members, out.Keys, out.text = out.Members[:m.first], out.Keys[:m.first], out.text[:m.firstByte]
@@ -111,6 +122,16 @@ func (m *Mapper) mapRecord(r *Record, out *Batch) error {
 		out.Notes.Skip(m.lack, r.Line)
 	}
 	return nil
+}
+
+// mapPlainRecord maps a record that has neither an id nor a time.
+func (m *Mapper) mapPlainRecord() error {
+	if len(m.filters)+len(m.schedule.forTuples) > 0 {
+		if keep, err := m.applyFormulas(); !keep || err != nil {
+			return err
+		}
+	}
+	return m.mapTuples()
 }
 
 func (m *Mapper) mapTuples() error {
@@ -129,7 +150,7 @@ func (m *Mapper) mapRules() error {
 	}
 	for i := range m.fields {
 		if f := &m.fields[i]; f.list == inRecord {
-			v := m.record.value(f.column)
+			v := m.cell(f.column)
 			if f.name != "" {
 				var err error
 				if v, err = fieldOf(v, f.name); err != nil {
@@ -144,6 +165,9 @@ func (m *Mapper) mapRules() error {
 	if m.lacks(0) {
 		m.lack = notes.NoMember
 		return nil
+	}
+	if len(m.rules) == 0 {
+		m.lack = notes.None // The file lacks the columns of every key, which is told once.
 	}
 	for i := range m.rules {
 		r := &m.rules[i]
@@ -176,6 +200,9 @@ func (m *Mapper) walk(r *rule, loops []loop) error {
 	if len(loops) == 0 {
 		if m.key == "" {
 			m.key = m.buildKey(r)
+		}
+		if m.isEdges {
+			return m.addEdge(m.key)
 		}
 		return m.add(m.key)
 	}
@@ -253,7 +280,7 @@ func (m *Mapper) add(key string) error {
 		return fmt.Errorf("the member has %d bytes, and the limit is %d", len(member.text), api.MaxValueBytes)
 	case len(key) > api.MaxValueBytes:
 		return fmt.Errorf("the key has %d bytes, and the limit is %d", len(key), api.MaxValueBytes)
-	case len(m.out.Members)-m.first == MaxTuples:
+	case len(m.out.Members)-m.first >= MaxTuples:
 		return errTooManyTuples
 	case len(m.out.text)-m.firstByte > maxRecordText:
 		return errTooLarge

@@ -2,7 +2,6 @@ package mapping
 
 import (
 	"encoding/json"
-	"fmt"
 	"math/rand/v2"
 	"slices"
 	"strconv"
@@ -28,7 +27,7 @@ func (h header) Find(name string) (int, error) {
 	if i := slices.Index(h, name); i >= 0 {
 		return i, nil
 	}
-	return 0, fmt.Errorf("there is no column %q", name)
+	return 0, NoColumn(strconv.Quote(name), "the others")
 }
 
 var columns = header{"a", "b", "c", "d[]", "e=f,g"}

@@ -18,7 +18,11 @@ import (
 const (
 	Baskets = "baskets"
 	Matrix  = "matrix"
+	Edges   = "edges"
 )
+
+// Layouts lists the values of [Options.Layout].
+var Layouts = []string{Baskets, Matrix, Edges}
 
 // Options are a mapping as the user gives it. Each is the flag that
 // [Options.AddFlags] describes.
@@ -30,6 +34,8 @@ type Options struct {
 	Cleans []string
 	Layout string
 	Nulls  []string
+	Wheres []string
+	Lets   []string
 
 	ID       []string
 	At       string
@@ -47,7 +53,9 @@ func (o *Options) AddFlags(flags *pflag.FlagSet) {
 	flags.StringArrayVar(&o.Keys, "key", nil, "in place of --y, a `[kind=]path` for each kind of key\nas in --key email --key phone=home --key phone=work --key name=last,born")
 	flags.StringArrayVar(&o.Splits, "split", nil, "cut a cell into a list: `path=separator` (repeatable)\nas in --split tags=/")
 	flags.StringArrayVar(&o.Cleans, "clean", nil, "tidy values: `path=steps` of "+stepNames+" (repeatable)\nas in --clean email=lower --clean phone=digits")
-	flags.StringVar(&o.Layout, "layout", "", "the table's `shape`: baskets (a line's cells share a key) or matrix (a column for each key)\nas in --layout baskets")
+	flags.StringVar(&o.Layout, "layout", "", "the table's `shape`: baskets (a line's cells share a key), matrix (a column for each key) or edges (each row links the members in --x and --y)\nas in --layout baskets")
+	flags.StringArrayVar(&o.Wheres, "where", nil, "keep only the records for which this `expression` is true (repeatable)\nas in --where 'rating>=4'")
+	flags.StringArrayVar(&o.Lets, "let", nil, "add a computed column: `name=expression` (repeatable)\nas in --let 'initial=name[:1]'")
 	flags.StringArrayVar(&o.Nulls, "null", nil, "a `text` that stands for a missing value (repeatable)\nas in --null N/A")
 	flags.StringSliceVar(&o.ID, "id", nil, "the `path` of a record's identity, so that a later version replaces it\nas in --id shop,order_no")
 	flags.StringVar(&o.At, "at", "", "the `path` of a record's time, for a relation with a ttl\nas in --at created_at")
@@ -87,8 +95,10 @@ func (o *Options) Validate() error {
 		return errors.New("--y has an empty column name")
 	case len(o.Y) > 0 && len(o.Keys) > 0:
 		return errors.New("--key takes the place of --y; give every key with --key")
-	case o.Layout != "" && o.Layout != Baskets && o.Layout != Matrix:
-		return fmt.Errorf("--layout is %s, want %s or %s", notes.Quote(o.Layout), Baskets, Matrix)
+	case o.Layout != "" && !slices.Contains(Layouts, o.Layout):
+		return fmt.Errorf("--layout is %s, want %s, %s or %s", notes.Quote(o.Layout), Baskets, Matrix, Edges)
+	case o.Layout == Edges && (len(o.Y) > 1 || len(o.Keys) > 0):
+		return errors.New("--layout edges links the member in --x with the member in --y, so it takes one path in --y and no --key")
 	case o.Layout == Baskets && (shaped || o.X != "" || len(o.Cleans) > 0):
 		return errors.New("--layout baskets has no columns, and takes no --x, --y, --key, --split or --clean")
 	case o.Layout == Matrix && shaped:
@@ -119,8 +129,22 @@ func (o *Options) Validate() error {
 			return err
 		}
 	}
+	for _, let := range o.Lets {
+		if _, _, err := parseLet(let); err != nil {
+			return err
+		}
+	}
+	for _, where := range o.Wheres {
+		if _, err := parseWhere(where); err != nil {
+			return err
+		}
+	}
 	return nil
 }
+
+// UsesEveryColumn reports whether the layout makes tuples of all the cells in a
+// row, and not only of those that paths lead to.
+func (o *Options) UsesEveryColumn() bool { return o.Layout == Baskets || o.Layout == Matrix }
 
 // KeyPaths returns the paths of --y or of every --key.
 func (o *Options) KeyPaths() []string {
@@ -169,6 +193,8 @@ func (o *Options) String() string {
 	add("id", o.ID...)
 	add("at", o.At)
 	add("envelope", o.Envelope)
+	add("let", o.Lets...)
+	add("where", slices.Sorted(slices.Values(o.Wheres))...)
 	return strings.Join(flags, " ")
 }
 

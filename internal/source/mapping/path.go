@@ -1,6 +1,7 @@
 package mapping
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -41,8 +42,21 @@ func (n Names) Find(name string) (int, error) {
 	for i, own := range n {
 		quoted[i] = notes.Quote(own)
 	}
-	return 0, fmt.Errorf("there is no column %s; choose from %s", notes.Quote(name), strings.Join(quoted, ", "))
+	return 0, NoColumn(notes.Quote(name), strings.Join(quoted, ", "))
 }
+
+type noColumnError struct{ name, choices string }
+
+func (e noColumnError) Error() string {
+	return "there is no column " + e.name + "; choose from " + e.choices
+}
+
+// NoColumn returns the error of [Columns.Find] for a name that no column has. Both
+// arguments are already quoted.
+func NoColumn(name, choices string) error { return noColumnError{name, choices} }
+
+// IsNoColumn reports whether err comes from [NoColumn].
+func IsNoColumn(err error) bool { return errors.As(err, new(noColumnError)) }
 
 // A Path leads to values in a record.
 type Path struct {

@@ -16,8 +16,14 @@ type Source struct {
 	Columns
 	// Width is the number of columns, of which a matrix makes its keys.
 	Width int
-	// File is the name that the keys of baskets begin with.
+	// File is the base name of the file, or "" if the source is not one. It gives
+	// _file, and the keys of baskets begin with it.
 	File string
+	// Constants are further columns of a file.
+	Constants []Constant
+	// OneOfSeveral says that other files are read too, so this one may lack the
+	// columns of a --key.
+	OneOfSeveral bool
 	// Exact says that the records were exported from a relation, so that a blank
 	// or a spreadsheet's error is a value like any other.
 	Exact bool
@@ -27,7 +33,13 @@ type Source struct {
 // goroutines can share it.
 type Plan struct {
 	options Options
-	source  Source
+	source  Source // its columns are scope
+
+	scope    *scope
+	filters  []*formula // of --where
+	schedule schedule
+	absent   []AbsentKey
+	notKeys  []int // the columns of a matrix that hold the member, the id or the time
 
 	fields []field // the member's is the first
 	lists  []list  // each after the one that it lies in
@@ -35,7 +47,12 @@ type Plan struct {
 	ids    []field
 	time   *field
 
+	// The real columns that the id is read or computed from, and the others that the
+	// member, the keys and --where need.
+	idColumns, valueColumns []int
+
 	document    []string // if each record is a JSON document, the fields that are its columns
+	isEdges     bool     // the layout is edges
 	direct      bool     // two plain columns
 	headings    []string // the keys of a matrix, by column
 	suspects    suspects
@@ -87,9 +104,15 @@ func (o *Options) Bind(source Source) (*Plan, error) {
 	if err := o.Validate(); err != nil {
 		return nil, err
 	}
-	p := &Plan{options: *o, source: source, suspects: newSuspects(o.Nulls)}
+	p := &Plan{options: *o, source: source, suspects: newSuspects(o.Nulls), isEdges: o.Layout == Edges}
+	p.scope = newScope(source)
+	p.source.Columns = p.scope
+	if err := p.addFormulas(); err != nil {
+		return nil, err
+	}
 	if o.Layout == Baskets {
 		p.fields, p.source.Exact = []field{{place: place{list: inRecord}}}, false
+		p.schedule = p.newSchedule()
 		return p, nil
 	}
 	if err := p.addFields(); err != nil {
@@ -107,15 +130,24 @@ func (o *Options) Bind(source Source) (*Plan, error) {
 	for i := range p.rules {
 		p.addLoops(&p.rules[i])
 	}
+	p.schedule = p.newSchedule()
+	p.idColumns = p.realColumns(pathsOf(p.ids))
+	valuePaths := pathsOf(p.fields)
+	for _, f := range p.filters {
+		valuePaths = append(valuePaths, f.inputs...)
+	}
+	p.valueColumns = slices.DeleteFunc(p.realColumns(valuePaths), func(column int) bool { return slices.Contains(p.idColumns, column) })
 	if o.Layout == Matrix {
+		p.notKeys = p.realColumns(pathsOf(p.ownFields()))
 		for column := range source.Width {
 			p.headings = append(p.headings, source.Name(column))
 		}
 	}
 	// Who takes values apart or tidies them does not want them back as they were.
-	p.source.Exact = source.Exact && len(o.Y) == 1 && len(p.lists)+len(o.Cleans) == 0
+	p.source.Exact = source.Exact && len(o.Y) == 1 && len(p.lists)+len(o.Cleans)+len(o.Lets) == 0 && o.Layout != Edges
 	if len(o.Y) == 1 {
-		p.direct = len(p.lists)+len(o.Cleans)+len(o.RecordPaths()) == 0 && p.fields[0].name == "" && p.fields[1].name == ""
+		p.direct = len(p.lists)+len(o.Cleans)+len(o.RecordPaths())+len(p.filters)+len(p.schedule.forTuples) == 0 &&
+			p.fields[0].name == "" && p.fields[1].name == "" && o.Layout != Edges
 		p.arrayRemedy = notes.Flag("y", p.fields[1].text+each)
 	}
 	return p, nil
@@ -126,7 +158,7 @@ func (p *Plan) addFields() error {
 	if o.Layout == Matrix && o.X == "" {
 		o.X = "1"
 	}
-	if o.X == "" || o.Layout == "" && len(o.Y)+len(o.Keys) == 0 {
+	if o.X == "" || o.Layout != Matrix && len(o.Y)+len(o.Keys) == 0 {
 		return errors.New("choose the member with --x, and the key with --y or --key")
 	}
 	if err := p.addField("x", o.X); err != nil {
@@ -140,11 +172,38 @@ func (p *Plan) addFields() error {
 	}
 	for _, key := range o.Keys {
 		kind, paths, _ := parseKey(key)
-		if err := p.addRule("key", string(keytext.AppendQuoted([]byte("["), kind)), paths); err != nil {
+		before := len(p.fields)
+		err := p.addRule("key", string(keytext.AppendQuoted([]byte("["), kind)), paths)
+		if p.source.OneOfSeveral && IsNoColumn(err) {
+			p.absent = append(p.absent, AbsentKey{Key: key, Path: paths[len(p.fields)-before-1], Err: err})
+			p.fields = p.fields[:before]
+		} else if err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// An AbsentKey is a --key that gives nothing in one of several files, because that
+// file lacks one of its columns.
+type AbsentKey struct {
+	Key  string // the value of the flag
+	Path string // the first of its paths that leads to no column
+	Err  error  // what to report if no other file has the columns either
+}
+
+// AbsentKeys returns the keys whose columns the source lacks.
+func (p *Plan) AbsentKeys() []AbsentKey { return p.absent }
+
+// isInAbsentKey reports whether a path, with or without more [] at its end, belongs
+// to one of the absent keys.
+func (p *Plan) isInAbsentKey(text string) bool {
+	return slices.ContainsFunc(p.absent, func(absent AbsentKey) bool {
+		_, paths, _ := parseKey(absent.Key)
+		return slices.ContainsFunc(paths, func(path string) bool {
+			return strings.EqualFold(strings.TrimRight(path, each), strings.TrimRight(text, each))
+		})
+	})
 }
 
 func (p *Plan) addRule(flag, prefix string, paths []string) error {
@@ -199,7 +258,10 @@ func (p *Plan) addRecordFields() error {
 
 // fieldsAt returns the fields that a --split or --clean is about, and its path.
 func (p *Plan) fieldsAt(flag, text string) (found []*field, path Path, err error) {
-	if path, err = Resolve(p.source, text); err != nil {
+	path, err = Resolve(p.source, text)
+	if err != nil && p.isInAbsentKey(text) {
+		return nil, path, nil
+	} else if err != nil {
 		return nil, path, fmt.Errorf("--%s: %w", flag, err)
 	}
 	var inUse []string
@@ -209,7 +271,7 @@ func (p *Plan) fieldsAt(flag, text string) (found []*field, path Path, err error
 			found = append(found, f)
 		}
 	}
-	if found == nil {
+	if found == nil && !p.isInAbsentKey(text) {
 		err = fmt.Errorf("--%s: %s is neither the member nor in a key; the paths in use are %s", flag, notes.Quote(text), strings.Join(inUse, ", "))
 	}
 	return found, path, err
@@ -293,24 +355,48 @@ func (p *Plan) addLoops(r *rule) {
 // Paths returns what the plan reads, the member's path first, or nil if it reads
 // every column. A reader may leave out all else.
 func (p *Plan) Paths() []Path {
-	if p.options.Layout != "" {
+	if p.options.UsesEveryColumn() {
 		return nil
 	}
-	var paths []Path
-	for _, f := range slices.Concat(p.fields, p.ids) {
-		paths = append(paths, f.path)
+	paths := append([]Path{}, p.withDependencies(p.directPaths())...)
+	return slices.DeleteFunc(paths, func(path Path) bool { return isComputed(path.Column) })
+}
+
+// directPaths returns the paths of all flags but --let, whose columns matter only
+// if one of these needs them.
+func (p *Plan) directPaths() []Path {
+	paths := pathsOf(p.ownFields())
+	for _, f := range p.filters {
+		paths = append(paths, f.inputs...)
 	}
+	return paths
+}
+
+// ownFields returns the member, the parts of the keys, the id and the time.
+func (p *Plan) ownFields() []field {
+	fields := slices.Concat(p.fields, p.ids)
 	if p.time != nil {
-		paths = append(paths, p.time.path)
+		fields = append(fields, *p.time)
+	}
+	return fields
+}
+
+func pathsOf(fields []field) (paths []Path) {
+	for _, f := range fields {
+		paths = append(paths, f.path)
 	}
 	return paths
 }
 
 // Columns returns those that [Plan.Paths] start at, in order and each once.
-func (p *Plan) Columns() []int {
-	var columns []int
-	for _, path := range p.Paths() {
-		columns = append(columns, path.Column)
+func (p *Plan) Columns() []int { return p.realColumns(p.Paths()) }
+
+// realColumns returns the source's columns that paths need, in order and each once.
+func (p *Plan) realColumns(paths []Path) (columns []int) {
+	for _, path := range p.withDependencies(paths) {
+		if !isComputed(path.Column) {
+			columns = append(columns, path.Column)
+		}
 	}
 	slices.Sort(columns)
 	return slices.Compact(columns)
@@ -328,6 +414,9 @@ func (p *Plan) Barren() error {
 	}
 	if len(p.ids) > 0 {
 		return fmt.Errorf("no row gives a record with an id in %s", p.describe(p.ids...))
+	}
+	if len(p.rules) == 0 {
+		return fmt.Errorf("no row has a member in %s", p.describe(p.fields[0]))
 	}
 	return fmt.Errorf("no row has both a member in %s and a key in %s; choose other columns with --x and --%s",
 		p.describe(p.fields[:1]...), p.describe(p.fields[1:]...), p.fields[1].flag)

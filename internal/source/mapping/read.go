@@ -18,7 +18,7 @@ func (m *Mapper) read(field int, v value) (err error) {
 		if v.typ != Text {
 			return m.readNested(field, v)
 		}
-		m.examine(got, field == 0)
+		m.examine(got, field == 0 || m.isEdges)
 	}
 	if len(f.steps) == 0 || got.text == "" {
 		return nil
@@ -32,7 +32,7 @@ func (m *Mapper) read(field int, v value) (err error) {
 		return errTooLarge
 	}
 	if got.text != v.text && !m.suspects.clears(value{text: got.text}) {
-		m.examine(got, field == 0)
+		m.examine(got, field == 0 || m.isEdges)
 	}
 	return nil
 }
@@ -69,7 +69,7 @@ func (m *Mapper) readNested(field int, v value) error {
 	case v.text == "" || v.typ != Boolean && strings.TrimSpace(v.text[1:len(v.text)-1]) == "":
 		m.values[field].text = ""
 		return nil
-	case v.typ == List && len(m.options.Y) == 1 && field == 1 && len(f.steps) == 0:
+	case v.typ == List && len(m.options.Y) == 1 && !m.isEdges && field == 1 && len(f.steps) == 0:
 		return m.readArrayKey(v)
 	}
 	return m.refuseNested(field, v)
@@ -79,7 +79,7 @@ func (m *Mapper) refuseNested(field int, v value) error {
 	f := &m.fields[field]
 	remedy := "choose other columns with --x and --y"
 	switch {
-	case m.options.Layout != "":
+	case m.options.UsesEveryColumn():
 		remedy = "leave --layout out, and choose columns with --x and --y"
 	case v.typ == List:
 		remedy = "for each of its elements, pass " + notes.Flag(f.flag, f.text+each)

@@ -29,9 +29,10 @@ import (
 // A Record is a row of a table, or an object whose fields are the columns. Only
 // the cells that the plan reads need be filled, and those must be valid UTF-8.
 type Record struct {
-	Line  int      // what notes call it by, from 1
-	Cells []string // one that is empty or absent is missing
-	Types []Type   // of the cells; one that is absent is Text
+	Line   int      // what notes call it by, from 1
+	Number int      // its place among a file's records, from 1; see [Plan.UsesRowNumbers]
+	Cells  []string // one that is empty or absent is missing
+	Types  []Type   // of the cells; one that is absent is Text
 }
 
 // Type says what a cell's text stands for.
@@ -89,17 +90,19 @@ type Batch struct {
 	Changes       []Change // under --id or --at; see [Batch.All]
 	Notes         notes.Tally
 
-	text []byte // values that were put together or cleaned
+	text          []byte // values that were put together or cleaned
+	computedBytes int    // of the values of --let, which are not in text
 }
 
 // Full reports whether it is time to hand the batch on.
 func (b *Batch) Full() bool {
-	return max(len(b.Members), len(b.Changes)) >= fullTuples || len(b.text) >= fullBytes
+	return max(len(b.Members), len(b.Changes)) >= fullTuples || len(b.text)+b.computedBytes >= fullBytes
 }
 
 // Reset empties the batch, and keeps its memory.
 func (b *Batch) Reset() {
 	b.Members, b.Keys, b.Changes, b.text = b.Members[:0], b.Keys[:0], b.Changes[:0], b.text[:0]
+	b.computedBytes = 0
 	b.Notes.Reset()
 }
 

@@ -91,6 +91,8 @@ var formats = [...]string{
 type Tally struct {
 	// Skipped counts the records that were broken or gave no tuple.
 	Skipped int
+	// Filtered counts the records that --where left out.
+	Filtered int
 
 	entries []entry
 }
@@ -122,6 +124,7 @@ func (t *Tally) Skip(kind Kind, line int) {
 // Merge adds the notes on records that come after those of t.
 func (t *Tally) Merge(later *Tally) {
 	t.Skipped += later.Skipped
+	t.Filtered += later.Filtered
 	for _, from := range later.entries {
 		e := t.entry(from.kind, from.detail)
 		e.rows += from.rows

@@ -20,7 +20,7 @@ func columnNumber(column string, width int) (int, bool) {
 
 // namedPaths returns those of the wanted paths that do not start with a number.
 func (r *Reader) namedPaths(width int) []string {
-	return slices.DeleteFunc(slices.Concat(r.options.Paths(), r.options.RecordPaths()), func(path string) bool {
+	return slices.DeleteFunc(r.options.ColumnPaths(r.options.Constants), func(path string) bool {
 		_, isNumber := columnNumber(shortestHead(path), width)
 		return isNumber
 	})
@@ -67,7 +67,7 @@ func findName(names []string, name string) []int {
 // only one sensible choice. rows are the sample's data.
 func (r *Reader) chooseColumns(rows []*row) (err error) {
 	l, o := &r.layout, r.options.Options
-	if o.Layout == "" && (o.X == "" || len(o.KeyPaths()) == 0) {
+	if !o.UsesEveryColumn() && (o.X == "" || len(o.KeyPaths()) == 0) {
 		if err := r.fillIn(&o, rows); err != nil {
 			return err
 		}
@@ -78,6 +78,7 @@ func (r *Reader) chooseColumns(rows []*row) (err error) {
 		}
 	}
 	source := mapping.Source{Columns: l, Width: len(l.names), File: strings.ToValidUTF8(readable(r.name), "?"), Exact: r.isExact()}
+	source.Constants, source.OneOfSeveral = r.options.Constants, r.options.OneOfSeveral
 	if r.plan, err = o.Bind(source); err != nil {
 		return err
 	}
@@ -124,7 +125,7 @@ func (r *Reader) findOp() {
 		l.names = objects.names
 	}
 	op := findName(l.names, "op")
-	if l.op = -1; len(op) != 1 || slices.Contains(l.used, op[0]) || r.options.Layout != "" {
+	if l.op = -1; len(op) != 1 || slices.Contains(l.used, op[0]) || r.options.UsesEveryColumn() {
 		return
 	}
 	l.op = op[0]
@@ -147,6 +148,8 @@ func (r *Reader) fillIn(o *mapping.Options, rows []*row) error {
 		switch {
 		case err == nil:
 			given = append(given, path.Column)
+		case !slices.Contains(o.ColumnPaths(r.options.Constants), text):
+			return fmt.Errorf("%s is a computed column, so choose both the member with --x and the key with --y or --key", quote(text))
 		case i == 0 && o.X != "":
 			return fmt.Errorf("--x: %w", err)
 		case len(o.Keys) > 0:
@@ -198,7 +201,7 @@ func (l *layout) Find(column string) (int, error) {
 	}
 	switch found := findName(l.names, column); len(found) {
 	case 0:
-		return 0, fmt.Errorf("there is no column %s; choose from %s, or a number from 1 to %d", quote(column), quoteAll(l.names), width)
+		return 0, mapping.NoColumn(quote(column), fmt.Sprintf("%s, or a number from 1 to %d", quoteAll(l.names), width))
 	case 1:
 		return found[0], nil
 	default:

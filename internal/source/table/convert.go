@@ -15,11 +15,12 @@ import (
 // A converter checks rows and maps them, for one goroutine.
 type converter struct {
 	*Reader
-	mapper *mapping.Mapper
-	batch  mapping.Batch
-	row    row // for its user to read into
-	record mapping.Record
-	kept   *[]mapping.Record // if set, gets a copy of each record
+	mapper  *mapping.Mapper
+	batch   mapping.Batch
+	row     row // for its user to read into
+	record  mapping.Record
+	records int               // how many it has mapped or skipped, which gives _row if it sees them all
+	kept    *[]mapping.Record // if set, gets a copy of each record
 
 	_ cpu.CacheLinePad
 }
@@ -73,6 +74,7 @@ func (c *converter) convert(row *row) error {
 		}
 		return c.refuse(row, err.Error())
 	}
+	c.records++
 	c.inspect(row, len(c.batch.Members) > before)
 	return nil
 }
@@ -89,6 +91,10 @@ func (c *converter) mapRow(row *row) error {
 		}
 	}
 	c.record.Line, c.record.Cells, c.record.Types = row.line, row.cells, row.types
+	c.record.Number = c.records + 1
+	if c.traits.numbered {
+		c.record.Number = row.line
+	}
 	if err := c.mapRecord(); err != nil || !c.traits.symmetric || len(row.cells) < 2 || row.cells[0] == row.cells[1] {
 		return err
 	}
@@ -99,7 +105,7 @@ func (c *converter) mapRow(row *row) error {
 func (c *converter) mapRecord() error {
 	err := c.mapper.Map(&c.record, &c.batch)
 	if c.kept != nil && err == nil {
-		*c.kept = append(*c.kept, mapping.Record{Line: c.record.Line, Cells: slices.Clone(c.record.Cells), Types: c.record.Types})
+		*c.kept = append(*c.kept, mapping.Record{Line: c.record.Line, Number: c.record.Number, Cells: slices.Clone(c.record.Cells), Types: c.record.Types})
 	}
 	return err
 }
@@ -153,6 +159,7 @@ func (c *converter) refuse(row *row, complaint string) error {
 	if !c.options.SkipBadRows {
 		return errors.New(message + " (--skip-bad-rows skips such rows)")
 	}
+	c.records++
 	c.batch.Notes.Skipped++
 	c.batch.Notes.AddDetail(notes.Broken, row.line, message)
 	return nil

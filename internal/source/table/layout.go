@@ -105,7 +105,7 @@ func (r *Reader) nameFields(objects *jsonRows) {
 			objects.addColumn(shortestHead(path))
 		}
 	}
-	objects.namesDone, objects.needsAll = true, r.options.Layout != ""
+	objects.namesDone, objects.needsAll = true, r.options.UsesEveryColumn()
 	r.layout.names = objects.names
 }
 
@@ -221,11 +221,11 @@ func (r *Reader) isTitle(row *row) bool {
 	switch {
 	case row.fault != "":
 		return false
-	case r.traits.spaced && r.options.Layout == "":
+	case r.traits.spaced && !r.options.UsesEveryColumn():
 		return !r.fits(row) && slices.ContainsFunc(row.cells, hasLetter)
 	}
 	// A header may leave its first column unnamed, as pandas does.
-	return row.filled() < 2 && (row.cell(0) != "" || !r.options.Header && r.options.Layout == "")
+	return row.filled() < 2 && (row.cell(0) != "" || !r.options.Header && !r.options.UsesEveryColumn())
 }
 
 // decideHeader reports whether the first of rows is a header, and says so if

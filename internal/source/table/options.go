@@ -30,6 +30,10 @@ type Options struct {
 	Escape      string
 	SkipLines   int
 	SkipBadRows bool
+
+	// These two are not flags; see [mapping.Source].
+	Constants    []mapping.Constant
+	OneOfSeveral bool
 }
 
 // AddFileFlags defines the flags that set o, but for those of its mapping.

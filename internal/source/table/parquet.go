@@ -48,7 +48,7 @@ func (r *Reader) openParquet(src io.Reader, in input) error {
 		return err
 	}
 	p.types = p.file.Types()
-	r.traits = traits{unit: "row", exported: slices.Equal(p.columns(), []string{"x", "y"})}
+	r.traits = traits{unit: "row", numbered: true, exported: slices.Equal(p.columns(), []string{"x", "y"})}
 	r.charset.Store(isUTF8)
 	return nil
 }

@@ -106,6 +106,7 @@ func (r *Reader) checkSample() error {
 	}
 	r.own.kept = nil
 	r.summary.Hints, r.summary.Multiplies = r.plan.Hints(r.ahead, r.ended), r.plan.Multiplies()
+	r.summary.AbsentKeys = r.plan.AbsentKeys()
 	return nil
 }
 
@@ -195,7 +196,7 @@ func (r *Reader) Read(use func(*mapping.Batch) error) error {
 	if err == nil && !r.ended {
 		err = r.readRest()
 	}
-	if err != nil || r.summary.Rows+r.summary.Changes > 0 {
+	if err != nil || r.summary.Rows+r.summary.Changes+r.summary.Filtered+len(r.summary.AbsentKeys) > 0 {
 		return err
 	}
 	if r.summary.Skipped > 0 {
@@ -223,6 +224,9 @@ func (r *Reader) replaySample() error {
 func (r *Reader) readRest() error {
 	switch source := r.source.(type) {
 	case textSource:
+		if r.plan.UsesRowNumbers() {
+			break // A chunk's worker cannot know how many records come before its chunk.
+		}
 		return r.readChunks(source)
 	case columnar:
 		return source.rest(r.newConverter, r.deliver)

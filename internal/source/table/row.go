@@ -42,6 +42,7 @@ type columnar interface {
 // traits are what the layout and the checks on rows need to know of a source.
 type traits struct {
 	unit         string // what its lines are called
+	numbered     bool   // a row's line is its number among the records
 	delimited    bool   // a stray separator can shift cells
 	spaced       bool   // separated by blanks, so a title falls into cells too
 	exported     bool   // starts as costar's own exports do, so every row is data

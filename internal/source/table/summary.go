@@ -26,6 +26,10 @@ type Summary struct {
 	Changes int
 	// Skipped counts the rows that were broken or gave no tuple.
 	Skipped int
+	// Filtered counts the rows that --where left out.
+	Filtered int
+	// AbsentKeys are the keys whose columns the file lacks.
+	AbsentKeys []mapping.AbsentKey
 
 	tally  notes.Tally
 	unit   string
@@ -45,7 +49,7 @@ func (s *Summary) assume(format string, args ...any) {
 // add takes the notes on the next rows.
 func (s *Summary) add(later *notes.Tally) {
 	s.tally.Merge(later)
-	s.Skipped = s.tally.Skipped
+	s.Skipped, s.Filtered = s.tally.Skipped, s.tally.Filtered
 }
 
 // Notes returns what to tell once the file has been read: the rows that were

@@ -1,0 +1,166 @@
+package expression
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"reflect"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/expr-lang/expr/file"
+	"github.com/expr-lang/expr/vm"
+)
+
+// The limits on one evaluation. They count operations and not seconds, so the
+// same record gives the same result on every machine.
+//
+// The virtual machine limits how much the operations make values grow. It does not
+// limit loops, or how often one large value is copied or searched, so the evaluator
+// also counts work: the size of each value that is read from a cell or a variable,
+// and each turn of a loop. Every other value is used by exactly one operation.
+const (
+	maxGrowth   = 1 << 20  // bytes of text and elements of lists
+	maxWork     = 32 << 20 // bytes
+	elementWork = 32       // for an element of a list, or a turn of a loop
+)
+
+var errTooMuchWork = errors.New("the expression takes too much time or memory")
+
+// An Evaluator evaluates expressions for one goroutine. The zero value is ready.
+type Evaluator struct {
+	machine vm.VM
+	cells   []string
+	work    int
+}
+
+// A Kind says what the text of a [Result] is.
+type Kind uint8
+
+// The kinds. Numbers, booleans and times are written as text.
+const (
+	Text   Kind = iota
+	List        // a JSON array
+	Object      // a JSON object
+)
+
+// A Result is the value of an expression, written as a cell. It is missing if its
+// text is empty. The text may point into the cells that it was computed from.
+type Result struct {
+	Text string
+	Kind Kind
+}
+
+// Holds evaluates an expression from [CompileCondition]. cells has the text of
+// each of its inputs, or "" for one that is missing.
+func (v *Evaluator) Holds(e *Expression, cells []string) (bool, error) {
+	value, err := v.run(e, cells)
+	return value == true, err
+}
+
+// Evaluate computes the value of an expression. cells is as for [Evaluator.Holds].
+func (v *Evaluator) Evaluate(e *Expression, cells []string) (Result, error) {
+	value, err := v.run(e, cells)
+	if err != nil {
+		return Result{}, err
+	}
+	if text, ok := asText(value); ok {
+		if !utf8.ValidString(text) {
+			return Result{}, errors.New("the result is not valid UTF-8")
+		}
+		return Result{Text: text}, nil
+	}
+	var encoded strings.Builder
+	encoder := json.NewEncoder(&encoded)
+	encoder.SetEscapeHTML(false)
+	if err := encoder.Encode(value); err != nil {
+		return Result{}, fmt.Errorf("the result cannot be written as a cell: %w", err)
+	}
+	switch text := strings.TrimSpace(encoded.String()); text[0] {
+	case '[':
+		return Result{text, List}, nil
+	case '{':
+		return Result{text, Object}, nil
+	case 'n':
+		return Result{}, nil // Go's nil slice is JSON's null.
+	}
+	return Result{}, fmt.Errorf("the result is of the type %T, which cannot be written as a cell", value)
+}
+
+func (v *Evaluator) run(e *Expression, cells []string) (any, error) {
+	v.cells, v.work, v.machine.MemoryBudget = cells, 0, maxGrowth
+	value, err := v.machine.Run(e.program, v)
+	if err == nil {
+		return value, nil
+	}
+	failure, ok := errors.AsType[*file.Error](err)
+	if !ok {
+		return nil, err
+	}
+	if failure.Message == "memory budget exceeded" {
+		failure.Message = errTooMuchWork.Error()
+	}
+	// The library's messages can quote a whole cell, with its control characters.
+	const longest = 200
+	message := strings.ReplaceAll(fmt.Sprintf("%.*q", longest, failure.Message), `\"`, `"`)
+	return nil, fmt.Errorf("at position %d: %s", failure.From+1, message[1:len(message)-1])
+}
+
+// cellReader returns the function that reads an input. Its argument is the evaluator.
+func cellReader(input int) func(any) any {
+	return func(evaluator any) any {
+		v := evaluator.(*Evaluator)
+		cell := v.cells[input]
+		if cell == "" {
+			return nil
+		}
+		v.spend(len(cell))
+		return cell
+	}
+}
+
+// spend counts work. Like every function that the virtual machine calls, it reports
+// an error by panicking, which the machine turns into an error with a position.
+func (v *Evaluator) spend(work int) {
+	v.work += work
+	if v.work > maxWork {
+		panic(errTooMuchWork)
+	}
+}
+
+// countSize counts the size of a value as work, and returns the value.
+func countSize(evaluator, value any) any {
+	v := evaluator.(*Evaluator)
+	v.spend(elementWork)
+	switch value := value.(type) {
+	case nil, bool, int, float64, time.Time:
+	case string:
+		v.spend(len(value))
+	default:
+		switch nested := reflect.ValueOf(value); nested.Kind() {
+		case reflect.Slice, reflect.Map:
+			for key, element := range nested.Seq2() {
+				if key.Kind() == reflect.String {
+					v.spend(key.Len())
+				}
+				countSize(v, element.Interface())
+			}
+		}
+	}
+	return value
+}
+
+// countPairs counts the work of comparing every element of a list with every
+// other, and returns the list. The library finds equal texts by hashing instead.
+func countPairs(evaluator, list any) any {
+	if _, isText := list.([]string); isText {
+		return list
+	}
+	if elements := reflect.ValueOf(list); elements.Kind() == reflect.Slice {
+		for range elements.Len() {
+			countSize(evaluator, list)
+		}
+	}
+	return list
+}
