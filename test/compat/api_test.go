@@ -48,6 +48,22 @@ func listAPI(packages []*types.Package, released []string) []string {
 	return slices.Sorted(maps.Keys(l.lines))
 }
 
+// hiddenPrefix stands for the package of a type that users can reach but cannot
+// name, because it is internal or unexported and has no public alias.
+const hiddenPrefix = "hidden."
+
+// newLeaks returns the declarations that mention a hidden type and were not released.
+// Every new hidden type is found this way, since some new declaration must lead to it.
+func newLeaks(released, now []string) (leaks []string) {
+	for _, line := range missing(now, released) {
+		_, description, _ := strings.Cut(line, " ")
+		if strings.Contains(description, hiddenPrefix) {
+			leaks = append(leaks, line)
+		}
+	}
+	return leaks
+}
+
 func inModule(o types.Object) bool {
 	return o.Pkg() != nil && strings.HasPrefix(o.Pkg().Path(), module)
 }
@@ -165,7 +181,7 @@ func (l listing) name(t *types.Named) string {
 		return qualified(t.Obj())
 	}
 	if l.names[t.Obj()] == "" {
-		l.names[t.Obj()] = "hidden." + t.Obj().Name()
+		l.names[t.Obj()] = hiddenPrefix + t.Obj().Name()
 		l.describe(l.names[t.Obj()], t)
 	}
 	return l.names[t.Obj()]

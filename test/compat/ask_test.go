@@ -63,8 +63,7 @@ func (s *session) message(text string) (target string, header http.Header, body 
 }
 
 func (s *session) askCommand(args []string) string {
-	cmd := s.costar.command(args...)
-	cmd.Env = append(cmd.Env, "COSTAR_SERVER="+s.http)
+	cmd := s.command(args...)
 	out, err := cmd.Output()
 	if _, exited := errors.AsType[*exec.ExitError](err); !exited {
 		require.NoError(s.t, err)

@@ -37,6 +37,18 @@ func TestReleasedGoAPIRemains(t *testing.T) {
 	})
 }
 
+func TestNoNewInternalTypeLeaks(t *testing.T) {
+	t.Parallel()
+	files, err := filepath.Glob(filepath.Join(releases, "*", "api.txt"))
+	require.NoError(t, err)
+	var released []string
+	for _, file := range files {
+		released = append(released, readLines(t, file)...)
+	}
+	assert.Empty(t, newLeaks(released, listAPI(publicPackages(t, "../.."), released)),
+		"these expose a type that users cannot name; use a public type, or do not export them")
+}
+
 // eachRecorded runs a test for each path that matches pattern in the folder of a release.
 func eachRecorded(t *testing.T, pattern string, test func(t *testing.T, path string)) {
 	t.Parallel()

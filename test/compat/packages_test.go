@@ -84,6 +84,31 @@ func TestListingTellsBreaksFromAdditions(t *testing.T) {
 	}
 }
 
+func TestNewLeaksAreFound(t *testing.T) {
+	const released = `import "moved"; type Config struct{ Old moved.Old }; `
+	for _, c := range []struct {
+		name, added, oldFields string
+		leaks                  bool
+	}{
+		{"nothing new", "", "", false},
+		{"a public type", "type T struct{}; func F() T { return T{} }", "", false},
+		{"a type with a public alias", "type New = moved.New; func F(New) {}", "", false},
+		{"a plain field of a released leak", "", "N int", false},
+		{"a new internal type", "func F() []*moved.New { return nil }", "", true},
+		{"an unexported type", "type t int; var V t", "", true},
+		{"a new way to a released leak", "func (Config) M(moved.Old) {}", "", true},
+		{"an internal type behind a released leak", "", "N New", true},
+		{"an embedded internal type", "type T struct{ moved.New }", "", true},
+	} {
+		list := func(source, oldFields string) []string {
+			moved := check(t, "internal/moved", "package moved; type New struct{}; type Old struct{"+oldFields+"}", nil)
+			return listAPI([]*types.Package{check(t, "p", "package p; "+source, moved)}, nil)
+		}
+		leaks := newLeaks(list(released, ""), list(released+c.added, c.oldFields))
+		assert.Equal(t, c.leaks, len(leaks) > 0, "%s: %q", c.name, leaks)
+	}
+}
+
 // only imports one package, under any path.
 type only struct{ *types.Package }
 

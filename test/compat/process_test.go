@@ -57,10 +57,10 @@ type session struct {
 
 // open serves a copy of a recorded folder. A warning would mean that a part of
 // it, such as the newest checkpoint, was passed over.
-func open(t *testing.T, costar program, folder string) *session {
+func open(t *testing.T, costar program, folder string, flags ...string) *session {
 	data := t.TempDir()
 	require.NoError(t, os.CopyFS(data, os.DirFS(folder)))
-	s := serve(t, costar, data)
+	s := serve(t, costar, data, flags...)
 	for line := range strings.Lines(s.log()) {
 		if !strings.Contains(line, `"logger":"nats"`) { // It warns of its index after any kill.
 			require.NotRegexp(t, `"level":"(warn|error)"`, line)
@@ -95,6 +95,33 @@ func serve(t *testing.T, costar program, data string, flags ...string) *session 
 		return nil
 	})
 	return s
+}
+
+// run runs a command against the daemon, and requires that it succeeds.
+func (s *session) run(command string) {
+	s.t.Helper()
+	out, err := s.command(strings.Fields(command)...).CombinedOutput()
+	require.NoError(s.t, err, "costar %s:\n%s", command, out)
+}
+
+// command returns a command that uses this session's binary and daemon.
+func (s *session) command(args ...string) *exec.Cmd {
+	cmd := s.costar.command(args...)
+	cmd.Env = append(cmd.Env, "COSTAR_SERVER="+s.http)
+	return cmd
+}
+
+// tuples returns the contents of a relation whose values need no quoting in CSV.
+func (s *session) tuples(relation string) map[testbed.Tuple]bool {
+	s.t.Helper()
+	head, body, _ := strings.Cut(s.ask("GET /v1/relations/"+relation+"/tuples?format=csv"), "\n\n")
+	require.Contains(s.t, head, "status 200", body)
+	tuples := map[testbed.Tuple]bool{}
+	for _, row := range strings.Fields(body)[1:] {
+		x, y, _ := strings.Cut(row, ",")
+		tuples[testbed.Tuple{X: x, Y: y}] = true
+	}
+	return tuples
 }
 
 func (s *session) log() string {

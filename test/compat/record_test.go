@@ -31,6 +31,8 @@ func TestRecord(t *testing.T) {
 	require.NoDirExists(t, dir, "a recording never changes")
 	recordFolders(t, costar, filepath.Join(dir, "folders"))
 
+	recordPipeline(t, costar, filepath.Join(dir, "pipeline"))
+
 	var recording txtar.Archive
 	s := open(t, costar, filepath.Join(dir, "folders/stopped"))
 	for _, request := range readLines(t, "testdata/requests.txt") {
