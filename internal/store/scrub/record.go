@@ -9,22 +9,26 @@ import (
 	"github.com/minio/highwayhash"
 )
 
-// A block is a row of records, with numbers in little-endian:
+// A block is a series of records with this layout. Sizes are in bytes, and numbers are little-endian.
 //
 //	length(4) sequence(8) time(8) subjectLength(2) subject [headersLength(4) headers] payload checksum(8)
 //
-// The checksum covers all but the three lengths.
+// The checksum covers everything except the three length fields. A wrong length or
+// headersLength can therefore be recomputed, and confirmed by the checksum or the headers.
 const (
 	sequenceAt, subjectLengthAt, subjectAt = 4, 20, 22
 	checksumBytes                          = 8
-	// hasHeaders is a flag in the length.
+	// hasHeaders is a flag in the length field.
 	hasHeaders = 1 << 31
-	// compressed begins a block of a stream that someone has set to compress, which is left to the server.
-	compressed = "cmp\x01"
+	// removalFlags are the two bits of the sequence field that mark an erased message or a tombstone.
+	removalFlags = 3 << 62
+	// compressedPrefix begins a compressed block. The server checks those itself when it decompresses them.
+	compressedPrefix = "cmp\x01"
 )
 
 var le = binary.LittleEndian
 
+// checker verifies the records of one block.
 type checker struct{ hash hash.Hash64 }
 
 func newChecker(stream, block string) checker {
@@ -33,62 +37,60 @@ func newChecker(stream, block string) checker {
 	return checker{h}
 }
 
-// check returns the damage in a block, and mends in place what it can.
+// check returns the damaged ranges of a block. It repairs wrong length fields in place.
 func (c checker) check(block []byte) (found []Damage) {
-	if bytes.HasPrefix(block, []byte(compressed)) {
+	if bytes.HasPrefix(block, []byte(compressedPrefix)) {
 		return nil
 	}
 	for at := 0; at < len(block); {
-		n := c.soundLength(block[at:])
+		n := c.validLength(block[at:])
 		if n == 0 {
+			// The damage extends to the next valid record, or to the end of the block.
 			n = 1
-			for at+n < len(block) && (!plausible(block[at+n:]) || c.soundLength(block[at+n:]) == 0) {
+			for at+n < len(block) && (!hasPlausibleSequence(block[at+n:]) || c.validLength(block[at+n:]) == 0) {
 				n++
 			}
-			found = append(found, Damage{Offset: at, Bytes: n, Mended: c.mendLength(block[at : at+n])})
-		} else if mendHeadersLength(block[at : at+n]) {
-			found = append(found, Damage{Offset: at, Bytes: n, Mended: true})
+			found = append(found, Damage{Offset: at, Bytes: n, Repaired: c.repairLength(block[at : at+n])})
+		} else if repairHeadersLength(block[at : at+n]) {
+			found = append(found, Damage{Offset: at, Bytes: n, Repaired: true})
 		}
 		at += n
-	}
-	if len(found) == 1 && found[0].Bytes == len(block) && !found[0].Mended && isRow(block) {
-		return nil // That looks less like damage than like checksums of another kind.
 	}
 	return found
 }
 
-// isRow reports whether the lengths in a block cut it into several records.
-func isRow(block []byte) bool {
-	records := 0
-	for ; len(block) >= subjectAt; records++ {
-		n := int(le.Uint32(block) &^ hasHeaders)
-		if n < subjectAt || n > len(block) {
-			return false
-		}
-		block = block[n:]
+// isOneRecordOrLess reports whether damaged data can hold no more than one message.
+// That is so for a single record, for the beginning of one, and for the zeros that a
+// file system may leave after a power failure.
+func isOneRecordOrLess(data []byte) bool {
+	if len(data) < subjectAt || len(bytes.TrimLeft(data, "\x00")) == 0 {
+		return true
 	}
-	return len(block) == 0 && records > 1
+	length := int(le.Uint32(data) &^ hasHeaders)
+	return length == len(data) || length > len(data) && hasPlausibleSequence(data)
 }
 
-// soundLength returns the length of the record that data begins with, or 0 if that is not sound.
-func (c checker) soundLength(data []byte) int {
+// validLength returns the length of the record at the start of data, or 0 if there is no valid record there.
+func (c checker) validLength(data []byte) int {
 	if len(data) < subjectAt {
 		return 0
 	}
 	length := le.Uint32(data)
-	if n := int(length &^ hasHeaders); n <= len(data) && c.sound(data[:n], length&hasHeaders != 0) {
+	if n := int(length &^ hasHeaders); n <= len(data) && c.isValid(data[:n], length&hasHeaders != 0) {
 		return n
 	}
 	return 0
 }
 
-// plausible spares the search for the next record a checksum of megabytes at
-// each byte. It takes sequences to be below 2⁴⁸, apart from the server's two flags.
-func plausible(data []byte) bool {
-	return len(data) >= subjectAt && le.Uint64(data[sequenceAt:])<<2>>50 == 0
+// hasPlausibleSequence reports whether data could begin with a record, assuming that
+// sequences are below 2⁴⁸. This cheap test saves the search for the next valid record
+// from computing a checksum of megabytes at every offset.
+func hasPlausibleSequence(data []byte) bool {
+	return len(data) >= subjectAt && le.Uint64(data[sequenceAt:])&^removalFlags < 1<<48
 }
 
-func (c checker) sound(record []byte, headers bool) bool {
+// isValid reports whether record has a correct checksum and a usable subject.
+func (c checker) isValid(record []byte, headers bool) bool {
 	end := len(record) - checksumBytes
 	if end < subjectAt {
 		return false
@@ -98,7 +100,7 @@ func (c checker) sound(record []byte, headers bool) bool {
 	if headers {
 		rest += 4
 	}
-	if rest > end || !deliverable(record, record[subjectAt:subjectEnd]) {
+	if rest > end || !isDeliverable(record, record[subjectAt:subjectEnd]) {
 		return false
 	}
 	c.hash.Reset()
@@ -108,27 +110,29 @@ func (c checker) sound(record []byte, headers bool) bool {
 	return c.hash.Sum64() == le.Uint64(record[end:])
 }
 
-// deliverable reports whether the subject is one that a client can have sent.
-// A wrong length can give it a blank or leave it empty, which ends the connection of whoever reads it.
-func deliverable(record, subject []byte) bool {
-	isRemoval := le.Uint64(record[sequenceAt:])>>62 != 0
+// isDeliverable reports whether a client can have sent the subject. A wrong subject length
+// can make it empty or add white space to it, and the server's attempt to deliver such a
+// message breaks the reader's connection.
+func isDeliverable(record, subject []byte) bool {
+	isRemoval := le.Uint64(record[sequenceAt:])&removalFlags != 0
 	return isRemoval || len(subject) > 0 && !bytes.ContainsAny(subject, " \t\r\n")
 }
 
-// mendLength reports whether the stretch is one sound record, once it is given its true length.
-func (c checker) mendLength(stretch []byte) bool {
+// repairLength checks whether the damaged range is one record in which only the length
+// field is wrong. If so, it corrects the field and returns true.
+func (c checker) repairLength(record []byte) bool {
 	for _, flag := range []uint32{0, hasHeaders} {
-		if c.sound(stretch, flag != 0) {
-			le.PutUint32(stretch, uint32(len(stretch))|flag)
+		if c.isValid(record, flag != 0) {
+			le.PutUint32(record, uint32(len(record))|flag)
 			return true
 		}
 	}
 	return false
 }
 
-// mendHeadersLength makes the headers of a sound record end at their blank line,
-// if one wrong byte has them end elsewhere. It reports whether it had to.
-func mendHeadersLength(record []byte) bool {
+// repairHeadersLength corrects the headers' length in an otherwise valid record, so that the
+// headers end at their blank line. It reports whether it changed the record.
+func repairHeadersLength(record []byte) bool {
 	if le.Uint32(record)&hasHeaders == 0 {
 		return false
 	}
@@ -144,6 +148,7 @@ func mendHeadersLength(record []byte) bool {
 	for wrong != 0 && wrong&0xff == 0 {
 		wrong >>= 8
 	}
+	// Only a difference in one byte counts as damage. A producer may have sent malformed headers.
 	if blank < 0 || wrong > 0xff {
 		return false
 	}
