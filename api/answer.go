@@ -164,6 +164,7 @@ type Evidence struct {
 	Jaccard float64  `json:"jaccard,omitempty"`
 	Cosine  float64  `json:"cosine,omitempty"`
 	Overlap float64  `json:"overlap,omitempty"`
+	enum.Scores
 }
 
 // A Pin names a snapshot that every replica keeps.

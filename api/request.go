@@ -32,6 +32,9 @@ type Request struct {
 	// Raw leaves a CSV or TSV value as it is even if a spreadsheet would run
 	// it as a formula.
 	Raw bool
+	// ReadableKeys writes a key of several parts as email:ann@example.org instead of
+	// a JSON array. In CSV and TSV it also separates a row's keys by semicolons.
+	ReadableKeys bool
 
 	// ByKind adds the hubs of each kind of key.
 	ByKind bool

@@ -130,14 +130,12 @@ func decodeRow(line string, width int) (enum.Row, error) {
 	}
 	wire, err := decodeJSON[struct {
 		X1, X2, X3, X4, X5, X6, X7, X8 string
-		Shared                         int
-		Jaccard, Cosine, Overlap       float64
-		Keys                           []string
+		api.Evidence
 	}](line)
 	members := []string{wire.X1, wire.X2, wire.X3, wire.X4, wire.X5, wire.X6, wire.X7, wire.X8}
 	return enum.Row{
 		Members: members[:min(width, len(members))], Shared: wire.Shared, Keys: wire.Keys,
-		Jaccard: wire.Jaccard, Cosine: wire.Cosine, Overlap: wire.Overlap,
+		Jaccard: wire.Jaccard, Cosine: wire.Cosine, Overlap: wire.Overlap, Scores: wire.Scores,
 	}, err
 }
 

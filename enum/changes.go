@@ -4,77 +4,80 @@ import (
 	"context"
 	"fmt"
 	"iter"
-	"math"
 
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/enum/internal/diff"
+	"github.com/costar-db/costar/enum/internal/lane"
 )
 
 // A Change is a pair that has entered or left an answer.
 type Change struct {
 	Inserted bool
 	X1, X2   string
-	// Row is an inserted pair with the evidence that Query.With asks for, at the
-	// later snapshot. Otherwise it is nil. A change of evidence alone is no change.
+	// Row is set for an inserted pair if Query.With asks for evidence. It has the
+	// evidence at the later snapshot. A pair whose evidence alone changes is not reported.
 	Row *Row
 }
 
-// Changes yields, once each, the pairs that are in a star query's answer at
-// only one of two snapshots. A relation that a snapshot lacks counts as empty.
-// It ends early if ctx does, so check ctx afterwards.
+// Changes yields each pair that is in a star query's answer at only one of two
+// snapshots, once. A relation that a snapshot lacks counts as empty. The sequence ends
+// early if ctx does, so check ctx afterwards.
 //
-// Neither answer is listed. The work is that of joining the tuples that differ,
-// and of comparing the keys of the pairs that this gives.
+// Neither answer is listed. The work is that of joining the tuples that differ, and of
+// checking each pair that this gives once.
 func Changes(ctx context.Context, before, after *dynamic.Snapshot, q Query) (iter.Seq[Change], error) {
-	if err := q.Validate(); err != nil {
+	if err := q.ValidateChanges(); err != nil {
 		return nil, err
 	}
 	q = q.withDefaults()
-	if err := q.checkWatchable(); err != nil {
-		return nil, err
-	}
+	columns := EvidenceColumns(q.With...)
 	return func(yield func(Change) bool) {
 		old, _ := q.inputs(before)
 		now, _ := q.inputs(after)
-		diff.Pairs(ctx, q.rowRule(), old, now, func(inserted bool, x1, x2 string, e diff.Evidence) bool {
-			change := Change{Inserted: inserted, X1: x1, X2: x2}
-			if inserted && len(q.With) > 0 {
-				change.Row = q.rowWith(e, x1, x2)
+		for c := range diff.Pairs(lane.Quiet(ctx), q.rowRule(), old, now) {
+			change := Change{Inserted: c.Inserted, X1: c.X1, X2: c.X2}
+			if c.Evidence != nil {
+				change.Row = &Row{Members: []string{c.X1, c.X2}}
+				for i := range columns {
+					columns[i].copyToRow(change.Row, (*Run)(c.Evidence), 0)
+				}
 			}
-			return yield(change)
-		})
+			if ctx.Err() != nil || !yield(change) {
+				return
+			}
+		}
 	}, nil
 }
 
-func (q Query) rowWith(e diff.Evidence, members ...string) *Row {
-	row := &Row{Members: members, Keys: e.Keys}
-	shared, a, b := float64(e.Shared), float64(e.Sizes[0]), float64(e.Sizes[1])
-	for _, kind := range q.With {
-		switch kind {
-		case Shared:
-			row.Shared = e.Shared
-		case Jaccard:
-			row.Jaccard = shared / (a + b - shared)
-		case Cosine:
-			row.Cosine = shared / math.Sqrt(a*b)
-		case Overlap:
-			row.Overlap = shared / min(a, b)
-		}
+// ValidateChanges returns a [*ParamError] if [Changes] cannot follow the query.
+func (q Query) ValidateChanges() error {
+	if err := q.Validate(); err != nil {
+		return err
 	}
-	return row
-}
-
-func (q Query) checkWatchable() *ParamError {
-	const senseless = "has no meaning for a feed of changes"
+	q = q.withDefaults()
+	const meaningless = "has no meaning for a feed of changes"
+	const useThreshold = "use min_shared or min_jaccard to follow only close pairs"
 	switch {
 	case q.K != 2:
-		return &ParamError{"k", fmt.Sprintf("a feed follows pairs, but k is %d", q.K), "use k=2"}
+		return &ParamError{"k", fmt.Sprintf("a watch or a feed follows pairs, but k is %d", q.K), "use k=2"}
 	case q.Shape != Star:
 		return &ParamError{"shape", "a feed follows a star", "for a path over a and b, use the star over a,b:flip"}
 	case q.Top > 0:
-		return &ParamError{"top", senseless, "use min_shared or min_jaccard to follow only close pairs"}
+		return &ParamError{"top", meaningless, useThreshold}
+	case q.Best > 0:
+		return &ParamError{"best", meaningless, useThreshold}
 	case q.Algorithm != AlgorithmAuto:
-		return &ParamError{"algorithm", senseless, "leave algorithm out"}
+		return &ParamError{"algorithm", meaningless, "leave algorithm out"}
+	}
+	// A relation keeps count of its keys, but not by kind, flipped or together with another's.
+	keyCountIsKept := q.selfJoin() && !q.Relations[0].Flip && len(q.Kinds) == 0
+	for _, column := range EvidenceColumns(q.With...) {
+		if s := column.definition.score; s != nil && s.UsesKeyCount && !keyCountIsKept {
+			return &ParamError{
+				"with", column.Name + " needs the number of all keys, which a watch or a feed does not have with kind, :flip or two relations",
+				"use with=shared,sizes here, or ask a query for " + column.Name,
+			}
+		}
 	}
 	return nil
 }

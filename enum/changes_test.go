@@ -23,7 +23,11 @@ func TestApplyingChangesGivesEachNextAnswer(t *testing.T) {
 		h.filter(t, &q)
 		bare := q
 		if rapid.Bool().Draw(t, "evidence") {
-			q.With = rapid.SliceOfNDistinct(rapid.SampledFrom([]enum.Evidence{enum.Shared, enum.Keys, enum.Jaccard, enum.Cosine, enum.Overlap}), 1, 5, rapid.ID).Draw(t, "with")
+			q.With = rapid.SliceOfNDistinct(rapid.SampledFrom(enum.AllEvidence()), 1, 6, rapid.ID).Draw(t, "with")
+		}
+		if slices.Contains(q.With, enum.Lift) && (len(q.Kinds) > 0 || len(q.Relations) > 1 || q.Relations[0].Flip) {
+			require.ErrorContains(t, q.ValidateChanges(), "with: lift")
+			q.With = []enum.Evidence{enum.Newman, enum.Sizes}
 		}
 		rows, before := map[string]bool{}, w.store.Snapshot()
 		for range 12 {

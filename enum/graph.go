@@ -19,7 +19,7 @@ func (q Query) checkGraph(purpose string) error {
 		set  bool
 	}{
 		{"k", full.K != 2}, {"shape", full.Shape != Star}, {"algorithm", full.Algorithm != AlgorithmAuto}, {"delay", q.Delay != 0},
-		{"combinations", q.Combinations}, {"part", q.Part != Part{}}, {"with", len(q.With) > 0}, {"by", q.By != ""},
+		{"combinations", q.Combinations}, {"part", q.Part != Part{}}, {"with", len(q.With) > 0}, {"by", q.By != ""}, {"best", q.Best != 0},
 	} {
 		if p.set {
 			return &ParamError{p.name, "has no meaning for " + purpose, "leave it out"}
@@ -45,7 +45,7 @@ func explainGraph(g group.Graph, a Algorithm, preparation, reason string) Explan
 			joinSize.AddPower(1, g.In.Keys.Degree(key), 2)
 		}
 	}
-	if g.Weighs() {
+	if g.HasThreshold() {
 		reason += "; pairs are weighed, with candidates from each member's rarest keys"
 	}
 	c := Candidate{Algorithm: a, Preparation: preparation, Note: "the whole answer is found before its first row"}

@@ -55,7 +55,7 @@ func (q GroupQuery) Explain(snap *dynamic.Snapshot) (Explanation, error) {
 		return Explanation{}, err
 	case q.Member != "":
 		return explainGraph(g, "walk", "reads the member's group", "one member's group is found by walking out from it"), nil
-	case g.Weighs():
+	case g.HasThreshold():
 		return explainGraph(g, "walk", "weighs the candidates of each member with a shared key", "each group is found by walking out from a member"), nil
 	}
 	return explainGraph(g, "union-find", "one pass over the shared keys", "one shared key makes a pair, so a key's members are joined at once"), nil

@@ -36,6 +36,13 @@ func (db database) inputs(q enum.Query) [][]tuple {
 
 // starRows answers a star query by nested loops, as sorted lines.
 func (db database) starRows(q enum.Query) []string {
+	lines := db.rankedStarRows(q)
+	slices.Sort(lines)
+	return lines
+}
+
+// rankedStarRows is starRows, but under best the lines are in the order of the answer.
+func (db database) rankedStarRows(q enum.Query) []string {
 	inputs := db.inputs(q)
 	ignored := map[string]bool{}
 	membersOf := make([]map[string][]string, len(inputs))
@@ -80,6 +87,17 @@ func (db database) starRows(q enum.Query) []string {
 			}
 		}
 	}
+	degrees := map[string]int{} // of the keys that count, over the different inputs
+	for i, tuples := range inputs {
+		if isFirst := i < len(q.Relations) && slices.Index(q.Relations, q.Relations[i]) == i; !isFirst {
+			continue
+		}
+		for _, u := range tuples {
+			if !ignored[u.y] {
+				degrees[u.y]++
+			}
+		}
+	}
 	var rows []enum.Row
 	for _, row := range joined {
 		if row.Shared = len(row.Keys); row.Shared < q.MinShared {
@@ -99,14 +117,21 @@ func (db database) starRows(q enum.Query) []string {
 			row.Jaccard = float64(row.Shared) / float64(len(union))
 			row.Cosine = float64(row.Shared) / math.Sqrt(float64(a*b))
 			row.Overlap = float64(row.Shared) / float64(min(a, b))
+			row.Lift = float64(row.Shared*len(degrees)) / float64(a*b)
+			row.Size1, row.Size2 = a, b
+			for _, key := range slices.SortedFunc(slices.Values(row.Keys), func(j, k string) int { return degrees[j] - degrees[k] }) {
+				if degree := float64(degrees[key]); degree > 1 {
+					row.Newman += 1 / (degree - 1)
+					row.AdamicAdar += 1 / math.Log(degree)
+				}
+			}
 		}
 		rows = append(rows, *row)
 	}
 	var lines []string
-	for _, row := range closest(q, rows) {
+	for _, row := range best(q, closest(q, rows)) {
 		lines = append(lines, line(q, row))
 	}
-	slices.Sort(lines)
 	return lines
 }
 
@@ -161,6 +186,16 @@ func closest(q enum.Query, rows []enum.Row) []enum.Row {
 	})
 }
 
+func best(q enum.Query, rows []enum.Row) []enum.Row {
+	if q.Best == 0 {
+		return rows
+	}
+	slices.SortFunc(rows, func(a, b enum.Row) int {
+		return cmp.Or(cmp.Compare(score(q.By, b), score(q.By, a)), slices.Compare(a.Members, b.Members))
+	})
+	return rows[:min(len(rows), q.Best)]
+}
+
 func score(by enum.Evidence, row enum.Row) float64 {
 	switch by {
 	case enum.Jaccard:
@@ -169,6 +204,12 @@ func score(by enum.Evidence, row enum.Row) float64 {
 		return float64(float32(row.Cosine)) // Equal cosines may differ in their last bit.
 	case enum.Overlap:
 		return row.Overlap
+	case enum.Lift:
+		return row.Lift
+	case enum.Newman:
+		return row.Newman
+	case enum.AdamicAdar:
+		return row.AdamicAdar
 	}
 	return float64(row.Shared)
 }
@@ -186,8 +227,14 @@ func line(q enum.Query, row enum.Row) string {
 			text += fmt.Sprint(" ", row.Cosine)
 		case enum.Overlap:
 			text += fmt.Sprint(" ", row.Overlap)
+		case enum.Lift, enum.Newman, enum.AdamicAdar:
+			text += fmt.Sprint(" ", score(e, row))
+		case enum.Sizes:
+			text += fmt.Sprint(" ", row.Size1, row.Size2)
 		case enum.Keys:
 			text += fmt.Sprint(" ", row.Keys)
+		default:
+			panic("the oracle does not know the evidence " + e)
 		}
 	}
 	return text

@@ -2,10 +2,13 @@ package enum
 
 import (
 	"context"
+	"fmt"
 	"math/big"
+	"slices"
 
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/enum/internal/best"
 	"github.com/costar-db/costar/enum/internal/filter"
 	"github.com/costar-db/costar/enum/internal/lane"
 	"github.com/costar-db/costar/internal/kernel/exact"
@@ -15,6 +18,7 @@ import (
 type Plan struct {
 	query   Query
 	rule    filter.Rows
+	columns []Column // of evidence
 	values  []*bihash.Side
 	problem problem
 	chosen  strategy
@@ -32,7 +36,7 @@ func NewPlan(ctx context.Context, snap *dynamic.Snapshot, q Query) (*Plan, error
 	if err != nil {
 		return nil, err
 	}
-	p := &Plan{query: q, rule: q.rowRule()}
+	p := &Plan{query: q, rule: q.rowRule(), columns: EvidenceColumns(q.With...)}
 	for _, in := range inputs {
 		p.values = append(p.values, in.Members)
 	}
@@ -46,10 +50,27 @@ func NewPlan(ctx context.Context, snap *dynamic.Snapshot, q Query) (*Plan, error
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	if p.chosen, p.reason = choose(q, p.problem); p.chosen.refusal != nil {
+	if err := p.checkBestFitsBudget(); err != nil {
+		return nil, err
+	}
+	p.chosen, p.reason = choose(q, p.problem)
+	if p.chosen.refusal != nil {
 		return nil, p.chosen.refusal
 	}
 	return p, nil
+}
+
+// checkBestFitsBudget refuses a query whose best rows might not fit in its budget.
+func (p *Plan) checkBestFitsBudget() error {
+	q := p.query
+	most := max(q.Budget, 0) / best.RowBytes
+	if int64(q.Best) <= most || p.problem.JoinSize().Cmp(big.NewInt(most)) <= 0 {
+		return nil
+	}
+	return &ParamError{
+		"best", fmt.Sprintf("%d rows would exceed the memory budget of %d bytes", q.Best, q.Budget),
+		fmt.Sprintf("use best=%d or less, or leave best out and sort the rows elsewhere", most),
+	}
 }
 
 // Query returns the plan's query, with its defaults filled in.
@@ -79,17 +100,41 @@ func (p *Plan) Start(ctx context.Context) (*Enumeration, error) {
 	if err != nil {
 		return nil, err
 	}
+	if p.rule.Combinations {
+		search = p.sortingMembers(search)
+	}
+	if p.rule.Best > 0 {
+		search = best.Search(p.rule.Best, p.values[0], search)
+	}
 	return &Enumeration{ctx: ctx, plan: p, search: search}, nil
+}
+
+// sortingMembers makes a search for combinations put the members of each row in byte order.
+func (p *Plan) sortingMembers(search lane.Search) lane.Search {
+	first := 0
+	if p.rule.RootFirst() {
+		first = 1
+	}
+	sizesAt := slices.Index(p.rule.Scores, Sizes.definition().score)
+	return func(l *lane.Lane) {
+		l.SortRows(p.values[0], first, p.query.K, sizesAt)
+		search(l)
+	}
 }
 
 // Count returns the number of rows without making them, or ctx's error.
 func (p *Plan) Count(ctx context.Context) (*big.Int, error) {
 	l := lane.Quiet(ctx)
 	l.Total = new(exact.Sum)
-	if p.problem.count(l); l.Stopped {
+	p.problem.count(l)
+	if l.Stopped {
 		return nil, ctx.Err()
 	}
-	return l.Total.Int(), nil
+	count := l.Total.Int()
+	if most := big.NewInt(int64(p.rule.Best)); p.rule.Best > 0 && count.Cmp(most) > 0 {
+		return most, nil
+	}
+	return count, nil
 }
 
 // An Explanation says how a plan will run, and why.

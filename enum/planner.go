@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math/big"
 	"slices"
-	"strings"
 )
 
 // algorithms are in the order in which they tend to finish: first those that
@@ -75,7 +74,7 @@ func (q Query) misfit(a Algorithm) string {
 	case a == AlgorithmTwoPath && q.K != 2:
 		return "needs k=2"
 	case rule.NeedsShared():
-		return "does not count shared keys, as with, min_shared, min_jaccard and top need"
+		return "does not count shared keys, as with, min_shared, min_jaccard, top and best need"
 	case rule.RootFirst() && q.Member == "":
 		return "cannot take combinations and part together"
 	}
@@ -104,10 +103,5 @@ func (q Query) checkAlgorithm() *ParamError {
 
 // oneOf lists the values of the algorithm parameter, as in "auto, scan or path".
 func oneOf(fitting []Algorithm) string {
-	names := []string{string(AlgorithmAuto)}
-	for _, a := range fitting {
-		names = append(names, string(a))
-	}
-	last := len(names) - 1
-	return strings.Join(names[:last], ", ") + " or " + names[last]
+	return alternatives(append([]Algorithm{AlgorithmAuto}, fitting...))
 }

@@ -106,7 +106,7 @@ func (j *selfProblem) strategy(a Algorithm) strategy {
 
 func (j *selfProblem) count(l *lane.Lane) {
 	bare := *j.Self
-	bare.Rule.With = 0
+	bare.Rule = j.Rule.ForCounting()
 	excluded, size := readyRows(&bare)
 	l.Total.AddBig(size)
 	bare.Scan(excluded)(l)
@@ -130,7 +130,8 @@ func (j *pairProblem) strategy(a Algorithm) strategy {
 
 func (j *pairProblem) count(l *lane.Lane) {
 	s, excluded := j.Star, scan.Nothing
-	if s.Rule.With = 0; !s.Rule.NeedsShared() {
+	s.Rule = s.Rule.ForCounting()
+	if !s.Rule.NeedsShared() {
 		excluded = j.WithoutHub()
 		l.Total.Add(j.HubRows)
 	}
@@ -162,7 +163,8 @@ func (j starProblem) strategy(a Algorithm) strategy {
 // count knows the rows of the top hub by their number, and scans the others.
 func (j starProblem) count(l *lane.Lane) {
 	s, excluded := j.Star(), scan.Nothing
-	if s.Rule.With = 0; !s.Rule.NeedsShared() && j.query.Shape == Star {
+	s.Rule = s.Rule.ForCounting()
+	if !s.Rule.NeedsShared() && j.query.Shape == Star {
 		hub, size := j.TopHub()
 		excluded.Hub = hub
 		l.Total.AddBig(size)

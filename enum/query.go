@@ -55,8 +55,11 @@ type Query struct {
 	// Top keeps only each member's closest other members, ties in byte
 	// order. It needs K = 2.
 	Top int
-	// By is the closeness that Top ranks by: Shared, the default, Jaccard,
-	// Cosine or Overlap.
+	// Best keeps only the best rows of the whole answer, best first, with ties in
+	// byte order. It needs Combinations.
+	Best int
+	// By is the evidence that Top and Best rank by. The default is Shared. See
+	// [Evidence.CanRank].
 	By Evidence
 
 	// Algorithm overrides the planner's choice.
@@ -98,23 +101,6 @@ const (
 	LeftDeep Shape = "left-deep"
 )
 
-// Evidence is something to know about the keys that a row's members share.
-type Evidence string
-
-// The kinds of evidence.
-const (
-	// Shared is the number of keys that all members of the row have.
-	Shared Evidence = "shared"
-	// Keys lists those keys.
-	Keys Evidence = "keys"
-	// Jaccard is Shared over the number of keys that any of them has.
-	Jaccard Evidence = "jaccard"
-	// Cosine is Shared over the geometric mean of two members' numbers of keys.
-	Cosine Evidence = "cosine"
-	// Overlap is Shared over the smaller of two members' numbers of keys.
-	Overlap Evidence = "overlap"
-)
-
 // An Algorithm is a way to enumerate. All give the same rows.
 type Algorithm string
 
@@ -152,7 +138,7 @@ func (q Query) withDefaults() Query {
 	if q.Algorithm == "" {
 		q.Algorithm = AlgorithmAuto
 	}
-	if q.By == "" && q.Top > 0 {
+	if q.By == "" && (q.Top > 0 || q.Best > 0) {
 		q.By = Shared
 	}
 	if q.Budget == 0 {
@@ -170,17 +156,18 @@ func (q Query) selfJoin() bool {
 func (q Query) rowRule() filter.Rows {
 	rule := filter.Rows{
 		Combinations: q.Combinations, Member: q.Member, Part: filter.Part(q.Part),
-		MinShared: max(q.MinShared, 1), MinJaccard: filter.Decimal(q.MinJaccard), Top: q.Top, By: evidenceFlags[q.By],
+		MinShared: max(q.MinShared, 1), MinJaccard: filter.Decimal(q.MinJaccard), Top: q.Top, Best: q.Best,
+		WithShared: slices.Contains(q.With, Shared), WithKeys: slices.Contains(q.With, Keys),
 	}
-	for _, e := range q.With {
-		rule.With |= evidenceFlags[e]
+	if by := q.By.definition(); by != nil {
+		rule.By = by.score
+	}
+	for _, column := range EvidenceColumns(q.With...) {
+		if column.definition.score != nil {
+			rule.Scores = append(rule.Scores, column.definition.score)
+		}
 	}
 	return rule
-}
-
-var evidenceFlags = map[Evidence]filter.Evidence{
-	Shared: filter.WithShared, Keys: filter.WithKeys,
-	Jaccard: filter.WithJaccard, Cosine: filter.WithCosine, Overlap: filter.WithOverlap,
 }
 
 // inputs returns one input for each relation joined, the same one for equal

@@ -171,18 +171,34 @@ func (h history) weigh(t *rapid.T, q *enum.Query) {
 	if rapid.IntRange(0, 2).Draw(t, "with") == 2 {
 		columns := []enum.Evidence{enum.Shared, enum.Keys, enum.Jaccard}
 		if q.Width() == 2 {
-			columns = append(columns, enum.Cosine, enum.Overlap)
+			columns = enum.AllEvidence()
 		}
 		q.With = rapid.Permutation(columns).Draw(t, "columns")[:1+h.IntN(len(columns))]
 	}
 	if q.Width() == 2 && !q.Combinations && rapid.IntRange(0, 2).Draw(t, "top") == 2 {
 		q.Top = 1 + h.IntN(12)
-		q.By = []enum.Evidence{"", enum.Shared, enum.Jaccard, enum.Cosine, enum.Overlap}[h.IntN(5)]
+		q.By = h.someRanking(2)
 	}
+}
+
+// someRanking returns a value of By for rows of k members.
+func (h history) someRanking(k int) enum.Evidence {
+	choices := []enum.Evidence{"", enum.Shared, enum.Jaccard}
+	if k == 2 {
+		choices = append(slices.DeleteFunc(enum.AllEvidence(), func(e enum.Evidence) bool { return !e.CanRank() }), "")
+	}
+	return choices[h.IntN(len(choices))]
 }
 
 // run lists a plan's rows on several lanes, as sorted lines.
 func run(t require.TestingT, p *enum.Plan, lanes int) ([]string, enum.Stats) {
+	lines, stats := runInOrder(t, p, lanes)
+	slices.Sort(lines)
+	return lines, stats
+}
+
+// runInOrder is run without the sorting.
+func runInOrder(t require.TestingT, p *enum.Plan, lanes int) ([]string, enum.Stats) {
 	e, err := p.Start(context.Background())
 	require.NoError(t, err)
 	shares := make([][]string, lanes)
@@ -196,9 +212,7 @@ func run(t require.TestingT, p *enum.Plan, lanes int) ([]string, enum.Stats) {
 	}
 	group.Wait()
 	require.NoError(t, e.Err())
-	lines := slices.Concat(shares...)
-	slices.Sort(lines)
-	return lines, e.Stats()
+	return slices.Concat(shares...), e.Stats()
 }
 
 // measure runs a plan without keeping its rows.

@@ -63,7 +63,7 @@ func (j *selfProblem) whyNoReservoir() string {
 	switch q := &j.Rule; {
 	case q.Unforeseeable() != "":
 		return q.Unforeseeable() + " leaves no rows that are known without a search"
-	case q.With != 0:
+	case q.HasEvidence():
 		return "with needs the shared keys of each row, which take a search"
 	}
 	return "there are no rows to pace the search with"

@@ -38,7 +38,7 @@ func (q Query) checkNumbers() *ParamError {
 	for _, n := range []struct {
 		param string
 		value int
-	}{{"max_degree", q.MaxDegree}, {"min_shared", q.MinShared}, {"top", q.Top}, {"delay", q.Delay}, {"part", q.Part.Of}} {
+	}{{"max_degree", q.MaxDegree}, {"min_shared", q.MinShared}, {"top", q.Top}, {"best", q.Best}, {"delay", q.Delay}, {"part", q.Part.Of}} {
 		if n.value < 0 || n.value > math.MaxInt32 {
 			return &ParamError{n.param, fmt.Sprintf("got %d, want 1 to %d", n.value, math.MaxInt32), "leave it out for no limit"}
 		}
@@ -54,20 +54,34 @@ func (q Query) checkNumbers() *ParamError {
 
 func (q Query) checkEvidence() *ParamError {
 	for i, e := range q.With {
-		if evidenceFlags[e] == 0 {
-			return &ParamError{"with", fmt.Sprintf("unknown column %q", e), "use shared, keys, jaccard, cosine or overlap"}
-		}
-		if slices.Contains(q.With[:i], e) {
+		switch {
+		case e.definition() == nil:
+			return &ParamError{"with", fmt.Sprintf("unknown column %q", e), "use " + alternatives(AllEvidence())}
+		case slices.Contains(q.With[:i], e):
 			return &ParamError{"with", fmt.Sprintf("column %q is named twice", e), "name each column once"}
-		}
-		if (e == Cosine || e == Overlap) && q.K != 2 {
+		case !e.definition().anyWidth && q.K != 2:
 			return &ParamError{"with", fmt.Sprintf("%s compares pairs, but k is %d", e, q.K), "use k=2, or jaccard"}
 		}
 	}
-	if q.By != "" && (evidenceFlags[q.By] == 0 || q.By == Keys) {
-		return &ParamError{"by", fmt.Sprintf("cannot rank by %q", q.By), "use shared, jaccard, cosine or overlap"}
+	switch {
+	case q.By == "":
+		return nil
+	case !q.By.CanRank():
+		rankable := slices.DeleteFunc(AllEvidence(), func(e Evidence) bool { return !e.CanRank() })
+		return &ParamError{"by", fmt.Sprintf("cannot rank by %q", q.By), "use " + alternatives(rankable)}
+	case !q.By.definition().anyWidth && q.K != 2 && q.Best > 0:
+		return &ParamError{"by", fmt.Sprintf("%s compares pairs, but k is %d", q.By, q.K), "use k=2, or by=jaccard"}
 	}
 	return nil
+}
+
+// alternatives lists at least two names as in "auto, scan or path".
+func alternatives[Name ~string](names []Name) string {
+	text := string(names[0])
+	for _, name := range names[1 : len(names)-1] {
+		text += ", " + string(name)
+	}
+	return text + " or " + string(names[len(names)-1])
 }
 
 // checkMeaning refuses parameters that are each valid but senseless together.
@@ -76,8 +90,14 @@ func (q Query) checkMeaning() *ParamError {
 	switch {
 	case q.Combinations && !q.selfJoin():
 		return &ParamError{"combinations", "needs a star over one relation", "name a single relation, or leave combinations out"}
-	case q.By != "" && q.Top == 0:
-		return &ParamError{"by", "has no meaning without top", "add top=10, or leave by out"}
+	case q.By != "" && q.Top == 0 && q.Best == 0:
+		return &ParamError{"by", "has no meaning without top or best", "add top=10 or best=10, or leave by out"}
+	case q.Best > 0 && q.Top > 0:
+		return &ParamError{"best", "cannot be combined with top", "use best for the best rows of the whole answer, or top for those of each member"}
+	case q.Best > 0 && !q.Combinations:
+		return &ParamError{"best", "needs combinations, so that each set of members is ranked once", "add combinations=true"}
+	case q.Best > 0 && q.Part.Of > 1:
+		return &ParamError{"best", "ranks the whole answer, and cannot be combined with part", "leave one of them out"}
 	case q.Top > 0 && q.K != 2:
 		return &ParamError{"top", fmt.Sprintf("ranks pairs, but k is %d", q.K), "use k=2, or leave top out"}
 	case q.Top > 0 && q.Combinations:

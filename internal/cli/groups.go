@@ -25,6 +25,7 @@ With --file no daemon is needed, and RELATION may be left out.`,
 		if req.Explain {
 			return q.printPlan(ask(q, req, query.ExplainGroups, (*client.Client).ExplainGroups))
 		}
-		return rows{query.RunGroups, (*client.Client).StreamGroups, query.CountGroups, (*client.Client).CountGroups, groupsNeedOnlySharedKeys}.print(q, req)
+		needsUnsharedKeys := func(req api.Request) bool { return req.GroupQuery().NeedsUnsharedKeys() }
+		return rows{query.RunGroups, (*client.Client).StreamGroups, query.CountGroups, (*client.Client).CountGroups, needsUnsharedKeys}.print(q, req)
 	})
 }

@@ -3,6 +3,7 @@ package cli
 import (
 	"github.com/spf13/cobra"
 
+	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/client"
 	"github.com/costar-db/costar/internal/server/query"
 	"github.com/costar-db/costar/internal/wire/routes"
@@ -24,5 +25,5 @@ which may be left out, is any name for the files.`,
   costar query logins > pairs.csv
   costar query --file logins.xlsx --x account --y device --combinations
   costar query --file customers.csv --x id --key email --key phone --combinations`,
-	}, routes.Query, rows{query.Run, (*client.Client).Stream, query.Count, (*client.Client).Count, pairsNeedOnlySharedKeys}.print)
+	}, routes.Query, rows{query.Run, (*client.Client).Stream, query.Count, (*client.Client).Count, api.Request.NeedsUnsharedKeys}.print)
 }

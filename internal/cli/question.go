@@ -94,7 +94,7 @@ type rows struct {
 	count       query.Question[api.Count]
 	remoteCount func(*client.Client, context.Context, api.Request) (api.Count, error)
 
-	needOnlySharedKeys func(api.Request) bool
+	needsUnsharedKeys func(api.Request) bool
 }
 
 func (r rows) print(q *question, req api.Request) error {
@@ -104,7 +104,7 @@ func (r rows) print(q *question, req api.Request) error {
 		}
 		req.Format = api.NDJSON
 	}
-	q.files.sharedKeysSuffice = r.needOnlySharedKeys(req)
+	q.files.sharedKeysSuffice = !r.needsUnsharedKeys(req)
 	if req.Count {
 		count, err := ask(q, req, r.count, r.remoteCount)
 		if err != nil {

@@ -4,12 +4,9 @@ import (
 	"errors"
 	"io"
 	"os"
-	"slices"
 
 	"github.com/spf13/cobra"
 
-	"github.com/costar-db/costar/api"
-	"github.com/costar-db/costar/enum"
 	"github.com/costar-db/costar/internal/kernel/sieve"
 	"github.com/costar-db/costar/internal/source/mapping"
 	"github.com/costar-db/costar/internal/source/table"
@@ -18,20 +15,6 @@ import (
 // In users' files most keys occur once, and so link nobody. Where an answer does
 // not depend on those, it is cheaper to read the files twice than to store them:
 // the first reading finds the keys that are repeated.
-
-// pairsNeedOnlySharedKeys reports whether no row of a query has one member
-// throughout, or depends on how many keys a member has.
-func pairsNeedOnlySharedKeys(req api.Request) bool {
-	countsKeys := func(e enum.Evidence) bool { return e != "" && e != enum.Shared && e != enum.Keys }
-	return (req.Combinations || req.Top > 0) && (req.Shape == "" || req.Shape == enum.Star) &&
-		req.MinJaccard == 0 && !countsKeys(req.By) && !slices.ContainsFunc(req.With, countsKeys) &&
-		!slices.ContainsFunc(req.Relations, func(in enum.Input) bool { return in.Flip })
-}
-
-// groupsNeedOnlySharedKeys reports whether no group of one is asked for.
-func groupsNeedOnlySharedKeys(req api.Request) bool {
-	return req.MinSize != 1 && req.Member == "" && req.MinJaccard == 0 && !req.Relations[0].Flip
-}
 
 // A sifter drops the tuples whose key came once in a first reading.
 type sifter struct {

@@ -32,8 +32,10 @@ func TestSiftingChangesNoAnswer(t *testing.T) {
 	path, content := sparseFile(t)
 	for _, question := range []string{
 		"query --combinations --with shared,keys", "query --top 2", "query --k 3 --combinations --max-degree 3", "groups --top 20",
+		"query --combinations --best 9 --by newman --with adamic_adar",
 		// These depend on private keys.
 		"query", "query --combinations --with jaccard", "query --top 1 --by cosine", "query --combinations --min-jaccard 0.2",
+		"query --combinations --best 9 --by lift", "query --combinations --with sizes",
 		"query f:flip --combinations", "query --shape path", "groups --min-size 1", "groups --member alone", "groups --min-jaccard 0.2",
 	} {
 		t.Run(question, func(t *testing.T) {

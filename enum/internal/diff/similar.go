@@ -1,49 +1,79 @@
 package diff
 
 import (
-	"cmp"
-	"context"
+	"iter"
 	"maps"
 	"slices"
+
+	"github.com/costar-db/costar/enum/internal/similar"
 )
 
-// Under min_jaccard a pair also leaves when one of its members gains a key that
-// the other lacks. So every pair of a member whose keys differ is weighed again.
+// Under min_jaccard a pair can also leave an answer when one of its members gains a key
+// that the other lacks. So every pair of a member whose keys differ is a candidate.
 
-// similarPairsNotIn is pairsNotIn for a rule with min_jaccard.
-func (p *pairing) similarPairsNotIn(ctx context.Context, other *pairing, yield func(a, b id, x1, x2 string) bool) bool {
-	changed := p.changedMembers(other)
-	for column, members := range changed {
-		for member := range members {
-			for _, partner := range p.candidates(column, member) {
-				if ctx.Err() != nil {
-					return false
+// similarPairsOfChangedMembers yields, once each, the pairs that reach the thresholds
+// here and have a member whose keys differ at the other snapshot.
+func (p *pairing) similarPairsOfChangedMembers(other *pairing) iter.Seq[pair] {
+	return func(yield func(pair) bool) {
+		changed := p.changedMembers(other)
+		for column, members := range changed {
+			// A pair of two changed members is found from its first column.
+			isDone := func(partner id) bool { return column == 1 && changed[0][partner] }
+			for c := range p.similarPairsOf(column, members, isDone) {
+				if !yield(c) {
+					return
 				}
-				a, b := member, partner
-				if column == 1 {
-					if a, b = partner, member; changed[0][a] {
-						continue // The pair was weighed from its other end.
-					}
-				}
-				if !p.makesRow(a, b) {
-					continue
-				}
-				x1, x2 := p.halves[0].Members.Value(a), p.halves[1].Members.Value(b)
-				if p.rule.AdmitsPair(x1, x2) && !other.links(a, b, x1, x2) && !yield(a, b, x1, x2) {
-					return false
-				}
-			}
-			if ctx.Err() != nil {
-				return false
 			}
 		}
 	}
-	return true
 }
 
-// changedMembers returns each half's members whose keys that count differ in the other pairing.
+// similarPairsOf yields the pairs that some members of one column make, except for those
+// with a partner that is done.
+func (p *pairing) similarPairsOf(column int, members map[id]bool, isDone func(partner id) bool) iter.Seq[pair] {
+	return func(yield func(pair) bool) {
+		across := 1 - column
+		if column == 1 && p.rule.Member != "" {
+			// The query's one member is the only possible partner.
+			for _, only := range slices.DeleteFunc(p.rule.Firsts(p.halves[0].Members), isDone) {
+				for member := range members {
+					c := pair{members: [2]id{only, member}}
+					if p.lane.Stopped || p.sharesEnough(c) && !yield(c) {
+						return
+					}
+				}
+			}
+			return
+		}
+		sizeOf := func(partner id) int { return p.size(across, partner) }
+		finder := similar.NewFinder(p.lane, &p.rule, p.halves[across].Input, sizeOf, isDone)
+		var keys []id
+		for member := range members {
+			if p.lane.Stopped {
+				return
+			}
+			keys = keys[:0]
+			for key := range p.joinedKeys(column, member) {
+				keys = append(keys, key[across])
+			}
+			c := pair{root: column}
+			c.members[column] = member
+			for _, partner := range finder.Partners(keys, p.size(column, member)) {
+				c.members[across] = partner
+				if !yield(c) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// changedMembers returns, for each half, the members for which the keys that count are
+// different at the other snapshot.
 func (p *pairing) changedMembers(other *pairing) [2]map[id]bool {
-	changed, crossed := [2]map[id]bool{{}, {}}, map[string]bool{}
+	changed := [2]map[id]bool{{}, {}}
+	// crossed has the keys that count at only one snapshot, because they crossed max_degree.
+	crossed := map[string]bool{}
 	for _, from := range [...]*pairing{p, other} {
 		for column := range from.halves {
 			h := &from.halves[column]
@@ -55,6 +85,7 @@ func (p *pairing) changedMembers(other *pairing) [2]map[id]bool {
 				} else if here {
 					continue
 				}
+				p.lane.Spend(len(members))
 				for _, member := range members {
 					if own, ok := p.halves[column].Members.Lookup(h.Members.Value(member)); ok {
 						changed[column][own] = true
@@ -79,50 +110,10 @@ func (p *pairing) changedMembers(other *pairing) [2]map[id]bool {
 	return changed
 }
 
-// candidates returns, once each, some members of the other half, among whom are
-// all that make a row with this one. Whoever must share n of its keys has one
-// outside the n−1 largest, so those are not read.
-func (p *pairing) candidates(column int, member id) (found []id) {
-	own, theirs := &p.halves[column], &p.halves[1-column]
-	if column == 1 && p.rule.Member != "" {
-		return p.rule.Firsts(theirs.Members)
-	}
-	var keys []id
-	for key := range own.Members.Neighbors(member) {
-		if both, ok := p.match(column, key); ok && p.counts(both) {
-			keys = append(keys, both[1-column])
-		}
-	}
-	slices.SortFunc(keys, func(j, k id) int { return cmp.Compare(theirs.Degree(j), theirs.Degree(k)) })
-	for _, key := range keys[:max(0, len(keys)-p.rule.LeastShared(p.size(column, member))+1)] {
-		found = slices.AppendSeq(found, theirs.Keys.Neighbors(key))
-	}
-	slices.Sort(found)
-	return slices.Compact(found)
-}
-
 // ignores reports whether either half has a key and ignores it.
 func (p *pairing) ignores(text string) bool {
 	return slices.ContainsFunc(p.halves[:], func(h half) bool {
 		key, ok := h.Keys.Lookup(text)
 		return ok && h.Ignores(key)
 	})
-}
-
-// size counts a member's keys that are not ignored, even those that the other half lacks.
-func (p *pairing) size(column int, member id) int {
-	h := &p.halves[column]
-	if !p.halves[0].IgnoresAny() && !p.halves[1].IgnoresAny() {
-		return h.Members.Degree(member)
-	}
-	size, known := h.sizes[member]
-	if !known {
-		for key := range h.Members.Neighbors(member) {
-			if both, ok := p.match(column, key); !h.Ignores(key) && (!ok || p.counts(both)) {
-				size++
-			}
-		}
-		h.sizes[member] = size
-	}
-	return size
 }

@@ -48,6 +48,19 @@ func (in *Input) Census() (c Census, preparation string) {
 	return c, "none"
 }
 
+// CountKeys returns the number of keys that count. It may call [Input.Census], so
+// no other goroutine may use the input meanwhile.
+func (in *Input) CountKeys() (keys int) {
+	if !in.IgnoresAny() {
+		return in.Keys.Len()
+	}
+	c, _ := in.Census()
+	for _, count := range c.Degrees {
+		keys += count.Keys
+	}
+	return keys
+}
+
 // surveyShared looks at each shared key, and knows the private ones by their number.
 func (in *Input) surveyShared() Census {
 	private := in.Keys.Len() - bitvec.Count(in.otherKinds)

@@ -6,46 +6,66 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/costar-db/costar/bihash"
+	"github.com/costar-db/costar/enum/internal/score"
 	"github.com/costar-db/costar/enum/internal/sets"
 )
 
-// A Rows says which rows count, and what is to be known about each. Its
+// A Rows says which rows are in an answer, and which evidence comes with each. Its
 // fields mean what those of enum.Query do, but MinShared is at least 1.
 type Rows struct {
-	Combinations   bool
-	Member         string
-	Part           Part
-	MinShared, Top int
-	MinJaccard     Fraction
-	By, With       Evidence
+	Combinations bool
+	Member       string
+	Part         Part
+	MinShared    int
+	MinJaccard   Fraction
+
+	Top, Best int
+	// By is the score that Top and Best rank by, or nil for the number of shared keys.
+	By *score.Score
+
+	// WithShared, WithKeys and Scores are the columns of evidence.
+	WithShared, WithKeys bool
+	Scores               []*score.Score
 }
 
-// Evidence is a set of things to know about the keys that a row's members share.
-type Evidence uint8
+// HasEvidence reports whether rows come with any evidence.
+func (r *Rows) HasEvidence() bool { return r.WithShared || r.WithKeys || len(r.Scores) > 0 }
 
-// The kinds of evidence.
-const (
-	WithShared Evidence = 1 << iota
-	WithKeys
-	WithJaccard
-	WithCosine
-	WithOverlap
+// ForCounting returns the rule without its evidence and without Best, which only
+// caps the number of rows.
+func (r *Rows) ForCounting() Rows {
+	bare := *r
+	bare.WithShared, bare.WithKeys, bare.Scores, bare.Best = false, false, nil, 0
+	return bare
+}
 
-	// Similarities set the shared keys against all that the members have.
-	Similarities = WithJaccard | WithCosine | WithOverlap
-)
-
-// Wants reports whether rows are ranked by some evidence, or come with it.
-func (r *Rows) Wants(e Evidence) bool { return (r.By|r.With)&e != 0 }
-
-// NeedsShared reports whether rows depend on how many keys their members share.
-func (r *Rows) NeedsShared() bool { return r.With != 0 || r.Weighs() || r.Top > 0 }
+// NeedsShared reports whether rows depend on the keys that their members share.
+func (r *Rows) NeedsShared() bool {
+	return r.HasEvidence() || r.HasThreshold() || r.Top > 0 || r.Best > 0
+}
 
 // NeedsSizes reports whether rows depend on how many keys each member has.
-func (r *Rows) NeedsSizes() bool { return r.Wants(Similarities) || r.MinJaccard.IsSet() }
+func (r *Rows) NeedsSizes() bool {
+	return r.MinJaccard.IsSet() || r.anyScore(func(s *score.Score) bool { return s.Formula != nil })
+}
 
-// Weighs reports whether one shared key may be too little for a row.
-func (r *Rows) Weighs() bool { return r.MinShared > 1 || r.MinJaccard.IsSet() }
+// NeedsDegrees reports whether rows depend on the degrees of their shared keys.
+func (r *Rows) NeedsDegrees() bool {
+	return r.anyScore(func(s *score.Score) bool { return s.Weight != nil })
+}
+
+// NeedsKeyCount reports whether rows depend on the number of keys in the relation.
+func (r *Rows) NeedsKeyCount() bool {
+	return r.anyScore(func(s *score.Score) bool { return s.UsesKeyCount })
+}
+
+// anyScore reports whether rows are ranked by, or come with, a score that passes a test.
+func (r *Rows) anyScore(test func(*score.Score) bool) bool {
+	return r.By != nil && test(r.By) || slices.ContainsFunc(r.Scores, test)
+}
+
+// HasThreshold reports whether one shared key may be too few for a row.
+func (r *Rows) HasThreshold() bool { return r.MinShared > 1 || r.MinJaccard.IsSet() }
 
 // Suffices reports whether members share enough of the keys that any of them has.
 func (r *Rows) Suffices(shared, union int) bool {
@@ -71,6 +91,8 @@ func (r *Rows) Unforeseeable() string {
 	switch {
 	case r.Top > 0:
 		return "top"
+	case r.Best > 0:
+		return "best"
 	case r.MinShared > 1:
 		return "min_shared"
 	case r.MinJaccard.IsSet():

@@ -17,12 +17,12 @@ type Graph struct {
 	Rule filter.Rows
 }
 
-// Weighs reports whether a pair takes more than one shared key that counts.
-func (g Graph) Weighs() bool { return g.Rule.Weighs() }
+// HasThreshold reports whether a pair takes more than one shared key that counts.
+func (g Graph) HasThreshold() bool { return g.Rule.HasThreshold() }
 
 // Groups returns all groups of at least two members.
 func (g Graph) Groups(l *lane.Lane) *Partition {
-	if g.Weighs() {
+	if g.HasThreshold() {
 		return g.groupsByWalking(l)
 	}
 	f := newForest(g.In.Members)

@@ -1,6 +1,9 @@
 package group
 
-import "github.com/costar-db/costar/enum/internal/lane"
+import (
+	"github.com/costar-db/costar/enum/internal/lane"
+	"github.com/costar-db/costar/enum/internal/sets"
+)
 
 // A node is a member or a key: an id, above a bit that is set for a key.
 type node = uint32
@@ -23,15 +26,16 @@ func appendMembers(dst []id, nodes []node) []id {
 // it goes from members straight to their partners.
 type walk struct {
 	Graph
-	lane     *lane.Lane
-	partners *partners // if pairs are weighed
+	lane *lane.Lane
+	// partnersOf is set if the walk goes from members straight to their partners.
+	partnersOf func(member id) []id
 
 	// nodes has what was reached, in that order. The last level begins at frontier.
 	nodes    []node
 	frontier int
 	// cameFrom has, for each of nodes, the place of the one before it, plus 1.
 	// A start has its own.
-	cameFrom table
+	cameFrom sets.Table
 
 	// The walk ends, with met set, on a node that the other has reached.
 	other *walk
@@ -39,14 +43,14 @@ type walk struct {
 }
 
 func (g Graph) newWalk(l *lane.Lane) *walk {
-	w := &walk{Graph: g, lane: l, cameFrom: newTable(2 * max(g.In.Members.Bound(), g.In.Keys.Bound()))}
-	if g.Weighs() {
-		w.partners = newPartners(w)
+	w := &walk{Graph: g, lane: l, cameFrom: sets.NewTable(2 * max(g.In.Members.Bound(), g.In.Keys.Bound()))}
+	if g.HasThreshold() {
+		w.partnersOf = newSimilarPartners(w).of
 	}
 	return w
 }
 
-func (w *walk) hasReached(n node) bool { return w.cameFrom.get(n) != 0 }
+func (w *walk) hasReached(n node) bool { return w.cameFrom.Get(n) != 0 }
 
 func (w *walk) start(member id) { w.reach(memberNode(member), len(w.nodes)) }
 
@@ -54,7 +58,7 @@ func (w *walk) start(member id) { w.reach(memberNode(member), len(w.nodes)) }
 func (w *walk) reach(n node, from int) {
 	if !w.met {
 		w.nodes = append(w.nodes, n)
-		w.cameFrom.set(n, uint32(from)+1)
+		w.cameFrom.Set(n, uint32(from)+1)
 		w.met = w.other != nil && w.other.hasReached(n)
 	}
 }
@@ -95,8 +99,8 @@ func (w *walk) advance() {
 			w.prefetch(w.nodes[at:min(at+nodesAhead, end)])
 		}
 		switch n := w.nodes[at]; {
-		case w.partners != nil:
-			for _, partner := range w.partners.newTo(n >> 1) {
+		case w.partnersOf != nil:
+			for _, partner := range w.partnersOf(n >> 1) {
 				w.reach(memberNode(partner), at)
 			}
 		case isKey(n):
@@ -146,7 +150,7 @@ func (w *walk) cost() (tuples int) {
 // wayBack returns the nodes from one that was reached to its start.
 func (w *walk) wayBack(n node) []node {
 	for way := []node{n}; ; way = append(way, n) {
-		before := w.nodes[w.cameFrom.get(n)-1]
+		before := w.nodes[w.cameFrom.Get(n)-1]
 		if before == n {
 			return way
 		}

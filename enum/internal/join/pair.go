@@ -30,6 +30,7 @@ type Pair struct {
 func SuitsPair(q *filter.Rows, inputs []*filter.Input) bool {
 	isSparse := func(in *filter.Input) bool { return in.Keys.Len() >= max(stretch, in.Stored.Len()/2) }
 	return len(inputs) == 2 && q.Member == "" && !q.Part.Splits() && isSparse(inputs[0]) && isSparse(inputs[1]) &&
+		!q.NeedsDegrees() && !q.NeedsKeyCount() &&
 		// Each member's size would depend on the keys that the other relation has ignored.
 		(!q.NeedsSizes() || !inputs[0].IgnoresAny() && !inputs[1].IgnoresAny())
 }

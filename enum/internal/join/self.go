@@ -36,7 +36,11 @@ func NewSelf(q filter.Rows, in *filter.Input, k int) *Self {
 		KeyFacts: scan.KeyFacts{KeyTexts: in.Keys, KeyBound: in.Keys.Bound(), MemberKeys: slices.Repeat([]sets.Adjacency{in.Members}, k)},
 	}}
 	if in.IgnoresAny() {
-		j.Counted = in
+		j.Counted, j.SizeFilter = in, in
+	}
+	j.KeyDegree = in.Degree
+	if q.NeedsKeyCount() {
+		j.KeyCount = in.CountKeys()
 	}
 	if q.Member != "" {
 		if member, ok := in.Members.Lookup(q.Member); ok {

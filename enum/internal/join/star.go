@@ -55,6 +55,7 @@ func NewStar(ctx context.Context, q filter.Rows, inputs []*filter.Input) *Join {
 	j := newJoin(q, inputs, columns, inOrder(len(inputs)))
 	if q.NeedsShared() {
 		j.keyFacts.KeyTexts, j.keyFacts.KeyIDs = inputs[0].Keys, t.ids[0]
+		j.keyFacts.KeyDegree = t.degree
 	}
 	if q.NeedsSizes() {
 		j.findMemberKeys(ctx, inputs)
@@ -67,7 +68,7 @@ func (j *Join) findMemberKeys(ctx context.Context, inputs []*filter.Input) {
 	for _, in := range inputs {
 		j.factTuples += in.Stored.Len()
 	}
-	if len(inputs) == 2 && !inputs[0].IgnoresAny() && !inputs[1].IgnoresAny() {
+	if len(inputs) == 2 && !j.rule.NeedsKeyCount() && !inputs[0].IgnoresAny() && !inputs[1].IgnoresAny() {
 		// A pair's union follows from its members' degrees, so their keys
 		// need no common ids.
 		j.keyFacts.MemberKeys = []sets.Adjacency{inputs[0].Members, inputs[1].Members}
@@ -82,7 +83,7 @@ func (j *Join) findMemberKeys(ctx context.Context, inputs []*filter.Input) {
 		})
 	}
 	t.dropIgnored()
-	j.keyFacts.KeyBound = len(t.ids[0])
+	j.keyFacts.KeyBound, j.keyFacts.KeyCount = len(t.ids[0]), len(t.ids[0])
 	for _, in := range inputs {
 		j.keyFacts.MemberKeys = append(j.keyFacts.MemberKeys, sets.NewIndex(t.members(lane.Quiet(ctx), in)))
 	}
@@ -138,6 +139,15 @@ func (t *keyTable) dropIgnored() {
 			t.keep(func(row int) bool { return t.ids[i][row] == sets.None || !in.Ignores(t.ids[i][row]) })
 		}
 	}
+}
+
+// degree returns the number of members that a row's key has in all inputs together.
+// Every input must have the key.
+func (t *keyTable) degree(row id) (members int) {
+	for i, in := range t.inputs {
+		members += in.Degree(t.ids[i][row])
+	}
+	return members
 }
 
 // members returns each row's members in one input, until the lane stops.

@@ -28,7 +28,10 @@ const (
 	Never = math.MaxUint64 / 2
 )
 
-// A Run is a stretch of rows that differ in one value, as enum.Run describes.
+// A Run is a batch of rows that differ in one member. It has the same fields as
+// enum.Run, which documents them, so that a pointer to one converts to a pointer to the
+// other. Searches put all scores in Scores, and leave the fields that are named after a
+// score to package enum.
 type Run struct {
 	Fixed   []id
 	Varying uint8
@@ -38,6 +41,7 @@ type Run struct {
 	Keys    [][]string
 	Cosine  []float64
 	Overlap []float64
+	Scores  [][]float64
 }
 
 // A Search sends rows to a lane. Several lanes may run one search at once, and
@@ -55,6 +59,9 @@ type Lane struct {
 	order   *rowOrder  // sorts the members within each row, if set
 	Total   *exact.Sum // if set, rows are only counted, here
 	Stopped bool
+	// Floor is set in a search for the best rows. It returns the rank below which a
+	// row cannot be among them.
+	Floor func() float64
 
 	// The figures of enum.Stats.
 	Rows, Steps, MaxDelay uint64

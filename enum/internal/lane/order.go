@@ -13,8 +13,9 @@ import (
 // of the relation. Here a run is split into one run for each column in which
 // its varying member can land, which takes at most a block before a row.
 type rowOrder struct {
-	texts sets.TextOrder
-	first int // the columns before it stay as they are
+	texts   sets.TextOrder
+	first   int // the columns before it stay as they are
+	sizesAt int // see SortRows
 
 	fixed []id
 	piles [MaxWidth][Block]uint16 // positions in the run
@@ -22,10 +23,12 @@ type rowOrder struct {
 	ids   [Block]id
 }
 
-// SortRows makes the lane sort the members of each row, from one column on.
-func (l *Lane) SortRows(members *bihash.Side, first, width int) {
+// SortRows makes the lane sort the members of each row, from one column on. If
+// sizesAt is not negative, Run.Scores[sizesAt] and the list after it describe the two
+// members of a pair, and change places when those do.
+func (l *Lane) SortRows(members *bihash.Side, first, width, sizesAt int) {
 	if width-first > 1 {
-		l.order = &rowOrder{texts: sets.TextOrder{Values: members}, first: first, out: Run{Fixed: make([]id, width)}}
+		l.order = &rowOrder{texts: sets.TextOrder{Values: members}, first: first, sizesAt: sizesAt, out: Run{Fixed: make([]id, width)}}
 	}
 }
 
@@ -99,9 +102,15 @@ func (o *rowOrder) fill(run *Run, from, place int, pile []uint16) {
 	out.Varying = 1 << column
 	out.IDs = pick(o.ids[:], run.IDs, from, pile)
 	out.Shared = pick(out.Shared, run.Shared, from, pile)
-	out.Jaccard = pick(out.Jaccard, run.Jaccard, from, pile)
-	out.Cosine = pick(out.Cosine, run.Cosine, from, pile)
-	out.Overlap = pick(out.Overlap, run.Overlap, from, pile)
+	if out.Scores == nil {
+		out.Scores = make([][]float64, len(run.Scores))
+	}
+	for i, scores := range run.Scores {
+		out.Scores[i] = pick(out.Scores[i], scores, from, pile)
+	}
+	if at := o.sizesAt; at >= 0 && out.Varying != run.Varying {
+		out.Scores[at], out.Scores[at+1] = out.Scores[at+1], out.Scores[at]
+	}
 	out.Keys = pick(out.Keys, run.Keys, from, pile)
 }
 

@@ -65,8 +65,15 @@ func (w Workload) Delay() (bound *big.Int, note string) {
 	}
 	const perColumn = 16
 	passes := perColumn * len(w.Prefixes)
-	if w.Rule.Wants(filter.WithKeys) {
-		passes += 2 * bits.Len(uint(w.RootKeys)) // sorting them
+	sorting := 2 * bits.Len(uint(w.RootKeys))
+	if w.Rule.WithKeys {
+		passes += sorting
+	}
+	for _, column := range w.Rule.Scores {
+		passes++
+		if column.Weight != nil {
+			passes += perColumn + sorting
+		}
 	}
 	return exact.Times(big.NewInt(int64(w.RootKeys+w.Entries)), passes), ""
 }

@@ -15,10 +15,10 @@ type counter struct {
 }
 
 // startCounting readies the counter for the members of some entries.
-func (sc *scanner) startCounting(r *reader, entries int) *counter {
+func (t *tallier) startCounting(r *reader, entries int) *counter {
 	const cached = 1 << 19 // members
-	c := &sc.counter
-	if c.hashed = r.isFew(entries) && (sc.oneRoot || r.Bound > cached); !c.hashed {
+	c := &t.counter
+	if c.hashed = r.isFew(entries) && (t.oneRoot || r.Bound > cached); !c.hashed {
 		c.counts = r.blankCounts()
 		return c
 	}

@@ -15,11 +15,12 @@ const (
 	lightKeys = 32
 	// A root's keys and members are spent as one block, and make one set.
 	lightMembers = min(lane.Block, gather.MostItems)/lightKeys - 1
-	lotRoots     = 128
+	batchRoots   = 128
 )
 
 // A lot is one lane's room for light roots.
-type lot struct {
+type lightBatch struct {
+	*workspace
 	rootKeys, keyMembers sets.Gatherer
 	// lead is how many more of the roots were light than not.
 	lead int
@@ -32,98 +33,93 @@ type lot struct {
 }
 
 // newLot returns nil if lots do not suit the query.
-func (sc *scanner) newLot() *lot {
-	r := sc.readers[0]
-	if !sc.Sparse || !r.far || len(sc.Hops) > 1 || sc.needsShared || r.ownKeys != nil {
+func newLightBatch(w *workspace) *lightBatch {
+	if !w.Sparse || !w.readers[0].exceedsCache || len(w.Hops) > 1 || w.Rule.NeedsShared() || w.OwnKeys != nil && !w.onlyShared {
 		return nil
 	}
-	rootKeys, canRoots := sc.RootKeys.(sets.Gatherer)
-	keyMembers, canKeys := r.Members.(sets.Gatherer)
+	rootKeys, canRoots := w.RootKeys.(sets.Gatherer)
+	keyMembers, canKeys := w.readers[0].Members.(sets.Gatherer)
 	if !canRoots || !canKeys {
 		return nil
 	}
-	return &lot{rootKeys: rootKeys, keyMembers: keyMembers}
+	return &lightBatch{workspace: w, rootKeys: rootKeys, keyMembers: keyMembers}
 }
 
 // pays is false for good once most roots have proved heavy.
-func (l *lot) pays() bool { return l != nil && l.lead > -8*lotRoots }
+func (b *lightBatch) pays() bool { return b != nil && b.lead > -8*batchRoots }
 
-// visitLight gives the rows of the light roots, and returns the others, in place.
-func (sc *scanner) visitLight(roots []id) (others []id) {
-	l := sc.lot
+// visit gives the rows of the light roots, and returns the others, in place.
+func (b *lightBatch) visit(roots []id) (others []id) {
 	others = roots[:0]
-	for some := range slices.Chunk(roots, lotRoots) {
-		l.roots = append(l.roots[:0], some...)
-		others = sc.gatherKeys(others)
-		others = sc.uniteMembers(others, sc.gatherMembers())
-		start, rows := id(0), l.rows.Items()
-		if sc.Rule.Combinations && sc.lane.Total == nil {
-			sc.texts.Prefetch(rows)
+	for some := range slices.Chunk(roots, batchRoots) {
+		b.roots = append(b.roots[:0], some...)
+		others = b.gatherKeys(others)
+		others = b.uniteMembers(others, b.gatherMembers())
+		start, rows := id(0), b.rows.Items()
+		if b.Rule.Combinations && b.lane.Total == nil {
+			b.texts.Prefetch(rows)
 		}
-		for i, root := range l.roots {
-			sc.root, sc.run.Fixed[sc.Order[0]] = root, root
-			sc.complete(rows[start:l.rowEnds[i]])
-			start = l.rowEnds[i]
+		for i, root := range b.roots {
+			b.setRoot(root)
+			b.emit(rows[start:b.rowEnds[i]])
+			start = b.rowEnds[i]
 		}
 	}
-	l.lead += len(roots) - 2*len(others)
+	b.lead += len(roots) - 2*len(others)
 	return others
 }
 
 // gatherKeys finds the keys of the lot's roots that can give a row. Roots with too many it moves to others.
-func (sc *scanner) gatherKeys(others []id) []id {
-	l := sc.lot
-	l.keyEnds = slices.Grow(l.keyEnds[:0], lotRoots)[:len(l.roots)]
-	l.keys = l.rootKeys.Gather(l.keys[:0], l.keyEnds, l.roots, lightKeys)
-	if !sc.onlyShared && !slices.Contains(l.keys, gather.TooLong) {
+func (b *lightBatch) gatherKeys(others []id) []id {
+	b.keyEnds = slices.Grow(b.keyEnds[:0], batchRoots)[:len(b.roots)]
+	b.keys = b.rootKeys.Gather(b.keys[:0], b.keyEnds, b.roots, lightKeys)
+	if !b.onlyShared && !slices.Contains(b.keys, gather.TooLong) {
 		return others
 	}
 	start, kept, light := id(0), 0, 0
-	for i, end := range l.keyEnds {
-		keys := l.keys[start:end]
+	for i, end := range b.keyEnds {
+		keys := b.keys[start:end]
 		if start = end; keys[0] == gather.TooLong {
-			others = append(others, l.roots[i])
+			others = append(others, b.roots[i])
 			continue
 		}
 		for _, key := range keys {
-			l.keys[kept] = key
-			kept += oneIf(!sc.onlyShared || sc.OwnKeys.IsShared(key))
+			b.keys[kept] = key
+			kept += oneIf(!b.onlyShared || b.OwnKeys.IsShared(key))
 		}
-		l.roots[light], l.keyEnds[light] = l.roots[i], id(kept)
+		b.roots[light], b.keyEnds[light] = b.roots[i], id(kept)
 		light++
 	}
-	l.roots, l.keys = l.roots[:light], l.keys[:kept]
+	b.roots, b.keys = b.roots[:light], b.keys[:kept]
 	return others
 }
 
 // gatherMembers finds the members of the lot's keys. It reports whether there is any
 // key that is too large, excluded or ignored. The members of those end in [gather.TooLong].
-func (sc *scanner) gatherMembers() (anyOdd bool) {
-	l := sc.lot
-	l.memberEnds = slices.Grow(l.memberEnds[:0], len(l.keys)+1)[:len(l.keys)+1]
-	l.members = l.keyMembers.Gather(l.members[:0], l.memberEnds[1:], l.keys, lightMembers)
-	for i, key := range l.keys {
-		if key == sc.excluded.Hub || sc.Counted != nil && sc.Counted.Ignores(key) {
-			l.members[l.memberEnds[i+1]-1] = gather.TooLong
+func (b *lightBatch) gatherMembers() (anyOdd bool) {
+	b.memberEnds = slices.Grow(b.memberEnds[:0], len(b.keys)+1)[:len(b.keys)+1]
+	b.members = b.keyMembers.Gather(b.members[:0], b.memberEnds[1:], b.keys, lightMembers)
+	for i, key := range b.keys {
+		if key == b.excluded.Hub || b.Counted != nil && b.Counted.Ignores(key) {
+			b.members[b.memberEnds[i+1]-1] = gather.TooLong
 		}
 	}
-	return slices.Contains(l.members, gather.TooLong)
+	return slices.Contains(b.members, gather.TooLong)
 }
 
 // uniteMembers finds the rows of the lot's roots. Those with an odd key it moves to others.
-func (sc *scanner) uniteMembers(others []id, anyOdd bool) []id {
-	l := sc.lot
-	l.rows.Reset(len(l.members))
-	l.rowEnds = l.rowEnds[:0]
+func (b *lightBatch) uniteMembers(others []id, anyOdd bool) []id {
+	b.rows.Reset(len(b.members))
+	b.rowEnds = b.rowEnds[:0]
 	firstKey := id(0)
-	for i, root := range l.roots {
-		keys, members := int(l.keyEnds[i]-firstKey), l.members[l.memberEnds[firstKey]:l.memberEnds[l.keyEnds[i]]]
-		if firstKey = l.keyEnds[i]; anyOdd && slices.Contains(members, gather.TooLong) {
+	for i, root := range b.roots {
+		keys, members := int(b.keyEnds[i]-firstKey), b.members[b.memberEnds[firstKey]:b.memberEnds[b.keyEnds[i]]]
+		if firstKey = b.keyEnds[i]; anyOdd && slices.Contains(members, gather.TooLong) {
 			others, members = append(others, root), nil
 		}
-		sc.lane.Spend(keys + len(members))
-		low, skip := sc.limits(root)
-		l.rowEnds = append(l.rowEnds, id(l.rows.Add(members, low, skip)))
+		b.lane.Spend(keys + len(members))
+		low, skip := b.limits(root)
+		b.rowEnds = append(b.rowEnds, id(b.rows.Add(members, low, skip)))
 	}
 	return others
 }

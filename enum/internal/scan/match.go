@@ -6,7 +6,6 @@ import (
 	"math/bits"
 	"slices"
 
-	"github.com/costar-db/costar/enum/internal/filter"
 	"github.com/costar-db/costar/enum/internal/lane"
 	"github.com/costar-db/costar/internal/kernel/cow"
 )
@@ -40,6 +39,12 @@ func rankOf(size int, member id) uint64 { return uint64(size)<<32 | uint64(membe
 
 // A matcher is a scanner's memory for this search.
 type matcher struct {
+	*workspace
+	scorer *scorer
+	// smallerFirst is set if a combination is found from its member of lower rank,
+	// instead of the one with the lower id.
+	smallerFirst bool
+
 	// sketches has the members of long lists, by key and then by rank.
 	sketches cow.Vector[[]sketch]
 	// byMember keeps each sketch that has been made, in a scan that will meet most members.
@@ -48,22 +53,30 @@ type matcher struct {
 	keys     []id
 }
 
-// leastShared returns how many keys a root of some size shares in any row that it begins.
-func (sc *scanner) leastShared(size int) int {
-	if sc.smallerFirst {
-		return sc.Rule.LeastSharedBy(size, size)
+// newMatcher returns nil unless the query asks for the pairs of one relation under min_jaccard.
+func newMatcher(w *workspace, s *scorer) *matcher {
+	if !w.IsSelf || len(w.Hops) > 1 || !w.Rule.MinJaccard.IsSet() {
+		return nil
 	}
-	return sc.Rule.LeastShared(size)
+	return &matcher{workspace: w, scorer: s, smallerFirst: w.Rule.Combinations && !w.rootFirst}
+}
+
+// minSharedOfRoot returns how many keys a root of some size shares in any row that it begins.
+func (m *matcher) minSharedOfRoot(size int) int {
+	if m.smallerFirst {
+		return m.Rule.LeastSharedBy(size, size)
+	}
+	return m.Rule.LeastShared(size)
 }
 
 // keepPromising drops, in place, the roots that have too many private keys for any row.
-func (sc *scanner) keepPromising(roots []id) []id {
+func (m *matcher) keepPromising(roots []id) []id {
 	kept := roots[:0]
 	for _, root := range roots {
-		keys, size := sc.RootKeys.Head(root)
-		spare := size - sc.leastShared(size)
+		keys, size := m.RootKeys.Head(root)
+		spare := size - m.minSharedOfRoot(size)
 		for i := 0; i < len(keys) && spare >= 0; i++ {
-			if sc.lane.Spend(1); !sc.OwnKeys.IsShared(keys[i]) {
+			if m.lane.Spend(1); !m.OwnKeys.IsShared(keys[i]) {
 				spare--
 			}
 		}
@@ -75,26 +88,26 @@ func (sc *scanner) keepPromising(roots []id) []id {
 }
 
 // match fills the level with the members that make a row with the root.
-func (sc *scanner) match(p *prefix, lv *level) {
-	size := sc.rootSize()
-	from, to := rankOf(sc.Rule.LeastShared(size), 0), rankOf(sc.Rule.MinJaccard.LargestWhole(size)+1, 0)
-	if sc.smallerFirst {
-		from = rankOf(size, sc.root) + 1
+func (m *matcher) match(p *prefix, lv *level) {
+	size := m.scorer.rootSize()
+	from, to := rankOf(m.Rule.LeastShared(size), 0), rankOf(m.Rule.MinJaccard.LargestWhole(size)+1, 0)
+	if m.smallerFirst {
+		from = rankOf(size, m.root) + 1
 	}
-	m, bound := &sc.matcher, sc.Hops[0].Bound
-	if m.byMember == nil && !sc.Sparse && !sc.oneRoot && sc.lane.Steps > uint64(bound/16) {
+	bound := m.Hops[0].Bound
+	if m.byMember == nil && !m.Sparse && !m.oneRoot && m.lane.Steps > uint64(bound/16) {
 		m.byMember = make([]sketch, bound)
 	}
-	found, rarest := sc.found[:0], sc.rarestKeys(p.keys, len(p.keys)-sc.least+1)
+	found, rarest := m.found[:0], m.rarestKeys(p.keys, len(p.keys)-m.minShared+1)
 	for _, entry := range rarest {
 		switch key, degree := id(entry), entry>>32; {
 		case m.byMember != nil && degree <= shortSketchedList:
-			found = sc.appendAlike(found, sc.readers[0].whole(key), from)
-		case degree > shortList && !sc.oneRoot:
-			found = sc.appendLookalikes(found, sc.sketchesOf(key), from, to)
+			found = m.appendAlike(found, m.readers[0].whole(key), from)
+		case degree > shortList && !m.oneRoot:
+			found = m.appendLookalikes(found, m.sketchesOf(key), from, to)
 		default:
-			for _, member := range sc.readers[0].whole(key) {
-				if sc.lane.Spend(1); rankOf(sc.partnerSize(member), member)-from < to-from {
+			for _, member := range m.readers[0].whole(key) {
+				if m.lane.Spend(1); rankOf(m.scorer.partnerSize(member), member)-from < to-from {
 					found = append(found, member)
 				}
 			}
@@ -104,28 +117,28 @@ func (sc *scanner) match(p *prefix, lv *level) {
 		slices.Sort(found)
 		found = slices.Compact(found)
 	}
-	sc.found, lv.members, lv.shared = found, lv.members[:0], lv.shared[:0]
+	m.found, lv.members, lv.shared = found, lv.members[:0], lv.shared[:0]
 	for _, member := range found {
-		if member == p.skip || sc.above && !sc.afterRoot(member) {
+		if member == p.skip || m.rootIsLeast && !m.afterRoot(member) {
 			continue
 		}
-		least := sc.Rule.LeastSharedBy(size, sc.partnerSize(member))
-		if shared := sc.countShared(p.keys, member, least); shared >= least {
+		least := m.Rule.LeastSharedBy(size, m.scorer.partnerSize(member))
+		if shared := m.countShared(p.keys, member, least); shared >= least {
 			lv.members, lv.shared = append(lv.members, member), append(lv.shared, uint32(shared))
 		}
 	}
-	if len(lv.members) > 0 && sc.Rule.With&filter.WithKeys != 0 {
+	if len(lv.members) > 0 && (m.Rule.WithKeys || m.Rule.NeedsDegrees()) {
 		p.low = 0
-		sc.gather(p, math.MaxInt)
+		m.gather(p, math.MaxInt)
 	}
 }
 
 // rarestKeys returns n keys that are rare enough, or else the rarest, each below its degree.
-func (sc *scanner) rarestKeys(keys []id, n int) []uint64 {
-	r, rarest, rare := sc.readers[0], sc.matcher.rarest[:0], 0
+func (m *matcher) rarestKeys(keys []id, n int) []uint64 {
+	r, rarest, rare := m.readers[0], m.rarest[:0], 0
 	for i := 0; i < len(keys) && rare < n; i++ {
-		sc.lane.Spend(1)
-		r.approach(keys, i)
+		m.lane.Spend(1)
+		r.prefetchAhead(keys, i)
 		_, degree := r.Members.Head(keys[i])
 		if rarest = append(rarest, rankOf(degree, keys[i])); degree < rareEnough {
 			rarest[rare], rarest[i] = rarest[i], rarest[rare]
@@ -139,19 +152,19 @@ func (sc *scanner) rarestKeys(keys []id, n int) []uint64 {
 	default:
 		slices.Sort(rest)
 	}
-	sc.matcher.rarest = rarest
+	m.rarest = rarest
 	return rarest[:n]
 }
 
 // appendAlike appends the members of at least some rank whose kept sketches allow a row with the root.
-func (sc *scanner) appendAlike(found, members []id, from uint64) []id {
-	sc.lane.Spend(len(members))
-	size, signature := sc.rootSize(), sc.sketch(sc.root).signature
-	known, threshold := sc.matcher.byMember, sc.Rule.MinJaccard
+func (m *matcher) appendAlike(found, members []id, from uint64) []id {
+	m.lane.Spend(len(members))
+	size, signature := m.scorer.rootSize(), m.sketch(m.root).signature
+	known, threshold := m.byMember, m.Rule.MinJaccard
 	for _, member := range members {
 		s := known[member]
 		if s.rank == 0 {
-			s = sc.sketch(member)
+			s = m.sketch(member)
 		}
 		other, apart := int(s.rank>>32), bits.OnesCount64(s.signature^signature)
 		if max(size, other) > maxSigned {
@@ -166,19 +179,19 @@ func (sc *scanner) appendAlike(found, members []id, from uint64) []id {
 }
 
 // appendLookalikes appends the members in a range of ranks whose signatures allow a row with the root.
-func (sc *scanner) appendLookalikes(found []id, list []sketch, from, to uint64) []id {
+func (m *matcher) appendLookalikes(found []id, list []sketch, from, to uint64) []id {
 	position := func(rank uint64) int {
 		at, _ := slices.BinarySearchFunc(list, rank, func(s sketch, rank uint64) int { return cmp.Compare(s.rank, rank) })
 		return at
 	}
-	size, signature := sc.rootSize(), sc.sketch(sc.root).signature
+	size, signature := m.scorer.rootSize(), m.sketch(m.root).signature
 	for at, end := position(from), position(to); at < end; {
 		other := int(list[at].rank >> 32)
-		next, apart := position(rankOf(other+1, 0)), size+other-2*sc.Rule.LeastSharedBy(size, other)
+		next, apart := position(rankOf(other+1, 0)), size+other-2*m.Rule.LeastSharedBy(size, other)
 		if max(size, other) > maxSigned {
 			apart = math.MaxInt
 		}
-		for first, last := range sc.lane.Spans(at, next) {
+		for first, last := range m.lane.Spans(at, next) {
 			for _, s := range list[first:last] {
 				if bits.OnesCount64(s.signature^signature) <= apart {
 					found = append(found, id(s.rank))
@@ -190,45 +203,45 @@ func (sc *scanner) appendLookalikes(found []id, list []sketch, from, to uint64) 
 	return found
 }
 
-func (sc *scanner) sketchesOf(key id) []sketch {
-	list := sc.matcher.sketches.Get(key)
+func (m *matcher) sketchesOf(key id) []sketch {
+	list := m.sketches.Get(key)
 	if list == nil {
-		members := sc.readers[0].whole(key)
+		members := m.readers[0].whole(key)
 		list = make([]sketch, 0, len(members))
 		for members := range slices.Chunk(members, lane.Block/4) {
-			sc.RootKeys.Prefetch(members)
+			m.RootKeys.Prefetch(members)
 			for _, member := range members {
-				list = append(list, sc.sketch(member))
+				list = append(list, m.sketch(member))
 			}
 		}
 		slices.SortFunc(list, func(a, b sketch) int { return cmp.Compare(a.rank, b.rank) })
-		*sc.matcher.sketches.Edit(0, key) = list
+		*m.sketches.Edit(0, key) = list
 	}
 	return list
 }
 
-func (sc *scanner) sketch(member id) sketch {
-	known := sc.matcher.byMember
+func (m *matcher) sketch(member id) sketch {
+	known := m.byMember
 	if known == nil {
-		return sc.newSketch(member)
+		return m.newSketch(member)
 	}
 	if known[member].rank == 0 {
-		known[member] = sc.newSketch(member)
+		known[member] = m.newSketch(member)
 	}
 	return known[member]
 }
 
-func (sc *scanner) newSketch(member id) sketch {
+func (m *matcher) newSketch(member id) sketch {
 	const golden = 0x9e3779b97f4a7c15
-	size, m := sc.partnerSize(member), &sc.matcher
+	size := m.scorer.partnerSize(member)
 	s := sketch{rank: rankOf(size, member)}
 	if size > maxSigned {
 		return s
 	}
-	for keys := range sc.lane.Chunks(sc.RootKeys, member) {
-		if sc.Counted != nil {
+	for keys := range m.lane.Chunks(m.RootKeys, member) {
+		if m.Counted != nil {
 			m.keys = append(m.keys[:0], keys...)
-			keys = sc.Counted.Keep(m.keys)
+			keys = m.Counted.Keep(m.keys)
 		}
 		for _, key := range keys {
 			s.signature ^= 1 << (uint64(key) * golden >> 58)
@@ -238,8 +251,8 @@ func (sc *scanner) newSketch(member id) sketch {
 }
 
 // countShared counts how many of some ascending keys a member has, unless that is less than least.
-func (sc *scanner) countShared(keys []id, member id, least int) (shared int) {
-	for theirs := range sc.lane.Chunks(sc.RootKeys, member) {
+func (m *matcher) countShared(keys []id, member id, least int) (shared int) {
+	for theirs := range m.lane.Chunks(m.RootKeys, member) {
 		for _, key := range theirs {
 			for len(keys) > 0 && keys[0] < key {
 				keys = keys[1:]

@@ -20,7 +20,7 @@ type Path struct {
 func (c *Path) Scan() lane.Search {
 	roots, last := c.LiveRoots(), len(c.Hops)-1
 	return func(l *lane.Lane) {
-		w, ends := NewWalker(c, l), hopScanner(c.Hops[last], l)
+		w, ends := NewWalker(c, l), hopUnioner(c.Hops[last], l)
 		defer w.Release()
 		defer ends.release()
 		for batch := range roots.Batches(l) {
@@ -46,10 +46,10 @@ func (c *Path) LiveRoots() *lane.Queue {
 	return lane.NewQueue(sets.NewIndex([][]id{live}))
 }
 
-// hopScanner returns a scanner whose union takes one hop: the values of one
+// hopUnioner returns a scanner whose union takes one hop: the values of one
 // layer stand for its keys, and those of the next for its members.
-func hopScanner(c *sets.Column, l *lane.Lane) *scanner {
-	return newScanner(&Star{Order: []int{0, 1}, Hops: []*Hop{HopTo(c)}}, Nothing, l)
+func hopUnioner(c *sets.Column, l *lane.Lane) *unioner {
+	return &unioner{workspace: newWorkspace(&Star{Order: []int{0, 1}, Hops: []*Hop{HopTo(c)}}, Nothing, l)}
 }
 
 // StepsPerTuple bounds the steps of a walker for each tuple on its way.
@@ -59,9 +59,9 @@ const StepsPerTuple = 16
 type Walker struct {
 	*Path
 	lane *lane.Lane
-	// inner is the lane of the scanners. Its rows go to reached.
+	// inner is the lane of the unioners. Its rows go to reached.
 	inner          *lane.Lane
-	scanners       []*scanner
+	unioners       []*unioner
 	reached, spare []id
 }
 
@@ -73,7 +73,7 @@ func NewWalker(c *Path, l *lane.Lane) *Walker {
 		return true
 	})
 	for _, column := range c.Hops {
-		w.scanners = append(w.scanners, hopScanner(column, w.inner))
+		w.unioners = append(w.unioners, hopUnioner(column, w.inner))
 	}
 	return w
 }
@@ -82,9 +82,9 @@ func NewWalker(c *Path, l *lane.Lane) *Walker {
 // order. They are valid until the next walk.
 func (w *Walker) Walk(from int, value uint32, to int) []uint32 {
 	before, values := w.inner.Steps, w.Hops[from].Lists[value]
-	for _, sc := range w.scanners[from+1 : to] {
+	for _, u := range w.unioners[from+1 : to] {
 		w.reached, w.spare = w.spare[:0], w.reached
-		sc.union(&prefix{keys: values, skip: sets.None})
+		u.union(&prefix{keys: values, skip: sets.None})
 		values = w.reached
 	}
 	// Nothing pauses a walk, so its steps can be announced afterwards.
@@ -96,7 +96,7 @@ func (w *Walker) Walk(from int, value uint32, to int) []uint32 {
 
 // Release gives back the memory that the walker borrowed.
 func (w *Walker) Release() {
-	for _, sc := range w.scanners {
-		sc.release()
+	for _, u := range w.unioners {
+		u.release()
 	}
 }

@@ -30,8 +30,8 @@ type listSplit struct {
 
 // setAside moves the longest lists from counted to probed, as far as that finds
 // every member with least keys, and is faster.
-func (sc *scanner) setAside(p *prefix, s *listSplit, least int) {
-	lists, longest := sc.lists, 0
+func (t *tallier) setAside(p *prefix, s *listSplit, least int) {
+	lists, longest := t.lists, 0
 	for i, list := range lists {
 		if len(list) > len(lists[longest]) {
 			longest = i
@@ -43,47 +43,47 @@ func (sc *scanner) setAside(p *prefix, s *listSplit, least int) {
 		if 2*(least-1)*size < s.entries {
 			return
 		}
-		sc.ranked = append(sc.ranked[:0], lists...)
-		sc.lane.Steps += uint64(len(lists) * bits.Len(uint(len(lists)))) // Such a scan is never paused.
-		slices.SortFunc(sc.ranked, func(a, b []id) int { return len(a) - len(b) })
+		t.ranked = append(t.ranked[:0], lists...)
+		t.lane.Steps += uint64(len(lists) * bits.Len(uint(len(lists)))) // Such a scan is never paused.
+		slices.SortFunc(t.ranked, func(a, b []id) int { return len(a) - len(b) })
 		n, entries := 0, 0
 		for fewest := len(lists) - least + 1; n < len(lists); n++ {
-			if n >= fewest && (n >= fewest+spareLists || len(sc.ranked[n]) > probeCost*entries) {
+			if n >= fewest && (n >= fewest+spareLists || len(t.ranked[n]) > probeCost*entries) {
 				break
 			}
-			entries += len(sc.ranked[n])
+			entries += len(t.ranked[n])
 		}
-		s.counted, s.probed, s.entries = sc.ranked[:n], sc.ranked[n:], entries
+		s.counted, s.probed, s.entries = t.ranked[:n], t.ranked[n:], entries
 		return
 	case size <= probeCost*(s.entries-size):
 		return
 	case least == 1:
 		// Those who share only the longest list differ only in themselves, so
 		// its closest few, one of whom may be the root, stand for all.
-		if size <= 2*(sc.Rule.Top+1) || sc.Rule.MinJaccard.IsSet() {
+		if size <= 2*(t.Rule.Top+1) || t.Rule.MinJaccard.IsSet() {
 			return
 		}
-		s.extra = sc.closestIn(p.keys[longest], lists[longest])
+		s.extra = t.ranker.closestIn(p.keys[longest], lists[longest])
 	}
-	sc.ranked = append(append(append(sc.ranked[:0], lists[:longest]...), lists[longest+1:]...), lists[longest])
-	s.counted, s.probed, s.entries = sc.ranked[:len(lists)-1], sc.ranked[len(lists)-1:], s.entries-size+len(s.extra)
+	t.ranked = append(append(append(t.ranked[:0], lists[:longest]...), lists[longest+1:]...), lists[longest])
+	s.counted, s.probed, s.entries = t.ranked[:len(lists)-1], t.ranked[len(lists)-1:], s.entries-size+len(s.extra)
 }
 
 // verify adds the probed lists to the level's counts, and keeps the members that
 // may follow the root and reach least.
-func (sc *scanner) verify(lv *level, probed [][]id, least int) {
+func (t *tallier) verify(lv *level, probed [][]id, least int) {
 	kept := 0
 	for i, member := range lv.members {
 		shared := int(lv.shared[i])
-		sc.lane.Spend(1)
+		t.lane.Spend(1)
 		for left := len(probed); left > 0 && shared+left >= least; left-- {
 			list := probed[len(probed)-left]
-			sc.lane.Spend(bits.Len(uint(len(list))))
+			t.lane.Spend(bits.Len(uint(len(list))))
 			if _, found := sorted.Search(list, member); found {
 				shared++
 			}
 		}
-		if shared >= least && (!sc.above || sc.afterRoot(member)) {
+		if shared >= least && (!t.rootIsLeast || t.afterRoot(member)) {
 			lv.members[kept], lv.shared[kept] = member, uint32(shared)
 			kept++
 		}

@@ -3,7 +3,6 @@ package scan
 import (
 	"math/bits"
 
-	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/enum/internal/lane"
 	"github.com/costar-db/costar/enum/internal/sets"
 	"github.com/costar-db/costar/internal/kernel/cow"
@@ -13,13 +12,9 @@ import (
 // use and is linear in the hop, so a query pays only for what it touches.
 type reader struct {
 	*Hop
-	lane *lane.Lane
-	hub  id
-	far  bool // the hop is too large for the cache
-
-	// If ownKeys is set, the list of a private key is root, and need not be fetched.
-	ownKeys *bihash.Side
-	root    []id
+	lane         *lane.Lane
+	hub          id
+	exceedsCache bool // the hop is too large for the cache
 
 	// flat holds the lists that their adjacency keeps in pieces.
 	flat cow.Vector[[]id]
@@ -35,13 +30,13 @@ type reader struct {
 
 func newReader(h *Hop, l *lane.Lane, hub id) *reader {
 	const cached = 1 << 16 // tuples
-	return &reader{Hop: h, lane: l, hub: hub, far: h.Tuples > cached, bitmapRoom: h.Tuples * wordsPerEntry}
+	return &reader{Hop: h, lane: l, hub: hub, exceedsCache: h.Tuples > cached, bitmapRoom: h.Tuples * wordsPerEntry}
 }
 
-// approach is called before keys[at] is read, and prefetches the next stretch
+// prefetchAhead is called before keys[at] is read, and prefetches the next stretch
 // where one begins. The first was fetched for the root, or for the prefix before.
-func (r *reader) approach(keys []id, at int) {
-	if at%sets.KeysAhead == 0 && at > 0 && r.far {
+func (r *reader) prefetchAhead(keys []id, at int) {
+	if at%sets.KeysAhead == 0 && at > 0 && r.exceedsCache {
 		r.Members.Prefetch(keys[at:min(at+sets.KeysAhead, len(keys))])
 	}
 }
@@ -50,9 +45,6 @@ func (r *reader) approach(keys []id, at int) {
 func (r *reader) list(key, low id) []id { return r.from(r.whole(key), low) }
 
 func (r *reader) whole(key id) []id {
-	if r.ownKeys != nil && !r.ownKeys.IsShared(key) {
-		return r.root
-	}
 	list, degree := r.Members.Head(key)
 	if len(list) < degree {
 		return r.flatten(key, degree)

@@ -9,214 +9,195 @@ import (
 	"github.com/costar-db/costar/internal/kernel/sorted"
 )
 
-// A scanner is one lane's state in a scan.
+// A scanner runs one lane of a scan. It visits the roots and extends each to rows,
+// one column at a time. Every other job belongs to one of its parts, which share
+// its workspace.
 type scanner struct {
-	*Star
-	lane     *lane.Lane
-	excluded Exclusion
+	*workspace
 
-	rootFirst, needsShared bool
-	// above is set if the root must also be the row's least member by bytes.
-	above bool
-	// onlyShared is set if keys are sparse, and no row can come from a private one.
-	onlyShared bool
-	oneRoot    bool
-	// matches is set if rows come from [scanner.match], and smallerFirst if each
-	// is then found from its member of lower rank, not of lower id.
-	matches, smallerFirst bool
+	unioner unioner   // completes rows that need no evidence
+	tallier tallier   // counts the keys that each member shares with a prefix
+	scorer  scorer    // computes sizes and scores
+	ranker  ranker    // keeps the rows that top or best can use
+	lister  keyLister // lists the texts of the shared keys
+	// matcher is set if it finds the pairs, in place of the tallier.
+	matcher *matcher
+	// light is set if roots with few keys are handled in batches.
+	light *lightBatch
 
-	run           lane.Run // Fixed holds the prefix
-	root          id
-	keys          []id // of the root
-	size          int  // of the root, or 0 until it is known
-	least         int  // the fewest keys that the root's rows share
-	readers       []*reader
-	levels        []level
-	lists, ranked [][]id
-	found         []id
-	counter       counter
-	texts         sets.TextOrder // of the last column
-	evidence      evidence
-	matcher       matcher
-	lot           *lot
-}
-
-// A prefix is the columns fixed so far.
-type prefix struct {
-	depth int
-	// keys are those that its members share, without the excluded hub.
-	keys  []id
-	inHub bool // its members all have the excluded hub
-	low   id   // the least id that may come next
-	skip  id   // an id that may not come last, or none
+	needsShared bool
+	rootKeys    []id
+	levels      []level // one for each hop
 }
 
 func newScanner(s *Star, excluded Exclusion, l *lane.Lane) *scanner {
-	q := &s.Rule
-	sc := &scanner{
-		Star: s, lane: l, excluded: excluded,
-		rootFirst: q.RootFirst(), needsShared: q.NeedsShared(), above: q.RootFirst() && q.Member == "",
-		run:    lane.Run{Fixed: make([]id, len(s.Order)), Varying: 1 << s.Order[len(s.Hops)]},
-		levels: make([]level, len(s.Hops)),
-	}
-	sc.onlyShared = s.OwnKeys != nil && (q.Combinations || q.Top > 0 || excluded.OwnRow != nil)
-	sc.matches = s.IsSelf && len(s.Hops) == 1 && q.MinJaccard.IsSet()
-	sc.smallerFirst = sc.matches && q.Combinations && !sc.rootFirst
-	if s.Values != nil {
-		sc.texts.Values = s.Values[len(s.Values)-1]
-	}
-	sc.oneRoot = s.Roots != nil && s.Roots.Len() == 1
-	for depth, h := range s.Hops {
-		if first := slices.Index(s.Hops, h); first < depth {
-			sc.readers = append(sc.readers, sc.readers[first])
-		} else {
-			sc.readers = append(sc.readers, newReader(h, l, excluded.Hub))
-		}
-	}
-	if s.OwnKeys != nil && !sc.onlyShared {
-		sc.readers[0].ownKeys, sc.readers[0].root = s.OwnKeys, sc.run.Fixed[:1]
-	}
-	sc.lot = sc.newLot()
+	w := newWorkspace(s, excluded, l)
+	sc := &scanner{workspace: w, needsShared: s.Rule.NeedsShared(), levels: make([]level, len(s.Hops))}
+	sc.unioner = unioner{workspace: w}
+	sc.tallier = tallier{workspace: w, ranker: &sc.ranker}
+	sc.scorer = scorer{workspace: w, tallier: &sc.tallier}
+	sc.ranker = ranker{workspace: w, scorer: &sc.scorer}
+	sc.lister = keyLister{workspace: w, tallier: &sc.tallier}
+	sc.matcher = newMatcher(w, &sc.scorer)
+	sc.light = newLightBatch(w)
 	return sc
 }
 
 func (sc *scanner) release() {
-	for _, r := range sc.readers {
-		r.release()
-	}
-	sc.evidence.prefixKeys.GiveBack()
+	sc.workspace.release()
+	sc.scorer.prefixKeys.GiveBack()
 }
 
+// visitRoots yields the rows of a batch of roots. It may overwrite the batch.
 func (sc *scanner) visitRoots(roots []id) {
 	sc.lane.Spend(len(roots))
 	roots = sc.Rule.Part.Keep(sc.Values[sc.Order[0]], roots)
-	if sc.lot.pays() {
-		roots = sc.visitLight(roots)
+	if sc.light.pays() {
+		roots = sc.light.visit(roots)
 	}
-	if sc.readers[0].far && !sc.oneRoot {
+	if sc.readers[0].exceedsCache && !sc.oneRoot {
 		sc.RootKeys.Prefetch(roots)
 	}
-	if sc.matches && sc.onlyShared && sc.Counted == nil {
-		roots = sc.keepPromising(roots)
+	if sc.matcher != nil && sc.onlyShared && sc.Counted == nil {
+		roots = sc.matcher.keepPromising(roots)
 	}
 	for len(roots) > 0 {
-		n := sc.lookAhead(roots)
-		for _, x := range roots[:n] {
+		n := sc.prefetchLists(roots)
+		for _, root := range roots[:n] {
 			if sc.lane.Stopped {
 				return
 			}
-			sc.visitRoot(x)
+			sc.visitRoot(root)
 		}
 		roots = roots[n:]
 	}
 }
 
-// lookAhead prefetches the lists that the first roots lead to, and returns for
-// how many. A root with few keys cannot keep the memory system busy by itself.
-func (sc *scanner) lookAhead(roots []id) (n int) {
-	r, keys := sc.readers[0], sc.keys[:0]
-	if !r.far {
+// prefetchLists prefetches the member lists that the first few roots lead to, and
+// returns the number of those roots. One root with few keys would not keep the
+// memory system busy.
+func (sc *scanner) prefetchLists(roots []id) (n int) {
+	r, keys := sc.readers[0], sc.rootKeys[:0]
+	if !r.exceedsCache {
 		return len(roots)
 	}
 	for ; n < len(roots) && len(keys) < 2*sets.KeysAhead; n++ {
 		head, degree := sc.RootKeys.Head(roots[n])
-		if sc.matches && sc.OwnKeys == nil {
-			head = head[:min(len(head), degree/6+2)] // A few rare ones are enough.
+		if sc.matcher != nil && sc.OwnKeys == nil {
+			head = head[:min(len(head), degree/6+2)] // The matcher reads only a few rare keys.
 		}
 		head = head[:min(len(head), sets.KeysAhead)]
 		sc.lane.Spend(len(head))
 		known := len(keys)
-		if keys = append(keys, head...); sc.OwnKeys != nil {
+		keys = append(keys, head...)
+		if sc.OwnKeys != nil {
 			keys = keys[:known+len(sc.keepShared(keys[known:]))]
 		}
 	}
 	r.Members.Prefetch(keys)
 	sc.prefetchTexts(keys)
-	sc.keys = keys
+	sc.rootKeys = keys
 	return n
 }
 
-// limits returns the low and the skip of a root's prefix.
-func (sc *scanner) limits(x id) (low, skip id) {
-	switch q := &sc.Rule; {
-	case sc.rootFirst:
-		return 0, x
-	case sc.excluded.OwnRow != nil:
-		return 0, sc.excluded.OwnRow(x, 0)
-	case q.Combinations:
-		return x + 1, sets.None
-	case q.Top > 0 && sc.Values[0] == sc.Values[1]:
-		return 0, x
-	case q.Top > 0:
-		if twin, ok := sc.Values[1].Lookup(sc.Values[0].Value(x)); ok {
-			return 0, twin
+// prefetchTexts prefetches the texts that the rows of some keys will be ordered by,
+// or will list as evidence. It skips the members of large keys, which are read often
+// enough to stay in the cache.
+func (sc *scanner) prefetchTexts(keys []id) {
+	rule := &sc.Rule
+	if sc.lane.Total != nil && rule.Top == 0 || rule.HasThreshold() || rule.Best > 0 {
+		return // Few of the members that are met will have their text read.
+	}
+	if rule.WithKeys && sc.KeyIDs == nil {
+		sc.KeyTexts.PrefetchValues(keys)
+	}
+	const cached = 1 << 18 // texts
+	if !rule.Combinations && rule.Top == 0 || sc.Hops[0].Bound <= cached && !sc.Sparse {
+		return
+	}
+	sc.found = sc.found[:0]
+	for _, key := range keys {
+		if list, degree := sc.Hops[0].Members.Head(key); degree <= sets.FewTexts {
+			sc.lane.Spend(degree)
+			sc.found = append(sc.found, list...)
 		}
 	}
-	return 0, sets.None
+	sc.Values[sc.Order[1]].PrefetchValues(sc.found)
 }
 
-func (sc *scanner) visitRoot(x id) {
-	q := &sc.Rule
-	sc.root, sc.run.Fixed[sc.Order[0]] = x, x
-	if sc.size, sc.least = 0, q.MinShared; q.MinJaccard.IsSet() {
-		sc.least = sc.leastShared(sc.rootSize())
+// visitRoot yields the rows of one root.
+func (sc *scanner) visitRoot(root id) {
+	sc.setRoot(root)
+	sc.scorer.knownRootSize = 0
+	switch {
+	case sc.matcher != nil:
+		sc.minShared = sc.matcher.minSharedOfRoot(sc.scorer.rootSize())
+	case sc.Rule.MinJaccard.IsSet():
+		sc.minShared = sc.Rule.LeastShared(sc.scorer.rootSize())
+	default:
+		sc.minShared = sc.Rule.MinShared
 	}
 	var p prefix
-	p.low, p.skip = sc.limits(x)
-	sc.keys = sc.keys[:0]
-	for chunk := range sc.lane.Chunks(sc.RootKeys, x) {
-		known := len(sc.keys)
-		sc.keys = append(sc.keys, chunk...)
-		kept := sc.keys[known:]
+	p.low, p.skip = sc.limits(root)
+	sc.rootKeys = sc.rootKeys[:0]
+	for chunk := range sc.lane.Chunks(sc.RootKeys, root) {
+		known := len(sc.rootKeys)
+		sc.rootKeys = append(sc.rootKeys, chunk...)
+		kept := sc.rootKeys[known:]
 		if sc.onlyShared {
 			kept = sc.keepShared(kept)
 		}
 		if sc.excluded.Hub != sets.None {
 			if _, found := sorted.Search(chunk, sc.excluded.Hub); found {
-				p.inHub, kept = true, slices.DeleteFunc(kept, func(key id) bool { return key == sc.excluded.Hub })
+				p.inHub = true
+				kept = slices.DeleteFunc(kept, func(key id) bool { return key == sc.excluded.Hub })
 			}
 		}
-		sc.keys = sc.keys[:known+len(sc.Counted.Keep(kept))]
+		sc.rootKeys = sc.rootKeys[:known+len(sc.Counted.Keep(kept))]
 	}
-	p.keys = sc.keys
+	p.keys = sc.rootKeys
+	if sc.Rule.Best > 0 && len(p.keys) >= sc.minShared {
+		sc.minShared = max(sc.minShared, sc.ranker.minSharedForBest(len(p.keys)))
+	}
 	sc.extend(&p)
 }
 
-// extend finds the rows that begin with a prefix.
+// extend yields the rows that begin with a prefix.
 func (sc *scanner) extend(p *prefix) {
 	if alike := sc.Hops[p.depth].alike; alike != nil {
 		p.keys = coarsen(sc.lane, p.keys, alike)
 	}
 	switch {
-	case len(p.keys) < sc.least:
+	case len(p.keys) < sc.minShared:
 	case sc.lane.Total != nil && len(p.keys) == 1 && !p.inHub && sc.Rule.Top == 0 && !sc.Rule.MinJaccard.IsSet():
 		sc.countProduct(p, sc.lane.Total)
 	case p.depth < len(sc.Hops)-1:
 		sc.branch(p)
 	case sc.needsShared:
-		sc.unionWithEvidence(p)
+		sc.completeWithEvidence(p)
 	default:
-		sc.union(p)
+		sc.unioner.union(p)
 	}
 }
 
-// branch extends the prefix by each member that shares keys with it. A member
-// that shares only the excluded hub is never met: all its rows are excluded.
+// branch extends the prefix by each member that shares keys with it. It never meets
+// a member that shares only the excluded hub, all of whose rows are excluded.
 func (sc *scanner) branch(p *prefix) {
 	lv, r := &sc.levels[p.depth], sc.readers[p.depth]
 	skip := sets.None
 	if sc.rootFirst {
 		skip = sc.root
 	}
-	sc.tally(p, lv, skip)
-	sc.group(p, lv, nil)
+	sc.tallier.tally(p, lv, skip)
+	sc.tallier.group(p, lv, nil)
 	var hub sets.Bits
 	if p.inHub {
 		hub = r.hubMarks()
 	}
 	keys := lv.keys
 	for i, member := range lv.members {
-		if sc.lane.Spend(1); sc.lane.Stopped {
+		sc.lane.Spend(1)
+		if sc.lane.Stopped {
 			return
 		}
 		next := &lv.next
@@ -233,25 +214,46 @@ func (sc *scanner) branch(p *prefix) {
 	}
 }
 
-func (sc *scanner) afterRoot(member id) bool {
-	return sc.texts.Less(sc.root, member)
-}
-
-// admitted returns those of the members that may follow a root that stays first.
-func (sc *scanner) admitted(members []id) []id {
-	kept := sc.found[:0]
-	for from, to := range sc.lane.Spans(0, len(members)) {
-		for _, member := range members[from:to] {
-			if member != sc.root && (!sc.above || sc.afterRoot(member)) {
-				kept = append(kept, member)
-			}
+// completeWithEvidence fills the last column of rows that depend on the keys that
+// their members share, and yields them with their evidence.
+func (sc *scanner) completeWithEvidence(p *prefix) {
+	rule, lv, run := &sc.Rule, &sc.levels[p.depth], &sc.run
+	if sc.matcher != nil {
+		sc.matcher.match(p, lv)
+	} else {
+		sc.tallier.tally(p, lv, p.skip)
+		if rule.MinJaccard.IsSet() && len(lv.members) > 0 {
+			sc.scorer.keepSimilar(lv)
 		}
 	}
-	sc.found = kept
-	return kept
+	if len(lv.members) == 0 {
+		return
+	}
+	var ranks []float64
+	switch {
+	case rule.Top > 0:
+		sc.ranker.keepClosest(p, lv)
+	case rule.Best > 0:
+		ranks = sc.ranker.keepAboveFloor(p, lv)
+		if len(ranks) == 0 {
+			return
+		}
+	}
+	run.IDs = lv.members
+	if rule.WithShared {
+		run.Shared = lv.shared
+	}
+	run.Scores = sc.scorer.columns(p, lv)
+	if rule.Best > 0 {
+		run.Scores = append(run.Scores, ranks)
+	}
+	if rule.WithKeys {
+		run.Keys = sc.lister.list(p, lv)
+	}
+	sc.lane.Emit(run)
 }
 
-// countProduct counts, in closed form, the rows of a prefix with one key.
+// countProduct counts the rows of a prefix that has one key, by a formula.
 func (sc *scanner) countProduct(p *prefix, total *exact.Sum) {
 	sizes := make([]int, 0, lane.MaxWidth)
 	for _, r := range sc.readers[p.depth:] {
@@ -270,14 +272,16 @@ func (sc *scanner) countProduct(p *prefix, total *exact.Sum) {
 		total.AddProduct(sizes...)
 		return
 	}
-	// All but the root's own row: for some column, the rows that first differ from it there.
+	// The root's own row is excluded. Every other row differs from it first in some
+	// column, so add up the rows for each such column.
 	for first, size := range sizes {
 		sizes[first] = size - 1
 		total.AddProduct(sizes[first:]...)
 	}
 }
 
-// coarsen keeps one of each stretch of ascending keys that are alike, in place.
+// coarsen replaces each key by the first key that has the same member lists, and
+// drops the repeats, in place. Keys with the same lists have consecutive ids.
 func coarsen(l *lane.Lane, keys, alike []id) []id {
 	kept := keys[:0]
 	for from, to := range l.Spans(0, len(keys)) {

@@ -45,6 +45,12 @@ type KeyFacts struct {
 	KeyIDs     []id
 	KeyBound   int
 	MemberKeys []sets.Adjacency
+	// SizeFilter is set if MemberKeys includes keys that the query ignores.
+	SizeFilter *filter.Input
+	// KeyCount is the number of keys that count, if a score needs it.
+	KeyCount int
+	// KeyDegree returns the degree of a key, if a score needs it.
+	KeyDegree func(key id) int
 }
 
 // A Hop leads from keys to the members of one column. Its figures are those of
@@ -74,12 +80,12 @@ var Nothing = Exclusion{Hub: sets.None}
 // next column, and for the last column takes the union of those members.
 // Memory is linear for each column. [Workload.Steps] bounds its steps.
 func (s *Star) Scan(excluded Exclusion) lane.Search {
-	roots, sifting := lane.NewQueue(s.Roots), new(atomic.Bool)
+	roots, prefiltered := lane.NewQueue(s.Roots), new(atomic.Bool)
 	return func(l *lane.Lane) {
 		sc := newScanner(s, excluded, l)
 		for batch := range roots.Batches(l) {
-			if sc.visitRoots(batch); sc.shouldSift() && !sifting.Swap(true) {
-				roots.Narrow(sc.sift())
+			if sc.visitRoots(batch); sc.shouldPrefilter() && !prefiltered.Swap(true) {
+				roots.Narrow(sc.prefilter())
 			}
 		}
 		sc.release()

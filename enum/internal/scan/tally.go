@@ -3,8 +3,6 @@ package scan
 import (
 	"math"
 	"slices"
-
-	"github.com/costar-db/costar/enum/internal/lane"
 )
 
 // A level holds the members that can follow a prefix, with the keys that each
@@ -18,69 +16,48 @@ type level struct {
 	next        prefix // kept here, since as a variable it would be allocated for each member
 }
 
+// truncate keeps the first n members.
+func (lv *level) truncate(n int) { lv.members, lv.shared = lv.members[:n], lv.shared[:n] }
+
+// A tallier counts the keys that each member shares with a prefix, and can list them.
+type tallier struct {
+	*workspace
+	ranker *ranker
+
+	counter counter
+	ranked  [][]id // scratch buffer for setAside
+}
+
 // tally finds the members, other than skip, that may follow the prefix and share
 // enough keys with it, and counts those keys. For top it may leave out members
 // that cannot be among the closest.
-func (sc *scanner) tally(p *prefix, lv *level, skip id) {
-	entries, least := sc.gather(p, math.MaxInt), sc.least
+func (t *tallier) tally(p *prefix, lv *level, skip id) {
+	entries, least := t.gather(p, math.MaxInt), t.minShared
 	lv.members, lv.shared = lv.members[:0], lv.shared[:0]
-	if len(sc.lists) < least {
+	if len(t.lists) < least {
 		return
 	}
-	split := listSplit{counted: sc.lists, entries: entries}
-	if least > 1 || sc.Rule.Top > 0 {
-		sc.setAside(p, &split, least)
+	split := listSplit{counted: t.lists, entries: entries}
+	if least > 1 || t.Rule.Top > 0 {
+		t.setAside(p, &split, least)
 	}
-	switch {
-	case len(split.counted) == 1 && split.entries <= lane.Block && split.extra == nil:
-		sc.lane.Spend(split.entries)
-		for _, member := range split.counted[0] {
-			if member != skip {
-				lv.members, lv.shared = append(lv.members, member), append(lv.shared, 1)
-			}
-		}
-	case split.entries <= fewEntries && split.extra == nil:
-		sc.countFew(lv, &split, skip, least-len(split.probed))
-	default:
-		sc.count(sc.readers[p.depth], lv, &split, skip, least-len(split.probed))
-	}
-	if len(split.probed) > 0 || sc.above {
-		sc.verify(lv, split.probed, least)
-	}
-}
-
-// countFew is count for so few entries that a search among them beats a table.
-func (sc *scanner) countFew(lv *level, split *listSplit, skip id, enough int) {
-	sc.lane.Spend(split.entries)
-	var met, counts [fewEntries]uint32
-	n := 0
-	for _, list := range split.counted {
-		for _, member := range list {
-			at := n
-			for i, other := range met[:n] {
-				at -= (n - i) * oneIf(other == member)
-			}
-			met[at], counts[at], n = member, counts[at]+1, max(n, at+1)
-		}
-	}
-	for i, member := range met[:n] {
-		if int(counts[i]) >= enough && member != skip {
-			lv.members, lv.shared = append(lv.members, member), append(lv.shared, counts[i])
-		}
+	t.count(t.readers[p.depth], lv, &split, skip, least-len(split.probed))
+	if len(split.probed) > 0 || t.rootIsLeast {
+		t.verify(lv, split.probed, least)
 	}
 }
 
 // count fills the level with the members that are in enough of the counted lists.
-func (sc *scanner) count(r *reader, lv *level, split *listSplit, skip id, enough int) {
-	c, met := sc.startCounting(r, split.entries), 0
+func (t *tallier) count(r *reader, lv *level, split *listSplit, skip id, enough int) {
+	c, met := t.startCounting(r, split.entries), 0
 	room := min(split.entries, r.Size) + 1
 	members, shared, counts := slices.Grow(lv.members, room)[:room], slices.Grow(lv.shared, room)[:room], c.counts
 	for _, list := range split.counted {
-		for from, to := range sc.lane.Spans(0, len(list)) {
+		for from, to := range t.lane.Spans(0, len(list)) {
 			met = countInto(counts, c.place(list[from:to]), members, met)
 		}
 	}
-	for from, to := range sc.lane.Spans(0, len(split.extra)) {
+	for from, to := range t.lane.Spans(0, len(split.extra)) {
 		places := c.place(split.extra[from:to])
 		met = countInto(counts, places, members, met)
 		for _, place := range places {
@@ -91,7 +68,7 @@ func (sc *scanner) count(r *reader, lv *level, split *listSplit, skip id, enough
 		skip = c.table.Find(skip)
 	}
 	kept := 0
-	for from, to := range sc.lane.Spans(0, met) {
+	for from, to := range t.lane.Spans(0, met) {
 		known := kept
 		for _, place := range members[from:to] {
 			count := counts[place]
@@ -109,33 +86,33 @@ func (sc *scanner) count(r *reader, lv *level, split *listSplit, skip id, enough
 // group lists the shared keys of the level's members, in the order that they have
 // in the prefix. Given another order of their positions there, it lists the positions.
 // It is a counting sort of the lists that tally gathered.
-func (sc *scanner) group(p *prefix, lv *level, order []uint32) {
+func (t *tallier) group(p *prefix, lv *level, order []uint32) {
 	if lv.keys = nil; len(lv.members) == 0 {
 		return
 	}
 	// Entry 0 takes the keys of members that are not in the level.
-	c, total := sc.startCounting(sc.readers[p.depth], len(lv.members)), uint32(1)
+	c, total := t.startCounting(t.readers[p.depth], len(lv.members)), uint32(1)
 	next := c.counts
-	for from, to := range sc.lane.Spans(0, len(lv.members)) {
+	for from, to := range t.lane.Spans(0, len(lv.members)) {
 		for i, place := range c.place(lv.members[from:to]) {
 			next[place] = total
 			total += lv.shared[from+i]
 		}
 	}
 	keys := slices.Grow(lv.store[:0], int(total))[:total]
-	for i, list := range sc.lists {
+	for i, list := range t.lists {
 		key := p.keys[i]
-		if sc.lane.Spend(1); order != nil {
-			key, list = order[i], sc.lists[order[i]]
+		if t.lane.Spend(1); order != nil {
+			key, list = order[i], t.lists[order[i]]
 		}
-		for from, to := range sc.lane.Spans(0, len(list)) {
+		for from, to := range t.lane.Spans(0, len(list)) {
 			for _, place := range c.find(list[from:to]) {
 				at := next[place]
 				keys[at], next[place] = key, at+min(at, 1)
 			}
 		}
 	}
-	for from, to := range sc.lane.Spans(0, len(lv.members)) {
+	for from, to := range t.lane.Spans(0, len(lv.members)) {
 		for _, place := range c.find(lv.members[from:to]) {
 			next[place] = 0
 		}

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/enum"
 	"github.com/costar-db/costar/internal/wire/format"
 )
 
@@ -43,10 +44,11 @@ func evidence(e *api.Evidence) string {
 		return ""
 	}
 	var parts []string
-	names := [...]string{"shared ", "jaccard ", "cosine ", "overlap "}
-	for i, measure := range [...]float64{float64(e.Shared), e.Jaccard, e.Cosine, e.Overlap} {
-		if text := strconv.FormatFloat(measure, 'f', 3, 64); measure > 0 {
-			parts = append(parts, names[i]+strings.TrimSuffix(text, ".000"))
+	row := format.EvidenceAsRow(e)
+	for _, column := range format.AllEvidenceColumns {
+		if column.Type != enum.KeyListColumn && format.HasValue(&column, &row) {
+			text := strconv.FormatFloat(column.InRow(&row), 'f', 3, 64)
+			parts = append(parts, column.Name+" "+strings.TrimSuffix(text, ".000"))
 		}
 	}
 	return strings.Join(append(parts, e.Keys...), ", ")

@@ -6,7 +6,6 @@ import (
 	"encoding/csv"
 	"errors"
 	"io"
-	"slices"
 	"strconv"
 	"sync"
 	"time"
@@ -14,6 +13,7 @@ import (
 	"golang.org/x/text/transform"
 
 	"github.com/costar-db/costar/enum"
+	"github.com/costar-db/costar/internal/wire/format"
 )
 
 // CopyLines copies whole lines to a terminal.
@@ -44,11 +44,16 @@ func CopyAsTable(terminal io.Writer, text io.Reader) error {
 	columns := make([]Column, len(header))
 	var fractions []int
 	for i, title := range header {
-		isFraction := slices.Contains([]enum.Evidence{enum.Jaccard, enum.Cosine, enum.Overlap}, enum.Evidence(title))
-		if isFraction {
-			fractions = append(fractions, i)
+		columns[i] = Column{Title: title, Number: title == "size"}
+		for _, evidence := range format.AllEvidenceColumns {
+			if evidence.Name != title {
+				continue
+			}
+			columns[i].Number = evidence.Type != enum.KeyListColumn
+			if evidence.Type == enum.RealColumn {
+				fractions = append(fractions, i)
+			}
 		}
-		columns[i] = Column{Title: title, Number: isFraction || title == "size" || title == string(enum.Shared)}
 	}
 	table := NewTable(terminal, columns...)
 

@@ -45,8 +45,15 @@ func Handler() http.Handler {
 	return mux
 }
 
+func readFile(name string) ([]byte, error) {
+	if name == evidenceModulePath {
+		return evidenceModule()
+	}
+	return files.ReadFile(name)
+}
+
 func serveFile(w http.ResponseWriter, r *http.Request, name string) {
-	content, err := files.ReadFile(name)
+	content, err := readFile(name)
 	if err != nil {
 		http.NotFound(w, r)
 		return

@@ -35,7 +35,7 @@ func TestEveryFileIsServedWithATypeAndThePolicy(t *testing.T) {
 }
 
 func TestTheQueryFormOffersEveryChoice(t *testing.T) {
-	form := get("/static/views/query.js", nil).Body.String()
+	form := get("/static/views/query.js", nil).Body.String() + get("/"+evidenceModulePath, nil).Body.String()
 	choices := 0
 	for _, param := range routes.Query.Params() {
 		for _, choice := range param.Choices {

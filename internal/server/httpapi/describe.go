@@ -16,19 +16,15 @@ import (
 // These only describe JSON that is written or read by hand, for speed.
 type (
 	row struct {
-		X1      string   `json:"x1"`
-		X2      string   `json:"x2"`
-		X3      string   `json:"x3,omitempty"`
-		X4      string   `json:"x4,omitempty"`
-		X5      string   `json:"x5,omitempty"`
-		X6      string   `json:"x6,omitempty"`
-		X7      string   `json:"x7,omitempty"`
-		X8      string   `json:"x8,omitempty"`
-		Shared  int      `json:"shared,omitempty"`
-		Keys    []string `json:"keys,omitempty"`
-		Jaccard float64  `json:"jaccard,omitempty"`
-		Cosine  float64  `json:"cosine,omitempty"`
-		Overlap float64  `json:"overlap,omitempty"`
+		X1 string `json:"x1"`
+		X2 string `json:"x2"`
+		X3 string `json:"x3,omitempty"`
+		X4 string `json:"x4,omitempty"`
+		X5 string `json:"x5,omitempty"`
+		X6 string `json:"x6,omitempty"`
+		X7 string `json:"x7,omitempty"`
+		X8 string `json:"x8,omitempty"`
+		api.Evidence
 	}
 	tuple struct {
 		X string `json:"x"`

@@ -49,8 +49,7 @@ func (s *Service) OpenCursor(ctx context.Context, r api.Request, maxBytes int) (
 		if err != nil {
 			return table{}, err
 		}
-		reader := newRowReader(e.Plan())
-		return table{columns: format.Columns(reader.query), runs: e.Runs(), appendJSON: reader.appendJSON, err: e.Err}, nil
+		return table{columns: format.Columns(e.Plan().Query()), runs: e.Runs(), appendJSON: jsonRowsOf(e.Plan(), r.ReadableKeys), err: e.Err}, nil
 	})
 }
 
@@ -158,44 +157,15 @@ func rowTooLarge(size, maxBytes int) *api.Error {
 		"leave keys out of with, ask over HTTP, or raise the NATS server's max_payload")
 }
 
-// A rowReader turns the rows of runs into text. [enum.Enumeration.Rows] does
-// that too, but hides the empty runs on which a page can be cut short.
-type rowReader struct {
-	plan  *enum.Plan
-	query enum.Query
-	row   enum.Row
-}
-
-func newRowReader(plan *enum.Plan) *rowReader {
-	q := plan.Query()
-	return &rowReader{plan: plan, query: q, row: enum.Row{Members: make([]string, q.Width())}}
-}
-
-func (r *rowReader) appendJSON(dst []byte, run *enum.Run, i int) []byte {
-	return format.AppendJSONRow(dst, r.query, r.read(run, i))
-}
-
-func (r *rowReader) read(run *enum.Run, i int) enum.Row {
-	for column := range r.row.Members {
-		id := run.Fixed[column]
-		if run.Varying&(1<<column) != 0 {
-			id = run.IDs[i]
+// jsonRowsOf returns a function that appends one row of a run as a JSON array. A cursor
+// reads runs, because [enum.Enumeration.Rows] hides the empty ones at which a page can end early.
+func jsonRowsOf(plan *enum.Plan, readableKeys bool) func(dst []byte, run *enum.Run, i int) []byte {
+	evidence, row := enum.EvidenceColumns(plan.Query().With...), new(enum.Row)
+	return func(dst []byte, run *enum.Run, i int) []byte {
+		plan.ReadRow(row, run, i)
+		if readableKeys {
+			row.Keys = format.ReadableKeys(row.Keys)
 		}
-		r.row.Members[column] = r.plan.Values(column).Value(id)
+		return format.AppendJSONRow(dst, evidence, row)
 	}
-	for _, evidence := range r.query.With {
-		switch evidence {
-		case enum.Shared:
-			r.row.Shared = int(run.Shared[i])
-		case enum.Jaccard:
-			r.row.Jaccard = run.Jaccard[i]
-		case enum.Cosine:
-			r.row.Cosine = run.Cosine[i]
-		case enum.Overlap:
-			r.row.Overlap = run.Overlap[i]
-		case enum.Keys:
-			r.row.Keys = run.Keys[i]
-		}
-	}
-	return r.row
 }

@@ -73,6 +73,9 @@ func ExplainGroups(ctx context.Context, snap *dynamic.Snapshot, r api.Request) (
 // Link finds a shortest chain between the request's two members.
 func Link(ctx context.Context, snap *dynamic.Snapshot, r api.Request) (api.Link, error) {
 	link, err := enum.FindLink(ctx, snap, r.LinkQuery())
+	if r.ReadableKeys {
+		link.Keys = format.ReadableKeys(link.Keys)
+	}
 	return api.Link{Seq: snap.Seq(), Linked: link.Members != nil, Members: link.Members, Keys: link.Keys}, err
 }
 

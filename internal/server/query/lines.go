@@ -89,7 +89,7 @@ func (l *changeLines) add(change enum.Change) {
 		line.Op = api.OpInsert
 	}
 	if row := change.Row; row != nil {
-		line.Evidence = &api.Evidence{Shared: row.Shared, Keys: row.Keys, Jaccard: row.Jaccard, Cosine: row.Cosine, Overlap: row.Overlap}
+		line.Evidence = &api.Evidence{Shared: row.Shared, Keys: row.Keys, Jaccard: row.Jaccard, Cosine: row.Cosine, Overlap: row.Overlap, Scores: row.Scores}
 	}
 	l.lines = format.AppendChange(l.lines, line)
 	l.rows++

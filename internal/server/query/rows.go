@@ -90,7 +90,7 @@ func (s *Service) Count(ctx context.Context, r api.Request) (api.Count, error) {
 }
 
 func options(r api.Request) format.Options {
-	return format.Options{Format: r.Format, Raw: r.Raw, Limit: r.Limit}
+	return format.Options{Format: r.Format, Raw: r.Raw, ReadableKeys: r.ReadableKeys, Limit: r.Limit}
 }
 
 // start plans and prepares the job's query.

@@ -18,12 +18,10 @@ import (
 // arrowEnd is the marker that ends an IPC stream.
 var arrowEnd = []byte{0xff, 0xff, 0xff, 0xff, 0, 0, 0, 0}
 
-var evidenceTypes = map[enum.Evidence]arrow.DataType{
-	enum.Shared:  arrow.PrimitiveTypes.Int64,
-	enum.Jaccard: arrow.PrimitiveTypes.Float64,
-	enum.Cosine:  arrow.PrimitiveTypes.Float64,
-	enum.Overlap: arrow.PrimitiveTypes.Float64,
-	enum.Keys:    arrow.ListOf(arrow.BinaryTypes.String),
+var evidenceTypes = map[enum.ColumnType]arrow.DataType{
+	enum.IntegerColumn: arrow.PrimitiveTypes.Int64,
+	enum.RealColumn:    arrow.PrimitiveTypes.Float64,
+	enum.KeyListColumn: arrow.ListOf(arrow.BinaryTypes.String),
 }
 
 // arrowLayout is an IPC stream. Its record batches stand alone, so each lane
@@ -39,7 +37,7 @@ func arrowSchema(src source) *arrow.Schema {
 	for c, name := range src.names {
 		fields[c] = arrow.Field{Name: name, Type: arrow.BinaryTypes.String}
 		if c >= len(src.values) {
-			fields[c].Type = evidenceTypes[src.evidence[c-len(src.values)]]
+			fields[c].Type = evidenceTypes[src.evidence[c-len(src.values)].Type]
 		} else if isIntegers(src.values[c]) {
 			fields[c].Type = arrow.PrimitiveTypes.Int64
 		}
@@ -54,14 +52,15 @@ func batchEncoders(src source, schema *arrow.Schema, write batchWriter) func(buf
 	columns := newCells(src.values, verbatim)
 	return func(buffer []byte) encoder {
 		return &arrowEncoder{
-			cellReader:   cellReader{columns: columns},
-			schema:       schema,
-			evidence:     src.evidence,
-			members:      make([]textColumn, len(columns)),
-			integers:     make([][]int64, len(columns)),
-			similarities: make([][]float64, len(src.evidence)),
-			write:        write,
-			buffer:       buffer,
+			cellReader: cellReader{columns: columns},
+			schema:     schema,
+			evidence:   src.evidence,
+			members:    make([]textColumn, len(columns)),
+			integers:   make([][]int64, len(columns)),
+			counts:     make([][]int64, len(src.evidence)),
+			reals:      make([][]float64, len(src.evidence)),
+			write:      write,
+			buffer:     buffer,
 		}
 	}
 }
@@ -87,17 +86,17 @@ func appendPayload(dst []byte, payload ipc.Payload) ([]byte, error) {
 type arrowEncoder struct {
 	cellReader
 	schema   *arrow.Schema
-	evidence []enum.Evidence
+	evidence []enum.Column
 	write    batchWriter
 
-	length       int
-	members      []textColumn
-	integers     [][]int64 // in place of members, for a column of numbers
-	shared       []int64
-	similarities [][]float64 // by column of evidence
-	keys         textColumn
-	keyEnds      ends
-	buffer       []byte
+	length   int
+	members  []textColumn
+	integers [][]int64   // in place of members, for a column of numbers
+	counts   [][]int64   // for each column of evidence that holds integers
+	reals    [][]float64 // for each that holds real numbers
+	keys     textColumn
+	keyEnds  ends
+	buffer   []byte
 }
 
 // batchSize is larger than a text buffer, since readers pay for each batch.
@@ -106,7 +105,7 @@ const batchSize = 4 * bufferSize
 func (e *arrowEncoder) add(run *enum.Run, from, to int) (next int, full bool) {
 	// The size is checked between stretches, and one list of keys can be huge.
 	stretch := 512
-	if slices.Contains(e.evidence, enum.Keys) {
+	if listsKeys(e.evidence) {
 		stretch = 1
 	}
 	to = min(to, from+stretch)
@@ -126,15 +125,16 @@ func (e *arrowEncoder) add(run *enum.Run, from, to int) (next int, full bool) {
 			e.members[c].addCopies(cells, run.Fixed[c], to-from)
 		}
 	}
-	for i, kind := range e.evidence {
-		switch kind {
-		case enum.Shared:
-			for _, shared := range run.Shared[from:to] {
-				e.shared = append(e.shared, int64(shared))
-			}
-		case enum.Jaccard, enum.Cosine, enum.Overlap:
-			e.similarities[i] = append(e.similarities[i], similarities(run, kind)[from:to]...)
-		case enum.Keys:
+	for i := range e.evidence {
+		column := &e.evidence[i]
+		switch {
+		case column.Evidence == enum.Shared:
+			e.counts[i] = appendAsInt64(e.counts[i], run.Shared[from:to])
+		case column.Type == enum.IntegerColumn:
+			e.counts[i] = appendAsInt64(e.counts[i], column.InRun(run)[from:to])
+		case column.Type == enum.RealColumn:
+			e.reals[i] = append(e.reals[i], column.InRun(run)[from:to]...)
+		default:
 			for _, key := range run.Keys[from] {
 				e.keys.text = append(e.keys.text, key...)
 				e.keys.ends.extend(1)[0] = int32(len(e.keys.text))
@@ -143,6 +143,13 @@ func (e *arrowEncoder) add(run *enum.Run, from, to int) (next int, full bool) {
 		}
 	}
 	return to, e.size() >= batchSize
+}
+
+func appendAsInt64[Number uint32 | float64](dst []int64, numbers []Number) []int64 {
+	for _, n := range numbers {
+		dst = append(dst, int64(n))
+	}
+	return dst
 }
 
 func (e *arrowEncoder) size() int {
@@ -165,21 +172,22 @@ func (e *arrowEncoder) take() (rows []byte, guarded bool, err error) {
 		}
 		columns = append(columns, array.MakeFromData(data))
 	}
-	for i, kind := range e.evidence {
+	for i, column := range e.evidence {
 		var data arrow.ArrayData
-		switch kind {
-		case enum.Shared:
-			data = newData(evidenceTypes[kind], e.length, nil, arrow.GetBytes(e.shared))
-		case enum.Jaccard, enum.Cosine, enum.Overlap:
-			data = newData(evidenceTypes[kind], e.length, nil, arrow.GetBytes(e.similarities[i]))
-			e.similarities[i] = e.similarities[i][:0]
-		case enum.Keys:
-			data = newData(evidenceTypes[kind], e.length, []arrow.ArrayData{e.keys.take()}, e.keyEnds.take())
+		switch dataType := evidenceTypes[column.Type]; column.Type {
+		case enum.IntegerColumn:
+			data = newData(dataType, e.length, nil, arrow.GetBytes(e.counts[i]))
+			e.counts[i] = e.counts[i][:0]
+		case enum.RealColumn:
+			data = newData(dataType, e.length, nil, arrow.GetBytes(e.reals[i]))
+			e.reals[i] = e.reals[i][:0]
+		case enum.KeyListColumn:
+			data = newData(dataType, e.length, []arrow.ArrayData{e.keys.take()}, e.keyEnds.take())
 		}
 		columns = append(columns, array.MakeFromData(data))
 	}
 	batch := array.NewRecordBatch(e.schema, columns, int64(e.length))
-	e.length, e.shared = 0, e.shared[:0]
+	e.length = 0
 	e.buffer, err = e.write(e.buffer[:0], batch)
 	return e.buffer, false, err
 }

@@ -41,6 +41,9 @@ func BenchmarkEncode(b *testing.B) {
 					run.Jaccard = append(run.Jaccard, float64(1+rng.IntN(3))/float64(3+rng.IntN(30)))
 				}
 			}
+			if c.name == "jaccard" {
+				run.Scores = [][]float64{run.Jaccard}
+			}
 			runs[i], rows = run, rows+len(run.IDs)
 		}
 		for _, f := range formats {

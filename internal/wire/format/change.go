@@ -25,18 +25,14 @@ func AppendChange(dst []byte, c api.Change) []byte {
 	return append(dst, "}\n"...)
 }
 
-// appendEvidence leaves out what is zero, which no row's evidence is.
+// appendEvidence appends the fields that are not zero, as encoding/json would.
 func appendEvidence(dst []byte, e *api.Evidence) []byte {
-	if e.Shared > 0 {
-		dst = strconv.AppendInt(append(dst, `,"shared":`...), int64(e.Shared), 10)
-	}
-	if len(e.Keys) > 0 {
-		dst = keytext.AppendList(append(dst, `,"keys":`...), e.Keys)
-	}
-	names := [...]string{`,"jaccard":`, `,"cosine":`, `,"overlap":`}
-	for i, similarity := range [...]float64{e.Jaccard, e.Cosine, e.Overlap} {
-		if similarity > 0 {
-			dst = appendSimilarity(append(dst, names[i]...), similarity)
+	row := EvidenceAsRow(e)
+	for i := range AllEvidenceColumns {
+		column := &AllEvidenceColumns[i]
+		if HasValue(column, &row) {
+			dst = append(append(append(dst, `,"`...), column.Name...), `":`...)
+			dst = appendJSONValue(dst, column, &row)
 		}
 	}
 	return dst

@@ -10,15 +10,18 @@ import (
 )
 
 // delimitedLayout is CSV or TSV, which differ in their delimiter alone.
-func delimitedLayout(src source, delimiter byte, raw bool) layout {
+func delimitedLayout(src source, delimiter byte, o Options) layout {
 	between := string(rune(delimiter))
 	s := syntax{
 		before: make([]slot, len(src.names)),
 		end:    newSlot("\n"),
 		escape: func(dst []byte, value string) ([]byte, bool) {
-			return appendField(dst, value, delimiter, raw)
+			return appendField(dst, value, delimiter, o.Raw)
 		},
-		appendKeys: appendKeysInQuotes,
+		appendKeys: unguarded(appendKeysInQuotes),
+	}
+	if o.ReadableKeys {
+		s.appendKeys = func(dst []byte, keys []string) ([]byte, bool) { return s.escape(dst, strings.Join(keys, "; ")) }
 	}
 	for c := 1; c < len(s.before); c++ {
 		s.before[c] = newSlot(between)

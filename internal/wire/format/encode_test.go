@@ -78,6 +78,11 @@ func drawSource(t *rapid.T) (source, []record) {
 			}
 			rows = append(rows, r)
 		}
+		for _, e := range with {
+			if scores, ok := map[enum.Evidence][]float64{enum.Jaccard: run.Jaccard, enum.Cosine: run.Cosine, enum.Overlap: run.Overlap}[e]; ok {
+				run.Scores = append(run.Scores, scores)
+			}
+		}
 		runs = append(runs, run)
 	}
 	return sourceOf(values, with, listed(runs...)), rows
@@ -141,5 +146,5 @@ func TestAppendJSONRow(t *testing.T) {
 	q := enum.Query{K: 2, With: []enum.Evidence{enum.Jaccard, enum.Keys, enum.Shared}}
 	row := enum.Row{Members: []string{"a", `"b"`}, Shared: 2, Jaccard: 0.25, Keys: []string{"k", "l"}}
 	assert.Equal(t, []string{"x1", "x2", "jaccard", "keys", "shared"}, Columns(q))
-	assert.Equal(t, `>["a","\"b\"",0.25,["k","l"],2]`, string(AppendJSONRow([]byte(">"), q, row)))
+	assert.Equal(t, `>["a","\"b\"",0.25,["k","l"],2]`, string(AppendJSONRow([]byte(">"), enum.EvidenceColumns(q.With...), &row)))
 }

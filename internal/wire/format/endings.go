@@ -8,37 +8,51 @@ import (
 
 const endingBits = 10
 
-// endings is a cache of the text that ends a row. Evidence takes few different
-// values, and printing a fraction takes far longer than the rest of its row.
+// endings is a direct-mapped cache of the text that ends a row, which is its numeric
+// evidence. Evidence takes few different values, and printing a fraction takes far
+// longer than writing the rest of the row.
 type endings [1 << endingBits]ending
 
+// An ending is the text for one combination of numbers. Its text is nil until it is set.
 type ending struct {
-	numbers numbers
-	text    padded
+	shared uint32
+	scores []float64
+	text   padded
 }
 
-// numbers is a row's evidence, apart from its keys. Fractions are given by their bits.
-type numbers struct{ shared, jaccard, cosine, overlap uint64 }
-
-func numbersOf(run *enum.Run, row int) (n numbers) {
-	if row < len(run.Shared) {
-		n.shared = uint64(run.Shared[row])
-	}
-	if row < len(run.Jaccard) {
-		n.jaccard = math.Float64bits(run.Jaccard[row])
-	}
-	if row < len(run.Cosine) {
-		n.cosine = math.Float64bits(run.Cosine[row])
-	}
-	if row < len(run.Overlap) {
-		n.overlap = math.Float64bits(run.Overlap[row])
-	}
-	return n
-}
-
-// place returns the one entry that may hold the text of n.
-func (e *endings) place(n numbers) *ending {
+// entryFor returns the one entry that may hold the ending of a row.
+func (e *endings) entryFor(run *enum.Run, row int) *ending {
 	const goldenRatio = 0x9e3779b97f4a7c15
-	fractions := n.jaccard + n.cosine + n.overlap
-	return &e[(n.shared^fractions^fractions>>32)*goldenRatio>>(64-endingBits)]
+	hash := uint64(sharedAt(run, row))
+	for _, column := range run.Scores {
+		bits := math.Float64bits(column[row])
+		hash = hash*goldenRatio + (bits ^ bits>>32)
+	}
+	return &e[hash*goldenRatio>>(64-endingBits)]
+}
+
+// matches reports whether the entry holds the ending of a row.
+func (e *ending) matches(run *enum.Run, row int) bool {
+	for i, score := range e.scores {
+		if score != run.Scores[i][row] {
+			return false
+		}
+	}
+	return e.text != nil && e.shared == sharedAt(run, row)
+}
+
+// set makes the entry hold the ending of a row.
+func (e *ending) set(run *enum.Run, row int, text []byte) {
+	e.shared, e.scores, e.text = sharedAt(run, row), e.scores[:0], pad(text)
+	for _, column := range run.Scores {
+		e.scores = append(e.scores, column[row])
+	}
+}
+
+// sharedAt returns a row's number of shared keys, or 0 if the run does not have it.
+func sharedAt(run *enum.Run, row int) uint32 {
+	if row < len(run.Shared) {
+		return run.Shared[row]
+	}
+	return 0
 }

@@ -20,6 +20,9 @@ type Options struct {
 	Format api.Format
 	// Raw turns off the formula guard of CSV and TSV.
 	Raw bool
+	// ReadableKeys writes the keys column as [ReadableKeys] does, and in CSV and TSV
+	// as one text with semicolons instead of a JSON array.
+	ReadableKeys bool
 	// Limit is the most rows to write, or nil for all.
 	Limit *int
 	// Lanes is the number of goroutines for a large answer, or 0 for as many as
@@ -40,8 +43,8 @@ func Columns(q enum.Query) []string {
 	for column := range q.Width() {
 		names = append(names, "x"+strconv.Itoa(column+1))
 	}
-	for _, e := range q.With {
-		names = append(names, string(e))
+	for _, column := range enum.EvidenceColumns(q.With...) {
+		names = append(names, column.Name)
 	}
 	return names
 }
@@ -67,7 +70,7 @@ type source struct {
 	// names has the columns of values, and then those of evidence.
 	names    []string
 	values   []dictionary
-	evidence []enum.Evidence
+	evidence []enum.Column
 
 	// runs gives one lane its share of the rows.
 	runs func() iter.Seq[*enum.Run]
@@ -118,9 +121,9 @@ func newLayout(src source, o Options) (layout, error) {
 	case api.NDJSON, "":
 		return ndjsonLayout(src), nil
 	case api.CSV:
-		return delimitedLayout(src, ',', o.Raw), nil
+		return delimitedLayout(src, ',', o), nil
 	case api.TSV:
-		return delimitedLayout(src, '\t', o.Raw), nil
+		return delimitedLayout(src, '\t', o), nil
 	case api.Arrow:
 		return arrowLayout(src)
 	case api.Parquet:

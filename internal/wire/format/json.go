@@ -11,7 +11,7 @@ func ndjsonLayout(src source) layout {
 	s := syntax{
 		end:        newSlot("}\n"),
 		escape:     func(dst []byte, value string) ([]byte, bool) { return keytext.AppendQuoted(dst, value), false },
-		appendKeys: keytext.AppendList,
+		appendKeys: unguarded(keytext.AppendList),
 	}
 	opening := "{"
 	for _, name := range src.names {
@@ -21,29 +21,30 @@ func ndjsonLayout(src source) layout {
 	return s.layout(src, nil)
 }
 
-// AppendJSONRow appends a row of q as a JSON array, in the order of [Columns].
-func AppendJSONRow(dst []byte, q enum.Query, row enum.Row) []byte {
+// AppendJSONRow appends a row with the given columns of evidence as a JSON array, in
+// the order of [Columns].
+func AppendJSONRow(dst []byte, evidence []enum.Column, row *enum.Row) []byte {
 	dst = keytext.AppendList(dst, row.Members)
 	dst = dst[:len(dst)-len("]")]
-	for _, kind := range q.With {
-		dst = append(dst, ',')
-		switch kind {
-		case enum.Shared:
-			dst = strconv.AppendInt(dst, int64(row.Shared), 10)
-		case enum.Jaccard:
-			dst = appendSimilarity(dst, row.Jaccard)
-		case enum.Cosine:
-			dst = appendSimilarity(dst, row.Cosine)
-		case enum.Overlap:
-			dst = appendSimilarity(dst, row.Overlap)
-		case enum.Keys:
-			dst = keytext.AppendList(dst, row.Keys)
-		}
+	for i := range evidence {
+		dst = appendJSONValue(append(dst, ','), &evidence[i], row)
 	}
 	return append(dst, ']')
 }
 
-// appendSimilarity writes the fewest digits that read back as the same number.
-func appendSimilarity(dst []byte, similarity float64) []byte {
-	return strconv.AppendFloat(dst, similarity, 'f', -1, 64)
+// appendJSONValue appends a row's value in one column of evidence.
+func appendJSONValue(dst []byte, column *enum.Column, row *enum.Row) []byte {
+	if column.Type == enum.KeyListColumn {
+		return keytext.AppendList(dst, row.Keys)
+	}
+	return appendNumber(dst, column.InRow(row))
+}
+
+// appendNumber writes the fewest digits that read back as the same number. A whole
+// number gets no decimal point.
+func appendNumber(dst []byte, number float64) []byte {
+	if whole := int64(number); float64(whole) == number {
+		return strconv.AppendInt(dst, whole, 10)
+	}
+	return strconv.AppendFloat(dst, number, 'f', -1, 64)
 }

@@ -58,7 +58,7 @@ func sourceOf(values []dictionary, with []enum.Evidence, next func(i int) *enum.
 	return source{
 		names:    Columns(enum.Query{K: len(values), With: with}),
 		values:   values,
-		evidence: with,
+		evidence: enum.EvidenceColumns(with...),
 		err:      func() error { return nil },
 		runs: func() iter.Seq[*enum.Run] {
 			return func(yield func(*enum.Run) bool) {

@@ -3,6 +3,7 @@ package format
 import (
 	"context"
 	"io"
+	"iter"
 
 	"github.com/costar-db/costar/enum"
 )
@@ -15,20 +16,12 @@ import (
 func Rows(ctx context.Context, w io.Writer, e *enum.Enumeration, o Options) (Result, error) {
 	plan := e.Plan()
 	q := plan.Query()
-	src := source{names: Columns(q), evidence: q.With, runs: e.Runs, err: e.Err}
+	src := source{names: Columns(q), evidence: enum.EvidenceColumns(q.With...), runs: e.Runs, err: e.Err}
 	for column := range q.Width() {
 		src.values = append(src.values, plan.Values(column))
 	}
-	return write(ctx, w, src, o)
-}
-
-// similarities returns a run's column of one measure.
-func similarities(run *enum.Run, measure enum.Evidence) []float64 {
-	switch measure {
-	case enum.Cosine:
-		return run.Cosine
-	case enum.Overlap:
-		return run.Overlap
+	if o.ReadableKeys {
+		src.runs = func() iter.Seq[*enum.Run] { return withReadableKeys(e.Runs()) }
 	}
-	return run.Jaccard
+	return write(ctx, w, src, o)
 }

@@ -2,7 +2,6 @@ package format
 
 import (
 	"math/bits"
-	"slices"
 	"strconv"
 
 	"github.com/costar-db/costar/enum"
@@ -11,11 +10,19 @@ import (
 // A syntax is what tells the text formats apart.
 type syntax struct {
 	// before has the text in front of each column, and end that after a row.
-	before []slot
-	end    slot
-	escape escaper
-	// appendKeys appends a list of keys as a JSON array.
-	appendKeys func(dst []byte, keys []string) []byte
+	before     []slot
+	end        slot
+	escape     escaper
+	appendKeys keysAppender
+}
+
+// A keysAppender appends a list of keys as one cell, and reports whether it put a '
+// in front to keep a spreadsheet from running the cell as a formula.
+type keysAppender func(dst []byte, keys []string) (_ []byte, guarded bool)
+
+// unguarded is the keysAppender for a form that cannot be taken for a formula.
+func unguarded(appendKeys func(dst []byte, keys []string) []byte) keysAppender {
+	return func(dst []byte, keys []string) ([]byte, bool) { return appendKeys(dst, keys), false }
 }
 
 func (s syntax) layout(src source, header []byte) layout {
@@ -23,7 +30,7 @@ func (s syntax) layout(src source, header []byte) layout {
 	return layout{header: header, newEncoder: func(buffer []byte) encoder {
 		return &textEncoder{
 			syntax: s, cellReader: cellReader{columns: columns}, buffer: buffer,
-			evidence: src.evidence, listsKeys: slices.Contains(src.evidence, enum.Keys),
+			evidence: src.evidence, listsKeys: listsKeys(src.evidence),
 		}
 	}}
 }
@@ -32,7 +39,7 @@ func (s syntax) layout(src source, header []byte) layout {
 type textEncoder struct {
 	syntax
 	cellReader
-	evidence  []enum.Evidence
+	evidence  []enum.Column
 	listsKeys bool
 
 	waiting waiting
@@ -67,15 +74,18 @@ func (e *textEncoder) appendColumn(dst []byte, column int, id uint32) []byte {
 
 // appendEnding appends what follows a row's values.
 func (e *textEncoder) appendEnding(dst []byte, run *enum.Run, row int) []byte {
-	for i, kind := range e.evidence {
+	for i := range e.evidence {
+		column := &e.evidence[i]
 		dst = e.before[len(e.columns)+i].appendTo(dst)
-		switch kind {
+		switch column.Evidence {
 		case enum.Shared:
 			dst = strconv.AppendUint(dst, uint64(run.Shared[row]), 10)
-		case enum.Jaccard, enum.Cosine, enum.Overlap:
-			dst = appendSimilarity(dst, similarities(run, kind)[row])
 		case enum.Keys:
-			dst = e.appendKeys(dst, run.Keys[row])
+			var guarded bool
+			dst, guarded = e.appendKeys(dst, run.Keys[row])
+			e.guarded = e.guarded || guarded
+		default:
+			dst = appendNumber(dst, column.InRun(run)[row])
 		}
 	}
 	return e.end.appendTo(dst)
@@ -128,10 +138,9 @@ func (e *textEncoder) addFramed(run *enum.Run, from, to int) (next int) {
 		if len(tail) > 0 {
 			dst = tail.appendTo(dst)
 		}
-		numbers := numbersOf(run, next)
-		known := e.endings.place(numbers)
-		if known.numbers != numbers || known.text == nil {
-			known.numbers, known.text = numbers, pad(e.appendEnding(known.text[:0], run, next))
+		known := e.endings.entryFor(run, next)
+		if !known.matches(run, next) {
+			known.set(run, next, e.appendEnding(known.text[:0], run, next))
 		}
 		dst = known.text.appendTo(dst)
 	}

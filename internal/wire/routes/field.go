@@ -194,9 +194,7 @@ func (f evidenceField) texts() []string {
 	return textIf(len(*f.to) > 0, strings.Join(asStrings(*f.to), ","))
 }
 
-func (evidenceField) choices() []string {
-	return asStrings([]enum.Evidence{enum.Shared, enum.Keys, enum.Jaccard, enum.Cosine, enum.Overlap})
-}
+func (evidenceField) choices() []string { return asStrings(enum.AllEvidence()) }
 
 type inputsField struct{ to *[]enum.Input }
 

@@ -1,6 +1,9 @@
 package routes
 
 import (
+	"slices"
+	"strings"
+
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/enum"
 )
@@ -62,7 +65,7 @@ var params = []param{
 	{"min_jaccard", onPairs, func(r *api.Request) field { return fractionField{&r.MinJaccard} },
 		"only rows or pairs whose members share at least this `fraction` of their keys, such as 0.8"},
 	{"with", onFilters, func(r *api.Request) field { return evidenceField{&r.With} },
-		"extra `columns`, comma-separated: shared, keys, jaccard, cosine, overlap"},
+		"extra `columns`, comma-separated: " + strings.Join(asStrings(enum.AllEvidence()), ", ")},
 	{"top", onQuery, func(r *api.Request) field { return positive(&r.Top) },
 		"only each member's `n` closest other members"},
 	{"top", 1 << Hubs, func(r *api.Request) field { return intField{&r.Top, 1, maxHubs} },
@@ -77,8 +80,10 @@ var params = []param{
 		"only groups of at most `n` members"},
 	{"per_group", 1 << Groups, func(r *api.Request) field { return positive(&r.PerGroup) },
 		"only the first `n` rows of each group"},
-	{"by", onQuery, func(r *api.Request) field { return oneOf(&r.By, enum.Shared, enum.Jaccard, enum.Cosine, enum.Overlap) },
-		"the `measure` that top ranks by: shared (the default), jaccard, cosine or overlap"},
+	{"best", onQuery, func(r *api.Request) field { return positive(&r.Best) },
+		"with combinations: only the `n` best rows of the whole answer, best first"},
+	{"by", onQuery, func(r *api.Request) field { return oneOf(&r.By, rankings...) },
+		"the `measure` that top and best rank by (default shared): " + strings.Join(asStrings(rankings), ", ")},
 	{"limit", onRows, func(r *api.Request) field { return limitField{&r.Limit} },
 		"stop after `n` rows"},
 	{"count", onQuery, func(r *api.Request) field { return boolField{&r.Count} },
@@ -101,6 +106,8 @@ var params = []param{
 		"the rows' `format`: ndjson, csv, tsv, arrow or parquet"},
 	{"raw", onRows, func(r *api.Request) field { return boolField{&r.Raw} },
 		"in CSV and TSV, put no ' before values that a spreadsheet would run"},
+	{"readable_keys", onQuery | 1<<Link, func(r *api.Request) field { return boolField{&r.ReadableKeys} },
+		"write a key of several parts as email:ann@example.org, and in CSV and TSV separate keys by semicolons"},
 	{"explain", onGraph, func(r *api.Request) field { return boolField{&r.Explain} },
 		"give the plan in place of the answer"},
 	{"analyze", 1<<Explain | onGraph, func(r *api.Request) field { return boolField{&r.Analyze} },
@@ -119,6 +126,9 @@ const (
 
 // maxHubs bounds an answer that is built in memory.
 const maxHubs = 100_000
+
+// rankings are the values of the parameter by.
+var rankings = slices.DeleteFunc(enum.AllEvidence(), func(e enum.Evidence) bool { return !e.CanRank() })
 
 var algorithms = []enum.Algorithm{
 	enum.AlgorithmAuto, enum.AlgorithmDynamic, enum.AlgorithmReservoir,

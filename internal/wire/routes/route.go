@@ -173,10 +173,10 @@ func (route Route) check(r api.Request) error {
 	switch {
 	case route == Feed && r.MaxDegree == 0 && r.Member == "":
 		return badParam("max_degree", "missing: a feed needs it or member, so that one hub cannot flood it", "add max_degree=50, or the like")
-	case (route == Watch || route == Feed) && r.Width() != 2:
-		return badParam("k", fmt.Sprintf("a watch follows pairs, but k is %d", r.Width()), "use k=2")
 	case r.Analyze && route != Explain && !r.Explain:
 		return badParam("analyze", "has no meaning without explain", "add explain=true")
+	case r.ReadableKeys && route != Link && !slices.Contains(r.With, enum.Keys):
+		return api.InvalidParameter("readable_keys", "has no meaning unless the rows list their keys", "add with=keys")
 	case r.Count && r.PerGroup > 0:
 		return badParam("per_group", "has no meaning with count", "leave one of them out")
 	case r.Count && len(r.With) > 0:
@@ -193,6 +193,8 @@ func (route Route) validate(r api.Request) error {
 		return r.GroupQuery().Validate()
 	case Link:
 		return r.LinkQuery().Validate()
+	case Watch, Feed:
+		return r.ValidateChanges()
 	}
 	return r.Validate()
 }

@@ -1,6 +1,7 @@
 import { batches, curl, get, request } from "../api.js";
 import { fill, h } from "../dom.js";
 import { download } from "../download.js";
+import { EVIDENCE } from "../evidence.js";
 import { amend, choice, form, kinds, lines, maxDegree, minJaccard, minShared, number, read, submit, text, tick } from "../form.js";
 import { counted, duration, exact } from "../format.js";
 import { card, command, empty, keyList, latest, progress, table, tableRows, value } from "../parts.js";
@@ -94,6 +95,9 @@ export function query({ relation, params, signal }) {
   return { content: [element, errors, card("Rows", status, rows), plan] };
 }
 
+const LABELS = { shared: "Shared count", keys: "Shared keys" };
+const labelOf = (name) => LABELS[name] ?? name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
+
 const mainFields = () => [
   text("relation", "Relation", "a, or a,b:flip", { required: true }),
   number("k", "k", "2", { min: 2, max: 8 }),
@@ -103,38 +107,34 @@ const mainFields = () => [
   minJaccard(),
   h("div", { class: "ticks" },
     tick("combinations", "Each set of members once"),
-    tick("with", "Shared count", "shared"),
-    tick("with", "Shared keys", "keys"),
-    tick("with", "Jaccard", "jaccard"),
-    tick("with", "Cosine", "cosine"),
-    tick("with", "Overlap", "overlap")),
+    EVIDENCE.map(({ name }) => tick("with", labelOf(name), name))),
 ];
 
 const moreFields = () => [
   kinds(),
   lines("skip_key", "Keys to skip", "one on each line"),
   number("top", "Top per member", "all"),
-  choice("by", "Top by", ["shared", "jaccard", "cosine", "overlap"]),
+  number("best", "Best rows overall", "all"),
+  choice("by", "Rank by", EVIDENCE.filter(({ canRank }) => canRank).map(({ name }) => name)),
   number("limit", "Row limit", "no limit"),
   choice("shape", "Shape", ["star", "path", "left-deep"]),
   choice("algorithm", "Algorithm", ALGORITHMS),
   number("delay", "Delay threshold", "auto"),
 ];
 
-const similarity = (name) => ({ class: "number", cell: (row) => row[name].toFixed(3) });
-
-const EVIDENCE = {
-  shared: { class: "number", cell: (row) => exact(row.shared) },
-  jaccard: similarity("jaccard"),
-  cosine: similarity("cosine"),
-  overlap: similarity("overlap"),
-  keys: { class: "prose", cell: (row) => keyList(row.keys) },
+// How to show a column of evidence, by its type.
+const STYLES = {
+  integer: (name) => ({ class: "number", cell: (row) => exact(row[name]) }),
+  real: (name) => ({ class: "number", cell: (row) => row[name].toFixed(3) }),
+  keys: (name) => ({ class: "prose", cell: (row) => keyList(row[name]) }),
 };
+
+const COLUMN_TYPES = Object.assign({}, ...EVIDENCE.map(({ columns }) => columns));
 
 function columnsOf(row, asked) {
   const relation = asked.get("relation");
   // Only in a plain self-join star is every value a member of the relation named.
   const linked = !/[,:]/.test(relation) && !asked.has("shape");
   const member = (text) => (linked ? h("a", { href: href("neighbours", { relation, member: text }), tabindex: -1 }, value(text)) : value(text));
-  return Object.keys(row).map((title) => ({ title, ...(EVIDENCE[title] ?? { cell: (row) => member(row[title]) }) }));
+  return Object.keys(row).map((title) => ({ title, ...(STYLES[COLUMN_TYPES[title]]?.(title) ?? { cell: (row) => member(row[title]) }) }));
 }

@@ -1,29 +1,28 @@
 package scan
 
 import (
-	"github.com/costar-db/costar/enum/internal/filter"
 	"github.com/costar-db/costar/enum/internal/sets"
 )
 
 // In a large relation most keys are private, and most members have no other.
 // This file keeps the scan's work in proportion to the shared keys.
 
-// shouldSift reports whether sifting would pay, and the first rows have had their chance.
-func (sc *scanner) shouldSift() bool {
+// shouldPrefilter reports whether sifting would pay, and the first rows have had their chance.
+func (sc *scanner) shouldPrefilter() bool {
 	const patience = 1 << 14 // steps
 	return sc.onlyShared && sc.Sparse && sc.lane.Steps > uint64(min(patience, sc.Hops[0].Tuples/16))
 }
 
-// sift returns the roots that can begin a row, from one pass over the shared
+// prefilter returns the roots that can begin a row, from one pass over the shared
 // keys. Meanwhile the other lanes go on with any root.
-func (sc *scanner) sift() sets.Bits {
+func (sc *scanner) prefilter() sets.Bits {
 	words, keys := sets.WordsFor(sc.Hops[0].Bound), sc.OwnKeys
 	once, twice := make(sets.Bits, words), sets.Bits(nil)
 	if sc.Rule.MinShared > 1 {
 		twice = make(sets.Bits, words)
 	}
 	followers := 0 // A key's last members begin no combination.
-	if sc.Rule.Combinations && !sc.rootFirst && !sc.smallerFirst {
+	if sc.Rule.Combinations && !sc.rootFirst && sc.matcher == nil {
 		followers = len(sc.Hops)
 	}
 	for batch := range keys.Shared(2 * sets.KeysAhead) {
@@ -52,8 +51,8 @@ func (sc *scanner) sift() sets.Bits {
 }
 
 // keepShared drops the private keys, in place.
-func (sc *scanner) keepShared(keys []id) []id {
-	shared, kept := sc.OwnKeys, 0
+func (w *workspace) keepShared(keys []id) []id {
+	shared, kept := w.OwnKeys, 0
 	for _, key := range keys {
 		keys[kept] = key
 		kept += oneIf(shared.IsShared(key))
@@ -67,27 +66,4 @@ func oneIf(b bool) int {
 		return 1
 	}
 	return 0
-}
-
-// prefetchTexts asks for the texts that the rows of some keys will be ordered by,
-// or will list as evidence. Those of a large key are read often enough to stay near.
-func (sc *scanner) prefetchTexts(keys []id) {
-	if sc.lane.Total != nil && sc.Rule.Top == 0 || sc.Rule.Weighs() {
-		return // Few of the members that are met will be read.
-	}
-	if sc.Rule.With&filter.WithKeys != 0 && sc.KeyIDs == nil {
-		sc.KeyTexts.PrefetchValues(keys)
-	}
-	const cached = 1 << 18 // texts
-	if !sc.Rule.Combinations && sc.Rule.Top == 0 || sc.Hops[0].Bound <= cached && !sc.Sparse {
-		return
-	}
-	sc.found = sc.found[:0]
-	for _, key := range keys {
-		if list, degree := sc.Hops[0].Members.Head(key); degree <= sets.FewTexts {
-			sc.lane.Spend(degree)
-			sc.found = append(sc.found, list...)
-		}
-	}
-	sc.Values[sc.Order[1]].PrefetchValues(sc.found)
 }

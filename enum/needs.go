@@ -1,0 +1,49 @@
+package enum
+
+import (
+	"reflect"
+	"slices"
+)
+
+// NeedsUnsharedKeys reports whether the answer may depend on the tuples of keys that
+// have only one member. If it returns false, a caller that loads a relation for this
+// one query may leave those tuples out.
+//
+// It returns false only if every parameter that is set is known not to depend on
+// such keys. A parameter that is added to Query later therefore makes it return true.
+func (q Query) NeedsUnsharedKeys() bool {
+	hasRowsOfOneMember := !q.Combinations && q.Top == 0
+	if hasRowsOfOneMember || !q.withDefaults().selfJoin() {
+		return true
+	}
+	if rule := q.rowRule(); rule.NeedsSizes() || rule.NeedsKeyCount() {
+		return true
+	}
+	q.K, q.Shape, q.Combinations, q.Member, q.Part = 0, "", false, "", Part{}
+	q.With, q.Top, q.Best, q.By = nil, 0, 0, ""
+	q.Algorithm, q.Delay = "", 0
+	return q.pairsNeedUnsharedKeys()
+}
+
+// NeedsUnsharedKeys is [Query.NeedsUnsharedKeys] for groups. A member that shares no
+// key is a group of one, so such keys are needed whenever that group may be listed.
+func (q GroupQuery) NeedsUnsharedKeys() bool {
+	if q.MinSize == 1 {
+		return true
+	}
+	pairs := q.Query
+	pairs.Top = 0
+	q.Query, q.MinSize, q.MaxSize = Query{}, 0, 0
+	return !reflect.ValueOf(q).IsZero() || pairs.pairsNeedUnsharedKeys()
+}
+
+// pairsNeedUnsharedKeys reports whether any parameter is set other than those that
+// decide what a pair is by looking at shared keys alone.
+func (q Query) pairsNeedUnsharedKeys() bool {
+	if slices.ContainsFunc(q.Relations, func(in Input) bool { return in.Flip }) {
+		return true
+	}
+	q.Relations, q.Budget = nil, 0
+	q.MaxDegree, q.SkipKeys, q.Kinds, q.MinShared = 0, nil, nil, 0
+	return !reflect.ValueOf(q).IsZero()
+}
