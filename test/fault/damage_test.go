@@ -12,12 +12,10 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
-	"runtime"
 	"slices"
 	"strconv"
 	"strings"
 	"sync"
-	"syscall"
 	"testing"
 	"time"
 
@@ -27,11 +25,12 @@ import (
 )
 
 var (
-	damages     = flag.Int("damages", 24, "how many damaged data folders TestDamages opens")
-	firstDamage = flag.Int("first-damage", 0, "the number of the first, to repeat one or to run in slices")
+	damages     = flag.Int("damages", 24, "how many damaged data folders TestDamages opens; TestFeedDamages opens a quarter as many")
+	firstDamage = flag.Int("first-damage", 0, "the number of the first damaged folder, to repeat a case or to split a long run")
 )
 
-// A limit this low gives the stream blocks of 32 kB, so that a small one has several.
+// folderFlags returns the flags for a daemon with an embedded server. The low size limit
+// gives the stream blocks of 32 kB, so that even a small stream has several.
 func folderFlags(dir, sync string, more ...string) []string {
 	return append([]string{"--data", dir, "--nats-listen", "127.0.0.1:0", "--sync", sync, "--max-stream-bytes", "128000"}, more...)
 }
@@ -42,13 +41,14 @@ type folder struct {
 	acked           uint64
 }
 
-// leaveFolder runs a daemon once for each number of messages. The last is killed if so asked, and the others stop with a checkpoint.
+// leaveFolder runs one daemon for each number in runs, and sends it that many messages.
+// Each daemon stops with a checkpoint, except that the last one is killed if killed is set.
 func leaveFolder(t *testing.T, name, sync string, killed bool, runs ...int) folder {
 	f := folder{name: name, dir: t.TempDir(), sync: sync}
 	for i, messages := range runs {
 		d := serve(t, folderFlags(f.dir, sync)...)
 		js := testbed.Connect(t, d.nats)
-		for n := range messages { // Those over NATS have headers. The last is over HTTP.
+		for n := range messages { // Messages sent over NATS have headers. The last message goes over HTTP.
 			var err error
 			f.acked, err = []sender{overNATS(js), overHTTP(d)}[(messages-n)%2](t.Context(), f.acked+1)
 			require.NoError(t, err)
@@ -59,8 +59,7 @@ func leaveFolder(t *testing.T, name, sync string, killed bool, runs ...int) fold
 			break
 		}
 		time.Sleep(110 * time.Millisecond) // The dedupe window would keep the stream from being trimmed.
-		require.NoError(t, d.cmd.Process.Signal(syscall.SIGTERM))
-		<-d.ended
+		d.stop()
 	}
 	return f
 }
@@ -68,9 +67,7 @@ func leaveFolder(t *testing.T, name, sync string, killed bool, runs ...int) fold
 // TestDamages opens data folders of which one file is damaged. Each time the
 // daemon must have all that it acknowledged, or say exactly what it lacks.
 func TestDamages(t *testing.T) {
-	if runtime.GOOS == "windows" {
-		t.Skip("Windows cannot ask a process to stop")
-	}
+	skipUnlessDaemonsCanStop(t)
 	folders := []folder{
 		leaveFolder(t, "killed", "always", true, 90),
 		leaveFolder(t, "stopped", "always", false, 90),
@@ -78,18 +75,25 @@ func TestDamages(t *testing.T) {
 		leaveFolder(t, "trimmed and stopped", "always", false, 20, 20, 60),
 		leaveFolder(t, "killed before a sync", "1h", true, 30, 60),
 	}
+	sweep(t, *damages, func(t *testing.T, n int, random *rand.Rand) string {
+		f, dir := folders[n%len(folders)], t.TempDir()
+		require.NoError(t, os.CopyFS(dir, os.DirFS(f.dir)))
+		f.dir = dir
+		t.Logf("seed %d, %s: %s", *seed, f.name, damageOneFile(t, dir, random))
+		return f.open(t)
+	})
+}
+
+// sweep runs numbered cases in parallel, each with its own seeded random numbers,
+// and logs how often each outcome occurred.
+func sweep(t *testing.T, cases int, run func(t *testing.T, n int, random *rand.Rand) (outcome string)) {
 	var mu sync.Mutex
 	outcomes := map[string]int{}
 	t.Run("case", func(t *testing.T) {
-		for n := *firstDamage; n < *firstDamage+*damages; n++ {
+		for n := *firstDamage; n < *firstDamage+cases; n++ {
 			t.Run(fmt.Sprint(n), func(t *testing.T) {
 				t.Parallel()
-				f, dir := folders[n%len(folders)], t.TempDir()
-				require.NoError(t, os.CopyFS(dir, os.DirFS(f.dir)))
-				f.dir = dir
-				done := damageOneFile(t, dir, rand.New(rand.NewPCG(*seed, uint64(n))))
-				t.Logf("seed %d, %s: %s", *seed, f.name, done)
-				outcome := f.open(t)
+				outcome := run(t, n, rand.New(rand.NewPCG(*seed, uint64(n))))
 				mu.Lock()
 				defer mu.Unlock()
 				outcomes[outcome]++
@@ -101,7 +105,8 @@ func TestDamages(t *testing.T) {
 	}
 }
 
-// damageOneFile favours the blocks of messages, and in them the beginnings of records.
+// damageOneFile removes, cuts or flips a bit in a random file under dir. It prefers
+// the blocks of messages, and within them the headers of records.
 func damageOneFile(t *testing.T, dir string, random *rand.Rand) (description string) {
 	var files []string
 	require.NoError(t, fs.WalkDir(os.DirFS(dir), ".", func(path string, entry fs.DirEntry, err error) error {
@@ -120,7 +125,7 @@ func damageOneFile(t *testing.T, dir string, random *rand.Rand) (description str
 	path := filepath.Join(dir, name)
 	data, err := os.ReadFile(path)
 	require.NoError(t, err)
-	kind := random.IntN(5)
+	kind := random.IntN(5) // 0 removes the file, 1 cuts it, and the others flip a bit.
 	if kind == 0 || len(data) == 0 {
 		require.NoError(t, os.Remove(path))
 		return "removed " + name
@@ -128,10 +133,11 @@ func damageOneFile(t *testing.T, dir string, random *rand.Rand) (description str
 	at := random.IntN(len(data))
 	if strings.HasSuffix(name, ".blk") && random.IntN(2) == 0 {
 		record := 0
-		for next := 0; next <= at; next += int(encoding.LittleEndian.Uint32(data[next:]) &^ (1 << 31)) {
+		for next := 0; next <= at; next += recordLength(data[next:]) {
 			record = next
 		}
-		if at = record; kind > 1 {
+		at = record
+		if kind > 1 {
 			at = min(record+random.IntN(42), len(data)-1)
 		}
 	}
@@ -145,15 +151,22 @@ func damageOneFile(t *testing.T, dir string, random *rand.Rand) (description str
 	return fmt.Sprintf("flipped bit %d at %d of %s", bit, at, name)
 }
 
-// open takes a damaged folder all the way to a daemon that works, and returns what that took.
+// recordLength returns the length of the JetStream record at the start of data.
+func recordLength(data []byte) int {
+	const hasHeaders = 1 << 31
+	return int(encoding.LittleEndian.Uint32(data) &^ hasHeaders)
+}
+
+// open starts a daemon on a damaged folder, with --accept-loss if that is needed. It checks
+// the daemon's data, and describes what it took to get there.
 func (f folder) open(t *testing.T) (outcome string) {
-	d, refusal := settle(t, folderFlags(f.dir, f.sync)...)
+	d, refusal := serveOrRefuse(t, folderFlags(f.dir, f.sync)...)
 	if refusal != "" {
 		d.kill()
-		again, repeated := settle(t, folderFlags(f.dir, f.sync)...)
+		again, repeated := serveOrRefuse(t, folderFlags(f.dir, f.sync)...)
 		require.Equal(t, refusal, repeated, "a restart changed the verdict")
 		again.kill()
-		d, repeated = settle(t, folderFlags(f.dir, f.sync, "--accept-loss")...)
+		d, repeated = serveOrRefuse(t, folderFlags(f.dir, f.sync, "--accept-loss")...)
 		require.Empty(t, repeated, "--accept-loss was no way out")
 	}
 
@@ -192,8 +205,8 @@ func (f folder) open(t *testing.T) (outcome string) {
 	return "unready, naming the loss; all else is back after --accept-loss"
 }
 
-// settle starts a daemon, and waits until it is ready or has named a loss.
-func settle(t *testing.T, flags ...string) (d *daemon, refusal string) {
+// serveOrRefuse starts a daemon, and waits until it is ready or has reported a loss.
+func serveOrRefuse(t *testing.T, flags ...string) (d *daemon, refusal string) {
 	d = launch(t, flags...)
 	testbed.Eventually(t, func() error {
 		select {
@@ -207,7 +220,8 @@ func settle(t *testing.T, flags ...string) (d *daemon, refusal string) {
 		}
 		d.http, d.nats = lines[0].HTTP, lines[0].NATS
 		for _, line := range d.logged("not ready") {
-			if refusal = verdict.FindString(line.Reason); refusal != "" {
+			refusal = verdict.FindString(line.Reason)
+			if refusal != "" {
 				require.Contains(t, line.Hint, "--accept-loss")
 				return nil
 			}
@@ -222,6 +236,7 @@ var (
 	span    = regexp.MustCompile(`(\d+)(?: to (\d+))?`)
 )
 
+// sequencesIn parses a list of lost sequences, such as "sequences 3, 7 to 9".
 func sequencesIn(text string) map[uint64]bool {
 	seqs := map[uint64]bool{}
 	for _, match := range span.FindAllStringSubmatch(text, -1) {

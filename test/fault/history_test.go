@@ -138,7 +138,7 @@ func (d *daemon) call(ctx context.Context, method, path string, payload []byte) 
 	}
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
-	if err == nil && response.StatusCode != http.StatusOK {
+	if err == nil && response.StatusCode >= http.StatusMultipleChoices {
 		err = fmt.Errorf("%s: %s", response.Status, body)
 	}
 	return response.Header, body, err

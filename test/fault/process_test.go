@@ -11,9 +11,11 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 	"time"
 
@@ -183,6 +185,18 @@ func (d *daemon) logged(msg string) []logLine {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	return slices.DeleteFunc(slices.Clone(d.log), func(line logLine) bool { return line.Msg != msg })
+}
+
+// stop shuts the daemon down in the orderly way, which writes a checkpoint.
+func (d *daemon) stop() {
+	require.NoError(d.t, d.cmd.Process.Signal(syscall.SIGTERM))
+	<-d.ended
+}
+
+func skipUnlessDaemonsCanStop(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("Windows has no signal that asks a process to stop")
+	}
 }
 
 func (d *daemon) kill() {
