@@ -28,7 +28,7 @@ func (w *Writer) send(b batch) error {
 	}
 	var lines []byte
 	var p events.Parser
-	p.Parse(b.payload, events.Latest) // They were checked as they came.
+	p.Parse(b.payload, events.LatestVersion) // They were checked as they came.
 	for rest := p.Events; len(rest) > 0; rest = rest[1+rest[0].Tuples:] {
 		lines = append(events.AppendJSON(lines, rest), '\n')
 	}

@@ -1,51 +1,64 @@
 package dynamic
 
-import "github.com/costar-db/costar/bihash"
+import (
+	"iter"
 
-// An Annex is what a writer keeps beside a relation's tuples, such as their
-// times. It is part of every snapshot, and may refer to tuples by their ids.
+	"github.com/costar-db/costar/bihash"
+)
+
+// An Annex is extra state that a writer attaches to a relation, such as the time
+// of each tuple. Snapshots include it, and it may refer to tuples by their ids.
+// It is a low-level hook for the daemon. Most programs do not need it.
+//
+// [Store.Tidy] skips a relation that has an annex, unless its frozen form also has
+// the following method, which returns a live copy that uses the compacted ids:
+//
+//	Renumbered(before *bihash.View) Annex
 type Annex interface {
-	// Freeze returns the annex as it is now, for a snapshot.
+	// Freeze returns an immutable copy of the annex, for a snapshot.
 	Freeze() Annex
-	// Renumber is told that the ids of a view have moved up, in their order, to close all gaps.
+	// Renumber is called after the relation has been compacted. Each id that was
+	// in use in before has been replaced by its rank among those ids.
 	Renumber(before *bihash.View)
-	// IsShrinking reports whether more deletes are at hand, after which renumbering will cost less.
+	// IsShrinking reports whether many more deletes are about to follow.
+	// Compaction waits for them, because it is cheaper afterwards.
 	IsShrinking() bool
 }
 
-// Annex returns the relation's annex, or nil.
+// Annex returns the relation's frozen annex, or nil if it has none. It is low-level: see [Annex].
 func (r *Relation) Annex() Annex { return r.annex }
 
-// Edit gives a relation an annex, creating the relation if need be, and lets
-// edit change both. That appends to moves all that it does to the hash. It may be nil.
-func (tx *Tx) Edit(relation string, annex Annex, edit func(h *bihash.Hash, moves []bihash.Move) []bihash.Move) {
-	if tx.find(relation) == nil {
-		tx.Put(relation, bihash.New())
+// Annex returns a relation's live annex, or nil if it has none. It is low-level: see [Annex].
+func (tx *Tx) Annex(relation string) Annex {
+	if r := tx.find(relation); r != nil {
+		return r.annex
 	}
-	r := tx.recent
-	if r.annex, r.frozen = annex, nil; edit == nil {
+	return nil
+}
+
+// Annexes yields each relation that has an annex, in no particular order. It is low-level: see [Annex].
+func (tx *Tx) Annexes() iter.Seq2[string, Annex] {
+	return func(yield func(string, Annex) bool) {
+		for name, r := range tx.relations {
+			if r.annex != nil && !yield(name, r.annex) {
+				return
+			}
+		}
+	}
+}
+
+// Edit sets a relation's annex, and creates the relation if necessary. It then
+// calls edit, unless that is nil, to change the tuples and the annex together.
+// edit must append a move for every change that it makes to h, and return the moves.
+// It is low-level: see [Annex].
+func (tx *Tx) Edit(relation string, annex Annex, edit func(h *bihash.Hash, moves []bihash.Move) []bihash.Move) {
+	r := tx.findOrCreate(relation)
+	r.annex = annex
+	r.frozen = nil
+	if edit == nil {
 		return
 	}
 	tx.moves = edit(r.hash, tx.moves[:0])
-	r.follow(tx.moves)
+	r.updateDegrees(tx.moves)
 	r.compact()
-}
-
-// Tuples returns the number of a relation's tuples.
-func (tx *Tx) Tuples(relation string) int {
-	if r := tx.find(relation); r != nil {
-		return r.hash.Len()
-	}
-	return 0
-}
-
-func (r *live) compact() {
-	if r.annex == nil {
-		if r.hash.Compact() {
-			r.recount()
-		}
-	} else if before := *r.hash; !r.annex.IsShrinking() && r.hash.Compact() {
-		r.recount()
-		r.annex.Renumber(before.View())
-	}
 }

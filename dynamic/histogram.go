@@ -9,28 +9,31 @@ import (
 	"github.com/costar-db/costar/bihash"
 )
 
-// largeDegree is where a histogram stops counting keys and names them instead.
+// largeDegree is the degree from which a histogram lists keys instead of counting them.
 const largeDegree = 1024
 
-// A histogram knows how many keys have each degree. Large keys are few, and
-// their degrees can be read from a view later, so an update to one of them
-// costs nothing here.
+// A histogram counts the keys of each degree.
+//
+// Small degrees have a bucket each. Keys of a large degree are few, so the histogram
+// only remembers which they are, and a reader looks up their degrees in its snapshot.
+// An update to such a key therefore costs nothing here.
 type histogram struct {
-	small [largeDegree]bar // small[0] is not used
+	small [largeDegree]bucket // by degree; small[0] is not used
 	large map[bihash.ID]struct{}
 }
 
-// A bar counts the keys of one degree.
-type bar struct {
+// A bucket counts the keys of one degree.
+type bucket struct {
 	keys int32
-	// samples are two of them, plus one, so that one is left if a query skips the
-	// other. When a sample leaves it is 0, until another comes.
+	// samples holds up to two of those keys, each as its id plus one, or 0 for an
+	// empty slot. A query needs one key of a given degree to start from, and keeping
+	// two leaves one if the query's filter skips the other.
 	samples [2]bihash.ID
 }
 
-// Neither of these has a branch, which could not be predicted.
-
-func (b *bar) enter(key bihash.ID) {
+// add counts a key. Like remove, it is written so that it compiles to conditional
+// moves, because the CPU could not predict its branches.
+func (b *bucket) add(key bihash.ID) {
 	first, second := b.samples[0], b.samples[1]
 	if second == 0 {
 		second = key + 1
@@ -38,10 +41,11 @@ func (b *bar) enter(key bihash.ID) {
 	if first == 0 {
 		first, second = key+1, b.samples[1]
 	}
-	b.keys, b.samples[0], b.samples[1] = b.keys+1, first, second
+	b.keys++
+	b.samples[0], b.samples[1] = first, second
 }
 
-func (b *bar) leave(key bihash.ID) {
+func (b *bucket) remove(key bihash.ID) {
 	first, second := b.samples[0], b.samples[1]
 	if first == key+1 {
 		first = 0
@@ -49,31 +53,34 @@ func (b *bar) leave(key bihash.ID) {
 	if second == key+1 {
 		second = 0
 	}
-	b.keys, b.samples[0], b.samples[1] = b.keys-1, first, second
+	b.keys--
+	b.samples[0], b.samples[1] = first, second
 }
 
-// A DegreeCount says how many keys have a degree.
+// A DegreeCount is the number of Keys that have one Degree.
 type DegreeCount struct {
 	Degree, Keys int
 }
 
+// move records that the degree of a key has changed.
 func (h *histogram) move(key bihash.ID, from, to int) {
 	switch {
 	case from < largeDegree && to < largeDegree:
-		h.small[from].leave(key)
-		h.small[to].enter(key)
+		h.small[from].remove(key)
+		h.small[to].add(key)
 	case from < largeDegree:
-		h.small[from].leave(key)
+		h.small[from].remove(key)
 		h.addLarge(key)
 	case to < largeDegree:
 		delete(h.large, key)
-		h.small[to].enter(key)
+		h.small[to].add(key)
 	}
 }
 
+// add records a key that the histogram does not have yet.
 func (h *histogram) add(key bihash.ID, degree int) {
 	if degree < largeDegree {
-		h.small[degree].enter(key)
+		h.small[degree].add(key)
 	} else {
 		h.addLarge(key)
 	}
@@ -86,33 +93,39 @@ func (h *histogram) addLarge(key bihash.ID) {
 	h.large[key] = struct{}{}
 }
 
-// A census is a histogram as a snapshot has it.
-type census struct {
-	counts []DegreeCount // ascending
-	small  []bar
-	large  []bihash.ID // ascending by degree
+// A frozenHistogram is the histogram of a relation in a snapshot.
+type frozenHistogram struct {
+	counts []DegreeCount // in ascending order of degree
+	small  []bucket
+	large  []bihash.ID // in ascending order of degree
 }
 
-// freeze copies the histogram, leaving the rest of the work to its first reader.
-func (h *histogram) freeze(keys *bihash.Side, maxDegree int) func() *census {
+// freeze copies the histogram. The writer is waiting, so sorting and counting are
+// left to the first call of the returned function.
+func (h *histogram) freeze(keys *bihash.Side, maxDegree int) func() *frozenHistogram {
 	small := h.small[:min(maxDegree+1, largeDegree)]
-	for len(small) > 1 && small[len(small)-1].keys == 0 { // as below one large hub
+	for len(small) > 1 && small[len(small)-1].keys == 0 { // Most buckets are empty if one large hub sets maxDegree.
 		small = small[:len(small)-1]
 	}
-	c := &census{small: slices.Clone(small), large: slices.Collect(maps.Keys(h.large))}
-	return sync.OnceValue(func() *census {
-		for degree, b := range c.small {
-			if degree > 0 && b.keys > 0 {
-				c.counts = append(c.counts, DegreeCount{degree, int(b.keys)})
-			}
-		}
-		slices.SortFunc(c.large, func(a, b bihash.ID) int { return cmp.Or(keys.Degree(a)-keys.Degree(b), cmp.Compare(a, b)) })
-		for i, key := range c.large {
-			if degree := keys.Degree(key); i == 0 || degree != c.counts[len(c.counts)-1].Degree {
-				c.counts = append(c.counts, DegreeCount{Degree: degree})
-			}
-			c.counts[len(c.counts)-1].Keys++
-		}
-		return c
+	frozen := &frozenHistogram{small: slices.Clone(small), large: slices.Collect(maps.Keys(h.large))}
+	return sync.OnceValue(func() *frozenHistogram {
+		frozen.count(keys)
+		return frozen
 	})
+}
+
+// count sorts the large keys and fills in counts.
+func (f *frozenHistogram) count(keys *bihash.Side) {
+	for degree, b := range f.small {
+		if degree > 0 && b.keys > 0 {
+			f.counts = append(f.counts, DegreeCount{degree, int(b.keys)})
+		}
+	}
+	slices.SortFunc(f.large, func(a, b bihash.ID) int { return cmp.Or(keys.Degree(a)-keys.Degree(b), cmp.Compare(a, b)) })
+	for i, key := range f.large {
+		if degree := keys.Degree(key); i == 0 || degree != f.counts[len(f.counts)-1].Degree {
+			f.counts = append(f.counts, DegreeCount{Degree: degree})
+		}
+		f.counts[len(f.counts)-1].Keys++
+	}
 }

@@ -3,117 +3,99 @@ package dynamic
 import (
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/heap"
-	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
 
-// keysPerNode is the number of neighbouring keys that share a node of the heap.
+// keysPerNode is the number of consecutive key ids that share one node of the heap.
 const keysPerNode = 32
 
-// hubs keeps a key of the largest degree at hand, in a Fibonacci heap.
+// A hubHeap keeps track of a key of the largest degree, in a Fibonacci heap.
 //
-// The paper gives each key a node, which would take more memory than a private
-// key does. Here a node stands for 32 keys and weighs as much as the largest, at
-// the price of 32 reads when another may have overtaken that one.
-type hubs struct {
-	heap    heap.Heap
-	leaders []leader // by node
+// The paper gives every key a node of its own, but a node takes more memory than a
+// key with one member does. Here a node stands for 32 keys, and its weight is their
+// largest degree. The price is that all 32 degrees must be read again when the
+// largest falls and another key may have overtaken it.
+type hubHeap struct {
+	heap   heap.Heap
+	maxima []nodeMaximum // by node
 }
 
-// A leader is the largest of a node's keys.
-type leader struct {
+// A nodeMaximum identifies the key of largest degree among those of one node.
+type nodeMaximum struct {
 	key    bihash.ID
 	degree uint32 // 0 if the node is not in the heap
-	rival  uint32 // No other of the keys is larger than this.
+	// runnerUp is an upper bound on the degrees of the node's other keys.
+	runnerUp uint32
 }
 
-// with returns the leader once one more key is counted.
-func (l leader) with(key bihash.ID, degree uint32) leader {
-	if degree > l.degree {
-		return leader{key, degree, l.degree}
+// with returns the maximum after one more key has been considered.
+func (m nodeMaximum) with(key bihash.ID, degree uint32) nodeMaximum {
+	if degree > m.degree {
+		return nodeMaximum{key, degree, m.degree}
 	}
-	l.rival = max(l.rival, degree)
-	return l
+	m.runnerUp = max(m.runnerUp, degree)
+	return m
 }
 
-// askFor brings into the cache what the first moves will touch, and returns for how many.
-func (h *hubs) askFor(moves []bihash.Move) int {
-	const cached, stride = 1 << 12, 64
-	if len(h.leaders) <= cached || len(moves) == 1 {
-		return len(moves)
-	}
-	var leaders [stride]*leader
-	moves = moves[:min(len(moves), stride)]
-	for i, m := range moves {
-		leaders[i] = &h.leaders[min(int(m.Key/keysPerNode), len(h.leaders)-1)]
-	}
-	prefetch.Each(leaders[:len(moves)])
-	var raised [stride]uint32
-	n := 0
-	for i, m := range moves {
-		if m.To > int(leaders[i].degree) {
-			raised[n], n = m.Key/keysPerNode, n+1
-		}
-	}
-	h.heap.Prefetch(raised[:n])
-	return len(moves)
-}
-
-// move follows a change of degree. The hash may have seen later ones already,
-// as long as those follow here too.
-func (h *hubs) move(hash *bihash.Hash, m bihash.Move) {
-	node, to := m.Key/keysPerNode, uint32(m.To)
-	switch l := h.leader(node); {
-	case m.Key != l.key && to <= l.degree:
-		l.rival = max(l.rival, to)
-	case m.Key != l.key:
-		h.set(node, leader{m.Key, to, l.degree})
-	case to >= l.rival:
-		h.set(node, leader{m.Key, to, l.rival})
+// move records a change of one key's degree. The hash may already include later
+// changes, provided that the caller goes on to record those too.
+func (h *hubHeap) move(hash *bihash.Hash, m bihash.Move) {
+	node := m.Key / keysPerNode
+	degree := uint32(m.To)
+	current := h.maximum(node)
+	switch {
+	case m.Key != current.key && degree <= current.degree:
+		current.runnerUp = max(current.runnerUp, degree)
+	case m.Key != current.key:
+		h.set(node, nodeMaximum{m.Key, degree, current.degree})
+	case degree >= current.runnerUp:
+		h.set(node, nodeMaximum{m.Key, degree, current.runnerUp})
 	default:
-		h.set(node, elect(hash, node, l.rival))
+		h.set(node, recomputeMaximum(hash, node, current.runnerUp))
 	}
 }
 
-func (h *hubs) leader(node uint32) *leader {
-	for int(node) >= len(h.leaders) {
-		h.leaders = append(h.leaders, leader{})
+func (h *hubHeap) maximum(node uint32) *nodeMaximum {
+	for int(node) >= len(h.maxima) {
+		h.maxima = append(h.maxima, nodeMaximum{})
 	}
-	return &h.leaders[node]
+	return &h.maxima[node]
 }
 
-func (h *hubs) set(node uint32, l leader) {
-	switch old := h.leader(node).degree; {
-	case l.degree == old:
+// set replaces the maximum of a node, and moves the node in the heap.
+func (h *hubHeap) set(node uint32, m nodeMaximum) {
+	old := h.maximum(node).degree
+	switch {
+	case m.degree == old:
 	case old == 0:
-		h.heap.Insert(node, l.degree)
-	case l.degree == 0:
+		h.heap.Insert(node, m.degree)
+	case m.degree == 0:
 		h.heap.Remove(node)
-	case l.degree > old:
-		h.heap.Raise(node, l.degree)
+	case m.degree > old:
+		h.heap.Raise(node, m.degree)
 	default:
-		h.heap.Lower(node, l.degree)
+		h.heap.Lower(node, m.degree)
 	}
-	h.leaders[node] = l
+	h.maxima[node] = m
 }
 
-// top returns a key of the largest degree, which is 0 if there is none.
-func (h *hubs) top() (key bihash.ID, degree int) {
+// top returns a key of the largest degree. The degree is 0 if there are no keys.
+func (h *hubHeap) top() (key bihash.ID, degree int) {
 	node, weight, ok := h.heap.Top()
 	if !ok {
 		return 0, 0
 	}
-	return h.leaders[node].key, int(weight)
+	return h.maxima[node].key, int(weight)
 }
 
-// elect finds the leader among keys of which none is larger than most.
-func elect(hash *bihash.Hash, node, most uint32) (l leader) {
+// recomputeMaximum reads the degrees of a node's keys. None is above bound, so it stops at the first that reaches it.
+func recomputeMaximum(hash *bihash.Hash, node, bound uint32) (m nodeMaximum) {
 	for i := range uint32(keysPerNode) {
 		key := node*keysPerNode + i
 		degree := uint32(hash.Degree(key))
-		if degree >= most {
-			return leader{key, degree, most}
+		if degree >= bound {
+			return nodeMaximum{key, degree, bound}
 		}
-		l = l.with(key, degree)
+		m = m.with(key, degree)
 	}
-	return l
+	return m
 }

@@ -6,49 +6,52 @@ import (
 	"github.com/costar-db/costar/bihash"
 )
 
-// live is a relation as the writer holds it: the paper's Preprocess and Update
-// for the dynamic algorithm.
+// A liveRelation is a relation as the writer holds it. It implements the
+// procedures Preprocess and Update of the paper's dynamic algorithm.
 //
-// The paper keeps each key's weight degreeᵏ in the heap and their sum in one
-// counter. Here the heap is keyed by degree and a histogram of degrees stands
-// for the sum, which serves every k and keeps big integers off the update path.
-type live struct {
-	name    string
-	hash    *bihash.Hash
-	hubs    hubs
-	degrees histogram
-	annex   Annex
-	most    int       // tuples, since the hash was built
-	frozen  *Relation // nil after a change
+// The paper keeps each key's weight degreeᵏ in a heap, and the sum of the weights
+// in a counter. Here the heap is ordered by degree, and a histogram of degrees
+// replaces the sum. That serves every k, and keeps big integers out of updates.
+type liveRelation struct {
+	name       string
+	hash       *bihash.Hash
+	hubs       hubHeap
+	degrees    histogram
+	annex      Annex
+	peakTuples int       // the largest number of tuples since the hash was built
+	frozen     *Relation // the result of the last freeze, or nil if there has been a change since
 }
 
-func newLive(name string, h *bihash.Hash) *live {
-	r := &live{name: name, hash: h}
+func newLiveRelation(name string, h *bihash.Hash) *liveRelation {
+	r := &liveRelation{name: name, hash: h}
 	r.recount()
 	return r
 }
 
-func (r *live) recount() {
-	r.hubs, r.degrees, r.most = hubs{}, histogram{}, r.hash.Len()
-	var first leader // of the node that the last key is in
+// recount rebuilds the heap and the histogram from the tuples.
+func (r *liveRelation) recount() {
+	r.hubs = hubHeap{}
+	r.degrees = histogram{}
+	r.peakTuples = r.hash.Len()
+	var current nodeMaximum // of the heap node that the previous key belongs to
 	for key, degree := range r.hash.Degrees() {
-		if key/keysPerNode != first.key/keysPerNode {
-			r.hubs.set(first.key/keysPerNode, first)
-			first = leader{}
+		if key/keysPerNode != current.key/keysPerNode {
+			r.hubs.set(current.key/keysPerNode, current)
+			current = nodeMaximum{}
 		}
-		first = first.with(key, uint32(degree))
+		current = current.with(key, uint32(degree))
 		r.degrees.add(key, degree)
 	}
-	r.hubs.set(first.key/keysPerNode, first)
+	r.hubs.set(current.key/keysPerNode, current)
 }
 
-// apply returns the number of edits that changed something.
-func (r *live) apply(edits []bihash.Edit, room *[]bihash.Move) (changed int) {
-	const atOnce = 1 << 17
-	for edits := range slices.Chunk(edits, atOnce) {
-		*room = r.hash.Apply(edits, (*room)[:0])
-		r.follow(*room)
-		changed += len(*room)
+// apply applies edits, and returns the number that changed something. It reuses *moves as a buffer.
+func (r *liveRelation) apply(edits []bihash.Edit, moves *[]bihash.Move) (changed int) {
+	const maxBatch = 1 << 17 // This bounds the size of the buffer.
+	for batch := range slices.Chunk(edits, maxBatch) {
+		*moves = r.hash.Apply(batch, (*moves)[:0])
+		r.updateDegrees(*moves)
+		changed += len(*moves)
 	}
 	if changed > 0 {
 		r.frozen = nil
@@ -57,30 +60,40 @@ func (r *live) apply(edits []bihash.Edit, room *[]bihash.Move) (changed int) {
 	return changed
 }
 
-func (r *live) follow(moves []bihash.Move) {
-	r.most = max(r.most, r.hash.Len())
-	for len(moves) > 0 {
-		n := r.hubs.askFor(moves)
-		for _, m := range moves[:n] {
-			r.move(m)
-		}
-		moves = moves[n:]
+// updateDegrees brings the heap and the histogram up to date with changes that were made to the hash.
+func (r *liveRelation) updateDegrees(moves []bihash.Move) {
+	r.peakTuples = max(r.peakTuples, r.hash.Len())
+	for _, m := range moves {
+		r.hubs.move(r.hash, m)
+		r.degrees.move(m.Key, m.From, m.To)
 	}
 }
 
-func (r *live) move(m bihash.Move) {
-	r.hubs.move(r.hash, m)
-	r.degrees.move(m.Key, m.From, m.To)
+// compact renumbers the relation if most of its ids are unused.
+func (r *liveRelation) compact() {
+	if r.annex == nil {
+		if r.hash.Compact() {
+			r.recount()
+		}
+		return
+	}
+	before := *r.hash // Compact builds a new hash, and leaves the memory of this one as it is.
+	if !r.annex.IsShrinking() && r.hash.Compact() {
+		r.recount()
+		r.annex.Renumber(before.View())
+	}
 }
 
-func (r *live) freeze() *Relation {
-	if r.frozen == nil {
-		view := r.hash.View()
-		hub, degree := r.hubs.top()
-		r.frozen = &Relation{View: view, hub: hub, maxDegree: degree, census: r.degrees.freeze(view.Keys(), degree)}
-		if r.annex != nil {
-			r.frozen.annex = r.annex.Freeze()
-		}
+// freeze returns the relation as a snapshot holds it.
+func (r *liveRelation) freeze() *Relation {
+	if r.frozen != nil {
+		return r.frozen
+	}
+	view := r.hash.View()
+	hub, degree := r.hubs.top()
+	r.frozen = &Relation{View: view, hub: hub, maxDegree: degree, histogram: r.degrees.freeze(view.Keys(), degree)}
+	if r.annex != nil {
+		r.frozen.annex = r.annex.Freeze()
 	}
 	return r.frozen
 }

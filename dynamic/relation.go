@@ -11,16 +11,16 @@ import (
 	"github.com/costar-db/costar/internal/kernel/exact"
 )
 
-// A Relation is the tuples of one relation in a snapshot, with their figures.
+// A Relation holds the tuples of one relation in a snapshot, and statistics about their keys.
 type Relation struct {
 	*bihash.View
 	hub       bihash.ID
 	maxDegree int
-	census    func() *census
+	histogram func() *frozenHistogram
 	annex     Annex
 }
 
-// A Hub is a key with its degree.
+// A Hub is a key, together with its number of members.
 type Hub struct {
 	Key    string
 	Degree int
@@ -32,18 +32,18 @@ func (r *Relation) MaxDegree() int { return r.maxDegree }
 // TopHub returns a key of the largest degree, or false if there is none.
 func (r *Relation) TopHub() (bihash.ID, bool) { return r.hub, r.maxDegree > 0 }
 
-// Degrees returns the number of keys of each degree that occurs, ascending.
+// Degrees returns the number of keys for each degree that occurs, in ascending order of degree.
 func (r *Relation) Degrees() []DegreeCount { return slices.Clone(r.degrees()) }
 
-func (r *Relation) degrees() []DegreeCount { return r.census().counts }
+func (r *Relation) degrees() []DegreeCount { return r.histogram().counts }
 
-// KeysOfDegree yields the keys that have a degree. The first two nearly always come
-// at once. The others may take a pass over the keys that are shared, or for
-// degree 1 over all.
+// KeysOfDegree yields the keys that have the given degree. The first two nearly
+// always take constant time. Finding the others may take a pass over all keys that
+// have several members, or for degree 1 over all keys.
 func (r *Relation) KeysOfDegree(degree int) iter.Seq[bihash.ID] {
 	return func(yield func(bihash.ID) bool) {
 		var samples [2]bihash.ID
-		if small := r.census().small; degree > 0 && degree < len(small) {
+		if small := r.histogram().small; degree > 0 && degree < len(small) {
 			samples = small[degree].samples
 		}
 		for _, sample := range samples {
@@ -59,11 +59,11 @@ func (r *Relation) KeysOfDegree(degree int) iter.Seq[bihash.ID] {
 	}
 }
 
-// candidates yields some keys, among which are all that have at least a degree.
+// candidates yields every key that has at least the given degree, and possibly others.
 func (r *Relation) candidates(degree int) iter.Seq[bihash.ID] {
 	switch {
 	case degree >= largeDegree:
-		return slices.Values(r.census().large)
+		return slices.Values(r.histogram().large)
 	case degree < 2:
 		return r.Keys().IDs()
 	}
@@ -91,7 +91,8 @@ func (r *Relation) JoinSize(k int) *big.Int {
 // Hubs returns the n keys of highest degree, largest first and ties in byte
 // order. It takes at most one pass over the keys.
 func (r *Relation) Hubs(n int) []Hub {
-	if n = min(n, r.Keys().Len()); n <= 0 {
+	n = min(n, r.Keys().Len())
+	if n <= 0 {
 		return nil
 	}
 	byRank := func(a, b Hub) int {
@@ -102,10 +103,11 @@ func (r *Relation) Hubs(n int) []Hub {
 		slices.SortFunc(hubs, byRank)
 		hubs = hubs[:n]
 	}
-	least := r.degreeAtRank(n)
-	for key := range r.candidates(least) {
-		if degree := r.Keys().Degree(key); degree >= least {
-			if hubs = append(hubs, Hub{r.Keys().Value(key), degree}); len(hubs) == cap(hubs) {
+	minDegree := r.degreeAtRank(n)
+	for key := range r.candidates(minDegree) {
+		if degree := r.Keys().Degree(key); degree >= minDegree {
+			hubs = append(hubs, Hub{r.Keys().Value(key), degree})
+			if len(hubs) == cap(hubs) {
 				keepBest()
 			}
 		}
@@ -117,7 +119,8 @@ func (r *Relation) Hubs(n int) []Hub {
 // degreeAtRank returns the degree of the n-th largest key.
 func (r *Relation) degreeAtRank(n int) int {
 	for _, c := range slices.Backward(r.degrees()) {
-		if n -= c.Keys; n <= 0 {
+		n -= c.Keys
+		if n <= 0 {
 			return c.Degree
 		}
 	}

@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 )
 
-// A Snapshot is all relations as they stood at one sequence.
+// A Snapshot is an immutable view of all relations at one sequence.
 type Snapshot struct {
 	state  *state
 	open   *atomic.Int64
@@ -35,15 +35,16 @@ func (s *Snapshot) Relation(name string) (*Relation, bool) {
 	return r, ok
 }
 
-// Clone returns another handle on the same snapshot, to be closed by itself.
+// Clone returns another handle on the same snapshot, which must be closed separately.
 func (s *Snapshot) Clone() *Snapshot { return newSnapshot(s.state, s.open) }
 
-// Without returns a snapshot that lacks one relation, and so does not keep it in memory. The caller closes it.
+// Without returns a snapshot that lacks one relation, and therefore does not keep
+// it in memory. The caller closes it. It is low-level: the daemon uses it to free memory.
 func (s *Snapshot) Without(name string) *Snapshot {
-	less := *s.state
-	less.relations = maps.Clone(less.relations)
-	delete(less.relations, name)
-	return newSnapshot(&less, s.open)
+	reduced := *s.state
+	reduced.relations = maps.Clone(reduced.relations)
+	delete(reduced.relations, name)
+	return newSnapshot(&reduced, s.open)
 }
 
 // Close ends the use of the snapshot. Closing it again does nothing.

@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 )
 
-// A Store holds named relations.
+// A Store holds named relations. Updates are serialized, and readers work on copy-on-write snapshots.
 type Store struct {
 	seq  atomic.Uint64
 	open atomic.Int64
@@ -19,7 +19,7 @@ type Store struct {
 
 // New returns an empty store at sequence 0.
 func New() *Store {
-	return &Store{tx: Tx{relations: map[string]*live{}}}
+	return &Store{tx: Tx{relations: map[string]*liveRelation{}}}
 }
 
 // Update calls apply, and makes its writes visible together at sequence seq.

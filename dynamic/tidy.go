@@ -1,41 +1,69 @@
 package dynamic
 
-import "context"
+import (
+	"context"
 
-// Tidy rebuilds the relations that have lost many tuples, so that they take no more
-// memory than a fresh load. It is for a quiet time: nobody waits for it, but it
-// needs room for a copy, and a write meanwhile makes its work on that relation vain.
-// It passes over relations with an [Annex], and returns early when ctx ends.
+	"github.com/costar-db/costar/bihash"
+)
+
+// Tidy compacts the relations that have lost more than a quarter of their tuples,
+// so that they take no more memory than after a fresh load.
+//
+// It is meant for an idle store. It blocks neither readers nor the writer, but it
+// needs memory for a copy of the relation, and it discards that copy if the
+// relation is written meanwhile. It returns early when ctx ends.
 func (s *Store) Tidy(ctx context.Context) {
-	for name, before := range s.shrunk() {
-		built := make(chan *live, 1)
-		go func() { built <- newLive(name, before.Compacted()) }()
+	for name, before := range s.shrunkRelations() {
+		built := make(chan *liveRelation, 1)
+		go func() { built <- compacted(name, before) }()
 		select {
 		case <-ctx.Done():
 			return
 		case fresh := <-built:
-			s.replace(before, fresh)
+			s.replaceIfUnchanged(before, fresh)
 		}
 	}
 }
 
-func (s *Store) shrunk() map[string]*Relation {
-	const fewTuples = 50_000
+// A copyableAnnex is a frozen [Annex] that can be renumbered in the background.
+type copyableAnnex interface {
+	Renumbered(before *bihash.View) Annex
+}
+
+// shrunkRelations returns the relations that are worth compacting, and that can be.
+func (s *Store) shrunkRelations() map[string]*Relation {
+	const minLostTuples = 50_000
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	all := map[string]*Relation{}
+	shrunk := map[string]*Relation{}
 	for name, r := range s.tx.relations {
-		if r.annex == nil && r.most-r.hash.Len() > max(r.most/4, fewTuples) {
-			all[name] = r.freeze()
+		if r.peakTuples-r.hash.Len() <= max(r.peakTuples/4, minLostTuples) {
+			continue
+		}
+		frozen := r.freeze()
+		_, isCopyable := frozen.annex.(copyableAnnex)
+		if r.annex == nil || isCopyable && !r.annex.IsShrinking() {
+			shrunk[name] = frozen
 		}
 	}
-	return all
+	return shrunk
 }
 
-func (s *Store) replace(before *Relation, fresh *live) {
+// compacted builds a live relation from a frozen one, with no gaps in its ids.
+func compacted(name string, before *Relation) *liveRelation {
+	fresh := newLiveRelation(name, before.Compacted())
+	if annex, ok := before.annex.(copyableAnnex); ok {
+		fresh.annex = annex.Renumbered(before.View)
+	}
+	return fresh
+}
+
+// replaceIfUnchanged installs fresh, provided that the relation still equals before.
+func (s *Store) replaceIfUnchanged(before *Relation, fresh *liveRelation) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if r := s.tx.relations[fresh.name]; r != nil && r.frozen == before {
-		*r, s.frozen = *fresh, nil
+		*r = *fresh
+		s.frozen = nil
 	}
 }

@@ -9,13 +9,15 @@ import (
 	"github.com/costar-db/costar/bihash"
 )
 
-// thinned returns a store whose relation r has lost every other tuple.
-func thinned() *Store {
+// halfDeleted returns a store whose relation r has lost every other tuple.
+func halfDeleted() *Store {
 	s := New()
 	var inserts, deletes []bihash.Edit
 	for i := range 120_000 {
 		e := bihash.Edit{Member: strconv.Itoa(i), Key: strconv.Itoa(i / 7)}
-		if inserts, e.Delete = append(inserts, e), true; i%2 == 0 {
+		inserts = append(inserts, e)
+		if i%2 == 0 {
+			e.Delete = true
 			deletes = append(deletes, e)
 		}
 	}
@@ -35,7 +37,7 @@ func relationOf(t *testing.T, s *Store) *Relation {
 }
 
 func TestTidyingKeepsTheTuplesAndClosesTheGaps(t *testing.T) {
-	s := thinned()
+	s := halfDeleted()
 	before := relationOf(t, s)
 	s.Tidy(t.Context())
 	after := relationOf(t, s)
@@ -43,15 +45,15 @@ func TestTidyingKeepsTheTuplesAndClosesTheGaps(t *testing.T) {
 	for x, y := range before.All() {
 		require.True(t, after.Contains(x, y))
 	}
-	require.Empty(t, s.shrunk())
+	require.Empty(t, s.shrunkRelations())
 	s.Update(2, func(tx *Tx) { require.True(t, tx.Insert("r", "new", "0")) })
 	require.True(t, relationOf(t, s).Contains("new", "0"))
 }
 
 func TestAWriteDuringTidyingIsNotLost(t *testing.T) {
-	s := thinned()
-	before := s.shrunk()["r"]
+	s := halfDeleted()
+	before := s.shrunkRelations()["r"]
 	s.Update(2, func(tx *Tx) { tx.Insert("r", "new", "0") })
-	s.replace(before, newLive("r", before.Compacted()))
+	s.replaceIfUnchanged(before, compacted("r", before))
 	require.True(t, relationOf(t, s).Contains("new", "0"))
 }

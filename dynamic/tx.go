@@ -10,15 +10,22 @@ import (
 // A Tx writes to a store during [Store.Update]. It copies the strings that it
 // keeps. A relation exists from its first insert until it is dropped.
 type Tx struct {
-	relations map[string]*live
-	recent    *live          // spares a lookup while writes stay with one relation
-	moves     []bihash.Move  // room for Apply
-	one       [1]bihash.Edit // and for a single edit, which would otherwise be allocated
+	relations map[string]*liveRelation
+	recent    *liveRelation  // the relation found last, which saves a map lookup for consecutive writes
+	moves     []bihash.Move  // a buffer for Apply and Edit
+	one       [1]bihash.Edit // a buffer for a single edit, which would otherwise be allocated
 }
 
-func (tx *Tx) find(relation string) *live {
+func (tx *Tx) find(relation string) *liveRelation {
 	if tx.recent == nil || tx.recent.name != relation {
 		tx.recent = tx.relations[relation]
+	}
+	return tx.recent
+}
+
+func (tx *Tx) findOrCreate(relation string) *liveRelation {
+	if tx.find(relation) == nil {
+		tx.Put(relation, bihash.New())
 	}
 	return tx.recent
 }
@@ -26,21 +33,19 @@ func (tx *Tx) find(relation string) *live {
 // Apply makes edits to a relation in order, and returns how many of them changed
 // something. For many edits it is faster than Insert and Delete.
 func (tx *Tx) Apply(relation string, edits []bihash.Edit) int {
-	if tx.find(relation) == nil {
-		if !slices.ContainsFunc(edits, func(e bihash.Edit) bool { return !e.Delete }) {
-			return 0
-		}
-		tx.Put(relation, bihash.New())
+	isInsert := func(e bihash.Edit) bool { return !e.Delete }
+	if !tx.Has(relation) && !slices.ContainsFunc(edits, isInsert) {
+		return 0
 	}
-	return tx.recent.apply(edits, &tx.moves)
+	return tx.findOrCreate(relation).apply(edits, &tx.moves)
 }
 
-// Insert gives key y to member x, and reports whether that changed anything.
+// Insert adds the tuple of member x and key y, and reports whether that changed anything.
 func (tx *Tx) Insert(relation, x, y string) bool {
 	return tx.applyOne(relation, bihash.Edit{Member: x, Key: y})
 }
 
-// Delete takes key y from member x, and reports whether that changed anything.
+// Delete removes the tuple of member x and key y, and reports whether that changed anything.
 func (tx *Tx) Delete(relation, x, y string) bool {
 	return tx.applyOne(relation, bihash.Edit{Member: x, Key: y, Delete: true})
 }
@@ -77,13 +82,21 @@ func (tx *Tx) DeleteKey(relation, y string) int {
 // Has reports whether a relation exists.
 func (tx *Tx) Has(relation string) bool { return tx.find(relation) != nil }
 
+// Tuples returns the number of tuples in a relation, or 0 if it does not exist.
+func (tx *Tx) Tuples(relation string) int {
+	if r := tx.find(relation); r != nil {
+		return r.hash.Len()
+	}
+	return 0
+}
+
 // Len returns the number of relations.
 func (tx *Tx) Len() int { return len(tx.relations) }
 
 // Put creates or replaces a relation with the tuples of h, which the store
 // takes over.
 func (tx *Tx) Put(relation string, h *bihash.Hash) {
-	tx.recent = newLive(strings.Clone(relation), h)
+	tx.recent = newLiveRelation(strings.Clone(relation), h)
 	tx.relations[tx.recent.name] = tx.recent
 }
 

@@ -3,8 +3,10 @@ package ingest
 import (
 	"context"
 
+	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/store/consumer"
+	"github.com/costar-db/costar/internal/store/relation"
 	"github.com/costar-db/costar/internal/store/state"
 	"github.com/costar-db/costar/internal/store/stream"
 )
@@ -14,16 +16,27 @@ type (
 	Mark = stream.Mark
 	// Ledger is the part of a follower's state that is not in the relations:
 	// its Mark, the live Pins, and the recently Rejected events. Its fields
-	// Dropped and Feeds are the daemon's bookkeeping. Store and restore them
+	// Version, Dropped and Feeds are the daemon's bookkeeping. Store and restore them
 	// unchanged, and do not rely on their contents.
 	Ledger = state.Ledger
 	// Pin is a ledger's record of a pinned snapshot.
 	Pin = state.Pin
-	// State is everything that a follower needs to continue from a mark: a
-	// Ledger and the Relations. Its fields Books and Upgraded serve the daemon's
-	// own checkpoints, and are deprecated for other programs.
-	State = state.State
 )
+
+// State is everything that a follower needs in order to continue from a mark.
+type State struct {
+	Ledger
+	// Relations holds the tuples of each relation. The follower takes them over.
+	Relations map[string]*bihash.Hash
+	// Books holds the records, times and settings of the relations that have any.
+	//
+	// Deprecated: Its type is internal, and only the daemon's own checkpoints ever filled it.
+	Books map[string]*relation.Book
+	// Upgraded is the last message that was written before the events put and clear existed.
+	//
+	// Deprecated: Only the daemon's own checkpoints ever filled it.
+	Upgraded Mark
+}
 
 // Checkpoints supplies the state that a follower starts from.
 type Checkpoints interface {
@@ -40,7 +53,17 @@ type restorer struct {
 }
 
 func (r restorer) Restore(ctx context.Context, _ *state.Machine) (*state.State, error) {
-	return r.checkpoints.Restore(ctx)
+	s, err := r.checkpoints.Restore(ctx)
+	if err != nil {
+		return nil, err
+	}
+	components := map[string]*relation.Components{}
+	for name, book := range s.Books {
+		if book != nil {
+			components[name] = relation.ComponentsOf(book)
+		}
+	}
+	return &state.State{Ledger: s.Ledger, Relations: s.Relations, Components: components, Upgraded: s.Upgraded}, nil
 }
 
 // Capture returns a state that can be saved as a checkpoint. The caller closes the snapshot.

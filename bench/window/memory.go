@@ -64,7 +64,7 @@ func (b *bench) weigh(s shape, f filling) (float64, error) {
 	send := func(subject string, payload []byte) {
 		batch := new(state.Batch)
 		at.Seq, at.Time = at.Seq+1, at.Time+int64(time.Second)
-		decoder.Decode(batch, at, "costar."+subject, payload)
+		_ = decoder.Decode(batch, at, "costar."+subject, payload) // Only a version message can fail.
 		machine.Apply(batch)
 	}
 	if f.ttl {

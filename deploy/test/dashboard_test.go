@@ -18,7 +18,7 @@ import (
 	"github.com/costar-db/costar/internal/server/memory"
 	"github.com/costar-db/costar/internal/server/telemetry"
 	"github.com/costar-db/costar/internal/source/follow"
-	"github.com/costar-db/costar/internal/store/tenure"
+	"github.com/costar-db/costar/internal/store/relation"
 )
 
 func readFile(t *testing.T, name string) string {
@@ -51,7 +51,7 @@ func TestDashboardAlertsAndManualAgreeWithTheMetrics(t *testing.T) {
 	store := dynamic.New()
 	store.Update(1, func(tx *dynamic.Tx) {
 		tx.Insert("logins", "ann", "laptop")
-		tx.Edit("visits", new(tenure.Book), nil)
+		tx.Edit("visits", new(relation.Components), nil)
 	})
 	m := telemetry.New(store, nil)
 	m.WatchMemory(memory.NewGuard(1<<30, zap.NewNop()))

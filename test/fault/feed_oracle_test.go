@@ -75,7 +75,7 @@ func (o *windowOracle) apply(msg *jetstream.RawStreamMsg) {
 func (o *windowOracle) replayed(msg *jetstream.RawStreamMsg) map[testbed.Tuple]bool {
 	var batch state.Batch
 	decoder := state.NewDecoder("costar")
-	decoder.Decode(&batch, stream.Delivery{Seq: msg.Sequence, Time: msg.Time.UnixNano()}, msg.Subject, msg.Data)
+	_ = decoder.Decode(&batch, stream.Delivery{Seq: msg.Sequence, Time: msg.Time.UnixNano()}, msg.Subject, msg.Data) // Only an unknown version fails.
 	o.replay.Apply(&batch)
 	snapshot := o.store.Snapshot()
 	defer snapshot.Close()

@@ -5,13 +5,13 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
-	"github.com/costar-db/costar/internal/store/tenure"
+	"github.com/costar-db/costar/internal/store/relation"
 )
 
 // Settings gives the settings of the request's relation.
 func (s *Service) Settings(ctx context.Context, r api.Request) (api.Settings, error) {
-	return describe(ctx, s, r, func(_ uint64, relation *dynamic.Relation) api.Settings {
-		return api.Settings{TTL: api.TTL(tenure.Of(relation).TTL)}
+	return describe(ctx, s, r, func(_ uint64, r *dynamic.Relation) api.Settings {
+		return api.Settings{TTL: api.TTL(relation.Of(r).Stats().TTL)}
 	})
 }
 

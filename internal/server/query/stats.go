@@ -8,7 +8,7 @@ import (
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/enum"
-	"github.com/costar-db/costar/internal/store/tenure"
+	"github.com/costar-db/costar/internal/store/relation"
 	"github.com/costar-db/costar/internal/wire/routes"
 )
 
@@ -87,29 +87,29 @@ func find(snap *dynamic.Snapshot, name string) (*dynamic.Relation, error) {
 	return relation, nil
 }
 
-func figures(name string, seq uint64, relation *dynamic.Relation) api.Relation {
+func figures(name string, seq uint64, r *dynamic.Relation) api.Relation {
 	joinSize := make(map[int]*big.Int)
 	for k := routes.MinK; k <= routes.MaxK; k++ {
-		joinSize[k] = relation.JoinSize(k)
+		joinSize[k] = r.JoinSize(k)
 	}
-	book := tenure.Of(relation)
+	stats := relation.Of(r).Stats()
 	var source *api.Source
-	if book.Source.Position != "" {
-		source = new(book.Source)
+	if stats.Source.Position != "" {
+		source = new(stats.Source)
 	}
 	return api.Relation{
 		Name:      name,
 		Seq:       seq,
-		Tuples:    relation.Len(),
-		Members:   relation.Members().Len(),
-		Keys:      relation.Keys().Len(),
-		MaxDegree: relation.MaxDegree(),
+		Tuples:    r.Len(),
+		Members:   r.Members().Len(),
+		Keys:      r.Keys().Len(),
+		MaxDegree: r.MaxDegree(),
 		JoinSize:  joinSize,
 
-		Records:      book.Records(),
-		TTL:          api.TTL(book.TTL),
-		Expired:      book.Expired,
-		DueOnArrival: book.DueOnArrival,
+		Records:      stats.Records,
+		TTL:          api.TTL(stats.TTL),
+		Expired:      stats.Expired,
+		DueOnArrival: stats.DueOnArrival,
 		Source:       source,
 	}
 }

@@ -7,7 +7,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/costar-db/costar/dynamic"
-	"github.com/costar-db/costar/internal/store/tenure"
+	"github.com/costar-db/costar/internal/store/relation"
 )
 
 var (
@@ -98,17 +98,17 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	defer snap.Close()
 	gauge(sequenceDesc, float64(snap.Seq()))
 	for _, name := range snap.Names() {
-		relation, _ := snap.Relation(name)
+		r, _ := snap.Relation(name)
 		for _, g := range relationGauges {
-			gauge(g.desc, g.value(relation), name)
+			gauge(g.desc, g.value(r), name)
 		}
-		if relation.Annex() == nil {
+		if relation.Of(r) == nil {
 			continue
 		}
-		book := tenure.Of(relation)
-		gauge(recordsDesc, float64(book.Records()), name)
-		gauge(overdueDesc, max(time.Since(time.Unix(0, book.Next())).Seconds(), 0), name)
-		out <- prometheus.MustNewConstMetric(expiredDesc, prometheus.CounterValue, float64(book.Expired), name)
-		out <- prometheus.MustNewConstMetric(dueOnArrivalDesc, prometheus.CounterValue, float64(book.DueOnArrival), name)
+		stats := relation.Of(r).Stats()
+		gauge(recordsDesc, float64(stats.Records), name)
+		gauge(overdueDesc, max(time.Since(time.Unix(0, stats.NextExpiry)).Seconds(), 0), name)
+		out <- prometheus.MustNewConstMetric(expiredDesc, prometheus.CounterValue, float64(stats.Expired), name)
+		out <- prometheus.MustNewConstMetric(dueOnArrivalDesc, prometheus.CounterValue, float64(stats.DueOnArrival), name)
 	}
 }

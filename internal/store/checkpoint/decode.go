@@ -1,263 +1,126 @@
 package checkpoint
 
 import (
-	"bufio"
 	"encoding/binary"
-	"encoding/json"
 	"errors"
-	"hash"
-	"hash/crc32"
+	"fmt"
 	"io"
-	"math"
-	"unsafe"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/bihash"
-	"github.com/costar-db/costar/internal/kernel/pack"
+	"github.com/costar-db/costar/internal/store/codec"
+	"github.com/costar-db/costar/internal/store/relation"
 	"github.com/costar-db/costar/internal/store/state"
-	"github.com/costar-db/costar/internal/store/tenure"
+	"github.com/costar-db/costar/internal/wire/events"
 )
 
-// decode reads a checkpoint. It allocates only for what it has read, whatever
-// counts the input claims.
-func decode(r io.Reader) (*state.State, error) { return budget{}.decode(r) }
+// Verify checks the format and the checksum of a checkpoint, in constant memory.
+func Verify(in io.Reader) error {
+	r := codec.NewReader(in)
+	readHeader(r)
+	if !r.OK() {
+		return r.Err()
+	}
+	_, err := r.Finish()
+	return err
+}
 
-func (b budget) decode(r io.Reader) (*state.State, error) {
-	d := newDecoder(r)
-	d.budget = b
-	restored := &state.State{Relations: map[string]*bihash.Hash{}, Books: map[string]*tenure.Book{}}
-	if err := d.preamble(); err != nil {
+// Read reads a checkpoint of any format up to [Format].
+func Read(in io.Reader) (*state.State, error) { return read(in, nil, buildTuples) }
+
+// ReadWithin reads a checkpoint within a memory budget. checkBudget returns an
+// error unless so many more bytes may be allocated, and may be nil for no limit.
+//
+// If the fast method exceeds the budget, ReadWithin calls open again and tries a
+// slower one that needs less memory. [IsTooLarge] tells when that has failed too.
+func ReadWithin(open func() io.Reader, checkBudget func(bytes int64) error) (*state.State, error) {
+	restored, err := read(open(), checkBudget, buildTuples)
+	if IsTooLarge(err) {
+		return read(open(), checkBudget, insertTuples)
+	}
+	return restored, err
+}
+
+// IsTooLarge reports whether err means that an undamaged checkpoint exceeds the memory budget.
+func IsTooLarge(err error) bool {
+	_, ok := errors.AsType[*codec.OverBudgetError](err)
+	return ok
+}
+
+// A tupleReader reads what writeTuples wrote. It leaves any error in r.
+type tupleReader func(r *codec.Reader) (*bihash.Hash, relation.KeyIDs)
+
+func read(in io.Reader, checkBudget func(bytes int64) error, readTuples tupleReader) (*state.State, error) {
+	r := codec.NewReader(in)
+	r.Budget = checkBudget
+	format := readHeader(r)
+	r.PlainValues = format == 1
+
+	restored := &state.State{Relations: map[string]*bihash.Hash{}, Components: map[string]*relation.Components{}}
+	if !codec.ReadJSON(r, maxLedgerBytes, &restored.Ledger) || restored.Version < 0 {
+		r.Fail(codec.Damaged("its ledger is malformed"))
+	}
+	if restored.Version > int(events.LatestVersion) {
+		r.FailIfIntact(&NewerError{Format: format, Needs: fmt.Sprint("protocol version ", restored.Version)})
+	}
+	for left := r.Number(state.MaxRelations); left > 0 && r.OK(); left-- {
+		readRelation(r, format, readTuples, restored)
+	}
+	if unknown, ok := errors.AsType[*relation.UnknownSectionError](r.Err()); ok {
+		return nil, &NewerError{Format: format, Needs: fmt.Sprintf("the section %q", unknown.Tag)}
+	}
+	if !r.OK() {
+		return nil, r.Err()
+	}
+
+	unread, err := r.Finish()
+	if err != nil {
 		return nil, err
 	}
-	if !d.json(maxLedgerBytes, &restored.Ledger, "its ledger is malformed") {
-		d.fail(damaged("its ledger is malformed"))
-	}
-	for n := d.number(state.MaxRelations); n > 0 && d.err == nil; n-- {
-		name := string(d.bytes(api.MaxValueBytes))
-		if d.err == nil && (api.CheckRelationName(name) != nil || restored.Relations[name] != nil) {
-			d.fail(damaged("a relation has a bad or repeated name"))
-		}
-		var keyID func(bihash.ID) bihash.ID
-		if b.frugal {
-			restored.Relations[name], keyID = d.frugalRelation()
-		} else {
-			restored.Relations[name] = d.relation()
-		}
-		if book := d.book(restored.Relations[name], keyID); book != nil {
-			restored.Books[name] = book
-		}
-	}
-	if d.err != nil {
-		return nil, d.err
-	}
-	if rest, err := d.finish(); err != nil {
-		return nil, err
-	} else if rest != checksumBytes {
-		return nil, damaged("%d bytes follow the last relation", rest)
+	if unread != codec.ChecksumBytes {
+		return nil, codec.Damaged(fmt.Sprintf("%d bytes follow the last relation", unread))
 	}
 	return restored, nil
 }
 
-// verify checks a checkpoint's format and checksum, in constant memory.
-func verify(r io.Reader) error {
-	d := newDecoder(r)
-	if err := d.preamble(); err != nil {
-		return err
+// readHeader reads the magic and returns the format.
+func readHeader(r *codec.Reader) (format uint32) {
+	header := r.Raw(len(magic) + 4)
+	if !r.OK() {
+		return 0
 	}
-	_, err := d.finish()
-	return err
-}
-
-// decoder keeps its first error, after which it reads only zeros.
-type decoder struct {
-	in *bufio.Reader
-	// ahead is what is left of the bytes that were last peeked at, which spares each number two calls.
-	ahead  []byte
-	peeked int
-	sum    hash.Hash32
-	format uint32
-	budget budget
-	err    error
-}
-
-func newDecoder(r io.Reader) *decoder {
-	sum := crc32.New(castagnoli)
-	return &decoder{in: bufio.NewReaderSize(io.TeeReader(r, sum), chunkBytes), sum: sum}
-}
-
-func (d *decoder) preamble() error {
-	head := d.next(len(magic) + 4)
-	if d.err != nil {
-		return d.err
-	}
-	d.format = binary.LittleEndian.Uint32(head[len(magic):])
+	format = binary.LittleEndian.Uint32(header[len(magic):])
 	switch {
-	case string(head[:len(magic)]) != magic || d.format == 0:
-		return damaged("it does not begin as a checkpoint does")
-	case d.format > Format:
-		// Every format ends in the same checksum, which tells a newer one from a flipped bit.
-		if _, err := d.finish(); err != nil {
-			return err
-		}
-		return &NewerError{d.format}
+	case string(header[:len(magic)]) != magic || format == 0:
+		r.Fail(codec.Damaged("it does not begin like a checkpoint"))
+	case format > Format:
+		// Every format ends in the same checksum, which tells a newer format from a flipped bit.
+		r.FailIfIntact(&NewerError{Format: format})
 	}
-	return nil
+	return format
 }
 
-// finish reads to the end, checks the checksum, and returns how much was left.
-func (d *decoder) finish() (rest int64, err error) {
-	// The CRC of any text followed by its own CRC is this one number.
-	const residue = 0x48674bc7
-	if rest, err = io.Copy(io.Discard, d.rest()); err == nil && d.sum.Sum32() != residue {
-		err = damaged("its checksum is wrong")
+// readRelation reads one relation and adds it to restored.
+func readRelation(r *codec.Reader, format uint32, readTuples tupleReader, restored *state.State) {
+	name := r.Text()
+	if api.CheckRelationName(name) != nil || restored.Relations[name] != nil {
+		r.Fail(codec.Damaged("a relation has a bad or repeated name"))
 	}
-	return rest, err
-}
-
-// json reads a text into v, and reports whether it was well formed and not empty.
-func (d *decoder) json(limit uint64, v any, complaint string) bool {
-	size := int64(d.number(limit))
-	text, err := io.ReadAll(io.LimitReader(d.rest(), size))
-	d.fail(err)
-	if d.err == nil && size > 0 && (int64(len(text)) < size || json.Unmarshal(text, v) != nil) {
-		d.fail(damaged("%s", complaint))
+	tuples, keyIDs := readTuples(r)
+	if !r.OK() {
+		return
 	}
-	return size > 0 && d.err == nil
-}
+	restored.Relations[name] = tuples
 
-// relation reads a few thousand values while the builder takes those before.
-func (d *decoder) relation() *bihash.Hash {
-	var b bihash.Builder
-	var tuples uint64
-	var lots [2]lot
-	var adding errgroup.Group
-	addLots := func(values uint64, read func(*lot), add func(*lot) error) {
-		for turn := 0; values > 0 && d.afford(0); turn++ {
-			l := &lots[turn%2]
-			for l.reset(); values > 0 && !l.isFull() && d.err == nil; values-- {
-				read(l)
-			}
-			if d.invalid(adding.Wait()); d.err == nil {
-				adding.Go(func() error { return add(l) })
-			}
-		}
-		d.invalid(adding.Wait())
+	var components *relation.Components
+	switch format {
+	case 1: // It had only tuples.
+	case 2:
+		components = relation.DecodeFormat2(r, tuples.View(), keyIDs)
+	default:
+		components = relation.Decode(r, tuples.View(), keyIDs)
 	}
-
-	keyCount := d.number(math.MaxInt32)
-	d.afford(expectBytes * keyCount)
-	b.Expect(0, int(keyCount))
-	addLots(keyCount, d.value, func(l *lot) error { return b.AddKeys(l.values) })
-	memberCount := d.number(math.MaxInt32)
-	d.afford(expectBytes * memberCount)
-	b.Expect(int(memberCount), int(keyCount))
-	addLots(memberCount, func(l *lot) {
-		d.value(l)
-		first, key := len(l.numbers), uint64(0)
-		for degree := d.number(keyCount); degree > 0 && d.err == nil; degree-- {
-			key += d.number(keyCount - key)
-			l.numbers = append(l.numbers, bihash.ID(key))
-		}
-		l.keys = append(l.keys, l.numbers[first:])
-		tuples += uint64(len(l.numbers) - first)
-	}, func(l *lot) error { return b.AddMembers(l.values, l.keys) })
-	if !d.afford(buildTupleBytes*tuples + buildValueBytes*(keyCount+memberCount)) {
-		return nil
-	}
-	relation, err := b.Build()
-	d.invalid(err)
-	return relation
-}
-
-// A lot is some values, and if they are members their keys, in memory that is used again.
-type lot struct {
-	values  []string
-	keys    [][]bihash.ID
-	text    []byte
-	numbers []bihash.ID
-}
-
-func (l *lot) reset()       { *l = lot{l.values[:0], l.keys[:0], l.text[:0], l.numbers[:0]} }
-func (l *lot) isFull() bool { return len(l.values) >= 1<<14 || len(l.text)+len(l.numbers) >= 1<<20 }
-
-// value adds the next value to a lot. Format 1 has only plain ones.
-func (d *decoder) value(l *lot) {
-	size, form := d.number(math.MaxUint32), pack.Plain
-	if d.format > 1 {
-		size, form = pack.SplitHead(size)
-	}
-	packed := view(d.next(int(min(size, api.MaxValueBytes))))
-	if d.err == nil && (size > api.MaxValueBytes || !pack.IsValid(packed, form)) {
-		d.fail(damaged("a value has a wrong length"))
-	}
-	if start := len(l.text); d.err == nil {
-		l.text = pack.Append(l.text, packed, form)
-		l.values = append(l.values, view(l.text[start:]))
-	}
-}
-
-func view(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }
-
-func (d *decoder) number(limit uint64) uint64 {
-	if d.err != nil {
-		return 0
-	}
-	// A checksum follows the last number, but less than the longest one may.
-	const maxNumberBytes = 6 // of a stamp
-	var err error
-	if len(d.ahead) < maxNumberBytes {
-		err = d.peek(maxNumberBytes)
-	}
-	n, size := binary.Uvarint(d.ahead[:min(len(d.ahead), maxNumberBytes)])
-	if size <= 0 || n > limit {
-		d.fail(err)
-		d.fail(damaged("a number is out of range"))
-		return 0
-	}
-	d.ahead = d.ahead[size:]
-	return n
-}
-
-// bytes returns a text, which is valid until the next read.
-func (d *decoder) bytes(limit uint64) []byte { return d.next(int(d.number(limit))) }
-
-func (d *decoder) next(n int) []byte {
-	if len(d.ahead) < n {
-		d.fail(d.peek(n))
-	}
-	b := d.ahead[:min(n, len(d.ahead))]
-	d.ahead = d.ahead[len(b):]
-	return b
-}
-
-// peek brings at least n bytes into d.ahead, or says why there are fewer.
-func (d *decoder) peek(n int) error {
-	_, err := d.rest().Peek(n)
-	d.ahead, _ = d.in.Peek(d.in.Buffered())
-	d.peeked = len(d.ahead)
-	return err
-}
-
-// rest returns a reader of all that has not been taken.
-func (d *decoder) rest() *bufio.Reader {
-	_, _ = d.in.Discard(d.peeked - len(d.ahead)) // They are buffered.
-	d.ahead, d.peeked = nil, 0
-	return d.in
-}
-
-func (d *decoder) invalid(err error) {
-	if err != nil {
-		d.fail(damaged("%v", err))
-	}
-}
-
-func (d *decoder) fail(err error) {
-	if errors.Is(err, io.EOF) {
-		err = damaged("it ends too early")
-	}
-	if d.err == nil {
-		d.err = err
+	if components != nil {
+		restored.Components[name] = components
 	}
 }

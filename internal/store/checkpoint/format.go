@@ -1,37 +1,43 @@
+// Package checkpoint encodes the state of a deployment as one stream of bytes, and
+// decodes it again. docs/checkpoint-format.md gives the layout:
+//
+//	magic, format, ledger, relation..., checksum
+//	relation = name, keys, members with their keys, section...
+//
+// Each section belongs to a component of the relation, and package relation encodes
+// it. This package does not know where checkpoints are stored: see the packages
+// recovery and backup.
 package checkpoint
 
 import (
-	"errors"
 	"fmt"
-	"hash/crc32"
+
+	"github.com/costar-db/costar/internal/store/codec"
 )
 
-// docs/checkpoint-format.md gives the layout.
 const (
 	magic = "COSTARCP"
-	// Format is the version of checkpoints and of the pointer that this code writes.
-	Format = 2
+	// Format is the version of the layout that this code writes. It reads all earlier ones too.
+	Format = 3
 
-	checksumBytes = 4
-	// maxLedgerBytes is far more than 64 pins and 100 rejections take.
+	// maxLedgerBytes is far more than the largest numbers of pins, feeds and rejections take.
 	maxLedgerBytes = 4 << 20
-	// chunkBytes is how much the encoder and the decoder buffer.
-	chunkBytes = 64 << 10
 )
 
-var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+// ErrDamaged marks a checkpoint that is invalid, as opposed to one that could not be fetched.
+var ErrDamaged = codec.ErrDamaged
 
-// ErrDamaged marks a checkpoint that no later attempt will read either.
-var ErrDamaged = errors.New("damaged")
-
-func damaged(format string, args ...any) error {
-	return fmt.Errorf("%w: %s", ErrDamaged, fmt.Sprintf(format, args...))
+// NewerError reports that a later version of costar has written to the deployment.
+type NewerError struct {
+	Format uint32
+	// Needs, if it is not empty, names something within a known format that this version lacks.
+	Needs string
 }
 
-// NewerError says that a later version of costar has written to the deployment.
-type NewerError struct{ Format uint32 }
-
 func (e *NewerError) Error() string {
+	if e.Needs != "" {
+		return fmt.Sprintf("the checkpoint needs %s, which this version of costar does not know", e.Needs)
+	}
 	return fmt.Sprintf("the checkpoints are of format %d, and this version of costar reads formats up to %d", e.Format, Format)
 }
 

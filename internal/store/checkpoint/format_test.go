@@ -18,6 +18,7 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/internal/store/codec"
 	"github.com/costar-db/costar/internal/store/state"
 	"github.com/costar-db/costar/internal/store/stream"
 	"github.com/costar-db/costar/internal/testkit/testbed"
@@ -45,7 +46,7 @@ func encodeOracle(t require.TestingT, ledger state.Ledger, oracle testbed.Oracle
 	snapshot := store.Snapshot()
 	defer snapshot.Close()
 	var out bytes.Buffer
-	require.NoError(t, encode(&out, ledger, snapshot))
+	require.NoError(t, Write(&out, ledger, snapshot))
 	return out.Bytes()
 }
 
@@ -72,8 +73,8 @@ func sample(t require.TestingT) []byte {
 	return encodeOracle(t, someLedger, oracle)
 }
 
-func sealed(body []byte) []byte {
-	return binary.LittleEndian.AppendUint32(slices.Clip(body), crc32.Checksum(body, castagnoli))
+func withChecksum(body []byte) []byte {
+	return binary.LittleEndian.AppendUint32(slices.Clip(body), crc32.Checksum(body, crc32.MakeTable(crc32.Castagnoli)))
 }
 
 func TestDecodeReturnsWhatWasEncoded(t *testing.T) {
@@ -82,8 +83,8 @@ func TestDecodeReturnsWhatWasEncoded(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		want := testbed.Oracle(rapid.MapOfN(rapid.StringMatching(`[a-z]{1,3}`), rapid.MapOf(tuple, rapid.Just(true)), 0, 4).Draw(t, "relations"))
 		data := encodeOracle(t, someLedger, want)
-		require.NoError(t, verify(bytes.NewReader(data)))
-		state, err := decode(iotest.HalfReader(bytes.NewReader(data)))
+		require.NoError(t, Verify(bytes.NewReader(data)))
+		state, err := Read(iotest.HalfReader(bytes.NewReader(data)))
 		require.NoError(t, err)
 		require.Equal(t, someLedger, state.Ledger)
 		require.Equal(t, want, contents(t, state))
@@ -101,27 +102,27 @@ func TestLayoutIsTheDocumentedOne(t *testing.T) {
 	snapshot := store.Snapshot()
 	defer snapshot.Close()
 	var got bytes.Buffer
-	require.NoError(t, encode(&got, state.Ledger{Mark: stream.Mark{Stream: "S", Seq: 3, Time: 9}}, snapshot))
+	require.NoError(t, Write(&got, state.Ledger{Mark: stream.Mark{Stream: "S", Seq: 3, Time: 9}}, snapshot))
 
 	const ledger = "\x1f" + `{"stream":"S","seq":3,"time":9}`
-	want := "COSTARCP\x02\x00\x00\x00" + ledger + "\x01" + "\x01r" +
+	want := "COSTARCP\x03\x00\x00\x00" + ledger + "\x01" + "\x01r" +
 		"\x02" + "\x10k1" + "\x10k2" + "\x02" + "\x10al\x02\x00\x01" + "\x10bo\x01\x01" + "\x00"
-	require.Equal(t, sealed([]byte(want)), got.Bytes())
+	require.Equal(t, withChecksum([]byte(want)), got.Bytes())
 
 	format1 := "COSTARCP\x01\x00\x00\x00" + ledger + "\x01" + "\x01r" +
 		"\x02" + "\x02k1" + "\x02k2" + "\x02" + "\x02al\x02\x00\x01" + "\x02bo\x01\x01"
-	old, err := decode(bytes.NewReader(sealed([]byte(format1))))
+	old, err := Read(bytes.NewReader(withChecksum([]byte(format1))))
 	require.NoError(t, err)
 	require.Equal(t, testbed.Contents(snapshot), contents(t, old))
 }
 
 func TestEveryFlippedBitAndEveryCutIsDamage(t *testing.T) {
 	isDamaged := func(data []byte) {
-		_, err := decode(bytes.NewReader(data))
+		_, err := Read(bytes.NewReader(data))
 		require.ErrorIs(t, err, ErrDamaged)
-		require.ErrorIs(t, verify(bytes.NewReader(data)), ErrDamaged)
+		require.ErrorIs(t, Verify(bytes.NewReader(data)), ErrDamaged)
 	}
-	for _, data := range [][]byte{sample(t), bookSample(t)} {
+	for _, data := range [][]byte{sample(t), componentSample(t)} {
 		for i := range data {
 			isDamaged(data[:i])
 			for bit := range 8 {
@@ -137,20 +138,20 @@ func TestEveryFlippedBitAndEveryCutIsDamage(t *testing.T) {
 func TestAFailedReadIsNotDamage(t *testing.T) {
 	data, outage := sample(t), errors.New("outage")
 	for i := range len(data) + 1 {
-		_, err := decode(io.MultiReader(bytes.NewReader(data[:i]), iotest.ErrReader(outage)))
+		_, err := Read(io.MultiReader(bytes.NewReader(data[:i]), iotest.ErrReader(outage)))
 		require.ErrorIs(t, err, outage, "after %d bytes", i)
 	}
 }
 
 func TestANewerFormatIsToldFromDamage(t *testing.T) {
-	_, err := decode(bytes.NewReader(sealed([]byte("COSTARCP\x03\x00\x00\x00anything"))))
-	require.Equal(t, &NewerError{3}, err)
+	_, err := Read(bytes.NewReader(withChecksum([]byte("COSTARCP\x04\x00\x00\x00anything"))))
+	require.Equal(t, &NewerError{Format: 4}, err)
 }
 
-// The target seals its input, or the fuzzer would never get past the checksum.
+// The target appends the right checksum to its input. Otherwise the fuzzer would never get past it.
 func FuzzDecode(f *testing.F) {
-	for _, data := range [][]byte{sample(f), bookSample(f)} {
-		f.Add(data[:len(data)-checksumBytes])
+	for _, data := range [][]byte{sample(f), componentSample(f)} {
+		f.Add(data[:len(data)-codec.ChecksumBytes])
 	}
 	head := "COSTARCP\x01\x00\x00\x00\x02{}"
 	f.Add([]byte(head + "\x01\x01r\xff\xff\xff\xff\x0f"))
@@ -159,7 +160,7 @@ func FuzzDecode(f *testing.F) {
 	f.Fuzz(func(t *testing.T, body []byte) {
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
-		state, err := decode(bytes.NewReader(sealed(body)))
+		state, err := Read(bytes.NewReader(withChecksum(body)))
 		runtime.ReadMemStats(&after)
 		// The costliest bytes are those of a tiny relation, which gets its first pages.
 		require.Less(t, after.TotalAlloc-before.TotalAlloc, uint64(1<<20+4096*len(body)))
@@ -169,7 +170,7 @@ func FuzzDecode(f *testing.F) {
 			return
 		}
 		want := contents(t, state)
-		again, err := decode(bytes.NewReader(encodeOracle(t, state.Ledger, want)))
+		again, err := Read(bytes.NewReader(encodeOracle(t, state.Ledger, want)))
 		require.NoError(t, err)
 		require.Equal(t, state.Mark, again.Mark)
 		require.Equal(t, want, contents(t, again))

@@ -95,6 +95,11 @@ func (c *Consumer) Run(ctx context.Context) {
 		if ctx.Err() != nil {
 			return
 		}
+		if _, unknown := errors.AsType[*state.UnknownVersionError](err); unknown {
+			c.report(err)
+			<-ctx.Done() // Only a newer program can go on from here.
+			return
+		}
 		if opened && (c.machine.Mark() != before || c.Lag() == 0) {
 			progress, pause = time.Now(), minRetry
 		}

@@ -56,19 +56,28 @@ func (q *queue) add(msg *nats.Msg) {
 		return
 	}
 	if !ok || d.Seq != q.last+1 {
-		q.gap = fmt.Errorf("got sequence %d after %d", d.Seq, q.last)
-		q.flush()
-		q.changed.Broadcast()
+		q.stopAfterPending(fmt.Errorf("got sequence %d after %d", d.Seq, q.last))
+		return
+	}
+	d.Atomic = stream.IsAtomic(msg)
+	if err := q.decoder.Decode(q.filling, d, msg.Subject, msg.Data); err != nil {
+		q.stopAfterPending(err)
 		return
 	}
 	q.last = d.Seq
-	q.decoder.Decode(q.filling, d, msg.Subject, msg.Data)
 	switch {
 	case d.Pending == 0 || q.filling.Full():
 		q.flush()
 	case q.filling.Len() == 1:
 		q.timer.Reset(linger)
 	}
+}
+
+// stopAfterPending makes the queue fail with err once the messages before have been taken.
+func (q *queue) stopAfterPending(err error) {
+	q.gap = err
+	q.flush()
+	q.changed.Broadcast()
 }
 
 func (q *queue) flush() {

@@ -8,6 +8,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/store/stream"
 	"github.com/costar-db/costar/internal/wire/events"
 )
 
@@ -35,9 +36,9 @@ func (c *Consumer) publish(ctx context.Context, relation string, payload []byte,
 	if err := api.CheckRelationName(relation); err != nil {
 		return 0, api.CodeInvalidParameter.New(err.Error(), "choose another name")
 	}
-	msg := &nats.Msg{Subject: c.stream.Prefix.Events(relation), Data: payload}
+	msg := &nats.Msg{Subject: c.stream.Prefix.Events(relation), Data: payload, Header: nats.Header{stream.AtomicHeader: {"true"}}}
 	if msgID != "" {
-		msg.Header = nats.Header{jetstream.MsgIDHeader: {msgID}}
+		msg.Header.Set(jetstream.MsgIDHeader, msgID)
 	}
 	return c.send(ctx, relation, msg, ahead)
 }
@@ -77,5 +78,5 @@ func (c *Consumer) send(ctx context.Context, relation string, msg *nats.Msg, ahe
 	if err := c.awaitWrite(ctx, ack.Sequence, ahead); err != nil {
 		return 0, err
 	}
-	return ack.Sequence, w.Refusal(ack.Sequence, ack.Duplicate)
+	return ack.Sequence, refusalError(w.Refusal(ack.Sequence, ack.Duplicate))
 }

@@ -129,7 +129,9 @@ func (m *Manager) replay(ctx context.Context, l *lease, machine *state.Machine, 
 			skipped = append(skipped, stream.Span{First: from, Last: at.Seq - 1})
 		}
 		from = at.Seq + 1
-		decoder.Decode(batch, at, msg.Subject, msg.Data)
+		if err := decoder.Decode(batch, at, msg.Subject, msg.Data); err != nil {
+			return err
+		}
 		if !batch.Full() {
 			return nil
 		}

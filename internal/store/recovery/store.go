@@ -72,24 +72,29 @@ func (s *Store) Prepare(ctx context.Context) error {
 		if err := p.save(ctx); !errors.Is(err, errLeaseLost) {
 			return err
 		}
-	} else if p.Format == 1 {
-		return s.upgradeFromFormat1(ctx)
+	} else if p.Format < checkpoint.Format {
+		return s.raiseFormat(ctx)
 	}
 	return nil
 }
 
-// upgradeFromFormat1 records in the pointer where the stream ends now. Versions that
-// wrote format 1 rejected put and clear events, and a replay must reject those too.
-func (s *Store) upgradeFromFormat1(ctx context.Context) error {
+// raiseFormat saves the pointer in the current format. From then on, older versions
+// of costar refuse to start, and those that are running write no more checkpoints.
+//
+// When it leaves format 1, it also records where the stream ends. Versions that wrote
+// format 1 rejected put and clear events, and a replay must reject those too.
+func (s *Store) raiseFormat(ctx context.Context) error {
 	for {
 		p, extent, err := s.inspect(ctx)
 		if stream.IsBreak(err) {
 			return nil // The manager reports this, with its remedy.
 		}
-		if err != nil || p.Format > 1 || extent.Identity != p.Stream {
+		if err != nil || p.Format == checkpoint.Format || extent.Identity != p.Stream {
 			return err
 		}
-		p.Upgraded = extent.End()
+		if p.Format == 1 {
+			p.Upgraded = extent.End()
+		}
 		p.Holder = "" // Saving the pointer ends any lease.
 		if err := p.save(ctx); !errors.Is(err, errLeaseLost) {
 			return err

@@ -41,7 +41,8 @@ func BenchmarkEndlessStream(b *testing.B) {
 				for n := range 2*window + b.N {
 					b.StopTimer()
 					r.now += second / 10
-					if r.add("events.r", message(n, false)); kind == "deletes" && n >= window {
+					r.add("events.r", message(n, false))
+					if kind == "deletes" && n >= window {
 						r.add("events.r", message(n-window, true))
 					}
 					if n >= 2*window {

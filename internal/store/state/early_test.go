@@ -15,7 +15,7 @@ func TestAnEarlyDropEndsAtItsSequenceAlsoAcrossACheckpoint(t *testing.T) {
 	m, decoder := NewMachine(dynamic.New(), nil, time.Now), NewDecoder("costar")
 	apply := func(subject, payload string) []string {
 		b := new(Batch)
-		decoder.Decode(b, stream.Delivery{Seq: m.Mark().Seq + 1}, "costar."+subject, []byte(payload))
+		require.NoError(t, decoder.Decode(b, stream.Delivery{Seq: m.Mark().Seq + 1}, "costar."+subject, []byte(payload)))
 		m.Apply(b)
 		snapshot := m.store.Snapshot()
 		defer snapshot.Close()

@@ -9,26 +9,39 @@ import (
 	"github.com/costar-db/costar/internal/wire/events"
 )
 
-// MaxFeeds is how many feeds there can be.
+// MaxFeeds is the limit on the number of feeds.
 const MaxFeeds = 64
 
-// Feed is a ledger's record of a feed. Its lines are stored up to the sequence
-// Told, and its next step leads to End. With the two equal it is at rest.
+// Feed is the ledger's record of a feed.
+//
+// A feed advances in steps. A step is the difference between its answers at the
+// sequences Told and End. Both are decided by step markers in the stream, so every
+// daemon would compute the same lines for a step, and any daemon can finish a step
+// that another one began. A feed whose Told equals its End has no step to write.
+//
+// The field names are stored in checkpoints and cannot change.
 type Feed struct {
 	events.Feed
-	Told  uint64 `json:"told"` // 0 until the first step is stored
-	End   uint64 `json:"end"`
-	Fixed int64  `json:"fixed"` // the time stamp of the message that set End
-	// Position is where the stream of lines has the last message of the steps that were reported.
+	// Told is the sequence up to which the feed's lines have been stored. It is 0 until the first step is.
+	Told uint64 `json:"told"`
+	// End is the sequence at which the current step ends.
+	End uint64 `json:"end"`
+	// Fixed is the time stamp of the message that set End.
+	Fixed int64 `json:"fixed"`
+	// Position is the sequence, in the stream of lines, of the last message of the last finished step.
 	Position uint64 `json:"position,omitempty"`
-	Waiting  string `json:"waiting,omitempty"` // why the step does not get on
-	Failed   string `json:"failed,omitempty"`  // why there will be no other
+	// Waiting is the reason why the current step makes no progress.
+	Waiting string `json:"waiting,omitempty"`
+	// Failed is the reason why the feed has ended for good.
+	Failed string `json:"failed,omitempty"`
 }
 
-// Feeds is the part of a ledger that concerns feeds.
+// Feeds is the part of the ledger that concerns feeds.
 type Feeds struct {
-	List []Feed `json:"list,omitempty"` // oldest first
-	// The messages after Stirred, up to Stepped, were all steps.
+	// List holds the feeds, oldest first.
+	List []Feed `json:"list,omitempty"`
+	// Stepped is the sequence of the last step marker. Stirred is the last sequence
+	// before it that may have changed data. All messages in (Stirred, Stepped] are step markers.
 	Stirred uint64 `json:"stirred,omitempty"`
 	Stepped uint64 `json:"stepped,omitempty"`
 }
@@ -38,20 +51,22 @@ func (f Feeds) clone() Feeds {
 	return f
 }
 
-// stirredBy returns the last message up to seq that may have changed a tuple.
-func (f *Feeds) stirredBy(seq uint64) uint64 {
+// lastDataSeq returns the last sequence up to seq that may have changed data. seq must not be below Stepped.
+func (f *Feeds) lastDataSeq(seq uint64) uint64 {
 	if seq == f.Stepped {
 		return f.Stirred
 	}
 	return seq
 }
 
-// controlFeeds applies what a control message says of feeds.
-func (m *Machine) controlFeeds(msg *message) {
-	switch c, feeds := msg.control, &m.ledger.Feeds; c.Kind {
+// applyFeedControl applies a message that adds a feed, removes one, or marks a step.
+func (m *Machine) applyFeedControl(msg *message) {
+	c := msg.control
+	feeds := &m.ledger.Feeds
+	switch c.Kind {
 	case events.AddFeed:
 		start := msg.seq
-		if c.ID != "" {
+		if c.ID != "" { // The feed starts from that pinned snapshot.
 			i := slices.IndexFunc(m.ledger.Pins, func(p Pin) bool { return p.ID == c.ID })
 			if i < 0 {
 				return
@@ -62,16 +77,18 @@ func (m *Machine) controlFeeds(msg *message) {
 	case events.RemoveFeed:
 		feeds.List = slices.DeleteFunc(feeds.List, func(f Feed) bool { return f.ID == c.ID })
 	case events.Step:
-		feeds.Stirred, feeds.Stepped = feeds.stirredBy(msg.seq-1), msg.seq
+		feeds.Stirred = feeds.lastDataSeq(msg.seq - 1)
+		feeds.Stepped = msg.seq
 		for i := range feeds.List {
-			feeds.step(&feeds.List[i], msg)
+			feeds.applyStepMarker(&feeds.List[i], msg)
 		}
 	}
 }
 
-// add gives a feed a name that is free, or that of one which has failed.
+// add adds a feed if its name is free, or replaces a failed feed of that name. Otherwise it does nothing.
 func (f *Feeds) add(feed Feed) {
-	switch i := slices.IndexFunc(f.List, func(old Feed) bool { return old.Name == feed.Name }); {
+	i := slices.IndexFunc(f.List, func(old Feed) bool { return old.Name == feed.Name })
+	switch {
 	case i < 0 && len(f.List) < MaxFeeds:
 		f.List = append(f.List, feed)
 	case i >= 0 && f.List[i].Failed != "":
@@ -79,43 +96,53 @@ func (f *Feeds) add(feed Feed) {
 	}
 }
 
-// step takes note of the report on a feed, and lets its next step end here if
-// the last is done. A step over nothing but steps is done at once and needs no
-// report, which is how an idle deployment falls silent.
-func (f *Feeds) step(feed *Feed, msg *message) {
+// applyStepMarker records the marker's report on a feed, if it has one. If that
+// finishes the feed's step, the next step ends at the marker.
+//
+// A step that spans only other markers has no lines, so it is finished at once and
+// needs no report. That is how the markers of an idle deployment come to an end.
+func (f *Feeds) applyStepMarker(feed *Feed, msg *message) {
 	if feed.Failed != "" {
 		return
 	}
-	reports := msg.control.Reports
-	i := slices.IndexFunc(reports, func(r events.Report) bool { return r.ID == feed.ID && r.End == feed.End })
-	if i >= 0 {
-		if feed.Waiting, feed.Failed = reports[i].Waiting, reports[i].Failed; feed.Waiting+feed.Failed == "" {
-			feed.Told, feed.Position = feed.End, reports[i].Position
+	i := slices.IndexFunc(msg.control.Reports, func(r events.Report) bool { return r.ID == feed.ID && r.End == feed.End })
+	hasReport := i >= 0
+	if hasReport {
+		report := msg.control.Reports[i]
+		feed.Waiting = report.Waiting
+		feed.Failed = report.Failed
+		if report.Waiting == "" && report.Failed == "" {
+			feed.Told = feed.End
+			feed.Position = report.Position
 		}
 	}
-	switch {
-	case feed.Failed != "" || feed.Told < feed.End:
-	case f.Stirred <= feed.Told:
-		feed.Told, feed.End, feed.Fixed = msg.seq, msg.seq, msg.time
-	case i >= 0:
-		feed.End, feed.Fixed = msg.seq, msg.time
+	if feed.Failed != "" || feed.Told < feed.End {
+		return
+	}
+	isUpToDate := f.Stirred <= feed.Told
+	if isUpToDate {
+		feed.Told = msg.seq
+	}
+	if isUpToDate || hasReport {
+		feed.End = msg.seq
+		feed.Fixed = msg.time
 	}
 }
 
-// FeedView is the feeds as they stand at one sequence.
+// FeedView is a copy of the feeds at the sequence Seq.
 type FeedView struct {
 	Seq  uint64
 	List []Feed
-	// Stirred is the last message that may have changed a tuple.
+	// Stirred is the last sequence that may have changed data.
 	Stirred uint64
 }
 
-// Feeds returns the present feeds.
+// Feeds returns the current feeds.
 func (m *Machine) Feeds() FeedView {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	feeds := m.ledger.Feeds.clone()
-	return FeedView{m.ledger.Seq, feeds.List, feeds.stirredBy(m.ledger.Seq)}
+	return FeedView{m.ledger.Seq, feeds.List, feeds.lastDataSeq(m.ledger.Seq)}
 }
 
 // Find returns the feed with this id.
@@ -135,25 +162,25 @@ func (v FeedView) first(match func(Feed) bool) (Feed, bool) {
 	return Feed{}, false
 }
 
-// Lag returns the number of messages that are applied and that the feed has yet to tell of.
+// Lag returns the number of applied messages whose effect is not yet in the feed's lines.
 func (v FeedView) Lag(f Feed) uint64 {
-	if f.Told == 0 {
+	if f.Told == 0 { // The first step counts as one message.
 		return max(v.Stirred, f.End) - f.End + 1
 	}
 	return v.Stirred - min(v.Stirred, f.Told)
 }
 
-// A FeedLedger is a machine that follows the stream, as the writers of feeds see it.
+// A FeedLedger is what the writers of feeds need from a machine and the consumer that drives it.
 type FeedLedger interface {
 	Feeds() FeedView
 	StepEnd(seq uint64, relations []string) *dynamic.Snapshot
 	OldestStep() uint64
-	// Applying returns the time spent on applying messages so far.
+	// Applying returns the total time that has been spent on applying messages.
 	Applying() time.Duration
-	// Send stores a control message, and waits until it is applied.
+	// Send stores a control message, and waits until it has been applied.
 	Send(context.Context, *events.Control) error
-	// Await waits until the machine is sound and has applied seq.
+	// Await waits until the consumer is ready and has applied seq.
 	Await(ctx context.Context, seq uint64) error
-	// CatchUp waits until all that is stored now is applied.
+	// CatchUp waits until every message that is stored now has been applied.
 	CatchUp(context.Context) error
 }

@@ -1,107 +1,148 @@
 package state
 
 import (
-	"math"
 	"sync"
 	"time"
 
 	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/internal/store/relation"
 	"github.com/costar-db/costar/internal/store/stream"
-	"github.com/costar-db/costar/internal/store/tenure"
+	"github.com/costar-db/costar/internal/wire/events"
 )
 
-// Machine applies messages to a store and keeps the ledger beside it. It does
-// no I/O. One goroutine calls Apply and Install; any may call the rest.
+// Machine applies messages to a store, and keeps the ledger that goes with it.
+// One goroutine calls Apply and Install. Any goroutine may call the other methods.
 type Machine struct {
 	store    *dynamic.Store
 	observer Observer
 	now      func() time.Time
-	writers  writers
+	waiters  waiters
 
-	// mu is held across each update of the store, so that the ledger and the
-	// store are at the same sequence for whoever holds it.
-	mu     sync.Mutex
-	ledger Ledger
-	held   map[Pin]*heldPin
-	// stepEnds has the states that feeds need, by sequence.
-	stepEnds map[uint64]*heldPin
-
-	books    map[string]*tenure.Book // of the relations that have one
-	due      int64                   // Nothing expires up to this time.
-	upgraded stream.Mark             // see [State]
-
-	work tenure.Work // for Apply
+	// mu guards the fields below. It is also held during each update of the store,
+	// so whoever holds it sees the ledger and the store at the same sequence.
+	mu        sync.Mutex
+	ledger    Ledger
+	relations *relation.Writer
+	upgraded  stream.Mark // see [State]
+	// pinned has the state at each pin that this machine has applied.
+	pinned map[Pin]*savedState
+	// stepEnds has the states between which the steps of feeds lie, by sequence.
+	stepEnds map[uint64]*savedState
 }
 
-// Observer counts what becomes of events.
+// A savedState is the whole state at an earlier sequence.
+type savedState struct {
+	ledger   Ledger
+	snapshot *dynamic.Snapshot
+}
+
+// Observer is told what happens to events, in order to count them.
 type Observer interface {
+	// EventsApplied reports how many events had an effect, and how many had none.
 	EventsApplied(changed, unchanged int)
+	// EventRejected reports n events that were skipped for one cause.
 	EventRejected(cause string, n int)
 }
 
-type nobody struct{}
+type noObserver struct{}
 
-func (nobody) EventsApplied(int, int)    {}
-func (nobody) EventRejected(string, int) {}
+func (noObserver) EventsApplied(int, int)    {}
+func (noObserver) EventRejected(string, int) {}
 
-// NewMachine returns a machine at sequence 0. The observer may be nil. now is the
-// broker's clock, which says when a pin's snapshot is let go, and never changes the ledger.
+// NewMachine returns a machine at sequence 0. The observer may be nil.
+//
+// now is the broker's clock. It decides only when the memory of an expired pin is
+// released, and never affects the ledger or the relations.
 func NewMachine(store *dynamic.Store, observer Observer, now func() time.Time) *Machine {
 	if observer == nil {
-		observer = nobody{}
+		observer = noObserver{}
 	}
 	return &Machine{
-		store: store, observer: observer, now: now, due: math.MaxInt64,
-		writers: writers{waiting: map[*Writer]struct{}{}},
-		held:    map[Pin]*heldPin{}, stepEnds: map[uint64]*heldPin{}, books: map[string]*tenure.Book{},
+		store:     store,
+		observer:  observer,
+		now:       now,
+		waiters:   waiters{all: map[*Waiter]struct{}{}},
+		relations: relation.NewWriter(),
+		pinned:    map[Pin]*savedState{},
+		stepEnds:  map[uint64]*savedState{},
 	}
 }
 
-// Capture returns the state of the oldest live pin or step of a feed at sequence
-// from or later, or else the present one. The caller closes the snapshot.
+// Capture returns a state to write a checkpoint of. The caller closes the snapshot.
+//
+// It is the oldest state at sequence from or later that a pin or a feed still
+// needs, or the current state if there is none. A daemon that starts from that
+// checkpoint rebuilds the later ones as it replays the stream.
 func (m *Machine) Capture(from uint64) (Ledger, *dynamic.Snapshot) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if pin := m.oldestHeld(from); pin != nil {
-		return pin.ledger.clone(), pin.snapshot.Clone()
+	if saved := m.oldestSaved(from); saved != nil {
+		return saved.ledger.clone(), saved.snapshot.Clone()
 	}
 	return m.ledger.clone(), m.store.Snapshot()
 }
 
-// CaptureMark returns the mark that [Machine.Capture] would, at no cost to ingestion.
+// CaptureMark returns the mark of the state that [Machine.Capture] would return.
+// It takes no snapshot, so it causes no copying in later writes.
 func (m *Machine) CaptureMark(from uint64) stream.Mark {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if pin := m.oldestHeld(from); pin != nil {
-		return pin.ledger.Mark
+	if saved := m.oldestSaved(from); saved != nil {
+		return saved.ledger.Mark
 	}
 	return m.ledger.Mark
 }
 
-// Mark returns the present mark.
+// Mark returns the mark of the last message that was applied.
 func (m *Machine) Mark() stream.Mark {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return m.ledger.Mark
 }
 
-// Install replaces the state.
+// Version returns the protocol version under which the next message will be applied.
+func (m *Machine) Version() events.Version {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.ledger.version()
+}
+
+// Due returns a time of the stream, in Unix nanoseconds, up to which nothing expires.
+func (m *Machine) Due() int64 {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.relations.IdleUntil()
+}
+
+// Install replaces the whole state. The machine takes over the relations of s.
 func (m *Machine) Install(s *State) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.store.Update(s.Seq, func(tx *dynamic.Tx) {
-		tx.Clear()
-		clear(m.books)
-		for name, relation := range s.Relations {
-			tx.Put(name, relation)
-			if book := s.Books[name]; book != nil {
-				m.books[name] = book
-				tx.Edit(name, book, nil)
-			}
+	m.update(s.Seq, func() {
+		m.relations.DropAll()
+		for name, tuples := range s.Relations {
+			m.relations.Restore(name, tuples, s.Components[name])
 		}
 	})
-	m.ledger, m.upgraded = s.Ledger, s.Upgraded
-	m.findDue()
-	m.releaseSteps()
-	m.holdPins()
+	m.ledger = s.Ledger
+	m.upgraded = s.Upgraded
+	m.releaseAllStepEnds()
+	m.syncSavedStates()
+}
+
+// Close releases the snapshots that are kept for pins and feeds.
+func (m *Machine) Close() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.releasePins(func(Pin) bool { return true })
+	m.releaseAllStepEnds()
+}
+
+// update runs write, which may use m.relations, and publishes the result at seq. m.mu must be held.
+func (m *Machine) update(seq uint64, write func()) {
+	m.store.Update(seq, func(tx *dynamic.Tx) {
+		counts := m.relations.Update(tx, write)
+		// Counting within the update lets whoever waits for seq see its events in the metrics.
+		m.observer.EventsApplied(counts.Changed, counts.Unchanged)
+	})
 }

@@ -13,14 +13,14 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/internal/store/relation"
 	"github.com/costar-db/costar/internal/store/state"
 	"github.com/costar-db/costar/internal/store/stream"
-	"github.com/costar-db/costar/internal/store/tenure"
 )
 
 const second, origin = int64(time.Second), 1_800_000_000 * int64(time.Second)
 
-// A replica is a machine with one relation, r, and a stream of its own.
+// A replica is a machine that is fed from a simulated stream. The tests use one relation, r.
 type replica struct {
 	*state.Machine
 	store    *dynamic.Store
@@ -28,6 +28,8 @@ type replica struct {
 	batch    state.Batch
 	seq      uint64
 	now      int64
+	atomic   bool  // whether messages are sent as atomic
+	err      error // of decoding the last message
 	rejected map[string]int
 }
 
@@ -42,7 +44,7 @@ func (r *replica) EventRejected(cause string, n int) { r.rejected[cause] += n }
 
 func (r *replica) add(subject, payload string) {
 	r.seq++
-	r.decoder.Decode(&r.batch, stream.Delivery{Seq: r.seq, Time: r.now}, "costar."+subject, []byte(payload))
+	r.err = r.decoder.Decode(&r.batch, stream.Delivery{Seq: r.seq, Time: r.now, Atomic: r.atomic}, "costar."+subject, []byte(payload))
 }
 
 func (r *replica) apply() {
@@ -61,22 +63,22 @@ func (r *replica) tick() {
 
 type tuple [2]string
 
-// read audits the relation in a snapshot, and returns its tuples and its book.
-func read(t require.TestingT, snapshot *dynamic.Snapshot) (map[tuple]bool, *tenure.Book) {
+// read audits the relation in a snapshot, and returns its tuples and its statistics.
+func read(t require.TestingT, snapshot *dynamic.Snapshot) (map[tuple]bool, relation.Stats) {
 	tuples := map[tuple]bool{}
-	relation, ok := snapshot.Relation("r")
+	r, ok := snapshot.Relation("r")
 	if !ok {
-		return tuples, new(tenure.Book)
+		return tuples, relation.Stats{}
 	}
-	require.NoError(t, relation.Check())
-	require.NoError(t, tenure.Of(relation).Check(relation.View))
-	for x, y := range relation.All() {
+	require.NoError(t, r.Check())
+	require.NoError(t, relation.Of(r).Check(r.View))
+	for x, y := range r.All() {
 		tuples[tuple{x, y}] = true
 	}
-	return tuples, tenure.Of(relation)
+	return tuples, relation.Of(r).Stats()
 }
 
-func (r *replica) read(t require.TestingT) (map[tuple]bool, *tenure.Book) {
+func (r *replica) read(t require.TestingT) (map[tuple]bool, relation.Stats) {
 	snapshot := r.store.Snapshot()
 	defer snapshot.Close()
 	return read(t, snapshot)
@@ -91,7 +93,7 @@ type event struct {
 	At     int64   `json:"at,omitempty"` // in seconds
 }
 
-// model is the manual's account of a relation, in maps.
+// model is a naive implementation of what the manual says about records and ttls.
 type model struct {
 	ttl     int64
 	plain   map[tuple]int64
@@ -100,7 +102,8 @@ type model struct {
 }
 
 func (m *model) apply(e event, now int64) {
-	if e.At *= second; e.At == 0 || e.At > now {
+	e.At *= second
+	if e.At == 0 || e.At > now {
 		e.At = now
 	}
 	isDue := m.ttl > 0 && e.At+m.ttl < now
@@ -138,7 +141,7 @@ func (m *model) setTTL(ttl, now int64) {
 	m.ttl = ttl
 }
 
-// expire takes times to the next whole second, as the daemon may.
+// expire removes what is due. Like the daemon, it rounds times up to whole seconds.
 func (m *model) expire(now int64) {
 	isDue := func(at int64) bool { return m.ttl > 0 && (at+second-1)/second*second+m.ttl < now }
 	maps.DeleteFunc(m.plain, func(_ tuple, at int64) bool { return isDue(at) })
@@ -180,7 +183,8 @@ func TestRecordsAndWindowsAgreeWithAModel(t *testing.T) {
 				if random.IntN(2) == 0 {
 					e.At = r.now/second + 2 - random.Int64N(12)
 				}
-				switch e.X, e.Y = t[0], t[1]; {
+				e.X, e.Y = t[0], t[1]
+				switch {
 				case random.IntN(20*shape.perMessage) == 0:
 					e.Op, wantsRecords = "clear", wantsRecords != (shape.messages > 100)
 				case wantsRecords != (random.IntN(5*shape.perMessage) == 0):
@@ -220,12 +224,13 @@ func TestRecordsAndWindowsAgreeWithAModel(t *testing.T) {
 				for r.apply(); r.Due() < r.now; {
 					r.tick()
 				}
-				if m.expire(r.now); random.IntN(3) > 0 && i < shape.messages-1 {
-					continue // The writer also has to work with no snapshot to spare.
+				m.expire(r.now)
+				if random.IntN(3) > 0 && i < shape.messages-1 {
+					continue // Writes must also be right when no snapshot has forced a copy.
 				}
-				tuples, book := r.read(t)
+				tuples, stats := r.read(t)
 				require.True(t, maps.Equal(m.tuples(), tuples), "message %d: %d tuples, want %d", i, len(tuples), len(m.tuples()))
-				require.Len(t, m.records, book.Records())
+				require.Len(t, m.records, stats.Records)
 				if len(held) < 3 {
 					held[r.store.Snapshot()] = tuples
 				}

@@ -11,115 +11,111 @@ import (
 
 const maxPins = 64
 
-// Pin is a ledger's record of a pinned snapshot.
+// Pin is the ledger's record of a pinned snapshot.
+//
+// A pin has two lives. It counts towards the limit until a control message with
+// a later time stamp removes it from the ledger, which happens at the same
+// sequence on every replica. Its snapshot is released as soon as this daemon's
+// view of the broker's clock passes Expires.
 type Pin struct {
 	ID      string `json:"id"`
 	Seq     uint64 `json:"seq"`
-	Expires int64  `json:"expires"` // by the broker's clock, in Unix nanoseconds
+	Expires int64  `json:"expires"` // in Unix nanoseconds, by the broker's clock
 }
 
-// heldPin is the state at a pin.
-type heldPin struct {
-	ledger   Ledger
-	snapshot *dynamic.Snapshot
-}
-
-// control applies a control message. Only the messages' own time stamps say
-// which pins still count, so that no replica's clock has a part in it.
-func (m *Machine) control(tx *dynamic.Tx, msg *message) {
-	c := msg.control
+// forgetEndedPins removes from the ledger the pins that have expired by the time
+// of a control message, and the pin that it releases.
+func (m *Machine) forgetEndedPins(msg *message) {
 	m.ledger.Pins = slices.DeleteFunc(m.ledger.Pins, func(p Pin) bool {
-		return p.Expires <= msg.time || c.Kind == events.Unpin && p.ID == c.ID
+		return p.Expires <= msg.time || msg.isControl(events.Unpin) && p.ID == msg.control.ID
 	})
-	m.controlFeeds(msg)
-	switch {
-	case c.Kind == events.Drop:
-		m.drop(tx, c.Relation)
-	case c.Kind == events.Set:
-		m.setTTL(tx, msg)
-	case c.Kind == events.Pin && len(m.ledger.Pins) >= maxPins:
-		// A pin is no event, so only whoever asked for it hears of this.
-		m.tell(msg, api.Rejection{
-			Seq:    msg.seq,
-			Cause:  causeTooManyPins,
-			Detail: fmt.Sprintf("%d snapshots are already pinned, which is the limit", maxPins),
-		})
-	case c.Kind == events.Pin:
-		m.ledger.Pins = append(m.ledger.Pins, Pin{ID: events.PinID(msg.seq, c.Nonce), Seq: msg.seq, Expires: msg.time + int64(c.TTL)})
-	}
 }
 
-// Pins returns the live pins, oldest first.
+func (m *Machine) addPin(msg *message) {
+	if len(m.ledger.Pins) >= maxPins {
+		// No event is lost, so only the caller hears of this, and it is not listed as a rejection.
+		detail := fmt.Sprintf("%d snapshots are already pinned, which is the limit", maxPins)
+		m.notify(msg, Refusal{Rejection: api.Rejection{Seq: msg.seq, Cause: CauseTooManyPins, Detail: detail}})
+		return
+	}
+	pin := Pin{ID: events.PinID(msg.seq, msg.control.Nonce), Seq: msg.seq, Expires: msg.time + int64(msg.control.TTL)}
+	m.ledger.Pins = append(m.ledger.Pins, pin)
+}
+
+// Pins returns the pins that have not expired, oldest first.
 func (m *Machine) Pins() []Pin {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return slices.DeleteFunc(slices.Clone(m.ledger.Pins), m.expired)
+	return slices.DeleteFunc(slices.Clone(m.ledger.Pins), m.hasExpired)
 }
 
-// Pinned returns the pin with this id, if it is live.
+// Pinned returns the pin with this id, unless it has expired or was released.
 func (m *Machine) Pinned(id string) (Pin, bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for _, pin := range m.ledger.Pins {
-		if pin.ID == id && !m.expired(pin) {
+		if pin.ID == id && !m.hasExpired(pin) {
 			return pin, true
 		}
 	}
 	return Pin{}, false
 }
 
-// Held returns a pin's snapshot for the caller to close, or nil if the machine began at a later state.
+// Held returns the snapshot of a pin, which the caller closes. It returns nil if
+// the machine started from a checkpoint that is later than the pin.
 func (m *Machine) Held(pin Pin) *dynamic.Snapshot {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if held := m.held[pin]; held != nil {
-		return held.snapshot.Clone()
+	if saved := m.pinned[pin]; saved != nil {
+		return saved.snapshot.Clone()
 	}
 	return nil
 }
 
-// Close releases the pinned snapshots.
-func (m *Machine) Close() {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.release(func(Pin) bool { return true })
-	m.releaseSteps()
-}
-
-func (m *Machine) expired(p Pin) bool { return m.now().UnixNano() >= p.Expires }
-
-// holdPins brings the held snapshots in line with the ledger. m.mu is held.
-func (m *Machine) holdPins() {
-	m.release(func(p Pin) bool { return !slices.Contains(m.ledger.Pins, p) })
-	for _, p := range m.ledger.Pins {
-		if p.Seq == m.ledger.Seq && m.held[p] == nil && !m.expired(p) {
-			m.held[p] = &heldPin{m.ledger.clone(), m.store.Snapshot()}
-		}
-	}
-	m.holdSteps()
-}
-
-// ReleaseExpired frees snapshots, but leaves the ledger to the next control message.
+// ReleaseExpired releases the snapshots of expired pins. It does not change the ledger.
 func (m *Machine) ReleaseExpired() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.release(m.expired)
+	m.releasePins(m.hasExpired)
 }
 
-func (m *Machine) release(done func(Pin) bool) {
-	for p, held := range m.held {
-		if done(p) {
-			held.snapshot.Close()
-			delete(m.held, p)
-		}
-	}
-}
+func (m *Machine) hasExpired(p Pin) bool { return m.now().UnixNano() >= p.Expires }
 
-func (m *Machine) oldestHeld(from uint64) *heldPin {
+// syncSavedStates saves the current state if a pin or a feed needs it, and
+// releases the saved states that nothing needs any more. m.mu must be held.
+func (m *Machine) syncSavedStates() {
+	m.releasePins(func(p Pin) bool { return !slices.Contains(m.ledger.Pins, p) })
 	for _, p := range m.ledger.Pins {
-		if held := m.held[p]; held != nil && p.Seq >= from && !m.expired(p) {
-			return older(held, m.oldestStep(from))
+		if p.Seq == m.ledger.Seq && m.pinned[p] == nil && !m.hasExpired(p) {
+			m.pinned[p] = &savedState{m.ledger.clone(), m.store.Snapshot()}
 		}
 	}
-	return m.oldestStep(from)
+	m.syncStepEnds()
+}
+
+func (m *Machine) releasePins(shouldRelease func(Pin) bool) {
+	for p, saved := range m.pinned {
+		if shouldRelease(p) {
+			saved.snapshot.Close()
+			delete(m.pinned, p)
+		}
+	}
+}
+
+// oldestSaved returns the oldest state at sequence from or later that a pin or a feed needs, or nil.
+func (m *Machine) oldestSaved(from uint64) *savedState {
+	for _, p := range m.ledger.Pins {
+		if saved := m.pinned[p]; saved != nil && p.Seq >= from && !m.hasExpired(p) {
+			return older(saved, m.oldestStepEnd(from))
+		}
+	}
+	return m.oldestStepEnd(from)
+}
+
+// older returns the older of two states. Either may be nil.
+func older(a, b *savedState) *savedState {
+	if a == nil || b != nil && b.ledger.Seq < a.ledger.Seq {
+		return b
+	}
+	return a
 }

@@ -18,7 +18,7 @@ func TestThePinLimitGoesByStreamTimeAlone(t *testing.T) {
 	decoder, b := NewDecoder("costar"), new(Batch)
 	pinAt := func(stamp int64) {
 		at := stream.Delivery{Seq: uint64(len(b.messages) + 1), Time: stamp}
-		decoder.Decode(b, at, "costar.control.pin", fmt.Appendf(nil, `{"nonce":"abcdefghij","ttl_ns":%d}`, 1000))
+		require.NoError(t, decoder.Decode(b, at, "costar.control.pin", fmt.Appendf(nil, `{"nonce":"abcdefghij","ttl_ns":%d}`, 1000)))
 	}
 	for i := range maxPins {
 		pinAt(int64(i))
@@ -31,8 +31,8 @@ func TestThePinLimitGoesByStreamTimeAlone(t *testing.T) {
 	require.Empty(t, m.Rejected(), "a pin is no event")
 
 	var refused []uint64
-	for _, r := range w.refused {
-		require.Equal(t, api.Rejection{Seq: r.Seq, Cause: causeTooManyPins, Detail: r.Detail}, r.Rejection)
+	for _, r := range w.refusals {
+		require.Equal(t, api.Rejection{Seq: r.Seq, Cause: CauseTooManyPins, Detail: r.Detail}, r.Rejection)
 		refused = append(refused, r.Seq)
 	}
 	require.Equal(t, []uint64{65, 67}, refused)

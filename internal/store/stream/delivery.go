@@ -1,12 +1,25 @@
 package stream
 
-import "strings"
+import (
+	"strings"
+
+	"github.com/nats-io/nats.go"
+)
+
+// AtomicHeader, with the value "true", asks that none of a message's events be
+// applied if any of them is rejected.
+const AtomicHeader = "Costar-Atomic"
+
+// IsAtomic reports whether a message has the [AtomicHeader].
+func IsAtomic(msg *nats.Msg) bool { return msg.Header.Get(AtomicHeader) == "true" }
 
 // Delivery is what the broker says about a message in its reply subject.
 type Delivery struct {
 	Seq     uint64
 	Time    int64  // in Unix nanoseconds
 	Pending uint64 // how many messages follow it in the stream
+	// Atomic is the result of [IsAtomic]. It comes from a header, so ParseDelivery does not set it.
+	Atomic bool
 }
 
 // ParseDelivery does the part of the library's Metadata that is needed, without

@@ -79,7 +79,7 @@ func TestParseDeliveryAgreesWithTheLibrary(t *testing.T) {
 		got, ok := ParseDelivery(reply)
 		require.Equal(t, err == nil, ok, reply)
 		if ok {
-			require.Equal(t, Delivery{want.Sequence.Stream, want.Timestamp.UnixNano(), want.NumPending}, got)
+			require.Equal(t, Delivery{Seq: want.Sequence.Stream, Time: want.Timestamp.UnixNano(), Pending: want.NumPending}, got)
 		}
 	}
 }

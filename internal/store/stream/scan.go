@@ -62,7 +62,7 @@ func (s Stream) Scan(ctx context.Context, e *Extent, from uint64, each func(Deli
 				return fmt.Errorf("read the stream %s: a message went missing on the way", s.Prefix.Name())
 			}
 			next = meta.Sequence.Stream + 1
-			if err := each(Delivery{Seq: meta.Sequence.Stream, Time: meta.Timestamp.UnixNano()}, msg); err != nil {
+			if err := each(Delivery{Seq: meta.Sequence.Stream, Time: meta.Timestamp.UnixNano(), Atomic: IsAtomic(msg)}, msg); err != nil {
 				return err
 			}
 		}

@@ -89,12 +89,12 @@ func compactFault(payload []byte, err error) Fault {
 }
 
 // parseCompact takes all of a message or none, since nothing after a fault can be trusted.
-func (p *Parser) parseCompact(payload []byte, v Vocabulary) (advance *api.Advance) {
+func (p *Parser) parseCompact(payload []byte, v Version) (advance *api.Advance) {
 	const mostGrowth = 2.25 // that of a UUID
 	p.text = slices.Grow(p.text, int(mostGrowth*float64(len(payload))))
 	var err error
 	first := len(p.Events)
-	if isMixed(payload) && v != Plain {
+	if isMixed(payload) && v > Version1 {
 		advance, err = p.mixed(payload[len(mixedStart):])
 	} else {
 		err = p.uniform(payload)

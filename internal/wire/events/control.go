@@ -36,6 +36,7 @@ type Control struct {
 	TTL      time.Duration `json:"ttl_ns,omitempty"`   // pin, set
 	ID       string        `json:"id,omitempty"`       // unpin, unfeed
 	Relation string        `json:"relation,omitempty"` // drop, set
+	Version  int           `json:"version,omitempty"`  // version
 
 	Feed    *Feed    `json:"feed,omitempty"`    // feed; with ID it starts from that pin
 	Reports []Report `json:"reports,omitempty"` // step
@@ -82,6 +83,10 @@ func (c *Control) Check() error {
 			return errors.New("id: want the id of a pinned snapshot")
 		}
 	case Tick:
+	case SetVersion:
+		if c.Version < int(Version3) {
+			return fmt.Errorf("version: got %d, want at least %d", c.Version, Version3)
+		}
 	case Set:
 		if _, err := api.ParseTTL(c.TTL.String()); err != nil && c.TTL != 0 {
 			return fmt.Errorf("ttl: %w", err)

@@ -54,7 +54,7 @@ func (p *parser) event() (trouble problem, whole bool) {
 	name, _ := f.op.Text()
 	e := Event{Op: Op(max(slices.Index(opNames[:Give], api.Op(name)), 0))}
 	switch {
-	case p.vocabulary == Plain && (e.Op == 0 || !e.Op.IsPlain()):
+	case p.version == Version1 && (e.Op == 0 || !e.Op.IsPlain()):
 		return problem{cause: causeUnknownOp, subject: "op", complaint: "must be insert, delete, delete_member or delete_key"}, true
 	case name == "position":
 		return p.position(&f), true
@@ -63,7 +63,7 @@ func (p *parser) event() (trouble problem, whole bool) {
 	case e.Op == Put:
 		return p.put(&f), true
 	case e.Op == Insert:
-		e.At = timeOf(f.at)
+		e.At = p.timeOf(f.at)
 	}
 	if e.Op != DeleteKey && e.Op != Clear {
 		e.X = valueOf("x", f.x, &trouble)

@@ -1,7 +1,6 @@
 package events
 
 import (
-	"math"
 	"time"
 
 	"github.com/costar-db/costar/api"
@@ -44,23 +43,6 @@ type Event struct {
 	Op     Op
 }
 
-// BadTime is the time of an insert whose "at" is unreadable. Producers were once
-// free to give that field any meaning, so it is a fault only under a ttl.
-const BadTime = -1
-
-// Time returns t as an event's time. All times before 1970 are alike, as are all after 2262.
-func Time(t time.Time) int64 {
-	switch {
-	case t.IsZero():
-		return 0
-	case t.Unix() < 0:
-		return 1
-	case t.Unix() >= math.MaxInt64/int64(time.Second):
-		return math.MaxInt64
-	}
-	return max(t.UnixNano(), 1)
-}
-
 // Count returns the number of events, without the tuples of puts.
 func Count(all []Event) (n int) {
 	for i := 0; i < len(all); i += 1 + int(all[i].Tuples) {
@@ -78,6 +60,9 @@ func Grows(all []Event) bool {
 	}
 	return false
 }
+
+// ExcerptOf returns the first of the events as one short line of JSON, for an error message.
+func ExcerptOf(all []Event) string { return Excerpt(string(AppendJSON(nil, all))) }
 
 // AppendJSON appends the first of the events as one JSON object, without a line break.
 func AppendJSON(dst []byte, all []Event) []byte {

@@ -9,16 +9,6 @@ import (
 	"github.com/costar-db/costar/internal/kernel/jsonscan"
 )
 
-// A Vocabulary is the operations that a message may use.
-type Vocabulary uint8
-
-const (
-	// Latest has all operations.
-	Latest Vocabulary = iota
-	// Plain has the inserts and deletes of the first release, which rejected any other.
-	Plain
-)
-
 // A Parser gathers the events of messages.
 //
 // Time and memory are linear in a payload, whatever it holds. Nothing is
@@ -37,11 +27,11 @@ func (p *Parser) Reset() { *p = Parser{cut(p.Events, 0), p.Faults[:0], p.text[:0
 // Parse adds the events of one message: JSON objects, or arrays of them, with any
 // white space between and within them, or else a compact message. It returns
 // the message's position, if it has one. Such a message is taken whole or not at all.
-func (p *Parser) Parse(payload []byte, v Vocabulary) *api.Advance {
+func (p *Parser) Parse(payload []byte, v Version) *api.Advance {
 	if IsCompact(payload) {
 		return p.parseCompact(payload, v)
 	}
-	j := parser{events: p.Events, faults: p.Faults, olderFaults: len(p.Faults), vocabulary: v}
+	j := parser{events: p.Events, faults: p.Faults, olderFaults: len(p.Faults), version: v}
 	j.Text = strings.TrimPrefix(view(payload), "\ufeff")
 	j.message()
 	if j.advance != nil && len(j.faults) > j.olderFaults {
@@ -71,7 +61,7 @@ func (p *parser) message() {
 // parser is the state of reading one message of JSON.
 type parser struct {
 	jsonscan.Scanner
-	vocabulary  Vocabulary
+	version     Version
 	advance     *api.Advance
 	events      []Event
 	faults      []Fault

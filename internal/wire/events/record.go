@@ -1,10 +1,8 @@
 package events
 
 import (
-	"math"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/internal/kernel/jsonscan"
@@ -15,16 +13,10 @@ var (
 	badTime       = problem{cause: CauseBadTime, subject: "at", complaint: BadTimeComplaint}
 )
 
-// What is wrong with an "at", and what to do about it.
-const (
-	BadTimeComplaint = "is neither an RFC 3339 time nor Unix seconds"
-	TimeHint         = `write it as "2026-12-23T05:44:00Z" or as 1798004640`
-)
-
 // put keeps a put with its tuples, unless there is trouble with any part of it.
 func (p *parser) put(f *fields) (trouble problem) {
 	first := len(p.events)
-	p.events = append(p.events, Event{Op: Put, X: valueOf("id", f.id, &trouble), At: timeOf(f.at)})
+	p.events = append(p.events, Event{Op: Put, X: valueOf("id", f.id, &trouble), At: p.timeOf(f.at)})
 	switch {
 	case trouble.cause != "":
 	case p.events[first].At == BadTime:
@@ -80,36 +72,6 @@ func (p *parser) position(f *fields) (trouble problem) {
 		To:   api.Source{Name: text("source", f.source, true), Mapping: text("mapping", f.mapping, false), Position: text("to", f.to, true)},
 	}
 	return trouble
-}
-
-func timeOf(v jsonscan.Value) int64 {
-	if v.Kind == jsonscan.Missing || v.Kind == jsonscan.Null {
-		return 0
-	}
-	text, _ := v.Text()
-	return parseTime(text)
-}
-
-// parseTime reads RFC 3339 or Unix seconds, or returns [BadTime].
-func parseTime(text string) int64 {
-	const second, latest = int64(time.Second), math.MaxInt64/int64(time.Second) - 1
-	if strings.IndexByte(text, ':') >= 0 {
-		if t, err := time.Parse(time.RFC3339, strings.ToUpper(text)); err == nil {
-			return max(Time(t), 1)
-		}
-		return BadTime
-	}
-	if !strings.ContainsAny(text, ".eE") {
-		if n, err := strconv.ParseInt(text, 10, 64); err == nil {
-			return max(min(max(n, 0), latest)*second, 1)
-		}
-	}
-	f, err := strconv.ParseFloat(text, 64)
-	if err != nil || math.IsNaN(f) || math.IsInf(f, 0) {
-		return BadTime
-	}
-	whole, fraction := math.Modf(min(max(f, 0), float64(latest)))
-	return max(int64(whole)*second+int64(fraction*1e9), 1)
 }
 
 // cut ends events at n. What is dropped would keep its payload in memory.

@@ -12,7 +12,7 @@ import (
 
 func parseLatest(payload string) (Parser, *api.Advance) {
 	var p Parser
-	advance := p.Parse([]byte(payload), Latest)
+	advance := p.Parse([]byte(payload), LatestVersion)
 	return p, advance
 }
 

@@ -37,7 +37,7 @@ func Summarize(payload []byte) Summary {
 	}
 	p := parsers.Get().(*Parser)
 	defer p.release()
-	s := Summary{Advances: p.Parse(payload, Latest) != nil}
+	s := Summary{Advances: p.Parse(payload, LatestVersion) != nil}
 	s.Faults, p.Faults = p.Faults, nil
 	last := Clear
 	for i := 0; i < len(p.Events); i += 1 + int(p.Events[i].Tuples) {
@@ -46,18 +46,18 @@ func Summarize(payload []byte) Summary {
 		s.Grows = s.Grows || e.Op == Insert || e.Tuples > 0
 		s.Mixed = s.Mixed || last == Put && e.Op.IsPlain() || last.IsPlain() && e.Op == Put
 		if last = e.Op; e.At == BadTime && s.BadTime == "" {
-			s.BadTime = Excerpt(string(AppendJSON(nil, p.Events[i:])))
+			s.BadTime = ExcerptOf(p.Events[i:])
 		}
 	}
 	return s
 }
 
-// Parse is [Parser.Parse] in the [Plain] vocabulary, for a caller with slices of its own.
+// Parse is [Parser.Parse] under [Version1], for a caller with slices of its own.
 func Parse(payload []byte, good []api.Event, faults []Fault) ([]api.Event, []Fault) {
 	p := parsers.Get().(*Parser)
 	defer p.release()
 	p.Faults = faults
-	p.Parse(payload, Plain)
+	p.Parse(payload, Version1)
 	for _, e := range p.Events {
 		good = append(good, api.Event{Op: opNames[e.Op], X: e.X, Y: e.Y})
 	}

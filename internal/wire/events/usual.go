@@ -45,7 +45,7 @@ func (p *parser) usualEvent() bool {
 		if at, rest = usualValue(afterSpace(rest)); at == "" {
 			return false
 		}
-		e.At = parseTime(at)
+		e.At = p.parseTime(at)
 	}
 	if rest[0] != '}' {
 		return false

@@ -18,7 +18,7 @@ import (
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/server/query"
 	"github.com/costar-db/costar/internal/server/telemetry"
-	"github.com/costar-db/costar/internal/store/tenure"
+	"github.com/costar-db/costar/internal/store/relation"
 	"github.com/costar-db/costar/internal/wire/events"
 )
 
@@ -163,8 +163,9 @@ func (b *Backend) Drop(_ context.Context, relation string) (uint64, error) {
 }
 
 // Set implements [query.Backend]. Nothing expires.
-func (b *Backend) Set(_ context.Context, relation string, s api.Settings) (uint64, error) {
-	return b.Update(func(tx *dynamic.Tx) { tx.Edit(relation, &tenure.Book{Terms: tenure.Terms{TTL: int64(s.TTL)}}, nil) }), nil
+func (b *Backend) Set(_ context.Context, name string, s api.Settings) (uint64, error) {
+	w := relation.NewWriter()
+	return b.Update(func(tx *dynamic.Tx) { w.Update(tx, func() { w.SetTTL(name, time.Duration(s.TTL), 1) }) }), nil
 }
 
 // Pin implements [query.Backend]. The id shows the ttl, and never expires.

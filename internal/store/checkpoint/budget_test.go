@@ -12,7 +12,7 @@ import (
 	"github.com/costar-db/costar/internal/store/state"
 )
 
-func TestAFrugalRestoreGivesTheSameAndTellsDamageFromSize(t *testing.T) {
+func TestALowMemoryRestoreGivesTheSameTuplesAndTellsDamageFromSize(t *testing.T) {
 	member := func(i int) string { return fmt.Sprint("m", i%701) }
 	key := func(i int) string { return fmt.Sprintf("%032x", i%3001) } // which is stored packed
 	store := dynamic.New()
@@ -24,22 +24,22 @@ func TestAFrugalRestoreGivesTheSameAndTellsDamageFromSize(t *testing.T) {
 	snapshot := store.Snapshot()
 	defer snapshot.Close()
 	var encoded bytes.Buffer
-	require.NoError(t, encode(&encoded, state.Ledger{}, snapshot))
+	require.NoError(t, Write(&encoded, state.Ledger{}, snapshot))
 
-	restored, err := budget{frugal: true}.decode(bytes.NewReader(encoded.Bytes()))
+	restored, err := read(bytes.NewReader(encoded.Bytes()), nil, insertTuples)
 	require.NoError(t, err)
 	require.Equal(t, 10_000, restored.Relations["r"].View().Len())
 	for i := range 10_000 {
 		require.True(t, restored.Relations["r"].Delete(member(i), key(i)))
 	}
 
-	noRoom := errors.New("no room")
-	for _, frugal := range []bool{false, true} {
-		tight := budget{func(int64) error { return noRoom }, frugal}
-		_, err = tight.decode(bytes.NewReader(encoded.Bytes()))
-		require.ErrorIs(t, err, noRoom)
-		require.NotErrorIs(t, err, ErrDamaged, "it must not be passed over")
-		_, err = tight.decode(bytes.NewReader(encoded.Bytes()[:encoded.Len()-1]))
+	overBudget := errors.New("over budget")
+	for _, readTuples := range []tupleReader{buildTuples, insertTuples} {
+		refuse := func(int64) error { return overBudget }
+		_, err = read(bytes.NewReader(encoded.Bytes()), refuse, readTuples)
+		require.ErrorIs(t, err, overBudget)
+		require.NotErrorIs(t, err, ErrDamaged, "recovery would skip a damaged checkpoint")
+		_, err = read(bytes.NewReader(encoded.Bytes()[:encoded.Len()-1]), refuse, readTuples)
 		require.ErrorIs(t, err, ErrDamaged)
 	}
 }

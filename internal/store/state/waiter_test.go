@@ -1,13 +1,12 @@
 package state_test
 
 import (
-	"net/http"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/store/relation"
 	"github.com/costar-db/costar/internal/store/state"
 )
 
@@ -17,12 +16,12 @@ type meanwhile func()
 func (f meanwhile) EventsApplied(int, int)  { f() }
 func (meanwhile) EventRejected(string, int) {}
 
-func TestAWriterDoesNotWaitForAnUpdate(t *testing.T) {
+func TestAWaiterDoesNotWaitForAnUpdate(t *testing.T) {
 	r, came := newReplica(), 0
 	r.Machine = state.NewMachine(r.store, meanwhile(func() {
 		w := r.Expect("r")
 		defer w.Close()
-		require.NoError(t, w.Refusal(2, false))
+		require.Nil(t, w.Refusal(2, false))
 		came++
 	}), time.Now)
 	r.add("events.r", `{"op":"insert","x":"a","y":"k"}`)
@@ -30,7 +29,7 @@ func TestAWriterDoesNotWaitForAnUpdate(t *testing.T) {
 	require.Equal(t, 1, came)
 }
 
-func TestARepeatHearsOfTheFirstRefusal(t *testing.T) {
+func TestADuplicateGetsTheRefusalOfTheOriginal(t *testing.T) {
 	r := newReplica()
 	r.add("events.r", `{"op":"put","id":"1","tuples":[["a","k"]]}`)
 	r.add("events.r", `{"op":"insert","x":"a","y":"k"}`)
@@ -40,9 +39,9 @@ func TestARepeatHearsOfTheFirstRefusal(t *testing.T) {
 	repeat := r.Expect("r")
 	defer repeat.Close()
 
-	require.NoError(t, first.Refusal(1, false))
-	var refused *api.Error
-	require.ErrorAs(t, first.Refusal(2, false), &refused)
-	require.Equal(t, http.StatusBadRequest, refused.Status)
+	require.Nil(t, first.Refusal(1, false))
+	refused := first.Refusal(2, false)
+	require.Equal(t, relation.CauseWrongOp, refused.Cause)
+	require.True(t, refused.HoldsRecords)
 	require.Equal(t, refused, repeat.Refusal(2, true))
 }
