@@ -9,14 +9,15 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// randomTexts have every length around a few blocks, and from no marks to nothing else.
+// randomTexts yields texts of many lengths, in which anything from none to all of the bytes are special.
 func randomTexts(yield func(string) bool) {
 	const special = ",;\t \"\\\r\n\r\n\x00\x1f\x7f\x80\xc3\xff"
 	random := rand.New(rand.NewPCG(1, 2))
 	for n := range 4000 {
 		text, density := make([]byte, n%270), random.IntN(11)
 		for i := range text {
-			if text[i] = byte('!' + random.IntN(94)); random.IntN(10) < density {
+			text[i] = byte('!' + random.IntN(94))
+			if random.IntN(10) < density {
 				text[i] = special[random.IntN(len(special))]
 			}
 		}
@@ -26,8 +27,7 @@ func randomTexts(yield func(string) bool) {
 	}
 }
 
-func TestMarkAgreesWithALookAtEachByte(t *testing.T) {
-	const guard = 0xdeadbeef
+func TestMarksAgreeWithAByteByByteSearch(t *testing.T) {
 	for text := range randomTexts {
 		for _, separator := range []byte(",\t ") {
 			want := []uint32{}
@@ -37,10 +37,7 @@ func TestMarkAgreesWithALookAtEachByte(t *testing.T) {
 					want = append(want, uint32(i))
 				}
 			}
-			room := append(make([]uint32, Room(len(text))), guard)
-			require.Equal(t, want, Mark(room, text, separator), "%q", text)
-			require.EqualValues(t, guard, room[len(room)-1])
-			require.Equal(t, want, markPortable(room[:0], text, 0, separator), "%q", text)
+			require.Equal(t, want, AppendMarks([]uint32{}, text, separator), "%q", text)
 		}
 	}
 }
@@ -54,11 +51,11 @@ func TestCountTakesCRLFForOneLineEnd(t *testing.T) {
 	}
 }
 
-func BenchmarkMark(b *testing.B) {
+func BenchmarkAppendMarks(b *testing.B) {
 	text := strings.Repeat("acct-cfcd208495d5,8e4c642b-ca65-7416-cb2d-a2cde233554d\n", 300)
-	room := make([]uint32, Room(len(text)))
+	marks := make([]uint32, 0, len(text))
 	b.SetBytes(int64(len(text)))
 	for b.Loop() {
-		Mark(room, text, ',')
+		AppendMarks(marks, text, ',')
 	}
 }

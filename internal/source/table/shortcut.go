@@ -6,7 +6,7 @@ import "github.com/costar-db/costar/internal/kernel/delim"
 // nearest cache until it is parsed.
 const stretchBytes = 16 << 10
 
-// A mark is what a byte that [delim.Mark] finds means in a dialect.
+// A mark is what a byte that [delim.AppendMarks] finds means in a dialect.
 type mark uint8
 
 const (
@@ -69,10 +69,8 @@ func (s *shortcut) next(w *window, into *row) bool {
 		if plain, finished := s.split(w, start, into); finished || fresh {
 			return plain
 		}
-		if w.room == nil {
-			w.room = make([]uint32, delim.Room(stretchBytes))
-		}
-		w.marked, w.marks = w.text, delim.Mark(w.room, w.text[:min(len(w.text), stretchBytes)], s.separator)
+		w.markBuffer = delim.AppendMarks(w.markBuffer[:0], w.text[:min(len(w.text), stretchBytes)], s.separator)
+		w.marked, w.marks = w.text, w.markBuffer
 	}
 }
 

@@ -23,8 +23,8 @@ type window struct {
 	hasCR  bool // text may hold a carriage return
 
 	// For the shortcut: the text as it once was, and the marks at its start.
-	marked      string
-	marks, room []uint32
+	marked            string
+	marks, markBuffer []uint32
 
 	unescaped []byte // cells that differ from their text
 
