@@ -92,9 +92,9 @@ func TestImpossibleTimesAreRefused(t *testing.T) {
 		assert.ErrorIs(t, err, ErrNotATime, values[0])
 	}
 	_, err := columnOf("13/04/2025", "04/13/2025").Parse("04/13/2025")
-	assert.Equal(t, &DateOrderError{"day first", "13/04/2025"}, err)
+	assert.Equal(t, &DateOrderError{"day first", "13/04/2025", Reading{"month first", "%m/%d/%Y"}}, err)
 	_, err = new(TimeColumn).Parse("04.13.2025")
-	assert.Equal(t, &DateOrderError{Order: "day first"}, err)
+	assert.Equal(t, &DateOrderError{"day first", "", Reading{"month first", "%m.%d.%Y"}}, err)
 }
 
 func TestEachSuggestedFormatReadsTheAmbiguousTime(t *testing.T) {

@@ -25,8 +25,9 @@ func (e *AmbiguousTimeError) Error() string { return "the time is ambiguous" }
 // A DateOrderError is returned for a date that is valid only in another order than that
 // of its column.
 type DateOrderError struct {
-	Order   string // of the column, such as "day first"
-	Example string // the value that showed the order, or "" if it was assumed
+	Order   string  // of the column, such as "day first"
+	Example string  // the value that showed the order, or "" if it was assumed
+	Reading Reading // one in which the date is valid
 }
 
 func (e *DateOrderError) Error() string {
@@ -132,7 +133,8 @@ func (c *TimeColumn) parseWritten(text string) (time.Time, error) {
 	case valid == 0:
 		return time.Time{}, ErrNotATime
 	case valid&allowed == 0:
-		return time.Time{}, &DateOrderError{allowed.String(), example}
+		other := valid & -valid // the first of the valid orders
+		return time.Time{}, &DateOrderError{allowed.String(), example, Reading{other.String(), written.format(text, other)}}
 	}
 	t, agree := written.resolve(valid & allowed)
 	if agree {

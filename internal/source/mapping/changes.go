@@ -110,8 +110,9 @@ func (m *Mapper) readTime() (t time.Time, err error) {
 	}
 	v, err := m.at(m.time.place)
 	got := reading{text: strings.TrimSpace(v.text)}
-	if m.examine(&got, true); err == nil {
-		t, _, err = m.parseTime(got.text)
+	m.examine(&got, true)
+	if err == nil && got.text != "" {
+		t, _, err = m.parseTime(m.atColumn, got.text)
 	}
 	if err != nil {
 		return t, fmt.Errorf("%s %w", m.describe(*m.time), err)

@@ -59,7 +59,7 @@ func TestRowsOfADatabaseBecomeChanges(t *testing.T) {
 		{"--id id --x id --y id --at seen", []string{"1", 5: "2026-12-23 05:44:07.25+01"}, "1@2026-12-23T04:44:07.25Z: 1 1"},
 		{"--x id --y id --at seen", []string{"1", 5: "1798004647.5"}, "@2026-12-23T05:44:07.5Z: 1 1"},
 		{"--x id --y id --at seen", []string{"1"}, ": 1 1"},
-		{"--x id --y id --at seen", []string{"1", 5: "soon"}, `column "seen" holds "soon", which is no RFC 3339`},
+		{"--x id --y id --at seen", []string{"1", 5: "soon"}, `column "seen" holds "soon", which is not a valid time`},
 		{"--id id --x id --y meta.device", []string{"1", "", "", "", `{"device": `}, "holds malformed JSON"},
 		{"--id id --x account --y account", []string{"", "", "a"}, "Skipped 1 row without an id"},
 		{"--id tags[] --x id --y id", nil, "--id: a record has one"},

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/costar-db/costar/internal/clean"
 	"github.com/costar-db/costar/internal/kernel/keytext"
 	"github.com/costar-db/costar/internal/source/notes"
 )
@@ -46,7 +47,7 @@ func (p *Plan) Hints(sample []Record, whole bool) []Hint {
 		}
 		if len(f.steps) > 0 {
 			// Cleaning may have taken away what shows a list.
-			written, onlyDigits := f, len(texts) > 0 && isDigits(strings.Join(texts, ""))
+			written, onlyDigits := f, len(texts) > 0 && clean.IsDigits(strings.Join(texts, ""))
 			written.steps = nil
 			texts = p.values(written, sample)
 			if separator, example := findNumbers(texts); onlyDigits && example != "" && p.findLiteral(texts) == "" {
@@ -68,9 +69,9 @@ func (p *Plan) Hints(sample []Record, whole bool) []Hint {
 		if i == 0 || len(f.steps) > 0 {
 			continue
 		}
-		if a, b := findTwins(texts, lower); a != "" {
+		if a, b := findTwins(texts, clean.Lower); a != "" {
 			hint(false, "%s holds both %s and %s. To make them one key, pass %s.", what, notes.Quote(a), notes.Quote(b), notes.Flag("clean", f.text+"=lower"))
-		} else if a, b := findTwins(slices.DeleteFunc(slices.Clone(texts), isNoPhone), digits); a != "" {
+		} else if a, b := findTwins(slices.DeleteFunc(slices.Clone(texts), isNoPhone), clean.Digits); a != "" {
 			hint(false, "%s holds both %s and %s. To make them one key, pass %s.", what, notes.Quote(a), notes.Quote(b), notes.Flag("clean", f.text+"=digits"))
 		} else if !whole && !paired && slices.ContainsFunc(texts, func(text string) bool { return text != strings.ToLower(text) }) {
 			hint(true, "no two members share a key. If values of %s differ only in case, pass %s.", what, notes.Flag("clean", f.text+"=lower"))
@@ -153,7 +154,7 @@ func findRounded(texts []string) (example string) {
 	const kept, longest, enoughZeros = 15, 24, 2
 	zeros := 0
 	for _, text := range slices.Compact(slices.Sorted(slices.Values(texts))) {
-		if len(text) <= kept || len(text) > longest || !isDigits(text) {
+		if len(text) <= kept || len(text) > longest || !clean.IsDigits(text) {
 			continue
 		}
 		if strings.Trim(text[kept:], "0") != "" {
@@ -182,7 +183,7 @@ func findSeparator(texts []string) (separator, example string) {
 func findNumbers(texts []string) (separator, example string) {
 	for _, text := range texts {
 		for _, separator := range []string{";", "|", ",", "/", " and ", " or "} {
-			if first, rest, found := strings.Cut(text, separator); found && min(countDigits(first), countDigits(rest)) >= phoneDigits {
+			if first, rest, found := strings.Cut(text, separator); found && min(countDigits(first), countDigits(rest)) >= clean.MinPhoneDigits {
 				return separator, text
 			}
 		}
@@ -200,10 +201,10 @@ func countDigits(text string) (n int) {
 }
 
 // findTwins returns two different texts that a step would make equal.
-func findTwins(texts []string, clean step) (a, b string) {
-	m, first := Mapper{out: new(Batch)}, map[string]string{}
+func findTwins(texts []string, step clean.Step) (a, b string) {
+	first := map[string]string{}
 	for _, text := range texts {
-		cleaned, _ := clean(&m, text)
+		cleaned := step.Apply(text)
 		if twin, known := first[cleaned]; known && twin != text {
 			return twin, text
 		}
@@ -213,5 +214,5 @@ func findTwins(texts []string, clean step) (a, b string) {
 }
 
 func isNoPhone(text string) bool {
-	return len(text) < phoneDigits || strings.Trim(text, "0123456789+-()./ ") != "" || strings.Count(text, ".") == 3
+	return len(text) < clean.MinPhoneDigits || strings.Trim(text, "0123456789+-()./ ") != "" || strings.Count(text, ".") == 3
 }

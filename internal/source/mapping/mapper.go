@@ -41,6 +41,8 @@ type Mapper struct {
 	computed  []value  // by computed column
 	inputs    []string // of the formula that is being evaluated
 
+	surveysTimes bool // it belongs to a [TimeSurvey]
+
 	// Of the record at hand:
 	record    *Record
 	out       *Batch

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/clean"
 	"github.com/costar-db/costar/internal/source/notes"
 )
 
@@ -52,7 +53,7 @@ func (o *Options) AddFlags(flags *pflag.FlagSet) {
 	y.Value, y.DefValue = repeatable{y.Value, o}, ""
 	flags.StringArrayVar(&o.Keys, "key", nil, "in place of --y, a `[kind=]path` for each kind of key\nas in --key email --key phone=home --key phone=work --key name=last,born")
 	flags.StringArrayVar(&o.Splits, "split", nil, "cut a cell into a list: `path=separator` (repeatable)\nas in --split tags=/")
-	flags.StringArrayVar(&o.Cleans, "clean", nil, "tidy values: `path=steps` of "+stepNames+" (repeatable)\nas in --clean email=lower --clean phone=digits")
+	flags.StringArrayVar(&o.Cleans, "clean", nil, "tidy values: `path=steps` of "+clean.StepNames+" (repeatable)\nas in --clean email=lower --clean phone=phone:US")
 	flags.StringVar(&o.Layout, "layout", "", "the table's `shape`: baskets (a line's cells share a key), matrix (a column for each key) or edges (each row links the members in --x and --y)\nas in --layout baskets")
 	flags.StringArrayVar(&o.Wheres, "where", nil, "keep only the records for which this `expression` is true (repeatable)\nas in --where 'rating>=4'")
 	flags.StringArrayVar(&o.Lets, "let", nil, "add a computed column: `name=expression` (repeatable)\nas in --let 'initial=name[:1]'")
@@ -124,8 +125,8 @@ func (o *Options) Validate() error {
 			return err
 		}
 	}
-	for _, clean := range o.Cleans {
-		if _, _, err := parseClean(clean); err != nil {
+	for _, flag := range o.Cleans {
+		if _, _, err := parseClean(flag); err != nil {
 			return err
 		}
 	}
@@ -226,15 +227,15 @@ func parseSplit(text string) (path, separator string, err error) {
 	return text[:i], text[i+1:], nil
 }
 
-func parseClean(text string) (path string, chosen []step, err error) {
+func parseClean(text string) (path string, chosen []clean.Step, err error) {
 	i := strings.LastIndexByte(text, '=')
 	if i <= 0 {
 		return "", nil, fmt.Errorf("--clean is %s, want PATH=STEP,… as in email=lower", notes.Quote(text))
 	}
 	for name := range strings.SplitSeq(text[i+1:], ",") {
-		s, known := steps[strings.TrimSpace(name)]
-		if !known {
-			return "", nil, fmt.Errorf("--clean has the step %s, want %s", notes.Quote(name), stepNames)
+		s, err := clean.Parse(name)
+		if err != nil {
+			return "", nil, fmt.Errorf("--clean: %w", err)
 		}
 		chosen = append(chosen, s)
 	}

@@ -51,6 +51,9 @@ type Plan struct {
 	// member, the keys and --where need.
 	idColumns, valueColumns []int
 
+	atColumn    *timeColumn   // reads the times of --at
+	timeColumns []*timeColumn // that one, and those of the time steps
+
 	document    []string // if each record is a JSON document, the fields that are its columns
 	isEdges     bool     // the layout is edges
 	direct      bool     // two plain columns
@@ -250,7 +253,7 @@ func (p *Plan) addRecordFields() error {
 		case flag == "id":
 			p.ids = append(p.ids, f)
 		default:
-			p.time = &f
+			p.time, p.atColumn = &f, p.addTimeColumn(f)
 		}
 	}
 	return nil
@@ -326,7 +329,9 @@ func (p *Plan) addSteps() error {
 			return err
 		}
 		for _, f := range fields {
-			f.steps = append(f.steps, steps...)
+			for _, s := range steps {
+				p.addStep(f, s)
+			}
 		}
 	}
 	return nil

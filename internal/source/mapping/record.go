@@ -19,6 +19,7 @@ package mapping
 
 import (
 	"slices"
+	"time"
 	"unsafe"
 
 	"github.com/costar-db/costar/api"
@@ -33,6 +34,9 @@ type Record struct {
 	Number int      // its place among a file's records, from 1; see [Plan.UsesRowNumbers]
 	Cells  []string // one that is empty or absent is missing
 	Types  []Type   // of the cells; one that is absent is Text
+	// Times holds the exact times of a workbook's date cells, whose text may show only
+	// part of them. For any other cell, the time is zero or absent.
+	Times []time.Time
 }
 
 // Type says what a cell's text stands for.

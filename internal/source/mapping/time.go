@@ -1,150 +1,151 @@
 package mapping
 
 import (
+	"errors"
 	"fmt"
+	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
+	"github.com/costar-db/costar/internal/clean"
 	"github.com/costar-db/costar/internal/source/notes"
 )
 
-// earlyUnix is in 1973. A smaller number is more likely something else.
-const earlyUnix = 1e8
+// ErrAmbiguousTime is wrapped by the error for a time that has several readings. The
+// cause is the column's format and not one bad record, so skipping the record does not help.
+var ErrAmbiguousTime = errors.New("ambiguous")
 
-// cutTime returns the step that keeps the first n bytes of a time in UTC.
-func cutTime(n int) step {
-	return func(m *Mapper, text string) (string, error) {
-		t, ok, err := m.parseTime(strings.TrimSpace(text))
-		if !ok {
-			return "", err
-		}
-		return m.out.keep(t.AppendFormat(m.out.text, time.RFC3339)[:len(m.out.text)+n]), nil
-	}
+// A timeColumn is a field that is read as a time, by a cleaning step or by --at.
+type timeColumn struct {
+	clean.TimeColumn
+	field field
+	// isWholeCell says that the text is a cell as it was read, for which the record may
+	// have an exact time.
+	isWholeCell bool
 }
 
-// parseTime reads a time in UTC. ok is false also for text that says there is none.
-func (m *Mapper) parseTime(text string) (t time.Time, ok bool, err error) {
-	if t, ok = parseCalendar(text); !ok {
-		if t, ok = parseUnix(text); ok && 0 <= t.Unix() && t.Unix() < earlyUnix {
-			m.note(remark{notes.EarlyTime, text})
-		}
+func (p *Plan) addTimeColumn(f field) *timeColumn {
+	c := &timeColumn{field: f, isWholeCell: f.list == inRecord && f.name == ""}
+	p.timeColumns = append(p.timeColumns, c)
+	return c
+}
+
+// parseTime reads a time in UTC. For text that stands for no time, ok is false and err is nil.
+func (m *Mapper) parseTime(c *timeColumn, text string) (t time.Time, ok bool, err error) {
+	if exact := m.record.Times; c.isWholeCell && c.field.column < len(exact) && !exact[c.field.column].IsZero() {
+		return exact[c.field.column], true, nil
 	}
-	switch {
-	case ok && 0 <= t.Year() && t.Year() <= 9999:
+	if m.surveysTimes {
+		c.Observe(text)
+		return time.Unix(0, 0), true, nil
+	}
+	t, err = c.Parse(text)
+	if err == nil {
+		if !clean.IsLikelyUnixTime(t) && clean.IsUnixTime(text, t) {
+			m.note(remark{notes.UnlikelyTime, fmt.Sprintf("%s was read as a Unix time in the year %d", strings.TrimSpace(text), t.Year())})
+		}
 		return t, true, nil
-	case text == "" || IsPlaceholder(text) || text == "infinity" || strings.HasPrefix(text, "0000-00-00"): // PostgreSQL's never, and MySQL's
+	}
+	text = strings.TrimSpace(text)
+	if meansNoTime(text) {
 		return time.Time{}, false, nil
 	}
-	return time.Time{}, false, fmt.Errorf("holds %s, which is no RFC 3339, SQL or Unix time such as 2026-12-23 05:44:00", notes.Quote(text))
+	return time.Time{}, false, c.explain(text, err)
 }
 
-// parseUnix reads seconds since 1970. Numbers that would lie beyond the year 5000
-// are milliseconds, microseconds or nanoseconds.
-func parseUnix(text string) (time.Time, bool) {
-	whole, fraction, dotted := strings.Cut(text, ".")
-	if !isDigits(strings.TrimPrefix(whole, "-")) || dotted && !isDigits(fraction) {
-		return time.Time{}, false
-	}
-	n, err := strconv.ParseInt(whole, 10, 64)
-	part := partOfSecond(fraction)
-	if whole[0] == '-' {
-		part = -part
-	}
-	var t time.Time
-	switch size := max(n, -n); {
-	case size < 1e11:
-		t = time.Unix(n, int64(part))
-	case size < 1e14:
-		t = time.UnixMilli(n)
-	case size < 1e17:
-		t = time.UnixMicro(n)
-	default:
-		t = time.Unix(0, n)
-	}
-	return t.UTC(), err == nil
+// meansNoTime recognizes the placeholders, PostgreSQL's infinity, and the zero dates of
+// MySQL and of spreadsheets.
+func meansNoTime(text string) bool {
+	return IsPlaceholder(text) || text == "infinity" || strings.HasPrefix(text, "0000-00-00") || strings.Trim(text, "0./") == ""
 }
 
-// partOfSecond reads the digits after a decimal point.
-func partOfSecond(digits string) (part time.Duration) {
-	for i, unit := 0, time.Second/10; i < len(digits) && unit > 0; i, unit = i+1, unit/10 {
-		part += time.Duration(digits[i]-'0') * unit
+// explain returns the error for an unreadable time. Its text continues the name of the column.
+func (c *timeColumn) explain(text string, cause error) error {
+	if ambiguous, ok := errors.AsType[*clean.AmbiguousTimeError](cause); ok {
+		return fmt.Errorf("holds %s, which is %w, and no other value shows how to read it; pass %s", notes.Quote(text), ErrAmbiguousTime, c.letFlags(ambiguous.Readings...))
 	}
-	return part
-}
-
-// parseCalendar reads a date that starts with the year, and any time and offset
-// after it. A time without an offset is in UTC.
-func parseCalendar(text string) (time.Time, bool) {
-	s := timeScanner{rest: text, ok: true}
-	// As Unix times, 20261223 and 20261223054400 would lie in 1970.
-	compact := (len(text) == 8 || len(text) == 14) && isDigits(text) && text >= "19" && text < "21"
-	year := s.number(4, 4, 9999)
-	s.ok = s.ok && (compact || s.skip("-/"))
-	month := s.number(1, 2, 12)
-	s.ok = s.ok && (compact || s.skip("-/"))
-	day := s.number(1, 2, 31)
-	var clock, offset time.Duration
-	if s.skip("Tt ") || compact && s.rest != "" {
-		clock = s.clock(compact)
-		offset = s.offset()
+	conflict, isConflict := errors.AsType[*clean.DateOrderError](cause)
+	switch {
+	case isConflict && conflict.Example != "":
+		return fmt.Errorf("holds %s, but its dates are written %s, as %s shows", notes.Quote(text), conflict.Order, notes.Quote(conflict.Example))
+	case isConflict:
+		return fmt.Errorf("holds %s, but dates with dots are taken to be written %s; pass %s", notes.Quote(text), conflict.Order, c.letFlags(conflict.Reading))
 	}
-	date := time.Date(year, time.Month(month), day, 0, 0, 0, 0, time.UTC)
-	return date.Add(clock - offset), s.ok && s.rest == "" && month > 0 && date.Day() == day
+	return fmt.Errorf("holds %s, which is not a valid time in a known form such as 2026-12-23 05:44:00; for another form, give its strptime format, as in %s",
+		notes.Quote(text), c.letFlags(clean.Reading{Format: "%d/%m/%Y %H:%M"}))
 }
 
-type timeScanner struct {
-	rest string
-	ok   bool
-}
+var identifier = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_]*$`)
 
-// skip passes over the next byte if it is one of these.
-func (s *timeScanner) skip(bytes string) bool {
-	if s.rest == "" || strings.IndexByte(bytes, s.rest[0]) < 0 {
-		return false
+// letFlags returns a --let flag for each reading. Where possible, the computed column
+// takes the name of the real one, so that the other flags need not change.
+func (c *timeColumn) letFlags(readings ...clean.Reading) string {
+	name, column, remark := c.field.text, c.field.text, ""
+	if !identifier.MatchString(column) {
+		column = "$env[" + strconv.Quote(column) + "]"
 	}
-	s.rest = s.rest[1:]
-	return true
-}
-
-func (s *timeScanner) number(fewest, most, largest int) (n int) {
-	i := 0
-	for ; i < min(most, len(s.rest)) && isDigits(s.rest[i:i+1]); i++ {
-		n = 10*n + int(s.rest[i]-'0')
+	if _, _, err := parseLet(name + "=1"); err != nil || strings.Contains(name, "=") {
+		name, remark = "utc", ", and use utc in place of "+notes.Quote(name)+" in the other flags"
 	}
-	s.rest, s.ok = s.rest[i:], s.ok && i >= fewest && n <= largest
-	return n
-}
-
-// clock reads a time of day. A leap second stays within its minute.
-func (s *timeScanner) clock(compact bool) time.Duration {
-	hour, minute, seconds := s.number(1, 2, 23), 0, time.Duration(0)
-	if s.skip(":") || compact {
-		minute = s.number(2, 2, 59)
-		if s.skip(":") || compact {
-			if seconds = time.Duration(min(s.number(2, 2, 60), 59)) * time.Second; s.skip(".,") {
-				rest := strings.TrimLeft(s.rest, "0123456789")
-				s.rest, seconds = rest, seconds+partOfSecond(s.rest[:len(s.rest)-len(rest)])
-			}
+	flags := make([]string, len(readings))
+	for i, reading := range readings {
+		flags[i] = notes.WholeFlag("let", name+"=time("+column+", "+strconv.Quote(reading.Format)+")")
+		if reading.Name != "" {
+			flags[i] += " for " + reading.Name
 		}
 	}
-	return time.Duration(60*hour+minute)*time.Minute + seconds
+	return strings.Join(flags, ", or ") + remark
 }
 
-func (s *timeScanner) offset() (offset time.Duration) {
-	s.skip(" ")
-	if sign := s.rest; s.skip("+-") {
-		minutes := 60 * s.number(2, 2, 23)
-		if s.skip(":") || s.rest != "" && s.rest[0] != ' ' {
-			minutes += s.number(2, 2, 59)
-		}
-		if offset = time.Duration(minutes) * time.Minute; sign[0] == '-' {
-			offset = -offset
-		}
-		s.skip(" ")
+// ReadsTimes reports whether the mapping has a time step or --at.
+func (o *Options) ReadsTimes() bool {
+	return o.At != "" || slices.ContainsFunc(o.Cleans, func(flag string) bool {
+		_, steps, _ := parseClean(flag)
+		return slices.ContainsFunc(steps, clean.Step.ReadsTime)
+	})
+}
+
+// A TimeSurvey learns from a source's records how their times are written, such as
+// whether the day or the month comes first. It stores what it learns in its plan, so it
+// must end before any other mapper of that plan is used.
+type TimeSurvey struct {
+	mapper *Mapper
+	batch  Batch
+}
+
+// NewTimeSurvey starts a survey. Without one, each time is read in isolation.
+func (p *Plan) NewTimeSurvey() *TimeSurvey {
+	s := &TimeSurvey{mapper: p.NewMapper()}
+	s.mapper.surveysTimes = true
+	return s
+}
+
+// Observe looks at the times of a record.
+func (s *TimeSurvey) Observe(r *Record) {
+	_ = s.mapper.Map(r, &s.batch) // A broken record is reported when it is mapped for its tuples.
+	s.batch.Reset()
+}
+
+// NeedsMoreRecords reports whether the order of some column's dates is still open.
+func (s *TimeSurvey) NeedsMoreRecords() bool {
+	return slices.ContainsFunc(s.mapper.timeColumns, func(c *timeColumn) bool { return c.NeedsMoreValues() })
+}
+
+// CopyTo gives the results to another plan, which has the same options and the same source.
+func (s *TimeSurvey) CopyTo(p *Plan) {
+	for i := range min(len(p.timeColumns), len(s.mapper.timeColumns)) {
+		p.timeColumns[i].TimeColumn = s.mapper.timeColumns[i].TimeColumn
 	}
-	if s.rest == "Z" || s.rest == "z" || s.rest == "UTC" || s.rest == "GMT" {
-		s.rest = ""
+}
+
+// Conclusions returns a sentence for each column whose form the survey has settled.
+func (s *TimeSurvey) Conclusions() (sentences []string) {
+	for _, c := range s.mapper.timeColumns {
+		if conclusion := c.Conclusion(); conclusion != "" {
+			sentences = append(sentences, fmt.Sprintf("The times in %s are %s.", s.mapper.describe(c.field), conclusion))
+		}
 	}
-	return offset
+	return slices.Compact(sentences)
 }

@@ -41,10 +41,11 @@ const (
 	LineBreak
 	Rounded
 	LongNumber
+	InexactFloat
 	Uncalculated
 	Guarded
 	OddMark
-	EarlyTime
+	UnlikelyTime
 	Partial
 	Absent
 	OtherTable
@@ -76,12 +77,13 @@ var formats = [...]string{
 	TotalColumn:       "warning: in %s the column %[3]s gives a tuple (%[2]s). If it holds totals it links everyone; pass --null '%[3]s' to leave it out.",
 	HeaderAsData:      "warning: read %s equal to the header as data (%s); if files were joined, load them one by one.",
 	LineBreak:         "warning: in %s a value holds a line break (%s); if a stray quote has joined rows, pass --no-quotes.",
-	Rounded:           "warning: in %s a value looks like 1.23E+15 (%s). A spreadsheet may have rounded long ids, which makes different ones equal.",
+	Rounded:           "warning: in %s a value looks like 1.23E+15 (%s). A spreadsheet or a conversion to floating point may have rounded long ids, which makes different ones equal.",
 	LongNumber:        "warning: in %s a number such as %[3]s has more than the 15 digits that Excel keeps (%[2]s). If it is an id, different ones may have become equal; enter them again as text.",
-	Uncalculated:      "warning: in %s a formula was saved without its value (%s), which is then missing; open the workbook and save it again.",
+	InexactFloat:      "warning: in %s column %[3]s holds a floating-point number too large to be an exact integer (%[2]s). If these are ids, they were rounded and different ones may have become equal; write the column again as integers or text.",
+	Uncalculated:      "warning: in %s a formula was never calculated (%s), so its value is missing; open the workbook in a spreadsheet program, recalculate it and save it again.",
 	Guarded:           "warning: in %s a value starts with ' and a formula (%s). If an export added the ', export again with --raw or as NDJSON.",
 	OddMark:           "warning: in %s a cell such as %[3]s counts as a tuple (%[2]s), as does all but an empty one, 0 and false; pass it to --null if it means no.",
-	EarlyTime:         "warning: in %s a number such as %[3]s was read as a Unix time before 1973 (%[2]s); a spreadsheet's serial dates must be formatted as dates first.",
+	UnlikelyTime:      "warning: in %s a number gives an unlikely time (%s): %s. If the numbers are dates, read them with time() in --let.",
 	Partial:           "warning: in %s column %[3]s is unavailable (%[2]s), and counts as missing; give the table REPLICA IDENTITY FULL.",
 	Absent:            "warning: in %s there is no column %[3]s (%[2]s).",
 	OtherTable:        "warning: in %s the table is %[3]s (%[2]s); ids and truncations of all tables count alike.",
