@@ -9,7 +9,8 @@ import (
 	"time"
 
 	"github.com/xuri/excelize/v2"
-	"github.com/xuri/nfp"
+
+	"github.com/costar-db/costar/internal/clean"
 )
 
 const (
@@ -18,164 +19,193 @@ const (
 	// maxFormats is many times what Excel allows.
 	maxFormats     = 4096
 	maxFormatBytes = 1024
+
+	// A date is stored as a serial number, which counts days. Most workbooks count from
+	// 1900. Some count from 1904, and their serial numbers are this much smaller.
+	daysFrom1900To1904 = 1462
+	maxSerial          = 2958466 // the day after 9999-12-31
+	millisecondsPerDay = 24 * 60 * 60 * 1000
 )
 
-// formats turn stored numbers into text.
+// serialEpoch is day 0 of the 1900 system, for dates from March 1900 on.
+var serialEpoch = time.Date(1899, 12, 30, 0, 0, 0, 0, time.UTC)
+
+// formats holds a workbook's number formats, and turns stored numbers into text.
 type formats struct {
 	since1904 bool
-	byID      map[int]*format // 0, the general format, is absent
-	ofStyle   []int           // ids
+	byID      map[int]*format // without the general format, whose id is 0
+	idOfStyle []int           // the id of each cell style's format
 
-	// canvas has one cell for each format, since excelize formats nothing but cells.
-	canvas *excelize.File
-	cells  int
+	// scratch is a workbook in memory with one cell for each format, because excelize
+	// can apply a format only to a cell. It uses the 1900 system.
+	scratch      *excelize.File
+	scratchCells int
 }
 
-type format struct {
-	id     int
-	code   string // "" for one that excelize knows by its id
-	isDate bool
-
-	cell          string // on the canvas
-	stored, shown string // the last value, which the next row often repeats
-}
-
-// take reads a section of the style sheet.
-func (f *formats) take(p *part, section element) {
+// readSection reads one section of the style sheet.
+func (f *formats) readSection(p *part, section element) {
 	if f.byID == nil {
 		f.byID = builtInFormats()
 	}
 	for e := range p.children() {
-		switch p.renew(); {
+		p.resetBudget()
+		switch {
 		case section.is("numFmts"):
 			id, code := p.number(e.attribute("numFmtId"), 0), e.attribute("formatCode")
-			if len(f.byID) > maxFormats || len(code) > maxFormatBytes {
+			switch {
+			case len(f.byID) > maxFormats || len(code) > maxFormatBytes:
 				p.failf("its number formats are too many or too long")
-			} else if delete(f.byID, id); code != "" && !strings.EqualFold(code, "General") {
-				f.byID[id] = &format{code: code, isDate: showsDate(code)}
+			case code == "" || strings.EqualFold(code, "General"):
+				delete(f.byID, id)
+			default:
+				f.byID[id] = parseFormat(code)
 			}
 		case section.is("cellXfs"):
-			f.ofStyle = append(f.ofStyle, p.number(e.attribute("numFmtId"), 0))
+			f.idOfStyle = append(f.idOfStyle, p.number(e.attribute("numFmtId"), 0))
 		}
 	}
 }
 
-// builtInFormats returns those that a workbook need not spell out, but for amounts.
-// Where they depend on the reader's country, a date is written year first.
-func builtInFormats() map[int]*format {
-	byID := map[int]*format{12: {id: 12}, 13: {id: 13}}
-	for code, ids := range map[string][]int{
-		"":                 {15, 16, 17, 18, 19, 20, 21, 45, 46, 47},
-		"yyyy-mm-dd":       {14, 27, 28, 29, 30, 31, 36, 50, 51, 52, 53, 54, 55, 56, 57, 58, 71, 72, 73, 74, 81},
-		"yyyy-mm-dd hh:mm": {22, 77},
-		"hh:mm":            {32, 34, 75},
-		"hh:mm:ss":         {33, 35, 76, 78, 79, 80},
-	} {
-		for _, id := range ids {
-			byID[id] = &format{id: id, code: code, isDate: true}
-		}
-	}
-	return byID
-}
-
-// showsDate reports whether a format shows positive numbers as a date or a time.
-func showsDate(code string) (isDate bool) {
-	defer func() { _ = recover() }() // what the parser panics at is no date
-	parser := nfp.NumberFormatParser()
-	for _, token := range parser.Parse(code)[0].Items {
-		isDate = isDate || token.TType == nfp.TokenTypeDateTimes || token.TType == nfp.TokenTypeElapsedDateTimes
-	}
-	return isDate
-}
-
-func (f *formats) of(style int) *format {
-	if style >= len(f.ofStyle) {
+// ofStyle returns the format of a cell style, or nil for the general format.
+func (f *formats) ofStyle(style int) *format {
+	if style >= len(f.idOfStyle) {
 		return nil
 	}
-	return f.byID[f.ofStyle[style]]
+	return f.byID[f.idOfStyle[style]]
 }
 
 // amount matches one number with any signs or units around it.
 var amount = regexp.MustCompile(`^\D*[\d,]*\.?\d+(E[+-]\d+)?\D*$`)
 
-// number gives what a cell shows, which keeps dates and padded codes such as 007. But
-// an amount is given as it is stored, since its format may round it, and 1.2E+11 would
-// stand for many different ids.
-func (f *formats) number(stored string, style int) Cell {
+// numberCell returns the cell for a stored number. Its text is what Excel shows, which
+// keeps dates and codes such as 007 or INV-00042. An amount is the exception, and is
+// returned as stored: its format may round it, and 1.2E+11 would stand for many ids.
+func (f *formats) numberCell(stored string, style int) Cell {
 	value, err := strconv.ParseFloat(stored, 64)
 	if err != nil {
 		return Cell{Text: stored}
 	}
 	cell := Cell{Text: stored}
-	isWhole := strings.Trim(strings.TrimPrefix(stored, "-"), "0123456789") == "" // and may have more digits than a float64
+	// A whole number keeps its stored digits, since it may have more than a float64 holds.
+	isWhole := clean.IsDigits(strings.TrimPrefix(stored, "-"))
 	if !isWhole {
-		cell.Text = strconv.FormatFloat(value, 'f', -1, 64)
+		cell.Text = formatFloat(value)
 	}
 	if math.Abs(value) >= 1e15 && (!isWhole || len(strings.Trim(stored, "-0")) <= keptDigits) {
 		cell.Flaw = Rounded
 	}
-	if format := f.of(style); format != nil {
-		shown := f.show(cell.Text, format)
-		isPadded := strings.TrimLeft(shown, "0") == strings.TrimLeft(cell.Text, "0")
-		if shown != "" && (format.isDate || isPadded || !amount.MatchString(shown)) {
-			cell.Text = shown
+	format := f.ofStyle(style)
+	if format == nil {
+		return cell
+	}
+
+	var shown string
+	switch format.kind {
+	case dateFormat:
+		shown, cell.Time = f.showDate(value, format)
+	case durationFormat:
+		shown = f.show(formatFloat(math.Abs(value)), format)
+		if value < 0 && shown != "" {
+			shown = "-" + shown
 		}
+	default:
+		shown = f.show(cell.Text, format)
+		isPadded := strings.TrimLeft(shown, "0") == strings.TrimLeft(cell.Text, "0")
+		isExactCode := format.kind == codeFormat && strings.Contains(shown, strings.TrimPrefix(cell.Text, "-"))
+		if !isPadded && !isExactCode && amount.MatchString(shown) {
+			shown = ""
+		}
+	}
+	if shown != "" {
+		cell.Text = shown
 	}
 	return cell
 }
 
-// date is number for a cell that stores its date as in ISO 8601.
-func (f *formats) date(stored string, style int) Cell {
-	epoch := time.Date(1899, 12, 30, 0, 0, 0, 0, time.UTC)
-	if f.since1904 {
-		epoch = time.Date(1904, 1, 1, 0, 0, 0, 0, time.UTC)
+func formatFloat(value float64) string { return strconv.FormatFloat(value, 'f', -1, 64) }
+
+// showDate returns the text of a date cell, and the exact time that it stores. That time
+// is zero if the cell has only a time of day.
+func (f *formats) showDate(serial float64, format *format) (shown string, exact time.Time) {
+	hasDate := serial >= 1
+	if f.since1904 && serial >= 0 {
+		serial += daysFrom1900To1904
 	}
-	if format := f.of(style); format != nil && format.isDate {
-		for _, layout := range []string{"2006-01-02T15:04:05", time.DateTime, time.DateOnly, "20060102T150405"} {
-			if t, err := time.Parse(layout, strings.TrimSuffix(stored, "Z")); err == nil {
-				days := float64(t.UnixMilli()-epoch.UnixMilli()) / float64(24*time.Hour/time.Millisecond)
-				return f.number(strconv.FormatFloat(days, 'f', -1, 64), style)
+	shown = f.show(formatFloat(serial), format)
+	if !hasDate || serial >= maxSerial {
+		return shown, time.Time{}
+	}
+	// Excel counts a 29 February 1900, which did not exist, as day 60.
+	if serial < 60 {
+		serial++
+	}
+	return shown, time.UnixMilli(serialEpoch.UnixMilli() + int64(math.Round(serial*millisecondsPerDay))).UTC()
+}
+
+// isoDateCell returns the cell for a date that is stored as ISO 8601 text.
+func (f *formats) isoDateCell(stored string, style int) Cell {
+	if format := f.ofStyle(style); format == nil || format.kind != dateFormat && format.kind != durationFormat {
+		return Cell{Text: stored}
+	}
+	for _, layout := range []string{"2006-01-02T15:04:05", time.DateTime, time.DateOnly, "20060102T150405"} {
+		if t, err := time.Parse(layout, strings.TrimSuffix(stored, "Z")); err == nil {
+			serial := float64(t.UnixMilli()-serialEpoch.UnixMilli()) / millisecondsPerDay
+			if f.since1904 {
+				serial -= daysFrom1900To1904
 			}
+			return f.numberCell(formatFloat(serial), style)
 		}
 	}
 	return Cell{Text: stored}
 }
 
-// show applies a format to a number, and returns "" if it cannot.
-func (f *formats) show(stored string, format *format) string {
-	if stored != format.stored {
-		format.stored, format.shown = stored, f.draw(stored, format)
+// textCell returns the cell for a text. A number that is stored as text gets the prefix
+// and suffix of a format such as "INV-"@. Other text does not, since the header has the
+// format of its column too.
+func (f *formats) textCell(text string, style int) Cell {
+	if format := f.ofStyle(style); format != nil && clean.IsDigits(text) {
+		text = format.textPrefix + text + format.textSuffix
 	}
-	return format.shown
+	return Cell{Text: text}
 }
 
-func (f *formats) draw(stored string, format *format) string {
+// show applies a format to a number, and returns "" if it cannot.
+func (f *formats) show(number string, format *format) string {
+	if number != format.lastStored {
+		format.lastStored, format.lastShown = number, f.render(number, format)
+	}
+	return format.lastShown
+}
+
+// render writes the number into the format's scratch cell, and reads back what it shows.
+func (f *formats) render(number string, format *format) string {
 	const sheet = "Sheet1"
 	defer func() {
-		if recover() != nil { // excelize may have left a lock held
-			f.canvas, format.code, format.id = nil, "", 0
+		// After a panic excelize may still hold a lock, so the scratch workbook is replaced.
+		if recover() != nil {
+			f.scratch, format.code, format.id = nil, "", 0
 		}
 	}()
-	if f.canvas == nil {
-		f.canvas, f.cells = excelize.NewFile(), 0
-		_ = f.canvas.SetWorkbookProps(&excelize.WorkbookPropsOptions{Date1904: &f.since1904}) // a new file takes it
+	if f.scratch == nil {
+		f.scratch, f.scratchCells = excelize.NewFile(), 0
 		for _, other := range f.byID {
-			other.cell = ""
+			other.scratchCell = ""
 		}
 	}
-	if format.cell == "" {
+	if format.scratchCell == "" {
 		style := &excelize.Style{NumFmt: format.id}
 		if format.code != "" {
 			style = &excelize.Style{CustomNumFmt: &format.code}
 		}
-		f.cells++
-		format.cell = "A" + strconv.Itoa(f.cells)
-		if id, err := f.canvas.NewStyle(style); err != nil || f.canvas.SetCellStyle(sheet, format.cell, format.cell, id) != nil {
+		f.scratchCells++
+		format.scratchCell = "A" + strconv.Itoa(f.scratchCells)
+		id, err := f.scratch.NewStyle(style)
+		if err != nil || f.scratch.SetCellStyle(sheet, format.scratchCell, format.scratchCell, id) != nil {
 			return ""
 		}
 	}
-	setErr := f.canvas.SetCellDefault(sheet, format.cell, stored)
-	shown, err := f.canvas.GetCellValue(sheet, format.cell)
+	setErr := f.scratch.SetCellDefault(sheet, format.scratchCell, number)
+	shown, err := f.scratch.GetCellValue(sheet, format.scratchCell)
 	if errors.Join(setErr, err) != nil {
 		return ""
 	}

@@ -112,13 +112,13 @@ func (p *part) children() iter.Seq[element] {
 	}
 }
 
-// renew allows for another row or text.
-func (p *part) renew() { p.budget.N = maxItemBytes }
+// resetBudget allows for another row or text.
+func (p *part) resetBudget() { p.budget.N = maxItemBytes }
 
 // finish reads what is left, for only then is the archive's checksum compared.
 func (p *part) finish() error {
 	defer p.Close()
-	for ; p.err == nil && len(p.open) > 0; p.renew() {
+	for ; p.err == nil && len(p.open) > 0; p.resetBudget() {
 		p.token()
 	}
 	if p.err == nil {
@@ -184,6 +184,8 @@ func (e element) attribute(name string) string {
 	}
 	return ""
 }
+
+func isTrue(text string) bool { return text == "1" || text == "true" }
 
 // number reads a count or an index, which is absent if text is empty.
 func (p *part) number(text string, absent int) int {

@@ -8,6 +8,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/xuri/excelize/v2"
 
@@ -15,8 +16,9 @@ import (
 )
 
 const (
-	maxMerges   = 1 << 22
-	maxRowBytes = maxItemBytes
+	maxMerges            = 1 << 22
+	maxOpenArrayFormulas = 256
+	maxRowBytes          = maxItemBytes
 )
 
 // A Cell is what stands in one column of a row.
@@ -25,6 +27,8 @@ type Cell struct {
 	Beyond int // how many columns to its right it is merged with
 	Text   string
 	Flaw   Flaw
+	// Time is the exact time of a date cell, whose Text may show only part of it. It is zero for other cells.
+	Time time.Time
 }
 
 // A Flaw says why a cell's text may not be what was meant.
@@ -38,8 +42,17 @@ const (
 	Rounded           // a number with more digits than were kept
 )
 
-// A merge is a range that shows the value of its top left cell.
-type merge struct{ top, bottom, left, right int32 }
+// A cellRange is a rectangle of cells. Its rows count from 1, and its columns from 0.
+type cellRange struct{ top, bottom, left, right int32 }
+
+// parseRange reads a range such as B2:C5.
+func parseRange(ref string) (cellRange, bool) {
+	from, to, _ := strings.Cut(ref, ":")
+	left, top, fromErr := excelize.CellNameToCoordinates(from)
+	right, bottom, toErr := excelize.CellNameToCoordinates(to)
+	cells := cellRange{int32(min(top, bottom)), int32(max(top, bottom)), int32(min(left, right) - 1), int32(max(left, right) - 1)}
+	return cells, fromErr == nil && toErr == nil
+}
 
 // Rows reads a sheet. It must be closed.
 type Rows struct {
@@ -50,9 +63,12 @@ type Rows struct {
 	line   int
 	bytes  int // of the row's texts
 
-	checking bool    // and collecting the merges, instead of giving texts
-	merges   []merge // that have yet to begin
+	checking bool        // and collecting the merges, instead of giving texts
+	merges   []cellRange // that have yet to begin
 	above    map[int]mergedCell
+
+	needsCalculation bool        // as for the workbook, which a sheet can also ask for by itself
+	arrayFormulas    []cellRange // the ranges of array formulas that may reach the current row
 }
 
 type mergedCell struct {
@@ -62,7 +78,7 @@ type mergedCell struct {
 
 // Peek returns the rows of a sheet at once, and so without regard to merged cells.
 func (w *Workbook) Peek(sheet Sheet) *Rows {
-	r := &Rows{book: w, sheet: sheet}
+	r := &Rows{book: w, sheet: sheet, needsCalculation: w.needsCalculation}
 	if sheet.kind == "worksheet" || sheet.kind == "" {
 		r.part = w.open(sheet.target, "worksheet")
 	}
@@ -82,8 +98,9 @@ func (w *Workbook) Rows(sheet Sheet) (*Rows, error) {
 		return nil, err
 	}
 	r := w.Peek(sheet)
+	r.needsCalculation = first.needsCalculation
 	r.merges, r.above = first.merges, map[int]mergedCell{}
-	slices.SortFunc(r.merges, func(a, b merge) int { return cmp.Compare(a.top, b.top) })
+	slices.SortFunc(r.merges, func(a, b cellRange) int { return cmp.Compare(a.top, b.top) })
 	return r, nil
 }
 
@@ -93,7 +110,7 @@ func (r *Rows) Next(cells []Cell) (_ []Cell, line int, err error) {
 	const dataDepth = 2
 	p := r.part
 	for p != nil && p.err == nil && len(p.open) > 0 {
-		p.renew()
+		p.resetBudget()
 		if !r.inData {
 			r.readSection()
 		} else if e, ok := p.child(dataDepth); !ok {
@@ -116,22 +133,27 @@ func (r *Rows) Next(cells []Cell) (_ []Cell, line int, err error) {
 	return nil, 0, fmt.Errorf("the sheet %s is damaged%s: %w", notes.Quote(r.sheet.Name), near, p.err)
 }
 
+// readSection reads the next child of the sheet's root, or only enters it if it holds the rows.
 func (r *Rows) readSection() {
 	p := r.part
 	section, ok := p.child(1)
-	if r.inData = section.is("sheetData"); !ok || r.inData {
+	r.inData = section.is("sheetData")
+	if !ok || r.inData {
 		return
 	}
+	if section.is("sheetCalcPr") && isTrue(section.attribute("fullCalcOnLoad")) {
+		r.needsCalculation = true
+	}
 	for e := range p.children() {
-		if p.renew(); r.checking && e.is("mergeCell") {
-			from, to, isRange := strings.Cut(e.attribute("ref"), ":")
-			left, top, err1 := excelize.CellNameToCoordinates(from)
-			right, bottom, err2 := excelize.CellNameToCoordinates(to)
-			if isRange && (err1 != nil || err2 != nil || len(r.merges) == maxMerges) {
-				p.failf("the cells %s cannot be merged", notes.Quote(e.attribute("ref")))
-			} else if isRange {
-				r.merges = append(r.merges, merge{int32(min(top, bottom)), int32(max(top, bottom)), int32(min(left, right) - 1), int32(max(left, right) - 1)})
-			}
+		p.resetBudget()
+		ref := e.attribute("ref")
+		if !r.checking || !e.is("mergeCell") || !strings.Contains(ref, ":") {
+			continue
+		}
+		if merge, ok := parseRange(ref); ok && len(r.merges) < maxMerges {
+			r.merges = append(r.merges, merge)
+		} else {
+			p.failf("the cells %s cannot be merged", notes.Quote(ref))
 		}
 	}
 }
@@ -149,7 +171,7 @@ func (r *Rows) readRow(cells []Cell) []Cell {
 		if column < 1 || column > excelize.MaxColumns {
 			p.failf("there is no cell %s", notes.Quote(e.attribute("r")))
 		}
-		if cell := r.readCell(e); cell != (Cell{}) {
+		if cell := r.readCell(e, column-1); cell != (Cell{}) {
 			cell.Column = column - 1
 			cells = append(cells, cell)
 			if r.bytes += len(cell.Text); r.bytes > maxRowBytes {
@@ -160,53 +182,78 @@ func (r *Rows) readRow(cells []Cell) []Cell {
 	return cells
 }
 
-func (r *Rows) readCell(e element) Cell {
+// readCell reads the cell in a column, which counts from 0.
+func (r *Rows) readCell(e element, column int) Cell {
 	p, kind, style := r.part, e.attribute("t"), r.part.number(e.attribute("s"), 0)
-	value, hasFormula := "", false
+	value, hasValue, hasFormula := "", false, false
 	for inner := range p.children() {
 		switch inner.Name.Local {
 		case "v":
-			value = cmp.Or(value, p.text())
+			value, hasValue = cmp.Or(value, p.text()), true
 		case "is":
-			value, kind = p.richText(), "str"
+			value, hasValue, kind = p.richText(), true, "str"
 		case "f":
 			hasFormula = true
+			r.noteArrayFormula(inner)
 		}
 	}
 	isText := kind == "str" || kind == "inlineStr"
+	formats := &r.book.formats
 	switch {
 	case kind == "s" && value != "":
-		return r.sharedText(p.number(value, 0))
+		return formats.textCell(r.sharedText(p.number(value, 0)), style)
 	case r.checking:
 		return Cell{}
 	case kind == "e":
 		return Cell{Text: cmp.Or(value, "#N/A"), Flaw: Failed}
-	case value == "" && hasFormula && !isText:
+	case hasFormula && (!hasValue || value == "" && !isText):
+		return Cell{Flaw: Uncalculated}
+	case r.needsCalculation && kind != "b" && (value == "0" || value == "0.0") && (hasFormula || r.inArrayFormula(column)):
 		return Cell{Flaw: Uncalculated}
 	case value == "" || isText:
-		return Cell{Text: value}
-	case kind == "b" && (value == "1" || value == "true"):
+		return formats.textCell(value, style)
+	case kind == "b" && isTrue(value):
 		return Cell{Text: "TRUE"}
 	case kind == "b":
 		return Cell{Text: "FALSE"}
 	case kind == "d":
-		return r.book.formats.date(value, style)
+		return formats.isoDateCell(value, style)
 	}
-	return r.book.formats.number(strings.TrimSpace(value), style)
+	return formats.numberCell(strings.TrimSpace(value), style)
 }
 
-func (r *Rows) sharedText(i int) Cell {
+// noteArrayFormula remembers the range that an array formula fills, since only the first
+// cell of that range has the formula.
+func (r *Rows) noteArrayFormula(formula element) {
+	if !r.needsCalculation || formula.attribute("t") != "array" {
+		return
+	}
+	r.arrayFormulas = slices.DeleteFunc(r.arrayFormulas, func(a cellRange) bool { return int(a.bottom) < r.line })
+	if filled, ok := parseRange(formula.attribute("ref")); ok && len(r.arrayFormulas) < maxOpenArrayFormulas {
+		r.arrayFormulas = append(r.arrayFormulas, filled)
+	}
+}
+
+func (r *Rows) inArrayFormula(column int) bool {
+	return slices.ContainsFunc(r.arrayFormulas, func(a cellRange) bool {
+		return r.line <= int(a.bottom) && int(a.left) <= column && column <= int(a.right)
+	})
+}
+
+// sharedText returns an entry of the shared string table. While checking, it only makes
+// sure that the entry exists.
+func (r *Rows) sharedText(i int) string {
 	if i >= len(r.book.texts.ends) {
 		r.part.failf("a cell's text is missing from the workbook")
 	}
 	if r.checking || r.part.err != nil {
-		return Cell{}
+		return ""
 	}
 	text, err := r.book.texts.text(i)
 	if err != nil {
 		r.part.failf("%w", err)
 	}
-	return Cell{Text: text}
+	return text
 }
 
 // fillMerged gives a row the values of the merged cells that reach down into it, in

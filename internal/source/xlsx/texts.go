@@ -22,7 +22,7 @@ type sharedTexts struct {
 }
 
 func (s *sharedTexts) take(p *part, e element) {
-	if p.renew(); !e.is("si") || s.err != nil {
+	if p.resetBudget(); !e.is("si") || s.err != nil {
 		return
 	}
 	if len(s.ends) == maxTexts {

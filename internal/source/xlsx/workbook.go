@@ -34,6 +34,9 @@ type Workbook struct {
 	files   map[string]*zip.File // by their names in lower case
 	texts   sharedTexts
 	formats formats
+	// needsCalculation says that the workbook asks Excel to calculate all formulas when it
+	// is opened. Libraries that cannot calculate ask for that, and store 0 as each result.
+	needsCalculation bool
 }
 
 // A Sheet is one tab of a workbook.
@@ -130,8 +133,11 @@ func (w *Workbook) readIndex() error {
 		return err
 	}
 	err = w.read(name, "workbook", func(p *part, e element) {
-		if since := e.attribute("date1904"); e.is("workbookPr") && (since == "1" || since == "true") {
+		if e.is("workbookPr") && isTrue(e.attribute("date1904")) {
 			w.formats.since1904 = true
+		}
+		if e.is("calcPr") && isTrue(e.attribute("fullCalcOnLoad")) {
+			w.needsCalculation = true
 		}
 		for sheet := range p.children() {
 			if state := sheet.attribute("state"); e.is("sheets") {
@@ -143,7 +149,7 @@ func (w *Workbook) readIndex() error {
 		err = errors.New("the workbook has no sheets")
 	}
 	if name := w.find(links, "styles", "xl/styles.xml"); err == nil && name != "" {
-		err = w.read(name, "styleSheet", w.formats.take)
+		err = w.read(name, "styleSheet", w.formats.readSection)
 	}
 	if name := w.find(links, "sharedStrings", "xl/sharedstrings.xml"); err == nil && name != "" {
 		err = errors.Join(w.read(name, "sst", w.texts.take), w.texts.err)
