@@ -11,16 +11,12 @@
 package parquet
 
 import (
-	"encoding/binary"
-	"errors"
 	"fmt"
 	"io"
 	"slices"
 	"sync/atomic"
 
 	"github.com/apache/arrow-go/v18/parquet/metadata"
-
-	"github.com/costar-db/costar/internal/source/notes"
 )
 
 // A file begins and ends with one of these.
@@ -30,11 +26,6 @@ const (
 )
 
 const (
-	maxFooterBytes = 64 << 20
-	// maxFooterItems bounds the memory of the parsed footer.
-	maxFooterItems = 4 << 20
-	maxDepth       = 64
-
 	// A few bytes can stand for billions of equal rows.
 	freeRows    = 1 << 24
 	rowsPerByte = 1000
@@ -46,14 +37,18 @@ type File struct {
 	dataEnd int64
 	meta    *metadata.FileMetaData
 	columns []column
-	held    atomic.Int64 // bytes in the page buffers of all Rows
+	// untypedLeaves are the indexes of the leaves whose logical type is unknown.
+	untypedLeaves []int
+	held          atomic.Int64 // bytes in the page buffers of all Rows
 }
 
 // Open reads the footer of a file.
 func Open(src io.ReaderAt, size int64) (_ *File, err error) {
 	defer catch(&err)
 	f := &File{src: src}
-	f.meta = parseFooter(f.readFooter(size))
+	footer := f.readFooter(size)
+	f.untypedLeaves = prepareFooter(footer)
+	f.meta = parseFooter(footer)
 	f.columns = columnsOf(f.meta.Schema)
 	var rows int64
 	for _, group := range f.meta.RowGroups {
@@ -70,75 +65,6 @@ func Open(src io.ReaderAt, size int64) (_ *File, err error) {
 	return f, nil
 }
 
-func (f *File) readFooter(size int64) []byte {
-	var tail [8]byte
-	check(size >= int64(len(Magic)+len(tail)), "it is cut off")
-	f.read(tail[:], size-int64(len(tail)))
-	if string(tail[4:]) == EncryptedMagic {
-		fail(errEncrypted)
-	}
-	check(string(tail[4:]) == Magic, "it has no footer, so it is cut off or still being written")
-	length := int64(binary.LittleEndian.Uint32(tail[:]))
-	f.dataEnd = size - int64(len(tail)) - length
-	check(f.dataEnd >= int64(len(Magic)), "its footer is longer than the file")
-	if length > maxFooterBytes {
-		fail(errLargeFooter)
-	}
-	footer := make([]byte, length)
-	f.read(footer, f.dataEnd)
-	return footer
-}
-
-var (
-	errEncrypted   = errors.New("the Parquet file is encrypted; save it without encryption")
-	errLargeFooter = errors.New("the Parquet file's footer is too large; save it with fewer columns or larger row groups")
-)
-
-func parseFooter(footer []byte) *metadata.FileMetaData {
-	vetFooter(footer)
-	defer func() {
-		// The library panics at some schemas.
-		if cause := recover(); cause != nil {
-			damaged("its footer makes no sense: " + notes.Quote(fmt.Sprint(cause)))
-		}
-	}()
-	meta, err := metadata.NewFileMetaData(footer, nil)
-	if err != nil {
-		panic(err)
-	}
-	return meta
-}
-
-// vetFooter checks the numbers by which the library allocates and recurses.
-func vetFooter(footer []byte) {
-	const schemaField, childrenField = 2, 5
-	t := thrift{data: footer}
-	t.fields(func(id int, kind byte) bool {
-		if id != schemaField || kind != thriftList {
-			return false
-		}
-		var open []int // for each group above the element, the children yet to come
-		n, _ := t.list()
-		for i := 0; i < n && !t.broken; i++ {
-			for len(open) > 0 && open[len(open)-1] == 0 {
-				open = open[:len(open)-1]
-			}
-			if len(open) > 0 {
-				open[len(open)-1]--
-			}
-			children := 0
-			t.integers(map[int]*int{childrenField: &children})
-			check(0 <= children && children < n-i && len(open) < maxDepth, "its schema is no tree, or too deep")
-			open = append(open, children)
-		}
-		return true
-	})
-	check(!t.broken, "its footer cannot be read")
-	if t.items > maxFooterItems {
-		fail(errLargeFooter)
-	}
-}
-
 func (f *File) read(into []byte, offset int64) {
 	if n, err := f.src.ReadAt(into, offset); n < len(into) {
 		fail(fmt.Errorf("cannot read the file: %w", err))
@@ -150,6 +76,18 @@ func (f *File) Columns() []string {
 	names := make([]string, len(f.columns))
 	for i, c := range f.columns {
 		names[i] = c.name
+	}
+	return names
+}
+
+// UntypedColumns returns the names of the projected columns that have a logical type
+// which this package does not know. Their values are read as they are stored.
+func (f *File) UntypedColumns() (names []string) {
+	isUntyped := func(leaf *node) bool { return slices.Contains(f.untypedLeaves, leaf.index) }
+	for _, c := range f.columns {
+		if slices.ContainsFunc(c.appendUsedLeaves(nil), isUntyped) {
+			names = append(names, c.name)
+		}
 	}
 	return names
 }

@@ -25,6 +25,9 @@ type Rows struct {
 	cursors []*cursor
 	left    int // rows in the group
 
+	// inexactColumn is the name of a column that has an inexact float in the latest row, or "".
+	inexactColumn string
+
 	unpacker unpacker
 	current  *part  // the cell that an error is about
 	limit    int    // of the text, for the row at hand
@@ -58,7 +61,11 @@ func (f *File) NewRows() *Rows {
 func (r *Rows) newPart(n *node) *part {
 	p := &part{node: n, key: append(keytext.AppendQuoted(nil, n.field), ':')}
 	if n.shape == leafShape {
-		p.cursors = []*cursor{newCursor(n, &r.unpacker)}
+		c := newCursor(n, &r.unpacker)
+		if isFloat(n.primitive) {
+			c.appendText = r.watchForInexactFloats(c.appendText)
+		}
+		p.cursors = []*cursor{c}
 	}
 	for _, child := range n.usedChildren() {
 		inner := r.newPart(child)
@@ -66,6 +73,21 @@ func (r *Rows) newPart(n *node) *part {
 	}
 	return p
 }
+
+// watchForInexactFloats wraps the textFunc of a float leaf.
+func (r *Rows) watchForInexactFloats(appendText textFunc) textFunc {
+	return func(dst, value []byte) []byte {
+		if skipsIntegers(value) {
+			r.inexactColumn = r.file.columns[r.current.column].name
+		}
+		return appendText(dst, value)
+	}
+}
+
+// InexactColumn returns the name of a column in which the latest row has a float so large
+// that neighbouring integers round to it, or "". pandas stores ids as floats as soon as
+// one is missing, and long ids then become equal.
+func (r *Rows) InexactColumn() string { return r.inexactColumn }
 
 // Types returns the type of each column's cells.
 func (f *File) Types() []mapping.Type {
@@ -107,6 +129,7 @@ func (r *Rows) Next(cells []string, text []byte) (_ []byte, err error) {
 	defer r.blame(&err)
 	defer catch(&err)
 	r.left--
+	r.inexactColumn = ""
 	r.limit = len(text) + MaxRowBytes
 	for _, cell := range r.cells {
 		r.current = cell

@@ -89,6 +89,21 @@ func textOf(leaf *schema.PrimitiveNode) textFunc {
 	return appendBlob
 }
 
+func isFloat(leaf *schema.PrimitiveNode) bool {
+	return leaf.PhysicalType() == parquet.Types.Float || leaf.PhysicalType() == parquet.Types.Double
+}
+
+// skipsIntegers reports whether a float of four or eight bytes is finite, and beyond the
+// range in which its type holds every integer.
+func skipsIntegers(value []byte) bool {
+	if len(value) == 4 {
+		size := math.Abs(float64(math.Float32frombits(binary.LittleEndian.Uint32(value))))
+		return 1<<24 <= size && size <= math.MaxFloat32
+	}
+	size := math.Abs(math.Float64frombits(binary.LittleEndian.Uint64(value)))
+	return 1<<53 <= size && size <= math.MaxFloat64
+}
+
 func signed(value []byte) int64 {
 	if len(value) == 4 {
 		return int64(int32(binary.LittleEndian.Uint32(value)))

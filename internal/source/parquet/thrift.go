@@ -24,6 +24,8 @@ type thrift struct {
 	broken bool
 	depth  int
 	items  int // structs and elements of lists, so far
+
+	fieldHeader []byte // the data from the header of the latest field on
 }
 
 func (t *thrift) stop() { t.data, t.broken = nil, true }
@@ -83,8 +85,14 @@ func (t *thrift) list() (length int, kind byte) {
 // fields reads a struct. It skips the fields that take does not read.
 func (t *thrift) fields(take func(id int, kind byte) bool) {
 	t.items++
-	for id, head := 0, t.byte(); head != 0; head = t.byte() {
-		if id += int(head >> 4); head>>4 == 0 {
+	for id := 0; ; {
+		t.fieldHeader = t.data
+		head := t.byte()
+		if head == 0 {
+			return
+		}
+		id += int(head >> 4)
+		if head>>4 == 0 {
 			id = t.integer()
 		}
 		if id != int(int16(id)) {
