@@ -72,6 +72,9 @@ func (c *converter) convert(row *row) error {
 		if errors.Is(err, errUndecided) {
 			return err
 		}
+		if errors.Is(err, mapping.ErrAmbiguousTime) {
+			return fmt.Errorf("%s %d: %w", c.traits.unit, row.line, err)
+		}
 		return c.refuse(row, err.Error())
 	}
 	c.records++
@@ -91,6 +94,7 @@ func (c *converter) mapRow(row *row) error {
 		}
 	}
 	c.record.Line, c.record.Cells, c.record.Types = row.line, row.cells, row.types
+	c.record.Times = row.times
 	c.record.Number = c.records + 1
 	if c.traits.numbered {
 		c.record.Number = row.line
@@ -105,7 +109,9 @@ func (c *converter) mapRow(row *row) error {
 func (c *converter) mapRecord() error {
 	err := c.mapper.Map(&c.record, &c.batch)
 	if c.kept != nil && err == nil {
-		*c.kept = append(*c.kept, mapping.Record{Line: c.record.Line, Number: c.record.Number, Cells: slices.Clone(c.record.Cells), Types: c.record.Types})
+		kept := c.record
+		kept.Cells = slices.Clone(kept.Cells)
+		*c.kept = append(*c.kept, kept)
 	}
 	return err
 }

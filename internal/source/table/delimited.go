@@ -20,6 +20,7 @@ type dialect struct {
 	attributes bool   // the third cell is a Python dictionary, as networkx writes it
 	comment    string // as Options.Comment
 	exported   bool   // as traits.exported
+	usualWidth int    // how many cells most of the first rows have, or 0 if that is unknown
 }
 
 // delimited reads CSV and its relatives. encoding/csv would not do: it rewrites
@@ -36,7 +37,7 @@ type delimited struct {
 func (r *Reader) openDelimited(in input) error {
 	o := &r.options
 	d := dialect{separator: separatorNamed(o.Separator), noQuotes: o.NoQuotes, comment: o.Comment}
-	d.escape = map[string]escape{"quote": escapeQuote, "backslash": escapeBackslash}[o.Escape]
+	d.escape = map[string]escape{"quote": escapeQuote, "backslash": escapeBackslash, "none": escapeNone}[o.Escape]
 	if d.separator == "" && o.Format == "tsv" {
 		d.separator = "\t"
 	}
@@ -154,6 +155,7 @@ func (d *delimited) isComment(line string) bool {
 
 // split reads the cells of a row, and further lines if a quote is open.
 func (d *delimited) split(into *row, line, end string) error {
+	whole := line
 	spaced, tabsAreBlank := d.separator == " ", d.separator[0] != '\t'
 	if spaced {
 		line = trimLeft(line, true)
@@ -175,7 +177,7 @@ func (d *delimited) split(into *row, line, end string) error {
 			into.spansLines = d.text.line > into.line
 			var stray string
 			if stray, line, more = d.cut(line); stray != "" {
-				return d.strayText(into)
+				return d.strayText(into, whole)
 			}
 		case d.escape == escapeBackslash:
 			cell, line, more = d.cutEscaped(line)

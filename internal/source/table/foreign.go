@@ -48,8 +48,18 @@ var graphFormats = []struct{ name, pattern string }{
 	{"Weka's ARFF", `(?i)^@relation\s.*\n@attribute\s`},
 }
 
-// refuseGraph recognizes the formats of graph tools by name.
-func refuseGraph(head string) error {
+// taggedFormats are bibliographic exports that spread each record over several lines,
+// with a tag at the start of each. Their patterns are matched like those of graphFormats.
+var taggedFormats = []struct{ name, pattern, remedy string }{
+	{"a tagged Web of Science export", `^(FN .*\nVR \d|PT [A-Z]\n[A-Z][A-Z0-9] .*\n(.*\n)*(TI|ER)\b)`, "export it again as a tab-delimited file"},
+	{"a tagged RIS export", `(?m)^TY  - [A-Z]+\n[A-Z][A-Z0-9]  - `, "export it again as CSV or as a tab-delimited file"},
+	{"a tagged PubMed (MEDLINE) export", `^PMID- \d+\n[A-Z]{2,4} *- `, "save it again from PubMed as CSV"},
+	{"a BibTeX export", `(?mi)^@(article|book|inproceedings|incollection|conference|misc) ?\{[^\n]*,\n\w+\s*=`, "export it again as CSV or as a tab-delimited file"},
+}
+
+// refuseNonTabularText returns an error that names the format, for text that could be
+// split into cells but is not a table.
+func refuseNonTabularText(head string) error {
 	const maxLines, maxLineBytes = 40, 200
 	var start strings.Builder
 	text := newWindow(strings.NewReader(head), 0)
@@ -61,6 +71,11 @@ func refuseGraph(head string) error {
 		if line = strings.TrimSpace(line); line != "" && !isCommentMark(line[0]) && !strings.HasPrefix(line, "//") {
 			start.WriteString(line[:min(len(line), maxLineBytes)] + "\n")
 			n++
+		}
+	}
+	for _, format := range taggedFormats {
+		if regexp.MustCompile(format.pattern).MatchString(start.String()) {
+			return fmt.Errorf("the file is %s, which has a field on each line and is not a table; %s", format.name, format.remedy)
 		}
 	}
 	for _, format := range graphFormats {

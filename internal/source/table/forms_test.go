@@ -249,7 +249,7 @@ func TestErrorsNameTheCauseAndTheRemedy(t *testing.T) {
 		{"Doe, J,dev-1\n" + loginRows, Options{}, `line 1: the row has 3 cells`},
 		{logins + "\"ann,dev-1\nbob,dev-2\n", Options{}, `line 6: .*never closed.*--no-quotes`},
 		{logins + "\"ann,dev-1\n\"bob\",dev-2\n", Options{SkipBadRows: true}, `line 6: .*closes in line 7`},
-		{logins + `"a\"b",c`, Options{Escape: "quote"}, `line 6: text follows a closing quote`},
+		{logins + `"a\"b",c`, Options{Escape: "quote"}, `line 6: a quoted value holds quotes that are not doubled`},
 		{logins + strings.Repeat("v", 4097) + ",b", Options{}, `line 6: the member has 4097 bytes`},
 		{logins + "Zo\xeb,dev-1\n", Options{}, `line 6: column "user" is not valid UTF-8.*--encoding`},
 		{"x,y\nZo\xeb,1\nRené,1\n", Options{}, `line 3: .*is UTF-8, but.*--encoding`},

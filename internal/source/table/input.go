@@ -81,7 +81,7 @@ func (r *Reader) openSource(src io.Reader) error {
 	case open && looksLikeMarkup(in.head):
 		return errors.New("the file is HTML or XML, not a table; if it is delimited text after all, pass --input-format csv")
 	case o.Format == "":
-		if err := refuseGraph(in.head); err != nil {
+		if err := refuseNonTabularText(in.head); err != nil {
 			return err
 		}
 	}

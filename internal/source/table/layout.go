@@ -23,6 +23,8 @@ type layout struct {
 	width      int // how many cells most rows have
 	extent     int // how many columns have a name or a value
 	room       int // a value beyond this many cells means that they have shifted
+
+	marksAreData bool // most rows start with # or %, so those are not comments
 }
 
 // findLayout settles the layout, and gives each row of the sample its role.
@@ -60,8 +62,10 @@ func (r *Reader) findLayout(sample []*row) error {
 			l.extent = max(l.extent, row.extent())
 		}
 	}
-	if err = r.chooseColumns(rows); err == nil {
-		return nil
+	r.judgeMarkedRows(rows)
+	err = r.chooseColumns(rows)
+	if err == nil {
+		return r.checkHeaderLength(sample, rows)
 	}
 	if path := r.findPathIntoList(rows); path != "" {
 		return fmt.Errorf("%w; for a field of a list's elements, write %s", err, quote(path))
@@ -79,6 +83,16 @@ func (r *Reader) findPathIntoList(rows []*row) string {
 		}
 	}
 	return ""
+}
+
+// judgeMarkedRows decides that rows which start with # or % are data if most rows do, as
+// with order numbers or hashtags. Advice to skip them would then discard the table.
+func (r *Reader) judgeMarkedRows(rows []*row) {
+	marked := slices.DeleteFunc(slices.Clone(rows), func(row *row) bool { return !row.marked })
+	if len(marked) > 1 && 2*len(marked) > len(rows) {
+		r.layout.marksAreData = true
+		r.summary.assume("Most rows start with # or %%, such as %s, so they are read as data.", quote(marked[0].cell(0)))
+	}
 }
 
 func (r *Reader) isComment(row *row) bool {

@@ -47,7 +47,7 @@ func (o *Options) AddFileFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&o.Sheet, "sheet", "", "the workbook's `sheet`, by name or by number from 1")
 	flags.StringVar(&o.Comment, "comment", "", "skip all lines that start with one of these `characters`, or none")
 	flags.BoolVar(&o.NoQuotes, "no-quotes", false, "take double quotes for ordinary text")
-	flags.StringVar(&o.Escape, "escape", "", "the `mark` before a quote within quotes: quote or backslash (default: told from the content)")
+	flags.StringVar(&o.Escape, "escape", "", "the `mark` before a quote within quotes: quote, backslash or none (default: told from the content)")
 	flags.IntVar(&o.SkipLines, "skip-lines", 0, "ignore the first `n` lines")
 	flags.BoolVar(&o.SkipBadRows, "skip-bad-rows", false, "skip and list broken rows instead of stopping at the first")
 }
@@ -59,8 +59,8 @@ func (o *Options) Validate() error {
 		return errors.New("--header and --no-header contradict each other")
 	case o.Format != "" && !slices.Contains(Formats, o.Format):
 		return fmt.Errorf("--input-format is %s, want one of %s", quote(o.Format), strings.Join(Formats, ", "))
-	case o.Escape != "" && o.Escape != "quote" && o.Escape != "backslash":
-		return fmt.Errorf("--escape is %s, want quote or backslash", quote(o.Escape))
+	case !slices.Contains([]string{"", "quote", "backslash", "none"}, o.Escape):
+		return fmt.Errorf("--escape is %s, want quote, backslash or none", quote(o.Escape))
 	case o.Layout == mapping.Matrix && o.NoHeader:
 		return errors.New("--layout matrix has its keys in the header, so it cannot go with --no-header")
 	case strings.ContainsAny(o.Separator, "\"\r\n"):

@@ -18,9 +18,10 @@ import (
 // each of several goroutines.
 type parquetRows struct {
 	*wholeFile
-	file   *parquet.File
-	layout *layout
-	types  []mapping.Type
+	file    *parquet.File
+	layout  *layout
+	summary *Summary
+	types   []mapping.Type
 
 	rows  *parquet.Rows
 	group int // that rows stands in
@@ -42,7 +43,7 @@ func (r *Reader) openParquet(src io.Reader, in input) error {
 	if err != nil {
 		return err
 	}
-	p := &parquetRows{wholeFile: whole, layout: &r.layout, group: -1}
+	p := &parquetRows{wholeFile: whole, layout: &r.layout, summary: &r.summary, group: -1}
 	r.source = p
 	if p.file, err = parquet.Open(whole, whole.size); err != nil {
 		return err
@@ -62,6 +63,9 @@ func (p *parquetRows) project(paths []mapping.Path) error {
 	if err := p.file.Project(paths); err != nil {
 		return err
 	}
+	for _, name := range p.file.UntypedColumns() {
+		p.summary.assume("Column %s has a Parquet type that costar does not know, so its values are read as they are stored.", quote(name))
+	}
 	p.rows = p.file.NewRows()
 	return nil
 }
@@ -79,6 +83,7 @@ func (p *parquetRows) next(into *row) error {
 	p.passed(p.line + 1)
 	into.line = p.line
 	_, err := p.rows.Next(into.cells, nil)
+	into.inexactColumn = p.rows.InexactColumn()
 	return atRow(p.line, err)
 }
 
@@ -223,6 +228,7 @@ func (w *groupWorker) fill(p *parcel, lastLine int) (err error) {
 		if p.text, err = w.rows.Next(p.row.cells, p.text); err != nil {
 			return atRow(p.row.line, err)
 		}
+		p.row.inexactColumn = w.rows.InexactColumn()
 		p.row.ascii = allASCII || isASCII(view(p.text[from:]))
 		if err := p.convert(&p.row); err != nil {
 			return err

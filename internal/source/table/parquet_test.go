@@ -110,3 +110,44 @@ func TestPathsLeadIntoParquet(t *testing.T) {
 	assert.ErrorContains(t, read(t, string(content), xy("tags", "id")).err, "--x 'tags[]'")
 	assert.ErrorContains(t, read(t, string(content), Options{}).err, `columns ("id", "flag", `)
 }
+
+// jsonAsParquet writes rows, which are a JSON array of objects, with a text column user and a column key.
+func jsonAsParquet(t *testing.T, key arrow.DataType, rows string) string {
+	schema := arrow.NewSchema([]arrow.Field{{Name: "user", Type: arrow.BinaryTypes.String}, {Name: "key", Type: key}}, nil)
+	table, err := array.TableFromJSON(memory.DefaultAllocator, schema, []string{rows})
+	require.NoError(t, err)
+	var file bytes.Buffer
+	require.NoError(t, pqarrow.WriteTable(table, &file, 1<<20, nil, pqarrow.DefaultWriterProps()))
+	return file.String()
+}
+
+func TestFloatsBeyondTheExactIntegersGetAWarning(t *testing.T) {
+	for _, c := range []struct {
+		key                  arrow.DataType
+		path, exact, inexact string
+	}{
+		{arrow.PrimitiveTypes.Float64, "key", "9007199254740991", "-9007199254740993"},
+		{arrow.PrimitiveTypes.Float32, "key", "16777215", "16777217"},
+		{arrow.ListOf(arrow.PrimitiveTypes.Float64), "key[]", "[1]", "[1, 4e18]"},
+	} {
+		exact, inexact := `{"user":"a","key":`+c.exact+`}`, `{"user":"a","key":`+c.inexact+`}`
+		content := jsonAsParquet(t, c.key, "["+inexact+strings.Repeat(","+exact, sampleRows+1)+","+inexact+"]")
+		assert.Contains(t, read(t, content, xy("user", c.path)).told, `column "key" holds a floating-point number too large to be an exact integer (rows 1, 1003)`)
+		assert.NotContains(t, read(t, content, xy("user", "user")).told, "warning")
+	}
+}
+
+func TestUnknownLogicalTypesAreReadAsStored(t *testing.T) {
+	content := jsonAsParquet(t, &arrow.TimestampType{Unit: arrow.Nanosecond, TimeZone: "UTC"}, `[{"user":"a","key":77}]`)
+	// In Thrift, this is a timestamp (field 8) that is in UTC and has the unit nanoseconds (field 3).
+	const timestamp = "\x8c\x11\x1c\x3c\x00\x00\x00"
+	require.Contains(t, content, timestamp)
+	for _, unknown := range []string{"\x0c\x50\x11\x11\x11\x11\x00", "\x8c\x11\x1c\x7c\x00\x00\x00"} { // type 40, and unit 7
+		newer := strings.Replace(content, timestamp, unknown, 1)
+		got := read(t, newer, xy("user", "key"))
+		require.NoError(t, got.err)
+		assert.Equal(t, []tuple{{"a", "77"}}, got.tuples)
+		assert.Contains(t, got.told, `Column "key" has a Parquet type that costar does not know`)
+		assert.Empty(t, read(t, newer, xy("user", "user")).told)
+	}
+}

@@ -15,17 +15,54 @@ const (
 	escapeQuote                   // doubled
 	escapeBackslash               // after a backslash, which escapes other things too
 	escapeLate                    // after a backslash, which elsewhere is itself
+	escapeNone                    // not marked at all, so only a quote at the end of a cell closes it
 )
 
 const quoteRemedy = "if quotes are ordinary text in this file, pass --no-quotes"
 
-func (d *delimited) strayText(into *row) error {
+// strayText reports text after a closing quote, with the flag that reads the line.
+func (d *delimited) strayText(into *row, line string) error {
 	if d.text.line > into.line {
 		return fmt.Errorf("line %d: a quote opens here, and text follows where it closes in line %d; %s", into.line, d.text.line, quoteRemedy)
 	}
 	into.cells = into.cells[:0]
 	into.fault = `text follows a closing quote (a quote within quotes is written ""); ` + quoteRemedy
+	if d.escape != escapeNone && d.fitsUnescaped(line) {
+		into.fault = `a quoted value holds quotes that are not doubled (a quote within quotes should be written ""); to read such quotes as text, pass --escape none`
+	}
 	return nil
+}
+
+// fitsUnescaped reports whether a line has the usual number of cells under --escape none.
+func (d *delimited) fitsUnescaped(line string) bool {
+	alone, trial := delimited{dialect: d.dialect, text: &window{}}, &row{}
+	alone.escape = escapeNone
+	if alone.split(trial, line, "") != nil || trial.fault != "" {
+		return false
+	}
+	return len(trial.cells) == d.usualWidth || d.usualWidth == 0 && len(trial.cells) > 1
+}
+
+// closingQuote returns the index in line of the quote that ends a cell under --escape none,
+// or -1. That is the first quote before a separator or the end of the line. An inner
+// quotation that is followed by a comma and a space, as in "on "Go", again", does not end it.
+func (d *delimited) closingQuote(line string) int {
+	inQuotation := false
+	for i := range len(line) {
+		if line[i] != '"' {
+			continue
+		}
+		rest := trimLeft(line[i+1:], d.separator != "\t")
+		afterSeparator, endsCell := strings.CutPrefix(rest, d.separator)
+		if d.separator == " " {
+			endsCell = len(rest) < len(line[i+1:]) && !inQuotation
+		}
+		if rest == "" || endsCell && (!inQuotation || !strings.HasPrefix(afterSeparator, " ")) {
+			return i
+		}
+		inQuotation = !inQuotation
+	}
+	return -1
 }
 
 // quoted reads a cell from after its opening quote. It returns what follows the
@@ -34,9 +71,14 @@ func (d *delimited) quoted(line, end string) (cell, rest, restEnd string, err er
 	text := &d.text.unescaped
 	start := len(*text)
 	for {
-		i := strings.IndexByte(line, '"')
-		if d.escape >= escapeBackslash {
+		var i int
+		switch d.escape {
+		case escapeBackslash, escapeLate:
 			i = strings.IndexAny(line, `"\`)
+		case escapeNone:
+			i = d.closingQuote(line)
+		default:
+			i = strings.IndexByte(line, '"')
 		}
 		switch {
 		case i < 0:

@@ -44,6 +44,10 @@ type Reader struct {
 	ahead []mapping.Record // the sample's, checked but not yet handed on
 	use   func(*mapping.Batch) error
 	ended bool // the source has no more rows
+
+	timeSurvey *mapping.TimeSurvey // if the mapping reads times
+	surveyed   int                 // how many records timeSurvey has seen
+	rewinder   *rewinder           // if this is the second pass over the input
 }
 
 // Open works out what src holds and checks its first thousand rows, so a small
@@ -53,7 +57,21 @@ func Open(src io.Reader, name string, o Options) (*Reader, error) {
 	if err := o.Validate(); err != nil {
 		return nil, err
 	}
-	r := &Reader{options: o, name: name, steady: canSeek(src)}
+	r := &Reader{options: o, name: name}
+	open := r.open
+	if o.ReadsTimes() {
+		open = r.openWithTimes
+	}
+	if err := open(src); err != nil {
+		return nil, err
+	}
+	return r, nil
+}
+
+// open does the work of [Open]. If it fails, the reader is closed.
+func (r *Reader) open(src io.Reader) error {
+	o := &r.options
+	r.steady = canSeek(src)
 	err := r.openSource(src)
 	switch _, isJSON := r.source.(*jsonRows); {
 	case err != nil || isJSON:
@@ -67,10 +85,10 @@ func Open(src io.Reader, name string, o Options) (*Reader, error) {
 	}
 	if err != nil {
 		r.Close()
-		return nil, err
+		return err
 	}
 	r.summary.opened = true
-	return r, nil
+	return nil
 }
 
 func canSeek(src io.Reader) bool {
@@ -94,6 +112,11 @@ func (r *Reader) checkSample() error {
 			r.summary.tally.Add(notes.Comment, comment.line)
 		}
 		return nil
+	}
+	if r.options.ReadsTimes() {
+		if err := r.surveyTimes(sample); err != nil {
+			return err
+		}
 	}
 	r.own = r.newConverter()
 	r.own.kept = &r.ahead
@@ -270,10 +293,13 @@ func (r *Reader) Summary() Summary {
 	return s
 }
 
-// Close removes the temporary files of a workbook or of Parquet.
-func (r *Reader) Close() error {
+// Close removes any temporary files.
+func (r *Reader) Close() (err error) {
 	if closer, ok := r.source.(io.Closer); ok {
-		return closer.Close()
+		err = closer.Close()
 	}
-	return nil
+	if r.rewinder != nil {
+		err = errors.Join(err, r.rewinder.Close())
+	}
+	return err
 }

@@ -3,6 +3,7 @@ package table
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/costar-db/costar/internal/kernel/jsonscan"
 	"github.com/costar-db/costar/internal/source/mapping"
@@ -63,18 +64,20 @@ const (
 
 // row is one record of a file.
 type row struct {
-	line        int // where it starts, from 1
-	cells       []string
-	values      []jsonscan.Value // for JSON, what the cells were read from
-	types       []mapping.Type   // of the cells, unless all are text
-	inSheet     []xlsx.Cell      // for a workbook, what the cells were read from
-	role        role
-	fault       string // why the row cannot be read
-	marked      bool   // starts with # or %, yet may be data
-	ascii       bool   // known to be, so it needs no decoding
-	backslashed bool   // makes sense only with \" for a quote, unlike the first rows
-	spansLines  bool
-	afterGap    bool // in the sample: a blank row comes before it
+	line          int // where it starts, from 1
+	cells         []string
+	values        []jsonscan.Value // for JSON, what the cells were read from
+	types         []mapping.Type   // of the cells, unless all are text
+	inSheet       []xlsx.Cell      // for a workbook, what the cells were read from
+	times         []time.Time      // for a workbook, as in [mapping.Record]
+	inexactColumn string           // for Parquet, as [parquet.Rows.InexactColumn] returns it
+	role          role
+	fault         string // why the row cannot be read
+	marked        bool   // starts with # or %, yet may be data
+	ascii         bool   // known to be, so it needs no decoding
+	backslashed   bool   // makes sense only with \" for a quote, unlike the first rows
+	spansLines    bool
+	afterGap      bool // in the sample: a blank row comes before it
 }
 
 // reset empties the row, and keeps its memory.
@@ -86,6 +89,7 @@ func (r *row) reset() {
 
 func (r *row) empty() {
 	r.cells, r.values, r.types, r.inSheet = r.cells[:0], r.values[:0], r.types[:0], r.inSheet[:0]
+	r.times = r.times[:0]
 }
 
 func (r *row) set(column int, text string) {
@@ -93,6 +97,17 @@ func (r *row) set(column int, text string) {
 		r.cells = append(r.cells, "")
 	}
 	r.cells[column] = text
+}
+
+// setTime records the exact time of a date cell. A zero time is ignored.
+func (r *row) setTime(column int, t time.Time) {
+	if t.IsZero() {
+		return
+	}
+	for len(r.times) <= column {
+		r.times = append(r.times, time.Time{})
+	}
+	r.times[column] = t
 }
 
 func (r *row) cell(column int) string {

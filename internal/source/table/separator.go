@@ -65,6 +65,7 @@ func (r *Reader) settleDialect(in input, d dialect) (_ dialect, err error) {
 		d.escape = escapeBackslash
 		r.summary.assume(`A quote within quotes is written \" (change with --escape).`)
 	}
+	d.usualWidth = try(head, d, evidenceRows).width
 	return d, nil
 }
 
@@ -109,6 +110,7 @@ type trial struct {
 	rows       int  // that are neither blank nor comments
 	split      int  // of them, those with several cells
 	regular    int  // of those, the ones with the most common number of cells
+	width      int  // that number of cells
 	splitsLast bool // so the rows that it leaves whole may be a long title
 }
 
@@ -130,7 +132,7 @@ func try(head string, d dialect, maxRows int) trial {
 		}
 	}
 	t.rows = len(rows)
-	_, t.regular = commonWidth(rows)
+	t.width, t.regular = commonWidth(rows)
 	return t
 }
 

@@ -134,7 +134,7 @@ func TestFailedFormulasAreMissingValues(t *testing.T) {
 	got := readSheet(t, xy("user", "device"), "", "user|device|note", "a|"+failed, failed+"|d", "b|d|"+failed, "c|"+unsaved, unsaved+"|"+unsaved)
 	assert.Equal(t, []tuple{{"b", "d"}}, got.tuples)
 	assert.Contains(t, got.told, "error, such as #TIMEOUT! (rows 2, 3)")
-	assert.Contains(t, got.told, "saved without its value (rows 5, 6)")
+	assert.Contains(t, got.told, "never calculated (rows 5, 6)")
 }
 
 func TestMergedCellsCountWhereverTheyShow(t *testing.T) {
@@ -172,4 +172,52 @@ func FuzzWorkbook(f *testing.F) {
 		}
 		read(t, parts{sheetPart: content, stylesPart: styles}.zipped(t), o)
 	})
+}
+
+func TestPlaceholderResultsOfFormulasAreMissingValues(t *testing.T) {
+	const zero = "<c><f>LOWER(A1)</f><v>0</v></c>"
+	rows := sheet("", "user|key", "a|"+zero, `b|<c><f t="array" ref="B3:B4">X</f><v>0</v></c>`, "c|<c><v>0</v></c>",
+		"d|<c><v>0</v></c>", "e|<c><f>3+4</f><v>7</v></c>", `f|<c t="str"><f>A1</f></c>`)
+	for _, p := range []parts{
+		{sheetPart: rows, indexPart: `<workbook><sheets><sheet name="One" r:id="a"/></sheets><calcPr fullCalcOnLoad="1"/></workbook>`},
+		{sheetPart: strings.Replace(rows, "</sheetData>", `</sheetData><sheetCalcPr fullCalcOnLoad="true"/>`, 1)},
+	} {
+		got := read(t, p.zipped(t), xy("user", "key"))
+		assert.Equal(t, []tuple{{"d", "0"}, {"e", "7"}}, got.tuples)
+		assert.Contains(t, got.told, "never calculated (rows 2, 3, 4, 7)")
+	}
+	assert.Equal(t, []tuple{{"a", "0"}}, readSheet(t, xy("user", "key"), "", "user|key", "a|"+zero).tuples, "a calculated zero is a value")
+}
+
+// formatted returns a workbook whose second column has these stored numbers in one format.
+func formatted(t *testing.T, since1904 bool, code string, numbers ...string) string {
+	rows := make([]string, len(numbers))
+	for i, number := range numbers {
+		rows[i] = `a|<c s="1"><v>` + number + "</v></c>"
+	}
+	return parts{
+		sheetPart:  sheet("", rows...),
+		indexPart:  fmt.Sprintf(`<workbook><workbookPr date1904="%t"/><sheets><sheet name="One" r:id="a"/></sheets></workbook>`, since1904),
+		stylesPart: `<styleSheet><numFmts><numFmt numFmtId="164" formatCode="` + code + `"/></numFmts><cellXfs><xf/><xf numFmtId="164"/></cellXfs></styleSheet>`,
+	}.zipped(t)
+}
+
+func TestDurationsDoNotDependOnTheDateSystem(t *testing.T) {
+	for _, c := range [][3]string{
+		{"[h]:mm:ss", "2.25", "54:00:00"}, {"[h]:mm", "100.5", "2412:00"}, {"[h]:mm", "0.25", "6:00"}, {"[h]:mm", "-1.25", "-30:00"},
+		{"[mm]:ss", "1.25", "1800:00"}, {"[s]", "1.5", "129600"}, {"h:mm", "0.75", "18:00"},
+	} {
+		for _, since1904 := range []bool{false, true} {
+			assert.Equal(t, []tuple{{"a", c[2]}}, read(t, formatted(t, since1904, c[0], c[1]), Options{NoHeader: true}).tuples, "%v %t", c, since1904)
+		}
+	}
+}
+
+func TestTimeStepsReadTheStoredTimeOfADateCell(t *testing.T) {
+	o := Options{Options: mapping.Options{X: "1", Y: []string{"2"}, Cleans: []string{"2=minute"}}, NoHeader: true}
+	for _, code := range []string{"yyyy-mm-dd", "m/d/yy h:mm", "d mmm", "h:mm AM/PM"} {
+		want := []tuple{{"a", "2025-03-04T01:00"}, {"a", "2025-03-04T18:00"}}
+		assert.Equal(t, want, read(t, formatted(t, false, code, "45720.041666666664", "45720.75"), o).tuples, code)
+		assert.Equal(t, want, read(t, formatted(t, true, code, "44258.041666666664", "44258.75"), o).tuples, code)
+	}
 }

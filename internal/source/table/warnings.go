@@ -15,7 +15,15 @@ func (c *converter) inspect(row *row, gaveTuples bool) {
 	if l.op >= 0 && isDeletion(row.cell(l.op)) {
 		c.batch.Notes.AddDetail(notes.Deletion, row.line, quote(row.cell(l.op)))
 	}
-	if !gaveTuples || !c.traits.delimited {
+	if !gaveTuples {
+		return
+	}
+	if row.inexactColumn != "" {
+		c.batch.Notes.AddDetail(notes.InexactFloat, row.line, quote(row.inexactColumn))
+	} else if len(row.inSheet) == 0 && c.usesRounded(row) {
+		c.note(row, notes.Rounded)
+	}
+	if !c.traits.delimited {
 		return
 	}
 	if n := len(row.cells); n != l.width && n != len(l.names) && c.options.Layout != mapping.Baskets {
@@ -27,11 +35,8 @@ func (c *converter) inspect(row *row, gaveTuples bool) {
 	if row.backslashed {
 		c.note(row, notes.Backslash)
 	}
-	if row.marked {
+	if row.marked && !l.marksAreData {
 		c.note(row, notes.Marked)
-	}
-	if c.usesRounded(row) {
-		c.note(row, notes.Rounded)
 	}
 	if !c.traits.exported {
 		return
@@ -67,7 +72,7 @@ func hasLineBreak(value string) bool { return strings.ContainsAny(value, "\r\n")
 // isRounded recognizes what a spreadsheet makes of a long id: 1.23457E+15.
 func isRounded(value string) bool {
 	n := len(value)
-	return n >= len("1.2E+11") && value[n-3] == '+' && value[n-4] == 'E' && (value[1] == '.' || value[1] == ',')
+	return n >= len("1.2E+11") && value[n-3] == '+' && value[n-4]|0x20 == 'e' && (value[1] == '.' || value[1] == ',')
 }
 
 func startsWithQuote(value string) bool { return value != "" && value[0] == '\'' }

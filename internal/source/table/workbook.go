@@ -97,6 +97,7 @@ func (w *workbook) next(into *row) (err error) {
 	}
 	for _, cell := range into.inSheet {
 		into.set(cell.Column, strings.Trim(cell.Text, blanks))
+		into.setTime(cell.Column, cell.Time)
 	}
 	return nil
 }
@@ -114,6 +115,7 @@ func (c *converter) settleSheetCells(row *row) {
 			if cell.Column < column && column <= cell.Column+cell.Beyond && !isHeading {
 				if inUse = true; cell.Flaw != xlsx.Failed {
 					row.set(column, row.cell(cell.Column))
+					row.setTime(column, cell.Time)
 				}
 			}
 		}
