@@ -8,16 +8,17 @@ import (
 	"strings"
 )
 
-// A listing describes an API in lines, so that a compatible change only adds some.
+// A listing describes an API as a set of lines, such that a compatible change only adds lines.
 //
-// A type goes by its public name, wherever it is declared. So one that has moved
-// and left an alias reads as before, which apidiff would call a break.
+// A type is listed under its public name, wherever it is declared. A type that has moved and
+// left an alias therefore gives the same lines as before. The apidiff tool would report a break.
 type listing struct {
 	names map[*types.TypeName]string
 	lines map[string]bool
 }
 
-// listAPI describes packages. Of a type's several names it uses the one that released does.
+// listAPI describes the exported API of packages. If a type has several names, it uses
+// the one that appears in the released listing.
 func listAPI(packages []*types.Package, released []string) []string {
 	l := listing{names: map[*types.TypeName]string{}, lines: map[string]bool{}}
 	var objects []types.Object
@@ -36,9 +37,9 @@ func listAPI(packages []*types.Package, released []string) []string {
 		if !ok || named.TypeArgs().Len() > 0 || !inModule(named.Obj()) {
 			continue
 		}
-		name, rival := qualified(object), l.names[named.Obj()]
+		name, chosen := qualified(object), l.names[named.Obj()]
 		if slices.Contains(released, name+" is a type") ||
-			!slices.Contains(released, rival+" is a type") && (rival == "" || object == named.Obj()) {
+			!slices.Contains(released, chosen+" is a type") && (chosen == "" || object == named.Obj()) {
 			l.names[named.Obj()] = name
 		}
 	}
@@ -108,7 +109,7 @@ func (l listing) describe(name string, t *types.Named) {
 			l.add("%s is comparable", name)
 		}
 	case *types.Interface:
-		// Another method breaks those who implement it, if anyone outside can.
+		// If users can implement the interface, adding a method breaks their types.
 		if !slices.ContainsFunc(slices.Collect(underlying.Methods()), func(m *types.Func) bool { return !m.Exported() }) {
 			l.add("%s is exactly %s", name, l.text(underlying))
 		}
@@ -124,7 +125,8 @@ func (l listing) describe(name string, t *types.Named) {
 	}
 }
 
-// fields tells promoted fields from others, since a literal cannot name them.
+// fields lists a struct's fields. Promoted fields get different lines from direct ones,
+// because a composite literal cannot name them.
 func (l listing) fields(name string, s *types.Struct) {
 	for i := range s.NumFields() {
 		field := s.Field(i)
@@ -175,7 +177,8 @@ func (l listing) text(t types.Type) string {
 	}
 }
 
-// name also describes a type that users can reach but cannot name.
+// name returns the name of a type. If users can reach the type but cannot name it, name
+// also adds its description to the listing.
 func (l listing) name(t *types.Named) string {
 	if !inModule(t.Obj()) {
 		return qualified(t.Obj())

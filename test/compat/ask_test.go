@@ -24,8 +24,8 @@ import (
 
 var pinID = regexp.MustCompile(`\b[0-9]+-[a-z0-9]{10}\b`)
 
-// ask makes a request as testdata/requests.txt writes them. An answer is an
-// outcome and some headers, an empty line, and the body.
+// ask sends one request, written as in testdata/requests.txt. The answer consists of the
+// status and some headers, an empty line, and the body.
 func (s *session) ask(request string) (answer string) {
 	ctx, cancel := context.WithTimeout(s.t.Context(), testbed.Patience)
 	defer cancel()
@@ -46,7 +46,7 @@ func (s *session) ask(request string) (answer string) {
 	return strings.TrimSuffix(pinID.ReplaceAllLiteralString(answer, "$PIN"), "\n") + "\n"
 }
 
-// message reads "TARGET [Header:value] [BODY]", where a body may be @FILE.
+// message parses "TARGET [Header:value] [BODY]", where the body may be @FILE.
 func (s *session) message(text string) (target string, header http.Header, body string) {
 	target, body, _ = strings.Cut(text, " ")
 	header = http.Header{}
@@ -103,7 +103,7 @@ func (s *session) askHTTP(ctx context.Context, method, text string) string {
 	return head(response) + body.String()
 }
 
-// readArrow writes the schema and the rows, but not how they were cut into batches.
+// readArrow writes the schema and the rows as text. It omits batch boundaries, which depend on timing.
 func (s *session) readArrow(w io.Writer, body io.Reader) {
 	reader, err := ipc.NewReader(body)
 	require.NoError(s.t, err)
@@ -118,7 +118,7 @@ func (s *session) readArrow(w io.Writer, body io.Reader) {
 	require.NoError(s.t, reader.Err())
 }
 
-// askWatch reads "STEPS PATH", and leaves after that many steps.
+// askWatch parses "STEPS PATH", and reads that many steps of the watch.
 func (s *session) askWatch(ctx context.Context, text string) string {
 	count, path, _ := strings.Cut(text, " ")
 	steps, err := strconv.Atoi(count)

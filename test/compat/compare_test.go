@@ -11,8 +11,8 @@ import (
 	"github.com/stretchr/testify/assert"
 )
 
-// compare says how an answer could break a program that knew the recorded one.
-// Rows may come in any order, and headers and fields may be added.
+// compare returns an error if an answer could break a program that expects the recorded
+// one. Rows may come in any order, and headers and fields may be added.
 func compare(recorded, now string) error {
 	recordedHead, recordedBody, _ := strings.Cut(recorded, "\n\n")
 	head, body, _ := strings.Cut(now, "\n\n")
@@ -53,10 +53,12 @@ func inAnyOrder(want, got []any) bool {
 	return len(got) == 0
 }
 
-// free lists the fields that only keep their type: wording, and the planner's choices and estimates.
-var free = strings.Fields(`error hint detail
+// mayChange lists the fields whose value may change, as long as their type stays: the
+// wording of messages, and the planner's choices and estimates.
+var mayChange = strings.Fields(`error hint detail
 	algorithm reason note delay_bound preparation prepared_bytes delay candidates steps max_delay`)
 
+// covers reports whether got has everything that want has.
 func covers(want, got any) bool {
 	switch want := want.(type) {
 	case map[string]any:
@@ -81,7 +83,7 @@ func coversField(name string, want, got any) bool {
 	if rows, ok := want.([]any); ok && name == "rows" {
 		return inAnyOrder(rows, got.([]any))
 	}
-	return slices.Contains(free, name) || covers(want, got)
+	return slices.Contains(mayChange, name) || covers(want, got)
 }
 
 func TestCompareTellsBreaksFromAdditions(t *testing.T) {

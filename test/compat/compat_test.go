@@ -63,11 +63,12 @@ func eachRecorded(t *testing.T, pattern string, test func(t *testing.T, path str
 	}
 }
 
+// missing returns the lines of released that are not in now.
 func missing(released, now []string) []string {
 	return slices.DeleteFunc(slices.Clone(released), func(line string) bool { return slices.Contains(now, line) })
 }
 
-// readLines leaves out empty lines and comments.
+// readLines returns the lines of a file, without empty lines and comments.
 func readLines(t *testing.T, file string) []string {
 	text, err := os.ReadFile(file)
 	require.NoError(t, err)

@@ -17,7 +17,8 @@ func listNames(t *testing.T, costar program) []string {
 	return slices.Compact(names)
 }
 
-// A flag's line of help: its short and long names, its value's, and the rest.
+// flagLine matches a flag's line in the help. It captures the short name, the long name,
+// the placeholder of the value, and the description.
 var (
 	flagLine = regexp.MustCompile(`(?m)^  (?:(-\w), |    )(--[\w-]+)( \S+)?  (.*)$`)
 	variable = regexp.MustCompile(`\$COSTAR_\w+`)
@@ -57,7 +58,7 @@ func listCommand(t *testing.T, costar program, path ...string) []string {
 // listMetrics returns each metric's type and each series, without buckets.
 func listMetrics(t *testing.T, costar program) (names []string) {
 	s := serve(t, costar, t.TempDir())
-	s.ask(`nats costar.events.r {"op":"upsert"}`) // A cause appears with its first event.
+	s.ask(`nats costar.events.r {"op":"upsert"}`) // The series for a cause of rejection appears only after one.
 	s.ask(`POST /v1/relations/r/events {"op":"insert","x":"a","y":"k"}`)
 	s.ask(`GET /v1/query?relation=r`)
 	for line := range strings.Lines(s.ask("GET /metrics")) {

@@ -32,7 +32,7 @@ func publicPackages(t *testing.T, dir string) (packages []*types.Package) {
 		path, folder, _ := strings.Cut(strings.TrimSpace(line), " ")
 		if !strings.Contains(path+"/", "/internal/") && !strings.Contains(path+"/", "/test/") {
 			paths = append(paths, path)
-			_, _ = os.ReadDir(folder) // A change there must void a cached result.
+			_, _ = os.ReadDir(folder) // Reading the folder makes go test run again when it changes.
 		}
 	}
 	compiled := map[string]string{}
@@ -109,16 +109,16 @@ func TestNewLeaksAreFound(t *testing.T) {
 	}
 }
 
-// only imports one package, under any path.
-type only struct{ *types.Package }
+// onePackage is an importer that returns the same package for every path.
+type onePackage struct{ *types.Package }
 
-func (o only) Import(string) (*types.Package, error) { return o.Package, nil }
+func (o onePackage) Import(string) (*types.Package, error) { return o.Package, nil }
 
 func check(t *testing.T, path, source string, imported *types.Package) *types.Package {
 	files := token.NewFileSet()
 	file, err := parser.ParseFile(files, "", source, 0)
 	require.NoError(t, err)
-	p, err := (&types.Config{Importer: only{imported}}).Check(module+path, files, []*ast.File{file}, nil)
+	p, err := (&types.Config{Importer: onePackage{imported}}).Check(module+path, files, []*ast.File{file}, nil)
 	require.NoError(t, err)
 	return p
 }

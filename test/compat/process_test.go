@@ -16,12 +16,13 @@ import (
 	"github.com/costar-db/costar/internal/testkit/testbed"
 )
 
-// With this variable set, the test binary is costar.
+// If this variable is set, the test binary acts as the costar command.
 const asCostar = "COMPAT_AS_COSTAR"
 
 // A program is the path of a costar binary.
 type program string
 
+// present is the binary of the current source tree.
 var present program
 
 func TestMain(m *testing.M) {
@@ -45,7 +46,7 @@ func (p program) command(args ...string) *exec.Cmd {
 	return cmd
 }
 
-// A session is a running daemon, and what earlier answers leave for later requests.
+// A session is a running daemon. It remembers the id of the last pin for later requests.
 type session struct {
 	t          *testing.T
 	costar     program
@@ -55,14 +56,14 @@ type session struct {
 	pin        string
 }
 
-// open serves a copy of a recorded folder. A warning would mean that a part of
-// it, such as the newest checkpoint, was passed over.
+// open starts a daemon on a copy of a recorded folder. It fails on any warning, which
+// would mean that a part of the folder, such as the newest checkpoint, was skipped.
 func open(t *testing.T, costar program, folder string, flags ...string) *session {
 	data := t.TempDir()
 	require.NoError(t, os.CopyFS(data, os.DirFS(folder)))
 	s := serve(t, costar, data, flags...)
 	for line := range strings.Lines(s.log()) {
-		if !strings.Contains(line, `"logger":"nats"`) { // It warns of its index after any kill.
+		if !strings.Contains(line, `"logger":"nats"`) { // NATS warns about its index after every kill.
 			require.NotRegexp(t, `"level":"(warn|error)"`, line)
 		}
 	}

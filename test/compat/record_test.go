@@ -19,8 +19,8 @@ const releases = "testdata/releases"
 
 var (
 	record = flag.String("record", "", "record a release under this `name`")
-	binary = flag.String("binary", "", "its binary, if it is not this tree")
-	source = flag.String("source", "../..", "its source")
+	binary = flag.String("binary", "", "the release's binary, if it is not built from this tree")
+	source = flag.String("source", "../..", "the release's source tree")
 )
 
 func TestRecord(t *testing.T) {
@@ -47,8 +47,8 @@ func TestRecord(t *testing.T) {
 	}
 }
 
-// recordFolders leaves one history twice: killed, with messages after its last
-// checkpoint, and then started and stopped once more.
+// recordFolders runs testdata/history.txt and saves the data folder twice: after a kill,
+// with messages that no checkpoint has, and after one more start and a clean stop.
 func recordFolders(t *testing.T, costar program, dir string) {
 	const dedupeWindow = 100 * time.Millisecond
 	data := t.TempDir()
@@ -61,7 +61,7 @@ func recordFolders(t *testing.T, costar program, dir string) {
 			require.Regexp(t, `^(status 2|exit 0|reply)`, s.ask(request), request)
 			continue
 		}
-		time.Sleep(2 * dedupeWindow) // Nothing younger is trimmed.
+		time.Sleep(2 * dedupeWindow) // Messages within the window are never trimmed.
 		s.stop()
 		pin := s.pin
 		s = start()

@@ -30,7 +30,7 @@ type deployment struct {
 	*client.Client
 	nc *nats.Conn
 	js jetstream.JetStream
-	// seq is that of the last message published, which reads wait for.
+	// seq is the sequence of the last published message. Reads wait for it.
 	seq uint64
 }
 
@@ -52,7 +52,7 @@ func deploy(t *testing.T) *deployment {
 	return d
 }
 
-// An event is written with encoding/json, as a producer without costar's code would.
+// An event is encoded with encoding/json, as a producer that does not use costar's client would do.
 type event struct {
 	Op string   `json:"op"`
 	X  string   `json:"x,omitempty"`
@@ -66,7 +66,7 @@ func (d *deployment) publish(t *testing.T, relation, payload string) {
 	d.seq = ack.Sequence
 }
 
-// send applies op to rows of a member and the parts of a key, over NATS.
+// send publishes one event for each row, over NATS. A row is a member followed by the parts of a key.
 func (d *deployment) send(t *testing.T, relation, op string, rows [][]string) {
 	for chunk := range slices.Chunk(rows, 5000) {
 		events := make([]event, len(chunk))
@@ -79,7 +79,7 @@ func (d *deployment) send(t *testing.T, relation, op string, rows [][]string) {
 	}
 }
 
-// request parses parameters such as "k=3 combinations" for a read of all that was published.
+// request parses parameters such as "k=3 combinations". The request waits for everything that was published.
 func (d *deployment) request(t *testing.T, relation, params string) api.Request {
 	values := url.Values{"relation": {relation}}
 	for param := range strings.FieldsSeq(params) {
@@ -95,7 +95,7 @@ func (d *deployment) request(t *testing.T, relation, params string) api.Request 
 	return req
 }
 
-// stream writes an answer to w as plain CSV, and returns the rows that its trailer claims.
+// stream writes an answer to w as plain CSV, and returns the number of rows that its trailer reports.
 func (d *deployment) stream(t *testing.T, req api.Request, w io.Writer) uint64 {
 	req.Format, req.Raw = api.CSV, true
 	stream, err := d.Stream(t.Context(), req)
@@ -116,7 +116,7 @@ func (d *deployment) rows(t *testing.T, req api.Request) (rows []string) {
 	return rows
 }
 
-// pagedRows is rows over NATS requests. It also returns the number of pages.
+// pagedRows is like rows, but uses NATS requests. It also returns the number of pages.
 func (d *deployment) pagedRows(t *testing.T, request string) (rows []string, pages int) {
 	for subject, body := "costar.api.query", []byte(request); subject != ""; pages++ {
 		reply, err := d.nc.Request(subject, body, testbed.Patience)

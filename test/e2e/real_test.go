@@ -79,7 +79,7 @@ func (d *deployment) stats(t *testing.T, relation string) api.Relation {
 	return stats
 }
 
-// checkFigures has a subtest for each figure, and fails on one that it does not know.
+// checkFigures runs a subtest for each expected statistic, and fails on one that it does not know.
 func (d *deployment) checkFigures(t *testing.T, relation string, tuples [][]string, figures map[string]string) {
 	stats := d.stats(t, relation)
 	sizes := map[string]int{"tuples": stats.Tuples, "members": stats.Members, "keys": stats.Keys, "max_degree": stats.MaxDegree}

@@ -33,8 +33,8 @@ func numbers(n int) []string {
 
 func TestSmallCases(t *testing.T) {
 	d := deploy(t)
-	// both checks an answer over HTTP and over NATS requests.
-	both := func(t *testing.T, relation, params, fields string, want ...string) {
+	// checkBoth checks an answer over HTTP and over NATS requests.
+	checkBoth := func(t *testing.T, relation, params, fields string, want ...string) {
 		assert.Equal(t, want, d.rows(t, d.request(t, relation, params)))
 		paged, _ := d.pagedRows(t, fmt.Sprintf(`{"relation":%q,"min_seq":%d,%s}`, relation, d.seq, fields))
 		assert.Equal(t, want, paged)
@@ -42,7 +42,7 @@ func TestSmallCases(t *testing.T) {
 
 	t.Run("three members on one key give three combinations", func(t *testing.T) {
 		d.send(t, "three", "insert", onKey("k", "c", "a", "b"))
-		both(t, "three", "combinations", `"combinations":true`, "a,b", "a,c", "b,c")
+		checkBoth(t, "three", "combinations", `"combinations":true`, "a,b", "a,c", "b,c")
 	})
 
 	t.Run("two members that share three keys give one row", func(t *testing.T) {
@@ -57,15 +57,15 @@ func TestSmallCases(t *testing.T) {
 		}}, rows)
 	})
 
-	t.Run("a pair outlives its hub", func(t *testing.T) {
+	t.Run("a pair stays when its hub is skipped, if it shares another key", func(t *testing.T) {
 		d.send(t, "hub", "insert", append(onKey("five", "a", "b", "c", "d", "e"), onKey("two", "a", "b")...))
-		both(t, "hub", "combinations max_degree=3", `"combinations":true,"max_degree":3`, "a,b")
+		checkBoth(t, "hub", "combinations max_degree=3", `"combinations":true,"max_degree":3`, "a,b")
 	})
 
 	t.Run("keys are text", func(t *testing.T) {
 		d.publish(t, "text", `[{"op":"insert","x":"a","y":"007"}, {"op":"insert","x":"b","y":7}, {"op":"insert","x":"c","y":"7"},
 			{"op":"insert","x":"d","y":9007199254740992}, {"op":"insert","x":"e","y":9007199254740993}]`)
-		both(t, "text", "combinations", `"combinations":true`, "b,c")
+		checkBoth(t, "text", "combinations", `"combinations":true`, "b,c")
 	})
 
 	t.Run("a giant hub is counted and sampled without being listed", func(t *testing.T) {
@@ -80,7 +80,7 @@ func TestSmallCases(t *testing.T) {
 
 	t.Run("an unknown member has no rows", func(t *testing.T) {
 		d.send(t, "known", "insert", onKey("k", "a", "b"))
-		both(t, "known", "member=nobody", `"member":"nobody"`)
+		checkBoth(t, "known", "member=nobody", `"member":"nobody"`)
 	})
 }
 

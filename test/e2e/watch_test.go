@@ -67,7 +67,7 @@ func randomEvent(random *rand.Rand) event {
 	return event{Op: "delete_key", Y: y}
 }
 
-func TestAFeedAppliedToItsInitialRowsIsTheAnswerAtEveryStep(t *testing.T) {
+func TestAWatchAppliedToItsInitialRowsIsTheAnswerAtEveryStep(t *testing.T) {
 	d := deploy(t)
 	for i, params := range []string{
 		"", "combinations", "member=m3", "member=m3 combinations", "max_degree=4", "skip_key=k0 skip_key=k5",
@@ -106,12 +106,14 @@ func TestAFeedAppliedToItsInitialRowsIsTheAnswerAtEveryStep(t *testing.T) {
 					}
 					row := c.X1 + "," + c.X2
 					require.Equal(t, c.Op == api.OpDelete, rows[row], "%s %s", c.Op, row)
-					if rows[row] = true; c.Op == api.OpDelete {
+					if c.Op == api.OpDelete {
 						delete(rows, row)
+					} else {
+						rows[row] = true
 					}
 					changes++
 				}
-				// Several messages in a row let the feed take steps of any size.
+				// Several messages in a row let the watch take steps of any size.
 				for range 1 + random.IntN(4) {
 					change(1 + random.IntN(5))
 				}

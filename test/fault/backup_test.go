@@ -69,7 +69,7 @@ func TestABackupUnderLoadIsRestoredWhole(t *testing.T) {
 		flipped[len(whole)/2] ^= 1
 		for _, damaged := range [][]byte{whole[:len(whole)-1], flipped, nil} {
 			from, data := t.TempDir(), filepath.Join(t.TempDir(), "data")
-			// A proxy can end a cut answer as if it were whole.
+			// A proxy can make a truncated response look complete.
 			proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 				w.Header().Set(api.HeaderSeq, "1")
 				_, _ = w.Write(damaged)

@@ -21,22 +21,23 @@ import (
 	"github.com/costar-db/costar/internal/testkit/testbed"
 )
 
-var churn = flag.Int("churn", 400_000, "events in TestChurn; from 10 million on it judges the curves")
+var churn = flag.Int("churn", 400_000, "events in TestChurn; with 10 million or more, it also checks that memory and disk stop growing")
 
-// footprint is the peak of each figure over a stretch of the run, in MiB.
+// footprint is the peak use of memory and disk during a period of the run, in MiB.
 type footprint struct{ resident, heap, disk float64 }
 
 func (f *footprint) raise(to footprint) {
 	*f = footprint{max(f.resident, to.resident), max(f.heap, to.heap), max(f.disk, to.disk)}
 }
 
-// Each member has two keys and each key up to eight members, and none ever returns.
+// churned returns the event for tuple i. Each member has two keys, each key has up to
+// eight members, and no deleted member or key is ever used again.
 func churned(op api.Op, i int) api.Event {
 	return api.Event{Op: op, X: "member-" + strconv.Itoa(i/2), Y: "key-" + strconv.Itoa(i/16*2+i%2)}
 }
 
 func TestChurn(t *testing.T) {
-	const stretches, perMessage = 10, 500
+	const periods, perMessage = 10, 500
 	live, dir := min(100_000, *churn/100), t.TempDir()
 	d := serve(t, "--data", dir, "--nats-listen", "127.0.0.1:0", "--checkpoint-every", fmt.Sprint(live/200))
 
@@ -44,7 +45,8 @@ func TestChurn(t *testing.T) {
 	send := func() {
 		var events []api.Event
 		for end := next + perMessage; next < end; next++ {
-			if events = append(events, churned(api.OpInsert, next)); next >= live {
+			events = append(events, churned(api.OpInsert, next))
+			if next >= live {
 				events = append(events, churned(api.OpDelete, next-live))
 			}
 		}
@@ -55,10 +57,11 @@ func TestChurn(t *testing.T) {
 	send()
 	queries := keepQuerying(t, d)
 
-	var peaks [stretches]footprint
+	var peaks [periods]footprint
 	for i := range peaks {
-		for n := 0; sent < (i+1)**churn/stretches; n++ {
-			if send(); n%20 == 0 {
+		for n := 0; sent < (i+1)**churn/periods; n++ {
+			send()
+			if n%20 == 0 {
 				peaks[i].raise(d.footprint(dir))
 			}
 		}
@@ -76,20 +79,20 @@ func TestChurn(t *testing.T) {
 	if *churn >= 10_000_000 {
 		var early, late footprint
 		for i, peak := range peaks {
-			if i < stretches/2 {
+			if i < periods/2 {
 				early.raise(peak)
 			} else {
 				late.raise(peak)
 			}
 		}
-		// What follows the history would have doubled.
+		// Anything that grows with the number of events would have doubled.
 		assert.LessOrEqual(t, late.resident, 1.3*early.resident, "resident memory")
 		assert.LessOrEqual(t, late.heap, 1.3*early.heap, "heap")
 		assert.LessOrEqual(t, late.disk, 1.3*early.disk, "disk")
 	}
 }
 
-// keepQuerying reads whole answers until stop is called, which says how many.
+// keepQuerying runs queries until stop is called. stop returns how many have completed.
 func keepQuerying(t *testing.T, d *daemon) (stop func() int) {
 	ctx, cancel := context.WithCancel(t.Context())
 	var querying sync.WaitGroup

@@ -31,12 +31,12 @@ type feedRig struct {
 	t     *testing.T
 	js    jetstream.JetStream
 	flags []string
-	// replicas has the older first. That one has taken the feeds over, if it was given the time.
+	// replicas lists the older daemon first. That one writes the feeds, once it has had time to take over.
 	replicas [2]atomic.Pointer[daemon]
-	// inStep gets a signal when a part of a step is published, and its end is still to come.
+	// inStep is signalled when part of a step has been published, but not yet its end.
 	inStep chan struct{}
 
-	produced, read atomic.Uint64 // sequences
+	produced, read atomic.Uint64 // the last sequence that was produced, and that the reader has seen
 	messages       []*jetstream.RawStreamMsg
 }
 
@@ -72,7 +72,7 @@ func TestFeedsAreExactAcrossKills(t *testing.T) {
 		}
 	}
 	for _, s := range all {
-		require.False(t, slices.ContainsFunc(s.lines, func(line api.Change) bool { return line.Op == "" }), "%s tells of a sequence after %d", s.name, end)
+		require.False(t, slices.ContainsFunc(s.lines, func(line api.Change) bool { return line.Op == "" }), "%s reports a sequence after %d", s.name, end)
 		require.Positive(t, s.steps, s.name)
 		t.Logf("%s: %d seq lines, %d of them after repeated lines", s.name, s.steps, s.repeats)
 	}
@@ -82,7 +82,7 @@ func TestFeedsAreExactAcrossKills(t *testing.T) {
 }
 
 func newFeedRig(t *testing.T) *feedRig {
-	// Small messages make for steps of many, between which a kill can fall.
+	// With small messages, a step takes several, so a kill can interrupt it.
 	url := testbed.StartNode(t, testbed.Config(t, "max_payload: 16KB")).ClientURL()
 	r := &feedRig{t: t, js: testbed.Connect(t, url), flags: []string{"--nats-url", url, "--checkpoint-every", "100"}, inStep: make(chan struct{})}
 	for i := range r.replicas {
@@ -108,10 +108,11 @@ func newFeedRig(t *testing.T) *feedRig {
 	return r
 }
 
-// killOften kills the writer, both daemons, the one that stands by, and one that is starting.
+// killOften repeatedly kills daemons: the one that writes the feeds, both, the standby,
+// and one that is still starting.
 func (r *feedRig) killOften() (kills int) {
 	random, want := rand.New(rand.NewPCG(*seed, 0)), *feedKills
-	within := func(d time.Duration) { time.Sleep(time.Duration(random.Int64N(int64(d)))) }
+	sleepUpTo := func(d time.Duration) { time.Sleep(time.Duration(random.Int64N(int64(d)))) }
 	kill := func(d *daemon) {
 		d.kill()
 		kills++
@@ -127,7 +128,7 @@ func (r *feedRig) killOften() (kills int) {
 			case <-time.After(2 * feedTTL):
 			}
 		} else {
-			within(300 * time.Millisecond)
+			sleepUpTo(300 * time.Millisecond)
 		}
 		older, younger := r.replicas[0].Load(), r.replicas[1].Load()
 		switch round % 5 {
@@ -137,7 +138,7 @@ func (r *feedRig) killOften() (kills int) {
 			r.awaitFeeds()
 		case 1:
 			kill(older)
-			within(100 * time.Millisecond)
+			sleepUpTo(100 * time.Millisecond)
 			kill(younger)
 			older = serve(r.t, r.flags...)
 			r.replicas[0].Store(older)
@@ -145,7 +146,7 @@ func (r *feedRig) killOften() (kills int) {
 		case 3:
 			kill(younger)
 			starting := launch(r.t, r.flags...)
-			within(100 * time.Millisecond)
+			sleepUpTo(100 * time.Millisecond)
 			kill(starting)
 		case 4: // Two daemons then contend for the feeds.
 			kill(older)
@@ -163,15 +164,15 @@ func (r *feedRig) awaitExpiry() {
 	c := r.client(r.replicas[0].Load())
 	defer c.Close()
 	testbed.Eventually(r.t, func() error {
-		figures, err := c.Stats(r.t.Context(), client.From("r"))
-		if err == nil && figures.Expired == 0 {
+		stats, err := c.Stats(r.t.Context(), client.From("r"))
+		if err == nil && stats.Expired == 0 {
 			err = errors.New("nothing has expired")
 		}
 		return err
 	})
 }
 
-// awaitFeeds waits until both feeds and the reader have all that is produced by now.
+// awaitFeeds waits until both feeds and the reader have caught up with everything produced so far.
 func (r *feedRig) awaitFeeds() {
 	want := r.produced.Load()
 	testbed.Eventually(r.t, func() (err error) {
@@ -179,7 +180,8 @@ func (r *feedRig) awaitFeeds() {
 		for i := range r.replicas {
 			c := r.client(r.replicas[i].Load())
 			list, err = c.Feeds(r.t.Context())
-			if c.Close(); err == nil {
+			c.Close()
+			if err == nil {
 				break
 			}
 		}
@@ -199,7 +201,8 @@ func (r *feedRig) client(d *daemon) *client.Client {
 	return c
 }
 
-// produce sends inserts and deletes. Its keys are skewed, so that at any rate some are near max_degree.
+// produce sends inserts and deletes. Its keys are skewed, so that some are near
+// max_degree however fast the machine is.
 func (r *feedRig) produce(ctx context.Context) {
 	random := rand.New(rand.NewPCG(*seed, 1))
 	var recent [200]api.Event
@@ -216,7 +219,8 @@ func (r *feedRig) produce(ctx context.Context) {
 		}
 		send, cancel := context.WithTimeout(context.WithoutCancel(ctx), testbed.Patience)
 		ack, err := r.js.Publish(send, "costar.events.r", testbed.Payload(events...))
-		if cancel(); !assert.NoError(r.t, err) || !assert.NoError(r.t, r.copyUpTo(ack.Sequence)) {
+		cancel()
+		if !assert.NoError(r.t, err) || !assert.NoError(r.t, r.copyUpTo(ack.Sequence)) {
 			return
 		}
 		r.produced.Store(ack.Sequence)
@@ -236,8 +240,8 @@ func (r *feedRig) copyUpTo(seq uint64) error {
 	return err
 }
 
-// readLive reads the feed links from whichever replica answers, and like a
-// service that crashes too, it forgets the lines after its last position.
+// readLive reads the feed "links" from whichever replica answers. When a read fails, it
+// forgets the lines after its last position, as a service that crashed would.
 func (r *feedRig) readLive(ctx context.Context) (lines []api.Change) {
 	position, stored := api.FeedStart, 0
 	for attempt := 0; ctx.Err() == nil; attempt++ {
@@ -247,7 +251,8 @@ func (r *feedRig) readLive(ctx context.Context) (lines []api.Change) {
 				r.t.Errorf("the feed has ended: %v", err)
 				return nil
 			}
-			if lines = append(lines, line.Change); line.Position != "" {
+			lines = append(lines, line.Change)
+			if line.Position != "" {
 				position, stored = line.Position, len(lines)
 				r.read.Store(line.Seq)
 			}

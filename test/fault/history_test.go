@@ -23,14 +23,13 @@ import (
 	"github.com/costar-db/costar/internal/testkit/testbed"
 )
 
-// history is a stream in which each message follows from its sequence. So the
-// oracle knows the state at any sequence, also after a write whose outcome the
-// writer never learned.
+// history is a stream in which each message is a function of its sequence. The oracle
+// therefore knows the state at any sequence, even after a write whose outcome is unknown.
 type history struct {
 	t      *testing.T
 	acked  atomic.Uint64
 	oracle testbed.Oracle
-	seq    uint64 // of the oracle
+	seq    uint64 // the sequence that the oracle has reached
 }
 
 func newHistory(t *testing.T) *history {
@@ -38,11 +37,12 @@ func newHistory(t *testing.T) *history {
 	return &history{t: t, oracle: testbed.Oracle{}}
 }
 
-// eventsAt ends with a tuple that no later event touches, so that a skipped message shows for ever.
+// eventsAt returns the events of a message. The last one inserts a tuple that no later
+// event touches, so a skipped message stays visible.
 func eventsAt(seq uint64) []api.Event {
 	random := rand.New(rand.NewPCG(*seed, seq))
-	witness := api.Event{Op: api.OpInsert, X: fmt.Sprint("message-", seq), Y: fmt.Sprint("witness-", seq%100)}
-	return append(testbed.RandomEvents(random, random.IntN(20), 200), witness)
+	marker := api.Event{Op: api.OpInsert, X: fmt.Sprint("message-", seq), Y: fmt.Sprint("marker-", seq%100)}
+	return append(testbed.RandomEvents(random, random.IntN(20), 200), marker)
 }
 
 // A sender tries to store the message for seq, and returns the sequence that it got.
@@ -66,8 +66,8 @@ func overHTTP(d *daemon) sender {
 	}
 }
 
-// write sends the messages after the last one checked, until one fails or stop
-// is called. That waits for the message in flight, which could otherwise be stored later.
+// write sends the messages that follow the last checked one, until a send fails or stop is
+// called. stop waits for the message in flight, which could otherwise be stored later.
 func (h *history) write(send sender) (stop func()) {
 	var stopped atomic.Bool
 	var writing sync.WaitGroup
@@ -98,8 +98,9 @@ func (h *history) awaitAcks(n uint64) {
 	})
 }
 
-// check compares the daemon's relation, once it has reached minSeq, with the
-// oracle's at the same sequence. Only a refusal to answer is returned.
+// check waits until the daemon has reached minSeq, and compares its relation with the oracle's
+// at the same sequence. A wrong answer fails the test. If the daemon refuses to answer, check
+// returns that error.
 func (h *history) check(d *daemon, minSeq uint64) error {
 	header, body, err := d.call(h.t.Context(), http.MethodGet, fmt.Sprint("/v1/relations/r/tuples?format=csv&min_seq=", minSeq), nil)
 	if err != nil {

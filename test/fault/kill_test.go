@@ -5,7 +5,6 @@ import (
 	"flag"
 	"math/rand/v2"
 	"os"
-	"runtime"
 	"syscall"
 	"testing"
 	"time"
@@ -20,7 +19,7 @@ var kills = flag.Int("kills", 6, "how often TestKills kills the daemon under loa
 
 func TestKills(t *testing.T) {
 	h, random := newHistory(t), rand.New(rand.NewPCG(*seed, 0))
-	within := func(d time.Duration) { time.Sleep(time.Duration(random.Int64N(int64(d)))) }
+	sleepUpTo := func(d time.Duration) { time.Sleep(time.Duration(random.Int64N(int64(d)))) }
 	flags := []string{"--data", t.TempDir(), "--nats-listen", "127.0.0.1:0", "--checkpoint-every", "50"}
 	var midCheckpoint, unacknowledged int
 
@@ -31,23 +30,23 @@ func TestKills(t *testing.T) {
 		h.awaitAcks(10)
 		switch i % 3 {
 		case 0:
-			within(400 * time.Millisecond)
+			sleepUpTo(400 * time.Millisecond)
 		case 1:
 			d.await("writing a checkpoint")
-			within(20 * time.Millisecond)
+			sleepUpTo(20 * time.Millisecond)
 		case 2:
 			awaitTrim(t, js)
 			d.await("trimming the stream")
-			within(2 * time.Millisecond)
+			sleepUpTo(2 * time.Millisecond)
 		}
 		d.kill()
 		js.Conn().Close()
 		stop()
 		midCheckpoint += len(d.logged("writing a checkpoint")) - len(d.logged("wrote a checkpoint"))
 
-		if i%4 == 3 { // It is killed once more, while it recovers.
+		if i%4 == 3 { // Kill the daemon once more, while it is recovering.
 			d = launch(t, flags...)
-			within(100 * time.Millisecond)
+			sleepUpTo(100 * time.Millisecond)
 			d.kill()
 		}
 		d = serve(t, flags...)
@@ -71,10 +70,8 @@ func awaitTrim(t *testing.T, js jetstream.JetStream) {
 	})
 }
 
-func TestSignalsStopItWithACheckpoint(t *testing.T) {
-	if runtime.GOOS == "windows" {
-		t.Skip("Windows cannot send these signals")
-	}
+func TestASignalStopsTheDaemonWithACheckpoint(t *testing.T) {
+	skipUnlessDaemonsCanStop(t)
 	h := newHistory(t)
 	flags := []string{"--data", t.TempDir(), "--nats-listen", "127.0.0.1:0"}
 	d := serve(t, flags...)

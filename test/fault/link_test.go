@@ -28,8 +28,8 @@ func TestCutsAndABrokerRestart(t *testing.T) {
 	flags := []string{"--nats-url", link.Listen, "--checkpoint-every", "50"}
 	d, js := serve(t, flags...), testbed.Connect(t, direct)
 
-	// settle checks that the stream has all that was acknowledged, and the daemon all of the stream.
-	settle := func() {
+	// requireCaughtUp checks that the stream has every acknowledged message, and that the daemon has applied them all.
+	requireCaughtUp := func() {
 		testbed.Eventually(t, d.ready)
 		last := streamState(t, js).LastSeq
 		require.GreaterOrEqual(t, last, h.acked.Load(), "an acknowledged message is lost")
@@ -46,7 +46,7 @@ func TestCutsAndABrokerRestart(t *testing.T) {
 	}
 
 	for i := range *cuts {
-		// A producer on NATS writes on through the cut. One on HTTP has a message cut in flight.
+		// A NATS producer keeps writing during the cut. An HTTP producer loses a request in flight.
 		stop := h.write([]sender{overNATS(js), overHTTP(d)}[i%2])
 		h.awaitAcks(20 + random.Uint64N(200))
 		testbed.Eventually(t, func() error { return h.check(d, h.acked.Load()) })
@@ -62,7 +62,7 @@ func TestCutsAndABrokerRestart(t *testing.T) {
 		require.NoError(t, link.Start())
 		testbed.Eventually(t, func() error { return h.check(d, h.acked.Load()) })
 		stop()
-		settle()
+		requireCaughtUp()
 	}
 
 	producer := testbed.Connect(t, direct)
@@ -74,17 +74,17 @@ func TestCutsAndABrokerRestart(t *testing.T) {
 	stop()
 	awaitUnready()
 	startBroker(t, dir, port)
-	settle()
+	requireCaughtUp()
 	stop = h.write(overHTTP(d))
 	h.awaitAcks(20)
 	stop()
-	settle()
-	require.Empty(t, d.logged("restored a checkpoint"), "the daemon doubted a sound state")
+	requireCaughtUp()
+	require.Empty(t, d.logged("restored a checkpoint"), "the daemon discarded a valid state")
 
 	checkpoints := len(d.logged("wrote a checkpoint"))
 	d.kill()
 	d = serve(t, flags...)
-	settle()
+	requireCaughtUp()
 	t.Logf("%d cuts and a broker restart; %d messages; %d tuples; %d checkpoints; trimmed to %d",
 		*cuts, h.seq, len(h.oracle["r"]), checkpoints, streamState(t, js).FirstSeq)
 }

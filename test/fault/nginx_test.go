@@ -43,7 +43,7 @@ func get(t *testing.T, url string) io.Reader {
 	return response.Body
 }
 
-// content returns what an answer says. Where Arrow's batches end depends on timing.
+// content returns an answer as text. It omits Arrow's batch boundaries, which depend on timing.
 func content(t *testing.T, format string, body []byte) (text string) {
 	if format != "arrow" {
 		return string(body)

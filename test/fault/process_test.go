@@ -23,13 +23,13 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/stretchr/testify/require"
 
-	_ "github.com/costar-db/costar/internal/server/daemon" // A change there must void a cached result.
+	_ "github.com/costar-db/costar/internal/server/daemon" // This import makes go test run again when the daemon changes.
 	"github.com/costar-db/costar/internal/testkit/testbed"
 )
 
 var (
 	seed = flag.Uint64("seed", 1, "seed of the events and of the moments of faults")
-	// With these two the test binary is a NATS server, which can be killed.
+	// With these two flags, the test binary acts as a NATS server that a test can kill.
 	brokerDir  = flag.String("broker-dir", "", "(internal) run a NATS server on this folder")
 	brokerPort = flag.Int("broker-port", 0, "(internal) its port")
 
@@ -69,7 +69,7 @@ func runBroker() {
 	_, _ = io.Copy(io.Discard, os.Stdin)
 }
 
-// startBroker returns a function that kills the broker.
+// startBroker starts a NATS server in its own process, and returns a function that kills it.
 func startBroker(t *testing.T, dir string, port int) (kill func()) {
 	cmd := exec.Command(os.Args[0], "-broker-dir", dir, "-broker-port", fmt.Sprint(port))
 	_, err := cmd.StdinPipe()
@@ -106,7 +106,7 @@ type daemon struct {
 
 	mu    sync.Mutex
 	log   []logLine
-	traps map[string]chan logLine
+	traps map[string]chan logLine // where await waits, by message
 }
 
 // plainEnviron is the environment without the variables that costar reads.
@@ -168,7 +168,7 @@ func (d *daemon) readLog(stderr io.Reader) {
 	_ = d.cmd.Wait()
 }
 
-// await returns the moment that the daemon next logs msg.
+// await returns as soon as the daemon next logs msg.
 func (d *daemon) await(msg string) {
 	trap := make(chan logLine, 1)
 	d.mu.Lock()
@@ -181,6 +181,7 @@ func (d *daemon) await(msg string) {
 	}
 }
 
+// logged returns the log lines with this message.
 func (d *daemon) logged(msg string) []logLine {
 	d.mu.Lock()
 	defer d.mu.Unlock()

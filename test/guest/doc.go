@@ -1,3 +1,3 @@
-// Package guest tests the daemon on NATS servers as organisations run them:
-// with limits, leaf nodes, restricted users and other people's streams.
+// Package guest tests the daemon as a guest on NATS servers that someone else administers:
+// with limits, leaf nodes, restricted users and other applications' streams.
 package guest

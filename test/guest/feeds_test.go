@@ -21,8 +21,8 @@ func feedRequest() api.Request {
 	return request
 }
 
-// feed adds a feed and tuples, and demands a line for each from a reader.
-func (s *site) feed(r running, reader *client.Client, tuples int) {
+// checkFeed adds a feed, sends tuples, and requires that the reader gets a line for each.
+func (s *site) checkFeed(r running, reader *client.Client, tuples int) {
 	s.t.Helper()
 	_, err := r.client.AddFeed(s.ctx(), "f", feedRequest())
 	require.NoError(s.t, err)
@@ -44,7 +44,7 @@ func TestAFeedFitsASmallAccount(t *testing.T) {
 	t.Parallel()
 	s := onServer(t, "max_payload: 64KB\n"+inAccount("max_file: 32MB, max_bytes_required: true, max_consumers: 1"))
 	r := s.start()
-	s.feed(r, r.client, 4000)
+	s.checkFeed(r, r.client, 4000)
 	require.Less(t, s.stream("COSTAR_FEEDS").Config.MaxBytes, int64(8<<20))
 }
 
@@ -54,13 +54,13 @@ func TestFeedsNeedTheDocumentedPermissionsAndNameAMissingOne(t *testing.T) {
 	require.NoError(t, err)
 	more := regexp.MustCompile("also publish: `(.*)`").FindSubmatch(page)
 	require.NotNil(t, more)
-	s, node := restricted(t, documented(t))
+	s, node := restricted(t, documentedPermissions(t))
 	r := s.start()
 	_, err = r.client.AddFeed(s.ctx(), "f", feedRequest())
 	require.ErrorContains(t, err, "denies this user to publish to $JS.API.STREAM.INFO.COSTAR_FEEDS")
 
-	node.Reload(withUsers(strings.Replace(documented(t), "[", "["+string(more[1]), 1)))
-	s.feed(r, r.client, 8)
+	node.Reload(withUsers(strings.Replace(documentedPermissions(t), "[", "["+string(more[1]), 1)))
+	s.checkFeed(r, r.client, 8)
 }
 
 func TestAnAccountWithNoStreamToSpareRefusesAFeed(t *testing.T) {
@@ -85,7 +85,7 @@ func TestTheReadTokenReadsFeedsAndDeliversThemNowhereElse(t *testing.T) {
 	s := withTokens(t)
 	r := s.start()
 	overHTTP := s.connect(r.Daemon, "read")
-	s.feed(r, overHTTP, 8)
+	s.checkFeed(r, overHTTP, 8)
 	_, err := overHTTP.AddFeed(s.ctx(), "g", feedRequest())
 	require.ErrorContains(t, err, "may only read")
 
@@ -107,9 +107,9 @@ func TestTheReadTokenReadsFeedsAndDeliversThemNowhereElse(t *testing.T) {
 	_, err = lines.CreatePushConsumer(s.ctx(), jetstream.ConsumerConfig{Durable: "push", DeliverSubject: "costar.events.guests"})
 	require.ErrorContains(t, err, "only pull consumers")
 
-	reader, complaints := connectAs(t, r.NATSURL(), nats.Token("read"))
+	reader, serverErrors := connectAs(t, r.NATSURL(), nats.Token("read"))
 	for _, subject := range []string{"costar.feeds.f", "$JS.API.STREAM.PURGE.COSTAR_FEEDS", "$JS.API.CONSUMER.CREATE.COSTAR.mine"} {
 		require.NoError(t, reader.Publish(subject, nil))
-		require.ErrorIs(t, <-complaints, nats.ErrPermissionViolation, subject)
+		require.ErrorIs(t, <-serverErrors, nats.ErrPermissionViolation, subject)
 	}
 }

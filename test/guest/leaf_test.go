@@ -30,7 +30,7 @@ func withoutJetStream(o *server.Options) { o.JetStream = false }
 func TestALeafNodeUsesTheDomainOfItsHub(t *testing.T) {
 	t.Parallel()
 	s, _ := behindLeaf(t, func(o *server.Options) { o.JetStreamDomain = "edge" })
-	s.cycle(s.someTuples)
+	s.trimAndRestart(s.sendManyTuples)
 	own, err := testbed.Connect(t, s.config.NATSURL).AccountInfo(s.ctx())
 	require.NoError(t, err)
 	require.Equal(t, "edge", own.Domain)
@@ -57,7 +57,8 @@ func TestLargeMessagesDoNotBreakTheLinkOfALeafNode(t *testing.T) {
 		_, err := s.admin.Publish(s.ctx(), "costar.events.guests", largest)
 		require.NoError(t, err)
 	}
-	// A large message is the last at a stop, and then, in turn, in the middle of the stream.
+	// The daemon stops with a large message at the end of the stream. At the next start,
+	// that message is in the middle.
 	s.config.DedupeWindow = time.Hour
 	for range 3 {
 		r := s.start()
@@ -67,7 +68,7 @@ func TestLargeMessagesDoNotBreakTheLinkOfALeafNode(t *testing.T) {
 		publish()
 	}
 	s.config.DedupeWindow = 100 * time.Millisecond
-	s.cycle(func(running) { publish() })
+	s.trimAndRestart(func(running) { publish() })
 	require.Equal(t, before, link())
 }
 
@@ -75,7 +76,7 @@ func TestAMissingOrWrongDomainIsNamed(t *testing.T) {
 	t.Parallel()
 	s, _ := behindLeaf(t, withoutJetStream)
 	s.config.JSDomain = ""
-	require.ErrorContains(t, s.refusal(), "--js-domain")
+	require.ErrorContains(t, s.startError(), "--js-domain")
 
 	s.config.JSDomain = "elsewhere"
 	ctx, cancel := context.WithCancel(s.ctx())

@@ -14,7 +14,7 @@ import (
 	"github.com/costar-db/costar/internal/testkit/testbed"
 )
 
-func TestLimitsAreLivedWith(t *testing.T) {
+func TestTheDaemonWorksWithinServerLimits(t *testing.T) {
 	t.Parallel()
 	for name, config := range map[string]string{
 		"max_bytes_required":          inAccount("max_bytes_required: true"),
@@ -31,8 +31,8 @@ func TestLimitsAreLivedWith(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			s := onServer(t, config)
-			s.cycle(s.someTuples)
-			s.outlive()
+			s.trimAndRestart(s.sendManyTuples)
+			s.recoverFromLoss()
 		})
 	}
 }
@@ -51,7 +51,7 @@ func TestAQuotaInAClusterCountsEveryReplica(t *testing.T) {
 	s := inCluster(t, "max_bytes_required: true, max_file: 24MB")
 	s.config.Replicas = 3
 	r := s.start()
-	s.someTuples(r)
+	s.sendManyTuples(r)
 	s.awaitLog("wrote a checkpoint")
 	require.NoError(t, r.Close())
 	s.requireAll(s.start())
@@ -66,7 +66,7 @@ func TestReplicasAreRaisedWithinAQuota(t *testing.T) {
 	s := inCluster(t, "max_bytes_required: true, max_file: 96MB")
 	r := s.start()
 	s.awaitLog("only one node of the cluster holds the data; --replicas 3 survives its loss")
-	s.feed(r, r.client, 4000)
+	s.checkFeed(r, r.client, 4000)
 	require.NoError(t, r.Close())
 
 	s.config.Replicas = 3
@@ -80,12 +80,12 @@ func TestReplicasAreRaisedWithinAQuota(t *testing.T) {
 				return err
 			}
 			if c := handle.CachedInfo().Cluster; c.Leader == "" || len(c.Replicas) != 2 || !c.Replicas[0].Current || !c.Replicas[1].Current {
-				return fmt.Errorf("%s has not yet three copies", name)
+				return fmt.Errorf("%s does not have three copies yet", name)
 			}
 			return nil
 		})
 	}
-	s.feed(r, r.client, 4)
+	s.checkFeed(r, r.client, 4)
 	s.requireAll(r)
 	require.EqualValues(t, 12<<20, s.stream("COSTAR").Config.MaxBytes)
 }
@@ -95,7 +95,7 @@ func TestAStreamThatCapturesTheSubjectsIsNamed(t *testing.T) {
 	s := onServer(t, inAccount("max_streams: 9"))
 	_, err := s.admin.CreateStream(s.ctx(), jetstream.StreamConfig{Name: "AUDIT", Subjects: []string{"costar.>"}})
 	require.NoError(t, err)
-	require.ErrorContains(t, s.refusal(), "choose a --prefix")
+	require.ErrorContains(t, s.startError(), "choose a --prefix")
 }
 
 func TestMoreThanTheQuotaFlowsThrough(t *testing.T) {
@@ -106,7 +106,7 @@ func TestMoreThanTheQuotaFlowsThrough(t *testing.T) {
 	_, err = s.admin.Publish(s.ctx(), "NEIGHBOUR", make([]byte, 1000<<10))
 	require.NoError(t, err)
 	s.config.CheckpointEvery = 1
-	s.cycle(func(r running) {
+	s.trimAndRestart(func(r running) {
 		s.send(r, 1000)
 		for range 16 {
 			s.churn(r, 200_000)
@@ -120,7 +120,7 @@ func TestACheckpointThatDoesNotFitNamesTheQuotaAndTakesNoRoom(t *testing.T) {
 	s := onServer(t, inAccount("max_file: 4MB"))
 	s.config.CheckpointEvery, s.config.MaxStreamBytes = 13, 2<<20
 	r := s.start()
-	s.someTuples(r)
+	s.sendManyTuples(r)
 	account, err := s.admin.AccountInfo(s.ctx())
 	require.NoError(t, err)
 	for left := 4<<20 - int(account.Store) - 100_000; left > 0; left -= 20_000 {
@@ -140,7 +140,7 @@ func TestAStreamOfTheFirstReleaseThatFillsItsQuotaIsTrimmedAndLimited(t *testing
 	s := newSite(t, node.ClientURL())
 	s.admin, s.config.CheckpointEvery = testbed.Connect(t, node.ClientURL()), 1_000_000
 	r := s.start()
-	s.someTuples(r)
+	s.sendManyTuples(r)
 	require.NoError(t, r.Close())
 	config := s.stream("COSTAR").Config
 	config.MaxBytes = -1
@@ -198,7 +198,7 @@ func TestADaemonBeyondTheConsumerLimitNamesIt(t *testing.T) {
 	require.NoError(t, second.WaitReady(s.ctx()))
 }
 
-func TestWhatCannotWorkIsRefusedByName(t *testing.T) {
+func TestALimitThatIsTooLowIsNamed(t *testing.T) {
 	t.Parallel()
 	for setting, config := range map[string]string{
 		"max_streams":           inAccount("max_streams: 2"),
@@ -208,6 +208,6 @@ func TestWhatCannotWorkIsRefusedByName(t *testing.T) {
 	} {
 		s := onServer(t, config)
 		s.config.MaxStreamBytes, s.config.DedupeWindow = 2<<20, time.Minute
-		require.ErrorContains(t, s.refusal(), setting)
+		require.ErrorContains(t, s.startError(), setting)
 	}
 }

@@ -58,7 +58,7 @@ func TestANameThatSomeoneElseHasIsRefusedAndNothingChanges(t *testing.T) {
 		s.config.Prefix = "fraud"
 		occupy(s)
 		before := s.inventory()
-		require.Regexp(t, "the stream "+name+" .* costar did not make: choose another --prefix", s.refusal())
+		require.Regexp(t, "the stream "+name+" .* costar did not make: choose another --prefix", s.startError())
 		require.Equal(t, before, s.inventory())
 	}
 }
@@ -69,19 +69,19 @@ func TestOtherObjectsInTheBucketOfCheckpointsAreKept(t *testing.T) {
 	bucket := s.foreignObjects(jetstream.ObjectStoreConfig{Bucket: "COSTAR", Description: "Checkpoints of costar"})
 	_, err := s.admin.Publish(s.ctx(), "$O.COSTAR.C.upload", []byte("of an object that has no name yet"))
 	require.NoError(t, err)
-	s.cycle(s.someTuples)
+	s.trimAndRestart(s.sendManyTuples)
 	s.requireIntact(bucket)
 	require.EqualValues(t, 3+2*2, s.stream("OBJ_COSTAR").State.NumSubjects, "theirs, and two checkpoints")
 }
 
-func TestABucketThatChangesHandsUnderADaemonIsLeftAlone(t *testing.T) {
+func TestABucketThatAnotherApplicationReplacesIsLeftAlone(t *testing.T) {
 	t.Parallel()
 	s := onServer(t, plain)
 	r := s.start()
 	require.NoError(t, s.admin.DeleteObjectStore(s.ctx(), "COSTAR"))
 	s.foreignObjects(jetstream.ObjectStoreConfig{Bucket: "COSTAR"})
 	before := s.stream("OBJ_COSTAR").State
-	s.someTuples(r)
+	s.sendManyTuples(r)
 	require.Contains(t, s.awaitLog("could not write a checkpoint or trim the stream")["error"], "costar did not make")
 	require.NoError(t, r.Close())
 	require.Equal(t, before, s.stream("OBJ_COSTAR").State)
@@ -103,7 +103,7 @@ func TestADeploymentOfTheFirstReleaseIsRecognised(t *testing.T) {
 				require.NoError(t, err)
 			}
 		}
-		s.cycle(s.someTuples)
+		s.trimAndRestart(s.sendManyTuples)
 		require.EqualValues(t, 2*2, s.stream("OBJ_COSTAR").State.NumSubjects, "its old checkpoints are removed")
 	}
 }

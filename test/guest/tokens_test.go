@@ -27,8 +27,8 @@ func TestEachTokenHasItsRoleOnTheEmbeddedServer(t *testing.T) {
 	s := withTokens(t)
 	for seq := range uint64(2) { // The roles must outlast a restart.
 		r := s.start()
-		reader, toReader := connectAs(t, r.NATSURL(), nats.Token("read"))
-		writer, toWriter := connectAs(t, r.NATSURL(), nats.Token("write"))
+		reader, readerErrors := connectAs(t, r.NATSURL(), nats.Token("read"))
+		writer, writerErrors := connectAs(t, r.NATSURL(), nats.Token("write"))
 		for _, wrong := range []string{"", "reads"} {
 			_, err := nats.Connect(r.NATSURL(), nats.Token(wrong), nats.Timeout(testbed.Patience))
 			require.ErrorIs(t, err, nats.ErrAuthorization)
@@ -45,15 +45,15 @@ func TestEachTokenHasItsRoleOnTheEmbeddedServer(t *testing.T) {
 		require.NoError(t, err)
 
 		for _, subject := range []string{"costar.control.drop", "$JS.API.STREAM.PURGE.COSTAR", "$KV.COSTAR.pointer"} {
-			for conn, complaints := range map[*nats.Conn]<-chan error{reader: toReader, writer: toWriter} {
+			for conn, serverErrors := range map[*nats.Conn]<-chan error{reader: readerErrors, writer: writerErrors} {
 				require.NoError(t, conn.Publish(subject, nil))
-				require.ErrorIs(t, <-complaints, nats.ErrPermissionViolation, subject)
+				require.ErrorIs(t, <-serverErrors, nats.ErrPermissionViolation, subject)
 			}
 		}
 		require.NoError(t, reader.Publish("costar.events.guests", []byte(insertAnn)))
-		require.ErrorIs(t, <-toReader, nats.ErrPermissionViolation)
+		require.ErrorIs(t, <-readerErrors, nats.ErrPermissionViolation)
 		require.NoError(t, writer.Publish("costar.api.relations", nil))
-		require.ErrorIs(t, <-toWriter, nats.ErrPermissionViolation)
+		require.ErrorIs(t, <-writerErrors, nats.ErrPermissionViolation)
 		reader.Close()
 		writer.Close()
 		require.NoError(t, r.Close())
@@ -102,5 +102,5 @@ func TestTheClientWorksWithEachToken(t *testing.T) {
 func TestOneTokenCannotHaveTwoRoles(t *testing.T) {
 	s := withTokens(t)
 	s.config.ReadToken = s.config.Token
-	require.ErrorContains(t, s.refusal(), "must differ")
+	require.ErrorContains(t, s.startError(), "must differ")
 }

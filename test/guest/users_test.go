@@ -14,8 +14,8 @@ import (
 	"github.com/costar-db/costar/internal/testkit/testbed"
 )
 
-// documented returns the permissions that the manual gives a daemon.
-func documented(t *testing.T) string {
+// documentedPermissions returns the permissions that the manual gives the daemon's user.
+func documentedPermissions(t *testing.T) string {
 	page, err := os.ReadFile("../../docs/access.md")
 	require.NoError(t, err)
 	block := regexp.MustCompile("(?s)\n(publish: .*?)```").FindSubmatch(page)
@@ -46,8 +46,8 @@ func restricted(t *testing.T, permissions string) (*site, *testbed.Node) {
 func TestTheDocumentedPermissionsSuffice(t *testing.T) {
 	t.Parallel()
 	work := func(s *site) {
-		s.cycle(func(r running) {
-			s.someTuples(r)
+		s.trimAndRestart(func(r running) {
+			s.sendManyTuples(r)
 			_, err := r.client.Pin(s.ctx(), 1e6)
 			require.NoError(s.t, err)
 			reader, _ := connectAs(s.t, s.config.NATSURL, nats.UserInfo("reader", "p"))
@@ -56,16 +56,16 @@ func TestTheDocumentedPermissionsSuffice(t *testing.T) {
 				require.NoError(s.t, err, subject)
 			}
 		})
-		s.outlive()
+		s.recoverFromLoss()
 	}
 	t.Run("on one server", func(t *testing.T) {
 		t.Parallel()
-		s, _ := restricted(t, documented(t))
+		s, _ := restricted(t, documentedPermissions(t))
 		work(s)
 	})
 	t.Run("behind a leaf node", func(t *testing.T) {
 		t.Parallel()
-		inDomain := strings.NewReplacer(`"$JS.API`, `"$JS.hub.API`, `"$KV`, `"$JS.hub.API.$KV`).Replace(documented(t))
+		inDomain := strings.NewReplacer(`"$JS.API`, `"$JS.hub.API`, `"$KV`, `"$JS.hub.API.$KV`).Replace(documentedPermissions(t))
 		s, _ := behindLeaf(t, withoutJetStream, testbed.Config(t, withUsers(inDomain)))
 		s.asDaemonUser()
 		work(s)
@@ -74,23 +74,23 @@ func TestTheDocumentedPermissionsSuffice(t *testing.T) {
 
 func TestEachDeniedSubjectOfJetStreamIsNamedAtTheStart(t *testing.T) {
 	t.Parallel()
-	needed := regexp.MustCompile(`"(\$[JKO][^"]*|_INBOX_[^"]*)"`).FindAllStringSubmatch(documented(t), -1)
+	needed := regexp.MustCompile(`"(\$[JKO][^"]*|_INBOX_[^"]*)"`).FindAllStringSubmatch(documentedPermissions(t), -1)
 	require.NotEmpty(t, needed)
 	for _, subject := range needed {
-		s, node := restricted(t, strings.Replace(documented(t), subject[0], `"other"`, 1))
+		s, node := restricted(t, strings.Replace(documentedPermissions(t), subject[0], `"other"`, 1))
 		named := strings.NewReplacer(`\*`, `[^.]+`, `>`, `.+`).Replace(regexp.QuoteMeta(subject[1]))
-		require.Regexp(t, "NATS denies this user to .*"+named, s.refusal())
+		require.Regexp(t, "NATS denies this user to .*"+named, s.startError())
 		node.Stop()
 	}
 }
 
 func TestADaemonIsNotReadyWhileDeniedItsRequests(t *testing.T) {
 	t.Parallel()
-	denied := strings.Replace(documented(t), `"costar.api.>", `, "", 1)
+	denied := strings.Replace(documentedPermissions(t), `"costar.api.>", `, "", 1)
 	s, node := restricted(t, denied)
 	r := s.launch()
 	s.awaitUnready(r, "costar.api.")
-	node.Reload(withUsers(documented(t)))
+	node.Reload(withUsers(documentedPermissions(t)))
 	require.NoError(t, r.WaitReady(s.ctx()))
 	node.Reload(withUsers(denied))
 	s.awaitUnready(r, "costar.api.")
@@ -98,7 +98,7 @@ func TestADaemonIsNotReadyWhileDeniedItsRequests(t *testing.T) {
 
 func TestAReaderCannotWriteThroughAReplySubject(t *testing.T) {
 	t.Parallel()
-	s, _ := restricted(t, documented(t))
+	s, _ := restricted(t, documentedPermissions(t))
 	r := s.start()
 	s.send(r, 1)
 	targets := []string{"costar.events.guests", "costar.control.drop", "$KV.COSTAR.pointer", "$O.COSTAR.C.x"}

@@ -1,5 +1,5 @@
-// Package backup keeps a deployment's state in a folder, as one checkpoint.
-// The file has its name only once it is on disk and was read back whole.
+// Package backup saves a deployment's state in a folder, as one checkpoint file. The
+// file gets its final name only after it has been synced and its checksum verified.
 package backup
 
 import (
@@ -16,8 +16,8 @@ import (
 
 const fileName = "checkpoint"
 
-// Save stores the checkpoint that fetch writes, and returns its size. It makes
-// the folder if need be, and never replaces a backup.
+// Save stores the checkpoint that fetch writes, and returns its size. It creates
+// the folder if necessary, and never replaces an existing backup.
 func Save(dir string, fetch func(io.Writer) error) (size int64, err error) {
 	path := filepath.Join(dir, fileName)
 	if _, err := os.Lstat(path); err == nil {
@@ -30,8 +30,9 @@ func Save(dir string, fetch func(io.Writer) error) (size int64, err error) {
 	if err != nil {
 		return 0, err
 	}
-	size, err = fill(f, fetch)
-	if err = errors.Join(err, f.Close()); err == nil {
+	size, err = writeVerified(f, fetch)
+	err = errors.Join(err, f.Close())
+	if err == nil {
 		err = os.Rename(f.Name(), path)
 	}
 	if err != nil {
@@ -44,14 +45,16 @@ func Save(dir string, fetch func(io.Writer) error) (size int64, err error) {
 	return size, nil
 }
 
-func fill(f *os.File, fetch func(io.Writer) error) (size int64, err error) {
+// writeVerified has fetch write to f, syncs f, and verifies the checkpoint by reading it back.
+func writeVerified(f *os.File, fetch func(io.Writer) error) (size int64, err error) {
 	if err := fetch(f); err != nil {
 		return 0, err
 	}
 	if err := f.Sync(); err != nil {
 		return 0, err
 	}
-	if size, err = f.Seek(0, io.SeekCurrent); err != nil {
+	size, err = f.Seek(0, io.SeekCurrent)
+	if err != nil {
 		return 0, err
 	}
 	if err := checkpoint.Verify(io.NewSectionReader(f, 0, size)); err != nil {

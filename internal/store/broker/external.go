@@ -16,21 +16,22 @@ import (
 	"go.uber.org/zap"
 )
 
-// startupGrace is how long Dial waits for a server that is not listening yet, or not linked to its hub.
+// startupGrace is how long Dial waits for a server that is not listening yet, or for
+// a leaf node that has not yet connected to its hub.
 const startupGrace = 10 * time.Second
 
 // External describes a server that runs elsewhere.
 type External struct {
-	URLs        string // one, or several with commas between them
+	URLs        string // one URL, or several separated by commas
 	Credentials Credentials
-	Domain      string // of JetStream, if it is not that of the server itself
+	Domain      string // the JetStream domain, if it is not the server's own
 	InboxPrefix string // "_INBOX" if empty
 }
 
-// Credentials are the ways to prove oneself to an external server. They mean
-// what they mean to the nats tool.
+// Credentials authenticate the daemon to an external server. Each field has the same
+// meaning as in the nats command-line tool.
 type Credentials struct {
-	User, Password string // a user without a password is a token
+	User, Password string // A user without a password is sent as a token.
 	Token          string
 	CredsFile      string
 	NKeyFile       string
@@ -40,7 +41,7 @@ type Credentials struct {
 	CAFile         string
 }
 
-// CredentialsFromEnv reads the variables of the nats tool.
+// CredentialsFromEnv reads the environment variables that the nats tool uses.
 func CredentialsFromEnv() Credentials {
 	return Credentials{
 		User: os.Getenv("NATS_USER"), Password: os.Getenv("NATS_PASSWORD"), Token: os.Getenv("NATS_TOKEN"),
@@ -53,10 +54,11 @@ func CredentialsFromEnv() Credentials {
 // Dial connects to an external server. No error or log line has a credential in it.
 func Dial(ctx context.Context, c External, log *zap.Logger) (*Broker, error) {
 	b := newBroker()
-	var err error
-	if b.url, err = withoutCredentials(c.URLs); err != nil {
+	safeURL, err := withoutCredentials(c.URLs)
+	if err != nil {
 		return nil, err
 	}
+	b.url = safeURL
 	options, err := c.Credentials.options()
 	if err != nil {
 		return nil, err
@@ -88,16 +90,17 @@ func Dial(ctx context.Context, c External, log *zap.Logger) (*Broker, error) {
 func (b *Broker) dial(ctx context.Context, c External, options []nats.Option) error {
 	nc, err := nats.Connect(c.URLs, options...)
 	if err != nil {
-		return fmt.Errorf("connect to NATS at %s: %w", b.url, nameVariables(err))
+		return fmt.Errorf("connect to NATS at %s: %w", b.url, withCredentialHint(err))
 	}
-	if err = b.attach(ctx, nc, c.Domain); err != nil {
+	err = b.attach(ctx, nc, c.Domain)
+	if err != nil {
 		nc.Close()
 	}
 	return err
 }
 
-// nameVariables adds to a failure to connect the variables that may mend it.
-func nameVariables(err error) error {
+// withCredentialHint adds to a connection error the names of the variables that may fix it.
+func withCredentialHint(err error) error {
 	switch {
 	case errors.Is(err, nats.ErrAuthorization):
 		return fmt.Errorf("%w: check NATS_USER and NATS_PASSWORD, NATS_TOKEN, NATS_CREDS or NATS_NKEY", err)
@@ -109,6 +112,7 @@ func nameVariables(err error) error {
 	return err
 }
 
+// unreachable reports whether err may go away once the server has finished starting.
 func unreachable(err error) bool {
 	op, ok := errors.AsType[*net.OpError](err)
 	return ok && op.Op == "dial" || errors.Is(err, nats.ErrNoServers) || errors.Is(err, errNoDomain)
@@ -122,9 +126,9 @@ func withoutCredentials(urls string) (string, error) {
 		if !strings.Contains(raw, "://") {
 			raw = "nats://" + raw
 		}
-		// A password with a comma, a slash or the like in it falls apart into
-		// pieces that look like hosts. Each such case leaves an @ astray, or a
-		// user in a later URL than the first.
+		// A password that contains a comma, a slash or the like is split into pieces
+		// that look like hosts, and those must not be shown. In every such case, an @
+		// ends up outside the user information, or in a later URL but not in the first.
 		u, err := url.Parse(raw)
 		if err != nil || u.Host == "" || strings.Contains(u.Path+u.RawQuery+u.Fragment, "@") ||
 			u.User == nil && len(shown) == 0 && strings.Contains(urls, "@") {
@@ -146,7 +150,8 @@ func (c Credentials) options() ([]nats.Option, error) {
 	case c.User != "":
 		options = append(options, nats.Token(c.User))
 	}
-	// Errors about these files quote their names, and people do put the seed itself there.
+	// An error about one of these files would quote its name. If the variable holds the
+	// secret itself by mistake, that would put the secret in the log.
 	switch {
 	case strings.Contains(c.CredsFile, "-----BEGIN"), isSeed(c.NKeyFile):
 		return nil, errors.New("NATS_CREDS and NATS_NKEY name files: give a seed itself in NATS_SEED, and a JWT in NATS_JWT")

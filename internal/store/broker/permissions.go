@@ -12,20 +12,21 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
-// denials passes the server's refusals of subjects on to those who wait for
-// them. NATS reports one aside, and lets the request that caused it time out.
+// denials forwards the server's permission violations to the operations that wait for
+// them. NATS reports a violation asynchronously, and the request that caused it just times out.
 type denials struct {
 	mu      sync.Mutex
 	waiting map[*denialWaiter]struct{}
 }
 
 type denialWaiter struct {
-	subjects string
+	subjects string // a prefix of the subjects that the waiter cares about
 	cancel   context.CancelCauseFunc
 }
 
 var violation = regexp.MustCompile(`(Publish|Subscription) to "([^"]*)"`)
 
+// notice cancels the waiters for a subject, if err is a permission violation.
 func (d *denials) notice(err error) {
 	match := violation.FindStringSubmatch(err.Error())
 	if match == nil {
@@ -46,8 +47,8 @@ func (d *denials) notice(err error) {
 	}
 }
 
-// UntilDenied returns a context that also ends, with the cause, when the server
-// denies the connection a subject that begins with the given text.
+// UntilDenied returns a context that is also cancelled when the server denies access
+// to a subject with the given prefix. The context's cause then names the subject.
 func (b *Broker) UntilDenied(ctx context.Context, subjects string) (context.Context, context.CancelFunc) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	d, w := &b.denials, &denialWaiter{subjects, cancel}
@@ -65,7 +66,8 @@ func (b *Broker) UntilDenied(ctx context.Context, subjects string) (context.Cont
 	}
 }
 
-// Permitted runs step, but gives up and names the subject as soon as one is denied.
+// Permitted runs step. If the server denies any subject meanwhile, Permitted cancels
+// step and returns an error that names the subject.
 func (b *Broker) Permitted(ctx context.Context, step func(context.Context) error) error {
 	ctx, stop := b.UntilDenied(ctx, "")
 	defer stop()
@@ -76,11 +78,11 @@ func (b *Broker) Permitted(ctx context.Context, step func(context.Context) error
 	return err
 }
 
-// CheckPermissions names the subjects that the deployment with this stream name
-// will need to follow, checkpoint and trim, and that the server denies.
+// CheckPermissions fails if the server denies a subject that the deployment with this
+// stream name needs in order to read, checkpoint and trim its stream.
 //
-// NATS tells only by refusing a message, so each subject gets one that
-// JetStream rejects without any effect.
+// NATS cannot be asked about permissions. It reveals them only by refusing a message,
+// so each subject is sent a message that JetStream rejects without any effect.
 func (b *Broker) CheckPermissions(name string) error {
 	if b.server != nil {
 		return nil
@@ -90,7 +92,7 @@ func (b *Broker) CheckPermissions(name string) error {
 		api = "$JS." + domain + ".API."
 		keys = api + keys
 	}
-	const contradiction = `{"seq":1,"keep":1}` // A purge takes only one of the two.
+	const contradiction = `{"seq":1,"keep":1}` // A purge request may have only one of these fields, so it is rejected.
 	var denied []string
 	for _, subject := range []string{
 		api + "STREAM.MSG.GET." + name,
@@ -109,7 +111,7 @@ func (b *Broker) CheckPermissions(name string) error {
 		earlier := b.Conn.LastError()
 		probe := &nats.Msg{Subject: subject, Data: []byte(contradiction), Header: nats.Header{jetstream.ExpectedStreamHeader: {"no such stream"}}}
 		if b.Conn.PublishMsg(probe) != nil || b.Conn.Flush() != nil {
-			break // A lost connection is no denial, and is ridden out like any later one.
+			break // A lost connection is not a denial. The daemon reconnects as it would later.
 		}
 		if err := b.Conn.LastError(); errors.Is(err, nats.ErrPermissionViolation) && !errors.Is(err, earlier) {
 			denied = append(denied, strings.Replace(subject, ".probe", ".*", 1))

@@ -25,8 +25,8 @@ func label(prefix byte, n uint32) string {
 	return string(strconv.AppendUint(append(buf[:0], prefix), uint64(n), 10))
 }
 
-// Generate draws a relation of this shape. Every member is in it, if there are
-// as many tuples as members.
+// Generate returns a random relation of this shape. Every member appears in it,
+// provided that there are at least as many tuples as members.
 func (s Shape) Generate(seed uint64) Relation {
 	rng := rand.New(rand.NewPCG(seed, 0))
 	r := make(Relation, s.Tuples())
@@ -38,7 +38,7 @@ func (s Shape) Generate(seed uint64) Relation {
 	}
 	r.shuffle(rng)
 
-	lastKey := make([]int, s.Members) // counted from 1
+	lastKey := make([]int, s.Members) // for each member, 1 + the last key that it was given, so that no tuple repeats
 	rest := r
 	for y, degree := range s.Degrees {
 		if degree > s.Members {

@@ -21,8 +21,8 @@ type Shape struct {
 	Degrees []int
 }
 
-// Regular has keys that all have the same degree, or all members if there are
-// fewer than that.
+// Regular returns a shape in which every key has the same degree. The degree is
+// reduced to the number of members if it exceeds that.
 func Regular(members, keys, degree int) Shape {
 	return Shape{Members: members, Degrees: slices.Repeat([]int{min(degree, members)}, keys)}
 }
@@ -44,11 +44,11 @@ func Skewed(tuples int) Shape {
 		total += weight(rank)
 	}
 	// Rounding the running sum, not each degree, keeps the total exact.
-	sum, dealt := 0.0, 0
+	sum, assigned := 0.0, 0
 	for rank := range s.Degrees {
 		sum += weight(rank)
-		s.Degrees[rank] = min(int(math.Round(sum/total*float64(tuples)))-dealt, s.Members)
-		dealt += s.Degrees[rank]
+		s.Degrees[rank] = min(int(math.Round(sum/total*float64(tuples)))-assigned, s.Members)
+		assigned += s.Degrees[rank]
 	}
 	return s
 }
@@ -57,22 +57,22 @@ func Skewed(tuples int) Shape {
 // that about two thirds of all pairs are rows.
 func Dense(tuples int) Shape { return Regular(tuples/10, 100, tuples/100) }
 
-// Wide has few members with many keys each: √tuples of both, and keys of 40
-// members. Most pairs are rows, and are found many times over.
+// Wide has few members with many keys each: √tuples members with √tuples keys on
+// average, and keys of 40 members. Most pairs are rows, and share many keys.
 func Wide(tuples int) Shape {
 	const degree = 40
 	return Regular(int(math.Sqrt(float64(tuples))), tuples/degree, degree)
 }
 
-// WithHub adds one key of the given degree, and members too if s has fewer.
-// On the zero Shape it gives a relation of that key alone.
+// WithHub adds one key of the given degree, and more members if s has too few.
+// On the zero Shape it gives a relation with only that key.
 func (s Shape) WithHub(degree int) Shape {
 	return Shape{Members: max(s.Members, degree), Degrees: slices.Concat([]int{degree}, s.Degrees)}
 }
 
-// Scaled has factor times the members, keys and tuples of s, with the same
-// degrees. Its keys draw from all members: it is not s many times side by side,
-// which would be unfairly kind to caches.
+// Scaled returns a shape with factor times the members, keys and tuples of s, and
+// the same degrees. Its keys draw from all members. Separate copies of s would be
+// unrealistically friendly to CPU caches.
 func (s Shape) Scaled(factor int) Shape {
 	return Shape{Members: s.Members * factor, Degrees: slices.Repeat(s.Degrees, factor)}
 }

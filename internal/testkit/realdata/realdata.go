@@ -1,5 +1,5 @@
-// Package realdata reads the real relations in the folder that COSTAR_TESTDATA
-// names. Without it, each function skips the test.
+// Package realdata reads real relations from the folder that the environment variable
+// COSTAR_TESTDATA names. If the variable is not set, every function skips the test.
 package realdata
 
 import (
@@ -14,7 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// Open opens a file of the folder until the test ends.
+// Open opens a file in the folder, and closes it when the test ends.
 func Open(t testing.TB, name string) *os.File {
 	folder := os.Getenv("COSTAR_TESTDATA")
 	if folder == "" {
@@ -34,7 +34,7 @@ func Tuples(t testing.TB, relation string) [][]string {
 	return table(t, relation+".csv.gz", ',')
 }
 
-// Figures returns what DuckDB computed for a relation or a file, by the figure's name.
+// Figures returns the statistics that DuckDB computed for a relation or a file, by name.
 func Figures(t testing.TB, data string) map[string]string {
 	figures := map[string]string{}
 	for _, row := range table(t, "expected.tsv", '\t') {
@@ -46,11 +46,11 @@ func Figures(t testing.TB, data string) map[string]string {
 	return figures
 }
 
-// Groups returns known figures of groups. Each row has a relation, a filter or "-", the
-// number of groups and of their members, and the size and name of the largest.
+// Groups returns the expected results of group queries. Each row has a relation, a filter
+// or "-", the numbers of groups and of their members, and the size and name of the largest group.
 func Groups(t testing.TB) [][]string { return table(t, "groups.tsv", '\t') }
 
-// table returns the rows under a file's header.
+// table returns the rows of a file, without its header.
 func table(t testing.TB, name string, separator rune) [][]string {
 	var text io.Reader = Open(t, name)
 	if strings.HasSuffix(name, ".gz") {

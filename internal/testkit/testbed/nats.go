@@ -1,5 +1,5 @@
-// Package testbed gives tests real NATS servers to break, and a naive model of
-// the relations to compare with.
+// Package testbed gives tests real NATS servers, which they can stop and damage, and
+// a naive model of the relations to compare results with.
 package testbed
 
 import (
@@ -21,7 +21,8 @@ import (
 	"github.com/costar-db/costar/api"
 )
 
-// Patience is how long a test waits for what should come at once, on a busy machine.
+// Patience is how long a test waits for something that should happen at once. It is
+// long so that tests also pass on an overloaded machine.
 const Patience = 90 * time.Second
 
 // Eventually waits until check returns nil, and otherwise fails with its last error.
@@ -127,7 +128,7 @@ func StartCluster(t testing.TB, adjust ...func(*server.Options)) Cluster {
 	return c
 }
 
-// URL names all nodes.
+// URL returns the URLs of all nodes, separated by commas.
 func (c Cluster) URL() string {
 	var urls []string
 	for _, n := range c {
@@ -144,7 +145,7 @@ func FreePort(t testing.TB) int {
 	return listener.Addr().(*net.TCPAddr).Port
 }
 
-// Connect returns a connection that outlives restarts of the server, until the test ends.
+// Connect returns a connection that reconnects when the server restarts. It is closed when the test ends.
 func Connect(t testing.TB, url string, options ...nats.Option) jetstream.JetStream {
 	t.Helper()
 	nc, err := nats.Connect(url, append(options,
@@ -172,7 +173,8 @@ func PublishInserts(t testing.TB, js jetstream.JetStream, subject string, tuples
 	for x, y := range tuples {
 		ack, err := js.PublishAsync(subject, api.Event{Op: api.OpInsert, X: x, Y: y}.AppendJSON(nil))
 		require.NoError(t, err)
-		if acks = append(acks, ack); len(acks) == 2000 {
+		acks = append(acks, ack)
+		if len(acks) == 2000 {
 			await()
 		}
 		n++

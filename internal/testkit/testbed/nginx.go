@@ -11,14 +11,15 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// Nginx puts nginx before the upstream URL, with every proxy setting at its
-// default, and returns its URL. It skips the test where there is no nginx.
+// Nginx starts nginx as a proxy for the upstream URL, with default settings, and returns
+// the proxy's URL. It skips the test if nginx is not installed.
 func Nginx(t testing.TB, upstream string) string {
 	program, err := exec.LookPath("nginx")
 	if err != nil {
-		if program, err = exec.LookPath("/usr/sbin/nginx"); err != nil {
-			t.Skip("nginx is not installed")
-		}
+		program, err = exec.LookPath("/usr/sbin/nginx")
+	}
+	if err != nil {
+		t.Skip("nginx is not installed")
 	}
 	address := fmt.Sprint("127.0.0.1:", FreePort(t))
 	dir := t.TempDir()

@@ -12,10 +12,10 @@ import (
 // Tuple is a member and a key.
 type Tuple struct{ X, Y string }
 
-// Oracle is the plainest model of the relations.
+// Oracle is a naive model of the relations, for tests to compare with: a set of tuples for each name.
 type Oracle map[string]map[Tuple]bool
 
-// Apply does what the events say.
+// Apply applies insert and delete events to a relation.
 func (o Oracle) Apply(relation string, events ...api.Event) {
 	for _, e := range events {
 		switch e.Op {
@@ -34,7 +34,7 @@ func (o Oracle) Apply(relation string, events ...api.Event) {
 	}
 }
 
-// Clone returns a copy that shares nothing.
+// Clone returns a deep copy.
 func (o Oracle) Clone() Oracle {
 	clone := Oracle{}
 	for name, tuples := range o {
@@ -56,7 +56,8 @@ func Contents(snapshot *dynamic.Snapshot) Oracle {
 	return o
 }
 
-// RandomEvents returns n events of all four ops, among so many members and as many keys.
+// RandomEvents returns n random inserts and deletes, including a few that delete a whole
+// member or key. values is the number of distinct members, and of distinct keys.
 func RandomEvents(random *rand.Rand, n, values int) []api.Event {
 	events := make([]api.Event, n)
 	for i := range events {

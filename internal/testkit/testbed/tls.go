@@ -19,7 +19,7 @@ import (
 // Certificate is a self-signed certificate for 127.0.0.1, good for servers and for clients.
 type Certificate struct {
 	CertFile, KeyFile string
-	// Config presents it, and trusts nothing else.
+	// Config presents this certificate, and trusts no other.
 	Config *tls.Config
 }
 

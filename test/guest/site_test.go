@@ -21,7 +21,7 @@ import (
 	"github.com/costar-db/costar/internal/testkit/testbed"
 )
 
-// A site is a daemon's settings, and an administrator's view of its JetStream.
+// A site is a daemon's configuration, and an administrator's connection to its NATS server.
 type site struct {
 	t      *testing.T
 	config daemon.Config
@@ -92,8 +92,8 @@ func (s *site) start() running {
 	return r
 }
 
-// refusal returns why the daemon does not start.
-func (s *site) refusal() error {
+// startError returns the reason why the daemon does not start, or nil if it starts.
+func (s *site) startError() error {
 	d, err := daemon.Start(s.ctx(), s.config)
 	if err == nil {
 		require.NoError(s.t, d.Close())
@@ -135,7 +135,7 @@ func (s *site) apply(r running, events ...api.Event) {
 	})
 }
 
-// churn sends about so many bytes of events that change nothing.
+// churn sends about the given number of bytes of events that change nothing.
 func (s *site) churn(r running, bytes int) {
 	s.t.Helper()
 	events := make([]api.Event, bytes/1000)
@@ -145,8 +145,9 @@ func (s *site) churn(r running, bytes int) {
 	s.apply(r, events...)
 }
 
-// cycle loads until the stream is trimmed, and demands every tuple after a restart.
-func (s *site) cycle(load func(running)) {
+// trimAndRestart runs load, writes until the stream is trimmed, and restarts the daemon.
+// It requires that every tuple is still there, and that nothing logged a warning.
+func (s *site) trimAndRestart(load func(running)) {
 	s.t.Helper()
 	r := s.start()
 	name := strings.ToUpper(s.config.Prefix)
@@ -170,8 +171,9 @@ func (s *site) cycle(load func(running)) {
 	require.Empty(s.t, s.logged.Filter(func(e observer.LoggedEntry) bool { return e.Level >= zap.WarnLevel }).All())
 }
 
-// outlive loses a message that no checkpoint has, and demands all others after --accept-loss.
-func (s *site) outlive() {
+// recoverFromLoss purges a message that no checkpoint has. It requires that the daemon
+// reports the loss, and has all other messages after a start with --accept-loss.
+func (s *site) recoverFromLoss() {
 	s.t.Helper()
 	_, err := s.admin.Publish(s.ctx(), "costar.events.guests", []byte(`{"op":"insert","x":"lost","y":"k"}`))
 	require.NoError(s.t, err)
@@ -189,6 +191,7 @@ func (s *site) outlive() {
 	s.requireAll(s.start())
 }
 
+// requireAll requires that the daemon has exactly the tuples that were sent.
 func (s *site) requireAll(r running) {
 	s.t.Helper()
 	request := client.From("guests")
@@ -204,17 +207,17 @@ func (s *site) requireAll(r running) {
 	require.Equal(s.t, want, got)
 }
 
-// someTuples is a load whose checkpoint takes several chunks.
-func (s *site) someTuples(r running) {
+// sendManyTuples sends enough tuples for a checkpoint of several chunks.
+func (s *site) sendManyTuples(r running) {
 	for range 12 {
 		s.send(r, 1000)
 	}
 }
 
-// connectAs returns a connection, and the complaints that the server makes to it.
+// connectAs returns a connection, and a channel with the errors that the server reports to it.
 func connectAs(t *testing.T, url string, option nats.Option) (*nats.Conn, <-chan error) {
-	complaints := make(chan error, 64)
-	return testbed.Connect(t, url, option, nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { complaints <- err })).Conn(), complaints
+	serverErrors := make(chan error, 64)
+	return testbed.Connect(t, url, option, nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { serverErrors <- err })).Conn(), serverErrors
 }
 
 // awaitLog returns the fields of the first log line with this message.
