@@ -7,17 +7,6 @@ import (
 	"github.com/costar-db/costar/enum"
 )
 
-// The HTTP fields around a stream of rows.
-const (
-	// HeaderSeq is the sequence of the snapshot that the rows come from.
-	HeaderSeq = "Costar-Seq"
-	// TrailerRows is the number of rows that were sent.
-	TrailerRows = "Costar-Rows"
-	// TrailerGuarded is "true" if a value got a leading ' to keep a
-	// spreadsheet from running it.
-	TrailerGuarded = "Costar-Guarded"
-)
-
 // An Ack confirms that a write is stored and applied.
 type Ack struct {
 	Seq uint64 `json:"seq"`

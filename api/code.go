@@ -34,6 +34,7 @@ const (
 	CodeUnsupportedEncoding Code = "unsupported_encoding" // The request's body is compressed.
 	CodeTooManyRequests     Code = "too_many_requests"    // The limit on concurrent requests of this kind is reached.
 	CodeReadMemoryFull      Code = "read_memory_full"     // Other reads are using the memory that this one needs.
+	CodeReadTooLarge        Code = "read_too_large"       // The read needs more memory than the daemon has for all reads together.
 	CodeTooManyPins         Code = "too_many_pins"        // The limit on pinned snapshots is reached.
 	CodeTooManyRelations    Code = "too_many_relations"   // The limit on relations is reached.
 	CodeTooManyFeeds        Code = "too_many_feeds"       // The limit on feeds is reached.
@@ -91,6 +92,7 @@ var codeTable = []codeRow{
 	{CodeUnsupportedEncoding, 415, false},
 	{CodeTooManyRequests, 429, true},
 	{CodeReadMemoryFull, 429, true},
+	{CodeReadTooLarge, 429, false},
 	{CodeTooManyPins, 429, true},
 	{CodeTooManyRelations, 429, false},
 	{CodeTooManyFeeds, 429, false},

@@ -27,6 +27,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -139,6 +140,7 @@ func (c *Client) do(ctx context.Context, call call) (*http.Response, error) {
 		defer resp.Body.Close()
 		return nil, c.refusal(resp)
 	}
+	reportWarnings(ctx, resp.Header)
 	return resp, nil
 }
 
@@ -153,6 +155,14 @@ func (c *Client) refusal(resp *http.Response) *api.Error {
 	}
 	fillCode(refused)
 	return refused
+}
+
+// statusOf returns the status for an error that arrives within an answer, and so has only a code.
+func statusOf(code api.Code) int {
+	if !slices.Contains(api.Codes(), code) {
+		return http.StatusServiceUnavailable
+	}
+	return code.New("", "").Status
 }
 
 // fillCode completes an error that came without a code, from a proxy or an older daemon.

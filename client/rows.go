@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"io"
 	"iter"
-	"net/http"
 	"strings"
 
 	"github.com/costar-db/costar/api"
@@ -117,7 +116,7 @@ func decodeFeedLine(line string) (api.FeedLine, error) {
 		Status int `json:"status"`
 	}](line)
 	if err == nil && wire.Message != "" {
-		wire.Error.Status = cmp.Or(wire.Status, http.StatusServiceUnavailable)
+		wire.Error.Status = cmp.Or(wire.Status, statusOf(wire.Code))
 		fillCode(&wire.Error)
 		err = &wire.Error
 	}

@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/internal/wire/footer"
+	"github.com/costar-db/costar/internal/wire/warning"
 )
 
 // A Stream is an answer as the daemon encoded it. Reading gives [io.EOF] only
@@ -74,6 +76,9 @@ func (s *Stream) Read(p []byte) (int, error) {
 	if err == nil {
 		return n, nil
 	}
+	if reason := s.failure(); reason != nil {
+		return n, cut(s.ctx, reason)
+	}
 	if !errors.Is(err, io.EOF) {
 		return n, cut(s.ctx, err)
 	}
@@ -86,6 +91,20 @@ func (s *Stream) Read(p []byte) (int, error) {
 	}
 	s.Guarded = s.resp.Trailer.Get(api.TrailerGuarded) == "true"
 	return n, io.EOF
+}
+
+// failure returns the reason that the daemon gave for ending the answer early, or nil.
+func (s *Stream) failure() *api.Error {
+	text := []byte(warning.Decode(s.resp.Trailer.Get(api.TrailerError)))
+	if s.footed != nil {
+		text = s.footed.Failure
+	}
+	var reason api.Error
+	if json.Unmarshal(text, &reason) != nil {
+		return nil
+	}
+	reason.Status = statusOf(reason.Code)
+	return &reason
 }
 
 // WriteTo implements [io.WriterTo], with larger writes than [io.Copy] makes.

@@ -40,7 +40,7 @@ key, and wait until that is applied. Deleting what is absent changes nothing.`,
 			return usage.Errorf("say what to delete in exactly one way: X and Y, or --member, or --key")
 		}
 		warnIfAbsent(ctx, cmd, c, args[0])
-		checkDaemon(cmd, c, client.From(args[0])).bareKeys(event.Y)
+		warnOfKey(ctx, cmd, c, args[0], event.Y)
 		return applyEvent(ctx, c, out, args[0], event)
 	})
 }

@@ -32,12 +32,9 @@ func newExportCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if !req.Relations[0].Flip {
-			checkDaemon(cmd, c, req).bareKeys(req.Keys...)
-		}
 		req.Format = cmp.Or(req.Format, api.NDJSON)
 		return printRows(cmd, req, func(req api.Request, w io.Writer) (format.Result, error) {
-			stream, err := c.Export(ctx, req)
+			stream, err := c.Export(printingWarnings(ctx, cmd), req)
 			return copyStream(w, stream, err)
 		})
 	})

@@ -47,7 +47,7 @@ func newFeedAddCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		feed, err := c.AddFeed(ctx, args[0], req)
+		feed, err := c.AddFeed(printingWarnings(ctx, cmd), args[0], req)
 		if err != nil {
 			return err
 		}
@@ -56,7 +56,6 @@ func newFeedAddCommand() *cobra.Command {
 				note(cmd, "there is no relation %s yet, so the feed has no rows until there is", input.Name)
 			}
 		}
-		checkDaemon(cmd, c, req).standing(req)
 		return out.line(feed, "the feed %s is on the subject %s", feed.Name, feed.Subject)
 	})
 }

@@ -31,7 +31,7 @@ With --file no daemon is needed, and RELATION may be left out.`,
 		if err != nil {
 			return err
 		}
-		defer q.review(req, !link.Linked)
+		defer q.review(req)
 		if !link.Linked {
 			return q.out.line(link, "not linked")
 		}

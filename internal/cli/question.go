@@ -3,7 +3,6 @@ package cli
 import (
 	"context"
 	"io"
-	"math/big"
 
 	"github.com/spf13/cobra"
 
@@ -20,9 +19,10 @@ import (
 // A question is a command that answers from a daemon, or with --file by itself.
 type question struct {
 	*cobra.Command
-	params requestFlags
-	out    *printer
-	files  *fileFlags
+	warnings []string // from the daemon
+	params   requestFlags
+	out      *printer
+	files    *fileFlags
 }
 
 // newQuestion adds the flags of a route, but for the parameters that are
@@ -84,7 +84,7 @@ func ask[T any](q *question, req api.Request, local query.Question[T], remote fu
 		return none, err
 	}
 	defer c.Close()
-	return remote(c, q.Context(), req)
+	return remote(c, q.daemonContext(), req)
 }
 
 // rows says how to get the rows of an answer, or their number, from files and from a daemon.
@@ -111,17 +111,13 @@ func (r rows) print(q *question, req api.Request) error {
 			return err
 		}
 		q.out.json = req.Format == api.NDJSON
-		defer q.review(req, count.Count.Cmp(big.NewInt(1)) <= 0)
+		defer q.review(req)
 		return q.out.line(count, "%s", display.Number(q.OutOrStdout(), count.Count))
 	}
-	var result format.Result
 	show := func(source rowSource) error {
-		err := printRows(q.Command, req, func(req api.Request, w io.Writer) (_ format.Result, err error) {
-			result, err = source(req, w)
-			return result, err
-		})
+		err := printRows(q.Command, req, source)
 		if err == nil {
-			q.review(req, result.Rows <= 1) // A member alone is a group.
+			q.review(req)
 		}
 		return err
 	}
@@ -141,25 +137,28 @@ func (r rows) print(q *question, req api.Request) error {
 	}
 	defer c.Close()
 	return show(func(req api.Request, w io.Writer) (format.Result, error) {
-		stream, err := r.stream(c, q.Context(), req)
+		stream, err := r.stream(c, q.daemonContext(), req)
 		return copyStream(w, stream, err)
 	})
 }
 
-// review warns of what may have made an answer wrong; see [checker.question].
-func (q *question) review(req api.Request, thin bool) {
+// daemonContext returns the context for a request to the daemon. It keeps the
+// daemon's warnings for review, which prints them after the answer.
+func (q *question) daemonContext() context.Context {
+	return client.WithWarnings(q.Context(), func(warning string) { q.warnings = append(q.warnings, warning) })
+}
+
+// review warns of what may have made an answer wrong.
+func (q *question) review(req api.Request) {
 	snap := q.files.read
 	if snap == nil {
-		if c, err := connect(q.Command); err == nil {
-			defer c.Close()
-			checkDaemon(q.Command, c, req).question(req, thin)
-		}
+		printWarnings(q.Command, q.warnings...)
 		return
 	}
 	if q.files.sifted {
 		req.Member = "" // One that shares no key was left out.
 	}
-	checkSnapshot(q.Command, snap, req.Relations[0].Name).question(req, thin)
+	printWarnings(q.Command, query.Warnings(q.Context(), snap, req)...)
 	if isSelfJoin(req) {
 		warnOfSuspects(q.Command, api.Hubs{Kinds: q.files.suspects()})
 	}

@@ -31,10 +31,9 @@ table, and a pipe NDJSON with a {"seq":N} line after each consistent step.`,
 		if err != nil {
 			return err
 		}
-		checkDaemon(cmd, c, req).standing(req)
 		show := out.changes()
 		return untilInterrupted(ctx, func() error {
-			for change, err := range c.Watch(ctx, req) {
+			for change, err := range c.Watch(printingWarnings(ctx, cmd), req) {
 				if err == nil {
 					err = show(api.FeedLine{Change: change})
 				}

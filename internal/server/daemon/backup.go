@@ -6,6 +6,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"io"
 	"maps"
 	"math"
 	"time"
@@ -31,8 +32,13 @@ var errBehind = api.CodeNotReady.New(
 	"the daemon is behind the stream, so a backup would lack acknowledged events",
 	"try again when its lag is gone, or ask another replica")
 
+// backupThrough returns a function that writes a backup as one of the service's reads.
+func (d *Daemon) backupThrough(service *query.Service) func(context.Context, query.Output) error {
+	return func(ctx context.Context, out query.Output) error { return d.backup(ctx, service, out) }
+}
+
 // backup writes a checkpoint that has all that was acknowledged before the call, by any replica.
-func (d *Daemon) backup(ctx context.Context, out query.Output) error {
+func (d *Daemon) backup(ctx context.Context, service *query.Service, out query.Output) error {
 	if err := d.backend.Consumer.Ready(); err != nil {
 		return err
 	}
@@ -54,10 +60,7 @@ func (d *Daemon) backup(ctx context.Context, out query.Output) error {
 	if ledger.Seq < extent.Last { // It has gone back to a checkpoint just now.
 		return errBehind
 	}
-	if err := out.Begin(ledger.Seq); err != nil {
-		return err
-	}
-	return checkpoint.Write(out, ledger, snapshot)
+	return service.Backup(ctx, snapshot, out, func(w io.Writer) error { return checkpoint.Write(w, ledger, snapshot) })
 }
 
 // Restored describes a deployment that was made from a backup.

@@ -62,7 +62,7 @@ func (d *Daemon) start(ctx context.Context) error {
 	})
 	front.serve(httpapi.New(service, httpapi.Config{
 		Tokens: c.tokens(), AllowHosts: c.AllowHosts, Profiles: c.Profiles,
-		Metrics: figures.Handler(), Console: console.Handler(), Backup: d.backup, Feeds: d.startFeeds(service, figures), Log: d.log,
+		Metrics: figures.Handler(), Console: console.Handler(), Backup: d.backupThrough(service), Feeds: d.startFeeds(service, figures), Log: d.log,
 	}))
 	d.onStop(func() error {
 		service.Close()

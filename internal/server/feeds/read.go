@@ -57,7 +57,7 @@ type reader struct {
 
 // Read streams a feed's lines after a position, as [api.FeedLine]. It only ever returns an error, which says why they end.
 func (s *Service) Read(ctx context.Context, name string, after api.FeedPosition, out query.Output) error {
-	return s.Queries.AsWatch(ctx, func(ctx context.Context) error {
+	return s.Queries.ReadFeed(ctx, func(ctx context.Context) error {
 		feed, err := s.find(ctx, name)
 		if err != nil {
 			return err

@@ -68,7 +68,7 @@ func (w *writer) writeChanges(ctx context.Context, feed state.Feed, out *stepWri
 	if after == nil || before == nil && feed.Told > 0 {
 		return w.seekSnapshots(ctx, feed)
 	}
-	return w.Queries.Step(ctx, r.Query, before, after, out)
+	return w.Queries.FeedStep(ctx, r.Query, before, after, out)
 }
 
 // A stepWriter gathers the lines of a step into messages.

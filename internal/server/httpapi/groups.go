@@ -3,7 +3,6 @@ package httpapi
 import (
 	"net/http"
 
-	"github.com/costar-db/costar/internal/server/query"
 	"github.com/costar-db/costar/internal/wire/routes"
 )
 
@@ -13,10 +12,10 @@ func (h *handler) groups(w http.ResponseWriter, r *http.Request) error {
 	case err != nil:
 		return err
 	case request.Explain:
-		plan, err := query.Ask(h.service, query.ExplainGroups)(r.Context(), request)
+		plan, err := h.service.ExplainGroups(r.Context(), request)
 		return h.answerWith(w, plan, err)
 	case request.Count:
-		count, err := query.Ask(h.service, query.CountGroups)(r.Context(), request)
+		count, err := h.service.CountGroups(r.Context(), request)
 		return h.answerWithCount(w, count, err)
 	}
 	return h.rows(w, r, request, h.service.Groups)
@@ -28,9 +27,9 @@ func (h *handler) link(w http.ResponseWriter, r *http.Request) error {
 	case err != nil:
 		return err
 	case request.Explain:
-		plan, err := query.Ask(h.service, query.ExplainLink)(r.Context(), request)
+		plan, err := h.service.ExplainLink(r.Context(), request)
 		return h.answerWith(w, plan, err)
 	}
-	link, err := query.Ask(h.service, query.Link)(r.Context(), request)
+	link, err := h.service.Link(r.Context(), request)
 	return h.answerWith(w, link, err)
 }

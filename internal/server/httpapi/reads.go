@@ -47,11 +47,12 @@ func (h *handler) tuples(w http.ResponseWriter, r *http.Request) error {
 type rowSource func(context.Context, api.Request, query.Output) (format.Result, error)
 
 func (h *handler) rows(w http.ResponseWriter, r *http.Request, request api.Request, source rowSource) error {
-	out := h.newStream(w, r, format.ContentType(request.Format), api.TrailerRows, api.TrailerGuarded)
+	out := h.newStream(w, r, format.ContentType(request.Format), api.TrailerRows, api.TrailerGuarded, api.TrailerError)
 	defer out.close()
 	out.isShort = request.Member != ""
 	// TE holds for one hop, so it is missing behind a proxy that drops trailers.
-	if r.Header.Get(footer.Header) != "" && !strings.Contains(r.Header.Get("TE"), "trailers") {
+	checksEnd := r.Header.Get(footer.Header) != ""
+	if checksEnd && !strings.Contains(r.Header.Get("TE"), "trailers") {
 		out.footerWord = rand.Text()
 	}
 	result, err := source(r.Context(), request, out)
@@ -65,8 +66,8 @@ func (h *handler) rows(w http.ResponseWriter, r *http.Request, request api.Reque
 		_, err = out.Write(footer.Footer{Rows: result.Rows, Guarded: result.Guarded}.Encode(out.footerWord))
 	}
 	if err != nil {
-		_ = h.report(r, err) // too late to tell the client
-		out.abort()
+		out.fail(h.report(r, err), checksEnd)
+		return nil
 	}
 	out.endGathering(false) // A flush may read the header.
 	w.Header().Set(api.TrailerRows, strconv.FormatUint(result.Rows, 10))

@@ -21,6 +21,7 @@ import (
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/internal/server/query"
 	"github.com/costar-db/costar/internal/wire/tokens"
+	"github.com/costar-db/costar/internal/wire/warning"
 )
 
 // Config says who may use the handler, and what it serves beside the API.
@@ -138,7 +139,8 @@ func (h *handler) serve(to audience, e endpoint) http.HandlerFunc {
 		}
 		err := h.access.check(w, r, to)
 		if err == nil {
-			err = e(w, r)
+			setWarnings := func(warnings []string) { w.Header()[api.HeaderWarning] = warning.Encode(warnings) }
+			err = e(w, r.WithContext(query.WithWarnings(r.Context(), setWarnings)))
 		}
 		if err != nil {
 			failure := h.report(r, err)

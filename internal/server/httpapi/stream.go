@@ -3,6 +3,7 @@ package httpapi
 import (
 	"context"
 	"crypto/tls"
+	"encoding/json"
 	"net"
 	"net/http"
 	"strconv"
@@ -12,6 +13,7 @@ import (
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/internal/server/query"
 	"github.com/costar-db/costar/internal/wire/footer"
+	"github.com/costar-db/costar/internal/wire/warning"
 )
 
 // closingGrace is how long a write may still take once the daemon is stopping.
@@ -163,6 +165,21 @@ func (s *stream) hurry() {
 	if s.writing {
 		_ = s.control.SetWriteDeadline(time.Now().Add(s.patience))
 	}
+}
+
+// fail ends an answer that has begun and cannot be finished. A client that has asked
+// for a footer checks how the answer ends, so it is told the reason, in the footer
+// or in a trailer. Any other might take an orderly end for a whole answer.
+func (s *stream) fail(reason *api.Error, checksEnd bool) {
+	if s.footerWord != "" {
+		_, _ = s.Write(footer.EncodeFailure(s.footerWord, reason)) // The response is aborted either way.
+	}
+	if s.footerWord != "" || !checksEnd || reason.Code == api.CodeClientLeft || s.unchunked != nil {
+		s.abort()
+	}
+	s.endGathering(false)
+	text, _ := json.Marshal(reason) // An error has no value that JSON cannot hold.
+	s.w.Header()[api.TrailerError] = warning.Encode([]string{string(text)})
 }
 
 // abort ends the response so that no client takes it for whole. It does not

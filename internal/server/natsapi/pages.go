@@ -61,8 +61,11 @@ func (s *Server) query(ctx context.Context, r api.Request) ([]byte, error) {
 // firstPage opens a cursor, and answers with its first page.
 func (s *Server) firstPage(ctx context.Context, r api.Request, open func(context.Context, api.Request, int) (*query.Cursor, error)) ([]byte, error) {
 	c := &cursor{id: rand.Text(), asks: make(chan ask)}
-	c.ctx, c.release = context.WithCancelCause(s.lifetime)
-	// The cursor outlives this request, but must not outlast it in preparing.
+	// The cursor outlives this request, so it takes only the values of the request's context.
+	c.ctx, c.release = context.WithCancelCause(context.WithoutCancel(ctx))
+	stop := context.AfterFunc(s.lifetime, func() { c.release(context.Cause(s.lifetime)) })
+	context.AfterFunc(c.ctx, func() { stop() })
+	// Until the first page is ready, though, it ends when the request does.
 	defer context.AfterFunc(ctx, func() { c.release(context.Cause(ctx)) })()
 	var err error
 	c.rows, err = open(c.ctx, r, int(s.conn.MaxPayload())-envelopeBytes-len(s.cursors.subject))

@@ -17,9 +17,10 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/internal/server/query"
+	"github.com/costar-db/costar/internal/wire/warning"
 )
 
-func (s *Server) refuse(msg request, err error) { s.reply(msg, nil, err) }
+func (s *Server) refuse(msg request, err error) { s.reply(msg, nil, nil, err) }
 
 // replyLater sends what work returns, from a goroutine of its own, because
 // an endpoint's requests arrive one at a time.
@@ -36,8 +37,10 @@ func (s *Server) replyLater(msg request, work func(context.Context) ([]byte, err
 		defer func() { <-s.replying }()
 		ctx, cancel := context.WithTimeoutCause(s.lifetime, s.patience, s.tooSlow())
 		defer cancel()
+		var warnings []string
+		ctx = query.WithWarnings(ctx, func(found []string) { warnings = found })
 		body, err := s.contain(func() ([]byte, error) { return work(ctx) })
-		s.reply(msg, body, err)
+		s.reply(msg, body, warnings, err)
 	})
 	if !started {
 		<-s.replying
@@ -56,7 +59,7 @@ func (s *Server) contain(work func() ([]byte, error)) (body []byte, err error) {
 	return work()
 }
 
-func (s *Server) reply(to request, body []byte, err error) {
+func (s *Server) reply(to request, body []byte, warnings []string, err error) {
 	if limit := s.conn.MaxPayload(); err == nil && int64(len(body)) > limit {
 		err = api.CodeAnswerTooLarge.New(
 			fmt.Sprintf("the answer takes %d bytes, and a NATS message holds %d", len(body), limit),
@@ -69,6 +72,12 @@ func (s *Server) reply(to request, body []byte, err error) {
 		msg.Header = nats.Header{
 			micro.ErrorCodeHeader: {strconv.Itoa(failure.Status)},
 			micro.ErrorHeader:     {headerText(failure)},
+		}
+	}
+	if err == nil && len(warnings) > 0 {
+		msg.Header = nats.Header{api.HeaderWarning: warning.Encode(warnings)}
+		if int64(msg.Size()) > s.conn.MaxPayload() {
+			msg.Header = nil // The answer matters more.
 		}
 	}
 	to.count(failure)

@@ -15,13 +15,14 @@ const (
 	// pageBytes is the usual size of a page: large enough to hide a round
 	// trip, and small enough to come at once.
 	pageBytes = 256 << 10
-	// pagePatience is how long a page may take to fill. When rows are scarce
-	// it goes out short, even empty, before the requester gives up.
-	pagePatience = 500 * time.Millisecond
+	// pageTimeout is how long a page may take to fill. When rows are scarce,
+	// a short or even empty page is sent before the requester times out.
+	pageTimeout = 500 * time.Millisecond
 )
 
-// A Cursor gives a query's rows a page at a time, all from one snapshot. It
-// works only while asked for a page. It is not safe for concurrent use.
+// A Cursor gives a query's rows a page at a time, all from one snapshot. It computes
+// only while a page is being asked for, but keeps its memory until it is closed.
+// It is not safe for concurrent use.
 type Cursor struct {
 	// Seq is the sequence of the snapshot.
 	Seq uint64
@@ -35,7 +36,7 @@ type Cursor struct {
 
 // A Page is a piece of an answer.
 type Page struct {
-	// Rows holds JSON arrays with commas between them, until the next page.
+	// Rows holds JSON arrays separated by commas. It is valid until the next page.
 	Rows []byte
 	// Last is set if no page follows.
 	Last bool
@@ -44,8 +45,8 @@ type Page struct {
 // OpenCursor starts a query whose pages take at most maxBytes. The cursor
 // fails once ctx ends, and the caller closes it.
 func (s *Service) OpenCursor(ctx context.Context, r api.Request, maxBytes int) (*Cursor, error) {
-	return s.openCursor(ctx, r, maxBytes, func(j *job) (table, error) {
-		e, err := j.start()
+	return s.openCursor(ctx, r, maxBytes, cursorBytes, func(j *job) (table, error) {
+		e, err := startEnumeration(j.task, j.snap, j.request.Query)
 		if err != nil {
 			return table{}, err
 		}
@@ -53,16 +54,16 @@ func (s *Service) OpenCursor(ctx context.Context, r api.Request, maxBytes int) (
 	})
 }
 
-// A table is the rows that a cursor gives.
+// A table is the source of a cursor's rows.
 type table struct {
 	columns    []string
 	runs       iter.Seq[*enum.Run]
 	appendJSON func(dst []byte, run *enum.Run, row int) []byte
-	// err says, after the last run, why rows are missing.
+	// err is called after the last run. It returns the reason if the runs ended early.
 	err func() error
 }
 
-func (s *Service) openCursor(ctx context.Context, r api.Request, maxBytes int, start func(*job) (table, error)) (c *Cursor, err error) {
+func (s *Service) openCursor(ctx context.Context, r api.Request, maxBytes int, estimate estimator, start func(*job) (table, error)) (c *Cursor, err error) {
 	j, err := s.admit(ctx, s.cursors, r)
 	if err != nil {
 		return nil, err
@@ -72,12 +73,16 @@ func (s *Service) openCursor(ctx context.Context, r api.Request, maxBytes int, s
 			err = j.end(err)
 		}
 	}()
-	err = errPanicked // unless start returns
+	err = errPanicked // This stands unless the function returns.
+	if err := j.begin(estimate); err != nil {
+		return nil, err
+	}
 	t, err := start(j)
 	if err != nil {
 		return nil, err
 	}
 	j.begun = true
+	j.task.suspend()
 	next, stop := iter.Pull2(j.pages(t, rowsWanted(r.Limit), maxBytes))
 	return &Cursor{Seq: j.snap.Seq(), Columns: t.columns, job: j, next: next, stop: stop}, nil
 }
@@ -85,6 +90,9 @@ func (s *Service) openCursor(ctx context.Context, r api.Request, maxBytes int, s
 // Next returns the next page. The last page or an error closes the cursor,
 // after which Next must not be called.
 func (c *Cursor) Next() (Page, error) {
+	task := c.job.task
+	task.resume()
+	defer task.suspend()
 	page, err, _ := c.next()
 	if err != nil || page.Last {
 		return page, c.end(err)
@@ -92,7 +100,7 @@ func (c *Cursor) Next() (Page, error) {
 	return page, nil
 }
 
-// Close releases the cursor's snapshot and its place among the open cursors.
+// Close releases the cursor's snapshot, memory and slot.
 // It may be called more than once.
 func (c *Cursor) Close() { _ = c.end(ErrClientLeft) }
 
@@ -106,19 +114,19 @@ func (c *Cursor) end(err error) error {
 	return j.end(err)
 }
 
-// pages cuts up to left rows into pages. It ends with a last page or an error.
+// pages divides the rows into pages, and stops after left rows. It ends with a last page or an error.
 func (j *job) pages(t table, left, maxBytes int) iter.Seq2[Page, error] {
 	return func(yield func(Page, error) bool) {
 		var page, row []byte
 		var rows uint64
-		due := time.Now().Add(pagePatience)
+		due := time.Now().Add(pageTimeout)
 		send := func(last bool) bool {
 			if rows > 0 {
 				j.tracker.FirstRow()
 				j.tracker.AddRows(rows)
 			}
 			more := yield(Page{Rows: page, Last: last}, nil)
-			page, rows, due = page[:0], 0, time.Now().Add(pagePatience)
+			page, rows, due = page[:0], 0, time.Now().Add(pageTimeout)
 			return more
 		}
 		for run := range t.runs {
@@ -131,12 +139,14 @@ func (j *job) pages(t table, left, maxBytes int) iter.Seq2[Page, error] {
 					yield(Page{}, rowTooLarge(len(row), maxBytes))
 					return
 				}
-				if rows++; rows > 1 {
+				if rows > 0 {
 					page = append(page, ',')
 				}
+				rows++
 				page = append(page, row...)
 			}
-			if left -= min(left, len(run.IDs)); left == 0 {
+			left -= min(left, len(run.IDs))
+			if left == 0 {
 				break
 			}
 			if time.Now().After(due) && !send(false) {

@@ -14,14 +14,14 @@ var ErrStopping = api.CodeStopping.New(
 	"the daemon is stopping",
 	"try again when it is back, or ask another replica")
 
-// ErrClientLeft ends a request that nobody waits for. An [Output] returns it
+// ErrClientLeft ends a request whose client has gone. An [Output] returns it
 // when it cannot be written.
 var ErrClientLeft = api.CodeClientLeft.New(
 	"the client left",
 	"keep the connection open, and read the answer to its end")
 
-// AsError returns err as a transport reports it. An error that nothing here
-// foresees is the daemon's fault.
+// AsError returns err in the form that a transport reports. An error of an
+// unexpected type gets [api.CodeInternal].
 func AsError(err error) *api.Error {
 	if e, ok := errors.AsType[*api.Error](err); ok {
 		return e
@@ -45,8 +45,8 @@ func AsError(err error) *api.Error {
 	return api.CodeInternal.New(err.Error(), "try again, and see the daemon's log")
 }
 
-// failure is AsError for work done under ctx, and keeps nil. If ctx has
-// ended, its cause is the reason for err.
+// failure is [AsError] for work that was done under ctx, except that nil stays nil.
+// If ctx has ended, its cause is reported instead of err.
 func failure(ctx context.Context, err error) error {
 	switch {
 	case err == nil:
@@ -59,6 +59,6 @@ func failure(ctx context.Context, err error) error {
 
 func seqNotReached(seq uint64) *api.Error {
 	return api.CodeSequenceNotReached.New(
-		fmt.Sprintf("min_seq: sequence %d was not applied within %v", seq, seqPatience),
+		fmt.Sprintf("min_seq: sequence %d was not applied within %v", seq, minSeqTimeout),
 		"use the seq that a write to this deployment returned, and check the daemon's lag")
 }

@@ -14,12 +14,12 @@ import (
 // Groups streams a row for each member of the request's groups.
 func (s *Service) Groups(ctx context.Context, r api.Request, out Output) (format.Result, error) {
 	var result format.Result
-	err := s.run(ctx, s.queries, r, func(j *job) error {
-		rows, err := groupRows(j.ctx, j.snap, r)
+	err := s.runQuery(ctx, r, groupRowsBytes, func(j *job) error {
+		rows, err := groupRows(j.task, j.snap, r)
 		if err != nil {
 			return err
 		}
-		result, err = j.stream(out, func(w io.Writer) (format.Result, error) { return rows.Write(j.ctx, w, options(r)) })
+		result, err = j.stream(out, func(w io.Writer) (format.Result, error) { return rows.Write(j.task, w, options(r)) })
 		return err
 	})
 	return result, err
@@ -27,10 +27,30 @@ func (s *Service) Groups(ctx context.Context, r api.Request, out Output) (format
 
 // OpenGroupCursor is [Service.OpenCursor] for the rows of groups.
 func (s *Service) OpenGroupCursor(ctx context.Context, r api.Request, maxBytes int) (*Cursor, error) {
-	return s.openCursor(ctx, r, maxBytes, func(j *job) (table, error) {
-		rows, err := groupRows(j.ctx, j.snap, r)
+	return s.openCursor(ctx, r, maxBytes, groupCursorBytes, func(j *job) (table, error) {
+		rows, err := groupRows(j.task, j.snap, r)
 		return table{columns: rows.Columns(), runs: rows.Runs(), appendJSON: rows.AppendJSON, err: j.ctx.Err}, err
 	})
+}
+
+// CountGroups answers [CountGroups] within the daemon's limits.
+func (s *Service) CountGroups(ctx context.Context, r api.Request) (api.Count, error) {
+	return ask(ctx, s, r, groupsBytes, CountGroups)
+}
+
+// ExplainGroups answers [ExplainGroups] within the daemon's limits.
+func (s *Service) ExplainGroups(ctx context.Context, r api.Request) (api.Explanation, error) {
+	return ask(ctx, s, r, groupsBytes, ExplainGroups)
+}
+
+// Link answers [Link] within the daemon's limits.
+func (s *Service) Link(ctx context.Context, r api.Request) (api.Link, error) {
+	return ask(ctx, s, r, linkBytes, Link)
+}
+
+// ExplainLink answers [ExplainLink] within the daemon's limits.
+func (s *Service) ExplainLink(ctx context.Context, r api.Request) (api.Explanation, error) {
+	return ask(ctx, s, r, linkBytes, ExplainLink)
 }
 
 // RunGroups is [Run] for the rows of groups.
@@ -87,7 +107,7 @@ func ExplainLink(ctx context.Context, snap *dynamic.Snapshot, r api.Request) (ap
 	})
 }
 
-// explainSearch explains a search that takes all its steps before the first row.
+// explainSearch explains a search that does all of its work before the first row.
 func explainSearch(snap *dynamic.Snapshot, r api.Request,
 	explain func(*dynamic.Snapshot) (enum.Explanation, error), search func() (rows int, steps uint64, err error),
 ) (api.Explanation, error) {

@@ -27,18 +27,26 @@ const (
 )
 
 // Hubs gives the largest keys of the request's relation, each with its share
-// of the join size for the request's k. Like the other figures it takes no slot.
+// of the join size for the request's k. Like the other statistics it takes no slot.
+// It does take memory and a processor, since a long list or by_kind can be much work.
 func (s *Service) Hubs(ctx context.Context, r api.Request) (api.Hubs, error) {
 	snap, err := s.snapshot(ctx, r)
 	if err != nil {
 		return api.Hubs{}, err
 	}
 	defer snap.Close()
-	return Hubs(ctx, snap, r)
+	var answer api.Hubs
+	w := s.newWorker(ctx, true)
+	defer w.close()
+	err = w.do(hubsBytes(snap, r), func() (err error) {
+		answer, err = Hubs(w.task, snap, r)
+		return err
+	})
+	return answer, err
 }
 
 // Hubs is [Service.Hubs] as a [Question].
-func Hubs(_ context.Context, snap *dynamic.Snapshot, r api.Request) (api.Hubs, error) {
+func Hubs(ctx context.Context, snap *dynamic.Snapshot, r api.Request) (api.Hubs, error) {
 	relation, err := find(snap, r.Relations[0].Name)
 	if err != nil {
 		return api.Hubs{}, err
@@ -56,7 +64,7 @@ func Hubs(_ context.Context, snap *dynamic.Snapshot, r api.Request) (api.Hubs, e
 		if private > fewKeys {
 			top = min(top, relation.Keys().Len()-private)
 		}
-		for _, kind := range rankByKind(relation.Keys(), 2) {
+		for _, kind := range rankByKind(ctx, relation.Keys(), 2) {
 			listed, standOut := api.KindHubs{Kind: kind.name}, outliers(kind.hubs, private)
 			for i, hub := range kind.hubs {
 				if suspect := suspicion(hub.Key, i < standOut); suspect != "" || i < listedPerKind {
@@ -70,7 +78,7 @@ func Hubs(_ context.Context, snap *dynamic.Snapshot, r api.Request) (api.Hubs, e
 	for _, hub := range relation.Hubs(top) {
 		answer.Hubs = append(answer.Hubs, withShare(hub))
 	}
-	return answer, nil
+	return answer, ctx.Err()
 }
 
 func privateKeys(relation *dynamic.Relation) int {
@@ -120,12 +128,15 @@ func (kinds rankings) of(spelt string, key []byte) *ranking {
 
 // rankByKind ranks the keys with at least floor members. It passes over those that
 // are shared, and never touches the others.
-func rankByKind(keys *bihash.Side, floor int) []*ranking {
+func rankByKind(ctx context.Context, keys *bihash.Side, floor int) []*ranking {
 	const stride = 256
 	var text []byte
 	var kind *ranking // of the last key
 	kinds := rankings{}
 	for ids := range keys.Shared(stride) {
+		if ctx.Err() != nil {
+			break
+		}
 		keys.Prefetch(ids)
 		if floor > 2 {
 			ids = slices.DeleteFunc(ids, func(id bihash.ID) bool { return keys.Degree(id) < floor })

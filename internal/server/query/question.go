@@ -7,17 +7,17 @@ import (
 	"github.com/costar-db/costar/dynamic"
 )
 
-// A Question has one value for its answer. Called by itself, it needs no daemon.
+// A Question is a read whose answer is a single value, such as [Count] or
+// [Link]. It needs no daemon. The method of [Service] with the same name asks it
+// within the daemon's limits.
 type Question[T any] func(context.Context, *dynamic.Snapshot, api.Request) (T, error)
 
-// Ask returns a function that puts a question to the service, as one of its queries.
-func Ask[T any](s *Service, question Question[T]) func(context.Context, api.Request) (T, error) {
-	return func(ctx context.Context, r api.Request) (answer T, err error) {
-		err = s.run(ctx, s.queries, r, func(j *job) (err error) {
-			r.Query = j.query
-			answer, err = question(j.ctx, j.snap, r)
-			return err
-		})
-		return answer, err
-	}
+// ask admits a question as a query, and answers it.
+func ask[T any](ctx context.Context, s *Service, r api.Request, estimate estimator, question Question[T]) (T, error) {
+	var answer T
+	err := s.runQuery(ctx, r, estimate, func(j *job) (err error) {
+		answer, err = question(j.task, j.snap, j.request)
+		return err
+	})
+	return answer, err
 }

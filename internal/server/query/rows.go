@@ -12,24 +12,20 @@ import (
 	"github.com/costar-db/costar/internal/wire/format"
 )
 
-// An Output takes a streamed answer. Each Write is whole rows, to be sent on
-// without waiting for more.
+// An Output receives a streamed answer. Each Write holds whole rows, which should
+// be sent on without waiting for more.
 type Output interface {
-	// Begin comes before any Write, once the request can no longer be refused.
+	// Begin is called before any Write, once the request can no longer be refused.
 	Begin(seq uint64) error
 	io.Writer
 }
 
 // Run writes the request's rows from snap. It applies no limit but the
-// request's own, and passes on errors of w as they are.
+// request's own, and returns errors of w unchanged.
 func Run(ctx context.Context, snap *dynamic.Snapshot, r api.Request, w io.Writer) (format.Result, error) {
-	plan, err := enum.NewPlan(ctx, snap, r.Query)
+	e, err := startEnumeration(ctx, snap, r.Query)
 	if err != nil {
 		return format.Result{}, refusal(ctx, err)
-	}
-	e, err := plan.Start(ctx)
-	if err != nil {
-		return format.Result{}, err
 	}
 	return format.Rows(ctx, w, e, options(r))
 }
@@ -37,13 +33,13 @@ func Run(ctx context.Context, snap *dynamic.Snapshot, r api.Request, w io.Writer
 // Rows streams the query's rows.
 func (s *Service) Rows(ctx context.Context, r api.Request, out Output) (format.Result, error) {
 	var result format.Result
-	err := s.run(ctx, s.queries, r, func(j *job) error {
-		e, err := j.start()
+	err := s.runQuery(ctx, r, rowsBytes, func(j *job) error {
+		e, err := startEnumeration(j.task, j.snap, j.request.Query)
 		if err != nil {
 			return err
 		}
 		result, err = j.stream(out, func(w io.Writer) (format.Result, error) {
-			return format.Rows(j.ctx, w, e, options(r))
+			return format.Rows(j.task, w, e, options(r))
 		})
 		return err
 	})
@@ -53,20 +49,20 @@ func (s *Service) Rows(ctx context.Context, r api.Request, out Output) (format.R
 // Tuples streams the tuples of the request's relation.
 func (s *Service) Tuples(ctx context.Context, r api.Request, out Output) (format.Result, error) {
 	var result format.Result
-	err := s.run(ctx, s.queries, r, func(j *job) error {
+	err := s.runQuery(ctx, r, tuplesBytes, func(j *job) error {
 		relation, err := find(j.snap, r.Relations[0].Name)
 		if err != nil {
 			return err
 		}
 		result, err = j.stream(out, func(w io.Writer) (format.Result, error) {
-			return format.TupleRows{Relation: relation, Member: r.Member, Keys: r.Keys}.Write(j.ctx, w, options(r))
+			return format.TupleRows{Relation: relation, Member: r.Member, Keys: r.Keys}.Write(j.task, w, options(r))
 		})
 		return err
 	})
 	return result, err
 }
 
-// Count counts the rows of a query with no daemon.
+// Count counts the query's rows, up to the request's limit.
 func Count(ctx context.Context, snap *dynamic.Snapshot, r api.Request) (api.Count, error) {
 	plan, err := enum.NewPlan(ctx, snap, r.Query)
 	if err != nil {
@@ -76,7 +72,12 @@ func Count(ctx context.Context, snap *dynamic.Snapshot, r api.Request) (api.Coun
 	return api.Count{Seq: snap.Seq(), Count: n}, err
 }
 
-// refusal is [AsError], but leaves alone the error of a context that has ended.
+// Count answers [Count] within the daemon's limits.
+func (s *Service) Count(ctx context.Context, r api.Request) (api.Count, error) {
+	return ask(ctx, s, r, countBytes, Count)
+}
+
+// refusal is [AsError], except that it returns err unchanged once ctx has ended.
 func refusal(ctx context.Context, err error) error {
 	if ctx.Err() != nil {
 		return err
@@ -84,53 +85,35 @@ func refusal(ctx context.Context, err error) error {
 	return AsError(err)
 }
 
-// Count counts the query's rows, up to the request's limit.
-func (s *Service) Count(ctx context.Context, r api.Request) (api.Count, error) {
-	return Ask(s, Count)(ctx, r)
-}
-
 func options(r api.Request) format.Options {
 	return format.Options{Format: r.Format, Raw: r.Raw, ReadableKeys: r.ReadableKeys, Limit: r.Limit}
 }
 
-// start plans and prepares the job's query.
-func (j *job) start() (*enum.Enumeration, error) {
-	plan, err := enum.NewPlan(j.ctx, j.snap, j.query)
+// startEnumeration plans and prepares a query.
+func startEnumeration(ctx context.Context, snap *dynamic.Snapshot, q enum.Query) (*enum.Enumeration, error) {
+	plan, err := enum.NewPlan(ctx, snap, q)
 	if err != nil {
 		return nil, err
 	}
-	return plan.Start(j.ctx)
+	return plan.Start(ctx)
 }
 
-// begin tells the client that its answer is coming.
-func (j *job) begin(out Output) error {
-	j.begun = true
-	return out.Begin(j.snap.Seq())
-}
-
-// stream begins the answer, and has write fill it.
+// stream begins the answer, calls write to fill it, and records its metrics.
 func (j *job) stream(out Output, write func(io.Writer) (format.Result, error)) (format.Result, error) {
-	if err := j.begin(out); err != nil {
+	w, err := j.beginOutput(out)
+	if err != nil {
 		return format.Result{}, err
 	}
-	result, err := write(trackedWriter{out, j})
+	result, err := write(writerFunc(func(rows []byte) (int, error) {
+		j.tracker.FirstRow()
+		return w.Write(rows)
+	}))
 	j.tracker.AddRows(result.Rows)
 	return result, err
 }
 
-// A trackedWriter notes when the first rows go out.
-type trackedWriter struct {
-	out Output
-	job *job
-}
-
-func (w trackedWriter) Write(rows []byte) (int, error) {
-	w.job.tracker.FirstRow()
-	return w.out.Write(rows)
-}
-
-// listableRows is the largest limit up to which a count lists rows. That ends
-// in time for the limit, where a full count takes time for the whole answer.
+// listableRows is the largest limit for which a count enumerates the rows. That takes
+// time in proportion to the limit, whereas a full count depends on the whole answer.
 const listableRows = 1 << 24
 
 func count(ctx context.Context, plan *enum.Plan, limit *int) (*big.Int, error) {
@@ -145,7 +128,7 @@ func count(ctx context.Context, plan *enum.Plan, limit *int) (*big.Int, error) {
 	return n, err
 }
 
-// measure enumerates rows up to the limit, and drops them.
+// measure enumerates rows up to the limit, and returns only their statistics.
 func measure(ctx context.Context, plan *enum.Plan, limit *int) (enum.Stats, error) {
 	left := rowsWanted(limit)
 	if left == 0 {
@@ -156,7 +139,8 @@ func measure(ctx context.Context, plan *enum.Plan, limit *int) (enum.Stats, erro
 		return enum.Stats{}, err
 	}
 	for run := range e.Runs() {
-		if left -= min(left, len(run.IDs)); left == 0 {
+		left -= min(left, len(run.IDs))
+		if left == 0 {
 			break
 		}
 	}
@@ -165,7 +149,7 @@ func measure(ctx context.Context, plan *enum.Plan, limit *int) (enum.Stats, erro
 	return stats, e.Err()
 }
 
-// rowsWanted turns no limit into one that no enumeration lives to reach.
+// rowsWanted returns the limit, or the largest int if there is none.
 func rowsWanted(limit *int) int {
 	if limit == nil {
 		return math.MaxInt

@@ -1,15 +1,25 @@
-// Package query answers an [api.Request] from a snapshot, whichever way the
-// request came.
+// Package query answers an [api.Request] from a snapshot, whichever transport
+// the request came by.
 //
 // A [Service] stands between the transports and the daemon's state. It admits
-// requests within its limits, counts them, and releases each one's snapshot
-// however it ends. Every error that it returns is an [*api.Error]. [Run] gives
-// the same rows with no daemon.
+// each read in three stages, and releases what the read holds however it ends:
+//
+//  1. A slot. Queries, cursors, watches and feed readers each have a limit.
+//  2. Memory. The read's working memory is estimated from the statistics of its
+//     relations, and reserved from one budget that all reads share.
+//  3. A processor. Reads take turns, so that writes and health checks stay fast.
+//
+// A read that gets no slot or no memory is refused with the status 429. Every
+// error that a service returns is an [*api.Error].
+//
+// [Run], [RunGroups] and each [Question] give the same answers
+// without a daemon, which is how the command line answers from files.
 package query
 
 import (
 	"cmp"
 	"context"
+	"runtime"
 	"time"
 
 	"github.com/costar-db/costar/api"
@@ -17,22 +27,21 @@ import (
 	"github.com/costar-db/costar/internal/server/telemetry"
 )
 
-// A Backend holds the relations and takes writes. Its errors that are meant
-// for users are [*api.Error].
+// A Backend holds the relations and takes writes. Those of its errors that are
+// meant for users are of type [*api.Error].
 type Backend interface {
-	// Ready returns nil if the state is caught up and sound.
+	Memory
+	// Ready returns nil if the state is healthy and has caught up with the stream.
 	Ready() error
-	// Full returns why no tuple may be added, or nil. Reads go on.
+	// Full returns the reason why no tuple may be added, or nil. Reads go on either way.
 	Full() error
-	// Spare is the memory that is not in use, in bytes.
-	Spare() int64
 	// Snapshot waits until minSeq is applied, and returns the pinned snapshot,
 	// or the latest if pin is empty. The caller closes it.
 	Snapshot(ctx context.Context, minSeq uint64, pin string) (*dynamic.Snapshot, error)
 	// Publish stores one message of valid events and waits until it is
-	// applied. A message whose msgID was seen lately is not stored again.
+	// applied. A message whose msgID was seen recently is not stored again.
 	Publish(ctx context.Context, relation string, payload []byte, msgID string) (seq uint64, err error)
-	// PublishAhead waits only for the messages before this one.
+	// PublishAhead is like Publish, but may return while the last few messages are still to be applied.
 	PublishAhead(ctx context.Context, relation string, payload []byte, msgID string) (seq uint64, err error)
 	// Drop removes a relation and waits until that is applied.
 	Drop(ctx context.Context, relation string) (seq uint64, err error)
@@ -46,15 +55,16 @@ type Backend interface {
 	Unpin(ctx context.Context, id string) error
 	// Rejected lists the most recent events that were skipped.
 	Rejected() []api.Rejection
-	// MaxPayload is the size of the largest message, in bytes.
+	// MaxPayload returns the size of the largest message, in bytes.
 	MaxPayload() int
 }
 
 // Limits bound what readers can take from a daemon.
 type Limits struct {
-	// Queries, Cursors and Watches are how many of each may be open at once.
+	// Queries, Cursors and Watches say how many of each may be open at once.
+	// Readers of feeds are counted separately, against the same limit as watches.
 	Queries, Cursors, Watches int
-	// Memory is the bytes that one query may prepare.
+	// Memory is the number of bytes that the matrix and path algorithms may prepare for one query.
 	Memory int64
 }
 
@@ -67,13 +77,14 @@ func DefaultLimits() Limits {
 type Service struct {
 	backend Backend
 	metrics *telemetry.Metrics
-	memory  int64
+	limits  Limits
 
-	queries, cursors, watches *slots
-	// watchSeats is shared by the turns of all watches.
-	watchSeats chan struct{}
+	queries, cursors, watches, feedReaders *slots
+	budget                                 budget
+	scheduler                              *scheduler
+	kinds                                  kindCache
 
-	// lifetime ends with Close.
+	// lifetime ends when the service is closed.
 	lifetime context.Context
 	stop     context.CancelFunc
 }
@@ -81,28 +92,29 @@ type Service struct {
 // NewService returns a service over the backend.
 func NewService(b Backend, l Limits, m *telemetry.Metrics) *Service {
 	s := &Service{
-		backend: b,
-		metrics: m,
-		memory:  l.Memory,
-		queries: newSlots(telemetry.Query, l.Queries, "queries"),
-		cursors: newSlots(telemetry.Cursor, l.Cursors, "cursors"),
-		watches: newSlots(telemetry.Watch, l.Watches, "watches"),
-
-		watchSeats: newSeats(),
+		backend:     b,
+		metrics:     m,
+		limits:      l,
+		queries:     newSlots(telemetry.Query, l.Queries, "queries", "--max-queries"),
+		cursors:     newSlots(telemetry.Cursor, l.Cursors, "cursors", "--max-cursors"),
+		watches:     newSlots(telemetry.Watch, l.Watches, "watches", "--max-watches"),
+		feedReaders: newSlots(telemetry.Watch, l.Watches, "readers of feeds", "--max-watches"),
+		budget:      budget{memory: b},
+		scheduler:   newScheduler(runtime.GOMAXPROCS(0)),
 	}
 	s.lifetime, s.stop = context.WithCancel(context.Background())
 	return s
 }
 
-// Close ends running reads with an error that says why, and refuses new
-// requests. Writes under way may finish. It does not wait.
+// Close ends running reads with [ErrStopping], and refuses new requests. Writes
+// that are under way may finish. Close does not wait for either.
 func (s *Service) Close() { s.stop() }
 
 // OnClose runs f in its own goroutine once the service is closed, unless stop
 // was called first.
 func (s *Service) OnClose(f func()) (stop func() bool) { return context.AfterFunc(s.lifetime, f) }
 
-// Ready returns nil if the service can answer and take writes, and otherwise why not.
+// Ready returns nil if the service can answer reads and take writes, and otherwise the reason.
 func (s *Service) Ready() error {
 	if s.lifetime.Err() != nil {
 		return ErrStopping
@@ -120,9 +132,8 @@ func (s *Service) untilClosed(ctx context.Context) (context.Context, context.Can
 	}
 }
 
-// seqPatience bounds the wait for min_seq, which may name a sequence that
-// never comes.
-const seqPatience = 30 * time.Second
+// minSeqTimeout bounds the wait for min_seq, which may name a sequence that never comes.
+const minSeqTimeout = 30 * time.Second
 
 // snapshot returns the snapshot that the request reads. The caller closes it.
 func (s *Service) snapshot(ctx context.Context, r api.Request) (*dynamic.Snapshot, error) {
@@ -133,7 +144,7 @@ func (s *Service) snapshot(ctx context.Context, r api.Request) (*dynamic.Snapsho
 	defer release()
 	if r.MinSeq > 0 {
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeoutCause(ctx, seqPatience, seqNotReached(r.MinSeq))
+		ctx, cancel = context.WithTimeoutCause(ctx, minSeqTimeout, seqNotReached(r.MinSeq))
 		defer cancel()
 	}
 	snap, err := s.backend.Snapshot(ctx, r.MinSeq, r.Snapshot)

@@ -2,6 +2,7 @@ package query
 
 import (
 	"cmp"
+	"context"
 	"math"
 	"regexp"
 	"slices"
@@ -36,7 +37,7 @@ func Suspects(relation *dynamic.Relation, q enum.Query) (kinds []api.KindHubs) {
 	if floor > most {
 		return nil
 	}
-	for _, kind := range rankByKind(relation.Keys(), floor) {
+	for _, kind := range rankByKind(context.Background(), relation.Keys(), floor) {
 		standOut := outliers(kind.hubs, privateKeys(relation))
 		if floor > 2 {
 			standOut = outliers(append(slices.Clip(kind.hubs), dynamic.Hub{Degree: floor - 1}), 0)

@@ -11,27 +11,27 @@ import (
 )
 
 const (
-	// stepTick is the clock on which busy watches step. All use the same
-	// ticks, so the writer copies pages for one snapshot a tick, not for one
-	// a watcher.
+	// stepTick is the interval at which busy watches step. All watches use the
+	// same ticks and so share their snapshots. That way the store copies pages
+	// once for each tick, not once for each watch.
 	stepTick = 20 * time.Millisecond
-	// soundnessCheck is how often an idle watch asks whether it may go on.
-	soundnessCheck = time.Second
+	// healthCheckInterval is how often an idle watch checks that the daemon is still healthy.
+	healthCheckInterval = time.Second
 	// heartbeat is how often an idle watch repeats its sequence, so that both
-	// ends and any proxy between them can tell silence from a dead link.
+	// ends and any proxy between them can tell silence from a dead connection.
 	heartbeat = 15 * time.Second
 )
 
 // Watch streams the changes to the query's rows as lines of [api.Change]. It
-// only ever returns an error, which says why the watch ended.
+// always returns an error, which says why the watch ended.
 //
-// Each step is the difference between the snapshot that the watcher has been
-// told and the latest. Nothing is queued for a slow watcher, so nothing can be
-// lost: its steps are just larger.
+// Each step is the difference between the last snapshot that the client was told
+// of and the latest one. Nothing is queued for a slow client, so nothing can
+// overflow or be lost: its steps are just larger.
 func (s *Service) Watch(ctx context.Context, r api.Request, out Output) error {
-	return s.run(ctx, s.watches, r, func(j *job) error {
-		w := &watch{service: s, job: j, lines: changeLines{out: out, count: j.tracker.AddRows, turn: turn{ctx: j.ctx, seats: s.watchSeats}}}
-		if err := w.open(r, out); err != nil {
+	return s.withJob(ctx, s.watches, r, func(j *job) error {
+		w := &watch{job: j, steps: stepWriter{worker: j.worker, query: j.request.Query, out: out, countRows: j.tracker.AddRows}}
+		if err := w.open(out); err != nil {
 			return err
 		}
 		for {
@@ -43,37 +43,46 @@ func (s *Service) Watch(ctx context.Context, r api.Request, out Output) error {
 	})
 }
 
-// A watch is a job whose snapshot is the one that its watcher has been told.
+// A watch is a job whose snapshot is the last one that its client was told of.
 type watch struct {
 	*job
-	service *Service
-	lines   changeLines
+	steps stepWriter
 }
 
-// open refuses a senseless watch, or sends its first step.
-func (w *watch) open(r api.Request, out Output) error {
-	if _, err := enum.Changes(w.ctx, w.snap, w.snap, w.query); err != nil {
+// open refuses an invalid watch, or sends its first step.
+func (w *watch) open(out Output) error {
+	q := w.request.Query
+	if err := q.ValidateChanges(); err != nil {
 		return err
 	}
-	missing := findAll(w.snap, w.query)
-	if missing != nil && !w.createdSincePin(r) {
+	missing := findAll(w.snap, q)
+	if missing != nil && !w.createdSincePin() {
 		return missing
 	}
-	if err := w.begin(out); err != nil {
+	if err := w.warnOfStandingQuery(w.snap, w.request); err != nil {
 		return err
 	}
-	if r.Initial {
-		if err := w.lines.sendRows(w.snap, w.query); err != nil {
+	var estimate int64
+	if w.request.Initial {
+		estimate = stepBytes(w.ctx, nil, w.snap, q)
+	}
+	// Unlike a later step, the first one can still be refused for lack of memory.
+	err := w.do(estimate, func() error {
+		if _, err := w.beginOutput(out); err != nil || !w.request.Initial {
 			return err
 		}
+		return w.steps.writeAllRows(w.snap)
+	})
+	if err != nil {
+		return err
 	}
-	return w.lines.endStep(w.snap.Seq())
+	return w.steps.endStep(w.snap.Seq())
 }
 
 // createdSincePin reports whether the watch starts from a pin, and its
 // relations exist by now.
-func (w *watch) createdSincePin(r api.Request) bool {
-	if r.Snapshot == "" {
+func (w *watch) createdSincePin() bool {
+	if w.request.Snapshot == "" {
 		return false
 	}
 	latest, err := w.service.snapshot(w.ctx, api.Request{})
@@ -81,9 +90,10 @@ func (w *watch) createdSincePin(r api.Request) bool {
 		return false
 	}
 	defer latest.Close()
-	return findAll(latest, w.query) == nil
+	return findAll(latest, w.request.Query) == nil
 }
 
+// findAll returns an error unless the snapshot has all of the query's relations.
 func findAll(snap *dynamic.Snapshot, q enum.Query) error {
 	for _, input := range q.Relations {
 		if _, err := find(snap, input.Name); err != nil {
@@ -95,43 +105,49 @@ func findAll(snap *dynamic.Snapshot, q enum.Query) error {
 
 // step waits for a later snapshot, and sends the changes up to it.
 func (w *watch) step() error {
-	after, err := w.awaitLater()
+	after, err := w.awaitLaterSnapshot()
 	if err != nil {
 		return err
 	}
 	before := w.snap
 	defer before.Close()
 	w.snap = after
-	if err := w.lines.sendChanges(before, after, w.query); err != nil {
+	keepAlive := func() error { return w.sendHeartbeatIfDue(before.Seq()) }
+	if err := w.steps.writeChanges(before, after, keepAlive); err != nil {
 		return err
 	}
-	return w.lines.endStep(after.Seq())
+	return w.steps.endStep(after.Seq())
 }
 
-// awaitLater returns a snapshot later than the watcher's.
-func (w *watch) awaitLater() (*dynamic.Snapshot, error) {
-	told := w.snap.Seq()
+func (w *watch) awaitLaterSnapshot() (*dynamic.Snapshot, error) {
+	seq := w.snap.Seq()
 	for {
-		ctx, cancel := context.WithTimeout(w.ctx, soundnessCheck)
-		later, err := w.service.backend.Snapshot(ctx, told+1, "")
+		ctx, cancel := context.WithTimeout(w.ctx, healthCheckInterval)
+		later, err := w.service.backend.Snapshot(ctx, seq+1, "")
 		idle := ctx.Err() != nil && w.ctx.Err() == nil
 		cancel()
 		if err == nil || !idle {
 			return later, err
 		}
-		if err := w.checkSound(); err != nil {
+		if err := w.checkHealth(); err != nil {
 			return nil, err
 		}
-		if time.Since(w.lines.sent) >= heartbeat {
-			if err := w.lines.endStep(told); err != nil {
-				return nil, err
-			}
+		if err := w.sendHeartbeatIfDue(seq); err != nil {
+			return nil, err
 		}
 	}
 }
 
-// checkSound fails if silence does not mean that nothing has changed.
-func (w *watch) checkSound() error {
+func (w *watch) sendHeartbeatIfDue(seq uint64) error {
+	if time.Since(w.steps.lastWrite) < heartbeat {
+		return nil
+	}
+	return w.steps.endStep(seq)
+}
+
+// checkHealth fails if the daemon is no longer following the stream from where the
+// watch is. The client would otherwise take silence to mean that nothing has changed.
+func (w *watch) checkHealth() error {
 	latest, err := w.service.snapshot(w.ctx, api.Request{})
 	if err != nil {
 		return err

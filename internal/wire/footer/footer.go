@@ -4,6 +4,9 @@
 // The client asks with the request header [Header]. The response's header of that
 // name holds a random word, which no stored value can foresee. A whole body then
 // ends with the byte 0x1E, that word, a [Footer] as JSON, and a line feed.
+//
+// An answer that fails after it has begun ends with 0x1E, the word, an exclamation
+// mark, an [api.Error] as JSON, and a line feed. The connection is then broken off.
 package footer
 
 import (
@@ -12,6 +15,9 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
+	"strings"
+
+	"github.com/costar-db/costar/api"
 )
 
 // Header asks for a footer, and announces it.
@@ -36,11 +42,31 @@ func (f Footer) Encode(word string) []byte {
 	return []byte(separator + word + string(text) + "\n")
 }
 
+// EncodeFailure returns the last bytes of a body that could not be finished. It
+// leaves out the hint, and then the end of the message, if the footer would be too long.
+func EncodeFailure(word string, reason *api.Error) []byte {
+	short := reason.Code.New(reason.Message, reason.Hint)
+	for {
+		text, _ := json.Marshal(short) // Strings and a boolean cannot fail.
+		encoded := []byte(separator + word + "!" + string(text) + "\n")
+		switch {
+		case len(encoded) <= maxBytes || short.Message == "":
+			return encoded
+		case short.Hint != "":
+			short.Hint = ""
+		default:
+			short.Message = strings.ToValidUTF8(short.Message[:len(short.Message)*3/4], "")
+		}
+	}
+}
+
 // A Reader passes on a body without its footer. It gives [io.EOF] only after
 // that, and [io.ErrUnexpectedEOF] if the body ends otherwise.
 type Reader struct {
 	// Footer is set at the end.
 	Footer Footer
+	// Failure is set after an error, if the body ended with the JSON of an [api.Error].
+	Failure []byte
 
 	body *bufio.Reader
 	mark []byte
@@ -58,8 +84,11 @@ func (r *Reader) Read(p []byte) (int, error) {
 			return r.body.Read(p[:min(n, len(p))])
 		}
 		rest, err := r.body.Peek(len(held) + 1)
+		text, marked := bytes.CutPrefix(rest, r.mark)
+		if failure, failed := bytes.CutPrefix(text, []byte("!")); err != nil && marked && failed {
+			r.Failure = bytes.Clone(failure)
+		}
 		if errors.Is(err, io.EOF) {
-			text, marked := bytes.CutPrefix(rest, r.mark)
 			if !marked || !bytes.HasSuffix(text, []byte("\n")) || json.Unmarshal(text, &r.Footer) != nil {
 				return 0, io.ErrUnexpectedEOF
 			}

@@ -5,7 +5,6 @@ package querytest
 import (
 	"context"
 	"fmt"
-	"math"
 	"net/http"
 	"net/http/httptest"
 	"slices"
@@ -37,6 +36,7 @@ type T interface {
 
 // A Backend is a [query.Backend] that applies each write at once.
 type Backend struct {
+	*Memory
 	Store   *dynamic.Store
 	Service *query.Service
 	metrics *telemetry.Metrics
@@ -51,7 +51,7 @@ type Backend struct {
 // New returns an empty backend with its service. The test fails if it ends
 // with a snapshot still open.
 func New(t T, limits query.Limits) *Backend {
-	b := &Backend{Store: dynamic.New(), pins: map[string]*dynamic.Snapshot{}, seen: map[string]uint64{}}
+	b := &Backend{Memory: newMemory(), Store: dynamic.New(), pins: map[string]*dynamic.Snapshot{}, seen: map[string]uint64{}}
 	b.metrics = telemetry.New(b.Store, nil)
 	b.Service = query.NewService(b, limits, b.metrics)
 	t.Cleanup(func() {
@@ -60,6 +60,7 @@ func New(t T, limits query.Limits) *Backend {
 		}
 		b.AwaitSnapshots(t, 0)
 		b.Service.Close()
+		require.Eventually(t, func() bool { return b.Reserved() == 0 }, Patience, time.Millisecond, "memory is still reserved")
 	})
 	return b
 }
@@ -190,9 +191,6 @@ func (b *Backend) Pins() []api.PinnedSnapshot {
 
 // Full implements [query.Backend].
 func (b *Backend) Full() error { return nil }
-
-// Spare implements [query.Backend].
-func (b *Backend) Spare() int64 { return math.MaxInt64 }
 
 // Unpin implements [query.Backend].
 func (b *Backend) Unpin(_ context.Context, id string) error {
