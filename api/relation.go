@@ -78,6 +78,11 @@ type Source struct {
 	Mapping string `json:"mapping,omitempty"`
 	// Position means something only to the follower.
 	Position string `json:"position"`
+	// EditedAt is the sequence of the first message that put or inserted something
+	// without an [Advance], so that the relation no longer equals its source. It is 0 if
+	// there was none since the relation was last cleared. The daemon sets it, and ignores
+	// it in an Advance.
+	EditedAt uint64 `json:"edited_at,omitempty"`
 }
 
 // An Advance ties a message to a position in a source. The message applies only
