@@ -29,7 +29,7 @@ type followResult struct {
 	Seq      uint64 `json:"seq"`
 }
 
-// followCommand has the flags for all sources, and the arguments once it runs.
+// A followCommand holds the flags and the arguments of costar follow.
 type followCommand struct {
 	*cobra.Command
 	out *printer
@@ -47,8 +47,8 @@ func newFollowCommand() *cobra.Command {
 		Use:   "follow RELATION URL",
 		Short: "Keep a relation equal to a PostgreSQL table or a stream",
 		Long: `Keep a relation equal to a PostgreSQL table: copy it, and then apply each
-transaction as it commits. The relation remembers how far it has got, so after a
-stop or a crash the same command goes on from there.
+transaction as it commits. The relation stores how far it has got, so after a stop
+or a crash the same command continues from there.
 
 PostgreSQL keeps its log for a follower that has stopped, until the disk is full.
 When you are done with one for good, run it with --drop.
@@ -63,7 +63,7 @@ Credentials come from the variables of the nats tool, as for serve.`,
 		ValidArgsFunction: completeRelation,
 	}}
 	flags := f.Flags()
-	flags.BoolVar(&f.config.Once, "once", false, "stop on having caught up")
+	flags.BoolVar(&f.config.Once, "once", false, "stop when the relation has caught up")
 	flags.BoolVar(&f.config.Resync, "resync", false, "clear the relation and start again")
 	flags.StringVar(&f.metrics, "metrics", "", "serve /metrics on this `address`, such as 127.0.0.1:7828")
 	flags.StringVar(&f.logFormat, "log-format", "text", "the log's `format`: text or json")
@@ -77,13 +77,14 @@ Credentials come from the variables of the nats tool, as for serve.`,
 	addSection(usage.PostgresSection, f.postgres.addFlags)
 	addSection(usage.NATSSection, f.stream.addFlags)
 	addSection(usage.MappingSection, f.mapping.AddFlags)
-	flags.Lookup("layout").Hidden = true
+	flags.Lookup("layout").Usage = "with `edges`, each record links the members in --x and --y\nas in --layout edges"
+	flags.Lookup("table").Usage = "the PostgreSQL table's `name`, as in SQL; with --envelope, the table or pattern whose events to read\nas in --table public.logins"
 	return withClient(f.Command, f.run)
 }
 
 func (f *followCommand) run(ctx context.Context, c *client.Client, args []string) (err error) {
 	f.relation, f.url = args[0], args[1]
-	if strings.Contains(f.relation, "://") { // It may hold a password, so it is not shown.
+	if strings.Contains(f.relation, "://") { // This is the URL. It may hold a password, so it is not shown.
 		return usage.Errorf("the relation's name comes before the URL")
 	}
 	if err := api.CheckRelationName(f.relation); err != nil {
@@ -106,7 +107,7 @@ func (f *followCommand) run(ctx context.Context, c *client.Client, args []string
 	return err
 }
 
-// follow keeps the relation equal to a source.
+// follow checks the mapping, and runs a follower of the source.
 func (f *followCommand) follow(ctx context.Context, c *client.Client, source follow.Source) error {
 	switch err := f.mapping.Validate(); {
 	case err != nil:
@@ -154,7 +155,7 @@ func (f *followCommand) serveMetrics(follower *follow.Follower) (stop func(), er
 	routes := http.NewServeMux()
 	routes.Handle("GET /metrics", follower.MetricsHandler(f.relation))
 	server := &http.Server{Handler: routes, ReadHeaderTimeout: 10 * time.Second}
-	go func() { _ = server.Serve(listener) }() // It ends only when it is closed.
+	go func() { _ = server.Serve(listener) }() // Serve returns only when the server is closed.
 	f.config.Log.Info("serving metrics", zap.Stringer("http", listener.Addr()))
 	return func() { server.Close() }, nil
 }

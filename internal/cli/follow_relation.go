@@ -8,10 +8,11 @@ import (
 	"github.com/costar-db/costar/internal/source/follow"
 )
 
-// A followedRelation is the [follow.Daemon] behind --server.
+// A followedRelation implements [follow.Daemon] with clients of the daemon at --server.
 type followedRelation struct {
 	name string
-	// A client's reads wait for its writes, which a restored daemon may never reach.
+	// These are separate because a client's reads wait until its own writes are applied,
+	// and a daemon that was restored from a backup may never reach their sequences.
 	reader, writer *client.Client
 	batch          client.Batch
 }
@@ -20,14 +21,14 @@ func (r *followedRelation) Relation(ctx context.Context) (api.Relation, error) {
 	return r.reader.Stats(ctx, client.From(r.name))
 }
 
-func (r *followedRelation) Send(ctx context.Context, changes []follow.Change, advance api.Advance, ahead bool) (seq uint64, err error) {
+func (r *followedRelation) Send(ctx context.Context, changes []follow.Change, advance api.Advance, pipelined bool) (seq uint64, err error) {
 	r.batch.Reset()
 	for i := range changes {
 		if err := r.add(&changes[i]); err != nil {
 			return 0, &follow.Halt{Cause: err}
 		}
 	}
-	ack, err := r.writer.Send(ctx, r.name, &r.batch, client.SendOptions{Advance: &advance, Ahead: ahead})
+	ack, err := r.writer.Send(ctx, r.name, &r.batch, client.SendOptions{Advance: &advance, Ahead: pipelined})
 	return ack.Seq, err
 }
 

@@ -87,6 +87,7 @@ func (in *inputFlags) read(cmd *cobra.Command, paths []string, use tupleUser) (g
 		}
 		summary, err := in.readFile(cmd, path, tell, func(batch *mapping.Batch, position int64) error {
 			tuples += len(batch.Members)
+			in.options.SeenTables = batch.SeenTables // for the next file
 			return use(batch, int(float64(tuples)*float64(allBytes)/float64(doneBytes+position+1)))
 		})
 		doneBytes += sizeOf(path)

@@ -7,20 +7,22 @@ import (
 	"github.com/costar-db/costar/internal/source/mapping"
 )
 
-// A Change is a put of its tuples, or without an id an insert of each, or a clear.
+// A Change is one update of the relation. With an id it replaces the tuples of that
+// record, without an id it inserts its tuples, and with Clear it empties the relation.
 type Change struct {
 	mapping.Change
 	mapping.Tuples
 }
 
-// valueBytes is the most that a message spends on a value beside its text.
-const valueBytes = 3
+// These are upper bounds on what a message spends on a value besides its text, and on
+// a record's time.
+const valueOverheadBytes, timeBytes = 3, 11
 
 // size returns an upper bound on the change's bytes in a message.
 func (c *Change) size() int {
-	size := len(c.ID) + 2*valueBytes*(len(c.Keys)+1)
+	size := len(c.ID) + 2*valueOverheadBytes*(len(c.Keys)+1)
 	if !c.At.IsZero() {
-		size += 11
+		size += timeBytes
 	}
 	for i, key := range c.Keys {
 		size += len(c.Members[i]) + len(key)
@@ -28,19 +30,20 @@ func (c *Change) size() int {
 	return size
 }
 
-// A batch holds changes, with copies of their strings, and the commits among them.
+// A batch is a list of changes and of the commits between them. It owns copies of the
+// changes' strings, and reuses their memory after a reset.
 type batch struct {
 	changes      []Change
 	commits      []commit
 	bytes, items int
 
-	values []string
-	text   []byte
+	values []string // backs the Members and Keys of the changes
+	text   []byte   // backs every string
 }
 
 // A commit is a position that the source has reached.
 type commit struct {
-	after    int // so many changes
+	after    int // the number of changes in the batch that come before it
 	position string
 	asOf     time.Time
 	caughtUp bool
@@ -53,18 +56,24 @@ func (b *batch) reset() {
 }
 
 func (b *batch) add(c Change, size int) {
-	c.ID, c.Members, c.Keys = b.keep(c.ID), b.keepAll(c.Members), b.keepAll(c.Keys)
-	b.changes, b.bytes, b.items = append(b.changes, c), b.bytes+size, b.items+1+len(c.Keys)
+	c.ID = b.copyString(c.ID)
+	c.Members = b.copyStrings(c.Members)
+	c.Keys = b.copyStrings(c.Keys)
+	b.changes = append(b.changes, c)
+	b.bytes += size
+	b.items += 1 + len(c.Keys)
 }
 
-func (b *batch) keep(text string) string {
+// copyString copies text into the batch. The use of unsafe is sound because b.text is
+// only appended to until the next reset, which also discards every change.
+func (b *batch) copyString(text string) string {
 	b.text = append(b.text, text...)
 	return unsafe.String(unsafe.SliceData(b.text[len(b.text)-len(text):]), len(text))
 }
 
-func (b *batch) keepAll(texts []string) []string {
+func (b *batch) copyStrings(texts []string) []string {
 	for _, text := range texts {
-		b.values = append(b.values, b.keep(text))
+		b.values = append(b.values, b.copyString(text))
 	}
 	return b.values[len(b.values)-len(texts):]
 }
@@ -79,14 +88,15 @@ func (b *batch) append(later *batch) {
 	}
 }
 
-// halve cuts a batch, between two transactions if it has several. The halves are
-// only to be read.
+// halve splits a batch near its middle, between two transactions if it has several.
+// The halves share memory with b, and must not be modified.
 func (b *batch) halve() (first, second *batch) {
-	middle, commits := len(b.changes)/2, 0
+	middle := len(b.changes) / 2
 	cut := middle
 	for _, c := range b.commits {
 		if 0 < c.after && c.after < len(b.changes) {
-			if cut = c.after; cut >= middle {
+			cut = c.after
+			if cut >= middle {
 				break
 			}
 		}
@@ -94,7 +104,7 @@ func (b *batch) halve() (first, second *batch) {
 	first, second = &batch{changes: b.changes[:cut]}, &batch{changes: b.changes[cut:]}
 	for _, c := range b.commits {
 		if c.after <= cut {
-			commits++
+			first.commits = append(first.commits, c)
 		} else {
 			c.after -= cut
 			second.commits = append(second.commits, c)
@@ -103,6 +113,6 @@ func (b *batch) halve() (first, second *batch) {
 	for i := range first.changes {
 		first.bytes += first.changes[i].size()
 	}
-	first.commits, second.bytes = b.commits[:commits], b.bytes-first.bytes
+	second.bytes = b.bytes - first.bytes
 	return first, second
 }

@@ -17,6 +17,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 	"go.uber.org/zap"
+	"go.uber.org/zap/zaptest/observer"
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/internal/source/follow"
@@ -24,11 +25,13 @@ import (
 	"github.com/costar-db/costar/internal/testkit/followtest"
 )
 
-// A journal is a source of transactions, whose rows are an id, a member and a key.
+// A journal is an in-memory source. Each row of its transactions has an id, a member and
+// a key, and its position is the number of transactions that were read.
 type journal struct {
 	transactions [][][]string
 	mapping      string
-	breaks       func() bool
+	breaks       func() bool    // called before each row; if it returns true, Read fails
+	starts       []follow.Start // of each call of Read
 	confirmed    atomic.Int64
 }
 
@@ -41,14 +44,15 @@ func (j *journal) Confirm(position string) {
 	j.confirmed.Store(int64(n))
 }
 
-func (j *journal) Read(ctx context.Context, position string, out *follow.Sink) error {
+func (j *journal) Read(ctx context.Context, from follow.Start, out *follow.Sink) error {
+	j.starts = append(j.starts, from)
 	options := mapping.Options{ID: []string{"id"}, X: "x", Y: []string{"y"}}
 	plan, err := options.Bind(mapping.Source{Columns: mapping.Names{"id", "x", "y"}})
 	if err != nil {
 		return err
 	}
 	mapper, batch := plan.NewMapper(), new(mapping.Batch)
-	for next, _ := strconv.Atoi(position); next < len(j.transactions); next++ {
+	for next, _ := strconv.Atoi(from.Position); next < len(j.transactions); next++ {
 		for _, row := range j.transactions[next] {
 			if j.breaks != nil && j.breaks() {
 				return errors.New("the journal broke")
@@ -104,13 +108,15 @@ func start(t *testing.T, config follow.Config) *follow.Follower {
 	return follower
 }
 
+// refusal returns the daemon's error for an HTTP status.
 func refusal(status int) error { return &api.Error{Status: status, Message: http.StatusText(status)} }
 
 func TestATransactionThatFitsAppearsWhole(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		j := randomJournal(rand.New(rand.NewPCG(1, 1)), 200, 8)
 		d := &followtest.Daemon{Intercept: func(changes []follow.Change, apply func() error) error {
-			if time.Sleep(time.Millisecond); len(changes) > 20 {
+			time.Sleep(time.Millisecond)
+			if len(changes) > 20 {
 				return refusal(http.StatusRequestEntityTooLarge)
 			}
 			return apply()
@@ -135,9 +141,9 @@ func TestFrequentCommitsShareMessages(t *testing.T) {
 	})
 }
 
-// Messages are lost, cut into parts, applied without an answer, and held up until
-// others have passed them.
-func TestFaultsChangeNothingInTheEnd(t *testing.T) {
+// The daemon in this test loses messages, makes the follower split them, applies them
+// without answering, and delays them until later ones have arrived.
+func TestTheRelationConvergesDespiteFaults(t *testing.T) {
 	for seed := range uint64(40) {
 		synctest.Test(t, func(t *testing.T) {
 			random, breaking := rand.New(rand.NewPCG(seed, 1)), rand.New(rand.NewPCG(seed, 2))
@@ -200,7 +206,7 @@ func TestARecordThatFitsNoMessageIsSkipped(t *testing.T) {
 	})
 }
 
-func TestOnlyWhatHasLastedIsConfirmed(t *testing.T) {
+func TestAPositionIsConfirmedOnlyAfterItHasLasted(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		j, d := randomJournal(rand.New(rand.NewPCG(1, 1)), 5, 3), new(followtest.Daemon)
 		var isDown atomic.Bool
@@ -233,7 +239,7 @@ func TestOnlyWhatHasLastedIsConfirmed(t *testing.T) {
 	})
 }
 
-// loaded is a relation that somebody else has filled.
+// loaded is a daemon whose relation has tuples that came from no source.
 type loaded struct{ followtest.Daemon }
 
 func (*loaded) Relation(context.Context) (api.Relation, error) { return api.Relation{Tuples: 1}, nil }
@@ -249,6 +255,57 @@ func TestNothingIsClearedWithoutResync(t *testing.T) {
 		require.Equal(t, j.states()[5], d.Tuples())
 		require.NoError(t, once(t.Context(), other, d, true))
 		require.Equal(t, []string{"a k"}, d.Tuples())
+	})
+}
+
+func TestASessionLearnsOfAPartlyStoredTransaction(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		j := &journal{transactions: [][][]string{{{"1", "a", "k"}}, {{"2", "b", "k"}, {"3", "last", "k"}}}}
+		d := &followtest.Daemon{Intercept: func(changes []follow.Change, apply func() error) error {
+			switch {
+			case len(changes) > 1:
+				return refusal(http.StatusRequestEntityTooLarge)
+			case len(changes) == 1 && changes[0].ID == "3" && len(j.starts) == 1:
+				return follow.Haltf("", "killed")
+			}
+			return apply()
+		}}
+		require.ErrorContains(t, once(t.Context(), j, d, false), "killed")
+		require.NoError(t, once(t.Context(), j, d, false))
+		require.NoError(t, once(t.Context(), j, d, false))
+		require.Equal(t, []follow.Start{{}, {Position: "1", Partial: true}, {Position: "2"}}, j.starts)
+	})
+}
+
+func TestAnotherWriterStopsTheFollowerUntilResync(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		// The source is busy for ten seconds, so the follower is never idle.
+		j, d := randomJournal(rand.New(rand.NewPCG(1, 1)), 1000, 1), new(followtest.Daemon)
+		j.breaks = func() bool { time.Sleep(10 * time.Millisecond); return false }
+		time.AfterFunc(time.Second, func() { d.EditSource(func(s *api.Source) { s.EditedAt = 77 }) })
+		for range 2 {
+			require.ErrorContains(t, once(t.Context(), j, d, false), "another writer changed the relation at seq 77")
+		}
+		require.Len(t, j.starts, 1, "the second run must not read the source")
+		require.NoError(t, once(t.Context(), j, d, true))
+		require.Equal(t, j.states()[1000], d.Tuples())
+	})
+}
+
+func TestALegacyRelationKeepsItsSpellingUntilResync(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		j, d := randomJournal(rand.New(rand.NewPCG(1, 1)), 5, 3), new(followtest.Daemon)
+		j.mapping = "--x x --y y"
+		require.NoError(t, once(t.Context(), j, d, false))
+		d.EditSource(func(s *api.Source) { s.Mapping = j.mapping })
+		for _, c := range []struct{ resync, isLegacy bool }{{false, true}, {false, true}, {true, false}, {false, false}} {
+			j.transactions = append(j.transactions, [][]string{{"1", "m", fmt.Sprint(len(j.starts))}})
+			core, warnings := observer.New(zap.WarnLevel)
+			require.NoError(t, follow.New(follow.Config{Source: j, Daemon: d, Once: true, Resync: c.resync, Log: zap.New(core)}).Run(t.Context()))
+			require.Equal(t, c.isLegacy, j.starts[len(j.starts)-1].LegacySpelling)
+			require.Equal(t, c.isLegacy, warnings.FilterMessageSnippet("until you pass --resync").Len() == 1)
+			require.Equal(t, j.states()[len(j.transactions)], d.Tuples())
+		}
 	})
 }
 

@@ -4,11 +4,10 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
-	"crypto/sha256"
 	"errors"
-	"fmt"
 	"math"
 	"net/http"
+	"strings"
 	"time"
 
 	"go.uber.org/zap"
@@ -18,26 +17,32 @@ import (
 	"github.com/costar-db/costar/internal/source/mapping"
 )
 
-// patience is how long a follower that is to end goes on through failures.
-const patience = 10 * time.Second
+const (
+	// onceRetryTime is how long a follower with [Config.Once] retries before it gives up.
+	onceRetryTime = 10 * time.Second
+	// statsTimeout limits a request for the relation's statistics.
+	statsTimeout = 10 * time.Second
+)
 
-// A Daemon holds the relation. Its refusals are of type [*api.Error].
+// A Daemon holds the relation. When it refuses a request, the error is an [*api.Error].
 type Daemon interface {
-	// Relation returns the relation's figures, which may be a little old.
+	// Relation returns the relation's statistics. They may come from a replica that
+	// is slightly behind.
 	Relation(ctx context.Context) (api.Relation, error)
-	// Send stores one message. If ahead, it does not wait to see it applied.
-	Send(ctx context.Context, changes []Change, advance api.Advance, ahead bool) (seq uint64, err error)
+	// Send stores one message. If pipelined is true, it returns without waiting for
+	// the message to be applied.
+	Send(ctx context.Context, changes []Change, advance api.Advance, pipelined bool) (seq uint64, err error)
 }
 
-// Config says what a [Follower] does.
+// Config configures a [Follower].
 type Config struct {
 	Source Source
 	Daemon Daemon
-	// Once ends it when it has caught up.
+	// Once makes the follower stop as soon as it has caught up.
 	Once bool
 	// Resync clears the relation, and starts from the beginning of the source.
 	Resync bool
-	// ConfirmAfter is how long the daemon may take to put a message on its disk.
+	// ConfirmAfter is how long the daemon may take to write a message to its disk.
 	ConfirmAfter time.Duration
 	Log          *zap.Logger
 }
@@ -46,42 +51,46 @@ type Config struct {
 type Follower struct {
 	Config
 	progress progress
-	tooLarge int // the smallest batch that the daemon has refused
-	// isBlind says that its token only writes. It then learns the position from a refusal.
-	isBlind bool
+	// tooLargeBytes is the size of the smallest batch that the daemon has refused.
+	tooLargeBytes int
+	// writeOnly is true once the daemon has refused a read because of the token.
+	writeOnly      bool
+	warnedOfLegacy bool
 }
 
 // New returns a follower that is ready to run.
 func New(config Config) *Follower {
-	return &Follower{Config: config, tooLarge: math.MaxInt, progress: progress{log: config.Log, asOf: time.Now()}}
+	return &Follower{Config: config, tooLargeBytes: math.MaxInt, progress: progress{log: config.Log, asOf: time.Now()}}
 }
 
-// Run follows until ctx ends, which is an error only under Once, or until a failure
-// that trying again cannot mend.
+// Run follows the source until ctx ends, or until a failure that a retry cannot fix.
+// The end of ctx is an error only with [Config.Once].
 func (f *Follower) Run(ctx context.Context) error {
-	defer f.progress.reportOften()()
+	stopReporting := f.progress.startReporting()
+	defer stopReporting()
 	for wait := newBackoff(); ; wait.sleep(ctx) {
-		begun := time.Now()
-		err := f.follow(ctx)
+		started := time.Now()
+		err := f.runSession(ctx)
 		switch {
-		case errors.Is(err, errDone), ctx.Err() != nil && !f.Once:
+		case errors.Is(err, errCaughtUp), ctx.Err() != nil && !f.Once:
 			return nil
 		case ctx.Err() != nil:
 			return ctx.Err()
-		case isFinal(err) || f.givesUp():
+		case isPermanent(err) || f.shouldGiveUp():
 			return err
 		}
-		if f.progress.fail(err); time.Since(begun) > 2*longestWait {
+		f.progress.recordFailure(err)
+		if time.Since(started) > 2*maxBackoff {
 			wait = newBackoff()
 		}
 	}
 }
 
-func (f *Follower) givesUp() bool { return f.Once && f.progress.failingFor() > patience }
+func (f *Follower) shouldGiveUp() bool { return f.Once && f.progress.failingFor() > onceRetryTime }
 
-// follow runs one session.
-func (f *Follower) follow(ctx context.Context) error {
-	// A source that is opened may hold locks, which is of no use without a daemon.
+// runSession opens the source, and follows it until the first failure.
+func (f *Follower) runSession(ctx context.Context) error {
+	// An open source may hold locks, so do not open it while the daemon is unreachable.
 	if _, err := f.relation(ctx); err != nil {
 		return err
 	}
@@ -90,78 +99,107 @@ func (f *Follower) follow(ctx context.Context) error {
 		return err
 	}
 	defer session.Close()
-	s := &sender{Follower: f, session: session, run: rand.Text()[:8] + "-"}
-	if err := s.begin(ctx); err != nil {
+	s := &sender{Follower: f, session: session, sessionID: rand.Text()[:8]}
+	start, err := s.begin(ctx)
+	if err != nil {
 		return err
 	}
 	group, ctx := errgroup.WithContext(ctx)
-	sink, position := newSink(ctx, &f.progress), s.reached.position
-	group.Go(func() error { return s.serve(ctx, sink) })
-	group.Go(func() error { return cmp.Or(session.Read(ctx, position, sink), errors.New("the source has ended")) })
+	sink := newSink(ctx, &f.progress)
+	group.Go(func() error { return s.run(ctx, sink) })
+	group.Go(func() error { return cmp.Or(session.Read(ctx, start, sink), errors.New("the source has ended")) })
 	return group.Wait()
 }
 
-// relation returns zero figures for a relation that is not there.
+// relation returns the relation's statistics, which are zero if it does not exist.
 func (f *Follower) relation(ctx context.Context) (api.Relation, error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, statsTimeout)
 	defer cancel()
-	if !f.isBlind {
+	if !f.writeOnly {
 		relation, err := f.Daemon.Relation(ctx)
-		if status(err) == http.StatusNotFound {
+		switch status(err) {
+		case http.StatusNotFound:
 			return api.Relation{}, nil
-		}
-		if f.isBlind = status(err) == http.StatusForbidden; !f.isBlind {
+		case http.StatusForbidden:
+			f.writeOnly = true
+		default:
 			return relation, err
 		}
 	}
-	const nowhere = "?"
-	_, err := f.Daemon.Send(ctx, nil, api.Advance{From: nowhere, To: api.Source{Name: nowhere, Position: nowhere}}, false)
+	// A token that may only write can still learn the position: the daemon includes it
+	// when it refuses a message that continues from an impossible one.
+	const impossible = "?"
+	_, err := f.Daemon.Send(ctx, nil, api.Advance{From: impossible, To: api.Source{Name: impossible, Position: impossible}}, false)
 	if refused, _ := errors.AsType[*api.Error](err); status(err) == http.StatusConflict {
 		return api.Relation{Source: refused.Source, Tuples: refused.Tuples}, nil
 	}
 	return api.Relation{}, cmp.Or(err, errMoved)
 }
 
-// begin finds the position to read from, and proves it by a write: on one that is
-// stale a source might start over, or give up, for nothing.
-func (s *sender) begin(ctx context.Context) error {
+// begin decides where the session starts to read. It confirms that position with a
+// write, because a read may be stale, and a stale position could make the source
+// start over or give up for no reason.
+func (s *sender) begin(ctx context.Context) (Start, error) {
 	relation, err := s.relation(ctx)
 	if err != nil {
-		return err
+		return Start{}, err
 	}
-	var own, found api.Source
-	if own.Name, own.Mapping = s.session.Identity(); len(own.Mapping) > api.MaxValueBytes {
-		own.Mapping = fmt.Sprintf("%x", sha256.Sum256([]byte(own.Mapping)))
-	}
+	var found api.Source
 	if relation.Source != nil {
 		found = *relation.Source
 	}
-	position := unmark(found.Position)
+	name, flags := s.session.Identity()
+	s.stored = api.Source{Name: name, Mapping: fingerprint(flags + spellingSuffix), Position: found.Position}
+	s.lastPoll = time.Now()
+	start := Start{
+		Position:       sourcePosition(found.Position),
+		Partial:        strings.HasSuffix(found.Position, partialMark),
+		LegacySpelling: found.Mapping == fingerprint(flags),
+	}
 	switch {
-	case s.Resync || position == "" && relation.Tuples == 0:
-		position = ""
+	case s.Resync || start.Position == "" && relation.Tuples == 0:
+		return Start{}, s.startOver(ctx)
 	case relation.Source == nil:
-		return Lostf("the relation has tuples already, and follows no source")
-	case found.Name != own.Name:
-		return Lostf("the relation follows %s, not %s", found.Name, own.Name)
-	case found.Mapping != own.Mapping:
-		return Lostf("the mapping has changed; the relation was filled with %s", found.Mapping)
+		return start, Resyncf("the relation has tuples already, and follows no source")
+	case found.Name != name:
+		return start, Resyncf("the relation follows %s, not %s", found.Name, name)
+	case found.Mapping != s.stored.Mapping && !start.LegacySpelling:
+		return start, Resyncf("the mapping has changed; the relation was filled with %s", strings.TrimSuffix(found.Mapping, spellingSuffix))
+	case start.Position == "": // The first copy was interrupted.
+		return Start{}, s.startOver(ctx)
+	case found.EditedAt != 0:
+		return start, editedError(found)
 	}
 
-	s.stored, s.reached.position = own, position
-	if s.stored.Position = found.Position; position != "" {
-		s.Log.Info("resuming", zap.String("source", own.Name), zap.String("position", position))
-		return s.post(ctx, nil, s.stored, false)
+	s.Log.Info("resuming", zap.String("source", name), zap.String("position", start.Position))
+	if start.LegacySpelling && !s.warnedOfLegacy {
+		s.warnedOfLegacy = true
+		s.Log.Warn("the relation was filled by an earlier release, so values keep that release's spelling until you pass --resync: " +
+			"char(n) keeps its padding, Debezium's dates and decimals are not decoded, and times are read by the earlier rules")
 	}
-	s.Log.Info("starting from the beginning", zap.String("source", own.Name))
-	err = s.advance(ctx, []Change{{Change: mapping.Change{Clear: true}}}, "", false)
-	s.isFirst, s.Resync = true, s.Resync && err != nil
-	return err
+	s.stored.Mapping = found.Mapping
+	s.reached.position = start.Position
+	return start, s.post(ctx, nil, s.stored, false)
 }
 
-const longestWait = 2 * time.Second
+// startOver clears the relation, so that the source can be read from its beginning.
+func (s *sender) startOver(ctx context.Context) error {
+	s.Log.Info("starting from the beginning", zap.String("source", s.stored.Name))
+	s.startedOver = true
+	if err := s.post(ctx, []Change{{Change: mapping.Change{Clear: true}}}, s.nextSource("", false), false); err != nil {
+		return err
+	}
+	s.Resync = false // A later session continues from whatever this one stores.
+	return nil
+}
 
-// A backoff is the time before the next try.
+func editedError(source api.Source) error {
+	return Resyncf("another writer changed the relation at seq %d, so it no longer equals its source", source.EditedAt)
+}
+
+const maxBackoff = 2 * time.Second
+
+// A backoff is the time to wait before the next retry. It doubles up to maxBackoff.
 type backoff time.Duration
 
 func newBackoff() backoff { return backoff(50 * time.Millisecond) }
@@ -171,5 +209,5 @@ func (b *backoff) sleep(ctx context.Context) {
 	case <-time.After(time.Duration(*b)):
 	case <-ctx.Done():
 	}
-	*b = min(2**b, backoff(longestWait))
+	*b = min(*b*2, backoff(maxBackoff))
 }

@@ -9,35 +9,37 @@ import (
 )
 
 const (
-	reportEvery = 10 * time.Second
-	// mostTold is how many skipped records are explained between two reports.
-	mostTold = 10
+	reportInterval = 10 * time.Second
+	// maxSkipsLogged is how many skipped records are logged in one report interval.
+	maxSkipsLogged = 10
 )
 
 // Progress is what a follower has done since it started.
 type Progress struct {
-	Changes int64  // that the daemon has stored
-	Skipped int64  // records
-	Seq     uint64 // of the latest message
+	Changes int64  // changes that the daemon has stored
+	Skipped int64  // records that could not be used
+	Seq     uint64 // the sequence of the latest message
 	// Lag is the time since the relation was last known to equal the source, or since
-	// the start. It grows while either is out of reach.
+	// the start. It grows while the source or the daemon is unreachable.
 	Lag time.Duration
 }
 
+// progress counts and logs what a follower does. It is safe for concurrent use.
 type progress struct {
-	log                              *zap.Logger
-	changes, skipped, failures, told atomic.Int64
+	log                        *zap.Logger
+	changes, skipped, failures atomic.Int64
+	recentSkips                atomic.Int64 // in the current report interval
 
-	mu           sync.Mutex
-	seq          uint64
-	asOf         time.Time
-	caughtUp     bool
-	failingSince time.Time
-	failure      string // the latest that was logged
-	failureTold  time.Time
+	mu              sync.Mutex
+	seq             uint64
+	asOf            time.Time // when the relation was last known to equal the source
+	caughtUp        bool
+	failingSince    time.Time // zero unless the latest attempt failed
+	lastFailure     string    // the latest failure that was logged
+	lastFailureTime time.Time
 }
 
-// Progress may be called at any time, from any goroutine.
+// Progress returns the follower's counts. Any goroutine may call it at any time.
 func (f *Follower) Progress() Progress { return f.progress.read() }
 
 func (p *progress) read() Progress {
@@ -46,27 +48,30 @@ func (p *progress) read() Progress {
 	return Progress{p.changes.Load(), p.skipped.Load(), p.seq, max(time.Since(p.asOf), 0)}
 }
 
-func (p *progress) skip(why error) {
-	if p.skipped.Add(1); p.told.Add(1) <= mostTold {
-		p.log.Warn("skipped a record", zap.String("reason", why.Error()))
+func (p *progress) recordSkip(reason error) {
+	p.skipped.Add(1)
+	recent := p.recentSkips.Add(1)
+	if recent <= maxSkipsLogged {
+		p.log.Warn("skipped a record", zap.String("reason", reason.Error()))
 	}
 }
 
-func (p *progress) stored(seq uint64) {
+func (p *progress) recordSeq(seq uint64) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.seq = seq
 }
 
-// applied ends a spell of failures, since it shows that both sides work.
-func (p *progress) applied(changes int) {
+// recordChanges counts stored changes. They show that both the source and the daemon
+// work, so they also end a run of failures.
+func (p *progress) recordChanges(changes int) {
 	p.changes.Add(int64(changes))
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.failingSince = time.Time{}
 }
 
-func (p *progress) reach(c commit) {
+func (p *progress) recordCommit(c commit) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if c.caughtUp && !p.caughtUp {
@@ -75,23 +80,26 @@ func (p *progress) reach(c commit) {
 	if !c.asOf.IsZero() {
 		p.asOf = c.asOf
 	}
-	p.caughtUp, p.failingSince, p.failure = c.caughtUp, time.Time{}, ""
+	p.caughtUp = c.caughtUp
+	p.failingSince, p.lastFailure = time.Time{}, ""
 }
 
-// fail logs a failure that lasts only now and then.
-func (p *progress) fail(err error) {
+// recordFailure counts a failure. One that repeats is logged once a minute.
+func (p *progress) recordFailure(err error) {
 	p.failures.Add(1)
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.caughtUp = false; p.failingSince.IsZero() {
+	p.caughtUp = false
+	if p.failingSince.IsZero() {
 		p.failingSince = time.Now()
 	}
-	if err.Error() != p.failure || time.Since(p.failureTold) > time.Minute {
-		p.failure, p.failureTold = err.Error(), time.Now()
-		p.log.Warn("trying again", zap.String("reason", p.failure))
+	if err.Error() != p.lastFailure || time.Since(p.lastFailureTime) > time.Minute {
+		p.lastFailure, p.lastFailureTime = err.Error(), time.Now()
+		p.log.Warn("trying again", zap.String("reason", p.lastFailure))
 	}
 }
 
+// failingFor returns for how long every attempt has failed.
 func (p *progress) failingFor() time.Duration {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -101,12 +109,13 @@ func (p *progress) failingFor() time.Duration {
 	return time.Since(p.failingSince)
 }
 
-// reportOften logs the progress, whenever there is some, until it is stopped.
-func (p *progress) reportOften() (stop func()) {
+// startReporting logs the counts after each interval in which they changed.
+func (p *progress) startReporting() (stop func()) {
 	stopped := make(chan struct{})
 	go func() {
 		var before Progress
-		for ticks := time.Tick(reportEvery); ; {
+		ticks := time.Tick(reportInterval)
+		for {
 			select {
 			case <-ticks:
 			case <-stopped:
@@ -118,7 +127,7 @@ func (p *progress) reportOften() (stop func()) {
 					zap.Uint64("seq", now.Seq), zap.Duration("lag", now.Lag.Round(time.Millisecond)))
 			}
 			before = now
-			p.told.Store(0)
+			p.recentSkips.Store(0)
 		}
 	}()
 	return func() { close(stopped) }

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -16,70 +15,74 @@ import (
 )
 
 const (
-	// A message that is sent ahead does not tell whether it was applied, but a later one does.
-	mostAhead = 16
-	// requestTime is what the daemon has for an answer, and retryTime how long a session
-	// waits for it to be back.
-	requestTime, retryTime = time.Minute, 30 * time.Second
-	watchEvery             = 500 * time.Millisecond
-	// sendEvery lets a busy source's commits gather. A message costs the daemon far more
-	// than a change, and a commit that comes alone still goes at once.
-	sendEvery = 5 * time.Millisecond
+	// maxPipelined is how many messages in a row may be sent without waiting for them
+	// to be applied. If one of them is refused, the next message that waits is too.
+	maxPipelined = 16
+	// requestTimeout is how long the daemon may take to answer a message.
+	requestTimeout = time.Minute
+	// retryTime is how long a session waits for an unavailable daemon.
+	retryTime = 30 * time.Second
+	// sendInterval is the least time between small messages. It lets the commits of a
+	// busy source share a message, which costs the daemon far more than a change does.
+	// A commit that arrives alone is still sent at once.
+	sendInterval = 5 * time.Millisecond
+	// pollInterval is the time between reads of the relation's statistics.
+	pollInterval = 500 * time.Millisecond
+	// writeOnlyPollInterval replaces it for a token that may only write, since each
+	// poll then adds a message to the daemon's stream.
+	writeOnlyPollInterval = 10 * time.Second
 )
 
 var (
-	errMoved = errors.New("the relation's position has moved: another follower is at work, or the relation was dropped or restored")
-	errDone  = errors.New("caught up")
+	errMoved    = errors.New("the relation's position has moved: another follower is running, or the relation was dropped or restored")
+	errCaughtUp = errors.New("caught up")
 )
 
-// A sender takes a session's batches to the daemon.
+// A sender sends the batches of one session to the daemon.
 type sender struct {
 	*Follower
-	session Session
+	session   Session
+	sessionID string
+	messages  int // how many this session has sent
 
-	// stored.Position is the source's position and then a mark that no other message
-	// has. So a message that was held up cannot apply, even within a transaction.
-	stored api.Source
-	run    string
-	count  int
+	stored    api.Source // what the relation has once every message sent is applied
+	pipelined int        // messages sent since the last one that is known to be applied
+	reached   commit     // the latest commit that was sent
+	lastPoll  time.Time
 
-	ahead     int       // messages since the last that is known to be applied
-	reached   commit    // the latest that was sent
-	answered  time.Time // when the daemon was last seen to be at stored
-	young     []aging   // positions that may not be on the disk yet
-	confirmed string
-	goal      string // under Once, the first position at which it had caught up
-	isFirst   bool   // It began at the beginning.
+	unconfirmed []storedPosition // positions that may not be on the daemon's disk yet
+	confirmed   string           // the latest position passed to Confirm
+
+	startedOver bool   // whether the session reads the source from its beginning
+	goal        string // with Once, the first position at which it had caught up
 }
 
-type aging struct {
+// A storedPosition is a source's position, and when the daemon acknowledged it.
+type storedPosition struct {
 	position string
 	since    time.Time
 }
 
-const markSign = " #"
-
-func unmark(position string) string { return position[:max(strings.LastIndex(position, markSign), 0)] }
-
-// serve sends until it fails or ctx ends.
-func (s *sender) serve(ctx context.Context, in *Sink) error {
-	watch := time.NewTicker(watchEvery)
-	defer watch.Stop()
-	spare := new(batch)
+// run sends batches until it fails or ctx ends.
+func (s *sender) run(ctx context.Context, in *Sink) error {
+	ticker := time.NewTicker(pollInterval)
+	defer ticker.Stop()
+	idle := new(batch)
 	for {
 		var err error
 		select {
 		case b := <-in.ready:
-			in.empty <- spare
-			next := time.Now().Add(sendEvery)
-			if err = s.send(ctx, b); b.bytes < usualBytes/2 {
+			in.empty <- idle
+			next := time.Now().Add(sendInterval)
+			err = s.send(ctx, b)
+			if b.bytes < targetBytes/2 {
 				time.Sleep(time.Until(next))
 			}
 			b.reset()
-			spare = b
-		case <-watch.C:
-			if s.shouldWatch() {
-				err = s.watch(ctx)
+			idle = b
+		case <-ticker.C:
+			if s.shouldPoll() {
+				err = s.poll(ctx)
 			}
 		case <-ctx.Done():
 			err = ctx.Err()
@@ -88,28 +91,30 @@ func (s *sender) serve(ctx context.Context, in *Sink) error {
 			return err
 		}
 		if s.isDone() {
-			return errDone
+			return errCaughtUp
 		}
 	}
 }
 
-// isDone waits to confirm the goal, so that the source does not keep a whole run's
-// changes until the next.
+// isDone reports whether a follower with Once may stop. It first waits until the goal
+// is confirmed, or the source would retain this run's changes until the next run.
+// After a first copy the source retains nothing yet, so there is no need to wait.
 func (s *sender) isDone() bool {
-	return s.goal != "" && (s.isFirst || !slices.ContainsFunc(s.young, func(a aging) bool { return a.position == s.goal }))
+	isGoal := func(p storedPosition) bool { return p.position == s.goal }
+	return s.goal != "" && (s.startedOver || !slices.ContainsFunc(s.unconfirmed, isGoal))
 }
 
-// send stores a batch, in halves if it is too large for the daemon.
+// send stores a batch. If the daemon finds it too large, it sends the two halves.
 func (s *sender) send(ctx context.Context, b *batch) error {
-	if len(b.changes) < 2 || b.bytes < s.tooLarge {
-		err := s.sendWhole(ctx, b)
+	if len(b.changes) < 2 || b.bytes < s.tooLargeBytes {
+		err := s.sendMessage(ctx, b)
 		if status(err) != http.StatusRequestEntityTooLarge || len(b.changes) == 0 {
 			return err
 		}
 		if len(b.changes) == 1 {
-			return s.sendWhole(ctx, s.without(b))
+			return s.sendMessage(ctx, s.skipOversized(b))
 		}
-		s.tooLarge = b.bytes
+		s.tooLargeBytes = b.bytes
 	}
 	first, second := b.halve()
 	if err := s.send(ctx, first); err != nil {
@@ -118,31 +123,37 @@ func (s *sender) send(ctx context.Context, b *batch) error {
 	return s.send(ctx, second)
 }
 
-// without skips the one change of a batch. A record's earlier version still goes.
-func (s *sender) without(b *batch) *batch {
-	c, rest := b.changes[0], &batch{commits: b.commits}
+// skipOversized returns a batch to send in place of one whose only change is too
+// large. That batch still removes the record's earlier version, which is out of date.
+func (s *sender) skipOversized(b *batch) *batch {
+	c, replacement := b.changes[0], &batch{commits: b.commits}
 	if c.ID != "" {
-		rest.changes = []Change{{Change: mapping.Change{ID: c.ID}}}
+		replacement.changes = []Change{{Change: mapping.Change{ID: c.ID}}}
 	}
-	s.progress.skip(fmt.Errorf("the %d tuples of the record %s are too large for one message to the daemon", len(c.Keys), notes.Quote(c.ID)))
-	return rest
+	s.progress.recordSkip(fmt.Errorf("the %d tuples of the record %s are too large for one message to the daemon", len(c.Keys), notes.Quote(c.ID)))
+	return replacement
 }
 
-func (s *sender) sendWhole(ctx context.Context, b *batch) error {
-	reached := s.reached
+// sendMessage stores a batch as one message.
+func (s *sender) sendMessage(ctx context.Context, b *batch) error {
+	reached, committed := s.reached, 0
 	for _, c := range b.commits {
 		reached = commit{position: c.position, asOf: c.asOf, caughtUp: c.caughtUp || reached.caughtUp}
+		committed = c.after
 	}
-	if len(b.changes) > 0 || reached.position != s.reached.position || s.ahead > 0 {
-		// Only within a transaction is another message sure to come.
-		ahead := len(b.commits) == 0 && s.ahead < mostAhead
-		if err := s.advance(ctx, b.changes, reached.position, ahead); err != nil {
+	if len(b.changes) > 0 || reached.position != s.reached.position || s.pipelined > 0 {
+		// A message may be pipelined only inside a transaction, where another one is
+		// certain to follow and to reveal a refusal.
+		pipelined := len(b.commits) == 0 && s.pipelined < maxPipelined
+		to := s.nextSource(reached.position, committed < len(b.changes))
+		if err := s.post(ctx, b.changes, to, pipelined); err != nil {
 			return err
 		}
-		s.progress.applied(len(b.changes))
+		s.progress.recordChanges(len(b.changes))
 	}
-	if s.reached = reached; len(b.commits) > 0 {
-		s.progress.reach(reached)
+	s.reached = reached
+	if len(b.commits) > 0 {
+		s.progress.recordCommit(reached)
 	}
 	if reached.caughtUp && s.Once && s.goal == "" {
 		s.goal = reached.position
@@ -150,43 +161,54 @@ func (s *sender) sendWhole(ctx context.Context, b *batch) error {
 	return nil
 }
 
-// advance stores changes together with a position of the source.
-func (s *sender) advance(ctx context.Context, changes []Change, position string, ahead bool) error {
+// nextSource returns what the next message stores: a source's position with a new tag.
+func (s *sender) nextSource(position string, partial bool) api.Source {
+	s.messages++
 	to := s.stored
-	s.count++
-	to.Position = position + markSign + s.run + strconv.Itoa(s.count)
-	return s.post(ctx, changes, to, ahead)
+	to.Position = fmt.Sprintf("%s%s%s-%d", position, tagSeparator, s.sessionID, s.messages)
+	if partial {
+		to.Position += partialMark
+	}
+	return to
 }
 
-// post tries for a while, since a new session may have to begin a long copy again.
-func (s *sender) post(ctx context.Context, changes []Change, to api.Source, ahead bool) error {
-	for begun, wait := time.Now(), newBackoff(); ; {
-		asked := time.Now()
-		seq, err := s.request(ctx, changes, api.Advance{From: s.stored.Position, To: to}, ahead)
+// post stores changes and moves the relation to a new position. It retries for a while
+// before it fails, because a new session may have to repeat a long copy.
+func (s *sender) post(ctx context.Context, changes []Change, to api.Source, pipelined bool) error {
+	started, wait := time.Now(), newBackoff()
+	for {
+		sent := time.Now()
+		seq, err := s.request(ctx, changes, api.Advance{From: s.stored.Position, To: to}, pipelined)
 		if status(err) == http.StatusConflict {
-			if seq, err = s.findArrived(ctx, to); err != nil {
+			seq, err = s.findEarlierAttempt(ctx, to)
+			if err != nil {
 				return err
 			}
 		}
 		if err == nil {
-			s.stored, s.ahead = to, s.ahead+1
-			if s.progress.stored(seq); !ahead {
-				s.ahead = 0
-				s.age(asked)
+			s.stored = to
+			s.progress.recordSeq(seq)
+			if pipelined {
+				s.pipelined++
+			} else {
+				s.pipelined = 0
+				s.confirmOldPositions(sent)
 			}
 			return nil
 		}
 		isFull := status(err) == http.StatusInsufficientStorage
-		if isFinal(err) || ctx.Err() != nil || s.givesUp() || time.Since(begun) > retryTime && !isFull {
+		if isPermanent(err) || ctx.Err() != nil || s.shouldGiveUp() || time.Since(started) > retryTime && !isFull {
 			return err
 		}
-		s.progress.fail(err)
+		s.progress.recordFailure(err)
 		wait.sleep(ctx)
 	}
 }
 
-// findArrived tells a message whose earlier try has arrived from one that is out of place.
-func (s *sender) findArrived(ctx context.Context, to api.Source) (seq uint64, err error) {
+// findEarlierAttempt explains a conflict. If an earlier attempt at the same message was
+// applied and only its answer was lost, it returns the relation's sequence. Otherwise
+// somebody else has moved the position.
+func (s *sender) findEarlierAttempt(ctx context.Context, to api.Source) (seq uint64, err error) {
 	if to != s.stored {
 		if relation, err := s.relation(ctx); err == nil && relation.Source != nil && *relation.Source == to {
 			return relation.Seq, nil
@@ -195,55 +217,73 @@ func (s *sender) findArrived(ctx context.Context, to api.Source) (seq uint64, er
 	return 0, errMoved
 }
 
-// request lets a message on its way arrive, for a moment, after ctx has ended.
-func (s *sender) request(ctx context.Context, changes []Change, advance api.Advance, ahead bool) (uint64, error) {
-	lasting, cancel := context.WithTimeout(context.WithoutCancel(ctx), requestTime)
+// request sends one message. When ctx ends, a message in flight gets two more seconds.
+func (s *sender) request(ctx context.Context, changes []Change, advance api.Advance, pipelined bool) (uint64, error) {
+	detached, cancel := context.WithTimeout(context.WithoutCancel(ctx), requestTimeout)
 	defer cancel()
-	defer context.AfterFunc(ctx, func() { time.AfterFunc(2*time.Second, cancel) })()
-	return s.Daemon.Send(lasting, changes, advance, ahead)
+	stop := context.AfterFunc(ctx, func() { time.AfterFunc(2*time.Second, cancel) })
+	defer stop()
+	return s.Daemon.Send(detached, changes, advance, pipelined)
 }
 
-func (s *sender) shouldWatch() bool {
-	quiet := time.Since(s.answered)
-	if s.isBlind && len(s.young) == 0 { // Each look is a message in the stream.
-		return s.ahead == 0 && quiet > patience
+func (s *sender) shouldPoll() bool {
+	if s.pipelined > 0 {
+		return false
 	}
-	return s.ahead == 0 && quiet > watchEvery/2
-}
-
-// watch notices a relation that was dropped or restored while the source is idle.
-func (s *sender) watch(ctx context.Context) error {
-	asked := time.Now()
-	if relation, err := s.relation(ctx); err != nil || relation.Source == nil || *relation.Source != s.stored {
-		return s.post(ctx, nil, s.stored, false) // A replica may lag, and only a write is sure.
+	if !s.writeOnly {
+		return true
 	}
-	s.age(asked)
-	return nil
+	awaitsConfirmation := len(s.unconfirmed) > 0 && time.Since(s.unconfirmed[0].since) >= s.ConfirmAfter
+	return awaitsConfirmation || time.Since(s.lastPoll) > writeOnlyPollInterval
 }
 
-// age notes that the daemon had the stored position at a time. An acknowledgement
-// comes before the disk has the message, so a position is confirmed only when the
-// daemon still has it, or a later one, after ConfirmAfter.
-func (s *sender) age(asked time.Time) {
-	s.answered = asked
+// poll notices a relation that another writer has changed, or that was dropped or
+// restored while the source is idle.
+func (s *sender) poll(ctx context.Context) error {
+	s.lastPoll = time.Now()
+	relation, err := s.relation(ctx)
+	if err == nil && relation.Source != nil {
+		found := *relation.Source
+		if found == s.stored {
+			s.confirmOldPositions(s.lastPoll)
+			return nil
+		}
+		// A replica that lags may still show an edit from before this session's --resync.
+		isCurrent := found.Position == s.stored.Position || strings.Contains(found.Position, tagSeparator+s.sessionID)
+		if found.EditedAt != 0 && isCurrent {
+			return editedError(found)
+		}
+	}
+	// The read may be stale. Only a write shows for certain where the relation is.
+	return s.post(ctx, nil, s.stored, false)
+}
+
+// confirmOldPositions is called when the daemon has answered a request, sent at the
+// given time, in a way that shows that it has the stored position.
+//
+// The daemon acknowledges a message before that is on its disk, and could lose it in
+// a power failure. So a position is confirmed to the source only if the daemon still
+// has it, or a later one, when ConfirmAfter has passed.
+func (s *sender) confirmOldPositions(sent time.Time) {
 	confirmer, ok := s.session.(Confirmer)
-	position := unmark(s.stored.Position)
+	position := sourcePosition(s.stored.Position)
 	if !ok || position == "" || position == s.confirmed {
 		return
 	}
-	if len(s.young) == 0 || s.young[len(s.young)-1].position != position {
-		s.young = append(s.young, aging{position, time.Now()})
+	if n := len(s.unconfirmed); n == 0 || s.unconfirmed[n-1].position != position {
+		s.unconfirmed = append(s.unconfirmed, storedPosition{position, time.Now()})
 	}
 	old := 0
-	for old < len(s.young) && (s.ConfirmAfter == 0 || asked.Sub(s.young[old].since) >= s.ConfirmAfter) {
+	for old < len(s.unconfirmed) && (s.ConfirmAfter == 0 || sent.Sub(s.unconfirmed[old].since) >= s.ConfirmAfter) {
 		old++
 	}
 	if old > 0 {
-		s.confirmed, s.young = s.young[old-1].position, s.young[old:]
+		s.confirmed, s.unconfirmed = s.unconfirmed[old-1].position, s.unconfirmed[old:]
 		confirmer.Confirm(s.confirmed)
 	}
 }
 
+// status returns the HTTP status with which the daemon refused a request, or 0.
 func status(err error) int {
 	if refused, ok := errors.AsType[*api.Error](err); ok {
 		return refused.Status
@@ -251,8 +291,9 @@ func status(err error) int {
 	return 0
 }
 
-// isFinal reports whether another try would fail in the same way.
-func isFinal(err error) bool {
+// isPermanent reports whether a retry would fail in the same way. It goes by the
+// status, because the errors of an older daemon have no code.
+func isPermanent(err error) bool {
 	if errors.As(err, new(*Halt)) {
 		return true
 	}

@@ -8,26 +8,33 @@ import (
 )
 
 const (
-	// Transactions are gathered, and a large one is cut, into messages of this size.
-	usualBytes = 512 << 10
-	// The daemon takes no message beyond these.
-	mostBytes, mostItems = 8 << 20, 1 << 18
+	// targetBytes is the preferred size of a message. Small transactions are combined
+	// up to this size, and one that must be split is cut into parts of this size.
+	targetBytes = 512 << 10
+	// The daemon refuses a message with more bytes or more items than these.
+	maxBytes, maxItems = 8 << 20, 1 << 18
 )
 
-// A Sink takes what a session reads, from one goroutine. The changes between two
-// commits are a transaction, and appear at one sequence if a message can hold them.
-// A larger one goes in parts, and after a failure is read again from its start: its
-// changes must come to the same when they are repeated in order.
+// A Sink receives what a session reads. Only one goroutine may use it.
 //
-// Calls wait while the daemon is behind. An error means that the session is ending.
+// The changes between two commits form a transaction. A transaction that fits in one
+// message appears at one sequence. A larger one is sent in parts, and after a failure
+// it is read again from its start, so applying its changes twice, in order, must give
+// the same result as applying them once.
+//
+// Calls block while the daemon is behind, which is the source's backpressure. An error
+// means that the session is ending.
 type Sink struct {
 	ctx      context.Context
 	progress *progress
 
-	open  *batch // the transaction at hand
-	isCut bool
-	// One batch is at any time in one of these, or with the sender. It grows for as long
-	// as the sender is busy with another, so messages are only as large as need be.
+	open    *batch // the current transaction
+	isSplit bool   // whether a part of the current transaction was sent already
+
+	// One more batch passes between the sink and the sender. It is in empty if nothing
+	// waits to be sent, and otherwise in ready, where the sink keeps adding to it for as
+	// long as the sender is busy. So messages are small when the daemon keeps up, and
+	// grow when it does not.
 	empty, ready chan *batch
 }
 
@@ -37,8 +44,8 @@ func newSink(ctx context.Context, p *progress) *Sink {
 	return s
 }
 
-// Add takes what a mapper has put in a batch, and keeps none of its strings. It counts
-// the batch's skipped records; telling their notes is left to the source.
+// Add copies the changes that a mapper has put in b, and counts its skipped records.
+// Logging the batch's notes is up to the source.
 func (s *Sink) Add(b *mapping.Batch) error {
 	if b.Notes.Skipped > 0 {
 		s.progress.skipped.Add(int64(b.Notes.Skipped))
@@ -57,35 +64,37 @@ func (s *Sink) Add(b *mapping.Batch) error {
 // Clear empties the relation.
 func (s *Sink) Clear() error { return s.add(Change{Change: mapping.Change{Clear: true}}) }
 
-// Skip counts a record that cannot be used, and tells why unless there are many.
-func (s *Sink) Skip(why error) { s.progress.skip(why) }
+// Skip counts a record that cannot be used. It logs the reason, at a limited rate.
+func (s *Sink) Skip(reason error) { s.progress.recordSkip(reason) }
 
-// Commit ends a transaction, which may be empty. Reading from position, which is not
-// empty, would give all that is still to come. The relation then is as the source was at asOf.
+// Commit ends a transaction, which may be empty. position must not be empty, and a
+// later Read from it must return exactly the changes that follow. asOf is the time at
+// which the source was in this state.
 func (s *Sink) Commit(position string, asOf time.Time) error {
 	return s.commit(commit{position: position, asOf: asOf})
 }
 
 // CaughtUp is [Sink.Commit] for a position that was the end of the source at asOf.
-// A source that is idle calls it about once a second, which keeps its lag low.
+// An idle source should call it about once a second, to keep the reported lag low.
 func (s *Sink) CaughtUp(position string, asOf time.Time) error {
 	return s.commit(commit{position: position, asOf: asOf, caughtUp: true})
 }
 
 func (s *Sink) commit(c commit) error {
-	c.after, s.isCut = len(s.open.changes), false
+	c.after = len(s.open.changes)
 	s.open.commits = append(s.open.commits, c)
-	return s.handOver()
+	s.isSplit = false
+	return s.flush()
 }
 
 func (s *Sink) add(c Change) error {
-	size, limit := c.size(), mostBytes
-	if s.isCut {
-		limit = usualBytes
+	size, limit := c.size(), maxBytes
+	if s.isSplit {
+		limit = targetBytes
 	}
-	if !s.open.isEmpty() && (s.open.bytes+size > limit || s.open.items+1+len(c.Keys) > mostItems) {
-		s.isCut = true
-		if err := s.handOver(); err != nil {
+	if !s.open.isEmpty() && (s.open.bytes+size > limit || s.open.items+1+len(c.Keys) > maxItems) {
+		s.isSplit = true
+		if err := s.flush(); err != nil {
 			return err
 		}
 	}
@@ -93,12 +102,14 @@ func (s *Sink) add(c Change) error {
 	return nil
 }
 
-func (s *Sink) handOver() error {
+// flush passes the open batch to the sender. If another batch is still waiting, flush
+// appends to that one if both fit, and otherwise blocks until the sender takes it.
+func (s *Sink) flush() error {
 	var b *batch
 	select {
 	case b = <-s.empty:
 	case b = <-s.ready:
-		if b.bytes+s.open.bytes <= usualBytes && len(b.commits) < mostItems {
+		if b.bytes+s.open.bytes <= targetBytes && len(b.commits) < maxItems {
 			b.append(s.open)
 			s.open.reset()
 			s.ready <- b

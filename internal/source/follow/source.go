@@ -1,10 +1,18 @@
-// Package follow keeps a relation equal to a source, through failures of both.
+// Package follow keeps a relation equal to a source, such as a database table,
+// through failures of the source, the daemon and the follower itself.
 //
-// A [Source] says what changed, and gives each point of its history a position. [Run]
-// gathers the changes into messages, each of which names the position that it
-// continues from and the one that it reaches. The daemon applies a message only if
-// the first is the one that it holds. So the follower keeps nothing: after any
-// failure it asks the daemon for the position, and has the source go on from there.
+// A [Source] reports changes, and names each point in its history with a position. A
+// [Follower] gathers the changes into messages. Each message names the position that
+// it continues from and the position that it reaches, and the daemon applies it only
+// if the relation is at the first of these. This is a compare-and-swap on the
+// position, so a message that is repeated or delayed has no effect.
+//
+//	Session.Read ──▶ Sink ──▶ sender ──▶ Daemon
+//	     ▲                                 │
+//	     └──────── stored position ────────┘
+//
+// The follower therefore has no state of its own. After any failure it asks the
+// daemon for the relation's position, and has the source continue from there.
 package follow
 
 import (
@@ -14,44 +22,61 @@ import (
 
 // A Source is a table or a stream, together with its mapping.
 type Source interface {
-	// Open connects, and finds what mistakes it can without changing anything. The
-	// position is read only afterwards, so a source may shut out other followers here.
+	// Open connects and checks the configuration, without changing anything. The
+	// follower reads the stored position only afterwards, so a source may lock other
+	// followers out here.
 	Open(ctx context.Context) (Session, error)
 }
 
-// A Session is one connection to a source. After any error but a [*Halt], [Run]
-// closes it and opens another.
+// A Session is one connection to a source. After any error other than a [*Halt],
+// the follower closes the session and opens another.
 type Session interface {
-	// Identity names the source for all to see, and tells its mapping from others.
+	// Identity returns the source's name and a fingerprint of its mapping. Both are
+	// stored with the relation and shown to every reader, so they hold no secrets.
 	Identity() (name, mapping string)
-	// Read gives out what came after a position, until it fails or ctx ends. For the
-	// empty position it gives all that the source has, and the relation starts empty.
-	Read(ctx context.Context, position string, out *Sink) error
+	// Read sends the changes after a position to out, until it fails or ctx ends.
+	Read(ctx context.Context, from Start, out *Sink) error
 	Close()
 }
 
-// A Confirmer is a session whose source keeps changes until it may forget them.
+// Start describes the state of the relation when a session begins to read.
+type Start struct {
+	// Position is the last position that the relation has stored. If it is empty, so is
+	// the relation, and the session must send everything that the source has.
+	Position string
+	// Partial is true if the relation also holds the first part of the transaction
+	// after Position, which was too large for one message.
+	Partial bool
+	// LegacySpelling is true if the relation was filled by a release that wrote some
+	// values differently. The session must then write them the same way, or old and
+	// new records would not share their keys.
+	LegacySpelling bool
+}
+
+// A Confirmer is a session whose source retains changes until it is told that they
+// are stored safely.
 type Confirmer interface {
-	// Confirm is called beside Read, with a position that the daemon has held long
-	// enough to have it on its disk.
+	// Confirm reports a position that the daemon has held for long enough to have
+	// written it to disk. It is called concurrently with Read.
 	Confirm(position string)
 }
 
-// A Halt is a failure that trying again cannot mend.
+// A Halt is a failure that a retry cannot fix. It stops the follower.
 type Halt struct {
 	Cause error
-	Hint  string // what mends it
+	Hint  string // what the operator can do about it
 }
 
 func (h *Halt) Error() string { return h.Cause.Error() }
 func (h *Halt) Unwrap() error { return h.Cause }
 
-// Haltf returns a [*Halt].
+// Haltf returns a [*Halt] with a formatted cause.
 func Haltf(hint, format string, args ...any) error {
 	return &Halt{fmt.Errorf(format, args...), hint}
 }
 
-// Lostf returns the [*Halt] of a source that cannot go on from the position.
-func Lostf(format string, args ...any) error {
+// Resyncf returns a [*Halt] for a source that cannot continue from the stored
+// position, so that the relation must be filled again.
+func Resyncf(format string, args ...any) error {
 	return Haltf("pass --resync to clear the relation and start again", format, args...)
 }

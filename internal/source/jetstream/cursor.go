@@ -14,14 +14,17 @@ import (
 )
 
 const (
-	// A round of messages costs at most one look at the stream.
+	// Messages are processed in rounds of at most this size. Each round is one
+	// transaction, and needs at most one request for the stream's state.
 	roundMessages, roundBytes = 2000, 256 << 10
-	// idleTime is how long a round waits for a message.
-	idleTime = 500 * time.Millisecond
-	// aheadBytes may wait in the client.
-	aheadBytes = 4 << 20
-	// lingering is how long the server keeps the consumer of a follower that has died.
-	lingering = 30 * time.Second
+	// idleTimeout is how long a round waits for a message.
+	idleTimeout = 500 * time.Millisecond
+	// prefetchBytes is how much the client may buffer.
+	prefetchBytes = 4 << 20
+	// prefetchMessages takes its place on a server that limits the messages in a request.
+	prefetchMessages = 256
+	// consumerLifetime is how long the server keeps the consumer of a follower that died.
+	consumerLifetime = 30 * time.Second
 )
 
 type message struct {
@@ -30,95 +33,111 @@ type message struct {
 	data   []byte
 }
 
-// A cursor is one consumer. It is never replaced within a session, as the library's
-// ordered consumer would be, since its successor might read another stream.
+// A cursor reads the stream through one consumer. Unlike the library's ordered consumer,
+// it fails instead of creating a new one, because the stream might have been deleted and
+// created again in between.
 type cursor struct {
 	*session
-	name       string
-	messages   natsjs.MessagesContext
-	reconnects uint64
-	delivered  uint64
-	pending    uint64 // as the server last reckoned
-	round      []message
+	consumerName string
+	messages     natsjs.MessagesContext
+	reconnects   uint64 // the connection's count when the consumer was created
+	delivered    uint64
+	pending      uint64 // how many more messages there are, by the server's latest count
+	round        []message
 }
 
-// consume starts at a sequence, or at the first that is left.
-func (s *session) consume(ctx context.Context, from uint64) (*cursor, error) {
-	ctx, cancel := context.WithTimeout(ctx, requestTime)
+// openCursor starts reading at a sequence, or at the first message if that one is gone.
+func (s *session) openCursor(ctx context.Context, from uint64) (*cursor, error) {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	config := natsjs.ConsumerConfig{
 		Description: "costar follow", DeliverPolicy: natsjs.DeliverByStartSequencePolicy, OptStartSeq: from,
-		AckPolicy: natsjs.AckNonePolicy, MemoryStorage: true, Replicas: 1, InactiveThreshold: lingering,
+		AckPolicy: natsjs.AckNonePolicy, MemoryStorage: true, Replicas: 1, InactiveThreshold: consumerLifetime,
 	}
 	if limit := s.stream.CachedInfo().Config.ConsumerLimits.InactiveThreshold; limit > 0 {
-		config.InactiveThreshold = min(lingering, limit)
+		config.InactiveThreshold = min(consumerLifetime, limit)
 	}
-	// A single filter is part of the request's subject, to which permissions may refer.
+	// A single filter becomes part of the request's subject, which permissions may name.
 	if len(s.Subjects) == 1 {
 		config.FilterSubject = s.Subjects[0]
 	} else {
 		config.FilterSubjects = s.Subjects
 	}
-	c := &cursor{session: s, reconnects: s.link.Conn().Stats().Reconnects}
+	c := &cursor{session: s, reconnects: s.conn.Conn().Stats().Reconnects}
 	consumer, err := s.stream.CreateConsumer(ctx, config)
 	if err == nil {
-		c.name = consumer.CachedInfo().Name
-		c.messages, err = consumer.Messages(natsjs.PullMaxBytes(max(aheadBytes, 2*int(s.link.Conn().MaxPayload()))))
+		c.consumerName = consumer.CachedInfo().Name
+		c.messages, err = consumer.Messages(s.pullLimit(consumer.CachedInfo().Config))
 	}
 	if err == nil {
 		return c, nil
 	}
-	err = fmt.Errorf("make a consumer of the stream %s: %w", s.Stream, err)
-	// The consumers of followers that have died go by themselves.
+	err = fmt.Errorf("create a consumer of the stream %s: %w", s.Stream, err)
+	// The limit on consumers is worth a retry, since those of dead followers expire.
 	if refusal, ok := errors.AsType[*natsjs.APIError](err); ok && refusal.Code == http.StatusBadRequest && refusal.ErrorCode != natsjs.JSErrCodeMaximumConsumersLimit {
 		err = &follow.Halt{Cause: err}
 	}
 	return nil, err
 }
 
+// pullLimit chooses how much each pull request asks for. With a limit in bytes alone, the
+// library asks for a million messages. A server with max_request_batch refuses that, and
+// the library then waits for ever. Such a server puts its limit in the consumer's config.
+func (s *session) pullLimit(config natsjs.ConsumerConfig) natsjs.PullMessagesOpt {
+	bytes := max(prefetchBytes, 2*int(s.conn.Conn().MaxPayload()))
+	if config.MaxRequestBatch > 0 {
+		return natsjs.PullMaxMessagesWithBytesLimit(min(config.MaxRequestBatch, prefetchMessages), bytes)
+	}
+	return natsjs.PullMaxBytes(bytes)
+}
+
 func (c *cursor) close() {
 	c.messages.Stop()
 	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
 	defer cancel()
-	_ = c.stream.DeleteConsumer(ctx, c.name) // It goes by itself too.
+	_ = c.stream.DeleteConsumer(ctx, c.consumerName) // If this fails, the consumer expires.
 }
 
-// next returns the messages that are there, or none after idleTime. They last until
-// the next call.
+// next returns the next round of messages, which is empty if none came within
+// idleTimeout. The slice is valid until the next call.
 func (c *cursor) next(ctx context.Context) ([]message, error) {
-	waiting, cancel := context.WithTimeout(ctx, idleTime)
+	waiting, cancel := context.WithTimeout(ctx, idleTimeout)
 	defer cancel()
 	c.round = c.round[:0]
-	for bytes, until := 0, natsjs.NextContext(waiting); len(c.round) < roundMessages && bytes < roundBytes; {
+	bytes, until := 0, natsjs.NextContext(waiting)
+	for len(c.round) < roundMessages && bytes < roundBytes {
 		m, err := c.messages.Next(until)
 		if err != nil && waiting.Err() != nil {
 			c.pending = 0
 			break
 		}
 		if err == nil {
-			err = c.take(m)
+			err = c.addToRound(m)
 		}
 		if err != nil {
 			return nil, fmt.Errorf("read the stream %s: %w", c.Stream, err)
 		}
-		if bytes += len(m.Data()); c.pending == 0 {
+		bytes += len(m.Data())
+		if c.pending == 0 {
 			break
 		}
 	}
-	if conn := c.link.Conn(); conn.Stats().Reconnects != c.reconnects || !conn.IsConnected() {
+	if conn := c.conn.Conn(); conn.Stats().Reconnects != c.reconnects || !conn.IsConnected() {
 		return nil, fmt.Errorf("read the stream %s: %w", c.Stream, nats.ErrDisconnected)
 	}
 	return c.round, ctx.Err()
 }
 
-func (c *cursor) take(m natsjs.Msg) error {
+func (c *cursor) addToRound(m natsjs.Msg) error {
 	meta, err := m.Metadata()
 	if err != nil {
 		return err
 	}
-	if c.delivered++; meta.Sequence.Consumer != c.delivered {
-		return errors.New("a message was dropped on its way")
+	c.delivered++
+	if meta.Sequence.Consumer != c.delivered {
+		return errors.New("a message was lost between the server and the follower")
 	}
-	c.round, c.pending = append(c.round, message{meta.Sequence.Stream, meta.Timestamp, m.Data()}), meta.NumPending
+	c.round = append(c.round, message{meta.Sequence.Stream, meta.Timestamp, m.Data()})
+	c.pending = meta.NumPending
 	return nil
 }

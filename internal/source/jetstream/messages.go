@@ -6,52 +6,76 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/costar-db/costar/internal/source/follow"
 	"github.com/costar-db/costar/internal/source/mapping"
 	"github.com/costar-db/costar/internal/source/notes"
 )
 
-// errLookBack says that a message refers to a value from before the session.
-var errLookBack = errors.New("a value is in an earlier message")
+// errNeedsHistory means that a message cannot be mapped without messages from before the
+// session began. For example, Debezium leaves an unchanged large value out of an update.
+var errNeedsHistory = errors.New("the message depends on an earlier one")
 
-// use maps a message. Unless it is new, that is only for the mapper to remember it.
-func (r *reader) use(m message, isNew bool) error {
+// process maps a message, and sends its changes if it is new. A message that the relation
+// has already is mapped only so that the mapper remembers it.
+func (r *reader) process(m message, isNew bool) error {
 	defer r.batch.Reset()
-	fault := r.mapMessage(m)
+	failure := r.mapMessage(m)
 	if !isNew {
 		return nil
 	}
-	var reason error
-	for _, note := range r.batch.Notes.All("message") {
-		switch {
-		case !r.hasLookedBack && (note.Kind == notes.Unavailable || note.Kind == notes.Partial):
-			return errLookBack
-		case note.Kind.Skips():
-			reason = cmp.Or(reason, errors.New(note.Text))
-		case !r.told[note.Kind]:
-			r.told[note.Kind] = true
-			r.Log.Warn(strings.TrimPrefix(note.Text, "warning: ") + " This is told only once.")
+	if unsafe, ok := errors.AsType[*mapping.UnsafeToSkipError](failure); ok {
+		if unsafe.NeedsHistory && !r.hasHistory {
+			return errNeedsHistory
+		}
+		if !r.SkipBadRows {
+			return follow.Haltf(unsafe.Hint+"; a changed mapping needs --resync; or pass --skip-bad-rows to go on without such messages",
+				"message %d: %s", m.seq, unsafe.Cause)
 		}
 	}
-	if fault != nil {
-		reason = fmt.Errorf("message %d: %w", m.seq, fault)
+	// Skipping would lose every record whose day could be a month, and keep the others.
+	if errors.Is(failure, mapping.ErrAmbiguousTime) && !r.SkipBadRows && !r.isLegacy {
+		return follow.Haltf("change the mapping, and pass --resync", "message %d: %w", m.seq, failure)
 	}
-	if r.batch.Notes.Skipped = 0; reason != nil {
-		r.out.Skip(reason)
+	var skipReason error
+	for _, note := range r.batch.Notes.All("message") {
+		switch {
+		case !r.hasHistory && (note.Kind == notes.Unavailable || note.Kind == notes.Partial):
+			return errNeedsHistory
+		case note.Kind.Skips():
+			skipReason = cmp.Or(skipReason, errors.New(note.Text))
+		case !r.logged[note.Kind]:
+			r.logged[note.Kind] = true
+			r.Log.Warn(strings.TrimPrefix(note.Text, "warning: ") + " This is logged only once.")
+		}
+	}
+	if failure != nil {
+		skipReason = fmt.Errorf("message %d: %w", m.seq, failure)
+	}
+	r.batch.Notes.Skipped = 0 // Skip counts the message once, however many records it has.
+	if skipReason != nil {
+		r.out.Skip(skipReason)
 	}
 	return r.out.Add(&r.batch)
 }
 
-// mapMessage returns the first fault, and maps the other records all the same.
-func (r *reader) mapMessage(m message) (fault error) {
+// mapMessage maps all the records of a message, even after one has failed. It returns
+// the first error that is unsafe to skip, or else the first error.
+func (r *reader) mapMessage(m message) error {
+	var first, firstUnsafe error
 	documents := []string{string(m.data)}
 	if r.Rows != "" {
-		documents, fault = mapping.Rows(documents[0], r.Rows)
+		documents, first = mapping.Rows(documents[0], r.Rows)
 	}
 	for i := range documents {
-		if err := r.mapper.Map(&mapping.Record{Line: int(m.seq), Cells: documents[i : i+1]}, &r.batch); err != nil {
-			fault = cmp.Or(fault, err)
-			r.mapper.EndReplaced(&r.batch)
+		err := r.mapper.Map(&mapping.Record{Line: int(m.seq), Cells: documents[i : i+1]}, &r.batch)
+		if err == nil {
+			continue
 		}
+		first = cmp.Or(first, err)
+		if errors.As(err, new(*mapping.UnsafeToSkipError)) {
+			firstUnsafe = cmp.Or(firstUnsafe, err)
+		}
+		r.mapper.EndReplaced(&r.batch)
 	}
-	return fault
+	return cmp.Or(firstUnsafe, first)
 }

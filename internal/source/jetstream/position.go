@@ -2,37 +2,51 @@ package jetstream
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
-	"time"
+	"strings"
 
 	natsjs "github.com/nats-io/nats.go/jetstream"
 
 	"github.com/costar-db/costar/internal/source/follow"
+	"github.com/costar-db/costar/internal/source/mapping"
 )
 
-const requestTime = 10 * time.Second
-
-// A position is the last sequence that was dealt with. Its times, in nanoseconds,
-// tell it from that sequence in a stream that was made anew, or restored and refilled.
+// A position is the last sequence that the relation reflects. A stream that was deleted
+// and created again, or restored and refilled, reuses sequences. The two times, in Unix
+// nanoseconds, show whether a sequence still means the same message.
 type position struct {
 	seq     uint64
-	stored  int64 // of the message, or 0 if that is not known
-	created int64 // of the stream
+	stored  int64 // when the message was stored, or 0 if that is not known
+	created int64 // when the stream was created
+	// tables is what Debezium's events have been about so far. Without it, a follower
+	// that restarts just before another table's event would accept that table.
+	tables mapping.SeenTables
 }
 
-const positionFormat = "%d/%d/%d"
+// The text of a position is its numbers, and then the tables if there are any.
+const numbersFormat, tablesFormat = "%d/%d/%d", "%q %t"
 
-func (p position) String() string { return fmt.Sprintf(positionFormat, p.seq, p.stored, p.created) }
+func (p position) String() string {
+	text := fmt.Sprintf(numbersFormat, p.seq, p.stored, p.created)
+	if p.tables.First != "" {
+		text += " " + fmt.Sprintf(tablesFormat, p.tables.First, p.tables.Several)
+	}
+	return text
+}
 
 func parsePosition(text string) (p position, err error) {
-	if _, err := fmt.Sscanf(text, positionFormat, &p.seq, &p.stored, &p.created); err != nil {
-		return p, follow.Lostf("the relation's position %q is not one in a stream", text)
+	numbers, tables, hasTables := strings.Cut(text, " ")
+	_, err = fmt.Sscanf(numbers, numbersFormat, &p.seq, &p.stored, &p.created)
+	if err == nil && hasTables {
+		_, err = fmt.Sscanf(tables, tablesFormat, &p.tables.First, &p.tables.Several)
+	}
+	if err != nil {
+		return p, follow.Resyncf("the relation's position %q is not a position in a stream", text)
 	}
 	return p, nil
 }
 
-// verify checks that the stream is the one in which a position was reached.
+// verify checks that the stream is the one in which the position was reached.
 func (s *session) verify(ctx context.Context, p position, info *natsjs.StreamInfo) error {
 	var last *storedMessage
 	if p.stored != 0 {
@@ -41,71 +55,48 @@ func (s *session) verify(ctx context.Context, p position, info *natsjs.StreamInf
 			return err
 		}
 	}
-	switch {
-	case last != nil && last.Time.UnixNano() == p.stored:
-		return nil // even if the stream was restored or moved since
-	case info.Created.UnixNano() != p.created:
-		return follow.Lostf("the stream %s was made anew", s.Stream)
-	case last != nil || info.State.LastSeq < p.seq:
-		return follow.Lostf("the stream %s has gone back to before message %d, as after a restore", s.Stream, p.seq)
+	if last != nil && last.Time.UnixNano() == p.stored {
+		return nil // This holds even if the stream was restored or moved in the meantime.
 	}
-	return nil
-}
-
-func (s *session) info(ctx context.Context) (*natsjs.StreamInfo, error) {
-	ctx, cancel := context.WithTimeout(ctx, requestTime)
-	defer cancel()
-	info, err := s.stream.Info(ctx)
-	if err != nil {
-		return nil, fmt.Errorf("look up the stream %s: %w", s.Stream, err)
-	}
-	return info, nil
-}
-
-// hasMore reports whether a message on one of the subjects comes after a sequence.
-func (s *session) hasMore(ctx context.Context, seq uint64) (bool, error) {
-	subjects := s.Subjects
-	if len(subjects) == 0 {
-		subjects = []string{">"}
-	}
-	for _, subject := range subjects {
-		if next, err := s.getMessage(ctx, seq+1, subject); err != nil || next != nil {
-			return true, err
+	isContradicted := last != nil || info.State.LastSeq < p.seq
+	if info.Created.UnixNano() == p.created {
+		if isContradicted {
+			return follow.Resyncf("the stream %s has gone back to before message %d, as after a restore", s.Stream, p.seq)
 		}
+		return nil
 	}
-	return false, nil
+	recreated := follow.Resyncf("the stream %s was deleted and created again", s.Stream)
+	if isContradicted {
+		return recreated
+	}
+
+	// The position's message is gone, and the creation time has changed. That does not
+	// prove that the stream is new, so look at the times of its other messages.
+	switch state := info.State; {
+	case state.Msgs > 0 && state.FirstSeq < p.seq:
+		if state.FirstTime.UnixNano() <= p.stored {
+			return nil
+		}
+		return recreated
+	case p.seq > 0 && state.LastSeq == p.seq && state.LastTime.Unix() > 0:
+		if state.LastTime.UnixNano() == p.stored {
+			return nil
+		}
+		return recreated
+	case changesCreationTime(s.conn.Conn().ConnectedServerVersion()):
+		// The reader still stops unless the stream continues exactly after the position.
+		s.Log.Warn("the stream's creation time has changed, which this version of NATS does when a stream is edited between two restarts; " +
+			"if the stream was really deleted and created again, pass --resync")
+		return nil
+	}
+	return recreated
 }
 
-type storedMessage struct {
-	Time time.Time `json:"time"`
-}
-
-// getMessage returns the message at seq, or with a subject the first on it from there,
-// or nil. It asks the leader: the library's call may go to a replica that lags.
-func (s *session) getMessage(ctx context.Context, seq uint64, subject string) (*storedMessage, error) {
-	ctx, cancel := context.WithTimeout(ctx, requestTime)
-	defer cancel()
-	prefix := natsjs.DefaultAPIPrefix
-	if domain := s.link.Options().Domain; domain != "" {
-		prefix = "$JS." + domain + ".API."
-	}
-	request, _ := json.Marshal(struct {
-		Seq     uint64 `json:"seq"`
-		Subject string `json:"next_by_subj,omitempty"`
-	}{seq, subject})
-	var answer struct {
-		Message *storedMessage   `json:"message"`
-		Error   *natsjs.APIError `json:"error"`
-	}
-	reply, err := s.link.Conn().RequestWithContext(ctx, prefix+"STREAM.MSG.GET."+s.Stream, request)
-	if err == nil {
-		err = json.Unmarshal(reply.Data, &answer)
-	}
-	if err == nil && answer.Error != nil && answer.Error.ErrorCode != natsjs.JSErrCodeMessageNotFound {
-		err = answer.Error
-	}
-	if err != nil {
-		return nil, fmt.Errorf("look up message %d of the stream %s: %w", seq, s.Stream, err)
-	}
-	return answer.Message, nil
+// changesCreationTime reports whether a server of this version can report a new creation
+// time for an old stream. After a restart, it writes its own start time into the stream's
+// metadata at the next edit, and shows that after the next restart. Version 2.15 does not.
+func changesCreationTime(serverVersion string) bool {
+	var major, minor int
+	_, err := fmt.Sscanf(serverVersion, "%d.%d", &major, &minor)
+	return err == nil && major == 2 && minor < 15
 }

@@ -12,161 +12,195 @@ import (
 	"github.com/costar-db/costar/internal/source/mapping"
 )
 
-// mostSilences is how many rounds a consumer may give nothing although there is more.
-const mostSilences = 20
+// maxEmptyRounds is how many rounds in a row may be empty although the stream has more
+// messages. After that the consumer counts as stuck, and the session starts again.
+const maxEmptyRounds = 20
 
-// A reader takes a cursor's messages through the mapping to the sink.
+// A reader maps the messages of a cursor, and sends the changes to the sink.
+//
+// It normally starts just after the relation's position. If a message turns out to depend
+// on an earlier one, it starts again from the beginning of the stream, once. Up to the
+// position it then only lets the mapper learn from the messages, and sends nothing.
 type reader struct {
 	*cursor
-	out    *follow.Sink
-	mapper *mapping.Mapper
-	batch  mapping.Batch
+	out      *follow.Sink
+	plan     *mapping.Plan
+	mapper   *mapping.Mapper
+	batch    mapping.Batch
+	isLegacy bool // see [follow.Start.LegacySpelling]
 
-	given   position // what the relation has
-	isBegun bool     // it has a position, so nothing after that may be missed
-	seen    uint64   // the last sequence read, which is behind given while it looks back
-	// hasLookedBack says that the mapper has seen all that the stream has left.
-	hasLookedBack bool
+	sent position // how far the relation has got
+	// hasPosition is true once the relation has a position. From then on, no message
+	// after it may be missed.
+	hasPosition bool
+	lastRead    uint64 // less than sent.seq while the reader replays history
+	// hasHistory is true if the mapper sees the stream from its first remaining message.
+	hasHistory bool
 
-	end      uint64 // of the stream, when the reader began
-	silences int
+	endAtStart  uint64 // the stream's last sequence when the cursor was opened
+	emptyRounds int
 }
 
 // Read implements [follow.Session].
-func (s *session) Read(ctx context.Context, text string, out *follow.Sink) (err error) {
-	r := &reader{out: out, isBegun: text != "", hasLookedBack: text == ""}
-	if r.isBegun {
-		if r.given, err = parsePosition(text); err != nil {
+func (s *session) Read(ctx context.Context, from follow.Start, out *follow.Sink) (err error) {
+	r := &reader{out: out, isLegacy: from.LegacySpelling, hasPosition: from.Position != "", hasHistory: from.Position == ""}
+	if r.hasPosition {
+		if r.sent, err = parsePosition(from.Position); err != nil {
 			return err
 		}
 	}
-	return s.permitted(ctx, func(ctx context.Context) error {
-		err := r.readAfter(ctx, s, r.given.seq)
-		if errors.Is(err, errLookBack) {
-			s.Log.Info("reading the stream again, for values that Debezium has left out as unchanged")
-			r.hasLookedBack = true
+	options := s.Mapping
+	options.LegacySpelling = from.LegacySpelling
+	if r.plan, err = options.BindJSON(); err != nil {
+		return err
+	}
+	return s.haltIfDenied(ctx, func(ctx context.Context) error {
+		err := r.readAfter(ctx, s, r.sent.seq)
+		if errors.Is(err, errNeedsHistory) {
+			s.Log.Info("reading the stream again from its start, because a change event depends on an earlier one")
+			r.hasHistory = true
 			err = r.readAfter(ctx, s, 0)
 		}
 		return err
 	})
 }
 
+// readAfter reads the messages after a sequence, until it fails or ctx ends.
 func (r *reader) readAfter(ctx context.Context, s *session, seq uint64) (err error) {
-	if r.cursor, err = s.consume(ctx, seq+1); err != nil {
+	if r.cursor, err = s.openCursor(ctx, seq+1); err != nil {
 		return err
 	}
 	defer r.close()
-	r.seen, r.mapper = seq, s.plan.NewMapper()
-	// A consumer ends with its stream, so what holds now holds for all its messages.
+	r.lastRead = seq
+	r.resetMapper()
+	// Deleting a stream deletes its consumers. So a check that is made after creating the
+	// consumer holds for every message that the consumer delivers.
 	info, err := r.info(ctx)
-	if err == nil && r.isBegun {
-		err = r.verify(ctx, r.given, info)
+	if err == nil && r.hasPosition {
+		err = r.verify(ctx, r.sent, info)
 	}
 	if err != nil {
 		return err
 	}
-	if first := info.State.FirstSeq; !r.isBegun && first > 1 {
+	if first := info.State.FirstSeq; !r.hasPosition && first > 1 {
 		r.Log.Info("the stream's earlier messages are gone", zap.Uint64("first", first))
 	}
-	r.given.created, r.end = info.Created.UnixNano(), info.State.LastSeq
-	for err == nil {
-		var round []message
-		switch round, err = r.next(ctx); {
-		case err != nil:
-		case len(round) > 0:
-			r.silences = 0
-			err = r.give(ctx, round)
-		default:
-			err = r.rest(ctx)
+	r.sent.created, r.endAtStart = info.Created.UnixNano(), info.State.LastSeq
+	for {
+		round, err := r.next(ctx)
+		if err != nil {
+			return err
+		}
+		if len(round) > 0 {
+			r.emptyRounds = 0
+			err = r.sendRound(ctx, round)
+		} else {
+			r.emptyRounds++
+			err = r.advanceWhileIdle(ctx)
+		}
+		if err != nil {
+			return err
 		}
 	}
-	return err
 }
 
-// give maps a round of messages, and commits them.
-func (r *reader) give(ctx context.Context, round []message) error {
+// resetMapper starts a mapper that remembers no earlier rows.
+func (r *reader) resetMapper() {
+	r.mapper = r.plan.NewMapper()
+	r.mapper.SeenTables = r.sent.tables
+}
+
+// sendRound maps a round of messages, and commits them as one transaction.
+func (r *reader) sendRound(ctx context.Context, round []message) error {
 	received := time.Now()
-	round, err := r.bridgeGaps(ctx, round)
+	round, err := r.checkGaps(ctx, round)
 	if err != nil {
 		return err
 	}
 	for _, m := range round {
-		isNew := m.seq > r.given.seq
-		if err := r.use(m, isNew); err != nil {
+		isNew := m.seq > r.sent.seq
+		if err := r.process(m, isNew); err != nil {
 			return err
 		}
-		if r.seen = m.seq; isNew {
-			r.given.seq, r.given.stored, r.isBegun = m.seq, m.stored.UnixNano(), true
+		r.lastRead = m.seq
+		if isNew {
+			r.sent.seq, r.sent.stored, r.sent.tables = m.seq, m.stored.UnixNano(), r.mapper.SeenTables
+			r.hasPosition = true
 		}
 	}
 	switch {
-	case len(round) == 0 || r.seen < r.given.seq:
+	case len(round) == 0 || r.lastRead < r.sent.seq:
 		return nil
-	case r.seen < r.end:
-		return r.out.Commit(r.given.String(), round[len(round)-1].stored)
+	case r.lastRead < r.endAtStart:
+		return r.out.Commit(r.sent.String(), round[len(round)-1].stored)
 	case r.pending > 0:
-		return r.out.CaughtUp(r.given.String(), round[len(round)-1].stored)
+		return r.out.CaughtUp(r.sent.String(), round[len(round)-1].stored)
 	}
-	return r.out.CaughtUp(r.given.String(), received)
+	return r.out.CaughtUp(r.sent.String(), received)
 }
 
-// bridgeGaps makes sure that the sequences which a round leaves out were not trimmed.
-// Where that does no harm yet, it returns the messages from which to start afresh.
-func (r *reader) bridgeGaps(ctx context.Context, round []message) ([]message, error) {
-	if round[len(round)-1].seq-r.seen == uint64(len(round)) {
+// checkGaps looks at the sequences that a round skips. Messages on other subjects leave
+// harmless gaps. A gap before the stream's first message was trimmed, and is an error if
+// the relation needed it. If it did not, the messages before the gap are dropped from
+// the round, since the trimmed ones may have made them out of date.
+func (r *reader) checkGaps(ctx context.Context, round []message) ([]message, error) {
+	if round[len(round)-1].seq-r.lastRead == uint64(len(round)) {
 		return round, nil
 	}
 	info, err := r.info(ctx)
 	if err != nil {
 		return nil, err
 	}
-	first, before, start := info.State.FirstSeq, r.seen, 0
+	first, previous, start := info.State.FirstSeq, r.lastRead, 0
 	for i, m := range round {
-		if gap := before + 1; gap < m.seq && gap < first {
-			if needed := max(gap, r.given.seq+1); r.isBegun && needed < min(m.seq, first) {
-				return nil, r.trimmed(needed, first)
+		if gap := previous + 1; gap < m.seq && gap < first {
+			if needed := max(gap, r.sent.seq+1); r.hasPosition && needed < min(m.seq, first) {
+				return nil, r.trimmedError(needed, first)
 			}
-			r.mapper, start = r.plan.NewMapper(), i // What it remembers may be stale.
+			r.resetMapper()
+			start = i
 		}
-		before = m.seq
+		previous = m.seq
 	}
 	return round[start:], nil
 }
 
-func (r *reader) trimmed(needed, first uint64) error {
-	return follow.Lostf("the stream %s was trimmed: it begins at message %d, and the relation has yet to see %d", r.Stream, first, needed)
+func (r *reader) trimmedError(needed, first uint64) error {
+	return follow.Resyncf("the stream %s was trimmed: it begins at message %d, and the relation has yet to see %d", r.Stream, first, needed)
 }
 
-// rest moves the position to the stream's end if nothing before that is of interest.
-// Otherwise it would be trimmed away while other subjects are busy.
-func (r *reader) rest(ctx context.Context) error {
+// advanceWhileIdle moves the position to the end of the stream, if no message up to there
+// is on a followed subject. Otherwise traffic on other subjects would eventually trim the
+// stream past the position.
+func (r *reader) advanceWhileIdle(ctx context.Context) error {
 	asked := time.Now()
 	info, err := r.info(ctx)
 	if err != nil {
 		return err
 	}
-	if info.Created.UnixNano() != r.given.created || info.State.LastSeq < r.given.seq {
-		return fmt.Errorf("the stream %s has changed under its reader", r.Stream) // The next session finds out how.
+	if info.Created.UnixNano() != r.sent.created || info.State.LastSeq < r.sent.seq {
+		return fmt.Errorf("the stream %s was replaced or restored while it was being read", r.Stream) // The next session finds out which.
 	}
-	r.silences++
-	if end := info.State; end.LastSeq > r.seen {
-		if more, err := r.hasMore(ctx, r.seen); err != nil || more {
-			if err == nil && r.silences > mostSilences {
-				err = fmt.Errorf("the stream %s has messages, and its consumer gives none", r.Stream)
-			}
+	if end := info.State; end.LastSeq > r.lastRead {
+		more, err := r.hasMessageAfter(ctx, r.lastRead)
+		if more && r.emptyRounds > maxEmptyRounds {
+			return fmt.Errorf("the stream %s has messages, and its consumer delivers none", r.Stream)
+		}
+		if err != nil || more {
 			return err
 		}
-		// Its start is asked for afterwards, since a trim would also leave nothing.
+		// There may be no message because of a trim, so the first sequence is read only now.
 		if info, err = r.info(ctx); err != nil {
 			return err
 		}
-		if first := info.State.FirstSeq; r.isBegun && r.given.seq < end.LastSeq && r.given.seq+1 < first {
-			return r.trimmed(r.given.seq+1, first)
+		if first := info.State.FirstSeq; r.hasPosition && r.sent.seq < end.LastSeq && r.sent.seq+1 < first {
+			return r.trimmedError(r.sent.seq+1, first)
 		}
-		if r.seen = end.LastSeq; end.LastSeq > r.given.seq {
-			r.given.seq, r.given.stored = end.LastSeq, end.LastTime.UnixNano()
+		r.lastRead = end.LastSeq
+		if end.LastSeq > r.sent.seq {
+			r.sent.seq, r.sent.stored = end.LastSeq, end.LastTime.UnixNano()
 		}
 	}
-	r.isBegun, r.silences = true, 0
-	return r.out.CaughtUp(r.given.String(), asked)
+	r.hasPosition, r.emptyRounds = true, 0
+	return r.out.CaughtUp(r.sent.String(), asked)
 }

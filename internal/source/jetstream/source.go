@@ -1,8 +1,9 @@
 // Package jetstream follows a user's JetStream stream, whose messages are JSON.
 //
-// The stream is only read, by a consumer in memory that acknowledges nothing and ends
-// with the session. Such a consumer passes over trimmed messages without a word, so
-// whenever sequences are left out, the stream is asked whether it still has them.
+// The stream is only read. Each session creates an in-memory consumer that acknowledges
+// nothing, and deletes it at the end. Such a consumer silently skips messages that were
+// trimmed from the stream. So whenever the sequences have a gap, the reader asks the
+// stream whether the gap lies before its first message, and if so stops for --resync.
 package jetstream
 
 import (
@@ -23,38 +24,43 @@ import (
 	"github.com/costar-db/costar/internal/source/notes"
 )
 
-// A Link is a connection to a server.
-type Link struct {
+// A Connection is an open connection to a NATS server.
+type Connection struct {
 	natsjs.JetStream
 	io.Closer
-	// UntilDenied returns a context that also ends, with the cause, when the server
-	// denies a subject with a prefix. It tells that aside, and leaves the request unanswered.
+	// UntilDenied returns a context that ends, with the cause, when the server denies
+	// access to a subject with the prefix. NATS reports that asynchronously, and leaves
+	// the request itself unanswered.
 	UntilDenied func(ctx context.Context, prefix string) (context.Context, context.CancelFunc)
 }
 
-// Config says what a [Source] reads.
+// Config says which stream to follow, and how.
 type Config struct {
-	// Dial's errors are shown, so they must hold no credentials.
-	Dial   func(context.Context) (Link, error)
+	// Dial connects. Its errors are logged, so they must not contain credentials.
+	Dial   func(context.Context) (Connection, error)
 	Stream string
-	// Subjects choose among the stream's messages. Without any, all are read.
+	// Subjects filter the stream's messages. If there are none, all messages are read.
 	Subjects []string
-	// Rows is the path of the array of records in each message, or "" if it is one.
-	Rows    string
-	Mapping mapping.Options
-	Log     *zap.Logger
+	// Rows is the path of the array of records in each message. If it is empty, each
+	// message is one record.
+	Rows string
+	// SkipBadRows skips a message even if that leaves the relation wrong, as with a
+	// delete that does not identify its record. Otherwise such a message stops the follower.
+	SkipBadRows bool
+	Mapping     mapping.Options
+	Log         *zap.Logger
 }
 
-// A Source is a [follow.Source].
+// A Source is a [follow.Source] for one stream.
 type Source struct {
 	Config
-	told map[notes.Kind]bool
+	logged map[notes.Kind]bool // the kinds of note that were logged already
 }
 
-// New returns a source, or the mistake in its configuration.
+// New checks the configuration and returns a source. It does not connect.
 func New(config Config) (*Source, error) {
 	if config.Stream == "" || strings.ContainsAny(config.Stream, ".*>/\\ \t\r\n") {
-		return nil, fmt.Errorf("--stream is %s, want the name of a stream, which has no dots, blanks or wildcards", notes.Quote(config.Stream))
+		return nil, fmt.Errorf("--stream is %s, want the name of a stream, which has no dots, spaces or wildcards", notes.Quote(config.Stream))
 	}
 	config.Subjects = slices.Compact(slices.Sorted(slices.Values(config.Subjects)))
 	for _, subject := range config.Subjects {
@@ -67,27 +73,27 @@ func New(config Config) (*Source, error) {
 
 // Open implements [follow.Source].
 func (s *Source) Open(ctx context.Context) (follow.Session, error) {
-	plan, err := s.Mapping.BindJSON()
-	if err != nil {
+	if _, err := s.Mapping.BindJSON(); err != nil {
 		return nil, &follow.Halt{Cause: err}
 	}
-	link, err := s.Dial(ctx)
+	conn, err := s.Dial(ctx)
 	if err != nil {
 		if ctx.Err() == nil && !isOutage(err) {
 			err = &follow.Halt{Cause: err}
 		}
 		return nil, err
 	}
-	n := &session{Source: s, link: link, plan: plan}
-	if err := n.permitted(ctx, n.findStream); err != nil {
-		link.Close()
+	opened := &session{Source: s, conn: conn}
+	if err := opened.haltIfDenied(ctx, opened.findStream); err != nil {
+		conn.Close()
 		return nil, err
 	}
-	return n, nil
+	return opened, nil
 }
 
+// isOutage reports whether a failure to connect may go away by itself.
 func isOutage(err error) bool {
-	// A refused certificate is also a net.OpError, of the kind "remote error".
+	// A refused certificate is a net.OpError too, with the operation "remote error".
 	if op, ok := errors.AsType[*net.OpError](err); ok {
 		return op.Op != "remote error"
 	}
@@ -98,63 +104,69 @@ func isOutage(err error) bool {
 	}, is)
 }
 
+// A session is a [follow.Session].
 type session struct {
 	*Source
-	link   Link
-	plan   *mapping.Plan
+	conn   Connection
 	stream natsjs.Stream
 }
 
-// Identity leaves the URL out, since a stream may be reached at several. It is the
-// position that tells it from another of its name.
+// Identity implements [follow.Session]. The name leaves out the URL, since one stream
+// can be reached through several. The position tells streams of the same name apart.
 func (s *session) Identity() (name, mapping string) {
-	name, mapping = strings.Join(append([]string{"jetstream", s.Stream}, s.Subjects...), " "), s.Mapping.String()
+	name = strings.Join(append([]string{"jetstream", s.Stream}, s.Subjects...), " ")
+	mapping = s.Mapping.String()
 	if s.Rows != "" {
 		mapping += " " + notes.WholeFlag("rows", s.Rows)
 	}
 	return name, mapping
 }
 
-func (s *session) Close() { s.link.Close() }
+// Close implements [follow.Session].
+func (s *session) Close() { s.conn.Close() }
 
-// permitted runs step, and halts as soon as the server denies it a subject.
-func (s *session) permitted(ctx context.Context, step func(context.Context) error) error {
-	watched, stop := s.link.UntilDenied(ctx, "")
+// haltIfDenied calls run, and halts as soon as the server denies access to a subject.
+func (s *session) haltIfDenied(ctx context.Context, run func(context.Context) error) error {
+	watched, stop := s.conn.UntilDenied(ctx, "")
 	defer stop()
-	err := step(watched)
+	err := run(watched)
 	if err != nil && watched.Err() != nil && ctx.Err() == nil {
 		return &follow.Halt{Cause: context.Cause(watched)}
 	}
 	return err
 }
 
-// findStream refuses a stream that reading would change, or that can give nothing.
+// daemonStreamKey is in the metadata of a costar daemon's own stream. A follower of that
+// stream would read its own writes in an endless loop.
+const daemonStreamKey = "costar_id"
+
+// findStream looks the stream up. It refuses one that reading would modify, and subjects
+// that the stream cannot have.
 func (s *session) findStream(ctx context.Context) (err error) {
-	ctx, cancel := context.WithTimeout(ctx, requestTime)
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	if s.stream, err = s.link.Stream(ctx, s.Stream); errors.Is(err, natsjs.ErrStreamNotFound) {
-		return follow.Haltf("check --stream; if it was deleted, make it again and pass --resync", "there is no stream %s", s.Stream)
+	s.stream, err = s.conn.Stream(ctx, s.Stream)
+	if errors.Is(err, natsjs.ErrStreamNotFound) {
+		return follow.Haltf("check --stream; if it was deleted, create it again and pass --resync", "there is no stream %s", s.Stream)
 	} else if err != nil {
 		return fmt.Errorf("look up the stream %s: %w", s.Stream, err)
 	}
 	config := s.stream.CachedInfo().Config
 	if config.Retention != natsjs.LimitsPolicy {
-		return follow.Haltf("follow a stream with limits retention, into which this one republishes",
+		return follow.Haltf("have it republish into a stream with limits retention, and follow that one",
 			"the stream %s has %s retention, so reading it would remove messages", s.Stream, strings.ToLower(config.Retention.String()))
 	}
-	if config.Metadata[daemonMark] != "" {
+	if config.Metadata[daemonStreamKey] != "" {
 		return follow.Haltf("name the stream of your own messages", "the stream %s holds a costar daemon's events", s.Stream)
 	}
-	// Only then does the stream list all subjects that its messages can have.
-	isListed := config.Mirror == nil && len(config.Sources) == 0 && config.SubjectTransform == nil
+	// A mirror, sources and a transform all bring subjects that the stream does not list.
+	if config.Mirror != nil || len(config.Sources) > 0 || config.SubjectTransform != nil {
+		return nil
+	}
 	for _, subject := range s.Subjects {
-		if isListed && !slices.ContainsFunc(config.Subjects, func(own string) bool { return overlap(own, subject) }) {
+		if !slices.ContainsFunc(config.Subjects, func(listed string) bool { return overlap(listed, subject) }) {
 			return follow.Haltf("check --subject", "the stream %s takes %s, and nothing on %s", s.Stream, strings.Join(config.Subjects, ", "), subject)
 		}
 	}
 	return nil
 }
-
-// daemonMark is in the metadata of a daemon's own stream, where a follower would
-// read what it writes without end.
-const daemonMark = "costar_id"

@@ -3,6 +3,7 @@ package jetstream_test
 import (
 	"context"
 	"fmt"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -15,6 +16,7 @@ import (
 	"go.uber.org/zap"
 	"go.uber.org/zap/zaptest/observer"
 
+	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/internal/source/follow"
 	"github.com/costar-db/costar/internal/source/jetstream"
 	"github.com/costar-db/costar/internal/store/broker"
@@ -22,8 +24,9 @@ import (
 	"github.com/costar-db/costar/internal/testkit/testbed"
 )
 
-// A rig is a server with the stream APP, and a relation to follow it into.
-type rig struct {
+// A fixture is a NATS server with the stream APP, a model of the daemon, and the
+// configuration of a follower between them.
+type fixture struct {
 	*testing.T
 	node   *testbed.Node
 	js     natsjs.JetStream
@@ -34,9 +37,9 @@ type rig struct {
 	logs   *observer.ObservedLogs
 }
 
-func newRig(t *testing.T, flags string, adjust ...func(*server.Options)) *rig {
+func newFixture(t *testing.T, flags string, adjust ...func(*server.Options)) *fixture {
 	t.Parallel()
-	r := &rig{T: t, node: testbed.StartNode(t, adjust...)}
+	r := &fixture{T: t, node: testbed.StartNode(t, adjust...)}
 	r.js, r.url = testbed.Connect(t, r.node.ClientURL()), r.node.ClientURL()
 	core, logs := observer.New(zap.InfoLevel)
 	r.logs, r.config = logs, jetstream.Config{Stream: "APP", Dial: r.dial, Log: zap.New(core)}
@@ -45,19 +48,19 @@ func newRig(t *testing.T, flags string, adjust ...func(*server.Options)) *rig {
 	set.StringArrayVar(&r.config.Subjects, "subject", nil, "")
 	set.StringVar(&r.config.Rows, "rows", "", "")
 	require.NoError(t, set.Parse(strings.Fields(flags)))
-	r.makeStream(natsjs.StreamConfig{})
+	r.createStream(natsjs.StreamConfig{})
 	return r
 }
 
-func (r *rig) dial(ctx context.Context) (jetstream.Link, error) {
+func (r *fixture) dial(ctx context.Context) (jetstream.Connection, error) {
 	b, err := broker.Dial(ctx, broker.External{URLs: r.url}, zap.NewNop())
 	if err != nil {
-		return jetstream.Link{}, err
+		return jetstream.Connection{}, err
 	}
-	return jetstream.Link{JetStream: b.JS, UntilDenied: b.UntilDenied, Closer: b}, nil
+	return jetstream.Connection{JetStream: b.JS, UntilDenied: b.UntilDenied, Closer: b}, nil
 }
 
-func (r *rig) makeStream(config natsjs.StreamConfig) {
+func (r *fixture) createStream(config natsjs.StreamConfig) {
 	config.Name, config.Subjects = "APP", []string{"app.>"}
 	_ = r.js.DeleteStream(r.Context(), "APP")
 	var err error
@@ -65,9 +68,9 @@ func (r *rig) makeStream(config natsjs.StreamConfig) {
 	require.NoError(r, err)
 }
 
-func (r *rig) publish(subject string, messages ...string) {
+func (r *fixture) publish(subject string, messages ...string) {
 	for _, text := range messages {
-		// After a restart the connection is back only in a moment.
+		// After the server has restarted, the client needs a moment to reconnect.
 		testbed.Eventually(r, func() error { return r.js.Conn().Flush() })
 		_, err := r.js.Publish(r.Context(), subject, []byte(text))
 		require.NoError(r, err)
@@ -80,17 +83,17 @@ func login(user, device string) string {
 
 const logins = "--x user.id --y device"
 
-func (r *rig) follower(config follow.Config) *follow.Follower {
+func (r *fixture) follower(config follow.Config) *follow.Follower {
 	source, err := jetstream.New(r.config)
 	require.NoError(r, err)
 	config.Source, config.Daemon, config.Log = source, &r.daemon, r.config.Log
 	return follow.New(config)
 }
 
-func (r *rig) once() error { return r.follower(follow.Config{Once: true}).Run(r.Context()) }
+func (r *fixture) once() error { return r.follower(follow.Config{Once: true}).Run(r.Context()) }
 
 // start runs a follower until the test ends or it stops by itself.
-func (r *rig) start() <-chan error {
+func (r *fixture) start() <-chan error {
 	follower, ended := r.follower(follow.Config{}), make(chan error, 1)
 	go func() {
 		ended <- follower.Run(r.Context())
@@ -100,7 +103,7 @@ func (r *rig) start() <-chan error {
 	return ended
 }
 
-func (r *rig) await(want ...string) {
+func (r *fixture) await(want ...string) {
 	testbed.Eventually(r, func() error {
 		if got := r.daemon.Tuples(); !assert.ObjectsAreEqual(want, got) {
 			return fmt.Errorf("the relation has %q, want %q; the log: %s", got, want, r.log())
@@ -109,7 +112,7 @@ func (r *rig) await(want ...string) {
 	})
 }
 
-func (r *rig) awaitPosition(seq int) {
+func (r *fixture) awaitPosition(seq int) {
 	testbed.Eventually(r, func() error {
 		if relation, _ := r.daemon.Relation(r.Context()); relation.Source == nil || !strings.HasPrefix(relation.Source.Position, fmt.Sprint(seq, "/")) {
 			return fmt.Errorf("the relation is at %v, want %d", relation.Source, seq)
@@ -118,17 +121,17 @@ func (r *rig) awaitPosition(seq int) {
 	})
 }
 
-func (r *rig) log() string { return fmt.Sprint(r.logs.All()) }
+func (r *fixture) log() string { return fmt.Sprint(r.logs.All()) }
 
-func (r *rig) requireLost(err error, why string) {
+func (r *fixture) requireResync(err error, why string) {
 	var halt *follow.Halt
 	require.ErrorAs(r, err, &halt)
 	require.ErrorContains(r, err, why)
 	require.Contains(r, halt.Hint, "--resync")
 }
 
-func TestItGoesOnWhereItStoppedAndOnlyReads(t *testing.T) {
-	r := newRig(t, logins+" --subject app.login.> --subject app.signup")
+func TestAFollowerResumesAndLeavesTheStreamUnchanged(t *testing.T) {
+	r := newFixture(t, logins+" --subject app.login.> --subject app.signup")
 	r.publish("app.login.web", login("a", "d"))
 	r.publish("app.other", login("z", "d"))
 	require.NoError(t, r.once())
@@ -149,8 +152,8 @@ func TestItGoesOnWhereItStoppedAndOnlyReads(t *testing.T) {
 	})
 }
 
-func TestWhatCannotBeUsedIsSkippedCountedAndShown(t *testing.T) {
-	r := newRig(t, logins)
+func TestUnusableMessagesAreSkippedCountedAndLogged(t *testing.T) {
+	r := newFixture(t, logins)
 	r.publish("app.a", "not JSON", `{"user":null,"device":"d"}`, login("a", "NULL"), "", login("b", strings.Repeat("d", 5000)), login("c", "NULL"))
 	follower := r.follower(follow.Config{Once: true})
 	require.NoError(t, follower.Run(t.Context()))
@@ -162,7 +165,7 @@ func TestWhatCannotBeUsedIsSkippedCountedAndShown(t *testing.T) {
 	require.Equal(t, 1, strings.Count(r.log(), "links strangers"))
 }
 
-func TestAVersionThatCannotBeUsedStillEndsTheOneBefore(t *testing.T) {
+func TestAnUnusableVersionStillRemovesTheEarlierOne(t *testing.T) {
 	row := func(id int, device string) string { return fmt.Sprintf(`{"id":%d,"device":%q}`, id, device) }
 	long := strings.Repeat("d", 5000)
 	for flags, messages := range map[string][]string{
@@ -173,7 +176,7 @@ func TestAVersionThatCannotBeUsedStillEndsTheOneBefore(t *testing.T) {
 		},
 	} {
 		t.Run(flags, func(t *testing.T) {
-			r := newRig(t, "--id id --x id --y device "+flags)
+			r := newFixture(t, "--id id --x id --y device "+flags)
 			r.publish("app.a", messages...)
 			require.NoError(t, r.once())
 			require.Equal(t, []string{"2 d"}, r.daemon.Tuples())
@@ -182,44 +185,44 @@ func TestAVersionThatCannotBeUsedStillEndsTheOneBefore(t *testing.T) {
 }
 
 func TestAMessageMayHoldSeveralRows(t *testing.T) {
-	r := newRig(t, logins+" --rows pages[].rows")
+	r := newFixture(t, logins+" --rows pages[].rows")
 	r.publish("app.a", `{"pages":[{"rows":[`+login("a", "d")+`,7]},{"rows":null},{"rows":[`+login("b", "d")+`]}]}`, `{"error":1}`)
 	require.NoError(t, r.once())
 	require.Equal(t, []string{"a d", "b d"}, r.daemon.Tuples())
 	require.Contains(t, r.log(), "message 2: --rows: the JSON document has no array")
 }
 
-func TestALossStopsItUntilResync(t *testing.T) {
+func TestLostMessagesStopTheFollowerUntilResync(t *testing.T) {
 	for name, c := range map[string]struct {
 		why  string
-		lose func(r *rig, restore func())
+		lose func(r *fixture, restore func())
 	}{
-		"trimmed": {"was trimmed", func(r *rig, _ func()) {
+		"trimmed": {"was trimmed", func(r *fixture, _ func()) {
 			r.publish("app.login", login("lost", "d"), login("c", "d"))
 			require.NoError(r, r.stream.Purge(r.Context(), natsjs.WithPurgeKeep(1)))
 		}},
-		"emptied": {"was trimmed", func(r *rig, _ func()) {
+		"emptied": {"was trimmed", func(r *fixture, _ func()) {
 			r.publish("app.login", login("lost", "d"))
 			require.NoError(r, r.stream.Purge(r.Context()))
 		}},
-		"made anew": {"made anew", func(r *rig, _ func()) { r.makeStream(natsjs.StreamConfig{}) }},
-		"made anew and filled": {"made anew", func(r *rig, _ func()) {
-			r.makeStream(natsjs.StreamConfig{})
+		"recreated": {"created again", func(r *fixture, _ func()) { r.createStream(natsjs.StreamConfig{}) }},
+		"recreated and filled": {"created again", func(r *fixture, _ func()) {
+			r.createStream(natsjs.StreamConfig{})
 			r.publish("app.login", login("c", "d"), login("c", "d"), login("c", "d"))
 		}},
-		"restored": {"has gone back", func(_ *rig, restore func()) { restore() }},
-		"restored and filled": {"has gone back", func(r *rig, restore func()) {
+		"restored": {"has gone back", func(_ *fixture, restore func()) { restore() }},
+		"restored and filled": {"has gone back", func(r *fixture, restore func()) {
 			restore()
 			r.publish("app.login", login("c", "d"), login("c", "d"), login("c", "d"))
 		}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			r := newRig(t, logins+" --subject app.login")
+			r := newFixture(t, logins+" --subject app.login")
 			restore := r.node.Backup()
 			r.publish("app.login", login("a", "d"), login("b", "d"))
 			require.NoError(t, r.once())
 			c.lose(r, restore)
-			r.requireLost(r.once(), c.why)
+			r.requireResync(r.once(), c.why)
 			require.Equal(t, []string{"a d", "b d"}, r.daemon.Tuples())
 
 			r.publish("app.login", login("c", "d"))
@@ -229,20 +232,20 @@ func TestALossStopsItUntilResync(t *testing.T) {
 	}
 }
 
-func TestAStreamMadeAnewUnderItStopsIt(t *testing.T) {
-	r := newRig(t, logins)
+func TestRecreatingTheStreamStopsARunningFollower(t *testing.T) {
+	r := newFixture(t, logins)
 	ended := r.start()
 	r.publish("app.a", login("a", "d"))
 	r.await("a d")
-	r.makeStream(natsjs.StreamConfig{})
+	r.createStream(natsjs.StreamConfig{})
 	r.publish("app.a", login("b", "d"), login("c", "d"))
-	r.requireLost(<-ended, "stream APP")
+	r.requireResync(<-ended, "stream APP")
 	require.Equal(t, []string{"a d"}, r.daemon.Tuples())
 }
 
-func TestATrimThatOvertakesItStopsIt(t *testing.T) {
-	r := newRig(t, logins)
-	// These are more than can be on their way while the daemon is stuck.
+func TestATrimPastThePositionStopsARunningFollower(t *testing.T) {
+	r := newFixture(t, logins)
+	// This is more than the client prefetches, so the purge removes messages that it has not read.
 	for i := range 400 {
 		r.publish("app.a", fmt.Sprintf(`{"user":{"id":%d},"device":%q,"rest":%q}`, i, strings.Repeat("d", 4000), strings.Repeat("r", 40_000)))
 	}
@@ -252,11 +255,11 @@ func TestATrimThatOvertakesItStopsIt(t *testing.T) {
 		}
 		return apply()
 	}
-	r.requireLost(r.once(), "was trimmed")
+	r.requireResync(r.once(), "was trimmed")
 }
 
-func TestTrimsBehindItAndRestartsDoNoHarm(t *testing.T) {
-	r := newRig(t, logins+" --subject app.login")
+func TestTrimsBehindThePositionAndServerRestartsAreHarmless(t *testing.T) {
+	r := newFixture(t, logins+" --subject app.login")
 	r.publish("app.login", login("gone", "d"))
 	require.NoError(t, r.stream.Purge(t.Context()))
 	r.start()
@@ -271,7 +274,7 @@ func TestTrimsBehindItAndRestartsDoNoHarm(t *testing.T) {
 }
 
 func TestAnUnavailableValueIsFoundAfterARestart(t *testing.T) {
-	r := newRig(t, "--envelope debezium --id id --x account --y device")
+	r := newFixture(t, "--envelope debezium --id id --x account --y device")
 	update := func(id int, account string) string {
 		return fmt.Sprintf(`{"op":"u","after":{"id":%d,"account":%q,"device":"__debezium_unavailable_value"}}`, id, account)
 	}
@@ -286,8 +289,152 @@ func TestAnUnavailableValueIsFoundAfterARestart(t *testing.T) {
 	require.Contains(t, r.log(), "REPLICA IDENTITY FULL")
 }
 
+func TestAServerThatLimitsPullRequests(t *testing.T) {
+	r := newFixture(t, logins, func(o *server.Options) { o.JetStreamLimits.MaxRequestBatch = 20 })
+	var want []string
+	for i := range 60 {
+		// A dozen of these reach the limit in bytes before the limit in messages.
+		r.publish("app.a", fmt.Sprintf(`{"user":{"id":%d},"device":"d","rest":%q}`, 100+i, strings.Repeat("r", 400_000*(i/40))))
+		want = append(want, fmt.Sprint(100+i, " d"))
+	}
+	require.NoError(t, r.once())
+	require.Equal(t, want, r.daemon.Tuples())
+}
+
+// Servers before 2.15 change a stream's creation time when it is edited between two
+// restarts. This test has the same effect by changing the time in the position.
+func TestAChangedCreationTimeAloneIsNotANewStream(t *testing.T) {
+	for name, remove := range map[string]func(r *fixture) error{
+		"the last message is there":   func(*fixture) error { return nil },
+		"the last message is deleted": func(r *fixture) error { return r.stream.DeleteMsg(r.Context(), 2) },
+		"all messages are purged":     func(r *fixture) error { return r.stream.Purge(r.Context()) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newFixture(t, logins)
+			r.publish("app.a", login("a", "d"), login("b", "d"))
+			require.NoError(t, r.once())
+			require.NoError(t, remove(r))
+			r.daemon.EditSource(func(s *api.Source) {
+				s.Position = regexp.MustCompile(`/\d+ #`).ReplaceAllString(s.Position, "/1 #")
+			})
+			require.NoError(t, r.once())
+			r.publish("app.a", login("c", "d"))
+			require.NoError(t, r.once())
+			require.Equal(t, []string{"a d", "b d", "c d"}, r.daemon.Tuples())
+		})
+	}
+}
+
+const people = "--envelope debezium --id id --x id --y email"
+
+func event(op, table string, id int, email string) string {
+	side := "after"
+	if op == "d" {
+		side = "before"
+	}
+	return fmt.Sprintf(`{"op":%q,%q:{"id":%d,"email":%q},"source":{"db":"crm","schema":"public","table":%q}}`, op, side, id, email, table)
+}
+
+func TestASecondTableStopsTheFollowerEvenAfterARestart(t *testing.T) {
+	r := newFixture(t, people)
+	r.publish("app.a", event("c", "people", 1, "e"), event("c", "people", 2, "e"))
+	require.NoError(t, r.once())
+	r.publish("app.a", event("d", "orders", 1, ""), event("c", "people", 3, "e"))
+	var halt *follow.Halt
+	require.ErrorAs(t, r.once(), &halt)
+	require.ErrorContains(t, halt, `message 3: the event is about the table "crm.public.orders"`)
+	require.Contains(t, halt.Hint, "--table crm.public.people")
+	require.Equal(t, []string{"1 e", "2 e"}, r.daemon.Tuples())
+
+	r.config.SkipBadRows = true
+	require.NoError(t, r.once())
+	require.Equal(t, []string{"1 e", "2 e", "3 e"}, r.daemon.Tuples())
+
+	r.config.SkipBadRows, r.config.Mapping.Table = false, "people"
+	require.NoError(t, r.follower(follow.Config{Once: true, Resync: true}).Run(t.Context()))
+	require.Equal(t, []string{"1 e", "2 e", "3 e"}, r.daemon.Tuples())
+}
+
+func TestAZeroIDIsJudgedByTheWholeStream(t *testing.T) {
+	for firstID, wantError := range map[int]bool{0: false, 5: true} {
+		t.Run(fmt.Sprint(firstID), func(t *testing.T) {
+			r := newFixture(t, people)
+			r.publish("app.a", event("c", "people", firstID, "e"))
+			require.NoError(t, r.once())
+			r.publish("app.a", event("c", "people", 1, "e"), event("d", "people", 0, "e"))
+			if err := r.once(); wantError {
+				require.ErrorContains(t, err, "holds a default value")
+			} else {
+				require.NoError(t, err)
+				require.Equal(t, []string{"1 e"}, r.daemon.Tuples())
+			}
+		})
+	}
+}
+
+func TestALegacyRelationKeepsDebeziumsEncodings(t *testing.T) {
+	const flags = "--envelope debezium --id id --x id --y born"
+	r := newFixture(t, flags)
+	require.NoError(t, r.once())
+	r.daemon.EditSource(func(s *api.Source) { s.Mapping = "--x id --y born --id id --envelope debezium" })
+	r.publish("app.a", `{"schema":{"fields":[{"field":"after","fields":[{"field":"born","name":"io.debezium.time.Date"}]}]},"payload":{"op":"c","after":{"id":1,"born":31}}}`)
+	require.NoError(t, r.once())
+	require.Equal(t, []string{"1 31"}, r.daemon.Tuples())
+	require.NoError(t, r.follower(follow.Config{Once: true, Resync: true}).Run(t.Context()))
+	require.Equal(t, []string{"1 1970-02-01"}, r.daemon.Tuples())
+}
+
+func TestExpressionsAndFlattenedDeletes(t *testing.T) {
+	r := newFixture(t, `--id id --let who=lower(name) --x who --y device --where score>=4`)
+	row := func(id, score int, rest string) string {
+		return fmt.Sprintf(`{"id":%d,"name":"M%[1]d","device":"d","score":%d%s}`, id, score, rest)
+	}
+	r.publish("app.a", row(1, 5, ""), row(2, 5, ""), row(3, 1, ""), row(4, 5, ""))
+	require.NoError(t, r.once())
+	require.Equal(t, []string{"m1 d", "m2 d", "m4 d"}, r.daemon.Tuples())
+	r.publish("app.a", row(1, 3, ""), row(3, 10, `,"__deleted":"false"`), row(4, 5, `,"__deleted":"true"`))
+	require.NoError(t, r.once())
+	require.Equal(t, []string{"m2 d", "m3 d"}, r.daemon.Tuples())
+}
+
+func TestAnExpressionSeesAnUnavailableValue(t *testing.T) {
+	r := newFixture(t, people+` --where bio=="yes"`)
+	update := func(id int, email, bio string) string {
+		return fmt.Sprintf(`{"op":"u","after":{"id":%d,"email":%q,"bio":%q}}`, id, email, bio)
+	}
+	r.publish("app.a", update(1, "old", "yes"), update(2, "old", "no"))
+	require.NoError(t, r.once())
+	r.publish("app.a", update(1, "new", "__debezium_unavailable_value"), update(2, "new", "__debezium_unavailable_value"))
+	require.NoError(t, r.once())
+	require.Equal(t, []string{"1 new"}, r.daemon.Tuples())
+}
+
+func TestAnAmbiguousDateStopsTheFollower(t *testing.T) {
+	r := newFixture(t, "--x id --y seen --clean seen=day")
+	r.publish("app.a", `{"id":1,"seen":"03/04/2026"}`)
+	require.ErrorContains(t, r.once(), "--let")
+}
+
+func TestALegacyRelationKeepsReadingLongNumbersAsUnixTimes(t *testing.T) {
+	r := newFixture(t, "--x id --y seen --clean seen=day")
+	require.NoError(t, r.once())
+	r.daemon.EditSource(func(s *api.Source) { s.Mapping = "--x id --y seen --clean seen=day" })
+	r.publish("app.a", `{"id":1,"seen":202603040506}`)
+	require.NoError(t, r.once())
+	require.Equal(t, []string{"1 1976-06-02"}, r.daemon.Tuples())
+	require.NoError(t, r.follower(follow.Config{Once: true, Resync: true}).Run(t.Context()))
+	require.Equal(t, []string{"1 2026-03-04"}, r.daemon.Tuples())
+}
+
+func TestEdgesOfAStream(t *testing.T) {
+	r := newFixture(t, "--layout edges --id id --x from --y to")
+	r.publish("app.a", `{"id":1,"from":"a","to":"b"}`, `{"id":2,"from":"x","to":"y"}`, `{"id":2,"from":"b","to":"c"}`)
+	require.NoError(t, r.once())
+	require.Equal(t, []string{"a b", "b c"}, r.daemon.Pairs())
+}
+
 func TestMistakesNameTheirCause(t *testing.T) {
-	r := newRig(t, logins, testbed.Config(t, `
+	r := newFixture(t, logins, testbed.Config(t, `
 		no_auth_user: admin
 		authorization { users: [
 			{user: admin, password: a}
@@ -309,15 +456,15 @@ func TestMistakesNameTheirCause(t *testing.T) {
 	r.config.Subjects = []string{"apps.login"}
 	require.ErrorContains(t, r.once(), "takes app.>, and nothing on apps.login")
 	r.config.Subjects = []string{"*.login"}
-	r.requireLost(r.once(), "follows jetstream APP, not jetstream APP *.login")
-	r.makeStream(natsjs.StreamConfig{Retention: natsjs.WorkQueuePolicy})
+	r.requireResync(r.once(), "follows jetstream APP, not jetstream APP *.login")
+	r.createStream(natsjs.StreamConfig{Retention: natsjs.WorkQueuePolicy})
 	require.ErrorContains(t, r.once(), "reading it would remove messages")
-	r.makeStream(natsjs.StreamConfig{Retention: natsjs.InterestPolicy})
+	r.createStream(natsjs.StreamConfig{Retention: natsjs.InterestPolicy})
 	require.ErrorContains(t, r.once(), "reading it would remove messages")
-	r.makeStream(natsjs.StreamConfig{Metadata: map[string]string{"costar_id": "1"}})
+	r.createStream(natsjs.StreamConfig{Metadata: map[string]string{"costar_id": "1"}})
 	require.ErrorContains(t, r.once(), "a costar daemon's events")
 	require.NoError(t, r.js.DeleteStream(t.Context(), "APP"))
-	r.requireLost(r.once(), "there is no stream APP")
+	r.requireResync(r.once(), "there is no stream APP")
 
 	_, err := jetstream.New(jetstream.Config{Stream: "APP", Subjects: []string{"app.>.login"}})
 	require.ErrorContains(t, err, "--subject is")

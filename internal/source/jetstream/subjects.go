@@ -5,6 +5,7 @@ import (
 	"strings"
 )
 
+// isFilter reports whether subject is a valid NATS subject, which may have wildcards.
 func isFilter(subject string) bool {
 	tokens := strings.Split(subject, ".")
 	return !slices.Contains(tokens, "") && !slices.Contains(tokens[:len(tokens)-1], ">") && !strings.ContainsAny(subject, " \t\r\n")

@@ -149,7 +149,6 @@ func TestDebeziumEvents(t *testing.T) {
 		"unknown op":                 {events: []string{`{"op":"x"}`}, told: "want c, r, u, d or t"},
 		"a slip in a name":           {events: []string{`{"op":"c","after":{"id":1,"account":"a","devise":"d"}}`}, want: []string{"1"}, told: `no column "device"`},
 		"another table's row":        {events: []string{`{"op":"c","after":{"id":1,"price":3}}`}, told: "has none of the columns"},
-		"two tables":                 {events: []string{`{"op":"t","source":{"table":"a"}}`, `{"op":"t","source":{"table":"b"}}`}, want: []string{"clear", "clear"}, told: `"b" and not "a"`},
 	} {
 		if c.flags == "" {
 			c.flags = debeziumFlags

@@ -208,6 +208,9 @@ func (m *Mapper) readInputs(f *formula) (err error) {
 				return fmt.Errorf("column %s %w", Label(m.source, path.Column), err)
 			}
 		}
+		if len(v.text) == 1 && slices.Contains(m.source.ShortBooleans, path.Column) {
+			v.text = strconv.FormatBool(v.text == "t")
+		}
 		if v.text != "" && !m.suspects.clears(v) {
 			got := reading{text: v.text}
 			m.examine(&got, true)

@@ -54,9 +54,8 @@ type Mapper struct {
 	noted     []remark
 
 	// Of JSON documents:
-	row, before Record
-	memory      memory
-	table       string // of the first change event
+	row Record
+	debeziumState
 
 	_ cpu.CacheLinePad
 
@@ -85,6 +84,8 @@ func (p *Plan) NewMapper() *Mapper {
 		elements: make([]cursor, len(p.lists), len(p.lists)+spare),
 		computed: make([]value, len(p.scope.computed), len(p.scope.computed)+2*spare),
 		inputs:   make([]string, 0, 4*spare),
+
+		debeziumState: debeziumState{SeenTables: p.options.SeenTables},
 	}
 }
 
@@ -108,9 +109,12 @@ func (m *Mapper) mapRecord(r *Record, out *Batch) error {
 	m.record, m.out, m.first, m.firstByte = r, out, len(out.Members), len(out.text)
 	m.work, m.lack, m.noted = 0, notes.NoKey, m.noted[:0]
 	var err error
-	if m.ids != nil || m.time != nil {
+	switch {
+	case m.isMarkedDeleted():
+		err = m.mapFlatDelete()
+	case m.ids != nil || m.time != nil:
 		err = m.mapChange()
-	} else {
+	default:
 		err = m.mapPlainRecord()
 	}
 	if err != nil {

@@ -41,6 +41,14 @@ type Options struct {
 	ID       []string
 	At       string
 	Envelope string
+	Table    string
+
+	// SeenTables is no flag. It carries over the tables of the change events in earlier
+	// files, so that a second table is noticed even if it has a file of its own.
+	SeenTables SeenTables
+	// LegacySpelling is no flag either. A follower sets it to write values as the release
+	// did that filled its relation.
+	LegacySpelling bool
 
 	repeatedY bool
 }
@@ -61,6 +69,7 @@ func (o *Options) AddFlags(flags *pflag.FlagSet) {
 	flags.StringSliceVar(&o.ID, "id", nil, "the `path` of a record's identity, so that a later version replaces it\nas in --id shop,order_no")
 	flags.StringVar(&o.At, "at", "", "the `path` of a record's time, for a relation with a ttl\nas in --at created_at")
 	flags.StringVar(&o.Envelope, "envelope", "", "the records are change events of this `format`\nas in --envelope debezium --id id --x id --key email")
+	flags.StringVar(&o.Table, "table", "", "with --envelope, read only the events of the table with this `name` or pattern\nas in --envelope debezium --table public.people --id id --x id --key email")
 }
 
 // repeatable notices a second --y, whose user may have meant a second key.
@@ -140,7 +149,7 @@ func (o *Options) Validate() error {
 			return err
 		}
 	}
-	return nil
+	return o.validateTable()
 }
 
 // UsesEveryColumn reports whether the layout makes tuples of all the cells in a
@@ -194,6 +203,7 @@ func (o *Options) String() string {
 	add("id", o.ID...)
 	add("at", o.At)
 	add("envelope", o.Envelope)
+	add("table", o.Table)
 	add("let", o.Lets...)
 	add("where", slices.Sorted(slices.Values(o.Wheres))...)
 	return strings.Join(flags, " ")

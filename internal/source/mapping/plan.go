@@ -27,6 +27,12 @@ type Source struct {
 	// Exact says that the records were exported from a relation, so that a blank
 	// or a spreadsheet's error is a value like any other.
 	Exact bool
+	// IsLiveTable says that the records are the current rows of a database table. A
+	// column named __deleted then has no special meaning.
+	IsLiveTable bool
+	// ShortBooleans are the columns that hold PostgreSQL's t and f. Expressions see
+	// these as "true" and "false".
+	ShortBooleans []int
 }
 
 // A Plan is a mapping bound to the columns of a source. It does not change, so
@@ -50,6 +56,7 @@ type Plan struct {
 	// The real columns that the id is read or computed from, and the others that the
 	// member, the keys and --where need.
 	idColumns, valueColumns []int
+	deletedFlags            []Path // the columns that mark a flattened change event as a delete
 
 	atColumn    *timeColumn   // reads the times of --at
 	timeColumns []*timeColumn // that one, and those of the time steps
@@ -134,6 +141,7 @@ func (o *Options) Bind(source Source) (*Plan, error) {
 		p.addLoops(&p.rules[i])
 	}
 	p.schedule = p.newSchedule()
+	p.deletedFlags = p.findDeletedFlags()
 	p.idColumns = p.realColumns(pathsOf(p.ids))
 	valuePaths := pathsOf(p.fields)
 	for _, f := range p.filters {
@@ -149,7 +157,7 @@ func (o *Options) Bind(source Source) (*Plan, error) {
 	// Who takes values apart or tidies them does not want them back as they were.
 	p.source.Exact = source.Exact && len(o.Y) == 1 && len(p.lists)+len(o.Cleans)+len(o.Lets) == 0 && o.Layout != Edges
 	if len(o.Y) == 1 {
-		p.direct = len(p.lists)+len(o.Cleans)+len(o.RecordPaths())+len(p.filters)+len(p.schedule.forTuples) == 0 &&
+		p.direct = len(p.lists)+len(o.Cleans)+len(o.RecordPaths())+len(p.filters)+len(p.deletedFlags)+len(p.schedule.forTuples) == 0 &&
 			p.fields[0].name == "" && p.fields[1].name == "" && o.Layout != Edges
 		p.arrayRemedy = notes.Flag("y", p.fields[1].text+each)
 	}
@@ -364,6 +372,7 @@ func (p *Plan) Paths() []Path {
 		return nil
 	}
 	paths := append([]Path{}, p.withDependencies(p.directPaths())...)
+	paths = append(paths, p.deletedFlags...)
 	return slices.DeleteFunc(paths, func(path Path) bool { return isComputed(path.Column) })
 }
 

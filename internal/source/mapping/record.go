@@ -93,6 +93,7 @@ type Batch struct {
 	Members, Keys []string
 	Changes       []Change // under --id or --at; see [Batch.All]
 	Notes         notes.Tally
+	SeenTables    SeenTables // of the mapper, after the latest change event
 
 	text          []byte // values that were put together or cleaned
 	computedBytes int    // of the values of --let, which are not in text

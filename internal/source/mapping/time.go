@@ -28,6 +28,9 @@ type timeColumn struct {
 
 func (p *Plan) addTimeColumn(f field) *timeColumn {
 	c := &timeColumn{field: f, isWholeCell: f.list == inRecord && f.name == ""}
+	if p.options.LegacySpelling {
+		c.AssumeUnixNumbers()
+	}
 	p.timeColumns = append(p.timeColumns, c)
 	return c
 }

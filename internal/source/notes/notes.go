@@ -49,6 +49,8 @@ const (
 	Partial
 	Absent
 	OtherTable
+	DeletedWithoutID
+	DeletedZeroID
 )
 
 // Skips reports whether records of this kind are skipped.
@@ -86,7 +88,9 @@ var formats = [...]string{
 	UnlikelyTime:      "warning: in %s a number gives an unlikely time (%s): %s. If the numbers are dates, read them with time() in --let.",
 	Partial:           "warning: in %s column %[3]s is unavailable (%[2]s), and counts as missing; give the table REPLICA IDENTITY FULL.",
 	Absent:            "warning: in %s there is no column %[3]s (%[2]s).",
-	OtherTable:        "warning: in %s the table is %[3]s (%[2]s); ids and truncations of all tables count alike.",
+	OtherTable:        "Ignored %s of tables that --table does not select, such as %[3]s (%[2]s).",
+	DeletedWithoutID:  "warning: in %s __deleted is true (%s), but without --id there is no record to delete; pass --id with the table's primary key.",
+	DeletedZeroID:     "warning: in %s a deleted row has the id %[3]s (%[2]s). Debezium writes such a default value for a column that is not in the primary key; if --id names one, deletes are lost.",
 }
 
 // A Tally counts the records that each note is about. The zero value is empty.

@@ -16,8 +16,9 @@ import (
 	"github.com/costar-db/costar/internal/source/notes"
 )
 
-// copyTable makes the slot anew and hands out the rows of its snapshot. The snapshot
-// ends with the connection, so a copy that is cut short reaches no position.
+// copyTable creates a new slot, sends the rows of its snapshot, and returns the position
+// from which to stream. The snapshot ends with the connection, so an interrupted copy
+// stores no position and starts again from the beginning.
 func (s *session) copyTable(ctx context.Context, out *follow.Sink) (at position, err error) {
 	if err := s.publish(ctx); err != nil {
 		return at, err
@@ -28,33 +29,39 @@ func (s *session) copyTable(ctx context.Context, out *follow.Sink) (at position,
 	if _, err := s.replication.Exec(ctx, "BEGIN READ ONLY ISOLATION LEVEL REPEATABLE READ"); err != nil {
 		return at, err
 	}
+	at.timeline = s.history.current()
 	if at.lsn, err = s.createSlot(ctx); err != nil {
 		return at, err
 	}
-	begun := time.Now()
+	started := time.Now()
 	if s.table, err = s.describe(ctx, s.replication, s.table.OID); err != nil {
 		return at, err
 	}
-	if at.shape, err = s.shapeOf(s.table); err != nil {
+	if at.catalog, err = s.digestCatalog(s.table); err != nil {
 		return at, err
 	}
 	s.config.Log.Info("copying the table", zap.String("table", s.table.Name), zap.String("slot", s.name))
-	if err := s.copyRows(ctx, s.replication, "", out); err != nil {
+	if err := s.copyRows(ctx, s.replication, out); err != nil {
 		return at, err
 	}
-	// A table that was rewritten before COPY locked it looks empty to the snapshot.
-	if now, err := s.describe(ctx, s.sql, s.table.OID); err != nil {
+	// COPY finds the table by name, and locks it only when it starts. A table that was
+	// rewritten between the snapshot and that moment looks empty, and one that was renamed
+	// into place has other rows. The session then fails, and the next one copies again.
+	now, err := s.describe(ctx, s.sql, s.table.OID)
+	if err != nil {
 		return at, err
-	} else if !s.table.keepsFiles(now) {
-		return at, fmt.Errorf("%s was rewritten while the copy began", s.table.Name)
+	}
+	if now.Name != s.table.Name || !s.table.hasSameFilesIn(now) {
+		return at, fmt.Errorf("%s was rewritten or renamed while the copy began", s.table.Name)
 	}
 	if _, err := s.replication.Exec(ctx, "COMMIT"); err != nil {
 		return at, err
 	}
-	return at, out.Commit(at.String(), begun)
+	return at, out.Commit(at.String(), started)
 }
 
-func (t *table) keepsFiles(later *table) bool {
+// hasSameFilesIn reports whether a later description still has each data file of t.
+func (t *table) hasSameFilesIn(later *table) bool {
 	files := map[uint32]bool{}
 	for _, l := range later.Leaves {
 		files[l.File] = true
@@ -67,45 +74,49 @@ func (t *table) keepsFiles(later *table) bool {
 	return true
 }
 
-// copyRows hands out the table's rows, or those that a WHERE clause picks.
-func (s *session) copyRows(ctx context.Context, conn *pgx.Conn, where string, out *follow.Sink) error {
-	rows := &copyReader{layout: s.layout, out: out, row: make([]string, len(s.layout.names))}
-	_, err := conn.PgConn().CopyTo(ctx, rows, "COPY (SELECT "+quoteAll(s.layout.names)+" FROM "+s.table.rows()+where+") TO STDOUT")
-	for _, sentence := range rows.notes.Sentences("row") {
+// copyRows sends the table's published rows that meet all the SQL conditions.
+func (s *session) copyRows(ctx context.Context, conn *pgx.Conn, out *follow.Sink, conditions ...string) error {
+	names := s.columns.names
+	parser := &copyParser{columns: s.columns, out: out, row: make([]string, len(names))}
+	_, err := conn.PgConn().CopyTo(ctx, parser, "COPY ("+s.table.selectRows(quoteAll(names), conditions...)+") TO STDOUT")
+	for _, sentence := range parser.notes.Sentences("row") {
 		s.config.Log.Info(sentence)
 	}
 	return err
 }
 
-// A copyReader takes rows in COPY's text format. The server sends each in a message
-// of its own, which is one Write.
-type copyReader struct {
-	layout *layout
-	out    *follow.Sink
-	row    []string
-	notes  notes.Tally
+// A copyParser is an [io.Writer] that parses COPY's text format. The server sends each
+// row in a message of its own, so each call of Write has exactly one row.
+type copyParser struct {
+	columns *rowMapper
+	out     *follow.Sink
+	row     []string
+	notes   notes.Tally
 }
 
 var errCopyFormat = errors.New("PostgreSQL sent a row that is not in COPY's text format")
 
-func (r *copyReader) Write(line []byte) (int, error) {
-	rest, whole := strings.CutSuffix(borrow(line), "\n")
-	more, escaped := true, bytes.IndexByte(line, '\\') >= 0
-	for i := range r.row {
-		whole = whole && more
-		if r.row[i], rest, more = strings.Cut(rest, "\t"); escaped {
-			r.row[i] = unescape(r.row[i])
+func (p *copyParser) Write(line []byte) (int, error) {
+	rest, more := strings.CutSuffix(borrow(line), "\n")
+	hasEscapes := bytes.IndexByte(line, '\\') >= 0
+	for i := range p.row {
+		if !more {
+			return 0, errCopyFormat
+		}
+		p.row[i], rest, more = strings.Cut(rest, "\t")
+		if hasEscapes {
+			p.row[i] = unescape(p.row[i])
 		}
 	}
-	if !whole || more {
+	if more {
 		return 0, errCopyFormat
 	}
-	err := r.layout.put(r.row, r.out)
-	r.notes.Merge(&r.layout.batch.Notes)
+	err := p.columns.put(p.row, p.out)
+	p.notes.Merge(&p.columns.batch.Notes)
 	return len(line), err
 }
 
-// COPY TO writes no other escapes, though COPY FROM reads more.
+// escapes has all the escapes that COPY TO writes. COPY FROM accepts more.
 var escapes = strings.NewReplacer(`\\`, `\`, `\b`, "\b", `\f`, "\f", `\n`, "\n", `\r`, "\r", `\t`, "\t", `\v`, "\v")
 
 func unescape(cell string) string {
@@ -118,5 +129,7 @@ func unescape(cell string) string {
 	return escapes.Replace(cell)
 }
 
-// borrow returns a string that lasts until the next message is read.
+// borrow returns the bytes of a message as a string, without copying them. The driver
+// overwrites them when it reads the next message. That is safe because each row is
+// mapped before then, and the sink copies what it keeps.
 func borrow(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }

@@ -2,7 +2,6 @@ package postgres
 
 import (
 	"fmt"
-	"hash/crc32"
 	"strings"
 
 	"github.com/jackc/pglogrepl"
@@ -10,97 +9,51 @@ import (
 	"github.com/costar-db/costar/internal/source/follow"
 )
 
-// A position is a place in the log, before which every commit has been handed out,
-// and what the catalog said there.
+// A position is a place in the WAL, and the state of the catalog there.
 type position struct {
-	lsn pglogrepl.LSN
-	shape
+	// lsn is such that the relation has every transaction that committed before it.
+	lsn      pglogrepl.LSN
+	timeline timeline
+	// readAhead is the end of the WAL when the follower last read rows directly from the
+	// table. The relation may have those rows in versions that are newer than lsn.
+	readAhead pglogrepl.LSN
+	catalog   catalogDigest
 }
 
-// A shape tells whether a table has changed in a way that the log does not show.
-// Its parts are digests, so that a position stays short.
-type shape struct {
-	origin      uint32 // the server, the table and the slot
-	publication uint32
-	columns     uint32 // number and type of those in use
-	// If both of these change, ALTER COLUMN may have given every row a new value.
-	definitions, files uint32
-	// partitions covers those that the relation has, whose greatest OID is newest.
-	partitions, newest uint32
+// A position's text has three parts, separated by spaces: the LSN, the digests of the
+// table, and the rest. Earlier releases wrote only the first two parts, and ignore the
+// third. A position without it has the timeline 0, and has seen no enum values.
+const (
+	tableFormat = "%x.%x.%x.%x.%x.%x.%x"
+	restFormat  = "%d.%x.%x.%x.%x"
+)
+
+func (p position) String() string {
+	c := p.catalog
+	var ahead uint64
+	if p.readAhead > p.lsn {
+		ahead = uint64(p.readAhead)
+	}
+	return p.lsn.String() + fmt.Sprintf(" "+tableFormat+" "+restFormat,
+		c.origin, c.publication, c.columns, c.definitions, c.files, c.partitions.digest, c.partitions.newest,
+		p.timeline.id, uint64(p.timeline.start), ahead, c.enumValues.digest, c.enumValues.newest)
 }
 
-const shapeFormat = "%x.%x.%x.%x.%x.%x.%x"
-
-func (s shape) String() string {
-	return fmt.Sprintf(shapeFormat, s.origin, s.publication, s.columns, s.definitions, s.files, s.partitions, s.newest)
-}
-
-func (p position) String() string { return p.lsn.String() + " " + p.shape.String() }
-
-func parsePosition(text string) (p position, err error) {
+func parsePosition(text string) (position, error) {
+	var p position
+	c := &p.catalog
 	lsn, rest, _ := strings.Cut(text, " ")
-	if p.lsn, err = pglogrepl.ParseLSN(lsn); err == nil {
-		_, err = fmt.Sscanf(rest, shapeFormat, &p.origin, &p.publication, &p.columns, &p.definitions, &p.files, &p.partitions, &p.newest)
+	table, rest, hasRest := strings.Cut(rest, " ")
+	var err error
+	p.lsn, err = pglogrepl.ParseLSN(lsn)
+	if err == nil {
+		_, err = fmt.Sscanf(table, tableFormat, &c.origin, &c.publication, &c.columns, &c.definitions, &c.files, &c.partitions.digest, &c.partitions.newest)
+	}
+	if err == nil && hasRest {
+		_, err = fmt.Sscanf(rest, restFormat, &p.timeline.id, (*uint64)(&p.timeline.start), (*uint64)(&p.readAhead), &c.enumValues.digest, &c.enumValues.newest)
 	}
 	if err != nil {
-		return p, follow.Lostf("the relation follows a source that is not PostgreSQL")
+		return p, follow.Resyncf("the relation follows a source that is not PostgreSQL")
 	}
 	return p, nil
-}
-
-func digest(texts ...string) uint32 { return crc32.ChecksumIEEE([]byte(strings.Join(texts, "\x00"))) }
-
-// shapeOf describes a table, of which the layout is in use.
-func (s *session) shapeOf(t *table) (shape, error) {
-	columns := []string{fmt.Sprint(s.layout.ids)}
-	var definitions, files []string
-	for _, name := range s.layout.names {
-		c := t.column(name)
-		if c == nil {
-			return shape{}, s.lostColumn(name)
-		}
-		columns, definitions = append(columns, fmt.Sprint(c.Number, c.Type)), append(definitions, c.Version)
-	}
-	found := shape{origin: digest(s.system, fmt.Sprint(t.OID), s.name), publication: t.Publication, columns: digest(columns...), definitions: digest(definitions...)}
-	for _, l := range t.Leaves {
-		files, found.newest = append(files, fmt.Sprint(l.File)), max(found.newest, l.OID)
-	}
-	found.files, found.partitions = digest(files...), t.digestLeaves(found.newest)
-	return found, nil
-}
-
-func (t *table) digestLeaves(newest uint32) uint32 {
-	var leaves []string
-	for _, l := range t.Leaves {
-		if l.OID <= newest {
-			leaves = append(leaves, fmt.Sprint(l.OID, l.Attached))
-		}
-	}
-	return digest(leaves...)
-}
-
-// succeed returns the shape of t, unless changes alone cannot lead there from an
-// earlier one. New partitions are the caller's to copy.
-func (s *session) succeed(before shape, t *table) (shape, error) {
-	now, err := s.shapeOf(t)
-	switch {
-	case err != nil:
-	case now.origin != before.origin:
-		err = follow.Lostf("the relation was filled from another server, table or slot than %s, or the table was made anew", t.Name)
-	case now.publication != before.publication:
-		err = follow.Lostf("the publication %s was dropped or changed, so changes of %s may be missing", s.name, t.Name)
-	case now.columns != before.columns || now.definitions != before.definitions && now.files != before.files:
-		err = follow.Lostf("the id of %s has changed, or a mapped column was replaced or given another type", t.Name)
-	case t.digestLeaves(before.newest) != before.partitions:
-		err = s.lostPartition()
-	}
-	return now, err
-}
-
-func (s *session) lostColumn(name string) error {
-	return follow.Haltf("map the columns that it has now, and pass --resync", "the column %s of %s was dropped or renamed", quote(name), s.table.Name)
-}
-
-func (s *session) lostPartition() error {
-	return follow.Lostf("a partition of %s was truncated, dropped, detached or attached, and PostgreSQL does not tell its rows", s.table.Name)
 }

@@ -7,31 +7,36 @@ import (
 	"strings"
 	"sync/atomic"
 
+	"github.com/jackc/pglogrepl"
 	"github.com/jackc/pgx/v5"
 
 	"github.com/costar-db/costar/internal/source/follow"
 )
 
-// A session holds the lock that lets one follower at a time use a slot.
+// A session is a [follow.Session]. It has two connections, and holds an advisory lock
+// so that only one follower at a time uses the slot.
 type session struct {
 	*Source
-	// replication makes the slot, copies and streams. sql answers questions meanwhile.
-	replication, sql *pgx.Conn
+	replication *pgx.Conn // creates the slot, copies the table and streams the changes
+	sql         *pgx.Conn // runs queries while the other one is busy
 
-	system    string // the server's identifier
-	table     *table
-	layout    *layout
-	confirmed atomic.Uint64 // the LSN before which the server may forget
+	server   server
+	systemID string // identifies the cluster; a primary and its standbys share it
+	history  history
+	table    *table
+	columns  *rowMapper
+	// confirmed is the LSN up to which the server may discard the WAL.
+	confirmed atomic.Uint64
 }
 
 // Open implements [follow.Source].
 func (s *Source) Open(ctx context.Context) (follow.Session, error) {
-	ctx, cancel := context.WithTimeout(ctx, silence)
+	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
 	defer cancel()
 	opened := &session{Source: s}
 	if err := opened.open(ctx); err != nil {
 		defer opened.Close()
-		return nil, opened.spareWrites(ctx, classify(err))
+		return nil, opened.unblockWrites(ctx, haltIfPermanent(err))
 	}
 	return opened, nil
 }
@@ -46,33 +51,27 @@ func (s *session) open(ctx context.Context) (err error) {
 	if err := s.bindTable(ctx); err != nil {
 		return err
 	}
-	if s.replication, err = s.connect(ctx, true); err != nil {
+	s.replication, err = s.connect(ctx, true)
+	// The first connection has logged in already, so a refusal here is about replication.
+	if code := sqlState(err); code == insufficientPrivilege || s.server.isRDS && strings.HasPrefix(code, invalidAuthorization) {
+		return &follow.Halt{Cause: err, Hint: s.server.replicationHint(s.connection.User)}
+	} else if err != nil {
 		return err
 	}
 	if err := s.lock(ctx, s.replication); err != nil {
 		return err
 	}
-	return s.replication.QueryRow(ctx, "IDENTIFY_SYSTEM").Scan(&s.system, nil, nil, nil)
-}
-
-func (s *session) checkServer(ctx context.Context) error {
-	var level, standbys string
-	var isStandby bool
-	err := s.sql.QueryRow(ctx, "SELECT current_setting('wal_level'), current_setting('synchronous_standby_names'), pg_is_in_recovery()").
-		Scan(&level, &standbys, &isStandby)
-	switch {
-	case err != nil:
+	system, err := pglogrepl.IdentifySystem(ctx, s.replication.PgConn())
+	if err != nil {
 		return err
-	case isStandby:
-		return fmt.Errorf("%s is a standby, and only a primary can be followed", s.server.Host)
-	case level != "logical":
-		return follow.Haltf("run ALTER SYSTEM SET wal_level = logical, and restart PostgreSQL", "wal_level is %s, and following needs logical", level)
-	case strings.Contains(standbys, "*"):
-		s.warn("synchronous_standby_names has a *, so commits may wait for this follower, for seconds each; list the standbys by name")
 	}
-	return nil
+	s.systemID = system.SystemID
+	s.history, err = readHistory(ctx, s.replication.PgConn(), system.Timeline)
+	return err
 }
 
+// bindTable finds the table, binds the mapping to its columns, and checks that the
+// table can be followed.
 func (s *session) bindTable(ctx context.Context) error {
 	oid, err := s.findTable(ctx)
 	if err != nil {
@@ -81,35 +80,40 @@ func (s *session) bindTable(ctx context.Context) error {
 	if s.table, err = s.describe(ctx, s.sql, oid); err != nil {
 		return err
 	}
-	if s.layout, err = newLayout(s.table, s.config.Mapping); err != nil {
+	t, user := s.table, quote(s.connection.User)
+	if s.columns, err = newRowMapper(t, s.config.Mapping); err != nil {
 		return err
 	}
-	t := s.table
-	for _, name := range s.layout.names {
-		switch c := t.column(name); {
-		case c.Generated:
-			return follow.Haltf("map the columns that it is computed from", "%s is a generated column, whose values PostgreSQL does not publish", quote(name))
-		case !c.Readable:
-			return follow.Haltf(fmt.Sprintf("as %s, run: GRANT SELECT ON %s TO %s", t.Owner, t.Name, quote(s.server.User)), "permission denied to read %s", t.Name)
+	if err := s.checkPublication(t); err != nil {
+		return err
+	}
+	for _, name := range s.columns.names {
+		if !t.column(name).Readable {
+			return follow.Haltf(fmt.Sprintf("as %s, run: GRANT SELECT ON %s TO %s", t.Owner, t.Name, user), "permission denied to read %s", t.Name)
 		}
 	}
-	var isFiltered bool
-	if err := s.sql.QueryRow(ctx, "SELECT row_security_active($1::oid)", oid).Scan(&isFiltered); err != nil {
+	var hasRowSecurity bool
+	if err := s.sql.QueryRow(ctx, "SELECT row_security_active($1::oid)", oid).Scan(&hasRowSecurity); err != nil {
 		return err
-	} else if isFiltered {
-		return follow.Haltf("as a superuser, run: ALTER ROLE "+quote(s.server.User)+" BYPASSRLS", "row security may hide rows of %s", t.Name)
 	}
-	if !t.isUnique(s.layout.id()) {
-		s.warn("no index keeps --id unique; rows that share an id replace each other")
+	if hasRowSecurity {
+		return follow.Haltf("as "+s.server.administrator()+", run: ALTER ROLE "+user+" BYPASSRLS", "row security may hide rows of %s", t.Name)
 	}
-	if t.Inherited && !t.Partitioned {
-		s.warn("tables that inherit from " + t.Name + " are not followed")
+	if !t.isUnique(s.columns.id()) {
+		s.warnOnce("no index keeps --id unique; rows that share an id replace each other")
+	}
+	if t.HasChildren && !t.Partitioned {
+		s.warnOnce("tables that inherit from " + t.Name + " are not followed")
+	}
+	if filter := t.rowFilter(); filter != "" {
+		s.warnOnce("the publication " + s.name + " has a row filter, so the relation has only the rows where " + filter)
 	}
 	return nil
 }
 
-// lock covers what the slot's own lock does not: while one follower copies the
-// table the slot is idle, and another would make it anew.
+// lock takes an advisory lock for the slot, which lasts as long as conn. The server's
+// own lock on a slot is not enough: the slot is inactive while a follower copies the
+// table, and a second follower would drop it and create it again.
 func (s *Source) lock(ctx context.Context, conn *pgx.Conn) error {
 	var locked bool
 	err := conn.QueryRow(ctx, "SELECT pg_try_advisory_lock($1, $2)", int32(digest("costar")>>1), int32(digest(s.name)>>1)).Scan(&locked)
@@ -119,26 +123,68 @@ func (s *Source) lock(ctx context.Context, conn *pgx.Conn) error {
 	return err
 }
 
-// Identity implements [follow.Session]. It leaves out the host, which may change
-// with no harm, and the id, which the position covers.
+// namePrefix starts the source name of every relation that follows PostgreSQL.
+const namePrefix = "postgres:"
+
+// Identity implements [follow.Session]. The name leaves out the host, which changes in
+// a failover. The mapping leaves out --id, because the position has a digest of the id
+// columns, whether they were named or chosen by default.
 func (s *session) Identity() (name, mapping string) {
 	options := s.config.Mapping
 	options.ID = nil
-	return "postgres:" + cmp.Or(s.server.Database, s.server.User) + "/" + s.table.Name, options.String()
+	return namePrefix + cmp.Or(s.connection.Database, s.connection.User) + "/" + s.table.Name, options.String()
 }
 
 // Read implements [follow.Session].
-func (s *session) Read(ctx context.Context, stored string, out *follow.Sink) (err error) {
-	var from position
-	if stored == "" {
-		from, err = s.copyTable(ctx, out)
+func (s *session) Read(ctx context.Context, from follow.Start, out *follow.Sink) error {
+	return s.unblockWrites(ctx, haltIfPermanent(s.read(ctx, from, out)))
+}
+
+func (s *session) read(ctx context.Context, from follow.Start, out *follow.Sink) (err error) {
+	if from.LegacySpelling {
+		options := s.config.Mapping
+		options.LegacySpelling = true
+		if s.columns, err = newRowMapper(s.table, options); err != nil {
+			return err
+		}
+	}
+	var at position
+	if from.Position == "" {
+		at, err = s.copyTable(ctx, out)
 	} else {
-		from, err = parsePosition(stored)
+		at, err = s.resume(ctx, from)
 	}
-	if err == nil {
-		err = s.stream(ctx, from, out)
+	if err != nil {
+		return err
 	}
-	return s.spareWrites(ctx, classify(err))
+	return s.stream(ctx, at, out)
+}
+
+// resume checks that the server still has everything that the relation has seen, and
+// everything after it. It returns the stored position, moved to the server's timeline.
+func (s *session) resume(ctx context.Context, from follow.Start) (position, error) {
+	at, err := parsePosition(from.Position)
+	if err != nil {
+		return at, err
+	}
+	// Another cluster's timelines say nothing about this position, so check that first.
+	if _, err := s.checkCatalog(at.catalog, s.table); err != nil {
+		return at, err
+	}
+	slot, err := s.readSlot(ctx, at.lsn)
+	if err != nil {
+		return at, err
+	}
+	if at.timeline.id == 0 {
+		// An earlier release stored the position without its timeline. A follower that
+		// ran on a later timeline would have confirmed an LSN there.
+		at.timeline = s.history.timelineAt(min(slot.confirmed, at.lsn))
+	}
+	if err := s.history.check(at, from.Partial); err != nil {
+		return at, err
+	}
+	at.timeline = s.history.current()
+	return at, s.checkSlot(slot, at.lsn)
 }
 
 // Confirm implements [follow.Confirmer].
@@ -150,6 +196,6 @@ func (s *session) Confirm(stored string) {
 
 // Close implements [follow.Session].
 func (s *session) Close() {
-	hangUp(s.replication)
-	hangUp(s.sql)
+	disconnect(s.replication)
+	disconnect(s.sql)
 }

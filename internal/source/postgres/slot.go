@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
+	"strings"
 	"time"
 
 	"github.com/jackc/pglogrepl"
@@ -13,50 +13,12 @@ import (
 	"github.com/costar-db/costar/internal/source/follow"
 )
 
-// publish makes the publication, unless a fit one is there, as from an administrator.
-// Partitions are published each by itself, since only then is their TRUNCATE told.
-func (s *session) publish(ctx context.Context) error {
-	if s.table.Publication != 0 {
-		return nil
-	}
-	create := "CREATE PUBLICATION " + s.name + " FOR TABLE " + s.table.rows()
-	_, err := s.sql.Exec(ctx, "BEGIN READ WRITE; DROP PUBLICATION IF EXISTS "+s.name+"; "+create+"; COMMIT")
-	if sqlState(err) == insufficientPrivilege {
-		return follow.Haltf("as a superuser, or the owner of the table and the database, run: "+create, "cannot publish %s: %w", s.table.Name, err)
-	}
-	return err
-}
-
-// spareWrites adds to a halt. If the table has lost its replica identity, PostgreSQL
-// refuses its updates and deletes for as long as it is published.
-func (s *session) spareWrites(ctx context.Context, failure error) error {
-	halt, ok := errors.AsType[*follow.Halt](failure)
-	if !ok || s.table == nil {
-		return failure
-	}
-	t, _ := s.describe(ctx, s.sql, s.table.OID) // Without an answer the halt stands as it is.
-	if t == nil || t.Publication == 0 || !slices.ContainsFunc(t.Leaves, leaf.lacksIdentity) {
-		return failure
-	}
-	if s.dropPublication(ctx, s.sql) != nil {
-		return follow.Haltf("as its owner, run: DROP PUBLICATION "+s.name+"; then "+halt.Hint,
-			"%w; updates of the table fail while it is published", failure)
-	}
-	return follow.Haltf(halt.Hint, "%w; dropped the publication %s, which made updates of the table fail", failure, s.name)
-}
-
-func (s *Source) dropPublication(ctx context.Context, conn *pgx.Conn) error {
-	_, err := conn.Exec(ctx, "BEGIN READ WRITE; DROP PUBLICATION "+s.name+"; COMMIT")
-	return err
-}
-
-// createSlot must come first in its transaction, which then sees the table exactly
-// as it stood at the returned LSN.
+// createSlot must be the first command of its transaction. That transaction then sees
+// the database exactly as it was at the returned LSN.
 func (s *session) createSlot(ctx context.Context) (pglogrepl.LSN, error) {
 	slow := time.AfterFunc(5*time.Second, func() { s.config.Log.Info("waiting for the transactions that are open in PostgreSQL to end") })
 	defer slow.Stop()
-	slot, err := pglogrepl.CreateReplicationSlot(ctx, s.replication.PgConn(), s.name, "pgoutput",
-		pglogrepl.CreateReplicationSlotOptions{Mode: pglogrepl.LogicalReplication, SnapshotAction: "USE_SNAPSHOT"})
+	slot, err := pglogrepl.ParseCreateReplicationSlot(s.replication.PgConn().Exec(ctx, s.server.createSlotCommand(s.name)))
 	if err != nil {
 		return 0, err
 	}
@@ -68,53 +30,90 @@ func (s *Source) dropSlot(ctx context.Context, conn *pgx.Conn) (found bool, err 
 	return dropped.RowsAffected() > 0, err
 }
 
-// checkSlot makes sure that the slot has all that came after from, and returns its
-// confirmed LSN. Asked for an earlier one, the server would start there without a word.
-func (s *session) checkSlot(ctx context.Context, from pglogrepl.LSN) (confirmed pglogrepl.LSN, err error) {
-	ctx, cancel := context.WithTimeout(ctx, silence)
-	defer cancel()
-	var end pglogrepl.LSN
-	var isLost bool
-	err = s.sql.QueryRow(ctx, `
-		SELECT coalesce(confirmed_flush_lsn, '0/0')::text, pg_current_wal_flush_lsn()::text,
-			restart_lsn IS NULL OR to_json(s)->>'wal_status' IS NOT DISTINCT FROM 'lost'
-		FROM pg_replication_slots s WHERE slot_name = $1 AND database = current_database()`, s.name).Scan(&confirmed, &end, &isLost)
-	switch {
-	case errors.Is(err, pgx.ErrNoRows):
-		err = follow.Lostf("the slot %s is gone, and with it the changes after %s", s.name, from)
-	case err != nil:
-	case isLost:
-		err = follow.Lostf("the slot %s is lost: PostgreSQL has removed the log after %s, as max_slot_wal_keep_size allows", s.name, from)
-	case confirmed > from:
-		err = follow.Lostf("the relation is at %s, and the slot %s has moved on to %s: costar was restored from a backup, or another deployment uses the slot", from, s.name, confirmed)
-	case end < from:
-		err = follow.Lostf("the relation is at %s, and PostgreSQL's log ends at %s: the database was restored from a backup", from, end)
-	}
-	return confirmed, err
+// A slotState is the slot's row in pg_replication_slots, and the end of the WAL.
+type slotState struct {
+	confirmed, walEnd pglogrepl.LSN
+	invalidation      string // why the server has given the slot up, or "" if it has not
 }
 
-// Drop removes the slot and the publication, and reports whether either was there.
-func (s *Source) Drop(ctx context.Context) (found bool, err error) {
+// readSlot returns the slot's state. from is the relation's LSN, for the error message.
+func (s *session) readSlot(ctx context.Context, from pglogrepl.LSN) (slot slotState, err error) {
+	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
+	defer cancel()
+	// Servers before version 17 give no reason, and those before 13 have no wal_status.
+	err = s.sql.QueryRow(ctx, `
+		SELECT coalesce(confirmed_flush_lsn, '0/0')::text, pg_current_wal_flush_lsn()::text,
+			coalesce(to_json(s)->>'invalidation_reason', CASE WHEN restart_lsn IS NULL OR to_json(s)->>'wal_status' = 'lost' THEN 'wal_removed' END, '')
+		FROM pg_replication_slots s WHERE slot_name = $1 AND database = current_database()`, s.name).Scan(&slot.confirmed, &slot.walEnd, &slot.invalidation)
+	if errors.Is(err, pgx.ErrNoRows) {
+		err = follow.Resyncf("the slot %s is gone, and with it the changes after %s; it was dropped, or a failover or an upgrade did not carry it over", s.name, from)
+	}
+	return slot, err
+}
+
+// checkSlot makes sure that the slot can stream every change after from. The server
+// does not check this: asked for an LSN that the slot has passed, it silently starts later.
+func (s *Source) checkSlot(slot slotState, from pglogrepl.LSN) error {
+	switch {
+	case slot.invalidation == "wal_removed":
+		return follow.Resyncf("the slot %s is lost: PostgreSQL has removed the log after %s, as max_slot_wal_keep_size allows", s.name, from)
+	case slot.invalidation == "idle_timeout":
+		return follow.Resyncf("the slot %s is lost: it was unused for longer than idle_replication_slot_timeout", s.name)
+	case slot.invalidation != "":
+		return follow.Resyncf("the slot %s is lost: PostgreSQL has invalidated it with the reason %s", s.name, slot.invalidation)
+	case slot.confirmed > from:
+		return follow.Resyncf("the relation is at %s, and the slot %s has moved on to %s: costar was restored from a backup, or another deployment uses the slot", from, s.name, slot.confirmed)
+	case slot.walEnd < from:
+		return follow.Resyncf("the relation is at %s, and PostgreSQL's log ends at %s: the database was restored from a backup", from, slot.walEnd)
+	}
+	return nil
+}
+
+// Dropped says what [Source.Drop] did.
+type Dropped struct {
+	Slot, Publication bool
+	// KeptPublication is true if the publication remains because it is not costar's own.
+	KeptPublication bool
+}
+
+// Drop removes the slot, and the publication if costar created it.
+func (s *Source) Drop(ctx context.Context) (dropped Dropped, err error) {
 	conn, err := s.connect(ctx, false)
 	if err != nil {
-		return false, err
+		return dropped, err
 	}
-	defer hangUp(conn)
-	// The server takes a moment to notice that a follower has left.
-	for begun := time.Now(); s.lock(ctx, conn) != nil && ctx.Err() == nil; time.Sleep(50 * time.Millisecond) {
-		if time.Since(begun) > 2*time.Second {
-			return false, follow.Haltf("stop it first", "a follower is using the slot %s", s.name)
+	defer disconnect(conn)
+	// The server takes a moment to release the lock of a follower that has just stopped.
+	deadline := time.Now().Add(2 * time.Second)
+	for s.lock(ctx, conn) != nil && ctx.Err() == nil {
+		if time.Now().After(deadline) {
+			return dropped, follow.Haltf("stop it first", "a follower is using the slot %s", s.name)
 		}
+		time.Sleep(50 * time.Millisecond)
 	}
-	if found, err = s.dropSlot(ctx, conn); err != nil {
-		return false, fmt.Errorf("drop the slot %s: %w", s.name, err)
+	if dropped.Slot, err = s.dropSlot(ctx, conn); err != nil {
+		return dropped, fmt.Errorf("drop the slot %s: %w", s.name, err)
 	}
-	var published bool
-	if err := conn.QueryRow(ctx, "SELECT EXISTS (SELECT FROM pg_publication WHERE pubname = $1)", s.name).Scan(&published); err != nil || !published {
-		return found, err
+	p, err := s.readPublication(ctx, conn, 0)
+	if err != nil || p == nil {
+		return dropped, err
 	}
-	if err := s.dropPublication(ctx, conn); err != nil {
-		return found, follow.Haltf("as its owner, run: DROP PUBLICATION "+s.name, "the slot is gone, but not the publication: %w", err)
+	if !p.isOwn() {
+		dropped.KeptPublication = true
+		return dropped, nil
 	}
-	return true, nil
+	statement := "DROP PUBLICATION " + s.name
+	if err := execWritable(ctx, conn, statement); err != nil {
+		return dropped, follow.Haltf("as its owner, run: "+statement, "the slot is gone, but not the publication: %w", err)
+	}
+	dropped.Publication = true
+	return dropped, nil
+}
+
+// FollowedDatabase returns the database in a relation's source name. ok is false if the
+// relation follows something other than PostgreSQL.
+func FollowedDatabase(sourceName string) (database string, ok bool) {
+	rest, ok := strings.CutPrefix(sourceName, namePrefix)
+	database, _, _ = strings.Cut(rest, "/")
+	return database, ok
 }

@@ -14,96 +14,122 @@ import (
 	"github.com/costar-db/costar/internal/source/follow"
 )
 
-const reportEvery = time.Second
+// statusInterval is the time between status updates, and between polls of the catalog.
+const statusInterval = time.Second
 
-// A stream reads the slot.
+// A stream reads committed changes from the slot, and sends them to the sink.
 type stream struct {
 	*session
 	out *follow.Sink
 
-	at      position
-	floor   pglogrepl.LSN // what the slot had confirmed at the start
-	heard   time.Time
-	pending *survey
+	at position
+	// confirmedAtStart is the slot's confirmed LSN when streaming began. No status update
+	// reports less, which could move the slot backwards.
+	confirmedAtStart pglogrepl.LSN
+	lastMessage      time.Time
+	pending          *catalogPoll // the poll that the stream has not reached yet, or nil
 
-	relations map[uint32]*relation
-	// known are the leaves that the relation has. Changes may come from newer ones too.
-	known         map[uint32]bool
-	inTransaction bool
-	xid           uint32 // of the latest transaction
-	unseen        bool   // Queries may not see that transaction yet.
+	// tupleLayouts has the latest Relation message for each leaf, by OID.
+	tupleLayouts map[uint32]*tupleLayout
+	// copied has the leaves whose existing rows are in the relation. Changes may arrive
+	// for a new partition before it has been copied.
+	copied map[uint32]bool
+	// enumLabels has the enum values that are known to exist in the catalog.
+	enumLabels map[enumLabel]bool
+
+	inTransaction  bool
+	xid            uint32 // of the latest transaction
+	mayBeInvisible bool   // true until queries are known to see that transaction
 }
 
+// An enumLabel is a value of an enum column, which is given by its index in a row.
+type enumLabel struct {
+	column int
+	label  string
+}
+
+// stream reads the slot from a position, until it fails or ctx ends.
 func (s *session) stream(ctx context.Context, from position, out *follow.Sink) error {
-	st := &stream{session: s, out: out, at: from, relations: map[uint32]*relation{}, known: map[uint32]bool{}}
+	st := &stream{
+		session: s, out: out, at: from,
+		tupleLayouts: map[uint32]*tupleLayout{}, copied: map[uint32]bool{}, enumLabels: map[enumLabel]bool{},
+	}
 	if err := st.start(ctx); err != nil {
 		return err
 	}
-	conn := s.replication.PgConn()
-	defer context.AfterFunc(ctx, func() { _ = conn.Conn().SetReadDeadline(time.Now()) })()
+	// When ctx ends, an expired deadline interrupts the read that is in progress.
+	stop := context.AfterFunc(ctx, func() { _ = s.replication.PgConn().Conn().SetReadDeadline(time.Now()) })
+	defer stop()
 	defer st.finish()
-	for st.heard = time.Now(); ctx.Err() == nil; {
-		if err := st.report(); err != nil {
+	st.lastMessage = time.Now()
+	for ctx.Err() == nil {
+		if err := st.sendStatus(); err != nil {
 			return err
 		}
 		if st.pending == nil {
-			if err := st.survey(ctx, false); err != nil {
+			if err := st.poll(ctx, false); err != nil {
 				return err
 			}
 		}
-		if err := st.receive(ctx, reportEvery); err != nil {
-			if _, isHalt := errors.AsType[*follow.Halt](err); isHalt {
-				_ = st.awaitVisible(ctx) // spareWrites must see the change that caused it. The halt stands either way.
+		if err := st.receive(ctx, statusInterval); err != nil {
+			if errors.As(err, new(*follow.Halt)) {
+				// unblockWrites must be able to see the schema change behind the halt. If
+				// the wait fails, the halt is still the error to report.
+				_ = st.awaitVisible(ctx)
 			}
 			return err
 		}
-		if time.Since(st.heard) > silence {
-			return fmt.Errorf("PostgreSQL has been silent for %s", silence)
+		if time.Since(st.lastMessage) > answerTimeout {
+			return fmt.Errorf("PostgreSQL has been silent for %s", answerTimeout)
 		}
 	}
 	return ctx.Err()
 }
 
-func (s *stream) start(ctx context.Context) (err error) {
-	if _, err = s.checkSlot(ctx, s.at.lsn); err != nil {
-		return err
-	}
-	if err := s.survey(ctx, true); err != nil {
+// start checks the catalog, and starts replication.
+func (s *stream) start(ctx context.Context) error {
+	if err := s.poll(ctx, true); err != nil {
 		return err
 	}
 	for _, l := range s.pending.table.Leaves {
-		if l.OID <= s.at.newest {
-			s.known[l.OID] = true
+		if l.OID <= s.at.catalog.partitions.newest {
+			s.copied[l.OID] = true
 		}
 	}
-	starting, cancel := context.WithTimeout(ctx, silence)
+	starting, cancel := context.WithTimeout(ctx, answerTimeout)
 	defer cancel()
-	err = pglogrepl.StartReplication(starting, s.replication.PgConn(), s.name, s.at.lsn, pglogrepl.StartReplicationOptions{
+	err := pglogrepl.StartReplication(starting, s.replication.PgConn(), s.name, s.at.lsn, pglogrepl.StartReplicationOptions{
 		Mode: pglogrepl.LogicalReplication, PluginArgs: []string{"proto_version '1'", "publication_names '" + s.name + "'"},
 	})
-	if sqlState(err) == wrongState {
-		return follow.Lostf("the slot %s cannot be read: %w", s.name, err)
+	if sqlState(err) == notInPrerequisiteState {
+		return follow.Resyncf("the slot %s cannot be read: %w", s.name, err)
 	} else if err != nil {
 		return err
 	}
-	// Only now can nobody else move the slot.
-	s.floor, err = s.checkSlot(ctx, s.at.lsn)
-	return err
+	// Until replication started, somebody else could still have moved the slot.
+	slot, err := s.readSlot(ctx, s.at.lsn)
+	if err != nil {
+		return err
+	}
+	s.confirmedAtStart = slot.confirmed
+	return s.checkSlot(slot, s.at.lsn)
 }
 
-// report lets the server forget what is confirmed, and asks for a sign of life.
-func (s *stream) report() error {
+// sendStatus tells the server how much WAL it may discard, and asks for a keepalive.
+func (s *stream) sendStatus() error {
 	return pglogrepl.SendStandbyStatusUpdate(context.Background(), s.replication.PgConn(), pglogrepl.StandbyStatusUpdate{
-		WALWritePosition: s.at.lsn, WALFlushPosition: max(s.floor, pglogrepl.LSN(s.confirmed.Load())), ReplyRequested: true,
+		WALWritePosition: s.at.lsn, WALFlushPosition: max(s.confirmedAtStart, pglogrepl.LSN(s.confirmed.Load())), ReplyRequested: true,
 	})
 }
 
-// keepAlive reports while the stream is not read, or the server would hang up.
+// keepAlive sends status updates in the background until it is stopped. Without them,
+// the server would disconnect while the follower is too busy to read the stream.
 func (s *stream) keepAlive() (stop func()) {
 	stopped := make(chan struct{})
-	var reporting sync.WaitGroup
-	reporting.Go(func() {
-		for ticks := time.Tick(reportEvery); s.report() == nil; { // A failure shows at the next read.
+	var sending sync.WaitGroup
+	sending.Go(func() {
+		ticks := time.Tick(statusInterval)
+		for s.sendStatus() == nil { // After a failure, the next read reports the error.
 			select {
 			case <-ticks:
 			case <-stopped:
@@ -113,18 +139,20 @@ func (s *stream) keepAlive() (stop func()) {
 	})
 	return func() {
 		close(stopped)
-		reporting.Wait()
+		sending.Wait()
 	}
 }
 
-// finish waits a moment for the server to take the last report and let go of the slot.
+// finish ends replication. It waits up to a second for the server to process the last
+// status update and to release the slot.
 func (s *stream) finish() {
 	conn := s.replication.PgConn()
-	if conn.IsClosed() || conn.Conn().SetDeadline(time.Now().Add(time.Second)) != nil || s.report() != nil {
+	if conn.IsClosed() || conn.Conn().SetDeadline(time.Now().Add(time.Second)) != nil || s.sendStatus() != nil {
 		return
 	}
 	conn.Frontend().Send(&pgproto3.CopyDone{})
-	for err := conn.Frontend().Flush(); err == nil; {
+	err := conn.Frontend().Flush()
+	for err == nil {
 		var message pgproto3.BackendMessage
 		message, err = conn.ReceiveMessage(context.Background())
 		if _, done := message.(*pgproto3.ReadyForQuery); done {
@@ -133,7 +161,8 @@ func (s *stream) finish() {
 	}
 }
 
-// receive handles messages for a while. A deadline costs less than a context for each.
+// receive handles messages for a period. It uses one deadline on the socket, which is
+// cheaper than a context for each message.
 func (s *stream) receive(ctx context.Context, period time.Duration) error {
 	conn := s.replication.PgConn()
 	if err := errors.Join(conn.Conn().SetReadDeadline(time.Now().Add(period)), ctx.Err()); err != nil {
@@ -147,7 +176,7 @@ func (s *stream) receive(ctx context.Context, period time.Duration) error {
 		switch message := message.(type) {
 		case *pgproto3.CopyData:
 			err = s.handle(ctx, message.Data)
-			s.heard = time.Now()
+			s.lastMessage = time.Now()
 		case *pgproto3.ErrorResponse:
 			err = pgconn.ErrorResponseToPgError(message)
 		case *pgproto3.CopyDone, *pgproto3.CommandComplete:
@@ -159,16 +188,18 @@ func (s *stream) receive(ctx context.Context, period time.Duration) error {
 	}
 }
 
+// handle processes one message of the replication protocol.
 func (s *stream) handle(ctx context.Context, data []byte) error {
 	switch {
 	case len(data) == 0:
 	case data[0] == pglogrepl.PrimaryKeepaliveMessageByteID:
-		alive, err := pglogrepl.ParsePrimaryKeepaliveMessage(data[1:])
+		keepalive, err := pglogrepl.ParsePrimaryKeepaliveMessage(data[1:])
 		if err != nil {
 			return err
 		}
-		if !s.inTransaction { // Then every commit before this LSN has come.
-			s.at.lsn = max(s.at.lsn, alive.ServerWALEnd)
+		// Between transactions, a keepalive means that every earlier commit was sent.
+		if !s.inTransaction {
+			s.at.lsn = max(s.at.lsn, keepalive.ServerWALEnd)
 		}
 	case data[0] == pglogrepl.XLogDataByteID:
 		logged, err := pglogrepl.ParseXLogData(data[1:])
@@ -184,7 +215,7 @@ func (s *stream) handle(ctx context.Context, data []byte) error {
 		}
 	}
 	if s.pending != nil && !s.inTransaction && s.at.lsn >= s.pending.lsn {
-		return s.arrive(ctx)
+		return s.reachPoll(ctx)
 	}
 	return nil
 }

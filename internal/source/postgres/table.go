@@ -2,6 +2,7 @@ package postgres
 
 import (
 	"context"
+	_ "embed"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -14,90 +15,89 @@ import (
 	"github.com/costar-db/costar/internal/source/notes"
 )
 
-// firstUserOID is PostgreSQL's FirstNormalObjectId.
+// firstUserOID is PostgreSQL's FirstNormalObjectId. Smaller OIDs are system objects.
 const firstUserOID = 16384
 
-// A table is what the catalog says at one moment. Names of tables are quoted.
+// A table is what the catalog says about the followed table at one moment. Table names
+// include the schema, and are quoted for use in SQL.
 type table struct {
 	OID         uint32
 	Name, Owner string
+	// NamedOID is the table that --table refers to now, or 0 if there is none. It differs
+	// from OID after a rename.
+	NamedOID    uint32
 	Partitioned bool
-	Inherited   bool // It has children, which may be partitions.
+	HasChildren bool // partitions, or tables that inherit from it
 	Columns     []column
-	Keys        []key
-	// Leaves hold the rows: they are the table itself, or its partitions.
+	Keys        []uniqueKey
+	// Leaves are the tables that store rows: the table itself, or else its partitions.
 	Leaves []leaf
-	// Publication is the OID of the table's entry in a publication that tells all its
-	// changes and no others, or 0.
-	Publication uint32
+	// Publication is the one that has the slot's name, or nil if there is none.
+	Publication *publication
 }
 
 type column struct {
 	Name      string
 	Number    int
 	Type      uint32
-	Version   string // changes with the definition
-	JSON      bool
-	Generated bool
+	Version   string // changes whenever the column is altered
+	Kind      columnKind
+	Generated generation
 	Readable  bool
+	// EnumValues has the values of each enum type that is the column's type or a part of it.
+	EnumValues []enumValue
 }
 
-// A key is a set of columns that no two rows share, even within a statement.
-type key struct {
+// A columnKind marks the types whose text needs special handling. A domain has the
+// kind of its base type.
+type columnKind string
+
+const (
+	jsonColumn      columnKind = "json"    // json or jsonb
+	booleanColumn   columnKind = "boolean" // written as t or f
+	enumColumn      columnKind = "enum"    // an enum type
+	charColumn      columnKind = "char"    // char(n), which is padded with spaces
+	charArrayColumn columnKind = "char[]"  // an array of char(n)
+)
+
+// A generation is pg_attribute.attgenerated. It is empty for an ordinary column.
+type generation string
+
+const (
+	storedGenerated  generation = "s"
+	virtualGenerated generation = "v"
+)
+
+type enumValue struct {
+	catalogEntry
+	Label string
+}
+
+// A uniqueKey is a unique index on whole columns that is checked immediately. A
+// deferrable one does not count, since two rows may share it within a transaction.
+type uniqueKey struct {
 	Primary bool
 	Columns []string
 }
 
+// A leaf is a table that stores rows, as opposed to a partitioned one.
 type leaf struct {
 	OID, File uint32
 	Name      string
-	Attached  string // changes when it is attached again
-	Logged    bool
-	// The log names an old row by all its columns, or by those of Identity.
-	Full     bool
-	Identity []string
+	Attached  string // changes if the partition is detached and attached again
+	Logged    bool   // false for an unlogged or a foreign table
+	// The replica identity is the set of columns by which the WAL identifies an updated
+	// or deleted row. It is all columns if FullIdentity is true, and otherwise Identity.
+	FullIdentity bool
+	Identity     []string
 }
 
-func (l leaf) lacksIdentity() bool { return l.Logged && !l.Full && l.Identity == nil }
+func (l leaf) lacksIdentity() bool { return l.Logged && !l.FullIdentity && l.Identity == nil }
 
-// describeTable takes the table's OID and the publication's name. It locks nothing.
-const describeTable = `
-WITH RECURSIVE tree (oid, attached) AS (
-	SELECT $1::oid, ''
-	UNION ALL
-	SELECT i.inhrelid, tree.attached || '/' || i.xmin::text
-	FROM tree JOIN pg_inherits i ON i.inhparent = tree.oid JOIN pg_class c ON c.oid = i.inhrelid AND c.relispartition
-), keys AS (
-	SELECT indrelid, indisprimary, indisreplident, ARRAY(
-		SELECT attname FROM unnest(indkey) WITH ORDINALITY k (number, place)
-		JOIN pg_attribute ON attrelid = indrelid AND attnum = number WHERE place <= indnkeyatts ORDER BY place) AS columns
-	FROM pg_index
-	WHERE indrelid = ANY (ARRAY(SELECT oid FROM tree)) AND indisunique AND indimmediate AND indisvalid AND indpred IS NULL AND indexprs IS NULL
-)
-SELECT json_build_object(
-	'oid', t.oid::int8, 'name', format('%s.%I', t.relnamespace::regnamespace, t.relname), 'owner', t.relowner::regrole,
-	'partitioned', t.relkind = 'p', 'inherited', EXISTS (SELECT FROM pg_inherits WHERE inhparent = t.oid),
-	'columns', (
-		SELECT json_agg(json_build_object(
-			'name', attname, 'number', attnum, 'type', CASE atttypid WHEN 'varchar'::regtype THEN 'text'::regtype ELSE atttypid END::oid::int8,
-			'version', a.xmin::text, 'generated', attgenerated <> '', 'readable', has_column_privilege(t.oid, attnum, 'SELECT'),
-			'json', (SELECT typoutput::text IN ('json_out', 'jsonb_out') FROM pg_type WHERE oid = atttypid)) ORDER BY attnum)
-		FROM pg_attribute a WHERE attrelid = t.oid AND attnum > 0 AND NOT attisdropped),
-	'keys', (SELECT json_agg(json_build_object('primary', indisprimary, 'columns', columns)) FROM keys WHERE indrelid = t.oid),
-	'leaves', (
-		SELECT json_agg(json_build_object(
-			'oid', c.oid::int8, 'file', c.relfilenode::int8, 'name', format('%s.%I', c.relnamespace::regnamespace, c.relname),
-			'attached', attached, 'logged', c.relkind = 'r' AND c.relpersistence = 'p', 'full', c.relreplident = 'f', 'identity', columns) ORDER BY c.oid)
-		FROM tree JOIN pg_class c USING (oid)
-		LEFT JOIN keys ON indrelid = c.oid AND CASE c.relreplident WHEN 'd' THEN indisprimary WHEN 'i' THEN indisreplident END
-		WHERE c.relkind <> 'p'),
-	'publication', (
-		SELECT min(r.oid::int8) FROM pg_publication p JOIN pg_publication_rel r ON r.prpubid = p.oid
-		WHERE pubname = $2 AND pubinsert AND pubupdate AND pubdelete AND pubtruncate
-		-- Older servers lack these columns.
-		HAVING bool_and(r.prrelid = t.oid AND to_json(p)->>'pubviaroot' IS DISTINCT FROM 'true'
-			AND to_json(r)->>'prqual' IS NULL AND to_json(r)->>'prattrs' IS NULL)))::text
-FROM pg_class t WHERE t.oid = $1::oid`
+// describeTable returns a [table] as JSON.
+//
+//go:embed table.sql
+var describeTable string
 
 // findTable returns the OID of the table that the user named.
 func (s *session) findTable(ctx context.Context) (oid uint32, err error) {
@@ -108,29 +108,48 @@ func (s *session) findTable(ctx context.Context) (oid uint32, err error) {
 	switch code := sqlState(err); {
 	case code == insufficientPrivilege:
 		schema, _, _ := strings.Cut(s.config.Table, ".")
-		return 0, &follow.Halt{Cause: err, Hint: fmt.Sprintf("as its owner, run: GRANT USAGE ON SCHEMA %s TO %s", schema, quote(s.server.User))}
-	case errors.Is(err, pgx.ErrNoRows) || strings.HasPrefix(code, "42"):
+		return 0, &follow.Halt{Cause: err, Hint: fmt.Sprintf("as its owner, run: GRANT USAGE ON SCHEMA %s TO %s", schema, quote(s.connection.User))}
+	case errors.Is(err, pgx.ErrNoRows) || strings.HasPrefix(code, syntaxOrAccessError):
 		return 0, follow.Haltf(hint, "the database has no table %s", name)
 	case err == nil && !isTable:
-		return 0, follow.Haltf("follow the table that holds its rows", "%s is a view or the like, whose changes PostgreSQL does not log", name)
+		return 0, follow.Haltf("follow the table that holds its rows", "%s is a view or another object whose changes PostgreSQL does not log", name)
 	}
 	return oid, err
 }
 
+// describe reads the table and its publication from the catalog.
 func (s *session) describe(ctx context.Context, conn *pgx.Conn, oid uint32) (*table, error) {
-	ctx, cancel := context.WithTimeout(ctx, silence)
+	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
 	defer cancel()
-	var described []byte
-	err := conn.QueryRow(ctx, describeTable, oid, s.name).Scan(&described)
+	var description []byte
+	err := conn.QueryRow(ctx, describeTable, oid, s.config.Table).Scan(&description)
 	if errors.Is(err, pgx.ErrNoRows) {
-		return nil, follow.Haltf("pass --resync if it is made anew, or else --drop", "the table %s was dropped", notes.Quote(s.config.Table))
+		return nil, follow.Haltf("pass --resync once it exists again, or --drop to stop following it", "the table %s was dropped", notes.Quote(s.config.Table))
 	} else if err != nil {
 		return nil, err
 	}
 	t := new(table)
-	return t, json.Unmarshal(described, t)
+	if err := json.Unmarshal(description, t); err != nil {
+		return nil, err
+	}
+	t.Publication, err = s.readPublication(ctx, conn, oid)
+	return t, err
 }
 
+// checkName makes sure that --table still refers to t. Online schema changes fill a new
+// table and rename it into place, while the slot would go on reporting the old one.
+func (s *session) checkName(t *table) error {
+	name := notes.Quote(s.config.Table)
+	switch t.NamedOID {
+	case t.OID:
+		return nil
+	case 0:
+		return follow.Haltf("give it its name back, or pass --resync with the name of the table to follow", "the table %s was renamed to %s", name, t.Name)
+	}
+	return follow.Resyncf("the name %s now refers to another table, and the relation was filled from the one that is now %s", name, t.Name)
+}
+
+// column returns the column with a name, or nil.
 func (t *table) column(name string) *column {
 	if i := slices.IndexFunc(t.Columns, func(c column) bool { return c.Name == name }); i >= 0 {
 		return &t.Columns[i]
@@ -138,15 +157,52 @@ func (t *table) column(name string) *column {
 	return nil
 }
 
-// rows names the table after FROM, without children that inherit from it.
-func (t *table) rows() string {
+func (t *table) hasLeaf(oid uint32) bool {
+	return slices.ContainsFunc(t.Leaves, func(l leaf) bool { return l.OID == oid })
+}
+
+func (t *table) leafEntries() []catalogEntry {
+	entries := make([]catalogEntry, len(t.Leaves))
+	for i, l := range t.Leaves {
+		entries[i] = catalogEntry{l.OID, l.Attached}
+	}
+	return entries
+}
+
+// enumEntries returns the enum values that the named columns, which must exist, can hold.
+func (t *table) enumEntries(columns []string) []catalogEntry {
+	var entries []catalogEntry
+	for _, name := range columns {
+		for _, value := range t.column(name).EnumValues {
+			entries = append(entries, value.catalogEntry)
+		}
+	}
+	return entries
+}
+
+// reference returns the table's name for a FROM clause or a publication. It includes
+// partitions, and excludes tables that inherit from it.
+func (t *table) reference() string {
 	if t.Partitioned {
 		return t.Name
 	}
 	return "ONLY " + t.Name
 }
 
-// defaultID returns the columns by which the log names a row.
+// selectRows returns a query for some expressions, over the published rows that meet
+// all the conditions.
+func (t *table) selectRows(expressions string, conditions ...string) string {
+	if filter := t.rowFilter(); filter != "" {
+		conditions = append(slices.Clone(conditions), filter)
+	}
+	query := "SELECT " + expressions + " FROM " + t.reference()
+	if len(conditions) > 0 {
+		query += " WHERE (" + strings.Join(conditions, ") AND (") + ")"
+	}
+	return query
+}
+
+// defaultID returns the columns that identify a record when there is no --id.
 func (t *table) defaultID() []string {
 	if !t.Partitioned && t.Leaves[0].Identity != nil {
 		return t.Leaves[0].Identity
@@ -164,54 +220,44 @@ func (t *table) primaryKey() []string {
 }
 
 func (t *table) isUnique(columns []string) bool {
-	return slices.ContainsFunc(t.Keys, func(k key) bool { return covers(columns, k.Columns) })
+	return slices.ContainsFunc(t.Keys, func(k uniqueKey) bool { return containsAll(columns, k.Columns) })
 }
 
-func covers(all, some []string) bool {
+func containsAll(all, some []string) bool {
 	return !slices.ContainsFunc(some, func(name string) bool { return !slices.Contains(all, name) })
 }
 
-// checkIdentity makes sure that the log names each changed row by id. Where it
-// names them by nothing, a publication would make every UPDATE and DELETE fail.
+// checkIdentity makes sure that the WAL identifies each changed row by the id columns.
+// It also protects the user: publishing a table that has no replica identity would
+// make every UPDATE and DELETE of it fail.
 func (t *table) checkIdentity(id []string) error {
-	if len(id) == 0 || t.Partitioned && t.primaryKey() == nil { // Future partitions inherit no other identity.
-		return t.lacksKey()
+	// A future partition inherits the primary key, but no other replica identity.
+	if len(id) == 0 || t.Partitioned && t.primaryKey() == nil {
+		return t.noKeyError()
 	}
 	for _, l := range t.Leaves {
 		switch {
 		case l.OID < firstUserOID:
-			return follow.Haltf("make the table anew through a running server", "%s is the system's or was made in single-user mode, so PostgreSQL does not publish its changes", l.Name)
+			return follow.Haltf("create the table again through a running server", "%s is a system table or was created in single-user mode, so PostgreSQL does not publish its changes", l.Name)
 		case !l.Logged:
 			return follow.Haltf("run: ALTER TABLE "+l.Name+" SET LOGGED", "%s is unlogged or foreign, so PostgreSQL does not log its changes", l.Name)
-		case l.Full:
+		case l.FullIdentity:
 		case l.Identity == nil && t.primaryKey() == nil:
-			return t.lacksKey()
+			return t.noKeyError()
 		case l.Identity == nil:
 			return follow.Haltf("run: ALTER TABLE "+l.Name+" REPLICA IDENTITY DEFAULT", "%s has no replica identity, so PostgreSQL cannot publish its updates and deletes", l.Name)
-		case !covers(l.Identity, id) || !covers(id, l.Identity):
+		case !containsAll(l.Identity, id) || !containsAll(id, l.Identity):
 			return follow.Haltf("leave --id out, or run: ALTER TABLE "+l.Name+" REPLICA IDENTITY FULL",
-				"PostgreSQL names a deleted row of %s by %s, and the id is %s", l.Name, quoteAll(l.Identity), quoteAll(id))
+				"PostgreSQL identifies a deleted row of %s by %s, and the id is %s", l.Name, quoteAll(l.Identity), quoteAll(id))
 		}
 	}
 	return nil
 }
 
-func (t *table) lacksKey() error {
+func (t *table) noKeyError() error {
 	hint := "run: ALTER TABLE " + t.Name + " ADD PRIMARY KEY (…)"
 	if !t.Partitioned {
 		hint += "; or name unique columns with --id, after: ALTER TABLE " + t.Name + " REPLICA IDENTITY FULL"
 	}
 	return follow.Haltf(hint, "%s has no primary key, or only a deferrable one", t.Name)
-}
-
-func quoteAll(names []string) string {
-	quoted := make([]string, len(names))
-	for i, name := range names {
-		quoted[i] = quote(name)
-	}
-	return strings.Join(quoted, ", ")
-}
-
-func (t *table) hasLeaf(oid uint32) bool {
-	return slices.ContainsFunc(t.Leaves, func(l leaf) bool { return l.OID == oid })
 }

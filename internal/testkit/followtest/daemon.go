@@ -1,4 +1,5 @@
-// Package followtest has a model of the daemon, for the tests of sources.
+// Package followtest has an in-memory model of the daemon, for testing followers and
+// their sources.
 package followtest
 
 import (
@@ -11,9 +12,11 @@ import (
 	"github.com/costar-db/costar/internal/source/follow"
 )
 
-// A Daemon holds one relation in maps. The zero value has none.
+// A Daemon is a [follow.Daemon] with one relation. It stores the messages that it has
+// applied, and replays them to find the tuples. The zero value has no relation yet.
 type Daemon struct {
-	// Intercept, if set, stands before each message. It may call apply, and may fail.
+	// Intercept, if set, is called for each message. It decides whether and when to
+	// call apply, and its result is the daemon's answer.
 	Intercept func(changes []follow.Change, apply func() error) error
 
 	mu      sync.Mutex
@@ -22,7 +25,7 @@ type Daemon struct {
 
 type message struct {
 	changes []follow.Change
-	source  api.Source
+	source  api.Source // of the relation after the message
 }
 
 // Relation implements [follow.Daemon].
@@ -32,12 +35,19 @@ func (d *Daemon) Relation(context.Context) (api.Relation, error) {
 	if len(d.history) == 0 {
 		return api.Relation{}, api.CodeUnknownRelation.New("no such relation", "")
 	}
-	source := d.history[len(d.history)-1].source
-	return api.Relation{Seq: uint64(len(d.history)), Tuples: len(replay(d.history)), Source: &source}, nil
+	return api.Relation{Seq: uint64(len(d.history)), Tuples: len(replay(d.history)), Source: new(d.source())}, nil
+}
+
+// source returns where the relation is. The caller holds the lock.
+func (d *Daemon) source() api.Source {
+	if len(d.history) == 0 {
+		return api.Source{}
+	}
+	return d.history[len(d.history)-1].source
 }
 
 // Send implements [follow.Daemon].
-func (d *Daemon) Send(_ context.Context, changes []follow.Change, advance api.Advance, ahead bool) (uint64, error) {
+func (d *Daemon) Send(_ context.Context, changes []follow.Change, advance api.Advance, pipelined bool) (uint64, error) {
 	changes = slices.Clone(changes)
 	for i, c := range changes {
 		changes[i].ID, changes[i].Members, changes[i].Keys = strings.Clone(c.ID), cloneAll(c.Members), cloneAll(c.Keys)
@@ -45,15 +55,17 @@ func (d *Daemon) Send(_ context.Context, changes []follow.Change, advance api.Ad
 	apply := func() error {
 		d.mu.Lock()
 		defer d.mu.Unlock()
-		var at string
-		if len(d.history) > 0 {
-			at = d.history[len(d.history)-1].source.Position
-		}
-		if advance.From == at {
-			d.history = append(d.history, message{changes, advance.To})
-		} else if !ahead {
+		at, to := d.source(), advance.To
+		if advance.From != at.Position {
+			if pipelined {
+				return nil
+			}
 			return api.CodeWrongPosition.New("not at that position", "")
 		}
+		if !slices.ContainsFunc(changes, func(c follow.Change) bool { return c.Clear }) {
+			to.EditedAt = at.EditedAt
+		}
+		d.history = append(d.history, message{changes, to})
 		return nil
 	}
 	var err error
@@ -72,6 +84,14 @@ func cloneAll(texts []string) (clones []string) {
 	return clones
 }
 
+// EditSource changes what the relation has stored about its source. Tests use it to
+// act as another writer, or as an earlier release.
+func (d *Daemon) EditSource(edit func(*api.Source)) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	edit(&d.history[len(d.history)-1].source)
+}
+
 // Seq returns the number of messages that were applied.
 func (d *Daemon) Seq() int {
 	d.mu.Lock()
@@ -79,14 +99,14 @@ func (d *Daemon) Seq() int {
 	return len(d.history)
 }
 
-// Restore goes back to a sequence. Going back to 0 drops the relation.
+// Restore returns to the state at a sequence. Sequence 0 drops the relation.
 func (d *Daemon) Restore(seq int) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.history = slices.Clone(d.history[:seq])
 }
 
-// Tuples returns each as its member, a blank and its key, in order.
+// Tuples returns the relation's tuples in sorted order, each as "member key".
 func (d *Daemon) Tuples() []string { return d.TuplesAt(d.Seq()) }
 
 // TuplesAt is [Daemon.Tuples] as of a sequence.
@@ -94,6 +114,21 @@ func (d *Daemon) TuplesAt(seq int) []string {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	return replay(d.history[:min(seq, len(d.history))])
+}
+
+// Pairs returns the pairs of members that share a key, in sorted order, each as "a b".
+// It assumes that no member has a space.
+func (d *Daemon) Pairs() (pairs []string) {
+	members := map[string][]string{}
+	for _, tuple := range d.Tuples() {
+		member, key, _ := strings.Cut(tuple, " ")
+		for _, other := range members[key] {
+			pairs = append(pairs, other+" "+member)
+		}
+		members[key] = append(members[key], member)
+	}
+	slices.Sort(pairs)
+	return slices.Compact(pairs)
 }
 
 func replay(history []message) []string {
@@ -111,8 +146,8 @@ func replay(history []message) []string {
 		}
 	}
 	tuples := []string{}
-	for _, given := range records {
-		tuples = append(tuples, given...)
+	for _, recordTuples := range records {
+		tuples = append(tuples, recordTuples...)
 	}
 	slices.Sort(tuples)
 	return slices.Compact(tuples)

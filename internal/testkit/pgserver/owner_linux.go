@@ -5,10 +5,11 @@ import (
 	"syscall"
 )
 
-// PostgreSQL refuses to run as root.
+// nobody is the user that runs the server in place of root, which PostgreSQL refuses.
 const nobody = 65534
 
-// unprivileged also keeps the server from outliving a test that crashes.
+// unprivileged returns the attributes of a server process. They avoid root, and stop
+// the server if the test process dies.
 func unprivileged() *syscall.SysProcAttr {
 	attributes := &syscall.SysProcAttr{Pdeathsig: syscall.SIGQUIT}
 	if os.Geteuid() == 0 {
@@ -17,9 +18,10 @@ func unprivileged() *syscall.SysProcAttr {
 	return attributes
 }
 
-func handOver(dir string) error {
+// chownToServer gives a file to the user that runs the server.
+func chownToServer(path string) error {
 	if os.Geteuid() != 0 {
 		return nil
 	}
-	return os.Chown(dir, nobody, nobody)
+	return os.Chown(path, nobody, nobody)
 }

@@ -17,13 +17,13 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 )
 
-// ErrMissing says that there is no server to run.
+// ErrMissing is returned if this machine has no PostgreSQL server.
 var ErrMissing = errors.New("PostgreSQL is not installed")
 
 // Logical are the settings of a small server that can be followed.
 var Logical = []string{"wal_level=logical", "fsync=off", "shared_buffers=16MB", "max_replication_slots=40", "max_wal_senders=40"}
 
-// A Server has a data folder of its own, and the superuser postgres.
+// A Server is a PostgreSQL process with a temporary data folder. Its superuser is postgres.
 type Server struct {
 	Address  string
 	Password string
@@ -36,8 +36,24 @@ type Server struct {
 }
 
 // New starts a server, which runs until it is closed.
-func New(ctx context.Context, settings ...string) (_ *Server, err error) {
-	s := &Server{Password: rand.Text(), Settings: settings}
+func New(ctx context.Context, settings ...string) (*Server, error) {
+	return create(ctx, &Server{Password: rand.Text(), Settings: settings}, (*Server).initialize)
+}
+
+// Clone copies a stopped server, with its replication slots, and starts the copy as a
+// standby. It receives WAL from s only once its primary_conninfo is set.
+func (s *Server) Clone(ctx context.Context) (*Server, error) {
+	return create(ctx, &Server{Password: s.Password, Settings: s.Settings}, func(standby *Server) error {
+		if output, err := exec.Command("cp", "-a", filepath.Join(s.dir, "data"), standby.dir).CombinedOutput(); err != nil {
+			return fmt.Errorf("copy the data folder: %w\n%s", err, output)
+		}
+		signal := filepath.Join(standby.dir, "data", "standby.signal")
+		return errors.Join(os.WriteFile(signal, nil, 0o600), chownToServer(signal))
+	})
+}
+
+// create chooses an address and a folder for s, has fill make the data, and starts s.
+func create(ctx context.Context, s *Server, fill func(*Server) error) (_ *Server, err error) {
 	if s.programs, err = Programs(); err != nil {
 		return nil, err
 	}
@@ -50,7 +66,8 @@ func New(ctx context.Context, settings ...string) (_ *Server, err error) {
 	if s.dir, err = os.MkdirTemp("", "costar-postgres-"); err != nil {
 		return nil, err
 	}
-	if err = s.initialize(); err == nil {
+	err = errors.Join(chownToServer(s.dir), fill(s))
+	if err == nil {
 		listener.Close()
 		err = s.Start(ctx)
 	}
@@ -73,7 +90,7 @@ func ForTest(t testing.TB, settings ...string) *Server {
 	return s
 }
 
-// Programs finds the server's programs, which Debian keeps off the path.
+// Programs returns the folder of the server's programs. Debian does not put them in PATH.
 func Programs() (folder string, err error) {
 	if found, _ := filepath.Glob("/usr/lib/postgresql/*/bin/initdb"); len(found) > 0 {
 		return filepath.Dir(found[len(found)-1]), nil
@@ -88,7 +105,7 @@ func Programs() (folder string, err error) {
 // Program returns the path of one of PostgreSQL's programs, such as pgbench.
 func (s *Server) Program(name string) string { return filepath.Join(s.programs, name) }
 
-// URL returns the superuser's way to a database.
+// URL returns the URL for connecting to a database as the superuser.
 func (s *Server) URL(database string) string {
 	return "postgres://postgres:" + s.Password + "@" + s.Address + "/" + database + "?sslmode=disable"
 }
@@ -100,8 +117,8 @@ func (s *Server) command(program string, args ...string) *exec.Cmd {
 }
 
 func (s *Server) initialize() error {
-	// Only its owner can enter the folder.
-	if err := errors.Join(handOver(s.dir), os.WriteFile(filepath.Join(s.dir, "password"), []byte(s.Password), 0o644)); err != nil {
+	// The file may be readable by all, since only the server's user can enter the folder.
+	if err := os.WriteFile(filepath.Join(s.dir, "password"), []byte(s.Password), 0o644); err != nil {
 		return err
 	}
 	initdb := s.command("initdb", "--username=postgres", "--pwfile=password", "--auth=scram-sha-256", "--locale=C", "--encoding=UTF8", "--no-sync")
@@ -111,13 +128,13 @@ func (s *Server) initialize() error {
 	return nil
 }
 
-// Start returns once the server, which was stopped or killed, takes connections again.
+// Start starts a server that was stopped or killed, and waits until it takes connections.
 func (s *Server) Start(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
 	for {
 		select {
-		case <-s.ended: // It refuses to start while children of a killed server linger.
+		case <-s.ended: // It exits if processes of a killed server remain, so try again.
 			s.process = nil
 		default:
 		}
@@ -162,7 +179,7 @@ func (s *Server) launch() error {
 	return nil
 }
 
-// Stop shuts the server down in good order.
+// Stop shuts the server down cleanly.
 func (s *Server) Stop() { s.end(syscall.SIGINT) }
 
 // Kill ends the server as a crash does.

@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.uber.org/zap/zaptest"
 
+	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/internal/source/follow"
 	"github.com/costar-db/costar/internal/testkit/followtest"
 	"github.com/costar-db/costar/internal/testkit/pgserver"
@@ -24,7 +25,7 @@ import (
 var (
 	shared      *pgserver.Server
 	startShared = sync.OnceValue(func() (err error) {
-		// A commit that does not wait for the disk is then streamed sooner.
+		// The short delay makes the server flush, and so stream, asynchronous commits sooner.
 		shared, err = pgserver.New(context.Background(), append(pgserver.Logical, "wal_writer_delay=5ms")...)
 		return err
 	})
@@ -44,29 +45,29 @@ func skipIfShort(t *testing.T) {
 	}
 }
 
-// A rig is a database, a relation, and what a follower is told of them.
-type rig struct {
+// A fixture is a database, a model of the daemon, and the configuration of a follower
+// between them.
+type fixture struct {
 	*testing.T
 	conn   *pgx.Conn
 	daemon *followtest.Daemon
 	config Config
 }
 
-// newRig runs statements in a database of its own. Its follower reads the table t.
-func newRig(t *testing.T, mappingFlags, statements string) *rig {
+// newFixture creates a database on the shared server, and runs statements in it. Its
+// follower reads the table t.
+func newFixture(t *testing.T, mappingFlags, statements string) *fixture {
 	if err := startShared(); errors.Is(err, pgserver.ErrMissing) {
 		t.Skip(err)
 	} else {
 		require.NoError(t, err)
 	}
 	database := fmt.Sprint("d", databases.Add(1))
-	r := &rig{T: t, daemon: new(followtest.Daemon), config: Config{URL: shared.URL(database), Table: "t", Relation: "r", Log: zaptest.NewLogger(t)}}
-	admin := r.connect(shared.URL("postgres"))
-	_, err := admin.Exec(t.Context(), "CREATE DATABASE "+database)
+	admin, err := pgx.Connect(t.Context(), shared.URL("postgres"))
+	require.NoError(t, err)
+	_, err = admin.Exec(t.Context(), "CREATE DATABASE "+database)
 	require.NoError(t, errors.Join(err, admin.Close(t.Context())))
-	r.conn = r.connect(r.config.URL)
-	r.exec(statements)
-	r.mapBy(mappingFlags)
+	r := newFixtureAt(t, shared.URL(database), mappingFlags, statements)
 	t.Cleanup(func() {
 		r.config.URL = shared.URL(database)
 		_, err := r.source().Drop(context.Background())
@@ -75,20 +76,32 @@ func newRig(t *testing.T, mappingFlags, statements string) *rig {
 	return r
 }
 
-func (r *rig) connect(url string) *pgx.Conn {
+// newFixtureAt is newFixture for a database that exists already.
+func newFixtureAt(t *testing.T, url, mappingFlags, statements string) *fixture {
+	r := &fixture{T: t, daemon: new(followtest.Daemon), config: Config{Table: "t", Relation: "r", Log: zaptest.NewLogger(t)}}
+	r.useServer(url)
+	r.exec(statements)
+	r.mapBy(mappingFlags)
+	return r
+}
+
+// useServer points both the test's connection and the follower at a database.
+func (r *fixture) useServer(url string) { r.config.URL, r.conn = url, r.connect(url) }
+
+func (r *fixture) connect(url string) *pgx.Conn {
 	conn, err := pgx.Connect(r.Context(), url)
 	require.NoError(r, err)
-	r.Cleanup(func() { hangUp(conn) })
+	r.Cleanup(func() { disconnect(conn) })
 	return conn
 }
 
-func (r *rig) mapBy(text string) {
+func (r *fixture) mapBy(text string) {
 	flags := pflag.NewFlagSet("", pflag.ContinueOnError)
 	r.config.Mapping.AddFlags(flags)
 	require.NoError(r, flags.Parse(strings.Fields(text)))
 }
 
-func (r *rig) exec(statements ...string) {
+func (r *fixture) exec(statements ...string) {
 	r.Helper()
 	for _, statement := range statements {
 		_, err := r.conn.Exec(r.Context(), statement)
@@ -96,7 +109,8 @@ func (r *rig) exec(statements ...string) {
 	}
 }
 
-func (r *rig) texts(query string) []string {
+// texts returns the answer to a query of one column.
+func (r *fixture) texts(query string) []string {
 	r.Helper()
 	rows, _ := r.conn.Query(r.Context(), query, pgx.QueryExecModeSimpleProtocol) // rows has the error.
 	texts, err := pgx.CollectRows(rows, pgx.RowTo[string])
@@ -104,20 +118,20 @@ func (r *rig) texts(query string) []string {
 	return texts
 }
 
-func (r *rig) source() *Source {
+func (r *fixture) source() *Source {
 	source, err := New(r.config)
 	require.NoError(r, err)
 	return source
 }
 
-func (r *rig) follower(once, resync bool) *follow.Follower {
+func (r *fixture) follower(once, resync bool) *follow.Follower {
 	return follow.New(follow.Config{Source: r.source(), Daemon: r.daemon, Once: once, Resync: resync, Log: r.config.Log})
 }
 
-func (r *rig) once() error { return r.follower(true, false).Run(r.Context()) }
+func (r *fixture) once() error { return r.follower(true, false).Run(r.Context()) }
 
-// start follows in the background. The function that it returns waits for a failure.
-func (r *rig) start() (wait func() error) {
+// start runs a follower in the background. wait returns its error once it has stopped.
+func (r *fixture) start() (wait func() error) {
 	follower, ended := r.follower(false, false), make(chan error, 1)
 	ctx, cancel := context.WithTimeout(r.Context(), testbed.Patience)
 	go func() { ended <- follower.Run(ctx) }()
@@ -128,7 +142,8 @@ func (r *rig) start() (wait func() error) {
 
 const pairs = "SELECT x, y FROM t"
 
-func (r *rig) expected(query string) []string {
+// expected returns the tuples that a query of two columns gives, as the daemon lists them.
+func (r *fixture) expected(query string) []string {
 	r.Helper()
 	tuples := r.texts("SELECT DISTINCT x::text || ' ' || y::text FROM (" + query + ") q (x, y) WHERE x::text <> '' AND y::text <> ''")
 	slices.Sort(tuples)
@@ -136,13 +151,14 @@ func (r *rig) expected(query string) []string {
 }
 
 // catchUp checks that one run makes the relation equal to a query's answer.
-func (r *rig) catchUp(query string) {
+func (r *fixture) catchUp(query string) {
 	r.Helper()
 	require.NoError(r, r.once())
 	require.Equal(r, r.expected(query), r.daemon.Tuples())
 }
 
-func (r *rig) await(query string) {
+// await waits until a running follower has made the relation equal to a query's answer.
+func (r *fixture) await(query string) {
 	r.Helper()
 	testbed.Eventually(r, func() error {
 		if want, got := r.expected(query), r.daemon.Tuples(); !slices.Equal(want, got) {
@@ -152,8 +168,9 @@ func (r *rig) await(query string) {
 	})
 }
 
-// withAbsentStandby returns a function for one commit that others see long after it is in the log.
-func (r *rig) withAbsentStandby() (commitSlowly func(statements string)) {
+// withAbsentStandby makes the server wait for a synchronous standby that does not exist.
+// commitSlowly then runs one transaction that is in the WAL long before it is visible.
+func (r *fixture) withAbsentStandby() (commitSlowly func(statements string)) {
 	r.exec("ALTER SYSTEM SET synchronous_standby_names = 'absent'", "ALTER SYSTEM SET synchronous_commit = local", "SELECT pg_reload_conf()")
 	return func(statements string) {
 		writer := r.connect(r.config.URL)
@@ -170,8 +187,16 @@ func (r *rig) withAbsentStandby() (commitSlowly func(statements string)) {
 	}
 }
 
+// makeLegacy rewrites the relation's source as release 76d88e4 would have stored it.
+func (r *fixture) makeLegacy(mapping string) {
+	r.daemon.EditSource(func(s *api.Source) {
+		parts := strings.Fields(s.Position)
+		s.Mapping, s.Position = mapping, strings.Join(slices.Delete(parts, 2, 3), " ")
+	})
+}
+
 // halted checks why a follower stopped, and returns its hint.
-func (r *rig) halted(err error, message string) string {
+func (r *fixture) halted(err error, message string) string {
 	r.Helper()
 	halt, ok := errors.AsType[*follow.Halt](err)
 	require.True(r, ok, "got %v, want a halt", err)
@@ -179,10 +204,20 @@ func (r *rig) halted(err error, message string) string {
 	return halt.Hint
 }
 
-// needsResync checks that a follower asked for --resync, and that this mends it.
-func (r *rig) needsResync(err error, message, query string) {
+// needsResync checks that a follower asked for --resync, and that passing it fixes the relation.
+func (r *fixture) needsResync(err error, message, query string) {
 	r.Helper()
 	require.Contains(r, r.halted(err, message), "--resync")
 	require.NoError(r, r.follower(true, true).Run(r.Context()))
 	require.Equal(r, r.expected(query), r.daemon.Tuples())
+}
+
+// awaitNoLocks waits until the server has noticed that a session was closed.
+func (r *fixture) awaitNoLocks() {
+	testbed.Eventually(r, func() error {
+		if len(r.texts("SELECT mode FROM pg_locks WHERE locktype = 'advisory'")) > 0 {
+			return errors.New("a follower's lock is still held")
+		}
+		return nil
+	})
 }
