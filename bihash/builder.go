@@ -2,6 +2,7 @@ package bihash
 
 import (
 	"fmt"
+	"iter"
 	"slices"
 	"sync"
 )
@@ -24,6 +25,20 @@ func (b *Builder) Expect(members, keys int) { b.members.expected, b.keys.expecte
 func (b *Builder) AddTuples(members, keys []string) {
 	keys = keys[:len(members)]
 	both(len(members), func() { b.members.appendTexts(members) }, func() { b.keys.appendTexts(keys) })
+}
+
+// TupleIDs yields the ids of the members and keys of all tuples that have been added,
+// in chunks, in the order in which they were added and with any repeats. The ids are
+// those of the hash that Build will return. The chunks are read-only, and stay valid
+// after Build. It is a low-level method for callers that keep data beside each tuple.
+func (b *Builder) TupleIDs() iter.Seq2[[]ID, []ID] {
+	return func(yield func(members, keys []ID) bool) {
+		for i, members := range b.members.chunks {
+			if !yield(members, b.keys.chunks[i]) {
+				return
+			}
+		}
+	}
 }
 
 // AddKey adds the next key.

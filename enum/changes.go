@@ -64,6 +64,8 @@ func (q Query) ValidateChanges() error {
 		return &ParamError{"shape", "a feed follows a star", "for a path over a and b, use the star over a,b:flip"}
 	case q.Top > 0:
 		return &ParamError{"top", meaningless, useThreshold}
+	case q.Within != nil:
+		return &ParamError{"within", meaningless, "give the relation a ttl instead"}
 	case q.Best > 0:
 		return &ParamError{"best", meaningless, useThreshold}
 	case q.Algorithm != AlgorithmAuto:

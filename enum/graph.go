@@ -1,6 +1,7 @@
 package enum
 
 import (
+	"context"
 	"fmt"
 
 	"github.com/costar-db/costar/dynamic"
@@ -25,16 +26,18 @@ func (q Query) checkGraph(purpose string) error {
 			return &ParamError{p.name, "has no meaning for " + purpose, "leave it out"}
 		}
 	}
+	q.Within = nil // A window applies to every query that gets this far.
 	return q.Validate()
 }
 
-// graph binds the query's pairs to a snapshot, unless it is invalid.
-func (q Query) graph(snap *dynamic.Snapshot, invalid error) (group.Graph, error) {
-	if invalid != nil {
-		return group.Graph{}, invalid
-	}
+// graph binds the pairs of a valid query to a snapshot. The graph is incomplete if ctx ends.
+func (q Query) graph(ctx context.Context, snap *dynamic.Snapshot) (group.Graph, error) {
 	inputs, err := q.withDefaults().inputs(snap)
-	return group.Graph{In: inputs[0], Rule: q.rowRule()}, err
+	g := group.Graph{In: inputs[0], Rule: q.rowRule()}
+	if err == nil && q.Within != nil {
+		g.Window, err = q.Within.index(ctx, g.In)
+	}
+	return g, err
 }
 
 // explainGraph explains a search, which finds its whole answer before the first row.
@@ -47,6 +50,9 @@ func explainGraph(g group.Graph, a Algorithm, preparation, reason string) Explan
 	}
 	if g.HasThreshold() {
 		reason += "; pairs are weighed, with candidates from each member's rarest keys"
+	}
+	if g.Window != nil {
+		preparation = "sorts each key's events by time; " + preparation
 	}
 	c := Candidate{Algorithm: a, Preparation: preparation, Note: "the whole answer is found before its first row"}
 	return Explanation{Candidate: c, Reason: reason, JoinSize: joinSize.Int(), Candidates: []Candidate{c}}

@@ -49,7 +49,10 @@ func (q GroupQuery) sizes() (least, most int) {
 
 // Explain says how [FindGroups] would run, and why. It takes linear time.
 func (q GroupQuery) Explain(snap *dynamic.Snapshot) (Explanation, error) {
-	g, err := q.graph(snap, q.Validate())
+	if err := q.Validate(); err != nil {
+		return Explanation{}, err
+	}
+	g, err := q.graph(context.Background(), snap)
 	switch {
 	case err != nil:
 		return Explanation{}, err
@@ -75,7 +78,10 @@ type Groups struct {
 // Member for those of one group. Under MinShared or MinJaccard it also weighs
 // pairs. It fails with a [*ParamError], an [*UnknownRelationError] or ctx's error.
 func FindGroups(ctx context.Context, snap *dynamic.Snapshot, q GroupQuery) (*Groups, error) {
-	g, err := q.graph(snap, q.Validate())
+	if err := q.Validate(); err != nil {
+		return nil, err
+	}
+	g, err := q.graph(ctx, snap)
 	if err != nil {
 		return nil, err
 	}

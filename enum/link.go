@@ -36,7 +36,10 @@ func (q LinkQuery) Validate() error {
 
 // Explain says how [FindLink] would run, and why. It takes linear time.
 func (q LinkQuery) Explain(snap *dynamic.Snapshot) (Explanation, error) {
-	g, err := q.graph(snap, q.Validate())
+	if err := q.Validate(); err != nil {
+		return Explanation{}, err
+	}
+	g, err := q.graph(context.Background(), snap)
 	if err != nil {
 		return Explanation{}, err
 	}
@@ -59,7 +62,10 @@ type Link struct {
 // FindLink answers a query, in time and memory for what it visits. It fails as
 // [FindGroups] does.
 func FindLink(ctx context.Context, snap *dynamic.Snapshot, q LinkQuery) (Link, error) {
-	g, err := q.graph(snap, q.Validate())
+	if err := q.Validate(); err != nil {
+		return Link{}, err
+	}
+	g, err := q.graph(ctx, snap)
 	if err != nil {
 		return Link{}, err
 	}

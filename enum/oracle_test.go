@@ -43,6 +43,11 @@ func (db database) starRows(q enum.Query) []string {
 
 // rankedStarRows is starRows, but under best the lines are in the order of the answer.
 func (db database) rankedStarRows(q enum.Query) []string {
+	return db.starRowsWhere(q, func(string, []string) bool { return true })
+}
+
+// starRowsWhere is rankedStarRows in which a key counts for a row only if it passes a test.
+func (db database) starRowsWhere(q enum.Query, counts func(key string, members []string) bool) []string {
 	inputs := db.inputs(q)
 	ignored := map[string]bool{}
 	membersOf := make([]map[string][]string, len(inputs))
@@ -64,7 +69,7 @@ func (db database) rankedStarRows(q enum.Query) []string {
 					join(key, longer)
 				}
 			}
-		} else {
+		} else if counts(key, members) {
 			name := strings.Join(members, "|")
 			if joined[name] == nil {
 				joined[name] = &enum.Row{Members: slices.Clone(members)}
@@ -110,11 +115,15 @@ func (db database) rankedStarRows(q enum.Query) []string {
 					union[key] = true
 				}
 			}
-			if !reaches(row.Shared, len(union), q.MinJaccard) {
+			a, b := len(keysOf[0][row.Members[0]]), len(keysOf[1][row.Members[1]])
+			unionSize := len(union)
+			if q.Within != nil {
+				unionSize = a + b - row.Shared // A key that both used at other times counts for each.
+			}
+			if !reaches(row.Shared, unionSize, q.MinJaccard) {
 				continue
 			}
-			a, b := len(keysOf[0][row.Members[0]]), len(keysOf[1][row.Members[1]])
-			row.Jaccard = float64(row.Shared) / float64(len(union))
+			row.Jaccard = float64(row.Shared) / float64(unionSize)
 			row.Cosine = float64(row.Shared) / math.Sqrt(float64(a*b))
 			row.Overlap = float64(row.Shared) / float64(min(a, b))
 			row.Lift = float64(row.Shared*len(degrees)) / float64(a*b)

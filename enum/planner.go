@@ -65,6 +65,8 @@ func (q Query) misfit(a Algorithm) string {
 		shape = Path
 	}
 	switch {
+	case q.Within != nil:
+		return "cannot take within"
 	case q.Shape != shape:
 		return "needs shape=" + string(shape)
 	case a == AlgorithmDynamic && !q.selfJoin():

@@ -47,6 +47,12 @@ func pose(ctx context.Context, q Query, rule filter.Rows, inputs []*filter.Input
 	reduceLater := func() *join.Join { return join.NewStar(context.WithoutCancel(ctx), rule, inputs) }
 	isFree := q.Delay == 0 && q.Algorithm == AlgorithmAuto
 	switch {
+	case q.Within != nil:
+		index, err := q.Within.index(ctx, inputs[0])
+		if err != nil {
+			return nil, err
+		}
+		return windowProblem{index, index.Star(rule)}, nil
 	case q.selfJoin() && (isFree || q.Algorithm == AlgorithmDynamic || q.Algorithm == AlgorithmScan):
 		return &selfProblem{join.NewSelf(rule, inputs[0], q.K), reduction{query: q, reduce: reduceLater}}, nil
 	case q.selfJoin():

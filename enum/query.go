@@ -49,6 +49,10 @@ type Query struct {
 	// MinJaccard keeps the rows with at least this Jaccard. It stands for its
 	// shortest decimal and is compared exactly, so 0.8 keeps 4 keys out of 5.
 	MinJaccard float64
+	// Within, if set, counts a key for a pair only if both members used it within the
+	// window. It needs Combinations and K = 2, or a query for groups or a link. It
+	// cannot be sent to a daemon.
+	Within *Window
 
 	// With adds columns of evidence, in this order.
 	With []Evidence

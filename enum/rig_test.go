@@ -15,6 +15,7 @@ import (
 
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/enum"
+	"github.com/costar-db/costar/internal/kernel/tuning"
 	"github.com/costar-db/costar/internal/testkit/instance"
 )
 
@@ -113,8 +114,10 @@ type history struct {
 	members, keys int
 }
 
-// drawHistory picks sizes at which the oracle can still join k columns.
+// drawHistory picks sizes at which the oracle can still join k columns. It also draws the
+// cache-size thresholds, so that these small relations reach the code for large ones.
 func drawHistory(t *rapid.T, k int) history {
+	t.Cleanup(tuning.Randomize(rapid.Uint64().Draw(t, "thresholds")))
 	most := []int{2: 300, 3: 24, 4: 9, 5: 5, 6: 4, 7: 3, 8: 3}[k]
 	sizes := rapid.OneOf(rapid.IntRange(1, most), rapid.Just(most))
 	return history{rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0)), sizes.Draw(t, "members"), sizes.Draw(t, "keys")}

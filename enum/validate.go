@@ -9,7 +9,7 @@ import (
 // Validate returns a *ParamError if the query has no meaning, whatever the data.
 func (q Query) Validate() error {
 	q = q.withDefaults()
-	for _, check := range []func() *ParamError{q.checkJoin, q.checkNumbers, q.checkEvidence, q.checkMeaning, q.checkAlgorithm} {
+	for _, check := range []func() *ParamError{q.checkJoin, q.checkNumbers, q.checkEvidence, q.checkMeaning, q.checkWindow, q.checkAlgorithm} {
 		if err := check(); err != nil {
 			return err
 		}

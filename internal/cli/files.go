@@ -105,7 +105,11 @@ func (f *fileFlags) snapshot(req api.Request) (*dynamic.Snapshot, error) {
 			runtime.GC() // The relation can have the memory of the first reading.
 		}
 	}
-	tuples, outcome, err := f.build(s)
+	build := f.build
+	if req.Within != nil {
+		build = func(*sifter) (*bihash.Hash, intake, error) { return f.buildWithin(req.Within) }
+	}
+	tuples, outcome, err := build(s)
 	if err == nil && s != nil && !s.sawTheSame() {
 		note(f.cmd, "A file changed meanwhile, and is read again.")
 		tuples, outcome, err = f.build(nil)

@@ -13,7 +13,7 @@ import (
 )
 
 func newLinkCommand() *cobra.Command {
-	return newQuestion(&cobra.Command{
+	cmd := newQuestion(&cobra.Command{
 		Use:   "link RELATION X Y",
 		Short: "Show a shortest chain between two members",
 		Long: `Show a shortest chain of pairs from the member X to the member Y, with a key
@@ -24,6 +24,9 @@ With --file no daemon is needed, and RELATION may be left out.`,
   costar link logins alice dave --max-degree 20   # not through busy keys
   costar link --file logins.csv alice dave`,
 	}, routes.Link, func(q *question, req api.Request) error {
+		if err := q.applyWithin(&req); err != nil {
+			return err
+		}
 		if req.Explain {
 			return q.printPlan(ask(q, req, query.ExplainLink, (*client.Client).ExplainLink))
 		}
@@ -37,4 +40,6 @@ With --file no daemon is needed, and RELATION may be left out.`,
 		}
 		return q.out.print(link, func(w io.Writer) error { return display.Link(w, link) })
 	}, "from", "to")
+	addWithinFlag(cmd)
+	return cmd
 }

@@ -30,6 +30,7 @@ func copyStream(w io.Writer, stream *client.Stream, err error) (format.Result, e
 // default as CSV, and a terminal by default a table.
 func printRows(cmd *cobra.Command, req api.Request, source rowSource) error {
 	out := cmd.OutOrStdout()
+	source = withHeader(cmd, source)
 	return interruptibly(cmd.Context(), func() (err error) {
 		var result format.Result
 		switch {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/costar-db/costar/enum/internal/filter"
 	"github.com/costar-db/costar/enum/internal/lane"
+	"github.com/costar-db/costar/enum/internal/window"
 )
 
 // A Graph is a relation's members, joined by the pairs that pass a query's filters.
@@ -15,6 +16,8 @@ import (
 type Graph struct {
 	In   *filter.Input
 	Rule filter.Rows
+	// Window is set if a key counts for a pair only where both used it at about the same time.
+	Window *window.Index
 }
 
 // HasThreshold reports whether a pair takes more than one shared key that counts.
@@ -26,6 +29,13 @@ func (g Graph) Groups(l *lane.Lane) *Partition {
 		return g.groupsByWalking(l)
 	}
 	f := newForest(g.In.Members)
+	if g.Window != nil {
+		for members := range g.Window.Bursts() {
+			l.Spend(len(members))
+			f.join(f.root(members[0]), members[1:])
+		}
+		return f.fell()
+	}
 	for keys := range g.sharedKeys(l) {
 		for _, key := range keys {
 			if f.joinAll(l, g.In.Keys, key); f.isOneTree() {
@@ -38,21 +48,36 @@ func (g Graph) Groups(l *lane.Lane) *Partition {
 
 func (g Graph) groupsByWalking(l *lane.Lane) *Partition {
 	p, w := &Partition{members: g.In.Members}, g.newWalk(l)
-	for keys := range g.sharedKeys(l) {
-		for _, key := range keys {
-			for members := range l.Chunks(g.In.Keys, key) {
-				for _, member := range members {
-					if w.hasReached(memberNode(member)) {
-						continue
-					}
-					if found := w.exhaust(member); len(found) > 1 {
-						p.add(found)
+	for member := range g.membersThatMayPair(l) {
+		if w.hasReached(memberNode(member)) {
+			continue
+		}
+		if found := w.exhaust(member); len(found) > 1 {
+			p.add(found)
+		}
+	}
+	return p
+}
+
+// membersThatMayPair yields some members, possibly more than once. They include all that
+// are in a pair.
+func (g Graph) membersThatMayPair(l *lane.Lane) iter.Seq[id] {
+	if g.Window != nil {
+		return g.Window.Members
+	}
+	return func(yield func(id) bool) {
+		for keys := range g.sharedKeys(l) {
+			for _, key := range keys {
+				for members := range l.Chunks(g.In.Keys, key) {
+					for _, member := range members {
+						if !yield(member) {
+							return
+						}
 					}
 				}
 			}
 		}
 	}
-	return p
 }
 
 // GroupOf returns the one group of a member, which may be alone in it. It
@@ -119,10 +144,20 @@ func (g Graph) Chain(l *lane.Lane, from, to uint32) []uint32 {
 // RarestKey returns the key of least degree that counts and that both members
 // of a pair have, and of several the first in byte order.
 func (g Graph) RarestKey(l *lane.Lane, a, b uint32) string {
+	side := g.In.Keys
+	return side.Value(slices.MinFunc(g.commonKeys(l, a, b), func(j, k id) int {
+		return cmp.Or(cmp.Compare(side.Degree(j), side.Degree(k)), strings.Compare(side.Value(j), side.Value(k)))
+	}))
+}
+
+// commonKeys returns the keys that count for a pair.
+func (g Graph) commonKeys(l *lane.Lane, a, b id) (common []id) {
+	if g.Window != nil {
+		return g.Window.SharedKeys(l, a, b)
+	}
 	if g.In.Members.Degree(b) < g.In.Members.Degree(a) {
 		a, b = b, a
 	}
-	var common []id
 	for keys := range l.Chunks(g.In.Members, a) {
 		for _, key := range keys {
 			if g.In.Has(b, key) && !g.In.Ignores(key) {
@@ -130,8 +165,5 @@ func (g Graph) RarestKey(l *lane.Lane, a, b uint32) string {
 			}
 		}
 	}
-	side := g.In.Keys
-	return side.Value(slices.MinFunc(common, func(j, k id) int {
-		return cmp.Or(cmp.Compare(side.Degree(j), side.Degree(k)), strings.Compare(side.Value(j), side.Value(k)))
-	}))
+	return common
 }

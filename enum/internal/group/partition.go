@@ -13,15 +13,13 @@ import (
 
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/enum/internal/sets"
+	"github.com/costar-db/costar/internal/kernel/tuning"
 )
 
 type id = bihash.ID
 
 // batch is the number of ids whose memory is asked for together.
 const batch = 256
-
-// cached is the number of members whose memory needs no asking for.
-const cached = 1 << 16
 
 // A Partition is some disjoint groups of members.
 type Partition struct {
@@ -77,7 +75,7 @@ func (p *Partition) KeepSizes(least, most int) {
 func (p *Partition) Name() {
 	order := sets.TextOrder{Values: p.members}
 	fetched := 0 // ids before this place need no asking for
-	if p.members.Bound() <= cached {
+	if p.members.Bound() <= tuning.CachedMembers {
 		fetched = len(p.ids)
 	}
 	for _, g := range p.groups {

@@ -3,6 +3,7 @@ package group
 import (
 	"github.com/costar-db/costar/enum/internal/lane"
 	"github.com/costar-db/costar/enum/internal/sets"
+	"github.com/costar-db/costar/internal/kernel/tuning"
 )
 
 // A node is a member or a key: an id, above a bit that is set for a key.
@@ -44,7 +45,10 @@ type walk struct {
 
 func (g Graph) newWalk(l *lane.Lane) *walk {
 	w := &walk{Graph: g, lane: l, cameFrom: sets.NewTable(2 * max(g.In.Members.Bound(), g.In.Keys.Bound()))}
-	if g.HasThreshold() {
+	switch {
+	case g.Window != nil:
+		w.partnersOf = g.Window.PartnerFinder(l, g.Rule)
+	case g.HasThreshold():
 		w.partnersOf = newSimilarPartners(w).of
 	}
 	return w
@@ -77,7 +81,7 @@ const nodesAhead = 32
 
 // prefetch lets the cache misses of some nodes of one level overlap.
 func (w *walk) prefetch(nodes []node) {
-	if len(nodes) < 2 || w.In.Members.Bound() <= cached {
+	if len(nodes) < 2 || w.In.Members.Bound() <= tuning.CachedMembers {
 		return
 	}
 	var ids [nodesAhead]id
@@ -101,7 +105,9 @@ func (w *walk) advance() {
 		switch n := w.nodes[at]; {
 		case w.partnersOf != nil:
 			for _, partner := range w.partnersOf(n >> 1) {
-				w.reach(memberNode(partner), at)
+				if !w.hasReached(memberNode(partner)) {
+					w.reach(memberNode(partner), at)
+				}
 			}
 		case isKey(n):
 			w.leaveKey(n>>1, at)

@@ -1,6 +1,9 @@
 package scan
 
-import "github.com/costar-db/costar/enum/internal/sets"
+import (
+	"github.com/costar-db/costar/enum/internal/sets"
+	"github.com/costar-db/costar/internal/kernel/tuning"
+)
 
 // A counter has a count for each member, at the member's place. That is its id,
 // unless a few members are counted among many: then a hash table gives out places
@@ -16,9 +19,8 @@ type counter struct {
 
 // startCounting readies the counter for the members of some entries.
 func (t *tallier) startCounting(r *reader, entries int) *counter {
-	const cached = 1 << 19 // members
 	c := &t.counter
-	if c.hashed = r.isFew(entries) && (t.oneRoot || r.Bound > cached); !c.hashed {
+	if c.hashed = r.isFew(entries) && (t.oneRoot || r.Bound > tuning.CachedCounters); !c.hashed {
 		c.counts = r.blankCounts()
 		return c
 	}

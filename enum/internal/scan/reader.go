@@ -6,6 +6,7 @@ import (
 	"github.com/costar-db/costar/enum/internal/lane"
 	"github.com/costar-db/costar/enum/internal/sets"
 	"github.com/costar-db/costar/internal/kernel/cow"
+	"github.com/costar-db/costar/internal/kernel/tuning"
 )
 
 // A reader is one lane's working memory for one hop. All of it is made on first
@@ -29,8 +30,7 @@ type reader struct {
 }
 
 func newReader(h *Hop, l *lane.Lane, hub id) *reader {
-	const cached = 1 << 16 // tuples
-	return &reader{Hop: h, lane: l, hub: hub, exceedsCache: h.Tuples > cached, bitmapRoom: h.Tuples * wordsPerEntry}
+	return &reader{Hop: h, lane: l, hub: hub, exceedsCache: h.Tuples > tuning.ScanCachedTuples, bitmapRoom: h.Tuples * wordsPerEntry}
 }
 
 // prefetchAhead is called before keys[at] is read, and prefetches the next stretch

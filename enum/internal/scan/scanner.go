@@ -7,6 +7,7 @@ import (
 	"github.com/costar-db/costar/enum/internal/sets"
 	"github.com/costar-db/costar/internal/kernel/exact"
 	"github.com/costar-db/costar/internal/kernel/sorted"
+	"github.com/costar-db/costar/internal/kernel/tuning"
 )
 
 // A scanner runs one lane of a scan. It visits the roots and extends each to rows,
@@ -111,8 +112,7 @@ func (sc *scanner) prefetchTexts(keys []id) {
 	if rule.WithKeys && sc.KeyIDs == nil {
 		sc.KeyTexts.PrefetchValues(keys)
 	}
-	const cached = 1 << 18 // texts
-	if !rule.Combinations && rule.Top == 0 || sc.Hops[0].Bound <= cached && !sc.Sparse {
+	if !rule.Combinations && rule.Top == 0 || sc.Hops[0].Bound <= tuning.ScanCachedTexts && !sc.Sparse {
 		return
 	}
 	sc.found = sc.found[:0]

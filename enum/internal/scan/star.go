@@ -91,3 +91,24 @@ func (s *Star) Scan(excluded Exclusion) lane.Search {
 		sc.release()
 	}
 }
+
+// PartnerFinder returns a function that scans a single root of a star with two columns,
+// and returns the second members of its rows. They are valid until its next call.
+func (s *Star) PartnerFinder(l *lane.Lane) func(root uint32) []uint32 {
+	var partners []id
+	inner := l.Nested(func(run *lane.Run) bool {
+		partners = append(partners, run.IDs...)
+		return true
+	})
+	sc := newScanner(s, Nothing, inner)
+	return func(root id) []id {
+		partners = partners[:0]
+		before := inner.Steps
+		sc.visitRoot(root)
+		l.Spend(int(inner.Steps - before))
+		if inner.Stopped {
+			l.Beat()
+		}
+		return partners
+	}
+}

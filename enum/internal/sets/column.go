@@ -97,7 +97,8 @@ type Index struct {
 	size, MaxDegree int
 }
 
-// NewIndex turns ascending lists around, by a counting sort.
+// NewIndex inverts ascending lists, by a counting sort: the keys of a member are the
+// positions of the lists that hold it.
 func NewIndex(lists [][]uint32) *Index {
 	least, end := None, id(0)
 	for _, list := range lists {
@@ -105,34 +106,68 @@ func NewIndex(lists [][]uint32) *Index {
 			least, end = min(least, list[0]), max(end, list[len(list)-1]+1)
 		}
 	}
-	least = min(least, end)
-	x := &Index{least: least, starts: make([]uint32, end-least+1), ahead: make([]id, end-least)}
+	x := newEmptyIndex(least, end)
 	for _, list := range lists {
 		for _, member := range list {
-			x.starts[member-least]++
+			x.starts[member-x.least]++
 		}
 	}
+	x.allocate()
+	for key, list := range slices.Backward(lists) {
+		for _, member := range list {
+			x.prepend(member, id(key))
+		}
+	}
+	return x
+}
+
+// NewIndexOfSingles is [NewIndex] for lists of one member each.
+func NewIndexOfSingles(members []uint32) *Index {
+	least, end := None, id(0)
+	for _, member := range members {
+		least, end = min(least, member), max(end, member+1)
+	}
+	x := newEmptyIndex(least, end)
+	for _, member := range members {
+		x.starts[member-x.least]++
+	}
+	x.allocate()
+	for key, member := range slices.Backward(members) {
+		x.prepend(member, id(key))
+	}
+	return x
+}
+
+// newEmptyIndex returns an index for the members from least up to end. The caller counts
+// each member's keys in starts, calls allocate, and then prepends the keys.
+func newEmptyIndex(least, end id) *Index {
+	least = min(least, end)
+	return &Index{least: least, starts: make([]uint32, end-least+1), ahead: make([]id, end-least)}
+}
+
+// allocate turns the counts in starts into the positions at which the lists end.
+func (x *Index) allocate() {
 	next := None
-	for i, degree := range slices.Backward(x.starts[:end-least]) {
+	for i, degree := range slices.Backward(x.starts[:len(x.ahead)]) {
 		if degree > 0 {
-			next, x.size, x.MaxDegree = least+id(i), x.size+1, max(x.MaxDegree, int(degree))
+			next = x.least + id(i)
+			x.size++
+			x.MaxDegree = max(x.MaxDegree, int(degree))
 		}
 		x.ahead[i] = next
 	}
-	// Each start is first set to its list's end, and filling moves it back.
 	total := uint32(0)
 	for i, degree := range x.starts {
 		total += degree
 		x.starts[i] = total
 	}
 	x.keys = make([]id, total)
-	for key, list := range slices.Backward(lists) {
-		for _, member := range list {
-			x.starts[member-least]--
-			x.keys[x.starts[member-least]] = id(key)
-		}
-	}
-	return x
+}
+
+// prepend puts a key in front of a member's list.
+func (x *Index) prepend(member, key id) {
+	x.starts[member-x.least]--
+	x.keys[x.starts[member-x.least]] = key
 }
 
 // Of returns a member's keys.

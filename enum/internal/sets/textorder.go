@@ -1,6 +1,9 @@
 package sets
 
-import "github.com/costar-db/costar/bihash"
+import (
+	"github.com/costar-db/costar/bihash"
+	"github.com/costar-db/costar/internal/kernel/tuning"
+)
 
 // A TextOrder compares ids by their text, mostly without reading it.
 type TextOrder struct {
@@ -22,9 +25,8 @@ func (o *TextOrder) Key(member uint32) uint64 {
 func (o *TextOrder) readKey(member id) uint64 {
 	// The table is made only once the work done is in proportion to its size. One
 	// beyond the cache is little nearer than the texts, which rows need anyway.
-	const near = 1 << 19
 	key, bound := o.Values.Prefix(member), o.Values.Bound()
-	if o.asked++; o.keys == nil && (bound <= near && o.asked > bound/16 || o.asked > 8*bound) {
+	if o.asked++; o.keys == nil && (bound <= tuning.CachedPrefixes && o.asked > bound/16 || o.asked > 8*bound) {
 		o.keys = make([]uint64, bound)
 	}
 	if o.keys != nil {
@@ -38,8 +40,7 @@ const FewTexts = 8
 
 // Prefetch asks for the texts that the keys of some members will need.
 func (o *TextOrder) Prefetch(members []uint32) {
-	const cached = 1 << 16 // texts
-	if len(members) <= FewTexts || o.Values.Bound() <= cached {
+	if len(members) <= FewTexts || o.Values.Bound() <= tuning.CachedMembers {
 		return
 	}
 	if o.keys != nil {

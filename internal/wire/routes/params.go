@@ -64,6 +64,9 @@ var params = []param{
 		"only rows or pairs whose members share at least `n` keys"},
 	{"min_jaccard", onPairs, func(r *api.Request) field { return fractionField{&r.MinJaccard} },
 		"only rows or pairs whose members share at least this `fraction` of their keys, such as 0.8"},
+	// No route takes this one. It is listed so that a client sends it and is refused,
+	// instead of leaving it out and getting other rows.
+	{withinParam, 0, func(r *api.Request) field { return boolField{new(r.Within != nil)} }, ""},
 	{"with", onFilters, func(r *api.Request) field { return evidenceField{&r.With} },
 		"extra `columns`, comma-separated: " + strings.Join(asStrings(enum.AllEvidence()), ", ")},
 	{"top", onQuery, func(r *api.Request) field { return positive(&r.Top) },
@@ -117,6 +120,8 @@ var params = []param{
 	{"initial", 1 << Feed, func(r *api.Request) field { return offField{&r.SkipInitial} },
 		"begin with the present rows, as a feed does unless this is false"},
 }
+
+const withinParam = "within"
 
 // The range of k, the number of relations that a query joins.
 const (

@@ -72,7 +72,7 @@ func (route Route) parse(r api.Request, values url.Values, without withheld) (ap
 			return api.Request{}, err
 		}
 	}
-	if err := route.check(r); err != nil {
+	if err := route.Check(r); err != nil {
 		return api.Request{}, err
 	}
 	return r, nil
@@ -93,6 +93,9 @@ func (route Route) takes(p param) bool { return p.on&(1<<route) != 0 }
 
 // field finds the named parameter's place in r.
 func (route Route) field(r *api.Request, name string, without withheld) (field, error) {
+	if name == withinParam {
+		return nil, WithinRefusal()
+	}
 	message := "unknown parameter " + quoted(name)
 	var taken []string
 	for _, p := range params {
@@ -114,6 +117,13 @@ func (route Route) field(r *api.Request, name string, without withheld) (field, 
 		hint = "write it as " + meant
 	}
 	return nil, api.CodeInvalidParameter.New(message, hint)
+}
+
+// WithinRefusal explains why a daemon does not take the parameter within.
+func WithinRefusal() *api.Error {
+	return api.InvalidParameter(withinParam, "a daemon does not keep every time of a tuple, so it cannot answer this",
+		"a ttl with a feed does this live: set the relation's ttl to the window, and the feed reports each pair as it forms; "+
+			"for past events, run costar query --file FILE --at COLUMN --combinations --within 60s")
 }
 
 // Hint tells someone who gave another parameter which ones a route takes.
@@ -153,8 +163,8 @@ func isList(f field) bool {
 	return false
 }
 
-// check refuses parameters that are each valid but senseless together.
-func (route Route) check(r api.Request) error {
+// Check refuses parameters that are each valid but senseless together.
+func (route Route) Check(r api.Request) error {
 	switch route {
 	case Relations:
 		return nil
