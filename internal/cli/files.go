@@ -2,70 +2,101 @@ package cli
 
 import (
 	"os"
-	"runtime"
-	"runtime/debug"
+	"slices"
 	"strings"
-	"sync"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/costar-db/costar/api"
-	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/enum"
 	"github.com/costar-db/costar/internal/cli/usage"
-	"github.com/costar-db/costar/internal/kernel/hugepage"
-	"github.com/costar-db/costar/internal/server/query"
-	"github.com/costar-db/costar/internal/source/mapping"
 )
 
-// fileFlags are --file and the input flags, by which a command answers from files
+// fileFlags are --file and the input flags, with which a command answers from files
 // instead of a daemon.
 type fileFlags struct {
-	cmd    *cobra.Command
-	input  *inputFlags
-	paths  []string
-	before int // how many arguments stand before the first --file
+	cmd   *cobra.Command
+	input *inputFlags
+	files []fileArgument
 
-	// sharedKeysSuffice says that the answer does not depend on a key of one member.
-	sharedKeysSuffice bool
+	// What the answer needs of the tuples. The command sets these before the files are
+	// read, and each allows a faster way to read them.
+	sharedKeysSuffice bool // it does not depend on keys that have one member
+	componentsSuffice bool // it depends only on which members are connected
 
-	read     *dynamic.Snapshot     // once the files are
-	sifted   bool                  // it lacks most keys of one member
-	suspects func() []api.KindHubs // for the request that they were read for
+	// These are set once the files are read.
+	read        *dynamic.Snapshot
+	prefiltered bool                  // the snapshot lacks most keys that have one member
+	suspects    func() []api.KindHubs // the keys that may link strangers
+}
+
+// A fileArgument is a file, a directory or a pattern from the command line.
+type fileArgument struct {
+	relation string // the NAME of NAME=PATH, or ""
+	path     string
+	position int // how many of the command's arguments stand before it
 }
 
 func addFileFlags(cmd *cobra.Command) *fileFlags {
 	f := &fileFlags{cmd: cmd}
-	cmd.Flags().Var(f, "file", "answer from this `file` (- is standard input), read as load does; several make one relation")
+	cmd.Flags().Var(f, "file", "answer from this `file` or directory, read as load does (- is standard input)\nseveral make one relation, unless each is written as NAME=PATH")
 	f.input = addInputFlags(cmd)
 	return f
 }
 
-func (f *fileFlags) String() string { return strings.Join(f.paths, " ") }
-func (f *fileFlags) Type() string   { return "string" }
+// String implements [pflag.Value].
+func (f *fileFlags) String() string { return strings.Join(pathsOf(f.files), " ") }
 
-func (f *fileFlags) Set(path string) error {
-	if !f.given() {
-		f.before = f.cmd.Flags().NArg()
-	}
-	if path != "" {
-		f.paths = append(f.paths, path)
+// Type implements [pflag.Value].
+func (f *fileFlags) Type() string { return "string" }
+
+// Set implements [pflag.Value].
+func (f *fileFlags) Set(text string) error {
+	if text != "" {
+		f.files = append(f.files, parseFileArgument(text, f.cmd.Flags().NArg()))
 	}
 	return nil
 }
 
-func (f *fileFlags) given() bool { return len(f.paths) > 0 }
+// parseFileArgument reads [NAME=]PATH. A path that exists wins, since folders such as
+// day=2026-01-01 have an equals sign too.
+func parseFileArgument(text string, position int) fileArgument {
+	name, path, _ := strings.Cut(text, "=")
+	if path == "" || api.CheckRelationName(name) != nil || exists(text) {
+		return fileArgument{path: text, position: position}
+	}
+	return fileArgument{name, path, position}
+}
 
-// takeFiles returns args without the files that follow --file, as they do once a
-// shell has expanded --file *.csv. It may be called once.
+func pathsOf(files []fileArgument) (paths []string) {
+	for _, file := range files {
+		paths = append(paths, file.path)
+	}
+	return paths
+}
+
+func (f *fileFlags) given() bool { return len(f.files) > 0 }
+
+// takeFiles returns args without the files that follow a --file, as they do once a
+// shell has expanded --file *.csv. Those go into the same relation as that --file.
+// It may be called only once.
 func (f *fileFlags) takeFiles(args []string) (rest []string) {
+	flags := slices.Clone(f.files)
 	for i, arg := range args {
-		if f.given() && i >= f.before && namesFile(arg) {
-			f.paths = append(f.paths, arg)
-		} else {
+		if len(flags) == 0 || i < flags[0].position || !namesFile(arg) {
 			rest = append(rest, arg)
+			continue
 		}
+		for len(flags) > 1 && flags[1].position <= i {
+			flags = flags[1:]
+		}
+		file := parseFileArgument(arg, i)
+		if file.relation == "" {
+			file.relation = flags[0].relation
+		}
+		f.files = append(f.files, file)
 	}
 	return rest
 }
@@ -73,118 +104,76 @@ func (f *fileFlags) takeFiles(args []string) (rest []string) {
 // namesFile tells a file, even a missing one, from the name of a relation.
 func namesFile(arg string) bool {
 	info, err := os.Stat(arg)
-	return err == nil && !info.IsDir() || arg == "-" || strings.ContainsAny(arg, `./\`)
+	return err == nil && !info.IsDir() || arg == standardInput || strings.ContainsAny(arg, `./\=`)
 }
 
-// refuseInputFlags is for a command that was given no file.
+// defaultRelation returns the RELATION argument for a command that has none: the
+// names that the files were given, in their order.
+func (f *fileFlags) defaultRelation() string {
+	var names []string
+	for _, file := range f.files {
+		name := file.relation
+		if name == "" {
+			name = "file"
+		}
+		if !slices.Contains(names, name) {
+			names = append(names, name)
+		}
+	}
+	return strings.Join(names, ",")
+}
+
+// relationFiles are the files of one relation.
+type relationFiles struct {
+	name  string
+	paths []string
+}
+
+// assign gives each relation of a request its files. Files without a name go into
+// the one relation that no file is named after.
+func (f *fileFlags) assign(inputs []enum.Input) (relations []relationFiles, err error) {
+	pathsNamed := func(name string) []string {
+		return pathsOf(slices.DeleteFunc(slices.Clone(f.files), func(file fileArgument) bool { return file.relation != name }))
+	}
+	isAssigned := func(name string) bool {
+		return slices.ContainsFunc(relations, func(r relationFiles) bool { return r.name == name })
+	}
+	unnamed := pathsNamed("")
+	for _, input := range inputs {
+		if isAssigned(input.Name) {
+			continue
+		}
+		paths := pathsNamed(input.Name)
+		if paths == nil {
+			paths, unnamed = unnamed, nil
+		}
+		if paths == nil {
+			return nil, usage.WithHint(usage.Errorf("no file is given for the relation %s", input.Name),
+				"give each relation its own, as in --file "+input.Name+"=PATH; files without a name make one relation together")
+		}
+		relations = append(relations, relationFiles{input.Name, paths})
+	}
+	for _, file := range f.files {
+		if file.relation != "" && !isAssigned(file.relation) {
+			return nil, usage.WithHint(usage.Errorf("--file %s=%s goes into the relation %[1]s, which the command does not read", file.relation, file.path),
+				"name it in RELATION; or, if that is one path, check that it exists")
+		}
+	}
+	if unnamed != nil {
+		return nil, usage.WithHint(usage.Errorf("%s belongs to no relation, since every relation has files of its own", unnamed[0]),
+			"write it as --file "+relations[0].name+"="+unnamed[0])
+	}
+	return relations, nil
+}
+
+// refuseInputFlags returns an error if an input flag was given. It is for a command
+// that was given no file.
 func (f *fileFlags) refuseInputFlags() (err error) {
 	f.input.set.VisitAll(func(flag *pflag.Flag) {
 		if flag.Changed {
-			err = usage.Errorf("--%s says how to read a file, and needs --file", flag.Name)
+			err = usage.WithHint(usage.Errorf("--%s says how to read a file, and needs --file", flag.Name),
+				"a daemon's relation was mapped when it was loaded; to answer from a file, add --file PATH")
 		}
 	})
 	return err
-}
-
-// snapshot reads the files into the one relation that req names. An interrupted
-// command may still be reading the snapshot, so that ends with the process.
-func (f *fileFlags) snapshot(req api.Request) (*dynamic.Snapshot, error) {
-	if req.MinSeq != 0 || req.Snapshot != "" {
-		return nil, usage.Errorf("--min-seq and --snapshot need a daemon, and have no meaning with --file")
-	}
-	name := req.Relations[0].Name
-	for _, input := range req.Relations {
-		if input.Name != name {
-			return nil, usage.Errorf("a file is one relation, and cannot be both %s and %s: to join two, load them into a daemon", name, input.Name)
-		}
-	}
-	prepareHeap(f.paths)
-	var s *sifter
-	if f.sharedKeysSuffice {
-		if s = f.newSifter(); s != nil && s.all > manyTuples {
-			runtime.GC() // The relation can have the memory of the first reading.
-		}
-	}
-	build := f.build
-	if req.Within != nil {
-		build = func(*sifter) (*bihash.Hash, intake, error) { return f.buildWithin(req.Within) }
-	}
-	tuples, outcome, err := build(s)
-	if err == nil && s != nil && !s.sawTheSame() {
-		note(f.cmd, "A file changed meanwhile, and is read again.")
-		tuples, outcome, err = f.build(nil)
-	}
-	if err != nil {
-		return nil, err
-	}
-	store := dynamic.New()
-	store.Update(1, func(tx *dynamic.Tx) { tx.Put(name, tuples) })
-	snap := store.Snapshot()
-	f.read, f.sifted = snap, s != nil
-	relation, _ := snap.Relation(name)
-	f.suspects = sync.OnceValue(func() []api.KindHubs { return query.Suspects(relation, req.Query) })
-	outcome.hint(f.cmd, relation.MaxDegree() < 2)
-	return snap, nil
-}
-
-// build reads the files' tuples, through s unless that is nil.
-func (f *fileFlags) build(s *sifter) (*bihash.Hash, intake, error) {
-	var builder bihash.Builder
-	var records mapping.Latest
-	outcome, err := f.input.read(f.cmd, f.paths, func(batch *mapping.Batch, expected int) error {
-		switch {
-		case len(f.input.options.ID) > 0:
-			records.Apply(batch)
-		case s != nil:
-			builder.Expect(s.Count, s.Distinct)
-			builder.AddTuples(s.sift(batch))
-		default:
-			builder.Expect(int(float64(expected)*shareOfChanges(batch.Members)), int(float64(expected)*shareOfChanges(batch.Keys)))
-			builder.AddTuples(batch.Members, batch.Keys)
-		}
-		return nil
-	})
-	if err != nil {
-		return nil, outcome, err
-	}
-	records.Drain(builder.AddTuples)
-	tuples, err := builder.Build()
-	return tuples, outcome, err
-}
-
-// manyTuples leave more garbage than a collection is worth.
-const manyTuples = 1 << 22
-
-// prepareHeap spares the building of a relation most page faults, and the early collections.
-func prepareHeap(paths []string) {
-	const tiny, growth, leastRoom = 256 << 10, 4, 256 << 20 // Compressed files grow the most.
-	var size int64
-	for _, path := range paths {
-		if info, err := os.Stat(path); err == nil {
-			size += info.Size()
-		}
-	}
-	if size > tiny {
-		hugepage.Reserve(max(growth*size, leastRoom))
-		putOffFirstCollection()
-	}
-}
-
-// putOffFirstCollection lets a new process's heap of about 4 MB reach 80 MB.
-var putOffFirstCollection = sync.OnceFunc(func() {
-	usual := debug.SetGCPercent(2000)
-	runtime.AddCleanup(new(*int), func(percent int) { debug.SetGCPercent(percent) }, usual)
-})
-
-// shareOfChanges tells how often one of values differs from that before it. A record
-// with several keys repeats its member, and a basket its key.
-func shareOfChanges(values []string) float64 {
-	values = values[:min(len(values), 512)]
-	changes := 1
-	for i := 1; i < len(values); i++ {
-		if values[i] != values[i-1] {
-			changes++
-		}
-	}
-	return float64(changes) / float64(len(values))
 }

@@ -33,6 +33,7 @@ With --file no daemon is needed, and RELATION may be left out.`,
 			return q.printPlan(ask(q, req, query.ExplainGroups, (*client.Client).ExplainGroups))
 		}
 		needsUnsharedKeys := func(req api.Request) bool { return req.GroupQuery().NeedsUnsharedKeys() }
+		q.files.componentsSuffice = dependsOnlyOnComponents(req)
 		return rows{query.RunGroups, (*client.Client).StreamGroups, query.CountGroups, (*client.Client).CountGroups, needsUnsharedKeys}.print(q, req)
 	})
 	addWithinFlag(cmd)

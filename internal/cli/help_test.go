@@ -51,7 +51,7 @@ func TestEveryFlagOfTheMappingHasASoundExample(t *testing.T) {
 		example := regexp.MustCompile("as in (--" + f.Name + " .*)").FindStringSubmatch(section)
 		require.NotNil(t, example, f.Name)
 		options, flags := newFlags()
-		require.NoError(t, flags.Parse(strings.Fields(example[1])))
+		require.NoError(t, flags.Parse(strings.Fields(strings.ReplaceAll(example[1], "'", ""))))
 		assert.Empty(t, flags.Args(), f.Name)
 		assert.NoError(t, options.Validate(), f.Name)
 	})

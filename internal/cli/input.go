@@ -1,31 +1,31 @@
 package cli
 
 import (
-	"context"
-	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
-	"sync/atomic"
-	"time"
 
-	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/costar-db/costar/internal/cli/display"
 	"github.com/costar-db/costar/internal/cli/usage"
+	"github.com/costar-db/costar/internal/source/hints"
 	"github.com/costar-db/costar/internal/source/mapping"
+	"github.com/costar-db/costar/internal/source/notes"
 	"github.com/costar-db/costar/internal/source/table"
 )
 
-// inputFlags are the flags that say how to read a user's file.
+// inputFlags are the flags that say how to read files and map their records.
 type inputFlags struct {
 	options table.Options
 	set     *pflag.FlagSet
+
+	// allPaths names the files of every relation, if the command reads several
+	// relations. A --key needs its columns in only one of those files.
+	allPaths []string
 }
 
 func addInputFlags(cmd *cobra.Command) *inputFlags {
@@ -41,212 +41,226 @@ func addInputFlags(cmd *cobra.Command) *inputFlags {
 	return in
 }
 
-// A tupleUser takes the next tuples, and may not keep the strings. expected is a
-// guess at how many all files hold, or 0.
-type tupleUser func(batch *mapping.Batch, expected int) error
+// A batchHandler takes the next tuples. It must not keep their strings. expected
+// is an estimate of how many tuples all the files hold, or 0.
+type batchHandler func(batch *mapping.Batch, expected int) error
 
-// An intake is what is left to tell of the files that were read.
-type intake struct {
-	unit    string // what to call a tuple
-	skipped int
-	hints   []mapping.Hint
+// An inputReport sums up the files that were read.
+type inputReport struct {
+	unit     string // what to call a tuple: "row" if no row gives more than one
+	tuples   int
+	skipped  int
+	filtered int
+
+	samples    []*mapping.Sample // of the first files
+	allSampled bool
 }
 
-// hint names the flags that the files seem to call for.
-func (in intake) hint(cmd *cobra.Command, noKeyIsShared bool) {
-	for _, hint := range in.hints {
-		if !hint.Weak || noKeyIsShared {
+// printHints names the flags that the files seem to call for.
+func (r inputReport) printHints(cmd *cobra.Command, noKeyIsShared bool) {
+	for _, hint := range hints.Find(r.samples, r.allSampled) {
+		if !hint.OnlyIfNoPair || noKeyIsShared {
 			note(cmd, "%s", hint.Text)
 		}
 	}
 }
 
-// read hands the tuples of files, or for "-" of standard input, to use. It tells
-// the user what it assumed, how far it is, and what it skipped.
-func (in *inputFlags) read(cmd *cobra.Command, paths []string, use tupleUser) (got intake, err error) {
-	got.unit = "row"
+// A filesReader reads the files of one relation.
+type filesReader struct {
+	cmd     *cobra.Command
+	options table.Options
+	files   []table.DataFile
+	peers   []table.DataFile // the files of all relations
+	handle  batchHandler
+	report  inputReport
+
+	assumed   []string // about the first file, and so not worth repeating
+	absences  []*keyAbsence
+	doneBytes int64
+	allBytes  int64
+}
+
+// A keyAbsence lists the files that lack a column of one --key.
+type keyAbsence struct {
+	mapping.AbsentKey
+	files []string
+}
+
+// read hands the tuples of some files, directories or patterns to handle. It tells
+// the user what it assumed, how far it has come, and what it skipped.
+func (in *inputFlags) read(cmd *cobra.Command, paths []string, handle batchHandler) (_ inputReport, err error) {
+	r := &filesReader{cmd: cmd, options: in.options, handle: handle, report: inputReport{unit: "row"}}
 	if err := in.options.Validate(); err != nil {
-		return got, usage.Mistake(err)
+		return r.report, usage.Mistake(err)
 	}
-	if paths, err = in.findFiles(paths); err != nil {
-		return got, err
+	r.files, err = in.findFiles(paths)
+	r.peers = r.files
+	if err == nil && in.allPaths != nil {
+		r.peers, err = in.findFiles(in.allPaths)
 	}
+	if err != nil {
+		return r.report, err
+	}
+	r.options.OneOfSeveral = len(r.peers) > 1
+	r.allBytes = sizeOf(r.files...)
+	r.report.allSampled = len(r.files) <= hints.MaxFiles
 	for _, advice := range in.options.Advice() {
 		note(cmd, "%s", advice)
 	}
-	var assumed []string
-	tuples, doneBytes, allBytes := 0, int64(0), sizeOf(paths...)
-	for i, path := range paths {
-		// Among several files, a note says which one it is about, and a guess is told once.
-		tell := func(text string) {
-			if len(paths) == 1 {
-				note(cmd, "%s", text)
-			} else if !slices.Contains(assumed, text) {
-				note(cmd, "%s: %s", describeFile(path), text)
-			}
+	for i, file := range r.files {
+		if err := r.readFile(file, i); err != nil {
+			return r.report, err
 		}
-		summary, err := in.readFile(cmd, path, tell, func(batch *mapping.Batch, position int64) error {
-			tuples += len(batch.Members)
-			in.options.SeenTables = batch.SeenTables // for the next file
-			return use(batch, int(float64(tuples)*float64(allBytes)/float64(doneBytes+position+1)))
-		})
-		doneBytes += sizeOf(path)
-		if summary.Multiplies {
-			got.unit = unitOf(summary)
-		}
+		r.doneBytes += sizeOf(file)
+	}
+	r.printAbsences()
+	if r.report.tuples == 0 && r.report.filtered > 0 {
+		note(cmd, "warning: no tuple is left, since --where left out %s.", display.Plural(r.report.filtered, "row"))
+	}
+	return r.report, nil
+}
+
+func (r *filesReader) open(src io.Reader, file table.DataFile) (*table.Reader, error) {
+	options := r.options
+	options.Constants = file.Columns
+	reader, err := table.Open(src, filepath.Base(file.Path), options)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", describeFile(file.Path), err)
+	}
+	return reader, nil
+}
+
+// readFile reads the file with the given index.
+func (r *filesReader) readFile(file table.DataFile, index int) (err error) {
+	opened := os.Stdin
+	if file.Path != standardInput {
+		opened, err = os.Open(file.Path)
 		if err != nil {
-			return got, err
+			return err
 		}
-		if got.skipped += summary.Skipped; i == 0 {
-			assumed, got.hints = summary.Assumed, summary.Hints
-		}
-		got.hints = slices.DeleteFunc(got.hints, func(h mapping.Hint) bool {
-			return h.Silent != "" && summary.Rows > 0 && !slices.ContainsFunc(summary.Hints, func(own mapping.Hint) bool { return own.Silent == h.Silent })
-		})
+		defer opened.Close()
 	}
-	return got, nil
-}
-
-// findFiles checks that all files are there before one is read. It expands the
-// patterns that a shell has left, as those of Windows do.
-func (in *inputFlags) findFiles(patterns []string) (paths []string, err error) {
-	byName := map[string]string{}
-	for _, pattern := range patterns {
-		matches := []string{pattern}
-		if _, err := os.Stat(pattern); err != nil && pattern != "-" {
-			if matches, _ = filepath.Glob(pattern); len(matches) == 0 {
-				return nil, &fs.PathError{Op: "open", Path: pattern, Err: errors.Unwrap(err)}
-			}
-		}
-		for _, path := range matches {
-			other, taken := byName[filepath.Base(path)]
-			if taken && other != path && in.options.Layout == mapping.Baskets {
-				return nil, usage.Errorf("%s and %s have one name, so their baskets would have the same keys; rename one", other, path)
-			}
-			if byName[filepath.Base(path)] = path; other != path {
-				paths = append(paths, path)
-			}
-		}
-	}
-	return paths, nil
-}
-
-// sizeOf returns the bytes in files, of which pipes have none.
-func sizeOf(paths ...string) (size int64) {
-	for _, path := range paths {
-		info, err := os.Stat(path)
-		if path == "-" {
-			info, err = os.Stdin.Stat()
-		}
-		if err == nil && info.Mode().IsRegular() {
-			size += info.Size()
-		}
-	}
-	return size
-}
-
-// unitOf calls tuples rows only where each row gives one.
-func unitOf(file table.Summary) string {
-	if file.Multiplies {
-		return "tuple"
-	}
-	return "row"
-}
-
-func describeFile(path string) string {
-	if path == "-" {
-		return "standard input"
-	}
-	return path
-}
-
-func (in *inputFlags) readFile(cmd *cobra.Command, path string, tell func(string), use func(batch *mapping.Batch, position int64) error) (_ table.Summary, err error) {
-	file := os.Stdin
-	if path != "-" {
-		if file, err = os.Open(path); err != nil {
-			return table.Summary{}, err
-		}
-		defer file.Close()
-	}
-	source, position := io.Reader(file), func() int64 {
-		offset, _ := file.Seek(0, io.SeekCurrent)
+	source, position := io.Reader(opened), func() int64 {
+		offset, _ := opened.Seek(0, io.SeekCurrent)
 		return offset
 	}
-	if info, err := file.Stat(); err != nil || !info.Mode().IsRegular() {
-		pipe := readAhead(cmd.Context(), file)
+	if info, err := opened.Stat(); err != nil || !info.Mode().IsRegular() {
+		pipe := readInBackground(r.cmd.Context(), opened)
 		defer pipe.Close()
 		source, position = pipe, pipe.bytes.Load
 	}
-	tuples, err := table.Open(source, filepath.Base(path), in.options)
+	reader, err := r.open(source, file)
 	if err != nil {
-		return table.Summary{}, fmt.Errorf("%s: %w", describeFile(path), err)
+		return err
 	}
-	defer tuples.Close()
-	for _, assumption := range tuples.Summary().Assumed {
-		tell(assumption)
+	defer reader.Close()
+	if err := r.start(reader, file, index); err != nil {
+		return err
 	}
 
-	bar, rows, unit := newProgressBar(cmd.ErrOrStderr(), file), 0, unitOf(tuples.Summary())
-	var useErr error
-	err = tuples.Read(func(batch *mapping.Batch) error {
-		if useErr = cmd.Context().Err(); useErr == nil {
-			useErr = use(batch, position())
+	bar, tuplesBefore := newProgressBar(r.cmd.ErrOrStderr(), opened), r.report.tuples
+	var handleErr error
+	err = reader.Read(func(batch *mapping.Batch) error {
+		r.report.tuples += len(batch.Members)
+		r.options.SeenTables = batch.SeenTables // for the next file
+		handleErr = r.cmd.Context().Err()
+		if handleErr == nil {
+			shareRead := float64(r.doneBytes+position()+1) / float64(r.allBytes)
+			handleErr = r.handle(batch, int(float64(r.report.tuples)/shareRead))
 		}
-		if rows += len(batch.Members); rows >= 4096 {
-			bar.Describe(display.Plural(rows, unit))
-			_ = bar.Set64(position()) // fails only if the file has grown
+		const worthABar = 4096
+		if tuples := r.report.tuples - tuplesBefore; tuples >= worthABar {
+			bar.Describe(display.Plural(tuples, r.report.unit))
+			_ = bar.Set64(position()) // It fails only if the file has grown.
 		}
-		return useErr
+		return handleErr
 	})
 	_ = bar.Clear()
 
-	summary := tuples.Summary()
-	for _, line := range summary.Notes() {
-		tell(line)
+	summary := reader.Summary()
+	r.print(file, summary.Notes())
+	r.report.skipped += summary.Skipped
+	r.report.filtered += summary.Filtered
+	if err != nil && handleErr == nil {
+		return fmt.Errorf("%s: %w", describeFile(file.Path), err)
 	}
-	if err != nil && useErr == nil {
-		err = fmt.Errorf("%s: %w", describeFile(path), err)
+	return err
+}
+
+// start reports what opening a file has shown, and takes its sample.
+func (r *filesReader) start(reader *table.Reader, file table.DataFile, index int) error {
+	summary := reader.Summary()
+	for _, key := range summary.AbsentKeys {
+		if err := r.addAbsence(key, file); err != nil {
+			return err
+		}
 	}
-	return summary, err
-}
-
-// newProgressBar returns a bar over a file's bytes, which shows only on a terminal.
-func newProgressBar(out io.Writer, file *os.File) *progressbar.ProgressBar {
-	size := int64(-1)
-	if info, err := file.Stat(); err == nil && info.Mode().IsRegular() && info.Size() > 0 {
-		size = info.Size()
+	r.print(file, summary.Assumed)
+	if index == 0 {
+		r.assumed = summary.Assumed
 	}
-	return progressbar.NewOptions64(size,
-		progressbar.OptionSetWriter(out),
-		progressbar.OptionSetVisibility(display.IsTerminal(out)),
-		progressbar.OptionShowBytes(true),
-		progressbar.OptionSetWidth(30),
-		progressbar.OptionThrottle(100*time.Millisecond),
-		progressbar.OptionSetSpinnerChangeInterval(0),
-		progressbar.OptionClearOnFinish(),
-	)
+	if summary.Multiplies {
+		r.report.unit = "tuple"
+	}
+	if index < hints.MaxFiles {
+		if sample := reader.Sample(); sample != nil {
+			r.report.samples = append(r.report.samples, sample)
+		}
+	}
+	return nil
 }
 
-// A countingPipe counts the bytes that are read from it.
-type countingPipe struct {
-	*io.PipeReader
-	bytes atomic.Int64
+// print writes notes about a file. Among several files, each note names its file.
+func (r *filesReader) print(file table.DataFile, lines []string) {
+	for _, line := range lines {
+		if len(r.peers) == 1 {
+			note(r.cmd, "%s", line)
+		} else if !slices.Contains(r.assumed, line) {
+			note(r.cmd, "%s: %s", describeFile(file.Path), line)
+		}
+	}
 }
 
-// readAhead reads src in the background, so that a read can end with ctx even
-// while standard input is silent.
-func readAhead(ctx context.Context, src io.Reader) *countingPipe {
-	reader, writer := io.Pipe()
-	go func() {
-		defer context.AfterFunc(ctx, func() { writer.CloseWithError(ctx.Err()) })()
-		_, err := io.Copy(writer, src)
-		writer.CloseWithError(err)
-	}()
-	return &countingPipe{PipeReader: reader}
+// addAbsence records that a file lacks a key's column. If every file does, the
+// name is a mistake, and it is reported before anything is loaded.
+func (r *filesReader) addAbsence(key mapping.AbsentKey, file table.DataFile) error {
+	i := slices.IndexFunc(r.absences, func(a *keyAbsence) bool { return a.Key == key.Key })
+	if i >= 0 {
+		r.absences[i].files = append(r.absences[i].files, file.Path)
+		return nil
+	}
+	if !slices.ContainsFunc(r.peers, func(peer table.DataFile) bool { return peer.Path != file.Path && r.mayHave(peer, key.Key) }) {
+		return fmt.Errorf("%s: %w; the other files lack this key's columns too", describeFile(file.Path), key.Err)
+	}
+	r.absences = append(r.absences, &keyAbsence{key, []string{file.Path}})
+	return nil
 }
 
-func (p *countingPipe) Read(buf []byte) (int, error) {
-	n, err := p.PipeReader.Read(buf)
-	p.bytes.Add(int64(n))
-	return n, err
+// mayHave looks ahead at whether a file has the columns of a key. It says yes for a
+// pipe, which cannot be read twice, and for a file whose own error is still to come.
+func (r *filesReader) mayHave(file table.DataFile, key string) bool {
+	if !isRegularFile(file.Path) {
+		return true
+	}
+	opened, err := os.Open(file.Path)
+	if err != nil {
+		return true
+	}
+	defer opened.Close()
+	reader, err := r.open(opened, file)
+	if err != nil {
+		return true
+	}
+	defer reader.Close()
+	return !slices.ContainsFunc(reader.Summary().AbsentKeys, func(absent mapping.AbsentKey) bool { return absent.Key == key })
+}
+
+func (r *filesReader) printAbsences() {
+	for _, absence := range r.absences {
+		subject := describeFile(absence.files[0]) + " has"
+		if others := len(absence.files) - 1; others > 0 {
+			subject = describeFile(absence.files[0]) + " and " + display.Plural(others, "other file") + " have"
+		}
+		note(r.cmd, "%s no column %s, so %s gives no key there.", subject, notes.Quote(absence.Path), notes.Flag("key", absence.Key))
+	}
 }

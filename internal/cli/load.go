@@ -76,7 +76,7 @@ mend the cause and start over.`,
 		outcome, readErr := input.read(cmd, paths, func(batch *mapping.Batch, _ int) error {
 			return writeBatch(writer, op, batch)
 		})
-		outcome.hint(cmd, false)
+		outcome.printHints(cmd, false)
 		// The rows before a broken one go in too, so that the failure names the exact place.
 		err := writer.Flush()
 		if err == nil || !errors.Is(readErr, err) {

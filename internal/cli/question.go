@@ -58,7 +58,7 @@ func (q *question) request(args []string) (api.Request, error) {
 		return api.Request{}, err
 	}
 	if len(args) == 0 {
-		args = []string{"file"}
+		args = []string{q.files.defaultRelation()}
 	}
 	req, err := q.params.request(args)
 	if err != nil {
@@ -155,7 +155,7 @@ func (q *question) review(req api.Request) {
 		printWarnings(q.Command, q.warnings...)
 		return
 	}
-	if q.files.sifted {
+	if q.files.prefiltered {
 		req.Member = "" // One that shares no key was left out.
 	}
 	printWarnings(q.Command, query.Warnings(q.Context(), snap, req)...)

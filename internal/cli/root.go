@@ -43,6 +43,9 @@ devices, and streams every pair or k-tuple of members that shares a key.`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
+			for _, warning := range usage.RepeatedFlags(cmd) {
+				note(cmd, "warning: %s", warning)
+			}
 			return usage.FillFromEnv(cmd.Flags())
 		},
 	}
@@ -54,6 +57,7 @@ devices, and streams every pair or k-tuple of members that shares a key.`,
 	addGroup(root, "Read:", newQueryCommand(), newGroupsCommand(), newLinkCommand(), newWatchCommand(), newFeedCommand(), newExplainCommand(), newExportCommand(),
 		newStatsCommand(), newHubsCommand(), newRejectedCommand(), newSnapshotCommand())
 	root.AddCommand(newCompletionCommand(), newVersionCommand())
+	usage.WatchForRepeats(root)
 	return root
 }
 

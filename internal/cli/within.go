@@ -60,7 +60,7 @@ func parseWidth(text string) (time.Duration, error) {
 }
 
 // buildWithin reads the files' events into a window, and returns their tuples.
-func (f *fileFlags) buildWithin(window *enum.Window) (*bihash.Hash, intake, error) {
+func (f *fileFlags) buildWithin(paths []string, window *enum.Window) (*bihash.Hash, inputReport, error) {
 	events := eventReader{window: window}
 	use := events.addAll
 	var records latestEvents
@@ -70,18 +70,18 @@ func (f *fileFlags) buildWithin(window *enum.Window) (*bihash.Hash, intake, erro
 			return nil
 		}
 	}
-	outcome, err := f.input.read(f.cmd, f.paths, use)
+	report, err := f.input.read(f.cmd, paths, use)
 	if err == nil {
 		err = records.drain(&events)
 	}
 	if err != nil {
-		return nil, outcome, err
+		return nil, report, err
 	}
 	if events.untimed > 0 {
-		note(f.cmd, "warning: --at found no time for %s, which --within therefore pairs with nobody", display.Plural(events.untimed, outcome.unit))
+		note(f.cmd, "warning: --at found no time for %s, which --within therefore pairs with nobody", display.Plural(events.untimed, report.unit))
 	}
 	tuples, err := window.Build()
-	return tuples, outcome, err
+	return tuples, report, err
 }
 
 // An eventReader adds events to a window. It counts their times in nanoseconds from the

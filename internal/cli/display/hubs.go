@@ -3,6 +3,7 @@ package display
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"unicode"
 
@@ -35,22 +36,58 @@ func Kinds(w io.Writer, kinds []api.KindHubs) error {
 	return t.Flush()
 }
 
+// maxListedSuspects is the most suspect keys that get a line each.
+const maxListedSuspects = 3
+
 // Suspects returns the lines that warn of keys which may link strangers, if there are any.
 func Suspects(kinds []api.KindHubs) (lines []string) {
-	why := map[api.Suspicion]string{api.Placeholder: "looks like a placeholder", api.Outlier: "is far larger than the rest"}
-	var flags []string
+	var suspects []api.Hub
 	for _, kind := range kinds {
 		for _, hub := range kind.Hubs {
 			if hub.Suspect != "" {
-				lines = append(lines, fmt.Sprintf("warning: the key %s %s, and links %s.", hub.Key, why[hub.Suspect], Plural(hub.Degree, "member")))
-				flags = append(flags, "--skip-key "+ShellWord(hub.Key))
+				suspects = append(suspects, hub)
 			}
 		}
 	}
-	if flags == nil {
+	if len(suspects) == 0 {
 		return nil
 	}
+	if len(suspects) > maxListedSuspects {
+		return []string{summarizeSuspects(suspects)}
+	}
+	why := map[api.Suspicion]string{api.Placeholder: "looks like a placeholder", api.Outlier: "is far larger than the rest"}
+	var flags []string
+	for _, hub := range suspects {
+		lines = append(lines, fmt.Sprintf("warning: the key %s %s, and links %s.", hub.Key, why[hub.Suspect], Plural(hub.Degree, "member")))
+		flags = append(flags, "--skip-key "+ShellWord(hub.Key))
+	}
 	return append(lines, "If those are strangers, ask with: "+strings.Join(flags, " "))
+}
+
+// summarizeSuspects returns one line about many keys. It suggests the --max-degree that
+// leaves out every large one, and --skip-key for the placeholders that are too small for that.
+func summarizeSuspects(suspects []api.Hub) string {
+	const leastLarge = 10 // A lower limit would drop ordinary keys too.
+	slices.SortStableFunc(suspects, func(a, b api.Hub) int { return b.Degree - a.Degree })
+	large := 0
+	for large < len(suspects) && suspects[large].Degree >= leastLarge {
+		large++
+	}
+	var flags []string
+	if large > 0 {
+		// Only the largest keys were examined. An outlier has at least five times the members of
+		// any ordinary key, so a fifth also leaves out the outliers that were not listed.
+		limit := suspects[large-1].Degree - 1
+		if suspects[large-1].Suspect == api.Outlier {
+			limit = suspects[large-1].Degree / 5
+		}
+		flags = append(flags, fmt.Sprintf("--max-degree %d", limit))
+	}
+	for _, hub := range suspects[large:] {
+		flags = append(flags, "--skip-key "+ShellWord(hub.Key))
+	}
+	return fmt.Sprintf("warning: %s are far larger than the rest or look like placeholders, such as %s with %s. If they link strangers, ask with: %s",
+		Plural(len(suspects), "key"), suspects[0].Key, Plural(suspects[0].Degree, "member"), strings.Join(flags, " "))
 }
 
 // ShellWord quotes text so that a shell passes it on as it is. What a terminal must

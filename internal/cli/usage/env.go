@@ -8,11 +8,11 @@ import (
 	"github.com/spf13/pflag"
 )
 
-// envAnnotation holds the name of the variable that a flag falls back on.
+// envAnnotation holds the name of the environment variable that gives a flag its default.
 const envAnnotation = "costar_env"
 
-// BindEnv gives every flag of the set that has no variable yet one named after
-// it: --data-dir falls back on COSTAR_DATA_DIR.
+// BindEnv binds each flag that has no variable yet to the one that is named after it.
+// For example, --data-dir defaults to COSTAR_DATA_DIR.
 func BindEnv(flags *pflag.FlagSet) {
 	flags.VisitAll(func(f *pflag.Flag) {
 		if f.Annotations[envAnnotation] == nil {
@@ -21,7 +21,7 @@ func BindEnv(flags *pflag.FlagSet) {
 	})
 }
 
-// BindVariable makes a flag fall back on the named variable. The variable is
+// BindVariable makes a flag default to an environment variable. The variable is
 // read only when the command runs, so a secret never shows as a default in --help.
 func BindVariable(f *pflag.Flag, variable string) {
 	if f.Annotations == nil {

@@ -41,7 +41,7 @@ func EndSection(flags *pflag.FlagSet, heading string) {
 	})
 }
 
-// UseSections replaces the one long list of flags in cobra's help.
+// UseSections makes --help list the flags under their headings, and not in one long list.
 func UseSections(root *cobra.Command) {
 	cobra.AddTemplateFunc("flagSections", flagSections)
 	root.SetUsageTemplate(strings.Replace(root.UsageTemplate(), "Flags:\n{{.LocalFlags.FlagUsages", "{{flagSections .", 1))
@@ -49,7 +49,7 @@ func UseSections(root *cobra.Command) {
 
 // flagSections lists flags in the order of their definition, wrapped to the terminal.
 func flagSections(cmd *cobra.Command) string {
-	width, _, _ := term.GetSize(int(os.Stdout.Fd())) // 0, for no wrapping, elsewhere
+	width, _, _ := term.GetSize(int(os.Stdout.Fd())) // It is 0, for no wrapping, if that is not a terminal.
 	cmd.Flags().SortFlags = false
 	var sections []string
 	for _, heading := range []string{

@@ -1,5 +1,6 @@
-// Package usage is what all commands do alike around their work: help, flags
-// that fall back on variables, and how mistakes and failures are told.
+// Package usage is what all commands have in common apart from their work: the layout
+// of --help, flags that default to environment variables, and the reporting of mistakes
+// and failures with a hint and an exit code.
 package usage
 
 import (
@@ -20,7 +21,7 @@ type usageError struct{ error }
 
 func (e usageError) Unwrap() error { return e.error }
 
-// A hintedError comes with better advice than its kind would get.
+// A hintedError has a hint of its own, which replaces the one that [Report] would choose.
 type hintedError struct {
 	error
 	hint string
@@ -28,31 +29,37 @@ type hintedError struct {
 
 func (e hintedError) Unwrap() error { return e.error }
 
-// WithHint returns err together with what mends it.
+// WithHint returns err together with advice on how to correct it.
 func WithHint(err error, hint string) error { return hintedError{err, hint} }
 
-// Mistake marks err as the user's, which gives the exit code 2 and an example.
+// Mistake marks err as a mistake on the command line, which has the exit code 2.
 func Mistake(err error) error { return usageError{err} }
 
-// Errorf returns a [Mistake].
+// Errorf formats a [Mistake].
 func Errorf(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
 
-// Takes accepts from least to most arguments.
+// Takes returns a check that a command has from least to most arguments.
 func Takes(least, most int) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
-		if len(args) < least || len(args) > most {
-			_, want, named := strings.Cut(cmd.Use, " ")
-			if !named {
-				want = "none"
-			}
-			return Errorf("got %s, want %s", display.Plural(len(args), "argument"), want)
+		if least <= len(args) && len(args) <= most {
+			return nil
 		}
-		return nil
+		_, want, named := strings.Cut(cmd.Use, " ")
+		if !named {
+			want = "none"
+		}
+		err := Errorf("got %s, want %s", display.Plural(len(args), "argument"), want)
+		if !cmd.HasExample() {
+			return err
+		}
+		example, _, _ := strings.Cut(cmd.Example, "\n")
+		example, _, _ = strings.Cut(example, " #")
+		return WithHint(err, fmt.Sprintf("try `%s`, or see `%s --help`", strings.TrimSpace(example), cmd.CommandPath()))
 	}
 }
 
-// FlagMistake makes a usage error of a flag that could not be parsed, and says
-// what an unknown one may have meant.
+// FlagMistake turns a failure to parse the flags into a [Mistake]. For an unknown
+// flag, it suggests the ones that may have been meant.
 func FlagMistake(cmd *cobra.Command, err error) error {
 	unknown, ok := errors.AsType[*pflag.NotExistError](err)
 	if !ok {
@@ -62,8 +69,8 @@ func FlagMistake(cmd *cobra.Command, err error) error {
 	if short := unknown.GetSpecifiedShortnames(); short != "" {
 		typed, _, _ = strings.Cut(short, "=")
 	}
-	hint := ""
-	if meant := flagsLike(cmd.Flags(), typed); len(meant) > 0 {
+	hint := fmt.Sprintf("`%s --help` lists the flags", cmd.CommandPath())
+	if meant := similarFlags(cmd.Flags(), typed); len(meant) > 0 {
 		hint = "did you mean " + strings.Join(meant, " or ") + "?"
 	} else if unknown.GetSpecifiedShortnames() != "" && strings.Contains(cmd.Use, "X Y") {
 		hint = "put -- before values that begin with a dash"
@@ -71,25 +78,43 @@ func FlagMistake(cmd *cobra.Command, err error) error {
 	return hintedError{usageError{err}, hint}
 }
 
-// FlagName returns the flag that stands for a parameter of the API.
+// FlagName returns the name of the flag that stands for a parameter of the API.
 func FlagName(param string) string { return strings.ReplaceAll(param, "_", "-") }
 
-// flagsLike returns the flag that typed names but for case and underscores, or
-// else those that begin with it.
-func flagsLike(flags *pflag.FlagSet, typed string) (like []string) {
+// similarFlags returns the flag that differs from typed only in case and underscores.
+// Failing that, it returns those that begin with typed, or else those one typo away.
+func similarFlags(flags *pflag.FlagSet, typed string) (similar []string) {
 	name := FlagName(strings.ToLower(typed))
-	if flags.Lookup(name) != nil {
-		return []string{"--" + name}
-	}
-	flags.VisitAll(func(f *pflag.Flag) {
-		if len(name) > 1 && strings.HasPrefix(f.Name, name) {
-			like = append(like, "--"+f.Name)
+	for _, matches := range []func(flag string) bool{
+		func(flag string) bool { return flag == name },
+		func(flag string) bool { return len(name) > 1 && strings.HasPrefix(flag, name) },
+		func(flag string) bool { return len(name) > 2 && isOneTypoAway(flag, name) },
+	} {
+		flags.VisitAll(func(f *pflag.Flag) {
+			if !f.Hidden && matches(f.Name) {
+				similar = append(similar, "--"+f.Name)
+			}
+		})
+		if similar != nil {
+			break
 		}
-	})
-	return like
+	}
+	return similar
 }
 
-// FileForRelation adds a hint to err if the argument that caused it is a file.
+// isOneTypoAway reports whether two names differ by one letter that is added, left
+// out or replaced, or by two neighboring letters that are swapped.
+func isOneTypoAway(a, b string) bool {
+	for a != "" && b != "" && a[0] == b[0] {
+		a, b = a[1:], b[1:]
+	}
+	for a != "" && b != "" && a[len(a)-1] == b[len(b)-1] {
+		a, b = a[:len(a)-1], b[:len(b)-1]
+	}
+	return max(len(a), len(b)) == 1 || len(a) == 2 && len(b) == 2 && a[0] == b[1] && a[1] == b[0]
+}
+
+// FileForRelation adds a hint to err if it refuses a relation's name that is a file's.
 func FileForRelation(err error, argument string) error {
 	refused, ok := errors.AsType[*api.Error](err)
 	if !ok || refused.Param != "relation" {

@@ -14,12 +14,13 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/internal/cli/display"
 )
 
-// Exit codes, beside 0.
+// The exit codes other than 0.
 const (
 	exitFailure     = 1
 	exitUsage       = 2
@@ -48,6 +49,7 @@ func Report(ctx context.Context, cmd *cobra.Command, err error) int {
 	return code
 }
 
+// hintFor returns advice on an error, or "" if there is none.
 func hintFor(cmd *cobra.Command, err error) string {
 	refused, _ := errors.AsType[*api.Error](err)
 	network, _ := errors.AsType[*net.OpError](err)
@@ -59,12 +61,8 @@ func hintFor(cmd *cobra.Command, err error) string {
 		return "give the daemon's token with --token or COSTAR_TOKEN"
 	case refused != nil:
 		return asFlags(cmd, refused.Hint)
-	case errors.As(err, new(usageError)) && cmd.HasParent() && cmd.HasExample():
-		example, _, _ := strings.Cut(cmd.Example, "\n")
-		example, _, _ = strings.Cut(example, " #")
-		return fmt.Sprintf("try `%s`, or see `%s --help`", strings.TrimSpace(example), cmd.CommandPath())
 	case errors.As(err, new(usageError)) || !cmd.HasParent():
-		return fmt.Sprintf("see `%s --help`", cmd.CommandPath())
+		return describeMentionedFlag(cmd, err.Error())
 	case cmd.Flag("server") == nil:
 		return ""
 	case network != nil && network.Op == "dial":
@@ -72,13 +70,28 @@ func hintFor(cmd *cobra.Command, err error) string {
 	case errors.As(err, new(*tls.CertificateVerificationError)):
 		return "check the daemon's name, and give the certificate of a private authority with --tls-ca"
 	case errors.Is(err, http.ErrSchemeMismatch):
-		return "this daemon has no certificate: begin its address with http://"
+		return "this daemon does not use TLS: begin its address with http://"
 	}
 	return ""
 }
 
-// parameterMention matches "max_degree:" at the start, "k=2" as a word, and
-// "leave top out". Its one group that is not empty is the parameter.
+var flagMention = regexp.MustCompile(`--([a-z][a-z-]*)`)
+
+// describeMentionedFlag returns the help of the first flag that a message names, or
+// else a pointer to the command's help.
+func describeMentionedFlag(cmd *cobra.Command, message string) string {
+	for _, mention := range flagMention.FindAllStringSubmatch(message, -1) {
+		if flag := cmd.Flag(mention[1]); flag != nil {
+			_, help := pflag.UnquoteUsage(flag)
+			return mention[0] + ": " + strings.NewReplacer("\nas in", ", as in", "\n", "; ").Replace(help)
+		}
+	}
+	return fmt.Sprintf("see `%s --help`", cmd.CommandPath())
+}
+
+// parameterMention matches the three ways in which the API's messages name a parameter:
+// "max_degree:" at the start, "k=2" as a word, and "leave top out". The one group that
+// is not empty holds the name.
 var parameterMention = regexp.MustCompile(`^([a-z_]+):|(?:^| )([a-z_]+)=|leave ([a-z_]+) out`)
 
 // asFlags rewords the parameters in an API message as the command's flags.
@@ -92,8 +105,8 @@ func asFlags(cmd *cobra.Command, message string) string {
 	})
 }
 
-// isClosedPipe reports whether the reader of our output has left, as head does.
-// A broken connection is no *fs.PathError, and so stays a failure.
+// isClosedPipe reports whether the program that reads the output has exited, as head
+// does. A broken connection to the daemon is not an *fs.PathError, so it remains a failure.
 func isClosedPipe(err error) bool {
 	const windowsBrokenPipe, windowsPipeClosing = syscall.Errno(109), syscall.Errno(232)
 	file, ok := errors.AsType[*fs.PathError](err)

@@ -22,6 +22,7 @@ package expression
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"unicode"
 
@@ -41,6 +42,7 @@ const maxNodes = 10_000
 type Expression struct {
 	source    string
 	program   *vm.Program
+	literals  []string
 	inputs    []string
 	positions []file.Location // where each input is first mentioned
 }
@@ -119,6 +121,9 @@ func (e *Expression) syntaxAdvice(mistake *file.Error) string {
 // Inputs returns the paths of the columns that the expression reads, each once.
 // An [Evaluator] takes their cells in this order.
 func (e *Expression) Inputs() []string { return e.inputs }
+
+// HasLiteral reports whether text is written in the expression, in quotes.
+func (e *Expression) HasLiteral(text string) bool { return slices.Contains(e.literals, text) }
 
 // InputError adds to err the position where an input is first mentioned.
 func (e *Expression) InputError(input int, err error) error {

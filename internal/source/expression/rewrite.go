@@ -57,6 +57,8 @@ func (r *rewriter) rewrite(root *ast.Node, isCondition bool) {
 // replace returns what stands for a node whose children have been rewritten.
 func (r *rewriter) replace(node ast.Node) ast.Node {
 	switch n := node.(type) {
+	case *ast.StringNode:
+		r.expression.literals = append(r.expression.literals, n.Value)
 	case *ast.UnaryNode:
 		return r.unary(n)
 	case *ast.BinaryNode:

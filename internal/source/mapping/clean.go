@@ -10,6 +10,7 @@ type step func(m *Mapper, text string) (string, error)
 
 // addStep appends a cleaning step to those of a field.
 func (p *Plan) addStep(f *field, s clean.Step) {
+	f.stepNames = append(f.stepNames, s.String())
 	if s.ReadsTime() {
 		f.steps = append(f.steps, timeStep(s, p.addTimeColumn(*f)))
 	} else {

@@ -2,6 +2,7 @@ package mapping
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -37,6 +38,26 @@ func parseLet(text string) (name string, f *formula, err error) {
 		return "", nil, fmt.Errorf("%s: %w", f.flag, err)
 	}
 	return name, f, nil
+}
+
+var identifier = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_]*$`)
+
+// InExpression returns how an expression refers to the column at a path.
+func InExpression(path string) string {
+	if identifier.MatchString(path) {
+		return path
+	}
+	return "$env[" + strconv.Quote(path) + "]"
+}
+
+// isWrittenInLet reports whether a column is one of --let whose expression has text as a
+// literal. The user has then chosen that text, so it is no accidental placeholder.
+func (p *Plan) isWrittenInLet(column int, text string) bool {
+	if !isComputed(column) {
+		return false
+	}
+	let := p.scope.computed[column-firstComputed].let
+	return let != nil && let.HasLiteral(text)
 }
 
 // addFormulas binds the expressions. Each --let sees those before it, and each

@@ -177,7 +177,9 @@ func (m *Mapper) mapRules() error {
 	}
 	for i := range m.rules {
 		r := &m.rules[i]
-		if m.key = ""; m.lacksPart(r) {
+		m.key = ""
+		if m.lacksPart(r) {
+			m.noteAbsentPart(r)
 			continue
 		}
 		if err := m.walk(r, r.loops); err != nil {
@@ -201,13 +203,28 @@ func (m *Mapper) lacksPart(r *rule) bool {
 	return false
 }
 
+// noteAbsentPart notes a key of several parts that lacks exactly one, which may be
+// optional, as the second line of an address is.
+func (m *Mapper) noteAbsentPart(r *rule) {
+	absent, count := 0, 0
+	for _, field := range r.parts {
+		if m.lacks(field) {
+			absent = field
+			count++
+		}
+	}
+	if detail := m.fields[absent].whenAbsent; count == 1 && detail != "" {
+		m.note(remark{notes.AbsentPart, detail})
+	}
+}
+
 // walk runs the loops of a rule, and adds a tuple in the innermost.
 func (m *Mapper) walk(r *rule, loops []loop) error {
 	if len(loops) == 0 {
 		if m.key == "" {
 			m.key = m.buildKey(r)
 		}
-		if m.isEdges {
+		if m.isEdges && !m.options.EdgesAsPairs {
 			return m.addEdge(m.key)
 		}
 		return m.add(m.key)
@@ -305,7 +322,7 @@ func (m *Mapper) note(n remark) {
 
 func (m *Mapper) noteOnce(n remark) {
 	for _, known := range m.noted {
-		if known.kind == n.kind && (n.kind != notes.Placeholder || known == n) {
+		if known.kind == n.kind && (!n.kind.IsCountedByDetail() || known == n) {
 			return
 		}
 	}

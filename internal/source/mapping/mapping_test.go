@@ -81,7 +81,7 @@ func TestTuplesOfARecord(t *testing.T) {
 		{"--x a --y b", texts{"m", "k"}, texts{"m k"}, ""},
 		{"--x a --y b,c", texts{"m", `"`, "é"}, texts{`m ["\"","é"]`}, ""},
 		{"--x a --key b --key p=c --key p=b --key b,c", texts{"m", "1", "2"}, texts{`m ["b","1"]`, `m ["p","2"]`, `m ["p","1"]`, `m ["b,c","1","2"]`}, ""},
-		{"--x a --key b --key c --key b,c", texts{"m", "", "2"}, texts{`m ["c","2"]`}, ""},
+		{"--x a --key b --key c --key b,c", texts{"m", "", "2"}, texts{`m ["c","2"]`}, `no key of the kind "b,c", for lack of "b"`},
 		{"--x a --key b --key c", texts{"m"}, nil, "without a key (line 7)"},
 		{`--x a --key k="e=f,g"`, texts{"m", "", "", "", "v"}, texts{`m ["k","v"]`}, ""},
 		{"--x a --y d[]", texts{"m", "", "", "[1,2]"}, texts{"m [1,2]"}, ""},
@@ -276,42 +276,6 @@ func TestNestedListsAgreeWithPlainLoops(t *testing.T) {
 		}
 		require.ElementsMatch(t, want, got, r.Cells)
 		require.Equal(t, len(want) == 0, out.Notes.Skipped == 1)
-	}
-}
-
-func TestHints(t *testing.T) {
-	for _, c := range []struct {
-		flags, want string
-		rows        [][]string
-	}{
-		{"--x a --y b", "--split 'a=;'", [][]string{{"p; q", "1"}, {"r", "2"}}},
-		{"--x a --key b --key c", "--split 'c=|'", [][]string{{"p", "1", "u|v"}, {"r", "2", "v"}}},
-		{"--x a --y b", "--y 'b[]'", [][]string{{"p", "['u']"}, {"q", "['u']"}}},
-		{"--x a --y b", "--clean b=lower", [][]string{{"p", "Rome"}, {"q", "ROME"}}},
-		{"--x a --y b", "--clean b=digits", [][]string{{"p", "555-0101"}, {"q", "(555) 0101"}}},
-		{"--x a --y b", "--clean b=lower", [][]string{{"p", "A@b.c"}, {"q", "a@b.c"}, {"r", "a@b.c"}}},
-		{"--x a --y b", "may have rounded", [][]string{{"p", "4000123412341230"}, {"q", "4000567856785670"}}},
-		{"--x a --y b", "", [][]string{{"p", "4000123412341230"}, {"q", "4000567856785671"}}},
-		{"--x a --y b", "", [][]string{{"Doe, J", "1"}, {"Roe, R", "1"}}},
-		{"--x a --y b", "", [][]string{{"p", "{6F9619FF}"}, {"q", "{7A}"}}},
-		{"--x a --key b --key c", "--key c gives no value;", [][]string{{"p", "1", ""}, {"q", "1", ""}}},
-		{"--x a --key b --key c.n", "pass --key 'c[].n'", [][]string{{"p", "1", `[{"n":1}]`}, {"q", "1", ""}}},
-		{"--x a --y b --clean b=digits", "--split 'b=;'", [][]string{{"p", "555-0101;555-0199"}, {"q", "5550102"}, {"r", "555-0102"}}},
-		{"--x a --y b --clean b=digits", "--y 'b[]'", [][]string{{"p", "['555-0101', '555-0199']"}}},
-		{"--x a --y b --clean b=digits --split b=;", "", [][]string{{"p", "555-0101;555-0199"}, {"q", "030/5550102"}}},
-		{"--x a --y b --split a=;", "", [][]string{{"p", "1"}, {"q", "2"}}},
-	} {
-		plan, err := bind(c.flags)
-		require.NoError(t, err)
-		var sample []Record
-		for _, row := range c.rows {
-			sample = append(sample, record(row...))
-		}
-		if hints := plan.Hints(sample, true); c.want == "" {
-			assert.Empty(t, hints, c.rows)
-		} else if assert.Len(t, hints, 1, c.rows) {
-			assert.Contains(t, hints[0].Text, c.want)
-		}
 	}
 }
 

@@ -50,6 +50,10 @@ type Options struct {
 	// did that filled its relation.
 	LegacySpelling bool
 
+	// EdgesAsPairs is not a flag. Under --layout edges, it gives each edge as one tuple,
+	// whose member and key are its two ends.
+	EdgesAsPairs bool
+
 	repeatedY bool
 }
 

@@ -88,10 +88,14 @@ type list struct {
 // A field is the member, or a part of a key.
 type field struct {
 	place
-	path  Path
-	flag  string // that asked for it
-	text  string // the path as the user would write it
-	steps []step
+	path      Path
+	flag      string // that asked for it
+	text      string // the path as the user would write it
+	steps     []step
+	stepNames []string
+	// whenAbsent is the detail of the note on a record that has the other parts of
+	// the key, and not this one. It is "" if there is no such note.
+	whenAbsent string
 }
 
 // A rule gives the tuples of one key, by a loop over each list that the member
@@ -158,7 +162,7 @@ func (o *Options) Bind(source Source) (*Plan, error) {
 	p.source.Exact = source.Exact && len(o.Y) == 1 && len(p.lists)+len(o.Cleans)+len(o.Lets) == 0 && o.Layout != Edges
 	if len(o.Y) == 1 {
 		p.direct = len(p.lists)+len(o.Cleans)+len(o.RecordPaths())+len(p.filters)+len(p.deletedFlags)+len(p.schedule.forTuples) == 0 &&
-			p.fields[0].name == "" && p.fields[1].name == "" && o.Layout != Edges
+			p.fields[0].name == "" && p.fields[1].name == "" && (o.Layout != Edges || o.EdgesAsPairs)
 		p.arrayRemedy = notes.Flag("y", p.fields[1].text+each)
 	}
 	return p, nil
@@ -190,9 +194,24 @@ func (p *Plan) addFields() error {
 			p.fields = p.fields[:before]
 		} else if err != nil {
 			return err
+		} else if len(paths) > 1 && len(o.Keys) > 1 {
+			for i := before; i < len(p.fields); i++ {
+				p.fields[i].whenAbsent = describeAbsentPart(kind, &p.fields[i])
+			}
 		}
 	}
 	return nil
+}
+
+// describeAbsentPart words the end of the note on records that lack one part of a key.
+// With only one --key, such records are skipped and listed anyway.
+func describeAbsentPart(kind string, f *field) string {
+	text := fmt.Sprintf("of the kind %s, for lack of %s", notes.Quote(kind), notes.Quote(f.text))
+	let := f.text + "=" + InExpression(f.text) + ` ?? "-"`
+	if _, _, err := parseLet(let); err == nil && !strings.Contains(f.text, "=") {
+		text += "; if that part is optional, pass " + notes.WholeFlag("let", let)
+	}
+	return text
 }
 
 // An AbsentKey is a --key that gives nothing in one of several files, because that

@@ -19,6 +19,9 @@ func (m *Mapper) read(field int, v value) (err error) {
 			return m.readNested(field, v)
 		}
 		m.examine(got, field == 0 || m.isEdges)
+		if m.isWrittenInLet(f.column, v.text) {
+			got.doubt = remark{}
+		}
 	}
 	if len(f.steps) == 0 || got.text == "" {
 		return nil

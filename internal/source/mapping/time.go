@@ -3,7 +3,6 @@ package mapping
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -80,15 +79,10 @@ func (c *timeColumn) explain(text string, cause error) error {
 		notes.Quote(text), c.letFlags(clean.Reading{Format: "%d/%m/%Y %H:%M"}))
 }
 
-var identifier = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_]*$`)
-
 // letFlags returns a --let flag for each reading. Where possible, the computed column
 // takes the name of the real one, so that the other flags need not change.
 func (c *timeColumn) letFlags(readings ...clean.Reading) string {
-	name, column, remark := c.field.text, c.field.text, ""
-	if !identifier.MatchString(column) {
-		column = "$env[" + strconv.Quote(column) + "]"
-	}
+	name, column, remark := c.field.text, InExpression(c.field.text), ""
 	if _, _, err := parseLet(name + "=1"); err != nil || strings.Contains(name, "=") {
 		name, remark = "utc", ", and use utc in place of "+notes.Quote(name)+" in the other flags"
 	}

@@ -24,6 +24,7 @@ const (
 	Unavailable
 	Broken
 	Emptied
+	AbsentPart
 	ErrorValue
 	Comment
 	HeaderAgain
@@ -56,6 +57,9 @@ const (
 // Skips reports whether records of this kind are skipped.
 func (k Kind) Skips() bool { return None < k && k <= Broken }
 
+// IsCountedByDetail reports whether each detail of this kind gets a note of its own.
+func (k Kind) IsCountedByDetail() bool { return k == Placeholder || k == AbsentPart }
+
 // formats take the number of rows, their lines, and for some kinds a detail.
 var formats = [...]string{
 	NoMember:          "Skipped %s without a member (%s).",
@@ -63,6 +67,7 @@ var formats = [...]string{
 	NoID:              "Skipped %s without an id (%s).",
 	Unavailable:       "Skipped %s whose column %[3]s is unavailable (%[2]s), so the record stays as it was; give the table REPLICA IDENTITY FULL.",
 	Emptied:           "In %s the member or every key is missing (%s), so the record has no tuples.",
+	AbsentPart:        "%s gave no key %[3]s (%[2]s).",
 	Broken:            "Skipped %s that could not be read (%s). The first is %s.",
 	ErrorValue:        "In %s a cell holds a spreadsheet's error, such as %[3]s (%[2]s), which is a missing value.",
 	Comment:           "Ignored %s of comment (%s; change with --comment).",
@@ -145,7 +150,7 @@ func (t *Tally) Reset() { *t = Tally{entries: t.entries[:0]} }
 
 func (t *Tally) entry(kind Kind, detail string) *entry {
 	for i := range t.entries {
-		if e := &t.entries[i]; e.kind == kind && (kind != Placeholder || e.detail == detail) {
+		if e := &t.entries[i]; e.kind == kind && (!kind.IsCountedByDetail() || e.detail == detail) {
 			return e
 		}
 	}

@@ -128,7 +128,7 @@ func (r *Reader) checkSample() error {
 		r.own.batch.Reset()
 	}
 	r.own.kept = nil
-	r.summary.Hints, r.summary.Multiplies = r.plan.Hints(r.ahead, r.ended), r.plan.Multiplies()
+	r.summary.Multiplies = r.plan.Multiplies()
 	r.summary.AbsentKeys = r.plan.AbsentKeys()
 	return nil
 }
@@ -284,6 +284,15 @@ func (r *Reader) deliver(batch *mapping.Batch) error {
 	r.summary.Rows += len(batch.Members)
 	r.summary.Changes += len(batch.Changes)
 	return r.use(batch)
+}
+
+// Sample returns what the mapping makes of the first rows, or nil if the file has no
+// rows. It must be called before [Reader.Read].
+func (r *Reader) Sample() *mapping.Sample {
+	if r.plan == nil {
+		return nil
+	}
+	return r.plan.Sample(r.ahead, r.ended)
 }
 
 // Summary tells what was assumed, and what has been read so far.

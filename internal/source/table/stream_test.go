@@ -200,7 +200,7 @@ func FuzzRead(f *testing.F) {
 			o.Envelope, o.ID, o.X, o.Y = mapping.Debezium, []string{"id"}, "user", []string{"device.tags[]"}
 		}
 		got := read(t, content, o)
-		said := fmt.Sprint(got.err, got.summary.Assumed, got.summary.Notes(), got.summary.Hints)
+		said := fmt.Sprint(got.err, got.summary.Assumed, got.summary.Notes())
 		require.True(t, utf8.ValidString(said) && !strings.ContainsFunc(said, unicode.IsControl), "%q", said)
 	})
 }

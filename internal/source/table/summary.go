@@ -16,8 +16,6 @@ const maxListedCells = 24
 type Summary struct {
 	// Assumed has a sentence for each guess that [Open] made.
 	Assumed []string
-	// Hints name flags that the first rows seem to call for.
-	Hints []mapping.Hint
 	// Rows counts the tuples handed on, repeated ones included.
 	Rows int
 	// Multiplies says that a row can give several tuples.

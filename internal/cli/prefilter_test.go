@@ -15,11 +15,11 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// sparseFile is just large enough to be sifted. Its first member has only a private key.
+// sparseFile is just large enough to be prefiltered. Its first member shares no key.
 func sparseFile(t *testing.T) (path string, content []byte) {
 	random, padding := rand.New(rand.NewPCG(3, 4)), strings.Repeat("-", 400)
 	content = []byte("member,key,other\nalone,private,\n")
-	for len(content) <= leastSiftedBytes {
+	for len(content) <= minPrefilterBytes {
 		content = fmt.Appendf(content, "m%d,k%d,%s\n", random.IntN(4000), random.IntN(25_000), padding)
 	}
 	path = filepath.Join(t.TempDir(), "sparse.csv")
@@ -28,12 +28,12 @@ func sparseFile(t *testing.T) (path string, content []byte) {
 }
 
 // Standard input cannot be read twice, so it gives the answer from all tuples.
-func TestSiftingChangesNoAnswer(t *testing.T) {
+func TestThePrefilterChangesNoAnswer(t *testing.T) {
 	path, content := sparseFile(t)
 	for _, question := range []string{
 		"query --combinations --with shared,keys", "query --top 2", "query --k 3 --combinations --max-degree 3", "groups --top 20",
 		"query --combinations --best 9 --by newman --with adamic_adar",
-		// These depend on private keys.
+		// These depend on keys that have one member.
 		"query", "query --combinations --with jaccard", "query --top 1 --by cosine", "query --combinations --min-jaccard 0.2",
 		"query --combinations --best 9 --by lift", "query --combinations --with sizes",
 		"query f:flip --combinations", "query --shape path", "groups --min-size 1", "groups --member alone", "groups --min-jaccard 0.2",
@@ -52,7 +52,7 @@ func TestSiftingChangesNoAnswer(t *testing.T) {
 	}
 }
 
-func TestASifterDropsPrivateKeysAndNoticesAChange(t *testing.T) {
+func TestThePrefilterDropsUnsharedKeysAndNoticesAChangedFile(t *testing.T) {
 	path, content := sparseFile(t)
 	cmd := new(cobra.Command)
 	cmd.SetContext(t.Context())
@@ -60,13 +60,13 @@ func TestASifterDropsPrivateKeysAndNoticesAChange(t *testing.T) {
 	f := addFileFlags(cmd)
 	require.NoError(t, cmd.ParseFlags([]string{"--file", path, "--x", "member", "--y", "key"}))
 
-	s := f.newSifter()
-	require.NotNil(t, s)
-	tuples, _, err := f.build(s)
+	p := f.newPrefilter([]string{path})
+	require.NotNil(t, p)
+	tuples, _, err := f.buildPrefiltered([]string{path}, p)
 	require.NoError(t, err)
-	require.Less(t, tuples.View().Len(), s.all/2)
-	require.True(t, s.sawTheSame())
+	require.Less(t, tuples.View().Len(), p.firstPass/2)
+	require.True(t, p.filesAreUnchanged())
 
 	require.NoError(t, os.WriteFile(path, append(content, "late,private,\n"...), 0o600))
-	require.False(t, s.sawTheSame())
+	require.False(t, p.filesAreUnchanged())
 }
