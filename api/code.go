@@ -45,6 +45,7 @@ const (
 	CodeBrokerUnavailable   Code = "broker_unavailable"   // NATS refused a request from the daemon, or did not answer it.
 	CodeNotAcknowledged     Code = "not_acknowledged"     // NATS did not acknowledge the write, which may or may not be stored.
 	CodeNotApplied          Code = "not_applied"          // The write is stored, but this daemon has not applied it yet.
+	CodeBehindStream        Code = "behind_stream"        // The daemon ran short of memory, and cannot answer exactly until it has reached a later sequence.
 	CodeSequenceLost        Code = "sequence_lost"        // NATS has lost messages, so a sequence that the request relies on no longer names the same state.
 	CodeSequenceNotReached  Code = "sequence_not_reached" // The sequence in min_seq was not applied in time.
 	CodeReplyTimeout        Code = "reply_timeout"        // The answer to a NATS request took too long to compute.
@@ -103,6 +104,7 @@ var codeTable = []codeRow{
 	{CodeBrokerUnavailable, 503, true},
 	{CodeNotAcknowledged, 503, true},
 	{CodeNotApplied, 503, true},
+	{CodeBehindStream, 503, true},
 	{CodeSequenceLost, 503, false},
 	{CodeSequenceNotReached, 504, true},
 	{CodeReplyTimeout, 504, true},

@@ -41,6 +41,13 @@ type Memory interface {
 	Reclaim()
 }
 
+// memoryAdapter answers all of the consumer's questions about memory with HasRoom.
+type memoryAdapter struct{ Memory }
+
+func (m memoryAdapter) MayApply(int64) bool    { return m.HasRoom() }
+func (m memoryAdapter) MayAllocate(int64) bool { return m.HasRoom() }
+func (m memoryAdapter) Restored()              { m.Reclaim() }
+
 // Follower applies a stream to a store, and publishes writes to that stream.
 // When it refuses a request, the error is an [*api.Error].
 type Follower struct{ consumer *consumer.Consumer }
@@ -49,8 +56,13 @@ type Follower struct{ consumer *consumer.Consumer }
 // caught up with the stream.
 func NewFollower(c Config) *Follower {
 	config := consumer.Config{
-		JetStream: c.JetStream, Prefix: c.Prefix, Store: c.Store,
-		Writable: c.Writable, Memory: c.Memory, Observer: c.Observer, Log: c.Log,
+		JetStream: c.JetStream, Prefix: c.Prefix, Store: c.Store, Observer: c.Observer, Log: c.Log,
+	}
+	if c.Writable != nil {
+		config.Writable = func() context.Context { return c.Writable }
+	}
+	if c.Memory != nil {
+		config.Memory = memoryAdapter{c.Memory}
 	}
 	if c.Checkpoints != nil {
 		config.Recovery = restorer{checkpoints: c.Checkpoints}

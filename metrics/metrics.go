@@ -1,10 +1,10 @@
-// Package metrics shows the relations of a [dynamic.Store] to Prometheus, under
-// the names that a daemon gives them:
+// Package metrics exports statistics of the relations in a [dynamic.Store] to
+// Prometheus, under the same names as the daemon:
 //
 //	prometheus.MustRegister(metrics.NewCollector(store))
 //
-// The figures are read at each scrape, so they are never stale and cost
-// updates nothing.
+// The statistics are read at each scrape, so they are never stale and add no work
+// to updates.
 package metrics
 
 import (
@@ -14,6 +14,6 @@ import (
 	"github.com/costar-db/costar/internal/server/telemetry"
 )
 
-// NewCollector returns a collector that reads all its figures from one snapshot,
-// so they agree with each other, and a dropped relation leaves no series behind.
+// NewCollector returns a collector that reads all statistics from one snapshot. They are
+// therefore consistent with each other, and the series of a dropped relation disappear.
 func NewCollector(store *dynamic.Store) prometheus.Collector { return telemetry.NewCollector(store) }

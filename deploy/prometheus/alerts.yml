@@ -1,5 +1,5 @@
-# Replicas of one deployment share a job. What they all see alike, such as a
-# bad event or a hub, raises one alert for the job and not one for each.
+# The replicas of one deployment share a job. A condition that all replicas see, such
+# as a bad event or a hub, raises one alert for the job instead of one for each replica.
 groups:
   - name: costar
     rules:
@@ -25,7 +25,23 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: '{{ $labels.instance }} is near --max-memory, and takes no new tuples.'
-          action: Drop a relation, delete tuples or release pins, or restart it with more memory.
+          action: Drop or clear a relation, shorten a ttl or release pins, or restart it with more memory.
+
+      - alert: CostarDiskFull
+        expr: costar_disk_full == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: '{{ $labels.instance }} refuses writes because the disk of NATS is full.'
+          action: Free some space. An embedded server then resumes by itself; an external one may need a restart.
+
+      - alert: CostarStreamFull
+        expr: max by (job) (costar_stream_bytes / (costar_stream_limit_bytes > 0)) > 0.9
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The stream is at {{ $value | humanizePercentage }} of its size limit.
+          action: Check that the daemons are ready and write checkpoints, or raise --max-stream-bytes.
 
       - alert: CostarLagging
         expr: |
@@ -42,9 +58,9 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Events were rejected in the last 10 minutes.
-          action: /v1/rejected lists them with their causes. Mend the producer and send them again.
+          action: /v1/rejected lists them with their causes. Fix the producer and send them again.
 
-      # Most losses are counted at a start, before the first scrape, where they show no increase.
+      # Most losses are counted while a daemon starts, before its first scrape, so increase() misses them.
       - alert: CostarLostMessages
         expr: |
           sum by (job) (
@@ -67,7 +83,7 @@ groups:
           action: The log gives the cause. Check JetStream's free space first.
 
       - alert: CostarFollowerBehind
-        expr: min by (job, relation) (costar_follow_lag_seconds) > 60 # A second follower only waits.
+        expr: min by (job, relation) (costar_follow_lag_seconds) > 60 # A standby follower always lags.
         for: 10m
         labels: {severity: warning}
         annotations:
@@ -80,7 +96,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "The follower {{ $labels.instance }} has stopped, and PostgreSQL keeps its log for it."
-          action: Its last lines say why. Start it again, or end it for good with --drop.
+          action: The end of its log says why. Start it again, or remove its slot with --drop.
 
       - alert: CostarExpiryOverdue
         expr: max by (job, relation) (costar_relation_overdue_seconds) > 60
@@ -97,8 +113,8 @@ groups:
         for: 2m
         labels: {severity: warning}
         annotations:
-          summary: "The feed {{ $labels.feed }} does not get on."
-          action: costar feed list gives the reason. Make room for one that waits, and add one that has failed again.
+          summary: "The feed {{ $labels.feed }} is not advancing."
+          action: costar feed list gives the reason. If the feed is waiting, make room in its stream. If it has failed, add it again.
 
       - alert: CostarHubDominates
         expr: max by (job, relation) (costar_relation_top_hub_share > 0.5 and costar_relation_max_degree >= 1000)

@@ -75,7 +75,7 @@ tests:
           - exp_labels: {severity: warning, job: costar}
             exp_annotations:
               summary: Events were rejected in the last 10 minutes.
-              action: /v1/rejected lists them with their causes. Mend the producer and send them again.
+              action: /v1/rejected lists them with their causes. Fix the producer and send them again.
       - {alertname: CostarRejectingEvents, eval_time: 20m}
 
   - name: checkpoints that keep failing, but not if another replica writes them
@@ -133,7 +133,7 @@ tests:
               summary: One key makes 80% of the join of logins.
               action: See costar hubs logins. If the key links strangers, query with skip_key or max_degree.
 
-  - name: memory that stays full, but not a moment of it
+  - name: memory that stays full, but not memory that is full for a moment
     interval: 1m
     input_series:
       - {series: 'costar_memory_full{job="costar", instance="a"}', values: 0 1x5}
@@ -145,7 +145,38 @@ tests:
           - exp_labels: {severity: critical, job: costar, instance: a}
             exp_annotations:
               summary: a is near --max-memory, and takes no new tuples.
-              action: Drop a relation, delete tuples or release pins, or restart it with more memory.
+              action: Drop or clear a relation, shorten a ttl or release pins, or restart it with more memory.
+
+  - name: a disk that stays full, but not one that recovers at once
+    interval: 1m
+    input_series:
+      - {series: 'costar_disk_full{job="costar", instance="a"}', values: 0 1x5}
+      - {series: 'costar_disk_full{job="costar", instance="b"}', values: 0 0 1 0x3}
+    alert_rule_test:
+      - alertname: CostarDiskFull
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: costar, instance: a}
+            exp_annotations:
+              summary: a refuses writes because the disk of NATS is full.
+              action: Free some space. An embedded server then resumes by itself; an external one may need a restart.
+
+  - name: a stream near its limit, but not one without a limit
+    interval: 1m
+    input_series:
+      - {series: 'costar_stream_bytes{job="costar", instance="a"}', values: 95x10}
+      - {series: 'costar_stream_limit_bytes{job="costar", instance="a"}', values: 100x10}
+      - {series: 'costar_stream_bytes{job="other", instance="b"}', values: 95x10}
+      - {series: 'costar_stream_limit_bytes{job="other", instance="b"}', values: 0x10}
+    alert_rule_test:
+      - {alertname: CostarStreamFull, eval_time: 4m}
+      - alertname: CostarStreamFull
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: costar}
+            exp_annotations:
+              summary: The stream is at 95% of its size limit.
+              action: Check that the daemons are ready and write checkpoints, or raise --max-stream-bytes.
 
   - name: a follower that lags, but not one that waits beside another
     interval: 1m
@@ -175,7 +206,7 @@ tests:
           - exp_labels: {severity: critical, job: costar-follow, instance: a}
             exp_annotations:
               summary: The follower a has stopped, and PostgreSQL keeps its log for it.
-              action: Its last lines say why. Start it again, or end it for good with --drop.
+              action: The end of its log says why. Start it again, or remove its slot with --drop.
 
   - name: expiry that stays behind, but not one that catches up
     interval: 1m
@@ -209,9 +240,9 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, job: costar, feed: full}
             exp_annotations:
-              summary: The feed full does not get on.
-              action: costar feed list gives the reason. Make room for one that waits, and add one that has failed again.
+              summary: The feed full is not advancing.
+              action: costar feed list gives the reason. If the feed is waiting, make room in its stream. If it has failed, add it again.
           - exp_labels: {severity: warning, job: costar, feed: silent}
             exp_annotations:
-              summary: The feed silent does not get on.
-              action: costar feed list gives the reason. Make room for one that waits, and add one that has failed again.
+              summary: The feed silent is not advancing.
+              action: costar feed list gives the reason. If the feed is waiting, make room in its stream. If it has failed, add it again.

@@ -11,11 +11,9 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
-	"go.uber.org/zap"
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
-	"github.com/costar-db/costar/internal/server/memory"
 	"github.com/costar-db/costar/internal/server/telemetry"
 	"github.com/costar-db/costar/internal/source/follow"
 	"github.com/costar-db/costar/internal/store/relation"
@@ -54,7 +52,7 @@ func TestDashboardAlertsAndManualAgreeWithTheMetrics(t *testing.T) {
 		tx.Edit("visits", new(relation.Components), nil)
 	})
 	m := telemetry.New(store, nil)
-	m.WatchMemory(memory.NewGuard(1<<30, zap.NewNop()))
+	m.WatchOverload(func() telemetry.Overload { return telemetry.Overload{} })
 	m.WatchFeeds(func() []api.Feed { return []api.Feed{{Name: "links"}} })
 	m.EventRejected("syntax", 1)
 	scrape := httptest.NewRecorder()

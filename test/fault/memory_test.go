@@ -40,6 +40,12 @@ func listening(t *testing.T, flags ...string) *daemon {
 	return d
 }
 
+func metricsOf(t *testing.T, d *daemon) string {
+	_, metrics, err := d.call(t.Context(), http.MethodGet, "/metrics", nil)
+	require.NoError(t, err)
+	return string(metrics)
+}
+
 func awaitLogged(t *testing.T, d *daemon, msg string) {
 	testbed.Eventually(t, func() error {
 		if len(d.logged(msg)) == 0 {
@@ -64,6 +70,7 @@ func TestADropMakesRoomFromBehindEventsThatDoNotFit(t *testing.T) {
 	_, err = js.Publish(t.Context(), "costar.events.kept", []byte(`{"op":"insert","x":"b","y":"k"}`))
 	require.NoError(t, err)
 
+	var answered uint64
 	requireFull := func(d *daemon) {
 		awaitLogged(t, d, "out of memory: not applying the stream until there is room")
 		c := clientOf(t, d)
@@ -71,6 +78,8 @@ func TestADropMakesRoomFromBehindEventsThatDoNotFit(t *testing.T) {
 			stats, err := c.Stats(t.Context(), client.From("bulk"))
 			if err == nil {
 				require.Less(t, stats.Seq, uint64(messages))
+				require.GreaterOrEqual(t, stats.Seq, answered, "a restart does not go back")
+				answered = stats.Seq
 				require.EqualValues(t, (stats.Seq-1)*bulkyTuples, stats.Tuples, "it answers as of its sequence")
 			}
 			return err
@@ -83,17 +92,14 @@ func TestADropMakesRoomFromBehindEventsThatDoNotFit(t *testing.T) {
 	}
 	requireFull(d)
 	require.ErrorContains(t, d.ready(), "memory")
-	_, metrics, err := d.call(t.Context(), http.MethodGet, "/metrics", nil)
-	require.NoError(t, err)
-	require.Contains(t, string(metrics), "\ncostar_memory_full 1\n")
+	require.Contains(t, metricsOf(t, d), "\ncostar_memory_full 1\n")
 	d.kill()
 	d = listening(t, small...)
 	requireFull(d)
 
 	c := clientOf(t, d)
-	if _, err = c.Drop(t.Context(), "bulk"); err != nil {
-		require.ErrorContains(t, err, "is stored at sequence") // The catching up may take a while.
-	}
+	_, err = c.Drop(t.Context(), "bulk")
+	require.NoError(t, err)
 	testbed.Eventually(t, d.ready)
 	_, err = c.Insert(t.Context(), "kept", "c", "k")
 	require.NoError(t, err)

@@ -37,18 +37,18 @@ func (d *Daemon) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	guard := memory.NewGuard(d.config.MaxMemory, d.log)
+	d.backend.Guard = guard
 	if err := d.connect(ctx, certificate); err != nil {
 		return err
 	}
 	store := dynamic.New()
 	d.onStop(func() error { return checkReleased(store) })
-	guard := memory.NewGuard(d.config.MaxMemory, d.log)
-	d.backend.Guard = guard
 	d.background(func(ctx context.Context) { guard.Run(ctx, store) })
 	figures := telemetry.New(store, func() telemetry.Status {
 		return telemetry.Status{Ready: d.backend.Ready() == nil, Lag: d.backend.Lag()}
 	})
-	figures.WatchMemory(guard)
+	figures.WatchOverload(d.backend.overload)
 	if err := d.follow(ctx, store, figures); err != nil {
 		return err
 	}
@@ -60,10 +60,11 @@ func (d *Daemon) start(ctx context.Context) error {
 			return natsapi.Start(d.broker.Conn, service, natsapi.Config{Prefix: c.Prefix, Version: c.Version, Log: d.log})
 		})
 	})
-	front.serve(httpapi.New(service, httpapi.Config{
+	routes := httpapi.New(service, httpapi.Config{
 		Tokens: c.tokens(), AllowHosts: c.AllowHosts, Profiles: c.Profiles,
 		Metrics: figures.Handler(), Console: console.Handler(), Backup: d.backupThrough(service), Feeds: d.startFeeds(service, figures), Log: d.log,
-	}))
+	})
+	front.serve(limitUploads(routes, uploadBytes(guard.Limit()), int64(d.backend.MaxPayload())))
 	d.onStop(func() error {
 		service.Close()
 		return front.stop() // before the parts that requests use
@@ -77,6 +78,7 @@ func (d *Daemon) connect(ctx context.Context, certificate *tls.Config) (err erro
 		d.broker, err = broker.Dial(ctx, broker.External{URLs: c.NATSURL, Credentials: c.NATSCredentials, Domain: c.JSDomain, InboxPrefix: c.InboxPrefix}, d.log)
 	} else {
 		embedded := broker.Embedded{DataDir: c.DataDir, SyncInterval: c.SyncInterval, Tokens: c.tokens(), Prefix: c.Prefix, TLS: certificate}
+		embedded.QueueBytes = brokerQueueBytes(d.backend.Limit())
 		if embedded.Listen, err = c.listenAddr("--nats-listen", c.NATSListen); err == nil {
 			d.broker, err = broker.Embed(ctx, embedded, d.log)
 		}
@@ -122,7 +124,7 @@ func (d *Daemon) prepare(ctx context.Context, store *dynamic.Store, figures *tel
 	manager := &recovery.Manager{Store: checkpoints, HighWater: highWater, AcceptLoss: c.AcceptLoss}
 	d.backend.Consumer = consumer.New(consumer.Config{
 		JetStream: d.broker.JS, Prefix: c.Prefix, Store: store, Recovery: manager,
-		Writable: d.broker.Writable(), Memory: d.backend.Guard, Observer: figures, Log: d.log,
+		Writable: d.broker.Writable, Memory: d.backend.Guard, Observer: figures, Log: d.log,
 	})
 	return manager, nil
 }

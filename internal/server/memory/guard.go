@@ -58,9 +58,6 @@ func (g *Guard) Limit() int64 { return g.limit }
 // Live returns the bytes that the last collection found in use, by reads too.
 func (g *Guard) Live() int64 { return g.heap.read().live }
 
-// Spare returns the bytes that are not in use.
-func (g *Guard) Spare() int64 { return max(g.limit-g.Live(), 0) }
-
 // Stored returns the estimated size of the stored data, in bytes.
 func (g *Guard) Stored() int64 {
 	g.mu.Lock()
@@ -186,6 +183,3 @@ func (g *Guard) enter(state State) {
 }
 
 func formatSize(bytes int64) string { return fmt.Sprintf("%d MiB", bytes>>20) }
-
-// HasRoom is [Guard.MayApply] for a full batch.
-func (g *Guard) HasRoom() bool { return g.MayApply(4 << 20) }

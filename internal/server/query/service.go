@@ -35,6 +35,9 @@ type Backend interface {
 	Ready() error
 	// Full returns the reason why no tuple may be added, or nil. Reads go on either way.
 	Full() error
+	// CheckComplete returns an error if the snapshot at seq lacks tuples of the named
+	// relation, or of any if the name is empty, because they were removed early to free memory.
+	CheckComplete(relation string, seq uint64) error
 	// Snapshot waits until minSeq is applied, and returns the pinned snapshot,
 	// or the latest if pin is empty. The caller closes it.
 	Snapshot(ctx context.Context, minSeq uint64, pin string) (*dynamic.Snapshot, error)
@@ -148,5 +151,19 @@ func (s *Service) snapshot(ctx context.Context, r api.Request) (*dynamic.Snapsho
 		defer cancel()
 	}
 	snap, err := s.backend.Snapshot(ctx, r.MinSeq, r.Snapshot)
+	if err == nil {
+		snap, err = s.ifComplete(snap, r)
+	}
 	return snap, failure(ctx, err)
+}
+
+// ifComplete returns snap if it has all tuples of the request's relations. Otherwise it closes it.
+func (s *Service) ifComplete(snap *dynamic.Snapshot, r api.Request) (*dynamic.Snapshot, error) {
+	for _, input := range r.Relations {
+		if err := s.backend.CheckComplete(input.Name, snap.Seq()); err != nil {
+			snap.Close()
+			return nil, err
+		}
+	}
+	return snap, nil
 }

@@ -126,8 +126,11 @@ func (w *watch) awaitLaterSnapshot() (*dynamic.Snapshot, error) {
 		later, err := w.service.backend.Snapshot(ctx, seq+1, "")
 		idle := ctx.Err() != nil && w.ctx.Err() == nil
 		cancel()
-		if err == nil || !idle {
-			return later, err
+		if err == nil {
+			return w.service.ifComplete(later, w.request)
+		}
+		if !idle {
+			return nil, err
 		}
 		if err := w.checkHealth(); err != nil {
 			return nil, err
@@ -158,5 +161,16 @@ func (w *watch) checkHealth() error {
 			fmt.Sprintf("the daemon went back from sequence %d to %d", w.snap.Seq(), latest.Seq()),
 			"watch again with initial=true")
 	}
+	if latest.Seq() != w.snap.Seq() || w.service.backend.CheckComplete("", latest.Seq()) == nil {
+		return nil
+	}
+	// The daemon has removed tuples ahead of the stream, which frees their memory
+	// only once no snapshot has them.
+	fresh, err := w.service.ifComplete(latest.Clone(), w.request)
+	if err != nil {
+		return err
+	}
+	w.snap.Close()
+	w.snap = fresh
 	return nil
 }

@@ -42,7 +42,8 @@ func (s *Service) Drop(ctx context.Context, relation string) (api.Ack, error) {
 	if err := s.mayWrite(relation); err != nil {
 		return api.Ack{}, err
 	}
-	if _, err := s.Stats(ctx, about(relation)); err != nil {
+	// A daemon that is behind cannot check the name, but a drop is its way to catch up.
+	if _, err := s.Stats(ctx, about(relation)); err != nil && AsError(err).Code != api.CodeBehindStream {
 		return api.Ack{}, err
 	}
 	seq, err := s.backend.Drop(ctx, relation)

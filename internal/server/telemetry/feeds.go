@@ -6,7 +6,7 @@ import (
 	"github.com/costar-db/costar/api"
 )
 
-// Feed labels the rows that a daemon has written to feeds.
+// Feed is the kind of the rows that a daemon has written to feeds.
 const Feed Kind = "feed"
 
 // AddRows counts rows that belong to no query.
@@ -16,8 +16,8 @@ func (m *Metrics) AddRows(kind Kind, n uint64) {
 
 var (
 	feedSeq   = prometheus.NewDesc("costar_feed_sequence", "Sequence up to which a feed's lines are stored.", []string{"feed"}, nil)
-	feedLag   = prometheus.NewDesc("costar_feed_lag_messages", "Messages that are applied, and that a feed has yet to tell of.", []string{"feed"}, nil)
-	feedStuck = prometheus.NewDesc("costar_feed_stuck", "1 if a feed waits or has failed, and 0 if not.", []string{"feed"}, nil)
+	feedLag   = prometheus.NewDesc("costar_feed_lag_messages", "Messages that are applied, but whose changes are not yet in the feed.", []string{"feed"}, nil)
+	feedStuck = prometheus.NewDesc("costar_feed_stuck", "1 if a feed is waiting or has failed, and 0 if not.", []string{"feed"}, nil)
 )
 
 // WatchFeeds adds the gauges of the feeds that list returns at each scrape. Call it once.
@@ -36,10 +36,7 @@ func (feedCollector) Describe(descs chan<- *prometheus.Desc) {
 
 func (list feedCollector) Collect(metrics chan<- prometheus.Metric) {
 	for _, feed := range list() {
-		var stuck float64
-		if feed.State != api.FeedRunning {
-			stuck = 1
-		}
+		stuck := oneIf(feed.State != api.FeedRunning)
 		metrics <- prometheus.MustNewConstMetric(feedSeq, prometheus.GaugeValue, float64(feed.Seq), feed.Name)
 		metrics <- prometheus.MustNewConstMetric(feedLag, prometheus.GaugeValue, float64(feed.Lag), feed.Name)
 		metrics <- prometheus.MustNewConstMetric(feedStuck, prometheus.GaugeValue, stuck, feed.Name)

@@ -7,16 +7,16 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 )
 
-// A Kind is a way in which rows are asked for.
+// A Kind is the way in which a client requests rows.
 type Kind string
 
 // The kinds of query.
 const (
-	// Query is answered in one stream.
+	// Query is answered in one streamed response.
 	Query Kind = "query"
-	// Cursor is answered a page at a time.
+	// Cursor is answered one page at a time, over NATS.
 	Cursor Kind = "cursor"
-	// Watch is a feed of changes.
+	// Watch streams the changes to an answer.
 	Watch Kind = "watch"
 )
 
@@ -29,8 +29,8 @@ const (
 	Done Outcome = "done"
 	// Canceled means that the client left first.
 	Canceled Outcome = "canceled"
-	// Refused means that the request was wrong, over a limit, or came while
-	// the daemon was not ready.
+	// Refused means that the request was invalid, exceeded a limit, or arrived while the
+	// daemon was not ready.
 	Refused Outcome = "refused"
 	// Failed means that the daemon could not finish the answer.
 	Failed Outcome = "failed"
@@ -53,7 +53,8 @@ func newQueryMetrics(f factory) queryMetrics {
 			Buckets: prometheus.ExponentialBuckets(50e-6, 4, 11), // 50 µs to 52 s
 		}),
 	}
-	// Prometheus sees no increase in a series that is born above zero.
+	// Create every series at zero. Prometheus would see no increase in a series whose first
+	// sample is above zero.
 	for _, kind := range []Kind{Query, Cursor, Watch} {
 		q.running.WithLabelValues(string(kind))
 		q.rows.WithLabelValues(string(kind))

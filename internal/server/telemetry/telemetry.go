@@ -1,8 +1,8 @@
-// Package telemetry defines every metric: a daemon's state and work, for Prometheus.
+// Package telemetry defines all of a daemon's Prometheus metrics.
 //
-// State, such as the size of each relation, is read at each scrape. Work,
-// such as events and queries, is counted by those who do it, through the
-// methods of [Metrics]. All methods are safe for concurrent use.
+// There are two kinds. Metrics of state, such as the size of each relation, are read at each
+// scrape. Metrics of work, such as events and queries, are counted by the code that does the
+// work, through the methods of [Metrics]. All methods are safe for concurrent use.
 package telemetry
 
 import (
@@ -31,7 +31,7 @@ type Metrics struct {
 	losses  lossMetrics
 }
 
-// Status is what a store cannot tell of itself.
+// Status is the part of a daemon's state that cannot be read from its store.
 type Status struct {
 	// Ready is whether the daemon answers queries.
 	Ready bool
@@ -39,8 +39,8 @@ type Status struct {
 	Lag uint64
 }
 
-// New returns the metrics of a daemon that keeps store. Every scrape calls
-// status, which must be quick. Nil stands for ready, with no lag.
+// New returns the metrics of the daemon that owns store. Every scrape calls status, which must
+// be fast. A nil status reports a ready daemon with no lag.
 func New(store *dynamic.Store, status func() Status) *Metrics {
 	if status == nil {
 		status = func() Status { return Status{Ready: true} }
@@ -53,13 +53,10 @@ func New(store *dynamic.Store, status func() Status) *Metrics {
 	)
 
 	f := factory{promauto.With(registry)}
-	f.reading("costar_ready", "1 if the daemon answers queries, and 0 if not.", func() float64 {
-		if status().Ready {
-			return 1
-		}
-		return 0
+	f.gaugeFunc("costar_ready", "1 if the daemon answers queries, and 0 if not.", func() float64 {
+		return oneIf(status().Ready)
 	})
-	f.reading("costar_ingest_lag_messages", "Messages that are stored but not yet applied.", func() float64 {
+	f.gaugeFunc("costar_ingest_lag_messages", "Messages that are stored but not yet applied.", func() float64 {
 		return float64(status().Lag)
 	})
 	events := f.counters("costar_events_total", "Events read from the stream, by outcome.", "outcome")
@@ -89,8 +86,8 @@ func (m *Metrics) Handler() http.Handler {
 	return promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{})
 }
 
-// EventsApplied counts valid events: those that changed a relation, and those
-// that found it already as they would leave it.
+// EventsApplied counts valid events: those that changed a relation, and those that had no
+// effect, such as an insert of a tuple that was already there.
 func (m *Metrics) EventsApplied(changed, unchanged int) {
 	m.changed.Add(float64(changed))
 	m.unchanged.Add(float64(unchanged))
@@ -118,7 +115,7 @@ func (m *Metrics) CheckpointFailed() { m.checkpointsFailed.Inc() }
 // recover.
 func (m *Metrics) CheckpointLoaded() { m.checkpointsLoaded.Inc() }
 
-// A factory registers collectors, in a line each.
+// A factory creates and registers collectors with less boilerplate.
 type factory struct{ promauto.Factory }
 
 func (f factory) counters(name, help string, labels ...string) *prometheus.CounterVec {
@@ -129,7 +126,7 @@ func (f factory) gauge(name, help string) prometheus.Gauge {
 	return f.NewGauge(prometheus.GaugeOpts{Name: name, Help: help})
 }
 
-// reading registers a gauge that is read at each scrape.
-func (f factory) reading(name, help string, read func() float64) {
+// gaugeFunc registers a gauge that is read at each scrape.
+func (f factory) gaugeFunc(name, help string, read func() float64) {
 	f.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, read)
 }

@@ -22,21 +22,14 @@ type Broker struct {
 	server  *embedded // nil if the server is external
 	failed  chan error
 	denials denials
-
-	writable   context.Context
-	diskFailed context.CancelCauseFunc
+	disk    diskStatus
 }
 
 func newBroker() *Broker {
 	b := &Broker{failed: make(chan error, 1)}
-	b.writable, b.diskFailed = context.WithCancelCause(context.Background())
+	b.disk.reset()
 	return b
 }
-
-// Writable returns a context that ends, with the cause, when the embedded server
-// fails to write to its disk. From then until it is started again, that server
-// neither stores messages nor answers them with an error.
-func (b *Broker) Writable() context.Context { return b.writable }
 
 // URL returns the address at which producers reach the server, without credentials.
 func (b *Broker) URL() string { return b.url }
@@ -50,7 +43,7 @@ func (b *Broker) Room() int64 {
 	if b.server == nil {
 		return 0
 	}
-	return b.server.room()
+	return b.server.room
 }
 
 // Sync puts on disk all that the embedded server has acknowledged. An external

@@ -10,6 +10,8 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/gofrs/flock"
@@ -23,22 +25,34 @@ import (
 // maxPayload is the size of the largest message that the embedded server takes.
 const maxPayload = 8 << 20
 
-// SyncAlways as an interval syncs each message before it is acknowledged.
+// SyncAlways is the sync interval that puts each message on disk before it is acknowledged.
 const SyncAlways time.Duration = 0
 
-// Embedded describes a server to run inside the process.
+// Embedded describes a NATS server to run inside the process.
 type Embedded struct {
 	DataDir      string
-	Listen       *net.TCPAddr  // port 0 picks a free one
-	SyncInterval time.Duration // the longest time that a message stays off the disk
+	Listen       *net.TCPAddr  // Port 0 picks a free port.
+	SyncInterval time.Duration // the longest time for which a stored message may not be on disk
 	Tokens       tokens.Set
-	Prefix       string // of the subjects that readers and writers may use
+	Prefix       string // the first token of the subjects that readers and writers may use
 	TLS          *tls.Config
+	// QueueBytes limits the memory of the published messages that wait to be
+	// stored in one stream. Beyond it the server refuses them. 0 is NATS's default.
+	QueueBytes int64
 }
 
+// embedded is the running server, and what is needed to replace it after a disk failure.
 type embedded struct {
-	*server.Server
-	lock *flock.Flock
+	config Embedded
+	log    *zap.Logger
+	lock   *flock.Flock
+	gate   *gate
+	room   int64 // how many bytes the first server was allowed to store
+
+	current atomic.Pointer[server.Server]
+
+	stopRecovery context.CancelFunc
+	recovery     sync.WaitGroup
 }
 
 // Embed starts a server, and connects to it without a socket.
@@ -47,43 +61,98 @@ func Embed(ctx context.Context, c Embedded, log *zap.Logger) (_ *Broker, err err
 	if err != nil {
 		return nil, err
 	}
-	gate := newGate(c.Tokens, c.Prefix)
-	if err := c.scrub(log); err != nil {
-		return nil, errors.Join(err, lock.Unlock())
-	}
-	ns, err := server.NewServer(c.options(gate))
-	if err != nil {
-		return nil, errors.Join(fmt.Errorf("set up the embedded NATS server: %w", err), lock.Unlock())
-	}
+	recoveryCtx, stopRecovery := context.WithCancel(context.Background())
+	e := &embedded{config: c, log: log, lock: lock, gate: newGate(c.Tokens, c.Prefix), stopRecovery: stopRecovery}
 	b := newBroker()
-	b.server = &embedded{ns, lock}
+	b.server = e
 	defer func() {
 		if err != nil {
 			err = errors.Join(err, b.Close())
 		}
 	}()
 
-	ns.SetLogger(serverLog{log.Named("nats").Sugar(), b}, false, false)
-	gate.guard(ns)
-	ns.Start()
-	for !ns.ReadyForConnections(50 * time.Millisecond) {
-		select {
-		case err := <-b.failed:
-			return nil, err
-		case <-ctx.Done():
-			return nil, ctx.Err()
-		default:
-		}
+	if err := e.start(ctx, b, 0); err != nil {
+		return nil, err
 	}
+	ns := e.current.Load()
 	b.url = ns.ClientURL()
-	nc, err := nats.Connect("", append(b.options(log), nats.InProcessServer(ns), nats.Token(gate.daemon.Owner))...)
+	if config := ns.JetStreamConfig(); config != nil {
+		e.room = config.MaxStore
+	}
+	// A replacement must listen on the same port, also if that was picked at random.
+	e.config.Listen = &net.TCPAddr{IP: c.Listen.IP, Port: ns.Addr().(*net.TCPAddr).Port}
+
+	nc, err := nats.Connect("", append(b.options(log), nats.InProcessServer(e), nats.Token(e.gate.daemon.Owner))...)
 	if err != nil {
 		return nil, fmt.Errorf("connect to the embedded NATS server: %w", err)
 	}
 	if err := b.attach(ctx, nc, ""); err != nil {
-		return b, err
+		return nil, err
 	}
-	return b, vet(nc)
+	if err := vet(nc); err != nil {
+		return nil, err
+	}
+	e.recovery.Go(func() { b.recoverFromDiskFailures(recoveryCtx) })
+	return b, nil
+}
+
+// start scrubs the store's files, and starts a server on them. With a maxStore of 0,
+// the server derives its storage limit from the free space on the disk.
+func (e *embedded) start(ctx context.Context, b *Broker, maxStore int64) error {
+	if err := e.config.scrub(e.log); err != nil {
+		return err
+	}
+	options := e.config.options(e.gate)
+	options.JetStreamMaxStore = maxStore
+	ns, err := server.NewServer(options)
+	if err != nil {
+		return fmt.Errorf("set up the embedded NATS server: %w", err)
+	}
+	starting, failStart := context.WithCancelCause(ctx)
+	defer failStart(nil)
+	fatal := func(err error) {
+		failStart(err)
+		if e.current.Load() == ns {
+			b.fail(err)
+		}
+	}
+	ns.SetLogger(serverLog{e.log.Named("nats").Sugar(), fatal, b.disk.fail}, false, false)
+	e.gate.guard(ns)
+	ns.Start()
+	for !ns.ReadyForConnections(50 * time.Millisecond) {
+		if starting.Err() != nil {
+			ns.Shutdown()
+			ns.WaitForShutdown()
+			return context.Cause(starting)
+		}
+	}
+	e.current.Store(ns)
+	return nil
+}
+
+// InProcessConn connects the daemon to whichever server is running.
+func (e *embedded) InProcessConn() (net.Conn, error) {
+	ns := e.current.Load()
+	if ns == nil {
+		return nil, errors.New("the embedded NATS server is restarting")
+	}
+	return ns.InProcessConn()
+}
+
+// shutdown stops the running server, if there is one.
+func (e *embedded) shutdown() {
+	if ns := e.current.Swap(nil); ns != nil {
+		ns.Shutdown()
+		ns.WaitForShutdown()
+	}
+}
+
+// stop ends the server for good, and unlocks the data folder.
+func (e *embedded) stop() error {
+	e.stopRecovery()
+	e.recovery.Wait()
+	e.shutdown()
+	return e.lock.Unlock()
 }
 
 func (c Embedded) options(gate *gate) *server.Options {
@@ -96,7 +165,9 @@ func (c Embedded) options(gate *gate) *server.Options {
 		SyncAlways:   c.SyncInterval == SyncAlways,
 		MaxPayload:   maxPayload,
 		TLSConfig:    c.TLS,
-		NoSigs:       true, // Its handler would exit before the last checkpoint.
+		NoSigs:       true, // The server's signal handler would exit before the last checkpoint.
+
+		StreamMaxBufferedSize: c.QueueBytes,
 	}
 	if !c.Tokens.Open() {
 		o.CustomClientAuthentication = gate
@@ -110,8 +181,9 @@ func (c Embedded) options(gate *gate) *server.Options {
 	return o
 }
 
-// lockFolder keeps a second server off the folder: both would acknowledge the
-// same sequences. The system releases the lock when the process dies.
+// lockFolder takes an exclusive lock on the data folder. Two servers on one folder would both
+// acknowledge the same sequences. The operating system releases the lock when the process
+// dies.
 func lockFolder(dir string) (*flock.Flock, error) {
 	if dir == "" {
 		return nil, errors.New("the embedded NATS server needs a data folder: set --data")
@@ -130,17 +202,11 @@ func lockFolder(dir string) (*flock.Flock, error) {
 	return lock, nil
 }
 
-func (e *embedded) room() int64 {
-	if config := e.JetStreamConfig(); config != nil {
-		return config.MaxStore
-	}
-	return 0
-}
-
-// sync flushes every file of the store. The server writes a message to its
-// file before acknowledging it, and only puts off the fsync.
+// sync calls fsync on every file of the store. That is enough to make all acknowledged
+// messages durable, because the server writes a message to its file before it acknowledges it,
+// and delays only the fsync.
 func (e *embedded) sync() error {
-	return filepath.WalkDir(e.StoreDir(), func(path string, entry fs.DirEntry, err error) error {
+	return filepath.WalkDir(filepath.Join(e.config.DataDir, server.JetStreamStoreDir), func(path string, entry fs.DirEntry, err error) error {
 		if err == nil {
 			err = syncPath(path, entry.IsDir())
 		}
@@ -153,7 +219,7 @@ func (e *embedded) sync() error {
 
 func syncPath(path string, isDir bool) error {
 	mode := os.O_RDONLY
-	if runtime.GOOS == "windows" { // It syncs only what is open for writing, and no folders.
+	if runtime.GOOS == "windows" { // Windows syncs only files that are open for writing, and no folders.
 		if isDir {
 			return nil
 		}
@@ -164,10 +230,4 @@ func syncPath(path string, isDir bool) error {
 		return err
 	}
 	return errors.Join(f.Sync(), f.Close())
-}
-
-func (e *embedded) stop() error {
-	e.Shutdown()
-	e.WaitForShutdown()
-	return e.lock.Unlock()
 }

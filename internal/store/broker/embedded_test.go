@@ -46,7 +46,7 @@ func TestTheServerGetsItsSettings(t *testing.T) {
 		config.SyncInterval = interval
 		b, err := Embed(t.Context(), config, zap.NewNop())
 		require.NoError(t, err)
-		got := b.server.JetStreamConfig()
+		got := b.server.current.Load().JetStreamConfig()
 		require.Equal(t, interval == SyncAlways, got.SyncAlways)
 		require.True(t, got.SyncAlways || got.SyncInterval == interval)
 		require.EqualValues(t, 8<<20, b.Conn.MaxPayload())

@@ -12,11 +12,12 @@ import (
 	"go.uber.org/zap"
 )
 
-// electionGrace is how long a cluster may take to form.
+// electionGrace is how long a cluster may take to elect its leaders.
 const electionGrace = time.Minute
 
-// The JetStream errors of a cluster that lacks nodes or leaders, or is still making a stream.
-var formingCodes = []jetstream.ErrorCode{
+// startupCodes are the JetStream errors of a cluster that still lacks nodes or leaders, or is
+// still creating a stream.
+var startupCodes = []jetstream.ErrorCode{
 	10005, // no suitable peers
 	10008, // temporarily unavailable
 	10009, // not the leader
@@ -24,20 +25,21 @@ var formingCodes = []jetstream.ErrorCode{
 	10118, // stream offline
 }
 
-// Persist calls step again for as long as JetStream seems to be starting up.
-func Persist(ctx context.Context, log *zap.Logger, step func(context.Context) error) error {
+// Persist calls attempt until it succeeds, for as long as its errors suggest that JetStream is
+// still starting.
+func Persist(ctx context.Context, log *zap.Logger, attempt func(context.Context) error) error {
 	deadline := time.Now().Add(electionGrace)
-	for told := ""; ; {
-		err := step(ctx)
-		if err == nil || !passing(err) || ctx.Err() != nil {
+	for logged := ""; ; {
+		err := attempt(ctx)
+		if err == nil || !isTransient(err) || ctx.Err() != nil {
 			return err
 		}
 		if time.Now().After(deadline) {
 			return fmt.Errorf("JetStream was not available for %v; check that enough nodes are up for --replicas: %w", electionGrace, err)
 		}
-		if err.Error() != told {
+		if err.Error() != logged {
 			log.Info("waiting for JetStream", zap.Error(err))
-			told = err.Error()
+			logged = err.Error()
 		}
 		select {
 		case <-ctx.Done():
@@ -47,9 +49,10 @@ func Persist(ctx context.Context, log *zap.Logger, step func(context.Context) er
 	}
 }
 
-func passing(err error) bool {
+// isTransient reports whether err is one that a starting JetStream gives.
+func isTransient(err error) bool {
 	if answer, ok := errors.AsType[*jetstream.APIError](err); ok {
-		return slices.Contains(formingCodes, answer.ErrorCode)
+		return slices.Contains(startupCodes, answer.ErrorCode)
 	}
 	return slices.ContainsFunc([]error{
 		context.DeadlineExceeded, nats.ErrTimeout, nats.ErrNoResponders, nats.ErrReconnectBufExceeded,

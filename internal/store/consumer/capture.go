@@ -7,16 +7,14 @@ import (
 	"github.com/costar-db/costar/internal/store/stream"
 )
 
-// Capture returns a state to write a checkpoint of. The caller closes the snapshot.
-//
-// It is that of the oldest live pin at sequence from or later, or else the
-// present one. A daemon that starts from such a checkpoint makes those pins
-// again as it replays the stream.
+// Capture returns a state to write a checkpoint of, as [state.Machine.Capture] does. The
+// caller closes the snapshot.
 func (c *Consumer) Capture(from uint64) (state.Ledger, *dynamic.Snapshot) {
 	return c.machine.Capture(from)
 }
 
-// CaptureMark returns the mark that [Consumer.Capture] would, at no cost to ingestion.
+// CaptureMark returns the mark of the state that [Consumer.Capture] would return, without
+// taking a snapshot.
 func (c *Consumer) CaptureMark(from uint64) stream.Mark { return c.machine.CaptureMark(from) }
 
 // Rejected returns the most recent rejections, oldest first.

@@ -10,88 +10,95 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"go.uber.org/zap"
 
+	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/store/state"
 	"github.com/costar-db/costar/internal/store/stream"
 )
 
 const (
-	// askTimeout bounds each question to the broker.
-	askTimeout = 5 * time.Second
-	// A consumer that cannot follow tries again after a pause between these two.
-	minRetry, maxRetry = 50 * time.Millisecond, 2 * time.Second
-	// stuckAfter is how long a consumer gets nowhere before it blames the server that it is connected to.
+	// requestTimeout bounds each request to the broker.
+	requestTimeout = 5 * time.Second
+	// After a failure, a consumer waits between minBackoff and maxBackoff before it tries again.
+	minBackoff, maxBackoff = 50 * time.Millisecond, 2 * time.Second
+	// A consumer that has made no progress for stuckAfter tries another NATS server.
 	stuckAfter = 5 * time.Second
-	// secondLook is the time between finding a break and believing it. In a
-	// cluster, one node can deliver a message just before the leader counts it.
-	secondLook = 250 * time.Millisecond
 )
 
-// Config is what a consumer needs. All but JetStream and Store may be left out.
+// Config is what a consumer needs. Only JetStream and Store are required.
 type Config struct {
 	JetStream jetstream.JetStream
-	Prefix    string // of the subjects; "costar" if empty
-	Store     *dynamic.Store
+	// Prefix is the first token of the deployment's subjects. The default is "costar".
+	Prefix string
+	Store  *dynamic.Store
 	// Recovery defaults to [Replay], which needs the stream to have its first message.
 	Recovery Recovery
-	// Writable ends, with the cause, if the broker is known to have stopped storing messages.
-	Writable context.Context
-	// Without Memory, relations grow without limit.
+	// Writable returns a context that ends, with the cause, when the broker is known
+	// to have stopped storing messages. It is called before each write.
+	Writable func() context.Context
+	// Memory limits the growth of the relations. By default there is no limit.
 	Memory   Memory
 	Observer state.Observer
 	Log      *zap.Logger
 }
 
-// Consumer keeps a store in step with a stream. Nothing else may update that store.
+// A Consumer keeps a store up to date with a stream. Nothing else may update that store.
 type Consumer struct {
 	stream   stream.Stream
 	store    *dynamic.Store
 	machine  *state.Machine
 	recovery Recovery
-	writable context.Context
+	writable func() context.Context
 	memory   Memory
 	log      *zap.Logger
 
-	refusing bool // the last state to start from was refused for a break, which is on report
+	// lossReported is true while Restore keeps failing because of a discontinuity.
+	// Only the goroutine of Run uses it.
+	lossReported bool
 
-	health  health
-	end     atomic.Uint64 // the stream's last sequence, as last heard
-	rewinds atomic.Uint32 // how often the state had to go back
-	skew    atomic.Int64  // the broker's clock less ours, in nanoseconds
-	// stalledAt is the sequence up to which nothing frees the memory that applying waits for, or 0.
+	health    health
+	end       atomic.Uint64                 // the stream's last sequence, as last heard
+	lastHeard atomic.Pointer[stream.Extent] // nil until the broker has answered
+	rollbacks atomic.Uint32                 // how often the state had to go back because the stream was truncated
+	clockSkew atomic.Int64                  // the broker's clock minus ours, in nanoseconds
+	applyTime atomic.Int64                  // the total time spent applying batches, in nanoseconds
+	// answered is the last sequence that was applied before the state was last
+	// restored. No read is answered from an earlier one.
+	answered atomic.Uint64
+	// stalledAt is 0 unless the consumer is stalled. It is then a sequence up to
+	// which no message frees enough memory.
 	stalledAt atomic.Uint64
-	applying  atomic.Int64 // the time spent in Apply so far
+	// diskRefusal is the error of the last write if the broker had no space for it, and otherwise nil.
+	diskRefusal atomic.Pointer[api.Error]
 }
 
-// New returns a consumer that is not ready until it has run.
+// New returns a consumer, which becomes ready once [Consumer.Run] has caught up with the stream.
 func New(config Config) *Consumer {
 	source := stream.Stream{JS: config.JetStream, Prefix: cmp.Or(stream.Prefix(config.Prefix), stream.DefaultPrefix)}
 	c := &Consumer{
 		stream:   source,
 		store:    config.Store,
 		recovery: cmp.Or(config.Recovery, Recovery(Replay{Stream: source})),
-		writable: cmp.Or(config.Writable, context.Background()),
-		memory:   cmp.Or(config.Memory, Memory(plenty{})),
+		writable: config.Writable,
+		memory:   cmp.Or(config.Memory, Memory(unlimited{})),
 		log:      cmp.Or(config.Log, zap.NewNop()),
 	}
-	brokerTime := func() time.Time { return time.Now().Add(time.Duration(c.skew.Load())) }
-	c.machine = state.NewMachine(config.Store, config.Observer, brokerTime)
+	if c.writable == nil {
+		c.writable = context.Background
+	}
+	c.machine = state.NewMachine(config.Store, config.Observer, c.brokerTime)
 	c.health.init()
 	return c
 }
 
-// Run follows the stream until ctx ends, through whatever happens to the
-// broker. [Consumer.Ready] tells how that is going.
+// Run applies the stream until ctx ends. It retries after any failure of the
+// broker, and [Consumer.Ready] reports the failure meanwhile.
 func (c *Consumer) Run(ctx context.Context) {
 	defer c.health.set(errStopping)
-	progress := time.Now() // when the consumer last applied a message, or had none to apply
-	for pause := minRetry; ; pause = min(2*pause, maxRetry) {
+	lastProgress := time.Now() // when the consumer last applied a message, or had none that it could apply
+	for backoff := minBackoff; ; backoff = min(2*backoff, maxBackoff) {
 		before := c.machine.Mark()
-		s, err := c.subscribe(ctx)
-		opened := err == nil
-		if opened {
-			err = s.run(ctx)
-		}
+		subscribed, err := c.consume(ctx)
 		if ctx.Err() != nil {
 			return
 		}
@@ -100,94 +107,85 @@ func (c *Consumer) Run(ctx context.Context) {
 			<-ctx.Done() // Only a newer program can go on from here.
 			return
 		}
-		if opened && (c.machine.Mark() != before || c.Lag() == 0) {
-			progress, pause = time.Now(), minRetry
+		if subscribed && (c.machine.Mark() != before || c.Lag() == 0) {
+			lastProgress = time.Now()
+			backoff = minBackoff
 		}
-		nc, stuck := c.stream.JS.Conn(), time.Since(progress) > stuckAfter
-		if opened && !stuck && nc.IsConnected() && !stream.IsBreak(err) {
-			// JetStream consumers come and go in a cluster. The state is as good as before.
+
+		nc := c.stream.JS.Conn()
+		isStuck := time.Since(lastProgress) > stuckAfter
+		if subscribed && !isStuck && nc.IsConnected() && !stream.IsBreak(err) {
+			// In a cluster, JetStream consumers are lost routinely. The state is still valid.
 			c.log.Info("replacing the JetStream consumer", zap.Error(err))
 		} else {
 			c.report(err)
 		}
-		if _, answered := errors.AsType[remediable](err); stuck && !answered && nc.IsConnected() && len(nc.Servers()) > 1 {
-			// A node that is cut off from its cluster keeps its clients.
+		_, isDefinite := errors.AsType[remediable](err)
+		if isStuck && !isDefinite && nc.IsConnected() && len(nc.Servers()) > 1 {
+			// A node that is cut off from its cluster keeps its clients connected.
 			c.log.Warn("trying another NATS server", zap.Error(nc.ForceReconnect()))
-			progress = time.Now()
+			lastProgress = time.Now()
 		}
 		c.machine.ReleaseExpired()
-		sleep(ctx, pause)
+		sleep(ctx, backoff)
 	}
+}
+
+// consume applies the stream, with stalls in between, until something fails. It
+// returns that failure, and whether it came after subscribing had succeeded.
+func (c *Consumer) consume(ctx context.Context) (subscribed bool, err error) {
+	for {
+		if err := c.recoverState(ctx); err != nil {
+			return false, err
+		}
+		s, err := c.subscribe(ctx)
+		if err != nil {
+			return false, err
+		}
+		// The stream may since have lost the last messages that were applied.
+		c.answered.Store(min(c.answered.Load(), s.streamEnd))
+		err = s.applyMessages(ctx)
+		blocked, isBlocked := errors.AsType[*blockedError](err)
+		if !isBlocked {
+			return true, err
+		}
+		if err := c.stall(ctx, blocked.batch); err != nil {
+			return true, err
+		}
+	}
+}
+
+// apply applies the batch that follows the machine's state.
+func (c *Consumer) apply(batch *state.Batch) error {
+	if err := c.recovery.Admit(batch); err != nil {
+		return err
+	}
+	began := time.Now()
+	c.machine.Apply(batch)
+	c.applyTime.Add(int64(time.Since(began)))
+	c.end.Store(batch.Last.Seq + batch.Last.Pending)
+	return nil
 }
 
 // Close releases the pinned snapshots. Call it after Run has returned.
 func (c *Consumer) Close() { c.machine.Close() }
 
-// Lag returns the number of messages that are stored but not applied, as last heard.
+// Lag returns the number of messages that were stored but not applied when the
+// consumer last heard from the broker.
 func (c *Consumer) Lag() uint64 {
 	end := c.end.Load()
 	return end - min(end, c.store.Seq())
 }
 
-// align makes the consumer's state one that the stream continues.
-func (c *Consumer) align(ctx context.Context) error {
-	had := c.machine.Mark()
-	var broken error
-	if had.Stream != "" {
-		if broken = c.verifyNoLoss(ctx, had); !stream.IsBreak(broken) {
-			c.refusing = false
-			return broken
-		}
-		if !c.refusing {
-			c.report(broken)
-			sleep(ctx, secondLook)
-			if broken = c.verifyNoLoss(ctx, had); !stream.IsBreak(broken) {
-				return broken
-			}
-		}
+// StreamSize returns the stream's size and its limit in bytes, as last heard. A limit of 0 means none.
+func (c *Consumer) StreamSize() (bytes, limit int64) {
+	if extent := c.lastHeard.Load(); extent != nil {
+		return extent.Size()
 	}
-	began := time.Now()
-	restored, err := c.recovery.Restore(ctx, c.machine)
-	if c.refusing = stream.IsBreak(err); err != nil {
-		return err
-	}
-	if had.Stream != "" && restored.Stream != had.Stream || stream.Broke(broken, stream.Replaced) && restored.Seq < had.Seq {
-		c.refusing = true
-		return broken // That is the state of another stream.
-	}
-	c.machine.Install(restored)
-	fields := []zap.Field{zap.Uint64("seq", restored.Seq), zap.Duration("took", time.Since(began))}
-	switch {
-	case stream.Broke(broken, stream.Rewound) && (restored.Seq < had.Seq || restored.Time < had.Time):
-		c.rewinds.Add(1)
-		c.log.Error("the broker has lost messages that were applied here: starting again from what it still has",
-			append(fields, zap.Uint64("was", had.Seq), zap.Error(broken))...)
-	case restored.Seq > 0:
-		c.log.Info("restored a checkpoint", fields...)
-	}
-	return nil
+	return 0, 0
 }
 
-// verifyNoLoss returns a break unless the stream continues m, and has lost nothing after it.
-func (c *Consumer) verifyNoLoss(ctx context.Context, m stream.Mark) error {
-	if _, err := c.confirm(ctx, m); err != nil {
-		return err
-	}
-	return c.recovery.VerifyNoLoss(ctx, m)
-}
-
-// confirm returns what the stream holds, if it continues m.
-func (c *Consumer) confirm(ctx context.Context, m stream.Mark) (*stream.Extent, error) {
-	ctx, cancel := context.WithTimeout(ctx, askTimeout)
-	defer cancel()
-	extent, err := c.extent(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return extent, extent.Continues(ctx, m)
-}
-
-// extent asks what the stream holds, and notes its end and the broker's time.
+// extent asks the broker what the stream holds, and records its end and the broker's time.
 func (c *Consumer) extent(ctx context.Context) (*stream.Extent, error) {
 	if !c.stream.JS.Conn().IsConnected() {
 		return nil, errDisconnected
@@ -197,15 +195,22 @@ func (c *Consumer) extent(ctx context.Context) (*stream.Extent, error) {
 		return nil, err
 	}
 	c.end.Store(extent.Last)
-	c.skew.Store(int64(time.Until(extent.Now)))
+	c.lastHeard.Store(extent)
+	c.clockSkew.Store(int64(time.Until(extent.Now)))
 	return extent, nil
 }
 
+// brokerTime estimates the present time on the broker's clock.
+func (c *Consumer) brokerTime() time.Time { return time.Now().Add(time.Duration(c.clockSkew.Load())) }
+
 var errDisconnected = errors.New("the connection to NATS is lost")
 
-func sleep(ctx context.Context, d time.Duration) {
+// sleep waits for d, and reports false if ctx ends first.
+func sleep(ctx context.Context, d time.Duration) bool {
 	select {
 	case <-ctx.Done():
+		return false
 	case <-time.After(d):
+		return true
 	}
 }

@@ -62,8 +62,8 @@ func (d *deployment) run(config Config) (c *Consumer, stop func()) {
 	}
 }
 
-// follow returns a consumer that has caught up.
-func (d *deployment) follow(observer state.Observer) *Consumer {
+// start returns a consumer that has caught up.
+func (d *deployment) start(observer state.Observer) *Consumer {
 	c, stop := d.run(Config{Observer: observer})
 	d.t.Cleanup(stop)
 	testbed.Eventually(d.t, c.Ready)
@@ -90,24 +90,24 @@ func requireStatus(t *testing.T, status int, err error) {
 	require.Equal(t, status, refusal.Status, refusal.Message)
 }
 
-// tally counts events by what became of them.
-type tally struct {
+// counter counts events by their outcome.
+type counter struct {
 	mu     sync.Mutex
 	counts map[string]int
 }
 
-func (c *tally) EventsApplied(changed, unchanged int) {
+func (c *counter) EventsApplied(changed, unchanged int) {
 	c.EventRejected("changed", changed)
 	c.EventRejected("unchanged", unchanged)
 }
 
-func (c *tally) EventRejected(cause string, n int) {
+func (c *counter) EventRejected(cause string, n int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.counts[cause] += n
 }
 
-func (c *tally) get() map[string]int {
+func (c *counter) get() map[string]int {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return maps.Clone(c.counts)
@@ -117,8 +117,8 @@ const oneInsert = `{"op":"insert","x":"a","y":"k"}`
 
 func TestEverySnapshotIsTheOraclesAtItsSequence(t *testing.T) {
 	const messages = 3000
-	d, counts := deploy(t), &tally{counts: map[string]int{}}
-	c := d.follow(counts)
+	d, counts := deploy(t), &counter{counts: map[string]int{}}
+	c := d.start(counts)
 	random := rand.New(rand.NewPCG(3, 4))
 	history, total := make([][]api.Event, messages), 0
 	var snapshots []*dynamic.Snapshot
@@ -127,7 +127,7 @@ func TestEverySnapshotIsTheOraclesAtItsSequence(t *testing.T) {
 		total += len(history[i])
 		_, err := d.js.PublishAsync(fmt.Sprint("costar.events.r", i%3), testbed.Payload(history[i]...))
 		require.NoError(t, err)
-		if i%500 == 250 { // Take the consumer away in midstream.
+		if i%500 == 250 { // Delete the JetStream consumer while messages are arriving.
 			handle, err := d.js.Stream(d.ctx(), "COSTAR")
 			require.NoError(t, err)
 			for name := range handle.ConsumerNames(d.ctx()).Name() {
@@ -152,21 +152,21 @@ func TestEverySnapshotIsTheOraclesAtItsSequence(t *testing.T) {
 		snapshot.Close()
 	}
 	require.Equal(t, total, counts.get()["changed"]+counts.get()["unchanged"], "each event is applied once")
-	require.Equal(t, oracle, d.read(d.follow(nil), 0, ""), "a replay is ready only at the end")
+	require.Equal(t, oracle, d.read(d.start(nil), 0, ""), "a replay is ready only at the end")
 }
 
-func TestAServerThatLeadsNowhereIsLeftForAnother(t *testing.T) {
+func TestAServerWithoutJetStreamIsLeftForAnother(t *testing.T) {
 	d := deploy(t)
 	d.publish("costar.events.r", oneInsert)
 	cutOff := testbed.StartNode(t, func(o *server.Options) { o.JetStream = false })
 	d.js = testbed.Connect(t, cutOff.ClientURL()+","+d.js.Conn().ConnectedUrl(), nats.DontRandomize())
 	require.Equal(t, cutOff.ClientURL(), d.js.Conn().ConnectedUrl())
-	require.Len(t, d.read(d.follow(nil), 0, ""), 1)
+	require.Len(t, d.read(d.start(nil), 0, ""), 1)
 }
 
 func TestBadEventsAreSkippedCountedAndListed(t *testing.T) {
-	d, counts := deploy(t), &tally{counts: map[string]int{}}
-	c := d.follow(counts)
+	d, counts := deploy(t), &counter{counts: map[string]int{}}
+	c := d.start(counts)
 	d.publish("costar.events.r", oneInsert+"\n"+`{"op":"insert","x":"b","y":null}`+"\n"+oneInsert)
 	d.publish("costar.events.no.dots", oneInsert)
 	d.publish("costar.control.pin", `{"ttl_ns":-1}`)
@@ -194,7 +194,7 @@ func TestTheRelationLimitIsTheSameInAReplay(t *testing.T) {
 		require.NoError(t, err)
 	}
 	<-d.js.PublishAsyncComplete()
-	c := d.follow(nil)
+	c := d.start(nil)
 	publish := func(relation, id string) error {
 		_, err := c.Publish(d.ctx(), relation, []byte(oneInsert), id)
 		return err
@@ -210,14 +210,14 @@ func TestTheRelationLimitIsTheSameInAReplay(t *testing.T) {
 	require.Len(t, got, state.MaxRelations)
 	require.Contains(t, got, "admitted")
 	require.NotContains(t, got, "refused")
-	replay := d.follow(nil)
+	replay := d.start(nil)
 	require.Equal(t, got, d.read(replay, 0, ""))
 	require.Equal(t, c.Rejected(), replay.Rejected())
 }
 
 func TestPublishStoresARepeatOnceAndRefusesWhatIsTooLarge(t *testing.T) {
 	d := deploy(t)
-	c := d.follow(nil)
+	c := d.start(nil)
 	for range 2 {
 		seq, err := c.Publish(d.ctx(), "r", []byte(oneInsert), "id")
 		require.NoError(t, err)
@@ -232,17 +232,17 @@ func TestPublishStoresARepeatOnceAndRefusesWhatIsTooLarge(t *testing.T) {
 	requireStatus(t, http.StatusBadRequest, err)
 }
 
-// The broker's own notices to a consumer look the same, but for their reply subject.
+// The broker's own status messages look the same, except for their reply subject.
 func TestAnEmptyMessageWithAStatusHeaderIsOnlyABadEvent(t *testing.T) {
 	d := deploy(t)
-	c := d.follow(nil)
+	c := d.start(nil)
 	statuses := []string{"100", "200", "404", "408", "409", "503"}
 	for _, status := range statuses {
 		_, err := d.js.PublishMsg(d.ctx(), &nats.Msg{Subject: "costar.events.r", Header: nats.Header{"Status": {status}}})
 		require.NoError(t, err)
 	}
 	seq := d.publish("costar.events.r", oneInsert)
-	for _, replica := range []*Consumer{c, d.follow(nil)} {
+	for _, replica := range []*Consumer{c, d.start(nil)} {
 		require.Equal(t, testbed.Oracle{"r": {{X: "a", Y: "k"}: true}}, d.read(replica, seq, ""))
 		require.Len(t, replica.Rejected(), len(statuses))
 	}

@@ -1,14 +1,15 @@
 // Package consumer applies a JetStream stream to a [dynamic.Store], each message
-// once and in order.
+// exactly once and in order, and publishes writes to that stream.
 //
-// A [Consumer] applies sequence n+1 after n and nothing else, so its store is
-// always a state that the stream has had. When the stream stops continuing that
-// state, the consumer loads a checkpoint that it does continue, or refuses to
-// answer and says what is missing.
+// A [Consumer] applies sequence n+1 only after n. What a message does depends only on
+// the messages before it, so every replica and every replay reaches the same state.
 //
-// What a message does depends on nothing but the messages before it, so every
-// replica and every replay comes to the same result.
+// [Consumer.Run] repeats three steps:
 //
-// One goroutine calls [Consumer.Run];
-// all other methods are safe for any number of goroutines.
+//  1. Check that the stream continues from the current state. If it does not, restore
+//     a checkpoint from which it does, or stay unready and say what is missing.
+//  2. Subscribe, and apply batches of messages until something unusual happens.
+//  3. If the next batch does not fit in memory, stall until it does.
+//
+// One goroutine calls Run. All other methods are safe for concurrent use.
 package consumer

@@ -16,8 +16,8 @@ import (
 var drainMessages = flag.Int("messages", 1_000_000, "messages in the stream of BenchmarkDrain")
 
 // BenchmarkDrain compares a consumer with an ordered consumer that throws its
-// messages away, on a stream of single inserts. The consumer gets the better of
-// the library's default pulls and the consumer's.
+// messages away, on a stream of single inserts. The ordered consumer is run with the
+// library's default pull size and with ours, and the faster run counts.
 func BenchmarkDrain(b *testing.B) {
 	d := deploy(b)
 	n := testbed.PublishInserts(b, d.js, "costar.events.r", generate.Skewed(*drainMessages).Generate(1).All())
@@ -33,7 +33,8 @@ func BenchmarkDrain(b *testing.B) {
 			require.NoError(b, err)
 			left, done := n, make(chan struct{})
 			consuming, err := consumer.Consume(func(jetstream.Msg) {
-				if left--; left == 0 {
+				left--
+				if left == 0 {
 					close(done)
 				}
 			}, options...)

@@ -9,7 +9,7 @@ import (
 	"github.com/costar-db/costar/internal/wire/events"
 )
 
-// FeedLedger returns what the daemon writes feeds from.
+// FeedLedger returns the view of the consumer that the feed service needs.
 func (c *Consumer) FeedLedger() state.FeedLedger { return feedLedger{c} }
 
 type feedLedger struct{ *Consumer }
@@ -17,7 +17,7 @@ type feedLedger struct{ *Consumer }
 func (c feedLedger) Feeds() state.FeedView { return c.machine.Feeds() }
 func (c feedLedger) OldestStep() uint64    { return c.machine.OldestStep() }
 
-func (c feedLedger) Applying() time.Duration { return time.Duration(c.applying.Load()) }
+func (c feedLedger) Applying() time.Duration { return time.Duration(c.applyTime.Load()) }
 
 func (c feedLedger) StepEnd(seq uint64, relations []string) *dynamic.Snapshot {
 	return c.machine.StepEnd(seq, relations)
@@ -34,11 +34,11 @@ func (c feedLedger) Await(ctx context.Context, seq uint64) error {
 }
 
 func (c feedLedger) CatchUp(ctx context.Context) error {
-	ask, cancel := context.WithTimeout(ctx, askTimeout)
+	request, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	extent, err := c.extent(ask)
+	extent, err := c.extent(request)
 	if err != nil {
 		return err
 	}
-	return c.awaitWrite(ctx, extent.Last, 0)
+	return c.awaitApplied(ctx, extent.Last)
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/costar-db/costar/internal/wire/events"
 )
 
-// Pin makes every replica keep a snapshot of one sequence for ttl.
+// Pin makes every replica keep a snapshot of the same sequence for ttl.
 func (c *Consumer) Pin(ctx context.Context, ttl time.Duration) (api.Pin, error) {
 	control := events.NewPin(ttl)
 	seq, err := c.sendControl(ctx, control)
@@ -21,7 +21,7 @@ func (c *Consumer) Pin(ctx context.Context, ttl time.Duration) (api.Pin, error) 
 	return api.Pin{ID: events.PinID(seq, control.Nonce), Seq: seq}, nil
 }
 
-// Pins lists the live pins, oldest first.
+// Pins lists the pins that have neither expired nor been released, oldest first.
 func (c *Consumer) Pins() []api.PinnedSnapshot {
 	pins := []api.PinnedSnapshot{}
 	for _, p := range c.machine.Pins() {
@@ -52,13 +52,14 @@ func (c *Consumer) pinnedSnapshot(ctx context.Context, minSeq uint64, id string)
 	snapshot := c.machine.Held(pin)
 	if snapshot == nil {
 		return nil, api.CodeSnapshotNotHeld.New(
-			fmt.Sprintf("this daemon has started from a checkpoint later than the snapshot %s", id),
+			fmt.Sprintf("this daemon started from a checkpoint that is later than the snapshot %s", id),
 			"ask another replica, or pin a new snapshot")
 	}
 	return snapshot, nil
 }
 
-// findPin returns a live pin, waiting for its message if that is on its way.
+// findPin returns the pin with this id. If its message is stored but not yet applied here,
+// findPin waits for it.
 func (c *Consumer) findPin(ctx context.Context, id string) (state.Pin, error) {
 	if _, err := c.await(ctx, 0); err != nil {
 		return state.Pin{}, err

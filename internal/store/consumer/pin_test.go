@@ -14,7 +14,7 @@ import (
 
 func TestAPinIsTheSameOnEveryReplica(t *testing.T) {
 	d := deploy(t)
-	c := d.follow(nil)
+	c := d.start(nil)
 	d.publish("costar.events.r", oneInsert)
 	pin, err := c.Pin(d.ctx(), time.Hour)
 	require.NoError(t, err)
@@ -22,7 +22,7 @@ func TestAPinIsTheSameOnEveryReplica(t *testing.T) {
 	_, err = c.Drop(d.ctx(), "r")
 	require.NoError(t, err)
 
-	replay := d.follow(nil) // It gets all three messages in one batch.
+	replay := d.start(nil) // It gets all three messages in one batch.
 	for _, replica := range []*Consumer{c, replay} {
 		require.Equal(t, testbed.Oracle{"r": {{X: "a", Y: "k"}: true}}, d.read(replica, 0, pin.ID))
 		require.Empty(t, d.read(replica, 0, ""))
@@ -38,9 +38,9 @@ func TestAPinIsTheSameOnEveryReplica(t *testing.T) {
 	require.Zero(t, c.store.OpenSnapshots())
 }
 
-func TestWhatNamesNoPinIsRefused(t *testing.T) {
+func TestAnUnknownPinIsRefused(t *testing.T) {
 	d := deploy(t)
-	c := d.follow(nil)
+	c := d.start(nil)
 	for _, id := range []string{"nope", "0-abcdefghij", "99-abcdefghij", "99999999999999999999-abcdefghij"} {
 		_, err := c.Snapshot(d.ctx(), 0, id)
 		requireStatus(t, http.StatusNotFound, err)
@@ -51,7 +51,7 @@ func TestWhatNamesNoPinIsRefused(t *testing.T) {
 
 func TestAnExpiredPinIsFreedWithoutAnotherMessage(t *testing.T) {
 	d := deploy(t)
-	c := d.follow(nil)
+	c := d.start(nil)
 	pin, err := c.Pin(d.ctx(), 200*time.Millisecond)
 	require.NoError(t, err)
 	testbed.Eventually(t, func() error {

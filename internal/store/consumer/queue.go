@@ -11,25 +11,26 @@ import (
 	"github.com/costar-db/costar/internal/store/stream"
 )
 
-// linger is the longest that a batch waits for messages which the broker says are coming.
+// linger is the longest time for which a batch waits for further messages that the broker has
+// announced.
 const linger = 2 * time.Millisecond
 
-// queue hands decoded messages from the connection's goroutine to the one that
-// applies them. There are two batches: one fills while the other is applied.
+// A queue passes decoded messages from the connection's goroutine to the goroutine that
+// applies them. It is a double buffer: one batch fills while the other is applied.
 type queue struct {
 	fail func(error)
 
-	mu         sync.Mutex
-	changed    sync.Cond
-	decoder    state.Decoder
-	filling    *state.Batch
-	spare      *state.Batch // the other, unless it is being applied
-	last       uint64       // the sequence of the last message added
-	lastAtTrim uint64
-	due        bool  // filling should be taken
-	gap        error // fails the queue once all before it is taken, so that the next subscription begins there
-	timer      *time.Timer
-	closed     bool
+	mu          sync.Mutex
+	changed     sync.Cond
+	decoder     state.Decoder
+	filling     *state.Batch
+	idle        *state.Batch // the other batch, or nil while that is being applied
+	last        uint64       // the sequence of the last message added
+	lastAtCheck uint64
+	ready       bool  // whether filling should be taken
+	stopped     error // ends the subscription once the messages before it have been taken
+	timer       *time.Timer
+	closed      bool
 }
 
 func newQueue(decoder state.Decoder, last uint64, fail func(error)) *queue {
@@ -43,8 +44,8 @@ func newQueue(decoder state.Decoder, last uint64, fail func(error)) *queue {
 	return q
 }
 
-// add decodes the next message. It waits while the batch is full, which holds
-// back the next pull.
+// add decodes the next message. It blocks while the batch is full, which delays the next pull
+// request and so gives backpressure.
 func (q *queue) add(msg *nats.Msg) {
 	d, ok := stream.ParseDelivery(msg.Reply)
 	q.mu.Lock()
@@ -52,7 +53,7 @@ func (q *queue) add(msg *nats.Msg) {
 	for q.filling.Full() && !q.closed {
 		q.changed.Wait()
 	}
-	if q.closed || q.gap != nil {
+	if q.closed || q.stopped != nil {
 		return
 	}
 	if !ok || d.Seq != q.last+1 {
@@ -75,28 +76,30 @@ func (q *queue) add(msg *nats.Msg) {
 
 // stopAfterPending makes the queue fail with err once the messages before have been taken.
 func (q *queue) stopAfterPending(err error) {
-	q.gap = err
+	q.stopped = err
 	q.flush()
 	q.changed.Broadcast()
 }
 
+// flush lets take have the batch that is filling. q.mu must be held.
 func (q *queue) flush() {
-	if !q.due && q.filling.Len() > 0 {
-		q.due = true
+	if !q.ready && q.filling.Len() > 0 {
+		q.ready = true
 		q.changed.Broadcast()
 	}
 }
 
-// take waits for the next batch, and takes back the last one. It returns nil
-// once the queue is closed; the next subscription reads again what was left.
+// take waits for the next batch. The caller hands back the previous one, or nil, for reuse.
+// take returns nil once the queue is closed. Any messages that were left in it are read again
+// by the next subscription.
 func (q *queue) take(done *state.Batch) *state.Batch {
 	done = done.Reset()
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	q.spare = done
-	for !q.due && !q.closed {
-		if q.gap != nil {
-			q.fail(q.gap)
+	q.idle = done
+	for !q.ready && !q.closed {
+		if q.stopped != nil {
+			q.fail(q.stopped)
 			return nil
 		}
 		q.changed.Wait()
@@ -105,19 +108,22 @@ func (q *queue) take(done *state.Batch) *state.Batch {
 		return nil
 	}
 	next := q.filling
-	q.filling, q.spare, q.due = q.spare, nil, false
+	q.filling = q.idle
+	q.idle = nil
+	q.ready = false
 	q.changed.Broadcast()
 	return next
 }
 
-// trim lets go of the room that a load has left, if nothing has come since the last call.
-func (q *queue) trim() {
+// releaseIfIdle frees the buffers that a bulk load has grown, if no message has arrived since
+// the last call.
+func (q *queue) releaseIfIdle() {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if q.last == q.lastAtTrim && q.spare != nil && q.filling.Len() == 0 {
-		q.filling, q.spare = new(state.Batch), new(state.Batch)
+	if q.last == q.lastAtCheck && q.idle != nil && q.filling.Len() == 0 {
+		q.filling, q.idle = new(state.Batch), new(state.Batch)
 	}
-	q.lastAtTrim = q.last
+	q.lastAtCheck = q.last
 }
 
 func (q *queue) close() {

@@ -12,7 +12,7 @@ import (
 	"github.com/costar-db/costar/internal/store/state"
 )
 
-// deliver returns a message as a consumer hands it over.
+// deliver returns a message as a JetStream consumer delivers it.
 func deliver(seq, pending int) *nats.Msg {
 	return &nats.Msg{Subject: "costar.events.r", Reply: fmt.Sprintf("$JS.ACK.COSTAR.c.1.%d.1.1.%d", seq, pending), Data: []byte(oneInsert)}
 }
@@ -22,7 +22,7 @@ func TestTheQueueTakesOnlyTheNextSequence(t *testing.T) {
 		var failure error
 		q := newQueue(state.NewDecoder("costar"), 4, func(err error) { failure = err })
 		for _, seq := range []int{5, wrong, 6} {
-			q.add(deliver(seq, 9)) // More are promised but never come, which must not hold up these.
+			q.add(deliver(seq, 9)) // The announced messages never arrive, which must not delay these.
 		}
 		require.Equal(t, 1, q.take(nil).Len())
 		require.NoError(t, failure)
@@ -54,7 +54,7 @@ func TestAMessageCostsNoAllocation(t *testing.T) {
 	require.Less(t, allocations, 20.0, "for each %d messages", perRun)
 }
 
-func TestAQuietQueueLetsGoOfItsBatches(t *testing.T) {
+func TestAnIdleQueueReleasesItsBatches(t *testing.T) {
 	q := newQueue(state.NewDecoder("costar"), 0, func(err error) { t.Error(err) })
 	q.add(deliver(1, 0))
 	first, next := q.take(nil), make(chan *state.Batch)
@@ -62,12 +62,12 @@ func TestAQuietQueueLetsGoOfItsBatches(t *testing.T) {
 	holdsFirst := func() bool {
 		q.mu.Lock()
 		defer q.mu.Unlock()
-		return q.spare == first
+		return q.idle == first
 	}
 	require.Eventually(t, holdsFirst, time.Minute, time.Millisecond)
-	q.trim()
-	require.True(t, holdsFirst(), "a message has come since the last time")
-	q.trim()
+	q.releaseIfIdle()
+	require.True(t, holdsFirst(), "a message has arrived since the last call")
+	q.releaseIfIdle()
 	require.False(t, holdsFirst())
 	q.add(deliver(2, 0))
 	require.Equal(t, 1, (<-next).Len())

@@ -25,6 +25,9 @@ type Recovery interface {
 	Admit(*state.Batch) error
 	// ObserveStream is called periodically with what the stream holds.
 	ObserveStream(*stream.Extent) error
+	// LastApplied returns the last sequence that the deployment is known to have
+	// applied, also before a restart, or 0. It is called after Restore.
+	LastApplied() uint64
 	// CaughtUp is called each time the consumer becomes ready.
 	CaughtUp()
 }
@@ -55,6 +58,9 @@ func (Replay) Admit(*state.Batch) error { return nil }
 
 // ObserveStream does nothing.
 func (Replay) ObserveStream(*stream.Extent) error { return nil }
+
+// LastApplied returns 0, since a replay remembers nothing.
+func (Replay) LastApplied() uint64 { return 0 }
 
 // CaughtUp does nothing.
 func (Replay) CaughtUp() {}

@@ -4,107 +4,229 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"time"
 
 	"go.uber.org/zap"
 
 	"github.com/costar-db/costar/api"
-	"github.com/costar-db/costar/internal/wire/events"
+	"github.com/costar-db/costar/internal/store/state"
+	"github.com/costar-db/costar/internal/store/stream"
 )
 
-// stallRound is how often a consumer that is out of memory looks for a way on.
-const stallRound = 250 * time.Millisecond
+// A consumer stalls when it has no memory for the next batch:
+//
+//	applying ── a batch does not fit ──▶ stalled ── it fits ──▶ applying
+//
+// A stalled consumer keeps reading the stream, but only to look ahead for messages
+// that free memory, and it frees that memory at once (see [state.Lookahead]). These
+// invariants give every stall a way out:
+//
+//  1. A stalled consumer is ready, so the requests that free memory can be stored.
+//     They succeed as soon as the lookahead has seen them.
+//  2. Those requests are stored even if the stream is full (see [stream.Priority]).
+//  3. Time passes for a ttl: the consumer stores a tick whenever expiry would free memory.
+//  4. Every stall ends by applying the batch that caused it, so there is always progress.
+//  5. Reads get no snapshot that is older than one they could have got before a
+//     restart, and no relation from which tuples were removed early.
 
-// Memory tells a consumer when to stop adding tuples. It then goes on answering
-// at the sequence that it has reached, and resumes once there is room.
+// stallInterval is how often a stalled consumer checks whether it can continue.
+const stallInterval = 250 * time.Millisecond
+
+// Memory tells a consumer when to stop adding tuples. Its methods are called
+// before each batch, so they must be fast while memory is plentiful.
 type Memory interface {
-	// HasRoom is asked before each batch, and must be quick while there is plenty.
-	HasRoom() bool
-	// Reclaim is called when the consumer has let go of something.
+	// MayApply reports whether messages that add tuples may be applied, given the size of their payloads.
+	MayApply(payloadBytes int64) bool
+	// MayAllocate reports whether the stored data may grow by so many bytes. It may
+	// allow more than MayApply, and is used for what the consumer cannot do without.
+	MayAllocate(bytes int64) bool
+	// Reclaim is called after the consumer has released memory.
 	Reclaim()
+	// Restored is called after the consumer has replaced its state with a checkpoint.
+	Restored()
 }
 
-type plenty struct{}
+// unlimited is the Memory of a consumer without a limit.
+type unlimited struct{}
 
-func (plenty) HasRoom() bool { return true }
-func (plenty) Reclaim()      {}
+func (unlimited) MayApply(int64) bool    { return true }
+func (unlimited) MayAllocate(int64) bool { return true }
+func (unlimited) Reclaim()               {}
+func (unlimited) Restored()              {}
 
-// awaitRoom returns once there is room for more tuples, or false if ctx ends first.
-func (s *subscription) awaitRoom(ctx context.Context) bool {
-	if s.memory.HasRoom() {
+const stallHint = "free memory with `costar drop RELATION` or `costar set RELATION --ttl DURATION`, " +
+	`clear a relation with {"op":"clear"}, release pinned snapshots, or restart with more memory`
+
+var (
+	errStalled = api.CodeMemoryFull.New("memory is full, so costar has stopped applying the stream and accepts no new tuples", stallHint)
+	errWaiting = api.CodeNotApplied.New("memory is full, and earlier messages are waiting too", stallHint)
+)
+
+// A blockedError ends a subscription whose next batch does not fit in memory.
+type blockedError struct{ batch *state.Batch }
+
+func (*blockedError) Error() string { return "the next batch does not fit in memory" }
+
+// fits reports whether there is memory to apply the batch.
+func (c *Consumer) fits(batch *state.Batch) bool {
+	needs := c.machine.MemoryNeeds(batch)
+	switch {
+	case needs.StampBytes > 0 && !c.memory.MayAllocate(needs.StampBytes):
+		return false
+	case needs.PayloadBytes == 0:
 		return true
+	case c.store.Seq() < c.answered.Load():
+		// These messages did fit before the restart, and no read is answered without them.
+		return c.memory.MayAllocate(needs.PayloadBytes)
 	}
-	s.log.Warn("out of memory: not applying the stream until there is room", zap.Uint64("seq", s.store.Seq()))
-	wasReady := !s.health.set(nil) // It will not catch up, and what it has is sound.
-	defer func() {
-		s.stalledAt.Store(0)
-		if !wasReady {
-			s.health.set(errCatchingUp)
-		}
-	}()
-	for seen := s.store.Seq(); ctx.Err() == nil; sleep(ctx, stallRound) {
-		if end := s.end.Load(); end > seen && s.anticipate(ctx, seen) == nil {
-			seen = end
-		}
-		if s.memory.HasRoom() {
-			return true
-		}
-		s.stalledAt.Store(seen)
-	}
-	return false
+	return c.memory.MayApply(needs.PayloadBytes)
 }
 
-// anticipate frees what the drops and releases after seq will. They are the way
-// to make room, but wait in the stream behind messages for which there is none.
-func (s *subscription) anticipate(ctx context.Context, seq uint64) error {
-	ctx, cancel := context.WithTimeout(ctx, askTimeout)
-	defer cancel()
-	extent, err := s.confirm(ctx, s.machine.Mark())
-	if err != nil {
-		return err
-	}
-	for _, kind := range []string{events.Drop, events.Unpin, events.RemoveFeed} {
-		msg, err := extent.NextControl(ctx, kind, seq)
-		for ; msg != nil; msg, err = extent.NextControl(ctx, kind, msg.Sequence) {
-			if c, bad := events.ParseControl(kind, msg.Data); bad == nil && s.machine.Anticipate(c, msg.Sequence) {
-				s.memory.Reclaim()
-			}
-		}
-		if err != nil {
+// stall waits until the blocked batch fits, and applies it. It returns early if
+// reading the stream fails.
+func (c *Consumer) stall(ctx context.Context, blocked *state.Batch) error {
+	c.memory.Reclaim() // The buffers of the subscription that has just ended may have been the cause.
+	if !c.fits(blocked) {
+		c.log.Warn("out of memory: not applying the stream until there is room", zap.Uint64("seq", c.store.Seq()))
+		if err := c.lookAhead(ctx, blocked); err != nil {
 			return err
 		}
 	}
-	return nil
+	return c.apply(blocked)
 }
 
-// awaitWrite is await for a writer, who does not wait for memory, nor for the
-// last ahead messages up to the one that it has stored.
-func (c *Consumer) awaitWrite(ctx context.Context, stored, ahead uint64) error {
-	seq := stored - min(stored, ahead)
-	ctx, end := context.WithCancelCause(ctx)
-	defer end(nil)
-	go func() {
-		for ctx.Err() == nil && c.stalledAt.Load() < seq {
-			sleep(ctx, stallRound)
-		}
-		end(errStalled)
-	}()
-	_, err := c.await(ctx, seq)
-	if err != nil && errors.Is(context.Cause(ctx), errStalled) {
-		if ahead > 0 {
-			return nil // It is stored, as was asked. A next message that needs memory is refused whole.
-		}
-		err = errStalled
+// errFits ends the subscription of a lookahead.
+var errFits = errors.New("the blocked batch fits in memory")
+
+// lookAhead frees what later messages will free, until the blocked batch fits.
+func (c *Consumer) lookAhead(ctx context.Context, blocked *state.Batch) error {
+	s, err := c.subscribe(ctx)
+	if err != nil {
+		return err
 	}
-	if reason, ok := errors.AsType[*api.Error](err); ok {
-		return api.CodeNotApplied.New(
-			fmt.Sprintf("the message is stored at sequence %d but not applied here: %s", stored, reason.Message),
-			reason.Hint)
+	c.stalledAt.Store(blocked.Last.Seq)
+	defer c.stalledAt.Store(0)
+	c.becomeReady()
+
+	l := &lookahead{Consumer: c, ahead: c.machine.Lookahead()}
+	err = s.run(ctx, l.read, func(ctx context.Context) error { return l.freeMemory(ctx, blocked) })
+	if errors.Is(err, errFits) {
+		return nil
 	}
 	return err
 }
 
-// errStalled is no 507, by which clients know that nothing was stored.
-var errStalled = api.CodeNotApplied.New(
-	"memory is full, and earlier messages wait too",
-	"it applies once there is room: drop a large relation, release pins, or restart with more memory")
+// A lookahead is shared by the two goroutines of a stalled consumer. One reads the
+// stream, and the other acts on what was read.
+type lookahead struct {
+	*Consumer
+	mu    sync.Mutex
+	ahead *state.Lookahead
+}
+
+func (l *lookahead) read(batch *state.Batch) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.ahead.Read(batch)
+	return nil
+}
+
+// freeMemory returns errFits once the blocked batch fits.
+func (l *lookahead) freeMemory(ctx context.Context, blocked *state.Batch) error {
+	var tickSeq uint64 // of the last tick that was stored here
+	var tickFailed bool
+	for sleep(ctx, stallInterval) {
+		seen, expiryWouldFree := l.removeEarly()
+		if l.fits(blocked) {
+			return errFits
+		}
+		l.stalledAt.Store(max(seen, blocked.Last.Seq))
+		if !expiryWouldFree || seen < max(tickSeq, l.end.Load()) {
+			continue
+		}
+		ack, err := l.storeMessage(ctx, ctx, l.newTick(true), stream.Maintenance)
+		if err == nil {
+			tickSeq = ack.Sequence
+		} else if !tickFailed && ctx.Err() == nil {
+			l.log.Warn("cannot publish a tick, so tuples stay past their ttl", zap.Error(err))
+		}
+		tickFailed = err != nil
+	}
+	return nil
+}
+
+// removeEarly acts on the messages that were read so far, up to the sequence seen.
+func (l *lookahead) removeEarly() (seen uint64, expiryWouldFree bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.machine.RemoveEarly(l.ahead) {
+		l.log.Info("freed memory ahead of the stream", zap.Uint64("seq", l.store.Seq()), zap.Uint64("read up to", l.ahead.Seq))
+		l.memory.Reclaim()
+	}
+	return l.ahead.Seq, l.machine.ExpiryWouldFree(l.ahead)
+}
+
+// Stalled reports whether the consumer has stopped applying the stream for lack of memory.
+func (c *Consumer) Stalled() bool { return c.stalledAt.Load() > 0 }
+
+// awaitApplied waits until seq is applied. It returns errWaiting instead if the
+// consumer is stalled, and nothing up to seq has freed enough memory.
+func (c *Consumer) awaitApplied(ctx context.Context, seq uint64) error {
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	go func() {
+		for sleep(ctx, stallInterval) {
+			if c.stalledAt.Load() >= seq {
+				cancel(errWaiting)
+			}
+		}
+	}()
+	_, err := c.await(ctx, seq)
+	if err != nil && errors.Is(context.Cause(ctx), errWaiting) {
+		return errWaiting
+	}
+	return err
+}
+
+// CheckComplete returns an error if tuples were removed early from the named relation
+// in the snapshot at seq, so that it is not the state that other replicas have there.
+// An empty name stands for all relations.
+func (c *Consumer) CheckComplete(relation string, seq uint64) error {
+	end := c.machine.IncompleteUntil(relation, seq)
+	if end == 0 {
+		return nil
+	}
+	return c.catchingUpTo(end, "it has removed tuples ahead of the stream to free memory")
+}
+
+// checkNotRegressed returns an error if reads were answered from a later sequence than seq before a restart.
+func (c *Consumer) checkNotRegressed(seq uint64) error {
+	if answered := c.answered.Load(); seq < answered {
+		return c.catchingUpTo(answered, "that sequence had been applied before this daemon started")
+	}
+	return nil
+}
+
+func (c *Consumer) catchingUpTo(seq uint64, reason string) error {
+	message := fmt.Sprintf("costar cannot answer until it has reached sequence %d: %s", seq, reason)
+	if c.Stalled() {
+		return api.CodeBehindStream.New(message+", and memory is full", stallHint)
+	}
+	return api.CodeBehindStream.New(message, "try again shortly, or ask another replica")
+}
+
+// Overloaded returns the reason why a ready consumer should not be sent new tuples, or nil.
+func (c *Consumer) Overloaded() error {
+	if err := c.DiskFull(); err != nil {
+		return err
+	}
+	if c.Stalled() {
+		return errStalled
+	}
+	seq := c.store.Seq()
+	if err := c.checkNotRegressed(seq); err != nil {
+		return err
+	}
+	return c.CheckComplete("", seq)
+}

@@ -10,33 +10,31 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"go.uber.org/zap"
 
+	"github.com/costar-db/costar/internal/store/state"
 	"github.com/costar-db/costar/internal/store/stream"
 )
 
-// auditInterval is how often a subscription checks that the stream is still there, and whole.
+// auditInterval is how often a subscription checks that the stream still exists and has no gap.
 const auditInterval = time.Second
 
-// A subscription is the life of one JetStream consumer.
+// A subscription reads the messages after the machine's state, through one JetStream consumer.
 //
-// The JetStream consumer is set up like the library's ordered one, but is not that one,
-// which replaces itself unseen: it would go on at its old position in a stream
-// that was made anew, and it skips purged sequences. Here anything unusual ends
-// the subscription, and the next one begins by checking the stream.
+// The NATS client's ordered consumer is not used, because it recreates itself
+// silently. It would continue at its old position in a stream that was recreated,
+// and it skips purged sequences. Here anything unusual ends the subscription, and
+// the next one begins by checking the stream.
 type subscription struct {
 	*Consumer
-	consumer jetstream.Consumer
-	start    uint64 // the last sequence that was applied before
-	caughtUp uint64 // the stream's end at the start
+	jsConsumer jetstream.Consumer
+	start      uint64 // the last sequence that was applied before the subscription
+	streamEnd  uint64 // the stream's last sequence when the subscription began
 }
 
 func (c *Consumer) subscribe(ctx context.Context) (*subscription, error) {
-	if err := c.align(ctx); err != nil {
-		return nil, err
-	}
 	mark := c.machine.Mark()
-	create, cancel := context.WithTimeout(ctx, askTimeout)
+	create, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	consumer, err := c.stream.JS.CreateConsumer(create, c.stream.Prefix.Name(), jetstream.ConsumerConfig{
+	jsConsumer, err := c.stream.JS.CreateConsumer(create, c.stream.Prefix.Name(), jetstream.ConsumerConfig{
 		DeliverPolicy:     jetstream.DeliverByStartSequencePolicy,
 		OptStartSeq:       mark.Seq + 1,
 		AckPolicy:         jetstream.AckNonePolicy,
@@ -47,21 +45,23 @@ func (c *Consumer) subscribe(ctx context.Context) (*subscription, error) {
 	if err != nil {
 		return nil, fmt.Errorf("read the stream %s: %w", c.stream.Prefix.Name(), stream.NameLimit(err))
 	}
-	s := &subscription{Consumer: c, consumer: consumer, start: mark.Seq}
-	// A JetStream consumer dies with its stream, so what holds from here on holds for all that it delivers.
-	extent, err := c.confirm(ctx, mark)
+	s := &subscription{Consumer: c, jsConsumer: jsConsumer, start: mark.Seq}
+	// A JetStream consumer is deleted with its stream. So a check made after creating
+	// it holds for every message that it delivers.
+	extent, err := c.checkContinuity(ctx, mark)
 	if err != nil {
-		s.deleteConsumer(ctx)
+		s.deleteJSConsumer(ctx)
 		return nil, err
 	}
-	s.caughtUp = extent.Last
+	s.streamEnd = extent.Last
 	return s, nil
 }
 
-// run applies messages until something ends the subscription, and returns that.
-// The connection's goroutine decodes while this one applies.
-func (s *subscription) run(ctx context.Context) error {
-	defer s.deleteConsumer(ctx)
+// run passes batches of messages to handle, while background runs beside it. It ends
+// when either returns an error or reading fails, and returns that error. The
+// connection's goroutine decodes the next batch while handle works on the last.
+func (s *subscription) run(ctx context.Context, handle func(*state.Batch) error, background func(context.Context) error) error {
+	defer s.deleteJSConsumer(ctx)
 	var running sync.WaitGroup
 	defer running.Wait()
 	ctx, end := context.WithCancelCause(ctx)
@@ -69,75 +69,92 @@ func (s *subscription) run(ctx context.Context) error {
 
 	queue := newQueue(s.machine.Decoder(s.stream.Prefix), s.start, end)
 	context.AfterFunc(ctx, queue.close)
-	running.Go(func() { end(s.stream.Pull(ctx, s.consumer.CachedInfo(), queue.add)) })
+	running.Go(func() { end(s.stream.Pull(ctx, s.jsConsumer.CachedInfo(), queue.add)) })
 	running.Go(func() { end(s.audit(ctx, queue)) })
-	running.Go(func() { s.tick(ctx) })
+	running.Go(func() { end(background(ctx)) })
 
-	if s.Ready() != nil {
-		s.health.set(errCatchingUp)
-	}
-	s.reached(s.start)
 	for batch := queue.take(nil); batch != nil; batch = queue.take(batch) {
-		if batch.Grows() && !s.awaitRoom(ctx) {
-			break
-		}
-		if err := s.recovery.Admit(batch); err != nil {
+		if err := handle(batch); err != nil {
 			return err
 		}
-		began := time.Now()
-		s.machine.Apply(batch)
-		s.applying.Add(int64(time.Since(began)))
-		s.end.Store(batch.Last.Seq + batch.Last.Pending)
-		s.reached(batch.Last.Seq)
 	}
 	return context.Cause(ctx)
 }
 
-func (s *subscription) reached(seq uint64) {
-	if seq >= s.caughtUp && s.health.set(nil) {
-		s.recovery.CaughtUp()
-		s.log.Info("ready", zap.Uint64("seq", seq))
+// applyMessages applies the stream until something ends the subscription, and returns that.
+func (s *subscription) applyMessages(ctx context.Context) error {
+	if s.Ready() != nil {
+		s.health.set(errCatchingUp)
 	}
+	if s.start >= s.streamEnd {
+		s.becomeReady()
+	}
+	return s.run(ctx, s.applyIfItFits, s.sendTicks)
 }
 
-// audit notices what no message announces, and returns it: a lost connection,
-// a purge, or a stream that is gone.
+func (s *subscription) applyIfItFits(batch *state.Batch) error {
+	if !s.fits(batch) {
+		return &blockedError{batch}
+	}
+	if err := s.apply(batch); err != nil {
+		return err
+	}
+	if batch.Last.Seq >= s.streamEnd {
+		s.becomeReady()
+	}
+	return nil
+}
+
+// audit watches for the failures that no message announces: a lost connection, a
+// purge, or a deleted stream. It returns the first that it finds.
 func (s *subscription) audit(ctx context.Context, queue *queue) error {
 	nc := s.stream.JS.Conn()
 	lost := nc.StatusChanged(nats.RECONNECTING, nats.CLOSED)
 	defer nc.RemoveStatusListener(lost)
-	tick := time.NewTicker(auditInterval)
-	defer tick.Stop()
+	ticker := time.NewTicker(auditInterval)
+	defer ticker.Stop()
 	for {
 		select {
 		case <-ctx.Done():
 			return nil
 		case <-lost:
 			return errDisconnected
-		case <-tick.C:
+		case <-ticker.C:
 		}
-		queue.trim()
+		queue.releaseIfIdle()
 		s.machine.ReleaseExpired()
-		mark := s.machine.Mark()
-		ask, cancel := context.WithTimeout(ctx, askTimeout)
-		extent, err := s.extent(ask)
-		cancel()
-		if err == nil {
-			if err := s.recovery.ObserveStream(extent); err != nil {
-				return err
-			}
-			err = extent.Covers(mark)
-		}
-		// While messages flow, the next one shows a hole better than this can.
-		if err != nil && (extent == nil || s.machine.Mark() == mark) {
+		if err := s.auditStream(ctx); err != nil {
 			return err
 		}
 	}
 }
 
-// deleteConsumer spares the broker the wait for the JetStream consumer to expire.
-func (s *subscription) deleteConsumer(ctx context.Context) {
+func (s *subscription) auditStream(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	mark := s.machine.Mark()
+	extent, err := s.extent(ctx)
+	if err != nil {
+		return err
+	}
+	if err := s.recovery.ObserveStream(extent); err != nil {
+		return err
+	}
+	if err := extent.RestoreLimit(ctx); err != nil {
+		s.log.Debug("cannot restore the stream's size limit", zap.Error(err))
+	}
+	// If messages were applied meanwhile, the stream may have been trimmed past mark
+	// with no harm. A real gap then shows in the sequence of the next message.
+	if s.machine.Mark() != mark {
+		return nil
+	}
+	return extent.Covers(mark)
+}
+
+// deleteJSConsumer deletes the JetStream consumer, which would otherwise count
+// towards the account's limit until it expires.
+func (s *subscription) deleteJSConsumer(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 250*time.Millisecond)
 	defer cancel()
-	_ = s.stream.JS.DeleteConsumer(ctx, s.stream.Prefix.Name(), s.consumer.CachedInfo().Name)
+	_ = s.stream.JS.DeleteConsumer(ctx, s.stream.Prefix.Name(), s.jsConsumer.CachedInfo().Name)
 }

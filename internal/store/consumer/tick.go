@@ -9,40 +9,61 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"go.uber.org/zap"
 
-	"github.com/costar-db/costar/api"
+	"github.com/costar-db/costar/internal/store/stream"
 	"github.com/costar-db/costar/internal/wire/events"
 )
 
-// tickRound is how often a consumer looks whether something has come to be due.
-const tickRound = 100 * time.Millisecond
+const (
+	// tickInterval is how often a consumer checks whether tuples are due to expire.
+	tickInterval = 100 * time.Millisecond
+	// diskProbeInterval is how often it tries a write after the broker had no space for one.
+	diskProbeInterval = time.Second
+)
 
-// Set gives a relation its settings on every replica, and returns the sequence at which that happened.
-func (c *Consumer) Set(ctx context.Context, relation string, s api.Settings) (uint64, error) {
-	return c.sendControl(ctx, &events.Control{Kind: events.Set, Relation: relation, TTL: time.Duration(s.TTL)})
-}
-
-// tick lets the stream's time pass while something is due, since only a message
-// can expire it. One tick is under way at a time, so writes get in between.
-func (c *Consumer) tick(ctx context.Context) {
-	for failing := false; ctx.Err() == nil; {
-		due, now := c.machine.Due(), time.Now().UnixNano()+c.skew.Load()
-		if due >= now {
-			sleep(ctx, min(time.Duration(due-now), tickRound-time.Millisecond)+time.Millisecond)
+// sendTicks stores ticks until ctx ends. A tick is a message with no content.
+//
+// Tuples expire only when a message is applied, so an idle stream needs ticks
+// while tuples are due. Only one is in flight at a time, which lets writes get in
+// between. A tick also serves to find out whether a full disk has space again.
+func (c *Consumer) sendTicks(ctx context.Context) error {
+	var failed bool
+	for ctx.Err() == nil {
+		if c.diskRefusal.Load() != nil && sleep(ctx, diskProbeInterval) {
+			_, _ = c.storeMessage(ctx, ctx, c.newTick(false), stream.Ordinary) // This updates diskRefusal.
 			continue
 		}
-		if c.Ready() != nil || c.stalledAt.Load() > 0 {
-			sleep(ctx, tickRound)
+		due := c.machine.Due()
+		if now := c.brokerTime().UnixNano(); due >= now {
+			sleep(ctx, min(time.Duration(due-now), tickInterval-time.Millisecond)+time.Millisecond)
 			continue
 		}
+		if c.Ready() != nil {
+			sleep(ctx, tickInterval)
+			continue
+		}
+
+		// Replicas at the same sequence give their ticks the same id, so the stream keeps only the first.
 		mark := c.machine.Mark()
-		// Replicas at one sequence give their ticks one id, and the stream keeps the first.
-		id := nats.Header{jetstream.MsgIDHeader: {fmt.Sprintf("costar-tick-%d-%d", mark.Seq, mark.Time)}}
-		_, err := c.send(ctx, "", &nats.Msg{Subject: c.stream.Prefix.Control(events.Tick), Data: []byte("{}"), Header: id}, 0)
-		if err != nil && !failing && ctx.Err() == nil {
+		tick := c.newTick(false)
+		tick.Header = nats.Header{jetstream.MsgIDHeader: {fmt.Sprintf("costar-tick-%d-%d", mark.Seq, mark.Time)}}
+		_, err := c.send(ctx, write{msg: tick})
+		if err != nil && !failed && ctx.Err() == nil {
 			c.log.Warn("cannot publish a tick, so tuples stay past their ttl", zap.Error(err))
 		}
-		if failing = err != nil; failing || c.machine.Mark().Time <= due { // The broker's clock is behind.
-			sleep(ctx, tickRound)
+		failed = err != nil
+		brokerClockIsBehind := c.machine.Mark().Time <= due
+		if failed || brokerClockIsBehind {
+			sleep(ctx, tickInterval)
 		}
 	}
+	return nil
+}
+
+// newTick returns a tick. With all set, everything that is due expires at its sequence.
+func (c *Consumer) newTick(all bool) *nats.Msg {
+	payload := `{}`
+	if all {
+		payload = `{"all":true}`
+	}
+	return &nats.Msg{Subject: c.stream.Prefix.Control(events.Tick), Data: []byte(payload)}
 }

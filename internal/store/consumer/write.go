@@ -3,6 +3,9 @@ package consumer
 import (
 	"context"
 	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -12,41 +15,85 @@ import (
 	"github.com/costar-db/costar/internal/wire/events"
 )
 
-// MaxPayload returns the size of the largest message that the broker takes, headers included.
+// A write is a message that a caller wants stored and applied.
+type write struct {
+	msg *nats.Msg
+	// relation is the relation whose refusals concern the caller, if any.
+	relation string
+	// maxPending is how many messages, up to and including this one, may still be
+	// waiting to be applied when the caller gets its answer.
+	maxPending uint64
+	// freesMemory marks a way out of overload. Such a write may use the stream's
+	// reserve, and a stalled consumer reports success for it without applying it.
+	freesMemory bool
+}
+
+// MaxPayload returns the size of the largest message that the broker accepts, headers included.
 func (c *Consumer) MaxPayload() int { return int(c.stream.JS.Conn().MaxPayload()) }
 
-// Publish stores a message of events, and returns its sequence once it is
-// applied here. With a msgID, a repeat within the stream's dedupe window is not
-// stored again. Refusals are of type [*api.Error].
+// Publish stores a message of events, and returns its sequence once this consumer
+// has applied it. If msgID is not empty, a message with the same id is stored only
+// once within the stream's dedupe window. A refusal is an [*api.Error].
 func (c *Consumer) Publish(ctx context.Context, relation string, payload []byte, msgID string) (uint64, error) {
 	return c.publish(ctx, relation, payload, msgID, 0)
 }
 
-// mostAhead is enough messages in hand to fill one batch while another is applied.
-const mostAhead = 12
+// pipelineDepth is enough messages to fill one batch while another is applied.
+const pipelineDepth = 12
 
-// PublishAhead is [Consumer.Publish] that returns once the message is stored and at
-// most twelve are left to apply, so that the caller's next one can travel meanwhile.
-// It does not report a message that is rejected for making one relation too many.
+// PublishAhead is like [Consumer.Publish], but returns as soon as the message is
+// stored and at most twelve messages up to it remain to be applied. This lets a bulk
+// load send one message while others are applied. It does not report a message that
+// is rejected for creating one relation too many.
 func (c *Consumer) PublishAhead(ctx context.Context, relation string, payload []byte, msgID string) (uint64, error) {
-	return c.publish(ctx, relation, payload, msgID, mostAhead)
+	return c.publish(ctx, relation, payload, msgID, pipelineDepth)
 }
 
-func (c *Consumer) publish(ctx context.Context, relation string, payload []byte, msgID string, ahead uint64) (uint64, error) {
+func (c *Consumer) publish(ctx context.Context, relation string, payload []byte, msgID string, maxPending uint64) (uint64, error) {
 	if err := api.CheckRelationName(relation); err != nil {
 		return 0, api.CodeInvalidParameter.New(err.Error(), "choose another name")
 	}
-	msg := &nats.Msg{Subject: c.stream.Prefix.Events(relation), Data: payload, Header: nats.Header{stream.AtomicHeader: {"true"}}}
+	msg := &nats.Msg{Subject: c.stream.Prefix.Events(relation), Data: payload, Header: nats.Header{}}
 	if msgID != "" {
 		msg.Header.Set(jetstream.MsgIDHeader, msgID)
 	}
-	return c.send(ctx, relation, msg, ahead)
+	msg.Header.Set(stream.AtomicHeader, "true")
+	if msg.Size()-len(msg.Subject) > c.MaxPayload() {
+		// A payload of the largest size has always been accepted, and leaves no room for this header.
+		msg.Header.Del(stream.AtomicHeader)
+	}
+	return c.send(ctx, write{msg: msg, relation: relation, maxPending: maxPending, freesMemory: isLoneClear(payload)})
 }
 
-// Drop removes a relation on every replica, and returns the sequence at which that happened.
+// isLoneClear reports whether a message consists of one clear event and nothing else.
+func isLoneClear(payload []byte) bool {
+	const maxBytes = 64 // This keeps other messages from being parsed once more.
+	if len(payload) > maxBytes {
+		return false
+	}
+	var parser events.Parser
+	advance := parser.Parse(payload, events.LatestVersion)
+	return advance == nil && len(parser.Faults) == 0 && len(parser.Events) == 1 && parser.Events[0].Op == events.Clear
+}
+
+// Drop removes a relation on every replica, and returns the sequence of the removal.
 func (c *Consumer) Drop(ctx context.Context, relation string) (uint64, error) {
-	defer c.memory.Reclaim()
 	return c.sendControl(ctx, &events.Control{Kind: events.Drop, Relation: relation})
+}
+
+// maxBlockingTTL is the longest first ttl that is accepted when there is no memory for
+// the times of the relation's tuples. The consumer then stalls until they are all due.
+const maxBlockingTTL = time.Minute
+
+// Set changes a relation's settings on every replica, and returns the sequence of the change.
+func (c *Consumer) Set(ctx context.Context, relation string, s api.Settings) (uint64, error) {
+	ttl := time.Duration(s.TTL)
+	if bytes := c.machine.StampBytes(relation); ttl > maxBlockingTTL && bytes > 0 && !c.memory.MayAllocate(bytes) {
+		return 0, api.CodeMemoryFull.New(
+			fmt.Sprintf("a first ttl gives every tuple of %s a time, and there is no memory for that (up to %d MiB)", relation, bytes>>20),
+			"free memory first; a ttl of a minute or less is accepted, and removes all of the relation's present tuples")
+	}
+	return c.sendControl(ctx, &events.Control{Kind: events.Set, Relation: relation, TTL: ttl})
 }
 
 func (c *Consumer) sendControl(ctx context.Context, control *events.Control) (uint64, error) {
@@ -57,26 +104,75 @@ func (c *Consumer) sendControl(ctx context.Context, control *events.Control) (ui
 	if err != nil {
 		return 0, err
 	}
-	return c.send(ctx, control.Configures(), &nats.Msg{Subject: c.stream.Prefix.Control(control.Kind), Data: payload}, 0)
+	w := write{msg: &nats.Msg{Subject: c.stream.Prefix.Control(control.Kind), Data: payload}, relation: control.Configures()}
+	switch control.Kind {
+	case events.Drop, events.Set, events.Unpin, events.RemoveFeed, events.SetVersion:
+		w.freesMemory = true // A version message enables the other ways out.
+	}
+	return c.send(ctx, w)
 }
 
-// send stores a message, and waits until no more than ahead are left to apply up to it.
-func (c *Consumer) send(ctx context.Context, relation string, msg *nats.Msg, ahead uint64) (uint64, error) {
-	before, err := c.await(ctx, 0)
+// send stores a message, and waits until it is applied as far as w asks.
+func (c *Consumer) send(ctx context.Context, w write) (uint64, error) {
+	ready, err := c.await(ctx, 0)
 	if err != nil {
 		return 0, err
 	}
-	w := c.machine.Expect(relation)
-	defer w.Close()
-	ack, err := c.stream.Publish(ctx, before.lasts, c.writable, msg)
+	waiter := c.machine.Expect(w.relation)
+	defer waiter.Close()
+	priority := stream.Ordinary
+	if w.freesMemory {
+		priority = stream.Operator
+		defer c.memory.Reclaim()
+	}
+	ack, err := c.storeMessage(ctx, ready.lasts, w.msg, priority)
 	if err != nil {
 		return 0, err
 	}
-	if ack.Sequence <= w.Applied && !ack.Duplicate {
-		return 0, api.CodeNotAcknowledged.New("the message went to a stream that is not the one being followed", "see /readyz")
+	if ack.Sequence <= waiter.Applied && !ack.Duplicate {
+		return 0, api.CodeNotAcknowledged.New("the message was stored in a stream other than the one that this daemon reads", "see /readyz")
 	}
-	if err := c.awaitWrite(ctx, ack.Sequence, ahead); err != nil {
-		return 0, err
+
+	err = c.awaitApplied(ctx, ack.Sequence-min(ack.Sequence, w.maxPending))
+	if errors.Is(err, errWaiting) && (w.freesMemory || w.maxPending > 0) {
+		// A bulk load asked only for the message to be stored. Its next one is refused.
+		return ack.Sequence, nil
 	}
-	return ack.Sequence, refusalError(w.Refusal(ack.Sequence, ack.Duplicate))
+	if err != nil {
+		return 0, notApplied(ack.Sequence, err)
+	}
+	return ack.Sequence, refusalError(waiter.Refusal(ack.Sequence, ack.Duplicate))
+}
+
+// notApplied adds to an error that the message was stored nevertheless. The result is
+// never a 507, because clients take that to mean that nothing was stored.
+func notApplied(seq uint64, err error) error {
+	reason, ok := errors.AsType[*api.Error](err)
+	if !ok {
+		return err
+	}
+	return api.CodeNotApplied.New(fmt.Sprintf("the message is stored at sequence %d but not applied here: %s", seq, reason.Message), reason.Hint)
+}
+
+// storeMessage publishes a message to the stream, and records whether the broker had
+// space for it. It stops waiting for the acknowledgement when connected ends.
+func (c *Consumer) storeMessage(ctx, connected context.Context, msg *nats.Msg, priority stream.Priority) (*jetstream.PubAck, error) {
+	writable := c.writable()
+	ack, err := c.stream.Publish(ctx, connected, writable, msg, priority)
+	refusal, isRefusal := errors.AsType[*api.Error](err)
+	switch {
+	case err == nil, isRefusal && refusal.Code == api.CodeStreamFull:
+		c.diskRefusal.Store(nil)
+	case isRefusal && refusal.Code == api.CodeDiskFull && writable.Err() == nil:
+		c.diskRefusal.Store(refusal)
+	}
+	return ack, err
+}
+
+// DiskFull returns an error while the broker is known to have no space for messages.
+func (c *Consumer) DiskFull() error {
+	if refusal := c.diskRefusal.Load(); refusal != nil {
+		return refusal
+	}
+	return stream.DiskFailure(c.writable())
 }

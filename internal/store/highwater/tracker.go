@@ -133,6 +133,10 @@ func (t *Tracker) requestSave() {
 	}
 }
 
+// LastRead returns the last sequence that was passed to [Tracker.ObserveBatch], by
+// this daemon or by one whose record [Tracker.Load] has read.
+func (t *Tracker) LastRead() uint64 { return t.current().CleanTo }
+
 func (t *Tracker) current() Record {
 	t.mu.Lock()
 	defer t.mu.Unlock()

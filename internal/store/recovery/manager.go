@@ -64,6 +64,9 @@ func (m *Manager) ObserveStream(extent *stream.Extent) error {
 	return nil
 }
 
+// LastApplied returns the last sequence that any daemon is known to have applied.
+func (m *Manager) LastApplied() uint64 { return m.HighWater.LastRead() }
+
 // CaughtUp clears AcceptLoss, so that the flag cannot hide a later loss.
 func (m *Manager) CaughtUp() { m.AcceptLoss = false }
 

@@ -42,7 +42,12 @@ type Store struct {
 	// Afford returns an error unless a restore may allocate so many more bytes. It may be nil.
 	Afford func(bytes int64) error
 
-	tooLarge map[string]error // the last checkpoint that exceeded the budget, by name
+	// tooLarge is the last checkpoint that exceeded the budget.
+	tooLarge struct {
+		name    string
+		err     error
+		retryAt time.Time
+	}
 }
 
 // Prepare creates the stream and the buckets if the deployment is new. It records the
@@ -150,16 +155,20 @@ func (s *Store) load(ctx context.Context, e entry) (*state.State, error) {
 	return restored, nil
 }
 
-// read decodes a checkpoint within the memory budget. It remembers a checkpoint
-// that did not fit, because trying that one again would only waste time.
+// read decodes a checkpoint within the memory budget. A checkpoint that did not fit
+// is tried again only after a pause. Memory may have been freed by then, but usually it
+// has not, so the attempts should take a small share of the time.
 func (s *Store) read(ctx context.Context, objects *objectBucket, e entry) (*state.State, error) {
-	if err := s.tooLarge[e.Name]; err != nil {
-		return nil, err
+	began := time.Now()
+	if s.tooLarge.name == e.Name && began.Before(s.tooLarge.retryAt) {
+		return nil, s.tooLarge.err
 	}
 	open := func() io.Reader { return &partReader{ctx: ctx, objects: objects, entry: e, beforePart: ctx.Err} }
 	restored, err := checkpoint.ReadWithin(open, s.Afford)
 	if checkpoint.IsTooLarge(err) {
-		s.tooLarge = map[string]error{e.Name: err}
+		s.tooLarge.name = e.Name
+		s.tooLarge.err = err
+		s.tooLarge.retryAt = time.Now().Add(10 * time.Since(began))
 	}
 	return restored, err
 }

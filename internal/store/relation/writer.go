@@ -125,6 +125,9 @@ func (w *Writer) applyEvent(m *Message, e *events.Event, tuples []events.Event) 
 		w.put(m, e, tuples)
 	case events.Clear:
 		w.clear()
+		if w.expiry != nil && m.Version >= events.Version3 {
+			w.expiry.resetPacing()
+		}
 	default:
 		panic(fmt.Sprint("relation: the parser returned the unknown op ", int(e.Op)))
 	}

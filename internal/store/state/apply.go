@@ -40,6 +40,7 @@ func (m *Machine) Apply(b *Batch) {
 			m.syncSavedStates()
 		}
 	}
+	m.continueRemovals()
 }
 
 // applyMessage applies one message, and then lets tuples expire.
@@ -83,6 +84,10 @@ func (m *Machine) applyControl(msg *message) {
 		m.addPin(msg)
 	case events.AddFeed, events.RemoveFeed, events.Step:
 		m.applyFeedControl(msg)
+	case events.Tick:
+		if msg.expiresAll() {
+			m.relations.ExpireAll(msg.time)
+		}
 	case events.SetVersion:
 		m.ledger.Version = max(m.ledger.Version, c.Version)
 	}
@@ -90,7 +95,7 @@ func (m *Machine) applyControl(msg *message) {
 
 // exceedsMaxRelations reports whether msg would create one relation too many.
 func (m *Machine) exceedsMaxRelations(msg *message, good []events.Event) bool {
-	if !m.relations.WouldExceed(msg.relation, MaxRelations-len(m.ledger.Dropped)) {
+	if !m.relations.WouldExceed(msg.relation, MaxRelations-m.droppedEarly()) {
 		return false
 	}
 	return msg.isControl(events.Set) || msg.advance != nil || events.Grows(good)

@@ -39,6 +39,11 @@ type message struct {
 
 func (m *message) isControl(kind string) bool { return m.control != nil && m.control.Kind == kind }
 
+// expiresAll reports whether m is a tick after which nothing that is due remains.
+func (m *message) expiresAll() bool {
+	return m.isControl(events.Tick) && m.control.All && m.version >= events.Version3
+}
+
 // Len returns the number of messages.
 func (b *Batch) Len() int { return len(b.messages) }
 

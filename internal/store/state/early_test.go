@@ -8,7 +8,6 @@ import (
 
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/store/stream"
-	"github.com/costar-db/costar/internal/wire/events"
 )
 
 func TestAnEarlyDropEndsAtItsSequenceAlsoAcrossACheckpoint(t *testing.T) {
@@ -23,8 +22,8 @@ func TestAnEarlyDropEndsAtItsSequenceAlsoAcrossACheckpoint(t *testing.T) {
 	}
 	const insert = `{"op":"insert","x":"a","y":"k"}`
 	apply("events.r", insert)
-	require.True(t, m.Anticipate(&events.Control{Kind: events.Drop, Relation: "r"}, 4))
-	require.False(t, m.Anticipate(&events.Control{Kind: events.Drop, Relation: "r"}, 9))
+	require.True(t, m.beginRemoval(EarlyDrop{Relation: "r", Seq: 4}))
+	require.False(t, m.beginRemoval(EarlyDrop{Relation: "r", Seq: 9}))
 
 	ledger, snapshot := m.Capture(0)
 	snapshot.Close()

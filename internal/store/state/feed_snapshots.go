@@ -26,12 +26,12 @@ func (m *Machine) syncStepEnds() {
 			continue
 		}
 		if f.End == m.ledger.Seq {
-			m.stepEnds[f.End] = &savedState{m.ledger.clone(), m.store.Snapshot()}
+			m.stepEnds[f.End] = &savedState{ledger: m.ledger.clone(), snapshot: m.store.Snapshot()}
 			continue
 		}
 		for pin, saved := range m.pinned { // The feed starts from a pinned snapshot.
 			if pin.Seq == f.End {
-				m.stepEnds[f.End] = &savedState{saved.ledger.clone(), saved.snapshot.Clone()}
+				m.stepEnds[f.End] = &savedState{ledger: saved.ledger.clone(), snapshot: saved.snapshot.Clone()}
 				break
 			}
 		}
@@ -60,13 +60,14 @@ func (m *Machine) releaseAllStepEnds() {
 }
 
 // dropFromStepEnds removes a relation from the states that are saved for feeds.
-// Otherwise they would keep it in memory, and an early drop would free nothing.
+// Otherwise they would keep it in memory, and an early removal would free nothing.
 func (m *Machine) dropFromStepEnds(drop EarlyDrop) {
 	for _, saved := range m.stepEnds {
 		whole := saved.snapshot
 		if _, ok := whole.Relation(drop.Relation); ok {
 			saved.snapshot = whole.Without(drop.Relation)
 			saved.ledger.Dropped = append(saved.ledger.Dropped, drop)
+			saved.isPartial = saved.isPartial || !drop.dropsRelation()
 			whole.Close()
 		}
 	}
@@ -74,7 +75,7 @@ func (m *Machine) dropFromStepEnds(drop EarlyDrop) {
 
 // StepEnd returns the snapshot at one end of a feed's step, which the caller
 // closes. It returns nil if the machine started from a later checkpoint, or if it
-// has dropped one of the given relations early.
+// has removed tuples of one of the given relations early.
 func (m *Machine) StepEnd(seq uint64, relations []string) *dynamic.Snapshot {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -107,8 +108,8 @@ func (m *Machine) oldestStepEnd(from uint64) (oldest *savedState) {
 			continue
 		}
 		for _, seq := range [...]uint64{f.Told, f.End} {
-			if seq >= from && f.needs(seq) {
-				oldest = older(oldest, m.stepEnds[seq])
+			if saved := m.stepEnds[seq]; saved != nil && !saved.isPartial && seq >= from && f.needs(seq) {
+				oldest = older(oldest, saved)
 			}
 		}
 	}

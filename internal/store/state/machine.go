@@ -2,6 +2,7 @@ package state
 
 import (
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/costar-db/costar/dynamic"
@@ -17,6 +18,8 @@ type Machine struct {
 	observer Observer
 	now      func() time.Time
 	waiters  waiters
+	// incomplete has, for each relation that lost tuples early, the sequences at which it lacks them.
+	incomplete atomic.Pointer[map[string]seqRange]
 
 	// mu guards the fields below. It is also held during each update of the store,
 	// so whoever holds it sees the ledger and the store at the same sequence.
@@ -34,6 +37,9 @@ type Machine struct {
 type savedState struct {
 	ledger   Ledger
 	snapshot *dynamic.Snapshot
+	// isPartial is true if a relation was taken out of the snapshot although the stream
+	// does not drop it. A replay from such a state would be wrong, so it is never checkpointed.
+	isPartial bool
 }
 
 // Observer is told what happens to events, in order to count them.
@@ -126,6 +132,10 @@ func (m *Machine) Install(s *State) {
 	})
 	m.ledger = s.Ledger
 	m.upgraded = s.Upgraded
+	m.incomplete.Store(nil)
+	for _, d := range s.Dropped {
+		m.markIncomplete(d)
+	}
 	m.releaseAllStepEnds()
 	m.syncSavedStates()
 }

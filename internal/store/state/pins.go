@@ -87,7 +87,7 @@ func (m *Machine) syncSavedStates() {
 	m.releasePins(func(p Pin) bool { return !slices.Contains(m.ledger.Pins, p) })
 	for _, p := range m.ledger.Pins {
 		if p.Seq == m.ledger.Seq && m.pinned[p] == nil && !m.hasExpired(p) {
-			m.pinned[p] = &savedState{m.ledger.clone(), m.store.Snapshot()}
+			m.pinned[p] = &savedState{ledger: m.ledger.clone(), snapshot: m.store.Snapshot()}
 		}
 	}
 	m.syncStepEnds()

@@ -34,7 +34,7 @@ type Ledger struct {
 	Pins []Pin `json:"pins,omitempty"`
 	// Rejected lists the most recent rejections, oldest first.
 	Rejected []api.Rejection `json:"rejected,omitempty"`
-	// Dropped lists the relations that were freed ahead of their drop message.
+	// Dropped lists the early removals whose message has not been reached yet.
 	Dropped []EarlyDrop `json:"dropped,omitempty"`
 	Feeds   Feeds       `json:"feeds,omitzero"`
 }

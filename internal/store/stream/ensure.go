@@ -13,26 +13,29 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
-// identityKey is where a stream's metadata holds the text that tells it from
-// every earlier and later stream of the same name. A stream without it is not costar's.
+// identityKey is the metadata key that holds a stream's identity: a random text that
+// distinguishes it from every earlier and later stream of the same name. A stream without this
+// key was not created by costar.
 const identityKey = "costar_id"
 
 // Settings are the parts of a stream's configuration that an operator chooses.
 type Settings struct {
-	// Replicas is only ever raised, so a daemon that lacks the flag takes no copies away.
+	// Replicas is only ever raised, so that a daemon started without the flag removes no
+	// copies.
 	Replicas int
 	// DedupeWindow is how long the stream remembers a Nats-Msg-Id.
 	DedupeWindow time.Duration
-	// MaxBytes is the size at which the stream refuses messages. With 0 it
-	// keeps the limit that it has, or else gets a share of the account's quota.
+	// MaxBytes is the size at which the stream refuses messages. With 0, the stream keeps the
+	// limit that it has, or gets a share of the account's quota if it has none.
 	MaxBytes int64
 }
 
-// Ensure gives the stream its settings and returns its identity.
+// Ensure gives the stream its settings, and returns its identity.
 //
-// known is the identity that the deployment has on record, if any. With one,
-// a stream that is missing or foreign is left alone, for its backup to take
-// its place. Without, the stream is created, and one that someone else made is refused.
+// known is the identity that the deployment has recorded, or empty for a new deployment. If it
+// is set and the stream is missing or has another identity, Ensure changes nothing, so that
+// the operator can restore the right stream from a backup. If it is empty, Ensure creates the
+// stream, and refuses an existing one that costar did not create.
 func (s Stream) Ensure(ctx context.Context, known string, want Settings) (identity string, err error) {
 	handle, err := s.open(ctx)
 	if Broke(err, Missing) {
@@ -53,34 +56,36 @@ func (s Stream) Ensure(ctx context.Context, known string, want Settings) (identi
 		return "", fmt.Errorf("the stream %s is one that costar did not make: choose another --prefix, "+
 			"or hand it over, to be changed and trimmed, by giving it the metadata %s with a value never used before", s.Prefix.Name(), identityKey)
 	}
-	if faults := s.unsafeSettings(info.Config); len(faults) > 0 {
+	if problems := s.unsafeSettings(info.Config); len(problems) > 0 {
 		return "", fmt.Errorf("the stream %s could lose events: %s; change it with `nats stream edit`, or choose another --prefix",
-			s.Prefix.Name(), strings.Join(faults, ", "))
+			s.Prefix.Name(), strings.Join(problems, ", "))
 	}
 	if want.MaxBytes == 0 && info.Config.MaxBytes > 0 {
-		if want.MaxBytes, err = s.SizeWith(ctx, info, want.Replicas); err != nil {
+		want.MaxBytes, err = s.SizeWith(ctx, info, want.Replicas)
+		if err != nil {
 			return "", err
 		}
 	}
 	if want.MaxBytes != 0 {
 		return identity, s.update(ctx, info, want)
 	}
-	if want.MaxBytes, err = s.share(ctx, info, want); err != nil {
+	want.MaxBytes, err = s.share(ctx, info, want)
+	if err != nil {
 		return "", err
 	}
 	if err := s.update(ctx, info, want); !LacksRoom(err) {
 		return identity, err
 	}
-	want.MaxBytes = 0 // Others have reserved the room, and it has run without a limit so far.
+	want.MaxBytes = 0 // Other streams have reserved the space, so this one stays without a limit.
 	return identity, s.update(ctx, info, want)
 }
 
-// eventEighths is the stream's share of a quota. The larger part is left to
-// checkpoints, without which nothing can be trimmed.
+// eventEighths is the stream's share of an account's quota, in eighths. The larger part is
+// left to checkpoints, because the stream cannot be trimmed without them.
 const eventEighths = 3
 
-// Share returns the limit that [Stream.Ensure] gives a stream without one as
-// soon as that is safe, or 0 if there is none to give.
+// Share returns the limit that [Stream.Ensure] will give a stream that has none, once the
+// stream is small enough for that to be safe. It returns 0 if the account has no quota.
 func (s Stream) Share(ctx context.Context, e *Extent, want Settings) (int64, error) {
 	if e.Limited() || want.MaxBytes != 0 {
 		return want.MaxBytes, nil
@@ -95,7 +100,7 @@ func (s Stream) share(ctx context.Context, info *jetstream.StreamInfo, want Sett
 }
 
 func (s Stream) update(ctx context.Context, info *jetstream.StreamInfo, want Settings) error {
-	config := amend(info, want)
+	config := withSettings(info, want)
 	if reflect.DeepEqual(config, info.Config) {
 		return nil
 	}
@@ -107,8 +112,8 @@ func (s Stream) update(ctx context.Context, info *jetstream.StreamInfo, want Set
 
 func (s Stream) subjects() []string { return []string{s.Prefix.Events(">"), s.Prefix.Control(">")} }
 
-// create makes the stream. If the server has less room than the quota promised,
-// it leaves a size in want that spares some for checkpoints.
+// create creates the stream. If the server has less space than the account's quota suggests,
+// create lowers want.MaxBytes to leave some of it for checkpoints.
 func (s Stream) create(ctx context.Context, want *Settings) (handle jetstream.Stream, err error) {
 	quota, err := s.Quota(ctx, want.Replicas)
 	if err != nil {
@@ -131,14 +136,20 @@ func (s Stream) create(ctx context.Context, want *Settings) (handle jetstream.St
 		handle, err = s.JS.CreateStream(ctx, config)
 		return err
 	}
-	if share := quota.Share(eventEighths); want.MaxBytes != 0 {
+	if want.MaxBytes != 0 {
 		err = create(want.MaxBytes)
-	} else if err = Fit(share, create); err == nil && config.MaxBytes < share {
-		want.MaxBytes = config.MaxBytes / 2
+	} else {
+		share := quota.Share(eventEighths)
+		err = Fit(share, create)
+		if err == nil && config.MaxBytes < share {
+			want.MaxBytes = config.MaxBytes / 2
+		}
 	}
 	if errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) {
-		// Another daemon was quicker. If its stream is not found yet, that is no break.
-		if handle, err = s.JS.Stream(ctx, s.Prefix.Name()); err == nil {
+		// Another daemon created it first. If it cannot be found yet, that is a transient
+		// error and not a discontinuity, so this does not go through open.
+		handle, err = s.JS.Stream(ctx, s.Prefix.Name())
+		if err == nil {
 			return handle, nil
 		}
 	}
@@ -151,27 +162,27 @@ func (s Stream) create(ctx context.Context, want *Settings) (handle jetstream.St
 	return handle, nil
 }
 
-// amend returns the stream's configuration with the wanted settings. It starts
-// from what is there, because an update replaces everything.
-func amend(info *jetstream.StreamInfo, want Settings) jetstream.StreamConfig {
+// withSettings returns the stream's configuration with the wanted settings. It starts from the
+// existing configuration, because an update replaces every field.
+func withSettings(info *jetstream.StreamInfo, want Settings) jetstream.StreamConfig {
 	config := info.Config
 	config.DenyDelete = true
 	config.Replicas = max(config.Replicas, want.Replicas)
 	config.Duplicates = want.DedupeWindow
 	raised := config.MaxBytes > 0 && want.MaxBytes > config.MaxBytes
-	if raised || MayLower(info, want.MaxBytes) {
-		config.MaxBytes = want.MaxBytes
+	if want.MaxBytes != config.MaxBytes && (raised || MayLower(info, want.MaxBytes)) {
+		config = withLimit(config, want.MaxBytes)
 	}
 	return config
 }
 
-// unsafeSettings lists what would let the server drop, hide or keep messages
-// against costar's will.
+// unsafeSettings lists the settings that would let the server drop or hide messages, or stop
+// costar from trimming them.
 func (s Stream) unsafeSettings(c jetstream.StreamConfig) []string {
-	var faults []string
-	refuse := func(found bool, fault string) {
+	var problems []string
+	refuse := func(found bool, problem string) {
 		if found {
-			faults = append(faults, fault)
+			problems = append(problems, problem)
 		}
 	}
 	for _, subject := range s.subjects() {
@@ -188,5 +199,5 @@ func (s Stream) unsafeSettings(c jetstream.StreamConfig) []string {
 	refuse(c.PersistMode == jetstream.AsyncPersistMode, "it acknowledges before writing")
 	refuse(c.SubjectTransform != nil, "it transforms subjects")
 	refuse(c.DenyPurge, "it cannot be trimmed")
-	return faults
+	return problems
 }

@@ -9,14 +9,15 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
-// fenceKey is where the metadata of a fenced stream holds its subjects.
+// fenceKey is the metadata key in which a fenced stream keeps its original subjects.
 const fenceKey = "costar_fenced"
 
 // Fenced reports whether the stream is closed to producers.
 func (e *Extent) Fenced() bool { return e.info.Config.Metadata[fenceKey] != "" }
 
-// Fence closes the stream to producers, who find no responder, as during an
-// election. It stays closed until [Stream.Unfence], whatever becomes of the caller.
+// Fence closes the stream to producers by taking its subjects away. Producers then get "no
+// responders", as during a leader election. The stream stays closed until [Stream.Unfence] is
+// called, even if the caller dies.
 func (s Stream) Fence(ctx context.Context) error {
 	return s.reconfigure(ctx, func(c *jetstream.StreamConfig) {
 		if c.Metadata[fenceKey] == "" {
@@ -52,7 +53,8 @@ func (s Stream) reconfigure(ctx context.Context, change func(*jetstream.StreamCo
 	return nil
 }
 
-// SkipTo empties a fenced stream that ends before m, and has it go on after m.
+// SkipTo empties a fenced stream that ends before m, so that its next message gets the
+// sequence after m.
 func (e *Extent) SkipTo(ctx context.Context, m Mark) error {
 	if !e.Fenced() || e.Last >= m.Seq {
 		return fmt.Errorf("the stream %s has changed, and cannot go on after sequence %d", e.prefix.Name(), m.Seq)

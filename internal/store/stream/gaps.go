@@ -9,10 +9,12 @@ import (
 	"time"
 )
 
-// Span is the sequences from First to Last. It is empty if First is the greater.
+// A Span is the sequences from First to Last, inclusive. It is empty if First is greater than
+// Last.
 type Span struct{ First, Last uint64 }
 
-// Gaps is a set of sequences, as spans that ascend and do not touch.
+// Gaps is a set of missing sequences. Its spans are in ascending order, and neither overlap
+// nor touch.
 type Gaps []Span
 
 // With returns the union of g and the spans.
@@ -49,19 +51,20 @@ func (g Gaps) Count() (n uint64) {
 	return n
 }
 
-// String names the sequences, or of very many spans the first few and the end.
+// String lists the sequences. If there are many spans, it lists the first ones and summarizes
+// the rest.
 func (g Gaps) String() string {
-	const most = 20
+	const maxSpans = 20
 	var names []string
-	for _, s := range g[:min(len(g), most)] {
+	for _, s := range g[:min(len(g), maxSpans)] {
 		if s.First == s.Last {
 			names = append(names, fmt.Sprint(s.First))
 		} else {
 			names = append(names, fmt.Sprintf("%d to %d", s.First, s.Last))
 		}
 	}
-	if len(g) > most {
-		names = append(names, fmt.Sprintf("and %d more up to %d", g[most:].Count(), g[len(g)-1].Last))
+	if len(g) > maxSpans {
+		names = append(names, fmt.Sprintf("and %d more up to %d", g[maxSpans:].Count(), g[len(g)-1].Last))
 	}
 	if g.Count() == 1 {
 		return "sequence " + names[0]
@@ -69,7 +72,7 @@ func (g Gaps) String() string {
 	return "sequences " + strings.Join(names, ", ")
 }
 
-// Gaps returns the sequences up to its end that the stream says it lacks.
+// Gaps returns the sequences before the stream's end that the stream does not have.
 func (e *Extent) Gaps() Gaps {
 	spans := []Span{{1, e.First - 1}}
 	for _, seq := range e.info.State.Deleted {
@@ -78,7 +81,8 @@ func (e *Extent) Gaps() Gaps {
 	return Gaps{}.With(spans...)
 }
 
-// Lost returns what the broker has found to be lost since it started. It takes [Stream.Inspect].
+// Lost returns the sequences that the broker has found to be lost since it started. e must
+// come from [Stream.Inspect].
 func (e *Extent) Lost() Gaps {
 	// A replica that has lost messages gets them again from the others.
 	if e.info.State.Lost == nil || e.info.Config.Replicas > 1 {
@@ -91,26 +95,26 @@ func (e *Extent) Lost() Gaps {
 	return Gaps{}.With(spans...)
 }
 
-// Unreadable reports whether the stream counts a message at seq, but cannot hand
-// it over. The broker passes over one with a wrong checksum, and tells no client.
+// Unreadable reports whether the stream counts a message at seq but cannot deliver it. The
+// broker skips a message with a wrong checksum without telling its clients.
 func (e *Extent) Unreadable(ctx context.Context, seq uint64) (bool, error) {
-	// Among replicas, the one that answers may only be behind.
+	// In a replicated stream, the replica that answers may merely be behind.
 	if seq < e.First || seq > e.Last || e.info.Config.Replicas > 1 {
 		return false, nil
 	}
-	_, found, err := e.stamp(ctx, Mark{Seq: seq})
+	_, found, err := e.timestamp(ctx, Mark{Seq: seq})
 	return !found && err == nil, err
 }
 
-// Fork returns the first sequence that the stream does not share with the
-// history up to m, which is m.Seq+1 if it has not gone back. What it holds
-// from there on was stored after m.
+// Fork returns the first sequence at which the stream differs from the history that led to m.
+// That is m.Seq+1 if the stream was not truncated. Every message from that sequence on was
+// stored after m.
 func (e *Extent) Fork(ctx context.Context, m Mark) (uint64, error) {
 	if e.Last >= m.Seq {
 		if m.Seq < e.First {
 			return m.Seq + 1, nil
 		}
-		if stamp, _, err := e.stamp(ctx, m); err != nil || stamp == 0 || stamp == m.Time {
+		if stamp, _, err := e.timestamp(ctx, m); err != nil || stamp == 0 || stamp == m.Time {
 			return m.Seq + 1, err
 		}
 	}
@@ -127,5 +131,5 @@ func (e *Extent) Fork(ctx context.Context, m Mark) (uint64, error) {
 	return later, nil
 }
 
-// Lacks returns the break of a stream that has lost these sequences.
-func (e *Extent) Lacks(g Gaps) error { return e.broke(Hole, "lacks %v", g) }
+// Lacks returns the error for a stream that has lost these sequences.
+func (e *Extent) Lacks(g Gaps) error { return e.discontinuity(Hole, "lacks %v", g) }

@@ -10,13 +10,14 @@ import (
 )
 
 const (
-	// LeastBytes is the smallest size that is asked for a stream.
+	// LeastBytes is the smallest size limit that costar gives a stream.
 	LeastBytes = 64 << 10
-	// assumedRoom stands in for the quota of an account that demands sizes but has none.
+	// assumedRoom is the quota assumed for an account that requires size limits but has no
+	// quota.
 	assumedRoom = 8 << 30
 )
 
-// The JetStream errors by which a limit of the account or the server shows.
+// The JetStream errors that a limit of the account or the server causes.
 const (
 	codeNoPeers       jetstream.ErrorCode = 10005
 	codeMaxConsumers  jetstream.ErrorCode = 10026
@@ -27,14 +28,14 @@ const (
 	codeStreamTooBig  jetstream.ErrorCode = 10122
 )
 
-// Quota is what the account lets a new stream store.
+// A Quota is what the NATS account allows a new stream to store.
 type Quota struct {
 	// SizeRequired is set if each stream must state its size.
 	SizeRequired bool
 
 	limited bool
-	free    int64 // for each replica
-	largest int64 // size of one stream, if above 0
+	free    int64 // bytes, for each replica
+	largest int64 // the largest size of one stream, or 0 for any
 }
 
 // Quota asks for the account's limits on a stream with so many replicas.
@@ -45,7 +46,7 @@ func (s Stream) Quota(ctx context.Context, replicas int) (Quota, error) {
 	}
 	copies := int64(max(replicas, 1))
 	tier, tiered := info.Tiers[fmt.Sprint("R", copies)]
-	// A tier's quota counts a stream once, and a plain one counts every replica.
+	// A tiered quota counts a stream once, while a plain quota counts every replica.
 	free := tier.Limits.MaxStore - max(int64(tier.Store)/copies, int64(tier.ReservedStore))
 	if !tiered {
 		tier = info.Tier
@@ -58,8 +59,8 @@ func (s Stream) Quota(ctx context.Context, replicas int) (Quota, error) {
 	return q, nil
 }
 
-// Share returns the size of a stream that takes so many eighths of the free
-// room, or 0 if the account sets no limit.
+// Share returns the size limit for a stream that may take so many eighths of the free space,
+// or 0 if the account sets no limit.
 func (q Quota) Share(eighths int64) int64 {
 	if !q.limited {
 		return 0
@@ -71,8 +72,9 @@ func (q Quota) Share(eighths int64) int64 {
 	return size
 }
 
-// SizeWith returns the limit for a stream that is to have so many replicas. If new copies
-// would take over half of what the quota has left, all of them share the room of the old ones.
+// SizeWith returns the size limit for a stream that is to have so many replicas. That is
+// normally its present limit. If the added replicas would take more than half of the remaining
+// quota, the limit is lowered so that all replicas together take the space of the old ones.
 func (s Stream) SizeWith(ctx context.Context, info *jetstream.StreamInfo, replicas int) (int64, error) {
 	size, had := info.Config.MaxBytes, info.Config.Replicas
 	if size <= 0 || replicas <= had {
@@ -86,16 +88,18 @@ func (s Stream) SizeWith(ctx context.Context, info *jetstream.StreamInfo, replic
 	return size, err
 }
 
-// MayLower reports whether a stream is far from holding size. The server drops
-// the oldest messages to meet a lowered limit, even with DiscardNew.
+// MayLower reports whether it is safe to lower the stream's limit to size: the stream must
+// hold less than half of that. To meet a lowered limit, the server deletes the oldest
+// messages, even with DiscardNew.
 func MayLower(info *jetstream.StreamInfo, size int64) bool { return size/2 > int64(info.State.Bytes) }
 
-// Fit calls create with size, and with ever smaller ones while the server lacks
-// the room. A server can have less than its account's quota, and does not say so.
+// Fit calls create with size, and halves the size for as long as the server lacks the space. A
+// server can have less space than its account's quota, and does not say how much.
 func Fit(size int64, create func(size int64) error) error {
 	for {
 		err := create(size)
-		if size /= 2; !LacksRoom(err) || size < LeastBytes {
+		size /= 2
+		if !LacksRoom(err) || size < LeastBytes {
 			return err
 		}
 	}
@@ -107,7 +111,7 @@ func LacksRoom(err error) bool {
 	return code == codeNoStorage || code == codeNoPeers && strings.Contains(err.Error(), "insufficient storage")
 }
 
-// isFull reports whether a stream has refused a message for its own size.
+// isFull reports whether a stream refused a message because it has reached its size limit.
 func isFull(err error) bool {
 	return errorCode(err) == codeStoreFailed && strings.Contains(err.Error(), "maximum bytes")
 }
@@ -119,7 +123,7 @@ func errorCode(err error) jetstream.ErrorCode {
 	return 0
 }
 
-// NameLimit adds to a refusal of JetStream the setting that is behind it.
+// NameLimit adds advice to a JetStream error, naming the limit or setting that caused it.
 func NameLimit(err error) error {
 	var advice string
 	switch code := errorCode(err); {

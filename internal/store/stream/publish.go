@@ -17,7 +17,8 @@ import (
 const (
 	// ackTimeout bounds the wait for the broker's acknowledgement.
 	ackTimeout = 10 * time.Second
-	// A message that nobody received, as during an election, is sent again this often.
+	// A message that no server received, as during a leader election, is sent again up to
+	// resends times, with resendWait in between.
 	resends, resendWait = 20, 250 * time.Millisecond
 )
 
@@ -29,21 +30,22 @@ const (
 	codeStoreFailed jetstream.ErrorCode = 10077
 )
 
-// diskHint is for the embedded server, which measures the free disk when it starts.
-const diskHint = "free some space and restart costar; all that was acknowledged is safe"
+// diskHint is the hint for a full disk under the embedded server.
+const diskHint = "free some space on the disk of --data: costar then resumes by itself, and everything that it acknowledged is safe"
 
-// Publish stores a message. It waits for the broker's acknowledgement, but not
-// once it is clear that none will come: connected ends with the connection, and
-// writable, with the cause, when the broker's disk fails. Refusals are of type [*api.Error].
-func (s Stream) Publish(ctx, connected, writable context.Context, msg *nats.Msg) (*jetstream.PubAck, error) {
-	if err := context.Cause(writable); err != nil {
-		return nil, s.explain(writable, err)
+// Publish stores a message, and waits for the broker's acknowledgement. It stops waiting as
+// soon as it is clear that none will come: the caller ends connected when the connection is
+// lost, and writable, with the cause, when the broker's disk fails. A refusal is an
+// [*api.Error].
+func (s Stream) Publish(ctx, connected, writable context.Context, msg *nats.Msg, priority Priority) (*jetstream.PubAck, error) {
+	if err := DiskFailure(writable); err != nil {
+		return nil, err
 	}
 	wait, cancel := context.WithTimeout(ctx, ackTimeout)
 	defer cancel()
 	defer context.AfterFunc(connected, cancel)()
 	defer context.AfterFunc(writable, cancel)()
-	ack, err := s.store(wait, msg)
+	ack, err := s.store(wait, msg, priority)
 	switch {
 	case err == nil:
 		return ack, nil
@@ -51,20 +53,29 @@ func (s Stream) Publish(ctx, connected, writable context.Context, msg *nats.Msg)
 		return nil, ctx.Err()
 	case errorCode(err) == 0 && s.wasDenied(msg.Subject):
 		return nil, api.CodeBrokerUnavailable.New(
-			"NATS did not acknowledge the message, and has denied the daemon to publish to "+msg.Subject,
+			"NATS did not acknowledge the message, and does not permit the daemon to publish to "+msg.Subject,
 			"add that subject to the permissions of the daemon's NATS user")
 	}
 	return nil, s.explain(writable, err)
 }
 
-// wasDenied reports whether the server's latest complaint is of this subject.
+// DiskFailure returns the error for a write if writable has ended, and otherwise nil.
+func DiskFailure(writable context.Context) error {
+	if cause := context.Cause(writable); cause != nil {
+		return api.CodeDiskFull.New("the disk takes no more events: "+cause.Error(), diskHint)
+	}
+	return nil
+}
+
+// wasDenied reports whether the connection's latest error is a permission violation for this
+// subject.
 func (s Stream) wasDenied(subject string) bool {
 	err := s.JS.Conn().LastError()
 	return errors.Is(err, nats.ErrPermissionViolation) && strings.Contains(err.Error(), strconv.Quote(subject))
 }
 
-// explain turns a failure to store a message into a refusal.
-func (s Stream) explain(writable context.Context, err error) *api.Error {
+// explain turns a failure to store a message into an [*api.Error] with a hint.
+func (s Stream) explain(writable context.Context, err error) error {
 	var answer jetstream.APIError
 	if e, ok := errors.AsType[*jetstream.APIError](err); ok {
 		answer = *e
@@ -75,9 +86,7 @@ func (s Stream) explain(writable context.Context, err error) *api.Error {
 			fmt.Sprintf("the message is too large: NATS takes at most %d bytes, headers included", s.JS.Conn().MaxPayload()),
 			"send the events in several requests")
 	case writable.Err() != nil:
-		return api.CodeDiskFull.New(
-			"the disk takes no more events: "+context.Cause(writable).Error(),
-			diskHint)
+		return DiskFailure(writable)
 	case code == codeAccountFull:
 		return api.CodeDiskFull.New(
 			"the NATS account is full, and nothing was stored: "+answer.Description,
@@ -91,7 +100,7 @@ func (s Stream) explain(writable context.Context, err error) *api.Error {
 	case code == codeStoreFailed:
 		return api.CodeStreamFull.New(
 			"the stream is full, and nothing was stored: "+answer.Description,
-			"try again when a checkpoint has trimmed the stream, shorten --dedupe-window, or raise --max-stream-bytes as far as the disk has room")
+			"try again after --dedupe-window, when checkpoints have trimmed the stream; if it stays full, do what /readyz says, or raise --max-stream-bytes")
 	case code != 0:
 		return api.CodeBrokerUnavailable.New("NATS refused the message: "+answer.Description, "try again shortly")
 	}

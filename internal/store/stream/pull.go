@@ -16,28 +16,30 @@ import (
 )
 
 const (
-	// A pull asks for up to this many messages, and for pullBytes or one largest message.
+	// A pull request asks for up to pullMessages messages and pullBytes bytes, or for the size
+	// of the largest message if that is more.
 	pullMessages, pullBytes = 8192, 8 << 20
-	// envelopeBytes is more than a message's subjects add to its size.
+	// envelopeBytes is an upper bound on what a message's subjects add to its size.
 	envelopeBytes = 64 << 10
-	// pullExpiry is how long the broker keeps a pull that it cannot fill.
+	// pullExpiry is how long the broker keeps a pull request that it cannot fill.
 	pullExpiry = 30 * time.Second
-	// A consumer is given up after two heartbeats' silence.
+	// heartbeat is the interval of the broker's heartbeats. A JetStream consumer counts as
+	// dead after two are missed.
 	heartbeat = 2 * time.Second
 )
 
-// ConsumerLife is how long a consumer outlasts its daemon or its connection.
-// Where the account has none to spare, the next one has to wait that long.
+// ConsumerLife is how long a JetStream consumer survives its daemon or its connection. If the
+// account allows no further consumer, the daemon must wait that long for the next.
 const ConsumerLife = 10 * time.Second
 
 var errSilent = errors.New("the consumer has stopped sending heartbeats")
 
-// A puller keeps the messages of a consumer coming.
+// A puller sends pull requests to a JetStream consumer, so that messages keep coming.
 //
-// It stands in for the library's Consume, which takes any empty message with a
-// Status header for a notice of the broker. One such message from a producer
-// would never be handed over, and no later one could be applied. Here a stored
-// message is known by its reply subject, which no producer can choose.
+// It replaces the NATS client's Consume, which mistakes any empty message with a Status header
+// for a notice from the broker. If a producer sent such a message, it would never be
+// delivered, and no later message could be applied. A puller recognizes a stored message by
+// its reply subject, which a producer cannot choose.
 type puller struct {
 	conn            *nats.Conn
 	subject, inbox  string
@@ -45,9 +47,10 @@ type puller struct {
 	deliver         func(*nats.Msg)
 	fail            func(error)
 
-	owed int // messages that were asked for and may yet come
-	// quiet counts half heartbeats since the broker was last heard. It is far
-	// below zero while deliver runs, since that wait is not the broker's silence.
+	outstanding int // messages that were requested and may still arrive
+	// quiet counts the half heartbeats since the broker last sent anything. It is set far
+	// below zero while deliver runs, because a wait there is backpressure and not the broker's
+	// silence.
 	quiet atomic.Int32
 }
 
@@ -61,14 +64,14 @@ func (s Stream) Pull(ctx context.Context, consumer *jetstream.ConsumerInfo, deli
 	p := &puller{
 		conn: conn, subject: pullSubject(s.JS, consumer), inbox: conn.NewInbox(),
 		maxBytes: max(pullBytes, int(conn.MaxPayload())) + envelopeBytes,
-		deliver:  deliver, fail: fail, batch: batch, owed: batch,
+		deliver:  deliver, fail: fail, batch: batch, outstanding: batch,
 	}
 	inbox, err := conn.Subscribe(p.inbox, p.receive)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = inbox.Unsubscribe() }() // It fails only on a closed connection.
-	p.ask(batch)
+	p.request(batch)
 
 	tick := time.NewTicker(heartbeat / 2)
 	defer tick.Stop()
@@ -77,7 +80,8 @@ func (s Stream) Pull(ctx context.Context, consumer *jetstream.ConsumerInfo, deli
 		case <-ctx.Done():
 			return context.Cause(ctx)
 		case <-tick.C:
-			if p.quiet.Add(1) > 4 {
+			halfBeats := p.quiet.Add(1)
+			if halfBeats > 4 {
 				return errSilent
 			}
 		}
@@ -98,9 +102,9 @@ func apiPrefix(js jetstream.JetStream) string {
 	return jetstream.DefaultAPIPrefix
 }
 
-func (p *puller) ask(messages int) {
-	request := fmt.Appendf(nil, `{"batch":%d,"max_bytes":%d,"expires":%d,"idle_heartbeat":%d}`, messages, p.maxBytes, pullExpiry, heartbeat)
-	if err := p.conn.PublishRequest(p.subject, p.inbox, request); err != nil {
+func (p *puller) request(messages int) {
+	body := fmt.Appendf(nil, `{"batch":%d,"max_bytes":%d,"expires":%d,"idle_heartbeat":%d}`, messages, p.maxBytes, pullExpiry, heartbeat)
+	if err := p.conn.PublishRequest(p.subject, p.inbox, body); err != nil {
 		p.fail(err)
 	}
 }
@@ -109,21 +113,22 @@ func (p *puller) receive(msg *nats.Msg) {
 	if msg.Reply != "" {
 		p.quiet.Store(math.MinInt32)
 		p.deliver(msg)
-		p.owed--
+		p.outstanding--
 	} else if unsent, err := readNotice(msg.Header); err == nil {
-		p.owed = max(p.owed-unsent, 0)
+		p.outstanding = max(p.outstanding-unsent, 0)
 	} else {
 		p.fail(err)
 	}
 	p.quiet.Store(0)
-	if 2*p.owed < p.batch {
-		p.ask(p.batch - p.owed)
-		p.owed = p.batch
+	if 2*p.outstanding < p.batch {
+		p.request(p.batch - p.outstanding)
+		p.outstanding = p.batch
 	}
 }
 
-// readNotice returns how many messages the broker says that it will not send
-// after all. Any notice but a heartbeat or the end of a pull is an error.
+// readNotice parses a status message from the broker. It returns the number of requested
+// messages that the broker will not send because a pull request has ended. Any status other
+// than that or a heartbeat is an error.
 func readNotice(header nats.Header) (unsent int, err error) {
 	status, text := header.Get("Status"), strings.ToLower(header.Get("Description"))
 	switch {

@@ -1,6 +1,10 @@
-// Package stream looks after the JetStream stream that holds a deployment's
-// history: its names, its settings, its identity, the way in and the way out,
-// and the question whether it still continues a state that was built from it.
+// Package stream manages the JetStream stream that holds a deployment's history.
+//
+// A [Stream] creates and configures it, publishes to it and reads from it. A [Mark] is a
+// position in its history. An [Extent] describes what the stream held at one moment, and
+// answers the central question: does the stream still continue from a given mark? If it does
+// not, the answer is a [*BreakError], and a state built up to that mark cannot simply go on
+// applying messages.
 package stream
 
 import (
@@ -13,8 +17,8 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
-// Prefix is the first token of a deployment's subjects. In capitals it names
-// the stream and both buckets.
+// Prefix is the first token of a deployment's subjects. In upper case it is also the name of
+// the stream and of both buckets.
 type Prefix string
 
 // DefaultPrefix is the prefix of a deployment that has chosen none.
@@ -39,8 +43,8 @@ func (p Prefix) Events(relation string) string { return string(p) + ".events." +
 // Control returns the subject of the control messages of one kind.
 func (p Prefix) Control(kind string) string { return string(p) + ".control." + kind }
 
-// Stream is a handle on a deployment's stream, which need not exist. It keeps
-// nothing between calls, because the stream can be replaced at any time.
+// Stream is a handle on a deployment's stream, which need not exist. It caches nothing,
+// because the stream can be replaced at any time.
 type Stream struct {
 	JS     jetstream.JetStream
 	Prefix Prefix

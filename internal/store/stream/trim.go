@@ -15,15 +15,15 @@ func (e *Extent) CanTrim(m Mark) bool {
 	return e.First < m.Seq && e.Covers(m) == nil && e.info.State.FirstTime.Before(e.windowStart())
 }
 
-// Trim removes the messages before m. It keeps the one at m, by which
-// [Extent.Continues] knows the history, and all within the dedupe window,
-// whose ids the broker would forget when it restarts.
+// Trim removes the messages before m. It keeps the message at m, which [Extent.Continues]
+// needs to recognize the history. It also keeps all messages within the dedupe window, because
+// a restarted broker would otherwise forget their ids.
 func (e *Extent) Trim(ctx context.Context, m Mark) error {
 	if !e.CanTrim(m) {
 		return nil
 	}
-	// A purge at 0, or beyond the end, would remove everything. Here keep is
-	// above First, which is at least 1, and Covers has bounded it by Last.
+	// A purge at sequence 0, or beyond the end, would remove everything. Neither can happen:
+	// keep is checked to be above First, and Covers has ensured that m.Seq is at most Last.
 	keep, err := e.firstToKeep(ctx, m)
 	if err != nil {
 		return fmt.Errorf("find the dedupe window of the stream %s: %w", e.prefix.Name(), err)
@@ -49,33 +49,34 @@ func (e *Extent) firstToKeep(ctx context.Context, m Mark) (uint64, error) {
 	return e.firstSince(ctx, start, m.Seq)
 }
 
-// firstSince returns the first message that was stored at start or later, as
-// young was. Placing a consumer there finds it without fetching a payload.
-func (e *Extent) firstSince(ctx context.Context, start time.Time, young uint64) (uint64, error) {
+// firstSince returns the first sequence that was stored at start or later. The message at the
+// sequence recent is known to be one such. A consumer that starts at that time finds it
+// without fetching a payload.
+func (e *Extent) firstSince(ctx context.Context, start time.Time, recent uint64) (uint64, error) {
 	probe, err := e.probe(ctx, jetstream.ConsumerConfig{DeliverPolicy: jetstream.DeliverByStartTimePolicy, OptStartTime: &start})
 	if errors.Is(err, errNoProbe) {
-		return e.bisect(ctx, young, start)
+		return e.bisect(ctx, recent, start)
 	}
 	if err != nil {
 		return 0, err
 	}
 	e.endProbe(ctx, probe)
-	return min(young, probe.Delivered.Stream+1), nil
+	return min(recent, probe.Delivered.Stream+1), nil
 }
 
-// bisect returns the first message that was stored at t or later, as young was.
-func (e *Extent) bisect(ctx context.Context, young uint64, t time.Time) (uint64, error) {
-	for old := e.First; young-old > 1; {
-		middle := old + (young-old)/2
+// bisect is like firstSince, but uses a binary search and needs no consumer.
+func (e *Extent) bisect(ctx context.Context, recent uint64, t time.Time) (uint64, error) {
+	for old := e.First; recent-old > 1; {
+		middle := old + (recent-old)/2
 		stored, err := e.fetchTime(ctx, middle)
 		switch {
 		case err != nil && !errors.Is(err, jetstream.ErrMsgNotFound) && !errors.Is(err, nats.ErrBadHeaderMsg):
 			return 0, err
 		case err == nil && stored.Before(t):
 			old = middle
-		default: // A message that hides its time is taken for young, until the mark is old.
-			young = middle
+		default: // A message whose time cannot be read counts as recent, which only delays trimming.
+			recent = middle
 		}
 	}
-	return young, nil
+	return recent, nil
 }

@@ -37,6 +37,7 @@ type Control struct {
 	ID       string        `json:"id,omitempty"`       // unpin, unfeed
 	Relation string        `json:"relation,omitempty"` // drop, set
 	Version  int           `json:"version,omitempty"`  // version
+	All      bool          `json:"all,omitempty"`      // tick: expire all that is due at once, from Version3 on
 
 	Feed    *Feed    `json:"feed,omitempty"`    // feed; with ID it starts from that pin
 	Reports []Report `json:"reports,omitempty"` // step

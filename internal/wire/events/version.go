@@ -15,7 +15,8 @@ const (
 	// in a stream that has no SetVersion message.
 	Version2
 	// Version3 adds atomic messages, and reads a very large numeric time as
-	// milliseconds, microseconds or nanoseconds.
+	// milliseconds, microseconds or nanoseconds. It also adds the tick that expires
+	// all that is due. That tick and a clear both reset the pacing of expiry.
 	Version3
 
 	// LatestVersion is the highest version that this program knows.

@@ -189,6 +189,9 @@ func (b *Backend) Pins() []api.PinnedSnapshot {
 	return pins
 }
 
+// CheckComplete implements [query.Backend].
+func (b *Backend) CheckComplete(string, uint64) error { return nil }
+
 // Full implements [query.Backend].
 func (b *Backend) Full() error { return nil }
 

@@ -10,11 +10,11 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
-// storedAt returns the time stamp of the message at m, or [jetstream.ErrMsgNotFound].
+// storedAt returns the timestamp of the message at m, or [jetstream.ErrMsgNotFound].
 //
-// JetStream hands over a single message in base64, which can outgrow
-// max_payload, and a leaf node drops its link at such an answer. So a message
-// that may be large and far away is fetched only as a last resort.
+// JetStream returns a single message in base64, which can exceed max_payload, and a leaf node
+// closes its connection when it gets such a reply. So unless the server is embedded or the
+// stream is small, the message itself is fetched only as a last resort.
 func (e *Extent) storedAt(ctx context.Context, m Mark) (time.Time, error) {
 	conn, state, marked := e.js.Conn(), e.info.State, time.Unix(0, m.Time)
 	switch {
@@ -37,7 +37,7 @@ func (e *Extent) fetchTime(ctx context.Context, seq uint64) (time.Time, error) {
 	return msg.Time, nil
 }
 
-// peek returns the time stamp of a message without fetching its payload.
+// peek returns the timestamp of a message without fetching its payload.
 func (e *Extent) peek(ctx context.Context, seq uint64) (time.Time, error) {
 	ctx, cancel := context.WithTimeout(ctx, probeLife)
 	defer cancel()
@@ -62,25 +62,27 @@ func (e *Extent) peek(ctx context.Context, seq uint64) (time.Time, error) {
 	case <-ctx.Done():
 		return time.Time{}, ctx.Err()
 	case msg := <-answers:
-		switch about, err := msg.Metadata(); {
+		metadata, err := msg.Metadata()
+		switch {
 		case err != nil && (msg.Header.Get("Status") == "404" || msg.Header.Get("Status") == "408"):
-			return time.Time{}, jetstream.ErrMsgNotFound // It is counted, but cannot be read.
+			return time.Time{}, jetstream.ErrMsgNotFound // The stream counts the message, but cannot read it.
 		case err != nil:
 			return time.Time{}, fmt.Errorf("the consumer has failed: %s %s", msg.Header.Get("Status"), msg.Header.Get("Description"))
-		case about.Sequence.Stream != seq:
+		case metadata.Sequence.Stream != seq:
 			return time.Time{}, jetstream.ErrMsgNotFound
 		default:
-			return about.Timestamp, nil
+			return metadata.Timestamp, nil
 		}
 	}
 }
 
-// probeLife is how long a probe outlasts a daemon that dies with it.
+// probeLife is how long a probe survives if its daemon dies before deleting it.
 const probeLife = 5 * time.Second
 
-var errNoProbe = errors.New("the account has no consumer to spare")
+var errNoProbe = errors.New("the account allows no further consumer")
 
-// probe places a short-lived consumer, for [Extent.endProbe] to remove.
+// probe creates a short-lived JetStream consumer, which the caller deletes with
+// [Extent.endProbe].
 func (e *Extent) probe(ctx context.Context, c jetstream.ConsumerConfig) (*jetstream.ConsumerInfo, error) {
 	c.AckPolicy, c.MemoryStorage, c.Replicas, c.InactiveThreshold = jetstream.AckNonePolicy, true, 1, probeLife
 	consumer, err := e.handle.CreateConsumer(ctx, c)
@@ -94,5 +96,5 @@ func (e *Extent) probe(ctx context.Context, c jetstream.ConsumerConfig) (*jetstr
 }
 
 func (e *Extent) endProbe(ctx context.Context, probe *jetstream.ConsumerInfo) {
-	_ = e.handle.DeleteConsumer(ctx, probe.Name) // Otherwise it expires.
+	_ = e.handle.DeleteConsumer(ctx, probe.Name) // If this fails, the probe expires by itself.
 }
