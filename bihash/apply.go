@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/costar-db/costar/internal/kernel/pack"
+	"github.com/costar-db/costar/internal/kernel/tuning"
 )
 
 // An Edit inserts or deletes one tuple.
@@ -18,112 +19,145 @@ type Move struct {
 	From, To int
 }
 
-// Apply makes the edits in order, copying the values that it keeps, and appends
-// a move for each edit that changed something.
+// Apply makes the edits in order. For each edit that changed something, it appends
+// a Move to moves, and it returns the extended slice. It copies the values that it
+// keeps.
 //
-// One edit is a chain of reads that each wait for the one before. Apply takes
-// each link for a few dozen edits at once, so that the waits overlap. Thousands
-// of inserts it makes on two cores.
+// Apply is much faster than the same edits one at a time, because it overlaps their
+// cache misses. A large batch that has only inserts runs on two cores.
 func (h *Hash) Apply(edits []Edit, moves []Move) []Move {
-	const few = 4 // For fewer, setting up a lookahead costs more than it saves.
-	h.setSlack()
-	if len(edits) > fewTuples && !slices.ContainsFunc(edits, func(e Edit) bool { return e.Delete }) {
+	const minBatch = 4 // For fewer edits, setting up a batch costs more than it saves.
+	switch {
+	case len(edits) < minBatch:
+		return h.applyEach(edits, moves)
+	case len(edits) > tuning.SerialTuples && !slices.ContainsFunc(edits, func(e Edit) bool { return e.Delete }):
 		return h.insertAll(edits, moves)
+	default:
+		return h.applyInBatches(edits, moves)
 	}
-	if len(edits) >= few {
-		return h.applyAhead(edits, moves)
-	}
-	return h.applyEach(edits, moves)
 }
 
+// applyEach is Apply without prefetching.
 func (h *Hash) applyEach(edits []Edit, moves []Move) []Move {
-	var xRoom, yRoom pack.Buffer
-	var both [2]lookup
+	var memberBuffer, keyBuffer pack.Buffer
+	var tuple [2]lookup
 	for i := range edits {
-		both[0].value, both[1].value = packed(&xRoom, edits[i].Member), packed(&yRoom, edits[i].Key)
-		h.live.findBoth(&both)
-		moves = h.apply(&edits[i], &both[0], &both[1], moves)
+		tuple[0].value = packValue(&memberBuffer, edits[i].Member)
+		tuple[1].value = packValue(&keyBuffer, edits[i].Key)
+		h.live.findTuple(&tuple)
+		moves = h.apply(&edits[i], &tuple[0], &tuple[1], moves)
 	}
 	return moves
 }
 
-func (h *Hash) setSlack() {
-	s := tight
-	if h.isCached() {
-		s = loose
-	}
-	h.live.members.sets.slack, h.live.keys.sets.slack = s, s
-}
+// editsPerBatch is less than batchSize because an edit touches much more memory than
+// a lookup. What more edits would prefetch does not fit in the L1 cache.
+const editsPerBatch = 32
 
-func (h *Hash) applyAhead(edits []Edit, moves []Move) []Move {
-	xs, ys := newLookahead(&h.live.members), newLookahead(&h.live.keys)
-	defer xs.release()
-	defer ys.release()
-	for len(edits) > 0 {
-		n := min(len(edits), editsAhead)
-		h.lookAhead(edits[:n], xs, ys)
-		h.members.forget()
-		h.keys.forget()
-		for i := range n {
-			x, y := &xs.lookups[i], &ys.lookups[i]
-			if h.members.isStale(x) {
-				xs.revise(i, i > 0 && !edits[i-1].Delete)
-			}
-			if h.keys.isStale(y) {
-				ys.revise(i, i > 0 && !edits[i-1].Delete)
-			}
-			moves = h.apply(&edits[i], x, y, moves)
+// applyInBatches is Apply for any mix of inserts and deletes.
+func (h *Hash) applyInBatches(edits []Edit, moves []Move) []Move {
+	members, keys := newSideBatch(&h.live.members), newSideBatch(&h.live.keys)
+	defer members.release()
+	defer keys.release()
+	for batch := range slices.Chunk(edits, editsPerBatch) {
+		h.lookUpBatch(batch, members, keys)
+		h.memberIDs.startBatch()
+		h.keyIDs.startBatch()
+		for i := range batch {
+			member, key := &members.lookups[i], &keys.lookups[i]
+			h.memberIDs.refresh(members.dictionary, member)
+			h.keyIDs.refresh(keys.dictionary, key)
+			moves = h.apply(&batch[i], member, key, moves)
 		}
-		edits = edits[n:]
 	}
 	return moves
 }
 
-func (h *Hash) apply(e *Edit, x, y *lookup, moves []Move) []Move {
+// lookUpBatch finds the ids of the edits' values, and prefetches what the edits will
+// change. It runs each stage for both sides in turn, so that one side's prefetches
+// have time to complete while the other side works.
+func (h *Hash) lookUpBatch(edits []Edit, members, keys *sideBatch) {
+	n := len(edits)
+	var deletes uint64
+	for i := range edits {
+		if edits[i].Delete {
+			deletes |= 1 << i
+		}
+		members.setText(i, edits[i].Member)
+		keys.setText(i, edits[i].Key)
+	}
+	members.packAndHash(n)
+	keys.packAndHash(n)
+	members.prefetchBuckets(n)
+	keys.prefetchBuckets(n)
+	members.findCandidates()
+	keys.findCandidates()
+	switch {
+	case h.live.tuples > tuning.CachedTuples:
+		members.prefetchListPages(n)
+		keys.prefetchListPages(n)
+		prefetchTexts(members.ids[:n], &members.pages)
+		prefetchTexts(keys.ids[:n], &keys.pages)
+		members.prefetchLists(h.now, deletes)
+		keys.prefetchLists(h.now, deletes)
+		members.prefetchTrees(keys.ids[:])
+		keys.prefetchTrees(members.ids[:])
+	case h.live.tuples > tuning.L2CachedTuples && deletes != 0:
+		// Inserts tend to touch recent lists, which are cached, but deletes do not.
+		members.prefetchListStarts()
+		keys.prefetchListStarts()
+	}
+	members.verifyCandidates()
+	keys.verifyCandidates()
+}
+
+// apply makes one edit whose member and key have been looked up.
+func (h *Hash) apply(e *Edit, member, key *lookup, moves []Move) []Move {
 	before := len(moves)
 	if e.Delete {
-		moves = h.delete(x, y, moves)
+		moves = h.delete(member, key, moves)
 	} else {
-		moves = h.insert(x, y, moves)
+		moves = h.insert(member, key, moves)
 	}
 	if h.touches != nil {
-		h.touches = append(h.touches, Touch{Pair{x.id, y.id}, len(moves) > before})
+		h.touches = append(h.touches, Touch{Pair{member.id, key.id}, len(moves) > before})
 	}
 	return moves
 }
 
-func (h *Hash) insert(x, y *lookup, moves []Move) []Move {
+func (h *Hash) insert(member, key *lookup, moves []Move) []Move {
 	members, keys := &h.live.members, &h.live.keys
-	if x.id == noID {
-		h.members.intern(h.now, &members.values, x)
+	if member.id == noID {
+		h.memberIDs.assign(h.now, &members.values, member)
 	}
-	if y.id == noID {
-		h.keys.intern(h.now, &keys.values, y)
+	if key.id == noID {
+		h.keyIDs.assign(h.now, &keys.values, key)
 	}
-	if _, added := members.sets.add(h.now, x.id, y.id); !added {
+	_, added := members.postings.add(h.now, member.id, key.id)
+	if !added {
 		return moves
 	}
-	degree, _ := keys.sets.add(h.now, y.id, x.id)
+	degree, _ := keys.postings.add(h.now, key.id, member.id)
 	h.live.tuples++
-	return append(moves, Move{y.id, degree - 1, degree})
+	return append(moves, Move{key.id, degree - 1, degree})
 }
 
-func (h *Hash) delete(x, y *lookup, moves []Move) []Move {
-	if x.id == noID || y.id == noID {
+func (h *Hash) delete(member, key *lookup, moves []Move) []Move {
+	if member.id == noID || key.id == noID {
 		return moves
 	}
 	members, keys := &h.live.members, &h.live.keys
-	keysLeft, removed := members.sets.remove(h.now, x.id, y.id)
+	keysLeft, removed := members.postings.remove(h.now, member.id, key.id)
 	if !removed {
 		return moves
 	}
-	degree, _ := keys.sets.remove(h.now, y.id, x.id)
+	degree, _ := keys.postings.remove(h.now, key.id, member.id)
 	if keysLeft == 0 {
-		h.members.release(h.now, &members.values, x)
+		h.memberIDs.release(h.now, &members.values, member)
 	}
 	if degree == 0 {
-		h.keys.release(h.now, &keys.values, y)
+		h.keyIDs.release(h.now, &keys.values, key)
 	}
 	h.live.tuples--
-	return append(moves, Move{y.id, degree + 1, degree})
+	return append(moves, Move{key.id, degree + 1, degree})
 }

@@ -5,26 +5,33 @@ import (
 	"iter"
 	"slices"
 	"sync"
+
+	"github.com/costar-db/costar/internal/kernel/tuning"
 )
 
-// A Builder makes a hash in bulk, several times as fast as inserts would, on up
-// to two cores. The zero value is ready. It copies what it is given.
+// A Builder makes a hash from many tuples at once. It is several times as fast as
+// inserting them, and uses up to two cores. It copies the values that it is given.
+// The zero value is ready to use.
+//
+// Add tuples as text with [Builder.AddTuples], or first add the keys and then each
+// member with the numbers of its keys.
 //
 // Values are numbered from 0, in the order in which they are first added.
 type Builder struct {
 	members, keys  column
-	mayLackMembers bool // a key was added by itself
+	mayLackMembers bool // AddKeys was called, so a key may have no tuple
 }
 
-// Expect says how many members and keys there will be at most, which spares the
-// builder from growing its tables. It may be a guess, and may be called again.
+// Expect announces how many members and keys there will be at most, so that the
+// builder has to grow its tables less often. The numbers may be estimates, and Expect
+// may be called again with better ones. It changes no result.
 func (b *Builder) Expect(members, keys int) { b.members.expected, b.keys.expected = members, keys }
 
-// AddTuples adds the tuple (members[i], keys[i]) for each i, which may be there
-// already. It is fastest with some thousands at a time.
+// AddTuples adds the tuple (members[i], keys[i]) for each i. Duplicates are ignored.
+// It is fastest with a few thousand tuples at a time.
 func (b *Builder) AddTuples(members, keys []string) {
 	keys = keys[:len(members)]
-	both(len(members), func() { b.members.appendTexts(members) }, func() { b.keys.appendTexts(keys) })
+	onBothSides(len(members), func() { b.members.appendTexts(members) }, func() { b.keys.appendTexts(keys) })
 }
 
 // TupleIDs yields the ids of the members and keys of all tuples that have been added,
@@ -41,11 +48,11 @@ func (b *Builder) TupleIDs() iter.Seq2[[]ID, []ID] {
 	}
 }
 
-// AddKey adds the next key.
+// AddKey adds a key, which gets the next number. It fails if the key is already present.
 func (b *Builder) AddKey(value string) error { return b.AddKeys([]string{value}) }
 
-// AddKeys adds the next keys, up to the first that is repeated. For many keys it
-// is faster than AddKey.
+// AddKeys is a faster way to call [Builder.AddKey] for many keys. It stops at the
+// first error, and keeps the keys before it.
 func (b *Builder) AddKeys(values []string) error {
 	b.mayLackMembers = true
 	if n := b.keys.addNew(values); n < len(values) {
@@ -54,16 +61,18 @@ func (b *Builder) AddKeys(values []string) error {
 	return nil
 }
 
-// AddMember adds a member with the ascending numbers of its keys.
+// AddMember adds a new member. keys has the numbers of its keys, at least one, in
+// ascending order.
 func (b *Builder) AddMember(value string, keys []ID) error {
 	return b.AddMembers([]string{value}, [][]ID{keys})
 }
 
-// AddMembers adds members, each with the ascending numbers of its keys, up to
-// the first that is wrong. For many members it is faster than AddMember.
+// AddMembers is a faster way to call [Builder.AddMember] for many members. It stops at
+// the first error, and keeps the members before it.
 func (b *Builder) AddMembers(values []string, keys [][]ID) (err error) {
 	for i, value := range values {
-		if err = b.checkKeys(value, keys[i]); err != nil {
+		err = b.checkKeys(value, keys[i])
+		if err != nil {
 			values = values[:i]
 			break
 		}
@@ -94,10 +103,12 @@ func (b *Builder) checkKeys(member string, keys []ID) error {
 }
 
 func (b *Builder) addTuple(member, key ID) {
-	b.members.extend(1)[0], b.keys.extend(1)[0] = member, key
+	b.members.extend(1)[0] = member
+	b.keys.extend(1)[0] = key
 }
 
-// Build returns the hash, and empties the builder.
+// Build returns the hash, and empties the builder. If a key has no member, it fails and
+// leaves the builder as it is.
 func (b *Builder) Build() (*Hash, error) {
 	if !b.mayLackMembers {
 		return b.build(), nil
@@ -116,17 +127,18 @@ func (b *Builder) Build() (*Hash, error) {
 
 func (b *Builder) build() *Hash {
 	h := new(Hash)
-	both(b.members.length,
+	onBothSides(b.members.length,
 		func() { h.live.tuples = b.members.build(&h.live.members, &b.keys) },
 		func() { b.keys.build(&h.live.keys, &b.members) })
 	*b = Builder{}
 	return h
 }
 
-// both does one job for each side, at the same time if they have enough tuples.
-func both(tuples int, members, keys func()) {
+// onBothSides runs one function for each side. It runs them concurrently if there are
+// enough tuples to pay for a goroutine.
+func onBothSides(tuples int, members, keys func()) {
 	var wg sync.WaitGroup
-	if tuples > fewTuples {
+	if tuples > tuning.SerialTuples {
 		wg.Go(members)
 	} else {
 		members()

@@ -3,180 +3,156 @@ package bihash
 import (
 	"math"
 	"slices"
-
-	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
 
-// A column is one side of a builder: its values, and each tuple's id among them.
+// A column is one side of a [Builder]: a dictionary, and the id that each tuple has
+// on this side. A builder has no views, so everything stays in epoch 0.
 type column struct {
 	values   dictionary
-	chunks   [][]ID
-	length   int
-	expected int // values
+	chunks   [][]ID // the id of each tuple, in chunks so that growing copies nothing
+	length   int    // the number of tuples
+	expected int    // the number of values that Builder.Expect announced
 
-	finder *finder
-	free   interner // stays empty
+	lookup    *batchLookup
+	allocator idAllocator // never has a free id
 }
 
-// extend returns room for the ids of n more tuples. Given the same calls, both
-// columns cut their chunks alike.
+// extend appends n tuples, and returns the slice for their ids. Both columns get the
+// same calls, so their chunks have the same lengths.
 func (c *column) extend(n int) []ID {
 	const largestChunk = 1 << 16
 	if uint64(c.length+n) > math.MaxUint32 {
-		panic("bihash: a builder has room for 2³² tuples")
+		panic("bihash: a builder cannot take more than 2³² tuples")
 	}
 	last := len(c.chunks) - 1
 	if last < 0 || len(c.chunks[last])+n > cap(c.chunks[last]) {
-		c.chunks, last = append(c.chunks, make([]ID, 0, min(c.length+stride, largestChunk))), last+1
+		c.chunks = append(c.chunks, make([]ID, 0, min(c.length+batchSize, largestChunk)))
+		last++
 	}
-	chunk := c.chunks[last]
-	c.chunks[last], c.length = chunk[:len(chunk)+n], c.length+n
-	return c.chunks[last][len(chunk):]
+	start := len(c.chunks[last])
+	c.chunks[last] = c.chunks[last][:start+n]
+	c.length += n
+	return c.chunks[last][start:]
 }
 
+// appendTexts appends a tuple for each text, and adds the texts that are new.
 func (c *column) appendTexts(texts []string) {
-	for texts := range slices.Chunk(texts, stride) {
-		c.prepare(len(texts)).number(0, &c.free, texts, c.extend(len(texts)))
+	for texts := range slices.Chunk(texts, batchSize) {
+		c.prepareBatch(len(texts))
+		c.lookup.intern(0, &c.allocator, texts, c.extend(len(texts)))
 	}
 }
 
-// addNew gives the next ids to some texts, up to the first that has one, and returns how many.
+// addNew gives consecutive ids to texts. It stops at the first text that already has
+// an id, and returns the number that it added.
 func (c *column) addNew(texts []string) (n int) {
-	for texts := range slices.Chunk(texts, stride) {
-		f := c.prepare(len(texts))
-		f.findTexts(texts)
-		c.free.forget()
+	for texts := range slices.Chunk(texts, batchSize) {
+		c.prepareBatch(len(texts))
+		c.lookup.findTexts(texts)
+		c.allocator.startBatch()
 		for i := range texts {
-			l := &f.lookups[i]
-			if c.free.isStale(l) {
-				f.revise(i, i > 0)
-			}
+			l := &c.lookup.lookups[i]
+			c.allocator.refresh(&c.values, l)
 			if l.id != noID {
 				return n
 			}
-			c.free.intern(0, &c.values, l)
+			c.allocator.assign(0, &c.values, l)
 			n++
 		}
 	}
 	return n
 }
 
-// prepare makes room for n more values, and returns the finder for them.
-func (c *column) prepare(n int) *finder {
-	if needed := c.values.count + n; needed > c.values.index.room {
-		room := c.nextRoom(needed)
-		c.values.reindex(0, room, ID(min(room, c.expected)), oneCore)
+// prepareBatch makes sure that the index can take n more values, and sets up c.lookup.
+func (c *column) prepareBatch(n int) {
+	if needed := c.values.count + n; needed > c.values.index.capacity {
+		capacity := c.nextCapacity(needed)
+		c.values.reindex(0, capacity, ID(min(capacity, c.expected)))
 	}
-	if c.finder == nil {
-		c.finder = new(finder)
+	if c.lookup == nil {
+		c.lookup = new(batchLookup)
 	}
-	c.finder.dictionary = &c.values
-	return c.finder
+	c.lookup.dictionary = &c.values
 }
 
-// nextRoom returns the size of the next index. It is led by the number of values
-// that is expected, but stays in proportion to those that are needed.
-func (c *column) nextRoom(needed int) int {
-	const step = 16
+// nextCapacity returns the capacity of the next index. It approaches the expected
+// number of values in a few large jumps, so that an estimate that is far too high
+// wastes a bounded amount of memory.
+func (c *column) nextCapacity(needed int) int {
+	const maxGrowth = 16
 	if needed > c.expected {
-		return 4 * needed // build makes it fit.
+		return 4 * needed // build shrinks the index if this turns out too large.
 	}
-	room := c.expected + c.expected/16
-	for room/step > needed {
-		room /= step
+	capacity := c.expected + c.expected/16
+	for capacity/maxGrowth > needed {
+		capacity /= maxGrowth
 	}
-	return max(room, needed+needed/2) // A guess that creeps up must not cost an index each time.
+	// An estimate that keeps rising slightly must not cause a new index each time.
+	return max(capacity, needed+needed/2)
 }
 
-// store gives the next id to an absent value, and leaves the index to build.
+// store gives the next id to a value that is known to be new. It leaves the index to build.
 func (c *column) store(v value) ID {
 	c.values.store(0, c.values.bound, v)
 	return c.values.bound - 1
 }
 
-// build makes a side, and returns how many differ.
+// build turns the column into a side, and returns the number of distinct tuples.
 func (c *column) build(s *Side, opposite *column) (tuples int) {
 	s.values = c.values
-	if d := &s.values; d.index.room < d.count || d.index.room > max(d.count, c.expected)*7/4 {
-		d.reindex(0, d.count+d.count/16, 0, oneCore)
+	d := &s.values
+	if d.index.capacity < d.count || d.index.capacity > max(d.count, c.expected)*7/4 {
+		d.reindex(0, d.count+d.count/16, 0)
 	}
-	neighbors, ends := c.group(opposite)
-	start, sets := uint32(0), make([][]ID, 0, pageIDs)
+	neighbors, ends := c.groupByID(opposite)
+	start, lists := uint32(0), make([][]ID, 0, pageIDs)
 	for id, end := range ends {
-		set := neighbors[start:end]
-		if start = end; len(set) > 1 {
-			set = sortedSet(set)
+		list := neighbors[start:end]
+		start = end
+		if len(list) > 1 {
+			slices.Sort(list)
+			list = slices.Compact(list)
 		}
-		tuples += len(set)
-		if sets = append(sets, set); len(sets) == pageIDs || id == len(ends)-1 {
-			s.sets.fill(ID(id+1-len(sets)), sets)
-			sets = sets[:0]
+		tuples += len(list)
+		lists = append(lists, list)
+		if len(lists) == pageIDs || id == len(ends)-1 {
+			s.postings.fillPage(ID(id+1-len(lists)), lists)
+			lists = lists[:0]
 		}
 	}
 	return tuples
 }
 
-// group is a counting sort of the tuples. It returns the neighbours of all ids, and where those of each end.
-func (c *column) group(opposite *column) (neighbors []ID, ends []uint32) {
-	next := make([]uint32, c.values.bound) // each id's next place in neighbors
+// groupByID is a counting sort of the tuples by their id in this column. It returns
+// their ids in the opposite column in that order, and the position at which the
+// neighbours of each id end.
+func (c *column) groupByID(opposite *column) (neighbors []ID, ends []uint32) {
+	next := make([]uint32, c.values.bound) // first each id's count, then its next position
 	for _, chunk := range c.chunks {
-		for ids := range slices.Chunk(chunk, stride) {
-			askForItems(next, ids)
-			for _, id := range ids {
-				next[id]++
-			}
+		for _, id := range chunk {
+			next[id]++
 		}
 	}
 	total := uint32(0)
-	for id, degree := range next {
-		next[id], total = total, total+degree
+	for id, count := range next {
+		next[id] = total
+		total += count
 	}
 	neighbors = make([]ID, total)
-	var places [stride]uint32
+	// Finding a batch of positions before writing to them lets the cache misses overlap.
+	var positions [batchSize]uint32
 	for at, chunk := range c.chunks {
 		others := opposite.chunks[at]
-		for ids := range slices.Chunk(chunk, stride) {
-			askForItems(next, ids)
+		for ids := range slices.Chunk(chunk, batchSize) {
 			for i, id := range ids {
-				places[i] = next[id]
+				positions[i] = next[id]
 				next[id]++
 			}
-			askForItems(neighbors, places[:len(ids)])
-			for i, place := range places[:len(ids)] {
-				neighbors[place] = others[i]
+			for i, position := range positions[:len(ids)] {
+				neighbors[position] = others[i]
 			}
 			others = others[len(ids):]
 		}
 	}
 	return neighbors, next
-}
-
-// askForItems asks for at most a stride of the items of a large array.
-func askForItems(items, places []uint32) {
-	const cached = 1 << 22
-	if len(items) > cached {
-		var wanted [stride]*uint32
-		for i, place := range places {
-			wanted[i] = &items[place]
-		}
-		prefetch.Each(wanted[:len(places)])
-	}
-}
-
-// sortedSet sorts at least two ids in place, and drops repeats. A few it sorts
-// without a branch that depends on them.
-func sortedSet(ids []ID) []ID {
-	const few = 8
-	if len(ids) > few {
-		slices.Sort(ids)
-		return slices.Compact(ids)
-	}
-	for i := 1; i < len(ids); i++ {
-		moving := ids[i]
-		for j, id := range ids[:i] {
-			ids[j], moving = min(id, moving), max(id, moving)
-		}
-		ids[i] = moving
-	}
-	return slices.Compact(ids)
 }

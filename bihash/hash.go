@@ -5,41 +5,42 @@ import (
 	"strings"
 
 	"github.com/costar-db/costar/internal/kernel/cow"
-	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
 
 type epoch = cow.Epoch
 
 // A Hash is a mutable set of tuples (member, key). It is not safe for
-// concurrent use, but its views are. The zero value is empty.
+// concurrent use, but its views are. The zero value is an empty hash.
 type Hash struct {
-	live          View
-	now           epoch
-	members, keys interner
-	queue         prefetch.Queue
-	touches       []Touch // nil but during Trace
+	live              View // the current tuples, which only the writer may read
+	now               epoch
+	memberIDs, keyIDs idAllocator
+	touches           []Touch // non-nil only during Trace
 }
 
 // New returns an empty hash.
 func New() *Hash { return &Hash{} }
 
-// View returns the tuples as they are now, in constant time.
+// Len returns the number of tuples.
+func (h *Hash) Len() int { return h.live.tuples }
+
+// View returns a snapshot of the current tuples. It takes constant time.
 func (h *Hash) View() *View {
 	frozen := h.live
 	h.now++
 	return &frozen
 }
 
-// Insert gives key y to member x, and reports whether that changed anything.
+// Insert adds the tuple of member x and key y, and reports whether it was absent.
 func (h *Hash) Insert(x, y string) bool { return h.applyOne(Edit{Member: x, Key: y}) }
 
-// Delete takes key y from member x, and reports whether that changed anything.
-// A value that has no other tuple is freed.
+// Delete removes the tuple of member x and key y, and reports whether it was present.
+// A member or key that has no other tuple is removed too, and its id is freed.
 func (h *Hash) Delete(x, y string) bool { return h.applyOne(Edit{Member: x, Key: y, Delete: true}) }
 
 func (h *Hash) applyOne(e Edit) bool {
-	h.setSlack()
-	return len(h.applyEach([]Edit{e}, make([]Move, 0, 1))) > 0 // Apply would move the edit to the heap.
+	// Calling Apply would make the two slices escape to the heap.
+	return len(h.applyEach([]Edit{e}, make([]Move, 0, 1))) > 0
 }
 
 // KeysOf returns a copy of member x's keys.
@@ -60,11 +61,11 @@ func neighborValues(value string, own, opposite *Side) []string {
 	return values
 }
 
-// Degree returns the number of a key's members. Unlike reading it from a view,
-// it makes the writer copy nothing afterwards.
+// Degree returns the number of a key's members. Unlike taking a view to read it,
+// this does not make later writes copy anything.
 func (h *Hash) Degree(key ID) int { return h.live.keys.Degree(key) }
 
-// Degrees yields each key's id and degree, as [Hash.Degree] gives it.
+// Degrees yields the id and the degree of each key. Like [Hash.Degree], it takes no view.
 func (h *Hash) Degrees() iter.Seq2[ID, int] {
 	return func(yield func(ID, int) bool) {
 		for key := range h.live.keys.IDs() {
@@ -79,12 +80,12 @@ func (h *Hash) Degrees() iter.Seq2[ID, int] {
 	}
 }
 
-// Compact renumbers the values, in order and without gaps, if the freed ids far
-// outnumber the tuples, and reports whether it did. Called after deletes, it keeps
-// memory in proportion to the tuples at a constant amortised cost.
+// Compact renumbers the values, in the same order and without gaps, if the freed ids
+// far outnumber the tuples. It reports whether it did. Calling it after deletes keeps
+// the memory proportional to the number of tuples, at a constant amortised cost.
 func (h *Hash) Compact() bool {
-	const tolerated = 4096
-	if h.members.unused+h.keys.unused <= 4*h.live.tuples+tolerated {
+	const toleratedIDs = 4096
+	if h.memberIDs.freeCount+h.keyIDs.freeCount <= 4*h.live.tuples+toleratedIDs {
 		return false
 	}
 	*h = *h.live.Compacted()

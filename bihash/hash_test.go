@@ -17,13 +17,15 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/costar-db/costar/bihash"
+	"github.com/costar-db/costar/internal/kernel/tuning"
 )
 
 type tuple struct{ x, y string }
 
+// A model is the naive implementation with which a hash is compared.
 type model map[tuple]bool
 
-// text makes values of every kind: empty, plain, packed, and too long for a page.
+// text returns the n-th test value. The values are of every kind: empty, plain, packed, and too long for a page.
 func text(n int) string {
 	switch {
 	case n == 1:
@@ -66,7 +68,9 @@ func requireMinus(t require.TestingT, a, b *bihash.View, inA, inB model) {
 
 func TestRandomHistories(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
+		seed := rapid.Uint64().Draw(t, "seed")
+		defer tuning.Randomize(seed)()
+		random := rand.New(rand.NewPCG(seed, 0))
 		sizes := rapid.SampledFrom([]int{1, 3, 20, 100, 700})
 		members, keys := sizes.Draw(t, "members"), sizes.Draw(t, "keys")
 		h, now := bihash.New(), model{}
@@ -78,10 +82,12 @@ func TestRandomHistories(t *testing.T) {
 				if insert {
 					update = h.Insert
 				}
-				if changed := update(u.x, u.y); changed != (insert != now[u]) {
+				changed := update(u.x, u.y)
+				if changed != (insert != now[u]) {
 					t.Fatalf("insert=%v of %q reported changed=%v", insert, u, changed)
 				}
-				if now[u] = true; !insert {
+				now[u] = true
+				if !insert {
 					delete(now, u)
 				}
 			}
@@ -106,7 +112,8 @@ func TestAHubGrowsAndShrinksThroughEveryTreeDepth(t *testing.T) {
 	before, then := h.View(), maps.Clone(now)
 	for _, insert := range []bool{true, false} {
 		for step, i := range random.Perm(size) {
-			if u := (tuple{"hub", strconv.Itoa(i)}); insert {
+			u := tuple{"hub", strconv.Itoa(i)}
+			if insert {
 				h.Insert(u.x, u.y)
 				now[u] = true
 			} else {
@@ -223,7 +230,9 @@ func TestBuilder(t *testing.T) {
 
 func TestTuplesInBulkEqualInsertsAndTakeEdits(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
+		seed := rapid.Uint64().Draw(t, "seed")
+		defer tuning.Randomize(seed)()
+		random := rand.New(rand.NewPCG(seed, 0))
 		sizes := rapid.SampledFrom([]int{1, 40, 100, 3000})
 		members, keys := sizes.Draw(t, "members"), sizes.Draw(t, "keys")
 		var b bihash.Builder
@@ -285,7 +294,7 @@ func TestReadingManyIDsEqualsReadingEach(t *testing.T) {
 	var ids, neighbors, neighborEnds []bihash.ID
 	var texts []byte
 	var textEnds []int
-	for _, n := range rand.New(rand.NewPCG(1, 2)).Perm(3100) { // some unused
+	for _, n := range rand.New(rand.NewPCG(1, 2)).Perm(3100) { // Some of these ids are unused.
 		own := slices.Collect(members.Neighbors(bihash.ID(n)))
 		if len(own) > most {
 			own = []bihash.ID{math.MaxUint32}
@@ -300,10 +309,12 @@ func TestReadingManyIDsEqualsReadingEach(t *testing.T) {
 	require.Equal(t, textEnds, gotTextEnds)
 }
 
-// Only beyond the cache are texts asked for. The race detector checks that no pointer then leaves its page.
-func TestReadingEveryValueOfALargeSide(t *testing.T) {
+// With the race detector, this also checks that prefetching forms no pointer outside a page.
+func TestReadingEveryValueWithPrefetching(t *testing.T) {
+	defer func(items int) { tuning.CachedVectorItems = items }(tuning.CachedVectorItems)
+	tuning.CachedVectorItems = 0
 	var members []string
-	for i := range 140_000 {
+	for i := range 20_000 {
 		members = append(members, strings.Repeat("é", i*i%7)+strconv.Itoa(i))
 	}
 	var b bihash.Builder

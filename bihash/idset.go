@@ -6,17 +6,18 @@ import (
 	"github.com/costar-db/costar/internal/kernel/cow"
 )
 
-// An idSet is a bitset under five levels of summaries, each with a bit for
-// every non-zero word below it. Finding the next id reads at most eleven
-// words, however many ids were freed in between.
+// An idSet is a copy-on-write set of ids, stored as a hierarchical bitset. Level 0 has
+// a bit for each id. Each higher level has a bit for each word of the level below,
+// which is set if that word is not zero. So finding the next id reads at most eleven
+// words, however large the gap before it is.
 type idSet [6]cow.Vector[uint64]
 
 func (s *idSet) add(now epoch, id ID) {
 	for level := range s {
 		word := s[level].Edit(now, id/64)
-		summarized := *word != 0
+		wasNonZero := *word != 0
 		*word |= 1 << (id % 64)
-		if summarized {
+		if wasNonZero {
 			return
 		}
 		id /= 64
@@ -26,14 +27,16 @@ func (s *idSet) add(now epoch, id ID) {
 func (s *idSet) remove(now epoch, id ID) {
 	for level := range s {
 		word := s[level].Edit(now, id/64)
-		if *word &^= 1 << (id % 64); *word != 0 {
+		*word &^= 1 << (id % 64)
+		if *word != 0 {
 			return
 		}
 		id /= 64
 	}
 }
 
-// next returns the first id of at least low.
+// next returns the smallest id that is at least low. It climbs until a level has a
+// later bit, and then descends along the first set bits.
 func (s *idSet) next(low ID) (ID, bool) {
 	for level := range s {
 		word := s[level].Get(low/64) >> (low % 64)
@@ -52,7 +55,8 @@ func (s *idSet) next(low ID) (ID, bool) {
 
 func (s *idSet) has(id ID) bool { return s[0].Get(id/64)&(1<<(id%64)) != 0 }
 
-// word returns the memory of id's bit, if it has any.
+// word returns the word that holds the bit of id, for prefetching. It returns nil if
+// that word has not been allocated.
 func (s *idSet) word(id ID) []uint64 {
 	if leaf := s[0].Leaf(id / 64); leaf != nil {
 		return leaf[id/64%cow.LeafSize:][:1]
@@ -60,12 +64,13 @@ func (s *idSet) word(id ID) []uint64 {
 	return nil
 }
 
-// list fills ids with the first ones of at least low, and returns how many there are.
+// list fills ids with the smallest ids that are at least low, and returns their number.
 func (s *idSet) list(ids []ID, low ID) (n int) {
 	for first, ok := s.next(low); ok && len(ids) > 0; first, ok = s.next(first | 63 + 1) {
 		for word := s[0].Get(first/64) >> (first % 64); word != 0; word &= word - 1 {
 			ids[n] = first + ID(bits.TrailingZeros64(word))
-			if n++; n == len(ids) {
+			n++
+			if n == len(ids) {
 				return n
 			}
 		}
@@ -73,7 +78,7 @@ func (s *idSet) list(ids []ID, low ID) (n int) {
 	return n
 }
 
-// all yields the ids, ascending.
+// all yields the ids in ascending order.
 func (s *idSet) all(yield func(ID) bool) {
 	for first, ok := s.next(0); ok; first, ok = s.next(first | 63 + 1) {
 		for word := s[0].Get(first/64) >> (first % 64); word != 0; word &= word - 1 {

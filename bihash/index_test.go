@@ -11,7 +11,8 @@ import (
 	"pgregory.net/rapid"
 )
 
-// Random hashes seldom collide in full, or crowd the end of the table.
+// The hashes are chosen to collide completely and to crowd the end of the table, which
+// random hashes seldom do.
 func TestIndexWithHashesThatCollideAndWrapAround(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		crowded := rapid.OneOf(rapid.Uint64Range(0, 300), rapid.Uint64Range(math.MaxUint64-300, math.MaxUint64))
@@ -28,9 +29,9 @@ func TestIndexWithHashesThatCollideAndWrapAround(t *testing.T) {
 		for i, hash := range hashes {
 			found := x.find(hash, func(id ID) bool { return id == first+ID(i) })
 			require.Equal(t, removed(i), found == noID)
-			guessed := []lookup{{hash: hash}}
-			x.guess(guessed, []*bucket{x.bucket(x.home(hash))})
-			require.True(t, removed(i) || guessed[0].id != noID)
+			candidate := []lookup{{hash: hash}}
+			x.findCandidates(candidate, []*bucket{x.bucket(x.home(hash))})
+			require.True(t, removed(i) || candidate[0].id != noID)
 		}
 	})
 }
@@ -47,61 +48,57 @@ func TestDictionaryWidensItsIndexForALargeID(t *testing.T) {
 	}
 }
 
-// A full index has ids that run over the end of each core's buckets.
-func TestTwoCoresMakeOneIndex(t *testing.T) {
+// In a full index, many ids overflow their home buckets.
+func TestReindexCountsOverflows(t *testing.T) {
 	var d dictionary
-	const count = 500_000
-	full := newIndex(count, count)
-	middle := (full.buckets + bucketsPerBranch - 1) / bucketsPerBranch / 2 * bucketsPerBranch
-	crowding := 0
-	for n := 0; d.count < count; n++ {
-		v := value{bytes: strconv.Itoa(n)}
-		if home := full.home(v.hash()); home == middle-1 || home == full.buckets-1 {
-			crowding++
-		} else if d.count-crowding >= count-80 {
-			continue
-		}
-		d.store(1, d.bound, v)
+	for n := range newIndex(5000, 5000).capacity - 1 {
+		d.store(1, d.bound, value{bytes: strconv.Itoa(n)})
 	}
-	d.reindex(1, count, 0, twoCores)
-	require.Equal(t, full.buckets, d.index.buckets)
+	d.reindex(1, d.count, 0)
+	overflows := func() (total int) {
+		for at := range d.index.buckets {
+			total += int(d.index.bucket(at).overflows)
+		}
+		return total
+	}
+	require.Positive(t, overflows())
 	for id := range d.bound {
 		v := d.texts.get(id)
-		if found := d.lookUp(v); found != id {
-			t.Fatalf("%q has id %d, want %d", v.bytes, found, id)
-		}
+		require.Equal(t, id, d.lookUp(v))
 		d.index.remove(1, v.hash(), id)
 	}
-	for at := range d.index.buckets {
-		require.Zero(t, d.index.bucket(at).passed, "bucket %d", at)
-	}
+	require.Zero(t, overflows())
 }
 
-func TestBothVersionsOfALookupAgree(t *testing.T) {
+func TestSIMDLookupAgreesWithPortableCode(t *testing.T) {
+	if !useAVX512 {
+		t.Skip("SIMD code not tested: this processor or build lacks AVX-512")
+	}
 	for _, first := range []ID{0, 1 << 24} {
 		d, text := dictionary{bound: first}, strings.Repeat("0123456789", 8)
 		var lookups []lookup
-		for n := range 900 { // nearly full
+		for n := range 900 { // This nearly fills the index.
 			v := value{bytes: (strconv.Itoa(n) + text)[:n%len(text)]}
-			if lookups = append(lookups, lookup{value: v}); n%9 > 0 && d.lookUp(v) == noID {
+			lookups = append(lookups, lookup{value: v})
+			if n%9 > 0 && d.lookUp(v) == noID {
 				d.add(0, d.bound, v, v.hash())
 			}
 		}
-		d.reindex(0, d.count, 0, oneCore)
+		d.reindex(0, d.count, 0)
 		for lookups := range slices.Chunk(lookups, 15) {
 			portable := slices.Clone(lookups)
-			require.Equal(t, digestShortPortable(portable), digestShort(lookups))
+			require.Equal(t, hashShortPortable(portable), hashShort(lookups))
 			for i, l := range portable {
 				require.True(t, len(l.value.bytes) > tailSize || l == lookups[i], "%q", l.value.bytes)
 			}
-			digest(lookups)
+			hashAll(lookups)
 			var homes []*bucket
 			for _, l := range lookups {
 				homes = append(homes, d.index.bucket(d.index.home(l.hash)))
 			}
-			for _, guess := range []func(*index, []lookup, []*bucket, *[stride]uint8) int{guessAtHome, guessAtHomePortable} {
-				var unsettled [stride]uint8
-				open := unsettled[:guess(&d.index, lookups, homes, &unsettled)]
+			for _, probe := range []func(*index, []lookup, []*bucket, *[batchSize]uint8) int{probeHomes, probeHomesPortable} {
+				var unresolved [batchSize]uint8
+				open := unresolved[:probe(&d.index, lookups, homes, &unresolved)]
 				for i, l := range lookups {
 					fits := func(id ID) bool { return id == l.id || l.id == noID }
 					require.True(t, slices.Contains(open, uint8(i)) || d.index.find(l.hash, fits) == l.id, "%q", l.value.bytes)

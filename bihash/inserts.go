@@ -5,81 +5,99 @@ import (
 	"sync"
 )
 
-// fewTuples take less time than handing them to another core.
-const fewTuples = 1024
+// idsPerSend is the number of ids that one side of insertAll hands to the other at once.
+const idsPerSend = 1024
 
-// insertAll is Apply for inserts alone. They free no id, so each side can number
-// all its values, and then add to its sets as fast as the other's numbers come.
+// insertAll is Apply for a large batch that has only inserts. It uses one goroutine
+// for each side. Inserts free no ids, so each side can first intern all its values
+// without regard to the other. It then extends its posting lists as fast as the
+// other side's ids arrive.
 func (h *Hash) insertAll(edits []Edit, moves []Move) []Move {
-	xs, ys := newLookahead(&h.live.members), newLookahead(&h.live.keys)
-	defer xs.release()
-	defer ys.release()
-	lots := (len(edits) + fewTuples - 1) / fewTuples
-	members, keys, before := make(chan []ID, lots), make(chan []ID, lots), len(moves)
+	members, keys := newSideBatch(&h.live.members), newSideBatch(&h.live.keys)
+	defer members.release()
+	defer keys.release()
+	// The channels can hold all ids, so sending never blocks.
+	sends := (len(edits) + idsPerSend - 1) / idsPerSend
+	memberIDs, keyIDs := make(chan []ID, sends), make(chan []ID, sends)
+	before := len(moves)
 	moves = slices.Grow(moves, len(edits))
+
 	var wg sync.WaitGroup
 	wg.Go(func() {
-		xs.numberBatch(h.now, &h.members, edits, false, members)
-		xs.grown = slices.Grow(xs.grown[:0], len(edits))
-		xs.link(h.now, keys, func(member ID, _ int) { xs.grown = append(xs.grown, member) })
+		members.internAll(h.now, &h.memberIDs, edits, memberSide, memberIDs)
+		members.grown = slices.Grow(members.grown[:0], len(edits))
+		members.addNeighbors(h.now, keyIDs, func(member ID, _ int) { members.grown = append(members.grown, member) })
 	})
-	ys.numberBatch(h.now, &h.keys, edits, true, keys)
-	ys.link(h.now, members, func(key ID, degree int) { moves = append(moves, Move{key, degree - 1, degree}) })
+	keys.internAll(h.now, &h.keyIDs, edits, keySide, keyIDs)
+	keys.addNeighbors(h.now, memberIDs, func(key ID, degree int) { moves = append(moves, Move{key, degree - 1, degree}) })
 	wg.Wait()
+
 	h.live.tuples += len(moves) - before
 	if h.touches != nil {
-		h.touchAll(xs.ids, ys.ids, xs.grown, moves[before:])
+		h.traceInserts(members.allIDs, keys.allIDs, members.grown, moves[before:])
 	}
 	return moves
 }
 
-// numberBatch puts in a.ids the id of each edit's member or key, adding those that
-// are new, and tells the other side.
-func (a *lookahead) numberBatch(now epoch, free *interner, edits []Edit, isKeys bool, numbered chan<- []ID) {
-	a.ids = slices.Grow(a.ids[:0], len(edits))[:len(edits)]
-	a.oldBound = a.bound
-	var texts [stride]string
-	for lot := range slices.Chunk(a.ids, fewTuples) {
-		for ids := range slices.Chunk(lot, stride) {
+// A whichSide selects the members or the keys.
+type whichSide bool
+
+const memberSide, keySide whichSide = false, true
+
+// internAll stores the id of each edit's member or key in b.allIDs, and adds the
+// values that are new. It sends the ids to the other side as it goes, and then
+// closes the channel.
+func (b *sideBatch) internAll(now epoch, allocator *idAllocator, edits []Edit, side whichSide, out chan<- []ID) {
+	b.allIDs = slices.Grow(b.allIDs[:0], len(edits))[:len(edits)]
+	b.oldBound = b.bound
+	var texts [batchSize]string
+	for chunk := range slices.Chunk(b.allIDs, idsPerSend) {
+		for ids := range slices.Chunk(chunk, batchSize) {
 			for i := range ids {
-				if texts[i] = edits[i].Member; isKeys {
+				texts[i] = edits[i].Member
+				if side == keySide {
 					texts[i] = edits[i].Key
 				}
 			}
-			a.number(now, free, texts[:len(ids)], ids)
+			b.intern(now, allocator, texts[:len(ids)], ids)
 			edits = edits[len(ids):]
 		}
-		numbered <- lot
+		out <- chunk
 	}
-	close(numbered)
+	close(out)
 }
 
-// link gives each of a.ids its neighbour, and reports the sets that grow.
-func (a *lookahead) link(now epoch, numbered <-chan []ID, grown func(id ID, size int)) {
-	ids := a.ids
-	for lot := range numbered {
-		for neighbors := range slices.Chunk(lot, stride) {
-			own := ids[:len(neighbors)]
-			ids = ids[len(own):]
-			a.askForSets(now, own, neighbors)
-			for i, id := range own {
-				if size, added := a.sets.add(now, id, neighbors[i]); added {
-					grown(id, size)
+// addNeighbors adds the i-th id from the other side to the posting list of
+// b.allIDs[i]. It calls grown for each list that did not have that neighbour.
+func (b *sideBatch) addNeighbors(now epoch, in <-chan []ID, grown func(id ID, degree int)) {
+	rest := b.allIDs
+	for chunk := range in {
+		for neighbors := range slices.Chunk(chunk, batchSize) {
+			ids := rest[:len(neighbors)]
+			rest = rest[len(ids):]
+			b.prefetchOldLists(now, ids, neighbors)
+			for i, id := range ids {
+				degree, added := b.postings.add(now, id, neighbors[i])
+				if added {
+					grown(id, degree)
 				}
 			}
 		}
 	}
 }
 
-// askForSets passes over the ids that the batch has made, whose pages are at hand.
-func (a *lookahead) askForSets(now epoch, ids, neighbors []ID) {
-	var others [stride]ID
+// prefetchOldLists prefetches the lists that some inserts will change. It skips the
+// ids that this call of insertAll has created, because their pages are in the cache.
+func (b *sideBatch) prefetchOldLists(now epoch, ids, neighbors []ID) {
+	var oldNeighbors [batchSize]ID
 	n := 0
 	for i, id := range ids {
-		if a.guesses[n], others[n] = id, neighbors[i]; id < a.oldBound {
+		b.ids[n], oldNeighbors[n] = id, neighbors[i]
+		if id < b.oldBound {
 			n++
 		}
 	}
-	a.askForIDs(n)
-	a.queue = a.askForLeaves(a.askForRows(a.queue, now, 0), others[:])
+	b.prefetchListPages(n)
+	b.prefetchLists(now, allInserts)
+	b.prefetchTrees(oldNeighbors[:])
 }

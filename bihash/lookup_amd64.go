@@ -4,13 +4,13 @@ package bihash
 
 import "golang.org/x/sys/cpu"
 
-//nolint:unused // The assembly reads it.
 var useAVX512 = cpu.X86.HasAVX512BW && cpu.X86.HasAVX512VL && cpu.X86.HasAVX512DQ && cpu.X86.HasBMI1 && cpu.X86.HasBMI2
 
-// Every value that is looked up passes through these two. They choose their version themselves.
+// Every lookup passes through hashShort and probeHomes. They test useAVX512 themselves,
+// and jump to the portable version if it is false, which saves a call.
 
 //go:noescape
-func digestShort(lookups []lookup) (anyLong bool)
+func hashShort(lookups []lookup) (anyLong bool)
 
 //go:noescape
-func guessAtHome(x *index, lookups []lookup, homes []*bucket, unsettled *[stride]uint8) int
+func probeHomes(x *index, lookups []lookup, homes []*bucket, unresolved *[batchSize]uint8) int

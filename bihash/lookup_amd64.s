@@ -3,21 +3,21 @@
 #include "go_asm.h"
 #include "textflag.h"
 
-// func digestShort(lookups []lookup) (anyLong bool)
-TEXT ·digestShort(SB), NOSPLIT, $0-25
+// func hashShort(lookups []lookup) (anyLong bool)
+TEXT ·hashShort(SB), NOSPLIT, $0-25
 	CMPB ·useAVX512(SB), $0
 	JNE  vector
-	JMP  ·digestShortPortable(SB)
+	JMP  ·hashShortPortable(SB)
 
 vector:
 	MOVQ lookups_base+0(FP), DI
 	MOVQ lookups_len+8(FP), BX
-	XORL R8, R8                 // the longest value
+	XORL R8, R8                 // the length of the longest value
 	MOVQ $-0x10000, R9
 	JMP  test
 
 next:
-	// The load ends with the value, and touches nothing before it.
+	// The load ends where the value does, and its mask excludes the bytes before it.
 	MOVQ       lookup_value+value_bytes(DI), SI
 	MOVQ       lookup_value+value_bytes+8(DI), CX
 	CMPQ       CX, R8
@@ -45,25 +45,25 @@ test:
 	SETHI anyLong+24(FP)
 	RET
 
-// func guessAtHome(x *index, lookups []lookup, homes []*bucket, unsettled *[stride]uint8) int
-TEXT ·guessAtHome(SB), NOSPLIT, $0-72
+// func probeHomes(x *index, lookups []lookup, homes []*bucket, unresolved *[batchSize]uint8) int
+TEXT ·probeHomes(SB), NOSPLIT, $0-72
 	CMPB ·useAVX512(SB), $0
 	JNE  vector
-	JMP  ·guessAtHomePortable(SB)
+	JMP  ·probeHomesPortable(SB)
 
 vector:
 	MOVQ x+0(FP), AX
 	MOVL index_width(AX), R8
 	MOVL index_idMask(AX), R9
 	MOVL index_checkMask(AX), R10
-	MOVL $0x7fff, R11                 // the slots that ids of this width leave room for
+	MOVL $0x7fff, R11                 // the slots that exist at this width
 	MOVL $0x0fff, AX
 	CMPL R8, $4
 	CMOVLEQ AX, R11
 	KMOVW R11, K1
 	MOVQ lookups_base+8(FP), DI
 	MOVQ homes_base+32(FP), SI
-	MOVQ unsettled+56(FP), R12
+	MOVQ unresolved+56(FP), R12
 	XORL R13, R13
 	XORL R14, R14
 	JMP  test
@@ -80,11 +80,11 @@ next:
 	TZCNTL       CX, AX
 	ANDL         $15, AX
 	IMULL        R8, AX
-	MOVL         bucket_ids(BX)(AX*1), AX
+	MOVL         bucket_entries(BX)(AX*1), AX
 	XORL         AX, DX
-	ANDL         R10, DX                 // not 0 if the id does not fit
+	ANDL         R10, DX                 // not 0 if the check bits differ
 	ANDL         R9, AX
-	MOVBLZX      bucket_passed(BX), BX
+	MOVBLZX      bucket_overflows(BX), BX
 	MOVL         $-1, R11
 	TESTL        CX, CX
 	CMOVLEQ      R11, AX

@@ -2,8 +2,11 @@
 
 package bihash
 
-func digestShort(lookups []lookup) (anyLong bool) { return digestShortPortable(lookups) }
+// This build has no SIMD code. Only tests read this variable.
+var useAVX512 bool
 
-func guessAtHome(x *index, lookups []lookup, homes []*bucket, unsettled *[stride]uint8) int {
-	return guessAtHomePortable(x, lookups, homes, unsettled)
+func hashShort(lookups []lookup) (anyLong bool) { return hashShortPortable(lookups) }
+
+func probeHomes(x *index, lookups []lookup, homes []*bucket, unresolved *[batchSize]uint8) int {
+	return probeHomesPortable(x, lookups, homes, unresolved)
 }

@@ -3,35 +3,35 @@ package bihash
 import (
 	"iter"
 	"math/bits"
-	"slices"
 
 	"github.com/costar-db/costar/internal/kernel/cow"
-	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
 
-// Minus yields the tuples that other lacks, as ids of v. For two views of one
-// hash it passes over all the storage that they share, so it takes time in
-// proportion to the writes between them, not to their size.
+// Minus yields the tuples of v that are not in other, as a member id and a key id of
+// v. For two views of the same hash it skips all the storage that they share, so its
+// time depends on the number of writes between them, and not on their size.
 func (v *View) Minus(other *View) iter.Seq2[ID, ID] {
 	return func(yield func(member, key ID) bool) {
-		for member, key := range v.renumbered(other) {
-			if !other.holds(v, member, key) && !yield(member, key) {
+		for member, key := range v.changedByID(other) {
+			if !other.containsTupleOf(v, member, key) && !yield(member, key) {
 				return
 			}
 		}
 	}
 }
 
-// holds reports whether v has a tuple that is given as ids of other.
-func (v *View) holds(other *View, member, key ID) bool {
-	if key = v.keys.values.translate(&other.keys.values, key); key == noID {
+// containsTupleOf reports whether v has the tuple that has the given ids in other.
+func (v *View) containsTupleOf(other *View, member, key ID) bool {
+	key = v.keys.values.translate(&other.keys.values, key)
+	if key == noID {
 		return false
 	}
 	member = v.members.values.translate(&other.members.values, member)
-	return member != noID && v.members.sets.contains(member, key)
+	return member != noID && v.members.postings.contains(member, key)
 }
 
-// translate returns the id of the value that has an id in other. It is usually the same.
+// translate returns the id in d of the value that has the given id in other, or noID.
+// The two ids are usually the same.
 func (d *dictionary) translate(other *dictionary, id ID) ID {
 	v := other.texts.get(id)
 	if v.bytes != "" && d.texts.get(id) == v { // An unused id reads as empty.
@@ -40,11 +40,12 @@ func (d *dictionary) translate(other *dictionary, id ID) ID {
 	return d.lookUp(v)
 }
 
-// renumbered yields, once each, the tuples that other does not hold under the
-// same two ids.
-func (v *View) renumbered(other *View) iter.Seq2[ID, ID] {
+// changedByID yields each tuple of v that other does not have under the same two ids,
+// once. Other may still have such a tuple under different ids, because ids are reused.
+func (v *View) changedByID(other *View) iter.Seq2[ID, ID] {
 	sameMember := func(id ID) bool { return v.members.values.texts.get(id) == other.members.values.texts.get(id) }
 	return func(yield func(member, key ID) bool) {
+		// The tuples of a member id whose text changed.
 		for member := range v.members.values.texts.differing(&other.members.values.texts) {
 			for key := range v.members.Neighbors(member) {
 				if !yield(member, key) {
@@ -52,15 +53,17 @@ func (v *View) renumbered(other *View) iter.Seq2[ID, ID] {
 				}
 			}
 		}
-		for member := range v.members.sets.differing(&other.members.sets) {
-			lacks := func(key ID) bool { return other.members.sets.contains(member, key) || yield(member, key) }
-			if sameMember(member) && !v.members.sets.eachUnshared(member, &other.members.sets, lacks) {
+		// The keys that were added to a member id with the same text.
+		for member := range v.members.postings.differing(&other.members.postings) {
+			yieldIfNew := func(key ID) bool { return other.members.postings.contains(member, key) || yield(member, key) }
+			if sameMember(member) && !v.members.postings.eachUnshared(member, &other.members.postings, yieldIfNew) {
 				return
 			}
 		}
+		// The remaining tuples of a key id whose text changed.
 		for key := range v.keys.values.texts.differing(&other.keys.values.texts) {
 			for member := range v.keys.Neighbors(key) {
-				if sameMember(member) && other.members.sets.contains(member, key) && !yield(member, key) {
+				if sameMember(member) && other.members.postings.contains(member, key) && !yield(member, key) {
 					return
 				}
 			}
@@ -68,22 +71,15 @@ func (v *View) renumbered(other *View) iter.Seq2[ID, ID] {
 	}
 }
 
-// differingIDs yields, once each, the ids that are not the same in two lists of
-// pages, and those whose long items differ. compare gives a bit for each
-// place that differs in an id's page.
-func differingIDs[P page | textPage, L *tree | string](pages, otherPages *cow.Vector[*P], long, otherLong *cow.Vector[L], compare func(ID) uint32) iter.Seq[ID] {
+// differingIDs compares two versions of texts or of postings. It yields each id whose
+// entry in its page or in long differs, once. compare returns a bit for each entry that
+// differs in the page of the given id.
+func differingIDs[P listPage | textPage, L *tree | string](pages, otherPages *cow.Vector[*P], long, otherLong *cow.Vector[L], compare func(ID) uint32) iter.Seq[ID] {
 	return func(yield func(ID) bool) {
-		for numbers := range slices.Chunk(slices.Collect(cow.Differing(pages, otherPages)), stride/2) {
-			both := make([]*P, 0, stride)
-			for _, n := range numbers {
-				both = append(both, pages.Get(n), otherPages.Get(n))
-			}
-			prefetch.Each(both)
-			for _, n := range numbers {
-				for left := compare(n * pageIDs); left != 0; left &= left - 1 {
-					if !yield(n*pageIDs + ID(bits.TrailingZeros32(left))) {
-						return
-					}
+		for page := range cow.Differing(pages, otherPages) {
+			for rest := compare(page * pageIDs); rest != 0; rest &= rest - 1 {
+				if !yield(page*pageIDs + ID(bits.TrailingZeros32(rest))) {
+					return
 				}
 			}
 		}
@@ -95,14 +91,14 @@ func differingIDs[P page | textPage, L *tree | string](pages, otherPages *cow.Ve
 	}
 }
 
-// eachUnshared visits id's neighbours, but for those in tree nodes that other
-// shares, until visit returns false.
-func (s *sets) eachUnshared(id ID, other *sets, visit func(ID) bool) bool {
+// eachUnshared calls visit for the neighbours of id, but skips the tree nodes that other
+// has too. If visit returns false, it stops and returns false.
+func (s *postings) eachUnshared(id ID, other *postings, visit func(ID) bool) bool {
 	theirs := other.long.Get(id)
 	var walk func(t *tree) bool
 	walk = func(t *tree) bool {
 		switch {
-		case t == nil || theirs.holds(t):
+		case t == nil || theirs.containsNode(t):
 			return true
 		case t.isLeaf():
 			return all(t.ids, visit)
@@ -110,9 +106,10 @@ func (s *sets) eachUnshared(id ID, other *sets, visit func(ID) bool) bool {
 			return all(t.children, walk)
 		}
 	}
-	return all(s.page(id).set(id), visit) && walk(s.long.Get(id))
+	return all(s.page(id).list(id), visit) && walk(s.long.Get(id))
 }
 
+// all reports whether ok is true for every item. It stops at the first false.
 func all[T ID | *tree](items []T, ok func(T) bool) bool {
 	for _, item := range items {
 		if !ok(item) {

@@ -7,15 +7,18 @@ import (
 )
 
 const (
-	maxLeafIDs  = 255 // One more, before a split, fills a kibibyte.
+	maxLeafIDs  = 255 // A leaf briefly has one more before it splits, which is exactly 1 KiB.
 	maxChildren = 64
 )
 
-// A tree is a copy-on-write B+-tree of ids: the set of a value with many
-// neighbours. A write after a view copies one path of small nodes.
+// A tree is a node of a copy-on-write B+-tree, which holds one long posting list. A
+// write after a view copies only the nodes on one path from the root to a leaf.
+//
+// All leaves are at the same depth, and no node is empty. A node splits when it
+// exceeds maxWidth, and merges with a sibling when it falls below a quarter of that.
 type tree struct {
 	owner epoch
-	size  int
+	size  int // the number of ids under this node
 	// ids are a leaf's entries. In an inner node, ids[i] is at most every id
 	// under children[i], and above every id under the children before it.
 	ids      []ID
@@ -65,10 +68,11 @@ func (t *tree) childFor(id ID) int {
 	return at - 1
 }
 
-// from returns the rest of the first leaf that has ids of at least low.
+// from returns the ids that are at least low, from the first leaf that has any.
 func (t *tree) from(low ID) []ID {
 	if t.isLeaf() {
-		// A walk asks for what follows each leaf, which needs no search.
+		// An iteration asks for the id just after each leaf, so these two cases
+		// are common, and they need no search.
 		switch {
 		case low > t.ids[len(t.ids)-1]:
 			return nil
@@ -93,8 +97,8 @@ func (t *tree) firstLeaf() []ID {
 	return slices.Clip(t.ids)
 }
 
-// holds reports whether node is part of t.
-func (t *tree) holds(node *tree) bool {
+// containsNode reports whether node itself, and not just a copy, is part of t.
+func (t *tree) containsNode(node *tree) bool {
 	first := node.firstLeaf()[0]
 	for t != nil && t != node && !t.isLeaf() {
 		t = t.children[t.childFor(first)]
@@ -102,6 +106,7 @@ func (t *tree) holds(node *tree) bool {
 	return t == node
 }
 
+// own returns t if it is owned, and otherwise an owned copy.
 func (t *tree) own(now epoch) *tree {
 	if t.owner == now {
 		return t
@@ -130,7 +135,8 @@ func (t *tree) without(now epoch, id ID) (*tree, bool) {
 	return t, removed
 }
 
-// insert adds id under an owned node, which may end one entry too wide.
+// insert adds id under an owned node, and reports whether it was absent. The node may
+// end up one entry too wide, in which case the caller must split it.
 func (t *tree) insert(now epoch, id ID) bool {
 	if t.isLeaf() {
 		if len(t.ids) == cap(t.ids) {
@@ -155,7 +161,7 @@ func (t *tree) insert(now epoch, id ID) bool {
 	return true
 }
 
-// remove takes id from under an owned node.
+// remove deletes id from under an owned node, and reports whether it was present.
 func (t *tree) remove(now epoch, id ID) bool {
 	if t.isLeaf() {
 		if !sorted.Remove(t.ids, id) {
@@ -191,6 +197,7 @@ func (t *tree) dropChild(at int) {
 	t.children = slices.Delete(t.children, at, at+1)
 }
 
+// mergeWithNext merges two adjacent children, and splits the result if it is too wide.
 func (t *tree) mergeWithNext(now epoch, at int) {
 	left, right := t.ownChild(now, at), t.children[at+1]
 	left.size += right.size
@@ -208,17 +215,19 @@ func (t *tree) splitIfWide(now epoch, at int) {
 	}
 }
 
-// split moves the upper entries of an owned node to a new one. New ids are
-// mostly the highest, so the last node at a level stays fuller.
+// split moves the upper entries of an owned node to a new one. New ids are usually the
+// largest, so a last child keeps three quarters of its entries instead of half.
 func (t *tree) split(now epoch, isLast bool) *tree {
 	kept := len(t.ids) / 2
 	if isLast {
 		kept = min(len(t.ids), t.maxWidth()) * 3 / 4
 	}
 	right := &tree{owner: now, size: len(t.ids) - kept}
-	right.ids, t.ids = append(make([]ID, 0, t.maxWidth()+1), t.ids[kept:]...), t.ids[:kept]
+	right.ids = append(make([]ID, 0, t.maxWidth()+1), t.ids[kept:]...)
+	t.ids = t.ids[:kept]
 	if !t.isLeaf() {
-		right.children, t.children = slices.Clone(t.children[kept:]), slices.Clone(t.children[:kept])
+		right.children = slices.Clone(t.children[kept:])
+		t.children = slices.Clone(t.children[:kept])
 		right.size = 0
 		for _, c := range right.children {
 			right.size += c.size

@@ -6,8 +6,8 @@ import (
 	"github.com/costar-db/costar/internal/kernel/pack"
 )
 
-// A View is an immutable set of tuples, safe for concurrent use. The zero
-// value is empty.
+// A View is an immutable snapshot of a [Hash]. It is safe for concurrent use. The
+// zero value is empty.
 type View struct {
 	members, keys Side
 	tuples        int
@@ -16,22 +16,22 @@ type View struct {
 // Len returns the number of tuples.
 func (v *View) Len() int { return v.tuples }
 
-// Members returns the side whose neighbours are keys.
+// Members returns the side of the members, whose neighbours are keys.
 func (v *View) Members() *Side { return &v.members }
 
-// Keys returns the side whose neighbours are members.
+// Keys returns the side of the keys, whose neighbours are members.
 func (v *View) Keys() *Side { return &v.keys }
 
 // Contains reports whether member x has key y.
 func (v *View) Contains(x, y string) bool {
-	var xRoom, yRoom pack.Buffer
-	both := [2]lookup{{value: packed(&xRoom, x)}, {value: packed(&yRoom, y)}}
-	v.findBoth(&both)
-	member, key := both[0].id, both[1].id
-	return member != noID && key != noID && v.members.sets.contains(member, key)
+	var memberBuffer, keyBuffer pack.Buffer
+	tuple := [2]lookup{{value: packValue(&memberBuffer, x)}, {value: packValue(&keyBuffer, y)}}
+	v.findTuple(&tuple)
+	member, key := tuple[0].id, tuple[1].id
+	return member != noID && key != noID && v.members.postings.contains(member, key)
 }
 
-// All yields each tuple as member and key.
+// All yields the member and the key of each tuple.
 func (v *View) All() iter.Seq2[string, string] {
 	return func(yield func(x, y string) bool) {
 		for member := range v.members.IDs() {
@@ -45,18 +45,18 @@ func (v *View) All() iter.Seq2[string, string] {
 	}
 }
 
-// Compacted returns a hash of the same tuples that shares no memory with v and has
-// none to spare. Its values are numbered in the same order, without gaps.
+// Compacted returns a new hash with the same tuples. It shares no memory with v, and
+// has little unused capacity. Its ids are in the same order as in v, but have no gaps.
 func (v *View) Compacted() *Hash {
 	var b Builder
-	numbers := make([]ID, v.keys.Bound())
+	newKeyIDs := make([]ID, v.keys.Bound())
 	for key := range v.keys.IDs() {
-		numbers[key] = b.keys.store(v.keys.values.texts.get(key))
+		newKeyIDs[key] = b.keys.store(v.keys.values.texts.get(key))
 	}
 	for old := range v.members.IDs() {
 		member := b.members.store(v.members.values.texts.get(old))
 		for key := range v.members.Neighbors(old) {
-			b.addTuple(member, numbers[key])
+			b.addTuple(member, newKeyIDs[key])
 		}
 	}
 	return b.build()

@@ -5,8 +5,8 @@ import (
 	"math"
 )
 
-// Check audits the heap: its links, its order, and the sizes of its trees, on
-// which the time bounds rest.
+// Check verifies the heap's invariants: its links, the heap order, and the minimum
+// size of a tree of each rank, on which the time bounds depend.
 func (h *Heap) Check() error {
 	if h.count == 0 {
 		return nil
@@ -18,7 +18,8 @@ func (h *Heap) Check() error {
 	return err
 }
 
-// checkRing returns the number of nodes in a ring, and in all their trees.
+// checkRing checks a ring of siblings and their descendants. It returns the number of
+// siblings, and the number of nodes in all their trees.
 func (h *Heap) checkRing(first, parent, maxWeight uint32) (siblings, size int, err error) {
 	for id := first; first != none && (siblings == 0 || id != first); id = h.at(id).right {
 		n := h.at(id)
@@ -35,7 +36,8 @@ func (h *Heap) checkRing(first, parent, maxWeight uint32) (siblings, size int, e
 		if children != int(n.rank) || float64(descendants+1) < math.Pow(math.Phi, float64(n.rank)) {
 			return 0, 0, fmt.Errorf("id %d has rank %d with %d children and %d descendants", id, n.rank, children, descendants)
 		}
-		siblings, size = siblings+1, size+1+descendants
+		siblings++
+		size += 1 + descendants
 	}
 	return siblings, size, nil
 }

@@ -1,16 +1,12 @@
 // Package heap is a Fibonacci max-heap of small integer ids.
 //
-// Insert, Raise and Top take constant amortised time, and Lower and Remove
-// logarithmic. Nodes lie in chunks, in the order of their ids, and link to each
-// other by id. So growth copies nothing, and the garbage collector has little
-// to scan. Memory follows the largest id.
+// Insert, Raise and Top take constant amortised time, and Lower and Remove take
+// logarithmic amortised time. Nodes are stored in chunks in the order of their ids,
+// and link to each other by id. So growing copies nothing, and the garbage collector
+// has few pointers to scan. The memory is proportional to the largest id.
 package heap
 
-import (
-	"math"
-
-	"github.com/costar-db/costar/internal/kernel/prefetch"
-)
+import "math"
 
 const (
 	none      = math.MaxUint32
@@ -20,18 +16,20 @@ const (
 // A Heap holds ids with weights. The zero value is empty. It is not safe for
 // concurrent use.
 //
-// It is a ring of trees, in each of which no child outweighs its parent, and
-// top is the heaviest root.
+// The heap is a forest in which no child is heavier than its parent. The roots form a
+// ring (a circular doubly linked list), and so do the children of each node. top is
+// the heaviest root.
 type Heap struct {
-	chunks [][]node // not arrays, whose check for nil is a load that misses the cache
+	// The chunks are slices because the nil check of an array pointer is a load that
+	// would miss the cache.
+	chunks [][]node
 	top    uint32
 	count  int
-	queue  prefetch.Queue
 }
 
 type node struct {
 	weight        uint32
-	ceiling       uint32 // No child is heavier.
+	ceiling       uint32 // an upper bound on the children's weights
 	parent, child uint32
 	left, right   uint32 // in the ring of siblings
 	rank          uint8  // number of children
@@ -52,22 +50,24 @@ func (h *Heap) Top() (id, weight uint32, ok bool) {
 
 // Insert adds an id. It panics if the id is present.
 func (h *Heap) Insert(id, weight uint32) {
-	for !h.reaches(id) {
+	for !h.hasChunk(id) {
 		h.chunks = append(h.chunks, make([]node, chunkSize))
 	}
 	if h.at(id).present {
 		panic("heap: Insert of an id that is present")
 	}
 	*h.at(id) = node{weight: weight, parent: none, child: none, left: id, right: id, present: true}
-	if h.count++; h.count == 1 {
+	h.count++
+	if h.count == 1 {
 		h.top = id
 		return
 	}
 	h.join(h.top, id)
-	h.challengeTop(id)
+	h.updateTop(id)
 }
 
-// Raise increases an id's weight. It panics if the id is absent or heavier.
+// Raise increases an id's weight. It panics if the id is absent, or if weight is
+// less than its current weight.
 func (h *Heap) Raise(id, weight uint32) {
 	n := h.node(id)
 	if weight < n.weight {
@@ -81,16 +81,18 @@ func (h *Heap) Raise(id, weight uint32) {
 		}
 		h.cut(id)
 	}
-	h.challengeTop(id)
+	h.updateTop(id)
 }
 
-// Lower decreases an id's weight. It panics if the id is absent or lighter.
+// Lower decreases an id's weight. It panics if the id is absent, or if weight is
+// more than its current weight.
 func (h *Heap) Lower(id, weight uint32) {
 	n := h.node(id)
 	if weight > n.weight {
 		panic("heap: Lower to a higher weight")
 	}
-	if n.weight = weight; weight < n.ceiling {
+	n.weight = weight
+	if weight < n.ceiling {
 		h.cutHeavierChildren(n)
 	}
 	if id == h.top {
@@ -98,6 +100,7 @@ func (h *Heap) Lower(id, weight uint32) {
 	}
 }
 
+// cutHeavierChildren restores the heap order after the weight of n was lowered.
 func (h *Heap) cutHeavierChildren(n *node) {
 	child, ceiling := n.child, uint32(0)
 	for range n.rank {
@@ -113,7 +116,7 @@ func (h *Heap) cutHeavierChildren(n *node) {
 	n.ceiling = ceiling
 }
 
-// Remove takes an id out. It panics if the id is absent.
+// Remove deletes an id. It panics if the id is absent.
 func (h *Heap) Remove(id uint32) {
 	n := h.node(id)
 	if n.parent != none {
@@ -125,66 +128,60 @@ func (h *Heap) Remove(id uint32) {
 	next := n.right
 	h.leave(id)
 	n.present = false
-	if h.count--; id == h.top && h.count > 0 {
+	h.count--
+	if id == h.top && h.count > 0 {
 		h.top = next
 		h.consolidate()
 	}
 }
 
-// Prefetch brings some ids' nodes into the processor's cache, for changes that
-// are to come. An absent id does no harm.
-func (h *Heap) Prefetch(ids []uint32) {
-	const cachedChunks = 32
-	if len(h.chunks) <= cachedChunks {
-		return
-	}
-	q := h.queue
-	for _, id := range ids {
-		if h.reaches(id) {
-			q = prefetch.Append(q, h.chunks[id/chunkSize][id%chunkSize:][:1])
-		}
-	}
-	h.queue = q.Fetch()
-}
+// Prefetch does nothing.
+//
+// Deprecated: Prefetching nodes makes updates no faster. Remove the call.
+func (h *Heap) Prefetch([]uint32) {}
 
-func (h *Heap) reaches(id uint32) bool { return int(id/chunkSize) < len(h.chunks) }
-func (h *Heap) at(id uint32) *node     { return &h.chunks[id/chunkSize][id%chunkSize] }
+func (h *Heap) hasChunk(id uint32) bool { return int(id/chunkSize) < len(h.chunks) }
+func (h *Heap) at(id uint32) *node      { return &h.chunks[id/chunkSize][id%chunkSize] }
 
+// node is like at, but panics if the id is absent.
 func (h *Heap) node(id uint32) *node {
-	if !h.reaches(id) || !h.at(id).present {
+	if !h.hasChunk(id) || !h.at(id).present {
 		panic("heap: id is absent")
 	}
 	return h.at(id)
 }
 
-func (h *Heap) challengeTop(id uint32) {
+// updateTop makes the root id the top if it is heavier than the current one.
+func (h *Heap) updateTop(id uint32) {
 	if h.at(id).weight > h.at(h.top).weight {
 		h.top = id
 	}
 }
 
-// join puts id, which is in no ring, into the ring that holds other.
+// join inserts id, which has no siblings, into the ring that holds other.
 func (h *Heap) join(other, id uint32) {
 	n, left := h.at(id), h.at(other)
 	n.left, n.right = other, left.right
 	left.right, h.at(n.right).left = id, id
 }
 
-// leave takes id out of its ring, into one of its own.
+// leave removes id from its ring, and makes it a ring of one.
 func (h *Heap) leave(id uint32) {
 	n := h.at(id)
 	h.at(n.left).right, h.at(n.right).left = n.right, n.left
 	n.left, n.right = id, id
 }
 
-// cut makes a root of id, and then of each ancestor that has thereby lost its
-// second child. That keeps a tree's size exponential in its rank.
+// cut makes id a root, and does the same to each ancestor that thereby loses its
+// second child (a cascading cut).
+// That keeps the size of a tree exponential in its rank.
 func (h *Heap) cut(id uint32) {
 	for {
 		n := h.at(id)
 		parent := h.at(n.parent)
 		parent.child = n.right
-		if parent.rank--; parent.rank == 0 {
+		parent.rank--
+		if parent.rank == 0 {
 			parent.child = none
 		}
 		h.leave(id)
@@ -200,10 +197,10 @@ func (h *Heap) cut(id uint32) {
 	}
 }
 
-// consolidate links roots of equal rank until all differ, and finds the top.
+// consolidate links roots of equal rank until all ranks differ, and finds the new top.
 func (h *Heap) consolidate() {
 	var (
-		byRank [64]uint32 // 2³² nodes reach rank 46
+		byRank [64]uint32 // With 2³² nodes, the rank is at most 46.
 		taken  uint64
 	)
 	last := h.at(h.top).left
@@ -218,11 +215,11 @@ func (h *Heap) consolidate() {
 		byRank[rank], taken, h.top = root, taken|1<<rank, root
 	}
 	for first, root := h.top, h.at(h.top).right; root != first; root = h.at(root).right {
-		h.challengeTop(root)
+		h.updateTop(root)
 	}
 }
 
-// link hangs the lighter of two roots under the heavier, which it returns.
+// link makes the lighter of two roots a child of the heavier one, which it returns.
 func (h *Heap) link(a, b uint32) uint32 {
 	parent, child := h.at(a), h.at(b)
 	if parent.weight < child.weight {

@@ -2,104 +2,37 @@
 
 #include "textflag.h"
 
-// COMBINE replaces each of the CX words at DI by OP of it and the word at SI.
-#define COMBINE(OP) \
-	SUBQ $8, CX \
-	JB   tail   \
-eight: \
-	VMOVDQU (SI), Y0       \
-	VMOVDQU 32(SI), Y1     \
-	OP      (DI), Y0, Y0   \
-	OP      32(DI), Y1, Y1 \
-	VMOVDQU Y0, (DI)       \
-	VMOVDQU Y1, 32(DI)     \
-	ADDQ    $64, SI        \
-	ADDQ    $64, DI        \
-	SUBQ    $8, CX         \
-	JAE     eight          \
-tail: \
-	ANDQ $7, CX \
-	JZ   done   \
-one: \
-	VMOVQ -8(SI)(CX*8), X0 \
-	VMOVQ -8(DI)(CX*8), X1 \
-	OP    X1, X0, X0       \
-	VMOVQ X0, -8(DI)(CX*8) \
-	DECQ  CX               \
-	JNZ   one              \
-done: \
-	VZEROUPPER
-
 // func orAVX2(dst, src []uint64)
 TEXT ·orAVX2(SB), NOSPLIT, $0-48
 	MOVQ dst_base+0(FP), DI
 	MOVQ dst_len+8(FP), CX
 	MOVQ src_base+24(FP), SI
-	COMBINE(VPOR)
-	RET
+	SUBQ $8, CX
+	JB   tail
 
-// func andNotAVX2(dst, src []uint64)
-TEXT ·andNotAVX2(SB), NOSPLIT, $0-48
-	MOVQ dst_base+0(FP), DI
-	MOVQ dst_len+8(FP), CX
-	MOVQ src_base+24(FP), SI
-	COMBINE(VPANDN)
-	RET
+eight:
+	VMOVDQU (SI), Y0
+	VMOVDQU 32(SI), Y1
+	VPOR    (DI), Y0, Y0
+	VPOR    32(DI), Y1, Y1
+	VMOVDQU Y0, (DI)
+	VMOVDQU Y1, 32(DI)
+	ADDQ    $64, SI
+	ADDQ    $64, DI
+	SUBQ    $8, CX
+	JAE     eight
 
-// The number of set bits in each value of a nibble.
-DATA  nibbleCounts<>+0(SB)/8, $0x0302020102010100
-DATA  nibbleCounts<>+8(SB)/8, $0x0403030203020201
-GLOBL nibbleCounts<>(SB), RODATA|NOPTR, $16
-
-// func andCountAVX2(a, b []uint64) int
-TEXT ·andCountAVX2(SB), NOSPLIT, $0-56
-	MOVQ           a_base+0(FP), DI
-	MOVQ           a_len+8(FP), CX
-	MOVQ           b_base+24(FP), SI
-	VBROADCASTI128 nibbleCounts<>(SB), Y3
-	MOVL           $0x0f, AX
-	VMOVD          AX, X4
-	VPBROADCASTB   X4, Y4
-	VPXOR          Y5, Y5, Y5
-	VPXOR          Y2, Y2, Y2 // four sums
-	SUBQ           $4, CX
-	JB             sum
-
-four:
-	VMOVDQU (DI), Y0
-	VPAND   (SI), Y0, Y0
-	VPSRLW  $4, Y0, Y1
-	VPAND   Y4, Y0, Y0
-	VPAND   Y4, Y1, Y1
-	VPSHUFB Y0, Y3, Y0
-	VPSHUFB Y1, Y3, Y1
-	VPADDB  Y1, Y0, Y0
-	VPSADBW Y5, Y0, Y0
-	VPADDQ  Y0, Y2, Y2
-	ADDQ    $32, DI
-	ADDQ    $32, SI
-	SUBQ    $4, CX
-	JAE     four
-
-sum:
-	VEXTRACTI128 $1, Y2, X0
-	VPADDQ       X0, X2, X2
-	VPSHUFD      $0x4e, X2, X0
-	VPADDQ       X0, X2, X2
-	VMOVQ        X2, AX
-	ANDQ         $3, CX
-	JZ           done
+tail:
+	ANDQ $7, CX
+	JZ   done
 
 one:
-	MOVQ    -8(DI)(CX*8), DX
-	ANDQ    -8(SI)(CX*8), DX
-	POPCNTQ DX, DX
-	ADDQ    DX, AX
-	DECQ    CX
-	JNZ     one
+	MOVQ -8(SI)(CX*8), AX
+	ORQ  AX, -8(DI)(CX*8)
+	DECQ CX
+	JNZ  one
 
 done:
-	MOVQ AX, ret+48(FP)
 	VZEROUPPER
 	RET
 

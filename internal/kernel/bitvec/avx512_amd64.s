@@ -2,103 +2,12 @@
 
 #include "textflag.h"
 
-// TAIL_MASK selects the first CX words, fewer than 8, in K1. A masked load or
-// store does not touch the other words, so a tail needs no loop.
+// TAIL_MASK selects the first CX words, fewer than 8, in K1. A masked load
+// does not touch the other words, so a tail needs no loop.
 #define TAIL_MASK \
 	MOVL  $0xff, AX  \
 	BZHIL CX, AX, AX \
 	KMOVB AX, K1
-
-// COMBINE replaces each of the CX words at DI by OP of it and the word at SI.
-#define COMBINE(OP) \
-	SUBQ $16, CX \
-	JB   eight   \
-sixteen: \
-	VMOVDQU64 (SI), Z0       \
-	VMOVDQU64 64(SI), Z1     \
-	OP        (DI), Z0, Z0   \
-	OP        64(DI), Z1, Z1 \
-	VMOVDQU64 Z0, (DI)       \
-	VMOVDQU64 Z1, 64(DI)     \
-	ADDQ      $128, SI       \
-	ADDQ      $128, DI       \
-	SUBQ      $16, CX        \
-	JAE       sixteen        \
-eight: \
-	TESTQ     $8, CX       \
-	JZ        tail         \
-	VMOVDQU64 (SI), Z0     \
-	OP        (DI), Z0, Z0 \
-	VMOVDQU64 Z0, (DI)     \
-	ADDQ      $64, SI      \
-	ADDQ      $64, DI      \
-tail: \
-	ANDQ        $7, CX       \
-	JZ          done         \
-	TAIL_MASK                \
-	VMOVDQU64.Z (SI), K1, Z0 \
-	VMOVDQU64.Z (DI), K1, Z1 \
-	OP          Z1, Z0, Z0   \
-	VMOVDQU64   Z0, K1, (DI) \
-done: \
-	VZEROUPPER
-
-// func orAVX512(dst, src []uint64)
-TEXT ·orAVX512(SB), NOSPLIT, $0-48
-	MOVQ dst_base+0(FP), DI
-	MOVQ dst_len+8(FP), CX
-	MOVQ src_base+24(FP), SI
-	COMBINE(VPORQ)
-	RET
-
-// func andNotAVX512(dst, src []uint64)
-TEXT ·andNotAVX512(SB), NOSPLIT, $0-48
-	MOVQ dst_base+0(FP), DI
-	MOVQ dst_len+8(FP), CX
-	MOVQ src_base+24(FP), SI
-	COMBINE(VPANDNQ)
-	RET
-
-// func andCountAVX512(a, b []uint64) int
-TEXT ·andCountAVX512(SB), NOSPLIT, $0-56
-	MOVQ   a_base+0(FP), DI
-	MOVQ   a_len+8(FP), CX
-	MOVQ   b_base+24(FP), SI
-	VPXORQ Z2, Z2, Z2        // eight sums
-	SUBQ   $8, CX
-	JB     tail
-
-eight:
-	VMOVDQU64 (DI), Z0
-	VPANDQ    (SI), Z0, Z0
-	VPOPCNTQ  Z0, Z0
-	VPADDQ    Z0, Z2, Z2
-	ADDQ      $64, DI
-	ADDQ      $64, SI
-	SUBQ      $8, CX
-	JAE       eight
-
-tail:
-	ANDQ        $7, CX
-	JZ          sum
-	TAIL_MASK
-	VMOVDQU64.Z (DI), K1, Z0
-	VMOVDQU64.Z (SI), K1, Z1
-	VPANDQ      Z1, Z0, Z0
-	VPOPCNTQ    Z0, Z0
-	VPADDQ      Z0, Z2, Z2
-
-sum:
-	VEXTRACTI64X4 $1, Z2, Y0
-	VPADDQ        Y0, Y2, Y2
-	VEXTRACTI128  $1, Y2, X0
-	VPADDQ        X0, X2, X2
-	VPSHUFD       $0x4e, X2, X0
-	VPADDQ        X0, X2, X2
-	VMOVQ         X2, AX
-	MOVQ          AX, ret+48(FP)
-	VZEROUPPER
-	RET
 
 // STORE16 widens the 16 positions in X and stores them as ids at OFFSET.
 #define STORE16(X, OFFSET) \

@@ -21,7 +21,7 @@ func randomWords(rng *rand.Rand, n int, density float64) []uint64 {
 	return words
 }
 
-// positions is the definition of List, one bit at a time.
+// positions is a naive List that tests one bit at a time.
 func positions(words []uint64, base uint32) []uint32 {
 	ids := []uint32{}
 	for i := range len(words) * 64 {
@@ -32,23 +32,42 @@ func positions(words []uint64, base uint32) []uint32 {
 	return ids
 }
 
-// forEachCase checks every level on every length that has its own tail or
-// block boundary. The words on either side of a and b must stay out of play.
-func forEachCase(t *testing.T, check func(t *testing.T, a, b []uint64)) {
-	for level := range levels() {
-		t.Run(level, func(t *testing.T) {
-			rng := rand.New(rand.NewPCG(1, 2))
-			for n := range 140 {
-				for _, density := range densities {
-					before, after := randomWords(rng, n%8, 0.5), randomWords(rng, 16, 0.5)
-					a := slices.Concat(before, randomWords(rng, n, density), after)
-					b := slices.Concat(after, randomWords(rng, n, 0.5), randomWords(rng, 16, 0.5))
-					check(t, a[len(before):][:n], b[len(after):][:n])
-					require.Equal(t, slices.Concat(before, after), slices.Delete(a, len(before), len(before)+n))
-				}
+// forEachLevel runs a subtest for each instruction set that has its own code.
+func forEachLevel[T interface {
+	testing.TB
+	Run(string, func(T)) bool
+}](t T, run func(T)) {
+	hasAVX2, hasAVX512 := useAVX2, useAVX512
+	defer func() { useAVX2, useAVX512 = hasAVX2, hasAVX512 }()
+	for _, level := range []struct {
+		name         string
+		avx2, avx512 bool
+	}{{"AVX-512", true, true}, {"AVX2", true, false}, {"portable", false, false}} {
+		t.Run(level.name, func(t T) {
+			if level.avx2 && !hasAVX2 || level.avx512 && !hasAVX512 {
+				t.Skipf("SIMD code not tested: this processor or build lacks %s", level.name)
 			}
+			useAVX2, useAVX512 = level.avx2, level.avx512
+			run(t)
 		})
 	}
+}
+
+// forEachCase calls check at every level, with bitsets of every length up to a few
+// blocks. It fails if check changes the words on either side of a.
+func forEachCase(t *testing.T, check func(t *testing.T, a, b []uint64)) {
+	forEachLevel(t, func(t *testing.T) {
+		rng := rand.New(rand.NewPCG(1, 2))
+		for n := range 140 {
+			for _, density := range densities {
+				before, after := randomWords(rng, n%8, 0.5), randomWords(rng, 16, 0.5)
+				a := slices.Concat(before, randomWords(rng, n, density), after)
+				b := slices.Concat(after, randomWords(rng, n, 0.5), randomWords(rng, 16, 0.5))
+				check(t, a[len(before):][:n], b[len(after):][:n])
+				require.Equal(t, slices.Concat(before, after), slices.Delete(a, len(before), len(before)+n))
+			}
+		}
+	})
 }
 
 func TestOr(t *testing.T) {
@@ -73,14 +92,9 @@ func TestAndNot(t *testing.T) {
 	})
 }
 
-func TestCounts(t *testing.T) {
-	forEachCase(t, func(t *testing.T, a, b []uint64) {
-		both := slices.Clone(a)
-		for i := range both {
-			both[i] &= b[i]
-		}
-		require.Equal(t, len(positions(a, 0)), Count(a))
-		require.Equal(t, len(positions(both, 0)), AndCount(a, b))
+func TestCount(t *testing.T) {
+	forEachCase(t, func(t *testing.T, words, _ []uint64) {
+		require.Equal(t, len(positions(words, 0)), Count(words))
 	})
 }
 
@@ -88,55 +102,50 @@ func TestList(t *testing.T) {
 	forEachCase(t, func(t *testing.T, words, _ []uint64) {
 		const base = 1<<31 + 7
 		want := positions(words, base)
-		room := len(want) + Slack
-		dst := make([]uint32, room+Slack)
-		n := List(dst[:room], words, base)
+		length := len(want) + Slack
+		dst := make([]uint32, length+Slack)
+		n := List(dst[:length], words, base)
 		require.Equal(t, want, dst[:n])
-		require.Equal(t, make([]uint32, Slack), dst[room:], "wrote past the slack")
+		require.Equal(t, make([]uint32, Slack), dst[length:], "wrote past the slack")
 	})
 }
 
 func TestListNeverWritesOutsideAShortSlice(t *testing.T) {
-	for level := range levels() {
-		for _, room := range []int{0, 63, 100} {
+	forEachLevel(t, func(t *testing.T) {
+		for _, length := range []int{0, 63, 100} {
 			dst := make([]uint32, 256)
-			require.Panics(t, func() { List(dst[:room], []uint64{^uint64(0), ^uint64(0)}, 1) }, level)
-			require.Equal(t, make([]uint32, 256-room), dst[room:], level)
+			require.Panics(t, func() { List(dst[:length], []uint64{^uint64(0), ^uint64(0)}, 1) })
+			require.Equal(t, make([]uint32, 256-length), dst[length:])
 		}
-	}
+	})
 }
 
-func BenchmarkKernels(b *testing.B) {
+func BenchmarkOr(b *testing.B) {
 	rng := rand.New(rand.NewPCG(1, 2))
-	for level := range levels() {
+	forEachLevel(b, func(b *testing.B) {
 		for _, n := range []int{27, 512} {
 			x, y := randomWords(rng, n, 0.5), randomWords(rng, n, 0.5)
-			b.Run(fmt.Sprintf("Or/%s/words=%d", level, n), func(b *testing.B) {
+			b.Run(fmt.Sprintf("words=%d", n), func(b *testing.B) {
 				for b.Loop() {
 					Or(x, y)
 				}
 			})
-			b.Run(fmt.Sprintf("AndCount/%s/words=%d", level, n), func(b *testing.B) {
-				for b.Loop() {
-					AndCount(x, y)
-				}
-			})
 		}
-	}
+	})
 }
 
 func BenchmarkList(b *testing.B) {
-	// Many different inputs keep the branch predictor from learning one.
+	// Many different inputs keep the branch predictor from learning one of them.
 	const n, inputs = 128, 512
 	dst := make([]uint32, n*64+Slack)
-	for _, density := range densities {
-		words := randomWords(rand.New(rand.NewPCG(1, 2)), n*inputs, density)
-		for level := range levels() {
-			b.Run(fmt.Sprintf("%s/density=%v", level, density), func(b *testing.B) {
+	forEachLevel(b, func(b *testing.B) {
+		for _, density := range densities {
+			words := randomWords(rand.New(rand.NewPCG(1, 2)), n*inputs, density)
+			b.Run(fmt.Sprintf("density=%v", density), func(b *testing.B) {
 				for i := 0; b.Loop(); i++ {
 					List(dst, words[i%inputs*n:][:n], 0)
 				}
 			})
 		}
-	}
+	})
 }

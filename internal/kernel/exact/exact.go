@@ -1,4 +1,5 @@
-// Package exact adds up products that usually fit 64 bits and sometimes do not.
+// Package exact computes counts that usually fit in 64 bits but may not, such as the
+// size of a join. It uses big integers only when it has to.
 package exact
 
 import (
@@ -8,6 +9,7 @@ import (
 
 // A Sum is a total that never overflows. The zero value is 0.
 type Sum struct {
+	// The total is low + rest. Small additions go to low, which needs no allocation.
 	low  uint64
 	rest big.Int
 }
@@ -40,7 +42,7 @@ func (s *Sum) AddProduct(factors ...int) {
 
 // AddPower adds times · nᵏ.
 func (s *Sum) AddPower(times, n, k int) {
-	factors := append(make([]int, 0, usualFactors), times)
+	factors := append(make([]int, 0, stackFactors), times)
 	for range k {
 		factors = append(factors, n)
 	}
@@ -52,9 +54,10 @@ func (s *Sum) AddBinomial(times, n, k int) {
 	if n < k {
 		return
 	}
-	factors, factorial := append(make([]int, 0, usualFactors), times), uint64(1)
+	factors, factorial := append(make([]int, 0, stackFactors), times), uint64(1)
 	for i := range k {
-		factors, factorial = append(factors, n-i), factorial*uint64(i+1)
+		factors = append(factors, n-i)
+		factorial *= uint64(i + 1)
 	}
 	if product, fits := multiply(factors); fits {
 		s.Add(product / factorial)
@@ -64,14 +67,15 @@ func (s *Sum) AddBinomial(times, n, k int) {
 	s.AddBig(binomial.Mul(binomial, big.NewInt(int64(times))))
 }
 
-// usualFactors is how many factors fit without an allocation.
-const usualFactors = 9
+// stackFactors is the number of factors that can be collected without an allocation.
+const stackFactors = 9
 
 func multiply(factors []int) (product uint64, fits bool) {
 	product = 1
 	for _, f := range factors {
 		var high uint64
-		if high, product = bits.Mul64(product, uint64(f)); high != 0 {
+		high, product = bits.Mul64(product, uint64(f))
+		if high != 0 {
 			return 0, false
 		}
 	}

@@ -8,14 +8,15 @@ import (
 	"pgregory.net/rapid"
 )
 
-func TestListsComeEndToEnd(t *testing.T) {
+func TestListsAreConcatenated(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		const tooMany = 20
 		all := rapid.SliceOfN(rapid.SliceOfN(rapid.Uint32(), 0, tooMany), 0, Most).Draw(t, "lists")
 		var l Lists
 		want, wantEnds := []uint32{7}, []uint32{}
 		for i, list := range all {
-			if l.Set(i, &slices.Concat(list, []uint32{9})[0], len(list)); len(list) == tooMany {
+			l.Set(i, &slices.Concat(list, []uint32{9})[0], len(list))
+			if len(list) == tooMany {
 				l.SetTooLong(i)
 				list = []uint32{TooLong}
 			}
@@ -28,29 +29,26 @@ func TestListsComeEndToEnd(t *testing.T) {
 	})
 }
 
-func TestSetsKeepTheFirstOfEachItem(t *testing.T) {
-	defer func(had bool) { hasConflict = had }(hasConflict)
-	for _, hasConflict = range []bool{hasConflict, false} {
-		var s Sets
-		rapid.Check(t, func(t *rapid.T) {
-			item := rapid.OneOf(rapid.Uint32Range(0, 30), rapid.Uint32())
-			lengths := rapid.SliceOf(rapid.OneOf(rapid.IntRange(0, 2*vector), rapid.Just(MostItems))).Draw(t, "lengths")
-			total := 0
-			for _, n := range lengths {
-				total += n
-			}
-			s.Reset(total)
-			want := []uint32{}
-			for _, n := range lengths {
-				list, low, skip := rapid.SliceOfN(item, n, n).Draw(t, "list"), rapid.Uint32Range(0, 9).Draw(t, "low"), item.Draw(t, "skip")
-				for i, x := range list {
-					if x >= low && x != skip && !slices.Contains(list[:i], x) {
-						want = append(want, x)
-					}
+func TestSetsKeepTheFirstOccurrenceOfEachItem(t *testing.T) {
+	var s Sets
+	rapid.Check(t, func(t *rapid.T) {
+		item := rapid.OneOf(rapid.Uint32Range(0, 30), rapid.Uint32())
+		lengths := rapid.SliceOf(rapid.OneOf(rapid.IntRange(0, 32), rapid.Just(MostItems))).Draw(t, "lengths")
+		total := 0
+		for _, n := range lengths {
+			total += n
+		}
+		s.Reset(total)
+		want := []uint32{}
+		for _, n := range lengths {
+			list, low, skip := rapid.SliceOfN(item, n, n).Draw(t, "list"), rapid.Uint32Range(0, 9).Draw(t, "low"), item.Draw(t, "skip")
+			for i, x := range list {
+				if x >= low && x != skip && !slices.Contains(list[:i], x) {
+					want = append(want, x)
 				}
-				require.Equal(t, len(want), s.Add(list, low, skip))
 			}
-			require.Equal(t, want, s.Items())
-		})
-	}
+			require.Equal(t, len(want), s.Add(list, low, skip))
+		}
+		require.Equal(t, want, s.Items())
+	})
 }

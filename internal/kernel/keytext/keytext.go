@@ -1,6 +1,6 @@
 // Package keytext converts between a key of several parts and its text.
 //
-// Every key is a string. One of several parts is written as a compact JSON
+// Every key is a string. A key of several parts is written as a compact JSON
 // array of strings, such as ["BOS","2004"], with no more escapes than JSON
 // demands, so that equal parts always give equal text. Any other text is a key
 // of one part.
@@ -15,7 +15,7 @@ import (
 const MaxParts = 8
 
 // Join returns the text of the key with these parts. A single part is its own
-// text, and no part gives "".
+// text, and an empty list gives "".
 func Join(parts []string) string {
 	switch len(parts) {
 	case 0:
@@ -23,12 +23,12 @@ func Join(parts []string) string {
 	case 1:
 		return parts[0]
 	}
-	var room [128]byte
-	return string(AppendList(room[:0], parts))
+	var buf [128]byte
+	return string(AppendList(buf[:0], parts))
 }
 
 // Split returns the parts of a key. It undoes Join for 2 to MaxParts parts that
-// are not empty, and takes any other text for one part.
+// are not empty, and treats any other text as a single part.
 func Split(key string) []string {
 	if !strings.HasPrefix(key, `["`) || !strings.HasSuffix(key, `"]`) || len(key) < len(`["a","b"]`) {
 		return []string{key}
@@ -45,8 +45,9 @@ func Split(key string) []string {
 	return parts
 }
 
-// Kind returns the first part of a key of several, as it is spelt in the key's
-// text, and nothing for a key of one part. It seldom allocates.
+// Kind returns the first part of a key that has several parts, still escaped as in
+// the key's text. It returns nil for a key of one part. For a key of two parts
+// without escapes it does not allocate.
 func Kind(key []byte) []byte {
 	const open, between, end = `["`, `","`, `"]`
 	if len(key) < len(`["a","b"]`) || string(key[:2]) != open || string(key[len(key)-2:]) != end {
@@ -64,7 +65,7 @@ func Kind(key []byte) []byte {
 	return inner[:len(AppendQuoted(nil, parts[0]))-len(`""`)]
 }
 
-// plainBytes counts the first bytes of a text that need no escape.
+// plainBytes returns the length of the longest prefix of text that needs no escaping.
 func plainBytes(text []byte) int {
 	for i, c := range text {
 		if c < ' ' || c == '"' || c == '\\' {
@@ -74,6 +75,7 @@ func plainBytes(text []byte) int {
 	return len(text)
 }
 
+// isKey reports whether parts can be the parts of a key that has several.
 func isKey(parts []string) bool {
 	for _, part := range parts {
 		if part == "" {

@@ -3,7 +3,7 @@
 #include "go_asm.h"
 #include "textflag.h"
 
-// The dashes of a UUID, as a mask.
+// DASHES is a mask of the positions of the dashes in a UUID.
 #define DASHES 0x842100
 
 // func pack(buf *Buffer, text string) (n int, form Form)
@@ -34,30 +34,30 @@ vector:
 	KMOVQ        K2, DX
 	MOVB         $const_hex, BX
 	TESTQ        DX, DX
-	JZ           fours
+	JZ           fourBits
 
 	CMPQ          CX, $const_uuidText
-	JNE           sixes
+	JNE           sixBits
 	CMPQ          DX, $DASHES
-	JNE           sixes
+	JNE           sixBits
 	MOVL          $'-', AX
 	VPBROADCASTB  AX, Z18
 	VPCMPEQB      Z18, Z16, K3
 	KMOVQ         K3, AX
 	CMPQ          AX, DX
-	JNE           sixes
+	JNE           sixBits
 	KNOTQ         K2, K2
 	VPCOMPRESSB.Z Z17, K2, Z17
 	MOVB          $const_uuid, BX
 	MOVL          $(2*const_uuidBytes), CX
 
-fours:
+fourBits:
 	MOVL         $0x1001, AX
 	VPBROADCASTW AX, Z18
 	VPMADDUBSW   Z18, Z17, Z17
 	VPMOVWB      Z17, Y17
 	VMOVDQU8     Y17, (DI)
-	SHRL         $1, CX   // An odd length takes a byte more, and is padded.
+	SHRL         $1, CX   // A text of odd length takes one more byte, and is padded.
 	SETCS        AX
 	ADCL         $0, CX
 	ORB          AX, BX
@@ -65,14 +65,14 @@ fours:
 	MOVB         BX, form+32(FP)
 	RET
 
-sixes:
+sixBits:
 	VPADDB   Z17, Z17, Z18
-	VPMOVB2M Z18, K2       // notCased
-	MOVB     $const_cased, BX
+	VPMOVB2M Z18, K2       // notMixedCase
+	MOVB     $const_mixedCase, BX
 	KORTESTQ K2, K2
 	JZ       known
-	VPMOVB2M Z17, K2       // notMarked
-	MOVB     $const_marked, BX
+	VPMOVB2M Z17, K2       // notPunctuated
+	MOVB     $const_punctuated, BX
 	KORTESTQ K2, K2
 	JNZ      plain
 
@@ -90,7 +90,7 @@ known:
 	KMOVQ        AX, K2
 	VPCOMPRESSB.Z Z17, K2, Z17
 	VMOVDQU8     Z17, (DI)
-	LEAL         3(CX)(CX*2), CX // Three quarters, rounded up. Without a remainder it is padded.
+	LEAL         3(CX)(CX*2), CX // The size is (3n+3)/4. If that has no remainder, the text is padded.
 	TESTL        $3, CX
 	SETEQ        AX
 	SHRL         $2, CX
@@ -112,8 +112,8 @@ TEXT ·unpack(SB), NOSPLIT, $0-41
 
 vector:
 	MOVBLZX form+40(FP), AX
-	IMULL   $spelling__size, AX
-	LEAQ    ·spellings(SB), BX
+	IMULL   $unpackTable__size, AX
+	LEAQ    ·unpackTables(SB), BX
 	ADDQ    AX, BX
 
 	MOVQ  text_base+0(FP), DI
@@ -125,10 +125,11 @@ vector:
 	BZHIQ DX, AX, DX
 	KMOVQ R8, K1
 	KMOVQ DX, K2
-	KMOVQ spelling_spread(BX), K3
-	KMOVQ spelling_places(BX), K4
+	KMOVQ unpackTable_spread(BX), K3
+	KMOVQ unpackTable_places(BX), K4
 
-	// A load waits for all the cache lines that it spans, whatever its mask.
+	// A masked load still waits for every cache line that it spans, so a short
+	// text is read with a short load.
 	CMPQ       CX, $16
 	JA         long
 	VMOVDQU8.Z (SI), K1, X16
@@ -139,9 +140,9 @@ long:
 
 loaded:
 	VPEXPANDB.Z    Z16, K3, Z16
-	VPBROADCASTQ   spelling_shifts(BX), Z17
+	VPBROADCASTQ   unpackTable_shifts(BX), Z17
 	VPMULTISHIFTQB Z16, Z17, Z16
-	VPERMB         spelling_letters(BX), Z16, Z16
+	VPERMB         unpackTable_letters(BX), Z16, Z16
 	MOVL           $'-', AX
 	VPBROADCASTB   AX, Z17
 	VPEXPANDB      Z16, K4, Z17

@@ -2,11 +2,14 @@ package pack
 
 import "encoding/binary"
 
-// A field is how a text is written to a message or a checkpoint: a varint, its
-// head, of the number of bytes above the form, and then those bytes. Fields are
-// stored, so neither they nor the forms may ever change.
+// A field is the encoding of a text in a message or a checkpoint:
+//
+//	head:  uvarint(size<<FormBits | form)
+//	bytes: the size bytes of the packed or plain text
+//
+// Fields are stored, so neither this layout nor the forms may ever change.
 
-// AppendField appends a text as a field, and returns its form.
+// AppendField appends text to dst as a field, and also returns its form.
 func AppendField(dst []byte, text string) ([]byte, Form) {
 	var buf Buffer
 	n, form := Pack(&buf, text)
@@ -16,18 +19,18 @@ func AppendField(dst []byte, text string) ([]byte, Form) {
 	return append(binary.AppendUvarint(dst, uint64(n)<<FormBits|uint64(form)), buf[:n]...), form
 }
 
-// SplitHead returns what the head of a field says.
+// SplitHead returns the size and the form that the head of a field encodes.
 func SplitHead(head uint64) (size uint64, form Form) {
 	return head >> FormBits, Form(head % (1 << FormBits))
 }
 
-// IsValid reports whether bytes from elsewhere may be unpacked. If they are not
-// [Plain], they then give 1 to 64 characters of ASCII.
+// IsValid reports whether untrusted bytes can safely be unpacked. Valid bytes of
+// any form but [Plain] unpack to between 1 and 64 ASCII characters.
 func IsValid(packed string, form Form) bool {
 	switch n := len(packed); form &^ padded {
 	case hex:
 		return n >= minText/2 && n <= maxText/2
-	case cased, marked:
+	case mixedCase, punctuated:
 		return n >= minText*6/8 && n <= maxText*6/8
 	default:
 		return form == Plain || n == uuidBytes

@@ -1,26 +1,30 @@
 package pack
 
+// The length of a UUID as text and when packed.
 const uuidText, uuidBytes = 36, 16
 
-// fromHex packs eight lower-case hex digits. wrong is zero if that is what they are.
+// fromHex packs the eight characters in digits. wrong is zero if all of them are
+// lower-case hex digits, which it checks by converting the codes back to digits.
 func fromHex(digits uint64) (packed uint32, wrong uint64) {
 	n := (digits&(0x0f*ones) + digits>>6&ones*9) & (0x0f * ones)
-	wrong = spell(n) ^ digits
+	wrong = hexDigits(n) ^ digits
 	n = (n | n>>4) & 0x00ff_00ff_00ff_00ff
 	n = (n | n>>8) & 0x0000_ffff_0000_ffff
 	return uint32(n | n>>16), wrong
 }
 
+// toHex is the inverse of fromHex.
 func toHex(packed uint32) uint64 {
 	n := uint64(packed)
 	n = (n | n<<16) & 0x0000_ffff_0000_ffff
 	n = (n | n<<8) & 0x00ff_00ff_00ff_00ff
-	return spell((n | n<<4) & (0x0f * ones))
+	return hexDigits((n | n<<4) & (0x0f * ones))
 }
 
-// spell turns each byte, which is below 16, into its digit.
-func spell(n uint64) uint64 { return n + '0'*ones + (n+6*ones)>>4&ones*('a'-'0'-10) }
+// hexDigits converts each byte of n, which must be below 16, to its hex digit.
+func hexDigits(n uint64) uint64 { return n + '0'*ones + (n+6*ones)>>4&ones*('a'-'0'-10) }
 
+// packHex packs a text and reports whether it consists of lower-case hex digits.
 func packHex(buf *Buffer, text string) bool {
 	for i := 0; i < len(text); i += 8 {
 		packed, wrong := fromHex(word(text, i))
@@ -38,11 +42,12 @@ func unpackHex(text *[maxText]byte, buf *Buffer, bytes int) {
 	}
 }
 
+// packUUID packs a text and reports whether it is a lower-case UUID.
 func packUUID(buf *Buffer, text string) bool {
 	if len(text) != uuidText || text[8] != '-' || text[13] != '-' || text[18] != '-' || text[23] != '-' {
 		return false
 	}
-	t := []byte(text) // only read, so not copied
+	t := []byte(text) // The compiler makes no copy, because t is only read.
 	a, wrongA := fromHex(le.Uint64(t))
 	b, wrongB := fromHex(uint64(le.Uint32(t[9:])) | uint64(le.Uint32(t[14:]))<<32)
 	c, wrongC := fromHex(uint64(le.Uint32(t[19:])) | uint64(le.Uint32(t[24:]))<<32)

@@ -1,8 +1,14 @@
-// Package pack stores identifiers in fewer bytes: UUIDs, hex and digits in four
-// bits a character, and other texts of a small alphabet in six.
+// Package pack stores identifiers in fewer bytes. UUIDs, hex strings and numbers
+// take four bits a character, and texts from one of two 64-character alphabets
+// take six. All other texts are left as they are.
 //
-// A text has exactly one packed form, so two texts are equal just if their forms
-// and packed bytes are, and neither needs unpacking to be hashed or compared.
+// Each character is replaced by its position in the alphabet, and these codes are
+// concatenated from the least significant bit of the first byte on. The dashes of
+// a UUID are dropped. A [Form] records which alphabet was used.
+//
+// A text has exactly one packed representation. Two texts are therefore equal if
+// and only if their forms and packed bytes are equal, and they can be hashed and
+// compared without being unpacked.
 package pack
 
 import (
@@ -11,13 +17,13 @@ import (
 	"slices"
 )
 
-// Only texts of these lengths are packed. Shorter ones would gain too little.
+// Only texts of these lengths are packed. Shorter ones would save too little.
 const (
 	minText = 16
 	maxText = 64
 )
 
-// A Form says how a text is packed. It takes FormBits bits.
+// A Form says how a text is packed. It fits in FormBits bits.
 type Form uint8
 
 // FormBits is the width of a [Form].
@@ -26,25 +32,27 @@ const FormBits = 3
 // Plain is the form of a text that is left as it is.
 const Plain Form = 0
 
-// Each alphabet has a second form, one above it, for a text whose last byte has
-// room for another character.
+// The other forms. Each alphabet has a second form, with the bit padded set, for a
+// text whose last byte has enough unused bits for another character. That bit is
+// needed to recover the length of the text.
 const (
-	uuid   Form = 1
-	hex    Form = 2
-	cased  Form = 4 // letters of both cases
-	marked Form = 6 // lower-case letters and punctuation
-	padded Form = 1
+	uuid       Form = 1
+	hex        Form = 2
+	mixedCase  Form = 4 // digits and letters of both cases
+	punctuated Form = 6 // digits, lower-case letters and punctuation
+	padded     Form = 1
 )
 
-// A Buffer has room for any packed text.
+// A Buffer is large enough for any packed text.
 type Buffer [maxText]byte
 
-// Pack packs a text into the first n bytes of buf, unless its form is [Plain].
+// Pack packs text into the first n bytes of buf. If the text cannot be packed, the
+// form is [Plain] and buf has no meaning.
 func Pack(buf *Buffer, text string) (n int, form Form) {
 	if uint(len(text)-minText) <= maxText-minText {
 		n, form = pack(buf, text)
 	}
-	return // Written so, it is inlined.
+	return // With a bare return, the function is small enough to inline.
 }
 
 func packPortable(buf *Buffer, text string) (n int, form Form) {
@@ -55,7 +63,8 @@ func packPortable(buf *Buffer, text string) (n int, form Form) {
 	case packHex(buf, text):
 		form = hex
 	default:
-		if width, form = 6, packSixes(buf, text); form == Plain {
+		width, form = 6, packSixBit(buf, text)
+		if form == Plain {
 			return 0, Plain
 		}
 	}
@@ -66,7 +75,7 @@ func packPortable(buf *Buffer, text string) (n int, form Form) {
 	return n, form
 }
 
-// Append appends the text that was packed.
+// Append unpacks a text and appends it to dst.
 func Append(dst []byte, packed string, form Form) []byte {
 	if form == Plain {
 		return append(dst, packed...)
@@ -75,7 +84,7 @@ func Append(dst []byte, packed string, form Form) []byte {
 	switch form &^ padded {
 	case hex:
 		n = len(packed)*2 - int(form&padded)
-	case cased, marked:
+	case mixedCase, punctuated:
 		n = len(packed)*8/6 - int(form&padded)
 	}
 	dst = slices.Grow(dst, n)[:len(dst)+n]
@@ -90,25 +99,25 @@ func unpackPortable(dst []byte, packed string, form Form) {
 	switch form &^ padded {
 	case hex:
 		unpackHex(&text, &buf, len(packed))
-	case cased:
-		unpackSixes(&text, &buf, len(packed), casedAlphabet)
-	case marked:
-		unpackSixes(&text, &buf, len(packed), markedAlphabet)
+	case mixedCase:
+		unpackSixBit(&text, &buf, len(packed), mixedCaseAlphabet)
+	case punctuated:
+		unpackSixBit(&text, &buf, len(packed), punctuatedAlphabet)
 	default:
 		unpackUUID(&text, &buf)
 	}
 	copy(dst, text[:])
 }
 
-// Prefix returns the first eight bytes of the text that was packed, as a number that
-// orders as they do. A shorter text is filled up with zeros.
+// Prefix returns the first eight bytes of the unpacked text as a big-endian number,
+// so that prefixes sort like their texts. A shorter text is padded with zeros.
 func Prefix(packed string, form Form) uint64 {
 	var first [8]byte
 	switch form &^ padded {
-	case cased:
-		return sixesPrefix(packed, casedAlphabet)
-	case marked:
-		return sixesPrefix(packed, markedAlphabet)
+	case mixedCase:
+		return sixBitPrefix(packed, mixedCaseAlphabet)
+	case punctuated:
+		return sixBitPrefix(packed, punctuatedAlphabet)
 	}
 	switch {
 	case form != Plain:
@@ -120,21 +129,22 @@ func Prefix(packed string, form Form) uint64 {
 	return binary.BigEndian.Uint64(first[:])
 }
 
-// Text returns the text that was packed. It allocates unless that is [Plain].
+// Text unpacks a text. It allocates unless the form is [Plain].
 func Text(packed string, form Form) string {
 	if form == Plain {
 		return packed
 	}
-	var room [maxText]byte
-	return string(Append(room[:0], packed, form))
+	var buf [maxText]byte
+	return string(Append(buf[:0], packed, form))
 }
 
 var le = binary.LittleEndian
 
+// ones has the value 1 in each byte. Multiplying a byte by it repeats that byte.
 const ones = 0x0101_0101_0101_0101
 
-// word returns the eight characters from i on. Beyond the end they are '0', which
-// every alphabet has as code 0.
+// word returns the eight characters of text from i on. Past the end of the text it
+// gives '0', which has code 0 in every alphabet. The text has at least eight bytes.
 func word(text string, i int) uint64 {
 	at := min(i, len(text)-8)
 	beyond := uint(i-at) * 8 % 64

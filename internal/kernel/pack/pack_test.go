@@ -18,6 +18,7 @@ func packed(text string) (string, Form) {
 	return string(buf[:n]), form
 }
 
+// sizes gives the packed size of a sample of each form.
 var sizes = map[string]int{
 	"123e4567-e89b-12d3-a456-426614174000": 16,
 	"123E4567-E89B-12D3-A456-426614174000": 27,
@@ -41,33 +42,54 @@ func TestIdentifiersShrink(t *testing.T) {
 	}
 }
 
-// A text that comes back exactly cannot share its packed form with another.
-func TestEveryByteInEveryPlaceAndEveryLengthComesBack(t *testing.T) {
+// variations yields each sample with every byte value at every position, both whole
+// and cut off after that position.
+func variations(yield func(string) bool) {
 	for sample := range sizes {
 		for at := range len(sample) {
 			for b := range 256 {
 				head := sample[:at] + string([]byte{byte(b)})
-				for _, text := range []string{head, head + sample[at+1:]} {
-					if got := Text(packed(text)); got != text {
-						t.Fatalf("%q came back as %q", text, got)
-					}
-					if got := Prefix(packed(text)); got != binary.BigEndian.Uint64(append([]byte(text), 0, 0, 0, 0, 0, 0, 0)) {
-						t.Fatalf("%q has the prefix %x", text, got)
-					}
-					if len(text) >= minText && len(text) <= maxText {
-						var own, portable Buffer
-						n, form := Pack(&own, text)
-						if size, want := packPortable(&portable, text); form != want || string(own[:n]) != string(portable[:size]) {
-							t.Fatalf("%q is packed otherwise by the portable code", text)
-						}
-						if got := make([]byte, len(text)); form != Plain {
-							if unpackPortable(got, string(own[:n]), form); string(got) != text {
-								t.Fatalf("%q came back from the portable code as %q", text, got)
-							}
-						}
-					}
+				if !yield(head) || !yield(head+sample[at+1:]) {
+					return
 				}
 			}
+		}
+	}
+}
+
+// If every text unpacks to itself, no two texts can have the same packed form.
+func TestRoundTrip(t *testing.T) {
+	for text := range variations {
+		if got := Text(packed(text)); got != text {
+			t.Fatalf("%q unpacks to %q", text, got)
+		}
+		if got := Prefix(packed(text)); got != binary.BigEndian.Uint64(append([]byte(text), 0, 0, 0, 0, 0, 0, 0)) {
+			t.Fatalf("%q has the prefix %x", text, got)
+		}
+	}
+}
+
+func TestSIMDAgreesWithPortableCode(t *testing.T) {
+	if !useAVX512 {
+		t.Skip("SIMD code not tested: this processor or build lacks AVX-512")
+	}
+	for text := range variations {
+		if len(text) < minText || len(text) > maxText {
+			continue
+		}
+		var simd, portable Buffer
+		n, form := Pack(&simd, text)
+		wantN, wantForm := packPortable(&portable, text)
+		if form != wantForm || string(simd[:n]) != string(portable[:wantN]) {
+			t.Fatalf("the portable code packs %q differently", text)
+		}
+		if form == Plain {
+			continue
+		}
+		got := make([]byte, len(text))
+		unpackPortable(got, string(simd[:n]), form)
+		if string(got) != text {
+			t.Fatalf("the portable code unpacks %q to %q", text, got)
 		}
 	}
 }

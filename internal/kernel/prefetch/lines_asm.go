@@ -4,8 +4,8 @@ package prefetch
 
 import "unsafe"
 
-// lines asks for the cache lines at each of n addresses, and at an offset from
-// each. It never faults.
+// lines reads a list of n addresses. For each one, it prefetches the cache line at
+// the address and the one at the address plus offset.
 //
 //go:noescape
 func lines(addresses unsafe.Pointer, n int, offset uintptr)

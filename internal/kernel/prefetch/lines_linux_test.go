@@ -7,7 +7,7 @@ import (
 	"unsafe"
 )
 
-// The list ends where memory does, so a step too far crashes the test.
+// The list ends at a protected page, so reading one entry too many crashes the test.
 func TestNoAddressIsReadBeyondTheList(t *testing.T) {
 	page := os.Getpagesize()
 	memory, err := syscall.Mmap(-1, 0, 2*page, syscall.PROT_READ, syscall.MAP_ANON|syscall.MAP_PRIVATE)

@@ -7,9 +7,9 @@ import (
 	"unsafe"
 )
 
-// A request has no effect that a program can see. What the assembly can get
-// wrong is to fault, to write, or to miss the end of its list.
-func TestAskingForAnyAddressChangesNothing(t *testing.T) {
+// A prefetch has no effect that a program can observe. The assembly could still
+// be wrong by faulting, by writing to memory, or by missing the end of its list.
+func TestPrefetchingAnyAddressChangesNothing(t *testing.T) {
 	memory := slices.Repeat([]byte{0xA5}, 100*lineSize)
 	for n := range 100 {
 		q := append(Append(nil, memory[:n*lineSize]), 0, 1, math.MaxUint)

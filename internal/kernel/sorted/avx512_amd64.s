@@ -31,7 +31,7 @@ done:
 	RET
 
 // Each entry becomes max(the entry before it, min(itself, id)). That leaves the
-// entries below id as they were, so finding id midway needs no undoing.
+// entries below id unchanged, so nothing has to be undone if id turns out to be present.
 //
 // func insert(ids []uint32, id uint32) bool
 TEXT ·insert(SB), NOSPLIT, $0-33
@@ -69,7 +69,7 @@ last:
 	KMOVW     AX, K2
 	LEAL      1(AX)(AX*1), AX
 	KMOVW     AX, K3
-	VMOVDQA32 Z16, Z18            // The spare entry counts as id.
+	VMOVDQA32 Z16, Z18            // The unused last entry is treated as id.
 	VMOVDQU32 (SI), K2, Z18
 	VPCMPEQD  Z16, Z18, K2, K1
 	KORTESTW  K1, K1
@@ -85,8 +85,8 @@ present:
 	MOVB $0, ret+32(FP)
 	RET
 
-// Each entry of at least id becomes the one after it. Until id has been seen,
-// such an entry shows that it is absent, before anything has changed.
+// Each entry that is at least id is replaced by the entry after it. Meeting a larger
+// entry before id itself proves that id is absent, and nothing has changed by then.
 //
 // func remove(ids []uint32, id uint32) bool
 TEXT ·remove(SB), NOSPLIT, $0-33

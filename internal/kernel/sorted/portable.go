@@ -1,5 +1,6 @@
 package sorted
 
+// onesIfLess returns a mask of all ones if a < b, and otherwise 0, without a branch.
 func onesIfLess(a, b uint32) int { return int((int64(a) - int64(b)) >> 63) }
 
 // belowPortable counts the ids that are less than id.
@@ -10,7 +11,7 @@ func belowPortable(ids []uint32, id uint32) (at int) {
 	return at
 }
 
-// insertPortable uses one entry past the end of ids.
+// insertPortable needs capacity for one more entry in ids.
 func insertPortable(ids []uint32, id uint32) bool {
 	at := belowPortable(ids, id)
 	if at < len(ids) && ids[at] == id {

@@ -1,14 +1,15 @@
 // Package sorted searches and edits ascending lists of distinct ids.
 //
-// A binary search and a move each end in a branch that cannot be predicted,
-// which costs more than the work. With AVX-512, short lists are therefore
-// read whole. Elsewhere, and with the build tag purego, the code is portable Go.
+// On a short list, the mispredicted branches of a binary search or a memmove cost
+// more than the work itself. With AVX-512, this package therefore processes short
+// lists whole, without such branches.
+// Elsewhere, and with the build tag purego, the code is portable Go.
 package sorted
 
-// window is the length at which a search stops halving.
+// window is the number of ids that below can compare in one call.
 const window = 64
 
-// Search is slices.BinarySearch without its unpredictable branches.
+// Search is equivalent to slices.BinarySearch, but has no unpredictable branches.
 func Search(ids []uint32, id uint32) (int, bool) {
 	at, n := 0, len(ids)
 	for n > window {
@@ -20,10 +21,10 @@ func Search(ids []uint32, id uint32) (int, bool) {
 	return at, at < len(ids) && ids[at] == id
 }
 
-// Insert puts id in its place among all but the last of ids, which is spare
-// room, and reports whether it was absent. If not, the list is unchanged.
+// Insert inserts id into the list ids[:len(ids)-1], which grows into the last entry.
+// If id is already in the list, it changes nothing and returns false.
 func Insert(ids []uint32, id uint32) bool { return insert(ids[:len(ids)-1], id) }
 
-// Remove takes id out, leaving the last of ids as spare room, and reports
-// whether it was present. If not, the list is unchanged.
+// Remove removes id from ids, which leaves the last entry unused. If id is not in
+// the list, it changes nothing and returns false.
 func Remove(ids []uint32, id uint32) bool { return remove(ids, id) }

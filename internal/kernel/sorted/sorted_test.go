@@ -22,47 +22,62 @@ func eachCase(try func(ids []uint32, id uint32)) {
 	}
 }
 
-func TestSearchAgreesWithTheStandardLibrary(t *testing.T) {
-	eachCase(func(ids []uint32, id uint32) {
-		wantAt, wantFound := slices.BinarySearch(ids, id)
-		at, found := Search(ids, id)
-		if portable := belowPortable(ids, id); at != wantAt || portable != wantAt || found != wantFound {
-			t.Fatalf("%d in %v: got %d (portably %d), %v, want %d, %v", id, ids, at, portable, found, wantAt, wantFound)
+// forEachVersion runs a subtest for the SIMD code and one for the portable code.
+func forEachVersion(t *testing.T, run func(t *testing.T)) {
+	hasAVX512 := useAVX512
+	defer func() { useAVX512 = hasAVX512 }()
+	t.Run("AVX-512", func(t *testing.T) {
+		if !hasAVX512 {
+			t.Skip("SIMD code not tested: this processor or build lacks AVX-512")
 		}
+		run(t)
+	})
+	useAVX512 = false
+	t.Run("portable", run)
+}
+
+func TestSearchAgreesWithTheStandardLibrary(t *testing.T) {
+	forEachVersion(t, func(t *testing.T) {
+		eachCase(func(ids []uint32, id uint32) {
+			wantAt, wantFound := slices.BinarySearch(ids, id)
+			if at, found := Search(ids, id); at != wantAt || found != wantFound {
+				t.Fatalf("%d in %v: got %d, %v, want %d, %v", id, ids, at, found, wantAt, wantFound)
+			}
+		})
 	})
 }
 
-// neighbor stands on both sides of a list, where no edit may write.
-var neighbor = slices.Repeat([]uint32{7}, 16)
+// canary is placed on both sides of a list, to detect a write outside it.
+var canary = slices.Repeat([]uint32{7}, 16)
 
 func TestInsert(t *testing.T) {
-	portable := func(ids []uint32, id uint32) bool { return insertPortable(ids[:len(ids)-1], id) }
-	eachCase(func(ids []uint32, id uint32) {
-		spare := []uint32{id}
-		at, found := slices.BinarySearch(ids, id)
-		want := slices.Concat(neighbor, ids[:at], []uint32{id}, ids[at:], neighbor)
-		if found {
-			want = slices.Concat(neighbor, ids, spare, neighbor)
-		}
-		for _, insert := range []func([]uint32, uint32) bool{Insert, portable} {
-			got := slices.Concat(neighbor, ids, spare, neighbor)
-			if added := insert(got[len(neighbor):][:len(ids)+1], id); added == found || !slices.Equal(got, want) {
+	forEachVersion(t, func(t *testing.T) {
+		eachCase(func(ids []uint32, id uint32) {
+			unused := []uint32{id}
+			at, found := slices.BinarySearch(ids, id)
+			want := slices.Concat(canary, ids[:at], []uint32{id}, ids[at:], canary)
+			if found {
+				want = slices.Concat(canary, ids, unused, canary)
+			}
+			got := slices.Concat(canary, ids, unused, canary)
+			added := Insert(got[len(canary):][:len(ids)+1], id)
+			if added == found || !slices.Equal(got, want) {
 				t.Fatalf("%d into %v: got %v, %v", id, ids, added, got)
 			}
-		}
+		})
 	})
 }
 
 func TestRemove(t *testing.T) {
-	eachCase(func(ids []uint32, id uint32) {
-		want := slices.DeleteFunc(slices.Clone(ids), func(other uint32) bool { return other == id })
-		for _, remove := range []func([]uint32, uint32) bool{Remove, removePortable} {
-			got := slices.Concat(neighbor, ids, neighbor)
-			removed := remove(got[len(neighbor):][:len(ids)], id)
-			spare := got[len(neighbor):][len(want):len(ids)]
-			if removed != (len(want) < len(ids)) || !slices.Equal(got, slices.Concat(neighbor, want, spare, neighbor)) {
+	forEachVersion(t, func(t *testing.T) {
+		eachCase(func(ids []uint32, id uint32) {
+			want := slices.DeleteFunc(slices.Clone(ids), func(other uint32) bool { return other == id })
+			got := slices.Concat(canary, ids, canary)
+			removed := Remove(got[len(canary):][:len(ids)], id)
+			unused := got[len(canary):][len(want):len(ids)]
+			if removed != (len(want) < len(ids)) || !slices.Equal(got, slices.Concat(canary, want, unused, canary)) {
 				t.Fatalf("%d from %v: got %v, %v", id, ids, removed, got)
 			}
-		}
+		})
 	})
 }
