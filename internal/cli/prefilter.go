@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/costar-db/costar/bihash"
-	"github.com/costar-db/costar/internal/kernel/sieve"
+	"github.com/costar-db/costar/internal/kernel/duplicates"
 	"github.com/costar-db/costar/internal/source/mapping"
 	"github.com/costar-db/costar/internal/source/table"
 )
@@ -20,7 +20,7 @@ import (
 
 // A prefilter drops the tuples whose key occurred only once in the first pass.
 type prefilter struct {
-	*sieve.Repeats
+	*duplicates.Repeats
 	files map[string]os.FileInfo // as they were before the first pass
 	// How many tuples the first pass saw, and how many the second has seen so far.
 	firstPass, secondPass int
@@ -76,7 +76,7 @@ func (f *fileFlags) newPrefilter(paths []string) *prefilter {
 	// do not depend on where batches end, so every run decides alike. That matters
 	// because the decision changes the members' ids, and with them what --part selects.
 	checks := []int{1 << 16, 1 << 19}
-	var seen sieve.Sieve
+	var seen duplicates.Filter
 	_, err = f.input.read(silent, paths, func(batch *mapping.Batch, _ int) error {
 		keys := batch.Keys
 		for len(checks) > 0 && seen.Len()+len(keys) >= checks[0] {
