@@ -154,7 +154,7 @@ func (s *Side) Neighbors(id ID) iter.Seq[ID] {
 func (s *Side) Gather(dst, ends, ids []ID, most int) []ID {
 	var pages [batchSize]*listPage
 	var lists gather.Lists
-	for ids := range slices.Chunk(ids, min(batchSize, gather.Most)) {
+	for ids := range slices.Chunk(ids, min(batchSize, gather.MaxLists)) {
 		s.postings.prefetchPages(ids, &pages)
 		for i, id := range ids {
 			switch first, length := pages[i].locate(id); {

@@ -77,7 +77,7 @@ func (t *twins) From(key, low id) []id {
 }
 
 // locate finds the lists of some keys. No branch tells one member from several, which could not be predicted.
-func (t *twins) locate(keys []id, firsts *[gather.Most]*id, lengths *[gather.Most]int) {
+func (t *twins) locate(keys []id, firsts *[gather.MaxLists]*id, lengths *[gather.MaxLists]int) {
 	for i, key := range keys {
 		firsts[i] = &t.entries[key]
 	}
@@ -91,19 +91,19 @@ func (t *twins) locate(keys []id, firsts *[gather.Most]*id, lengths *[gather.Mos
 }
 
 func (t *twins) Prefetch(keys []id) {
-	var firsts [gather.Most]*id
-	var lengths [gather.Most]int
-	for keys := range slices.Chunk(keys, gather.Most) {
+	var firsts [gather.MaxLists]*id
+	var lengths [gather.MaxLists]int
+	for keys := range slices.Chunk(keys, gather.MaxLists) {
 		t.locate(keys, &firsts, &lengths)
 		prefetch.Each(firsts[:len(keys)])
 	}
 }
 
 func (t *twins) Gather(dst, ends, keys []id, most int) []id {
-	var firsts [gather.Most]*id
-	var lengths [gather.Most]int
+	var firsts [gather.MaxLists]*id
+	var lengths [gather.MaxLists]int
 	var lists gather.Lists
-	for keys := range slices.Chunk(keys, gather.Most) {
+	for keys := range slices.Chunk(keys, gather.MaxLists) {
 		t.locate(keys, &firsts, &lengths)
 		for i, n := range lengths[:len(keys)] {
 			if lists.Set(i, firsts[i], n); n > min(most, longestCopy) {

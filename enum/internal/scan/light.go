@@ -14,7 +14,7 @@ import (
 const (
 	lightKeys = 32
 	// A root's keys and members are spent as one block, and make one set.
-	lightMembers = min(lane.Block, gather.MostItems)/lightKeys - 1
+	lightMembers = min(lane.Block, gather.MaxItems)/lightKeys - 1
 	batchRoots   = 128
 )
 

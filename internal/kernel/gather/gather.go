@@ -11,8 +11,8 @@ import (
 )
 
 const (
-	// Most is the largest number of lists in one [Lists].
-	Most = 128
+	// MaxLists is the largest number of lists in one [Lists].
+	MaxLists = 128
 	// TooLong is the single item that replaces a list that was too long to copy.
 	TooLong = math.MaxUint32
 )
@@ -21,15 +21,15 @@ var tooLong uint32 = TooLong
 
 // Lists is a batch of lists that are about to be copied.
 type Lists struct {
-	firsts  [Most]*uint32
-	lengths [Most]uint8
+	firsts  [MaxLists]*uint32
+	lengths [MaxLists]uint8
 }
 
 // Set makes the i-th list the n items that start at first. They must be part of
 // one array, and n must be less than 256.
 func (l *Lists) Set(i int, first *uint32, n int) {
-	l.firsts[i%Most] = first
-	l.lengths[i%Most] = uint8(n)
+	l.firsts[i%MaxLists] = first
+	l.lengths[i%MaxLists] = uint8(n)
 }
 
 // SetTooLong makes the i-th list the single item [TooLong].

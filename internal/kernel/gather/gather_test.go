@@ -11,7 +11,7 @@ import (
 func TestListsAreConcatenated(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		const tooMany = 20
-		all := rapid.SliceOfN(rapid.SliceOfN(rapid.Uint32(), 0, tooMany), 0, Most).Draw(t, "lists")
+		all := rapid.SliceOfN(rapid.SliceOfN(rapid.Uint32(), 0, tooMany), 0, MaxLists).Draw(t, "lists")
 		var l Lists
 		want, wantEnds := []uint32{7}, []uint32{}
 		for i, list := range all {
@@ -33,7 +33,7 @@ func TestSetsKeepTheFirstOccurrenceOfEachItem(t *testing.T) {
 	var s Sets
 	rapid.Check(t, func(t *rapid.T) {
 		item := rapid.OneOf(rapid.Uint32Range(0, 30), rapid.Uint32())
-		lengths := rapid.SliceOf(rapid.OneOf(rapid.IntRange(0, 32), rapid.Just(MostItems))).Draw(t, "lengths")
+		lengths := rapid.SliceOf(rapid.OneOf(rapid.IntRange(0, 32), rapid.Just(MaxItems))).Draw(t, "lengths")
 		total := 0
 		for _, n := range lengths {
 			total += n

@@ -2,10 +2,10 @@ package gather
 
 import "slices"
 
-// MostItems is the length of the longest list that [Sets.Add] accepts.
-const MostItems = 512
+// MaxItems is the length of the longest list that [Sets.Add] accepts.
+const MaxItems = 512
 
-// tableBits gives the hash table twice MostItems slots, so it is never more than half full.
+// tableBits gives the hash table twice MaxItems slots, so it is never more than half full.
 const tableBits = 10
 
 // Sets removes the duplicates from short lists, and stores the resulting sets one
