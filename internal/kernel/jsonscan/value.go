@@ -79,7 +79,8 @@ func unescapeAll(text string) (string, error) {
 		text = text[i+size:]
 		if utf16.IsSurrogate(r) {
 			low, size := unescape(text)
-			if r = utf16.DecodeRune(r, low); r == utf8.RuneError {
+			r = utf16.DecodeRune(r, low)
+			if r == utf8.RuneError {
 				return "", ErrLoneSurrogate
 			}
 			text = text[size:]

@@ -27,7 +27,8 @@ func newDeltas(data []byte, entries int) deltas {
 
 func (d *deltas) nextInteger() uint64 {
 	check(d.left > 0, pageEndsEarly)
-	if d.left--; !d.started {
+	d.left--
+	if !d.started {
 		d.started = true
 		return d.value
 	}

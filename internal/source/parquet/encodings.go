@@ -120,7 +120,8 @@ func (r *runs) next() uint32 {
 
 func (r *runs) unpack() uint32 {
 	for r.inPacked == 0 {
-		if r.startRun(); r.repeats > 0 {
+		r.startRun()
+		if r.repeats > 0 {
 			r.repeats--
 			return r.value
 		}

@@ -163,7 +163,8 @@ func (u *unpacker) decompress(dst, src []byte, codec compress.Compression) {
 		n = len(src)
 		copy(dst, src)
 	case compress.Codecs.Snappy:
-		if n, err = snappy.DecodedLen(src); n == len(dst) {
+		n, err = snappy.DecodedLen(src)
+		if n == len(dst) {
 			_, err = snappy.Decode(dst, src)
 		}
 	case compress.Codecs.Zstd:
@@ -174,7 +175,8 @@ func (u *unpacker) decompress(dst, src []byte, codec compress.Compression) {
 	case compress.Codecs.Lz4Raw:
 		n, err = lz4.UncompressBlock(src, dst)
 	case compress.Codecs.Lz4:
-		if n = unframeLZ4(dst, src); n != len(dst) {
+		n = unframeLZ4(dst, src)
+		if n != len(dst) {
 			n, err = lz4.UncompressBlock(src, dst)
 		}
 	case compress.Codecs.Gzip, compress.Codecs.Brotli:

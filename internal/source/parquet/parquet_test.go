@@ -45,7 +45,8 @@ func readAll(content []byte, paths ...mapping.Path) ([][]string, error) {
 		for err = rows.Start(group); err == nil && rows.Left() > 0; {
 			cells := make([]string, len(table[0]))
 			_, err = rows.Next(cells, nil)
-			if table = append(table, cells); len(table) > 10_000 {
+			table = append(table, cells)
+			if len(table) > 10_000 {
 				return table, err
 			}
 		}
@@ -86,7 +87,8 @@ func TestEveryCodecAndEncoding(t *testing.T) {
 	want := [][]string{{"n", "text", "list"}}
 	for i := range 1000 {
 		cells := []string{fmt.Sprint(int64(i*i*i%9973-5000) << (i % 39)), fmt.Sprint("user-", i*i%307), `[` + strings.Repeat(`"a",null,`, i%9) + `"z"]`}
-		if rows = append(rows, fmt.Sprintf(`{"n":%s,"text":%q,"list":%s}`, cells[0], cells[1], cells[2])); i%97 > 70 {
+		rows = append(rows, fmt.Sprintf(`{"n":%s,"text":%q,"list":%s}`, cells[0], cells[1], cells[2]))
+		if i%97 > 70 {
 			rows[i], cells[1], cells[2] = `{"n":`+cells[0]+`}`, "", ""
 		}
 		want = append(want, cells)

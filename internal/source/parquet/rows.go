@@ -104,7 +104,8 @@ func (f *File) Types() []mapping.Type {
 func (r *Rows) Start(group int) (err error) {
 	defer r.blame(&err)
 	defer catch(&err)
-	if r.left = r.file.GroupLen(group); r.left == 0 {
+	r.left = r.file.GroupLen(group)
+	if r.left == 0 {
 		return nil
 	}
 	for _, r.current = range r.cells {

@@ -136,7 +136,8 @@ func appendFloat(dst []byte, f float64, size int) []byte {
 		return strconv.AppendFloat(dst, f, 'e', -1, size)
 	}
 	from := len(dst)
-	if dst = strconv.AppendFloat(dst, f, 'f', -1, size); bytes.IndexByte(dst[from:], '.') < 0 {
+	dst = strconv.AppendFloat(dst, f, 'f', -1, size)
+	if bytes.IndexByte(dst[from:], '.') < 0 {
 		dst = append(dst, ".0"...)
 	}
 	return dst

@@ -123,7 +123,8 @@ func (t *thrift) setInteger(into *int, kind byte) bool {
 }
 
 func (t *thrift) skip(kind byte) {
-	if t.depth++; t.depth > maxDepth {
+	t.depth++
+	if t.depth > maxDepth {
 		t.stop()
 	}
 	switch kind {

@@ -39,7 +39,8 @@ func (c clock) split(ticks int64) (seconds, nanos int64) {
 }
 
 func floorDivide(n, by int64) (quotient, rest int64) {
-	if quotient, rest = n/by, n%by; rest < 0 {
+	quotient, rest = n/by, n%by
+	if rest < 0 {
 		return quotient - 1, rest + by
 	}
 	return quotient, rest
@@ -124,7 +125,8 @@ func appendInterval(dst, value []byte) []byte {
 		if n == 0 {
 			continue
 		}
-		if dst = append(strconv.AppendInt(dst, n, 10), units[i]...); n != 1 && n != -1 {
+		dst = append(strconv.AppendInt(dst, n, 10), units[i]...)
+		if n != 1 && n != -1 {
 			dst = append(dst, 's')
 		}
 		dst = append(dst, ' ')

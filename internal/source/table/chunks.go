@@ -162,7 +162,8 @@ func (v *conveyor) Read(p []byte) (int, error) {
 			return 0, v.held.end
 		}
 		// The next chunk may be long in coming.
-		if v.useErr = v.deliver(&v.own.batch); v.useErr != nil {
+		v.useErr = v.deliver(&v.own.batch)
+		if v.useErr != nil {
 			return 0, io.ErrClosedPipe
 		}
 		v.advance()

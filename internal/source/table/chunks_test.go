@@ -120,7 +120,8 @@ func TestRowsFromASlowPipeDoNotWaitForMore(t *testing.T) {
 		rows, enough := 0, errors.New("enough")
 		err = r.Read(func(batch *mapping.Batch) error {
 			members := batch.Members
-			switch rows += len(members); rows {
+			rows += len(members)
+			switch rows {
 			case longRows, longRows + 1:
 				go fmt.Fprintf(sink, form.row, 1, 2)
 			case longRows + 2:

@@ -79,7 +79,8 @@ func (r *Reader) chooseColumns(rows []*row) (err error) {
 	}
 	source := mapping.Source{Columns: l, Width: len(l.names), File: strings.ToValidUTF8(readable(r.name), "?"), Exact: r.isExact()}
 	source.Constants, source.OneOfSeveral = r.options.Constants, r.options.OneOfSeveral
-	if r.plan, err = o.Bind(source); err != nil {
+	r.plan, err = o.Bind(source)
+	if err != nil {
 		return err
 	}
 	l.room = l.extent
@@ -125,7 +126,8 @@ func (r *Reader) findOp() {
 		l.names = objects.names
 	}
 	op := findName(l.names, "op")
-	if l.op = -1; len(op) != 1 || slices.Contains(l.used, op[0]) || r.options.UsesEveryColumn() {
+	l.op = -1
+	if len(op) != 1 || slices.Contains(l.used, op[0]) || r.options.UsesEveryColumn() {
 		return
 	}
 	l.op = op[0]

@@ -41,7 +41,8 @@ type cutter struct {
 func newCutter(w *window, steady, quoting bool, stop <-chan struct{}) *cutter {
 	src := w.remainder()
 	c := &cutter{size: min(chunkBytes, 16*chunkLines), quoting: quoting, line: w.line}
-	if c.fill = func(buffer []byte) (int, error) { return readFull(src, buffer) }; !steady {
+	c.fill = func(buffer []byte) (int, error) { return readFull(src, buffer) }
+	if !steady {
 		c.fill = newPump(src, stop).fill
 	}
 	return c
@@ -67,13 +68,15 @@ func (c *cutter) next(buffer []byte) ([]byte, piece) {
 	more, err := c.fill(buffer[n:c.size])
 	text := view(buffer[:n+more])
 	p := piece{text: text, line: c.line, startsLine: !c.midLine, end: err}
-	if c.ended = err != nil; c.ended {
+	c.ended = err != nil
+	if c.ended {
 		return buffer, p
 	}
 	// A CR at the very end may be half of a CRLF.
 	p.text = strings.TrimSuffix(text, "\r")
 	end := lastLineEnd(p.text)
-	if c.midLine = end == 0; !c.midLine {
+	c.midLine = end == 0
+	if !c.midLine {
 		p.text = p.text[:end]
 	}
 	lines, quotes := delim.Count(p.text)
@@ -144,7 +147,8 @@ func (p *pump) run(src io.Reader) {
 				b.bytes = make([]byte, blockBytes)
 			}
 			n, err := src.Read(b.bytes[:blockBytes])
-			if p.full <- (block{b.bytes[:n], err}); err != nil {
+			p.full <- (block{b.bytes[:n], err})
+			if err != nil {
 				return
 			}
 		}
@@ -155,7 +159,8 @@ func (p *pump) fill(buffer []byte) (n int, err error) {
 	var deadline <-chan time.Time
 	for {
 		copied := copy(buffer[n:], p.block.bytes[p.used:])
-		if n, p.used = n+copied, p.used+copied; p.used < len(p.block.bytes) {
+		n, p.used = n+copied, p.used+copied
+		if p.used < len(p.block.bytes) {
 			return n, nil
 		}
 		if p.block.err != nil || n == len(buffer) {

@@ -56,7 +56,8 @@ func (r *Reader) openDelimited(in input) error {
 	if err != nil {
 		return err
 	}
-	if d, err = r.settleDialect(in, d); err != nil {
+	d, err = r.settleDialect(in, d)
+	if err != nil {
 		return err
 	}
 	source.dialect, source.shortcut = d, newShortcut(d)
@@ -171,12 +172,14 @@ func (d *delimited) split(into *row, line, end string) error {
 			cell = trimRight(opened)
 		case !d.noQuotes && strings.HasPrefix(opened, `"`):
 			var err error
-			if cell, line, end, err = d.quoted(opened[1:], end); err != nil {
+			cell, line, end, err = d.quoted(opened[1:], end)
+			if err != nil {
 				return fmt.Errorf("line %d: %w", into.line, err)
 			}
 			into.spansLines = d.text.line > into.line
 			var stray string
-			if stray, line, more = d.cut(line); stray != "" {
+			stray, line, more = d.cut(line)
+			if stray != "" {
 				return d.strayText(into, whole)
 			}
 		case d.escape == escapeBackslash:

@@ -71,7 +71,8 @@ func (r *Reader) decode(in input) (input, error) {
 // tells it, and has no name if the user told it.
 func detectEncoding(in *input, label string) (enc encoding.Encoding, name string, err error) {
 	if label != "" {
-		if enc, err = htmlindex.Get(label); err != nil {
+		enc, err = htmlindex.Get(label)
+		if err != nil {
 			enc, _ = ianaindex.IANA.Encoding(label)
 		}
 		if enc == nil || enc == encoding.Replacement {

@@ -68,7 +68,8 @@ func refuseNonTabularText(head string) error {
 		if err != nil {
 			break
 		}
-		if line = strings.TrimSpace(line); line != "" && !isCommentMark(line[0]) && !strings.HasPrefix(line, "//") {
+		line = strings.TrimSpace(line)
+		if line != "" && !isCommentMark(line[0]) && !strings.HasPrefix(line, "//") {
 			start.WriteString(line[:min(len(line), maxLineBytes)] + "\n")
 			n++
 		}

@@ -67,10 +67,12 @@ func (r *Reader) openSource(src io.Reader) error {
 	if o.Format == "parquet" || isParquet(in.head) {
 		return r.openParquet(src, in)
 	}
-	if in, err = r.decode(in); err != nil {
+	in, err = r.decode(in)
+	if err != nil {
 		return err
 	}
-	if in, err = skipLines(in, o.SkipLines); err != nil {
+	in, err = skipLines(in, o.SkipLines)
+	if err != nil {
 		return err
 	}
 	open := o.Format == "" && o.Separator == ""

@@ -40,7 +40,8 @@ func looksLikeJSON(head string) bool {
 		if err != nil {
 			return false
 		}
-		if line = strings.TrimSpace(line); line == "" || startsJSONComment(line) {
+		line = strings.TrimSpace(line)
+		if line == "" || startsJSONComment(line) {
 			continue
 		}
 		inner := strings.TrimSpace(line[1:])
@@ -259,7 +260,8 @@ func set(into *row, column int, v jsonscan.Value) {
 		into.cells, into.values, into.types = append(into.cells, ""), append(into.values, jsonscan.Value{}), append(into.types, mapping.Text)
 	}
 	into.values[column], into.types[column] = v, mapping.TypeOf(v.Kind)
-	if into.cells[column], _ = v.Text(); v.Kind == jsonscan.Null {
+	into.cells[column], _ = v.Text()
+	if v.Kind == jsonscan.Null {
 		into.cells[column] = ""
 	}
 }

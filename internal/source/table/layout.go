@@ -142,7 +142,8 @@ func (r *Reader) findHeader(rows, comments []*row) ([]*row, error) {
 			return rows, nil
 		}
 		var err error
-		if start, err = r.findStart(rows); err != nil {
+		start, err = r.findStart(rows)
+		if err != nil {
 			return nil, err
 		}
 		hasHeader = len(names) > 0 || r.options.Layout == mapping.Matrix || r.decideHeader(rows[start:], widest)

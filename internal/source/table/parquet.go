@@ -45,7 +45,8 @@ func (r *Reader) openParquet(src io.Reader, in input) error {
 	}
 	p := &parquetRows{wholeFile: whole, layout: &r.layout, summary: &r.summary, group: -1}
 	r.source = p
-	if p.file, err = parquet.Open(whole, whole.size); err != nil {
+	p.file, err = parquet.Open(whole, whole.size)
+	if err != nil {
 		return err
 	}
 	p.types = p.file.Types()
@@ -72,7 +73,8 @@ func (p *parquetRows) project(paths []mapping.Path) error {
 
 func (p *parquetRows) next(into *row) error {
 	for p.rows.Left() == 0 {
-		if p.group++; p.group >= p.file.Groups() {
+		p.group++
+		if p.group >= p.file.Groups() {
 			return io.EOF
 		}
 		if err := p.rows.Start(p.group); err != nil {
@@ -153,7 +155,8 @@ func (p *parquetRows) rest(newConverter func() *converter, deliver func(*mapping
 			parquetRows: p, rows: p.rows, newConverter: newConverter, stop: stop,
 			filled: make(chan *parcel, parcelsPerWorker), used: make(chan *parcel, parcelsPerWorker),
 		}
-		if workers[i] = w; i > 0 {
+		workers[i] = w
+		if i > 0 {
 			w.rows = p.file.NewRows()
 		}
 		running.Go(func() {
@@ -195,7 +198,8 @@ func (w *groupWorker) readGroup(group int, fromStart bool, lastLine int) bool {
 		next.lastLine, next.endsGroup, next.err = lastLine-w.rows.Left(), ended, err
 		next.tuples = len(next.batch.Members)
 		w.away, w.tuples, w.bytes = w.away+1, w.tuples+next.tuples, w.bytes+len(next.text)
-		if w.filled <- next; ended || err != nil {
+		w.filled <- next
+		if ended || err != nil {
 			return err == nil
 		}
 	}
@@ -225,7 +229,8 @@ func (w *groupWorker) fill(p *parcel, lastLine int) (err error) {
 	for n := 0; n < parcelRows && w.rows.Left() > 0 && len(p.text) < parcelBytes && !p.batch.Full(); n++ {
 		from := len(p.text)
 		p.row.line = lastLine - w.rows.Left() + 1
-		if p.text, err = w.rows.Next(p.row.cells, p.text); err != nil {
+		p.text, err = w.rows.Next(p.row.cells, p.text)
+		if err != nil {
 			return atRow(p.row.line, err)
 		}
 		p.row.inexactColumn = w.rows.InexactColumn()

@@ -87,7 +87,8 @@ func TestAFaultInParquetLeavesTheRowsBeforeIt(t *testing.T) {
 	defer r.Close()
 	calls, enough := 0, errors.New("enough")
 	assert.Equal(t, enough, r.Read(func(*mapping.Batch) error {
-		if calls++; calls == 3 {
+		calls++
+		if calls == 3 {
 			return enough
 		}
 		return nil

@@ -83,7 +83,8 @@ func (d *delimited) quoted(line, end string) (cell, rest, restEnd string, err er
 		switch {
 		case i < 0:
 			*text = append(append(*text, line...), end...)
-			if line, end, err = d.text.nextLine(); errors.Is(err, io.EOF) || len(*text)-start > maxRowBytes {
+			line, end, err = d.text.nextLine()
+			if errors.Is(err, io.EOF) || len(*text)-start > maxRowBytes {
 				return "", "", "", errors.New("a quote opens here and is never closed; " + quoteRemedy)
 			} else if err != nil {
 				return "", "", "", err
@@ -142,10 +143,12 @@ func (d *delimited) splitBackslashed(into *row, line string) bool {
 	alone := delimited{dialect: d.dialect, text: &window{}}
 	for _, alone.escape = range []escape{escapeQuote, escapeLate} {
 		sound := alone.split(into, line, "") == nil && into.fault == ""
-		if into.backslashed = sound && alone.escape == escapeLate; into.backslashed {
+		into.backslashed = sound && alone.escape == escapeLate
+		if into.backslashed {
 			return true
 		}
-		if into.cells, into.fault = into.cells[:0], ""; sound {
+		into.cells, into.fault = into.cells[:0], ""
+		if sound {
 			break
 		}
 	}

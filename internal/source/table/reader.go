@@ -136,7 +136,8 @@ func (r *Reader) checkSample() error {
 // survey reads the sample and makes the plan, unless the file has no rows.
 func (r *Reader) survey() (_ []*row, err error) {
 	if r.options.Envelope != "" {
-		if r.plan, err = r.options.BindJSON(); err != nil {
+		r.plan, err = r.options.BindJSON()
+		if err != nil {
 			return nil, err
 		}
 		r.layout.op = -1
@@ -234,7 +235,8 @@ func (r *Reader) replaySample() error {
 	r.own.mapper = r.plan.NewMapper() // one that has not seen these records
 	for i := range r.ahead {
 		_ = r.own.mapper.Map(&r.ahead[i], batch) // it has passed once
-		if batch.Notes.Reset(); batch.Full() {
+		batch.Notes.Reset()
+		if batch.Full() {
 			if err := r.deliver(batch); err != nil {
 				return err
 			}
@@ -261,7 +263,8 @@ func (r *Reader) readRest() error {
 func (r *Reader) readInOrder(done func() bool) (err error) {
 	c := r.own
 	for more := true; more && err == nil && !done(); {
-		if more, err = r.read(&c.row); more {
+		more, err = r.read(&c.row)
+		if more {
 			err = c.convert(&c.row)
 		}
 		if err == nil && c.batch.Full() {

@@ -54,11 +54,13 @@ func (r *Reader) settleDialect(in input, d dialect) (_ dialect, err error) {
 		d.separator, d.attributes = separator, true
 	}
 	if d.separator == "" && strings.TrimSpace(head) != "" {
-		if d.separator, err = detectSeparator(head, d, r.options.Layout == mapping.Baskets); err != nil {
+		d.separator, err = detectSeparator(head, d, r.options.Layout == mapping.Baskets)
+		if err != nil {
 			return d, err
 		}
 	}
-	if d.separator = cmp.Or(d.separator, ","); !chosen && d.separator != "," {
+	d.separator = cmp.Or(d.separator, ",")
+	if !chosen && d.separator != "," {
 		r.summary.assume("The separator is %s (change with --separator).", separatorName(d.separator))
 	}
 	if d.escape == escapeOpen && usesBackslashes(head, d) {
@@ -80,7 +82,8 @@ func edgeListSeparator(head string) (separator string) {
 		if err != nil {
 			break
 		}
-		if line = strings.TrimSpace(line); line == "" || isCommentMark(line[0]) {
+		line = strings.TrimSpace(line)
+		if line == "" || isCommentMark(line[0]) {
 			continue
 		}
 		match := edgeLine.FindStringSubmatch(line)
@@ -127,7 +130,8 @@ func try(head string, d dialect, maxRows int) trial {
 			continue
 		}
 		rows = append(rows, next)
-		if t.splitsLast = len(next.cells) > 1; t.splitsLast {
+		t.splitsLast = len(next.cells) > 1
+		if t.splitsLast {
 			t.split++
 		}
 	}

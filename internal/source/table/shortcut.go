@@ -95,10 +95,12 @@ func (s *shortcut) split(w *window, start int, into *row) (plain, finished bool)
 				return false, true
 			}
 			for m = markText; m != markQuote; {
-				if i++; i+1 >= len(marks) {
+				i++
+				if i+1 >= len(marks) {
 					return false, false
 				}
-				if m = s.marks[text[marks[i]]]; m == markLineEnd || m == markEscape {
+				m = s.marks[text[marks[i]]]
+				if m == markLineEnd || m == markEscape {
 					return false, true
 				}
 				wide = wide || m == markWide
@@ -106,7 +108,8 @@ func (s *shortcut) split(w *window, start int, into *row) (plain, finished bool)
 			closing := int(marks[i])
 			i++
 			at = int(marks[i])
-			if m = s.marks[text[at]]; at != closing+1 || m != markSeparator && m != markLineEnd {
+			m = s.marks[text[at]]
+			if at != closing+1 || m != markSeparator && m != markLineEnd {
 				return false, true
 			}
 			cells = append(cells, text[start+1:closing])
@@ -116,7 +119,8 @@ func (s *shortcut) split(w *window, start int, into *row) (plain, finished bool)
 			wide = wide || m == markWide
 			continue
 		}
-		if start = at + 1; m == markSeparator {
+		start = at + 1
+		if m == markSeparator {
 			continue
 		}
 		if text[at] == '\r' {

@@ -112,7 +112,8 @@ func TestMemoryDoesNotGrowWithTheFile(t *testing.T) {
 		rows := 0
 		_ = r.Read(func(batch *mapping.Batch) error { // the JSON array is never closed
 			members := batch.Members
-			if rows += len(members); rows == repeats*longRows {
+			rows += len(members)
+			if rows == repeats*longRows {
 				assert.Less(t, liveHeap()-before, 4<<20, name)
 			}
 			return nil

@@ -45,7 +45,8 @@ func unpack(src io.Reader) (input, error) {
 			packed = earner{packed, credit}
 		}
 		var unpacked io.Reader
-		if unpacked, err = newUnpacker(in.head, bufio.NewReaderSize(packed, 32<<10)); err != nil {
+		unpacked, err = newUnpacker(in.head, bufio.NewReaderSize(packed, 32<<10))
+		if err != nil {
 			return in, readError(damaged(err))
 		}
 		in, err = peek(spender{unpacked, credit})

@@ -37,7 +37,8 @@ func openWhole(src io.Reader, in input) (*wholeFile, error) {
 		return nil, fmt.Errorf("copy the input to the temporary folder: %w", err)
 	}
 	w := &wholeFile{ReaderAt: file, temporary: file}
-	if w.size, err = io.Copy(file, in.reader()); err != nil {
+	w.size, err = io.Copy(file, in.reader())
+	if err != nil {
 		w.Close()
 		return nil, readError(err)
 	}

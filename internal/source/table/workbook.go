@@ -27,7 +27,8 @@ func (r *Reader) openWorkbook(src io.Reader, in input) error {
 	w := &workbook{whole: whole}
 	r.source, r.traits = w, traits{unit: "row"}
 	r.charset.Store(isUTF8)
-	if w.file, err = xlsx.Open(whole, whole.size); err != nil {
+	w.file, err = xlsx.Open(whole, whole.size)
+	if err != nil {
 		return err
 	}
 	sheet, err := w.chooseSheet(r.options.Sheet)
@@ -92,7 +93,8 @@ func (w *workbook) showsTable(sheet xlsx.Sheet) (bool, error) {
 }
 
 func (w *workbook) next(into *row) (err error) {
-	if into.inSheet, into.line, err = w.rows.Next(into.inSheet); err != nil {
+	into.inSheet, into.line, err = w.rows.Next(into.inSheet)
+	if err != nil {
 		return err
 	}
 	for _, cell := range into.inSheet {
@@ -113,7 +115,8 @@ func (c *converter) settleSheetCells(row *row) {
 			// What covers both the member and a key is a heading.
 			isHeading := cell.Column == used[0] || i == 0 && slices.Contains(used, cell.Column)
 			if cell.Column < column && column <= cell.Column+cell.Beyond && !isHeading {
-				if inUse = true; cell.Flaw != xlsx.Failed {
+				inUse = true
+				if cell.Flaw != xlsx.Failed {
 					row.set(column, row.cell(cell.Column))
 					row.setTime(column, cell.Time)
 				}
@@ -128,7 +131,8 @@ func (c *converter) settleSheetCells(row *row) {
 		if !inUse || noted[cell.Flaw] {
 			continue
 		}
-		switch noted[cell.Flaw] = true; cell.Flaw {
+		noted[cell.Flaw] = true
+		switch cell.Flaw {
 		case xlsx.Failed:
 			c.batch.Notes.AddDetail(notes.ErrorValue, row.line, strings.Trim(quote(cell.Text), `"`))
 		case xlsx.Uncalculated:

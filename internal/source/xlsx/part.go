@@ -78,7 +78,8 @@ func (p *part) token() xml.Token {
 	}
 	switch t := token.(type) {
 	case xml.StartElement:
-		if p.open = append(p.open, t.Name); len(p.open) > maxDepth {
+		p.open = append(p.open, t.Name)
+		if len(p.open) > maxDepth {
 			p.failf("its elements are nested too deep")
 		}
 	case xml.EndElement:

@@ -117,7 +117,8 @@ func (r *Rows) Next(cells []Cell) (_ []Cell, line int, err error) {
 			r.inData = false
 		} else if e.is("row") {
 			r.line, r.bytes = p.number(e.attribute("r"), r.line+1), 0
-			if cells = r.fillMerged(r.readRow(cells)); p.err == nil {
+			cells = r.fillMerged(r.readRow(cells))
+			if p.err == nil {
 				return cells, r.line, nil
 			}
 		}
@@ -164,7 +165,8 @@ func (r *Rows) readRow(cells []Cell) []Cell {
 		if !e.is("c") {
 			continue
 		}
-		if column++; e.attribute("r") != "" {
+		column++
+		if e.attribute("r") != "" {
 			letters := strings.TrimRight(e.attribute("r"), "0123456789")
 			column, _ = excelize.ColumnNameToNumber(strings.Trim(letters, "$")) // -1 for a bad name
 		}
@@ -174,7 +176,8 @@ func (r *Rows) readRow(cells []Cell) []Cell {
 		if cell := r.readCell(e, column-1); cell != (Cell{}) {
 			cell.Column = column - 1
 			cells = append(cells, cell)
-			if r.bytes += len(cell.Text); r.bytes > maxRowBytes {
+			r.bytes += len(cell.Text)
+			if r.bytes > maxRowBytes {
 				p.failf("it has a row of more than %d MiB", maxRowBytes>>20)
 			}
 		}

@@ -22,7 +22,8 @@ type sharedTexts struct {
 }
 
 func (s *sharedTexts) take(p *part, e element) {
-	if p.resetBudget(); !e.is("si") || s.err != nil {
+	p.resetBudget()
+	if !e.is("si") || s.err != nil {
 		return
 	}
 	if len(s.ends) == maxTexts {
@@ -39,7 +40,8 @@ func (s *sharedTexts) take(p *part, e element) {
 
 func (s *sharedTexts) spill() (err error) {
 	if s.file == nil {
-		if s.file, err = scratch.Create(); err != nil {
+		s.file, err = scratch.Create()
+		if err != nil {
 			return err
 		}
 	}
