@@ -145,6 +145,11 @@ func (t *Tally) Merge(later *Tally) {
 	}
 }
 
+// Has reports whether any record has a note of the kind.
+func (t *Tally) Has(kind Kind) bool {
+	return slices.ContainsFunc(t.entries, func(e entry) bool { return e.kind == kind })
+}
+
 // Reset empties the tally.
 func (t *Tally) Reset() { *t = Tally{entries: t.entries[:0]} }
 

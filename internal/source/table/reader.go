@@ -223,6 +223,9 @@ func (r *Reader) Read(use func(*mapping.Batch) error) error {
 	if err != nil || r.summary.Rows+r.summary.Changes+r.summary.Filtered+len(r.summary.AbsentKeys) > 0 {
 		return err
 	}
+	if r.summary.tally.Has(notes.Uncalculated) {
+		return nil // The columns may well be the right ones, and the warning names the cause.
+	}
 	if r.summary.Skipped > 0 {
 		return r.plan.Barren()
 	}

@@ -187,6 +187,7 @@ func TestPlaceholderResultsOfFormulasAreMissingValues(t *testing.T) {
 		assert.Contains(t, got.told, "never calculated (rows 2, 3, 4, 7)")
 	}
 	assert.Equal(t, []tuple{{"a", "0"}}, readSheet(t, xy("user", "key"), "", "user|key", "a|"+zero).tuples, "a calculated zero is a value")
+	assert.Empty(t, readSheet(t, xy("user", "key"), "", "user|key", "a|<c><f>A1</f></c>").tuples)
 }
 
 // formatted returns a workbook whose second column has these stored numbers in one format.
