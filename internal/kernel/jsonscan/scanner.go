@@ -1,9 +1,9 @@
-// Package jsonscan walks JSON text without copying it.
+// Package jsonscan scans JSON text without copying it.
 //
-// It accepts the grammar that encoding/json accepts, up to a depth of MaxDepth.
-// It differs where values are identifiers: a number keeps its literal text, and
-// a string that is not valid Unicode is an error instead of being patched with
-// U+FFFD, which would make different values equal.
+// It accepts the same grammar as encoding/json, up to a depth of [MaxDepth]. It differs in
+// two ways, because the values are identifiers. A number keeps its literal text. A string
+// that is not valid Unicode is an error, since replacing its bad bytes with U+FFFD would
+// make different values equal.
 package jsonscan
 
 import "strings"
@@ -11,9 +11,8 @@ import "strings"
 // MaxDepth is how many arrays and objects may be open at once.
 const MaxDepth = 32
 
-// Scanner reads values from Text, starting at Pos. When a method reports
-// failure, Pos is at the offending byte, and either TooDeep is set or Want says
-// what should have been there.
+// A Scanner reads values from Text, starting at Pos. When a method reports failure, Pos is
+// at the offending byte, and either TooDeep is set or Want says what was expected there.
 type Scanner struct {
 	Text    string
 	Pos     int
@@ -62,7 +61,7 @@ func (s *Scanner) Value() (v Value, ok bool) {
 	return v, ok
 }
 
-// Object reads the object that opens at Pos, and passes on each field.
+// Object reads the object that starts at Pos, and calls field for each of its fields.
 func (s *Scanner) Object(field func(name, value Value)) bool {
 	if !s.open() {
 		return false
@@ -88,7 +87,7 @@ func (s *Scanner) Object(field func(name, value Value)) bool {
 	return s.skip('}') || s.fail("a comma or }")
 }
 
-// Array reads the array that opens at Pos, and passes on each element.
+// Array reads the array that starts at Pos, and calls element for each of its elements.
 func (s *Scanner) Array(element func(Value)) bool {
 	if !s.open() {
 		return false
@@ -104,6 +103,7 @@ func (s *Scanner) Array(element func(Value)) bool {
 	return s.skip(']') || s.fail("a comma or ]")
 }
 
+// open consumes an opening bracket, unless that would exceed MaxDepth.
 func (s *Scanner) open() bool {
 	if s.depth == MaxDepth {
 		s.TooDeep = true
@@ -114,6 +114,7 @@ func (s *Scanner) open() bool {
 	return true
 }
 
+// quoted reads the string that starts at Pos.
 func (s *Scanner) quoted() (Value, bool) {
 	start := s.Pos
 	v := Value{Kind: String}
@@ -134,7 +135,7 @@ func (s *Scanner) quoted() (Value, bool) {
 		case c < ' ':
 			return v, s.fail("a closing quote")
 		default:
-			v.wide = true
+			v.nonASCII = true
 			for s.at() >= 0x80 {
 				s.Pos++
 			}
@@ -175,7 +176,7 @@ func (s *Scanner) at() byte {
 	return 0
 }
 
-// accept passes over literal if it is at Pos.
+// accept consumes literal if it is at Pos, and reports whether it was.
 func (s *Scanner) accept(literal string) bool {
 	if !strings.HasPrefix(s.Text[s.Pos:], literal) {
 		return false
@@ -184,7 +185,7 @@ func (s *Scanner) accept(literal string) bool {
 	return true
 }
 
-// skip passes over white space, and then over c if it is next.
+// skip consumes white space, and then c if it comes next. It reports whether c was there.
 func (s *Scanner) skip(c byte) bool {
 	if s.Peek() != c {
 		return false

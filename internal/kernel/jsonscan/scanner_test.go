@@ -35,7 +35,7 @@ func TestDepthIsLimited(t *testing.T) {
 	}
 }
 
-func TestTextUndoesEncodingJSON(t *testing.T) {
+func TestTextDecodesWhatEncodingJSONWrites(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		want := rapid.String().Draw(t, "text")
 		quoted, err := json.Marshal(want)
@@ -48,7 +48,7 @@ func TestTextUndoesEncodingJSON(t *testing.T) {
 	})
 }
 
-func TestPlainLenJudgesEveryByteInEveryPlace(t *testing.T) {
+func TestPlainLenHandlesEveryByteAtEveryPosition(t *testing.T) {
 	for c := range 256 {
 		for place := range 20 {
 			text := []byte(strings.Repeat("#] !", 5))

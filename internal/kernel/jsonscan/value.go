@@ -12,7 +12,7 @@ import (
 // Kind is the type of a value.
 type Kind uint8
 
-// The kinds. The zero Value is Missing.
+// These are the kinds of JSON value. The zero Value has the kind Missing.
 const (
 	Missing Kind = iota
 	Null
@@ -28,29 +28,30 @@ func (k Kind) String() string {
 	return [...]string{"missing", "null", "a boolean", "a number", "a string", "an array", "an object"}[k]
 }
 
-// The errors of [Value.Text], worded to follow the name of a field.
+// [Value.Text] returns these errors. They are worded to follow the name of a field.
 var (
 	ErrInvalidUTF8   = errors.New("is not valid UTF-8")
 	ErrLoneSurrogate = errors.New("holds half of a UTF-16 surrogate pair")
 )
 
-// Value is a well-formed piece of the scanned text.
+// A Value is one well-formed JSON value. Raw is its text, as a substring of the scanned
+// text.
 type Value struct {
 	Raw  string
 	Kind Kind
 
-	escaped bool // a string with a backslash
-	wide    bool // a string with bytes beyond ASCII
+	escaped  bool // it is a string that contains a backslash
+	nonASCII bool // it is a string that contains non-ASCII bytes
 }
 
-// Text returns what a string says, and the literal text of any other value. It
+// Text returns the decoded content of a string, or the literal text of any other value. It
 // allocates only for a string with escapes.
 func (v Value) Text() (string, error) {
 	if v.Kind != String {
 		return v.Raw, nil
 	}
 	text := v.Raw[1 : len(v.Raw)-1]
-	if v.wide && !utf8.ValidString(text) {
+	if v.nonASCII && !utf8.ValidString(text) {
 		return "", ErrInvalidUTF8
 	}
 	if v.escaped {
@@ -59,7 +60,7 @@ func (v Value) Text() (string, error) {
 	return text, nil
 }
 
-// Elements passes on each element of an array.
+// Elements calls element for each element of an array.
 func (v Value) Elements(element func(Value)) {
 	s := Scanner{Text: v.Raw}
 	s.Array(element)
@@ -116,8 +117,9 @@ func PlainLen(text string) int {
 		b := text[n : n+8]
 		word := uint64(b[0]) | uint64(b[1])<<8 | uint64(b[2])<<16 | uint64(b[3])<<24 |
 			uint64(b[4])<<32 | uint64(b[5])<<40 | uint64(b[6])<<48 | uint64(b[7])<<56
-		// Each subtraction borrows at the bytes that it looks for. A borrow can
-		// also mark later bytes, but only the first mark is used.
+		// The word is treated as a vector of eight bytes. Each subtraction borrows at a byte
+		// that it looks for, which sets that byte's high bit. The borrow can also mark later
+		// bytes, but only the first mark is used.
 		quotes, backslashes, controls := (word^'"'*ones)-ones, (word^'\\'*ones)-ones, word-' '*ones
 		if marks := (quotes | backslashes | controls | word) & highs; marks != 0 {
 			return n + bits.TrailingZeros64(marks)/8

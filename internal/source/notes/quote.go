@@ -10,7 +10,8 @@ import (
 
 const maxQuotedRunes = 60
 
-// Quote shows a user's text in a message: short, and without control characters.
+// Quote formats a user's text for a message. The result is quoted, is shortened if it is
+// long, and has no control characters.
 func Quote(text string) string {
 	if len(text) > maxQuotedRunes {
 		if short := fmt.Sprintf("%.*q", maxQuotedRunes, text); short != strconv.Quote(text) {
@@ -20,10 +21,10 @@ func Quote(text string) string {
 	return strconv.Quote(text)
 }
 
-// Flag shows a flag with its value, as it would be typed in a shell.
+// Flag formats a flag and its value as they would be typed in a shell.
 func Flag(name, value string) string { return flag(name, value, Quote) }
 
-// WholeFlag is Flag that never cuts a value short.
+// WholeFlag is like [Flag], but never shortens the value.
 func WholeFlag(name, value string) string { return flag(name, value, strconv.Quote) }
 
 func flag(name, value string, escape func(string) string) string {

@@ -9,37 +9,39 @@ import (
 	"golang.org/x/sys/cpu"
 )
 
-// A cursor stands at one of a leaf's entries, each of which is a value or a null.
+// A cursor iterates over the entries of one leaf in a column chunk. An entry is a value or
+// a null.
 type cursor struct {
 	*node
 	appendText textFunc
-	unpacker   *unpacker
+	pageReader *pageReader
 
-	at     levels
-	ended  bool // the chunk has no more entries
+	at     levels // the levels of the current entry
+	ended  bool   // the chunk has no more entries
 	values decoder
 
 	chunk                    chunk
-	inPage                   int // entries after this one
+	inPage                   int // how many entries of the page follow the current one
 	definitions, repetitions runs
 	page, dictionaryPage     []byte
-	dictionary               *dictionary // nil until the chunk's is read
-	spare                    dictionary
+	dictionary               *dictionary // nil until the chunk's dictionary page is read
+	dictionaryMemory         dictionary  // the memory that dictionary points to, reused for each chunk
 
 	_ cpu.CacheLinePad
 }
 
-func newCursor(leaf *node, u *unpacker) *cursor {
-	return &cursor{node: leaf, appendText: textOf(leaf.primitive), unpacker: u}
+func newCursor(leaf *node, pages *pageReader) *cursor {
+	return &cursor{node: leaf, appendText: textOf(leaf.primitive), pageReader: pages}
 }
 
+// start moves to the first entry of a column chunk.
 func (c *cursor) start(chunk chunk) {
 	c.chunk, c.inPage, c.at, c.ended, c.dictionary = chunk, 0, levels{}, false, nil
 	c.advance()
 	check(!c.ended && c.at.repetition == 0, "it does not start with a row")
 }
 
-// advance goes to the next entry, after which the last value is no longer valid.
+// advance moves to the next entry. The previous value is no longer valid after it.
 func (c *cursor) advance() {
 	for c.inPage == 0 {
 		if c.chunk.entries == 0 {
@@ -59,21 +61,22 @@ func (c *cursor) advance() {
 	}
 }
 
+// readPage reads the chunk's next page. Only a data page gives it entries.
 func (c *cursor) readPage() {
-	h, stored := c.unpacker.nextPage(&c.chunk)
+	h, stored := c.pageReader.nextPage(&c.chunk)
 	var data []byte
 	switch h.kind {
 	case dictionaryPage:
 		check(c.dictionary == nil, "it has two dictionaries")
-		c.dictionary = &c.spare
-		c.dictionary.load(c.unpacker.unpack(&c.dictionaryPage, stored, h.size, c.chunk.codec), h.entries, c.width(), c.unpacker.file)
+		c.dictionary = &c.dictionaryMemory
+		c.dictionary.load(c.pageReader.decompressInto(&c.dictionaryPage, stored, h.size, c.chunk.codec), h.entries, c.width(), c.pageReader.file)
 		return
 	case dataPage:
-		data = c.unpacker.unpack(&c.page, stored, h.size, c.chunk.codec)
+		data = c.pageReader.decompressInto(&c.page, stored, h.size, c.chunk.codec)
 		c.repetitions, data = prefixedLevels(data, c.repetition, h.repetitionEncoding)
 		c.definitions, data = prefixedLevels(data, c.definition, h.definitionEncoding)
 	case dataPageV2:
-		data = c.unpackV2(h, stored)
+		data = c.decompressV2(h, stored)
 	default:
 		return
 	}
@@ -82,22 +85,25 @@ func (c *cursor) readPage() {
 	c.inPage, c.values = h.entries, c.newDecoder(parquet.Encoding(h.encoding), data, h.entries)
 }
 
-// unpackV2 takes a page whose levels are never compressed, and returns its values.
-func (c *cursor) unpackV2(h pageHeader, stored []byte) []byte {
+// decompressV2 reads a version 2 data page, whose levels are never compressed, and returns
+// its encoded values.
+func (c *cursor) decompressV2(h pageHeader, stored []byte) []byte {
 	split := h.repetitionBytes + h.definitionBytes
 	check(split <= min(len(stored), h.size), "a page is shorter than its levels")
-	c.unpacker.file.resize(&c.page, h.size)
+	c.pageReader.file.resize(&c.page, h.size)
 	copy(c.page, stored[:split])
 	if h.compressed == 0 {
-		c.unpacker.decompress(c.page[split:], stored[split:], uncompressed)
+		c.pageReader.decompress(c.page[split:], stored[split:], uncompressed)
 	} else {
-		c.unpacker.decompress(c.page[split:], stored[split:], c.chunk.codec)
+		c.pageReader.decompress(c.page[split:], stored[split:], c.chunk.codec)
 	}
 	c.repetitions = runs{data: c.page[:h.repetitionBytes], width: bits.Len32(c.repetition)}
 	c.definitions = runs{data: c.page[h.repetitionBytes:split], width: bits.Len32(c.definition)}
 	return c.page[split:]
 }
 
+// prefixedLevels splits the levels off a version 1 data page. If the highest possible
+// level is 0, none are stored.
 func prefixedLevels(data []byte, highest uint32, encoding int) (_ runs, rest []byte) {
 	if highest == 0 {
 		return runs{}, data
@@ -109,7 +115,7 @@ func prefixedLevels(data []byte, highest uint32, encoding int) (_ runs, rest []b
 	return runs{data: encoded, width: bits.Len32(highest)}, rest
 }
 
-// cutPrefixed cuts off as many bytes as the first four say.
+// cutPrefixed splits off a byte string that is preceded by its length in four bytes.
 func cutPrefixed(data []byte) (head, rest []byte) {
 	check(len(data) >= 4, pageEndsEarly)
 	end := 4 + uint64(binary.LittleEndian.Uint32(data))
@@ -119,7 +125,7 @@ func cutPrefixed(data []byte) (head, rest []byte) {
 
 const pageEndsEarly = "a page ends before its last value"
 
-// width returns the bytes in a value, or 0 if that varies.
+// width returns the size of a value in bytes, or 0 if that varies.
 func (n *node) width() int {
 	switch t := n.primitive.PhysicalType(); t {
 	case parquet.Types.ByteArray:
@@ -134,11 +140,12 @@ func (n *node) width() int {
 	return 0
 }
 
+// newDecoder returns the decoder for a page's values.
 func (c *cursor) newDecoder(encoding parquet.Encoding, data []byte, entries int) decoder {
 	e, width := &parquet.Encodings, c.width()
 	isBoolean := c.primitive.PhysicalType() == parquet.Types.Boolean
 	switch {
-	case len(data) == 0: // all are null
+	case len(data) == 0: // All entries are null.
 		return &plainTexts{}
 	case encoding == e.Plain && isBoolean:
 		return &booleans{runs{packed: data, inPacked: 8 * len(data), width: 1}}

@@ -2,26 +2,30 @@ package parquet
 
 import "encoding/binary"
 
-// deltas decodes integers that are stored as differences. These come in blocks, each
-// with a least difference, and in those in miniblocks, each with a width in bits.
+// deltas decodes DELTA_BINARY_PACKED, in which integers are stored as differences:
+//
+//	page  = values per block, miniblocks per block, count, first value, blocks
+//	block = minimum difference, a bit width for each miniblock, miniblocks
+//
+// A miniblock holds bit-packed differences, each reduced by its block's minimum.
 type deltas struct {
-	data                   []byte // after the miniblock at hand
-	miniblocks, miniLength int
-	left                   int
-	started                bool
+	data                   []byte // the bytes after the current miniblock
+	miniblocks, miniLength int    // miniblocks in a block, and values in a miniblock
+	left                   int    // the values that remain
+	started                bool   // the first value has been returned
 
-	value, least uint64
-	widths       []byte // of the block's miniblocks to come
-	packed       []byte
-	width        int
-	inPacked     int
-	bit          uint64
+	value, minDelta uint64 // the latest value, and the block's minimum difference
+	widths          []byte // the bit widths of the block's remaining miniblocks
+	packed          []byte // the current miniblock
+	width           int
+	inPacked        int    // the values that remain in it
+	bit             uint64 // the position of the next one
 }
 
 func newDeltas(data []byte, entries int) deltas {
 	blockLength, miniblocks, count, first := cutUvarint(&data), cutUvarint(&data), cutUvarint(&data), cutUvarint(&data)
 	check(blockLength <= 1<<24 && 0 < miniblocks && miniblocks <= blockLength && blockLength%(8*miniblocks) == 0 && count <= uint64(entries),
-		"a page of differences makes no sense")
+		"a delta-encoded page is invalid")
 	return deltas{data: data, miniblocks: int(miniblocks), miniLength: int(blockLength / miniblocks), left: int(count), value: unzigzag(first)}
 }
 
@@ -35,25 +39,26 @@ func (d *deltas) nextInteger() uint64 {
 	if d.inPacked == 0 {
 		d.startMiniblock()
 	}
-	d.value += d.least + bitsAt(d.packed, d.bit, d.width)
+	d.value += d.minDelta + bitsAt(d.packed, d.bit, d.width)
 	d.inPacked, d.bit = d.inPacked-1, d.bit+uint64(d.width)
 	return d.value
 }
 
 func (d *deltas) startMiniblock() {
 	if len(d.widths) == 0 {
-		d.least = unzigzag(cutUvarint(&d.data))
+		d.minDelta = unzigzag(cutUvarint(&d.data))
 		check(d.miniblocks <= len(d.data), pageEndsEarly)
 		d.widths, d.data = d.data[:d.miniblocks], d.data[d.miniblocks:]
 	}
 	d.width, d.widths = int(d.widths[0]), d.widths[1:]
-	check(d.width <= 64, "a page of differences makes no sense")
+	check(d.width <= 64, "a delta-encoded page is invalid")
 	d.packed, d.inPacked, d.bit = d.data, d.miniLength, 0
 	d.data = d.data[min(d.miniLength/8*d.width, len(d.data)):]
 }
 
-// after returns what follows the last integer, if none has been read.
-func after(d deltas) []byte {
+// bytesAfter returns the bytes that follow the last integer. No integer may have been read
+// from d yet.
+func bytesAfter(d deltas) []byte {
 	for left := d.left - 1; left > 0; left -= d.miniLength {
 		d.startMiniblock()
 	}
@@ -71,7 +76,8 @@ func (d *deltaIntegers) next() []byte {
 	return d.bytes[:d.width]
 }
 
-// deltaTexts has the lengths of all values, and then their bytes.
+// deltaTexts decodes DELTA_LENGTH_BYTE_ARRAY, which stores the lengths of all values and
+// then their bytes.
 type deltaTexts struct {
 	lengths deltas
 	data    []byte
@@ -79,7 +85,7 @@ type deltaTexts struct {
 
 func newDeltaTexts(data []byte, entries int) *deltaTexts {
 	lengths := newDeltas(data, entries)
-	return &deltaTexts{lengths, after(lengths)}
+	return &deltaTexts{lengths, bytesAfter(lengths)}
 }
 
 func (d *deltaTexts) next() (value []byte) {
@@ -89,22 +95,23 @@ func (d *deltaTexts) next() (value []byte) {
 	return value
 }
 
-// prefixedTexts says how much of the value before each one begins with, and has the rest.
+// prefixedTexts decodes DELTA_BYTE_ARRAY, which stores for each value the length of the
+// prefix that it shares with the previous value, and its suffix.
 type prefixedTexts struct {
 	prefixes deltas
 	suffixes *deltaTexts
-	width    int // that all must have, or 0
+	width    int // the length that every value must have, or 0
 	value    []byte
 }
 
 func newPrefixedTexts(data []byte, entries, width int) *prefixedTexts {
 	prefixes := newDeltas(data, entries)
-	return &prefixedTexts{prefixes: prefixes, suffixes: newDeltaTexts(after(prefixes), entries), width: width}
+	return &prefixedTexts{prefixes: prefixes, suffixes: newDeltaTexts(bytesAfter(prefixes), entries), width: width}
 }
 
 func (d *prefixedTexts) next() []byte {
 	prefix, suffix := uint64(uint32(d.prefixes.nextInteger())), d.suffixes.next()
-	check(prefix <= uint64(len(d.value)), "a value shares more with the one before than that has")
+	check(prefix <= uint64(len(d.value)), "a value's shared prefix is longer than the previous value")
 	if len(suffix) > MaxRowBytes {
 		fail(errLongRow)
 	}

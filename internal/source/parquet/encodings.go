@@ -6,13 +6,14 @@ import (
 	"golang.org/x/sys/cpu"
 )
 
-// A decoder gives a page's values, each as it is stored plainly, but without a
-// length. A value lasts until the next is asked for.
+// A decoder returns the values of a page one by one, in their PLAIN encoding but without a
+// length prefix. A value is valid until the next call.
 type decoder interface{ next() []byte }
 
-// The usual decoders are padded, since each row writes to them and another
-// goroutine's may lie next to them.
+// The most common decoders are padded to avoid false sharing. Each row writes to them, and
+// another goroutine's decoder may be allocated next to them.
 
+// plainTexts decodes PLAIN values of varying length.
 type plainTexts struct {
 	data []byte
 	_    cpu.CacheLinePad
@@ -23,6 +24,7 @@ func (d *plainTexts) next() (value []byte) {
 	return value
 }
 
+// plainFixed decodes PLAIN values of a fixed width.
 type plainFixed struct {
 	data  []byte
 	width int
@@ -41,7 +43,8 @@ var falseAndTrue = []byte{0, 1}
 
 func (d *booleans) next() []byte { return falseAndTrue[d.bits.next()&1:][:1] }
 
-// splitStreams has the first byte of every value, then the second, and so on.
+// splitStreams decodes BYTE_STREAM_SPLIT, which stores the first byte of every value, then
+// every second byte, and so on.
 type splitStreams struct {
 	data, value []byte
 	count, read int
@@ -56,11 +59,11 @@ func (d *splitStreams) next() []byte {
 	return d.value
 }
 
-// A dictionary holds the values that a chunk's pages refer to by number.
+// A dictionary holds the values that the pages of a column chunk refer to by index.
 type dictionary struct {
 	data          []byte
 	length, width int
-	starts        []uint32 // of the values, if their width varies
+	starts        []uint32 // the offset of each value, if their width varies
 }
 
 func (d *dictionary) load(data []byte, length, width int, f *File) {
@@ -71,7 +74,7 @@ func (d *dictionary) load(data []byte, length, width int, f *File) {
 	}
 	check(length <= len(data)/4, pageEndsEarly)
 	if length > len(d.starts) {
-		f.hold(4 * (length - len(d.starts)))
+		f.reserve(4 * (length - len(d.starts)))
 		d.starts = make([]uint32, length)
 	}
 	for i, rest := 0, data; i < length; i++ {
@@ -80,6 +83,7 @@ func (d *dictionary) load(data []byte, length, width int, f *File) {
 	}
 }
 
+// indexed decodes a page of indexes into a dictionary.
 type indexed struct {
 	*dictionary
 	indexes runs
@@ -96,17 +100,18 @@ func (d *indexed) next() []byte {
 	return value
 }
 
-// runs decodes small numbers, which come in runs of one repeated or of several
-// packed into width bits each.
+// runs decodes Parquet's hybrid of run-length encoding and bit packing, which stores
+// levels and dictionary indexes. Each run either repeats one number, or packs several
+// numbers into width bits each.
 type runs struct {
 	data  []byte
 	width int
 
-	repeats int
+	repeats int // how often value is still to be repeated
 	value   uint32
 
-	packed   []byte // and whatever follows, for loads of whole words
-	inPacked int
+	packed   []byte // the current bit-packed run and the bytes after it, so that whole words can be loaded
+	inPacked int    // the numbers that remain in that run
 	bit      uint64
 }
 
@@ -115,10 +120,11 @@ func (r *runs) next() uint32 {
 		r.repeats--
 		return r.value
 	}
-	return r.unpack()
+	return r.nextSlow()
 }
 
-func (r *runs) unpack() uint32 {
+// nextSlow is the part of next that is too large to be inlined.
+func (r *runs) nextSlow() uint32 {
 	for r.inPacked == 0 {
 		r.startRun()
 		if r.repeats > 0 {
@@ -146,7 +152,8 @@ func (r *runs) startRun() {
 	r.packed, r.data, r.bit, r.inPacked = r.data, r.data[size:], 0, 8*int(count)
 }
 
-// bitsAt returns width bits, the lowest first.
+// bitsAt returns the width bits that start at a bit offset, counting from the lowest bit
+// of each byte.
 func bitsAt(data []byte, bit uint64, width int) uint64 {
 	at, shift, mask := bit/8, bit%8, uint64(1)<<width-1
 	if at+8 <= uint64(len(data)) && width <= 56 {

@@ -14,18 +14,21 @@ import (
 )
 
 const (
-	// maxHeld bounds the page buffers of a file. DuckDB's pages reach 100 MiB.
-	maxHeld = 512 << 20
-	// A page that is larger than freePageBytes must not have shrunk more than maxRatio times.
+	// maxBufferedBytes bounds the page buffers of all readers of a file. DuckDB's pages
+	// reach 100 MiB.
+	maxBufferedBytes = 512 << 20
+	// To stop decompression bombs, a page larger than freePageBytes may have a compression
+	// ratio of at most maxRatio.
 	freePageBytes = 32 << 20
 	maxRatio      = 1000
 
 	maxHeaderBytes = 16 << 20
 )
 
-var errLargePages = fmt.Errorf("the Parquet file is damaged, or its pages need more than %d MiB at once; save it with smaller row groups", maxHeld>>20)
+var errLargePages = fmt.Errorf("the Parquet file is damaged, or its pages need more than %d MiB at once; save it with smaller row groups", maxBufferedBytes>>20)
 
-// A chunk is what is left of one leaf's pages in one row group.
+// A chunk is the unread part of a column chunk, which holds one leaf's pages in one row
+// group.
 type chunk struct {
 	offset  int64
 	entries int64
@@ -51,7 +54,7 @@ func (f *File) chunk(group, leaf int) chunk {
 	return c
 }
 
-// The kinds of page.
+// These are the page types that are read. Others are skipped.
 const (
 	dataPage       = 0
 	dictionaryPage = 2
@@ -64,10 +67,11 @@ type pageHeader struct {
 	checksum               int
 	hasChecksum            bool
 
-	definitionEncoding, repetitionEncoding       int // of a dataPage
-	definitionBytes, repetitionBytes, compressed int // of a dataPageV2
+	definitionEncoding, repetitionEncoding       int // only in a dataPage
+	definitionBytes, repetitionBytes, compressed int // only in a dataPageV2
 }
 
+// pageHeader reads a PageHeader. The numbers are its field ids in parquet.thrift.
 func (t *thrift) pageHeader() pageHeader {
 	h := pageHeader{kind: -1, compressed: 1}
 	const checksumField = 4
@@ -90,35 +94,38 @@ func (t *thrift) pageHeader() pageHeader {
 	return h
 }
 
-// An unpacker reads pages, for all cursors of one goroutine.
-type unpacker struct {
+// A pageReader reads and decompresses pages. All cursors of one goroutine share it.
+type pageReader struct {
 	file   *File
 	stored []byte
 	zstd   *zstd.Decoder
 }
 
-// nextPage returns a page as it is stored, valid until the next call.
-func (u *unpacker) nextPage(c *chunk) (pageHeader, []byte) {
-	check(int64(len(Magic)) <= c.offset && c.offset < u.file.dataEnd, "a page lies outside the file")
-	h := u.nextHeader(c)
-	check(min(h.kind, h.size, h.storedSize, h.entries, h.definitionBytes, h.repetitionBytes) >= 0, "a page's header makes no sense")
-	check(int64(h.storedSize) <= u.file.dataEnd-c.offset, "a page is longer than the file")
-	check(h.size <= freePageBytes || h.size/maxRatio <= h.storedSize, "a page unpacks to over a thousand times its size")
-	u.file.resize(&u.stored, h.storedSize)
-	u.file.read(u.stored, c.offset)
+// nextPage returns a page's header and its stored bytes, which are valid until the next
+// call.
+func (r *pageReader) nextPage(c *chunk) (pageHeader, []byte) {
+	check(int64(len(Magic)) <= c.offset && c.offset < r.file.dataEnd, "a page lies outside the file")
+	h := r.nextHeader(c)
+	check(min(h.kind, h.size, h.storedSize, h.entries, h.definitionBytes, h.repetitionBytes) >= 0, "a page's header has a negative size or count")
+	check(int64(h.storedSize) <= r.file.dataEnd-c.offset, "a page is longer than the file")
+	check(h.size <= freePageBytes || h.size/maxRatio <= h.storedSize, "a page's compression ratio exceeds 1000:1")
+	r.file.resize(&r.stored, h.storedSize)
+	r.file.read(r.stored, c.offset)
 	c.offset += int64(h.storedSize)
-	check(!h.hasChecksum || crc32.ChecksumIEEE(u.stored) == uint32(h.checksum), "a page does not match its checksum")
-	return h, u.stored
+	check(!h.hasChecksum || crc32.ChecksumIEEE(r.stored) == uint32(h.checksum), "a page does not match its checksum")
+	return h, r.stored
 }
 
-// nextHeader reads more and more, since nothing tells how long a header is.
-func (u *unpacker) nextHeader(c *chunk) pageHeader {
-	rest := int(min(u.file.dataEnd-c.offset, maxHeaderBytes))
+// nextHeader reads a page's header. Its length is not stored, so it is tried with larger
+// and larger reads.
+func (r *pageReader) nextHeader(c *chunk) pageHeader {
+	rest := int(min(r.file.dataEnd-c.offset, maxHeaderBytes))
 	for size := min(rest, 512); ; size = min(rest, 16*size) {
-		u.file.resize(&u.stored, size)
-		u.file.read(u.stored, c.offset)
-		t := thrift{data: u.stored}
-		if h := t.pageHeader(); !t.broken {
+		r.file.resize(&r.stored, size)
+		r.file.read(r.stored, c.offset)
+		t := thrift{data: r.stored}
+		h := t.pageHeader()
+		if !t.broken {
 			c.offset += int64(size - len(t.data))
 			return h
 		}
@@ -126,32 +133,35 @@ func (u *unpacker) nextHeader(c *chunk) pageHeader {
 	}
 }
 
-// resize gives a buffer n bytes of any content, within the file's allowance.
+// resize sets the length of a buffer to n without keeping its contents. Any growth counts
+// against maxBufferedBytes.
 func (f *File) resize(buffer *[]byte, n int) {
 	if n > cap(*buffer) {
-		room := n + min(n/8, math.MaxInt32-n)
-		f.hold(room - cap(*buffer))
-		*buffer = make([]byte, room)
+		capacity := n + min(n/8, math.MaxInt32-n)
+		f.reserve(capacity - cap(*buffer))
+		*buffer = make([]byte, capacity)
 	}
 	*buffer = (*buffer)[:n]
 }
 
-func (f *File) hold(bytes int) {
-	if f.held.Add(int64(bytes)) > maxHeld {
-		f.held.Add(-int64(bytes))
+// reserve accounts for more buffer memory, or fails if that would exceed the limit.
+func (f *File) reserve(bytes int) {
+	if f.buffered.Add(int64(bytes)) > maxBufferedBytes {
+		f.buffered.Add(-int64(bytes))
 		fail(errLargePages)
 	}
 }
 
-func (u *unpacker) unpack(buffer *[]byte, stored []byte, size int, codec compress.Compression) []byte {
-	u.file.resize(buffer, size)
-	u.decompress(*buffer, stored, codec)
+// decompressInto resizes a buffer and decompresses a page into it.
+func (r *pageReader) decompressInto(buffer *[]byte, stored []byte, size int, codec compress.Compression) []byte {
+	r.file.resize(buffer, size)
+	r.decompress(*buffer, stored, codec)
 	return *buffer
 }
 
-// decompress fills dst exactly. Left to themselves, codecs would make their own
-// output, as large as the data says.
-func (u *unpacker) decompress(dst, src []byte, codec compress.Compression) {
+// decompress fills dst exactly. The codecs are never allowed to allocate their own output,
+// since damaged data could make that any size.
+func (r *pageReader) decompress(dst, src []byte, codec compress.Compression) {
 	if len(dst) == 0 {
 		return
 	}
@@ -168,10 +178,10 @@ func (u *unpacker) decompress(dst, src []byte, codec compress.Compression) {
 			_, err = snappy.Decode(dst, src)
 		}
 	case compress.Codecs.Zstd:
-		if u.zstd == nil {
-			u.zstd, _ = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecodeAllCapLimit(true)) // fails only for bad options
+		if r.zstd == nil {
+			r.zstd, _ = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecodeAllCapLimit(true)) // It fails only for invalid options.
 		}
-		n, err = filled(dst)(u.zstd.DecodeAll(src, dst[:0]))
+		n, err = copyTo(dst)(r.zstd.DecodeAll(src, dst[:0]))
 	case compress.Codecs.Lz4Raw:
 		n, err = lz4.UncompressBlock(src, dst)
 	case compress.Codecs.Lz4:
@@ -180,16 +190,17 @@ func (u *unpacker) decompress(dst, src []byte, codec compress.Compression) {
 			n, err = lz4.UncompressBlock(src, dst)
 		}
 	case compress.Codecs.Gzip, compress.Codecs.Brotli:
-		streaming, _ := compress.GetCodec(codec) // both are built in
-		n, err = filled(dst)(compress.Decode(streaming, dst, src))
+		streaming, _ := compress.GetCodec(codec) // Both codecs are built in.
+		n, err = copyTo(dst)(compress.Decode(streaming, dst, src))
 	default:
 		fail(fmt.Errorf("the Parquet file is compressed with %s, which costar does not read; save it with Snappy or zstd", codec))
 	}
-	check(err == nil && n == len(dst), "a page cannot be unpacked")
+	check(err == nil && n == len(dst), "a page cannot be decompressed")
 }
 
-// filled makes sure that a codec's output is in dst, and returns its length.
-func filled(dst []byte) func(output []byte, err error) (int, error) {
+// copyTo returns a function that moves a codec's output into dst unless it is there
+// already, and returns its length.
+func copyTo(dst []byte) func(output []byte, err error) (int, error) {
 	return func(output []byte, err error) (int, error) {
 		if len(output) > 0 && &output[0] != &dst[0] {
 			copy(dst, output)
@@ -198,8 +209,8 @@ func filled(dst []byte) func(output []byte, err error) (int, error) {
 	}
 }
 
-// unframeLZ4 unpacks blocks that each follow their two lengths, as Hadoop writes
-// them. Others have written a bare block under the same name.
+// unframeLZ4 decompresses LZ4 in Hadoop's framing, in which each block follows its two
+// lengths. Other writers use the same codec number for a bare block.
 func unframeLZ4(dst, src []byte) (n int) {
 	for len(src) >= 8 {
 		size, stored := binary.BigEndian.Uint32(src), uint64(binary.BigEndian.Uint32(src[4:]))

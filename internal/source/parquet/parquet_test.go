@@ -22,7 +22,7 @@ import (
 	"github.com/costar-db/costar/internal/source/mapping"
 )
 
-// samples are the files in testdata, each with the name of what DuckDB prints for it.
+// samples maps each file in testdata to the name of the file with DuckDB's output for it.
 var samples = map[string]string{"duckdb": "duckdb", "duckdb-v2": "duckdb", "parquet-go": "parquet-go", "xitongsys": "xitongsys"}
 
 func sample(t testing.TB, name string) []byte {
@@ -155,14 +155,14 @@ func TestDamageTakesLittleMemory(t *testing.T) {
 		stride = 61
 	}
 	for name := range samples {
-		sound := sample(t, name+".parquet")
-		for at := len(Magic); at < len(sound); at += stride {
-			_, err := readAll(sound[:at])
+		valid := sample(t, name+".parquet")
+		for at := len(Magic); at < len(valid); at += stride {
+			_, err := readAll(valid[:at])
 			require.ErrorIs(t, err, ErrDamaged, "%s cut at %d", name, at)
 
-			content, before := bytes.Clone(sound), allocated()
-			copy(content[at:], "\xfe\xff\xff\xff\x03") // a great length, both as a varint and in four bytes
-			_, _ = readAll(content)                    // a value may just have changed
+			content, before := bytes.Clone(valid), allocated()
+			copy(content[at:], "\xfe\xff\xff\xff\x03") // This is a huge length, both as a varint and in four bytes.
+			_, _ = readAll(content)                    // There is no error if only a value has changed.
 			require.Less(t, allocated()-before, uint64(64<<20), "%s changed at %d", name, at)
 		}
 	}
@@ -182,7 +182,7 @@ func FuzzRead(f *testing.F) {
 		before := allocated()
 		table, _ := readAll(content)
 		if len(table) < 100 {
-			require.Less(t, allocated()-before, uint64(maxHeld))
+			require.Less(t, allocated()-before, uint64(maxBufferedBytes))
 		}
 	})
 }

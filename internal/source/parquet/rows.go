@@ -18,39 +18,39 @@ const MaxRowBytes = 16 << 20
 
 var errLongRow = fmt.Errorf("the row is longer than %d MiB", MaxRowBytes>>20)
 
-// Rows reads row groups, for one goroutine. After an error it is of no more use.
+// Rows reads row groups on one goroutine. It cannot be used after an error.
 type Rows struct {
 	file    *File
-	cells   []*part
+	cells   []*nodeReader // one for each projected column
 	cursors []*cursor
-	left    int // rows in the group
+	left    int // the rows that remain in the row group
 
 	// inexactColumn is the name of a column that has an inexact float in the latest row, or "".
 	inexactColumn string
 
-	unpacker unpacker
-	current  *part  // the cell that an error is about
-	limit    int    // of the text, for the row at hand
-	unquoted []byte // a value on its way into JSON
+	pageReader pageReader
+	current    *nodeReader // the column that is being read, which errors name
+	limit      int         // the length that the text may reach in the current row
+	unquoted   []byte      // a scratch buffer for a value that is then quoted as JSON
 
 	_ cpu.CacheLinePad
 }
 
-// A part is a node in use, with the cursors of the leaves below it.
-type part struct {
+// A nodeReader reads a projected node, using the cursors of the leaves below it.
+type nodeReader struct {
 	*node
-	column  int    // if it is a cell
-	key     []byte // in a JSON object, with its colon
-	parts   []*part
+	column  int    // its index, if the node is a column
+	key     []byte // its quoted name and a colon, for use in a JSON object
+	fields  []*nodeReader
 	cursors []*cursor
 }
 
-// NewRows returns a reader that stands before no row group.
+// NewRows returns a reader of the projected columns. Call [Rows.Start] before reading.
 func (f *File) NewRows() *Rows {
-	r := &Rows{file: f, unpacker: unpacker{file: f}}
+	r := &Rows{file: f, pageReader: pageReader{file: f}}
 	for i, c := range f.columns {
 		if c.used {
-			cell := r.newPart(c.node)
+			cell := r.newNodeReader(c.node)
 			cell.column = i
 			r.cells, r.cursors = append(r.cells, cell), append(r.cursors, cell.cursors...)
 		}
@@ -58,18 +58,18 @@ func (f *File) NewRows() *Rows {
 	return r
 }
 
-func (r *Rows) newPart(n *node) *part {
-	p := &part{node: n, key: append(keytext.AppendQuoted(nil, n.field), ':')}
+func (r *Rows) newNodeReader(n *node) *nodeReader {
+	p := &nodeReader{node: n, key: append(keytext.AppendQuoted(nil, n.field), ':')}
 	if n.shape == leafShape {
-		c := newCursor(n, &r.unpacker)
+		c := newCursor(n, &r.pageReader)
 		if isFloat(n.primitive) {
 			c.appendText = r.watchForInexactFloats(c.appendText)
 		}
 		p.cursors = []*cursor{c}
 	}
 	for _, child := range n.usedChildren() {
-		inner := r.newPart(child)
-		p.parts, p.cursors = append(p.parts, inner), append(p.cursors, inner.cursors...)
+		inner := r.newNodeReader(child)
+		p.fields, p.cursors = append(p.fields, inner), append(p.cursors, inner.cursors...)
 	}
 	return p
 }
@@ -100,9 +100,9 @@ func (f *File) Types() []mapping.Type {
 	return types
 }
 
-// Start goes to the first row of a group.
+// Start moves to the first row of a row group.
 func (r *Rows) Start(group int) (err error) {
-	defer r.blame(&err)
+	defer r.addColumnName(&err)
 	defer catch(&err)
 	r.left = r.file.GroupLen(group)
 	if r.left == 0 {
@@ -116,18 +116,19 @@ func (r *Rows) Start(group int) (err error) {
 	return nil
 }
 
-// IsASCII reports whether no cell can be anything else.
+// IsASCII reports whether the projected columns can only give ASCII text.
 func (r *Rows) IsASCII() bool {
-	return !slices.ContainsFunc(r.cells, func(cell *part) bool { return cell.shape != leafShape || isText(cell.primitive) })
+	return !slices.ContainsFunc(r.cells, func(cell *nodeReader) bool { return cell.shape != leafShape || isText(cell.primitive) })
 }
 
-// Left returns the number of rows that Next has yet to give of the group.
+// Left returns the number of rows that remain in the row group.
 func (r *Rows) Left() int { return r.left }
 
-// Next reads a row. It appends the texts of the columns in use to text, and makes
-// their cells point there. A null is an empty cell. Nothing is checked to be UTF-8.
+// Next reads a row. It appends the text of each projected column to text, and points the
+// column's cell at it. A null gives an empty cell. The text is not checked for valid
+// UTF-8, and must not be overwritten while the cells are in use.
 func (r *Rows) Next(cells []string, text []byte) (_ []byte, err error) {
-	defer r.blame(&err)
+	defer r.addColumnName(&err)
 	defer catch(&err)
 	r.left--
 	r.inexactColumn = ""
@@ -143,7 +144,7 @@ func (r *Rows) Next(cells []string, text []byte) (_ []byte, err error) {
 		default:
 			text = r.appendJSON(text, cell)
 		}
-		cells[cell.column] = view(text[from:])
+		cells[cell.column] = unsafeString(text[from:])
 		for _, c := range cell.cursors {
 			check(c.at.repetition == 0 && c.ended == (r.left == 0), "its values do not add up to the row group's rows")
 		}
@@ -151,12 +152,14 @@ func (r *Rows) Next(cells []string, text []byte) (_ []byte, err error) {
 	return text, nil
 }
 
-func (r *Rows) blame(err *error) {
+// addColumnName, when deferred, puts the current column's name before an error.
+func (r *Rows) addColumnName(err *error) {
 	if *err != nil && !errors.Is(*err, errLongRow) {
 		*err = fmt.Errorf("column %s: %w", notes.Quote(r.file.columns[r.current.column].name), *err)
 	}
 }
 
+// appendValue appends the text of a cursor's value, and advances the cursor.
 func (r *Rows) appendValue(text []byte, c *cursor) []byte {
 	value := c.values.next()
 	if len(text)+len(value) > r.limit {
@@ -167,7 +170,9 @@ func (r *Rows) appendValue(text []byte, c *cursor) []byte {
 	return text
 }
 
-func (r *Rows) appendJSON(text []byte, p *part) []byte {
+// appendJSON reassembles a nested value from the levels of its leaves, and appends it as
+// JSON.
+func (r *Rows) appendJSON(text []byte, p *nodeReader) []byte {
 	if len(text) > r.limit {
 		fail(errLongRow)
 	}
@@ -179,10 +184,10 @@ func (r *Rows) appendJSON(text []byte, p *part) []byte {
 	case p.shape == leafShape:
 		check(!first.ended, "its fields have different numbers of values")
 		r.unquoted = r.appendValue(r.unquoted[:0], first)
-		return keytext.AppendQuoted(text, view(r.unquoted))
+		return keytext.AppendQuoted(text, unsafeString(r.unquoted))
 	case p.shape == structShape:
 		before := byte('{')
-		for _, field := range p.parts {
+		for _, field := range p.fields {
 			text, before = r.appendJSON(append(append(text, before), field.key...), field), ','
 		}
 		return append(text, '}')
@@ -190,19 +195,22 @@ func (r *Rows) appendJSON(text []byte, p *part) []byte {
 		p.skip()
 		return append(text, "[]"...)
 	}
-	text = r.appendJSON(append(text, '['), p.parts[0])
+	text = r.appendJSON(append(text, '['), p.fields[0])
 	for first.at.repetition > p.repetition {
-		text = r.appendJSON(append(text, ','), p.parts[0])
+		text = r.appendJSON(append(text, ','), p.fields[0])
 	}
 	return append(text, ']')
 }
 
-// skip passes a null or an empty list, for which each leaf has one entry.
-func (p *part) skip() {
+// skip consumes a null or an empty list, for which each leaf has exactly one entry.
+func (p *nodeReader) skip() {
 	for _, c := range p.cursors {
 		check(!c.ended && c.at.definition < c.definition, "its fields disagree about a null")
 		c.advance()
 	}
 }
 
-func view(bytes []byte) string { return unsafe.String(unsafe.SliceData(bytes), len(bytes)) }
+// unsafeString returns bytes as a string without copying them. This is safe because Next
+// only appends to its text, and its caller does not reuse that buffer while the cells are
+// in use.
+func unsafeString(bytes []byte) string { return unsafe.String(unsafe.SliceData(bytes), len(bytes)) }

@@ -12,6 +12,7 @@ import (
 	"github.com/costar-db/costar/internal/source/notes"
 )
 
+// A shape is the kind of a node.
 type shape uint8
 
 const (
@@ -20,26 +21,28 @@ const (
 	listShape
 )
 
-// A node is a part of the schema, without the groups that only spell out a list.
-// A map is a list of structs, with the fields key and value.
+// A node is a part of the schema. The wrapper groups by which Parquet represents a list
+// are left out. A map is a list of structs with the fields key and value.
 type node struct {
 	shape    shape
-	field    string
-	children []*node // a list's one child is its element
-	used     bool
+	field    string  // its name in its parent
+	children []*node // for a list, the one child is its element
+	used     bool    // it or something below it is projected
 
-	levels // the least at which it is not null
+	levels // the lowest levels at which it is not null
 
-	// Of a leaf:
+	// Only a leaf has these. index is its position among the file's leaves.
 	index     int
 	primitive *schema.PrimitiveNode
 }
 
-// levels are what Parquet stores with each value or null: how many optional and
-// repeated groups above it are there, and which of the repeated ones goes on.
+// levels are the two numbers that Parquet stores with each value or null to encode
+// nesting. The definition level counts how many of the optional and repeated fields on the
+// path are present. The repetition level says which of the repeated fields gets a new
+// element; 0 starts a new row.
 type levels struct{ definition, repetition uint32 }
 
-// A column is a leaf or a list that lies in no list.
+// A column is a leaf or a list that is not itself inside a list.
 type column struct {
 	*node
 	name string
@@ -61,9 +64,10 @@ func appendColumns(columns []column, prefix string, parent *node) []column {
 	return columns
 }
 
-// A leafCounter makes nodes, and numbers their leaves in the file's order.
+// A leafCounter builds nodes, and numbers their leaves in the order of the file.
 type leafCounter int
 
+// fieldOf builds the node for a field whose parent is at the given levels.
 func (c *leafCounter) fieldOf(field schema.Node, at levels) (n *node) {
 	switch field.RepetitionType() {
 	case parquet.Repetitions.Repeated:
@@ -84,7 +88,7 @@ func listOf(at levels, element *node) *node {
 	return &node{shape: listShape, levels: at, children: []*node{element}}
 }
 
-// valueOf makes the node for one occurrence of a field.
+// valueOf builds the node for one occurrence of a field.
 func (c *leafCounter) valueOf(field schema.Node, at levels) *node {
 	group, isGroup := field.(*schema.GroupNode)
 	if !isGroup {
@@ -107,8 +111,8 @@ func (c *leafCounter) valueOf(field schema.Node, at levels) *node {
 	return c.structOf(group, at)
 }
 
-// wrappedElement returns the element of a list, or nil in the older forms, in which
-// the repeated field is the element itself.
+// wrappedElement returns the element of a list in the standard three-level form. It
+// returns nil for the older forms, in which the repeated field is itself the element.
 func wrappedElement(list, repeated schema.Node) schema.Node {
 	group, isGroup := repeated.(*schema.GroupNode)
 	if !isGroup || group.NumFields() != 1 || isRepeated(group.Field(0)) || group.Name() == "array" || group.Name() == list.Name()+"_tuple" {
@@ -129,8 +133,9 @@ func (c *leafCounter) structOf(group *schema.GroupNode, at levels) *node {
 	return n
 }
 
-// Project chooses what is read: the columns that paths lead to, and in their lists
-// only the fields on the way. Without paths it is everything. It comes before NewRows.
+// Project selects what is read: the columns that the paths lead to, and within lists only
+// the fields on those paths. Nil selects everything. It must be called before
+// [File.NewRows].
 func (f *File) Project(paths []mapping.Path) error {
 	if paths == nil {
 		for _, c := range f.columns {
@@ -138,7 +143,9 @@ func (f *File) Project(paths []mapping.Path) error {
 		}
 	}
 	for _, path := range paths {
-		if c := f.columns[path.Column]; !c.use("", path.Lists) {
+		c := f.columns[path.Column]
+		found := c.use("", path.Lists)
+		if !found {
 			return fmt.Errorf("column %s has no %s; choose from %s", notes.Quote(c.name),
 				notes.Quote(strings.Join(path.Lists, "[].")), strings.Join(c.appendPaths(nil, c.name), ", "))
 		}
@@ -146,12 +153,13 @@ func (f *File) Project(paths []mapping.Path) error {
 	return nil
 }
 
-// use marks the way through a dotted field and then lists, as [mapping.Path] has
-// them, and all that lies below its end. It reports whether there is such a way.
+// use marks as used the nodes along a path, and everything below its end. The path is a
+// dotted field followed by lists, as in [mapping.Path]. use reports whether the path
+// exists.
 func (n *node) use(field string, lists []string) (found bool) {
 	switch {
 	case n.shape == leafShape:
-		found = true // its text may hold the rest
+		found = true // The rest of the path may lead into JSON in the leaf's text.
 	case field != "":
 		for _, child := range n.children {
 			if rest, ok := cutField(field, child.field); ok && n.shape == structShape {
@@ -164,13 +172,14 @@ func (n *node) use(field string, lists []string) (found bool) {
 		}
 	case n.shape == listShape:
 		found = n.children[0].use(lists[0], lists[1:])
-	default: // what is no list is its own one element
+	default: // Anything else counts as a list of one element.
 		found = n.use(lists[0], lists[1:])
 	}
 	n.used = n.used || found
 	return found
 }
 
+// cutField removes a field's name from the start of a dotted path, ignoring case.
 func cutField(dotted, field string) (rest string, ok bool) {
 	if len(dotted) < len(field) || !strings.EqualFold(dotted[:len(field)], field) {
 		return "", false
@@ -179,7 +188,7 @@ func cutField(dotted, field string) (rest string, ok bool) {
 	return rest, ok || rest == ""
 }
 
-// appendPaths appends the first few paths to leaves, quoted.
+// appendPaths appends the quoted paths of the first few leaves, for a message.
 func (n *node) appendPaths(paths []string, path string) []string {
 	const enough = 20
 	switch {

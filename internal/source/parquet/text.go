@@ -13,7 +13,8 @@ import (
 	"github.com/apache/arrow-go/v18/parquet/schema"
 )
 
-// A textFunc appends what DuckDB prints for a value, with UTC as its time zone.
+// A textFunc appends the text that DuckDB prints for a stored value, with UTC as its time
+// zone.
 type textFunc func(dst, value []byte) []byte
 
 func isText(leaf *schema.PrimitiveNode) bool {
@@ -24,6 +25,8 @@ func isText(leaf *schema.PrimitiveNode) bool {
 	return false
 }
 
+// textOf chooses the textFunc for a leaf by its logical type, or else by its physical
+// type.
 func textOf(leaf *schema.PrimitiveNode) textFunc {
 	physical, types := leaf.PhysicalType(), &parquet.Types
 	isInteger := physical == types.Int32 || physical == types.Int64
@@ -104,6 +107,7 @@ func skipsIntegers(value []byte) bool {
 	return 1<<53 <= size && size <= math.MaxFloat64
 }
 
+// signed reads a little-endian integer of four or eight bytes.
 func signed(value []byte) int64 {
 	if len(value) == 4 {
 		return int64(int32(binary.LittleEndian.Uint32(value)))
@@ -118,7 +122,8 @@ func appendUnsigned(dst, value []byte) []byte {
 	return appendUint(dst, binary.LittleEndian.Uint64(value))
 }
 
-// appendFloat appends the fewest digits that read back as f, and at least one decimal.
+// appendFloat appends the shortest digits that parse back to f. Without an exponent, there
+// is at least one decimal.
 func appendFloat(dst []byte, f float64, size int) []byte {
 	if math.Signbit(f) {
 		dst, f = append(dst, '-'), math.Abs(f)
@@ -143,6 +148,7 @@ func appendFloat(dst []byte, f float64, size int) []byte {
 	return dst
 }
 
+// appendHalf appends a 16-bit float.
 func appendHalf(dst, value []byte) []byte {
 	half := binary.LittleEndian.Uint16(value)
 	var f float64
@@ -159,11 +165,11 @@ func appendHalf(dst, value []byte) []byte {
 	return appendFloat(dst, math.Copysign(f, float64(int16(half))), 32)
 }
 
-// maxDecimalBytes is twice that of the widest decimal in use.
+// maxDecimalBytes is twice the size of the widest decimal that writers use.
 const maxDecimalBytes = 64
 
 func decimalText(precision, scale int, isInteger bool) textFunc {
-	leastDigits := min(scale+1, precision) // a type without room for a whole part prints none: .25
+	leastDigits := min(scale+1, precision) // A type with no digits before the point prints as .25.
 	return func(dst, value []byte) []byte {
 		check(len(value) <= maxDecimalBytes && 0 <= scale && scale <= 3*maxDecimalBytes, "a decimal is too long")
 		from := len(dst)
@@ -185,7 +191,7 @@ func decimalText(precision, scale int, isInteger bool) textFunc {
 	}
 }
 
-// appendBigEndian appends an integer in two's complement.
+// appendBigEndian appends a big-endian integer of any length in two's complement.
 func appendBigEndian(dst, value []byte) []byte {
 	negative := len(value) > 0 && value[0] >= 0x80
 	if len(value) > 16 {
@@ -210,10 +216,11 @@ func appendBigEndian(dst, value []byte) []byte {
 	if high == 0 {
 		return strconv.AppendUint(dst, low, 10)
 	}
-	high, low = bits.Div64(high, low, 1e19) // high is at most 2⁶³, which is less
+	high, low = bits.Div64(high, low, 1e19) // This cannot overflow, since high ≤ 2⁶³ < 10¹⁹.
 	return appendPadded(strconv.AppendUint(dst, high, 10), low, 19)
 }
 
+// appendPadded appends n with leading zeros up to the given number of digits.
 func appendPadded(dst []byte, n uint64, digits int) []byte {
 	for limit := uint64(10); digits > 1; limit, digits = 10*limit, digits-1 {
 		if n < limit {
@@ -236,7 +243,7 @@ func appendUUID(dst, value []byte) []byte {
 	return dst[:len(dst)+36]
 }
 
-// hexDigits returns the eight digits of v, one in each byte.
+// hexDigits returns the eight hexadecimal digits of v as ASCII, one in each byte.
 func hexDigits(v uint32) uint64 {
 	const ones = 0x0101010101010101
 	x := uint64(v)
@@ -247,6 +254,8 @@ func hexDigits(v uint32) uint64 {
 	return x + '0'*ones + letters*('a'-'0'-10)
 }
 
+// appendBlob appends bytes, with an escape such as \xFF for each one that is not plain
+// ASCII.
 func appendBlob(dst, value []byte) []byte {
 	const digits = "0123456789ABCDEF"
 	for _, b := range value {

@@ -2,7 +2,8 @@ package parquet
 
 import "encoding/binary"
 
-// The kinds of value in Thrift's compact protocol.
+// These are the type codes of Thrift's compact protocol, in which Parquet writes its
+// footer and page headers.
 const (
 	thriftTrue = 1 + iota
 	thriftFalse
@@ -18,12 +19,13 @@ const (
 	thriftStruct
 )
 
-// thrift walks over Thrift's compact protocol. Once broken, it reads only zeros.
+// A thrift reads Thrift's compact protocol. After malformed input it sets broken, and then
+// returns only zeros.
 type thrift struct {
 	data   []byte
 	broken bool
 	depth  int
-	items  int // structs and elements of lists, so far
+	items  int // how many structs and list elements it has read
 
 	fieldHeader []byte // the data from the header of the latest field on
 }
@@ -56,7 +58,7 @@ func (t *thrift) unsigned() uint64 {
 	return v
 }
 
-// integer reads one of up to 32 bits.
+// integer reads a zigzag-encoded integer of up to 32 bits.
 func (t *thrift) integer() int {
 	v := t.unsigned()
 	if v>>32 != 0 {
@@ -67,7 +69,7 @@ func (t *thrift) integer() int {
 
 func unzigzag(v uint64) uint64 { return v>>1 ^ -(v & 1) }
 
-// list reads the start of a list.
+// list reads the header of a list.
 func (t *thrift) list() (length int, kind byte) {
 	head := t.byte()
 	n := uint64(head >> 4)
@@ -82,7 +84,8 @@ func (t *thrift) list() (length int, kind byte) {
 	return int(n), head & 15
 }
 
-// fields reads a struct. It skips the fields that take does not read.
+// fields reads a struct, and calls take for each field. take either reads the value and
+// returns true, or returns false to have it skipped.
 func (t *thrift) fields(take func(id int, kind byte) bool) {
 	t.items++
 	for id := 0; ; {
@@ -97,17 +100,23 @@ func (t *thrift) fields(take func(id int, kind byte) bool) {
 		}
 		if id != int(int16(id)) {
 			t.stop()
-		} else if kind := head & 15; !take(id, kind) {
+			return
+		}
+		kind := head & 15
+		taken := take(id, kind)
+		if !taken {
 			t.skip(kind)
 		}
 	}
 }
 
-// integers reads a struct, and of it the integers and booleans with some ids.
+// integers reads a struct, and stores the integer and boolean fields whose ids are in the
+// map.
 func (t *thrift) integers(into map[int]*int) {
 	t.fields(func(id int, kind byte) bool { return t.setInteger(into[id], kind) })
 }
 
+// setInteger reads an integer or a boolean, and reports whether it did.
 func (t *thrift) setInteger(into *int, kind byte) bool {
 	switch {
 	case into == nil:
@@ -139,7 +148,7 @@ func (t *thrift) skip(kind byte) {
 		t.discard(t.unsigned())
 	case thriftList, thriftSet:
 		for n, kind := t.list(); n > 0 && !t.broken; n-- {
-			t.skip(max(kind, thriftByte)) // in a list, a boolean takes a byte
+			t.skip(max(kind, thriftByte)) // In a list, a boolean takes a byte.
 		}
 	case thriftStruct:
 		t.fields(func(int, byte) bool { return false })

@@ -12,7 +12,7 @@ import (
 
 const secondsPerDay = 24 * 60 * 60
 
-// A clock says what a stored time counts.
+// A clock describes a stored time: how many ticks make a second, and whether it is in UTC.
 type clock struct {
 	perSecond int64
 	zoned     bool
@@ -29,7 +29,7 @@ func newClock(t schema.TemporalLogicalType) clock {
 	return c
 }
 
-// split returns whole seconds and the nanoseconds after them.
+// split converts ticks into whole seconds and the remaining nanoseconds.
 func (c clock) split(ticks int64) (seconds, nanos int64) {
 	if c.zoned && c.perSecond == 1e9 { // DuckDB has only microseconds for a time with a zone.
 		ticks, c.perSecond = ticks/1e3, 1e6
@@ -68,7 +68,8 @@ func (c clock) appendTimestamp(dst, value []byte) []byte {
 	return c.appendZone(appendMoment(dst, seconds, nanos))
 }
 
-// appendInt96 takes the timestamps of Impala and Spark: nanoseconds and a Julian day.
+// appendInt96 appends a timestamp of Impala or Spark, which is stored as nanoseconds and a
+// Julian day.
 func appendInt96(dst, value []byte) []byte {
 	const unixEpoch = 2440588
 	seconds, nanos := clock{perSecond: 1e6}.split(signed(value[:8]) / 1e3)
@@ -116,7 +117,7 @@ func appendClock(dst []byte, seconds, nanos int64) []byte {
 	return bytes.TrimRight(appendPadded(append(dst, '.'), uint64(nanos), 9), "0")
 }
 
-// appendInterval takes months, days and milliseconds.
+// appendInterval appends an interval, which is stored as months, days and milliseconds.
 func appendInterval(dst, value []byte) []byte {
 	months, days, millis := signed(value[:4]), signed(value[4:8]), int64(binary.LittleEndian.Uint32(value[8:]))
 	from := len(dst)

@@ -1,4 +1,4 @@
-// Package scratch makes temporary files that leave nothing behind.
+// Package scratch creates temporary files that are removed automatically.
 package scratch
 
 import (
@@ -6,10 +6,10 @@ import (
 	"os"
 )
 
-// A File is gone once it is closed.
+// A File is a temporary file that is removed when it is closed, or earlier.
 type File struct {
 	*os.File
-	removed bool
+	removed bool // its name is gone already
 }
 
 // Create makes an empty file in the temporary folder.
@@ -18,11 +18,12 @@ func Create() (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	// Where an open file can be removed, not even a kill leaves it behind.
+	// On systems that can remove an open file, it is removed at once, so that not even a
+	// killed process leaves it behind.
 	return &File{file, os.Remove(file.Name()) == nil}, nil
 }
 
-// Close does nothing to a nil File.
+// Close closes and removes the file. It does nothing if f is nil.
 func (f *File) Close() error {
 	if f == nil {
 		return nil

@@ -55,7 +55,7 @@ func TestAdviceOnAShortHeaderReadsTheFile(t *testing.T) {
 func TestRowsThatMostlyStartWithAHashAreData(t *testing.T) {
 	got := read(t, "order,item\n#71,tea\n#72,jam\nW73,tea\n", xy("order", "item"))
 	assert.Len(t, got.tuples, 3)
-	assert.NotContains(t, got.told, "--comment")
+	assert.NotContains(t, got.messages, "--comment")
 }
 
 func TestTaggedExportsAreRefusedByName(t *testing.T) {
@@ -73,6 +73,6 @@ func TestTaggedExportsAreRefusedByName(t *testing.T) {
 
 func TestIDsThatPassedThroughAFloatGetAWarning(t *testing.T) {
 	for _, content := range []string{"user,card\nkim,4.000123412341234e+18\n", `{"user":"kim","card":4.000123412341234e+18}`} {
-		assert.Contains(t, read(t, content, xy("user", "card")).told, "may have rounded long ids")
+		assert.Contains(t, read(t, content, xy("user", "card")).messages, "may have rounded long ids")
 	}
 }

@@ -11,14 +11,15 @@ import (
 	"github.com/costar-db/costar/internal/source/mapping"
 )
 
-// columnNumber returns the index of a column that is given by its number. One
+// columnNumber returns the index of a column that is given by its number from 1. A number
 // beyond the table's width, such as 2004, can only be a name.
 func columnNumber(column string, width int) (int, bool) {
 	n, err := strconv.Atoi(strings.TrimSpace(column))
 	return n - 1, err == nil && 1 <= n && n <= width
 }
 
-// namedPaths returns those of the wanted paths that do not start with a number.
+// namedPaths returns the requested paths that start with a column's name and not its
+// number.
 func (r *Reader) namedPaths(width int) []string {
 	return slices.DeleteFunc(r.options.ColumnPaths(r.options.Constants), func(path string) bool {
 		_, isNumber := columnNumber(shortestHead(path), width)
@@ -26,29 +27,32 @@ func (r *Reader) namedPaths(width int) []string {
 	})
 }
 
+// shortestHead returns the shortest prefix of a path that could name a column, such as "a"
+// for a.b[].c.
 func shortestHead(path string) string {
 	heads := mapping.Heads(path)
 	return heads[len(heads)-1]
 }
 
-// leadsInto reports whether path starts at one of the columns.
-func leadsInto(names []string, path string) bool {
+// hasColumnFor reports whether path starts at one of the named columns.
+func hasColumnFor(names []string, path string) bool {
 	return slices.ContainsFunc(mapping.Heads(path), func(head string) bool { return len(findName(names, head)) > 0 })
 }
 
-// fold makes names equal that differ in case, in the spaces around them, or in
-// how their accents are stored.
-func fold(name string) string {
-	return strings.ToLower(norm.NFC.String(strings.TrimSpace(strings.TrimPrefix(readable(name), byteOrderMark))))
+// foldName normalizes a name, so that case, surrounding spaces and the encoding of accents
+// do not matter.
+func foldName(name string) string {
+	return strings.ToLower(norm.NFC.String(strings.TrimSpace(strings.TrimPrefix(decodeLeniently(name), byteOrderMark))))
 }
 
-// findName returns the columns that match name best.
+// findName returns the columns with a name. It prefers exact matches, then those that are
+// equal after foldName, and then those that also have a comment mark in front.
 func findName(names []string, name string) []int {
-	folded := fold(name)
+	folded := foldName(name)
 	for _, matches := range []func(string) bool{
 		func(own string) bool { return own == name },
-		func(own string) bool { return fold(own) == folded },
-		func(own string) bool { return fold(strings.TrimLeft(own, commentMarks)) == folded },
+		func(own string) bool { return foldName(own) == folded },
+		func(own string) bool { return foldName(strings.TrimLeft(own, commentMarks)) == folded },
 	} {
 		var found []int
 		for i, own := range names {
@@ -63,12 +67,12 @@ func findName(names []string, name string) []int {
 	return nil
 }
 
-// chooseColumns makes the plan. It fills in the member and the key where there is
-// only one sensible choice. rows are the sample's data.
+// chooseColumns makes the plan. If the flags leave the member or the key open, and there
+// is only one sensible choice, it makes that choice. rows are the sample's data rows.
 func (r *Reader) chooseColumns(rows []*row) (err error) {
 	l, o := &r.layout, r.options.Options
 	if !o.UsesEveryColumn() && (o.X == "" || len(o.KeyPaths()) == 0) {
-		if err := r.fillIn(&o, rows); err != nil {
+		if err := r.chooseDefaultColumns(&o, rows); err != nil {
 			return err
 		}
 	}
@@ -77,24 +81,24 @@ func (r *Reader) chooseColumns(rows []*row) (err error) {
 			return err
 		}
 	}
-	source := mapping.Source{Columns: l, Width: len(l.names), File: strings.ToValidUTF8(readable(r.name), "?"), Exact: r.isExact()}
+	source := mapping.Source{Columns: l, Width: len(l.names), File: strings.ToValidUTF8(decodeLeniently(r.name), "?"), Exact: r.isExact()}
 	source.Constants, source.OneOfSeveral = r.options.Constants, r.options.OneOfSeveral
 	r.plan, err = o.Bind(source)
 	if err != nil {
 		return err
 	}
-	l.room = l.extent
+	l.maxExtent = l.extent
 	for _, path := range r.plan.Paths() {
 		if path.Field != "" && (r.ended || r.traits.delimited) && !mayHoldObjects(columnOf(rows, path.Column)) {
 			_, err := l.Find(l.Name(path.Column) + "." + path.Field)
 			return err
 		}
 		if !slices.Contains(l.used, path.Column) {
-			l.used, l.room = append(l.used, path.Column), max(l.room, path.Column+1)
+			l.used, l.maxExtent = append(l.used, path.Column), max(l.maxExtent, path.Column+1)
 		}
 	}
 	if o.Layout == mapping.Baskets {
-		l.room = maxCells
+		l.maxExtent = maxCells
 	}
 	r.findOp()
 	return nil
@@ -104,7 +108,8 @@ func mayHoldObjects(column []string) bool {
 	return len(column) == 0 || slices.ContainsFunc(column, func(cell string) bool { return strings.HasPrefix(strings.TrimSpace(cell), "{") })
 }
 
-// checkMatrixMembers refuses a matrix whose members are plainly not in its first column.
+// checkMatrixMembers refuses a matrix whose first column holds only 0 and 1, and so cannot
+// hold the members.
 func (l *layout) checkMatrixMembers(rows []*row) error {
 	if first := columnOf(rows, 0); len(first) < 3 || !all(first, isBit) {
 		return nil
@@ -117,12 +122,13 @@ func (r *Reader) isExact() bool {
 	return r.traits.exported || r.traits.exportedJSON && len(r.layout.names) == 2
 }
 
-// findOp looks for the column that would make the rows events.
+// findOp looks for a column named op, which suggests that the rows are events and not
+// tuples.
 func (r *Reader) findOp() {
 	l := &r.layout
-	likeEvents := leadsInto(l.names, "x") && leadsInto(l.names, "y")
-	if objects, ok := r.source.(*jsonRows); ok && likeEvents && objects.namesDone && !leadsInto(l.names, "op") {
-		objects.addColumn("op") // an insert may leave it out, so it may yet come
+	likeEvents := hasColumnFor(l.names, "x") && hasColumnFor(l.names, "y")
+	if objects, ok := r.source.(*jsonRows); ok && likeEvents && objects.namesDone && !hasColumnFor(l.names, "op") {
+		objects.addColumn("op") // An insert may omit the field, so it may appear later.
 		l.names = objects.names
 	}
 	op := findName(l.names, "op")
@@ -141,8 +147,8 @@ func (r *Reader) findOp() {
 	}
 }
 
-// fillIn chooses the member or the key that o leaves open.
-func (r *Reader) fillIn(o *mapping.Options, rows []*row) error {
+// chooseDefaultColumns sets the member or the key that o leaves open.
+func (r *Reader) chooseDefaultColumns(o *mapping.Options, rows []*row) error {
 	l := &r.layout
 	var given []int
 	for i, text := range o.Paths() {
@@ -166,14 +172,14 @@ func (r *Reader) fillIn(o *mapping.Options, rows []*row) error {
 		o.X, o.Y = number(x[0]), []string{number(y[0])}
 		return nil
 	}
-	open := slices.DeleteFunc(l.openColumns(rows), func(column int) bool { return slices.Contains(given, column) })
+	open := slices.DeleteFunc(l.candidateColumns(rows), func(column int) bool { return slices.Contains(given, column) })
 	for _, text := range o.RecordPaths() {
 		if path, err := mapping.Resolve(l, text); err == nil && len(open)+min(len(given), 1) > 2 {
 			open = slices.DeleteFunc(open, func(column int) bool { return column == path.Column })
 		}
 	}
 	switch {
-	case given == nil && (len(open) == 2 || len(open) > 2 && r.traits.weighted):
+	case given == nil && (len(open) == 2 || len(open) > 2 && r.traits.edgeList):
 		x, y = open[:1], open[1:2]
 		o.X, o.Y = number(x[0]), []string{number(y[0])}
 	case given == nil || len(open) != 1:
@@ -187,15 +193,15 @@ func (r *Reader) fillIn(o *mapping.Options, rows []*row) error {
 	return nil
 }
 
-// Name returns the name of a column, as [mapping.Columns] asks.
+// Name implements [mapping.Columns].
 func (l *layout) Name(column int) string {
 	if column >= len(l.names) {
 		return ""
 	}
-	return strings.ToValidUTF8(readable(l.names[column]), "?")
+	return strings.ToValidUTF8(decodeLeniently(l.names[column]), "?")
 }
 
-// Find returns the column with a name or a number, as [mapping.Columns] asks.
+// Find implements [mapping.Columns]. It accepts a name, or a number from 1.
 func (l *layout) Find(column string) (int, error) {
 	width := max(len(l.names), l.width, l.extent)
 	if i, ok := columnNumber(column, width); ok {
@@ -211,9 +217,10 @@ func (l *layout) Find(column string) (int, error) {
 	}
 }
 
-// openColumns returns the columns that have a name or a value. A JSON field that is
-// null in some rows and an object in the others is no column beside its own fields.
-func (l *layout) openColumns(rows []*row) []int {
+// candidateColumns returns the columns that have a name or a value. A JSON field that is
+// null in some rows and an object in the others is left out, since its own fields are the
+// columns.
+func (l *layout) candidateColumns(rows []*row) []int {
 	var open []int
 	for i := range l.extent {
 		name := l.Name(i)
@@ -228,6 +235,7 @@ func (l *layout) openColumns(rows []*row) []int {
 	return open
 }
 
+// cannotChoose returns the error for a table with too few or too many candidate columns.
 func (l *layout) cannotChoose(rows []*row, open int) error {
 	cells := l.names
 	if cells == nil && len(rows) > 0 {
@@ -242,7 +250,7 @@ func (l *layout) cannotChoose(rows []*row, open int) error {
 	return fmt.Errorf("the table has %d columns (%s); choose the member with --x and the key with --y, by name or by number from 1%s", l.extent, quoteAll(cells), l.suggestLayout(rows))
 }
 
-// suggestLayout names the layout that rows seem to have, as the end of a message.
+// suggestLayout returns the end of a message that suggests a --layout for the rows, or "".
 func (l *layout) suggestLayout(rows []*row) string {
 	hasOther := func(r *row) bool {
 		return len(r.cells) > 1 && !all(r.cells[1:], func(cell string) bool { return cell == "" || isBit(cell) })

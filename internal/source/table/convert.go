@@ -12,35 +12,36 @@ import (
 	"github.com/costar-db/costar/internal/source/notes"
 )
 
-// A converter checks rows and maps them, for one goroutine.
+// A converter checks rows and maps them to tuples. Each goroutine has its own.
 type converter struct {
 	*Reader
 	mapper  *mapping.Mapper
 	batch   mapping.Batch
-	row     row // for its user to read into
+	row     row // a buffer for the caller to read rows into
 	record  mapping.Record
-	records int               // how many it has mapped or skipped, which gives _row if it sees them all
-	kept    *[]mapping.Record // if set, gets a copy of each record
+	records int               // how many records it has mapped or skipped; this gives _row if it sees them all
+	kept    *[]mapping.Record // if set, a copy of each record is appended here
 
 	_ cpu.CacheLinePad
 }
 
-// cacheLineCells is spare room that keeps the cells of two goroutines out of one cache line.
+// cacheLineCells is extra capacity that keeps the cells of two goroutines out of the same
+// cache line, which avoids false sharing.
 const cacheLineCells = 32
 
 func (r *Reader) newConverter() *converter {
 	return &converter{Reader: r, mapper: r.plan.NewMapper(), row: row{cells: make([]string, 0, cacheLineCells)}}
 }
 
-// reclaim empties a batch that another core has read. Taking its memory back at
-// once is far faster than row by row.
+// reclaim empties a batch that another core has read. Clearing the memory moves all of its
+// cache lines back to this core at once, which is much faster than one miss for each row.
 func (c *converter) reclaim() {
 	clear(c.batch.Members[:cap(c.batch.Members)])
 	clear(c.batch.Keys[:cap(c.batch.Keys)])
 	c.batch.Reset()
 }
 
-// convert adds the tuples of a row to the batch. If it has none, the batch's notes
+// convert adds the tuples of a row to the batch. If the row gives none, the batch's notes
 // or the error say why.
 func (c *converter) convert(row *row) error {
 	l := &c.layout
@@ -53,10 +54,10 @@ func (c *converter) convert(row *row) error {
 	case c.isComment(row):
 		c.note(row, notes.Comment)
 		return nil
-	case row.fault != "":
-		return c.refuse(row, row.fault)
-	case c.traits.delimited && len(row.cells) > l.room && row.extent() > l.room:
-		return c.refuse(row, fmt.Sprintf("the row has %d cells, and the table has %d columns; put quotes around a value that holds the separator, or name another with --separator", row.extent(), l.room))
+	case row.problem != "":
+		return c.refuse(row, row.problem)
+	case c.traits.delimited && len(row.cells) > l.maxExtent && row.extent() > l.maxExtent:
+		return c.refuse(row, fmt.Sprintf("the row has %d cells, and the table has %d columns; put quotes around a value that holds the separator, or name another with --separator", row.extent(), l.maxExtent))
 	case c.repeatsHeader(row):
 		c.note(row, notes.HeaderAgain)
 		return nil
@@ -64,12 +65,12 @@ func (c *converter) convert(row *row) error {
 		return c.refuse(row, fmt.Sprintf("the row is an event with the op %s, and a file's rows are only tuples; send events to the daemon as they are, with POST /v1/relations/NAME/events", quote(row.cell(l.op))))
 	}
 
-	if len(row.inSheet) > 0 {
+	if len(row.sheetCells) > 0 {
 		c.settleSheetCells(row)
 	}
 	before := len(c.batch.Members)
 	if err := c.mapRow(row); err != nil {
-		if errors.Is(err, errUndecided) {
+		if errors.Is(err, errNeedsSequentialRead) {
 			return err
 		}
 		if errors.Is(err, mapping.ErrAmbiguousTime) {
@@ -87,6 +88,7 @@ func (c *converter) repeatsHeader(row *row) bool {
 	return len(row.cells) == len(names) && len(row.values) == 0 && c.layout.repeatable && slices.Equal(row.cells, names)
 }
 
+// mapRow decodes a data row and maps it, in both directions if the file is symmetric.
 func (c *converter) mapRow(row *row) error {
 	if !row.ascii {
 		if err := c.decodeCells(row); err != nil {
@@ -116,7 +118,8 @@ func (c *converter) mapRecord() error {
 	return err
 }
 
-// decodeCells makes UTF-8 of the cells in use. The others do no harm.
+// decodeCells converts the cells that the plan reads to UTF-8. Invalid text in other cells
+// is ignored.
 func (c *converter) decodeCells(row *row) error {
 	used, count := c.layout.used, len(c.layout.used)
 	if used == nil {
@@ -145,7 +148,8 @@ func (c *converter) decodeCell(row *row, column int) (err error) {
 	if v.Kind == jsonscan.Null {
 		return nil
 	}
-	// The bytes are decoded before the escapes, which always stand for Unicode.
+	// The encoding is converted before the JSON escapes are resolved, since those always
+	// stand for Unicode.
 	raw, err := c.toUTF8(v.Raw, row.line)
 	if err != nil {
 		return err
@@ -159,9 +163,10 @@ func (c *converter) decodeCell(row *row, column int) (err error) {
 	return err
 }
 
-// refuse ends the reading at a broken row, or skips it if that was asked for.
-func (c *converter) refuse(row *row, complaint string) error {
-	message := fmt.Sprintf("%s %d: %s", c.traits.unit, row.line, complaint)
+// refuse returns the error for a broken row. Under --skip-bad-rows, it notes the row and
+// returns nil.
+func (c *converter) refuse(row *row, problem string) error {
+	message := fmt.Sprintf("%s %d: %s", c.traits.unit, row.line, problem)
 	if !c.options.SkipBadRows {
 		return errors.New(message + " (--skip-bad-rows skips such rows)")
 	}

@@ -12,26 +12,26 @@ const (
 	blanks       = " \t"
 )
 
-// dialect is how delimited text is written.
+// A dialect describes how delimited text is written.
 type dialect struct {
 	separator  string // " " stands for any run of spaces and tabs
 	noQuotes   bool
 	escape     escape
 	attributes bool   // the third cell is a Python dictionary, as networkx writes it
-	comment    string // as Options.Comment
-	exported   bool   // as traits.exported
+	comment    string // the value of --comment
+	exported   bool   // see traits.exported
 	usualWidth int    // how many cells most of the first rows have, or 0 if that is unknown
 }
 
-// delimited reads CSV and its relatives. encoding/csv would not do: it rewrites
-// CRLF inside quotes, knows no CR line ends, and cannot say whether a cell with
-// spaces around it was quoted.
+// delimited is the source for CSV and similar formats. It does not use encoding/csv, which
+// rewrites CRLF inside quotes, does not accept CR as a line end, and cannot report whether
+// a cell with spaces around it was quoted.
 type delimited struct {
 	dialect
 	text        *window
-	shortcut    *shortcut
-	sizeFollows bool // the next row is the size line of a Matrix Market file
-	lastLine    int  // the earliest at which such a file can end, by its size line
+	fastPath    *fastPath // nil if the dialect has none
+	sizeFollows bool      // the next row is the size line of a Matrix Market file
+	lastLine    int       // the line that a Matrix Market file must reach, according to its size line
 }
 
 func (r *Reader) openDelimited(in input) error {
@@ -56,15 +56,15 @@ func (r *Reader) openDelimited(in input) error {
 	if err != nil {
 		return err
 	}
-	d, err = r.settleDialect(in, d)
+	d, err = r.detectDialect(in, d)
 	if err != nil {
 		return err
 	}
-	source.dialect, source.shortcut = d, newShortcut(d)
+	source.dialect, source.fastPath = d, newFastPath(d)
 	r.source = source
 	r.traits = traits{
-		unit: "line", delimited: true, spaced: d.separator == " ", exported: d.exported,
-		weighted: d.attributes || isMatrixMarket(first), symmetric: symmetric,
+		unit: "line", delimited: true, blankSeparated: d.separator == " ", exported: d.exported,
+		edgeList: d.attributes || isMatrixMarket(first), symmetric: symmetric,
 	}
 	if symmetric {
 		r.summary.assume("The Matrix Market file is symmetric, so each entry is also read the other way round.")
@@ -79,16 +79,17 @@ func (d *delimited) quoting() bool           { return !d.noQuotes }
 func (d *delimited) matches(textSource) bool { return !d.sizeFollows }
 
 func (d *delimited) fork(text *window) textSource {
-	return &delimited{dialect: d.dialect, text: text, shortcut: d.shortcut}
+	return &delimited{dialect: d.dialect, text: text, fastPath: d.fastPath}
 }
 
-// isExport reports whether text starts as costar's own CSV and TSV do.
+// isExport reports whether text starts like costar's own CSV and TSV exports.
 func isExport(head string) bool {
 	return strings.HasPrefix(head, "x,y\n") || strings.HasPrefix(head, "x\ty\n")
 }
 
+// next implements source.
 func (d *delimited) next(into *row) error {
-	if d.shortcut != nil && !d.sizeFollows && d.shortcut.next(d.text, into) {
+	if d.fastPath != nil && !d.sizeFollows && d.fastPath.next(d.text, into) {
 		return nil
 	}
 	line, end, err := d.text.nextLine()
@@ -99,7 +100,7 @@ func (d *delimited) next(into *row) error {
 	}
 	into.line = d.text.line
 	if !d.exported {
-		line = strings.TrimPrefix(line, byteOrderMark) // where files were joined
+		line = strings.TrimPrefix(line, byteOrderMark) // Concatenated files have one at each start.
 	}
 	start := trimLeft(line, true)
 	if start == "" {
@@ -108,18 +109,19 @@ func (d *delimited) next(into *row) error {
 	if d.isComment(start) {
 		if d.sizeFollows && d.text.src == nil {
 			d.sizeFollows = false
-			return errUndecided
+			return errNeedsSequentialRead
 		}
-		// Its cells are kept because edge lists name their columns in a comment.
+		// The comment is split into cells, because edge lists name their columns in a
+		// comment.
 		plain := delimited{dialect: dialect{separator: d.separator, noQuotes: true}}
 		into.role = roleComment
 		return plain.split(into, strings.TrimLeft(start, commentMarks+" "), "")
 	}
-	into.marked = d.comment == "" && isCommentMark(start[0])
+	into.hasCommentMark = d.comment == "" && isCommentMark(start[0])
 	if len(d.text.unescaped) > blockBytes && d.text.src != nil {
-		d.text.unescaped = nil // its cells may still be in use
+		d.text.unescaped = nil // Cells may still point into the buffer, so it is replaced and not reused.
 	}
-	if d.escape == escapeOpen && !d.noQuotes && !d.exported && strings.Contains(line, `\"`) && d.splitBackslashed(into, line) {
+	if d.escape == escapeDefault && !d.noQuotes && !d.exported && strings.Contains(line, `\"`) && d.splitBackslashed(into, line) {
 		return nil
 	}
 	return d.split(into, line, end)
@@ -127,8 +129,9 @@ func (d *delimited) next(into *row) error {
 
 func isCommentMark(c byte) bool { return c == '#' || c == '%' }
 
-// isComment reports whether a line is surely no data. One such as "#go,alice" may
-// be either, and is left to be judged by its number of cells.
+// isComment reports whether a line is certainly not data. A line such as "#go,alice" may
+// be either, and is judged later by its number of cells. isComment also keeps track of the
+// size line of a Matrix Market file.
 func (d *delimited) isComment(line string) bool {
 	switch {
 	case !d.exported && isMatrixMarket(line):
@@ -150,15 +153,16 @@ func (d *delimited) isComment(line string) bool {
 	case line[0] == '`':
 		return strings.HasPrefix(line, "```")
 	}
-	// A rule under the header, as SQL shells and Markdown draw it.
+	// SQL shells and Markdown draw a line of dashes under the header.
 	return (line[0] == '-' || line[0] == '|' || line[0] == '+') && strings.Contains(line, "---") && strings.Trim(line, "-+|:,; \t") == ""
 }
 
-// split reads the cells of a row, and further lines if a quote is open.
+// split appends the cells of a line to a row. It reads further lines while a quote is
+// open. end is the line's terminator, which then becomes part of the cell.
 func (d *delimited) split(into *row, line, end string) error {
-	whole := line
-	spaced, tabsAreBlank := d.separator == " ", d.separator[0] != '\t'
-	if spaced {
+	wholeLine := line
+	blankSeparated, tabsAreBlank := d.separator == " ", d.separator[0] != '\t'
+	if blankSeparated {
 		line = trimLeft(line, true)
 	}
 	for {
@@ -167,7 +171,8 @@ func (d *delimited) split(into *row, line, end string) error {
 		if len(into.cells) == maxCells {
 			return fmt.Errorf("line %d: %s", d.text.line, tooManyCells)
 		}
-		switch opened := trimLeft(line, tabsAreBlank); {
+		opened := trimLeft(line, tabsAreBlank)
+		switch {
 		case d.attributes && len(into.cells) == 2 && strings.HasPrefix(opened, "{"):
 			cell = trimRight(opened)
 		case !d.noQuotes && strings.HasPrefix(opened, `"`):
@@ -180,7 +185,7 @@ func (d *delimited) split(into *row, line, end string) error {
 			var stray string
 			stray, line, more = d.cut(line)
 			if stray != "" {
-				return d.strayText(into, whole)
+				return d.strayText(into, wholeLine)
 			}
 		case d.escape == escapeBackslash:
 			cell, line, more = d.cutEscaped(line)
@@ -194,7 +199,7 @@ func (d *delimited) split(into *row, line, end string) error {
 	}
 }
 
-// cut returns the trimmed text before the next separator, and that after it.
+// cut returns the trimmed text before the next separator, and the text after it.
 func (d *delimited) cut(line string) (cell, rest string, found bool) {
 	if d.separator != " " {
 		cell, rest, found = strings.Cut(line, d.separator)

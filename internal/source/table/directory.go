@@ -113,7 +113,7 @@ func folderColumn(folder string) (mapping.Constant, bool) {
 		if decoded, err := url.PathUnescape(text); err == nil {
 			text = decoded
 		}
-		return strings.ToValidUTF8(readable(text), "?")
+		return strings.ToValidUTF8(decodeLeniently(text), "?")
 	}
 	return mapping.Constant{Name: decode(name), Value: decode(value)}, found && name != ""
 }

@@ -21,7 +21,7 @@ var (
 	utf16LE = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
 	utf16BE = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
 
-	// The mark of UTF-32 starts with that of UTF-16, so it comes first.
+	// The byte-order mark of UTF-32 starts with that of UTF-16, so it must be tried first.
 	marks = []struct {
 		bytes, name string
 		encoding    encoding.Encoding
@@ -34,19 +34,19 @@ var (
 	}
 )
 
-// charset is what is known of the bytes in cells. A file that does not declare
-// its encoding passes through as bytes, and the first member or key beyond ASCII
-// decides, however far down it is. Other columns have no say and do no harm.
+// A charset is what is known about the encoding of the cells. A file that does not declare
+// its encoding is parsed as bytes. The first member or key that is not ASCII then decides,
+// however late it comes. Other columns are never decoded.
 type charset = uint32
 
 const (
-	undecided  charset = iota
-	isUTF8             // declared, or seen in a value
-	isWestern          // taken for Windows-1252, and decoded value by value
-	transcoded         // decoded as a stream, with U+FFFD for what was invalid
+	undecided  charset = iota // all values so far were ASCII
+	isUTF8                    // declared, or seen in a value
+	isWestern                 // assumed to be Windows-1252, and decoded value by value
+	transcoded                // decoded as a stream, in which invalid bytes have become U+FFFD
 )
 
-// decode turns a file whose encoding is declared or evident into UTF-8.
+// decode converts the input to UTF-8 if its encoding is declared or evident.
 func (r *Reader) decode(in input) (input, error) {
 	enc, name, err := detectEncoding(&in, r.options.Encoding)
 	switch {
@@ -67,8 +67,9 @@ func (r *Reader) decode(in input) (input, error) {
 	return peek(enc.NewDecoder().Reader(in.reader()))
 }
 
-// detectEncoding takes any byte-order mark off in. The encoding is nil if nothing
-// tells it, and has no name if the user told it.
+// detectEncoding removes any byte-order mark from in, and returns the encoding, or nil if
+// nothing shows it. label is the value of --encoding. The name is empty if that flag has
+// decided, since it is then no guess to report.
 func detectEncoding(in *input, label string) (enc encoding.Encoding, name string, err error) {
 	if label != "" {
 		enc, err = htmlindex.Get(label)
@@ -95,7 +96,8 @@ func detectEncoding(in *input, label string) (enc encoding.Encoding, name string
 			zeros[i%2]++
 		}
 	}
-	switch often := max(len(in.head)/16, 2); {
+	often := max(len(in.head)/16, 2)
+	switch {
 	case zeros[1] > often && zeros[0] <= zeros[1]/8:
 		return utf16LE, "UTF-16", nil
 	case zeros[0] > often && zeros[1] <= zeros[0]/8:
@@ -104,7 +106,8 @@ func detectEncoding(in *input, label string) (enc encoding.Encoding, name string
 	return nil, "", nil
 }
 
-// looksBinary allows for the odd control character that exports leave in text.
+// looksBinary reports whether head has many control characters. A few are tolerated, since
+// exports leave them in text.
 func looksBinary(head string) bool {
 	controls := 0
 	for i := range len(head) {
@@ -115,15 +118,17 @@ func looksBinary(head string) bool {
 	return controls > 8 && controls > len(head)/20 && (!utf8.ValidString(head) || controls > len(head)/2)
 }
 
-// toUTF8 returns the text of a cell in use. Its errors follow the column's name.
+// toUTF8 decodes a cell that the plan reads. Its errors are worded to follow the column's
+// name. Only the sequential converter may decide the charset, so that the decision does
+// not depend on which worker is fastest.
 func (c *converter) toUTF8(value string, line int) (string, error) {
 	if isASCII(value) {
 		return value, nil
 	}
 	valid, known := utf8.ValidString(value), c.charset.Load()
 	switch {
-	case known == undecided && c != c.own:
-		return "", errUndecided
+	case known == undecided && c != c.sequential:
+		return "", errNeedsSequentialRead
 	case known == transcoded && strings.ContainsRune(value, utf8.RuneError):
 		return "", errors.New("has bytes that are invalid in the file's encoding; name the right one with --encoding")
 	case known == isWestern && valid:
@@ -158,8 +163,8 @@ func isASCII(text string) bool {
 	return all&0x8080_8080_8080_8080 == 0
 }
 
-// looksWestern tells Windows-1252 from the code pages of other scripts: its
-// accents come singly, or in short runs within a word of ASCII letters.
+// looksWestern distinguishes Windows-1252 from the code pages of other scripts. In Western
+// text, non-ASCII bytes occur singly, or in short runs next to ASCII letters.
 func looksWestern(value string) bool {
 	const unusual = "\x81\x82\x83\x86\x87\x88\x89\x8b\x8d\x8f\x90\x98\x9b\x9d"
 	isLetter := func(i int) bool { return 0 <= i && i < len(value) && 'a' <= value[i]|0x20 && value[i]|0x20 <= 'z' }
@@ -188,9 +193,9 @@ func fromWestern(value string) string {
 	return string(runes)
 }
 
-// readable returns a cell as text for matching and for messages, where a wrong
-// guess at its encoding does no harm.
-func readable(cell string) string {
+// decodeLeniently decodes a cell for matching names and for messages, where a wrong guess
+// at the encoding does no harm.
+func decodeLeniently(cell string) string {
 	if utf8.ValidString(cell) || !looksWestern(cell) {
 		return cell
 	}

@@ -8,7 +8,7 @@ import (
 	"strings"
 )
 
-// foreignFormats are often mistaken for a table, and would be read as rubbish.
+// foreignFormats are binary formats that users may mistake for a readable table.
 var foreignFormats = []struct{ magic, name, remedy string }{
 	{"\xd0\xcf\x11\xe0", "an old or password-protected Excel workbook", "save it as .xlsx without a password, or as CSV"},
 	{"\xfd7zXZ\x00", "compressed with xz", "pipe it through xz -dc"},
@@ -21,6 +21,8 @@ var foreignFormats = []struct{ magic, name, remedy string }{
 	{`{\rtf`, "an RTF document", "save it as plain text"},
 }
 
+// refuseForeign returns an error that names the format, if head starts like one of those
+// or like a tar archive.
 func refuseForeign(head string) error {
 	for _, format := range foreignFormats {
 		if strings.HasPrefix(head, format.magic) {
@@ -34,8 +36,9 @@ func refuseForeign(head string) error {
 	return nil
 }
 
-// graphFormats are text whose lines fall into cells, but are not all tuples. Each
-// pattern is for the first lines that are no comments, joined by LF.
+// graphFormats are text formats of graph tools. Their lines can be split into cells, but
+// not all of them are tuples. Each pattern is matched against the first lines that are not
+// comments, joined by LF.
 var graphFormats = []struct{ name, pattern string }{
 	{"Pajek", `(?im)^"?\*(vertices[ \t]+\d+|network\b.*|(arcs|edges)(list)?)[\s\d,;"]*$`},
 	{"UCINET's DL", `(?i)^dl[\s,]+n[rcm]?\s*=?\s*\d`},
@@ -106,7 +109,7 @@ func isMatrixMarket(line string) bool {
 	return len(rest) > len(banner) && strings.Contains(line[:len(line)-len(rest)], "%") && strings.EqualFold(rest[:len(banner)], banner)
 }
 
-// isUndirected recognizes the first line of such an edge list from KONECT or SNAP.
+// isUndirected recognizes the first line of an undirected edge list from KONECT or SNAP.
 func isUndirected(line string) bool {
 	return strings.HasPrefix(line, "% sym ") || strings.HasPrefix(line, "# Undirected graph")
 }

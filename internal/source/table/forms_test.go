@@ -112,12 +112,12 @@ func TestEveryFormInEveryWrappingGivesTheSameTuples(t *testing.T) {
 		for form, text := range forms {
 			for wrapping, wrap := range wrappings {
 				got := read(t, wrap(text), o)
-				name := fmt.Sprintf("%s, %s, --x %q\n%s", form, wrapping, o.X, got.told)
+				name := fmt.Sprintf("%s, %s, --x %q\n%s", form, wrapping, o.X, got.messages)
 				if !assert.NoError(t, got.err, name) || !assert.Equal(t, loginTuples, got.tuples, name) {
 					break
 				}
 				assert.Zero(t, got.summary.Skipped, name)
-				assert.NotContains(t, got.told, "warning", name)
+				assert.NotContains(t, got.messages, "warning", name)
 			}
 		}
 	}
@@ -162,10 +162,10 @@ func TestHeaderDetection(t *testing.T) {
 		lines := strings.Count(table, "\n") + 1
 		if isHeader {
 			assert.Len(t, got.tuples, lines-1, table)
-			assert.Contains(t, got.told, "pass --no-header", table)
+			assert.Contains(t, got.messages, "pass --no-header", table)
 		} else {
 			assert.Len(t, got.tuples, lines, table)
-			assert.Contains(t, got.told, "pass --header", table)
+			assert.Contains(t, got.messages, "pass --header", table)
 		}
 		assert.Len(t, read(t, table, Options{Header: true}).tuples, lines-1, table)
 		assert.Len(t, read(t, table, Options{NoHeader: true}).tuples, lines, table)
@@ -174,10 +174,10 @@ func TestHeaderDetection(t *testing.T) {
 
 func TestValuesAndOptions(t *testing.T) {
 	for _, c := range []struct {
-		content string
-		options Options
-		want    []tuple
-		told    string
+		content  string
+		options  Options
+		want     []tuple
+		messages string
 	}{
 		{"x,y\n\" a \",\"b\"\"c\"\n5\" disk,1.50\n\"l\r\nm\",+1\n", Options{}, []tuple{{" a ", `b"c`}, {`5" disk`, "1.50"}, {"l\r\nm", "+1"}}, ""},
 		{"n,Y,X\n1,key,member\n", Options{}, []tuple{{"member", "key"}}, ""},
@@ -223,7 +223,7 @@ func TestValuesAndOptions(t *testing.T) {
 		got := read(t, c.content, c.options)
 		if assert.NoError(t, got.err, c.content) {
 			assert.Equal(t, c.want, got.tuples, c.content)
-			assert.Contains(t, got.told, c.told, c.content)
+			assert.Contains(t, got.messages, c.messages, c.content)
 		}
 	}
 }
@@ -278,7 +278,7 @@ func TestErrorsNameTheCauseAndTheRemedy(t *testing.T) {
 		{logins, Options{Header: true, NoHeader: true}, `contradict`},
 	} {
 		got := readFrom(t, iotest.OneByteReader(strings.NewReader(c.content)), c.options)
-		if assert.Error(t, got.err, "%.80q\n%s", c.content, got.told) {
+		if assert.Error(t, got.err, "%.80q\n%s", c.content, got.messages) {
 			assert.Regexp(t, c.want, got.err.Error())
 			assert.Empty(t, got.tuples, "a small file is read whole or not at all")
 		}

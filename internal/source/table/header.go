@@ -8,10 +8,10 @@ import (
 	"github.com/costar-db/costar/internal/source/mapping"
 )
 
-// verdict is how much a row looks like a header.
+// A verdict says how much a row looks like a header.
 //
-// Doubt counts for data. A header that is read as data adds one tuple that shares
-// its key with nobody, whereas data that is read as a header is lost.
+// In doubt, a row is data. A header that is read as data adds one tuple that shares its
+// key with nobody, whereas data that is read as a header is lost.
 type verdict int
 
 const (
@@ -23,7 +23,7 @@ const (
 // evidenceRows is how many rows below a candidate are compared with it.
 const evidenceRows = 200
 
-// columnWords are words that head columns far more often than they fill them.
+// columnWords are words that occur far more often in column names than in values.
 var columnWords = wordSet(`account actor address age airline airport amount article artist author basket browser
 	buyer card category city class client code col column company cookie count country course created customer date
 	department dept description dest destination device director doc document domain dst email employee entity event
@@ -34,7 +34,7 @@ var columnWords = wordSet(`account actor address age airline airport amount arti
 	timestamp title to token topic track transaction type uid url user userid username uuid value vertex visitor
 	weight word year`)
 
-// suffixWords make a column name of whatever they follow, as in isbn_code.
+// suffixWords turn any text that ends with them into a column name, as in isbn_code.
 var suffixWords = wordSet("id ids identifier name code key number no nr uuid")
 
 func wordSet(words string) map[string]bool {
@@ -45,14 +45,16 @@ func wordSet(words string) map[string]bool {
 	return set
 }
 
-// judgeHeader compares the first of rows with the others, column by column. A
-// value in one of the used columns outweighs the rest; of two columns, both are used.
+// judgeHeader compares the first of rows with the others, column by column. Each of its
+// cells counts as a value, as a name, or as merely written in another case than its
+// column. A value in one of the used columns outweighs the names. In a table of two
+// columns, both count as used.
 func judgeHeader(rows []*row, used []int) verdict {
 	top := rows[0]
 	if len(findName(top.cells, "x")) == 1 && len(findName(top.cells, "y")) == 1 {
 		return surelyHeader
 	}
-	// A header comes again where files were joined, which is no sign of data.
+	// Concatenated files repeat their header, and that is no evidence that it is data.
 	below := slices.DeleteFunc(slices.Clone(rows[1:min(len(rows), evidenceRows)]), func(r *row) bool { return slices.Equal(r.cells, top.cells) })
 	filled := top.filled()
 	var names, styled, values, plainWords int
@@ -66,7 +68,7 @@ func judgeHeader(rows []*row, used []int) verdict {
 			plainWords++
 		}
 		switch {
-		// In an edge list, a value of one column comes again in the other.
+		// In an edge list, a value of one column also occurs in the other.
 		case isValue(cell, column) || filled == 2 && !isWord && occursIn(below, cell):
 			values++
 			usesValue = usesValue || filled == 2 || slices.Contains(used, i)
@@ -100,8 +102,8 @@ func occursIn(rows []*row, cell string) bool {
 	return slices.ContainsFunc(rows, func(r *row) bool { return slices.Contains(r.cells, cell) })
 }
 
-// isValue reports whether cell is one more of the values in column, or else
-// something that nobody would call a column.
+// isValue reports whether cell resembles the values in column, or is something that nobody
+// would use as a column name.
 func isValue(cell string, column []string) bool {
 	if !hasLetter(cell) && cell != "#" || mapping.IsPlaceholder(cell) || strings.Contains(cell[1:], "@") || strings.Contains(cell, "://") {
 		return true
@@ -113,7 +115,8 @@ func isValue(cell string, column []string) bool {
 	return hasDigit(cell) && slices.ContainsFunc(column, func(value string) bool { return shape(value) == own })
 }
 
-// shape reduces runs of letters to a and of digits to 9: dev-17 is a-9.
+// shape replaces each run of letters by a and each run of digits by 9, so dev-17 becomes
+// a-9.
 func shape(text string) string {
 	runes := []rune(text)
 	for i, r := range runes {
@@ -126,8 +129,9 @@ func shape(text string) string {
 	return string(slices.Compact(runes))
 }
 
-// isColumnName reports whether cell is made of the words of headers, and the
-// values are not: "Oslo Airport" names no column above "Nice Airport".
+// isColumnName reports whether cell consists of words that are typical of headers, while
+// the column's values do not. "Oslo Airport" is not a column name if "Nice Airport" stands
+// below it.
 func isColumnName(cell string, column []string) bool {
 	own := words(cell)
 	if len(own) == 0 {
@@ -140,7 +144,8 @@ func isColumnName(cell string, column []string) bool {
 	}
 	alike := 0
 	for _, value := range column {
-		// device-7 is just what a column called device holds.
+		// A value such as device-7 is what one expects below the name "device", so it does
+		// not count.
 		if (hasDigit(cell) || !hasDigit(value)) && slices.Contains(words(value), last) {
 			alike++
 		}
@@ -148,7 +153,8 @@ func isColumnName(cell string, column []string) bool {
 	return 2*alike < len(column) || len(column) == 0
 }
 
-// words splits FromNodeId and from_node_id alike, and drops digits.
+// words splits a name such as FromNodeId or from_node_id into lower-case words, and drops
+// digits.
 func words(text string) []string {
 	var spaced strings.Builder
 	afterLower := false
@@ -173,8 +179,8 @@ func lacksPattern(cell string, column []string) bool {
 	return len(column) >= 3 && all(column, isCoded) && !isCoded(cell) && strings.Trim(cell, "abcdefABCDEF-:") != ""
 }
 
-// wordsAboveNumbers reports whether a column of numbers has words in both of the
-// first two rows, as under a header of two rows.
+// wordsAboveNumbers reports whether a column of numbers has words in both of its first two
+// rows, which suggests a header of two rows.
 func wordsAboveNumbers(rows []*row) bool {
 	for i, cell := range rows[1].cells {
 		column := columnOf(rows[2:], i)
@@ -185,7 +191,8 @@ func wordsAboveNumbers(rows []*row) bool {
 	return false
 }
 
-// differsInCase reports whether all values are written one way and cell another.
+// differsInCase reports whether all values use upper and lower case in one way, and cell
+// in another.
 func differsInCase(cell string, column []string) bool {
 	style := func(text string) [2]bool {
 		return [2]bool{strings.ContainsFunc(text, unicode.IsUpper), strings.ContainsFunc(text, unicode.IsLower)}

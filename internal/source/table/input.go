@@ -8,18 +8,19 @@ import (
 )
 
 const (
-	// headBytes is how much text the format and the separator are told from.
+	// headBytes is how much of the input is used to detect the format and the separator.
 	headBytes = 256 << 10
 
 	zipMagic = "PK\x03\x04"
 )
 
-// input is a stream whose start can be looked at.
+// An input is a stream whose first bytes can be inspected without consuming them.
 type input struct {
 	head string
 	rest io.Reader // nil if head is all there is
 }
 
+// peek reads the head of r.
 func peek(r io.Reader) (input, error) {
 	head, err := io.ReadAll(io.LimitReader(r, headBytes))
 	if err != nil {
@@ -31,6 +32,7 @@ func peek(r io.Reader) (input, error) {
 	return input{string(head), r}, nil
 }
 
+// reader returns the whole stream, including its head.
 func (in input) reader() io.Reader {
 	if in.rest == nil {
 		return strings.NewReader(in.head)
@@ -38,19 +40,20 @@ func (in input) reader() io.Reader {
 	return io.MultiReader(strings.NewReader(in.head), in.rest)
 }
 
+// readError describes a failed read for the user.
 func readError(err error) error {
 	switch {
 	case errors.Is(err, io.ErrUnexpectedEOF):
 		return fmt.Errorf("the file is cut off: %w", err)
-	case errors.Is(err, errDamaged) || errors.Is(err, errEndless):
+	case errors.Is(err, errDamaged) || errors.Is(err, errCompressionRatio):
 		return err
 	}
 	return fmt.Errorf("cannot read the file: %w", err)
 }
 
-// openSource unpacks and decodes src, and picks the source for its format.
+// openSource decompresses and decodes src, and sets r.source according to its format.
 func (r *Reader) openSource(src io.Reader) error {
-	in, err := unpack(src)
+	in, err := decompress(src)
 	if err != nil {
 		return err
 	}
@@ -75,12 +78,12 @@ func (r *Reader) openSource(src io.Reader) error {
 	if err != nil {
 		return err
 	}
-	open := o.Format == "" && o.Separator == ""
+	detect := o.Format == "" && o.Separator == ""
 	switch {
-	case o.Format == "json" || o.Format == "ndjson" || open && (o.Rows+o.Envelope != "" || looksLikeJSON(in.head)):
+	case o.Format == "json" || o.Format == "ndjson" || detect && (o.Rows+o.Envelope != "" || looksLikeJSON(in.head)):
 		r.openJSON(in)
 		return nil
-	case open && looksLikeMarkup(in.head):
+	case detect && looksLikeMarkup(in.head):
 		return errors.New("the file is HTML or XML, not a table; if it is delimited text after all, pass --input-format csv")
 	case o.Format == "":
 		if err := refuseNonTabularText(in.head); err != nil {
@@ -96,7 +99,8 @@ func skipLines(in input, n int) (input, error) {
 	}
 	text := newWindow(in.reader(), 0)
 	for range n {
-		if _, _, err := text.nextLine(); errors.Is(err, io.EOF) {
+		_, _, err := text.nextLine()
+		if errors.Is(err, io.EOF) {
 			break
 		} else if err != nil {
 			return in, err

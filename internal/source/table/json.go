@@ -11,28 +11,30 @@ import (
 	"github.com/costar-db/costar/internal/source/mapping"
 )
 
-// maxFields bounds the columns of a file whose objects use data for field names.
+// maxFields bounds the number of columns, in case the objects use data as field names.
 const maxFields = 4096
 
-// jsonRows reads objects or arrays as rows, one after another or inside arrays.
-// The fields of objects become columns in the order of their first appearance,
-// and those of nested objects are named by their path, as in user.id.
+// jsonRows is the source for JSON. Its rows are objects or arrays, which stand one after
+// another or inside an outer array. The fields of objects become columns in the order of
+// their first appearance. The fields of nested objects are named by their path, as in
+// user.id.
 type jsonRows struct {
-	text      *window
-	inArray   bool
-	rowKind   jsonscan.Kind // of the first row
-	names     []string
-	columns   map[string]int
-	namesDone bool // the layout is settled, so new fields are of no interest
-	needsAll  bool // unless the layout reads every field
-	whole     bool // each row is one cell of JSON, for the mapping to take apart
-	path      []byte
-	envelope  *envelope // for --rows
-	lastLine  int       // of baskets, which need a number each; otherwise -1
+	text       *window
+	inArray    bool          // the reader is inside an array of rows
+	rowKind    jsonscan.Kind // the kind of the first row, which all rows must have
+	names      []string
+	columns    map[string]int // the index of each of the names
+	namesDone  bool           // the layout is settled, so new fields get no column
+	needsAll   bool           // the layout reads every field, so a new one is an error
+	whole      bool           // each row is passed on as one cell of JSON, which the mapping takes apart
+	path       []byte         // the dotted path of the field that is being read
+	rowsFinder *rowsFinder    // for --rows
+	lastLine   int            // the line number of the last basket, since each needs its own; -1 for other layouts
 }
 
-// looksLikeJSON also says yes to near misses, such as Python's notation, which
-// are better refused as JSON than split at their commas.
+// looksLikeJSON reports whether text starts like JSON. It also accepts near misses such as
+// Python's notation, because an error about JSON is more helpful than splitting them at
+// their commas.
 func looksLikeJSON(head string) bool {
 	text := newWindow(strings.NewReader(head), 0)
 	for {
@@ -63,7 +65,7 @@ func startsJSONComment(text string) bool {
 func (r *Reader) openJSON(in input) {
 	j := &jsonRows{text: newWindow(in.reader(), r.options.SkipLines), columns: map[string]int{}, lastLine: -1, whole: r.options.Envelope != ""}
 	if r.options.Rows != "" {
-		j.envelope = &envelope{path: r.options.Rows}
+		j.rowsFinder = &rowsFinder{path: r.options.Rows}
 	}
 	if r.options.Layout == mapping.Baskets {
 		j.lastLine = 0
@@ -76,7 +78,7 @@ func (j *jsonRows) window() *window { return j.text }
 func (j *jsonRows) quoting() bool   { return false }
 
 func (j *jsonRows) fork(text *window) textSource {
-	if j.envelope != nil || j.lastLine >= 0 || j.whole {
+	if j.rowsFinder != nil || j.lastLine >= 0 || j.whole {
 		return nil
 	}
 	fork := *j
@@ -86,25 +88,26 @@ func (j *jsonRows) fork(text *window) textSource {
 
 func (j *jsonRows) matches(fork textSource) bool { return j.inArray == fork.(*jsonRows).inArray }
 
+// next implements source.
 func (j *jsonRows) next(into *row) error {
 	for {
 		if err := j.skipSpace(); err != nil {
 			return j.checkClosed(err)
 		}
 		into.line = j.text.line + 1
-		// Commas between rows carry no meaning, so one too many or too few is let pass.
+		// Commas between rows carry no meaning, so a missing or extra one is tolerated.
 		switch text := j.text.text; {
 		case text[0] == ',':
 			j.text.advance(1)
 		case strings.HasPrefix(text, byteOrderMark):
 			j.text.advance(len(byteOrderMark))
-		case j.envelope != nil && !j.inArray && !startsJSONComment(text):
-			if err := j.envelope.step(j); err != nil {
+		case j.rowsFinder != nil && !j.inArray && !startsJSONComment(text):
+			if err := j.rowsFinder.advance(j); err != nil {
 				return j.checkClosed(err)
 			}
 		case text[0] == ']' && j.inArray, text[0] == '[' && !j.inArray && j.opensRows():
 			if j.text.src == nil {
-				return errUndecided
+				return errNeedsSequentialRead
 			}
 			j.inArray = !j.inArray
 			j.text.advance(1)
@@ -118,18 +121,19 @@ func (j *jsonRows) next(into *row) error {
 	}
 }
 
-// checkClosed tells the end of the file from one that comes too early.
+// checkClosed turns io.EOF into an error if an array or a document is still open.
 func (j *jsonRows) checkClosed(err error) error {
 	switch {
 	case errors.Is(err, io.EOF) && j.inArray:
 		return fmt.Errorf("line %d: the file is cut off: its JSON array is not closed", j.text.line+1)
-	case errors.Is(err, io.EOF) && j.envelope != nil && len(j.envelope.open) > 0:
+	case errors.Is(err, io.EOF) && j.rowsFinder != nil && len(j.rowsFinder.open) > 0:
 		return fmt.Errorf("line %d: the file is cut off: its JSON document is not closed", j.text.line+1)
 	}
 	return err
 }
 
-// skipSpace moves to the next token, and has a few bytes of it in the window.
+// skipSpace moves to the next token, and makes sure that its first three bytes are in the
+// window unless the file ends.
 func (j *jsonRows) skipSpace() error {
 	for {
 		s := jsonscan.Scanner{Text: j.text.text}
@@ -139,7 +143,8 @@ func (j *jsonRows) skipSpace() error {
 			return nil
 		}
 		j.text.advance(len(strings.TrimSuffix(s.Text[:s.Pos], "\r")))
-		if err := j.text.grow(); errors.Is(err, io.EOF) && s.Pos < len(s.Text) {
+		err := j.text.grow()
+		if errors.Is(err, io.EOF) && s.Pos < len(s.Text) {
 			j.text.advance(len(j.text.text) - len(s.Text[s.Pos:]))
 			return nil
 		} else if err != nil {
@@ -148,7 +153,8 @@ func (j *jsonRows) skipSpace() error {
 	}
 }
 
-// opensRows tells an array of rows from an array that is a row.
+// opensRows reports whether the [ at the start of the window opens an array of rows, and
+// not an array that is itself a row.
 func (j *jsonRows) opensRows() bool {
 	for {
 		s := jsonscan.Scanner{Text: j.text.text, Pos: 1}
@@ -161,12 +167,15 @@ func (j *jsonRows) opensRows() bool {
 	}
 }
 
+// row reads the value at the start of the window as a row. If the value reaches beyond the
+// window, it reads more text and scans again.
 func (j *jsonRows) row(into *row) error {
 	for {
 		s := jsonscan.Scanner{Text: j.text.text}
 		into.reset()
 		kind, ok := j.scan(&s, into)
-		if again, err := j.needsMore(&s, ok, kind); err != nil {
+		again, err := j.needsMore(&s, ok, kind)
+		if err != nil {
 			return err
 		} else if again {
 			continue
@@ -174,7 +183,8 @@ func (j *jsonRows) row(into *row) error {
 		if !ok {
 			return j.malformed(into, s)
 		}
-		// With the end of its line goes the last row of a chunk.
+		// The line end is consumed too, so that the last row of a chunk leaves no text
+		// behind.
 		rest := strings.TrimLeft(s.Text[s.Pos:], ", \t")
 		if after, ok := strings.CutPrefix(strings.TrimPrefix(rest, "\r"), "\n"); ok {
 			rest = after
@@ -191,15 +201,16 @@ func (j *jsonRows) row(into *row) error {
 			j.rowKind = kind
 		}
 		if kind != j.rowKind {
-			into.empty()
-			into.fault = fmt.Sprintf("the row is %s, and rows must be all objects or all arrays", kind)
+			into.clearCells()
+			into.problem = fmt.Sprintf("the row is %s, and rows must be all objects or all arrays", kind)
 		} else if len(into.values) == 0 {
-			set(into, 0, jsonscan.Value{}) // an empty object is a row without values, not a blank line
+			setJSONCell(into, 0, jsonscan.Value{}) // An empty object is a row without values, not a blank line.
 		}
 		return nil
 	}
 }
 
+// scan fills a row's cells from one JSON value, and reports whether that is well formed.
 func (j *jsonRows) scan(s *jsonscan.Scanner, into *row) (jsonscan.Kind, bool) {
 	if j.whole {
 		v, ok := s.Value()
@@ -213,9 +224,9 @@ func (j *jsonRows) scan(s *jsonscan.Scanner, into *row) (jsonscan.Kind, bool) {
 	case '[':
 		return jsonscan.Array, s.Array(func(v jsonscan.Value) {
 			if len(into.cells) == maxCells {
-				into.fault = tooManyCells
+				into.problem = tooManyCells
 			} else {
-				set(into, len(into.cells), v)
+				setJSONCell(into, len(into.cells), v)
 			}
 		})
 	}
@@ -223,25 +234,27 @@ func (j *jsonRows) scan(s *jsonscan.Scanner, into *row) (jsonscan.Kind, bool) {
 	return v.Kind, ok
 }
 
+// fields fills a row's cells from an object, and recursively from the objects inside it.
 func (j *jsonRows) fields(s *jsonscan.Scanner, into *row) bool {
 	parent := len(j.path)
 	return s.Object(func(name, value jsonscan.Value) {
 		text, err := name.Text()
 		if err != nil {
-			text = readable(strings.Trim(name.Raw, `"`))
+			text = decodeLeniently(strings.Trim(name.Raw, `"`))
 		}
 		j.path = append(j.path[:parent], text...)
 		column, known := j.columns[string(j.path)]
 		switch {
 		case known:
-			set(into, column, value)
+			setJSONCell(into, column, value)
 		case value.Kind == jsonscan.Object:
 		case !j.namesDone && len(j.names) < maxFields:
-			set(into, j.addColumn(string(j.path)), value)
+			setJSONCell(into, j.addColumn(string(j.path)), value)
 		case j.needsAll:
-			into.fault = fmt.Sprintf("the field %s is in none of the first rows, from which the columns are told", quote(string(j.path)))
+			into.problem = fmt.Sprintf("the field %s is in none of the first rows, which determine the columns", quote(string(j.path)))
 		}
-		// A field is a column if it is ever null or text, and may be an object here.
+		// A field that is null or text in another row has a column of its own, but its inner
+		// fields are read too.
 		if value.Kind == jsonscan.Object {
 			j.path = append(j.path, '.')
 			j.fields(&jsonscan.Scanner{Text: value.Raw}, into)
@@ -255,7 +268,8 @@ func (j *jsonRows) addColumn(name string) int {
 	return len(j.names) - 1
 }
 
-func set(into *row, column int, v jsonscan.Value) {
+// setJSONCell stores a JSON value in a column of a row.
+func setJSONCell(into *row, column int, v jsonscan.Value) {
 	for len(into.cells) <= column {
 		into.cells, into.values, into.types = append(into.cells, ""), append(into.values, jsonscan.Value{}), append(into.types, mapping.Text)
 	}
@@ -266,25 +280,25 @@ func set(into *row, column int, v jsonscan.Value) {
 	}
 }
 
-// malformed reports the row on which s failed. Reading can go on only where each
-// row has a line to itself, which shows in the next line starting another.
+// malformed reports the row on which s failed. Reading can continue only if each row has a
+// line of its own, which is assumed if the next line starts like a new row.
 func (j *jsonRows) malformed(into *row, s jsonscan.Scanner) error {
-	into.empty()
-	into.fault = describeFailure(s)
+	into.clearCells()
+	into.problem = describeFailure(s)
 	if !j.inArray {
 		if _, _, err := j.text.nextLine(); err != nil {
 			return err
 		}
-		// Any other error comes again with the next row.
-		if j.text.text == "" && errors.Is(j.text.grow(), errUndecided) {
-			return errUndecided
+		// Any other error from grow will occur again at the next row.
+		if j.text.text == "" && errors.Is(j.text.grow(), errNeedsSequentialRead) {
+			return errNeedsSequentialRead
 		}
 		if next := j.text.text; next == "" || !strings.ContainsRune(" \t\"}]", rune(next[0])) {
 			return nil
 		}
 	}
 	line := into.line + strings.Count(s.Text[:s.Pos], "\n")
-	return fmt.Errorf("line %d: %s; mend the file, or pass --input-format csv if it is not JSON", line, into.fault)
+	return fmt.Errorf("line %d: %s; repair the file, or pass --input-format csv if it is not JSON", line, into.problem)
 }
 
 func describeFailure(s jsonscan.Scanner) string {

@@ -10,24 +10,25 @@ import (
 	"github.com/costar-db/costar/internal/source/mapping"
 )
 
-// maxTitleRows is how far down a header is looked for, unless it is named.
+// maxTitleRows is how many rows are searched for a header whose column names are not
+// known.
 const maxTitleRows = 30
 
-// layout is where the tuples are in the rows.
+// A layout describes the table within a file's rows. It is inferred from the sample.
 type layout struct {
 	names      []string // nil without a header
-	repeatable bool     // a row that equals the header is the header again
-	used       []int    // the columns that the plan reads, unless it reads all
-	op         int      // the column that may mark the rows as events, or -1
+	repeatable bool     // a row that equals the header is a repeated header, not data
+	used       []int    // the columns that the plan reads, or nil if it reads all
+	op         int      // the column named op, which may mark rows as events, or -1
 	opRule     opRule
 	width      int // how many cells most rows have
 	extent     int // how many columns have a name or a value
-	room       int // a value beyond this many cells means that they have shifted
+	maxExtent  int // a value beyond this many cells means that a separator has shifted the row
 
 	marksAreData bool // most rows start with # or %, so those are not comments
 }
 
-// findLayout settles the layout, and gives each row of the sample its role.
+// findLayout infers the layout, makes the plan, and gives each row of the sample its role.
 func (r *Reader) findLayout(sample []*row) error {
 	r.layout.width, _ = commonWidth(slices.DeleteFunc(slices.Clone(sample), func(row *row) bool { return row.role == roleComment }))
 	var rows, comments []*row
@@ -38,8 +39,8 @@ func (r *Reader) findLayout(sample []*row) error {
 			rows = append(rows, row)
 		}
 	}
-	if !slices.ContainsFunc(rows, func(row *row) bool { return row.fault == "" }) {
-		return r.checkSoundRowExists(rows)
+	if !slices.ContainsFunc(rows, func(row *row) bool { return row.problem == "" }) {
+		return r.explainNoReadableRow(rows)
 	}
 	var err error
 	if objects, ok := r.source.(*jsonRows); ok && objects.rowKind == jsonscan.Object {
@@ -48,13 +49,16 @@ func (r *Reader) findLayout(sample []*row) error {
 		if r.options.Header {
 			rows[0].role = roleHeader
 		}
-	} else if rows, err = r.findHeader(rows, comments); err != nil {
-		return err
+	} else {
+		rows, err = r.findHeader(rows, comments)
+		if err != nil {
+			return err
+		}
 	}
 	l := &r.layout
 	l.repeatable = l.names != nil && !r.traits.exported
 	if r.options.Layout == mapping.Matrix && r.traits.delimited && len(l.names) == l.width-1 {
-		l.names = slices.Insert(slices.Clone(l.names), 0, "") // as R writes it, with no name above the members
+		l.names = slices.Insert(slices.Clone(l.names), 0, "") // R writes no name above the first column.
 	}
 	l.extent = (&row{cells: l.names}).extent()
 	for _, row := range rows {
@@ -70,10 +74,11 @@ func (r *Reader) findLayout(sample []*row) error {
 	if path := r.findPathIntoList(rows); path != "" {
 		return fmt.Errorf("%w; for a field of a list's elements, write %s", err, quote(path))
 	}
-	return blameEnvelope(err, r.layout.names, rows)
+	return suggestJSONFlags(err, r.layout.names, rows)
 }
 
-// findPathIntoList returns a wanted path with the [] that it lacks, or "".
+// findPathIntoList looks for a requested path that passes through a list without [], and
+// returns it corrected. It returns "" if there is none.
 func (r *Reader) findPathIntoList(rows []*row) string {
 	isList := func(cell string) bool { return strings.HasPrefix(cell, "[") }
 	for _, path := range r.options.Paths() {
@@ -88,34 +93,37 @@ func (r *Reader) findPathIntoList(rows []*row) string {
 // judgeMarkedRows decides that rows which start with # or % are data if most rows do, as
 // with order numbers or hashtags. Advice to skip them would then discard the table.
 func (r *Reader) judgeMarkedRows(rows []*row) {
-	marked := slices.DeleteFunc(slices.Clone(rows), func(row *row) bool { return !row.marked })
+	marked := slices.DeleteFunc(slices.Clone(rows), func(row *row) bool { return !row.hasCommentMark })
 	if len(marked) > 1 && 2*len(marked) > len(rows) {
 		r.layout.marksAreData = true
 		r.summary.assume("Most rows start with # or %%, such as %s, so they are read as data.", quote(marked[0].cell(0)))
 	}
 }
 
+// isComment reports whether a row is a comment. A row such as "#go,alice" is one only if
+// its number of cells does not fit the table.
 func (r *Reader) isComment(row *row) bool {
-	return row.role == roleComment || row.marked &&
+	return row.role == roleComment || row.hasCommentMark &&
 		len(row.cells) != r.layout.width && len(row.cells) != len(r.layout.names) && r.options.Layout != mapping.Baskets
 }
 
-// checkSoundRowExists explains a sample without one readable row.
-func (r *Reader) checkSoundRowExists(rows []*row) error {
+// explainNoReadableRow returns the error for a sample without a readable row, or nil if
+// the file is just empty.
+func (r *Reader) explainNoReadableRow(rows []*row) error {
 	switch {
 	case len(rows) > 0:
-		return fmt.Errorf("%s %d: %s", r.traits.unit, rows[0].line, rows[0].fault)
+		return fmt.Errorf("%s %d: %s", r.traits.unit, rows[0].line, rows[0].problem)
 	case !r.ended:
 		return errors.New("the file starts with too many comments; pass --skip-lines")
 	}
 	return nil
 }
 
-// nameFields takes the fields of JSON objects for the header. One that was asked
-// for and is not in the sample may yet come.
+// nameFields uses the field names of JSON objects as the header. A requested field that is
+// not in the sample gets a column too, since it may appear later in the file.
 func (r *Reader) nameFields(objects *jsonRows) {
 	for _, path := range r.namedPaths(len(objects.names)) {
-		if _, err := mapping.Resolve(&layout{names: objects.names}, path); err != nil && !r.ended && !leadsInto(objects.names, path) {
+		if _, err := mapping.Resolve(&layout{names: objects.names}, path); err != nil && !r.ended && !hasColumnFor(objects.names, path) {
 			objects.addColumn(shortestHead(path))
 		}
 	}
@@ -123,7 +131,8 @@ func (r *Reader) nameFields(objects *jsonRows) {
 	r.layout.names = objects.names
 }
 
-// findHeader marks the title and the header, and returns the rows below them.
+// findHeader marks the title rows and the header, and returns the rows below them. Edge
+// lists often have their header in a comment, so the comments are searched too.
 func (r *Reader) findHeader(rows, comments []*row) ([]*row, error) {
 	widest := 0
 	for _, row := range rows {
@@ -154,19 +163,20 @@ func (r *Reader) findHeader(rows, comments []*row) ([]*row, error) {
 	if !hasHeader {
 		return rows[start:], nil
 	}
-	if header := rows[start]; header.fault != "" {
-		return nil, fmt.Errorf("%s %d: %s", r.traits.unit, header.line, header.fault)
+	if header := rows[start]; header.problem != "" {
+		return nil, fmt.Errorf("%s %d: %s", r.traits.unit, header.line, header.problem)
 	}
 	rows[start].role, r.layout.names = roleHeader, rows[start].cells
 	return rows[start+1:], nil
 }
 
-// rowWithNames returns the index of the row that has all the names, or -1. Of
-// several it takes the fullest, since details above a table may use its words.
+// rowWithNames returns the index of the row that has all the names, or -1. Among several
+// it chooses the one with the most values, since the metadata above a table may use the
+// same words.
 func rowWithNames(rows []*row, names []string) int {
 	best := -1
 	for i, row := range rows[:min(len(rows), 4*maxTitleRows)] {
-		lacks := func(path string) bool { return !leadsInto(row.cells, path) }
+		lacks := func(path string) bool { return !hasColumnFor(row.cells, path) }
 		if len(names) > 0 && !slices.ContainsFunc(names, lacks) && (best < 0 || row.filled() > rows[best].filled()) {
 			best = i
 		}
@@ -174,9 +184,13 @@ func rowWithNames(rows []*row, names []string) int {
 	return best
 }
 
-// findStart returns the index of the table's first row, be it header or data.
-// Titles of one cell are easy. Details such as "Source,CRM" look like rows, so
-// each of the next rows is tried as a better start.
+// findStart returns the index of the table's first row, which may be a header or data.
+//
+// A title of one cell is easy to recognize, but metadata such as "Source,CRM" looks like a
+// row of the table. Each of the following rows is therefore tried as a candidate for the
+// start. The evidence for a candidate is that it looks like a header, has more values than
+// any row above it, or follows a blank row. Strong evidence moves the start there. Weaker
+// evidence is an error that asks for a flag.
 func (r *Reader) findStart(rows []*row) (int, error) {
 	first := slices.IndexFunc(rows, func(row *row) bool { return !r.isTitle(row) })
 	if first < 0 || first > maxTitleRows || r.traits.exported || first == 0 && r.options.SkipLines > 0 {
@@ -187,11 +201,11 @@ func (r *Reader) findStart(rows []*row) (int, error) {
 	}
 	top := rows[first]
 	topIsHeader := judgeHeader(rows[first:], nil) == surelyHeader
-	fullest, allDetails := 0, !topIsHeader // of the rows above the candidate
+	fullest, allMetadata := 0, !topIsHeader // both describe the rows above the candidate
 	for i := first + 1; i < min(len(rows), first+maxTitleRows); i++ {
 		above, candidate := rows[i-1], rows[i]
 		fullest = max(fullest, above.filled())
-		allDetails = allDetails && (above.filled() < 2 || strings.HasSuffix(above.cell(0), ":") || !r.fits(above))
+		allMetadata = allMetadata && (above.filled() < 2 || strings.HasSuffix(above.cell(0), ":") || !r.fits(above))
 		if !r.fits(candidate) || slices.Equal(candidate.cells, top.cells) {
 			continue
 		}
@@ -203,7 +217,7 @@ func (r *Reader) findStart(rows []*row) (int, error) {
 		gap, fuller := candidate.afterGap, candidate.filled() > fullest
 		secondHeader := i == first+1 && likely && wordsAboveNumbers(rows[first:])
 		switch {
-		case sure && fuller, !topIsHeader && (likely && fuller || sure && gap), allDetails && (gap || likely):
+		case sure && fuller, !topIsHeader && (likely && fuller || sure && gap), allMetadata && (gap || likely):
 			return i, nil
 		case !r.options.Header && (sure && gap || !topIsHeader && (sure || likely && gap || secondHeader)):
 			return 0, fmt.Errorf("%s %d (%s) looks like a header, but what is above it could belong to the table too; pass --skip-lines %d to start there, or --header or --no-header to start at %[1]s %[5]d",
@@ -231,22 +245,22 @@ func (r *Reader) fits(row *row) bool {
 	return !r.traits.delimited || len(row.cells) == r.layout.width
 }
 
-// isTitle reports whether a row at the top can be no part of the table.
+// isTitle reports whether a row at the top of the file cannot be part of the table.
 func (r *Reader) isTitle(row *row) bool {
 	switch {
-	case row.fault != "":
+	case row.problem != "":
 		return false
-	case r.traits.spaced && !r.options.UsesEveryColumn():
+	case r.traits.blankSeparated && !r.options.UsesEveryColumn():
 		return !r.fits(row) && slices.ContainsFunc(row.cells, hasLetter)
 	}
 	// A header may leave its first column unnamed, as pandas does.
 	return row.filled() < 2 && (row.cell(0) != "" || !r.options.Header && !r.options.UsesEveryColumn())
 }
 
-// decideHeader reports whether the first of rows is a header, and says so if
-// that is a guess.
+// decideHeader reports whether the first of rows is a header. If no flag says so, it
+// records its guess in the summary.
 func (r *Reader) decideHeader(rows []*row, widest int) bool {
-	if r.options.Header || r.options.NoHeader || rows[0].fault != "" {
+	if r.options.Header || r.options.NoHeader || rows[0].problem != "" {
 		return r.options.Header
 	}
 	var used []int
@@ -256,7 +270,8 @@ func (r *Reader) decideHeader(rows []*row, widest int) bool {
 		}
 	}
 	unit, line, cells := r.traits.unit, rows[0].line, quoteAll(rows[0].cells)
-	if v := judgeHeader(rows, used); v == surelyHeader || v == likelyHeader && (r.fits(rows[0]) || !slices.ContainsFunc(rows[0].cells, hasDigit)) {
+	v := judgeHeader(rows, used)
+	if v == surelyHeader || v == likelyHeader && (r.fits(rows[0]) || !slices.ContainsFunc(rows[0].cells, hasDigit)) {
 		r.summary.assume("The header is %s %d: %s (if that is data, pass --no-header).", unit, line, cells)
 		return true
 	}

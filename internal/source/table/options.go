@@ -14,8 +14,9 @@ import (
 // Formats lists the values of [Options.Format].
 var Formats = []string{"csv", "tsv", "json", "ndjson", "xlsx", "parquet"}
 
-// Options settle what would otherwise be told from the content. Each is the flag
-// that [Options.AddFlags] describes, and the zero value leaves everything open.
+// Options say how to read a file. Each field holds the value of a flag that
+// [Options.AddFileFlags] describes. Whatever is left at its zero value is detected from
+// the content.
 type Options struct {
 	mapping.Options
 	Rows        string
@@ -36,23 +37,23 @@ type Options struct {
 	OneOfSeveral bool
 }
 
-// AddFileFlags defines the flags that set o, but for those of its mapping.
+// AddFileFlags defines the flags that set o, except for those of the mapping.
 func (o *Options) AddFileFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&o.Rows, "rows", "", "the `path` of the array that holds the rows, in each JSON document\nas in --rows data.items")
 	flags.BoolVar(&o.Header, "header", false, "the table's first row names its columns")
 	flags.BoolVar(&o.NoHeader, "no-header", false, "the table's first row is data")
-	flags.StringVar(&o.Format, "input-format", "", "the file's `format`: "+strings.Join(Formats, ", ")+" (default: told from the content)")
+	flags.StringVar(&o.Format, "input-format", "", "the file's `format`: "+strings.Join(Formats, ", ")+" (default: detected from the content)")
 	flags.StringVar(&o.Separator, "separator", "", "the `text` between cells, or comma, tab, semicolon, pipe or space")
 	flags.StringVar(&o.Encoding, "encoding", "", "the file's `encoding`, such as utf-8, windows-1250 or shift_jis")
 	flags.StringVar(&o.Sheet, "sheet", "", "the workbook's `sheet`, by name or by number from 1")
 	flags.StringVar(&o.Comment, "comment", "", "skip all lines that start with one of these `characters`, or none")
 	flags.BoolVar(&o.NoQuotes, "no-quotes", false, "take double quotes for ordinary text")
-	flags.StringVar(&o.Escape, "escape", "", "the `mark` before a quote within quotes: quote, backslash or none (default: told from the content)")
+	flags.StringVar(&o.Escape, "escape", "", "the `mark` before a quote within quotes: quote, backslash or none (default: detected from the content)")
 	flags.IntVar(&o.SkipLines, "skip-lines", 0, "ignore the first `n` lines")
 	flags.BoolVar(&o.SkipBadRows, "skip-bad-rows", false, "skip and list broken rows instead of stopping at the first")
 }
 
-// Validate finds the mistakes that show without a look at the file.
+// Validate reports the mistakes that can be found without reading the file.
 func (o *Options) Validate() error {
 	switch {
 	case o.Header && o.NoHeader:

@@ -14,22 +14,23 @@ import (
 	"github.com/costar-db/costar/internal/source/parquet"
 )
 
-// parquetRows reads a Parquet file: the sample row by row, the rest a row group on
-// each of several goroutines.
+// parquetRows is the source for a Parquet file. It reads the sample row by row, and the
+// rest in parallel, with one row group at a time on each goroutine.
 type parquetRows struct {
-	*wholeFile
+	*randomAccessFile
 	file    *parquet.File
 	layout  *layout
 	summary *Summary
 	types   []mapping.Type
 
 	rows  *parquet.Rows
-	group int // that rows stands in
-	line  int // the last that was handed on
+	group int // the row group that rows is reading
+	line  int // the number of the last row that was delivered
 }
 
 func isParquet(head string) bool {
-	// What follows the magic tells it from a header that begins so.
+	// The bytes after the magic distinguish Parquet from a text header that starts with
+	// PAR1.
 	const firstField = "\x15"
 	return strings.HasPrefix(head, parquet.Magic+firstField) ||
 		(strings.HasPrefix(head, parquet.Magic) || strings.HasPrefix(head, parquet.EncryptedMagic)) && strings.Contains(head, "\x00")
@@ -39,11 +40,11 @@ func (r *Reader) openParquet(src io.Reader, in input) error {
 	if r.options.SkipLines > 0 {
 		return errors.New("--skip-lines is for text and workbooks, and this file is Parquet")
 	}
-	whole, err := openWhole(src, in)
+	whole, err := openRandomAccess(src, in)
 	if err != nil {
 		return err
 	}
-	p := &parquetRows{wholeFile: whole, layout: &r.layout, summary: &r.summary, group: -1}
+	p := &parquetRows{randomAccessFile: whole, layout: &r.layout, summary: &r.summary, group: -1}
 	r.source = p
 	p.file, err = parquet.Open(whole, whole.size)
 	if err != nil {
@@ -82,18 +83,20 @@ func (p *parquetRows) next(into *row) error {
 		}
 	}
 	p.prepare(into)
-	p.passed(p.line + 1)
+	p.setLine(p.line + 1)
 	into.line = p.line
 	_, err := p.rows.Next(into.cells, nil)
 	into.inexactColumn = p.rows.InexactColumn()
 	return atRow(p.line, err)
 }
 
+// prepare allocates the cells of a row.
 func (p *parquetRows) prepare(r *row) {
 	r.cells, r.types = make([]string, len(p.types), len(p.types)+cacheLineCells), slices.Clone(p.types)
 }
 
-func (p *parquetRows) passed(line int) {
+// setLine records how far the reading has come.
+func (p *parquetRows) setLine(line int) {
 	p.line = line
 	p.showProgress(float64(line) / float64(max(p.file.Len(), 1)))
 }
@@ -105,19 +108,21 @@ func atRow(line int, err error) error {
 	return fmt.Errorf("row %d: %w", line, err)
 }
 
-// A parcel is full at whichever of these it reaches first.
+// A groupBatch is full as soon as it reaches either of the first two limits.
 const (
-	parcelRows  = 8192
-	parcelBytes = 512 << 10
+	groupBatchRows  = 8192
+	groupBatchBytes = 512 << 10
 
-	// A worker may be this far ahead, which is a row group as DuckDB writes them.
-	parcelsPerWorker = 16
+	// A worker may get this far ahead of the consumer, which is about one row group as
+	// DuckDB writes them.
+	batchesPerWorker = 16
 	tuplesPerWorker  = 1 << 19
 	bytesPerWorker   = 32 << 20
 )
 
-// A parcel is the tuples of some rows, with the text that they point into.
-type parcel struct {
+// A groupBatch holds the tuples of some rows of a row group, and the text that they point
+// into.
+type groupBatch struct {
 	*converter
 	text      []byte
 	tuples    int
@@ -126,19 +131,21 @@ type parcel struct {
 	err       error
 }
 
-// A groupWorker reads its share of the row groups, which are dealt out in turn.
+// A groupWorker reads every nth row group. It sends batches on filled, and gets them back
+// on used after they are delivered. The consumer visits the workers in turn, which
+// restores the file's order.
 type groupWorker struct {
 	*parquetRows
 	rows         *parquet.Rows
 	newConverter func() *converter
-	filled, used chan *parcel
+	filled, used chan *groupBatch
 	stop         <-chan struct{}
 
-	away, tuples, bytes int // the parcels that have not come back, and their load
+	inFlight, tuples, bytes int // the batches that have not come back yet, and their contents
 }
 
 func (p *parquetRows) rest(newConverter func() *converter, deliver func(*mapping.Batch) error) error {
-	// ends has a zero, and then the last line of each row group.
+	// ends[g] is the number of rows before row group g.
 	ends := make([]int, p.file.Groups()+1)
 	for group := range p.file.Groups() {
 		ends[group+1] = ends[group] + p.file.GroupLen(group)
@@ -153,7 +160,7 @@ func (p *parquetRows) rest(newConverter func() *converter, deliver func(*mapping
 	for i := range workers {
 		w := &groupWorker{
 			parquetRows: p, rows: p.rows, newConverter: newConverter, stop: stop,
-			filled: make(chan *parcel, parcelsPerWorker), used: make(chan *parcel, parcelsPerWorker),
+			filled: make(chan *groupBatch, batchesPerWorker), used: make(chan *groupBatch, batchesPerWorker),
 		}
 		workers[i] = w
 		if i > 0 {
@@ -168,7 +175,7 @@ func (p *parquetRows) rest(newConverter func() *converter, deliver func(*mapping
 	for group := first; group < p.file.Groups(); {
 		w := workers[(group-first)%len(workers)]
 		next := <-w.filled
-		p.passed(next.lastLine)
+		p.setLine(next.lastLine)
 		if err := cmp.Or(deliver(&next.batch), next.err); err != nil {
 			return err
 		}
@@ -180,7 +187,8 @@ func (p *parquetRows) rest(newConverter func() *converter, deliver func(*mapping
 	return nil
 }
 
-// readGroup sends the parcels of a row group, and reports whether to go on.
+// readGroup sends the batches of one row group. It returns false after an error, or if the
+// reading has stopped.
 func (w *groupWorker) readGroup(group int, fromStart bool, lastLine int) bool {
 	var err error
 	if fromStart {
@@ -197,7 +205,7 @@ func (w *groupWorker) readGroup(group int, fromStart bool, lastLine int) bool {
 		ended := w.rows.Left() == 0
 		next.lastLine, next.endsGroup, next.err = lastLine-w.rows.Left(), ended, err
 		next.tuples = len(next.batch.Members)
-		w.away, w.tuples, w.bytes = w.away+1, w.tuples+next.tuples, w.bytes+len(next.text)
+		w.inFlight, w.tuples, w.bytes = w.inFlight+1, w.tuples+next.tuples, w.bytes+len(next.text)
 		w.filled <- next
 		if ended || err != nil {
 			return err == nil
@@ -205,10 +213,11 @@ func (w *groupWorker) readGroup(group int, fromStart bool, lastLine int) bool {
 	}
 }
 
-// take returns an empty parcel, or nil once the reading has stopped.
-func (w *groupWorker) take() *parcel {
-	if len(w.used) == 0 && w.away < parcelsPerWorker && w.tuples < tuplesPerWorker && w.bytes < bytesPerWorker {
-		fresh := &parcel{converter: w.newConverter()}
+// take returns an empty batch, or nil once the reading has stopped. It waits for a used
+// one if the worker is too far ahead.
+func (w *groupWorker) take() *groupBatch {
+	if len(w.used) == 0 && w.inFlight < batchesPerWorker && w.tuples < tuplesPerWorker && w.bytes < bytesPerWorker {
+		fresh := &groupBatch{converter: w.newConverter()}
 		w.prepare(&fresh.row)
 		return fresh
 	}
@@ -216,7 +225,7 @@ func (w *groupWorker) take() *parcel {
 	case <-w.stop:
 		return nil
 	case used := <-w.used:
-		w.away, w.tuples, w.bytes = w.away-1, w.tuples-used.tuples, w.bytes-len(used.text)
+		w.inFlight, w.tuples, w.bytes = w.inFlight-1, w.tuples-used.tuples, w.bytes-len(used.text)
 		clear(used.text) // See reclaim.
 		used.text = used.text[:0]
 		used.reclaim()
@@ -224,9 +233,10 @@ func (w *groupWorker) take() *parcel {
 	}
 }
 
-func (w *groupWorker) fill(p *parcel, lastLine int) (err error) {
+// fill converts rows until the batch is full or the row group ends.
+func (w *groupWorker) fill(p *groupBatch, lastLine int) (err error) {
 	allASCII := w.rows.IsASCII()
-	for n := 0; n < parcelRows && w.rows.Left() > 0 && len(p.text) < parcelBytes && !p.batch.Full(); n++ {
+	for n := 0; n < groupBatchRows && w.rows.Left() > 0 && len(p.text) < groupBatchBytes && !p.batch.Full(); n++ {
 		from := len(p.text)
 		p.row.line = lastLine - w.rows.Left() + 1
 		p.text, err = w.rows.Next(p.row.cells, p.text)
@@ -234,7 +244,7 @@ func (w *groupWorker) fill(p *parcel, lastLine int) (err error) {
 			return atRow(p.row.line, err)
 		}
 		p.row.inexactColumn = w.rows.InexactColumn()
-		p.row.ascii = allASCII || isASCII(view(p.text[from:]))
+		p.row.ascii = allASCII || isASCII(unsafeString(p.text[from:]))
 		if err := p.convert(&p.row); err != nil {
 			return err
 		}

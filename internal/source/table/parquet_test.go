@@ -37,18 +37,18 @@ func asParquet(t *testing.T, tuples []tuple, groupRows int) string {
 }
 
 func manyTuples() []tuple {
-	tuples := make([]tuple, 3*parcelRows)
+	tuples := make([]tuple, 3*groupBatchRows)
 	for i := range tuples {
 		tuples[i] = tuple{fmt.Sprint("user-", i), fmt.Sprint("téléphone-", i%1000)}
 	}
 	return tuples
 }
 
-func TestParquetIsReadInOrderFromAnywhere(t *testing.T) {
+func TestParquetIsReadInOrderFromFilesAndPipes(t *testing.T) {
 	temp, path := t.TempDir(), filepath.Join(t.TempDir(), "logins")
 	t.Setenv("TMPDIR", temp)
 	want := manyTuples()
-	for _, groupRows := range []int{333, sampleRows, parcelRows + 1, len(want)} {
+	for _, groupRows := range []int{333, sampleRows, groupBatchRows + 1, len(want)} {
 		content := asParquet(t, want, groupRows)
 		require.NoError(t, os.WriteFile(path, []byte(content), 0o600))
 		file, err := os.Open(path)
@@ -66,10 +66,10 @@ func TestParquetIsReadInOrderFromAnywhere(t *testing.T) {
 
 	got := read(t, asParquet(t, nil, 1), Options{})
 	require.NoError(t, got.err)
-	assert.Contains(t, got.told, "no rows")
+	assert.Contains(t, got.messages, "no rows")
 }
 
-func TestAFaultInParquetLeavesTheRowsBeforeIt(t *testing.T) {
+func TestDamageInParquetComesAfterAllRowsBeforeIt(t *testing.T) {
 	tuples := manyTuples()
 	content := asParquet(t, tuples, 700)
 	for spoilt, want := range map[string]string{
@@ -133,8 +133,8 @@ func TestFloatsBeyondTheExactIntegersGetAWarning(t *testing.T) {
 	} {
 		exact, inexact := `{"user":"a","key":`+c.exact+`}`, `{"user":"a","key":`+c.inexact+`}`
 		content := jsonAsParquet(t, c.key, "["+inexact+strings.Repeat(","+exact, sampleRows+1)+","+inexact+"]")
-		assert.Contains(t, read(t, content, xy("user", c.path)).told, `column "key" holds a floating-point number too large to be an exact integer (rows 1, 1003)`)
-		assert.NotContains(t, read(t, content, xy("user", "user")).told, "warning")
+		assert.Contains(t, read(t, content, xy("user", c.path)).messages, `column "key" holds a floating-point number too large to be an exact integer (rows 1, 1003)`)
+		assert.NotContains(t, read(t, content, xy("user", "user")).messages, "warning")
 	}
 }
 
@@ -148,7 +148,7 @@ func TestUnknownLogicalTypesAreReadAsStored(t *testing.T) {
 		got := read(t, newer, xy("user", "key"))
 		require.NoError(t, got.err)
 		assert.Equal(t, []tuple{{"a", "77"}}, got.tuples)
-		assert.Contains(t, got.told, `Column "key" has a Parquet type that costar does not know`)
-		assert.Empty(t, read(t, newer, xy("user", "user")).told)
+		assert.Contains(t, got.messages, `Column "key" has a Parquet type that costar does not know`)
+		assert.Empty(t, read(t, newer, xy("user", "user")).messages)
 	}
 }

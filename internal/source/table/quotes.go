@@ -7,14 +7,14 @@ import (
 	"strings"
 )
 
-// escape is how a quote within quotes is written.
+// An escape says how a quote is written inside a quoted cell.
 type escape uint8
 
 const (
-	escapeOpen      escape = iota // doubled, as far as the first rows tell
+	escapeDefault   escape = iota // not given by a flag; doubled, as far as the first rows show
 	escapeQuote                   // doubled
-	escapeBackslash               // after a backslash, which escapes other things too
-	escapeLate                    // after a backslash, which elsewhere is itself
+	escapeBackslash               // after a backslash, which also escapes the separator and itself
+	escapeQuoteOnly               // after a backslash, which is ordinary text anywhere else
 	escapeNone                    // not marked at all, so only a quote at the end of a cell closes it
 )
 
@@ -26,9 +26,9 @@ func (d *delimited) strayText(into *row, line string) error {
 		return fmt.Errorf("line %d: a quote opens here, and text follows where it closes in line %d; %s", into.line, d.text.line, quoteRemedy)
 	}
 	into.cells = into.cells[:0]
-	into.fault = `text follows a closing quote (a quote within quotes is written ""); ` + quoteRemedy
+	into.problem = `text follows a closing quote (a quote within quotes is written ""); ` + quoteRemedy
 	if d.escape != escapeNone && d.fitsUnescaped(line) {
-		into.fault = `a quoted value holds quotes that are not doubled (a quote within quotes should be written ""); to read such quotes as text, pass --escape none`
+		into.problem = `a quoted value holds quotes that are not doubled (a quote within quotes should be written ""); to read such quotes as text, pass --escape none`
 	}
 	return nil
 }
@@ -37,7 +37,7 @@ func (d *delimited) strayText(into *row, line string) error {
 func (d *delimited) fitsUnescaped(line string) bool {
 	alone, trial := delimited{dialect: d.dialect, text: &window{}}, &row{}
 	alone.escape = escapeNone
-	if alone.split(trial, line, "") != nil || trial.fault != "" {
+	if alone.split(trial, line, "") != nil || trial.problem != "" {
 		return false
 	}
 	return len(trial.cells) == d.usualWidth || d.usualWidth == 0 && len(trial.cells) > 1
@@ -65,15 +65,15 @@ func (d *delimited) closingQuote(line string) int {
 	return -1
 }
 
-// quoted reads a cell from after its opening quote. It returns what follows the
-// closing quote on that line, and the end of that line.
+// quoted reads a quoted cell, starting after its opening quote. It returns the cell, the
+// text after the closing quote, and the terminator of the line on which the cell ends.
 func (d *delimited) quoted(line, end string) (cell, rest, restEnd string, err error) {
 	text := &d.text.unescaped
 	start := len(*text)
 	for {
 		var i int
 		switch d.escape {
-		case escapeBackslash, escapeLate:
+		case escapeBackslash, escapeQuoteOnly:
 			i = strings.IndexAny(line, `"\`)
 		case escapeNone:
 			i = d.closingQuote(line)
@@ -97,18 +97,19 @@ func (d *delimited) quoted(line, end string) (cell, rest, restEnd string, err er
 			return line[:i], line[i+1:], end, nil
 		default:
 			*text = append(*text, line[:i]...)
-			return view((*text)[start:]), line[i+1:], end, nil
+			return unsafeString((*text)[start:]), line[i+1:], end, nil
 		}
 	}
 }
 
-// unescape appends what a backslash before rest stands for, and returns what is left.
-// One before anything that needs no escape is itself, as in \N.
+// unescape handles a backslash that is followed by rest. It appends what the backslash
+// stands for, and returns the remaining text. Before a character that needs no escape, as
+// in \N, a backslash is ordinary text.
 func (d *delimited) unescape(text []byte, rest string) ([]byte, string) {
 	switch {
 	case rest == "" && d.escape == escapeBackslash:
-		return text, rest // MySQL writes one before a line break
-	case strings.HasPrefix(rest, `\`) && d.escape == escapeLate:
+		return text, rest // MySQL puts a backslash before a line break.
+	case strings.HasPrefix(rest, `\`) && d.escape == escapeQuoteOnly:
 		return append(text, `\\`...), rest[1:]
 	case strings.HasPrefix(rest, `"`), d.escape == escapeBackslash && (rest[0] == '\\' || rest[0] == d.separator[0]):
 		return append(text, rest[0]), rest[1:]
@@ -116,7 +117,8 @@ func (d *delimited) unescape(text []byte, rest string) ([]byte, string) {
 	return append(text, '\\'), rest
 }
 
-// cutEscaped is cut where a backslash escapes the separator, a quote or itself.
+// cutEscaped is like cut, for a dialect in which a backslash escapes the separator, a
+// quote or itself.
 func (d *delimited) cutEscaped(line string) (cell, rest string, found bool) {
 	text := &d.text.unescaped
 	start := len(*text)
@@ -134,21 +136,22 @@ func (d *delimited) cutEscaped(line string) (cell, rest string, found bool) {
 	if cell != "" {
 		*text = append(*text, line[:strings.Index(line, cell)+len(cell)]...)
 	}
-	return view((*text)[start:]), rest, found
+	return unsafeString((*text)[start:]), rest, found
 }
 
-// splitBackslashed reads a line that makes sense only with \" for a quote, in a file
-// whose first rows have none. Other backslashes stay, as they have in those rows.
+// splitBackslashed reads a line that is valid only if \" stands for a quote, in a file
+// whose first rows had no such escape. Other backslashes remain ordinary text, as they
+// were in those rows. It reports whether the line was of that kind.
 func (d *delimited) splitBackslashed(into *row, line string) bool {
 	alone := delimited{dialect: d.dialect, text: &window{}}
-	for _, alone.escape = range []escape{escapeQuote, escapeLate} {
-		sound := alone.split(into, line, "") == nil && into.fault == ""
-		into.backslashed = sound && alone.escape == escapeLate
+	for _, alone.escape = range []escape{escapeQuote, escapeQuoteOnly} {
+		valid := alone.split(into, line, "") == nil && into.problem == ""
+		into.backslashed = valid && alone.escape == escapeQuoteOnly
 		if into.backslashed {
 			return true
 		}
-		into.cells, into.fault = into.cells[:0], ""
-		if sound {
+		into.cells, into.problem = into.cells[:0], ""
+		if valid {
 			break
 		}
 	}

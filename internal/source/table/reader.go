@@ -1,15 +1,20 @@
-// Package table reads tuples from files as people save them: delimited text,
-// JSON, Parquet and Excel workbooks, compressed or not, in the usual encodings.
+// Package table reads tuples from files as people save them: delimited text, JSON, Parquet
+// and Excel workbooks, compressed or not, in the usual encodings.
 //
-// A source turns the bytes into rows of cells. The first rows are a sample, from
-// which the layout follows: where the table starts, whether it has a header, and
-// which columns hold the member and the key. A converter checks each row and hands
-// it to the mapping. After the sample, text is cut into chunks, which are parsed
-// and mapped side by side.
+// A file passes through these stages:
 //
-// Nothing is guessed in silence. Each guess and each skipped line is in the
-// [Summary], and where a guess would be a gamble there is an error instead,
-// which names the flag that settles it.
+//	bytes ─▶ decompress ─▶ decode ─▶ source ─▶ rows ─▶ converter ─▶ mapping ─▶ tuples
+//
+// A source parses one format into rows of cells. The first rows are the sample, from which
+// the layout is inferred: where the table starts, whether it has a header, and which
+// columns hold the member and the key. A converter checks each row and passes it to the
+// mapping. After the sample, text is split into chunks and Parquet into row groups, which
+// several goroutines convert in parallel. The tuples are still delivered in the order of
+// the file.
+//
+// Nothing is guessed silently. Each guess and each skipped line is recorded in the
+// [Summary]. Where a guess would be unreliable, there is an error instead, which names the
+// flag that settles the question.
 package table
 
 import (
@@ -21,38 +26,39 @@ import (
 	"github.com/costar-db/costar/internal/source/notes"
 )
 
-// The sample ends at whichever of these it reaches first.
+// The sample ends as soon as it reaches one of these limits.
 const (
 	sampleRows  = 1000
 	sampleCells = 200_000
 	sampleBytes = 4 << 20
 )
 
-// Reader streams the tuples of one file.
+// A Reader streams the tuples of one file.
 type Reader struct {
-	options Options
-	name    string
-	steady  bool // the file is on a disk, so a read never waits for a writer
-	source  source
-	traits  traits
-	layout  layout
-	plan    *mapping.Plan
-	charset atomic.Uint32 // holds a charset
-	summary Summary
+	options  Options
+	name     string
+	seekable bool // the input is a file, so a read never waits for a writer
+	source   source
+	traits   traits
+	layout   layout
+	plan     *mapping.Plan
+	charset  atomic.Uint32 // a charset; atomic because the workers read it
+	summary  Summary
 
-	own   *converter       // for the rows that are read in order
-	ahead []mapping.Record // the sample's, checked but not yet handed on
-	use   func(*mapping.Batch) error
-	ended bool // the source has no more rows
+	sequential    *converter                 // converts the rows that are read on the caller's goroutine
+	sampleRecords []mapping.Record           // the sample's records, checked but not yet delivered
+	use           func(*mapping.Batch) error // the callback of Read
+	ended         bool                       // the source has no more rows
 
 	timeSurvey *mapping.TimeSurvey // if the mapping reads times
 	surveyed   int                 // how many records timeSurvey has seen
 	rewinder   *rewinder           // if this is the second pass over the input
 }
 
-// Open works out what src holds and checks its first thousand rows, so a small
-// file either fails here or is read whole. name is the file's base name, which
-// goes into the keys of baskets. The caller must close the reader, and src too.
+// Open detects the format and the layout of src, and checks its first thousand rows, so a
+// small file either fails here or is read completely. name is the file's base name, which
+// the mapping uses for _file and for the keys of baskets. The caller must close both the
+// reader and src.
 func Open(src io.Reader, name string, o Options) (*Reader, error) {
 	if err := o.Validate(); err != nil {
 		return nil, err
@@ -71,14 +77,15 @@ func Open(src io.Reader, name string, o Options) (*Reader, error) {
 // open does the work of [Open]. If it fails, the reader is closed.
 func (r *Reader) open(src io.Reader) error {
 	o := &r.options
-	r.steady = canSeek(src)
+	r.seekable = canSeek(src)
 	err := r.openSource(src)
-	switch _, isJSON := r.source.(*jsonRows); {
+	_, isJSON := r.source.(*jsonRows)
+	switch {
 	case err != nil || isJSON:
 	case o.Rows != "":
-		err = errors.New("--rows is for JSON, and this file is not read as that")
+		err = errors.New("--rows is for JSON, but this file is not read as JSON")
 	case o.Envelope != "":
-		err = errors.New("--envelope is for JSON, and this file is not read as that")
+		err = errors.New("--envelope is for JSON, but this file is not read as JSON")
 	}
 	if err == nil {
 		err = r.checkSample()
@@ -100,10 +107,11 @@ func canSeek(src io.Reader) bool {
 	return err == nil
 }
 
-// checkSample settles the layout and the plan, and takes the notes on the sample.
-// Its tuples are made again later, since a thousand rows can give too many to keep.
+// checkSample settles the layout and the plan, and converts the sample to find its errors
+// and notes. It discards the tuples, since a thousand rows can give too many to keep.
+// deliverSample makes them again.
 func (r *Reader) checkSample() error {
-	sample, err := r.survey()
+	sample, err := r.readSampleAndPlan()
 	if err != nil {
 		return err
 	}
@@ -118,23 +126,24 @@ func (r *Reader) checkSample() error {
 			return err
 		}
 	}
-	r.own = r.newConverter()
-	r.own.kept = &r.ahead
+	r.sequential = r.newConverter()
+	r.sequential.kept = &r.sampleRecords
 	for _, row := range sample {
-		if err := r.own.convert(row); err != nil {
+		if err := r.sequential.convert(row); err != nil {
 			return err
 		}
-		r.summary.add(&r.own.batch.Notes)
-		r.own.batch.Reset()
+		r.summary.add(&r.sequential.batch.Notes)
+		r.sequential.batch.Reset()
 	}
-	r.own.kept = nil
+	r.sequential.kept = nil
 	r.summary.Multiplies = r.plan.Multiplies()
 	r.summary.AbsentKeys = r.plan.AbsentKeys()
 	return nil
 }
 
-// survey reads the sample and makes the plan, unless the file has no rows.
-func (r *Reader) survey() (_ []*row, err error) {
+// readSampleAndPlan returns the sample and sets r.plan. For a file without rows, the plan
+// stays nil.
+func (r *Reader) readSampleAndPlan() (_ []*row, err error) {
 	if r.options.Envelope != "" {
 		r.plan, err = r.options.BindJSON()
 		if err != nil {
@@ -161,13 +170,15 @@ func (r *Reader) survey() (_ []*row, err error) {
 	return sample, r.findLayout(sample)
 }
 
-// readSample returns the first rows that are not blank.
+// readSample returns the first rows that are not blank. It goes beyond the usual limits to
+// get two rows, since a header can be recognized only by comparison.
 func (r *Reader) readSample() ([]*row, error) {
 	var sample []*row
 	rows, cells, bytes, gap := 0, 0, 0, false
 	next := &row{}
 	for rows < sampleRows && cells < sampleCells && bytes < sampleBytes || rows < 2 && cells < 2*sampleCells && bytes < 2*maxRowBytes {
-		if ok, err := r.read(next); err != nil || !ok {
+		ok, err := r.read(next)
+		if err != nil || !ok {
 			return sample, err
 		}
 		if next.isBlank() {
@@ -186,11 +197,13 @@ func (r *Reader) readSample() ([]*row, error) {
 	return sample, nil
 }
 
-// read fetches the next row that lies below the lines to be skipped.
+// read reads the next row after the lines of --skip-lines. ok is false at the end of the
+// file.
 func (r *Reader) read(into *row) (ok bool, err error) {
 	for !r.ended {
 		into.reset()
-		switch err := r.source.next(into); {
+		err := r.source.next(into)
+		switch {
 		case err == nil:
 			if into.line > r.options.SkipLines {
 				return true, nil
@@ -204,19 +217,19 @@ func (r *Reader) read(into *row) (ok bool, err error) {
 	return false, nil
 }
 
-// Read hands the tuples to use, in the file's order and some thousands at a time.
-// Each makes a valid event. The strings point into buffers that are used again, so
-// they last only for the call, during which the next are being read.
+// Read passes the tuples to use, in the file's order and in batches of some thousands.
+// Each tuple is valid as an event. The strings point into buffers that are reused, so they
+// are valid only during the call. Meanwhile, other goroutines read ahead.
 //
-// It ends with the first error of use, or at a fault, and then every row before
-// the line that it names has been handed on. It may be called once.
+// Read stops at the first error, from use or from the file. An error from the file names a
+// line, and every row before that line has been delivered. Read may be called once.
 func (r *Reader) Read(use func(*mapping.Batch) error) error {
 	if r.plan == nil {
 		r.summary.empty = true
 		return nil
 	}
 	r.use = use
-	err := r.replaySample()
+	err := r.deliverSample()
 	if err == nil && !r.ended {
 		err = r.readRest()
 	}
@@ -233,11 +246,12 @@ func (r *Reader) Read(use func(*mapping.Batch) error) error {
 	return nil
 }
 
-func (r *Reader) replaySample() error {
-	batch := &r.own.batch
-	r.own.mapper = r.plan.NewMapper() // one that has not seen these records
-	for i := range r.ahead {
-		_ = r.own.mapper.Map(&r.ahead[i], batch) // it has passed once
+// deliverSample maps the sample's records a second time, and delivers their tuples.
+func (r *Reader) deliverSample() error {
+	batch := &r.sequential.batch
+	r.sequential.mapper = r.plan.NewMapper() // A mapper can remember records, so this must be a new one.
+	for i := range r.sampleRecords {
+		_ = r.sequential.mapper.Map(&r.sampleRecords[i], batch) // checkSample has shown that this succeeds, and has kept the notes.
 		batch.Notes.Reset()
 		if batch.Full() {
 			if err := r.deliver(batch); err != nil {
@@ -245,10 +259,11 @@ func (r *Reader) replaySample() error {
 			}
 		}
 	}
-	r.ahead = nil
+	r.sampleRecords = nil
 	return r.deliver(batch)
 }
 
+// readRest reads the rows after the sample, in parallel where the source allows it.
 func (r *Reader) readRest() error {
 	switch source := r.source.(type) {
 	case textSource:
@@ -262,9 +277,10 @@ func (r *Reader) readRest() error {
 	return r.readInOrder(func() bool { return false })
 }
 
-// readInOrder converts one row after another, until the source ends or done says so.
+// readInOrder converts rows on the caller's goroutine, until the source ends or done
+// returns true.
 func (r *Reader) readInOrder(done func() bool) (err error) {
-	c := r.own
+	c := r.sequential
 	for more := true; more && err == nil && !done(); {
 		more, err = r.read(&c.row)
 		if more {
@@ -280,7 +296,8 @@ func (r *Reader) readInOrder(done func() bool) (err error) {
 	return err
 }
 
-// deliver hands a batch on, takes its notes, and empties it.
+// deliver adds a batch's notes to the summary, passes its tuples to the caller, and
+// empties it.
 func (r *Reader) deliver(batch *mapping.Batch) error {
 	defer batch.Reset()
 	r.summary.add(&batch.Notes)
@@ -298,10 +315,10 @@ func (r *Reader) Sample() *mapping.Sample {
 	if r.plan == nil {
 		return nil
 	}
-	return r.plan.Sample(r.ahead, r.ended)
+	return r.plan.Sample(r.sampleRecords, r.ended)
 }
 
-// Summary tells what was assumed, and what has been read so far.
+// Summary returns what was assumed, and what has been read so far.
 func (r *Reader) Summary() Summary {
 	s := r.summary
 	s.unit = r.traits.unit

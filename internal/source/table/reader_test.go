@@ -14,12 +14,12 @@ type tuple struct{ x, y string }
 
 func xy(x string, y ...string) Options { return Options{Options: mapping.Options{X: x, Y: y}} }
 
-// result is all that a user learns from reading a file.
+// A result is everything that a user learns from reading a file.
 type result struct {
-	tuples  []tuple
-	summary Summary
-	told    string // the assumptions and the notes
-	err     error
+	tuples   []tuple
+	summary  Summary
+	messages string // the assumptions and the notes
+	err      error
 }
 
 func read(t require.TestingT, content string, o Options) result {
@@ -46,7 +46,7 @@ func drain(t require.TestingT, r *Reader) (got result) {
 		return nil
 	})
 	got.summary = r.Summary()
-	got.told = strings.Join(append(got.summary.Assumed, got.summary.Notes()...), "\n")
+	got.messages = strings.Join(append(got.summary.Assumed, got.summary.Notes()...), "\n")
 	require.Equal(t, len(got.tuples), got.summary.Rows)
 	require.NoError(t, r.Close())
 	return got

@@ -32,8 +32,8 @@ func (r result) String() string {
 	return strings.Join(pairs, " ")
 }
 
-func TestRecordsAsPeopleHaveThem(t *testing.T) {
-	for _, c := range []struct{ content, flags, want, told string }{
+func TestCommonShapesOfRecords(t *testing.T) {
+	for _, c := range []struct{ content, flags, want, messages string }{
 		{`{"u":"a","d":{"id":1}}` + "\n" + `{"u":"z","d":null}` + "\n" + `{"u":"b","d":{"id":1}}`, "", "a:1 b:1", "without a key (line 2)"},
 		{`{"u":"y","d":""}` + "\n" + `{"u":"z","d":{"e":[]}}` + "\n" + `{"u":"b","d":{"e":{"id":1}}}`, "--x u --y d.e.id", "b:1", "(lines 1, 2)"},
 		{`{"id":1,"by":[{"who":{"id":"a"}},{"who":{"id":"b"}}]}`, "--x by[].who.id", "a:1 b:1", `the key is column "id"`},
@@ -78,13 +78,13 @@ func TestRecordsAsPeopleHaveThem(t *testing.T) {
 			got := readFrom(t, iotest.OneByteReader(strings.NewReader(content)), flags(t, c.flags))
 			if assert.NoError(t, got.err, content) {
 				assert.Equal(t, strings.ReplaceAll(c.want, "\n", lineEnd), got.String(), content)
-				assert.Contains(t, got.told, c.told, content)
+				assert.Contains(t, got.messages, c.messages, content)
 			}
 		}
 	}
 }
 
-func TestWhatIsNoTableOfTuplesIsRefusedByName(t *testing.T) {
+func TestInputThatIsNotATableOfTuplesIsRefusedByName(t *testing.T) {
 	for _, c := range []struct{ content, flags, want string }{
 		{`{"op":"delete","x":"a","y":"b"}`, "--x x --y y", "is an event"},
 		{"x,y,op\na,b,insert\na,,delete_member\n", "--x y --key x", "line 3: the row is an event"},
@@ -118,7 +118,7 @@ func TestBackslashesThatComeLateEscapeOnlyQuotes(t *testing.T) {
 	got := read(t, longTable(`"user\\%d","device-%d"`+"\n")+`"user\\1","say \"hi\""`+"\n", Options{})
 	require.NoError(t, got.err)
 	assert.Equal(t, tuple{got.tuples[1].x, `say "hi"`}, got.tuples[longRows])
-	assert.Contains(t, got.told, "(line 30001); if the whole file is written so, pass --escape backslash")
+	assert.Contains(t, got.messages, "(line 30001); if the whole file is written so, pass --escape backslash")
 }
 
 func TestADocumentLargerThanARowIsStreamed(t *testing.T) {
@@ -153,14 +153,14 @@ func zstandard(t *testing.T, text string) string {
 
 func TestZstd(t *testing.T) {
 	const skippable = "\x50\x2a\x4d\x18\x01\x00\x00\x00?"
-	packed := zstandard(t, longTable("user-%d,device-%d\n"))
-	for _, content := range []string{packed, skippable + packed, gzipped(t, packed)} {
+	compressed := zstandard(t, longTable("user-%d,device-%d\n"))
+	for _, content := range []string{compressed, skippable + compressed, gzipped(t, compressed)} {
 		got := read(t, content, Options{})
 		require.NoError(t, got.err)
 		assert.Len(t, got.tuples, longRows)
 	}
-	assert.ErrorContains(t, read(t, packed[:len(packed)-9], Options{}).err, "cut off")
-	assert.ErrorContains(t, read(t, packed[:len(packed)-4]+"oops", Options{}).err, "damaged")
+	assert.ErrorContains(t, read(t, compressed[:len(compressed)-9], Options{}).err, "cut off")
+	assert.ErrorContains(t, read(t, compressed[:len(compressed)-4]+"oops", Options{}).err, "damaged")
 }
 
 // endless repeats a text for ever.
@@ -175,9 +175,9 @@ func (e *endless) Read(p []byte) (int, error) {
 	return n, nil
 }
 
-func TestAFileThatUnpacksWithoutEndIsRefused(t *testing.T) {
+func TestADecompressionBombIsRefused(t *testing.T) {
 	rows := strings.Repeat("a,b,"+strings.Repeat("c", 4000)+"\n", 500)
 	for _, member := range []string{gzipped(t, rows), zstandard(t, rows), gzipped(t, gzipped(t, rows))} {
-		assert.ErrorIs(t, readFrom(t, &endless{text: member}, xy("1", "2")).err, errEndless)
+		assert.ErrorIs(t, readFrom(t, &endless{text: member}, xy("1", "2")).err, errCompressionRatio)
 	}
 }

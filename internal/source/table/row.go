@@ -14,45 +14,46 @@ import (
 // that is never closed.
 const maxRowBytes = 16 << 20
 
-// maxCells bounds the memory for a row that is all separators.
+// maxCells bounds the memory for a row that consists of separators.
 const maxCells = 1 << 20
 
 var tooManyCells = fmt.Sprintf("the row has more than %d cells", maxCells)
 
 var rowLimit = fmt.Sprintf("%d MiB", maxRowBytes>>20)
 
-// source is one format's way to rows.
+// A source parses one format into rows.
 type source interface {
-	// next fills in an empty row, or returns io.EOF. Other errors are final; a
-	// row after which reading can go on has its fault set instead.
+	// next fills in an empty row, or returns io.EOF. Any other error ends the reading. If
+	// reading can continue after a broken row, next sets the row's problem instead.
 	next(into *row) error
 }
 
-// A columnar source knows its columns beforehand, and reads only those in use.
+// A columnar source knows its columns in advance, and reads only those in use.
 type columnar interface {
 	source
-	// columns names them all, and the fields of a struct as in user.id.
+	// columns returns the names of all columns. A struct's fields have names such as
+	// user.id.
 	columns() []string
-	// project comes before the first row. Without paths, every column is in use.
+	// project selects the columns to read, and must be called before next. Nil selects all.
 	project(paths []mapping.Path) error
-	// rest reads the rows that next has not, with a converter for each of its
-	// goroutines. It delivers their batches in order, on the caller's goroutine.
+	// rest converts the remaining rows in parallel. It delivers the batches in order, on
+	// the caller's goroutine.
 	rest(newConverter func() *converter, deliver func(*mapping.Batch) error) error
 }
 
-// traits are what the layout and the checks on rows need to know of a source.
+// traits are the properties of a source that affect the layout and the checks on rows.
 type traits struct {
-	unit         string // what its lines are called
-	numbered     bool   // a row's line is its number among the records
-	delimited    bool   // a stray separator can shift cells
-	spaced       bool   // separated by blanks, so a title falls into cells too
-	exported     bool   // starts as costar's own exports do, so every row is data
-	exportedJSON bool   // starts as costar's own NDJSON does
-	weighted     bool   // its first two columns are an edge, and any others describe it
-	symmetric    bool   // a row stands also for that with its first two cells swapped
+	unit           string // what messages call a position: "line" or "row"
+	numbered       bool   // a row's line is its number among the records
+	delimited      bool   // it is delimited text, in which a stray separator shifts the cells
+	blankSeparated bool   // blanks are the separator, so even a title has several cells
+	exported       bool   // it starts like costar's own CSV exports, so every row is data
+	exportedJSON   bool   // it starts like costar's own NDJSON exports
+	edgeList       bool   // its first two columns are an edge, and any others are attributes
+	symmetric      bool   // each row also stands for the row with its first two cells swapped
 }
 
-// role is what a row is to the table.
+// A role says which part of the file a row is.
 type role uint8
 
 const (
@@ -62,33 +63,34 @@ const (
 	roleHeader
 )
 
-// row is one record of a file.
+// A row is one record of a file, before it is mapped.
 type row struct {
-	line          int // where it starts, from 1
-	cells         []string
-	values        []jsonscan.Value // for JSON, what the cells were read from
-	types         []mapping.Type   // of the cells, unless all are text
-	inSheet       []xlsx.Cell      // for a workbook, what the cells were read from
-	times         []time.Time      // for a workbook, as in [mapping.Record]
-	inexactColumn string           // for Parquet, as [parquet.Rows.InexactColumn] returns it
-	role          role
-	fault         string // why the row cannot be read
-	marked        bool   // starts with # or %, yet may be data
-	ascii         bool   // known to be, so it needs no decoding
-	backslashed   bool   // makes sense only with \" for a quote, unlike the first rows
-	spansLines    bool
-	afterGap      bool // in the sample: a blank row comes before it
+	line           int // where it starts, from 1
+	cells          []string
+	values         []jsonscan.Value // for JSON, the values that the cells were read from
+	types          []mapping.Type   // the types of the cells; empty if all are text
+	sheetCells     []xlsx.Cell      // for a workbook, the cells as the sheet has them
+	times          []time.Time      // for a workbook, as in [mapping.Record]
+	inexactColumn  string           // for Parquet, as [parquet.Rows.InexactColumn] returns it
+	role           role
+	problem        string // why the row cannot be read, or ""
+	hasCommentMark bool   // it starts with # or %, but may still be data
+	ascii          bool   // it is known to be ASCII, so it needs no decoding
+	backslashed    bool   // it is valid only if \" stands for a quote, unlike the first rows
+	spansLines     bool   // a quoted cell holds a line break
+	afterGap       bool   // a blank row precedes it; set only in the sample
 }
 
 // reset empties the row, and keeps its memory.
 func (r *row) reset() {
-	r.empty()
-	r.role, r.fault = roleData, ""
-	r.marked, r.ascii, r.backslashed, r.spansLines = false, false, false, false
+	r.clearCells()
+	r.role, r.problem = roleData, ""
+	r.hasCommentMark, r.ascii, r.backslashed, r.spansLines = false, false, false, false
 }
 
-func (r *row) empty() {
-	r.cells, r.values, r.types, r.inSheet = r.cells[:0], r.values[:0], r.types[:0], r.inSheet[:0]
+// clearCells removes the cells, and keeps their memory.
+func (r *row) clearCells() {
+	r.cells, r.values, r.types, r.sheetCells = r.cells[:0], r.values[:0], r.types[:0], r.sheetCells[:0]
 	r.times = r.times[:0]
 }
 
@@ -117,7 +119,7 @@ func (r *row) cell(column int) string {
 	return ""
 }
 
-// extent is the number of cells without the empty ones at the end.
+// extent returns the number of cells, without the empty ones at the end.
 func (r *row) extent() int {
 	n := len(r.cells)
 	for n > 0 && r.cells[n-1] == "" {
@@ -126,7 +128,7 @@ func (r *row) extent() int {
 	return n
 }
 
-// filled is the number of cells that are not empty.
+// filled returns the number of cells that are not empty.
 func (r *row) filled() int {
 	n := 0
 	for _, cell := range r.cells {
@@ -146,13 +148,13 @@ func (r *row) size() int {
 }
 
 func (r *row) isBlank() bool {
-	return r.extent() == 0 && len(r.values) == 0 && r.fault == "" && r.role == roleData &&
-		!slices.ContainsFunc(r.inSheet, func(c xlsx.Cell) bool { return c.Flaw != xlsx.Sound })
+	return r.extent() == 0 && len(r.values) == 0 && r.problem == "" && r.role == roleData &&
+		!slices.ContainsFunc(r.sheetCells, func(c xlsx.Cell) bool { return c.Flaw != xlsx.NoFlaw })
 }
 
-// commonWidth returns the most frequent number of cells among rows of several
-// cells, and how many rows have it. On a tie the one that got there first wins,
-// since a header comes first.
+// commonWidth returns the most frequent number of cells among rows with several cells, and
+// how many rows have it. In a tie, the width that reached the count first wins, which
+// favours the header's.
 func commonWidth(rows []*row) (width, count int) {
 	counts := map[int]int{}
 	for _, r := range rows {

@@ -11,11 +11,12 @@ import (
 	"github.com/costar-db/costar/internal/source/mapping"
 )
 
-// separators are those that are detected, in order of preference.
+// separators lists the separators that are detected, in order of preference.
 var separators = []struct{ text, name string }{
 	{"\t", "tab"}, {",", "comma"}, {";", "semicolon"}, {"|", "pipe"}, {" ", "space"},
 }
 
+// separatorNamed returns the separator for a value of --separator.
 func separatorNamed(name string) string {
 	for _, s := range separators {
 		if strings.EqualFold(name, s.name) {
@@ -25,6 +26,7 @@ func separatorNamed(name string) string {
 	return strings.ReplaceAll(name, `\t`, "\t")
 }
 
+// separatorName returns what messages call a separator.
 func separatorName(text string) string {
 	for _, s := range separators {
 		if text == s.text {
@@ -34,7 +36,8 @@ func separatorName(text string) string {
 	return quote(text)
 }
 
-// declaredSeparator reads the first line by which some exports instruct Excel.
+// declaredSeparator reads a first line such as "sep=;", by which some exports tell Excel
+// their separator.
 func declaredSeparator(line string) (string, bool) {
 	line = strings.Trim(line, `"`)
 	if len(line) < len("sep=;") || !strings.EqualFold(line[:4], "sep=") || strings.Trim(line[5:], ",;") != "" {
@@ -43,8 +46,8 @@ func declaredSeparator(line string) (string, bool) {
 	return line[4:5], true
 }
 
-// settleDialect tells from the start of a file what d leaves open.
-func (r *Reader) settleDialect(in input, d dialect) (_ dialect, err error) {
+// detectDialect completes d with what the start of the file shows.
+func (r *Reader) detectDialect(in input, d dialect) (_ dialect, err error) {
 	head := in.head
 	if i := strings.LastIndexAny(head, "\r\n"); in.rest != nil && i > 0 {
 		head = head[:i]
@@ -63,18 +66,19 @@ func (r *Reader) settleDialect(in input, d dialect) (_ dialect, err error) {
 	if !chosen && d.separator != "," {
 		r.summary.assume("The separator is %s (change with --separator).", separatorName(d.separator))
 	}
-	if d.escape == escapeOpen && usesBackslashes(head, d) {
+	if d.escape == escapeDefault && usesBackslashes(head, d) {
 		d.escape = escapeBackslash
 		r.summary.assume(`A quote within quotes is written \" (change with --escape).`)
 	}
-	d.usualWidth = try(head, d, evidenceRows).width
+	d.usualWidth = tryDialect(head, d, evidenceRows).width
 	return d, nil
 }
 
 // edgeLine matches a line as networkx writes it: two nodes and their attributes.
 var edgeLine = regexp.MustCompile(`^[^\s,;|]+([ \t,;|])[ \t]*[^\s,;|]+[ \t,;|]+\{(['"].*:.*)?\}$`)
 
-// edgeListSeparator returns the separator if the first lines are all such.
+// edgeListSeparator returns the separator if all of the first lines match edgeLine, and
+// otherwise "".
 func edgeListSeparator(head string) (separator string) {
 	text := newWindow(strings.NewReader(head), 0)
 	for range sampleRows {
@@ -95,29 +99,31 @@ func edgeListSeparator(head string) (separator string) {
 	return separator
 }
 
-// usesBackslashes reports whether they explain more rows than doubled quotes do.
+// usesBackslashes reports whether backslash escapes give more regular rows than doubled
+// quotes do.
 func usesBackslashes(head string, d dialect) bool {
 	if d.noQuotes || d.exported || !strings.Contains(head, `\"`) {
 		return false
 	}
 	regular := func(e escape) int {
 		d.escape = e
-		return try(head, d, len(head)).regular
+		return tryDialect(head, d, len(head)).regular
 	}
 	return regular(escapeBackslash) > regular(escapeQuote)
 }
 
-// trial is how well a separator explains the start of a file.
+// A trial measures how well a dialect fits the start of a file.
 type trial struct {
 	separator  string
-	rows       int  // that are neither blank nor comments
-	split      int  // of them, those with several cells
-	regular    int  // of those, the ones with the most common number of cells
+	rows       int  // the rows that are neither blank nor comments
+	split      int  // those among them that have several cells
+	regular    int  // those that have the most common number of cells
 	width      int  // that number of cells
-	splitsLast bool // so the rows that it leaves whole may be a long title
+	splitsLast bool // the last row has several cells, so the others may be a long title
 }
 
-func try(head string, d dialect, maxRows int) trial {
+// tryDialect parses at most maxRows rows of head.
+func tryDialect(head string, d dialect, maxRows int) trial {
 	t := trial{separator: d.separator}
 	source := delimited{dialect: d, text: newWindow(strings.NewReader(head), 0)}
 	var rows []*row
@@ -126,7 +132,7 @@ func try(head string, d dialect, maxRows int) trial {
 		if source.next(next) != nil {
 			break
 		}
-		if next.isBlank() || next.role == roleComment || next.marked && len(next.cells) < 2 {
+		if next.isBlank() || next.role == roleComment || next.hasCommentMark && len(next.cells) < 2 {
 			continue
 		}
 		rows = append(rows, next)
@@ -144,10 +150,12 @@ func (t trial) compare(other trial) int {
 	return cmp.Or(cmp.Compare(t.split, other.split), cmp.Compare(t.regular, other.regular))
 }
 
-func (t trial) convinces() bool { return 2*t.split > t.rows || t.splitsLast && t.split > 1 }
+// isConvincing reports whether the separator splits most rows, or at least the last ones.
+func (t trial) isConvincing() bool { return 2*t.split > t.rows || t.splitsLast && t.split > 1 }
 
-// detectSeparator picks the separator that splits the most rows, most evenly.
-// Spaces are common inside values, so they are the last resort.
+// detectSeparator chooses the separator that splits the most rows, and among equals the
+// one that splits them most evenly. Spaces are common inside values, so they are the last
+// resort. ragged says that rows may differ in length, as baskets do.
 func detectSeparator(head string, d dialect, ragged bool) (string, error) {
 	if d.exported {
 		return head[1:2], nil
@@ -155,7 +163,7 @@ func detectSeparator(head string, d dialect, ragged bool) (string, error) {
 	trials := make([]trial, len(separators))
 	for i, s := range separators {
 		d.separator = s.text
-		trials[i] = try(head, d, sampleRows)
+		trials[i] = tryDialect(head, d, sampleRows)
 	}
 	space, trials := trials[len(trials)-1], trials[:len(trials)-1]
 	slices.SortStableFunc(trials, func(a, b trial) int { return b.compare(a) })
@@ -163,22 +171,22 @@ func detectSeparator(head string, d dialect, ragged bool) (string, error) {
 	spaceFitsAll := space.regular == space.rows && space.regular > best.split
 
 	switch {
-	case ragged && best.split > second.split && (best.convinces() || 10*best.split > space.split):
+	case ragged && best.split > second.split && (best.isConvincing() || 10*best.split > space.split):
 		return best.separator, nil
 	case ragged && best.split == 0 && space.split == 0:
 		return ",", nil
-	case best.convinces() && spaceFitsAll:
+	case best.isConvincing() && spaceFitsAll:
 		return "", ambiguous(best, space)
-	case best.convinces() && best.compare(second) == 0 && (best.separator != "\t" || strings.Contains(head, second.separator+"\t")):
+	case best.isConvincing() && best.compare(second) == 0 && (best.separator != "\t" || strings.Contains(head, second.separator+"\t")):
 		return "", ambiguous(best, second)
-	case best.convinces() || best.split > 0 && !spaceFitsAll && best.split >= space.regular:
+	case best.isConvincing() || best.split > 0 && !spaceFitsAll && best.split >= space.regular:
 		return best.separator, nil
-	case space.convinces():
+	case space.isConvincing():
 		return " ", nil
 	case best.split > 0:
 		return best.separator, nil
 	case space.rows == 0 || strings.Contains(head, `"`) && !d.noQuotes && strings.Contains(head, ","):
-		return ",", nil // there is no row, or the quotes are at fault, which reading will report
+		return ",", nil // There is no row, or a quote is wrong, which reading will report.
 	}
 	return "", errors.New("the file has one column, and a member and a key need two; if something other than a comma, tab, semicolon, pipe or space separates them, name it with --separator")
 }

@@ -52,7 +52,8 @@ func (changed parts) zipped(t require.TestingT) string {
 	return file.String()
 }
 
-// sheet returns XML for rows whose cells stand between bars, each as text or as XML.
+// sheet returns the XML of a sheet. In each row, | separates the cells, which are text or
+// XML. merged lists the merged ranges.
 func sheet(merged string, rows ...string) string {
 	var xml strings.Builder
 	for _, row := range rows {
@@ -92,8 +93,8 @@ func TestADamagedWorkbookLoadsNothing(t *testing.T) {
 		"endless depth":  parts{sheetPart: sheet("", "a|b", strings.Repeat("<c>", 1e5))}.zipped(t),
 		"bad merge":      parts{sheetPart: sheet("A1:?", "a|b")}.zipped(t),
 	}
-	for _, late := range []string{"a & b", "\x00", "</c>", `</t></is></c><c r="ZZZZ1"><is><t>`, `</t></is></c><c s="x"><is><t>`} {
-		broken[late] = parts{sheetPart: strings.Replace(long, "last", late, 1)}.zipped(t)
+	for _, lateGuesses := range []string{"a & b", "\x00", "</c>", `</t></is></c><c r="ZZZZ1"><is><t>`, `</t></is></c><c s="x"><is><t>`} {
+		broken[lateGuesses] = parts{sheetPart: strings.Replace(long, "last", lateGuesses, 1)}.zipped(t)
 	}
 	for n := range len(short) {
 		broken[fmt.Sprint("cut at ", n)] = parts{sheetPart: short[:n]}.zipped(t)
@@ -103,10 +104,10 @@ func TestADamagedWorkbookLoadsNothing(t *testing.T) {
 		assert.ErrorContains(t, got.err, "is damaged", name)
 		assert.Empty(t, got.tuples, name)
 	}
-	sound := parts{sheetPart: short}.zipped(t)
-	assert.Equal(t, []tuple{{"a", "one"}, {"a", "b"}}, read(t, sound, Options{}).tuples)
-	assert.ErrorContains(t, read(t, sound[:len(sound)-30], Options{}).err, "cut off")
-	assert.ErrorContains(t, read(t, parts{sheetPart: short + strings.Repeat(" ", 64<<20)}.zipped(t), Options{}).err, "without end")
+	valid := parts{sheetPart: short}.zipped(t)
+	assert.Equal(t, []tuple{{"a", "one"}, {"a", "b"}}, read(t, valid, Options{}).tuples)
+	assert.ErrorContains(t, read(t, valid[:len(valid)-30], Options{}).err, "cut off")
+	assert.ErrorContains(t, read(t, parts{sheetPart: short + strings.Repeat(" ", 64<<20)}.zipped(t), Options{}).err, "decompression bomb")
 }
 
 func TestEachTypeOfCell(t *testing.T) {
@@ -133,8 +134,8 @@ func TestFailedFormulasAreMissingValues(t *testing.T) {
 	const failed, unsaved = `<c t="e"><f>1/0</f><v>#TIMEOUT!</v></c>`, "<c><f>A1</f><v/></c>"
 	got := readSheet(t, xy("user", "device"), "", "user|device|note", "a|"+failed, failed+"|d", "b|d|"+failed, "c|"+unsaved, unsaved+"|"+unsaved)
 	assert.Equal(t, []tuple{{"b", "d"}}, got.tuples)
-	assert.Contains(t, got.told, "error, such as #TIMEOUT! (rows 2, 3)")
-	assert.Contains(t, got.told, "never calculated (rows 5, 6)")
+	assert.Contains(t, got.messages, "error, such as #TIMEOUT! (rows 2, 3)")
+	assert.Contains(t, got.messages, "never calculated (rows 5, 6)")
 }
 
 func TestMergedCellsCountWhereverTheyShow(t *testing.T) {
@@ -157,8 +158,8 @@ func TestRoundedIDsGetAWarning(t *testing.T) {
 		"<c><v>4000123412341234</v></c>":       false, // and so has this writer
 		"<c><v>400012341234120</v></c>":        false,
 	} {
-		assert.Equal(t, warns, strings.Contains(readSheet(t, xy("1", "2"), "", "a|"+cell).told, "15 digits"), cell)
-		assert.NotContains(t, readSheet(t, xy("1", "2"), "", "a|b|"+cell).told, "15 digits", cell)
+		assert.Equal(t, warns, strings.Contains(readSheet(t, xy("1", "2"), "", "a|"+cell).messages, "15 digits"), cell)
+		assert.NotContains(t, readSheet(t, xy("1", "2"), "", "a|b|"+cell).messages, "15 digits", cell)
 	}
 }
 
@@ -184,7 +185,7 @@ func TestPlaceholderResultsOfFormulasAreMissingValues(t *testing.T) {
 	} {
 		got := read(t, p.zipped(t), xy("user", "key"))
 		assert.Equal(t, []tuple{{"d", "0"}, {"e", "7"}}, got.tuples)
-		assert.Contains(t, got.told, "never calculated (rows 2, 3, 4, 7)")
+		assert.Contains(t, got.messages, "never calculated (rows 2, 3, 4, 7)")
 	}
 	assert.Equal(t, []tuple{{"a", "0"}}, readSheet(t, xy("user", "key"), "", "user|key", "a|"+zero).tuples, "a calculated zero is a value")
 	assert.Empty(t, readSheet(t, xy("user", "key"), "", "user|key", "a|<c><f>A1</f></c>").tuples)

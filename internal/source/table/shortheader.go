@@ -20,7 +20,7 @@ func (r *Reader) checkHeaderLength(sample, rows []*row) error {
 		return nil
 	}
 	width, count := commonWidth(rows)
-	overflows := func(row *row) bool { return len(row.cells) == width && row.extent() > l.room }
+	overflows := func(row *row) bool { return len(row.cells) == width && row.extent() > l.maxExtent }
 	if width <= len(l.names) || count < 2 || 10*count < 9*len(rows) || !slices.ContainsFunc(rows, overflows) {
 		return nil
 	}

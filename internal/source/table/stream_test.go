@@ -23,7 +23,7 @@ import (
 	"github.com/costar-db/costar/internal/wire/format"
 )
 
-// longRows reach well beyond the sample and the head of a file.
+// longRows is enough rows to reach well beyond the sample and the head of a file.
 const longRows = 30_000
 
 func longTable(rowFormat string) string {
@@ -58,12 +58,12 @@ func TestRowsAndLinesSurviveAnyReadSize(t *testing.T) {
 					t.Fatalf("%s: row %d is %q", name, i, tu)
 				}
 			}
-			assert.Contains(t, got.told, fmt.Sprintf("without a key (line %d)", longRows*form.linesPerRow+1), name)
+			assert.Contains(t, got.messages, fmt.Sprintf("without a key (line %d)", longRows*form.linesPerRow+1), name)
 		}
 	}
 }
 
-func TestALateFaultComesAfterAllRowsBeforeIt(t *testing.T) {
+func TestALateErrorComesAfterAllRowsBeforeIt(t *testing.T) {
 	table := longTable("user-%d,device-%d\n")
 	for want, src := range map[string]io.Reader{
 		"line 30001: the row has 3 cells":        strings.NewReader(table + "a,b,c\nd,e\n"),
@@ -76,7 +76,7 @@ func TestALateFaultComesAfterAllRowsBeforeIt(t *testing.T) {
 	}
 }
 
-func TestACutArchiveYieldsNoHalfRow(t *testing.T) {
+func TestATruncatedArchiveYieldsNoPartialRow(t *testing.T) {
 	whole := gzipped(t, longTable("user-%d,device-%d-end\n"))
 	got := read(t, whole[:len(whole)*9/10], Options{})
 	require.ErrorContains(t, got.err, fmt.Sprintf("line %d: the file is cut off", len(got.tuples)+1))
@@ -163,7 +163,7 @@ func TestExportsReadBackExactly(t *testing.T) {
 			require.NoError(t, err)
 			got := read(t, export.String(), Options{})
 			require.NoError(t, got.err, "%q", export.String())
-			require.ElementsMatch(t, want, got.tuples, "%q\n%s", export.String(), got.told)
+			require.ElementsMatch(t, want, got.tuples, "%q\n%s", export.String(), got.messages)
 		}
 	})
 }

@@ -12,15 +12,16 @@ import (
 
 const maxListedCells = 24
 
-// Summary is the account of a file. Its texts are safe to print on a terminal.
+// A Summary reports what happened while a file was read. Its texts are safe to print on a
+// terminal.
 type Summary struct {
 	// Assumed has a sentence for each guess that [Open] made.
 	Assumed []string
-	// Rows counts the tuples handed on, repeated ones included.
+	// Rows counts the tuples that were delivered, including duplicates.
 	Rows int
 	// Multiplies says that a row can give several tuples.
 	Multiplies bool
-	// Changes counts the records handed on under --id or --at.
+	// Changes counts the records that were delivered under --id or --at.
 	Changes int
 	// Skipped counts the rows that were broken or gave no tuple.
 	Skipped int
@@ -29,40 +30,43 @@ type Summary struct {
 	// AbsentKeys are the keys whose columns the file lacks.
 	AbsentKeys []mapping.AbsentKey
 
-	tally  notes.Tally
-	unit   string
-	late   []string // guesses made after Open
-	opened bool
-	empty  bool
+	tally       notes.Tally
+	unit        string   // "line" or "row"
+	lateGuesses []string // the guesses that were made after Open returned
+	opened      bool     // Open has returned
+	empty       bool     // the file has no rows
 }
 
+// assume records a guess.
 func (s *Summary) assume(format string, args ...any) {
-	if sentence := fmt.Sprintf(format, args...); s.opened {
-		s.late = append(s.late, sentence)
+	sentence := fmt.Sprintf(format, args...)
+	if s.opened {
+		s.lateGuesses = append(s.lateGuesses, sentence)
 	} else {
 		s.Assumed = append(s.Assumed, sentence)
 	}
 }
 
-// add takes the notes on the next rows.
+// add merges in the notes on the next rows.
 func (s *Summary) add(later *notes.Tally) {
 	s.tally.Merge(later)
 	s.Skipped, s.Filtered = s.tally.Skipped, s.tally.Filtered
 }
 
-// Notes returns what to tell once the file has been read: the rows that were
-// skipped, with their lines, and warnings, which start with "warning: ".
+// Notes returns the messages to show once the file has been read: late guesses, skipped
+// rows with their line numbers, and warnings, which start with "warning: ".
 func (s Summary) Notes() []string {
-	told := slices.Concat(s.late, s.tally.Sentences(s.unit))
+	messages := slices.Concat(s.lateGuesses, s.tally.Sentences(s.unit))
 	if s.empty {
-		told = append(told, "warning: the file has no rows.")
+		messages = append(messages, "warning: the file has no rows.")
 	}
-	return told
+	return messages
 }
 
-// quote shows a cell in a message, whatever its encoding.
-func quote(text string) string { return notes.Quote(readable(text)) }
+// quote formats a cell for a message, whatever its encoding.
+func quote(text string) string { return notes.Quote(decodeLeniently(text)) }
 
+// quoteAll formats the first cells of a row for a message.
 func quoteAll(cells []string) string {
 	cells = cells[:(&row{cells: cells}).extent()]
 	var quoted []string

@@ -64,7 +64,7 @@ func (r *Reader) surveyRemainingRows() {
 }
 
 func (r *Reader) observeTimes(row *row) {
-	if row.role == roleData && row.fault == "" && !row.isBlank() && !r.isComment(row) {
+	if row.role == roleData && row.problem == "" && !row.isBlank() && !r.isComment(row) {
 		r.surveyed++
 		r.timeSurvey.Observe(&mapping.Record{Line: row.line, Number: r.surveyed, Cells: row.cells, Types: row.types, Times: row.times})
 	}

@@ -39,7 +39,7 @@ func TestALaterRowSettlesTheOrderOfDates(t *testing.T) {
 			require.Len(t, got.tuples, c.rows+2)
 			assert.Equal(t, tuple{"kim", c.want}, got.tuples[0])
 			assert.Equal(t, []tuple{{"lou", "2025-04-25"}, {"kim", c.want}}, got.tuples[c.rows:])
-			assert.Contains(t, got.told, `as "`+c.last+`" shows`)
+			assert.Contains(t, got.messages, `as "`+c.last+`" shows`)
 		}
 	}
 	left, err := os.ReadDir(temp)
@@ -78,6 +78,6 @@ func TestNumbersAsTimes(t *testing.T) {
 	} {
 		got := read(t, "user,seen\nkim,"+number+"\n", byDay())
 		assert.Equal(t, []tuple{{"kim", want[0]}}, got.tuples)
-		assert.Contains(t, got.told, want[1])
+		assert.Contains(t, got.messages, want[1])
 	}
 }

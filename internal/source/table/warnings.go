@@ -9,7 +9,7 @@ import (
 	"github.com/costar-db/costar/internal/source/notes"
 )
 
-// inspect warns of what is read as it stands but may not be meant so.
+// inspect adds warnings for a row that was read successfully but looks suspicious.
 func (c *converter) inspect(row *row, gaveTuples bool) {
 	l := &c.layout
 	if l.op >= 0 && isDeletion(row.cell(l.op)) {
@@ -20,7 +20,7 @@ func (c *converter) inspect(row *row, gaveTuples bool) {
 	}
 	if row.inexactColumn != "" {
 		c.batch.Notes.AddDetail(notes.InexactFloat, row.line, quote(row.inexactColumn))
-	} else if len(row.inSheet) == 0 && c.usesRounded(row) {
+	} else if len(row.sheetCells) == 0 && c.usesRounded(row) {
 		c.note(row, notes.Rounded)
 	}
 	if !c.traits.delimited {
@@ -35,7 +35,7 @@ func (c *converter) inspect(row *row, gaveTuples bool) {
 	if row.backslashed {
 		c.note(row, notes.Backslash)
 	}
-	if row.marked && !l.marksAreData {
+	if row.hasCommentMark && !l.marksAreData {
 		c.note(row, notes.Marked)
 	}
 	if !c.traits.exported {
@@ -44,12 +44,12 @@ func (c *converter) inspect(row *row, gaveTuples bool) {
 	if slices.Equal(row.cells, l.names) {
 		c.note(row, notes.HeaderAsData)
 	}
-	if slices.ContainsFunc(row.cells, startsWithQuote) && c.usesCell(row, isGuarded) {
+	if slices.ContainsFunc(row.cells, startsWithQuote) && c.usesCell(row, hasFormulaEscape) {
 		c.note(row, notes.Guarded)
 	}
 }
 
-// usesCell reports whether one of the cells that the plan reads is such.
+// usesCell reports whether any cell that the plan reads satisfies the predicate.
 func (c *converter) usesCell(row *row, is func(string) bool) bool {
 	if c.layout.used == nil {
 		return slices.ContainsFunc(row.cells, is)
@@ -57,7 +57,8 @@ func (c *converter) usesCell(row *row, is func(string) bool) bool {
 	return slices.ContainsFunc(c.layout.used, func(column int) bool { return is(row.cell(column)) })
 }
 
-// usesRounded is usesCell(row, isRounded) without its calls, since every row asks.
+// usesRounded is usesCell(row, isRounded) without the indirect calls, because it runs for
+// every row.
 func (c *converter) usesRounded(row *row) bool {
 	for _, column := range c.layout.used {
 		if isRounded(row.cell(column)) {
@@ -69,7 +70,8 @@ func (c *converter) usesRounded(row *row) bool {
 
 func hasLineBreak(value string) bool { return strings.ContainsAny(value, "\r\n") }
 
-// isRounded recognizes what a spreadsheet makes of a long id: 1.23457E+15.
+// isRounded recognizes a long id that a spreadsheet or a float has rounded, such as
+// 1.23457E+15.
 func isRounded(value string) bool {
 	n := len(value)
 	return n >= len("1.2E+11") && value[n-3] == '+' && value[n-4]|0x20 == 'e' && (value[1] == '.' || value[1] == ',')
@@ -77,21 +79,24 @@ func isRounded(value string) bool {
 
 func startsWithQuote(value string) bool { return value != "" && value[0] == '\'' }
 
-// isGuarded recognizes the quote that an export puts before a formula.
-func isGuarded(value string) bool {
+// hasFormulaEscape recognizes the ' that an export puts before a value which a spreadsheet
+// would run as a formula.
+func hasFormulaEscape(value string) bool {
 	rest, quoted := strings.CutPrefix(value, "'")
 	return quoted && strings.IndexAny(rest, "=+-@＝＋－＠ \t\r\n") == 0
 }
 
-// An opRule says which values in the column op make a row an event that is no tuple.
+// An opRule says which values in the column op mark a row as an event other than an
+// insert. Loading such a row as a tuple would be wrong.
 type opRule uint8
 
 const (
-	opIsData  opRule = iota // the other columns are not those of events
-	opIfKnown               // they are, but were chosen by the user
-	opUnlessInsert
+	opIsData       opRule = iota // none, because the table lacks the columns x and y of events
+	opIfKnown                    // the known ops, because the table has x and y but the user chose the columns
+	opUnlessInsert               // every value except insert
 )
 
+// isOtherEvent applies the layout's opRule to a value.
 func (l *layout) isOtherEvent(op string) bool {
 	if l.opRule == opIsData || op == "" || op == string(api.OpInsert) {
 		return false
@@ -100,7 +105,7 @@ func (l *layout) isOtherEvent(op string) bool {
 	return l.opRule == opUnlessInsert || slices.ContainsFunc(known, func(name string) bool { return strings.EqualFold(name, op) })
 }
 
-// isDeletion recognizes the op of a deletion in the usual logs of changes.
+// isDeletion recognizes the op of a deletion in common change logs.
 func isDeletion(op string) bool {
 	return op == "d" || op == "D" || strings.EqualFold(op, string(api.OpDelete))
 }

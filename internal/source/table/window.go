@@ -12,21 +12,22 @@ import (
 
 const blockBytes = 64 << 10
 
-// window holds the unread part of a block of text. Rows and cells are slices of
-// it, so there is an allocation for each block and none for each row.
+// A window holds the unread part of a block of text. Rows and cells are substrings of the
+// block, so reading allocates once for each block and not for each row.
 type window struct {
-	src    io.Reader // nil for a chunk, which has its text from the start
+	src    io.Reader // nil for a chunk, whose whole text is given by reset
 	text   string
-	line   int   // how many lines lie before text
-	err    error // why src has ended
+	line   int   // how many lines precede text
+	err    error // io.EOF or the read error, once src has ended
 	buffer []byte
 	hasCR  bool // text may hold a carriage return
 
-	// For the shortcut: the text as it once was, and the marks at its start.
-	marked            string
+	// These serve the fast path. markedText is what text was when it was last scanned, and
+	// marks are the offsets into it that have not been passed yet.
+	markedText        string
 	marks, markBuffer []uint32
 
-	unescaped []byte // cells that differ from their text
+	unescaped []byte // storage for cells that are not substrings, because they had escapes
 
 	_ cpu.CacheLinePad
 }
@@ -35,7 +36,7 @@ func newWindow(src io.Reader, linesBefore int) *window {
 	return &window{src: src, line: linesBefore}
 }
 
-// reset starts over with a text.
+// reset makes the window start again with another text.
 func (w *window) reset(text string, linesBefore int) {
 	w.setText(text)
 	w.line = linesBefore
@@ -45,29 +46,30 @@ func (w *window) reset(text string, linesBefore int) {
 }
 
 func (w *window) setText(text string) {
-	w.text, w.marked, w.marks = text, text, nil
+	w.text, w.markedText, w.marks = text, text, nil
 	w.hasCR = strings.Contains(text, "\r")
 }
 
-// remainder returns all that has not been read yet.
+// remainder returns a reader of everything that has not been read yet.
 func (w *window) remainder() io.Reader {
 	if w.err != nil {
-		return io.MultiReader(strings.NewReader(w.text), failure{w.err})
+		return io.MultiReader(strings.NewReader(w.text), failingReader{w.err})
 	}
 	return io.MultiReader(strings.NewReader(w.text), w.src)
 }
 
-type failure struct{ err error }
+// A failingReader returns an error from every read.
+type failingReader struct{ err error }
 
-func (f failure) Read([]byte) (int, error) { return 0, f.err }
+func (f failingReader) Read([]byte) (int, error) { return 0, f.err }
 
-// grow reads on. It returns io.EOF at the end, and any other error only once the
-// text before it has been handed out, so that a line cut off by a read error is
-// never taken for the last line.
+// grow reads more text. It returns io.EOF at the end of the input. A read error is
+// returned only after the text before it has been consumed, so a line that the error has
+// cut off is never mistaken for the last line.
 func (w *window) grow() error {
 	switch {
 	case w.src == nil:
-		return errUndecided
+		return errNeedsSequentialRead
 	case errors.Is(w.err, io.EOF):
 		return io.EOF
 	case w.err != nil:
@@ -75,7 +77,8 @@ func (w *window) grow() error {
 	case len(w.text) > maxRowBytes:
 		return fmt.Errorf("line %d: the row is longer than %s; if the format was mistaken, pass --input-format", w.line+1, rowLimit)
 	}
-	// At least doubling the text keeps the rescans of a long row linear.
+	// The caller rescans an unfinished row. At least doubling the text keeps that work
+	// linear.
 	want := max(2*len(w.text), 1)
 	w.buffer = slices.Grow(append(w.buffer[:0], w.text...), max(len(w.text), blockBytes))
 	for len(w.buffer) < want && w.err == nil {
@@ -87,18 +90,20 @@ func (w *window) grow() error {
 	return nil
 }
 
-// nextLine returns a line and its end: LF, CRLF, CR, or nothing for the last.
+// nextLine returns a line and its terminator, which is LF, CRLF, CR, or empty for the last
+// line.
 func (w *window) nextLine() (line, end string, err error) {
 	for {
 		i := w.lineLen()
-		if rest := w.text[i:]; rest != "" && (rest != "\r" || w.src == nil) { // no chunk ends inside a CRLF
+		if rest := w.text[i:]; rest != "" && (rest != "\r" || w.src == nil) { // A chunk never ends inside a CRLF.
 			line, end = w.text[:i], rest[:1]
 			if strings.HasPrefix(rest, "\r\n") {
 				end = rest[:2]
 			}
 			break
 		}
-		if err := w.grow(); errors.Is(err, io.EOF) && w.text != "" {
+		err := w.grow()
+		if errors.Is(err, io.EOF) && w.text != "" {
 			line, end = w.text[:i], w.text[i:]
 			break
 		} else if err != nil {
@@ -110,6 +115,7 @@ func (w *window) nextLine() (line, end string, err error) {
 	return line, end, nil
 }
 
+// lineLen returns the length of the first line of text, without its terminator.
 func (w *window) lineLen() int {
 	if !w.hasCR {
 		if i := strings.IndexByte(w.text, '\n'); i >= 0 {
@@ -125,7 +131,7 @@ func (w *window) lineLen() int {
 	return len(w.text)
 }
 
-// advance passes over n bytes, which must not end between CR and LF.
+// advance consumes n bytes, which must not end between a CR and its LF.
 func (w *window) advance(n int) {
 	passed := w.text[:n]
 	w.line += strings.Count(passed, "\n")

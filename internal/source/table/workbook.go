@@ -12,15 +12,15 @@ import (
 	"github.com/costar-db/costar/internal/source/xlsx"
 )
 
-// workbook reads one sheet of an Excel file.
+// workbook is the source for one sheet of an Excel file.
 type workbook struct {
-	whole *wholeFile
+	whole *randomAccessFile
 	file  *xlsx.Workbook
 	rows  *xlsx.Rows
 }
 
 func (r *Reader) openWorkbook(src io.Reader, in input) error {
-	whole, err := openWhole(src, in)
+	whole, err := openRandomAccess(src, in)
 	if err != nil {
 		return err
 	}
@@ -42,10 +42,12 @@ func (r *Reader) openWorkbook(src io.Reader, in input) error {
 	return err
 }
 
+// chooseSheet returns the sheet that --sheet names, or else the only one that shows a
+// table.
 func (w *workbook) chooseSheet(wanted string) (xlsx.Sheet, error) {
 	sheets := w.file.Sheets
 	if wanted != "" {
-		if i := slices.IndexFunc(sheets, func(s xlsx.Sheet) bool { return fold(s.Name) == fold(wanted) }); i >= 0 {
+		if i := slices.IndexFunc(sheets, func(s xlsx.Sheet) bool { return foldName(s.Name) == foldName(wanted) }); i >= 0 {
 			return sheets[i], nil
 		}
 		if n, err := strconv.Atoi(wanted); err == nil && 1 <= n && n <= len(sheets) {
@@ -55,8 +57,9 @@ func (w *workbook) chooseSheet(wanted string) (xlsx.Sheet, error) {
 	}
 	var tables []xlsx.Sheet
 	for _, sheet := range sheets {
-		if shows, err := w.showsTable(sheet); err != nil {
-			return sheet, err // it may well have been the one
+		shows, err := w.showsTable(sheet)
+		if err != nil {
+			return sheet, err // The damaged sheet may be the one with the table.
 		} else if shows {
 			tables = append(tables, sheet)
 		}
@@ -64,7 +67,10 @@ func (w *workbook) chooseSheet(wanted string) (xlsx.Sheet, error) {
 	if len(tables) > 1 {
 		return xlsx.Sheet{}, fmt.Errorf("the workbook has tables on the sheets %s; choose one with --sheet", quoteSheets(tables))
 	}
-	return append(tables, sheets[0])[0], nil
+	if len(tables) == 0 {
+		return sheets[0], nil
+	}
+	return tables[0], nil
 }
 
 func quoteSheets(sheets []xlsx.Sheet) string {
@@ -83,7 +89,8 @@ func (w *workbook) showsTable(sheet xlsx.Sheet) (bool, error) {
 	rows := w.file.Peek(sheet)
 	defer rows.Close()
 	for range sampleRows {
-		if cells, _, err := rows.Next(nil); errors.Is(err, io.EOF) {
+		cells, _, err := rows.Next(nil)
+		if errors.Is(err, io.EOF) {
 			break
 		} else if err != nil || len(cells) > 1 {
 			return err == nil, err
@@ -93,28 +100,29 @@ func (w *workbook) showsTable(sheet xlsx.Sheet) (bool, error) {
 }
 
 func (w *workbook) next(into *row) (err error) {
-	into.inSheet, into.line, err = w.rows.Next(into.inSheet)
+	into.sheetCells, into.line, err = w.rows.Next(into.sheetCells)
 	if err != nil {
 		return err
 	}
-	for _, cell := range into.inSheet {
+	for _, cell := range into.sheetCells {
 		into.set(cell.Column, strings.Trim(cell.Text, blanks))
 		into.setTime(cell.Column, cell.Time)
 	}
 	return nil
 }
 
-// settleSheetCells notes the flaws of the cells in use, and spreads merged cells
-// sideways. That waits for the layout, or else a title would look like a header.
+// settleSheetCells notes the flaws of the cells in use, and copies a merged cell's value
+// into the used columns that it covers. This must wait until the layout is known, or a
+// merged title would look like a header.
 func (c *converter) settleSheetCells(row *row) {
 	used := c.layout.used
 	var noted [xlsx.Rounded + 1]bool
-	for _, cell := range row.inSheet {
+	for _, cell := range row.sheetCells {
 		inUse := used == nil || slices.Contains(used, cell.Column)
 		for i, column := range used {
-			// What covers both the member and a key is a heading.
+			// A merged cell that covers both the member and a key is a heading, not a value.
 			isHeading := cell.Column == used[0] || i == 0 && slices.Contains(used, cell.Column)
-			if cell.Column < column && column <= cell.Column+cell.Beyond && !isHeading {
+			if cell.Column < column && column <= cell.Column+cell.MergedColumns && !isHeading {
 				inUse = true
 				if cell.Flaw != xlsx.Failed {
 					row.set(column, row.cell(cell.Column))
@@ -122,7 +130,7 @@ func (c *converter) settleSheetCells(row *row) {
 				}
 			}
 		}
-		if cell.Flaw == xlsx.Sound && isRounded(cell.Text) {
+		if cell.Flaw == xlsx.NoFlaw && isRounded(cell.Text) {
 			cell.Flaw = xlsx.Rounded
 		}
 		if cell.Flaw == xlsx.Failed {

@@ -40,7 +40,7 @@ func TestWorkbookIsReadLikeText(t *testing.T) {
 			got := read(t, content, o)
 			require.NoError(t, got.err)
 			assert.Equal(t, loginTuples, got.tuples)
-			assert.Contains(t, got.told, "without a key (row 7)")
+			assert.Contains(t, got.messages, "without a key (row 7)")
 		}
 	}
 

@@ -18,21 +18,24 @@ import (
 )
 
 const (
-	// maxItemBytes bounds the XML of one row or text, and so the decoder's memory.
+	// maxItemBytes bounds the XML of one row or one string, and thereby the decoder's
+	// memory.
 	maxItemBytes = 16 << 20
 	maxDepth     = 64
 )
 
-// A part is an XML file in the archive. After the first error it has no more elements.
+// A part is an XML file in the archive that is being read. It keeps its first error, and
+// yields no more elements after it, so callers need to check only at the end.
 type part struct {
 	io.Closer
-	budget  io.LimitedReader
+	budget  io.LimitedReader // limits the XML of the current row or string
 	decoder *xml.Decoder
-	open    []xml.Name // the elements that it stands in
+	open    []xml.Name // the elements that enclose the current position
 	err     error
 }
 
-// openPart returns a part that stands in its root element, which must have this name.
+// openPart returns a part that is positioned inside its root element, which must have the
+// given name.
 func openPart(file *zip.File, root string) *part {
 	p := &part{Closer: io.NopCloser(nil)}
 	content, err := file.Open()
@@ -53,17 +56,19 @@ func openPart(file *zip.File, root string) *part {
 		p.token()
 	}
 	if p.err == nil && p.open[0].Local != root {
-		p.failf("it is no %s", root)
+		p.failf("its root element is not %s", root)
 	}
 	return p
 }
 
+// failf records an error, unless there is one already.
 func (p *part) failf(format string, args ...any) {
 	if p.err == nil {
 		p.err = fmt.Errorf(format, args...)
 	}
 }
 
+// token returns the next token, and keeps track of the open elements.
 func (p *part) token() xml.Token {
 	token, err := p.decoder.RawToken()
 	var syntax *xml.SyntaxError
@@ -86,13 +91,14 @@ func (p *part) token() xml.Token {
 		if last := len(p.open) - 1; last >= 0 && p.open[last] == t.Name {
 			p.open = p.open[:last]
 		} else {
-			p.failf("%s ends where it has not begun", notes.Quote(t.Name.Local))
+			p.failf("the element %s is closed but was not opened", notes.Quote(t.Name.Local))
 		}
 	}
 	return token
 }
 
-// child goes to the next element in the one at a depth, or to the end of that.
+// child enters the next child of the open element at the given depth. If there is none, it
+// moves past that element's end and returns false.
 func (p *part) child(depth int) (element, bool) {
 	for p.err == nil && len(p.open) >= depth {
 		if start, ok := p.token().(xml.StartElement); ok && len(p.open) == depth+1 {
@@ -102,21 +108,23 @@ func (p *part) child(depth int) (element, bool) {
 	return element{}, false
 }
 
-// children yields the elements in the one that was just entered.
+// children yields the children of the element that was just entered.
 func (p *part) children() iter.Seq[element] {
 	return func(yield func(element) bool) {
 		for depth := len(p.open); ; {
-			if e, ok := p.child(depth); !ok || !yield(e) {
+			e, ok := p.child(depth)
+			if !ok || !yield(e) {
 				return
 			}
 		}
 	}
 }
 
-// resetBudget allows for another row or text.
+// resetBudget allows the XML of another row or string to be read.
 func (p *part) resetBudget() { p.budget.N = maxItemBytes }
 
-// finish reads what is left, for only then is the archive's checksum compared.
+// finish reads the rest of the part and closes it. The archive verifies a part's checksum
+// only at its end.
 func (p *part) finish() error {
 	defer p.Close()
 	for ; p.err == nil && len(p.open) > 0; p.resetBudget() {
@@ -139,7 +147,8 @@ func (p *part) text() string {
 	return unescape(string(text))
 }
 
-// richText joins the runs of a text, without the phonetic guides among them.
+// richText concatenates the runs of a formatted string, and leaves out its phonetic
+// guides.
 func (p *part) richText() string {
 	var text strings.Builder
 	for e := range p.children() {
@@ -153,7 +162,8 @@ func (p *part) richText() string {
 	return text.String()
 }
 
-// unescape replaces each _x000D_ with its UTF-16 code unit.
+// unescape replaces each escape such as _x000D_ with the UTF-16 code unit that it stands
+// for.
 func unescape(text string) string {
 	if !strings.Contains(text, "_x") {
 		return text
@@ -188,14 +198,14 @@ func (e element) attribute(name string) string {
 
 func isTrue(text string) bool { return text == "1" || text == "true" }
 
-// number reads a count or an index, which is absent if text is empty.
+// number parses a count or an index. It returns absent if text is empty.
 func (p *part) number(text string, absent int) int {
 	if text == "" {
 		return absent
 	}
 	n, err := strconv.ParseUint(strings.TrimSpace(text), 10, 31)
 	if err != nil {
-		p.failf("%s stands where a number should", notes.Quote(text))
+		p.failf("it has %s where a number is expected", notes.Quote(text))
 		return 0
 	}
 	return int(n)

@@ -21,25 +21,25 @@ const (
 	maxRowBytes          = maxItemBytes
 )
 
-// A Cell is what stands in one column of a row.
+// A Cell is the content of one column in a row.
 type Cell struct {
-	Column int // from 0
-	Beyond int // how many columns to its right it is merged with
-	Text   string
-	Flaw   Flaw
+	Column        int // from 0
+	MergedColumns int // how many columns to its right it is merged with
+	Text          string
+	Flaw          Flaw
 	// Time is the exact time of a date cell, whose Text may show only part of it. It is zero for other cells.
 	Time time.Time
 }
 
-// A Flaw says why a cell's text may not be what was meant.
+// A Flaw is a reason why a cell's text may not be what its author meant.
 type Flaw uint8
 
 // The flaws.
 const (
-	Sound        Flaw = iota
+	NoFlaw       Flaw = iota
 	Failed            // the text is an error, such as #REF!
-	Uncalculated      // a formula that was saved without its value
-	Rounded           // a number with more digits than were kept
+	Uncalculated      // a formula whose result was never calculated
+	Rounded           // a number with more digits than Excel keeps
 )
 
 // A cellRange is a rectangle of cells. Its rows count from 1, and its columns from 0.
@@ -59,24 +59,26 @@ type Rows struct {
 	book   *Workbook
 	sheet  Sheet
 	part   *part // nil for a sheet without cells, such as a chart
-	inData bool
-	line   int
-	bytes  int // of the row's texts
+	inData bool  // the reader is inside the element that holds the rows
+	line   int   // the number of the current row, from 1
+	bytes  int   // the length of the current row's texts
 
-	checking bool        // and collecting the merges, instead of giving texts
-	merges   []cellRange // that have yet to begin
-	above    map[int]mergedCell
+	checking bool               // this is the first pass, which finds damage and merged ranges but makes no texts
+	merges   []cellRange        // the merged ranges that have not begun yet, sorted by their top row
+	above    map[int]mergedCell // by column, the merged cells that reach down from earlier rows
 
 	needsCalculation bool        // as for the workbook, which a sheet can also ask for by itself
 	arrayFormulas    []cellRange // the ranges of array formulas that may reach the current row
 }
 
+// A mergedCell is the top left cell of a merged range, which ends in the row bottom.
 type mergedCell struct {
 	Cell
 	bottom int
 }
 
-// Peek returns the rows of a sheet at once, and so without regard to merged cells.
+// Peek returns the rows of a sheet without a first pass, and therefore ignores merged
+// cells.
 func (w *Workbook) Peek(sheet Sheet) *Rows {
 	r := &Rows{book: w, sheet: sheet, needsCalculation: w.needsCalculation}
 	if sheet.kind == "worksheet" || sheet.kind == "" {
@@ -85,7 +87,8 @@ func (w *Workbook) Peek(sheet Sheet) *Rows {
 	return r
 }
 
-// Rows checks the whole sheet first, whose end lists the merged cells.
+// Rows returns the rows of a sheet. It first reads the whole sheet once, to find any
+// damage and because the merged ranges are listed at the end.
 func (w *Workbook) Rows(sheet Sheet) (*Rows, error) {
 	first := w.Peek(sheet)
 	defer first.Close()
@@ -104,8 +107,9 @@ func (w *Workbook) Rows(sheet Sheet) (*Rows, error) {
 	return r, nil
 }
 
-// Next appends the cells of the next row that are not empty, and returns its number
-// too. Among them are those merged with one above. It ends with io.EOF.
+// Next appends the non-empty cells of the next row, and returns the row's number. The
+// cells include those that are merged with a cell above. After the last row, it returns
+// io.EOF.
 func (r *Rows) Next(cells []Cell) (_ []Cell, line int, err error) {
 	const dataDepth = 2
 	p := r.part
@@ -113,7 +117,10 @@ func (r *Rows) Next(cells []Cell) (_ []Cell, line int, err error) {
 		p.resetBudget()
 		if !r.inData {
 			r.readSection()
-		} else if e, ok := p.child(dataDepth); !ok {
+			continue
+		}
+		e, ok := p.child(dataDepth)
+		if !ok {
 			r.inData = false
 		} else if e.is("row") {
 			r.line, r.bytes = p.number(e.attribute("r"), r.line+1), 0
@@ -173,7 +180,8 @@ func (r *Rows) readRow(cells []Cell) []Cell {
 		if column < 1 || column > excelize.MaxColumns {
 			p.failf("there is no cell %s", notes.Quote(e.attribute("r")))
 		}
-		if cell := r.readCell(e, column-1); cell != (Cell{}) {
+		cell := r.readCell(e, column-1)
+		if cell != (Cell{}) {
 			cell.Column = column - 1
 			cells = append(cells, cell)
 			r.bytes += len(cell.Text)
@@ -259,8 +267,8 @@ func (r *Rows) sharedText(i int) string {
 	return text
 }
 
-// fillMerged gives a row the values of the merged cells that reach down into it, in
-// place of any that they hide. A row with nothing of its own stays empty.
+// fillMerged adds to a row the merged cells that reach down into it, replacing any cells
+// that they hide. A row that has no cells of its own stays empty.
 func (r *Rows) fillMerged(cells []Cell) []Cell {
 	if r.checking || len(r.merges)+len(r.above) == 0 {
 		return cells
@@ -270,7 +278,7 @@ func (r *Rows) fillMerged(cells []Cell) []Cell {
 	for ; len(r.merges) > 0 && int(r.merges[0].top) <= r.line; r.merges = r.merges[1:] {
 		m := r.merges[0]
 		if i, found := slices.BinarySearchFunc(cells, Cell{Column: int(m.left)}, byColumn); found && int(m.top) == r.line {
-			cells[i].Beyond = int(m.right - m.left)
+			cells[i].MergedColumns = int(m.right - m.left)
 			r.above[cells[i].Column] = mergedCell{cells[i], int(m.bottom)}
 		}
 	}

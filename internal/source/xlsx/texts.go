@@ -6,21 +6,25 @@ import (
 	"github.com/costar-db/costar/internal/source/scratch"
 )
 
-// maxTexts is many times what Excel itself copes with.
+// maxTexts is many times the number of strings that Excel itself can handle.
 const maxTexts = 1 << 25
 
-// maxHeldBytes of shared text stay in memory, and those before them go to a file.
-var maxHeldBytes = 64 << 20
+// maxBufferedBytes is how much shared text is kept in memory before it is spilled to a
+// file. It is a variable for the tests.
+var maxBufferedBytes = 64 << 20
 
-// sharedTexts are the texts that cells refer to by number.
+// sharedTexts is the workbook's shared string table, to which cells refer by index. The
+// strings are stored end to end: the earlier ones in a temporary file, and the later ones
+// in memory.
 type sharedTexts struct {
-	ends    []int64
-	spilled int64 // bytes in file
+	ends    []int64 // the offset at which each string ends
+	spilled int64   // how many bytes are in the file
 	file    *scratch.File
-	held    []byte
-	err     error // of the file
+	buffer  []byte // the bytes after those
+	err     error  // the first error in writing the file
 }
 
+// take appends the string in an element of the table.
 func (s *sharedTexts) take(p *part, e element) {
 	p.resetBudget()
 	if !e.is("si") || s.err != nil {
@@ -29,9 +33,9 @@ func (s *sharedTexts) take(p *part, e element) {
 	if len(s.ends) == maxTexts {
 		p.failf("it has more than %d texts", maxTexts)
 	}
-	s.held = append(s.held, p.richText()...)
-	s.ends = append(s.ends, s.spilled+int64(len(s.held)))
-	if len(s.held) > maxHeldBytes {
+	s.buffer = append(s.buffer, p.richText()...)
+	s.ends = append(s.ends, s.spilled+int64(len(s.buffer)))
+	if len(s.buffer) > maxBufferedBytes {
 		if err := s.spill(); err != nil {
 			s.err = fmt.Errorf("copy the workbook's texts to the temporary folder: %w", err)
 		}
@@ -45,8 +49,8 @@ func (s *sharedTexts) spill() (err error) {
 			return err
 		}
 	}
-	_, err = s.file.Write(s.held)
-	s.spilled, s.held = s.spilled+int64(len(s.held)), s.held[:0]
+	_, err = s.file.Write(s.buffer)
+	s.spilled, s.buffer = s.spilled+int64(len(s.buffer)), s.buffer[:0]
 	return err
 }
 
@@ -56,7 +60,7 @@ func (s *sharedTexts) text(i int) (string, error) {
 		start = s.ends[i-1]
 	}
 	if start >= s.spilled {
-		return string(s.held[start-s.spilled : s.ends[i]-s.spilled]), nil
+		return string(s.buffer[start-s.spilled : s.ends[i]-s.spilled]), nil
 	}
 	text := make([]byte, s.ends[i]-start)
 	_, err := s.file.ReadAt(text, start)

@@ -11,13 +11,13 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// The rest of the package is tested through package table, as users meet it.
+// The rest of this package is tested through package table, which is how users reach it.
 
 func TestSharedTextsSpillToAFile(t *testing.T) {
 	temp := t.TempDir()
 	t.Setenv("TMPDIR", temp)
-	defer func(usual int) { maxHeldBytes = usual }(maxHeldBytes)
-	maxHeldBytes = 100
+	defer func(usual int) { maxBufferedBytes = usual }(maxBufferedBytes)
+	maxBufferedBytes = 100
 
 	text := func(i int) string { return strings.Repeat(fmt.Sprint(i), i%5) }
 	var file bytes.Buffer

@@ -1,7 +1,12 @@
 // Package xlsx reads the sheets of Excel workbooks as rows of text.
 //
-// Number formats are excelize's to apply. The XML is walked here, because its row
-// iterator passes over damage in silence, and tells neither a cell's type nor its format.
+// A workbook is a zip archive of XML files, called parts. One part lists the sheets, one
+// holds the number formats, one holds the strings that cells share, and each sheet is a
+// part of its own. [Open] reads all but the sheets, and [Workbook.Rows] streams one sheet.
+//
+// The excelize library applies number formats. The XML is parsed here, because that
+// library's row iterator skips damage silently, and reports neither a cell's type nor its
+// format.
 package xlsx
 
 import (
@@ -15,15 +20,16 @@ import (
 	"github.com/costar-db/costar/internal/source/notes"
 )
 
-// Workbooks shrink to about a tenth. One that has shrunk far more only repeats itself.
+// These limits stop decompression bombs. Real workbooks compress at about 10:1. A workbook
+// may decompress to freeBytes plus maxRatio times its size.
 const (
 	freeBytes = 32 << 20
 	maxRatio  = 250
 )
 
 var (
-	errOtherArchive = errors.New("the file is a zip archive, but no Excel workbook; unpack it, or save it as .xlsx or CSV")
-	errEndless      = fmt.Errorf("the workbook unpacks to more than %d times its size, as one without end would; if it is sound, save it as CSV", maxRatio)
+	errOtherArchive     = errors.New("the file is a zip archive, but no Excel workbook; unpack it, or save it as .xlsx or CSV")
+	errCompressionRatio = fmt.Errorf("the workbook's compression ratio exceeds %d:1, which may be a decompression bomb; if you trust the file, save it as CSV", maxRatio)
 )
 
 // A Workbook is an open file. It must be closed.
@@ -31,7 +37,7 @@ type Workbook struct {
 	// Sheets are in the order of their tabs. There is at least one.
 	Sheets []Sheet
 
-	files   map[string]*zip.File // by their names in lower case
+	files   map[string]*zip.File // the archive's files, by partName
 	texts   sharedTexts
 	formats formats
 	// needsCalculation says that the workbook asks Excel to calculate all formulas when it
@@ -46,22 +52,23 @@ type Sheet struct {
 	link
 }
 
-// A link leads from one part to another.
+// A link is a relationship from one part to another. Its kind is, for example,
+// "worksheet".
 type link struct{ kind, target string }
 
-// Open reads all of a workbook but its sheets.
+// Open reads everything in a workbook except for its sheets.
 func Open(src io.ReaderAt, size int64) (*Workbook, error) {
 	archive, err := zip.NewReader(src, size)
 	if err != nil && !errors.Is(err, zip.ErrInsecurePath) {
-		return nil, fmt.Errorf("the file is not a sound Excel workbook, and may be cut off: %w", err)
+		return nil, fmt.Errorf("the file is not a valid Excel workbook, and may be cut off: %w", err)
 	}
 	w := &Workbook{files: map[string]*zip.File{}}
-	room := uint64(freeBytes + maxRatio*size)
+	allowance := uint64(freeBytes + maxRatio*size)
 	for _, file := range archive.File {
-		if file.UncompressedSize64 > room {
-			return nil, errEndless
+		if file.UncompressedSize64 > allowance {
+			return nil, errCompressionRatio
 		}
-		room -= file.UncompressedSize64
+		allowance -= file.UncompressedSize64
 		w.files[partName(file.Name)] = file
 	}
 	if err := w.readIndex(); err != nil {
@@ -71,10 +78,12 @@ func Open(src io.ReaderAt, size int64) (*Workbook, error) {
 	return w, nil
 }
 
+// partName normalizes the name of a file in the archive.
 func partName(name string) string {
 	return strings.ToLower(strings.TrimPrefix(strings.ReplaceAll(name, `\`, "/"), "/"))
 }
 
+// open opens a part whose root element has the given name. Any error is kept in the part.
 func (w *Workbook) open(name, root string) *part {
 	file := w.files[name]
 	if file == nil {
@@ -83,7 +92,7 @@ func (w *Workbook) open(name, root string) *part {
 	return openPart(file, root)
 }
 
-// read hands the elements in a part's root to take.
+// read passes each child of a part's root element to take.
 func (w *Workbook) read(name, root string, take func(*part, element)) error {
 	p := w.open(name, root)
 	for e := range p.children() {
@@ -95,7 +104,7 @@ func (w *Workbook) read(name, root string, take func(*part, element)) error {
 	return nil
 }
 
-// linksOf returns a part's links by their ids. Those of "" are the archive's own.
+// linksOf returns a part's links by their ids. The name "" stands for the archive itself.
 func (w *Workbook) linksOf(name string) (map[string]link, error) {
 	folder, base := path.Split(name)
 	links := map[string]link{}
@@ -108,8 +117,8 @@ func (w *Workbook) linksOf(name string) (map[string]link, error) {
 	})
 }
 
-// find returns the part that a kind of link leads to, or else the one in its usual
-// place, or "".
+// find returns the name of the part that a link of the kind leads to. Failing that, it
+// returns the usual name if such a part exists, and otherwise "".
 func (w *Workbook) find(links map[string]link, kind, usual string) string {
 	for _, l := range links {
 		if l.kind == kind && w.files[l.target] != nil {
@@ -122,8 +131,9 @@ func (w *Workbook) find(links map[string]link, kind, usual string) string {
 	return usual
 }
 
+// readIndex reads the list of sheets, the number formats and the shared strings.
 func (w *Workbook) readIndex() error {
-	links, _ := w.linksOf("") // without them, the usual place will do
+	links, _ := w.linksOf("") // Without links, the usual name is tried.
 	name := w.find(links, "officeDocument", "xl/workbook.xml")
 	if base := path.Base(name); !strings.Contains(base, "workbook") || path.Ext(base) != ".xml" {
 		return errOtherArchive
@@ -140,7 +150,8 @@ func (w *Workbook) readIndex() error {
 			w.needsCalculation = true
 		}
 		for sheet := range p.children() {
-			if state := sheet.attribute("state"); e.is("sheets") {
+			if e.is("sheets") {
+				state := sheet.attribute("state")
 				w.Sheets = append(w.Sheets, Sheet{sheet.attribute("name"), state != "" && state != "visible", links[sheet.attribute("id")]})
 			}
 		}

@@ -11,26 +11,26 @@ import (
 	"github.com/costar-db/costar/internal/source/notes"
 )
 
-// An envelope walks JSON documents to the arrays that --rows names. It streams
+// A rowsFinder walks through JSON documents to the arrays that --rows names. It streams
 // them, so a document may have any size.
-type envelope struct {
+type rowsFinder struct {
 	path   string
-	open   []level
-	found  bool // in the document at hand
-	opened int  // the line where that starts
+	open   []level // the objects and arrays that it is inside of
+	found  bool    // the current document has the path
+	opened int     // the line on which the current document starts
 }
 
 // A level is an object or an array on the way to the rows.
 type level struct {
-	closer byte
-	path   string // what is left to walk inside it
+	closer byte   // the bracket that ends it
+	path   string // the part of the path that lies inside it
 }
 
-// step passes over one token or one field that lies outside the rows.
-func (e *envelope) step(j *jsonRows) error {
+// advance consumes one token or one field that lies outside the rows.
+func (e *rowsFinder) advance(j *jsonRows) error {
 	c := j.text.text[0]
 	if len(e.open) == 0 {
-		// Documents may stand in an array of their own.
+		// The documents may themselves be elements of an array.
 		if c == '[' || c == ']' {
 			j.text.advance(1)
 			return nil
@@ -50,14 +50,17 @@ func (e *envelope) step(j *jsonRows) error {
 	}
 }
 
-func (e *envelope) checkFound() error {
+// checkFound returns an error if a document has ended without the path.
+func (e *rowsFinder) checkFound() error {
 	if len(e.open) > 0 || e.found {
 		return nil
 	}
 	return fmt.Errorf("line %d: --rows: the JSON document has no array at %s", e.opened, quote(e.path))
 }
 
-func (e *envelope) field(j *jsonRows, path string) error {
+// field reads the name of a field. It enters the value if the path leads there, and
+// otherwise skips it.
+func (e *rowsFinder) field(j *jsonRows, path string) error {
 	v, err := j.value()
 	if err != nil {
 		return err
@@ -80,8 +83,9 @@ func (e *envelope) field(j *jsonRows, path string) error {
 	return err
 }
 
-// enter goes into the value at hand if path leads on through it, or else past it.
-func (e *envelope) enter(j *jsonRows, path string) error {
+// enter moves into the next value if the path continues inside it, and otherwise skips the
+// value.
+func (e *rowsFinder) enter(j *jsonRows, path string) error {
 	inner, throughList := strings.CutPrefix(path, "[]")
 	switch c := j.text.text[0]; {
 	case c == '[' && inner == "":
@@ -105,12 +109,13 @@ func (e *envelope) enter(j *jsonRows, path string) error {
 	return nil
 }
 
-// value reads the next value whole.
+// value consumes and returns the next complete value.
 func (j *jsonRows) value() (jsonscan.Value, error) {
 	for {
 		s := jsonscan.Scanner{Text: j.text.text}
 		v, ok := s.Value()
-		if again, err := j.needsMore(&s, ok, v.Kind); err != nil {
+		again, err := j.needsMore(&s, ok, v.Kind)
+		if err != nil {
 			return v, err
 		} else if again {
 			continue
@@ -123,8 +128,9 @@ func (j *jsonRows) value() (jsonscan.Value, error) {
 	}
 }
 
-// needsMore reads on if the scanner has stopped so near the window's end that a
-// token may only seem wrong or complete.
+// needsMore handles a scan that stopped near the end of the window, where a token may only
+// seem wrong or complete. It then reads more text, and reports that the scan must be
+// repeated.
 func (j *jsonRows) needsMore(s *jsonscan.Scanner, ok bool, kind jsonscan.Kind) (bool, error) {
 	if len(s.Text)-s.Pos >= len(`\u0000`) || ok && kind != jsonscan.Number {
 		return false, nil
@@ -136,9 +142,9 @@ func (j *jsonRows) needsMore(s *jsonscan.Scanner, ok bool, kind jsonscan.Kind) (
 	return err == nil, err
 }
 
-// blameEnvelope adds the likely cause to err if the rows are objects that each
-// have a list of rows in them, as web APIs answer, or a changed row.
-func blameEnvelope(err error, names []string, rows []*row) error {
+// suggestJSONFlags adds advice to err if the rows look like Debezium's change events, or
+// like the responses of a web API that each hold a list of rows.
+func suggestJSONFlags(err error, names []string, rows []*row) error {
 	if len(rows) == 0 {
 		return err
 	}

@@ -16,23 +16,24 @@ import (
 	"github.com/costar-db/costar/internal/source/mapping"
 )
 
-// rowByRow hides that a source can be cut into chunks.
+// rowByRow hides that a source can be split into chunks.
 type rowByRow struct{ source }
 
-// readSlowly is the oracle: one goroutine, and no shortcut after the sample.
+// readSlowly is the oracle. It uses one goroutine, and no fast path after the sample.
 func readSlowly(t require.TestingT, content string, o Options) result {
 	r, err := Open(strings.NewReader(content), "file.csv", o)
 	if err != nil {
 		return result{err: err}
 	}
 	if d, ok := r.source.(*delimited); ok {
-		d.shortcut = nil
+		d.fastPath = nil
 	}
 	r.source = rowByRow{r.source}
 	return drain(t, r)
 }
 
-// A start fills the sample, so that what follows it is read in chunks.
+// A start is the beginning of a file. Its row is repeated to fill the sample, so that
+// whatever follows is read in chunks.
 type start struct{ first, row, separator string }
 
 var starts = []start{
@@ -62,12 +63,12 @@ func requireSameInChunks(t *testing.T, s start, tail string, flags uint8) {
 	}
 	got := readFrom(t, src, o)
 	require.Equal(t, want.err, got.err, "%q after %q, flags %d", tail, s.row, flags)
-	require.Equal(t, want.told, got.told, "%q after %q, flags %d", tail, s.row, flags)
+	require.Equal(t, want.messages, got.messages, "%q after %q, flags %d", tail, s.row, flags)
 	require.True(t, slices.Equal(want.tuples, got.tuples), "%q after %q, flags %d:\n%q\n%q", tail, s.row, flags,
 		want.tuples[min(sampleRows, len(want.tuples)):], got.tuples[min(sampleRows, len(got.tuples)):])
 }
 
-func TestChunksGiveWhatOneRowAfterAnotherGives(t *testing.T) {
+func TestParallelReadingAgreesWithSequentialReading(t *testing.T) {
 	cells := []string{
 		"a", "bb", "abc", "a", "device", "user", "", " a ", `"q"`, `"q"`, `""`, `"a,b"`, `"a""b"`, "\"a\nb\"", "\"\r\n\n\"", ` "p" `,
 		`5"`, `"a\"b"`, `a\,b`, `"c:\"`, "é", "\xe9", `"é"`, "#c", "# c", "-1", "---", "NULL", "\ufeffa", "a\tb", "1.23E+15",
@@ -109,7 +110,7 @@ func FuzzChunks(f *testing.F) {
 func TestRowsFromASlowPipeDoNotWaitForMore(t *testing.T) {
 	for name, form := range longForms {
 		if strings.HasSuffix(form.row, "\r") {
-			continue // only the next byte tells that such a line has ended
+			continue // Only the next byte shows that a line with CR has ended.
 		}
 		src, sink := io.Pipe()
 		defer src.Close()
