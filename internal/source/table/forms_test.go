@@ -273,7 +273,7 @@ func TestErrorsNameTheCauseAndTheRemedy(t *testing.T) {
 		{`{"n":1,"rows":[{"u":1,"d":2}]}`, xy("u", "d"), `no column "u".*inside the field "rows"`},
 		{logins, Options{Encoding: "klingon"}, `--encoding is "klingon"`},
 		{logins, Options{Format: "xml"}, `--input-format`},
-		{logins, Options{Format: "xlsx"}, `not a sound Excel workbook`},
+		{logins, Options{Format: "xlsx"}, `not a valid Excel workbook`},
 		{logins, Options{Sheet: "1"}, `--sheet`},
 		{logins, Options{Header: true, NoHeader: true}, `contradict`},
 	} {
