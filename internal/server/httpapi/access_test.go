@@ -6,8 +6,10 @@ import (
 	"net/http"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/costar-db/costar/internal/server/httpapi"
 	"github.com/costar-db/costar/internal/server/query"
@@ -20,7 +22,7 @@ var (
 		"GET /v1/query?relation=logins", "GET /v1/explain?relation=logins", "GET /v1/watch?relation=logins",
 		"GET /v1/relations", "GET /v1/relations/logins", "GET /v1/relations/logins/hubs", "GET /v1/relations/logins/degrees",
 		"GET /v1/relations/logins/tuples", "GET /v1/rejected", "GET /metrics", "GET /v1/backup", "GET /debug/pprof/heap", "GET /debug/pprof/trace?seconds=0.01",
-		postEvents, "POST /v1/snapshots", "DELETE /v1/snapshots/10m0s-0", "DELETE /v1/relations/logins",
+		postEvents, "POST /v1/snapshots", "DELETE /v1/snapshots/PIN", "DELETE /v1/relations/logins",
 	}
 )
 
@@ -45,7 +47,10 @@ func TestTheTokenGuardsAllButTheOpenRoutes(t *testing.T) {
 		}
 	}
 	assert.EqualValues(t, 1, s.Store.Seq())
+	pin, err := s.Pin(t.Context(), time.Minute)
+	require.NoError(t, err)
 	for _, line := range guardedRoutes {
+		line = strings.Replace(line, "PIN", pin.ID, 1)
 		assert.Less(t, s.do(line, insertErin, "Authorization: bearer s3cret").StatusCode, 300, line)
 	}
 }

@@ -82,7 +82,7 @@ func TestGroupsAndLinksAreRefusedAsQueriesAre(t *testing.T) {
 
 func (s *site) awaitMetric(line string) {
 	s.t.Helper()
-	require.Eventually(s.t, func() bool { return strings.Contains(s.Metrics(), line+"\n") }, querytest.Patience, querytest.Patience/10_000, line)
+	require.Eventually(s.t, func() bool { return strings.Contains(s.Metrics(), line+"\n") }, querytest.Timeout, querytest.Timeout/10_000, line)
 }
 
 func TestASearchStopsWhenItsClientLeaves(t *testing.T) {

@@ -89,7 +89,7 @@ func (s *site) raw(request string) (net.Conn, *bufio.Reader) {
 	conn, err := net.Dial("tcp", s.server.Listener.Addr().String())
 	require.NoError(s.t, err)
 	s.t.Cleanup(func() { conn.Close() })
-	require.NoError(s.t, conn.SetDeadline(time.Now().Add(querytest.Patience)))
+	require.NoError(s.t, conn.SetDeadline(time.Now().Add(querytest.Timeout)))
 	_, err = io.WriteString(conn, request)
 	require.NoError(s.t, err)
 	return conn, bufio.NewReader(conn)
@@ -112,5 +112,6 @@ func (a answer) refused(status int) string {
 	var failure api.Error
 	require.NoError(a.t, json.NewDecoder(a.Body).Decode(&failure))
 	assert.NotEmpty(a.t, failure.Hint)
+	assert.Contains(a.t, api.Codes(), failure.Code)
 	return failure.Message
 }

@@ -43,7 +43,7 @@ func TestAnswersHaveTheirDocumentedShape(t *testing.T) {
 	}
 }
 
-func TestExplainSpellsOutAMissingBound(t *testing.T) {
+func TestExplainGivesAMissingBoundAsNull(t *testing.T) {
 	s := newSite(t, httpapi.Config{})
 	var fields map[string]json.RawMessage
 	require.NoError(t, json.Unmarshal([]byte(s.get("/v1/explain?relation=logins&min_shared=2&analyze=true").ok()), &fields))
@@ -93,7 +93,7 @@ func TestArrowsOwnReaderOpensTheAnswer(t *testing.T) {
 	assert.EqualValues(t, 10, rows)
 }
 
-func TestATrailerTellsOfGuardedFormulas(t *testing.T) {
+func TestATrailerReportsGuardedFormulas(t *testing.T) {
 	s := newSite(t, httpapi.Config{})
 	s.Insert("sheet", querytest.Pair{"=1+1", "k"})
 
@@ -164,24 +164,28 @@ func TestABodyOfUnknownLengthIsHeldToTheLimit(t *testing.T) {
 
 func TestWritesPinsAndDrops(t *testing.T) {
 	s := newSite(t, httpapi.Config{})
-	assert.JSONEq(t, `{"id":"10m0s-0","seq":1}`, s.do("POST /v1/snapshots", "").ok())
-	assert.JSONEq(t, `{"id":"30s-1","seq":1}`, s.do("POST /v1/snapshots?ttl=30s", "").ok())
+	var pin api.Pin
+	s.do("POST /v1/snapshots", "").ok()
+	require.NoError(t, json.Unmarshal([]byte(s.do("POST /v1/snapshots?ttl=5m", "").ok()), &pin))
+	assert.EqualValues(t, 3, pin.Seq)
+	pins := s.Pins()
+	assert.InDelta(t, 5, pins[0].Expires.Sub(pins[1].Expires).Minutes(), 1, "the default ttl is ten minutes")
 
 	for _, header := range []string{"Idempotency-Key: once", "Nats-Msg-Id: once"} {
-		assert.JSONEq(t, `{"seq":2,"events":2}`, s.do(postEvents, insertErin+"\n"+insertErin, header).ok())
+		assert.JSONEq(t, `{"seq":4,"events":2}`, s.do(postEvents, insertErin+"\n"+insertErin, header).ok())
 	}
 	const count = "/v1/query?relation=logins&count=true"
-	assert.JSONEq(t, `{"seq":2,"count":13}`, s.get(count).ok())
+	assert.JSONEq(t, `{"seq":4,"count":13}`, s.get(count).ok())
 
-	assert.JSONEq(t, `{"seq":3}`, s.do("DELETE /v1/relations/logins", "").ok())
+	assert.JSONEq(t, `{"seq":5}`, s.do("DELETE /v1/relations/logins", "").ok())
 	s.get(count).refused(http.StatusNotFound)
-	assert.JSONEq(t, `{"seq":1,"count":10}`, s.get(count+"&snapshot=30s-1").ok())
+	assert.JSONEq(t, `{"seq":3,"count":10}`, s.get(count+"&snapshot="+pin.ID).ok())
 
-	assert.Equal(t, http.StatusNoContent, s.do("DELETE /v1/snapshots/30s-1", "").StatusCode)
-	s.get(count + "&snapshot=30s-1").refused(http.StatusGone)
+	assert.Equal(t, http.StatusNoContent, s.do("DELETE /v1/snapshots/"+pin.ID, "").StatusCode)
+	s.get(count + "&snapshot=" + pin.ID).refused(http.StatusGone)
 }
 
-func TestAnUnsoundDaemonIsAliveButNotReady(t *testing.T) {
+func TestAnUnhealthyDaemonIsAliveButNotReady(t *testing.T) {
 	s := newSite(t, httpapi.Config{})
 	s.Fail(errors.New("sequences 5 to 9 are missing"))
 	s.get("/healthz").ok()

@@ -13,7 +13,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/costar-db/costar/api"
-	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/server/natsapi"
 	"github.com/costar-db/costar/internal/server/query"
 	"github.com/costar-db/costar/internal/server/query/querytest"
@@ -49,7 +48,7 @@ func TestPagesAddUpToOneSnapshot(t *testing.T) {
 	n, b := withDaemon(t)
 	first := n.page("costar.api.query", `{"relation":"hub"}`)
 	require.NotEmpty(t, first.Next)
-	b.Update(func(tx *dynamic.Tx) { tx.DeleteKey("hub", "hub") })
+	b.Delete("hub", hub...)
 
 	rows, _ := n.follow(first)
 	assert.Equal(t, querytest.Join(hub), rows)
@@ -85,7 +84,7 @@ func TestACursorLeftAloneIsReleased(t *testing.T) {
 	b, _ := n.addDaemon(natsapi.Config{Patience: time.Second}, query.DefaultLimits())
 	// The same second bounds the first page, which a busy machine can miss.
 	var first api.Page
-	for deadline := time.Now().Add(querytest.Patience); first.Next == "" && time.Now().Before(deadline); {
+	for deadline := time.Now().Add(querytest.Timeout); first.Next == "" && time.Now().Before(deadline); {
 		require.NoError(t, json.Unmarshal(n.request("costar.api.query", endless).Data, &first))
 	}
 	b.AwaitSnapshots(t, 0)
@@ -110,7 +109,7 @@ func TestReplicasShareQueriesButKeepTheirCursors(t *testing.T) {
 	n.addDaemon(natsapi.Config{}, query.DefaultLimits())
 	n.addDaemon(natsapi.Config{}, query.DefaultLimits())
 	elsewhere, _ := n.addDaemon(natsapi.Config{Prefix: "other"}, query.DefaultLimits())
-	elsewhere.Update(func(tx *dynamic.Tx) { tx.Clear() })
+	elsewhere.GoBack()
 
 	// All of 50 queries reach one daemon once in 2⁴⁹ runs.
 	daemons := map[string]bool{}
@@ -132,7 +131,7 @@ func TestStopReleasesCursorsAndAnswersWaiters(t *testing.T) {
 
 	s.Stop()
 	assert.Zero(t, b.Store.OpenSnapshots())
-	msg, err := waiting.NextMsg(querytest.Patience)
+	msg, err := waiting.NextMsg(querytest.Timeout)
 	require.NoError(t, err)
 	assert.Equal(t, "503", msg.Header.Get(micro.ErrorCodeHeader))
 }

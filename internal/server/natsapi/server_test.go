@@ -47,14 +47,14 @@ func newNetwork(t *testing.T) *network {
 		broker.Shutdown()
 		broker.WaitForShutdown()
 	})
-	require.True(t, broker.ReadyForConnections(querytest.Patience))
+	require.True(t, broker.ReadyForConnections(querytest.Timeout))
 	n := &network{t: t, broker: broker}
 	n.conn = n.connect()
 	return n
 }
 
 func (n *network) connect() *nats.Conn {
-	conn, err := nats.Connect("", nats.InProcessServer(n.broker), nats.Timeout(querytest.Patience))
+	conn, err := nats.Connect("", nats.InProcessServer(n.broker), nats.Timeout(querytest.Timeout))
 	require.NoError(n.t, err)
 	n.t.Cleanup(conn.Close)
 	return conn
@@ -79,7 +79,7 @@ func withDaemon(t *testing.T) (*network, *querytest.Backend) {
 
 func (n *network) request(subject, data string) *nats.Msg {
 	n.t.Helper()
-	msg, err := n.conn.Request(subject, []byte(data), querytest.Patience)
+	msg, err := n.conn.Request(subject, []byte(data), querytest.Timeout)
 	require.NoError(n.t, err)
 	return msg
 }
@@ -100,6 +100,7 @@ func (n *network) refused(status int, subject, data string) string {
 	require.NoError(n.t, json.Unmarshal(msg.Data, &failure))
 	assert.Equal(n.t, failure.Message, msg.Header.Get(micro.ErrorHeader))
 	assert.NotEmpty(n.t, failure.Hint)
+	assert.Equal(n.t, status, failure.Code.New("", "").Status, "the status of the code %q", failure.Code)
 	return failure.Message
 }
 
@@ -175,7 +176,7 @@ func TestASlowRequestHoldsUpNoOther(t *testing.T) {
 
 	assert.JSONEq(t, `{"seq":2,"count":10}`, n.ok("costar.api.query", `{"relation":"logins","count":true}`))
 	b.Insert("logins", querytest.Pair{"erin", "phone"})
-	msg, err := waiting.NextMsg(querytest.Patience)
+	msg, err := waiting.NextMsg(querytest.Timeout)
 	require.NoError(t, err)
 	assert.JSONEq(t, `{"seq":3,"count":13}`, string(msg.Data))
 }
@@ -187,4 +188,17 @@ func TestWorkThatNobodyMayAwaitIsGivenUp(t *testing.T) {
 		message := n.refused(http.StatusGatewayTimeout, "costar.api."+endpoint, `{"relation":"logins","min_seq":99}`)
 		assert.Equal(t, "no answer after 10ms", message)
 	}
+}
+
+func TestWarningsAreInAHeader(t *testing.T) {
+	n, _ := withDaemon(t)
+	for subject, request := range map[string]string{
+		"query":  `{"relation":"logins","member":"zoë"}`,
+		"groups": `{"relation":"logins","member":"zoë","count":true}`,
+		"link":   `{"relation":"logins","from":"alice","to":"zoë"}`,
+	} {
+		reply := n.request("costar.api."+subject, request)
+		assert.Equal(t, nats.Header{api.HeaderWarning: {`the relation has no member "zo%C3%AB"`}}, reply.Header, subject)
+	}
+	assert.Empty(t, n.request("costar.api.query", `{"relation":"logins","member":"alice"}`).Header)
 }

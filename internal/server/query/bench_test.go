@@ -6,7 +6,6 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/server/query"
 	"github.com/costar-db/costar/internal/server/query/querytest"
 	"github.com/costar-db/costar/internal/testkit/generate"
@@ -35,12 +34,11 @@ func BenchmarkUpdateWhileWatched(b *testing.B) {
 			backend.AwaitSnapshots(b, watchers)
 
 			for i := 0; b.Loop(); i++ {
-				tuple := tuples[i%len(tuples)]
-				backend.Update(func(tx *dynamic.Tx) {
-					if !tx.Delete("r", tuple[0], tuple[1]) {
-						tx.Insert("r", tuple[0], tuple[1])
-					}
-				})
+				if tuple := tuples[i/2%len(tuples)]; i%2 == 0 {
+					backend.Delete("r", tuple)
+				} else {
+					backend.Insert("r", tuple)
+				}
 			}
 		})
 	}

@@ -12,7 +12,6 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/server/query"
 	"github.com/costar-db/costar/internal/server/query/querytest"
 	"github.com/costar-db/costar/internal/wire/routes"
@@ -37,7 +36,7 @@ func TestPagesFitAndAddUpToOneSnapshot(t *testing.T) {
 		cursor, err := b.Service.OpenCursor(t.Context(), r, maxBytes)
 		require.NoError(t, err)
 		defer cursor.Close()
-		b.Update(func(tx *dynamic.Tx) { tx.Drop("r") })
+		require.NoError(t, errorOf(b.Drop(t.Context(), "r")))
 
 		got := []pair{}
 		for last := false; !last; {
@@ -73,7 +72,7 @@ func TestPagesCarryEvidence(t *testing.T) {
 	assert.JSONEq(t, `["alice","bob",["laptop","wifi"],2,1]`, string(page.Rows))
 }
 
-func TestACursorNeverEndsShortInSilence(t *testing.T) {
+func TestACursorThatEndsEarlyReportsAnError(t *testing.T) {
 	b := querytest.New(t, query.Limits{Cursors: 1})
 	b.Insert("hub", querytest.Hub(1000)...)
 	b.Insert("wide", pair{strings.Repeat("x", 100), "key"})
@@ -102,14 +101,14 @@ func TestAPageDoesNotWaitForScarceRows(t *testing.T) {
 	// Members are the cells of a cube, and their keys its planes, so a long
 	// search finds no two who share three keys.
 	b := querytest.New(t, query.DefaultLimits())
-	b.Update(func(tx *dynamic.Tx) {
-		const side = 60
-		for i := range side * side * side {
-			for axis, plane := range []int{i % side, i / side % side, i / side / side} {
-				tx.Insert("r", fmt.Sprint(i), fmt.Sprint(axis, "=", plane))
-			}
+	const side = 60
+	var tuples []pair
+	for i := range side * side * side {
+		for axis, plane := range []int{i % side, i / side % side, i / side / side} {
+			tuples = append(tuples, pair{fmt.Sprint(i), fmt.Sprint(axis, "=", plane)})
 		}
-	})
+	}
+	b.Insert("r", tuples...)
 	r := request(t, routes.Query, "relation=r&combinations=true&min_shared=3")
 	cursor, err := b.Service.OpenCursor(t.Context(), r, 1000)
 	require.NoError(t, err)

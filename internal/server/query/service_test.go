@@ -87,7 +87,7 @@ func TestExplainMeasuresOnlyWhenAsked(t *testing.T) {
 	assert.EqualValues(t, 2, explain("&analyze=true&limit=2").Rows)
 }
 
-func TestFigures(t *testing.T) {
+func TestStatistics(t *testing.T) {
 	b := withLogins(t, query.DefaultLimits())
 
 	stats, err := b.Service.Stats(t.Context(), request(t, routes.Stats, "relation=logins"))
@@ -109,18 +109,19 @@ func TestFigures(t *testing.T) {
 	assert.Equal(t, []api.DegreeCount{{Degree: 1, Keys: 1}, {Degree: 2, Keys: 1}, {Degree: 3, Keys: 1}}, degrees.Degrees)
 }
 
-func TestRejectedFollowsAPinAndOutlivesReadiness(t *testing.T) {
+func TestRejectedRespectsAPinAndWorksWhileNotReady(t *testing.T) {
 	b := querytest.New(t, query.DefaultLimits())
-	b.Reject("early")
+	b.Produce("r", "early nonsense")
 	pin, err := b.Service.Pin(t.Context(), time.Minute)
 	require.NoError(t, err)
-	b.Reject("late")
+	b.Produce("r", "late nonsense")
 
 	pinned, err := b.Service.Rejected(t.Context(), api.Request{Snapshot: pin.ID})
 	require.NoError(t, err)
-	assert.Equal(t, []api.Rejection{{Seq: 1, Cause: "early"}}, pinned.Rejected)
+	require.Len(t, pinned.Rejected, 1)
+	assert.Equal(t, "early nonsense", pinned.Rejected[0].Excerpt)
 
-	b.Fail(errors.New("unsound"))
+	b.Fail(errors.New("unhealthy"))
 	all, err := b.Service.Rejected(t.Context(), api.Request{})
 	require.NoError(t, err)
 	assert.Len(t, all.Rejected, 2)
@@ -151,7 +152,7 @@ func TestAFullServiceRefusesAtOnceAndRecovers(t *testing.T) {
 	}))
 	require.NoError(t, err)
 	requireStatus(t, http.StatusTooManyRequests, whileFull)
-	require.NoError(t, stats, "figures need no slot")
+	require.NoError(t, stats, "statistics need no slot")
 	_, err = b.Service.Count(t.Context(), r)
 	require.NoError(t, err)
 
@@ -188,7 +189,7 @@ func TestEveryEndingFreesTheSlotAndIsCounted(t *testing.T) {
 	})
 }
 
-func TestCloseCutsQueriesAndRefusesNewWork(t *testing.T) {
+func TestCloseEndsQueriesAndRefusesNewWork(t *testing.T) {
 	b := querytest.New(t, query.DefaultLimits())
 	b.Insert("hub", querytest.Hub(1000)...)
 	endless := request(t, routes.Query, "relation=hub&k=8")

@@ -14,13 +14,12 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/costar-db/costar/api"
-	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/server/query"
 	"github.com/costar-db/costar/internal/server/query/querytest"
 	"github.com/costar-db/costar/internal/wire/routes"
 )
 
-// A watcher reads a feed only when told to, so the watch blocks in between.
+// A watcher reads a watch only when told to, so the watch blocks in between.
 type watcher struct {
 	writes chan []byte
 	ended  chan error
@@ -51,7 +50,7 @@ func (w *watcher) stop(t require.TestingT) {
 	require.ErrorIs(t, <-w.ended, query.ErrClientLeft)
 }
 
-// step applies the feed up to its next sequence, and returns that.
+// step applies the changes of the next step, and returns the sequence at which it ends.
 func (w *watcher) step(t require.TestingT) uint64 {
 	for lines := range w.writes {
 		for _, change := range decodeLines(t, lines) {
@@ -76,7 +75,7 @@ func (w *watcher) answer() []pair {
 	return querytest.Sorted(slices.AppendSeq([]pair{}, maps.Keys(w.rows)))
 }
 
-func TestTheFeedIsTheAnswerAtEveryStep(t *testing.T) {
+func TestTheChangesAddUpToTheAnswerAtEveryStep(t *testing.T) {
 	rapid.Check(t, func(rt *rapid.T) {
 		rapid.SyncTest(rt, func(rt *rapid.T) {
 			b := querytest.New(rt, query.DefaultLimits())
@@ -93,19 +92,20 @@ func TestTheFeedIsTheAnswerAtEveryStep(t *testing.T) {
 
 			for _, tuple := range rapid.SliceOfN(tupleGen, 1, 40).Draw(rt, "toggled") {
 				drop := rapid.IntRange(0, 20).Draw(rt, "drop") == 20
-				seq := b.Update(func(tx *dynamic.Tx) {
-					switch i := slices.Index(tuples, tuple); {
-					case drop:
-						tx.Drop("r")
-						tuples = nil
-					case i >= 0:
-						tx.Delete("r", tuple[0], tuple[1])
-						tuples = slices.Delete(tuples, i, i+1)
-					default:
-						tx.Insert("r", tuple[0], tuple[1])
-						tuples = append(tuples, tuple)
-					}
-				})
+				var seq uint64
+				switch i := slices.Index(tuples, tuple); {
+				case drop:
+					var err error
+					seq, err = b.Drop(t.Context(), "r")
+					require.NoError(rt, err)
+					tuples = nil
+				case i >= 0:
+					seq = b.Delete("r", tuple)
+					tuples = slices.Delete(tuples, i, i+1)
+				default:
+					seq = b.Insert("r", tuple)
+					tuples = append(tuples, tuple)
+				}
 				answers[seq] = querytest.Join(tuples)
 				synctest.Wait()
 				if rapid.Bool().Draw(rt, "read") {
@@ -169,7 +169,7 @@ func TestAWatchStartsFromAPin(t *testing.T) {
 		for relation, want := range map[string]pair{"logins": {"dave", "erin"}, "later": {"x", "z"}} {
 			w := startWatch(t, b, "combinations=true&snapshot="+pin.ID+"&relation="+relation)
 			assert.Equal(t, pin.Seq, w.step(t))
-			assert.EqualValues(t, 3, w.step(t))
+			assert.Equal(t, b.Store.Seq(), w.step(t))
 			assert.Equal(t, []pair{want}, w.answer())
 			w.stop(t)
 		}
@@ -190,11 +190,11 @@ func TestAnIdleWatchRepeatsItsSequence(t *testing.T) {
 }
 
 func TestAnIdleWatchEndsWithItsReason(t *testing.T) {
-	hole := &api.Error{Status: http.StatusServiceUnavailable, Message: "a hole in the stream", Hint: "restore it"}
+	gap := api.CodeNotReady.New("a gap in the stream", "restore it")
 	for reason, cause := range map[string]func(*querytest.Backend){
-		"a hole in the stream": func(b *querytest.Backend) { b.Fail(hole) },
-		"stopping":             func(b *querytest.Backend) { b.Service.Close() },
-		"went back":            func(b *querytest.Backend) { b.Store.Update(0, func(tx *dynamic.Tx) { tx.Clear() }) },
+		"a gap in the stream": func(b *querytest.Backend) { b.Fail(gap) },
+		"stopping":            func(b *querytest.Backend) { b.Service.Close() },
+		"went back":           (*querytest.Backend).GoBack,
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			b := withLogins(t, query.DefaultLimits())
@@ -207,7 +207,7 @@ func TestAnIdleWatchEndsWithItsReason(t *testing.T) {
 	}
 }
 
-func TestACutStepIsNotVouchedFor(t *testing.T) {
+func TestAnInterruptedStepIsNotMarkedComplete(t *testing.T) {
 	b := withLogins(t, query.DefaultLimits())
 	ctx, leave := context.WithCancel(t.Context())
 	var steps []uint64

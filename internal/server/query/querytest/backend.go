@@ -1,13 +1,17 @@
-// Package querytest gives tests a query service over a store in memory, with
-// no broker, and a naive oracle for its answers.
+// Package querytest gives tests a query service without a broker, and a naive
+// oracle for its answers.
+//
+// A [Backend] runs the daemon's real decoder and state machine. Only the stream is
+// replaced, by a [Stream] in memory, so every write is applied before it returns.
 package querytest
 
 import (
+	"bytes"
 	"context"
-	"fmt"
+	"encoding/json"
+	"math"
 	"net/http"
 	"net/http/httptest"
-	"slices"
 	"sync"
 	"time"
 
@@ -17,14 +21,15 @@ import (
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/internal/server/query"
 	"github.com/costar-db/costar/internal/server/telemetry"
-	"github.com/costar-db/costar/internal/store/relation"
+	"github.com/costar-db/costar/internal/store/checkpoint"
+	"github.com/costar-db/costar/internal/store/state"
 	"github.com/costar-db/costar/internal/wire/events"
 )
 
-// Patience is how long a test waits for what must happen.
-const Patience = 30 * time.Second
+// Timeout is how long a test waits for something that must happen.
+const Timeout = 30 * time.Second
 
-// MaxPayload is the backend's largest message.
+// MaxPayload is the largest message that a backend's service accepts.
 const MaxPayload = 256 << 10
 
 // T is a test of the testing package or of rapid.
@@ -34,73 +39,103 @@ type T interface {
 	Cleanup(func())
 }
 
-// A Backend is a [query.Backend] that applies each write at once.
+// A Backend is one replica. It implements [query.Backend] and [state.FeedLedger].
 type Backend struct {
 	*Memory
 	Store   *dynamic.Store
 	Service *query.Service
+
+	t       T
+	stream  *Stream
+	machine *state.Machine
+	decoder state.Decoder
+	batch   *state.Batch
 	metrics *telemetry.Metrics
 
-	mu       sync.Mutex
-	fault    error
-	pins     map[string]*dynamic.Snapshot
-	seen     map[string]uint64
-	rejected []api.Rejection
+	mu    sync.Mutex
+	fault error
 }
 
-// New returns an empty backend with its service. The test fails if it ends
-// with a snapshot still open.
-func New(t T, limits query.Limits) *Backend {
-	b := &Backend{Memory: newMemory(), Store: dynamic.New(), pins: map[string]*dynamic.Snapshot{}, seen: map[string]uint64{}}
+// New returns an empty backend that has a stream to itself. The test fails if it
+// ends with a snapshot still open, or with memory still reserved.
+func New(t T, limits query.Limits) *Backend { return NewReplica(t, new(Stream), limits, nil) }
+
+// NewReplica returns a backend that restores a [Backend.Checkpoint], unless that
+// is nil, and then replays the rest of the stream.
+func NewReplica(t T, stream *Stream, limits query.Limits, saved []byte) *Backend {
+	b := &Backend{Memory: newMemory(), Store: dynamic.New(), t: t, stream: stream}
 	b.metrics = telemetry.New(b.Store, nil)
+	b.machine = state.NewMachine(b.Store, b.metrics, time.Now)
+	if saved != nil {
+		restored, err := checkpoint.Read(bytes.NewReader(saved))
+		require.NoError(t, err)
+		b.machine.Install(restored)
+	}
+	b.decoder = b.machine.Decoder(prefix)
 	b.Service = query.NewService(b, limits, b.metrics)
+	stream.attach(b)
 	t.Cleanup(func() {
-		for _, pin := range b.pins {
-			pin.Close()
-		}
+		b.machine.Close()
 		b.AwaitSnapshots(t, 0)
 		b.Service.Close()
-		require.Eventually(t, func() bool { return b.Reserved() == 0 }, Patience, time.Millisecond, "memory is still reserved")
+		require.Eventually(t, func() bool { return b.Reserved() == 0 }, Timeout, time.Millisecond, "memory is still reserved")
 	})
 	return b
 }
 
+func (b *Backend) apply(m message) {
+	b.batch = b.batch.Reset()
+	require.NoError(b.t, b.decoder.Decode(b.batch, m.Delivery, m.subject, m.payload))
+	b.machine.Apply(b.batch)
+}
+
+// Checkpoint encodes the latest state, without regard for what pins and feeds still need.
+func (b *Backend) Checkpoint() []byte {
+	ledger, snapshot := b.machine.Capture(math.MaxUint64)
+	defer snapshot.Close()
+	var saved bytes.Buffer
+	require.NoError(b.t, checkpoint.Write(&saved, ledger, snapshot))
+	return saved.Bytes()
+}
+
+// GoBack replaces the state by an empty one at sequence 0, as recovery from a loss may.
+func (b *Backend) GoBack() { b.machine.Install(new(state.State)) }
+
 // AwaitSnapshots waits until exactly n snapshots are open.
 func (b *Backend) AwaitSnapshots(t T, n int) {
 	t.Helper()
-	require.Eventually(t, func() bool { return b.Store.OpenSnapshots() == n }, Patience, time.Millisecond, "want %d open snapshots", n)
+	require.Eventually(t, func() bool { return b.Store.OpenSnapshots() == n }, Timeout, time.Millisecond, "want %d open snapshots", n)
 }
 
-// Update applies one message, and returns its sequence.
-func (b *Backend) Update(apply func(*dynamic.Tx)) uint64 {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	seq := b.Store.Seq() + 1
-	b.Store.Update(seq, apply)
+// Insert adds tuples in one message, and returns its sequence.
+func (b *Backend) Insert(relation string, tuples ...Pair) uint64 {
+	return b.edit(relation, api.OpInsert, tuples)
+}
+
+// Delete removes tuples in one message, and returns its sequence.
+func (b *Backend) Delete(relation string, tuples ...Pair) uint64 {
+	return b.edit(relation, api.OpDelete, tuples)
+}
+
+func (b *Backend) edit(relation string, op api.Op, tuples []Pair) uint64 {
+	var lines []byte
+	for _, tuple := range tuples {
+		lines = append(api.Event{Op: op, X: tuple[0], Y: tuple[1]}.AppendJSON(lines), '\n')
+	}
+	return b.Produce(relation, string(lines))
+}
+
+// Produce stores any payload, as a producer that writes straight to NATS can, and returns its sequence.
+func (b *Backend) Produce(relation, payload string) uint64 {
+	seq, _ := b.stream.append(prefix.Events(relation), []byte(payload), "")
 	return seq
 }
 
-// Insert adds tuples as one message, and returns its sequence.
-func (b *Backend) Insert(relation string, tuples ...Pair) uint64 {
-	return b.Update(func(tx *dynamic.Tx) {
-		for _, tuple := range tuples {
-			tx.Insert(relation, tuple[0], tuple[1])
-		}
-	})
-}
-
-// Fail makes the backend unsound.
+// Fail makes the backend unready for this reason, or with nil ready again.
 func (b *Backend) Fail(fault error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.fault = fault
-}
-
-// Reject lists an event as skipped, in a message of its own.
-func (b *Backend) Reject(cause string) {
-	b.Update(func(*dynamic.Tx) {
-		b.rejected = append(b.rejected, api.Rejection{Seq: uint64(len(b.rejected) + 1), Cause: cause})
-	})
 }
 
 // Metrics returns what Prometheus would scrape.
@@ -117,107 +152,132 @@ func (b *Backend) Ready() error {
 	return b.fault
 }
 
-// Snapshot implements [query.Backend].
-func (b *Backend) Snapshot(ctx context.Context, minSeq uint64, pin string) (*dynamic.Snapshot, error) {
-	if err := b.Store.Wait(ctx, minSeq); err != nil {
-		return nil, err
-	}
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	switch {
-	case b.fault != nil:
-		return nil, b.fault
-	case pin == "":
-		return b.Store.Snapshot(), nil
-	case b.pins[pin] == nil:
-		return nil, errNoPin
-	}
-	return b.pins[pin].Clone(), nil
-}
-
-var errNoPin = api.CodeSnapshotExpired.New("no such pin", "pin again")
-
-// Publish implements [query.Backend], for inserts and deletes.
-func (b *Backend) Publish(_ context.Context, relation string, payload []byte, msgID string) (uint64, error) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if seq, ok := b.seen[msgID]; ok && msgID != "" {
-		return seq, nil
-	}
-	good, _ := events.Parse(payload, nil, nil)
-	b.seen[msgID] = b.Store.Seq() + 1
-	b.Store.Update(b.seen[msgID], func(tx *dynamic.Tx) {
-		for _, event := range good {
-			if event.Op == api.OpInsert {
-				tx.Insert(relation, event.X, event.Y)
-			} else {
-				tx.Delete(relation, event.X, event.Y)
-			}
-		}
-	})
-	return b.seen[msgID], nil
-}
-
-// Drop implements [query.Backend].
-func (b *Backend) Drop(_ context.Context, relation string) (uint64, error) {
-	return b.Update(func(tx *dynamic.Tx) { tx.Drop(relation) }), nil
-}
-
-// Set implements [query.Backend]. Nothing expires.
-func (b *Backend) Set(_ context.Context, name string, s api.Settings) (uint64, error) {
-	w := relation.NewWriter()
-	return b.Update(func(tx *dynamic.Tx) { w.Update(tx, func() { w.SetTTL(name, time.Duration(s.TTL), 1) }) }), nil
-}
-
-// Pin implements [query.Backend]. The id shows the ttl, and never expires.
-func (b *Backend) Pin(_ context.Context, ttl time.Duration) (api.Pin, error) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	pin := api.Pin{ID: fmt.Sprintf("%v-%d", ttl, len(b.pins)), Seq: b.Store.Seq()}
-	b.pins[pin.ID] = b.Store.Snapshot()
-	return pin, nil
-}
-
-// Pins implements [query.Backend], in no order.
-func (b *Backend) Pins() []api.PinnedSnapshot {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	pins := []api.PinnedSnapshot{}
-	for id, snapshot := range b.pins {
-		pins = append(pins, api.PinnedSnapshot{ID: id, Seq: snapshot.Seq()})
-	}
-	return pins
-}
-
-// CheckComplete implements [query.Backend].
-func (b *Backend) CheckComplete(string, uint64) error { return nil }
-
 // Full implements [query.Backend].
 func (b *Backend) Full() error { return nil }
 
-// Unpin implements [query.Backend].
-func (b *Backend) Unpin(_ context.Context, id string) error {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if b.pins[id] == nil {
-		return errNoPin
-	}
-	b.pins[id].Close()
-	delete(b.pins, id)
-	return nil
-}
-
-// Rejected implements [query.Backend].
-func (b *Backend) Rejected() []api.Rejection {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return slices.Clone(b.rejected)
-}
+// CheckComplete implements [query.Backend]. A backend never removes data ahead of its stream.
+func (b *Backend) CheckComplete(string, uint64) error { return nil }
 
 // MaxPayload implements [query.Backend].
 func (b *Backend) MaxPayload() int { return MaxPayload }
 
-// PublishAhead is Publish, since nothing here is ever behind.
+// Rejected implements [query.Backend].
+func (b *Backend) Rejected() []api.Rejection { return b.machine.Rejected() }
+
+// Snapshot implements [query.Backend].
+func (b *Backend) Snapshot(ctx context.Context, minSeq uint64, id string) (*dynamic.Snapshot, error) {
+	if err := b.Await(ctx, minSeq); err != nil {
+		return nil, err
+	}
+	if id == "" {
+		return b.Store.Snapshot(), nil
+	}
+	pin, ok := b.machine.Pinned(id)
+	if !ok {
+		return nil, errNoPin
+	}
+	return b.machine.Held(pin), nil
+}
+
+var errNoPin = api.CodeSnapshotExpired.New("no such pin", "pin again")
+
+// publish stores a message, and returns the state machine's refusal if there is one.
+func (b *Backend) publish(relation, subject string, payload []byte, id string) (uint64, error) {
+	if err := b.Ready(); err != nil {
+		return 0, err
+	}
+	waiter := b.machine.Expect(relation)
+	defer waiter.Close()
+	seq, isDuplicate := b.stream.append(subject, payload, id)
+	if refusal := waiter.Refusal(seq, isDuplicate); refusal != nil {
+		return seq, api.Code(refusal.Cause).New(refusal.Detail, "the state machine refused the message")
+	}
+	return seq, nil
+}
+
+func (b *Backend) publishControl(c *events.Control) (uint64, error) {
+	payload, err := json.Marshal(c)
+	if err != nil {
+		return 0, err
+	}
+	return b.publish(c.Configures(), prefix.Control(c.Kind), payload, "")
+}
+
+// Publish implements [query.Backend].
+func (b *Backend) Publish(_ context.Context, relation string, payload []byte, msgID string) (uint64, error) {
+	return b.publish(relation, prefix.Events(relation), payload, msgID)
+}
+
+// PublishAhead is the same as Publish, since a backend is never behind its stream.
 func (b *Backend) PublishAhead(ctx context.Context, relation string, payload []byte, msgID string) (uint64, error) {
 	return b.Publish(ctx, relation, payload, msgID)
+}
+
+// Drop implements [query.Backend].
+func (b *Backend) Drop(_ context.Context, relation string) (uint64, error) {
+	return b.publishControl(&events.Control{Kind: events.Drop, Relation: relation})
+}
+
+// Set implements [query.Backend].
+func (b *Backend) Set(_ context.Context, relation string, s api.Settings) (uint64, error) {
+	return b.publishControl(&events.Control{Kind: events.Set, Relation: relation, TTL: time.Duration(s.TTL)})
+}
+
+// Pin implements [query.Backend].
+func (b *Backend) Pin(_ context.Context, ttl time.Duration) (api.Pin, error) {
+	c := events.NewPin(ttl)
+	seq, err := b.publishControl(c)
+	return api.Pin{ID: events.PinID(seq, c.Nonce), Seq: seq}, err
+}
+
+// Pins implements [query.Backend].
+func (b *Backend) Pins() []api.PinnedSnapshot {
+	pins := []api.PinnedSnapshot{}
+	for _, pin := range b.machine.Pins() {
+		pins = append(pins, api.PinnedSnapshot{ID: pin.ID, Seq: pin.Seq, Expires: time.Unix(0, pin.Expires).UTC()})
+	}
+	return pins
+}
+
+// Unpin implements [query.Backend].
+func (b *Backend) Unpin(ctx context.Context, id string) error {
+	if _, ok := b.machine.Pinned(id); !ok {
+		return errNoPin
+	}
+	return b.Send(ctx, &events.Control{Kind: events.Unpin, ID: id})
+}
+
+// Feeds implements [state.FeedLedger].
+func (b *Backend) Feeds() state.FeedView { return b.machine.Feeds() }
+
+// StepEnd implements [state.FeedLedger].
+func (b *Backend) StepEnd(seq uint64, relations []string) *dynamic.Snapshot {
+	return b.machine.StepEnd(seq, relations)
+}
+
+// OldestStep implements [state.FeedLedger].
+func (b *Backend) OldestStep() uint64 { return b.machine.OldestStep() }
+
+// Applying implements [state.FeedLedger]. It reports no load.
+func (b *Backend) Applying() time.Duration { return 0 }
+
+// Send implements [state.FeedLedger].
+func (b *Backend) Send(_ context.Context, c *events.Control) error {
+	_, err := b.publishControl(c)
+	return err
+}
+
+// Await implements [state.FeedLedger].
+func (b *Backend) Await(ctx context.Context, seq uint64) error {
+	if err := b.Store.Wait(ctx, seq); err != nil {
+		return err
+	}
+	return b.Ready()
+}
+
+// CatchUp implements [state.FeedLedger].
+func (b *Backend) CatchUp(context.Context) error {
+	b.stream.mu.Lock() // This waits for a message that is being handed to the backends.
+	defer b.stream.mu.Unlock()
+	return b.Ready()
 }
