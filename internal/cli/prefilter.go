@@ -64,7 +64,7 @@ func (f *fileFlags) newPrefilter(paths []string) *prefilter {
 	p := &prefilter{files: map[string]os.FileInfo{}}
 	for _, file := range files {
 		p.files[file.Path], err = os.Stat(file.Path)
-		if err != nil || !isRegularFile(file.Path) || table.IsPacked(file.Path) {
+		if err != nil || !isRegularFile(file.Path) || table.IsCompressed(file.Path) {
 			return nil
 		}
 	}

@@ -1,5 +1,9 @@
-// Package notes keeps account of the records that were skipped or look wrong, and
-// words it for the user. Its texts are safe to print on a terminal.
+// Package notes counts the records that were skipped or look wrong, and describes them for
+// the user.
+//
+// A reader or a mapper adds each such record to a [Tally], under a [Kind]. At the end, the
+// tally gives one sentence for each kind, with the number of records and their first line
+// numbers. Its texts are safe to print on a terminal.
 package notes
 
 import (
@@ -12,46 +16,47 @@ import (
 
 const maxListedLines = 10
 
-// Kind is one thing to tell about some records.
+// A Kind is a reason to mention a record.
 type Kind int
 
-// The kinds, in the order in which they are told: first those that are skipped.
+// The kinds are reported in this order. Those up to Broken mean that the record is
+// skipped.
 const (
-	None Kind = iota
-	NoMember
-	NoKey
-	NoID
-	Unavailable
-	Broken
-	Emptied
-	AbsentPart
-	ErrorValue
-	Comment
-	HeaderAgain
-	Backslash
-	ArrayKey
-	Placeholder
-	PlaceholderMember
-	BlankKey
-	Deletion
-	Uneven
-	Marked
-	Total
-	TotalColumn
-	HeaderAsData
-	LineBreak
-	Rounded
-	LongNumber
-	InexactFloat
-	Uncalculated
-	Guarded
-	OddMark
-	UnlikelyTime
-	Partial
+	None              Kind = iota
+	NoMember               // the member is missing
+	NoKey                  // every key is missing
+	NoID                   // the id is missing
+	Unavailable            // a change event omits a value that is needed
+	Broken                 // the record cannot be read
+	Emptied                // the record has an id but no tuples, so it only replaces its earlier version
+	AbsentPart             // a change event lacks a column
+	ErrorValue             // a cell holds a spreadsheet's error, such as #REF!
+	Comment                // the line is a comment
+	HeaderAgain            // the row repeats the header
+	Backslash              // \" was read as a quote, unlike in the first rows
+	ArrayKey               // an array was read as one key of several parts
+	Placeholder            // the key is a text such as NULL
+	PlaceholderMember      // the member is a text such as NULL
+	BlankKey               // the key consists of spaces
+	Deletion               // the row looks like a deletion in a change log
+	Uneven                 // the row has an unusual number of cells
+	CommentMark            // the row starts with # or %, and was read as data
+	Total                  // the member is a label such as Total
+	TotalColumn            // a column of a matrix has such a label
+	HeaderAsData           // the row equals the header, and was read as data
+	LineBreak              // a value holds a line break
+	Rounded                // a value looks like a rounded id, such as 1.23E+15
+	LongNumber             // a workbook's number has more digits than Excel keeps
+	InexactFloat           // a Parquet float is too large to be an exact integer
+	Uncalculated           // a workbook's formula has no result
+	FormulaEscape          // a value has the ' that an export puts before a formula
+	OddMark                // a cell of a matrix is neither a clear yes nor a clear no
+	UnlikelyTime           // a number gives a Unix time far from the present
+	Partial                // a change event omits a value, which counts as missing
 	Absent
-	OtherTable
-	DeletedWithoutID
-	DeletedZeroID
+	OtherTable       // a change event is for a table that is not selected
+	DeletedWithoutID // a row is marked as deleted, but the mapping has no id
+	DeletedZeroID    // a deleted row has a default value as its id
 )
 
 // Skips reports whether records of this kind are skipped.
@@ -60,7 +65,8 @@ func (k Kind) Skips() bool { return None < k && k <= Broken }
 // IsCountedByDetail reports whether each detail of this kind gets a note of its own.
 func (k Kind) IsCountedByDetail() bool { return k == Placeholder || k == AbsentPart }
 
-// formats take the number of rows, their lines, and for some kinds a detail.
+// formats holds the sentence for each kind. Its arguments are the number of rows, their
+// line numbers, and for some kinds a detail.
 var formats = [...]string{
 	NoMember:          "Skipped %s without a member (%s).",
 	NoKey:             "Skipped %s without a key (%s).",
@@ -72,14 +78,14 @@ var formats = [...]string{
 	ErrorValue:        "In %s a cell holds a spreadsheet's error, such as %[3]s (%[2]s), which is a missing value.",
 	Comment:           "Ignored %s of comment (%s; change with --comment).",
 	HeaderAgain:       "Ignored %s repeating the header (%s).",
-	Backslash:         `In %s \" was read as a quote within quotes (%s); if the whole file is written so, pass --escape backslash.`,
+	Backslash:         `In %s \" was read as a quote within quotes (%s); if the whole file is written that way, pass --escape backslash.`,
 	ArrayKey:          "In %s the key is an array (%s), which is one key of several parts, not several keys; for those, pass %s.",
 	Placeholder:       "warning: in %s the key is or contains %[3]s (%[2]s). If that stands for a missing value it links strangers; pass --null '%[3]s' to skip such rows.",
 	PlaceholderMember: "warning: in %s the member is one such as %[3]s (%[2]s). If that stands for a missing value it joins strangers into a group; pass --null '%[3]s' to skip such rows.",
 	BlankKey:          "warning: in %s the key is blank (%s), and is kept since the file looks like an export. It links strangers; pass it to --null to skip such rows.",
 	Deletion:          "warning: in %s the op is a deletion, such as %[3]s (%[2]s). If these are change events, note that loading them deletes nothing; for those of Debezium, pass --envelope debezium.",
 	Uneven:            "warning: in %s the number of cells differs from the rest (%s); check that no value has slipped into another column.",
-	Marked:            "warning: read %s starting with # or %% as data (%s); pass --comment '#%%' to skip such lines.",
+	CommentMark:       "warning: read %s starting with # or %% as data (%s); pass --comment '#%%' to skip such lines.",
 	Total:             "warning: read %s that may hold totals as data (%s); pass the label to --null to skip such rows.",
 	TotalColumn:       "warning: in %s the column %[3]s gives a tuple (%[2]s). If it holds totals it links everyone; pass --null '%[3]s' to leave it out.",
 	HeaderAsData:      "warning: read %s equal to the header as data (%s); if files were joined, load them one by one.",
@@ -88,8 +94,8 @@ var formats = [...]string{
 	LongNumber:        "warning: in %s a number such as %[3]s has more than the 15 digits that Excel keeps (%[2]s). If it is an id, different ones may have become equal; enter them again as text.",
 	InexactFloat:      "warning: in %s column %[3]s holds a floating-point number too large to be an exact integer (%[2]s). If these are ids, they were rounded and different ones may have become equal; write the column again as integers or text.",
 	Uncalculated:      "warning: in %s a formula was never calculated (%s), so its value is missing; open the workbook in a spreadsheet program, recalculate it and save it again.",
-	Guarded:           "warning: in %s a value starts with ' and a formula (%s). If an export added the ', export again with --raw or as NDJSON.",
-	OddMark:           "warning: in %s a cell such as %[3]s counts as a tuple (%[2]s), as does all but an empty one, 0 and false; pass it to --null if it means no.",
+	FormulaEscape:     "warning: in %s a value starts with ' and a formula (%s). If an export added the ', export again with --raw or as NDJSON.",
+	OddMark:           "warning: in %s a cell such as %[3]s counts as a tuple (%[2]s), as does every cell that is not empty, 0 or false; pass it to --null if it means no.",
 	UnlikelyTime:      "warning: in %s a number gives an unlikely time (%s): %s. If the numbers are dates, read them with time() in --let.",
 	Partial:           "warning: in %s column %[3]s is unavailable (%[2]s), and counts as missing; give the table REPLICA IDENTITY FULL.",
 	Absent:            "warning: in %s there is no column %[3]s (%[2]s).",
@@ -108,18 +114,19 @@ type Tally struct {
 	entries []entry
 }
 
+// An entry counts the records of one note.
 type entry struct {
 	kind   Kind
-	detail string // of the first record
+	detail string // that of the first record
 	rows   int
-	lines  []int // the first few
+	lines  []int // the first few line numbers
 }
 
 // Add notes the record at a line.
 func (t *Tally) Add(kind Kind, line int) { t.AddDetail(kind, line, "") }
 
-// AddDetail is Add for a kind that tells a detail. Each placeholder is counted by
-// itself; of other kinds the first detail is kept.
+// AddDetail is like [Tally.Add], for a kind whose sentence includes a detail. Unless the
+// kind is counted by detail, only the first detail is kept.
 func (t *Tally) AddDetail(kind Kind, line int, detail string) {
 	e := t.entry(kind, detail)
 	e.rows++
@@ -132,7 +139,7 @@ func (t *Tally) Skip(kind Kind, line int) {
 	t.Add(kind, line)
 }
 
-// Merge adds the notes on records that come after those of t.
+// Merge adds another tally, whose records come after those of t.
 func (t *Tally) Merge(later *Tally) {
 	t.Skipped += later.Skipped
 	t.Filtered += later.Filtered
@@ -153,6 +160,7 @@ func (t *Tally) Has(kind Kind) bool {
 // Reset empties the tally.
 func (t *Tally) Reset() { *t = Tally{entries: t.entries[:0]} }
 
+// entry finds or adds the entry for a note.
 func (t *Tally) entry(kind Kind, detail string) *entry {
 	for i := range t.entries {
 		if e := &t.entries[i]; e.kind == kind && (!kind.IsCountedByDetail() || e.detail == detail) {
@@ -163,19 +171,22 @@ func (t *Tally) entry(kind Kind, detail string) *entry {
 	return &t.entries[len(t.entries)-1]
 }
 
+// list remembers a line number. It keeps one more than is shown, to know that there are
+// others.
 func (e *entry) list(line int) {
 	if len(e.lines) <= maxListedLines && !slices.Contains(e.lines, line) {
 		e.lines = append(e.lines, line)
 	}
 }
 
-// A Note is a sentence on the records of one kind. A warning starts with "warning: ".
+// A Note is the sentence about the records of one kind. A warning starts with "warning: ".
 type Note struct {
 	Kind Kind
 	Text string
 }
 
-// All words the notes, with unit for what a line is called.
+// All returns the notes in the order of their kinds. unit is what a position is called,
+// such as "line" or "row".
 func (t *Tally) All(unit string) (all []Note) {
 	for _, e := range t.entries {
 		args := []any{plural(e.rows, "row"), e.listLines(unit)}

@@ -56,9 +56,9 @@ func decompress(src io.Reader) (input, error) {
 	return in, err
 }
 
-// IsPacked reports whether a file is compressed as a whole, which makes it expensive
+// IsCompressed reports whether a file is compressed as a whole, which makes it expensive
 // to read twice.
-func IsPacked(path string) bool {
+func IsCompressed(path string) bool {
 	file, err := os.Open(path)
 	if err != nil {
 		return false

@@ -118,7 +118,7 @@ func TestBackslashesThatComeLateEscapeOnlyQuotes(t *testing.T) {
 	got := read(t, longTable(`"user\\%d","device-%d"`+"\n")+`"user\\1","say \"hi\""`+"\n", Options{})
 	require.NoError(t, got.err)
 	assert.Equal(t, tuple{got.tuples[1].x, `say "hi"`}, got.tuples[longRows])
-	assert.Contains(t, got.messages, "(line 30001); if the whole file is written so, pass --escape backslash")
+	assert.Contains(t, got.messages, "(line 30001); if the whole file is written that way, pass --escape backslash")
 }
 
 func TestADocumentLargerThanARowIsStreamed(t *testing.T) {

@@ -36,7 +36,7 @@ func (c *converter) inspect(row *row, gaveTuples bool) {
 		c.note(row, notes.Backslash)
 	}
 	if row.hasCommentMark && !l.marksAreData {
-		c.note(row, notes.Marked)
+		c.note(row, notes.CommentMark)
 	}
 	if !c.traits.exported {
 		return
@@ -45,7 +45,7 @@ func (c *converter) inspect(row *row, gaveTuples bool) {
 		c.note(row, notes.HeaderAsData)
 	}
 	if slices.ContainsFunc(row.cells, startsWithQuote) && c.usesCell(row, hasFormulaEscape) {
-		c.note(row, notes.Guarded)
+		c.note(row, notes.FormulaEscape)
 	}
 }
 
