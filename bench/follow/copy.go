@@ -11,6 +11,7 @@ import (
 	"github.com/costar-db/costar/client"
 )
 
+// firstCopy compares a follower's first copy with piping COPY into costar load.
 func (b *bench) firstCopy(ctx context.Context) error {
 	if err := b.makeLogins(ctx, b.rows); err != nil {
 		return err
@@ -20,15 +21,15 @@ func (b *bench) firstCopy(ctx context.Context) error {
 	for range b.rounds {
 		for side, fill := range []func(context.Context, daemon) error{b.copyIntoLoad, b.followOnce} {
 			err := b.withDaemon(ctx, func(d daemon) error {
-				begun := time.Now()
+				started := time.Now()
 				if err := fill(ctx, d); err != nil {
 					return err
 				}
-				times[side] = append(times[side], time.Since(begun))
-				figures, err := d.Stats(ctx, client.From("r"))
-				sizes[figures.Tuples] = true
-				_, undropped := output(b.follow(ctx, d, "--drop"))
-				return errors.Join(err, undropped)
+				times[side] = append(times[side], time.Since(started))
+				stats, err := d.Stats(ctx, client.From("r"))
+				sizes[stats.Tuples] = true
+				_, dropErr := output(b.follow(ctx, d, "--drop"))
+				return errors.Join(err, dropErr)
 			})
 			if err != nil {
 				return err

@@ -2,8 +2,8 @@
 //
 //	cd bench && go run ./follow > results.md
 //
-// The suite copy takes about 2 minutes, and pgbench and triggers under one each. It needs
-// PostgreSQL's server and client.
+// The suite copy takes about 2 minutes, and the suites pgbench and triggers take less than
+// one each. PostgreSQL's server and client must be installed.
 package main
 
 import (
@@ -47,11 +47,13 @@ func main() {
 	flag.Parse()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	err := run(ctx, c, os.Stdout)
-	if stop(); err != nil {
+	stop()
+	if err != nil {
 		log.Fatal(err)
 	}
 }
 
+// A bench holds what all the suites share.
 type bench struct {
 	config
 	out      io.Writer
@@ -102,7 +104,7 @@ func (b *bench) exec(ctx context.Context, statements ...string) error {
 	return nil
 }
 
-// makeLogins gives each account about two rows, and each device about three.
+// makeLogins creates the table logins. It gives each account about two rows, and each device about three.
 func (b *bench) makeLogins(ctx context.Context, rows int) error {
 	return b.exec(ctx, "DROP TABLE IF EXISTS logins", fmt.Sprintf(`CREATE TABLE logins AS
 		SELECT i::int8 AS id, 'user_' || left(md5((random() * %[1]d / 2)::int::text), 14) AS account, md5((random() * %[1]d / 3)::int::text)::uuid AS device
@@ -111,12 +113,13 @@ func (b *bench) makeLogins(ctx context.Context, rows int) error {
 
 var loginsMapping = []string{"--table", "logins", "--x", "account", "--y", "device"}
 
-// A daemon starts empty.
+// A daemon is a running costar process, and a client of it.
 type daemon struct {
 	*rig.Daemon
 	*client.Client
 }
 
+// withDaemon runs a new, empty daemon for the duration of use.
 func (b *bench) withDaemon(ctx context.Context, use func(daemon) error) error {
 	data, err := os.MkdirTemp(b.scratch, "")
 	if err != nil {
@@ -148,7 +151,7 @@ func output(cmd *exec.Cmd) (string, error) {
 	return string(text), err
 }
 
-// whileFollowed copies a table, and follows it during use.
+// whileFollowed copies a table into a new daemon, and keeps following it while use runs.
 func (b *bench) whileFollowed(ctx context.Context, mapping []string, use func(daemon) error) error {
 	return b.withDaemon(ctx, func(d daemon) error {
 		if _, err := output(b.follow(ctx, d, append(mapping, "--once")...)); err != nil {
@@ -159,12 +162,13 @@ func (b *bench) whileFollowed(ctx context.Context, mapping []string, use func(da
 			return err
 		}
 		err := errors.Join(use(d), follower.Process.Signal(syscall.SIGTERM), follower.Wait())
-		_, undropped := output(b.follow(ctx, d, "--drop"))
-		return errors.Join(err, undropped)
+		_, dropErr := output(b.follow(ctx, d, "--drop"))
+		return errors.Join(err, dropErr)
 	})
 }
 
-// check compares the number of tuples with that of a query's distinct rows.
+// check makes sure that the relation has as many tuples as the table has distinct rows in
+// the given columns.
 func (b *bench) check(ctx context.Context, d daemon, columns, table string) error {
 	var want int
 	if err := b.conn.QueryRow(ctx, "SELECT count(*) FROM (SELECT DISTINCT "+columns+" FROM "+table+") t").Scan(&want); err != nil {

@@ -17,8 +17,8 @@ import (
 
 const probeEvery = 10 * time.Millisecond
 
-// pgbench follows the accounts of its usual script, each of whose transactions
-// changes a balance.
+// pgbench measures the time from a commit until it is visible in the relation. It follows
+// the accounts table of pgbench's default script, in which every transaction changes a balance.
 func (b *bench) pgbench(ctx context.Context) error {
 	scale := strconv.Itoa(max(b.rows/1_000_000, 1))
 	if _, err := output(exec.CommandContext(ctx, b.database.Program("pgbench"), "-i", "-s", scale, b.url)); err != nil {
@@ -53,7 +53,7 @@ func (b *bench) pgbench(ctx context.Context) error {
 
 var rateLine = regexp.MustCompile(`tps = ([\d.]+)`)
 
-// runPgbench returns the transactions a second.
+// runPgbench runs pgbench, and returns its rate in transactions a second.
 func (b *bench) runPgbench(ctx context.Context, flags ...string) (float64, error) {
 	args := append([]string{"-n", "-M", "prepared", "-c", "4", "-j", "2", "-T", fmt.Sprint(int(b.busy.Seconds()))}, flags...)
 	text, err := output(exec.CommandContext(ctx, b.database.Program("pgbench"), append(args, b.url)...))
@@ -63,8 +63,8 @@ func (b *bench) runPgbench(ctx context.Context, flags ...string) (float64, error
 	return 0, fmt.Errorf("pgbench gave no rate: %w", err)
 }
 
-// probeDuring counts up the balance of account 0 while pgbench runs, and returns
-// how long each count took to show, in order of size.
+// probeDuring increments the balance of account 0 again and again while pgbench runs. It
+// returns pgbench's rate, and the sorted times that the increments took to become visible.
 func (b *bench) probeDuring(ctx context.Context, d daemon, flags []string) (rate float64, delays []time.Duration, err error) {
 	type probe struct {
 		balance int
@@ -78,7 +78,8 @@ func (b *bench) probeDuring(ctx context.Context, d daemon, flags []string) (rate
 	shown := -1
 	await := func(ctx context.Context, p probe) error {
 		request := client.From("r")
-		for request.Member = "0"; shown < p.balance; {
+		request.Member = "0"
+		for shown < p.balance {
 			for tuple, err := range d.Tuples(ctx, request) {
 				if err != nil {
 					return err
@@ -91,7 +92,7 @@ func (b *bench) probeDuring(ctx context.Context, d daemon, flags []string) (rate
 		}
 		return nil
 	}
-	// The first shows that the follower has started.
+	// The first probe is not timed. It only waits for the follower to start.
 	if first, err := send(ctx); err != nil {
 		return 0, nil, err
 	} else if err := await(ctx, first); err != nil {
@@ -107,7 +108,8 @@ func (b *bench) probeDuring(ctx context.Context, d daemon, flags []string) (rate
 	})
 	group.Go(func() error {
 		defer close(probes)
-		for ticks := time.Tick(probeEvery); ; {
+		ticks := time.Tick(probeEvery)
+		for {
 			select {
 			case <-ended:
 				return nil
@@ -129,10 +131,12 @@ func (b *bench) probeDuring(ctx context.Context, d daemon, flags []string) (rate
 		}
 		return nil
 	})
-	if err = group.Wait(); err == nil {
-		// This one comes after pgbench's last commit.
+	err = group.Wait()
+	if err == nil {
+		// Once this probe is visible, so are all of pgbench's commits.
 		var last probe
-		if last, err = send(context.WithoutCancel(ctx)); err == nil {
+		last, err = send(context.WithoutCancel(ctx))
+		if err == nil {
 			err = await(context.WithoutCancel(ctx), last)
 		}
 	}

@@ -15,8 +15,9 @@ const moveLogin = `\set id random(1, %[1]d)
 UPDATE logins SET device = md5(:device::text)::uuid WHERE id = :id;
 `
 
-// pairsView counts, for each pair of accounts, the pairs of their rows that share a
-// device. Without the locks, two writers to one device would miss each other.
+// pairsView keeps the join's result in a table, by a trigger. For each pair of accounts it
+// counts the pairs of their rows that share a device. The advisory locks are needed because
+// two concurrent writers to one device would not see each other's rows.
 const pairsView = `
 CREATE INDEX ON logins (device);
 CREATE TABLE pairs AS
@@ -37,7 +38,7 @@ CREATE FUNCTION keep_pairs() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
 END $$;
 CREATE TRIGGER keep_pairs AFTER INSERT OR UPDATE OR DELETE ON logins FOR EACH ROW EXECUTE FUNCTION keep_pairs()`
 
-// triggers compares what the table's writers pay for each way to have its pairs.
+// triggers compares how much a follower and a trigger slow down the table's writers.
 func (b *bench) triggers(ctx context.Context) error {
 	rows, script := b.rows/10, filepath.Join(b.scratch, "move.sql")
 	if err := os.WriteFile(script, fmt.Appendf(nil, moveLogin, rows), 0o600); err != nil {

@@ -17,26 +17,26 @@ func newBackupCommand() *cobra.Command {
 		Use:   "backup DIR",
 		Short: "Copy a running deployment into a folder",
 		Long: `Copy all relations into a folder, as they are at one sequence, while reads and
-writes go on. The copy has every event that was acknowledged before the command
-began. It succeeds only once the copy is on disk, and was read back whole.`,
+writes continue. The copy has every event that was acknowledged before the command
+began. The command succeeds only after the copy is on disk and has been verified.`,
 		Example:           "  costar backup backups/monday",
 		Args:              usage.Takes(1, 1),
 		ValidArgsFunction: completeFolder,
 	}
 	out := newPrinter(cmd)
 	return withClient(cmd, func(ctx context.Context, c *client.Client, args []string) (err error) {
-		var made struct {
+		var result struct {
 			Seq   uint64 `json:"seq"`
 			Bytes int64  `json:"bytes"`
 		}
-		made.Bytes, err = backup.Save(args[0], func(w io.Writer) (err error) {
-			made.Seq, err = c.Backup(ctx, w)
+		result.Bytes, err = backup.Save(args[0], func(w io.Writer) (err error) {
+			result.Seq, err = c.Backup(ctx, w)
 			return err
 		})
 		if err != nil {
 			return err
 		}
-		return out.line(made, "backed up sequence %d to %s: %s, verified", made.Seq, args[0], display.Plural(int(made.Bytes), "byte"))
+		return out.line(result, "backed up sequence %d to %s: %s, verified", result.Seq, args[0], display.Plural(int(result.Bytes), "byte"))
 	})
 }
 

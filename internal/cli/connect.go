@@ -52,7 +52,7 @@ func connect(cmd *cobra.Command) (*client.Client, error) {
 	return c, nil
 }
 
-// withClient makes cmd a command that talks to a daemon.
+// withClient gives cmd the connection flags, and makes it call run with a client.
 func withClient(cmd *cobra.Command, run func(ctx context.Context, c *client.Client, args []string) error) *cobra.Command {
 	addConnectionFlags(cmd)
 	if cmd.ValidArgsFunction == nil {
@@ -69,8 +69,8 @@ func withClient(cmd *cobra.Command, run func(ctx context.Context, c *client.Clie
 	return cmd
 }
 
-// completeRelation offers the daemon's relations for the first argument, or
-// for the last name of a comma-separated list there.
+// completeRelation completes the first argument with the names of the daemon's relations.
+// If the argument is a comma-separated list, it completes the last name.
 func completeRelation(cmd *cobra.Command, args []string, typed string) ([]cobra.Completion, cobra.ShellCompDirective) {
 	if len(args) > 0 || usage.FillFromEnv(cmd.Flags()) != nil {
 		return nil, cobra.ShellCompDirectiveNoFileComp
@@ -82,7 +82,7 @@ func completeRelation(cmd *cobra.Command, args []string, typed string) ([]cobra.
 	defer c.Close()
 	ctx, cancel := context.WithTimeout(cmd.Context(), 3*time.Second)
 	defer cancel()
-	all, _ := c.Relations(ctx, client.From()) // without a daemon there is nothing to offer
+	all, _ := c.Relations(ctx, client.From()) // Without a daemon there is nothing to offer.
 	var names []string
 	for _, relation := range all.Relations {
 		names = append(names, cobra.CompletionWithDesc(relation.Name, display.Plural(relation.Tuples, "tuple")))
@@ -90,7 +90,7 @@ func completeRelation(cmd *cobra.Command, args []string, typed string) ([]cobra.
 	return completeList(names, typed), cobra.ShellCompDirectiveNoFileComp
 }
 
-// completeList returns the words that can finish what follows the last comma.
+// completeList completes the last item of a comma-separated list with one of the words.
 func completeList(words []string, typed string) (offers []cobra.Completion) {
 	before := typed[:strings.LastIndex(typed, ",")+1]
 	for _, word := range words {

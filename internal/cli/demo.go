@@ -26,8 +26,8 @@ func newDemoCommand() *cobra.Command {
 		Use:   "demo",
 		Short: "Run a daemon on generated logins, and show what it finds",
 		Long: `Run a daemon on a temporary folder, feed it generated logins through NATS, and
-show the rings that it finds as groups, and live figures. It takes free ports if
-the usual ones are taken, and leaves nothing behind.
+show the fraud rings that it finds as groups, and live statistics. It uses free
+ports if the usual ones are taken, and leaves nothing behind.
 
 With --nats-url it only feeds the relation "logins" of a running deployment,
 taking credentials from the NATS_* variables as serve does.`,
@@ -41,7 +41,8 @@ taking credentials from the NATS_* variables as serve does.`,
 	duration := flags.Duration("for", 0, "stop after this long (default: run until interrupted)")
 	flags.StringVar(&config.HTTPAddr, "http", config.HTTPAddr, "serve HTTP on this `address`")
 	flags.StringVar(&config.NATSListen, "nats-listen", config.NATSListen, "serve NATS on this `address`")
-	// No variable stands in for this flag: generated data must never reach a real deployment unasked.
+	// This flag has no environment variable, so that generated data reaches a real
+	// deployment only on request.
 	flags.StringVar(&config.NATSURL, "nats-url", "", "start no daemon, and feed the NATS at this `URL`")
 	flags.StringVar(&config.Prefix, "prefix", config.Prefix, "the deployment's subject `prefix`")
 
@@ -54,11 +55,11 @@ taking credentials from the NATS_* variables as serve does.`,
 			if flags.Changed("http") || flags.Changed("nats-listen") {
 				return usage.Errorf("--http and --nats-listen have no meaning with --nats-url, which starts no daemon")
 			}
-			run = feedDeployment
+			run = publishToDeployment
 		}
 		ctx, stop := context.WithCancel(cmd.Context())
 		defer stop()
-		// The clock starts once there is something to see, however slow the machine.
+		// --for counts from the first output, so that a slow machine still shows something.
 		started := func() {
 			if *duration > 0 {
 				time.AfterFunc(*duration, stop)
@@ -73,22 +74,24 @@ taking credentials from the NATS_* variables as serve does.`,
 	return cmd
 }
 
-func feedDeployment(ctx context.Context, cmd *cobra.Command, config daemon.Config, started func()) error {
+// publishToDeployment is the demo with --nats-url. It starts no daemon.
+func publishToDeployment(ctx context.Context, cmd *cobra.Command, config daemon.Config, started func()) error {
 	nats, err := broker.Dial(ctx, broker.External{URLs: config.NATSURL, Credentials: broker.CredentialsFromEnv()}, zap.NewNop())
 	if err != nil {
 		return err
 	}
 	defer nats.Close()
-	feed := demo.NewFeed(nats.JS, config.Prefix)
-	note(cmd, "publishing generated logins to %s at %s", feed.Subject(), nats.URL())
-	defer func() { note(cmd, "published %s", display.Plural(feed.Events(), "event")) }()
-	if _, err := feed.Fill(ctx); err != nil {
+	producer := demo.NewProducer(nats.JS, config.Prefix)
+	note(cmd, "publishing generated logins to %s at %s", producer.Subject(), nats.URL())
+	defer func() { note(cmd, "published %s", display.Plural(producer.Events(), "event")) }()
+	if _, err := producer.PublishBacklog(ctx); err != nil {
 		return err
 	}
 	started()
-	return feed.Run(ctx)
+	return producer.Run(ctx)
 }
 
+// runDemo starts a daemon on a temporary folder, and shows the demo on it.
 func runDemo(ctx context.Context, cmd *cobra.Command, config daemon.Config, started func()) (err error) {
 	if config.DataDir, err = os.MkdirTemp("", "costar-demo-"); err != nil {
 		return err
@@ -111,12 +114,13 @@ func runDemo(ctx context.Context, cmd *cobra.Command, config daemon.Config, star
 	}
 	err = showDemo(ctx, cmd, d, config.Prefix, started)
 	if ctx.Err() != nil {
-		return ctx.Err() // whatever the stopping daemon answered last
+		return ctx.Err() // Any error was caused by the daemon stopping.
 	}
 	return err
 }
 
-// showDemo uses the daemon from outside, as a producer and a reader would.
+// showDemo publishes logins and prints results. It uses only the daemon's public
+// interfaces, as a real producer and reader would.
 func showDemo(ctx context.Context, cmd *cobra.Command, d *daemon.Daemon, prefix string, started func()) error {
 	nats, err := broker.Dial(ctx, broker.External{URLs: d.NATSURL()}, zap.NewNop())
 	if err != nil {
@@ -129,22 +133,22 @@ func showDemo(ctx context.Context, cmd *cobra.Command, d *daemon.Daemon, prefix 
 	}
 	defer c.Close()
 
-	out, feed := cmd.OutOrStdout(), demo.NewFeed(nats.JS, prefix)
-	fmt.Fprintf(out, "Generated logins, each an account with a device, card, phone or network, are\nflowing into %s at %s.\n\n", feed.Subject(), d.NATSURL())
-	seq, err := feed.Fill(ctx)
+	out, producer := cmd.OutOrStdout(), demo.NewProducer(nats.JS, prefix)
+	fmt.Fprintf(out, "Generated logins, each an account with a device, card, phone or network, are\nflowing into %s at %s.\n\n", producer.Subject(), d.NATSURL())
+	seq, err := producer.PublishBacklog(ctx)
 	if err != nil {
 		return err
 	}
 	if err := demo.ShowRings(ctx, out, c, seq); err != nil {
 		return err
 	}
-	fmt.Fprintf(out, "\nSee them drawn at %s\nor try in another terminal:\n\n  %s\n\nLive figures, until Ctrl-C:\n\n",
+	fmt.Fprintf(out, "\nSee them drawn at %s\nor try in another terminal:\n\n  %s\n\nLive statistics, until Ctrl-C:\n\n",
 		d.HTTPURL()+demo.RingPage, strings.Join(commandsToTry(d.HTTPURL()), "\n  "))
 
 	started()
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return feed.Run(ctx) })
-	group.Go(func() error { return demo.ShowFigures(ctx, out, c, feed, display.IsTerminal(out)) })
+	group.Go(func() error { return producer.Run(ctx) })
+	group.Go(func() error { return demo.ShowStatistics(ctx, out, c, producer, display.IsTerminal(out)) })
 	return group.Wait()
 }
 
@@ -167,7 +171,8 @@ func commandsToTry(server string) []string {
 	)
 }
 
-// orFreePort returns address if nobody listens there, and else any free port of its host.
+// orFreePort returns address if it is free. Otherwise it returns the same host with port 0,
+// for which the system chooses a free port.
 func orFreePort(address string) string {
 	listener, err := net.Listen("tcp", address)
 	if err != nil {

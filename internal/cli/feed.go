@@ -20,12 +20,12 @@ import (
 func newFeedCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "feed (add NAME RELATION | list | remove NAME | tail NAME)",
-		Short: "Keep new and lost pairs in a stream, for readers that must miss none",
-		Long: `A feed is a watch that outlives its readers and the daemon. Its lines are kept
-in JetStream, and a reader goes on from where it was.`,
+		Short: "Store the pairs that appear and disappear, for readers that must miss none",
+		Long: `A feed is a durable watch. Its lines are stored in JetStream, so they survive a
+restart of the daemon, and a reader can continue from where it stopped.`,
 		Example: `  costar feed add links logins --combinations --max-degree 50 --with keys
   costar feed tail links`,
-		// Without a function of its own, a mistyped subcommand would succeed.
+		// Without RunE, cobra would print the help and succeed for a mistyped subcommand.
 		RunE: func(*cobra.Command, []string) error { return usage.Errorf("want add, list, remove or tail") },
 	}
 	cmd.AddCommand(newFeedAddCommand(), newFeedListCommand(), newFeedRemoveCommand(), newFeedTailCommand())
@@ -35,7 +35,7 @@ in JetStream, and a reader goes on from where it was.`,
 func newFeedAddCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "add NAME RELATION",
-		Short: "Make a feed, which needs --max-degree or --member",
+		Short: "Create a feed, which needs --max-degree or --member",
 		Example: `  costar feed add links logins --combinations --max-degree 50 --with keys
   costar feed add alice logins --member alice --initial=false   # only later changes`,
 		Args: usage.Takes(2, 2),
@@ -97,7 +97,7 @@ func newFeedListCommand() *cobra.Command {
 func newFeedRemoveCommand() *cobra.Command {
 	return withClient(&cobra.Command{
 		Use:     "remove NAME",
-		Short:   "End a feed",
+		Short:   "Remove a feed",
 		Example: "  costar feed remove links",
 		Args:    usage.Takes(1, 1),
 	}, func(ctx context.Context, c *client.Client, args []string) error {
@@ -108,9 +108,9 @@ func newFeedRemoveCommand() *cobra.Command {
 func newFeedTailCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "tail NAME",
-		Short: "Print a feed's lines, and go on through restarts of the daemon",
-		Long: `Print a feed's lines until interrupted. A terminal gets a table, and a pipe
-NDJSON in which each line that ends a step has the position for --after.`,
+		Short: "Print a feed's lines, and continue through restarts of the daemon",
+		Long: `Print a feed's lines until interrupted. On a terminal they form a table. In a pipe
+they are NDJSON, where the line that ends each step has a position for --after.`,
 		Example: `  costar feed tail links
   costar feed tail links --after end   # only what comes from now on`,
 		Args: usage.Takes(1, 1),
@@ -118,34 +118,43 @@ NDJSON in which each line that ends a step has the position for --after.`,
 	after := cmd.Flags().String("after", string(api.FeedStart), "begin after this `position`, or at start, oldest or end")
 	out := newPrinter(cmd)
 	return withClient(cmd, func(ctx context.Context, c *client.Client, args []string) error {
-		show := out.changes()
-		return untilInterrupted(ctx, func() error {
-			for position, lost := api.FeedPosition(*after), false; ; time.Sleep(time.Second) {
-				for line, err := range c.ReadFeed(ctx, args[0], position) {
-					if err == nil {
-						if lost = false; line.Position != "" {
-							position = line.Position
-						}
-						if err := show(line); err != nil {
-							return err
-						}
-						continue
-					}
-					status := statusOf(err)
-					if cut := errors.Is(err, io.ErrUnexpectedEOF); ctx.Err() != nil || status/100 == 4 || !cut && status == 0 && !lost {
-						return err
-					}
-					if !lost {
-						note(cmd, "%v; trying again", err)
-					}
-					lost = true
-				}
-			}
-		})
+		show := out.changePrinter()
+		return untilInterrupted(ctx, func() error { return tailFeed(ctx, cmd, c, args[0], api.FeedPosition(*after), show) })
 	})
 }
 
-// statusOf returns the status of a refusal, and 0 for any other error.
+// tailFeed shows a feed's lines after a position. If the daemon restarts or is unavailable,
+// it reconnects every second, and continues after the last complete step.
+func tailFeed(ctx context.Context, cmd *cobra.Command, c *client.Client, name string, position api.FeedPosition, show func(api.FeedLine) error) error {
+	reconnecting := false
+	for {
+		for line, err := range c.ReadFeed(ctx, name, position) {
+			if err != nil {
+				status := statusOf(err)
+				// A daemon that cannot be reached at all is more likely a wrong address.
+				isUnreachable := status == 0 && !errors.Is(err, io.ErrUnexpectedEOF)
+				if ctx.Err() != nil || status/100 == 4 || isUnreachable && !reconnecting {
+					return err
+				}
+				if !reconnecting {
+					note(cmd, "%v; trying again", err)
+				}
+				reconnecting = true
+				continue
+			}
+			reconnecting = false
+			if line.Position != "" {
+				position = line.Position
+			}
+			if err := show(line); err != nil {
+				return err
+			}
+		}
+		time.Sleep(time.Second)
+	}
+}
+
+// statusOf returns the HTTP status of an error from the daemon, and 0 for any other error.
 func statusOf(err error) int {
 	if refusal, ok := errors.AsType[*api.Error](err); ok {
 		return refusal.Status

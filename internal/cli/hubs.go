@@ -30,8 +30,11 @@ With --file no daemon is needed, and RELATION may be left out.`,
   costar hubs logins --top 3 --json
   costar hubs --file customers.csv --x id --key email --key phone`,
 	}, routes.Hubs, func(q *question, req api.Request) error {
-		wantsKinds, unasked := req.ByKind, !q.Flags().Changed("by-kind") && !q.out.json
-		req.ByKind = wantsKinds || unasked
+		// The warnings below need the hubs of each kind, so text output asks for those too.
+		wantsKinds := req.ByKind
+		if !q.Flags().Changed("by-kind") && !q.out.json {
+			req.ByKind = true
+		}
 		hubs, err := ask(q, req, query.Hubs, (*client.Client).Hubs)
 		if err != nil {
 			return err
@@ -51,14 +54,15 @@ With --file no daemon is needed, and RELATION may be left out.`,
 	})
 }
 
+// warnOfSuspects warns about keys that may link members who have nothing to do with each other.
 func warnOfSuspects(cmd *cobra.Command, hubs api.Hubs) {
 	for _, line := range display.Suspects(hubs.Kinds) {
 		note(cmd, "%s", line)
 	}
 }
 
-// checkHubs warns of suspects after a load. That has succeeded, so a daemon that is
-// slow, or a token that may only write, costs just the warning.
+// checkHubs warns about suspect keys after a load. It ignores errors, because the load itself
+// has succeeded: with a slow daemon or a write-only token, only the warning is lost.
 func checkHubs(ctx context.Context, cmd *cobra.Command, c *client.Client, relation string, seq uint64) {
 	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
 	defer cancel()

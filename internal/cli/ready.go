@@ -23,15 +23,19 @@ container's health check, or a script that has just started the daemon.`,
 	}
 	wait := cmd.Flags().Duration("wait", 0, "keep asking for this long")
 	return withClient(cmd, func(ctx context.Context, c *client.Client, _ []string) error {
-		for deadline := time.Now().Add(*wait); ; time.Sleep(50 * time.Millisecond) {
-			if err := probe(ctx, c); err == nil || ctx.Err() != nil || time.Now().After(deadline) {
+		deadline := time.Now().Add(*wait)
+		for {
+			err := probeReady(ctx, c)
+			if err == nil || ctx.Err() != nil || time.Now().After(deadline) {
 				return err
 			}
+			time.Sleep(50 * time.Millisecond)
 		}
 	})
 }
 
-func probe(ctx context.Context, c *client.Client) error {
+// probeReady asks the daemon once whether it is ready.
+func probeReady(ctx context.Context, c *client.Client) error {
 	ctx, cancel := context.WithTimeoutCause(ctx, 5*time.Second, errors.New("timed out after 5s"))
 	defer cancel()
 	return c.Ready(ctx)

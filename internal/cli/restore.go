@@ -16,10 +16,10 @@ func newRestoreCommand() *cobra.Command {
 	config := daemon.DefaultConfig()
 	cmd := &cobra.Command{
 		Use:   "restore DIR",
-		Short: "Put a backup into an empty deployment",
-		Long: `Put a backup into a new data folder, or onto an external NATS server, and read it
-back. Give the flags and variables that costar serve will get. A deployment that
-has ever held an event is refused.`,
+		Short: "Restore a backup into an empty deployment",
+		Long: `Restore a backup into a new data folder or onto an external NATS server, and verify
+it. Pass the same flags and variables that costar serve will get. The command
+refuses a deployment that has ever held an event.`,
 		Example: `  costar restore backups/monday --data new-data
   costar restore backups/monday --nats-url nats://n1:4222 --replicas 3`,
 		Args:              usage.Takes(1, 1),
@@ -28,9 +28,10 @@ has ever held an event is refused.`,
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	addServeFlags(flags, &config)
-	// It takes them all, so that one set of flags serves both commands.
-	where := []string{"data", "nats-url", "js-domain", "inbox-prefix", "replicas", "prefix", "dedupe-window", "max-stream-bytes"}
-	flags.VisitAll(func(f *pflag.Flag) { f.Hidden = !slices.Contains(where, f.Name) })
+	// restore accepts every flag of serve, so that a script can pass the same ones to both.
+	// The help shows only those that matter here.
+	shown := []string{"data", "nats-url", "js-domain", "inbox-prefix", "replicas", "prefix", "dedupe-window", "max-stream-bytes"}
+	flags.VisitAll(func(f *pflag.Flag) { f.Hidden = !slices.Contains(shown, f.Name) })
 	usage.BindEnv(flags)
 	out := newPrinter(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
@@ -43,7 +44,7 @@ has ever held an event is refused.`,
 			return err
 		}
 		if r.Feeds > 0 {
-			note(cmd, "a backup has no lines of feeds: add again those that costar feed list shows as failed, and start their readers with no rows")
+			note(cmd, "a backup does not include the lines of feeds: add again each feed that costar feed list shows as failed, and have its readers start from an empty state")
 		}
 		return out.line(r, "restored sequence %d: %s in %s, verified", r.Seq, display.Plural(r.Tuples, "tuple"), display.Plural(r.Relations, "relation"))
 	}

@@ -16,13 +16,13 @@ import (
 	"github.com/costar-db/costar/internal/server/daemon"
 )
 
-// TestMain puts this binary on the PATH as costar.
+// TestMain lets the scripts run this test binary under the name costar.
 func TestMain(m *testing.M) {
 	testscript.Main(m, map[string]func(){"costar": func() { os.Exit(Main("")) }})
 }
 
-// TestScripts runs the transcripts in testdata/script. Beside testscript's
-// own commands they have:
+// TestScripts runs the transcripts in testdata/script. Besides testscript's own
+// commands, they can use these:
 //
 //	daemon [TOKEN]         start a daemon, and set COSTAR_SERVER and DAEMON_NATS
 //	halt                   stop it
@@ -46,7 +46,7 @@ func TestScripts(t *testing.T) {
 	})
 }
 
-// quickExit spares each command the second that the race detector waits at exit.
+// quickExit stops the race detector from sleeping for a second when each command exits.
 const quickExit = "GORACE=atexit_sleep_ms=0"
 
 type daemonKey struct{}

@@ -15,9 +15,10 @@ import (
 func newSetCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "set RELATION --ttl DURATION",
-		Short: "Have a relation forget what is old",
-		Long: `Have a relation forget what is old, and create it if need be. A tuple goes once
-its time is --ttl ago. Those that are there already count from now.`,
+		Short: "Make a relation expire its old tuples",
+		Long: `Give a relation a time to live, and create the relation if it does not exist. A
+tuple expires when it is older than --ttl. The age of the tuples that the relation
+has already is counted from now.`,
 		Example: `  costar set logins --ttl 30d
   costar set logins --ttl none`,
 		Args:              usage.Takes(1, 1),
@@ -30,7 +31,7 @@ its time is --ttl ago. Those that are there already count from now.`,
 			return usage.Mistake(err)
 		}
 		var settings api.Settings
-		effect := "good"
+		lifetime := "good"
 		switch *ttl {
 		case "":
 			return usage.Mistake(errors.New("nothing to set: give --ttl, as in --ttl 30d"))
@@ -39,12 +40,12 @@ its time is --ttl ago. Those that are there already count from now.`,
 			if settings.TTL, err = api.ParseTTL(*ttl); err != nil {
 				return usage.Mistake(fmt.Errorf("--ttl: %w, or none", err))
 			}
-			effect = *ttl
+			lifetime = *ttl
 		}
 		ack, err := c.Set(ctx, args[0], settings)
 		if err != nil {
 			return err
 		}
-		return out.line(ack, "%s keeps tuples for %s, from seq %d", args[0], effect, ack.Seq)
+		return out.line(ack, "%s keeps tuples for %s, from seq %d", args[0], lifetime, ack.Seq)
 	})
 }

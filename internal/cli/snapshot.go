@@ -23,7 +23,7 @@ then see that state, whatever is written later.`,
   costar query logins --snapshot "$id" --part 1/2 > first.csv
   costar query logins --snapshot "$id" --part 2/2 > second.csv
   costar snapshot release "$id"`,
-		// Without a function of its own, a mistyped subcommand would succeed.
+		// Without RunE, cobra would print the help and succeed for a mistyped subcommand.
 		RunE: func(*cobra.Command, []string) error { return usage.Errorf("want pin, list or release") },
 	}
 	cmd.AddCommand(newPinCommand(), newPinListCommand(), newReleaseCommand())

@@ -15,8 +15,8 @@ import (
 func newStatsCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "stats [RELATION]",
-		Short: "Show the figures of all relations, or of one",
-		Long: `Show the figures of all relations, or of one. The join size for k counts the
+		Short: "Show the statistics of all relations, or of one",
+		Long: `Show the statistics of all relations, or of one. The join size for k counts the
 rows of the k-way self-join before duplicates are dropped.`,
 		Example: `  costar stats
   costar stats logins --json`,

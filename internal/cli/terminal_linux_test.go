@@ -17,7 +17,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// overwritten matches what a carriage return lets later text replace.
+// overwritten matches the text before a carriage return, which later text overwrites.
 var overwritten = regexp.MustCompile(`(?m)^.*\r`)
 
 // inTerminal runs a shell script against a fresh daemon, with a pseudo-terminal
@@ -46,12 +46,12 @@ func inTerminal(t *testing.T, script string) string {
 	shell.Env = []string{"PATH=" + os.Getenv("PATH"), "GOCOVERDIR=" + t.TempDir(), "COSTAR_SERVER=" + d.HTTPURL(), quickExit}
 	require.NoError(t, shell.Start())
 	terminal.Close()
-	shown, _ := io.ReadAll(screen) // it ends with EIO once the shell has closed its side
+	shown, _ := io.ReadAll(screen) // The read ends with EIO when the shell closes its side.
 	require.NoError(t, shell.Wait(), "%s", shown)
 	return overwritten.ReplaceAllString(strings.ReplaceAll(string(shown), "\r\n", "\n"), "")
 }
 
-func TestNoValueSteersATerminal(t *testing.T) {
+func TestValuesCannotControlTheTerminal(t *testing.T) {
 	t.Parallel()
 	shown := inTerminal(t, `set -e
 		value=$(printf 'a\033[2J\302\233\342\200\256\177\nb')

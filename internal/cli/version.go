@@ -24,8 +24,8 @@ func newVersionCommand() *cobra.Command {
 	}
 }
 
-// version returns a semantic version: the release if the linker set one, or
-// else what the go command recorded, which in a checkout names the commit.
+// version returns the release that the linker set. Without one, it returns the module
+// version that the go command recorded, which names the commit for a build from a checkout.
 func version(release string) string {
 	if release != "" {
 		return release

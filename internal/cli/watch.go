@@ -17,8 +17,9 @@ func newWatchCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "watch RELATION",
 		Short: "Follow pairs as they appear and disappear",
-		Long: `Follow pairs as they appear and disappear, until interrupted. A terminal gets a
-table, and a pipe NDJSON with a {"seq":N} line after each consistent step.`,
+		Long: `Follow pairs as they appear and disappear, until interrupted. On a terminal the
+changes form a table. In a pipe they are NDJSON, with a {"seq":N} line after each
+step, at which the pairs so far are exactly the answer as of that sequence.`,
 		Example: `  costar watch logins --combinations --max-degree 50
   costar watch logins --member alice --initial   # the present pairs first`,
 		Args:              usage.Takes(1, 1),
@@ -31,7 +32,7 @@ table, and a pipe NDJSON with a {"seq":N} line after each consistent step.`,
 		if err != nil {
 			return err
 		}
-		show := out.changes()
+		show := out.changePrinter()
 		return untilInterrupted(ctx, func() error {
 			for change, err := range c.Watch(printingWarnings(ctx, cmd), req) {
 				if err == nil {
@@ -46,8 +47,8 @@ table, and a pipe NDJSON with a {"seq":N} line after each consistent step.`,
 	})
 }
 
-// changes returns a function that shows each line of a watch or a feed.
-func (p *printer) changes() func(api.FeedLine) error {
+// changePrinter returns a function that prints one line of a watch or a feed.
+func (p *printer) changePrinter() func(api.FeedLine) error {
 	switch w := p.cmd.OutOrStdout(); {
 	case !display.IsTerminal(w):
 		return display.ChangesAsJSON(w)
@@ -58,7 +59,7 @@ func (p *printer) changes() func(api.FeedLine) error {
 	}
 }
 
-// untilInterrupted runs work that is meant to end by an interrupt.
+// untilInterrupted runs work that has no natural end, so an interrupt counts as success.
 func untilInterrupted(ctx context.Context, work func() error) error {
 	if err := interruptibly(ctx, work); !errors.Is(err, context.Canceled) {
 		return err

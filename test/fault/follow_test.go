@@ -25,12 +25,12 @@ import (
 	"github.com/costar-db/costar/internal/testkit/testbed"
 )
 
-var followFaults = flag.Int("follow-faults", 8, "how many faults TestFollowingATable makes")
+var followFaults = flag.Int("follow-faults", 8, "how many faults TestFollowingATable injects")
 
 // A follower is a process of costar follow.
 type follower struct {
 	cmd   *exec.Cmd
-	log   bytes.Buffer // to read once it has ended
+	log   bytes.Buffer // must not be read before the process has ended
 	ended chan struct{}
 }
 
@@ -43,7 +43,8 @@ func startFollower(t *testing.T, args []string) *follower {
 		close(f.ended)
 	}()
 	t.Cleanup(func() {
-		if f.kill(); t.Failed() {
+		f.kill()
+		if t.Failed() {
 			t.Log(f.log.String())
 		}
 	})
@@ -55,7 +56,8 @@ func (f *follower) kill() {
 	<-f.ended
 }
 
-// A pipeline is PostgreSQL, followers and a daemon, with links that can be cut.
+// A pipeline is a PostgreSQL server, followers and a daemon. The followers reach the other
+// two through proxies, so that the test can cut their connections.
 type pipeline struct {
 	*testing.T
 	random               *rand.Rand
@@ -67,11 +69,13 @@ type pipeline struct {
 	followers            []*follower
 
 	backup string
-	// mayAsk is set from a restore until the relation is next seen to be right.
-	mayAsk  bool
-	resyncs int
+	// mayAskForResync is true from a restore until the relation next equals the table.
+	mayAskForResync bool
+	resyncs         int
 }
 
+// TestFollowingATable injects random faults while a table is being written, and checks that
+// the relation always comes to equal the table again.
 func TestFollowingATable(t *testing.T) {
 	if runtime.GOOS == "windows" {
 		t.Skip("Windows cannot send SIGTERM")
@@ -82,7 +86,7 @@ func TestFollowingATable(t *testing.T) {
 	p := &pipeline{T: t, random: rand.New(rand.NewPCG(*seed, 2)), database: pgserver.ForTest(t, pgserver.Logical...), data: t.TempDir()}
 	p.address, p.shop = fmt.Sprint("127.0.0.1:", testbed.FreePort(t)), openShop(t, p.database.URL("postgres"))
 	p.serve()
-	p.toDatabase, p.toDaemon = p.link(p.database.Address), p.link(p.address)
+	p.toDatabase, p.toDaemon = p.proxy(p.database.Address), p.proxy(p.address)
 	p.follow()
 	p.backUp()
 
@@ -102,18 +106,18 @@ func TestFollowingATable(t *testing.T) {
 		}
 		p.pause()
 		faults[i%len(faults)]()
-		// Later writes could hide a wrong tuple, so it looks often.
+		// Compare often, because later writes could overwrite a wrong tuple.
 		if p.random.IntN(3) == 0 {
-			p.settle()
+			p.awaitEqual()
 			p.backUp()
 		}
 	}
-	p.settle()
+	p.awaitEqual()
 
 	for _, f := range p.followers {
 		require.NoError(t, f.cmd.Process.Signal(syscall.SIGTERM))
 		<-f.ended
-		// One that has only just started has no handler yet.
+		// The code is -1 if the signal came before the process had installed its handler.
 		require.LessOrEqual(t, f.cmd.ProcessState.ExitCode(), 0, f.log.String())
 	}
 	out, err := run("follow", "r", p.database.URL("postgres"), "--drop")
@@ -129,7 +133,8 @@ func (p *pipeline) serve() {
 	p.daemon = serve(p.T, "--http", p.address, "--data", p.data, "--nats-listen", "127.0.0.1:0", "--checkpoint-every", "200")
 }
 
-func (p *pipeline) link(upstream string) *toxiproxy.Proxy {
+// proxy starts a TCP proxy for an address.
+func (p *pipeline) proxy(upstream string) *toxiproxy.Proxy {
 	proxies := toxiproxy.NewServer(toxiproxy.NewMetricsContainer(nil), zerolog.Nop())
 	link := toxiproxy.NewProxy(proxies, upstream, fmt.Sprint("127.0.0.1:", testbed.FreePort(p)), upstream)
 	require.NoError(p, link.Start())
@@ -137,7 +142,8 @@ func (p *pipeline) link(upstream string) *toxiproxy.Proxy {
 	return link
 }
 
-// cut first swallows the answers, so that nobody knows what has arrived.
+// cut breaks a connection for a moment. It first discards the answers, so that the
+// follower cannot know which of its requests have arrived.
 func (p *pipeline) cut(link *toxiproxy.Proxy) {
 	_, err := link.Toxics.AddToxicJson(strings.NewReader(`{"type":"timeout","attributes":{"timeout":0}}`))
 	require.NoError(p, err)
@@ -163,20 +169,22 @@ func (p *pipeline) follow(flags ...string) {
 
 func (p *pipeline) killFollower() {
 	p.followers[0].kill()
-	if p.followers = p.followers[1:]; len(p.followers) == 0 {
+	p.followers = p.followers[1:]
+	if len(p.followers) == 0 {
 		p.follow()
 	}
 }
 
 func (p *pipeline) addFollower() {
-	if p.follow(); len(p.followers) > 2 {
+	p.follow()
+	if len(p.followers) > 2 {
 		p.killFollower()
 	}
 }
 
-// dropAndKill makes a follower begin a copy, which it often cannot end.
+// dropAndKill makes a follower start a new copy, and often kills it before that is done.
 func (p *pipeline) dropAndKill() {
-	_, _ = run("drop", "r", "--server", p.address) // It may not be there yet.
+	_, _ = run("drop", "r", "--server", p.address) // The relation may not exist yet.
 	p.pause()
 	p.killFollower()
 }
@@ -189,23 +197,24 @@ func (p *pipeline) backUp() {
 
 func (p *pipeline) restore() {
 	p.daemon.kill()
-	p.data, p.mayAsk = p.TempDir(), true
+	p.data, p.mayAskForResync = p.TempDir(), true
 	out, err := run("restore", p.backup, "--data", p.data, "--nats-listen", "127.0.0.1:0")
 	require.NoError(p, err, out)
 	p.serve()
 }
 
-// settle waits until the relation equals the table. A follower may stop only to ask
-// for --resync, and only after a restore.
-func (p *pipeline) settle() {
-	want, resume := p.shop.rest()
+// awaitEqual pauses the writers, and waits until the relation equals the table. A follower
+// may have stopped only to ask for --resync, and only after a restore.
+func (p *pipeline) awaitEqual() {
+	want, resume := p.shop.pauseWriters()
 	defer resume()
 	testbed.Eventually(p, func() error {
 		for i, f := range p.followers {
 			select {
 			case <-f.ended:
-				require.True(p, p.mayAsk && strings.Contains(f.log.String(), "hint: pass --resync"), "a follower stopped:\n%s", &f.log)
-				if p.followers = slices.Delete(p.followers, i, i+1); len(p.followers) == 0 {
+				require.True(p, p.mayAskForResync && strings.Contains(f.log.String(), "hint: pass --resync"), "a follower stopped:\n%s", &f.log)
+				p.followers = slices.Delete(p.followers, i, i+1)
+				if len(p.followers) == 0 {
 					p.resyncs++
 					p.follow("--resync")
 				}
@@ -215,7 +224,7 @@ func (p *pipeline) settle() {
 		}
 		return p.shop.compare(p.daemon, want)
 	})
-	p.mayAsk = false
+	p.mayAskForResync = false
 }
 
 func TestFollowingWithATokenThatOnlyWrites(t *testing.T) {

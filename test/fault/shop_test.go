@@ -17,18 +17,19 @@ import (
 	"github.com/costar-db/costar/client"
 )
 
-// A shop is a table that two writers change at random. Many rows give the same tuples.
+// A shop is a PostgreSQL table that two goroutines change at random. Many of its rows give
+// the same tuples, so deleting a row must not always delete its tuples.
 type shop struct {
 	t              *testing.T
 	url            string
-	writing        sync.RWMutex
+	writing        sync.RWMutex // held for reading by each transaction
 	commits, large atomic.Int64
-	rests          int
+	pauses         int
 }
 
 const (
 	shopRows = 5000
-	// Every tenth row's details are stored out of line.
+	// The details of every tenth row are large enough to be TOASTed.
 	shopRow = `SELECT i, 'a' || (random() * 2000)::int, nullif('d' || (random() * 9)::int, 'd0'), ARRAY['t' || i %% 3, 't ' || (random() * 3)::int],
 		jsonb_build_object('ip', (random() * 9)::int, 'pad', repeat('p', CASE i %% 10 WHEN 0 THEN 3000 ELSE 1 END)) FROM generate_series(%d, %d) i`
 	shopTuples = `SELECT DISTINCT account, kind, value FROM logins, LATERAL (
@@ -65,7 +66,8 @@ func (s *shop) exec(statements string) {
 	require.NoError(s.t, err)
 }
 
-// write goes on through crashes, conflicts and deadlocks, which only undo a transaction.
+// write runs random transactions until ctx ends. It ignores their errors, since a crash, a
+// conflict or a deadlock only rolls the transaction back.
 func (s *shop) write(ctx context.Context, random *rand.Rand) {
 	for ; ctx.Err() == nil; time.Sleep(20 * time.Millisecond) {
 		conn, err := pgx.Connect(ctx, s.url+"&deadlock_timeout=20ms")
@@ -92,7 +94,8 @@ func randomTransaction(random *rand.Rand) (statements string, isLarge bool) {
 	case n == 0:
 		return "TRUNCATE logins;" + insertRows(1, shopRows), false
 	case n < 10:
-		// A part that is lost, or comes late, leaves a long device behind.
+		// This is too large for one message. If a part of it is lost or applied out of order,
+		// one of the long devices stays in the relation.
 		return `INSERT INTO logins SELECT i, 'large', repeat('d', 3000) || i FROM generate_series(100001, 104000) i ON CONFLICT DO NOTHING;
 			UPDATE logins SET device = md5(random()::text) WHERE id > 100000; DELETE FROM logins WHERE id > 100100`, true
 	}
@@ -115,17 +118,17 @@ func randomTransaction(random *rand.Rand) (statements string, isLarge bool) {
 	return statements, false
 }
 
-// rest holds the writers, and returns the table's tuples. Its own last write shows
-// when a relation has caught up.
-func (s *shop) rest() (tuples []string, resume func()) {
+// pauseWriters blocks the writers until resume is called, and returns the table's tuples.
+// It first inserts a marker row, so that a relation can be equal only if it has caught up.
+func (s *shop) pauseWriters() (tuples []string, resume func()) {
 	s.writing.Lock()
 	defer func() {
 		if resume == nil {
 			s.writing.Unlock()
 		}
 	}()
-	s.rests++
-	s.exec(fmt.Sprintf("INSERT INTO logins VALUES (-%d, 'rest', %[1]d)", s.rests))
+	s.pauses++
+	s.exec(fmt.Sprintf("INSERT INTO logins VALUES (-%d, 'marker', %[1]d)", s.pauses))
 	conn := s.connect()
 	defer conn.Close(s.t.Context())
 	var account, kind, value string
@@ -139,14 +142,15 @@ func (s *shop) rest() (tuples []string, resume func()) {
 	return tuples, s.writing.Unlock
 }
 
+// compare returns an error unless the daemon's relation has exactly the wanted tuples.
 func (s *shop) compare(d *daemon, want []string) error {
 	c, err := client.New(client.Config{URL: d.http})
 	require.NoError(s.t, err)
 	defer c.Close()
-	if figures, err := c.Stats(s.t.Context(), client.From("r")); err != nil {
+	if stats, err := c.Stats(s.t.Context(), client.From("r")); err != nil {
 		return err
-	} else if figures.Tuples != len(want) {
-		return fmt.Errorf("the relation has %d tuples, and the table %d", figures.Tuples, len(want))
+	} else if stats.Tuples != len(want) {
+		return fmt.Errorf("the relation has %d tuples, and the table %d", stats.Tuples, len(want))
 	}
 	for tuple, err := range c.Tuples(s.t.Context(), client.From("r")) {
 		if err != nil {

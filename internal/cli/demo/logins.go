@@ -1,5 +1,5 @@
-// Package demo generates a stream of logins, feeds it to NATS, and shows what
-// costar makes of it.
+// Package demo generates logins with a few fraud rings hidden among them, publishes them to
+// NATS, and shows how costar finds the rings.
 package demo
 
 import (
@@ -15,8 +15,8 @@ const Relation = "logins"
 
 const (
 	accounts = 30_000
-	// window is the number of logins that are remembered. Each further one
-	// deletes the oldest, so the relation stops growing.
+	// window is the number of logins that the relation keeps. Each later login deletes
+	// the oldest, so the relation stops growing.
 	window = 60_000
 
 	householdSize = 3
@@ -37,11 +37,11 @@ func device(model string, n int) string { return api.Key("device", model+"-"+str
 func card(n int) string                 { return api.Key("card", fmt.Sprintf("visa-%05d", n*7919%100_000)) }
 func phone(n int) string                { return api.Key("phone", fmt.Sprintf("555-%04d", n)) }
 
-// login returns the n-th login. It depends on n alone, so a login can be
-// deleted later without being kept.
+// login returns the n-th login. It depends only on n, so an old login can be computed
+// again when it is time to delete it.
 //
-// Most show an account's own device or card, some its household's, and a few a
-// public network, which makes a hub. Among them are those of the rings.
+// Most logins have an account's own phone or card as their key. Some have the laptop of its
+// household, and a few have a public network, which becomes a hub. The rings' logins are mixed in.
 func login(n int) (account, key string) {
 	if l, planted := ringLogin(n); planted {
 		return l.account, l.key

@@ -21,8 +21,10 @@ func replay(t *testing.T, logins int) map[[2]string]bool {
 	require.Len(t, events, count)
 	tuples := map[[2]string]bool{}
 	for _, e := range events {
-		if tuples[[2]string{e.X, e.Y}] = true; e.Op == api.OpDelete {
-			delete(tuples, [2]string{e.X, e.Y})
+		if tuple := [2]string{e.X, e.Y}; e.Op == api.OpDelete {
+			delete(tuples, tuple)
+		} else {
+			tuples[tuple] = true
 		}
 	}
 	return tuples

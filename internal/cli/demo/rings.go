@@ -2,18 +2,20 @@ package demo
 
 const (
 	rings = 8
-	// smallestRing is larger than a household, and each further ring has one more account.
+	// smallestRing is the size of the first ring, which is larger than a household. Each
+	// later ring has one more account.
 	smallestRing = 5
-	// Every ringInterval-th login may be a ring's, and they repeat after ringCycle
-	// of those. The product divides the window, so a ring's login comes again just
-	// as it is deleted.
+	// Every ringInterval-th login is reserved for the rings, and these logins repeat after
+	// ringCycle of them. The product of the two divides window, so a ring's login is
+	// inserted again in the same message that deletes it, and the rings stay whole.
 	ringInterval, ringCycle = 50, 200
 )
 
 type tuple struct{ account, key string }
 
-// planted has the logins of the rings. No key covers a ring: its accounts share
-// emulators by threes, a card ties each three to the next, and a phone some others.
+// planted has the logins of the rings. No single key links a whole ring, so a ring shows only
+// as a connected component. Each three accounts share an emulator, a card links them to the
+// next three, and a few accounts share a phone number.
 var planted = func() (logins []tuple) {
 	for ring := range rings {
 		size := smallestRing + ring
@@ -33,6 +35,7 @@ var planted = func() (logins []tuple) {
 
 func ringAccount(ring, i int) string { return accountName(accounts + 1000*ring + 67*i + 3*ring) }
 
+// ringLogin returns the n-th login if it belongs to a ring.
 func ringLogin(n int) (tuple, bool) {
 	if i := n / ringInterval % ringCycle; n%ringInterval == 0 && i < len(planted) {
 		return planted[i], true

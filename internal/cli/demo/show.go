@@ -23,17 +23,17 @@ const maxDegree = 20
 // RingFlags are the flags of `costar groups` that give the groups of [ShowRings].
 var RingFlags = fmt.Sprintf("--max-degree %d --min-size %d", maxDegree, smallestRing)
 
-// ChainFrom and ChainTo are accounts of the largest ring that share nothing.
+// ChainFrom and ChainTo are two accounts of the largest ring that share no key directly.
 var (
 	ChainFrom = ringAccount(rings-1, 7)
 	ChainTo   = ringAccount(rings-1, 11)
 )
 
-// RingPage is the console's address for the rings, after the daemon's.
+// RingPage is the path of the console's page that shows the rings.
 var RingPage = fmt.Sprintf("/#groups?relation=%s&max_degree=%d", Relation, maxDegree)
 
-// ShowRings writes the groups that are larger than a household, once seq is
-// applied, and a chain through the largest.
+// ShowRings waits until seq is applied. It then prints the groups that are larger than a
+// household, and a chain of shared keys through the largest.
 func ShowRings(ctx context.Context, out io.Writer, c *client.Client, seq uint64) error {
 	pairs := client.From(Relation)
 	pairs.MaxDegree, pairs.MinSeq = maxDegree, seq
@@ -75,9 +75,9 @@ func showChain(ctx context.Context, out io.Writer, c *client.Client, req api.Req
 	return nil
 }
 
-// ShowFigures writes the relation's figures until ctx ends. With inPlace each
-// line replaces the last, as a terminal allows.
-func ShowFigures(ctx context.Context, out io.Writer, c *client.Client, feed *Feed, inPlace bool) error {
+// ShowStatistics prints the relation's statistics repeatedly, until ctx ends. With inPlace, each
+// line overwrites the one before, which needs a terminal.
+func ShowStatistics(ctx context.Context, out io.Writer, c *client.Client, producer *Producer, inPlace bool) error {
 	const layout = "%9s %8s %9s %8s %11s %10s %11s"
 	if _, err := fmt.Fprintf(out, layout+"\n", "events", "tuples", "accounts", "keys", "max_degree", "pairs", "counted in"); err != nil {
 		return err
@@ -92,23 +92,23 @@ func ShowFigures(ctx context.Context, out io.Writer, c *client.Client, feed *Fee
 		req := client.From(Relation)
 		stats, err := c.Stats(ctx, req)
 		if err != nil {
-			return unlessRefused(err)
+			return ignoreClientError(err)
 		}
 		req.Combinations = true
 		start := time.Now()
 		pairs, err := c.Count(ctx, req)
 		if err != nil {
-			return unlessRefused(err)
+			return ignoreClientError(err)
 		}
-		_, err = fmt.Fprintf(out, line, number(feed.Events()), number(stats.Tuples), number(stats.Members), number(stats.Keys),
+		_, err = fmt.Fprintf(out, line, number(producer.Events()), number(stats.Tuples), number(stats.Members), number(stats.Keys),
 			number(stats.MaxDegree), display.Grouped(pairs.Count.String()), fmt.Sprintf("%.1f ms", time.Since(start).Seconds()*1000))
 		return err
 	})
 }
 
-// unlessRefused lets the demo outlive a visitor who drops its relation or takes
-// every query slot.
-func unlessRefused(err error) error {
+// ignoreClientError ignores an error with a 4xx status. The demo then keeps running if the user
+// drops its relation, or keeps the daemon busy with other queries.
+func ignoreClientError(err error) error {
 	if refused, ok := errors.AsType[*api.Error](err); ok && refused.Status < http.StatusInternalServerError {
 		return nil
 	}

@@ -10,12 +10,14 @@ import (
 	"github.com/costar-db/costar/internal/wire/format"
 )
 
-// ChangesAsJSON writes whole lines, and at the latest when a step ends.
+// ChangesAsJSON returns a function that prints the lines of a watch or a feed as NDJSON. It
+// buffers them, and writes when a step ends or the buffer is full.
 func ChangesAsJSON(w io.Writer) func(api.FeedLine) error {
-	const enough = 32 << 10
+	const bufferBytes = 32 << 10
 	var lines []byte
 	return func(c api.FeedLine) error {
-		if lines = format.AppendFeedLine(lines, c); c.Op != "" && len(lines) < enough {
+		lines = format.AppendFeedLine(lines, c)
+		if c.Op != "" && len(lines) < bufferBytes {
 			return nil
 		}
 		_, err := w.Write(lines)
@@ -24,14 +26,16 @@ func ChangesAsJSON(w io.Writer) func(api.FeedLine) error {
 	}
 }
 
-// ChangesAsTable shows the changes of a step together, and hides empty steps.
-// Evidence has no title, since the header comes before it is known whether there is any.
+// ChangesAsTable returns a function that prints the lines of a watch or a feed as a table,
+// one step at a time. The last column holds the scores and keys. It has no title, because the
+// header is printed before it is known whether any row has them.
 func ChangesAsTable(w io.Writer) func(api.FeedLine) error {
-	const mostRows = 1000
+	const maxPendingRows = 1000
 	table := NewTable(w, Column{Title: "change"}, Column{Title: "x1"}, Column{Title: "x2"}, Column{})
 	return func(c api.FeedLine) error {
 		if c.Op != "" {
-			if table.Add(string(c.Op), c.X1, c.X2, evidence(c.Evidence)); table.Pending() < mostRows {
+			table.Add(string(c.Op), c.X1, c.X2, evidence(c.Evidence))
+			if table.Pending() < maxPendingRows {
 				return nil
 			}
 		}
@@ -39,6 +43,7 @@ func ChangesAsTable(w io.Writer) func(api.FeedLine) error {
 	}
 }
 
+// evidence returns a pair's scores and shared keys as one cell.
 func evidence(e *api.Evidence) string {
 	if e == nil {
 		return ""

@@ -55,12 +55,12 @@ c      4  later
 `, out.String())
 }
 
-func TestALongValueIsShownWholeButPadsOthersOnlySoFar(t *testing.T) {
+func TestALongValueIsShownWholeWithoutWideningItsColumn(t *testing.T) {
 	var out strings.Builder
 	long := strings.Repeat("x", 500)
 	table := NewTable(&out, Column{}, Column{})
 	table.Add(long, "1")
 	table.Add("y", "2")
 	require.NoError(t, table.Flush())
-	assert.Equal(t, long+"  1\ny"+strings.Repeat(" ", widest+1)+"2\n", out.String())
+	assert.Equal(t, long+"  1\ny"+strings.Repeat(" ", maxColumnWidth+1)+"2\n", out.String())
 }

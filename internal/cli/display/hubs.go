@@ -90,8 +90,8 @@ func summarizeSuspects(suspects []api.Hub) string {
 		Plural(len(suspects), "key"), suspects[0].Key, Plural(suspects[0].Degree, "member"), strings.Join(flags, " "))
 }
 
-// ShellWord quotes text so that a shell passes it on as it is. What a terminal must
-// not be shown is spelt in the escapes of bash and zsh.
+// ShellWord quotes text as one word for a shell. If the text has characters that are unsafe
+// to print, it uses the $'…' escapes of bash and zsh.
 func ShellWord(text string) string {
 	if Harmless(text) == text && !strings.ContainsFunc(text, func(r rune) bool { return r != ' ' && unicode.IsSpace(r) }) {
 		return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"

@@ -6,7 +6,7 @@ import (
 	"github.com/costar-db/costar/api"
 )
 
-// Link shows a chain, with a line for each of its pairs.
+// Link shows a path between two members, with a line for each pair along it.
 func Link(w io.Writer, link api.Link) error {
 	t := NewTable(w, Column{Title: "from"}, Column{Title: "key"}, Column{Title: "to"})
 	for i, key := range link.Keys {

@@ -9,7 +9,7 @@ import (
 	"github.com/costar-db/costar/api"
 )
 
-// Plan shows how a query would run, and the algorithms that were weighed.
+// Plan shows how a query would run, and the algorithms that the planner considered.
 func Plan(w io.Writer, plan api.Explanation) error {
 	t := NewTable(w, Column{}, Column{})
 	t.Add("algorithm", string(plan.Algorithm))
@@ -45,6 +45,7 @@ func candidates(w io.Writer, candidates []api.Candidate) error {
 	return t.Flush()
 }
 
+// bound formats a delay bound, which is nil for an algorithm that has none.
 func bound(w io.Writer, steps *big.Int) string {
 	if steps == nil {
 		return "none"

@@ -16,9 +16,11 @@ import (
 	"github.com/costar-db/costar/internal/wire/format"
 )
 
-// CopyLines copies whole lines to a terminal.
+// CopyLines copies text to a terminal, with control characters escaped. It drops a last
+// line that is incomplete, which happens only if the answer was cut short.
 func CopyLines(terminal io.Writer, text io.Reader) error {
-	for lines := bufio.NewReader(text); ; {
+	lines := bufio.NewReader(text)
+	for {
 		line, err := lines.ReadBytes('\n')
 		if errors.Is(err, io.EOF) {
 			return nil
@@ -32,17 +34,17 @@ func CopyLines(terminal io.Writer, text io.Reader) error {
 	}
 }
 
-// CopyAsTable aligns CSV as it streams. It gathers a screenful of rows, or those
-// of a moment, to choose the widths.
+// CopyAsTable prints streaming CSV as an aligned table. To choose the column widths, it holds
+// rows back until it has maxPendingRows of them or the first has waited for maxWait.
 func CopyAsTable(terminal io.Writer, text io.Reader) error {
-	const mostRows, moment = 1000, 100 * time.Millisecond
+	const maxPendingRows, maxWait = 1000, 100 * time.Millisecond
 	records := csv.NewReader(transform.NewReader(text, returnEscaper{}))
 	header, err := records.Read()
 	if err != nil {
 		return err
 	}
 	columns := make([]Column, len(header))
-	var fractions []int
+	var realColumns []int
 	for i, title := range header {
 		columns[i] = Column{Title: title, Number: title == "size"}
 		for _, evidence := range format.AllEvidenceColumns {
@@ -51,7 +53,7 @@ func CopyAsTable(terminal io.Writer, text io.Reader) error {
 			}
 			columns[i].Number = evidence.Type != enum.KeyListColumn
 			if evidence.Type == enum.RealColumn {
-				fractions = append(fractions, i)
+				realColumns = append(realColumns, i)
 			}
 		}
 	}
@@ -63,8 +65,8 @@ func CopyAsTable(terminal io.Writer, text io.Reader) error {
 		defer mu.Unlock()
 		return table.Flush()
 	}
-	// A terminal that fails here fails the next flush too.
-	timer := time.AfterFunc(moment, func() { _ = flush() })
+	// The error can be ignored here, because the next flush will fail in the same way.
+	timer := time.AfterFunc(maxWait, func() { _ = flush() })
 	defer timer.Stop()
 	for {
 		record, err := records.Read()
@@ -74,7 +76,7 @@ func CopyAsTable(terminal io.Writer, text io.Reader) error {
 		if err != nil {
 			return cmp.Or(err, flush())
 		}
-		for _, i := range fractions {
+		for _, i := range realColumns {
 			record[i] = rounded(record[i])
 		}
 		mu.Lock()
@@ -83,8 +85,8 @@ func CopyAsTable(terminal io.Writer, text io.Reader) error {
 		mu.Unlock()
 		switch pending {
 		case 1:
-			timer.Reset(moment)
-		case mostRows:
+			timer.Reset(maxWait)
+		case maxPendingRows:
 			if err := flush(); err != nil {
 				return err
 			}
@@ -92,8 +94,8 @@ func CopyAsTable(terminal io.Writer, text io.Reader) error {
 	}
 }
 
-// A returnEscaper spells out carriage returns, as a table would later. Left as
-// they are, encoding/csv drops those before a line feed, even within quotes.
+// A returnEscaper replaces each carriage return with the escape \r, as the table would. That
+// must happen before parsing: encoding/csv drops one before a line feed, even inside quotes.
 type returnEscaper struct{ transform.NopResetter }
 
 func (returnEscaper) Transform(dst, src []byte, _ bool) (written, read int, err error) {
@@ -110,7 +112,7 @@ func (returnEscaper) Transform(dst, src []byte, _ bool) (written, read int, err 
 	return written, read, nil
 }
 
-// rounded shortens a ratio for the eye. Other formats keep all its digits.
+// rounded rounds a score to four decimal places. Only tables do that.
 func rounded(ratio string) string {
 	value, err := strconv.ParseFloat(ratio, 64)
 	if err != nil {

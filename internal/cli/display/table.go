@@ -7,17 +7,17 @@ import (
 	"github.com/rivo/uniseg"
 )
 
-// widest bounds a column's padding, so that one long value, which is shown
-// whole, does not push all other rows apart.
-const widest = 60
+// maxColumnWidth limits the width to which cells are padded. A longer value is shown whole,
+// and pushes only the rest of its own row to the right.
+const maxColumnWidth = 60
 
-// A Table aligns rows in columns, and makes their text harmless. It may be
-// flushed as rows come: its columns then only ever widen.
+// A Table aligns rows in columns, and escapes control characters in their text. It can be
+// flushed while rows are still arriving. Columns may then widen, but never narrow.
 type Table struct {
-	out     io.Writer
-	right   []bool
-	widths  []int
-	pending [][]string
+	out        io.Writer
+	alignRight []bool
+	widths     []int
+	pending    [][]string
 }
 
 // A Column has a title, and holds text or numbers.
@@ -33,7 +33,7 @@ func NewTable(out io.Writer, columns ...Column) *Table {
 	var titles []string
 	for _, column := range columns {
 		titles = append(titles, column.Title)
-		t.right = append(t.right, column.Number)
+		t.alignRight = append(t.alignRight, column.Number)
 	}
 	if strings.Join(titles, "") != "" {
 		t.Add(titles...)
@@ -46,7 +46,7 @@ func (t *Table) Add(cells ...string) {
 	row := make([]string, len(cells))
 	for i, cell := range cells {
 		row[i] = Harmless(cell)
-		t.widths[i] = max(t.widths[i], min(uniseg.StringWidth(row[i]), widest))
+		t.widths[i] = max(t.widths[i], min(uniseg.StringWidth(row[i]), maxColumnWidth))
 	}
 	t.pending = append(t.pending, row)
 }
@@ -58,19 +58,19 @@ func (t *Table) Pending() int { return len(t.pending) }
 func (t *Table) Flush() error {
 	var text strings.Builder
 	for _, row := range t.pending {
-		// Spaces are owed until a cell follows, so that no line ends in them.
-		owed := 0
+		// Spaces are written only when a cell follows them, so that no line ends in spaces.
+		spaces := 0
 		for i, cell := range row {
 			padding := max(0, t.widths[i]-uniseg.StringWidth(cell))
-			if t.right[i] {
-				owed, padding = owed+padding, 0
+			if t.alignRight[i] {
+				spaces, padding = spaces+padding, 0
 			}
 			if cell != "" {
-				text.WriteString(strings.Repeat(" ", owed))
+				text.WriteString(strings.Repeat(" ", spaces))
 				text.WriteString(cell)
-				owed = 0
+				spaces = 0
 			}
-			owed += padding + 2
+			spaces += padding + 2
 		}
 		text.WriteByte('\n')
 	}

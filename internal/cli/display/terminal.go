@@ -7,14 +7,14 @@ import (
 	"golang.org/x/term"
 )
 
-// IsTerminal reports whether a person reads w.
+// IsTerminal reports whether w is a terminal.
 func IsTerminal(w io.Writer) bool {
 	file, ok := w.(*os.File)
 	return ok && term.IsTerminal(int(file.Fd()))
 }
 
-// HarmlessWriter keeps lines of values from steering a terminal. Each write
-// must hold whole characters.
+// HarmlessWriter returns a writer that applies [HarmlessLines] to everything that it writes.
+// A write must not end in the middle of a UTF-8 character.
 func HarmlessWriter(terminal io.Writer) io.Writer { return harmlessWriter{terminal} }
 
 type harmlessWriter struct{ terminal io.Writer }

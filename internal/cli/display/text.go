@@ -1,4 +1,5 @@
-// Package display lays out users' values and costar's figures for a terminal.
+// Package display formats rows, statistics and plans for a terminal. Members and keys come
+// from users' data, so it escapes anything in them that a terminal would interpret.
 package display
 
 import (
@@ -8,11 +9,11 @@ import (
 	"unicode/utf8"
 )
 
-// Harmless spells out as escapes whatever in text could steer a terminal or
-// hide from the reader: control characters, direction marks and invalid UTF-8.
+// Harmless escapes whatever in text could control a terminal or be invisible to the reader:
+// control characters, direction marks and invalid UTF-8.
 func Harmless(text string) string { return escape(text, "") }
 
-// HarmlessLines is [Harmless] for text whose line breaks and tabs are layout.
+// HarmlessLines is like [Harmless], but keeps line feeds and tabs.
 func HarmlessLines(text string) string { return escape(text, "\n\t") }
 
 func escape(text, allowed string) string {
@@ -34,7 +35,8 @@ func escape(text, allowed string) string {
 	return escaped.String() + text[done:]
 }
 
-// visible lets joiners pass, since several scripts and emoji are spelled with them.
+// visible reports whether r can be printed as it is. That includes the zero-width joiners,
+// which emoji and several scripts need.
 func visible(r rune) bool {
 	return ' ' <= r && r <= '~' || unicode.IsGraphic(r) || unicode.Is(unicode.Join_Control, r)
 }

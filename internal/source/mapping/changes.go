@@ -10,22 +10,22 @@ import (
 	"github.com/costar-db/costar/internal/source/notes"
 )
 
-// A Change tells whose tuples those of a batch are, under --id or --at.
+// A Change describes one record of a batch. Batches have changes only with --id or --at.
 type Change struct {
-	// ID names the record, whose earlier tuples these replace. Without --id it is
-	// empty, and the tuples are inserted.
+	// ID identifies the record. Its tuples replace those of its earlier version, so a
+	// change without tuples removes it. Without --id, ID is empty and the tuples are inserted.
 	ID string
-	// At is the record's time, or zero.
+	// At is the record's time, or zero if it has none.
 	At time.Time
-	// Clear says that all records go, as when a table is truncated.
+	// Clear removes all records, as when a table is truncated.
 	Clear bool
-	// Filtered says that the record has no tuples because --where has left it out.
+	// Filtered is true if the record has no tuples because it does not match --where.
 	Filtered bool
 
-	end int // of its tuples in the batch
+	end int // the index in the batch after the change's last tuple
 }
 
-// Tuples are the members and, at the same indexes, their keys.
+// Tuples is a list of tuples. Members[i] and Keys[i] form one.
 type Tuples struct{ Members, Keys []string }
 
 // All yields each change with its tuples, in order. Without --id and --at there
@@ -50,7 +50,7 @@ func (b *Batch) addChange(c Change) {
 	b.Changes = append(b.Changes, c)
 }
 
-// Remove adds the change that removes a record, of which only the id is read.
+// Remove adds the change that removes a record. It reads only the record's id.
 func (m *Mapper) Remove(r *Record, out *Batch) error {
 	m.record, m.out = r, out
 	id, err := m.readID()
@@ -63,14 +63,16 @@ func (m *Mapper) Remove(r *Record, out *Batch) error {
 	return err
 }
 
-// ID returns a record's id, or "" if it has none. It lasts as out's strings do.
+// ID returns a record's id, or "" if it has none. The string is valid for as long as the
+// record's cells and the strings of out are.
 func (m *Mapper) ID(r *Record, out *Batch) (string, error) {
 	m.record, m.out = r, out
 	return m.readID()
 }
 
-// readID returns "" if a part is missing. No --clean or --null applies, since they
-// would make different records one.
+// readID returns the current record's id, or "" if a part of it is missing. An id of
+// several parts is a JSON array. --clean and --null do not apply, because they could give
+// different records the same id.
 func (m *Mapper) readID() (string, error) {
 	if err := m.compute(m.schedule.forID); err != nil {
 		return "", err
@@ -91,9 +93,10 @@ func (m *Mapper) readID() (string, error) {
 	}
 	id := m.parts[0]
 	if len(m.parts) > 1 || id == "" {
-		text, before := m.out.text, byte('[')
+		text, separator := m.out.text, byte('[')
 		for _, part := range m.parts {
-			text, before = appendQuoted(append(text, before), part), ','
+			text = appendQuoted(append(text, separator), part)
+			separator = ','
 		}
 		id = m.out.keep(append(text, ']'))
 	}
@@ -103,7 +106,7 @@ func (m *Mapper) readID() (string, error) {
 	return id, nil
 }
 
-// readTime returns the zero time for a record that has none.
+// readTime returns the current record's --at time, which is zero if it has none.
 func (m *Mapper) readTime() (t time.Time, err error) {
 	if m.time == nil {
 		return t, nil
@@ -120,7 +123,7 @@ func (m *Mapper) readTime() (t time.Time, err error) {
 	return t, nil
 }
 
-// mapChange is mapTuples for a record that has an id or a time.
+// mapChange maps the current record with --id or --at: it adds its tuples and its change.
 func (m *Mapper) mapChange() (err error) {
 	var c Change
 	if c.ID, err = m.readID(); err != nil {
@@ -150,7 +153,7 @@ func (m *Mapper) mapChange() (err error) {
 		if c.ID == "" {
 			return nil
 		}
-		m.lack = notes.None // it still replaces its earlier version
+		m.lack = notes.None // The record is not skipped, since it still replaces its earlier version.
 		m.note(remark{kind: notes.Emptied})
 	}
 	m.out.addChange(c)

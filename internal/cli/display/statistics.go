@@ -10,7 +10,7 @@ import (
 	"github.com/costar-db/costar/internal/wire/routes"
 )
 
-// Relations shows a row of figures for each relation.
+// Relations shows a row of statistics for each relation.
 func Relations(w io.Writer, all []api.Relation) error {
 	columns := []Column{{Title: "relation"}}
 	for _, title := range []string{"tuples", "members", "keys", "max_degree", "join_size"} {
@@ -23,7 +23,7 @@ func Relations(w io.Writer, all []api.Relation) error {
 	return t.Flush()
 }
 
-// Relation shows all figures of one relation.
+// Relation shows all statistics of one relation.
 func Relation(w io.Writer, r api.Relation) error {
 	t := NewTable(w, Column{}, Column{Number: true})
 	t.Add("relation", r.Name)
@@ -46,11 +46,14 @@ func Relation(w io.Writer, r api.Relation) error {
 	if r.Source != nil {
 		t.Add("source", r.Source.Name)
 		t.Add("position", r.Source.Position)
+		if r.Source.EditedAt != 0 {
+			t.Add("edited_at", strconv.FormatUint(r.Source.EditedAt, 10))
+		}
 	}
 	return t.Flush()
 }
 
-// Number groups digits for a terminal, and keeps them plain for programs.
+// Number formats n with thousands separators if w is a terminal, and without them otherwise.
 func Number(w io.Writer, n *big.Int) string {
 	if IsTerminal(w) {
 		return Grouped(n.String())
