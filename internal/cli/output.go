@@ -31,7 +31,7 @@ func (p *printer) print(answer any, text func(out io.Writer) error) error {
 		return text(out)
 	}
 	if display.IsTerminal(out) {
-		out = display.HarmlessWriter(out)
+		out = display.EscapingWriter(out)
 	}
 	encoder := json.NewEncoder(out)
 	encoder.SetEscapeHTML(false)
@@ -41,14 +41,14 @@ func (p *printer) print(answer any, text func(out io.Writer) error) error {
 // line is print for an answer whose text is one line.
 func (p *printer) line(answer any, format string, args ...any) error {
 	return p.print(answer, func(out io.Writer) error {
-		_, err := fmt.Fprintln(out, display.Harmless(fmt.Sprintf(format, args...)))
+		_, err := fmt.Fprintln(out, display.Escape(fmt.Sprintf(format, args...)))
 		return err
 	})
 }
 
 // note tells the user something that is not the command's result.
 func note(cmd *cobra.Command, format string, args ...any) {
-	fmt.Fprintln(cmd.ErrOrStderr(), display.Harmless(fmt.Sprintf(format, args...)))
+	fmt.Fprintln(cmd.ErrOrStderr(), display.Escape(fmt.Sprintf(format, args...)))
 }
 
 // interruptibly returns as soon as ctx ends, even if work is stuck on a pipe

@@ -53,7 +53,7 @@ func (p *printer) changePrinter() func(api.FeedLine) error {
 	case !display.IsTerminal(w):
 		return display.ChangesAsJSON(w)
 	case p.json:
-		return display.ChangesAsJSON(display.HarmlessWriter(w))
+		return display.ChangesAsJSON(display.EscapingWriter(w))
 	default:
 		return display.ChangesAsTable(w)
 	}

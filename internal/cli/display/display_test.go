@@ -11,7 +11,7 @@ import (
 	"pgregory.net/rapid"
 )
 
-func TestHarmless(t *testing.T) {
+func TestEscape(t *testing.T) {
 	for text, want := range map[string]string{
 		`plain "text" \ é 東京`: `plain "text" \ é 東京`,
 		"\x1b[2Jgone":         `\x1b[2Jgone`,
@@ -21,14 +21,14 @@ func TestHarmless(t *testing.T) {
 		"caf\xe9 \ufffd":      `caf\xe9 ` + "\ufffd",
 		"👩\u200d🔬":            "👩\u200d🔬",
 	} {
-		assert.Equal(t, want, Harmless(text))
+		assert.Equal(t, want, Escape(text))
 	}
-	assert.Equal(t, "a\tb\\r\n", HarmlessLines("a\tb\r\n"))
+	assert.Equal(t, "a\tb\\r\n", EscapeLines("a\tb\r\n"))
 }
 
 func TestNoBytesYieldAControlCharacter(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		shown := Harmless(string(rapid.SliceOf(rapid.Byte()).Draw(t, "bytes")) + rapid.String().Draw(t, "text"))
+		shown := Escape(string(rapid.SliceOf(rapid.Byte()).Draw(t, "bytes")) + rapid.String().Draw(t, "text"))
 		require.True(t, utf8.ValidString(shown))
 		require.False(t, strings.ContainsFunc(shown, unicode.IsControl))
 	})

@@ -93,7 +93,7 @@ func summarizeSuspects(suspects []api.Hub) string {
 // ShellWord quotes text as one word for a shell. If the text has characters that are unsafe
 // to print, it uses the $'…' escapes of bash and zsh.
 func ShellWord(text string) string {
-	if Harmless(text) == text && !strings.ContainsFunc(text, func(r rune) bool { return r != ' ' && unicode.IsSpace(r) }) {
+	if Escape(text) == text && !strings.ContainsFunc(text, func(r rune) bool { return r != ' ' && unicode.IsSpace(r) }) {
 		return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
 	}
 	word := []byte("$'")

@@ -18,7 +18,7 @@ func TestAShellGivesAWordBackAsItWas(t *testing.T) {
 	}
 	for _, text := range []string{"-", `["email","a b"]`, `it's $(echo no) !x \n`, "\x1b[2J'$(echo no)\\\n", "\u202e1é", "\u00a0"} {
 		word := ShellWord(text)
-		assert.Equal(t, word, Harmless(word))
+		assert.Equal(t, word, Escape(word))
 		got, err := exec.CommandContext(t.Context(), bash, "-c", "printf %s "+word).Output()
 		require.NoError(t, err)
 		assert.Equal(t, text, string(got))

@@ -26,7 +26,7 @@ func CopyLines(terminal io.Writer, text io.Reader) error {
 			return nil
 		}
 		if err == nil {
-			_, err = HarmlessWriter(terminal).Write(line)
+			_, err = EscapingWriter(terminal).Write(line)
 		}
 		if err != nil {
 			return err

@@ -45,7 +45,7 @@ func NewTable(out io.Writer, columns ...Column) *Table {
 func (t *Table) Add(cells ...string) {
 	row := make([]string, len(cells))
 	for i, cell := range cells {
-		row[i] = Harmless(cell)
+		row[i] = Escape(cell)
 		t.widths[i] = max(t.widths[i], min(uniseg.StringWidth(row[i]), maxColumnWidth))
 	}
 	t.pending = append(t.pending, row)

@@ -13,14 +13,14 @@ func IsTerminal(w io.Writer) bool {
 	return ok && term.IsTerminal(int(file.Fd()))
 }
 
-// HarmlessWriter returns a writer that applies [HarmlessLines] to everything that it writes.
+// EscapingWriter returns a writer that applies [EscapeLines] to everything that it writes.
 // A write must not end in the middle of a UTF-8 character.
-func HarmlessWriter(terminal io.Writer) io.Writer { return harmlessWriter{terminal} }
+func EscapingWriter(terminal io.Writer) io.Writer { return escapingWriter{terminal} }
 
-type harmlessWriter struct{ terminal io.Writer }
+type escapingWriter struct{ terminal io.Writer }
 
-func (w harmlessWriter) Write(p []byte) (int, error) {
-	if _, err := io.WriteString(w.terminal, HarmlessLines(string(p))); err != nil {
+func (w escapingWriter) Write(p []byte) (int, error) {
+	if _, err := io.WriteString(w.terminal, EscapeLines(string(p))); err != nil {
 		return 0, err
 	}
 	return len(p), nil

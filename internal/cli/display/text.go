@@ -9,14 +9,14 @@ import (
 	"unicode/utf8"
 )
 
-// Harmless escapes whatever in text could control a terminal or be invisible to the reader:
-// control characters, direction marks and invalid UTF-8.
-func Harmless(text string) string { return escape(text, "") }
+// Escape replaces with escape sequences whatever in text could control a terminal or be
+// invisible to the reader: control characters, direction marks and invalid UTF-8.
+func Escape(text string) string { return escapeExcept(text, "") }
 
-// HarmlessLines is like [Harmless], but keeps line feeds and tabs.
-func HarmlessLines(text string) string { return escape(text, "\n\t") }
+// EscapeLines is like [Escape], but keeps line feeds and tabs.
+func EscapeLines(text string) string { return escapeExcept(text, "\n\t") }
 
-func escape(text, allowed string) string {
+func escapeExcept(text, allowed string) string {
 	var escaped strings.Builder
 	done := 0
 	for at := 0; at < len(text); {

@@ -42,9 +42,9 @@ func Report(ctx context.Context, cmd *cobra.Command, err error) int {
 	case errors.As(err, new(usageError)) || !cmd.HasParent():
 		code = exitUsage
 	}
-	fmt.Fprintln(cmd.ErrOrStderr(), "costar:", display.HarmlessLines(strings.TrimSpace(message)))
+	fmt.Fprintln(cmd.ErrOrStderr(), "costar:", display.EscapeLines(strings.TrimSpace(message)))
 	if hint != "" {
-		fmt.Fprintln(cmd.ErrOrStderr(), "hint:", display.Harmless(hint))
+		fmt.Fprintln(cmd.ErrOrStderr(), "hint:", display.Escape(hint))
 	}
 	return code
 }
