@@ -73,7 +73,7 @@ func (o *Options) AddFlags(flags *pflag.FlagSet) {
 	flags.StringSliceVar(&o.ID, "id", nil, "the `path` of a record's identity, so that a later version replaces it\nas in --id shop,order_no")
 	flags.StringVar(&o.At, "at", "", "the `path` of a record's time, for a relation with a ttl\nas in --at created_at")
 	flags.StringVar(&o.Envelope, "envelope", "", "the records are change events of this `format`\nas in --envelope debezium --id id --x id --key email")
-	flags.StringVar(&o.Table, "table", "", "with --envelope, read only the events of the table with this `name` or pattern\nas in --envelope debezium --table public.people --id id --x id --key email")
+	flags.StringVar(&o.Table, "table", "", "with --envelope, read only the events of the table with this `name` or pattern\nas in --table public.people --envelope debezium --id id --x id --key email")
 }
 
 // repeatable notices a second --y, whose user may have meant a second key.
