@@ -70,7 +70,7 @@ func requireFigures(t require.TestingT, r *dynamic.Relation, tuples map[tuple]bo
 	}
 }
 
-func TestRandomHistoriesKeepTheFigures(t *testing.T) {
+func TestRandomHistoriesKeepTheStatisticsRight(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
 		members, keys := rapid.IntRange(1, 300).Draw(t, "members"), rapid.IntRange(1, 20).Draw(t, "keys")
@@ -122,7 +122,7 @@ func TestADeleteLeavesTheRestOfTheKey(t *testing.T) {
 	require.Equal(t, "4", current(t, store).JoinSize(2).String())
 }
 
-// The paper's Update is silent on both.
+// The paper's Update covers neither case.
 func TestRepeatedInsertsAndAbsentDeletesChangeNothing(t *testing.T) {
 	store := dynamic.New()
 	fill(store, "key", 0, 3)

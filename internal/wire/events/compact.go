@@ -13,11 +13,17 @@ import (
 	"github.com/costar-db/costar/internal/kernel/pack"
 )
 
-// A compact message inserts or deletes many tuples, in about a third of the
-// bytes that JSON takes. docs/checkpoint-format.md gives its layout.
+// A compact message is the binary form of events. It takes about a third of the bytes
+// of JSON. There are two variants:
+//
+//	uniform = magic, '+' or '-', (member, key)...   only inserts, or only deletes
+//	tagged  = magic, '*', item...                   any events; see tagged.go
+//
+// Each member and key is a value as [pack.AppendField] writes it.
 const (
-	compactMagic = "\x00ct1" // No JSON begins so.
-	// MaxCompactTuples bounds the memory that a message of tiny values takes once it is read.
+	compactMagic = "\x00ct1" // No JSON text begins with a zero byte.
+	// MaxCompactTuples limits the tuples of a uniform message. Without it, a message
+	// of tiny values would take many times its size once it is parsed.
 	MaxCompactTuples = 1 << 16
 
 	causeBadCompact = "bad_compact"
@@ -26,19 +32,23 @@ const (
 var compactOps = map[byte]Op{tagInsert: Insert, tagDelete: Delete}
 
 // IsCompact reports whether a message is compact, not JSON.
-func IsCompact(payload []byte) bool { return strings.HasPrefix(view(payload), compactMagic) }
+func IsCompact(payload []byte) bool { return strings.HasPrefix(borrowString(payload), compactMagic) }
 
-func view(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }
+// borrowString returns b as a string without copying it. That is safe because a
+// payload never changes, and the parser's own buffers change only after [Parser.Reset].
+func borrowString(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }
 
-// BeginCompact appends the start of a compact message of inserts, or else of deletes.
+// BeginCompact appends the start of a uniform compact message. op is insert or delete.
 func BeginCompact(dst []byte, op api.Op) []byte {
-	if dst = append(dst, compactMagic...); op == api.OpInsert {
+	dst = append(dst, compactMagic...)
+	if op == api.OpInsert {
 		return append(dst, tagInsert)
 	}
 	return append(dst, tagDelete)
 }
 
-// AppendCompact adds a tuple to a compact message, unless an event cannot carry it.
+// AppendCompact adds a tuple to a compact message. It returns dst unchanged and false
+// if a value is empty, too long or not UTF-8.
 func AppendCompact(dst []byte, x, y string) (_ []byte, ok bool) {
 	withX, okX := appendValue(dst, x)
 	withY, okY := appendValue(withX, y)
@@ -57,7 +67,7 @@ func isValue(text string) bool {
 	return text != "" && len(text) <= api.MaxValueBytes && utf8.ValidString(text)
 }
 
-// readCompact hands over each value of a compact message, until it meets a fault.
+// readCompact calls use for each value of a uniform message, and stops at the first fault.
 func readCompact(payload []byte, use func(packed string, form pack.Form)) (op Op, tuples int, err error) {
 	rest := payload[len(compactMagic):]
 	if len(rest) < 2 || compactOps[rest[0]] == 0 {
@@ -71,7 +81,7 @@ func readCompact(payload []byte, use func(packed string, form pack.Form)) (op Op
 		if skip <= 0 || size > uint64(len(rest)-skip) {
 			return 0, 0, fmt.Errorf("tuple %d is cut off", values/2+1)
 		}
-		packed := view(rest[skip:][:size])
+		packed := borrowString(rest[skip:][:size])
 		if form == pack.Plain && !isValue(packed) || !pack.IsValid(packed, form) {
 			return 0, 0, fmt.Errorf("tuple %d has a value that is not 1 to %d bytes of UTF-8", values/2+1, api.MaxValueBytes)
 		}
@@ -85,44 +95,49 @@ func readCompact(payload []byte, use func(packed string, form pack.Form)) (op Op
 }
 
 func compactFault(payload []byte, err error) Fault {
-	return Fault{Line: 1, Cause: causeBadCompact, Detail: "the compact message is malformed: " + err.Error(), Excerpt: Excerpt(view(payload))}
+	return Fault{Line: 1, Cause: causeBadCompact, Detail: "the compact message is malformed: " + err.Error(), Excerpt: Excerpt(borrowString(payload))}
 }
 
-// parseCompact takes all of a message or none, since nothing after a fault can be trusted.
+// parseCompact adds all events of a compact message or none. After a fault in binary
+// data there is no way to find the next event.
 func (p *Parser) parseCompact(payload []byte, v Version) (advance *api.Advance) {
-	const mostGrowth = 2.25 // that of a UUID
-	p.text = slices.Grow(p.text, int(mostGrowth*float64(len(payload))))
+	const maxUnpackRatio = 2.25 // A UUID unpacks from 16 to 36 bytes.
+	p.text = slices.Grow(p.text, int(maxUnpackRatio*float64(len(payload))))
 	var err error
 	first := len(p.Events)
-	if isMixed(payload) && v > Version1 {
-		advance, err = p.mixed(payload[len(mixedStart):])
+	if isTagged(payload) && v > Version1 {
+		advance, err = p.parseTagged(payload[len(taggedStart):])
 	} else {
-		err = p.uniform(payload)
+		err = p.parseUniform(payload)
 	}
 	if err != nil {
-		p.Events, p.Faults = cut(p.Events, first), append(p.Faults, compactFault(payload, err))
+		p.Events = truncate(p.Events, first)
+		p.Faults = append(p.Faults, compactFault(payload, err))
 		return nil
 	}
 	return advance
 }
 
-func isMixed(payload []byte) bool { return strings.HasPrefix(view(payload), mixedStart) }
+func isTagged(payload []byte) bool { return strings.HasPrefix(borrowString(payload), taggedStart) }
 
-// uniform reads a compact message of inserts alone, or of deletes.
-func (p *Parser) uniform(payload []byte) error {
-	const usualBytes = 16 // of a tuple, at least
-	events, x := slices.Grow(p.Events, len(payload)/usualBytes), ""
-	// Another core read this memory last. Taking it back at once is far faster than bit by bit.
-	clear(events[len(events):][:len(payload)/usualBytes])
+// parseUniform reads a compact message of only inserts, or only deletes.
+func (p *Parser) parseUniform(payload []byte) error {
+	const typicalTupleBytes = 16
+	events := slices.Grow(p.Events, len(payload)/typicalTupleBytes)
+	member := ""
+	// The core that applied the previous batch still has these buffers in its cache. Clearing
+	// them takes ownership of the cache lines in bulk, which is much faster than one miss at a time.
+	clear(events[len(events):][:len(payload)/typicalTupleBytes])
 	clear(p.text[len(p.text):min(cap(p.text), len(p.text)+2*len(payload))])
 	op, _, err := readCompact(payload, func(text string, form pack.Form) {
 		if form != pack.Plain {
 			text = p.unpack(text, form)
 		}
-		if x == "" {
-			x = text
+		if member == "" {
+			member = text
 		} else {
-			events, x = append(events, Event{X: x, Y: text}), ""
+			events = append(events, Event{X: member, Y: text})
+			member = ""
 		}
 	})
 	for i := len(p.Events); i < len(events); i++ {
@@ -138,5 +153,5 @@ func (p *Parser) unpack(packed string, form pack.Form) string {
 	}
 	start := len(p.text)
 	p.text = pack.Append(p.text, packed, form)
-	return view(p.text[start:])
+	return borrowString(p.text[start:])
 }

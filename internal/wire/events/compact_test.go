@@ -28,7 +28,7 @@ func compact(t testing.TB, all []api.Event) []byte {
 	return message
 }
 
-// Streams hold such messages, so these bytes must mean the same for good.
+// Streams hold such messages, so these bytes must never change their meaning.
 func TestCompactMessageKeepsItsBytes(t *testing.T) {
 	const stored = "006374312d207a6fc3ab810121e354768eb9213d4a652466417104005329327302635874570807421032547698badcfe" +
 		"840340200c44611c48a22c4ce33c50244d54655d58a66d5ce77d60288e64699e68aaae6cebbe702ccf746ddf78aeef7cefff" +
@@ -41,7 +41,7 @@ func TestCompactMessageKeepsItsBytes(t *testing.T) {
 	assert.Equal(t, compactSample, good)
 }
 
-func TestCompactMessageTakesNoValueThatJSONWouldNot(t *testing.T) {
+func TestCompactMessageRejectsTheSameValuesAsJSON(t *testing.T) {
 	for _, value := range []string{"", "\xff", strings.Repeat("x", api.MaxValueBytes+1)} {
 		message, ok := events.AppendCompact([]byte("before"), "x", value)
 		assert.False(t, ok)

@@ -15,12 +15,12 @@ var (
 	tooManyParts = "has more than " + strconv.Itoa(api.MaxKeyParts) + " parts"
 )
 
-// fields are those that any operation needs.
+// fields holds every field of an event that some operation uses.
 type fields struct{ op, x, y, at, id, tuples, source, mapping, from, to jsonscan.Value }
 
 func (f *fields) set(name, value jsonscan.Value) {
-	// A name that is not valid text is one more unknown field.
-	switch text, _ := name.Text(); text {
+	text, _ := name.Text() // A name that is not valid text is ignored, like any unknown field.
+	switch text {
 	case "op":
 		f.op = value
 	case "x":
@@ -44,12 +44,12 @@ func (f *fields) set(name, value jsonscan.Value) {
 	}
 }
 
-// event reads the object that opens at Pos, and keeps it if it is a good event.
-// Of a field that is given twice the last counts, as in encoding/json.
-func (p *parser) event() (trouble problem, whole bool) {
+// event reads the object that opens at Pos, and keeps it if it is a valid event.
+// If a field is given twice, the last value counts, as in encoding/json.
+func (p *parser) event() (issue problem, isValidJSON bool) {
 	var f fields
 	if !p.Object(f.set) {
-		return trouble, false
+		return issue, false
 	}
 	name, _ := f.op.Text()
 	e := Event{Op: Op(max(slices.Index(opNames[:Give], api.Op(name)), 0))}
@@ -66,75 +66,75 @@ func (p *parser) event() (trouble problem, whole bool) {
 		e.At = p.timeOf(f.at)
 	}
 	if e.Op != DeleteKey && e.Op != Clear {
-		e.X = valueOf("x", f.x, &trouble)
+		e.X = valueOf("x", f.x, &issue)
 	}
-	if e.Op != DeleteMember && e.Op != Clear && trouble.cause == "" {
-		e.Y = p.keyOf("y", f.y, &trouble)
+	if e.Op != DeleteMember && e.Op != Clear && issue.cause == "" {
+		e.Y = p.keyOf("y", f.y, &issue)
 	}
-	if trouble.cause == "" {
+	if issue.cause == "" {
 		p.events = append(p.events, e)
 	}
-	return trouble, true
+	return issue, true
 }
 
-// valueOf returns the text of a string or a number, or else sets trouble.
-func valueOf(subject string, v jsonscan.Value, trouble *problem) string {
+// valueOf returns the text of a string or a number, or else describes the problem in *issue.
+func valueOf(subject string, v jsonscan.Value, issue *problem) string {
 	text, err := v.Text()
 	switch {
 	case v.Kind == jsonscan.Missing || v.Kind == jsonscan.Null:
-		*trouble = problem{cause: causeMissingValue, subject: subject, complaint: "is " + v.Kind.String()}
+		*issue = problem{cause: causeMissingValue, subject: subject, complaint: "is " + v.Kind.String()}
 	case v.Kind != jsonscan.String && v.Kind != jsonscan.Number:
-		*trouble = problem{cause: causeWrongType, subject: subject, kind: v.Kind, complaint: "want a string or a number"}
+		*issue = problem{cause: causeWrongType, subject: subject, kind: v.Kind, complaint: "want a string or a number"}
 	case err != nil:
-		*trouble = problem{cause: causeInvalidText, subject: subject, complaint: err.Error()}
+		*issue = problem{cause: causeInvalidText, subject: subject, complaint: err.Error()}
 	case text == "":
-		*trouble = problem{cause: causeMissingValue, subject: subject, complaint: "is empty"}
+		*issue = problem{cause: causeMissingValue, subject: subject, complaint: "is empty"}
 	case len(text) > api.MaxValueBytes:
-		*trouble = problem{cause: causeTooLarge, subject: subject, complaint: tooLong}
+		*issue = problem{cause: causeTooLarge, subject: subject, complaint: tooLong}
 	}
 	return text
 }
 
 // keyOf is valueOf for a key, which may also be an array of parts.
-func (p *parser) keyOf(subject string, y jsonscan.Value, trouble *problem) string {
+func (p *parser) keyOf(subject string, y jsonscan.Value, issue *problem) string {
 	if y.Kind != jsonscan.Array {
-		return valueOf(subject, y, trouble)
+		return valueOf(subject, y, issue)
 	}
 	var parts [api.MaxKeyParts]string
 	n := 0
 	y.Elements(func(part jsonscan.Value) {
 		switch {
-		case trouble.cause != "":
+		case issue.cause != "":
 		case n == len(parts):
-			*trouble = problem{cause: causeTooLarge, subject: subject, complaint: tooManyParts}
+			*issue = problem{cause: causeTooLarge, subject: subject, complaint: tooManyParts}
 		default:
-			parts[n] = valueOf(subject, part, trouble)
-			trouble.isPart = trouble.cause != ""
+			parts[n] = valueOf(subject, part, issue)
+			issue.isPart = issue.cause != ""
 			n++
 		}
 	})
 	switch {
-	case trouble.cause != "":
+	case issue.cause != "":
 		return ""
 	case n == 0:
-		*trouble = problem{cause: causeMissingValue, subject: subject, complaint: "is empty"}
+		*issue = problem{cause: causeMissingValue, subject: subject, complaint: "is empty"}
 		return ""
 	case n == 1:
 		return parts[0]
 	}
 	key := p.joinKey(parts[:n], y.Raw)
 	if len(key) > api.MaxValueBytes {
-		*trouble = problem{cause: causeTooLarge, subject: subject, complaint: tooLong}
+		*issue = problem{cause: causeTooLarge, subject: subject, complaint: tooLong}
 	}
 	return key
 }
 
-// joinKey returns the text of a key. That is raw itself if the producer spelled
-// it so; other keys of a message share a few allocations.
+// joinKey returns the canonical text of a multi-part key. If the producer wrote it in
+// canonical form, that is raw itself. Otherwise it is stored in a buffer that many keys share.
 func (p *parser) joinKey(parts []string, raw string) string {
 	const chunk = 16 << 10
-	var room [256]byte
-	key := keytext.AppendList(room[:0], parts)
+	var buffer [256]byte
+	key := keytext.AppendList(buffer[:0], parts)
 	if string(key) == raw {
 		return raw
 	}
@@ -143,5 +143,6 @@ func (p *parser) joinKey(parts []string, raw string) string {
 	}
 	start := len(p.keys)
 	p.keys = append(p.keys, key...)
+	// This is safe because p.keys is append-only, so these bytes never change.
 	return unsafe.String(&p.keys[start], len(key))
 }

@@ -20,8 +20,8 @@ type Fault struct {
 	Detail string
 	// Excerpt is the start of the event as one short line of printable text.
 	Excerpt string
-	// More counts the later bad events of the same cause that have no Fault of
-	// their own. It is 0 unless a message has over a hundred.
+	// More counts the later bad events with the same cause that have no Fault of
+	// their own. Only the first hundred bad events of a message get one.
 	More int
 }
 
@@ -33,44 +33,45 @@ const (
 	causeWrongType    = "wrong_type"
 	causeInvalidText  = "invalid_utf8"
 	causeTooLarge     = "too_large"
-	// CauseBadTime is that of an "at" which is no time.
+	// CauseBadTime is the cause for an "at" field that cannot be read as a time.
 	CauseBadTime = "bad_time"
 )
 
 const (
-	// maxFaults bounds the memory for a message of millions of tiny faults.
+	// maxFaults limits the faults that are described, since one message could have millions.
 	maxFaults       = 100
 	maxExcerptBytes = 160
 )
 
-// problem is a fault before it is put into words, which costs allocations that
-// only the first maxFaults of a message are worth.
+// A problem is a fault whose description has not been formatted yet. Formatting
+// allocates, so it is done only for the first maxFaults of a message.
 type problem struct {
-	cause     string // "" if all is well
+	cause     string // "" if there is no problem
 	subject   string
-	isPart    bool          // The trouble is with a part of the subject.
-	kind      jsonscan.Kind // what the subject wrongly is, if that is the problem
+	isPart    bool          // The problem is in one part of a multi-part key.
+	kind      jsonscan.Kind // the subject's JSON type, if that is what is wrong
 	complaint string
 }
 
 // reject records a fault for Text[start:end].
-func (p *parser) reject(start, end int, trouble problem) {
-	if p.foldFault(trouble.cause) {
+func (p *parser) reject(start, end int, issue problem) {
+	if p.countUnlisted(issue.cause) {
 		return
 	}
-	if trouble.isPart {
-		trouble.subject = "a part of " + trouble.subject
+	if issue.isPart {
+		issue.subject = "a part of " + issue.subject
 	}
-	detail := trouble.subject + " " + trouble.complaint
-	if trouble.kind != jsonscan.Missing {
-		detail = fmt.Sprintf("%s is %s, %s", trouble.subject, trouble.kind, trouble.complaint)
+	detail := issue.subject + " " + issue.complaint
+	if issue.kind != jsonscan.Missing {
+		detail = fmt.Sprintf("%s is %s, %s", issue.subject, issue.kind, issue.complaint)
 	}
-	p.addFault(start, end, trouble.cause, detail)
+	p.addFault(start, end, issue.cause, detail)
 }
 
-// foldFault counts a fault with the latest of its cause, if enough are listed.
-func (p *parser) foldFault(cause string) bool {
-	own := p.faults[p.olderFaults:]
+// countUnlisted adds a fault to the count of the latest one with the same cause, if the
+// message already has maxFaults. It reports whether it did.
+func (p *parser) countUnlisted(cause string) bool {
+	own := p.faults[p.earlierFaults:]
 	if len(own) < maxFaults {
 		return false
 	}

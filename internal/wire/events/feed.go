@@ -14,31 +14,34 @@ import (
 const (
 	AddFeed    = "feed"
 	RemoveFeed = "unfeed"
-	// Step fixes the end of the next step of some feeds, at its own sequence. It changes no tuple.
+	// Step is a step marker. It reports finished steps, and its own sequence becomes the
+	// end of those feeds' next steps. It changes no tuple.
 	Step = "step"
 )
 
 const (
-	// MaxFeedQuery is the longest that a feed's parameters may be, in bytes of JSON.
+	// MaxFeedQuery is the limit on a feed's parameters, in bytes of JSON.
 	MaxFeedQuery = 16 << 10
-	// MaxReason is the length of the longest reason in a [Report].
+	// MaxReason is the limit on a reason in a [Report], in bytes.
 	MaxReason = 512
 )
 
-// Feed defines a feed.
+// Feed is the definition of a feed.
 type Feed struct {
 	Name string `json:"name"`
-	// ID tells the feed from every other that has had its name.
+	// ID distinguishes the feed from earlier feeds of the same name.
 	ID string `json:"id"`
 	// Query holds the parameters as a JSON object. The state machine does not read it.
 	Query string `json:"query"`
-	// Output is the identity of the stream of lines, and After that stream's end before the feed.
+	// Output is the identity of the stream that holds the feed's lines. After was that
+	// stream's last sequence when the feed was added.
 	Output string `json:"output"`
 	After  uint64 `json:"after,omitempty"`
 }
 
-// A Report says how the step of a feed that ends at End has gone. With neither
-// Waiting nor Failed, its lines are all stored, the last at Position.
+// A Report gives the outcome of the step that ends at End, for the feed with this ID.
+// If Waiting and Failed are both empty, all its lines are stored, and the last of them is
+// at Position in the stream of lines. Otherwise they say why it is delayed or has failed.
 type Report struct {
 	ID       string `json:"id"`
 	End      uint64 `json:"end"`
@@ -57,7 +60,8 @@ func IsFeedID(id string) bool { return feedID.MatchString(id) }
 
 func (c *Control) checkFeed() error {
 	errID := fmt.Errorf("id: want %d lower-case letters or digits", nonceLength)
-	switch f := c.Feed; {
+	f := c.Feed
+	switch {
 	case c.Kind == Step:
 		for _, r := range c.Reports {
 			if max(len(r.Waiting), len(r.Failed)) > MaxReason {

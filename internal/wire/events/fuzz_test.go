@@ -18,7 +18,7 @@ import (
 
 // FuzzParse compares Parse with a reading of the format through encoding/json.
 func FuzzParse(f *testing.F) {
-	for _, event := range usualEvents {
+	for _, event := range fastEvents {
 		f.Add([]byte(event))
 	}
 	for _, seed := range []string{
@@ -28,7 +28,7 @@ func FuzzParse(f *testing.F) {
 		`{"op":"delete_key","y":["\ud83d\ude00\b\f\u001f\u2028",0],"\u0078":"\udc00"}`,
 		`[{"op":"insert","x":"a","y":"b","m":` + strings.Repeat("[", 32) + strings.Repeat("]", 32) + `},"",<a>]`,
 	} {
-		f.Add([]byte(spell(seed)))
+		f.Add([]byte(expand(seed)))
 	}
 	f.Fuzz(func(t *testing.T, payload []byte) {
 		events, faults := Parse(payload, nil, nil)
@@ -129,7 +129,7 @@ func referenceKey(y json.RawMessage) string {
 // escapes matches a surrogate pair, a lone surrogate (its group), or another escape.
 var escapes = regexp.MustCompile(`(?i)\\ud[89ab]..\\ud[c-f]..|(\\ud[89a-f])|\\.`)
 
-// referenceText returns "" for what can be no value, including the strings
+// referenceText returns "" for anything that is not a valid value, including the strings
 // that encoding/json would patch with U+FFFD.
 func referenceText(raw json.RawMessage) string {
 	decoder := json.NewDecoder(bytes.NewReader(raw))

@@ -17,8 +17,10 @@ const (
 	DeleteMember
 	DeleteKey
 	Clear
-	Put  // replaces the record X with the tuples that follow
-	Give // no event, but one of those tuples
+	// Put replaces the record whose id is X with the tuples that follow it.
+	Put
+	// Give is not an event of its own. It is one of the tuples of the Put before it.
+	Give
 )
 
 var opNames = [...]api.Op{
@@ -28,18 +30,18 @@ var opNames = [...]api.Op{
 
 func (op Op) String() string { return string(opNames[op]) }
 
-// IsPlain reports whether op is one of those that a relation of records does not take.
+// IsPlain reports whether op acts on plain tuples. A relation of records refuses such events.
 func (op Op) IsPlain() bool { return op <= DeleteKey }
 
-// MaxRecordTuples is how many tuples one record can give.
+// MaxRecordTuples is the limit on the tuples of one record.
 const MaxRecordTuples = 100_000
 
 // An Event is a decoded event. A put is followed by its tuples, so that the
 // events of many messages can lie in one slice.
 type Event struct {
-	X, Y   string
-	At     int64 // in Unix nanoseconds, or 0 for none, or BadTime
-	Tuples int32 // of a put
+	X, Y   string // the member and the key
+	At     int64  // the time in Unix nanoseconds, 0 if there is none, or BadTime
+	Tuples int32  // for a put, the number of Give entries that follow
 	Op     Op
 }
 

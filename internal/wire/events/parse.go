@@ -1,5 +1,12 @@
-// Package events reads the messages of the stream: events with a [Parser], and
-// control messages with [ParseControl]. It keeps nothing between them.
+// Package events defines the messages of the stream, and parses them.
+//
+// A message of events changes one relation. It is either JSON, which any producer
+// can write, or compact, a binary form that costar's own clients use. A [Parser]
+// reads both. A control message changes anything else, such as pins, feeds or the
+// protocol [Version], and [ParseControl] reads it.
+//
+// Parsing is deterministic and depends on nothing but the payload and the version.
+// A bad event becomes a [Fault], and parsing continues with the next event.
 package events
 
 import (
@@ -9,33 +16,34 @@ import (
 	"github.com/costar-db/costar/internal/kernel/jsonscan"
 )
 
-// A Parser gathers the events of messages.
+// A Parser collects the events of one or more messages. The zero value is ready to use.
 //
-// Time and memory are linear in a payload, whatever it holds. Nothing is
-// allocated for strings without escapes or for numbers, because the values of
-// events point into the payload, which must not change while they are in use.
-// Faults do not point into it.
+// Time and memory are linear in the size of a payload, whatever it holds. Numbers
+// and strings without escapes are not copied: events point into the payload, which
+// must not change while they are in use. Faults do not point into it.
 type Parser struct {
-	Events []Event // the good ones, in order
-	Faults []Fault // the bad ones
-	text   []byte  // of values that a message holds packed
+	Events []Event // the valid events, in order
+	Faults []Fault // the invalid events
+	text   []byte  // the unpacked text of values that a compact message holds packed
 }
 
-// Reset lets the room be used again, which ends the use of all events so far.
-func (p *Parser) Reset() { *p = Parser{cut(p.Events, 0), p.Faults[:0], p.text[:0]} }
+// Reset empties the parser and keeps its buffers. Events that it returned earlier become invalid.
+func (p *Parser) Reset() { *p = Parser{truncate(p.Events, 0), p.Faults[:0], p.text[:0]} }
 
-// Parse adds the events of one message: JSON objects, or arrays of them, with any
-// white space between and within them, or else a compact message. It returns
-// the message's position, if it has one. Such a message is taken whole or not at all.
+// Parse adds the events of one message. The payload is either a compact message, or
+// a sequence of JSON objects and arrays of objects.
+//
+// It returns the message's source position, or nil if it has none. A message that
+// has a position and any fault yields no events at all.
 func (p *Parser) Parse(payload []byte, v Version) *api.Advance {
 	if IsCompact(payload) {
 		return p.parseCompact(payload, v)
 	}
-	j := parser{events: p.Events, faults: p.Faults, olderFaults: len(p.Faults), version: v}
-	j.Text = strings.TrimPrefix(view(payload), "\ufeff")
+	j := parser{events: p.Events, faults: p.Faults, earlierFaults: len(p.Faults), version: v}
+	j.Text = strings.TrimPrefix(borrowString(payload), "\ufeff")
 	j.message()
-	if j.advance != nil && len(j.faults) > j.olderFaults {
-		j.events, j.advance = cut(j.events, len(p.Events)), nil
+	if j.advance != nil && len(j.faults) > j.earlierFaults {
+		j.events, j.advance = truncate(j.events, len(p.Events)), nil
 	}
 	p.Events, p.Faults = j.events, j.faults
 	return j.advance
@@ -61,38 +69,39 @@ func (p *parser) message() {
 // parser is the state of reading one message of JSON.
 type parser struct {
 	jsonscan.Scanner
-	version     Version
-	advance     *api.Advance
-	events      []Event
-	faults      []Fault
-	olderFaults int    // how many of faults the caller brought
-	margin      margin // brought up to date only for a fault
-	keys        []byte // holds the text of keys of several parts; only ever appended to
+	version       Version
+	advance       *api.Advance
+	events        []Event
+	faults        []Fault
+	earlierFaults int           // the number of faults that belong to earlier messages
+	indents       indentTracker // updated only when there is a fault
+	keys          []byte        // the text of multi-part keys; events point into it, so it is append-only
 }
 
-// array reads the array of events that opens at Pos. Wrong punctuation is a
-// fault of its own, which costs no event.
+// array reads the array of events that opens at Pos. A missing or extra comma is
+// reported as a fault, but the events around it are kept.
 func (p *parser) array() {
 	open := p.Pos
 	p.Pos++
-	for whole := true; p.Peek() != ']'; {
-		if p.AtEnd() || !whole && p.atNextArray() {
-			if whole {
+	for isValidJSON := true; p.Peek() != ']'; {
+		if p.AtEnd() || !isValidJSON && p.atNextArray() {
+			if isValidJSON {
 				p.reject(open, p.Pos, problem{cause: causeMalformed, subject: "the array", complaint: "is not closed"})
 			}
 			return
 		}
 		start := p.Pos
-		whole = p.item(true)
-		switch c := p.Peek(); {
+		isValidJSON = p.item(true)
+		c := p.Peek()
+		switch {
 		case c == ',':
 			p.Pos++
-			if p.Peek() == ']' && whole {
+			if p.Peek() == ']' && isValidJSON {
 				p.reject(start, p.Pos, problem{cause: causeMalformed, subject: "the array", complaint: "ends with a comma"})
 			}
-		case c != ']' && whole && !p.AtEnd():
+		case c != ']' && isValidJSON && !p.AtEnd():
 			p.reject(start, p.Pos, problem{cause: causeMalformed, subject: "a comma or ]", complaint: "is missing after this event"})
-			whole = false
+			isValidJSON = false
 		}
 	}
 	p.Pos++
@@ -102,28 +111,30 @@ func (p *parser) array() {
 // after a fault means that the one before it was cut off.
 func (p *parser) atNextArray() bool { return p.Text[p.Pos] == '[' && p.Text[p.Pos-1] == '\n' }
 
-// item reads what should be an event, and reports whether it was whole: valid
-// JSON, if perhaps not a valid event.
-func (p *parser) item(inArray bool) (whole bool) {
+// item reads what should be an event. It reports whether that was valid JSON, even
+// if it was not a valid event.
+func (p *parser) item(inArray bool) (isValidJSON bool) {
 	start := p.Pos
-	if p.usualEvent() {
+	if p.fastEvent() {
 		return true
 	}
-	var trouble problem
+	var issue problem
 	if p.Peek() == '{' {
-		trouble, whole = p.event()
+		issue, isValidJSON = p.event()
 	} else {
 		var v jsonscan.Value
-		v, whole = p.Value()
-		if whole && !endsItem(p.Text, p.Pos, inArray) {
-			p.Pos, p.Want, whole = start, "an event", false
+		v, isValidJSON = p.Value()
+		if isValidJSON && !endsItem(p.Text, p.Pos, inArray) {
+			p.Pos = start
+			p.Want = "an event"
+			isValidJSON = false
 		}
-		trouble = problem{cause: causeWrongType, subject: "the event", kind: v.Kind, complaint: "want an object"}
+		issue = problem{cause: causeWrongType, subject: "the event", kind: v.Kind, complaint: "want an object"}
 	}
-	if !whole {
+	if !isValidJSON {
 		p.skipBroken(start, inArray)
-	} else if trouble.cause != "" {
-		p.reject(start, p.Pos, trouble)
+	} else if issue.cause != "" {
+		p.reject(start, p.Pos, issue)
 	}
-	return whole
+	return isValidJSON
 }

@@ -19,7 +19,7 @@ import (
 
 func parseText(payload string) ([]api.Event, []Fault) { return Parse([]byte(payload), nil, nil) }
 
-// spell replaces <a> and <b> with good events, and <no> with one that must
+// expand replaces <a> and <b> with good events, and <no> with one that must
 // never apply.
 var spell = strings.NewReplacer(
 	"<a>", `{"op":"insert","x":"a","y":"1"}`,
@@ -35,7 +35,7 @@ func TestParseAcceptsEveryLayout(t *testing.T) {
 		"[<a>,<b>]", "[\n  <a>,\n  <b>\n]\n", "[<a>]\n[]\n<b>",
 		"{\n  \"y\": 1,\n  \"op\": \"insert\",\n  \"x\": \"a\"\n}\n<b>",
 	} {
-		events, faults := parseText(spell(payload))
+		events, faults := parseText(expand(payload))
 		assert.Empty(t, faults, payload)
 		assert.Equal(t, eventsAB, events, payload)
 	}
@@ -96,7 +96,7 @@ func TestParseSkipsOnlyTheBadEvent(t *testing.T) {
 	} {
 		for layout, line := range map[string]int{"<a>\n%s\n<b>": 2, "[<a>,%s,<b>]": 1, "[\n  <a>,\n  %s,\n  <b>\n]": 3} {
 			name := fmt.Sprintf("%.60s in %q", c.event, layout)
-			events, faults := parseText(spell(fmt.Sprintf(layout, c.event)))
+			events, faults := parseText(expand(fmt.Sprintf(layout, c.event)))
 			assert.Equal(t, eventsAB, events, name)
 			if assert.Len(t, faults, 1, name) {
 				assert.Equal(t, c.cause, faults[0].Cause, name)
@@ -132,7 +132,7 @@ func TestParseFindsTheEndOfBrokenJSON(t *testing.T) {
 		"<a>\n{\n\"x\": oops,\n\"log\": [\n<no>,\n<no>\n]\n}\n<b>":        {2},
 		"[\n {\n  \"x\" 1,\n  \"log\": [\n   <no>\n },\n <a>,\n <b>\n]\n": {2},
 	} {
-		events, faults := parseText(spell(payload))
+		events, faults := parseText(expand(payload))
 		assert.Equal(t, eventsAB, events, payload)
 		var got []int
 		for _, fault := range faults {
@@ -143,7 +143,7 @@ func TestParseFindsTheEndOfBrokenJSON(t *testing.T) {
 }
 
 func TestParseSaysWhenMoreThanOneEventMayBeLost(t *testing.T) {
-	_, faults := parseText(spell(`[{"x":"a,"y":"b"},<a>,<b>]`))
+	_, faults := parseText(expand(`[{"x":"a,"y":"b"},<a>,<b>]`))
 	require.Len(t, faults, 1)
 	assert.Contains(t, faults[0].Detail, "the rest of the line was skipped")
 }
@@ -198,7 +198,7 @@ func TestParseReadsWhatEncodingJSONWrites(t *testing.T) {
 }
 
 // Quadratic work on any of these would outlast the time-out of the test run.
-func TestParseStaysInProportionOnFloods(t *testing.T) {
+func TestParseIsLinearOnFloodsOfFaults(t *testing.T) {
 	const size = 2 << 20
 	for _, prefix := range []string{"", "["} {
 		for _, unit := range []string{
@@ -219,7 +219,7 @@ func TestParseStaysInProportionOnFloods(t *testing.T) {
 
 func TestFaultsBeyondTheListAreCounted(t *testing.T) {
 	older := []Fault{{Cause: "unknown_op"}}
-	events, faults := Parse([]byte(spell(strings.Repeat("{}\n", 5000)+"<a>\nnull\nnull\n<b>")), nil, older)
+	events, faults := Parse([]byte(expand(strings.Repeat("{}\n", 5000)+"<a>\nnull\nnull\n<b>")), nil, older)
 	assert.Equal(t, eventsAB, events)
 	assert.Len(t, faults, 1+maxFaults+1)
 	counts := map[string]int{}
@@ -229,7 +229,7 @@ func TestFaultsBeyondTheListAreCounted(t *testing.T) {
 	assert.Equal(t, map[string]int{"unknown_op": 5000, "wrong_type": 2}, counts)
 }
 
-var usualEvents = map[string]string{
+var fastEvents = map[string]string{
 	"compact": `{"op":"insert","x":"user-1048576","y":"device-65536"}`,
 	"spaced":  `{"op": "insert", "x": "user-1048576", "y": "device-65536"}`,
 	"extras":  `{"at":1766294895,"op":"insert","x":"user-1048576","y":"device-65536"}`,
@@ -238,9 +238,9 @@ var usualEvents = map[string]string{
 	"parts":   `{"op":"insert","x":"aardsda01","y":["BOS","2004"]}`,
 }
 
-func TestParseDoesNotAllocateOnUsualEvents(t *testing.T) {
+func TestParseDoesNotAllocateOnTheFastPath(t *testing.T) {
 	events := make([]api.Event, 0, 1)
-	for name, event := range usualEvents {
+	for name, event := range fastEvents {
 		payload := []byte(event)
 		assert.Zero(t, testing.AllocsPerRun(100, func() { events, _ = Parse(payload, events[:0], nil) }), name)
 		assert.Len(t, events, 1, name)
@@ -248,7 +248,7 @@ func TestParseDoesNotAllocateOnUsualEvents(t *testing.T) {
 }
 
 func BenchmarkParse(b *testing.B) {
-	for name, event := range usualEvents {
+	for name, event := range fastEvents {
 		for _, count := range []int{1, 1000} {
 			b.Run(fmt.Sprintf("%s/%d", name, count), func(b *testing.B) {
 				payload := []byte(strings.Repeat(event+"\n", count))

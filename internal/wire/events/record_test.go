@@ -44,7 +44,7 @@ func TestParseOfTimes(t *testing.T) {
 	}
 }
 
-func TestABadPutCostsItselfButAllOfAMessageWithAPosition(t *testing.T) {
+func TestABadPutIsSkippedUnlessItsMessageHasAPosition(t *testing.T) {
 	const good, position = `{"op":"put","id":1,"tuples":[]}`, `{"op":"position","source":"s","to":"1"}`
 	for fields, detail := range map[string]string{
 		`"tuples":[]`:                         "id is missing",

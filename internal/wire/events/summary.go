@@ -7,7 +7,7 @@ import (
 	"github.com/costar-db/costar/internal/kernel/pack"
 )
 
-// parsers spare a bulk load from growing a slice for each message.
+// parsers holds parsers for reuse, so that a bulk load does not grow new buffers for each message.
 var parsers = sync.Pool{New: func() any { return new(Parser) }}
 
 func (p *Parser) release() {
@@ -15,20 +15,20 @@ func (p *Parser) release() {
 	parsers.Put(p)
 }
 
-// A Summary is what can be said of a message without applying it.
+// A Summary describes a message, as far as that is possible without applying it.
 type Summary struct {
-	Events   int // the good ones
+	Events   int // the number of valid events
 	Faults   []Fault
-	Advances bool // It has a position.
+	Advances bool // It has a source position.
 	Grows    bool // It can add a tuple.
 	Mixed    bool // It has both puts and plain events, with no clear between them.
 	// BadTime is the first insert with [BadTime], as JSON.
 	BadTime string
 }
 
-// Summarize reads a message, and keeps nothing of it.
+// Summarize parses a message under the latest version. The result does not point into the payload.
 func Summarize(payload []byte) Summary {
-	if IsCompact(payload) && !isMixed(payload) {
+	if IsCompact(payload) && !isTagged(payload) {
 		op, tuples, err := readCompact(payload, func(string, pack.Form) {})
 		if err != nil {
 			return Summary{Faults: []Fault{compactFault(payload, err)}}
@@ -45,7 +45,8 @@ func Summarize(payload []byte) Summary {
 		s.Events++
 		s.Grows = s.Grows || e.Op == Insert || e.Tuples > 0
 		s.Mixed = s.Mixed || last == Put && e.Op.IsPlain() || last.IsPlain() && e.Op == Put
-		if last = e.Op; e.At == BadTime && s.BadTime == "" {
+		last = e.Op
+		if e.At == BadTime && s.BadTime == "" {
 			s.BadTime = ExcerptOf(p.Events[i:])
 		}
 	}
@@ -61,6 +62,6 @@ func Parse(payload []byte, good []api.Event, faults []Fault) ([]api.Event, []Fau
 	for _, e := range p.Events {
 		good = append(good, api.Event{Op: opNames[e.Op], X: e.X, Y: e.Y})
 	}
-	faults, p.Faults, p.text = p.Faults, nil, nil // They are the caller's now.
+	faults, p.Faults, p.text = p.Faults, nil, nil // The results point into these buffers, so the pool must not keep them.
 	return good, faults
 }

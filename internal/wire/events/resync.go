@@ -8,29 +8,32 @@ import (
 	"github.com/costar-db/costar/internal/kernel/jsonscan"
 )
 
-// Malformed JSON has no certain end, and going on in the wrong place could
-// apply an object that was only nested in the broken event. Two signs are
-// trusted: the event's brackets balance and what follows can follow an event;
-// or a new line starts that is indented no further than the event was.
+// This file resynchronizes the parser after malformed JSON.
 //
-// Reading goes back at most to a line inside the broken event, and so to a
-// deeper level of it. No byte is therefore scanned more than about
-// jsonscan.MaxDepth times.
+// A malformed event has no certain end. Resuming in the wrong place could apply an
+// object that was only nested inside it. So the parser resumes only at one of two signs:
+//
+//   - The event's brackets balance, and the next character is one that can follow an event.
+//   - A new line starts that is indented no further than the event was.
+//
+// The parser may resume at a line that the scanner has already passed, but that line
+// is then at a deeper level of the malformed event. So no byte is scanned more than
+// about jsonscan.MaxDepth times, and parsing stays linear.
 
 const whiteSpace = " \t\r\n"
 
 // skipBroken records a fault for the item at start, on which the scanner has
-// just failed, and moves to where reading can safely go on.
+// just failed, and moves to the place where parsing can safely resume.
 func (p *parser) skipBroken(start int, inArray bool) {
 	failure := p.Scanner
-	end, balanced := brokenEnd(p.Text, start, p.margin.indentAt(p.Text, start), inArray)
+	end, balanced := brokenEnd(p.Text, start, p.indents.indentAt(p.Text, start), inArray)
 	p.Seek(end)
 
 	cause := causeMalformed
 	if failure.TooDeep {
 		cause = causeTooDeep
 	}
-	if p.foldFault(cause) {
+	if p.countUnlisted(cause) {
 		return
 	}
 	detail := describeFailure(failure, end)
@@ -53,8 +56,8 @@ func describeFailure(s jsonscan.Scanner, end int) string {
 	return fmt.Sprintf("malformed JSON: got %q, want %s", s.Text[s.Pos:s.Pos+size], s.Want)
 }
 
-// brokenEnd returns where the broken item at start ends, which is beyond start
-// unless a comma stands there, and whether its brackets showed that.
+// brokenEnd returns the end of the malformed item at start, and whether balanced
+// brackets marked that end. The end is after start, unless the item is a stray comma.
 func brokenEnd(text string, start, indent int, inArray bool) (end int, balanced bool) {
 	trustIndent, trustBrackets := !isFlat(text[start:], indent), true
 	depth, inString := 0, false
@@ -75,7 +78,8 @@ func brokenEnd(text string, start, indent int, inArray bool) (end int, balanced 
 		case depth == 0 && inArray && trustBrackets && (c == ',' || c == ']') && endsItem(text, i, inArray):
 			return i, true
 		case c == '}' || c == ']':
-			if depth--; depth == 0 && trustBrackets && endsItem(text, i+1, inArray) {
+			depth--
+			if depth == 0 && trustBrackets && endsItem(text, i+1, inArray) {
 				return i + 1, true
 			}
 			trustBrackets = trustBrackets && depth > 0
@@ -97,15 +101,16 @@ func endsItem(text string, pos int, inArray bool) bool {
 		return c == ']'
 	}
 	// A field after the comma means that this is still the inside of an object.
-	if s.Pos++; s.Peek() != '"' {
+	s.Pos++
+	if s.Peek() != '"' {
 		return true
 	}
 	_, ok := s.Value()
 	return ok && s.Peek() != ':'
 }
 
-// startsItem reports whether line starts something new after a broken item at
-// the given indent, which may have left brackets open.
+// startsItem reports whether line starts a new item. The malformed item before it had
+// the given indent, and open says whether it left brackets open.
 func startsItem(line string, indent int, open bool) bool {
 	rest := strings.TrimLeft(line, " \t\r,")
 	own := len(line) - len(rest)
@@ -127,16 +132,16 @@ func isFlat(item string, indent int) bool {
 	return opens && alone && strings.HasPrefix(field, `"`) && len(line)-len(field) <= indent
 }
 
-// margin finds the indent of lines for positions that never decrease, in time
-// linear in the text however many there are.
-type margin struct {
-	seen   int // the text before it has been looked at
-	indent int // of the line that seen is on
+// An indentTracker finds the indent of the line at a position. Positions must never
+// decrease, so that all calls together take time linear in the text.
+type indentTracker struct {
+	seen   int // the position of the previous call
+	indent int // the indent of the line at that position
 }
 
 // indentAt returns the width of the blanks and array punctuation that start the
 // line of pos.
-func (m *margin) indentAt(text string, pos int) int {
+func (m *indentTracker) indentAt(text string, pos int) int {
 	if i := strings.LastIndexByte(text[m.seen:pos], '\n'); i >= 0 || m.seen == 0 {
 		line := text[m.seen+i+1 : pos]
 		m.indent = len(line) - len(strings.TrimLeft(line, " \t\r[,"))

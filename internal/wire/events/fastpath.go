@@ -8,41 +8,49 @@ import (
 	"github.com/costar-db/costar/internal/kernel/jsonscan"
 )
 
-// usualEvent is the fast path. It reads a good insert or delete that is spelled
-// as JSON libraries spell it: op, x, y and perhaps at in this order, with at most a space
-// after each colon and comma. It leaves anything else to the general path.
-func (p *parser) usualEvent() bool {
+// fastEvent reads a valid insert or delete that is written as JSON libraries write
+// it: the fields op, x, y and optionally at, in this order, with at most one space after
+// each colon and comma. For anything else it returns false and consumes nothing.
+func (p *parser) fastEvent() bool {
 	var e Event
 	rest, ok := strings.CutPrefix(p.Text[p.Pos:], `{"op":`)
 	if !ok {
 		return false
 	}
 	rest = afterSpace(rest)
-	if rest, ok = strings.CutPrefix(rest, `"insert",`); ok {
+	switch {
+	case strings.HasPrefix(rest, `"insert",`):
 		e.Op = Insert
-	} else if rest, ok = strings.CutPrefix(rest, `"delete",`); ok {
+	case strings.HasPrefix(rest, `"delete",`):
 		e.Op = Delete
-	} else {
+	default:
 		return false
 	}
-	if rest, ok = strings.CutPrefix(afterSpace(rest), `"x":`); !ok {
+	rest = rest[len(`"insert",`):] // Both names have the same length.
+	rest, ok = strings.CutPrefix(afterSpace(rest), `"x":`)
+	if !ok {
 		return false
 	}
-	if e.X, rest = usualValue(afterSpace(rest)); e.X == "" || rest[0] != ',' {
+	e.X, rest = fastValue(afterSpace(rest))
+	if e.X == "" || rest[0] != ',' {
 		return false
 	}
-	if rest, ok = strings.CutPrefix(afterSpace(rest[1:]), `"y":`); !ok {
+	rest, ok = strings.CutPrefix(afterSpace(rest[1:]), `"y":`)
+	if !ok {
 		return false
 	}
-	if e.Y, rest = usualValue(afterSpace(rest)); e.Y == "" {
+	e.Y, rest = fastValue(afterSpace(rest))
+	if e.Y == "" {
 		return false
 	}
 	if rest[0] == ',' && e.Op == Insert {
 		var at string
-		if rest, ok = strings.CutPrefix(afterSpace(rest[1:]), `"at":`); !ok {
+		rest, ok = strings.CutPrefix(afterSpace(rest[1:]), `"at":`)
+		if !ok {
 			return false
 		}
-		if at, rest = usualValue(afterSpace(rest)); at == "" {
+		at, rest = fastValue(afterSpace(rest))
+		if at == "" {
 			return false
 		}
 		e.At = p.parseTime(at)
@@ -57,14 +65,15 @@ func (p *parser) usualEvent() bool {
 
 func afterSpace(text string) string { return strings.TrimPrefix(text, " ") }
 
-// usualValue reads a string without escapes or a positive integer, of an allowed
-// length and with something after it. It returns "" for anything else.
-func usualValue(text string) (value, rest string) {
+// fastValue reads a string without escapes, or a positive integer. It returns "" for
+// anything else, for a value that is too long, and for one at the very end of text.
+func fastValue(text string) (value, rest string) {
 	switch {
 	case text == "":
 	case text[0] == '"':
 		for n := 1; ; {
-			if n += jsonscan.PlainLen(text[n:]); n < len(text) && text[n] == '"' {
+			n += jsonscan.PlainLen(text[n:])
+			if n < len(text) && text[n] == '"' {
 				value, rest = text[1:n], text[n+1:]
 				break
 			}

@@ -10,19 +10,29 @@ import (
 	"github.com/costar-db/costar/internal/kernel/pack"
 )
 
-// A mixed message is a compact one whose items each begin with a tag.
+// A tagged message is a compact message in which each item begins with a tag byte:
+//
+//	'+' member key              insert
+//	'-' member key              delete
+//	'=' id count tuple...       put; a zero byte in place of a member repeats the one before
+//	'0'                         clear
+//	'@' difference              sets the time of the events after it, as a signed varint
+//	                            of nanoseconds since the previous time; 0 means no time
+//	'>' source mapping from to  the message's source position, at most once
 const (
-	mixedStart = compactMagic + "*"
+	taggedStart = compactMagic + "*"
 
 	tagInsert, tagDelete, tagPut, tagClear = '+', '-', '=', '0'
-	tagTime                                = '@' // of the events after it
+	tagTime                                = '@'
 	tagPosition                            = '>'
 
-	// maxMixedEvents counts the tuples of puts too. It lets the largest put follow [MaxCompactTuples].
-	maxMixedEvents = 1 << 18
+	// maxTaggedEvents limits the events of a message, counting the tuples of puts too.
+	// It is high enough to add the largest put to a message that is almost full.
+	maxTaggedEvents = 1 << 18
 )
 
-// Mixed builds a compact message of any events. The zero value is empty. A
+// Mixed builds a tagged compact message, which can mix all kinds of event.
+// The zero value is empty. A
 // method that returns an error leaves the message as it was.
 type Mixed struct {
 	items          []byte
@@ -36,7 +46,8 @@ func (m *Mixed) Len() int { return m.events }
 // Size returns the number of bytes that the events take.
 func (m *Mixed) Size() int { return len(m.items) }
 
-// IsFull reports whether the message has so many bytes, or as many events and tuples as it should.
+// IsFull reports whether the message should be sent, because it has reached the given
+// size in bytes, or [MaxCompactTuples] events and tuples.
 func (m *Mixed) IsFull(bytes int) bool {
 	return len(m.items) >= bytes || m.events+m.tuples >= MaxCompactTuples
 }
@@ -46,7 +57,7 @@ func (m *Mixed) Append(other *Mixed) {
 	*m = Mixed{append(m.withTime(0), other.items...), m.events + other.events, m.tuples + other.tuples, other.at}
 }
 
-// Reset empties the message and keeps its room.
+// Reset empties the message and keeps its buffer.
 func (m *Mixed) Reset() { *m = Mixed{items: m.items[:0]} }
 
 // Insert adds an insert.
@@ -100,9 +111,10 @@ func (m *Mixed) withTime(at int64) []byte {
 	return binary.AppendVarint(append(m.items, tagTime), at-m.at)
 }
 
-// Payload returns the message in new memory. A valid advance, unless nil, is part of it.
+// Payload returns the encoded message in a new slice. If a is not nil, it must be valid,
+// and becomes the message's source position.
 func (m *Mixed) Payload(a *api.Advance) []byte {
-	head := []byte(mixedStart)
+	head := []byte(taggedStart)
 	if a != nil {
 		head = append(head, tagPosition)
 		for _, text := range [...]string{a.To.Name, a.To.Mapping, a.From, a.To.Position} {
@@ -112,8 +124,9 @@ func (m *Mixed) Payload(a *api.Advance) []byte {
 	return append(head, m.items...)
 }
 
-// A mixedReader keeps its first error, after which it has nothing left to read.
-type mixedReader struct {
+// A taggedReader decodes the items of a tagged message. It keeps its first error, and
+// then behaves as if the message had ended.
+type taggedReader struct {
 	*Parser
 	rest []byte
 	err  error
@@ -121,12 +134,15 @@ type mixedReader struct {
 
 var errCutOff = errors.New("it is cut off")
 
-// mixed reads the items of a mixed message.
-func (p *Parser) mixed(items []byte) (advance *api.Advance, err error) {
-	r, first, at := mixedReader{Parser: p, rest: items}, len(p.Events), int64(0)
+// parseTagged reads the items of a tagged message.
+func (p *Parser) parseTagged(items []byte) (advance *api.Advance, err error) {
+	r := taggedReader{Parser: p, rest: items}
+	first := len(p.Events)
+	var at int64
 	for len(r.rest) > 0 {
 		tag := r.rest[0]
-		switch r.rest = r.rest[1:]; {
+		r.rest = r.rest[1:]
+		switch {
 		case tag == tagPut:
 			r.put(at)
 		case tag == tagInsert:
@@ -137,17 +153,17 @@ func (p *Parser) mixed(items []byte) (advance *api.Advance, err error) {
 			p.Events = append(p.Events, Event{Op: Clear})
 		case tag == tagTime:
 			zigzag := r.number()
-			if at += int64(zigzag>>1) ^ -int64(zigzag&1); at < 0 {
+			at += int64(zigzag>>1) ^ -int64(zigzag&1)
+			if at < 0 {
 				r.fail(errors.New("a time is out of range"))
 			}
 		case tag == tagPosition && advance == nil:
-			name, mapping, from, to := strings.Clone(r.value()), strings.Clone(r.field()), strings.Clone(r.field()), strings.Clone(r.value())
-			advance = &api.Advance{From: from, To: api.Source{Name: name, Mapping: mapping, Position: to}}
+			advance = r.position()
 		default:
 			r.fail(fmt.Errorf("it has an unexpected tag %q", tag))
 		}
-		if len(p.Events)-first > maxMixedEvents {
-			r.fail(fmt.Errorf("it has more than %d events and tuples", maxMixedEvents))
+		if len(p.Events)-first > maxTaggedEvents {
+			r.fail(fmt.Errorf("it has more than %d events and tuples", maxTaggedEvents))
 		}
 	}
 	if len(p.Events) == first && advance == nil {
@@ -156,8 +172,20 @@ func (p *Parser) mixed(items []byte) (advance *api.Advance, err error) {
 	return advance, r.err
 }
 
-func (r *mixedReader) put(at int64) {
-	id, tuples, member := r.value(), r.number(), ""
+// position reads a source position. Its strings outlive the payload, so they are copied.
+func (r *taggedReader) position() *api.Advance {
+	var a api.Advance
+	a.To.Name = strings.Clone(r.value())
+	a.To.Mapping = strings.Clone(r.field())
+	a.From = strings.Clone(r.field())
+	a.To.Position = strings.Clone(r.value())
+	return &a
+}
+
+func (r *taggedReader) put(at int64) {
+	id := r.value()
+	tuples := r.number()
+	member := ""
 	if tuples > MaxRecordTuples {
 		r.fail(fmt.Errorf("a put has more than %d tuples", MaxRecordTuples))
 	}
@@ -174,7 +202,8 @@ func (r *mixedReader) put(at int64) {
 
 var errBadValue = fmt.Errorf("it has a value that is not 1 to %d bytes of UTF-8", api.MaxValueBytes)
 
-func (r *mixedReader) value() string {
+// value reads a value that must not be empty.
+func (r *taggedReader) value() string {
 	text := r.field()
 	if text == "" {
 		r.fail(errBadValue)
@@ -183,13 +212,13 @@ func (r *mixedReader) value() string {
 }
 
 // field reads a value that may be empty.
-func (r *mixedReader) field() string {
+func (r *taggedReader) field() string {
 	size, form := pack.SplitHead(r.number())
 	if size > uint64(len(r.rest)) {
 		r.fail(errCutOff)
 		return ""
 	}
-	packed := view(r.rest[:size])
+	packed := borrowString(r.rest[:size])
 	if form == pack.Plain && size > 0 && !isValue(packed) || !pack.IsValid(packed, form) {
 		r.fail(errBadValue)
 		return ""
@@ -198,7 +227,7 @@ func (r *mixedReader) field() string {
 	return r.unpack(packed, form)
 }
 
-func (r *mixedReader) number() uint64 {
+func (r *taggedReader) number() uint64 {
 	n, size := binary.Uvarint(r.rest)
 	if size <= 0 {
 		r.fail(errCutOff)
@@ -208,8 +237,9 @@ func (r *mixedReader) number() uint64 {
 	return n
 }
 
-func (r *mixedReader) fail(err error) {
-	if r.rest = nil; r.err == nil {
+func (r *taggedReader) fail(err error) {
+	r.rest = nil
+	if r.err == nil {
 		r.err = err
 	}
 }
