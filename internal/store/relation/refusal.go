@@ -84,8 +84,8 @@ func (w *Writer) checkPosition(m *Message) *Refusal {
 		return nil
 	}
 	var current api.Source
-	if s := find[*source](w.components); s != nil {
-		current = s.Source
+	if w.source != nil {
+		current = w.source.Source
 	}
 	startsAfresh := current.Position == "" || len(m.Events) > 0 && m.Events[0].Op == events.Clear
 

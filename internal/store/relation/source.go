@@ -14,6 +14,12 @@ const sourceTag = "source"
 // follower's writes exactly-once, and fences off a second follower.
 type source struct{ api.Source }
 
+// advance moves the position. Only a clear resets EditedAt.
+func (s *source) advance(to api.Source) {
+	to.EditedAt = s.EditedAt
+	s.Source = to
+}
+
 func (*source) tag() string                           { return sourceTag }
 func (*source) apply(*changes)                        {}
 func (*source) cleared() component                    { return new(source) }

@@ -15,6 +15,8 @@ import (
 type Message struct {
 	// Relation is empty for a message that concerns none.
 	Relation string
+	// Seq is the message's sequence.
+	Seq uint64
 	// Time is the stream's time stamp, in Unix nanoseconds.
 	Time int64
 	// Version is the protocol version under which the message is applied.
@@ -39,9 +41,10 @@ const maxPendingEdits = 1 << 17
 type Writer struct {
 	tx *dynamic.Tx // nil outside Update
 
-	// These describe the current relation. The last two are cached from components.
+	// These describe the current relation. The last three are cached from components.
 	name       string
 	components *Components // nil if it has none
+	source     *source
 	records    *records
 	expiry     *expiry
 
@@ -85,7 +88,8 @@ func (w *Writer) Apply(m *Message) []Refusal {
 	}
 	refusals := w.applyEvents(m)
 	if m.Advance != nil {
-		ensure[source](w.writableComponents()).Source = m.Advance.To
+		w.source = ensure[source](w.writableComponents())
+		w.source.advance(m.Advance.To)
 	}
 	return refusals
 }
@@ -116,12 +120,14 @@ func (w *Writer) applyEvents(m *Message) []Refusal {
 func (w *Writer) applyEvent(m *Message, e *events.Event, tuples []events.Event) {
 	switch e.Op {
 	case events.Insert:
+		w.noteOutsideWrite(m)
 		w.insert(m, e)
 	case events.Delete:
 		w.delete(editOf(e))
 	case events.DeleteMember, events.DeleteKey:
 		w.deleteAll(e)
 	case events.Put:
+		w.noteOutsideWrite(m)
 		w.put(m, e, tuples)
 	case events.Clear:
 		w.clear()
@@ -130,6 +136,17 @@ func (w *Writer) applyEvent(m *Message, e *events.Event, tuples []events.Event) 
 		}
 	default:
 		panic(fmt.Sprint("relation: the parser returned the unknown op ", int(e.Op)))
+	}
+}
+
+// noteOutsideWrite records that a followed relation is being written by someone other than its follower.
+func (w *Writer) noteOutsideWrite(m *Message) {
+	if w.source == nil || m.Advance != nil || m.Version < events.Version3 {
+		return
+	}
+	if w.source.Position != "" && w.source.EditedAt == 0 {
+		w.source.EditedAt = m.Seq
+		w.edit(nil)
 	}
 }
 
@@ -268,6 +285,7 @@ func (w *Writer) bind() {
 
 func (w *Writer) cache(components *Components) {
 	w.components = components
+	w.source = find[*source](components)
 	w.records = find[*records](components)
 	w.expiry = find[*expiry](components)
 }

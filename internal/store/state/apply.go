@@ -49,7 +49,7 @@ func (m *Machine) applyMessage(msg *message, good []events.Event, faults []event
 		m.reject(msg, fault)
 	}
 	change := relation.Message{
-		Relation: msg.relation, Time: msg.time, Version: msg.version, Events: good,
+		Relation: msg.relation, Seq: msg.seq, Time: msg.time, Version: msg.version, Events: good,
 		Advance: msg.advance, Atomic: msg.atomic, IsTick: msg.isControl(events.Tick),
 	}
 	switch {

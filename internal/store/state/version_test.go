@@ -104,3 +104,27 @@ func TestAnUnknownVersionIsNotApplied(t *testing.T) {
 	require.Equal(t, []string{"a"}, r.members(t))
 	require.Equal(t, uint64(1), r.Mark().Seq)
 }
+
+func TestAnOutsideWriteToAFollowedRelationIsRecordedUntilAClear(t *testing.T) {
+	const put = `{"op":"put","id":"1","tuples":[["a","k"]]}`
+	position := func(from, to string) string {
+		return fmt.Sprintf(`{"op":"position","source":"s","from":%q,"to":%q}`, from, to)
+	}
+	r := newReplica()
+	editedAfter := func(payload string) uint64 {
+		r.add("events.r", payload)
+		r.apply()
+		_, stats := r.read(t)
+		return stats.Source.EditedAt
+	}
+	require.Zero(t, editedAfter(position("", "1")+put))
+	require.Zero(t, editedAfter(put), "a replay under version 2 records nothing")
+	r.upgrade()
+	require.Zero(t, editedAfter(position("1", "2")+put))
+	require.Zero(t, editedAfter(`{"op":"insert","x":"b","y":"k"}`), "a refused event changes nothing")
+	first := r.seq + 1
+	require.Equal(t, first, editedAfter(put))
+	require.Equal(t, first, editedAfter(put))
+	require.Equal(t, first, editedAfter(position("2", "3")))
+	require.Zero(t, editedAfter(position("3", "4")+`{"op":"clear"}`+put))
+}
