@@ -52,7 +52,7 @@ devices, and streams every pair or k-tuple of members that shares a key.`,
 	root.SetVersionTemplate("costar {{.Version}}\n")
 	usage.UseSections(root)
 	root.SetFlagErrorFunc(usage.FlagMistake)
-	addGroup(root, "Run a daemon:", newDemoCommand(), newServeCommand(), newReadyCommand(), newBackupCommand(), newRestoreCommand())
+	addGroup(root, "Run a daemon:", newDemoCommand(), newServeCommand(), newReadyCommand(), newBackupCommand(), newRestoreCommand(), newUpgradeCommand())
 	addGroup(root, "Write:", newLoadCommand(), newFollowCommand(), newInsertCommand(), newDeleteCommand(), newSetCommand(), newDropCommand())
 	addGroup(root, "Read:", newQueryCommand(), newGroupsCommand(), newLinkCommand(), newWatchCommand(), newFeedCommand(), newExplainCommand(), newExportCommand(),
 		newStatsCommand(), newHubsCommand(), newRejectedCommand(), newSnapshotCommand())

@@ -82,7 +82,7 @@ func Restore(ctx context.Context, c Config, dir string) (_ Restored, err error) 
 	if err != nil {
 		return Restored{}, err
 	}
-	seq, want := saved.Seq, sizes(saved)
+	want := sizes(saved)
 
 	c.AcceptLoss = false
 	c.NATSListen, c.Token = "127.0.0.1:0", rand.Text() // Nobody else has business with an embedded server.
@@ -106,13 +106,13 @@ func Restore(ctx context.Context, c Config, dir string) (_ Restored, err error) 
 		return Restored{}, err
 	}
 	found, err := manager.Load(ctx)
-	if err == nil && (found.Seq != seq || !maps.Equal(sizes(found), want)) {
+	if err == nil && (found.Seq != saved.Seq || !maps.Equal(sizes(found), want)) {
 		err = errors.New("it differs from the backup")
 	}
 	if err != nil {
 		return Restored{}, fmt.Errorf("read back what was restored: %w", err)
 	}
-	restored := Restored{Seq: seq, Relations: len(want), Feeds: len(found.Feeds.List)}
+	restored := Restored{Seq: found.Seq, Relations: len(want), Feeds: len(found.Feeds.List)}
 	for _, tuples := range want {
 		restored.Tuples += tuples
 	}

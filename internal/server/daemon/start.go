@@ -62,7 +62,8 @@ func (d *Daemon) start(ctx context.Context) error {
 	})
 	routes := httpapi.New(service, httpapi.Config{
 		Tokens: c.tokens(), AllowHosts: c.AllowHosts, Profiles: c.Profiles,
-		Metrics: figures.Handler(), Console: console.Handler(), Backup: d.backupThrough(service), Feeds: d.startFeeds(service, figures), Log: d.log,
+		Metrics: figures.Handler(), Console: console.Handler(), Backup: d.backupThrough(service), Upgrade: d.backend.Upgrade,
+		Feeds: d.startFeeds(service, figures), Log: d.log,
 	})
 	front.serve(limitUploads(routes, uploadBytes(guard.Limit()), int64(d.backend.MaxPayload())))
 	d.onStop(func() error {
@@ -122,9 +123,13 @@ func (d *Daemon) prepare(ctx context.Context, store *dynamic.Store, figures *tel
 		return nil, err
 	}
 	manager := &recovery.Manager{Store: checkpoints, HighWater: highWater, AcceptLoss: c.AcceptLoss}
+	upgrade := consumer.UpgradeAlways
+	if c.NATSURL != "" {
+		upgrade = consumer.UpgradeIfNew
+	}
 	d.backend.Consumer = consumer.New(consumer.Config{
 		JetStream: d.broker.JS, Prefix: c.Prefix, Store: store, Recovery: manager,
-		Writable: d.broker.Writable, Memory: d.backend.Guard, Observer: figures, Log: d.log,
+		Writable: d.broker.Writable, Memory: d.backend.Guard, Upgrade: upgrade, Observer: figures, Log: d.log,
 	})
 	return manager, nil
 }

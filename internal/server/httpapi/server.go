@@ -36,6 +36,8 @@ type Config struct {
 	Metrics, Console http.Handler
 	// Backup, unless nil, writes a checkpoint for /v1/backup.
 	Backup func(context.Context, query.Output) error
+	// Upgrade, unless nil, raises the protocol version for /v1/upgrade.
+	Upgrade func(context.Context) (api.Upgrade, error)
 	// Feeds, unless nil, serves /v1/feeds.
 	Feeds Feeds
 	// Profiles serves Go's profiles under /debug/pprof/.

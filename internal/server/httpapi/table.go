@@ -109,6 +109,9 @@ func (h *handler) extras(c Config) (table []route) {
 	if c.Backup != nil {
 		add("GET /v1/backup", "backup", "A checkpoint of all relations", owners, binary, h.backup(c.Backup))
 	}
+	if c.Upgrade != nil {
+		table = append(table, h.upgradeRoute(c.Upgrade))
+	}
 	if c.Metrics != nil {
 		add("GET /metrics", "metrics", "Metrics for Prometheus", tokenHolders, "text/plain", h.mount(c.Metrics))
 	}

@@ -37,7 +37,9 @@ type Config struct {
 	// to have stopped storing messages. It is called before each write.
 	Writable func() context.Context
 	// Memory limits the growth of the relations. By default there is no limit.
-	Memory   Memory
+	Memory Memory
+	// Upgrade says whether the consumer raises the protocol version when it has first caught up.
+	Upgrade  UpgradePolicy
 	Observer state.Observer
 	Log      *zap.Logger
 }
@@ -55,6 +57,8 @@ type Consumer struct {
 	// lossReported is true while Restore keeps failing because of a discontinuity.
 	// Only the goroutine of Run uses it.
 	lossReported bool
+	// upgradePolicy is also used only by the goroutine of Run.
+	upgradePolicy UpgradePolicy
 
 	health    health
 	end       atomic.Uint64                 // the stream's last sequence, as last heard
@@ -82,6 +86,8 @@ func New(config Config) *Consumer {
 		writable: config.Writable,
 		memory:   cmp.Or(config.Memory, Memory(unlimited{})),
 		log:      cmp.Or(config.Log, zap.NewNop()),
+
+		upgradePolicy: config.Upgrade,
 	}
 	if c.writable == nil {
 		c.writable = context.Background

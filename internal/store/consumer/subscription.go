@@ -34,14 +34,7 @@ func (c *Consumer) subscribe(ctx context.Context) (*subscription, error) {
 	mark := c.machine.Mark()
 	create, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	jsConsumer, err := c.stream.JS.CreateConsumer(create, c.stream.Prefix.Name(), jetstream.ConsumerConfig{
-		DeliverPolicy:     jetstream.DeliverByStartSequencePolicy,
-		OptStartSeq:       mark.Seq + 1,
-		AckPolicy:         jetstream.AckNonePolicy,
-		MemoryStorage:     true,
-		Replicas:          1,
-		InactiveThreshold: stream.ConsumerLife,
-	})
+	jsConsumer, err := c.stream.JS.CreateConsumer(create, c.stream.Prefix.Name(), stream.ReaderConfig(mark.Seq+1))
 	if err != nil {
 		return nil, fmt.Errorf("read the stream %s: %w", c.stream.Prefix.Name(), stream.NameLimit(err))
 	}
@@ -86,22 +79,29 @@ func (s *subscription) applyMessages(ctx context.Context) error {
 	if s.Ready() != nil {
 		s.health.set(errCatchingUp)
 	}
-	if s.start >= s.streamEnd {
-		s.becomeReady()
-	}
-	return s.run(ctx, s.applyIfItFits, s.sendTicks)
+	s.checkCaughtUp(ctx, s.start)
+	handle := func(batch *state.Batch) error { return s.applyIfItFits(ctx, batch) }
+	return s.run(ctx, handle, s.sendTicks)
 }
 
-func (s *subscription) applyIfItFits(batch *state.Batch) error {
+// checkCaughtUp makes the consumer ready if it has applied all that it has to at the start.
+func (s *subscription) checkCaughtUp(ctx context.Context, applied uint64) {
+	if applied >= s.streamEnd && s.upgradePolicy != UpgradeNever {
+		s.streamEnd = max(s.streamEnd, s.upgradeAtStart(ctx))
+	}
+	if applied >= s.streamEnd {
+		s.becomeReady()
+	}
+}
+
+func (s *subscription) applyIfItFits(ctx context.Context, batch *state.Batch) error {
 	if !s.fits(batch) {
 		return &blockedError{batch}
 	}
 	if err := s.apply(batch); err != nil {
 		return err
 	}
-	if batch.Last.Seq >= s.streamEnd {
-		s.becomeReady()
-	}
+	s.checkCaughtUp(ctx, batch.Last.Seq)
 	return nil
 }
 

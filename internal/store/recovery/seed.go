@@ -7,9 +7,11 @@ import (
 
 	"github.com/costar-db/costar/internal/store/state"
 	"github.com/costar-db/costar/internal/store/stream"
+	"github.com/costar-db/costar/internal/wire/events"
 )
 
-// CheckEmpty returns an error if the deployment has ever held a message. It changes nothing.
+// CheckEmpty returns an error if the deployment has ever held a message, apart from
+// the version message that a daemon writes at its first start. It changes nothing.
 func (s *Store) CheckEmpty(ctx context.Context) error {
 	p, err := readPointer(ctx, s.Stream)
 	if err != nil {
@@ -17,14 +19,36 @@ func (s *Store) CheckEmpty(ctx context.Context) error {
 	}
 	extent, err := s.Stream.Extent(ctx)
 	missing := stream.Broke(err, stream.Missing)
-	switch {
-	case err != nil && !missing:
+	if err != nil && !missing {
 		return err
-	case len(p.Checkpoints) > 0, missing && p.revision > 0, !missing && extent.Last > 0:
+	}
+	isEmpty := p.revision == 0
+	if !missing {
+		isEmpty, err = holdsNoData(ctx, p, extent)
+		if err != nil {
+			return err
+		}
+	}
+	if !isEmpty {
 		return fmt.Errorf("the deployment %[1]s is not empty: choose another --data or --prefix, "+
 			"or delete the streams %[1]s, KV_%[1]s, OBJ_%[1]s and any %[1]s_FEEDS", s.Stream.Prefix.Name())
 	}
 	return nil
+}
+
+// holdsNoData reports whether the stream has had no message, or only a version message.
+func holdsNoData(ctx context.Context, p *pointer, extent *stream.Extent) (bool, error) {
+	if extent.Last > 1 || p.hasCheckpointAfter(extent.Last) {
+		return false, nil
+	}
+	if extent.Last == 0 {
+		return len(p.Checkpoints) == 0, nil
+	}
+	return extent.BeginsWithControl(ctx, events.SetVersion)
+}
+
+func (p *pointer) hasCheckpointAfter(seq uint64) bool {
+	return len(p.Checkpoints) > 0 && p.Checkpoints[0].Seq > seq
 }
 
 // Seed gives an empty deployment its first state, such as one from a backup. The
@@ -39,6 +63,7 @@ func (m *Manager) Seed(ctx context.Context, seed *state.State) (err error) {
 	if seed.Seq == 0 {
 		return m.HighWater.Reset(ctx, stream.Mark{Stream: extent.Identity})
 	}
+	seed.Seq = max(seed.Seq, extent.Last+1) // The stream can only be moved forward.
 	l, err := m.acquireRepairLease(ctx, p, extent.Now)
 	if err != nil {
 		return err
@@ -50,7 +75,7 @@ func (m *Manager) Seed(ctx context.Context, seed *state.State) (err error) {
 	defer func() {
 		// If the checkpoint was stored but the stream has not been moved on to it, the
 		// fence must stay up. The next start then finishes the work.
-		if err == nil || len(p.Checkpoints) == 0 {
+		if err == nil || !p.hasCheckpointAfter(extent.Last) {
 			err = cmp.Or(err, store.Stream.Unfence(context.WithoutCancel(ctx)))
 		}
 	}()

@@ -154,3 +154,15 @@ func (e *Extent) End() Mark {
 func (e *Extent) discontinuity(kind Break, format string, args ...any) error {
 	return &BreakError{kind, "the stream " + e.prefix.Name() + " " + fmt.Sprintf(format, args...), e.prefix}
 }
+
+// BeginsWithControl reports whether the message at sequence 1 still exists and is a control message of this kind.
+func (e *Extent) BeginsWithControl(ctx context.Context, kind string) (bool, error) {
+	first, err := e.handle.GetMsg(ctx, 1)
+	if errors.Is(err, jetstream.ErrMsgNotFound) {
+		return false, nil
+	}
+	if err != nil {
+		return false, fmt.Errorf("read sequence 1 of the stream %s: %w", e.prefix.Name(), err)
+	}
+	return first.Subject == e.prefix.Control(kind), nil
+}

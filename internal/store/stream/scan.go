@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go"
-	"github.com/nats-io/nats.go/jetstream"
 )
 
 // scanIdle is how long a scan waits for a message before it asks whether there is one.
@@ -19,14 +18,7 @@ func (s Stream) Scan(ctx context.Context, e *Extent, from uint64, each func(Deli
 	if from > e.Last || e.info.State.Msgs == 0 {
 		return nil
 	}
-	consumer, err := e.handle.CreateConsumer(ctx, jetstream.ConsumerConfig{
-		DeliverPolicy:     jetstream.DeliverByStartSequencePolicy,
-		OptStartSeq:       from,
-		AckPolicy:         jetstream.AckNonePolicy,
-		MemoryStorage:     true,
-		Replicas:          1,
-		InactiveThreshold: ConsumerLife,
-	})
+	consumer, err := e.handle.CreateConsumer(ctx, ReaderConfig(from))
 	if err != nil {
 		return fmt.Errorf("read the stream %s: %w", s.Prefix.Name(), NameLimit(err))
 	}
