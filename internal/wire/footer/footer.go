@@ -1,12 +1,9 @@
-// Package footer ends an answer within its body, for clients whom HTTP trailers
-// do not reach: browsers, and those behind a proxy such as nginx.
+// Package footer marks the end of an HTTP answer inside its body. It is for clients that
+// cannot see HTTP trailers, such as browsers and clients behind a proxy like nginx.
 //
-// The client asks with the request header [Header]. The response's header of that
-// name holds a random word, which no stored value can foresee. A whole body then
-// ends with the byte 0x1E, that word, a [Footer] as JSON, and a line feed.
-//
-// An answer that fails after it has begun ends with 0x1E, the word, an exclamation
-// mark, an [api.Error] as JSON, and a line feed. The connection is then broken off.
+// The client asks for a footer with the request header [Header]. The response header of
+// the same name holds a random token, so that no stored value can imitate the footer. A
+// complete body then ends with the byte 0x1E, the token, a [Footer] as JSON, and a line feed.
 package footer
 
 import (
@@ -20,35 +17,36 @@ import (
 	"github.com/costar-db/costar/api"
 )
 
-// Header asks for a footer, and announces it.
+// Header is the HTTP header that requests a footer, and that gives its token in the response.
 const Header = "Costar-Footer"
 
 const (
-	// No row of text ends in separator, so a reader need not hold one back.
+	// separator starts the footer. No row of a text format ends with it, so a reader
+	// never has to hold back a complete row.
 	separator = "\x1e"
-	// maxBytes bounds a footer with its word.
+	// maxBytes is the maximum length of a footer, including its token.
 	maxBytes = 256
 )
 
-// A Footer says what the trailers do.
+// A Footer holds the same information as the HTTP trailers.
 type Footer struct {
 	Rows    uint64 `json:"rows"`
 	Guarded bool   `json:"guarded,omitempty"`
 }
 
-// Encode returns the last bytes of a body.
-func (f Footer) Encode(word string) []byte {
-	text, _ := json.Marshal(f) // A number and a boolean cannot fail.
-	return []byte(separator + word + string(text) + "\n")
+// Encode returns the bytes with which a complete body ends.
+func (f Footer) Encode(token string) []byte {
+	text, _ := json.Marshal(f) // Encoding a number and a boolean cannot fail.
+	return []byte(separator + token + string(text) + "\n")
 }
 
 // EncodeFailure returns the last bytes of a body that could not be finished. It
 // leaves out the hint, and then the end of the message, if the footer would be too long.
-func EncodeFailure(word string, reason *api.Error) []byte {
+func EncodeFailure(token string, reason *api.Error) []byte {
 	short := reason.Code.New(reason.Message, reason.Hint)
 	for {
 		text, _ := json.Marshal(short) // Strings and a boolean cannot fail.
-		encoded := []byte(separator + word + "!" + string(text) + "\n")
+		encoded := []byte(separator + token + "!" + string(text) + "\n")
 		switch {
 		case len(encoded) <= maxBytes || short.Message == "":
 			return encoded
@@ -60,36 +58,36 @@ func EncodeFailure(word string, reason *api.Error) []byte {
 	}
 }
 
-// A Reader passes on a body without its footer. It gives [io.EOF] only after
-// that, and [io.ErrUnexpectedEOF] if the body ends otherwise.
+// A Reader reads a body and removes its footer. It returns [io.EOF] only after a valid
+// footer, and [io.ErrUnexpectedEOF] if the body ends without one.
 type Reader struct {
-	// Footer is set at the end.
+	// Footer is set once Read has returned io.EOF.
 	Footer Footer
 	// Failure is set after an error, if the body ended with the JSON of an [api.Error].
 	Failure []byte
 
-	body *bufio.Reader
-	mark []byte
+	body   *bufio.Reader
+	marker []byte
 }
 
-// NewReader reads a body whose header announced word.
-func NewReader(body io.Reader, word string) *Reader {
-	return &Reader{body: bufio.NewReaderSize(body, 256<<10), mark: []byte(separator + word)}
+// NewReader returns a reader for a body whose response header gave this token.
+func NewReader(body io.Reader, token string) *Reader {
+	return &Reader{body: bufio.NewReaderSize(body, 256<<10), marker: []byte(separator + token)}
 }
 
 func (r *Reader) Read(p []byte) (int, error) {
 	for {
-		held, _ := r.body.Peek(r.body.Buffered())
-		if n := r.beforeFooter(held); n > 0 {
+		buffered, _ := r.body.Peek(r.body.Buffered())
+		if n := r.beforeFooter(buffered); n > 0 {
 			return r.body.Read(p[:min(n, len(p))])
 		}
-		rest, err := r.body.Peek(len(held) + 1)
-		text, marked := bytes.CutPrefix(rest, r.mark)
-		if failure, failed := bytes.CutPrefix(text, []byte("!")); err != nil && marked && failed {
+		rest, err := r.body.Peek(len(buffered) + 1)
+		text, hasMarker := bytes.CutPrefix(rest, r.marker)
+		if failure, failed := bytes.CutPrefix(text, []byte("!")); err != nil && hasMarker && failed {
 			r.Failure = bytes.Clone(failure)
 		}
 		if errors.Is(err, io.EOF) {
-			if !marked || !bytes.HasSuffix(text, []byte("\n")) || json.Unmarshal(text, &r.Footer) != nil {
+			if !hasMarker || !bytes.HasSuffix(text, []byte("\n")) || json.Unmarshal(text, &r.Footer) != nil {
 				return 0, io.ErrUnexpectedEOF
 			}
 		}
@@ -99,15 +97,15 @@ func (r *Reader) Read(p []byte) (int, error) {
 	}
 }
 
-// beforeFooter returns how many bytes of held cannot be part of the footer.
-func (r *Reader) beforeFooter(held []byte) int {
-	i := bytes.LastIndex(held[max(0, len(held)-maxBytes):], []byte(separator))
+// beforeFooter returns how many leading bytes of buffered cannot be part of the footer.
+func (r *Reader) beforeFooter(buffered []byte) int {
+	i := bytes.LastIndex(buffered[max(0, len(buffered)-maxBytes):], []byte(separator))
 	if i < 0 {
-		return len(held)
+		return len(buffered)
 	}
-	i += max(0, len(held)-maxBytes)
-	if bytes.HasPrefix(held[i:], r.mark) || bytes.HasPrefix(r.mark, held[i:]) {
+	i += max(0, len(buffered)-maxBytes)
+	if bytes.HasPrefix(buffered[i:], r.marker) || bytes.HasPrefix(r.marker, buffered[i:]) {
 		return i
 	}
-	return len(held)
+	return len(buffered)
 }

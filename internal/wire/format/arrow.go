@@ -24,8 +24,8 @@ var evidenceTypes = map[enum.ColumnType]arrow.DataType{
 	enum.KeyListColumn: arrow.ListOf(arrow.BinaryTypes.String),
 }
 
-// arrowLayout is an IPC stream. Its record batches stand alone, so each lane
-// makes its own.
+// arrowLayout returns the layout of an Arrow IPC stream. Its record batches do not
+// depend on each other, so each lane makes its own.
 func arrowLayout(src source) (layout, error) {
 	schema := arrowSchema(src)
 	header, err := appendPayload(nil, ipc.GetSchemaPayload(schema, memory.DefaultAllocator))
@@ -45,22 +45,24 @@ func arrowSchema(src source) *arrow.Schema {
 	return arrow.NewSchema(fields, nil)
 }
 
-// A batchWriter takes a batch that lasts for the call, and appends what is to be sent for it.
+// A batchWriter appends the bytes to be sent for a batch. The batch is valid only
+// during the call.
 type batchWriter func(dst []byte, batch arrow.RecordBatch) ([]byte, error)
 
+// batchEncoders returns the newEncoder function of a format that is made of Arrow batches.
 func batchEncoders(src source, schema *arrow.Schema, write batchWriter) func(buffer []byte) encoder {
-	columns := newCells(src.values, verbatim)
+	columns := newEscapedValues(src.values, verbatim)
 	return func(buffer []byte) encoder {
 		return &arrowEncoder{
-			cellReader: cellReader{columns: columns},
-			schema:     schema,
-			evidence:   src.evidence,
-			members:    make([]textColumn, len(columns)),
-			integers:   make([][]int64, len(columns)),
-			counts:     make([][]int64, len(src.evidence)),
-			reals:      make([][]float64, len(src.evidence)),
-			write:      write,
-			buffer:     buffer,
+			valueReader: valueReader{columns: columns},
+			schema:      schema,
+			evidence:    src.evidence,
+			members:     make([]textColumn, len(columns)),
+			integers:    make([][]int64, len(columns)),
+			counts:      make([][]int64, len(src.evidence)),
+			reals:       make([][]float64, len(src.evidence)),
+			write:       write,
+			buffer:      buffer,
 		}
 	}
 }
@@ -84,45 +86,46 @@ func appendPayload(dst []byte, payload ipc.Payload) ([]byte, error) {
 
 // An arrowEncoder collects rows column by column, in Arrow's own layout.
 type arrowEncoder struct {
-	cellReader
+	valueReader
 	schema   *arrow.Schema
 	evidence []enum.Column
 	write    batchWriter
 
-	length   int
+	length   int // the number of rows
 	members  []textColumn
-	integers [][]int64   // in place of members, for a column of numbers
+	integers [][]int64   // replaces members for a column of numbers
 	counts   [][]int64   // for each column of evidence that holds integers
-	reals    [][]float64 // for each that holds real numbers
+	reals    [][]float64 // for each column of evidence that holds real numbers
 	keys     textColumn
 	keyEnds  ends
 	buffer   []byte
 }
 
-// batchSize is larger than a text buffer, since readers pay for each batch.
+// batchSize is larger than a text buffer, because readers have a fixed cost for each batch.
 const batchSize = 4 * bufferSize
 
 func (e *arrowEncoder) add(run *enum.Run, from, to int) (next int, full bool) {
-	// The size is checked between stretches, and one list of keys can be huge.
-	stretch := 512
+	// The size is checked only after each call, so a call takes a limited number of
+	// rows. A single list of keys can be huge.
+	maxRows := 512
 	if listsKeys(e.evidence) {
-		stretch = 1
+		maxRows = 1
 	}
-	to = min(to, from+stretch)
+	to = min(to, from+maxRows)
 	e.prepare()
 	e.rows += to - from
 	e.length += to - from
 
-	for c, cells := range e.columns {
+	for c, values := range e.columns {
 		switch {
 		case run.Varying>>c&1 != 0:
-			e.members[c].addEach(cells, run.IDs[from:to])
-		case isIntegers(cells.values):
+			e.members[c].addEach(values, run.IDs[from:to])
+		case isIntegers(values.values):
 			for range to - from {
 				e.integers[c] = append(e.integers[c], int64(run.Fixed[c]))
 			}
 		default:
-			e.members[c].addCopies(cells, run.Fixed[c], to-from)
+			e.members[c].addCopies(values, run.Fixed[c], to-from)
 		}
 	}
 	for i := range e.evidence {
@@ -162,13 +165,14 @@ func (e *arrowEncoder) size() int {
 
 func (e *arrowEncoder) take() (rows []byte, guarded bool, err error) {
 	if e.size() > math.MaxInt32 {
-		return nil, false, errors.New("write rows: one is over the format's limit of 2 GiB")
+		return nil, false, errors.New("write rows: a row is larger than the format's limit of 2 GiB")
 	}
 	var columns []arrow.Array
-	for c, cells := range e.columns {
+	for c, values := range e.columns {
 		data := e.members[c].take()
-		if isIntegers(cells.values) {
-			data, e.integers[c] = newData(arrow.PrimitiveTypes.Int64, e.length, nil, arrow.GetBytes(e.integers[c])), e.integers[c][:0]
+		if isIntegers(values.values) {
+			data = newData(arrow.PrimitiveTypes.Int64, e.length, nil, arrow.GetBytes(e.integers[c]))
+			e.integers[c] = e.integers[c][:0]
 		}
 		columns = append(columns, array.MakeFromData(data))
 	}
@@ -192,8 +196,8 @@ func (e *arrowEncoder) take() (rows []byte, guarded bool, err error) {
 	return e.buffer, false, err
 }
 
-// newData wraps buffers as an array without nulls. Their memory is Go's, so
-// nothing needs to be released.
+// newData wraps buffers as an array without nulls. The garbage collector owns their
+// memory, so nothing needs to be released.
 func newData(t arrow.DataType, length int, children []arrow.ArrayData, contents ...[]byte) arrow.ArrayData {
 	buffers := []*memory.Buffer{nil}
 	for _, content := range contents {
@@ -202,10 +206,10 @@ func newData(t arrow.DataType, length int, children []arrow.ArrayData, contents 
 	return array.NewData(t, length, buffers, children, 0, 0)
 }
 
-// ends are Arrow's offsets: a zero, and then where each item ends.
+// ends is an Arrow offsets buffer: a zero, followed by the end of each item.
 type ends []int32
 
-// extend makes room for n more items, for the caller to fill.
+// extend adds n items, and returns their ends for the caller to fill in.
 func (e *ends) extend(n int) []int32 {
 	if len(*e) == 0 {
 		*e = append(*e, 0)
@@ -220,33 +224,37 @@ func (e *ends) take() []byte {
 	return content
 }
 
-// A textColumn is an array of strings in the making.
+// A textColumn builds an Arrow array of strings.
 type textColumn struct {
 	text []byte
 	ends ends
 }
 
-func (t *textColumn) addEach(c *cells, ids []uint32) {
+// addEach appends the value of each id.
+func (t *textColumn) addEach(v *escapedValues, ids []uint32) {
 	text, ends := t.text, t.ends.extend(len(ids))
-	ready := c.ready.Load()
+	ready := v.ready.Load()
 	for i, id := range ids {
-		if ready && c.slots[id][tagIndex] < tagLong {
-			text = c.slots[id].appendTo(text)
+		if ready && v.slots[id][tagIndex] < tagLong {
+			text = v.slots[id].appendTo(text)
 		} else {
-			text, _ = c.appendValue(text, id)
+			text, _ = v.appendValue(text, id)
 		}
 		ends[i] = int32(len(text))
 	}
 	t.text = text
 }
 
-func (t *textColumn) addCopies(c *cells, id uint32, n int) {
+// addCopies appends the value of id n times.
+func (t *textColumn) addCopies(v *escapedValues, id uint32, n int) {
 	start := len(t.text)
-	text, _ := c.appendValue(t.text, id)
+	text, _ := v.appendValue(t.text, id)
 	length, end, ends := len(text)-start, len(text), t.ends.extend(n)
 	for i := range ends {
-		ends[i], end = int32(end), end+length
+		ends[i] = int32(end)
+		end += length
 	}
+	// Each round doubles the number of copies.
 	for end := start + n*length; len(text) < end; {
 		text = append(text, text[start:min(len(text), start+end-len(text))]...)
 	}

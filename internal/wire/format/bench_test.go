@@ -11,7 +11,7 @@ import (
 	"github.com/costar-db/costar/enum"
 )
 
-// BenchmarkEncode times one lane on ready-made runs, its table included.
+// BenchmarkEncode times one lane on prepared runs, including the time to build the table.
 func BenchmarkEncode(b *testing.B) {
 	for _, c := range []struct {
 		name                    string

@@ -7,7 +7,8 @@ import (
 	"github.com/costar-db/costar/internal/kernel/keytext"
 )
 
-// AppendChange appends a line of a watch or a feed.
+// AppendChange appends a change as one line of JSON, as a watch or a feed sends it. A
+// change without an op marks the end of a step.
 func AppendChange(dst []byte, c api.Change) []byte {
 	switch c.Op {
 	case "":
@@ -38,9 +39,10 @@ func appendEvidence(dst []byte, e *api.Evidence) []byte {
 	return dst
 }
 
-// AppendFeedLine is [AppendChange] with the position of a step's end.
+// AppendFeedLine is like [AppendChange], but adds the feed position if the line has one.
 func AppendFeedLine(dst []byte, line api.FeedLine) []byte {
-	if dst = AppendChange(dst, line.Change); line.Position == "" {
+	dst = AppendChange(dst, line.Change)
+	if line.Position == "" {
 		return dst
 	}
 	dst = append(dst[:len(dst)-len("}\n")], `,"position":`...)

@@ -9,7 +9,7 @@ import (
 	"github.com/costar-db/costar/internal/kernel/keytext"
 )
 
-// delimitedLayout is CSV or TSV, which differ in their delimiter alone.
+// delimitedLayout returns the layout of CSV or TSV, which differ only in their delimiter.
 func delimitedLayout(src source, delimiter byte, o Options) layout {
 	between := string(rune(delimiter))
 	s := syntax{
@@ -29,6 +29,7 @@ func delimitedLayout(src source, delimiter byte, o Options) layout {
 	return s.layout(src, []byte(strings.Join(src.names, between)+"\n"))
 }
 
+// appendField is the escaper of CSV and TSV.
 func appendField(dst []byte, value string, delimiter byte, raw bool) (_ []byte, guarded bool) {
 	if isPlain(value) {
 		return append(dst, value...), false
@@ -43,8 +44,8 @@ func appendField(dst []byte, value string, delimiter byte, raw bool) (_ []byte, 
 	return append(append(dst, guard...), value...), guard != ""
 }
 
-// needsQuotes is also true of a value with white space at either end, which
-// many readers would trim.
+// needsQuotes reports whether a value must be quoted. That includes a value with white
+// space at either end, which many readers would otherwise trim.
 func needsQuotes(value string, delimiter byte) bool {
 	for i := range len(value) {
 		if b := value[i]; b == delimiter || b == '"' || b == '\n' || b == '\r' {
@@ -58,7 +59,7 @@ func appendInQuotes(dst []byte, guard, text string) []byte {
 	return append(appendDoubled(append(append(dst, '"'), guard...), text), '"')
 }
 
-// appendDoubled appends a text with each of its quotes twice.
+// appendDoubled appends a text, doubling each of its quotes.
 func appendDoubled[Text string | []byte](dst []byte, text Text) []byte {
 	for i := range len(text) {
 		if text[i] == '"' {
@@ -69,6 +70,7 @@ func appendDoubled[Text string | []byte](dst []byte, text Text) []byte {
 	return dst
 }
 
+// appendKeysInQuotes appends keys as a JSON array inside one quoted CSV field.
 func appendKeysInQuotes(dst []byte, keys []string) []byte {
 	dst = append(dst, `"[`...)
 	for i, key := range keys {
@@ -79,7 +81,8 @@ func appendKeysInQuotes(dst []byte, keys []string) []byte {
 			dst = append(append(append(dst, `""`...), key...), `""`...)
 			continue
 		}
-		// The JSON is written at the end, doubled after that, and moved down.
+		// Append the JSON string, append a copy with doubled quotes after it, and move
+		// that copy down over the original.
 		start := len(dst)
 		dst = keytext.AppendQuoted(dst, key)
 		end := len(dst)
@@ -91,8 +94,8 @@ func appendKeysInQuotes(dst []byte, keys []string) []byte {
 
 var signedNumber = regexp.MustCompile(`^[+-](\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$`)
 
-// isFormula reports whether a spreadsheet might run a value, which is not
-// empty. Some skip leading white space, or take full-width signs for plain ones.
+// isFormula reports whether a spreadsheet might run a non-empty value as a formula.
+// Some spreadsheets skip leading white space, or treat full-width signs like ASCII ones.
 func isFormula(value string) bool {
 	if value[0] == '\t' || value[0] == '\r' || value[0] == '\n' {
 		return true

@@ -12,9 +12,11 @@ import (
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/enum"
+	"github.com/costar-db/costar/internal/kernel/tuning"
 )
 
-// awkwardText has lengths on both sides of a slot's. It has no CR LF, which
+// awkwardText generates texts that need escaping, both shorter and longer than a slot.
+// They have no CR LF, which
 // encoding/csv reads as LF even in quotes.
 var awkwardText = rapid.OneOf(
 	rapid.StringMatching(`[a-z0-9]{1,20}`),
@@ -91,6 +93,7 @@ func drawSource(t *rapid.T) (source, []record) {
 func TestOtherReadersReadBackEveryRow(t *testing.T) {
 	for _, f := range formats {
 		t.Run(string(f), rapid.MakeCheck(func(t *rapid.T) {
+			defer tuning.Randomize(rapid.Uint64().Draw(t, "thresholds"))()
 			src, want := drawSource(t)
 			var out bytes.Buffer
 			result, err := write(t.Context(), &out, src, Options{Format: f, Raw: true, Lanes: 1})
@@ -115,9 +118,9 @@ func TestFields(t *testing.T) {
 	}
 }
 
-func TestGuardedTellsOfWrittenValuesOnly(t *testing.T) {
+func TestGuardedCoversOnlyTheValuesThatWereWritten(t *testing.T) {
 	values := &words{texts: []string{"a", "=b"}}
-	// The first run has the table built, so that the second is written from it.
+	// The first run causes the table to be built, so the second is written from it.
 	plain := &enum.Run{Fixed: []uint32{0, 0}, Varying: 1 << 1, IDs: []uint32{0}}
 	varying := &enum.Run{Fixed: []uint32{0, 0}, Varying: 1 << 1, IDs: []uint32{0, 1}}
 	fixed := &enum.Run{Fixed: []uint32{1, 0}, Varying: 1 << 1, IDs: []uint32{0}}

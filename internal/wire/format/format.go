@@ -1,8 +1,10 @@
 // Package format writes rows as NDJSON, CSV, TSV, an Arrow IPC stream or Parquet.
 //
-// Rows arrive as runs of ids. One or more lanes each encode runs into a buffer
-// of their own and take turns to write it, so a slow writer slows the search
-// and memory stays bounded.
+// Rows arrive as runs of ids ([enum.Run]), in which all rows have the same value in the
+// fixed columns. The work is done by one or more goroutines, called lanes. Each lane
+// pulls runs from the enumeration and encodes them into its own buffer, and the lanes
+// take turns to write their buffers. A slow writer therefore slows the search down
+// (backpressure), and memory stays bounded.
 package format
 
 import (
@@ -14,7 +16,7 @@ import (
 	"github.com/costar-db/costar/enum"
 )
 
-// Options say how to write rows.
+// Options control how to write rows.
 type Options struct {
 	// Format is NDJSON if empty.
 	Format api.Format
@@ -23,17 +25,18 @@ type Options struct {
 	// ReadableKeys writes the keys column as [ReadableKeys] does, and in CSV and TSV
 	// as one text with semicolons instead of a JSON array.
 	ReadableKeys bool
-	// Limit is the most rows to write, or nil for all.
+	// Limit is the maximum number of rows to write, or nil for all.
 	Limit *int
-	// Lanes is the number of goroutines for a large answer, or 0 for as many as
-	// there are processors that other answers leave idle.
+	// Lanes is the number of goroutines for a large answer. With 0, the answer uses
+	// the processors that other answers leave idle.
 	Lanes int
 }
 
-// A Result tells what was written, also before an error.
+// A Result describes what was written. It is valid even if writing failed.
 type Result struct {
 	Rows uint64
-	// Guarded is true if a value got a leading ' so as not to be a formula.
+	// Guarded is true if a value got a leading ' to keep a spreadsheet from running it
+	// as a formula.
 	Guarded bool
 }
 
@@ -72,9 +75,9 @@ type source struct {
 	values   []dictionary
 	evidence []enum.Column
 
-	// runs gives one lane its share of the rows.
+	// runs is called once by each lane, and yields that lane's share of the rows.
 	runs func() iter.Seq[*enum.Run]
-	// err says, once all lanes have ended, why rows are missing.
+	// err is called after all lanes have ended. It returns the reason if rows are missing.
 	err func() error
 }
 
@@ -84,7 +87,7 @@ type dictionary interface {
 	Value(id uint32) string
 }
 
-// integers is the dictionary of a column of numbers, each of which is its own id.
+// integers is the dictionary of a column of numbers below a bound. Each number is its own id.
 type integers int
 
 func (n integers) Bound() int           { return int(n) }
@@ -98,21 +101,22 @@ func isIntegers(d dictionary) bool {
 // A layout is a format applied to a source.
 type layout struct {
 	header, footer []byte
-	// newEncoder makes a lane's encoder, which may use and outgrow buffer.
+	// newEncoder makes the encoder of one lane. It may use buffer, and replace it
+	// with a larger one.
 	newEncoder func(buffer []byte) encoder
-	// drain is for a format whose encoders feed one file, and have no bytes of their
-	// own. It returns what the file has grown by, after the last rows with its end.
+	// drain is set only for a format whose encoders all write to one shared file, and so
+	// return no bytes themselves. It returns the bytes that were added to the file since
+	// the last call. If last is set, it first completes the file.
 	drain func(last bool) ([]byte, error)
 }
 
 // An encoder collects one lane's rows.
 type encoder interface {
-	// prefetch asks for the text of a run's rows, and reports whether it did.
-	prefetch(run *enum.Run) bool
-	// add encodes some of the run's rows from up to to, at least one, and
-	// returns the first that is left. The encoder must not be full.
+	// add encodes one or more of the rows [from, to) of a run, and returns the first row
+	// that it did not encode. If it returns full, take must be called before the next add.
 	add(run *enum.Run, from, to int) (next int, full bool)
-	// take empties the encoder. Its bytes are valid until the next add.
+	// take returns the encoded rows and empties the encoder. The bytes are valid
+	// until the next add.
 	take() (rows []byte, guarded bool, err error)
 }
 

@@ -11,17 +11,17 @@ import (
 	"github.com/costar-db/costar/internal/kernel/keytext"
 )
 
-// GroupRows is groups as a table, with a row for each member.
+// GroupRows presents groups as a table, with a row for each member.
 type GroupRows struct {
 	Groups *enum.Groups
-	// PerGroup is the most rows of one group, or 0 for all.
+	// PerGroup is the maximum number of rows for one group, or 0 for all.
 	PerGroup int
 }
 
 // Columns returns the names of the columns.
 func (GroupRows) Columns() []string { return []string{"group", "size", "member"} }
 
-// Write writes the rows to w as [Rows] does, each group's together.
+// Write writes the rows to w as [Rows] does. The rows of a group are adjacent.
 func (g GroupRows) Write(ctx context.Context, w io.Writer, o Options) (Result, error) {
 	largest := 0
 	for members := range g.Groups.IDs() {
@@ -36,7 +36,7 @@ func (g GroupRows) Write(ctx context.Context, w io.Writer, o Options) (Result, e
 	}, o)
 }
 
-// Runs yields the rows. A size is its own id.
+// Runs yields the rows. The column size holds the number itself in place of an id.
 func (g GroupRows) Runs() iter.Seq[*enum.Run] {
 	return func(yield func(*enum.Run) bool) {
 		run := &enum.Run{Fixed: make([]uint32, 3), Varying: 1 << 2}

@@ -13,26 +13,27 @@ import (
 	"github.com/apache/arrow-go/v18/parquet/schema"
 )
 
-// A row group waits in memory until it is whole, and ends with the batch that
-// takes it past either of these.
+// A row group is kept in memory until it is complete. It ends with the batch that takes
+// it past either of these limits.
 const (
 	rowGroupRows  = 1 << 20
 	rowGroupBytes = 32 << 20 // before compression
 )
 
-// A parquetFile takes the batches of all lanes. Only its footer makes it a Parquet
-// file, and a stream that has failed never asks for that.
+// A parquetFile collects the batches of all lanes. A stream that has failed never writes
+// the footer, so no reader mistakes an incomplete answer for a valid Parquet file.
 //
-// It does without the library's bridge from Arrow, which would link in gRPC.
+// It does not use the library's pqarrow package, which would link gRPC into the binary.
 type parquetFile struct {
 	mu      sync.Mutex
 	writer  *file.Writer
-	grown   bytes.Buffer
+	output  bytes.Buffer // what the writer has produced since the last drain
 	drained []byte
 
-	group       file.BufferedRowGroupWriter // nil between two
+	group       file.BufferedRowGroupWriter // nil between row groups
 	rows, bytes int                         // in the group
 
+	// These are scratch buffers.
 	texts                    []parquet.ByteArray
 	definitions, repetitions []int16
 }
@@ -50,7 +51,8 @@ func parquetLayout(src source) (layout, error) {
 
 	f := &parquetFile{}
 	var err error
-	if f.writer, err = file.NewParquetWriterWithError(&f.grown, root, file.WithWriterProps(properties)); err != nil {
+	f.writer, err = file.NewParquetWriterWithError(&f.output, root, file.WithWriterProps(properties))
+	if err != nil {
 		return layout{}, fmt.Errorf("write Parquet: %w", err)
 	}
 	return layout{newEncoder: batchEncoders(src, columns, f.add), drain: f.drain}, nil
@@ -71,7 +73,7 @@ func parquetField(name string, t arrow.DataType) schema.Node {
 	return schema.MustPrimitive(schema.NewPrimitiveNodeLogical(name, required, schema.StringLogicalType{}, parquet.Types.ByteArray, 0, noFieldID))
 }
 
-// add is a [batchWriter] that appends nothing: the bytes come from drain.
+// add is a [batchWriter] that appends nothing, because drain returns the bytes.
 func (f *parquetFile) add(dst []byte, batch arrow.RecordBatch) (_ []byte, err error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -81,7 +83,8 @@ func (f *parquetFile) add(dst []byte, batch arrow.RecordBatch) (_ []byte, err er
 	for c := 0; c < int(batch.NumCols()) && err == nil; c++ {
 		err = f.addColumn(c, batch.Column(c))
 	}
-	if f.rows += int(batch.NumRows()); err == nil && (f.rows >= rowGroupRows || f.bytes >= rowGroupBytes) {
+	f.rows += int(batch.NumRows())
+	if err == nil && (f.rows >= rowGroupRows || f.bytes >= rowGroupBytes) {
 		err = f.group.Close()
 		f.group, f.rows, f.bytes = nil, 0, 0
 	}
@@ -103,15 +106,16 @@ func (f *parquetFile) addColumn(c int, values arrow.Array) error {
 	case *array.Float64:
 		_, err = column.(*file.Float64ColumnChunkWriter).WriteBatch(values.Values(), nil, nil)
 	case *array.String:
-		_, err = column.(*file.ByteArrayColumnChunkWriter).WriteBatch(f.cut(values), nil, nil)
+		_, err = column.(*file.ByteArrayColumnChunkWriter).WriteBatch(f.byteArrays(values), nil, nil)
 	case *array.List:
-		f.findLevels(values.Offsets())
-		_, err = column.(*file.ByteArrayColumnChunkWriter).WriteBatch(f.cut(values.ListValues().(*array.String)), f.definitions, f.repetitions)
+		f.computeLevels(values.Offsets())
+		_, err = column.(*file.ByteArrayColumnChunkWriter).WriteBatch(f.byteArrays(values.ListValues().(*array.String)), f.definitions, f.repetitions)
 	}
 	return err
 }
 
-func (f *parquetFile) cut(values *array.String) []parquet.ByteArray {
+// byteArrays returns the strings of an Arrow array as slices of its memory.
+func (f *parquetFile) byteArrays(values *array.String) []parquet.ByteArray {
 	f.texts = f.texts[:0]
 	if values.Len() == 0 {
 		return nil
@@ -123,13 +127,15 @@ func (f *parquetFile) cut(values *array.String) []parquet.ByteArray {
 	return f.texts
 }
 
-// findLevels says where lists begin, and which are empty, in Parquet's way.
-func (f *parquetFile) findLevels(ends []int32) {
+// computeLevels converts Arrow's list offsets to Parquet's levels. The repetition level
+// is 0 where a list begins, and the definition level is 0 for an empty list.
+func (f *parquetFile) computeLevels(ends []int32) {
 	f.definitions, f.repetitions = f.definitions[:0], f.repetitions[:0]
 	for i := 1; i < len(ends); i++ {
 		length := ends[i] - ends[i-1]
 		for element := range max(length, 1) {
-			f.definitions, f.repetitions = append(f.definitions, int16(min(length, 1))), append(f.repetitions, int16(min(element, 1)))
+			f.definitions = append(f.definitions, int16(min(length, 1)))
+			f.repetitions = append(f.repetitions, int16(min(element, 1)))
 		}
 	}
 }
@@ -142,7 +148,7 @@ func (f *parquetFile) drain(last bool) ([]byte, error) {
 			return nil, fmt.Errorf("write Parquet footer: %w", err)
 		}
 	}
-	f.drained = append(f.drained[:0], f.grown.Bytes()...)
-	f.grown.Reset()
+	f.drained = append(f.drained[:0], f.output.Bytes()...)
+	f.output.Reset()
 	return f.drained, nil
 }

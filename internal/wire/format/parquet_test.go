@@ -65,7 +65,7 @@ func decodeColumn(t require.TestingT, column file.ColumnChunkReader, n int64, c 
 	require.NoError(t, err)
 }
 
-func TestParquetGoesOutByRowGroupsAndNeverLooksWholeWhenCut(t *testing.T) {
+func TestParquetIsSentByRowGroupAndIsInvalidIfIncomplete(t *testing.T) {
 	const n = 1500
 	src := product(n)
 	src.err = func() error { return errors.New("the search failed") }

@@ -10,8 +10,9 @@ import (
 
 // Rows writes the rows of e to w.
 //
-// Each write holds whole rows, and w should pass it on without buffering: the
-// first rows come at once, later ones in large writes unless they are scarce.
+// Each write holds whole rows, and w should pass it on without buffering: the first
+// rows are written at once, and later ones in large writes, or every few milliseconds
+// while they are found slowly.
 // Writes never overlap, and none happens after Rows returns.
 func Rows(ctx context.Context, w io.Writer, e *enum.Enumeration, o Options) (Result, error) {
 	plan := e.Plan()

@@ -13,6 +13,7 @@ import (
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/dynamic"
 	"github.com/costar-db/costar/enum"
+	"github.com/costar-db/costar/internal/kernel/tuning"
 	"github.com/costar-db/costar/internal/testkit/generate"
 )
 
@@ -100,9 +101,12 @@ func sortedTexts(records []record) (texts []string) {
 	return texts
 }
 
-// With this many members, short runs are held back while their text is fetched.
+// Short runs never cause the table of a large dictionary to be built, so all of these rows
+// are encoded in batches.
 func TestShortRunsOverALargeDictionary(t *testing.T) {
-	const keys = 40_000
+	defer func(values int) { tuning.CachedEscapedValues = values }(tuning.CachedEscapedValues)
+	tuning.CachedEscapedValues = 0
+	const keys = 4000
 	var tuples generate.Relation
 	want := []string{"x1,x2"}
 	for y := range uint32(keys) {
@@ -123,14 +127,14 @@ func TestShortRunsOverALargeDictionary(t *testing.T) {
 	assert.True(t, slices.Equal(want, got))
 }
 
-// Stored values are tested for odd bytes eight at a time.
-func TestAnOddCharacterIsEscapedAtEveryPlace(t *testing.T) {
+// isPlain tests eight bytes at a time, so the position and the length both matter.
+func TestASpecialCharacterIsEscapedAtEveryPosition(t *testing.T) {
 	store, want := dynamic.New(), []record{}
 	store.Update(1, func(tx *dynamic.Tx) {
-		for _, odd := range ",\"\\\n\t\x1f é" {
+		for _, special := range ",\"\\\n\t\x1f é" {
 			for length := range 18 {
 				for at := range length + 1 {
-					value := strings.Repeat("a", at) + string(odd) + strings.Repeat("z", length-at)
+					value := strings.Repeat("a", at) + string(special) + strings.Repeat("z", length-at)
 					tx.Insert("r", value, "k")
 					want = append(want, record{X1: value, X2: "k"})
 				}

@@ -22,14 +22,14 @@ import (
 	"github.com/costar-db/costar/enum"
 )
 
-const patience = time.Minute
+const timeout = time.Minute
 
-// endless repeats one run for ever, and counts how often.
-func endless(dealt *atomic.Int64) source {
+// endless returns a source that repeats one run forever, and counts the repetitions.
+func endless(yielded *atomic.Int64) source {
 	values := numerals(1000)
 	run := &enum.Run{Fixed: []uint32{0, 0}, Varying: 1 << 1, IDs: upTo(1000)}
 	return sourceOf([]dictionary{values, values}, nil, func(int) *enum.Run {
-		dealt.Add(1)
+		yielded.Add(1)
 		return run
 	})
 }
@@ -86,7 +86,7 @@ func TestLanesBuildALargeTableTogether(t *testing.T) {
 			require.NoError(t, err)
 			require.Equal(t, record{X1: values.texts[i], X2: values.texts[n-1-i]}, r)
 		}
-		if lanes == 1 { // Of several, the others go on without the table while one is held up with its chunk.
+		if lanes == 1 { // With more lanes, the others keep escaping values while one builds its chunk.
 			assert.Less(t, values.lookups.Load(), int64(n+n/2), "values were escaped again and again")
 		}
 	}
@@ -101,7 +101,7 @@ func TestASmallAnswerTouchesOnlyItsValues(t *testing.T) {
 	}
 }
 
-func TestWritesAreWholeRowsFirstFewThenMany(t *testing.T) {
+func TestWritesHoldWholeRowsAndStartSmall(t *testing.T) {
 	var sizes []int
 	_, err := write(t.Context(), writerFunc(func(p []byte) error {
 		assert.True(t, bytes.HasSuffix(p, []byte("\n")))
@@ -114,9 +114,9 @@ func TestWritesAreWholeRowsFirstFewThenMany(t *testing.T) {
 	assert.Less(t, len(sizes), 200)
 }
 
-func TestScarceRowsAreNotHeld(t *testing.T) {
+func TestRowsThatComeSlowlyAreWrittenWithoutWaitingForMore(t *testing.T) {
 	var written atomic.Int64
-	values, deadline := numerals(1), time.Now().Add(patience)
+	values, deadline := numerals(1), time.Now().Add(timeout)
 	src := sourceOf([]dictionary{values, values}, nil, func(i int) *enum.Run {
 		switch {
 		case i < 3:
@@ -135,26 +135,27 @@ func TestScarceRowsAreNotHeld(t *testing.T) {
 }
 
 func TestAStalledReaderStopsItsLanesAndNoOthers(t *testing.T) {
-	var dealt atomic.Int64
+	var yielded atomic.Int64
 	stalled, resume, errGone := make(chan struct{}), make(chan struct{}), errors.New("gone")
 	var slow sync.WaitGroup
 	slow.Go(func() {
 		writes := 0
 		_, err := write(t.Context(), writerFunc(func([]byte) error {
-			if writes++; writes < 20 {
+			writes++
+			if writes < 20 {
 				return nil
 			}
 			close(stalled)
 			<-resume
 			return errGone
-		}), endless(&dealt), Options{Format: api.CSV, Lanes: enum.MaxLanes})
+		}), endless(&yielded), Options{Format: api.CSV, Lanes: enum.MaxLanes})
 		assert.ErrorIs(t, err, errGone)
 	})
 	<-stalled
 
 	// This answer ends only once it has had a lane on each processor.
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(3))
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	ctx, cancel := context.WithTimeout(t.Context(), timeout)
 	defer cancel()
 	var lanes atomic.Int64
 	other := endless(new(atomic.Int64))
@@ -169,7 +170,7 @@ func TestAStalledReaderStopsItsLanesAndNoOthers(t *testing.T) {
 	close(resume)
 	slow.Wait()
 	const leastRunSize = 1000 * len("0,0\n")
-	assert.Less(t, dealt.Load(), int64((20+enum.MaxLanes)*bufferSize/leastRunSize))
+	assert.Less(t, yielded.Load(), int64((20+enum.MaxLanes)*bufferSize/leastRunSize))
 	assert.Zero(t, busyLanes.Load())
 }
 
@@ -215,7 +216,7 @@ func TestAFailedSourceGetsNoHeaderOrEndMarker(t *testing.T) {
 	}
 }
 
-func TestRowsAreNotAllocated(t *testing.T) {
+func TestThereIsNoAllocationForEachRow(t *testing.T) {
 	for _, f := range formats {
 		const rows = 2_000_000
 		src := endless(new(atomic.Int64))

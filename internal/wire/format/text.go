@@ -7,9 +7,9 @@ import (
 	"github.com/costar-db/costar/enum"
 )
 
-// A syntax is what tells the text formats apart.
+// A syntax describes one of the text formats: NDJSON, CSV or TSV.
 type syntax struct {
-	// before has the text in front of each column, and end that after a row.
+	// before has the text in front of each column, and end the text after a row.
 	before     []slot
 	end        slot
 	escape     escaper
@@ -26,23 +26,24 @@ func unguarded(appendKeys func(dst []byte, keys []string) []byte) keysAppender {
 }
 
 func (s syntax) layout(src source, header []byte) layout {
-	columns := newCells(src.values, s.escape)
+	columns := newEscapedValues(src.values, s.escape)
 	return layout{header: header, newEncoder: func(buffer []byte) encoder {
 		return &textEncoder{
-			syntax: s, cellReader: cellReader{columns: columns}, buffer: buffer,
+			syntax: s, valueReader: valueReader{columns: columns}, buffer: buffer,
 			evidence: src.evidence, listsKeys: listsKeys(src.evidence),
 		}
 	}}
 }
 
-// A textEncoder writes a line for each row.
+// A textEncoder writes a line for each row. It has a general path, addPending, and two
+// faster ones for large answers, which read the tables of escaped values.
 type textEncoder struct {
 	syntax
-	cellReader
+	valueReader
 	evidence  []enum.Column
 	listsKeys bool
 
-	waiting waiting
+	pending pendingRows
 	buffer  []byte
 	guarded bool
 	scratch []byte
@@ -50,18 +51,23 @@ type textEncoder struct {
 }
 
 func (e *textEncoder) add(run *enum.Run, from, to int) (next int, full bool) {
-	if oneVaries := run.Varying&(run.Varying-1) == 0; !e.prepare() || !oneVaries || e.listsKeys {
-		next = e.addEach(run, from, to)
-	} else if e.spell(); len(e.evidence) > 0 {
-		next = e.addFramed(run, from, to)
-	} else {
-		next = e.addGlued(run, from, to)
+	tablesReady := e.prepare()
+	oneColumnVaries := run.Varying&(run.Varying-1) == 0
+	switch {
+	case !tablesReady || !oneColumnVaries || e.listsKeys:
+		next = e.addPending(run, from, to)
+	case len(e.evidence) > 0:
+		e.encodePending()
+		next = e.addWithEvidence(run, from, to)
+	default:
+		e.encodePending()
+		next = e.addSeparated(run, from, to)
 	}
 	return next, len(e.buffer) >= bufferSize
 }
 
 func (e *textEncoder) take() (rows []byte, guarded bool, err error) {
-	e.spell()
+	e.encodePending()
 	rows, e.buffer = e.buffer, e.buffer[:0]
 	return rows, e.guarded, nil
 }
@@ -72,7 +78,7 @@ func (e *textEncoder) appendColumn(dst []byte, column int, id uint32) []byte {
 	return dst
 }
 
-// appendEnding appends what follows a row's values.
+// appendEnding appends what follows the members of a row: its evidence and the end of the line.
 func (e *textEncoder) appendEnding(dst []byte, run *enum.Run, row int) []byte {
 	for i := range e.evidence {
 		column := &e.evidence[i]
@@ -91,9 +97,9 @@ func (e *textEncoder) appendEnding(dst []byte, run *enum.Run, row int) []byte {
 	return e.end.appendTo(dst)
 }
 
-// frame renders the fixed columns of a run in which one varies. It returns the
-// tail that follows the varying value, then between, then the head that
-// precedes the value.
+// frame encodes the fixed columns of a run in which one column varies. A row of such a
+// run is head, varying value, tail. The text that frame returns is tail, between, head,
+// and headStart is the position of the head in it.
 func (e *textEncoder) frame(run *enum.Run, between *slot) (text padded, headStart int) {
 	varying, dst := bits.TrailingZeros8(run.Varying), e.scratch[:0]
 	for c := varying + 1; c < len(e.columns); c++ {
@@ -109,18 +115,20 @@ func (e *textEncoder) frame(run *enum.Run, between *slot) (text padded, headStar
 	return text, headStart
 }
 
-// addGlued encodes rows that differ in one value alone. Between one such value
-// and the next lies the same glue: the end of a row and the head of another.
-func (e *textEncoder) addGlued(run *enum.Run, from, to int) (next int) {
-	glue, headStart := e.frame(run, &e.end)
-	head, values := glue[headStart:], e.columns[bits.TrailingZeros8(run.Varying)]
-	dst, rows, guarded := values.appendGlued(head.appendTo(e.buffer), run.IDs[from:to], glue, bufferSize+len(head))
-	e.buffer, e.guarded = dst[:len(dst)-len(head)], e.guarded || guarded
+// addSeparated encodes rows that differ in only one value. The text between two such
+// values is always the same: the rest of one row and the head of the next. So it writes
+// the first head, then each value with that separator, and removes the last head again.
+func (e *textEncoder) addSeparated(run *enum.Run, from, to int) (next int) {
+	separator, headStart := e.frame(run, &e.end)
+	head, values := separator[headStart:], e.columns[bits.TrailingZeros8(run.Varying)]
+	dst, rows, guarded := values.appendSeparated(head.appendTo(e.buffer), run.IDs[from:to], separator, bufferSize+len(head))
+	e.buffer = dst[:len(dst)-len(head)]
+	e.guarded = e.guarded || guarded
 	return from + rows
 }
 
-// addFramed encodes rows that differ in one value and in numbers of evidence.
-func (e *textEncoder) addFramed(run *enum.Run, from, to int) (next int) {
+// addWithEvidence encodes rows that differ in one value and in their numeric evidence.
+func (e *textEncoder) addWithEvidence(run *enum.Run, from, to int) (next int) {
 	if e.endings == nil {
 		e.endings = new(endings)
 	}
@@ -132,7 +140,7 @@ func (e *textEncoder) addFramed(run *enum.Run, from, to int) (next int) {
 		if s := &values.slots[run.IDs[next]]; s[tagIndex] < tagLong {
 			dst = s.appendTo(dst)
 		} else {
-			dst = append(dst, values.long(run.IDs[next])...)
+			dst = append(dst, values.fromArena(run.IDs[next])...)
 			e.guarded = e.guarded || s[tagIndex] == tagGuarded
 		}
 		if len(tail) > 0 {

@@ -11,13 +11,14 @@ import (
 	"github.com/costar-db/costar/enum"
 )
 
-// runLength is the most rows in a run of tuples or groups.
+// runLength is the maximum number of rows in a run of tuples or groups.
 const runLength = 1024
 
-// TupleRows is some of a relation's tuples as a table, with the columns x and y.
+// TupleRows presents a relation's tuples as a table, with the columns x and y.
 type TupleRows struct {
 	Relation *dynamic.Relation
-	// Member and Keys, where set, each keep only their own tuples.
+	// If Member is set, only its tuples are included. If Keys is set, only the tuples
+	// with one of those keys are.
 	Member string
 	Keys   []string
 }
@@ -51,7 +52,7 @@ func (t TupleRows) runs() iter.Seq[*enum.Run] {
 	}
 }
 
-// idsOf returns the ids of those values that a side has, each once.
+// idsOf returns the distinct ids of the given values. It skips values that are absent.
 func idsOf(side *bihash.Side, values ...string) (ids []uint32) {
 	for _, value := range values {
 		if id, ok := side.Lookup(value); ok {
@@ -62,7 +63,8 @@ func idsOf(side *bihash.Side, values ...string) (ids []uint32) {
 	return slices.Compact(ids)
 }
 
-// neighborRuns yields the tuples of some ids, whose side is in the given column.
+// neighborRuns yields the tuples of some ids. The ids go in the given column, and
+// their neighbours in the other.
 func neighborRuns(side *bihash.Side, ids iter.Seq[uint32], column int) iter.Seq[*enum.Run] {
 	return func(yield func(*enum.Run) bool) {
 		run := &enum.Run{Fixed: make([]uint32, 2), Varying: 1 << (1 - column)}

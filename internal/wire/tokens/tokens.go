@@ -1,4 +1,4 @@
-// Package tokens says what a caller's token allows, on HTTP and NATS alike.
+// Package tokens maps a caller's access token to a role. The HTTP and NATS APIs both use it.
 package tokens
 
 import (
@@ -22,15 +22,16 @@ const (
 	Owner
 )
 
-// Set is a daemon's tokens. Nobody has the role of one that is empty.
+// A Set holds a daemon's token for each role. If a token is empty, no caller can get
+// that role by showing it.
 type Set struct {
 	Owner, Reader, Writer string
 }
 
-// Open reports whether there is no token, so that everyone is an owner.
+// Open reports whether no token is set, in which case every caller is an owner.
 func (s Set) Open() bool { return s == Set{} }
 
-// Check refuses a token that stands for two roles.
+// Check returns an error if two roles have the same token.
 func (s Set) Check() error {
 	if s.Reader != "" && (s.Reader == s.Owner || s.Reader == s.Writer) || s.Writer != "" && s.Writer == s.Owner {
 		return errors.New("--token, --read-token and --write-token must differ")
@@ -38,12 +39,12 @@ func (s Set) Check() error {
 	return nil
 }
 
-// Role returns the role of whoever shows this token.
+// Role returns the role of a caller who presents this token.
 func (s Set) Role(shown string) Role {
 	if s.Open() {
 		return Owner
 	}
-	// Comparing digests keeps the tokens' lengths out of the timing too.
+	// Comparing digests in constant time reveals neither a token's content nor its length.
 	digest, found := sha256.Sum256([]byte(shown)), Stranger
 	for role, token := range [...]string{Reader: s.Reader, Writer: s.Writer, Owner: s.Owner} {
 		if want := sha256.Sum256([]byte(token)); subtle.ConstantTimeCompare(digest[:], want[:]) == 1 && token != "" {

@@ -23,7 +23,7 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 var formats = []api.Format{api.NDJSON, api.CSV, api.TSV, api.Arrow, api.Parquet}
 
-// words is a dictionary that counts its look-ups.
+// words is a dictionary that counts how often its values are read.
 type words struct {
 	texts   []string
 	lookups atomic.Int64
@@ -52,9 +52,10 @@ func upTo(n int) []uint32 {
 	return ids
 }
 
-// sourceOf deals out the runs that next makes, until it returns nil.
+// sourceOf returns a source whose lanes share the runs that next returns, until it
+// returns nil.
 func sourceOf(values []dictionary, with []enum.Evidence, next func(i int) *enum.Run) source {
-	var dealt atomic.Int64
+	var yielded atomic.Int64
 	return source{
 		names:    Columns(enum.Query{K: len(values), With: with}),
 		values:   values,
@@ -63,7 +64,7 @@ func sourceOf(values []dictionary, with []enum.Evidence, next func(i int) *enum.
 		runs: func() iter.Seq[*enum.Run] {
 			return func(yield func(*enum.Run) bool) {
 				for {
-					if run := next(int(dealt.Add(1) - 1)); run == nil || !yield(run) {
+					if run := next(int(yielded.Add(1) - 1)); run == nil || !yield(run) {
 						return
 					}
 				}
@@ -72,6 +73,7 @@ func sourceOf(values []dictionary, with []enum.Evidence, next func(i int) *enum.
 	}
 }
 
+// listed returns a function for sourceOf that gives these runs.
 func listed(runs ...*enum.Run) func(int) *enum.Run {
 	return func(i int) *enum.Run {
 		if i >= len(runs) {
@@ -81,7 +83,7 @@ func listed(runs ...*enum.Run) func(int) *enum.Run {
 	}
 }
 
-// product has every pair of n numbers.
+// product returns a source with every pair of n numbers.
 func product(n int) source {
 	values, ids := numerals(n), upTo(n)
 	return sourceOf([]dictionary{values, values}, nil, func(i int) *enum.Run {
@@ -96,7 +98,7 @@ type writerFunc func(p []byte) error
 
 func (f writerFunc) Write(p []byte) (int, error) { return len(p), f(p) }
 
-// A record is a row as another program's reader saw it.
+// A record is a row as an independent reader has decoded it.
 type record struct {
 	X1, X2, X3, X4, X5, X6, X7, X8 string
 
