@@ -96,6 +96,7 @@ func addServeFlags(flags *pflag.FlagSet, c *daemon.Config) {
 	usage.EndSection(flags, usage.AccessSection)
 
 	flags.Var((*sizeValue)(&c.MaxMemory), "max-memory", "`size` near which new tuples are refused (default: 90% of the container or machine)")
+	flags.BoolVar(&c.RebuildHugePages, "rebuild-huge-pages", false, "keep more memory when idle, so that a large relation stays in huge pages (Linux)")
 	flags.IntVar(&c.Limits.Queries, "max-queries", c.Limits.Queries, "queries that may run at once")
 	flags.IntVar(&c.Limits.Cursors, "max-cursors", c.Limits.Cursors, "paged NATS queries that may be open at once")
 	flags.IntVar(&c.Limits.Watches, "max-watches", c.Limits.Watches, "watches that may be open at once")

@@ -7,16 +7,18 @@ import (
 	"strings"
 	"unsafe"
 
-	"golang.org/x/sys/unix" //nolint:depguard // Advice on memory is no I/O.
+	"golang.org/x/sys/unix" //nolint:depguard // Advice on memory is not I/O.
 )
 
-// The runtime has no setting for this, but it hands out the lowest free addresses
-// first, and advice stays with addresses when their memory is given back.
+// reserve allocates one large object, requests huge pages for its addresses, and frees
+// it. The request stays with the addresses, and the runtime reuses them for later
+// allocations before it maps new ones.
 func reserve(bytes int) Region {
-	const least, most = 64 << 20, 64 << 30 // The runtime's records of addresses take a little memory.
-	bytes = int(min(int64(bytes), most))
+	const minBytes, maxBytes = 64 << 20, 64 << 30 // The runtime's metadata for each address takes a little memory.
+	bytes = int(min(int64(bytes), maxBytes))
 	for !isGranted(bytes) {
-		if bytes /= 2; bytes < least {
+		bytes /= 2
+		if bytes < minBytes {
 			return Region{}
 		}
 	}
@@ -26,14 +28,16 @@ func reserve(bytes int) Region {
 	return r
 }
 
-// isGranted asks the system for some bytes and some to spare, since a failed allocation is fatal.
+// isGranted reports whether the system would map this many bytes and a quarter more. It
+// has to ask first, because a failed allocation is fatal in Go.
 func isGranted(bytes int) bool {
 	trial, err := unix.Mmap(-1, 0, bytes+bytes/4, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
 	return err == nil && unix.Munmap(trial) == nil
 }
 
-// allocateUntouched returns the address of garbage. make would clear all of it if
-// any part had been used before.
+// allocateUntouched allocates an object, drops it, and returns its address. It uses a
+// strings.Builder because make would zero the whole object if any part had been used
+// before. The address is only passed to madvise, and never turned back into a pointer.
 func allocateUntouched(bytes int) uintptr {
 	var b strings.Builder
 	b.Grow(bytes)
@@ -46,5 +50,5 @@ func (r Region) advise(huge bool) {
 	if huge {
 		advice = unix.MADV_HUGEPAGE
 	}
-	_, _, _ = unix.Syscall(unix.SYS_MADVISE, r.start, r.size, advice) // The kernel may have none.
+	_, _, _ = unix.Syscall(unix.SYS_MADVISE, r.start, r.size, advice) // This fails if the kernel has no huge pages.
 }

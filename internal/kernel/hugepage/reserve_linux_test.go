@@ -19,17 +19,17 @@ func skipWithoutAdvice(t *testing.T) {
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, unix.Munmap(probe)) })
 	if unix.Madvise(probe, unix.MADV_HUGEPAGE) != nil || !slices.Contains(flagsAt(t, uintptr(unsafe.Pointer(&probe[0]))), "hg") {
-		t.Skip("this kernel or emulator takes no advice on huge pages")
+		t.Skip("this kernel or emulator ignores requests for huge pages")
 	}
 }
 
-// This rests on how the runtime picks addresses, which a new Go could change.
+// This depends on how the runtime chooses addresses, which a new Go version could change.
 func TestLaterAllocationsLieInAdvisedMemory(t *testing.T) {
 	skipWithoutAdvice(t)
 	region := Reserve(256 << 20)
 	var later [][]byte
 	var address uintptr
-	for address < region.start { // Other tests may have left room below it.
+	for address < region.start { // Other tests may have left free addresses below the region.
 		later = append(later, make([]byte, 32<<20))
 		address = uintptr(unsafe.Pointer(&later[len(later)-1][32<<20-1]))
 	}
@@ -38,7 +38,7 @@ func TestLaterAllocationsLieInAdvisedMemory(t *testing.T) {
 	require.Contains(t, flagsAt(t, address), "nh")
 	region.Resume()
 	require.Contains(t, flagsAt(t, address), "hg")
-	require.NotZero(t, Reserve(1<<50), "asking for too much gives what there is")
+	require.NotZero(t, Reserve(1<<50), "asking for too much gives what is available")
 }
 
 func flagsAt(t *testing.T, address uintptr) []string {
@@ -53,6 +53,6 @@ func flagsAt(t *testing.T, address uintptr) []string {
 			return strings.Fields(line)
 		}
 	}
-	t.Skip("the system does not tell the flags of memory")
+	t.Skip("the system does not report the flags of a mapping")
 	return nil
 }

@@ -2,9 +2,10 @@
 
 package hugepage
 
-// The race detector would clear its shadow of every reserved byte, which takes gigabytes.
+// reserve does nothing here. Under the race detector it would take gigabytes, because
+// the detector clears its shadow memory for every reserved byte.
 func reserve(int) Region { return Region{} }
 
 func (Region) advise(bool) {}
 
-func (*Region) mend(int64) {}
+func (*Region) rebuild(int64) {}

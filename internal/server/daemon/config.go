@@ -56,6 +56,8 @@ type Config struct {
 	MaxMemory int64 // 0: most of the container's or the machine's
 	Limits    query.Limits
 	Profiles  bool
+	// RebuildHugePages trades memory for query speed. See memory.Guard.RebuildHugePages.
+	RebuildHugePages bool
 
 	Version string
 	Log     *zap.Logger // nil for none

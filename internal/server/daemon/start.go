@@ -38,6 +38,9 @@ func (d *Daemon) start(ctx context.Context) error {
 		return err
 	}
 	guard := memory.NewGuard(d.config.MaxMemory, d.log)
+	if d.config.RebuildHugePages {
+		guard.RebuildHugePages()
+	}
 	d.backend.Guard = guard
 	if err := d.connect(ctx, certificate); err != nil {
 		return err

@@ -37,6 +37,8 @@ type usage struct {
 type goHeap struct {
 	limit int64
 	huge  hugepage.Region
+	// rebuildsHugePages is set by Guard.RebuildHugePages.
+	rebuildsHugePages bool
 }
 
 func (*goHeap) read() usage {
@@ -60,11 +62,18 @@ func (*goHeap) collect() { runtime.GC() }
 func (h *goHeap) release() {
 	h.huge.Suspend()
 	debug.FreeOSMemory()
-	// Returning memory splits huge pages, and without them random reads of a large
-	// relation take up to 50% longer. So they are rebuilt, within a bounded overhead.
-	if allowsHugePages() {
+	if h.rebuildsHugePages && allowsHugePages() {
 		live := h.read().live
-		h.huge.Mend(live + live*3/8 + min(live/4, 48<<20))
+		h.huge.Rebuild(live + live*3/8 + min(live/4, 48<<20))
+	}
+}
+
+// RebuildHugePages makes the guard rebuild the huge pages that are split when it returns
+// memory to the system. That can speed up queries on a large relation, and keeps up to
+// three eighths more memory resident, plus 48 MiB. Call it before [Guard.Run].
+func (g *Guard) RebuildHugePages() {
+	if h, ok := g.heap.(*goHeap); ok {
+		h.rebuildsHugePages = true
 	}
 }
 

@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func TestMendingFillsGapsWithinItsAllowanceAndIsUndone(t *testing.T) {
+func TestRebuildFillsGapsWithinItsBudgetAndEmptiesThemAgain(t *testing.T) {
 	skipWithoutAdvice(t)
 	const mib, blockSize = 1 << 20, 64 << 10
 	region := Reserve(256 * mib)
@@ -28,13 +28,14 @@ func TestMendingFillsGapsWithinItsAllowanceAndIsUndone(t *testing.T) {
 		return bytes
 	}
 	before := resident()
-	if region.Mend(before + 24*mib); region.mended == 0 {
-		t.Skip("this system makes no huge pages whole")
+	region.Rebuild(before + 24*mib)
+	if region.filledEnd == 0 {
+		t.Skip("this system cannot rebuild huge pages")
 	}
 	filled := resident()
 	require.Greater(t, filled, before)
-	require.LessOrEqual(t, filled, before+28*mib, "with some for the test itself")
-	region.Mend(0)
+	require.LessOrEqual(t, filled, before+28*mib, "the budget, plus a margin for the test itself")
+	region.Rebuild(0)
 	require.Less(t, resident(), before+(filled-before)/2+2*mib)
 	for i := 1; i < len(blocks); i += 2 {
 		require.Equal(t, blockSize, bytes.Count(blocks[i], []byte{byte(i)}))
