@@ -17,9 +17,9 @@ import (
 )
 
 func TestEveryPeerAgreesOnSmallRelations(t *testing.T) {
-	// Small stand-ins take the names of the relations that some suites ask for.
+	// Some suites need real relations by name, so small generated files take those names.
 	data := t.TempDir()
-	standIn := func(name string, seed uint64, line func(x, y uint32) string) {
+	writeRelation := func(name string, seed uint64, line func(x, y uint32) string) {
 		lines := []string{line(0, 0)} // as a header
 		for _, tuple := range generate.Uniform(2000).Generate(seed) {
 			lines = append(lines, line(tuple.X, tuple.Y))
@@ -27,10 +27,10 @@ func TestEveryPeerAgreesOnSmallRelations(t *testing.T) {
 		require.NoError(t, os.WriteFile(filepath.Join(data, name+".csv"), []byte(strings.Join(lines, "\n")), 0o600))
 	}
 	plain := func(x, y uint32) string { return fmt.Sprint(x, ",", y) }
-	standIn("lahman", 1, func(x, y uint32) string { return fmt.Sprintf(`"Player, ""%d"" ",T%d,%d`, x, y%20, y) })
-	standIn("openflights", 2, plain)
-	standIn("mushroom", 3, plain)
-	standIn("mushroom-rare", 4, plain)
+	writeRelation("lahman", 1, func(x, y uint32) string { return fmt.Sprintf(`"Player, ""%d"" ",T%d,%d`, x, y%20, y) })
+	writeRelation("openflights", 2, plain)
+	writeRelation("mushroom", 3, plain)
+	writeRelation("mushroom-rare", 4, plain)
 
 	for relations, suites := range map[string]selection{
 		"hub":    {"csv", "http", "ids", "updates"},

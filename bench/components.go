@@ -20,13 +20,13 @@ import (
 //go:embed components.py
 var componentsScript string
 
-// python is the system's, for which distributions package scipy and igraph.
+// python is the system's interpreter, for which distributions package scipy and igraph.
 const python = "/usr/bin/python3"
 
 var componentMethods = []string{"scipy", "scipy-strong", "igraph"}
 
-// An edgeList is a dataset as a file for the graph libraries. Members are the
-// first nodes, and keys follow.
+// An edgeList is a dataset written as a file of edges for the graph libraries. The
+// members are numbered first, and the keys after them.
 type edgeList struct {
 	*dataset
 	edges, labels string // paths
@@ -44,26 +44,26 @@ func writeEdges(d *dataset, folder string) (edgeList, error) {
 
 // A library is a Python process that holds the graph.
 type library struct {
-	process *exec.Cmd
-	orders  io.WriteCloser
-	times   io.Reader
+	process  *exec.Cmd
+	requests io.WriteCloser
+	times    io.Reader
 }
 
 func (l edgeList) start(ctx context.Context, method string) (*library, error) {
 	process := exec.CommandContext(ctx, python, "-c", componentsScript, method, l.edges, strconv.Itoa(len(l.members)+len(l.keys)), l.labels)
 	process.Stderr = os.Stderr
-	orders, err1 := process.StdinPipe()
+	requests, err1 := process.StdinPipe()
 	times, err2 := process.StdoutPipe()
 	if err := errors.Join(err1, err2); err != nil {
 		return nil, err
 	}
-	return &library{process, orders, times}, process.Start()
+	return &library{process, requests, times}, process.Start()
 }
 
-// search returns the time that the library took, by its own clock.
+// search finds the components once, and returns the time that Python measured.
 func (l *library) search() (time.Duration, error) {
 	var seconds float64
-	_, err := fmt.Fprintln(l.orders)
+	_, err := fmt.Fprintln(l.requests)
 	if err == nil {
 		_, err = fmt.Fscanln(l.times, &seconds)
 	}
@@ -73,9 +73,10 @@ func (l *library) search() (time.Duration, error) {
 	return time.Duration(seconds * float64(time.Second)), nil
 }
 
-func (l *library) close() error { return errors.Join(l.orders.Close(), l.process.Wait()) }
+func (l *library) close() error { return errors.Join(l.requests.Close(), l.process.Wait()) }
 
-// answer turns the latest labels into the rows of all groups of two and more.
+// answer reads the labels that the library wrote, and digests the groups with at least
+// two members.
 func (l edgeList) answer() (rig.Outcome, error) {
 	labels, err := os.ReadFile(l.labels)
 	if err != nil {
@@ -95,7 +96,7 @@ func (l edgeList) answer() (rig.Outcome, error) {
 	return rows.outcome(), nil
 }
 
-// A groupDigest digests groups as their CSV would be.
+// A groupDigest computes the digest that the CSV output for some groups would have.
 type groupDigest struct{ *rig.Sink }
 
 func newGroupDigest() groupDigest {
@@ -114,7 +115,7 @@ func (d groupDigest) outcome() rig.Outcome {
 	return rig.Outcome{Rows: d.Lines(), Digest: d.Outcome(0).Digest}
 }
 
-// fastestLibrary measures each method, and returns the best and its name.
+// fastestLibrary measures each method, and returns the fastest and its name.
 func fastestLibrary(measure func(method string) (*measurement, error)) (best *measurement, name string, err error) {
 	for _, method := range componentMethods {
 		m, err := measure(method)

@@ -3,7 +3,8 @@
     components.py METHOD EDGES NODES LABELS
 
 EDGES holds pairs of 32-bit nodes. The graph is built once. Then each line of input
-starts a search, and is answered with its seconds. LABELS gets each node's component.
+starts a search, and the script prints the seconds that it took.
+LABELS gets each node's component.
 """
 
 import sys
@@ -16,7 +17,7 @@ def scipy_search(edges, nodes, strong):
     from scipy.sparse import csr_matrix
     from scipy.sparse.csgraph import connected_components
 
-    # On a symmetric matrix, strong components spare scipy a transposition.
+    # On a symmetric matrix, finding strong components saves scipy a transposition.
     if strong:
         edges = numpy.concatenate([edges, edges[:, ::-1]])
     graph = csr_matrix((numpy.ones(len(edges)), (edges[:, 0], edges[:, 1])), shape=(nodes, nodes))

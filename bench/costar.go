@@ -15,7 +15,7 @@ import (
 	"github.com/costar-db/costar/internal/wire/format"
 )
 
-// enumerate does all that a request would, from the snapshot onwards.
+// enumerate does the work of a request: it takes a snapshot, plans the query and runs it.
 func enumerate(ctx context.Context, store *dynamic.Store, q enum.Query, consume func(*enum.Enumeration) error) error {
 	snapshot := store.Snapshot()
 	defer snapshot.Close()
@@ -69,8 +69,8 @@ func costarIDs(store *dynamic.Store, relation string) contestant {
 	}}
 }
 
-// receiveIDs copies every id, since a run may only point at ids that costar
-// has stored, and handing over a pointer is not listing rows.
+// receiveIDs copies every id. A run may merely point to ids that costar has stored,
+// and receiving that pointer would not be a fair equivalent of listing the rows.
 func receiveIDs(e *enum.Enumeration, start time.Time, check bool) (o rig.Outcome) {
 	var ids []uint32
 	for run := range e.Runs() {
@@ -101,6 +101,6 @@ func selfJoin(relation string) enum.Query {
 	return enum.Query{Relations: []enum.Input{{Name: relation}}}
 }
 
-// The hash of a pair that is not written as CSV is the product of these two.
+// Where rows are not written as CSV, the hash of a pair is hashFirst times hashSecond.
 func hashFirst(x1 string) uint64  { return xxhash.Sum64String(x1) | 1 }
 func hashSecond(x2 string) uint64 { return xxhash.Sum64String(x2)>>1 | 1 }

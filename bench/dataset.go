@@ -16,20 +16,21 @@ import (
 	"github.com/costar-db/costar/internal/testkit/generate"
 )
 
-// A dataset is a relation in a form that favours no contestant.
+// A dataset is a relation in a neutral form, from which costar and each peer load it.
 type dataset struct {
 	name          string
 	members, keys []string
 	tuples        generate.Relation // distinct, in the order of arrival
-	// file is where it came from, if that is plain CSV of two columns. Its rows may repeat.
+	// file is the source, if that is an uncompressed CSV file with two columns. rows counts
+	// its rows, including duplicates.
 	file string
 	rows int
 }
 
 func (d *dataset) text(t generate.Tuple) (x, y string) { return d.members[t.X], d.keys[t.Y] }
 
-// loadDatasets makes the generated relations and reads the real ones. Their
-// sizes give DuckDB a second or two of work.
+// loadDatasets makes the generated relations and reads the real ones. The generated
+// ones are sized to take DuckDB a second or two.
 func (b *bench) loadDatasets() error {
 	var names []string
 	for _, g := range []struct {
@@ -42,7 +43,8 @@ func (b *bench) loadDatasets() error {
 		{"dense", generate.Dense(b.scaled(30_000))},
 		{"wide", generate.Wide(b.scaled(600_000))},
 	} {
-		if names = append(names, g.name); b.relations.has(g.name) {
+		names = append(names, g.name)
+		if b.relations.has(g.name) {
 			b.datasets = append(b.datasets, generated(g.name, g.shape))
 		}
 	}
@@ -59,7 +61,8 @@ func (b *bench) loadDatasets() error {
 		if !isCSV {
 			continue
 		}
-		if names = append(names, name); !b.relations.has(name) {
+		names = append(names, name)
+		if !b.relations.has(name) {
 			continue
 		}
 		d, err := readDataset(name, filepath.Join(b.data, file.Name()))
@@ -105,7 +108,8 @@ func readDataset(name, path string) (*dataset, error) {
 	defer file.Close()
 	var content io.Reader = file
 	if strings.HasSuffix(path, ".gz") {
-		if content, err = gzip.NewReader(file); err != nil {
+		content, err = gzip.NewReader(file)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -134,13 +138,15 @@ func newDataset(name string, pairs []pair) *dataset {
 	d := &dataset{name: name}
 	members, keys, seen := map[string]uint32{}, map[string]uint32{}, map[generate.Tuple]bool{}
 	for _, p := range pairs {
-		if t := (generate.Tuple{X: number(members, &d.members, p.x), Y: number(keys, &d.keys, p.y)}); !seen[t] {
+		t := generate.Tuple{X: number(members, &d.members, p.x), Y: number(keys, &d.keys, p.y)}
+		if !seen[t] {
 			seen[t], d.tuples = true, append(d.tuples, t)
 		}
 	}
 	return d
 }
 
+// number returns the number of a text, and gives a new text the next one.
 func number(numbers map[string]uint32, texts *[]string, text string) uint32 {
 	n, known := numbers[text]
 	if !known {
@@ -150,7 +156,7 @@ func number(numbers map[string]uint32, texts *[]string, text string) uint32 {
 	return n
 }
 
-// byFirstPart is d with each key cut to its first part.
+// byFirstPart returns a copy of d in which each key is reduced to its first part.
 func (d *dataset) byFirstPart(name string) *dataset {
 	var pairs []pair
 	for _, t := range d.tuples {

@@ -10,11 +10,11 @@ import (
 	"github.com/costar-db/costar/bench/internal/rig"
 )
 
-// drain reports the ingest package's benchmark, which runs costar and a bare
-// consumer over the same stream.
+// drain runs BenchmarkDrain and reports its result. That benchmark compares costar with a
+// consumer that reads the same stream and discards the messages.
 func (b *bench) drain(ctx context.Context) error {
 	log.Print("draining messages")
-	output, err := rig.Go(ctx, "test", "-run=^$", "-bench=^BenchmarkDrain$", "-benchtime=1x", "-count="+strconv.Itoa(b.repeats), "./ingest")
+	output, err := rig.Go(ctx, "test", "-run=^$", "-bench=^BenchmarkDrain$", "-benchtime=1x", "-count="+strconv.Itoa(b.repeats), "./internal/store/consumer")
 	if err != nil {
 		return err
 	}

@@ -51,11 +51,10 @@ func (b *bench) measureDuckDB(ctx context.Context, j job) (*measurement, error) 
 	return m, err
 }
 
-// loadDuckDB makes the tables r1, r2, … in the form in which DuckDB joined
-// them fastest, in about half the time of plain text columns. Values are an
-// ENUM in byte order, so the join works on small integers. Rows are sorted by
-// member, which keeps duplicates close. Row groups are small, since a thread
-// takes a whole one at a time.
+// loadDuckDB makes the tables r1, r2, … in the form that DuckDB joins fastest, which
+// takes about half the time of plain text columns. Values are an ENUM in byte order,
+// so the join works on small integers. Rows are sorted by member, which keeps duplicate
+// results close together. Row groups are small, because each thread takes a whole group.
 func loadDuckDB(ctx context.Context, db *sql.DB, connector *duckdb.Connector, tables []*dataset) error {
 	if _, err := db.ExecContext(ctx, fmt.Sprintf(`SET threads = %d;
 		CREATE TABLE input (relation INTEGER, x VARCHAR, y VARCHAR)`, runtime.GOMAXPROCS(0))); err != nil {

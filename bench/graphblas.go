@@ -25,8 +25,8 @@ static GrB_Info build(GrB_Matrix *m, GrB_Index height, GrB_Index width,
 	return GrB_Matrix_wait(*m, GrB_MATERIALIZE);
 }
 
-// multiply leaves the rows of the product unsorted, as costar does. By dot
-// products, right is taken as transposed.
+// multiply leaves the rows of the product unsorted, as costar does. If dot is set,
+// it uses dot products, and transposes right.
 static GrB_Info multiply(GrB_Matrix *product, GrB_Index n, GrB_Matrix left, GrB_Matrix right, bool dot) {
 	GrB_Descriptor how;
 	TRY(GrB_Descriptor_new(&how));
@@ -76,13 +76,13 @@ func graphBLASError(info C.GrB_Info) error {
 	return nil
 }
 
-// A productForm is a way to hold the right factor of A·Aᵀ and multiply by it.
+// A productForm is a way to store the right factor of A·Aᵀ and multiply by it.
 type productForm struct {
 	sparsity C.int
 	dot      bool
 }
 
-// measureGraphBLAS returns the best of the forms that suit the relation.
+// measureGraphBLAS measures each form that suits the relation, and returns the fastest.
 func (b *bench) measureGraphBLAS(ctx context.Context, d *dataset) (*measurement, error) {
 	if err := startGraphBLAS(); err != nil {
 		return nil, err

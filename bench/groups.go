@@ -17,8 +17,8 @@ import (
 	"github.com/costar-db/costar/enum"
 )
 
-// A groupsTrial has what the tables of the suite groups share.
-type groupsTrial struct {
+// A groupsRun is the state that the two tables of the suite groups share.
+type groupsRun struct {
 	*bench
 	folder, binary string
 }
@@ -26,12 +26,14 @@ type groupsTrial struct {
 // groups finds all groups of each relation, in memory and from a file. It takes
 // about 15 seconds a relation, and three minutes for one of 10 million tuples.
 func (b *bench) groups(ctx context.Context) (err error) {
-	t := groupsTrial{bench: b}
-	if t.folder, err = os.MkdirTemp("", "costar-bench-"); err != nil {
+	t := groupsRun{bench: b}
+	t.folder, err = os.MkdirTemp("", "costar-bench-")
+	if err != nil {
 		return err
 	}
 	defer os.RemoveAll(t.folder)
-	if t.binary, err = rig.Build(ctx, t.folder); err != nil {
+	t.binary, err = rig.Build(ctx, t.folder)
+	if err != nil {
 		return err
 	}
 	ids := table{title: "All groups as ids, with their names", peer: "Library"}
@@ -45,21 +47,22 @@ func (b *bench) groups(ctx context.Context) (err error) {
 		if err != nil {
 			return err
 		}
-		ids.matches = append(ids.matches, m)
-		if m, err = t.fromFile(ctx, list); err != nil {
+		ids.comparisons = append(ids.comparisons, m)
+		m, err = t.fromFile(ctx, list)
+		if err != nil {
 			return err
 		}
-		files.matches = append(files.matches, m)
+		files.comparisons = append(files.comparisons, m)
 	}
 	b.print(ids)
 	b.print(files)
 	return nil
 }
 
-// againstLibraries plays costar against the fastest method, which it adds to the match's name.
-func (t groupsTrial) againstLibraries(ctx context.Context, name string, costar contestant, measure func(method string) (*measurement, error)) (match, error) {
+// againstLibraries compares costar with the fastest library, and adds that to the name.
+func (t groupsRun) againstLibraries(ctx context.Context, name string, costar contestant, measure func(method string) (*measurement, error)) (comparison, error) {
 	var method string
-	m, err := t.play(ctx, name, costar, func() (m *measurement, err error) {
+	m, err := t.compare(ctx, name, costar, func() (m *measurement, err error) {
 		m, method, err = fastestLibrary(measure)
 		return m, err
 	})
@@ -70,7 +73,7 @@ func (t groupsTrial) againstLibraries(ctx context.Context, name string, costar c
 }
 
 // asIDs gives the libraries their graph beforehand, and times only their search.
-func (t groupsTrial) asIDs(ctx context.Context, list edgeList) (match, error) {
+func (t groupsRun) asIDs(ctx context.Context, list edgeList) (comparison, error) {
 	return t.againstLibraries(ctx, list.name, costarGroups(newStore(list.dataset), list.name), func(method string) (m *measurement, err error) {
 		lib, err := list.start(ctx, method)
 		if err != nil {
@@ -103,7 +106,8 @@ func costarGroups(store *dynamic.Store, relation string) contestant {
 		for members := range groups.IDs() {
 			o.Rows += uint64(len(members))
 		}
-		if o.Total = time.Since(start); check {
+		o.Total = time.Since(start)
+		if check {
 			rows := newGroupDigest()
 			for members := range groups.All() {
 				rows.add(members[0], members)
@@ -114,30 +118,31 @@ func costarGroups(store *dynamic.Store, relation string) contestant {
 	}}
 }
 
-// fromFile has costar write all rows. The peer is spared that, and the passing of
-// edges from DuckDB to Python: its time is DuckDB's to read the file and number
-// the values, and then that of a Python process which finds the labels.
-func (t groupsTrial) fromFile(ctx context.Context, list edgeList) (match, error) {
+// fromFile times costar from reading the file to writing all rows. The peer's time is that
+// of DuckDB reading the file and numbering the values, plus that of a Python process
+// finding the components. It excludes passing the edges on and writing the rows.
+func (t groupsRun) fromFile(ctx context.Context, list edgeList) (comparison, error) {
 	path, rows := list.file, list.rows
 	if path == "" {
 		path, rows = filepath.Join(t.folder, "tuples.csv"), len(list.tuples)
 		if err := writeCSV(list.dataset, path); err != nil {
-			return match{}, err
+			return comparison{}, err
 		}
 	}
 	costar := contestant{run: func(ctx context.Context, _ bool) (rig.Outcome, error) {
-		var complaint strings.Builder
+		var stderr strings.Builder
 		process, out := rig.Command(ctx, t.binary, "groups", "--file", path, "--header", "--raw"), rig.NewSink(true)
-		process.Stdout, process.Stderr = out, &complaint
+		process.Stdout, process.Stderr = out, &stderr
 		if err := process.Run(); err != nil {
-			return rig.Outcome{}, fmt.Errorf("%w: %s", err, &complaint)
+			return rig.Outcome{}, fmt.Errorf("%w: %s", err, &stderr)
 		}
 		return out.Outcome(out.Lines()), nil
 	}}
 	var load *measurement
 	m, err := t.againstLibraries(ctx, list.name, costar, func(method string) (_ *measurement, err error) {
 		if load == nil {
-			if load, err = t.measure(ctx, duckDBNumbering(path, rows)); err != nil {
+			load, err = t.measure(ctx, duckDBNumbering(path, rows))
+			if err != nil {
 				return nil, err
 			}
 		}
@@ -149,7 +154,7 @@ func (t groupsTrial) fromFile(ctx context.Context, list edgeList) (match, error)
 	})
 	for _, side := range []*measurement{m.costar, m.peer} {
 		if side != nil {
-			side.peak = unknownPeak // The work was that of other processes.
+			side.peak = unknownPeak // Other processes did the work.
 		}
 	}
 	return m, err
@@ -161,7 +166,7 @@ func writeCSV(d *dataset, path string) error {
 		return err
 	}
 	lines := csv.NewWriter(file)
-	_ = lines.Write([]string{"x", "y"}) // Error tells.
+	_ = lines.Write([]string{"x", "y"}) // lines.Error reports any failure.
 	for _, t := range d.tuples {
 		x, y := d.text(t)
 		_ = lines.Write([]string{x, y})
@@ -170,6 +175,7 @@ func writeCSV(d *dataset, path string) error {
 	return errors.Join(lines.Error(), file.Close())
 }
 
+// duckDBNumbering has DuckDB read a file and turn it into edges between numbered values.
 func duckDBNumbering(path string, rows int) contestant {
 	return contestant{peer: true, run: func(ctx context.Context, _ bool) (o rig.Outcome, err error) {
 		start := time.Now()
@@ -184,13 +190,15 @@ func duckDBNumbering(path string, rows int) contestant {
 			CREATE TABLE keys AS SELECT DISTINCT y FROM r;
 			CREATE TABLE edges AS SELECT members.rowid AS member, keys.rowid AS key FROM r JOIN members USING (x) JOIN keys USING (y);
 			SELECT count(*) FROM edges`, runtime.GOMAXPROCS(0), path)).Scan(&o.Rows)
-		if o.Total = time.Since(start); err == nil && o.Rows != uint64(rows) {
+		o.Total = time.Since(start)
+		if err == nil && o.Rows != uint64(rows) {
 			err = fmt.Errorf("DuckDB has %d edges, want %d", o.Rows, rows)
 		}
 		return o, err
 	}}
 }
 
+// wholeLibrary times a Python process from its start to its exit.
 func wholeLibrary(list edgeList, method string) contestant {
 	var answer rig.Outcome
 	return contestant{peer: true, run: func(ctx context.Context, check bool) (rig.Outcome, error) {

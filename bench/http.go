@@ -27,31 +27,31 @@ func (b *bench) http(ctx context.Context) error {
 
 	t := table{title: "All rows as CSV, over HTTP to another process", peer: duckDB}
 	for i, d := range b.datasets {
-		m, err := b.playOverHTTP(ctx, binary, filepath.Join(dir, strconv.Itoa(i)), d)
+		m, err := b.compareOverHTTP(ctx, binary, filepath.Join(dir, strconv.Itoa(i)), d)
 		if err != nil {
 			return err
 		}
-		t.matches = append(t.matches, m)
+		t.comparisons = append(t.comparisons, m)
 	}
 	b.print(t)
 	return nil
 }
 
-// playOverHTTP starts a daemon for each relation, lest one's garbage hide the
-// next one's peak of memory.
-func (b *bench) playOverHTTP(ctx context.Context, binary, dataDir string, d *dataset) (match, error) {
+// compareOverHTTP starts a daemon for each relation, so that the garbage of one
+// relation does not hide the peak memory of the next.
+func (b *bench) compareOverHTTP(ctx context.Context, binary, dataDir string, d *dataset) (comparison, error) {
 	daemon, err := rig.StartDaemon(ctx, binary, dataDir)
 	if err != nil {
-		return match{}, err
+		return comparison{}, err
 	}
 	defer daemon.Kill()
 	if err := load(ctx, daemon, d); err != nil {
-		return match{}, err
+		return comparison{}, err
 	}
 	query := func(ctx context.Context, check bool) (rig.Outcome, error) {
 		return daemon.Query(ctx, "relation=r", check)
 	}
-	return b.play(ctx, d.name, contestant{run: query, pid: daemon.PID()}, func() (*measurement, error) {
+	return b.compare(ctx, d.name, contestant{run: query, pid: daemon.PID()}, func() (*measurement, error) {
 		return b.measureDuckDB(ctx, pairsOf(d))
 	})
 }

@@ -22,7 +22,7 @@ import (
 	"time"
 )
 
-// A suite prints its tables.
+// A suite is one group of benchmarks. It prints its own tables.
 type suite struct {
 	name string
 	run  func(*bench, context.Context) error
@@ -52,7 +52,7 @@ type config struct {
 	profile           string
 }
 
-// A selection is a flag's list of names. An empty one selects everything.
+// A selection is the list of names given to a flag. An empty one selects everything.
 type selection []string
 
 func (s selection) has(name string) bool { return len(s) == 0 || slices.Contains(s, name) }
@@ -84,9 +84,9 @@ type bench struct {
 	out      io.Writer
 	datasets []*dataset
 	profiler profiler
-	// duckDBResults spares DuckDB a query that two suites have in common.
+	// duckDBResults caches the results of queries that several suites have in common.
 	duckDBResults map[string]*measurement
-	// duckDBPiped is true if DuckDB could not have the null device.
+	// duckDBPiped is true if DuckDB could not lock the null device, and wrote to a pipe.
 	duckDBPiped bool
 }
 
@@ -95,9 +95,9 @@ func main() {
 	flag.StringVar(&c.data, "data", os.Getenv("COSTAR_TESTDATA"), "`folder` of real relations: CSV files, plain or gzipped, with a header, the member and then the key's parts")
 	flag.Func("suites", "comma-separated `names` from "+strings.Join(suiteNames(), ", ")+" (default all)", c.suites.set)
 	flag.Func("relations", "comma-separated `names` of generated or real relations (default all)", c.relations.set)
-	flag.IntVar(&c.repeats, "repeats", 3, "least number of timed runs of each case")
+	flag.IntVar(&c.repeats, "repeats", 3, "minimum number of timed runs of each case")
 	flag.DurationVar(&c.slow, "slow", 3*time.Second, "a peer's case that takes longer than this is run only once")
-	flag.Float64Var(&c.size, "size", 1, "factor on the size of generated relations")
+	flag.Float64Var(&c.size, "size", 1, "scale factor for the size of generated relations")
 	flag.BoolVar(&c.noPeers, "no-peers", false, "run costar alone")
 	flag.StringVar(&c.profile, "cpuprofile", "", "write a CPU profile of costar's timed runs in this process to `file`")
 	flag.Parse()

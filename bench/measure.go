@@ -21,14 +21,14 @@ type contestant struct {
 // A measurement has the medians of several runs.
 type measurement struct {
 	rig.Outcome
-	// peak is the most resident memory above that of the loaded data.
+	// peak is the peak resident memory, minus what the loaded data takes.
 	peak int64
-	// once is true if the checked run was too slow to be followed by others.
+	// once is true if the run that checked the answer was too slow to be repeated.
 	once bool
 }
 
 // measure checks a contestant's answer in one run, which also warms it up, and
-// then times it. Quick jobs are repeated more often than was asked for.
+// then times it. Quick jobs are repeated more often than -repeats asks for.
 func (b *bench) measure(ctx context.Context, c contestant) (*measurement, error) {
 	const enoughTime, enoughRuns = 300 * time.Millisecond, 100
 
@@ -53,7 +53,8 @@ func (b *bench) measure(ctx context.Context, c contestant) (*measurement, error)
 			}
 			firstRows, totals = append(firstRows, o.FirstRow), append(totals, o.Total)
 		}
-		if m.Total = rig.Median(totals); rig.Median(firstRows) > 0 {
+		m.Total = rig.Median(totals)
+		if rig.Median(firstRows) > 0 {
 			m.FirstRow = rig.Median(firstRows)
 		}
 		return ctx.Err()
@@ -71,25 +72,27 @@ func (b *bench) measure(ctx context.Context, c contestant) (*measurement, error)
 	return m, err
 }
 
-// A match is costar and a peer on one job.
-type match struct {
+// A comparison holds the measurements of costar and a peer for one job.
+type comparison struct {
 	name   string
 	costar *measurement
 	peer   *measurement // nil if peers are left out
 }
 
-// play measures both sides, and fails if their answers differ.
-func (b *bench) play(ctx context.Context, name string, costar contestant, measurePeer func() (*measurement, error)) (match, error) {
+// compare measures both sides, and fails if their answers differ.
+func (b *bench) compare(ctx context.Context, name string, costar contestant, measurePeer func() (*measurement, error)) (comparison, error) {
 	log.Print(name)
-	m := match{name: name}
+	m := comparison{name: name}
 	var err error
-	if m.costar, err = b.measure(ctx, costar); err != nil {
+	m.costar, err = b.measure(ctx, costar)
+	if err != nil {
 		return m, fmt.Errorf("%s: costar: %w", name, err)
 	}
 	if b.noPeers {
 		return m, nil
 	}
-	if m.peer, err = measurePeer(); err != nil {
+	m.peer, err = measurePeer()
+	if err != nil {
 		return m, fmt.Errorf("%s: peer: %w", name, err)
 	}
 	if m.costar.Rows != m.peer.Rows || m.costar.Digest != m.peer.Digest {
@@ -99,4 +102,4 @@ func (b *bench) play(ctx context.Context, name string, costar contestant, measur
 	return m, nil
 }
 
-func (m match) ratio() float64 { return m.peer.Total.Seconds() / m.costar.Total.Seconds() }
+func (m comparison) ratio() float64 { return m.peer.Total.Seconds() / m.costar.Total.Seconds() }

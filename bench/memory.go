@@ -13,14 +13,14 @@ import (
 	"github.com/costar-db/costar/bench/internal/rig"
 )
 
-// A memoryWatch follows a process's resident memory, which unlike Go's own
-// figures also covers the peers' C allocators.
+// A memoryWatch tracks a process's resident memory. Unlike Go's own statistics,
+// that also covers the peers' C allocators.
 type memoryWatch struct {
 	pid   int
 	start int64
 }
 
-// watchMemory starts from what the process holds now. A pid of 0 is this one.
+// watchMemory starts from what the process holds now. A pid of 0 means this process.
 func watchMemory(pid int) (w memoryWatch, err error) {
 	// Freed memory that stayed resident would hide a later peak.
 	debug.FreeOSMemory()
@@ -35,7 +35,7 @@ func watchMemory(pid int) (w memoryWatch, err error) {
 	return w, err
 }
 
-// peak returns the most bytes held above the start.
+// peak returns the peak resident bytes, minus those at the start.
 func (w memoryWatch) peak() (int64, error) {
 	peak, err := rig.Memory(w.pid, "VmHWM")
 	return max(0, peak-w.start), err
@@ -44,7 +44,7 @@ func (w memoryWatch) peak() (int64, error) {
 // liveHeap returns the bytes that Go's heap holds after a collection.
 func liveHeap() int64 {
 	runtime.GC()
-	runtime.GC() // Pools take two to empty.
+	runtime.GC() // Emptying a sync.Pool takes two collections.
 	var stats runtime.MemStats
 	runtime.ReadMemStats(&stats)
 	return int64(stats.HeapAlloc)

@@ -36,10 +36,12 @@ func (b *bench) oneGroup(ctx context.Context) error {
 	for _, tuples := range []int{b.scaled(100_000), b.scaled(10_000_000)} {
 		h := households(tuples / 2 / householdSize * householdSize)
 		var times [2]time.Duration
-		if times[0], err = b.oneGroupByCall(ctx, h); err != nil {
+		times[0], err = b.oneGroupByCall(ctx, h)
+		if err != nil {
 			return err
 		}
-		if times[1], err = b.oneGroupByRequest(ctx, h, binary, filepath.Join(dir, strconv.Itoa(tuples))); err != nil {
+		times[1], err = b.oneGroupByRequest(ctx, h, binary, filepath.Join(dir, strconv.Itoa(tuples)))
+		if err != nil {
 			return err
 		}
 		line := []string{rig.Count(uint64(tuples))}
@@ -95,8 +97,8 @@ func (b *bench) oneGroupByRequest(ctx context.Context, h households, binary, dat
 	}
 	load := rig.Command(ctx, binary, "load", "r", "-", "--no-header", "--server", daemon.URL)
 	load.Stdin = &text
-	if complaint, err := load.CombinedOutput(); err != nil {
-		return 0, fmt.Errorf("%w: %s", err, complaint)
+	if stderr, err := load.CombinedOutput(); err != nil {
+		return 0, fmt.Errorf("%w: %s", err, stderr)
 	}
 	return b.askHouseholds(ctx, h, 1000, func(member string) (int, error) {
 		var rows bytes.Buffer
@@ -105,11 +107,12 @@ func (b *bench) oneGroupByRequest(ctx context.Context, h households, binary, dat
 	})
 }
 
-// askHouseholds returns the time of one question, from runs of so many.
-func (b *bench) askHouseholds(ctx context.Context, h households, asked int, groupSize func(member string) (int, error)) (time.Duration, error) {
+// askHouseholds returns the average time to find one group. queries is the number of
+// random members that each run asks for.
+func (b *bench) askHouseholds(ctx context.Context, h households, queries int, groupSize func(member string) (int, error)) (time.Duration, error) {
 	random := rand.New(rand.NewPCG(2, 0))
 	m, err := b.measure(ctx, contestant{run: func(context.Context, bool) (rig.Outcome, error) {
-		names := make([]string, asked)
+		names := make([]string, queries)
 		for i := range names {
 			names[i] = account(random.IntN(int(h)))
 		}
@@ -124,17 +127,18 @@ func (b *bench) askHouseholds(ctx context.Context, h households, asked int, grou
 	if err != nil {
 		return 0, err
 	}
-	return m.Total / time.Duration(asked), nil
+	return m.Total / time.Duration(queries), nil
 }
 
 const householdSize = 4
 
 func account(n int) string { return fmt.Sprintf("acct-%012x", uint64(n)*0x9e3779b97f4b&(1<<48-1)) }
 
-// households is a number of members, each with a key of its own and one of its household's.
+// households is a generated relation, given by its number of members. Each member has one
+// key of its own, and one that it shares with its household.
 type households int
 
-// tuples yields them in batches, in random order.
+// tuples yields the tuples in batches, in random order.
 func (h households) tuples(yield func(xs, ys []string) bool) {
 	for batch := range slices.Chunk(rand.New(rand.NewPCG(1, 0)).Perm(2*int(h)), 4096) {
 		xs, ys := make([]string, len(batch)), make([]string, len(batch))

@@ -9,8 +9,8 @@ import (
 	"github.com/google/pprof/profile"
 )
 
-// A profiler gathers one CPU profile from many stretches of time, so that
-// loading, checking and the peers stay out of it. Without a path it is idle.
+// A profiler merges the CPU profiles of the timed runs into one, so that loading,
+// checking and the peers are left out. Without a path it does nothing.
 type profiler struct {
 	path  string
 	parts []*profile.Profile

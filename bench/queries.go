@@ -31,7 +31,7 @@ func sharedOf(d *dataset) job {
 func topTenOf(d *dataset) job {
 	q := selfJoin(d.name)
 	q.Top = 10
-	// An aggregate that keeps ten a group spares DuckDB a window's sort.
+	// An aggregate that keeps ten rows for each group saves DuckDB the sort of a window function.
 	return job{d.name + " `top=10`", []*dataset{d}, q, `
 		SELECT x1, unnest(max_by(x2, shared * 4294967296 - enum_code(x2), 10)) AS x2
 		FROM (SELECT a.x AS x1, b.x AS x2, count(*) AS shared FROM r1 a JOIN r1 b ON a.y = b.y AND a.x <> b.x GROUP BY ALL)

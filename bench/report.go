@@ -18,11 +18,11 @@ const unknownPeak = -1
 // A table compares costar with one peer.
 type table struct {
 	title, peer string
-	// subject heads the first column, if that is not a relation's name.
+	// subject is the header of the first column. The default is "Relation".
 	subject string
 	// updates is true if the work is updates, which have no first row.
-	updates bool
-	matches []match
+	updates     bool
+	comparisons []comparison
 }
 
 func (b *bench) printSetting() {
@@ -45,7 +45,7 @@ func (b *bench) printSetting() {
 }
 
 func (b *bench) print(t table) {
-	if len(t.matches) == 0 {
+	if len(t.comparisons) == 0 {
 		fmt.Fprintf(b.out, "### %s\n\nNot run: it needs real relations that were not given.\n\n", t.title)
 		return
 	}
@@ -54,7 +54,7 @@ func (b *bench) print(t table) {
 		"First row, costar", "First row, " + t.peer, "Peak memory, costar", "Peak memory, " + t.peer,
 	}}
 	var ratios []float64
-	for _, m := range t.matches {
+	for _, m := range t.comparisons {
 		ratio := rig.Absent
 		if m.peer != nil {
 			ratios, ratio = append(ratios, m.ratio()), rig.Times(m.ratio())
@@ -75,7 +75,7 @@ func (b *bench) print(t table) {
 	if len(ratios) > 0 {
 		notes = append(notes, fmt.Sprintf("Geometric mean **%s**, lowest **%s**.", rig.Times(rig.GeometricMean(ratios)), rig.Times(slices.Min(ratios))))
 	}
-	if slices.ContainsFunc(t.matches, func(m match) bool { return m.peer != nil && m.peer.once }) {
+	if slices.ContainsFunc(t.comparisons, func(m comparison) bool { return m.peer != nil && m.peer.once }) {
 		notes = append(notes, fmt.Sprintf("† Took over %v, so its only run was the one that also checked the answer.", b.slow))
 	}
 	if t.peer == duckDB && b.duckDBPiped {

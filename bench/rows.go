@@ -6,7 +6,7 @@ import (
 	"github.com/costar-db/costar/enum"
 )
 
-// A job is one answer, as costar and as SQL ask for it. The SQL calls the
+// A job is one question, written both as a costar query and as SQL. The SQL calls the
 // tables r1, r2, and so on.
 type job struct {
 	name   string
@@ -19,16 +19,16 @@ func pairsOf(d *dataset) job {
 	return job{d.name, []*dataset{d}, selfJoin(d.name), `SELECT DISTINCT a.x AS x1, b.x AS x2 FROM r1 a JOIN r1 b USING (y)`}
 }
 
-// againstDuckDB plays each job, in this process.
+// againstDuckDB compares costar with DuckDB on each job. Both run in this process.
 func (b *bench) againstDuckDB(ctx context.Context, t table, jobs []job) error {
 	for _, j := range jobs {
-		m, err := b.play(ctx, j.name, costarCSV(newStore(j.tables...), j.query), func() (*measurement, error) {
+		m, err := b.compare(ctx, j.name, costarCSV(newStore(j.tables...), j.query), func() (*measurement, error) {
 			return b.measureDuckDB(ctx, j)
 		})
 		if err != nil {
 			return err
 		}
-		t.matches = append(t.matches, m)
+		t.comparisons = append(t.comparisons, m)
 	}
 	b.print(t)
 	return nil
@@ -45,13 +45,13 @@ func (b *bench) csv(ctx context.Context) error {
 func (b *bench) ids(ctx context.Context) error {
 	t := table{title: "All rows as ids", peer: "GraphBLAS"}
 	for _, d := range b.datasets {
-		m, err := b.play(ctx, d.name, costarIDs(newStore(d), d.name), func() (*measurement, error) {
+		m, err := b.compare(ctx, d.name, costarIDs(newStore(d), d.name), func() (*measurement, error) {
 			return b.measureGraphBLAS(ctx, d)
 		})
 		if err != nil {
 			return err
 		}
-		t.matches = append(t.matches, m)
+		t.comparisons = append(t.comparisons, m)
 	}
 	b.print(t)
 	return nil

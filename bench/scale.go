@@ -14,17 +14,17 @@ import (
 	"github.com/costar-db/costar/internal/testkit/generate"
 )
 
-// A footprint is what a relation of one size costs. Times are in nanoseconds.
+// A footprint is the memory and time that one relation takes. Times are in nanoseconds.
 type footprint struct {
 	name   string
 	tuples int
-	row    float64 // as CSV
+	row    float64 // the time to write one row as CSV
 	// quiet is without snapshots, and busy with one every 10 ms.
-	quiet, busy upkeep
+	quiet, busy updateCost
 }
 
-// An upkeep is the heap's bytes, and the time of an update alone and in a batch.
-type upkeep struct{ bytes, alone, batched float64 }
+// An updateCost holds the size of the heap, and the time of an update alone and in a batch.
+type updateCost struct{ bytes, alone, batched float64 }
 
 // scale measures costar alone, on large relations.
 func (b *bench) scale(ctx context.Context) error {
@@ -43,11 +43,11 @@ func (b *bench) scale(ctx context.Context) error {
 		return err
 	}
 
-	upkeepColumns := []string{"Relation", "Tuples", "Heap bytes a tuple", "An update alone", "One of a batch"}
-	quiet := [][]string{slices.Concat(upkeepColumns, []string{"A row as CSV"})}
-	busy := [][]string{slices.Concat(upkeepColumns, []string{"Speed kept, alone", "Speed kept, in batches"})}
+	costColumns := []string{"Relation", "Tuples", "Heap bytes a tuple", "An update alone", "One of a batch"}
+	quiet := [][]string{slices.Concat(costColumns, []string{"A row as CSV"})}
+	busy := [][]string{slices.Concat(costColumns, []string{"Speed kept, alone", "Speed kept, in batches"})}
 	for _, f := range []footprint{small, large, skewed} {
-		line := func(u upkeep, more ...string) []string {
+		line := func(u updateCost, more ...string) []string {
 			return append([]string{
 				f.name, rig.Count(uint64(f.tuples)), rig.ThreeDigits(u.bytes / float64(f.tuples)), rig.Nanoseconds(u.alone), rig.Nanoseconds(u.batched),
 			}, more...)
@@ -66,7 +66,7 @@ func (b *bench) scale(ctx context.Context) error {
 func (b *bench) measureFootprint(ctx context.Context, name string, shape generate.Shape, listRows bool) (footprint, error) {
 	log.Printf("%s tuples", rig.Count(uint64(shape.Tuples())))
 	d := generated("r", shape)
-	// Each pass deletes a random tenth at most, and puts it back.
+	// Each pass deletes up to a tenth of the tuples at random, and inserts them again.
 	churn := d.asEvents(shuffled(d.tuples)[:min(len(d.tuples)/10, 200_000)])
 	f, store := footprint{name: name, tuples: len(d.tuples)}, newStore(d)
 
@@ -92,16 +92,16 @@ func (b *bench) measureFootprint(ctx context.Context, name string, shape generat
 		}})
 	}
 	// Batches are quick, so a run needs several passes to span garbage collections.
-	measureUpkeep := func() upkeep {
-		return upkeep{alone: perUpdate(1, 1), batched: perUpdate(ingestBatch, 4), bytes: float64(liveHeap())}
+	measureUpdateCost := func() updateCost {
+		return updateCost{alone: perUpdate(1, 1), batched: perUpdate(ingestBatch, 4), bytes: float64(liveHeap())}
 	}
 
 	if listRows {
 		f.row = perItem(costarCSV(store, selfJoin("r")))
 	}
-	f.quiet = measureUpkeep()
+	f.quiet = measureUpdateCost()
 	stop := keepSnapshotting(store)
-	f.busy = measureUpkeep()
+	f.busy = measureUpdateCost()
 	stop()
 
 	store.Update(store.Seq()+1, (*dynamic.Tx).Clear)

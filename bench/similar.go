@@ -9,7 +9,7 @@ func (b *bench) similar(ctx context.Context) error {
 	for _, d := range b.datasets {
 		q := selfJoin(d.name)
 		q.Combinations, q.MinJaccard = true, 0.8
-		// DuckDB too drops members of unlike sizes before it counts their keys.
+		// Like costar, this query drops pairs of very different sizes before it counts their keys.
 		jobs = append(jobs, job{d.name, []*dataset{d}, q, `
 			WITH s AS MATERIALIZED (FROM r1 JOIN (SELECT x, count(*)::INTEGER AS n FROM r1 GROUP BY x) USING (x))
 			SELECT a.x AS x1, b.x AS x2 FROM s a JOIN s b USING (y)

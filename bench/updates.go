@@ -13,7 +13,7 @@ import (
 	"github.com/costar-db/costar/internal/testkit/generate"
 )
 
-// An updatable is a relation that says how many tuples each call changed.
+// An updatable is a relation whose methods return the number of tuples that they changed.
 type updatable interface {
 	insert([]pair) int
 	delete([]pair) int
@@ -33,13 +33,13 @@ func (b *bench) updates(ctx context.Context) error {
 			}
 		}
 		costar := contestant{run: fillAndEmpty(func() updatable { return stored{dynamic.New(), d.name, ingestBatch} })}
-		m, err := b.play(ctx, d.name, costar, func() (*measurement, error) {
+		m, err := b.compare(ctx, d.name, costar, func() (*measurement, error) {
 			return b.measure(ctx, contestant{peer: true, run: fillAndEmpty(func() updatable { return mapOfSets{sets{}, sets{}} })})
 		})
 		if err != nil {
 			return err
 		}
-		t.matches = append(t.matches, m)
+		t.comparisons = append(t.comparisons, m)
 	}
 	b.print(t)
 	return nil
@@ -67,7 +67,7 @@ func (d *dataset) asEvents(tuples generate.Relation) []pair {
 	return pairs
 }
 
-// ingestBatch is how many edits ingestion hands over together when it is busy.
+// ingestBatch is the number of edits that a busy daemon applies together.
 const ingestBatch = 256
 
 // stored is a relation in costar's store, which takes a batch of edits at a time.
@@ -129,7 +129,8 @@ func (s sets) add(name, value string) bool {
 func (s sets) remove(name, value string) bool {
 	set := s[name]
 	before := len(set)
-	if delete(set, value); len(set) == 0 {
+	delete(set, value)
+	if len(set) == 0 {
 		delete(s, name)
 	}
 	return len(set) < before

@@ -15,7 +15,7 @@ func (b *bench) ingestion(ctx context.Context) error {
 		name  string
 		slide func(*client.Writer) error
 	}{{"JSON", b.window.slideJSON}, {"Compact", b.window.slideCompact}} {
-		var without, with, told []float64
+		var without, with, caughtUp []float64
 		for range b.rounds {
 			plain, err := b.flood(ctx, form.slide)
 			if err != nil {
@@ -29,7 +29,7 @@ func (b *bench) ingestion(ctx context.Context) error {
 				}
 				with = append(with, fed.rate())
 				err = b.awaitFeed(ctx, fed.seq)
-				told = append(told, fed.rate())
+				caughtUp = append(caughtUp, fed.rate())
 				return err
 			}); err != nil {
 				return err
@@ -37,21 +37,21 @@ func (b *bench) ingestion(ctx context.Context) error {
 		}
 		base := rig.Median(without)
 		lines = append(lines, []string{
-			form.name, rig.Count(uint64(base)), rig.Count(uint64(rig.Median(with))), rig.Times(rig.Median(with) / base), rig.Times(rig.Median(told) / base),
+			form.name, rig.Count(uint64(base)), rig.Count(uint64(rig.Median(with))), rig.Times(rig.Median(with) / base), rig.Times(rig.Median(caughtUp) / base),
 		})
 	}
-	rig.Table(b.out, "Ingestion", lines, "Medians. The last column is the ratio if the time also counts that the feed takes to catch up.")
+	rig.Table(b.out, "Ingestion", lines, "Medians. The last column is the ratio when the time that the feed takes to catch up is included.")
 	return nil
 }
 
-// A flood is some events that are applied, the last at seq.
+// A flood is a burst of events that the daemon has applied. seq is that of the last one.
 type flood struct {
 	began  time.Time
 	events int
 	seq    uint64
 }
 
-// rate is the events a second, up to now.
+// rate returns the events per second, from the start of the burst until now.
 func (f flood) rate() float64 { return float64(f.events) / time.Since(f.began).Seconds() }
 
 func (b *bench) flood(ctx context.Context, slide func(*client.Writer) error) (flood, error) {

@@ -11,23 +11,23 @@ import (
 	"github.com/costar-db/costar/bench/internal/rig"
 )
 
-// beat is how often the producer sends the events that have come due.
-const beat = 5 * time.Millisecond
+// sendInterval is how often the producer sends the events that have come due.
+const sendInterval = 5 * time.Millisecond
 
-// A mark says when a reader had all lines up to a sequence.
+// A mark records when the reader had received all lines up to a sequence.
 type mark struct {
 	seq uint64
 	at  time.Time
 }
 
-// A sent message has the events of the schedule before end.
-type sent struct {
+// A sentMessage records one message. end is the number of events in it and in all earlier ones.
+type sentMessage struct {
 	seq uint64
 	end int
 }
 
-// latency times each event from the moment that a fixed schedule gives it, so a
-// daemon that holds the producer up is charged for that, to the end of its step.
+// latency times each event from its time in a fixed schedule until the reader has the end
+// of its step. If the daemon delays the producer, that counts as latency too.
 func (b *bench) latency(ctx context.Context) error {
 	return b.withFeed(ctx, func() error {
 		reading, stop := context.WithCancel(ctx)
@@ -44,10 +44,11 @@ func (b *bench) latency(ctx context.Context) error {
 			return err
 		}
 		last <- messages[len(messages)-1].seq
-		if _, err := b.client.Apply(ctx, relation, b.window.slide(2)...); err != nil { // It wakes a reader that is there already.
+		if _, err := b.client.Apply(ctx, relation, b.window.slide(2)...); err != nil { // This wakes a reader that has already caught up.
 			return err
 		}
-		if reader.Wait(); errRead != nil {
+		reader.Wait()
+		if errRead != nil {
 			return errRead
 		}
 		steps := len(marks)
@@ -70,11 +71,11 @@ func (b *bench) latency(ctx context.Context) error {
 	})
 }
 
-func (b *bench) produce(ctx context.Context, began time.Time) (messages []sent, _ error) {
-	const mostInAMessage = 10_000
+func (b *bench) produce(ctx context.Context, began time.Time) (messages []sentMessage, _ error) {
+	const maxPerMessage = 10_000
 	for done, total := 0, int(b.steady.Seconds()*float64(b.rate)); done < total; {
-		time.Sleep(beat - time.Since(began)%beat)
-		due := min(int(time.Since(began).Seconds()*float64(b.rate))-done, mostInAMessage) &^ 1
+		time.Sleep(sendInterval - time.Since(began)%sendInterval)
+		due := min(int(time.Since(began).Seconds()*float64(b.rate))-done, maxPerMessage) &^ 1
 		if due == 0 {
 			continue
 		}
@@ -83,7 +84,7 @@ func (b *bench) produce(ctx context.Context, began time.Time) (messages []sent, 
 			return nil, err
 		}
 		done += due
-		messages = append(messages, sent{ack.Seq, done})
+		messages = append(messages, sentMessage{ack.Seq, done})
 	}
 	return messages, nil
 }

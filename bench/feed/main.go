@@ -45,7 +45,8 @@ func main() {
 	flag.Parse()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	err := run(ctx, c, os.Stdout)
-	if stop(); err != nil {
+	stop()
+	if err != nil {
 		log.Fatal(err)
 	}
 }
@@ -66,7 +67,8 @@ func run(ctx context.Context, c config, out io.Writer) error {
 	}
 	defer os.RemoveAll(scratch)
 	if c.binary == "" {
-		if c.binary, err = rig.Build(ctx, scratch); err != nil {
+		c.binary, err = rig.Build(ctx, scratch)
+		if err != nil {
 			return err
 		}
 	}
@@ -76,7 +78,8 @@ func run(ctx context.Context, c config, out io.Writer) error {
 	}
 	defer d.Kill()
 	b := &bench{config: c, out: out, window: window{size: c.tuples}}
-	if b.client, err = client.New(client.Config{URL: d.URL}); err != nil {
+	b.client, err = client.New(client.Config{URL: d.URL})
+	if err != nil {
 		return err
 	}
 	defer b.client.Close()
@@ -95,7 +98,7 @@ func run(ctx context.Context, c config, out io.Writer) error {
 	return nil
 }
 
-// withFeed runs work while there is a feed of later changes, as a service that reviews links would have.
+// withFeed runs work while a feed records the changes, without the initial rows.
 func (b *bench) withFeed(ctx context.Context, work func() error) error {
 	req := client.From(relation)
 	req.Combinations, req.MaxDegree, req.With, req.SkipInitial = true, 50, []enum.Evidence{enum.Keys}, true

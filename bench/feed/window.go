@@ -11,16 +11,16 @@ import (
 // all over the relation, and each makes or breaks about one pair.
 type window struct{ size, first int }
 
-// lot is how many tuples go to a writer at once.
-const lot = 1 << 14
+// batchSize is the number of tuples that are given to a writer at once.
+const batchSize = 1 << 14
 
 func (w *window) tuple(i int) (member, key string) {
 	return rig.Numbered("u", rig.Scramble(2*i)%uint64(w.size/3)), rig.Numbered("d", rig.Scramble(2*i+1)%uint64(w.size))
 }
 
 func (w *window) fill(to *client.Writer) error {
-	for i := 0; i < w.size; i += lot {
-		if err := w.write(to, api.OpInsert, i, min(lot, w.size-i)); err != nil {
+	for i := 0; i < w.size; i += batchSize {
+		if err := w.write(to, api.OpInsert, i, min(batchSize, w.size-i)); err != nil {
 			return err
 		}
 	}
@@ -39,9 +39,9 @@ func (w *window) slide(n int) []api.Event {
 	return events
 }
 
-// slideJSON writes two lots of events.
+// slideJSON writes one batch of inserts and one of deletes.
 func (w *window) slideJSON(to *client.Writer) error {
-	for _, e := range w.slide(2 * lot) {
+	for _, e := range w.slide(2 * batchSize) {
 		if err := to.Write(e); err != nil {
 			return err
 		}
@@ -51,11 +51,11 @@ func (w *window) slideJSON(to *client.Writer) error {
 
 // slideCompact is slideJSON in the form that costar load sends.
 func (w *window) slideCompact(to *client.Writer) error {
-	if err := w.write(to, api.OpInsert, w.first+w.size, lot); err != nil {
+	if err := w.write(to, api.OpInsert, w.first+w.size, batchSize); err != nil {
 		return err
 	}
-	w.first += lot
-	return w.write(to, api.OpDelete, w.first-lot, lot)
+	w.first += batchSize
+	return w.write(to, api.OpDelete, w.first-batchSize, batchSize)
 }
 
 func (w *window) write(to *client.Writer, op api.Op, first, n int) error {

@@ -14,14 +14,15 @@ import (
 	"github.com/costar-db/costar/bench/internal/rig"
 )
 
-// A daemon has a data folder of its own, and calls its relation r.
+// A daemon is a costar process with its own data folder. Its relation is called r.
 type daemon struct {
 	*rig.Daemon
 	dir string
 }
 
 func (b *bench) startDaemon(ctx context.Context) (d daemon, err error) {
-	if d.dir, err = os.MkdirTemp(b.scratch, "data-"); err == nil {
+	d.dir, err = os.MkdirTemp(b.scratch, "data-")
+	if err == nil {
 		d.Daemon, err = rig.StartDaemon(ctx, b.binary, d.dir, "--pprof")
 	}
 	return d, err
@@ -34,12 +35,12 @@ func (d daemon) discard() {
 	os.RemoveAll(d.dir)
 }
 
-// fill runs `costar load` with f or one of its variants.
-func (b *bench) fill(ctx context.Context, d daemon, relation string, f *file, path string, flags ...string) (measurement, error) {
+// loadFile runs `costar load` with f or one of its variants.
+func (b *bench) loadFile(ctx context.Context, d daemon, relation string, f *file, path string, flags ...string) (measurement, error) {
 	return b.command(ctx, slices.Concat([]string{"load", relation, path, "--server", d.URL}, f.flags(), flags)...)(false)
 }
 
-func (d daemon) figures(ctx context.Context) (f figures, err error) {
+func (d daemon) statistics(ctx context.Context) (f statistics, err error) {
 	var answer bytes.Buffer
 	if _, err := d.Call(ctx, http.MethodGet, "/v1/relations/r", nil, &answer); err != nil {
 		return f, err
@@ -47,10 +48,11 @@ func (d daemon) figures(ctx context.Context) (f figures, err error) {
 	return f, json.Unmarshal(answer.Bytes(), &f)
 }
 
-// holds fails unless the daemon counts what want does.
-func (d daemon) holds(ctx context.Context, want figures) error {
-	got, err := d.figures(ctx)
-	if want.Text, want.Hub = 0, ""; err == nil && got != want {
+// checkStatistics returns an error unless the daemon's statistics agree with want.
+func (d daemon) checkStatistics(ctx context.Context, want statistics) error {
+	got, err := d.statistics(ctx)
+	want.Text, want.Hub = 0, ""
+	if err == nil && got != want {
 		return fmt.Errorf("the daemon holds %+v, want %+v", got, want)
 	}
 	return err

@@ -18,13 +18,14 @@ import (
 	"github.com/costar-db/costar/bench/internal/rig"
 )
 
-// DuckDB always runs in a child, a copy of this program. Linux counts a parent's
-// peak of memory towards that of each child it starts, so the parent stays small.
+// DuckDB always runs in a child process, which is this program with childVariable set.
+// Linux counts the peak memory of a parent towards each child that it starts, so the
+// parent has to stay small.
 const childVariable = "BENCH_DUCKDB_FOLDER"
 
-// An order is what the child is to do, and a result what came of it.
+// The parent sends the child a request as JSON, and the child replies with a result.
 type (
-	order struct {
+	request struct {
 		SQL         string
 		Rows, Check bool // Rows sends the answer to a sink, as CSV.
 	}
@@ -34,11 +35,11 @@ type (
 	}
 )
 
-// A duckDB is a child with a database in its memory.
+// A duckDB is a child process with an in-memory database.
 type duckDB struct {
-	process *exec.Cmd
-	orders  io.WriteCloser
-	results *json.Decoder
+	process  *exec.Cmd
+	requests io.WriteCloser
+	results  *json.Decoder
 }
 
 func (b *bench) startDuckDB(ctx context.Context) (*duckDB, error) {
@@ -48,23 +49,23 @@ func (b *bench) startDuckDB(ctx context.Context) (*duckDB, error) {
 	}
 	child := exec.CommandContext(ctx, self)
 	child.Env, child.Stderr = append(os.Environ(), childVariable+"="+filepath.Join(b.scratch, "spill")), os.Stderr
-	orders, err1 := child.StdinPipe()
+	requests, err1 := child.StdinPipe()
 	results, err2 := child.StdoutPipe()
 	if err := errors.Join(err1, err2); err != nil {
 		return nil, err
 	}
-	return &duckDB{child, orders, json.NewDecoder(results)}, child.Start()
+	return &duckDB{child, requests, json.NewDecoder(results)}, child.Start()
 }
 
-func (d *duckDB) exec(statements string) (rig.Outcome, error) { return d.do(order{SQL: statements}) }
+func (d *duckDB) exec(statements string) (rig.Outcome, error) { return d.do(request{SQL: statements}) }
 
 func (d *duckDB) query(query string, check bool) (rig.Outcome, error) {
-	return d.do(order{SQL: query, Rows: true, Check: check})
+	return d.do(request{SQL: query, Rows: true, Check: check})
 }
 
-func (d *duckDB) do(o order) (rig.Outcome, error) {
+func (d *duckDB) do(o request) (rig.Outcome, error) {
 	var r result
-	err := json.NewEncoder(d.orders).Encode(o)
+	err := json.NewEncoder(d.requests).Encode(o)
 	if err == nil {
 		err = d.results.Decode(&r)
 	}
@@ -77,14 +78,15 @@ func (d *duckDB) do(o order) (rig.Outcome, error) {
 	return r.Outcome, nil
 }
 
-// close ends the child, and returns its peak of memory.
+// close ends the child, and returns its peak memory.
 func (d *duckDB) close() int64 {
-	d.orders.Close()
-	_ = d.process.Wait() // A failure has shown in a result.
+	d.requests.Close()
+	_ = d.process.Wait() // Any failure was already reported in a result.
 	return peakOf(d.process)
 }
 
-// serveDuckDBIfAsked does not return in a child.
+// serveDuckDBIfAsked serves the parent and exits if this process is a child. Otherwise
+// it does nothing.
 func serveDuckDBIfAsked() {
 	spill := os.Getenv(childVariable)
 	if spill == "" {
@@ -98,15 +100,15 @@ func serveDuckDBIfAsked() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	for orders := json.NewDecoder(os.Stdin); ; {
-		var o order
-		if orders.Decode(&o) != nil || json.NewEncoder(os.Stdout).Encode(o.carryOut(db)) != nil {
+	for requests := json.NewDecoder(os.Stdin); ; {
+		var o request
+		if requests.Decode(&o) != nil || json.NewEncoder(os.Stdout).Encode(o.execute(db)) != nil {
 			os.Exit(0) // Closing the database would only add to its time.
 		}
 	}
 }
 
-func (o order) carryOut(db *sql.DB) (r result) {
+func (o request) execute(db *sql.DB) (r result) {
 	var rows uint64
 	var err error
 	out := rig.NewSink(o.Check)

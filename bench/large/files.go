@@ -21,10 +21,10 @@ import (
 )
 
 //go:embed sql
-var recipes embed.FS
+var generatorSQL embed.FS
 
-// leastRows gives every generated file some keys that are shared.
-const leastRows = 10_000
+// minRows is the smallest size at which every generated file has some shared keys.
+const minRows = 10_000
 
 // columnTypes are the types in which DuckDB holds each generated file best. costar gets only text.
 var columnTypes = map[string][]string{
@@ -38,13 +38,13 @@ var columnTypes = map[string][]string{
 // calls those columns x, y1, y2 and so on.
 type file struct {
 	name, path string
-	stem       string // begins the paths of what is made from it
+	stem       string // the common prefix of the paths of the files that are derived from it
 	types      []string
-	figures
+	statistics
 }
 
-// figures are what DuckDB finds in a file.
-type figures struct {
+// statistics describe a file. DuckDB computes them, so they are independent of costar.
+type statistics struct {
 	Tuples    uint64 `json:"tuples"`
 	Members   uint64 `json:"members"`
 	Keys      uint64 `json:"keys"`
@@ -55,7 +55,7 @@ type figures struct {
 
 func (b *bench) chooseFiles(ctx context.Context) error {
 	for _, path := range strings.FieldsFunc(b.extra, func(r rune) bool { return r == ',' }) {
-		f, err := b.adopt(ctx, path)
+		f, err := b.openUserFile(ctx, path)
 		if err != nil {
 			return fmt.Errorf("-csv %s: %w", path, err)
 		}
@@ -85,17 +85,18 @@ func (b *bench) generate(ctx context.Context, name string, rows int) (f *file, e
 		return nil, fmt.Errorf("no generated file %q: there are %s", name, strings.Join(slices.Sorted(maps.Keys(columnTypes)), ", "))
 	}
 	f = &file{name: name, types: columnTypes[name]}
-	if f.path, err = b.draw(ctx, name, rows); err != nil {
+	f.path, err = b.generateCSV(ctx, name, rows)
+	if err != nil {
 		return nil, err
 	}
 	f.stem = strings.TrimSuffix(f.path, ".csv")
-	return f, b.survey(ctx, f)
+	return f, b.computeStatistics(ctx, f)
 }
 
-// draw returns the path of the file that a recipe makes.
-func (b *bench) draw(ctx context.Context, name string, rows int) (string, error) {
-	macros, err1 := recipes.ReadFile("sql/macros.sql")
-	query, err2 := recipes.ReadFile("sql/" + name + ".sql")
+// generateCSV generates a file with the query sql/NAME.sql unless it is cached, and returns its path.
+func (b *bench) generateCSV(ctx context.Context, name string, rows int) (string, error) {
+	macros, err1 := generatorSQL.ReadFile("sql/macros.sql")
+	query, err2 := generatorSQL.ReadFile("sql/" + name + ".sql")
 	if err := errors.Join(err1, err2); err != nil {
 		return "", err
 	}
@@ -103,8 +104,8 @@ func (b *bench) draw(ctx context.Context, name string, rows int) (string, error)
 	return b.cached(ctx, filepath.Join(b.cache, fmt.Sprintf("%s-%d.csv", name, rows)), setup, string(query))
 }
 
-// adopt takes a file of the user's, all of whose columns are text.
-func (b *bench) adopt(ctx context.Context, path string) (*file, error) {
+// openUserFile prepares a file given with -csv. All of its columns are treated as text.
+func (b *bench) openUserFile(ctx context.Context, path string) (*file, error) {
 	content, err := os.Open(path)
 	if err != nil {
 		return nil, err
@@ -120,10 +121,10 @@ func (b *bench) adopt(ctx context.Context, path string) (*file, error) {
 	}
 	f := &file{name: strings.TrimSuffix(info.Name(), ".csv"), path: path, types: slices.Repeat([]string{"VARCHAR"}, len(header))}
 	f.stem = filepath.Join(b.cache, fmt.Sprintf("%s-%d-%d", f.name, info.Size(), info.ModTime().Unix()))
-	return f, b.survey(ctx, f)
+	return f, b.computeStatistics(ctx, f)
 }
 
-// cached has DuckDB write a query to path, unless it has before. Either way the
+// cached has DuckDB write a query to path, unless that file exists. Either way the
 // file is then in the page cache, so that no contestant pays for the disk.
 func (b *bench) cached(ctx context.Context, path, setup, query string) (string, error) {
 	if _, err := os.Stat(path); err != nil {
@@ -144,6 +145,7 @@ func (b *bench) cached(ctx context.Context, path, setup, query string) (string, 
 	return path, warm(path)
 }
 
+// warm reads a file, so that it is in the page cache.
 func warm(path string) error {
 	content, err := os.Open(path)
 	if err != nil {
@@ -154,7 +156,8 @@ func warm(path string) error {
 	return err
 }
 
-func (b *bench) survey(ctx context.Context, f *file) error {
+// computeStatistics fills in the statistics of f.
+func (b *bench) computeStatistics(ctx context.Context, f *file) error {
 	path, err := b.cached(ctx, f.stem+".json", f.createTable("r", f.path)+";", f.sql(`
 		SELECT * FROM
 			(SELECT count(*) AS members, sum(strlen(x::VARCHAR)) AS xs FROM (SELECT DISTINCT x FROM r)),
@@ -168,7 +171,7 @@ func (b *bench) survey(ctx context.Context, f *file) error {
 	if err != nil {
 		return err
 	}
-	return json.Unmarshal(content, &f.figures)
+	return json.Unmarshal(content, &f.statistics)
 }
 
 // A variant is a file that is made from another. Its query reads the rows from $rows.
@@ -179,7 +182,7 @@ var (
 	half      = variant{".half.csv", "FROM $rows WHERE hash(x::VARCHAR || $key) % 2 = 0"}
 	tenth     = variant{".tenth.csv", "FROM $rows WHERE hash(x::VARCHAR || $key) % 10 = 0"}
 	theRest   = variant{".rest.csv", "FROM $rows WHERE hash(x::VARCHAR || $key) % 10 > 0"}
-	// distinct has each tuple once, with its key as costar spells it.
+	// distinct has each tuple once, with its key in the form that costar uses.
 	distinct = variant{".tuples.csv", "SELECT DISTINCT x, $key AS y FROM $rows"}
 )
 
@@ -189,7 +192,7 @@ func (b *bench) derive(ctx context.Context, f *file, v variant) (string, error) 
 
 // prepare makes every file that the usual suites read.
 func (b *bench) prepare(ctx context.Context) error {
-	_, err := b.draw(ctx, "customers", b.rows)
+	_, err := b.generateCSV(ctx, "customers", b.rows)
 	for i, f := range b.chosen {
 		for _, v := range []variant{asParquet, half, tenth, theRest, distinct} {
 			if err == nil && (v != distinct || i == 0) {

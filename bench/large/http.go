@@ -15,28 +15,28 @@ import (
 	"github.com/costar-db/costar/api"
 )
 
-// overHTTP is a daemon as a server. Lookups go straight onto connections of
-// their own, because the clients share the processors with the server, and an
-// http.Client takes much more of them than PostgreSQL's driver does.
+// overHTTP implements server for a costar daemon. Each client writes its requests directly
+// to its own connection. The clients share the processors with the server, and an
+// http.Client would take much more CPU time than PostgreSQL's driver does.
 type overHTTP struct {
 	daemon
 	conns [clients]*bufio.ReadWriter
 }
 
-func (b *bench) serveWithCostar(ctx context.Context, f *file, sample []tuple) (service, error) {
+func (b *bench) serveWithCostar(ctx context.Context, f *file, sample []tuple) (serverResult, error) {
 	d, err := b.startDaemon(ctx)
 	defer d.discard()
 	if err != nil {
-		return service{}, err
+		return serverResult{}, err
 	}
-	if _, err := b.fill(ctx, d, "r", f, f.path); err != nil {
-		return service{}, err
+	if _, err := b.loadFile(ctx, d, "r", f, f.path); err != nil {
+		return serverResult{}, err
 	}
 	s := &overHTTP{daemon: d}
 	for i := range s.conns {
 		conn, err := net.Dial("tcp", strings.TrimPrefix(d.URL, "http://"))
 		if err != nil {
-			return service{}, err
+			return serverResult{}, err
 		}
 		defer conn.Close()
 		s.conns[i] = bufio.NewReadWriter(bufio.NewReader(conn), bufio.NewWriter(conn))

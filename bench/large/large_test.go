@@ -22,7 +22,7 @@ func TestMain(m *testing.M) {
 func TestThePeersAgreeOnSmallFiles(t *testing.T) {
 	binary, err := rig.Build(t.Context(), t.TempDir())
 	require.NoError(t, err)
-	c := config{rows: leastRows, cache: t.TempDir(), binary: binary, busy: 100 * time.Millisecond}
+	c := config{rows: minRows, cache: t.TempDir(), binary: binary, busy: 100 * time.Millisecond}
 	tablesOf := func(t *testing.T, files, suites string) int {
 		var out, logged strings.Builder
 		log.SetOutput(&logged)
@@ -43,8 +43,8 @@ func TestThePeersAgreeOnSmallFiles(t *testing.T) {
 	})
 }
 
-func TestADifferentAnswerFailsTheMatch(t *testing.T) {
+func TestADifferentAnswerFailsTheComparison(t *testing.T) {
 	b := &bench{scratch: t.TempDir()}
-	_, err := b.play(b.wholeDuckDB(t.Context(), "SELECT 'a' AS x1"), b.wholeDuckDB(t.Context(), "SELECT 'b' AS x1"))
+	_, err := b.compare(b.wholeDuckDB(t.Context(), "SELECT 'a' AS x1"), b.wholeDuckDB(t.Context(), "SELECT 'b' AS x1"))
 	assert.ErrorContains(t, err, "the answers differ")
 }

@@ -19,9 +19,11 @@ import (
 
 const (
 	clients = 8
-	// Writes come in batches, each half deletes and half inserts of what went a second before.
+	// Half of each batch of writes deletes tuples, and the other half inserts the tuples that
+	// were deleted a second earlier.
 	writeRate, batchWrites = 20_000, 200
-	// sampleTuples are written and their members looked up, at random from the whole file.
+	// sampleTuples is the size of a random sample of the file. The writes use its tuples,
+	// and the lookups its members.
 	sampleTuples = 200_000
 )
 
@@ -34,14 +36,15 @@ type server interface {
 
 type tuple struct{ x, y string }
 
-// A service is how a server did.
-type service struct {
+// A serverResult holds the measurements of one server.
+type serverResult struct {
 	rate, writeRate float64
 	median, p99     time.Duration
 	after           rig.Outcome // of some lookups after the last write
 }
 
-// lookups gives costar and then PostgreSQL the same writes, and as many lookups as they take meanwhile.
+// lookups gives costar and then PostgreSQL the same writes, and meanwhile as many
+// lookups as each can answer.
 func (b *bench) lookups(ctx context.Context) error {
 	f := b.chosen[0]
 	tuples, err := b.derive(ctx, f, distinct)
@@ -63,7 +66,7 @@ func (b *bench) lookups(ctx context.Context) error {
 	if err := agree(ours.after, theirs.after); err != nil {
 		return err
 	}
-	add := func(file, name string, s service) {
+	add := func(file, name string, s serverResult) {
 		b.report.add(lookupsTable, file, name, rig.ThreeDigits(s.rate), rig.Duration(s.median), rig.Duration(s.p99), rig.ThreeDigits(s.writeRate))
 	}
 	add(f.name, "costar", ours)
@@ -73,7 +76,7 @@ func (b *bench) lookups(ctx context.Context) error {
 	return nil
 }
 
-// sampleOf draws from a file of distinct tuples, in one pass.
+// sampleOf takes a reservoir sample of a file of distinct tuples.
 func sampleOf(path string) ([]tuple, error) {
 	content, err := os.Open(path)
 	if err != nil {
@@ -103,12 +106,13 @@ func sampleOf(path string) ([]tuple, error) {
 	}
 }
 
-func (b *bench) serve(ctx context.Context, s server, sample []tuple) (service, error) {
+// serve measures lookups on a server while it takes writes at a fixed rate.
+func (b *bench) serve(ctx context.Context, s server, sample []tuple) (serverResult, error) {
 	batches := slices.Collect(slices.Chunk(sample[:len(sample)/batchWrites*batchWrites], batchWrites/2))
 	lag := min(writeRate/batchWrites, len(batches)/2)
 	for _, batch := range batches[:lag] {
 		if err := s.write(ctx, batch, nil); err != nil {
-			return service{}, err
+			return serverResult{}, err
 		}
 	}
 
@@ -141,20 +145,21 @@ func (b *bench) serve(ctx context.Context, s server, sample []tuple) (service, e
 		})
 	}
 	if err := group.Wait(); err != nil {
-		return service{}, err
+		return serverResult{}, err
 	}
 	seconds, all := time.Since(start).Seconds(), slices.Sorted(slices.Values(slices.Concat(waits[:]...)))
 
-	// Half of these members have a tuple that is now deleted, and half one that is back.
+	// Half of these members have a tuple that is now deleted, and half have one that was
+	// inserted again.
 	answers := rig.NewSink(true)
 	for step := steps - min(steps, 10); step < steps+10; step++ {
 		for _, t := range batches[step%len(batches)] {
 			if err := s.lookUp(ctx, 0, t.x, answers); err != nil {
-				return service{}, err
+				return serverResult{}, err
 			}
 		}
 	}
-	return service{
+	return serverResult{
 		rate: float64(len(all)) / seconds, writeRate: float64(steps*batchWrites) / seconds,
 		median: all[len(all)/2], p99: all[len(all)*99/100], after: answers.Outcome(answers.Lines()),
 	}, nil

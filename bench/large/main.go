@@ -25,22 +25,22 @@ import (
 	"github.com/costar-db/costar/bench/internal/rig"
 )
 
-// A suite adds what it measures on one file to a table.
+// A suite measures one kind of work on one file, and adds the result to a table.
 type suite struct {
 	name string
-	run  func(*trial, context.Context) error
+	run  func(*fileRun, context.Context) error
 }
 
 // fileSuites run in this order for each file, and share one daemon. The restart
-// comes last, so that queries meet a relation as a load leaves it.
+// comes last, so that the queries run on the relation as the load left it.
 var fileSuites = []suite{
-	{"file", (*trial).fileToAnswer},
-	{"parquet", (*trial).parquetToAnswer},
-	{"load", (*trial).load},
-	{"first", (*trial).firstRows},
-	{"queries", (*trial).queries},
-	{"similar", (*trial).similar},
-	{"restart", (*trial).restart},
+	{"file", (*fileRun).fileToAnswer},
+	{"parquet", (*fileRun).parquetToAnswer},
+	{"load", (*fileRun).load},
+	{"first", (*fileRun).firstRows},
+	{"queries", (*fileRun).queries},
+	{"similar", (*fileRun).similar},
+	{"restart", (*fileRun).restart},
 }
 
 // wholeSuites choose their own files.
@@ -58,10 +58,10 @@ var wholeSuites = []struct {
 const usualSuites = "file,parquet,load,first,queries,similar,restart,keys,lookups,memory"
 
 type config struct {
-	suites, files, extra string // comma-separated
-	rows                 int
-	cache, binary        string
-	patience, idle, busy time.Duration
+	suites, files, extra    string // comma-separated
+	rows                    int
+	cache, binary           string
+	timePerCase, idle, busy time.Duration
 }
 
 // A bench is one run of the command.
@@ -77,12 +77,12 @@ func main() {
 	cache, _ := os.UserCacheDir() // Without one, the files go to the working folder.
 	var c config
 	flag.StringVar(&c.suites, "suites", usualSuites, "comma-separated `names`; growth compares ten times the rows, and prepare only makes the files")
-	flag.StringVar(&c.files, "files", "devices,emails,numbers,tokens", "comma-separated `names` of generated files, or none; lookups and growth take the first file alone")
+	flag.StringVar(&c.files, "files", "devices,emails,numbers,tokens", "comma-separated `names` of generated files, or none; lookups and growth use only the first file")
 	flag.StringVar(&c.extra, "csv", "", "comma-separated `paths` of more files, which come first: a header, the member and then the key's parts")
 	flag.IntVar(&c.rows, "rows", 10_000_000, "rows of each generated file")
 	flag.StringVar(&c.cache, "cache", filepath.Join(cache, "costar-bench"), "`folder` that keeps generated files between runs")
 	flag.StringVar(&c.binary, "costar", "", "the `binary` to measure (default: built from this source)")
-	flag.DurationVar(&c.patience, "patience", 4*time.Second, "a case is repeated as often as fits into this time")
+	flag.DurationVar(&c.timePerCase, "time-per-case", 4*time.Second, "a case is repeated as often as fits into this time")
 	flag.DurationVar(&c.idle, "idle", time.Minute, "how long a daemon rests before its memory is read")
 	flag.DurationVar(&c.busy, "busy", 10*time.Second, "how long the writes beside the lookups should last")
 	flag.Parse()
@@ -103,19 +103,21 @@ func run(ctx context.Context, c config, out io.Writer) (err error) {
 			return fmt.Errorf("no suite %q: there are %s", name, known)
 		}
 	}
-	if c.rows < leastRows {
-		return fmt.Errorf("-rows must be at least %d", leastRows)
+	if c.rows < minRows {
+		return fmt.Errorf("-rows must be at least %d", minRows)
 	}
 	b := &bench{config: c}
 	if err := os.MkdirAll(c.cache, 0o755); err != nil {
 		return err
 	}
-	if b.scratch, err = os.MkdirTemp("", "costar-bench-"); err != nil {
+	b.scratch, err = os.MkdirTemp("", "costar-bench-")
+	if err != nil {
 		return err
 	}
 	defer os.RemoveAll(b.scratch)
 	if b.binary == "" {
-		if b.binary, err = rig.Build(ctx, b.scratch); err != nil {
+		b.binary, err = rig.Build(ctx, b.scratch)
+		if err != nil {
 			return err
 		}
 	}
@@ -123,7 +125,7 @@ func run(ctx context.Context, c config, out io.Writer) (err error) {
 		return err
 	}
 
-	// A suite that fails adds no row, and does not cost the others' results.
+	// A suite that fails adds no row, and the other suites still run.
 	var failures []error
 	try := func(name, of string, run func() error) {
 		if !slices.Contains(suites, name) || ctx.Err() != nil {
@@ -136,7 +138,7 @@ func run(ctx context.Context, c config, out io.Writer) (err error) {
 		}
 	}
 	for _, f := range b.chosen {
-		t := &trial{bench: b, file: f}
+		t := &fileRun{bench: b, file: f}
 		for _, s := range fileSuites {
 			try(s.name, " of "+f.name, func() error { return s.run(t, ctx) })
 		}

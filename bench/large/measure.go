@@ -15,7 +15,7 @@ import (
 	"github.com/costar-db/costar/bench/internal/rig"
 )
 
-// A measurement is one run, or the middle one of several.
+// A measurement is the result of one run, or the median of several.
 type measurement struct {
 	rig.Outcome
 	peak int64 // resident bytes
@@ -25,8 +25,8 @@ type measurement struct {
 // A job does some work once. With check it also takes the answer's digest.
 type job func(check bool) (measurement, error)
 
-// measure checks a job's answer, and then times it. Taking the digest would count
-// as much against a quick job as against a slow one.
+// measure checks a job's answer, and then times it in separate runs. Computing the
+// digest takes the same time for both sides, which would distort their ratio.
 func (b *bench) measure(do job) (measurement, error) {
 	checked, err := do(true)
 	if err != nil {
@@ -37,11 +37,15 @@ func (b *bench) measure(do job) (measurement, error) {
 	return m, err
 }
 
-// repeat runs some work as often as patience allows.
+// repeat runs some work as often as fits in -time-per-case, and returns the median run.
 func (b *bench) repeat(do func() (measurement, error)) (measurement, error) {
 	const enoughRuns = 21
 	var runs []measurement
-	for start := time.Now(); len(runs) == 0 || len(runs) < enoughRuns && time.Since(start)*time.Duration(len(runs)+1) < b.patience*time.Duration(len(runs)); {
+	start := time.Now()
+	fitsAnother := func() bool {
+		return time.Since(start)*time.Duration(len(runs)+1) < b.timePerCase*time.Duration(len(runs))
+	}
+	for len(runs) == 0 || len(runs) < enoughRuns && fitsAnother() {
 		m, err := do()
 		if err != nil {
 			return m, err
@@ -54,15 +58,17 @@ func (b *bench) repeat(do func() (measurement, error)) (measurement, error) {
 	return middle, nil
 }
 
-// A match is costar and its peer on the same work.
-type match struct{ costar, peer measurement }
+// A comparison holds the measurements of costar and its peer for the same work.
+type comparison struct{ costar, peer measurement }
 
-// play measures both, and fails if their answers differ.
-func (b *bench) play(costar, peer job) (m match, err error) {
-	if m.costar, err = b.measure(costar); err != nil {
+// compare measures both jobs, and fails if their answers differ.
+func (b *bench) compare(costar, peer job) (m comparison, err error) {
+	m.costar, err = b.measure(costar)
+	if err != nil {
 		return m, err
 	}
-	if m.peer, err = b.measure(peer); err != nil {
+	m.peer, err = b.measure(peer)
+	if err != nil {
 		return m, err
 	}
 	return m, agree(m.costar.Outcome, m.peer.Outcome)
@@ -79,16 +85,16 @@ func agree(costar, peer rig.Outcome) error {
 }
 
 // ratio is costar's speed over the peer's.
-func (m match) ratio() float64 { return m.peer.Total.Seconds() / m.costar.Total.Seconds() }
+func (m comparison) ratio() float64 { return m.peer.Total.Seconds() / m.costar.Total.Seconds() }
 
 // command runs costar from its start to its exit. Only a checked run counts its rows.
 func (b *bench) command(ctx context.Context, args ...string) job {
 	return func(check bool) (measurement, error) {
-		var complaint bytes.Buffer
+		var stderr bytes.Buffer
 		process, out := rig.Command(ctx, b.binary, args...), rig.NewSink(check)
-		process.Stdout, process.Stderr = out, &complaint
+		process.Stdout, process.Stderr = out, &stderr
 		if err := process.Run(); err != nil {
-			return measurement{}, fmt.Errorf("costar %s: %w\n%s", strings.Join(args, " "), err, &complaint)
+			return measurement{}, fmt.Errorf("costar %s: %w\n%s", strings.Join(args, " "), err, &stderr)
 		}
 		return measurement{Outcome: out.Outcome(out.Lines()), peak: peakOf(process)}, nil
 	}

@@ -13,20 +13,21 @@ import (
 	"github.com/costar-db/costar/bench/internal/rig"
 )
 
-// A footprint is the bytes of a daemon at rest.
+// A footprint is the memory of an idle daemon, in bytes.
 type footprint struct{ resident, heap int64 }
 
-// memory gives each file its own daemons. They take turns to work, and rest at the same time.
+// memory gives each file its own daemons. They load one at a time, and are idle at the same time.
 func (b *bench) memory(ctx context.Context) error {
-	var turn sync.Mutex
+	var loading sync.Mutex
 	lines := make([][]string, len(b.chosen))
 	group, ctx := errgroup.WithContext(ctx)
 	for i, f := range b.chosen {
 		rest, err1 := b.derive(ctx, f, theRest)
 		kept, err2 := b.derive(ctx, f, tenth)
 		group.Go(func() (err error) {
-			if err = errors.Join(err1, err2); err == nil {
-				lines[i], err = b.footprints(ctx, &turn, f, rest, kept)
+			err = errors.Join(err1, err2)
+			if err == nil {
+				lines[i], err = b.footprints(ctx, &loading, f, rest, kept)
 			}
 			return err
 		})
@@ -40,7 +41,9 @@ func (b *bench) memory(ctx context.Context) error {
 	return nil
 }
 
-func (b *bench) footprints(ctx context.Context, turn *sync.Mutex, f *file, rest, kept string) ([]string, error) {
+// footprints returns the table row of one file. One daemon loads the whole file and then
+// deletes rest. Another loads only kept, for comparison.
+func (b *bench) footprints(ctx context.Context, loading *sync.Mutex, f *file, rest, kept string) ([]string, error) {
 	whole, err1 := b.startDaemon(ctx)
 	defer whole.discard()
 	fresh, err2 := b.startDaemon(ctx)
@@ -49,9 +52,9 @@ func (b *bench) footprints(ctx context.Context, turn *sync.Mutex, f *file, rest,
 		return nil, err
 	}
 	load := func(d daemon, path string, flags ...string) error {
-		turn.Lock()
-		defer turn.Unlock()
-		_, err := b.fill(ctx, d, "r", f, path, flags...)
+		loading.Lock()
+		defer loading.Unlock()
+		_, err := b.loadFile(ctx, d, "r", f, path, flags...)
 		return err
 	}
 	empty, err := whole.footprint(ctx)
@@ -61,25 +64,26 @@ func (b *bench) footprints(ctx context.Context, turn *sync.Mutex, f *file, rest,
 	sleep(ctx, b.idle)
 	loaded, err1 := whole.footprint(ctx)
 	small, err2 := fresh.footprint(ctx)
-	if err := errors.Join(err1, err2, whole.holds(ctx, f.figures), load(whole, rest, "--delete")); err != nil {
+	if err := errors.Join(err1, err2, whole.checkStatistics(ctx, f.statistics), load(whole, rest, "--delete")); err != nil {
 		return nil, err
 	}
 	sleep(ctx, b.idle)
 	left, err1 := whole.footprint(ctx)
-	want, err2 := fresh.figures(ctx)
+	want, err2 := fresh.statistics(ctx)
 	aTuple := func(bytes int64) string { return rig.ThreeDigits(float64(bytes)/float64(f.Tuples)) + " B" }
 	return []string{
 		f.name, aTuple(int64(f.Text)), aTuple(loaded.heap - empty.heap), mebibytes(loaded.heap - empty.heap), mebibytes(loaded.resident),
 		mebibytes(small.heap - empty.heap), mebibytes(left.resident),
-	}, errors.Join(err1, err2, whole.holds(ctx, want))
+	}, errors.Join(err1, err2, whole.checkStatistics(ctx, want))
 }
 
 // footprint reads what is resident before it makes the daemon collect its garbage.
 func (d daemon) footprint(ctx context.Context) (f footprint, err error) {
-	if f.resident, err = rig.Memory(d.PID(), "VmRSS"); err != nil {
+	f.resident, err = rig.Memory(d.PID(), "VmRSS")
+	if err != nil {
 		return f, err
 	}
-	for range 2 { // Pools take two collections to empty.
+	for range 2 { // Emptying a sync.Pool takes two collections.
 		if _, err := d.Call(ctx, http.MethodGet, "/debug/pprof/heap?gc=1", nil, io.Discard); err != nil {
 			return f, err
 		}

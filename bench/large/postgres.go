@@ -19,16 +19,16 @@ var postgresSettings = []string{
 	"max_wal_size=16GB", "synchronous_commit=off", "random_page_cost=1.1", "jit=off", "plan_cache_mode=force_generic_plan",
 }
 
-// postgres is PostgreSQL as a server. pgx prepares each statement once on a connection.
+// postgres implements server for PostgreSQL. pgx prepares each statement once on a connection.
 type postgres struct {
 	conns   [clients + 1]*pgx.Conn // The last one writes.
 	keyType string
 }
 
-func (b *bench) serveWithPostgres(ctx context.Context, f *file, tuples string, sample []tuple) (_ service, version string, _ error) {
+func (b *bench) serveWithPostgres(ctx context.Context, f *file, tuples string, sample []tuple) (_ serverResult, version string, _ error) {
 	server, err := pgserver.New(ctx, postgresSettings...)
 	if err != nil {
-		return service{}, "", err
+		return serverResult{}, "", err
 	}
 	defer server.Close()
 	p := &postgres{keyType: "text"}
@@ -36,20 +36,22 @@ func (b *bench) serveWithPostgres(ctx context.Context, f *file, tuples string, s
 		p.keyType = "uuid"
 	}
 	for i := range p.conns {
-		if p.conns[i], err = pgx.Connect(ctx, server.URL("postgres")); err != nil {
-			return service{}, "", err
+		p.conns[i], err = pgx.Connect(ctx, server.URL("postgres"))
+		if err != nil {
+			return serverResult{}, "", err
 		}
 		defer p.conns[i].Close(ctx)
 	}
 	if err := p.load(ctx, tuples); err != nil {
-		return service{}, "", err
+		return serverResult{}, "", err
 	}
 	version, _, _ = strings.Cut(p.conns[0].PgConn().ParameterStatus("server_version"), " ")
 	s, err := b.serve(ctx, p, sample)
 	return s, version, err
 }
 
-// load leaves an index in each direction, which alone answer a lookup.
+// load creates the table with an index in each direction, so that a lookup needs only
+// index scans.
 func (p *postgres) load(ctx context.Context, tuples string) error {
 	content, err := os.Open(tuples)
 	if err != nil {

@@ -12,18 +12,18 @@ import (
 	"github.com/costar-db/costar/bench/internal/rig"
 )
 
-// A table is a title, the heads of its columns with | between them, and a note.
-type table struct{ title, heads, note string }
+// A table describes one table of the report. headers has its column headers, separated by |.
+type table struct{ title, headers, note string }
 
-const versus = "costar|DuckDB|Ratio|Memory, costar|Memory, DuckDB"
+const comparisonHeaders = "costar|DuckDB|Ratio|Memory, costar|Memory, DuckDB"
 
 var (
 	filesTable  = table{"Files", "File|Tuples|Members|Keys|Largest key", ""}
-	answerTable = table{"From file to answer", "File|Rows|" + versus,
+	answerTable = table{"From file to answer", "File|Rows|" + comparisonHeaders,
 		"`costar query --file FILE --combinations --max-degree 20 --with shared`, as whole processes."}
-	loadTable = table{"Loading", "File|" + versus,
+	loadTable = table{"Loading", "File|" + comparisonHeaders,
 		"`costar load` until all is stored and applied, and `CREATE TABLE AS SELECT DISTINCT` in memory. costar's memory is the daemon's and the command's."}
-	queriesTable = table{"Queries once loaded", "File|" + queryHeads(),
+	queriesTable = table{"Queries once loaded", "File|" + queryHeaders(),
 		"costar's time over HTTP, and the ratio to DuckDB. The first three are `combinations`. The star joins the file with half of its tuples."}
 	similarTable = table{"Similar pairs", "File|Rows|costar|DuckDB|Ratio", "`combinations` with `min_jaccard=0.8`, over HTTP."}
 	firstTable   = table{"First row", "File|No filter|`max_degree=20`|`skip_key`", "Of `combinations` over HTTP, and as a multiple of the first column."}
@@ -32,20 +32,20 @@ var (
 		fmt.Sprintf("%d clients ask for `member=`, each as soon as it has its answer, beside %s writes a second in batches of %d.", clients, rig.Count(writeRate), batchWrites)}
 	memoryTable = table{"Memory", "File|Distinct text a tuple|Heap a tuple|Heap|Resident|Heap of a tenth|Resident with a tenth left",
 		"Of a daemon at rest, after a load and after deleting nine tenths. Heap is what a fresh load adds to the live heap."}
-	growthTable = table{"Ten times the rows", "Work|Rows|" + versus, ""}
+	growthTable = table{"Ten times the rows", "Work|Rows|" + comparisonHeaders, ""}
 
 	tables = []table{filesTable, answerTable, loadTable, queriesTable, similarTable, firstTable, restartTable, lookupsTable, memoryTable, growthTable}
 )
 
-func queryHeads() string {
-	var heads []string
+func queryHeaders() string {
+	var headers []string
 	for _, q := range loadedQueries {
-		heads = append(heads, q.name)
+		headers = append(headers, q.name)
 	}
-	return strings.Join(heads, "|")
+	return strings.Join(headers, "|")
 }
 
-// A report gathers the lines of tables, and the ratios that sum each up.
+// A report collects the lines of each table, and the ratios for its geometric mean.
 type report struct {
 	lines  map[table][][]string
 	ratios map[table][]float64
@@ -59,8 +59,8 @@ func (r *report) add(t table, cells ...string) {
 	log.Print("  ", strings.Join(cells, " | "))
 }
 
-// ratio returns the cell of a match's ratio, which counts towards the table's mean.
-func (r *report) ratio(t table, m match) string {
+// ratio returns the cell of a comparison's ratio, which counts towards the table's mean.
+func (r *report) ratio(t table, m comparison) string {
 	if r.ratios == nil {
 		r.ratios = map[table][]float64{}
 	}
@@ -68,8 +68,8 @@ func (r *report) ratio(t table, m match) string {
 	return rig.Times(m.ratio())
 }
 
-// addMatch adds the columns of versus after the first few.
-func (r *report) addMatch(t table, m match, first ...string) {
+// addComparison adds a line with the given first cells, followed by those of comparisonHeaders.
+func (r *report) addComparison(t table, m comparison, first ...string) {
 	r.add(t, append(first, m.costar.time(), m.peer.time(), r.ratio(t, m), mebibytes(m.costar.peak), mebibytes(m.peer.peak))...)
 }
 
@@ -85,7 +85,7 @@ func (r *report) print(out io.Writer) {
 		if ratios := r.ratios[t]; len(ratios) > 1 {
 			notes = append(notes, fmt.Sprintf("Geometric mean **%s**, lowest **%s**.", rig.Times(rig.GeometricMean(ratios)), rig.Times(slices.Min(ratios))))
 		}
-		rig.Table(out, t.title, append([][]string{strings.Split(t.heads, "|")}, r.lines[t]...), notes...)
+		rig.Table(out, t.title, append([][]string{strings.Split(t.headers, "|")}, r.lines[t]...), notes...)
 	}
 }
 

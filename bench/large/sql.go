@@ -6,10 +6,10 @@ import (
 	"strings"
 )
 
-// The queries drop private keys before they join, and before they drop repeated
+// The queries drop the keys with one member before they join, and before they drop repeated
 // rows. Of the forms that were tried, DuckDB ran that one fastest.
 
-// sharedKeys are the rows of a table whose key has at least two, and at most so many.
+// sharedKeys selects the rows of a table whose key has between 2 and most rows.
 func sharedKeys(table, most string) string {
 	return fmt.Sprintf("%[1]s SEMI JOIN (SELECT $y FROM %[1]s GROUP BY $y HAVING count(*) BETWEEN 2 AND %[2]s) USING ($y)", table, most)
 }
@@ -49,7 +49,7 @@ var loadedQueries = []struct{ name, params, sql string }{
 }
 
 // similarPairs answers `combinations=true&min_jaccard=0.8`. It counts the keys only
-// of members that share one, and drops members of unlike sizes in the join.
+// of members that share one, and drops members of very different sizes in the join.
 var similarPairs = `WITH t AS MATERIALIZED (FROM ` + sharedKeys("r", anyNumber) + `),
 	s AS MATERIALIZED (FROM t JOIN (SELECT x, count(*)::INTEGER AS n FROM r SEMI JOIN t USING (x) GROUP BY x) USING (x))
 	SELECT least(a.x::VARCHAR, b.x::VARCHAR) AS x1, greatest(a.x::VARCHAR, b.x::VARCHAR) AS x2 FROM s a JOIN s b USING ($y)
@@ -85,7 +85,7 @@ func (f *file) columns() []string {
 	return columns
 }
 
-// read is the table of f or of one of its variants.
+// read returns the SQL that reads f or one of its variants.
 func (f *file) read(path string) string {
 	if strings.HasSuffix(path, asParquet.suffix) {
 		return "read_parquet(" + quote(path) + ")"

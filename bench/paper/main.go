@@ -2,7 +2,7 @@
 // Queries with Projection" on the paper's own instances, at growing sizes. It
 // prints the figures as Markdown, and draws the plots of docs/algorithms.md.
 //
-// It counts steps and bytes, not seconds, so every machine gives the same.
+// It counts steps and bytes, not seconds, so the results are the same on every machine.
 package main
 
 import (
@@ -45,8 +45,8 @@ func run(ctx context.Context, images string) error {
 	return nil
 }
 
-// delays measures the longest delay of each algorithm that prepares no more
-// than linear memory.
+// delays measures the longest delay of each algorithm whose preparation takes
+// linear memory.
 func delays(ctx context.Context) (charts []*chart, err error) {
 	for _, family := range []struct {
 		title string
@@ -79,7 +79,8 @@ func delays(ctx context.Context) (charts []*chart, err error) {
 	return charts, nil
 }
 
-// tradeoffs measures what matrix and path prepare for the same pairs.
+// tradeoffs measures how much memory the algorithms matrix and path prepare, for a range of
+// delay thresholds.
 func tradeoffs(ctx context.Context) (charts []*chart, err error) {
 	for _, q := range []enum.Query{
 		{Algorithm: enum.AlgorithmMatrix, Relations: []enum.Input{{Name: "r"}, {Name: "s"}}},
@@ -113,7 +114,7 @@ func copies(r instance.Relation) *dynamic.Store {
 	return store
 }
 
-// analyze runs a query on one lane, and fails if it breaks its promise.
+// analyze runs a query on one lane, and fails if it exceeds its delay bound.
 func analyze(ctx context.Context, store *dynamic.Store, q enum.Query) (explained enum.Explanation, stats enum.Stats, err error) {
 	snap := store.Snapshot()
 	defer snap.Close()

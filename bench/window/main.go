@@ -1,5 +1,5 @@
 // Command window measures what records and a ttl cost: in memory, in the rate of
-// an endless stream, and in the wait of a write while a crowd expires. It takes
+// an endless stream, and in the wait of a write while many tuples expire at once. It takes
 // about five minutes, and prints Markdown tables:
 //
 //	cd bench && go run ./window
@@ -28,11 +28,11 @@ type bench struct {
 
 func main() {
 	var b bench
-	suites := flag.String("suites", "memory,stream,steady,crowd", "which to run")
+	suites := flag.String("suites", "memory,stream,steady,burst", "comma-separated `names` of the suites to run")
 	flag.StringVar(&b.binary, "binary", "", "the costar to measure, instead of building one")
-	flag.IntVar(&b.tuples, "tuples", 1_000_000, "for memory and crowd")
-	flag.DurationVar(&b.duration, "duration", 10*time.Second, "of each stream")
-	flag.DurationVar(&b.ttl, "ttl", time.Second, "of a stream's window")
+	flag.IntVar(&b.tuples, "tuples", 1_000_000, "the number of tuples for the suites memory and burst")
+	flag.DurationVar(&b.duration, "duration", 10*time.Second, "how long each stream runs")
+	flag.DurationVar(&b.ttl, "ttl", time.Second, "the ttl of a stream's window")
 	flag.Parse()
 	if err := b.run(strings.Split(*suites, ",")); err != nil {
 		log.Fatal(err)
@@ -42,16 +42,18 @@ func main() {
 func (b *bench) run(chosen []string) (err error) {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	defer stop()
-	if b.scratch, err = os.MkdirTemp("", "costar-window-"); err != nil {
+	b.scratch, err = os.MkdirTemp("", "costar-window-")
+	if err != nil {
 		return err
 	}
 	defer os.RemoveAll(b.scratch)
 	if b.binary == "" && !slices.Equal(chosen, []string{"memory"}) {
-		if b.binary, err = rig.Build(ctx, b.scratch); err != nil {
+		b.binary, err = rig.Build(ctx, b.scratch)
+		if err != nil {
 			return err
 		}
 	}
-	suites := map[string]func(context.Context) error{"memory": b.memory, "stream": b.stream, "steady": b.steady, "crowd": b.crowd}
+	suites := map[string]func(context.Context) error{"memory": b.memory, "stream": b.stream, "steady": b.steady, "burst": b.burst}
 	for _, name := range chosen {
 		if suites[name] == nil {
 			return fmt.Errorf("no suite %q", name)
@@ -63,7 +65,7 @@ func (b *bench) run(chosen []string) (err error) {
 	return nil
 }
 
-// withDaemon lends a new daemon, and a client of it.
+// withDaemon calls use with a new daemon and a client for it, and then stops the daemon.
 func (b *bench) withDaemon(ctx context.Context, use func(*rig.Daemon, *client.Client) error) error {
 	dir, err := os.MkdirTemp(b.scratch, "data-")
 	if err != nil {

@@ -16,34 +16,34 @@ import (
 	"github.com/costar-db/costar/internal/wire/events"
 )
 
-// A filling is a way to give a relation its tuples.
+// A filling describes how a relation gets its tuples.
 type filling struct {
 	ttl       bool
 	perRecord int // 0 for plain tuples
-	passed    int // windows, before the one that is measured
+	passed    int // the number of windows that pass before the one that is measured
 }
 
-// memory runs the daemon's state machine in this process, where the heap can be told to the byte.
+// memory runs the daemon's state machine in this process, where the heap can be measured exactly.
 func (b *bench) memory(context.Context) error {
 	lines := [][]string{{"Stream", "Plain tuple", "With a ttl", "After two windows", "After 20", "Growth from two to 20", "Record of 1", "Record of 3", "Record of 3, ttl"}}
 	for _, s := range shapes {
 		var failure error
-		weigh := func(f filling) float64 {
-			bytes, err := b.weigh(s, f)
+		bytesPerTuple := func(f filling) float64 {
+			bytes, err := b.bytesPerTuple(s, f)
 			failure = errors.Join(failure, err)
 			return bytes
 		}
-		plain, young, old := weigh(filling{}), weigh(filling{ttl: true, passed: 2}), weigh(filling{ttl: true, passed: 20})
+		plain, young, old := bytesPerTuple(filling{}), bytesPerTuple(filling{ttl: true, passed: 2}), bytesPerTuple(filling{ttl: true, passed: 20})
 		more := func(bytes float64) string { return fmt.Sprintf("%+.1f", bytes) }
 		lines = append(lines, []string{
 			s.name, rig.ThreeDigits(plain),
-			more(weigh(filling{ttl: true}) - plain),
-			more(young - weigh(filling{passed: 2})),
-			more(old - weigh(filling{passed: 20})),
+			more(bytesPerTuple(filling{ttl: true}) - plain),
+			more(young - bytesPerTuple(filling{passed: 2})),
+			more(old - bytesPerTuple(filling{passed: 20})),
 			more(old - young),
-			more(weigh(filling{perRecord: 1}) - plain),
-			more(3 * (weigh(filling{perRecord: 3}) - plain)),
-			more(3 * (weigh(filling{perRecord: 3, ttl: true}) - plain)),
+			more(bytesPerTuple(filling{perRecord: 1}) - plain),
+			more(3 * (bytesPerTuple(filling{perRecord: 3}) - plain)),
+			more(3 * (bytesPerTuple(filling{perRecord: 3, ttl: true}) - plain)),
 		})
 		if failure != nil {
 			return failure
@@ -55,8 +55,8 @@ func (b *bench) memory(context.Context) error {
 	return nil
 }
 
-// weigh returns the heap for each tuple of a relation.
-func (b *bench) weigh(s shape, f filling) (float64, error) {
+// bytesPerTuple returns the bytes of heap that a relation takes for each tuple.
+func (b *bench) bytesPerTuple(s shape, f filling) (float64, error) {
 	const perWindow = 100 // messages, one a second
 	store := dynamic.New()
 	machine := state.NewMachine(store, nil, time.Now)
@@ -79,8 +79,12 @@ func (b *bench) weigh(s shape, f filling) (float64, error) {
 			var err error
 			if f.perRecord == 0 {
 				err = m.Insert(x, y, 0)
-			} else if members, keys = append(members, x), append(keys, y); len(keys) == f.perRecord {
-				err, members, keys = m.Put(strconv.Itoa(10_000_000+i/f.perRecord), members, keys, 0), members[:0], keys[:0]
+			} else {
+				members, keys = append(members, x), append(keys, y)
+				if len(keys) == f.perRecord {
+					err = m.Put(strconv.Itoa(10_000_000+i/f.perRecord), members, keys, 0)
+					members, keys = members[:0], keys[:0]
+				}
 			}
 			if !f.ttl && n >= perWindow {
 				err = errors.Join(err, m.Delete(s.tuple(i-perWindow*perMessage)))
@@ -108,7 +112,7 @@ func (b *bench) weigh(s shape, f filling) (float64, error) {
 func heap() int64 {
 	var stats runtime.MemStats
 	runtime.GC()
-	runtime.GC() // Pools take two.
+	runtime.GC() // Emptying a sync.Pool takes two collections.
 	runtime.ReadMemStats(&stats)
 	return int64(stats.HeapAlloc)
 }

@@ -16,17 +16,17 @@ import (
 	"github.com/costar-db/costar/client"
 )
 
-// steady shows whether memory stays flat. Its rate is fixed, and so the window's size.
+// steady shows whether memory stays flat. The rate is fixed, and so is the size of the window.
 func (b *bench) steady(ctx context.Context) error {
-	const perSecond, perLot, ttl, samples, between = 200_000, 10_000, 2 * time.Second, 8, 10
+	const perSecond, batchSize, ttl, samples, between = 200_000, 10_000, 2 * time.Second, 8, 10
 	lines := [][]string{{"After", "Inserts", "Tuples", "Live heap, MB"}}
 	err := b.withDaemon(ctx, func(d *rig.Daemon, c *client.Client) error {
 		if _, err := c.Set(ctx, "r", api.Settings{TTL: api.TTL(ttl)}); err != nil {
 			return err
 		}
 		w, began := c.NewWriter(ctx, "r"), time.Now()
-		members, keys := make([]string, perLot), make([]string, perLot)
-		for sent := perLot; len(lines) <= samples; sent += perLot {
+		members, keys := make([]string, batchSize), make([]string, batchSize)
+		for sent := batchSize; len(lines) <= samples; sent += batchSize {
 			for i := range members {
 				members[i], keys[i] = shapes[0].tuple(sent + i)
 			}
@@ -37,12 +37,12 @@ func (b *bench) steady(ctx context.Context) error {
 			if sent%(between*perSecond) > 0 {
 				continue
 			}
-			figures, err := c.Stats(ctx, client.From("r"))
+			stats, err := c.Stats(ctx, client.From("r"))
 			megabytes, errHeap := liveHeap(ctx, d)
 			if err := errors.Join(err, errHeap); err != nil {
 				return err
 			}
-			lines = append(lines, []string{rig.Duration(time.Since(began)), rig.Count(uint64(sent)), rig.Count(uint64(figures.Tuples)), megabytes})
+			lines = append(lines, []string{rig.Duration(time.Since(began)), rig.Count(uint64(sent)), rig.Count(uint64(stats.Tuples)), megabytes})
 		}
 		return nil
 	})
@@ -62,7 +62,7 @@ func liveHeap(ctx context.Context, d *rig.Daemon) (string, error) {
 	}
 	match := liveBytes.FindSubmatch(page.Bytes())
 	if match == nil {
-		return "", errors.New("the daemon does not tell its live heap")
+		return "", errors.New("the daemon does not report its live heap")
 	}
 	size, err := strconv.ParseFloat(string(match[1]), 64)
 	return fmt.Sprintf("%.0f", size/1e6), err

@@ -12,14 +12,14 @@ import (
 	"github.com/costar-db/costar/client"
 )
 
-// A flow is how a stream went.
+// A flow holds the measurements of one stream.
 type flow struct {
-	rate   float64 // of inserts, each second
-	tuples int     // the most
+	rate   float64 // inserts per second
+	tuples int     // the largest size of the relation
 }
 
-// stream inserts as fast as a daemon takes it: through a window, through one that
-// the producer keeps with deletes, and with no end to the growth.
+// stream inserts tuples as fast as a daemon takes them, in three ways: with a ttl, with
+// the producer deleting old tuples itself, and with nothing ever deleted.
 func (b *bench) stream(ctx context.Context) error {
 	lines := [][]string{{"Stream", "Events", "Inserts/s, ttl", "Window", "Against own deletes", "Against no deletes"}}
 	for _, s := range shapes {
@@ -41,18 +41,19 @@ func (b *bench) stream(ctx context.Context) error {
 	return nil
 }
 
-// flow runs one stream. With a lag, it deletes the tuple that it inserted so many before.
+// flow runs one stream. If lag is positive, it also deletes each tuple lag inserts later.
 func (b *bench) flow(ctx context.Context, s shape, form string, ttl time.Duration, lag int) (f flow, _ error) {
-	const lot = 1 << 15
+	const batchSize = 1 << 15
 	return f, b.withDaemon(ctx, func(_ *rig.Daemon, c *client.Client) error {
 		if _, err := c.Set(ctx, "r", api.Settings{TTL: api.TTL(ttl)}); err != nil {
 			return err
 		}
 		w := c.NewWriter(ctx, "r")
-		members, keys := make([]string, lot), make([]string, lot)
+		members, keys := make([]string, batchSize), make([]string, batchSize)
 		write := func(op api.Op, first int) (err error) {
-			for i := 0; i < lot && err == nil; i++ {
-				if members[i], keys[i] = s.tuple(first + i); form == "JSON" {
+			for i := 0; i < batchSize && err == nil; i++ {
+				members[i], keys[i] = s.tuple(first + i)
+				if form == "JSON" {
 					err = w.Write(api.Event{Op: op, X: members[i], Y: keys[i]})
 				}
 			}
@@ -65,7 +66,7 @@ func (b *bench) flow(ctx context.Context, s shape, form string, ttl time.Duratio
 		var sent, early int
 		for quarter := range 4 {
 			began := time.Now()
-			for ; time.Since(began) < b.duration/4; sent += lot {
+			for ; time.Since(began) < b.duration/4; sent += batchSize {
 				if err := write(api.OpInsert, sent); err != nil {
 					return err
 				}
@@ -78,15 +79,16 @@ func (b *bench) flow(ctx context.Context, s shape, form string, ttl time.Duratio
 			if err := w.Flush(); err != nil {
 				return err
 			}
-			if measured += time.Since(began); quarter < 2 {
+			measured += time.Since(began)
+			if quarter < 2 {
 				measured, early = 0, sent
 			}
 			if ttl > 0 {
-				figures, err := c.Stats(ctx, client.From("r"))
+				stats, err := c.Stats(ctx, client.From("r"))
 				if err != nil {
 					return err
 				}
-				f.tuples = max(f.tuples, figures.Tuples)
+				f.tuples = max(f.tuples, stats.Tuples)
 			}
 		}
 		f.rate = float64(sent-early) / measured.Seconds()

@@ -46,12 +46,13 @@ func StartDaemon(ctx context.Context, binary, dataDir string, flags ...string) (
 	}
 	d := &Daemon{URL: "http://" + address, process: serve.Process, exited: make(chan struct{})}
 	go func() {
-		_ = serve.Wait() // The log says more.
+		_ = serve.Wait() // The log explains a failure.
 		close(d.exited)
 	}()
 	defer time.AfterFunc(10*time.Minute, d.Kill).Stop()
 	for {
-		if _, err = d.Call(ctx, http.MethodGet, "/readyz", nil, io.Discard); err == nil {
+		_, err = d.Call(ctx, http.MethodGet, "/readyz", nil, io.Discard)
+		if err == nil {
 			return d, nil
 		}
 		select {
@@ -65,10 +66,10 @@ func StartDaemon(ctx context.Context, binary, dataDir string, flags ...string) (
 // PID returns the id of the daemon's process.
 func (d *Daemon) PID() int { return d.process.Pid }
 
-// Stop lets the daemon write its last checkpoint.
+// Stop shuts the daemon down cleanly, so that it writes a last checkpoint.
 func (d *Daemon) Stop() { d.end(syscall.SIGTERM) }
 
-// Kill ends a daemon whose data is of no further use.
+// Kill ends the daemon at once, for when its data is no longer needed.
 func (d *Daemon) Kill() { d.end(syscall.SIGKILL) }
 
 func (d *Daemon) end(signal os.Signal) {
@@ -76,7 +77,7 @@ func (d *Daemon) end(signal os.Signal) {
 	<-d.exited
 }
 
-// Query reads the answer to the parameters as CSV.
+// Query runs a query with the given URL parameters, and reads the answer as CSV.
 func (d *Daemon) Query(ctx context.Context, params string, check bool) (Outcome, error) {
 	out := NewSink(check)
 	trailer, err := d.Call(ctx, http.MethodGet, "/v1/query?format=csv&raw=true&"+params, nil, out)

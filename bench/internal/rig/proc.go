@@ -16,7 +16,8 @@ func Machine() string {
 	return fmt.Sprintf("%d cores of %s, with %s", runtime.GOMAXPROCS(0), processor, runtime.Version())
 }
 
-// Memory returns a figure of a process in bytes: VmRSS is what is resident, and VmHWM its peak.
+// Memory returns a field of /proc/PID/status in bytes. VmRSS is the resident memory, and
+// VmHWM is its peak.
 func Memory(pid int, field string) (int64, error) {
 	text, err := procField(fmt.Sprintf("/proc/%d/status", pid), field)
 	if err != nil {

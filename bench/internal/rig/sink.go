@@ -1,5 +1,5 @@
-// Package rig is what the benchmarks have in common: a sink for answers, a
-// daemon to ask, and the layout of figures.
+// Package rig holds what the benchmarks share: a sink that times and checks answers, a
+// way to start a daemon, and the formatting of results.
 package rig
 
 import (
@@ -14,17 +14,17 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// An Outcome is what one run gave.
+// An Outcome is the result of one run.
 type Outcome struct {
 	Rows uint64
 	// Digest is the sum of the rows' hashes, so their order does not matter.
 	Digest uint64
-	// FirstRow is zero if the run could not tell.
+	// FirstRow is zero if the run could not measure it.
 	FirstRow, Total time.Duration
 }
 
-// A Sink discards CSV, noting when the first row came. If asked to check, it
-// also counts and digests the lines.
+// A Sink discards CSV, and records when the first row arrived. If check is set, it
+// also counts the lines and computes their digest.
 type Sink struct {
 	check   bool
 	start   time.Time
@@ -54,7 +54,8 @@ func (s *Sink) Write(p []byte) (int, error) {
 			line = bytes.ReplaceAll(line, []byte(`"`), nil)
 		}
 		s.seen.Digest += xxhash.Sum64(line)
-		if s.lines++; s.lines == 2 { // the header is the first
+		s.lines++
+		if s.lines == 2 { // The first line is the header.
 			s.seen.FirstRow = arrived
 		}
 		rest = rest[end+1:]
@@ -68,7 +69,7 @@ func (s *Sink) ReadFrom(r io.Reader) (int64, error) {
 	return io.CopyBuffer(struct{ io.Writer }{s}, struct{ io.Reader }{r}, make([]byte, 256<<10))
 }
 
-// Outcome ends the run, for which the program reported so many rows.
+// Outcome ends the run, for which the program reported the given number of rows.
 func (s *Sink) Outcome(rows uint64) Outcome {
 	s.seen.Rows, s.seen.Total = rows, time.Since(s.start)
 	return s.seen
@@ -77,14 +78,15 @@ func (s *Sink) Outcome(rows uint64) Outcome {
 // Lines returns the number of rows under the header, if the sink checks.
 func (s *Sink) Lines() uint64 { return max(s.lines, 1) - 1 }
 
-// Pipe takes what write puts into the file at path, and returns its number of rows.
+// Pipe calls write with the path of a pipe that leads to the sink. It returns the number
+// of rows that write reports.
 func (s *Sink) Pipe(write func(path string) (uint64, error)) (uint64, error) {
 	r, w, err := os.Pipe()
 	if err != nil {
 		return 0, err
 	}
 	defer r.Close()
-	// A roomy pipe lets DuckDB's writes return at once; a small one only costs time.
+	// A large pipe lets DuckDB's writes return at once. If this fails, they are only slower.
 	_, _ = unix.FcntlInt(w.Fd(), unix.F_SETPIPE_SZ, 1<<20)
 	drained := make(chan error, 1)
 	go func() {

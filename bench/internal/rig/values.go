@@ -4,8 +4,8 @@ import "strconv"
 
 // Numbered returns a prefix with a number after it.
 func Numbered(prefix string, n uint64) string {
-	var room [24]byte
-	return string(strconv.AppendUint(append(room[:0], prefix...), n, 10))
+	var buf [24]byte
+	return string(strconv.AppendUint(append(buf[:0], prefix...), n, 10))
 }
 
 // Scramble returns a number that looks random, and is the same for the same i.

@@ -1,4 +1,4 @@
--- Accounts and the UUIDs of their devices. Most are private, some are a family's, and a few are public.
+-- Accounts and the UUIDs of their devices. Most devices have one account, some belong to a family, and a few are public.
 SELECT 'user_' || left(digest('user', m), 14) AS account, CASE
     WHEN u < 0.82 THEN digest('own', m * 3 + among(i, 2, 3))
     WHEN u < 0.99 THEN digest('family', m // 4 * 3 + among(i, 2, 3))

@@ -13,25 +13,25 @@ import (
 	"github.com/costar-db/costar/bench/internal/rig"
 )
 
-// A trial is the suites of one file. Each side loads it once for all of them.
-type trial struct {
+// A fileRun runs the suites for one file. costar and DuckDB each load it once for all suites.
+type fileRun struct {
 	*bench
 	*file
 
 	daemon daemon
 	duckDB *duckDB
-	// The loads' times are zero until they have succeeded.
-	loads match
+	// loads holds the time of each load, which is zero until the load has succeeded.
+	loads comparison
 }
 
-func (t *trial) close() {
+func (t *fileRun) close() {
 	t.daemon.discard()
 	if t.duckDB != nil {
 		t.duckDB.close()
 	}
 }
 
-func (t *trial) loadCostar(ctx context.Context) error {
+func (t *fileRun) loadCostar(ctx context.Context) error {
 	if t.loads.costar.Total > 0 {
 		return nil
 	}
@@ -40,15 +40,17 @@ func (t *trial) loadCostar(ctx context.Context) error {
 	}
 	m, err := t.repeat(func() (m measurement, err error) {
 		t.daemon.discard()
-		if t.daemon, err = t.startDaemon(ctx); err != nil {
+		t.daemon, err = t.startDaemon(ctx)
+		if err != nil {
 			return m, err
 		}
-		if m, err = t.fill(ctx, t.daemon, "r", t.file, t.path); err != nil {
+		m, err = t.loadFile(ctx, t.daemon, "r", t.file, t.path)
+		if err != nil {
 			return m, err
 		}
 		peak, err := rig.Memory(t.daemon.PID(), "VmHWM")
 		m.peak += peak
-		return m, cmp.Or(err, t.daemon.holds(ctx, t.figures))
+		return m, cmp.Or(err, t.daemon.checkStatistics(ctx, t.statistics))
 	})
 	if err == nil {
 		t.loads.costar = m
@@ -56,7 +58,7 @@ func (t *trial) loadCostar(ctx context.Context) error {
 	return err
 }
 
-func (t *trial) loadDuckDB(ctx context.Context) error {
+func (t *fileRun) loadDuckDB(ctx context.Context) error {
 	if t.loads.peer.Total > 0 {
 		return nil
 	}
@@ -64,11 +66,13 @@ func (t *trial) loadDuckDB(ctx context.Context) error {
 		if t.duckDB != nil {
 			t.duckDB.close()
 		}
-		if t.duckDB, err = t.startDuckDB(ctx); err != nil {
+		t.duckDB, err = t.startDuckDB(ctx)
+		if err != nil {
 			t.duckDB = nil
 			return m, err
 		}
-		if m.Outcome, err = t.duckDB.exec(t.createTable("r", t.path)); err == nil {
+		m.Outcome, err = t.duckDB.exec(t.createTable("r", t.path))
+		if err == nil {
 			m.peak, err = rig.Memory(t.duckDB.process.Process.Pid, "VmHWM")
 		}
 		return m, err
@@ -79,8 +83,8 @@ func (t *trial) loadDuckDB(ctx context.Context) error {
 	return err
 }
 
-// playLoad lets DuckDB go first, since a daemon may be busy for a while after a load.
-func (t *trial) playLoad(ctx context.Context) (match, error) {
+// compareLoads lets DuckDB go first, since a daemon may be busy for a while after a load.
+func (t *fileRun) compareLoads(ctx context.Context) (comparison, error) {
 	err := warm(t.path)
 	if err == nil {
 		err = t.loadDuckDB(ctx)
@@ -91,19 +95,19 @@ func (t *trial) playLoad(ctx context.Context) (match, error) {
 	return t.loads, err
 }
 
-func (t *trial) load(ctx context.Context) error {
-	m, err := t.playLoad(ctx)
+func (t *fileRun) load(ctx context.Context) error {
+	m, err := t.compareLoads(ctx)
 	if err == nil {
-		t.report.addMatch(loadTable, m, t.name)
+		t.report.addComparison(loadTable, m, t.name)
 	}
 	return err
 }
 
-func (t *trial) ask(ctx context.Context, params string) job {
+func (t *fileRun) ask(ctx context.Context, params string) job {
 	return func(check bool) (measurement, error) { return timed(t.daemon.Query(ctx, params, check)) }
 }
 
-func (t *trial) firstRows(ctx context.Context) error {
+func (t *fileRun) firstRows(ctx context.Context) error {
 	if err := t.loadCostar(ctx); err != nil {
 		return err
 	}
@@ -126,31 +130,31 @@ func (t *trial) firstRows(ctx context.Context) error {
 	return nil
 }
 
-func (t *trial) queries(ctx context.Context) error {
-	if _, err := t.playLoad(ctx); err != nil {
+func (t *fileRun) queries(ctx context.Context) error {
+	if _, err := t.compareLoads(ctx); err != nil {
 		return err
 	}
 	path, err := t.derive(ctx, t.file, half)
 	if err != nil {
 		return err
 	}
-	if _, err := t.fill(ctx, t.daemon, "half", t.file, path); err != nil {
+	if _, err := t.loadFile(ctx, t.daemon, "half", t.file, path); err != nil {
 		return err
 	}
 	if _, err := t.duckDB.exec(t.createTable("half", path)); err != nil {
 		return err
 	}
-	var matches []match
+	var comparisons []comparison
 	for _, q := range loadedQueries {
-		m, err := t.play(t.ask(ctx, q.params), func(check bool) (measurement, error) { return timed(t.duckDB.query(t.sql(q.sql), check)) })
+		m, err := t.compare(t.ask(ctx, q.params), func(check bool) (measurement, error) { return timed(t.duckDB.query(t.sql(q.sql), check)) })
 		if err != nil {
 			return fmt.Errorf("%s: %w", q.params, err)
 		}
 		log.Printf("  %s: %s rows, DuckDB %s", q.params, rig.Count(m.costar.Rows), m.peer.time())
-		matches = append(matches, m)
+		comparisons = append(comparisons, m)
 	}
 	cells := []string{t.name}
-	for _, m := range matches {
+	for _, m := range comparisons {
 		cells = append(cells, fmt.Sprintf("%s (%s%s)", m.costar.time(), t.report.ratio(queriesTable, m), m.peer.mark()))
 	}
 	t.report.add(queriesTable, cells...)
@@ -159,11 +163,11 @@ func (t *trial) queries(ctx context.Context) error {
 }
 
 // similar takes a few seconds once the file is loaded.
-func (t *trial) similar(ctx context.Context) error {
-	if _, err := t.playLoad(ctx); err != nil {
+func (t *fileRun) similar(ctx context.Context) error {
+	if _, err := t.compareLoads(ctx); err != nil {
 		return err
 	}
-	m, err := t.play(t.ask(ctx, "relation=r&combinations=true&min_jaccard=0.8"), func(check bool) (measurement, error) {
+	m, err := t.compare(t.ask(ctx, "relation=r&combinations=true&min_jaccard=0.8"), func(check bool) (measurement, error) {
 		return timed(t.duckDB.query(t.sql(similarPairs), check))
 	})
 	if err == nil {
@@ -174,15 +178,16 @@ func (t *trial) similar(ctx context.Context) error {
 
 // restart times a daemon from its start until it is ready, with the checkpoint
 // that it left when it was stopped.
-func (t *trial) restart(ctx context.Context) error {
-	loads, err := t.playLoad(ctx)
+func (t *fileRun) restart(ctx context.Context) error {
+	loads, err := t.compareLoads(ctx)
 	if err != nil {
 		return err
 	}
 	t.daemon.Stop()
 	loads.costar, err = t.repeat(func() (m measurement, err error) {
 		start := time.Now()
-		if t.daemon.Daemon, err = rig.StartDaemon(ctx, t.binary, t.daemon.dir); err != nil {
+		t.daemon.Daemon, err = rig.StartDaemon(ctx, t.binary, t.daemon.dir)
+		if err != nil {
 			return m, err
 		}
 		m.Total = time.Since(start)
@@ -191,7 +196,7 @@ func (t *trial) restart(ctx context.Context) error {
 		if err == nil && loaded == 0 {
 			err = fmt.Errorf("the daemon left no checkpoint when it was stopped, and replayed the stream in %s", m.time())
 		}
-		return m, cmp.Or(err, t.daemon.holds(ctx, t.figures))
+		return m, cmp.Or(err, t.daemon.checkStatistics(ctx, t.statistics))
 	})
 	if err == nil {
 		t.report.add(restartTable, t.name, loads.costar.time(), loads.peer.time(), t.report.ratio(restartTable, loads))

@@ -28,7 +28,7 @@ func Table(out io.Writer, title string, lines [][]string, notes ...string) {
 	}
 }
 
-// GeometricMean sums up ratios.
+// GeometricMean returns the average of some ratios.
 func GeometricMean(values []float64) float64 {
 	sum := 0.0
 	for _, v := range values {
@@ -37,7 +37,7 @@ func GeometricMean(values []float64) float64 {
 	return math.Exp(sum / float64(len(values)))
 }
 
-// Count groups the digits of n.
+// Count formats n with commas between groups of three digits.
 func Count(n uint64) string {
 	if n < 1000 {
 		return strconv.FormatUint(n, 10)
@@ -45,7 +45,7 @@ func Count(n uint64) string {
 	return fmt.Sprintf("%s,%03d", Count(n/1000), n%1000)
 }
 
-// ThreeDigits shows about as much as a timing can be trusted with.
+// ThreeDigits formats v with about three significant digits, which is all that a timing has.
 func ThreeDigits(v float64) string {
 	switch {
 	case v < 10:
@@ -56,13 +56,13 @@ func ThreeDigits(v float64) string {
 	return Count(uint64(math.Round(v)))
 }
 
-// Times shows a ratio.
+// Times formats a ratio.
 func Times(ratio float64) string { return ThreeDigits(ratio) + "×" }
 
-// Duration shows d in a unit that suits it.
+// Duration formats d in a unit that suits it.
 func Duration(d time.Duration) string { return Nanoseconds(float64(d)) }
 
-// Nanoseconds is [Duration] for a time that may be a fraction.
+// Nanoseconds is [Duration] for a time that may be a fraction of a nanosecond.
 func Nanoseconds(v float64) string {
 	if v == 0 {
 		return Absent

@@ -13,17 +13,18 @@ import (
 	"github.com/costar-db/costar/client"
 )
 
-// crowd has all tuples of a relation come due in one second, and times single writes to another meanwhile.
-func (b *bench) crowd(ctx context.Context) error {
+// burst makes all tuples of a relation expire at once, and meanwhile times single writes to
+// another relation.
+func (b *bench) burst(ctx context.Context) error {
 	lines := [][]string{{"Stream", "Kept as", "All gone after", "Writes", "Median wait", "Longest wait"}}
 	for _, s := range shapes {
 		for _, kind := range []string{"tuples", "records"} {
 			if err := b.withDaemon(ctx, func(_ *rig.Daemon, c *client.Client) error {
-				if err := b.gather(ctx, c, s, kind == "records"); err != nil {
+				if err := b.fillWithOneTime(ctx, c, s, kind == "records"); err != nil {
 					return err
 				}
 				began := time.Now()
-				waits, err := disperse(ctx, c)
+				waits, err := expireAll(ctx, c)
 				if err == nil {
 					lines = append(lines, []string{
 						s.name, kind, rig.Duration(time.Since(began)), strconv.Itoa(len(waits)), rig.Duration(rig.Median(waits)), rig.Duration(slices.Max(waits)),
@@ -39,7 +40,8 @@ func (b *bench) crowd(ctx context.Context) error {
 	return nil
 }
 
-func (b *bench) gather(ctx context.Context, c *client.Client, s shape, asRecords bool) error {
+// fillWithOneTime fills a relation with tuples that all have the same time.
+func (b *bench) fillWithOneTime(ctx context.Context, c *client.Client, s shape, asRecords bool) error {
 	_, err := c.Set(ctx, "r", api.Settings{TTL: api.TTL(24 * time.Hour)})
 	w, at := c.NewWriter(ctx, "r"), time.Now().Add(-time.Hour)
 	for i := 0; i < b.tuples && err == nil; i++ {
@@ -52,17 +54,18 @@ func (b *bench) gather(ctx context.Context, c *client.Client, s shape, asRecords
 	return errors.Join(err, w.Flush())
 }
 
-// disperse shortens the ttl, and returns how long each write took until the relation is empty.
-func disperse(ctx context.Context, c *client.Client) (waits []time.Duration, err error) {
+// expireAll shortens the ttl, and returns how long each write took until the relation is empty.
+func expireAll(ctx context.Context, c *client.Client) (waits []time.Duration, err error) {
 	began := time.Now()
 	_, err = c.Set(ctx, "r", api.Settings{TTL: api.TTL(time.Minute)})
-	for figures := (api.Relation{Tuples: 1}); err == nil; began = time.Now() {
-		if figures.Tuples == 0 {
+	for stats := (api.Relation{Tuples: 1}); err == nil; began = time.Now() {
+		if stats.Tuples == 0 {
 			return waits, nil
 		}
 		_, err = c.Insert(ctx, "other", strconv.Itoa(len(waits)), "k")
-		if waits = append(waits, time.Since(began)); err == nil && len(waits)%16 == 0 {
-			figures, err = c.Stats(ctx, client.From("r"))
+		waits = append(waits, time.Since(began))
+		if err == nil && len(waits)%16 == 0 {
+			stats, err = c.Stats(ctx, client.From("r"))
 		}
 	}
 	return nil, err
