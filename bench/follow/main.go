@@ -65,22 +65,26 @@ type bench struct {
 
 func run(ctx context.Context, c config, out io.Writer) (err error) {
 	b := &bench{config: c, out: out}
-	if b.scratch, err = os.MkdirTemp("", "costar-bench-"); err != nil {
+	b.scratch, err = os.MkdirTemp("", "costar-bench-")
+	if err != nil {
 		return err
 	}
 	defer os.RemoveAll(b.scratch)
 	if b.binary == "" {
-		if b.binary, err = rig.Build(ctx, b.scratch); err != nil {
+		b.binary, err = rig.Build(ctx, b.scratch)
+		if err != nil {
 			return err
 		}
 	}
 	// Without fsync PostgreSQL commits as fast as it can, which is hardest on a follower.
-	if b.database, err = pgserver.New(ctx, "wal_level=logical", "fsync=off", "shared_buffers=1GB", "max_wal_size=8GB", "jit=off"); err != nil {
+	b.database, err = pgserver.New(ctx, "wal_level=logical", "fsync=off", "shared_buffers=1GB", "max_wal_size=8GB", "jit=off")
+	if err != nil {
 		return err
 	}
 	defer b.database.Close()
 	b.url = b.database.URL("postgres")
-	if b.conn, err = pgx.Connect(ctx, b.url); err != nil {
+	b.conn, err = pgx.Connect(ctx, b.url)
+	if err != nil {
 		return err
 	}
 	defer b.conn.Close(ctx)

@@ -93,7 +93,8 @@ func publishToDeployment(ctx context.Context, cmd *cobra.Command, config daemon.
 
 // runDemo starts a daemon on a temporary folder, and shows the demo on it.
 func runDemo(ctx context.Context, cmd *cobra.Command, config daemon.Config, started func()) (err error) {
-	if config.DataDir, err = os.MkdirTemp("", "costar-demo-"); err != nil {
+	config.DataDir, err = os.MkdirTemp("", "costar-demo-")
+	if err != nil {
 		return err
 	}
 	defer os.RemoveAll(config.DataDir)

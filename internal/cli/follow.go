@@ -90,7 +90,8 @@ func (f *followCommand) run(ctx context.Context, c *client.Client, args []string
 	if err := api.CheckRelationName(f.relation); err != nil {
 		return usage.Mistake(err)
 	}
-	if f.config.Log, err = newServeLog(f.ErrOrStderr(), "info", f.logFormat); err != nil {
+	f.config.Log, err = newServeLog(f.ErrOrStderr(), "info", f.logFormat)
+	if err != nil {
 		return usage.Mistake(err)
 	}
 	switch scheme, _, _ := strings.Cut(f.url, "://"); scheme {

@@ -51,7 +51,8 @@ func (s *session) verify(ctx context.Context, p position, info *natsjs.StreamInf
 	var last *storedMessage
 	if p.stored != 0 {
 		var err error
-		if last, err = s.getMessage(ctx, p.seq, ""); err != nil {
+		last, err = s.getMessage(ctx, p.seq, "")
+		if err != nil {
 			return err
 		}
 	}

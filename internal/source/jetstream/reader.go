@@ -45,13 +45,15 @@ type reader struct {
 func (s *session) Read(ctx context.Context, from follow.Start, out *follow.Sink) (err error) {
 	r := &reader{out: out, isLegacy: from.LegacySpelling, hasPosition: from.Position != "", hasHistory: from.Position == ""}
 	if r.hasPosition {
-		if r.sent, err = parsePosition(from.Position); err != nil {
+		r.sent, err = parsePosition(from.Position)
+		if err != nil {
 			return err
 		}
 	}
 	options := s.Mapping
 	options.LegacySpelling = from.LegacySpelling
-	if r.plan, err = options.BindJSON(); err != nil {
+	r.plan, err = options.BindJSON()
+	if err != nil {
 		return err
 	}
 	return s.haltIfDenied(ctx, func(ctx context.Context) error {
@@ -67,7 +69,8 @@ func (s *session) Read(ctx context.Context, from follow.Start, out *follow.Sink)
 
 // readAfter reads the messages after a sequence, until it fails or ctx ends.
 func (r *reader) readAfter(ctx context.Context, s *session, seq uint64) (err error) {
-	if r.cursor, err = s.openCursor(ctx, seq+1); err != nil {
+	r.cursor, err = s.openCursor(ctx, seq+1)
+	if err != nil {
 		return err
 	}
 	defer r.close()
@@ -190,7 +193,8 @@ func (r *reader) advanceWhileIdle(ctx context.Context) error {
 			return err
 		}
 		// There may be no message because of a trim, so the first sequence is read only now.
-		if info, err = r.info(ctx); err != nil {
+		info, err = r.info(ctx)
+		if err != nil {
 			return err
 		}
 		if first := info.State.FirstSeq; r.hasPosition && r.sent.seq < end.LastSeq && r.sent.seq+1 < first {

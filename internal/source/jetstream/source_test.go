@@ -145,7 +145,8 @@ func TestAFollowerResumesAndLeavesTheStreamUnchanged(t *testing.T) {
 	require.NoError(t, err)
 	require.EqualValues(t, 3, info.State.Msgs)
 	testbed.Eventually(t, func() error {
-		if info, err = r.stream.Info(t.Context()); err == nil && info.State.Consumers > 0 {
+		info, err = r.stream.Info(t.Context())
+		if err == nil && info.State.Consumers > 0 {
 			err = fmt.Errorf("%d consumers are left", info.State.Consumers)
 		}
 		return err

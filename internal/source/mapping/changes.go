@@ -126,7 +126,8 @@ func (m *Mapper) readTime() (t time.Time, err error) {
 // mapChange maps the current record with --id or --at: it adds its tuples and its change.
 func (m *Mapper) mapChange() (err error) {
 	var c Change
-	if c.ID, err = m.readID(); err != nil {
+	c.ID, err = m.readID()
+	if err != nil {
 		return err
 	}
 	keep, err := m.applyFormulas()
@@ -143,7 +144,8 @@ func (m *Mapper) mapChange() (err error) {
 		m.lack = notes.NoID
 		return nil
 	}
-	if c.At, err = m.readTime(); err != nil {
+	c.At, err = m.readTime()
+	if err != nil {
 		return err
 	}
 	if err := m.mapTuples(); err != nil {

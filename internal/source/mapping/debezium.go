@@ -210,7 +210,7 @@ func (m *Mapper) mapUpsert(e changeEvent, line int, out *Batch) error {
 	}
 	// Without REPLICA IDENTITY FULL, before is absent or has only the primary key.
 	oldID, _ := m.ID(&m.before, out)
-	if oldID == "" || isUnavailable(oldID) || oldID != id && m.isFillerID(e, oldID) {
+	if oldID == "" || isUnavailable(oldID) || oldID != id && m.beforeLacksValues() && m.isFillerID(e, oldID) {
 		oldID = id
 	}
 	missing := m.restoreUnavailable(e, oldID)

@@ -42,6 +42,12 @@ func (m *Mapper) isFillerID(e changeEvent, id string) bool {
 	})
 }
 
+// beforeLacksValues reports whether every mapped column of m.before, apart from the id, is
+// null or zero. That is how an old row looks of which only the primary key was logged.
+func (m *Mapper) beforeLacksValues() bool {
+	return !slices.ContainsFunc(m.valueColumns, func(column int) bool { return !isZeroValue(m.before.Cells[column]) })
+}
+
 // observeID notes which id columns of m.row hold a zero value.
 func (m *Mapper) observeID() {
 	if !m.sawRow {

@@ -71,6 +71,7 @@ func TestDeletesThatDoNotIdentifyTheirRecord(t *testing.T) {
 		"a whole row is 0": {"--id no", []string{zero, remove(`{"pk":2,"no":0,"mail":"z"}`), remove(`{"pk":2,"no":0,"mail":"z"}`)}, []string{"0: 0 z", "0", "0"}, ""},
 		"MySQL":            {"--id no", []string{`{"op":"d","before":{"pk":2,"no":0},"source":{"connector":"mysql"}}`}, []string{"0"}, ""},
 		"in an update":     {"--id no", []string{five, `{"op":"u","before":{"pk":1,"no":0},"after":{"pk":9,"no":5,"mail":"n"}}`}, []string{"5: 5 m", "5: 5 n"}, ""},
+		"updated from 0":   {"--id no", []string{`{"op":"u","before":{"no":0,"mail":"z"},"after":{"no":5,"mail":"z"}}`}, []string{"5: 5 z", "0"}, ""},
 		"MongoDB's delete": {"--id no", []string{`{"op":"d","before":null,"source":{"connector":"mongodb"}}`}, nil, "pre-images"},
 		"MongoDB's update": {"--id no", []string{`{"op":"u","after":null,"source":{"connector":"mongodb"}}`}, nil, "capture.mode"},
 		"a pre-image":      {"--id no.$oid", []string{`{"op":"d","before":"{\"no\":{\"$oid\":\"c1\"}}","source":{"connector":"mongodb"}}`}, []string{"c1"}, ""},

@@ -30,14 +30,17 @@ func (s *session) copyTable(ctx context.Context, out *follow.Sink) (at position,
 		return at, err
 	}
 	at.timeline = s.history.current()
-	if at.lsn, err = s.createSlot(ctx); err != nil {
+	at.lsn, err = s.createSlot(ctx)
+	if err != nil {
 		return at, err
 	}
 	started := time.Now()
-	if s.table, err = s.describe(ctx, s.replication, s.table.OID); err != nil {
+	s.table, err = s.describe(ctx, s.replication, s.table.OID)
+	if err != nil {
 		return at, err
 	}
-	if at.catalog, err = s.digestCatalog(s.table); err != nil {
+	at.catalog, err = s.digestCatalog(s.table)
+	if err != nil {
 		return at, err
 	}
 	s.config.Log.Info("copying the table", zap.String("table", s.table.Name), zap.String("slot", s.name))

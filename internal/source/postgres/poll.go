@@ -29,10 +29,12 @@ func (s *stream) poll(ctx context.Context, includeUnflushed bool) (err error) {
 	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
 	defer cancel()
 	next := &catalogPoll{time: time.Now()}
-	if next.table, err = s.describe(ctx, s.sql, s.table.OID); err != nil {
+	next.table, err = s.describe(ctx, s.sql, s.table.OID)
+	if err != nil {
 		return err
 	}
-	if next.digest, err = s.checkTable(next.table); err != nil {
+	next.digest, err = s.checkTable(next.table)
+	if err != nil {
 		return err
 	}
 	walEnd := "SELECT pg_current_wal_flush_lsn()::text"

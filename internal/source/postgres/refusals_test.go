@@ -96,6 +96,7 @@ func TestAnUnfitTableIsRefusedAndStaysWritable(t *testing.T) {
 		{plain + "ALTER TABLE t REPLICA IDENTITY NOTHING", "", "no replica identity", "ALTER TABLE public.t REPLICA IDENTITY DEFAULT"},
 		{partitioned + "ALTER TABLE higher REPLICA IDENTITY NOTHING", "", "no replica identity", "ALTER TABLE public.higher"},
 		{plain, "--id x", `by "id", and the id is "x"`, "REPLICA IDENTITY FULL"},
+		{plain, "--let id=x+y", "identifies the rows", "another name"},
 		{plain + "ALTER TABLE t SET UNLOGGED", "", "unlogged", "SET LOGGED"},
 		{"CREATE TABLE t (x text PRIMARY KEY, y text GENERATED ALWAYS AS (lower(x)) STORED)", "", "generated", "computed from"},
 		{"CREATE TABLE u (x text, y text); CREATE VIEW t AS TABLE u", "", "is a view", "the table"},

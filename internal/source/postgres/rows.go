@@ -72,6 +72,15 @@ func newRowMapper(t *table, options mapping.Options) (*rowMapper, error) {
 		return nil, err
 	}
 
+	// A delete gives only the id columns, so a computed id might be unknown then.
+	for _, let := range options.Lets {
+		name, _, _ := strings.Cut(let, "=")
+		name = strings.TrimSpace(name)
+		if slices.Contains(options.ID, name) {
+			return nil, follow.Haltf("give the computed column another name", "--let replaces %s, which identifies the rows of %s", quote(name), t.Name)
+		}
+	}
+
 	plan, err := options.Bind(mapping.Source{Columns: all, Width: len(all), IsLiveTable: true, ShortBooleans: booleans})
 	if err != nil {
 		return nil, follow.Haltf(hint, "%s: %w", t.Name, err)

@@ -42,7 +42,8 @@ func (s *Source) Open(ctx context.Context) (follow.Session, error) {
 }
 
 func (s *session) open(ctx context.Context) (err error) {
-	if s.sql, err = s.connect(ctx, false); err != nil {
+	s.sql, err = s.connect(ctx, false)
+	if err != nil {
 		return err
 	}
 	if err := s.checkServer(ctx); err != nil {
@@ -77,11 +78,13 @@ func (s *session) bindTable(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if s.table, err = s.describe(ctx, s.sql, oid); err != nil {
+	s.table, err = s.describe(ctx, s.sql, oid)
+	if err != nil {
 		return err
 	}
 	t, user := s.table, quote(s.connection.User)
-	if s.columns, err = newRowMapper(t, s.config.Mapping); err != nil {
+	s.columns, err = newRowMapper(t, s.config.Mapping)
+	if err != nil {
 		return err
 	}
 	if err := s.checkPublication(t); err != nil {
@@ -144,7 +147,8 @@ func (s *session) read(ctx context.Context, from follow.Start, out *follow.Sink)
 	if from.LegacySpelling {
 		options := s.config.Mapping
 		options.LegacySpelling = true
-		if s.columns, err = newRowMapper(s.table, options); err != nil {
+		s.columns, err = newRowMapper(s.table, options)
+		if err != nil {
 			return err
 		}
 	}

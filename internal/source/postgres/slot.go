@@ -91,7 +91,8 @@ func (s *Source) Drop(ctx context.Context) (dropped Dropped, err error) {
 		}
 		time.Sleep(50 * time.Millisecond)
 	}
-	if dropped.Slot, err = s.dropSlot(ctx, conn); err != nil {
+	dropped.Slot, err = s.dropSlot(ctx, conn)
+	if err != nil {
 		return dropped, fmt.Errorf("drop the slot %s: %w", s.name, err)
 	}
 	p, err := s.readPublication(ctx, conn, 0)

@@ -28,6 +28,16 @@ WITH RECURSIVE tree (oid, attached) AS (
 		UNION ALL SELECT rngsubtype, '.bound' FROM pg_type t JOIN pg_range r ON t.oid::text IN (rngtypid::text, to_json(r)->>'rngmultitypid')
 			WHERE t.oid = types.oid AND typtype IN ('r', 'm')
 	) part (oid, nesting)
+), kinds AS (
+	SELECT attnum, max(CASE
+		WHEN oid IN ('json'::regtype, 'jsonb'::regtype) AND nesting = '' THEN 'json'
+		WHEN oid = 'bool'::regtype AND nesting = '' THEN 'boolean'
+		WHEN oid = 'bpchar'::regtype AND nesting IN ('', '[]') THEN 'char' || nesting
+		WHEN typtype = 'e' AND nesting = '' THEN 'enum' END) AS kind
+	FROM types JOIN pg_type USING (oid) GROUP BY attnum
+), enum_values AS (
+	SELECT attnum, json_agg(json_build_object('oid', e.oid::int8, 'version', '/' || e.xmin::text, 'label', enumlabel) ORDER BY e.oid) AS entries
+	FROM types JOIN pg_enum e ON enumtypid = types.oid GROUP BY attnum
 )
 SELECT json_build_object(
 	'oid', t.oid::int8,
@@ -45,18 +55,11 @@ SELECT json_build_object(
 			'version', a.xmin::text,
 			'generated', attgenerated,
 			'readable', has_column_privilege(t.oid, attnum, 'SELECT'),
-			'kind', (
-				SELECT max(CASE
-					WHEN types.oid IN ('json'::regtype, 'jsonb'::regtype) AND nesting = '' THEN 'json'
-					WHEN types.oid = 'bool'::regtype AND nesting = '' THEN 'boolean'
-					WHEN types.oid = 'bpchar'::regtype AND nesting IN ('', '[]') THEN 'char' || nesting
-					WHEN nesting = '' AND (SELECT typtype = 'e' FROM pg_type WHERE oid = types.oid) THEN 'enum' END)
-				FROM types WHERE types.attnum = a.attnum),
-			'enumValues', (
-				SELECT json_agg(json_build_object('oid', e.oid::int8, 'version', '/' || e.xmin::text, 'label', enumlabel) ORDER BY e.oid)
-				FROM types JOIN pg_enum e ON enumtypid = types.oid WHERE types.attnum = a.attnum)
+			'kind', kind,
+			'enumValues', entries
 		) ORDER BY attnum)
-		FROM pg_attribute a WHERE attrelid = t.oid AND attnum > 0 AND NOT attisdropped),
+		FROM pg_attribute a LEFT JOIN kinds USING (attnum) LEFT JOIN enum_values USING (attnum)
+		WHERE attrelid = t.oid AND attnum > 0 AND NOT attisdropped),
 	'keys', (SELECT json_agg(json_build_object('primary', indisprimary, 'columns', columns)) FROM keys WHERE indrelid = t.oid),
 	'leaves', (
 		SELECT json_agg(json_build_object(

@@ -54,7 +54,8 @@ func (s *Server) Clone(ctx context.Context) (*Server, error) {
 
 // create chooses an address and a folder for s, has fill make the data, and starts s.
 func create(ctx context.Context, s *Server, fill func(*Server) error) (_ *Server, err error) {
-	if s.programs, err = Programs(); err != nil {
+	s.programs, err = Programs()
+	if err != nil {
 		return nil, err
 	}
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
@@ -63,7 +64,8 @@ func create(ctx context.Context, s *Server, fill func(*Server) error) (_ *Server
 	}
 	defer listener.Close()
 	s.Address = listener.Addr().String()
-	if s.dir, err = os.MkdirTemp("", "costar-postgres-"); err != nil {
+	s.dir, err = os.MkdirTemp("", "costar-postgres-")
+	if err != nil {
 		return nil, err
 	}
 	err = errors.Join(chownToServer(s.dir), fill(s))
