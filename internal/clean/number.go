@@ -1,6 +1,7 @@
 package clean
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -68,13 +69,13 @@ func digitValue(digit rune) byte {
 // sign and no needless zeros. It works on the digits, so a long id is never rounded.
 // It appends nothing if text is not a number.
 func appendNumber(dst []byte, text string) []byte {
-	text = strings.TrimFunc(text, IsSpace)
+	text = strings.Map(asciiInNumber, strings.TrimFunc(text, IsSpace))
 	negative := strings.HasPrefix(text, "-")
 	if negative || strings.HasPrefix(text, "+") {
 		text = text[1:]
 	}
-	if strings.Contains(text, ",") {
-		text = withoutCommas(text)
+	if strings.ContainsAny(text, ", '") {
+		text = withoutGrouping(text)
 	}
 	whole, fraction, exponent, ok := splitDecimal(text)
 	if !ok {
@@ -126,18 +127,33 @@ func splitDecimal(text string) (whole, fraction string, exponent int, ok bool) {
 	return whole, fraction, exponent, err == nil && -maxExponent <= exponent && exponent <= maxExponent
 }
 
-// withoutCommas rewrites a number that has commas. They separate thousands wherever
-// they can, as in 1,234 and 1,234.5. Otherwise a comma is the decimal mark, as in 12,5
-// and 1.234,5. If neither fits, the result is not a number.
-func withoutCommas(text string) string {
-	if whole, _, _ := strings.Cut(text, "."); isGrouped(whole, ",") {
-		return strings.ReplaceAll(whole, ",", "") + text[len(whole):]
+// asciiInNumber replaces the digits of other scripts, and typographic signs, by ASCII.
+func asciiInNumber(r rune) rune {
+	switch {
+	case r < utf8.RuneSelf:
+		return r
+	case unicode.IsDigit(r):
+		return rune('0' + digitValue(r))
+	case IsSpace(r):
+		return ' '
 	}
-	whole, fraction, _ := strings.Cut(text, ",")
-	if isGrouped(whole, ".") {
-		whole = strings.ReplaceAll(whole, ".", "")
+	if i := slices.Index([]rune("−－＋．，’"), r); i >= 0 {
+		return rune("--+.,'"[i])
 	}
-	return whole + "." + fraction
+	return r
+}
+
+// withoutGrouping removes thousands separators, and makes the decimal mark a point. Commas
+// separate thousands wherever they can, as in 1,234 and 1,234.5. Otherwise a comma is the
+// decimal mark, as in 12,5 and 1.234,5. If no reading fits, the result is not a number.
+func withoutGrouping(text string) string {
+	for _, style := range [...]struct{ thousands, decimal string }{{",", "."}, {" ", "."}, {"'", "."}, {".", ","}, {" ", ","}} {
+		whole, fraction, _ := strings.Cut(text, style.decimal)
+		if isGrouped(whole, style.thousands) {
+			return strings.ReplaceAll(whole, style.thousands, "") + "." + fraction
+		}
+	}
+	return strings.Replace(text, ",", ".", 1)
 }
 
 // isGrouped reports whether the separator divides text into thousands.

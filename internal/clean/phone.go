@@ -31,7 +31,7 @@ func Phone(region string) (Step, error) {
 	case home == nil:
 		return Step{}, fmt.Errorf("the step phone has the unknown region %.60q; use a two-letter country code, as in phone:US", region)
 	}
-	return Step{name: "phone:" + region, appendText: home.appendPhone}, nil
+	return Step{name: "phone:" + region, appendText: home.appendPhone, validates: true}, nil
 }
 
 // appendPhone appends the E.164 form of a number that is dialled from this plan's region.

@@ -27,6 +27,7 @@ type Step struct {
 	appendText func(dst []byte, text string) []byte
 	// timeLength is how many bytes of an RFC 3339 time a time step keeps.
 	timeLength int
+	validates  bool
 }
 
 // The steps that take no argument.
@@ -35,9 +36,9 @@ var (
 	Trim   = Step{name: "trim", appendText: appendTrimmed}
 	Text   = Step{name: "text", appendText: appendLettersAndDigits}
 	Digits = Step{name: "digits", appendText: appendDigits}
-	Number = Step{name: "number", appendText: appendNumber}
+	Number = Step{name: "number", appendText: appendNumber, validates: true}
 	Email  = Step{name: "email", appendText: appendEmail}
-	IP     = Step{name: "ip", appendText: appendIP}
+	IP     = Step{name: "ip", appendText: appendIP, validates: true}
 	Day    = Step{name: "day", timeLength: len("2006-01-02")}
 	Hour   = Step{name: "hour", timeLength: len("2006-01-02T15")}
 	Minute = Step{name: "minute", timeLength: len("2006-01-02T15:04")}
@@ -78,6 +79,10 @@ func (s Step) Append(dst []byte, text string) []byte {
 	}
 	return s.AppendTime(dst, t)
 }
+
+// Validates reports whether the step is number, phone or ip, which reject text of
+// another kind. An empty result then means that a value was lost.
+func (s Step) Validates() bool { return s.validates }
 
 // ReadsTime reports whether the step is day, hour or minute.
 func (s Step) ReadsTime() bool { return s.timeLength > 0 }

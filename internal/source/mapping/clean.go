@@ -2,6 +2,7 @@ package mapping
 
 import (
 	"github.com/costar-db/costar/internal/clean"
+	"github.com/costar-db/costar/internal/source/notes"
 )
 
 // A step is a cleaning step bound to a field. It stores any text that it changes in the
@@ -25,6 +26,9 @@ func textStep(s clean.Step) step {
 		if string(grown[start:]) == text {
 			m.out.text = grown[:start] // Most values are clean already, and need no copy.
 			return text, nil
+		}
+		if len(grown) == start && s.Validates() && !IsPlaceholder(text) {
+			m.note(remark{notes.Rejected, s.String() + " could not read a value such as " + notes.Quote(text)})
 		}
 		return m.out.keep(grown), nil
 	}

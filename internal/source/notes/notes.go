@@ -30,6 +30,7 @@ const (
 	Broken                 // the record cannot be read
 	Emptied                // the record has an id but no tuples, so it only replaces its earlier version
 	AbsentPart             // a change event lacks a column
+	Rejected               // a cleaning step could not read a value
 	ErrorValue             // a cell holds a spreadsheet's error, such as #REF!
 	Comment                // the line is a comment
 	HeaderAgain            // the row repeats the header
@@ -75,6 +76,7 @@ var formats = [...]string{
 	Emptied:           "In %s the member or every key is missing (%s), so the record has no tuples.",
 	AbsentPart:        "%s gave no key %[3]s (%[2]s).",
 	Broken:            "Skipped %s that could not be read (%s). The first is %s.",
+	Rejected:          "In %s the cleaning step %[3]s (%[2]s), which is then missing.",
 	ErrorValue:        "In %s a cell holds a spreadsheet's error, such as %[3]s (%[2]s), which is a missing value.",
 	Comment:           "Ignored %s of comment (%s; change with --comment).",
 	HeaderAgain:       "Ignored %s repeating the header (%s).",

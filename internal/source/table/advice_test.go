@@ -76,3 +76,9 @@ func TestIDsThatPassedThroughAFloatGetAWarning(t *testing.T) {
 		assert.Contains(t, read(t, content, xy("user", "card")).messages, "may have rounded long ids")
 	}
 }
+
+func TestAValueThatAStepRejectsIsListedEvenIfTheRowHasOtherKeys(t *testing.T) {
+	got := read(t, "user,card,city\nkim,17 kg,Oslo\nlou,n/a,Oslo\n", flags(t, "--x user --key card --key city --clean card=number"))
+	assert.Len(t, got.tuples, 2)
+	assert.Contains(t, got.messages, `the cleaning step number could not read a value such as "17 kg" (line 2)`)
+}
