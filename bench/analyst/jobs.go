@@ -57,8 +57,8 @@ func (b *bench) jobs() []job {
 	jobs := []job{
 		{"where on text, let lower", orders, append(pairs[:4:4], "--y", "k", "--where", `status == "paid"`, "--let", "k=lower(email)"),
 			pairQueries("status = 'paid'", "lower(email)")},
-		{"where on a number, let join", orders, append(pairs[:4:4], "--y", "k", "--where", "amount >= 50", "--let", `k=postcode + ":" + email[:12]`),
-			pairQueries("amount >= 50", "postcode || ':' || email[:12]")},
+		{"where on a number, let join", orders, append(pairs[:4:4], "--y", "k", "--where", "amount >= 50", "--let", `k=postcode + ":" + email[:8]`),
+			pairQueries("amount >= 50", "postcode || ':' || email[:8]")},
 		{"edges, numbered nodes", follows, edges, b.componentSearches(true)},
 		{"edges, text ids", matches, edges, b.componentSearches(false)},
 	}

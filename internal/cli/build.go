@@ -83,11 +83,16 @@ func (f *fileFlags) build(req api.Request, paths []string) (*bihash.Hash, inputR
 func (f *fileFlags) buildAll(paths []string) (*bihash.Hash, inputReport, error) {
 	var builder bihash.Builder
 	report, err := f.input.read(f.cmd, paths, func(batch *mapping.Batch, expected int) error {
-		builder.Expect(int(float64(expected)*shareOfChanges(batch.Members)), int(float64(expected)*shareOfChanges(batch.Keys)))
-		builder.AddTuples(batch.Members, batch.Keys)
+		addBatch(&builder, batch, expected)
 		return nil
 	})
 	return finish(&builder, report, err)
+}
+
+// addBatch adds a batch to a builder that will get about expected tuples in all.
+func addBatch(builder *bihash.Builder, batch *mapping.Batch, expected int) {
+	builder.Expect(int(float64(expected)*shareOfChanges(batch.Members)), int(float64(expected)*shareOfChanges(batch.Keys)))
+	builder.AddTuples(batch.Members, batch.Keys)
 }
 
 // buildFromRecords stores the tuples of the last version of each record.

@@ -3,6 +3,7 @@ package cli
 import (
 	"reflect"
 	"strconv"
+	"strings"
 
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/bihash"
@@ -36,18 +37,46 @@ func (f *fileFlags) buildComponents(paths []string) (*bihash.Hash, inputReport, 
 		return nil, report, err
 	}
 
-	const batchSize = 8192
+	// One goroutine lists the nodes while another builds the relation.
+	batches := make(chan mapping.Tuples, 4)
+	go func() {
+		defer close(batches)
+		listComponents(&graph, batches)
+	}()
 	var builder bihash.Builder
-	var members, keys []string
 	builder.Expect(graph.Len(), 0)
+	for batch := range batches {
+		builder.AddTuples(batch.Members, batch.Keys)
+	}
+	return finish(&builder, report, nil)
+}
+
+// listComponents sends a tuple for each node, whose key is the number of its component.
+func listComponents(graph *components.Graph, batches chan<- mapping.Tuples) {
+	const batchSize = 8192
+	var (
+		batch   mapping.Tuples
+		names   strings.Builder // of the batch, so that they need no allocation each
+		current uint32
+		key     string
+	)
 	for name, component := range graph.Nodes() {
-		members = append(members, string(name))
-		keys = append(keys, strconv.Itoa(int(component)))
-		if len(members) == batchSize {
-			builder.AddTuples(members, keys)
-			members, keys = members[:0], keys[:0]
+		if batch.Members == nil {
+			batch = mapping.Tuples{Members: make([]string, 0, batchSize), Keys: make([]string, 0, batchSize)}
+			size := names.Len()
+			names.Reset()
+			names.Grow(size + size/8)
+		}
+		if component != current {
+			current, key = component, strconv.Itoa(int(component))
+		}
+		names.Write(name)
+		batch.Members = append(batch.Members, names.String()[names.Len()-len(name):])
+		batch.Keys = append(batch.Keys, key)
+		if len(batch.Members) == batchSize {
+			batches <- batch
+			batch = mapping.Tuples{}
 		}
 	}
-	builder.AddTuples(members, keys)
-	return finish(&builder, report, nil)
+	batches <- batch
 }

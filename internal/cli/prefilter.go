@@ -17,6 +17,9 @@ import (
 // In users' files most keys occur once, and so link nobody. If an answer does not
 // depend on those keys, it is cheaper to read the files twice than to store them.
 // The first pass finds the keys that are repeated, and the second stores only those.
+//
+// Expressions cost too much to evaluate twice. With them, the first pass keeps the
+// tuples in memory, which still takes much less time and space than indexing them.
 
 // A prefilter drops the tuples whose key occurred only once in the first pass.
 type prefilter struct {
@@ -37,6 +40,13 @@ var errMostlyShared = errors.New("most keys are shared")
 
 // buildSharedKeys stores at least the tuples whose key has several members.
 func (f *fileFlags) buildSharedKeys(paths []string) (*bihash.Hash, inputReport, error) {
+	files, err := f.input.findFiles(paths)
+	if err != nil || sizeOf(files...) < minPrefilterBytes {
+		return f.buildAll(paths)
+	}
+	if len(f.input.options.Wheres)+len(f.input.options.Lets) > 0 {
+		return f.buildSpooled(paths)
+	}
 	p := f.newPrefilter(paths)
 	if p == nil {
 		return f.buildAll(paths)
@@ -58,7 +68,7 @@ func (f *fileFlags) buildSharedKeys(paths []string) (*bihash.Hash, inputReport, 
 // would not pay. It leaves all notes and errors to the second pass.
 func (f *fileFlags) newPrefilter(paths []string) *prefilter {
 	files, err := f.input.findFiles(paths)
-	if err != nil || sizeOf(files...) < minPrefilterBytes {
+	if err != nil {
 		return nil
 	}
 	p := &prefilter{files: map[string]os.FileInfo{}}
@@ -72,22 +82,12 @@ func (f *fileFlags) newPrefilter(paths []string) *prefilter {
 	silent.SetContext(f.cmd.Context())
 	silent.SetErr(io.Discard)
 
-	// The pass gives up if most keys are repeated at one of these numbers of tuples. They
-	// do not depend on where batches end, so every run decides alike. That matters
-	// because the decision changes the members' ids, and with them what --part selects.
-	checks := []int{1 << 16, 1 << 19}
-	var seen duplicates.Filter
+	var seen repeatCounter
 	_, err = f.input.read(silent, paths, func(batch *mapping.Batch, _ int) error {
-		keys := batch.Keys
-		for len(checks) > 0 && seen.Len()+len(keys) >= checks[0] {
-			untilCheck := checks[0] - seen.Len()
-			seen.Add(keys[:untilCheck])
-			if seen.Repeats().Count > checks[0]/2 {
-				return errMostlyShared
-			}
-			keys, checks = keys[untilCheck:], checks[1:]
+		seen.add(batch.Keys)
+		if seen.mostlyShared {
+			return errMostlyShared
 		}
-		seen.Add(keys)
 		return nil
 	})
 	if err != nil {
@@ -97,26 +97,80 @@ func (f *fileFlags) newPrefilter(paths []string) *prefilter {
 	return p
 }
 
+// A repeatCounter notes the keys of the first pass, until they turn out to be mostly shared.
+type repeatCounter struct {
+	duplicates.Filter
+	mostlyShared bool
+}
+
+// checksAt are the numbers of tuples at which a repeatCounter looks at the share of
+// repeated keys. They do not depend on where batches end, so every run decides alike.
+// That matters because the decision changes the members' ids, and so what --part selects.
+var checksAt = []int{1 << 16, 1 << 19}
+
+func (c *repeatCounter) add(keys []string) {
+	for _, check := range checksAt {
+		if untilCheck := check - c.Len(); !c.mostlyShared && 0 < untilCheck && untilCheck <= len(keys) {
+			c.Add(keys[:untilCheck])
+			keys = keys[untilCheck:]
+			c.mostlyShared = c.Repeats().Count > check/2
+		}
+	}
+	if !c.mostlyShared {
+		c.Add(keys)
+	}
+}
+
+// buildSpooled reads the files once, and makes the second pass over a copy of their tuples.
+func (f *fileFlags) buildSpooled(paths []string) (*bihash.Hash, inputReport, error) {
+	var (
+		seen    repeatCounter
+		spool   tupleSpool
+		builder bihash.Builder
+	)
+	report, err := f.input.read(f.cmd, paths, func(batch *mapping.Batch, expected int) error {
+		seen.add(batch.Keys)
+		if !seen.mostlyShared {
+			spool.add(batch.Members, batch.Keys)
+			return nil
+		}
+		for members, keys := range spool.drain() {
+			builder.AddTuples(members, keys)
+		}
+		addBatch(&builder, batch, expected)
+		return nil
+	})
+	if err == nil && !seen.mostlyShared {
+		p := &prefilter{Repeats: seen.Repeats()}
+		builder.Expect(p.Count, p.Distinct)
+		for members, keys := range spool.drain() {
+			builder.AddTuples(p.apply(members, keys))
+		}
+		f.prefiltered = true
+	}
+	return finish(&builder, report, err)
+}
+
 // buildPrefiltered makes the second pass.
 func (f *fileFlags) buildPrefiltered(paths []string, p *prefilter) (*bihash.Hash, inputReport, error) {
 	var builder bihash.Builder
 	builder.Expect(p.Count, p.Distinct)
 	report, err := f.input.read(f.cmd, paths, func(batch *mapping.Batch, _ int) error {
-		builder.AddTuples(p.apply(batch))
+		builder.AddTuples(p.apply(batch.Members, batch.Keys))
 		return nil
 	})
 	return finish(&builder, report, err)
 }
 
-// apply returns those tuples of the next batch whose keys are repeated.
-func (p *prefilter) apply(batch *mapping.Batch) (members, keys []string) {
-	p.kept = p.Append(p.kept[:0], p.secondPass, len(batch.Keys))
+// apply returns those of the next tuples whose keys are repeated.
+func (p *prefilter) apply(members, keys []string) ([]string, []string) {
+	p.kept = p.Append(p.kept[:0], p.secondPass, len(keys))
 	p.members, p.keys = p.members[:0], p.keys[:0]
 	for _, i := range p.kept {
-		p.members = append(p.members, batch.Members[i])
-		p.keys = append(p.keys, batch.Keys[i])
+		p.members = append(p.members, members[i])
+		p.keys = append(p.keys, keys[i])
 	}
-	p.secondPass += len(batch.Keys)
+	p.secondPass += len(keys)
 	return p.members, p.keys
 }
 

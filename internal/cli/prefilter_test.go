@@ -32,6 +32,7 @@ func TestThePrefilterChangesNoAnswer(t *testing.T) {
 	path, content := sparseFile(t)
 	for _, question := range []string{
 		"query --combinations --with shared,keys", "query --top 2", "query --k 3 --combinations --max-degree 3", "groups --top 20",
+		"query --combinations --with shared,keys --where _row>100", "query --combinations --count --let key=key[:3]",
 		"query --combinations --best 9 --by newman --with adamic_adar",
 		// These depend on keys that have one member.
 		"query", "query --combinations --with jaccard", "query --top 1 --by cosine", "query --combinations --min-jaccard 0.2",

@@ -37,8 +37,14 @@ func TestComponentsAgreeWithASearch(t *testing.T) {
 		random := rand.New(rand.NewPCG(seed, 1))
 		nodes := 1 + random.IntN(3000)
 		// Names of every length up to 20, which differ at the start or at the end.
+		// In some graphs, all of them or the first ones are small integers.
+		integers := []int{0, nodes, 1 << 30}[seed%3]
 		name := func() string {
 			n := random.IntN(nodes)
+			integers--
+			if integers >= 0 {
+				return strconv.Itoa(n)
+			}
 			padding := strings.Repeat([]string{"0", "\x00", "\xff"}[n%3], n%17)
 			if n%2 == 0 {
 				return padding + strconv.Itoa(n/7)

@@ -2,7 +2,6 @@ package components
 
 import (
 	"encoding/binary"
-	"iter"
 	"math/bits"
 
 	"github.com/cespare/xxhash/v2"
@@ -10,7 +9,7 @@ import (
 	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
 
-// A nameTable numbers names from 0, in the order of their first appearance. It is
+// A nameTable numbers names from 1, in the order of their first appearance. It is
 // a hash table with linear probing, and is at most five eighths full.
 type nameTable struct {
 	slots []slot // the length is a power of two
@@ -27,7 +26,7 @@ type nameTable struct {
 type slot struct {
 	head uint64
 	tail uint32
-	node uint32 // the number plus 1, or 0 if the slot is empty
+	node uint32 // the number, or 0 if the slot is empty
 }
 
 const (
@@ -122,7 +121,7 @@ func (t *nameTable) findOrAdd(name string, sought slot, index int) uint32 {
 	for ; t.slots[index].node != 0; index = (index + 1) & (len(t.slots) - 1) {
 		s := t.slots[index]
 		if s.tail == sought.tail && (!long && s.head == sought.head || long && string(t.longName(s)) == name) {
-			return s.node - 1
+			return s.node
 		}
 	}
 	if long {
@@ -132,7 +131,7 @@ func (t *nameTable) findOrAdd(name string, sought slot, index int) uint32 {
 	t.count++
 	sought.node = uint32(t.count)
 	t.slots[index] = sought
-	return sought.node - 1
+	return sought.node
 }
 
 // grow doubles the table. Homes keep their order, so the copy is nearly sequential.
@@ -151,25 +150,42 @@ func (t *nameTable) grow() {
 	}
 }
 
-// all yields each name with its number. The bytes are valid until the next is yielded.
-func (t *nameTable) all() iter.Seq2[[]byte, uint32] {
-	return func(yield func([]byte, uint32) bool) {
-		var short [12]byte
-		for _, s := range t.slots {
-			var name []byte
-			switch {
-			case s.node == 0:
-				continue
-			case s.tail&isLong != 0:
-				name = t.longName(s)
-			default:
-				binary.LittleEndian.PutUint64(short[:], s.head)
-				binary.LittleEndian.PutUint32(short[8:], s.tail)
-				name = short[:s.tail>>24]
-			}
-			if !yield(name, s.node-1) {
-				return
-			}
+// A nameIndex finds names by their numbers.
+type nameIndex struct {
+	table *nameTable
+	slots []slot // by number
+}
+
+func (t *nameTable) byNode() nameIndex {
+	index := nameIndex{t, make([]slot, t.count+1)}
+	for _, s := range t.slots {
+		index.slots[s.node] = s
+	}
+	return index
+}
+
+// prefetch prefetches the names of at most batchEdges nodes.
+func (x nameIndex) prefetch(nodes []uint32) {
+	var slots [batchEdges]*slot
+	for i, node := range nodes {
+		slots[i] = &x.slots[node]
+	}
+	prefetch.Each(slots[:len(nodes)])
+	var buffer [batchEdges]*byte
+	texts := buffer[:0]
+	for _, s := range slots[:len(nodes)] {
+		if s.tail&isLong != 0 {
+			texts = append(texts, &x.table.longName(*s)[0])
 		}
 	}
+	prefetch.Each(texts)
+}
+
+func (x nameIndex) appendName(dst []byte, node uint32) []byte {
+	s := x.slots[node]
+	if s.tail&isLong != 0 {
+		return append(dst, x.table.longName(s)...)
+	}
+	end := len(dst) + int(s.tail>>24)
+	return binary.LittleEndian.AppendUint32(binary.LittleEndian.AppendUint64(dst, s.head), s.tail)[:end]
 }

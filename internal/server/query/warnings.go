@@ -77,6 +77,8 @@ func findWarnings(ctx context.Context, snap *dynamic.Snapshot, r api.Request, ca
 	}
 	warnings = append(warnings, cache.missingKinds(ctx, keys, r)...)
 	warnings = append(warnings, keys.keysWithoutKind(slices.Concat(r.SkipKeys, r.Keys))...)
+	warnings = append(warnings, keys.kindsWithCommas(r)...)
+	warnings = append(warnings, equalMembersUnderTop(snap, r)...)
 	return warnings[:min(len(warnings), maxWarnings)]
 }
 

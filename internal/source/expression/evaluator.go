@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 	"unicode/utf8"
+	"unsafe"
 
 	"github.com/expr-lang/expr/file"
 	"github.com/expr-lang/expr/vm"
@@ -33,6 +34,7 @@ type Evaluator struct {
 	machine vm.VM
 	cells   []string
 	work    int
+	joiner  joiner
 }
 
 // A Kind says what the text of a [Result] is.
@@ -90,6 +92,7 @@ func (v *Evaluator) Evaluate(e *Expression, cells []string) (Result, error) {
 
 func (v *Evaluator) run(e *Expression, cells []string) (any, error) {
 	v.cells, v.work, v.machine.MemoryBudget = cells, 0, maxGrowth
+	v.joiner.reset()
 	value, err := v.machine.Run(e.program, v)
 	if err == nil {
 		return value, nil
@@ -111,13 +114,25 @@ func (v *Evaluator) run(e *Expression, cells []string) (any, error) {
 func cellReader(input int) func(any) any {
 	return func(evaluator any) any {
 		v := evaluator.(*Evaluator)
-		cell := v.cells[input]
-		if cell == "" {
+		cell := &v.cells[input]
+		if *cell == "" {
 			return nil
 		}
-		v.spend(len(cell))
-		return cell
+		v.spend(len(*cell))
+		return borrow(cell)
 	}
+}
+
+// borrow returns any(*text) without allocating a copy of the string's header, which
+// takes a third of the time of a simple expression. An interface is a type word and a
+// pointer to its value, and this one points at *text itself.
+//
+// That is safe as long as *text does not change while the interface is in use. Neither
+// cells nor joined texts change during an evaluation, and a [Result] holds no interface.
+func borrow(text *string) any {
+	var value any = ""
+	(*[2]unsafe.Pointer)(unsafe.Pointer(&value))[1] = unsafe.Pointer(text)
+	return value
 }
 
 // spend counts work. Like every function that the virtual machine calls, it reports

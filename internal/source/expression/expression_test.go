@@ -1,6 +1,8 @@
 package expression
 
 import (
+	"math/rand/v2"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -52,6 +54,7 @@ func TestValues(t *testing.T) {
 		`none ?? "-"`: "-", `word + ":" + n`: "ten:10", `n + n`: "1010", `n + 1`: "11", `word + ":" + len(word)`: "ten:3",
 		`none[:1]`: "", `none + "x"`: "", `word + none`: "", `lower(none)`: "", `replace(word, "t", none)`: "", `len(none)`: "",
 		`join([word, none], "-")`: "", `join([word, n], "-")`: "ten-10", `lower(none) ?? "absent"`: "absent",
+		`"<" + upper(word + "-" + n) + ">" + ("[" + n)`: "<TEN-10>[10", `"a" + ((none + "b") ?? "c") + "d"`: "acd",
 		`n / 4`: "2.5", `n / 0`: "", `n % 0`: "", `word * 2`: "", `n > 5`: "true", `n > 5 ? "big" : nil`: "big",
 		`split(mail, "@")[1]`: "example.org", `split(word, "@")[1]`: "", `split(mail, "@")`: `["e","example.org"]`, `{a: n}`: `{"a":"10"}`,
 		`capture(mail, "@(.*)")`: "example.org", `capture(mail, "[a-z]{3,}")`: "example", `capture(mail, "(x@)|(e@)")`: "e@",
@@ -94,6 +97,22 @@ func TestMistakesAreFoundWithTheirPosition(t *testing.T) {
 		if assert.Error(t, err, source) {
 			assert.Regexp(t, want, err.Error(), source)
 		}
+	}
+}
+
+func TestTheFastPathForNumbersAgreesWithStrconv(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	for range 20_000 {
+		digits := strconv.FormatUint(random.Uint64N(1e14)>>random.IntN(40), 10)
+		point := random.IntN(len(digits) + 1)
+		text := digits[:point] + "." + digits[point:]
+		want, err := strconv.ParseFloat(text, 64)
+		got, ok := parseNumber(text)
+		require.True(t, err == nil && ok && got.float == want, text)
+	}
+	for _, text := range []string{"", ".", "1.2.3", "NaN", "Inf", "0x10", "1_000", "1,5", "-"} {
+		_, ok := parseNumber(text)
+		assert.False(t, ok, text)
 	}
 }
 

@@ -40,6 +40,9 @@ func asNumber(value any) (number, bool) {
 // parseNumber reads a decimal number. It refuses the other spellings that Go
 // accepts, such as NaN, Inf, 0x10 and 1_000.
 func parseNumber(text string) (number, bool) {
+	if n, ok := parsePlainNumber(text); ok {
+		return n, true
+	}
 	text = strings.TrimSpace(text)
 	hasFraction := false
 	for i := range len(text) {
@@ -58,6 +61,29 @@ func parseNumber(text string) (number, bool) {
 	}
 	f, err := strconv.ParseFloat(text, 64)
 	return number{float: f}, err == nil
+}
+
+// parsePlainNumber is the fast path for up to 15 digits with at most one point. Both the
+// digits and the power of ten are then exact, so their quotient is correctly rounded.
+func parsePlainNumber(text string) (number, bool) {
+	const longest = 15
+	if len(text) > longest {
+		return number{}, false
+	}
+	digits, point := 0, -1
+	for i := range len(text) {
+		if digit := text[i] - '0'; digit <= 9 {
+			digits = 10*digits + int(digit)
+		} else if text[i] == '.' && point < 0 {
+			point = i
+		} else {
+			return number{}, false
+		}
+	}
+	if point < 0 {
+		return integer(digits), text != ""
+	}
+	return number{float: float64(digits) / math.Pow10(len(text)-1-point)}, text != "."
 }
 
 func (n number) compare(other number) int {

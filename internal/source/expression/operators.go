@@ -153,20 +153,6 @@ func add(a, b any) any {
 	return addNumbers(a, b)
 }
 
-// join is + where one side is plainly text, such as a literal. The other side is
-// then written as text too.
-func join(a, b any) any {
-	if a == nil || b == nil {
-		return nil
-	}
-	x, aIsText := asText(a)
-	y, bIsText := asText(b)
-	if !aIsText || !bIsText {
-		panic(fmt.Errorf("cannot join %T and %T", a, b))
-	}
-	return x + y
-}
-
 func remainder(a, b any) any {
 	x, aIsInteger := a.(int)
 	y, bIsInteger := b.(int)

@@ -100,9 +100,7 @@ func (r *rewriter) binary(n *ast.BinaryNode) ast.Node {
 		return r.boolean(r.comparison(n, compare))
 	}
 	if n.Operator == "+" && (r.isPlainText(n.Left) || r.isPlainText(n.Right)) {
-		call := r.call(n, join, n.Left, n.Right)
-		r.joins[call] = true
-		return r.value(call)
+		return r.join(n)
 	}
 	if calculate, ok := calculations[n.Operator]; ok {
 		return r.value(r.call(n, calculate, n.Left, n.Right))
@@ -120,6 +118,19 @@ func (r *rewriter) binary(n *ast.BinaryNode) ast.Node {
 		return r.boolean(n)
 	}
 	return n
+}
+
+// join rewrites a + of texts. If its left side is a join, it extends that one's chain.
+func (r *rewriter) join(n *ast.BinaryNode) ast.Node {
+	var chain ast.Node
+	if r.joins[n.Left] {
+		chain = n.Left.(*ast.CallNode).Arguments[0]
+	} else {
+		chain = r.call(n, addPart, r.call(n, beginJoin, r.evaluator(n)), n.Left)
+	}
+	call := r.call(n, endJoin, r.call(n, addPart, chain, n.Right))
+	r.joins[call] = true
+	return r.value(call)
 }
 
 func (r *rewriter) comparison(n *ast.BinaryNode, compare func(a, b any) bool) ast.Node {

@@ -105,9 +105,11 @@ func lastDigits(text string) string {
 	return digits[max(len(digits)-national, 0):]
 }
 
-// guessPhoneStep returns a phone step that keeps nearly all of the first numbers.
+// guessPhoneStep returns a phone step that keeps most of the first numbers. If two
+// numbers differ only in a country code, it is one that makes those two equal.
 func guessPhoneStep(numbers []string) (step clean.Step, ok bool) {
 	const enough = 50
+	a, b := findTwins(numbers, lastDigits)
 	numbers = numbers[:min(len(numbers), enough)]
 	for _, region := range likelyRegions {
 		step, err := clean.Phone(region)
@@ -120,7 +122,7 @@ func guessPhoneStep(numbers []string) (step clean.Step, ok bool) {
 			return cleaned != "" && !strings.HasPrefix(cleaned, "+10")
 		}
 		isShort := func(text string) bool { return countDigits(text) < 9 }
-		if 10*count(numbers, fits) >= 8*len(numbers) && !most(numbers, isShort) {
+		if 3*count(numbers, fits) >= 2*len(numbers) && !most(numbers, isShort) && step.Apply(a) == step.Apply(b) {
 			return step, true
 		}
 	}

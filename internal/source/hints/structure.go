@@ -74,7 +74,7 @@ func (e *examination) checkRepeatedIDs() {
 			example := findStranger(s, keys, otherKeys)
 			if other := e.samples[j]; example != "" && other.File != s.File {
 				e.hint("ids repeat across the files: %s is in both %s and %s with different keys, and counts as one member. To keep them apart, pass %s.",
-					notes.Quote(example), notes.Quote(other.File), notes.Quote(e.samples[i].File), KeepApart(s.Fields[0].Path))
+					notes.Quote(example), notes.Quote(other.File), notes.Quote(e.samples[i].File), keepApart(s.Fields[0].Path))
 				return
 			}
 		}
@@ -97,7 +97,8 @@ func keysOfUniqueMembers(s *mapping.Sample) map[string][]string {
 	return keys
 }
 
-// findStranger returns a member of both files if most such members have no key in common.
+// findStranger returns a member of both files, if there are several and nearly all of
+// them have no key in common.
 func findStranger(s *mapping.Sample, keys, otherKeys map[string][]string) (example string) {
 	kindOf := func(key string) string {
 		if s.Fields[len(s.Fields)-1].Flag != "key" {
@@ -121,14 +122,14 @@ func findStranger(s *mapping.Sample, keys, otherKeys map[string][]string) (examp
 			}
 		}
 	}
-	if disagreeing <= 4*agreeing {
+	if disagreeing < 2 || disagreeing <= 4*agreeing {
 		return ""
 	}
 	return example
 }
 
-// KeepApart returns the flags that make the members of different files different.
-func KeepApart(memberPath string) string {
+// keepApart returns the flags that make the members of different files different.
+func keepApart(memberPath string) string {
 	return notes.Flag("let", `who=_file+":"+`+mapping.InExpression(memberPath)) + " --x who"
 }
 
