@@ -70,18 +70,27 @@ func open(t *testing.T, costar program, folder string, flags ...string) *session
 	return s
 }
 
-// serve starts a daemon, and waits until it is ready.
+// serve starts a daemon with an embedded server, and waits until it is ready.
 func serve(t *testing.T, costar program, data string, flags ...string) *session {
+	return startDaemon(t, costar, append([]string{"--data", data, "--nats-listen=127.0.0.1:0"}, flags...)...)
+}
+
+// launch starts a daemon without waiting for it.
+func launch(t *testing.T, costar program, flags ...string) *session {
 	s := &session{t: t, costar: costar, logFile: filepath.Join(t.TempDir(), "log")}
 	log, err := os.Create(s.logFile)
 	require.NoError(t, err)
 	defer log.Close()
-	s.daemon = costar.command(append([]string{
-		"serve", "--data", data, "--http=127.0.0.1:0", "--nats-listen=127.0.0.1:0", "--log-format=json",
-	}, flags...)...)
+	s.daemon = costar.command(append([]string{"serve", "--http=127.0.0.1:0", "--log-format=json"}, flags...)...)
 	s.daemon.Stderr = log
 	require.NoError(t, s.daemon.Start())
 	t.Cleanup(s.kill)
+	return s
+}
+
+// startDaemon starts a daemon, and waits until it is ready.
+func startDaemon(t *testing.T, costar program, flags ...string) *session {
+	s := launch(t, costar, flags...)
 	testbed.Eventually(t, func() error {
 		for line := range strings.Lines(s.log()) {
 			require.NotContains(t, line, `"level":"error"`)

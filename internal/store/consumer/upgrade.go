@@ -37,11 +37,26 @@ func (c *Consumer) Upgrade(ctx context.Context) (api.Upgrade, error) {
 	if done.Previous == done.Version {
 		return done, nil
 	}
-	err := c.checkNoOlderDaemon(ctx)
-	if err == nil {
-		done.Seq, err = c.sendControl(ctx, &versionMessage)
+	if err := c.checkNoOlderDaemon(ctx); err != nil {
+		return done, err
 	}
+	if err := c.lockOutOlderDaemons(ctx); err != nil {
+		return done, err
+	}
+	seq, err := c.sendControl(ctx, &versionMessage)
+	done.Seq = seq
 	return done, err
+}
+
+// lockOutOlderDaemons must precede every version message. It stops the older daemons
+// that checkNoOlderDaemon cannot see, because they are disconnected at the moment.
+func (c *Consumer) lockOutOlderDaemons(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	if err := c.stream.LockOutOlderDaemons(ctx); err != nil {
+		return api.CodeBrokerUnavailable.New("costar cannot lock out older daemons: "+err.Error(), "try again")
+	}
+	return nil
 }
 
 // checkNoOlderDaemon returns an error unless every daemon that reads the stream
@@ -96,6 +111,9 @@ func (c *Consumer) upgradeAtStart(ctx context.Context) uint64 {
 }
 
 func (c *Consumer) publishVersion(ctx context.Context, after stream.Mark) (uint64, error) {
+	if err := c.lockOutOlderDaemons(ctx); err != nil {
+		return 0, err
+	}
 	payload, err := json.Marshal(&versionMessage)
 	if err != nil {
 		return 0, err

@@ -9,32 +9,54 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
-// fenceKey is the metadata key in which a fenced stream keeps its original subjects.
+// fenceKey is the metadata key that holds a copy of the stream's normal subjects.
+//
+// The key has a second effect. A daemon of the release before protocol version 3 takes
+// its mere presence for a fence, and checks for it before it reads the stream. That
+// makes it read the checkpoint pointer, find a newer format there, and stop answering.
+// The key is therefore never removed, and this version judges a fence by the subjects.
 const fenceKey = "costar_fenced"
 
+// fencedSuffix ends the only subject of a fenced stream. Nobody publishes to it.
+const fencedSuffix = ".fenced"
+
 // Fenced reports whether the stream is closed to producers.
-func (e *Extent) Fenced() bool { return e.info.Config.Metadata[fenceKey] != "" }
+func (e *Extent) Fenced() bool { return isFenced(&e.info.Config) }
+
+func isFenced(c *jetstream.StreamConfig) bool {
+	return c.Metadata[fenceKey] != "" && len(c.Subjects) == 1 && strings.HasSuffix(c.Subjects[0], fencedSuffix)
+}
 
 // Fence closes the stream to producers by taking its subjects away. Producers then get "no
 // responders", as during a leader election. The stream stays closed until [Stream.Unfence] is
 // called, even if the caller dies.
 func (s Stream) Fence(ctx context.Context) error {
 	return s.reconfigure(ctx, func(c *jetstream.StreamConfig) {
-		if c.Metadata[fenceKey] == "" {
-			c.Metadata[fenceKey] = strings.Join(c.Subjects, " ")
-			c.Subjects = []string{string(s.Prefix) + ".fenced"}
-		}
+		saveSubjects(c)
+		c.Subjects = []string{string(s.Prefix) + fencedSuffix}
 	})
 }
 
 // Unfence opens the stream to producers again.
 func (s Stream) Unfence(ctx context.Context) error {
 	return s.reconfigure(ctx, func(c *jetstream.StreamConfig) {
-		if subjects := c.Metadata[fenceKey]; subjects != "" {
-			c.Subjects = strings.Fields(subjects)
-			delete(c.Metadata, fenceKey)
+		if isFenced(c) {
+			c.Subjects = strings.Fields(c.Metadata[fenceKey])
 		}
 	})
+}
+
+// LockOutOlderDaemons keeps daemons of the previous release from reading the stream. It
+// also stops one that is disconnected now and comes back later. Producers are not affected.
+func (s Stream) LockOutOlderDaemons(ctx context.Context) error {
+	return s.reconfigure(ctx, saveSubjects)
+}
+
+// saveSubjects copies the stream's normal subjects to its metadata.
+func saveSubjects(c *jetstream.StreamConfig) {
+	if !isFenced(c) {
+		c.Metadata[fenceKey] = strings.Join(c.Subjects, " ")
+	}
 }
 
 func (s Stream) reconfigure(ctx context.Context, change func(*jetstream.StreamConfig)) error {
