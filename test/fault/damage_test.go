@@ -44,7 +44,7 @@ type folder struct {
 // leaveFolder runs one daemon for each number in runs, and sends it that many messages.
 // Each daemon stops with a checkpoint, except that the last one is killed if killed is set.
 func leaveFolder(t *testing.T, name, sync string, killed bool, runs ...int) folder {
-	f := folder{name: name, dir: t.TempDir(), sync: sync}
+	f := folder{name: name, dir: t.TempDir(), sync: sync, acked: versionSeq}
 	for i, messages := range runs {
 		d := serve(t, folderFlags(f.dir, sync)...)
 		js := testbed.Connect(t, d.nats)
@@ -177,7 +177,7 @@ func (f folder) open(t *testing.T) (outcome string) {
 		}
 	}
 	gone, want := sequencesIn(lost), testbed.Oracle{}
-	for seq := uint64(1); seq <= f.acked; seq++ {
+	for seq := uint64(versionSeq + 1); seq <= f.acked; seq++ {
 		if !gone[seq] {
 			want.Apply("r", eventsAt(seq)...)
 		}

@@ -16,8 +16,8 @@ func TestAFullDiskRefusesEventsUntilThereIsSpaceAgain(t *testing.T) {
 	d := serve(t, flags...)
 	require.NoError(t, unix.Prlimit(d.cmd.Process.Pid, unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: 64 << 10, Max: unix.RLIM_INFINITY}, nil))
 
-	acked, send := uint64(0), overHTTP(d)
-	_, err := send(t.Context(), 1)
+	acked, send := uint64(versionSeq), overHTTP(d)
+	_, err := send(t.Context(), acked+1)
 	for ; err == nil; _, err = send(t.Context(), acked+1) {
 		acked++
 		require.Less(t, acked, uint64(10_000))

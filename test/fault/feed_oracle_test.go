@@ -22,13 +22,13 @@ const (
 	feedMaxDegree = 8
 )
 
-// A windowOracle is a map of tuples that follows the stream of events. The
-// contract leaves open at which message a tuple that is due goes, so that
-// alone it takes from a replay, which has no snapshots, checkpoints or crashes.
+// A windowOracle is a naive model of a relation with a ttl. costar does not promise at
+// which message an overdue tuple expires. The oracle takes only that decision from a
+// plain replay of the stream, which involves no checkpoints or crashes.
 type windowOracle struct {
-	t       *testing.T
-	given   map[testbed.Tuple]time.Time
-	degrees map[string]int
+	t          *testing.T
+	insertedAt map[testbed.Tuple]time.Time
+	degrees    map[string]int
 
 	store  *dynamic.Store
 	replay *state.Machine
@@ -38,7 +38,7 @@ type windowOracle struct {
 
 func newWindowOracle(t *testing.T) *windowOracle {
 	store := dynamic.New()
-	o := &windowOracle{t: t, given: map[testbed.Tuple]time.Time{}, store: store, replay: state.NewMachine(store, nil, time.Now)}
+	o := &windowOracle{t: t, insertedAt: map[testbed.Tuple]time.Time{}, store: store, replay: state.NewMachine(store, nil, time.Now)}
 	t.Cleanup(o.replay.Close)
 	return o
 }
@@ -47,20 +47,20 @@ func (o *windowOracle) apply(msg *jetstream.RawStreamMsg) {
 	if msg.Subject == "costar.events.r" {
 		for _, e := range decodeLines[api.Event](o.t, msg.Data) {
 			tuple := testbed.Tuple{X: e.X, Y: e.Y}
-			if _, had := o.given[tuple]; e.Op == api.OpInsert {
-				o.given[tuple] = msg.Time
+			if _, had := o.insertedAt[tuple]; e.Op == api.OpInsert {
+				o.insertedAt[tuple] = msg.Time
 			} else if had {
-				delete(o.given, tuple)
+				delete(o.insertedAt, tuple)
 				o.deleted++
 			}
 		}
 	}
 	kept, degrees := o.replayed(msg), map[string]int{}
-	for tuple, at := range o.given {
+	for tuple, at := range o.insertedAt {
 		if kept[tuple] || !msg.Time.After(at.Add(feedTTL)) {
 			degrees[tuple.Y]++
 		} else {
-			delete(o.given, tuple)
+			delete(o.insertedAt, tuple)
 			o.expired++
 		}
 	}
@@ -87,7 +87,7 @@ type pair struct{ x1, x2 string }
 // answer returns the pairs that share enough keys, with those keys in order.
 func (o *windowOracle) answer(minShared int) map[pair][]string {
 	members, rows := map[string][]string{}, map[pair][]string{}
-	for tuple := range o.given {
+	for tuple := range o.insertedAt {
 		if o.degrees[tuple.Y] <= feedMaxDegree {
 			members[tuple.Y] = append(members[tuple.Y], tuple.X)
 		}
@@ -102,14 +102,15 @@ func (o *windowOracle) answer(minShared int) map[pair][]string {
 		}
 	}
 	for row, keys := range rows {
-		if slices.Sort(keys); len(keys) < minShared {
+		slices.Sort(keys)
+		if len(keys) < minShared {
 			delete(rows, row)
 		}
 	}
 	return rows
 }
 
-// A transcript is all that one reader got of a feed.
+// A transcript is everything that one reader received from a feed.
 type transcript struct {
 	name      string
 	minShared int
@@ -119,7 +120,7 @@ type transcript struct {
 	steps, repeats int
 }
 
-// check applies the steps that end at seq, where the oracle stands.
+// check applies the steps that end at seq, which the oracle has just reached, and compares the rows.
 func (s *transcript) check(o *windowOracle, seq uint64) {
 	for {
 		end := slices.IndexFunc(s.lines, func(line api.Change) bool { return line.Op == "" })
@@ -127,13 +128,14 @@ func (s *transcript) check(o *windowOracle, seq uint64) {
 			return
 		}
 		require.Equal(o.t, seq, s.lines[end].Seq, "%s went back", s.name)
-		want, told := o.answer(s.minShared), map[pair]bool{}
+		want, mentioned := o.answer(s.minShared), map[pair]bool{}
 		for _, line := range s.lines[:end] {
 			row, isInsert := pair{line.X1, line.X2}, line.Op == api.OpInsert
-			if isInsert != (want[row] != nil) || isInsert && !slices.Equal(want[row], line.Keys) || !told[row] && isInsert == s.rows[row] {
+			if isInsert != (want[row] != nil) || isInsert && !slices.Equal(want[row], line.Keys) || !mentioned[row] && isInsert == s.rows[row] {
 				o.t.Fatalf("%s at sequence %d: %s %v with %v, but the pair shares %v, and was there before: %t", s.name, seq, line.Op, row, line.Evidence, want[row], s.rows[row])
 			}
-			if told[row] = true; isInsert {
+			mentioned[row] = true
+			if isInsert {
 				s.rows[row] = true
 			} else {
 				delete(s.rows, row)
@@ -145,7 +147,8 @@ func (s *transcript) check(o *windowOracle, seq uint64) {
 			}
 		}
 		require.Equal(o.t, len(want), len(s.rows), "rows of %s at sequence %d", s.name, seq)
-		if s.steps++; len(told) < end {
+		s.steps++
+		if len(mentioned) < end {
 			s.repeats++
 		}
 		s.lines = s.lines[end+1:]

@@ -32,9 +32,14 @@ type history struct {
 	seq    uint64 // the sequence that the oracle has reached
 }
 
+// versionSeq is the sequence of the version message with which a new deployment begins.
+const versionSeq = 1
+
 func newHistory(t *testing.T) *history {
 	t.Logf("seed %d", *seed)
-	return &history{t: t, oracle: testbed.Oracle{}}
+	h := &history{t: t, oracle: testbed.Oracle{}, seq: versionSeq}
+	h.acked.Store(versionSeq)
+	return h
 }
 
 // eventsAt returns the events of a message. The last one inserts a tuple that no later

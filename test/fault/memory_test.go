@@ -15,7 +15,7 @@ import (
 	"github.com/costar-db/costar/internal/testkit/testbed"
 )
 
-// A bulky message adds bulkyTuples tuples, and half a MiB.
+// bulkyTuples is the number of tuples in a message from bulky. Together they take half a MiB.
 const bulkyTuples = 128
 
 func bulky(n int) (lines []byte) {
@@ -32,7 +32,7 @@ func clientOf(t *testing.T, d *daemon) *client.Client {
 	return c
 }
 
-// listening starts a daemon that may never be ready.
+// listening starts a daemon and waits until it listens. The daemon may never become ready.
 func listening(t *testing.T, flags ...string) *daemon {
 	d := launch(t, flags...)
 	awaitLogged(t, d, "costar is listening")

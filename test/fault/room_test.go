@@ -27,10 +27,10 @@ func TestAServerWithoutRoomIsAFullDiskAndNotAFullStream(t *testing.T) {
 func TestAStreamLimitBeyondTheDiskDoesNotStopAStart(t *testing.T) {
 	h, flags := newHistory(t), []string{"--data", t.TempDir(), "--nats-listen", "127.0.0.1:0"}
 	d := serve(t, flags...)
-	_, err := overHTTP(d)(t.Context(), 1)
+	_, err := overHTTP(d)(t.Context(), versionSeq+1)
 	require.NoError(t, err)
 	d.kill()
 	d = serve(t, append(flags, "--max-stream-bytes", "100000TiB")...)
 	require.Len(t, d.logged("the disk or the NATS server has no room for so large a stream, so the stream keeps its current limit"), 1)
-	require.NoError(t, h.check(d, 1))
+	require.NoError(t, h.check(d, versionSeq+1))
 }

@@ -99,7 +99,7 @@ func TestTheReadTokenReadsFeedsAndDeliversThemNowhereElse(t *testing.T) {
 	for _, consumer := range []jetstream.Consumer{ordered, durable} {
 		msg, err := consumer.Next(jetstream.FetchMaxWait(testbed.Patience))
 		require.NoError(t, err)
-		require.Equal(t, "{\"seq\":1}\n", string(msg.Data()))
+		require.Equal(t, "{\"seq\":2}\n", string(msg.Data()))
 		if consumer == durable {
 			require.NoError(t, msg.DoubleAck(s.ctx()))
 		}

@@ -37,8 +37,8 @@ func TestEachTokenHasItsRoleOnTheEmbeddedServer(t *testing.T) {
 		require.NoError(t, err)
 		ack, err := js.Publish(s.ctx(), "costar.events.guests", []byte(insertAnn))
 		require.NoError(t, err)
-		require.Equal(t, seq+1, ack.Sequence)
-		answer, err := reader.RequestWithContext(s.ctx(), "costar.api.query", []byte(`{"relation":"guests","min_seq":1}`))
+		require.Equal(t, seq+2, ack.Sequence)
+		answer, err := reader.RequestWithContext(s.ctx(), "costar.api.query", []byte(`{"relation":"guests","min_seq":2}`))
 		require.NoError(t, err)
 		require.Contains(t, string(answer.Data), `[["ann","ann"]]`)
 		_, err = reader.RequestWithContext(s.ctx(), "$SRV.PING", nil)
@@ -70,14 +70,14 @@ func TestAWriterReachesNoOtherSubjectsOrInboxes(t *testing.T) {
 	inboxes, err := writer.SubscribeSync("_INBOX.>")
 	require.NoError(t, err)
 	require.NoError(t, writer.PublishRequest("costar.events.guests", "costar.control.drop", []byte(insertAnn)))
-	_, err = reader.RequestWithContext(s.ctx(), "costar.api.query", []byte(`{"relation":"guests","min_seq":1}`))
+	_, err = reader.RequestWithContext(s.ctx(), "costar.api.query", []byte(`{"relation":"guests","min_seq":2}`))
 	require.NoError(t, err)
 
 	require.NoError(t, writer.PublishRequest("costar.events.guests", "_INBOX.own", []byte(insertAnn)))
 	first, err := inboxes.NextMsgWithContext(s.ctx())
 	require.NoError(t, err)
 	require.Equal(t, "_INBOX.own", first.Subject)
-	require.EqualValues(t, 2, s.stream("COSTAR").State.LastSeq)
+	require.EqualValues(t, 3, s.stream("COSTAR").State.LastSeq, "the version message and two inserts")
 }
 
 func TestTheClientWorksWithEachToken(t *testing.T) {

@@ -123,5 +123,5 @@ func TestAReaderCannotWriteThroughAReplySubject(t *testing.T) {
 		msg := <-seen
 		require.NotEmpty(t, msg.Reply, "a reply went to %s", msg.Subject)
 	}
-	require.EqualValues(t, 1, s.stream("COSTAR").State.LastSeq)
+	require.EqualValues(t, 2, s.stream("COSTAR").State.LastSeq, "the version message and one insert")
 }

@@ -32,9 +32,9 @@ func feedSubjects(stream string) (reading, creating []string) {
 	return reading, []string{api + "CONSUMER.CREATE." + stream, api + "CONSUMER.CREATE." + stream + ".>", api + "CONSUMER.DURABLE.CREATE." + stream + ".*"}
 }
 
-// vet subscribes to readers' requests for consumers. It forwards those for pull
-// consumers to JetStream, and refuses all others.
-func vet(nc *nats.Conn) error {
+// filterConsumerRequests subscribes to readers' requests for consumers. It forwards
+// those for pull consumers to JetStream, and refuses all others.
+func filterConsumerRequests(nc *nats.Conn) error {
 	const refusal = `{"error":{"code":403,"err_code":10003,"description":"the read token allows only pull consumers"}}`
 	_, err := nc.Subscribe(filteredPrefix+">", func(msg *nats.Msg) {
 		// Whenever no reply can be sent, the reader's request times out.

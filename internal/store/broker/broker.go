@@ -1,5 +1,5 @@
-// Package broker provides a connection to JetStream, in a NATS server that it
-// runs inside the process or in one that runs elsewhere.
+// Package broker provides the daemon's connection to JetStream. The NATS server is
+// either embedded in the daemon's process ([Embed]), or external ([Dial]).
 package broker
 
 import (
@@ -34,8 +34,8 @@ func newBroker() *Broker {
 // URL returns the address at which producers reach the server, without credentials.
 func (b *Broker) URL() string { return b.url }
 
-// Failed delivers the reason once the connection or the embedded server has
-// ended for good.
+// Failed returns a channel that receives an error if the connection or the embedded
+// server ends permanently.
 func (b *Broker) Failed() <-chan error { return b.failed }
 
 // Room returns how many bytes the embedded server may store, or 0 for an external one.
@@ -46,8 +46,8 @@ func (b *Broker) Room() int64 {
 	return b.server.room
 }
 
-// Sync puts on disk all that the embedded server has acknowledged. An external
-// server offers no such request.
+// Sync writes everything that the embedded server has acknowledged to disk. It does
+// nothing for an external server, because NATS has no request for that.
 func (b *Broker) Sync() error {
 	if b.server == nil {
 		return nil
@@ -76,13 +76,14 @@ func (b *Broker) fail(err error) {
 	}
 }
 
-// options keep a connection trying for ever, and report what happens to it.
+// options returns the settings that make a connection reconnect without limit, and log its events.
 func (b *Broker) options(log *zap.Logger) []nats.Option {
 	return []nats.Option{
 		nats.Name("costar"),
 		nats.MaxReconnects(-1),
 		nats.ReconnectWait(250 * time.Millisecond),
-		// A buffered write could land long after its caller was told that it failed.
+		// Writes are not buffered while disconnected. A buffered write could be stored
+		// long after its caller was told that it had failed.
 		nats.ReconnectBufSize(-1),
 		nats.PingInterval(5 * time.Second),
 		nats.FlusherTimeout(10 * time.Second),
@@ -132,10 +133,10 @@ func (b *Broker) attach(ctx context.Context, nc *nats.Conn, domain string) (err 
 	case errors.Is(err, jetstream.ErrJetStreamNotEnabled):
 		return fmt.Errorf("NATS at %s has no JetStream: start it with --jetstream, or on a leaf node name the hub's domain with --js-domain", b.url)
 	}
-	return nil // Any other error is that of a cluster that has yet to elect a leader.
+	return nil // Any other error means that the cluster has not elected a leader yet.
 }
 
-// checkVersion refuses servers that drop a stream's metadata, and with it its identity.
+// checkVersion refuses servers before 2.10. They discard a stream's metadata, which holds its identity.
 func checkVersion(version string) error {
 	var major, minor int
 	if _, err := fmt.Sscanf(version, "%d.%d", &major, &minor); err != nil || major < 2 || major == 2 && minor < 10 {

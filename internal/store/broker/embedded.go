@@ -89,7 +89,7 @@ func Embed(ctx context.Context, c Embedded, log *zap.Logger) (_ *Broker, err err
 	if err := b.attach(ctx, nc, ""); err != nil {
 		return nil, err
 	}
-	if err := vet(nc); err != nil {
+	if err := filterConsumerRequests(nc); err != nil {
 		return nil, err
 	}
 	e.recovery.Go(func() { b.recoverFromDiskFailures(recoveryCtx) })
