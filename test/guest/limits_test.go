@@ -118,7 +118,8 @@ func TestMoreThanTheQuotaFlowsThrough(t *testing.T) {
 func TestACheckpointThatDoesNotFitNamesTheQuotaAndTakesNoRoom(t *testing.T) {
 	t.Parallel()
 	s := onServer(t, inAccount("max_file: 4MB"))
-	s.config.CheckpointEvery, s.config.MaxStreamBytes = 13, 2<<20
+	// The version message and sendManyTuples make 13 messages, so the next one triggers a checkpoint.
+	s.config.CheckpointEvery, s.config.MaxStreamBytes = 14, 2<<20
 	r := s.start()
 	s.sendManyTuples(r)
 	account, err := s.admin.AccountInfo(s.ctx())

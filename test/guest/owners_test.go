@@ -103,6 +103,11 @@ func TestADeploymentOfTheFirstReleaseIsRecognised(t *testing.T) {
 				require.NoError(t, err)
 			}
 		}
+		r := s.start()
+		_, err := r.client.Upgrade(s.ctx())
+		require.NoError(t, err)
+		require.NoError(t, r.Close())
+		s.logged.TakeAll() // Until now, the daemon warned that an upgrade was due.
 		s.trimAndRestart(s.sendManyTuples)
 		require.EqualValues(t, 2*2, s.stream("OBJ_COSTAR").State.NumSubjects, "its old checkpoints are removed")
 	}

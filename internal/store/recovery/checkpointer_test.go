@@ -212,7 +212,7 @@ func TestPinsBehindACheckpointAreGoneButStillCount(t *testing.T) {
 	_, err := fresh.Snapshot(d.ctx(), 0, pins[0].ID)
 	require.ErrorAs(t, err, &refusal)
 	require.Equal(t, http.StatusGone, refusal.Status)
-	require.Contains(t, refusal.Message, "checkpoint later than")
+	require.Contains(t, refusal.Message, "later than the snapshot")
 	_, err = fresh.Pin(d.ctx(), time.Hour)
 	require.ErrorAs(t, err, &refusal)
 	require.Equal(t, http.StatusTooManyRequests, refusal.Status)
