@@ -1,4 +1,9 @@
-// Package daemon puts costar's parts together, and starts and stops them in order.
+// Package daemon assembles the parts of a costar server, and starts and stops them in order.
+//
+// The HTTP listener starts first, so that probes are answered at once. Then come the broker,
+// the memory guard, the stream consumer with the checkpointer, and finally the query service
+// with its HTTP and NATS APIs. They stop in the reverse order, so each part outlives those
+// that use it.
 package daemon
 
 import (
@@ -22,24 +27,24 @@ type Daemon struct {
 	broker  *broker.Broker
 	backend backend
 
-	// stops holds a function for each part that has started. They run last to first.
+	// stops has a function for each part that has started. They are called in reverse order.
 	stops []func() error
-	// life ends when the daemon should stop. Its cause is a failure, or context.Canceled.
-	life context.Context
-	end  context.CancelCauseFunc
+	// lifetime ends when the daemon should stop. Its cause is a failure, or context.Canceled.
+	lifetime context.Context
+	end      context.CancelCauseFunc
 
 	stopped chan struct{}
 	err     error
 }
 
-// Start starts a daemon, which runs until ctx ends. It returns once HTTP is
-// served, which is before the daemon has caught up with the stream.
+// Start starts a daemon, which runs until ctx ends. It returns once the HTTP API is served,
+// which may be before the daemon has caught up with the stream.
 func Start(ctx context.Context, c Config) (*Daemon, error) {
 	if err := c.Check(); err != nil {
 		return nil, err
 	}
 	d := &Daemon{config: c, log: cmp.Or(c.Log, zap.NewNop()), stopped: make(chan struct{})}
-	d.life, d.end = context.WithCancelCause(context.WithoutCancel(ctx))
+	d.lifetime, d.end = context.WithCancelCause(context.WithoutCancel(ctx))
 	if err := d.start(ctx); err != nil {
 		d.end(nil)
 		return nil, errors.Join(err, d.stop())
@@ -49,6 +54,7 @@ func Start(ctx context.Context, c Config) (*Daemon, error) {
 	return d, nil
 }
 
+// supervise waits for a reason to stop, and then stops all parts.
 func (d *Daemon) supervise(ctx context.Context) {
 	defer close(d.stopped)
 	select {
@@ -56,10 +62,10 @@ func (d *Daemon) supervise(ctx context.Context) {
 		d.end(nil)
 	case err := <-d.broker.Failed():
 		d.end(err)
-	case <-d.life.Done():
+	case <-d.lifetime.Done():
 	}
 	d.log.Info("stopping")
-	if failure := context.Cause(d.life); !errors.Is(failure, context.Canceled) {
+	if failure := context.Cause(d.lifetime); !errors.Is(failure, context.Canceled) {
 		d.err = failure
 	}
 	d.err = errors.Join(d.err, d.stop())
@@ -67,7 +73,8 @@ func (d *Daemon) supervise(ctx context.Context) {
 
 func (d *Daemon) onStop(stop func() error) { d.stops = append(d.stops, stop) }
 
-// background runs a part in a goroutine, until its turn comes to stop.
+// background runs a part in its own goroutine. When the daemon stops that part, it cancels the
+// context and waits for run to return.
 func (d *Daemon) background(run func(context.Context)) {
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan struct{})
@@ -120,7 +127,7 @@ func (d *Daemon) Wait() error {
 	return d.err
 }
 
-// Close stops the daemon, and returns what Wait does.
+// Close stops the daemon, and returns the same error as [Daemon.Wait].
 func (d *Daemon) Close() error {
 	d.end(nil)
 	return d.Wait()

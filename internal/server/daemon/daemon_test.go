@@ -17,7 +17,7 @@ import (
 	"github.com/costar-db/costar/internal/testkit/testbed"
 )
 
-func TestEventsAndPinsOutliveARestart(t *testing.T) {
+func TestEventsAndPinsSurviveARestart(t *testing.T) {
 	config := embeddedConfig(t)
 	d := start(t, config)
 	d.insert("logins", "alice", "tablet")
@@ -38,7 +38,7 @@ func TestEventsAndPinsOutliveARestart(t *testing.T) {
 	require.JSONEq(t, `{"seq":5,"columns":["x1","x2"],"rows":[["carol","carol"]]}`, string(reply.Data))
 }
 
-// Close fails if a snapshot stays open, and TestMain if a goroutine stays.
+// Close fails if a snapshot is left open, and TestMain fails if a goroutine is left running.
 func TestStoppingCutsOffReadersThatNeverFinish(t *testing.T) {
 	d := start(t, embeddedConfig(t))
 	var hub strings.Builder
@@ -56,7 +56,7 @@ func TestStoppingCutsOffReadersThatNeverFinish(t *testing.T) {
 	d.stop()
 }
 
-func TestAnUnsoundDaemonAnswersNothing(t *testing.T) {
+func TestAnUnhealthyDaemonAnswersNothing(t *testing.T) {
 	url := testbed.StartNode(t).ClientURL()
 	d, js := start(t, externalConfig(t, url)), testbed.Connect(t, url)
 	d.insert("r", "a", "k")
@@ -96,7 +96,7 @@ func TestPrefixesKeepDeploymentsApart(t *testing.T) {
 		require.NoError(t, err)
 		require.JSONEq(t, fmt.Sprintf(`{"seq":1,"columns":["x1","x2"],"rows":[[%q,%[1]q]]}`, prefix), string(reply.Data))
 	}
-	config.Prefix = "Red" // It would have the stream RED too.
+	config.Prefix = "Red" // This prefix would use the stream RED too.
 	_, err := Start(t.Context(), config)
 	require.ErrorContains(t, err, "does not capture Red.events.>")
 }

@@ -39,7 +39,7 @@ type feedReader struct {
 
 func newFeedReader(t *testing.T) *feedReader { return &feedReader{t: t, rows: map[string]bool{}} }
 
-// until reads on from its position, up to a step that ends at seq or later.
+// until reads from the reader's position up to a step that ends at seq or later.
 func (f *feedReader) until(r *running, seq uint64) error {
 	for line, err := range r.client().ReadFeed(patient(f.t), "f", f.position) {
 		switch row := line.X1 + "," + line.X2; {
@@ -58,7 +58,7 @@ func (f *feedReader) until(r *running, seq uint64) error {
 	return io.EOF
 }
 
-// requireAnswer demands that the feed leads to what the query now answers.
+// requireAnswer checks that applying the feed gives the query's current answer.
 func (f *feedReader) requireAnswer(r *running) {
 	f.t.Helper()
 	want := map[string]bool{}
@@ -124,7 +124,7 @@ func awaitLastLine(t *testing.T, url, mention string) {
 	})
 }
 
-func TestAFeedOutlivesRestartsDropsAndItsReaders(t *testing.T) {
+func TestAFeedSurvivesRestartsDropsAndItsReaders(t *testing.T) {
 	t.Parallel()
 	c, reader, random := embeddedConfig(t), newFeedReader(t), rand.New(rand.NewPCG(1, 1))
 	c.CheckpointEvery = 4
@@ -172,7 +172,7 @@ func TestAReaderOfTheEndGetsItsPositionAtOnce(t *testing.T) {
 	require.Equal(t, map[string]bool{"b-member-0,b-member-1": true}, reader.rows)
 }
 
-func TestIdleFeedsFallSilent(t *testing.T) {
+func TestIdleFeedsStopSendingMessages(t *testing.T) {
 	t.Parallel()
 	url := testbed.StartNode(t).ClientURL()
 	a, b := start(t, externalConfig(t, url)), start(t, externalConfig(t, url))
@@ -181,7 +181,7 @@ func TestIdleFeedsFallSilent(t *testing.T) {
 	a.crowd("k", 5)
 	var before [2]uint64
 	testbed.Eventually(t, func() error {
-		time.Sleep(1500 * time.Millisecond) // longer than a writer stands by
+		time.Sleep(1500 * time.Millisecond) // This is longer than a standby writer waits before it takes over.
 		now := [2]uint64{streamOf(t, url, "COSTAR").CachedInfo().State.LastSeq, streamOf(t, url, "COSTAR_FEEDS").CachedInfo().State.LastSeq}
 		if now != before {
 			before = now
@@ -225,7 +225,7 @@ func TestAStepLargerThanTheStreamPassesThroughIt(t *testing.T) {
 	newFeedReader(t).requireEnd(r, "no longer kept")
 }
 
-// stick leaves a feed waiting behind messages that have been trimmed.
+// stick makes a feed wait behind messages that have been trimmed.
 func stick(t *testing.T, r *running) {
 	r.must(http.MethodPut, "/v1/feeds/f", linksFeed)
 	r.crowd("large", 100)
@@ -242,7 +242,7 @@ func stick(t *testing.T, r *running) {
 	})
 }
 
-func TestAStuckFeedLetsACrowdedStreamBeTrimmedAndFailsAloudAfterARestart(t *testing.T) {
+func TestAStuckFeedLetsAFullStreamBeTrimmedAndFailsWithAReasonAfterARestart(t *testing.T) {
 	t.Parallel()
 	c := embeddedConfig(t)
 	c.MaxFeedBytes, c.MaxStreamBytes = 64<<10, 128<<10
@@ -292,7 +292,7 @@ func TestAFeedWhoseLinesAreGoneFails(t *testing.T) {
 	reader.requireEnd(r, "cannot go on")
 }
 
-func TestARestoredFeedSaysThatItCannotGoOn(t *testing.T) {
+func TestARestoredFeedSaysThatItCannotContinue(t *testing.T) {
 	t.Parallel()
 	r, dir := start(t, embeddedConfig(t)), t.TempDir()
 	r.must(http.MethodPut, "/v1/feeds/f", linksFeed)
@@ -312,7 +312,7 @@ func TestARestoredFeedSaysThatItCannotGoOn(t *testing.T) {
 	newFeedReader(t).requireAnswer(r)
 }
 
-func TestAFeedThatToldOfLostEventsFails(t *testing.T) {
+func TestAFeedThatEmittedLostEventsFails(t *testing.T) {
 	t.Parallel()
 	t.Run("at once", func(t *testing.T) { loseEventsUnderAFeed(t, 0) })
 	t.Run("when steps of other feeds have passed the lost sequences", func(t *testing.T) { loseEventsUnderAFeed(t, 20) })

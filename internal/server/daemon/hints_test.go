@@ -25,7 +25,7 @@ func TestAHintListsExactlyWhatItsRouteTakes(t *testing.T) {
 	}
 	notTaken := regexp.MustCompile("^unknown parameter|has no meaning|named in the path")
 
-	// The description lists each route's parameters too.
+	// The OpenAPI description lists each route's parameters too.
 	described := map[string][]string{"NATS groups": nil, "NATS link": nil, "NATS query": nil, "NATS stats": nil, "NATS hubs": nil, "NATS relations": nil}
 	for pattern, route := range newContract(d).routes {
 		if strings.HasPrefix(route.Path, "/v1/") && route.Path != "/v1/backup" {
@@ -40,7 +40,7 @@ func TestAHintListsExactlyWhatItsRouteTakes(t *testing.T) {
 	}
 
 	for route, takes := range described {
-		// No parameter takes an empty value, so each request is refused for its name or for that.
+		// No parameter takes an empty value, so each request is refused either for the name or for the value.
 		refusal := func(name string) api.Error {
 			method, path, _ := strings.Cut(route, " ")
 			if method == "NATS" {

@@ -44,7 +44,7 @@ func TestProbesAreAnsweredWhileNATSIsAwaited(t *testing.T) {
 	require.ErrorIs(t, <-failed, context.Canceled)
 }
 
-func TestPinsAreListedAndARefusedOneIsNoRejectedEvent(t *testing.T) {
+func TestPinsAreListedAndARefusedOneIsNotARejectedEvent(t *testing.T) {
 	d := start(t, embeddedConfig(t))
 	require.JSONEq(t, `{"snapshots":[]}`, d.must(http.MethodGet, "/v1/snapshots", ""))
 	c, err := client.New(client.Config{URL: d.HTTPURL()})

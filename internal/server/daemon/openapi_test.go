@@ -19,7 +19,7 @@ import (
 	"github.com/costar-db/costar/internal/testkit/testbed"
 )
 
-// A route that this test does not call, in each of its formats, makes it fail.
+// This test fails unless it calls every route in each of its formats.
 func TestRealAnswersAreAsDescribed(t *testing.T) {
 	config := embeddedConfig(t)
 	config.Profiles = true
@@ -59,7 +59,7 @@ func TestRealAnswersAreAsDescribed(t *testing.T) {
 	c.ok("PUT /v1/relations/records/settings", `{"ttl":null}`)
 	c.ok("DELETE /v1/relations/records", "")
 	c.ok("DELETE /v1/relations/r", "")
-	for _, path := range []string{"/v1/relations", "/v1/snapshots", "/v1/feeds"} { // An empty list is no null.
+	for _, path := range []string{"/v1/relations", "/v1/snapshots", "/v1/feeds"} { // An empty list must not be encoded as null.
 		c.ok("GET "+path, "")
 	}
 	status, _ := c.check("GET /v1/query?relation=r", "")
@@ -68,7 +68,7 @@ func TestRealAnswersAreAsDescribed(t *testing.T) {
 	assert.Empty(t, c.unseen, "call these here")
 }
 
-// A contract holds a daemon to its own description.
+// A contract checks a daemon's answers against its own OpenAPI description.
 type contract struct {
 	*running
 	document *openapi3.T
@@ -82,7 +82,7 @@ func newContract(d *running) *contract {
 	require.NoError(d.t, err)
 	require.NoError(d.t, document.Validate(d.t.Context()))
 	for _, schema := range document.Components.Schemas {
-		schema.Value.WithoutAdditionalProperties() // Clients must allow more, but this version has no more.
+		schema.Value.WithoutAdditionalProperties() // Clients must tolerate new fields, but this version must send none.
 	}
 	c := &contract{d, document, http.NewServeMux(), map[string]*routers.Route{}, map[string]bool{}}
 	for path, item := range document.Paths.Map() {
@@ -129,7 +129,7 @@ func (c *contract) check(line, body string) (status int, answer string) {
 	method, path, _ := strings.Cut(line, " ")
 	request := httptest.NewRequest(method, path, strings.NewReader(body))
 	request.Header.Set("Content-Type", "application/json")
-	c.mux.ServeHTTP(httptest.NewRecorder(), request) // which sets its pattern
+	c.mux.ServeHTTP(httptest.NewRecorder(), request) // This sets request.Pattern.
 	route := c.routes[request.Pattern]
 	require.NotNil(c.t, route, "%s is not described", line)
 	input := &openapi3filter.RequestValidationInput{Request: request, Route: route, PathParams: map[string]string{}}
@@ -172,7 +172,7 @@ func (c *contract) check(line, body string) (status int, answer string) {
 	return response.StatusCode, answer
 }
 
-// readAnswer reads an endless answer to the end of its first step.
+// readAnswer reads a streaming answer up to the end of its first step.
 func (c *contract) readAnswer(response *http.Response, endless bool) (answer string) {
 	for lines := bufio.NewReader(response.Body); ; {
 		line, err := lines.ReadString('\n')

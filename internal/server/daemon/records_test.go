@@ -98,7 +98,7 @@ func TestRefusalsOfRecordsAndSettingsChangeNothing(t *testing.T) {
 	require.JSONEq(t, `{"ttl":null}`, d.must(http.MethodGet, "/v1/relations/r/settings", ""))
 }
 
-func TestAnIdleStreamExpiresOnEveryReplicaAndThenFallsSilent(t *testing.T) {
+func TestAnIdleStreamExpiresOnEveryReplicaAndThenGetsNoMoreTicks(t *testing.T) {
 	const tuples = 30_000
 	config := externalConfig(t, testbed.StartNode(t).ClientURL())
 	a, b := start(t, config), start(t, config)
@@ -135,6 +135,6 @@ func TestAnIdleStreamExpiresOnEveryReplicaAndThenFallsSilent(t *testing.T) {
 	_, err = c.Set(ctx, "r", api.Settings{TTL: api.TTL(time.Second)})
 	require.NoError(t, err)
 	last := await(b, 0).Seq
-	time.Sleep(400 * time.Millisecond) // four rounds, in which each replica may have had one tick under way
+	time.Sleep(400 * time.Millisecond) // This is four tick intervals, enough for each replica's last tick to arrive.
 	require.LessOrEqual(t, a.figuresOfR("").Seq, last+3)
 }

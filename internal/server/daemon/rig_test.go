@@ -17,8 +17,8 @@ import (
 )
 
 func TestMain(m *testing.M) {
-	// A cluster's node that is stopped while it sets up a consumer leaves that
-	// consumer's stores running. They are the test's broker's, not the daemon's.
+	// A cluster node that is stopped while it creates a consumer leaks that consumer's
+	// goroutines. They belong to the test's broker and not to the daemon.
 	var brokerStores []goleak.Option
 	for _, loop := range []string{
 		".(*fileStore).flushStreamStateLoop", ".(*msgBlock).flushLoop", ".(*consumerFileStore).flushLoop",
@@ -98,7 +98,7 @@ func (r *running) call(method, path, body string) (status int, answer string) {
 	return response.StatusCode, string(text)
 }
 
-// must repeats a request for as long as the daemon is unavailable, and demands success.
+// must repeats a request for as long as the daemon is unavailable, and fails the test unless it succeeds.
 func (r *running) must(method, path, body string) string {
 	r.t.Helper()
 	status, answer := r.call(method, path, body)

@@ -32,6 +32,8 @@ type Guard struct {
 	mu       sync.Mutex
 	estimate estimate
 	cycles   uint64 // how many collections had finished when the estimate last observed one
+	// refusedLast is whether the last call of MayApply returned false.
+	refusedLast bool
 	// shortage ends when the running reads must be cancelled, and is then replaced.
 	shortage    context.Context
 	cancelReads context.CancelFunc
@@ -84,11 +86,14 @@ func (g *Guard) Full() error {
 // of their payloads. It runs a collection only when the state may have changed.
 func (g *Guard) MayApply(payloadBytes int64) bool {
 	g.check()
-	if g.State() == Stalled {
-		return false
-	}
 	g.mu.Lock()
 	defer g.mu.Unlock()
+	// A consumer that was refused has released its buffers, and needs room for them to resume.
+	lacksBuffers := g.refusedLast && g.estimate.stored >= (stalledShare-resolution).of(g.limit)
+	g.refusedLast = g.State() == Stalled || lacksBuffers
+	if g.refusedLast {
+		return false
+	}
 	g.estimate.apply(payloadBytes)
 	return true
 }
@@ -98,7 +103,7 @@ func (g *Guard) MayAllocate(bytes int64) bool {
 	g.check()
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if g.estimate.stored+bytes > ceilingShare.of(g.limit) {
+	if g.estimate.stored+bytes > usableShare.of(g.limit) {
 		return false
 	}
 	g.estimate.apply(bytes/maxExpansion + 1)

@@ -90,6 +90,10 @@ func TestWritesAreRefusedBeforeApplyingStops(t *testing.T) {
 	h.inUse = 75 * mib
 	g.Reclaim()
 	require.Equal(t, Full, g.State())
+	require.False(t, g.MayApply(0), "resuming needs room for buffers")
+	h.inUse = 74 * mib
+	g.Reclaim()
+	require.True(t, g.MayApply(0))
 	h.inUse = 69 * mib
 	settle(t, g)
 	require.NoError(t, g.Full(), "the state ends at the size at which it began")

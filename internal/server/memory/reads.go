@@ -14,7 +14,7 @@ func (g *Guard) ReadBudget() int64 {
 }
 
 func (g *Guard) readBudget() int64 {
-	return max(readShare.of(g.limit)-g.estimate.stored, minReadShare.of(g.limit))
+	return max(usableShare.of(g.limit)-g.estimate.stored, minReadShare.of(g.limit))
 }
 
 // Reserve takes bytes from the read budget, and reports whether there were enough.

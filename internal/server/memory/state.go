@@ -20,8 +20,8 @@ const (
 	// The states begin when the stored data reaches these shares.
 	fullShare    share = 70
 	stalledShare share = 80
-	// Reads may use what the stored data leaves of readShare, and always minReadShare.
-	readShare    share = 85
+	// Stored data and reads together may be given usableShare. Reads always get minReadShare.
+	usableShare  share = 85
 	minReadShare share = 5
 	// The live heap should stay below ceilingShare. The collector needs the rest for garbage.
 	ceilingShare share = 90

@@ -45,7 +45,7 @@ var relationGauges = []struct {
 	},
 }
 
-// Only a relation with records, a ttl or a source has these.
+// These metrics exist only for a relation that has records, a ttl or a source.
 var (
 	recordsDesc      = describe("costar_relation_records", "Records that give the relation's tuples.", "relation")
 	overdueDesc      = describe("costar_relation_overdue_seconds", "For how long the relation's oldest tuple has been due to expire.", "relation")
@@ -70,7 +70,7 @@ func topHubShare(r *dynamic.Relation) float64 {
 	return degree * degree / joinSize(r)
 }
 
-// NewCollector returns the figures of a store, read from one snapshot at each scrape.
+// NewCollector returns a collector of a store's statistics. Each scrape reads them from one snapshot.
 func NewCollector(store *dynamic.Store) prometheus.Collector { return collector{store} }
 
 type collector struct{ store *dynamic.Store }
@@ -92,7 +92,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		out <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, value, labels...)
 	}
 
-	gauge(snapshotsDesc, float64(c.store.OpenSnapshots())) // before this scrape opens its own
+	gauge(snapshotsDesc, float64(c.store.OpenSnapshots())) // This comes first, so that the snapshot below is not counted.
 
 	snap := c.store.Snapshot()
 	defer snap.Close()

@@ -40,5 +40,5 @@ func (c feedLedger) CatchUp(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return c.awaitApplied(ctx, extent.Last)
+	return c.notApplied(extent.Last, c.awaitApplied(ctx, extent.Last))
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/costar-db/costar/api"
 	"github.com/costar-db/costar/internal/store/state"
 	"github.com/costar-db/costar/internal/store/stream"
+	"github.com/costar-db/costar/internal/wire/events"
 )
 
 // A consumer stalls when it has no memory for the next batch:
@@ -55,13 +56,18 @@ func (unlimited) MayAllocate(int64) bool { return true }
 func (unlimited) Reclaim()               {}
 func (unlimited) Restored()              {}
 
-const stallHint = "free memory with `costar drop RELATION` or `costar set RELATION --ttl DURATION`, " +
-	`clear a relation with {"op":"clear"}, release pinned snapshots, or restart with more memory`
+// errWaiting says that a stored message cannot be applied because the consumer is stalled.
+var errWaiting = errors.New("memory is full, and earlier messages are waiting too")
 
-var (
-	errStalled = api.CodeMemoryFull.New("memory is full, so costar has stopped applying the stream and accepts no new tuples", stallHint)
-	errWaiting = api.CodeNotApplied.New("memory is full, and earlier messages are waiting too", stallHint)
-)
+// stallHint names the ways out of a stall, which depend on the protocol version.
+func (c *Consumer) stallHint() string {
+	if c.machine.Version() < events.Version3 {
+		return "free memory with `costar drop RELATION`, release pinned snapshots, or restart with more memory; " +
+			"after `costar upgrade`, a clear or a ttl frees memory too"
+	}
+	return "free memory with `costar drop RELATION` or `costar set RELATION --ttl DURATION`, " +
+		`clear a relation with {"op":"clear"}, release pinned snapshots, or restart with more memory`
+}
 
 // A blockedError ends a subscription whose next batch does not fit in memory.
 type blockedError struct{ batch *state.Batch }
@@ -211,7 +217,7 @@ func (c *Consumer) checkNotRegressed(seq uint64) error {
 func (c *Consumer) catchingUpTo(seq uint64, reason string) error {
 	message := fmt.Sprintf("costar cannot answer until it has reached sequence %d: %s", seq, reason)
 	if c.Stalled() {
-		return api.CodeBehindStream.New(message+", and memory is full", stallHint)
+		return api.CodeBehindStream.New(message+", and memory is full", c.stallHint())
 	}
 	return api.CodeBehindStream.New(message, "try again shortly, or ask another replica")
 }
@@ -222,7 +228,7 @@ func (c *Consumer) Overloaded() error {
 		return err
 	}
 	if c.Stalled() {
-		return errStalled
+		return api.CodeMemoryFull.New("memory is full, so costar has stopped applying the stream and accepts no new tuples", c.stallHint())
 	}
 	seq := c.store.Seq()
 	if err := c.checkNotRegressed(seq); err != nil {

@@ -139,19 +139,22 @@ func (c *Consumer) send(ctx context.Context, w write) (uint64, error) {
 		return ack.Sequence, nil
 	}
 	if err != nil {
-		return 0, notApplied(ack.Sequence, err)
+		return 0, c.notApplied(ack.Sequence, err)
 	}
 	return ack.Sequence, refusalError(waiter.Refusal(ack.Sequence, ack.Duplicate))
 }
 
 // notApplied adds to an error that the message was stored nevertheless. The result is
 // never a 507, because clients take that to mean that nothing was stored.
-func notApplied(seq uint64, err error) error {
-	reason, ok := errors.AsType[*api.Error](err)
-	if !ok {
-		return err
+func (c *Consumer) notApplied(seq uint64, err error) error {
+	prefix := fmt.Sprintf("the message is stored at sequence %d but not applied here: ", seq)
+	if errors.Is(err, errWaiting) {
+		return api.CodeNotApplied.New(prefix+err.Error(), c.stallHint())
 	}
-	return api.CodeNotApplied.New(fmt.Sprintf("the message is stored at sequence %d but not applied here: %s", seq, reason.Message), reason.Hint)
+	if reason, ok := errors.AsType[*api.Error](err); ok {
+		return api.CodeNotApplied.New(prefix+reason.Message, reason.Hint)
+	}
+	return err
 }
 
 // storeMessage publishes a message to the stream, and records whether the broker had
