@@ -59,7 +59,7 @@ NATS_SEED, and for TLS NATS_CERT, NATS_KEY and NATS_CA.`,
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	addServeFlags(flags, &config)
-	flags.StringVar(&logLevel, "log-level", "info", "least `level` to log: debug, info, warn or error")
+	flags.StringVar(&logLevel, "log-level", "info", "lowest `level` to log: debug, info, warn or error")
 	flags.StringVar(&logFormat, "log-format", "text", "`format` of the log: text or json")
 	usage.BindEnv(flags)
 	return cmd
@@ -68,13 +68,13 @@ NATS_SEED, and for TLS NATS_CERT, NATS_KEY and NATS_CA.`,
 func addServeFlags(flags *pflag.FlagSet, c *daemon.Config) {
 	flags.StringVar(&c.DataDir, "data", c.DataDir, "`folder` of the embedded NATS server")
 	flags.StringVar(&c.NATSListen, "nats-listen", c.NATSListen, "`address` of the embedded NATS server")
-	flags.Var((*syncValue)(&c.SyncInterval), "sync", "longest `time` that an event stays off the disk, or \"always\" to sync each first; with --nats-url, that server's sync_interval")
+	flags.Var((*syncValue)(&c.SyncInterval), "sync", "longest `time` before an event is synced to disk, or \"always\"; with --nats-url, that server's sync_interval")
 	flags.StringVar(&c.NATSURL, "nats-url", "", "`URL`s of an external NATS server to use instead, with commas between them")
 	flags.StringVar(&c.JSDomain, "js-domain", "", "JetStream `domain` to use on an external server, such as that of a leaf node's hub")
-	flags.StringVar(&c.InboxPrefix, "inbox-prefix", "", "`subject` that begins the daemon's inboxes on an external server, instead of _INBOX")
+	flags.StringVar(&c.InboxPrefix, "inbox-prefix", "", "`subject` prefix of the daemon's inboxes on an external server, instead of _INBOX")
 	flags.IntVar(&c.Replicas, "replicas", c.Replicas, "copies of the stream and the checkpoints in a JetStream cluster")
-	flags.StringVar(&c.Prefix, "prefix", c.Prefix, "`name` that begins all subjects, and names the stream")
-	flags.BoolVar(&c.AcceptLoss, "accept-loss", false, "for one start: go on from the best state that is left, after a loss that was reported")
+	flags.StringVar(&c.Prefix, "prefix", c.Prefix, "`name` that is the first token of all subjects, and names the stream")
+	flags.BoolVar(&c.AcceptLoss, "accept-loss", false, "after a reported loss of data, continue with what is left; use it for one start only")
 	usage.EndSection(flags, usage.NATSSection)
 
 	flags.Uint64Var(&c.CheckpointEvery, "checkpoint-every", c.CheckpointEvery, "write a checkpoint after this many `messages`")
@@ -82,32 +82,32 @@ func addServeFlags(flags *pflag.FlagSet, c *daemon.Config) {
 	flags.DurationVar(&c.DedupeWindow, "dedupe-window", c.DedupeWindow, "how long a message's id is remembered; nothing younger is trimmed")
 	flags.Var((*sizeValue)(&c.MaxStreamBytes), "max-stream-bytes", "`size` at which the stream refuses events (embedded: 3/8 of the free disk)")
 	flags.Var((*periodValue)(&c.FeedRetention), "feed-retention", "how long the lines of feeds are kept: a `time` such as 12h or 30d")
-	flags.Var((*sizeValue)(&c.MaxFeedBytes), "max-feed-bytes", "`size` of their stream at which feeds wait (embedded: a tenth of the free disk)")
+	flags.Var((*sizeValue)(&c.MaxFeedBytes), "max-feed-bytes", "`size` of the feeds' stream at which they wait (embedded: a tenth of the free disk)")
 	usage.EndSection(flags, usage.StreamSection)
 
 	flags.StringVar(&c.HTTPAddr, "http", c.HTTPAddr, "`address` of the HTTP API and the console")
-	flags.StringVar(&c.Token, "token", "", "`secret` that HTTP and the embedded NATS server demand")
-	flags.StringVar(&c.ReadToken, "read-token", "", "another `secret`, which only reads")
-	flags.StringVar(&c.WriteToken, "write-token", "", "another `secret`, which only sends events")
+	flags.StringVar(&c.Token, "token", "", "`secret` that HTTP and the embedded NATS server require")
+	flags.StringVar(&c.ReadToken, "read-token", "", "a `secret` that allows only reading")
+	flags.StringVar(&c.WriteToken, "write-token", "", "a `secret` that allows only sending events")
 	flags.StringVar(&c.TLSCert, "tls-cert", "", "PEM `file` of a certificate for HTTP and the embedded NATS server")
 	flags.StringVar(&c.TLSKey, "tls-key", "", "PEM `file` of its key")
-	flags.StringSliceVar(&c.AllowHosts, "allow-host", nil, "host `name`s under which HTTP may be reached, beside localhost and IP addresses")
-	flags.BoolVar(&c.AllowUnauthenticated, "allow-unauthenticated", false, "listen beyond loopback without a token")
+	flags.StringSliceVar(&c.AllowHosts, "allow-host", nil, "host `name`s under which HTTP may be reached, besides localhost and IP addresses")
+	flags.BoolVar(&c.AllowUnauthenticated, "allow-unauthenticated", false, "listen on a non-loopback address without a token")
 	usage.EndSection(flags, usage.AccessSection)
 
-	flags.Var((*sizeValue)(&c.MaxMemory), "max-memory", "`size` near which new tuples are refused (default: 90% of the container or machine)")
+	flags.Var((*sizeValue)(&c.MaxMemory), "max-memory", "memory limit: new tuples are refused at 70% of this `size` (default: 90% of the container or machine)")
 	flags.BoolVar(&c.RebuildHugePages, "rebuild-huge-pages", false, "keep more memory when idle, so that a large relation stays in huge pages (Linux)")
 	flags.IntVar(&c.Limits.Queries, "max-queries", c.Limits.Queries, "queries that may run at once")
 	flags.IntVar(&c.Limits.Cursors, "max-cursors", c.Limits.Cursors, "paged NATS queries that may be open at once")
 	flags.IntVar(&c.Limits.Watches, "max-watches", c.Limits.Watches, "watches that may be open at once")
-	flags.Var((*sizeValue)(&c.Limits.Memory), "max-query-memory", "`size` of what one query may prepare")
+	flags.Var((*sizeValue)(&c.Limits.Memory), "max-query-memory", "largest `size` of the structures that one query may build")
 	usage.EndSection(flags, usage.LimitSection)
 
 	flags.BoolVar(&c.Profiles, "pprof", false, "serve Go profiles under /debug/pprof/")
 }
 
-// chooseBroker settles whether NATS is embedded or external. A flag of the
-// embedded server outranks NATS_URL, which may be there only for the nats tool.
+// chooseBroker decides whether NATS is embedded or external. A flag for the embedded server
+// takes precedence over NATS_URL, which may be set only for the nats tool.
 func chooseBroker(flags *pflag.FlagSet, c *daemon.Config) error {
 	c.NATSCredentials = broker.CredentialsFromEnv()
 	for _, name := range []string{"data", "nats-listen", "sync"} {
@@ -132,7 +132,7 @@ func chooseBroker(flags *pflag.FlagSet, c *daemon.Config) error {
 }
 
 func newServeLog(w io.Writer, level, format string) (*zap.Logger, error) {
-	least, err := zapcore.ParseLevel(level)
+	lowest, err := zapcore.ParseLevel(level)
 	if err != nil {
 		return nil, fmt.Errorf("--log-level: got %q, want debug, info, warn or error", level)
 	}
@@ -147,5 +147,5 @@ func newServeLog(w io.Writer, level, format string) (*zap.Logger, error) {
 	default:
 		return nil, fmt.Errorf("--log-format: got %q, want text or json", format)
 	}
-	return zap.New(zapcore.NewCore(encoder, zapcore.Lock(zapcore.AddSync(w)), least)), nil
+	return zap.New(zapcore.NewCore(encoder, zapcore.Lock(zapcore.AddSync(w)), lowest)), nil
 }

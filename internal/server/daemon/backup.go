@@ -25,19 +25,20 @@ import (
 	"github.com/costar-db/costar/internal/store/state"
 )
 
-// backupPatience is how long a backup waits for the daemon to apply what the stream has.
-const backupPatience = 45 * time.Second
+// backupTimeout is how long a backup waits for the daemon to catch up with the stream.
+const backupTimeout = 45 * time.Second
 
 var errBehind = api.CodeNotReady.New(
 	"the daemon is behind the stream, so a backup would lack acknowledged events",
-	"try again when its lag is gone, or ask another replica")
+	"try again when it has caught up, or ask another replica")
 
 // backupThrough returns a function that writes a backup as one of the service's reads.
 func (d *Daemon) backupThrough(service *query.Service) func(context.Context, query.Output) error {
 	return func(ctx context.Context, out query.Output) error { return d.backup(ctx, service, out) }
 }
 
-// backup writes a checkpoint that has all that was acknowledged before the call, by any replica.
+// backup writes a checkpoint that contains every write which any replica had acknowledged
+// before the call.
 func (d *Daemon) backup(ctx context.Context, service *query.Service, out query.Output) error {
 	if err := d.backend.Consumer.Ready(); err != nil {
 		return err
@@ -46,7 +47,7 @@ func (d *Daemon) backup(ctx context.Context, service *query.Service, out query.O
 	if err != nil {
 		return api.CodeBrokerUnavailable.New(err.Error(), "try again shortly")
 	}
-	wait, cancel := context.WithTimeout(ctx, backupPatience)
+	wait, cancel := context.WithTimeout(ctx, backupTimeout)
 	defer cancel()
 	reached, err := d.backend.Snapshot(wait, extent.Last, "")
 	if errors.Is(err, context.DeadlineExceeded) {
@@ -57,7 +58,7 @@ func (d *Daemon) backup(ctx context.Context, service *query.Service, out query.O
 	reached.Close()
 	ledger, snapshot := d.backend.Capture(math.MaxUint64)
 	defer snapshot.Close()
-	if ledger.Seq < extent.Last { // It has gone back to a checkpoint just now.
+	if ledger.Seq < extent.Last { // The consumer has just restored an earlier checkpoint.
 		return errBehind
 	}
 	return service.Backup(ctx, snapshot, out, func(w io.Writer) error { return checkpoint.Write(w, ledger, snapshot) })
@@ -68,12 +69,12 @@ type Restored struct {
 	Seq       uint64 `json:"seq"`
 	Relations int    `json:"relations"`
 	Tuples    int    `json:"tuples"`
-	// Feeds counts those that were defined. A backup has none of their lines.
+	// Feeds is the number of feeds that were defined. Their lines are not part of a backup.
 	Feeds int `json:"feeds,omitempty"`
 }
 
-// Restore puts the backup in dir into the empty deployment that c names, and
-// reads it back as a daemon would at its start.
+// Restore loads the backup in dir into the empty deployment that c describes. It then verifies
+// the result by reading it back as a starting daemon would.
 func Restore(ctx context.Context, c Config, dir string) (_ Restored, err error) {
 	if err := c.Check(); err != nil {
 		return Restored{}, err
@@ -85,7 +86,7 @@ func Restore(ctx context.Context, c Config, dir string) (_ Restored, err error) 
 	want := sizes(saved)
 
 	c.AcceptLoss = false
-	c.NATSListen, c.Token = "127.0.0.1:0", rand.Text() // Nobody else has business with an embedded server.
+	c.NATSListen, c.Token = "127.0.0.1:0", rand.Text() // No other client should reach the embedded server.
 	d := &Daemon{config: c, log: cmp.Or(c.Log, zap.NewNop())}
 	d.backend.Guard = memory.NewGuard(c.MaxMemory, d.log)
 	defer func() { err = errors.Join(err, d.stop()) }()

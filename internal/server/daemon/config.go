@@ -19,21 +19,22 @@ import (
 	"github.com/costar-db/costar/internal/wire/tokens"
 )
 
-// Config is how to run a daemon. Start from [DefaultConfig]; each field is a
-// flag of costar serve.
+// Config holds a daemon's settings. Start from [DefaultConfig]. Each field corresponds to a
+// flag of costar serve, and docs/configuration.md describes them.
 type Config struct {
 	HTTPAddr string
 
 	// The embedded NATS server runs unless NATSURL names another.
 	DataDir      string
 	NATSListen   string
-	SyncInterval time.Duration // or broker.SyncAlways
+	SyncInterval time.Duration // a duration, or broker.SyncAlways
 
 	NATSURL         string
 	NATSCredentials broker.Credentials
 	JSDomain        string
 	InboxPrefix     string
-	// ExternalSync is that server's sync_interval. No client can ask for it, so by default no loss is allowed.
+	// ExternalSync is the external server's sync_interval. A client cannot query it, so by
+	// default the daemon assumes that no acknowledged message may be lost.
 	ExternalSync time.Duration
 
 	AcceptLoss bool
@@ -41,11 +42,11 @@ type Config struct {
 	Prefix             string
 	Replicas           int
 	DedupeWindow       time.Duration
-	MaxStreamBytes     int64 // 0: half of the embedded server's room, or as it is on an external one
+	MaxStreamBytes     int64 // 0 means half of the embedded server's storage, or no change on an external server
 	CheckpointEvery    uint64
 	CheckpointInterval time.Duration
 	FeedRetention      time.Duration
-	MaxFeedBytes       int64 // 0: a share of the room, or as it is
+	MaxFeedBytes       int64 // 0 means a share of the storage, or no change to an existing limit
 
 	Token                 string
 	ReadToken, WriteToken string
@@ -53,14 +54,14 @@ type Config struct {
 	AllowHosts            []string
 	AllowUnauthenticated  bool
 
-	MaxMemory int64 // 0: most of the container's or the machine's
+	MaxMemory int64 // 0 means 90% of the container's or the machine's memory
 	Limits    query.Limits
 	Profiles  bool
 	// RebuildHugePages trades memory for query speed. See memory.Guard.RebuildHugePages.
 	RebuildHugePages bool
 
 	Version string
-	Log     *zap.Logger // nil for none
+	Log     *zap.Logger // nil disables logging
 }
 
 // DefaultConfig returns the settings of a daemon started without flags.
@@ -81,15 +82,15 @@ func DefaultConfig() Config {
 	}
 }
 
-// minDedupeWindow is the shortest that NATS takes.
+// minDedupeWindow is the shortest dedupe window that NATS accepts.
 const minDedupeWindow = 100 * time.Millisecond
 
 var literalSubject = regexp.MustCompile(`^[^.*>\s]+(\.[^.*>\s]+)*$`)
 
-// minMemory is what a daemon needs to take a few messages at once.
+// minMemory is the least memory in which a daemon can handle a few messages at once.
 const minMemory = 32 << 20
 
-// Check says what is wrong with the settings, in terms of flags.
+// Check validates the settings. Its errors name the flags of costar serve.
 func (c Config) Check() error {
 	switch {
 	case c.Replicas < 1 || c.Replicas > 5:
@@ -126,8 +127,8 @@ func (c Config) tokens() tokens.Set {
 	return tokens.Set{Owner: c.Token, Reader: c.ReadToken, Writer: c.WriteToken}
 }
 
-// listenAddr resolves the value of a flag, and refuses an address that would
-// open an unguarded daemon to other machines.
+// listenAddr resolves the address that a flag gives. It refuses one that would let other
+// machines reach a daemon that has no token.
 func (c Config) listenAddr(flag, addr string) (*net.TCPAddr, error) {
 	resolved, err := net.ResolveTCPAddr("tcp", addr)
 	if err != nil {
@@ -140,7 +141,7 @@ func (c Config) listenAddr(flag, addr string) (*net.TCPAddr, error) {
 	return resolved, nil
 }
 
-// tlsConfig returns nil if there is no certificate.
+// tlsConfig loads the certificate. It returns nil if none is configured.
 func (c Config) tlsConfig() (*tls.Config, error) {
 	if c.TLSCert == "" {
 		return nil, nil

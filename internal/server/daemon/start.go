@@ -23,11 +23,12 @@ import (
 	"github.com/costar-db/costar/internal/store/stream"
 )
 
-// Stopping waits this long for requests under way, and for the last
-// checkpoint. Together they stay below the ten seconds that Docker grants.
+// A stopping daemon waits requestGrace for requests in flight, and checkpointGrace for the
+// last checkpoint. Together they stay below the ten seconds that Docker allows before it kills
+// a container.
 const requestGrace, checkpointGrace = time.Second, 6 * time.Second
 
-// start starts the parts, each after those that it uses.
+// start starts the parts, each after those that it depends on.
 func (d *Daemon) start(ctx context.Context) error {
 	certificate, err := d.config.tlsConfig()
 	if err != nil {
@@ -48,16 +49,16 @@ func (d *Daemon) start(ctx context.Context) error {
 	store := dynamic.New()
 	d.onStop(func() error { return checkReleased(store) })
 	d.background(func(ctx context.Context) { guard.Run(ctx, store) })
-	figures := telemetry.New(store, func() telemetry.Status {
+	metrics := telemetry.New(store, func() telemetry.Status {
 		return telemetry.Status{Ready: d.backend.Ready() == nil, Lag: d.backend.Lag()}
 	})
-	figures.WatchOverload(d.backend.overload)
-	if err := d.follow(ctx, store, figures); err != nil {
+	metrics.WatchOverload(d.backend.overload)
+	if err := d.startConsumer(ctx, store, metrics); err != nil {
 		return err
 	}
 
 	c := d.config
-	service := query.NewService(&d.backend, c.Limits, figures)
+	service := query.NewService(&d.backend, c.Limits, metrics)
 	d.background(func(ctx context.Context) {
 		d.backend.answer(ctx, d.log, d.broker, c.Prefix, func() (*natsapi.Server, error) {
 			return natsapi.Start(d.broker.Conn, service, natsapi.Config{Prefix: c.Prefix, Version: c.Version, Log: d.log})
@@ -65,17 +66,18 @@ func (d *Daemon) start(ctx context.Context) error {
 	})
 	routes := httpapi.New(service, httpapi.Config{
 		Tokens: c.tokens(), AllowHosts: c.AllowHosts, Profiles: c.Profiles,
-		Metrics: figures.Handler(), Console: console.Handler(), Backup: d.backupThrough(service), Upgrade: d.backend.Upgrade,
-		Feeds: d.startFeeds(service, figures), Log: d.log,
+		Metrics: metrics.Handler(), Console: console.Handler(), Backup: d.backupThrough(service), Upgrade: d.backend.Upgrade,
+		Feeds: d.startFeeds(service, metrics), Log: d.log,
 	})
 	front.serve(limitUploads(routes, uploadBytes(guard.Limit()), int64(d.backend.MaxPayload())))
 	d.onStop(func() error {
 		service.Close()
-		return front.stop() // before the parts that requests use
+		return front.stop() // The HTTP server must stop before the parts that its requests use.
 	})
 	return nil
 }
 
+// connect connects to the external NATS server, or starts the embedded one.
 func (d *Daemon) connect(ctx context.Context, certificate *tls.Config) (err error) {
 	c := d.config
 	if c.NATSURL != "" {
@@ -83,7 +85,8 @@ func (d *Daemon) connect(ctx context.Context, certificate *tls.Config) (err erro
 	} else {
 		embedded := broker.Embedded{DataDir: c.DataDir, SyncInterval: c.SyncInterval, Tokens: c.tokens(), Prefix: c.Prefix, TLS: certificate}
 		embedded.QueueBytes = brokerQueueBytes(d.backend.Limit())
-		if embedded.Listen, err = c.listenAddr("--nats-listen", c.NATSListen); err == nil {
+		embedded.Listen, err = c.listenAddr("--nats-listen", c.NATSListen)
+		if err == nil {
 			d.broker, err = broker.Embed(ctx, embedded, d.log)
 		}
 	}
@@ -97,15 +100,16 @@ func (d *Daemon) stream() stream.Stream {
 	return stream.Stream{JS: d.broker.JS, Prefix: stream.Prefix(d.config.Prefix)}
 }
 
-// prepare sets up the deployment on the broker, and a consumer that is yet to run.
-func (d *Daemon) prepare(ctx context.Context, store *dynamic.Store, figures *telemetry.Metrics) (*recovery.Manager, error) {
+// prepare creates the stream and the buckets if necessary, and creates the consumer without
+// running it.
+func (d *Daemon) prepare(ctx context.Context, store *dynamic.Store, metrics *telemetry.Metrics) (*recovery.Manager, error) {
 	c := d.config
 	checkpoints := &recovery.Store{
 		Stream: d.stream(),
-		// Half of the room is left to checkpoints: without one, nothing can be trimmed.
+		// Half of the embedded server's storage is left to checkpoints, because the stream cannot be trimmed without them.
 		Settings: stream.Settings{Replicas: c.Replicas, DedupeWindow: c.DedupeWindow, MaxBytes: cmp.Or(c.MaxStreamBytes, d.broker.Room()/2)},
 		Afford:   d.backend.Afford,
-		Observer: figures,
+		Observer: metrics,
 		Log:      d.log,
 		Sync:     d.broker.Sync,
 		Holder:   "embedded", // The lock on the data folder ensures that no other daemon has this name.
@@ -120,7 +124,7 @@ func (d *Daemon) prepare(ctx context.Context, store *dynamic.Store, figures *tel
 	if err := d.broker.CheckPermissions(checkpoints.Stream.Prefix.Name()); err != nil {
 		return nil, err
 	}
-	d.warnOfOneCopy(ctx)
+	d.warnOfSingleReplica(ctx)
 	highWater, err := d.trackHighWater(checkpoints.Stream)
 	if err != nil {
 		return nil, err
@@ -132,13 +136,14 @@ func (d *Daemon) prepare(ctx context.Context, store *dynamic.Store, figures *tel
 	}
 	d.backend.Consumer = consumer.New(consumer.Config{
 		JetStream: d.broker.JS, Prefix: c.Prefix, Store: store, Recovery: manager,
-		Writable: d.broker.Writable, Memory: d.backend.Guard, Upgrade: upgrade, Observer: figures, Log: d.log,
+		Writable: d.broker.Writable, Memory: d.backend.Guard, Upgrade: upgrade, Observer: metrics, Log: d.log,
 	})
 	return manager, nil
 }
 
-// warnOfOneCopy tells an operator who names several servers that they do not protect the data by themselves.
-func (d *Daemon) warnOfOneCopy(ctx context.Context) {
+// warnOfSingleReplica warns an operator who uses a cluster but stores the stream on only one
+// of its nodes.
+func (d *Daemon) warnOfSingleReplica(ctx context.Context) {
 	if d.config.NATSURL == "" || d.config.Replicas > 1 || len(d.broker.Conn.Servers()) < 3 {
 		return
 	}
@@ -147,9 +152,9 @@ func (d *Daemon) warnOfOneCopy(ctx context.Context) {
 	}
 }
 
-// follow starts to apply the stream to store, and to keep checkpoints of it.
-func (d *Daemon) follow(ctx context.Context, store *dynamic.Store, figures *telemetry.Metrics) error {
-	manager, err := d.prepare(ctx, store, figures)
+// startConsumer starts to apply the stream to store, and to write checkpoints of it.
+func (d *Daemon) startConsumer(ctx context.Context, store *dynamic.Store, metrics *telemetry.Metrics) error {
+	manager, err := d.prepare(ctx, store, metrics)
 	if err != nil {
 		return err
 	}
@@ -171,8 +176,8 @@ func (d *Daemon) follow(ctx context.Context, store *dynamic.Store, figures *tele
 	return nil
 }
 
-// checkReleased turns a forgotten snapshot into an error. Requests whose
-// connections were just cut get a moment to let go of theirs.
+// checkReleased returns an error if a snapshot was never closed. It waits briefly, because
+// requests whose connections were just closed may still be releasing theirs.
 func checkReleased(store *dynamic.Store) error {
 	for deadline := time.Now().Add(2 * time.Second); store.OpenSnapshots() > 0; time.Sleep(5 * time.Millisecond) {
 		if time.Now().After(deadline) {

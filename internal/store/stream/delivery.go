@@ -13,7 +13,7 @@ const AtomicHeader = "Costar-Atomic"
 // IsAtomic reports whether a message has the [AtomicHeader].
 func IsAtomic(msg *nats.Msg) bool { return msg.Header.Get(AtomicHeader) == "true" }
 
-// Delivery is what the broker says about a message in its reply subject.
+// A Delivery is the metadata that the broker encodes in the reply subject of a message.
 type Delivery struct {
 	Seq     uint64
 	Time    int64  // in Unix nanoseconds
@@ -22,8 +22,8 @@ type Delivery struct {
 	Atomic bool
 }
 
-// ParseDelivery does the part of the library's Metadata that is needed, without
-// allocating. A reply subject has one of two forms:
+// ParseDelivery reads a reply subject. Unlike the NATS client's Metadata, it does not
+// allocate. A reply subject has one of two forms:
 //
 //	$JS.ACK.stream.consumer.deliveries.seq.consumerSeq.time.pending
 //	$JS.ACK.domain.account.stream.consumer.deliveries.seq.consumerSeq.time.pending[.more]

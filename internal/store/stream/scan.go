@@ -9,11 +9,12 @@ import (
 	"github.com/nats-io/nats.go"
 )
 
-// scanIdle is how long a scan waits for a message before it asks whether there is one.
+// scanIdle is how long a scan waits for a message before it asks the broker whether any is
+// left.
 const scanIdle = 250 * time.Millisecond
 
-// Scan passes to each, in order, every message from the sequence from on that a
-// fenced stream can still hand over.
+// Scan calls each, in order, with every readable message from the sequence from on. The stream
+// must be fenced, so that its end does not move.
 func (s Stream) Scan(ctx context.Context, e *Extent, from uint64, each func(Delivery, *nats.Msg) error) error {
 	if from > e.Last || e.info.State.Msgs == 0 {
 		return nil
@@ -43,14 +44,17 @@ func (s Stream) Scan(ctx context.Context, e *Extent, from uint64, each func(Deli
 		case <-scan.Done():
 			return context.Cause(scan)
 		case <-time.After(scanIdle):
-			// The consumer has nothing more that it can read, and has sent nothing that is yet to come.
+			// Stop if the consumer has no readable message left, and all that it sent has
+			// arrived.
 			if now, err := consumer.Info(ctx); err == nil && now.NumPending == 0 && now.Delivered.Consumer == delivered {
 				return nil
 			}
 		case msg := <-messages:
-			// Only the consumer's own count tells a gap in the stream from a message that was dropped on the way.
+			// A jump in the stream's sequence is expected here. Only the consumer's own
+			// sequence shows that a message was dropped in transit.
 			meta, err := msg.Metadata()
-			if delivered++; err != nil || meta.Sequence.Consumer != delivered {
+			delivered++
+			if err != nil || meta.Sequence.Consumer != delivered {
 				return fmt.Errorf("read the stream %s: a message went missing on the way", s.Prefix.Name())
 			}
 			next = meta.Sequence.Stream + 1
