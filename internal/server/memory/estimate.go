@@ -39,9 +39,12 @@ func (e *estimate) apply(payloadBytes int64) {
 	e.unmeasured += maxExpansion * payloadBytes
 }
 
+// uncertainty returns how much of the live heap at the next collection may belong to reads.
+func (e *estimate) uncertainty() int64 { return max(e.peak, e.earlierPeak) }
+
 // observe takes in the result of a collection.
 func (e *estimate) observe(u usage) {
-	reads := max(e.peak, e.earlierPeak)
+	reads := e.uncertainty()
 	e.earlierPeak, e.peak = e.peak, e.reserved
 	e.bound = min(e.bound, u.held)
 	if reads == 0 {

@@ -34,6 +34,10 @@ type Guard struct {
 	cycles   uint64 // how many collections had finished when the estimate last observed one
 	// refusedLast is whether the last call of MayApply returned false.
 	refusedLast bool
+	// draining is true from a shortage until the estimate is accurate again. Meanwhile
+	// only small reads are admitted. Otherwise new reads would at once take the place of
+	// the cancelled ones, and their reservations would keep hiding the data's growth.
+	draining bool
 	// shortage ends when the running reads must be cancelled, and is then replaced.
 	shortage    context.Context
 	cancelReads context.CancelFunc
@@ -138,7 +142,7 @@ func (g *Guard) needsCollection(u usage) bool {
 		e.observe(u)
 	}
 	state := stateFor(e.stored, g.limit)
-	if state > g.State() || g.readsOverflow(u) {
+	if state > g.State() || g.draining || g.readsOverflow(u) {
 		return true
 	}
 	g.enter(state)
@@ -167,9 +171,13 @@ func (g *Guard) actOn(u usage) (inDoubt bool) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	g.cycles = u.cycles
+	uncertainty := g.estimate.uncertainty()
 	g.estimate.observe(u)
 	g.estimate.unmeasured = 0
 	g.enter(stateFor(g.estimate.stored, g.limit))
+	if uncertainty <= minReadShare.of(g.limit) {
+		g.draining = false
+	}
 	if g.readsOverflow(u) {
 		g.shedReads(u)
 	}

@@ -167,6 +167,13 @@ func TestReadsAreCancelledWhenTheDataGrowsUnderThem(t *testing.T) {
 	require.False(t, stop())
 	require.Equal(t, Normal, g.State())
 	require.True(t, g.OnShortage(func() {})(), "a later read starts afresh")
+
+	h.inUse -= 60 * mib
+	g.Release(60 * mib)
+	require.False(t, g.Reserve(10*mib), "large reads wait until the data has been measured")
+	settle(t, g)
+	require.EqualValues(t, 40*mib, g.Stored())
+	require.True(t, g.Reserve(45*mib))
 }
 
 func TestTheBuffersOfARestoreDoNotCountAfterwards(t *testing.T) {

@@ -22,7 +22,11 @@ func (g *Guard) readBudget() int64 {
 func (g *Guard) Reserve(bytes int64) bool {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if bytes > g.readBudget()-g.estimate.reserved {
+	budget := g.readBudget()
+	if g.draining {
+		budget = minReadShare.of(g.limit)
+	}
+	if bytes > budget-g.estimate.reserved {
 		return false
 	}
 	g.estimate.reserve(bytes)
@@ -63,8 +67,11 @@ func (g *Guard) readsOverflow(u usage) bool {
 
 // shedReads cancels the running reads. g.mu is held.
 func (g *Guard) shedReads(u usage) {
-	g.log.Warn("cancelling the running reads, which no longer fit in memory",
-		zap.Int64("live", u.live), zap.Int64("stored", g.estimate.stored), zap.Int64("reserved", g.estimate.reserved))
+	if !g.draining {
+		g.log.Warn("cancelling the running reads, which no longer fit in memory",
+			zap.Int64("live", u.live), zap.Int64("stored", g.estimate.stored), zap.Int64("reserved", g.estimate.reserved))
+	}
+	g.draining = true
 	g.cancelReads()
 	g.shortage, g.cancelReads = context.WithCancel(context.Background())
 }
