@@ -35,7 +35,7 @@ func TestEventsAndPinsSurviveARestart(t *testing.T) {
 	require.Equal(t, []string{"alice,bob", "x1,x2"}, d.lines("/v1/query?relation=logins&format=csv&combinations=true&snapshot="+pin.ID))
 	reply, err := testbed.Connect(t, d.NATSURL()).Conn().RequestWithContext(patient(t), "costar.api.query", []byte(`{"relation":"logins"}`))
 	require.NoError(t, err)
-	require.JSONEq(t, `{"seq":5,"columns":["x1","x2"],"rows":[["carol","carol"]]}`, string(reply.Data))
+	require.JSONEq(t, `{"seq":6,"columns":["x1","x2"],"rows":[["carol","carol"]]}`, string(reply.Data))
 }
 
 // Close fails if a snapshot is left open, and TestMain fails if a goroutine is left running.
@@ -94,7 +94,7 @@ func TestPrefixesKeepDeploymentsApart(t *testing.T) {
 	for _, prefix := range []string{"red", "blue", "red", "blue"} {
 		reply, err := nc.RequestWithContext(patient(t), prefix+".api.query", []byte(`{"relation":"r"}`))
 		require.NoError(t, err)
-		require.JSONEq(t, fmt.Sprintf(`{"seq":1,"columns":["x1","x2"],"rows":[[%q,%[1]q]]}`, prefix), string(reply.Data))
+		require.JSONEq(t, fmt.Sprintf(`{"seq":2,"columns":["x1","x2"],"rows":[[%q,%[1]q]]}`, prefix), string(reply.Data))
 	}
 	config.Prefix = "Red" // This prefix would use the stream RED too.
 	_, err := Start(t.Context(), config)

@@ -54,6 +54,7 @@ func TestRealAnswersAreAsDescribed(t *testing.T) {
 	} {
 		c.ok("GET "+path, "")
 	}
+	c.ok("POST /v1/upgrade", "")
 	c.ok("DELETE /v1/feeds/f", "")
 	c.ok("DELETE /v1/snapshots/"+pin.ID, "")
 	c.ok("PUT /v1/relations/records/settings", `{"ttl":null}`)
