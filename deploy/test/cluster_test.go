@@ -58,7 +58,7 @@ type cluster struct {
 }
 
 func startCluster(t *testing.T) *cluster {
-	// Frequent checkpoints and a short window put trimming among the faults.
+	// Frequent checkpoints and a short dedupe window make the stream be trimmed during the faults.
 	t.Setenv("COSTAR_CHECKPOINT_EVERY", "100")
 	t.Setenv("COSTAR_DEDUPE_WINDOW", "5s")
 	nodes := []string{reservePort(t, "NATS_1_PORT"), reservePort(t, "NATS_2_PORT"), reservePort(t, "NATS_3_PORT")}
@@ -149,7 +149,7 @@ func (c *cluster) check(when string) {
 	}
 	requireSame(t, pairs, parts, "the parts from alternate daemons "+when)
 
-	// A pin holds checkpoints back. If this fails, it merely does so for longer.
+	// A pin holds checkpoints back. If releasing it fails, it expires later.
 	_, _ = fetch(http.MethodDelete, c.daemons[0]+"/v1/snapshots/"+pin.ID, "")
 	t.Logf("%s: %d tuples and %d pairs agree at sequence %d (%d messages acknowledged, %d attempts failed, %.0f s)",
 		when, len(tuples), len(pairs), pin.Seq, c.writer.acked.Load(), c.writer.retries.Load(), time.Since(began).Seconds())

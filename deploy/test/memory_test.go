@@ -18,7 +18,7 @@ import (
 )
 
 func TestMemory(t *testing.T) {
-	const perMessage, mostMessages = 10_000, 2_000 // far more than fits
+	const perMessage, maxMessages = 10_000, 2_000 // far more than fits
 	image, name := os.Getenv("COSTAR_IMAGE"), fmt.Sprint("costar-test-memory-", os.Getpid())
 	require.NotEmpty(t, image, "start this test with deploy/test/run.sh")
 	address := reservePort(t, "COSTAR_PORT")
@@ -37,7 +37,7 @@ func TestMemory(t *testing.T) {
 	}
 	acked, events := 0, make([]api.Event, perMessage)
 	for ; err == nil; acked += perMessage {
-		require.Less(t, acked, perMessage*mostMessages, "the load was never refused")
+		require.Less(t, acked, perMessage*maxMessages, "the load was never refused")
 		for i := range events {
 			events[i] = tuple(acked + i)
 		}

@@ -1,16 +1,20 @@
 #!/usr/bin/env bash
-# Tests a deployment in containers, then removes all that it made.
+# Tests deployments in containers, and then removes everything that it created.
 #
-#   deploy/test/run.sh [--stand-ins] [compose] [cluster] [memory]
+#   deploy/test/run.sh [--stand-ins] [compose] [cluster] [memory] [overload]
 #
-# compose tests docker-compose.yml, cluster breaks deploy/cluster.yml under load,
-# and memory overfills a small container.
-# --stand-ins needs no image registry: see stand-ins.sh.
+#   compose    tests docker-compose.yml
+#   cluster    kills and disconnects parts of deploy/cluster.yml under load
+#   memory     loads more than fits into a small container, and restarts it
+#   overload   puts a small container under bursts, reads, a full stream and a full disk
+#
+# --stand-ins builds substitute images, so that no registry is needed (see stand-ins.sh).
+# TEST_FLAGS is passed on to the tests, as in TEST_FLAGS='-overload-rounds 30'.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 
 usage() {
-  echo "usage: $0 [--stand-ins] [compose] [cluster] [memory]" >&2
+  echo "usage: $0 [--stand-ins] [compose] [cluster] [memory] [overload]" >&2
   exit 2
 }
 
@@ -19,7 +23,7 @@ deployments=()
 for arg; do
   case $arg in
     --stand-ins) stand_ins=true ;;
-    compose | cluster | memory) deployments+=("$arg") ;;
+    compose | cluster | memory | overload) deployments+=("$arg") ;;
     *) usage ;;
   esac
 done
@@ -61,6 +65,7 @@ for deployment in "${deployments[@]}"; do
     compose) COMPOSE_FILE=$PWD/docker-compose.yml test=TestCompose ;;
     cluster) COMPOSE_FILE=$PWD/deploy/cluster.yml test=TestCluster ;;
     memory) COMPOSE_FILE='' test=TestMemory ;;
+    overload) COMPOSE_FILE='' test=TestOverload ;;
   esac
-  go test -tags docker -count 1 -timeout 20m -v -run "^$test\$" ./deploy/test
+  go test -tags docker -count 1 -timeout 20m -v -run "^$test\$" ./deploy/test ${TEST_FLAGS:-}
 done

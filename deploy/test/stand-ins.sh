@@ -31,7 +31,7 @@ add() {
   done
 }
 
-# The Dockerfile's own last stage, with this machine as its build stage.
+# This builds the Dockerfile's last stage, from a binary that is compiled on this machine.
 compile costar/out/costar ./cmd/costar
 cp /etc/ssl/certs/ca-certificates.crt "$work/costar/out/"
 mkdir "$work/costar/out/empty"

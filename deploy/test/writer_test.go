@@ -16,7 +16,7 @@ import (
 
 type tuple struct{ x, y string }
 
-// An oracle is the relation that the acknowledged events make.
+// An oracle is the relation that results from the acknowledged events.
 type oracle map[tuple]bool
 
 func (o oracle) tuples() []string {
@@ -27,7 +27,7 @@ func (o oracle) tuples() []string {
 	return lines
 }
 
-// pairs is the answer for k=2, by the definition.
+// pairs computes the answer for k=2 naively.
 func (o oracle) pairs() []string {
 	members := map[string][]string{}
 	for t := range o {
@@ -140,7 +140,7 @@ func (w *writer) staleTuples(n int) []tuple {
 	return stale
 }
 
-// between calls f between two messages, and returns the relation as it stands meanwhile.
+// between pauses the writer between two messages, calls f, and returns the relation at that moment.
 func (w *writer) between(f func()) oracle {
 	w.mu.Lock()
 	defer w.mu.Unlock()
