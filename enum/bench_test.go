@@ -36,7 +36,8 @@ func enumerate(b *testing.B, store *dynamic.Store, q enum.Query, enough int) (ro
 		b.Fatal(err)
 	}
 	for run := range e.Runs() {
-		if rows += len(run.IDs); rows >= enough {
+		rows += len(run.IDs)
+		if rows >= enough {
 			break
 		}
 	}

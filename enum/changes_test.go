@@ -42,13 +42,15 @@ func TestApplyingChangesGivesEachNextAnswer(t *testing.T) {
 			require.NoError(t, err)
 			withEvidence := w.model.starRows(q)
 			for c := range changes {
-				if require.Equal(t, c.Inserted && q.With != nil, c.Row != nil); c.Row != nil {
+				require.Equal(t, c.Inserted && q.With != nil, c.Row != nil)
+				if c.Row != nil {
 					_, found := slices.BinarySearch(withEvidence, line(q, *c.Row))
 					require.True(t, found, "%+v is not a row", *c.Row)
 				}
 				row := c.X1 + "|" + c.X2
 				require.NotEqual(t, c.Inserted, rows[row], "%+v changes nothing", c)
-				if rows[row] = true; !c.Inserted {
+				rows[row] = true
+				if !c.Inserted {
 					delete(rows, row)
 				}
 			}

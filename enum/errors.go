@@ -2,7 +2,7 @@ package enum
 
 import "fmt"
 
-// A ParamError reports a query that has no meaning.
+// A ParamError reports an invalid parameter of a query.
 type ParamError struct {
 	// Param is the offending parameter as requests spell it, such as "max_degree".
 	Param  string
@@ -13,14 +13,15 @@ type ParamError struct {
 
 func (e *ParamError) Error() string { return e.Param + ": " + e.Reason }
 
-// An UnknownRelationError reports a relation that the snapshot lacks.
+// An UnknownRelationError reports a relation that is not in the snapshot.
 type UnknownRelationError struct {
 	Name string
 }
 
 func (e *UnknownRelationError) Error() string { return fmt.Sprintf("unknown relation %q", e.Name) }
 
-// A BudgetError reports a preparation that would exceed Query.Budget.
+// A BudgetError reports that an algorithm would precompute more than Query.Budget
+// allows.
 type BudgetError struct {
 	// Need and Budget are in bytes.
 	Need, Budget int64

@@ -9,7 +9,8 @@ import (
 	"github.com/costar-db/costar/internal/kernel/exact"
 )
 
-// checkGraph refuses a query that does more than say what a pair is, for some purpose.
+// checkGraph validates a query for groups or a link. It refuses the parameters that do
+// more than say what a pair is. purpose names the kind of query in its errors.
 func (q Query) checkGraph(purpose string) error {
 	if n := len(q.Relations); n > 1 {
 		return &ParamError{"relation", fmt.Sprintf("got %d relations, want one for %s", n, purpose), "put all kinds of key in one relation"}
@@ -40,7 +41,7 @@ func (q Query) graph(ctx context.Context, snap *dynamic.Snapshot) (group.Graph, 
 	return g, err
 }
 
-// explainGraph explains a search, which finds its whole answer before the first row.
+// explainGraph explains a search for groups or a link.
 func explainGraph(g group.Graph, a Algorithm, preparation, reason string) Explanation {
 	var joinSize exact.Sum
 	for key := range g.In.Keys.IDs() {
@@ -49,7 +50,7 @@ func explainGraph(g group.Graph, a Algorithm, preparation, reason string) Explan
 		}
 	}
 	if g.HasThreshold() {
-		reason += "; pairs are weighed, with candidates from each member's rarest keys"
+		reason += "; each candidate pair is checked against the thresholds"
 	}
 	if g.Window != nil {
 		preparation = "sorts each key's events by time; " + preparation

@@ -14,23 +14,27 @@ import (
 	"github.com/costar-db/costar/enum/internal/lane"
 )
 
-// A GroupQuery asks for groups: the sets of members that chains of pairs connect.
+// A GroupQuery asks for groups. A group is a connected component of the graph of pairs:
+// a set of members that chains of pairs connect.
 type GroupQuery struct {
-	// Query names one relation, and says what a pair is with MaxDegree, SkipKeys,
-	// Kinds, MinShared and MinJaccard. Member keeps only that member's group. Top
-	// keeps the largest groups, in that order, ties by name. Its other fields stay zero.
+	// Query names one relation. Its MaxDegree, SkipKeys, Kinds, MinShared, MinJaccard
+	// and Within say what a pair is. Member keeps only that member's group. Top keeps
+	// only the largest groups, largest first, with ties by name. Its other fields must
+	// be zero.
 	Query
-	// MinSize and MaxSize keep the groups of so many members. MinSize defaults to
-	// 2, or with Member to 1.
+	// MinSize and MaxSize keep only the groups whose number of members is in that range.
+	// MinSize defaults to 2, or to 1 if Member is set.
 	MinSize, MaxSize int
 }
 
-// Validate returns a *ParamError if the query has no meaning, whatever the data.
+// Validate returns a [*ParamError] if the query is invalid. It does not look at any
+// data.
 func (q GroupQuery) Validate() error {
 	if err := q.checkGraph("groups"); err != nil {
 		return err
 	}
-	switch least, most := q.sizes(); {
+	least, most := q.sizes()
+	switch {
 	case q.MinSize < 0:
 		return &ParamError{"min_size", fmt.Sprintf("got %d, want 1 or more", q.MinSize), "leave it out for groups of two and more"}
 	case most < least:
@@ -57,26 +61,28 @@ func (q GroupQuery) Explain(snap *dynamic.Snapshot) (Explanation, error) {
 	case err != nil:
 		return Explanation{}, err
 	case q.Member != "":
-		return explainGraph(g, "walk", "reads the member's group", "one member's group is found by walking out from it"), nil
+		return explainGraph(g, "walk", "reads the member's group", "one member's group is found by a breadth-first search from it"), nil
 	case g.HasThreshold():
-		return explainGraph(g, "walk", "weighs the candidates of each member with a shared key", "each group is found by walking out from a member"), nil
+		return explainGraph(g, "walk", "checks the candidate partners of each member that has a shared key", "each group is found by a breadth-first search from a member"), nil
 	}
 	return explainGraph(g, "union-find", "one pass over the shared keys", "one shared key makes a pair, so a key's members are joined at once"), nil
 }
 
-// Groups is the answer to a [GroupQuery]. It is safe for concurrent use, while
+// Groups is the answer to a [GroupQuery]. It is safe for concurrent use, and valid while
 // its snapshot is open.
 type Groups struct {
 	partition *group.Partition
 	values    *bihash.Side
 	steps     uint64
-	// name is put off until somebody asks for members, since it reads every text.
+	// name finds each group's smallest member. It reads every member's text, so it runs
+	// only when the members are asked for.
 	name func()
 }
 
-// FindGroups answers a query, in time for the tuples of the shared keys, or with
-// Member for those of one group. Under MinShared or MinJaccard it also weighs
-// pairs. It fails with a [*ParamError], an [*UnknownRelationError] or ctx's error.
+// FindGroups answers a query. Its time is in proportion to the tuples of the shared
+// keys, or with Member to the tuples of that one group. Under MinShared or MinJaccard it
+// must also check candidate pairs. It fails with a [*ParamError], an
+// [*UnknownRelationError] or ctx's error.
 func FindGroups(ctx context.Context, snap *dynamic.Snapshot, q GroupQuery) (*Groups, error) {
 	if err := q.Validate(); err != nil {
 		return nil, err
@@ -110,18 +116,18 @@ func FindGroups(ctx context.Context, snap *dynamic.Snapshot, q GroupQuery) (*Gro
 // Len returns the number of groups.
 func (g *Groups) Len() int { return g.partition.Len() }
 
-// IDs yields each group's members, to be read only. The first is the group's
-// name: its smallest member in byte order. The others are in no promised order,
-// and so are the groups without Top.
+// IDs yields the members of each group, in a read-only slice. The first member is the
+// group's name, which is its smallest member in byte order. The others come in no
+// particular order, and so do the groups unless Top is set.
 func (g *Groups) IDs() iter.Seq[[]uint32] {
 	g.name()
 	return g.partition.All()
 }
 
-// Values returns the side that turns ids into text.
+// Values returns the dictionary that turns ids into text.
 func (g *Groups) Values() *bihash.Side { return g.values }
 
-// All is [Groups.IDs] as text, for the caller to keep.
+// All yields the same groups as [Groups.IDs], as text that the caller may keep.
 func (g *Groups) All() iter.Seq[[]string] {
 	return func(yield func([]string) bool) {
 		for ids := range g.IDs() {

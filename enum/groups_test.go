@@ -178,7 +178,8 @@ func TestGroupsAreTheOracles(t *testing.T) {
 	forEachGraph(t, func(t *rapid.T, h history, w *world, pairs enum.Query) {
 		sometimes := func(n int) int { return h.IntN(2) * h.IntN(n+1) }
 		q := enum.GroupQuery{Query: pairs, MinSize: sometimes(3)}
-		if q.Top = sometimes(4); h.IntN(3) == 0 {
+		q.Top = sometimes(4)
+		if h.IntN(3) == 0 {
 			q.Member = anyName(h.IntN(h.members + 1))
 		}
 		if h.IntN(4) == 0 {

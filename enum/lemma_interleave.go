@@ -36,6 +36,6 @@ func (j starProblem) interleaved(a Algorithm, p join.Partition) strategy {
 			Preparation: reducing + ", and split the members by degree",
 			Delay:       p.Threshold,
 		},
-		start: atOnce(func() lane.Search { return deduplicate(lightRows(p), p.Heavy.Star().Scan(scan.Nothing), pace) }),
+		start: withoutPreparation(func() lane.Search { return deduplicate(lightRows(p), p.Heavy.Star().Scan(scan.Nothing), pace) }),
 	}
 }

@@ -7,7 +7,8 @@ import (
 	"github.com/costar-db/costar/enum/internal/lane"
 )
 
-// A LinkQuery asks why two members are in one group.
+// A LinkQuery asks for a shortest chain of pairs between two members, which shows why
+// they are in one group.
 type LinkQuery struct {
 	// Query names one relation and says what a pair is, as in a [GroupQuery], but
 	// without Member and Top.
@@ -15,7 +16,8 @@ type LinkQuery struct {
 	From, To string
 }
 
-// Validate returns a *ParamError if the query has no meaning, whatever the data.
+// Validate returns a [*ParamError] if the query is invalid. It does not look at any
+// data.
 func (q LinkQuery) Validate() error {
 	if err := q.checkGraph("a link"); err != nil {
 		return err
@@ -43,24 +45,24 @@ func (q LinkQuery) Explain(snap *dynamic.Snapshot) (Explanation, error) {
 	if err != nil {
 		return Explanation{}, err
 	}
-	return explainGraph(g, "two-way-walk", "reads both members' surroundings until they meet", "a shortest chain is found by walking from both ends"), nil
+	return explainGraph(g, "two-way-walk", "searches from both members until the searches meet", "a shortest chain is found by a breadth-first search from both ends"), nil
 }
 
 // A Link is a shortest chain of pairs between two members.
 type Link struct {
-	// Members runs from the one to the other. It is nil if no chain connects
-	// them, or if either is not a member.
+	// Members lists the chain from From to To. It is nil if no chain connects them, or
+	// if either is not in the relation.
 	Members []string
-	// Keys[i] is a key that Members[i] and Members[i+1] share: of those that
-	// count, the one with the fewest members, ties in byte order. MinShared and
-	// MinJaccard weigh all that they share.
+	// Keys[i] is a key that Members[i] and Members[i+1] share. Among the keys that
+	// count, it is the one with the fewest members, with ties in byte order. MinShared
+	// and MinJaccard apply to all the keys that the two share.
 	Keys []string
 	// Steps is the work that the search took, as [Stats] counts it.
 	Steps uint64
 }
 
-// FindLink answers a query, in time and memory for what it visits. It fails as
-// [FindGroups] does.
+// FindLink answers a query, in time and memory that are in proportion to the tuples it
+// visits. It fails in the same ways as [FindGroups].
 func FindLink(ctx context.Context, snap *dynamic.Snapshot, q LinkQuery) (Link, error) {
 	if err := q.Validate(); err != nil {
 		return Link{}, err

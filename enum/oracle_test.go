@@ -105,7 +105,8 @@ func (db database) starRowsWhere(q enum.Query, counts func(key string, members [
 	}
 	var rows []enum.Row
 	for _, row := range joined {
-		if row.Shared = len(row.Keys); row.Shared < q.MinShared {
+		row.Shared = len(row.Keys)
+		if row.Shared < q.MinShared {
 			continue
 		}
 		if q.By != "" || len(q.With) > 0 || q.MinJaccard > 0 {
@@ -166,7 +167,8 @@ func wanted(q enum.Query, members []string) bool {
 		return true
 	}
 	if q.Member != "" {
-		if members = members[1:]; slices.Contains(members, q.Member) {
+		members = members[1:]
+		if slices.Contains(members, q.Member) {
 			return false
 		}
 	}

@@ -174,7 +174,8 @@ func TestAlgorithmsAgreeAndKeepTheirBoundsOnLargerRelations(t *testing.T) {
 			size += tuples[q.Relations[i%len(q.Relations)].Name]
 		}
 		for _, c := range scanning.Explain().Candidates {
-			if q.Algorithm, q.Delay = c.Algorithm, 0; c.Algorithm == enum.AlgorithmMatrix || c.Algorithm == enum.AlgorithmPath {
+			q.Algorithm, q.Delay = c.Algorithm, 0
+			if c.Algorithm == enum.AlgorithmMatrix || c.Algorithm == enum.AlgorithmPath {
 				q.Delay = 8
 			}
 			p := w.plan(t, q)

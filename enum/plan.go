@@ -43,10 +43,11 @@ func NewPlan(ctx context.Context, snap *dynamic.Snapshot, q Query) (*Plan, error
 	if q.Shape == Path {
 		p.values = []*bihash.Side{inputs[0].Members, inputs[q.K-1].Keys}
 	}
-	if p.problem, err = pose(ctx, q, p.rule, inputs); err != nil {
+	p.problem, err = newProblem(ctx, q, p.rule, inputs)
+	if err != nil {
 		return nil, err
 	}
-	// A problem is left incomplete when ctx ends.
+	// The problem is incomplete if ctx has ended.
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
@@ -76,11 +77,11 @@ func (p *Plan) checkBestFitsBudget() error {
 // Query returns the plan's query, with its defaults filled in.
 func (p *Plan) Query() Query { return p.query }
 
-// Values returns the side that turns the ids of a column into text.
+// Values returns the dictionary that turns the ids of a column into text.
 func (p *Plan) Values(column int) *bihash.Side { return p.values[column] }
 
-// Explain says how the plan will run, and why. Weighing the other algorithms
-// takes linear time, even where the plan itself needs none.
+// Explain says how the plan will run, and why. It takes linear time to cost the other
+// algorithms, even if the plan itself needs no preparation.
 func (p *Plan) Explain() Explanation {
 	e := Explanation{Candidate: p.chosen.Candidate, Reason: p.reason, JoinSize: p.problem.JoinSize()}
 	for _, a := range p.query.fitting() {
@@ -93,8 +94,8 @@ func (p *Plan) Explain() Explanation {
 	return e
 }
 
-// Start does whatever preparation is left, and begins a pass over the rows
-// that ends early if ctx does.
+// Start finishes the preparation and begins a pass over the rows. The pass ends early if
+// ctx does.
 func (p *Plan) Start(ctx context.Context) (*Enumeration, error) {
 	search, err := p.chosen.start(ctx)
 	if err != nil {
@@ -122,7 +123,8 @@ func (p *Plan) sortingMembers(search lane.Search) lane.Search {
 	}
 }
 
-// Count returns the number of rows without making them, or ctx's error.
+// Count returns the number of rows without producing them. If ctx ends first, it returns
+// ctx's error.
 func (p *Plan) Count(ctx context.Context) (*big.Int, error) {
 	l := lane.Quiet(ctx)
 	l.Total = new(exact.Sum)
@@ -141,7 +143,7 @@ func (p *Plan) Count(ctx context.Context) (*big.Int, error) {
 type Explanation struct {
 	// Candidate is the algorithm that was chosen.
 	Candidate
-	// Reason says why it was.
+	// Reason says why it was chosen.
 	Reason string
 	// JoinSize is the size of the full join, before duplicates are dropped.
 	JoinSize *big.Int
@@ -152,12 +154,13 @@ type Explanation struct {
 // A Candidate is an algorithm that fits a query, with its costs.
 type Candidate struct {
 	Algorithm Algorithm
-	// DelayBound promises at most this many steps before the first row,
-	// between two rows and after the last. It is nil if there is no promise.
+	// DelayBound is the most steps before the first row, between two rows, or after the
+	// last. It is nil if the algorithm has no bound for this query.
 	DelayBound *big.Int
 	// Preparation describes in words the work done before the first row.
 	Preparation string
-	// PreparedBytes is the memory prepared beyond linear.
+	// PreparedBytes is the memory that is precomputed, beyond what is linear in the
+	// input.
 	PreparedBytes int64
 	// Delay is the degree threshold in use, if the algorithm has one.
 	Delay int

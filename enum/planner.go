@@ -6,14 +6,15 @@ import (
 	"slices"
 )
 
-// algorithms are in the order in which they tend to finish: first those that
-// mark members, then those that merge lists, which costs more for each row.
+// algorithms lists the algorithms from the usually fastest to the slowest. Those that
+// mark members in bitsets come before those that merge lists, which costs more for each
+// row.
 var algorithms = []Algorithm{
 	AlgorithmDynamic, AlgorithmReservoir, AlgorithmScan,
 	AlgorithmTwoPath, AlgorithmHeavyLight, AlgorithmLeftDeep, AlgorithmMatrix, AlgorithmPath,
 }
 
-// unnoticeable is a delay, in steps, that passes in hundredths of a second.
+// unnoticeable is a delay, in steps, that takes only hundredths of a second.
 var unnoticeable = big.NewInt(1 << 24)
 
 // choose picks the algorithm for a valid query, and says why.
@@ -23,21 +24,21 @@ func choose(q Query, p problem) (chosen strategy, reason string) {
 	case q.Algorithm != AlgorithmAuto:
 		return p.strategy(q.Algorithm), "it was asked for"
 	case q.Delay > 0:
-		return p.strategy(fitting[slices.IndexFunc(fitting, Algorithm.hasThreshold)]), "delay was given, which is its threshold"
+		return p.strategy(fitting[slices.IndexFunc(fitting, Algorithm.hasThreshold)]), "delay was given, and this algorithm takes it as its threshold"
 	case q.selfJoin():
 		dynamic := p.strategy(AlgorithmDynamic)
 		if dynamic.DelayBound == nil {
 			return p.strategy(AlgorithmScan), dynamic.Note
 		}
-		return dynamic, "it starts at once, from the top hub and join size that updates keep"
+		return dynamic, "it starts at once, because updates maintain the largest hub and the join size"
 	case len(fitting) == 1:
 		return p.strategy(fitting[0]), "no other algorithm fits the query"
 	}
-	// What to spend beyond linear preparation is the user's choice, not ours.
+	// The planner never prepares more than linear memory unless the user asks for that.
 	for _, a := range slices.DeleteFunc(fitting, Algorithm.hasThreshold) {
 		s := p.strategy(a)
 		if s.DelayBound.Cmp(unnoticeable) <= 0 {
-			return s, "its delay is too short to notice, so speed counts for more than a smaller bound"
+			return s, "it is the fastest algorithm whose delay is too short to notice"
 		}
 		if chosen.DelayBound == nil || s.DelayBound.Cmp(chosen.DelayBound) < 0 {
 			chosen = s
@@ -50,11 +51,11 @@ func (a Algorithm) hasThreshold() bool { return a == AlgorithmMatrix || a == Alg
 
 // fitting returns the algorithms that can run the query. The scan always can.
 func (q Query) fitting() []Algorithm {
-	return slices.DeleteFunc(slices.Clone(algorithms), func(a Algorithm) bool { return q.misfit(a) != "" })
+	return slices.DeleteFunc(slices.Clone(algorithms), func(a Algorithm) bool { return q.whyUnfit(a) != "" })
 }
 
-// misfit says why an algorithm cannot run the query, or is empty if it can.
-func (q Query) misfit(a Algorithm) string {
+// whyUnfit says why an algorithm cannot run the query, or returns "" if it can.
+func (q Query) whyUnfit(a Algorithm) string {
 	shape, rule := Star, q.rowRule()
 	switch a {
 	case AlgorithmScan:
@@ -76,7 +77,7 @@ func (q Query) misfit(a Algorithm) string {
 	case a == AlgorithmTwoPath && q.K != 2:
 		return "needs k=2"
 	case rule.NeedsShared():
-		return "does not count shared keys, as with, min_shared, min_jaccard, top and best need"
+		return "does not count shared keys, which the parameters with, min_shared, min_jaccard, top and best need"
 	case rule.RootFirst() && q.Member == "":
 		return "cannot take combinations and part together"
 	}
@@ -94,7 +95,7 @@ func (q Query) checkAlgorithm() *ParamError {
 	case a != AlgorithmAuto && !slices.Contains(algorithms, a):
 		return &ParamError{"algorithm", fmt.Sprintf("unknown algorithm %q", a), "use " + oneOf(fitting)}
 	case a != AlgorithmAuto && !slices.Contains(fitting, a):
-		return &ParamError{"algorithm", fmt.Sprintf("%s %s; this query takes %s", a, q.misfit(a), oneOf(fitting)), "use one of those, or leave algorithm out"}
+		return &ParamError{"algorithm", fmt.Sprintf("%s %s; this query takes %s", a, q.whyUnfit(a), oneOf(fitting)), "use one of those, or leave algorithm out"}
 	case q.Delay > 0 && tunable < 0:
 		return &ParamError{"delay", "is the threshold of matrix and path, and neither fits this query", "leave delay out"}
 	case q.Delay > 0 && a != AlgorithmAuto && !a.hasThreshold():
@@ -103,7 +104,8 @@ func (q Query) checkAlgorithm() *ParamError {
 	return nil
 }
 
-// oneOf lists the values of the algorithm parameter, as in "auto, scan or path".
+// oneOf lists the possible values of the algorithm parameter, as in "auto, scan or
+// path".
 func oneOf(fitting []Algorithm) string {
 	return alternatives(append([]Algorithm{AlgorithmAuto}, fitting...))
 }

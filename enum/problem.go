@@ -12,9 +12,9 @@ import (
 	"github.com/costar-db/costar/enum/internal/scan"
 )
 
-// A problem is a query's data in the form that the algorithms for it read.
+// A problem is a query's data, prepared in the form that its algorithms read.
 type problem interface {
-	// strategy applies an algorithm that fits the query, in linear time.
+	// strategy sets up one of the algorithms that fit the query, in at most linear time.
 	strategy(Algorithm) strategy
 	JoinSize() *big.Int
 	// count adds the number of rows to the lane's total.
@@ -24,28 +24,31 @@ type problem interface {
 // A strategy is one algorithm applied to one query.
 type strategy struct {
 	Candidate
-	// start prepares a new enumeration.
+	// start does the remaining preparation, and returns the search for a new
+	// enumeration.
 	start func(context.Context) (lane.Search, error)
 	// refusal is set if the preparation would exceed the budget.
 	refusal *BudgetError
 }
 
-// atOnce is the start of a strategy that has nothing left to prepare.
-func atOnce(newSearch func() lane.Search) func(context.Context) (lane.Search, error) {
+// withoutPreparation returns the start function of a strategy that has nothing left to
+// prepare.
+func withoutPreparation(newSearch func() lane.Search) func(context.Context) (lane.Search, error) {
 	return func(context.Context) (lane.Search, error) { return newSearch(), nil }
 }
 
-// The preparations of stars that are not self-joins, and of all other shapes.
+// Descriptions of the preparation that a query needs unless it is a self-join. A
+// dangling tuple is one that joins with nothing.
 const (
 	matching = "linear: match the keys"
 	reducing = matching + " and drop dangling tuples"
 )
 
-// pose returns a query's problem, which is left incomplete if ctx ends.
-func pose(ctx context.Context, q Query, rule filter.Rows, inputs []*filter.Input) (problem, error) {
-	// Only Explain will ask for the copy, perhaps after ctx has ended.
+// newProblem prepares a query's data. The result is incomplete if ctx ends.
+func newProblem(ctx context.Context, q Query, rule filter.Rows, inputs []*filter.Input) (problem, error) {
+	// Only Explain calls reduceLater, and it may do so after ctx has ended.
 	reduceLater := func() *join.Join { return join.NewStar(context.WithoutCancel(ctx), rule, inputs) }
-	isFree := q.Delay == 0 && q.Algorithm == AlgorithmAuto
+	plannerChooses := q.Delay == 0 && q.Algorithm == AlgorithmAuto
 	switch {
 	case q.Within != nil:
 		index, err := q.Within.index(ctx, inputs[0])
@@ -53,13 +56,13 @@ func pose(ctx context.Context, q Query, rule filter.Rows, inputs []*filter.Input
 			return nil, err
 		}
 		return windowProblem{index, index.Star(rule)}, nil
-	case q.selfJoin() && (isFree || q.Algorithm == AlgorithmDynamic || q.Algorithm == AlgorithmScan):
+	case q.selfJoin() && (plannerChooses || q.Algorithm == AlgorithmDynamic || q.Algorithm == AlgorithmScan):
 		return &selfProblem{join.NewSelf(rule, inputs[0], q.K), reduction{query: q, reduce: reduceLater}}, nil
 	case q.selfJoin():
 		reduced := join.NewStar(ctx, rule, inputs)
 		return &selfProblem{join.NewSelf(rule, inputs[0], q.K), reduction{query: q, reduce: func() *join.Join { return reduced }}}, nil
 	case q.Shape == Star:
-		if isFree && join.SuitsPair(&rule, inputs) {
+		if plannerChooses && join.SuitsPair(&rule, inputs) {
 			p := &pairProblem{join.NewPair(ctx, rule, inputs), reduction{query: q, reduce: reduceLater}}
 			if rule.NeedsShared() || p.HubRows > 0 && p.reservoir().DelayBound.Cmp(unnoticeable) <= 0 {
 				return p, nil
@@ -69,19 +72,20 @@ func pose(ctx context.Context, q Query, rule filter.Rows, inputs []*filter.Input
 	case q.Shape == Path:
 		return pathProblem{join.NewChain(ctx, rule, inputs), q}, nil
 	}
-	j, odd := join.NewLeftDeep(ctx, rule, inputs)
-	if odd != nil {
+	j, malformed := join.NewLeftDeep(ctx, rule, inputs)
+	if malformed != nil {
 		return nil, &ParamError{
 			"relation",
 			fmt.Sprintf("shape=left-deep needs %[1]d-part keys in relation %[1]d, but %q has the %d-part key %.80q",
-				odd.Level+1, q.Relations[odd.Level%len(q.Relations)].Name, odd.Parts, odd.Key),
+				malformed.Level+1, q.Relations[malformed.Level%len(q.Relations)].Name, malformed.Parts, malformed.Key),
 			`list the relations from the shortest keys to the longest: "BOS", then ["BOS","2004"]`,
 		}
 	}
 	return starProblem{j, q}, nil
 }
 
-// A reduction serves the algorithms that cannot read a star as it is stored.
+// A reduction is a copy of a star without its dangling tuples, made on first use. It is
+// for the algorithms that cannot read the relations as they are stored.
 type reduction struct {
 	query   Query
 	reduce  func() *join.Join
@@ -144,7 +148,7 @@ func (j *pairProblem) count(l *lane.Lane) {
 	s.Scan(excluded)(l)
 }
 
-// A starProblem is any star or left-deep query, reduced.
+// A starProblem is any star or left-deep query, copied without its dangling tuples.
 type starProblem struct {
 	*join.Join
 	query Query
@@ -166,7 +170,8 @@ func (j starProblem) strategy(a Algorithm) strategy {
 	return scanAlone(j.RootWorkload(), reducing, func() lane.Search { return j.Star().Scan(scan.Nothing) })
 }
 
-// count knows the rows of the top hub by their number, and scans the others.
+// count computes the number of the largest hub's rows by a formula, and scans for the
+// others.
 func (j starProblem) count(l *lane.Lane) {
 	s, excluded := j.Star(), scan.Nothing
 	s.Rule = s.Rule.ForCounting()
@@ -178,14 +183,15 @@ func (j starProblem) count(l *lane.Lane) {
 	s.Scan(excluded)(l)
 }
 
-// scanAlone is the paper's baseline: the scan with nothing to pace it.
+// scanAlone returns the paper's baseline: the scan, without a second source of rows to
+// bound its delay.
 func scanAlone(w scan.Workload, preparation string, newScan func() lane.Search) strategy {
-	s := strategy{Candidate: Candidate{Algorithm: AlgorithmScan, Preparation: preparation}, start: atOnce(newScan)}
+	s := strategy{Candidate: Candidate{Algorithm: AlgorithmScan, Preparation: preparation}, start: withoutPreparation(newScan)}
 	s.DelayBound, s.Note = w.Delay()
 	return s
 }
 
-// A pathProblem is a path query, reduced.
+// A pathProblem is a path query, copied without its dangling tuples.
 type pathProblem struct {
 	*join.Chain
 	query Query
@@ -200,7 +206,7 @@ func (c pathProblem) strategy(a Algorithm) strategy {
 		longest = max(longest, o.Tuples)
 	}
 	bound := big.NewInt(int64(scan.StepsPerTuple * longest))
-	return strategy{Candidate: Candidate{Algorithm: AlgorithmScan, DelayBound: bound, Preparation: reducing}, start: atOnce(c.Scan)}
+	return strategy{Candidate: Candidate{Algorithm: AlgorithmScan, DelayBound: bound, Preparation: reducing}, start: withoutPreparation(c.Scan)}
 }
 
 func (c pathProblem) count(l *lane.Lane) { c.Scan()(l) }

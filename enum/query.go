@@ -16,23 +16,23 @@ const (
 	maxK = lane.MaxWidth
 )
 
-// A Query says which rows to enumerate. Only Relations is required: the zero
-// value of every other field leaves the answer as it is.
+// A Query says which rows to enumerate. Only Relations is required. The zero value of
+// any other field leaves that parameter out.
 type Query struct {
-	// Relations names one relation, which is joined with itself K times, or
-	// one relation for each column.
+	// Relations names either one relation, which is joined with itself K times, or each
+	// of the K relations to join.
 	Relations []Input
-	// K is the number of relations joined, from 2 to 8. Zero means the
-	// length of Relations, or 2 for a single one.
+	// K is the number of relations joined, from 2 to 8. Zero means the length of
+	// Relations, or 2 if that is 1.
 	K int
 	// Shape says how the relations join. The default is Star.
 	Shape Shape
 
-	// Combinations lists each set of K different members once, ascending by
-	// bytes within the row. It needs a self-join star.
+	// Combinations lists each set of K different members once, with the members of a row
+	// in byte order. It needs a star over one relation.
 	Combinations bool
-	// Member keeps the rows whose first column has this value. With
-	// Combinations, it stays first.
+	// Member keeps only the rows whose first column has this value. With Combinations,
+	// it keeps the rows that contain the member, and puts the member first.
 	Member string
 	// Part keeps one of several disjoint parts of the answer.
 	Part Part
@@ -46,8 +46,9 @@ type Query struct {
 	Kinds []string
 	// MinShared keeps the rows whose members share at least this many keys.
 	MinShared int
-	// MinJaccard keeps the rows with at least this Jaccard. It stands for its
-	// shortest decimal and is compared exactly, so 0.8 keeps 4 keys out of 5.
+	// MinJaccard keeps only the rows whose [Jaccard] is at least this. The number is
+	// taken as its shortest decimal form and compared exactly, so 0.8 keeps a pair that
+	// shares 4 keys out of 5.
 	MinJaccard float64
 	// Within, if set, counts a key for a pair only if both members used it within the
 	// window. It needs Combinations and K = 2, or a query for groups or a link. It
@@ -56,8 +57,8 @@ type Query struct {
 
 	// With adds columns of evidence, in this order.
 	With []Evidence
-	// Top keeps only each member's closest other members, ties in byte
-	// order. It needs K = 2.
+	// Top keeps only each member's closest partners, with ties in byte order. It needs K
+	// = 2.
 	Top int
 	// Best keeps only the best rows of the whole answer, best first, with ties in
 	// byte order. It needs Combinations.
@@ -68,11 +69,11 @@ type Query struct {
 
 	// Algorithm overrides the planner's choice.
 	Algorithm Algorithm
-	// Delay is the degree threshold of AlgorithmMatrix and AlgorithmPath: a
-	// larger one prepares less and waits longer between rows.
+	// Delay is the degree threshold of AlgorithmMatrix and AlgorithmPath. With a larger
+	// threshold they precompute less, and take longer between rows.
 	Delay int
-	// Budget caps the bytes that preparation may take beyond linear memory.
-	// Zero means 1 GiB.
+	// Budget is the most bytes that a query may use beyond memory that is linear in its
+	// input: for precomputed rows, or for the rows that Best keeps. Zero means 1 GiB.
 	Budget int64
 }
 
@@ -83,9 +84,9 @@ type Input struct {
 	Flip bool
 }
 
-// A Part is the Index-th, counting from 1, of Of disjoint parts of an answer.
-// Rows are dealt by a fixed hash of their first column's text, so a part is
-// the same in every process.
+// A Part is one of Of disjoint parts of an answer. Index counts from 1. A fixed hash of
+// the text in the first column assigns each row to a part, so a part has the same rows
+// in every process.
 type Part struct {
 	Index, Of int
 }
@@ -97,15 +98,15 @@ type Shape string
 const (
 	// Star joins all relations on one key.
 	Star Shape = "star"
-	// Path chains relations, each one's key being the next one's member, and
-	// gives the two ends.
+	// Path joins the key of each relation with the member of the next. A row has the two
+	// ends of such a chain.
 	Path Shape = "path"
 	// LeftDeep joins relations whose keys have 1, 2, … K parts, each a prefix
 	// of the next.
 	LeftDeep Shape = "left-deep"
 )
 
-// An Algorithm is a way to enumerate. All give the same rows.
+// An Algorithm is a way to enumerate an answer. All algorithms give the same rows.
 type Algorithm string
 
 // The algorithms. AlgorithmAuto, like the zero value, leaves the choice to
@@ -156,7 +157,8 @@ func (q Query) selfJoin() bool {
 	return q.Shape == Star && !slices.ContainsFunc(q.Relations, func(in Input) bool { return in != q.Relations[0] })
 }
 
-// rowRule returns the parameters that say which rows count.
+// rowRule returns the parameters that say which rows are in the answer, and what
+// evidence they have.
 func (q Query) rowRule() filter.Rows {
 	rule := filter.Rows{
 		Combinations: q.Combinations, Member: q.Member, Part: filter.Part(q.Part),
@@ -174,8 +176,8 @@ func (q Query) rowRule() filter.Rows {
 	return rule
 }
 
-// inputs returns one input for each relation joined, the same one for equal
-// names. A relation that the snapshot lacks is empty there, and is reported.
+// inputs returns an input for each relation joined. Equal relations get the same input.
+// If the snapshot lacks a relation, its input is empty and an error is returned as well.
 func (q Query) inputs(snap *dynamic.Snapshot) (inputs []*filter.Input, err error) {
 	keys := filter.Keys{MaxDegree: q.MaxDegree, Skip: q.SkipKeys, Kinds: q.Kinds}
 	inputs = make([]*filter.Input, q.K)

@@ -40,7 +40,8 @@ func (h history) forEachAlgorithm(t *rapid.T, w *world, q enum.Query, check func
 	want, auto := w.model.rows(q), w.plan(t, q)
 	requireAnswer(t, auto, 1, want)
 	for _, c := range auto.Explain().Candidates {
-		if q.Algorithm, q.Delay = c.Algorithm, 0; c.Algorithm == enum.AlgorithmMatrix || c.Algorithm == enum.AlgorithmPath {
+		q.Algorithm, q.Delay = c.Algorithm, 0
+		if c.Algorithm == enum.AlgorithmMatrix || c.Algorithm == enum.AlgorithmPath {
 			q.Delay = []int{0, 1, 2, 1 + h.IntN(h.keys), math.MaxInt32}[h.IntN(5)]
 		}
 		t.Log(q.Algorithm, q.Delay)
@@ -185,7 +186,8 @@ func TestLeftDeepGivesTheOraclesRowsWithinItsTheoremsDelay(t *testing.T) {
 		w, h := newWorld(), drawSmallHistory(t, k)
 		lastParts := 1 + h.IntN(3)
 		q := h.nest(w, k, lastParts)
-		if h.filter(t, &q); len(q.SkipKeys) > 0 {
+		h.filter(t, &q)
+		if len(q.SkipKeys) > 0 {
 			q.SkipKeys = []string{strconv.Itoa(2), keytext.Join([]string{strconv.Itoa(0), strconv.Itoa(1)})}
 		}
 		q.MinShared, q.MinJaccard, q.Kinds = 0, 0, nil

@@ -175,7 +175,8 @@ func TestNearDuplicatesGiveTheOraclesRows(t *testing.T) {
 		w, h := newWorld(), history{rand.New(rand.NewPCG(uint64(size), 3)), members, 2 * size}
 		for member := range h.members {
 			for key := range size {
-				if w.insert("r", value(member), value(key+member%16/15*size/2)); h.IntN(12) == 0 {
+				w.insert("r", value(member), value(key+member%16/15*size/2))
+				if h.IntN(12) == 0 {
 					w.delete("r", value(member), value(h.IntN(h.keys)))
 					w.insert("r", value(member), value(h.IntN(4*h.keys)))
 				}

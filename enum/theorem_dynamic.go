@@ -25,12 +25,12 @@ func (j *selfProblem) dynamic() strategy {
 	excluded, size := readyRows(j.Self)
 	if size.Sign() == 0 {
 		s.Note = j.whyNoReservoir()
-		s.start = atOnce(func() lane.Search { return j.Scan(scan.Nothing) })
+		s.start = withoutPreparation(func() lane.Search { return j.Scan(scan.Nothing) })
 		return s
 	}
 	pace := exact.CeilDiv(j.Workload().Steps(), size)
 	s.DelayBound = deduplicateDelay(j.query, pace, 2*j.query.K)
-	s.start = atOnce(func() lane.Search {
+	s.start = withoutPreparation(func() lane.Search {
 		r, withDiagonal := &ready.Reservoir{Width: j.query.K}, excluded.OwnRow != nil
 		if withDiagonal {
 			r.Sources = append(r.Sources, &ready.Diagonal{Members: j.In.Members})
@@ -61,8 +61,8 @@ func readyRows(j *join.Self) (scan.Exclusion, *big.Int) {
 
 func (j *selfProblem) whyNoReservoir() string {
 	switch q := &j.Rule; {
-	case q.Unforeseeable() != "":
-		return q.Unforeseeable() + " leaves no rows that are known without a search"
+	case q.UnboundedBy() != "":
+		return q.UnboundedBy() + " leaves no rows that are known without a search"
 	case q.HasEvidence():
 		return "with needs the shared keys of each row, which take a search"
 	}

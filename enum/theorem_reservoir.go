@@ -38,7 +38,7 @@ func (j starProblem) reservoir() strategy {
 	}
 	return strategy{
 		Candidate: Candidate{Algorithm: AlgorithmReservoir, DelayBound: deduplicateDelay(q, pace, 2*q.K), Preparation: reducing},
-		start: atOnce(func() lane.Search {
+		start: withoutPreparation(func() lane.Search {
 			r, excluded := &ready.Reservoir{Width: q.K}, scan.Exclusion{Hub: hub}
 			if hub != sets.None {
 				r.Sources = append(r.Sources, ready.KeyProduct(j.Join, hub))
@@ -58,7 +58,7 @@ func (j *pairProblem) reservoir() strategy {
 	pace := exact.CeilDiv(j.Workload().Steps(), new(big.Int).SetUint64(j.HubRows))
 	return strategy{
 		Candidate: Candidate{Algorithm: AlgorithmReservoir, DelayBound: deduplicateDelay(j.query, pace, 2*j.query.K), Preparation: matching},
-		start: atOnce(func() lane.Search {
+		start: withoutPreparation(func() lane.Search {
 			r := &ready.Reservoir{Width: 2, Sources: []ready.Source{ready.PairProduct(j.Pair)}}
 			return deduplicate(r, j.Scan(j.WithoutHub()), pace)
 		}),

@@ -5,16 +5,17 @@ import (
 	"sort"
 )
 
-// A tradeoff is what an algorithm prepares at each degree threshold. Both costs
-// are known beforehand, fall as the threshold rises, and are 0 at maxDegree.
+// A tradeoff gives the memory and the steps that an algorithm needs for precomputation,
+// as functions of its degree threshold. Both can be computed in advance. They fall as
+// the threshold rises, and are 0 at maxDegree.
 type tradeoff struct {
 	tuples, maxDegree int
 	bytes, steps      func(threshold int) float64
 }
 
-// settle returns the threshold for a query, and the strategy's figures for it.
-// Unless the query names one, it is the least that fits the budget and keeps the
-// preparation linear, but for a fraction of a second.
+// settle returns the threshold for a query, and a strategy that describes its costs.
+// Unless the query names a threshold, it picks the smallest whose memory fits the budget
+// and whose precomputation takes linear time plus at most a fraction of a second.
 func (t tradeoff) settle(q Query, a Algorithm) (threshold int, s strategy) {
 	const perTuple, allowance = 16, 1 << 28 // steps
 	fits := func(threshold int) bool { return t.bytes(threshold) <= float64(max(q.Budget, 0)) }
@@ -25,7 +26,8 @@ func (t tradeoff) settle(q Query, a Algorithm) (threshold int, s strategy) {
 		})
 	}
 	threshold = min(s.Delay, t.maxDegree)
-	if s.PreparedBytes = math.MaxInt64; t.bytes(threshold) < math.MaxInt64 {
+	s.PreparedBytes = math.MaxInt64
+	if t.bytes(threshold) < math.MaxInt64 {
 		s.PreparedBytes = int64(t.bytes(threshold))
 	}
 	if !fits(threshold) {
@@ -40,7 +42,7 @@ func (t tradeoff) least(passes func(threshold int) bool) int {
 	return 1 + sort.Search(t.maxDegree, func(below int) bool { return passes(below + 1) })
 }
 
-// A histogram adds up an amount by degree.
+// A histogram holds an amount for each degree.
 type histogram []float64
 
 // accumulate makes each entry the sum over all greater degrees.

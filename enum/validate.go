@@ -6,10 +6,11 @@ import (
 	"slices"
 )
 
-// Validate returns a *ParamError if the query has no meaning, whatever the data.
+// Validate returns a [*ParamError] if the query is invalid. It does not look at any
+// data.
 func (q Query) Validate() error {
 	q = q.withDefaults()
-	for _, check := range []func() *ParamError{q.checkJoin, q.checkNumbers, q.checkEvidence, q.checkMeaning, q.checkWindow, q.checkAlgorithm} {
+	for _, check := range []func() *ParamError{q.checkJoin, q.checkNumbers, q.checkEvidence, q.checkCombination, q.checkWindow, q.checkAlgorithm} {
 		if err := check(); err != nil {
 			return err
 		}
@@ -27,7 +28,7 @@ func (q Query) checkJoin() *ParamError {
 	case q.K < minK || q.K > maxK:
 		return &ParamError{"k", fmt.Sprintf("got %d, want %d to %d", q.K, minK, maxK), "use k=2 for pairs"}
 	case n > 1 && n != q.K:
-		return &ParamError{"k", fmt.Sprintf("got %d with a list of %d relations", q.K, n), "leave k out: a list sets it"}
+		return &ParamError{"k", fmt.Sprintf("got %d with a list of %d relations", q.K, n), "leave k out, since the length of the list sets it"}
 	case !slices.Contains([]Shape{Star, Path, LeftDeep}, q.Shape):
 		return &ParamError{"shape", fmt.Sprintf("unknown shape %q", q.Shape), "use star, path or left-deep"}
 	}
@@ -84,8 +85,8 @@ func alternatives[Name ~string](names []Name) string {
 	return text + " or " + string(names[len(names)-1])
 }
 
-// checkMeaning refuses parameters that are each valid but senseless together.
-func (q Query) checkMeaning() *ParamError {
+// checkCombination refuses parameters that are each valid, but not together.
+func (q Query) checkCombination() *ParamError {
 	const starOnly = "needs shape=star, whose members share keys"
 	switch {
 	case q.Combinations && !q.selfJoin():

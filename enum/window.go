@@ -125,7 +125,7 @@ func (p windowProblem) strategy(Algorithm) strategy {
 			Algorithm: AlgorithmScan, Preparation: "sort each key's events by time",
 			Note: "within leaves no rows that are known without a search",
 		},
-		start: atOnce(func() lane.Search { return p.star.Scan(scan.Nothing) }),
+		start: withoutPreparation(func() lane.Search { return p.star.Scan(scan.Nothing) }),
 	}
 }
 

@@ -5,22 +5,25 @@ import (
 	"strconv"
 )
 
-// A Fraction is a threshold that ratios of counts are compared with exactly.
-// The zero value is none: every ratio reaches it.
+// A Fraction is a threshold with which ratios of counts are compared exactly, in
+// integers. The zero value is no threshold: every ratio reaches it.
 type Fraction struct{ num, den uint64 }
 
-// maxCount bounds the counts, and keeps their products with a fraction's terms in 64 bits.
+// maxCount is an upper bound on all counts. It keeps the product of a count and a
+// numerator or denominator within 64 bits.
 const maxCount = 1 << 31
 
-// Decimal returns the threshold that a number from 0 to 1 is written as: 4/5
-// for 0.8, although the nearest float is a little more.
+// Decimal returns the threshold for a number from 0 to 1, taken as the decimal that it
+// is written as. 0.8 gives 4/5, although the nearest float is slightly larger.
 func Decimal(x float64) Fraction {
 	if x == 0 {
 		return Fraction{}
 	}
 	written, _ := new(big.Rat).SetString(strconv.FormatFloat(x, 'e', -1, 64))
-	// No ratio of counts lies between a number and the next fraction with a
-	// denominator of at most maxCount, which its continued fraction leads to.
+	// The decimal may have too large a denominator. It is rounded up to the nearest
+	// fraction whose denominator is at most maxCount, which changes no comparison with a
+	// ratio of counts. That fraction is a convergent or a semiconvergent of its
+	// continued fraction.
 	n, d := written.Num(), new(big.Int).Set(written.Denom())
 	older, last := Fraction{0, 1}, Fraction{1, 0}
 	for d.Sign() > 0 {
@@ -39,7 +42,8 @@ func Decimal(x float64) Fraction {
 	return last
 }
 
-// plus adds a multiple of another fraction, term by term.
+// plus adds a multiple of g's numerator to f's numerator, and likewise for the
+// denominators.
 func (f Fraction) plus(times uint64, g Fraction) Fraction {
 	return Fraction{f.num + times*g.num, f.den + times*g.den}
 }
@@ -50,7 +54,7 @@ func (f Fraction) IsSet() bool { return f.num > 0 }
 // ReachedBy reports whether part/whole is at least the fraction.
 func (f Fraction) ReachedBy(part, whole int) bool { return uint64(part)*f.den >= uint64(whole)*f.num }
 
-// Of returns the least part of a whole that reaches the fraction.
+// Of returns the smallest count whose ratio to whole reaches the fraction.
 func (f Fraction) Of(whole int) int {
 	if !f.IsSet() {
 		return 0
@@ -58,5 +62,6 @@ func (f Fraction) Of(whole int) int {
 	return int((uint64(whole)*f.num + f.den - 1) / f.den)
 }
 
-// LargestWhole returns the largest count of which a part reaches the fraction, which must be set.
+// LargestWhole returns the largest count such that part divided by it reaches the
+// fraction. The fraction must be set.
 func (f Fraction) LargestWhole(part int) int { return int(min(uint64(part)*f.den/f.num, maxCount-1)) }

@@ -1,5 +1,6 @@
-// Package filter says which keys count, and which rows. Its rules are plain
-// values, which loops test with no indirect call.
+// Package filter holds the parameters of a query in the form that the searches use.
+// [Keys] says which keys count, and [Rows] says which rows are in the answer. Both are
+// plain values, so that inner loops can test them without indirect calls.
 package filter
 
 import (
@@ -13,29 +14,30 @@ import (
 
 type id = bihash.ID
 
-// A Keys says which keys count. Any other is ignored: it links nobody, and
-// is left out of all evidence.
+// A Keys says which keys count. Any other key is ignored: it links nobody, and is left
+// out of all evidence.
 type Keys struct {
 	MaxDegree int
 	Skip      []string
-	Kinds     []string // or none for all
+	Kinds     []string // if empty, all kinds count
 }
 
-// An Input is a relation as a query reads it: flipped if the query says so, and
-// knowing which of its keys count.
+// An Input is a relation as a query reads it. Members and Keys are swapped if the query
+// flips it, and it knows which of its keys count.
 type Input struct {
 	Stored        *dynamic.Relation
 	Members, Keys *bihash.Side
 	Flipped       bool
 
-	maxDegree int  // or 0 if no key is above the rule's
+	maxDegree int  // 0 if there is no limit, or no key exceeds it
 	skipped   []id // ascending
 	kinds     kindList
-	// otherKinds has the keys that are of none of them, after a census.
+	// otherKinds has the keys that are of none of those kinds. It is nil until
+	// [Input.KeyStatistics] has run.
 	otherKinds sets.Bits
 }
 
-// Apply binds the rule to a relation.
+// Apply returns the input that reads a relation under this filter.
 func (k Keys) Apply(r *dynamic.Relation, flip bool) *Input {
 	in := &Input{Stored: r, Members: r.Members(), Keys: r.Keys(), Flipped: flip, kinds: newKindList(k.Kinds)}
 	if flip {
@@ -69,21 +71,23 @@ func (in *Input) Ignores(key uint32) bool {
 	return skipped
 }
 
-// Keep drops the keys that do not count, in place. With no input, all do.
+// Keep drops the keys that do not count, in place. On a nil input it keeps them all.
 func (in *Input) Keep(keys []uint32) []uint32 {
 	if in == nil || !in.IgnoresAny() {
 		return keys
 	}
 	kept := 0
 	for _, key := range keys {
-		if keys[kept] = key; !in.Ignores(key) {
+		keys[kept] = key
+		if !in.Ignores(key) {
 			kept++
 		}
 	}
 	return keys[:kept]
 }
 
-// Degree counts a key's members. For a private key it reads just one bit.
+// Degree returns the number of a key's members. For a key with one member it reads only
+// one bit.
 func (in *Input) Degree(key uint32) int {
 	if !in.Keys.IsShared(key) {
 		return 1

@@ -7,9 +7,13 @@ import (
 	"github.com/costar-db/costar/internal/kernel/keytext"
 )
 
-// A kindList tells keys by their first part. A kind may hold commas, and a
-// request separates kinds by them, so any stretch of the list names a kind.
-// Each entry is the list from one item on, spelt as in a key, with a last comma.
+// A kindList recognizes the keys of some kinds. A key's kind is its first part.
+//
+// A request separates kinds by commas, but a kind may itself contain commas. So any run
+// of consecutive items names a kind: a,b,c names a, b, c, "a,b" and so on. The list has
+// one entry for each item, which holds the items from there to the end, escaped as in a
+// key and with a comma after each. A kind matches if it is a prefix of an entry and a
+// comma follows.
 type kindList []string
 
 func newKindList(kinds []string) (list kindList) {
@@ -34,21 +38,23 @@ func (list kindList) has(key []byte) bool {
 	return false
 }
 
-// isOtherKind reports whether a key is of none of the rule's kinds.
+// isOtherKind reports whether a key is of none of the wanted kinds.
 func (in *Input) isOtherKind(key id) bool {
 	if in.otherKinds != nil {
 		return in.otherKinds.Has(key)
 	}
-	var room [256]byte
-	return !in.kinds.has(in.Keys.AppendValue(room[:0], key))
+	var buffer [256]byte
+	return !in.kinds.has(in.Keys.AppendValue(buffer[:0], key))
 }
 
-// learnKinds reads every key once, so that no later test need read one.
+// learnKinds fills otherKinds from one pass over the keys, so that no later test has to
+// read a text.
 func (in *Input) learnKinds() {
 	others := make(sets.Bits, sets.WordsFor(in.Keys.Bound()))
 	var text []byte
 	for key := range in.Keys.IDs() {
-		if text = in.Keys.AppendValue(text[:0], key); !in.kinds.has(text) {
+		text = in.Keys.AppendValue(text[:0], key)
+		if !in.kinds.has(text) {
 			others[key/64] |= 1 << (key % 64)
 		}
 	}

@@ -67,27 +67,30 @@ func (r *Rows) anyScore(test func(*score.Score) bool) bool {
 // HasThreshold reports whether one shared key may be too few for a row.
 func (r *Rows) HasThreshold() bool { return r.MinShared > 1 || r.MinJaccard.IsSet() }
 
-// Suffices reports whether members share enough of the keys that any of them has.
+// Suffices reports whether members that share some keys, out of a union of keys that any
+// of them has, reach both thresholds.
 func (r *Rows) Suffices(shared, union int) bool {
 	return shared >= r.MinShared && r.MinJaccard.ReachedBy(shared, union)
 }
 
-// LeastShared returns how many keys a member that has so many shares in any row.
+// LeastShared returns the fewest keys that a member with size keys shares in any row.
 func (r *Rows) LeastShared(size int) int { return max(r.MinShared, r.MinJaccard.Of(size)) }
 
-// LeastSharedBy returns how many keys two members that have so many share in a row.
+// LeastSharedBy returns the fewest keys that two members with a and b keys must share to
+// make a row.
 func (r *Rows) LeastSharedBy(a, b int) int {
+	// shared / (a+b−shared) ≥ t is the same as shared ≥ (a+b) · t/(1+t).
 	ofBoth := Fraction{r.MinJaccard.num, r.MinJaccard.num + r.MinJaccard.den}
 	return max(r.MinShared, ofBoth.Of(a+b))
 }
 
-// RootFirst reports whether combinations begin with their root. Otherwise the
-// root is just their lowest id.
+// RootFirst reports whether the root of a combination stays in its first column.
+// Otherwise the root is the member with the lowest id, and may end up in any column.
 func (r *Rows) RootFirst() bool { return r.Combinations && (r.Member != "" || r.Part.Splits()) }
 
-// Unforeseeable names a parameter that drops rows by a test that no ready row
-// can be known to pass, if there is one.
-func (r *Rows) Unforeseeable() string {
+// UnboundedBy returns the name of a parameter under which no row is known to be in the
+// answer without a search, or "" if there is none. Such a query has no delay bound.
+func (r *Rows) UnboundedBy() string {
 	switch {
 	case r.Top > 0:
 		return "top"
@@ -108,7 +111,7 @@ func (r *Rows) AdmitsPair(x1, x2 string) bool {
 	return r.Part.holds(x1) && (!r.Combinations || x1 < x2 || r.Member != "" && x1 != x2)
 }
 
-// Firsts returns the members that may begin a row, ascending.
+// Firsts returns the members that may be in the first column of a row, ascending.
 func (r *Rows) Firsts(members *bihash.Side) []uint32 {
 	if r.Member == "" {
 		return r.Part.Keep(members, sets.AllIDs(members))
@@ -119,7 +122,8 @@ func (r *Rows) Firsts(members *bihash.Side) []uint32 {
 	return nil
 }
 
-// FirstsOf returns a function that lists those of them that have a key.
+// FirstsOf returns a function that lists the members of a key that may be in the first
+// column.
 func (r *Rows) FirstsOf(in *Input) func(key uint32) []uint32 {
 	switch {
 	case r.Member != "":
@@ -142,8 +146,8 @@ type Part struct{ Index, Of int }
 // Splits reports whether the part is less than the whole.
 func (p Part) Splits() bool { return p.Of > 1 }
 
-// holds reports whether rows that begin with x1 belong to the part. Clients
-// add up parts from different processes, so the hash must never change.
+// holds reports whether the rows that begin with x1 belong to the part. Clients combine
+// parts from different processes, so the hash function must never change.
 func (p Part) holds(x1 string) bool {
 	return !p.Splits() || xxhash.Sum64String(x1)%uint64(p.Of) == uint64(p.Index-1)
 }

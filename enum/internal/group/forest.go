@@ -6,17 +6,21 @@ import (
 	"github.com/costar-db/costar/enum/internal/sets"
 )
 
-// A forest is a union-find structure over members, with union by size and path
-// halving. It touches only the members that it joins.
+// A forest is a union-find structure over members, with union by size and path halving.
+// Its work is in proportion to the members that it joins, because it borrows arrays that
+// are already zero and clears only the entries that it used.
 type forest struct {
 	members *bihash.Side
-	// up has isChild and a member's parent, or else the number of members under
-	// a root. So zero is a member alone.
+	// up has an entry for each member. For a child it holds the parent's id with the bit
+	// isChild set. For a root it holds the number of its descendants, so zero means a
+	// member that is alone.
 	up []uint32
-	// children lists the members that have a parent, and parents those that ever had a child.
+	// children lists the members that have a parent, and parents those that have ever
+	// had a child.
 	children, parents []id
-	trees             int
-	loans             [3]*sets.Scratch[uint32] // of those three
+	// trees is the number of trees with more than one member.
+	trees int
+	loans [3]*sets.Scratch[uint32] // the arrays behind up, children and parents
 }
 
 const isChild = 1 << 31
@@ -30,9 +34,11 @@ func newForest(members *bihash.Side) *forest {
 	return f
 }
 
-// isOneTree reports whether all members are joined, so that no key can add anything.
+// isOneTree reports whether all members are in one tree, so that no further key can
+// change anything.
 func (f *forest) isOneTree() bool { return len(f.children) == f.members.Len()-1 }
 
+// root returns the root of a member's tree.
 func (f *forest) root(member id) id {
 	for up := f.up; up[member] >= isChild; {
 		parent := up[member] - isChild
@@ -86,15 +92,17 @@ func (f *forest) join(root id, members []id) id {
 	return root
 }
 
-// fell returns the trees as groups, and ends the forest.
-func (f *forest) fell() *Partition {
+// components returns the trees as groups, and gives the arrays back. The forest cannot
+// be used afterwards.
+func (f *forest) components() *Partition {
 	p, total := &Partition{members: f.members, groups: make([]span, 0, f.trees)}, uint32(0)
 	roots := f.parents[:0]
 	for _, member := range f.parents {
-		if under := f.up[member]; under < isChild {
-			roots, p.groups = append(roots, member), append(p.groups, span{total, under + 1})
-			// From here on, a root has the place of its group's latest member.
-			f.up[member], total = total, total+under+1
+		if descendants := f.up[member]; descendants < isChild {
+			roots, p.groups = append(roots, member), append(p.groups, span{total, descendants + 1})
+			// From here on, a root's entry is the position in p.ids of the last member
+			// written for its group.
+			f.up[member], total = total, total+descendants+1
 		}
 	}
 	p.ids = make([]id, total)

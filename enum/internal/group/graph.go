@@ -11,8 +11,9 @@ import (
 	"github.com/costar-db/costar/enum/internal/window"
 )
 
-// A Graph is a relation's members, joined by the pairs that pass a query's filters.
-// Its methods count their steps on a lane, and give nonsense once that has stopped.
+// A Graph has a relation's members as its vertices, and the pairs that pass a query's
+// filters as its edges. Its methods count their steps on a lane. If the lane stops,
+// their results are incomplete and must be discarded.
 type Graph struct {
 	In   *filter.Input
 	Rule filter.Rows
@@ -20,13 +21,13 @@ type Graph struct {
 	Window *window.Index
 }
 
-// HasThreshold reports whether a pair takes more than one shared key that counts.
+// HasThreshold reports whether one shared key may be too few for a pair.
 func (g Graph) HasThreshold() bool { return g.Rule.HasThreshold() }
 
 // Groups returns all groups of at least two members.
 func (g Graph) Groups(l *lane.Lane) *Partition {
 	if g.HasThreshold() {
-		return g.groupsByWalking(l)
+		return g.groupsBySearch(l)
 	}
 	f := newForest(g.In.Members)
 	if g.Window != nil {
@@ -34,25 +35,26 @@ func (g Graph) Groups(l *lane.Lane) *Partition {
 			l.Spend(len(members))
 			f.join(f.root(members[0]), members[1:])
 		}
-		return f.fell()
+		return f.components()
 	}
 	for keys := range g.sharedKeys(l) {
 		for _, key := range keys {
-			if f.joinAll(l, g.In.Keys, key); f.isOneTree() {
-				return f.fell()
+			f.joinAll(l, g.In.Keys, key)
+			if f.isOneTree() {
+				return f.components()
 			}
 		}
 	}
-	return f.fell()
+	return f.components()
 }
 
-func (g Graph) groupsByWalking(l *lane.Lane) *Partition {
-	p, w := &Partition{members: g.In.Members}, g.newWalk(l)
+func (g Graph) groupsBySearch(l *lane.Lane) *Partition {
+	p, s := &Partition{members: g.In.Members}, g.newSearch(l)
 	for member := range g.membersThatMayPair(l) {
-		if w.hasReached(memberNode(member)) {
+		if s.hasReached(memberNode(member)) {
 			continue
 		}
-		if found := w.exhaust(member); len(found) > 1 {
+		if found := s.exhaust(member); len(found) > 1 {
 			p.add(found)
 		}
 	}
@@ -80,17 +82,17 @@ func (g Graph) membersThatMayPair(l *lane.Lane) iter.Seq[id] {
 	}
 }
 
-// GroupOf returns the one group of a member, which may be alone in it. It
-// takes time and memory for that group's tuples.
+// GroupOf returns the group of one member, which may be alone in it. It takes time and
+// memory in proportion to that group's tuples.
 func (g Graph) GroupOf(l *lane.Lane, member string) *Partition {
 	p := &Partition{members: g.In.Members}
 	if x, ok := g.In.Members.Lookup(member); ok {
-		p.add(g.newWalk(l).exhaust(x))
+		p.add(g.newSearch(l).exhaust(x))
 	}
 	return p
 }
 
-// add makes a group of the members among some nodes.
+// add adds a group of the members among some nodes.
 func (p *Partition) add(nodes []node) {
 	start := len(p.ids)
 	p.ids = appendMembers(p.ids, nodes)
@@ -102,47 +104,50 @@ func (g Graph) sharedKeys(l *lane.Lane) iter.Seq[[]id] {
 	return func(yield func([]id) bool) {
 		side := g.In.Keys
 		for keys := range side.Shared(batch) {
-			// The processor foresees the reading of keys that lie close together.
+			// The CPU prefetches keys by itself if their ids are close together.
 			if int(keys[len(keys)-1]-keys[0]) > 4*batch {
 				side.Prefetch(keys)
 			}
-			if l.Spend(len(keys)); l.Stopped || !yield(g.In.Keep(keys)) {
+			l.Spend(len(keys))
+			if l.Stopped || !yield(g.In.Keep(keys)) {
 				return
 			}
 		}
 	}
 }
 
-// Chain returns a shortest chain of pairs from one member to another, or nil.
-// It walks from both ends, each time from the one that has less to read.
+// Chain returns a shortest chain of pairs from one member to another, or nil if there is
+// none. It searches from both ends, and always advances the search that has less to
+// read.
 func (g Graph) Chain(l *lane.Lane, from, to uint32) []uint32 {
 	if from == to {
 		return []id{from}
 	}
-	ahead, back := g.newWalk(l), g.newWalk(l)
+	ahead, back := g.newSearch(l), g.newSearch(l)
 	ahead.start(from)
 	back.start(to)
 	ahead.other, back.other = back, ahead
 	for aheadCost, backCost := ahead.cost(), back.cost(); aheadCost > 0 && backCost > 0 && !l.Stopped; {
-		w, cost := ahead, &aheadCost
+		s, cost := ahead, &aheadCost
 		if backCost < aheadCost {
-			w, cost = back, &backCost
+			s, cost = back, &backCost
 		}
-		// Both walks have finished all earlier levels without meeting, so no
-		// later meeting makes a shorter chain than the first.
-		if w.advance(); w.met {
-			meeting := w.nodes[len(w.nodes)-1]
-			nodes := ahead.wayBack(meeting)
+		// Both searches have finished all earlier levels without meeting, so the first
+		// meeting gives a shortest chain.
+		s.advance()
+		if s.met {
+			meeting := s.nodes[len(s.nodes)-1]
+			nodes := ahead.pathBack(meeting)
 			slices.Reverse(nodes)
-			return appendMembers(nil, append(nodes, back.wayBack(meeting)[1:]...))
+			return appendMembers(nil, append(nodes, back.pathBack(meeting)[1:]...))
 		}
-		*cost = w.cost()
+		*cost = s.cost()
 	}
 	return nil
 }
 
-// RarestKey returns the key of least degree that counts and that both members
-// of a pair have, and of several the first in byte order.
+// RarestKey returns the key with the fewest members among those that count for a pair,
+// with ties in byte order.
 func (g Graph) RarestKey(l *lane.Lane, a, b uint32) string {
 	side := g.In.Keys
 	return side.Value(slices.MinFunc(g.commonKeys(l, a, b), func(j, k id) int {

@@ -1,8 +1,9 @@
-// Package group finds the members that chains of pairs connect, and the
-// shortest such chains. It reads the tuples, and never lists all pairs.
+// Package group finds the connected components of the graph whose vertices are members
+// and whose edges are pairs, and shortest paths in that graph. A component is called a
+// group, and a path a chain. The package reads the tuples, and never lists all pairs.
 //
-// Where one shared key makes a pair, all groups come from a union-find forest
-// over the shared keys. Everything else is a breadth-first walk.
+// If one shared key is enough for a pair, all groups come from a union-find pass over
+// the shared keys. Every other question is answered by a breadth-first search.
 package group
 
 import (
@@ -18,17 +19,18 @@ import (
 
 type id = bihash.ID
 
-// batch is the number of ids whose memory is asked for together.
+// batch is the number of ids that are prefetched together.
 const batch = 256
 
-// A Partition is some disjoint groups of members.
+// A Partition is a set of disjoint groups of members. The members of each group are
+// consecutive in ids.
 type Partition struct {
 	members *bihash.Side
 	ids     []id
 	groups  []span
 }
 
-// A span is a group's place in ids.
+// A span is the position of one group in ids.
 type span struct{ start, size uint32 }
 
 // Len returns the number of groups.
@@ -52,7 +54,7 @@ func (p *Partition) endGroup(start int) {
 	p.groups = append(p.groups, span{uint32(start), uint32(len(p.ids) - start)})
 }
 
-// AddSingles gives a group of its own to each member that has none.
+// AddSingles adds a group of one for each member that is in no group.
 func (p *Partition) AddSingles() {
 	grouped := make(sets.Bits, sets.WordsFor(p.members.Bound()))
 	grouped.Add(p.ids)
@@ -71,15 +73,17 @@ func (p *Partition) KeepSizes(least, most int) {
 	p.groups = slices.DeleteFunc(p.groups, func(g span) bool { return int(g.size) < least || int(g.size) > most })
 }
 
-// Name puts each group's smallest member in byte order first.
+// Name moves each group's smallest member in byte order to its front. That member is the
+// group's name.
 func (p *Partition) Name() {
 	order := sets.TextOrder{Values: p.members}
-	fetched := 0 // ids before this place need no asking for
+	fetched := 0 // the texts of the ids before this position have been prefetched
 	if p.members.Bound() <= tuning.CachedMembers {
 		fetched = len(p.ids)
 	}
 	for _, g := range p.groups {
-		// The least so far stands before the next stretch, and competes with it.
+		// The least member so far is moved to just before the next batch, and is
+		// compared along with it.
 		members, least := p.of(g), 0
 		for from := 1; from < len(members); from += batch {
 			to := min(from+batch, len(members))
@@ -95,8 +99,8 @@ func (p *Partition) Name() {
 	}
 }
 
-// NameLargest is Name for the n largest groups, and drops the others. It orders
-// them by size, and ties by name.
+// NameLargest keeps only the n largest groups and names them. It orders them by
+// descending size, with ties by name.
 func (p *Partition) NameLargest(n int) {
 	if n < len(p.groups) {
 		sizes := make([]uint32, len(p.groups))

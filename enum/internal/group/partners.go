@@ -6,9 +6,9 @@ import (
 )
 
 // similarPartners finds, under min_shared or min_jaccard, the partners of a member
-// that a walk has not reached yet.
+// that a search has not reached yet.
 type similarPartners struct {
-	*walk
+	*search
 	finder *similar.Finder
 	// sizes caches the number of each member's keys that count, if some are ignored.
 	sizes sets.Table
@@ -16,10 +16,10 @@ type similarPartners struct {
 	keys, buffer []id // scratch buffers
 }
 
-func newSimilarPartners(w *walk) *similarPartners {
-	p := &similarPartners{walk: w, sizes: sets.NewTable(w.In.Members.Bound())}
-	isReached := func(member id) bool { return w.hasReached(memberNode(member)) }
-	p.finder = similar.NewFinder(w.lane, &w.Rule, w.In, p.sizeOf, isReached)
+func newSimilarPartners(s *search) *similarPartners {
+	p := &similarPartners{search: s, sizes: sets.NewTable(s.In.Members.Bound())}
+	isReached := func(member id) bool { return s.hasReached(memberNode(member)) }
+	p.finder = similar.NewFinder(s.lane, &s.Rule, s.In, p.sizeOf, isReached)
 	return p
 }
 

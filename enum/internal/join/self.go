@@ -18,14 +18,14 @@ type Self struct {
 	In *filter.Input
 	// Member is the one root of a query for a member, and otherwise none.
 	Member id
-	// Census describes the keys that the query meets.
-	filter.Census
+	// KeyStatistics describes the keys that the query meets.
+	filter.KeyStatistics
 	Preparation string
 }
 
 // NewSelf joins an input with itself k times.
 func NewSelf(q filter.Rows, in *filter.Input, k int) *Self {
-	j := &Self{In: in, Member: sets.None, Census: filter.Census{Hub: sets.None}, Star: scan.Star{
+	j := &Self{In: in, Member: sets.None, KeyStatistics: filter.KeyStatistics{Hub: sets.None}, Star: scan.Star{
 		Rule:     q,
 		IsSelf:   true,
 		Values:   slices.Repeat([]*bihash.Side{in.Members}, k),
@@ -44,12 +44,12 @@ func NewSelf(q filter.Rows, in *filter.Input, k int) *Self {
 	}
 	if q.Member != "" {
 		if member, ok := in.Members.Lookup(q.Member); ok {
-			j.Member, j.Census = member, in.Survey(in.Members.Neighbors(member))
+			j.Member, j.KeyStatistics = member, in.StatisticsOf(in.Members.Neighbors(member))
 		}
 		j.Roots, j.OwnKeys, j.Preparation = only(j.Member), in.Keys, "one pass over the member's keys"
 		return j
 	}
-	j.Census, j.Preparation = in.Census()
+	j.KeyStatistics, j.Preparation = in.KeyStatistics()
 	if j.Sparse = j.isSparse(); j.Sparse {
 		j.OwnKeys = in.Keys
 	}

@@ -9,24 +9,27 @@ import (
 	"github.com/costar-db/costar/internal/kernel/exact"
 )
 
-// A Workload is what the steps of a scan depend on.
+// A Workload holds the statistics from which the steps of a scan are bounded.
 type Workload struct {
 	Rule *filter.Rows
-	// Coarsens is set if some keys are alike, as in a left-deep query.
+	// Coarsens is set if several keys have the same member lists, as in a left-deep
+	// query.
 	Coarsens bool
-	// Roots counts the roots, and rootKeys their keys, even the ignored ones.
+	// Roots is the number of roots, and RootKeys the number of their keys, including
+	// ignored ones.
 	Roots, RootKeys int
-	// Entries counts the members of the keys that are met, over all hops that differ.
+	// Entries is the total length of the member lists that the scan meets, over all
+	// different hops.
 	Entries   int
 	MaxDegree int
-	// Prefixes[j] counts the pairs of a key and j+1 columns that share it. The
-	// last is the size of the full join.
+	// Prefixes[j] counts the ways to choose a key and one of its members for each of the
+	// first j+1 columns. The last entry is the size of the full join.
 	Prefixes []*big.Int
 }
 
-// Steps returns T: a bound on the steps that a scan without evidence takes
-// between rows, over all its lanes. For an unfiltered self-join it is below 8k
-// times the size of the full join.
+// Steps returns the paper's T: a bound on the steps of a scan without evidence, over all
+// its lanes. For a self-join without filters it is less than 8k times the size of the
+// full join.
 func (w Workload) Steps() *big.Int {
 	const (
 		perKey    = 2 // fetching its list, twice
@@ -34,14 +37,14 @@ func (w Workload) Steps() *big.Int {
 		perBitmap = 3 // for each entry, at worst on every visit
 	)
 	last := len(w.Prefixes) - 1
-	total := exact.Plus(w.Prefixes[1], w.Roots+2*w.RootKeys) // prefixes[1] pays for flattening lists
+	total := exact.Plus(w.Prefixes[1], w.Roots+2*w.RootKeys) // Prefixes[1] covers copying the lists that are stored in pieces.
 	total.Add(total, exact.Times(w.Prefixes[last], perBitmap))
 	keyCost := perKey
 	if w.Coarsens {
 		keyCost++
 	}
 	if w.Rule.Combinations {
-		// Each list is searched for its start, and a lane that needs only
+		// Each list takes a binary search for its start. Also, a lane that needs only
 		// the end of a list or of the hub still prepares all of it.
 		keyCost += perKey * bits.Len(uint(w.MaxDegree))
 		total = exact.Plus(total, lane.MaxLanes*(1+perBitmap)*w.Entries)
@@ -53,15 +56,15 @@ func (w Workload) Steps() *big.Int {
 	return total
 }
 
-// Delay bounds the delay of a scan on its own, or says why it cannot. The
-// bound is linear, because between two rows the scan passes over each list a
-// few times for each column, as long as every prefix leads to a row.
+// Delay returns a bound on the delay of a scan that runs alone, or a note that says why
+// there is none. As long as every prefix leads to a row, the scan passes over each list
+// only a few times for each column between two rows, so the bound is linear.
 func (w Workload) Delay() (bound *big.Int, note string) {
-	if param := w.Rule.Unforeseeable(); param != "" {
-		return nil, param + " may drop any number of rows in a row"
+	if param := w.Rule.UnboundedBy(); param != "" {
+		return nil, param + " may drop any number of consecutive rows, so there is no delay bound"
 	}
 	if w.Rule.Combinations {
-		return nil, "with combinations, any number of members in a row may begin none"
+		return nil, "with combinations, many consecutive members may produce no rows, so there is no delay bound"
 	}
 	const perColumn = 16
 	passes := perColumn * len(w.Prefixes)

@@ -5,22 +5,24 @@ import (
 	"github.com/costar-db/costar/internal/kernel/tuning"
 )
 
-// A counter has a count for each member, at the member's place. That is its id,
-// unless a few members are counted among many: then a hash table gives out places
-// that lie together.
+// A counter has a count for each member, in an array. A member's index in that array is
+// its place. Usually the place is the member's id. When a few members are counted among
+// many, a hash table assigns consecutive places instead, so that the array stays small.
 type counter struct {
 	// counts are all zero between uses.
 	counts []uint32
 	hashed bool
 
-	table       sets.Numbering
+	table sets.Numbering
+	// few is the array of counts while the table is in use, and places a scratch buffer.
 	few, places []uint32
 }
 
-// startCounting readies the counter for the members of some entries.
+// startCounting prepares the counter for lists that have some number of entries in all.
 func (t *tallier) startCounting(r *reader, entries int) *counter {
 	c := &t.counter
-	if c.hashed = r.isFew(entries) && (t.oneRoot || r.Bound > tuning.CachedCounters); !c.hashed {
+	c.hashed = r.isFew(entries) && (t.oneRoot || r.Bound > tuning.CachedCounters)
+	if !c.hashed {
 		c.counts = r.blankCounts()
 		return c
 	}
@@ -32,7 +34,8 @@ func (t *tallier) startCounting(r *reader, entries int) *counter {
 	return c
 }
 
-// place gives places to some members, and returns them until the next call.
+// place returns the places of some members, and assigns one to each that has none. The
+// result is valid until the next call.
 func (c *counter) place(members []id) []uint32 {
 	if !c.hashed {
 		return members
@@ -44,7 +47,8 @@ func (c *counter) place(members []id) []uint32 {
 	return c.places
 }
 
-// find is place for members that may have none, and then get one whose count is zero.
+// find is like place, but assigns nothing. A member without a place gets one whose count
+// is zero.
 func (c *counter) find(members []id) []uint32 {
 	if !c.hashed {
 		return members
@@ -56,14 +60,16 @@ func (c *counter) find(members []id) []uint32 {
 	return c.places
 }
 
-// name turns places into their members.
-func (c *counter) name(places []uint32) {
+// toMembers replaces each place by its member.
+func (c *counter) toMembers(places []uint32) {
 	for i := 0; c.hashed && i < len(places); i++ {
 		places[i] = c.table.IDs[places[i]]
 	}
 }
 
-// countInto is [sets.Bits.Mark] with counts for marks.
+// countInto increments the count of each id. It writes the ids whose count was zero to
+// fresh, from position n on, and returns the position after them. It has no branch to
+// mispredict.
 func countInto(counts []uint32, ids, fresh []id, n int) int {
 	for _, x := range ids {
 		count := counts[x]

@@ -10,34 +10,42 @@ import (
 	"github.com/costar-db/costar/internal/kernel/cow"
 )
 
-// This file finds one relation's pairs under min_jaccard without counting any
-// list. Candidates come from the root's rarest keys, must be of about its size
-// and have about its signature, and only then have their keys compared. A
-// combination is found from its smaller member, which must share more of its
-// keys and so reads fewer lists.
+// This file finds the pairs of one relation under min_jaccard without counting any list.
+// Candidates come from the root's rarest keys (the prefix filter). They must have about
+// as many keys as the root (the size filter), and a similar signature (the bitmap
+// filter). Only then are their keys compared with the root's.
+//
+// A combination is found from its smaller member, which must share a larger part of its
+// keys and therefore reads fewer lists.
+//
+// Package similar does the same job for one member at a time. This code is several times
+// as fast for a whole relation, because it keeps a sketch of every member that it meets.
 
 const (
-	// shortList is the most members that are tested one by one, and
-	// shortSketchedList the most if their sketches are kept.
+	// shortList is the length up to which the members of a list are tested one by one,
+	// and shortSketchedList that length if their sketches are cached. A longer list is
+	// sorted by size once.
 	shortList, shortSketchedList = 64, 256
 	// rareEnough is the degree below which it does not pay to look for a rarer key.
 	rareEnough = 8
-	// maxSigned is the size above which a signature would tell little.
+	// maxSigned is the number of keys above which a 64-bit signature rules out few
+	// candidates.
 	maxSigned = 128
 )
 
-// A sketch is what is known of a member before its keys are read.
+// A sketch is a summary of a member, which rules out most candidates before their keys
+// are read.
 type sketch struct {
-	// rank has the size above the id.
+	// rank has the member's size in its high half and its id in its low half.
 	rank uint64
-	// signature has a bit flipped for each key. So two members differ in at
-	// least as many keys as their signatures do in bits.
+	// signature has one bit flipped for each key, chosen by a hash. So two members
+	// differ in at least as many keys as their signatures differ in bits.
 	signature uint64
 }
 
 func rankOf(size int, member id) uint64 { return uint64(size)<<32 | uint64(member) }
 
-// A matcher is a scanner's memory for this search.
+// A matcher finds the partners of a root under min_jaccard.
 type matcher struct {
 	*workspace
 	scorer *scorer
@@ -45,11 +53,12 @@ type matcher struct {
 	// instead of the one with the lower id.
 	smallerFirst bool
 
-	// sketches has the members of long lists, by key and then by rank.
+	// sketches caches, for each long list, the sketches of its members in order of rank.
 	sketches cow.Vector[[]sketch]
-	// byMember keeps each sketch that has been made, in a scan that will meet most members.
+	// byMember caches the sketch of each member. It is allocated once it is clear that
+	// the scan will meet most members.
 	byMember []sketch
-	rarest   []uint64 // a degree above a key
+	rarest   []uint64 // each entry has a degree in its high half and a key in its low half
 	keys     []id
 }
 
@@ -61,7 +70,8 @@ func newMatcher(w *workspace, s *scorer) *matcher {
 	return &matcher{workspace: w, scorer: s, smallerFirst: w.Rule.Combinations && !w.rootFirst}
 }
 
-// minSharedOfRoot returns how many keys a root of some size shares in any row that it begins.
+// minSharedOfRoot returns the fewest keys that a root of some size shares in any row
+// that it begins.
 func (m *matcher) minSharedOfRoot(size int) int {
 	if m.smallerFirst {
 		return m.Rule.LeastSharedBy(size, size)
@@ -69,18 +79,20 @@ func (m *matcher) minSharedOfRoot(size int) int {
 	return m.Rule.LeastShared(size)
 }
 
-// keepPromising drops, in place, the roots that have too many private keys for any row.
+// keepPromising drops, in place, the roots that have too many unshared keys to be
+// similar to anybody.
 func (m *matcher) keepPromising(roots []id) []id {
 	kept := roots[:0]
 	for _, root := range roots {
 		keys, size := m.RootKeys.Head(root)
-		spare := size - m.minSharedOfRoot(size)
-		for i := 0; i < len(keys) && spare >= 0; i++ {
-			if m.lane.Spend(1); !m.OwnKeys.IsShared(keys[i]) {
-				spare--
+		allowed := size - m.minSharedOfRoot(size)
+		for i := 0; i < len(keys) && allowed >= 0; i++ {
+			m.lane.Spend(1)
+			if !m.OwnKeys.IsShared(keys[i]) {
+				allowed--
 			}
 		}
-		if spare >= 0 {
+		if allowed >= 0 {
 			kept = append(kept, root)
 		}
 	}
@@ -100,14 +112,16 @@ func (m *matcher) match(p *prefix, lv *level) {
 	}
 	found, rarest := m.found[:0], m.rarestKeys(p.keys, len(p.keys)-m.minShared+1)
 	for _, entry := range rarest {
-		switch key, degree := id(entry), entry>>32; {
+		key, degree := id(entry), entry>>32
+		switch {
 		case m.byMember != nil && degree <= shortSketchedList:
-			found = m.appendAlike(found, m.readers[0].whole(key), from)
+			found = m.appendBySignature(found, m.readers[0].whole(key), from)
 		case degree > shortList && !m.oneRoot:
-			found = m.appendLookalikes(found, m.sketchesOf(key), from, to)
+			found = m.appendBySizeAndSignature(found, m.sketchesOf(key), from, to)
 		default:
 			for _, member := range m.readers[0].whole(key) {
-				if m.lane.Spend(1); rankOf(m.scorer.partnerSize(member), member)-from < to-from {
+				m.lane.Spend(1)
+				if rankOf(m.scorer.partnerSize(member), member)-from < to-from {
 					found = append(found, member)
 				}
 			}
@@ -128,19 +142,22 @@ func (m *matcher) match(p *prefix, lv *level) {
 		}
 	}
 	if len(lv.members) > 0 && (m.Rule.WithKeys || m.Rule.NeedsDegrees()) {
+		// That evidence is computed from the member lists of all the keys.
 		p.low = 0
 		m.gather(p, math.MaxInt)
 	}
 }
 
-// rarestKeys returns n keys that are rare enough, or else the rarest, each below its degree.
+// rarestKeys returns n of the keys: the first n that are rare enough, or else the n
+// rarest. Each entry has the degree in its high half and the key in its low half.
 func (m *matcher) rarestKeys(keys []id, n int) []uint64 {
 	r, rarest, rare := m.readers[0], m.rarest[:0], 0
 	for i := 0; i < len(keys) && rare < n; i++ {
 		m.lane.Spend(1)
 		r.prefetchAhead(keys, i)
 		_, degree := r.Members.Head(keys[i])
-		if rarest = append(rarest, rankOf(degree, keys[i])); degree < rareEnough {
+		rarest = append(rarest, rankOf(degree, keys[i]))
+		if degree < rareEnough {
 			rarest[rare], rarest[i] = rarest[i], rarest[rare]
 			rare++
 		}
@@ -156,8 +173,9 @@ func (m *matcher) rarestKeys(keys []id, n int) []uint64 {
 	return rarest[:n]
 }
 
-// appendAlike appends the members of at least some rank whose kept sketches allow a row with the root.
-func (m *matcher) appendAlike(found, members []id, from uint64) []id {
+// appendBySignature appends the members whose rank is at least from, and whose cached
+// sketches do not rule out a row with the root.
+func (m *matcher) appendBySignature(found, members []id, from uint64) []id {
 	m.lane.Spend(len(members))
 	size, signature := m.scorer.rootSize(), m.sketch(m.root).signature
 	known, threshold := m.byMember, m.Rule.MinJaccard
@@ -166,20 +184,22 @@ func (m *matcher) appendAlike(found, members []id, from uint64) []id {
 		if s.rank == 0 {
 			s = m.sketch(member)
 		}
-		other, apart := int(s.rank>>32), bits.OnesCount64(s.signature^signature)
+		other, differing := int(s.rank>>32), bits.OnesCount64(s.signature^signature)
 		if max(size, other) > maxSigned {
-			apart = 0
+			differing = 0
 		}
-		// They share at most half of the first number, and have at least half of the second.
-		if apart = max(apart, size-other, other-size); threshold.ReachedBy(size+other-apart, size+other+apart) && s.rank >= from {
+		// Two members that differ in d keys share (a+b−d)/2 keys out of (a+b+d)/2.
+		differing = max(differing, size-other, other-size)
+		if threshold.ReachedBy(size+other-differing, size+other+differing) && s.rank >= from {
 			found = append(found, member)
 		}
 	}
 	return found
 }
 
-// appendLookalikes appends the members in a range of ranks whose signatures allow a row with the root.
-func (m *matcher) appendLookalikes(found []id, list []sketch, from, to uint64) []id {
+// appendBySizeAndSignature appends the members of a sorted list whose ranks are in
+// [from, to), and whose signatures do not rule out a row with the root.
+func (m *matcher) appendBySizeAndSignature(found []id, list []sketch, from, to uint64) []id {
 	position := func(rank uint64) int {
 		at, _ := slices.BinarySearchFunc(list, rank, func(s sketch, rank uint64) int { return cmp.Compare(s.rank, rank) })
 		return at
@@ -187,13 +207,13 @@ func (m *matcher) appendLookalikes(found []id, list []sketch, from, to uint64) [
 	size, signature := m.scorer.rootSize(), m.sketch(m.root).signature
 	for at, end := position(from), position(to); at < end; {
 		other := int(list[at].rank >> 32)
-		next, apart := position(rankOf(other+1, 0)), size+other-2*m.Rule.LeastSharedBy(size, other)
+		next, differing := position(rankOf(other+1, 0)), size+other-2*m.Rule.LeastSharedBy(size, other)
 		if max(size, other) > maxSigned {
-			apart = math.MaxInt
+			differing = math.MaxInt
 		}
 		for first, last := range m.lane.Spans(at, next) {
 			for _, s := range list[first:last] {
-				if bits.OnesCount64(s.signature^signature) <= apart {
+				if bits.OnesCount64(s.signature^signature) <= differing {
 					found = append(found, id(s.rank))
 				}
 			}
@@ -203,6 +223,7 @@ func (m *matcher) appendLookalikes(found []id, list []sketch, from, to uint64) [
 	return found
 }
 
+// sketchesOf returns the sketches of a key's members, in order of rank.
 func (m *matcher) sketchesOf(key id) []sketch {
 	list := m.sketches.Get(key)
 	if list == nil {
@@ -250,7 +271,8 @@ func (m *matcher) newSketch(member id) sketch {
 	return s
 }
 
-// countShared counts how many of some ascending keys a member has, unless that is less than least.
+// countShared counts how many of some ascending keys a member has. It may stop early,
+// with a smaller count, once it is certain that there are fewer than least.
 func (m *matcher) countShared(keys []id, member id, least int) (shared int) {
 	for theirs := range m.lane.Chunks(m.RootKeys, member) {
 		for _, key := range theirs {

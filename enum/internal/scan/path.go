@@ -5,18 +5,21 @@ import (
 	"github.com/costar-db/costar/enum/internal/sets"
 )
 
-// A Path is a prepared path query, without dangling tuples. Each hop is a
-// column that leads from the values of one layer to those of the next. The values
-// of a layer are numbered from 0, except in the last, which has the ids of the last
-// relation's keys. A value that leads nowhere has an empty list, and no list holds it.
+// A Path is a path query from which the tuples that join with nothing have been removed.
+// Its values form layers, and each hop leads from the values of one layer to those of
+// the next.
+//
+// The values of a layer are numbered from 0, except in the last layer, which uses the
+// ids of the last relation's keys. A value that leads nowhere has an empty list, and is
+// in no list.
 type Path struct {
 	// Roots has the member id of each value of the first layer.
 	Roots []id
 	Hops  []*sets.Column
 }
 
-// Scan returns the search that walks from each root to the last layer, and
-// meets no tuple twice on the way.
+// Scan returns the search that walks from each root to the last layer. It visits no
+// tuple twice for one root.
 func (c *Path) Scan() lane.Search {
 	roots, last := c.LiveRoots(), len(c.Hops)-1
 	return func(l *lane.Lane) {
@@ -25,7 +28,8 @@ func (c *Path) Scan() lane.Search {
 		defer ends.release()
 		for batch := range roots.Batches(l) {
 			for _, root := range batch {
-				if l.Spend(1); l.Stopped {
+				l.Spend(1)
+				if l.Stopped {
 					return
 				}
 				ends.run.Fixed[0] = c.Roots[root]
@@ -35,7 +39,7 @@ func (c *Path) Scan() lane.Search {
 	}
 }
 
-// LiveRoots shares out the values of the first layer that begin a row.
+// LiveRoots returns a queue of the values of the first layer that begin a row.
 func (c *Path) LiveRoots() *lane.Queue {
 	var live []id
 	for value, list := range c.Hops[0].Lists {
@@ -46,23 +50,23 @@ func (c *Path) LiveRoots() *lane.Queue {
 	return lane.NewQueue(sets.NewIndex([][]id{live}))
 }
 
-// hopUnioner returns a scanner whose union takes one hop: the values of one
-// layer stand for its keys, and those of the next for its members.
+// hopUnioner returns a unioner for one hop. The values of one layer take the part of its
+// keys, and those of the next layer the part of its members.
 func hopUnioner(c *sets.Column, l *lane.Lane) *unioner {
 	return &unioner{workspace: newWorkspace(&Star{Order: []int{0, 1}, Hops: []*Hop{HopTo(c)}}, Nothing, l)}
 }
 
-// StepsPerTuple bounds the steps of a walker for each tuple on its way.
+// StepsPerTuple bounds the steps that a walker takes for each tuple that it visits.
 const StepsPerTuple = 16
 
 // A Walker finds the values that one value of a path reaches.
 type Walker struct {
 	*Path
 	lane *lane.Lane
-	// inner is the lane of the unioners. Its rows go to reached.
-	inner          *lane.Lane
-	unioners       []*unioner
-	reached, spare []id
+	// inner is the lane of the unioners. It appends their rows to reached.
+	inner             *lane.Lane
+	unioners          []*unioner
+	reached, previous []id
 }
 
 // NewWalker returns a walker that spends its steps on a lane. It must be released.
@@ -83,12 +87,13 @@ func NewWalker(c *Path, l *lane.Lane) *Walker {
 func (w *Walker) Walk(from int, value uint32, to int) []uint32 {
 	before, values := w.inner.Steps, w.Hops[from].Lists[value]
 	for _, u := range w.unioners[from+1 : to] {
-		w.reached, w.spare = w.spare[:0], w.reached
+		w.reached, w.previous = w.previous[:0], w.reached
 		u.union(&prefix{keys: values, skip: sets.None})
 		values = w.reached
 	}
-	// Nothing pauses a walk, so its steps can be announced afterwards.
-	if w.lane.Spend(int(w.inner.Steps - before)); w.inner.Stopped {
+	// A walk is never paused, so its steps can be counted afterwards.
+	w.lane.Spend(int(w.inner.Steps - before))
+	if w.inner.Stopped {
 		w.lane.Beat()
 	}
 	return values

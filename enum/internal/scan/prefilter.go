@@ -4,24 +4,28 @@ import (
 	"github.com/costar-db/costar/enum/internal/sets"
 )
 
-// In a large relation most keys are private, and most members have no other.
-// This file keeps the scan's work in proportion to the shared keys.
+// In a large relation most keys have one member, and most members have only such keys.
+// The prefilter removes those members from the roots, so that the scan's work is in
+// proportion to the shared keys.
 
-// shouldPrefilter reports whether sifting would pay, and the first rows have had their chance.
+// shouldPrefilter reports whether it is time to run the prefilter. The scan does some
+// work first, so that its first rows do not wait for it.
 func (sc *scanner) shouldPrefilter() bool {
-	const patience = 1 << 14 // steps
-	return sc.onlyShared && sc.Sparse && sc.lane.Steps > uint64(min(patience, sc.Hops[0].Tuples/16))
+	const headStart = 1 << 14 // steps
+	return sc.onlyShared && sc.Sparse && sc.lane.Steps > uint64(min(headStart, sc.Hops[0].Tuples/16))
 }
 
-// prefilter returns the roots that can begin a row, from one pass over the shared
-// keys. Meanwhile the other lanes go on with any root.
+// prefilter returns the roots that can begin a row, from one pass over the shared keys.
+// Meanwhile the other lanes go on with unfiltered roots.
 func (sc *scanner) prefilter() sets.Bits {
+	// once has the members of at least one shared key, and twice those of at least two.
 	words, keys := sets.WordsFor(sc.Hops[0].Bound), sc.OwnKeys
 	once, twice := make(sets.Bits, words), sets.Bits(nil)
 	if sc.Rule.MinShared > 1 {
 		twice = make(sets.Bits, words)
 	}
-	followers := 0 // A key's last members begin no combination.
+	// A combination begins with its lowest id, so the last members of a key begin none.
+	followers := 0
 	if sc.Rule.Combinations && !sc.rootFirst && sc.matcher == nil {
 		followers = len(sc.Hops)
 	}
@@ -50,7 +54,7 @@ func (sc *scanner) prefilter() sets.Bits {
 	return once
 }
 
-// keepShared drops the private keys, in place.
+// keepShared drops the keys that have one member, in place.
 func (w *workspace) keepShared(keys []id) []id {
 	shared, kept := w.OwnKeys, 0
 	for _, key := range keys {
@@ -60,7 +64,8 @@ func (w *workspace) keepShared(keys []id) []id {
 	return keys[:kept]
 }
 
-// oneIf compiles to no branch, so the loads that decide it overlap.
+// oneIf returns 1 for true and 0 for false. It compiles without a branch, so the cache
+// misses of consecutive conditions overlap.
 func oneIf(b bool) int {
 	if b {
 		return 1

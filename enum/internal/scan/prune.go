@@ -7,29 +7,31 @@ import (
 	"github.com/costar-db/costar/internal/kernel/sorted"
 )
 
-// A member that shares n of a prefix's keys has one outside any n−1 of them. So
-// only the rarest keys need be counted, and the members that they give are looked
-// for in the others. This is the prefix filter of set-similarity joins.
+// A member that shares n of a prefix's keys has at least one of them outside any n−1. So
+// only the lists of the rarest keys need to be counted, and the members found there are
+// then looked up in the other lists. This is the prefix filter of set-similarity joins.
 
 const (
-	// probeCost is about how many entries can be counted in the time of one search.
+	// probeCost is about how many entries can be counted in the time of one binary
+	// search.
 	probeCost = 8
-	// spareLists are counted beyond the fewest that will do. Each raises the count
-	// that a member needs to be looked for at all.
-	spareLists = 2
+	// extraLists is how many lists are counted beyond the fewest that would do. Each
+	// raises the count that a member needs before it is looked up at all.
+	extraLists = 2
 )
 
-// A listSplit says how tally reads a prefix's lists.
+// A listSplit divides a prefix's lists into those that tally reads in full, and those in
+// which it only looks members up.
 type listSplit struct {
 	counted, probed [][]id
-	// extra are members to look for even if no counted list has them.
+	// extra lists members to look up even if no counted list has them.
 	extra []id
-	// entries adds up counted and extra.
+	// entries is the total length of counted and extra.
 	entries int
 }
 
-// setAside moves the longest lists from counted to probed, as far as that finds
-// every member with least keys, and is faster.
+// setAside moves the longest lists from counted to probed, if that is faster and still
+// finds every member that shares least keys.
 func (t *tallier) setAside(p *prefix, s *listSplit, least int) {
 	lists, longest := t.lists, 0
 	for i, list := range lists {
@@ -44,11 +46,11 @@ func (t *tallier) setAside(p *prefix, s *listSplit, least int) {
 			return
 		}
 		t.ranked = append(t.ranked[:0], lists...)
-		t.lane.Steps += uint64(len(lists) * bits.Len(uint(len(lists)))) // Such a scan is never paused.
+		t.lane.Steps += uint64(len(lists) * bits.Len(uint(len(lists)))) // A scan with a threshold is never paused.
 		slices.SortFunc(t.ranked, func(a, b []id) int { return len(a) - len(b) })
 		n, entries := 0, 0
 		for fewest := len(lists) - least + 1; n < len(lists); n++ {
-			if n >= fewest && (n >= fewest+spareLists || len(t.ranked[n]) > probeCost*entries) {
+			if n >= fewest && (n >= fewest+extraLists || len(t.ranked[n]) > probeCost*entries) {
 				break
 			}
 			entries += len(t.ranked[n])
@@ -58,8 +60,8 @@ func (t *tallier) setAside(p *prefix, s *listSplit, least int) {
 	case size <= probeCost*(s.entries-size):
 		return
 	case least == 1:
-		// Those who share only the longest list differ only in themselves, so
-		// its closest few, one of whom may be the root, stand for all.
+		// This is a query for top. The members that share only the longest list with the
+		// root need not all be ranked: the closest few of that list are enough.
 		if size <= 2*(t.Rule.Top+1) || t.Rule.MinJaccard.IsSet() {
 			return
 		}
@@ -69,8 +71,8 @@ func (t *tallier) setAside(p *prefix, s *listSplit, least int) {
 	s.counted, s.probed, s.entries = t.ranked[:len(lists)-1], t.ranked[len(lists)-1:], s.entries-size+len(s.extra)
 }
 
-// verify adds the probed lists to the level's counts, and keeps the members that
-// may follow the root and reach least.
+// verify looks the level's members up in the probed lists and adds to their counts. It
+// keeps those that reach least and may follow the root.
 func (t *tallier) verify(lv *level, probed [][]id, least int) {
 	kept := 0
 	for i, member := range lv.members {

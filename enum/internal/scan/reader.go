@@ -9,41 +9,46 @@ import (
 	"github.com/costar-db/costar/internal/kernel/tuning"
 )
 
-// A reader is one lane's working memory for one hop. All of it is made on first
-// use and is linear in the hop, so a query pays only for what it touches.
+// A reader reads the member lists of one hop for one lane, and holds the working memory
+// for that. All of the memory is linear in the hop and is allocated on first use, so a
+// query pays only for what it touches.
 type reader struct {
 	*Hop
 	lane         *lane.Lane
 	hub          id
-	exceedsCache bool // the hop is too large for the cache
+	exceedsCache bool // the hop is too large for the CPU cache
 
-	// flat holds the lists that their adjacency keeps in pieces.
+	// flat caches a contiguous copy of each list that the relation stores in pieces.
 	flat cow.Vector[[]id]
-	// bitmaps holds the lists that are cheaper to take word by word.
-	bitmaps    cow.Vector[sets.Bits]
-	bitmapRoom int // in words
+	// bitmaps caches the lists that are cheaper to read as bitmaps. bitmapBudget is the
+	// number of words that more of them may take.
+	bitmaps      cow.Vector[sets.Bits]
+	bitmapBudget int
 
-	// Between uses, marks and counts are all zero and seeded holds the hub.
-	marks, seeded *sets.Scratch[uint64]
-	counts        *sets.Scratch[uint32]
-	sum           sets.Bits
+	// Between uses, marks and counts are all zero, and hubMembers holds the members of
+	// the excluded hub. sum is the bitset of a dense union.
+	marks, hubMembers *sets.Scratch[uint64]
+	counts            *sets.Scratch[uint32]
+	sum               sets.Bits
 }
 
 func newReader(h *Hop, l *lane.Lane, hub id) *reader {
-	return &reader{Hop: h, lane: l, hub: hub, exceedsCache: h.Tuples > tuning.ScanCachedTuples, bitmapRoom: h.Tuples * wordsPerEntry}
+	return &reader{Hop: h, lane: l, hub: hub, exceedsCache: h.Tuples > tuning.ScanCachedTuples, bitmapBudget: h.Tuples * wordsPerEntry}
 }
 
-// prefetchAhead is called before keys[at] is read, and prefetches the next stretch
-// where one begins. The first was fetched for the root, or for the prefix before.
+// prefetchAhead is called before keys[at] is read. At the start of each batch of keys it
+// prefetches their lists. The first batch was already prefetched for the root, or read
+// for the previous prefix.
 func (r *reader) prefetchAhead(keys []id, at int) {
 	if at%sets.KeysAhead == 0 && at > 0 && r.exceedsCache {
 		r.Members.Prefetch(keys[at:min(at+sets.KeysAhead, len(keys))])
 	}
 }
 
-// list returns a key's members of at least low.
+// list returns the members of a key whose ids are at least low.
 func (r *reader) list(key, low id) []id { return r.from(r.whole(key), low) }
 
+// whole returns all members of a key.
 func (r *reader) whole(key id) []id {
 	list, degree := r.Members.Head(key)
 	if len(list) < degree {
@@ -52,7 +57,8 @@ func (r *reader) whole(key id) []id {
 	return list
 }
 
-// from is apart from search so that it can be inlined.
+// from returns the part of a list from low on. It is separate from search so that it can
+// be inlined.
 func (r *reader) from(list []id, low id) []id {
 	if low == 0 {
 		return list
@@ -77,13 +83,14 @@ func (r *reader) flatten(key id, degree int) []id {
 	return list
 }
 
-// newBitmap makes and keeps a bitset of a key's members, if there is room for it.
+// newBitmap builds and caches a bitset of a key's members. It returns nil if that would
+// exceed the budget.
 func (r *reader) newBitmap(key id) sets.Bits {
 	words := sets.WordsFor(r.Bound)
-	if words > r.bitmapRoom {
+	if words > r.bitmapBudget {
 		return nil
 	}
-	r.bitmapRoom -= words
+	r.bitmapBudget -= words
 	b := make(sets.Bits, words)
 	for chunk := range r.lane.Chunks(r.Members, key) {
 		b.Add(chunk)
@@ -100,19 +107,19 @@ func (r *reader) blankMarks() sets.Bits {
 	return r.marks.Items
 }
 
-// hubMarks returns the excluded hub's members, which the caller must leave as
-// they are. Marking into it drops them at no cost for each entry.
+// hubMarks returns a bitset of the excluded hub's members, which the caller must leave
+// as it found it. A union that marks into it leaves those members out at no extra cost.
 func (r *reader) hubMarks() sets.Bits {
-	if r.seeded == nil {
-		r.seeded = sets.BorrowBits(r.Bound)
+	if r.hubMembers == nil {
+		r.hubMembers = sets.BorrowBits(r.Bound)
 		for chunk := range r.lane.Chunks(r.Members, r.hub) {
-			sets.Bits(r.seeded.Items).Add(chunk)
+			sets.Bits(r.hubMembers.Items).Add(chunk)
 		}
 	}
-	return r.seeded.Items
+	return r.hubMembers.Items
 }
 
-// blankCounts returns a zero for each member, which the caller must leave so.
+// blankCounts returns a zero for each member. The caller must leave them all zero.
 func (r *reader) blankCounts() []uint32 {
 	if r.counts == nil {
 		r.counts = sets.BorrowCounts(r.Bound)
@@ -120,17 +127,19 @@ func (r *reader) blankCounts() []uint32 {
 	return r.counts.Items
 }
 
+// release gives back the borrowed arrays.
 func (r *reader) release() {
-	if r.seeded != nil {
+	if r.hubMembers != nil {
 		for chunk := range r.lane.Chunks(r.Members, r.hub) {
-			sets.Bits(r.seeded.Items).Remove(chunk)
+			sets.Bits(r.hubMembers.Items).Remove(chunk)
 		}
 	}
 	r.marks.GiveBack()
-	r.seeded.GiveBack()
+	r.hubMembers.GiveBack()
 	r.counts.GiveBack()
-	r.marks, r.seeded, r.counts = nil, nil, nil
+	r.marks, r.hubMembers, r.counts = nil, nil, nil
 }
 
-// isFew reports whether an array over all members would be out of proportion to some entries.
+// isFew reports whether some number of entries is too small to justify an array over all
+// members.
 func (r *reader) isFew(entries int) bool { return entries < r.Bound/32 }

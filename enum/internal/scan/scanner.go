@@ -23,8 +23,8 @@ type scanner struct {
 	lister  keyLister // lists the texts of the shared keys
 	// matcher is set if it finds the pairs, in place of the tallier.
 	matcher *matcher
-	// light is set if roots with few keys are handled in batches.
-	light *lightBatch
+	// small is set if roots with few keys are handled in batches.
+	small *smallRoots
 
 	needsShared bool
 	rootKeys    []id
@@ -40,7 +40,7 @@ func newScanner(s *Star, excluded Exclusion, l *lane.Lane) *scanner {
 	sc.ranker = ranker{workspace: w, scorer: &sc.scorer}
 	sc.lister = keyLister{workspace: w, tallier: &sc.tallier}
 	sc.matcher = newMatcher(w, &sc.scorer)
-	sc.light = newLightBatch(w)
+	sc.small = newSmallRoots(w)
 	return sc
 }
 
@@ -53,8 +53,8 @@ func (sc *scanner) release() {
 func (sc *scanner) visitRoots(roots []id) {
 	sc.lane.Spend(len(roots))
 	roots = sc.Rule.Part.Keep(sc.Values[sc.Order[0]], roots)
-	if sc.light.pays() {
-		roots = sc.light.visit(roots)
+	if sc.small.pays() {
+		roots = sc.small.visit(roots)
 	}
 	if sc.readers[0].exceedsCache && !sc.oneRoot {
 		sc.RootKeys.Prefetch(roots)

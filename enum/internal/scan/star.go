@@ -1,5 +1,23 @@
-// Package scan finds rows root by root, as fast as it can and with no regard
-// for the delay between them.
+// Package scan finds the rows of a join one root at a time. It is the fastest way to
+// list a whole answer, but it promises little about the delay between two rows.
+//
+// A root is a member of the column that is filled first. For each root the scan reads
+// the root's keys, and then the member list of each of those keys. The union of those
+// lists is the root's partners. For more than two columns it repeats this: a prefix is
+// the members fixed so far, and each level keeps only the keys that all of them share.
+//
+//	root ──▶ its keys ──(hop)──▶ their members ──▶ rows
+//
+// Each lane of a scan has one scanner, whose parts share a workspace:
+//
+//	scanner     visits the roots and extends prefixes
+//	unioner     completes rows that need no evidence
+//	smallRoots  does the same for many small roots at once
+//	tallier     counts the keys that each member shares with a prefix
+//	matcher     finds the pairs of one relation under min_jaccard
+//	scorer      computes sizes and scores
+//	ranker      keeps the rows that top and best can use
+//	keyLister   lists the texts of the shared keys
 package scan
 
 import (
@@ -13,38 +31,42 @@ import (
 
 type id = bihash.ID
 
-// A Star is a join on one key, as the scan reads it: from each root to its
-// keys, and from those by one hop to the members of each other column.
+// A Star is a join on one key, in the form that the scan reads: from each root to its
+// keys, and from those keys to the members of each other column.
 type Star struct {
 	Rule   filter.Rows
-	Values []*bihash.Side // of each column
-	// Order is that in which the columns are filled. The first holds the roots.
+	Values []*bihash.Side // the dictionary of each column
+	// Order lists the columns in the order in which they are filled. The first holds the
+	// roots.
 	Order []int
 
 	Roots    sets.Domain
 	RootKeys sets.Adjacency
-	// Hops fill the columns after the first. Equal columns may share one.
+	// Hops has a hop for each column after the first. Equal columns may share one.
 	Hops []*Hop
-	// Counted says which keys count, unless the lists hold no others.
+	// Counted is set if RootKeys includes keys that the query ignores, and tells which.
 	Counted *filter.Input
 	// IsSelf is set if all columns read one relation as it is stored.
 	IsSelf bool
 	// Sparse is set if there are many roots, and most keys have one member.
 	Sparse bool
-	// OwnKeys, if set, are the keys of a self-join, where it pays to tell the
-	// private ones apart: the root is their one member.
+	// OwnKeys is set, to the keys of a self-join, if it pays to skip the keys that have
+	// only one member.
 	OwnKeys *bihash.Side
 	KeyFacts
 }
 
-// KeyFacts is what evidence needs: the keys' text, and for similarities each
-// column's members' keys, including those that join with nothing.
+// KeyFacts is what the scan needs to know about keys to compute evidence.
 type KeyFacts struct {
+	// KeyTexts is the dictionary of the keys.
 	KeyTexts *bihash.Side
-	// KeyIDs has each key's id in KeyTexts, unless they are the same.
-	KeyIDs     []id
-	KeyBound   int
+	// KeyIDs maps each key of the scan to its id in KeyTexts. It is nil if the two are
+	// the same.
+	KeyIDs []id
+	// MemberKeys lists, for each column, all keys of each member, including those that
+	// join with nothing. Their ids are below KeyBound.
 	MemberKeys []sets.Adjacency
+	KeyBound   int
 	// SizeFilter is set if MemberKeys includes keys that the query ignores.
 	SizeFilter *filter.Input
 	// KeyCount is the number of keys that count, if a score needs it.
@@ -53,8 +75,8 @@ type KeyFacts struct {
 	KeyDegree func(key id) int
 }
 
-// A Hop leads from keys to the members of one column. Its figures are those of
-// a [sets.Column].
+// A Hop leads from keys to the members of one column. Size, Bound, Tuples and alike mean
+// what they do in a [sets.Column].
 type Hop struct {
 	Members             sets.Adjacency
 	Size, Bound, Tuples int
@@ -64,27 +86,29 @@ type Hop struct {
 // HopTo returns the hop to a prepared column.
 func HopTo(c *sets.Column) *Hop { return &Hop{c, c.Size, c.Bound, c.Tuples, c.Alike} }
 
-// An Exclusion names the rows that a reservoir holds, and a scan leaves out.
+// An Exclusion names the rows that a scan leaves out, because a reservoir yields them.
 type Exclusion struct {
-	Hub id // rows whose members all have this key, unless it is none
-	// OwnRow, if set, names one row for each root by its member at each
-	// depth. For a root that has no such row it returns none.
+	// Hub excludes the rows whose members all have this key. It may be None.
+	Hub id
+	// OwnRow, if set, excludes one more row for each root. It returns the member of that
+	// row at each depth, or None if the root has no such row.
 	OwnRow func(root id, depth int) id
 }
 
 // Nothing excludes no row.
 var Nothing = Exclusion{Hub: sets.None}
 
-// Scan returns the search that goes root by root. It fixes one column after
-// another: it groups the keys that the prefix shares by their members in the
-// next column, and for the last column takes the union of those members.
-// Memory is linear for each column. [Workload.Steps] bounds its steps.
+// Scan returns the search for all rows that are not excluded. It fixes one column after
+// another. For each inner column it groups the keys of the prefix by their members, and
+// for the last column it takes the union of their members. Its memory is linear for each
+// column, and [Workload.Steps] bounds its steps.
 func (s *Star) Scan(excluded Exclusion) lane.Search {
 	roots, prefiltered := lane.NewQueue(s.Roots), new(atomic.Bool)
 	return func(l *lane.Lane) {
 		sc := newScanner(s, excluded, l)
 		for batch := range roots.Batches(l) {
-			if sc.visitRoots(batch); sc.shouldPrefilter() && !prefiltered.Swap(true) {
+			sc.visitRoots(batch)
+			if sc.shouldPrefilter() && !prefiltered.Swap(true) {
 				roots.Narrow(sc.prefilter())
 			}
 		}

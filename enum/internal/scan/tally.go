@@ -5,15 +5,15 @@ import (
 	"slices"
 )
 
-// A level holds the members that can follow a prefix, with the keys that each
-// shares with it.
+// A level holds the members that can follow a prefix. shared[i] is the number of keys
+// that members[i] shares with the prefix.
 type level struct {
 	members []id
 	shared  []uint32
-	// keys are each member's shared keys, end to end, once they are grouped.
-	// They lie in store.
-	keys, store []id
-	next        prefix // kept here, since as a variable it would be allocated for each member
+	// keys is set by group. It has the shared keys of the first member, then those of
+	// the second, and so on. buffer is the array behind it.
+	keys, buffer []id
+	next         prefix // a local variable would escape to the heap, once for each member
 }
 
 // truncate keeps the first n members.
@@ -28,9 +28,9 @@ type tallier struct {
 	ranked  [][]id // scratch buffer for setAside
 }
 
-// tally finds the members, other than skip, that may follow the prefix and share
-// enough keys with it, and counts those keys. For top it may leave out members
-// that cannot be among the closest.
+// tally fills the level with the members that may follow the prefix and share enough
+// keys with it, other than skip, and counts those keys. Under top it may leave out
+// members that cannot be among the closest.
 func (t *tallier) tally(p *prefix, lv *level, skip id) {
 	entries, least := t.gather(p, math.MaxInt), t.minShared
 	lv.members, lv.shared = lv.members[:0], lv.shared[:0]
@@ -47,11 +47,12 @@ func (t *tallier) tally(p *prefix, lv *level, skip id) {
 	}
 }
 
-// count fills the level with the members that are in enough of the counted lists.
+// count fills the level with the members that are in at least enough of the counted
+// lists.
 func (t *tallier) count(r *reader, lv *level, split *listSplit, skip id, enough int) {
 	c, met := t.startCounting(r, split.entries), 0
-	room := min(split.entries, r.Size) + 1
-	members, shared, counts := slices.Grow(lv.members, room)[:room], slices.Grow(lv.shared, room)[:room], c.counts
+	capacity := min(split.entries, r.Size) + 1
+	members, shared, counts := slices.Grow(lv.members, capacity)[:capacity], slices.Grow(lv.shared, capacity)[:capacity], c.counts
 	for _, list := range split.counted {
 		for from, to := range t.lane.Spans(0, len(list)) {
 			met = countInto(counts, c.place(list[from:to]), members, met)
@@ -59,6 +60,7 @@ func (t *tallier) count(r *reader, lv *level, split *listSplit, skip id, enough 
 	}
 	for from, to := range t.lane.Spans(0, len(split.extra)) {
 		places := c.place(split.extra[from:to])
+		// An extra member is listed, but gets no count for that.
 		met = countInto(counts, places, members, met)
 		for _, place := range places {
 			counts[place]--
@@ -78,19 +80,22 @@ func (t *tallier) count(r *reader, lv *level, split *listSplit, skip id, enough 
 				kept++
 			}
 		}
-		c.name(members[known:kept])
+		c.toMembers(members[known:kept])
 	}
 	lv.members, lv.shared = members[:kept], shared[:kept]
 }
 
-// group lists the shared keys of the level's members, in the order that they have
-// in the prefix. Given another order of their positions there, it lists the positions.
-// It is a counting sort of the lists that tally gathered.
+// group fills lv.keys with the shared keys of each member of the level, in the order
+// that they have in the prefix. If order is not nil, it is a permutation of the
+// positions in the prefix, and group lists those positions, in that order, instead of
+// the keys. It is a counting sort of the lists that gather fetched.
 func (t *tallier) group(p *prefix, lv *level, order []uint32) {
-	if lv.keys = nil; len(lv.members) == 0 {
+	lv.keys = nil
+	if len(lv.members) == 0 {
 		return
 	}
-	// Entry 0 takes the keys of members that are not in the level.
+	// Members that are not in the level keep position 0, so keys[0] absorbs their writes
+	// without a branch.
 	c, total := t.startCounting(t.readers[p.depth], len(lv.members)), uint32(1)
 	next := c.counts
 	for from, to := range t.lane.Spans(0, len(lv.members)) {
@@ -99,10 +104,11 @@ func (t *tallier) group(p *prefix, lv *level, order []uint32) {
 			total += lv.shared[from+i]
 		}
 	}
-	keys := slices.Grow(lv.store[:0], int(total))[:total]
+	keys := slices.Grow(lv.buffer[:0], int(total))[:total]
 	for i, list := range t.lists {
 		key := p.keys[i]
-		if t.lane.Spend(1); order != nil {
+		t.lane.Spend(1)
+		if order != nil {
 			key, list = order[i], t.lists[order[i]]
 		}
 		for from, to := range t.lane.Spans(0, len(list)) {
@@ -117,5 +123,5 @@ func (t *tallier) group(p *prefix, lv *level, order []uint32) {
 			next[place] = 0
 		}
 	}
-	lv.store, lv.keys = keys, keys[1:]
+	lv.buffer, lv.keys = keys, keys[1:]
 }

@@ -8,16 +8,19 @@ import (
 	"github.com/costar-db/costar/internal/kernel/bitvec"
 )
 
-// The costs that decide between marking entries and taking whole words.
+// A union either marks each entry in a bitset (sparse), or ORs whole bitmaps together
+// (dense). These constants choose between the two.
 const (
-	// A union is dense if its lists have this many entries for each word of
-	// a bitset, and denseOverhead more.
+	// A union is dense if its lists have entriesPerWord entries for each word of a
+	// bitset, and denseOverhead more.
 	entriesPerWord = 2
 	denseOverhead  = 16
-	// A list is taken as a bitmap of at most this many words for each entry.
+	// A list is turned into a bitmap only if that has at most this many words for each
+	// entry.
 	wordsPerEntry = 2
-	// A dense union looks whether it is full after this many passes' work.
-	passesPerLook = 8
+	// A dense union checks whether it already has every member after each stretch of
+	// work that equals this many passes over the bitset.
+	passesPerCheck = 8
 )
 
 // A unioner completes the rows that need no evidence. Their last column is the union
@@ -27,8 +30,7 @@ type unioner struct {
 	table sets.Numbering // used by hashedUnion
 }
 
-// union gives the rows that complete a prefix: one for each member of any of
-// its keys.
+// union yields the rows that complete a prefix: one for each member of any of its keys.
 func (u *unioner) union(p *prefix) {
 	r := u.readers[p.depth]
 	dense := entriesPerWord*(sets.WordsFor(r.Bound)-int(p.low/64)) + denseOverhead
@@ -47,8 +49,9 @@ func (u *unioner) union(p *prefix) {
 	}
 }
 
-// hashedUnion serves a query that takes a single union, and reports whether
-// that was small enough. It needs no memory in proportion to the relation.
+// hashedUnion computes the union in a hash table, so that a query with a single root
+// needs no memory in proportion to the relation. It does nothing, and returns false, if
+// the excluded hub is too large for that.
 func (u *unioner) hashedUnion(p *prefix, r *reader, entries int) bool {
 	var hub []id
 	if p.inHub {
@@ -76,6 +79,8 @@ func (u *unioner) hashedUnion(p *prefix, r *reader, entries int) bool {
 	return true
 }
 
+// sparseUnion marks each entry in seen, and yields the members that were not marked
+// before. It leaves seen as it found it.
 func (u *unioner) sparseUnion(p *prefix, seen sets.Bits, entries int) {
 	u.found = slices.Grow(u.found[:0], entries+1)
 	found, hidden := u.found[:entries+1], 0
@@ -94,6 +99,8 @@ func (u *unioner) sparseUnion(p *prefix, seen sets.Bits, entries int) {
 	u.emit(found[hidden:n])
 }
 
+// denseUnion builds the union in the bitset r.sum, and yields its members that are not
+// in seen. It stops reading keys once the union has every member.
 func (u *unioner) denseUnion(p *prefix, r *reader, seen sets.Bits) {
 	if r.sum == nil {
 		r.sum = make(sets.Bits, len(seen))
@@ -106,14 +113,16 @@ func (u *unioner) denseUnion(p *prefix, r *reader, seen sets.Bits) {
 	sum[first] |= belowLow
 	full := min(r.Size, r.Bound-int(p.low)) + int(p.low%64)
 	words := len(sum) - first
-	// The hub alone may fill the row, so the first look comes at once then.
+	// The hub alone may have every member, so in that case the first check comes at
+	// once.
 	work := 0
 	if p.inHub {
-		work = passesPerLook * words
+		work = passesPerCheck * words
 	}
 	for i := range p.keys {
-		if work >= passesPerLook*words {
-			if work = 0; u.popcount(sum, first) == full {
+		if work >= passesPerCheck*words {
+			work = 0
+			if u.popcount(sum, first) == full {
 				break
 			}
 		}
@@ -136,8 +145,8 @@ func (u *unioner) denseUnion(p *prefix, r *reader, seen sets.Bits) {
 	}
 }
 
-// addKey adds the members of the prefix's i-th key to r.sum in the cheaper
-// way, and returns the steps.
+// addKey adds the members of the prefix's i-th key to r.sum, entry by entry or as a
+// bitmap, whichever is cheaper. It returns the steps that it took.
 func (u *unioner) addKey(r *reader, p *prefix, i int) int {
 	key, first := p.keys[i], int(p.low/64)
 	bitmap := r.bitmaps.Get(key)
@@ -161,7 +170,8 @@ func (u *unioner) addKey(r *reader, p *prefix, i int) int {
 	return len(r.sum) - first
 }
 
-// listAt returns the list of the prefix's i-th key, which gather may have fetched.
+// listAt returns the list of the prefix's i-th key. It uses the one that gather fetched,
+// if there is one.
 func (u *unioner) listAt(r *reader, p *prefix, i int) []id {
 	if i < len(u.lists) {
 		return u.lists[i]
@@ -170,6 +180,7 @@ func (u *unioner) listAt(r *reader, p *prefix, i int) []id {
 	return r.list(p.keys[i], p.low)
 }
 
+// popcount counts the members of a bitset, from its word first on.
 func (u *unioner) popcount(b sets.Bits, first int) (n int) {
 	for from, to := range u.lane.Spans(first, len(b)) {
 		n += bitvec.Count(b[from:to])
@@ -177,14 +188,16 @@ func (u *unioner) popcount(b sets.Bits, first int) (n int) {
 	return n
 }
 
+// listBits yields a row for each member of a bitset, from its word first on.
 func (u *unioner) listBits(b sets.Bits, first int) {
-	const stride = lane.LongestRun / 64
+	const wordsPerRun = lane.LongestRun / 64
 	u.found = slices.Grow(u.found[:0], min(64*len(b), 2*lane.LongestRun)+bitvec.Slack)
 	found, n := u.found[:cap(u.found)], 0
-	for from := first; from < len(b); from += stride {
-		to := min(from+stride, len(b))
+	for from := first; from < len(b); from += wordsPerRun {
+		to := min(from+wordsPerRun, len(b))
 		u.lane.Spend(to - from)
-		if n += bitvec.List(found[n:], b[from:to], id(from*64)); n >= lane.LongestRun || to == len(b) {
+		n += bitvec.List(found[n:], b[from:to], id(from*64))
+		if n >= lane.LongestRun || to == len(b) {
 			u.emit(found[:n])
 			n = 0
 		}

@@ -36,7 +36,8 @@ func textIf(set bool, text string) []string {
 type boolField struct{ to *bool }
 
 func (f boolField) set(text string) (err error) {
-	if *f.to, err = strconv.ParseBool(text); err != nil {
+	*f.to, err = strconv.ParseBool(text)
+	if err != nil {
 		return errors.New("true or false")
 	}
 	return nil
@@ -110,7 +111,8 @@ func (f limitField) texts() []string {
 type seqField struct{ to *uint64 }
 
 func (f seqField) set(text string) (err error) {
-	if *f.to, err = strconv.ParseUint(text, 10, 63); err != nil {
+	*f.to, err = strconv.ParseUint(text, 10, 63)
+	if err != nil {
 		return errors.New("the seq of an earlier answer")
 	}
 	return nil

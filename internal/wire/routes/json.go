@@ -102,7 +102,8 @@ func jsonTexts(f field, value any) ([]string, bool) {
 func eachText(values []any, text func(any) (string, bool)) (texts []string, ok bool) {
 	texts = make([]string, len(values))
 	for i, value := range values {
-		if texts[i], ok = text(value); !ok {
+		texts[i], ok = text(value)
+		if !ok {
 			return nil, false
 		}
 	}

@@ -9,27 +9,28 @@ import (
 	"github.com/costar-db/costar/internal/kernel/bitvec"
 )
 
-// A Census describes some keys that count.
-type Census struct {
-	// Degrees counts them. It is in no order, and may have a degree twice.
+// KeyStatistics describes a set of keys that count.
+type KeyStatistics struct {
+	// Degrees is a histogram of their degrees. It is in no order, and may list a degree
+	// more than once.
 	Degrees []dynamic.DegreeCount
-	// Hub is a largest one, or none.
+	// Hub is a key of the highest degree, or None if there is no key.
 	Hub       id
 	HubDegree int
 }
 
-// Census describes all keys that count. It reads keys only where the figures
-// that updates keep cannot tell, and says which it read. Nobody else may use
-// the input meanwhile.
-func (in *Input) Census() (c Census, preparation string) {
+// KeyStatistics describes all keys that count. It uses the statistics that updates
+// maintain where it can, and otherwise reads keys. preparation says in words what it
+// read. It may change the input, so no other goroutine may use that meanwhile.
+func (in *Input) KeyStatistics() (c KeyStatistics, preparation string) {
 	switch {
 	case in.kinds != nil:
 		in.learnKinds()
-		return in.surveyShared(), "one pass over the keys"
+		return in.statisticsFromSharedKeys(), "one pass over the keys"
 	case in.Flipped:
-		return in.surveyShared(), "one pass over the shared keys"
+		return in.statisticsFromSharedKeys(), "one pass over the shared keys"
 	}
-	c = Census{Degrees: in.Stored.Degrees(), Hub: sets.None}
+	c = KeyStatistics{Degrees: in.Stored.Degrees(), Hub: sets.None}
 	if hub, ok := in.Stored.TopHub(); ok && !in.IgnoresAny() {
 		c.Hub, c.HubDegree = hub, in.Stored.MaxDegree()
 		return c, "none"
@@ -48,44 +49,45 @@ func (in *Input) Census() (c Census, preparation string) {
 	return c, "none"
 }
 
-// CountKeys returns the number of keys that count. It may call [Input.Census], so
+// CountKeys returns the number of keys that count. It may call [Input.KeyStatistics], so
 // no other goroutine may use the input meanwhile.
 func (in *Input) CountKeys() (keys int) {
 	if !in.IgnoresAny() {
 		return in.Keys.Len()
 	}
-	c, _ := in.Census()
+	c, _ := in.KeyStatistics()
 	for _, count := range c.Degrees {
 		keys += count.Keys
 	}
 	return keys
 }
 
-// surveyShared looks at each shared key, and knows the private ones by their number.
-func (in *Input) surveyShared() Census {
-	private := in.Keys.Len() - bitvec.Count(in.otherKinds)
+// statisticsFromSharedKeys reads each shared key, and computes the number of the other
+// keys by subtraction.
+func (in *Input) statisticsFromSharedKeys() KeyStatistics {
+	unshared := in.Keys.Len() - bitvec.Count(in.otherKinds)
 	ofKind := func(key id) bool { return in.kinds == nil || !in.isOtherKind(key) }
-	c := in.Survey(func(yield func(id) bool) {
+	c := in.StatisticsOf(func(yield func(id) bool) {
 		for keys := range in.Keys.Shared(sets.KeysAhead) {
 			for _, key := range keys {
 				if !yield(key) {
 					return
 				}
 				if ofKind(key) {
-					private--
+					unshared--
 				}
 			}
 		}
 	})
 	for _, key := range in.skipped {
 		if !in.Keys.IsShared(key) && ofKind(key) {
-			private--
+			unshared--
 		}
 	}
-	if private > 0 && c.Hub == sets.None {
+	if unshared > 0 && c.Hub == sets.None {
 		c.Hub, c.HubDegree = in.firstCounted(in.Keys.IDs()), 1
 	}
-	c.Degrees = append(c.Degrees, dynamic.DegreeCount{Degree: 1, Keys: private})
+	c.Degrees = append(c.Degrees, dynamic.DegreeCount{Degree: 1, Keys: unshared})
 	return c
 }
 
@@ -98,9 +100,9 @@ func (in *Input) firstCounted(keys iter.Seq[id]) id {
 	return sets.None
 }
 
-// Survey describes those of some keys that count, by looking at each.
-func (in *Input) Survey(keys iter.Seq[uint32]) Census {
-	c := Census{Hub: sets.None}
+// StatisticsOf describes those of the given keys that count, by reading each one.
+func (in *Input) StatisticsOf(keys iter.Seq[uint32]) KeyStatistics {
+	c := KeyStatistics{Hub: sets.None}
 	var small [64]int // Keys of higher degree are few, and are listed one by one.
 	for key := range keys {
 		if in.Ignores(key) {
