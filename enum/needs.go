@@ -37,6 +37,26 @@ func (q GroupQuery) NeedsUnsharedKeys() bool {
 	return !reflect.ValueOf(q).IsZero() || pairs.pairsNeedUnsharedKeys()
 }
 
+// NeedsIsolatedEvents reports whether the answer of a query with Within may depend on the
+// events that are close to no other. If it returns false, a caller may leave them out of
+// the window. Like [Query.NeedsUnsharedKeys], it returns true unless it is certain.
+func (q Query) NeedsIsolatedEvents() bool {
+	q.Within = nil
+	return q.needsDegrees() || q.NeedsUnsharedKeys()
+}
+
+// NeedsIsolatedEvents is [Query.NeedsIsolatedEvents] for groups.
+func (q GroupQuery) NeedsIsolatedEvents() bool {
+	q.Within = nil
+	return q.needsDegrees() || q.NeedsUnsharedKeys()
+}
+
+// needsDegrees reports whether the answer depends on how many members a shared key has.
+func (q Query) needsDegrees() bool {
+	rule := q.rowRule()
+	return q.MaxDegree > 0 || rule.NeedsDegrees()
+}
+
 // pairsNeedUnsharedKeys reports whether any parameter is set other than those that
 // decide what a pair is by looking at shared keys alone.
 func (q Query) pairsNeedUnsharedKeys() bool {

@@ -47,6 +47,9 @@ func NewWindow(width int64) *Window {
 	return &Window{width: uint64(width)}
 }
 
+// Width returns the most by which the times of two close events differ.
+func (w *Window) Width() int64 { return int64(w.width) }
+
 // Add adds the event in which members[i] used keys[i] at times[i], for each i. Events
 // may come in any order. Add copies them, and is fastest with some thousands at a time.
 func (w *Window) Add(members, keys []string, times []int64) {

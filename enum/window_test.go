@@ -84,6 +84,28 @@ func TestPairsWithinAWindowMatchTheOracle(t *testing.T) {
 	})
 }
 
+func TestAnAnswerThatNeedsNoIsolatedEventsIsTheSameWithoutThem(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		w, h := drawTimedWorld(t)
+		q := enum.Query{Relations: over("r"), Combinations: true, Within: w.window}
+		h.filter(t, &q)
+		h.weigh(t, &q)
+		if q.NeedsIsolatedEvents() {
+			return
+		}
+		kept := map[tuple]bool{}
+		for u := range w.times {
+			for v := range w.times {
+				if u.x != v.x && u.y == v.y && w.isClose(u.y, []string{u.x, v.x}) {
+					kept[u] = true
+				}
+			}
+		}
+		require.ElementsMatch(t, w.model.starRowsWhere(q, w.isClose), database{"r": kept}.starRowsWhere(q, w.isClose))
+	})
+	require.False(t, enum.Query{Relations: over("r"), Combinations: true, Within: enum.NewWindow(1), MinShared: 2}.NeedsIsolatedEvents())
+}
+
 func TestGroupsAndLinksWithinAWindowFollowItsPairs(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		w, h := drawTimedWorld(t)

@@ -147,7 +147,7 @@ func cutFraction(text string) (whole, fraction string) {
 // counts milliseconds, microseconds or nanoseconds instead.
 func parseUnix(text string) (time.Time, bool) {
 	whole, fraction := cutFraction(text)
-	n, err := strconv.ParseInt(whole, 10, 64)
+	n, err := parseInt(whole)
 	var t time.Time
 	switch size := max(n, -n); {
 	case size < 1e11 && whole[0] == '-':
@@ -162,6 +162,15 @@ func parseUnix(text string) (time.Time, bool) {
 		t = time.Unix(0, n)
 	}
 	return t.UTC(), err == nil
+}
+
+// parseInt reads digits after an optional minus sign. Atoi has a fast path that ParseInt
+// lacks, but fails for a large number where an int has 32 bits.
+func parseInt(text string) (int64, error) {
+	if n, err := strconv.Atoi(text); err == nil {
+		return int64(n), nil
+	}
+	return strconv.ParseInt(text, 10, 64)
 }
 
 // fractionOfSecond converts the digits after a decimal point.

@@ -23,8 +23,9 @@ type fileFlags struct {
 
 	// What the answer needs of the tuples. The command sets these before the files are
 	// read, and each allows a faster way to read them.
-	sharedKeysSuffice bool // it does not depend on keys that have one member
-	componentsSuffice bool // it depends only on which members are connected
+	sharedKeysSuffice  bool // it does not depend on keys that have one member
+	closeEventsSuffice bool // under --within, it does not depend on events that are close to no other
+	componentsSuffice  bool // it depends only on which members are connected
 
 	// These are set once the files are read.
 	read        *dynamic.Snapshot

@@ -26,6 +26,7 @@ With --file no daemon is needed, and RELATION may be left out.`,
 		if err := q.applyWithin(&req); err != nil {
 			return err
 		}
+		q.files.closeEventsSuffice = !req.Explain && !req.GroupQuery().NeedsIsolatedEvents()
 		if err := q.checkHeader(req, format.GroupRows{}.Columns()); err != nil {
 			return err
 		}

@@ -33,6 +33,7 @@ which may be left out, is any name for the files.`,
 		if err := q.applyWithin(&req); err != nil {
 			return err
 		}
+		q.files.closeEventsSuffice = !req.NeedsIsolatedEvents()
 		if err := q.checkHeader(req, format.Columns(req.Query)); err != nil {
 			return err
 		}

@@ -13,6 +13,7 @@ import (
 	"github.com/costar-db/costar/enum"
 	"github.com/costar-db/costar/internal/cli/display"
 	"github.com/costar-db/costar/internal/cli/usage"
+	"github.com/costar-db/costar/internal/kernel/timesieve"
 	"github.com/costar-db/costar/internal/source/mapping"
 	"github.com/costar-db/costar/internal/wire/routes"
 )
@@ -61,7 +62,13 @@ func parseWidth(text string) (time.Duration, error) {
 
 // buildWithin reads the files' events into a window, and returns their tuples.
 func (f *fileFlags) buildWithin(paths []string, window *enum.Window) (*bihash.Hash, inputReport, error) {
-	events := eventReader{window: window}
+	addToWindow := func(e timesieve.Events) { window.Add(e.Members, e.Keys, e.Times) }
+	events, sieve := eventReader{use: addToWindow}, timesieve.New(window.Width())
+	// A small file is kept whole, so that the warnings about its keys see all of them.
+	files, _ := f.input.findFiles(paths) // Reading them reports any error.
+	if f.closeEventsSuffice && sizeOf(files...) >= minPrefilterBytes {
+		events.use, f.prefiltered = sieve.Add, true
+	}
 	use := events.addAll
 	var records latestEvents
 	if len(f.input.options.ID) > 0 {
@@ -80,14 +87,17 @@ func (f *fileFlags) buildWithin(paths []string, window *enum.Window) (*bihash.Ha
 	if events.untimed > 0 {
 		note(f.cmd, "warning: --at found no time for %s, which --within therefore pairs with nobody", display.Plural(events.untimed, report.unit))
 	}
+	for survivors := range sieve.Survivors() {
+		addToWindow(survivors)
+	}
 	tuples, err := window.Build()
 	return tuples, report, err
 }
 
-// An eventReader adds events to a window. It counts their times in nanoseconds from the
+// An eventReader passes on the events of records. It counts their times in nanoseconds from the
 // first one, which is exact for any times that are within 292 years of it.
 type eventReader struct {
-	window *enum.Window
+	use    func(timesieve.Events)
 	origin time.Time
 	// untimed counts the events that have no time.
 	untimed int
@@ -131,7 +141,7 @@ func (r *eventReader) appendTime(at time.Time, n int) error {
 
 // flush adds the events whose times have been recorded.
 func (r *eventReader) flush(members, keys []string) {
-	r.window.Add(members, keys, r.times)
+	r.use(timesieve.Events{Members: members, Keys: keys, Times: r.times})
 	r.times = r.times[:0]
 }
 

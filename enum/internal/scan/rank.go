@@ -5,7 +5,6 @@ import (
 	"sort"
 
 	"github.com/costar-db/costar/enum/internal/lane"
-	"github.com/costar-db/costar/enum/internal/score"
 )
 
 // A ranker orders rows by the query's By. For top it keeps each root's closest
@@ -15,6 +14,9 @@ import (
 type ranker struct {
 	*workspace
 	scorer *scorer
+	// bound is [Star.upperBound], and needsSizes says whether it may read the size.
+	bound      func(size, shared int) float64
+	needsSizes bool
 
 	// closestOfKey caches the results of closestIn.
 	closestOfKey map[keyRanking][]id
@@ -70,23 +72,14 @@ func (r *ranker) keepAboveFloor(p *prefix, lv *level) []float64 {
 // reach the lane's floor. The root has the given number of keys to share, and the
 // result exceeds that number if no row can reach the floor.
 func (r *ranker) minSharedForBest(keys int) int {
-	floor, by := r.lane.Floor(), r.Rule.By
-	var bound func(shared int) float64
-	switch {
-	case by == nil:
-		bound = func(shared int) float64 { return float64(shared) }
-	case by.Monotone && by.Weight != nil:
-		// The margin covers the rounding errors of a sum of up to 2³¹ terms.
-		const margin = 1 + 1e-6
-		heaviest := by.Weight(2) * margin
-		bound = func(shared int) float64 { return float64(shared) * heaviest }
-	case by.Monotone:
-		size, formula := r.scorer.rootSize(), by.Ranking()
-		bound = func(shared int) float64 { return formula(score.OfPair(shared, size, shared, r.KeyCount)) }
-	default:
+	if r.bound == nil {
 		return 1
 	}
-	return 1 + sort.Search(keys, func(i int) bool { return bound(i+1) >= floor })
+	floor, size := r.lane.Floor(), keys
+	if r.needsSizes {
+		size = r.scorer.rootSize()
+	}
+	return 1 + sort.Search(keys, func(i int) bool { return r.bound(size, i+1) >= floor })
 }
 
 // keepClosest cuts the level down to the root's top closest partners, closest first.

@@ -38,6 +38,9 @@ func newScanner(s *Star, excluded Exclusion, l *lane.Lane) *scanner {
 	sc.tallier = tallier{workspace: w, ranker: &sc.ranker}
 	sc.scorer = scorer{workspace: w, tallier: &sc.tallier}
 	sc.ranker = ranker{workspace: w, scorer: &sc.scorer}
+	if s.Rule.Best > 0 {
+		sc.ranker.bound, sc.ranker.needsSizes = s.upperBound(), s.Rule.NeedsSizes()
+	}
 	sc.lister = keyLister{workspace: w, tallier: &sc.tallier}
 	sc.matcher = newMatcher(w, &sc.scorer)
 	sc.small = newSmallRoots(w)

@@ -103,6 +103,10 @@ var Nothing = Exclusion{Hub: sets.None}
 // for the last column it takes the union of their members. Its memory is linear for each
 // column, and [Workload.Steps] bounds its steps.
 func (s *Star) Scan(excluded Exclusion) lane.Search {
+	// In a sparse relation the prefilter saves more than the order does.
+	if s.Rule.Best > 0 && !s.Sparse && s.upperBound() != nil {
+		return s.scanBestFirst()
+	}
 	roots, prefiltered := lane.NewQueue(s.Roots), new(atomic.Bool)
 	return func(l *lane.Lane) {
 		sc := newScanner(s, excluded, l)

@@ -102,8 +102,15 @@ func (m *Mapper) mapRecord(r *Record, out *Batch) error {
 	if m.direct {
 		x, y := r.value(m.fields[0].column), r.value(m.fields[1].column)
 		if m.suspects.clears(x) && m.suspects.clears(y) {
-			out.add(x.text, y.text)
-			return nil
+			if m.time == nil {
+				out.add(x.text, y.text)
+				return nil
+			}
+			if at, ok := m.plainTime(r); ok {
+				out.add(x.text, y.text)
+				out.addChange(Change{At: at})
+				return nil
+			}
 		}
 	}
 	m.record, m.out, m.first, m.firstByte = r, out, len(out.Members), len(out.text)

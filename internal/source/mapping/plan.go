@@ -161,7 +161,7 @@ func (o *Options) Bind(source Source) (*Plan, error) {
 	// Who takes values apart or tidies them does not want them back as they were.
 	p.source.Exact = source.Exact && len(o.Y) == 1 && len(p.lists)+len(o.Cleans)+len(o.Lets) == 0 && o.Layout != Edges
 	if len(o.Y) == 1 {
-		p.direct = len(p.lists)+len(o.Cleans)+len(o.RecordPaths())+len(p.filters)+len(p.deletedFlags)+len(p.schedule.forTuples) == 0 &&
+		p.direct = len(p.lists)+len(o.Cleans)+len(o.ID)+len(p.filters)+len(p.deletedFlags)+len(p.schedule.forTuples) == 0 &&
 			p.fields[0].name == "" && p.fields[1].name == "" && (o.Layout != Edges || o.EdgesAsPairs)
 		p.arrayRemedy = notes.Flag("y", p.fields[1].text+each)
 	}

@@ -57,6 +57,21 @@ func (m *Mapper) parseTime(c *timeColumn, text string) (t time.Time, ok bool, er
 	return time.Time{}, false, c.explain(text, err)
 }
 
+// plainTime is the fast path for the time of --at. It returns false unless that is a text
+// cell which parseTime would read with no note.
+func (m *Mapper) plainTime(r *Record) (time.Time, bool) {
+	c := m.atColumn
+	if !c.isWholeCell || m.surveysTimes || len(r.Times) > 0 || isComputed(c.field.column) {
+		return time.Time{}, false
+	}
+	v := r.value(c.field.column)
+	if !m.suspects.clears(v) {
+		return time.Time{}, false
+	}
+	t, err := c.Parse(v.text)
+	return t, err == nil && clean.IsLikelyUnixTime(t)
+}
+
 // meansNoTime recognizes the placeholders, PostgreSQL's infinity, and the zero dates of
 // MySQL and of spreadsheets.
 func meansNoTime(text string) bool {
