@@ -11,8 +11,8 @@ import (
 	"github.com/costar-db/costar/internal/cli/display"
 )
 
-// A printer writes a command's figures: as text for people, or with --json as
-// the API gives them.
+// A printer writes a command's answer, either as text for people or, with --json, as the
+// API gives it.
 type printer struct {
 	cmd  *cobra.Command
 	json bool
@@ -24,7 +24,7 @@ func newPrinter(cmd *cobra.Command) *printer {
 	return p
 }
 
-// print writes answer as JSON if the user asked for that, and else calls text.
+// print writes the answer as JSON if the user asked for that, and otherwise calls text.
 func (p *printer) print(answer any, text func(out io.Writer) error) error {
 	out := p.cmd.OutOrStdout()
 	if !p.json {
@@ -46,13 +46,13 @@ func (p *printer) line(answer any, format string, args ...any) error {
 	})
 }
 
-// note tells the user something that is not the command's result.
+// note writes a line to standard error, for anything that is not the command's answer.
 func note(cmd *cobra.Command, format string, args ...any) {
 	fmt.Fprintln(cmd.ErrOrStderr(), display.Escape(fmt.Sprintf(format, args...)))
 }
 
-// interruptibly returns as soon as ctx ends, even if work is stuck on a pipe
-// that nobody reads. The process is about to exit, which ends the work.
+// interruptibly runs work, but returns as soon as ctx ends, even if work is blocked on a
+// pipe that nobody reads. The process is then about to exit, which ends the work.
 func interruptibly(ctx context.Context, work func() error) error {
 	done := make(chan error, 1)
 	go func() { done <- work() }()

@@ -18,8 +18,8 @@ type requestFlags struct {
 	values url.Values
 }
 
-// addRequestFlags adds a flag for each parameter of the route but relation,
-// and any others that are arguments.
+// addRequestFlags adds a flag for each parameter of the route, except for relation and
+// the others that the command takes as arguments.
 func addRequestFlags(cmd *cobra.Command, route routes.Route, arguments ...string) requestFlags {
 	r := requestFlags{route, url.Values{}}
 	for _, param := range route.Params() {
@@ -37,7 +37,8 @@ func addRequestFlags(cmd *cobra.Command, route routes.Route, arguments ...string
 	return r
 }
 
-// request parses the flags, and the relation if there is an argument.
+// request returns the request that the flags describe. The first argument, if there is
+// one, names the relation.
 func (r requestFlags) request(args []string) (api.Request, error) {
 	if len(args) > 0 {
 		r.values.Set("relation", args[0])
@@ -49,7 +50,8 @@ func (r requestFlags) request(args []string) (api.Request, error) {
 	return req, nil
 }
 
-// completeFlag offers choices, and no file names, for a flag's value.
+// completeFlag makes shell completion offer the choices for a flag's value, and no file
+// names.
 func completeFlag(cmd *cobra.Command, name string, choices []string) {
 	cobra.CheckErr(cmd.RegisterFlagCompletionFunc(name,
 		func(_ *cobra.Command, _ []string, typed string) ([]cobra.Completion, cobra.ShellCompDirective) {

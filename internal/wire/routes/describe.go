@@ -10,9 +10,10 @@ import (
 type Param struct {
 	// Name has underscores, as in URLs.
 	Name string
-	// Help is one line. A word in backquotes names the value.
+	// Help is a description of one line. A word in backquotes is the placeholder for the
+	// value.
 	Help string
-	// Required is set if no request does without it.
+	// Required is set if every request must have the parameter.
 	Required bool
 	// Repeatable is set if it may be given several times, and List if its one value is comma-separated.
 	Repeatable, List bool

@@ -16,16 +16,18 @@ import (
 
 // A field reads and writes one parameter of a request as text.
 type field interface {
-	// set takes one value. Its error says what was wanted instead.
+	// set parses one value. Its error describes a valid value, and is printed after
+	// "want".
 	set(text string) error
-	// texts returns what set would need, and nothing for a zero field.
+	// texts returns the values that set would need to produce the field. It is empty for
+	// a zero field.
 	texts() []string
 }
 
 // A chooser is a field whose values come from a short list.
 type chooser interface{ choices() []string }
 
-// textIf returns text as a field's only value, if the field is set.
+// textIf returns a list of just text if set is true, and nil otherwise.
 func textIf(set bool, text string) []string {
 	if !set {
 		return nil
@@ -45,7 +47,8 @@ func (f boolField) set(text string) (err error) {
 
 func (f boolField) texts() []string { return textIf(*f.to, "true") }
 
-// An offField is a parameter that is true unless it is given as false.
+// An offField is a parameter that is true by default. Its field in the request holds the
+// opposite.
 type offField struct{ to *bool }
 
 func (f offField) set(text string) error {
@@ -56,7 +59,8 @@ func (f offField) set(text string) error {
 
 func (f offField) texts() []string { return textIf(*f.to, "false") }
 
-// An intField never takes zero, which in a request means "left out".
+// An intField is a whole number from low to high. A request uses zero for a parameter
+// that was left out.
 type intField struct {
 	to        *int
 	low, high int
@@ -75,7 +79,8 @@ func (f intField) set(text string) error {
 
 func (f intField) texts() []string { return textIf(*f.to != 0, strconv.Itoa(*f.to)) }
 
-// A fractionField is compared exactly, so it refuses digits that a float would lose.
+// A fractionField is a number above 0 and at most 1. It is compared exactly, so it
+// refuses a number with more digits than a float64 keeps.
 type fractionField struct{ to *float64 }
 
 func (f fractionField) set(text string) error {
@@ -94,6 +99,8 @@ func (f fractionField) texts() []string { return textIf(*f.to != 0, decimal(*f.t
 
 func decimal(x float64) string { return strconv.FormatFloat(x, 'f', -1, 64) }
 
+// A limitField is a number from 0 up. It is a pointer, because a limit of 0 differs from
+// none.
 type limitField struct{ to **int }
 
 func (f limitField) set(text string) error {
@@ -108,6 +115,7 @@ func (f limitField) texts() []string {
 	return []string{strconv.Itoa(**f.to)}
 }
 
+// A seqField is a sequence number of the stream.
 type seqField struct{ to *uint64 }
 
 func (f seqField) set(text string) (err error) {
@@ -120,6 +128,7 @@ func (f seqField) set(text string) (err error) {
 
 func (f seqField) texts() []string { return textIf(*f.to != 0, strconv.FormatUint(*f.to, 10)) }
 
+// A textField is one member, key or other value.
 type textField struct{ to *string }
 
 func (f textField) set(text string) error {
@@ -132,7 +141,8 @@ func (f textField) set(text string) error {
 
 func (f textField) texts() []string { return textIf(*f.to != "", *f.to) }
 
-// A keysField is repeated rather than split, since a key may hold commas.
+// A keysField is a list of keys. A key may contain commas, so the parameter is repeated
+// for each.
 type keysField struct{ to *[]string }
 
 func (f keysField) set(text string) error {
@@ -142,6 +152,7 @@ func (f keysField) set(text string) error {
 
 func (f keysField) texts() []string { return slices.Clone(*f.to) }
 
+// A kindsField is a comma-separated list of kinds of key.
 type kindsField struct{ to *[]string }
 
 func (f kindsField) set(text string) error {
@@ -154,6 +165,7 @@ func (f kindsField) set(text string) error {
 
 func (f kindsField) texts() []string { return textIf(len(*f.to) > 0, strings.Join(*f.to, ",")) }
 
+// A wordField is one of a fixed list of words.
 type wordField[T ~string] struct {
 	to    *T
 	words []T
@@ -180,6 +192,7 @@ func asStrings[T ~string](words []T) []string {
 	return texts
 }
 
+// An evidenceField is a comma-separated list of kinds of evidence.
 type evidenceField struct{ to *[]enum.Evidence }
 
 func (f evidenceField) set(text string) error {
@@ -198,6 +211,7 @@ func (f evidenceField) texts() []string {
 
 func (evidenceField) choices() []string { return asStrings(enum.AllEvidence()) }
 
+// An inputsField is a comma-separated list of relations, each of which may be flipped.
 type inputsField struct{ to *[]enum.Input }
 
 const flipSuffix = ":flip"
@@ -224,6 +238,7 @@ func (f inputsField) texts() []string {
 	return textIf(len(names) > 0, strings.Join(names, ","))
 }
 
+// A partField is a part of an answer, written as i/n.
 type partField struct{ to *enum.Part }
 
 func (f partField) set(text string) error {

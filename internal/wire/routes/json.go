@@ -10,11 +10,11 @@ import (
 	"github.com/costar-db/costar/api"
 )
 
-// ParseJSON is [Route.Parse] for a JSON object such as
-// {"relation":"logins","k":2}. No data at all is an empty object.
+// ParseJSON is [Route.Parse] for a JSON object such as {"relation":"logins","k":2}.
+// Empty data counts as an empty object.
 //
-// A number stands for its literal text. A list may be an array, and so may a
-// key of several parts within the array of skip_key.
+// A number is read as the text that it is written in. A list may be given as an array.
+// Within the array of skip_key, a key of several parts may be an array too.
 func (route Route) ParseJSON(data []byte) (api.Request, error) {
 	values := url.Values{}
 	if len(bytes.TrimSpace(data)) == 0 {
@@ -23,7 +23,8 @@ func (route Route) ParseJSON(data []byte) (api.Request, error) {
 	notObject := api.CodeInvalidRequest.New(
 		"the request is not a JSON object in UTF-8",
 		`send parameters as in {"relation":"logins"}`)
-	// Decoding by tokens, unlike into a map, shows a repeated name.
+	// Decoding token by token reveals a repeated name, which decoding into a map would
+	// hide.
 	decoder := json.NewDecoder(bytes.NewReader(data))
 	decoder.UseNumber()
 	if first, _ := decoder.Token(); first != json.Delim('{') || !json.Valid(data) || !utf8.Valid(data) {
@@ -49,7 +50,8 @@ func (route Route) ParseJSON(data []byte) (api.Request, error) {
 	return route.parse(api.Request{}, values, notInJSON)
 }
 
-// JSON returns the request's parameters as [Route.ParseJSON] reads them, in the order of their names.
+// JSON returns the request's parameters in the form that [Route.ParseJSON] reads, sorted
+// by name.
 func JSON(r api.Request) []byte {
 	object := map[string]any{}
 	for _, p := range params {
@@ -67,11 +69,11 @@ func JSON(r api.Request) []byte {
 			object[p.name] = texts[0]
 		}
 	}
-	text, _ := json.Marshal(object) // It fails only for a fraction that is no number, and gives a request with nothing.
+	text, _ := json.Marshal(object) // This fails only if a fraction is NaN or infinite. The empty result is then refused.
 	return text
 }
 
-var notInJSON = withheld{
+var notInJSON = unavailable{
 	"format": "has no meaning over NATS, where pages are JSON",
 	"raw":    "has no meaning over NATS, where pages are JSON",
 }
@@ -83,7 +85,7 @@ func jsonHint(f field) string {
 	return "use a string, a number, true or false"
 }
 
-// jsonTexts spells a JSON value as a URL would for the field.
+// jsonTexts converts a JSON value to the texts that a URL would have for the field.
 func jsonTexts(f field, value any) ([]string, bool) {
 	array, isArray := value.([]any)
 	_, isKeys := f.(keysField)

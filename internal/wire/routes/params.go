@@ -8,11 +8,11 @@ import (
 	"github.com/costar-db/costar/enum"
 )
 
-// A param is a row of the parameter table.
+// A param is an entry of the parameter table.
 type param struct {
 	name string
-	on   routeSet
-	// field binds the parameter to its place in a request.
+	on   routeSet // the routes that take it
+	// field returns the field of a request that the parameter sets.
 	field func(*api.Request) field
 	help  string
 }
@@ -29,13 +29,14 @@ const (
 	onAll              = ^routeSet(0)
 )
 
-// params is the one table behind URLs, JSON requests and flags. A word of the
-// help in backquotes names the value, as the flag package has it.
+// params is the table of all parameters, for URLs, JSON requests and flags. A name has
+// several entries if its help differs between routes. As in package flag, a word of the
+// help in backquotes is the placeholder for the value.
 var params = []param{
 	{"relation", onAll &^ (1 << Relations), func(r *api.Request) field { return inputsField{&r.Relations} },
 		"one relation, or a comma-separated `list`; name:flip swaps member and key"},
 	{"k", 1<<Watch | 1<<Feed, func(r *api.Request) field { return intField{&r.K, MinK, MaxK} },
-		"join `n` relations; only 2, since pairs are followed"},
+		"join `n` relations; it must be 2, because watches and feeds follow pairs"},
 	{"k", onQuery | 1<<Hubs, func(r *api.Request) field { return intField{&r.K, MinK, MaxK} },
 		"join `n` relations, from 2 (the default) to 8"},
 	{"shape", onQuery, func(r *api.Request) field { return oneOf(&r.Shape, enum.Star, enum.Path, enum.LeftDeep) },
@@ -59,7 +60,7 @@ var params = []param{
 	{"skip_key", onPairs, func(r *api.Request) field { return keysField{&r.SkipKeys} },
 		"ignore this `key` (repeatable)"},
 	{"kind", onPairs, func(r *api.Request) field { return kindsField{&r.Kinds} },
-		"ignore keys of other `kinds` than these, comma-separated"},
+		"ignore all keys except those of these `kinds`, comma-separated"},
 	{"min_shared", onPairs, func(r *api.Request) field { return positive(&r.MinShared) },
 		"only rows or pairs whose members share at least `n` keys"},
 	{"min_jaccard", onPairs, func(r *api.Request) field { return fractionField{&r.MinJaccard} },
@@ -90,15 +91,15 @@ var params = []param{
 	{"limit", onRows, func(r *api.Request) field { return limitField{&r.Limit} },
 		"stop after `n` rows"},
 	{"count", onQuery, func(r *api.Request) field { return boolField{&r.Count} },
-		"give the number of rows in their place"},
+		"give the number of rows instead of the rows"},
 	{"count", 1 << Groups, func(r *api.Request) field { return boolField{&r.Count} },
-		"give the number of groups in their place"},
+		"give the number of groups instead of their rows"},
 	{"part", onFilters, func(r *api.Request) field { return partField{&r.Part} },
 		"only the i-th of n disjoint parts, written `i/n`"},
 	{"algorithm", onQuery, func(r *api.Request) field { return oneOf(&r.Algorithm, algorithms...) },
 		"the algorithm's `name`: auto (the default), dynamic, reservoir, two-path, heavy-light, matrix, left-deep, path or scan"},
 	{"delay", onQuery, func(r *api.Request) field { return positive(&r.Delay) },
-		"for matrix and path: the `degree` that trades preparation for delay"},
+		"for matrix and path: the `degree` threshold; a larger one precomputes less and waits longer between rows"},
 	{"min_seq", onAll, func(r *api.Request) field { return seqField{&r.MinSeq} },
 		"wait until this `sequence` is applied"},
 	{"snapshot", onAll, func(r *api.Request) field { return textField{&r.Snapshot} },
@@ -108,7 +109,7 @@ var params = []param{
 	},
 		"the rows' `format`: ndjson, csv, tsv, arrow or parquet"},
 	{"raw", onRows, func(r *api.Request) field { return boolField{&r.Raw} },
-		"in CSV and TSV, put no ' before values that a spreadsheet would run"},
+		"in CSV and TSV, do not put a ' before values that a spreadsheet would run as formulas"},
 	{"readable_keys", onQuery | 1<<Link, func(r *api.Request) field { return boolField{&r.ReadableKeys} },
 		"write a key of several parts as email:ann@example.org, and in CSV and TSV separate keys by semicolons"},
 	{"explain", onGraph, func(r *api.Request) field { return boolField{&r.Explain} },
@@ -116,9 +117,9 @@ var params = []param{
 	{"analyze", 1<<Explain | onGraph, func(r *api.Request) field { return boolField{&r.Analyze} },
 		"run the query and report its rows, steps and longest delay"},
 	{"initial", 1 << Watch, func(r *api.Request) field { return boolField{&r.Initial} },
-		"begin with the present rows"},
+		"begin with the current rows"},
 	{"initial", 1 << Feed, func(r *api.Request) field { return offField{&r.SkipInitial} },
-		"begin with the present rows, as a feed does unless this is false"},
+		"begin with the current rows (the default; turn it off with false)"},
 }
 
 const withinParam = "within"
@@ -129,7 +130,7 @@ const (
 	MaxK = 8
 )
 
-// maxHubs bounds an answer that is built in memory.
+// maxHubs limits top on the hubs route, whose answer is built in memory.
 const maxHubs = 100_000
 
 // rankings are the values of the parameter by.

@@ -1,6 +1,6 @@
-// Package routes says which parameters each kind of read takes, and turns them
-// into an [api.Request] and back. One table serves URLs, JSON requests over
-// NATS and command-line flags, so the three cannot drift apart.
+// Package routes says which parameters each kind of read takes, and converts between
+// those parameters and an [api.Request]. URLs, JSON requests over NATS and command-line
+// flags all use one table of parameters, so the three cannot drift apart.
 package routes
 
 import (
@@ -15,8 +15,8 @@ import (
 	"github.com/costar-db/costar/enum"
 )
 
-// A Route is a kind of read. Each takes the parameters that mean something to
-// it, and refuses the rest.
+// A Route is a kind of read request. Each route takes the parameters that apply to it,
+// and refuses all others.
 type Route uint8
 
 // The routes.
@@ -31,21 +31,21 @@ const (
 	Tuples
 	// Hubs gives a relation's largest keys.
 	Hubs
-	// Stats gives a relation's figures, or its degrees.
+	// Stats gives a relation's statistics, or the distribution of its degrees.
 	Stats
-	// Relations gives what concerns all relations: their list, or the
-	// rejected events.
+	// Relations is for the reads that name no relation, such as the list of relations
+	// and the rejected events.
 	Relations
 	// Groups gives the groups that pairs connect, their number or their plan.
 	Groups
 	// Link gives a chain between two members, or its plan.
 	Link
-	// Feed defines a watch that lasts.
+	// Feed defines a feed, which is a watch whose changes are stored.
 	Feed
 )
 
-// Parse reads a request. It returns an [*api.Error] that names the parameter if
-// one is unknown, repeated, out of range, or senseless beside the others.
+// Parse reads a request from its parameters. If one is unknown, repeated, out of range
+// or in conflict with another, it returns an [*api.Error] that names it.
 func (route Route) Parse(values url.Values) (api.Request, error) {
 	return route.parse(api.Request{}, values, nil)
 }
@@ -56,15 +56,15 @@ func (route Route) ParseFor(relation string, values url.Values) (api.Request, er
 	if err := fill(inputsField{&r.Relations}, "relation", []string{relation}); err != nil {
 		return api.Request{}, err
 	}
-	return route.parse(r, values, withheld{"relation": "is named in the path already"})
+	return route.parse(r, values, unavailable{"relation": "is named in the path already"})
 }
 
-// withheld holds the parameters that one way of asking does not take, and why.
-type withheld map[string]string
+// unavailable maps the parameters that one form of request cannot carry to the reason.
+type unavailable map[string]string
 
-func (route Route) parse(r api.Request, values url.Values, without withheld) (api.Request, error) {
+func (route Route) parse(r api.Request, values url.Values, excluded unavailable) (api.Request, error) {
 	for _, name := range slices.Sorted(maps.Keys(values)) {
-		f, err := route.field(&r, name, without)
+		f, err := route.field(&r, name, excluded)
 		if err != nil {
 			return api.Request{}, err
 		}
@@ -78,7 +78,7 @@ func (route Route) parse(r api.Request, values url.Values, without withheld) (ap
 	return r, nil
 }
 
-// Values returns the request's parameters as [Route.Parse] reads them.
+// Values returns the request's parameters in the form that [Route.Parse] reads.
 func Values(r api.Request) url.Values {
 	values := url.Values{}
 	for _, p := range params {
@@ -91,15 +91,16 @@ func Values(r api.Request) url.Values {
 
 func (route Route) takes(p param) bool { return p.on&(1<<route) != 0 }
 
-// field finds the named parameter's place in r.
-func (route Route) field(r *api.Request, name string, without withheld) (field, error) {
+// field returns the field of r that a parameter sets, or an error if the route does not
+// take the parameter.
+func (route Route) field(r *api.Request, name string, excluded unavailable) (field, error) {
 	if name == withinParam {
 		return nil, WithinRefusal()
 	}
 	message := "unknown parameter " + quoted(name)
 	var taken []string
 	for _, p := range params {
-		switch why := without[p.name]; {
+		switch why := excluded[p.name]; {
 		case route.takes(p) && why != "":
 			if p.name == name {
 				message = name + ": " + why
@@ -126,7 +127,8 @@ func WithinRefusal() *api.Error {
 			"for past events, run costar query --file FILE --at COLUMN --combinations --within 60s")
 }
 
-// Hint tells someone who gave another parameter which ones a route takes.
+// Hint returns the hint for an unknown parameter, which lists those that the route
+// takes.
 func Hint(taken []string) string {
 	if len(taken) == 0 {
 		return "this route takes no parameters"
@@ -134,6 +136,7 @@ func Hint(taken []string) string {
 	return "this route takes " + strings.Join(taken, ", ")
 }
 
+// fill sets a field from the values that were given for its parameter.
 func fill(f field, name string, texts []string) error {
 	if _, repeatable := f.(keysField); len(texts) > 1 && !repeatable {
 		hint := "give it once"
@@ -163,7 +166,7 @@ func isList(f field) bool {
 	return false
 }
 
-// Check refuses parameters that are each valid but senseless together.
+// Check refuses a request whose parameters are each valid, but not together.
 func (route Route) Check(r api.Request) error {
 	switch route {
 	case Relations:
@@ -173,7 +176,7 @@ func (route Route) Check(r api.Request) error {
 			return badParam("relation", "missing", "name one relation")
 		}
 		if len(r.Relations) > 1 || r.Relations[0].Flip {
-			return badParam("relation", "want exactly one name", "name one relation, without :flip")
+			return badParam("relation", "want exactly one name", "name one relation, excluded :flip")
 		}
 		return nil
 	}
@@ -182,9 +185,9 @@ func (route Route) Check(r api.Request) error {
 	}
 	switch {
 	case route == Feed && r.MaxDegree == 0 && r.Member == "":
-		return badParam("max_degree", "missing: a feed needs it or member, so that one hub cannot flood it", "add max_degree=50, or the like")
+		return badParam("max_degree", "missing: a feed needs max_degree or member, so that a single hub cannot flood it", "add max_degree=50, or the like")
 	case r.Analyze && route != Explain && !r.Explain:
-		return badParam("analyze", "has no meaning without explain", "add explain=true")
+		return badParam("analyze", "has no meaning excluded explain", "add explain=true")
 	case r.ReadableKeys && route != Link && !slices.Contains(r.With, enum.Keys):
 		return api.InvalidParameter("readable_keys", "has no meaning unless the rows list their keys", "add with=keys")
 	case r.Count && r.PerGroup > 0:
@@ -214,7 +217,7 @@ func badParam(name, reason, hint string) *api.Error {
 	return api.InvalidParameter(name, reason, hint)
 }
 
-// quoted makes a user's text safe and short enough to repeat in a message.
+// quoted quotes a user's text for an error message, and shortens it if it is long.
 func quoted(text string) string {
 	const most = 64
 	if len(text) > most {
