@@ -99,6 +99,9 @@ func (c *TimeColumn) AssumeUnixNumbers() { c.numbers = numberCounts{all: 1} }
 // Parse returns the time in UTC. A time without a zone is taken to be in UTC. The error
 // is [ErrNotATime], an [*AmbiguousTimeError] or a [*DateOrderError].
 func (c *TimeColumn) Parse(text string) (t time.Time, err error) {
+	if t, ok := c.numbers.parseLikelyUnix(text); ok {
+		return t, nil
+	}
 	if t, ok := parseISO(text); ok {
 		return t, nil
 	}

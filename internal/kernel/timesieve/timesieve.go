@@ -19,6 +19,8 @@ import (
 	"unsafe"
 
 	"github.com/cespare/xxhash/v2"
+
+	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
 
 // Events are some events, as three slices of the same length.
@@ -161,19 +163,41 @@ func newCounters(events int) counters {
 	return counters{make([]uint64, cells/32), uint32(cells - 1)}
 }
 
-func (t counters) add(cells []uint32) {
-	for _, cell := range cells {
-		word, low := &t.words[cell&t.mask/32], uint64(1)<<(cell%32*2)
-		*word |= low | *word&low<<1
+// prefetched yields the cells in batches, and prefetches the counters of each batch first.
+func (t counters) prefetched(cells []uint32) iter.Seq[[]uint32] {
+	return func(yield func([]uint32) bool) {
+		var words [64]*uint64
+		for batch := range slices.Chunk(cells, len(words)) {
+			for i, cell := range batch {
+				words[i] = t.word(cell)
+			}
+			prefetch.Each(words[:len(batch)])
+			if !yield(batch) {
+				return
+			}
+		}
 	}
 }
 
-func (t counters) get(cell uint32) uint64 { return t.words[cell&t.mask/32] >> (cell % 32 * 2) & 3 }
+func (t counters) word(cell uint32) *uint64 { return &t.words[cell&t.mask/32] }
+func (t counters) get(cell uint32) uint64   { return *t.word(cell) >> (cell % 32 * 2) & 3 }
+
+// add counts an event in each of the cells.
+func (t counters) add(cells []uint32) {
+	for batch := range t.prefetched(cells) {
+		for _, cell := range batch {
+			word, low := t.word(cell), uint64(1)<<(cell%32*2)
+			*word |= low | *word&low<<1
+		}
+	}
+}
 
 // appendCrowded appends, for each of the cells, whether it has several events or a neighbour has any.
 func (t counters) appendCrowded(dst []bool, cells []uint32) []bool {
-	for _, cell := range cells {
-		dst = append(dst, t.get(cell-1)|t.get(cell)>>1|t.get(cell+1) != 0)
+	for batch := range t.prefetched(cells) {
+		for _, cell := range batch {
+			dst = append(dst, t.get(cell-1)|t.get(cell)>>1|t.get(cell+1) != 0)
+		}
 	}
 	return dst
 }
