@@ -38,9 +38,11 @@ func (s *Service) Rows(ctx context.Context, r api.Request, out Output) (format.R
 		if err != nil {
 			return err
 		}
-		result, err = j.stream(out, func(w io.Writer) (format.Result, error) {
-			return format.Rows(j.task, w, e, options(r))
-		})
+		o := options(r)
+		if s.scheduler.isSaturated() {
+			o.Lanes = 1 // A turn is for one processor, and more lanes would take those of writes.
+		}
+		result, err = j.stream(out, func(w io.Writer) (format.Result, error) { return format.Rows(j.task, w, e, o) })
 		return err
 	})
 	return result, err

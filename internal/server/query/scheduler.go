@@ -88,6 +88,13 @@ func (s *scheduler) release() {
 	s.dispatch()
 }
 
+// isSaturated reports whether there are at least as many reads as processors.
+func (s *scheduler) isSaturated() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.running+len(s.active)+len(s.expired) >= s.processors
+}
+
 // dispatch grants processors to waiting reads. The caller holds s.mu.
 func (s *scheduler) dispatch() {
 	capacity := s.processors
