@@ -19,161 +19,183 @@ import (
 )
 
 const (
-	// A reader that expects a message looks for it after pauses between these two.
+	// A reader that expects a message polls for it, with pauses that grow from minPoll to maxPoll.
 	minPoll, maxPoll = 2 * time.Millisecond, 250 * time.Millisecond
-	// heartbeat is how often an idle reader is told its position again.
+	// heartbeat is how often an idle reader is sent its position again.
 	heartbeat = 15 * time.Second
 )
 
-// A place is the end of a step among a feed's messages.
-type place struct {
+// A bookmark is the end of a step among a feed's messages. Clients know it as an [api.FeedPosition].
+type bookmark struct {
+	// step is a sequence in the stream of events, and position one in the stream of lines.
 	step, position uint64
-	feed           string
+	feedID         string
 }
 
-func (p place) text() api.FeedPosition {
-	return api.FeedPosition(fmt.Sprintf("%d-%d-%s", p.step, p.position, p.feed))
+func (b bookmark) text() api.FeedPosition {
+	return api.FeedPosition(fmt.Sprintf("%d-%d-%s", b.step, b.position, b.feedID))
 }
 
-func (p place) appendLine(lines []byte) []byte {
-	return format.AppendFeedLine(lines, api.FeedLine{Change: api.Change{Seq: p.step}, Position: p.text()})
+// appendLine appends the line that ends the step, with the bookmark in it.
+func (b bookmark) appendLine(lines []byte) []byte {
+	return format.AppendFeedLine(lines, api.FeedLine{Change: api.Change{Seq: b.step}, Position: b.text()})
 }
 
-// A reader passes on the messages of one feed.
+// A reader sends the messages of one feed to one client.
 type reader struct {
 	*Service
-	name  string
-	lines *feedlog.Opened
-	out   query.Output
-	begun bool
+	name     string
+	lines    *feedlog.Opened
+	out      query.Output
+	begun    bool
+	lastSend time.Time
 
-	at place
-	// seen is the last message of the feed that the reader has, and passed the last of the stream that it has looked at.
-	seen, passed uint64
-	// anywhere lets the first message be any.
-	anywhere bool
-	sent     time.Time
+	// at is the end of the last step that the client has completely.
+	at bookmark
+	// delivered is the position of the last message of this feed that the client has.
+	delivered uint64
+	// scanned is the position of the last message that the reader has looked at, which may be of another feed with the same name.
+	scanned uint64
+	// acceptsGap is true until the first message, if the client has asked for the oldest line that is kept.
+	acceptsGap bool
 }
 
-// Read streams a feed's lines after a position, as [api.FeedLine]. It only ever returns an error, which says why they end.
+// Read streams a feed's lines after a position, each an [api.FeedLine]. It always
+// returns an error, which says why the lines ended.
 func (s *Service) Read(ctx context.Context, name string, after api.FeedPosition, out query.Output) error {
 	return s.Queries.ReadFeed(ctx, func(ctx context.Context) error {
 		feed, err := s.find(ctx, name)
 		if err != nil {
 			return err
 		}
-		r := &reader{Service: s, name: name, out: out, sent: time.Now()}
+		r := &reader{Service: s, name: name, out: out, lastSend: time.Now()}
 		if err := r.seek(feed, after); err != nil {
 			return err
 		}
 		r.lines, err = s.Lines.Open(ctx)
 		if errors.Is(err, jetstream.ErrStreamNotFound) || err == nil && r.lines.Identity != feed.Output {
-			return errFailed(fmt.Sprintf("its lines are not in the stream %s", feedlog.Name(s.Lines.Prefix)))
+			return errFailed("its lines are not in the stream " + s.Lines.Name())
 		}
-		if err == nil && after == api.FeedEnd { // The end moves, so a reader that came back with that word would miss lines.
+		if err == nil && after == api.FeedEnd {
+			// The end moves, so a client that reconnected with after=end would miss lines. It gets a position at once.
 			err = r.send(r.at.appendLine(nil))
 		}
 		for err == nil {
 			err = r.next(ctx)
 		}
-		return unavailable(err)
+		return brokerError(err)
 	})
 }
 
 func (r *reader) seek(feed state.Feed, after api.FeedPosition) error {
-	r.at.feed = feed.ID
+	r.at.feedID = feed.ID
 	switch after {
 	case "", api.FeedStart:
 	case api.FeedOldest:
-		r.anywhere = true
+		r.acceptsGap = true
 	case api.FeedEnd:
 		r.at.step, r.at.position = feed.Told, feed.Position
 	default:
-		_, err := fmt.Sscanf(string(after), "%d-%d-%s", &r.at.step, &r.at.position, &r.at.feed)
-		if err != nil || r.at.text() != after || !events.IsFeedID(r.at.feed) {
-			return api.CodeInvalidParameter.New(
-				fmt.Sprintf("after: got %.80q, want start, oldest, end or a position", after),
+		_, err := fmt.Sscanf(string(after), "%d-%d-%s", &r.at.step, &r.at.position, &r.at.feedID)
+		if err != nil || r.at.text() != after || !events.IsFeedID(r.at.feedID) {
+			return api.InvalidParameter("after",
+				fmt.Sprintf("got %.80q, want start, oldest, end or a position", after),
 				"use the position of a line that ends a step")
 		}
 	}
-	if r.seen, r.passed = r.at.position, r.at.position; r.passed == 0 {
-		r.passed = feed.After
+	r.delivered, r.scanned = r.at.position, r.at.position
+	if r.scanned == 0 {
+		r.scanned = feed.After
 	}
 	return nil
 }
 
-var errPassed = api.CodePositionExpired.New(
+var errPositionExpired = api.CodePositionExpired.New(
 	"after: the lines that follow are no longer kept",
 	"remove the feed and add it again to get all rows, or accept the gap with after=oldest")
 
-// next waits for a message, and passes it on.
+// next waits for the next message on the feed's subject, and delivers it.
 func (r *reader) next(ctx context.Context) error {
 	for pause := minPoll; ; pause = min(pause+pause/4, maxPoll) {
+		// The ledger is read first, so whatever it says is stored must be found below.
 		view := r.Ledger.Feeds()
-		m, err := r.lines.Next(ctx, r.name, r.passed)
+		m, err := r.lines.Next(ctx, r.name, r.scanned)
 		if err != nil {
 			return err
 		}
 		if m.Position > 0 {
-			return r.pass(m)
+			return r.deliver(m)
 		}
-		feed, ok := view.Find(r.at.feed)
+		feed, exists := view.Find(r.at.feedID)
 		switch {
-		case !ok:
+		case !exists:
 			if err := r.Ledger.CatchUp(ctx); err != nil {
 				return err
 			}
-			if _, ok := r.Ledger.Feeds().Find(r.at.feed); !ok {
+			if _, exists := r.Ledger.Feeds().Find(r.at.feedID); !exists {
 				return errRemoved
 			}
 		case feed.Failed != "":
 			return errFailed(feed.Failed)
-		case feed.Position > r.seen && !r.anywhere:
-			return errPassed
+		case feed.Position > r.delivered && !r.acceptsGap:
+			return errPositionExpired
 		}
-		if err := r.idle(); err != nil {
+		if err := r.keepAlive(); err != nil {
 			return err
 		}
 		if feed.End > r.at.step {
 			sleep(ctx, pause)
 			continue
 		}
-		// No line comes before the message that ends its step.
-		wait, cancel := context.WithTimeout(ctx, time.Second)
-		for now := feed; err == nil && now == feed; now, _ = view.Find(feed.ID) {
-			sleep(wait, minPoll)
-			err = r.Ledger.Await(wait, view.Seq+1)
-			view = r.Ledger.Feeds()
-		}
-		if cancel(); err != nil && !errors.Is(err, context.DeadlineExceeded) {
+		if err := r.awaitLedgerChange(ctx, view, feed); err != nil {
 			return err
 		}
 		pause = minPoll
 	}
 }
 
-func (r *reader) idle() error {
-	if r.at.step > 0 && r.seen == r.at.position && time.Since(r.sent) >= heartbeat {
+// awaitLedgerChange waits up to a second for the feed's record to change. No line is
+// stored before the marker of its step, so until then there is no need to ask the broker.
+func (r *reader) awaitLedgerChange(ctx context.Context, view state.FeedView, feed state.Feed) error {
+	wait, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	for now := feed; now == feed; now, _ = view.Find(feed.ID) {
+		sleep(wait, minPoll)
+		err := r.Ledger.Await(wait, view.Seq+1)
+		if errors.Is(err, context.DeadlineExceeded) {
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+		view = r.Ledger.Feeds()
+	}
+	return nil
+}
+
+// keepAlive begins the answer, and repeats the client's position if a heartbeat is due between two steps.
+func (r *reader) keepAlive() error {
+	if r.at.step > 0 && r.delivered == r.at.position && time.Since(r.lastSend) >= heartbeat {
 		return r.send(r.at.appendLine(nil))
 	}
 	return r.send(nil)
 }
 
-func (r *reader) pass(m feedlog.Message) error {
-	r.passed = m.Position
+func (r *reader) deliver(m feedlog.Message) error {
+	r.scanned = m.Position
 	switch {
-	case m.Feed != r.at.feed:
-		return nil // It is of an earlier or later feed of this name.
+	case m.Feed != r.at.feedID:
+		return nil // It belongs to an earlier or a later feed with the same name.
 	case m.Ends == feedlog.EndsFeed:
-		why := api.CodeFeedEnded.New("", "") // A line that an older release stored has no code.
-		_ = json.Unmarshal(m.Lines, why)     // A writer has made it of such an error.
-		return why
-	case m.Previous > r.seen && !r.anywhere:
-		return errPassed
+		reason := api.CodeFeedEnded.New("", "") // A line that an older release stored has no code.
+		_ = json.Unmarshal(m.Lines, reason)     // A writer made the line from such an error.
+		return reason
+	case m.Previous > r.delivered && !r.acceptsGap:
+		return errPositionExpired
 	}
-	r.seen, r.anywhere = m.Position, false
+	r.delivered, r.acceptsGap = m.Position, false
 	switch {
-	case m.Step <= r.at.step:
+	case m.Step <= r.at.step: // The client has this step already.
 		r.at.position = m.Position
 		return nil
 	case m.Ends == feedlog.EndsStep:
@@ -183,7 +205,7 @@ func (r *reader) pass(m feedlog.Message) error {
 	return r.send(m.Lines)
 }
 
-// send begins the answer late, so that a position which is of no use gets a status of its own.
+// send writes lines. The answer begins only now, so that a request with an expired position gets an error status.
 func (r *reader) send(lines []byte) error {
 	if !r.begun {
 		r.begun = true
@@ -194,7 +216,7 @@ func (r *reader) send(lines []byte) error {
 	if len(lines) == 0 {
 		return nil
 	}
-	r.sent = time.Now()
+	r.lastSend = time.Now()
 	_, err := r.out.Write(lines)
 	return err
 }

@@ -8,16 +8,17 @@ import (
 	"github.com/costar-db/costar/internal/wire/events"
 )
 
-// stepGap is the least time between two of a daemon's step messages. Each costs
-// every replica a snapshot, so the reports of all feeds share one.
-const stepGap = 20 * time.Millisecond
+// markerInterval is the least time between two of a daemon's step markers. Each marker costs
+// every replica a snapshot, so the reports of all feeds are batched into one.
+const markerInterval = 20 * time.Millisecond
 
 type pendingReport struct {
 	events.Report
 	applied chan error
 }
 
-// report stores r in the stream, which ends the feed's next step if this one is done, and waits until that is applied.
+// report stores r in a step marker, and waits until that is applied. If r says that the
+// feed's step is done, the marker also ends its next step.
 func (s *Service) report(ctx context.Context, r events.Report) error {
 	r.Waiting, r.Failed = shorten(r.Waiting), shorten(r.Failed)
 	p := pendingReport{r, make(chan error, 1)}
@@ -38,6 +39,7 @@ func shorten(reason string) string {
 	return strings.ToValidUTF8(reason[:min(len(reason), events.MaxReason)], "")
 }
 
+// sendReports publishes the pending reports in markers, until ctx ends.
 func (s *Service) sendReports(ctx context.Context) {
 	for {
 		var batch []pendingReport
@@ -55,7 +57,7 @@ func (s *Service) sendReports(ctx context.Context) {
 				more = false
 			}
 		}
-		c, next := &events.Control{Kind: events.Step}, time.Now().Add(stepGap)
+		c, next := &events.Control{Kind: events.Step}, time.Now().Add(markerInterval)
 		for _, p := range batch {
 			c.Reports = append(c.Reports, p.Report)
 		}

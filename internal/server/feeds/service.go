@@ -1,15 +1,3 @@
-// Package feeds writes and reads feeds: watches that outlive their readers and the daemon.
-//
-// A feed stores no answer. A step is the difference between two snapshots, and
-// its end is a message in the stream of events, stored before any of its lines.
-// So every replica holds the same two snapshots, a replay makes them again, and
-// a step that is repeated after a crash is the same step. The message that ends
-// the next step also reports this one as done.
-//
-// Every daemon has a writer for each feed. One writes while the others stand
-// by, and take over when it makes no progress. No clock or lease keeps that safe:
-// a writer knows from the feed's last message what comes next, and can only
-// store a message that directly follows that one.
 package feeds
 
 import (
@@ -32,42 +20,53 @@ import (
 	"github.com/costar-db/costar/internal/wire/routes"
 )
 
-// Config is what the service needs.
+// A LineLog is the stream of lines. [feedlog.Log] implements it, and documents the methods.
+type LineLog interface {
+	Name() string
+	Subject(feed string) string
+	MaxLines() int
+	Open(context.Context) (*feedlog.Opened, error)
+	Ensure(context.Context) (*feedlog.Opened, error)
+	Append(ctx context.Context, feed string, last uint64, m feedlog.Message) (uint64, error)
+}
+
+// Config holds what the service depends on.
 type Config struct {
 	Ledger  state.FeedLedger
-	Lines   *feedlog.Log
+	Lines   LineLog
 	Queries *query.Service
-	// Alone says that the deployment can have no other daemon.
+	// Alone is true if the deployment can have no other daemon, so that a writer need never stand by.
 	Alone bool
-	// Permitted runs work, but ends it and names the subject if the broker denies one.
+	// Permitted runs work. If the broker denies access to a subject, it ends the work with an error that names the subject.
 	Permitted func(ctx context.Context, work func(context.Context) error) error
 	Log       *zap.Logger
 }
 
-// Service is a daemon's part in the feeds of its deployment. It is safe for concurrent use.
+// A Service is one daemon's part in the feeds of its deployment. It is safe for concurrent use.
 type Service struct {
 	Config
 	reports chan pendingReport
-	added   chan string // the id of a feed that this daemon was asked for, and so writes first
+	// added carries the ids of the feeds that were added through this daemon. It starts writing those at once.
+	added chan string
 
 	mu      sync.Mutex
 	writers map[string]*writer // by the feed's id
 }
 
-// New returns a service that writes nothing until it runs.
+// New returns a service. It writes nothing until [Service.Run] is called.
 func New(c Config) *Service {
 	return &Service{Config: c, reports: make(chan pendingReport), added: make(chan string, state.MaxFeeds), writers: map[string]*writer{}}
 }
 
-// glance is how often a daemon looks at the feeds that it does not write.
-const glance = 200 * time.Millisecond
+// pollInterval is how often a daemon looks at the feeds that it is not writing.
+const pollInterval = 200 * time.Millisecond
 
-// Run keeps a writer for each feed, until ctx ends.
+// Run keeps one writer running for each feed in the ledger, until ctx ends.
 func (s *Service) Run(ctx context.Context) {
 	var running sync.WaitGroup
 	defer running.Wait()
 	running.Go(func() { s.sendReports(ctx) })
-	tick := time.NewTicker(glance)
+	tick := time.NewTicker(pollInterval)
 	defer tick.Stop()
 	for {
 		var added string
@@ -87,17 +86,18 @@ func (s *Service) Run(ctx context.Context) {
 		}
 		for _, feed := range view.List {
 			if s.writers[feed.ID] == nil {
-				life, stop := context.WithCancel(ctx)
+				lifetime, stop := context.WithCancel(ctx)
 				w := newWriter(s, feed, stop)
 				s.writers[feed.ID] = w
-				running.Go(func() { w.run(life, s.Alone || feed.ID == added) })
+				running.Go(func() { w.run(lifetime, s.Alone || feed.ID == added) })
 			}
 		}
 		s.mu.Unlock()
 	}
 }
 
-// Add defines a feed. It changes nothing if the name has these parameters already, unless that feed has failed.
+// Add defines a feed. If one of this name has the same parameters already, Add
+// changes nothing. A feed that has failed is replaced.
 func (s *Service) Add(ctx context.Context, name string, r api.Request) (api.Feed, error) {
 	if err := api.CheckFeedName(name); err != nil {
 		return api.Feed{}, api.CodeInvalidParameter.New(err.Error(), "use a name such as new-links")
@@ -106,7 +106,7 @@ func (s *Service) Add(ctx context.Context, name string, r api.Request) (api.Feed
 		return api.Feed{}, err
 	}
 	c := &events.Control{Kind: events.AddFeed, ID: r.Snapshot}
-	r.MinSeq, r.K = 0, 0 // Neither tells one feed from another.
+	r.MinSeq, r.K = 0, 0 // Two requests that differ only in these define the same feed.
 	c.Feed = &events.Feed{Name: name, ID: events.NewFeedID(), Query: string(routes.JSON(r))}
 	if err := s.Ledger.Await(ctx, 0); err != nil {
 		return api.Feed{}, err
@@ -119,11 +119,12 @@ func (s *Service) Add(ctx context.Context, name string, r api.Request) (api.Feed
 		return err
 	})
 	if err != nil {
-		return api.Feed{}, unavailable(err)
+		return api.Feed{}, brokerError(err)
 	}
 	if err := s.Ledger.Send(ctx, c); err != nil {
 		return api.Feed{}, err
 	}
+	// The state machine ignores a feed that it cannot add, so the ledger tells what has happened.
 	view := s.Ledger.Feeds()
 	feed, ok := view.Named(name)
 	switch {
@@ -138,12 +139,12 @@ func (s *Service) Add(ctx context.Context, name string, r api.Request) (api.Feed
 	}
 	select {
 	case s.added <- feed.ID:
-	default: // Its writer stands by for a moment first.
+	default: // The feed's writer then starts after standing by for a moment.
 	}
 	return s.describe(view, feed), nil
 }
 
-// Remove ends a feed. Its lines stay for their retention, and the last says that it was removed.
+// Remove ends a feed. Its lines stay until their retention is over, and the last one says that it was removed.
 func (s *Service) Remove(ctx context.Context, name string) error {
 	feed, err := s.find(ctx, name)
 	if err != nil {
@@ -152,26 +153,28 @@ func (s *Service) Remove(ctx context.Context, name string) error {
 	if err := s.Ledger.Send(ctx, &events.Control{Kind: events.RemoveFeed, ID: feed.ID}); err != nil {
 		return err
 	}
-	for {
-		lines, err := s.Lines.Open(ctx)
-		if err == nil {
-			err = s.endRemoved(ctx, lines, feed)
-		}
-		if !errors.Is(err, feedlog.ErrOvertaken) { // Its writer has yet to hear of it.
-			if err != nil {
-				s.Log.Warn("a removed feed gets no last line", zap.String("feed", name), zap.Error(err))
-			}
-			return nil
-		}
+	// The feed's writer may store a few more messages before it learns of the removal.
+	err = feedlog.ErrOvertaken
+	for errors.Is(err, feedlog.ErrOvertaken) {
+		err = s.appendRemoval(ctx, feed)
 	}
+	if err != nil {
+		s.Log.Warn("could not store the last line of a removed feed", zap.String("feed", name), zap.Error(err))
+	}
+	return nil
 }
 
-func (s *Service) endRemoved(ctx context.Context, lines *feedlog.Opened, feed state.Feed) error {
+// appendRemoval stores the last line of a removed feed, unless the feed has one or its name is in use again.
+func (s *Service) appendRemoval(ctx context.Context, feed state.Feed) error {
+	lines, err := s.Lines.Open(ctx)
+	if err != nil {
+		return err
+	}
 	last, err := lines.Last(ctx, feed.Name)
 	if err != nil || last.Ends == feedlog.EndsFeed || last.Position > 0 && last.Feed != feed.ID {
 		return err
 	}
-	_, err = s.Lines.Append(ctx, feed.Name, last.Position, lastMessage(feed.ID, max(last.Position, feed.Position), errRemoved))
+	_, err = s.Lines.Append(ctx, feed.Name, last.Position, finalMessage(feed.ID, max(last.Position, feed.Position), errRemoved))
 	return err
 }
 
@@ -181,12 +184,13 @@ func errFailed(reason string) *api.Error {
 	return api.CodeFeedEnded.New("the feed cannot go on: "+reason, "add it again, and begin with no rows")
 }
 
-func lastMessage(id string, previous uint64, why *api.Error) feedlog.Message {
-	line, _ := json.Marshal(why) // It has only strings.
+// finalMessage returns the message that ends a feed. Its only line is the reason.
+func finalMessage(id string, previous uint64, reason *api.Error) feedlog.Message {
+	line, _ := json.Marshal(reason) // An error has no value that JSON cannot hold.
 	return feedlog.Message{Feed: id, Previous: previous, Ends: feedlog.EndsFeed, Lines: append(line, '\n')}
 }
 
-// find returns a feed, also one that another replica has just added.
+// find returns the feed with this name, even if another replica has only just added it.
 func (s *Service) find(ctx context.Context, name string) (state.Feed, error) {
 	if err := s.Ledger.Await(ctx, 0); err != nil {
 		return state.Feed{}, err
@@ -195,7 +199,7 @@ func (s *Service) find(ctx context.Context, name string) (state.Feed, error) {
 		return feed, nil
 	}
 	if err := s.Ledger.CatchUp(ctx); err != nil {
-		return state.Feed{}, unavailable(err)
+		return state.Feed{}, brokerError(err)
 	}
 	if feed, ok := s.Ledger.Feeds().Named(name); ok {
 		return feed, nil
@@ -211,7 +215,7 @@ func (s *Service) List(ctx context.Context, r api.Request) (api.Feeds, error) {
 	return api.Feeds{Feeds: s.Present()}, nil
 }
 
-// Present returns all feeds by name, as this daemon knows them now.
+// Present returns all feeds as this daemon knows them now, ordered by name.
 func (s *Service) Present() []api.Feed {
 	view, all := s.Ledger.Feeds(), []api.Feed{}
 	for _, feed := range view.List {
@@ -223,31 +227,38 @@ func (s *Service) Present() []api.Feed {
 
 func (s *Service) describe(view state.FeedView, feed state.Feed) api.Feed {
 	d := api.Feed{
-		Name: feed.Name, Query: json.RawMessage(feed.Query), Subject: feedlog.Subject(s.Lines.Prefix, feed.Name),
+		Name: feed.Name, Query: json.RawMessage(feed.Query), Subject: s.Lines.Subject(feed.Name),
 		Seq: feed.Told, Lag: view.Lag(feed), State: api.FeedRunning,
+		Reason: cmp.Or(feed.Failed, s.lastErrorOf(feed), feed.Waiting),
 	}
-	if !json.Valid(d.Query) { // A control message can be made by hand.
+	if !json.Valid(d.Query) { // Anyone with access to NATS can publish a control message.
 		d.Query = json.RawMessage("{}")
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if w := s.writers[feed.ID]; w != nil {
-		d.Reason = *w.trouble.Load()
-	}
-	if d.Reason = cmp.Or(feed.Failed, d.Reason, feed.Waiting); feed.Failed != "" {
+	switch {
+	case feed.Failed != "":
 		d.State = api.FeedFailed
-	} else if d.Reason != "" {
+	case d.Reason != "":
 		d.State = api.FeedWaiting
 	}
 	return d
 }
 
-// unavailable turns a failure of the broker into a refusal.
-func unavailable(err error) error {
-	if _, refusal := errors.AsType[*api.Error](err); refusal || errors.Is(err, context.Canceled) {
+// lastErrorOf returns what is blocking this daemon's writer of the feed, or "".
+func (s *Service) lastErrorOf(feed state.Feed) string {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if w := s.writers[feed.ID]; w != nil {
+		return *w.lastError.Load()
+	}
+	return ""
+}
+
+// brokerError gives a code to an error from the broker. It leaves other errors unchanged.
+func brokerError(err error) error {
+	if _, hasCode := errors.AsType[*api.Error](err); hasCode || errors.Is(err, context.Canceled) {
 		return err
 	}
-	return api.CodeBrokerUnavailable.New(err.Error(), "try again when NATS allows it")
+	return api.CodeBrokerUnavailable.New(err.Error(), "try again when NATS is available")
 }
 
 func sleep(ctx context.Context, d time.Duration) {

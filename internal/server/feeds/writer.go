@@ -1,11 +1,9 @@
 package feeds
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"runtime"
 	"sync/atomic"
 	"time"
@@ -18,122 +16,113 @@ import (
 )
 
 const (
-	// patience is how long a writer that stands by lets a feed make no progress.
-	patience = time.Second
-	// retryPause is the time between two attempts of a writer that is hindered.
+	// retryPause is the time between two attempts of a writer that gets errors.
 	retryPause = 500 * time.Millisecond
-	// linger is how long a report waits for a message that its step could cover.
-	linger = 200 * time.Millisecond
+	// reportDelay is how long the report of a finished step waits for new events.
+	// If some come, the report's marker ends a step that has something in it.
+	reportDelay = 200 * time.Millisecond
 )
 
-// A writer is one daemon's writer of one feed.
+// A writer is one daemon's writer of one feed. Its goroutine owns all of its fields but lastError.
 type writer struct {
 	*Service
 	id, name string
 	log      *zap.Logger
 	stop     context.CancelFunc
-	// trouble is what hinders it, also when the stream of events cannot be told.
-	trouble atomic.Pointer[string]
+	// lastError is what blocks the writer, or "". It is kept here as well as in the
+	// ledger, because the stream of events may be the thing that cannot be written.
+	lastError atomic.Pointer[string]
 
-	last     feedlog.Message // on the subject, without its lines
-	previous uint64          // the position of the feed's last message, which may have passed the retention
-	wrote    time.Time
-	share    int       // of the stream, that one message may take
-	room     []byte    // for a message
-	asked    time.Time // when it last asked whether any daemon has the snapshots
+	// last is the last message on the feed's subject, without its lines. The next append names its position.
+	last feedlog.Message
+	// previous is the position of this feed's last message. It differs from that of
+	// last if the message has passed its retention, or if last is of an earlier feed with the same name.
+	previous  uint64
+	lastWrite time.Time
+	// messageLimit is the size of message that suits the capacity of the stream of lines.
+	messageLimit int
+	// buffer is reused for the lines of each message.
+	buffer []byte
+	// askedForSnapshots is when the writer last asked whether any daemon has the snapshots that it lacks.
+	askedForSnapshots time.Time
 }
 
 func newWriter(s *Service, feed state.Feed, stop context.CancelFunc) *writer {
 	w := &writer{Service: s, id: feed.ID, name: feed.Name, log: s.Log.With(zap.String("feed", feed.Name)), stop: stop}
-	w.trouble.Store(new(""))
+	w.lastError.Store(new(""))
 	return w
 }
 
-// A failure is why a feed cannot go on.
-type failure string
+// A fatalError is the reason why a feed can never continue. All other errors are retried.
+type fatalError string
 
-func (f failure) Error() string { return string(f) }
+func (f fatalError) Error() string { return string(f) }
 
 // errNoWork sends a writer back to standing by.
 var errNoWork = errors.New("there is nothing to write")
 
+// feed returns the ledger's record of the feed, or the zero value if it has been removed.
+func (w *writer) feed() state.Feed {
+	feed, _ := w.Ledger.Feeds().Find(w.id)
+	return feed
+}
+
 // run writes the feed whenever no other daemon does, until ctx ends or the feed has its last line.
-func (w *writer) run(ctx context.Context, first bool) {
-	var contested uint64 // the step in which it was last overtaken
-	wait, hindered := patience, false
-	for ; ctx.Err() == nil; first = hindered || w.Alone {
-		if !first {
-			w.standBy(ctx, wait)
+func (w *writer) run(ctx context.Context, skipStandby bool) {
+	var contestedStep uint64 // the end of the step in which the writer was last overtaken
+	delay, failing := takeoverDelay, false
+	for ctx.Err() == nil {
+		if !skipStandby {
+			w.standBy(ctx, delay)
 		}
 		err := w.write(ctx)
-		if reason, failed := errors.AsType[failure](err); failed {
-			if err = w.fail(ctx, string(reason)); err == nil {
+		if reason, isFatal := errors.AsType[fatalError](err); isFatal {
+			err = w.fail(ctx, string(reason))
+			if err == nil {
 				return
 			}
 		}
 		switch {
 		case ctx.Err() != nil:
 		case errors.Is(err, errNoWork), errors.Is(err, feedlog.ErrOvertaken):
-			// Each takeover repeats the step, so two writers must not keep taking it from each other.
-			if feed, _ := w.Ledger.Feeds().Find(w.id); feed.End != contested || errors.Is(err, errNoWork) {
-				contested, wait = feed.End, patience
+			// Each takeover starts the step again, so two writers could keep taking it from
+			// each other. One that is overtaken twice in the same step backs off.
+			if step := w.feed().End; step != contestedStep || errors.Is(err, errNoWork) {
+				contestedStep, delay = step, takeoverDelay
 			} else {
-				wait *= 2
+				delay *= 2
 			}
-			hindered = false
-			w.trouble.Store(new(""))
-			sleep(ctx, stepGap)
+			failing = false
+			w.lastError.Store(new(""))
+			sleep(ctx, markerInterval)
 		default:
-			if hindered {
-				w.complain(ctx, err)
+			if failing { // A single error is not worth reporting.
+				w.reportWaiting(ctx, err)
 			}
-			hindered = true
+			failing = true
 			sleep(ctx, retryPause)
 		}
+		skipStandby = failing || w.Alone
 	}
 }
 
-// standBy returns once the feed may need a writer, and has made no progress for the time wait.
-func (w *writer) standBy(ctx context.Context, wait time.Duration) {
-	var seen state.Feed
-	var position uint64
-	for since := time.Now(); ctx.Err() == nil; sleep(ctx, glance) {
-		view := w.Ledger.Feeds()
-		feed, _ := view.Find(w.id)
-		if feed.Waiting == orphaned {
-			wait = patience
-		}
-		if feed != seen || w.hasWritten(feed) && !needsReport(view, feed) {
-			seen, since = feed, time.Now()
-			continue
-		}
-		if last, err := w.readLast(ctx); err == nil && last.Position != position {
-			position, since = last.Position, time.Now()
-		}
-		if time.Since(since) >= wait {
-			return
-		}
-	}
-}
-
-// hasWritten reports whether the feed's present step is known to be stored.
+// hasWritten reports whether the feed's current step is known to be completely stored.
 func (w *writer) hasWritten(feed state.Feed) bool {
-	return feed.Failed == "" && w.last.Feed == w.id && w.last.Step == feed.End && w.last.Fixed == feed.Fixed && w.last.Ends == feedlog.EndsStep
+	return feed.Failed == "" && w.last.Feed == w.id && isOfCurrentStep(w.last, feed) && w.last.Ends == feedlog.EndsStep
 }
 
+// isOfCurrentStep compares the marker's time stamp as well as its sequence, because
+// sequences are used again after the broker has lost the end of the stream of events.
+func isOfCurrentStep(m feedlog.Message, feed state.Feed) bool {
+	return m.Step == feed.End && m.MarkerTime == feed.Fixed
+}
+
+// needsReport reports whether the ledger shows the feed as behind or as waiting.
 func needsReport(view state.FeedView, feed state.Feed) bool {
 	return view.Lag(feed) > 0 || feed.Told < feed.End || feed.Waiting != ""
 }
 
-func (w *writer) readLast(ctx context.Context) (feedlog.Message, error) {
-	lines, err := w.Lines.Open(ctx)
-	if err != nil {
-		return feedlog.Message{}, err
-	}
-	return lines.Last(ctx, w.name)
-}
-
-// write takes the feed over, and writes step after step. It returns why it has stopped.
+// write takes the feed over, and writes one step after another. It returns the reason why it stopped.
 func (w *writer) write(ctx context.Context) error {
 	feed, err := w.resume(ctx)
 	if err != nil {
@@ -145,133 +134,45 @@ func (w *writer) write(ctx context.Context) error {
 	w.log.Debug("writing the feed", zap.Uint64("seq", feed.Told))
 	for {
 		if !w.hasWritten(feed) {
-			step := startLap(w.Ledger.Applying)
+			load := startLoadSample(w.Ledger.Applying)
 			if err := w.writeStep(ctx, feed); err != nil {
 				return err
 			}
-			if runtime.GOMAXPROCS(0) < plentyOfProcessors {
-				step.giveWay(ctx)
+			if runtime.GOMAXPROCS(0) < enoughProcessors {
+				load.yieldToIngestion(ctx)
 			}
 		}
-		if err := w.conclude(ctx, feed); err != nil {
+		if err := w.awaitNextStep(ctx, feed); err != nil {
 			return err
 		}
-		var ok bool
-		if feed, ok = w.Ledger.Feeds().Find(w.id); !ok || w.check(feed) != nil {
-			return feedlog.ErrOvertaken // Only the next look at its last message can tell more.
+		var exists bool
+		feed, exists = w.Ledger.Feeds().Find(w.id)
+		if !exists || w.checkLastMessage(feed) != nil {
+			// Another writer may have moved the feed on. Only a new look at its last message can tell.
+			return feedlog.ErrOvertaken
 		}
-		w.recovered()
+		w.clearError()
 	}
 }
 
-// resume finds the feed's last message, and returns the feed as it stands after that was stored.
-func (w *writer) resume(ctx context.Context) (feed state.Feed, err error) {
-	if err := w.Ledger.Await(ctx, 0); err != nil {
-		return feed, err
-	}
-	var lines *feedlog.Opened
-	if err := w.Permitted(ctx, func(ctx context.Context) (err error) {
-		if lines, err = w.Lines.Ensure(ctx); err == nil {
-			w.last, err = lines.Last(ctx, w.name)
-		}
-		return err
-	}); err != nil {
-		return feed, err
-	}
-	w.last.Lines, w.share = nil, lines.Share()
-	if err := w.Ledger.CatchUp(ctx); err != nil {
-		return feed, err
-	}
-	feed, ok := w.Ledger.Feeds().Find(w.id)
-	// Only a message that was the last both before and after can be held against the ledger.
-	if again, err := lines.Last(ctx, w.name); err != nil {
-		return feed, err
-	} else if !ok || again.Position != w.last.Position {
-		return feed, feedlog.ErrOvertaken
-	}
-	if w.previous = feed.Position; w.last.Feed == w.id {
-		w.previous = w.last.Position
-	}
-	switch {
-	case feed.Failed != "":
-		return feed, failure(feed.Failed)
-	case lines.Identity != feed.Output:
-		return feed, failure(fmt.Sprintf("its lines are not in this stream %s, as after a restore or when that was deleted", feedlog.Name(w.Lines.Prefix)))
-	case w.last.Position == 0 && lines.End < feed.Position:
-		return feed, w.lostLines()
-	case feed.Position == 0 && w.last.Feed != w.id && w.last.Position > 0 && w.last.Ends != feedlog.EndsFeed:
-		// Readers of an earlier feed of this name must not take the new lines for theirs.
-		if err := w.store(ctx, feed, lastMessage(w.last.Feed, w.last.Position, errRemoved)); err != nil {
-			return feed, err
-		}
-	}
-	if err := w.check(feed); err != nil {
-		return feed, err
-	}
-	return feed, w.checkUnreported(ctx, lines, feed)
-}
-
-// checkUnreported returns a failure if readers got rows of a step that the ledger never had. Only its
-// present step and empty ones can be stored without a report. Sequences cannot show
-// that alone, since after a loss the steps of other feeds may reach them again.
-func (w *writer) checkUnreported(ctx context.Context, lines *feedlog.Opened, feed state.Feed) error {
-	for at := max(feed.Position, feed.After); at < w.last.Position; {
-		m, err := lines.Next(ctx, w.name, at)
-		switch {
-		case err != nil, m.Position == 0, m.Position > w.last.Position, m.Step == feed.End && m.Fixed == feed.Fixed:
-			return err
-		case m.Feed == w.id && !bytes.Equal(m.Lines, endOfStep(m.Step)):
-			return lostEvents(m.Step)
-		}
-		at = m.Position
-	}
-	return nil
-}
-
-func lostEvents(seq uint64) failure {
-	return failure(fmt.Sprintf("it has told of sequence %d, which the stream of events has lost", seq))
-}
-
-// check returns a failure unless the feed's next step follows from its last message.
-func (w *writer) check(feed state.Feed) error {
-	switch last := w.last; {
-	case feed.Failed != "":
-		return failure(feed.Failed)
-	case last.Position == 0, last.Feed != w.id && feed.Position == 0:
-		return nil
-	case last.Position < feed.Position:
-		return w.lostLines()
-	case last.Feed != w.id:
-		return failure("something else has written to its subject")
-	case last.Ends == feedlog.EndsFeed:
-		return failure("it has ended already")
-	case last.Step == feed.End && last.Fixed == feed.Fixed, last.Step <= feed.Told && last.Step < feed.End:
-		return nil
-	}
-	return lostEvents(w.last.Step)
-}
-
-func (w *writer) lostLines() failure {
-	return failure(fmt.Sprintf("the stream %s has lost some of its lines", feedlog.Name(w.Lines.Prefix)))
-}
-
-// conclude follows a step that is stored: it returns once the feed has another.
-func (w *writer) conclude(ctx context.Context, done state.Feed) error {
+// awaitNextStep is called once a step is stored. It reports the step when that is
+// due, and returns once the ledger may have another.
+func (w *writer) awaitNextStep(ctx context.Context, stored state.Feed) error {
 	wait, cancel := ctx, func() {}
-	if done.Told < done.End {
-		wait, cancel = context.WithTimeout(ctx, linger)
+	if isUnreported := stored.Told < stored.End; isUnreported {
+		wait, cancel = context.WithTimeout(ctx, reportDelay)
 	}
 	defer cancel()
 	for {
 		view := w.Ledger.Feeds()
 		feed, _ := view.Find(w.id)
-		if feed.End != done.End || feed.Fixed != done.Fixed || feed.Failed != "" {
+		if feed.End != stored.End || feed.Fixed != stored.Fixed || feed.Failed != "" {
 			return nil
 		}
-		if view.Stirred > feed.End || feed.Waiting != "" || wait.Err() != nil {
+		if hasNewData := view.Stirred > feed.End; hasNewData || feed.Waiting != "" || wait.Err() != nil {
 			return w.report(ctx, events.Report{ID: w.id, End: feed.End, Position: w.previous})
 		}
-		w.recovered()
+		w.clearError()
 		if err := w.Ledger.Await(wait, view.Seq+1); err != nil && (wait.Err() == nil || ctx.Err() != nil) {
 			return err
 		}
@@ -280,38 +181,44 @@ func (w *writer) conclude(ctx context.Context, done state.Feed) error {
 
 // fail ends the feed: first in the ledger, which frees its snapshots, and then with a last line.
 func (w *writer) fail(ctx context.Context, reason string) error {
-	feed, _ := w.Ledger.Feeds().Find(w.id)
+	feed := w.feed()
 	if feed.Failed == "" {
 		w.log.Error("the feed cannot go on", zap.String("reason", reason))
 		if err := w.report(ctx, events.Report{ID: w.id, End: feed.End, Failed: reason}); err != nil {
 			return err
 		}
-		if feed, _ = w.Ledger.Feeds().Find(w.id); feed.Failed == "" {
+		feed = w.feed()
+		if feed.Failed == "" { // The ledger ignores a report about a step that is over.
 			return feedlog.ErrOvertaken
 		}
 	}
 	if w.last.Feed == w.id && w.last.Ends == feedlog.EndsFeed {
 		return nil
 	}
-	_, err := w.Lines.Append(ctx, w.name, w.last.Position, lastMessage(w.id, w.previous, errFailed(feed.Failed)))
+	_, err := w.Lines.Append(ctx, w.name, w.last.Position, finalMessage(w.id, w.previous, errFailed(feed.Failed)))
 	return err
 }
 
-// complain says why the feed waits: here, and once in the ledger for all replicas.
-func (w *writer) complain(ctx context.Context, err error) {
-	if *w.trouble.Swap(new(err.Error())) == "" {
+// reportWaiting records why the feed is waiting: in this writer, and once in the ledger for all replicas.
+func (w *writer) reportWaiting(ctx context.Context, err error) {
+	before := w.lastError.Swap(new(err.Error()))
+	if *before == "" {
 		w.log.Warn("the feed waits", zap.Error(err))
 	}
 	view := w.Ledger.Feeds()
-	feed, ok := view.Find(w.id)
-	if ok && feed.Failed == "" && needsReport(view, feed) && cmp.Or(feed.Waiting, orphaned) == orphaned && w.Ledger.CatchUp(ctx) == nil {
-		_ = w.report(ctx, events.Report{ID: w.id, End: feed.End, Waiting: err.Error()}) // The next attempt tries again.
+	feed, exists := view.Find(w.id)
+	hasNoReason := cmp.Or(feed.Waiting, lacksSnapshots) == lacksSnapshots
+	if !exists || feed.Failed != "" || !needsReport(view, feed) || !hasNoReason {
+		return
+	}
+	if w.Ledger.CatchUp(ctx) == nil {
+		_ = w.report(ctx, events.Report{ID: w.id, End: feed.End, Waiting: err.Error()}) // The next attempt reports it again.
 	}
 }
 
-func (w *writer) recovered() {
-	if *w.trouble.Load() != "" {
-		w.trouble.Store(new(""))
+func (w *writer) clearError() {
+	if *w.lastError.Load() != "" {
+		w.lastError.Store(new(""))
 		w.log.Info("the feed goes on")
 	}
 }

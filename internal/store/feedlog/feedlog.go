@@ -1,9 +1,10 @@
-// Package feedlog looks after the JetStream stream that holds the lines of all
-// feeds, each on a subject of its own. The stream is made for the first feed.
+// Package feedlog manages the JetStream stream that holds the lines of all feeds,
+// each on a subject of its own. The stream is created when the first feed is added.
 //
-// A message is stored only if its writer has named the one before it on the
-// subject. That is the fence: a writer that has been overtaken stores nothing.
-// Nothing here needs a consumer, of which an account may have none to spare.
+// Appends are fenced. A message is stored only if its writer names the position of
+// the last message on the subject, so a writer that has been overtaken stores nothing.
+// Messages are read one at a time, without a JetStream consumer, because an account
+// may have no consumer to spare.
 package feedlog
 
 import (
@@ -21,16 +22,17 @@ import (
 	"github.com/costar-db/costar/internal/store/stream"
 )
 
-// identityKey is not that of a stream of events, so neither is ever taken for the other.
+// identityKey names the metadata that holds the stream's random identity. A stream of
+// events has another key, so neither kind of stream can be mistaken for the other.
 const identityKey = "costar_feeds_id"
 
 const (
 	// MinRetention is the shortest time for which lines can be kept.
 	MinRetention = time.Second
-	// askTimeout bounds each question to the broker.
-	askTimeout = 5 * time.Second
-	// eighths is the stream's share of what a quota has left. Checkpoints need the rest.
-	eighths = 2
+	// requestTimeout bounds each request to the broker.
+	requestTimeout = 5 * time.Second
+	// quotaEighths is the stream's share, in eighths, of the account's unused quota. Checkpoints need the rest.
+	quotaEighths = 2
 )
 
 // Log is a handle on the stream, which need not exist.
@@ -38,7 +40,7 @@ type Log struct {
 	JS     jetstream.JetStream
 	Prefix stream.Prefix
 
-	// Replicas is only ever raised.
+	// Replicas is a minimum. A stream that has more keeps them.
 	Replicas  int
 	Retention time.Duration
 	// MaxBytes is the size at which feeds wait. With 0 the stream keeps the limit
@@ -50,21 +52,26 @@ type Log struct {
 func Name(p stream.Prefix) string { return p.Name() + "_FEEDS" }
 
 // Subject returns the subject of a feed's lines.
-func Subject(p stream.Prefix, feed string) string { return string(p) + ".feeds." + feed }
+func (l *Log) Subject(feed string) string { return string(l.Prefix) + ".feeds." + feed }
 
-// Opened is the stream as it was found.
+// Name returns the name of the stream.
+func (l *Log) Name() string { return Name(l.Prefix) }
+
+// Opened describes the stream at the time when it was opened, and reads its current messages.
 type Opened struct {
+	Reader
+	// Identity changes if the stream is deleted and created again.
 	Identity string
 	// End is the sequence of the last message of any feed.
 	End uint64
+	// MessageLimit is a size of message of which the stream can hold at least 16.
+	MessageLimit int
 
-	log    *Log
-	handle jetstream.Stream
+	info *jetstream.StreamInfo
 }
 
-// Share returns a size of message of which the stream has room for many.
-func (o *Opened) Share() int {
-	if size := o.handle.CachedInfo().Config.MaxBytes; size > 0 {
+func messageLimit(info *jetstream.StreamInfo) int {
+	if size := info.Config.MaxBytes; size > 0 {
 		return int(min(size/16, math.MaxInt32))
 	}
 	return math.MaxInt32
@@ -72,7 +79,7 @@ func (o *Opened) Share() int {
 
 // Open finds the stream. If there is none, the error is [jetstream.ErrStreamNotFound].
 func (l *Log) Open(ctx context.Context) (*Opened, error) {
-	ctx, cancel := context.WithTimeout(ctx, askTimeout)
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	handle, err := l.JS.Stream(ctx, Name(l.Prefix))
 	if err != nil {
@@ -85,28 +92,32 @@ func (l *Log) Open(ctx context.Context) (*Opened, error) {
 	case info.Cluster != nil && info.Config.Replicas > 1 && info.Cluster.Leader == "":
 		return nil, fmt.Errorf("the stream %s has no leader", Name(l.Prefix))
 	}
-	return &Opened{Identity: info.Config.Metadata[identityKey], End: info.State.LastSeq, log: l, handle: handle}, nil
+	return &Opened{
+		Reader: streamReader{l, handle}, Identity: info.Config.Metadata[identityKey],
+		End: info.State.LastSeq, MessageLimit: messageLimit(info), info: info,
+	}, nil
 }
 
-// Ensure is [Log.Open] that makes the stream if need be, and gives it its settings.
+// Ensure is like [Log.Open], but creates the stream if it does not exist, and brings its settings up to date.
 func (l *Log) Ensure(ctx context.Context) (*Opened, error) {
-	ctx, cancel := context.WithTimeout(ctx, 2*askTimeout)
+	ctx, cancel := context.WithTimeout(ctx, 2*requestTimeout)
 	defer cancel()
 	o, err := l.Open(ctx)
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
 		if err := l.create(ctx); err != nil && !errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) {
-			return nil, fmt.Errorf("create the stream %s: %w", Name(l.Prefix), nameLimit(err))
+			return nil, fmt.Errorf("create the stream %s: %w", Name(l.Prefix), withAdvice(err))
 		}
 		o, err = l.Open(ctx)
 	}
 	if err != nil {
 		return nil, err
 	}
-	info := o.handle.CachedInfo()
+	info := o.info
 	config := info.Config
 	config.MaxAge, config.Replicas = l.Retention, max(config.Replicas, l.Replicas)
 	config.Duplicates = min(config.Duplicates, config.MaxAge)
-	if config.MaxBytes, err = (stream.Stream{JS: l.JS, Prefix: l.Prefix}).SizeWith(ctx, info, l.Replicas); err != nil {
+	config.MaxBytes, err = stream.Stream{JS: l.JS, Prefix: l.Prefix}.SizeWith(ctx, info, l.Replicas)
+	if err != nil {
 		return nil, err
 	}
 	if raised := config.MaxBytes > 0 && l.MaxBytes > config.MaxBytes; raised || stream.MayLower(info, l.MaxBytes) {
@@ -114,7 +125,7 @@ func (l *Log) Ensure(ctx context.Context) (*Opened, error) {
 	}
 	if !reflect.DeepEqual(config, info.Config) {
 		if _, err := l.JS.UpdateStream(ctx, config); err != nil {
-			return nil, fmt.Errorf("update the stream %s: %w", Name(l.Prefix), nameLimit(err))
+			return nil, fmt.Errorf("update the stream %s: %w", Name(l.Prefix), withAdvice(err))
 		}
 	}
 	return o, nil
@@ -124,13 +135,13 @@ func (l *Log) create(ctx context.Context) error {
 	config := jetstream.StreamConfig{
 		Name:        Name(l.Prefix),
 		Description: "The lines of costar's feeds",
-		Subjects:    []string{Subject(l.Prefix, ">")},
+		Subjects:    []string{l.Subject(">")},
 		Storage:     jetstream.FileStorage,
 		Retention:   jetstream.LimitsPolicy,
 		Discard:     jetstream.DiscardNew,
 		DenyDelete:  true,
 		MaxAge:      l.Retention,
-		Duplicates:  MinRetention, // No message has an id.
+		Duplicates:  MinRetention, // No message has an id, so the shortest window will do.
 		Replicas:    l.Replicas,
 		Metadata:    map[string]string{identityKey: rand.Text()},
 	}
@@ -146,22 +157,23 @@ func (l *Log) create(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	share := cmp.Or(l.DefaultBytes, quota.Share(eighths))
+	share := cmp.Or(l.DefaultBytes, quota.Share(quotaEighths))
 	if err := stream.Fit(share, create); err != nil || config.MaxBytes == share {
 		return err
 	}
-	config.MaxBytes /= 2 // It has taken most of what the server had.
+	config.MaxBytes /= 2 // The stream had to shrink to fit, so it has taken most of what the server had left.
 	_, err = l.JS.UpdateStream(ctx, config)
 	return err
 }
 
-// The JetStream errors that need other advice for this stream than for that of events.
+// These JetStream errors need different advice for this stream than for the stream of events.
 const (
 	codeMaxStreams   jetstream.ErrorCode = 10027
 	codeStreamTooBig jetstream.ErrorCode = 10122
 )
 
-func nameLimit(err error) error {
+// withAdvice adds to an error the name of the limit that has to be raised.
+func withAdvice(err error) error {
 	switch code := errorCode(err); {
 	case stream.LacksRoom(err), code == codeStreamTooBig:
 		return fmt.Errorf("%w; raise the limits of the NATS account or server, or lower --max-feed-bytes", err)

@@ -10,35 +10,35 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
-// A Message is some whole lines of one step of a feed.
+// A Message holds some whole lines of one step of a feed.
 type Message struct {
 	// Position is its sequence in the stream. It is 0 where there is no message.
 	Position uint64
 	// Previous is the position of the feed's message before it, or 0 for its first.
 	Previous uint64
 	Feed     string // the feed's id
-	// Step is the sequence at which the step ends, and Fixed the time stamp of the message that said so.
-	Step  uint64
-	Fixed int64
-	Ends  Ending
-	Lines []byte
+	// Step is the sequence at which the step ends, and MarkerTime the time stamp of the marker that ended it.
+	Step       uint64
+	MarkerTime int64
+	Ends       Ending
+	Lines      []byte
 }
 
 // An Ending says what ends with a message's last line.
 type Ending string
 
-// The endings. Within a step a message has none.
+// The endings. A message in the middle of a step has the empty one.
 const (
 	EndsStep Ending = "step" // The line is {"seq":N}.
 	EndsFeed Ending = "feed" // The line is an error, and the only one.
 )
 
 const (
-	headerPrevious = "Costar-Previous"
-	headerFeed     = "Costar-Feed"
-	headerStep     = "Costar-Step"
-	headerFixed    = "Costar-Fixed"
-	headerEnds     = "Costar-Ends"
+	headerPrevious   = "Costar-Previous"
+	headerFeed       = "Costar-Feed"
+	headerStep       = "Costar-Step"
+	headerMarkerTime = "Costar-Fixed"
+	headerEnds       = "Costar-Ends"
 )
 
 // The JetStream errors of a message that is not stored.
@@ -46,30 +46,31 @@ const (
 	codeAccountFull jetstream.ErrorCode = 10002
 	codeServerFull  jetstream.ErrorCode = 10023
 	codeStoreFailed jetstream.ErrorCode = 10077
-	// A cluster gives the second while another writer's message is on its way.
+	// Both of these mean that the append was fenced off. A cluster gives the second
+	// while another writer's message is still being replicated.
 	codeNotLast, codeNotLastSoon jetstream.ErrorCode = 10071, 10164
 )
 
 var (
 	// ErrOvertaken says that the subject's last message is not the one that the writer named.
 	ErrOvertaken = errors.New("another daemon has written to the feed")
-	// ErrFull says that nothing was stored for want of room.
+	// ErrFull says that nothing was stored because the stream, the account or the server is full.
 	ErrFull = errors.New("is full")
 )
 
-// MaxLines is the size of the most lines that a message can have. JetStream
-// hands one back in base64, which must fit max_payload too.
+// MaxLines returns the most bytes of lines that one message can hold. JetStream returns
+// a stored message in base64, and that reply must fit within max_payload too.
 func (l *Log) MaxLines() int { return int(l.JS.Conn().MaxPayload())/4*3 - 2048 }
 
 // Append stores m if the last message on the feed's subject is at the position last, and returns m's position.
 func (l *Log) Append(ctx context.Context, name string, last uint64, m Message) (uint64, error) {
-	ctx, cancel := context.WithTimeout(ctx, askTimeout)
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	msg := &nats.Msg{Subject: Subject(l.Prefix, name), Data: m.Lines, Header: nats.Header{
-		headerPrevious: {strconv.FormatUint(m.Previous, 10)},
-		headerFeed:     {m.Feed},
-		headerStep:     {strconv.FormatUint(m.Step, 10)},
-		headerFixed:    {strconv.FormatInt(m.Fixed, 10)},
+	msg := &nats.Msg{Subject: l.Subject(name), Data: m.Lines, Header: nats.Header{
+		headerPrevious:   {strconv.FormatUint(m.Previous, 10)},
+		headerFeed:       {m.Feed},
+		headerStep:       {strconv.FormatUint(m.Step, 10)},
+		headerMarkerTime: {strconv.FormatInt(m.MarkerTime, 10)},
 	}}
 	if m.Ends != "" {
 		msg.Header.Set(headerEnds, string(m.Ends))
@@ -86,30 +87,41 @@ func (l *Log) Append(ctx context.Context, name string, last uint64, m Message) (
 	return 0, fmt.Errorf("publish to %s: %w", msg.Subject, err)
 }
 
-// Last returns the last message on a feed's subject.
-func (o *Opened) Last(ctx context.Context, name string) (Message, error) {
-	ctx, cancel := context.WithTimeout(ctx, askTimeout)
-	defer cancel()
-	return o.decode(o.handle.GetLastMsgForSubject(ctx, Subject(o.log.Prefix, name)))
+// A Reader reads the messages of feeds. Where there is no message, it returns one whose Position is 0.
+type Reader interface {
+	// Last returns the last message on a feed's subject.
+	Last(ctx context.Context, name string) (Message, error)
+	// Next returns the first message on a feed's subject after a position.
+	Next(ctx context.Context, name string, after uint64) (Message, error)
 }
 
-// Next returns the first message on a feed's subject after a position.
-func (o *Opened) Next(ctx context.Context, name string, after uint64) (Message, error) {
-	ctx, cancel := context.WithTimeout(ctx, askTimeout)
-	defer cancel()
-	return o.decode(o.handle.GetMsg(ctx, after+1, jetstream.WithGetMsgSubject(Subject(o.log.Prefix, name))))
+type streamReader struct {
+	log    *Log
+	handle jetstream.Stream
 }
 
-// decode takes a message that lacks the headers for one of no feed.
-func (o *Opened) decode(raw *jetstream.RawStreamMsg, err error) (Message, error) {
+func (r streamReader) Last(ctx context.Context, name string) (Message, error) {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	return r.decode(r.handle.GetLastMsgForSubject(ctx, r.log.Subject(name)))
+}
+
+func (r streamReader) Next(ctx context.Context, name string, after uint64) (Message, error) {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	return r.decode(r.handle.GetMsg(ctx, after+1, jetstream.WithGetMsgSubject(r.log.Subject(name))))
+}
+
+// decode reads the headers of a message. One without them, which something else has published, belongs to no feed.
+func (r streamReader) decode(raw *jetstream.RawStreamMsg, err error) (Message, error) {
 	if errors.Is(err, jetstream.ErrMsgNotFound) {
 		return Message{}, nil
 	} else if err != nil {
-		return Message{}, fmt.Errorf("read the stream %s: %w", Name(o.log.Prefix), err)
+		return Message{}, fmt.Errorf("read the stream %s: %w", r.log.Name(), err)
 	}
 	m := Message{Position: raw.Sequence, Feed: raw.Header.Get(headerFeed), Ends: Ending(raw.Header.Get(headerEnds)), Lines: raw.Data}
 	m.Previous, _ = strconv.ParseUint(raw.Header.Get(headerPrevious), 10, 64)
 	m.Step, _ = strconv.ParseUint(raw.Header.Get(headerStep), 10, 64)
-	m.Fixed, _ = strconv.ParseInt(raw.Header.Get(headerFixed), 10, 64)
+	m.MarkerTime, _ = strconv.ParseInt(raw.Header.Get(headerMarkerTime), 10, 64)
 	return m, nil
 }
