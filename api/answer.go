@@ -14,7 +14,7 @@ type Ack struct {
 	Events int `json:"events,omitempty"`
 }
 
-// A Relation holds one relation's figures.
+// A Relation holds the statistics of one relation.
 type Relation struct {
 	Name      string `json:"name"`
 	Seq       uint64 `json:"seq"`
@@ -24,14 +24,15 @@ type Relation struct {
 	MaxDegree int    `json:"max_degree"`
 	// JoinSize is the size of the full self-join for each k from 2 to 8.
 	JoinSize map[int]*big.Int `json:"join_size"`
-	// Records is the number of records that give the tuples, or 0 if those are plain.
+	// Records is the number of records that the tuples come from, or 0 if the relation holds plain tuples.
 	Records int `json:"records"`
 	// TTL is that of the relation's [Settings].
 	TTL TTL `json:"ttl,omitempty"`
-	// Expired counts the tuples that a ttl has removed, and DueOnArrival the events that it kept out.
+	// Expired counts the tuples that the ttl has removed. DueOnArrival counts the events
+	// that were dropped because they were already older than the ttl.
 	Expired      uint64 `json:"expired,omitempty"`
 	DueOnArrival uint64 `json:"due_on_arrival,omitempty"`
-	// Source is nil unless the relation follows one.
+	// Source is nil unless the relation follows a table or a stream.
 	Source *Source `json:"source,omitempty"`
 }
 
@@ -45,24 +46,25 @@ type Relations struct {
 type Hubs struct {
 	Seq  uint64 `json:"seq"`
 	Hubs []Hub  `json:"hubs"`
-	// Kinds answers [Request.ByKind], in byte order.
+	// Kinds is set if the request has [Request.ByKind]. It is ordered by kind.
 	Kinds []KindHubs `json:"kinds,omitempty"`
 }
 
-// KindHubs are the three largest shared keys of one kind, and its suspects. The kind
-// is "" for keys of one part, and for all keys if there are more than 16 kinds.
+// KindHubs lists the three largest shared keys of one kind, and any others that have
+// a [Suspicion]. A key's kind is the first of its several parts. Kind is "" for keys
+// of one part, and for all keys if there are more than 16 kinds.
 type KindHubs struct {
 	Kind string `json:"kind"`
 	Hubs []Hub  `json:"hubs"`
 }
 
-// A Suspicion says why a key may link strangers.
+// A Suspicion says why a key may link members that have nothing to do with each other.
 type Suspicion string
 
 // The suspicions.
 const (
-	Placeholder Suspicion = "placeholder" // it reads like one, as 000000 does
-	Outlier     Suspicion = "outlier"     // it is far larger than the rest of its kind
+	Placeholder Suspicion = "placeholder" // The key looks like a placeholder, such as 000000.
+	Outlier     Suspicion = "outlier"     // The key has far more members than the others of its kind.
 )
 
 // A Hub is a key with many members.
@@ -107,7 +109,7 @@ type Explanation struct {
 	Candidates []Candidate `json:"candidates"`
 }
 
-// A Candidate is an [enum.Candidate] on the wire.
+// A Candidate is an algorithm that fits a query, with its costs. [enum.Candidate] explains the fields.
 type Candidate struct {
 	Algorithm     enum.Algorithm `json:"algorithm"`
 	DelayBound    *big.Int       `json:"delay_bound"`
@@ -135,18 +137,18 @@ type Page struct {
 }
 
 // A Change is a line of a watch: either a row that appeared or disappeared,
-// or, with no Op, the end of a step. The rows told so far then are the
-// query's answer at Seq.
+// or, with no Op, the end of a step. At the end of a step, the changes so far
+// add up to the query's answer at Seq.
 type Change struct {
 	Op  Op     `json:"op,omitempty"`
 	X1  string `json:"x1,omitempty"`
 	X2  string `json:"x2,omitempty"`
 	Seq uint64 `json:"seq,omitempty"`
-	// Evidence is nil but on an inserted row of a request that has With.
+	// Evidence is set only on an inserted row, and only if the request has With.
 	*Evidence
 }
 
-// Evidence says what the members of a row share at the end of its step. What was not asked for is zero.
+// Evidence says what the members of a row share at the end of its step. A field that was not asked for is zero.
 type Evidence struct {
 	Shared  int      `json:"shared,omitempty"`
 	Keys    []string `json:"keys,omitempty"`
@@ -171,7 +173,7 @@ type Rejections struct {
 type Rejection struct {
 	Seq      uint64 `json:"seq"`
 	Relation string `json:"relation"`
-	// Line is the event's line in its message, from 1, where there is one.
+	// Line is the event's line in its message, counted from 1. It is 0 if the whole message was rejected.
 	Line int `json:"line,omitempty"`
 	// Cause is one of a few fixed labels, and Detail explains it.
 	Cause   string `json:"cause"`

@@ -1,6 +1,7 @@
 package api_test
 
 import (
+	"fmt"
 	"go/ast"
 	"go/parser"
 	"go/token"
@@ -25,6 +26,16 @@ func TestEveryCodeHasOneRowInTheTable(t *testing.T) {
 		declared = append(declared, api.Code(match[1]))
 	}
 	assert.ElementsMatch(t, declared, append(api.Codes(), api.CodeUnknown))
+}
+
+func TestTheManualListsEveryCode(t *testing.T) {
+	page, err := os.ReadFile("../docs/http.md")
+	require.NoError(t, err)
+	for _, code := range api.Codes() {
+		e := code.New("", "")
+		row := fmt.Sprintf("| `%s` | %d | %s |", code, e.Status, map[bool]string{true: "yes", false: "no"}[e.Retry])
+		assert.True(t, strings.Contains(string(page), row), "docs/http.md lacks the row %s", row)
+	}
 }
 
 // Code.New is the only way in which the product may make an error, so none can

@@ -61,7 +61,7 @@ func (e Event) AppendJSON(dst []byte) []byte {
 	return append(dst, '}')
 }
 
-// Validate says why a daemon would reject the event, or returns nil.
+// Validate returns the error for which a daemon would reject the event, or nil.
 func (e Event) Validate() error {
 	switch e.Op {
 	case OpInsert, OpDelete:
@@ -91,14 +91,14 @@ func checkValue(field, value string) error {
 	return nil
 }
 
-// CheckRelationName says why name cannot name a relation, or returns nil.
+// CheckRelationName returns an error if name is not a valid name for a relation.
 func CheckRelationName(name string) error {
-	if name == "" || len(name) > maxRelationName || strings.ContainsFunc(name, isForeignToNames) {
+	if name == "" || len(name) > maxRelationName || strings.ContainsFunc(name, isInvalidInName) {
 		return fmt.Errorf("relation name %.80q: want 1 to %d of A-Z, a-z, 0-9, _ and -", name, maxRelationName)
 	}
 	return nil
 }
 
-func isForeignToNames(r rune) bool {
+func isInvalidInName(r rune) bool {
 	return (r < 'a' || r > 'z') && (r < 'A' || r > 'Z') && (r < '0' || r > '9') && r != '_' && r != '-'
 }

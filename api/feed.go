@@ -10,7 +10,7 @@ type Feeds struct {
 	Feeds []Feed `json:"feeds"`
 }
 
-// A Feed is a watch that outlives its readers and the daemon.
+// A Feed is a watch whose lines are stored, so that it outlives its readers and the daemon.
 type Feed struct {
 	Name string `json:"name"`
 	// Query holds its parameters, as a JSON object.
@@ -25,36 +25,37 @@ type Feed struct {
 	Reason string `json:"reason,omitempty"`
 }
 
-// A FeedState says whether a feed gets on.
+// A FeedState says whether a feed is making progress.
 type FeedState string
 
-// The states of a feed. One that waits goes on by itself, and one that has failed must be added again.
+// The states of a feed. A waiting feed continues by itself once the cause is gone.
+// A failed feed must be added again.
 const (
 	FeedRunning FeedState = "running"
 	FeedWaiting FeedState = "waiting"
 	FeedFailed  FeedState = "failed"
 )
 
-// A FeedLine is a line of a feed. The end of a step has a Position, from which a later read can go on.
+// A FeedLine is a line of a feed. The line that ends a step has a Position, from which a later read can continue.
 type FeedLine struct {
 	Change
 	Position FeedPosition `json:"position,omitempty"`
 }
 
-// A FeedPosition is a place among a feed's lines. It holds across restarts and replicas.
+// A FeedPosition is a place among a feed's lines. It is valid after a restart, and on every replica.
 type FeedPosition string
 
-// The places that have names.
+// The positions that have names.
 const (
-	// FeedStart is before the first line. Reading from there fails once that has passed the retention.
+	// FeedStart is before the first line. Reading from there fails once that line is no longer kept.
 	FeedStart FeedPosition = "start"
 	// FeedOldest is before the oldest line that is still kept.
 	FeedOldest FeedPosition = "oldest"
-	// FeedEnd is after the lines up to the feed's present Seq. The first line gives that position.
+	// FeedEnd is after the lines up to the feed's current Seq. The first line that is read gives that position.
 	FeedEnd FeedPosition = "end"
 )
 
-// CheckFeedName says why name cannot be that of a feed, or returns nil.
+// CheckFeedName returns an error if name is not a valid name for a feed.
 func CheckFeedName(name string) error {
 	if CheckRelationName(name) != nil {
 		return fmt.Errorf("feed name %.80q: want 1 to 64 letters, digits, _ or -", name)

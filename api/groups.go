@@ -2,12 +2,12 @@ package api
 
 import "github.com/costar-db/costar/enum"
 
-// GroupQuery returns the request as one for groups.
+// GroupQuery returns the parts of the request that describe a search for groups.
 func (r Request) GroupQuery() enum.GroupQuery {
 	return enum.GroupQuery{Query: r.Query, MinSize: r.MinSize, MaxSize: r.MaxSize}
 }
 
-// LinkQuery returns the request as one for a link.
+// LinkQuery returns the parts of the request that describe a search for a link.
 func (r Request) LinkQuery() enum.LinkQuery {
 	return enum.LinkQuery{Query: r.Query, From: r.From, To: r.To}
 }
@@ -20,7 +20,8 @@ type GroupRow struct {
 	Member string `json:"member"`
 }
 
-// A Link is an [enum.Link] on the wire.
+// A Link is a shortest chain between two members. Keys[i] is a key that Members[i] and
+// Members[i+1] share. Both are empty unless Linked is true.
 type Link struct {
 	Seq     uint64   `json:"seq"`
 	Linked  bool     `json:"linked"`

@@ -11,7 +11,7 @@ import (
 
 // Settings say how a relation keeps its tuples.
 type Settings struct {
-	// TTL is how long a tuple stays after its time. Zero keeps it for good.
+	// TTL is how long a tuple stays after its time. Zero keeps it forever.
 	TTL TTL `json:"ttl"`
 }
 
@@ -57,26 +57,27 @@ func (t TTL) MarshalJSON() ([]byte, error) {
 	return json.Marshal(t.String())
 }
 
-// UnmarshalJSON reads null, or a text that [ParseTTL] does.
+// UnmarshalJSON reads null, or a string that [ParseTTL] accepts.
 func (t *TTL) UnmarshalJSON(data []byte) (err error) {
 	var text *string
 	if json.Unmarshal(data, &text) != nil {
 		return errors.New(`want a text such as "30d", or null`)
 	}
-	if *t = 0; text != nil {
+	*t = 0
+	if text != nil {
 		*t, err = ParseTTL(*text)
 	}
 	return err
 }
 
-// A Source is what a relation follows, and how far it has got. Every reader
-// sees it, so it must hold no password.
+// A Source is the table or stream that a relation follows, and the position that it
+// has reached. Every reader can see it, so it must not contain a password.
 type Source struct {
 	// Name identifies the table or stream.
 	Name string `json:"name"`
 	// Mapping is a fingerprint of how its records become tuples. It may be empty.
 	Mapping string `json:"mapping,omitempty"`
-	// Position means something only to the follower.
+	// Position is opaque to the daemon. Only the follower interprets it.
 	Position string `json:"position"`
 	// EditedAt is the sequence of the first message that put or inserted something
 	// without an [Advance], so that the relation no longer equals its source. It is 0 if
@@ -85,15 +86,16 @@ type Source struct {
 	EditedAt uint64 `json:"edited_at,omitempty"`
 }
 
-// An Advance ties a message to a position in a source. The message applies only
-// to a relation that is at From, which is empty for one that follows nothing.
+// An Advance moves a relation from one position in its source to another, together with
+// a message's events. It is a compare-and-swap: the message applies only if the relation
+// is at From, which is empty for a relation that follows nothing.
 // Unless the message begins with a clear, the name and mapping must stay as they are.
 type Advance struct {
 	From string
 	To   Source
 }
 
-// Validate says why a daemon would reject the advance, or returns nil.
+// Validate returns the error for which a daemon would reject the advance, or nil.
 func (a Advance) Validate() error {
 	for _, field := range [...]struct {
 		name, text string

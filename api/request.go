@@ -2,9 +2,9 @@ package api
 
 import "github.com/costar-db/costar/enum"
 
-// A Request is a read: which rows, from which snapshot, in which form. The
-// zero value of a field leaves its parameter out. Query.Budget does not
-// travel, since a daemon sets its own.
+// A Request describes a read: which rows, from which snapshot, and in which format.
+// A field that has its zero value is not sent. Query.Budget is never sent, since
+// a daemon sets its own.
 type Request struct {
 	enum.Query
 
@@ -13,13 +13,13 @@ type Request struct {
 	MinSize, MaxSize, PerGroup int
 	// From and To are the two members of a link.
 	From, To string
-	// Keys keeps only the tuples of these keys, as Member does those of a member.
+	// Keys restricts an export to the tuples of these keys, as Member does to those of one member.
 	Keys []string
 
 	// Limit stops the answer after this many rows, as in Limit: new(10).
 	// Nil means all rows, and zero none.
 	Limit *int
-	// Count answers with the number of rows, at most Limit, in their place.
+	// Count answers with the number of rows, at most Limit, instead of the rows.
 	Count bool
 
 	// MinSeq waits until this sequence is applied.
@@ -38,13 +38,13 @@ type Request struct {
 
 	// ByKind adds the hubs of each kind of key.
 	ByKind bool
-	// Explain answers with the plan for groups or a link, in their place.
+	// Explain answers with the plan for groups or a link, instead of running it.
 	Explain bool
 	// Analyze makes an explanation run the query and measure it.
 	Analyze bool
-	// Initial makes a watch begin with the present rows.
+	// Initial makes a watch begin with the current rows.
 	Initial bool
-	// SkipInitial makes a feed begin without them. It travels as initial=false.
+	// SkipInitial makes a feed begin without the current rows. It is sent as initial=false.
 	SkipInitial bool
 }
 

@@ -7,7 +7,7 @@ type Snapshots struct {
 	Snapshots []PinnedSnapshot `json:"snapshots"`
 }
 
-// A PinnedSnapshot is a [Pin], and when it ends by the broker's clock.
+// A PinnedSnapshot is a [Pin] with the time at which it expires, by the broker's clock.
 type PinnedSnapshot struct {
 	ID      string    `json:"id"`
 	Seq     uint64    `json:"seq"`

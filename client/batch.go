@@ -9,8 +9,8 @@ import (
 	"github.com/costar-db/costar/internal/wire/events"
 )
 
-// A Batch is events that [Client.Send] stores as one message. The zero value is
-// empty. It copies what it is given, and an invalid event leaves it as it was.
+// A Batch collects events that [Client.Send] stores as one message. The zero value is
+// empty. It copies what it is given, and is not changed by an invalid event.
 // A zero time stands for the moment at which the message is stored.
 type Batch struct{ message events.Mixed }
 
@@ -22,7 +22,7 @@ func (b *Batch) Insert(x, y string, at time.Time) error {
 // Delete removes the tuple (x, y).
 func (b *Batch) Delete(x, y string) error { return b.message.Delete(x, y) }
 
-// Put replaces all that a record gave before with the tuples (members[i], keys[i]). With none it removes the record.
+// Put replaces the tuples of a record with (members[i], keys[i]) for each i. With no tuples it removes the record.
 func (b *Batch) Put(id string, members, keys []string, at time.Time) error {
 	return b.message.Put(id, members, keys, events.Time(at))
 }
@@ -39,19 +39,19 @@ func (b *Batch) Len() int { return b.message.Len() }
 // Size returns the number of bytes that the events take in a message.
 func (b *Batch) Size() int { return b.message.Size() }
 
-// Full reports whether the batch is as large as is good. Twice as much still fits most daemons.
+// Full reports whether the batch has reached the recommended size. Most daemons accept twice that size.
 func (b *Batch) Full() bool { return b.message.IsFull(batchBytes) }
 
 // Reset empties the batch and keeps its memory.
 func (b *Batch) Reset() { b.message.Reset() }
 
-// SendOptions are those of [Client.Send].
+// SendOptions are the options of [Client.Send].
 type SendOptions struct {
-	// Advance, unless nil, ties the batch to a position. If the relation is
-	// elsewhere, nothing is applied, and the error has status 409 and the relation's Source.
+	// Advance, unless nil, moves the relation's position in its source. If the relation is not
+	// at Advance.From, nothing is applied, and the error has [api.CodeWrongPosition] and the relation's Source.
 	Advance *api.Advance
-	// Ahead returns once the batch is stored and the daemon is not far behind, so
-	// that the next can travel meanwhile. If it is then refused, nobody is told.
+	// Ahead makes Send return once the batch is stored and the daemon is not far behind, so
+	// that the next batch can be sent meanwhile. A refusal that comes later is not reported.
 	Ahead bool
 }
 
@@ -64,7 +64,7 @@ func (c *Client) Send(ctx context.Context, relation string, b *Batch, o SendOpti
 	} else if b.Len() == 0 {
 		return api.Ack{}, errors.New("no events to send")
 	}
-	post := posting(b.message.Payload(o.Advance))
+	post := postEvents(b.message.Payload(o.Advance))
 	post.ahead = o.Ahead
 	return c.write(ctx, relation, post)
 }

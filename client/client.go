@@ -1,8 +1,8 @@
 // Package client talks to a costar daemon over HTTP.
 //
 // Writes are single events ([Client.Insert], [Client.Delete]), atomic groups
-// ([Client.Apply]) or an ordered flow of any size ([Client.NewWriter]). A read
-// is an [api.Request], which [From] begins:
+// ([Client.Apply]) or an ordered series of any length ([Client.NewWriter]). A read
+// is an [api.Request], which [From] creates:
 //
 //	req := client.From("logins")
 //	req.Combinations = true
@@ -11,9 +11,10 @@
 //	}
 //
 // A client reads its own writes, also when a load balancer sends the read to
-// another replica. A refusal by the daemon is an [*api.Error], and an answer
-// that was cut short is an error that wraps [io.ErrUnexpectedEOF]. No call
-// times out or retries by itself: its context bounds it.
+// another replica. A refusal by the daemon is an [*api.Error], whose Code names
+// the cause. An answer that was cut short gives an error that wraps
+// [io.ErrUnexpectedEOF], and also an [*api.Error] if the daemon could say why.
+// No call times out or retries by itself, so bound it with its context.
 package client
 
 import (
@@ -46,19 +47,19 @@ type Config struct {
 	URL string
 	// Token is the daemon's token, if it has one.
 	Token string
-	// TLS replaces the system's settings for https, as a private certificate
-	// authority needs.
+	// TLS replaces the system's settings for https, for example to trust a private
+	// certificate authority.
 	TLS *tls.Config
 }
 
-// A Client is a way to one daemon, or to replicas behind one address. It is
+// A Client sends requests to one daemon, or to replicas behind one address. It is
 // safe for concurrent use.
 type Client struct {
 	base  *url.URL
 	token string
 	http  *http.Client
-	// written is the sequence of the latest write, which reads wait for.
-	written atomic.Uint64
+	// lastWrite is the sequence of the client's latest write. Its reads wait for that sequence.
+	lastWrite atomic.Uint64
 }
 
 // New returns a client. It connects on first use.
@@ -104,7 +105,7 @@ type call struct {
 	method, path string
 	params       url.Values
 	body         []byte
-	ahead        bool // A write need not wait to be applied.
+	ahead        bool // The daemon may answer a write before it has applied it.
 }
 
 // do returns a successful response, whose body the caller closes.
@@ -116,7 +117,7 @@ func (c *Client) do(ctx context.Context, call call) (*http.Response, error) {
 		return nil, err
 	}
 	req.Header.Set("TE", "trailers")
-	req.Header.Set(footer.Header, "true") // in case a proxy drops them
+	req.Header.Set(footer.Header, "true") // This is in case a proxy drops the trailers.
 	if call.ahead {
 		req.Header.Set("Prefer", "respond-async")
 	}
@@ -144,13 +145,13 @@ func (c *Client) do(ctx context.Context, call call) (*http.Response, error) {
 	return resp, nil
 }
 
-// refusal reads an error response, which may come from a proxy or a stranger.
+// refusal reads an error response, which may come from a proxy or from some other server.
 func (c *Client) refusal(resp *http.Response) *api.Error {
-	const mostRead, mostShown = 1 << 16, 200
-	body, _ := io.ReadAll(io.LimitReader(resp.Body, mostRead))
+	const maxRead, maxShown = 1 << 16, 200
+	body, _ := io.ReadAll(io.LimitReader(resp.Body, maxRead))
 	refused := &api.Error{Status: resp.StatusCode}
 	if json.Unmarshal(body, refused) != nil || refused.Message == "" {
-		refused.Message = fmt.Sprintf("%s answered %s: %.*q", c.base, resp.Status, mostShown, bytes.TrimSpace(body))
+		refused.Message = fmt.Sprintf("%s answered %s: %.*q", c.base, resp.Status, maxShown, bytes.TrimSpace(body))
 		refused.Hint = "check that this is a costar daemon's address, and whether it needs https"
 	}
 	fillCode(refused)
@@ -174,7 +175,7 @@ func fillCode(e *api.Error) {
 	e.Retry = e.Status >= http.StatusInternalServerError || e.Status == http.StatusTooManyRequests || e.Status == http.StatusRequestTimeout
 }
 
-// discard makes a call whose success is all there is to know.
+// discard makes a call, and ignores the body of a successful response.
 func (c *Client) discard(ctx context.Context, call call) error {
 	resp, err := c.do(ctx, call)
 	if err != nil {
@@ -195,7 +196,7 @@ func fetch[T any](ctx context.Context, c *Client, call call) (T, error) {
 	defer resp.Body.Close()
 	body, err := io.ReadAll(resp.Body)
 	if err != nil {
-		return none, cut(ctx, err)
+		return none, cutShort(ctx, err)
 	}
 	if err := json.Unmarshal(body, &answer); err != nil {
 		return none, fmt.Errorf("%s did not answer as a costar daemon does: %w", c.base, err)

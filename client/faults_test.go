@@ -33,7 +33,8 @@ func serve(t *testing.T, handler http.HandlerFunc) *client.Client {
 func collect[T any](t *testing.T, values iter.Seq2[T, error]) (all []T, last error) {
 	for value, err := range values {
 		require.NoError(t, last, "yielded after an error")
-		if last = err; err == nil {
+		last = err
+		if err == nil {
 			all = append(all, value)
 		}
 	}

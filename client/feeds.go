@@ -12,8 +12,8 @@ import (
 	"github.com/costar-db/costar/internal/wire/routes"
 )
 
-// AddFeed makes a feed of a watch's request, which must have MaxDegree or Member.
-// It begins with the present rows, unless req.SkipInitial is set. Adding it again
+// AddFeed creates a feed from the request of a watch, which must have MaxDegree or Member.
+// The feed begins with the current rows, unless req.SkipInitial is set. Adding it again
 // changes nothing, so a service may do that at each start.
 func (c *Client) AddFeed(ctx context.Context, name string, req api.Request) (api.Feed, error) {
 	if err := api.CheckFeedName(name); err != nil {
@@ -36,12 +36,12 @@ func (c *Client) RemoveFeed(ctx context.Context, name string) error {
 }
 
 // ReadFeed returns a feed's lines after a position: [api.FeedStart], or that of
-// an earlier line. Store the position together with what the lines have led to,
-// and a later read, from any replica, misses nothing. Lines may come twice.
+// an earlier line. If you store the position together with the results of the lines, a
+// later read from any replica misses nothing. Delivery is at least once.
 //
-// Unless the caller leaves, the last thing yielded is an error. If that is an
-// [*api.Error] with a status below 500 the feed is over, or the position too old.
-// After any other, read again from the last position.
+// Unless the caller stops early, the last thing yielded is an error. If that is an
+// [*api.Error] with a status below 500 and without Retry, the feed has ended or the
+// position is too old. After any other error, read again from the last position.
 func (c *Client) ReadFeed(ctx context.Context, name string, after api.FeedPosition) iter.Seq2[api.FeedLine, error] {
 	return decodeLines(func() (io.ReadCloser, error) {
 		if err := api.CheckFeedName(name); err != nil {

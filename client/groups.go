@@ -9,14 +9,14 @@ import (
 	"github.com/costar-db/costar/api"
 )
 
-// Groups returns a row for each member of the request's groups, a group's rows
-// together, as [Client.Query] does rows.
+// Groups returns a row for each member of the request's groups. The rows of one group
+// are consecutive. The iterator behaves like that of [Client.Query].
 func (c *Client) Groups(ctx context.Context, req api.Request) iter.Seq2[api.GroupRow, error] {
 	req.Format = api.NDJSON
 	return decodeLines(func() (io.ReadCloser, error) { return c.StreamGroups(ctx, req) }, decodeJSON[api.GroupRow])
 }
 
-// StreamGroups returns those rows in req.Format. The caller closes it.
+// StreamGroups returns the rows of [Client.Groups] in req.Format. The caller closes it.
 func (c *Client) StreamGroups(ctx context.Context, req api.Request) (*Stream, error) {
 	if req.Count || req.Explain {
 		return nil, errors.New("a count or a plan has no rows: call CountGroups or ExplainGroups")

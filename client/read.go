@@ -10,8 +10,8 @@ import (
 	"github.com/costar-db/costar/internal/wire/routes"
 )
 
-// From begins a request over the named relations: one for a self-join or a
-// relation's figures, or one for each column.
+// From returns a request over the named relations. Name one for a self-join or for a
+// relation's statistics, or else one for each column.
 func From(relations ...string) api.Request {
 	var req api.Request
 	for _, name := range relations {
@@ -20,7 +20,7 @@ func From(relations ...string) api.Request {
 	return req
 }
 
-// Count returns the number of rows in a query's answer, without making them.
+// Count returns the number of rows in a query's answer, without listing them.
 func (c *Client) Count(ctx context.Context, req api.Request) (api.Count, error) {
 	req.Count = true
 	return fetch[api.Count](ctx, c, c.read("/v1/query", req))
@@ -31,13 +31,13 @@ func (c *Client) Explain(ctx context.Context, req api.Request) (api.Explanation,
 	return fetch[api.Explanation](ctx, c, c.read("/v1/explain", req))
 }
 
-// Relations returns the figures of all relations. Only req.MinSeq and
+// Relations returns the statistics of all relations. Only req.MinSeq and
 // req.Snapshot may be set.
 func (c *Client) Relations(ctx context.Context, req api.Request) (api.Relations, error) {
 	return fetch[api.Relations](ctx, c, c.read("/v1/relations", req))
 }
 
-// Stats returns the figures of the request's one relation.
+// Stats returns the statistics of the request's one relation.
 func (c *Client) Stats(ctx context.Context, req api.Request) (api.Relation, error) {
 	return fetchRelation[api.Relation](ctx, c, "", req)
 }
@@ -62,10 +62,10 @@ func (c *Client) Snapshots(ctx context.Context) (api.Snapshots, error) {
 	return fetch[api.Snapshots](ctx, c, c.read("/v1/snapshots", api.Request{}))
 }
 
-// read returns the call for a request, made to wait for the client's writes.
+// read returns the call for a request, and makes it wait for the client's own writes.
 func (c *Client) read(path string, req api.Request) call {
 	if req.Snapshot == "" {
-		req.MinSeq = max(req.MinSeq, c.written.Load())
+		req.MinSeq = max(req.MinSeq, c.lastWrite.Load())
 	}
 	return call{method: http.MethodGet, path: path, params: routes.Values(req)}
 }

@@ -15,9 +15,9 @@ import (
 	"github.com/costar-db/costar/enum"
 )
 
-// Query returns a query's rows as they arrive, for the caller to keep. Each
-// range runs the query anew, and leaving it early ends the query. An error is
-// the last thing yielded; without one, the answer was whole.
+// Query returns a query's rows as they arrive. The caller may keep them. Each
+// range over the iterator runs the query again, and stopping early ends the query. An
+// error is the last thing yielded. If there is none, the answer was complete.
 func (c *Client) Query(ctx context.Context, req api.Request) iter.Seq2[enum.Row, error] {
 	req.Format = api.NDJSON
 	width := req.Width()
@@ -33,8 +33,8 @@ type Tuple struct {
 	Y string `json:"y"`
 }
 
-// Tuples returns the tuples of the request's one relation, as [Client.Query]
-// does rows.
+// Tuples returns the tuples of the request's one relation. The iterator behaves
+// like that of [Client.Query].
 func (c *Client) Tuples(ctx context.Context, req api.Request) iter.Seq2[Tuple, error] {
 	req.Format = api.NDJSON
 	return decodeLines(func() (io.ReadCloser, error) { return c.Export(ctx, req) }, decodeJSON[Tuple])
@@ -42,7 +42,7 @@ func (c *Client) Tuples(ctx context.Context, req api.Request) iter.Seq2[Tuple, e
 
 // Watch returns the pairs that appear and disappear, and after each consistent
 // step a change with no Op. A watch has no end of its own: unless the caller
-// leaves, the last thing yielded is an error, which may be that of ctx.
+// stops early, the last thing yielded is an error, which may be that of ctx.
 func (c *Client) Watch(ctx context.Context, req api.Request) iter.Seq2[api.Change, error] {
 	return decodeLines(func() (io.ReadCloser, error) {
 		resp, err := c.do(ctx, c.read("/v1/watch", req)) //nolint:bodyclose // decodeLines closes it
@@ -56,7 +56,7 @@ func (c *Client) Watch(ctx context.Context, req api.Request) iter.Seq2[api.Chang
 	})
 }
 
-// endless is a body whose every end is early.
+// An endless body is that of a watch or a feed. It has no proper end, so even EOF is an error.
 type endless struct {
 	io.ReadCloser
 	ctx context.Context
@@ -65,7 +65,7 @@ type endless struct {
 func (f endless) Read(p []byte) (int, error) {
 	n, err := f.ReadCloser.Read(p)
 	if err != nil {
-		err = cut(f.ctx, err)
+		err = cutShort(f.ctx, err)
 	}
 	return n, err
 }

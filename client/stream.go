@@ -14,7 +14,7 @@ import (
 	"github.com/costar-db/costar/internal/wire/warning"
 )
 
-// A Stream is an answer as the daemon encoded it. Reading gives [io.EOF] only
+// A Stream is the bytes of an answer, in the format that was asked for. Reading gives [io.EOF] only
 // after the daemon has confirmed that the answer is whole.
 type Stream struct {
 	// Seq is the sequence of the snapshot that the rows come from.
@@ -27,8 +27,8 @@ type Stream struct {
 
 	ctx  context.Context
 	resp *http.Response
-	// footed reads the body, if a footer stands in for the trailers.
-	footed *footer.Reader
+	// footerReader reads the body, if a footer stands in for the trailers.
+	footerReader *footer.Reader
 }
 
 // Stream returns a query's rows in req.Format. The caller closes it.
@@ -61,7 +61,7 @@ func (c *Client) open(ctx context.Context, call call) (*Stream, error) {
 	}
 	s := &Stream{Seq: seq, ctx: ctx, resp: resp}
 	if word := resp.Header.Get(footer.Header); word != "" {
-		s.footed = footer.NewReader(resp.Body, word)
+		s.footerReader = footer.NewReader(resp.Body, word)
 	}
 	return s, nil
 }
@@ -69,25 +69,26 @@ func (c *Client) open(ctx context.Context, call call) (*Stream, error) {
 // Read implements [io.Reader].
 func (s *Stream) Read(p []byte) (int, error) {
 	var body io.Reader = s.resp.Body
-	if s.footed != nil {
-		body = s.footed
+	if s.footerReader != nil {
+		body = s.footerReader
 	}
 	n, err := body.Read(p)
 	if err == nil {
 		return n, nil
 	}
 	if reason := s.failure(); reason != nil {
-		return n, cut(s.ctx, reason)
+		return n, cutShort(s.ctx, reason)
 	}
 	if !errors.Is(err, io.EOF) {
-		return n, cut(s.ctx, err)
+		return n, cutShort(s.ctx, err)
 	}
-	if s.footed != nil {
-		s.Rows, s.Guarded = s.footed.Footer.Rows, s.footed.Footer.Guarded
+	if s.footerReader != nil {
+		s.Rows, s.Guarded = s.footerReader.Footer.Rows, s.footerReader.Footer.Guarded
 		return n, io.EOF
 	}
-	if s.Rows, err = strconv.ParseUint(s.resp.Trailer.Get(api.TrailerRows), 10, 64); err != nil {
-		return n, cut(s.ctx, fmt.Errorf("no %s trailer, which a proxy must pass on", api.TrailerRows))
+	s.Rows, err = strconv.ParseUint(s.resp.Trailer.Get(api.TrailerRows), 10, 64)
+	if err != nil {
+		return n, cutShort(s.ctx, fmt.Errorf("no %s trailer, which a proxy must pass on", api.TrailerRows))
 	}
 	s.Guarded = s.resp.Trailer.Get(api.TrailerGuarded) == "true"
 	return n, io.EOF
@@ -96,8 +97,8 @@ func (s *Stream) Read(p []byte) (int, error) {
 // failure returns the reason that the daemon gave for ending the answer early, or nil.
 func (s *Stream) failure() *api.Error {
 	text := []byte(warning.Decode(s.resp.Trailer.Get(api.TrailerError)))
-	if s.footed != nil {
-		text = s.footed.Failure
+	if s.footerReader != nil {
+		text = s.footerReader.Failure
 	}
 	var reason api.Error
 	if json.Unmarshal(text, &reason) != nil {
@@ -116,9 +117,9 @@ func (s *Stream) WriteTo(w io.Writer) (int64, error) {
 // Close ends the query, if it is still running.
 func (s *Stream) Close() error { return s.resp.Body.Close() }
 
-// cut returns the error for an answer that ended early. It never wraps
+// cutShort returns the error for an answer that ended early. It never wraps
 // [io.EOF], which a reader would take for a proper end.
-func cut(ctx context.Context, cause error) error {
+func cutShort(ctx context.Context, cause error) error {
 	switch {
 	case ctx.Err() != nil:
 		return ctx.Err()

@@ -38,7 +38,7 @@ func (c *Client) Apply(ctx context.Context, relation string, events ...api.Event
 		}
 		lines = append(event.AppendJSON(lines), '\n')
 	}
-	return c.write(ctx, relation, posting(lines))
+	return c.write(ctx, relation, postEvents(lines))
 }
 
 // Drop removes a relation with all its tuples.
@@ -46,8 +46,8 @@ func (c *Client) Drop(ctx context.Context, relation string) (api.Ack, error) {
 	return c.write(ctx, relation, call{method: http.MethodDelete})
 }
 
-// Pin keeps the present snapshot on every replica, for requests that name its
-// id in Snapshot. A ttl of zero leaves the lifetime to the daemon.
+// Pin keeps the current snapshot on every replica, for requests that name its
+// id in Snapshot. A ttl of zero means the daemon's default.
 func (c *Client) Pin(ctx context.Context, ttl time.Duration) (api.Pin, error) {
 	params := url.Values{}
 	if ttl != 0 {
@@ -56,22 +56,25 @@ func (c *Client) Pin(ctx context.Context, ttl time.Duration) (api.Pin, error) {
 	return fetch[api.Pin](ctx, c, call{method: http.MethodPost, path: "/v1/snapshots", params: params})
 }
 
-// Release lets go of a pinned snapshot before it expires.
+// Release releases a pinned snapshot before it expires.
 func (c *Client) Release(ctx context.Context, id string) error {
 	if id == "" || id == "." || id == ".." {
-		return fmt.Errorf("%q is no snapshot's id", id)
+		return fmt.Errorf("%q is not the id of a snapshot", id)
 	}
 	return c.discard(ctx, call{method: http.MethodDelete, path: "/v1/snapshots/" + url.PathEscape(id)})
 }
 
-func posting(events []byte) call { return call{method: http.MethodPost, path: "/events", body: events} }
+func postEvents(events []byte) call {
+	return call{method: http.MethodPost, path: "/events", body: events}
+}
 
 // write makes a call below a relation's path, and notes the sequence for later reads.
 func (c *Client) write(ctx context.Context, relation string, change call) (_ api.Ack, err error) {
-	if change.path, err = relationPath(relation, change.path); err != nil {
+	change.path, err = relationPath(relation, change.path)
+	if err != nil {
 		return api.Ack{}, err
 	}
-	before := c.written.Load()
+	before := c.lastWrite.Load()
 	ack, err := fetch[api.Ack](ctx, c, change)
 	if err != nil {
 		return api.Ack{}, err
@@ -79,10 +82,12 @@ func (c *Client) write(ctx context.Context, relation string, change call) (_ api
 	if ack.Seq == 0 {
 		return api.Ack{}, fmt.Errorf("%s did not answer as a costar daemon does: no sequence", c.base)
 	}
-	// A sequence below an earlier write's means a new stream, which may never
-	// reach the old number. So only a concurrent write outranks this one.
-	for latest := before; !c.written.CompareAndSwap(latest, ack.Seq); {
-		if latest = c.written.Load(); latest >= ack.Seq {
+	// A sequence below that of an earlier write means that the stream was replaced, and the
+	// new one may never reach the old number. So this sequence is stored even if it is lower,
+	// unless a concurrent write has stored a higher one.
+	for latest := before; !c.lastWrite.CompareAndSwap(latest, ack.Seq); {
+		latest = c.lastWrite.Load()
+		if latest >= ack.Seq {
 			break
 		}
 	}

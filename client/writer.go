@@ -14,12 +14,12 @@ const (
 	// batchBytes leaves room for one more event, however large, within the
 	// default payload limit of NATS.
 	batchBytes = 512 << 10
-	// linger is how long a batch waits to be filled.
-	linger = 200 * time.Millisecond
+	// maxBatchAge is how long a batch waits to be filled.
+	maxBatchAge = 200 * time.Millisecond
 )
 
 // A Writer sends any number of events to one relation, in batches and in
-// order. It fills one batch while the previous one travels, and sends nothing
+// order. It fills one batch while the previous one is being sent, and sends nothing
 // more after a failure, so what is stored is always a prefix of what was written.
 //
 // A batch goes out when it is full, or a fifth of a second old. A Writer is
@@ -29,35 +29,36 @@ type Writer struct {
 	client   *Client
 	relation string
 
-	// filling guards batch and timer, and is held while waiting for the sender.
-	filling sync.Mutex
+	// batchMu guards batch and timer, and is held while waiting for the sender.
+	batchMu sync.Mutex
 	batch   batch
 	timer   *time.Timer
 	sender  sync.WaitGroup
 	// err is the first failure, as of the last wait for the sender.
 	err error
 
-	// The sender's own, until it is waited for.
+	// These belong to the sender's goroutine, and may be read only after waiting for it.
 	failure   error
 	tooLarge  int  // the smallest size that the daemon has refused
-	wantsJSON bool // it has refused a compact message
+	wantsJSON bool // The daemon has refused a message in the compact form.
 
-	counting sync.Mutex
-	progress Progress
+	progressMu sync.Mutex
+	progress   Progress
 }
 
 // A batch is one message: lines of JSON, or tuples in the compact form.
 type batch struct {
 	payload []byte
 	events  int
-	op      api.Op       // of a compact message
-	mixed   events.Mixed // in place of the payload until that is sent, if op is anyOp
-	// isFollowed is set if another batch is sure to come, and to wait for this one.
-	isFollowed bool
+	op      api.Op       // is empty for JSON, and otherwise the op of the compact message
+	mixed   events.Mixed // holds the events until they are sent, if op is taggedOp
+	// hasSuccessor is true if another batch is certain to follow. This one then need not
+	// wait to be applied, because the last batch will.
+	hasSuccessor bool
 }
 
-// anyOp is the op of a compact message of puts, or of inserts with times.
-const anyOp api.Op = "*"
+// taggedOp stands for the tagged encoding, in which each event has its own op. Puts and inserts with times need it.
+const taggedOp api.Op = "*"
 
 func (b *batch) isFull() bool {
 	return len(b.payload) >= batchBytes || b.events == events.MaxCompactTuples || b.mixed.IsFull(batchBytes)
@@ -65,11 +66,11 @@ func (b *batch) isFull() bool {
 
 // Progress tells how many of a [Writer]'s events have arrived.
 type Progress struct {
-	// Stored counts the events that are acknowledged: always the first ones.
+	// Stored counts the events that were acknowledged. They are always the first ones written.
 	Stored int
 	// Seq is the sequence at which the last of them appeared.
 	Seq uint64
-	// Unsure counts the events after those whose fate a failure left unknown.
+	// Unsure counts the events after those that may or may not have been stored before a failure.
 	// Writing them again is harmless.
 	Unsure int
 }
@@ -80,20 +81,21 @@ func (c *Client) NewWriter(ctx context.Context, relation string) *Writer {
 }
 
 // Write adds an event, and waits only if the daemon is a whole batch behind.
-// It refuses an invalid event, and the writer stays usable. Any other error is
-// that of an earlier batch, and final.
+// It refuses an invalid event, and the writer stays usable. Any other error comes
+// from an earlier batch, and the writer sends nothing after it.
 func (w *Writer) Write(event api.Event) error {
 	if err := event.Validate(); err != nil {
 		return err
 	}
-	w.filling.Lock()
-	defer w.filling.Unlock()
+	w.batchMu.Lock()
+	defer w.batchMu.Unlock()
 	if w.err != nil {
 		return w.err
 	}
 	w.begin("")
 	w.batch.payload = append(event.AppendJSON(w.batch.payload), '\n')
-	if w.added(); w.batch.isFull() {
+	w.added()
+	if w.batch.isFull() {
 		w.dispatch()
 	}
 	return w.err
@@ -105,15 +107,16 @@ func (w *Writer) WriteTuples(op api.Op, members, keys []string) error {
 	if op != api.OpInsert && op != api.OpDelete || len(members) != len(keys) {
 		return fmt.Errorf("got op %.40q with %d members and %d keys, want insert or delete with as many of each", op, len(members), len(keys))
 	}
-	w.filling.Lock()
-	defer w.filling.Unlock()
+	w.batchMu.Lock()
+	defer w.batchMu.Unlock()
 	for i := 0; i < len(members) && w.err == nil; i++ {
 		if w.batch.isFull() {
-			w.batch.isFollowed = api.Event{Op: op, X: members[i], Y: keys[i]}.Validate() == nil
+			w.batch.hasSuccessor = api.Event{Op: op, X: members[i], Y: keys[i]}.Validate() == nil
 		}
 		w.begin(op)
 		var ok bool
-		if w.batch.payload, ok = events.AppendCompact(w.batch.payload, members[i], keys[i]); !ok {
+		w.batch.payload, ok = events.AppendCompact(w.batch.payload, members[i], keys[i])
+		if !ok {
 			return api.Event{Op: op, X: members[i], Y: keys[i]}.Validate()
 		}
 		w.added()
@@ -121,8 +124,8 @@ func (w *Writer) WriteTuples(op api.Op, members, keys []string) error {
 	return w.err
 }
 
-// Put replaces all that a record gave before with the tuples (members[i], keys[i]),
-// and with none removes it. A ttl counts from at, or if that is zero from when it is stored.
+// Put replaces the tuples of a record with (members[i], keys[i]) for each i. With no tuples
+// it removes the record. A ttl counts from at, or if that is zero, from the time when the event is stored.
 func (w *Writer) Put(id string, members, keys []string, at time.Time) error {
 	return w.writeMixed(func(m *events.Mixed) error { return m.Put(id, members, keys, events.Time(at)) })
 }
@@ -133,15 +136,15 @@ func (w *Writer) InsertAt(x, y string, at time.Time) error {
 }
 
 func (w *Writer) writeMixed(add func(*events.Mixed) error) error {
-	w.filling.Lock()
-	defer w.filling.Unlock()
+	w.batchMu.Lock()
+	defer w.batchMu.Unlock()
 	if w.err != nil {
 		return w.err
 	}
 	if w.batch.isFull() {
-		w.batch.isFollowed = add(new(events.Mixed)) == nil
+		w.batch.hasSuccessor = add(new(events.Mixed)) == nil
 	}
-	w.begin(anyOp)
+	w.begin(taggedOp)
 	if err := add(&w.batch.mixed); err != nil {
 		return err
 	}
@@ -149,7 +152,7 @@ func (w *Writer) writeMixed(add func(*events.Mixed) error) error {
 	return w.err
 }
 
-// begin makes the batch one that takes compact tuples of an op, or with none JSON.
+// begin makes sure that the batch can take an event with this op. An empty op stands for a line of JSON.
 func (w *Writer) begin(op api.Op) {
 	if w.batch.op != op || w.batch.isFull() {
 		w.dispatch()
@@ -157,21 +160,23 @@ func (w *Writer) begin(op api.Op) {
 	if w.batch.events > 0 {
 		return
 	}
-	if w.batch.op, w.batch.payload = op, w.batch.payload[:0]; op != "" && op != anyOp {
+	w.batch.op, w.batch.payload = op, w.batch.payload[:0]
+	if op != "" && op != taggedOp {
 		w.batch.payload = events.BeginCompact(w.batch.payload, op)
 	}
 }
 
 func (w *Writer) added() {
-	if w.batch.events++; w.batch.events == 1 {
-		w.timer = time.AfterFunc(linger, w.expire)
+	w.batch.events++
+	if w.batch.events == 1 {
+		w.timer = time.AfterFunc(maxBatchAge, w.sendAgedBatch)
 	}
 }
 
 // Flush returns once every event written so far is stored and applied.
 func (w *Writer) Flush() error {
-	w.filling.Lock()
-	defer w.filling.Unlock()
+	w.batchMu.Lock()
+	defer w.batchMu.Unlock()
 	w.dispatch()
 	w.await()
 	return w.err
@@ -179,18 +184,18 @@ func (w *Writer) Flush() error {
 
 // Progress returns what has arrived so far. It is final after [Writer.Flush].
 func (w *Writer) Progress() Progress {
-	w.counting.Lock()
-	defer w.counting.Unlock()
+	w.progressMu.Lock()
+	defer w.progressMu.Unlock()
 	return w.progress
 }
 
-func (w *Writer) expire() {
-	w.filling.Lock()
-	defer w.filling.Unlock()
+func (w *Writer) sendAgedBatch() {
+	w.batchMu.Lock()
+	defer w.batchMu.Unlock()
 	w.dispatch()
 }
 
-// dispatch starts the batch on its way once the previous one has arrived.
+// dispatch waits until the previous batch has been acknowledged, and then starts sending this one.
 func (w *Writer) dispatch() {
 	full := w.batch
 	if full.events == 0 {
@@ -199,10 +204,12 @@ func (w *Writer) dispatch() {
 	w.timer.Stop()
 	// net/http may read a body after answering, so a batch is never reused.
 	w.batch = batch{payload: make([]byte, 0, min(cap(full.payload), 2*len(full.payload))), mixed: full.mixed}
-	if w.batch.mixed.Reset(); full.op == anyOp {
+	w.batch.mixed.Reset()
+	if full.op == taggedOp {
 		full.payload = full.mixed.Payload(nil)
 	}
-	if w.await(); w.err == nil {
+	w.await()
+	if w.err == nil {
 		w.sender.Go(func() { w.failure = w.send(full) })
 	}
 }

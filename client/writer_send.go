@@ -17,26 +17,28 @@ func (w *Writer) send(b batch) error {
 		return w.sendLines(b.payload)
 	}
 	if !w.wantsJSON && w.ctx.Err() == nil {
-		post := posting(b.payload)
-		post.ahead = b.isFollowed && w.Progress().Stored > 0 // The first may be refused for making the relation.
+		post := postEvents(b.payload)
+		// The first batch always waits, since it may be refused for creating one relation too many.
+		post.ahead = b.hasSuccessor && w.Progress().Stored > 0
 		ack, err := w.client.write(w.ctx, w.relation, post)
 		refused, _ := errors.AsType[*api.Error](err)
-		if w.wantsJSON = refused != nil && refusesForm(refused); !w.wantsJSON {
+		w.wantsJSON = refused != nil && refusesCompactForm(refused)
+		if !w.wantsJSON {
 			w.record(b.events, ack, err)
 			return err
 		}
 	}
 	var lines []byte
 	var p events.Parser
-	p.Parse(b.payload, events.LatestVersion) // They were checked as they came.
+	p.Parse(b.payload, events.LatestVersion) // The events were validated when they were written.
 	for rest := p.Events; len(rest) > 0; rest = rest[1+rest[0].Tuples:] {
 		lines = append(events.AppendJSON(lines, rest), '\n')
 	}
 	return w.sendLines(lines)
 }
 
-// refusesForm reports whether the same events may be taken as JSON.
-func refusesForm(e *api.Error) bool {
+// refusesCompactForm reports whether the daemon might accept the same events as JSON.
+func refusesCompactForm(e *api.Error) bool {
 	return e.Status == http.StatusRequestEntityTooLarge || e.Status == http.StatusBadRequest && e.Code != api.CodeWrongOp
 }
 
@@ -48,7 +50,7 @@ func (w *Writer) sendLines(lines []byte) error {
 	first, second := halve(lines)
 	divisible := len(second) > 0
 	if !divisible || w.tooLarge == 0 || len(lines) < w.tooLarge {
-		ack, err := w.client.write(w.ctx, w.relation, posting(lines))
+		ack, err := w.client.write(w.ctx, w.relation, postEvents(lines))
 		refused, _ := errors.AsType[*api.Error](err)
 		if !divisible || refused == nil || refused.Status != http.StatusRequestEntityTooLarge {
 			w.record(bytes.Count(lines, []byte{'\n'}), ack, err)
@@ -63,19 +65,19 @@ func (w *Writer) sendLines(lines []byte) error {
 }
 
 func (w *Writer) record(count int, ack api.Ack, err error) {
-	w.counting.Lock()
-	defer w.counting.Unlock()
+	w.progressMu.Lock()
+	defer w.progressMu.Unlock()
 	switch {
 	case err == nil:
 		w.progress.Stored += count
 		w.progress.Seq = ack.Seq
-	case !surelyRefused(err):
+	case !isCertainlyNotStored(err):
 		w.progress.Unsure = count
 	}
 }
 
-// surelyRefused reports whether a failed write cannot have been stored.
-func surelyRefused(err error) bool {
+// isCertainlyNotStored reports whether a failed write cannot have been stored.
+func isCertainlyNotStored(err error) bool {
 	if refused, ok := errors.AsType[*api.Error](err); ok {
 		return refused.Status < http.StatusInternalServerError || refused.Status == http.StatusInsufficientStorage
 	}

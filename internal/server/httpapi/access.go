@@ -11,26 +11,26 @@ import (
 	"github.com/costar-db/costar/internal/wire/tokens"
 )
 
-// An audience is who may use a route.
+// An audience says who may use a route.
 type audience int
 
 const (
 	// tokenHolders are owners and, for GET and HEAD, readers.
 	tokenHolders audience = iota
-	// writers are those who may send events, which owners may too.
+	// writers have the write token or the owner's token, and may send events.
 	writers
 	// owners have the token that allows everything.
 	owners
-	// anyProgram is anyone but a page of another origin.
-	anyProgram
-	// anyLink also admits a person who follows a link from another site.
-	anyLink
+	// anyone needs no token, but must not be a web page of another origin.
+	anyone
+	// anyoneOrLink also admits a person who follows a link from another site.
+	anyoneOrLink
 )
 
-func (to audience) isOpen() bool { return to == anyProgram || to == anyLink }
+func (to audience) isOpen() bool { return to == anyone || to == anyoneOrLink }
 
-// access keeps out callers without the right token, and web pages that use the
-// operator's browser to reach a port that only that machine can.
+// access keeps out callers without the right token. It also keeps out foreign web pages,
+// which could use the operator's browser to reach a port that is open only to that machine.
 type access struct {
 	tokens  tokens.Set
 	hosts   map[string]bool
@@ -51,7 +51,7 @@ func (a access) check(w http.ResponseWriter, r *http.Request, to audience) error
 			fmt.Sprintf("this daemon does not answer to the host name %.253q", name),
 			"use its IP address, or start it with --allow-host and that name")
 	}
-	if a.isCrossOrigin(r) && (to != anyLink || r.Header.Get("Sec-Fetch-Mode") != "navigate") {
+	if a.isCrossOrigin(r) && (to != anyoneOrLink || r.Header.Get("Sec-Fetch-Mode") != "navigate") {
 		return api.CodeForbiddenOrigin.New(
 			"a page of another origin may not use this daemon",
 			"use the console at /, or a program outside the browser")
@@ -90,19 +90,19 @@ func bearerToken(r *http.Request) string {
 }
 
 // knowsHost stops DNS rebinding, in which a foreign page's own name is pointed
-// at this machine. That takes a name, so any IP address is safe, and so is no
-// Host at all, which a browser never sends.
+// at this machine. The attack needs a name, so any IP address is safe. So is a
+// missing Host, since a browser always sends one.
 func (a access) knowsHost(name string) bool {
 	_, err := netip.ParseAddr(name)
 	return err == nil || name == "" || a.hosts[name] || a.hosts["*"]
 }
 
-// hostName drops the port, and the spellings that DNS ignores.
+// hostName drops the port, and normalizes the case and the final dot, which DNS ignores.
 func hostName(host string) string {
 	return strings.TrimSuffix(strings.ToLower((&url.URL{Host: host}).Hostname()), ".")
 }
 
-// isCrossOrigin judges a read as the standard library does a write. A foreign
+// isCrossOrigin applies the standard library's check for writes to reads too. A foreign
 // page could not see the rows, but it could run queries and time them.
 func (a access) isCrossOrigin(r *http.Request) bool {
 	asWrite := *r
@@ -111,7 +111,7 @@ func (a access) isCrossOrigin(r *http.Request) bool {
 }
 
 // setSecurityHeaders keeps a browser from running, framing, embedding or
-// storing an answer. The console replaces those that its files need otherwise.
+// storing an answer. The console overrides some of these headers for its own files.
 func setSecurityHeaders(h http.Header) {
 	h.Set("Cache-Control", "no-store")
 	h.Set("Content-Security-Policy", "default-src 'none'; frame-ancestors 'none'")

@@ -13,13 +13,13 @@ import (
 
 // answer sends a JSON body.
 func (h *handler) answer(w http.ResponseWriter, status int, body any) {
-	h.limitWrite(w)
+	h.setWriteDeadline(w)
 	w.Header().Set("Content-Type", "application/json")
 	w.WriteHeader(status)
-	_ = json.NewEncoder(w).Encode(body) // fails only if the client has gone
+	_ = json.NewEncoder(w).Encode(body) // This fails only if the client has gone.
 }
 
-// answerWith sends what a call to the service returned.
+// answerWith sends the result of a call to the service, or returns its error.
 func (h *handler) answerWith(w http.ResponseWriter, body any, err error) error {
 	if err == nil {
 		h.answer(w, http.StatusOK, body)
@@ -27,8 +27,8 @@ func (h *handler) answerWith(w http.ResponseWriter, body any, err error) error {
 	return err
 }
 
-// limitWrite bounds the time that a short answer waits for its reader.
-func (h *handler) limitWrite(w http.ResponseWriter) {
+// setWriteDeadline bounds the time that a short answer waits for its reader.
+func (h *handler) setWriteDeadline(w http.ResponseWriter) {
 	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(h.stall))
 }
 

@@ -7,8 +7,8 @@ import (
 	"github.com/costar-db/costar/internal/server/query"
 )
 
-// backup makes an endpoint of a function that writes a checkpoint. That ends in
-// a checksum, so one that is cut never passes for whole.
+// backup returns the endpoint for a function that writes a checkpoint. A checkpoint
+// ends in a checksum, so a truncated one is detected without a trailer.
 func (h *handler) backup(write func(context.Context, query.Output) error) endpoint {
 	return func(w http.ResponseWriter, r *http.Request) error {
 		if r.URL.RawQuery != "" {
@@ -26,7 +26,7 @@ func (h *handler) backup(write func(context.Context, query.Output) error) endpoi
 		case !out.begun:
 			return err
 		case err != nil && r.Method != http.MethodHead:
-			_ = h.report(r, err) // too late to tell the client
+			_ = h.report(r, err) // It is too late to tell the client, so this only logs.
 			out.abort()
 		}
 		return nil

@@ -13,7 +13,8 @@ import (
 	"github.com/costar-db/costar/internal/wire/routes"
 )
 
-// These only describe JSON that is written or read by hand, for speed.
+// These types exist only for the OpenAPI document. For speed, the JSON that they
+// describe is encoded and decoded without them.
 type (
 	row struct {
 		X1 string `json:"x1"`
@@ -46,7 +47,7 @@ type (
 	}
 )
 
-// rowsOf lists the formats of an answer of rows, after its other forms.
+// rowsOf returns the given forms of an answer, followed by every format for rows of type T.
 func rowsOf[T any](forms ...openapi.Body) bodies {
 	forms = append(forms, openapi.Lines[T]())
 	for _, f := range []api.Format{api.CSV, api.TSV, api.Arrow, api.Parquet} {
@@ -58,9 +59,9 @@ func rowsOf[T any](forms ...openapi.Body) bodies {
 func describe(table []route) json.RawMessage {
 	var operations []openapi.Operation
 	for _, r := range table {
-		inPath := func(p routes.Param) bool { return p.Name == "relation" && strings.Contains(r.at, "{name}") }
+		inPath := func(p routes.Param) bool { return p.Name == "relation" && strings.Contains(r.pattern, "{name}") }
 		operations = append(operations, openapi.Operation{
-			Pattern: r.at, Name: r.name, Summary: r.about, Open: r.to.isOpen(),
+			Pattern: r.pattern, Name: r.name, Summary: r.summary, Open: r.audience.isOpen(),
 			Query: slices.DeleteFunc(slices.Clone(r.params), inPath), Headers: r.headers, Takes: r.takes, Gives: r.gives,
 		})
 	}

@@ -12,16 +12,16 @@ import (
 	"github.com/costar-db/costar/internal/wire/routes"
 )
 
-// Feeds keeps the feeds of a deployment.
+// Feeds manages the feeds of a deployment.
 type Feeds interface {
 	List(context.Context, api.Request) (api.Feeds, error)
 	Add(ctx context.Context, name string, r api.Request) (api.Feed, error)
 	Remove(ctx context.Context, name string) error
-	// Read only ever returns an error, which says why the lines end.
+	// Read always returns an error, which says why the lines ended.
 	Read(ctx context.Context, name string, after api.FeedPosition, out query.Output) error
 }
 
-// feedEnd is the last line that a reader gets. With the status 410 another read would fare no better.
+// feedEnd is the last line that a reader gets. It is an error together with its status.
 type feedEnd struct {
 	api.Error
 	Status int `json:"status"`
@@ -35,14 +35,14 @@ func (h *handler) feedRoutes(feeds Feeds) []route {
 	}
 	f := feedEndpoints{h, feeds}
 	return []route{
-		read(h, "GET /v1/feeds", "listFeeds", "All feeds, and how far each has got", routes.Relations, feeds.List),
+		read(h, "GET /v1/feeds", "listFeeds", "All feeds, and the progress of each", routes.Relations, feeds.List),
 		{
-			at: "PUT /v1/feeds/{name}", name: "addFeed", about: "Make a feed of a watch's parameters, with max_degree or member",
+			pattern: "PUT /v1/feeds/{name}", name: "addFeed", summary: "Create a feed from a watch's parameters, with max_degree or member",
 			takes: bodies{openapi.JSON[map[string]json.RawMessage]()}, gives: bodies{openapi.JSON[api.Feed]()}, serve: f.add,
 		},
-		{at: "DELETE /v1/feeds/{name}", name: "removeFeed", about: "End a feed", serve: f.remove},
+		{pattern: "DELETE /v1/feeds/{name}", name: "removeFeed", summary: "End a feed", serve: f.remove},
 		{
-			at: "GET /v1/feeds/{name}/lines", name: "readFeed", about: "A feed's lines after a position, without end",
+			pattern: "GET /v1/feeds/{name}/lines", name: "readFeed", summary: "A feed's lines after a position, without end",
 			params: afterParam, gives: bodies{openapi.Lines[api.FeedLine](), openapi.Lines[feedEnd]()}, serve: f.read,
 		},
 	}
@@ -70,7 +70,7 @@ func (f feedEndpoints) remove(w http.ResponseWriter, r *http.Request) error {
 	if err := f.feeds.Remove(r.Context(), r.PathValue("name")); err != nil {
 		return err
 	}
-	f.limitWrite(w)
+	f.setWriteDeadline(w)
 	w.WriteHeader(http.StatusNoContent)
 	return nil
 }
@@ -89,8 +89,7 @@ func (f feedEndpoints) read(w http.ResponseWriter, r *http.Request) error {
 	if !out.begun {
 		return err
 	}
-	if why := f.report(r, err); r.Method != http.MethodHead && json.NewEncoder(out).Encode(feedEnd{*why, why.Status}) != nil {
-		out.abort()
-	}
+	reason := f.report(r, err)
+	endWithLine(out, feedEnd{*reason, reason.Status})
 	return nil
 }

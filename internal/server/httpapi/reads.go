@@ -3,7 +3,6 @@ package httpapi
 import (
 	"context"
 	"crypto/rand"
-	"encoding/json"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -49,8 +48,8 @@ type rowSource func(context.Context, api.Request, query.Output) (format.Result, 
 func (h *handler) rows(w http.ResponseWriter, r *http.Request, request api.Request, source rowSource) error {
 	out := h.newStream(w, r, format.ContentType(request.Format), api.TrailerRows, api.TrailerGuarded, api.TrailerError)
 	defer out.close()
-	out.isShort = request.Member != ""
-	// TE holds for one hop, so it is missing behind a proxy that drops trailers.
+	out.isLikelyShort = request.Member != ""
+	// TE is a hop-by-hop header, so it is missing behind a proxy that drops trailers.
 	checksEnd := r.Header.Get(footer.Header) != ""
 	if checksEnd && !strings.Contains(r.Header.Get("TE"), "trailers") {
 		out.footerWord = rand.Text()
@@ -69,7 +68,7 @@ func (h *handler) rows(w http.ResponseWriter, r *http.Request, request api.Reque
 		out.fail(h.report(r, err), checksEnd)
 		return nil
 	}
-	out.endGathering(false) // A flush may read the header.
+	out.stopCoalescing(false) // The timer's flush must not race with setting the trailers.
 	w.Header().Set(api.TrailerRows, strconv.FormatUint(result.Rows, 10))
 	if result.Guarded {
 		w.Header().Set(api.TrailerGuarded, "true")
@@ -88,9 +87,7 @@ func (h *handler) watch(w http.ResponseWriter, r *http.Request) error {
 	if !out.begun {
 		return err
 	}
-	if r.Method != http.MethodHead && json.NewEncoder(out).Encode(h.report(r, err)) != nil {
-		out.abort()
-	}
+	endWithLine(out, h.report(r, err))
 	return nil
 }
 
@@ -124,8 +121,8 @@ func parse(route routes.Route, r *http.Request) (api.Request, error) {
 	return route.Parse(values)
 }
 
-// parameters is URL.Query without its habit of dropping what it cannot read,
-// which would drop a filter and answer another question.
+// parameters is like URL.Query, but fails on a parameter that it cannot parse.
+// Silently dropping a filter would answer a different question.
 func parameters(r *http.Request) (url.Values, error) {
 	values, err := url.ParseQuery(r.URL.RawQuery)
 	if err != nil {

@@ -1,8 +1,8 @@
 // Package httpapi serves a [query.Service] over HTTP.
 //
 // It decides who may ask, turns URLs into requests and errors into JSON, and
-// makes sure that no client can hold the daemon by stalling, nor take a cut
-// answer for a whole one.
+// makes sure that a stalled client cannot hold on to the daemon's resources, and
+// that no client can mistake a truncated answer for a complete one.
 package httpapi
 
 import (
@@ -24,9 +24,10 @@ import (
 	"github.com/costar-db/costar/internal/wire/warning"
 )
 
-// Config says who may use the handler, and what it serves beside the API.
+// Config says who may use the handler, and what it serves in addition to the API.
 type Config struct {
-	// Tokens, if there are any, guard all routes but health, readiness, their description and the console's files.
+	// Tokens, if there are any, are required for all routes except health, readiness,
+	// the OpenAPI document and the console's files.
 	Tokens tokens.Set
 	// AllowHosts lists the names that a request's Host may have, beside
 	// localhost and IP addresses. "*" allows any.
@@ -46,7 +47,7 @@ type Config struct {
 	// Stall is how long a client may send or read nothing while the daemon
 	// waits for it. Zero means a minute.
 	Stall time.Duration
-	// Log gets the failures that are the daemon's. It may be nil.
+	// Log gets the errors that are the daemon's own fault. It may be nil.
 	Log *zap.Logger
 }
 
@@ -55,7 +56,7 @@ type handler struct {
 	access  access
 	stall   time.Duration
 	log     *zap.Logger
-	// document describes the routes.
+	// document is the OpenAPI description of the routes.
 	document json.RawMessage
 }
 
@@ -63,7 +64,7 @@ func newHandler(s *query.Service, c Config) *handler {
 	return &handler{service: s, access: newAccess(c), stall: cmp.Or(c.Stall, time.Minute), log: cmp.Or(c.Log, zap.NewNop())}
 }
 
-// An endpoint answers a request, or returns why it has not.
+// An endpoint answers a request, or returns the error that is to be sent instead.
 type endpoint func(http.ResponseWriter, *http.Request) error
 
 // New returns the handler of all routes.
@@ -82,10 +83,10 @@ type methods map[string]route
 func (h *handler) newMux(table ...route) *http.ServeMux {
 	mux, paths := http.NewServeMux(), map[string]methods{}
 	for _, route := range table {
-		method, path, _ := strings.Cut(route.at, " ")
+		method, path, _ := strings.Cut(route.pattern, " ")
 		if paths[path] == nil {
 			paths[path] = methods{}
-			mux.Handle(path, h.dispatch(paths[path], route.to))
+			mux.Handle(path, h.dispatch(paths[path], route.audience))
 		}
 		paths[path][method] = route
 		if method == http.MethodGet {
@@ -95,11 +96,12 @@ func (h *handler) newMux(table ...route) *http.ServeMux {
 	return mux
 }
 
-// dispatch serves a path. Only its audience learns which methods it takes.
+// dispatch serves a path. A wrong method gets 405 only if the client is in the audience,
+// so that nobody else learns which methods the path takes.
 func (h *handler) dispatch(m methods, to audience) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		if route, ok := m[r.Method]; ok {
-			h.serve(route.to, route.run)(w, r)
+			h.serve(route.audience, route.run)(w, r)
 		} else {
 			h.serve(to, m.refuse)(w, r)
 		}
@@ -118,10 +120,10 @@ func (route route) run(w http.ResponseWriter, r *http.Request) error {
 func isRead(r *http.Request) bool { return r.Method == http.MethodGet || r.Method == http.MethodHead }
 
 // NewServer returns a server that gives up on clients who stall between
-// requests or within their headers. Bodies and answers have no fixed length in
-// time, so the handler watches their progress instead.
+// requests or within their headers. Bodies and answers may take any amount of
+// time, so the handler checks that they make progress instead.
 func NewServer(handler http.Handler, log *zap.Logger) *http.Server {
-	errorLog, _ := zap.NewStdLogAt(log, zap.WarnLevel) // fails only for an unknown level
+	errorLog, _ := zap.NewStdLogAt(log, zap.WarnLevel) // This fails only for an unknown level.
 	return &http.Server{
 		Handler:           handler,
 		ReadHeaderTimeout: 10 * time.Second,
@@ -136,7 +138,7 @@ func (h *handler) serve(to audience, e endpoint) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		setSecurityHeaders(w.Header())
 		if r.ContentLength != 0 {
-			// The server drains a body that no endpoint reads.
+			// The server drains a body that no endpoint reads, and that needs a deadline too.
 			_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(h.stall))
 		}
 		err := h.access.check(w, r, to)
@@ -165,16 +167,16 @@ func noSuchRoute(_ http.ResponseWriter, r *http.Request) error {
 		"start from /v1/relations, or /v1/query?relation=NAME")
 }
 
-// mount makes an endpoint of another package's handler, whose answers are short.
+// mount wraps another package's handler, whose answers are short.
 func (h *handler) mount(other http.Handler) endpoint {
 	return func(w http.ResponseWriter, r *http.Request) error {
-		h.limitWrite(w)
+		h.setWriteDeadline(w)
 		other.ServeHTTP(w, r)
 		return nil
 	}
 }
 
-// profile makes an endpoint of a handler that takes as long as it is asked to.
+// profile wraps a profiling handler. It gets no deadline, since the client chooses how long it takes.
 func profile(serve http.HandlerFunc) endpoint {
 	return func(w http.ResponseWriter, r *http.Request) error {
 		serve(w, r)

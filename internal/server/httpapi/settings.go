@@ -9,7 +9,7 @@ import (
 )
 
 func (h *handler) set(w http.ResponseWriter, r *http.Request) error {
-	const hint = `send {"ttl":"30d"}, or {"ttl":null} to keep tuples for good`
+	const hint = `send {"ttl":"30d"}, or {"ttl":null} to keep tuples forever`
 	body, err := h.readBody(w, r)
 	if err != nil {
 		return err

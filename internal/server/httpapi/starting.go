@@ -14,6 +14,6 @@ var errStarting = api.CodeNotReady.New(
 func Starting(c Config) http.Handler {
 	h := newHandler(nil, c)
 	mux := h.newMux(h.healthRoute())
-	mux.Handle("/", h.serve(anyLink, func(http.ResponseWriter, *http.Request) error { return errStarting }))
+	mux.Handle("/", h.serve(anyoneOrLink, func(http.ResponseWriter, *http.Request) error { return errStarting }))
 	return mux
 }

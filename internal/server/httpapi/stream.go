@@ -19,46 +19,46 @@ import (
 // closingGrace is how long a write may still take once the daemon is stopping.
 const closingGrace = 500 * time.Millisecond
 
-// gatherTime is how long an answer that is likely to be short may wait for its end.
-// It then takes one write to the socket instead of four.
-const gatherTime = time.Millisecond
+// coalesceTime is how long the writes of an answer that is likely to be short are held
+// back. If the answer ends in that time, it takes one write to the socket instead of four.
+const coalesceTime = time.Millisecond
 
-// A largeWrite reaches the socket by itself, but for the two bytes that end its chunk.
-// Those may wait as long, for the next one is likely to take them along.
+// A write of largeWrite bytes reaches the socket without a flush, except for the two bytes that
+// end its chunk. Those are held back for coalesceTime too, since the next write is likely to carry them.
 const largeWrite = 64 << 10
 
 // A stream is the [query.Output] of one response. It adds no buffer: each
 // write goes to the socket as one chunk, and fails if the reader stalls.
 type stream struct {
-	w           http.ResponseWriter
-	control     *http.ResponseController
-	request     *http.Request
-	contentType string
-	trailers    []string
-	footerWord  string // empty if there is to be no footer
-	isShort     bool   // probably
-	begun       bool
+	w             http.ResponseWriter
+	control       *http.ResponseController
+	request       *http.Request
+	contentType   string
+	trailers      []string
+	footerWord    string // empty if there is to be no footer
+	isLikelyShort bool
+	begun         bool
 	// unchunked is the connection of an HTTP/1.0 answer, which ends by closing it.
 	unchunked *net.TCPConn
 
-	// sending is held for each write, since gathering ends from another goroutine.
-	sending   sync.Mutex
-	gathering *time.Timer // nil unless writes are being held back
+	// sending is held for each write, since a timer ends the coalescing from another goroutine.
+	sending    sync.Mutex
+	coalescing *time.Timer // nil unless writes are being held back
 
 	// mu orders the deadlines of writes against the service's closing, which
 	// comes from another goroutine.
-	mu           sync.Mutex
-	patience     time.Duration
-	writing      bool
-	stopHurrying func() bool
+	mu             sync.Mutex
+	writeTimeout   time.Duration
+	writing        bool
+	stopShortening func() bool
 }
 
 func (h *handler) newStream(w http.ResponseWriter, r *http.Request, contentType string, trailers ...string) *stream {
 	s := &stream{
 		w: w, control: http.NewResponseController(w), request: r,
-		contentType: contentType, trailers: trailers, patience: h.stall,
+		contentType: contentType, trailers: trailers, writeTimeout: h.stall,
 	}
-	s.stopHurrying = h.service.OnClose(s.hurry)
+	s.stopShortening = h.service.OnClose(s.shortenTimeout)
 	return s
 }
 
@@ -68,13 +68,13 @@ func (s *stream) Begin(seq uint64) error {
 	header := s.w.Header()
 	header.Set("Content-Type", s.contentType)
 	header.Set(api.HeaderSeq, strconv.FormatUint(seq, 10))
-	header.Set("X-Accel-Buffering", "no") // asks a proxy not to hold rows back
+	header.Set("X-Accel-Buffering", "no") // This asks a proxy not to hold rows back.
 	header["Trailer"] = s.trailers
 	if s.footerWord != "" {
 		header.Set(footer.Header, s.footerWord)
 	}
 	if s.request.Method == http.MethodHead {
-		return query.ErrClientLeft // it has all that it asked for
+		return query.ErrClientLeft // A HEAD request wants only the header.
 	}
 	if !s.request.ProtoAtLeast(1, 1) {
 		s.unchunked, _ = s.request.Context().Value(connKey{}).(*net.TCPConn)
@@ -82,23 +82,26 @@ func (s *stream) Begin(seq uint64) error {
 	}
 	s.sending.Lock()
 	defer s.sending.Unlock()
-	if s.isShort {
-		s.gather()
+	if s.isLikelyShort {
+		s.startCoalescing()
 	}
 	_, err := s.send(nil)
 	return err
 }
 
-func (s *stream) gather() { s.gathering = time.AfterFunc(gatherTime, func() { s.endGathering(true) }) }
+func (s *stream) startCoalescing() {
+	s.coalescing = time.AfterFunc(coalesceTime, func() { s.stopCoalescing(true) })
+}
 
-func (s *stream) endGathering(flush bool) {
+func (s *stream) stopCoalescing(flush bool) {
 	s.sending.Lock()
 	defer s.sending.Unlock()
-	if s.gathering == nil {
+	if s.coalescing == nil {
 		return
 	}
-	s.gathering.Stop()
-	if s.gathering = nil; flush {
+	s.coalescing.Stop()
+	s.coalescing = nil
+	if flush {
 		_, _ = s.send(nil) // A failure shows at the next write.
 	}
 }
@@ -113,8 +116,8 @@ func withConn(ctx context.Context, conn net.Conn) context.Context {
 	return context.WithValue(ctx, connKey{}, conn)
 }
 
-// resetOnClose keeps an unchunked answer from ending in order before it is
-// whole. The kernel sees to that even if the daemon is killed.
+// resetOnClose makes the kernel reset the connection of an unchunked answer when it is
+// closed, even if the daemon is killed. An orderly close would look like a complete answer.
 func (s *stream) resetOnClose(reset bool) {
 	linger := -1
 	if reset {
@@ -128,8 +131,8 @@ func (s *stream) resetOnClose(reset bool) {
 func (s *stream) Write(rows []byte) (int, error) {
 	s.sending.Lock()
 	defer s.sending.Unlock()
-	if len(rows) >= largeWrite && s.gathering == nil {
-		s.gather()
+	if len(rows) >= largeWrite && s.coalescing == nil {
+		s.startCoalescing()
 	}
 	return s.send(rows)
 }
@@ -138,32 +141,32 @@ func (s *stream) send(rows []byte) (int, error) {
 	s.setWriting(true)
 	defer s.setWriting(false)
 	n, err := s.w.Write(rows)
-	if err != nil || s.gathering == nil && s.control.Flush() != nil {
+	if err != nil || s.coalescing == nil && s.control.Flush() != nil {
 		return n, query.ErrClientLeft
 	}
 	return n, nil
 }
 
-// setWriting keeps a deadline for just the length of a write. In HTTP/2 one
-// that passes between writes would end the stream too.
+// setWriting sets a deadline for the duration of one write, and removes it afterwards.
+// In HTTP/2, a deadline that passes between two writes would also end the stream.
 func (s *stream) setWriting(writing bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.writing = writing
 	var deadline time.Time
 	if writing {
-		deadline = time.Now().Add(s.patience)
+		deadline = time.Now().Add(s.writeTimeout)
 	}
 	_ = s.control.SetWriteDeadline(deadline)
 }
 
-// hurry keeps a stalled reader from holding up the daemon's shutdown.
-func (s *stream) hurry() {
+// shortenTimeout keeps a stalled reader from holding up the daemon's shutdown.
+func (s *stream) shortenTimeout() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.patience = min(s.patience, closingGrace)
+	s.writeTimeout = min(s.writeTimeout, closingGrace)
 	if s.writing {
-		_ = s.control.SetWriteDeadline(time.Now().Add(s.patience))
+		_ = s.control.SetWriteDeadline(time.Now().Add(s.writeTimeout))
 	}
 }
 
@@ -177,27 +180,37 @@ func (s *stream) fail(reason *api.Error, checksEnd bool) {
 	if s.footerWord != "" || !checksEnd || reason.Code == api.CodeClientLeft || s.unchunked != nil {
 		s.abort()
 	}
-	s.endGathering(false)
+	s.stopCoalescing(false)
 	text, _ := json.Marshal(reason) // An error has no value that JSON cannot hold.
 	s.w.Header()[api.TrailerError] = warning.Encode([]string{string(text)})
 }
 
-// abort ends the response so that no client takes it for whole. It does not
-// return.
+// endWithLine sends the last line of a watch or a feed, which says why it has ended.
+func endWithLine[T *api.Error | feedEnd](s *stream, reason T) {
+	if s.request.Method == http.MethodHead {
+		return
+	}
+	if err := json.NewEncoder(s).Encode(reason); err != nil {
+		s.abort()
+	}
+}
+
+// abort ends the response so that no client mistakes it for a complete one. It does
+// not return.
 func (s *stream) abort() {
-	s.endGathering(true)
+	s.stopCoalescing(true)
 	if s.unchunked != nil {
-		_ = s.unchunked.Close() // before TLS can say goodbye
+		_ = s.unchunked.Close() // This keeps TLS from sending its close_notify.
 	}
 	panic(http.ErrAbortHandler)
 }
 
-// close bounds the server's last write, which follows the handler's return.
+// close sets a deadline for the server's last write, which comes after the handler has returned.
 func (s *stream) close() {
-	s.endGathering(false)
-	s.stopHurrying()
+	s.stopCoalescing(false)
+	s.stopShortening()
 	s.resetOnClose(false)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	_ = s.control.SetWriteDeadline(time.Now().Add(s.patience))
+	_ = s.control.SetWriteDeadline(time.Now().Add(s.writeTimeout))
 }

@@ -15,7 +15,7 @@ func (h *handler) upgradeRoute(upgrade func(context.Context) (api.Upgrade, error
 		return h.answerWith(w, done, err)
 	}
 	return route{
-		at: "POST /v1/upgrade", name: "upgrade", about: "Move the deployment to the newest protocol version", to: owners,
+		pattern: "POST /v1/upgrade", name: "upgrade", summary: "Move the deployment to the newest protocol version", audience: owners,
 		gives: bodies{openapi.JSON[api.Upgrade]()}, serve: serve,
 	}
 }

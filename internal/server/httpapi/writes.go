@@ -32,8 +32,8 @@ func (h *handler) publish(w http.ResponseWriter, r *http.Request) error {
 	}
 	ahead := r.Header.Get("Prefer") == "respond-async"
 	ack, err := h.service.Publish(r.Context(), r.PathValue("name"), payload, id, ahead)
-	if err == nil && cap(payload) <= 2*trustedBody { // An error may quote it.
-		spareBodies.Put(&payload)
+	if err == nil && cap(payload) <= 2*maxPreallocated { // After an error the buffer is not reused, since the error may quote it.
+		bodyPool.Put(&payload)
 	}
 	return h.answerWith(w, ack, err)
 }
@@ -47,7 +47,8 @@ func (h *handler) pin(w http.ResponseWriter, r *http.Request) error {
 	ttl := 10 * time.Minute
 	if values := r.URL.Query(); values.Has("ttl") {
 		var err error
-		if ttl, err = time.ParseDuration(values.Get("ttl")); err != nil || ttl <= 0 {
+		ttl, err = time.ParseDuration(values.Get("ttl"))
+		if err != nil || ttl <= 0 {
 			return badRequest(fmt.Sprintf("ttl: got %.64q, want a positive duration", values.Get("ttl")), "give it a unit, as in ttl=30s or ttl=10m")
 		}
 	}
@@ -59,13 +60,13 @@ func (h *handler) unpin(w http.ResponseWriter, r *http.Request) error {
 	if err := h.service.Unpin(r.Context(), r.PathValue("id")); err != nil {
 		return err
 	}
-	h.limitWrite(w)
+	h.setWriteDeadline(w)
 	w.WriteHeader(http.StatusNoContent)
 	return nil
 }
 
-// onlyParameters refuses any parameter but one each of those named. A write
-// that ignored one could do more than was meant: DELETE with member=alice must
+// onlyParameters refuses unknown and repeated parameters. A write that ignored
+// one could do more than was meant. For example, DELETE with member=alice must
 // not drop the relation.
 func onlyParameters(r *http.Request, taken []routes.Param) error {
 	var names []string
@@ -103,12 +104,13 @@ func messageID(header http.Header) (string, error) {
 		"use a new UUID for each message, and the same one when you retry it")
 }
 
-// Beyond trustedBody, a buffer grows with what has arrived, not with what the client announced.
-const trustedBody = 1 << 20
+// maxPreallocated is the most that is allocated on the strength of a Content-Length alone.
+// A larger buffer grows as the body arrives.
+const maxPreallocated = 1 << 20
 
-var spareBodies = sync.Pool{New: func() any { return new([]byte) }}
+var bodyPool = sync.Pool{New: func() any { return new([]byte) }}
 
-// readBody reads a message from a client that keeps sending.
+// readBody reads the body of a request. It fails if the body is too large, or stalls.
 func (h *handler) readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
 	// progress is what must arrive within each stall time, so that a trickle
 	// counts as a stall.
@@ -121,8 +123,8 @@ func (h *handler) readBody(w http.ResponseWriter, r *http.Request) ([]byte, erro
 	}
 	limit := h.service.MaxPayload()
 	control := http.NewResponseController(w)
-	body := bytes.NewBuffer((*spareBodies.Get().(*[]byte))[:0])
-	body.Grow(int(min(max(r.ContentLength, 0), trustedBody)) + bytes.MinRead)
+	body := bytes.NewBuffer((*bodyPool.Get().(*[]byte))[:0])
+	body.Grow(int(min(max(r.ContentLength, 0), maxPreallocated)) + bytes.MinRead)
 	for r.ContentLength <= int64(limit) && body.Len() <= limit {
 		_ = control.SetReadDeadline(time.Now().Add(h.stall))
 		_, err := io.CopyN(body, r.Body, progress)

@@ -7,8 +7,8 @@ import (
 	"sync"
 )
 
-// maxRetired bounds the finished cursors that keep their last page.
-const maxRetired = 128
+// maxFinished limits how many finished cursors keep their last page, in case it is asked for again.
+const maxFinished = 128
 
 // A cursorTable finds a daemon's cursors by the subjects of their pages,
 // which are SUBJECT.CURSOR.NUMBER.
@@ -17,9 +17,9 @@ type cursorTable struct {
 
 	mu   sync.Mutex
 	byID map[string]*cursor
-	// retired lists the finished cursors, oldest first. They hold no snapshot
+	// finished lists the finished cursors, oldest first. They hold no snapshot
 	// and count against no limit of the service.
-	retired []*cursor
+	finished []*cursor
 }
 
 func (t *cursorTable) subjectOf(c *cursor, number int) string {
@@ -47,20 +47,20 @@ func (t *cursorTable) add(c *cursor) {
 	t.byID[c.id] = c
 }
 
-// retire notes that c has finished, and makes room for it.
-func (t *cursorTable) retire(c *cursor) {
+// markFinished adds c to the finished cursors, and releases the oldest if there are too many.
+func (t *cursorTable) markFinished(c *cursor) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if len(t.retired) == maxRetired {
-		t.retired[0].release(errNoCursor)
-		t.retired = slices.Delete(t.retired, 0, 1)
+	if len(t.finished) == maxFinished {
+		t.finished[0].release(errNoCursor)
+		t.finished = slices.Delete(t.finished, 0, 1)
 	}
-	t.retired = append(t.retired, c)
+	t.finished = append(t.finished, c)
 }
 
 func (t *cursorTable) remove(c *cursor) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	delete(t.byID, c.id)
-	t.retired = slices.DeleteFunc(t.retired, func(other *cursor) bool { return other == c })
+	t.finished = slices.DeleteFunc(t.finished, func(other *cursor) bool { return other == c })
 }

@@ -11,7 +11,7 @@ import (
 )
 
 // announce answers the requests by which NATS tools find services. The
-// library's own service would, but to any reply subject: see [Server.isInbox].
+// NATS library could do that, but it would answer to any reply subject. See [Server.isInbox].
 func (s *Server) announce(self micro.ServiceIdentity) error {
 	started := time.Now().UTC()
 	info := micro.Info{ServiceIdentity: self, Type: micro.InfoResponseType, Description: "Enumerates the members that share a key"}
@@ -34,7 +34,7 @@ func (s *Server) announce(self micro.ServiceIdentity) error {
 		for _, whom := range []string{"", "." + self.Name, "." + self.Name + "." + self.ID} {
 			err := s.listen(micro.APIPrefix+"."+verb.String()+whom, "", func(msg *nats.Msg) {
 				if body, err := answer(); err == nil {
-					_ = msg.Respond(body) // The requester times out.
+					_ = msg.Respond(body) // If this fails, the requester times out.
 				}
 			})
 			if err != nil {
@@ -47,9 +47,10 @@ func (s *Server) announce(self micro.ServiceIdentity) error {
 
 var semanticVersionPattern = regexp.MustCompile(`^\d+\.\d+\.\d+(-[0-9A-Za-z.-]+)?(\+[0-9A-Za-z.-]+)?$`)
 
-// semanticVersion returns the only kind of version that a service may have.
+// semanticVersion returns the version in SemVer form, which NATS requires of a service.
 func semanticVersion(version string) string {
-	if version = strings.TrimPrefix(version, "v"); semanticVersionPattern.MatchString(version) {
+	version = strings.TrimPrefix(version, "v")
+	if semanticVersionPattern.MatchString(version) {
 		return version
 	}
 	return "0.0.0-devel"

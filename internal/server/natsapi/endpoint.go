@@ -40,7 +40,7 @@ func (s *Server) open() error {
 			return err
 		}
 	}
-	// The server's complaints arrive before its answer to the flush.
+	// The server reports a denied subscription before it answers the flush.
 	if err := s.conn.Flush(); err != nil {
 		return err
 	}
@@ -66,14 +66,14 @@ func (s *Server) listen(subject, queue string, handle nats.MsgHandler) error {
 }
 
 // isInbox reports whether a reply may go to this subject. The requester chooses
-// it, but the daemon's permissions apply, and those reach the stream, the
-// buckets and JetStream itself.
+// the subject, but the reply is published with the daemon's permissions. Without this
+// check, a requester could make the daemon write to its stream, its buckets or the JetStream API.
 func (s *Server) isInbox(reply string) bool {
 	own := func(kind string) bool { return strings.HasPrefix(reply, s.prefix+kind) }
 	return reply != "" && reply[0] != '$' && !slices.ContainsFunc([]string{".events.", ".control.", ".feeds.", ".api."}, own)
 }
 
-// count notes that a request has been answered, with a failure unless that is nil.
+// count records in the endpoint's statistics that a request was answered. failure is nil for a success.
 func (r request) count(failure *api.Error) {
 	e := r.endpoint
 	e.mu.Lock()
@@ -82,7 +82,7 @@ func (r request) count(failure *api.Error) {
 	e.counts.ProcessingTime += time.Since(r.arrived)
 	e.counts.AverageProcessingTime = e.counts.ProcessingTime / time.Duration(e.counts.NumRequests)
 	if failure != nil {
-		// Only the status: the message may name what a mere observer must not see.
+		// Only the status is kept. The message may quote data, and anyone can ask for these statistics.
 		e.counts.NumErrors++
 		e.counts.LastError = strconv.Itoa(failure.Status) + ":" + http.StatusText(failure.Status)
 	}

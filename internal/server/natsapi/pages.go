@@ -13,30 +13,30 @@ import (
 	"github.com/costar-db/costar/internal/server/query"
 )
 
-// envelopeBytes is room for all of a page but its rows and the part of its
-// next subject that is known in advance.
+// envelopeBytes is the space that a page needs in addition to its rows, and to the
+// fixed prefix of its next subject.
 const envelopeBytes = 256
 
 // A cursor serves the pages of one query. One goroutine owns it, from the
-// first page until it has been left alone for too long.
+// first page until it has been idle for too long.
 type cursor struct {
-	id   string
-	asks chan ask
+	id       string
+	requests chan pageRequest
 	// ctx ends when the cursor is released.
 	ctx     context.Context
 	release context.CancelCauseFunc
 
 	rows *query.Cursor
-	// latest is the reply with the page of this number, kept for a requester
-	// who lost it.
+	// latest is the reply with the most recent page, and number is that page's number.
+	// The reply is kept so that a requester who has lost it can ask again.
 	latest reply
 	number int
 	// finished is set if no page follows the latest.
 	finished bool
 }
 
-// An ask is a request for a page, by its number from 1.
-type ask struct {
+// A pageRequest asks the cursor's goroutine for a page. Pages are numbered from 1.
+type pageRequest struct {
 	number int
 	answer chan<- reply
 }
@@ -60,7 +60,7 @@ func (s *Server) query(ctx context.Context, r api.Request) ([]byte, error) {
 
 // firstPage opens a cursor, and answers with its first page.
 func (s *Server) firstPage(ctx context.Context, r api.Request, open func(context.Context, api.Request, int) (*query.Cursor, error)) ([]byte, error) {
-	c := &cursor{id: rand.Text(), asks: make(chan ask)}
+	c := &cursor{id: rand.Text(), requests: make(chan pageRequest)}
 	// The cursor outlives this request, so it takes only the values of the request's context.
 	c.ctx, c.release = context.WithCancelCause(context.WithoutCancel(ctx))
 	stop := context.AfterFunc(s.lifetime, func() { c.release(context.Cause(s.lifetime)) })
@@ -77,7 +77,7 @@ func (s *Server) firstPage(ctx context.Context, r api.Request, open func(context
 		c.rows.Close()
 		return nil, errStopped
 	}
-	return c.ask(1)
+	return c.fetch(1)
 }
 
 // page answers a request to a page's next subject.
@@ -91,14 +91,14 @@ func (s *Server) page(msg request) {
 			"a request for a page takes no parameters",
 			"send an empty request"))
 	default:
-		s.replyLater(msg, func(context.Context) ([]byte, error) { return c.ask(number) })
+		s.replyLater(msg, func(context.Context) ([]byte, error) { return c.fetch(number) })
 	}
 }
 
-func (c *cursor) ask(number int) ([]byte, error) {
+func (c *cursor) fetch(number int) ([]byte, error) {
 	answer := make(chan reply, 1)
 	select {
-	case c.asks <- ask{number, answer}:
+	case c.requests <- pageRequest{number, answer}:
 		r := <-answer
 		return r.body, r.err
 	case <-c.ctx.Done():
@@ -106,7 +106,7 @@ func (c *cursor) ask(number int) ([]byte, error) {
 	}
 }
 
-// serve answers asks until the cursor is released.
+// serve answers requests for pages until the cursor is released.
 func (s *Server) serve(c *cursor) {
 	s.cursors.add(c)
 	defer s.cursors.remove(c)
@@ -114,13 +114,13 @@ func (s *Server) serve(c *cursor) {
 	defer c.release(errNoCursor)
 	for {
 		select {
-		case a := <-c.asks:
-			a.answer <- s.turnTo(c, a.number)
+		case a := <-c.requests:
+			a.answer <- s.pageNumbered(c, a.number)
 			// No subject names the first page, so nobody can ask for it again.
 			if c.finished && c.number == 1 {
 				return
 			}
-		case <-time.After(s.patience):
+		case <-time.After(s.timeout):
 			return
 		case <-c.ctx.Done():
 			return
@@ -128,18 +128,18 @@ func (s *Server) serve(c *cursor) {
 	}
 }
 
-// turnTo returns the latest page or the one after it.
-func (s *Server) turnTo(c *cursor, number int) reply {
+// pageNumbered returns the page with this number, which must be the latest or the one after it.
+func (s *Server) pageNumbered(c *cursor, number int) reply {
 	if number == c.number+1 && !c.finished {
-		c.number, c.finished = number, true // unless the page has a next
-		c.latest.body, c.latest.err = s.contain(func() ([]byte, error) { return s.nextPage(c) })
+		c.number, c.finished = number, true // nextPage clears finished if another page follows.
+		c.latest.body, c.latest.err = s.recovering(func() ([]byte, error) { return s.nextPage(c) })
 		if c.finished && c.number > 1 {
-			s.cursors.retire(c)
+			s.cursors.markFinished(c)
 		}
 	}
 	if number != c.number {
 		return reply{err: api.CodeCursorExpired.New(
-			fmt.Sprintf("page %d is not to be had: the cursor is at page %d", number, c.number),
+			fmt.Sprintf("page %d is not available: the cursor is at page %d", number, c.number),
 			"follow each page's next; only the latest page can be asked for again")}
 	}
 	return c.latest
@@ -151,11 +151,12 @@ func (s *Server) nextPage(c *cursor) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	columns, _ := json.Marshal(c.rows.Columns) // strings cannot fail
+	columns, _ := json.Marshal(c.rows.Columns) // Encoding strings cannot fail.
 	body := make([]byte, 0, len(page.Rows)+envelopeBytes+len(s.cursors.subject))
 	body = fmt.Appendf(body, `{"seq":%d,"columns":%s,"rows":[`, c.rows.Seq, columns)
 	body = append(append(body, page.Rows...), ']')
-	if c.finished = page.Last; !c.finished {
+	c.finished = page.Last
+	if !c.finished {
 		body = keytext.AppendQuoted(append(body, `,"next":`...), s.cursors.subjectOf(c, c.number+1))
 	}
 	return append(body, '}'), nil

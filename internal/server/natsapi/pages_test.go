@@ -81,7 +81,7 @@ func TestOnlyTheLatestAndTheNextPageCanBeHad(t *testing.T) {
 
 func TestACursorLeftAloneIsReleased(t *testing.T) {
 	n := newNetwork(t)
-	b, _ := n.addDaemon(natsapi.Config{Patience: time.Second}, query.DefaultLimits())
+	b, _ := n.addDaemon(natsapi.Config{Timeout: time.Second}, query.DefaultLimits())
 	// The same second bounds the first page, which a busy machine can miss.
 	var first api.Page
 	for deadline := time.Now().Add(querytest.Timeout); first.Next == "" && time.Now().Before(deadline); {

@@ -26,30 +26,30 @@ func (s *Server) refuse(msg request, err error) { s.reply(msg, nil, nil, err) }
 // an endpoint's requests arrive one at a time.
 func (s *Server) replyLater(msg request, work func(context.Context) ([]byte, error)) {
 	select {
-	case s.replying <- struct{}{}:
+	case s.inFlight <- struct{}{}:
 	default:
 		s.refuse(msg, api.CodeTooManyRequests.New(
-			fmt.Sprintf("too many requests at once: the limit is %d", maxReplying),
+			fmt.Sprintf("too many requests at once: the limit is %d", maxInFlight),
 			"wait for replies before sending more"))
 		return
 	}
 	started := s.spawn(func() {
-		defer func() { <-s.replying }()
-		ctx, cancel := context.WithTimeoutCause(s.lifetime, s.patience, s.tooSlow())
+		defer func() { <-s.inFlight }()
+		ctx, cancel := context.WithTimeoutCause(s.lifetime, s.timeout, s.timeoutError())
 		defer cancel()
 		var warnings []string
 		ctx = query.WithWarnings(ctx, func(found []string) { warnings = found })
-		body, err := s.contain(func() ([]byte, error) { return work(ctx) })
+		body, err := s.recovering(func() ([]byte, error) { return work(ctx) })
 		s.reply(msg, body, warnings, err)
 	})
 	if !started {
-		<-s.replying
+		<-s.inFlight
 		s.refuse(msg, errStopped)
 	}
 }
 
-// contain keeps a panic to its one request, as net/http does.
-func (s *Server) contain(work func() ([]byte, error)) (body []byte, err error) {
+// recovering turns a panic into the error of its one request, as net/http does.
+func (s *Server) recovering(work func() ([]byte, error)) (body []byte, err error) {
 	defer func() {
 		if p := recover(); p != nil {
 			s.log.Error("request panicked", zap.Any("panic", p), zap.ByteString("stack", debug.Stack()))
@@ -92,11 +92,11 @@ func (s *Server) report(err error) (*api.Error, []byte) {
 	if failure.Status == http.StatusInternalServerError {
 		s.log.Error("request failed", zap.Error(err))
 	}
-	body, _ := json.Marshal(failure) // two strings cannot fail
+	body, _ := json.Marshal(failure) // An error has no value that JSON cannot hold.
 	return failure, body
 }
 
-// headerText keeps a message on one line of a header, whatever it quotes.
+// headerText replaces control characters, so that a message which quotes a user stays on one line of a header.
 func headerText(failure *api.Error) string {
 	return strings.Map(func(r rune) rune {
 		if unicode.IsControl(r) {
@@ -106,8 +106,8 @@ func headerText(failure *api.Error) string {
 	}, failure.Message)
 }
 
-func (s *Server) tooSlow() *api.Error {
+func (s *Server) timeoutError() *api.Error {
 	return api.CodeReplyTimeout.New(
-		fmt.Sprintf("no answer after %v", s.patience),
+		fmt.Sprintf("no answer after %v", s.timeout),
 		"ask over HTTP, where a request runs for as long as its client waits")
 }

@@ -2,7 +2,7 @@
 //
 // All daemons of a deployment share the requests to PREFIX.api.query, .groups,
 // .link, .stats, .relations and .hubs. Later pages come from the daemon that holds
-// their snapshot, on a subject of that daemon's own.
+// their snapshot, on a subject that only that daemon listens to.
 package natsapi
 
 import (
@@ -23,38 +23,38 @@ import (
 	"github.com/costar-db/costar/internal/wire/routes"
 )
 
-// Config names the service.
+// Config holds the settings of the service.
 type Config struct {
 	// Prefix is the first token of the subjects. Empty means "costar".
 	Prefix string
-	// Version is the daemon's.
+	// Version is the daemon's version, which NATS tools show.
 	Version string
-	// Patience is how long a cursor waits to be asked for a page, and how long
-	// a reply is worked on: NATS does not tell when a requester has left. Zero
-	// means a minute.
-	Patience time.Duration
-	// Log gets the failures that are the daemon's. It may be nil.
+	// Timeout is how long a cursor waits to be asked for a page, and how long a reply
+	// may take to compute. NATS does not tell a service when a requester has left.
+	// Zero means a minute.
+	Timeout time.Duration
+	// Log gets the errors that are the daemon's own fault. It may be nil.
 	Log *zap.Logger
 }
 
-// maxReplying bounds the requests being worked on, each in a goroutine.
-const maxReplying = 1024
+// maxInFlight limits the requests that are being worked on. Each has a goroutine.
+const maxInFlight = 1024
 
 // A Server answers requests until Stop.
 type Server struct {
-	conn     *nats.Conn
-	service  *query.Service
-	prefix   string
-	patience time.Duration
-	log      *zap.Logger
+	conn    *nats.Conn
+	service *query.Service
+	prefix  string
+	timeout time.Duration
+	log     *zap.Logger
 
 	endpoints     []*endpoint
 	subscriptions []*nats.Subscription
 
 	cursors  cursorTable
-	replying chan struct{}
+	inFlight chan struct{}
 
-	// mu orders the start of goroutines against stop.
+	// mu ensures that no goroutine is started once Stop has begun to wait for them.
 	mu       sync.Mutex
 	lifetime context.Context
 	stop     context.CancelCauseFunc
@@ -68,20 +68,20 @@ func Start(conn *nats.Conn, service *query.Service, c Config) (*Server, error) {
 		conn:     conn,
 		service:  service,
 		prefix:   cmp.Or(c.Prefix, "costar"),
-		patience: cmp.Or(c.Patience, time.Minute),
+		timeout:  cmp.Or(c.Timeout, time.Minute),
 		log:      cmp.Or(c.Log, zap.NewNop()),
-		replying: make(chan struct{}, maxReplying),
+		inFlight: make(chan struct{}, maxInFlight),
 	}
 	s.lifetime, s.stop = context.WithCancelCause(context.Background())
 	self := micro.ServiceIdentity{Name: "costar", ID: rand.Text(), Version: semanticVersion(c.Version), Metadata: map[string]string{"prefix": s.prefix}}
 	s.cursors.subject = s.prefix + ".api.page." + self.ID
 	s.endpoints = []*endpoint{
-		s.serving("query", routes.Query, s.query),
-		s.serving("groups", routes.Groups, s.groups),
-		s.serving("link", routes.Link, s.link),
-		s.serving("stats", routes.Stats, asJSON(service.Stats)),
-		s.serving("relations", routes.Relations, asJSON(service.Relations)),
-		s.serving("hubs", routes.Hubs, asJSON(service.Hubs)),
+		s.newEndpoint("query", routes.Query, s.query),
+		s.newEndpoint("groups", routes.Groups, s.groups),
+		s.newEndpoint("link", routes.Link, s.link),
+		s.newEndpoint("stats", routes.Stats, asJSON(service.Stats)),
+		s.newEndpoint("relations", routes.Relations, asJSON(service.Relations)),
+		s.newEndpoint("hubs", routes.Hubs, asJSON(service.Hubs)),
 		{name: "page", subject: s.cursors.subject + ".*.*", handle: s.page},
 	}
 	err := s.open()
@@ -111,7 +111,7 @@ var errStopped = api.CodeStopping.New(
 	"the daemon is stopping, or no longer ready",
 	"start the request again: another replica may take it")
 
-// spawn runs f in a goroutine that Stop waits for, unless it is too late.
+// spawn runs f in a goroutine that Stop waits for. It returns false if the server has stopped.
 func (s *Server) spawn(f func()) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -122,7 +122,7 @@ func (s *Server) spawn(f func()) bool {
 	return true
 }
 
-// A call works out the reply to a request.
+// A call computes the reply to a request.
 type call func(context.Context, api.Request) ([]byte, error)
 
 func asJSON[T any](read func(context.Context, api.Request) (T, error)) call {
@@ -135,8 +135,8 @@ func asJSON[T any](read func(context.Context, api.Request) (T, error)) call {
 	}
 }
 
-// serving returns the endpoint of a route.
-func (s *Server) serving(name string, route routes.Route, c call) *endpoint {
+// newEndpoint returns the endpoint of a route.
+func (s *Server) newEndpoint(name string, route routes.Route, c call) *endpoint {
 	return &endpoint{name: name, subject: s.prefix + ".api." + name, handle: func(msg request) {
 		r, err := route.ParseJSON(msg.Data)
 		if err != nil {

@@ -183,7 +183,7 @@ func TestASlowRequestHoldsUpNoOther(t *testing.T) {
 
 func TestWorkThatNobodyMayAwaitIsGivenUp(t *testing.T) {
 	n := newNetwork(t)
-	n.addDaemon(natsapi.Config{Patience: 10 * time.Millisecond}, query.DefaultLimits())
+	n.addDaemon(natsapi.Config{Timeout: 10 * time.Millisecond}, query.DefaultLimits())
 	for _, endpoint := range []string{"query", "stats"} {
 		message := n.refused(http.StatusGatewayTimeout, "costar.api."+endpoint, `{"relation":"logins","min_seq":99}`)
 		assert.Equal(t, "no answer after 10ms", message)

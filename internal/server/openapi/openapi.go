@@ -19,11 +19,11 @@ type Operation struct {
 	// Name is what a generated client calls the operation.
 	Name    string
 	Summary string
-	// Open is set if it needs no token.
+	// Open is true if the operation needs no token.
 	Open bool
 
 	Query, Headers []routes.Param
-	// Takes and Gives list the forms of the request's body, and of a success's.
+	// Takes and Gives list the forms of the request's body, and of a successful response.
 	Takes, Gives []Body
 }
 
@@ -53,6 +53,18 @@ type object map[string]any
 const about = `Who shares something with whom? The schema of an application/x-ndjson body is that of each line. ` +
 	`Counts and sizes may exceed 64 bits. Later versions may add fields.`
 
+const aboutWarnings = `A likely typo in the request, such as a kind that no key has. It is percent-encoded, and may be repeated.`
+
+// errorDescription lists the codes as text. An enum would make a generated client fail on a code that a later release adds.
+func errorDescription() string {
+	var codes []string
+	for _, code := range api.Codes() {
+		codes = append(codes, string(code))
+	}
+	return "What is wrong, and what to do. retry says whether the same request can succeed later. " +
+		"code is a stable name for the cause, at present one of " + strings.Join(codes, ", ") + "."
+}
+
 // Document returns the description of the operations, as JSON.
 func Document(operations []Operation) json.RawMessage {
 	schemas, paths := components{}, map[string]object{}
@@ -63,8 +75,8 @@ func Document(operations []Operation) json.RawMessage {
 		}
 		paths[path][strings.ToLower(method)] = schemas.operation(op, path)
 	}
-	failure := object{"description": "What is wrong, and what to do.", "content": schemas.content([]Body{JSON[api.Error]()})}
-	document, _ := json.Marshal(object{ // It holds only texts, numbers, lists and maps.
+	failure := object{"description": errorDescription(), "content": schemas.content([]Body{JSON[api.Error]()})}
+	document, _ := json.Marshal(object{ // This cannot fail, since it holds only strings, numbers, lists and maps.
 		"openapi": "3.0.3",
 		"info":    object{"title": "costar", "version": "1", "description": about},
 		"paths":   paths,
@@ -73,6 +85,7 @@ func Document(operations []Operation) json.RawMessage {
 		"components": object{
 			"schemas":         schemas,
 			"responses":       object{"Error": failure},
+			"headers":         object{"Warning": object{"description": aboutWarnings, "schema": object{"type": "string"}}},
 			"securitySchemes": object{"token": object{"type": "http", "scheme": "bearer"}},
 		},
 	})
@@ -94,7 +107,9 @@ func (c components) operation(op Operation, path string) object {
 	}
 	responses := object{"default": object{"$ref": "#/components/responses/Error"}}
 	if len(op.Gives) > 0 {
-		responses["200"] = object{"description": "The answer.", "content": c.content(op.Gives)}
+		responses["200"] = object{"description": "The answer.", "content": c.content(op.Gives), "headers": object{
+			api.HeaderWarning: object{"$ref": "#/components/headers/Warning"},
+		}}
 	} else {
 		responses["204"] = object{"description": "Done."}
 	}

@@ -15,7 +15,7 @@ import (
 // components holds the schema of each struct, under its name.
 type components map[string]object
 
-// schema describes what encoding/json makes of a type.
+// schema describes the JSON that encoding/json produces for a type.
 func (c components) schema(t reflect.Type) object {
 	switch {
 	case t.Kind() == reflect.Pointer:
@@ -58,7 +58,7 @@ func (c components) reference(t reflect.Type) object {
 	return object{"$ref": "#/components/schemas/" + name}
 }
 
-// addFields returns the names of the fields that are never left out.
+// addFields adds the fields of a struct to properties, and returns the names of those that are never omitted.
 func (c components) addFields(properties object, t reflect.Type) (required []string) {
 	for field := range t.Fields() {
 		name, options, _ := strings.Cut(field.Tag.Get("json"), ",")
@@ -85,7 +85,7 @@ func (c components) addFields(properties object, t reflect.Type) (required []str
 }
 
 func orNull(schema object) object {
-	if schema["$ref"] != nil { // which takes nothing beside it
+	if schema["$ref"] != nil { // OpenAPI 3.0 ignores everything beside a $ref.
 		schema = object{"allOf": []object{schema}}
 	}
 	schema["nullable"] = true

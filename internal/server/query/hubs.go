@@ -17,12 +17,15 @@ import (
 const (
 	defaultTop = 10
 
-	// Of each kind, the first few keys are listed, and more are looked at for suspects.
+	// The largest listedPerKind keys of each kind are always listed. The others among
+	// the largest examinedPerKind are listed only if they are suspicious.
 	listedPerKind   = 3
 	examinedPerKind = 20
-	// With more first parts than maxKinds, those are data, as the team is in team,year.
+	// If keys have more than maxKinds different first parts, those parts are data and not
+	// kinds. An example is the team in a key that consists of a team and a year.
 	maxKinds = 16
-	// fewKeys take no time to pass over.
+	// With by_kind, the overall list leaves out keys that have one member if there are
+	// more than fewKeys of them, because ranking those would read them all.
 	fewKeys = 100_000
 )
 
@@ -60,14 +63,14 @@ func Hubs(ctx context.Context, snap *dynamic.Snapshot, r api.Request) (api.Hubs,
 	}
 	answer := api.Hubs{Seq: snap.Seq(), Hubs: []api.Hub{}}
 	if r.ByKind {
-		private := privateKeys(relation)
-		if private > fewKeys {
-			top = min(top, relation.Keys().Len()-private)
+		unshared := unsharedKeys(relation)
+		if unshared > fewKeys {
+			top = min(top, relation.Keys().Len()-unshared)
 		}
 		for _, kind := range rankByKind(ctx, relation.Keys(), 2) {
-			listed, standOut := api.KindHubs{Kind: kind.name}, outliers(kind.hubs, private)
+			listed, outlierCount := api.KindHubs{Kind: kind.name}, outliers(kind.hubs, unshared)
 			for i, hub := range kind.hubs {
-				if suspect := suspicion(hub.Key, i < standOut); suspect != "" || i < listedPerKind {
+				if suspect := suspicion(hub.Key, i < outlierCount); suspect != "" || i < listedPerKind {
 					listed.Hubs = append(listed.Hubs, withShare(hub))
 					listed.Hubs[len(listed.Hubs)-1].Suspect = suspect
 				}
@@ -81,17 +84,18 @@ func Hubs(ctx context.Context, snap *dynamic.Snapshot, r api.Request) (api.Hubs,
 	return answer, ctx.Err()
 }
 
-func privateKeys(relation *dynamic.Relation) int {
+func unsharedKeys(relation *dynamic.Relation) int {
 	if degrees := relation.Degrees(); len(degrees) > 0 && degrees[0].Degree == 1 {
 		return degrees[0].Keys
 	}
 	return 0
 }
 
-// A ranking has the largest keys of a kind, largest first and ties in byte order.
+// A ranking holds the largest keys of one kind, largest first and ties in byte order.
 type ranking struct {
-	name, spelt string
-	hubs        []dynamic.Hub
+	// name is the kind, and encoded is its escaped form within the text of a key.
+	name, encoded string
+	hubs          []dynamic.Hub
 }
 
 func (r *ranking) offer(key []byte, degree int) {
@@ -104,48 +108,49 @@ func (r *ranking) offer(key []byte, degree int) {
 	}
 }
 
-// rankings go by the kind as it is spelt in a key.
+// rankings holds the ranking of each kind, by the encoded form of the kind.
 type rankings map[string]*ranking
 
-// of returns the ranking for a key of some kind. For one kind too many, that has the keys of all.
-func (kinds rankings) of(spelt string, key []byte) *ranking {
-	if known := kinds[spelt]; known != nil {
+// of returns the ranking of a key's kind. When the kinds exceed maxKinds, it returns
+// a ranking that merges all the others, and which takes every later key.
+func (kinds rankings) of(encoded string, key []byte) *ranking {
+	if known := kinds[encoded]; known != nil {
 		return known
 	}
-	kind := &ranking{spelt: spelt}
+	kind := &ranking{encoded: encoded}
 	if len(kinds) == maxKinds {
 		for _, other := range kinds {
 			for _, hub := range other.hubs {
 				kind.offer([]byte(hub.Key), hub.Degree)
 			}
 		}
-	} else if spelt != "" {
+	} else if encoded != "" {
 		kind.name = keytext.Split(string(key))[0]
 	}
-	kinds[spelt] = kind
+	kinds[encoded] = kind
 	return kind
 }
 
-// rankByKind ranks the keys with at least floor members. It passes over those that
-// are shared, and never touches the others.
-func rankByKind(ctx context.Context, keys *bihash.Side, floor int) []*ranking {
-	const stride = 256
+// rankByKind ranks the keys that have at least minDegree members, until ctx ends. It reads
+// only shared keys, which are those with two or more members.
+func rankByKind(ctx context.Context, keys *bihash.Side, minDegree int) []*ranking {
+	const batchSize = 256
 	var text []byte
-	var kind *ranking // of the last key
+	var kind *ranking // the ranking of the previous key
 	kinds := rankings{}
-	for ids := range keys.Shared(stride) {
+	for ids := range keys.Shared(batchSize) {
 		if ctx.Err() != nil {
 			break
 		}
 		keys.Prefetch(ids)
-		if floor > 2 {
-			ids = slices.DeleteFunc(ids, func(id bihash.ID) bool { return keys.Degree(id) < floor })
+		if minDegree > 2 {
+			ids = slices.DeleteFunc(ids, func(id bihash.ID) bool { return keys.Degree(id) < minDegree })
 		}
 		keys.PrefetchValues(ids)
 		for _, id := range ids {
 			text = keys.AppendValue(text[:0], id)
-			if spelt := keytext.Kind(text); kind == nil || len(kinds) <= maxKinds && string(spelt) != kind.spelt {
-				kind = kinds.of(string(spelt), text)
+			if encoded := keytext.Kind(text); kind == nil || len(kinds) <= maxKinds && string(encoded) != kind.encoded {
+				kind = kinds.of(string(encoded), text)
 			}
 			kind.offer(text, keys.Degree(id))
 		}

@@ -15,9 +15,9 @@ func (s *Service) Settings(ctx context.Context, r api.Request) (api.Settings, er
 	})
 }
 
-// Set replaces a relation's settings, and creates it if need be.
+// Set replaces a relation's settings, and creates it if it does not exist.
 func (s *Service) Set(ctx context.Context, relation string, settings api.Settings) (api.Ack, error) {
-	if err := s.mayWrite(relation); err != nil {
+	if err := s.checkWritable(relation); err != nil {
 		return api.Ack{}, err
 	}
 	seq, err := s.backend.Set(ctx, relation, settings)

@@ -12,10 +12,10 @@ import (
 	"github.com/costar-db/costar/internal/wire/routes"
 )
 
-// The reads in this file take no slot, so that a daemon that is full of
-// queries can still be looked at.
+// The reads in this file take no slot, no memory and no turn from the scheduler. They
+// are cheap, and an operator needs them most when the daemon is full of queries.
 
-// Relations gives the figures of every relation, by name.
+// Relations gives the statistics of every relation, by name.
 func (s *Service) Relations(ctx context.Context, r api.Request) (api.Relations, error) {
 	snap, err := s.snapshot(ctx, r)
 	if err != nil {
@@ -25,15 +25,15 @@ func (s *Service) Relations(ctx context.Context, r api.Request) (api.Relations, 
 	answer := api.Relations{Seq: snap.Seq(), Relations: []api.Relation{}}
 	for _, name := range snap.Names() {
 		relation, _ := snap.Relation(name)
-		answer.Relations = append(answer.Relations, figures(name, snap.Seq(), relation))
+		answer.Relations = append(answer.Relations, statistics(name, snap.Seq(), relation))
 	}
 	return answer, nil
 }
 
-// Stats gives the figures of the request's relation.
+// Stats gives the statistics of the request's relation.
 func (s *Service) Stats(ctx context.Context, r api.Request) (api.Relation, error) {
 	return describe(ctx, s, r, func(seq uint64, relation *dynamic.Relation) api.Relation {
-		return figures(r.Relations[0].Name, seq, relation)
+		return statistics(r.Relations[0].Name, seq, relation)
 	})
 }
 
@@ -49,8 +49,8 @@ func (s *Service) Degrees(ctx context.Context, r api.Request) (api.Degrees, erro
 }
 
 // Rejected lists the most recent events that were skipped, and with a pinned
-// snapshot only those up to it. Asked plainly it needs no snapshot, so it also
-// answers while the daemon is not ready.
+// snapshot only those up to it. Without min_seq or a pin it needs no snapshot, so it
+// also answers while the daemon is not ready.
 func (s *Service) Rejected(ctx context.Context, r api.Request) (api.Rejections, error) {
 	isLater := func(api.Rejection) bool { return false }
 	if r.MinSeq > 0 || r.Snapshot != "" {
@@ -65,7 +65,7 @@ func (s *Service) Rejected(ctx context.Context, r api.Request) (api.Rejections, 
 	return api.Rejections{Rejected: slices.DeleteFunc(rejected, isLater)}, nil
 }
 
-// describe lends the request's relation to answer.
+// describe calls answer with the request's relation, while its snapshot is open.
 func describe[T any](ctx context.Context, s *Service, r api.Request, answer func(seq uint64, relation *dynamic.Relation) T) (none T, _ error) {
 	snap, err := s.snapshot(ctx, r)
 	if err != nil {
@@ -87,7 +87,7 @@ func find(snap *dynamic.Snapshot, name string) (*dynamic.Relation, error) {
 	return relation, nil
 }
 
-func figures(name string, seq uint64, r *dynamic.Relation) api.Relation {
+func statistics(name string, seq uint64, r *dynamic.Relation) api.Relation {
 	joinSize := make(map[int]*big.Int)
 	for k := routes.MinK; k <= routes.MaxK; k++ {
 		joinSize[k] = r.JoinSize(k)

@@ -15,10 +15,10 @@ import (
 // MaxPayload is the size of the largest message that Publish takes, in bytes.
 func (s *Service) MaxPayload() int { return s.backend.MaxPayload() }
 
-// Publish stores a message of events and waits until it is applied, or if ahead
-// until few are left to apply. If any event is bad, it stores nothing.
+// Publish stores a message of events and waits until it is applied. If ahead is true, it waits
+// only until few messages are left to apply. If any event is bad, it stores nothing.
 func (s *Service) Publish(ctx context.Context, relation string, payload []byte, msgID string, ahead bool) (api.Ack, error) {
-	if err := s.mayWrite(relation); err != nil {
+	if err := s.checkWritable(relation); err != nil {
 		return api.Ack{}, err
 	}
 	summary := events.Summarize(payload)
@@ -37,13 +37,13 @@ func (s *Service) Publish(ctx context.Context, relation string, payload []byte, 
 }
 
 // Drop removes a relation. It refuses an unknown one, so that a mistyped name
-// does not pass for deleted data.
+// does not look as if the data had been deleted.
 func (s *Service) Drop(ctx context.Context, relation string) (api.Ack, error) {
-	if err := s.mayWrite(relation); err != nil {
+	if err := s.checkWritable(relation); err != nil {
 		return api.Ack{}, err
 	}
 	// A daemon that is behind cannot check the name, but a drop is its way to catch up.
-	if _, err := s.Stats(ctx, about(relation)); err != nil && AsError(err).Code != api.CodeBehindStream {
+	if _, err := s.Stats(ctx, requestFor(relation)); err != nil && AsError(err).Code != api.CodeBehindStream {
 		return api.Ack{}, err
 	}
 	seq, err := s.backend.Drop(ctx, relation)
@@ -78,8 +78,8 @@ func (s *Service) Unpin(ctx context.Context, id string) error {
 	return failure(ctx, s.backend.Unpin(ctx, id))
 }
 
-// mayWrite keeps a bad name from becoming part of a subject.
-func (s *Service) mayWrite(relation string) error {
+// checkWritable refuses a write while the daemon is stopping, and a name that cannot be part of a NATS subject.
+func (s *Service) checkWritable(relation string) error {
 	if s.lifetime.Err() != nil {
 		return ErrStopping
 	}
@@ -109,13 +109,13 @@ func (s *Service) checkEvents(ctx context.Context, relation string, m events.Sum
 	case m.Mixed:
 		return api.CodeWrongOp.New("wrong_op: the message has both put and insert or delete events", "nothing was stored; a relation holds either records or plain tuples")
 	case m.BadTime != "":
-		if figures, _ := s.Stats(ctx, about(relation)); figures.TTL > 0 {
+		if stats, _ := s.Stats(ctx, requestFor(relation)); stats.TTL > 0 {
 			return refuse("at "+events.BadTimeComplaint+": "+m.BadTime, "nothing was stored; "+events.TimeHint)
 		}
 	}
 	return nil
 }
 
-func about(relation string) api.Request {
+func requestFor(relation string) api.Request {
 	return api.Request{Query: enum.Query{Relations: []enum.Input{{Name: relation}}}}
 }
