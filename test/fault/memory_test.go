@@ -97,6 +97,14 @@ func TestADropMakesRoomFromBehindEventsThatDoNotFit(t *testing.T) {
 	d = listening(t, small...)
 	requireFull(d)
 
+	// An idle watch of another relation holds a snapshot, which must not keep the dropped one in memory.
+	watch, err := http.NewRequestWithContext(t.Context(), http.MethodGet, d.http+"/v1/watch?relation=kept", nil)
+	require.NoError(t, err)
+	watching, err := http.DefaultClient.Do(watch)
+	require.NoError(t, err)
+	defer watching.Body.Close()
+	require.Equal(t, http.StatusOK, watching.StatusCode)
+
 	c := clientOf(t, d)
 	_, err = c.Drop(t.Context(), "bulk")
 	require.NoError(t, err)
