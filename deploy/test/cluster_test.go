@@ -94,7 +94,8 @@ func (c *cluster) awaitStream(what string, holds func(*jetstream.StreamInfo) boo
 		if err != nil {
 			return err
 		}
-		if info = stream.CachedInfo(); !holds(info) {
+		info = stream.CachedInfo()
+		if !holds(info) {
 			return errors.New("not yet")
 		}
 		return nil
@@ -163,7 +164,8 @@ func requireSame(t *testing.T, want, got []string, what string) {
 		surplus[row]++
 	}
 	for _, row := range want {
-		if surplus[row]--; surplus[row] == 0 {
+		surplus[row]--
+		if surplus[row] == 0 {
 			delete(surplus, row)
 		}
 	}

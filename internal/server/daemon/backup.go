@@ -43,13 +43,13 @@ func (d *Daemon) backup(ctx context.Context, service *query.Service, out query.O
 	if err := d.backend.Consumer.Ready(); err != nil {
 		return err
 	}
-	extent, err := d.stream().Extent(ctx)
+	info, err := d.stream().Info(ctx)
 	if err != nil {
 		return api.CodeBrokerUnavailable.New(err.Error(), "try again shortly")
 	}
 	wait, cancel := context.WithTimeout(ctx, backupTimeout)
 	defer cancel()
-	reached, err := d.backend.Snapshot(wait, extent.Last, "")
+	reached, err := d.backend.Snapshot(wait, info.Last, "")
 	if errors.Is(err, context.DeadlineExceeded) {
 		return errBehind
 	} else if err != nil {
@@ -58,7 +58,7 @@ func (d *Daemon) backup(ctx context.Context, service *query.Service, out query.O
 	reached.Close()
 	ledger, snapshot := d.backend.Capture(math.MaxUint64)
 	defer snapshot.Close()
-	if ledger.Seq < extent.Last { // The consumer has just restored an earlier checkpoint.
+	if ledger.Seq < info.Last { // The consumer has just restored an earlier checkpoint.
 		return errBehind
 	}
 	return service.Backup(ctx, snapshot, out, func(w io.Writer) error { return checkpoint.Write(w, ledger, snapshot) })

@@ -109,8 +109,8 @@ func (c Config) Check() error {
 		return fmt.Errorf("--max-memory: got %d bytes, want at least %dMiB", c.MaxMemory, minMemory>>20)
 	case c.FeedRetention < feedlog.MinRetention:
 		return fmt.Errorf("--feed-retention: got %v, want at least %v", c.FeedRetention, feedlog.MinRetention)
-	case c.MaxFeedBytes != 0 && c.MaxFeedBytes < stream.LeastBytes:
-		return fmt.Errorf("--max-feed-bytes: got %d, want at least %dKiB", c.MaxFeedBytes, stream.LeastBytes>>10)
+	case c.MaxFeedBytes != 0 && c.MaxFeedBytes < stream.MinBytes:
+		return fmt.Errorf("--max-feed-bytes: got %d, want at least %dKiB", c.MaxFeedBytes, stream.MinBytes>>10)
 	case c.CheckpointEvery == 0:
 		return errors.New("--checkpoint-every must be at least 1")
 	case c.CheckpointInterval <= 0:

@@ -50,7 +50,8 @@ func (f *feedReader) until(r *running, seq uint64) error {
 		case line.Op == api.OpDelete:
 			delete(f.rows, row)
 		default:
-			if f.position = line.Position; line.Seq >= seq {
+			f.position = line.Position
+			if line.Seq >= seq {
 				return nil
 			}
 		}
@@ -117,7 +118,8 @@ func awaitLastLine(t *testing.T, url, mention string) {
 			return err
 		}
 		var failure api.Error
-		if _ = json.Unmarshal(last.Data, &failure); !strings.Contains(failure.Message, mention) {
+		_ = json.Unmarshal(last.Data, &failure)
+		if !strings.Contains(failure.Message, mention) {
 			return fmt.Errorf("the last message is %.80q", last.Data)
 		}
 		return nil

@@ -32,7 +32,8 @@ func (d *Daemon) openFront(certificate *tls.Config) (*front, error) {
 		return nil, err
 	}
 	var listener net.Listener
-	if listener, err = net.ListenTCP("tcp", addr); err != nil {
+	listener, err = net.ListenTCP("tcp", addr)
+	if err != nil {
 		return nil, fmt.Errorf("cannot %w: choose another --http", err)
 	}
 	d.httpURL = "http://" + listener.Addr().String()

@@ -177,7 +177,8 @@ func (c *contract) check(line, body string) (status int, answer string) {
 func (c *contract) readAnswer(response *http.Response, endless bool) (answer string) {
 	for lines := bufio.NewReader(response.Body); ; {
 		line, err := lines.ReadString('\n')
-		if answer += line; err == io.EOF || endless && strings.HasPrefix(line, `{"seq"`) {
+		answer += line
+		if err == io.EOF || endless && strings.HasPrefix(line, `{"seq"`) {
 			return answer
 		}
 		require.NoError(c.t, err)

@@ -21,7 +21,7 @@ func (r *running) newClient() *client.Client {
 	return c
 }
 
-func (r *running) figuresOfR(parameters string) api.Relation {
+func (r *running) statsOfR(parameters string) api.Relation {
 	return decoded[api.Relation](r.t, r.must(http.MethodGet, "/v1/relations/r?"+parameters, ""))
 }
 
@@ -62,14 +62,14 @@ func TestAPositionTravelsWithItsEvents(t *testing.T) {
 	d.stop()
 	d = start(t, config)
 	c = d.newClient()
-	figures := d.figuresOfR("")
-	require.Equal(t, []any{1, 2, table("3")}, []any{figures.Tuples, figures.Records, *figures.Source})
+	stats := d.statsOfR("")
+	require.Equal(t, []any{1, 2, table("3")}, []any{stats.Tuples, stats.Records, *stats.Source})
 
 	require.Nil(t, send("3", remapped, (*client.Batch).Clear))
-	figures = d.figuresOfR("")
-	require.Equal(t, []any{0, 0, remapped}, []any{figures.Tuples, figures.Records, *figures.Source})
+	stats = d.statsOfR("")
+	require.Equal(t, []any{0, 0, remapped}, []any{stats.Tuples, stats.Records, *stats.Source})
 	d.must(http.MethodPost, "/v1/relations/r/events", `{"op":"clear"}`)
-	require.Nil(t, d.figuresOfR("").Source, "the position no longer says what the relation holds")
+	require.Nil(t, d.statsOfR("").Source, "the position no longer says what the relation holds")
 }
 
 func TestRefusalsOfRecordsAndSettingsChangeNothing(t *testing.T) {
@@ -92,7 +92,7 @@ func TestRefusalsOfRecordsAndSettingsChangeNothing(t *testing.T) {
 		require.Equal(t, http.StatusBadRequest, status, c)
 		require.Contains(t, answer, c[3])
 	}
-	require.Equal(t, 1, d.figuresOfR("").Tuples)
+	require.Equal(t, 1, d.statsOfR("").Tuples)
 	require.JSONEq(t, `{"ttl":"720h"}`, d.must(http.MethodGet, "/v1/relations/r/settings", ""))
 	d.must(http.MethodPut, "/v1/relations/r/settings", `{"ttl":null}`)
 	require.JSONEq(t, `{"ttl":null}`, d.must(http.MethodGet, "/v1/relations/r/settings", ""))
@@ -117,24 +117,25 @@ func TestAnIdleStreamExpiresOnEveryReplicaAndThenGetsNoMoreTicks(t *testing.T) {
 	_, err = c.Set(ctx, "r", api.Settings{TTL: api.TTL(20 * time.Minute)})
 	require.NoError(t, err)
 
-	await := func(d *running, tuples int) (figures api.Relation) {
+	await := func(d *running, tuples int) (stats api.Relation) {
 		testbed.Eventually(t, func() error {
-			if figures = d.figuresOfR(""); figures.Tuples != tuples || figures.Expired == 0 {
-				return fmt.Errorf("%d tuples", figures.Tuples)
+			stats = d.statsOfR("")
+			if stats.Tuples != tuples || stats.Expired == 0 {
+				return fmt.Errorf("%d tuples", stats.Tuples)
 			}
 			return nil
 		})
-		return figures
+		return stats
 	}
 	for _, d := range []*running{a, b, start(t, config)} {
-		figures := await(d, 1)
-		require.Equal(t, []uint64{tuples, 1}, []uint64{figures.Expired, figures.DueOnArrival})
-		require.Equal(t, tuples+1, d.figuresOfR("snapshot="+pin.ID).Tuples)
+		stats := await(d, 1)
+		require.Equal(t, []uint64{tuples, 1}, []uint64{stats.Expired, stats.DueOnArrival})
+		require.Equal(t, tuples+1, d.statsOfR("snapshot="+pin.ID).Tuples)
 	}
 
 	_, err = c.Set(ctx, "r", api.Settings{TTL: api.TTL(time.Second)})
 	require.NoError(t, err)
 	last := await(b, 0).Seq
 	time.Sleep(400 * time.Millisecond) // This is four tick intervals, enough for each replica's last tick to arrive.
-	require.LessOrEqual(t, a.figuresOfR("").Seq, last+3)
+	require.LessOrEqual(t, a.statsOfR("").Seq, last+3)
 }

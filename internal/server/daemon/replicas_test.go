@@ -45,7 +45,8 @@ func streamInfo(t *testing.T, js jetstream.JetStream, name string) (info *jetstr
 		if err != nil {
 			return err
 		}
-		if info = handle.CachedInfo(); info.Cluster.Leader == "" {
+		info = handle.CachedInfo()
+		if info.Cluster.Leader == "" {
 			return errors.New("no leader")
 		}
 		return nil

@@ -61,11 +61,11 @@ type Consumer struct {
 	upgradePolicy UpgradePolicy
 
 	health    health
-	end       atomic.Uint64                 // the stream's last sequence, as last heard
-	lastHeard atomic.Pointer[stream.Extent] // nil until the broker has answered
-	rollbacks atomic.Uint32                 // how often the state had to go back because the stream was truncated
-	clockSkew atomic.Int64                  // the broker's clock minus ours, in nanoseconds
-	applyTime atomic.Int64                  // the total time spent applying batches, in nanoseconds
+	end       atomic.Uint64               // the stream's last sequence, as last heard
+	lastHeard atomic.Pointer[stream.Info] // nil until the broker has answered
+	rollbacks atomic.Uint32               // how often the state had to go back because the stream was truncated
+	clockSkew atomic.Int64                // the broker's clock minus ours, in nanoseconds
+	applyTime atomic.Int64                // the total time spent applying batches, in nanoseconds
 	// answered is the last sequence that was applied before the state was last
 	// restored. No read is answered from an earlier one.
 	answered atomic.Uint64
@@ -120,7 +120,7 @@ func (c *Consumer) Run(ctx context.Context) {
 
 		nc := c.stream.JS.Conn()
 		isStuck := time.Since(lastProgress) > stuckAfter
-		if subscribed && !isStuck && nc.IsConnected() && !stream.IsBreak(err) {
+		if subscribed && !isStuck && nc.IsConnected() && !stream.IsDiscontinuity(err) {
 			// In a cluster, JetStream consumers are lost routinely. The state is still valid.
 			c.log.Info("replacing the JetStream consumer", zap.Error(err))
 		} else {
@@ -185,25 +185,25 @@ func (c *Consumer) Lag() uint64 {
 
 // StreamSize returns the stream's size and its limit in bytes, as last heard. A limit of 0 means none.
 func (c *Consumer) StreamSize() (bytes, limit int64) {
-	if extent := c.lastHeard.Load(); extent != nil {
-		return extent.Size()
+	if info := c.lastHeard.Load(); info != nil {
+		return info.Size()
 	}
 	return 0, 0
 }
 
-// extent asks the broker what the stream holds, and records its end and the broker's time.
-func (c *Consumer) extent(ctx context.Context) (*stream.Extent, error) {
+// fetchInfo asks the broker what the stream holds, and records its end and the broker's time.
+func (c *Consumer) fetchInfo(ctx context.Context) (*stream.Info, error) {
 	if !c.stream.JS.Conn().IsConnected() {
 		return nil, errDisconnected
 	}
-	extent, err := c.stream.Extent(ctx)
+	info, err := c.stream.Info(ctx)
 	if err != nil {
 		return nil, err
 	}
-	c.end.Store(extent.Last)
-	c.lastHeard.Store(extent)
-	c.clockSkew.Store(int64(time.Until(extent.Now)))
-	return extent, nil
+	c.end.Store(info.Last)
+	c.lastHeard.Store(info)
+	c.clockSkew.Store(int64(time.Until(info.Now)))
+	return info, nil
 }
 
 // brokerTime estimates the present time on the broker's clock.

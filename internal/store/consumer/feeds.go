@@ -36,9 +36,9 @@ func (c feedLedger) Await(ctx context.Context, seq uint64) error {
 func (c feedLedger) CatchUp(ctx context.Context) error {
 	request, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	extent, err := c.extent(request)
+	info, err := c.fetchInfo(request)
 	if err != nil {
 		return err
 	}
-	return c.notApplied(extent.Last, c.awaitApplied(ctx, extent.Last))
+	return c.notApplied(info.Last, c.awaitApplied(ctx, info.Last))
 }

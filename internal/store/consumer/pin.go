@@ -66,11 +66,11 @@ func (c *Consumer) findPin(ctx context.Context, id string) (state.Pin, error) {
 	}
 	seq, known := events.PinSeq(id)
 	if known && seq > c.store.Seq() {
-		extent, err := c.stream.Extent(ctx)
+		info, err := c.stream.Info(ctx)
 		if err != nil {
 			return state.Pin{}, api.CodeBrokerUnavailable.New(err.Error(), "try again shortly")
 		}
-		known = seq <= extent.Last
+		known = seq <= info.Last
 	}
 	if !known {
 		return state.Pin{}, api.CodeUnknownSnapshot.New(

@@ -24,7 +24,7 @@ type Recovery interface {
 	// Admit is called with each batch before the batch is applied.
 	Admit(*state.Batch) error
 	// ObserveStream is called periodically with what the stream holds.
-	ObserveStream(*stream.Extent) error
+	ObserveStream(*stream.Info) error
 	// LastApplied returns the last sequence that the deployment is known to have
 	// applied, also before a restart, or 0. It is called after Restore.
 	LastApplied() uint64
@@ -39,12 +39,12 @@ type Replay struct{ Stream stream.Stream }
 
 // Restore returns the empty state, provided that the stream still has its first message.
 func (r Replay) Restore(ctx context.Context, _ *state.Machine) (*state.State, error) {
-	extent, err := r.Stream.Extent(ctx)
+	info, err := r.Stream.Info(ctx)
 	if err != nil {
 		return nil, err
 	}
-	origin := stream.Mark{Stream: extent.Identity}
-	if err := extent.Covers(origin); err != nil {
+	origin := stream.Mark{Stream: info.Identity}
+	if err := info.Covers(origin); err != nil {
 		return nil, err
 	}
 	return &state.State{Ledger: state.Ledger{Mark: origin}}, nil
@@ -57,7 +57,7 @@ func (Replay) VerifyNoLoss(context.Context, stream.Mark) error { return nil }
 func (Replay) Admit(*state.Batch) error { return nil }
 
 // ObserveStream does nothing.
-func (Replay) ObserveStream(*stream.Extent) error { return nil }
+func (Replay) ObserveStream(*stream.Info) error { return nil }
 
 // LastApplied returns 0, since a replay remembers nothing.
 func (Replay) LastApplied() uint64 { return 0 }

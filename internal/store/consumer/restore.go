@@ -23,12 +23,12 @@ func (c *Consumer) recoverState(ctx context.Context) error {
 		return c.restore(ctx, had, nil)
 	}
 	err := c.verifyNoLoss(ctx, had)
-	if stream.IsBreak(err) && !c.lossReported {
+	if stream.IsDiscontinuity(err) && !c.lossReported {
 		c.report(err)
 		sleep(ctx, recheckDelay)
 		err = c.verifyNoLoss(ctx, had)
 	}
-	if !stream.IsBreak(err) {
+	if !stream.IsDiscontinuity(err) {
 		c.lossReported = false
 		return err
 	}
@@ -40,8 +40,8 @@ func (c *Consumer) recoverState(ctx context.Context) error {
 func (c *Consumer) restore(ctx context.Context, had stream.Mark, discontinuity error) error {
 	began := time.Now()
 	restored, err := c.recovery.Restore(ctx, c.machine)
-	c.lossReported = stream.IsBreak(err)
-	if checkpoint.IsTooLarge(err) && stream.Broke(discontinuity, stream.Hole) && had.Seq > 0 {
+	c.lossReported = stream.IsDiscontinuity(err)
+	if checkpoint.IsTooLarge(err) && stream.HasKind(discontinuity, stream.Gap) && had.Seq > 0 {
 		// The stream was trimmed past this replica, so the checkpoint supersedes its
 		// state. Discarding that state makes room for the next attempt.
 		c.log.Warn("discarding the outdated state to make room for a checkpoint", zap.Uint64("seq", had.Seq))
@@ -51,7 +51,7 @@ func (c *Consumer) restore(ctx context.Context, had stream.Mark, discontinuity e
 		return err
 	}
 	isOtherStream := had.Stream != "" && restored.Stream != had.Stream
-	if isOtherStream || stream.Broke(discontinuity, stream.Replaced) && restored.Seq < had.Seq {
+	if isOtherStream || stream.HasKind(discontinuity, stream.Replaced) && restored.Seq < had.Seq {
 		c.lossReported = true
 		return discontinuity
 	}
@@ -60,7 +60,7 @@ func (c *Consumer) restore(ctx context.Context, had stream.Mark, discontinuity e
 	c.machine.Install(restored)
 	fields := []zap.Field{zap.Uint64("seq", restored.Seq), zap.Duration("took", time.Since(began))}
 	switch {
-	case stream.Broke(discontinuity, stream.Rewound) && (restored.Seq < had.Seq || restored.Time < had.Time):
+	case stream.HasKind(discontinuity, stream.Truncated) && (restored.Seq < had.Seq || restored.Time < had.Time):
 		c.rollbacks.Add(1)
 		c.log.Error("the broker has lost messages that were applied here: starting again from what it still has",
 			append(fields, zap.Uint64("was", had.Seq), zap.Error(discontinuity))...)
@@ -80,12 +80,12 @@ func (c *Consumer) verifyNoLoss(ctx context.Context, m stream.Mark) error {
 }
 
 // checkContinuity returns what the stream holds, and an error unless it continues from m.
-func (c *Consumer) checkContinuity(ctx context.Context, m stream.Mark) (*stream.Extent, error) {
+func (c *Consumer) checkContinuity(ctx context.Context, m stream.Mark) (*stream.Info, error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	extent, err := c.extent(ctx)
+	info, err := c.fetchInfo(ctx)
 	if err != nil {
 		return nil, err
 	}
-	return extent, extent.Continues(ctx, m)
+	return info, info.Continues(ctx, m)
 }

@@ -41,12 +41,12 @@ func (c *Consumer) subscribe(ctx context.Context) (*subscription, error) {
 	s := &subscription{Consumer: c, jsConsumer: jsConsumer, start: mark.Seq}
 	// A JetStream consumer is deleted with its stream. So a check made after creating
 	// it holds for every message that it delivers.
-	extent, err := c.checkContinuity(ctx, mark)
+	info, err := c.checkContinuity(ctx, mark)
 	if err != nil {
 		s.deleteJSConsumer(ctx)
 		return nil, err
 	}
-	s.streamEnd = extent.Last
+	s.streamEnd = info.Last
 	return s, nil
 }
 
@@ -133,14 +133,14 @@ func (s *subscription) auditStream(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	mark := s.machine.Mark()
-	extent, err := s.extent(ctx)
+	info, err := s.fetchInfo(ctx)
 	if err != nil {
 		return err
 	}
-	if err := s.recovery.ObserveStream(extent); err != nil {
+	if err := s.recovery.ObserveStream(info); err != nil {
 		return err
 	}
-	if err := extent.RestoreLimit(ctx); err != nil {
+	if err := info.RestoreLimit(ctx); err != nil {
 		s.log.Debug("cannot restore the stream's size limit", zap.Error(err))
 	}
 	// If messages were applied meanwhile, the stream may have been trimmed past mark
@@ -148,7 +148,7 @@ func (s *subscription) auditStream(ctx context.Context) error {
 	if s.machine.Mark() != mark {
 		return nil
 	}
-	return extent.Covers(mark)
+	return info.Covers(mark)
 }
 
 // deleteJSConsumer deletes the JetStream consumer, which would otherwise count

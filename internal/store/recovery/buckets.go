@@ -40,7 +40,7 @@ func (s *Store) buckets() []bucket {
 			MaxMsgsPerSubject: 1, Discard: jetstream.DiscardNew, AllowRollup: true, AllowDirect: true, DenyDelete: true,
 		}
 		if q.SizeRequired {
-			config.MaxBytes = stream.LeastBytes
+			config.MaxBytes = stream.MinBytes
 		}
 		_, err := js.CreateStream(ctx, config)
 		return err

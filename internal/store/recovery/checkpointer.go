@@ -113,33 +113,33 @@ func (c *Checkpointer) enoughMessages(seq, newestSeq uint64) bool {
 // If final is set, any new message makes a checkpoint due.
 func (c *Checkpointer) runOnce(ctx context.Context, final bool) error {
 	applied := c.Source.CaptureMark(ignorePins)
-	p, extent, err := c.Store.inspect(ctx)
+	p, info, err := c.Store.inspect(ctx)
 	if err != nil {
 		return err
 	}
 	if c.started.IsZero() {
-		c.pendingLimit, err = c.Store.Stream.Share(ctx, extent, c.Store.Settings)
+		c.pendingLimit, err = c.Store.Stream.Share(ctx, info, c.Store.Settings)
 		if err != nil {
 			return err
 		}
-		c.started = extent.Now
+		c.started = info.Now
 	}
-	entries, err := coveredCheckpoints(p, extent)
+	entries, err := coveredCheckpoints(p, info)
 	if err != nil {
 		return err
 	}
-	from, due := c.due(entries, extent, applied.Seq, final)
-	canTrim := len(entries) >= 2 && extent.CanTrim(entries[1].Mark)
+	from, due := c.due(entries, info, applied.Seq, final)
+	canTrim := len(entries) >= 2 && info.CanTrim(entries[1].Mark)
 	if !due && !canTrim {
 		return nil
 	}
-	if err := extent.Covers(applied); err != nil {
+	if err := info.Covers(applied); err != nil {
 		return err
 	}
-	if p.heldByOther(c.Store.Holder, extent.Now) {
+	if p.heldByOther(c.Store.Holder, info.Now) {
 		return errLeaseLost
 	}
-	l, err := c.Store.acquireLease(ctx, p, extent)
+	l, err := c.Store.acquireLease(ctx, p, info)
 	if err != nil {
 		return err
 	}
@@ -156,7 +156,7 @@ func (c *Checkpointer) runOnce(ctx context.Context, final bool) error {
 	if err := l.trim(ctx); err != nil {
 		return err
 	}
-	if c.pendingLimit <= 0 || extent.Limited() {
+	if c.pendingLimit <= 0 || info.Limited() {
 		return nil
 	}
 	_, err = c.Store.ensureStream(ctx, p.Stream)
@@ -164,15 +164,15 @@ func (c *Checkpointer) runOnce(ctx context.Context, final bool) error {
 }
 
 // coveredCheckpoints returns the checkpoints after which the stream has no gap, newest first.
-func coveredCheckpoints(p *pointer, extent *stream.Extent) ([]entry, error) {
-	if err := extent.Covers(stream.Mark{Stream: p.Stream}); stream.Broke(err, stream.Replaced) {
+func coveredCheckpoints(p *pointer, info *stream.Info) ([]entry, error) {
+	if err := info.Covers(stream.Mark{Stream: p.Stream}); stream.HasKind(err, stream.Replaced) {
 		return nil, err
 	}
 	var entries []entry
 	for _, e := range p.Checkpoints {
-		if err := extent.Covers(e.Mark); err == nil {
+		if err := info.Covers(e.Mark); err == nil {
 			entries = append(entries, e)
-		} else if !stream.Broke(err, stream.Hole) {
+		} else if !stream.HasKind(err, stream.Gap) {
 			return nil, err
 		}
 	}
@@ -181,8 +181,8 @@ func coveredCheckpoints(p *pointer, extent *stream.Extent) ([]entry, error) {
 
 // due reports whether a checkpoint should be written now. If so, from is the
 // argument for [Source.Capture]: pins before that sequence will not survive a restart.
-func (c *Checkpointer) due(entries []entry, extent *stream.Extent, applied uint64, final bool) (from uint64, due bool) {
-	newest := entry{Mark: stream.Mark{Stream: extent.Identity}, Written: c.started}
+func (c *Checkpointer) due(entries []entry, info *stream.Info, applied uint64, final bool) (from uint64, due bool) {
+	newest := entry{Mark: stream.Mark{Stream: info.Identity}, Written: c.started}
 	var older entry
 	if len(entries) > 0 {
 		newest = entries[0]
@@ -192,10 +192,10 @@ func (c *Checkpointer) due(entries []entry, extent *stream.Extent, applied uint6
 	}
 	c.newestSeq = newest.Seq
 	switch {
-	case extent.Covers(newest.Mark) != nil:
+	case info.Covers(newest.Mark) != nil:
 		// The stream was purged, so this daemon's memory is the only copy.
 		return ignorePins, true
-	case extent.Crowded(c.pendingLimit) && older.Seq <= extent.First && older.Seq < applied && newest.Seq <= applied:
+	case info.HalfFull(c.pendingLimit) && older.Seq <= info.First && older.Seq < applied && newest.Seq <= applied:
 		// The stream is filling up, and only a new checkpoint allows a trim. Space for
 		// events matters more than pins. A full stream receives no messages, so this
 		// may be a second checkpoint of the same sequence. Feeds keep their steps as
@@ -208,6 +208,6 @@ func (c *Checkpointer) due(entries []entry, extent *stream.Extent, applied uint6
 		return ignorePins, true
 	}
 	seq := c.Source.CaptureMark(newest.Seq).Seq
-	overdue := final || extent.Now.Sub(newest.Written) >= c.Interval
+	overdue := final || info.Now.Sub(newest.Written) >= c.Interval
 	return newest.Seq, c.enoughMessages(seq, newest.Seq) || seq > newest.Seq && overdue
 }

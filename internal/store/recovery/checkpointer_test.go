@@ -60,10 +60,10 @@ func TestNothingInTheDedupeWindowIsTrimmed(t *testing.T) {
 	// An hour after the middle of the pause, the first four messages have left the window.
 	fifth, err := d.stream("COSTAR").GetMsg(d.ctx(), 5)
 	require.NoError(t, err)
-	pointer, extent, err := p.checkpointer.Store.inspect(d.ctx())
+	pointer, info, err := p.checkpointer.Store.inspect(d.ctx())
 	require.NoError(t, err)
-	extent.Now = fifth.Time.Add(time.Hour - time.Second/2)
-	require.NoError(t, extent.Trim(d.ctx(), pointer.Checkpoints[1].Mark))
+	info.Now = fifth.Time.Add(time.Hour - time.Second/2)
+	require.NoError(t, info.Trim(d.ctx(), pointer.Checkpoints[1].Mark))
 	require.EqualValues(t, 5, d.state("COSTAR").FirstSeq)
 }
 
@@ -89,9 +89,9 @@ func TestOnlyTheHolderOfTheLeaseWrites(t *testing.T) {
 	d, slow := trimmedDeployment(t)
 	other := d.start()
 	other.requireMatchesOracle()
-	pointer, extent, err := slow.checkpointer.Store.inspect(d.ctx())
+	pointer, info, err := slow.checkpointer.Store.inspect(d.ctx())
 	require.NoError(t, err)
-	stalled, err := slow.checkpointer.Store.acquireLease(d.ctx(), pointer, extent)
+	stalled, err := slow.checkpointer.Store.acquireLease(d.ctx(), pointer, info)
 	require.NoError(t, err)
 	require.NoError(t, stalled.findUsable(d.ctx()))
 	ledger, snapshot := slow.Capture(ignorePins)
@@ -99,7 +99,7 @@ func TestOnlyTheHolderOfTheLeaseWrites(t *testing.T) {
 	require.NoError(t, err)
 
 	require.ErrorIs(t, other.checkpointer.runOnce(d.ctx(), true), errLeaseLost)
-	require.False(t, d.pointer().heldByOther(other.checkpointer.Store.Holder, extent.Now.Add(leaseDuration+testbed.Patience)))
+	require.False(t, d.pointer().heldByOther(other.checkpointer.Store.Holder, info.Now.Add(leaseDuration+testbed.Patience)))
 
 	// The other daemon takes the lease, as it would once the lease has expired. Then the first one continues.
 	other.checkpointer.Store.Holder = slow.checkpointer.Store.Holder

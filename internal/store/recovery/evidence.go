@@ -10,7 +10,7 @@ import (
 
 // evidence is what the stream holds now, and what it is known to have held.
 type evidence struct {
-	extent *stream.Extent
+	info   *stream.Info
 	record highwater.Record
 	// highWater is the latest message that the stream is known to have held,
 	// according to the record, a checkpoint, or the broker's report of lost messages.
@@ -26,30 +26,30 @@ func (m *Manager) gatherEvidence(ctx context.Context, p *pointer) (evidence, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	extent, err := m.Store.Stream.Inspect(ctx)
+	info, err := m.Store.Stream.Inspect(ctx)
 	if err != nil {
 		return evidence{}, err
 	}
-	m.streamEnd.Store(extent.Last)
+	m.streamEnd.Store(info.Last)
 	highWater := record.Mark
 	if p != nil && len(p.Checkpoints) > 0 && p.Checkpoints[0].Seq >= highWater.Seq {
 		highWater = p.Checkpoints[0].Mark
 	}
-	if lost := extent.Lost().After(highWater.Seq); len(lost) > 0 {
+	if lost := info.Lost().After(highWater.Seq); len(lost) > 0 {
 		// The broker forgets its report when it restarts, so the mark must remember it.
-		highWater = stream.Mark{Stream: extent.Identity, Seq: lost[len(lost)-1].Last, Time: extent.Now.UnixNano()}
+		highWater = stream.Mark{Stream: info.Identity, Seq: lost[len(lost)-1].Last, Time: info.Now.UnixNano()}
 		m.HighWater.Observe(highWater)
 	}
-	return evidence{extent: extent, record: record, highWater: highWater}, nil
+	return evidence{info: info, record: record, highWater: highWater}, nil
 }
 
 // lostAfter returns the sequences after mark whose messages the stream once held and no longer holds.
 func (m *Manager) lostAfter(ctx context.Context, ev evidence, mark stream.Mark) (stream.Gaps, error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	lost := ev.extent.Gaps().With(ev.extent.Lost()...).With(stream.Span{First: m.corruptedSeq, Last: m.corruptedSeq})
+	lost := ev.info.Gaps().With(ev.info.Lost()...).With(stream.Span{First: m.corruptedSeq, Last: m.corruptedSeq})
 	if ev.highWater.Seq > mark.Seq {
-		fork, err := ev.extent.Fork(ctx, ev.highWater)
+		fork, err := ev.info.Fork(ctx, ev.highWater)
 		if err != nil {
 			return nil, err
 		}
@@ -58,11 +58,11 @@ func (m *Manager) lostAfter(ctx context.Context, ev evidence, mark stream.Mark) 
 	// The broker silently skips a message with a wrong checksum. The consumer notices
 	// when the following message arrives, and then nextSeq is the skipped one. Nothing
 	// follows the stream's last message, so that one is always checked.
-	for _, seq := range []uint64{m.nextSeq, ev.extent.Last} {
+	for _, seq := range []uint64{m.nextSeq, ev.info.Last} {
 		if seq <= mark.Seq {
 			continue
 		}
-		unreadable, err := ev.extent.Unreadable(ctx, seq)
+		unreadable, err := ev.info.Unreadable(ctx, seq)
 		if err != nil {
 			return nil, err
 		}
@@ -95,7 +95,7 @@ func (m *Manager) judge(ctx context.Context, ev evidence, mark stream.Mark) (ver
 	}
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	fork, err := ev.extent.Fork(ctx, mark)
+	fork, err := ev.info.Fork(ctx, mark)
 	if err != nil {
 		return verdict{}, err
 	}
@@ -104,9 +104,9 @@ func (m *Manager) judge(ctx context.Context, ev evidence, mark stream.Mark) (ver
 	// Both the state and the high-water mark must belong to this stream.
 	for _, known := range []stream.Mark{mark, {Stream: ev.record.Stream}} {
 		// An empty stream with the right identity was not replaced. It has only lost its files.
-		emptied := known.Stream == ev.extent.Identity && ev.extent.Last == 0
-		err := ev.extent.Covers(known)
-		if known.Stream == "" || emptied || !stream.Broke(err, stream.Replaced) {
+		emptied := known.Stream == ev.info.Identity && ev.info.Last == 0
+		err := ev.info.Covers(known)
+		if known.Stream == "" || emptied || !stream.HasKind(err, stream.Replaced) {
 			continue
 		}
 		v.discontinuity = err
@@ -116,7 +116,7 @@ func (m *Manager) judge(ctx context.Context, ev evidence, mark stream.Mark) (ver
 		return v, nil
 	}
 	if len(lost) > 0 {
-		v.discontinuity = ev.extent.Lacks(lost)
+		v.discontinuity = ev.info.Lacks(lost)
 		v.allowedBySync = ev.allowedBySync(lost)
 	}
 	return v, nil

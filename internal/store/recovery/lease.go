@@ -22,7 +22,7 @@ import (
 type lease struct {
 	Store   *Store
 	pointer *pointer
-	extent  *stream.Extent // what the stream held when it was last inspected
+	info    *stream.Info // what the stream held when it was last inspected
 	objects *objectBucket
 	renewed time.Time // by the local clock
 	// usable lists the checkpoints in the pointer that the stream continues, newest first.
@@ -31,14 +31,14 @@ type lease struct {
 
 // acquireLease takes the lease by writing p with this daemon as its holder. It
 // fails with errLeaseLost if the pointer has changed since p was read.
-func (s *Store) acquireLease(ctx context.Context, p *pointer, extent *stream.Extent) (*lease, error) {
+func (s *Store) acquireLease(ctx context.Context, p *pointer, info *stream.Info) (*lease, error) {
 	// Someone may have deleted the buckets. A running daemon can refill them from its memory.
 	bucket, err := s.ensureBuckets(ctx, p)
 	if err != nil {
 		return nil, err
 	}
 	p.bucket = bucket
-	l := &lease{Store: s, pointer: p, extent: extent}
+	l := &lease{Store: s, pointer: p, info: info}
 	l.objects, err = openObjectBucket(ctx, s.Stream.JS, s.Stream.Prefix.Name())
 	if err != nil {
 		return nil, err
@@ -75,9 +75,9 @@ func (l *lease) release(ctx context.Context) {
 // checkpoint is the only copy of some messages, and must be left for the [Manager].
 func (l *lease) findUsable(ctx context.Context) error {
 	for _, e := range l.pointer.Checkpoints {
-		if err := l.extent.Continues(ctx, e.Mark); err == nil {
+		if err := l.info.Continues(ctx, e.Mark); err == nil {
 			l.usable = append(l.usable, e)
-		} else if !stream.Broke(err, stream.Hole) {
+		} else if !stream.HasKind(err, stream.Gap) {
 			return err
 		}
 	}
@@ -147,14 +147,14 @@ func (l *lease) commit(ctx context.Context, written entry) (err error) {
 		}
 		l.Store.Log.Warn("dropping a damaged checkpoint", zap.Uint64("seq", e.Seq), zap.Error(err))
 	}
-	l.extent, err = l.Store.Stream.Extent(ctx)
+	l.info, err = l.Store.Stream.Info(ctx)
 	if err != nil {
 		return err
 	}
-	if err := l.extent.Continues(ctx, written.Mark); err != nil {
+	if err := l.info.Continues(ctx, written.Mark); err != nil {
 		return err
 	}
-	next[0].Written = l.extent.Now
+	next[0].Written = l.info.Now
 	return l.setPointer(ctx, next...)
 }
 
@@ -202,5 +202,5 @@ func (l *lease) trim(ctx context.Context) error {
 		return nil
 	}
 	l.Store.Log.Debug("trimming the stream", zap.Uint64("seq", l.usable[1].Seq))
-	return l.extent.Trim(ctx, l.usable[1].Mark)
+	return l.info.Trim(ctx, l.usable[1].Mark)
 }

@@ -52,15 +52,15 @@ func (m *Manager) Admit(b *state.Batch) error {
 // ObserveStream raises the high-water mark to the stream's end, which protects the
 // messages that a lagging consumer has not read yet. It fails if the stream has
 // become shorter, or is being repaired.
-func (m *Manager) ObserveStream(extent *stream.Extent) error {
-	before := m.streamEnd.Swap(extent.Last)
-	if extent.Last < before {
-		return fmt.Errorf("the stream has gone back from sequence %d to %d", before, extent.Last)
+func (m *Manager) ObserveStream(info *stream.Info) error {
+	before := m.streamEnd.Swap(info.Last)
+	if info.Last < before {
+		return fmt.Errorf("the stream has gone back from sequence %d to %d", before, info.Last)
 	}
-	if extent.Fenced() {
+	if info.Fenced() {
 		return errFenced
 	}
-	m.HighWater.Observe(extent.End())
+	m.HighWater.Observe(info.End())
 	return nil
 }
 
@@ -70,7 +70,7 @@ func (m *Manager) LastApplied() uint64 { return m.HighWater.LastRead() }
 // CaughtUp clears AcceptLoss, so that the flag cannot hide a later loss.
 func (m *Manager) CaughtUp() { m.AcceptLoss = false }
 
-var errFenced = &stream.BreakError{Break: stream.Hole, Detail: "the stream is being repaired after a loss"}
+var errFenced = &stream.DiscontinuityError{Kind: stream.Gap, Detail: "the stream is being repaired after a loss"}
 
 // VerifyNoLoss returns an error if a message after mark is lost, or if the stream is being repaired.
 func (m *Manager) VerifyNoLoss(ctx context.Context, mark stream.Mark) error {
@@ -84,8 +84,8 @@ func (m *Manager) VerifyNoLoss(ctx context.Context, mark stream.Mark) error {
 	case err != nil:
 		return err
 	case len(lost) > 0:
-		return ev.extent.Lacks(lost)
-	case ev.extent.Fenced():
+		return ev.info.Lacks(lost)
+	case ev.info.Fenced():
 		return errFenced
 	}
 	return nil
@@ -126,14 +126,14 @@ func (m *Manager) tryRestore(ctx context.Context, applied *state.Machine) (*stat
 		return nil, err
 	}
 	ev, err := m.gatherEvidence(ctx, p)
-	if stream.Broke(err, stream.Missing) {
+	if stream.HasKind(err, stream.Missing) {
 		return nil, m.handleMissingStream(ctx, p, applied, err)
 	}
 	if err != nil {
 		return nil, err
 	}
 	if p.revision == 0 {
-		p.Stream = ev.extent.Identity
+		p.Stream = ev.info.Identity
 	}
 
 	// The candidates are the checkpoints, newest first, and then the empty state.
@@ -149,10 +149,10 @@ func (m *Manager) tryRestore(ctx context.Context, applied *state.Machine) (*stat
 			return nil, err
 		}
 		if v.discontinuity != nil {
-			if err := m.findBetterState(ctx, p, applied, ev.extent, i, v); err != nil {
+			if err := m.findBetterState(ctx, p, applied, ev.info, i, v); err != nil {
 				return nil, err
 			}
-			if ev.extent.Identity == "" {
+			if ev.info.Identity == "" {
 				return nil, fmt.Errorf("%w; costar does not change a stream that lacks this key", v.discontinuity)
 			}
 			if !v.allowedBySync && !m.AcceptLoss {
@@ -174,21 +174,21 @@ func (m *Manager) tryRestore(ctx context.Context, applied *state.Machine) (*stat
 		for _, reason := range skipped {
 			m.Store.Log.Warn("skipped a damaged checkpoint", zap.String("reason", reason))
 		}
-		if v.discontinuity != nil || v.aheadOfStream || ev.extent.Fenced() {
-			return nil, m.repair(ctx, p, ev.extent.Now, base, restored)
+		if v.discontinuity != nil || v.aheadOfStream || ev.info.Fenced() {
+			return nil, m.repair(ctx, p, ev.info.Now, base, restored)
 		}
 		if base.Name != "" {
 			m.Store.Observer.CheckpointLoaded()
 		}
 		m.identity = restored.Stream
-		m.HighWater.Observe(ev.extent.End())
+		m.HighWater.Observe(ev.info.End())
 		return restored, nil
 	}
 }
 
 // lossError explains why the consumer cannot start. skipped describes the damaged checkpoints.
 func lossError(discontinuity error, skipped []string) error {
-	if !stream.Broke(discontinuity, stream.Hole) {
+	if !stream.HasKind(discontinuity, stream.Gap) {
 		return discontinuity
 	}
 	if len(skipped) == 0 {

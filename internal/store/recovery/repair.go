@@ -44,7 +44,7 @@ func (m *Manager) repair(ctx context.Context, p *pointer, now time.Time, base en
 	if err != nil {
 		return err
 	}
-	l.extent = ev.extent
+	l.info = ev.info
 	v, err := m.judge(ctx, ev, base.Mark)
 	if err != nil {
 		return err
@@ -52,7 +52,7 @@ func (m *Manager) repair(ctx context.Context, p *pointer, now time.Time, base en
 
 	end := base.Mark
 	switch {
-	case v.discontinuity != nil, v.aheadOfStream && v.resumeAt <= ev.extent.Last:
+	case v.discontinuity != nil, v.aheadOfStream && v.resumeAt <= ev.info.Last:
 		end, err = m.salvage(ctx, l, ev, v, restored)
 		if err != nil {
 			return err
@@ -89,14 +89,14 @@ func (m *Manager) salvage(ctx context.Context, l *lease, ev evidence, v verdict,
 	lost := v.lost.With(skipped.After(restored.Seq)...)
 	allowed := ev.allowedBySync(lost)
 	if len(lost) > 0 && !allowed && !m.AcceptLoss {
-		return stream.Mark{}, lossError(ev.extent.Lacks(lost), nil)
+		return stream.Mark{}, lossError(ev.info.Lacks(lost), nil)
 	}
 
 	ledger, snapshot := machine.Capture(ignorePins)
 	ledger.Mark = stream.Mark{
-		Stream: ev.extent.Identity,
-		Seq:    max(ev.highWater.Seq, ev.extent.Last, restored.Seq) + 1,
-		Time:   max(ev.extent.Now.UnixNano(), ev.highWater.Time, ledger.Time),
+		Stream: ev.info.Identity,
+		Seq:    max(ev.highWater.Seq, ev.info.Last, restored.Seq) + 1,
+		Time:   max(ev.info.Now.UnixNano(), ev.highWater.Time, ledger.Time),
 	}
 	if err := l.replaceCheckpoints(ctx, ledger, snapshot); err != nil {
 		return stream.Mark{}, err
@@ -121,7 +121,7 @@ func (m *Manager) replay(ctx context.Context, l *lease, machine *state.Machine, 
 	batch := new(state.Batch)
 	keepAlive := l.keepAlive(ctx)
 	var skipped []stream.Span
-	err := l.Store.Stream.Scan(ctx, l.extent, from, func(at stream.Delivery, msg *nats.Msg) error {
+	err := l.Store.Stream.Scan(ctx, l.info, from, func(at stream.Delivery, msg *nats.Msg) error {
 		if at.Seq == m.corruptedSeq {
 			return nil
 		}
@@ -142,7 +142,7 @@ func (m *Manager) replay(ctx context.Context, l *lease, machine *state.Machine, 
 	if batch.Len() > 0 {
 		machine.Apply(batch)
 	}
-	return stream.Gaps{}.With(append(skipped, stream.Span{First: from, Last: l.extent.Last})...), err
+	return stream.Gaps{}.With(append(skipped, stream.Span{First: from, Last: l.info.Last})...), err
 }
 
 // replaceCheckpoints writes a state that is ahead of the fenced stream, and makes it
@@ -153,11 +153,11 @@ func (l *lease) replaceCheckpoints(ctx context.Context, ledger state.Ledger, sna
 	if err != nil {
 		return err
 	}
-	now, err := l.Store.Stream.Extent(ctx)
+	now, err := l.Store.Stream.Info(ctx)
 	if err != nil {
 		return err
 	}
-	if now.Last != l.extent.Last {
+	if now.Last != l.info.Last {
 		return errors.New("a message was stored while the stream was fenced")
 	}
 	written.Written = now.Now
@@ -171,11 +171,11 @@ func (l *lease) skipTo(ctx context.Context, mark stream.Mark) error {
 	if err := l.renew(ctx); err != nil {
 		return err
 	}
-	extent, err := l.Store.Stream.Extent(ctx)
+	info, err := l.Store.Stream.Info(ctx)
 	if err != nil {
 		return err
 	}
-	if err := extent.SkipTo(ctx, mark); err != nil {
+	if err := info.SkipTo(ctx, mark); err != nil {
 		return err
 	}
 	return l.Store.Sync()

@@ -21,15 +21,15 @@ import (
 // findBetterState looks for a state that is later than the pointer's checkpoint i,
 // which the stream does not continue. If it finds one, it makes that the newest
 // checkpoint and returns errStartOver. If it finds none, it returns nil.
-func (m *Manager) findBetterState(ctx context.Context, p *pointer, applied *state.Machine, extent *stream.Extent, i int, v verdict) error {
+func (m *Manager) findBetterState(ctx context.Context, p *pointer, applied *state.Machine, info *stream.Info, i int, v verdict) error {
 	memory := applied.Mark()
 	// Memory is no help against a gap unless it includes at least the first lost message.
-	if !stream.Broke(v.discontinuity, stream.Hole) || v.lost[0].First <= memory.Seq {
-		if err := m.saveApplied(ctx, p, applied, extent.Now, i); err != nil {
+	if !stream.HasKind(v.discontinuity, stream.Gap) || v.lost[0].First <= memory.Seq {
+		if err := m.saveApplied(ctx, p, applied, info.Now, i); err != nil {
 			return err
 		}
 	}
-	return m.adoptUnlisted(ctx, p, extent.Now, i)
+	return m.adoptUnlisted(ctx, p, info.Now, i)
 }
 
 // candidate returns the checkpoint i as a list of one, and its mark. If there is no such

@@ -17,14 +17,14 @@ func (s *Store) CheckEmpty(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	extent, err := s.Stream.Extent(ctx)
-	missing := stream.Broke(err, stream.Missing)
+	info, err := s.Stream.Info(ctx)
+	missing := stream.HasKind(err, stream.Missing)
 	if err != nil && !missing {
 		return err
 	}
 	isEmpty := p.revision == 0
 	if !missing {
-		isEmpty, err = holdsNoData(ctx, p, extent)
+		isEmpty, err = holdsNoData(ctx, p, info)
 		if err != nil {
 			return err
 		}
@@ -37,14 +37,14 @@ func (s *Store) CheckEmpty(ctx context.Context) error {
 }
 
 // holdsNoData reports whether the stream has had no message, or only a version message.
-func holdsNoData(ctx context.Context, p *pointer, extent *stream.Extent) (bool, error) {
-	if extent.Last > 1 || p.hasCheckpointAfter(extent.Last) {
+func holdsNoData(ctx context.Context, p *pointer, info *stream.Info) (bool, error) {
+	if info.Last > 1 || p.hasCheckpointAfter(info.Last) {
 		return false, nil
 	}
-	if extent.Last == 0 {
+	if info.Last == 0 {
 		return len(p.Checkpoints) == 0, nil
 	}
-	return extent.BeginsWithControl(ctx, events.SetVersion)
+	return info.BeginsWithControl(ctx, events.SetVersion)
 }
 
 func (p *pointer) hasCheckpointAfter(seq uint64) bool {
@@ -55,16 +55,16 @@ func (p *pointer) hasCheckpointAfter(seq uint64) bool {
 // stream continues after that state's sequence. Seed takes ownership of the state.
 func (m *Manager) Seed(ctx context.Context, seed *state.State) (err error) {
 	store := m.Store
-	p, extent, err := store.inspect(ctx)
+	p, info, err := store.inspect(ctx)
 	if err != nil {
 		return err
 	}
-	seed.Stream, seed.Time = extent.Identity, extent.Now.UnixNano()
+	seed.Stream, seed.Time = info.Identity, info.Now.UnixNano()
 	if seed.Seq == 0 {
-		return m.HighWater.Reset(ctx, stream.Mark{Stream: extent.Identity})
+		return m.HighWater.Reset(ctx, stream.Mark{Stream: info.Identity})
 	}
-	seed.Seq = max(seed.Seq, extent.Last+1) // The stream can only be moved forward.
-	l, err := m.acquireRepairLease(ctx, p, extent.Now)
+	seed.Seq = max(seed.Seq, info.Last+1) // The stream can only be moved forward.
+	l, err := m.acquireRepairLease(ctx, p, info.Now)
 	if err != nil {
 		return err
 	}
@@ -75,7 +75,7 @@ func (m *Manager) Seed(ctx context.Context, seed *state.State) (err error) {
 	defer func() {
 		// If the checkpoint was stored but the stream has not been moved on to it, the
 		// fence must stay up. The next start then finishes the work.
-		if err == nil || !p.hasCheckpointAfter(extent.Last) {
+		if err == nil || !p.hasCheckpointAfter(info.Last) {
 			err = cmp.Or(err, store.Stream.Unfence(context.WithoutCancel(ctx)))
 		}
 	}()
@@ -83,7 +83,7 @@ func (m *Manager) Seed(ctx context.Context, seed *state.State) (err error) {
 	if err := store.CheckEmpty(ctx); err != nil {
 		return err
 	}
-	l.extent = extent
+	l.info = info
 	machine := newMachine()
 	defer machine.Close()
 	machine.Install(seed)

@@ -62,7 +62,7 @@ func (s *Store) Prepare(ctx context.Context) error {
 	if err := s.checkBuckets(ctx, p); err != nil {
 		return err
 	}
-	if extent, err := s.Stream.Extent(ctx); err == nil && extent.Fenced() && p.revision > 0 {
+	if info, err := s.Stream.Info(ctx); err == nil && info.Fenced() && p.revision > 0 {
 		return nil // A repair is running or was interrupted, and the manager will finish it.
 	}
 	p.Stream, err = s.ensureStream(ctx, p.Stream)
@@ -90,15 +90,15 @@ func (s *Store) Prepare(ctx context.Context) error {
 // format 1 rejected put and clear events, and a replay must reject those too.
 func (s *Store) raiseFormat(ctx context.Context) error {
 	for {
-		p, extent, err := s.inspect(ctx)
-		if stream.IsBreak(err) {
+		p, info, err := s.inspect(ctx)
+		if stream.IsDiscontinuity(err) {
 			return nil // The manager reports this, with its remedy.
 		}
-		if err != nil || p.Format == checkpoint.Format || extent.Identity != p.Stream {
+		if err != nil || p.Format == checkpoint.Format || info.Identity != p.Stream {
 			return err
 		}
 		if p.Format == 1 {
-			p.Upgraded = extent.End()
+			p.Upgraded = info.End()
 		}
 		p.Holder = "" // Saving the pointer ends any lease.
 		if err := p.save(ctx); !errors.Is(err, errLeaseLost) {
@@ -122,21 +122,21 @@ func (s *Store) ensureStream(ctx context.Context, known string) (identity string
 }
 
 // inspect reads the pointer, and then what the stream holds.
-func (s *Store) inspect(ctx context.Context) (*pointer, *stream.Extent, error) {
+func (s *Store) inspect(ctx context.Context) (*pointer, *stream.Info, error) {
 	p, err := readPointer(ctx, s.Stream)
 	if err != nil {
 		return nil, nil, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	extent, err := s.Stream.Extent(ctx)
+	info, err := s.Stream.Info(ctx)
 	if err != nil {
 		return nil, nil, err
 	}
 	if p.revision == 0 {
-		p.Stream = extent.Identity
+		p.Stream = info.Identity
 	}
-	return p, extent, nil
+	return p, info, nil
 }
 
 // load reads a checkpoint that the pointer names.

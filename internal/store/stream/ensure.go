@@ -38,7 +38,7 @@ type Settings struct {
 // stream, and refuses an existing one that costar did not create.
 func (s Stream) Ensure(ctx context.Context, known string, want Settings) (identity string, err error) {
 	handle, err := s.open(ctx)
-	if Broke(err, Missing) {
+	if HasKind(err, Missing) {
 		if known != "" {
 			return known, nil
 		}
@@ -86,11 +86,11 @@ const eventEighths = 3
 
 // Share returns the limit that [Stream.Ensure] will give a stream that has none, once the
 // stream is small enough for that to be safe. It returns 0 if the account has no quota.
-func (s Stream) Share(ctx context.Context, e *Extent, want Settings) (int64, error) {
-	if e.Limited() || want.MaxBytes != 0 {
+func (s Stream) Share(ctx context.Context, info *Info, want Settings) (int64, error) {
+	if info.Limited() || want.MaxBytes != 0 {
 		return want.MaxBytes, nil
 	}
-	return s.share(ctx, e.info, want)
+	return s.share(ctx, info.raw, want)
 }
 
 func (s Stream) share(ctx context.Context, info *jetstream.StreamInfo, want Settings) (int64, error) {

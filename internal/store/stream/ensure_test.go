@@ -75,13 +75,13 @@ func TestTrimNeverPurgesEverything(t *testing.T) {
 		require.NoError(t, err)
 	}
 	firstAfterTrim := func(identity string, seq uint64) uint64 {
-		extent, err := s.Extent(t.Context())
+		info, err := s.Info(t.Context())
 		require.NoError(t, err)
-		extent.Now = extent.Now.Add(time.Hour)
-		require.NoError(t, extent.Trim(t.Context(), Mark{identity, seq, extent.Now.UnixNano()}))
-		extent, err = s.Extent(t.Context())
+		info.Now = info.Now.Add(time.Hour)
+		require.NoError(t, info.Trim(t.Context(), Mark{identity, seq, info.Now.UnixNano()}))
+		info, err = s.Info(t.Context())
 		require.NoError(t, err)
-		return extent.First
+		return info.First
 	}
 	require.EqualValues(t, 1, firstAfterTrim(identity, 0))
 	require.EqualValues(t, 1, firstAfterTrim(identity, 1))

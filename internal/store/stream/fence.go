@@ -21,7 +21,7 @@ const fenceKey = "costar_fenced"
 const fencedSuffix = ".fenced"
 
 // Fenced reports whether the stream is closed to producers.
-func (e *Extent) Fenced() bool { return isFenced(&e.info.Config) }
+func (info *Info) Fenced() bool { return isFenced(&info.raw.Config) }
 
 func isFenced(c *jetstream.StreamConfig) bool {
 	return c.Metadata[fenceKey] != "" && len(c.Subjects) == 1 && strings.HasSuffix(c.Subjects[0], fencedSuffix)
@@ -77,12 +77,12 @@ func (s Stream) reconfigure(ctx context.Context, change func(*jetstream.StreamCo
 
 // SkipTo empties a fenced stream that ends before m, so that its next message gets the
 // sequence after m.
-func (e *Extent) SkipTo(ctx context.Context, m Mark) error {
-	if !e.Fenced() || e.Last >= m.Seq {
-		return fmt.Errorf("the stream %s has changed, and cannot go on after sequence %d", e.prefix.Name(), m.Seq)
+func (info *Info) SkipTo(ctx context.Context, m Mark) error {
+	if !info.Fenced() || info.Last >= m.Seq {
+		return fmt.Errorf("the stream %s has changed, and cannot go on after sequence %d", info.prefix.Name(), m.Seq)
 	}
-	if err := e.handle.Purge(ctx, jetstream.WithPurgeSequence(m.Seq+1)); err != nil {
-		return fmt.Errorf("move the stream %s on to sequence %d: %w", e.prefix.Name(), m.Seq+1, err)
+	if err := info.handle.Purge(ctx, jetstream.WithPurgeSequence(m.Seq+1)); err != nil {
+		return fmt.Errorf("move the stream %s on to sequence %d: %w", info.prefix.Name(), m.Seq+1, err)
 	}
 	return nil
 }

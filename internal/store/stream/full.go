@@ -45,6 +45,6 @@ func (s Stream) store(ctx context.Context, msg *nats.Msg, priority Priority) (*j
 // mayTrimWithin reports whether the oldest message leaves the dedupe window within
 // the given time. Until it does, nothing can be trimmed.
 func (s Stream) mayTrimWithin(ctx context.Context, wait time.Duration) bool {
-	e, err := s.Extent(ctx)
-	return err == nil && e.First < e.Last && e.info.State.FirstTime.Before(e.windowStart().Add(wait))
+	info, err := s.Info(ctx)
+	return err == nil && info.First < info.Last && info.raw.State.FirstTime.Before(info.windowStart().Add(wait))
 }

@@ -73,23 +73,23 @@ func (g Gaps) String() string {
 }
 
 // Gaps returns the sequences before the stream's end that the stream does not have.
-func (e *Extent) Gaps() Gaps {
-	spans := []Span{{1, e.First - 1}}
-	for _, seq := range e.info.State.Deleted {
+func (info *Info) Gaps() Gaps {
+	spans := []Span{{1, info.First - 1}}
+	for _, seq := range info.raw.State.Deleted {
 		spans = append(spans, Span{seq, seq})
 	}
 	return Gaps{}.With(spans...)
 }
 
-// Lost returns the sequences that the broker has found to be lost since it started. e must
+// Lost returns the sequences that the broker has found to be lost since it started. info must
 // come from [Stream.Inspect].
-func (e *Extent) Lost() Gaps {
+func (info *Info) Lost() Gaps {
 	// A replica that has lost messages gets them again from the others.
-	if e.info.State.Lost == nil || e.info.Config.Replicas > 1 {
+	if info.raw.State.Lost == nil || info.raw.Config.Replicas > 1 {
 		return nil
 	}
 	var spans []Span
-	for _, seq := range e.info.State.Lost.Msgs {
+	for _, seq := range info.raw.State.Lost.Msgs {
 		spans = append(spans, Span{seq, seq})
 	}
 	return Gaps{}.With(spans...)
@@ -97,39 +97,39 @@ func (e *Extent) Lost() Gaps {
 
 // Unreadable reports whether the stream counts a message at seq but cannot deliver it. The
 // broker skips a message with a wrong checksum without telling its clients.
-func (e *Extent) Unreadable(ctx context.Context, seq uint64) (bool, error) {
+func (info *Info) Unreadable(ctx context.Context, seq uint64) (bool, error) {
 	// In a replicated stream, the replica that answers may merely be behind.
-	if seq < e.First || seq > e.Last || e.info.Config.Replicas > 1 {
+	if seq < info.First || seq > info.Last || info.raw.Config.Replicas > 1 {
 		return false, nil
 	}
-	_, found, err := e.timestamp(ctx, Mark{Seq: seq})
+	_, found, err := info.timestamp(ctx, Mark{Seq: seq})
 	return !found && err == nil, err
 }
 
 // Fork returns the first sequence at which the stream differs from the history that led to m.
 // That is m.Seq+1 if the stream was not truncated. Every message from that sequence on was
 // stored after m.
-func (e *Extent) Fork(ctx context.Context, m Mark) (uint64, error) {
-	if e.Last >= m.Seq {
-		if m.Seq < e.First {
+func (info *Info) Fork(ctx context.Context, m Mark) (uint64, error) {
+	if info.Last >= m.Seq {
+		if m.Seq < info.First {
 			return m.Seq + 1, nil
 		}
-		if stamp, _, err := e.timestamp(ctx, m); err != nil || stamp == 0 || stamp == m.Time {
+		if stamp, _, err := info.timestamp(ctx, m); err != nil || stamp == 0 || stamp == m.Time {
 			return m.Seq + 1, err
 		}
 	}
 	switch after := time.Unix(0, m.Time); {
-	case e.info.State.Msgs == 0, !e.info.State.LastTime.After(after):
-		return min(e.Last+1, m.Seq), nil
-	case e.info.State.FirstTime.After(after):
-		return min(e.First, m.Seq), nil
+	case info.raw.State.Msgs == 0, !info.raw.State.LastTime.After(after):
+		return min(info.Last+1, m.Seq), nil
+	case info.raw.State.FirstTime.After(after):
+		return min(info.First, m.Seq), nil
 	}
-	later, err := e.firstSince(ctx, time.Unix(0, m.Time+1), min(e.Last, m.Seq))
+	later, err := info.firstSince(ctx, time.Unix(0, m.Time+1), min(info.Last, m.Seq))
 	if err != nil {
-		return 0, fmt.Errorf("find where the stream %s went back: %w", e.prefix.Name(), err)
+		return 0, fmt.Errorf("find where the stream %s went back: %w", info.prefix.Name(), err)
 	}
 	return later, nil
 }
 
 // Lacks returns the error for a stream that has lost these sequences.
-func (e *Extent) Lacks(g Gaps) error { return e.discontinuity(Hole, "lacks %v", g) }
+func (info *Info) Lacks(g Gaps) error { return info.discontinuity(Gap, "lacks %v", g) }

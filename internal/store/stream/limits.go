@@ -10,11 +10,11 @@ import (
 )
 
 const (
-	// LeastBytes is the smallest size limit that costar gives a stream.
-	LeastBytes = 64 << 10
-	// assumedRoom is the quota assumed for an account that requires size limits but has no
+	// MinBytes is the smallest size limit that costar gives a stream.
+	MinBytes = 64 << 10
+	// assumedQuota is the quota assumed for an account that requires size limits but has no
 	// quota.
-	assumedRoom = 8 << 30
+	assumedQuota = 8 << 30
 )
 
 // The JetStream errors that a limit of the account or the server causes.
@@ -54,7 +54,7 @@ func (s Stream) Quota(ctx context.Context, replicas int) (Quota, error) {
 	}
 	q := Quota{SizeRequired: tier.Limits.MaxBytesRequired, limited: true, free: free, largest: tier.Limits.StoreMaxStreamBytes}
 	if tier.Limits.MaxStore <= 0 {
-		q.limited, q.free = q.SizeRequired, assumedRoom
+		q.limited, q.free = q.SizeRequired, assumedQuota
 	}
 	return q, nil
 }
@@ -65,7 +65,7 @@ func (q Quota) Share(eighths int64) int64 {
 	if !q.limited {
 		return 0
 	}
-	size := max(q.free/8*eighths, LeastBytes)
+	size := max(q.free/8*eighths, MinBytes)
 	if q.largest > 0 {
 		return min(size, q.largest)
 	}
@@ -82,7 +82,7 @@ func (s Stream) SizeWith(ctx context.Context, info *jetstream.StreamInfo, replic
 	}
 	quota, err := s.Quota(ctx, replicas)
 	shared := size / int64(replicas) * int64(had)
-	if quota.limited && size-shared > quota.free/2 && shared >= LeastBytes && MayLower(info, shared) {
+	if quota.limited && size-shared > quota.free/2 && shared >= MinBytes && MayLower(info, shared) {
 		return shared, nil
 	}
 	return size, err
@@ -99,7 +99,7 @@ func Fit(size int64, create func(size int64) error) error {
 	for {
 		err := create(size)
 		size /= 2
-		if !LacksRoom(err) || size < LeastBytes {
+		if !LacksRoom(err) || size < MinBytes {
 			return err
 		}
 	}

@@ -61,37 +61,37 @@ func metadataInt(config jetstream.StreamConfig, key string) int64 {
 func (s Stream) raiseLimit(ctx context.Context, priority Priority) (raised bool, err error) {
 	ctx, cancel := context.WithTimeout(ctx, stepInterval/4)
 	defer cancel()
-	e, err := s.Extent(ctx)
+	info, err := s.Info(ctx)
 	if err != nil {
 		return false, err
 	}
-	config := e.info.Config
+	config := info.raw.Config
 	configured := metadataInt(config, configuredLimitKey)
 	if configured == 0 {
 		configured = config.MaxBytes
 	}
-	if !e.Limited() || config.MaxBytes+reserveStep > configured+int64(priority)*halfReserve {
+	if !info.Limited() || config.MaxBytes+reserveStep > configured+int64(priority)*halfReserve {
 		return false, errReserveUsedUp
 	}
-	if e.Now.Sub(time.Unix(0, metadataInt(config, raisedAtKey))) < stepInterval {
+	if info.Now.Sub(time.Unix(0, metadataInt(config, raisedAtKey))) < stepInterval {
 		return false, nil
 	}
 	config.MaxBytes += reserveStep
 	config.Metadata = maps.Clone(config.Metadata)
 	config.Metadata[configuredLimitKey] = strconv.FormatInt(configured, 10)
-	config.Metadata[raisedAtKey] = strconv.FormatInt(e.Now.UnixNano(), 10)
+	config.Metadata[raisedAtKey] = strconv.FormatInt(info.Now.UnixNano(), 10)
 	_, err = s.JS.UpdateStream(ctx, config)
 	return err == nil, err
 }
 
 // RestoreLimit gives the stream its configured limit back, if that was raised and
 // the stream has since been trimmed far enough to make lowering it safe.
-func (e *Extent) RestoreLimit(ctx context.Context) error {
-	configured := metadataInt(e.info.Config, configuredLimitKey)
-	if configured == 0 || !MayLower(e.info, configured) {
+func (info *Info) RestoreLimit(ctx context.Context) error {
+	configured := metadataInt(info.raw.Config, configuredLimitKey)
+	if configured == 0 || !MayLower(info.raw, configured) {
 		return nil
 	}
-	_, err := e.js.UpdateStream(ctx, withLimit(e.info.Config, configured))
+	_, err := info.js.UpdateStream(ctx, withLimit(info.raw.Config, configured))
 	return err
 }
 

@@ -12,7 +12,7 @@ import (
 func TestAFullStreamStoresAnOperatorsMessageAndLosesNothing(t *testing.T) {
 	s, ctx := newStream(t), t.Context()
 	small := settings
-	small.MaxBytes = LeastBytes
+	small.MaxBytes = MinBytes
 	identity, err := s.Ensure(ctx, "", small)
 	require.NoError(t, err)
 	publish := func(bytes int, priority Priority) error {
@@ -33,23 +33,23 @@ func TestAFullStreamStoresAnOperatorsMessageAndLosesNothing(t *testing.T) {
 	_, err = s.Ensure(ctx, identity, small)
 	require.NoError(t, err)
 	restore := func() (first uint64, limit int64) {
-		e, err := s.Extent(ctx)
+		info, err := s.Info(ctx)
 		require.NoError(t, err)
-		require.NoError(t, e.RestoreLimit(ctx))
-		e, err = s.Extent(ctx)
+		require.NoError(t, info.RestoreLimit(ctx))
+		info, err = s.Info(ctx)
 		require.NoError(t, err)
-		_, limit = e.Size()
-		return e.First, limit
+		_, limit = info.Size()
+		return info.First, limit
 	}
 	first, limit := restore()
 	require.EqualValues(t, 1, first)
-	require.EqualValues(t, LeastBytes+reserveStep, limit)
+	require.EqualValues(t, MinBytes+reserveStep, limit)
 
 	handle, err := s.open(ctx)
 	require.NoError(t, err)
 	require.NoError(t, handle.Purge(ctx))
 	_, limit = restore()
-	require.EqualValues(t, LeastBytes, limit)
+	require.EqualValues(t, MinBytes, limit)
 }
 
 func TestMaintenanceLeavesHalfOfTheReserveToTheOperator(t *testing.T) {

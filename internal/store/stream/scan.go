@@ -15,16 +15,16 @@ const scanIdle = 250 * time.Millisecond
 
 // Scan calls each, in order, with every readable message from the sequence from on. The stream
 // must be fenced, so that its end does not move.
-func (s Stream) Scan(ctx context.Context, e *Extent, from uint64, each func(Delivery, *nats.Msg) error) error {
-	if from > e.Last || e.info.State.Msgs == 0 {
+func (s Stream) Scan(ctx context.Context, info *Info, from uint64, each func(Delivery, *nats.Msg) error) error {
+	if from > info.Last || info.raw.State.Msgs == 0 {
 		return nil
 	}
-	consumer, err := e.handle.CreateConsumer(ctx, ReaderConfig(from))
+	consumer, err := info.handle.CreateConsumer(ctx, ReaderConfig(from))
 	if err != nil {
 		return fmt.Errorf("read the stream %s: %w", s.Prefix.Name(), NameLimit(err))
 	}
-	info := consumer.CachedInfo()
-	defer e.endProbe(ctx, info)
+	config := consumer.CachedInfo()
+	defer info.endProbe(ctx, config)
 
 	var pulling sync.WaitGroup
 	defer pulling.Wait()
@@ -32,14 +32,14 @@ func (s Stream) Scan(ctx context.Context, e *Extent, from uint64, each func(Deli
 	defer end(nil)
 	messages := make(chan *nats.Msg, 64)
 	pulling.Go(func() {
-		end(s.Pull(scan, info, func(msg *nats.Msg) {
+		end(s.Pull(scan, config, func(msg *nats.Msg) {
 			select {
 			case messages <- msg:
 			case <-scan.Done():
 			}
 		}))
 	})
-	for next, delivered := from, uint64(0); next <= e.Last; {
+	for next, delivered := from, uint64(0); next <= info.Last; {
 		select {
 		case <-scan.Done():
 			return context.Cause(scan)

@@ -1,9 +1,9 @@
 // Package stream manages the JetStream stream that holds a deployment's history.
 //
 // A [Stream] creates and configures it, publishes to it and reads from it. A [Mark] is a
-// position in its history. An [Extent] describes what the stream held at one moment, and
+// position in its history. An [Info] describes what the stream held at one moment, and
 // answers the central question: does the stream still continue from a given mark? If it does
-// not, the answer is a [*BreakError], and a state built up to that mark cannot simply go on
+// not, the answer is a [*DiscontinuityError], and a state built up to that mark cannot simply go on
 // applying messages.
 package stream
 
@@ -53,7 +53,7 @@ type Stream struct {
 func (s Stream) open(ctx context.Context) (jetstream.Stream, error) {
 	handle, err := s.JS.Stream(ctx, s.Prefix.Name())
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		return nil, &BreakError{Missing, fmt.Sprintf("the stream %s is missing", s.Prefix.Name()), s.Prefix}
+		return nil, &DiscontinuityError{Missing, fmt.Sprintf("the stream %s is missing", s.Prefix.Name()), s.Prefix}
 	}
 	if err != nil {
 		return nil, fmt.Errorf("look up the stream %s: %w", s.Prefix.Name(), err)

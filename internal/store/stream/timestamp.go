@@ -15,22 +15,22 @@ import (
 // JetStream returns a single message in base64, which can exceed max_payload, and a leaf node
 // closes its connection when it gets such a reply. So unless the server is embedded or the
 // stream is small, the message itself is fetched only as a last resort.
-func (e *Extent) storedAt(ctx context.Context, m Mark) (time.Time, error) {
-	conn, state, marked := e.js.Conn(), e.info.State, time.Unix(0, m.Time)
+func (info *Info) storedAt(ctx context.Context, m Mark) (time.Time, error) {
+	conn, state, marked := info.js.Conn(), info.raw.State, time.Unix(0, m.Time)
 	switch {
 	case conn.Opts.InProcessServer != nil, state.Bytes < uint64(conn.MaxPayload()/2):
-	case m.Seq == e.Last && state.LastTime.Equal(marked), m.Seq == e.First && state.FirstTime.Equal(marked):
+	case m.Seq == info.Last && state.LastTime.Equal(marked), m.Seq == info.First && state.FirstTime.Equal(marked):
 		return marked, nil
 	default:
-		if stamp, err := e.peek(ctx, m.Seq); !errors.Is(err, errNoProbe) {
+		if stamp, err := info.peek(ctx, m.Seq); !errors.Is(err, errNoProbe) {
 			return stamp, err
 		}
 	}
-	return e.fetchTime(ctx, m.Seq)
+	return info.fetchTime(ctx, m.Seq)
 }
 
-func (e *Extent) fetchTime(ctx context.Context, seq uint64) (time.Time, error) {
-	msg, err := e.handle.GetMsg(ctx, seq)
+func (info *Info) fetchTime(ctx context.Context, seq uint64) (time.Time, error) {
+	msg, err := info.handle.GetMsg(ctx, seq)
 	if err != nil {
 		return time.Time{}, err
 	}
@@ -38,24 +38,24 @@ func (e *Extent) fetchTime(ctx context.Context, seq uint64) (time.Time, error) {
 }
 
 // peek returns the timestamp of a message without fetching its payload.
-func (e *Extent) peek(ctx context.Context, seq uint64) (time.Time, error) {
+func (info *Info) peek(ctx context.Context, seq uint64) (time.Time, error) {
 	ctx, cancel := context.WithTimeout(ctx, probeLife)
 	defer cancel()
-	probe, err := e.probe(ctx, jetstream.ConsumerConfig{DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: seq, HeadersOnly: true})
+	probe, err := info.probe(ctx, jetstream.ConsumerConfig{DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: seq, HeadersOnly: true})
 	if err != nil {
 		return time.Time{}, err
 	}
-	defer e.endProbe(ctx, probe)
+	defer info.endProbe(ctx, probe)
 	if probe.NumPending == 0 {
 		return time.Time{}, jetstream.ErrMsgNotFound
 	}
-	conn, answers := e.js.Conn(), make(chan *nats.Msg, 1)
+	conn, answers := info.js.Conn(), make(chan *nats.Msg, 1)
 	inbox, err := conn.ChanSubscribe(conn.NewInbox(), answers)
 	if err != nil {
 		return time.Time{}, err
 	}
 	defer func() { _ = inbox.Unsubscribe() }() // It fails only on a closed connection.
-	if err := conn.PublishRequest(pullSubject(e.js, probe), inbox.Subject, []byte(`{"batch":1,"no_wait":true}`)); err != nil {
+	if err := conn.PublishRequest(pullSubject(info.js, probe), inbox.Subject, []byte(`{"batch":1,"no_wait":true}`)); err != nil {
 		return time.Time{}, err
 	}
 	select {
@@ -82,10 +82,10 @@ const probeLife = 5 * time.Second
 var errNoProbe = errors.New("the account allows no further consumer")
 
 // probe creates a short-lived JetStream consumer, which the caller deletes with
-// [Extent.endProbe].
-func (e *Extent) probe(ctx context.Context, c jetstream.ConsumerConfig) (*jetstream.ConsumerInfo, error) {
+// [Info.endProbe].
+func (info *Info) probe(ctx context.Context, c jetstream.ConsumerConfig) (*jetstream.ConsumerInfo, error) {
 	c.AckPolicy, c.MemoryStorage, c.Replicas, c.InactiveThreshold = jetstream.AckNonePolicy, true, 1, probeLife
-	consumer, err := e.handle.CreateConsumer(ctx, c)
+	consumer, err := info.handle.CreateConsumer(ctx, c)
 	if errorCode(err) == codeMaxConsumers {
 		return nil, errNoProbe
 	}
@@ -95,6 +95,6 @@ func (e *Extent) probe(ctx context.Context, c jetstream.ConsumerConfig) (*jetstr
 	return consumer.CachedInfo(), nil
 }
 
-func (e *Extent) endProbe(ctx context.Context, probe *jetstream.ConsumerInfo) {
-	_ = e.handle.DeleteConsumer(ctx, probe.Name) // If this fails, the probe expires by itself.
+func (info *Info) endProbe(ctx context.Context, probe *jetstream.ConsumerInfo) {
+	_ = info.handle.DeleteConsumer(ctx, probe.Name) // If this fails, the probe expires by itself.
 }

@@ -10,65 +10,65 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
-// CanTrim reports whether [Extent.Trim] would remove anything.
-func (e *Extent) CanTrim(m Mark) bool {
-	return e.First < m.Seq && e.Covers(m) == nil && e.info.State.FirstTime.Before(e.windowStart())
+// CanTrim reports whether [Info.Trim] would remove anything.
+func (info *Info) CanTrim(m Mark) bool {
+	return info.First < m.Seq && info.Covers(m) == nil && info.raw.State.FirstTime.Before(info.windowStart())
 }
 
-// Trim removes the messages before m. It keeps the message at m, which [Extent.Continues]
+// Trim removes the messages before m. It keeps the message at m, which [Info.Continues]
 // needs to recognize the history. It also keeps all messages within the dedupe window, because
 // a restarted broker would otherwise forget their ids.
-func (e *Extent) Trim(ctx context.Context, m Mark) error {
-	if !e.CanTrim(m) {
+func (info *Info) Trim(ctx context.Context, m Mark) error {
+	if !info.CanTrim(m) {
 		return nil
 	}
 	// A purge at sequence 0, or beyond the end, would remove everything. Neither can happen:
 	// keep is checked to be above First, and Covers has ensured that m.Seq is at most Last.
-	keep, err := e.firstToKeep(ctx, m)
+	keep, err := info.firstToKeep(ctx, m)
 	if err != nil {
-		return fmt.Errorf("find the dedupe window of the stream %s: %w", e.prefix.Name(), err)
+		return fmt.Errorf("find the dedupe window of the stream %s: %w", info.prefix.Name(), err)
 	}
-	if keep <= e.First {
+	if keep <= info.First {
 		return nil
 	}
-	if err := e.handle.Purge(ctx, jetstream.WithPurgeSequence(keep)); err != nil {
-		return fmt.Errorf("trim the stream %s: %w", e.prefix.Name(), err)
+	if err := info.handle.Purge(ctx, jetstream.WithPurgeSequence(keep)); err != nil {
+		return fmt.Errorf("trim the stream %s: %w", info.prefix.Name(), err)
 	}
 	return nil
 }
 
-func (e *Extent) windowStart() time.Time { return e.Now.Add(-e.info.Config.Duplicates) }
+func (info *Info) windowStart() time.Time { return info.Now.Add(-info.raw.Config.Duplicates) }
 
 // firstToKeep returns the sequence of m, or of the first message in the dedupe
 // window if that is earlier.
-func (e *Extent) firstToKeep(ctx context.Context, m Mark) (uint64, error) {
-	start := e.windowStart()
+func (info *Info) firstToKeep(ctx context.Context, m Mark) (uint64, error) {
+	start := info.windowStart()
 	if m.Time < start.UnixNano() {
 		return m.Seq, nil
 	}
-	return e.firstSince(ctx, start, m.Seq)
+	return info.firstSince(ctx, start, m.Seq)
 }
 
 // firstSince returns the first sequence that was stored at start or later. The message at the
 // sequence recent is known to be one such. A consumer that starts at that time finds it
 // without fetching a payload.
-func (e *Extent) firstSince(ctx context.Context, start time.Time, recent uint64) (uint64, error) {
-	probe, err := e.probe(ctx, jetstream.ConsumerConfig{DeliverPolicy: jetstream.DeliverByStartTimePolicy, OptStartTime: &start})
+func (info *Info) firstSince(ctx context.Context, start time.Time, recent uint64) (uint64, error) {
+	probe, err := info.probe(ctx, jetstream.ConsumerConfig{DeliverPolicy: jetstream.DeliverByStartTimePolicy, OptStartTime: &start})
 	if errors.Is(err, errNoProbe) {
-		return e.bisect(ctx, recent, start)
+		return info.bisect(ctx, recent, start)
 	}
 	if err != nil {
 		return 0, err
 	}
-	e.endProbe(ctx, probe)
+	info.endProbe(ctx, probe)
 	return min(recent, probe.Delivered.Stream+1), nil
 }
 
 // bisect is like firstSince, but uses a binary search and needs no consumer.
-func (e *Extent) bisect(ctx context.Context, recent uint64, t time.Time) (uint64, error) {
-	for old := e.First; recent-old > 1; {
+func (info *Info) bisect(ctx context.Context, recent uint64, t time.Time) (uint64, error) {
+	for old := info.First; recent-old > 1; {
 		middle := old + (recent-old)/2
-		stored, err := e.fetchTime(ctx, middle)
+		stored, err := info.fetchTime(ctx, middle)
 		switch {
 		case err != nil && !errors.Is(err, jetstream.ErrMsgNotFound) && !errors.Is(err, nats.ErrBadHeaderMsg):
 			return 0, err
