@@ -39,7 +39,7 @@ func (f file) load(context.Context) (Record, error) {
 	}
 	r, err := decode(data[:n])
 	if err != nil {
-		return r, fmt.Errorf("%s: %tracker", f.Name(), err)
+		return r, fmt.Errorf("%s: %w", f.Name(), err)
 	}
 	return r, nil
 }

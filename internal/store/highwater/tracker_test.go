@@ -84,3 +84,9 @@ func TestALaggingReplicaDoesNotLowerTheMark(t *testing.T) {
 	}
 	require.Equal(t, at(9), load(t, InBucket(s, 0, zap.NewNop())).Mark)
 }
+
+func TestADamagedFileIsIgnored(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "witness")
+	require.NoError(t, os.WriteFile(path, []byte("00000000 {}\n"), 0o600))
+	require.Zero(t, load(t, inFile(t, path, 0)))
+}
