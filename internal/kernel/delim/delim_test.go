@@ -9,7 +9,8 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// randomTexts yields texts of many lengths, in which anything from none to all of the bytes are special.
+// randomTexts yields texts of every length up to a few blocks, in which anything from none
+// to all of the bytes are special.
 func randomTexts(yield func(string) bool) {
 	const special = ",;\t \"\\\r\n\r\n\x00\x1f\x7f\x80\xc3\xff"
 	random := rand.New(rand.NewPCG(1, 2))
@@ -27,7 +28,8 @@ func randomTexts(yield func(string) bool) {
 	}
 }
 
-func TestMarksAgreeWithAByteByByteSearch(t *testing.T) {
+func TestMarkAgreesWithAByteByByteSearch(t *testing.T) {
+	const guard = 0xdeadbeef
 	for text := range randomTexts {
 		for _, separator := range []byte(",\t ") {
 			want := []uint32{}
@@ -37,7 +39,10 @@ func TestMarksAgreeWithAByteByByteSearch(t *testing.T) {
 					want = append(want, uint32(i))
 				}
 			}
-			require.Equal(t, want, AppendMarks([]uint32{}, text, separator), "%q", text)
+			buffer := append(make([]uint32, Capacity(len(text))), guard)
+			require.Equal(t, want, Mark(buffer, text, separator), "%q", text)
+			require.EqualValues(t, guard, buffer[len(buffer)-1])
+			require.Equal(t, want, markPortable(buffer[:0], text, 0, separator), "%q", text)
 		}
 	}
 }
@@ -51,11 +56,11 @@ func TestCountTakesCRLFForOneLineEnd(t *testing.T) {
 	}
 }
 
-func BenchmarkAppendMarks(b *testing.B) {
+func BenchmarkMark(b *testing.B) {
 	text := strings.Repeat("acct-cfcd208495d5,8e4c642b-ca65-7416-cb2d-a2cde233554d\n", 300)
-	marks := make([]uint32, 0, len(text))
+	buffer := make([]uint32, Capacity(len(text)))
 	b.SetBytes(int64(len(text)))
 	for b.Loop() {
-		AppendMarks(marks, text, ',')
+		Mark(buffer, text, ',')
 	}
 }

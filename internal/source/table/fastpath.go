@@ -6,7 +6,7 @@ import "github.com/costar-db/costar/internal/kernel/delim"
 // the L1 cache until it is parsed.
 const markedBytes = 16 << 10
 
-// A mark is the meaning, in a dialect, of a byte that [delim.AppendMarks] finds.
+// A mark is the meaning, in a dialect, of a byte that [delim.Mark] finds.
 type mark uint8
 
 const (
@@ -71,8 +71,10 @@ func (s *fastPath) next(w *window, into *row) bool {
 		if finished || fresh {
 			return simple
 		}
-		w.markBuffer = delim.AppendMarks(w.markBuffer[:0], w.text[:min(len(w.text), markedBytes)], s.separator)
-		w.markedText, w.marks = w.text, w.markBuffer
+		if w.markBuffer == nil {
+			w.markBuffer = make([]uint32, delim.Capacity(markedBytes))
+		}
+		w.markedText, w.marks = w.text, delim.Mark(w.markBuffer, w.text[:min(len(w.text), markedBytes)], s.separator)
 	}
 }
 
