@@ -6,7 +6,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func TestATTLReadsAsItIsWritten(t *testing.T) {
+func TestATTLSurvivesFormattingAndParsing(t *testing.T) {
 	for text, want := range map[string]string{"30d": "720h", "1d12h": "36h", "90m": "1h30m", "10m": "10m", "3601s": "1h0m1s", "1500ms": "1.5s"} {
 		ttl, err := ParseTTL(text)
 		require.NoError(t, err)

@@ -80,7 +80,7 @@ func ExampleClient_Watch() {
 			fmt.Println(change.Op, change.X1, change.X2)
 			break
 		}
-		// A step has ended, so the feed is running. Give it something to tell.
+		// A step has ended, so the watch is running. Now cause a change.
 		if _, err := c.Insert(ctx, "papers", "grace", "paper-1"); err != nil {
 			panic(err)
 		}

@@ -18,7 +18,7 @@ import (
 	"github.com/costar-db/costar/client"
 )
 
-// These tests script the server, to give answers that a sound daemon never does.
+// These tests script the server, to give answers that a healthy daemon never does.
 
 func serve(t *testing.T, handler http.HandlerFunc) *client.Client {
 	server := httptest.NewServer(handler)
@@ -41,7 +41,7 @@ func collect[T any](t *testing.T, values iter.Seq2[T, error]) (all []T, last err
 	return all, last
 }
 
-func TestACutAnswerIsAlwaysAnError(t *testing.T) {
+func TestATruncatedAnswerIsAlwaysAnError(t *testing.T) {
 	const row = `{"x1":"a","x2":"b"}` + "\n"
 	for name, end := range map[string]func(http.ResponseWriter){
 		"aborted between rows": func(http.ResponseWriter) { panic(http.ErrAbortHandler) },
@@ -75,7 +75,7 @@ func TestACutAnswerIsAlwaysAnError(t *testing.T) {
 	}
 }
 
-func TestAWatchEndsWithTheFeedsError(t *testing.T) {
+func TestAWatchEndsWithTheDaemonsError(t *testing.T) {
 	c := serve(t, func(w http.ResponseWriter, _ *http.Request) {
 		fmt.Fprint(w, `{"seq":3}`+"\n"+`{"error":"the daemon is stopping","hint":"try again"}`+"\n")
 	})
@@ -138,7 +138,7 @@ func TestReadsWaitForTheClientsLatestWrite(t *testing.T) {
 	assert.Equal(t, "1", read(api.Request{}), "a daemon on a new stream would never reach 40")
 }
 
-func TestAStrangersAnswerIsNoSuccess(t *testing.T) {
+func TestAnAnswerFromAnotherKindOfServerIsAnError(t *testing.T) {
 	for name, handler := range map[string]http.HandlerFunc{
 		"page":     func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "<html>") },
 		"object":   func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "{}") },

@@ -23,7 +23,7 @@ import (
 // A recorder accepts messages up to a size, until it has stored enough of them.
 type recorder struct {
 	maxPayload, maxMessages int
-	onlyJSON                bool // as the first release
+	onlyJSON                bool // It refuses the compact form, as the first release did.
 	fail                    func(http.ResponseWriter)
 
 	mu       sync.Mutex
@@ -43,7 +43,7 @@ func (rec *recorder) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, `{"error":"malformed JSON"}`, http.StatusBadRequest)
 	case rec.fail != nil && rec.messages == rec.maxMessages:
 		rec.failed += bytes.Count(body, []byte("\n"))
-		rec.messages++ // a writer that went on would find the daemon well again
+		rec.messages++ // Only one message fails, so a writer that wrongly continued would succeed.
 		rec.fail(w)
 	default:
 		if events.IsCompact(body) {
@@ -109,7 +109,7 @@ func TestTuplesAndEventsKeepTheirOrderWithAnyDaemon(t *testing.T) {
 	}
 }
 
-func TestWriterStopsAtAnEventThatNoMessageHolds(t *testing.T) {
+func TestWriterStopsAtAnEventThatIsTooLargeForAnyMessage(t *testing.T) {
 	rec := &recorder{maxPayload: 100}
 	w := serve(t, rec.ServeHTTP).NewWriter(t.Context(), "r")
 	events := numbered(200)
@@ -119,7 +119,7 @@ func TestWriterStopsAtAnEventThatNoMessageHolds(t *testing.T) {
 	assert.Len(t, events[stored].AppendJSON(nil), 100, "with its line break, the first event over the limit")
 }
 
-func TestWriterSaysWhatAFailureLeftBehind(t *testing.T) {
+func TestWriterReportsItsProgressAfterAFailure(t *testing.T) {
 	for name, c := range map[string]struct {
 		fail   func(http.ResponseWriter)
 		unsure bool
@@ -148,7 +148,7 @@ func TestWriterSaysWhatAFailureLeftBehind(t *testing.T) {
 	}
 }
 
-func TestWriterSendsALoneEventUnasked(t *testing.T) {
+func TestWriterSendsASingleEventWithoutAFlush(t *testing.T) {
 	rec := &recorder{maxPayload: 1 << 20}
 	w := serve(t, rec.ServeHTTP).NewWriter(t.Context(), "r")
 	require.EqualError(t, w.Write(api.Event{Op: api.OpInsert, X: "a"}), "y is empty")

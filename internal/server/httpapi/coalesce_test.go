@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func TestAShortAnswerIsGatheredButNotForLong(t *testing.T) {
+func TestAShortAnswerIsCoalescedButNotDelayedForLong(t *testing.T) {
 	for _, isSlow := range []bool{false, true} {
 		synctest.Test(t, func(t *testing.T) {
 			w := httptest.NewRecorder()

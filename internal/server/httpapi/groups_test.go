@@ -86,8 +86,8 @@ func (s *site) awaitMetric(line string) {
 }
 
 func TestASearchStopsWhenItsClientLeaves(t *testing.T) {
-	// Neighbours in a chain share enough keys. So do hardly any others, but each is
-	// a candidate through the hubs, which makes billions of steps.
+	// Only neighbours in the chain share enough keys. But the hubs make every pair a
+	// candidate, so the search takes billions of units of work.
 	const members, enough, hubs = 15_000, 12, 15
 	var tuples []querytest.Pair
 	random := rand.New(rand.NewPCG(1, 0))

@@ -22,7 +22,7 @@ const shortStall = time.Second
 
 func (s *site) insertHub() { s.Insert("hub", querytest.Hub(1000)...) }
 
-func TestAReaderWhoStallsDelaysNoUpdateAndWhoLeavesLeaksNothing(t *testing.T) {
+func TestAStalledReaderDelaysNoUpdateAndLeaksNothing(t *testing.T) {
 	inBothProtocols(t, httpapi.Config{Stall: time.Hour}, func(t *testing.T, s *site) {
 		s.insertHub()
 		for _, path := range []string{endless, endless + "&format=arrow", "/v1/watch?relation=hub&initial=true"} {
@@ -51,7 +51,7 @@ func TestWorkWithNoOutputStopsWhenTheClientLeaves(t *testing.T) {
 	}
 }
 
-func TestAStalledReaderIsCutOffAndCanTell(t *testing.T) {
+func TestAStalledReaderIsDisconnectedWithAnError(t *testing.T) {
 	inBothProtocols(t, httpapi.Config{Stall: shortStall}, func(t *testing.T, s *site) {
 		t.Parallel()
 		s.insertHub()
@@ -63,7 +63,7 @@ func TestAStalledReaderIsCutOffAndCanTell(t *testing.T) {
 	})
 }
 
-func TestAQuietWatchIsNoStall(t *testing.T) {
+func TestAnIdleWatchIsNotTakenForStalled(t *testing.T) {
 	inBothProtocols(t, httpapi.Config{Stall: shortStall}, func(t *testing.T, s *site) {
 		t.Parallel()
 		feed := bufio.NewScanner(s.get("/v1/watch?relation=logins&combinations=true").Body)
@@ -76,7 +76,7 @@ func TestAQuietWatchIsNoStall(t *testing.T) {
 	})
 }
 
-func TestAStalledSenderIsCutOff(t *testing.T) {
+func TestAStalledSenderIsDisconnected(t *testing.T) {
 	s := newSite(t, httpapi.Config{Stall: shortStall})
 	const halfSent = " HTTP/1.1\r\nHost: localhost\r\nContent-Length: 100\r\n\r\n" + insertErin
 	_, read := s.raw(postEvents + halfSent)
@@ -90,7 +90,7 @@ func TestAStalledSenderIsCutOff(t *testing.T) {
 	assert.EqualValues(t, 1, s.Store.Seq())
 }
 
-func TestStoppingCutsAQueryAndTellsAWatch(t *testing.T) {
+func TestStoppingAbortsAQueryAndSendsAWatchTheReason(t *testing.T) {
 	inBothProtocols(t, httpapi.Config{Stall: time.Hour}, func(t *testing.T, s *site) {
 		t.Parallel()
 		s.insertHub()
@@ -107,7 +107,7 @@ func TestStoppingCutsAQueryAndTellsAWatch(t *testing.T) {
 	})
 }
 
-func TestACutAnswerShowsWithoutChunksToo(t *testing.T) {
+func TestATruncatedAnswerIsDetectedInHTTP10(t *testing.T) {
 	if runtime.GOOS != "linux" {
 		t.Skip("other systems may report a reset as a plain end")
 	}

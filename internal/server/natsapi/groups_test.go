@@ -25,7 +25,7 @@ func TestGroupsAndLinksAreThoseOfTheRoutes(t *testing.T) {
 	n.refused(http.StatusNotFound, groups, `{"relation":"other"}`)
 }
 
-func TestAGroupGoesOnOverPages(t *testing.T) {
+func TestAGroupCanSpanPages(t *testing.T) {
 	n, b := withDaemon(t)
 	var tuples []querytest.Pair
 	var want, got []string

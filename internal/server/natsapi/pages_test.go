@@ -66,7 +66,7 @@ func TestTheWidestEnvelopeFitsThePayload(t *testing.T) {
 	}
 }
 
-func TestOnlyTheLatestAndTheNextPageCanBeHad(t *testing.T) {
+func TestOnlyTheLatestAndTheNextPageAreAvailable(t *testing.T) {
 	n, _ := withDaemon(t)
 	second := n.page("costar.api.query", endless).Next
 	third := n.page(second, "").Next
@@ -79,10 +79,10 @@ func TestOnlyTheLatestAndTheNextPageCanBeHad(t *testing.T) {
 	n.ok(fourth, "")
 }
 
-func TestACursorLeftAloneIsReleased(t *testing.T) {
+func TestAnIdleCursorIsReleased(t *testing.T) {
 	n := newNetwork(t)
 	b, _ := n.addDaemon(natsapi.Config{Timeout: time.Second}, query.DefaultLimits())
-	// The same second bounds the first page, which a busy machine can miss.
+	// The same timeout applies to the first page, and a busy machine can miss it.
 	var first api.Page
 	for deadline := time.Now().Add(querytest.Timeout); first.Next == "" && time.Now().Before(deadline); {
 		require.NoError(t, json.Unmarshal(n.request("costar.api.query", endless).Data, &first))
@@ -111,7 +111,7 @@ func TestReplicasShareQueriesButKeepTheirCursors(t *testing.T) {
 	elsewhere, _ := n.addDaemon(natsapi.Config{Prefix: "other"}, query.DefaultLimits())
 	elsewhere.GoBack()
 
-	// All of 50 queries reach one daemon once in 2⁴⁹ runs.
+	// The chance that all 50 queries reach the same daemon is one in 2⁴⁹.
 	daemons := map[string]bool{}
 	for range 50 {
 		rows, last := n.follow(n.page("costar.api.query", `{"relation":"hub","limit":300}`))

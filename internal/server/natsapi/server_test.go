@@ -181,7 +181,7 @@ func TestASlowRequestHoldsUpNoOther(t *testing.T) {
 	assert.JSONEq(t, `{"seq":3,"count":13}`, string(msg.Data))
 }
 
-func TestWorkThatNobodyMayAwaitIsGivenUp(t *testing.T) {
+func TestARequestThatTakesTooLongTimesOut(t *testing.T) {
 	n := newNetwork(t)
 	n.addDaemon(natsapi.Config{Timeout: 10 * time.Millisecond}, query.DefaultLimits())
 	for _, endpoint := range []string{"query", "stats"} {

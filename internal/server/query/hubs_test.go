@@ -15,7 +15,7 @@ import (
 	"github.com/costar-db/costar/internal/wire/routes"
 )
 
-// degrees are the keys of a relation.
+// degrees describes a relation by the number of members of each key.
 type degrees map[string]int
 
 func key(parts ...string) string { return keytext.Join(parts) }
@@ -56,7 +56,7 @@ func (d degrees) byKind(t *testing.T) (listed []string) {
 	return listed
 }
 
-func TestALargeKindHidesNoSuspectOfAnother(t *testing.T) {
+func TestALargeKindDoesNotHideTheSuspectsOfAnother(t *testing.T) {
 	d := degrees{
 		key("email", "none@example.org"): 2, key("email", "private"): 1, key(`"phone"`, "555-0100"): 12, key(`"phone"`, "555-0101"): 2, "plain": 2,
 	}.with(600, 30, `["ip","10.%03d"]`).with(4, 3, `["email","family%d"]`)
@@ -76,7 +76,7 @@ func TestOutliers(t *testing.T) {
 	assert.Equal(t, []string{" a 9 "}, degrees{"a": 9}.with(5, 1, "own%d").byKind(t))
 }
 
-func TestManyFirstPartsAreNoKinds(t *testing.T) {
+func TestTooManyFirstPartsAreNotTakenForKinds(t *testing.T) {
 	assert.Equal(t, []string{` ["team00","2004"] 3 `, ` ["team01","2004"] 3 `, ` ["team02","2004"] 3 `}, degrees{}.with(17, 3, `["team%02d","2004"]`).byKind(t))
 }
 
@@ -94,7 +94,7 @@ func TestPlaceholders(t *testing.T) {
 	}
 }
 
-func TestManyPrivateKeysAreLeftAlone(t *testing.T) {
+func TestManyUnsharedKeysAreNotRanked(t *testing.T) {
 	assert.Len(t, degrees{"a": 2}.with(5, 1, "own%d").hubs(t).Hubs, 6)
 	assert.Len(t, degrees{"a": 2}.with(100_001, 1, "own%d").hubs(t).Hubs, 1)
 }

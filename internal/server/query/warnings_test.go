@@ -26,16 +26,16 @@ func TestTheDaemonAndFilesGiveTheSameWarnings(t *testing.T) {
 	snap := b.Store.Snapshot()
 	defer snap.Close()
 	for params, want := range map[string][]string{
-		"relation=ids&kind=email&member=ann":  nil,
-		"relation=ids&kind=first,last":        nil,
-		"relation=logins,ids&kind=email":      nil,
-		"relation=logins&skip_key=absent":     nil,
-		"relation=logins:flip&member=wifi":    nil,
-		"relation=ids&kind=email,emial":       {`no shared key has the kind "emial"; the kinds are email, first,last`},
-		"relation=logins&kind=email":          {`no shared key has the kind "email"; no kinds were found; --key gives them, and --y does not`},
-		"relation=ids&member=Ann":             {`the relation has no member "Ann"`},
-		"relation=ids&skip_key=a@b.c":         {`the key "a@b.c" matches nothing; its full text is '["email","a@b.c"]'`},
-		"relation=ids&skip_key=x&member=a%0A": {`the relation has no member "a\n"`, `the key "x" matches nothing; keys here have several parts, as in '["email","a@b.c"]'`},
+		"relation=ids&kind=email&member=ann":     nil,
+		"relation=ids&kind=first,last&member=bo": nil,
+		"relation=logins,ids&kind=email":         nil,
+		"relation=logins&skip_key=absent":        nil,
+		"relation=logins:flip&member=wifi":       nil,
+		"relation=ids&kind=email,emial":          {`no shared key has the kind "emial"; the kinds are email, first,last`},
+		"relation=logins&kind=email":             {`no shared key has the kind "email"; no kinds were found; --key gives them, and --y does not`},
+		"relation=ids&member=Ann":                {`the relation has no member "Ann"`},
+		"relation=ids&skip_key=a@b.c":            {`the key "a@b.c" matches nothing; its full text is '["email","a@b.c"]'`},
+		"relation=ids&skip_key=x&member=a%0A":    {`the relation has no member "a\n"`, `the key "x" matches nothing; keys here have several parts, as in '["email","a@b.c"]'`},
 	} {
 		assert.Equal(t, want, warningsOf(t, b, params), params)
 		assert.ElementsMatch(t, want, query.Warnings(t.Context(), snap, request(t, routes.Query, params)), params)
