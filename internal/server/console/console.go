@@ -24,8 +24,8 @@ const contentSecurityPolicy = "default-src 'none'; script-src 'self'; style-src 
 	"connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; " +
 	"require-trusted-types-for 'script'; trusted-types 'none'"
 
-// The mime package asks the host, and Windows may call a script plain text,
-// which browsers refuse to run as a module.
+// contentTypes is used in place of package mime, which consults the operating system.
+// Windows may report a script as plain text, which browsers refuse to run as a module.
 var contentTypes = map[string]string{
 	".html": "text/html; charset=utf-8",
 	".css":  "text/css; charset=utf-8",

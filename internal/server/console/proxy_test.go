@@ -23,7 +23,7 @@ func TestBehindAProxyOnlyAWholeAnswerLooksWhole(t *testing.T) {
 	s.press("Query", kb.Enter)
 	s.awaitRows("Rows", "ann|bob", "ann|cy", "bob|cy")
 
-	// This one ends an answer after its first row, and hides that.
+	// This proxy cuts an answer off after its first row, and makes that look like a normal end.
 	target, err := url.Parse(s.origin)
 	require.NoError(t, err)
 	cutter := httputil.NewSingleHostReverseProxy(target)

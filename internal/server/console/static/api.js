@@ -1,4 +1,4 @@
-// The daemon's HTTP routes.
+// Calls the daemon's HTTP routes.
 
 const TOKEN_KEY = "costar-token";
 
@@ -9,7 +9,7 @@ export const token = {
   forget: () => sessionStorage.removeItem(TOKEN_KEY),
 };
 
-/** What went wrong, and what to do about it. The status is 0 unless the daemon refused the request. */
+/** An error with a message and a hint. The status is 0 unless the daemon refused the request. */
 export class Failure extends Error {
   constructor(message, hint, status = 0) {
     super(message);
@@ -32,7 +32,7 @@ export function curl(route, params) {
 
 /** Fetches a route, and throws a Failure unless it succeeds. */
 export async function request(route, params, signal) {
-  // A header is bytes, one to a character.
+  // fetch sends each character of a header as one byte, so the token is first encoded as UTF-8.
   const bearer = token.get() && String.fromCharCode(...new TextEncoder().encode(token.get()));
   const headers = { "Costar-Footer": "true", ...(bearer && { Authorization: `Bearer ${bearer}` }) };
   const response = await fetch(url(route, params), { headers, signal, cache: "no-store" }).catch(() => {
@@ -70,7 +70,7 @@ export async function* chunks(response) {
   if (word && !new TextDecoder().decode(held).endsWith("}\n")) throw cutShort();
 }
 
-/** Returns where the footer begins, or may be beginning, and otherwise the length. */
+/** Returns the offset at which the footer, or a possible start of it, begins. Without either, it returns the length. */
 function footerStart(bytes, word) {
   const start = bytes.lastIndexOf(RECORD_SEPARATOR);
   const next = String.fromCharCode(...bytes.subarray(start + 1, start + 1 + word.length));

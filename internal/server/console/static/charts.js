@@ -1,9 +1,9 @@
-// Charts, as SVG.
+// Draws the charts, as SVG.
 
 import { svg } from "./dom.js";
 import { compact, counted, exact } from "./format.js";
 
-/** A line through recent values, which spans their range. */
+/** Draws a sparkline of recent values, scaled to their range. */
 export function sparkline(values) {
   const [low, high] = [Math.min(...values), Math.max(...values)];
   const y = (value) => (high > low ? 22 - (20 * (value - low)) / (high - low) : 22);
@@ -12,7 +12,7 @@ export function sparkline(values) {
     svg("polyline", { points: points.join(" ") }));
 }
 
-/** A bar that fills a fraction of its cell. */
+/** Draws a bar that fills a fraction of its cell. */
 export const bar = (fraction) =>
   svg("svg", { class: "bar", "aria-hidden": "true" }, svg("rect", { width: `${Math.max(1, fraction * 100)}%`, height: "100%", rx: 3 }));
 
@@ -28,7 +28,7 @@ function bins(degrees) {
   });
 }
 
-/** Keys by degree. Both axes are logarithmic, since a few hubs stand beside a great many small keys. */
+/** Draws the histogram of key degrees. Both axes are logarithmic, because there are a few hubs and a great many small keys. */
 export function histogram(degrees, width) {
   const [height, left, top, bottom] = [352, 40, 20, 44];
   const columns = bins(degrees);
@@ -36,7 +36,7 @@ export function histogram(degrees, width) {
   const base = height - bottom;
   const step = (width - left) / columns.length;
   const x = (i) => left + i * step;
-  // The axis starts below 1, so that a single key has a bar.
+  // The axis starts below 1, so that a bin with one key still has a visible bar.
   const y = (count) => base - ((base - top) * (Math.log10(count) + 0.3)) / (decades + 0.3);
   const labelEvery = Math.ceil(34 / step);
   const filled = columns.filter(({ count }) => count > 0);

@@ -1,5 +1,5 @@
 // Builds the page from elements and text nodes. Nothing in the console parses
-// markup, so a value can never become any.
+// HTML, so a user's value can never be taken for markup.
 
 /** Makes an HTML element. Attributes that are false or null are left out, and `onx` listens for event x. */
 export const h = (tag, attributes, ...children) => build(document.createElement(tag), attributes, children);
@@ -49,7 +49,7 @@ export function patch(parent, ...children) {
   });
 }
 
-/** Returns an element that shows draw(width), and calls it anew on redraw() and when its width changes. */
+/** Returns an element that shows draw(width), and draws again when redraw() is called or its width changes. */
 export function canvas(draw, signal) {
   const element = h("div", { class: "canvas" });
   const redraw = () => element.clientWidth && patch(element, draw(element.clientWidth));

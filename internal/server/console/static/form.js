@@ -1,4 +1,4 @@
-// Forms whose fields are named after the parameters of a query.
+// Builds forms whose fields are named after the parameters of a query.
 
 import { h } from "./dom.js";
 
@@ -10,15 +10,15 @@ export const text = (name, label, placeholder, more = {}) =>
 export const number = (name, label, placeholder, more = {}) =>
   field(label, h("input", { name, placeholder, type: "number", min: 1, ...more }));
 
-/** A choice whose first option is the daemon's default, and so is not sent. */
+/** Makes a drop-down list. Its first option is the daemon's default, and is not sent. */
 export const choice = (name, label, options) =>
   field(label, h("select", { name }, options.map((option, i) => h("option", { value: i === 0 ? "" : option }, option))));
 
-/** A parameter that may be repeated, with a line for each value. */
+/** Makes a text area for a repeatable parameter, with one value on each line. */
 export const lines = (name, label, placeholder) =>
   field(label, h("textarea", { name, placeholder, rows: 1, spellcheck: "false" }), "wide");
 
-/** A box to tick. Boxes of one name are sent as a list with commas. */
+/** Makes a checkbox. Checkboxes with the same name are sent as one comma-separated list. */
 export const tick = (name, label, value = "true") =>
   h("label", { class: "tick" }, h("input", { name, value, type: "checkbox" }), label);
 
@@ -45,7 +45,7 @@ export function form(params, onSubmit, ...content) {
   return element;
 }
 
-/** Returns the parameters that a form holds, after those given. Empty fields are left out. */
+/** Returns the parameters of a form, appended to the given ones. Empty fields are left out. */
 export function read(element, given = {}) {
   const params = new URLSearchParams(given);
   for (const [name, value] of new FormData(element)) {

@@ -1,4 +1,4 @@
-// Numbers as people read them.
+// Formats numbers and text for display.
 
 const compactFormat = new Intl.NumberFormat("en", { notation: "compact", maximumFractionDigits: 1 });
 

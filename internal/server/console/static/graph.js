@@ -1,4 +1,4 @@
-// One member's neighbourhood, drawn in three columns: the member, the keys
+// Draws one member's neighbourhood in three columns: the member, the keys
 // that it shares, and the members that it shares them with.
 
 import { svg } from "./dom.js";
@@ -29,7 +29,7 @@ export function layout(rows) {
   return { keys, neighbours, allKeys: holders.size };
 }
 
-/** Draws a layout. hrefOf(member) is where a neighbour leads. */
+/** Draws a layout. hrefOf(member) returns the address that a neighbour links to. */
 export function graph(member, { keys, neighbours }, width, hrefOf) {
   const roomy = width >= 560;
   const height = Math.max(keys.length, neighbours.length, 4) * ROW_HEIGHT + 16;
@@ -46,7 +46,7 @@ export function graph(member, { keys, neighbours }, width, hrefOf) {
 
   return svg("svg", { class: "graph", width, height, role: "group", "aria-label": `Members that share keys with ${member}` },
     keys.map(fromMember),
-    // A neighbour holds its whole route from the member, so that the style sheet can light it up.
+    // A neighbour's element contains all its lines from the member, so that the style sheet can highlight them together.
     neighbours.map((row) =>
       svg("a", { href: hrefOf(row.x2) },
         svg("title", {}, `${row.x2} shares ${counted(row.shared, "key")}`),

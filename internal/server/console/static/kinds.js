@@ -1,4 +1,4 @@
-// Kinds of key. Each has a colour and a shape, so either tells them apart.
+// Gives each kind of key a colour and a shape. Either one is enough to tell kinds apart.
 
 import { h, svg } from "./dom.js";
 
@@ -11,7 +11,7 @@ const SHAPES = [
   "M-2.5,-7H2.5V-2.5H7V2.5H2.5V7H-2.5V2.5H-7V-2.5H-2.5Z",
 ];
 
-/** Splits a key into its kind, which is "" for a key of one part, and the rest as people read it. */
+/** Splits a key into its kind, which is "" for a key of one part, and its other parts as readable text. */
 export function split(key) {
   try {
     const parts = JSON.parse(key);
@@ -32,7 +32,7 @@ function numberOf(key) {
   return numbers.get(kind);
 }
 
-/** There are as many colours as shapes. Once each has been used, they are matched anew. */
+/** There are as many colours as shapes. When all have been used, further kinds get new combinations of them. */
 export function kindClass(key) {
   const n = numberOf(key);
   return `kind-${(n + Math.floor(n / SHAPES.length)) % SHAPES.length}`;
@@ -42,7 +42,7 @@ export const marker = (key) => svg("path", { class: `marker ${kindClass(key)}`, 
 
 export const icon = (shape) => svg("svg", { class: "icon", viewBox: "-10 -10 20 20", "aria-hidden": "true" }, shape);
 
-/** A key as text, after its marker and kind. */
+/** Shows a key: its kind's marker and name, and then its value. */
 export function keyChip(key) {
   const { kind, text } = split(key);
   return h("span", { class: `chip ${kindClass(key)}`, title: key },

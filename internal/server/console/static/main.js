@@ -1,7 +1,7 @@
 // The frame of the page: it polls the relations, and opens the view that the address names.
 //
 // A view is a function of {relation, params, signal}. It returns {content},
-// and perhaps update(figures, signal), which is awaited after every poll. Its
+// and optionally update(stats, signal), which is awaited after every poll. Its
 // signal aborts when the user leaves it.
 
 import { get } from "./api.js";
@@ -43,13 +43,13 @@ function destination() {
   const tab = TABS.has(view) ? view : "overview";
   // A query may name several relations, or flip one. The first is the one selected.
   const relation = params.get("relation")?.split(/[,:]/)[0] ?? shown?.relation ?? listing.relations[0]?.name;
-  const figures = listing.relations.find(({ name }) => name === relation);
-  return { tab, relation, figures, params, open: figures || tab === "rejected" ? TABS.get(tab).open : welcome };
+  const stats = listing.relations.find(({ name }) => name === relation);
+  return { tab, relation, stats, params, open: stats || tab === "rejected" ? TABS.get(tab).open : welcome };
 }
 
 async function render({ reopen = false } = {}) {
   const place = destination();
-  const { open, relation, params, figures } = place;
+  const { open, relation, params, stats } = place;
   drawFrame(place);
   if (!open) return;
   if (reopen || open !== shown?.open || relation !== shown.relation) {
@@ -62,7 +62,7 @@ async function render({ reopen = false } = {}) {
   if (failure) return;
   const { update, controller } = shown;
   try {
-    await update?.(figures, controller.signal);
+    await update?.(stats, controller.signal);
   } catch (error) {
     if (!controller.signal.aborted) patch(byId("trouble"), problem(error));
   }

@@ -1,12 +1,12 @@
-// Pieces that several views share.
+// Builds the page elements that several views share.
 
 import { fill, h } from "./dom.js";
 
-/** A titled box. The note stands beside the title. */
+/** Makes a box with a title, and a note beside the title. */
 export const card = (title, note, ...content) =>
   h("section", { class: "card" }, h("header", {}, h("h2", {}, title), h("div", { class: "note" }, note)), content);
 
-/** A member or key. Its direction is isolated, so it cannot reorder the text around it. */
+/** Shows a member or a key. Its text direction is isolated, so right-to-left characters cannot reorder the text around it. */
 export const value = (text) => h("bdi", { class: "value" }, text);
 
 export const keyList = (keys, max = 8) => [
@@ -14,13 +14,13 @@ export const keyList = (keys, max = 8) => [
   keys.length > max && h("span", { class: "note" }, `+${keys.length - max} more`),
 ];
 
-/** Stands where there is nothing to show, and says how there would be. */
+/** Makes the placeholder for an empty result, with advice on how to get one. */
 export const empty = (title, ...advice) => h("div", { class: "empty" }, h("strong", {}, title), h("p", {}, advice));
 
 export const problem = (error) =>
   h("div", { class: "problem", role: "alert" }, h("strong", {}, error.message), error.hint && h("p", {}, error.hint));
 
-/** A table. Each column is {title, cell(row), class}. */
+/** Makes a table. Each column is {title, cell(row), class}. */
 export const table = (label, columns, rows) =>
   h("div", { class: "scroll", tabindex: 0, role: "region", "aria-label": label },
     h("table", {},
@@ -30,14 +30,14 @@ export const table = (label, columns, rows) =>
 export const tableRows = (columns, rows) =>
   rows.map((row) => h("tr", {}, columns.map((column) => h("td", { class: column.class }, column.cell(row)))));
 
-/** Puts a new line of text into parent, and returns it. Work that has been replaced may still write there, unseen. */
+/** Replaces the status line in parent, and returns the new one. An aborted request may still write to the old line, which is no longer shown. */
 export function progress(parent, text) {
   const line = h("span", {}, text);
   fill(parent, line);
   return line;
 }
 
-/** A shell command with a button that copies it. */
+/** Shows a shell command with a button that copies it. */
 export function command(text) {
   const code = h("code", {}, text);
   const button = h("button", { type: "button", onclick: copy, onblur: () => fill(button, "Copy") }, "Copy");
@@ -46,7 +46,7 @@ export function command(text) {
       await navigator.clipboard.writeText(code.textContent);
       fill(button, "Copied");
     } catch {
-      // Browsers lend the clipboard only to pages on loopback or HTTPS.
+      // Browsers allow access to the clipboard only for pages on loopback or HTTPS.
       getSelection().selectAllChildren(code);
       fill(button, "Selected");
     }
@@ -55,9 +55,9 @@ export function command(text) {
 }
 
 /**
- * Returns {start, stop} for work of which only the latest may run. start(work)
- * aborts the signal of the work before it, and shows a failure in errors.
- * onBusy hears when work begins and when none is left.
+ * Returns {start, stop} for running one task at a time. start(work) aborts the
+ * previous task through its signal, and shows any failure in errors.
+ * onBusy is called when a task begins, and when none is running any more.
  */
 export function latest(viewSignal, errors, onBusy = () => {}) {
   let controller;

@@ -3,14 +3,14 @@
 
 const ROUNDS = 250;
 
-/** Returns the length of the shortest way between each two of n nodes. A link is [a, b, length]. */
+/** Returns the length of the shortest path between every two of n nodes. A link is [a, b, length]. */
 function distances(n, links) {
   const far = Array.from({ length: n }, (_, a) => Array.from({ length: n }, (_, b) => (a === b ? 0 : Infinity)));
   for (const [a, b, length] of links) far[a][b] = far[b][a] = length;
   for (let via = 0; via < n; via++) {
     for (const from of far) for (let to = 0; to < n; to++) from[to] = Math.min(from[to], from[via] + far[via][to]);
   }
-  // Data that changes while it is read may leave a node loose.
+  // Data that changes while it is read may leave a node unconnected.
   return far.map((from) => from.map((length) => (length === Infinity ? 3 : length)));
 }
 
@@ -20,7 +20,8 @@ export function arrange(n, links) {
   let seed = 1;
   const random = () => (seed = (seed * 48271) % 2147483647) / 2147483647;
   const points = wanted.map(() => ({ x: random(), y: random() }));
-  // Random pairs move towards their distance: at first all the way, and later only near ones, gently.
+  // This is stochastic gradient descent: random pairs of nodes move towards their distance in the graph,
+  // by a step that shrinks with each round, and shrinks first for distant pairs.
   const boldest = Math.max(1, ...wanted.flat()) ** 2;
   for (let round = 0; round < ROUNDS; round++) {
     const boldness = boldest * (0.01 / boldest) ** (round / ROUNDS);
@@ -79,8 +80,8 @@ const LABEL_HEIGHT = 14;
 const NODE_SIZE = 22;
 
 /**
- * Returns where the middle of each point's label goes, relative to the point. That is below it, unless
- * another side is clearer of lines and of other labels. A label of width 0 is absent.
+ * Returns the centre of each point's label, relative to the point. A label goes below its point, unless
+ * another side overlaps fewer lines and labels. A width of 0 means that the point has no label.
  */
 export function placeLabels(points, widths, links, width) {
   const boxAt = (i, { x, y }) => ({ x: points[i].x + x, y: points[i].y + y, width: widths[i], height: LABEL_HEIGHT });
@@ -106,7 +107,7 @@ export function placeLabels(points, widths, links, width) {
     const costs = sides.map(cost);
     chosen[i] = sides[costs.indexOf(Math.min(...costs))];
   };
-  // A label that moves may make room for an earlier one.
+  // The pass is repeated, because a label that moves may free a better place for an earlier one.
   for (let round = 0; round < 2; round++) widths.forEach(choose);
   return chosen;
 }

@@ -1,4 +1,4 @@
-// A group drawn as its members and the keys that they share.
+// Draws a group as its members and the keys that they share.
 
 import { h, svg } from "./dom.js";
 import { clip, counted } from "./format.js";
@@ -10,8 +10,8 @@ const LONGEST_LABEL = 22;
 const AREA_OF_LABEL = 7000;
 
 /**
- * Returns a function that draws a part of a group at a width. The part is {members, holders}, where
- * holders maps each key to a set of members. The chain's members and keys stand out.
+ * Returns a function that draws a part of a group at a given width. The part is {members, holders}, where
+ * holders maps each key to a set of members. The chain's members and keys are highlighted.
  */
 export function ring({ members, holders }, chain, hrefOf) {
   const keys = [...holders.keys()];
@@ -47,7 +47,7 @@ export function ring({ members, holders }, chain, hrefOf) {
   };
 }
 
-/** Says what the shapes of a drawing mean. */
+/** Makes the legend for the shapes of a drawing. */
 export function legend(keys) {
   const samples = new Map(keys.map((key) => [split(key).kind, key]));
   return h("ul", { class: "legend" },

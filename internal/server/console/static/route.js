@@ -11,7 +11,7 @@ export function href(view, params = {}) {
   return `#${view}${query && "?"}${query}`;
 }
 
-/** Records new parameters of the view that is showing, without opening it anew. */
+/** Records new parameters of the view that is showing, without reopening it. */
 export function remember(params) {
   const target = href(current().view, params);
   if (target !== location.hash) history.pushState(null, "", target);

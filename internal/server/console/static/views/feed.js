@@ -8,7 +8,7 @@ import { href, remember } from "../route.js";
 const CHANGES_KEPT = 200;
 const REDRAW_MS = 250;
 
-/** Pairs as they appear and disappear. */
+/** The live view: it lists pairs as they appear and disappear. */
 export function feed({ relation, params, signal }) {
   const [errors, shell, list] = [h("div", {}), h("div", {}), h("div", {})];
   const status = h("span", { id: "feed-status" });
@@ -38,7 +38,7 @@ export function feed({ relation, params, signal }) {
   async function follow(signal) {
     const asked = read(element, { relation, combinations: true });
     const seen = (state = { changes: [], insert: 0, delete: 0 });
-    let step = []; // the changes that await their sequence
+    let step = []; // These changes are shown once the line with their sequence arrives.
     setPaused(false);
     fill(shell, command(curl("watch", asked)));
     try {
@@ -61,7 +61,7 @@ export function feed({ relation, params, signal }) {
     }
   }
 
-  // Pausing holds only the table. The feed is still read, so its counts miss nothing.
+  // Pausing freezes only the table. Changes are still read, so the counts stay complete.
   function redraw() {
     const where = state.ended ? "Stopped" : state.seq === undefined ? "Connecting…" : `At sequence ${exact(state.seq)}`;
     patch(status, `${where} · ${exact(state.insert)} appeared · ${exact(state.delete)} disappeared`);

@@ -12,10 +12,10 @@ import { href, remember } from "../route.js";
 const LARGEST = 15;
 const HOLDING_KEYS = 8;
 const LONGEST_CHAIN = 50;
-/** The slider's values for max_degree. One more place, after them, means no limit. */
+/** The slider's values for max_degree. The position after the last value means no limit. */
 const DEGREES = [2, 3, 4, 5, 7, 10, 15, 20, 30, 50, 100, 200, 500, 1000, 10_000];
 
-/** The largest groups, one of them drawn, and the chain between two members. */
+/** The groups view: a list of the largest groups, a drawing of one, and the chain between two members. */
 export function groups({ relation, params, signal }) {
   const [errors, list, detail] = [h("div", {}), h("div", { class: "stack" }), h("div", { class: "stack" })];
   const search = latest(signal, errors);

@@ -1,4 +1,4 @@
-// The overview's hubs by kind, and its warning of those that may link strangers.
+// Lists the hubs of each kind in the overview, and warns of hubs that may link unrelated members.
 
 import { h } from "../dom.js";
 import { exact, percent } from "../format.js";
@@ -29,7 +29,7 @@ export function suspects(relation, kinds) {
       h("a", { href: href("groups", without) }, `Groups without ${them}`)));
 }
 
-/** Quotes text for a shell. What cannot be seen is spelt in the escapes of bash and zsh. */
+/** Quotes text for a shell. Invisible characters are written as escapes that bash and zsh understand. */
 function shellWord(text) {
   if (!/\p{C}|[^\S ]/u.test(text)) return `'${text.replaceAll("'", "'\\''")}'`;
   const spelt = [...new TextEncoder().encode(text)].map((byte) => {

@@ -8,7 +8,7 @@ import { href, remember } from "../route.js";
 
 const CLOSEST = 20;
 
-/** One member's closest neighbours, and the keys that link them. */
+/** The neighbours view: one member's closest neighbours, and the keys that link them. */
 export function neighbours({ relation, params, signal }) {
   const [errors, result] = [h("div", {}), h("div", { class: "stack" })];
   const search = latest(signal, errors);

@@ -7,36 +7,36 @@ import { href } from "../route.js";
 import { hubsByKind, suspects } from "./hubs.js";
 
 const POLLS_REMEMBERED = 60;
-// Hubs by kind cost a pass over the shared keys, which is kept to this share of the time.
+// Listing hubs by kind takes a pass over all shared keys, so the view spends at most this fraction of its time on it.
 const REST_PER_WORK = 20;
 const LONGEST_REST_MS = 10_000;
 
 const TILES = [
-  ["Tuples", (figures) => figures.tuples],
-  ["Members", (figures) => figures.members],
-  ["Keys", (figures) => figures.keys],
-  ["Largest degree", (figures) => figures.max_degree],
-  ["Join size, k = 2", (figures) => figures.join_size[2]],
+  ["Tuples", (stats) => stats.tuples],
+  ["Members", (stats) => stats.members],
+  ["Keys", (stats) => stats.keys],
+  ["Largest degree", (stats) => stats.max_degree],
+  ["Join size, k = 2", (stats) => stats.join_size[2]],
 ];
 
-/** A relation's live figures, degrees and hubs. */
+/** The overview: a relation's live statistics, its degrees and its hubs. */
 export function overview({ relation, signal }) {
   const [tiles, advice, hubList, joins] = [h("dl", { class: "tiles" }), h("div", {}), h("div", {}), h("dl", { class: "sizes" })];
-  const [kinds, upkeep] = [h("div", {}), h("div", {})];
+  const [kinds, retention] = [h("div", {}), h("div", {})];
   let recent = [];
   let degrees, drawnSeq, restUntil = 0;
   const chart = canvas((width) => degrees && (degrees.length > 0 ? histogram(degrees, width) : noKeys()), signal);
 
-  async function update(figures) {
-    recent = [...recent, figures].slice(-POLLS_REMEMBERED);
+  async function update(stats) {
+    recent = [...recent, stats].slice(-POLLS_REMEMBERED);
     patch(tiles, TILES.map(([title, of]) =>
       h("div", { class: "card" },
         h("dt", {}, title),
-        h("dd", {}, exact(of(figures)), sparkline(recent.map((past) => Number(of(past))))))));
-    patch(upkeep, facts(figures).length > 0 && card("Upkeep", "What keeps the tuples, and what ends them",
-      h("dl", { class: "sizes" }, facts(figures).map(([title, fact]) => h("div", {}, h("dt", {}, title), h("dd", {}, fact))))));
-    patch(joins, Object.entries(figures.join_size).map(([k, size]) => h("div", {}, h("dt", {}, `k = ${k}`), h("dd", {}, exact(size)))));
-    if (figures.seq === drawnSeq || performance.now() < restUntil) return;
+        h("dd", {}, exact(of(stats)), sparkline(recent.map((past) => Number(of(past))))))));
+    patch(retention, facts(stats).length > 0 && card("Retention", "Records, the ttl and the followed source",
+      h("dl", { class: "sizes" }, facts(stats).map(([title, fact]) => h("div", {}, h("dt", {}, title), h("dd", {}, fact))))));
+    patch(joins, Object.entries(stats.join_size).map(([k, size]) => h("div", {}, h("dt", {}, `k = ${k}`), h("dd", {}, exact(size)))));
+    if (stats.seq === drawnSeq || performance.now() < restUntil) return;
 
     const asked = performance.now();
     const [{ hubs, kinds: byKind = [] }, distribution] = await Promise.all([
@@ -44,9 +44,9 @@ export function overview({ relation, signal }) {
       get(`relations/${relation}/degrees`, {}, signal),
     ]);
     restUntil = asked + Math.min(REST_PER_WORK * (performance.now() - asked), LONGEST_REST_MS);
-    [degrees, drawnSeq] = [distribution.degrees, figures.seq];
+    [degrees, drawnSeq] = [distribution.degrees, stats.seq];
     chart.redraw();
-    patch(hubList, hubs.length > 0 ? hubTable(hubs) : figures.keys > 0 ? noHubs() : noKeys());
+    patch(hubList, hubs.length > 0 ? hubTable(hubs) : stats.keys > 0 ? noHubs() : noKeys());
     patch(advice, suspects(relation, byKind) || (dominates(hubs[0]) && hubAdvice(relation, hubs[0])));
     patch(kinds, hubsByKind(byKind));
   }
@@ -61,7 +61,7 @@ export function overview({ relation, signal }) {
         card("Top hubs", "Keys with the most members", hubList)),
       kinds,
       card("Join size", "Σ degreeᵏ: the work of a SQL self-join, and an upper bound on the answer", joins),
-      upkeep,
+      retention,
     ],
   };
 }
@@ -83,7 +83,7 @@ const hubTable = (hubs) => table("Top hubs", [
   { title: "Of join", class: "number", cell: (hub) => percent(hub.share) },
 ], hubs);
 
-// The same thresholds as the alert CostarHubDominates.
+// These are the thresholds of the alert CostarHubDominates.
 const dominates = (hub) => hub?.share > 0.5 && hub.degree >= 1000;
 
 const hubAdvice = (relation, hub) =>

@@ -11,7 +11,7 @@ import { planCard } from "./plan.js";
 const ROWS_SHOWN = 1000;
 const ALGORITHMS = ["auto", "dynamic", "reservoir", "two-path", "heavy-light", "matrix", "left-deep", "path", "scan"];
 
-/** A query's form, its first rows, its plan, and ways to fetch all of it. */
+/** The query view: a form, the first rows of the answer, the plan, and ways to download the whole answer. */
 export function query({ relation, params, signal }) {
   const [errors, shell, rows, plan] = [h("div", {}), h("div", {}), h("div", { id: "rows" }), h("div", {})];
   const status = h("span", { id: "query-status", role: "status" });
@@ -51,7 +51,7 @@ export function query({ relation, params, signal }) {
 
   async function run(signal) {
     const asked = read(element);
-    // One row more than is shown tells whether there are more.
+    // Asking for one row more than is shown reveals whether the answer goes on.
     const limit = Math.min(asked.get("limit") ?? Infinity, ROWS_SHOWN + 1);
     const began = performance.now();
     const line = progress(status, "Running…");
@@ -79,7 +79,7 @@ export function query({ relation, params, signal }) {
 
   async function count(signal) {
     const asked = amend(read(element), { count: true });
-    asked.delete("with"); // a count has no columns
+    asked.delete("with"); // A count has no columns.
     const line = progress(total, "Counting…");
     const answer = await get("query", asked, signal).finally(() => fill(line));
     fill(line, counted(answer.count, "row"));
@@ -122,7 +122,7 @@ const moreFields = () => [
   number("delay", "Delay threshold", "auto"),
 ];
 
-// How to show a column of evidence, by its type.
+// These format the cells of a `with` column, by the type of the column.
 const STYLES = {
   integer: (name) => ({ class: "number", cell: (row) => exact(row[name]) }),
   real: (name) => ({ class: "number", cell: (row) => row[name].toFixed(3) }),
@@ -133,7 +133,7 @@ const COLUMN_TYPES = Object.assign({}, ...EVIDENCE.map(({ columns }) => columns)
 
 function columnsOf(row, asked) {
   const relation = asked.get("relation");
-  // Only in a plain self-join star is every value a member of the relation named.
+  // Values become links only in a plain self-join, because only there are they all members of the named relation.
   const linked = !/[,:]/.test(relation) && !asked.has("shape");
   const member = (text) => (linked ? h("a", { href: href("neighbours", { relation, member: text }), tabindex: -1 }, value(text)) : value(text));
   return Object.keys(row).map((title) => ({ title, ...(STYLES[COLUMN_TYPES[title]]?.(title) ?? { cell: (row) => member(row[title]) }) }));

@@ -20,9 +20,9 @@ export function signIn({ signal }) {
   async function tryToken(signal) {
     token.set(read(element).get("token").trim());
     await get("relations", {}, signal).catch((error) => {
-      // Any other failure is for the page to report, once it is unlocked.
+      // The main page reports any other failure after the sign-in.
       if (error.status === 401) throw new Error("That is not this daemon's token");
-      if (error.status === 403) throw error; // The write token shows nothing.
+      if (error.status === 403) throw error; // The write token may not read, so the console could show nothing.
     });
     location.reload();
   }

@@ -2,9 +2,9 @@ import { curl } from "../api.js";
 import { h } from "../dom.js";
 import { command } from "../parts.js";
 
-/** Stands in for a relation that does not exist, and shows how to make one. */
+/** The view for a relation that does not exist. It shows how to create one. */
 export function welcome({ relation }) {
-  // The address may come from a stranger's link, so only a valid name gets into a command.
+  // The address may come from a stranger's link, so the name is put into a shell command only if it is valid.
   const name = /^\w[\w-]{0,63}$/.test(relation ?? "") ? relation : "logins";
   const events = JSON.stringify(["alice", "bob"].map((x) => ({ op: "insert", x, y: "laptop-7" })));
   return {
