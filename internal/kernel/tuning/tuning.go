@@ -32,6 +32,12 @@ var (
 	// SerialTuples is the size of a batch up to which starting a second goroutine
 	// costs more than it saves.
 	SerialTuples = 1024
+
+	// CachedRecords is the number of records up to which a put does not prefetch.
+	CachedRecords = 20_000
+
+	// CachedStamps is the number of tuples with a ttl up to which their times are updated without prefetching.
+	CachedStamps = 50_000
 )
 
 // Thresholds for answering queries.
@@ -63,7 +69,7 @@ var (
 
 // thresholds lists every variable above.
 var thresholds = []*int{
-	&CachedVectorItems, &CachedIndexBuckets, &CachedTuples, &L2CachedTuples, &SerialTuples,
+	&CachedVectorItems, &CachedIndexBuckets, &CachedTuples, &L2CachedTuples, &SerialTuples, &CachedRecords, &CachedStamps,
 	&ScanCachedTuples, &ScanCachedTexts, &CachedCounters, &CachedMembers, &CachedPrefixes, &CachedEscapedValues,
 }
 

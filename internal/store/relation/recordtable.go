@@ -10,6 +10,7 @@ import (
 	"github.com/costar-db/costar/internal/kernel/cow"
 	"github.com/costar-db/costar/internal/kernel/pack"
 	"github.com/costar-db/costar/internal/kernel/prefetch"
+	"github.com/costar-db/costar/internal/kernel/tuning"
 )
 
 // A recordTable is a copy-on-write hash table from a record's id to the record.
@@ -203,8 +204,8 @@ func (t *recordTable) all(yield func(*Record) bool) {
 
 // prefetch loads the buckets of at most prefetchBatch puts into the CPU cache.
 func (t *recordTable) prefetch(p *prefetcher, puts []Put) {
-	const fitsInCache, maxBytesPerBucket = 20_000, 512
-	if t.count < fitsInCache {
+	const maxBytesPerBucket = 512
+	if t.count < tuning.CachedRecords {
 		return
 	}
 	var idBuffer [128]byte

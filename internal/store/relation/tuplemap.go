@@ -6,6 +6,7 @@ import (
 	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/internal/kernel/cow"
 	"github.com/costar-db/costar/internal/kernel/prefetch"
+	"github.com/costar-db/costar/internal/kernel/tuning"
 )
 
 // A tupleMap is a copy-on-write map from tuples to numbers between 1 and 2⁴⁰-1.
@@ -192,8 +193,7 @@ type prefetcher struct {
 // prefetch loads the leaves of at most prefetchBatch updates into the CPU cache.
 // It descends all their trees together, one level at a time.
 func (m *tupleMap) prefetch(p *prefetcher, updates []stampUpdate) {
-	const fitsInCache = 50_000
-	if m.count < fitsInCache {
+	if m.count < tuning.CachedStamps {
 		return
 	}
 	nodes := p.nodes[:len(updates)]

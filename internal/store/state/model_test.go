@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/costar-db/costar/dynamic"
+	"github.com/costar-db/costar/internal/kernel/tuning"
 	"github.com/costar-db/costar/internal/store/relation"
 	"github.com/costar-db/costar/internal/store/state"
 	"github.com/costar-db/costar/internal/store/stream"
@@ -172,6 +173,7 @@ func TestRecordsAndWindowsAgreeWithAModel(t *testing.T) {
 	}
 	for seed := range rounds * len(shapes) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			defer tuning.Randomize(uint64(seed))()
 			shape, random := shapes[seed%len(shapes)], rand.New(rand.NewPCG(uint64(seed), 16))
 			r, m := newReplica(), &model{plain: map[tuple]int64{}, records: map[string]event{}}
 			wantsRecords := seed/len(shapes)%2 == 1
