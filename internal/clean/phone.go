@@ -64,7 +64,8 @@ func (p *numberingPlan) appendPhone(dst []byte, text string) []byte {
 	}
 	var digits [maxPhoneDigits]byte
 	n := copy(digits[:], national)
-	dst = append(grown[:len(dst)], '+')
+	dst = grown[:len(dst)]
+	dst = append(dst, '+')
 	return append(append(dst, plan.countryCode...), digits[:n]...)
 }
 

@@ -21,7 +21,7 @@ var monthNames = [12]string{
 	"september septembre septiembre setembro settembre",
 	"october oktober octobre octubre outubro ottobre",
 	"november novembre noviembre novembro",
-	"december dezember décembre decembre diciembre dezembro dicembre",
+	"december dezember décembre decembre diciembre dezembro dicembre", //nolint:misspell // This is French without its accent.
 }
 
 // monthsByPrefix maps the names, and their abbreviations of three or more letters, to
