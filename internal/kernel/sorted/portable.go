@@ -12,6 +12,8 @@ func belowPortable(ids []uint32, id uint32) (at int) {
 }
 
 // insertPortable needs capacity for one more entry in ids.
+//
+//nolint:unused // On amd64, only the assembly calls it.
 func insertPortable(ids []uint32, id uint32) bool {
 	at := belowPortable(ids, id)
 	if at < len(ids) && ids[at] == id {
@@ -23,6 +25,7 @@ func insertPortable(ids []uint32, id uint32) bool {
 	return true
 }
 
+//nolint:unused // On amd64, only the assembly calls it.
 func removePortable(ids []uint32, id uint32) bool {
 	at := belowPortable(ids, id)
 	if at == len(ids) || ids[at] != id {

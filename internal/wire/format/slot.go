@@ -23,7 +23,8 @@ func newSlot(text string) (s slot) {
 
 // surround returns a slot with the text of s between two others. The result must fit.
 func (s *slot) surround(before, after string) (out slot) {
-	text := append(out[:0:tagIndex], before...)
+	text := out[:0:tagIndex]
+	text = append(text, before...)
 	text = append(text, s[:s[tagIndex]]...)
 	text = append(text, after...)
 	out[tagIndex] = byte(len(text))
