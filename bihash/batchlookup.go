@@ -1,6 +1,11 @@
 package bihash
 
-import "github.com/costar-db/costar/internal/kernel/pack"
+import (
+	"unsafe"
+
+	"github.com/costar-db/costar/internal/kernel/pack"
+	"github.com/costar-db/costar/internal/kernel/prefetch"
+)
 
 // batchSize is the number of values or ids that are processed together. It is large
 // enough to keep the memory system busy, and small enough that what was prefetched
@@ -69,9 +74,13 @@ func (b *batchLookup) findHashed(n int) {
 
 // findTexts runs all stages for at most batchSize texts.
 func (b *batchLookup) findTexts(texts []string) {
+	// The texts were often written by another core, so they are not in this one's cache.
+	var starts [batchSize]*byte
 	for i, text := range texts {
+		starts[i] = unsafe.StringData(text) // It is only prefetched, and never read.
 		b.setText(i, text)
 	}
+	prefetch.Spans(starts[:len(texts)], 2*tailSize)
 	b.packAndHash(len(texts))
 	b.findHashed(len(texts))
 }

@@ -3,6 +3,9 @@ package bihash
 import (
 	"math"
 	"slices"
+
+	"github.com/costar-db/costar/internal/kernel/prefetch"
+	"github.com/costar-db/costar/internal/kernel/tuning"
 )
 
 // A column is one side of a [Builder]: a dictionary, and the id that each tuple has
@@ -110,8 +113,7 @@ func (c *column) build(s *Side, opposite *column) (tuples int) {
 		list := neighbors[start:end]
 		start = end
 		if len(list) > 1 {
-			slices.Sort(list)
-			list = slices.Compact(list)
+			list = sortDistinct(list)
 		}
 		tuples += len(list)
 		lists = append(lists, list)
@@ -129,8 +131,11 @@ func (c *column) build(s *Side, opposite *column) (tuples int) {
 func (c *column) groupByID(opposite *column) (neighbors []ID, ends []uint32) {
 	next := make([]uint32, c.values.bound) // first each id's count, then its next position
 	for _, chunk := range c.chunks {
-		for _, id := range chunk {
-			next[id]++
+		for ids := range slices.Chunk(chunk, batchSize) {
+			prefetchItems(next, ids)
+			for _, id := range ids {
+				next[id]++
+			}
 		}
 	}
 	total := uint32(0)
@@ -144,10 +149,12 @@ func (c *column) groupByID(opposite *column) (neighbors []ID, ends []uint32) {
 	for at, chunk := range c.chunks {
 		others := opposite.chunks[at]
 		for ids := range slices.Chunk(chunk, batchSize) {
+			prefetchItems(next, ids)
 			for i, id := range ids {
 				positions[i] = next[id]
 				next[id]++
 			}
+			prefetchItems(neighbors, positions[:len(ids)])
 			for i, position := range positions[:len(ids)] {
 				neighbors[position] = others[i]
 			}
@@ -155,4 +162,34 @@ func (c *column) groupByID(opposite *column) (neighbors []ID, ends []uint32) {
 		}
 	}
 	return neighbors, next
+}
+
+// prefetchItems prefetches up to batchSize items of an array, if the array is large.
+func prefetchItems(items, positions []uint32) {
+	if len(items) <= tuning.CachedArrayItems {
+		return
+	}
+	var wanted [batchSize]*uint32
+	for i, position := range positions {
+		wanted[i] = &items[position]
+	}
+	prefetch.Each(wanted[:len(positions)])
+}
+
+// sortDistinct sorts ids in place, and removes duplicates. It sorts a short list by an
+// insertion sort in which no branch depends on the ids.
+func sortDistinct(ids []ID) []ID {
+	const short = 8
+	if len(ids) > short {
+		slices.Sort(ids)
+		return slices.Compact(ids)
+	}
+	for i := 1; i < len(ids); i++ {
+		moving := ids[i]
+		for j, id := range ids[:i] {
+			ids[j], moving = min(id, moving), max(id, moving)
+		}
+		ids[i] = moving
+	}
+	return slices.Compact(ids)
 }

@@ -89,6 +89,7 @@ func (d *dictionary) reindex(now epoch, capacity int, bound ID) {
 	for at := uint32(0); at < x.buckets; at += bucketsPerLeaf {
 		x.edit(now, at) // Allocating the leaves in order lays them out in order.
 	}
+	x.allOwned, x.owner = true, now
 	var (
 		ids     [batchSize]ID
 		lookups [batchSize]lookup

@@ -6,6 +6,7 @@ import (
 	"unsafe"
 
 	"github.com/costar-db/costar/internal/kernel/cow"
+	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
 
 // An index maps the hash of a value to its id. It is an open-addressing hash table
@@ -42,6 +43,9 @@ type index struct {
 	usable uint64
 	// capacity is the number of ids above which probe sequences would get long.
 	capacity int
+	// If allOwned is set, every bucket was allocated in the epoch owner.
+	allOwned bool
+	owner    epoch
 }
 
 // A bucket is a view of eight words of index.words. The conversion is safe because
@@ -97,6 +101,9 @@ func (x *index) bucket(at uint32) *bucket {
 
 // edit returns a bucket for writing. See the type bucket for why this is safe.
 func (x *index) edit(now epoch, at uint32) *bucket {
+	if x.allOwned && x.owner == now { // Asking the vector would cost a cache miss.
+		return x.bucket(at)
+	}
 	return (*bucket)(unsafe.Pointer(x.words.Edit(now, at*wordsPerBucket)))
 }
 
@@ -130,6 +137,14 @@ func (x *index) entry(b *bucket, slot uint32, hash uint64) (ID, bool) {
 func (x *index) findCandidates(lookups []lookup, homes []*bucket) {
 	var unresolved [batchSize]uint8
 	n := probeHomes(x, lookups, homes[:len(lookups)], &unresolved)
+	if n > 1 && !x.words.IsSmall() {
+		// Most of these searches continue in the bucket after the home bucket.
+		var next [batchSize]*bucket
+		for j, i := range unresolved[:n] {
+			next[j] = x.bucket(x.after(x.home(lookups[i].hash)))
+		}
+		prefetch.Each(next[:n])
+	}
 	for _, i := range unresolved[:n] {
 		lookups[i].id = x.find(lookups[i].hash, func(ID) bool { return true })
 	}

@@ -29,6 +29,10 @@ var (
 	// Up to this size, updates do not prefetch posting lists at all.
 	L2CachedTuples = 30_000
 
+	// CachedArrayItems is the length of an array up to which the builder's counting
+	// sort does not prefetch.
+	CachedArrayItems = 1 << 22
+
 	// SerialTuples is the size of a batch up to which starting a second goroutine
 	// costs more than it saves.
 	SerialTuples = 1024
@@ -69,7 +73,8 @@ var (
 
 // thresholds lists every variable above.
 var thresholds = []*int{
-	&CachedVectorItems, &CachedIndexBuckets, &CachedTuples, &L2CachedTuples, &SerialTuples, &CachedRecords, &CachedStamps,
+	&CachedVectorItems, &CachedIndexBuckets, &CachedTuples, &L2CachedTuples, &CachedArrayItems, &SerialTuples,
+	&CachedRecords, &CachedStamps,
 	&ScanCachedTuples, &ScanCachedTexts, &CachedCounters, &CachedMembers, &CachedPrefixes, &CachedEscapedValues,
 }
 
