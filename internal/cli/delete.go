@@ -15,7 +15,7 @@ import (
 func newDeleteCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "delete RELATION (X Y | --member X | --key Y)",
-		Short: "Delete one tuple, or all of a member or key",
+		Short: "Delete one tuple, or all tuples of a member or a key",
 		Long: `Delete the tuple of member X and key Y, or every tuple of one member or one
 key, and wait until that is applied. Deleting what is absent changes nothing.`,
 		Example: `  costar delete logins alice device-7
@@ -45,8 +45,8 @@ key, and wait until that is applied. Deleting what is absent changes nothing.`,
 	})
 }
 
-// warnIfAbsent notes that a relation does not exist. Deleting from it succeeds,
-// which would otherwise hide a slip in its name.
+// warnIfAbsent warns if a relation does not exist. Deleting from it succeeds, so a
+// typo in its name would otherwise go unnoticed.
 func warnIfAbsent(ctx context.Context, cmd *cobra.Command, c *client.Client, relation string) {
 	_, err := c.Stats(ctx, client.From(relation))
 	if refused, ok := errors.AsType[*api.Error](err); ok && refused.Status == http.StatusNotFound {

@@ -15,8 +15,8 @@ func newInsertCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "insert RELATION X Y",
 		Short: "Insert one tuple",
-		Long: `Insert the tuple of member X and key Y, and wait until it is applied. A
-relation exists from its first insert.`,
+		Long: `Insert the tuple of member X and key Y, and wait until it is applied. The first
+insert creates the relation.`,
 		Example: `  costar insert logins alice device-7
   costar insert teammates ortiz '["BOS","2004"]'   # a key of two parts
   costar insert balances -- alice -5               # a value that begins with a dash`,
@@ -29,6 +29,7 @@ relation exists from its first insert.`,
 	})
 }
 
+// applyEvent sends one event, waits until it is applied, and prints its sequence.
 func applyEvent(ctx context.Context, c *client.Client, out *printer, relation string, event api.Event) error {
 	if err := cmp.Or(api.CheckRelationName(relation), event.Validate()); err != nil {
 		return usage.Mistake(err)

@@ -30,11 +30,12 @@ func newLoadCommand() *cobra.Command {
 		Use:   "load RELATION FILE...",
 		Short: "Insert a file's rows into a relation",
 		Long: `Insert a file's rows into a relation, in order. FILE is a table (CSV, TSV or
-another separator), NDJSON, a JSON array, Parquet or an xlsx workbook, plain or
-packed with gzip or zstd; "-" is standard input. Two columns need no flags.
+another separator), NDJSON, a JSON array, Parquet or an xlsx workbook, which may
+be compressed with gzip or zstd. It may also be a directory of such files, or
+"-" for standard input. A table of two columns needs no flags.
 
 Loading the same rows again changes nothing, so after a failure it is safe to
-mend the cause and start over.`,
+correct the cause and start over.`,
 		Example: `  costar load logins logins.csv
   costar load logins export.xlsx --x account --y device
   costar load teammates batting.csv.gz --x player --y team,year   # a key of two parts
@@ -65,24 +66,24 @@ mend the cause and start over.`,
 			op, done, preposition = api.OpDelete, "deleted", "from"
 			warnIfAbsent(ctx, cmd, c, relation)
 		}
-		tellDue := func(client.Progress, string) {}
+		warnOfExpired := func(client.Progress, string) {}
 		if input.options.At != "" && !*deleting {
-			tellDue = checkTTL(ctx, cmd, c, relation)
+			warnOfExpired = checkTTL(ctx, cmd, c, relation)
 		}
 
 		sending, stop := withGrace(ctx, 5*time.Second)
 		defer stop()
 		writer := c.NewWriter(sending, relation)
-		outcome, readErr := input.read(cmd, paths, func(batch *mapping.Batch, _ int) error {
+		report, readErr := input.read(cmd, paths, func(batch *mapping.Batch, _ int) error {
 			return writeBatch(writer, op, batch)
 		})
-		outcome.printHints(cmd, false)
-		// The rows before a broken one go in too, so that the failure names the exact place.
+		report.printHints(cmd, false)
+		// The rows before a broken one are stored too, so the error can say exactly how far the load got.
 		err := writer.Flush()
 		if err == nil || !errors.Is(readErr, err) {
 			err = errors.Join(readErr, err)
 		}
-		progress, unit := writer.Progress(), outcome.unit
+		progress, unit := writer.Progress(), report.unit
 		if len(input.options.ID) > 0 {
 			unit = "record"
 		}
@@ -90,19 +91,21 @@ mend the cause and start over.`,
 			return fmt.Errorf("%w\n%s", err, describeProgress(progress, done+" "+preposition+" "+relation, unit))
 		}
 		if progress.Stored == 0 {
-			return out.line(loadResult{relation, 0, outcome.skipped, 0}, "%s 0 %ss, skipped %d", done, unit, outcome.skipped)
+			return out.line(loadResult{relation, 0, report.skipped, 0}, "%s 0 %ss, skipped %d", done, unit, report.skipped)
+		}
+		if !*deleting && input.options.Layout != mapping.Edges { // The keys of edges are not the user's values.
+			defer checkHubs(ctx, cmd, c, relation, progress.Seq)
 		}
 		if !*deleting {
-			defer checkHubs(ctx, cmd, c, relation, progress.Seq)
-			defer tellDue(progress, unit)
+			defer warnOfExpired(progress, unit)
 		}
-		return out.line(loadResult{relation, progress.Stored, outcome.skipped, progress.Seq},
-			"%s %s %s %s at seq %d, skipped %d", done, display.Plural(progress.Stored, unit), preposition, relation, progress.Seq, outcome.skipped)
+		return out.line(loadResult{relation, progress.Stored, report.skipped, progress.Seq},
+			"%s %s %s %s at seq %d, skipped %d", done, display.Plural(progress.Stored, unit), preposition, relation, progress.Seq, report.skipped)
 	})
 }
 
-// checkTTL warns if a relation has no use for times. What it returns tells, after
-// the load, how much was too old to be stored.
+// checkTTL warns if a relation has no ttl, and so ignores the times of --at. The function
+// that it returns is for after the load, and warns of rows that had already expired.
 func checkTTL(ctx context.Context, cmd *cobra.Command, c *client.Client, relation string) func(p client.Progress, unit string) {
 	stats := func(seq uint64) (api.Relation, error) {
 		ctx, cancel := context.WithTimeout(ctx, lookupTime)
@@ -120,7 +123,7 @@ func checkTTL(ctx context.Context, cmd *cobra.Command, c *client.Client, relatio
 			return
 		}
 		if after, err := stats(p.Seq); err == nil && after.DueOnArrival > before.DueOnArrival {
-			due := min(int(after.DueOnArrival-before.DueOnArrival), p.Stored) // Other writers count too.
+			due := min(int(after.DueOnArrival-before.DueOnArrival), p.Stored) // The counter includes the rows of other writers.
 			note(cmd, "warning: not stored, as already older than the ttl of %s: %s", after.TTL, display.Plural(due, unit))
 		}
 	}
@@ -155,7 +158,7 @@ func writeBatch(w *client.Writer, op api.Op, batch *mapping.Batch) (err error) {
 	return nil
 }
 
-// describeProgress says what a load that failed has left behind.
+// describeProgress says how much of a failed load was stored.
 func describeProgress(p client.Progress, done, unit string) string {
 	text := "nothing was " + done
 	if p.Stored > 0 {
@@ -173,8 +176,8 @@ func describeProgress(p client.Progress, done, unit string) string {
 	return text
 }
 
-// withGrace returns a context that ends a while after ctx, which lets a batch
-// on its way be confirmed after an interrupt.
+// withGrace returns a context that ends a grace period after ctx does. After an
+// interrupt, a batch that has already been sent can then still be confirmed.
 func withGrace(ctx context.Context, grace time.Duration) (context.Context, context.CancelFunc) {
 	lasting, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	context.AfterFunc(ctx, func() { time.AfterFunc(grace, cancel) })

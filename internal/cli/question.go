@@ -16,7 +16,8 @@ import (
 	"github.com/costar-db/costar/internal/wire/routes"
 )
 
-// A question is a command that answers from a daemon, or with --file by itself.
+// A question is a read command, such as query or groups. It asks a daemon, or with
+// --file it computes the answer itself.
 type question struct {
 	*cobra.Command
 	warnings []string // from the daemon
@@ -25,8 +26,8 @@ type question struct {
 	files    *fileFlags
 }
 
-// newQuestion adds the flags of a route, but for the parameters that are
-// arguments. Those follow the relation, which --file makes optional.
+// newQuestion gives cmd a flag for each parameter of a route, except for those named in
+// arguments. Those are positional and follow RELATION, which is optional with --file.
 func newQuestion(cmd *cobra.Command, route routes.Route, answer func(*question, api.Request) error, arguments ...string) *cobra.Command {
 	q := &question{Command: cmd, params: addRequestFlags(cmd, route, arguments...), out: newPrinter(cmd), files: addFileFlags(cmd)}
 	addConnectionFlags(cmd)
@@ -34,12 +35,12 @@ func newQuestion(cmd *cobra.Command, route routes.Route, answer func(*question, 
 	n := len(arguments)
 	cmd.Args = func(cmd *cobra.Command, args []string) error {
 		if q.files.given() && len(args) >= n {
-			return nil // some may be files
+			return nil // Any further arguments may be files.
 		}
 		return usage.Takes(1+n, 1+n)(cmd, args)
 	}
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
-		// These come off first, since a member may look like the name of a file.
+		// These are taken off the end first, since a member may look like the name of a file.
 		args, last := args[:len(args)-n], args[len(args)-n:]
 		for i, name := range arguments {
 			q.params.values.Set(name, last[i])
@@ -53,6 +54,7 @@ func newQuestion(cmd *cobra.Command, route routes.Route, answer func(*question, 
 	return cmd
 }
 
+// request builds the request from the flags and from the RELATION argument, if there is one.
 func (q *question) request(args []string) (api.Request, error) {
 	if err := usage.Takes(0, 1)(q.Command, args); err != nil {
 		return api.Request{}, err
@@ -70,7 +72,7 @@ func (q *question) request(args []string) (api.Request, error) {
 	return req, q.files.refuseInputFlags()
 }
 
-// ask puts a question to the files, or else to the daemon.
+// ask answers a request from the files if there are any, and otherwise from the daemon.
 func ask[T any](q *question, req api.Request, local query.Question[T], remote func(*client.Client, context.Context, api.Request) (T, error)) (none T, err error) {
 	if q.files.given() {
 		snap, err := q.files.snapshot(req)
@@ -87,7 +89,8 @@ func ask[T any](q *question, req api.Request, local query.Question[T], remote fu
 	return remote(c, q.daemonContext(), req)
 }
 
-// rows says how to get the rows of an answer, or their number, from files and from a daemon.
+// rows holds the functions that get the rows of an answer, or their number, from files
+// and from a daemon.
 type rows struct {
 	run         func(context.Context, *dynamic.Snapshot, api.Request, io.Writer) (format.Result, error)
 	stream      func(*client.Client, context.Context, api.Request) (*client.Stream, error)
@@ -97,6 +100,7 @@ type rows struct {
 	needsUnsharedKeys func(api.Request) bool
 }
 
+// print writes the rows or their count, and then any warnings.
 func (r rows) print(q *question, req api.Request) error {
 	if q.out.json {
 		if req.Format != "" && req.Format != api.NDJSON {
@@ -127,7 +131,7 @@ func (r rows) print(q *question, req api.Request) error {
 			return err
 		}
 		if isSelfJoin(req) {
-			go q.files.suspects() // The review needs them, and much of an answer leaves a core idle.
+			go q.files.suspects() // review needs them, and writing the answer often leaves a core idle.
 		}
 		return show(func(req api.Request, w io.Writer) (format.Result, error) { return r.run(q.Context(), snap, req, w) })
 	}
@@ -148,7 +152,7 @@ func (q *question) daemonContext() context.Context {
 	return client.WithWarnings(q.Context(), func(warning string) { q.warnings = append(q.warnings, warning) })
 }
 
-// review warns of what may have made an answer wrong.
+// review prints warnings after an answer: of likely typos, and of keys that may link strangers.
 func (q *question) review(req api.Request) {
 	snap := q.files.read
 	if snap == nil {
@@ -156,7 +160,7 @@ func (q *question) review(req api.Request) {
 		return
 	}
 	if q.files.prefiltered {
-		req.Member = "" // One that shares no key was left out.
+		req.Member = "" // A member that shares no key is not in the snapshot, although the files have it.
 	}
 	printWarnings(q.Command, query.Warnings(q.Context(), snap, req)...)
 	if isSelfJoin(req) {

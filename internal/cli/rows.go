@@ -16,7 +16,7 @@ import (
 // A rowSource writes the answer to a request, from a daemon or from a file.
 type rowSource func(req api.Request, w io.Writer) (format.Result, error)
 
-// copyStream writes out a stream that was just opened, or fails as that did.
+// copyStream copies a stream to w and closes it. err is the error from opening the stream.
 func copyStream(w io.Writer, stream *client.Stream, err error) (format.Result, error) {
 	if err != nil {
 		return format.Result{}, err
@@ -26,8 +26,8 @@ func copyStream(w io.Writer, stream *client.Stream, err error) (format.Result, e
 	return format.Result{Rows: stream.Rows, Guarded: stream.Guarded}, err
 }
 
-// printRows shows an answer. A pipe gets the source's bytes untouched, by
-// default as CSV, and a terminal by default a table.
+// printRows writes an answer to standard output. A pipe or a file gets the source's bytes
+// unchanged, by default as CSV. A terminal gets a table by default.
 func printRows(cmd *cobra.Command, req api.Request, source rowSource) error {
 	out := cmd.OutOrStdout()
 	source = withHeader(cmd, source)
@@ -43,7 +43,8 @@ func printRows(cmd *cobra.Command, req api.Request, source rowSource) error {
 			result, err = pipeRows(source, req, out, display.CopyLines)
 		default:
 			req.Format, req.Raw = api.CSV, true
-			if result, err = pipeRows(source, req, out, display.CopyAsTable); err == nil {
+			result, err = pipeRows(source, req, out, display.CopyAsTable)
+			if err == nil {
 				note(cmd, "(%s)", display.Plural(int(result.Rows), "row"))
 			}
 		}
@@ -54,7 +55,7 @@ func printRows(cmd *cobra.Command, req api.Request, source rowSource) error {
 	})
 }
 
-// pipeRows lets show read what source writes.
+// pipeRows runs source and show at the same time, connected by a pipe.
 func pipeRows(source rowSource, req api.Request, out io.Writer, show func(io.Writer, io.Reader) error) (format.Result, error) {
 	reader, writer := io.Pipe()
 	shown := make(chan error)

@@ -27,14 +27,15 @@ func (o *Options) BindJSON() (*Plan, error) {
 	return p, nil
 }
 
-// fieldNames are the columns of documents: whatever fields the mapping asks for.
+// fieldNames are the columns of JSON documents. Documents have no fixed list of fields,
+// so every name that the mapping asks for becomes a column.
 type fieldNames []string
 
 func (n *fieldNames) Name(column int) string { return (*n)[column] }
 
 func (n *fieldNames) Find(name string) (int, error) {
 	if strings.Index(name, each) > 0 {
-		return 0, errors.ErrUnsupported // so that what stands before it is tried
+		return 0, errors.ErrUnsupported // Resolve then tries the text before the [].
 	}
 	if !slices.Contains(*n, name) {
 		*n = append(*n, name)
@@ -42,6 +43,7 @@ func (n *fieldNames) Find(name string) (int, error) {
 	return slices.Index(*n, name), nil
 }
 
+// parseDocument checks that text is exactly one JSON value, and returns it.
 func parseDocument(text string) (jsonscan.Value, error) {
 	s := jsonscan.Scanner{Text: strings.TrimPrefix(text, "\ufeff")}
 	v, ok := s.Value()
@@ -70,7 +72,8 @@ func Rows(document, path string) ([]string, error) {
 		holders := rows
 		rows, name = nil, strings.TrimPrefix(name, ".")
 		for _, holder := range holders {
-			if v, _ = parseDocument(holder); name != "" && v.Kind == jsonscan.Object {
+			v, _ = parseDocument(holder)
+			if name != "" && v.Kind == jsonscan.Object {
 				v, _ = lookUp(holder, name)
 			}
 			if v.Kind == jsonscan.Array {
@@ -83,11 +86,12 @@ func Rows(document, path string) ([]string, error) {
 	return rows, nil
 }
 
+// mapDocument maps a record whose only cell is a JSON document.
 func (m *Mapper) mapDocument(r *Record, out *Batch) error {
 	text := r.value(0).text
 	m.replaced = [2]string{}
 	if m.options.Envelope != "" && strings.TrimSpace(text) == "" {
-		return nil // a tombstone
+		return nil // It is a tombstone, which follows a delete event.
 	}
 	v, err := parseDocument(text)
 	switch {
@@ -101,14 +105,15 @@ func (m *Mapper) mapDocument(r *Record, out *Batch) error {
 	if err := m.fill(&m.row, r.Line, v.Raw); err != nil {
 		return err
 	}
-	if err = m.mapRecord(&m.row, out); err != nil {
+	err = m.mapRecord(&m.row, out)
+	if err != nil {
 		m.replaced[0], _ = m.ID(&m.row, out)
 	}
 	return err
 }
 
-// EndReplaced is for a caller that goes on after [Mapper.Map] has refused a document.
-// It removes the record's earlier version, which is out of date all the same.
+// EndReplaced removes the earlier version of a document that [Mapper.Map] has just
+// refused. A caller that skips broken documents uses it, since that version is out of date.
 func (m *Mapper) EndReplaced(out *Batch) {
 	for _, id := range slices.Compact(m.replaced[:]) {
 		if id != "" {
@@ -117,7 +122,7 @@ func (m *Mapper) EndReplaced(out *Batch) {
 	}
 }
 
-// fill makes a record of the fields of an object, which may be "".
+// fill sets the cells of r to the fields of a JSON object. If object is "", all are missing.
 func (m *Mapper) fill(r *Record, line int, object string) error {
 	r.Line, r.Cells, r.Types = line, r.Cells[:0], r.Types[:0]
 	for column, name := range m.document {
@@ -130,8 +135,8 @@ func (m *Mapper) fill(r *Record, line int, object string) error {
 	return nil
 }
 
-// fieldOf returns what a dotted path names in an object, or in text that holds one,
-// as a jsonb column does. Anything else has no fields.
+// fieldOf returns the field at a dotted path in a JSON object, or in text that holds
+// one, as a jsonb column does. For any other value, the field is missing.
 func fieldOf(v value, path string) (value, error) {
 	if !opensObject(v.text) {
 		return value{}, nil
@@ -145,8 +150,8 @@ func fieldOf(v value, path string) (value, error) {
 
 func opensObject(text string) bool { return (&jsonscan.Scanner{Text: text}).Peek() == '{' }
 
-// lookUp returns the field of an object that a dotted path names. As with columns,
-// the case of a name matters only to choose among several.
+// lookUp returns the field of an object at a dotted path. A name in another case
+// matches if none matches exactly. ok is false if the object is malformed.
 func lookUp(object, path string) (found jsonscan.Value, ok bool) {
 	s := jsonscan.Scanner{Text: object}
 	ok = s.Object(func(field, v jsonscan.Value) {

@@ -5,42 +5,44 @@ import (
 	"strings"
 )
 
-// Latest keeps the last version of each record, as a relation of records does. The
-// zero value is empty.
+// Latest keeps the tuples of the last version of each record, as a daemon's relation
+// does. It serves --file with --id. The zero value is empty.
 type Latest struct {
-	places map[string]int // by id, in tuples
-	tuples []string       // of each record, packed
-	packed []byte
+	indexes map[string]int // for each id, its index in tuples
+	tuples  []string       // for each record, its members and keys in turn, joined by pack
+	packed  []byte         // a scratch buffer
 }
 
 // Apply takes the changes of a batch that was mapped with --id.
 func (l *Latest) Apply(b *Batch) {
 	for change, tuples := range b.All() {
-		if change.Clear || l.places == nil {
-			l.places, l.tuples = map[string]int{}, nil
+		if change.Clear || l.indexes == nil {
+			l.indexes, l.tuples = map[string]int{}, nil
 		}
-		place, known := l.places[change.ID]
+		index, known := l.indexes[change.ID]
 		if !known {
 			if len(tuples.Members) == 0 {
 				continue
 			}
-			place, l.tuples = len(l.tuples), append(l.tuples, "")
-			l.places[strings.Clone(change.ID)] = place
+			index = len(l.tuples)
+			l.tuples = append(l.tuples, "")
+			l.indexes[strings.Clone(change.ID)] = index
 		}
 		l.packed = l.packed[:0]
 		for i, member := range tuples.Members {
 			l.packed = pack(pack(l.packed, member), tuples.Keys[i])
 		}
-		l.tuples[place] = string(l.packed)
+		l.tuples[index] = string(l.packed)
 	}
 }
 
-// Drain hands on the tuples that are left, some at a time, and forgets them.
+// Drain passes all the tuples to use, in batches, and leaves l empty.
 func (l *Latest) Drain(use func(members, keys []string)) {
 	var b Batch
-	l.places = nil
+	l.indexes = nil
 	for i, packed := range l.tuples {
-		for l.tuples[i] = ""; packed != ""; {
+		l.tuples[i] = ""
+		for packed != "" {
 			b.add(unpack(&packed), unpack(&packed))
 		}
 		if b.Full() || i == len(l.tuples)-1 && len(b.Members) > 0 {
@@ -51,10 +53,12 @@ func (l *Latest) Drain(use func(members, keys []string)) {
 	l.tuples = nil
 }
 
+// pack appends a value with its length in front.
 func pack(dst []byte, value string) []byte {
 	return append(binary.LittleEndian.AppendUint32(dst, uint32(len(value))), value...)
 }
 
+// unpack removes the first value from a packed string, and returns it.
 func unpack(packed *string) (value string) {
 	end := 4 + binary.LittleEndian.Uint32([]byte((*packed)[:4]))
 	value, *packed = (*packed)[4:end], (*packed)[end:]

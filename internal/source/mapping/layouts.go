@@ -9,7 +9,7 @@ import (
 	"github.com/costar-db/costar/internal/source/notes"
 )
 
-// mapBasket makes each cell a member, under a key that names the line.
+// mapBasket makes each cell a member. They all get the key ["file name","line number"].
 func (m *Mapper) mapBasket() error {
 	m.lack = notes.NoMember
 	text := append(appendQuoted(append(m.out.text, '['), m.source.File), ',', '"')
@@ -27,7 +27,7 @@ func (m *Mapper) mapBasket() error {
 	return nil
 }
 
-// mapMatrixRow gives the member the heading of each cell that is marked.
+// mapMatrixRow gives the row's member a key for each marked cell: the name of its column.
 func (m *Mapper) mapMatrixRow() error {
 	if err := m.read(0, m.cell(m.fields[0].column)); err != nil {
 		return err
@@ -37,11 +37,12 @@ func (m *Mapper) mapMatrixRow() error {
 		return nil
 	}
 	for column, cell := range m.record.Cells {
+		// The tests for 0 and 1 spare nearly all cells the call of isMarked.
 		if cell == "0" || cell == "" || slices.Contains(m.notKeys, column) || cell != "1" && !m.isMarked(cell) {
 			continue
 		}
 		if column >= len(m.headings) || m.headings[column] == "" {
-			return fmt.Errorf("column %d has a value, and no name in the header to make a key of", column+1)
+			return fmt.Errorf("column %d has a value, but the header gives it no name that could be the key", column+1)
 		}
 		key := m.headings[column]
 		if !m.suspects.clears(value{text: key}) {
@@ -81,9 +82,12 @@ var (
 	trueWords  = []string{"true", "wahr", "vrai", "vero", "verdadero", "verdadeiro", "waar", "x", "y", "yes", "t"}
 )
 
+// isMarked reports whether a cell of a matrix stands for a tuple. Every cell does that is
+// not missing, zero or a word for false. One that is not a number or a word for true gets a warning.
 func (m *Mapper) isMarked(cell string) bool {
 	got := reading{text: cell}
-	if m.examine(&got, true); got.text == "" {
+	m.examine(&got, true)
+	if got.text == "" {
 		return false
 	}
 	cell = strings.TrimSpace(cell)

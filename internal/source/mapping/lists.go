@@ -10,28 +10,30 @@ import (
 	"github.com/costar-db/costar/internal/source/notes"
 )
 
-// maxElements bounds the memory for a list, of which some elements may be missing.
+// maxElements limits the memory for one list. It is above [MaxTuples] because missing
+// elements give no tuple.
 const maxElements = 4 * MaxTuples
 
 var errLongList = errors.New("has so many elements that the row would give more than 100,000 tuples, which is the limit")
 
-// A cursor runs over the elements of a list.
+// A cursor iterates over the elements of a list.
 type cursor struct {
-	of      value // what the elements were cut from, so that an inner loop does it once
-	all     []value
-	current value
+	source   value // the list itself, so that an inner loop need not split it again
+	elements []value
+	current  value
 }
 
-func (c *cursor) forget() { c.of, c.all = value{}, c.all[:0] }
+func (c *cursor) forget() { c.source, c.elements = value{}, c.elements[:0] }
 
-// open returns the cursor of a list, with the elements that it has just now.
+// open returns the cursor of a list, filled with the elements that the list has in the
+// current record and the current elements of the outer lists.
 func (m *Mapper) open(index int) (*cursor, error) {
 	l, c := &m.lists[index], &m.elements[index]
 	v, err := m.at(l.place)
-	if err == nil && v != c.of {
+	if err == nil && v != c.source {
 		m.work += len(v.text)
-		c.of = v
-		c.all, err = m.cut(c.all[:0], v, l.separator)
+		c.source = v
+		c.elements, err = m.appendList(c.elements[:0], v, l.separator)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("column %s %w", Label(m.source, l.column), err)
@@ -39,7 +41,7 @@ func (m *Mapper) open(index int) (*cursor, error) {
 	return c, nil
 }
 
-// at returns the value at a place.
+// at returns the current value at a place.
 func (m *Mapper) at(p place) (value, error) {
 	v := m.cell(p.column)
 	if p.list != inRecord {
@@ -52,9 +54,9 @@ func (m *Mapper) at(p place) (value, error) {
 	return fieldOf(v, p.name)
 }
 
-// cut appends the elements of v. A value that is no list is its own one element,
-// as exports often write a list of one.
-func (m *Mapper) cut(elements []value, v value, separator string) ([]value, error) {
+// appendList appends the elements of v. A value that is not a list counts as a list of
+// one, since exports often write such lists without brackets.
+func (m *Mapper) appendList(elements []value, v value, separator string) ([]value, error) {
 	switch {
 	case v.text == "" || slices.Contains(m.options.Nulls, v.text):
 		return elements, nil
@@ -72,11 +74,12 @@ func (m *Mapper) cut(elements []value, v value, separator string) ([]value, erro
 	if s := (jsonscan.Scanner{Text: text}); !isJSON(&s) {
 		converted, ok := appendAsJSON(m.out.text, text)
 		if !ok && text[0] == '(' {
-			return append(elements, v), nil // such as (555) 0101
+			return append(elements, v), nil // It is text such as "(555) 0101, home", and not a Python tuple.
 		} else if !ok {
-			return nil, fmt.Errorf("holds %s, which is no JSON, Python or PostgreSQL list; for another kind, pass --split", notes.Quote(text))
+			return nil, fmt.Errorf("holds %s, which is not a JSON, Python or PostgreSQL list; for a list in another notation, pass --split", notes.Quote(text))
 		}
-		if text = m.out.keep(converted); len(m.out.text)-m.firstByte > maxRecordText {
+		text = m.out.keep(converted)
+		if len(m.out.text)-m.firstByte > maxRecordText {
 			return nil, errLongList
 		}
 	}
@@ -86,6 +89,7 @@ func (m *Mapper) cut(elements []value, v value, separator string) ([]value, erro
 	return appendElements(elements, text)
 }
 
+// opensList reports whether text starts as a list does in JSON, Python or PostgreSQL.
 func opensList(text string) bool {
 	return text != "" && (text[0] == '[' || text[0] == '{' || text[0] == '(' && strings.Contains(text, ",")) || text == "()"
 }
@@ -95,19 +99,21 @@ func isJSON(s *jsonscan.Scanner) bool {
 	return ok && s.AtEnd()
 }
 
+// appendPieces appends the pieces of text between separators, without the empty ones.
 func appendPieces(elements []value, text, separator string) ([]value, error) {
 	for piece := range strings.SplitSeq(text, separator) {
 		if len(elements) == maxElements {
 			return nil, errLongList
 		}
-		if piece = strings.TrimSpace(piece); piece != "" {
+		piece = strings.TrimSpace(piece)
+		if piece != "" {
 			elements = append(elements, value{text: piece})
 		}
 	}
 	return elements, nil
 }
 
-// appendElements appends those of a JSON array.
+// appendElements appends the elements of a JSON array.
 func appendElements(elements []value, array string) (_ []value, err error) {
 	jsonscan.Value{Raw: array}.Elements(func(element jsonscan.Value) {
 		if err == nil && len(elements) == maxElements {

@@ -8,15 +8,16 @@ import (
 	"github.com/costar-db/costar/internal/kernel/jsonscan"
 )
 
-// appendAsJSON rewrites a list as Python, NumPy, DuckDB or PostgreSQL print it,
-// so that paths need to walk only JSON.
+// appendAsJSON converts a list from the notation of Python, NumPy, DuckDB or PostgreSQL
+// to JSON, so that the code for paths needs to know only JSON. ok is false if text is
+// in none of these notations.
 func appendAsJSON(dst []byte, text string) (_ []byte, ok bool) {
-	// PostgreSQL puts bounds other than the usual before an array: [0:1]={a,b}.
+	// PostgreSQL writes the bounds before an array that does not start at 1: [0:1]={a,b}.
 	if bounds, array, found := strings.Cut(text, "={"); found && strings.Trim(bounds, "[]:-0123456789") == "" {
 		text = text[len(text)-len(array)-1:]
 	}
-	// A Python set or dictionary starts with a single quote, which to PostgreSQL is
-	// a letter like any other.
+	// Both Python and PostgreSQL use braces. A single quote after the brace suggests a
+	// Python set or dictionary, since PostgreSQL quotes only with double quotes.
 	if text[0] != '{' || strings.HasPrefix(text, "{'") {
 		l := literal{rest: text, json: dst, spaced: strings.Trim(text, "[]0123456789.- \r\n") == ""}
 		if l.value(0) && l.rest == "" {
@@ -28,16 +29,19 @@ func appendAsJSON(dst []byte, text string) (_ []byte, ok bool) {
 	return l.json, ok
 }
 
-// A literal is a list on its way to JSON.
+// A literal is a recursive-descent parser that writes JSON as it reads a list. Each of
+// its reading methods reports whether the text was well formed.
 type literal struct {
-	rest     string
+	rest     string // the text that is still to be read
 	json     []byte
-	postgres bool
-	spaced   bool // numbers between blanks, as NumPy prints them
+	postgres bool // the notation is PostgreSQL's, and not Python's
+	spaced   bool // it holds numbers separated by blanks, as NumPy prints them
 }
 
+// peek skips blanks and returns the next byte, or 0 at the end.
 func (l *literal) peek() byte {
-	if l.rest = strings.TrimLeft(l.rest, " \t\r\n"); l.rest == "" {
+	l.rest = strings.TrimLeft(l.rest, " \t\r\n")
+	if l.rest == "" {
 		return 0
 	}
 	return l.rest[0]
@@ -45,6 +49,7 @@ func (l *literal) peek() byte {
 
 func (l *literal) value(depth int) bool {
 	c := l.peek()
+	// Python 2 writes Unicode strings as u'text'.
 	if !l.postgres && c == 'u' && (strings.HasPrefix(l.rest, "u'") || strings.HasPrefix(l.rest, `u"`)) {
 		c, l.rest = l.rest[1], l.rest[1:]
 	}
@@ -73,16 +78,19 @@ func (l *literal) container(closer byte, depth int) bool {
 		if depth == jsonscan.MaxDepth-1 || !l.value(depth+1) {
 			return false
 		}
-		if isDictionary = isDictionary || n == 0 && closer == '}' && l.peek() == ':'; isDictionary {
+		isDictionary = isDictionary || n == 0 && closer == '}' && l.peek() == ':'
+		if isDictionary {
 			if l.peek() != ':' || l.json[start] != '"' {
 				return false
 			}
-			if l.rest, l.json = l.rest[1:], append(l.json, ':'); !l.value(depth + 1) {
+			l.rest, l.json = l.rest[1:], append(l.json, ':')
+			if !l.value(depth + 1) {
 				return false
 			}
 		}
-		// NumPy separates by blanks alone.
-		if before := len(l.rest); l.peek() == ',' {
+		// An element is followed by a comma, by the closing bracket, or in NumPy by blanks.
+		before := len(l.rest)
+		if l.peek() == ',' {
 			l.rest = l.rest[1:]
 		} else if l.peek() != closer && (closer != ']' || len(l.rest) == before) {
 			return false
@@ -95,6 +103,7 @@ func (l *literal) container(closer byte, depth int) bool {
 	return true
 }
 
+// quoted reads a string in quotes, with its backslash escapes.
 func (l *literal) quoted(quote byte) bool {
 	l.rest, l.json = l.rest[1:], append(l.json, '"')
 	for l.rest != "" && l.rest[0] != quote {
@@ -140,7 +149,8 @@ func (l *literal) bare() bool {
 		}
 	}
 	text := strings.TrimRight(l.rest[:end], " \t\r\n")
-	// NumPy and pandas leave the middle of a long list out.
+	// NumPy and pandas print "..." for the middle of a long list. Such a list is refused,
+	// because elements would be lost.
 	if text == "" || !l.postgres && (text == "..." || strings.HasPrefix(text, "... ")) {
 		return false
 	}

@@ -244,7 +244,7 @@ func (m *Mapper) walk(r *rule, loops []loop) error {
 	if err != nil {
 		return err
 	}
-	for _, c.current = range c.all {
+	for _, c.current = range c.elements {
 		complete, err := m.readElement(l)
 		if err == nil && complete {
 			err = m.walk(r, loops[1:])

@@ -2,15 +2,18 @@ package mapping
 
 import "strings"
 
-// memoryBytes is about the size of each of a memory's two halves.
+// memoryBytes is the approximate size of each of a memory's two generations.
 const memoryBytes = 32 << 20
 
-// A memory has the cells of the records that changed last. When the newer half is
-// full, the older is dropped. The zero value is empty.
+// A memory caches the cells of the records that changed most recently. Debezium leaves
+// a large value out of an update that did not change it, and this cache supplies it.
+//
+// It has two generations. When the newer is full, it becomes the older, and the previous
+// older one is dropped. The zero value is empty.
 type memory struct {
 	newer, older map[string]string // by id: each cell's type and text, packed
 	bytes        int
-	packed       []byte
+	packed       []byte // a scratch buffer
 }
 
 func (m *memory) keep(id string, r *Record) {
@@ -31,6 +34,7 @@ func (m *memory) forget(id string) {
 	delete(m.older, id)
 }
 
+// recall returns a cell of the record with the given id, if the cache has that record.
 func (m *memory) recall(id string, column int) (v value, ok bool) {
 	packed, ok := m.newer[id]
 	if !ok {

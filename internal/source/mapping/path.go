@@ -9,21 +9,21 @@ import (
 	"github.com/costar-db/costar/internal/source/notes"
 )
 
-// each stands in a path for every element of a list.
+// each is the part of a path that stands for every element of a list.
 const each = "[]"
 
 // Columns are the columns of a source. The fields of a nested object are columns
 // of their own, named as in user.id.
 type Columns interface {
-	// Find returns the index of the column that the user calls so, or an error
-	// that lists the choices.
+	// Find returns the index of the column that the user means by a name. If there is
+	// none, the error comes from [NoColumn].
 	Find(name string) (int, error)
 	// Name returns a column's name, or "" if it has none.
 	Name(column int) string
 }
 
-// Names are columns that are known by their names alone, as a database's are. The
-// case of a name matters only to choose among several.
+// Names are columns that can be found only by name, as those of a database. A name may
+// differ in case from the column's, as long as only one column matches it.
 type Names []string
 
 // Name returns a column's name.
@@ -58,18 +58,19 @@ func NoColumn(name, choices string) error { return noColumnError{name, choices} 
 // IsNoColumn reports whether err comes from [NoColumn].
 func IsNoColumn(err error) bool { return errors.As(err, new(noColumnError)) }
 
-// A Path leads to values in a record.
+// A Path leads to values in a record. For example, if the column "meta" holds JSON,
+// meta.authors[].id has that Column, the Field "authors" and the Lists {"id"}.
 type Path struct {
 	Column int
-	// Field is what to take from the JSON object that the cell holds, or "".
+	// Field is the dotted name of the field to take from the JSON object that the cell holds, or "".
 	Field string
 	// Lists has an entry for each [], with the field to take from the elements,
 	// or "" for the elements themselves: a[].b.c[] has "b.c" and "".
 	Lists []string
 }
 
-// Heads returns the names that the column of a path may have, the longest first:
-// the path itself, and what stands before each [].
+// Heads returns the names that a path's column could have, the longest first. They are
+// the whole path and the text before each [], since a column's name may contain brackets.
 func Heads(path string) []string {
 	heads := []string{path}
 	for i := strings.LastIndex(path, each); i > 0; i = strings.LastIndex(path[:i], each) {
@@ -78,18 +79,18 @@ func Heads(path string) []string {
 	return heads
 }
 
-// Resolve finds the column of a path, and the way on from there.
+// Resolve splits the text of a path into a column and the fields and lists inside it.
 func Resolve(columns Columns, text string) (path Path, err error) {
 	heads := Heads(text)
 	for i, head := range heads {
 		path.Column, err = columns.Find(head)
-		if err != nil && (i < len(heads)-1 || !path.findHolder(columns, head)) {
+		if err != nil && (i < len(heads)-1 || !path.findJSONColumn(columns, head)) {
 			continue
 		}
 		for _, rest := range strings.Split(text[len(head):], each)[1:] {
 			name, dotted := strings.CutPrefix(rest, ".")
 			if dotted == (name == "") {
-				return path, fmt.Errorf("%s is no path: [] is followed by a dot and a field, as in authors[].id, or by nothing", notes.Quote(text))
+				return path, fmt.Errorf("%s is not a valid path: [] must be followed by a dot and a field, as in authors[].id, or by nothing", notes.Quote(text))
 			}
 			path.Lists = append(path.Lists, name)
 		}
@@ -98,8 +99,9 @@ func Resolve(columns Columns, text string) (path Path, err error) {
 	return path, err
 }
 
-// findHolder looks for a column that may hold the rest of a dotted name as JSON.
-func (p *Path) findHolder(columns Columns, name string) bool {
+// findJSONColumn looks for a column that is named by the start of a dotted name. The
+// rest of the name is then a field of the JSON in its cells.
+func (p *Path) findJSONColumn(columns Columns, name string) bool {
 	for i := strings.LastIndexByte(name, '.'); i > 0 && i < len(name)-1; i = strings.LastIndexByte(name[:i], '.') {
 		if column, err := columns.Find(name[:i]); err == nil {
 			p.Column, p.Field = column, name[i+1:]
@@ -109,7 +111,7 @@ func (p *Path) findHolder(columns Columns, name string) bool {
 	return false
 }
 
-// isOrLists reports whether p is other, with or without more [] at its end.
+// isOrLists reports whether p equals other, or is other followed only by [].
 func (p Path) isOrLists(other Path) bool {
 	n := len(other.Lists)
 	return p.Column == other.Column && strings.EqualFold(p.Field, other.Field) && len(p.Lists) >= n &&

@@ -10,7 +10,7 @@ import (
 	"github.com/costar-db/costar/internal/source/notes"
 )
 
-// read makes v the value at hand of a field.
+// read checks and cleans v, and makes it the current value of a field.
 func (m *Mapper) read(field int, v value) (err error) {
 	f, got := &m.fields[field], &m.values[field]
 	*got = reading{text: v.text}
@@ -27,7 +27,8 @@ func (m *Mapper) read(field int, v value) (err error) {
 		return nil
 	}
 	for _, step := range f.steps {
-		if got.text, err = step(m, got.text); err != nil {
+		got.text, err = step(m, got.text)
+		if err != nil {
 			return m.blame(field, err)
 		}
 	}
@@ -40,7 +41,8 @@ func (m *Mapper) read(field int, v value) (err error) {
 	return nil
 }
 
-// examine empties a value that stands for none, and doubts one that may.
+// examine empties a value that is certainly missing, such as a blank or a text of
+// --null. To a value that only looks like a placeholder, it attaches a warning.
 func (m *Mapper) examine(got *reading, isMember bool) {
 	switch text := got.text; {
 	case text == "":
@@ -57,7 +59,8 @@ func (m *Mapper) examine(got *reading, isMember bool) {
 		} else if IsPlaceholder(text) {
 			got.doubt = remark{notes.PlaceholderMember, text}
 		}
-	case got.doubt.kind != notes.None: // as it was written, which is what --null should be given
+	case got.doubt.kind != notes.None:
+		// Keep the warning from before cleaning, which shows the text to pass to --null.
 	case isBlank(text):
 		got.doubt = remark{kind: notes.BlankKey}
 	case IsPlaceholder(text) || isErrorValue(text):
@@ -65,7 +68,8 @@ func (m *Mapper) examine(got *reading, isMember bool) {
 	}
 }
 
-// readNested reads what is not text, which only an array under --y may be.
+// readNested reads a value that is not text. An empty array or object is missing, an
+// array under a single --y is a key of several parts, and anything else is an error.
 func (m *Mapper) readNested(field int, v value) error {
 	f := &m.fields[field]
 	switch {
@@ -78,6 +82,7 @@ func (m *Mapper) readNested(field int, v value) error {
 	return m.refuseNested(field, v)
 }
 
+// refuseNested returns the error for a boolean, an array or an object where text is needed.
 func (m *Mapper) refuseNested(field int, v value) error {
 	f := &m.fields[field]
 	remedy := "choose other columns with --x and --y"
@@ -93,10 +98,11 @@ func (m *Mapper) refuseNested(field int, v value) error {
 	return m.blame(field, fmt.Errorf("holds %s, not a string or a number; %s", what, remedy))
 }
 
-// readArrayKey takes an array for one key of several parts, as events do.
+// readArrayKey reads an array as one key of several parts, as it is in an event.
 func (m *Mapper) readArrayKey(array value) (err error) {
 	const field = 1
-	if m.array, err = appendElements(m.array[:0], array.text); err != nil {
+	m.array, err = appendElements(m.array[:0], array.text)
+	if err != nil {
 		return m.blame(field, err)
 	}
 	m.parts = m.parts[:0]
@@ -118,6 +124,7 @@ func (m *Mapper) readArrayKey(array value) (err error) {
 	}
 	switch {
 	case slices.Contains(m.parts, ""):
+		// A key that lacks a part is missing.
 	case len(m.parts) == 1:
 		key.text = m.parts[0]
 	default:

@@ -1,20 +1,3 @@
-// Package mapping turns records into tuples. It stands between the readers, which
-// know formats, and whatever takes tuples.
-//
-// [Options] are the user's flags. A reader binds them to its [Columns], which
-// gives a [Plan]. Each of its goroutines then hands every [Record] to a [Mapper]
-// of its own, which adds the tuples to a [Batch]:
-//
-//	plan, err := options.Bind(source)
-//	mapper := plan.NewMapper()
-//	for record := range records {
-//		err := mapper.Map(record, &batch) // an error says why the record is broken
-//	}
-//
-// A source with a fixed list of columns binds to their [Names], and one of JSON
-// documents uses [Options.BindJSON].
-//
-// Once its buffers have grown, mapping allocates nothing.
 package mapping
 
 import (
@@ -27,13 +10,13 @@ import (
 	"github.com/costar-db/costar/internal/source/notes"
 )
 
-// A Record is a row of a table, or an object whose fields are the columns. Only
-// the cells that the plan reads need be filled, and those must be valid UTF-8.
+// A Record is a row of a table, or an object whose fields are the columns. Only the
+// cells that the plan reads have to be filled in, and those must be valid UTF-8.
 type Record struct {
-	Line   int      // what notes call it by, from 1
+	Line   int      // the number by which messages refer to it, from 1
 	Number int      // its place among a file's records, from 1; see [Plan.UsesRowNumbers]
-	Cells  []string // one that is empty or absent is missing
-	Types  []Type   // of the cells; one that is absent is Text
+	Cells  []string // by column; an empty or absent cell is a missing value
+	Types  []Type   // by column; an absent type is Text
 	// Times holds the exact times of a workbook's date cells, whose text may show only
 	// part of them. For any other cell, the time is zero or absent.
 	Times []time.Time
@@ -48,7 +31,7 @@ const (
 	Boolean      // true or false
 	List         // a JSON array
 	Object       // a JSON object
-	Empty        // the empty text, where a source can tell that from null; only an id may be it
+	Empty        // an empty string that the source can tell from null; it is missing, except in an id
 )
 
 // TypeOf returns the type of a cell that holds a JSON value.
@@ -64,7 +47,7 @@ func TypeOf(kind jsonscan.Kind) Type {
 	return Text
 }
 
-// value is a cell, or something inside one.
+// A value is a cell, or a field or an element inside a cell.
 type value struct {
 	text string
 	typ  Type
@@ -80,26 +63,27 @@ func (r *Record) value(column int) (v value) {
 	return v
 }
 
-// A batch is full at whichever of these it reaches first.
+// A batch is full when it reaches either of these sizes.
 const (
 	fullTuples = 1 << 17
 	fullBytes  = 8 << 20
 )
 
-// A Batch holds the tuples of some records, each valid as an event. Its strings
-// point into the records' cells and into its own buffer, so they last until the
-// reader reuses the one or resets the other.
+// A Batch holds the tuples of some records. Each tuple is valid as an insert event.
+//
+// The strings point into the records' cells and into the batch's own buffer. They are
+// valid only until the reader reuses those cells or resets the batch.
 type Batch struct {
 	Members, Keys []string
 	Changes       []Change // under --id or --at; see [Batch.All]
 	Notes         notes.Tally
 	SeenTables    SeenTables // of the mapper, after the latest change event
 
-	text          []byte // values that were put together or cleaned
+	text          []byte // the buffer for values that were assembled or cleaned
 	computedBytes int    // of the values of --let, which are not in text
 }
 
-// Full reports whether it is time to hand the batch on.
+// Full reports whether the batch is large enough to be delivered.
 func (b *Batch) Full() bool {
 	return max(len(b.Members), len(b.Changes)) >= fullTuples || len(b.text)+b.computedBytes >= fullBytes
 }
@@ -115,12 +99,17 @@ func (b *Batch) add(member, key string) {
 	b.Members, b.Keys = append(b.Members, member), append(b.Keys, key)
 }
 
-// keep takes b.text with something appended, and returns what was appended.
+// keep makes grown the batch's buffer, and returns the new text at its end. grown must
+// be b.text with that text appended.
 func (b *Batch) keep(grown []byte) string {
 	added := grown[len(b.text):]
-	// An outgrown buffer lives on in its strings, so append's small steps would add up.
-	if b.text = grown; cap(grown)-len(grown) < api.MaxValueBytes {
+	b.text = grown
+	// Earlier strings keep each outgrown buffer alive. Doubling it, instead of letting
+	// append grow it by a quarter, limits the memory that those buffers hold.
+	if cap(grown)-len(grown) < api.MaxValueBytes {
 		b.text = slices.Grow(grown, len(grown)+2*api.MaxValueBytes)
 	}
+	// This is safe because the buffer is only appended to until Reset. Map also truncates
+	// it, but only by the text of a broken record, whose tuples it removes as well.
 	return unsafe.String(unsafe.SliceData(added), len(added))
 }

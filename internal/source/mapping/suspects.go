@@ -9,8 +9,8 @@ import (
 )
 
 var (
-	// placeholders are common ways to write that there is no value. They go by
-	// exact spelling: NAN is an airport and Nan a name.
+	// placeholders are common ways to write that there is no value. They are compared
+	// exactly, because NAN is an airport and Nan is a name.
 	placeholders = []string{
 		`\N`, "NULL", "Null", "null", "(null)", "<null>", "N/A", "n/a", "#N/A", "NA", "<NA>", "NaN", "nan", "NaT",
 		"nil", "<nil>", "None", "none", "undefined", "UNKNOWN", "Unknown", "unknown", "-", "?",
@@ -25,14 +25,15 @@ var (
 		"#¿NOMBRE?", "#VALOR!", "#NOME?", "#RIF!", "#VALORE!", "#N/B", "#VERW!", "#WAARDE!", "#NAAM?",
 		"Err:502", "Err:503", "Err:504", "Err:508", "Err:509", "Err:510", "Err:511", "Err:522", "Err:523", "Err:524", "Err:532", // LibreOffice
 	}
-	// totals label the sums below a report.
+	// totals are the labels of the sums at the bottom of a report.
 	totals = []string{"Total", "TOTAL", "Totals", "Grand Total", "Grand total", "Subtotal", "Sum"}
 )
 
 // IsPlaceholder reports whether text is a common way to write that there is no value.
 func IsPlaceholder(text string) bool { return slices.Contains(placeholders, text) }
 
-// isErrorValue also knows the row of # that stands for a number too wide to show.
+// isErrorValue reports whether text is a spreadsheet's error, or the "#####" that it
+// shows for a number that is too wide for its column.
 func isErrorValue(text string) bool {
 	return slices.Contains(errorValues, text) || len(text) > 4 && strings.Trim(text, "#") == ""
 }
@@ -42,8 +43,9 @@ func isBlank(text string) bool   { return strings.TrimLeftFunc(text, isInvisible
 
 func isInvisible(r rune) bool { return unicode.IsSpace(r) || r == '\u200b' || r == '\ufeff' }
 
-// suspects tells at one look that a value is none of the above, as nearly all
-// are. For each first byte, it has a bit for each length that is worth a check.
+// A suspects is a filter that shows in one lookup that a value is not blank, not in the
+// lists above, and not a text of --null. Nearly all values pass it. For each first byte, it
+// has a bit for each length (modulo 32) that one of those special values has.
 type suspects [256]uint32
 
 func newSuspects(nulls []string) (s suspects) {
@@ -53,7 +55,7 @@ func newSuspects(nulls []string) (s suspects) {
 	for _, text := range totals {
 		s.add(text + ":")
 	}
-	// The first bytes of errors, and of all that is invisible.
+	// Errors and blanks of any length start with one of these bytes.
 	for _, c := range []byte("#\t\n\v\f\r \xc2\xe1\xe2\xe3\xef") {
 		s[c] = ^uint32(0)
 	}
@@ -66,7 +68,8 @@ func (s *suspects) add(text string) {
 	}
 }
 
-// clears reports whether v is surely fit to be a member or a key as it is.
+// clears reports whether v can certainly be a member or a key as it is. If not, it needs
+// a closer look.
 func (s *suspects) clears(v value) bool {
 	n := uint(len(v.text))
 	return v.typ == Text && n > 0 && n <= api.MaxValueBytes && s[v.text[0]]>>(n%32)&1 == 0
