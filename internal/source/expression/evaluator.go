@@ -58,7 +58,8 @@ type Result struct {
 // each of its inputs, or "" for one that is missing.
 func (v *Evaluator) Holds(e *Expression, cells []string) (bool, error) {
 	value, err := v.run(e, cells)
-	return value == true, err
+	holds, _ := value.(bool)
+	return holds, err
 }
 
 // Evaluate computes the value of an expression. cells is as for [Evaluator.Holds].
@@ -91,7 +92,10 @@ func (v *Evaluator) Evaluate(e *Expression, cells []string) (Result, error) {
 }
 
 func (v *Evaluator) run(e *Expression, cells []string) (any, error) {
-	v.cells, v.work, v.machine.MemoryBudget = cells, 0, maxGrowth
+	if v.machine.Stack == nil {
+		v.initialize()
+	}
+	v.cells, v.work = cells, 0
 	v.joiner.reset()
 	value, err := v.machine.Run(e.program, v)
 	if err == nil {
@@ -108,6 +112,14 @@ func (v *Evaluator) run(e *Expression, cells []string) (any, error) {
 	const longest = 200
 	message := strings.ReplaceAll(fmt.Sprintf("%.*q", longest, failure.Message), `\"`, `"`)
 	return nil, fmt.Errorf("at position %d: %s", failure.From+1, message[1:len(message)-1])
+}
+
+// initialize gives the evaluator buffers of whole cache lines. Smaller ones would share
+// their lines with those of another goroutine's evaluator, which slows both.
+func (v *Evaluator) initialize() {
+	const capacity = 32
+	v.machine = vm.VM{MemoryBudget: maxGrowth, Stack: make([]any, 0, capacity), Variables: make([]any, capacity)}
+	v.joiner = joiner{parts: make([]any, 0, capacity), starts: make([]int, 0, capacity), results: make([]string, 0, capacity)}
 }
 
 // cellReader returns the function that reads an input. Its argument is the evaluator.

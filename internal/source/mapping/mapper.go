@@ -82,8 +82,8 @@ func (p *Plan) NewMapper() *Mapper {
 		Plan:     p,
 		values:   make([]reading, len(p.fields), len(p.fields)+spare),
 		elements: make([]cursor, len(p.lists), len(p.lists)+spare),
-		computed: make([]value, len(p.scope.computed), len(p.scope.computed)+2*spare),
-		inputs:   make([]string, 0, 4*spare),
+		computed: make([]value, len(p.scope.computed), len(p.scope.computed)+4*spare),
+		inputs:   make([]string, 0, 8*spare),
 
 		debeziumState: debeziumState{SeenTables: p.options.SeenTables},
 	}
