@@ -112,8 +112,8 @@ func (m *Mapper) readTime() (t time.Time, err error) {
 		return t, nil
 	}
 	v, err := m.at(m.time.place)
-	got := reading{text: strings.TrimSpace(v.text)}
-	m.examine(&got, true)
+	got := fieldValue{text: strings.TrimSpace(v.text)}
+	m.checkSpecial(&got, true)
 	if err == nil && got.text != "" {
 		t, _, err = m.parseTime(m.atColumn, got.text)
 	}
@@ -141,7 +141,7 @@ func (m *Mapper) mapChange() (err error) {
 		return nil
 	}
 	if c.ID == "" && len(m.ids) > 0 {
-		m.lack = notes.NoID
+		m.skipReason = notes.NoID
 		return nil
 	}
 	c.At, err = m.readTime()
@@ -151,12 +151,12 @@ func (m *Mapper) mapChange() (err error) {
 	if err := m.mapTuples(); err != nil {
 		return err
 	}
-	if len(m.out.Members) == m.first {
+	if len(m.out.Members) == m.firstTuple {
 		if c.ID == "" {
 			return nil
 		}
-		m.lack = notes.None // The record is not skipped, since it still replaces its earlier version.
-		m.note(remark{kind: notes.Emptied})
+		m.skipReason = notes.None // The record is not skipped, since it still replaces its earlier version.
+		m.note(recordNote{kind: notes.Emptied})
 	}
 	m.out.addChange(c)
 	return nil

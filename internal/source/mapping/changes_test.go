@@ -62,7 +62,7 @@ func TestRowsOfADatabaseBecomeChanges(t *testing.T) {
 		{"--x id --y id --at seen", []string{"1", 5: "soon"}, `column "seen" holds "soon", which is not a valid time`},
 		{"--id id --x id --y meta.device", []string{"1", "", "", "", `{"device": `}, "holds malformed JSON"},
 		{"--id id --x account --y account", []string{"", "", "a"}, "Skipped 1 row without an id"},
-		{"--id tags[] --x id --y id", nil, "--id: a record has one"},
+		{"--id tags[] --x id --y id", nil, "--id: a record has only one"},
 		{"--id key --x id --y id", nil, `--id: there is no column "key"; choose from "id", "unused"`},
 	} {
 		var out Batch

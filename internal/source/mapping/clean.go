@@ -28,7 +28,7 @@ func textStep(s clean.Step) step {
 			return text, nil
 		}
 		if len(grown) == start && s.Validates() && !IsPlaceholder(text) {
-			m.note(remark{notes.Rejected, s.String() + " could not read a value such as " + notes.Quote(text)})
+			m.note(recordNote{notes.Rejected, s.String() + " could not read a value such as " + notes.Quote(text)})
 		}
 		return m.out.keep(grown), nil
 	}

@@ -50,9 +50,9 @@ func (m *Mapper) isMarkedDeleted() bool {
 // mapFlatDelete removes the current record. Without --id there is no record to remove,
 // so the row gives nothing, and the user is warned.
 func (m *Mapper) mapFlatDelete() error {
-	m.lack = notes.None
+	m.skipReason = notes.None
 	if len(m.ids) == 0 {
-		m.note(remark{kind: notes.DeletedWithoutID})
+		m.note(recordNote{kind: notes.DeletedWithoutID})
 		return nil
 	}
 	id, err := m.readID()
@@ -65,7 +65,7 @@ func (m *Mapper) mapFlatDelete() error {
 	// Rows without --envelope are mapped in parallel, so there is no history by which to
 	// tell a real 0 from a filler.
 	if isZeroValue(id) {
-		m.note(remark{notes.DeletedZeroID, notes.Quote(id)})
+		m.note(recordNote{notes.DeletedZeroID, notes.Quote(id)})
 	}
 	m.out.addChange(Change{ID: id})
 	return nil

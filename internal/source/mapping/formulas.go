@@ -183,7 +183,7 @@ func (m *Mapper) applyFormulas() (keep bool, err error) {
 			return false, fmt.Errorf("%s fails %w", f.flag, err)
 		}
 		if !keep {
-			m.lack = notes.None
+			m.skipReason = notes.None
 			m.out.Notes.Filtered++
 			return false, nil
 		}
@@ -232,9 +232,9 @@ func (m *Mapper) readInputs(f *formula) (err error) {
 		if len(v.text) == 1 && slices.Contains(m.source.ShortBooleans, path.Column) {
 			v.text = strconv.FormatBool(v.text == "t")
 		}
-		if v.text != "" && !m.suspects.clears(v) {
-			got := reading{text: v.text}
-			m.examine(&got, true)
+		if v.text != "" && !m.special.isOrdinary(v) {
+			got := fieldValue{text: v.text}
+			m.checkSpecial(&got, true)
 			v.text = got.text
 		}
 		m.inputs = append(m.inputs, v.text)

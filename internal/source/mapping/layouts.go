@@ -11,7 +11,7 @@ import (
 
 // mapBasket makes each cell a member. They all get the key ["file name","line number"].
 func (m *Mapper) mapBasket() error {
-	m.lack = notes.NoMember
+	m.skipReason = notes.NoMember
 	text := append(appendQuoted(append(m.out.text, '['), m.source.File), ',', '"')
 	key := m.out.keep(append(strconv.AppendInt(text, int64(m.record.Line), 10), '"', ']'))
 	for column := range m.record.Cells {
@@ -33,7 +33,7 @@ func (m *Mapper) mapMatrixRow() error {
 		return err
 	}
 	if m.values[0].text == "" {
-		m.lack = notes.NoMember
+		m.skipReason = notes.NoMember
 		return nil
 	}
 	for column, cell := range m.record.Cells {
@@ -45,11 +45,11 @@ func (m *Mapper) mapMatrixRow() error {
 			return fmt.Errorf("column %d has a value, but the header gives it no name that could be the key", column+1)
 		}
 		key := m.headings[column]
-		if !m.suspects.clears(value{text: key}) {
+		if !m.special.isOrdinary(value{text: key}) {
 			if slices.Contains(m.options.Nulls, key) {
 				continue
 			} else if isTotal(key) {
-				m.note(remark{notes.TotalColumn, key})
+				m.note(recordNote{notes.TotalColumn, key})
 			}
 		}
 		if err := m.add(key); err != nil {
@@ -85,8 +85,8 @@ var (
 // isMarked reports whether a cell of a matrix stands for a tuple. Every cell does that is
 // not missing, zero or a word for false. One that is not a number or a word for true gets a warning.
 func (m *Mapper) isMarked(cell string) bool {
-	got := reading{text: cell}
-	m.examine(&got, true)
+	got := fieldValue{text: cell}
+	m.checkSpecial(&got, true)
 	if got.text == "" {
 		return false
 	}
@@ -99,8 +99,8 @@ func (m *Mapper) isMarked(cell string) bool {
 		return strings.ContainsAny(mantissa, "123456789")
 	case cell == "" || slices.ContainsFunc(falseWords, is):
 		return false
-	case !slices.ContainsFunc(trueWords, is) && !slices.ContainsFunc(m.noted, func(n remark) bool { return n.kind == notes.OddMark }):
-		m.note(remark{notes.OddMark, notes.Quote(cell)})
+	case !slices.ContainsFunc(trueWords, is) && !slices.ContainsFunc(m.pendingNotes, func(n recordNote) bool { return n.kind == notes.OddMark }):
+		m.note(recordNote{notes.OddMark, notes.Quote(cell)})
 	}
 	return true
 }

@@ -13,15 +13,16 @@ import (
 	"github.com/costar-db/costar/internal/source/notes"
 )
 
-// MaxTuples is the most that one record may give.
+// MaxTuples is the most tuples that one record may give.
 const MaxTuples = 100_000
 
-// Lists multiply, so a record within that limit could still take any amount of
-// memory for its keys, or of time for combinations that give no tuple.
+// Different lists give every combination of their elements. So a record with few tuples
+// could still take any amount of memory for long keys, or of time for combinations that
+// turn out to give no tuple. These limits prevent that.
 const (
-	maxRecordText = 32 << 20
-	maxRecordWork = 256 << 20 // about in bytes read
-	elementWork   = 32
+	maxRecordText = 32 << 20  // bytes added to the batch's buffer
+	maxRecordWork = 256 << 20 // roughly, bytes read
+	elementWork   = 32        // the work of visiting one element
 )
 
 var (
@@ -29,58 +30,59 @@ var (
 	errTooLarge      = errors.New("the row's lists give too many or too long combinations")
 )
 
-// A Mapper applies a plan, for one goroutine.
+// A Mapper applies a plan to records. It is not safe for concurrent use, so each
+// goroutine has its own.
 type Mapper struct {
 	*Plan
-	values   []reading // by field
-	elements []cursor  // by list
-	array    []value   // that is a key
-	parts    []string  // of that key
+	values   []fieldValue // the current value of each field
+	elements []cursor     // the cursor of each list
+	array    []value      // scratch: the elements of an array that is a key
+	parts    []string     // scratch: the parts of a key or an id
 
 	evaluator expression.Evaluator
-	computed  []value  // by computed column
-	inputs    []string // of the formula that is being evaluated
+	computed  []value  // the current value of each computed column
+	inputs    []string // the cells of the formula that is being evaluated
 
 	surveysTimes bool // it belongs to a [TimeSurvey]
 
-	// Of the record at hand:
-	record    *Record
-	out       *Batch
-	first     int // the index of its first tuple in out
-	firstByte int
-	work      int
-	key       string     // of the parts at hand, once it is built
-	lack      notes.Kind // why it is skipped, if it gives no tuple
-	noted     []remark
+	// The state of the current record:
+	record       *Record
+	out          *Batch
+	firstTuple   int        // the index of its first tuple in out
+	firstByte    int        // the length of out's buffer before it
+	work         int        // counted against maxRecordWork
+	key          string     // built from the current parts, or "" if not yet
+	skipReason   notes.Kind // why it is skipped, if it gives no tuple
+	pendingNotes []recordNote
 
-	// Of JSON documents:
+	// The state for JSON documents:
 	row Record
 	debeziumState
 
 	_ cpu.CacheLinePad
 
-	replaced [2]string // the ids of a refused document, now and before
+	replaced [2]string // the new and the former id of a refused document
 }
 
-// A reading is the value at hand of a field.
-type reading struct {
-	text  string // "" if it is missing
-	doubt remark // to note if it goes into a tuple
+// A fieldValue is the current value of a field.
+type fieldValue struct {
+	text    string     // "" if it is missing
+	warning recordNote // noted only if the value becomes part of a tuple
 }
 
-// A remark is a note on a record.
-type remark struct {
+// A recordNote is a note that is added to the batch once its record has been mapped.
+type recordNote struct {
 	kind   notes.Kind
 	detail string
 }
 
 // NewMapper returns a mapper with buffers of its own.
 func (p *Plan) NewMapper() *Mapper {
-	// The spare room keeps the mappers of two goroutines out of one cache line.
+	// The extra capacity keeps two goroutines' buffers from sharing a cache line.
 	const spare = 2
 	return &Mapper{
 		Plan:     p,
-		values:   make([]reading, len(p.fields), len(p.fields)+spare),
+		values:   make([]fieldValue, len(p.fields), len(p.fields)+spare),
 		elements: make([]cursor, len(p.lists), len(p.lists)+spare),
 		computed: make([]value, len(p.scope.computed), len(p.scope.computed)+4*spare),
 		inputs:   make([]string, 0, 8*spare),
@@ -90,7 +92,7 @@ func (p *Plan) NewMapper() *Mapper {
 }
 
 // Map adds the tuples of a record to out, or a note on why it has none. An error
-// says why the record is broken, and then it has added no tuple.
+// says why the record is broken, and in that case no tuple has been added.
 func (m *Mapper) Map(r *Record, out *Batch) error {
 	if m.document != nil {
 		return m.mapDocument(r, out)
@@ -99,9 +101,10 @@ func (m *Mapper) Map(r *Record, out *Batch) error {
 }
 
 func (m *Mapper) mapRecord(r *Record, out *Batch) error {
-	if m.direct {
+	// The fast path is for the commonest mapping, of two cells with ordinary values.
+	if m.isPlainPair {
 		x, y := r.value(m.fields[0].column), r.value(m.fields[1].column)
-		if m.suspects.clears(x) && m.suspects.clears(y) {
+		if m.special.isOrdinary(x) && m.special.isOrdinary(y) {
 			if m.time == nil {
 				out.add(x.text, y.text)
 				return nil
@@ -113,8 +116,8 @@ func (m *Mapper) mapRecord(r *Record, out *Batch) error {
 			}
 		}
 	}
-	m.record, m.out, m.first, m.firstByte = r, out, len(out.Members), len(out.text)
-	m.work, m.lack, m.noted = 0, notes.NoKey, m.noted[:0]
+	m.record, m.out, m.firstTuple, m.firstByte = r, out, len(out.Members), len(out.text)
+	m.work, m.skipReason, m.pendingNotes = 0, notes.NoKey, m.pendingNotes[:0]
 	var err error
 	switch {
 	case m.isMarkedDeleted():
@@ -125,14 +128,14 @@ func (m *Mapper) mapRecord(r *Record, out *Batch) error {
 		err = m.mapPlainRecord()
 	}
 	if err != nil {
-		out.Members, out.Keys, out.text = out.Members[:m.first], out.Keys[:m.first], out.text[:m.firstByte]
+		out.Members, out.Keys, out.text = out.Members[:m.firstTuple], out.Keys[:m.firstTuple], out.text[:m.firstByte]
 		return err
 	}
-	for _, n := range m.noted {
+	for _, n := range m.pendingNotes {
 		out.Notes.AddDetail(n.kind, r.Line, n.detail)
 	}
-	if len(out.Members) == m.first && m.lack != notes.None {
-		out.Notes.Skip(m.lack, r.Line)
+	if len(out.Members) == m.firstTuple && m.skipReason != notes.None {
+		out.Notes.Skip(m.skipReason, r.Line)
 	}
 	return nil
 }
@@ -157,6 +160,7 @@ func (m *Mapper) mapTuples() error {
 	return m.mapRules()
 }
 
+// mapRules reads the fields that are outside any list, and then runs each rule.
 func (m *Mapper) mapRules() error {
 	for i := range m.elements {
 		m.elements[i].forget()
@@ -166,8 +170,9 @@ func (m *Mapper) mapRules() error {
 			v := m.cell(f.column)
 			if f.name != "" {
 				var err error
-				if v, err = fieldOf(v, f.name); err != nil {
-					return m.blame(i, err)
+				v, err = fieldOf(v, f.name)
+				if err != nil {
+					return m.fieldError(i, err)
 				}
 			}
 			if err := m.read(i, v); err != nil {
@@ -176,11 +181,11 @@ func (m *Mapper) mapRules() error {
 		}
 	}
 	if m.lacks(0) {
-		m.lack = notes.NoMember
+		m.skipReason = notes.NoMember
 		return nil
 	}
 	if len(m.rules) == 0 {
-		m.lack = notes.None // The file lacks the columns of every key, which is told once.
+		m.skipReason = notes.None // The file lacks the columns of every key, which is reported once.
 	}
 	for i := range m.rules {
 		r := &m.rules[i]
@@ -196,7 +201,7 @@ func (m *Mapper) mapRules() error {
 	return nil
 }
 
-// lacks reports whether a field that lies in no list is missing.
+// lacks reports whether a field is outside any list and is missing.
 func (m *Mapper) lacks(field int) bool {
 	return m.values[field].text == "" && m.fields[field].list == inRecord
 }
@@ -221,7 +226,7 @@ func (m *Mapper) noteAbsentPart(r *rule) {
 		}
 	}
 	if detail := m.fields[absent].whenAbsent; count == 1 && detail != "" {
-		m.note(remark{notes.AbsentPart, detail})
+		m.note(recordNote{notes.AbsentPart, detail})
 	}
 }
 
@@ -238,7 +243,7 @@ func (m *Mapper) walk(r *rule, loops []loop) error {
 	}
 	l := &loops[0]
 	if l.memberOnly {
-		m.lack = notes.NoMember
+		m.skipReason = notes.NoMember
 	}
 	c, err := m.open(l.list)
 	if err != nil {
@@ -258,28 +263,31 @@ func (m *Mapper) walk(r *rule, loops []loop) error {
 
 // readElement reads the fields of a loop, and reports whether none is missing.
 func (m *Mapper) readElement(l *loop) (complete bool, err error) {
-	if m.work += elementWork; m.work > maxRecordWork {
+	m.work += elementWork
+	if m.work > maxRecordWork {
 		return false, errTooLarge
 	}
 	for _, i := range l.fields {
 		v, err := m.at(m.fields[i].place)
 		if err != nil {
-			return false, m.blame(i, err)
+			return false, m.fieldError(i, err)
 		}
 		m.work += len(v.text)
 		if err := m.read(i, v); err != nil || m.values[i].text == "" {
 			return false, err
 		}
 		if i > 0 {
-			m.key = ""
+			m.key = "" // A part of the key has changed.
 		}
 	}
 	return true, nil
 }
 
+// buildKey returns the key for the current parts. Unless it is one plain value, it is a
+// JSON array of strings.
 func (m *Mapper) buildKey(r *rule) string {
 	for _, i := range r.parts {
-		m.note(m.values[i].doubt)
+		m.note(m.values[i].warning)
 	}
 	if r.prefix == "" && len(r.parts) == 1 {
 		return m.values[r.parts[0]].text
@@ -295,6 +303,7 @@ func (m *Mapper) buildKey(r *rule) string {
 	return m.out.keep(append(text, ']'))
 }
 
+// appendQuoted appends text as a JSON string.
 func appendQuoted(dst []byte, text string) []byte {
 	if jsonscan.PlainLen(text) < len(text) {
 		return keytext.AppendQuoted(dst, text)
@@ -302,7 +311,7 @@ func appendQuoted(dst []byte, text string) []byte {
 	return append(append(append(dst, '"'), text...), '"')
 }
 
-// add adds the tuple of the member at hand and a key.
+// add adds the tuple of the current member and a key.
 func (m *Mapper) add(key string) error {
 	member := &m.values[0]
 	switch {
@@ -310,34 +319,34 @@ func (m *Mapper) add(key string) error {
 		return fmt.Errorf("the member has %d bytes, and the limit is %d", len(member.text), api.MaxValueBytes)
 	case len(key) > api.MaxValueBytes:
 		return fmt.Errorf("the key has %d bytes, and the limit is %d", len(key), api.MaxValueBytes)
-	case len(m.out.Members)-m.first >= MaxTuples:
+	case len(m.out.Members)-m.firstTuple >= MaxTuples:
 		return errTooManyTuples
 	case len(m.out.text)-m.firstByte > maxRecordText:
 		return errTooLarge
 	}
-	m.note(member.doubt)
+	m.note(member.warning)
 	m.out.add(member.text, key)
 	return nil
 }
 
-// note tells something of the record, once however often it applies.
-func (m *Mapper) note(n remark) {
+// note adds a note on the current record, unless it already has that note.
+func (m *Mapper) note(n recordNote) {
 	if n.kind != notes.None {
 		m.noteOnce(n)
 	}
 }
 
-func (m *Mapper) noteOnce(n remark) {
-	for _, known := range m.noted {
+func (m *Mapper) noteOnce(n recordNote) {
+	for _, known := range m.pendingNotes {
 		if known.kind == n.kind && (!n.kind.IsCountedByDetail() || known == n) {
 			return
 		}
 	}
-	m.noted = append(m.noted, n)
+	m.pendingNotes = append(m.pendingNotes, n)
 }
 
-// blame puts a field's name before what is wrong with its value.
-func (m *Mapper) blame(field int, err error) error {
+// fieldError puts the name of a field in front of an error about its value.
+func (m *Mapper) fieldError(field int, err error) error {
 	if m.options.Layout == Baskets {
 		return fmt.Errorf("a cell %w", err)
 	}

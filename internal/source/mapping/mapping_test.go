@@ -42,7 +42,7 @@ func bind(flags string) (*Plan, error) {
 	return o.Bind(Source{Columns: columns, Width: len(columns), File: "f.csv"})
 }
 
-// record takes a cell that starts with "json:" for a JSON array or object.
+// record makes a record. A cell that starts with "json:" is a JSON array, object or boolean.
 func record(cells ...string) Record {
 	r := Record{Line: 7, Cells: slices.Clone(cells), Types: make([]Type, len(cells))}
 	for i, cell := range cells {
@@ -197,7 +197,7 @@ func TestErrorsNameTheCause(t *testing.T) {
 	long := "[" + strings.Repeat(strings.Repeat("v", 2000)+",", 300) + "v]"
 	for _, c := range [][]string{
 		{`there is no column "z"`, "--x a --key z[].id"},
-		{"is no path", "--x a --y b[]id"},
+		{"is not a valid path", "--x a --y b[]id"},
 		{"place of --y", "--x a --y b --key c"},
 		{"--key is", "--x a --key k="},
 		{"at most 7 parts", "--x a --key b,b,b,b,b,b,b,b"},
@@ -209,8 +209,8 @@ func TestErrorsNameTheCause(t *testing.T) {
 		{`column "b" holds an array, not a string or a number; for each of its elements, pass --key 'b[]'`, "--x a --key b", "m", "json:[1]"},
 		{`column "b[]" holds an object`, "--x a --y b[]", "m", `[{"id":1}]`},
 		{"holds a boolean", "--x a --y b", "json:true", "k"},
-		{"no JSON, Python or PostgreSQL list", "--x a --y b[]", "m", "[1, 2"},
-		{"no JSON, Python or PostgreSQL list", "--x a --y b[]", "m", "[1 2 ... 9]"},
+		{"not a JSON, Python or PostgreSQL list", "--x a --y b[]", "m", "[1, 2"},
+		{"not a JSON, Python or PostgreSQL list", "--x a --y b[]", "m", "[1 2 ... 9]"},
 		{"surrogate", "--x a --y b[]", "m", `["\ud800"]`},
 		{`--let 'b=time(b, "%d/%m/%Y")' for day first`, "--x a --y b --clean b=day", "m", "01/02/2026"},
 		{"not a valid time", "--x a --y b --clean b=day", "m", "2026-02-30"},
@@ -218,7 +218,7 @@ func TestErrorsNameTheCause(t *testing.T) {
 		{"the key has 4104 bytes", "--x a --key c --key b", "m", strings.Repeat("v", 4096), "k"},
 		{"more than 100,000 tuples", "--x a[] --y b[]", numbers(11), numbers(9091)},
 		{"too many or too long", "--x a --y b[],c[]", "m", long, long},
-		{"no name in the header", "--layout matrix", "m", "1", "", "", "", "1"},
+		{"the header gives it no name", "--layout matrix", "m", "1", "", "", "", "1"},
 	} {
 		got, _, err := apply(t, c[1], c[2:]...)
 		assert.ErrorContains(t, err, c[0], c[1])
@@ -280,7 +280,7 @@ func TestNestedListsAgreeWithPlainLoops(t *testing.T) {
 }
 
 // FuzzCell checks that any text gives valid tuples or an error, and that what is
-// taken for a list becomes sound JSON.
+// taken for a list becomes valid JSON.
 func FuzzCell(f *testing.F) {
 	for _, seed := range []string{`[{'id': ('a', 1)}]`, `{a,"b\"",{c}}`, "[1 2]", "2026-12-23 05:44+01", "É;e"} {
 		f.Add(seed)

@@ -111,8 +111,8 @@ func (p *Path) findJSONColumn(columns Columns, name string) bool {
 	return false
 }
 
-// isOrLists reports whether p equals other, or is other followed only by [].
-func (p Path) isOrLists(other Path) bool {
+// isOrElementsOf reports whether p equals other, or is other followed only by [].
+func (p Path) isOrElementsOf(other Path) bool {
 	n := len(other.Lists)
 	return p.Column == other.Column && strings.EqualFold(p.Field, other.Field) && len(p.Lists) >= n &&
 		slices.EqualFunc(p.Lists[:n], other.Lists, strings.EqualFold) && strings.Join(p.Lists[n:], "") == ""

@@ -13,14 +13,14 @@ import (
 // read checks and cleans v, and makes it the current value of a field.
 func (m *Mapper) read(field int, v value) (err error) {
 	f, got := &m.fields[field], &m.values[field]
-	*got = reading{text: v.text}
-	if !m.suspects.clears(v) {
+	*got = fieldValue{text: v.text}
+	if !m.special.isOrdinary(v) {
 		if v.typ != Text {
 			return m.readNested(field, v)
 		}
-		m.examine(got, field == 0 || m.isEdges)
+		m.checkSpecial(got, field == 0 || m.isEdges)
 		if m.isWrittenInLet(f.column, v.text) {
-			got.doubt = remark{}
+			got.warning = recordNote{}
 		}
 	}
 	if len(f.steps) == 0 || got.text == "" {
@@ -29,21 +29,21 @@ func (m *Mapper) read(field int, v value) (err error) {
 	for _, step := range f.steps {
 		got.text, err = step(m, got.text)
 		if err != nil {
-			return m.blame(field, err)
+			return m.fieldError(field, err)
 		}
 	}
 	if len(m.out.text)-m.firstByte > maxRecordText {
 		return errTooLarge
 	}
-	if got.text != v.text && !m.suspects.clears(value{text: got.text}) {
-		m.examine(got, field == 0 || m.isEdges)
+	if got.text != v.text && !m.special.isOrdinary(value{text: got.text}) {
+		m.checkSpecial(got, field == 0 || m.isEdges)
 	}
 	return nil
 }
 
-// examine empties a value that is certainly missing, such as a blank or a text of
+// checkSpecial empties a value that is certainly missing, such as a blank or a text of
 // --null. To a value that only looks like a placeholder, it attaches a warning.
-func (m *Mapper) examine(got *reading, isMember bool) {
+func (m *Mapper) checkSpecial(got *fieldValue, isMember bool) {
 	switch text := got.text; {
 	case text == "":
 	case slices.Contains(m.options.Nulls, text):
@@ -52,19 +52,19 @@ func (m *Mapper) examine(got *reading, isMember bool) {
 		got.text = ""
 	case isErrorValue(text) && !m.source.Exact:
 		got.text = ""
-		m.note(remark{notes.ErrorValue, text})
+		m.note(recordNote{notes.ErrorValue, text})
 	case isMember:
 		if isTotal(text) {
-			got.doubt = remark{kind: notes.Total}
+			got.warning = recordNote{kind: notes.Total}
 		} else if IsPlaceholder(text) {
-			got.doubt = remark{notes.PlaceholderMember, text}
+			got.warning = recordNote{notes.PlaceholderMember, text}
 		}
-	case got.doubt.kind != notes.None:
+	case got.warning.kind != notes.None:
 		// Keep the warning from before cleaning, which shows the text to pass to --null.
 	case isBlank(text):
-		got.doubt = remark{kind: notes.BlankKey}
+		got.warning = recordNote{kind: notes.BlankKey}
 	case IsPlaceholder(text) || isErrorValue(text):
-		got.doubt = remark{notes.Placeholder, text}
+		got.warning = recordNote{notes.Placeholder, text}
 	}
 }
 
@@ -85,17 +85,17 @@ func (m *Mapper) readNested(field int, v value) error {
 // refuseNested returns the error for a boolean, an array or an object where text is needed.
 func (m *Mapper) refuseNested(field int, v value) error {
 	f := &m.fields[field]
-	remedy := "choose other columns with --x and --y"
+	advice := "choose other columns with --x and --y"
 	switch {
 	case m.options.UsesEveryColumn():
-		remedy = "leave --layout out, and choose columns with --x and --y"
+		advice = "leave --layout out, and choose columns with --x and --y"
 	case v.typ == List:
-		remedy = "for each of its elements, pass " + notes.Flag(f.flag, f.text+each)
+		advice = "for each of its elements, pass " + notes.Flag(f.flag, f.text+each)
 	case v.typ == Object:
-		remedy = "name one of its fields, as in " + notes.Flag(f.flag, f.text+".id")
+		advice = "name one of its fields, as in " + notes.Flag(f.flag, f.text+".id")
 	}
 	what := [...]string{Boolean: "a boolean", List: "an array", Object: "an object"}[v.typ]
-	return m.blame(field, fmt.Errorf("holds %s, not a string or a number; %s", what, remedy))
+	return m.fieldError(field, fmt.Errorf("holds %s, not a string or a number; %s", what, advice))
 }
 
 // readArrayKey reads an array as one key of several parts, as it is in an event.
@@ -103,24 +103,24 @@ func (m *Mapper) readArrayKey(array value) (err error) {
 	const field = 1
 	m.array, err = appendElements(m.array[:0], array.text)
 	if err != nil {
-		return m.blame(field, err)
+		return m.fieldError(field, err)
 	}
 	m.parts = m.parts[:0]
-	var key reading
+	var key fieldValue
 	for _, element := range m.array {
 		if element.typ != Text && element.typ != Empty {
 			return m.refuseNested(field, element)
 		}
-		part := reading{text: element.text, doubt: key.doubt}
-		m.examine(&part, false)
-		m.parts, key.doubt = append(m.parts, part.text), part.doubt
+		part := fieldValue{text: element.text, warning: key.warning}
+		m.checkSpecial(&part, false)
+		m.parts, key.warning = append(m.parts, part.text), part.warning
 	}
 	f := &m.fields[field]
 	if len(m.parts) > api.MaxKeyParts {
 		return fmt.Errorf("the key has %d parts, and the limit is %d; for a key from each element, pass %s", len(m.parts), api.MaxKeyParts, notes.Flag(f.flag, f.text+each))
 	}
 	if len(m.parts) > 1 {
-		m.note(remark{notes.ArrayKey, m.arrayRemedy})
+		m.note(recordNote{notes.ArrayKey, m.arrayAdvice})
 	}
 	switch {
 	case slices.Contains(m.parts, ""):

@@ -102,7 +102,7 @@ func (p *Plan) try(records []Record) (t Tuples) {
 func (p *Plan) valuesOf(f field, records []Record) []string {
 	alone := *p
 	alone.fields, alone.rules = []field{f, f}, []rule{{parts: []int{1}}}
-	alone.direct, alone.isEdges, alone.options.Y = false, false, nil
+	alone.isPlainPair, alone.isEdges, alone.options.Y = false, false, nil
 	alone.addLoops(&alone.rules[0])
 	return alone.try(records).Keys
 }

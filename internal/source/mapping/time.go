@@ -46,7 +46,7 @@ func (m *Mapper) parseTime(c *timeColumn, text string) (t time.Time, ok bool, er
 	t, err = c.Parse(text)
 	if err == nil {
 		if !clean.IsLikelyUnixTime(t) && clean.IsUnixTime(text, t) {
-			m.note(remark{notes.UnlikelyTime, fmt.Sprintf("%s was read as a Unix time in the year %d", strings.TrimSpace(text), t.Year())})
+			m.note(recordNote{notes.UnlikelyTime, fmt.Sprintf("%s was read as a Unix time in the year %d", strings.TrimSpace(text), t.Year())})
 		}
 		return t, true, nil
 	}
@@ -65,7 +65,7 @@ func (m *Mapper) plainTime(r *Record) (time.Time, bool) {
 		return time.Time{}, false
 	}
 	v := r.value(c.field.column)
-	if !m.suspects.clears(v) {
+	if !m.special.isOrdinary(v) {
 		return time.Time{}, false
 	}
 	t, err := c.Parse(v.text)

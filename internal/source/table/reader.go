@@ -136,7 +136,7 @@ func (r *Reader) checkSample() error {
 		r.sequential.batch.Reset()
 	}
 	r.sequential.kept = nil
-	r.summary.Multiplies = r.plan.Multiplies()
+	r.summary.Multiplies = r.plan.GivesSeveralTuples()
 	r.summary.AbsentKeys = r.plan.AbsentKeys()
 	return nil
 }
@@ -240,7 +240,7 @@ func (r *Reader) Read(use func(*mapping.Batch) error) error {
 		return nil // The columns may well be the right ones, and the warning names the cause.
 	}
 	if r.summary.Skipped > 0 {
-		return r.plan.Barren()
+		return r.plan.NoTuplesError()
 	}
 	r.summary.empty = true
 	return nil

@@ -9,7 +9,7 @@ import (
 )
 
 var (
-	// placeholders are common ways to write that there is no value. They are compared
+	// placeholders are common listFieldsOf to write that there is no value. They are compared
 	// exactly, because NAN is an airport and Nan is a name.
 	placeholders = []string{
 		`\N`, "NULL", "Null", "null", "(null)", "<null>", "N/A", "n/a", "#N/A", "NA", "<NA>", "NaN", "nan", "NaT",
@@ -43,12 +43,12 @@ func isBlank(text string) bool   { return strings.TrimLeftFunc(text, isInvisible
 
 func isInvisible(r rune) bool { return unicode.IsSpace(r) || r == '\u200b' || r == '\ufeff' }
 
-// A suspects is a filter that shows in one lookup that a value is not blank, not in the
+// A specialFilter is a filter that shows in one lookup that a value is not blank, not in the
 // lists above, and not a text of --null. Nearly all values pass it. For each first byte, it
 // has a bit for each length (modulo 32) that one of those special values has.
-type suspects [256]uint32
+type specialFilter [256]uint32
 
-func newSuspects(nulls []string) (s suspects) {
+func newSpecialFilter(nulls []string) (s specialFilter) {
 	for _, text := range slices.Concat(nulls, placeholders, errorValues, totals) {
 		s.add(text)
 	}
@@ -62,15 +62,15 @@ func newSuspects(nulls []string) (s suspects) {
 	return s
 }
 
-func (s *suspects) add(text string) {
+func (s *specialFilter) add(text string) {
 	if text != "" {
 		s[text[0]] |= 1 << (len(text) % 32)
 	}
 }
 
-// clears reports whether v can certainly be a member or a key as it is. If not, it needs
+// isOrdinary reports whether v can certainly be a member or a key as it is. If not, it needs
 // a closer look.
-func (s *suspects) clears(v value) bool {
+func (s *specialFilter) isOrdinary(v value) bool {
 	n := uint(len(v.text))
 	return v.typ == Text && n > 0 && n <= api.MaxValueBytes && s[v.text[0]]>>(n%32)&1 == 0
 }
