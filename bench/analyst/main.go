@@ -36,6 +36,7 @@ type bench struct {
 	costar, baseline string
 	only             *regexp.Regexp
 	prepareOnly      bool
+	skipCheck        bool
 	libraries        []string
 }
 
@@ -48,6 +49,7 @@ func main() {
 	flag.StringVar(&b.costar, "costar", "", "the `binary` to measure (default: built from the source)")
 	flag.StringVar(&b.baseline, "baseline", "", "an earlier costar `binary` to compare plain mappings with")
 	flag.BoolVar(&b.prepareOnly, "prepare", false, "only generate the files")
+	flag.BoolVar(&b.skipCheck, "skip-check", false, "leave out the round that compares the answers")
 	only := flag.String("only", "", "run only the jobs whose names match this `pattern`")
 	libraries := flag.String("libraries", "scipy,igraph", "the graph `libraries` to try")
 	flag.Parse()
@@ -80,7 +82,7 @@ func (b *bench) run(ctx context.Context) (err error) {
 			return err
 		}
 	}
-	lines := [][]string{{"Job", "Rows out", "costar", "Peer", "Peer's time", "Speed-up"}}
+	lines := [][]string{{"Job", "costar", "Peer", "Peer's time", "Speed-up"}}
 	for _, j := range b.jobs() {
 		if !b.only.MatchString(j.name) {
 			continue
@@ -110,26 +112,32 @@ type contestant struct {
 	run  func(ctx context.Context, path string, out *rig.Sink) (overhead time.Duration, err error)
 }
 
-// compare runs costar and its peers in turn, and reports the fastest peer. The sink
-// digests every answer, which costs all contestants alike.
+// compare runs costar and its peers in turn, and reports the fastest peer. The first
+// round compares their answers. It is not timed, since digesting them takes a core.
 func (b *bench) compare(ctx context.Context, j job, path string) ([]string, error) {
 	all := append([]contestant{costarRun("costar", b.costar, j.arguments)}, j.peers...)
 	times := make([][]time.Duration, len(all))
 	var rows, digest uint64
-	for run := range b.runs {
+	for run := range 1 + b.runs {
+		isCheck := run == 0
+		if isCheck && b.skipCheck {
+			continue
+		}
 		for i, c := range all {
-			out := rig.NewSink(true)
+			out := rig.NewSink(isCheck)
 			overhead, err := c.run(ctx, path, out)
 			if err != nil {
 				return nil, fmt.Errorf("%s: %w", c.name, err)
 			}
 			got := out.Outcome(out.Lines())
-			if run == 0 && i == 0 {
+			switch {
+			case !isCheck:
+				times[i] = append(times[i], got.Total-overhead)
+			case i == 0:
 				rows, digest = got.Rows, got.Digest
-			} else if got.Rows != rows || got.Digest != digest {
+			case got.Rows != rows || got.Digest != digest:
 				return nil, fmt.Errorf("the answer of %s (%d rows) differs from costar's (%d rows)", c.name, got.Rows, rows)
 			}
-			times[i] = append(times[i], got.Total-overhead)
 		}
 	}
 	fastest := 1
@@ -139,7 +147,7 @@ func (b *bench) compare(ctx context.Context, j job, path string) ([]string, erro
 		}
 	}
 	own, peer := rig.Median(times[0]), rig.Median(times[fastest])
-	return []string{j.name, rig.Count(rows), rig.Duration(own), all[fastest].name, rig.Duration(peer), rig.Times(float64(peer) / float64(own))}, nil
+	return []string{j.name, rig.Duration(own), all[fastest].name, rig.Duration(peer), rig.Times(float64(peer) / float64(own))}, nil
 }
 
 func costarRun(name, binary string, arguments []string) contestant {
