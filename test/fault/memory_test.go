@@ -80,7 +80,7 @@ func TestADropMakesRoomFromBehindEventsThatDoNotFit(t *testing.T) {
 				require.Less(t, stats.Seq, uint64(messages))
 				require.GreaterOrEqual(t, stats.Seq, answered, "a restart does not go back")
 				answered = stats.Seq
-				require.EqualValues(t, (stats.Seq-1)*bulkyTuples, stats.Tuples, "it answers as of its sequence")
+				require.EqualValues(t, (stats.Seq-versionSeq-1)*bulkyTuples, stats.Tuples, "it answers as of its sequence")
 			}
 			return err
 		})
