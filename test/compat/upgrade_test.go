@@ -29,6 +29,8 @@ type replicaSet struct {
 	// visits is what every replica must have in that relation at sequence seq.
 	visits map[testbed.Tuple]bool
 	seq    uint64
+	// invalid is the number of invalid events that were sent.
+	invalid int
 }
 
 func newReplicaSet(t *testing.T) *replicaSet {
@@ -56,13 +58,16 @@ func (r *replicaSet) probe(name string, upgraded bool) {
 	}
 }
 
-// requireAgreement requires that each replica reaches the last probe, has the expected visits, and has rejected nothing.
+// requireAgreement requires that each replica reaches the last probe, has the expected
+// visits, and has rejected only the invalid events.
 func (r *replicaSet) requireAgreement(replicas ...*session) {
 	r.t.Helper()
 	for _, s := range replicas {
 		testbed.Eventually(r.t, func() error { return s.reached(r.seq) })
 		require.Equal(r.t, r.visits, s.tuples("visits"), s.costar)
-		require.Contains(r.t, s.ask("GET /v1/rejected"), `"rejected":[]`, s.costar)
+		rejected := s.ask("GET /v1/rejected")
+		require.Contains(r.t, rejected, "status 200")
+		require.Equal(r.t, r.invalid, strings.Count(rejected, `"cause":`), rejected)
 	}
 }
 
@@ -179,6 +184,11 @@ func TestAnOldDaemonThatMissesTheUpgradeNeverAnswersAgain(t *testing.T) {
 	link.Stop()
 	require.NoError(t, r.js.DeleteConsumer(t.Context(), "COSTAR", oldConsumer))
 	require.NoError(t, current.upgrade())
+	// The old daemon cannot parse the version message. If the high-water mark lists that message
+	// as valid, the daemon takes it for damaged and stops. A later invalid event shortens that list.
+	_, err := r.js.Publish(t.Context(), "costar.events.visits", []byte(`{"op":"unknown"}`))
+	require.NoError(t, err)
+	r.invalid++
 	r.probe("after", true)
 	r.requireAgreement(current)
 
