@@ -20,7 +20,7 @@ func TestBestGivesTheFirstRowsOfTheSortedAnswer(t *testing.T) {
 		h.play(w, "r", h.IntN(500))
 		q := enum.Query{Relations: over("r"), K: k, Combinations: true, Best: 1 + h.IntN(1+h.IntN(60)), By: h.someRanking(k)}
 		h.filter(t, &q)
-		h.weigh(t, &q)
+		h.addEvidence(t, &q)
 		q.Part = enum.Part{}
 
 		want, p := w.model.rankedStarRows(q), w.plan(t, q)
@@ -75,7 +75,7 @@ func TestAnAnswerThatNeedsNoUnsharedKeysIsTheSameWithoutThem(t *testing.T) {
 		h.play(w, "r", h.IntN(60))
 		q := enum.Query{Relations: over("r"), Combinations: rapid.Bool().Draw(t, "combinations")}
 		h.filter(t, &q)
-		h.weigh(t, &q)
+		h.addEvidence(t, &q)
 		if q.NeedsUnsharedKeys() {
 			return
 		}

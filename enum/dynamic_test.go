@@ -58,7 +58,7 @@ func TestRandomParametersGiveTheOraclesRows(t *testing.T) {
 					Algorithm:    []enum.Algorithm{enum.AlgorithmAuto, enum.AlgorithmDynamic, enum.AlgorithmScan}[h.IntN(3)],
 				}
 				h.filter(t, &q)
-				h.weigh(t, &q)
+				h.addEvidence(t, &q)
 				t.Logf("%+v", q)
 				requireAnswer(t, w.plan(t, q), 1+h.IntN(2), w.model.starRows(q))
 			}
@@ -66,7 +66,8 @@ func TestRandomParametersGiveTheOraclesRows(t *testing.T) {
 	}
 }
 
-// Large overlapping keys are kept in trees, taken as bitmaps and cut into blocks.
+// Large overlapping keys are stored as trees, read as bitmaps, and cut into blocks of
+// steps.
 func TestLargeKeysUnderEachFilter(t *testing.T) {
 	w, members := newWorld(), names("m", 330)
 	for i, key := range names("k", 4) {
@@ -90,8 +91,9 @@ func TestLargeKeysUnderEachFilter(t *testing.T) {
 	}
 }
 
-// On a relation beyond the cache, the scan looks ahead at later roots and keys.
-func TestLookingAheadChangesNoRow(t *testing.T) {
+// In a relation that exceeds the CPU cache, the scan prefetches for later roots and
+// keys.
+func TestPrefetchingChangesNoRow(t *testing.T) {
 	w, keys := newWorld(), names("k", 33_000)
 	for i, key := range keys {
 		w.fill("r", []string{value(i % 9000), value(i * 7 % 11_000)}, []string{key})

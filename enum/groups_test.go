@@ -62,7 +62,8 @@ func (g naiveGraph) shared(a, b string) (keys []string) {
 	return keys
 }
 
-// distances returns the number of pairs between a member and each of its group.
+// distances returns the length of the shortest chain from a member to each member of its
+// group.
 func (g naiveGraph) distances(from string) map[string]int {
 	if _, isMember := g.keysOf[from]; !isMember {
 		return nil
@@ -112,7 +113,8 @@ func (w *world) link(t require.TestingT, q enum.Query, from, to string) enum.Lin
 	return link
 }
 
-// anyName gives short texts, packed ones and ones with a long common prefix.
+// anyName returns names of three kinds: short ones, ones that are stored packed, and
+// ones with a long common prefix.
 func anyName(n int) string {
 	if n%4 == 1 {
 		return fmt.Sprintf("%016x", uint64(n)*0x9e3779b97f4a7c15)
@@ -137,7 +139,7 @@ func forEachGraph(t *testing.T, property func(t *rapid.T, h history, w *world, q
 			for range h.IntN(1 + h.members*h.IntN(4)) {
 				w.insert("r", anyName(h.IntN(h.members)), anyKey(h.IntN(1+h.IntN(h.keys))))
 			}
-			// Keys with dozens of members are read in another way.
+			// Keys with dozens of members take another path in the search.
 			for range h.IntN(2) * h.IntN(4*h.members) {
 				w.insert("r", anyName(h.IntN(h.members)), anyKey(h.IntN(3)))
 			}
@@ -174,7 +176,7 @@ func (h history) pairFilters() enum.Query {
 	return q
 }
 
-func TestGroupsAreTheOracles(t *testing.T) {
+func TestGroupsMatchTheOracle(t *testing.T) {
 	forEachGraph(t, func(t *rapid.T, h history, w *world, pairs enum.Query) {
 		sometimes := func(n int) int { return h.IntN(2) * h.IntN(n+1) }
 		q := enum.GroupQuery{Query: pairs, MinSize: sometimes(3)}
@@ -223,8 +225,9 @@ func TestALinkIsAShortestChainThroughTheRarestKeys(t *testing.T) {
 	})
 }
 
-// crowd returns a world of many members, named by their numbers, with these keys.
-func crowd(t *testing.T, members int, keysOf func(member int) []int) *world {
+// largeWorld returns a world with many members, which are named by their numbers and have the
+// given keys.
+func largeWorld(t *testing.T, members int, keysOf func(member int) []int) *world {
 	var builder bihash.Builder
 	var xs, ys []string
 	for member := range members {
@@ -257,7 +260,7 @@ func requireOneGroup(t *testing.T, groups *enum.Groups, size int) {
 
 func TestALongChainNeedsNoDeepStack(t *testing.T) {
 	n := million()
-	w := crowd(t, n, func(member int) []int { return []int{member, member + 1} })
+	w := largeWorld(t, n, func(member int) []int { return []int{member, member + 1} })
 	defer debug.SetMaxStack(debug.SetMaxStack(1 << 20))
 	q := enum.Query{Relations: over("r")}
 	link := w.link(t, q, "0", strconv.Itoa(n-1))
@@ -267,9 +270,9 @@ func TestALongChainNeedsNoDeepStack(t *testing.T) {
 	}
 }
 
-func TestHugeKeysCostTheirMembersAndNotTheirPairs(t *testing.T) {
+func TestTheWorkForAHugeKeyIsLinearInItsMembers(t *testing.T) {
 	n := million()
-	w := crowd(t, n, func(int) []int { return []int{1, 2} })
+	w := largeWorld(t, n, func(int) []int { return []int{1, 2} })
 	for _, q := range []enum.Query{{}, {Member: "777"}, {MinShared: 2}, {MinJaccard: 0.8}} {
 		q.Relations = over("r")
 		groups := w.groups(t, enum.GroupQuery{Query: q})
@@ -281,17 +284,17 @@ func TestHugeKeysCostTheirMembersAndNotTheirPairs(t *testing.T) {
 	snap := w.store.Snapshot()
 	defer snap.Close()
 	for _, q := range []enum.Query{{Relations: over("r")}, {Relations: over("r"), MinShared: 2}} {
-		ctx := &fuse{Context: t.Context()}
+		ctx := &countdownContext{Context: t.Context()}
 		ctx.left.Store(1)
 		_, err := enum.FindGroups(ctx, snap, enum.GroupQuery{Query: q})
 		require.ErrorIs(t, err, context.Canceled)
 	}
 }
 
-func TestGroupsOfAllSizesAreNamedAfterTheirSmallest(t *testing.T) {
+func TestGroupsAreNamedAfterTheirSmallestMember(t *testing.T) {
 	const n = 70_000
 	random := rand.New(rand.NewPCG(1, 0))
-	w := crowd(t, n, func(int) []int { return []int{random.IntN(1 << random.IntN(16))} })
+	w := largeWorld(t, n, func(int) []int { return []int{random.IntN(1 << random.IntN(16))} })
 	members := 0
 	for group := range w.groups(t, enum.GroupQuery{Query: enum.Query{Relations: over("r")}, MinSize: 1}).All() {
 		require.Equal(t, slices.Min(group), group[0])
@@ -300,18 +303,20 @@ func TestGroupsOfAllSizesAreNamedAfterTheirSmallest(t *testing.T) {
 	assert.Equal(t, n, members)
 }
 
-func TestAHubCostsNoPairsAmongMembersTooUnlikeForIt(t *testing.T) {
-	// All share one key of three, but for the first four, who have another in common.
+func TestMinJaccardSkipsThePairsThatShareOnlyAHub(t *testing.T) {
+	// Each member has three keys, one of which is the hub. Only the first four share a
+	// second key.
 	const n = 50_000
-	w := crowd(t, n, func(member int) []int { return []int{-1, max(member, 3)} })
+	w := largeWorld(t, n, func(member int) []int { return []int{-1, max(member, 3)} })
 	groups := w.groups(t, enum.GroupQuery{Query: enum.Query{Relations: over("r"), MinJaccard: 0.5}})
 	requireOneGroup(t, groups, 4)
 	assert.Less(t, groups.Steps(), uint64(10*n))
 }
 
-func TestOneGroupAndALinkCostWhatTheyVisit(t *testing.T) {
-	// Two keys join each four members, and one more joins all but the first four.
-	w := crowd(t, 200_000, func(member int) []int { return []int{member / 4 * 2, member/4*2 + 1, -1 - min(member/4, 1)} })
+func TestOneGroupOrLinkReadsOnlyNearbyTuples(t *testing.T) {
+	// Each set of four members shares two keys, and all but the first four share one
+	// more.
+	w := largeWorld(t, 200_000, func(member int) []int { return []int{member / 4 * 2, member/4*2 + 1, -1 - min(member/4, 1)} })
 	for _, minShared := range []int{1, 2} {
 		q := enum.Query{Relations: over("r"), MinShared: minShared}
 		assert.Less(t, allocated(func() {
@@ -327,15 +332,15 @@ func TestOneGroupAndALinkCostWhatTheyVisit(t *testing.T) {
 }
 
 func TestALinkStopsWhenTheContextEnds(t *testing.T) {
-	snap := crowd(t, 100_000, func(member int) []int { return []int{member, member + 1} }).store.Snapshot()
+	snap := largeWorld(t, 100_000, func(member int) []int { return []int{member, member + 1} }).store.Snapshot()
 	defer snap.Close()
-	ctx := &fuse{Context: t.Context()}
+	ctx := &countdownContext{Context: t.Context()}
 	ctx.left.Store(2)
 	_, err := enum.FindLink(ctx, snap, enum.LinkQuery{Query: enum.Query{Relations: over("r")}, From: "0", To: "99999"})
 	require.ErrorIs(t, err, context.Canceled)
 }
 
-func TestGroupsRefuseWhatDoesNotSayWhatAPairIs(t *testing.T) {
+func TestGroupsRefuseParametersThatDoNotDefineAPair(t *testing.T) {
 	r := over("r")
 	for param, q := range map[string]interface{ Validate() error }{
 		"relation":     enum.GroupQuery{Query: enum.Query{Relations: over("r", "s")}},
@@ -353,7 +358,7 @@ func TestGroupsRefuseWhatDoesNotSayWhatAPairIs(t *testing.T) {
 	}
 }
 
-func TestGroupsOfRealRelationsHaveTheKnownFigures(t *testing.T) {
+func TestGroupsOfRealRelationsMatchKnownResults(t *testing.T) {
 	worlds := map[string]*world{}
 	for _, want := range realdata.Groups(t) {
 		data, filter := want[0], want[1]

@@ -9,21 +9,23 @@ import (
 	"github.com/costar-db/costar/internal/kernel/exact"
 )
 
-// interleave is the paper's Interleave lemma. One side is a scan of at most T
-// steps with no bound on its delay. The other side has at least T′ steps to
-// take, and gives a row after at most δ of them. Running the scan T/T′ steps for
-// each of those lets the other side outlast it, so the scan is paused for one
-// row after each δ·T/T′ steps of silence. That pace is what interleave returns.
+// interleave implements the paper's Interleave lemma, which combines two searches. One
+// is a scan of at most T steps, with no bound on its delay. The other takes at least T′
+// steps in all, and yields a row after at most δ of them. If the scan runs T/T′ steps
+// for each step of the other search, the other search lasts until the scan ends. So the
+// scan is paused for one row after every δ·T/T′ steps without a row. interleave returns
+// that number, which is called the pace.
 //
-// The printed proof has the ratio the wrong way round. The pausing itself is
-// deduplicate's, for which the other side is a reservoir of at least T′/δ rows.
+// The proof in the paper has the ratio upside down. The pausing is done by deduplicate,
+// which treats the other search as a reservoir of at least T′/δ rows.
 func interleave(scanSteps, boundedSteps *big.Int, delay int) (pace *big.Int) {
 	return exact.CeilDiv(exact.Times(scanSteps, delay), boundedSteps)
 }
 
-// interleaved scans the heavy rows of a partition and merges the light ones. The
-// merge visits each row of its full join, and at most threshold of them for one
-// row of the answer. If it has half of the full join, the delay is O(threshold).
+// interleaved returns the strategy that scans the heavy rows of a partition and merges
+// the light ones. The merge visits every row of its full join, but at most threshold of
+// them for one row of the answer. If the light rows make up half of the full join, the
+// delay is O(threshold).
 func (j starProblem) interleaved(a Algorithm, p join.Partition) strategy {
 	q, pace := j.query, new(big.Int)
 	if heavySize := p.Heavy.Size(); heavySize.Sign() > 0 {
@@ -32,7 +34,7 @@ func (j starProblem) interleaved(a Algorithm, p join.Partition) strategy {
 	return strategy{
 		Candidate: Candidate{
 			Algorithm:   a,
-			DelayBound:  deduplicateDelay(q, pace, j.mergingDelay(p.Threshold)),
+			DelayBound:  deduplicateDelay(q, pace, j.mergeDelay(p.Threshold)),
 			Preparation: reducing + ", and split the members by degree",
 			Delay:       p.Threshold,
 		},

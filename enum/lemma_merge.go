@@ -11,19 +11,19 @@ import (
 
 type id = uint32
 
-// A merge is the paper's Merge lemma: it lists the union of m ascending lists,
-// ascending and each id once, with m steps for each id.
+// A merge implements the paper's Merge lemma. It lists the union of m ascending lists in
+// ascending order, without repeats, and takes m steps for each id.
 //
-// It never meets a long stretch of duplicates, but pays for every list at every
-// id. So it serves only where m is small, and the scan's marks serve elsewhere.
+// Unlike the scan, it never goes through many duplicates without a result. But it pays
+// for every list at every id, so it is used only where m is small.
 type merge struct {
 	cursors []cursor
-	least   id // of the cursors' heads
-	// holders are the keys of the lists that had the id last popped.
+	least   id // the least of the cursors' heads
+	// holders are the keys whose lists had the id that was popped last.
 	holders []id
 }
 
-// A cursor is what is left of one key's list.
+// A cursor is the unread part of one key's list. head is its first id.
 type cursor struct {
 	list      []id
 	head, key id
@@ -39,7 +39,7 @@ func (m *merge) add(key id, list []id) {
 
 func (m *merge) done() bool { return len(m.cursors) == 0 }
 
-// pop takes the least id off every list that has it.
+// pop removes the least id from every list that has it, and returns it.
 func (m *merge) pop() (popped id, steps int) {
 	cursors, holders, least := m.cursors, m.holders[:0], sets.None
 	popped, steps = m.least, len(cursors)
@@ -59,38 +59,39 @@ func (m *merge) pop() (popped id, steps int) {
 	return popped, steps
 }
 
-// take returns the next ids, at least one and at most len(room), within a block
-// and m steps. They lie in room or in one of the lists.
-func (m *merge) take(room []id) (ids []id, steps int) {
+// take returns the next ids: at least one, and at most len(buffer). It takes at most one
+// block plus m steps. The ids are either in buffer or in one of the lists.
+func (m *merge) take(buffer []id) (ids []id, steps int) {
 	if len(m.cursors) == 1 {
 		last := m.cursors[0]
-		n := min(len(room), len(last.list))
-		if m.cursors = m.cursors[:0]; n < len(last.list) {
+		n := min(len(buffer), len(last.list))
+		m.cursors = m.cursors[:0]
+		if n < len(last.list) {
 			m.add(last.key, last.list[n:])
 		}
 		return last.list[:n], 1
 	}
-	ids = room[:0]
-	for len(ids) < len(room) && steps < lane.Block && len(m.cursors) > 1 {
+	ids = buffer[:0]
+	for len(ids) < len(buffer) && steps < lane.Block && len(m.cursors) > 1 {
 		popped, cost := m.pop()
 		ids, steps = append(ids, popped), steps+cost
 	}
 	return ids, steps
 }
 
-// A merging lists a join root by root, with a delay in proportion to the root's
-// degree. The paper merges the products of the root's keys in lexicographic
-// order. This does the same a column at a time: each member that one merge
-// gives opens the next, over the keys that hold it.
-type merging struct {
+// A mergeSource is a [ready.Source] that lists a join one root at a time, with a delay
+// in proportion to the root's degree. The paper merges the products of the root's keys
+// in lexicographic order. This does the same one column at a time: each member that one
+// merge yields starts the merge of the next column, over the keys that have that member.
+type mergeSource struct {
 	*join.Join
 	rootKeys *sets.Index
-	low      id // of the roots to come
+	low      id // the least id that the next root may have
 	fixed    [maxK]id
-	merges   []merge // for each column in order after the root
+	merges   []merge // one for each column after the root, in the order of filling
 }
 
-func (m *merging) Next(run *lane.Run, room []id) (steps int) {
+func (m *mergeSource) Next(run *lane.Run, buffer []id) (steps int) {
 	last := len(m.merges) - 1
 	depth := last
 	for depth >= 0 && m.merges[depth].done() {
@@ -109,14 +110,14 @@ func (m *merging) Next(run *lane.Run, room []id) (steps int) {
 		m.fixed[m.Order[depth+1]] = member
 		steps += cost + m.open(depth+1, m.merges[depth].holders)
 	}
-	ids, cost := m.merges[last].take(room)
+	ids, cost := m.merges[last].take(buffer)
 	copy(run.Fixed, m.fixed[:])
 	run.Varying, run.IDs = 1<<m.Order[last+1], ids
 	return steps + cost
 }
 
-// open starts the merge of some keys' members.
-func (m *merging) open(depth int, keys []id) (steps int) {
+// open starts the merge of the members of some keys, for the column at some depth.
+func (m *mergeSource) open(depth int, keys []id) (steps int) {
 	column := m.Order[depth+1]
 	for _, key := range keys {
 		list := m.Choices(column, key)
@@ -129,10 +130,10 @@ func (m *merging) open(depth int, keys []id) (steps int) {
 	return steps + len(keys)
 }
 
-// mergingDelay returns the most steps that a merging takes for a run, if no
-// root has more than threshold keys. For each column after the root, it opens a
-// merge and pops it.
-func (j starProblem) mergingDelay(threshold int) int {
+// mergeDelay returns the most steps that a mergeSource takes for one run, if no root has
+// more than threshold keys. For each column after the root it opens a merge and pops it
+// once.
+func (j starProblem) mergeDelay(threshold int) int {
 	perKey, last := 2, len(j.Columns)-1
 	if j.Follows != 0 {
 		perKey += bits.Len(uint(j.Columns[last].Longest)) // searching a list for its start
@@ -140,11 +141,12 @@ func (j starProblem) mergingDelay(threshold int) int {
 	return perKey*last*threshold + lane.Block
 }
 
-// lightRows returns the rows of a partition's light subqueries, as merged.
+// lightRows returns a reservoir that lists the rows of a partition's light subqueries by
+// merging.
 func lightRows(p join.Partition) *ready.Reservoir {
 	r := &ready.Reservoir{Width: len(p.Heavy.Columns)}
 	for _, sub := range p.Light {
-		r.Sources = append(r.Sources, &merging{Join: sub, rootKeys: sub.Roots(), merges: make([]merge, r.Width-1)})
+		r.Sources = append(r.Sources, &mergeSource{Join: sub, rootKeys: sub.Roots(), merges: make([]merge, r.Width-1)})
 	}
 	return r
 }

@@ -58,7 +58,7 @@ func TestInterleaveLetsTheBoundedSideOutlastASilentScan(t *testing.T) {
 	maxDelay := func(pace *big.Int) int {
 		l := lane.Quiet(t.Context())
 		deduplicate(&ready.Reservoir{Sources: []ready.Source{&slowSource{rows, delay}}}, silent, pace)(l)
-		l.EndSilence()
+		l.RecordDelay()
 		require.EqualValues(t, rows, l.Rows)
 		return int(l.MaxDelay)
 	}

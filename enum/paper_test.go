@@ -56,8 +56,8 @@ func TestTheHeavySideCostsOnlyItsShareOfTheFullJoin(t *testing.T) {
 	require.Less(t, measure(t, copies(instance.OneHeavy(n)).plan(t, twoPath)).Steps, uint64(20*n))
 }
 
-// Light members of s that meet no heavy member of r dangle in the second
-// subquery, where the paper would pass them one by one without a row.
+// The light members of s that meet no heavy member of r join with nothing in the second
+// subquery. The paper would visit them one by one without yielding a row.
 func TestSubqueriesAreReducedAgain(t *testing.T) {
 	w := copies(instance.D0D1(10_000))
 	w.fill("s", []string{"light"}, []string{"y1"})
@@ -136,7 +136,8 @@ func fingerprint(t *testing.T, p *enum.Plan) (sum uint64, stats enum.Stats) {
 	return sums[0] + sums[1] + sums[2], e.Stats()
 }
 
-// On these relations a bound is many blocks, and a scan is paused many times.
+// On these relations each delay bound is many blocks long, and the scan is paused many
+// times.
 func TestAlgorithmsAgreeAndKeepTheirBoundsOnLargerRelations(t *testing.T) {
 	w, tuples := newWorld(), map[string]int{}
 	add := func(relation, x, y string) {

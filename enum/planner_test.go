@@ -149,20 +149,21 @@ func TestExplainPreparesNothingBeyondLinear(t *testing.T) {
 	}
 }
 
-// A fuse is a context that ends when it has been asked often enough.
-type fuse struct {
+// A countdownContext is a context that ends once it has been checked a given number of
+// times.
+type countdownContext struct {
 	context.Context
 	left atomic.Int64
 }
 
-func (f *fuse) Err() error {
+func (f *countdownContext) Err() error {
 	if f.left.Add(-1) < 0 {
 		return context.Canceled
 	}
 	return nil
 }
 
-// Wherever the context ends, the plan fails or gives every row.
+// At whatever point the context ends, the plan either fails or gives every row.
 func TestPreparationStopsWhenTheContextEnds(t *testing.T) {
 	w := copies(instance.OneHeavy(70_000))
 	w.insert("nested", "x0", `["y0","a"]`)
@@ -176,7 +177,7 @@ func TestPreparationStopsWhenTheContextEnds(t *testing.T) {
 		{Relations: thereAndBack, Shape: enum.Path, Delay: 64},
 	} {
 		for asks := int64(0); ; asks++ {
-			ctx := &fuse{Context: t.Context()}
+			ctx := &countdownContext{Context: t.Context()}
 			ctx.left.Store(asks)
 			p, err := enum.NewPlan(ctx, snap, q)
 			if err == nil {
@@ -195,7 +196,7 @@ func TestEndlessPreparationStopsWhenTheContextEnds(t *testing.T) {
 	w := newWorld()
 	w.fill("r", names("m", 10), names("k", 5000))
 	p := w.plan(t, enum.Query{Relations: over("r"), K: 7, Delay: 1})
-	ctx := &fuse{Context: t.Context()}
+	ctx := &countdownContext{Context: t.Context()}
 	ctx.left.Store(3)
 	_, err := p.Start(ctx)
 	require.ErrorIs(t, err, context.Canceled)

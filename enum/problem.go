@@ -202,7 +202,7 @@ func (c pathProblem) strategy(a Algorithm) strategy {
 		return c.path()
 	}
 	longest := 0
-	for _, o := range c.Outlooks()[0] {
+	for _, o := range c.Reaches()[0] {
 		longest = max(longest, o.Tuples)
 	}
 	bound := big.NewInt(int64(scan.StepsPerTuple * longest))

@@ -19,7 +19,7 @@ import (
 	"github.com/costar-db/costar/internal/testkit/instance"
 )
 
-// A world is a store and its model, changed together.
+// A world is a store together with a naive model of it. Each update is made to both.
 type world struct {
 	store *dynamic.Store
 	model database
@@ -94,8 +94,9 @@ func over(relations ...string) []enum.Input {
 	return inputs
 }
 
-// value makes texts whose byte order is unlike their order of arrival, and
-// which often agree in their first eight bytes. As keys, most are of some kind.
+// value returns the n-th test value. The byte order of the values differs from their
+// order of arrival, and many agree in their first eight bytes. Most of them, used as
+// keys, have a kind.
 func value(n int) string {
 	switch n % 6 {
 	case 0, 3:
@@ -123,7 +124,8 @@ func drawHistory(t *rapid.T, k int) history {
 	return history{rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0)), sizes.Draw(t, "members"), sizes.Draw(t, "keys")}
 }
 
-// play applies n updates with skewed keys. A relation exists afterwards.
+// play applies n updates with skewed keys. The relation exists afterwards, even if it is
+// empty.
 func (h history) play(w *world, relation string, n int) {
 	w.insert(relation, "0", "0")
 	w.delete(relation, "0", "0")
@@ -169,8 +171,8 @@ func someJaccard(r *rand.Rand) float64 {
 	return []float64{0.05, 0.1, 0.2, 0.25, 0.3, 0.33, 0.4, 0.5, 0.6, 0.8, 1}[r.IntN(11)]
 }
 
-// weigh sets a random choice of the parameters about evidence.
-func (h history) weigh(t *rapid.T, q *enum.Query) {
+// addEvidence sets a random choice of the parameters for evidence and top.
+func (h history) addEvidence(t *rapid.T, q *enum.Query) {
 	if rapid.IntRange(0, 2).Draw(t, "with") == 2 {
 		columns := []enum.Evidence{enum.Shared, enum.Keys, enum.Jaccard}
 		if q.Width() == 2 {
@@ -240,7 +242,7 @@ func allocated(work func()) int64 {
 	return int64(after.TotalAlloc - before.TotalAlloc)
 }
 
-// requireAnswer checks a plan's rows, its count and its promise.
+// requireAnswer checks a plan's rows, its count and its delay bound.
 func requireAnswer(t require.TestingT, p *enum.Plan, lanes int, want []string) {
 	got, stats := run(t, p, lanes)
 	requireSameLines(t, want, got)

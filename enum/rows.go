@@ -116,7 +116,7 @@ func (e *Enumeration) finish(l *lane.Lane) {
 	if l.Stopped {
 		e.err = e.ctx.Err()
 	} else {
-		l.EndSilence()
+		l.RecordDelay()
 	}
 	e.stats.Rows += l.Rows
 	e.stats.Steps += l.Steps

@@ -51,8 +51,8 @@ func (h history) forEachAlgorithm(t *rapid.T, w *world, q enum.Query, check func
 	}
 }
 
-// requireTheorem holds a plan's bound to its theorem's expression times the
-// constant in docs/algorithms.md, plus one block of 2,048 steps.
+// requireTheorem checks that a plan's bound is at most its theorem's expression times
+// the constant in docs/algorithms.md, plus 2,048 steps.
 func requireTheorem(t require.TestingT, p *enum.Plan, tuples, joinSize, rows int) {
 	e := p.Explain()
 	require.NotNil(t, e.DelayBound)
@@ -122,7 +122,7 @@ func TestStarsOverDifferentRelationsTakeEveryParameter(t *testing.T) {
 		for range 2 {
 			q := enum.Query{Relations: inputs}
 			h.filter(t, &q)
-			h.weigh(t, &q)
+			h.addEvidence(t, &q)
 			h.forEachAlgorithm(t, w, q, func(*enum.Plan) {})
 		}
 	})

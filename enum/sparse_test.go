@@ -12,8 +12,9 @@ import (
 	"github.com/costar-db/costar/enum"
 )
 
-// addPrivateKeys gives n keys to one member each, some of whom have no other.
-func (h history) addPrivateKeys(w *world, relation string, n int) {
+// addUnsharedKeys adds n keys that have one member each. Some of those members have no
+// other key.
+func (h history) addUnsharedKeys(w *world, relation string, n int) {
 	for _, key := range names("private ", n) {
 		w.insert(relation, value(h.IntN(8*h.members)), key)
 	}
@@ -25,11 +26,11 @@ func TestSparseRelationsGiveTheOraclesRows(t *testing.T) {
 			w, h := newWorld(), drawHistory(t, k)
 			h.members = min(h.members, 100)
 			h.play(w, "r", h.IntN(4*h.members))
-			h.addPrivateKeys(w, "r", h.IntN(8*h.members))
+			h.addUnsharedKeys(w, "r", h.IntN(8*h.members))
 			for range 4 {
 				q := enum.Query{Relations: over("r"), K: k, Combinations: rapid.Bool().Draw(t, "combinations")}
 				h.filter(t, &q)
-				h.weigh(t, &q)
+				h.addEvidence(t, &q)
 				t.Logf("%+v", q)
 				requireAnswer(t, w.plan(t, q), 1+h.IntN(2), w.model.starRows(q))
 			}
@@ -41,7 +42,7 @@ func TestTwoSparseRelationsAreReadAsStored(t *testing.T) {
 	w, h := newWorld(), history{rand.New(rand.NewPCG(1, 2)), 300, 200}
 	for i, name := range []string{"r", "s"} {
 		h.play(w, name, 1500)
-		h.addPrivateKeys(w, name, 4200+i*500)
+		h.addUnsharedKeys(w, name, 4200+i*500)
 	}
 	for _, relations := range [][]enum.Input{over("r", "s"), over("s", "r")} {
 		for _, q := range []enum.Query{
@@ -60,8 +61,9 @@ func TestTwoSparseRelationsAreReadAsStored(t *testing.T) {
 	}
 }
 
-// Beyond the cache, roots with few keys of few members go in lots, and the others one by one.
-func TestLightRootsAndHeavyOnesGiveTheOraclesRows(t *testing.T) {
+// In a relation that exceeds the CPU cache, small roots are handled in batches and the
+// others one at a time.
+func TestBatchedAndUnbatchedRootsGiveTheOraclesRows(t *testing.T) {
 	w, random := newWorld(), rand.New(rand.NewPCG(1, 2))
 	for _, name := range []string{"r", "s"} {
 		for i := range 60_000 {
@@ -92,7 +94,7 @@ func TestLightRootsAndHeavyOnesGiveTheOraclesRows(t *testing.T) {
 // Among half a million members, the few that a root meets are counted by hashing.
 func TestManyLoneMembersChangeNoRow(t *testing.T) {
 	w, members := newWorld(), names("m", 200)
-	w.load("r", loners(530_000))
+	w.load("r", loneMembers(530_000))
 	w.fill("r", members, []string{"hub"})
 	for i, key := range names("k", 300) {
 		w.fill("r", []string{members[i%50], members[i*7%60], members[i*i%200]}, []string{key})
@@ -105,7 +107,7 @@ func TestManyLoneMembersChangeNoRow(t *testing.T) {
 		requireAnswer(t, w.plan(t, q), 2, w.model.starRows(q))
 	}
 
-	// Two collections empty every pool.
+	// Two garbage collections empty every sync.Pool.
 	for _, q := range []enum.Query{{}, {Combinations: true}, {Top: 3}, {With: []enum.Evidence{enum.Keys, enum.Jaccard}}} {
 		q.Relations, q.Member = over("r"), "m7"
 		runtime.GC()
@@ -115,8 +117,8 @@ func TestManyLoneMembersChangeNoRow(t *testing.T) {
 	}
 }
 
-// loners yields n members that each have a key to themselves.
-func loners(n int) func(yield func(x, y string) bool) {
+// loneMembers yields n members, each with one key that nobody shares.
+func loneMembers(n int) func(yield func(x, y string) bool) {
 	return func(yield func(x, y string) bool) {
 		for _, x := range names("lone ", n) {
 			if !yield(x, x) {
@@ -126,7 +128,7 @@ func loners(n int) func(yield func(x, y string) bool) {
 	}
 }
 
-// drain runs a plan, and asks nothing else of it.
+// drain runs a plan and discards its rows.
 func drain(t *testing.T, p *enum.Plan) enum.Stats {
 	e, err := p.Start(t.Context())
 	require.NoError(t, err)
@@ -134,9 +136,9 @@ func drain(t *testing.T, p *enum.Plan) enum.Stats {
 	return e.Stats()
 }
 
-func TestStepsFollowTheSharedKeys(t *testing.T) {
+func TestTheWorkIsProportionalToTheSharedKeys(t *testing.T) {
 	w := newWorld()
-	w.load("r", loners(100_000))
+	w.load("r", loneMembers(100_000))
 	w.fill("r", names("m", 10), []string{"a", "b"})
 	for _, q := range []enum.Query{{Combinations: true, MaxDegree: 20}, {Combinations: true, MinShared: 2}, {Top: 3}} {
 		q.Relations = over("r")
@@ -192,7 +194,7 @@ func TestNearDuplicatesGiveTheOraclesRows(t *testing.T) {
 	}
 }
 
-func TestMinJaccardReadsOnlyAHubsMembersOfLikeSize(t *testing.T) {
+func TestMinJaccardReadsOnlyAHubsMembersOfSimilarSize(t *testing.T) {
 	w, members := newWorld(), names("m", 4000)
 	w.fill("r", members, []string{"hub"})
 	for _, member := range members[100:] {

@@ -12,14 +12,15 @@ import (
 	"github.com/costar-db/costar/internal/kernel/exact"
 )
 
-// dynamic is the paper's algorithm for a self-join star under updates. The
-// store has kept the top hub and the join size, so nothing is prepared:
-// Deduplicate paces a reservoir of J rows against a scan of T < 8k·|full join|
-// steps, for a delay of ⌈T/J⌉ and one block.
+// dynamic is the paper's algorithm for a self-join star under updates. The store
+// maintains the largest hub and the join size, so nothing is prepared. Deduplicate
+// combines a reservoir of J rows with a scan of T < 8k·|full join| steps, which gives a
+// delay of ⌈T/J⌉ plus one block.
 //
-// The paper's reservoir is the larger of the hub's product and the diagonal.
-// Here it is both, and its diagonal has k columns, not two. A filter keeps the
-// part of the hub's product that passes it, and no diagonal.
+// The paper's reservoir is the larger of two sets of rows: the product of the hub's
+// members, and the diagonal (x, …, x). Here it has both, and the diagonal has k columns
+// instead of two. Under a filter it has the part of the hub's product that passes the
+// filter, and no diagonal.
 func (j *selfProblem) dynamic() strategy {
 	s := strategy{Candidate: Candidate{Algorithm: AlgorithmDynamic, Preparation: j.Preparation}}
 	excluded, size := readyRows(j.Self)
@@ -41,7 +42,8 @@ func (j *selfProblem) dynamic() strategy {
 	return s
 }
 
-// readyRows says which rows the reservoir holds, and how many.
+// readyRows returns the rows that the reservoir holds, as an exclusion for the scan, and
+// their number.
 func readyRows(j *join.Self) (scan.Exclusion, *big.Int) {
 	q := &j.Rule
 	if j.Hub == sets.None || q.NeedsShared() || q.Part.Splits() {
@@ -59,12 +61,13 @@ func readyRows(j *join.Self) (scan.Exclusion, *big.Int) {
 	return scan.Exclusion{Hub: j.Hub, OwnRow: itself}, exact.Plus(size, j.In.Members.Len()-j.HubDegree)
 }
 
+// whyNoReservoir explains why the query has no ready rows, and so no delay bound.
 func (j *selfProblem) whyNoReservoir() string {
 	switch q := &j.Rule; {
 	case q.UnboundedBy() != "":
 		return q.UnboundedBy() + " leaves no rows that are known without a search"
 	case q.HasEvidence():
-		return "with needs the shared keys of each row, which take a search"
+		return "with needs the shared keys of each row, which only a search can find"
 	}
-	return "there are no rows to pace the search with"
+	return "no rows are known without a search"
 }

@@ -2,16 +2,16 @@ package enum
 
 import "math"
 
-// heavyLight is the paper's algorithm for any star. A row with a light member
-// comes from merging that member's keys. A column has at most |Rᵢ|/Δ heavy
-// members, so the full join of the rows without a light one is at most
-// ∏|Rᵢ| / Δ^(k−1). With
+// heavyLight is the paper's algorithm for any star. A row that has a light member is
+// found by merging the lists of that member's keys. A column has at most |Rᵢ|/Δ heavy
+// members, so the full join of the rows without a light member is at most ∏|Rᵢ| /
+// Δ^(k−1). With
 //
 //	Δ = (2·∏|Rᵢ| / |full join|)^(1/(k−1))
 //
-// that is half of the full join, and Interleave keeps a delay of O(Δ). Where the
-// light members of the first column alone hold that half at a smaller Δ, it is
-// taken instead.
+// that is half of the full join, and Interleave gives a delay of O(Δ). If the light
+// members of the first column alone make up half of the join at a smaller Δ, that Δ is
+// used instead.
 func (j starProblem) heavyLight() strategy {
 	k, threshold := len(j.Columns), j.medianDegree()
 	if size, _ := j.Size().Float64(); size > 0 {

@@ -11,13 +11,14 @@ import (
 	"github.com/costar-db/costar/enum/internal/sets"
 )
 
-// path is the paper's algorithm for path queries. A value is heavy if it leads
-// to more than Δ others. There are at most |D|/Δ of those, and the ends of each
-// are stored, in O(|D|²/Δ) time and space. From a root, light values lead to at
-// most Δ^(k−1) stored lists, and Merge lists their union with that delay.
+// path is the paper's algorithm for path queries. A value is heavy if it leads to more
+// than Δ others. There are at most |D|/Δ heavy values. For each, the algorithm stores
+// its ends, which are the values of the last layer that it reaches. That takes O(|D|²/Δ)
+// time and space. From a root, light values lead to at most Δ^(k−1) stored lists, and
+// Merge lists their union with that delay.
 //
-// The paper nests one merge for each light value on each walk. Here the stored
-// lists are gathered first, each once, so that a lane's memory stays linear.
+// The paper nests one merge for each light value on each walk. Here the stored lists are
+// collected first, each once, so that a lane's memory stays linear.
 func (c pathProblem) path() strategy {
 	threshold, s := c.pathCosts().settle(c.query, AlgorithmPath)
 	s.DelayBound = big.NewInt(int64(c.pathDelay(threshold)))
@@ -33,16 +34,18 @@ func (c pathProblem) path() strategy {
 	return s
 }
 
+// pathCosts returns upper bounds on the size of the stored ends, and on the steps to
+// compute them, for each threshold.
 func (c pathProblem) pathCosts() tradeoff {
 	t, inner := tradeoff{tuples: c.Tuples}, c.Hops[:len(c.Hops)-1]
 	for _, hop := range inner {
 		t.maxDegree = max(t.maxDegree, hop.Longest)
 	}
-	bytes, steps, outlooks := make(histogram, t.maxDegree+1), make(histogram, t.maxDegree+1), c.Outlooks()
+	bytes, steps, reaches := make(histogram, t.maxDegree+1), make(histogram, t.maxDegree+1), c.Reaches()
 	for i, hop := range inner {
 		for value, list := range hop.Lists {
-			bytes[len(list)] += 4 * float64(outlooks[i][value].Ends)
-			steps[len(list)] += float64(outlooks[i][value].Tuples)
+			bytes[len(list)] += 4 * float64(reaches[i][value].Ends)
+			steps[len(list)] += float64(reaches[i][value].Tuples)
 		}
 	}
 	bytes.accumulate()
@@ -52,7 +55,8 @@ func (c pathProblem) pathCosts() tradeoff {
 	return t
 }
 
-// pathDelay is at most 4·(Δ + Δ² + … + Δ^(k−1)) and a block.
+// pathDelay returns the delay bound, which is at most 4·(Δ + Δ² + … + Δ^(k−1)) plus one
+// block.
 func (c pathProblem) pathDelay(threshold int) int {
 	const perValue = 4 // marking, unmarking, opening its list, and one pop
 	met, values := 1, 1
@@ -63,8 +67,8 @@ func (c pathProblem) pathDelay(threshold int) int {
 	return perValue*met + lane.Block
 }
 
-// storeEnds returns, by hop and value, the ascending ends of the heavy values.
-// The last hop has them for every value already.
+// storeEnds returns the ends of each heavy value in ascending order, indexed by hop and
+// value. In the last hop every value's list already is its ends.
 func (c pathProblem) storeEnds(l *lane.Lane, threshold int) [][][]id {
 	w, last := scan.NewWalker(&c.Path, l), len(c.Hops)-1
 	defer w.Release()
@@ -81,10 +85,12 @@ func (c pathProblem) storeEnds(l *lane.Lane, threshold int) [][][]id {
 	return append(ends, c.Hops[last].Lists)
 }
 
+// mergeEnds yields the rows of each root. It walks through light values until it reaches
+// stored lists, and merges those.
 func (c pathProblem) mergeEnds(l *lane.Lane, roots *lane.Queue, ends [][][]id) {
 	var m merge
 	var values, next []id
-	run, room := &lane.Run{Fixed: make([]id, 2), Varying: 1 << 1}, make([]id, lane.LongestRun)
+	run, buffer := &lane.Run{Fixed: make([]id, 2), Varying: 1 << 1}, make([]id, lane.LongestRun)
 	widest := slices.MaxFunc(c.Hops, func(a, b *sets.Column) int { return len(a.Lists) - len(b.Lists) })
 	seen := make(sets.Bits, sets.WordsFor(len(widest.Lists)))
 	for batch := range roots.Batches(l) {
@@ -93,7 +99,8 @@ func (c pathProblem) mergeEnds(l *lane.Lane, roots *lane.Queue, ends [][][]id) {
 			for i, hop := range c.Hops {
 				next = next[:0]
 				for _, value := range values {
-					if l.Spend(1); ends[i][value] != nil {
+					l.Spend(1)
+					if ends[i][value] != nil {
 						m.add(value, ends[i][value])
 						continue
 					}
@@ -106,10 +113,12 @@ func (c pathProblem) mergeEnds(l *lane.Lane, roots *lane.Queue, ends [][][]id) {
 				seen.Remove(next)
 				values, next = next, values
 			}
-			for run.Fixed[0] = c.Roots[root]; !m.done() && !l.Stopped; l.Emit(run) {
+			run.Fixed[0] = c.Roots[root]
+			for !m.done() && !l.Stopped {
 				var steps int
-				run.IDs, steps = m.take(room)
+				run.IDs, steps = m.take(buffer)
 				l.Spend(steps)
+				l.Emit(run)
 			}
 			if l.Stopped {
 				return

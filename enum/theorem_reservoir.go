@@ -10,13 +10,14 @@ import (
 	"github.com/costar-db/costar/internal/kernel/exact"
 )
 
-// reservoir is the paper's algorithm that interleaves stored rows with the
-// join. Two sets of rows need no search: the product of one key's members, and
-// a row of its own for each member of a column. With J rows of those,
-// Deduplicate keeps a delay of O(|full join| / J), and J ≥ |answer|^(1/k).
+// reservoir is the paper's algorithm that interleaves ready rows with the join. Two sets
+// of rows are known without a search: the product of one key's members, and one row for
+// each member of a column. With J such rows, Deduplicate gives a delay of O(|full join|
+// / J), and J ≥ |answer|^(1/k).
 //
-// The paper takes the larger set. Here the top hub's product always stays, and
-// if a column is larger, its members outside the hub add their own rows.
+// The paper takes the larger of the two sets. Here the reservoir always has the product
+// of the largest hub. If some column has more members than that product has rows, each
+// of its members outside the hub adds one row.
 func (j starProblem) reservoir() strategy {
 	q := j.query
 	hub, size := j.TopHub()
@@ -27,7 +28,7 @@ func (j starProblem) reservoir() strategy {
 		}
 	}
 	members := j.Columns[widest].Size
-	// A member's query would have to index a whole column to find those rows.
+	// A query for one member would have to index a whole column to find those rows.
 	withOwnRows := !q.Combinations && q.Member == "" && size.Cmp(big.NewInt(int64(members))) < 0
 	if withOwnRows {
 		j.Join, size = j.RootedAt(widest), exact.Plus(size, members-len(j.Columns[widest].Lists[hub]))
@@ -52,8 +53,9 @@ func (j starProblem) reservoir() strategy {
 	}
 }
 
-// reservoir for relations as they are stored has the hub's product alone, and
-// its scan meets dangling tuples. It is taken where the delay is still too short to notice.
+// reservoir is the same algorithm for two relations that are read as they are stored.
+// Its reservoir has only the hub's product, and its scan also visits dangling tuples, so
+// its bound is larger. It is used only where that delay is still too short to notice.
 func (j *pairProblem) reservoir() strategy {
 	pace := exact.CeilDiv(j.Workload().Steps(), new(big.Int).SetUint64(j.HubRows))
 	return strategy{

@@ -76,7 +76,7 @@ func TestPairsWithinAWindowMatchTheOracle(t *testing.T) {
 		w, h := drawTimedWorld(t)
 		q := enum.Query{Relations: over("r"), Combinations: true, Within: w.window}
 		h.filter(t, &q)
-		h.weigh(t, &q)
+		h.addEvidence(t, &q)
 		if q.Part.Of == 0 && h.IntN(3) == 0 {
 			q.Best, q.By = 1+h.IntN(20), h.someRanking(2)
 		}
@@ -89,7 +89,7 @@ func TestAnAnswerThatNeedsNoIsolatedEventsIsTheSameWithoutThem(t *testing.T) {
 		w, h := drawTimedWorld(t)
 		q := enum.Query{Relations: over("r"), Combinations: true, Within: w.window}
 		h.filter(t, &q)
-		h.weigh(t, &q)
+		h.addEvidence(t, &q)
 		if q.NeedsIsolatedEvents() {
 			return
 		}

@@ -3,6 +3,7 @@ package cli
 import (
 	"fmt"
 	"math"
+	"runtime"
 	"strings"
 	"time"
 
@@ -87,8 +88,12 @@ func (f *fileFlags) buildWithin(paths []string, window *enum.Window) (*bihash.Ha
 	if events.untimed > 0 {
 		note(f.cmd, "warning: --at found no time for %s, which --within therefore pairs with nobody", display.Plural(events.untimed, report.unit))
 	}
-	for survivors := range sieve.Survivors() {
-		addToWindow(survivors)
+	if f.prefiltered {
+		survivors := sieve.Survivors()
+		runtime.GC() // The relation can then reuse the memory of the dropped events.
+		for batch := range survivors {
+			addToWindow(batch)
+		}
 	}
 	tuples, err := window.Build()
 	return tuples, report, err

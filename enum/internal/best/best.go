@@ -61,7 +61,7 @@ func Search(n int, members *bihash.Side, search lane.Search) lane.Search {
 		texts := &sets.TextOrder{Values: members}
 		inner := l.Nested(func(run *lane.Run) bool {
 			if len(run.IDs) == 0 {
-				l.Beat()
+				l.Heartbeat()
 			}
 			r.offer(run, texts)
 			return !l.Stopped

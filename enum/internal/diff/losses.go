@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/costar-db/costar/bihash"
 	"github.com/costar-db/costar/internal/kernel/sorted"
 )
 
@@ -137,6 +138,9 @@ func (p *pairing) pairsLosingKeys(other *pairing) iter.Seq[pair] {
 			if p.lane.Stopped {
 				return
 			}
+			if i%prefetchBatch == 0 {
+				p.prefetch(entries[i:min(i+prefetchBatch, len(entries))], touched, other)
+			}
 			root := id(entry >> 32)
 			partners = p.appendLosingPartners(partners, root, &touched[uint32(entry)])
 			if i+1 < len(entries) && id(entries[i+1]>>32) == root {
@@ -164,4 +168,32 @@ func (p *pairing) appendLosingPartners(partners []id, root id, t *touchedKey) []
 		partners = append(partners, members...)
 	}
 	return partners
+}
+
+// prefetchBatch is the number of entries that are prefetched together.
+const prefetchBatch = 128
+
+// prefetch prefetches what the pairs of some entries will read: the lists of their keys,
+// and at both snapshots the texts and keys of their roots and first few partners. In a large
+// relation each of those reads would miss the CPU cache.
+func (p *pairing) prefetch(entries []uint64, touched []touchedKey, other *pairing) {
+	const partnersPerKey = 4 // A larger key's members are read for many roots anyway.
+	var rootBuffer, keyBuffer [prefetchBatch]id
+	var partnerBuffer [partnersPerKey * prefetchBatch]id
+	roots, keys, partners := rootBuffer[:0], keyBuffer[:0], partnerBuffer[:0]
+	for _, entry := range entries {
+		roots = append(roots, id(entry>>32))
+		keys = append(keys, touched[uint32(entry)].key[1])
+	}
+	p.halves[1].Keys.Prefetch(keys)
+	for _, key := range keys {
+		first, _ := p.halves[1].Keys.Head(key)
+		partners = append(partners, first[:min(len(first), partnersPerKey)]...)
+	}
+	for column, members := range [...][]id{roots, partners} {
+		for _, side := range [...]*bihash.Side{p.halves[column].Members, other.halves[column].Members} {
+			side.PrefetchValues(members)
+			side.Prefetch(members)
+		}
+	}
 }

@@ -1,5 +1,10 @@
-// Package join prepares a query's relations for the algorithms, in at most
-// linear time, and measures their join.
+// Package join puts a query's relations into the form that the algorithms read, in at
+// most linear time, and computes the size of their join.
+//
+// There are four forms. [Self] reads one relation as it is stored, and [Pair] two sparse
+// relations. [Join] is a copy of any star or left-deep query, and [Chain] of a path
+// query. A copy is reduced: it has no dangling tuples, which are those that are part of
+// no row.
 package join
 
 import (
@@ -17,24 +22,29 @@ import (
 
 type id = bihash.ID
 
-// A Join is prepared columns that meet on one key. It is reduced: a key either
-// begins a row with each of its roots, or is dead and has no roots.
+// A Join is a set of columns that are joined on one key. A key is live if every column
+// has enough members for it to give a row. Only live keys have roots, so every root
+// begins a row with each of its keys.
 type Join struct {
-	// rule has no Part: the first column holds only the part's members.
+	// rule has no Part, because the first column holds only the members of the part.
 	rule    filter.Rows
 	values  []*bihash.Side
 	Columns []*sets.Column
-	// Order is that in which the columns are filled. The first holds the roots.
+	// Order lists the columns in the order in which they are filled. The first holds the
+	// roots.
 	Order []int
-	// Follows has bit c set if column c has the same lists as the column
-	// before it, and takes a later member of them, as combinations do.
+	// Follows has bit c set if column c is a follower: it has the same lists as the
+	// column before it, and must take a later member of them. This is how combinations
+	// are listed.
 	Follows uint8
 
-	// Roots indexes the first column in order.
+	// Roots returns the live keys of each root.
 	Roots func() *sets.Index
-	// fullSize is the size of a left-deep full join, which the columns do not tell.
+	// fullSize is the size of the full join of a left-deep query, which cannot be
+	// computed from the columns.
 	fullSize *big.Int
-	// keyFacts are set if rows need evidence, and have factTuples member keys.
+	// keyFacts is set if rows need evidence. factTuples is the number of tuples in its
+	// MemberKeys.
 	keyFacts   scan.KeyFacts
 	factTuples int
 }
@@ -54,7 +64,7 @@ func newJoin(q filter.Rows, inputs []*filter.Input, columns []*sets.Column, orde
 	return j.subquery(columns, order, j.Follows)
 }
 
-// subquery returns the join of other columns, reduced again.
+// subquery returns the join of other columns under the same rule.
 func (j *Join) subquery(columns []*sets.Column, order []int, follows uint8) *Join {
 	sub := &Join{rule: j.rule, values: j.values, Columns: columns, Order: order, Follows: follows}
 	sub.Roots = sync.OnceValue(func() *sets.Index {
@@ -70,7 +80,7 @@ func (j *Join) subquery(columns []*sets.Column, order []int, follows uint8) *Joi
 	return sub
 }
 
-// RootedAt returns the same join with another column for its roots.
+// RootedAt returns the same join with another column filled first.
 func (j *Join) RootedAt(column int) *Join {
 	if column == j.Order[0] {
 		return j
@@ -87,7 +97,7 @@ func moveToFront(order []int, column int) []int {
 // IsFollower reports whether a column follows the one before it.
 func (j *Join) IsFollower(column int) bool { return j.Follows&(1<<column) != 0 }
 
-// Followers counts the columns right after this one that follow.
+// Followers counts the consecutive followers after a column.
 func (j *Join) Followers(column int) (n int) {
 	for j.IsFollower(column + n + 1) {
 		n++
@@ -95,8 +105,8 @@ func (j *Join) Followers(column int) (n int) {
 	return n
 }
 
-// Choices returns those of a live key's members that leave enough for a
-// column's followers.
+// Choices returns the members of a live key that a column can take. It leaves out the
+// last ones, which its followers need.
 func (j *Join) Choices(column int, key uint32) []uint32 {
 	list := j.Columns[column].Lists[key]
 	return list[:len(list)-j.Followers(column)]
@@ -111,7 +121,7 @@ func (j *Join) live(key int) bool {
 	return true
 }
 
-// LiveKeys yields the keys that are not dead.
+// LiveKeys yields the keys that give at least one row.
 func (j *Join) LiveKeys(yield func(uint32) bool) {
 	for key := range j.Columns[0].Lists {
 		if j.live(key) && !yield(id(key)) {
@@ -120,15 +130,15 @@ func (j *Join) LiveKeys(yield func(uint32) bool) {
 	}
 }
 
-// addWays adds the ways to fill some columns from one key. Followers among
-// them come last, after the column that they follow.
+// addWays adds to sum the number of ways to fill some columns from one key. Any
+// followers must come last, after the column that they follow.
 func (j *Join) addWays(sum *exact.Sum, key id, columns []int) {
-	var room [lane.MaxWidth]int
-	sizes := room[:0]
+	var buffer [lane.MaxWidth]int
+	sizes := buffer[:0]
 	for i, column := range columns {
 		size := len(j.Columns[column].Lists[key])
 		if i+1 < len(columns) && j.IsFollower(columns[i+1]) {
-			sum.AddBinomial(1, size, len(columns)-i) // any column before is the one member
+			sum.AddBinomial(1, size, len(columns)-i) // Any earlier column holds just the query's member.
 			return
 		}
 		sizes = append(sizes, size)
@@ -145,7 +155,7 @@ func (j *Join) ways(columns []int) *big.Int {
 	return sum.Int()
 }
 
-// Size counts the rows with their duplicates.
+// Size counts the rows including duplicates.
 func (j *Join) Size() *big.Int { return j.ways(j.Order) }
 
 // JoinSize returns the size of the full join of the relations.
@@ -156,7 +166,7 @@ func (j *Join) JoinSize() *big.Int {
 	return j.Size()
 }
 
-// Workload returns what the steps of its scan depend on.
+// Workload returns the statistics that bound the steps of a scan.
 func (j *Join) Workload() scan.Workload {
 	root := j.Columns[j.Order[0]]
 	w := scan.Workload{Rule: &j.rule, Coarsens: j.fullSize != nil, Roots: root.Size, RootKeys: root.Tuples}
@@ -169,8 +179,9 @@ func (j *Join) Workload() scan.Workload {
 	return w
 }
 
-// RootWorkload is what the scan's delay depends on. Every root begins a row, so
-// only the lists of one root's keys count, and for Jaccard all members' keys.
+// RootWorkload returns the statistics that bound the delay of a scan. Every root begins
+// a row, so only the lists of one root's keys count, plus all members' keys if scores
+// need their sizes.
 func (j *Join) RootWorkload() scan.Workload {
 	w, roots, most := j.Workload(), j.Roots(), 0
 	for root := range roots.Members {
@@ -199,7 +210,8 @@ func (j *Join) Star() *scan.Star {
 	return s
 }
 
-// TopHub returns the key with the largest product, or none, and its size.
+// TopHub returns the key that gives the most rows, and their number. The key is None if
+// none is live.
 func (j *Join) TopHub() (hub uint32, size *big.Int) {
 	hub, most := sets.None, 0.0
 	for key := range j.LiveKeys {

@@ -11,21 +11,22 @@ import (
 	"github.com/costar-db/costar/enum/internal/sets"
 )
 
-// stretch is the number of keys that are matched in one go.
-const stretch = 4096
+// segmentKeys is the number of keys in a segment, which is the unit of work when keys
+// are matched.
+const segmentKeys = 4096
 
-// inStretches cuts the numbers below n into stretches, which the processors work
-// on together if there are many. It leaves the rest undone when ctx ends.
-func inStretches(ctx context.Context, n int, work func(from, to int)) {
-	const perWorker = 16 * stretch
+// inSegments cuts the numbers below n into segments, and calls work for each. If there
+// are many, it uses several goroutines. When ctx ends it skips the remaining segments.
+func inSegments(ctx context.Context, n int, work func(from, to int)) {
+	const perWorker = 16 * segmentKeys
 	var taken atomic.Int64
 	worker := func() {
 		for ctx.Err() == nil {
-			from := int(taken.Add(stretch)) - stretch
+			from := int(taken.Add(segmentKeys)) - segmentKeys
 			if from >= n {
 				return
 			}
-			work(from, min(from+stretch, n))
+			work(from, min(from+segmentKeys, n))
 		}
 	}
 	var others sync.WaitGroup
@@ -36,13 +37,13 @@ func inStretches(ctx context.Context, n int, work func(from, to int)) {
 	others.Wait()
 }
 
-// translate replaces ids of one side by those that the same texts have on
-// another, or by none. If ctx ends, it finds none.
+// translate replaces each id of one side by the id that the same text has on another
+// side, or by None. If ctx ends, it sets all ids to None.
 func translate(ctx context.Context, ids []id, from, to *bihash.Side) {
 	if from == to {
 		return
 	}
-	inStretches(ctx, len(ids), func(first, end int) { from.Translate(ids[first:end], to) })
+	inSegments(ctx, len(ids), func(first, end int) { from.Translate(ids[first:end], to) })
 	if ctx.Err() != nil {
 		for i := range ids {
 			ids[i] = sets.None

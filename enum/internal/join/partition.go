@@ -10,15 +10,16 @@ import (
 // member is light if it has at most threshold keys, and heavy otherwise.
 type Partition struct {
 	Threshold int
-	// Light[i] has the rows whose first light member is in the i-th column in
-	// order, and is rooted there. heavy has the rows without one.
+	// Light[i] has the rows whose first light member is in the i-th column to be filled,
+	// and fills that column first.
 	Light []*Join
+	// Heavy has the rows without a light member.
 	Heavy *Join
 }
 
-// Partition looks at the members of the first n columns in order. The paper
-// leaves the subqueries with dangling tuples, on which a merge would spend any
-// number of steps. Here each is reduced again.
+// Partition splits the join by the degrees of the members in the first n columns to be
+// filled. The paper leaves dangling tuples in the subqueries, on which a merge could
+// spend any number of steps. Here each subquery is reduced again.
 func (j *Join) Partition(threshold, n int) Partition {
 	p, heavy := Partition{Threshold: threshold}, slices.Clone(j.Columns)
 	var light *sets.Column

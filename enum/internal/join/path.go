@@ -11,8 +11,8 @@ import (
 	"github.com/costar-db/costar/enum/internal/sets"
 )
 
-// A Chain is a prepared path query. It holds only what its roots reach, so a
-// query for one member costs no more than that.
+// A Chain is a reduced copy of a path query. It holds only the tuples that its roots
+// reach, so a query for one member costs no more than those.
 type Chain struct {
 	scan.Path
 	Tuples int
@@ -47,7 +47,7 @@ func NewChain(ctx context.Context, q filter.Rows, inputs []*filter.Input) *Chain
 	return c
 }
 
-// keysOf copies each member's keys that are not ignored. A member may be none.
+// keysOf copies the keys of each member that are not ignored. A member may be None.
 func keysOf(l *lane.Lane, in *filter.Input, members []id) [][]id {
 	total := 0
 	for _, member := range members {
@@ -55,16 +55,16 @@ func keysOf(l *lane.Lane, in *filter.Input, members []id) [][]id {
 			total += in.Members.Degree(member)
 		}
 	}
-	lists, store := make([][]id, len(members)), make([]id, 0, total)
+	lists, buffer := make([][]id, len(members)), make([]id, 0, total)
 	for i, member := range members {
 		if member == sets.None || l.Stopped {
 			continue
 		}
-		from := len(store)
+		from := len(buffer)
 		for chunk := range l.Chunks(in.Members, member) {
-			store = append(store, chunk...)
+			buffer = append(buffer, chunk...)
 		}
-		lists[i] = in.Keep(store[from:])
+		lists[i] = in.Keep(buffer[from:])
 	}
 	return lists
 }
@@ -120,25 +120,25 @@ func (c *Chain) JoinSize() *big.Int {
 	return total
 }
 
-// An Outlook bounds what lies beyond one value of a chain: the values of the
-// last layer that it reaches, and the tuples on the way.
-type Outlook struct{ Ends, Tuples int }
+// A Reach bounds what one value of a chain leads to: the number of values that it
+// reaches in the last layer, and the number of tuples on the way.
+type Reach struct{ Ends, Tuples int }
 
-// Outlooks returns the outlook of each value, by hop.
-func (c *Chain) Outlooks() [][]Outlook {
+// Reaches returns the reach of each value, indexed by hop and value.
+func (c *Chain) Reaches() [][]Reach {
 	last := len(c.Hops) - 1
-	all, tuples := make([][]Outlook, len(c.Hops)), 0
+	all, tuples := make([][]Reach, len(c.Hops)), 0
 	for i, hop := range slices.Backward(c.Hops) {
-		all[i], tuples = make([]Outlook, len(hop.Lists)), tuples+hop.Tuples
+		all[i], tuples = make([]Reach, len(hop.Lists)), tuples+hop.Tuples
 		for value, list := range hop.Lists {
-			o := Outlook{len(list), len(list)}
+			o := Reach{len(list), len(list)}
 			if i < last {
 				o.Ends = 0
 				for _, next := range list {
 					o.Ends, o.Tuples = o.Ends+all[i+1][next].Ends, o.Tuples+all[i+1][next].Tuples
 				}
 			}
-			all[i][value] = Outlook{min(o.Ends, c.Hops[last].Size), min(o.Tuples, tuples)}
+			all[i][value] = Reach{min(o.Ends, c.Hops[last].Size), min(o.Tuples, tuples)}
 		}
 	}
 	return all

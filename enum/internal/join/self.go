@@ -16,10 +16,11 @@ import (
 type Self struct {
 	scan.Star
 	In *filter.Input
-	// Member is the one root of a query for a member, and otherwise none.
+	// Member is the only root of a query for one member, and None otherwise.
 	Member id
-	// KeyStatistics describes the keys that the query meets.
+	// KeyStatistics describes the keys that the query visits.
 	filter.KeyStatistics
+	// Preparation says in words what was read to compute them.
 	Preparation string
 }
 
@@ -50,24 +51,26 @@ func NewSelf(q filter.Rows, in *filter.Input, k int) *Self {
 		return j
 	}
 	j.KeyStatistics, j.Preparation = in.KeyStatistics()
-	if j.Sparse = j.isSparse(); j.Sparse {
+	j.Sparse = j.isSparse()
+	if j.Sparse {
 		j.OwnKeys = in.Keys
 	}
 	return j
 }
 
-// isSparse reports whether sifting the roots takes at most two steps for each
-// private key, on which the scan then spends far fewer than its bound allows.
+// isSparse reports whether the scan's prefilter takes at most two steps for each key
+// with one member. The scan then saves more than that on those keys, so the prefilter
+// fits within its bound.
 func (j *Self) isSparse() bool {
-	private, sifting := 0, j.In.Keys.Len()+2*sets.WordsFor(j.In.Members.Bound())
+	unshared, prefilterSteps := 0, j.In.Keys.Len()+2*sets.WordsFor(j.In.Members.Bound())
 	for _, c := range j.Degrees {
 		if c.Degree == 1 {
-			private, sifting = private+c.Keys, sifting-c.Keys
+			unshared, prefilterSteps = unshared+c.Keys, prefilterSteps-c.Keys
 		} else {
-			sifting += c.Keys * c.Degree
+			prefilterSteps += c.Keys * c.Degree
 		}
 	}
-	return sifting <= 2*private
+	return prefilterSteps <= 2*unshared
 }
 
 // Ways counts the ways to fill the first columns of a row from one key, over
@@ -87,10 +90,11 @@ func (j *Self) Ways(columns int, combinations bool, keys ...dynamic.DegreeCount)
 	return sum.Int()
 }
 
-// JoinSize leaves out ignored keys, and for a member the rows of all others.
+// JoinSize returns the size of the full join without the ignored keys. In a query for
+// one member it counts only that member's rows.
 func (j *Self) JoinSize() *big.Int { return j.Ways(len(j.Order), false, j.Degrees...) }
 
-// Workload returns what the steps of its scan depend on.
+// Workload returns the statistics that bound the steps of a scan.
 func (j *Self) Workload() scan.Workload {
 	w := scan.Workload{Rule: &j.Rule, Roots: j.Roots.Len(), RootKeys: j.In.Stored.Len(), MaxDegree: j.HubDegree}
 	if j.Rule.Member != "" && !j.Rule.NeedsSizes() {
@@ -105,7 +109,7 @@ func (j *Self) Workload() scan.Workload {
 	return w
 }
 
-// only is the domain of one id, or of none.
+// only is the domain that holds one id, or nothing if that is None.
 type only id
 
 func (o only) Next(low id) (id, bool) { return id(o), id(o) != sets.None && low <= id(o) }

@@ -9,8 +9,9 @@ import (
 	"github.com/costar-db/costar/enum/internal/sets"
 )
 
-// NewStar prepares a star: it matches the inputs' keys by their text, and
-// keeps those that all have. For a member it looks only at that member's keys.
+// NewStar prepares a star. It matches the keys of the inputs by their text, and keeps
+// those that all inputs have. In a query for one member it looks only at that member's
+// keys.
 func NewStar(ctx context.Context, q filter.Rows, inputs []*filter.Input) *Join {
 	l, t, member := lane.Quiet(ctx), newKeyTable(inputs), sets.None
 	if q.Member != "" {
@@ -27,7 +28,8 @@ func NewStar(ctx context.Context, q filter.Rows, inputs []*filter.Input) *Join {
 	t.dropIgnored()
 
 	columns := make([]*sets.Column, len(inputs))
-	// Applying member and part before the join is reduced keeps every delay bound.
+	// Applying member and part here, before the join is reduced, preserves every delay
+	// bound.
 	if q.Member != "" || q.Part.Splits() {
 		lists, firstsOf := [][]id{}, q.FirstsOf(inputs[0])
 		t.keep(func(row int) bool {
@@ -45,7 +47,8 @@ func NewStar(ctx context.Context, q filter.Rows, inputs []*filter.Input) *Join {
 			continue
 		}
 		if shared[in] == nil {
-			if shared[in] = sets.NewColumn(t.members(l, in), in.Members.Bound()); q.RootFirst() {
+			shared[in] = sets.NewColumn(t.members(l, in), in.Members.Bound())
+			if q.RootFirst() {
 				shared[in] = shared[in].Filter(func(x id) bool { return x != member })
 			}
 		}
@@ -63,14 +66,15 @@ func NewStar(ctx context.Context, q filter.Rows, inputs []*filter.Input) *Join {
 	return j
 }
 
-// findMemberKeys serves similarities, which count dangling keys too.
+// findMemberKeys prepares the scores that need the sizes of members, which include keys
+// that join with nothing.
 func (j *Join) findMemberKeys(ctx context.Context, inputs []*filter.Input) {
 	for _, in := range inputs {
 		j.factTuples += in.Stored.Len()
 	}
 	if len(inputs) == 2 && !j.rule.NeedsKeyCount() && !inputs[0].IgnoresAny() && !inputs[1].IgnoresAny() {
-		// A pair's union follows from its members' degrees, so their keys
-		// need no common ids.
+		// The union of a pair's keys can be computed from their two sizes, so the keys
+		// of the two relations need no common ids.
 		j.keyFacts.MemberKeys = []sets.Adjacency{inputs[0].Members, inputs[1].Members}
 		return
 	}
@@ -89,9 +93,9 @@ func (j *Join) findMemberKeys(ctx context.Context, inputs []*filter.Input) {
 	}
 }
 
-// A keyTable has a row for each of some keys, with its id in each of several
-// inputs, or none. It is filled one input at a time, in loops so short that
-// their cache misses overlap.
+// A keyTable has a row for each of some keys, which holds the key's id in each input, or
+// None. It is filled one input at a time, in loops that are short enough for their cache
+// misses to overlap.
 type keyTable struct {
 	inputs []*filter.Input // all different
 	ids    [][]id          // by input and row
@@ -116,7 +120,7 @@ func (t *keyTable) add(ctx context.Context, from *filter.Input, keys []id) {
 	}
 }
 
-// keep drops the rows that fail a test, which sees each row once, in order.
+// keep drops the rows that fail a test. It calls the test once for each row, in order.
 func (t *keyTable) keep(passes func(row int) bool) {
 	kept := 0
 	for row := range t.ids[0] {
@@ -150,7 +154,8 @@ func (t *keyTable) degree(row id) (members int) {
 	return members
 }
 
-// members returns each row's members in one input, until the lane stops.
+// members returns the members of each row's key in one input. The result is incomplete
+// if the lane stops.
 func (t *keyTable) members(l *lane.Lane, in *filter.Input) [][]id {
 	keys := t.ids[slices.Index(t.inputs, in)]
 	lists := make([][]id, len(keys))

@@ -1,5 +1,12 @@
-// Package lane carries rows from a search to one goroutine of the caller, and
-// counts the steps between them.
+// Package lane carries rows from a search to the caller, and counts the steps between
+// them.
+//
+// A lane belongs to one goroutine. A search tells its lane how many steps it is about to
+// take (Spend), and gives it the rows that it finds (Emit). The step count lets the lane
+// do two things without reading a clock. At regular intervals it sends a heartbeat, an
+// empty run, so that the caller can flush or stop. And when too many steps have passed
+// without a row, it pauses the search and takes a row from another source, which is how
+// delay bounds are kept.
 package lane
 
 import (
@@ -14,17 +21,20 @@ import (
 type id = uint32
 
 const (
-	// Block is the most steps that are taken without a chance to pause.
+	// Block is the most steps that a search takes without giving its lane a chance to
+	// pause it.
 	Block = 512
-	// LongestRun keeps a run's ids in the first-level cache.
+	// LongestRun is the usual limit on the rows of a run. It keeps a run's ids in the L1
+	// cache.
 	LongestRun = 2048
-	// MaxLanes may share one search.
+	// MaxLanes is the most lanes that may share one search.
 	MaxLanes = 8
 	// MaxWidth is the most columns of a row.
 	MaxWidth = 8
-	// heartbeat is the number of steps after which the caller hears from a lane.
+	// heartbeat is the number of steps between two heartbeats.
 	heartbeat = 1 << 16
-	// Never is a patience that cannot run out, yet can be added to.
+	// Never is a maximum delay that is never reached. It is small enough to be added to
+	// a step count.
 	Never = math.MaxUint64 / 2
 )
 
@@ -44,15 +54,15 @@ type Run struct {
 	Scores  [][]float64
 }
 
-// A Search sends rows to a lane. Several lanes may run one search at once, and
-// then share out its rows.
+// A Search sends rows to a lane. Several lanes may run one search at once, and then each
+// row goes to one of them.
 type Search func(*Lane)
 
-// A Lane is one goroutine's part in an enumeration. It counts the steps of a
-// search, pauses it when it has been silent for too long, and passes its rows on.
+// A Lane is one goroutine's share of an enumeration.
 //
-// Once a lane has stopped it drops all rows. A search must notice that within
-// a linear number of steps, so inner loops need not look.
+// A lane stops when its context ends or its caller wants no more rows. It then drops all
+// rows. A search must check Stopped within a linear number of steps, so its inner loops
+// need not.
 type Lane struct {
 	ctx     context.Context
 	yield   func(*Run) bool
@@ -63,41 +73,45 @@ type Lane struct {
 	// row cannot be among them.
 	Floor func() float64
 
-	// The figures of enum.Stats.
+	// Rows, Steps and MaxDelay are as in enum.Stats.
 	Rows, Steps, MaxDelay uint64
 
-	lastRow  uint64 // the step at which the last row went out
-	nextBeat uint64
-	alarm    uint64 // the step before which wake has nothing to do
-	patience uint64
-	pause    func()
+	lastRow       uint64 // the step count when the last row was yielded
+	nextHeartbeat uint64
+	nextCheck     uint64 // the step count before which no heartbeat or pause is due
+	delayLimit    uint64
+	pause         func()
 }
 
 // New returns a lane that gives its rows to yield, until ctx ends.
 func New(ctx context.Context, yield func(*Run) bool) *Lane {
-	return &Lane{ctx: ctx, yield: yield, Stopped: ctx.Err() != nil, nextBeat: heartbeat, patience: Never}
+	return &Lane{ctx: ctx, yield: yield, Stopped: ctx.Err() != nil, nextHeartbeat: heartbeat, delayLimit: Never}
 }
 
-// WhenSilent has pause called before more than patience steps pass without a
-// row, but not while patience-Block or fewer have. Pause must give a row or
-// set a new patience.
-func (l *Lane) WhenSilent(patience uint64, pause func()) {
-	l.patience, l.pause, l.alarm = patience, pause, 0
+// LimitDelay makes the lane call pause before more than limit steps pass without a row,
+// but not while limit−Block or fewer have passed. pause must yield a row or set a new
+// limit.
+func (l *Lane) LimitDelay(limit uint64, pause func()) {
+	l.delayLimit, l.pause, l.nextCheck = limit, pause, 0
 }
 
-// Spend announces the next n steps, at most a block.
+// Spend counts the next n steps, and may pause the search before they are taken. A
+// search with a delay bound must spend at most one block at a time.
 func (l *Lane) Spend(n int) {
-	if l.Steps += uint64(n); l.Steps > l.alarm {
-		l.wake(n)
+	l.Steps += uint64(n)
+	if l.Steps > l.nextCheck {
+		l.check(n)
 	}
 }
 
-// Spans cuts the steps from, from+1, … to-1 into blocks, and spends each.
+// Spans cuts the range from, from+1, … to−1 into blocks. It spends each block before it
+// yields it.
 func (l *Lane) Spans(from, to int) iter.Seq2[int, int] {
 	return func(yield func(from, to int) bool) {
 		for from < to {
 			end := min(from+Block, to)
-			if l.Spend(end - from); !yield(from, end) {
+			l.Spend(end - from)
+			if !yield(from, end) {
 				return
 			}
 			from = end
@@ -105,27 +119,30 @@ func (l *Lane) Spans(from, to int) iter.Seq2[int, int] {
 	}
 }
 
-func (l *Lane) wake(announced int) {
-	if l.Steps-l.lastRow > l.patience && !l.Stopped {
+// check pauses the search or sends a heartbeat, if either is due. The last announced
+// steps have not been taken yet.
+func (l *Lane) check(announced int) {
+	if l.Steps-l.lastRow > l.delayLimit && !l.Stopped {
 		l.Steps -= uint64(announced)
 		l.pause()
 		l.Steps += uint64(announced)
 	}
-	if l.Steps > l.nextBeat {
-		l.Beat()
+	if l.Steps > l.nextHeartbeat {
+		l.Heartbeat()
 	}
-	l.alarm = min(l.nextBeat, l.lastRow+l.patience)
+	l.nextCheck = min(l.nextHeartbeat, l.lastRow+l.delayLimit)
 }
 
 var emptyRun Run
 
-// Beat lets the caller flush or leave.
-func (l *Lane) Beat() {
-	l.nextBeat = l.Steps + heartbeat
+// Heartbeat yields an empty run, which lets the caller flush or stop, and checks the
+// context.
+func (l *Lane) Heartbeat() {
+	l.nextHeartbeat = l.Steps + heartbeat
 	l.Stopped = l.Stopped || l.ctx.Err() != nil || !l.yield(&emptyRun)
 }
 
-// Emit passes on rows that the search has found.
+// Emit yields rows that the search has found.
 func (l *Lane) Emit(run *Run) {
 	switch {
 	case len(run.IDs) == 0:
@@ -142,36 +159,41 @@ func (l *Lane) deliver(run *Run) {
 	if l.Stopped {
 		return
 	}
-	l.EndSilence()
+	l.RecordDelay()
 	l.Rows += uint64(len(run.IDs))
 	l.Steps += uint64(len(run.IDs))
 	l.lastRow = l.Steps
-	if l.Stopped = !l.yield(run); l.Steps > l.nextBeat {
-		l.Beat()
+	l.Stopped = !l.yield(run)
+	if l.Steps > l.nextHeartbeat {
+		l.Heartbeat()
 	}
 }
 
-// EndSilence counts the steps since the last row as a delay.
-func (l *Lane) EndSilence() { l.MaxDelay = max(l.MaxDelay, l.Steps-l.lastRow) }
+// RecordDelay records the steps since the last row as a delay.
+func (l *Lane) RecordDelay() { l.MaxDelay = max(l.MaxDelay, l.Steps-l.lastRow) }
 
-// Chunks yields an id's neighbours in blocks, and spends each.
+// Chunks yields the neighbours of an id in blocks. It spends each block before it yields
+// it.
 func (l *Lane) Chunks(a sets.Adjacency, of uint32) iter.Seq[[]uint32] {
 	return func(yield func([]id) bool) {
 		rest, left := a.Head(of)
 		for left > 0 {
 			chunk := rest[:min(len(rest), Block)]
-			if l.Spend(len(chunk)); !yield(chunk) {
+			l.Spend(len(chunk))
+			if !yield(chunk) {
 				return
 			}
-			if rest, left = rest[len(chunk):], left-len(chunk); len(rest) == 0 && left > 0 {
+			rest, left = rest[len(chunk):], left-len(chunk)
+			if len(rest) == 0 && left > 0 {
 				rest = a.From(of, chunk[len(chunk)-1]+1)
 			}
 		}
 	}
 }
 
-// Quiet returns a lane for work that gives no rows. It stops when ctx ends.
+// Quiet returns a lane for work that yields no rows. It stops when ctx ends.
 func Quiet(ctx context.Context) *Lane { return New(ctx, func(*Run) bool { return true }) }
 
-// Nested returns a lane for a search within this one's, and stops with it.
+// Nested returns a lane with the same context, for a search that runs inside this lane's
+// search.
 func (l *Lane) Nested(yield func(*Run) bool) *Lane { return New(l.ctx, yield) }

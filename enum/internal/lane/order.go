@@ -8,19 +8,21 @@ import (
 	"github.com/costar-db/costar/enum/internal/sets"
 )
 
-// A rowOrder sorts the members of combinations by their text. Searches find
-// each combination once, in the order of its ids, which needs no sorted copy
-// of the relation. Here a run is split into one run for each column in which
-// its varying member can land, which takes at most a block before a row.
+// A rowOrder puts the members of each combination in byte order.
+//
+// Searches find each combination once, in the order of its ids, so they need no sorted
+// copy of the relation. In a run, all members but one are fixed. So the run is split
+// into one run for each column that the varying member can end up in. That takes at most
+// one block of steps before the first row.
 type rowOrder struct {
 	texts   sets.TextOrder
 	first   int // the columns before it stay as they are
 	sizesAt int // see SortRows
 
-	fixed []id
-	piles [MaxWidth][Block]uint16 // positions in the run
-	out   Run
-	ids   [Block]id
+	fixed   []id                    // the fixed members, in byte order
+	buckets [MaxWidth][Block]uint16 // for each place, positions in the run
+	out     Run
+	ids     [Block]id
 }
 
 // SortRows makes the lane sort the members of each row, from one column on. If
@@ -49,11 +51,11 @@ func (o *rowOrder) sort(l *Lane, run *Run) {
 	}
 	for from := 0; from < len(run.IDs) && !l.Stopped; from += Block {
 		members := run.IDs[from:min(from+Block, len(run.IDs))]
-		l.Steps += uint64(len(members)) // not to be paused
-		sizes := o.pile(members)
+		l.Steps += uint64(len(members)) // A pause must not come between these steps and their rows.
+		sizes := o.distribute(members)
 		for place, size := range sizes[:len(o.fixed)+1] {
 			if size > 0 {
-				o.fill(run, from, place, o.piles[place][:size])
+				o.fill(run, from, place, o.buckets[place][:size])
 				l.deliver(&o.out)
 			}
 		}
@@ -69,8 +71,9 @@ func (o *rowOrder) place(member id) int {
 	return at
 }
 
-// pile sorts members into piles by how many fixed members come before them.
-func (o *rowOrder) pile(members []id) (sizes [MaxWidth]int) {
+// distribute divides the members among the buckets, by how many fixed members come
+// before them.
+func (o *rowOrder) distribute(members []id) (sizes [MaxWidth]int) {
 	o.texts.Prefetch(members)
 	var fixedKeys [MaxWidth]uint64
 	for i, f := range o.fixed {
@@ -80,18 +83,19 @@ func (o *rowOrder) pile(members []id) (sizes [MaxWidth]int) {
 		key, place := o.texts.Key(member), uint64(0)
 		for j, fixedKey := range fixedKeys[:len(o.fixed)] {
 			_, before := bits.Sub64(fixedKey, key, 0)
-			if place += before; fixedKey == key && o.texts.Less(o.fixed[j], member) {
+			place += before
+			if fixedKey == key && o.texts.Less(o.fixed[j], member) {
 				place++
 			}
 		}
-		o.piles[place][sizes[place]] = uint16(i)
+		o.buckets[place][sizes[place]] = uint16(i)
 		sizes[place]++
 	}
 	return sizes
 }
 
-// fill makes o.out the run of one pile.
-func (o *rowOrder) fill(run *Run, from, place int, pile []uint16) {
+// fill sets o.out to the rows of one bucket.
+func (o *rowOrder) fill(run *Run, from, place int, bucket []uint16) {
 	out, column := &o.out, o.first+place
 	for i, f := range o.fixed {
 		if i >= place {
@@ -100,20 +104,21 @@ func (o *rowOrder) fill(run *Run, from, place int, pile []uint16) {
 		out.Fixed[o.first+i] = f
 	}
 	out.Varying = 1 << column
-	out.IDs = pick(o.ids[:], run.IDs, from, pile)
-	out.Shared = pick(out.Shared, run.Shared, from, pile)
+	out.IDs = pick(o.ids[:], run.IDs, from, bucket)
+	out.Shared = pick(out.Shared, run.Shared, from, bucket)
 	if out.Scores == nil {
 		out.Scores = make([][]float64, len(run.Scores))
 	}
 	for i, scores := range run.Scores {
-		out.Scores[i] = pick(out.Scores[i], scores, from, pile)
+		out.Scores[i] = pick(out.Scores[i], scores, from, bucket)
 	}
 	if at := o.sizesAt; at >= 0 && out.Varying != run.Varying {
 		out.Scores[at], out.Scores[at+1] = out.Scores[at+1], out.Scores[at]
 	}
-	out.Keys = pick(out.Keys, run.Keys, from, pile)
+	out.Keys = pick(out.Keys, run.Keys, from, bucket)
 }
 
+// pick returns the items of src at the given positions after from. It reuses dst.
 func pick[T uint32 | float64 | []string](dst, src []T, from int, positions []uint16) []T {
 	if src == nil {
 		return nil

@@ -10,17 +10,17 @@ import (
 	"github.com/costar-db/costar/internal/kernel/bitvec"
 )
 
-// largestBatch is the most ids that a lane takes at once, and also the fewest
-// batches that a domain is cut into, so that lanes end at about the same time.
+// largestBatch is the most ids that a lane takes at once. A small domain is cut into
+// about this many batches too, so that all lanes finish at about the same time.
 const largestBatch = 256
 
-// A Queue shares out the ids of a domain among lanes.
+// A Queue distributes the ids of a domain among lanes. It is safe for concurrent use.
 type Queue struct {
 	ids  sets.Domain
-	span id // of a batch
-	low  atomic.Uint32
-	// sifted, once set, has the only ids that are still worth giving out.
-	sifted atomic.Pointer[sets.Bits]
+	span id            // the width of the range of ids in a batch
+	low  atomic.Uint32 // the least id that has not been taken
+	// wanted is set by Narrow.
+	wanted atomic.Pointer[sets.Bits]
 }
 
 // NewQueue returns a queue that holds all of a domain.
@@ -28,8 +28,8 @@ func NewQueue(ids sets.Domain) *Queue {
 	return &Queue{ids: ids, span: id(min(ids.Len()/largestBatch+1, largestBatch))}
 }
 
-// Narrow drops the ids that are yet to be given out and are not in a set.
-func (q *Queue) Narrow(kept sets.Bits) { q.sifted.Store(&kept) }
+// Narrow drops the ids that have not been taken yet and are not in a set.
+func (q *Queue) Narrow(kept sets.Bits) { q.wanted.Store(&kept) }
 
 // Batches yields ids that no other lane gets, until none is left or the lane
 // stops. The caller may change a batch.
@@ -41,9 +41,10 @@ func (q *Queue) Batches(l *Lane) iter.Seq[[]uint32] {
 	}
 }
 
+// take appends the next batch. more is false if no id is left.
 func (q *Queue) take(l *Lane, batch []id) (_ []id, more bool) {
-	if sifted := q.sifted.Load(); sifted != nil {
-		return q.takeSifted(l, batch, *sifted)
+	if wanted := q.wanted.Load(); wanted != nil {
+		return q.takeWanted(l, batch, *wanted)
 	}
 	for {
 		low := q.low.Load()
@@ -60,22 +61,22 @@ func (q *Queue) take(l *Lane, batch []id) (_ []id, more bool) {
 	}
 }
 
-// takeSifted takes whole words, until they have about a batch of ids.
-func (q *Queue) takeSifted(l *Lane, batch []id, sifted sets.Bits) (_ []id, more bool) {
+// takeWanted takes whole words of the bitset, until they hold about a batch of ids.
+func (q *Queue) takeWanted(l *Lane, batch []id, wanted sets.Bits) (_ []id, more bool) {
 	for {
 		low := q.low.Load()
 		first := int(low / 64)
-		if first >= len(sifted) {
+		if first >= len(wanted) {
 			return nil, false
 		}
 		end, size := first, 0
-		for ; end < min(first+largestBatch, len(sifted)) && size < largestBatch; end++ {
-			size += bits.OnesCount64(sifted[end])
+		for ; end < min(first+largestBatch, len(wanted)) && size < largestBatch; end++ {
+			size += bits.OnesCount64(wanted[end])
 		}
 		if q.low.CompareAndSwap(low, id(64*end)) {
 			l.Spend(end - first)
 			batch = slices.Grow(batch, size+bitvec.Slack)
-			return sets.AtLeast(batch[:bitvec.List(batch[:cap(batch)], sifted[first:end], id(64*first))], low), true
+			return sets.AtLeast(batch[:bitvec.List(batch[:cap(batch)], wanted[first:end], id(64*first))], low), true
 		}
 	}
 }

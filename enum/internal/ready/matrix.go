@@ -10,22 +10,26 @@ import (
 	"github.com/costar-db/costar/internal/kernel/sorted"
 )
 
-// stretch is the number of words that are listed or skipped together.
-const stretch = lane.LongestRun / 64
+// segmentWords is the number of words in a segment, which is a part of a matrix row that
+// is listed or skipped as a whole.
+const segmentWords = lane.LongestRun / 64
 
-// StretchesFor returns the number of stretches in a row of the matrix.
-func StretchesFor(words int) int { return (words + stretch - 1) / stretch }
+// SegmentsFor returns the number of segments in a matrix row of some number of words.
+func SegmentsFor(words int) int { return (words + segmentWords - 1) / segmentWords }
 
-// A Matrix has a row for each choice of heavy members in all columns but the
-// last, and in it a bit for each heavy member of the last.
+// A Matrix is a [Source] of the rows whose members are all heavy. It has a matrix row
+// for each choice of heavy members in all columns but the last, and in that row a bit
+// for each heavy member of the last column.
 type Matrix struct {
 	*join.Join
-	// heavy has each column's members, ascending. A member's rank is its place here.
+	// heavy lists the members of each column in ascending order. A member's rank is its
+	// position here.
 	heavy [][]id
 	bits  sets.Bits
 	width int // of a row, in words
 
-	// filled has the first word of each stretch that has a bit set and is yet to be listed.
+	// filled lists the first word of each segment that has a bit set and has not been
+	// listed yet.
 	filled []int
 }
 
@@ -47,17 +51,17 @@ func NewMatrix(heavy *join.Join) *Matrix {
 	return m
 }
 
-// A factor is one key's column of the left matrix, as the product of the ranks
-// of its members, and its row of the right matrix.
+// A factor is one key's term of the product. ranks has, for each column, the ranks of
+// the key's members.
 type factor struct {
 	ranks [lane.MaxWidth][]id
-	// packed is the last column's ranks as bits, or empty for a light key:
-	// one with fewer of them than a row has words.
+	// packed has the ranks of the last column as a bitset. It is nil if there are fewer
+	// of them than a matrix row has words.
 	packed sets.Bits
 }
 
-// Multiply takes the Boolean product of the matrices (first columns × keys) and
-// (keys × last column), as a sum with one term for each key.
+// Multiply computes the Boolean product of the matrices (first columns × keys) and (keys
+// × last column), as a sum with one term for each key.
 func (m *Matrix) Multiply(l *lane.Lane) {
 	var f factor
 	row := make(sets.Bits, m.width)
@@ -83,8 +87,8 @@ func (m *Matrix) Multiply(l *lane.Lane) {
 	m.findFilled(l)
 }
 
-// add adds a key's term to the rows that begin with a prefix, whose last member
-// has the rank before.
+// add adds a key's term to the matrix rows that begin with a prefix. before is the rank
+// of the prefix's last member.
 func (m *Matrix) add(l *lane.Lane, f *factor, column, prefix int, before id) {
 	ranks := f.ranks[column]
 	if m.IsFollower(column) {
@@ -92,7 +96,8 @@ func (m *Matrix) add(l *lane.Lane, f *factor, column, prefix int, before id) {
 	}
 	if column < len(m.Columns)-1 {
 		for _, rank := range ranks[:len(ranks)-m.Followers(column)] {
-			if m.add(l, f, column+1, prefix*len(m.heavy[column])+int(rank), rank); l.Stopped {
+			m.add(l, f, column+1, prefix*len(m.heavy[column])+int(rank), rank)
+			if l.Stopped {
 				return
 			}
 		}
@@ -110,27 +115,29 @@ func (m *Matrix) add(l *lane.Lane, f *factor, column, prefix int, before id) {
 	bitvec.Or(row[first+1:], f.packed[first+1:])
 }
 
+// findFilled sets filled.
 func (m *Matrix) findFilled(l *lane.Lane) {
 	if len(m.bits) == 0 {
 		return
 	}
-	m.filled = make([]int, 0, len(m.bits)/m.width*StretchesFor(m.width))
+	m.filled = make([]int, 0, len(m.bits)/m.width*SegmentsFor(m.width))
 	for at := 0; at < len(m.bits) && !l.Stopped; {
-		words := m.stretchAt(at)
-		if l.Spend(len(words)); bitvec.Count(words) > 0 {
+		words := m.segmentAt(at)
+		l.Spend(len(words))
+		if bitvec.Count(words) > 0 {
 			m.filled = append(m.filled, at)
 		}
 		at += len(words)
 	}
 }
 
-func (m *Matrix) stretchAt(at int) sets.Bits {
-	return m.bits[at:][:min(stretch, m.width-at%m.width)]
+func (m *Matrix) segmentAt(at int) sets.Bits {
+	return m.bits[at:][:min(segmentWords, m.width-at%m.width)]
 }
 
-// Next lists one stretch, for which room is always large enough: the matrix is
-// only ever drained.
-func (m *Matrix) Next(run *lane.Run, room []uint32) (steps int) {
+// Next implements [Source]. It lists one segment. The buffer is always large enough for
+// that, because the matrix is only ever read by [Iterator.Drain].
+func (m *Matrix) Next(run *lane.Run, buffer []uint32) (steps int) {
 	if len(m.filled) == 0 {
 		return 0
 	}
@@ -140,7 +147,7 @@ func (m *Matrix) Next(run *lane.Run, room []uint32) (steps int) {
 		members := m.heavy[column]
 		run.Fixed[column], prefix = members[prefix%len(members)], prefix/len(members)
 	}
-	words, ids := m.stretchAt(at), room[:0]
+	words, ids := m.segmentAt(at), buffer[:0]
 	for i, word := range words {
 		members := m.heavy[last][64*(at%m.width+i):]
 		for ; word != 0; word &= word - 1 {

@@ -9,8 +9,9 @@ import (
 	"github.com/costar-db/costar/enum/internal/sets"
 )
 
-// A product lists the rows that take one member from each column's list, like
-// an odometer, with at most two steps for each column between them.
+// A product is a [Source] of all rows that take one member from each column's list. It
+// advances like an odometer, and takes at most two steps for each column between two
+// runs.
 type product struct {
 	lists []*lazyList
 	// Columns from ascendingFrom on have the same list, and each takes a later
@@ -19,8 +20,9 @@ type product struct {
 	// noDiagonal leaves out the rows (x, …, x). All columns have the same list.
 	noDiagonal bool
 
-	at  []int
-	dry bool
+	// at has the position of the next row in each list.
+	at        []int
+	exhausted bool
 }
 
 // HubProduct lists the rows of a self-join's hub.
@@ -38,7 +40,7 @@ func HubProduct(j *join.Self, noDiagonal bool) Source {
 	return newProduct(lists, ascendingFrom, noDiagonal)
 }
 
-// PairProduct lists the rows of a pair's hub.
+// PairProduct lists the rows of the hub of a [join.Pair].
 func PairProduct(j *join.Pair) Source {
 	return newProduct([]*lazyList{newLazyList(j.Keys(0), j.Hub[0], sets.None), newLazyList(j.Keys(1), j.Hub[1], sets.None)}, 2, false)
 }
@@ -60,19 +62,20 @@ func newProduct(lists []*lazyList, ascendingFrom int, noDiagonal bool) *product 
 	p := &product{lists: lists, ascendingFrom: ascendingFrom, noDiagonal: noDiagonal, at: make([]int, len(lists))}
 	p.rewind(0)
 	for column := range lists {
-		p.dry = p.dry || p.at[column] >= p.end(column)
+		p.exhausted = p.exhausted || p.at[column] >= p.end(column)
 	}
 	return p
 }
 
-func (p *product) Next(run *lane.Run, room []id) (steps int) {
+func (p *product) Next(run *lane.Run, buffer []id) (steps int) {
 	last := len(p.at) - 1
-	for !p.dry {
+	for !p.exhausted {
 		steps += last
 		from := p.at[last]
-		to := min(from+len(room), p.end(last))
+		to := min(from+len(buffer), p.end(last))
 		if x := p.at[0]; p.noDiagonal && from <= x && slices.Min(p.at[:last]) == slices.Max(p.at[:last]) {
-			if to = min(to, x); from == x {
+			to = min(to, x)
+			if from == x {
 				p.advance(1)
 				continue
 			}
@@ -87,7 +90,8 @@ func (p *product) Next(run *lane.Run, room []id) (steps int) {
 	return steps
 }
 
-// end returns the position at which a column leaves too few for those after it.
+// end returns the position after the last that a column can take. In a combination it
+// must leave a later member for each column after it.
 func (p *product) end(column int) int {
 	if column >= p.ascendingFrom {
 		return p.lists[column].size - (len(p.at) - 1 - column)
@@ -95,35 +99,41 @@ func (p *product) end(column int) int {
 	return p.lists[column].size
 }
 
+// advance moves the last column on by some rows, and carries into the earlier columns.
 func (p *product) advance(rows int) {
 	column := len(p.at) - 1
-	for p.at[column] += rows; p.at[column] == p.end(column); p.at[column]++ {
-		if column--; column < 0 {
-			p.dry = true
+	p.at[column] += rows
+	for p.at[column] == p.end(column) {
+		column--
+		if column < 0 {
+			p.exhausted = true
 			return
 		}
+		p.at[column]++
 	}
 	p.rewind(column + 1)
 }
 
+// rewind moves the columns from one on back to their first positions.
 func (p *product) rewind(from int) {
 	for column := from; column < len(p.at); column++ {
-		if p.at[column] = 0; column > p.ascendingFrom {
+		p.at[column] = 0
+		if column > p.ascendingFrom {
 			p.at[column] = p.at[column-1] + 1
 		}
 	}
 }
 
-// A lazyList is a key's members, copied into one slice only as far as they
-// have been asked for, so that the first row does not wait for a whole hub.
+// A lazyList is the members of a key. It copies them into one slice only as far as they
+// are needed, so that the first row does not wait for a whole hub.
 type lazyList struct {
 	members sets.Adjacency
 	key     id
-	without id // a member to leave out, or none
+	without id // a member to leave out, or None
 	size    int
 
 	copied, pending []id
-	low             id // of the members after pending
+	low             id // the least id that a member after pending may have
 }
 
 func newLazyList(members sets.Adjacency, key, without id) *lazyList {
@@ -140,16 +150,16 @@ func newLazyList(members sets.Adjacency, key, without id) *lazyList {
 func listOf(members ...id) *lazyList { return &lazyList{size: len(members), copied: members} }
 
 // upTo returns at least the first n members.
-func (z *lazyList) upTo(n int) []id {
-	for len(z.copied) < n {
-		if len(z.pending) == 0 {
-			z.pending = z.members.From(z.key, z.low)
-			z.low = z.pending[len(z.pending)-1] + 1
+func (l *lazyList) upTo(n int) []id {
+	for len(l.copied) < n {
+		if len(l.pending) == 0 {
+			l.pending = l.members.From(l.key, l.low)
+			l.low = l.pending[len(l.pending)-1] + 1
 		}
-		if z.pending[0] != z.without {
-			z.copied = append(z.copied, z.pending[0])
+		if l.pending[0] != l.without {
+			l.copied = append(l.copied, l.pending[0])
 		}
-		z.pending = z.pending[1:]
+		l.pending = l.pending[1:]
 	}
-	return z.copied
+	return l.copied
 }

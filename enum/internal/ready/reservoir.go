@@ -1,4 +1,6 @@
-// Package ready lists rows that need no search, so that the next is always near.
+// Package ready lists rows that are known without a search, so that the next one is
+// always only a few steps away. The algorithms yield such a row whenever the scan has
+// gone too long without one.
 package ready
 
 import (
@@ -12,7 +14,8 @@ import (
 
 type id = uint32
 
-// A Reservoir holds distinct rows of which the next is always near. Lanes share it.
+// A Reservoir is a sequence of sources of distinct rows, each with Width columns. The
+// lanes of an enumeration share it.
 type Reservoir struct {
 	Width int
 
@@ -20,46 +23,48 @@ type Reservoir struct {
 	Sources []Source
 }
 
-// A Source is a state machine that lists rows with a bounded delay.
+// A Source is an iterator that lists rows with a bounded delay.
 type Source interface {
-	// Next fills run with up to len(room) rows and returns the steps that it
-	// took. It gives no rows only when it has run dry. Run's ids lie in room,
-	// or else never change again.
-	Next(run *lane.Run, room []id) (steps int)
+	// Next sets run to the next rows, at most len(buffer), and returns the steps that it
+	// took. It gives no rows only when it has none left. The ids of the run are either
+	// in buffer or never change again.
+	Next(run *lane.Run, buffer []id) (steps int)
 }
 
-// A Tap is one lane's access to a reservoir.
-type Tap struct {
+// An Iterator takes rows from a reservoir for one lane.
+type Iterator struct {
 	*Reservoir
-	lane *lane.Lane
-	run  lane.Run
-	room []id
+	lane   *lane.Lane
+	run    lane.Run
+	buffer []id
 }
 
-// Tap opens the reservoir to a lane.
-func (r *Reservoir) Tap(l *lane.Lane) *Tap {
-	return &Tap{Reservoir: r, lane: l, run: lane.Run{Fixed: make([]id, r.Width)}}
+// Iterator returns an iterator for a lane.
+func (r *Reservoir) Iterator(l *lane.Lane) *Iterator {
+	return &Iterator{Reservoir: r, lane: l, run: lane.Run{Fixed: make([]id, r.Width)}}
 }
 
-// Pour sends up to n rows to the lane, and reports whether there were any.
-func (t *Tap) Pour(n int) bool {
-	t.room = slices.Grow(t.room[:0], n)[:n]
-	t.mu.Lock()
-	for t.run.IDs = nil; len(t.Sources) > 0; t.Sources = t.Sources[1:] {
-		// These steps are taken during a pause, and must not start another.
-		if t.lane.Steps += uint64(t.Sources[0].Next(&t.run, t.room)); len(t.run.IDs) > 0 {
+// Emit yields up to n rows to the lane, and reports whether there were any.
+func (it *Iterator) Emit(n int) bool {
+	it.buffer = slices.Grow(it.buffer[:0], n)[:n]
+	it.mu.Lock()
+	it.run.IDs = nil
+	for ; len(it.Sources) > 0; it.Sources = it.Sources[1:] {
+		// These steps are taken during a pause, so they must not cause another.
+		it.lane.Steps += uint64(it.Sources[0].Next(&it.run, it.buffer))
+		if len(it.run.IDs) > 0 {
 			break
 		}
 	}
-	t.mu.Unlock()
-	t.lane.Emit(&t.run)
-	return len(t.run.IDs) > 0
+	it.mu.Unlock()
+	it.lane.Emit(&it.run)
+	return len(it.run.IDs) > 0
 }
 
-// Drain sends all rows that are left.
-func (t *Tap) Drain() {
-	for more := true; more && !t.lane.Stopped; {
-		more = t.Pour(lane.LongestRun)
+// Drain yields all the rows that are left.
+func (it *Iterator) Drain() {
+	for more := true; more && !it.lane.Stopped; {
+		more = it.Emit(lane.LongestRun)
 	}
 }
 
@@ -69,25 +74,26 @@ type Diagonal struct {
 	low     id
 }
 
-// Next is as in a [Source].
-func (d *Diagonal) Next(run *lane.Run, room []uint32) int {
+// Next implements [Source].
+func (d *Diagonal) Next(run *lane.Run, buffer []uint32) int {
 	found := 0
-	for ; found < len(room); found++ {
+	for ; found < len(buffer); found++ {
 		member, ok := d.Members.Next(d.low)
 		if !ok {
 			break
 		}
-		room[found], d.low = member, member+1
+		buffer[found], d.low = member, member+1
 	}
-	run.Varying, run.IDs = 1<<len(run.Fixed)-1, room[:found]
+	run.Varying, run.IDs = 1<<len(run.Fixed)-1, buffer[:found]
 	return 0
 }
 
-// OwnRows lists one row for each root outside the hub: the first members of
-// its first key.
+// OwnRows is a [Source] with one row for each root that is not in the hub. That row
+// consists of the first member, in each column, of the root's first key.
 type OwnRows struct {
 	*join.Join
-	// keys has the first key of each such root, and left the roots to come.
+	// keys has the first key of each such root, and None for the roots in the hub. left
+	// lists the roots whose rows have not been yielded.
 	keys, left []id
 }
 
@@ -106,7 +112,8 @@ func NewOwnRows(j *join.Join, hub uint32) *OwnRows {
 	return o
 }
 
-// Member is the OwnRow of a [scan.Exclusion].
+// Member returns the member of a root's row at some depth. It serves as the OwnRow of a
+// [scan.Exclusion].
 func (o *OwnRows) Member(root uint32, depth int) uint32 {
 	if o.keys[root] == sets.None {
 		return sets.None
@@ -114,7 +121,7 @@ func (o *OwnRows) Member(root uint32, depth int) uint32 {
 	return o.Columns[o.Order[depth+1]].Lists[o.keys[root]][0]
 }
 
-// Next is as in a [Source].
+// Next implements [Source].
 func (o *OwnRows) Next(run *lane.Run, _ []uint32) (steps int) {
 	if len(o.left) == 0 {
 		return 0

@@ -94,7 +94,7 @@ func (w *Walker) Walk(from int, value uint32, to int) []uint32 {
 	// A walk is never paused, so its steps can be counted afterwards.
 	w.lane.Spend(int(w.inner.Steps - before))
 	if w.inner.Stopped {
-		w.lane.Beat()
+		w.lane.Heartbeat()
 	}
 	return values
 }

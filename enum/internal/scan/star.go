@@ -135,7 +135,7 @@ func (s *Star) PartnerFinder(l *lane.Lane) func(root uint32) []uint32 {
 		sc.visitRoot(root)
 		l.Spend(int(inner.Steps - before))
 		if inner.Stopped {
-			l.Beat()
+			l.Heartbeat()
 		}
 		return partners
 	}

@@ -2,7 +2,7 @@ package sets
 
 import "sync"
 
-// A Bits is a set of ids below a fixed bound.
+// A Bits is a bitset of ids below a fixed bound.
 type Bits []uint64
 
 // WordsFor returns the length of a bitset of ids below a bound.
@@ -11,14 +11,15 @@ func WordsFor(bound int) int { return (bound + 63) / 64 }
 // Has reports whether x is in the set.
 func (b Bits) Has(x uint32) bool { return b[x/64]&(1<<(x%64)) != 0 }
 
-// Add puts ids in.
+// Add adds ids to the set.
 func (b Bits) Add(ids []uint32) {
 	for _, x := range ids {
 		b[x/64] |= 1 << (x % 64)
 	}
 }
 
-// Remove takes ids out. Inlined, its loop would lose its registers to the caller.
+// Remove removes ids from the set. If it were inlined, its loop would compete with the
+// caller for registers.
 //
 //go:noinline
 func (b Bits) Remove(ids []uint32) {
@@ -27,8 +28,8 @@ func (b Bits) Remove(ids []uint32) {
 	}
 }
 
-// Mark adds ids, writes those that are new to fresh from position n on, and
-// returns the position after them. It has no branch to mispredict.
+// Mark adds ids to the set. It writes those that were not in it to fresh, from position
+// n on, and returns the position after them. It has no branch to mispredict.
 func (b Bits) Mark(ids, fresh []uint32, n int) int {
 	for _, x := range ids {
 		word := b[x/64]
@@ -39,8 +40,8 @@ func (b Bits) Mark(ids, fresh []uint32, n int) int {
 	return n
 }
 
-// A Scratch is an array indexed by id that is all zero between uses. Whoever
-// sets an item clears that item again, so reusing one costs nothing, and a
+// A Scratch is a pooled array, indexed by id, that is all zero between uses. Whoever
+// sets an item must clear that item again. So reusing an array costs nothing, and a
 // small query on a large relation does no work in proportion to the relation.
 type Scratch[T uint32 | uint64] struct {
 	Items []T
@@ -49,10 +50,10 @@ type Scratch[T uint32 | uint64] struct {
 
 var wordPool, countPool sync.Pool
 
-// BorrowBits lends the words of an empty bitset of ids below a bound.
+// BorrowBits takes an empty bitset for the ids below a bound from the pool.
 func BorrowBits(bound int) *Scratch[uint64] { return borrow[uint64](&wordPool, WordsFor(bound)) }
 
-// BorrowCounts lends a zero for each id below a bound.
+// BorrowCounts takes an array with a zero for each id below a bound from the pool.
 func BorrowCounts(bound int) *Scratch[uint32] { return borrow[uint32](&countPool, bound) }
 
 func borrow[T uint32 | uint64](pool *sync.Pool, n int) *Scratch[T] {
@@ -65,7 +66,7 @@ func borrow[T uint32 | uint64](pool *sync.Pool, n int) *Scratch[T] {
 	return s
 }
 
-// GiveBack ends the loan, if there is one.
+// GiveBack returns the array to the pool. It does nothing on a nil Scratch.
 func (s *Scratch[T]) GiveBack() {
 	if s != nil {
 		s.pool.Put(s)

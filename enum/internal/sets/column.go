@@ -7,22 +7,24 @@ import (
 	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
 
-// A Column is a relation prepared for one query: each key's members, ascending.
-// Keys are numbered from 0, and members keep their ids in the snapshot.
+// A Column is a relation that has been copied for one query. Lists has the members of
+// each key in ascending order. Keys are numbered from 0, and members keep the ids that
+// they have in the snapshot.
 type Column struct {
 	Lists [][]id
-	// Size counts the different members, which are all below bound.
+	// Size is the number of different members. All are below Bound.
 	Size, Bound int
-	// Tuples adds up the lengths of the lists, and longest is the greatest.
+	// Tuples is the total length of the lists, and Longest the length of the longest.
 	Tuples, Longest int
-	// alike, if set, gives for each key the first that has the same list, here
-	// and in the columns filled later. Such keys have consecutive ids.
+	// Alike, if set, maps each key to the first key that has the same list, in this
+	// column and in those that are filled later. Such keys have consecutive ids.
 	Alike []id
-	// Index turns the column around, on first use.
+	// Index returns the inverse of the column, which it builds on first use.
 	Index func() *Index
 }
 
-// NewColumn measures lists of members below a bound, and keeps them.
+// NewColumn returns the column of some lists of members below a bound. It does not copy
+// them.
 func NewColumn(lists [][]uint32, bound int) *Column {
 	c := &Column{Lists: lists, Bound: bound}
 	c.Index = sync.OnceValue(func() *Index { return NewIndex(c.Lists) })
@@ -46,13 +48,13 @@ func NewColumn(lists [][]uint32, bound int) *Column {
 	return c
 }
 
-// Head is as in an [Adjacency], and always gives the whole list.
+// Head implements [Adjacency]. It always returns the whole list.
 func (c *Column) Head(key uint32) ([]uint32, int) { return c.Lists[key], len(c.Lists[key]) }
 
-// From is as in an [Adjacency].
+// From implements [Adjacency].
 func (c *Column) From(key, low uint32) []uint32 { return AtLeast(c.Lists[key], low) }
 
-// Prefetch is as in an [Adjacency].
+// Prefetch implements [Adjacency].
 func (c *Column) Prefetch(keys []uint32) {
 	q := make(prefetch.Queue, 0, 4*KeysAhead)
 	for keys := range slices.Chunk(keys, KeysAhead) {
@@ -70,15 +72,15 @@ func (c *Column) Prefetch(keys []uint32) {
 
 // Filter returns the column of those members that pass a test.
 func (c *Column) Filter(keep func(member uint32) bool) *Column {
-	lists, store := make([][]id, len(c.Lists)), make([]id, 0, c.Tuples)
+	lists, buffer := make([][]id, len(c.Lists)), make([]id, 0, c.Tuples)
 	for key, list := range c.Lists {
-		from := len(store)
+		from := len(buffer)
 		for _, member := range list {
 			if keep(member) {
-				store = append(store, member)
+				buffer = append(buffer, member)
 			}
 		}
-		lists[key] = store[from:]
+		lists[key] = buffer[from:]
 	}
 	return NewColumn(lists, c.Bound)
 }
@@ -86,13 +88,14 @@ func (c *Column) Filter(keep func(member uint32) bool) *Column {
 // KeysAhead is how many keys' lists are prefetched together.
 const KeysAhead = 64
 
-// An Index is a column turned around: each member's keys, ascending. It spans
-// only the ids from its least member to its greatest.
+// An Index is the inverse of a column: it lists the keys of each member in ascending
+// order, in compressed sparse row form. Its arrays cover only the ids from its least
+// member to its greatest.
 type Index struct {
 	least  id
-	starts []uint32 // in keys, for each id from least on
+	starts []uint32 // for each id from least on, where its list starts in keys
 	keys   []id
-	// ahead gives for each id from least on the first member that is no less.
+	// ahead has, for each id from least on, the first member whose id is at least that.
 	ahead           []id
 	size, MaxDegree int
 }
@@ -178,10 +181,10 @@ func (x *Index) Of(member uint32) []uint32 {
 	return nil
 }
 
-// Head is as in an [Adjacency], and always gives the whole list.
+// Head implements [Adjacency]. It always returns the whole list.
 func (x *Index) Head(member uint32) ([]uint32, int) { return x.Of(member), len(x.Of(member)) }
 
-// From is as in an [Adjacency].
+// From implements [Adjacency].
 func (x *Index) From(member, low uint32) []uint32 { return AtLeast(x.Of(member), low) }
 
 // Len counts the members.
@@ -202,5 +205,5 @@ func (x *Index) Members(yield func(member uint32, degree int) bool) {
 	}
 }
 
-// Prefetch has nothing to do: an index is read in order.
+// Prefetch does nothing, because an index is read in order.
 func (x *Index) Prefetch([]uint32) {}

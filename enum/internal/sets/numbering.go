@@ -5,17 +5,17 @@ import (
 	"slices"
 )
 
-// A Numbering is a hash table that numbers ids from 1, as they come. Its memory
-// depends on how many it holds, where that of a bitset or an array depends on
-// the greatest.
+// A Numbering is a hash table that assigns the numbers 1, 2, … to ids in the order in
+// which they arrive. Its memory depends on how many ids it holds, whereas that of a
+// bitset or an array depends on the largest id.
 type Numbering struct {
 	// IDs has the id of each number. The first entry is not used.
 	IDs   []id
-	slots []uint32 // numbers, or 0
+	slots []uint32 // open addressing; each holds a number, or 0 if it is empty
 	shift int
 }
 
-// Reset empties the table, and makes room for n ids.
+// Reset empties the table, and gives it the capacity for n ids.
 func (t *Numbering) Reset(n int) {
 	size := bits.Len(uint(2*n + 2))
 	t.slots, t.shift = slices.Grow(t.slots[:0], 1<<size)[:1<<size], 64-size
@@ -32,7 +32,7 @@ func (t *Numbering) slot(x id) *uint32 {
 	return &t.slots[at]
 }
 
-// Number returns an id's number, and gives it the next if it has none.
+// Number returns the number of an id, and assigns the next one if it has none.
 func (t *Numbering) Number(x uint32) uint32 {
 	slot := t.slot(x)
 	if *slot == 0 {
@@ -41,5 +41,5 @@ func (t *Numbering) Number(x uint32) uint32 {
 	return *slot
 }
 
-// Find returns an id's number, or 0.
+// Find returns the number of an id, or 0 if it has none.
 func (t *Numbering) Find(x uint32) uint32 { return *t.slot(x) }

@@ -1,5 +1,5 @@
-// Package sets holds sets of ids: ascending lists by key or by member, bitsets,
-// and arrays that queries borrow.
+// Package sets has the containers of ids that searches use: sorted lists by key or by
+// member, bitsets, small hash tables, and pooled arrays.
 package sets
 
 import (
@@ -12,11 +12,11 @@ import (
 
 type id = bihash.ID
 
-// None is no id.
+// None stands for no id.
 const None id = math.MaxUint32
 
-// An Adjacency lists each id's neighbours in ascending order, as a
-// [bihash.Side] does.
+// An Adjacency lists the neighbours of each id in ascending order. Its methods are as in
+// [bihash.Side].
 type Adjacency interface {
 	Head(id) (neighbors []id, degree int)
 	From(of, low id) []id
@@ -34,14 +34,14 @@ type Domain interface {
 	Next(low id) (id, bool)
 }
 
-// AtLeast returns what is left of an ascending list from low on.
+// AtLeast returns the part of an ascending list whose ids are at least low.
 func AtLeast(ids []uint32, low uint32) []uint32 {
 	at, _ := sorted.Search(ids, low)
 	return ids[at:]
 }
 
-// Neighbors returns all of an id's neighbours as one read-only slice, which is
-// the snapshot's own unless that is in pieces.
+// Neighbors returns all neighbours of an id as one read-only slice. It copies them only
+// if the snapshot stores them in pieces.
 func Neighbors(s *bihash.Side, of uint32) []uint32 {
 	list, degree := s.Head(of)
 	if len(list) == degree {

@@ -5,13 +5,15 @@ import (
 	"github.com/costar-db/costar/internal/kernel/tuning"
 )
 
-// A TextOrder compares ids by their text, mostly without reading it.
+// A TextOrder compares ids by the byte order of their texts. It compares the first eight
+// bytes as one number, and reads the whole texts only if those are equal. It is not safe
+// for concurrent use.
 type TextOrder struct {
 	Values  *bihash.Side
-	keys    []uint64 // by id; zero until known
-	asked   int
-	unknown []id
-	a, b    []byte // texts
+	keys    []uint64 // caches the first eight bytes of each id; zero until they are known
+	reads   int      // the number of times that those bytes were not in keys
+	unknown []id     // scratch buffer
+	a, b    []byte   // scratch buffers for texts
 }
 
 // Key returns the [bihash.Side.Prefix] of a member.
@@ -23,10 +25,12 @@ func (o *TextOrder) Key(member uint32) uint64 {
 }
 
 func (o *TextOrder) readKey(member id) uint64 {
-	// The table is made only once the work done is in proportion to its size. One
-	// beyond the cache is little nearer than the texts, which rows need anyway.
+	// The cache is allocated only once the work so far is in proportion to its size. If
+	// it would not fit in the CPU cache, it is hardly faster than the texts, and so is
+	// put off for much longer.
 	key, bound := o.Values.Prefix(member), o.Values.Bound()
-	if o.asked++; o.keys == nil && (bound <= tuning.CachedPrefixes && o.asked > bound/16 || o.asked > 8*bound) {
+	o.reads++
+	if o.keys == nil && (bound <= tuning.CachedPrefixes && o.reads > bound/16 || o.reads > 8*bound) {
 		o.keys = make([]uint64, bound)
 	}
 	if o.keys != nil {
@@ -35,10 +39,10 @@ func (o *TextOrder) readKey(member id) uint64 {
 	return key
 }
 
-// FewTexts are read as fast without asking for them first.
+// FewTexts is the number of texts up to which prefetching gains nothing.
 const FewTexts = 8
 
-// Prefetch asks for the texts that the keys of some members will need.
+// Prefetch prefetches the texts that comparing some members will read.
 func (o *TextOrder) Prefetch(members []uint32) {
 	if len(members) <= FewTexts || o.Values.Bound() <= tuning.CachedMembers {
 		return
@@ -70,7 +74,8 @@ func (o *TextOrder) lessInFull(a, b id) bool {
 	return string(o.a) < string(o.b)
 }
 
-// Least returns the place of the member whose text comes first. There must be one.
+// Least returns the position of the member whose text comes first. The slice must not be
+// empty.
 func (o *TextOrder) Least(members []uint32) (place int) {
 	least := o.Values.Prefix(members[0])
 	for i, member := range members[1:] {

@@ -66,14 +66,20 @@ func (s *Sieve) cell(key string, time int64, round int) uint32 {
 	return uint32(xxhash.Sum64String(key)>>(32*round)) + uint32(time/s.slotLength)
 }
 
-// Survivors yields, in order, every event that is close to another of its key, and a few
-// others. They are the same in every run. The slices are valid until the next ones are
-// yielded. It may be called once.
+// Survivors sifts the events, after which the memory of those that were dropped is
+// garbage. The sequence yields, in order, every event that is close to another of its
+// key, and a few others. They are the same in every run. Each batch is valid until the
+// next is yielded. Survivors may be called once.
 func (s *Sieve) Survivors() iter.Seq[Events] {
+	s.sift()
+	s.sift()
+	for i, c := range s.chunks {
+		if len(c.times) < cap(c.times)/2 {
+			s.chunks[i] = chunk{texts: slices.Clone(c.texts), times: slices.Clone(c.times)}
+		}
+	}
 	return func(yield func(Events) bool) {
 		const batchSize = 4096
-		s.sift()
-		s.sift()
 		var batch Events
 		for i, c := range s.chunks {
 			for rest := c.texts; len(rest) > 0; {

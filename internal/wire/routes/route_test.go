@@ -103,7 +103,7 @@ func TestBadValuesAreRefusedByName(t *testing.T) {
 	}
 }
 
-func TestSenselessRequestsAreRefusedByName(t *testing.T) {
+func TestConflictingParametersAreRefusedByName(t *testing.T) {
 	for _, c := range []struct {
 		route            routes.Route
 		query, beginning string
