@@ -37,6 +37,9 @@ func (k *keyLister) list(p *prefix, lv *level) [][]string {
 		}
 		return k.keyLists
 	}
+	if k.listBySearching(lv) {
+		return k.keyLists
+	}
 	slices.SortFunc(k.byText, func(a, b uint32) int {
 		k.lane.Spend(1)
 		return strings.Compare(k.prefixTexts[a], k.prefixTexts[b])
@@ -52,6 +55,33 @@ func (k *keyLister) list(p *prefix, lv *level) [][]string {
 		k.keyLists, rest = append(k.keyLists, rest[:n:n]), rest[n:]
 	}
 	return k.keyLists
+}
+
+// listBySearching fills keyLists by looking for each member in each of the prefix's
+// lists. It does nothing, and returns false, unless those lists are very short.
+func (k *keyLister) listBySearching(lv *level) bool {
+	entries := 0
+	for _, list := range k.lists {
+		entries += len(list)
+		if entries > fewEntries {
+			return false
+		}
+	}
+	k.lane.Spend(entries)
+	for _, member := range lv.members {
+		first := len(k.keyTexts)
+		for i, list := range k.lists {
+			if slices.Contains(list, member) {
+				k.keyTexts = append(k.keyTexts, k.prefixTexts[i])
+			}
+		}
+		keys := slices.Clip(k.keyTexts[first:])
+		if len(keys) > 1 {
+			slices.Sort(keys)
+		}
+		k.keyLists = append(k.keyLists, keys)
+	}
+	return true
 }
 
 // keyText returns the text of a key. Callers may keep the string, so texts are

@@ -5,6 +5,10 @@ import (
 	"slices"
 )
 
+// fewEntries is the total length up to which lists are searched directly, without a table.
+// In a sparse relation most roots have so few.
+const fewEntries = 12
+
 // A level holds the members that can follow a prefix. shared[i] is the number of keys
 // that members[i] shares with the prefix.
 type level struct {
@@ -41,9 +45,37 @@ func (t *tallier) tally(p *prefix, lv *level, skip id) {
 	if least > 1 || t.Rule.Top > 0 {
 		t.setAside(p, &split, least)
 	}
-	t.count(t.readers[p.depth], lv, &split, skip, least-len(split.probed))
+	if enough := least - len(split.probed); split.entries <= fewEntries && split.extra == nil {
+		t.countFew(lv, &split, skip, enough)
+	} else {
+		t.count(t.readers[p.depth], lv, &split, skip, enough)
+	}
 	if len(split.probed) > 0 || t.rootIsLeast {
 		t.verify(lv, split.probed, least)
+	}
+}
+
+// countFew is count for at most fewEntries entries. It searches the members that it has
+// already met, which for so few is faster than any table.
+func (t *tallier) countFew(lv *level, split *listSplit, skip id, enough int) {
+	t.lane.Spend(split.entries)
+	var met, counts [fewEntries]uint32
+	n := 0
+	for _, list := range split.counted {
+		for _, member := range list {
+			at := n
+			for i, other := range met[:n] {
+				at -= (n - i) * oneIf(other == member)
+			}
+			met[at] = member
+			counts[at]++
+			n = max(n, at+1)
+		}
+	}
+	for i, member := range met[:n] {
+		if int(counts[i]) >= enough && member != skip {
+			lv.members, lv.shared = append(lv.members, member), append(lv.shared, counts[i])
+		}
 	}
 }
 
