@@ -89,12 +89,13 @@ func (p *Plan) addFields() error {
 		kind, paths, _ := parseKey(key)
 		before := len(p.fields)
 		err := p.addRule("key", string(keytext.AppendQuoted([]byte("["), kind)), paths)
-		if p.source.OneOfSeveral && IsNoColumn(err) {
+		switch {
+		case p.source.OneOfSeveral && IsNoColumn(err):
 			p.absent = append(p.absent, AbsentKey{Key: key, Path: paths[len(p.fields)-before-1], Err: err})
 			p.fields = p.fields[:before]
-		} else if err != nil {
+		case err != nil:
 			return err
-		} else if len(paths) > 1 && len(o.Keys) > 1 {
+		case len(paths) > 1 && len(o.Keys) > 1:
 			for i := before; i < len(p.fields); i++ {
 				p.fields[i].whenAbsent = describeAbsentPart(kind, &p.fields[i])
 			}
