@@ -109,7 +109,7 @@ func searchBytes(snap *dynamic.Snapshot, q enum.Query, lanes int64) int64 {
 func laneBytes(size inputSize, q enum.Query) int64 {
 	bytes := 12*size.members + size.keys/2 + 8*size.heavyTuples
 	if countsSharedKeys(q) {
-		bytes += 12*size.members + 16*size.heavyTuples
+		bytes += 16*size.members + 4*size.keys + 16*size.heavyTuples
 	}
 	// There is one set for each column after the first, of the size of one relation.
 	return 64*kib + bytes*int64(q.Width()-1)/max(size.relations, 1)
@@ -346,7 +346,7 @@ func hubsBytes(snap *dynamic.Snapshot, r api.Request) int64 {
 // stepBytes estimates the step of a watch or a feed. If before is nil, the step lists all rows.
 // The differences between the snapshots are counted, which takes a small part of the step's time.
 func stepBytes(ctx context.Context, before, after *dynamic.Snapshot, q enum.Query) int64 {
-	const buffers, perChangedTuple = 8 * flushBytes, 112
+	const buffers, perChangedTuple = 8 * flushBytes, 192
 	if before == nil {
 		return buffers + searchBytes(after, q, 1)
 	}
