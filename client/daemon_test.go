@@ -36,7 +36,8 @@ func TestEveryKindOfReadReportsItsWarnings(t *testing.T) {
 		"link":    func() { must(c.Link(ctx, link)) },
 		"feed":    func() { require.NoError(t, c.RemoveFeed(ctx, must(c.AddFeed(ctx, "typos", req)).Name)) },
 		"watch": func() {
-			for range c.Watch(ctx, req) {
+			for _, err := range c.Watch(ctx, req) {
+				require.NoError(t, err)
 				break
 			}
 		},

@@ -101,7 +101,8 @@ func (s *Stream) failure() *api.Error {
 		text = s.footerReader.Failure
 	}
 	var reason api.Error
-	if json.Unmarshal(text, &reason) != nil {
+	_ = json.Unmarshal(text, &reason) // The text is empty if the daemon gave no reason.
+	if reason.Code == "" {
 		return nil
 	}
 	reason.Status = statusOf(reason.Code)
