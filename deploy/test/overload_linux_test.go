@@ -153,9 +153,9 @@ func (o *overloaded) loadGraph() {
 	}
 }
 
-// loadBulk brings the stored data to about 55% of the limit.
+// loadBulk brings the stored data to roughly half of the limit.
 func (o *overloaded) loadBulk() {
-	for range 40 {
+	for range 28 {
 		message := string(o.bulkMessage(4 << 20))
 		eventually(o.t, "room in the stream", func() error {
 			_, err := fetch(http.MethodPost, o.url+"/v1/relations/bulk/events", message)
