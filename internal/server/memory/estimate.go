@@ -16,6 +16,10 @@ type estimate struct {
 	// bound is an upper bound on the stored data that does not rely on what reads
 	// have reserved. Only applied messages raise it while reads run.
 	bound int64
+	// growth bounds what the messages since the last collection have added, and
+	// earlierGrowth the same for the interval before. Both may be missing from a
+	// collection's result, because messages are counted before they are applied.
+	growth, earlierGrowth int64
 	// unmeasured bounds the growth since the guard last ran a collection.
 	unmeasured int64
 
@@ -36,6 +40,7 @@ func (e *estimate) reserve(bytes int64) {
 // apply accounts for messages that are about to be applied.
 func (e *estimate) apply(payloadBytes int64) {
 	e.bound += maxExpansion * payloadBytes
+	e.growth += maxExpansion * payloadBytes
 	e.unmeasured += maxExpansion * payloadBytes
 }
 
@@ -46,10 +51,12 @@ func (e *estimate) uncertainty() int64 { return max(e.peak, e.earlierPeak) }
 func (e *estimate) observe(u usage) {
 	reads := e.uncertainty()
 	e.earlierPeak, e.peak = e.peak, e.reserved
+	unseenGrowth := e.growth + e.earlierGrowth
+	e.earlierGrowth, e.growth = e.growth, 0
 	e.bound = min(e.bound, u.held)
 	if reads == 0 {
 		e.stored = u.live
-		e.bound = max(e.bound, u.live)
+		e.bound = max(min(e.bound, u.live+unseenGrowth), u.live)
 		return
 	}
 	atLeast := min(u.live-reads, e.bound)

@@ -263,3 +263,15 @@ func TestRelationsAreCompactedOnlyWhenUnchangedAndWithRoomForACopy(t *testing.T)
 	assert.Zero(t, tidyings(20, 1), "a trickle of writes")
 	assert.Zero(t, tidyings(40, 0), "no room")
 }
+
+// A real heap keeps garbage after a load, so its size is no good bound on the stored data.
+func TestReadsThatExceedTheirReservationDoNotFillMemoryAfterALoad(t *testing.T) {
+	var e estimate
+	e.apply(60 * mib)
+	for range 3 {
+		e.observe(usage{live: 66 * mib, held: 90 * mib})
+	}
+	e.reserve(5 * mib)
+	e.observe(usage{live: 86 * mib, held: 90 * mib})
+	require.EqualValues(t, 66*mib, e.stored)
+}

@@ -7,8 +7,10 @@ import (
 	"sync"
 )
 
-// maxFinished limits how many finished cursors keep their last page, in case it is asked for again.
-const maxFinished = 128
+// A finished cursor keeps its last page, in case it is asked for again. These limit the
+// number and the total size of such pages. They have no reservation in the read budget,
+// so the memory guard counts them as stored data.
+const maxFinished, maxFinishedBytes = 128, 4 << 20
 
 // A cursorTable finds a daemon's cursors by the subjects of their pages,
 // which are SUBJECT.CURSOR.NUMBER.
@@ -47,12 +49,19 @@ func (t *cursorTable) add(c *cursor) {
 	t.byID[c.id] = c
 }
 
-// markFinished adds c to the finished cursors, and releases the oldest if there are too many.
+// markFinished adds c to the finished cursors, and releases the oldest of the others
+// until they are within the limits. The latest page of a finished cursor never changes.
 func (t *cursorTable) markFinished(c *cursor) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if len(t.finished) == maxFinished {
-		t.finished[0].release(errNoCursor)
+	bytes := len(c.latest.body)
+	for _, other := range t.finished {
+		bytes += len(other.latest.body)
+	}
+	for len(t.finished) > 0 && (len(t.finished) >= maxFinished || bytes > maxFinishedBytes) {
+		oldest := t.finished[0]
+		oldest.release(errNoCursor)
+		bytes -= len(oldest.latest.body)
 		t.finished = slices.Delete(t.finished, 0, 1)
 	}
 	t.finished = append(t.finished, c)
