@@ -24,6 +24,7 @@ const (
 	CodeWrongPosition       Code = "wrong_position"       // The relation is not at the source position that the message starts from.
 	CodeFeedExists          Code = "feed_exists"          // A feed of this name has other parameters.
 	CodeOlderDaemon         Code = "older_daemon"         // An upgrade is refused because a daemon of an older release is running.
+	CodeUpgradeRequired     Code = "upgrade_required"     // The request needs a protocol version that `costar upgrade` has not turned on yet.
 	CodeSnapshotExpired     Code = "snapshot_expired"     // The pinned snapshot has expired or was released.
 	CodeSnapshotNotHeld     Code = "snapshot_not_held"    // This daemon started after the snapshot was pinned. Another replica may hold it.
 	CodeCursorExpired       Code = "cursor_expired"       // The NATS cursor was released, or has moved past this page.
@@ -84,6 +85,7 @@ var codeTable = []codeRow{
 	{CodeWrongPosition, 409, false},
 	{CodeFeedExists, 409, false},
 	{CodeOlderDaemon, 409, true},
+	{CodeUpgradeRequired, 409, false},
 	{CodeSnapshotExpired, 410, false},
 	{CodeSnapshotNotHeld, 410, true},
 	{CodeCursorExpired, 410, false},

@@ -111,6 +111,9 @@ func (s *Service) Add(ctx context.Context, name string, r api.Request) (api.Feed
 	if err := s.Ledger.Await(ctx, 0); err != nil {
 		return api.Feed{}, err
 	}
+	if err := checkVersion(r, events.Version(s.Ledger.Feeds().Version)); err != nil {
+		return api.Feed{}, err
+	}
 	err := s.Permitted(ctx, func(ctx context.Context) error {
 		lines, err := s.Lines.Ensure(ctx)
 		if err == nil {

@@ -135,6 +135,8 @@ type FeedView struct {
 	List []Feed
 	// Stirred is the last sequence that may have changed data.
 	Stirred uint64
+	// Version is the protocol version that is in force.
+	Version int
 }
 
 // Feeds returns the current feeds.
@@ -142,7 +144,7 @@ func (m *Machine) Feeds() FeedView {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	feeds := m.ledger.Feeds.clone()
-	return FeedView{m.ledger.Seq, feeds.List, feeds.lastDataSeq(m.ledger.Seq)}
+	return FeedView{m.ledger.Seq, feeds.List, feeds.lastDataSeq(m.ledger.Seq), int(m.ledger.version())}
 }
 
 // Find returns the feed with this id.
