@@ -55,7 +55,8 @@ func run(ctx context.Context, o options) error {
 		o.cache = scratch
 	}
 	if o.binary == "" && !o.generateOnly {
-		if o.binary, err = rig.Build(ctx, scratch); err != nil {
+		o.binary, err = rig.Build(ctx, scratch)
+		if err != nil {
 			return err
 		}
 	}
@@ -118,7 +119,8 @@ func (o options) compare(ctx context.Context, w workload, path, scratch string) 
 func (o options) median(work func() (rig.Outcome, error)) (outcome rig.Outcome, err error) {
 	times := make([]time.Duration, max(o.runs, 1))
 	for i := range times {
-		if outcome, err = work(); err != nil {
+		outcome, err = work()
+		if err != nil {
 			return outcome, err
 		}
 		times[i] = outcome.Total

@@ -2,8 +2,8 @@ package clean
 
 import "time"
 
-// This file holds fast paths for the two forms of time that most logs have. Together they
-// save about a tenth of the time that a large file takes under --within.
+// This file holds fast paths for the two forms of time that most logs have. Without them, a
+// profile of --within on a large file shows about a tenth of the time in the general parser.
 
 // parseLikelyUnix is a fast path for ten digits of seconds or thirteen of milliseconds
 // that give a likely Unix time. For any other text it returns false.

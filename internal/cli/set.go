@@ -37,7 +37,8 @@ has already is counted from now.`,
 			return usage.Mistake(errors.New("nothing to set: give --ttl, as in --ttl 30d"))
 		case "none", "null", "off":
 		default:
-			if settings.TTL, err = api.ParseTTL(*ttl); err != nil {
+			settings.TTL, err = api.ParseTTL(*ttl)
+			if err != nil {
 				return usage.Mistake(fmt.Errorf("--ttl: %w, or none", err))
 			}
 			lifetime = *ttl

@@ -173,7 +173,8 @@ func TestALogWithRepeatsEndsAsItsTableDoes(t *testing.T) {
 				device = `"__debezium_unavailable_value"`
 			}
 			event := fmt.Sprintf(`{"op":"u","after":{"id":%d,"account":%d,"device":%s}}`, id, row[0], device)
-			switch table[id] = row; random.IntN(20) {
+			table[id] = row
+			switch random.IntN(20) {
 			case 0:
 				event = `{"op":"t"}`
 				clear(table)
@@ -181,7 +182,8 @@ func TestALogWithRepeatsEndsAsItsTableDoes(t *testing.T) {
 				event = fmt.Sprintf(`{"op":"d","before":{"id":%d}}`, id)
 				delete(table, id)
 			}
-			if log, sent = append(log, event), append(sent, event); random.IntN(10) == 0 {
+			log, sent = append(log, event), append(sent, event)
+			if random.IntN(10) == 0 {
 				sent = append(sent, log[random.IntN(len(log)):]...)
 			}
 		}
