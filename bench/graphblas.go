@@ -82,13 +82,14 @@ type productForm struct {
 	dot      bool
 }
 
-// measureGraphBLAS measures each form that suits the relation, and returns the fastest.
+// measureGraphBLAS measures each variant of the matrix product that suits the relation,
+// and returns the fastest.
 func (b *bench) measureGraphBLAS(ctx context.Context, d *dataset) (*measurement, error) {
 	if err := startGraphBLAS(); err != nil {
 		return nil, err
 	}
 	forms := []productForm{{sparsity: C.GxB_SPARSE}}
-	// The other forms look at every pair of members, so on a large and sparse
+	// The other variants look at every pair of members, so on a large and sparse
 	// relation they would take hours.
 	if len(d.members)*len(d.tuples) < 4e9 {
 		forms = append(forms, productForm{sparsity: C.GxB_BITMAP}, productForm{sparsity: C.GxB_BITMAP, dot: true})

@@ -2,8 +2,8 @@ package main
 
 import "context"
 
-// similar lists the pairs of each relation that have four fifths of their keys
-// in common. DuckDB needs up to half a minute for a dense one.
+// similar benchmarks the query for the pairs with a Jaccard similarity of at least 0.8,
+// on each relation. DuckDB needs up to half a minute for a dense relation.
 func (b *bench) similar(ctx context.Context) error {
 	var jobs []job
 	for _, d := range b.datasets {

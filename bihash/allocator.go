@@ -1,7 +1,8 @@
 package bihash
 
-// An idAllocator hands out and takes back the ids of one side. Only the writer uses
-// it, so it is not part of a view and stays in epoch 0.
+// An idAllocator allocates and frees the ids of one side. Only the writer uses it, so it
+// is not part of a view and needs no copy-on-write: its set of free ids always uses epoch
+// 0.
 //
 // It also keeps batches correct. A batch looks up all of its values before it makes
 // any change, so an earlier edit of the batch can add or free a value that a later
@@ -9,7 +10,7 @@ package bihash
 // filter, and refresh repeats the lookups that they may affect.
 type idAllocator struct {
 	// free holds the freed ids, which are reused before any new id. They are taken in
-	// ascending order from next on, so that values that arrive together share pages.
+	// ascending order, starting at next, so that values that arrive together share pages.
 	free      idSet
 	freeCount int
 	next      ID

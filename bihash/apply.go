@@ -54,7 +54,7 @@ func (h *Hash) applyEach(edits []Edit, moves []Move) []Move {
 // a lookup. What more edits would prefetch does not fit in the L1 cache.
 const editsPerBatch = 32
 
-// applyInBatches is Apply for any mix of inserts and deletes.
+// applyInBatches implements Apply for any mix of inserts and deletes.
 func (h *Hash) applyInBatches(edits []Edit, moves []Move) []Move {
 	members, keys := newSideBatch(&h.live.members), newSideBatch(&h.live.keys)
 	defer members.release()

@@ -91,7 +91,7 @@ func (b *sideBatch) prefetchLists(now epoch, deletes uint64) {
 	b.queue = q.Fetch()
 }
 
-// prefetchTrees is prefetchLists for the long lists. It descends all their trees one
+// prefetchTrees is like prefetchLists, but for the long lists. It descends all their trees one
 // level at a time, each to the leaf where neighbors[i] belongs.
 func (b *sideBatch) prefetchTrees(neighbors []ID) {
 	if b.postings.long.IsEmpty() {

@@ -9,7 +9,7 @@ import (
 )
 
 // A column is one side of a [Builder]: a dictionary, and the id that each tuple has
-// on this side. A builder has no views, so everything stays in epoch 0.
+// on this side. A builder has no views, so it needs no copy-on-write and always uses epoch 0.
 type column struct {
 	values   dictionary
 	chunks   [][]ID // the id of each tuple, in chunks so that growing copies nothing

@@ -22,7 +22,7 @@ type dictionary struct {
 // lookUp returns the id of a value, or noID.
 func (d *dictionary) lookUp(v value) ID { return d.find(v, v.hash()) }
 
-// find is lookUp for a value whose hash is known.
+// find is like lookUp, but for a value whose hash is known.
 func (d *dictionary) find(v value, hash uint64) ID {
 	return d.index.find(hash, func(id ID) bool { return d.texts.get(id) == v })
 }

@@ -8,7 +8,7 @@ import (
 // idsPerSend is the number of ids that one side of insertAll hands to the other at once.
 const idsPerSend = 1024
 
-// insertAll is Apply for a large batch that has only inserts. It uses one goroutine
+// insertAll implements Apply for a large batch that has only inserts. It uses one goroutine
 // for each side. Inserts free no ids, so each side can first intern all its values
 // without regard to the other. It then extends its posting lists as fast as the
 // other side's ids arrive.

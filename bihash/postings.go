@@ -163,7 +163,7 @@ func (s *postings) remove(now epoch, id, neighbor ID) (int, bool) {
 	return length - 1, true
 }
 
-// removeFromTree is remove for a long list. It moves the list back to its page if
+// removeFromTree implements remove for a long list. It moves the list back to its page if
 // it has become short enough.
 func (s *postings) removeFromTree(now epoch, id, neighbor ID) (int, bool) {
 	t := s.long.Get(id)

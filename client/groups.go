@@ -30,7 +30,7 @@ func (c *Client) CountGroups(ctx context.Context, req api.Request) (api.Count, e
 	return fetch[api.Count](ctx, c, c.read("/v1/groups", req))
 }
 
-// ExplainGroups is [Client.Explain] for groups.
+// ExplainGroups is like [Client.Explain], but for groups.
 func (c *Client) ExplainGroups(ctx context.Context, req api.Request) (api.Explanation, error) {
 	req.Explain = true
 	return fetch[api.Explanation](ctx, c, c.read("/v1/groups", req))
@@ -42,7 +42,7 @@ func (c *Client) Link(ctx context.Context, req api.Request) (api.Link, error) {
 	return fetch[api.Link](ctx, c, c.read("/v1/link", req))
 }
 
-// ExplainLink is [Client.Explain] for a link.
+// ExplainLink is like [Client.Explain], but for a link.
 func (c *Client) ExplainLink(ctx context.Context, req api.Request) (api.Explanation, error) {
 	req.Explain = true
 	return fetch[api.Explanation](ctx, c, c.read("/v1/link", req))

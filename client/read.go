@@ -70,7 +70,7 @@ func (c *Client) read(path string, req api.Request) call {
 	return call{method: http.MethodGet, path: path, params: routes.Values(req)}
 }
 
-// readRelation is read for the routes that name their relation in the path.
+// readRelation is like read, but for the routes that name their relation in the path.
 func (c *Client) readRelation(suffix string, req api.Request) (call, error) {
 	if len(req.Relations) != 1 || req.Relations[0].Flip {
 		return call{}, errors.New("the request must name exactly one relation, not flipped")

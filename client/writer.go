@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	// batchBytes leaves room for one more event, however large, within the
+	// batchBytes is small enough that one more event, however large, still fits within the
 	// default payload limit of NATS.
 	batchBytes = 512 << 10
 	// maxBatchAge is how long a batch waits to be filled.

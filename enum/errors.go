@@ -4,7 +4,7 @@ import "fmt"
 
 // A ParamError reports an invalid parameter of a query.
 type ParamError struct {
-	// Param is the offending parameter as requests spell it, such as "max_degree".
+	// Param is the offending parameter as it is named in requests, such as "max_degree".
 	Param  string
 	Reason string
 	// Hint says what to do instead.

@@ -25,7 +25,7 @@ import (
 
 // A naiveGraph has every pair of a query, worked out one by one.
 type naiveGraph struct {
-	keysOf   map[string][]string // those that count, for every member
+	keysOf   map[string][]string // the non-ignored keys of every member
 	degree   map[string]int
 	partners map[string][]string
 }

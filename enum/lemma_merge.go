@@ -18,7 +18,7 @@ type id = uint32
 // for every list at every id, so it is used only where m is small.
 type merge struct {
 	cursors []cursor
-	least   id // the least of the cursors' heads
+	least   id // the smallest of the cursors' heads
 	// holders are the keys whose lists had the id that was popped last.
 	holders []id
 }
@@ -39,7 +39,7 @@ func (m *merge) add(key id, list []id) {
 
 func (m *merge) done() bool { return len(m.cursors) == 0 }
 
-// pop removes the least id from every list that has it, and returns it.
+// pop removes the smallest id from every list that has it, and returns it.
 func (m *merge) pop() (popped id, steps int) {
 	cursors, holders, least := m.cursors, m.holders[:0], sets.None
 	popped, steps = m.least, len(cursors)
@@ -86,7 +86,7 @@ func (m *merge) take(buffer []id) (ids []id, steps int) {
 type mergeSource struct {
 	*join.Join
 	rootKeys *sets.Index
-	low      id // the least id that the next root may have
+	low      id // the smallest id that the next root may have
 	fixed    [maxK]id
 	merges   []merge // one for each column after the root, in the order of filling
 }

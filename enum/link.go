@@ -53,9 +53,9 @@ type Link struct {
 	// Members lists the chain from From to To. It is nil if no chain connects them, or
 	// if either is not in the relation.
 	Members []string
-	// Keys[i] is a key that Members[i] and Members[i+1] share. Among the keys that
-	// count, it is the one with the fewest members, with ties in byte order. MinShared
-	// and MinJaccard apply to all the keys that the two share.
+	// Keys[i] is a key that Members[i] and Members[i+1] share. Among their non-ignored keys,
+	// it is the one with the fewest members, with ties in byte order. MinShared and
+	// MinJaccard apply to all the keys that the two share.
 	Keys []string
 	// Steps is the work that the search took, as [Stats] counts it.
 	Steps uint64

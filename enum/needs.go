@@ -25,7 +25,7 @@ func (q Query) NeedsUnsharedKeys() bool {
 	return q.pairsNeedUnsharedKeys()
 }
 
-// NeedsUnsharedKeys is [Query.NeedsUnsharedKeys] for groups. A member that shares no
+// NeedsUnsharedKeys is like [Query.NeedsUnsharedKeys], but for groups. A member that shares no
 // key is a group of one, so such keys are needed whenever that group may be listed.
 func (q GroupQuery) NeedsUnsharedKeys() bool {
 	if q.MinSize == 1 {
@@ -45,7 +45,7 @@ func (q Query) NeedsIsolatedEvents() bool {
 	return q.needsDegrees() || q.NeedsUnsharedKeys()
 }
 
-// NeedsIsolatedEvents is [Query.NeedsIsolatedEvents] for groups.
+// NeedsIsolatedEvents is like [Query.NeedsIsolatedEvents], but for groups.
 func (q GroupQuery) NeedsIsolatedEvents() bool {
 	q.Within = nil
 	return q.needsDegrees() || q.NeedsUnsharedKeys()
@@ -57,8 +57,9 @@ func (q Query) needsDegrees() bool {
 	return q.MaxDegree > 0 || rule.NeedsDegrees()
 }
 
-// pairsNeedUnsharedKeys reports whether any parameter is set other than those that
-// decide what a pair is by looking at shared keys alone.
+// pairsNeedUnsharedKeys reports whether the set of pairs may depend on keys with only one
+// member. It clears the parameters that are known to read only shared keys, and returns
+// true if any other parameter is set.
 func (q Query) pairsNeedUnsharedKeys() bool {
 	if slices.ContainsFunc(q.Relations, func(in Input) bool { return in.Flip }) {
 		return true

@@ -46,7 +46,7 @@ func (db database) rankedStarRows(q enum.Query) []string {
 	return db.starRowsWhere(q, func(string, []string) bool { return true })
 }
 
-// starRowsWhere is rankedStarRows in which a key counts for a row only if it passes a test.
+// starRowsWhere is like rankedStarRows, but a key counts for a row only if it passes a test.
 func (db database) starRowsWhere(q enum.Query, counts func(key string, members []string) bool) []string {
 	inputs := db.inputs(q)
 	ignored := map[string]bool{}
@@ -92,7 +92,7 @@ func (db database) starRowsWhere(q enum.Query, counts func(key string, members [
 			}
 		}
 	}
-	degrees := map[string]int{} // of the keys that count, over the different inputs
+	degrees := map[string]int{} // of the non-ignored keys, over the different inputs
 	for i, tuples := range inputs {
 		if isFirst := i < len(q.Relations) && slices.Index(q.Relations, q.Relations[i]) == i; !isFirst {
 			continue

@@ -154,8 +154,8 @@ type Explanation struct {
 // A Candidate is an algorithm that fits a query, with its costs.
 type Candidate struct {
 	Algorithm Algorithm
-	// DelayBound is the most steps before the first row, between two rows, or after the
-	// last. It is nil if the algorithm has no bound for this query.
+	// DelayBound is the maximum number of steps before the first row, between two rows, or
+	// after the last. It is nil if the algorithm has no bound for this query.
 	DelayBound *big.Int
 	// Preparation describes in words the work done before the first row.
 	Preparation string

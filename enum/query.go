@@ -72,8 +72,9 @@ type Query struct {
 	// Delay is the degree threshold of AlgorithmMatrix and AlgorithmPath. With a larger
 	// threshold they precompute less, and take longer between rows.
 	Delay int
-	// Budget is the most bytes that a query may use beyond memory that is linear in its
-	// input: for precomputed rows, or for the rows that Best keeps. Zero means 1 GiB.
+	// Budget is the maximum number of bytes that a query may use beyond memory that is
+	// linear in its input: for precomputed rows, or for the rows that Best keeps. Zero means
+	// 1 GiB.
 	Budget int64
 }
 

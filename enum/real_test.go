@@ -29,7 +29,7 @@ func (w *world) loadReal(t *testing.T, relation, file string, parts int) {
 	})
 }
 
-// realWorld loads a real relation as r, with the figures that DuckDB gave for it.
+// realWorld loads a real relation as r, with the statistics that DuckDB computed for it.
 func realWorld(t *testing.T, file string) (w *world, figures map[string]string) {
 	w = newWorld()
 	w.loadReal(t, "r", file, keytext.MaxParts)

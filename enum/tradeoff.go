@@ -37,7 +37,7 @@ func (t tradeoff) settle(q Query, a Algorithm) (threshold int, s strategy) {
 	return threshold, s
 }
 
-// least returns the least positive threshold that passes a test.
+// least returns the smallest positive threshold that passes a test.
 func (t tradeoff) least(passes func(threshold int) bool) int {
 	return 1 + sort.Search(t.maxDegree, func(below int) bool { return passes(below + 1) })
 }

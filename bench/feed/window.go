@@ -49,7 +49,7 @@ func (w *window) slideJSON(to *client.Writer) error {
 	return nil
 }
 
-// slideCompact is slideJSON in the form that costar load sends.
+// slideCompact is like slideJSON, but uses the compact encoding that costar load sends.
 func (w *window) slideCompact(to *client.Writer) error {
 	if err := w.write(to, api.OpInsert, w.first+w.size, batchSize); err != nil {
 		return err

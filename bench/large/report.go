@@ -59,7 +59,8 @@ func (r *report) add(t table, cells ...string) {
 	log.Print("  ", strings.Join(cells, " | "))
 }
 
-// ratio returns the cell of a comparison's ratio, which counts towards the table's mean.
+// ratio formats a comparison's ratio as a table cell, and records it for the table's
+// geometric mean.
 func (r *report) ratio(t table, m comparison) string {
 	if r.ratios == nil {
 		r.ratios = map[table][]float64{}

@@ -7,7 +7,7 @@ import (
 )
 
 // The queries drop the keys with one member before they join, and before they drop repeated
-// rows. Of the forms that were tried, DuckDB ran that one fastest.
+// rows. Of the variants that were tried, DuckDB ran this one fastest.
 
 // sharedKeys selects the rows of a table whose key has between 2 and most rows.
 func sharedKeys(table, most string) string {
@@ -56,7 +56,8 @@ var similarPairs = `WITH t AS MATERIALIZED (FROM ` + sharedKeys("r", anyNumber) 
 	WHERE a.x < b.x AND 5 * least(a.n, b.n) >= 4 * greatest(a.n, b.n)
 	GROUP BY a.x, b.x, a.n + b.n HAVING 9 * count(*) >= 4 * (a.n + b.n)`
 
-// byThreeKeys is fromRows for the customers, whose records never repeat. Each kind of key is joined by itself.
+// byThreeKeys is like fromRows, but for the customers, whose records never repeat. Each
+// kind of key is joined by itself.
 func byThreeKeys(path string) string {
 	var kinds, links []string
 	for _, kind := range []string{"email", "phone", "device"} {

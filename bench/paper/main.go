@@ -1,6 +1,6 @@
 // Command paper reproduces the claims of "Enumeration Algorithms for Conjunctive
 // Queries with Projection" on the paper's own instances, at growing sizes. It
-// prints the figures as Markdown, and draws the plots of docs/algorithms.md.
+// prints the measurements as Markdown, and draws the plots of docs/algorithms.md.
 //
 // It counts steps and bytes, not seconds, so the results are the same on every machine.
 package main

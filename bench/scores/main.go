@@ -1,6 +1,6 @@
-// Scores times costar against DuckDB from a CSV file to the answer, for pairs within a
-// time window and for the market-basket pairs with the best lift. It fails if their
-// answers differ.
+// The scores command measures how long costar and DuckDB take to answer a query on a CSV
+// file. It runs two kinds of query: pairs within a time window, and the market-basket
+// pairs with the highest lift. It fails if their answers differ.
 package main
 
 import (
@@ -19,7 +19,8 @@ import (
 
 type options struct {
 	rows, runs int
-	// workloads and forms are comma-separated names, or empty for all.
+	// workloads and forms select the workloads and the variants of DuckDB's query to run.
+	// Each is a comma-separated list of names, or empty for all.
 	workloads, forms string
 	cache, binary    string
 	generateOnly     bool
@@ -86,7 +87,8 @@ func chosen(list, name string) bool {
 	return list == "" || slices.Contains(strings.Split(list, ","), name)
 }
 
-// compare times costar and each form of DuckDB's query, and reports the fastest form.
+// compare times costar and each variant of DuckDB's query. It returns a table row that
+// compares costar with the fastest variant.
 func (o options) compare(ctx context.Context, w workload, path, scratch string) ([]string, error) {
 	args := append([]string{"query", "--file", path, "--combinations"}, strings.Fields(w.flags)...)
 	costar, err := o.median(func() (rig.Outcome, error) { return timeProcess(rig.Command(ctx, o.binary, args...)) })

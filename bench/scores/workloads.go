@@ -23,7 +23,8 @@ type workload struct {
 	forms []form
 }
 
-// A form is one way to put the question to DuckDB. %s stands for the file.
+// A form is one of several equivalent SQL queries for a workload. In sql, %s stands for
+// the file's path.
 type form struct{ name, sql string }
 
 const (

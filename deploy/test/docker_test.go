@@ -22,7 +22,8 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// patience is far more than any step needs on an idle machine.
+// patience is the timeout of each step. It is far longer than any step takes on an idle
+// machine.
 const patience = 3 * time.Minute
 
 // eventually repeats try until it succeeds.

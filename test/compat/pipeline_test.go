@@ -41,8 +41,8 @@ type login struct {
 	Device string `json:"device,omitempty"`
 }
 
-// These are the source's records, in order. Recordings contain all but the last
-// group, so the others must never change.
+// These are the source's records, in order. The data folders recorded from earlier
+// releases contain the first three groups, so those must never change.
 var (
 	beforeCheckpoint = []login{{1, "ana", "Tablet"}, {2, "ben", "tablet"}, {3, "cyd", "phone"}, {4, "dev", "phone"}, {5, "ana", "kiosk"}}
 	afterCheckpoint  = []login{{6, "eli", "kiosk"}, {4, "dev", "tablet"}, {7, "fay", "phone"}}
@@ -70,14 +70,15 @@ func TestReleasedFeedsAndFollowersContinue(t *testing.T) {
 		want.apply(notYetFollowed, afterUpgrade)
 		p.requireTuples(want)
 
-		// A reader continues from a position that the release gave it.
+		// A reader continues from a position that it got from the recorded release.
 		p.readFeed(lines[len(lines)-1].Position, pairs, want.pairs())
 		require.NotRegexp(t, `"level":"error"`, p.log())
 	})
 }
 
-// recordPipeline stores a pipeline twice: killed with messages after its last
-// checkpoint, and then started and stopped once more.
+// recordPipeline saves two copies of a pipeline's data folder. The first is taken after
+// the daemon was killed with messages after its last checkpoint. The second is taken
+// after a restart and a clean stop.
 func recordPipeline(t *testing.T, costar program, dir string) {
 	data, want := t.TempDir(), sourceTable{}
 	start := func() *pipeline {

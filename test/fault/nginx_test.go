@@ -19,7 +19,8 @@ import (
 	"github.com/costar-db/costar/internal/testkit/testbed"
 )
 
-// behindNginx serves the relation hub, whose 100 members share one key.
+// behindNginx starts a daemon behind nginx, and loads a relation named "hub", whose 100
+// members share one key.
 func behindNginx(t *testing.T) (d *daemon, url string, c *client.Client) {
 	d = serve(t, "--data", t.TempDir(), "--nats-listen", "127.0.0.1:0")
 	url = testbed.Nginx(t, d.http)

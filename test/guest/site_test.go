@@ -110,7 +110,7 @@ func (s *site) stream(name string) *jetstream.StreamInfo {
 
 func member(i int) string { return fmt.Sprintf("%016x", uint64(i)*0x9e3779b97f4a7c15) }
 
-// send stores one message of new tuples, waiting for room if the stream is full.
+// send stores one message of new tuples, waiting for free space if the stream is full.
 func (s *site) send(r running, tuples int) {
 	s.t.Helper()
 	var events []api.Event
@@ -126,7 +126,7 @@ func (s *site) apply(r running, events ...api.Event) {
 	testbed.Eventually(s.t, func() error {
 		began := time.Now()
 		_, err := r.client.Apply(s.ctx(), "guests", events...)
-		// The daemon waits for room, but on a busy machine perhaps not long enough.
+		// The daemon waits for free space, but on a busy machine perhaps not long enough.
 		refused, _ := errors.AsType[*api.Error](err)
 		if refused == nil || refused.Status != http.StatusInsufficientStorage || time.Since(began) < time.Second {
 			require.NoError(s.t, err)

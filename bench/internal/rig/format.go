@@ -10,7 +10,7 @@ import (
 	"time"
 )
 
-// Absent stands for a figure that was not measured.
+// Absent stands for a value that was not measured.
 const Absent = "–"
 
 // Table prints lines, the first of which is the header, as Markdown.
@@ -62,7 +62,7 @@ func Times(ratio float64) string { return ThreeDigits(ratio) + "×" }
 // Duration formats d in a unit that suits it.
 func Duration(d time.Duration) string { return Nanoseconds(float64(d)) }
 
-// Nanoseconds is [Duration] for a time that may be a fraction of a nanosecond.
+// Nanoseconds is like [Duration], but for a time that may be a fraction of a nanosecond.
 func Nanoseconds(v float64) string {
 	if v == 0 {
 		return Absent

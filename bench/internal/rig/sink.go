@@ -33,7 +33,7 @@ type Sink struct {
 	partial []byte // a line that has not ended yet
 }
 
-// NewSink starts the clock.
+// NewSink returns a sink, and starts timing the run.
 func NewSink(check bool) *Sink { return &Sink{check: check, start: time.Now()} }
 
 func (s *Sink) Write(p []byte) (int, error) {
@@ -75,7 +75,7 @@ func (s *Sink) Outcome(rows uint64) Outcome {
 	return s.seen
 }
 
-// Lines returns the number of rows under the header, if the sink checks.
+// Lines returns the number of rows after the header. It is valid only if check was set.
 func (s *Sink) Lines() uint64 { return max(s.lines, 1) - 1 }
 
 // Pipe calls write with the path of a pipe that leads to the sink. It returns the number

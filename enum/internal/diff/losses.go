@@ -65,8 +65,8 @@ type touchedKey struct {
 	lost     [2][]id
 }
 
-// touchedKeys returns the keys that count here and that some pairs lose, in the order
-// in which they are stored.
+// touchedKeys returns the keys that are not ignored at this snapshot and that some pairs
+// lose, in the order in which they are stored.
 func (p *pairing) touchedKeys(other *pairing) []touchedKey {
 	outgrown := map[joinKey]bool{}
 	for _, h := range other.distinctHalves() {

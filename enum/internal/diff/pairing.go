@@ -12,7 +12,7 @@ type pairing struct {
 	rule   filter.Rows
 	halves [2]half
 	probe  probe
-	// keyCount is the number of keys that count, or 0 until a score has needed it.
+	// keyCount is the number of non-ignored keys, or 0 until a score has needed it.
 	keyCount int
 }
 
@@ -23,7 +23,7 @@ type half struct {
 	lost map[id][]id
 	// losing lists the keys of lost, ascending.
 	losing []id
-	// sizes caches the number of each member's keys that count.
+	// sizes caches the number of each member's non-ignored keys.
 	sizes map[id]int
 }
 
@@ -53,7 +53,7 @@ func (p *pairing) wantsDistinct() bool {
 	return p.rule.Combinations && p.halves[0].Input == p.halves[1].Input
 }
 
-// key finds a key by its text. ok is false unless both halves have it and it counts.
+// key finds a key by its text. ok is false unless both halves have it and neither ignores it.
 func (p *pairing) key(text string) (key joinKey, ok bool) {
 	first, ok := p.halves[0].Keys.Lookup(text)
 	if !ok {
@@ -62,7 +62,7 @@ func (p *pairing) key(text string) (key joinKey, ok bool) {
 	return p.joined(0, first)
 }
 
-// joined is key for a key that is given by its id in one half.
+// joined is like the key method, but takes the id of the key in one half.
 func (p *pairing) joined(column int, own id) (key joinKey, ok bool) {
 	key, ok = p.match(column, own)
 	return key, ok && p.counts(key)

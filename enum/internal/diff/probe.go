@@ -34,7 +34,7 @@ type probe struct {
 
 const noColumn = -1
 
-// sharedKeys yields the keys that both members of a pair have and that count.
+// sharedKeys yields the non-ignored keys that both members of a pair have.
 func (p *probe) sharedKeys(c pair) iter.Seq[joinKey] {
 	return func(yield func(joinKey) bool) {
 		if root := c.members[c.root]; c.root != p.column || root != p.root {
@@ -109,7 +109,7 @@ func (p *probe) readIndex(partner id, yield func(joinKey) bool) {
 	}
 }
 
-// joinedKeys yields those of a member's keys that both halves have and that count.
+// joinedKeys yields those of a member's non-ignored keys that both halves have.
 func (p *pairing) joinedKeys(column int, member id) iter.Seq[joinKey] {
 	return func(yield func(joinKey) bool) {
 		for own := range p.halves[column].Members.Neighbors(member) {

@@ -8,11 +8,12 @@ import (
 	"github.com/costar-db/costar/enum/internal/similar"
 )
 
-// Under min_jaccard a pair can also leave an answer when one of its members gains a key
-// that the other lacks. So every pair of a member whose keys differ is a candidate.
+// This file compares the answers at two snapshots when min_jaccard is set. A pair can
+// then also leave the answer when one of its members gains a key that the other lacks. So
+// every pair that contains a member whose keys have changed must be checked.
 
-// similarPairsOfChangedMembers yields, once each, the pairs that reach the thresholds
-// here and have a member whose keys differ at the other snapshot.
+// similarPairsOfChangedMembers yields, once each, the pairs that reach the thresholds at
+// this snapshot and have a member whose keys differ at the other snapshot.
 func (p *pairing) similarPairsOfChangedMembers(other *pairing) iter.Seq[pair] {
 	return func(yield func(pair) bool) {
 		changed := p.changedMembers(other)
@@ -28,8 +29,8 @@ func (p *pairing) similarPairsOfChangedMembers(other *pairing) iter.Seq[pair] {
 	}
 }
 
-// similarPairsOf yields the pairs that some members of one column make, except for those
-// with a partner that is done.
+// similarPairsOf yields the pairs that have one of the given members in the given column.
+// It skips the partners for which isDone returns true.
 func (p *pairing) similarPairsOf(column int, members map[id]bool, isDone func(partner id) bool) iter.Seq[pair] {
 	return func(yield func(pair) bool) {
 		across := 1 - column
@@ -68,11 +69,12 @@ func (p *pairing) similarPairsOf(column int, members map[id]bool, isDone func(pa
 	}
 }
 
-// changedMembers returns, for each half, the members for which the keys that count are
-// different at the other snapshot.
+// changedMembers returns, for each column, the members whose non-ignored keys are different
+// at the other snapshot.
 func (p *pairing) changedMembers(other *pairing) [2]map[id]bool {
 	changed := [2]map[id]bool{{}, {}}
-	// crossed has the keys that count at only one snapshot, because they crossed max_degree.
+	// crossed has the keys that are ignored at only one snapshot, because their degree
+	// crossed max_degree.
 	crossed := map[string]bool{}
 	for _, from := range [...]*pairing{p, other} {
 		for column := range from.halves {

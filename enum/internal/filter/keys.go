@@ -1,5 +1,5 @@
 // Package filter holds the parameters of a query in the form that the searches use.
-// [Keys] says which keys count, and [Rows] says which rows are in the answer. Both are
+// [Keys] says which keys are ignored, and [Rows] says which rows are in the answer. Both are
 // plain values, so that inner loops can test them without indirect calls.
 package filter
 
@@ -14,16 +14,16 @@ import (
 
 type id = bihash.ID
 
-// A Keys says which keys count. Any other key is ignored: it links nobody, and is left
+// A Keys says which keys a query ignores. An ignored key links no members, and is left
 // out of all evidence.
 type Keys struct {
 	MaxDegree int
 	Skip      []string
-	Kinds     []string // if empty, all kinds count
+	Kinds     []string // if empty, no kind is ignored
 }
 
 // An Input is a relation as a query reads it. Members and Keys are swapped if the query
-// flips it, and it knows which of its keys count.
+// flips it, and it knows which of its keys are ignored.
 type Input struct {
 	Stored        *dynamic.Relation
 	Members, Keys *bihash.Side
@@ -56,10 +56,10 @@ func (k Keys) Apply(r *dynamic.Relation, flip bool) *Input {
 	return in
 }
 
-// IgnoresAny reports whether there may be a key that does not count.
+// IgnoresAny reports whether the query may ignore some key.
 func (in *Input) IgnoresAny() bool { return in.maxDegree > 0 || len(in.skipped) > 0 || in.kinds != nil }
 
-// Ignores reports whether a key does not count.
+// Ignores reports whether the query ignores a key.
 func (in *Input) Ignores(key uint32) bool {
 	if in.kinds != nil && in.isOtherKind(key) || in.maxDegree > 0 && in.Degree(key) > in.maxDegree {
 		return true
@@ -71,7 +71,7 @@ func (in *Input) Ignores(key uint32) bool {
 	return skipped
 }
 
-// Keep drops the keys that do not count, in place. On a nil input it keeps them all.
+// Keep drops the ignored keys, in place. On a nil input it keeps them all.
 func (in *Input) Keep(keys []uint32) []uint32 {
 	if in == nil || !in.IgnoresAny() {
 		return keys

@@ -9,7 +9,7 @@ import (
 	"github.com/costar-db/costar/internal/kernel/bitvec"
 )
 
-// KeyStatistics describes a set of keys that count.
+// KeyStatistics describes a set of non-ignored keys.
 type KeyStatistics struct {
 	// Degrees is a histogram of their degrees. It is in no order, and may list a degree
 	// more than once.
@@ -19,7 +19,7 @@ type KeyStatistics struct {
 	HubDegree int
 }
 
-// KeyStatistics describes all keys that count. It uses the statistics that updates
+// KeyStatistics describes all non-ignored keys. It uses the statistics that updates
 // maintain where it can, and otherwise reads keys. preparation says in words what it
 // read. It may change the input, so no other goroutine may use that meanwhile.
 func (in *Input) KeyStatistics() (c KeyStatistics, preparation string) {
@@ -49,7 +49,7 @@ func (in *Input) KeyStatistics() (c KeyStatistics, preparation string) {
 	return c, "none"
 }
 
-// CountKeys returns the number of keys that count. It may call [Input.KeyStatistics], so
+// CountKeys returns the number of non-ignored keys. It may call [Input.KeyStatistics], so
 // no other goroutine may use the input meanwhile.
 func (in *Input) CountKeys() (keys int) {
 	if !in.IgnoresAny() {
@@ -100,7 +100,7 @@ func (in *Input) firstCounted(keys iter.Seq[id]) id {
 	return sets.None
 }
 
-// StatisticsOf describes those of the given keys that count, by reading each one.
+// StatisticsOf describes those of the given keys that are not ignored, by reading each one.
 func (in *Input) StatisticsOf(keys iter.Seq[uint32]) KeyStatistics {
 	c := KeyStatistics{Hub: sets.None}
 	var small [64]int // Keys of higher degree are few, and are listed one by one.

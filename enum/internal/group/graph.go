@@ -99,7 +99,7 @@ func (p *Partition) add(nodes []node) {
 	p.endGroup(start)
 }
 
-// sharedKeys yields, in batches, the keys that count and have several members.
+// sharedKeys yields, in batches, the non-ignored keys that have several members.
 func (g Graph) sharedKeys(l *lane.Lane) iter.Seq[[]id] {
 	return func(yield func([]id) bool) {
 		side := g.In.Keys
@@ -146,7 +146,7 @@ func (g Graph) Chain(l *lane.Lane, from, to uint32) []uint32 {
 	return nil
 }
 
-// RarestKey returns the key with the fewest members among those that count for a pair,
+// RarestKey returns the key with the fewest members among those that link a pair,
 // with ties in byte order.
 func (g Graph) RarestKey(l *lane.Lane, a, b uint32) string {
 	side := g.In.Keys
@@ -155,7 +155,7 @@ func (g Graph) RarestKey(l *lane.Lane, a, b uint32) string {
 	}))
 }
 
-// commonKeys returns the keys that count for a pair.
+// commonKeys returns the non-ignored keys that link a pair.
 func (g Graph) commonKeys(l *lane.Lane, a, b id) (common []id) {
 	if g.Window != nil {
 		return g.Window.SharedKeys(l, a, b)

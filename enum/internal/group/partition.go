@@ -49,7 +49,7 @@ func (p *Partition) All() iter.Seq[[]uint32] {
 
 func (p *Partition) of(g span) []id { return p.ids[g.start:][:g.size] }
 
-// endGroup makes a group of the ids from start on.
+// endGroup makes a group of the ids at position start and later.
 func (p *Partition) endGroup(start int) {
 	p.groups = append(p.groups, span{uint32(start), uint32(len(p.ids) - start)})
 }
@@ -68,7 +68,7 @@ func (p *Partition) AddSingles() {
 	}
 }
 
-// KeepSizes drops the groups whose size is not from least to most.
+// KeepSizes drops the groups whose size is outside the range [least, most].
 func (p *Partition) KeepSizes(least, most int) {
 	p.groups = slices.DeleteFunc(p.groups, func(g span) bool { return int(g.size) < least || int(g.size) > most })
 }
@@ -82,7 +82,7 @@ func (p *Partition) Name() {
 		fetched = len(p.ids)
 	}
 	for _, g := range p.groups {
-		// The least member so far is moved to just before the next batch, and is
+		// The smallest member so far is moved to just before the next batch, and is
 		// compared along with it.
 		members, least := p.of(g), 0
 		for from := 1; from < len(members); from += batch {

@@ -5,12 +5,12 @@ import (
 	"github.com/costar-db/costar/enum/internal/similar"
 )
 
-// similarPartners finds, under min_shared or min_jaccard, the partners of a member
+// similarPartners finds, for a query with min_shared or min_jaccard, the partners of a member
 // that a search has not reached yet.
 type similarPartners struct {
 	*search
 	finder *similar.Finder
-	// sizes caches the number of each member's keys that count, if some are ignored.
+	// sizes caches the number of each member's non-ignored keys, if some are ignored.
 	sizes sets.Table
 
 	keys, buffer []id // scratch buffers
@@ -41,7 +41,7 @@ func (p *similarPartners) of(member id) []id {
 	return p.finder.Partners(p.keys, size)
 }
 
-// sizeOf returns the number of a member's keys that count.
+// sizeOf returns the number of a member's non-ignored keys.
 func (p *similarPartners) sizeOf(member id) int {
 	if !p.In.IgnoresAny() {
 		return p.In.Members.Degree(member)

@@ -21,15 +21,15 @@ import (
 type id = uint32
 
 const (
-	// Block is the most steps that a search takes without giving its lane a chance to
+	// Block is the maximum number of steps that a search takes without giving its lane a chance to
 	// pause it.
 	Block = 512
 	// LongestRun is the usual limit on the rows of a run. It keeps a run's ids in the L1
 	// cache.
 	LongestRun = 2048
-	// MaxLanes is the most lanes that may share one search.
+	// MaxLanes is the maximum number of lanes that may share one search.
 	MaxLanes = 8
-	// MaxWidth is the most columns of a row.
+	// MaxWidth is the maximum number of columns of a row.
 	MaxWidth = 8
 	// heartbeat is the number of steps between two heartbeats.
 	heartbeat = 1 << 16
@@ -61,13 +61,13 @@ type Search func(*Lane)
 // A Lane is one goroutine's share of an enumeration.
 //
 // A lane stops when its context ends or its caller wants no more rows. It then drops all
-// rows. A search must check Stopped within a linear number of steps, so its inner loops
-// need not.
+// rows. A search has to check Stopped only once in a number of steps that is linear in
+// its input, so its inner loops need not check it.
 type Lane struct {
 	ctx     context.Context
 	yield   func(*Run) bool
 	order   *rowOrder  // sorts the members within each row, if set
-	Total   *exact.Sum // if set, rows are only counted, here
+	Total   *exact.Sum // if set, rows are added to this count and not yielded
 	Stopped bool
 	// Floor is set in a search for the best rows. It returns the rank below which a
 	// row cannot be among them.
@@ -89,14 +89,14 @@ func New(ctx context.Context, yield func(*Run) bool) *Lane {
 }
 
 // LimitDelay makes the lane call pause before more than limit steps pass without a row,
-// but not while limit−Block or fewer have passed. pause must yield a row or set a new
+// but only after more than limit−Block steps have passed. pause must yield a row or set a new
 // limit.
 func (l *Lane) LimitDelay(limit uint64, pause func()) {
 	l.delayLimit, l.pause, l.nextCheck = limit, pause, 0
 }
 
 // Spend counts the next n steps, and may pause the search before they are taken. A
-// search with a delay bound must spend at most one block at a time.
+// search with a delay bound must count at most [Block] steps in one call.
 func (l *Lane) Spend(n int) {
 	l.Steps += uint64(n)
 	if l.Steps > l.nextCheck {
@@ -104,8 +104,8 @@ func (l *Lane) Spend(n int) {
 	}
 }
 
-// Spans cuts the range from, from+1, … to−1 into blocks. It spends each block before it
-// yields it.
+// Spans cuts the range from, from+1, … to−1 into blocks. It calls Spend for each block
+// before it yields it.
 func (l *Lane) Spans(from, to int) iter.Seq2[int, int] {
 	return func(yield func(from, to int) bool) {
 		for from < to {
@@ -119,8 +119,8 @@ func (l *Lane) Spans(from, to int) iter.Seq2[int, int] {
 	}
 }
 
-// check pauses the search or sends a heartbeat, if either is due. The last announced
-// steps have not been taken yet.
+// check pauses the search or sends a heartbeat, if either is due. announced is the number
+// of steps that Spend has just counted, which the search has not taken yet.
 func (l *Lane) check(announced int) {
 	if l.Steps-l.lastRow > l.delayLimit && !l.Stopped {
 		l.Steps -= uint64(announced)
@@ -172,8 +172,8 @@ func (l *Lane) deliver(run *Run) {
 // RecordDelay records the steps since the last row as a delay.
 func (l *Lane) RecordDelay() { l.MaxDelay = max(l.MaxDelay, l.Steps-l.lastRow) }
 
-// Chunks yields the neighbours of an id in blocks. It spends each block before it yields
-// it.
+// Chunks yields the neighbours of an id in blocks. It calls Spend for each block before
+// it yields it.
 func (l *Lane) Chunks(a sets.Adjacency, of uint32) iter.Seq[[]uint32] {
 	return func(yield func([]id) bool) {
 		rest, left := a.Head(of)

@@ -10,15 +10,15 @@ import (
 	"github.com/costar-db/costar/internal/kernel/bitvec"
 )
 
-// largestBatch is the most ids that a lane takes at once. A small domain is cut into
-// about this many batches too, so that all lanes finish at about the same time.
+// largestBatch is the maximum number of ids that a lane takes at once. A small domain is
+// cut into about this many batches too, so that all lanes finish at about the same time.
 const largestBatch = 256
 
 // A Queue distributes the ids of a domain among lanes. It is safe for concurrent use.
 type Queue struct {
 	ids  sets.Domain
 	span id            // the width of the range of ids in a batch
-	low  atomic.Uint32 // the least id that has not been taken
+	low  atomic.Uint32 // the smallest id that has not been taken
 	// wanted is set by Narrow.
 	wanted atomic.Pointer[sets.Bits]
 }

@@ -14,7 +14,7 @@ import (
 // runs.
 type product struct {
 	lists []*lazyList
-	// Columns from ascendingFrom on have the same list, and each takes a later
+	// Column ascendingFrom and all later columns have the same list, and each takes a later
 	// member of it than the column before.
 	ascendingFrom int
 	// noDiagonal leaves out the rows (x, …, x). All columns have the same list.
@@ -25,7 +25,7 @@ type product struct {
 	exhausted bool
 }
 
-// HubProduct lists the rows of a self-join's hub.
+// HubProduct lists the rows of a self-join whose members all share its hub key.
 func HubProduct(j *join.Self, noDiagonal bool) Source {
 	without, ascendingFrom := sets.None, len(j.Order)
 	if j.Rule.RootFirst() {
@@ -99,7 +99,8 @@ func (p *product) end(column int) int {
 	return p.lists[column].size
 }
 
-// advance moves the last column on by some rows, and carries into the earlier columns.
+// advance moves the last column forward by the given number of rows, and carries into the
+// earlier columns.
 func (p *product) advance(rows int) {
 	column := len(p.at) - 1
 	p.at[column] += rows
@@ -114,7 +115,7 @@ func (p *product) advance(rows int) {
 	p.rewind(column + 1)
 }
 
-// rewind moves the columns from one on back to their first positions.
+// rewind resets the given column and all later ones to their first positions.
 func (p *product) rewind(from int) {
 	for column := from; column < len(p.at); column++ {
 		p.at[column] = 0
@@ -124,7 +125,7 @@ func (p *product) rewind(from int) {
 	}
 }
 
-// A lazyList is the members of a key. It copies them into one slice only as far as they
+// A lazyList holds the members of a key. It copies them into one slice only as far as they
 // are needed, so that the first row does not wait for a whole hub.
 type lazyList struct {
 	members sets.Adjacency
@@ -133,7 +134,7 @@ type lazyList struct {
 	size    int
 
 	copied, pending []id
-	low             id // the least id that a member after pending may have
+	low             id // the smallest id that a member after pending may have
 }
 
 func newLazyList(members sets.Adjacency, key, without id) *lazyList {

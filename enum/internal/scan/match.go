@@ -10,7 +10,7 @@ import (
 	"github.com/costar-db/costar/internal/kernel/cow"
 )
 
-// This file finds the pairs of one relation under min_jaccard without counting any list.
+// This file finds the pairs of one relation that reach min_jaccard, without counting any list.
 // Candidates come from the root's rarest keys (the prefix filter). They must have about
 // as many keys as the root (the size filter), and a similar signature (the bitmap
 // filter). Only then are their keys compared with the root's.
@@ -45,7 +45,7 @@ type sketch struct {
 
 func rankOf(size int, member id) uint64 { return uint64(size)<<32 | uint64(member) }
 
-// A matcher finds the partners of a root under min_jaccard.
+// A matcher finds the partners of a root that reach min_jaccard.
 type matcher struct {
 	*workspace
 	scorer *scorer
@@ -62,7 +62,7 @@ type matcher struct {
 	keys     []id
 }
 
-// newMatcher returns nil unless the query asks for the pairs of one relation under min_jaccard.
+// newMatcher returns nil unless the query asks for the pairs of one relation with min_jaccard.
 func newMatcher(w *workspace, s *scorer) *matcher {
 	if !w.IsSelf || len(w.Hops) > 1 || !w.Rule.MinJaccard.IsSet() {
 		return nil

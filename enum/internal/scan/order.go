@@ -34,7 +34,7 @@ func (s *Star) upperBound() func(size, shared int) float64 {
 	}
 }
 
-// scanBestFirst is Scan in descending order of the roots' upper bounds.
+// scanBestFirst is like Scan, but goes in descending order of the roots' upper bounds.
 func (s *Star) scanBestFirst() lane.Search {
 	order := sync.OnceValue(s.rootsByBound)
 	queue := sync.OnceValue(func() *lane.Queue { return lane.NewQueue(positions(len(order()))) })

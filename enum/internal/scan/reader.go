@@ -57,8 +57,8 @@ func (r *reader) whole(key id) []id {
 	return list
 }
 
-// from returns the part of a list from low on. It is separate from search so that it can
-// be inlined.
+// from returns the ids of a list that are at least low. It is separate from search so
+// that it can be inlined.
 func (r *reader) from(list []id, low id) []id {
 	if low == 0 {
 		return list

@@ -14,7 +14,7 @@
 //	unioner     completes rows that need no evidence
 //	smallRoots  does the same for many small roots at once
 //	tallier     counts the keys that each member shares with a prefix
-//	matcher     finds the pairs of one relation under min_jaccard
+//	matcher     finds the pairs of one relation with min_jaccard
 //	scorer      computes sizes and scores
 //	ranker      keeps the rows that top and best can use
 //	keyLister   lists the texts of the shared keys
@@ -69,7 +69,7 @@ type KeyFacts struct {
 	KeyBound   int
 	// SizeFilter is set if MemberKeys includes keys that the query ignores.
 	SizeFilter *filter.Input
-	// KeyCount is the number of keys that count, if a score needs it.
+	// KeyCount is the number of non-ignored keys, if a score needs it.
 	KeyCount int
 	// KeyDegree returns the degree of a key, if a score needs it.
 	KeyDegree func(key id) int

@@ -55,8 +55,8 @@ func (t *tallier) tally(p *prefix, lv *level, skip id) {
 	}
 }
 
-// countFew is count for at most fewEntries entries. It searches the members that it has
-// already met, which for so few is faster than any table.
+// countFew is like count, but for at most fewEntries entries. It searches the members
+// that it has already met, which for so few is faster than any table.
 func (t *tallier) countFew(lv *level, split *listSplit, skip id, enough int) {
 	t.lane.Spend(split.entries)
 	var met, counts [fewEntries]uint32

@@ -17,7 +17,7 @@ type workspace struct {
 	readers []*reader
 
 	// rootFirst is set if the root stays in the first column of a combination, and
-	// rootIsLeast if it must then also be the row's least member in byte order.
+	// rootIsLeast if it must then also be the row's smallest member in byte order.
 	rootFirst, rootIsLeast bool
 	// onlyShared is set if no row can come from a key with one member, and it pays to
 	// skip such keys.
@@ -46,7 +46,7 @@ type prefix struct {
 	// keys are the keys that all its members share, without the excluded hub.
 	keys  []id
 	inHub bool // all its members have the excluded hub
-	low   id   // the least id that may come next
+	low   id   // the smallest id that may come next
 	skip  id   // an id that may not come last, or None
 }
 

@@ -89,13 +89,13 @@ func (c *Column) Filter(keep func(member uint32) bool) *Column {
 const KeysAhead = 64
 
 // An Index is the inverse of a column: it lists the keys of each member in ascending
-// order, in compressed sparse row form. Its arrays cover only the ids from its least
-// member to its greatest.
+// order, in compressed sparse row form. Its arrays cover only the ids from its smallest
+// member to its largest.
 type Index struct {
 	least  id
-	starts []uint32 // for each id from least on, where its list starts in keys
+	starts []uint32 // for each id >= least, where its list starts in keys
 	keys   []id
-	// ahead has, for each id from least on, the first member whose id is at least that.
+	// ahead has, for each id >= least, the first member with that id or a larger one.
 	ahead           []id
 	size, MaxDegree int
 }
@@ -124,7 +124,7 @@ func NewIndex(lists [][]uint32) *Index {
 	return x
 }
 
-// NewIndexOfSingles is [NewIndex] for lists of one member each.
+// NewIndexOfSingles is like [NewIndex], but for lists of one member each.
 func NewIndexOfSingles(members []uint32) *Index {
 	least, end := None, id(0)
 	for _, member := range members {

@@ -1,4 +1,4 @@
-// Package similar finds the partners of one member under min_shared and min_jaccard.
+// Package similar finds the partners of one member for a query with min_shared or min_jaccard.
 // Groups, links and change feeds use it, because they ask about one member at a time
 // and must not prepare anything in proportion to the relation.
 //
@@ -29,7 +29,7 @@ type Finder struct {
 	lane *lane.Lane
 	rule *filter.Rows
 	in   *filter.Input
-	// sizeOf returns the number of a member's keys that count.
+	// sizeOf returns the number of a member's non-ignored keys.
 	sizeOf func(member id) int
 	// isExcluded reports whether the caller has no use for a member as a partner.
 	isExcluded func(member id) bool
@@ -64,8 +64,9 @@ func NewFinder(l *lane.Lane, rule *filter.Rows, in *filter.Input, sizeOf func(me
 }
 
 // Partners returns the members that make a pair with some member, which may belong
-// to another relation. That member has size keys that count, and keys lists those of
-// them that a partner could share. The result is valid until the next call.
+// to another relation. size is the number of non-ignored keys of that member, and keys
+// lists those of them that a partner could share. The result is valid until the next
+// call.
 func (f *Finder) Partners(keys []uint32, size int) []uint32 {
 	least := max(1, f.rule.LeastShared(size))
 	if least > len(keys) {

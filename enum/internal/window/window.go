@@ -47,7 +47,7 @@ type event struct {
 	member id
 }
 
-// NewIndex sorts and sweeps the events of the keys that count. The ids are those of the
+// NewIndex sorts and sweeps the events of the non-ignored keys. The ids are those of the
 // input. If the lane stops, the index is incomplete.
 func NewIndex(l *lane.Lane, in *filter.Input, batches []Batch, width uint64) *Index {
 	events, ends := groupByKey(batches, in.Keys.Bound())

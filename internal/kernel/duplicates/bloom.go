@@ -8,7 +8,7 @@ import "slices"
 type bloomPair []uint64
 
 // findRepeats returns a bit for each hash, which is set if the hash probably occurs
-// more than once. It also estimates how many hashes are not a first occurrence.
+// more than once. It also estimates how many hashes repeat an earlier one.
 // It reuses the memory of b.
 func (b *bloomPair) findRepeats(hashes *list[uint32]) (marks []uint64, laterOccurrences int) {
 	words := slices.Grow((*b)[:0], hashes.length+1)[:hashes.length+1]

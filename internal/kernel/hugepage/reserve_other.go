@@ -2,8 +2,9 @@
 
 package hugepage
 
-// reserve does nothing here. Under the race detector it would take gigabytes, because
-// the detector clears its shadow memory for every reserved byte.
+// reserve does nothing on systems other than Linux, or with the race detector. With the
+// detector a reservation would use gigabytes of memory, because the detector clears its
+// shadow memory for every reserved byte.
 func reserve(int) Region { return Region{} }
 
 func (Region) advise(bool) {}

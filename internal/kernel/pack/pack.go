@@ -143,7 +143,7 @@ var le = binary.LittleEndian
 // ones has the value 1 in each byte. Multiplying a byte by it repeats that byte.
 const ones = 0x0101_0101_0101_0101
 
-// word returns the eight characters of text from i on. Past the end of the text it
+// word returns the eight characters of text that start at index i. Past the end of the text it
 // gives '0', which has code 0 in every alphabet. The text has at least eight bytes.
 func word(text string, i int) uint64 {
 	at := min(i, len(text)-8)

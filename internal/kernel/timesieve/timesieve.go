@@ -23,13 +23,14 @@ import (
 	"github.com/costar-db/costar/internal/kernel/prefetch"
 )
 
-// Events are some events, as three slices of the same length.
+// Events is a batch of events, stored as three slices of the same length.
 type Events struct {
 	Members, Keys []string
 	Times         []int64
 }
 
-// A Sieve stores events until all have been added.
+// A Sieve is a filter that drops isolated events. It buffers all events that are added,
+// and filters them when [Sieve.Survivors] is called.
 type Sieve struct {
 	slotLength int64
 	chunks     []chunk
@@ -46,7 +47,7 @@ type chunk struct {
 // New returns a sieve for which two events are close if their times differ by at most width.
 func New(width int64) *Sieve { return &Sieve{slotLength: max(width, 1)} }
 
-// Add copies some events. It is fastest with some thousands at a time.
+// Add copies a batch of events. It is fastest with a few thousand at a time.
 func (s *Sieve) Add(events Events) {
 	size := 2 * len(events.Keys)
 	for i, key := range events.Keys {
@@ -66,9 +67,9 @@ func (s *Sieve) cell(key string, time int64, round int) uint32 {
 	return uint32(xxhash.Sum64String(key)>>(32*round)) + uint32(time/s.slotLength)
 }
 
-// Survivors sifts the events, after which the memory of those that were dropped is
-// garbage. The sequence yields, in order, every event that is close to another of its
-// key, and a few others. They are the same in every run. Each batch is valid until the
+// Survivors filters the events, after which the memory of the dropped ones can be garbage
+// collected. The sequence yields, in order, every event that is close to another of its
+// key, and a few others. The result is deterministic. Each batch is valid until the
 // next is yielded. Survivors may be called once.
 func (s *Sieve) Survivors() iter.Seq[Events] {
 	s.sift()
@@ -100,7 +101,8 @@ func (s *Sieve) Survivors() iter.Seq[Events] {
 	}
 }
 
-// sift runs one round, and gives the surviving events their cells for the second.
+// sift runs one round of filtering, and computes the cells that the surviving events have
+// in the second round.
 func (s *Sieve) sift() {
 	events := 0
 	for _, c := range s.chunks {
@@ -124,7 +126,7 @@ func (s *Sieve) sift() {
 	wg.Wait()
 }
 
-// compact keeps some events of a chunk, in place.
+// compact removes, in place, the events of a chunk for which keep is false.
 func (s *Sieve) compact(c *chunk, keep []bool) {
 	kept, length, rest := 0, 0, c.texts
 	for i, time := range c.times {

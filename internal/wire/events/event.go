@@ -95,7 +95,7 @@ func valueOf(subject string, v jsonscan.Value, issue *problem) string {
 	return text
 }
 
-// keyOf is valueOf for a key, which may also be an array of parts.
+// keyOf is like valueOf, but for a key, which may also be an array of parts.
 func (p *parser) keyOf(subject string, y jsonscan.Value, issue *problem) string {
 	if y.Kind != jsonscan.Array {
 		return valueOf(subject, y, issue)

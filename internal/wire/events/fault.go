@@ -11,7 +11,7 @@ import (
 
 // Fault describes a bad event, which was skipped.
 type Fault struct {
-	// Line is the line of the message on which the event starts, from 1.
+	// Line is the line of the message on which the event starts, counting from 1.
 	Line int
 	// Cause is one of malformed_json, too_deep, unknown_op, missing_value,
 	// wrong_type, invalid_utf8, too_large, bad_time and bad_compact.
@@ -68,8 +68,8 @@ func (p *parser) reject(start, end int, issue problem) {
 	p.addFault(start, end, issue.cause, detail)
 }
 
-// countUnlisted adds a fault to the count of the latest one with the same cause, if the
-// message already has maxFaults. It reports whether it did.
+// countUnlisted handles a bad event in a message that already has maxFaults faults. It
+// increments More in the latest fault with the same cause, and reports whether it did so.
 func (p *parser) countUnlisted(cause string) bool {
 	own := p.faults[p.earlierFaults:]
 	if len(own) < maxFaults {

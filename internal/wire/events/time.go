@@ -10,7 +10,8 @@ import (
 )
 
 // BadTime is the time of an insert whose "at" is unreadable. The first release let
-// producers give that field any meaning, so it is a fault only under a ttl.
+// producers put anything in that field, so such an event is rejected only if its relation
+// has a ttl.
 const BadTime = -1
 
 // These say what is wrong with an unreadable "at", and what to do about it.
@@ -79,7 +80,9 @@ func (p *parser) unitOf(count float64) int64 {
 	return unit
 }
 
-// largestCount returns the number of units up to which a time, with a fraction added, fits in an int64.
+// largestCount returns an upper limit for a Unix time in the given unit. Up to that
+// limit, the time in nanoseconds fits in an int64 even after a fraction of a unit is
+// added.
 func largestCount(unit int64) int64 {
 	const largestSeconds = math.MaxInt64/int64(time.Second) - 1
 	return largestSeconds * (int64(time.Second) / unit)

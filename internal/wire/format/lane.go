@@ -10,7 +10,8 @@ import (
 )
 
 const (
-	// bufferSize makes writes large, but leaves much of the L2 cache to the search.
+	// bufferSize is large enough for efficient writes, and small enough to leave much of the
+	// L2 cache to the search.
 	bufferSize = 256 << 10
 	// bufferHeadroom is extra capacity for the rows that cross the end of a buffer.
 	bufferHeadroom = 8 << 10
@@ -29,8 +30,9 @@ var buffers = sync.Pool{New: func() any { return new([bufferSize + bufferHeadroo
 // the count to fall, because another lane of its enumeration may be waiting for it.
 var busyLanes atomic.Int64
 
-// A lane is one goroutine that finds and encodes rows for a stream. The first lane runs
-// on the caller's goroutine, and starts more lanes if the answer turns out to be large.
+// A lane is one goroutine that finds and encodes rows for a stream, which is one answer
+// that is being written. The first lane runs on the caller's goroutine, and starts more
+// lanes if the answer turns out to be large.
 type lane struct {
 	stream     *stream
 	spareLanes int // the number of lanes that this one may still start

@@ -10,7 +10,7 @@ import (
 	"github.com/costar-db/costar/api"
 )
 
-// ParseJSON is [Route.Parse] for a JSON object such as {"relation":"logins","k":2}.
+// ParseJSON is like [Route.Parse], but for a JSON object such as {"relation":"logins","k":2}.
 // Empty data counts as an empty object.
 //
 // A number is read as the text that it is written in. A list may be given as an array.

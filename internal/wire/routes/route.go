@@ -50,7 +50,7 @@ func (route Route) Parse(values url.Values) (api.Request, error) {
 	return route.parse(api.Request{}, values, nil)
 }
 
-// ParseFor is [Route.Parse] for a URL whose path names the relation.
+// ParseFor is like [Route.Parse], but for a URL whose path names the relation.
 func (route Route) ParseFor(relation string, values url.Values) (api.Request, error) {
 	var r api.Request
 	if err := fill(inputsField{&r.Relations}, "relation", []string{relation}); err != nil {
