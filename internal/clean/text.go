@@ -111,7 +111,7 @@ var accents = &unicode.RangeTable{R16: []unicode.Range16{
 	{Lo: 0xfe00, Hi: 0xfe0f, Stride: 1}, // variation selectors
 }}
 
-// plainLetters spells the letters that Unicode does not decompose into a base and an accent.
+// plainLetters holds replacements for the letters that Unicode does not decompose into a base and an accent.
 var plainLetters = map[rune]string{
 	'ß': "ss", 'æ': "ae", 'œ': "oe", 'ø': "o", 'ł': "l", 'đ': "d", 'ð': "d", 'þ': "th", 'ħ': "h", 'ı': "i", 'ς': "σ",
 }

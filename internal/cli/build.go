@@ -132,8 +132,8 @@ func shareOfChanges(values []string) float64 {
 	return float64(changes) / float64(max(len(values), 1))
 }
 
-// prepareHeap reserves huge pages for the relation, which spares building it most
-// page faults, and delays the first garbage collection.
+// prepareHeap reserves huge pages for the relation, which avoids most page faults
+// while it is built, and delays the first garbage collection.
 func (f *fileFlags) prepareHeap() {
 	const (
 		smallFiles = 256 << 10

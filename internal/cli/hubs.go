@@ -30,7 +30,7 @@ With --file no daemon is needed, and RELATION may be left out.`,
   costar hubs logins --top 3 --json
   costar hubs --file customers.csv --x id --key email --key phone`,
 	}, routes.Hubs, func(q *question, req api.Request) error {
-		// The warnings below need the hubs of each kind, so text output asks for those too.
+		// The warnings below need the hubs of each kind of key, so text output requests them even without --by-kind.
 		wantsKinds := req.ByKind
 		if !q.Flags().Changed("by-kind") && !q.out.json {
 			req.ByKind = true

@@ -61,7 +61,7 @@ func login(n int) (account, key string) {
 	return accountName(id), key
 }
 
-// message returns the events of the logins from first up to end, as NDJSON.
+// message returns the events of the logins in [first, end) as NDJSON, and the number of events.
 func message(first, end int) (payload []byte, events int) {
 	add := func(op api.Op, n int) {
 		x, y := login(n)

@@ -13,9 +13,9 @@ const (
 
 type tuple struct{ account, key string }
 
-// planted has the logins of the rings. No single key links a whole ring, so a ring shows only
-// as a connected component. Each three accounts share an emulator, a card links them to the
-// next three, and a few accounts share a phone number.
+// planted holds the logins of the fraud rings. No single key links a whole ring, so a ring is
+// visible only as a connected component. Each group of three accounts shares an emulator, a card
+// links it to the next group, and a few accounts share a phone number.
 var planted = func() (logins []tuple) {
 	for ring := range rings {
 		size := smallestRing + ring

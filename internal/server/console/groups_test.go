@@ -11,7 +11,7 @@ import (
 	"github.com/costar-db/costar/api"
 )
 
-// awaitDrawn waits until the drawing has so many members and keys, none outside it.
+// awaitDrawn waits until the drawing has the given numbers of members and keys, none outside it.
 func (s *site) awaitDrawn(members, keys int) {
 	s.t.Helper()
 	await(s, `["a", ".key"].map(kind => [...document.querySelectorAll(".ring " + kind)].filter(node => {

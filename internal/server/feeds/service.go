@@ -256,7 +256,7 @@ func (s *Service) lastErrorOf(feed state.Feed) string {
 	return ""
 }
 
-// brokerError gives a code to an error from the broker. It leaves other errors unchanged.
+// brokerError attaches an error code to an error from the broker. It leaves other errors unchanged.
 func brokerError(err error) error {
 	if _, hasCode := errors.AsType[*api.Error](err); hasCode || errors.Is(err, context.Canceled) {
 		return err

@@ -22,7 +22,8 @@ const (
 	emptyStepInterval = time.Second
 )
 
-// writeStep stores the lines of the feed's current step, which leads from the sequence Told to End.
+// writeStep stores the lines of the feed's current step, which leads from the last
+// sequence whose lines are stored (Told) to the sequence at which the step ends (End).
 func (w *writer) writeStep(ctx context.Context, feed state.Feed) error {
 	out := &messageWriter{writer: w, ctx: ctx, step: feed, pending: w.buffer[:0], limit: min(messageBytes, w.Lines.MaxLines(), w.messageLimit)}
 	defer func() { w.buffer = out.pending }()

@@ -14,7 +14,7 @@ import (
 // This file decides when a writer takes a feed over, and whether that is safe.
 // The package documentation explains the protocol.
 
-// takeoverDelay is how long a writer that stands by lets a feed make no progress.
+// takeoverDelay is how long a standby writer waits for a feed to make progress before it takes over.
 const takeoverDelay = time.Second
 
 // standBy returns once the feed may need a writer, and neither its record in the
@@ -26,7 +26,7 @@ func (w *writer) standBy(ctx context.Context, delay time.Duration) {
 		view := w.Ledger.Feeds()
 		feed, _ := view.Find(w.id)
 		if feed.Waiting == lacksSnapshots {
-			delay = takeoverDelay // The daemon that asks will not wait for a writer that has backed off.
+			delay = takeoverDelay // Cancel any backoff, because the asking daemon waits only for answerTimeout.
 		}
 		if isIdle := w.hasWritten(feed) && !needsReport(view, feed); feed != seen || isIdle {
 			seen, lastProgress = feed, time.Now()
@@ -49,9 +49,9 @@ func (w *writer) readLast(ctx context.Context) (feedlog.Message, error) {
 	return lines.Last(ctx, w.name)
 }
 
-// resume reads the feed's last message into w.last, and returns the ledger's record
-// of the feed from a time at which that message was the last. It returns a
-// [fatalError] if the two contradict each other.
+// resume prepares the writer to take over. It reads the feed's last message into w.last,
+// and returns the ledger's record of the feed. No message was appended between the two
+// reads, so they must agree. It returns a [fatalError] if they contradict each other.
 func (w *writer) resume(ctx context.Context) (feed state.Feed, err error) {
 	if err := w.Ledger.Await(ctx, 0); err != nil {
 		return feed, err
@@ -93,7 +93,8 @@ func (w *writer) resume(ctx context.Context) (feed state.Feed, err error) {
 	case w.last.Position == 0 && lines.End < feed.Position:
 		return feed, w.lostLines()
 	case feed.Position == 0 && w.last.Feed != w.id && w.last.Position > 0 && w.last.Ends != feedlog.EndsFeed:
-		// An earlier feed of this name has no last line. Its readers must not take the new lines for theirs.
+		// An earlier feed of this name was removed without a final line. Write one now,
+		// so that its readers do not mistake the new feed's lines for their own.
 		if err := w.store(ctx, feed, finalMessage(w.last.Feed, w.last.Position, errRemoved)); err != nil {
 			return feed, err
 		}
@@ -125,9 +126,11 @@ func (w *writer) checkLastMessage(feed state.Feed) error {
 }
 
 // checkUnreportedMessages returns a [fatalError] if rows were stored for a step that
-// the ledger does not know. The only messages that may follow the last report are
-// those of the current step, and ends of empty steps. The last message alone cannot
-// show this, because after a loss the markers of other feeds may reach its sequence again.
+// the ledger does not know. Only two sorts of message may follow the last step that was
+// reported as stored: those of the current step, and the end lines of steps without rows.
+//
+// Checking only the last message is not enough. If the stream of events loses its end, its
+// sequences are reused, and the markers of other feeds may reach that message's sequence again.
 func (w *writer) checkUnreportedMessages(ctx context.Context, lines *feedlog.Opened, feed state.Feed) error {
 	for position := max(feed.Position, feed.After); position < w.last.Position; {
 		m, err := lines.Next(ctx, w.name, position)
@@ -153,9 +156,10 @@ func (w *writer) lostLines() fatalError {
 }
 
 const (
-	// lacksSnapshots is a reason for waiting that also serves as a question to all daemons. One
-	// that has the snapshots answers by writing the step, or by reporting its own reason to
-	// wait. Daemons of different releases compare this text, so it must not change.
+	// lacksSnapshots is the value of [state.Feed.Waiting] by which a writer asks the other
+	// daemons whether they have the snapshots of the current step. A daemon that has them
+	// answers by writing the step, or by reporting its own reason to wait. Daemons of
+	// different releases compare this text, so it must not change.
 	lacksSnapshots = "a daemon lacks the snapshots of its next step, and waits for one that has them"
 	// answerTimeout is how long the other daemons have to answer.
 	answerTimeout = 10 * time.Second

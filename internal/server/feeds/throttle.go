@@ -6,9 +6,10 @@ import (
 )
 
 const (
-	// With enoughProcessors, a busy feed takes none that ingestion needs, and is not throttled.
+	// With at least enoughProcessors, a busy feed does not compete with ingestion for a
+	// processor, so it is not throttled.
 	enoughProcessors = 4
-	// minSample is the shortest time over which the load of ingestion can be told from a hiccup.
+	// minSample is the shortest measurement that distinguishes sustained ingestion load from a brief spike.
 	minSample = 200 * time.Millisecond
 	// maxPausePerWork bounds a pause, as a multiple of the time that the step before it took.
 	maxPausePerWork = 3

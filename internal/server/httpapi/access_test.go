@@ -26,7 +26,7 @@ var (
 	}
 )
 
-// fullSite has every optional route.
+// fullSite returns a test server with the optional routes for metrics, the console, profiles and backups.
 func fullSite(t *testing.T, c httpapi.Config) *site {
 	page := http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "page") })
 	c.Metrics, c.Console, c.Profiles = page, page, true

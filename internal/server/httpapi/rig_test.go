@@ -24,10 +24,11 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-// endless is a query with 10²⁴ rows, once the hub is inserted.
+// endless is a query that has 10²⁴ rows once a test has filled the relation hub.
 const endless = "/v1/query?relation=hub&k=8"
 
-// A site is the handler on a real port, over logins at sequence 1.
+// A site is a test server that runs the handler on a real port. It starts at sequence 1,
+// with the relation logins.
 type site struct {
 	*querytest.Backend
 	t      testing.TB
@@ -59,7 +60,7 @@ func inBothProtocols(t *testing.T, c httpapi.Config, test func(*testing.T, *site
 	})
 }
 
-// An answer is a response whose body is closed with the test.
+// An answer is a response whose body is closed when the test ends.
 type answer struct {
 	*http.Response
 	t testing.TB
@@ -84,7 +85,7 @@ func (s *site) do(line, body string, headers ...string) answer {
 
 func (s *site) get(path string, headers ...string) answer { return s.do("GET "+path, "", headers...) }
 
-// raw sends bytes on a connection of its own.
+// raw opens a new TCP connection, and sends the request's bytes as they are.
 func (s *site) raw(request string) (net.Conn, *bufio.Reader) {
 	conn, err := net.Dial("tcp", s.server.Listener.Addr().String())
 	require.NoError(s.t, err)
@@ -95,7 +96,7 @@ func (s *site) raw(request string) (net.Conn, *bufio.Reader) {
 	return conn, bufio.NewReader(conn)
 }
 
-// ok returns the body of a success.
+// ok requires the status 200, and returns the body.
 func (a answer) ok() string {
 	a.t.Helper()
 	body, err := io.ReadAll(a.Body)
@@ -104,7 +105,7 @@ func (a answer) ok() string {
 	return string(body)
 }
 
-// refused checks the form of an error, and returns its message.
+// refused requires a well-formed error with the given status, and returns its message.
 func (a answer) refused(status int) string {
 	a.t.Helper()
 	require.Equal(a.t, status, a.StatusCode)

@@ -171,8 +171,9 @@ func (s *stream) shortenTimeout() {
 }
 
 // fail ends an answer that has begun and cannot be finished. A client that has asked
-// for a footer checks how the answer ends, so it is told the reason, in the footer
-// or in a trailer. Any other might take an orderly end for a whole answer.
+// for a footer checks how the answer ends, so it receives the reason, in the footer
+// or in a trailer. Any other client might mistake an orderly end for a complete answer,
+// so its response is aborted.
 func (s *stream) fail(reason *api.Error, checksEnd bool) {
 	if s.footerWord != "" {
 		_, _ = s.Write(footer.EncodeFailure(s.footerWord, reason)) // The response is aborted either way.

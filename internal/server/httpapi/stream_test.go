@@ -132,7 +132,7 @@ func TestHeadRunsNoQuery(t *testing.T) {
 	}
 }
 
-// BenchmarkQuery gives the speed of the transport: the rows of one hub cost
+// BenchmarkQuery measures the speed of the transport: the rows of one hub cost
 // next to nothing to find.
 func BenchmarkQuery(b *testing.B) {
 	s := newSite(b, httpapi.Config{})

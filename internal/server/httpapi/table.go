@@ -17,7 +17,7 @@ type route struct {
 	// pattern is the method and the path. name is what a generated client calls the route.
 	pattern, name, summary string
 	audience               audience
-	// params are those of the URL. A write that gets any other is refused.
+	// params lists the URL parameters. A write request with any other parameter is refused.
 	params, headers []routes.Param
 	// takes and gives list the forms of the request's body and of the answer. A route that gives none answers 204.
 	takes, gives bodies

@@ -12,8 +12,9 @@ import (
 // These checks warn of requests that are valid, but may mean something other than
 // what was intended. Each reads only a sample of the relation.
 
-// kindsWithCommas says how a list of kinds was understood if a part of it, such as
-// last,born, is also the name of one kind.
+// kindsWithCommas warns if the request's list of key kinds is ambiguous. For example,
+// "last,born" may mean two kinds, or one kind whose name contains a comma. The warning
+// says how the list was understood.
 func (sides keySides) kindsWithCommas(r api.Request) (warnings []string) {
 	if len(r.Kinds) < 2 || isLookup(r) {
 		return nil
@@ -37,8 +38,9 @@ func (sides keySides) kindsWithCommas(r api.Request) (warnings []string) {
 	return warnings
 }
 
-// equalMembersUnderTop warns if top is asked over two relations that have a member
-// in common. It takes those for one member, which is never its own partner.
+// equalMembersUnderTop warns if a query with the parameter top joins two relations that
+// have a member in common. Such a query treats equal ids as one member, and never pairs
+// a member with itself.
 func equalMembersUnderTop(snap *dynamic.Snapshot, r api.Request) []string {
 	if r.Top == 0 || len(r.Relations) != 2 || r.Relations[0].Name == r.Relations[1].Name {
 		return nil

@@ -45,7 +45,7 @@ func AsError(err error) *api.Error {
 	return api.CodeInternal.New(err.Error(), "try again, and see the daemon's log")
 }
 
-// failure is [AsError] for work that was done under ctx, except that nil stays nil.
+// failure converts the error of work that was done under ctx with [AsError]. A nil error stays nil.
 // If ctx has ended, its cause is reported instead of err.
 func failure(ctx context.Context, err error) error {
 	switch {

@@ -210,7 +210,8 @@ func columnValues(snap *dynamic.Snapshot, q enum.Query) (columns []*bihash.Side)
 // manyRows stands for an answer so large that every buffer fills.
 const manyRows = 1 << 32
 
-// encodingBytes estimates the encoding of at most so many rows, whose values come from these sides.
+// encodingBytes estimates the memory needed to encode at most the given number of rows,
+// whose values come from the given sides.
 func encodingBytes(r api.Request, rows, lanes int64, columns ...*bihash.Side) int64 {
 	const textBuffer, arrowBuffers, smallAnswer = 320 * kib, 4 * mib, 4096
 	rows = min(rows, int64(rowsWanted(r.Limit)))

@@ -25,7 +25,7 @@ func (s *Service) Groups(ctx context.Context, r api.Request, out Output) (format
 	return result, err
 }
 
-// OpenGroupCursor is [Service.OpenCursor] for the rows of groups.
+// OpenGroupCursor is like [Service.OpenCursor], but pages through the rows of groups.
 func (s *Service) OpenGroupCursor(ctx context.Context, r api.Request, maxBytes int) (*Cursor, error) {
 	return s.openCursor(ctx, r, maxBytes, groupCursorBytes, func(j *job) (table, error) {
 		rows, err := groupRows(j.task, j.snap, r)
@@ -33,27 +33,27 @@ func (s *Service) OpenGroupCursor(ctx context.Context, r api.Request, maxBytes i
 	})
 }
 
-// CountGroups answers [CountGroups] within the daemon's limits.
+// CountGroups calls the function [CountGroups] within the daemon's limits.
 func (s *Service) CountGroups(ctx context.Context, r api.Request) (api.Count, error) {
 	return ask(ctx, s, r, groupsBytes, CountGroups)
 }
 
-// ExplainGroups answers [ExplainGroups] within the daemon's limits.
+// ExplainGroups calls the function [ExplainGroups] within the daemon's limits.
 func (s *Service) ExplainGroups(ctx context.Context, r api.Request) (api.Explanation, error) {
 	return ask(ctx, s, r, groupsBytes, ExplainGroups)
 }
 
-// Link answers [Link] within the daemon's limits.
+// Link calls the function [Link] within the daemon's limits.
 func (s *Service) Link(ctx context.Context, r api.Request) (api.Link, error) {
 	return ask(ctx, s, r, linkBytes, Link)
 }
 
-// ExplainLink answers [ExplainLink] within the daemon's limits.
+// ExplainLink calls the function [ExplainLink] within the daemon's limits.
 func (s *Service) ExplainLink(ctx context.Context, r api.Request) (api.Explanation, error) {
 	return ask(ctx, s, r, linkBytes, ExplainLink)
 }
 
-// RunGroups is [Run] for the rows of groups.
+// RunGroups is like [Run], but writes the rows of the request's groups.
 func RunGroups(ctx context.Context, snap *dynamic.Snapshot, r api.Request, w io.Writer) (format.Result, error) {
 	rows, err := groupRows(ctx, snap, r)
 	if err != nil {
@@ -76,7 +76,7 @@ func CountGroups(ctx context.Context, snap *dynamic.Snapshot, r api.Request) (ap
 	return api.Count{Seq: snap.Seq(), Count: big.NewInt(int64(min(groups.Len(), rowsWanted(r.Limit))))}, nil
 }
 
-// ExplainGroups is [Service.Explain] for groups.
+// ExplainGroups describes how the search for groups would run, as [Service.Explain] does for a query.
 func ExplainGroups(ctx context.Context, snap *dynamic.Snapshot, r api.Request) (api.Explanation, error) {
 	return explainSearch(snap, r, r.GroupQuery().Explain, func() (count int, steps uint64, err error) {
 		rows, err := groupRows(ctx, snap, r)
@@ -99,7 +99,8 @@ func Link(ctx context.Context, snap *dynamic.Snapshot, r api.Request) (api.Link,
 	return api.Link{Seq: snap.Seq(), Linked: link.Members != nil, Members: link.Members, Keys: link.Keys}, err
 }
 
-// ExplainLink is [Service.Explain] for a link, whose rows are its members.
+// ExplainLink describes how the search for a chain between two members would run, as
+// [Service.Explain] does for a query. Each member of the chain counts as one row.
 func ExplainLink(ctx context.Context, snap *dynamic.Snapshot, r api.Request) (api.Explanation, error) {
 	return explainSearch(snap, r, r.LinkQuery().Explain, func() (int, uint64, error) {
 		link, err := enum.FindLink(ctx, snap, r.LinkQuery())

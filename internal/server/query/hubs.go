@@ -29,7 +29,7 @@ const (
 	fewKeys = 100_000
 )
 
-// Hubs gives the largest keys of the request's relation, each with its share
+// Hubs returns the largest keys of the request's relation, each with its share
 // of the join size for the request's k. Like the other statistics it takes no slot.
 // It does take memory and a processor, since a long list or by_kind can be much work.
 func (s *Service) Hubs(ctx context.Context, r api.Request) (api.Hubs, error) {
@@ -48,7 +48,7 @@ func (s *Service) Hubs(ctx context.Context, r api.Request) (api.Hubs, error) {
 	return answer, err
 }
 
-// Hubs is [Service.Hubs] as a [Question].
+// Hubs computes the answer of [Service.Hubs] from a given snapshot. It is a [Question].
 func Hubs(ctx context.Context, snap *dynamic.Snapshot, r api.Request) (api.Hubs, error) {
 	relation, err := find(snap, r.Relations[0].Name)
 	if err != nil {

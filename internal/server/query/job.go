@@ -105,7 +105,7 @@ func (j *job) beginOutput(out Output) (io.Writer, error) {
 	return j.suspendingWriter(out), out.Begin(j.snap.Seq())
 }
 
-// end releases all that the job holds, and returns err as the client should
+// end releases everything that the job holds, and returns err as the client should
 // see it. It must be called exactly once.
 func (j *job) end(err error) error {
 	err = failure(j.ctx, err)

@@ -98,7 +98,7 @@ func (sides keySides) has(key string) bool {
 	return slices.ContainsFunc(sides, func(side *bihash.Side) bool { return has(side, key) })
 }
 
-// sample yields the texts of the first keys of each relation. Each is valid until the next.
+// sample yields the first keys of each relation. Each slice is valid only until the next is yielded.
 func (sides keySides) sample(yield func(key []byte) bool) {
 	var text []byte
 	for _, side := range sides {

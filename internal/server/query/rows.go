@@ -74,12 +74,12 @@ func Count(ctx context.Context, snap *dynamic.Snapshot, r api.Request) (api.Coun
 	return api.Count{Seq: snap.Seq(), Count: n}, err
 }
 
-// Count answers [Count] within the daemon's limits.
+// Count calls the function [Count] within the daemon's limits.
 func (s *Service) Count(ctx context.Context, r api.Request) (api.Count, error) {
 	return ask(ctx, s, r, countBytes, Count)
 }
 
-// refusal is [AsError], except that it returns err unchanged once ctx has ended.
+// refusal converts err with [AsError]. Once ctx has ended, it returns err unchanged instead.
 func refusal(ctx context.Context, err error) error {
 	if ctx.Err() != nil {
 		return err

@@ -15,7 +15,7 @@ import (
 // The reads in this file take no slot, no memory and no turn from the scheduler. They
 // are cheap, and an operator needs them most when the daemon is full of queries.
 
-// Relations gives the statistics of every relation, by name.
+// Relations returns the statistics of every relation, by name.
 func (s *Service) Relations(ctx context.Context, r api.Request) (api.Relations, error) {
 	snap, err := s.snapshot(ctx, r)
 	if err != nil {
@@ -30,14 +30,14 @@ func (s *Service) Relations(ctx context.Context, r api.Request) (api.Relations, 
 	return answer, nil
 }
 
-// Stats gives the statistics of the request's relation.
+// Stats returns the statistics of the request's relation.
 func (s *Service) Stats(ctx context.Context, r api.Request) (api.Relation, error) {
 	return describe(ctx, s, r, func(seq uint64, relation *dynamic.Relation) api.Relation {
 		return statistics(r.Relations[0].Name, seq, relation)
 	})
 }
 
-// Degrees gives the distribution of key degrees in the request's relation.
+// Degrees returns the distribution of key degrees in the request's relation.
 func (s *Service) Degrees(ctx context.Context, r api.Request) (api.Degrees, error) {
 	return describe(ctx, s, r, func(seq uint64, relation *dynamic.Relation) api.Degrees {
 		answer := api.Degrees{Seq: seq, Degrees: []api.DegreeCount{}}

@@ -25,8 +25,8 @@ const (
 // Watch streams the changes to the query's rows as lines of [api.Change]. It
 // always returns an error, which says why the watch ended.
 //
-// Each step is the difference between the last snapshot that the client was told
-// of and the latest one. Nothing is queued for a slow client, so nothing can
+// Each step is the difference between the last snapshot that was reported to the
+// client and the latest one. Nothing is queued for a slow client, so nothing can
 // overflow or be lost: its steps are just larger.
 func (s *Service) Watch(ctx context.Context, r api.Request, out Output) error {
 	return s.withJob(ctx, s.watches, r, func(j *job) error {
@@ -43,7 +43,7 @@ func (s *Service) Watch(ctx context.Context, r api.Request, out Output) error {
 	})
 }
 
-// A watch is a job whose snapshot is the last one that its client was told of.
+// A watch is a job whose snapshot is the last one that was reported to its client.
 type watch struct {
 	*job
 	steps stepWriter

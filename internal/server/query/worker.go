@@ -29,7 +29,7 @@ func (s *Service) newWorker(ctx context.Context, isLookup bool) *worker {
 	}
 }
 
-// close releases all that the worker holds, and ends its context.
+// close releases everything that the worker holds, and ends its context.
 func (w *worker) close() {
 	w.release()
 	w.stopClosing()

@@ -72,7 +72,7 @@ func (r *rewriter) findVariablesAndFunctions(root *ast.Node) map[ast.Node]bool {
 	return found
 }
 
-// readCell returns the call that reads a column, which the type checker takes for text.
+// readCell returns the call that reads a column, which the type checker treats as text.
 func (r *rewriter) readCell(mention ast.Node, path string) ast.Node {
 	e := r.expression
 	input := slices.Index(e.inputs, path)

@@ -18,7 +18,7 @@ type number struct {
 
 func integer(n int) number { return number{n, float64(n), true} }
 
-// asNumber returns the number that a value is, or that its text spells.
+// asNumber converts a value to a number, if it is a number or the text of one.
 func asNumber(value any) (number, bool) {
 	switch value := value.(type) {
 	case string:

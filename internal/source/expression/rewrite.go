@@ -149,7 +149,7 @@ func (r *rewriter) comparison(n *ast.BinaryNode, compare func(a, b any) bool) as
 	if !ok || span.Operator != ".." {
 		return r.call(n, compare, n.Left, n.Right)
 	}
-	// Two comparisons spare every record a list of all the numbers in a range.
+	// Two comparisons avoid building a list of all the numbers in the range for every record.
 	name, x := r.newVariable(n.Left)
 	within := &ast.BinaryNode{Operator: "&&", Left: r.call(n, comparisons[">="], x, span.Left), Right: r.call(n, comparisons["<="], x, span.Right)}
 	return at(n, &ast.VariableDeclaratorNode{Name: name, Value: n.Left, Expr: r.done(at(n, within))})

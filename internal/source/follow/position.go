@@ -28,7 +28,7 @@ func sourcePosition(stored string) string {
 
 // spellingSuffix ends the fingerprint of a relation whose values have the current
 // spelling. A fingerprint without it means [Start.LegacySpelling]. An older follower
-// takes the suffix for a changed mapping, and so never mixes the two spellings.
+// treats the suffix as a changed mapping, and so never mixes the two spellings.
 const spellingSuffix = " (spelling 2)"
 
 // fingerprint returns the text of a mapping, or its hash if it is too long to store.

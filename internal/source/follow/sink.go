@@ -74,7 +74,7 @@ func (s *Sink) Commit(position string, asOf time.Time) error {
 	return s.commit(commit{position: position, asOf: asOf})
 }
 
-// CaughtUp is [Sink.Commit] for a position that was the end of the source at asOf.
+// CaughtUp is like [Sink.Commit], and also records that position was the end of the source at asOf.
 // An idle source should call it about once a second, to keep the reported lag low.
 func (s *Sink) CaughtUp(position string, asOf time.Time) error {
 	return s.commit(commit{position: position, asOf: asOf, caughtUp: true})

@@ -10,7 +10,7 @@ import (
 	"github.com/costar-db/costar/internal/source/notes"
 )
 
-// A Change describes one record of a batch. Batches have changes only with --id or --at.
+// A Change describes one record of a batch. A batch has changes only if the mapping uses --id or --at.
 type Change struct {
 	// ID identifies the record. Its tuples replace those of its earlier version, so a
 	// change without tuples removes it. Without --id, ID is empty and the tuples are inserted.
@@ -28,8 +28,8 @@ type Change struct {
 // Tuples is a list of tuples. Members[i] and Keys[i] form one.
 type Tuples struct{ Members, Keys []string }
 
-// All yields each change with its tuples, in order. Without --id and --at there
-// are none, and the batch's tuples are plain inserts.
+// All yields each change with its tuples, in order. If the mapping uses neither --id nor
+// --at, there are no changes, and the batch's tuples are plain inserts.
 func (b *Batch) All() iter.Seq2[Change, Tuples] {
 	return func(yield func(Change, Tuples) bool) {
 		start := 0
@@ -123,7 +123,8 @@ func (m *Mapper) readTime() (t time.Time, err error) {
 	return t, nil
 }
 
-// mapChange maps the current record with --id or --at: it adds its tuples and its change.
+// mapChange adds the current record's tuples and its [Change] to the batch. It is for
+// mappings that use --id or --at.
 func (m *Mapper) mapChange() (err error) {
 	var c Change
 	c.ID, err = m.readID()

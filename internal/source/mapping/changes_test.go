@@ -83,7 +83,7 @@ func TestRowsOfADatabaseBecomeChanges(t *testing.T) {
 	}
 }
 
-// mapDocuments returns the changes and all that is told, errors included.
+// mapDocuments returns the changes, and the text of all errors and notes.
 func mapDocuments(t testing.TB, flags string, documents ...string) (out *Batch, told string) {
 	plan, err := parse(t, flags).BindJSON()
 	require.NoError(t, err)

@@ -14,7 +14,7 @@ import (
 // A formula is the expression of a --where or a --let, bound to columns.
 type formula struct {
 	*expression.Expression
-	flag   string // what messages call it
+	flag   string // the flag, as error messages name it
 	inputs []Path
 }
 
@@ -42,7 +42,7 @@ func parseLet(text string) (name string, f *formula, err error) {
 
 var identifier = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_]*$`)
 
-// InExpression returns how an expression refers to the column at a path.
+// InExpression returns the text by which an expression refers to the column at a path.
 func InExpression(path string) string {
 	if identifier.MatchString(path) {
 		return path
@@ -50,8 +50,8 @@ func InExpression(path string) string {
 	return "$env[" + strconv.Quote(path) + "]"
 }
 
-// isWrittenInLet reports whether a column is one of --let whose expression has text as a
-// literal. The user has then chosen that text, so it is no accidental placeholder.
+// isWrittenInLet reports whether a column is computed by a --let whose expression contains
+// text as a literal. The user has then chosen that text, so it is not an accidental placeholder.
 func (p *Plan) isWrittenInLet(column int, text string) bool {
 	if !isComputed(column) {
 		return false
@@ -60,8 +60,8 @@ func (p *Plan) isWrittenInLet(column int, text string) bool {
 	return let != nil && let.HasLiteral(text)
 }
 
-// addFormulas binds the expressions. Each --let sees those before it, and each
-// --where sees them all.
+// addFormulas parses the expressions and binds them to columns. A --let can use the columns
+// of the --let flags before it, and a --where can use those of every --let.
 func (p *Plan) addFormulas() error {
 	for _, text := range p.options.Lets {
 		name, f, err := parseLet(text)
@@ -100,8 +100,8 @@ func (f *formula) bind(columns Columns) error {
 	return nil
 }
 
-// withDependencies returns paths together with all that their computed columns are
-// computed from, directly or not. Each column comes after those that it depends on.
+// withDependencies returns paths together with the direct and indirect inputs of their
+// computed columns. Each column comes after those that it depends on.
 func (p *Plan) withDependencies(paths []Path) (all []Path) {
 	visited := map[int]bool{}
 	var visit func(paths []Path)
@@ -136,7 +136,7 @@ func (p *Plan) computedFor(paths []Path) (indexes []int) {
 // record that --where has left out.
 type schedule struct {
 	forID      []int
-	forFilters [][]int // by filter
+	forFilters [][]int // indexed like Plan.filters
 	forTuples  []int
 }
 
@@ -216,8 +216,8 @@ func (m *Mapper) compute(indexes []int) error {
 	return nil
 }
 
-// readInputs puts the cells that a formula reads into m.inputs. What is missing for
-// the rest of the mapping, such as a blank or a text of --null, is missing here too.
+// readInputs puts the cells that a formula reads into m.inputs. A value that the rest of
+// the mapping treats as missing, such as a blank or a value given to --null, is missing here too.
 func (m *Mapper) readInputs(f *formula) (err error) {
 	m.inputs = m.inputs[:0]
 	for i := range f.inputs {

@@ -37,7 +37,7 @@ func (m *Mapper) mapMatrixRow() error {
 		return nil
 	}
 	for column, cell := range m.record.Cells {
-		// The tests for 0 and 1 spare nearly all cells the call of isMarked.
+		// Testing for 0 and 1 first avoids calling isMarked for nearly all cells.
 		if cell == "0" || cell == "" || slices.Contains(m.notKeys, column) || cell != "1" && !m.isMarked(cell) {
 			continue
 		}

@@ -280,7 +280,7 @@ func TestNestedListsAgreeWithPlainLoops(t *testing.T) {
 }
 
 // FuzzCell checks that any text gives valid tuples or an error, and that what is
-// taken for a list becomes valid JSON.
+// recognized as a list becomes valid JSON.
 func FuzzCell(f *testing.F) {
 	for _, seed := range []string{`[{'id': ('a', 1)}]`, `{a,"b\"",{c}}`, "[1 2]", "2026-12-23 05:44+01", "É;e"} {
 		f.Add(seed)

@@ -145,7 +145,7 @@ func (s *TimeSurvey) NeedsMoreRecords() bool {
 	return slices.ContainsFunc(s.mapper.timeColumns, func(c *timeColumn) bool { return c.NeedsMoreValues() })
 }
 
-// CopyTo gives the results to another plan, which has the same options and the same source.
+// CopyTo copies the results to another plan, which has the same options and the same source.
 func (s *TimeSurvey) CopyTo(p *Plan) {
 	for i := range min(len(p.timeColumns), len(s.mapper.timeColumns)) {
 		p.timeColumns[i].TimeColumn = s.mapper.timeColumns[i].TimeColumn

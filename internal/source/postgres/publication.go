@@ -20,7 +20,8 @@ const ownComment = "Created by costar follow, which may replace or drop it."
 //
 // An administrator may create it in advance, and may use it to keep rows or columns
 // from costar. So the follower replaces or drops only a publication that is its own.
-// Any other is used as it stands, or refused with the statement that would make it usable.
+// Any other publication is used unchanged, or is refused with an error that gives the SQL
+// statement that would make it usable.
 type publication struct {
 	Comment         string
 	AllOperations   bool // inserts, updates, deletes and truncations

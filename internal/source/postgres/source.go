@@ -98,7 +98,7 @@ func defaultSlotSuffix(database, relation string) string {
 }
 
 // hasMisplacedAt detects a password with an unescaped /, ?, # or @. A part of it would
-// be taken for the host or the database, and would then appear in error messages.
+// be parsed as the host or the database, and would then appear in error messages.
 func hasMisplacedAt(url string) bool {
 	_, rest, _ := strings.Cut(url, "://")
 	end := strings.IndexAny(rest, "/?#")

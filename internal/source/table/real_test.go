@@ -11,7 +11,7 @@ import (
 	"github.com/costar-db/costar/internal/testkit/realdata"
 )
 
-// The expected figures were computed with DuckDB.
+// The expected values were computed with DuckDB.
 func TestPublishedFiles(t *testing.T) {
 	for name, c := range map[string]struct {
 		options Options

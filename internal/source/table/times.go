@@ -15,7 +15,8 @@ import (
 // errReadAgain ends a first pass that has read beyond the sample.
 var errReadAgain = errors.New("the file must be read again")
 
-// openWithTimes is [Reader.open] for a mapping that reads times.
+// openWithTimes calls [Reader.open] for a mapping that reads times. If working out their
+// format consumes rows beyond the sample, it rewinds the input and opens it again.
 func (r *Reader) openWithTimes(src io.Reader) error {
 	input, firstPass := newRewinder(src)
 	err := r.open(firstPass)

@@ -147,7 +147,7 @@ func (e *embedded) shutdown() {
 	}
 }
 
-// stop ends the server for good, and unlocks the data folder.
+// stop ends the server permanently, and unlocks the data folder.
 func (e *embedded) stop() error {
 	e.stopRecovery()
 	e.recovery.Wait()

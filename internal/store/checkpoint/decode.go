@@ -29,7 +29,7 @@ func Verify(in io.Reader) error {
 func Read(in io.Reader) (*state.State, error) { return read(in, nil, buildTuples) }
 
 // ReadWithin reads a checkpoint within a memory budget. checkBudget returns an
-// error unless so many more bytes may be allocated, and may be nil for no limit.
+// error unless the given number of further bytes may be allocated. It may be nil for no limit.
 //
 // If the fast method exceeds the budget, ReadWithin calls open again and tries a
 // slower one that needs less memory. [IsTooLarge] tells when that has failed too.

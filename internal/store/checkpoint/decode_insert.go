@@ -10,7 +10,9 @@ import (
 
 // insertTuples is the low-memory [tupleReader]. It inserts the tuples a few
 // thousand at a time, so the relation grows as it did in the daemon that wrote the
-// checkpoint. Keys get their ids in the order of first use, not in that of their numbers.
+// checkpoint. A checkpoint refers to a key by its number, which is its index in the
+// checkpoint's list of keys. Keys get their ids in the order of first use instead, so
+// the returned function translates a number into an id.
 func insertTuples(r *codec.Reader) (*bihash.Hash, relation.KeyIDs) {
 	const editsPerBatch = 1 << 12
 	keys := readKeyList(r)
@@ -53,7 +55,7 @@ func insertTuples(r *codec.Reader) (*bihash.Hash, relation.KeyIDs) {
 }
 
 // A keyList holds the text of every key by its number. It grows a chunk at a time,
-// so that it never needs twice its size.
+// because growing a single slice would briefly need memory for two copies.
 type keyList struct {
 	chunks []keyChunk
 	count  uint64

@@ -59,7 +59,7 @@ func (p *player) checkpoint(t require.TestingT) []byte {
 	return out.Bytes()
 }
 
-// A digest is all that a reader can learn of a relation.
+// A digest covers everything that a reader can observe about a relation.
 type digest struct {
 	relation.Stats
 	tuples int
@@ -165,7 +165,7 @@ func componentSample(t require.TestingT) []byte {
 	).checkpoint(t)
 }
 
-// The expiry constants decide what a replay gives. The expected figures were
+// The expiry constants decide what a replay gives. The expected values were
 // produced by the release that introduced protocol version 2, and must never change.
 func TestExpiryUnderVersion2IsAsReleased(t *testing.T) {
 	p := newPlayer()

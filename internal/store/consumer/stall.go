@@ -39,7 +39,7 @@ const stallInterval = 250 * time.Millisecond
 type Memory interface {
 	// MayApply reports whether messages that add tuples may be applied, given the size of their payloads.
 	MayApply(payloadBytes int64) bool
-	// MayAllocate reports whether the stored data may grow by so many bytes. It may
+	// MayAllocate reports whether the stored data may grow by the given bytes. It may
 	// allow more than MayApply, and is used for what the consumer cannot do without.
 	MayAllocate(bytes int64) bool
 	// Reclaim is called after the consumer has released memory.

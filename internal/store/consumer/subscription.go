@@ -84,7 +84,7 @@ func (s *subscription) applyMessages(ctx context.Context) error {
 	return s.run(ctx, handle, s.sendTicks)
 }
 
-// checkCaughtUp makes the consumer ready if it has applied all that it has to at the start.
+// checkCaughtUp makes the consumer ready once it has applied the backlog that it found at startup.
 func (s *subscription) checkCaughtUp(ctx context.Context, applied uint64) {
 	if applied >= s.streamEnd && s.upgradePolicy != UpgradeNever {
 		s.streamEnd = max(s.streamEnd, s.upgradeAtStart(ctx))

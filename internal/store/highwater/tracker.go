@@ -3,7 +3,7 @@
 //
 // A broker that has lost the end of a stream cannot tell, because the shorter
 // stream is valid too. Detecting that loss needs a record that is kept outside
-// the stream's files. A [Tracker] is told of each message before the message is
+// the stream's files. A [Tracker] is notified of each message before the message is
 // applied. It keeps its [Record] in a file in the data folder if the server is
 // embedded, and in the deployment's key-value bucket if the server is external.
 //

@@ -38,7 +38,7 @@ type deployment struct {
 	random       *mathrand.Rand
 	oracle       testbed.Oracle
 	seq          uint64
-	syncInterval time.Duration // what replicas are told of the server's sync_interval
+	syncInterval time.Duration // the server's sync_interval, as configured in the replicas
 }
 
 func newDeployment(t *testing.T) *deployment {

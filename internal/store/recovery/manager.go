@@ -110,7 +110,7 @@ func (m *Manager) Restore(ctx context.Context, applied *state.Machine) (*state.S
 	}
 }
 
-// Load is [Manager.Restore] for a caller that has not applied any message.
+// Load calls [Manager.Restore] with an empty machine, for a caller that has not applied any message.
 func (m *Manager) Load(ctx context.Context) (*state.State, error) {
 	empty := newMachine()
 	defer empty.Close()

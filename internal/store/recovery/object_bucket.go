@@ -55,7 +55,7 @@ type partReader struct {
 	ctx        context.Context
 	objects    *objectBucket
 	entry      entry
-	beforePart func() error // is called before each part
+	beforePart func() error // called before each part
 
 	parts   int    // how many parts have been started
 	subject string // the subject of the current part's chunks
@@ -119,8 +119,8 @@ func (o *objectBucket) info(ctx context.Context, object string) (*jetstream.Obje
 	return info, nil
 }
 
-// lookUp calls get, and retries while it returns the error missing. If every attempt
-// does, the checkpoint is damaged.
+// lookUp calls get, and retries while its error matches the argument missing. If all
+// lookupAttempts fail in that way, it reports the checkpoint as damaged.
 func lookUp[T any](ctx context.Context, missing error, get func(context.Context) (*T, error)) (*T, error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()

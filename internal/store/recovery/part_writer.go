@@ -31,7 +31,7 @@ type partWriter struct {
 	ctx        context.Context
 	objects    *objectBucket
 	entry      *entry
-	beforePart func() error // is called before each part
+	beforePart func() error // called before each part
 	buf        bytes.Buffer
 	subjects   []string // the subjects that have been written to
 }

@@ -164,7 +164,7 @@ func TestARecreatedStreamIsRefused(t *testing.T) {
 			require.NoError(t, d.js.DeleteStream(d.ctx(), "COSTAR"))
 			_, err := d.js.CreateStream(d.ctx(), config)
 			require.NoError(t, err)
-			d.send(30) // Sequence 26 exists again, so there is no hole to notice.
+			d.send(30) // Sequence 26 exists again, so there is no gap to notice.
 
 			p.requireRefusal("was replaced", backupHint)
 			d.start().requireRefusal("was replaced", backupHint)

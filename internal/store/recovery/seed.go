@@ -73,13 +73,13 @@ func (m *Manager) Seed(ctx context.Context, seed *state.State) (err error) {
 		return err
 	}
 	defer func() {
-		// If the checkpoint was stored but the stream has not been moved on to it, the
-		// fence must stay up. The next start then finishes the work.
+		// If the checkpoint was stored but the stream has not been advanced to its sequence,
+		// the stream must stay closed to producers. The next start then finishes the work.
 		if err == nil || !p.hasCheckpointAfter(info.Last) {
 			err = cmp.Or(err, store.Stream.Unfence(context.WithoutCancel(ctx)))
 		}
 	}()
-	// A producer may have written before the fence was up.
+	// A producer may have written before the stream was fenced.
 	if err := store.CheckEmpty(ctx); err != nil {
 		return err
 	}

@@ -39,7 +39,8 @@ type Store struct {
 	Holder string
 	// Sync makes the broker write all acknowledged messages to disk, if the broker can be asked to.
 	Sync func() error
-	// Afford returns an error unless a restore may allocate so many more bytes. It may be nil.
+	// Afford returns an error unless a restore may allocate the given number of further
+	// bytes. It may be nil.
 	Afford func(bytes int64) error
 
 	// tooLarge is the last checkpoint that exceeded the budget.

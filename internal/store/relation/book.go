@@ -8,10 +8,10 @@ import (
 	"github.com/costar-db/costar/internal/wire/events"
 )
 
-// A Book presents a relation's [Components] in the shape that a released version
-// exposed, by accident, through the field Books of ingest.State. It exists only so
-// that programs written against that release keep working. Nothing in costar uses
-// it otherwise, and it must not gain any exported name.
+// A Book is a compatibility wrapper around a relation's [Components], which hold its expiry
+// state and its records. A released version exposed this API by accident, through the field
+// Books of ingest.State. It exists only so that programs written against that release keep
+// working. Nothing in costar uses it otherwise, so do not add exported fields or methods.
 type Book struct {
 	Terms
 	components Components
@@ -27,7 +27,7 @@ func ComponentsOf(b *Book) *Components {
 type Work struct {
 	// Edits holds the plain edits, or else the tuples of all Puts as inserts.
 	Edits []bihash.Edit
-	// Stamps has an entry for each plain edit if there is a ttl.
+	// Stamps has the expiry time stamp of each plain edit, if the relation has a ttl.
 	Stamps []Stamp
 	Puts   []Put
 }
@@ -43,7 +43,8 @@ func (w *Work) Len() int {
 // Reset empties w.
 func (w *Work) Reset() { *w = Work{} }
 
-// update runs f on the components. It copies the exported Terms in before, and out afterwards.
+// update runs f on the components. It first copies the exported Terms into the components,
+// and afterwards copies the new values back.
 func (b *Book) update(f func(*expiry, *records)) {
 	components := ComponentsOf(b)
 	f(ensure[expiry](components), ensure[records](components))
@@ -67,7 +68,8 @@ func (b *Book) read() (*Components, *expiry, *records) {
 // Records returns the number of records.
 func (b *Book) Records() int { return b.components.Stats().Records }
 
-// HasIDs reports whether the book refers to tuples, so that edits must go through it.
+// HasIDs reports whether the relation has a ttl or records. The book then refers to tuples
+// by their ids, so every edit must go through [Book.Apply].
 func (b *Book) HasIDs() bool { return b.TTL > 0 || b.Records() > 0 }
 
 // Clear forgets the tuples and the source position.
@@ -102,13 +104,15 @@ func (b *Book) Apply(h *bihash.Hash, w *Work, moves []bihash.Move) (_ []bihash.M
 	return moves, changed
 }
 
-// Admit returns the stamp for an event with so many tuples, or false if it is already older than the ttl.
+// Admit returns the stamp for an event with the given number of tuples, or false if the event
+// is already older than the ttl.
 func (b *Book) Admit(at, now int64, tuples int) (stamp Stamp, ok bool) {
 	b.update(func(e *expiry, _ *records) { stamp = e.stamp(pacingByVersion[events.Version2], at, now, tuples) })
 	return stamp, stamp > 0
 }
 
-// Expire deletes from h what is due at now, as far as the allowance goes, and appends the moves.
+// Expire deletes from h the tuples that have expired at the time now, until about allowance
+// tuples are deleted. It appends the changes of key degrees to moves.
 func (b *Book) Expire(h *bihash.Hash, _ *Work, now int64, allowance int, moves []bihash.Move) []bihash.Move {
 	b.update(func(e *expiry, r *records) {
 		due := e.takeDue(pacingByVersion[events.Version2], r, now, allowance, nil)
@@ -117,12 +121,12 @@ func (b *Book) Expire(h *bihash.Hash, _ *Work, now int64, allowance int, moves [
 	return moves
 }
 
-// SetTTL starts, changes or ends the ttl of h.
+// SetTTL sets, changes or removes the ttl of the tuples in h.
 func (b *Book) SetTTL(h *bihash.Hash, ttl, now int64) {
 	b.update(func(e *expiry, r *records) { e.setTTL(h, r, ttl, now) })
 }
 
-// DueAfter returns the time after which a stamp is due.
+// DueAfter returns the time after which the tuples with this stamp expire.
 func (b *Book) DueAfter(s Stamp) int64 {
 	_, e, _ := b.read()
 	return e.dueAfter(s)
@@ -134,13 +138,13 @@ func (b *Book) Due() int64 {
 	return e.idleUntil(r)
 }
 
-// Next returns a time up to which no tuple is due.
+// Next returns a time up to which no tuple expires.
 func (b *Book) Next() int64 {
 	_, e, r := b.read()
 	return e.nextExpiry(r)
 }
 
-// AllRecords yields the records in no particular order. Each is valid until the next.
+// AllRecords yields the records in no particular order. Each is valid only until the next is yielded.
 func (b *Book) AllRecords() iter.Seq[*Record] {
 	_, _, r := b.read()
 	return r.table.all
@@ -151,7 +155,9 @@ func (b *Book) RestoreRecord(record Record) {
 	b.update(func(_ *expiry, r *records) { r.table.swap(record, nil) })
 }
 
-// Notes returns the extra reference counts if there are records, and otherwise the stamps.
+// Notes returns the numbers that the book keeps for individual tuples. In a relation with
+// records, they are the extra reference counts of tuples that occur more than once among the
+// records. Otherwise they are the tuples' stamps.
 func (b *Book) Notes() (count int, all iter.Seq2[bihash.Pair, uint64]) {
 	_, e, r := b.read()
 	return notesOf(e, r).count, notesOf(e, r).all()

@@ -57,8 +57,8 @@ type expiryState struct {
 // hasTTL reports whether tuples expire. The receiver may be nil.
 func (e *expiry) hasTTL() bool { return e != nil && e.TTL > 0 }
 
-// stamp returns the stamp for an event that has so many tuples and arrives at
-// now. at is the event's own time, or 0 if it has none. An event that is already
+// stamp returns the stamp for an event that has the given number of tuples and arrives
+// at now. at is the event's own time, or 0 if it has none. An event that is already
 // older than the ttl is counted, and gets the stamp 0.
 func (e *expiry) stamp(p *pacing, at, now int64, tuples int) Stamp {
 	if at == 0 || at > now {
@@ -73,7 +73,7 @@ func (e *expiry) stamp(p *pacing, at, now int64, tuples int) Stamp {
 	return newStamp(at, bucket)
 }
 
-// dueAfter returns the time after which a stamp is due.
+// dueAfter returns the time after which the tuples with this stamp are due to expire.
 func (e *expiry) dueAfter(s Stamp) int64 { return int64(s.unixSeconds())*second + e.TTL }
 
 // oldestStamp returns a lower bound on all stamps, or noMinimum. The bound may
@@ -103,8 +103,8 @@ func (e *expiry) idleUntil(r *records) int64 {
 	return e.nextExpiry(r)
 }
 
-// takeDue forgets the oldest buckets that are due at now, as far as the allowance
-// goes. It returns the tuples that the caller must delete, in the memory of buffer.
+// takeDue forgets the oldest buckets that are due at now, until the allowance is used
+// up. It returns the tuples that the caller must delete, reusing the memory of buffer.
 func (e *expiry) takeDue(p *pacing, r *records, now int64, allowance int, buffer []bihash.Pair) []bihash.Pair {
 	available := allowance - e.Debt
 	due := buffer[:0]

@@ -190,7 +190,7 @@ func (t *recordTable) freeze() recordTable {
 	return frozen
 }
 
-// all yields the records in no particular order. Each is valid until the next.
+// all yields the records in no particular order. Each is valid only until the next is yielded.
 func (t *recordTable) all(yield func(*Record) bool) {
 	var decoder rowDecoder
 	for i := range t.lastBucket + 1 {

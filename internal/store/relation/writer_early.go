@@ -61,7 +61,7 @@ func (w *Writer) RemoveBefore(name string, cutoff int64) (removed bool) {
 	return w.tx.Tuples(name) < before
 }
 
-// expireUnpaced deletes all that is due at now in the current relation, which has a ttl.
+// expireUnpaced deletes every tuple that is due at now in the current relation, which has a ttl.
 func (w *Writer) expireUnpaced(now int64) {
 	for more := true; more; more = w.expiry.hasBacklog {
 		w.edit(func(h *bihash.Hash, moves []bihash.Move) []bihash.Move {

@@ -22,7 +22,8 @@ const MaxFeeds = 64
 // The field names are stored in checkpoints and cannot change.
 type Feed struct {
 	events.Feed
-	// Told is the sequence up to which the feed's lines have been stored. It is 0 until the first step is.
+	// Told is the sequence up to which the feed's lines have been stored. It is 0 until
+	// the first step has been stored.
 	Told uint64 `json:"told"`
 	// End is the sequence at which the current step ends.
 	End uint64 `json:"end"`
@@ -32,7 +33,7 @@ type Feed struct {
 	Position uint64 `json:"position,omitempty"`
 	// Waiting is the reason why the current step makes no progress.
 	Waiting string `json:"waiting,omitempty"`
-	// Failed is the reason why the feed has ended for good.
+	// Failed is the reason why the feed has ended permanently.
 	Failed string `json:"failed,omitempty"`
 }
 

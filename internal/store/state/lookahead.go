@@ -7,20 +7,21 @@ import (
 
 // A Lookahead reads the messages after a machine's state without applying them, and
 // finds those that will free memory. [Machine.RemoveEarly] acts on what it has found.
-// It keeps a fixed amount for each relation, so it can read a backlog of any length.
+// It keeps a fixed amount of state for each relation, so it can read a backlog of any length.
 // It is not safe for concurrent use.
 //
 // Removing tuples early must not change what the messages in between do to the
 // tuples that remain. That gives these conditions:
 //
-//   - A drop can always be anticipated.
+//   - A drop can always be applied early.
 //   - A clear must be the only event of a message without a source position, since
 //     any other message may be refused.
-//   - Expiry is anticipated only up to a tick that expires all that is due. Ordinary
-//     expiry is paced by how many tuples went before, which early removal changes.
+//   - Expiry is applied early only up to a tick that expires every due tuple. (A tick is a
+//     control message that advances the time.) Ordinary expiry is rate-limited by the
+//     number of tuples that expired before, and early removal changes that number.
 //   - The messages must not mix puts with plain events. Whether those are accepted
 //     depends on whether the relation is empty, which early removal changes too.
-//   - The last three need protocol version 3, in which a clear and such a tick reset the pacing.
+//   - The last three conditions need protocol version 3, in which a clear and such a tick reset the pacing.
 type Lookahead struct {
 	// Seq is the sequence of the last message that was read.
 	Seq uint64
@@ -49,8 +50,8 @@ type outlook struct {
 // isPredictable reports whether tuples may still be removed early.
 func (o *outlook) isPredictable() bool { return !o.isDropped && (!o.hasPuts || !o.hasPlain) }
 
-// cutoffAt returns the cutoff of a tick at the given time that expires all that
-// is due, and whether removing the tuples before it early is safe.
+// cutoffAt returns the cutoff of a tick at the given time that expires every
+// due tuple, and whether removing the tuples before it early is safe.
 func (o *outlook) cutoffAt(now int64) (cutoff int64, safe bool) {
 	cutoff = now - o.ttl
 	return cutoff, o.isPredictable() && o.ttl > 0 && cutoff >= o.minCutoff
@@ -151,7 +152,7 @@ func (l *Lookahead) readControl(msg *message) {
 	}
 }
 
-// ExpiryWouldFree reports whether a tick that expires all that is due would let the
+// ExpiryWouldFree reports whether a tick that expires every due tuple would let the
 // machine remove tuples early, if it were stored now, after the messages that l has read.
 func (m *Machine) ExpiryWouldFree(l *Lookahead) bool {
 	m.mu.Lock()

@@ -42,7 +42,7 @@ type savedState struct {
 	isPartial bool
 }
 
-// Observer is told what happens to events, in order to count them.
+// Observer is notified of what happens to events, in order to count them.
 type Observer interface {
 	// EventsApplied reports how many events had an effect, and how many had none.
 	EventsApplied(changed, unchanged int)

@@ -5,7 +5,9 @@ import (
 	"fmt"
 )
 
-// A Kind of discontinuity is a way in which a stream fails to continue from a state.
+// A Kind classifies a discontinuity. A state, such as a checkpoint, results from applying
+// a stream's messages up to some sequence. There is a discontinuity if the stream cannot
+// supply the messages that follow that sequence in the same history.
 type Kind int
 
 const (

@@ -9,7 +9,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
-// fullWait is how long a message waits for room in a full stream. It allows for the
+// fullWait is how long a message waits for space in a full stream. It allows for the
 // two checkpoints that must be written before the stream can be trimmed.
 const fullWait = 5 * time.Second
 
@@ -27,7 +27,7 @@ func (s Stream) store(ctx context.Context, msg *nats.Msg, priority Priority) (*j
 		if priority > Ordinary {
 			raised, failure := s.raiseLimit(ctx, priority)
 			if raised {
-				continue // at once, before other producers take the room
+				continue // at once, before other producers take the space
 			}
 			reserveMayHelp = failure == nil || errors.Is(failure, context.DeadlineExceeded)
 		}

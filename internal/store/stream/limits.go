@@ -38,7 +38,7 @@ type Quota struct {
 	largest int64 // the largest size of one stream, or 0 for any
 }
 
-// Quota asks for the account's limits on a stream with so many replicas.
+// Quota asks for the account's limits on a stream with the given number of replicas.
 func (s Stream) Quota(ctx context.Context, replicas int) (Quota, error) {
 	info, err := s.JS.AccountInfo(ctx)
 	if err != nil {
@@ -59,8 +59,8 @@ func (s Stream) Quota(ctx context.Context, replicas int) (Quota, error) {
 	return q, nil
 }
 
-// Share returns the size limit for a stream that may take so many eighths of the free space,
-// or 0 if the account sets no limit.
+// Share returns the size limit for a stream that may take the given number of eighths of the
+// free space, or 0 if the account sets no limit.
 func (q Quota) Share(eighths int64) int64 {
 	if !q.limited {
 		return 0
@@ -72,9 +72,11 @@ func (q Quota) Share(eighths int64) int64 {
 	return size
 }
 
-// SizeWith returns the size limit for a stream that is to have so many replicas. That is
-// normally its present limit. If the added replicas would take more than half of the remaining
-// quota, the limit is lowered so that all replicas together take the space of the old ones.
+// SizeWith returns the size limit for a stream that is to have the given number of replicas.
+// That is normally its present limit.
+//
+// If the added replicas would take more than half of the remaining quota, the limit is
+// lowered so that all replicas together take the space of the old ones.
 func (s Stream) SizeWith(ctx context.Context, info *jetstream.StreamInfo, replicas int) (int64, error) {
 	size, had := info.Config.MaxBytes, info.Config.Replicas
 	if size <= 0 || replicas <= had {

@@ -22,7 +22,7 @@ const (
 	resends, resendWait = 20, 250 * time.Millisecond
 )
 
-// The JetStream errors that mean there is no room for a message.
+// These JetStream errors mean that there is no space for a message.
 const (
 	codeAccountFull jetstream.ErrorCode = 10002
 	codeServerFull  jetstream.ErrorCode = 10023
