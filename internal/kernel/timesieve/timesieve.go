@@ -72,8 +72,8 @@ func (s *Sieve) cell(key string, time int64, round int) uint32 {
 // key, and a few others. The result is deterministic. Each batch is valid until the
 // next is yielded. Survivors may be called once.
 func (s *Sieve) Survivors() iter.Seq[Events] {
-	s.sift()
-	s.sift()
+	s.filterOnce()
+	s.filterOnce()
 	for i, c := range s.chunks {
 		if len(c.times) < cap(c.times)/2 {
 			s.chunks[i] = chunk{texts: slices.Clone(c.texts), times: slices.Clone(c.times)}
@@ -101,9 +101,9 @@ func (s *Sieve) Survivors() iter.Seq[Events] {
 	}
 }
 
-// sift runs one round of filtering, and computes the cells that the surviving events have
+// filterOnce runs one round of filtering, and computes the cells that the surviving events have
 // in the second round.
-func (s *Sieve) sift() {
+func (s *Sieve) filterOnce() {
 	events := 0
 	for _, c := range s.chunks {
 		events += len(c.cells)

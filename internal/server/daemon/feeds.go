@@ -17,7 +17,7 @@ func (d *Daemon) startFeeds(queries *query.Service, metrics *telemetry.Metrics) 
 			JS: d.broker.JS, Prefix: d.stream().Prefix, Replicas: c.Replicas, Retention: c.FeedRetention,
 			// Events may take half of the embedded server's storage, and checkpoints need most
 			// of the rest.
-			MaxBytes: c.MaxFeedBytes, DefaultBytes: d.broker.Room() / 8,
+			MaxBytes: c.MaxFeedBytes, DefaultBytes: d.broker.StorageLimit() / 8,
 		},
 		Queries: queries, Alone: c.NATSURL == "", Permitted: d.broker.Permitted, Log: d.log,
 	})

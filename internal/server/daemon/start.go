@@ -107,12 +107,12 @@ func (d *Daemon) prepare(ctx context.Context, store *dynamic.Store, metrics *tel
 	checkpoints := &recovery.Store{
 		Stream: d.stream(),
 		// Half of the embedded server's storage is left to checkpoints, because the stream cannot be trimmed without them.
-		Settings: stream.Settings{Replicas: c.Replicas, DedupeWindow: c.DedupeWindow, MaxBytes: cmp.Or(c.MaxStreamBytes, d.broker.Room()/2)},
-		Afford:   d.backend.Afford,
-		Observer: metrics,
-		Log:      d.log,
-		Sync:     d.broker.Sync,
-		Holder:   "embedded", // The lock on the data folder ensures that no other daemon has this name.
+		Settings:           stream.Settings{Replicas: c.Replicas, DedupeWindow: c.DedupeWindow, MaxBytes: cmp.Or(c.MaxStreamBytes, d.broker.StorageLimit()/2)},
+		CheckRestoreBudget: d.backend.CheckRestoreBudget,
+		Observer:           metrics,
+		Log:                d.log,
+		Sync:               d.broker.Sync,
+		Holder:             "embedded", // The lock on the data folder ensures that no other daemon has this name.
 	}
 	if c.NATSURL != "" {
 		checkpoints.Holder = rand.Text()

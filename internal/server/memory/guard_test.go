@@ -179,7 +179,7 @@ func TestReadsAreCancelledWhenTheDataGrowsUnderThem(t *testing.T) {
 func TestTheBuffersOfARestoreDoNotCountAfterwards(t *testing.T) {
 	g, h := newFake()
 	h.allocate(95, 10)
-	require.NoError(t, g.Afford(0))
+	require.NoError(t, g.CheckRestoreBudget(0))
 	h.inUse = 62 * mib
 	g.Restored()
 	require.Equal(t, Normal, g.State())
@@ -188,10 +188,10 @@ func TestTheBuffersOfARestoreDoNotCountAfterwards(t *testing.T) {
 func TestARestoreMayUseTheWholeLimit(t *testing.T) {
 	g, h := newFake()
 	h.allocate(90, 0)
-	assert.NoError(t, g.Afford(10*mib))
-	assert.ErrorContains(t, g.Afford(11*mib), "at least 101 MiB")
+	assert.NoError(t, g.CheckRestoreBudget(10*mib))
+	assert.ErrorContains(t, g.CheckRestoreBudget(11*mib), "at least 101 MiB")
 	h.inUse = 0
-	assert.NoError(t, g.Afford(11*mib))
+	assert.NoError(t, g.CheckRestoreBudget(11*mib))
 }
 
 func TestMemoryIsReturnedOnlyWhenIdleAndOnlyAfterWork(t *testing.T) {

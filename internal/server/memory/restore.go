@@ -2,8 +2,8 @@ package memory
 
 import "fmt"
 
-// Afford returns an error unless a checkpoint that is being restored may take so many more bytes.
-func (g *Guard) Afford(bytes int64) error {
+// CheckRestoreBudget returns an error unless a checkpoint that is being restored may take so many more bytes.
+func (g *Guard) CheckRestoreBudget(bytes int64) error {
 	if g.heap.read().held+bytes <= g.limit {
 		return nil
 	}

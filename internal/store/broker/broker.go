@@ -38,8 +38,8 @@ func (b *Broker) URL() string { return b.url }
 // server ends permanently.
 func (b *Broker) Failed() <-chan error { return b.failed }
 
-// Room returns how many bytes the embedded server may store, or 0 for an external one.
-func (b *Broker) Room() int64 {
+// StorageLimit returns how many bytes the embedded server may store, or 0 for an external one.
+func (b *Broker) StorageLimit() int64 {
 	if b.server == nil {
 		return 0
 	}

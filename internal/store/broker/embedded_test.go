@@ -50,7 +50,7 @@ func TestTheServerGetsItsSettings(t *testing.T) {
 		require.Equal(t, interval == SyncAlways, got.SyncAlways)
 		require.True(t, got.SyncAlways || got.SyncInterval == interval)
 		require.EqualValues(t, 8<<20, b.Conn.MaxPayload())
-		require.Positive(t, b.Room())
+		require.Positive(t, b.StorageLimit())
 		require.NoError(t, b.Sync())
 		require.NoError(t, b.Close())
 	}

@@ -39,9 +39,9 @@ type Store struct {
 	Holder string
 	// Sync makes the broker write all acknowledged messages to disk, if the broker can be asked to.
 	Sync func() error
-	// Afford returns an error unless a restore may allocate the given number of further
+	// CheckRestoreBudget returns an error unless a restore may allocate the given number of further
 	// bytes. It may be nil.
-	Afford func(bytes int64) error
+	CheckRestoreBudget func(bytes int64) error
 
 	// tooLarge is the last checkpoint that exceeded the budget.
 	tooLarge struct {
@@ -165,7 +165,7 @@ func (s *Store) read(ctx context.Context, objects *objectBucket, e entry) (*stat
 		return nil, s.tooLarge.err
 	}
 	open := func() io.Reader { return &partReader{ctx: ctx, objects: objects, entry: e, beforePart: ctx.Err} }
-	restored, err := checkpoint.ReadWithin(open, s.Afford)
+	restored, err := checkpoint.ReadWithin(open, s.CheckRestoreBudget)
 	if checkpoint.IsTooLarge(err) {
 		s.tooLarge.name = e.Name
 		s.tooLarge.err = err

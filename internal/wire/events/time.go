@@ -63,8 +63,8 @@ func (p *parser) parseTime(text string) int64 {
 		return BadTime
 	}
 	unit := p.unitOf(f)
-	isValidJSON, fraction := math.Modf(min(max(f, 0), float64(largestCount(unit))))
-	count := min(int64(isValidJSON), largestCount(unit)) // The conversion to float64 may have rounded up.
+	whole, fraction := math.Modf(min(max(f, 0), float64(largestCount(unit))))
+	count := min(int64(whole), largestCount(unit)) // The conversion to float64 may have rounded up.
 	return max(count*unit+int64(fraction*float64(unit)), 1)
 }
 

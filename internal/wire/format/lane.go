@@ -34,8 +34,8 @@ var busyLanes atomic.Int64
 // that is being written. The first lane runs on the caller's goroutine, and starts more
 // lanes if the answer turns out to be large.
 type lane struct {
-	stream     *stream
-	spareLanes int // the number of lanes that this one may still start
+	stream         *stream
+	unstartedLanes int // the number of lanes that this one may still start
 
 	encoder  encoder
 	buffered int       // the number of rows in the encoder
@@ -100,8 +100,8 @@ func (l *lane) pause() bool {
 
 func (l *lane) startMoreLanes() {
 	s := l.stream
-	for l.spareLanes > 0 && busyLanes.Load() < s.maxBusyLanes && !s.stopped.Load() {
-		l.spareLanes--
+	for l.unstartedLanes > 0 && busyLanes.Load() < s.maxBusyLanes && !s.stopped.Load() {
+		l.unstartedLanes--
 		busyLanes.Add(1)
 		s.extraLanes.Go((&lane{stream: s, started: true}).run)
 	}

@@ -46,7 +46,7 @@ func write(ctx context.Context, w io.Writer, src source, o Options) (Result, err
 		s.maxBusyLanes = int64(o.Lanes)
 	}
 	busyLanes.Add(1)
-	(&lane{stream: s, spareLanes: min(o.Lanes, enum.MaxLanes) - 1}).run()
+	(&lane{stream: s, unstartedLanes: min(o.Lanes, enum.MaxLanes) - 1}).run()
 	s.extraLanes.Wait()
 
 	if s.limit == nil || s.result.Rows < uint64(*s.limit) {
