@@ -74,7 +74,7 @@ func TestATourShowsValuesAsTextAndLogsNoError(t *testing.T) {
 	noMarkup()
 
 	s.press("Live feed", kb.Enter)
-	s.awaitText("#feed-status", "At sequence 2")
+	s.awaitText("#feed-status", "At sequence 3")
 	s.link("logins", "tablet", markup, "cy")
 	s.awaitRows("Changes", "3|appeared|"+markup+" and cy")
 	_, err := s.client.Delete(t.Context(), "logins", "cy", "tablet")
@@ -126,7 +126,7 @@ func TestAHugeAnswerIsExactAndFitsANarrowWindow(t *testing.T) {
 	fits()
 
 	s.open("#feed")
-	s.awaitText("#feed-status", "At sequence 1")
+	s.awaitText("#feed-status", "At sequence 2")
 	s.link("crowd", long, "newcomer")
 	s.awaitText("#feed-status", "2,003 appeared")
 	fits()
@@ -186,7 +186,7 @@ func TestFailuresSayWhatToDo(t *testing.T) {
 	s.awaitTrue(`!document.querySelector("#view").textContent.includes("reboot")`)
 
 	s.open("#feed")
-	s.awaitText("#feed-status", "At sequence 1")
+	s.awaitText("#feed-status", "At sequence 2")
 	complaints := s.complaints()
 	assert.NotEmpty(t, complaints, "the browser logs each refusal")
 	for _, complaint := range complaints {

@@ -21,7 +21,7 @@ func parseText(payload string) ([]api.Event, []Fault) { return Parse([]byte(payl
 
 // expand replaces <a> and <b> with good events, and <no> with one that must
 // never apply.
-var spell = strings.NewReplacer(
+var expand = strings.NewReplacer(
 	"<a>", `{"op":"insert","x":"a","y":"1"}`,
 	"<b>", `{"op":"insert","x":"b","y":"2"}`,
 	"<no>", `{"op":"delete_key","y":"nested"}`,

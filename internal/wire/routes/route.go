@@ -176,7 +176,7 @@ func (route Route) Check(r api.Request) error {
 			return badParam("relation", "missing", "name one relation")
 		}
 		if len(r.Relations) > 1 || r.Relations[0].Flip {
-			return badParam("relation", "want exactly one name", "name one relation, excluded :flip")
+			return badParam("relation", "want exactly one name", "name one relation, without :flip")
 		}
 		return nil
 	}
@@ -187,7 +187,7 @@ func (route Route) Check(r api.Request) error {
 	case route == Feed && r.MaxDegree == 0 && r.Member == "":
 		return badParam("max_degree", "missing: a feed needs max_degree or member, so that a single hub cannot flood it", "add max_degree=50, or the like")
 	case r.Analyze && route != Explain && !r.Explain:
-		return badParam("analyze", "has no meaning excluded explain", "add explain=true")
+		return badParam("analyze", "has no meaning without explain", "add explain=true")
 	case r.ReadableKeys && route != Link && !slices.Contains(r.With, enum.Keys):
 		return api.InvalidParameter("readable_keys", "has no meaning unless the rows list their keys", "add with=keys")
 	case r.Count && r.PerGroup > 0:
