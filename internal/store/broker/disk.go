@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"go.uber.org/zap"
 )
 
@@ -29,6 +30,8 @@ import (
 const (
 	// probeInterval is the time between two attempts to write the probe file.
 	probeInterval = 500 * time.Millisecond
+	// reconnectTimeout bounds the wait for the daemon's own connection to reach a replacement server.
+	reconnectTimeout = 10 * time.Second
 	// probeBytes is the size of the probe file: enough for the largest message.
 	probeBytes = maxPayload
 	// unlimitedStore is the storage limit of a replacement server. By default a server
@@ -41,11 +44,17 @@ type diskStatus struct {
 	mu       sync.Mutex
 	writable context.Context // ends, with the cause, when a write fails
 	cancel   context.CancelCauseFunc
+	// previous is the ended context of the server that is being replaced, or nil. Callers
+	// see it until the replacement can be reached, so that no write is sent into the void.
+	previous context.Context
 }
 
 func (d *diskStatus) context() context.Context {
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	if d.previous != nil {
+		return d.previous
+	}
 	return d.writable
 }
 
@@ -59,6 +68,19 @@ func (d *diskStatus) reset() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.writable, d.cancel = context.WithCancelCause(context.Background())
+}
+
+// beginRestart prepares a new context for the next server. The disk counts as failed until end is called.
+func (d *diskStatus) beginRestart() (end func()) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.previous = d.writable
+	d.writable, d.cancel = context.WithCancelCause(context.Background())
+	return func() {
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		d.previous = nil
+	}
 }
 
 // Writable returns a context that ends, with the cause, when the embedded server
@@ -94,9 +116,19 @@ func (b *Broker) recoverFromDiskFailures(ctx context.Context) {
 func (b *Broker) restartServer(ctx context.Context) {
 	e := b.server
 	e.log.Info("restarting the embedded NATS server")
+	reconnected := b.Conn.StatusChanged(nats.CONNECTED)
+	defer b.Conn.RemoveStatusListener(reconnected)
 	e.shutdown()
-	b.disk.reset()
-	if err := e.start(ctx, b, unlimitedStore); err != nil && ctx.Err() == nil {
+	endRestart := b.disk.beginRestart()
+	defer endRestart()
+	err := e.start(ctx, b, unlimitedStore)
+	if err == nil {
+		select {
+		case <-reconnected:
+		case <-time.After(reconnectTimeout):
+		case <-ctx.Done():
+		}
+	} else if ctx.Err() == nil {
 		e.log.Error("cannot restart the embedded NATS server; trying again", zap.Error(err))
 		b.disk.fail(err)
 	}
