@@ -23,8 +23,8 @@ type Change struct {
 // snapshots, once. A relation that a snapshot lacks counts as empty. The sequence ends
 // early if ctx does, so check ctx afterwards.
 //
-// Neither answer is listed. The work is that of joining the tuples that differ, and of
-// checking each pair that this gives once.
+// Neither answer is enumerated in full. Changes joins only the tuples that differ, and
+// then checks each resulting pair once.
 func Changes(ctx context.Context, before, after *dynamic.Snapshot, q Query) (iter.Seq[Change], error) {
 	if err := q.ValidateChanges(); err != nil {
 		return nil, err
@@ -49,7 +49,7 @@ func Changes(ctx context.Context, before, after *dynamic.Snapshot, q Query) (ite
 	}, nil
 }
 
-// ValidateChanges returns a [*ParamError] if [Changes] cannot follow the query.
+// ValidateChanges returns a [*ParamError] if [Changes] does not support the query.
 func (q Query) ValidateChanges() error {
 	if err := q.Validate(); err != nil {
 		return err
@@ -71,7 +71,8 @@ func (q Query) ValidateChanges() error {
 	case q.Algorithm != AlgorithmAuto:
 		return &ParamError{"algorithm", meaningless, "leave algorithm out"}
 	}
-	// A relation keeps count of its keys, but not by kind, flipped or together with another's.
+	// A relation maintains the number of its keys. That number does not apply if the query
+	// filters by kind, flips the relation or joins two relations.
 	keyCountIsKept := q.selfJoin() && !q.Relations[0].Flip && len(q.Kinds) == 0
 	for _, column := range EvidenceColumns(q.With...) {
 		if s := column.definition.score; s != nil && s.UsesKeyCount && !keyCountIsKept {

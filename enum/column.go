@@ -23,8 +23,8 @@ const (
 	KeyListColumn
 )
 
-// EvidenceColumns returns the columns that follow the members of a row, in a query
-// whose With is the given evidence.
+// EvidenceColumns returns the columns that follow the members of a row when Query.With
+// lists the given evidence.
 func EvidenceColumns(with ...Evidence) []Column {
 	var columns []Column
 	scores := 0

@@ -2,26 +2,29 @@
 // duplicates, and never stores that answer. It implements "Enumeration Algorithms for
 // Conjunctive Queries with Projection" by Deep, Hu and Koutris.
 //
-// A [Query] says which rows are wanted. [NewPlan] binds it to a snapshot and picks an
-// algorithm. The [Plan] can explain itself, count the rows, or start an [Enumeration],
-// which yields the rows as text or, faster, as runs of ids. [Changes] yields the pairs
-// that differ between two snapshots. [FindGroups] returns the connected components of
-// the pairs, and [FindLink] a shortest chain between two members. A [Window] restricts
-// pairs to members that used a key at about the same time.
+// A relation is a set of (member, key) tuples. In the most common query, a row of the
+// answer is a pair of members that share a key. A [Query] says which rows are wanted.
+// [NewPlan] binds it to a snapshot and picks an algorithm. The [Plan] can explain itself,
+// count the rows, or start an [Enumeration], which yields the rows as text or, faster, as
+// runs of ids. [Changes] yields the pairs that differ between two snapshots. [FindGroups]
+// returns the connected components of the pairs, and [FindLink] a shortest chain between
+// two members. A [Window] restricts pairs to members that used a key at about the same
+// time.
 //
 // # Steps and delay
 //
 // Work is counted in steps. A step is one list entry visited or compared, or one 64-bit
 // word of a bitset. The delay is the number of steps between two rows, before the first
-// row, or after the last. A plan states a bound on the delay before the first row, and
+// row, or after the last. A plan states its bound on the delay in advance, and
 // an enumeration measures the delay in the same loops that do the work.
 //
 // Most bounds come from combining two sources of rows. The scan lists a whole answer
 // quickly, but may find only duplicates for a long time. The other source can always
-// produce its next row at once: it is the product of a hub's members, or a merge of a
-// few lists. Whenever the scan has gone too long without a row, it is paused and the
-// other source yields one. [AlgorithmMatrix] and [AlgorithmPath] instead precompute the
-// rows that would be slow to find, within Query.Budget.
+// produce its next row at once: it is either the Cartesian product of the members of a
+// hub (a key with many members), or a merge of a few lists. Whenever the scan has gone
+// too long without a row, it is paused and the other source yields one. [AlgorithmMatrix]
+// and [AlgorithmPath] instead precompute the rows that would be slow to find, within
+// Query.Budget.
 //
 // # Reading the source
 //

@@ -139,7 +139,7 @@ func TestTheDiagonalHasKColumns(t *testing.T) {
 	requireAnswer(t, w.plan(t, enum.Query{Relations: over("r"), K: 3}), 1, []string{"a|a|a", "b|b|b"})
 }
 
-// The paper's Deduplicate gives a reservoir row again if the scan met it first.
+// The paper's Deduplicate repeats a reservoir row if the scan met it first.
 func TestRowsThatBothScanAndReservoirCouldGiveComeOnce(t *testing.T) {
 	w := newWorld()
 	w.fill("r", names("m", 40), names("k", 30))

@@ -25,7 +25,7 @@ func (e *UnknownRelationError) Error() string { return fmt.Sprintf("unknown rela
 type BudgetError struct {
 	// Need and Budget are in bytes.
 	Need, Budget int64
-	// Delay is a value of Query.Delay that would fit.
+	// Delay is a value of Query.Delay at which the precomputation would fit the budget.
 	Delay int
 }
 

@@ -14,9 +14,10 @@ import (
 
 // Evidence names something that a query can report about the members of a row.
 //
-// The definitions speak of two members with a and b keys, among K keys in all.
-// Keys that the query ignores are counted nowhere. In a join of two relations, K
-// counts the keys of either, and a key's degree counts its members in both.
+// In the definitions below, a and b are the numbers of keys of a pair's two members, K is
+// the total number of keys, and a key's degree is its number of members. Keys that the
+// query ignores are counted nowhere. In a join of two relations, K counts the keys that
+// are in either relation, and a key's degree counts its members in both.
 type Evidence string
 
 // The kinds of evidence.
@@ -42,8 +43,8 @@ const (
 	Sizes Evidence = "sizes"
 )
 
-// Scores holds the numeric evidence of a row, except for that which has a field
-// in [Row] itself. What the query did not ask for is zero.
+// Scores holds the numeric evidence that has no field directly in [Row]. A field is zero
+// if the query did not ask for it.
 type Scores struct {
 	Lift       float64 `json:"lift,omitempty"`
 	Newman     float64 `json:"newman,omitempty"`
@@ -103,7 +104,7 @@ var evidenceTable = []evidenceColumn{
 	}},
 }
 
-// AllEvidence lists every value that Query.With takes.
+// AllEvidence lists every value that Query.With accepts.
 func AllEvidence() []Evidence {
 	var all []Evidence
 	for _, entry := range evidenceTable {
@@ -112,8 +113,8 @@ func AllEvidence() []Evidence {
 	return slices.Compact(all)
 }
 
-// CanRank reports whether Query.By takes the evidence. It does if the evidence is
-// a single number.
+// CanRank reports whether the evidence is valid in Query.By, which requires that it be a
+// single number.
 func (e Evidence) CanRank() bool {
 	columns := EvidenceColumns(e)
 	return len(columns) == 1 && columns[0].Type != KeyListColumn

@@ -9,8 +9,8 @@ import (
 	"github.com/costar-db/costar/internal/kernel/exact"
 )
 
-// checkGraph validates a query for groups or a link. It refuses the parameters that do
-// more than say what a pair is. purpose names the kind of query in its errors.
+// checkGraph validates a query for groups or a link. It refuses the parameters that have
+// no meaning for such a query. purpose names the kind of query in its errors.
 func (q Query) checkGraph(purpose string) error {
 	if n := len(q.Relations); n > 1 {
 		return &ParamError{"relation", fmt.Sprintf("got %d relations, want one for %s", n, purpose), "put all kinds of key in one relation"}
@@ -31,7 +31,8 @@ func (q Query) checkGraph(purpose string) error {
 	return q.Validate()
 }
 
-// graph binds the pairs of a valid query to a snapshot. The graph is incomplete if ctx ends.
+// graph returns the graph whose edges are the pairs of a valid query at a snapshot. The
+// graph is incomplete if ctx ends.
 func (q Query) graph(ctx context.Context, snap *dynamic.Snapshot) (group.Graph, error) {
 	inputs, err := q.withDefaults().inputs(snap)
 	g := group.Graph{In: inputs[0], Rule: q.rowRule()}

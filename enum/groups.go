@@ -18,9 +18,9 @@ import (
 // a set of members that chains of pairs connect.
 type GroupQuery struct {
 	// Query names one relation. Its MaxDegree, SkipKeys, Kinds, MinShared, MinJaccard
-	// and Within say what a pair is. Member keeps only that member's group. Top keeps
-	// only the largest groups, largest first, with ties by name. Its other fields must
-	// be zero.
+	// and Within define which members form a pair. Member keeps only that member's group.
+	// Top keeps only the largest groups, largest first, with ties broken by the group's
+	// name. The other fields of Query must be zero.
 	Query
 	// MinSize and MaxSize keep only the groups whose number of members is in that range.
 	// MinSize defaults to 2, or to 1 if Member is set.
@@ -118,7 +118,7 @@ func (g *Groups) Len() int { return g.partition.Len() }
 
 // IDs yields the members of each group, in a read-only slice. The first member is the
 // group's name, which is its smallest member in byte order. The others come in no
-// particular order, and so do the groups unless Top is set.
+// particular order, and the groups are also unordered unless Top is set.
 func (g *Groups) IDs() iter.Seq[[]uint32] {
 	g.name()
 	return g.partition.All()

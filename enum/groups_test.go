@@ -23,7 +23,7 @@ import (
 	"github.com/costar-db/costar/internal/testkit/realdata"
 )
 
-// A naiveGraph has every pair of a query, worked out one by one.
+// A naiveGraph has every pair of a query, computed by brute force.
 type naiveGraph struct {
 	keysOf   map[string][]string // the non-ignored keys of every member
 	degree   map[string]int
@@ -245,7 +245,7 @@ func largeWorld(t *testing.T, members int, keysOf func(member int) []int) *world
 
 func million() int {
 	if testing.Short() {
-		return 70_000 // more steps than pass between two looks at the context
+		return 70_000 // more than the number of steps between two checks of the context
 	}
 	return 1_000_000
 }

@@ -16,16 +16,16 @@ import (
 // scan is paused for one row after every δ·T/T′ steps without a row. interleave returns
 // that number, which is called the pace.
 //
-// The proof in the paper has the ratio upside down. The pausing is done by deduplicate,
+// The proof in the paper inverts this ratio by mistake. The pausing is done by deduplicate,
 // which treats the other search as a reservoir of at least T′/δ rows.
 func interleave(scanSteps, boundedSteps *big.Int, delay int) (pace *big.Int) {
 	return exact.CeilDiv(exact.Times(scanSteps, delay), boundedSteps)
 }
 
 // interleaved returns the strategy that scans the heavy rows of a partition and merges
-// the light ones. The merge visits every row of its full join, but at most threshold of
-// them for one row of the answer. If the light rows make up half of the full join, the
-// delay is O(threshold).
+// the light ones. The merge visits every row of its full join, but the number that it
+// visits for one row of the answer is at most the threshold. If the light rows make up
+// half of the full join, the delay is O(threshold).
 func (j starProblem) interleaved(a Algorithm, p join.Partition) strategy {
 	q, pace := j.query, new(big.Int)
 	if heavySize := p.Heavy.Size(); heavySize.Sign() > 0 {

@@ -14,8 +14,8 @@ type id = uint32
 // A merge implements the paper's Merge lemma. It lists the union of m ascending lists in
 // ascending order, without repeats, and takes m steps for each id.
 //
-// Unlike the scan, it never goes through many duplicates without a result. But it pays
-// for every list at every id, so it is used only where m is small.
+// Unlike the scan, it never goes through many duplicates without a result. But it takes a
+// step in every list for every id, so it is used only where m is small.
 type merge struct {
 	cursors []cursor
 	least   id // the smallest of the cursors' heads
@@ -116,7 +116,7 @@ func (m *mergeSource) Next(run *lane.Run, buffer []id) (steps int) {
 	return steps + cost
 }
 
-// open starts the merge of the members of some keys, for the column at some depth.
+// open starts the merge of the members of the given keys, for the column at the given depth.
 func (m *mergeSource) open(depth int, keys []id) (steps int) {
 	column := m.Order[depth+1]
 	for _, key := range keys {

@@ -38,8 +38,9 @@ func (q GroupQuery) NeedsUnsharedKeys() bool {
 }
 
 // NeedsIsolatedEvents reports whether the answer of a query with Within may depend on the
-// events that are close to no other. If it returns false, a caller may leave them out of
-// the window. Like [Query.NeedsUnsharedKeys], it returns true unless it is certain.
+// events that are close to no other. If it returns false, a caller may leave those events
+// out of the window. Like [Query.NeedsUnsharedKeys], it returns true unless it is
+// certain.
 func (q Query) NeedsIsolatedEvents() bool {
 	q.Within = nil
 	return q.needsDegrees() || q.NeedsUnsharedKeys()

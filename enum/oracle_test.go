@@ -41,7 +41,7 @@ func (db database) starRows(q enum.Query) []string {
 	return lines
 }
 
-// rankedStarRows is starRows, but under best the lines are in the order of the answer.
+// rankedStarRows is like starRows, but with best the lines are in the order of the answer.
 func (db database) rankedStarRows(q enum.Query) []string {
 	return db.starRowsWhere(q, func(string, []string) bool { return true })
 }
@@ -65,7 +65,7 @@ func (db database) starRowsWhere(q enum.Query, counts func(key string, members [
 	join = func(key string, members []string) {
 		if len(members) < len(inputs) {
 			for _, x := range membersOf[len(members)][key] {
-				if longer := append(members, x); wanted(q, longer) { //nolint:gocritic // Each turn may reuse the slot.
+				if longer := append(members, x); wanted(q, longer) { //nolint:gocritic // Each iteration may reuse the slot.
 					join(key, longer)
 				}
 			}
@@ -92,7 +92,7 @@ func (db database) starRowsWhere(q enum.Query, counts func(key string, members [
 			}
 		}
 	}
-	degrees := map[string]int{} // of the non-ignored keys, over the different inputs
+	degrees := map[string]int{} // the degrees of the non-ignored keys, over the different inputs
 	for i, tuples := range inputs {
 		if isFirst := i < len(q.Relations) && slices.Index(q.Relations, q.Relations[i]) == i; !isFirst {
 			continue
@@ -119,7 +119,7 @@ func (db database) starRowsWhere(q enum.Query, counts func(key string, members [
 			a, b := len(keysOf[0][row.Members[0]]), len(keysOf[1][row.Members[1]])
 			unionSize := len(union)
 			if q.Within != nil {
-				unionSize = a + b - row.Shared // A key that both used at other times counts for each.
+				unionSize = a + b - row.Shared // A key that both used at other times counts once for each member.
 			}
 			if !reaches(row.Shared, unionSize, q.MinJaccard) {
 				continue

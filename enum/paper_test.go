@@ -95,7 +95,7 @@ func TestLeftDeepProjectsAwayTheLastPart(t *testing.T) {
 }
 
 // Each of one member's keys has the same prefix, whose members the scan must
-// not visit once for each.
+// not visit once for each key.
 func TestLeftDeepScanVisitsAPrefixOnce(t *testing.T) {
 	const n = 2000
 	w := newWorld()

@@ -18,7 +18,7 @@ import (
 type Plan struct {
 	query   Query
 	rule    filter.Rows
-	columns []Column // of evidence
+	columns []Column // the columns of evidence
 	values  []*bihash.Side
 	problem problem
 	chosen  strategy
@@ -80,8 +80,8 @@ func (p *Plan) Query() Query { return p.query }
 // Values returns the dictionary that turns the ids of a column into text.
 func (p *Plan) Values(column int) *bihash.Side { return p.values[column] }
 
-// Explain says how the plan will run, and why. It takes linear time to cost the other
-// algorithms, even if the plan itself needs no preparation.
+// Explain says how the plan will run, and why. It takes linear time to estimate the costs
+// of the other algorithms, even if the plan itself needs no preparation.
 func (p *Plan) Explain() Explanation {
 	e := Explanation{Candidate: p.chosen.Candidate, Reason: p.reason, JoinSize: p.problem.JoinSize()}
 	for _, a := range p.query.fitting() {

@@ -6,7 +6,7 @@ import (
 	"slices"
 )
 
-// algorithms lists the algorithms from the usually fastest to the slowest. Those that
+// algorithms lists the algorithms in order of their typical speed, fastest first. Those that
 // mark members in bitsets come before those that merge lists, which costs more for each
 // row.
 var algorithms = []Algorithm{

@@ -163,7 +163,7 @@ func (f *countdownContext) Err() error {
 	return nil
 }
 
-// At whatever point the context ends, the plan either fails or gives every row.
+// At whatever point the context ends, the plan either fails or yields every row.
 func TestPreparationStopsWhenTheContextEnds(t *testing.T) {
 	w := copies(instance.OneHeavy(70_000))
 	w.insert("nested", "x0", `["y0","a"]`)

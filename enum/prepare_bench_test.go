@@ -7,7 +7,8 @@ import (
 	"github.com/costar-db/costar/internal/testkit/generate"
 )
 
-// BenchmarkPrepared lists the ids of queries that prepare, preparation included.
+// BenchmarkPrepared measures queries that need preparation. The time includes both
+// preparing and listing the ids.
 func BenchmarkPrepared(b *testing.B) {
 	w := newWorld()
 	for seed, name := range []string{"r", "s"} {

@@ -170,8 +170,8 @@ func (j starProblem) strategy(a Algorithm) strategy {
 	return scanAlone(j.RootWorkload(), reducing, func() lane.Search { return j.Star().Scan(scan.Nothing) })
 }
 
-// count computes the number of the largest hub's rows by a formula, and scans for the
-// others.
+// count uses a formula to count the rows of the largest hub, and a scan to count the
+// other rows.
 func (j starProblem) count(l *lane.Lane) {
 	s, excluded := j.Star(), scan.Nothing
 	s.Rule = s.Rule.ForCounting()

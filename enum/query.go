@@ -22,8 +22,8 @@ type Query struct {
 	// Relations names either one relation, which is joined with itself K times, or each
 	// of the K relations to join.
 	Relations []Input
-	// K is the number of relations joined, from 2 to 8. Zero means the length of
-	// Relations, or 2 if that is 1.
+	// K is the number of relations joined, from 2 to 8. The default is the length of
+	// Relations, or 2 if Relations has one entry.
 	K int
 	// Shape says how the relations join. The default is Star.
 	Shape Shape
@@ -41,8 +41,8 @@ type Query struct {
 	MaxDegree int
 	// SkipKeys ignores these keys.
 	SkipKeys []string
-	// Kinds ignores keys of other kinds. A key's kind is the first of its
-	// several parts, such as email in ["email","a@example.org"].
+	// Kinds keeps only the keys of these kinds. The kind of a key with several parts is its
+	// first part, such as email in ["email","a@example.org"].
 	Kinds []string
 	// MinShared keeps the rows whose members share at least this many keys.
 	MinShared int
@@ -57,11 +57,11 @@ type Query struct {
 
 	// With adds columns of evidence, in this order.
 	With []Evidence
-	// Top keeps only each member's closest partners, with ties in byte order. It needs K
-	// = 2.
+	// Top keeps only this many of each member's closest partners, with ties broken by byte
+	// order. It needs K = 2.
 	Top int
-	// Best keeps only the best rows of the whole answer, best first, with ties in
-	// byte order. It needs Combinations.
+	// Best keeps only this many of the best rows of the whole answer, best first, with ties
+	// broken by byte order. It needs Combinations.
 	Best int
 	// By is the evidence that Top and Best rank by. The default is Shared. See
 	// [Evidence.CanRank].
@@ -85,9 +85,9 @@ type Input struct {
 	Flip bool
 }
 
-// A Part is one of Of disjoint parts of an answer. Index counts from 1. A fixed hash of
-// the text in the first column assigns each row to a part, so a part has the same rows
-// in every process.
+// A Part selects one of several disjoint parts of an answer. Of is the number of parts,
+// and Index counts from 1. A fixed hash of the text in the first column assigns each row
+// to a part, so a part has the same rows in every process.
 type Part struct {
 	Index, Of int
 }
@@ -107,7 +107,7 @@ const (
 	LeftDeep Shape = "left-deep"
 )
 
-// An Algorithm is a way to enumerate an answer. All algorithms give the same rows.
+// An Algorithm is a way to enumerate an answer. All algorithms produce the same rows.
 type Algorithm string
 
 // The algorithms. AlgorithmAuto, like the zero value, leaves the choice to

@@ -36,7 +36,7 @@ func realWorld(t *testing.T, file string) (w *world, figures map[string]string) 
 	return w, realdata.Figures(t, file)
 }
 
-// byText returns a side's values with a suffix, sorted, and each id's place there.
+// byText returns a side's values with a suffix, sorted, and each id's position in that order.
 func byText(side *bihash.Side, suffix string) (texts []string, places []uint64) {
 	ids := slices.SortedFunc(side.IDs(), func(a, b uint32) int { return strings.Compare(side.Value(a)+suffix, side.Value(b)+suffix) })
 	places = make([]uint64, side.Bound())
@@ -70,7 +70,7 @@ func digest(t *testing.T, p *enum.Plan) string {
 	for first, places := range partners {
 		slices.Sort(places)
 		for _, second := range places {
-			_, _ = lines.WriteString(firsts[first] + seconds[second]) // A hash takes everything.
+			_, _ = lines.WriteString(firsts[first] + seconds[second]) // Writing to a hash never fails.
 		}
 	}
 	require.NoError(t, lines.Flush())
@@ -105,13 +105,14 @@ func TestPathsOnOpenFlightsMatchDuckDB(t *testing.T) {
 }
 
 // Every player of a team played for it in some year, so joining teams with
-// seasons gives the pairs that share a team.
+// seasons produces the pairs that share a team.
 func TestLeftDeepOnLahmanGivesThePlayersWhoShareATeam(t *testing.T) {
 	w, _ := realWorld(t, "lahman")
 	w.loadReal(t, "teams", "lahman", 1)
 	want, _ := fingerprint(t, w.plan(t, enum.Query{Relations: over("teams")}))
 	for _, a := range []enum.Algorithm{enum.AlgorithmScan, enum.AlgorithmLeftDeep} {
-		// Both relations met their players in the same order, and so gave them the same ids.
+		// The players were inserted into both relations in the same order, so they have the
+		// same ids.
 		got, _ := fingerprint(t, w.plan(t, enum.Query{Relations: over("teams", "r"), Shape: enum.LeftDeep, Algorithm: a}))
 		require.Equal(t, want, got, a)
 	}

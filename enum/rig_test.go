@@ -109,7 +109,7 @@ func value(n int) string {
 	return fmt.Sprint(n)
 }
 
-// A history draws updates to relations of a given size.
+// A history generates random updates to relations of a given size.
 type history struct {
 	*rand.Rand
 	members, keys int
@@ -202,7 +202,7 @@ func run(t require.TestingT, p *enum.Plan, lanes int) ([]string, enum.Stats) {
 	return lines, stats
 }
 
-// runInOrder is run without the sorting.
+// runInOrder is like run, but does not sort the lines.
 func runInOrder(t require.TestingT, p *enum.Plan, lanes int) ([]string, enum.Stats) {
 	e, err := p.Start(context.Background())
 	require.NoError(t, err)

@@ -60,7 +60,7 @@ type Stats struct {
 const MaxLanes = 8
 
 // An Enumeration is one pass over the rows of a plan. The rows come in no
-// particular order, except under Query.Best.
+// particular order, unless Query.Best is set.
 type Enumeration struct {
 	ctx    context.Context
 	plan   *Plan
@@ -75,9 +75,9 @@ type Enumeration struct {
 func (e *Enumeration) Plan() *Plan { return e.plan }
 
 // Runs yields the rows as runs of ids. Up to [MaxLanes] goroutines may range over
-// it at once, and may join at any time. Each row goes to one of them, and each of
-// them keeps the delay bound. Under Query.Best they share the search, and one of
-// them receives all the rows, in order. A range ends early if the context ends.
+// it at once, and may start at any time. Each row goes to one of them, and each of
+// them keeps the delay bound. If Query.Best is set, they share the search, and one of
+// them receives all the rows, in order. A range loop ends early if the context ends.
 func (e *Enumeration) Runs() iter.Seq[*Run] {
 	return func(yield func(*Run) bool) {
 		deliver := func(run *lane.Run) bool { return yield((*Run)(run)) }
@@ -90,7 +90,7 @@ func (e *Enumeration) Runs() iter.Seq[*Run] {
 	}
 }
 
-// fillNamedScores sets the fields of the scores that have one in a [Run].
+// fillNamedScores sets a run's Jaccard, Cosine and Overlap fields from its Scores.
 func (p *Plan) fillNamedScores(run *Run) *Run {
 	if len(run.IDs) == 0 {
 		return run // An empty run is shared, and must not be written to.
@@ -174,7 +174,7 @@ func (e *Enumeration) Err() error {
 	return e.err
 }
 
-// Stats returns the sum of the statistics of the ranges that have ended.
+// Stats returns the sum of the statistics of the range loops that have ended.
 func (e *Enumeration) Stats() Stats {
 	e.mu.Lock()
 	defer e.mu.Unlock()

@@ -24,7 +24,7 @@ func drawSmallHistory(t *rapid.T, k int) history {
 	return history{rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0)), sizes.Draw(t, "members"), sizes.Draw(t, "keys")}
 }
 
-// populate makes a relation that is empty, dense, sparse or skewed. Some get a
+// populate makes a relation that is empty, dense, sparse or skewed. Some relations get a
 // hub of light members beside a block of heavy ones.
 func (h history) populate(w *world, relation string) {
 	h.play(w, relation, []int{0, h.members, 2 * h.members, 4 * h.members, 6 * h.members, h.members * h.keys}[h.IntN(6)])

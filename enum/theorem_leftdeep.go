@@ -2,7 +2,7 @@ package enum
 
 // leftDeep is the paper's algorithm for left-deep queries. A key of the last relation
 // determines one key of every other relation. So each key of a member of the last
-// relation gives one product of member lists. The products of light members are merged,
+// relation produces one product of member lists. The products of light members are merged,
 // and Interleave combines that with a scan of the heavy members.
 //
 // No member joins more than ∏|Rᵢ| rows of the other relations, so the light members make

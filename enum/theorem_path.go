@@ -68,7 +68,7 @@ func (c pathProblem) pathDelay(threshold int) int {
 }
 
 // storeEnds returns the ends of each heavy value in ascending order, indexed by hop and
-// value. In the last hop every value's list already is its ends.
+// value. In the last hop the list of each value already consists of its ends.
 func (c pathProblem) storeEnds(l *lane.Lane, threshold int) [][][]id {
 	w, last := scan.NewWalker(&c.Path, l), len(c.Hops)-1
 	defer w.Release()

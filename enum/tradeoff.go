@@ -5,7 +5,7 @@ import (
 	"sort"
 )
 
-// A tradeoff gives the memory and the steps that an algorithm needs for precomputation,
+// A tradeoff describes the memory and the steps that an algorithm needs for precomputation,
 // as functions of its degree threshold. Both can be computed in advance. They fall as
 // the threshold rises, and are 0 at maxDegree.
 type tradeoff struct {

@@ -76,7 +76,7 @@ func (q Query) checkEvidence() *ParamError {
 	return nil
 }
 
-// alternatives lists at least two names as in "auto, scan or path".
+// alternatives joins two or more names into a phrase such as "auto, scan or path".
 func alternatives[Name ~string](names []Name) string {
 	text := string(names[0])
 	for _, name := range names[1 : len(names)-1] {

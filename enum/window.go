@@ -47,11 +47,12 @@ func NewWindow(width int64) *Window {
 	return &Window{width: uint64(width)}
 }
 
-// Width returns the most by which the times of two close events differ.
+// Width returns the maximum difference between the times of two close events.
 func (w *Window) Width() int64 { return int64(w.width) }
 
 // Add adds the event in which members[i] used keys[i] at times[i], for each i. Events
-// may come in any order. Add copies them, and is fastest with some thousands at a time.
+// may come in any order. Add copies them, and is fastest with a few thousand events at a
+// time.
 func (w *Window) Add(members, keys []string, times []int64) {
 	w.builder.AddTuples(members, keys)
 	w.times = append(w.times, slices.Clone(times[:len(members)]))
@@ -59,7 +60,8 @@ func (w *Window) Add(members, keys []string, times []int64) {
 
 // Build returns the tuples of all events. It may be called once.
 func (w *Window) Build() (*bihash.Hash, error) {
-	// The ids and the times are in chunks of different lengths. Cut both where either ends.
+	// The ids and the times are in chunks of different lengths. Start a new batch wherever a
+	// chunk of either ends.
 	var times []int64
 	for members, keys := range w.builder.TupleIDs() {
 		for len(members) > 0 {

@@ -34,7 +34,7 @@ type row struct {
 // A ranking is the state that the lanes of one search share.
 type ranking struct {
 	n int
-	// worst is the root of the heap once that is full. Lanes compare rows with it
+	// worst is the root of the heap once the heap is full. Lanes compare rows with it
 	// without taking the lock, and reject nearly all of them that way.
 	worst atomic.Pointer[row]
 
@@ -47,9 +47,9 @@ type ranking struct {
 	closed bool
 }
 
-// Search returns a search that yields the n best rows of another, best first, with
-// ties in byte order of their members. The other search must put the rank of each
-// row in an extra last list of Run.Scores, and may skip the rows below Lane.Floor.
+// Search wraps a search so that it yields only its n best rows, best first, with ties in
+// byte order of their members. The wrapped search must put the rank of each row in an
+// extra last list of Run.Scores, and may skip the rows below Lane.Floor.
 //
 // The last lane to finish yields all the rows.
 func Search(n int, members *bihash.Side, search lane.Search) lane.Search {
@@ -76,7 +76,7 @@ func Search(n int, members *bihash.Side, search lane.Search) lane.Search {
 	}
 }
 
-// enter adds a lane, and reports whether there may be work left for it.
+// enter adds a lane, and reports whether the search may still have work for that lane.
 func (r *ranking) enter() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -163,7 +163,7 @@ func (r *ranking) emit(l *lane.Lane) {
 	}
 }
 
-// precedes reports whether a row with some rank and members is better than another.
+// precedes reports whether the row with the given rank and members is better than other.
 func precedes(rank float64, members []bihash.ID, other *row, texts *sets.TextOrder) bool {
 	if rank != other.rank {
 		return rank > other.rank

@@ -3,14 +3,16 @@
 //
 // It finds the pairs that are in one answer and not in the other, and does that in
 // both directions: a pair that enters an answer is one that leaves it when the
-// snapshots are swapped. So "lost" below means present here and absent there.
+// snapshots are swapped. In each direction, "here" is the snapshot whose pairs are
+// examined, and a tuple or pair is "lost" if it is present here and absent at the other
+// snapshot.
 //
 // Each direction has two stages. The first finds candidates from the tuples that
-// differ. It yields each candidate once, however many of its keys changed, and yields
-// those of one member together. The second stage checks each candidate at both
-// snapshots, with a [probe]. So the work is that of joining the tuples that differ,
-// plus, for each member that this meets, at most a small multiple of the work of
-// listing that member's partners.
+// differ. It yields each candidate once, however many of its keys changed, and yields the
+// candidates of one member consecutively. The second stage checks each candidate at both
+// snapshots, with a [probe]. So the work is that of joining the tuples that differ, plus,
+// for each member that this join reaches, at most a small multiple of the work of listing
+// that member's partners.
 package diff
 
 import (
@@ -33,7 +35,8 @@ type Change struct {
 }
 
 // Pairs yields each pair that is in the answer over only one of two sets of inputs,
-// first those that left. It counts its steps on the lane, and ends when that stops.
+// starting with the pairs that left the answer. It counts its steps on the lane, and ends
+// when the lane stops.
 func Pairs(l *lane.Lane, rule filter.Rows, before, after []*filter.Input) iter.Seq[Change] {
 	return func(yield func(Change) bool) {
 		old, now := newPairing(l, rule, before), newPairing(l, rule, after)
@@ -52,7 +55,7 @@ func Pairs(l *lane.Lane, rule filter.Rows, before, after []*filter.Input) iter.S
 	}
 }
 
-// A pair is a member of each column. root is the column of the member that
+// A pair holds one member for each of the two columns. root is the column of the member that
 // consecutive pairs have in common.
 type pair struct {
 	members [2]id

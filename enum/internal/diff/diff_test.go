@@ -14,7 +14,7 @@ import (
 // A growth describes members that come to share keys between two snapshots.
 type growth struct {
 	members int
-	// Each member starts with its own keys, which one bystander shares, and with the
+	// Each member starts with its own keys, which one other member shares, and with the
 	// common keys. Then all members get the added keys.
 	own, common, added int
 }

@@ -11,7 +11,8 @@ import (
 )
 
 // Without min_jaccard, a pair can leave an answer only by losing a shared key. That
-// happens when one of its members loses the key, or when the key outgrows max_degree.
+// happens when one of its members loses the key, or when the key gets more than
+// max_degree members.
 
 // findLosses records the tuples that the other pairing lacks, except for those that
 // cannot be part of any row.
@@ -40,8 +41,8 @@ func (p *pairing) findLosses(other *pairing) {
 	}
 }
 
-// setLosses fills lost and losing. Each tuple has its key in the high half and its
-// member in the low half.
+// setLosses fills h.lost and h.losing. Each tuple has its key in the high 32 bits and its
+// member in the low 32 bits.
 func (h *half) setLosses(tuples []uint64) {
 	slices.Sort(tuples)
 	members, first := make([]id, len(tuples)), 0
@@ -97,8 +98,8 @@ func (p *pairing) touchedKeys(other *pairing) []touchedKey {
 }
 
 // rootsOf returns an entry for each member of the first column that loses a touched
-// key in some pair. It has the member in the high half, and the key's position in
-// touched in the low half. The entries are sorted.
+// key in some pair. An entry has the member in the high 32 bits, and the key's position
+// in touched in the low 32 bits. The entries are sorted.
 func (p *pairing) rootsOf(touched []touchedKey) (entries []uint64) {
 	left := &p.halves[0]
 	only, hasOnly := left.Members.Lookup(p.rule.Member)
@@ -173,9 +174,9 @@ func (p *pairing) appendLosingPartners(partners []id, root id, t *touchedKey) []
 // prefetchBatch is the number of entries that are prefetched together.
 const prefetchBatch = 128
 
-// prefetch prefetches what the pairs of some entries will read: the lists of their keys,
-// and at both snapshots the texts and keys of their roots and first few partners. In a large
-// relation each of those reads would miss the CPU cache.
+// prefetch prefetches the data needed to check the pairs of the given entries: the lists
+// of their keys, and at both snapshots the texts and keys of their roots and first few
+// partners. In a large relation each of those reads would miss the CPU cache.
 func (p *pairing) prefetch(entries []uint64, touched []touchedKey, other *pairing) {
 	const partnersPerKey = 4 // A larger key's members are read for many roots anyway.
 	var rootBuffer, keyBuffer [prefetchBatch]id

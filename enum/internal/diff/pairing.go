@@ -6,7 +6,7 @@ import (
 )
 
 // A pairing answers questions about single pairs of a star with k = 2, at one
-// snapshot. It prepares nothing in proportion to the relations.
+// snapshot. It needs no preparation whose cost grows with the size of the relations.
 type pairing struct {
 	lane   *lane.Lane
 	rule   filter.Rows
@@ -21,7 +21,7 @@ type half struct {
 	*filter.Input
 	// lost lists, for each key, the members that lack it at the other snapshot, ascending.
 	lost map[id][]id
-	// losing lists the keys of lost, ascending.
+	// losing lists the keys of the map lost in ascending order.
 	losing []id
 	// sizes caches the number of each member's non-ignored keys.
 	sizes map[id]int
@@ -48,7 +48,7 @@ func (p *pairing) distinctHalves() []half {
 }
 
 // wantsDistinct reports whether a row needs two different members of one relation, so
-// that a key with one member gives no row.
+// that a key with one member produces no row.
 func (p *pairing) wantsDistinct() bool {
 	return p.rule.Combinations && p.halves[0].Input == p.halves[1].Input
 }

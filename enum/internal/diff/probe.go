@@ -27,8 +27,8 @@ type probe struct {
 	// indexCost is the number of entries that the index would have, or 0 if that has not
 	// been counted yet.
 	indexCost int
-	// index has a partner in the high half of each entry, and a key of the root in the
-	// low half. It is sorted, and empty until it is built.
+	// index has a partner in the high 32 bits of each entry, and a key of the root in the
+	// low 32 bits. It is sorted, and empty until it is built.
 	index []uint64
 }
 
@@ -68,7 +68,8 @@ func (p *probe) compare(members [2]id, yield func(joinKey) bool) {
 }
 
 // indexPays reports whether the comparisons have cost more than the index would. Finding
-// that cost takes a pass over the root's keys, so it waits until they have cost that too.
+// that cost takes a pass over the root's keys, so the pass is postponed until the
+// comparisons have cost more than it does.
 func (p *probe) indexPays() bool {
 	if p.compared <= p.halves[p.column].Members.Degree(p.root) {
 		return false
@@ -84,7 +85,8 @@ func (p *probe) indexPays() bool {
 }
 
 func (p *probe) buildIndex() {
-	// No member has the id of this entry. It marks the index as built even if it has no other.
+	// No member has the id of this entry. It marks the index as built even if the index has
+	// no other entry.
 	const sentinel = 1<<64 - 1
 	other := 1 - p.column
 	p.index = append(p.index, sentinel)

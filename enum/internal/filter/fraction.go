@@ -13,8 +13,9 @@ type Fraction struct{ num, den uint64 }
 // numerator or denominator within 64 bits.
 const maxCount = 1 << 31
 
-// Decimal returns the threshold for a number from 0 to 1, taken as the decimal that it
-// is written as. 0.8 gives 4/5, although the nearest float is slightly larger.
+// Decimal returns the threshold for a number from 0 to 1, interpreted as its shortest
+// decimal representation. For example, 0.8 becomes 4/5, although the nearest float is
+// slightly larger.
 func Decimal(x float64) Fraction {
 	if x == 0 {
 		return Fraction{}

@@ -23,7 +23,7 @@ type Keys struct {
 }
 
 // An Input is a relation as a query reads it. Members and Keys are swapped if the query
-// flips it, and it knows which of its keys are ignored.
+// flips the relation. An Input also records which keys the query ignores.
 type Input struct {
 	Stored        *dynamic.Relation
 	Members, Keys *bihash.Side

@@ -7,7 +7,8 @@ import (
 	"github.com/costar-db/costar/internal/kernel/keytext"
 )
 
-// A kindList recognizes the keys of some kinds. A key's kind is its first part.
+// A kindList recognizes the keys of some kinds. The kind of a key with several parts is
+// its first part.
 //
 // A request separates kinds by commas, but a kind may itself contain commas. So any run
 // of consecutive items names a kind: a,b,c names a, b, c, "a,b" and so on. The list has
@@ -48,7 +49,7 @@ func (in *Input) isOtherKind(key id) bool {
 }
 
 // learnKinds fills otherKinds from one pass over the keys, so that no later test has to
-// read a text.
+// read a key's text.
 func (in *Input) learnKinds() {
 	others := make(sets.Bits, sets.WordsFor(in.Keys.Bound()))
 	var text []byte

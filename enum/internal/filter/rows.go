@@ -67,13 +67,14 @@ func (r *Rows) anyScore(test func(*score.Score) bool) bool {
 // HasThreshold reports whether one shared key may be too few for a row.
 func (r *Rows) HasThreshold() bool { return r.MinShared > 1 || r.MinJaccard.IsSet() }
 
-// Suffices reports whether members that share some keys, out of a union of keys that any
-// of them has, reach both thresholds.
+// Suffices reports whether a row reaches both MinShared and MinJaccard. shared is the
+// number of keys that all its members have, and union is the number that any of them has.
 func (r *Rows) Suffices(shared, union int) bool {
 	return shared >= r.MinShared && r.MinJaccard.ReachedBy(shared, union)
 }
 
-// LeastShared returns the fewest keys that a member with size keys shares in any row.
+// LeastShared returns the minimum number of shared keys in any row that contains a member
+// with the given number of keys.
 func (r *Rows) LeastShared(size int) int { return max(r.MinShared, r.MinJaccard.Of(size)) }
 
 // LeastSharedBy returns the fewest keys that two members with a and b keys must share to

@@ -21,7 +21,7 @@ type KeyStatistics struct {
 
 // KeyStatistics describes all non-ignored keys. It uses the statistics that updates
 // maintain where it can, and otherwise reads keys. preparation says in words what it
-// read. It may change the input, so no other goroutine may use that meanwhile.
+// read. The method may modify the input, so no other goroutine may use the input meanwhile.
 func (in *Input) KeyStatistics() (c KeyStatistics, preparation string) {
 	switch {
 	case in.kinds != nil:

@@ -92,8 +92,8 @@ func (f *forest) join(root id, members []id) id {
 	return root
 }
 
-// components returns the trees as groups, and gives the arrays back. The forest cannot
-// be used afterwards.
+// components returns the trees as groups, and returns the borrowed arrays to their pool.
+// The forest cannot be used afterwards.
 func (f *forest) components() *Partition {
 	p, total := &Partition{members: f.members, groups: make([]span, 0, f.trees)}, uint32(0)
 	roots := f.parents[:0]

@@ -61,8 +61,8 @@ func (g Graph) groupsBySearch(l *lane.Lane) *Partition {
 	return p
 }
 
-// membersThatMayPair yields some members, possibly more than once. They include all that
-// are in a pair.
+// membersThatMayPair yields a superset of the members that are in a pair. It may yield a
+// member more than once.
 func (g Graph) membersThatMayPair(l *lane.Lane) iter.Seq[id] {
 	if g.Window != nil {
 		return g.Window.Members
@@ -92,7 +92,7 @@ func (g Graph) GroupOf(l *lane.Lane, member string) *Partition {
 	return p
 }
 
-// add adds a group of the members among some nodes.
+// add adds a group that consists of the member nodes in the given list.
 func (p *Partition) add(nodes []node) {
 	start := len(p.ids)
 	p.ids = appendMembers(p.ids, nodes)
@@ -133,7 +133,7 @@ func (g Graph) Chain(l *lane.Lane, from, to uint32) []uint32 {
 			s, cost = back, &backCost
 		}
 		// Both searches have finished all earlier levels without meeting, so the first
-		// meeting gives a shortest chain.
+		// meeting lies on a shortest chain.
 		s.advance()
 		if s.met {
 			meeting := s.nodes[len(s.nodes)-1]

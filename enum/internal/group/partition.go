@@ -82,8 +82,8 @@ func (p *Partition) Name() {
 		fetched = len(p.ids)
 	}
 	for _, g := range p.groups {
-		// The smallest member so far is moved to just before the next batch, and is
-		// compared along with it.
+		// The smallest member so far is moved to just before the next batch, so that one call
+		// compares it with the whole batch.
 		members, least := p.of(g), 0
 		for from := 1; from < len(members); from += batch {
 			to := min(from+batch, len(members))
@@ -100,7 +100,7 @@ func (p *Partition) Name() {
 }
 
 // NameLargest keeps only the n largest groups and names them. It orders them by
-// descending size, with ties by name.
+// descending size, with ties broken by name.
 func (p *Partition) NameLargest(n int) {
 	if n < len(p.groups) {
 		sizes := make([]uint32, len(p.groups))

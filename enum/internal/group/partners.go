@@ -5,8 +5,8 @@ import (
 	"github.com/costar-db/costar/enum/internal/similar"
 )
 
-// similarPartners finds, for a query with min_shared or min_jaccard, the partners of a member
-// that a search has not reached yet.
+// similarPartners finds those partners of a member that a search has not reached yet. It
+// is used for queries with min_shared or min_jaccard.
 type similarPartners struct {
 	*search
 	finder *similar.Finder

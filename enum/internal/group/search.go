@@ -100,7 +100,7 @@ func (s *search) prefetch(nodes []node) {
 	side.Prefetch(ids[:len(nodes)])
 }
 
-// advance reaches the next level.
+// advance expands the frontier by one level.
 func (s *search) advance() {
 	end := len(s.nodes)
 	for at := s.frontier; at < end && !s.met && !s.lane.Stopped; at++ {

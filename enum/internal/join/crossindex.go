@@ -10,8 +10,9 @@ import (
 )
 
 // A crossIndex is a [sets.Adjacency] from the keys of one relation to the members that
-// their counterparts have in another. It copies short lists, which saves the scan two
-// cache misses for each.
+// their counterparts have in another. A key's counterpart is the key with the same text
+// in the other relation. The index copies short member lists, which saves the scan two
+// cache misses for each list.
 //
 // Each key has a 32-bit entry. If the top bit is clear, the entry is the id of the only
 // member. Otherwise it describes a list:
@@ -35,7 +36,7 @@ const (
 	lengthBits    = 5
 	lengthMask    = 1<<lengthBits - 1
 	longestCopy   = 15
-	notCopied     = lengthMask // as a length
+	notCopied     = lengthMask // a special value of the length field
 	noCounterpart = isList
 )
 
@@ -45,7 +46,7 @@ func newCrossIndex(bound int, keys *bihash.Side) crossIndex {
 
 // add sets the entries of a batch of keys, given their counterparts, and writes the
 // counterparts' degrees to degrees. It appends to the lists of the keys' segment, and
-// returns them.
+// returns the extended slice.
 func (t *crossIndex) add(lists, keys, counterparts, degrees []id) []id {
 	var buffer [4 * keyBatch]id
 	members, start := t.keys.Gather(buffer[:0], degrees, counterparts, longestCopy), id(0)
@@ -67,7 +68,7 @@ func (t *crossIndex) add(lists, keys, counterparts, degrees []id) []id {
 	return lists
 }
 
-// list returns the segment's lists from the start of a key's list on.
+// list returns the part of the segment's array that begins with the given key's list.
 func (t *crossIndex) list(key id) []id {
 	return t.lists[key/segmentKeys][(t.entries[key]-isList)>>lengthBits:]
 }

@@ -1,10 +1,10 @@
 // Package join puts a query's relations into the form that the algorithms read, in at
 // most linear time, and computes the size of their join.
 //
-// There are four forms. [Self] reads one relation as it is stored, and [Pair] two sparse
-// relations. [Join] is a copy of any star or left-deep query, and [Chain] of a path
-// query. A copy is reduced: it has no dangling tuples, which are those that are part of
-// no row.
+// There are four forms. [Self] reads one relation as it is stored, and [Pair] reads two
+// sparse relations as they are stored. [Join] is a copy of any star or left-deep query,
+// and [Chain] is a copy of a path query. A copy is reduced: it has no dangling tuples,
+// which are those that are part of no row.
 package join
 
 import (
@@ -23,7 +23,7 @@ import (
 type id = bihash.ID
 
 // A Join is a set of columns that are joined on one key. A key is live if every column
-// has enough members for it to give a row. Only live keys have roots, so every root
+// has enough members for it to produce a row. Only live keys have roots, so every root
 // begins a row with each of its keys.
 type Join struct {
 	// rule has no Part, because the first column holds only the members of the part.
@@ -34,8 +34,8 @@ type Join struct {
 	// roots.
 	Order []int
 	// Follows has bit c set if column c is a follower: it has the same lists as the
-	// column before it, and must take a later member of them. This is how combinations
-	// are listed.
+	// column before it, and must take a member that comes later in the list than that
+	// column's member. This is how combinations are listed.
 	Follows uint8
 
 	// Roots returns the live keys of each root.
@@ -106,7 +106,7 @@ func (j *Join) Followers(column int) (n int) {
 }
 
 // Choices returns the members of a live key that a column can take. It leaves out the
-// last ones, which its followers need.
+// last members of the list, which the column's followers need.
 func (j *Join) Choices(column int, key uint32) []uint32 {
 	list := j.Columns[column].Lists[key]
 	return list[:len(list)-j.Followers(column)]
@@ -121,7 +121,7 @@ func (j *Join) live(key int) bool {
 	return true
 }
 
-// LiveKeys yields the keys that give at least one row.
+// LiveKeys yields the keys that produce at least one row.
 func (j *Join) LiveKeys(yield func(uint32) bool) {
 	for key := range j.Columns[0].Lists {
 		if j.live(key) && !yield(id(key)) {
@@ -180,8 +180,8 @@ func (j *Join) Workload() scan.Workload {
 }
 
 // RootWorkload returns the statistics that bound the delay of a scan. Every root begins
-// a row, so only the lists of one root's keys count, plus all members' keys if scores
-// need their sizes.
+// a row, so the bound covers only the lists of one root's keys. If scores need the sizes
+// of members, it also covers the keys of all members.
 func (j *Join) RootWorkload() scan.Workload {
 	w, roots, most := j.Workload(), j.Roots(), 0
 	for root := range roots.Members {
@@ -210,7 +210,7 @@ func (j *Join) Star() *scan.Star {
 	return s
 }
 
-// TopHub returns the key that gives the most rows, and their number. The key is None if
+// TopHub returns the key that produces the most rows, and their number. The key is None if
 // none is live.
 func (j *Join) TopHub() (hub uint32, size *big.Int) {
 	hub, most := sets.None, 0.0
@@ -230,5 +230,5 @@ func (j *Join) TopHub() (hub uint32, size *big.Int) {
 	return hub, sum.Int()
 }
 
-// inOrder returns the first k columns.
+// inOrder returns the column numbers 0 to k−1.
 func inOrder(k int) []int { return []int{0, 1, 2, 3, 4, 5, 6, 7}[:k] }

@@ -55,7 +55,7 @@ type keyForest struct {
 	// position of that key's ancestor in lists.
 	lists     [lane.MaxWidth][][]id
 	ancestors [lane.MaxWidth][]id
-	sizes     [lane.MaxWidth]int // of the lists of the keys being visited
+	sizes     [lane.MaxWidth]int // the length of the current key's list at each level
 	fullSize  exact.Sum
 }
 
@@ -141,8 +141,8 @@ func (f *keyForest) project(keys []id) {
 	f.lists[last] = append(f.lists[last], list)
 }
 
-// spread re-indexes a column by the keys of the star. ancestors maps each of those, in
-// ascending order, to one of the column's present keys.
+// spread re-indexes a column by the keys of the star. ancestors is ascending, and maps
+// each key of the star to one of the column's current keys.
 func spread(c *sets.Column, ancestors []id) {
 	lists := make([][]id, len(ancestors))
 	c.Alike = make([]id, len(ancestors))

@@ -16,7 +16,8 @@ import (
 const segmentKeys = 4096
 
 // inSegments cuts the numbers below n into segments, and calls work for each. If there
-// are many, it uses several goroutines. When ctx ends it skips the remaining segments.
+// are many segments, it uses several goroutines. When ctx ends it skips the remaining
+// segments.
 func inSegments(ctx context.Context, n int, work func(from, to int)) {
 	const perWorker = 16 * segmentKeys
 	var taken atomic.Int64

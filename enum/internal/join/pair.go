@@ -17,14 +17,14 @@ import (
 // scan. A key's counterpart is the key with the same text in the other relation.
 type Pair struct {
 	scan.Star
-	// Hub is the key that gives the most rows, as its id in each column. HubRows is the
+	// Hub is the key that produces the most rows, as its id in each column. HubRows is the
 	// number of those rows.
 	Hub     [2]id
 	HubRows uint64
 
 	inputs  []*filter.Input
 	across  crossIndex
-	size    uint64 // of the full join
+	size    uint64 // the size of the full join
 	entries int    // the total number of members of all counterparts
 }
 
@@ -72,7 +72,8 @@ type matched struct {
 	entries             int
 }
 
-// keyBatch is a number of keys whose lists all fit in the L1 cache.
+// keyBatch is the number of keys that are matched together. It is small enough for all
+// their lists to fit in the L1 cache.
 const keyBatch = 128
 
 // match finds the counterparts of the root relation's keys whose ids are in [from, to).
@@ -134,7 +135,7 @@ func (m *matched) add(root *bihash.Side, keys, counterparts, degrees []id) {
 	}
 }
 
-// WithoutHub excludes the hub's product from a scan.
+// WithoutHub returns the exclusion that makes a scan skip the rows of the hub.
 func (j *Pair) WithoutHub() scan.Exclusion { return scan.Exclusion{Hub: j.Hub[j.Order[0]]} }
 
 // Keys returns the keys of a column.

@@ -12,7 +12,7 @@ import (
 )
 
 // A Chain is a reduced copy of a path query. It holds only the tuples that its roots
-// reach, so a query for one member costs no more than those.
+// reach, so a query for one member pays only for the tuples that this member reaches.
 type Chain struct {
 	scan.Path
 	Tuples int
@@ -47,7 +47,7 @@ func NewChain(ctx context.Context, q filter.Rows, inputs []*filter.Input) *Chain
 	return c
 }
 
-// keysOf copies the keys of each member that are not ignored. A member may be None.
+// keysOf copies the non-ignored keys of each member. A member may be None.
 func keysOf(l *lane.Lane, in *filter.Input, members []id) [][]id {
 	total := 0
 	for _, member := range members {
@@ -69,8 +69,8 @@ func keysOf(l *lane.Lane, in *filter.Input, members []id) [][]id {
 	return lists
 }
 
-// renumber replaces the ids in the lists by their ranks among all of them, and
-// returns the id of each rank.
+// renumber replaces the ids in the lists by their ranks among the distinct ids of all the
+// lists, and returns the id of each rank.
 func renumber(lists [][]id, bound int) (ids []id) {
 	scratch := sets.BorrowCounts(bound)
 	ranks := scratch.Items

@@ -20,7 +20,7 @@ type Self struct {
 	Member id
 	// KeyStatistics describes the keys that the query visits.
 	filter.KeyStatistics
-	// Preparation says in words what was read to compute them.
+	// Preparation says in words what was read to compute the statistics.
 	Preparation string
 }
 
@@ -109,7 +109,7 @@ func (j *Self) Workload() scan.Workload {
 	return w
 }
 
-// only is the domain that holds one id, or nothing if that is None.
+// only is a [sets.Domain] that holds a single id. It is empty if that id is None.
 type only id
 
 func (o only) Next(low id) (id, bool) { return id(o), id(o) != sets.None && low <= id(o) }

@@ -66,8 +66,8 @@ func NewStar(ctx context.Context, q filter.Rows, inputs []*filter.Input) *Join {
 	return j
 }
 
-// findMemberKeys prepares the scores that need the sizes of members, which include keys
-// that join with nothing.
+// findMemberKeys prepares the data for scores that need the sizes of members. A member's
+// size also counts its keys that join with nothing.
 func (j *Join) findMemberKeys(ctx context.Context, inputs []*filter.Input) {
 	for _, in := range inputs {
 		j.factTuples += in.Stored.Len()
@@ -93,9 +93,9 @@ func (j *Join) findMemberKeys(ctx context.Context, inputs []*filter.Input) {
 	}
 }
 
-// A keyTable has a row for each of some keys, which holds the key's id in each input, or
-// None. It is filled one input at a time, in loops that are short enough for their cache
-// misses to overlap.
+// A keyTable matches keys across inputs. Each row stands for one key, and holds that
+// key's id in each input, or None if the input lacks the key. The table is filled one
+// input at a time, in loops that are short enough for their cache misses to overlap.
 type keyTable struct {
 	inputs []*filter.Input // all different
 	ids    [][]id          // by input and row
@@ -111,7 +111,7 @@ func newKeyTable(inputs []*filter.Input) *keyTable {
 	return t
 }
 
-// add adds a row for each of some keys of one input.
+// add adds a row for each of the given keys of one input.
 func (t *keyTable) add(ctx context.Context, from *filter.Input, keys []id) {
 	for i, in := range t.inputs {
 		known := len(t.ids[i])

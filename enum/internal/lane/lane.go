@@ -33,7 +33,7 @@ const (
 	MaxWidth = 8
 	// heartbeat is the number of steps between two heartbeats.
 	heartbeat = 1 << 16
-	// Never is a maximum delay that is never reached. It is small enough to be added to
+	// Never is a delay limit that is never reached. It is small enough to be added to
 	// a step count.
 	Never = math.MaxUint64 / 2
 )
@@ -61,8 +61,8 @@ type Search func(*Lane)
 // A Lane is one goroutine's share of an enumeration.
 //
 // A lane stops when its context ends or its caller wants no more rows. It then drops all
-// rows. A search has to check Stopped only once in a number of steps that is linear in
-// its input, so its inner loops need not check it.
+// rows. Between two checks of Stopped, a search may take a number of steps that is linear
+// in its input, so its inner loops need no check.
 type Lane struct {
 	ctx     context.Context
 	yield   func(*Run) bool
@@ -83,14 +83,14 @@ type Lane struct {
 	pause         func()
 }
 
-// New returns a lane that gives its rows to yield, until ctx ends.
+// New returns a lane that passes its rows to yield, until ctx ends.
 func New(ctx context.Context, yield func(*Run) bool) *Lane {
 	return &Lane{ctx: ctx, yield: yield, Stopped: ctx.Err() != nil, nextHeartbeat: heartbeat, delayLimit: Never}
 }
 
-// LimitDelay makes the lane call pause before more than limit steps pass without a row,
-// but only after more than limit−Block steps have passed. pause must yield a row or set a new
-// limit.
+// LimitDelay makes the lane call pause when the search has gone too long without a row.
+// The call comes after more than limit−Block steps, and after at most limit steps. pause
+// must yield a row or set a new limit.
 func (l *Lane) LimitDelay(limit uint64, pause func()) {
 	l.delayLimit, l.pause, l.nextCheck = limit, pause, 0
 }

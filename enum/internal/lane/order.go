@@ -16,18 +16,18 @@ import (
 // one block of steps before the first row.
 type rowOrder struct {
 	texts   sets.TextOrder
-	first   int // the columns before it stay as they are
+	first   int // the first column to sort; earlier columns are unchanged
 	sizesAt int // see SortRows
 
 	fixed   []id                    // the fixed members, in byte order
-	buckets [MaxWidth][Block]uint16 // for each place, positions in the run
+	buckets [MaxWidth][Block]uint16 // the run's positions, grouped by the result of place
 	out     Run
 	ids     [Block]id
 }
 
-// SortRows makes the lane sort the members of each row, from one column on. If
-// sizesAt is not negative, Run.Scores[sizesAt] and the list after it describe the two
-// members of a pair, and change places when those do.
+// SortRows makes the lane sort the members of each row, starting at the column numbered
+// first. If sizesAt is not negative, Run.Scores[sizesAt] and the list after it describe
+// the two members of a pair, and their values are swapped whenever the two members are.
 func (l *Lane) SortRows(members *bihash.Side, first, width, sizesAt int) {
 	if width-first > 1 {
 		l.order = &rowOrder{texts: sets.TextOrder{Values: members}, first: first, sizesAt: sizesAt, out: Run{Fixed: make([]id, width)}}
@@ -43,7 +43,7 @@ func (o *rowOrder) sort(l *Lane, run *Run) {
 			o.fixed = slices.Insert(o.fixed, o.place(run.Fixed[column]), run.Fixed[column])
 		}
 	}
-	if len(run.IDs) == 1 { // as most runs of a sparse relation are
+	if len(run.IDs) == 1 { // Most runs of a sparse relation have one row.
 		l.Steps++
 		o.fill(run, 0, o.place(run.IDs[0]), []uint16{0})
 		l.deliver(&o.out)
@@ -118,7 +118,8 @@ func (o *rowOrder) fill(run *Run, from, place int, bucket []uint16) {
 	out.Keys = pick(out.Keys, run.Keys, from, bucket)
 }
 
-// pick returns the items of src at the given positions after from. It reuses dst.
+// pick returns the items of src at the given positions, which are relative to from. It
+// reuses dst.
 func pick[T uint32 | float64 | []string](dst, src []T, from int, positions []uint16) []T {
 	if src == nil {
 		return nil

@@ -19,7 +19,7 @@ type Queue struct {
 	ids  sets.Domain
 	span id            // the width of the range of ids in a batch
 	low  atomic.Uint32 // the smallest id that has not been taken
-	// wanted is set by Narrow.
+	// wanted holds the only ids that may still be taken. It is nil until Narrow is called.
 	wanted atomic.Pointer[sets.Bits]
 }
 
@@ -28,7 +28,7 @@ func NewQueue(ids sets.Domain) *Queue {
 	return &Queue{ids: ids, span: id(min(ids.Len()/largestBatch+1, largestBatch))}
 }
 
-// Narrow drops the ids that have not been taken yet and are not in a set.
+// Narrow drops the ids that have not been taken yet and are not in kept.
 func (q *Queue) Narrow(kept sets.Bits) { q.wanted.Store(&kept) }
 
 // Batches yields ids that no other lane gets, until none is left or the lane

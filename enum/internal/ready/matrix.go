@@ -14,7 +14,7 @@ import (
 // is listed or skipped as a whole.
 const segmentWords = lane.LongestRun / 64
 
-// SegmentsFor returns the number of segments in a matrix row of some number of words.
+// SegmentsFor returns the number of segments in a matrix row with the given number of words.
 func SegmentsFor(words int) int { return (words + segmentWords - 1) / segmentWords }
 
 // A Matrix is a [Source] of the rows whose members are all heavy. It has a matrix row
@@ -26,7 +26,7 @@ type Matrix struct {
 	// position here.
 	heavy [][]id
 	bits  sets.Bits
-	width int // of a row, in words
+	width int // the length of a matrix row, in words
 
 	// filled lists the first word of each segment that has a bit set and has not been
 	// listed yet.
@@ -115,7 +115,7 @@ func (m *Matrix) add(l *lane.Lane, f *factor, column, prefix int, before id) {
 	bitvec.Or(row[first+1:], f.packed[first+1:])
 }
 
-// findFilled sets filled.
+// findFilled records the non-empty segments in m.filled.
 func (m *Matrix) findFilled(l *lane.Lane) {
 	if len(m.bits) == 0 {
 		return

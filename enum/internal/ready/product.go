@@ -90,8 +90,8 @@ func (p *product) Next(run *lane.Run, buffer []id) (steps int) {
 	return steps
 }
 
-// end returns the position after the last that a column can take. In a combination it
-// must leave a later member for each column after it.
+// end returns the exclusive upper limit of a column's position in its list. In a
+// combination, a column must leave a later member for each column after it.
 func (p *product) end(column int) int {
 	if column >= p.ascendingFrom {
 		return p.lists[column].size - (len(p.at) - 1 - column)
@@ -126,7 +126,7 @@ func (p *product) rewind(from int) {
 }
 
 // A lazyList holds the members of a key. It copies them into one slice only as far as they
-// are needed, so that the first row does not wait for a whole hub.
+// are needed, so that the first row does not wait until a whole hub has been copied.
 type lazyList struct {
 	members sets.Adjacency
 	key     id

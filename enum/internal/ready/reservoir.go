@@ -26,7 +26,7 @@ type Reservoir struct {
 // A Source is an iterator that lists rows with a bounded delay.
 type Source interface {
 	// Next sets run to the next rows, at most len(buffer), and returns the steps that it
-	// took. It gives no rows only when it has none left. The ids of the run are either
+	// took. The run is empty only when the source is exhausted. The ids of the run are either
 	// in buffer or never change again.
 	Next(run *lane.Run, buffer []id) (steps int)
 }
@@ -50,7 +50,7 @@ func (it *Iterator) Emit(n int) bool {
 	it.mu.Lock()
 	it.run.IDs = nil
 	for ; len(it.Sources) > 0; it.Sources = it.Sources[1:] {
-		// These steps are taken during a pause, so they must not cause another.
+		// These steps are taken during a pause, so they must not trigger another pause.
 		it.lane.Steps += uint64(it.Sources[0].Next(&it.run, it.buffer))
 		if len(it.run.IDs) > 0 {
 			break
@@ -112,7 +112,7 @@ func NewOwnRows(j *join.Join, hub uint32) *OwnRows {
 	return o
 }
 
-// Member returns the member of a root's row at some depth. It serves as the OwnRow of a
+// Member returns the member of a root's row at the given depth. It serves as the OwnRow of a
 // [scan.Exclusion].
 func (o *OwnRows) Member(root uint32, depth int) uint32 {
 	if o.keys[root] == sets.None {

@@ -9,7 +9,8 @@ import (
 	"github.com/costar-db/costar/internal/kernel/exact"
 )
 
-// A Workload holds the statistics from which the steps of a scan are bounded.
+// A Workload holds the statistics that are needed to compute an upper bound on the steps
+// of a scan.
 type Workload struct {
 	Rule *filter.Rows
 	// Coarsens is set if several keys have the same member lists, as in a left-deep

@@ -6,8 +6,9 @@ import (
 )
 
 // A counter has a count for each member, in an array. A member's index in that array is
-// its place. Usually the place is the member's id. When a few members are counted among
-// many, a hash table assigns consecutive places instead, so that the array stays small.
+// its place. Usually the place is the member's id. When only a small fraction of the
+// members is counted, a hash table assigns consecutive places instead, so that the array
+// stays small.
 type counter struct {
 	// counts are all zero between uses.
 	counts []uint32
@@ -18,7 +19,7 @@ type counter struct {
 	few, places []uint32
 }
 
-// startCounting prepares the counter for lists that have some number of entries in all.
+// startCounting prepares the counter for lists with the given total number of entries.
 func (t *tallier) startCounting(r *reader, entries int) *counter {
 	c := &t.counter
 	c.hashed = r.isFew(entries) && (t.oneRoot || r.Bound > tuning.CachedCounters)
@@ -47,8 +48,8 @@ func (c *counter) place(members []id) []uint32 {
 	return c.places
 }
 
-// find is like place, but assigns nothing. A member without a place gets one whose count
-// is zero.
+// find is like place, but assigns nothing. For a member without a place, it returns a
+// place whose count is zero.
 func (c *counter) find(members []id) []uint32 {
 	if !c.hashed {
 		return members

@@ -10,8 +10,8 @@ type keyLister struct {
 	*workspace
 	tallier *tallier
 
-	// prefixTexts has the text of each key of the prefix, and byText their positions
-	// in byte order.
+	// prefixTexts has the text of each key of the prefix, and byText has the positions of
+	// those texts, sorted by byte order.
 	prefixTexts []string
 	byText      []uint32
 	// keyLists is the result. Its lists lie one after another in keyTexts.

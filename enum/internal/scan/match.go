@@ -10,21 +10,21 @@ import (
 	"github.com/costar-db/costar/internal/kernel/cow"
 )
 
-// This file finds the pairs of one relation that reach min_jaccard, without counting any list.
-// Candidates come from the root's rarest keys (the prefix filter). They must have about
-// as many keys as the root (the size filter), and a similar signature (the bitmap
-// filter). Only then are their keys compared with the root's.
+// This file finds the pairs of one relation that reach min_jaccard, without counting the
+// entries of any member list. Candidates come from the root's rarest keys (the prefix
+// filter). They must have about as many keys as the root (the size filter), and a similar
+// signature (the bitmap filter). Only then are their keys compared with the root's.
 //
-// A combination is found from its smaller member, which must share a larger part of its
-// keys and therefore reads fewer lists.
+// A combination is found from the member with fewer keys. That member must share a larger
+// fraction of its keys, so fewer lists have to be read.
 //
 // Package similar does the same job for one member at a time. This code is several times
 // as fast for a whole relation, because it keeps a sketch of every member that it meets.
 
 const (
 	// shortList is the length up to which the members of a list are tested one by one,
-	// and shortSketchedList that length if their sketches are cached. A longer list is
-	// sorted by size once.
+	// and shortSketchedList is the same limit for when their sketches are cached. A longer
+	// list is sorted by size once.
 	shortList, shortSketchedList = 64, 256
 	// rareEnough is the degree below which it does not pay to look for a rarer key.
 	rareEnough = 8
@@ -36,7 +36,8 @@ const (
 // A sketch is a summary of a member, which rules out most candidates before their keys
 // are read.
 type sketch struct {
-	// rank has the member's size in its high half and its id in its low half.
+	// rank has the member's size (its number of keys) in the high 32 bits and its id in the
+	// low 32 bits.
 	rank uint64
 	// signature has one bit flipped for each key, chosen by a hash. So two members
 	// differ in at least as many keys as their signatures differ in bits.
@@ -58,7 +59,7 @@ type matcher struct {
 	// byMember caches the sketch of each member. It is allocated once it is clear that
 	// the scan will meet most members.
 	byMember []sketch
-	rarest   []uint64 // each entry has a degree in its high half and a key in its low half
+	rarest   []uint64 // each entry has a degree in the high 32 bits and a key in the low 32 bits
 	keys     []id
 }
 
@@ -70,7 +71,7 @@ func newMatcher(w *workspace, s *scorer) *matcher {
 	return &matcher{workspace: w, scorer: s, smallerFirst: w.Rule.Combinations && !w.rootFirst}
 }
 
-// minSharedOfRoot returns the fewest keys that a root of some size shares in any row
+// minSharedOfRoot returns the fewest keys that a root of the given size shares in any row
 // that it begins.
 func (m *matcher) minSharedOfRoot(size int) int {
 	if m.smallerFirst {
@@ -80,7 +81,7 @@ func (m *matcher) minSharedOfRoot(size int) int {
 }
 
 // keepPromising drops, in place, the roots that have too many unshared keys to be
-// similar to anybody.
+// similar to any other member.
 func (m *matcher) keepPromising(roots []id) []id {
 	kept := roots[:0]
 	for _, root := range roots {
@@ -149,7 +150,7 @@ func (m *matcher) match(p *prefix, lv *level) {
 }
 
 // rarestKeys returns n of the keys: the first n that are rare enough, or else the n
-// rarest. Each entry has the degree in its high half and the key in its low half.
+// rarest. Each entry has the degree in the high 32 bits and the key in the low 32 bits.
 func (m *matcher) rarestKeys(keys []id, n int) []uint64 {
 	r, rarest, rare := m.readers[0], m.rarest[:0], 0
 	for i := 0; i < len(keys) && rare < n; i++ {
@@ -271,7 +272,7 @@ func (m *matcher) newSketch(member id) sketch {
 	return s
 }
 
-// countShared counts how many of some ascending keys a member has. It may stop early,
+// countShared counts how many of the given ascending keys a member has. It may stop early,
 // with a smaller count, once it is certain that there are fewer than least.
 func (m *matcher) countShared(keys []id, member id, least int) (shared int) {
 	for theirs := range m.lane.Chunks(m.RootKeys, member) {

@@ -13,10 +13,11 @@ import (
 
 // A search for the best rows skips each root whose upper bound is below the floor, so it
 // pays to raise the floor early. This file makes it visit the roots with the highest
-// bounds first: those with few keys under lift, and those with many under shared.
+// bounds first. Those are the roots with few keys when rows are ranked by lift, and the
+// roots with many keys when rows are ranked by shared.
 
-// upperBound returns a function that bounds the rank of any row in which a root of some
-// size shares a number of keys. It returns nil if the score has no known bound.
+// upperBound returns a function that bounds the rank of any row from the root's size and
+// the number of shared keys. It returns nil if the score has no known bound.
 func (s *Star) upperBound() func(size, shared int) float64 {
 	switch by := s.Rule.By; {
 	case by == nil:
@@ -34,7 +35,7 @@ func (s *Star) upperBound() func(size, shared int) float64 {
 	}
 }
 
-// scanBestFirst is like Scan, but goes in descending order of the roots' upper bounds.
+// scanBestFirst is like Scan, but visits the roots in descending order of their upper bounds.
 func (s *Star) scanBestFirst() lane.Search {
 	order := sync.OnceValue(s.rootsByBound)
 	queue := sync.OnceValue(func() *lane.Queue { return lane.NewQueue(positions(len(order()))) })
@@ -77,7 +78,8 @@ func (s *Star) rootsByBound() []id {
 	return roots
 }
 
-// positions is the domain of the numbers below some n.
+// positions is a [sets.Domain] that holds the numbers from 0 up to, but not including,
+// its value.
 type positions int
 
 func (n positions) Len() int               { return int(n) }

@@ -50,8 +50,8 @@ func (c *Path) LiveRoots() *lane.Queue {
 	return lane.NewQueue(sets.NewIndex([][]id{live}))
 }
 
-// hopUnioner returns a unioner for one hop. The values of one layer take the part of its
-// keys, and those of the next layer the part of its members.
+// hopUnioner returns a unioner for one hop. The values of one layer act as the unioner's
+// keys, and the values of the next layer act as its members.
 func hopUnioner(c *sets.Column, l *lane.Lane) *unioner {
 	return &unioner{workspace: newWorkspace(&Star{Order: []int{0, 1}, Hops: []*Hop{HopTo(c)}}, Nothing, l)}
 }
@@ -82,8 +82,9 @@ func NewWalker(c *Path, l *lane.Lane) *Walker {
 	return w
 }
 
-// Walk returns the values of layer to that a value of layer from reaches, in no
-// order. They are valid until the next walk.
+// Walk returns the values that are reachable from the given value, in no particular
+// order. The walk starts in the layer numbered from, and ends in the layer numbered to.
+// The result is valid until the next walk.
 func (w *Walker) Walk(from int, value uint32, to int) []uint32 {
 	before, values := w.inner.Steps, w.Hops[from].Lists[value]
 	for _, u := range w.unioners[from+1 : to] {

@@ -18,13 +18,14 @@ func (sc *scanner) shouldPrefilter() bool {
 // prefilter returns the roots that can begin a row, from one pass over the shared keys.
 // Meanwhile the other lanes go on with unfiltered roots.
 func (sc *scanner) prefilter() sets.Bits {
-	// once has the members of at least one shared key, and twice those of at least two.
+	// once has the members of at least one shared key, and twice has the members of at least
+	// two.
 	words, keys := sets.WordsFor(sc.Hops[0].Bound), sc.OwnKeys
 	once, twice := make(sets.Bits, words), sets.Bits(nil)
 	if sc.Rule.MinShared > 1 {
 		twice = make(sets.Bits, words)
 	}
-	// A combination begins with its lowest id, so the last members of a key begin none.
+	// A combination begins with its lowest id, so the last members of a key cannot begin one.
 	followers := 0
 	if sc.Rule.Combinations && !sc.rootFirst && sc.matcher == nil {
 		followers = len(sc.Hops)

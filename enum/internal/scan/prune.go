@@ -7,15 +7,16 @@ import (
 	"github.com/costar-db/costar/internal/kernel/sorted"
 )
 
-// A member that shares n of a prefix's keys has at least one of them outside any n−1. So
-// only the lists of the rarest keys need to be counted, and the members found there are
-// then looked up in the other lists. This is the prefix filter of set-similarity joins.
+// If a member shares n of a prefix's keys, it is still in at least one of their lists
+// after any n−1 lists are set aside. So only the lists of the rarest keys need to be
+// counted, and the members found there are then looked up in the other lists. This is the
+// prefix filter of set-similarity joins.
 
 const (
 	// probeCost is about how many entries can be counted in the time of one binary
 	// search.
 	probeCost = 8
-	// extraLists is how many lists are counted beyond the fewest that would do. Each
+	// extraLists is how many lists are counted beyond the required minimum. Each extra list
 	// raises the count that a member needs before it is looked up at all.
 	extraLists = 2
 )
@@ -31,7 +32,7 @@ type listSplit struct {
 }
 
 // setAside moves the longest lists from counted to probed, if that is faster and still
-// finds every member that shares least keys.
+// finds every member that shares the required number of keys, least.
 func (t *tallier) setAside(p *prefix, s *listSplit, least int) {
 	lists, longest := t.lists, 0
 	for i, list := range lists {
@@ -72,7 +73,7 @@ func (t *tallier) setAside(p *prefix, s *listSplit, least int) {
 }
 
 // verify looks the level's members up in the probed lists and adds to their counts. It
-// keeps those that reach least and may follow the root.
+// keeps the members whose count reaches the minimum, least, and that may follow the root.
 func (t *tallier) verify(lv *level, probed [][]id, least int) {
 	kept := 0
 	for i, member := range lv.members {

@@ -14,7 +14,8 @@ import (
 type ranker struct {
 	*workspace
 	scorer *scorer
-	// bound is [Star.upperBound], and needsSizes says whether it may read the size.
+	// bound is the result of [Star.upperBound], and needsSizes says whether it may use the
+	// root's size.
 	bound      func(size, shared int) float64
 	needsSizes bool
 
@@ -82,7 +83,7 @@ func (r *ranker) minSharedForBest(keys int) int {
 	return 1 + sort.Search(keys, func(i int) bool { return r.bound(size, i+1) >= floor })
 }
 
-// keepClosest cuts the level down to the root's top closest partners, closest first.
+// keepClosest cuts the level down to the root's Rule.Top closest partners, closest first.
 func (r *ranker) keepClosest(p *prefix, lv *level) {
 	if len(lv.members) > 1 {
 		r.keepHighest(lv, r.rank(p, lv), r.Rule.Top)
@@ -92,7 +93,8 @@ func (r *ranker) keepClosest(p *prefix, lv *level) {
 // keepHighest cuts the level down to the members with the highest ranks, highest
 // first and ties in byte order. If ranks is nil, it uses the numbers of shared keys.
 func (r *ranker) keepHighest(lv *level, ranks []float64, limit int) {
-	// With so few lists most members share one key, and their texts settle the ties.
+	// With at most two lists, most members share exactly one key, so their texts are needed
+	// to break the ties.
 	if len(r.lists) <= 2 {
 		r.texts.Prefetch(lv.members[:min(len(lv.members), lane.Block)])
 	}
@@ -113,7 +115,7 @@ func (r *ranker) keepHighest(lv *level, ranks []float64, limit int) {
 			for at := n/2 - 1; len(heap) == n && at >= 0; at-- {
 				r.siftDown(heap, at, heap[at])
 			}
-		} else if (c.prefix <= heap[0].prefix || c.rank > heap[0].rank) && r.closer(c, heap[0]) { // Most ties need no call.
+		} else if (c.prefix <= heap[0].prefix || c.rank > heap[0].rank) && r.closer(c, heap[0]) { // The first test settles most ties without calling closer.
 			r.siftDown(heap, 0, c)
 		}
 	}
@@ -150,14 +152,14 @@ func (r *ranker) siftDown(heap []candidate, at int, c candidate) {
 	heap[at] = c
 }
 
-// A keyRanking is what the order of a key's members depends on. rootSize is zero if
-// the order is the same for every root.
+// A keyRanking is the cache key for closestIn. It holds everything that the order of a
+// key's members depends on. rootSize is zero if the order is the same for every root.
 type keyRanking struct {
 	key      id
 	rootSize int
 }
 
-// closestIn returns the top+1 members of a key that are closest to the root, on the
+// closestIn returns the Rule.Top+1 members of a key that are closest to the root, on the
 // assumption that they share no other key with it. One of them may be the root.
 func (r *ranker) closestIn(key id, members []id) []id {
 	by, ranking := r.Rule.By, keyRanking{key: key}

@@ -21,7 +21,7 @@ type reader struct {
 	// flat caches a contiguous copy of each list that the relation stores in pieces.
 	flat cow.Vector[[]id]
 	// bitmaps caches the lists that are cheaper to read as bitmaps. bitmapBudget is the
-	// number of words that more of them may take.
+	// number of words still available for further bitmaps.
 	bitmaps      cow.Vector[sets.Bits]
 	bitmapBudget int
 
@@ -140,6 +140,6 @@ func (r *reader) release() {
 	r.marks, r.hubMembers, r.counts = nil, nil, nil
 }
 
-// isFew reports whether some number of entries is too small to justify an array over all
+// isFew reports whether the given number of entries is too small to justify an array over all
 // members.
 func (r *reader) isFew(entries int) bool { return entries < r.Bound/32 }

@@ -21,7 +21,7 @@ type scanner struct {
 	scorer  scorer    // computes sizes and scores
 	ranker  ranker    // keeps the rows that top or best can use
 	lister  keyLister // lists the texts of the shared keys
-	// matcher is set if it finds the pairs, in place of the tallier.
+	// matcher finds the pairs instead of the tallier. It is nil if it does not suit the query.
 	matcher *matcher
 	// small is set if roots with few keys are handled in batches.
 	small *smallRoots
@@ -78,8 +78,8 @@ func (sc *scanner) visitRoots(roots []id) {
 }
 
 // prefetchLists prefetches the member lists that the first few roots lead to, and
-// returns the number of those roots. One root with few keys would not keep the
-// memory system busy.
+// returns the number of those roots. It takes several roots because one root with few
+// keys has too few cache misses to overlap.
 func (sc *scanner) prefetchLists(roots []id) (n int) {
 	r, keys := sc.readers[0], sc.rootKeys[:0]
 	if !r.exceedsCache {
@@ -275,8 +275,8 @@ func (sc *scanner) countProduct(p *prefix, total *exact.Sum) {
 		total.AddProduct(sizes...)
 		return
 	}
-	// The root's own row is excluded. Every other row differs from it first in some
-	// column, so add up the rows for each such column.
+	// The root's own row is excluded. Count the other rows by the first column in which they
+	// differ from that row.
 	for first, size := range sizes {
 		sizes[first] = size - 1
 		total.AddProduct(sizes[first:]...)

@@ -18,7 +18,7 @@ type scorer struct {
 	knownRootSize int
 	// partnerSizes caches the sizes of the last column's members, if some keys are ignored.
 	partnerSizes map[id]int
-	// prefixKeys marks the keys of the prefix's members while unions runs.
+	// prefixKeys marks the keys of the prefix's members during a call of the unions method.
 	prefixKeys *sets.Scratch[uint64]
 
 	// Scratch buffers.

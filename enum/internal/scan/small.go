@@ -49,7 +49,7 @@ func newSmallRoots(w *workspace) *smallRoots {
 	return &smallRoots{workspace: w, rootKeys: rootKeys, keyMembers: keyMembers}
 }
 
-// pays reports whether batches are in use. It turns false for good once most roots have
+// pays reports whether batches are in use. It becomes permanently false once most roots have
 // proved too large.
 func (b *smallRoots) pays() bool { return b != nil && b.surplus > -8*batchRoots }
 
@@ -74,8 +74,8 @@ func (b *smallRoots) visit(roots []id) (others []id) {
 	return others
 }
 
-// gatherKeys fetches those keys of the batch's roots that can give a row. It moves the
-// roots with too many keys to others.
+// gatherKeys fetches those keys of the batch's roots that can produce a row. It moves the
+// roots with too many keys to the slice others.
 func (b *smallRoots) gatherKeys(others []id) []id {
 	b.keyEnds = slices.Grow(b.keyEnds[:0], batchRoots)[:len(b.roots)]
 	b.keys = b.rootKeys.Gather(b.keys[:0], b.keyEnds, b.roots, smallRootKeys)
@@ -114,8 +114,8 @@ func (b *smallRoots) gatherMembers() (anyUnfit bool) {
 	return slices.Contains(b.members, gather.TooLong)
 }
 
-// uniteMembers computes the rows of the batch's roots. It moves the roots that have a
-// key of that kind to others.
+// uniteMembers computes the rows of the batch's roots. It moves the roots that have a key
+// that is too large, excluded or ignored to the slice others.
 func (b *smallRoots) uniteMembers(others []id, anyUnfit bool) []id {
 	b.rows.Reset(len(b.members))
 	b.rowEnds = b.rowEnds[:0]

@@ -44,14 +44,15 @@ type Star struct {
 	RootKeys sets.Adjacency
 	// Hops has a hop for each column after the first. Equal columns may share one.
 	Hops []*Hop
-	// Counted is set if RootKeys includes keys that the query ignores, and tells which.
+	// Counted identifies the keys that the query ignores. It is nil if RootKeys includes no
+	// such keys.
 	Counted *filter.Input
 	// IsSelf is set if all columns read one relation as it is stored.
 	IsSelf bool
 	// Sparse is set if there are many roots, and most keys have one member.
 	Sparse bool
-	// OwnKeys is set, to the keys of a self-join, if it pays to skip the keys that have
-	// only one member.
+	// OwnKeys holds the keys of a self-join. It is set only if skipping the keys that have
+	// one member saves time.
 	OwnKeys *bihash.Side
 	KeyFacts
 }
@@ -103,7 +104,8 @@ var Nothing = Exclusion{Hub: sets.None}
 // for the last column it takes the union of their members. Its memory is linear for each
 // column, and [Workload.Steps] bounds its steps.
 func (s *Star) Scan(excluded Exclusion) lane.Search {
-	// In a sparse relation the prefilter saves more than the order does.
+	// In a sparse relation the prefilter saves more work than visiting the best roots first
+	// does.
 	if s.Rule.Best > 0 && !s.Sparse && s.upperBound() != nil {
 		return s.scanBestFirst()
 	}

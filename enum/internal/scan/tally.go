@@ -6,7 +6,7 @@ import (
 )
 
 // fewEntries is the total length up to which lists are searched directly, without a table.
-// In a sparse relation most roots have so few.
+// In a sparse relation the lists of most roots are this short.
 const fewEntries = 12
 
 // A level holds the members that can follow a prefix. shared[i] is the number of keys
@@ -17,7 +17,7 @@ type level struct {
 	// keys is set by group. It has the shared keys of the first member, then those of
 	// the second, and so on. buffer is the array behind it.
 	keys, buffer []id
-	next         prefix // a local variable would escape to the heap, once for each member
+	next         prefix // stored here because a local variable would escape to the heap for each member
 }
 
 // truncate keeps the first n members.
@@ -33,7 +33,7 @@ type tallier struct {
 }
 
 // tally fills the level with the members that may follow the prefix and share enough
-// keys with it, other than skip, and counts those keys. Under top it may leave out
+// keys with it, other than skip, and counts those keys. In a query with top, it may leave out
 // members that cannot be among the closest.
 func (t *tallier) tally(p *prefix, lv *level, skip id) {
 	entries, least := t.gather(p, math.MaxInt), t.minShared
@@ -56,7 +56,7 @@ func (t *tallier) tally(p *prefix, lv *level, skip id) {
 }
 
 // countFew is like count, but for at most fewEntries entries. It searches the members
-// that it has already met, which for so few is faster than any table.
+// that it has already met, which for so few entries is faster than any table.
 func (t *tallier) countFew(lv *level, split *listSplit, skip id, enough int) {
 	t.lane.Spend(split.entries)
 	var met, counts [fewEntries]uint32
@@ -79,8 +79,8 @@ func (t *tallier) countFew(lv *level, split *listSplit, skip id, enough int) {
 	}
 }
 
-// count fills the level with the members that are in at least enough of the counted
-// lists.
+// count fills the level with the members that occur in the counted lists often enough.
+// The parameter enough is the minimum count.
 func (t *tallier) count(r *reader, lv *level, split *listSplit, skip id, enough int) {
 	c, met := t.startCounting(r, split.entries), 0
 	capacity := min(split.entries, r.Size) + 1
@@ -92,7 +92,7 @@ func (t *tallier) count(r *reader, lv *level, split *listSplit, skip id, enough 
 	}
 	for from, to := range t.lane.Spans(0, len(split.extra)) {
 		places := c.place(split.extra[from:to])
-		// An extra member is listed, but gets no count for that.
+		// An extra member becomes a candidate, but its count must not rise.
 		met = countInto(counts, places, members, met)
 		for _, place := range places {
 			counts[place]--

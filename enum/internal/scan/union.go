@@ -15,8 +15,8 @@ const (
 	// bitset, and denseOverhead more.
 	entriesPerWord = 2
 	denseOverhead  = 16
-	// A list is turned into a bitmap only if that has at most this many words for each
-	// entry.
+	// A list is turned into a bitmap only if the bitmap has at most this many words for each
+	// entry of the list.
 	wordsPerEntry = 2
 	// A dense union checks whether it already has every member after each stretch of
 	// work that equals this many passes over the bitset.
@@ -180,7 +180,7 @@ func (u *unioner) listAt(r *reader, p *prefix, i int) []id {
 	return r.list(p.keys[i], p.low)
 }
 
-// popcount counts the members of a bitset, from its word first on.
+// popcount counts the members of a bitset, starting at the word with index first.
 func (u *unioner) popcount(b sets.Bits, first int) (n int) {
 	for from, to := range u.lane.Spans(first, len(b)) {
 		n += bitvec.Count(b[from:to])
@@ -188,7 +188,7 @@ func (u *unioner) popcount(b sets.Bits, first int) (n int) {
 	return n
 }
 
-// listBits yields a row for each member of a bitset, from its word first on.
+// listBits yields a row for each member of a bitset, starting at the word with index first.
 func (u *unioner) listBits(b sets.Bits, first int) {
 	const wordsPerRun = lane.LongestRun / 64
 	u.found = slices.Grow(u.found[:0], min(64*len(b), 2*lane.LongestRun)+bitvec.Slack)

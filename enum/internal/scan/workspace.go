@@ -83,7 +83,8 @@ func (w *workspace) release() {
 // setRoot makes a member the current root.
 func (w *workspace) setRoot(root id) { w.root, w.run.Fixed[w.Order[0]] = root, root }
 
-// limits returns the fields low and skip of the prefix that holds only a root.
+// limits returns the values of prefix.low and prefix.skip for a prefix that consists of
+// just the root.
 func (w *workspace) limits(root id) (low, skip id) {
 	rule := &w.Rule
 	switch {
@@ -104,11 +105,11 @@ func (w *workspace) limits(root id) (low, skip id) {
 }
 
 // gather puts the member lists of the prefix's keys in w.lists, and returns their
-// total length. It stops once that length reaches enough. Fetching all the lists
-// before reading any lets their cache misses overlap.
+// total length. It stops once that length reaches the limit given by enough. Fetching all
+// the lists before reading any lets their cache misses overlap.
 //
 // A key with too few members to fill the remaining columns is dropped from p.keys,
-// in place. In a sparse relation most keys are. Afterwards w.lists[i] is the list
+// in place. In a sparse relation this drops most keys. Afterwards w.lists[i] is the list
 // of p.keys[i].
 func (w *workspace) gather(p *prefix, enough int) (entries int) {
 	r, keys := w.readers[p.depth], p.keys
@@ -128,7 +129,8 @@ func (w *workspace) gather(p *prefix, enough int) (entries int) {
 		}
 	}
 	if dropped := seen - len(lists); dropped > 0 {
-		// The kept keys move up to the unseen ones, so that those need not move.
+		// Close the gap by moving the kept keys forward, so that the unread keys need not be
+		// copied.
 		p.keys = keys[dropped:]
 		copy(p.keys, keys[:len(lists)])
 	}

@@ -31,21 +31,22 @@ func OfPair(shared, size1, size2, keys int) Counts {
 // to skip work are all safe to leave unset.
 type Score struct {
 	Formula func(Counts) float64
-	// Weight is what a shared key of some degree adds. The degree is at least 2,
-	// and the weight is positive.
+	// Weight returns the amount that a shared key of the given degree adds to the score. The
+	// degree is at least 2, and the weight is positive.
 	Weight func(degree int) float64
 
 	// RankFormula, if set, orders rows as Formula does, but gives rows with
-	// mathematically equal scores the same float. A square root does not.
+	// mathematically equal scores the same float. A formula with a square root does not
+	// guarantee that, because of rounding.
 	RankFormula func(Counts) float64
 	// UsesKeyCount must be set if the formula reads Counts.Keys, which may take a
 	// pass over the keys to compute.
 	UsesKeyCount bool
 
 	// Monotone declares that the search for the best rows may use an upper bound. A
-	// formula must never fall when Shared and Size2 rise together, and never rise when
-	// only Size2 or Union does. Then no partner can score more than one that has nothing
-	// but the shared keys. A weight must never rise with the degree.
+	// formula must never fall when Shared and Size2 rise together, and never rise when only
+	// Size2 or Union rises. Then no partner can score more than one that has nothing but the
+	// shared keys. A weight must never rise with the degree.
 	Monotone bool
 	// PrefersSmallPartners declares that the formula falls strictly when Size2
 	// rises. Then the members of a hub have one ranking for every root, and the
@@ -61,7 +62,7 @@ func (s *Score) Ranking() func(Counts) float64 {
 	return s.Formula
 }
 
-// WeightOf returns what a shared key of some degree adds to the score. A key with
+// WeightOf returns what a shared key of the given degree adds to the score. A key with
 // one member, which only the row (x, x) shares, adds nothing.
 func (s *Score) WeightOf(degree int) float64 {
 	if degree < 2 {

@@ -41,8 +41,8 @@ func (b Bits) Mark(ids, fresh []uint32, n int) int {
 }
 
 // A Scratch is a pooled array, indexed by id, that is all zero between uses. Whoever
-// sets an item must clear that item again. So reusing an array costs nothing, and a
-// small query on a large relation does no work in proportion to the relation.
+// sets an item must clear that item again. So an array is reused without a pass to zero
+// it, and a small query on a large relation does no work in proportion to the relation.
 type Scratch[T uint32 | uint64] struct {
 	Items []T
 	pool  *sync.Pool
@@ -59,7 +59,7 @@ func BorrowCounts(bound int) *Scratch[uint32] { return borrow[uint32](&countPool
 func borrow[T uint32 | uint64](pool *sync.Pool, n int) *Scratch[T] {
 	s, ok := pool.Get().(*Scratch[T])
 	if !ok || cap(s.Items) < n {
-		// A live relation will be a little larger by the next query.
+		// Allocate spare capacity, because the relation may grow before the next query.
 		s = &Scratch[T]{make([]T, n+n/8), pool}
 	}
 	s.Items = s.Items[:n]

@@ -23,8 +23,8 @@ type Column struct {
 	Index func() *Index
 }
 
-// NewColumn returns the column of some lists of members below a bound. It does not copy
-// them.
+// NewColumn returns a column with the given member lists, whose ids must be below bound.
+// It does not copy the lists.
 func NewColumn(lists [][]uint32, bound int) *Column {
 	c := &Column{Lists: lists, Bound: bound}
 	c.Index = sync.OnceValue(func() *Index { return NewIndex(c.Lists) })
@@ -190,7 +190,7 @@ func (x *Index) From(member, low uint32) []uint32 { return AtLeast(x.Of(member),
 // Len counts the members.
 func (x *Index) Len() int { return x.size }
 
-// Next returns the first member of at least low.
+// Next returns the smallest member whose id is at least low.
 func (x *Index) Next(low uint32) (uint32, bool) {
 	if at := max(low, x.least) - x.least; at < id(len(x.ahead)) {
 		return x.ahead[at], true

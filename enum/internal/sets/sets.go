@@ -23,7 +23,7 @@ type Adjacency interface {
 	Prefetch([]id)
 }
 
-// A Gatherer can also copy many short lists at once, as [bihash.Side.Gather] does.
+// A Gatherer can copy many short lists at once, as [bihash.Side.Gather] does.
 type Gatherer interface {
 	Gather(dst, ends, ids []id, most int) []id
 }

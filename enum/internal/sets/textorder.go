@@ -25,9 +25,9 @@ func (o *TextOrder) Key(member uint32) uint64 {
 }
 
 func (o *TextOrder) readKey(member id) uint64 {
-	// The cache is allocated only once the work so far is in proportion to its size. If
-	// it would not fit in the CPU cache, it is hardly faster than the texts, and so is
-	// put off for much longer.
+	// The cache is allocated only once the work so far is in proportion to its size. If it
+	// would not fit in the CPU cache, reading it is hardly faster than reading the texts, so
+	// its allocation is postponed for much longer.
 	key, bound := o.Values.Prefix(member), o.Values.Bound()
 	o.reads++
 	if o.keys == nil && (bound <= tuning.CachedPrefixes && o.reads > bound/16 || o.reads > 8*bound) {

@@ -63,7 +63,7 @@ func NewFinder(l *lane.Lane, rule *filter.Rows, in *filter.Input, sizeOf func(me
 	}
 }
 
-// Partners returns the members that make a pair with some member, which may belong
+// Partners returns the members that make a pair with a given member, which may belong
 // to another relation. size is the number of non-ignored keys of that member, and keys
 // lists those of them that a partner could share. The result is valid until the next
 // call.
@@ -116,7 +116,8 @@ func (f *Finder) candidatesOf(k sizedKey, size, maxShared int) (members []id, al
 		})
 	}
 	f.lane.Spend(end)
-	// The members that stay move up to the unread part, so that part need not move.
+	// Remove the excluded members by moving the others forward, so that the unread part of
+	// the list need not be copied.
 	start := end
 	for _, member := range slices.Backward(list[:end]) {
 		if !f.isExcluded(member) {
@@ -166,9 +167,9 @@ func (f *Finder) addCandidates(members []id, count bool) {
 	}
 }
 
-// confirm reports whether a candidate makes a pair with a member of some size.
-// shared is the number of keys that they share apart from the uncounted ones, which
-// it looks up one by one until the answer is certain.
+// confirm reports whether a candidate makes a pair with a member of the given size.
+// shared is the number of keys that they share apart from those in uncounted. confirm
+// looks up the uncounted keys one by one until the answer is certain.
 func (f *Finder) confirm(candidate id, shared, size int, uncounted []sizedKey) bool {
 	candidateSize := f.sizeOf(candidate)
 	both := size + candidateSize

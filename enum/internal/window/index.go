@@ -11,8 +11,8 @@ import (
 	"github.com/costar-db/costar/enum/internal/sets"
 )
 
-// An Index holds the events that are close to another. It is immutable, and safe for
-// concurrent use.
+// An Index holds each event that is close to at least one other event. It is immutable,
+// and safe for concurrent use.
 type Index struct {
 	in *filter.Input
 
@@ -29,7 +29,7 @@ type Index struct {
 	visits *sets.Index
 }
 
-// A span is the positions from one up to, but not including, another.
+// A span is the half-open range of positions [from, to).
 type span struct{ from, to uint32 }
 
 // findVisits groups the events by member and key.
@@ -55,7 +55,7 @@ func (x *Index) findVisits() {
 }
 
 // partnersOfVisit returns the members that have an event close to one of a visit's, in
-// ascending order. The visitor is among them. It reads no event twice.
+// ascending order. The visit's own member is among them. It reads no event twice.
 func (x *Index) partnersOfVisit(visit id) (partners []id) {
 	read := uint32(0)
 	for _, position := range x.eventsByVisit[x.visitStarts[visit]:x.visitStarts[visit+1]] {
@@ -112,9 +112,9 @@ func (x *Index) JoinSize() (pairs uint64) {
 	return pairs
 }
 
-// Bursts yields the members of each longest sequence of events in which every event is
-// close to the next. A chain of pairs connects all members of a burst, and every pair
-// lies within one.
+// Bursts yields the members of each burst, which is a maximal sequence of events in which
+// every event is close to the next. A chain of pairs connects all members of a burst, and
+// every pair lies within some burst.
 func (x *Index) Bursts() iter.Seq[[]uint32] {
 	return func(yield func([]id) bool) {
 		start := 0

@@ -35,13 +35,14 @@ type id = bihash.ID
 // NoTime is the time of an event that is close to no other.
 const NoTime = math.MinInt64
 
-// A Batch is some events. Its slices have the same length.
+// A Batch holds events as three parallel slices of the same length.
 type Batch struct {
 	Members, Keys []id
 	Times         []int64
 }
 
-// An event is a use of a key that is known from the context.
+// An event is one use of a key by a member. The key is not stored, because events are
+// grouped by key.
 type event struct {
 	time   int64
 	member id
@@ -108,7 +109,7 @@ type sweeper struct {
 // latestEvents has the positions, plus 1, of a member's last two events that were kept.
 type latestEvents struct{ last, beforeLast uint32 }
 
-// gap returns how long after one event a later one is. It cannot overflow.
+// gap returns the time between two events. It cannot overflow.
 func gap(earlier, later event) uint64 { return uint64(later.time) - uint64(earlier.time) }
 
 // sweep adds the events of a key to the index. It overwrites them.
@@ -145,10 +146,10 @@ func (s *sweeper) dropIsolated(events []event) []event {
 	return events[:kept]
 }
 
-// dropRedundant drops, in place, each event that lies between two of the same member
-// that are at most twice the width apart. Whatever is close to it is close to one of
-// those two. So a member has at most a few events in any range, however often it uses
-// the key.
+// dropRedundant drops, in place, each event that lies between two other events of the
+// same member, if those two are at most twice the width apart. Any event that is close to
+// the dropped one is also close to one of those two. So a member has at most a few events
+// in any range, however often it uses the key.
 func (s *sweeper) dropRedundant(events []event) []event {
 	if len(events) < 3 {
 		return events
