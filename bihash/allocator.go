@@ -5,8 +5,8 @@ package bihash
 // 0.
 //
 // It also keeps batches correct. A batch looks up all of its values before it makes
-// any change, so an earlier edit of the batch can add or free a value that a later
-// lookup has already resolved. The allocator records such changes in a small Bloom
+// any change, so an earlier edit of the batch can add or free a value that has already
+// been looked up for a later edit. The allocator records such changes in a small Bloom
 // filter, and refresh repeats the lookups that they may affect.
 type idAllocator struct {
 	// free holds the freed ids, which are reused before any new id. They are taken in

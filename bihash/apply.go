@@ -37,7 +37,7 @@ func (h *Hash) Apply(edits []Edit, moves []Move) []Move {
 	}
 }
 
-// applyEach is Apply without prefetching.
+// applyEach is like Apply, but does not prefetch.
 func (h *Hash) applyEach(edits []Edit, moves []Move) []Move {
 	var memberBuffer, keyBuffer pack.Buffer
 	var tuple [2]lookup
@@ -51,7 +51,7 @@ func (h *Hash) applyEach(edits []Edit, moves []Move) []Move {
 }
 
 // editsPerBatch is less than batchSize because an edit touches much more memory than
-// a lookup. What more edits would prefetch does not fit in the L1 cache.
+// a lookup. With more edits, the prefetched memory would not fit in the L1 cache.
 const editsPerBatch = 32
 
 // applyInBatches implements Apply for any mix of inserts and deletes.

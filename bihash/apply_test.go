@@ -174,7 +174,7 @@ func TestSteadyEditsAllocateNothing(t *testing.T) {
 	moves := h.Apply(inserts, nil)
 	deletes = deletes[:1000/53]
 	fewest := math.Inf(1)
-	for range 100 { // Under the race detector, pools drop some of what they are given.
+	for range 100 { // Under the race detector, a sync.Pool drops some of the items that are put in it.
 		fewest = min(fewest, testing.AllocsPerRun(1, func() {
 			h.Apply(deletes, moves[:0])
 			h.Apply(inserts[:1000], moves[:0])

@@ -11,13 +11,13 @@ import (
 type sideBatch struct {
 	batchLookup
 	postings  *postings
-	listPages [batchSize]*listPage // of the ids in batchLookup
+	listPages [batchSize]*listPage // the list page of each id in batchLookup
 	queue     prefetch.Queue
 
 	// The remaining fields are used only by insertAll.
 	allIDs   []ID // the id of each edit's value
 	grown    []ID // the id of each list that gained an entry, in order
-	oldBound ID   // the bound of the ids before the inserts
+	oldBound ID   // the dictionary's bound before the inserts
 }
 
 var sideBatches = sync.Pool{New: func() any { return new(sideBatch) }}
@@ -34,7 +34,7 @@ func (b *sideBatch) release() {
 	sideBatches.Put(b)
 }
 
-// prefetchListPages makes the first n entries of b.ids the batch, and prefetches
+// prefetchListPages starts a batch of the first n entries of b.ids, and prefetches
 // their list pages.
 func (b *sideBatch) prefetchListPages(n int) {
 	b.n = n

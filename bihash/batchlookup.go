@@ -28,7 +28,8 @@ type batchLookup struct {
 
 	n       int // the number of values in the batch
 	buckets [batchSize]*bucket
-	// ids holds the candidates, which are nearly always right, and pages their text pages.
+	// ids holds the candidate ids that the index returned, which are nearly always right.
+	// pages holds their text pages.
 	ids   [batchSize]ID
 	pages [batchSize]*textPage
 }
@@ -74,7 +75,7 @@ func (b *batchLookup) findHashed(n int) {
 
 // findTexts runs all stages for at most batchSize texts.
 func (b *batchLookup) findTexts(texts []string) {
-	// The texts were often written by another core, so they are not in this one's cache.
+	// The texts were often written by another core, so they are not in this core's cache.
 	var starts [batchSize]*byte
 	for i, text := range texts {
 		starts[i] = unsafe.StringData(text) // It is only prefetched, and never read.

@@ -22,7 +22,7 @@ type Builder struct {
 	mayLackMembers bool // AddKeys was called, so a key may have no tuple
 }
 
-// Expect announces how many members and keys there will be at most, so that the
+// Expect tells the builder the maximum numbers of members and keys, so that the
 // builder has to grow its tables less often. The numbers may be estimates, and Expect
 // may be called again with better ones. It changes no result.
 func (b *Builder) Expect(members, keys int) { b.members.expected, b.keys.expected = members, keys }
@@ -135,7 +135,7 @@ func (b *Builder) build() *Hash {
 }
 
 // onBothSides runs one function for each side. It runs them concurrently if there are
-// enough tuples to pay for a goroutine.
+// enough tuples to justify starting a goroutine.
 func onBothSides(tuples int, members, keys func()) {
 	var wg sync.WaitGroup
 	if tuples > tuning.SerialTuples {

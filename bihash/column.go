@@ -94,7 +94,8 @@ func (c *column) nextCapacity(needed int) int {
 	return max(capacity, needed+needed/2)
 }
 
-// store gives the next id to a value that is known to be new. It leaves the index to build.
+// store gives the next id to a value that is known to be new. It does not update the
+// index, which build creates later.
 func (c *column) store(v value) ID {
 	c.values.store(0, c.values.bound, v)
 	return c.values.bound - 1
@@ -125,9 +126,9 @@ func (c *column) build(s *Side, opposite *column) (tuples int) {
 	return tuples
 }
 
-// groupByID is a counting sort of the tuples by their id in this column. It returns
-// their ids in the opposite column in that order, and the position at which the
-// neighbours of each id end.
+// groupByID is a counting sort of the tuples by their id in this column. It returns the
+// opposite column's ids in the sorted order. It also returns, for each id of this column,
+// the position at which its neighbours end.
 func (c *column) groupByID(opposite *column) (neighbors []ID, ends []uint32) {
 	next := make([]uint32, c.values.bound) // first each id's count, then its next position
 	for _, chunk := range c.chunks {

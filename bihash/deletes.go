@@ -18,8 +18,9 @@ func (h *Hash) DeletePairs(pairs []Pair, moves []Move) []Move {
 	return moves
 }
 
-// removePairs removes pairs from the posting lists of one side, and calls shrunk for
-// each. It frees the values that have no tuple left.
+// removePairs removes pairs from the posting lists of one side, and calls shrunk with the
+// id and the new length of each list that it shortens. It frees the values that have no
+// tuple left.
 func removePairs(now epoch, s *Side, allocator *idAllocator, pairs []Pair, side whichSide, shrunk func(id ID, degree int)) {
 	b := newSideBatch(s)
 	defer b.release()

@@ -81,8 +81,9 @@ func (d *dictionary) remove(now epoch, id ID, length int, hash uint64) {
 	d.count--
 }
 
-// reindex replaces the index with a new one of at least the given capacity. If the
-// caller expects ids up to some bound, passing it avoids a later change of width.
+// reindex replaces the index with a new one of at least the given capacity. bound is the
+// limit on ids that the caller expects, or 0. Passing it avoids rebuilding the index later
+// with wider entries.
 func (d *dictionary) reindex(now epoch, capacity int, bound ID) {
 	d.index = newIndex(capacity, max(bound, d.bound))
 	x := &d.index

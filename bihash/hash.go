@@ -61,8 +61,8 @@ func neighborValues(value string, own, opposite *Side) []string {
 	return values
 }
 
-// Degree returns the number of a key's members. Unlike taking a view to read it,
-// this does not make later writes copy anything.
+// Degree returns the number of a key's members. It takes no view, so it does not cause
+// later writes to copy anything.
 func (h *Hash) Degree(key ID) int { return h.live.keys.Degree(key) }
 
 // Degrees yields the id and the degree of each key. Like [Hash.Degree], it takes no view.

@@ -101,7 +101,7 @@ func (x *index) bucket(at uint32) *bucket {
 
 // edit returns a bucket for writing. See the type bucket for why this is safe.
 func (x *index) edit(now epoch, at uint32) *bucket {
-	if x.allOwned && x.owner == now { // Asking the vector would cost a cache miss.
+	if x.allOwned && x.owner == now { // Checking ownership in the vector would cost a cache miss.
 		return x.bucket(at)
 	}
 	return (*bucket)(unsafe.Pointer(x.words.Edit(now, at*wordsPerBucket)))
@@ -169,7 +169,7 @@ func probeHomesPortable(x *index, lookups []lookup, homes []*bucket, unresolved 
 	return n
 }
 
-// find returns the first candidate for a hash that accept agrees to, or noID.
+// find returns the first candidate for a hash for which accept returns true, or noID.
 func (x *index) find(hash uint64, accept func(ID) bool) ID {
 	for at, left := x.home(hash), x.buckets; left > 0; at, left = x.after(at), left-1 {
 		b := x.bucket(at)

@@ -164,8 +164,9 @@ func (p *listPage) reserve(id ID, capacity int) {
 	p.used += growth
 }
 
-// shiftStarts adds by to the start of every list in the arena that starts at from
-// or later. It handles two slots in each 64-bit word, without a branch.
+// shiftStarts increases the start of every list in the arena that starts at or after the
+// position from. The argument by is the increase. It handles two slots in each 64-bit
+// word, without a branch.
 func (p *listPage) shiftStarts(from, by uint16) {
 	const bothSlots, topBits = 1<<32 | 1, uint64(inArena)<<32 | uint64(inArena)
 	// The two arrays have the same size and no pointers, and the header keeps slots
@@ -199,7 +200,7 @@ func (p *listPage) repack(extra int) {
 		}
 		return length
 	}
-	var occupied uint32 // has a bit for each slot above inArena, which are those that take space
+	var occupied uint32 // has a bit for each slot above inArena, that is, each list that takes arena space
 	for i, s := range &p.slots {
 		occupied |= uint32((uint64(inArena)-uint64(s))>>63) << (uint(i) % 32)
 	}

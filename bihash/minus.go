@@ -40,12 +40,13 @@ func (d *dictionary) translate(other *dictionary, id ID) ID {
 	return d.lookUp(v)
 }
 
-// changedByID yields each tuple of v that other does not have under the same two ids,
-// once. Other may still have such a tuple under different ids, because ids are reused.
+// changedByID yields, without repeats, each tuple of v that other does not have under the
+// same two ids. The view other may still have such a tuple under different ids, because
+// ids are reused.
 func (v *View) changedByID(other *View) iter.Seq2[ID, ID] {
 	sameMember := func(id ID) bool { return v.members.values.texts.get(id) == other.members.values.texts.get(id) }
 	return func(yield func(member, key ID) bool) {
-		// The tuples of a member id whose text changed.
+		// Yield the tuples of each member id whose text changed.
 		for member := range v.members.values.texts.differing(&other.members.values.texts) {
 			for key := range v.members.Neighbors(member) {
 				if !yield(member, key) {
@@ -53,14 +54,14 @@ func (v *View) changedByID(other *View) iter.Seq2[ID, ID] {
 				}
 			}
 		}
-		// The keys that were added to a member id with the same text.
+		// Yield the keys that were added to each member id whose text is unchanged.
 		for member := range v.members.postings.differing(&other.members.postings) {
 			yieldIfNew := func(key ID) bool { return other.members.postings.contains(member, key) || yield(member, key) }
 			if sameMember(member) && !v.members.postings.eachUnshared(member, &other.members.postings, yieldIfNew) {
 				return
 			}
 		}
-		// The remaining tuples of a key id whose text changed.
+		// Yield the remaining tuples of each key id whose text changed.
 		for key := range v.keys.values.texts.differing(&other.keys.values.texts) {
 			for member := range v.keys.Neighbors(key) {
 				if sameMember(member) && other.members.postings.contains(member, key) && !yield(member, key) {
@@ -71,9 +72,9 @@ func (v *View) changedByID(other *View) iter.Seq2[ID, ID] {
 	}
 }
 
-// differingIDs compares two versions of texts or of postings. It yields each id whose
-// entry in its page or in long differs, once. compare returns a bit for each entry that
-// differs in the page of the given id.
+// differingIDs compares two versions of texts or of postings. It yields an id once if its
+// entry differs, either in its page or in the vector long. compare returns a bit for each
+// entry that differs in the page of the given id.
 func differingIDs[P listPage | textPage, L *tree | string](pages, otherPages *cow.Vector[*P], long, otherLong *cow.Vector[L], compare func(ID) uint32) iter.Seq[ID] {
 	return func(yield func(ID) bool) {
 		for page := range cow.Differing(pages, otherPages) {

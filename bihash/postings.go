@@ -9,12 +9,12 @@ import (
 )
 
 // maxShortList is the length above which a posting list moves from its page to a
-// tree. It moves back only at half that length, so that inserting and deleting one
-// tuple cannot move it each time.
+// tree. It moves back only at half that length, so that repeatedly inserting and deleting
+// one tuple cannot move it back and forth.
 const maxShortList = 64
 
 // postings holds the posting list of each id of one side. A short list is stored in
-// a [listPage]. A long list is a [tree], and is empty in its page.
+// a [listPage]. A long list is stored in a [tree], and its slot in the page is empty.
 type postings struct {
 	pages cow.Vector[*listPage] // by id/pageIDs; nil if all of a page's lists are empty
 	long  cow.Vector[*tree]     // by id

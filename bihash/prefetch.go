@@ -32,7 +32,8 @@ func (x *index) prefetchHomes(lookups []lookup, homes *[batchSize]*bucket) {
 	}
 }
 
-// findPages finds the page of each id in a directory, or else the page empty.
+// findPages finds the page of each id in a directory. Where a page does not exist, it uses
+// the argument empty instead.
 func findPages[P listPage | textPage](directory *cow.Vector[*P], ids []ID, pages *[batchSize]*P, empty *P) {
 	d, found := *directory, pages[:len(ids)]
 	if d.IsSmall() {

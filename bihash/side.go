@@ -39,7 +39,7 @@ func (s *Side) AppendValue(dst []byte, id ID) []byte {
 }
 
 // Prefix returns the first eight bytes of id's text as a big-endian number. If two
-// prefixes differ, their texts are in the same order as they are.
+// prefixes differ, comparing them has the same result as comparing their texts.
 //
 // Prefix is low-level. It only serves to speed up sorting.
 func (s *Side) Prefix(id ID) uint64 {
@@ -147,8 +147,9 @@ func (s *Side) Neighbors(id ID) iter.Seq[ID] {
 }
 
 // Gather appends the posting list of each id to dst, and sets ends[i] to the length
-// of dst after the i-th list. In place of a list with more than most entries, it
-// appends a single math.MaxUint32. It may do the same for any list with more than 32.
+// of dst after the i-th list. The argument most limits the length of a list: in place of a
+// longer one, Gather appends a single math.MaxUint32. It may do the same for any list with
+// more than 32 entries.
 //
 // Gather is low-level. It is a faster way to call [Side.Head] for many ids.
 func (s *Side) Gather(dst, ends, ids []ID, most int) []ID {
@@ -199,7 +200,7 @@ func (s *Side) AppendValues(dst []byte, ends []int, ids []ID) []byte {
 
 // PrefetchValues loads the texts of some ids into the CPU cache.
 //
-// PrefetchValues is low-level. It changes no result, and only serves tuning.
+// PrefetchValues is low-level. It changes no result, and affects only performance.
 func (s *Side) PrefetchValues(ids []ID) {
 	var pages [batchSize]*textPage
 	for ids := range slices.Chunk(ids, batchSize) {
@@ -211,7 +212,7 @@ func (s *Side) PrefetchValues(ids []ID) {
 // Prefetch loads the short posting lists of some ids into the CPU cache. It works best
 // with up to a few hundred ids at a time.
 //
-// Prefetch is low-level. It changes no result, and only serves tuning.
+// Prefetch is low-level. It changes no result, and affects only performance.
 func (s *Side) Prefetch(ids []ID) {
 	const linesPerList = maxShortList / 16
 	var pages [batchSize]*listPage

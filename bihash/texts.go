@@ -9,8 +9,8 @@ import (
 )
 
 // texts maps each id of one side to its value. A short value is stored in a
-// [textPage]. A value longer than maxShortText is a separate string, so that it is
-// not copied with the page, and is empty in its page.
+// [textPage]. A value longer than maxShortText is a separate string, so that it is not
+// copied with the page. Its entry in the page is empty.
 type texts struct {
 	pages cow.Vector[*textPage] // by id/pageIDs; nil if all of a page's values are empty
 	long  cow.Vector[string]    // by id
@@ -63,7 +63,7 @@ func (t *texts) put(now epoch, id ID, v value, unused uint32) {
 	}
 	p := t.page(id)
 	size := p.end(pageIDs) + len(v.bytes)
-	// Ids are handed out in ascending order, so the unused ids after this one are next.
+	// Ids are handed out in ascending order, so the unused ids after this one will be used next.
 	upcoming := bits.OnesCount32(unused >> (id % pageIDs) >> 1)
 	isOversized := upcoming == 0 && int(p.capacity) > size+size/8+16
 	if p == emptyTextPage || p.owner != now || size > int(p.capacity) || isOversized {

@@ -25,7 +25,8 @@ func (h *Hash) Trace(edits []Edit, moves []Move, touches []Touch) ([]Move, []Tou
 
 // traceInserts appends the touches of insertAll. members and keys have the ids of
 // all edits, while grown and moves have an entry only for each edit that changed
-// something. Of several equal edits only the first can, so matching in order is exact.
+// something. Among several equal edits, only the first can change anything, so matching
+// the entries in order finds the right edits.
 func (h *Hash) traceInserts(members, keys, grown []ID, moves []Move) {
 	next := 0
 	for i, member := range members {

@@ -7,7 +7,7 @@ import (
 )
 
 const (
-	maxLeafIDs  = 255 // A leaf briefly has one more before it splits, which is exactly 1 KiB.
+	maxLeafIDs  = 255 // Just before it splits, a leaf has 256 ids, which take exactly 1 KiB.
 	maxChildren = 64
 )
 

@@ -38,7 +38,7 @@ func bufferValue(buf *pack.Buffer, n int, form pack.Form) value {
 type lookup struct {
 	value value
 	// tail holds a value of up to 16 bytes as two little-endian words, with zero bytes
-	// in front of it. Most values are that short, and can so be hashed and compared
+	// in front of it. Most values are that short, so they can be hashed and compared
 	// without a loop. For a longer value, tail has no meaning.
 	tail [2]uint64
 	hash uint64

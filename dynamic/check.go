@@ -6,7 +6,8 @@ import (
 )
 
 // Check verifies the relation's invariants by recounting: the two directions of the
-// tuples agree, the top hub has the largest degree, and the histogram of degrees is right.
+// tuples agree, the key that TopHub returns has the largest degree, and the histogram of
+// degrees is right.
 func (r *Relation) Check() error {
 	if err := r.View.Check(); err != nil {
 		return err

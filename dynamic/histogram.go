@@ -9,7 +9,7 @@ import (
 	"github.com/costar-db/costar/bihash"
 )
 
-// largeDegree is the degree from which a histogram lists keys instead of counting them.
+// largeDegree is the smallest degree for which a histogram lists keys instead of counting them.
 const largeDegree = 1024
 
 // A histogram counts the keys of each degree.
@@ -26,8 +26,8 @@ type histogram struct {
 type bucket struct {
 	keys int32
 	// samples holds up to two of those keys, each as its id plus one, or 0 for an
-	// empty slot. A query needs one key of a given degree to start from, and keeping
-	// two leaves one if the query's filter skips the other.
+	// empty slot. A query needs one key of a given degree to start from, and the second sample
+	// is a fallback in case the query's filter skips the first.
 	samples [2]bihash.ID
 }
 

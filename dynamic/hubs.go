@@ -12,8 +12,8 @@ const keysPerNode = 32
 //
 // The paper gives every key a node of its own, but a node takes more memory than a
 // key with one member does. Here a node stands for 32 keys, and its weight is their
-// largest degree. The price is that all 32 degrees must be read again when the
-// largest falls and another key may have overtaken it.
+// largest degree. The price is that all 32 degrees must be read again when the largest
+// degree decreases and another key may now have a larger one.
 type hubHeap struct {
 	heap   heap.Heap
 	maxima []nodeMaximum // by node
@@ -87,7 +87,8 @@ func (h *hubHeap) top() (key bihash.ID, degree int) {
 	return h.maxima[node].key, int(weight)
 }
 
-// recomputeMaximum reads the degrees of a node's keys. None is above bound, so it stops at the first that reaches it.
+// recomputeMaximum reads the degrees of a node's keys. No degree is above bound, so it
+// stops at the first key whose degree reaches bound.
 func recomputeMaximum(hash *bihash.Hash, node, bound uint32) (m nodeMaximum) {
 	for i := range uint32(keysPerNode) {
 		key := node*keysPerNode + i

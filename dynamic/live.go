@@ -11,7 +11,8 @@ import (
 //
 // The paper keeps each key's weight degreeᵏ in a heap, and the sum of the weights
 // in a counter. Here the heap is ordered by degree, and a histogram of degrees
-// replaces the sum. That serves every k, and keeps big integers out of updates.
+// replaces the sum. That works for every k (the number of joined relations), and keeps big
+// integers out of updates.
 type liveRelation struct {
 	name       string
 	hash       *bihash.Hash
@@ -33,7 +34,7 @@ func (r *liveRelation) recount() {
 	r.hubs = hubHeap{}
 	r.degrees = histogram{}
 	r.peakTuples = r.hash.Len()
-	var current nodeMaximum // of the heap node that the previous key belongs to
+	var current nodeMaximum // the maximum of the previous key's heap node
 	for key, degree := range r.hash.Degrees() {
 		if key/keysPerNode != current.key/keysPerNode {
 			r.hubs.set(current.key/keysPerNode, current)

@@ -47,7 +47,7 @@ func (s *Snapshot) Without(name string) *Snapshot {
 	return newSnapshot(&reduced, s.open)
 }
 
-// Close ends the use of the snapshot. Closing it again does nothing.
+// Close marks the snapshot as no longer in use. Closing it again does nothing.
 func (s *Snapshot) Close() {
 	if !s.closed.Swap(true) {
 		s.open.Add(-1)

@@ -135,7 +135,7 @@ func TestRepeatedInsertsAndAbsentDeletesChangeNothing(t *testing.T) {
 	require.Equal(t, "9", current(t, store).JoinSize(2).String())
 }
 
-// The paper's machine word cannot hold dᵏ.
+// The paper keeps dᵏ in a machine word, which can overflow.
 func TestJoinSizeIsExactBeyond64Bits(t *testing.T) {
 	store := dynamic.New()
 	fill(store, "a", 0, 10_000)

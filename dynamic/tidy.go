@@ -30,7 +30,8 @@ type copyableAnnex interface {
 	Renumbered(before *bihash.View) Annex
 }
 
-// shrunkRelations returns the relations that are worth compacting, and that can be.
+// shrunkRelations returns the relations that are worth compacting, except those whose
+// annex prevents it.
 func (s *Store) shrunkRelations() map[string]*Relation {
 	const minLostTuples = 50_000
 	s.mu.Lock()

@@ -20,8 +20,8 @@ const (
 // ring (a circular doubly linked list), and so do the children of each node. top is
 // the heaviest root.
 type Heap struct {
-	// The chunks are slices because the nil check of an array pointer is a load that
-	// would miss the cache.
+	// The chunks are slices and not array pointers, because the nil check of an array pointer
+	// is a load that would miss the cache.
 	chunks [][]node
 	top    uint32
 	count  int

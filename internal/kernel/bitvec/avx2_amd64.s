@@ -55,12 +55,12 @@ done:
 
 // func listAVX2(dst []uint32, words []uint64, base uint32) int
 //
-// A word of up to four bits is listed bit by bit, and a fuller one by looking
-// up each of its bytes.
+// A word with up to four set bits is listed bit by bit. A word with more is listed by
+// looking up each of its bytes in a table.
 TEXT ·listAVX2(SB), NOSPLIT, $0-64
 	MOVQ         dst_base+0(FP), DI
 	MOVQ         dst_len+8(FP), R9
-	SUBQ         $64, R9            // the last count at which a word fits
+	SUBQ         $64, R9            // the largest count at which dst can take another word's ids
 	MOVQ         words_base+24(FP), SI
 	MOVQ         words_len+32(FP), CX
 	MOVL         base+48(FP), R10   // id of the word's first bit

@@ -23,7 +23,7 @@
 TEXT ·listAVX512(SB), NOSPLIT, $0-64
 	MOVQ      dst_base+0(FP), DI
 	MOVQ      dst_len+8(FP), R9
-	SUBQ      $64, R9                 // the last count at which a word fits
+	SUBQ      $64, R9                 // the largest count at which dst can take another word's ids
 	MOVQ      words_base+24(FP), SI
 	MOVQ      words_len+32(FP), CX    // words not yet tested
 	MOVL      base+48(FP), R10        // id of the block's first bit

@@ -1,11 +1,11 @@
 // Package components finds the connected components of a graph whose edges arrive
-// as pairs of names. It stores the nodes and never the edges, so its memory follows
-// the number of nodes.
+// as pairs of names. It stores the nodes and never the edges, so its memory use is
+// proportional to the number of nodes.
 //
 // Each name is given a number, and a union-find forest over those numbers joins the
 // two ends of every edge. Many edge lists name their nodes 0, 1, 2 and so on. As long
-// as every name is such a small integer, it serves as its own number. From the first
-// name that is not, a hash table numbers them all.
+// as every name is such a small integer, it serves as its own number. Once any other name
+// appears, a hash table assigns the numbers of all names.
 //
 // On a large graph most time goes into waiting for memory, so edges are taken in
 // batches, and all that a batch will read is prefetched first.
@@ -53,8 +53,9 @@ func (g *Graph) AddEdges(from, to []string) {
 	}
 }
 
-// readIntegers puts the nodes of some names into nodes, and reports whether all are
-// small integers. One with a leading zero is not, since 07 and 7 are different names.
+// readIntegers stores the node number of each name in nodes, and reports whether all names
+// are small integers. A name with a leading zero does not count as one, since 07 and 7 are
+// different names.
 func readIntegers(names []string, nodes []uint32) bool {
 	const longest = 8
 	for i, name := range names {
@@ -77,7 +78,8 @@ func readIntegers(names []string, nodes []uint32) bool {
 	return true
 }
 
-// switchToNames starts the graph again with a name table, and links each integer with its parent.
+// switchToNames rebuilds the graph with a name table. It preserves the components by
+// adding an edge from each existing node to its parent.
 func (g *Graph) switchToNames() {
 	parents := g.parents
 	*g = Graph{names: new(nameTable)}
@@ -138,7 +140,8 @@ func (g *Graph) root(node uint32) uint32 {
 func (g *Graph) Len() int { return g.count }
 
 // Nodes yields the name of each node with a number for its component. The nodes of a
-// component come together. The bytes of a name are valid only until the next is yielded.
+// component are yielded consecutively. The bytes of a name are valid only until the next
+// is yielded.
 func (g *Graph) Nodes() iter.Seq2[[]byte, uint32] {
 	return func(yield func([]byte, uint32) bool) {
 		appendName := func(dst []byte, node uint32) []byte { return strconv.AppendUint(dst, uint64(node-1), 10) }
@@ -163,9 +166,9 @@ func (g *Graph) Nodes() iter.Seq2[[]byte, uint32] {
 // sortByComponent makes every node's parent its root, and returns the nodes in the
 // order of their roots, by a counting sort.
 func (g *Graph) sortByComponent() []uint32 {
-	next := make([]uint32, len(g.parents)) // for each root, its size and then its next place
+	next := make([]uint32, len(g.parents)) // for each root, first its component's size, then its next position in sorted
 	for node, parent := range g.parents {
-		// A parent is numbered below its children, so it already points at the root.
+		// A parent has a lower number than its children, so it has been visited and points at the root.
 		root := g.parents[parent]
 		g.parents[node] = root
 		next[root]++

@@ -36,8 +36,8 @@ func TestComponentsAgreeWithASearch(t *testing.T) {
 	for seed := range uint64(30) {
 		random := rand.New(rand.NewPCG(seed, 1))
 		nodes := 1 + random.IntN(3000)
-		// Names of every length up to 20, which differ at the start or at the end.
-		// In some graphs, all of them or the first ones are small integers.
+		// The names have every length up to 20, and differ at the start or at the end.
+		// In some graphs, all names or the first names are small integers.
 		integers := []int{0, nodes, 1 << 30}[seed%3]
 		name := func() string {
 			n := random.IntN(nodes)

@@ -13,11 +13,11 @@ import (
 // a hash table with linear probing, and is at most five eighths full.
 type nameTable struct {
 	slots []slot // the length is a power of two
-	texts []byte // the long names, end to end
+	texts []byte // the long names, concatenated
 	count int
 }
 
-// A slot holds a name and its number. A short name, as most ids are, lies in the
+// A slot holds a name and its number. Most names are short. A short name is stored in the
 // slot itself, so that looking it up reads one cache line.
 //
 //	        head                               tail
@@ -46,7 +46,7 @@ func slotFor(name string) slot {
 		s.head = uint64(load32(name)) | uint64(load32(name[4:]))<<32
 		s.tail |= uint32(uint64(load32(name[n-4:])) >> (8 * (12 - n)))
 	case n >= 4:
-		// The two loads overlap, and agree where they do.
+		// The two loads overlap, which is harmless because the overlapping bytes are equal.
 		s.head = uint64(load32(name)) | uint64(load32(name[n-4:]))<<(8*(n-4))
 	default:
 		for i := range n {
@@ -134,7 +134,8 @@ func (t *nameTable) findOrAdd(name string, sought slot, index int) uint32 {
 	return sought.node
 }
 
-// grow doubles the table. Homes keep their order, so the copy is nearly sequential.
+// grow doubles the table. The slots' home positions stay in the same order, so the copy is
+// nearly sequential.
 func (t *nameTable) grow() {
 	old := t.slots
 	t.slots = make([]slot, max(2*len(old), 8*batchEdges))

@@ -42,7 +42,7 @@ const (
 //
 // No branch is nil. A leaf is nil until one of its items is set.
 type Vector[T any] struct {
-	owner    Epoch // in which the branches slice was allocated
+	owner    Epoch // the epoch in which the branches slice was allocated
 	branches []*branch[T]
 }
 
@@ -83,7 +83,7 @@ func (v *Vector[T]) Get(i uint32) (item T) {
 }
 
 // At returns the address of item i for reading. If the item has no leaf, it
-// returns the pointer zero instead.
+// returns the argument zero instead.
 func (v *Vector[T]) At(i uint32, zero *T) *T {
 	if leaf := v.Leaf(i); leaf != nil {
 		return &leaf[i%LeafSize]
@@ -91,8 +91,8 @@ func (v *Vector[T]) At(i uint32, zero *T) *T {
 	return zero
 }
 
-// Edit returns the address of item i for writing. It first copies the nodes on the
-// way to the item that a snapshot can see.
+// Edit returns the address of item i for writing. It first copies each node on the path to
+// the item, if a snapshot can see that node.
 func (v *Vector[T]) Edit(now Epoch, i uint32) *T {
 	at, l := uint(i>>(leafBits+branchBits)), i>>leafBits%branchSize
 	if at < uint(len(v.branches)) {
@@ -111,7 +111,7 @@ func (v *Vector[T]) IsEmpty() bool { return len(v.branches) == 0 }
 // IsSmall reports whether the vector has few enough items to stay in the CPU cache.
 func (v *Vector[T]) IsSmall() bool { return len(v.branches)*itemsPerBranch <= tuning.CachedVectorItems }
 
-// copyLeaf replaces leaf l of branch at with a copy that belongs to the current
+// copyLeaf replaces leaf l of v.branches[at] with a copy that belongs to the current
 // epoch. It copies the nodes above the leaf too, unless they already belong to it.
 func (v *Vector[T]) copyLeaf(now Epoch, at uint, l uint32) *[LeafSize]T {
 	if v.owner != now {

@@ -8,8 +8,9 @@
 	VPBROADCASTB x, y
 
 // CLASSIFY examines the 32 bytes at an offset into the block. It sets a bit in high for
-// each non-ASCII byte, and a bit in found for those and for all other marks. One signed
-// comparison with a space finds both the non-ASCII bytes and the control characters.
+// each non-ASCII byte, and a bit in found for those bytes and for all others that Mark
+// reports. One signed comparison with a space finds both the non-ASCII bytes and the
+// control characters.
 #define CLASSIFY(offset, found, high) \
 	VMOVDQU   offset(SI)(BX*1), Y0 \
 	VPCMPEQB  Y0, Y8, Y1           \

@@ -14,9 +14,8 @@ func markPortable(marks []uint32, text string, i int, separator byte) []uint32 {
 			b := text[i : i+8]
 			word := uint64(b[0]) | uint64(b[1])<<8 | uint64(b[2])<<16 | uint64(b[3])<<24 |
 				uint64(b[4])<<32 | uint64(b[5])<<40 | uint64(b[6])<<48 | uint64(b[7])<<56
-			// Each subtraction borrows at a byte that it looks for, which sets that byte's
-			// high bit. The borrow can also flag later bytes, but only the first flag is
-			// used.
+			// Each subtraction underflows in a byte that matches, which sets that byte's high bit. The
+			// borrow can also flag later bytes, but only the first flag is used.
 			separators, quotes, backslashes := (word^uint64(separator)*ones)-ones, (word^'"'*ones)-ones, (word^'\\'*ones)-ones
 			if flags := (separators | quotes | backslashes | (word - ' '*ones) | word) & highs; flags != 0 {
 				i += bits.TrailingZeros64(flags) / 8

@@ -25,7 +25,8 @@ const (
 //
 // Eight bits of a text's hash choose a partition, which stores 32 more bits. Equal
 // texts go to the same partition, so each partition can be searched for duplicates
-// by itself. Replaying order then puts the results back in the order of the sequence.
+// by itself. The field order records each text's partition, and is then used to put the
+// results back in the order of the sequence.
 type Filter struct {
 	partitions [partitionCount]list[uint32]
 	order      list[uint8] // the partition of each text

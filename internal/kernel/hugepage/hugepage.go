@@ -30,10 +30,11 @@ func (r Region) Suspend() { r.advise(false) }
 // Resume undoes Suspend.
 func (r Region) Resume() { r.advise(true) }
 
-// Rebuild restores huge pages after Suspend and after memory has been returned, which
-// leaves gaps in most huge pages and so splits them. It fills the gaps of the fullest
-// ones, as long as the region's resident memory stays within budget bytes. If the region
-// is over its budget, it first empties the gaps that earlier calls have filled.
+// Rebuild restores huge pages after Suspend has been called and memory has been returned
+// to the system. Returning memory leaves gaps (ranges that are not resident) in most huge
+// pages, which splits them. Rebuild makes the gaps of the fullest ones resident again, as
+// long as the region's resident memory stays within budget bytes. If the region is over
+// its budget, it first empties the gaps that earlier calls have filled.
 //
 // The Go runtime does not know that the gaps are resident again, and emptying them
 // depends on undocumented details of its allocator. So Rebuild is only used on request.

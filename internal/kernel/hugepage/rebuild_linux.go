@@ -68,10 +68,10 @@ func (r *Region) rebuild(budget int64) {
 	}
 }
 
-// emptyGaps returns the gaps that rebuild has filled to the system. The runtime believes
-// that it has already returned them, and will do so again only after it has used them.
-// So this allocates single runtime pages until it is past the last gap, and frees them.
-// It relies on the allocator handing out the lowest free address first.
+// emptyGaps releases the memory of the gaps that rebuild has filled. The runtime believes
+// that it has already returned them to the system, and will do so again only after it has
+// used them. So this allocates single runtime pages until it is past the last gap, and
+// frees them. It relies on the allocator handing out the lowest free address first.
 func (r *Region) emptyGaps() {
 	const runtimePage = 8 << 10
 	var fillers []string

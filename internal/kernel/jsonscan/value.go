@@ -117,9 +117,9 @@ func PlainLen(text string) int {
 		b := text[n : n+8]
 		word := uint64(b[0]) | uint64(b[1])<<8 | uint64(b[2])<<16 | uint64(b[3])<<24 |
 			uint64(b[4])<<32 | uint64(b[5])<<40 | uint64(b[6])<<48 | uint64(b[7])<<56
-		// The word is treated as a vector of eight bytes. Each subtraction borrows at a byte
-		// that it looks for, which sets that byte's high bit. The borrow can also mark later
-		// bytes, but only the first mark is used.
+		// The word is treated as a vector of eight bytes. Each subtraction underflows in a byte
+		// that matches, which sets that byte's high bit. The borrow can also mark later bytes, but
+		// only the first mark is used.
 		quotes, backslashes, controls := (word^'"'*ones)-ones, (word^'\\'*ones)-ones, word-' '*ones
 		if marks := (quotes | backslashes | controls | word) & highs; marks != 0 {
 			return n + bits.TrailingZeros64(marks)/8

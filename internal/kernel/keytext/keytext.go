@@ -2,7 +2,7 @@
 //
 // Every key is a string. A key of several parts is written as a compact JSON
 // array of strings, such as ["BOS","2004"], with no more escapes than JSON
-// demands, so that equal parts always give equal text. Any other text is a key
+// demands, so that equal parts always produce equal text. Any other text is a key
 // of one part.
 package keytext
 
@@ -45,9 +45,9 @@ func Split(key string) []string {
 	return parts
 }
 
-// Kind returns the first part of a key that has several parts, still escaped as in
-// the key's text. It returns nil for a key of one part. For a key of two parts
-// without escapes it does not allocate.
+// Kind returns a key's kind, which is the first part of a key that has several parts,
+// still escaped as in the key's text. It returns nil for a key of one part. For a key of
+// two parts without escapes it does not allocate.
 func Kind(key []byte) []byte {
 	const open, between, end = `["`, `","`, `"]`
 	if len(key) < len(`["a","b"]`) || string(key[:2]) != open || string(key[len(key)-2:]) != end {

@@ -25,7 +25,7 @@ func unpack(text []byte, packed string, form Form)
 //
 //nolint:unused // The assembly reads it.
 type unpackTable struct {
-	letters [64]byte // by the low six bits at a code's position
+	letters [64]byte // indexed by the low six bits at a code's position
 	spread  uint64   // a mask of the bytes in each word that receive packed bytes
 	shifts  uint64   // the bit offset of each of a word's eight codes
 	places  uint64   // a mask of the characters that are not dashes

@@ -7,7 +7,7 @@ import "encoding/binary"
 //	head:  uvarint(size<<FormBits | form)
 //	bytes: the size bytes of the packed or plain text
 //
-// Fields are stored, so neither this layout nor the forms may ever change.
+// Fields are stored durably, so neither this layout nor the forms may ever change.
 
 // AppendField appends text to dst as a field, and also returns its form.
 func AppendField(dst []byte, text string) ([]byte, Form) {

@@ -1,6 +1,6 @@
 package pack
 
-// The length of a UUID as text and when packed.
+// These are the lengths of a UUID as text and when packed.
 const uuidText, uuidBytes = 36, 16
 
 // fromHex packs the eight characters in digits. wrong is zero if all of them are

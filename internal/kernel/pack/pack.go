@@ -17,7 +17,7 @@ import (
 	"slices"
 )
 
-// Only texts of these lengths are packed. Shorter ones would save too little.
+// Only texts with a length in this range are packed. Shorter ones would save too little.
 const (
 	minText = 16
 	maxText = 64
@@ -32,9 +32,9 @@ const FormBits = 3
 // Plain is the form of a text that is left as it is.
 const Plain Form = 0
 
-// The other forms. Each alphabet has a second form, with the bit padded set, for a
-// text whose last byte has enough unused bits for another character. That bit is
-// needed to recover the length of the text.
+// These are the forms of packed texts. Each alphabet has a second form, in which the
+// padded bit is set. It is used for a text whose last byte has enough unused bits for
+// another character. That bit is needed to recover the length of the text.
 const (
 	uuid       Form = 1
 	hex        Form = 2
@@ -143,8 +143,9 @@ var le = binary.LittleEndian
 // ones has the value 1 in each byte. Multiplying a byte by it repeats that byte.
 const ones = 0x0101_0101_0101_0101
 
-// word returns the eight characters of text that start at index i. Past the end of the text it
-// gives '0', which has code 0 in every alphabet. The text has at least eight bytes.
+// word returns the eight characters of text that start at index i. Past the end of the
+// text it returns '0', which has code 0 in every alphabet. The text has at least eight
+// bytes.
 func word(text string, i int) uint64 {
 	at := min(i, len(text)-8)
 	beyond := uint(i-at) * 8 % 64

@@ -18,7 +18,7 @@ func packed(text string) (string, Form) {
 	return string(buf[:n]), form
 }
 
-// sizes gives the packed size of a sample of each form.
+// sizes holds the packed size of a sample of each form.
 var sizes = map[string]int{
 	"123e4567-e89b-12d3-a456-426614174000": 16,
 	"123E4567-E89B-12D3-A456-426614174000": 27,

@@ -3,7 +3,8 @@
 //
 // A cache miss takes as long as a thousand instructions, but dozens of misses can
 // be in flight at once. Code that follows pointers for many items is therefore much
-// faster if it prefetches one hop for all items before it reads that hop for any.
+// faster if it prefetches the next pointer's target for all items before it reads any of
+// those targets.
 //
 // A prefetch instruction occupies the processor's reorder buffer until its address
 // has been translated, so other work between prefetches keeps them from overlapping.

@@ -1,12 +1,13 @@
 // Package timesieve drops the events that are close in time to no other event of the same
-// key, without building a dictionary of members or keys. In most logs that is nearly all
-// of them, and copying an event's text costs far less than looking it up.
+// key, without building a dictionary of members or keys. In most logs nearly all events
+// are dropped, and copying an event's text costs far less than looking it up.
 //
-// Time is cut into slots as long as the window, so two close events are in the same slot
-// or in neighbouring ones. Each event falls into the cell hash(key) + slot of a table of
-// two-bit counters. An event survives if its cell has another event, or if a neighbouring
-// cell has any. A collision can only keep an event that was not needed, and never drops
-// one that was. A second round, with another hash function, removes most of those.
+// Two events are close if their times differ by at most a given width. Time is divided
+// into slots of that width, so two close events are in the same slot or in neighbouring
+// ones. Each event falls into the cell hash(key) + slot of a table of two-bit counters. An
+// event survives if its cell has another event, or if a neighbouring cell has any. A
+// collision can only keep an event that was not needed, and never drops one that was. A
+// second round, with another hash function, removes most of the events that collisions kept.
 package timesieve
 
 import (

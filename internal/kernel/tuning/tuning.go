@@ -22,7 +22,7 @@ var (
 
 	// CachedTuples is the size of a relation that takes a few megabytes. Up to
 	// this size, working out everything that an update will touch takes longer
-	// than waiting for it.
+	// than waiting for the cache misses.
 	CachedTuples = 250_000
 
 	// L2CachedTuples is the size of a relation that takes less than a megabyte.
@@ -62,12 +62,12 @@ var (
 	// finding groups do not prefetch.
 	CachedMembers = 1 << 16
 
-	// CachedPrefixes is the number of members up to which sorting by text soon
-	// builds a table of their first eight bytes.
+	// CachedPrefixes is the number of members up to which sorting by text builds a table of
+	// their first eight bytes early.
 	CachedPrefixes = 1 << 19
 
-	// CachedEscapedValues is the number of values up to which an output format
-	// soon builds a table of their escaped texts.
+	// CachedEscapedValues is the number of values up to which an output format builds a table
+	// of their escaped texts early in an answer.
 	CachedEscapedValues = 1 << 19
 )
 
@@ -79,7 +79,7 @@ var thresholds = []*int{
 }
 
 // Randomize is for tests. It gives each threshold a value drawn from the seed:
-// zero, a number below 1024, or the value that it has, with equal probability.
+// zero, a number below 1024, or its current value, with equal probability.
 // It returns a function that restores them:
 //
 //	defer tuning.Randomize(seed)()

@@ -13,26 +13,29 @@ import (
 	"github.com/costar-db/costar/api"
 )
 
-// The kinds of control message, each the last token of its subject.
+// These are the kinds of control message. The kind is the last token of the message's NATS
+// subject.
 const (
 	Pin   = "pin"
 	Unpin = "unpin"
 	Drop  = "drop"
-	Set   = "set"  // a relation's settings
-	Tick  = "tick" // lets time pass in an idle stream
+	Set   = "set"  // changes a relation's settings
+	Tick  = "tick" // advances the clock of an idle stream
 )
 
 const (
-	// MaxPinTTL bounds how long a forgotten pin keeps memory, and keeps the stream from being trimmed.
+	// MaxPinTTL limits how long a forgotten pin can hold memory and prevent the stream from
+	// being trimmed.
 	MaxPinTTL   = 24 * time.Hour
 	nonceLength = 10
 )
 
-// Control is a message that changes something other than tuples.
+// Control is a message that changes something other than tuples. The comment on each field
+// lists the kinds of message that use it.
 type Control struct {
 	Kind string `json:"-"`
 
-	Nonce    string        `json:"nonce,omitempty"`    // pin: makes the id unlike that of any other history
+	Nonce    string        `json:"nonce,omitempty"`    // pin: keeps the id unique even if a sequence is reused
 	TTL      time.Duration `json:"ttl_ns,omitempty"`   // pin, set
 	ID       string        `json:"id,omitempty"`       // unpin, unfeed
 	Relation string        `json:"relation,omitempty"` // drop, set
@@ -52,7 +55,8 @@ func NewPin(ttl time.Duration) *Control {
 func ParseControl(kind string, payload []byte) (*Control, error) {
 	c := &Control{Kind: kind}
 	if json.Unmarshal(payload, c) != nil {
-		// The library's wording is left out: it must not differ between replicas.
+		// The JSON library's error text is left out, because the error must be the same on all
+		// replicas.
 		return nil, errors.New("a control message must be a JSON object with the fields of its kind")
 	}
 	if err := c.Check(); err != nil {
@@ -61,7 +65,7 @@ func ParseControl(kind string, payload []byte) (*Control, error) {
 	return c, nil
 }
 
-// Configures returns the relation whose settings c gives, or "".
+// Configures returns the relation whose settings c changes, or "".
 func (c *Control) Configures() string {
 	if c.Kind != Set {
 		return ""
@@ -103,7 +107,8 @@ func (c *Control) Check() error {
 	return nil
 }
 
-// An id begins with its sequence, so that a replica that is behind knows what to wait for.
+// A pin's id begins with the sequence of its message, so that a replica that is behind
+// knows what to wait for.
 var pinPattern = regexp.MustCompile(fmt.Sprintf(`^([1-9][0-9]*)-[a-z0-9]{%d}$`, nonceLength))
 
 // PinID returns the id of the pin that the message at seq makes.

@@ -14,8 +14,9 @@ import (
 const (
 	AddFeed    = "feed"
 	RemoveFeed = "unfeed"
-	// Step is a step marker. It reports finished steps, and its own sequence becomes the
-	// end of those feeds' next steps. It changes no tuple.
+	// Step is a step marker. A step is a range of sequences whose changes a feed computes
+	// together. The marker reports the steps that some feeds have finished, and its own
+	// sequence becomes the end of those feeds' next steps. It changes no tuple.
 	Step = "step"
 )
 
@@ -39,9 +40,10 @@ type Feed struct {
 	After  uint64 `json:"after,omitempty"`
 }
 
-// A Report gives the outcome of the step that ends at End, for the feed with this ID.
-// If Waiting and Failed are both empty, all its lines are stored, and the last of them is
-// at Position in the stream of lines. Otherwise they say why it is delayed or has failed.
+// A Report holds the outcome of the step that ends at End, for the feed with this ID.
+// If Waiting and Failed are both empty, all of the step's lines are stored, and the last
+// of them is at Position in the stream of lines. Otherwise Waiting says why the step is
+// delayed, or Failed says why it has failed.
 type Report struct {
 	ID       string `json:"id"`
 	End      uint64 `json:"end"`

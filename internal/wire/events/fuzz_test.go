@@ -16,7 +16,7 @@ import (
 	"github.com/costar-db/costar/internal/kernel/jsonscan"
 )
 
-// FuzzParse compares Parse with a reading of the format through encoding/json.
+// FuzzParse compares Parse with a reference parser that is built on encoding/json.
 func FuzzParse(f *testing.F) {
 	for _, event := range fastEvents {
 		f.Add([]byte(event))

@@ -30,7 +30,8 @@ var opNames = [...]api.Op{
 
 func (op Op) String() string { return string(opNames[op]) }
 
-// IsPlain reports whether op acts on plain tuples. A relation of records refuses such events.
+// IsPlain reports whether op acts on plain tuples, which are those that belong to no
+// record. A relation of records refuses such events.
 func (op Op) IsPlain() bool { return op <= DeleteKey }
 
 // MaxRecordTuples is the limit on the tuples of one record.

@@ -33,8 +33,9 @@ func (p *Parser) Reset() { *p = Parser{truncate(p.Events, 0), p.Faults[:0], p.te
 // Parse adds the events of one message. The payload is either a compact message, or
 // a sequence of JSON objects and arrays of objects.
 //
-// It returns the message's source position, or nil if it has none. A message that
-// has a position and any fault yields no events at all.
+// It returns the message's source position (how far its producer has read in an external
+// source), or nil if it has none. A message that has a position and any fault yields no
+// events at all.
 func (p *Parser) Parse(payload []byte, v Version) *api.Advance {
 	if IsCompact(payload) {
 		return p.parseCompact(payload, v)
@@ -107,8 +108,8 @@ func (p *parser) array() {
 	p.Pos++
 }
 
-// atNextArray reports whether an array opens at the very start of a line, which
-// after a fault means that the one before it was cut off.
+// atNextArray reports whether an array opens at the very start of a line, which after a
+// fault means that the previous array was truncated.
 func (p *parser) atNextArray() bool { return p.Text[p.Pos] == '[' && p.Text[p.Pos-1] == '\n' }
 
 // item reads what should be an event. It reports whether that was valid JSON, even

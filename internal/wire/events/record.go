@@ -78,7 +78,8 @@ func (p *parser) position(f *fields) (issue problem) {
 	return issue
 }
 
-// truncate shortens events to n. It zeroes the rest, which would keep payloads in memory.
+// truncate shortens events to n. It zeroes the removed events, which would otherwise keep
+// their payloads in memory.
 func truncate(events []Event, n int) []Event {
 	clear(events[n:])
 	return events[:n]

@@ -100,7 +100,8 @@ func TestMixedHasTheDocumentedLayout(t *testing.T) {
 	require.True(t, Summarize([]byte(mixedSample)).Mixed)
 }
 
-// Whatever is taken from a message can be written again in both forms, and then reads the same.
+// Events that were parsed from a message can be encoded again in both forms, and then
+// parse to the same events.
 func FuzzRecords(f *testing.F) {
 	for _, seed := range []string{
 		recordSample, mixedSample, mixedSample[:20], "\x00ct1*", "\x00ct1*@\x01+\x08x\x08y", "\x00ct1*=\x087\xff\xff\xff\x7f", "\x00ct1*=\x087\x01\x00\x08k",

@@ -11,7 +11,8 @@ import (
 // This file resynchronizes the parser after malformed JSON.
 //
 // A malformed event has no certain end. Resuming in the wrong place could apply an
-// object that was only nested inside it. So the parser resumes only at one of two signs:
+// object that was only nested inside it. So the parser resumes only where one of these
+// conditions holds:
 //
 //   - The event's brackets balance, and the next character is one that can follow an event.
 //   - A new line starts that is indented no further than the event was.

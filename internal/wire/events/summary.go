@@ -53,7 +53,8 @@ func Summarize(payload []byte) Summary {
 	return s
 }
 
-// Parse is [Parser.Parse] under [Version1], for a caller with slices of its own.
+// Parse is like [Parser.Parse] under [Version1], but appends the events and faults to the
+// caller's slices.
 func Parse(payload []byte, good []api.Event, faults []Fault) ([]api.Event, []Fault) {
 	p := parsers.Get().(*Parser)
 	defer p.release()

@@ -32,8 +32,7 @@ const (
 )
 
 // Mixed builds a tagged compact message, which can mix all kinds of event.
-// The zero value is empty. A
-// method that returns an error leaves the message as it was.
+// The zero value is empty. A method that returns an error leaves the message as it was.
 type Mixed struct {
 	items          []byte
 	events, tuples int

@@ -21,7 +21,7 @@ const (
 )
 
 // Time converts t to an event's time, in Unix nanoseconds. Times before 1970 and
-// after 2262 are clamped. The zero time gives 0, which stands for no time.
+// after 2262 are clamped. For the zero time it returns 0, which stands for no time.
 func Time(t time.Time) int64 {
 	switch {
 	case t.IsZero():
@@ -68,9 +68,9 @@ func (p *parser) parseTime(text string) int64 {
 	return max(count*unit+int64(fraction*float64(unit)), 1)
 }
 
-// unitOf returns the unit of a Unix time, in nanoseconds. It is the largest of
-// seconds, milliseconds, microseconds and nanoseconds in which the time lies before
-// the year 10000. Before [Version3] it was always seconds.
+// unitOf returns the unit of a Unix time, in nanoseconds. It tries seconds, milliseconds,
+// microseconds and nanoseconds, and chooses the first unit that puts the time before the
+// year 10000. Before [Version3] it was always seconds.
 func (p *parser) unitOf(count float64) int64 {
 	const year10000 = 253_402_300_800 // in Unix seconds
 	unit := int64(time.Second)

@@ -4,7 +4,7 @@ package events
 // what each of them means.
 //
 // A message is always interpreted under the version that was in force at its
-// sequence, so a replay gives what the original run gave, even in a later release.
+// sequence, so a replay has the same result as the original run, even in a later release.
 // A [SetVersion] message raises the version for all messages after it.
 type Version uint8
 
@@ -15,8 +15,9 @@ const (
 	// in a stream that has no SetVersion message.
 	Version2
 	// Version3 adds atomic messages, and reads a very large numeric time as
-	// milliseconds, microseconds or nanoseconds. It also adds the tick that expires
-	// all that is due. That tick and a clear both reset the pacing of expiry.
+	// milliseconds, microseconds or nanoseconds. It also adds a tick that expires everything
+	// that is due at once (see [Control.All]). That tick and a clear both reset the pacing of
+	// expiry.
 	Version3
 
 	// LatestVersion is the highest version that this program knows.

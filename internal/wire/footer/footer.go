@@ -17,7 +17,7 @@ import (
 	"github.com/costar-db/costar/api"
 )
 
-// Header is the HTTP header that requests a footer, and that gives its token in the response.
+// Header is the HTTP header that requests a footer, and that carries its token in the response.
 const Header = "Costar-Footer"
 
 const (
@@ -40,12 +40,12 @@ func (f Footer) Encode(token string) []byte {
 	return []byte(separator + token + string(text) + "\n")
 }
 
-// EncodeFailure returns the last bytes of a body that could not be finished. It
-// leaves out the hint, and then the end of the message, if the footer would be too long.
+// EncodeFailure returns the last bytes of a body that could not be finished. If the footer
+// would be too long, it first drops the error's hint, and then shortens its message.
 func EncodeFailure(token string, reason *api.Error) []byte {
 	short := reason.Code.New(reason.Message, reason.Hint)
 	for {
-		text, _ := json.Marshal(short) // Strings and a boolean cannot fail.
+		text, _ := json.Marshal(short) // Encoding strings and a boolean cannot fail.
 		encoded := []byte(separator + token + "!" + string(text) + "\n")
 		switch {
 		case len(encoded) <= maxBytes || short.Message == "":

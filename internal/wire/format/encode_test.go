@@ -16,8 +16,7 @@ import (
 )
 
 // awkwardText generates texts that need escaping, both shorter and longer than a slot.
-// They have no CR LF, which
-// encoding/csv reads as LF even in quotes.
+// They have no CR LF, which encoding/csv reads as LF even in quotes.
 var awkwardText = rapid.OneOf(
 	rapid.StringMatching(`[a-z0-9]{1,20}`),
 	rapid.StringOfN(rapid.RuneFrom([]rune("a1,\"\t\n\r \\=-'\x00\x1fé\u2028😀")), 1, 40, -1),

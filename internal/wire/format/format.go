@@ -70,7 +70,8 @@ func ContentType(f api.Format) string {
 
 // A source is a table to write.
 type source struct {
-	// names has the columns of values, and then those of evidence.
+	// names lists the value columns, followed by the evidence columns. Evidence describes what
+	// the members of a row share, such as the number of keys.
 	names    []string
 	values   []dictionary
 	evidence []enum.Column
@@ -81,7 +82,7 @@ type source struct {
 	err func() error
 }
 
-// A dictionary gives the text of each id below its bound.
+// A dictionary maps each id below its bound to a text.
 type dictionary interface {
 	Bound() int
 	Value(id uint32) string
@@ -98,7 +99,7 @@ func isIntegers(d dictionary) bool {
 	return is
 }
 
-// A layout is a format applied to a source.
+// A layout describes how to write one source in one format.
 type layout struct {
 	header, footer []byte
 	// newEncoder makes the encoder of one lane. It may use buffer, and replace it

@@ -36,7 +36,7 @@ func (g GroupRows) Write(ctx context.Context, w io.Writer, o Options) (Result, e
 	}, o)
 }
 
-// Runs yields the rows. The column size holds the number itself in place of an id.
+// Runs yields the rows. The "size" column holds the number itself in place of an id.
 func (g GroupRows) Runs() iter.Seq[*enum.Run] {
 	return func(yield func(*enum.Run) bool) {
 		run := &enum.Run{Fixed: make([]uint32, 3), Varying: 1 << 2}

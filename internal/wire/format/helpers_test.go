@@ -73,7 +73,7 @@ func sourceOf(values []dictionary, with []enum.Evidence, next func(i int) *enum.
 	}
 }
 
-// listed returns a function for sourceOf that gives these runs.
+// listed returns a function for sourceOf that returns these runs.
 func listed(runs ...*enum.Run) func(int) *enum.Run {
 	return func(i int) *enum.Run {
 		if i >= len(runs) {

@@ -3,22 +3,23 @@ package format
 import "github.com/costar-db/costar/enum"
 
 const (
-	// maxPendingRows is small, so that the tables are built soon after they are worth it.
+	// maxPendingRows is small, so that the tables of escaped values (see escapedValues) are
+	// built soon after they become worthwhile.
 	maxPendingRows = 128
 	// maxPendingBytes is roughly the most text that the pending rows should produce.
 	maxPendingBytes = 2 * bufferHeadroom
 )
 
 // pendingRows collects the rows that are written without the tables, so that their
-// values can be read in batches. The runs of a sparse answer are short, and it takes
-// the rows of many runs for their cache misses to overlap.
+// values can be read in batches. The runs of a sparse answer are short, so a batch needs
+// the rows of many runs in order to overlap their cache misses.
 //
 // A value that is the same for all rows of a run is recorded and read only once.
 type pendingRows struct {
 	rows  int
 	limit int // the number of rows at which the batch is encoded
 	// changes has a bit for each column in which a row has a new value. The bit after
-	// those of the columns stands for the ending.
+	// those of the columns stands for the row's ending, which is its evidence and line end.
 	changes [maxPendingRows]uint16
 	columns [8]struct {
 		ids      []uint32 // one for each change
@@ -94,7 +95,7 @@ func (e *textEncoder) encodePending() {
 	var storage [len(p.columns) + 1]field
 	fields := storage[:0]
 	// If a column's values lack their quotes, those become part of the fixed text
-	// before and after it. quote is that of the previous column.
+	// before and after it. quote holds the previous column's closing quote, if it needs one.
 	quote := ""
 	for c, values := range e.columns {
 		column := &p.columns[c]

@@ -20,7 +20,8 @@ type syntax struct {
 // in front to keep a spreadsheet from running the cell as a formula.
 type keysAppender func(dst []byte, keys []string) (_ []byte, guarded bool)
 
-// unguarded is the keysAppender for a form that cannot be taken for a formula.
+// unguarded returns the keysAppender for an encoding that a spreadsheet cannot mistake for
+// a formula.
 func unguarded(appendKeys func(dst []byte, keys []string) []byte) keysAppender {
 	return func(dst []byte, keys []string) ([]byte, bool) { return appendKeys(dst, keys), false }
 }
@@ -97,9 +98,10 @@ func (e *textEncoder) appendEnding(dst []byte, run *enum.Run, row int) []byte {
 	return e.end.appendTo(dst)
 }
 
-// frame encodes the fixed columns of a run in which one column varies. A row of such a
-// run is head, varying value, tail. The text that frame returns is tail, between, head,
-// and headStart is the position of the head in it.
+// frame encodes the fixed columns of a run in which one column varies. A row of such a run
+// consists of a fixed head, the varying value and a fixed tail. The returned text is the
+// concatenation of the tail, the argument between and the head, and headStart is the
+// position of the head in it.
 func (e *textEncoder) frame(run *enum.Run, between *slot) (text padded, headStart int) {
 	varying, dst := bits.TrailingZeros8(run.Varying), e.scratch[:0]
 	for c := varying + 1; c < len(e.columns); c++ {

@@ -26,7 +26,7 @@ const (
 	rowsPerValue, denseRun = 4, 8
 )
 
-// escapedValues gives the escaped text of each value of a dictionary. All lanes of an
+// escapedValues provides the escaped text of each value of a dictionary. All lanes of an
 // answer share it.
 //
 // At first it escapes a value each time it is needed, so the cost of a small answer
@@ -86,9 +86,9 @@ func (v *escapedValues) appendValue(dst []byte, id uint32) (_ []byte, guarded bo
 	return append(dst, v.fromArena(id)...), s[tagIndex] == tagGuarded
 }
 
-// escapeValue is appendValue without the table. To avoid an allocation, it unpacks the
-// value directly into dst. If the value is not plain, it then appends the escaped form
-// after it, and moves that down over the original.
+// escapeValue is like appendValue, but does not use the table. To avoid an allocation, it
+// unpacks the value directly into dst. If the value is not plain, it then appends the
+// escaped form after it, and moves that down over the original.
 func (v *escapedValues) escapeValue(dst []byte, id uint32) (_ []byte, guarded bool) {
 	if v.side == nil {
 		return v.escape(dst, v.values.Value(id))
@@ -143,8 +143,9 @@ func (v *escapedValues) fromArena(id uint32) []byte {
 	return v.arenas[id/chunkSize][offset:][:length]
 }
 
-// advance records that more rows were written, some of them in short runs. If the table
-// is now worth building, it builds one chunk. It reports whether the table is ready.
+// advance records that more rows were written. inShortRuns is how many of them were in
+// runs of fewer than denseRun rows. If the table is now worth building, it builds one
+// chunk. It reports whether the table is ready.
 func (v *escapedValues) advance(rows, inShortRuns int) bool {
 	if v.ready.Load() {
 		return true

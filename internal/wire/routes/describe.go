@@ -10,15 +10,17 @@ import (
 type Param struct {
 	// Name has underscores, as in URLs.
 	Name string
-	// Help is a description of one line. A word in backquotes is the placeholder for the
+	// Help is a one-line description. A word in backquotes is the placeholder for the
 	// value.
 	Help string
 	// Required is set if every request must have the parameter.
 	Required bool
-	// Repeatable is set if it may be given several times, and List if its one value is comma-separated.
+	// Repeatable is set if it may be given several times, and List is set if its single value
+	// is comma-separated.
 	Repeatable, List bool
 
-	// Bool is set if the value is true or false, and Fraction if it is above 0 and at most 1.
+	// Bool is set if the value is true or false, and Fraction is set if it is a number above 0
+	// and at most 1.
 	Bool, Fraction bool
 	// Range is nil unless the value is a whole number.
 	Range *Range

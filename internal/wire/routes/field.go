@@ -27,7 +27,7 @@ type field interface {
 // A chooser is a field whose values come from a short list.
 type chooser interface{ choices() []string }
 
-// textIf returns a list of just text if set is true, and nil otherwise.
+// textIf returns a list that holds only text if set is true, and nil otherwise.
 func textIf(set bool, text string) []string {
 	if !set {
 		return nil
@@ -100,7 +100,7 @@ func (f fractionField) texts() []string { return textIf(*f.to != 0, decimal(*f.t
 func decimal(x float64) string { return strconv.FormatFloat(x, 'f', -1, 64) }
 
 // A limitField is a number from 0 up. It is a pointer, because a limit of 0 differs from
-// none.
+// having no limit.
 type limitField struct{ to **int }
 
 func (f limitField) set(text string) error {

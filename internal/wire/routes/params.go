@@ -65,8 +65,8 @@ var params = []param{
 		"only rows or pairs whose members share at least `n` keys"},
 	{"min_jaccard", onPairs, func(r *api.Request) field { return fractionField{&r.MinJaccard} },
 		"only rows or pairs whose members share at least this `fraction` of their keys, such as 0.8"},
-	// No route takes this one. It is listed so that a client sends it and is refused,
-	// instead of leaving it out and getting other rows.
+	// No route takes this one. It is listed so that a client sends it and gets an error,
+	// instead of silently omitting it and getting the answer to a different query.
 	{withinParam, 0, func(r *api.Request) field { return boolField{new(r.Within != nil)} }, ""},
 	{"with", onFilters, func(r *api.Request) field { return evidenceField{&r.With} },
 		"extra `columns`, comma-separated: " + strings.Join(asStrings(enum.AllEvidence()), ", ")},

@@ -21,24 +21,24 @@ type Route uint8
 
 // The routes.
 const (
-	// Query gives a query's rows, or their number.
+	// Query returns a query's rows, or their number.
 	Query Route = iota
-	// Explain gives a query's plan.
+	// Explain returns a query's plan.
 	Explain
-	// Watch gives the changes to a query's rows.
+	// Watch returns the changes to a query's rows.
 	Watch
-	// Tuples gives a relation's tuples.
+	// Tuples returns a relation's tuples.
 	Tuples
-	// Hubs gives a relation's largest keys.
+	// Hubs returns the keys of a relation that have the most members.
 	Hubs
-	// Stats gives a relation's statistics, or the distribution of its degrees.
+	// Stats returns a relation's statistics, or the distribution of its degrees.
 	Stats
 	// Relations is for the reads that name no relation, such as the list of relations
 	// and the rejected events.
 	Relations
-	// Groups gives the groups that pairs connect, their number or their plan.
+	// Groups returns the connected components of the members, their number, or the query's plan.
 	Groups
-	// Link gives a chain between two members, or its plan.
+	// Link returns a chain of shared keys between two members, or the query's plan.
 	Link
 	// Feed defines a feed, which is a watch whose changes are stored.
 	Feed
@@ -59,7 +59,8 @@ func (route Route) ParseFor(relation string, values url.Values) (api.Request, er
 	return route.parse(r, values, unavailable{"relation": "is named in the path already"})
 }
 
-// unavailable maps the parameters that one form of request cannot carry to the reason.
+// unavailable lists the parameters that one form of request cannot carry. It maps each
+// name to the reason.
 type unavailable map[string]string
 
 func (route Route) parse(r api.Request, values url.Values, excluded unavailable) (api.Request, error) {
@@ -212,7 +213,7 @@ func (route Route) validate(r api.Request) error {
 	return r.Validate()
 }
 
-// badParam refuses a parameter by name.
+// badParam returns the error for an invalid parameter.
 func badParam(name, reason, hint string) *api.Error {
 	return api.InvalidParameter(name, reason, hint)
 }

@@ -23,7 +23,7 @@ const (
 )
 
 // A Set holds a daemon's token for each role. If a token is empty, no caller can get
-// that role by showing it.
+// that role, even by presenting an empty token.
 type Set struct {
 	Owner, Reader, Writer string
 }
