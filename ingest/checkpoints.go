@@ -26,7 +26,7 @@ type (
 // State is everything that a follower needs in order to continue from a mark.
 type State struct {
 	Ledger
-	// Relations holds the tuples of each relation. The follower takes them over.
+	// Relations holds the tuples of each relation. The follower takes ownership of them.
 	Relations map[string]*bihash.Hash
 	// Books holds the records, times and settings of the relations that have any.
 	//
@@ -40,13 +40,14 @@ type State struct {
 
 // Checkpoints supplies the state that a follower starts from.
 type Checkpoints interface {
-	// Restore returns the latest state that the stream continues, which may
-	// be the empty state at sequence 0.
+	// Restore returns the latest state for which the stream holds every later message. That may be
+	// the empty state at sequence 0.
 	Restore(ctx context.Context) (*State, error)
 }
 
-// restorer adapts Checkpoints to [consumer.Recovery]. Checkpoints do not know how
-// far the stream has got, so a restorer detects only the losses that a replay does.
+// restorer adapts Checkpoints to [consumer.Recovery]. That interface does not record the
+// highest sequence that the stream has held, so a restorer detects only the losses that
+// [consumer.Replay] detects.
 type restorer struct {
 	consumer.Replay
 	checkpoints Checkpoints

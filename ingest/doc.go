@@ -2,10 +2,10 @@
 // stream. It lets a Go program hold its own replica of the data, as the daemon does.
 //
 // A [Follower] applies each message exactly once and in order, so its store is
-// always in a state that the stream has passed through. If the stream no longer
-// continues that state, for example because messages were purged, the follower
-// loads a checkpoint that the stream does continue. If there is none, it stops
-// answering and reports which messages are missing.
+// always in a state that the stream has passed through. If the stream no longer holds the
+// messages that follow that state, for example because they were purged, the follower loads a
+// checkpoint from which it can continue. If there is none, it stops answering and reports which
+// messages are missing.
 //
 // The effect of a message depends only on the messages before it, so every
 // replica and every replay reaches the same state.

@@ -110,7 +110,7 @@ func (f *Follower) Publish(ctx context.Context, relation string, payload []byte,
 }
 
 // PublishAhead is like [Follower.Publish], but returns as soon as the message is
-// stored and at most twelve messages up to it remain to be applied. This lets a
+// stored and at most twelve messages, up to and including this one, remain to be applied. This lets a
 // bulk load send one message while others are applied. It does not report a
 // message that is rejected for exceeding [MaxRelations].
 func (f *Follower) PublishAhead(ctx context.Context, relation string, payload []byte, msgID string) (uint64, error) {

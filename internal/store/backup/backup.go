@@ -45,7 +45,7 @@ func Save(dir string, fetch func(io.Writer) error) (size int64, err error) {
 	return size, nil
 }
 
-// writeVerified has fetch write to f, syncs f, and verifies the checkpoint by reading it back.
+// writeVerified calls fetch to write to f, syncs f, and verifies the checkpoint by reading it back.
 func writeVerified(f *os.File, fetch func(io.Writer) error) (size int64, err error) {
 	if err := fetch(f); err != nil {
 		return 0, err

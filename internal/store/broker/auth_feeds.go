@@ -37,7 +37,7 @@ func feedSubjects(stream string) (reading, creating []string) {
 func filterConsumerRequests(nc *nats.Conn) error {
 	const refusal = `{"error":{"code":403,"err_code":10003,"description":"the read token allows only pull consumers"}}`
 	_, err := nc.Subscribe(filteredPrefix+">", func(msg *nats.Msg) {
-		// Whenever no reply can be sent, the reader's request times out.
+		// Errors are not reported here. If no reply is sent, the reader's request times out.
 		var request server.CreateConsumerRequest
 		if json.Unmarshal(msg.Data, &request) != nil || request.Config.DeliverSubject != "" {
 			_ = msg.Respond([]byte(refusal))

@@ -15,8 +15,8 @@ import (
 )
 
 // After one failed write, a NATS server refuses all further writes to that stream
-// until it is restarted. So that a full disk needs no restart of the daemon, the
-// broker replaces its embedded server as soon as the disk has room again:
+// until it is restarted. The broker therefore replaces its embedded server as soon as the disk
+// has free space again, so that the daemon itself need not be restarted:
 //
 //	writable ── a write fails ──▶ failed ── a probe file can be written ──▶ restarting
 //	    ▲                           ▲                                         │
@@ -135,7 +135,7 @@ func (b *Broker) restartServer(ctx context.Context) {
 }
 
 // probeDisk writes, syncs and removes a file in dir. Its content is random, so that
-// a file system with compression has to find the space too.
+// a file system with compression also has to allocate the full size.
 func probeDisk(dir string) error {
 	path := filepath.Join(dir, "probe")
 	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)

@@ -79,7 +79,7 @@ func Embed(ctx context.Context, c Embedded, log *zap.Logger) (_ *Broker, err err
 	if config := ns.JetStreamConfig(); config != nil {
 		e.room = config.MaxStore
 	}
-	// A replacement must listen on the same port, also if that was picked at random.
+	// A replacement must listen on the same port, even if the port was picked at random.
 	e.config.Listen = &net.TCPAddr{IP: c.Listen.IP, Port: ns.Addr().(*net.TCPAddr).Port}
 
 	nc, err := nats.Connect("", append(b.options(log), nats.InProcessServer(e), nats.Token(e.gate.daemon.Owner))...)

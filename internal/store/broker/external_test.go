@@ -35,7 +35,8 @@ func newIdentity(t *testing.T, kind nkeys.PrefixByte) identity {
 	return identity{pair, public, string(seed)}
 }
 
-// underOperator returns the settings of a server that trusts an operator, and the JWT of user there.
+// underOperator returns the settings of a server that trusts an operator, and a JWT with which
+// user can connect to it.
 func underOperator(t *testing.T, user identity) (settings func(*server.Options), userJWT string) {
 	operator, resolver := newIdentity(t, nkeys.PrefixByteOperator), new(server.MemAccResolver)
 	system, account := newIdentity(t, nkeys.PrefixByteAccount), newIdentity(t, nkeys.PrefixByteAccount)

@@ -66,8 +66,8 @@ func (b *Broker) UntilDenied(ctx context.Context, subjects string) (context.Cont
 	}
 }
 
-// Permitted runs step. If the server denies any subject meanwhile, Permitted cancels
-// step and returns an error that names the subject.
+// Permitted calls the function step. If the server denies any subject meanwhile, Permitted
+// cancels the call and returns an error that names the subject.
 func (b *Broker) Permitted(ctx context.Context, step func(context.Context) error) error {
 	ctx, stop := b.UntilDenied(ctx, "")
 	defer stop()
@@ -111,7 +111,7 @@ func (b *Broker) CheckPermissions(name string) error {
 		earlier := b.Conn.LastError()
 		probe := &nats.Msg{Subject: subject, Data: []byte(contradiction), Header: nats.Header{jetstream.ExpectedStreamHeader: {"no such stream"}}}
 		if b.Conn.PublishMsg(probe) != nil || b.Conn.Flush() != nil {
-			break // A lost connection is not a denial. The daemon reconnects as it would later.
+			break // A lost connection is not a denial. The daemon reconnects in the usual way.
 		}
 		if err := b.Conn.LastError(); errors.Is(err, nats.ErrPermissionViolation) && !errors.Is(err, earlier) {
 			denied = append(denied, strings.Replace(subject, ".probe", ".*", 1))

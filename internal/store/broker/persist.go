@@ -21,7 +21,7 @@ var startupCodes = []jetstream.ErrorCode{
 	10005, // no suitable peers
 	10008, // temporarily unavailable
 	10009, // not the leader
-	10059, // stream not found, also said of one that is being set up
+	10059, // stream not found, which is also returned while a stream is being created
 	10118, // stream offline
 }
 
@@ -49,7 +49,7 @@ func Persist(ctx context.Context, log *zap.Logger, attempt func(context.Context)
 	}
 }
 
-// isTransient reports whether err is one that a starting JetStream gives.
+// isTransient reports whether err is an error that JetStream returns while it is starting.
 func isTransient(err error) bool {
 	if answer, ok := errors.AsType[*jetstream.APIError](err); ok {
 		return slices.Contains(startupCodes, answer.ErrorCode)

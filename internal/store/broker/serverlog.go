@@ -10,8 +10,8 @@ import (
 	"go.uber.org/zap"
 )
 
-// serverLog passes the embedded server's log on to zap. It also reads the log,
-// which is the server's only way to report a failed start or a failed write.
+// serverLog passes the embedded server's log on to zap. It also inspects each line, because the
+// log is the server's only way to report a failed start or a failed write.
 type serverLog struct {
 	*zap.SugaredLogger
 	fatal      func(error)
@@ -23,7 +23,7 @@ var errStoreLimit = errors.New("the space that was free when costar started is u
 
 func (l serverLog) Noticef(format string, args ...any) { l.Debugf(format, args...) }
 
-// Tracef drops its line, which could show a token.
+// Tracef discards trace output, because it could contain a token.
 func (serverLog) Tracef(string, ...any) {}
 
 func (l serverLog) Warnf(format string, args ...any) {

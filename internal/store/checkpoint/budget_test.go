@@ -14,7 +14,7 @@ import (
 
 func TestALowMemoryRestoreGivesTheSameTuplesAndTellsDamageFromSize(t *testing.T) {
 	member := func(i int) string { return fmt.Sprint("m", i%701) }
-	key := func(i int) string { return fmt.Sprintf("%032x", i%3001) } // which is stored packed
+	key := func(i int) string { return fmt.Sprintf("%032x", i%3001) } // Hexadecimal keys are stored packed.
 	store := dynamic.New()
 	store.Update(1, func(tx *dynamic.Tx) {
 		for i := range 10_000 {

@@ -29,10 +29,12 @@ func Verify(in io.Reader) error {
 func Read(in io.Reader) (*state.State, error) { return read(in, nil, buildTuples) }
 
 // ReadWithin reads a checkpoint within a memory budget. checkBudget returns an
-// error unless the given number of further bytes may be allocated. It may be nil for no limit.
+// error if allocating the given number of additional bytes would exceed the budget. It may be
+// nil for no limit.
 //
 // If the fast method exceeds the budget, ReadWithin calls open again and tries a
-// slower one that needs less memory. [IsTooLarge] tells when that has failed too.
+// slower one that needs less memory. If that also exceeds the budget, [IsTooLarge] returns true
+// for the error.
 func ReadWithin(open func() io.Reader, checkBudget func(bytes int64) error) (*state.State, error) {
 	restored, err := read(open(), checkBudget, buildTuples)
 	if IsTooLarge(err) {
@@ -114,7 +116,7 @@ func readRelation(r *codec.Reader, format uint32, readTuples tupleReader, restor
 
 	var components *relation.Components
 	switch format {
-	case 1: // It had only tuples.
+	case 1: // Format 1 stored only tuples.
 	case 2:
 		components = relation.DecodeFormat2(r, tuples.View(), keyIDs)
 	default:

@@ -10,7 +10,7 @@ import (
 	"github.com/costar-db/costar/internal/store/relation"
 )
 
-// These estimate the memory that a [bihash.Builder] allocates at once.
+// These constants estimate the memory that a [bihash.Builder] allocates at once.
 const (
 	expectBytesPerValue = 8 // in Expect
 	buildBytesPerTuple  = 16
@@ -18,7 +18,8 @@ const (
 )
 
 // buildTuples is the fast [tupleReader]. It uses a [bihash.Builder], which at its
-// peak takes up to three times the memory of the result. Keys get their numbers as ids.
+// peak takes up to three times the memory of the result. The id of each key is its number,
+// which is its index in the checkpoint's list of keys.
 func buildTuples(r *codec.Reader) (*bihash.Hash, relation.KeyIDs) {
 	var builder bihash.Builder
 	var batches [2]valueBatch
@@ -88,7 +89,8 @@ func (b *valueBatch) readValue(r *codec.Reader) {
 	b.values = append(b.values, borrowString(b.text[start:]))
 }
 
-// readKeyNumbers reads the keys of one member, out of keys in all, and returns how many it has.
+// readKeyNumbers reads the key numbers of one member, and returns how many there are. keys is
+// the total number of keys in the relation.
 func (b *valueBatch) readKeyNumbers(r *codec.Reader, keys uint64) uint64 {
 	first := len(b.numbers)
 	number := uint64(0)

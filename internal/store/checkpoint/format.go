@@ -20,7 +20,8 @@ const (
 	// Format is the version of the layout that this code writes. It reads all earlier ones too.
 	Format = 3
 
-	// maxLedgerBytes is far more than the largest numbers of pins, feeds and rejections take.
+	// maxLedgerBytes limits the size of the encoded ledger. It is far more than a ledger needs,
+	// even with the maximum numbers of pins, feeds and rejections.
 	maxLedgerBytes = 4 << 20
 )
 

@@ -148,7 +148,8 @@ func TestANewerFormatIsToldFromDamage(t *testing.T) {
 	require.Equal(t, &NewerError{Format: 4}, err)
 }
 
-// The target appends the right checksum to its input. Otherwise the fuzzer would never get past it.
+// The fuzz target appends the correct checksum to its input. Otherwise no input would pass the
+// checksum test.
 func FuzzDecode(f *testing.F) {
 	for _, data := range [][]byte{sample(f), componentSample(f)} {
 		f.Add(data[:len(data)-codec.ChecksumBytes])
@@ -162,7 +163,7 @@ func FuzzDecode(f *testing.F) {
 		runtime.ReadMemStats(&before)
 		state, err := Read(bytes.NewReader(withChecksum(body)))
 		runtime.ReadMemStats(&after)
-		// The costliest bytes are those of a tiny relation, which gets its first pages.
+		// A tiny relation needs the most memory per input byte, because its first pages are allocated whole.
 		require.Less(t, after.TotalAlloc-before.TotalAlloc, uint64(1<<20+4096*len(body)))
 		if err != nil {
 			_, newer := errors.AsType[*NewerError](err)

@@ -165,7 +165,7 @@ func componentSample(t require.TestingT) []byte {
 	).checkpoint(t)
 }
 
-// The expiry constants decide what a replay gives. The expected values were
+// The expiry constants determine the result of a replay. The expected values were
 // produced by the release that introduced protocol version 2, and must never change.
 func TestExpiryUnderVersion2IsAsReleased(t *testing.T) {
 	p := newPlayer()

@@ -19,14 +19,14 @@ import (
 // only zeros. It allocates only for bytes that it has really read, so a damaged
 // length cannot exhaust memory.
 type Reader struct {
-	// Budget returns an error unless that many more bytes fit in memory. If it
+	// Budget returns an error unless the given number of additional bytes fit in memory. If it
 	// is nil, there is no limit.
 	Budget func(bytes int64) error
 	// PlainValues selects the encoding of format 1, where a value is a plain text.
 	PlainValues bool
 
 	in *bufio.Reader
-	// window is the unread end of the bytes that were last peeked from in.
+	// window is the unread remainder of the bytes that were last peeked from in.
 	// Reading from it directly saves two calls for every number.
 	window   []byte
 	peeked   int // the length that window had at first
@@ -63,8 +63,8 @@ func (r *Reader) Reject(problem error) {
 	}
 }
 
-// FailIfIntact records err if the checksum holds, and damage if it does not. It
-// is for a conclusion that a flipped bit could also have caused. It reads to the end.
+// FailIfIntact reads to the end of the input. It records err if the checksum is correct, and
+// [ErrDamaged] if it is not. Use it for an error that corruption could also have caused.
 func (r *Reader) FailIfIntact(err error) {
 	if r.err != nil {
 		return
@@ -74,8 +74,8 @@ func (r *Reader) FailIfIntact(err error) {
 	r.Fail(err)
 }
 
-// CheckBudget fails with an [*OverBudgetError] unless that many more bytes fit
-// in memory. It reports whether the reader can go on.
+// CheckBudget fails with an [*OverBudgetError] unless the given number of additional bytes fit
+// in memory. It reports whether the reader can continue.
 func (r *Reader) CheckBudget(bytes uint64) bool {
 	if r.err == nil && r.Budget != nil {
 		if err := r.Budget(int64(bytes)); err != nil {
@@ -95,13 +95,13 @@ func (r *Reader) Raw(n int) []byte {
 	return b
 }
 
-// Number reads an unsigned varint. One above limit is damage.
+// Number reads an unsigned varint. A number greater than limit is reported as damage.
 func (r *Reader) Number(limit uint64) uint64 {
 	if r.err != nil {
 		return 0
 	}
-	// The largest number in a checkpoint has 40 bits. Fewer bytes than that may
-	// follow the last number, so a short peek is an error only if decoding fails.
+	// The largest number in a checkpoint has 40 bits. Near the end of the input, fewer than
+	// maxNumberBytes may remain, so a short peek is an error only if decoding fails.
 	const maxNumberBytes = 6
 	var peekErr error
 	if len(r.window) < maxNumberBytes {
@@ -178,7 +178,7 @@ func (r *Reader) peek(n int) error {
 	return err
 }
 
-// unread gives up the window, and returns a reader of all bytes that are still to be decoded.
+// unread resets the window, and returns a reader of all bytes that are still to be decoded.
 func (r *Reader) unread() *bufio.Reader {
 	_, _ = r.in.Discard(r.peeked - len(r.window)) // This cannot fail, because those bytes are buffered.
 	r.window = nil

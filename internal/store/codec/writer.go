@@ -13,11 +13,11 @@ import (
 type Writer struct {
 	out      io.Writer
 	buffer   []byte
-	checksum uint32 // of everything that has left the buffer
+	checksum uint32 // covers all bytes that have been flushed
 	err      error
 }
 
-// NewWriter returns a writer to out. The caller ends with [Writer.Finish].
+// NewWriter returns a writer to out. The caller must end by calling [Writer.Finish].
 func NewWriter(out io.Writer) *Writer {
 	return &Writer{out: out, buffer: make([]byte, 0, 2*bufferBytes)}
 }
@@ -39,7 +39,7 @@ func (w *Writer) Number(n uint64) {
 // Count writes a length or a number of items, which must not be negative.
 func (w *Writer) Count(n int) { w.Number(uint64(n)) }
 
-// Text writes a string after its length.
+// Text writes the length of a string, followed by its bytes.
 func (w *Writer) Text(s string) {
 	w.Count(len(s))
 	w.buffer = append(w.buffer, s...)

@@ -7,7 +7,7 @@ import (
 	"github.com/costar-db/costar/internal/store/stream"
 )
 
-// Capture returns a state to write a checkpoint of, as [state.Machine.Capture] does. The
+// Capture returns a state that can be saved as a checkpoint, as [state.Machine.Capture] does. The
 // caller closes the snapshot.
 func (c *Consumer) Capture(from uint64) (state.Ledger, *dynamic.Snapshot) {
 	return c.machine.Capture(from)

@@ -61,16 +61,16 @@ type Consumer struct {
 	upgradePolicy UpgradePolicy
 
 	health    health
-	end       atomic.Uint64               // the stream's last sequence, as last heard
+	end       atomic.Uint64               // the stream's last sequence, as last reported by the broker
 	lastHeard atomic.Pointer[stream.Info] // nil until the broker has answered
-	rollbacks atomic.Uint32               // how often the state had to go back because the stream was truncated
+	rollbacks atomic.Uint32               // how many times the state was rolled back because the stream was truncated
 	clockSkew atomic.Int64                // the broker's clock minus ours, in nanoseconds
 	applyTime atomic.Int64                // the total time spent applying batches, in nanoseconds
 	// answered is the last sequence that was applied before the state was last
-	// restored. No read is answered from an earlier one.
+	// restored. No read is answered from an earlier sequence.
 	answered atomic.Uint64
-	// stalledAt is 0 unless the consumer is stalled. It is then a sequence up to
-	// which no message frees enough memory.
+	// stalledAt is 0 unless the consumer is stalled for lack of memory. During a stall, it is a
+	// sequence up to which no message frees enough memory to continue.
 	stalledAt atomic.Uint64
 	// diskRefusal is the error of the last write if the broker had no space for it, and otherwise nil.
 	diskRefusal atomic.Pointer[api.Error]
@@ -110,7 +110,7 @@ func (c *Consumer) Run(ctx context.Context) {
 		}
 		if _, unknown := errors.AsType[*state.UnknownVersionError](err); unknown {
 			c.report(err)
-			<-ctx.Done() // Only a newer program can go on from here.
+			<-ctx.Done() // Only a newer release can apply the following messages.
 			return
 		}
 		if subscribed && (c.machine.Mark() != before || c.Lag() == 0) {
@@ -128,7 +128,8 @@ func (c *Consumer) Run(ctx context.Context) {
 		}
 		_, isDefinite := errors.AsType[remediable](err)
 		if isStuck && !isDefinite && nc.IsConnected() && len(nc.Servers()) > 1 {
-			// A node that is cut off from its cluster keeps its clients connected.
+			// A node that is cut off from its cluster keeps its clients connected, so the reconnection
+			// must be forced.
 			c.log.Warn("trying another NATS server", zap.Error(nc.ForceReconnect()))
 			lastProgress = time.Now()
 		}
@@ -137,8 +138,8 @@ func (c *Consumer) Run(ctx context.Context) {
 	}
 }
 
-// consume applies the stream, with stalls in between, until something fails. It
-// returns that failure, and whether it came after subscribing had succeeded.
+// consume applies the stream until something fails, stalling whenever memory is full. It
+// returns the error, and whether the subscription had been created before the error occurred.
 func (c *Consumer) consume(ctx context.Context) (subscribed bool, err error) {
 	for {
 		if err := c.recoverState(ctx); err != nil {
@@ -183,7 +184,8 @@ func (c *Consumer) Lag() uint64 {
 	return end - min(end, c.store.Seq())
 }
 
-// StreamSize returns the stream's size and its limit in bytes, as last heard. A limit of 0 means none.
+// StreamSize returns the stream's size and its limit in bytes, as last reported by the broker.
+// A limit of 0 means none.
 func (c *Consumer) StreamSize() (bytes, limit int64) {
 	if info := c.lastHeard.Load(); info != nil {
 		return info.Size()

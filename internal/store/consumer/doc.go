@@ -8,7 +8,7 @@
 //
 //  1. Check that the stream continues from the current state. If it does not, restore
 //     a checkpoint from which it does, or stay unready and say what is missing.
-//  2. Subscribe, and apply batches of messages until something unusual happens.
+//  2. Subscribe, and apply batches of messages until an error ends the subscription.
 //  3. If the next batch does not fit in memory, stall until it does.
 //
 // One goroutine calls Run. All other methods are safe for concurrent use.

@@ -43,7 +43,7 @@ func BenchmarkDrain(b *testing.B) {
 			consuming.Stop()
 		})
 	}
-	bare() // This warms the server's cache for all.
+	bare() // This warms the server's cache for all the runs.
 
 	var ours, theirs time.Duration
 	for b.Loop() {

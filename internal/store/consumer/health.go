@@ -38,7 +38,7 @@ func newPeriod(err *api.Error) *period {
 
 // health holds the current period. Readers load it without a lock.
 type health struct {
-	mu      sync.Mutex // orders the writers
+	mu      sync.Mutex // serializes calls to set
 	current atomic.Pointer[period]
 }
 

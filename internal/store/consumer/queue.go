@@ -12,7 +12,7 @@ import (
 )
 
 // linger is the longest time for which a batch waits for further messages that the broker has
-// announced.
+// reported as pending.
 const linger = 2 * time.Millisecond
 
 // A queue passes decoded messages from the connection's goroutine to the goroutine that
@@ -45,7 +45,7 @@ func newQueue(decoder state.Decoder, last uint64, fail func(error)) *queue {
 }
 
 // add decodes the next message. It blocks while the batch is full, which delays the next pull
-// request and so gives backpressure.
+// request and so applies backpressure.
 func (q *queue) add(msg *nats.Msg) {
 	d, ok := stream.ParseDelivery(msg.Reply)
 	q.mu.Lock()
@@ -74,14 +74,15 @@ func (q *queue) add(msg *nats.Msg) {
 	}
 }
 
-// stopAfterPending makes the queue fail with err once the messages before have been taken.
+// stopAfterPending makes the queue fail with err once the messages that it already holds have
+// been taken.
 func (q *queue) stopAfterPending(err error) {
 	q.stopped = err
 	q.flush()
 	q.changed.Broadcast()
 }
 
-// flush lets take have the batch that is filling. q.mu must be held.
+// flush makes the batch that is being filled available to the method take. q.mu must be held.
 func (q *queue) flush() {
 	if !q.ready && q.filling.Len() > 0 {
 		q.ready = true

@@ -14,10 +14,10 @@ import (
 // concurrently with the others. An error from Admit or ObserveStream ends the
 // subscription, and the next subscription begins with VerifyNoLoss.
 type Recovery interface {
-	// Restore returns the latest state that the stream continues, which may be
-	// the empty state at sequence 0. The machine holds what the consumer has
-	// applied so far. Restore only reads it, and may save it if it is the last
-	// copy of messages that the stream has lost.
+	// Restore returns the latest state for which the stream holds every later message. That may be
+	// the empty state at sequence 0. The argument applied holds what the consumer has applied so
+	// far. Restore only reads it, and may save it if it is the last copy of messages that the
+	// stream has lost.
 	Restore(ctx context.Context, applied *state.Machine) (*state.State, error)
 	// VerifyNoLoss returns an error if a message after m is known to be lost.
 	VerifyNoLoss(ctx context.Context, m stream.Mark) error
@@ -26,7 +26,7 @@ type Recovery interface {
 	// ObserveStream is called periodically with what the stream holds.
 	ObserveStream(*stream.Info) error
 	// LastApplied returns the last sequence that the deployment is known to have
-	// applied, also before a restart, or 0. It is called after Restore.
+	// applied, including before a restart, or 0 if none is known. It is called after Restore.
 	LastApplied() uint64
 	// CaughtUp is called each time the consumer becomes ready.
 	CaughtUp()

@@ -8,7 +8,7 @@ import (
 )
 
 // refusalError turns a refusal by the state machine into the error that the
-// writer gets. It returns nil for no refusal.
+// writer gets. It returns nil if r is nil.
 func refusalError(r *state.Refusal) error {
 	if r == nil {
 		return nil

@@ -12,7 +12,8 @@ import (
 )
 
 // recheckDelay is the time between finding a discontinuity and checking it again. In a
-// cluster, a node can deliver a message just before the leader counts it, which looks like one.
+// cluster, a node can deliver a message just before the leader counts it, which briefly looks
+// like a discontinuity.
 const recheckDelay = 250 * time.Millisecond
 
 // recoverState makes sure that the stream continues from the consumer's state. If
@@ -36,7 +37,7 @@ func (c *Consumer) recoverState(ctx context.Context) error {
 }
 
 // restore replaces the state, which is at the mark had, with a checkpoint.
-// discontinuity says why the stream does not continue from had. It is nil at the start.
+// discontinuity says why the stream does not continue from had. It is nil at startup.
 func (c *Consumer) restore(ctx context.Context, had stream.Mark, discontinuity error) error {
 	began := time.Now()
 	restored, err := c.recovery.Restore(ctx, c.machine)

@@ -20,16 +20,17 @@ import (
 //	applying ── a batch does not fit ──▶ stalled ── it fits ──▶ applying
 //
 // A stalled consumer keeps reading the stream, but only to look ahead for messages
-// that free memory, and it frees that memory at once (see [state.Lookahead]). These
-// invariants give every stall a way out:
+// that free memory, and it frees that memory at once (see [state.Lookahead]). These invariants
+// ensure that every stall can be ended:
 //
 //  1. A stalled consumer is ready, so the requests that free memory can be stored.
 //     They succeed as soon as the lookahead has seen them.
 //  2. Those requests are stored even if the stream is full (see [stream.Priority]).
-//  3. Time passes for a ttl: the consumer stores a tick whenever expiry would free memory.
+//  3. Tuples still expire. The consumer stores a tick (a message that advances the stream's
+//     time) whenever expiry would free memory.
 //  4. Every stall ends by applying the batch that caused it, so there is always progress.
-//  5. Reads get no snapshot that is older than one they could have got before a
-//     restart, and no relation from which tuples were removed early.
+//  5. A read never sees an older state than it could have seen before a restart. Nor does it
+//     see a relation from which tuples were removed early.
 
 // stallInterval is how often a stalled consumer checks whether it can continue.
 const stallInterval = 250 * time.Millisecond
@@ -40,7 +41,8 @@ type Memory interface {
 	// MayApply reports whether messages that add tuples may be applied, given the size of their payloads.
 	MayApply(payloadBytes int64) bool
 	// MayAllocate reports whether the stored data may grow by the given bytes. It may
-	// allow more than MayApply, and is used for what the consumer cannot do without.
+	// allow more than MayApply, and is used for allocations that the consumer needs in order to
+	// make progress.
 	MayAllocate(bytes int64) bool
 	// Reclaim is called after the consumer has released memory.
 	Reclaim()
@@ -59,7 +61,7 @@ func (unlimited) Restored()              {}
 // errWaiting says that a stored message cannot be applied because the consumer is stalled.
 var errWaiting = errors.New("memory is full, and earlier messages are waiting too")
 
-// stallHint names the ways out of a stall, which depend on the protocol version.
+// stallHint tells the operator how to end a stall. The options depend on the protocol version.
 func (c *Consumer) stallHint() string {
 	if c.machine.Version() < events.Version3 {
 		return "free memory with `costar drop RELATION`, release pinned snapshots, or restart with more memory; " +
@@ -83,7 +85,7 @@ func (c *Consumer) fits(batch *state.Batch) bool {
 	case needs.PayloadBytes == 0:
 		return true
 	case c.store.Seq() < c.answered.Load():
-		// These messages did fit before the restart, and no read is answered without them.
+		// These messages fitted in memory before the restart, and no read is answered until they are applied.
 		return c.memory.MayAllocate(needs.PayloadBytes)
 	}
 	return c.memory.MayApply(needs.PayloadBytes)
@@ -105,7 +107,8 @@ func (c *Consumer) stall(ctx context.Context, blocked *state.Batch) error {
 // errFits ends the subscription of a lookahead.
 var errFits = errors.New("the blocked batch fits in memory")
 
-// lookAhead frees what later messages will free, until the blocked batch fits.
+// lookAhead reads ahead in the stream, and frees now the memory that later messages would free.
+// It continues until the blocked batch fits.
 func (c *Consumer) lookAhead(ctx context.Context, blocked *state.Batch) error {
 	s, err := c.subscribe(ctx)
 	if err != nil {
@@ -140,7 +143,7 @@ func (l *lookahead) read(batch *state.Batch) error {
 
 // freeMemory returns errFits once the blocked batch fits.
 func (l *lookahead) freeMemory(ctx context.Context, blocked *state.Batch) error {
-	var tickSeq uint64 // of the last tick that was stored here
+	var tickSeq uint64 // the sequence of the last tick that this loop stored
 	var tickFailed bool
 	for sleep(ctx, stallInterval) {
 		seen, expiryWouldFree := l.removeEarly()
@@ -162,7 +165,8 @@ func (l *lookahead) freeMemory(ctx context.Context, blocked *state.Batch) error 
 	return nil
 }
 
-// removeEarly acts on the messages that were read so far, up to the sequence seen.
+// removeEarly frees the memory that the messages read so far would free. It returns the last
+// sequence that was read, and whether a tick would free more.
 func (l *lookahead) removeEarly() (seen uint64, expiryWouldFree bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -196,7 +200,7 @@ func (c *Consumer) awaitApplied(ctx context.Context, seq uint64) error {
 }
 
 // CheckComplete returns an error if tuples were removed early from the named relation
-// in the snapshot at seq, so that it is not the state that other replicas have there.
+// in the snapshot at seq, so that it differs from what other replicas have at that sequence.
 // An empty name stands for all relations.
 func (c *Consumer) CheckComplete(relation string, seq uint64) error {
 	end := c.machine.IncompleteUntil(relation, seq)

@@ -118,7 +118,7 @@ func TestEveryWayOutEndsAStall(t *testing.T) {
 	}
 }
 
-// fillStream limits the stream, and stores messages without effect until it refuses them.
+// fillStream limits the stream, and stores no-op messages until the stream refuses them.
 func (d *deployment) fillStream() {
 	_, err := stream.Stream{JS: d.js, Prefix: stream.DefaultPrefix}.
 		Ensure(d.ctx(), "", stream.Settings{Replicas: 1, DedupeWindow: time.Hour, MaxBytes: 8 << 10})

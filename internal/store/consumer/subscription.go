@@ -50,9 +50,9 @@ func (c *Consumer) subscribe(ctx context.Context) (*subscription, error) {
 	return s, nil
 }
 
-// run passes batches of messages to handle, while background runs beside it. It ends
+// run passes batches of messages to handle, while background runs concurrently. It ends
 // when either returns an error or reading fails, and returns that error. The
-// connection's goroutine decodes the next batch while handle works on the last.
+// connection's goroutine decodes the next batch while handle works on the previous one.
 func (s *subscription) run(ctx context.Context, handle func(*state.Batch) error, background func(context.Context) error) error {
 	defer s.deleteJSConsumer(ctx)
 	var running sync.WaitGroup
@@ -74,7 +74,7 @@ func (s *subscription) run(ctx context.Context, handle func(*state.Batch) error,
 	return context.Cause(ctx)
 }
 
-// applyMessages applies the stream until something ends the subscription, and returns that.
+// applyMessages applies the stream until something ends the subscription, and returns the cause.
 func (s *subscription) applyMessages(ctx context.Context) error {
 	if s.Ready() != nil {
 		s.health.set(errCatchingUp)

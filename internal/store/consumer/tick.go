@@ -23,8 +23,8 @@ const (
 // sendTicks stores ticks until ctx ends. A tick is a message with no content.
 //
 // Tuples expire only when a message is applied, so an idle stream needs ticks
-// while tuples are due. Only one is in flight at a time, which lets writes get in
-// between. A tick also serves to find out whether a full disk has space again.
+// while tuples are due. Only one is in flight at a time, so that writes can be stored between
+// ticks. A tick also serves to find out whether a full disk has space again.
 func (c *Consumer) sendTicks(ctx context.Context) error {
 	var failed bool
 	for ctx.Err() == nil {
@@ -59,7 +59,7 @@ func (c *Consumer) sendTicks(ctx context.Context) error {
 	return nil
 }
 
-// newTick returns a tick. With all set, everything that is due expires at its sequence.
+// newTick returns a tick. If all is true, every tuple that is due expires at the tick's sequence.
 func (c *Consumer) newTick(all bool) *nats.Msg {
 	payload := `{}`
 	if all {

@@ -18,11 +18,12 @@ import (
 type UpgradePolicy int
 
 const (
-	// UpgradeNever leaves the version to others.
+	// UpgradeNever never raises the version automatically.
 	UpgradeNever UpgradePolicy = iota
 	// UpgradeIfNew raises the version of a stream that has never held a message.
 	UpgradeIfNew
-	// UpgradeAlways is for a consumer with an embedded broker, which has no replicas to wait for.
+	// UpgradeAlways raises the version of any stream. It is for a consumer with an embedded
+	// broker, which has no replicas to wait for.
 	UpgradeAlways
 )
 
@@ -81,9 +82,9 @@ func (c *Consumer) checkNoOlderDaemon(ctx context.Context) error {
 // upgradeAtStart publishes a version message if the policy asks for one. It returns
 // the message's sequence, or 0 if there is none.
 //
-// It runs when the consumer has first caught up. Only then is the version known, and
-// is it certain that the message will not take the sequence of one that was lost. A
-// failure does not keep the daemon from starting, since the old version still works.
+// It runs when the consumer has first caught up. Before that, the current version is unknown,
+// and the version message could reuse the sequence of a lost message. A failure does not keep
+// the daemon from starting, since the old version still works.
 func (c *Consumer) upgradeAtStart(ctx context.Context) uint64 {
 	version := c.machine.Version()
 	policy := c.upgradePolicy

@@ -23,8 +23,9 @@ type write struct {
 	// maxPending is how many messages, up to and including this one, may still be
 	// waiting to be applied when the caller gets its answer.
 	maxPending uint64
-	// freesMemory marks a way out of overload. Such a write may use the stream's
-	// reserve, and a stalled consumer reports success for it without applying it.
+	// freesMemory marks a write that helps to end an overload, such as a drop. Such a write may
+	// use the stream's reserved space, and a stalled consumer reports success for it without
+	// applying it.
 	freesMemory bool
 }
 
@@ -42,9 +43,9 @@ func (c *Consumer) Publish(ctx context.Context, relation string, payload []byte,
 const pipelineDepth = 12
 
 // PublishAhead is like [Consumer.Publish], but returns as soon as the message is
-// stored and at most twelve messages up to it remain to be applied. This lets a bulk
-// load send one message while others are applied. It does not report a message that
-// is rejected for creating one relation too many.
+// stored and at most twelve messages, up to and including this one, remain to be applied. This
+// lets a bulk load send one message while others are applied. It does not report a message that
+// is rejected for exceeding the limit on the number of relations.
 func (c *Consumer) PublishAhead(ctx context.Context, relation string, payload []byte, msgID string) (uint64, error) {
 	return c.publish(ctx, relation, payload, msgID, pipelineDepth)
 }
@@ -67,7 +68,7 @@ func (c *Consumer) publish(ctx context.Context, relation string, payload []byte,
 
 // isLoneClear reports whether a message consists of one clear event and nothing else.
 func isLoneClear(payload []byte) bool {
-	const maxBytes = 64 // This keeps other messages from being parsed once more.
+	const maxBytes = 64 // The limit avoids parsing larger messages an extra time.
 	if len(payload) > maxBytes {
 		return false
 	}
@@ -81,8 +82,9 @@ func (c *Consumer) Drop(ctx context.Context, relation string) (uint64, error) {
 	return c.sendControl(ctx, &events.Control{Kind: events.Drop, Relation: relation})
 }
 
-// maxBlockingTTL is the longest first ttl that is accepted when there is no memory for
-// the times of the relation's tuples. The consumer then stalls until they are all due.
+// maxBlockingTTL is the longest ttl that a relation without one may be given when there is no
+// memory for the time stamps of its tuples. The consumer then stalls until all those tuples are
+// due to expire.
 const maxBlockingTTL = time.Minute
 
 // Set changes a relation's settings on every replica, and returns the sequence of the change.
@@ -107,12 +109,13 @@ func (c *Consumer) sendControl(ctx context.Context, control *events.Control) (ui
 	w := write{msg: &nats.Msg{Subject: c.stream.Prefix.Control(control.Kind), Data: payload}, relation: control.Configures()}
 	switch control.Kind {
 	case events.Drop, events.Set, events.Unpin, events.RemoveFeed, events.SetVersion:
-		w.freesMemory = true // A version message enables the other ways out.
+		w.freesMemory = true // A version message counts because it lets a clear or a ttl end a stall.
 	}
 	return c.send(ctx, w)
 }
 
-// send stores a message, and waits until it is applied as far as w asks.
+// send stores a message, and waits until at most w.maxPending messages, up to and including
+// this one, remain to be applied.
 func (c *Consumer) send(ctx context.Context, w write) (uint64, error) {
 	ready, err := c.await(ctx, 0)
 	if err != nil {
@@ -135,7 +138,7 @@ func (c *Consumer) send(ctx context.Context, w write) (uint64, error) {
 
 	err = c.awaitApplied(ctx, ack.Sequence-min(ack.Sequence, w.maxPending))
 	if errors.Is(err, errWaiting) && (w.freesMemory || w.maxPending > 0) {
-		// A bulk load asked only for the message to be stored. Its next one is refused.
+		// A bulk load asked only for the message to be stored. Its next message will be refused.
 		return ack.Sequence, nil
 	}
 	if err != nil {

@@ -1,5 +1,5 @@
-// Package feedlog manages the JetStream stream that holds the lines of all feeds,
-// each on a subject of its own. The stream is created when the first feed is added.
+// Package feedlog manages the JetStream stream that holds the output lines of all feeds. Each
+// feed has a subject of its own. The stream is created when the first feed is added.
 //
 // Appends are fenced. A message is stored only if its writer names the position of
 // the last message on the subject, so a writer that has been overtaken stores nothing.
@@ -43,8 +43,9 @@ type Log struct {
 	// Replicas is a minimum. A stream that has more keeps them.
 	Replicas  int
 	Retention time.Duration
-	// MaxBytes is the size at which feeds wait. With 0 the stream keeps the limit
-	// that it has, and a new one gets DefaultBytes or else a share of the account's quota.
+	// MaxBytes is the stream's size limit. Feeds wait while the stream is full. If it is 0, the
+	// stream keeps the limit that it has, and a new one gets DefaultBytes or else a share of the
+	// account's quota.
 	MaxBytes, DefaultBytes int64
 }
 
@@ -64,7 +65,8 @@ type Opened struct {
 	Identity string
 	// End is the sequence of the last message of any feed.
 	End uint64
-	// MessageLimit is a size of message of which the stream can hold at least 16.
+	// MessageLimit is a message size that is small enough for the stream to hold at least 16 such
+	// messages.
 	MessageLimit int
 
 	info *jetstream.StreamInfo
@@ -141,7 +143,7 @@ func (l *Log) create(ctx context.Context) error {
 		Discard:     jetstream.DiscardNew,
 		DenyDelete:  true,
 		MaxAge:      l.Retention,
-		Duplicates:  MinRetention, // No message has an id, so the shortest window will do.
+		Duplicates:  MinRetention, // No message has an id, so the shortest window is enough.
 		Replicas:    l.Replicas,
 		Metadata:    map[string]string{identityKey: rand.Text()},
 	}

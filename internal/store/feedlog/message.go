@@ -12,9 +12,9 @@ import (
 
 // A Message holds some whole lines of one step of a feed.
 type Message struct {
-	// Position is its sequence in the stream. It is 0 where there is no message.
+	// Position is its sequence in the stream. A Position of 0 means that there is no message.
 	Position uint64
-	// Previous is the position of the feed's message before it, or 0 for its first.
+	// Previous is the position of the feed's previous message, or 0 if this is the feed's first message.
 	Previous uint64
 	Feed     string // the feed's id
 	// Step is the sequence at which the step ends, and MarkerTime the time stamp of the marker that ended it.
@@ -24,13 +24,13 @@ type Message struct {
 	Lines      []byte
 }
 
-// An Ending says what ends with a message's last line.
+// An Ending says whether a message's last line ends a step or the whole feed.
 type Ending string
 
-// The endings. A message in the middle of a step has the empty one.
+// These are the possible endings. A message in the middle of a step has an empty Ending.
 const (
 	EndsStep Ending = "step" // The line is {"seq":N}.
-	EndsFeed Ending = "feed" // The line is an error, and the only one.
+	EndsFeed Ending = "feed" // The message has only one line, which is an error.
 )
 
 const (
@@ -41,12 +41,12 @@ const (
 	headerEnds       = "Costar-Ends"
 )
 
-// The JetStream errors of a message that is not stored.
+// JetStream returns these error codes when it does not store a message.
 const (
 	codeAccountFull jetstream.ErrorCode = 10002
 	codeServerFull  jetstream.ErrorCode = 10023
 	codeStoreFailed jetstream.ErrorCode = 10077
-	// Both of these mean that the append was fenced off. A cluster gives the second
+	// Both of these mean that the append was fenced off. A cluster returns the second
 	// while another writer's message is still being replicated.
 	codeNotLast, codeNotLastSoon jetstream.ErrorCode = 10071, 10164
 )
@@ -112,7 +112,8 @@ func (r streamReader) Next(ctx context.Context, name string, after uint64) (Mess
 	return r.decode(r.handle.GetMsg(ctx, after+1, jetstream.WithGetMsgSubject(r.log.Subject(name))))
 }
 
-// decode reads the headers of a message. One without them, which something else has published, belongs to no feed.
+// decode reads the headers of a message. A message without these headers was published by
+// another program, and belongs to no feed.
 func (r streamReader) decode(raw *jetstream.RawStreamMsg, err error) (Message, error) {
 	if errors.Is(err, jetstream.ErrMsgNotFound) {
 		return Message{}, nil

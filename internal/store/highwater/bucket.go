@@ -14,7 +14,7 @@ import (
 
 const (
 	key = "witness"
-	// bucketSaveInterval limits the load on the broker. It is also about how far the stored record lags.
+	// bucketSaveInterval limits the load on the broker. The stored record lags by roughly this interval.
 	bucketSaveInterval = 10 * time.Millisecond
 	requestTimeout     = 5 * time.Second
 )

@@ -16,14 +16,14 @@ type Record struct {
 	// Mark is the latest message that the stream was observed to hold.
 	stream.Mark
 	// Synced is the last sequence that must be on the broker's disk. A power
-	// failure can explain the loss of later messages, but not of this one.
+	// failure can explain the loss of later messages, but not of those up to this sequence.
 	Synced uint64 `json:"synced"`
 	// All messages in (CleanAfter, CleanTo] have been read, and had no invalid event.
 	CleanAfter uint64 `json:"clean_after"`
 	CleanTo    uint64 `json:"clean_to"`
 }
 
-// merge combines two records of one stream. If other is of another stream, it is ignored.
+// merge combines two records of one stream. If other belongs to a different stream, it is ignored.
 func (r Record) merge(other Record) Record {
 	switch {
 	case r.Stream == "":

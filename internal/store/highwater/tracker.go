@@ -1,7 +1,7 @@
 // Package highwater records the high-water mark of a stream: the latest message
 // that the stream is known to have held.
 //
-// A broker that has lost the end of a stream cannot tell, because the shorter
+// A broker that has lost the end of a stream cannot detect the loss, because the shorter
 // stream is valid too. Detecting that loss needs a record that is kept outside
 // the stream's files. A [Tracker] is notified of each message before the message is
 // applied. It keeps its [Record] in a file in the data folder if the server is

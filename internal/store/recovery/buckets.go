@@ -11,7 +11,7 @@ import (
 )
 
 // The descriptions distinguish costar's buckets from other applications' buckets of
-// the same name. Every release has written these words, so they must never change.
+// the same name. Every release has written these exact strings, so they must never change.
 const (
 	pointerDescription = "Pointer to the checkpoints of costar"
 	objectsDescription = "Checkpoints of costar"

@@ -14,7 +14,8 @@ import (
 )
 
 const (
-	// countInterval is how often a checkpointer counts the applied messages, which needs no request.
+	// countInterval is how often a checkpointer counts the applied messages. Counting needs no
+	// request to the broker.
 	countInterval = 50 * time.Millisecond
 	// pollInterval is how often it asks the broker about the pointer and the stream.
 	pollInterval = time.Second
@@ -51,9 +52,9 @@ type Checkpointer struct {
 	// started is the broker's time at the first poll. Until there is a
 	// checkpoint, Interval is counted from this time.
 	started time.Time
-	// pendingLimit is the size limit for a stream that has none yet, because it
-	// was already larger. The first release set no limit, so one of its streams
-	// can fill the whole account. The limit is applied after a trim.
+	// pendingLimit is the size limit that could not be set yet, because the stream already held
+	// too much. The first release set no limit, so a stream that it created can fill the whole
+	// account. The limit is applied after a trim.
 	pendingLimit int64
 }
 
@@ -196,10 +197,10 @@ func (c *Checkpointer) due(entries []entry, info *stream.Info, applied uint64, f
 		// The stream was purged, so this daemon's memory is the only copy.
 		return ignorePins, true
 	case info.HalfFull(c.pendingLimit) && older.Seq <= info.First && older.Seq < applied && newest.Seq <= applied:
-		// The stream is filling up, and only a new checkpoint allows a trim. Space for
-		// events matters more than pins. A full stream receives no messages, so this
-		// may be a second checkpoint of the same sequence. Feeds keep their steps as
-		// long as the checkpoint still frees some space.
+		// The stream is filling up, and only a new checkpoint allows a trim. Space for events matters
+		// more than keeping pins across a restart. A full stream receives no messages, so this may be
+		// a second checkpoint of the same sequence. The checkpoint is taken at the oldest state that
+		// a feed needs, provided that this still frees some space.
 		if c.OldestStep != nil {
 			if seq := c.OldestStep(); seq > older.Seq && seq >= newest.Seq {
 				return seq, true

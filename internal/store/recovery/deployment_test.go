@@ -133,7 +133,7 @@ func flipABit(data []byte) []byte {
 	return data
 }
 
-// replica is the parts of a daemon that consume the stream and write checkpoints.
+// replica holds the parts of a daemon that consume the stream and write checkpoints.
 // Its checkpointer runs only when a test calls it.
 type replica struct {
 	*consumer.Consumer

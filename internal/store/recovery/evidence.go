@@ -79,7 +79,8 @@ type verdict struct {
 	discontinuity error
 	// lost lists the sequences after the state that are known to be lost.
 	lost stream.Gaps
-	// allowedBySync is true if the broker's sync setting explains the loss, which accepts it.
+	// allowedBySync is true if the broker's sync setting explains the loss. Such a loss is
+	// accepted automatically.
 	allowedBySync bool
 	// aheadOfStream is true if the state includes messages that the stream has lost.
 	aheadOfStream bool

@@ -23,7 +23,7 @@ var partName = regexp.MustCompile(`^(\d+-[A-Z2-7]{10})\.\d+$`)
 // garbage lists the subjects in the bucket that costar wrote and that belong to none
 // of the checkpoints in keep. These are old checkpoints and the remains of interrupted
 // writes. Chunks come first in the list, because their description may be the only proof
-// that they are costar's, and must outlast them if the deletion is interrupted.
+// that they are costar's, so the description must be deleted last in case the deletion is interrupted.
 func (o *objectBucket) garbage(ctx context.Context, keep []entry) ([]string, error) {
 	info, err := o.stream.Info(ctx, jetstream.WithSubjectFilter(">"))
 	if err != nil {

@@ -87,7 +87,7 @@ func (l *lease) findUsable(ctx context.Context) error {
 // checkpoint writes the source's state, and makes it the newest checkpoint.
 func (l *lease) checkpoint(ctx context.Context, source Source, from uint64) error {
 	began := time.Now()
-	// The remains of a failed attempt may be what fills the disk, so they go first.
+	// The remains of a failed attempt may be what fills the disk, so they are deleted first.
 	if err := l.collectGarbage(ctx); err != nil {
 		return err
 	}
@@ -130,7 +130,7 @@ func (l *lease) reader(ctx context.Context, e entry) io.Reader {
 }
 
 // commit makes the pointer name the new checkpoint and the newest earlier one that is
-// undamaged. The earlier one is verified because the stream will be trimmed behind it.
+// undamaged. The earlier one is verified because the stream will be trimmed up to it.
 func (l *lease) commit(ctx context.Context, written entry) (err error) {
 	if len(l.usable) > 0 && l.usable[0].Seq > written.Seq {
 		return fmt.Errorf("the checkpoint at sequence %d is behind the one at %d", written.Seq, l.usable[0].Seq)

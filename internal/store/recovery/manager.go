@@ -99,8 +99,8 @@ var errStartOver = errors.New("recovery must start over")
 // the stream holds every message after it. Otherwise it repairs the stream if the
 // loss is accepted, and returns an error that names the loss if it is not.
 //
-// applied holds what the consumer has applied so far. Restore saves it as a
-// checkpoint if it has messages that would otherwise be lost.
+// applied holds what the consumer has applied so far. Restore saves that state as a checkpoint
+// if it includes messages that would otherwise be lost.
 func (m *Manager) Restore(ctx context.Context, applied *state.Machine) (*state.State, error) {
 	for {
 		restored, err := m.tryRestore(ctx, applied)

@@ -119,7 +119,7 @@ func (o *objectBucket) info(ctx context.Context, object string) (*jetstream.Obje
 	return info, nil
 }
 
-// lookUp calls get, and retries while its error matches the argument missing. If all
+// lookUp calls get, and retries for as long as get returns the error that is passed as missing. If all
 // lookupAttempts fail in that way, it reports the checkpoint as damaged.
 func lookUp[T any](ctx context.Context, missing error, get func(context.Context) (*T, error)) (*T, error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)

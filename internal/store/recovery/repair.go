@@ -23,9 +23,9 @@ func (m *Manager) acquireRepairLease(ctx context.Context, p *pointer, now time.T
 	return m.Store.acquireLease(ctx, p, nil)
 }
 
-// repair makes the stream continue a state that includes everything that is left:
-// the checkpoint base, which was loaded as restored, and each later message that the
-// stream still holds. It returns errStartOver if it succeeds.
+// repair builds a state from all the data that is left, and makes the stream continue from that
+// state. The data is the checkpoint base, whose contents are in restored, and each later
+// message that the stream still holds. It returns errStartOver if it succeeds.
 //
 // The process may be killed at any step. The stream then stays fenced, and the next
 // start either reaches the same verdict or finds the work nearly done.
@@ -39,7 +39,7 @@ func (m *Manager) repair(ctx context.Context, p *pointer, now time.Time, base en
 	if err := store.Stream.Fence(ctx); err != nil {
 		return err
 	}
-	// Producers could write until the fence was up, so the earlier evidence is out of date.
+	// Producers could write until the stream was fenced, so the earlier evidence is out of date.
 	ev, err := m.gatherEvidence(ctx, p)
 	if err != nil {
 		return err
@@ -115,7 +115,8 @@ func (m *Manager) salvage(ctx context.Context, l *lease, ev evidence, v verdict,
 	return ledger.Mark, nil
 }
 
-// replay applies the stream from a sequence on. It returns the sequences that were missing or corrupted.
+// replay applies the stream, starting at the sequence from. It returns the sequences that were
+// missing or corrupted.
 func (m *Manager) replay(ctx context.Context, l *lease, machine *state.Machine, from uint64) (stream.Gaps, error) {
 	decoder := machine.Decoder(l.Store.Stream.Prefix)
 	batch := new(state.Batch)
@@ -182,7 +183,8 @@ func (l *lease) skipTo(ctx context.Context, mark stream.Mark) error {
 }
 
 // handleMissingStream saves the consumer's state, and creates a new stream if the loss
-// is accepted. Otherwise it returns the error missing, with the sequences that are lost.
+// is accepted. Otherwise it returns the error that was passed as missing, and adds the lost
+// sequences to it.
 func (m *Manager) handleMissingStream(ctx context.Context, p *pointer, applied *state.Machine, missing error) error {
 	if err := m.saveApplied(ctx, p, applied, time.Now(), 0); err != nil {
 		return err

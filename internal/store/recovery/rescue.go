@@ -23,7 +23,7 @@ import (
 // checkpoint and returns errStartOver. If it finds none, it returns nil.
 func (m *Manager) findBetterState(ctx context.Context, p *pointer, applied *state.Machine, info *stream.Info, i int, v verdict) error {
 	memory := applied.Mark()
-	// Memory is no help against a gap unless it includes at least the first lost message.
+	// The consumer's in-memory state cannot fill a gap unless it includes at least the first lost message.
 	if !stream.HasKind(v.discontinuity, stream.Gap) || v.lost[0].First <= memory.Seq {
 		if err := m.saveApplied(ctx, p, applied, info.Now, i); err != nil {
 			return err
@@ -123,7 +123,7 @@ func (o *objectBucket) list(ctx context.Context) ([]entry, error) {
 		i := slices.IndexFunc(found, func(e entry) bool { return e.Name == match[1] })
 		if i < 0 {
 			digits, _, _ := strings.Cut(match[1], "-")
-			seq, _ := strconv.ParseUint(digits, 10, 64) // A wrong number only affects the order of trying.
+			seq, _ := strconv.ParseUint(digits, 10, 64) // A wrong number only affects the order in which checkpoints are tried.
 			i = len(found)
 			found = append(found, entry{Mark: stream.Mark{Seq: seq}, Name: match[1]})
 		}

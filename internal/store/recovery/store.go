@@ -33,11 +33,11 @@ type Store struct {
 	Settings stream.Settings
 	Observer Observer
 	Log      *zap.Logger
-	// Holder is this daemon's name in the lease. A daemon that knows that no other
-	// running daemon has its name may reuse it after a restart, and so need not wait
-	// for its old lease to expire.
+	// Holder is this daemon's name in the lease. A daemon may reuse its name after a restart if it
+	// knows that no other running daemon has that name. It then need not wait for its old lease to
+	// expire.
 	Holder string
-	// Sync makes the broker write all acknowledged messages to disk, if the broker can be asked to.
+	// Sync makes the broker write all acknowledged messages to disk, if the broker supports that.
 	Sync func() error
 	// CheckRestoreBudget returns an error unless a restore may allocate the given number of further
 	// bytes. It may be nil.
@@ -87,7 +87,7 @@ func (s *Store) Prepare(ctx context.Context) error {
 // raiseFormat saves the pointer in the current format. From then on, older versions
 // of costar refuse to start, and those that are running write no more checkpoints.
 //
-// When it leaves format 1, it also records where the stream ends. Versions that wrote
+// When it upgrades from format 1, it also records where the stream ends. Versions that wrote
 // format 1 rejected put and clear events, and a replay must reject those too.
 func (s *Store) raiseFormat(ctx context.Context) error {
 	for {
@@ -158,7 +158,7 @@ func (s *Store) load(ctx context.Context, e entry) (*state.State, error) {
 
 // read decodes a checkpoint within the memory budget. A checkpoint that did not fit
 // is tried again only after a pause. Memory may have been freed by then, but usually it
-// has not, so the attempts should take a small share of the time.
+// has not, so the pause is ten times as long as the failed attempt.
 func (s *Store) read(ctx context.Context, objects *objectBucket, e entry) (*state.State, error) {
 	began := time.Now()
 	if s.tooLarge.name == e.Name && began.Before(s.tooLarge.retryAt) {

@@ -17,7 +17,7 @@ type Book struct {
 	components Components
 }
 
-// ComponentsOf returns the components behind a book, for a store to take over.
+// ComponentsOf returns the components behind a book, so that a store can take ownership of them.
 func ComponentsOf(b *Book) *Components {
 	b.components.setTerms(b.Terms)
 	return &b.components

@@ -8,7 +8,7 @@ import (
 	"github.com/costar-db/costar/internal/store/codec"
 )
 
-// A component is state that a relation keeps beside its tuples. It may refer to
+// A component is state that a relation keeps in addition to its tuples. It may refer to
 // tuples by their ids. The writer changes a live component; a frozen one belongs
 // to a snapshot and never changes.
 type component interface {
@@ -54,7 +54,7 @@ type changes struct {
 	removed []bihash.Pair
 
 	// released is an output: a component appends the tuples that should no longer
-	// be in the relation. They come back to every component as a removal.
+	// be in the relation. They are then passed to every component in the field removed.
 	released []bihash.Pair
 	// changedRecords is an output too: the number of puts that had any effect.
 	changedRecords int
@@ -145,7 +145,8 @@ func (cs *Components) applyEdits(h *bihash.Hash, c changes, moves []bihash.Move)
 	return cs.remove(h, c.released, s, moves), changed
 }
 
-// remove shows tuples to every component and then deletes them. They must all be in the relation.
+// remove notifies every component that the tuples are being removed, and then deletes them. The
+// tuples must all be in the relation.
 func (cs *Components) remove(h *bihash.Hash, tuples []bihash.Pair, s *scratch, moves []bihash.Move) []bihash.Move {
 	if len(tuples) == 0 {
 		return moves

@@ -5,7 +5,7 @@
 // must stay consistent with them in every snapshot and checkpoint. There are three:
 //
 //	source   the position in a followed table or stream
-//	records  the record that gives each tuple, for relations written with put
+//	records  the tuples of each record, for relations written with put
 //	expiry   the ttl, and the time of each tuple
 //
 // A relation gets a component when it first needs it. The [Components] of a
@@ -17,7 +17,7 @@
 //	                                             ▲                       │
 //	                                             └── released tuples ◀───┘
 //
-// Replicas must agree at every sequence, although they group messages into
+// Replicas must agree at every sequence, even though they group messages into
 // batches differently and give the same value different ids. So nothing that a
 // reader can observe may depend on batching or on ids. The package does no I/O
 // and reads no clock: the only time is the time stamp of a message.

@@ -14,14 +14,14 @@ const expiryTag = "expiry"
 
 // expiry is the component that deletes tuples once they are older than the ttl.
 //
-// Expiry has to meet two demands at once. A million tuples may become due in the
-// same second, and deleting them all after one message would stall writes. And
-// every replica must delete exactly the same tuples after each message. So:
+// Expiry has two requirements. It must be spread over many messages, because a million tuples
+// may become due in the same second, and deleting them all at once would stall writes. It must
+// also delete exactly the same tuples on every replica after each message. It works as follows:
 //
-//   - Each tuple gets a [Stamp]: its second, and an expiry bucket that follows from
+//   - Each tuple gets a [Stamp]: its time in seconds, and an expiry bucket that is determined by
 //     the order of arrival. Stamps are the same on every replica, unlike ids.
-//   - Each message grants an allowance of tuples (see [pacing]). Expiry removes whole
-//     buckets, oldest first, until the allowance is used up.
+//   - Each message grants an allowance, which is a number of tuples that may expire (see
+//     [pacing]). Expiry removes whole buckets, oldest first, until the allowance is used up.
 //   - The last bucket may overshoot the allowance. The excess is a debt, which is
 //     taken from the allowances of the following messages.
 //
@@ -49,8 +49,9 @@ type expiryState struct {
 	Stamped uint64 `json:"stamped,omitempty"`
 	// Debt is the number of tuples that have expired beyond the allowances so far.
 	Debt int `json:"debt,omitempty"`
-	// SparseSecond is the Unix second of the buckets that expired last, provided
-	// that they were not oversized. Its other buckets may expire several at a time.
+	// SparseSecond is the Unix second of the buckets that expired last, provided that they were
+	// not oversized, that is, they averaged at most twice pacing.bucketSize tuples. The other
+	// buckets of that second may expire several at a time.
 	SparseSecond uint64 `json:"sparse_second,omitempty"`
 }
 
@@ -94,8 +95,8 @@ func (e *expiry) nextExpiry(r *records) int64 {
 	return e.dueAfter(Stamp(oldest))
 }
 
-// idleUntil returns a time up to which takeDue would do nothing. A debt is paid
-// off by every message, also when no tuple is due.
+// idleUntil returns a time up to which takeDue would do nothing. Every message reduces the
+// debt, even when no tuple is due.
 func (e *expiry) idleUntil(r *records) int64 {
 	if e.Debt > 0 {
 		return math.MinInt64
@@ -103,7 +104,7 @@ func (e *expiry) idleUntil(r *records) int64 {
 	return e.nextExpiry(r)
 }
 
-// takeDue forgets the oldest buckets that are due at now, until the allowance is used
+// takeDue removes the oldest buckets that are due at now, until the allowance is used
 // up. It returns the tuples that the caller must delete, reusing the memory of buffer.
 func (e *expiry) takeDue(p *pacing, r *records, now int64, allowance int, buffer []bihash.Pair) []bihash.Pair {
 	available := allowance - e.Debt
@@ -117,7 +118,7 @@ func (e *expiry) takeDue(p *pacing, r *records, now int64, allowance int, buffer
 	}
 	e.Debt = max(len(due)-available, 0)
 	if r != nil {
-		due = r.dropReferences(due) // A younger record may give the same tuple.
+		due = r.dropReferences(due) // A younger record may contain the same tuple.
 	}
 	e.Expired += uint64(len(due))
 	return due
@@ -126,9 +127,9 @@ func (e *expiry) takeDue(p *pacing, r *records, now int64, allowance int, buffer
 // takeOldest removes the oldest expiry bucket and appends its tuples to due.
 //
 // One pass over the stamps costs about the same for several buckets as for one.
-// So once a bucket of this second has proved not to be oversized, it takes enough
-// buckets to reach about wanted tuples. Their number is a power of two and their
-// range is aligned, so replicas take the same ones even if their lower bounds differ.
+// So once a bucket of this second has proved not to be oversized, takeOldest removes enough
+// buckets to reach roughly the wanted number of tuples. The number of buckets is a power of two
+// and their range is aligned, so replicas take the same ones even if their lower bounds differ.
 func (e *expiry) takeOldest(p *pacing, r *records, wanted int, due []bihash.Pair) []bihash.Pair {
 	oldest := Stamp(e.oldestStamp(r))
 	buckets := 1
@@ -213,9 +214,9 @@ func (e *expiry) apply(c *changes) {
 	}
 }
 
-// updatesByPartition returns the updates with most of those for one tree next to
-// each other, which saves cache misses. It is a counting sort, and therefore
-// keeps the order of the updates to any one tuple.
+// updatesByPartition returns the updates roughly grouped by their partition of the [tupleMap],
+// which saves cache misses. It is a counting sort, and therefore keeps the order of the updates
+// to any one tuple.
 func (s *scratch) updatesByPartition() []stampUpdate {
 	const bins = 1 << 11
 	if len(s.updates) < bins {

@@ -7,7 +7,7 @@ import (
 )
 
 // Terms holds the settings and counters of all components, as checkpoint format
-// 2 stored them. The expiry component's state explains the fields.
+// 2 stored them. The fields are documented in expiryState, where Thin is named SparseSecond.
 type Terms struct {
 	TTL          int64      `json:"ttl_ns,omitempty"`
 	Source       api.Source `json:"source,omitzero"`
@@ -18,7 +18,7 @@ type Terms struct {
 	Thin         uint64     `json:"thin,omitempty"`
 }
 
-// DecodeFormat2 is [Decode] for checkpoint format 2. That format had one untagged
+// DecodeFormat2 is like [Decode], but for checkpoint format 2. That format had one untagged
 // section: the terms, the records, and one tuple map, which holds reference
 // counts if there are records, and stamps otherwise.
 func DecodeFormat2(r *codec.Reader, v *bihash.View, keyID KeyIDs) *Components {

@@ -8,17 +8,17 @@ import (
 
 // pacing holds the constants that decide how many tuples expire after a message.
 //
-// They decide what a replay gives at each sequence, so they belong to a protocol
+// They determine the state at each sequence of a replay, so they belong to a protocol
 // version. To change one, add a version and give it an entry of its own.
 type pacing struct {
 	// bucketSize is the number of consecutively stamped tuples that share an expiry bucket.
 	bucketSize int
 	// A message lets every relation expire one tuple for each timePerTuple since the
-	// previous message, up to maxPerMessage. That bounds how long it delays the next.
+	// previous message, up to maxPerMessage. The maximum bounds how long expiry delays the next message.
 	timePerTuple  time.Duration
 	maxPerMessage int
-	// perEvent is the further allowance of a message's own relation, for each of its
-	// events. It is above 1, so that expiry keeps up with any rate of inserts.
+	// perEvent is the additional number of tuples that may expire in a message's own relation, for
+	// each event in the message. It is above 1, so that expiry keeps up with any rate of inserts.
 	perEvent int
 }
 
@@ -31,7 +31,8 @@ var pacingByVersion = [events.LatestVersion + 1]*pacing{
 }
 
 // allowance returns the number of tuples that may expire in the named relation
-// after m. debt is the relation's own, and elapsed the nanoseconds since the previous message.
+// after m. debt is that relation's expiry debt, and elapsed is the number of nanoseconds since
+// the previous message.
 func (p *pacing) allowance(m *Message, name string, debt int, elapsed int64) int {
 	if m.IsTick {
 		return p.maxPerMessage + debt // The stream is idle, so every tick should make progress.

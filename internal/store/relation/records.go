@@ -11,14 +11,15 @@ import (
 
 const recordsTag = "records"
 
-// A Record is the list of tuples that one id gives. It may list a tuple twice.
+// A Record is the list of tuples that is stored under one id. It may list a tuple twice.
 type Record struct {
 	ID     string
 	Stamp  Stamp // 0 if the relation has no ttl
 	Tuples []bihash.Pair
 }
 
-// A Put replaces a record. Its tuples are the next Tuples edits of the same batch.
+// A Put replaces a record. The field Tuples says how many consecutive edits of the same batch
+// are the record's tuples.
 type Put struct {
 	ID     string
 	Tuples int
@@ -27,7 +28,7 @@ type Put struct {
 
 // records is the component of a relation that is written with put events.
 //
-// A tuple stays in the relation as long as any record gives it, so tuples are
+// A tuple stays in the relation as long as any record contains it, so tuples are
 // reference-counted. Most have a single reference, for which the tuple's
 // presence in the relation is enough. Only further references are stored.
 //
@@ -52,7 +53,7 @@ func (*records) cleared() component { return new(records) }
 // apply stores the puts, whose tuples have already been inserted.
 //
 // References are dropped only after all puts have added theirs, because a later
-// put may give a tuple that an earlier one stopped giving.
+// put may add a tuple that an earlier put removed from its record.
 func (r *records) apply(c *changes) {
 	first := len(c.released)
 	touches := c.touches
@@ -175,7 +176,7 @@ func decodeRecords(r *sectionReader) component {
 	return decoded
 }
 
-// recordTable reads a number of records, and then each record.
+// recordTable reads the record count, and then each record.
 func (r *sectionReader) recordTable() (table recordTable) {
 	var id []byte
 	var tuples []bihash.Pair

@@ -160,8 +160,8 @@ func (t *recordTable) takeUpTo(limit uint64, taken []bihash.Pair) []bihash.Pair 
 	return taken
 }
 
-// rewritten returns a copy of the table in which change has edited the stamp or
-// the tuples of every record.
+// rewritten returns a copy of the table in which every record has been passed to change. That
+// function may edit the stamp or the tuples.
 func (t *recordTable) rewritten(change func(*Record)) recordTable {
 	if t.count == 0 {
 		return recordTable{}

@@ -8,7 +8,7 @@ import (
 	"github.com/costar-db/costar/internal/wire/events"
 )
 
-// The causes for which a relation refuses well-formed events. There is also [events.CauseBadTime].
+// A relation refuses well-formed events for these causes, and for [events.CauseBadTime].
 const (
 	// CauseWrongOp is a put to a relation of plain tuples, or a plain event to a relation of records.
 	CauseWrongOp = "wrong_op"

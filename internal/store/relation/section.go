@@ -9,7 +9,8 @@ import (
 	"github.com/costar-db/costar/internal/store/codec"
 )
 
-// maxSectionJSONBytes is enough for three values in which every byte is escaped.
+// maxSectionJSONBytes limits the JSON of a section. It is enough for the three strings of a
+// source, even if every byte is escaped.
 const maxSectionJSONBytes = 128 << 10
 
 // A sectionWriter writes the body of a component's checkpoint section.
@@ -18,7 +19,7 @@ type sectionWriter struct {
 	numbering numbering
 }
 
-// tuple writes a tuple. Its member is written as the distance from previous,
+// tuple writes a tuple. Its member is written as the difference from previous,
 // and is returned to serve as previous for the next tuple.
 func (w *sectionWriter) tuple(p bihash.Pair, previous bihash.ID) bihash.ID {
 	p = w.numbering.of(p)

@@ -9,7 +9,7 @@ import (
 const sourceTag = "source"
 
 // source is the component that remembers which table or stream a relation
-// follows, and how far it has got. A message that advances the position must
+// follows, and the position that it has reached there. A message that advances the position must
 // name the position that it continues from. That compare-and-set makes a
 // follower's writes exactly-once, and fences off a second follower.
 type source struct{ api.Source }

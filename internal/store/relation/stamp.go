@@ -37,7 +37,7 @@ var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 // bucketOfText returns an expiry bucket for something that was stored before the
 // relation had a ttl. Its order of arrival is not known, and ids differ between
-// replicas, so its text decides.
+// replicas, so the bucket is a hash of its text.
 func bucketOfText(text []byte) uint8 { return uint8(crc32.Checksum(text, castagnoli)) }
 
 // bucketsByID returns bucketOfText for each value of a side.

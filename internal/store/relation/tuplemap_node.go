@@ -111,7 +111,8 @@ func (n *treeNode) makeWritable(epoch cow.Epoch) {
 	n.epoch = epoch
 }
 
-// cloneWithCapacity copies items into the smallest allocation that also has capacity for extra more.
+// cloneWithCapacity copies items into the smallest allocation that also has capacity for the
+// given number of extra items.
 func cloneWithCapacity[T any](items []T, extra int) []T {
 	return append(slices.Grow([]T(nil), len(items)+extra), items...)
 }
@@ -188,7 +189,7 @@ func (n *treeNode) splitChild(i int) {
 }
 
 // sortByAddress sorts the entries of a leaf. For speed it sorts plain integers,
-// each of which holds an address above the entry's index.
+// each of which holds an address in its high bits and the entry's index in its low byte.
 func sortByAddress(entries []entry) {
 	var unsorted [maxEntries + 1]entry
 	var order [maxEntries + 1]uint64

@@ -11,9 +11,9 @@ import (
 	"github.com/costar-db/costar/internal/wire/events"
 )
 
-// A Message is one message of the stream, as far as it concerns relations.
+// A Message holds the parts of a stream message that affect relations.
 type Message struct {
-	// Relation is empty for a message that concerns none.
+	// Relation is empty if the message names no relation.
 	Relation string
 	// Seq is the message's sequence.
 	Seq uint64
@@ -64,8 +64,8 @@ type Counts struct{ Changed, Unchanged int }
 // NewWriter returns a writer for an empty store.
 func NewWriter() *Writer { return &Writer{idleUntil: math.MaxInt64} }
 
-// Update calls write, during which the writer's other methods act on tx. When it
-// returns, all edits have been applied.
+// Update calls write, during which the writer's other methods act on tx. When Update returns,
+// all edits have been applied.
 func (w *Writer) Update(tx *dynamic.Tx, write func()) Counts {
 	w.tx = tx
 	w.counts = Counts{}
@@ -229,7 +229,8 @@ func (w *Writer) clear() {
 	w.Restore(w.name, bihash.New(), remaining)
 }
 
-// Restore creates or replaces a relation. It takes over h and components, which may be nil.
+// Restore creates or replaces a relation. It takes ownership of h and components. components
+// may be nil.
 func (w *Writer) Restore(name string, h *bihash.Hash, components *Components) {
 	w.open(name)
 	w.tx.Put(name, h)
@@ -258,7 +259,8 @@ func (w *Writer) DropAll() {
 	w.idleUntil = math.MaxInt64
 }
 
-// WouldExceed reports whether creating the named relation would make more than limit of them.
+// WouldExceed reports whether creating the named relation would raise the number of relations
+// above limit.
 func (w *Writer) WouldExceed(name string, limit int) bool {
 	if w.tx.Len()+1 < limit { // The pending edits can create at most one.
 		return false
@@ -300,7 +302,7 @@ func (w *Writer) writableComponents() *Components {
 	return w.components
 }
 
-// edit is the one way to the tuples of a relation that has components. It tells
+// edit is the only way to change the tuples of a relation that has components. It tells
 // the store that the relation has changed, and calls change unless that is nil.
 func (w *Writer) edit(change func(*bihash.Hash, []bihash.Move) []bihash.Move) {
 	var annex dynamic.Annex

@@ -6,8 +6,8 @@ import (
 	"github.com/costar-db/costar/bihash"
 )
 
-// This file has the operations that let a daemon which is out of memory remove
-// tuples ahead of the stream. Package state explains when that is safe.
+// This file has the operations that let a daemon which is out of memory remove tuples before it
+// reaches the message that removes them. Package state explains when that is safe.
 
 // Everything is the cutoff that makes [Writer.RemoveBefore] remove all tuples.
 const Everything = math.MaxInt64
@@ -73,7 +73,7 @@ func (w *Writer) expireUnpaced(now int64) {
 	w.expiry.resetPacing()
 }
 
-// resetPacing forgets how earlier expiry went.
+// resetPacing clears the state that earlier rounds of expiry have left for rate limiting.
 func (e *expiry) resetPacing() {
 	e.Debt = 0
 	e.SparseSecond = 0

@@ -7,12 +7,12 @@ import (
 	"github.com/costar-db/costar/bihash"
 )
 
-// IdleUntil returns a time of the stream up to which [Writer.Expire] has nothing
+// IdleUntil returns a time, by the stream's time stamps, up to which [Writer.Expire] has nothing
 // to do. It may be called outside Update.
 func (w *Writer) IdleUntil() int64 { return w.idleUntil }
 
 // SetTTL starts, changes or (with 0) ends the ttl of a relation, and creates the
-// relation if necessary. Tuples that had no time yet count from now.
+// relation if necessary. Tuples that have no time stamp yet are stamped with now.
 func (w *Writer) SetTTL(name string, ttl time.Duration, now int64) {
 	w.open(name)
 	w.flush()

@@ -13,7 +13,7 @@ import (
 // blockFile is one file of a stream's messages.
 type blockFile struct {
 	path string
-	// The stream's name and the block's number are the key of the records' checksums.
+	// The stream's name and the block's number determine the hash key for the records' checksums.
 	stream, number string
 }
 

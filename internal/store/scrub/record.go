@@ -60,7 +60,7 @@ func (c checker) check(block []byte) (found []Damage) {
 }
 
 // isOneRecordOrLess reports whether damaged data can hold no more than one message.
-// That is so for a single record, for the beginning of one, and for the zeros that a
+// That is true of a single record, for the beginning of one, and for the zeros that a
 // file system may leave after a power failure.
 func isOneRecordOrLess(data []byte) bool {
 	if len(data) < subjectAt || len(bytes.TrimLeft(data, "\x00")) == 0 {
@@ -110,7 +110,7 @@ func (c checker) isValid(record []byte, headers bool) bool {
 	return c.hash.Sum64() == le.Uint64(record[end:])
 }
 
-// isDeliverable reports whether a client can have sent the subject. A wrong subject length
+// isDeliverable reports whether a client could have sent the subject. A wrong subject length
 // can make it empty or add white space to it, and the server's attempt to deliver such a
 // message breaks the reader's connection.
 func isDeliverable(record, subject []byte) bool {

@@ -93,7 +93,7 @@ func (m *Machine) applyControl(msg *message) {
 	}
 }
 
-// exceedsMaxRelations reports whether msg would create one relation too many.
+// exceedsMaxRelations reports whether msg would create a relation beyond [MaxRelations].
 func (m *Machine) exceedsMaxRelations(msg *message, good []events.Event) bool {
 	if !m.relations.WouldExceed(msg.relation, MaxRelations-m.droppedEarly()) {
 		return false

@@ -8,7 +8,7 @@ import (
 
 // A batch is full when it reaches any of these limits. They bound how long one
 // update keeps readers waiting for a new snapshot. A lower limit on events would
-// make a bulk load spend a tenth of its time waiting for the second core to wake up.
+// make a bulk load spend a tenth of its time waiting for a second CPU core to wake up.
 const (
 	maxBatchItems  = 4096 // messages and faults together
 	maxBatchEvents = 1 << 16
@@ -39,7 +39,7 @@ type message struct {
 
 func (m *message) isControl(kind string) bool { return m.control != nil && m.control.Kind == kind }
 
-// expiresAll reports whether m is a tick after which nothing that is due remains.
+// expiresAll reports whether m is a tick that expires every tuple that is due.
 func (m *message) expiresAll() bool {
 	return m.isControl(events.Tick) && m.control.All && m.version >= events.Version3
 }

@@ -12,7 +12,7 @@ import (
 // Decoder parses consecutive messages into batches. It runs ahead of the machine,
 // so it tracks the protocol version itself.
 type Decoder struct {
-	eventsPrefix, controlPrefix string // of subjects
+	eventsPrefix, controlPrefix string // subject prefixes
 	validRelation               string // the last name that passed validation
 	version                     events.Version
 	upgraded                    stream.Mark // see [State]
@@ -28,13 +28,13 @@ func (m *Machine) Decoder(prefix stream.Prefix) Decoder {
 	return d
 }
 
-// NewDecoder returns a decoder for a stream from its first message on.
+// NewDecoder returns a decoder that starts at a stream's first message.
 func NewDecoder(prefix stream.Prefix) Decoder {
 	return Decoder{eventsPrefix: prefix.Events(""), controlPrefix: prefix.Control(""), version: events.Version2}
 }
 
 // UnknownVersionError reports a message that moves the deployment to a protocol
-// version that this program does not know. Nothing from there on can be applied.
+// version that this program does not know. Neither that message nor any later one can be applied.
 type UnknownVersionError struct {
 	Seq     uint64
 	Version int

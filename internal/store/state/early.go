@@ -19,11 +19,11 @@ import (
 //	other replicas      the true state               the true state
 //	this machine        without the doomed tuples    the true state
 //
-// Invariant: from that sequence on, the machine has the same relations as a replica
-// that removed nothing early. Only the count of expired tuples may differ. A
-// [Lookahead] finds the removals for which that holds. Until then the relation's
-// state is one that the stream never had, so feeds do not use it, and
-// [Machine.IncompleteUntil] tells readers not to.
+// Invariant: from the sequence of the removing message (here 900) on, the machine has the same
+// relations as a replica that removed nothing early. Only the count of expired tuples may
+// differ. A [Lookahead] finds the removals for which that holds. Until then the relation's
+// state is one that the stream never had, so feeds do not use it, and [Machine.IncompleteUntil]
+// tells readers not to.
 
 // An EarlyDrop records that tuples were removed ahead of the message at Seq, which removes them anyway.
 type EarlyDrop struct {
@@ -40,7 +40,8 @@ func (d EarlyDrop) dropsRelation() bool { return d.Cutoff == 0 }
 // A seqRange is the sequences from first up to, but not including, end.
 type seqRange struct{ first, end uint64 }
 
-// RemoveEarly frees what the messages that l has seen will free, and reports whether there was anything.
+// RemoveEarly frees now the memory that the messages read by l would free later. It reports
+// whether it freed anything.
 func (m *Machine) RemoveEarly(l *Lookahead) (freed bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -50,7 +51,7 @@ func (m *Machine) RemoveEarly(l *Lookahead) (freed bool) {
 	l.releases = nil
 	for _, o := range l.relations {
 		for _, removal := range []*EarlyDrop{&o.drop, &o.clear, &o.expiry} {
-			// Deleting single tuples under a pin would copy pages instead of freeing them.
+			// Deleting individual tuples while a snapshot is pinned would copy pages instead of freeing them.
 			if removal.Seq == 0 || removal == &o.expiry && len(m.pinned) > 0 {
 				continue
 			}
@@ -172,7 +173,7 @@ func (m *Machine) IncompleteUntil(name string, seq uint64) (end uint64) {
 type MemoryNeeds struct {
 	// PayloadBytes is the size of the messages if they can add anything, and otherwise 0.
 	PayloadBytes int64
-	// StampBytes is the memory for the times of tuples whose relation gets its first ttl.
+	// StampBytes is the memory for the time stamps of tuples whose relation gets its first ttl.
 	StampBytes int64
 }
 
@@ -180,7 +181,7 @@ type MemoryNeeds struct {
 func (m *Machine) MemoryNeeds(b *Batch) (needs MemoryNeeds) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	// Under a pin even a delete adds memory, because it copies the page that it changes.
+	// While a snapshot is pinned, even a delete adds memory, because it copies the page that it changes.
 	if b.Grows() || len(m.pinned) > 0 {
 		needs.PayloadBytes = int64(b.bytes)
 	}

@@ -11,14 +11,16 @@ import (
 // A feed's step is the difference between the answers at two sequences, Told and
 // End. This file keeps the states at those sequences for as long as a feed needs them.
 
-// MaxFeedHold is how long a step that makes no progress holds checkpoints back.
-// After that, only the memory of the running daemons has the states that the feed needs.
+// MaxFeedHold is how long a feed step that makes no progress keeps checkpoints from advancing
+// past it. After that, the states that the feed needs exist only in the memory of the running
+// daemons.
 const MaxFeedHold = time.Hour
 
 // needs reports whether the feed needs the state at seq.
 func (f Feed) needs(seq uint64) bool { return f.Failed == "" && (seq == f.Told || seq == f.End) }
 
-// syncStepEnds saves the states that feeds have come to need, and releases the others. m.mu must be held.
+// syncStepEnds saves any state that a feed now needs, and releases the states that no feed
+// needs. m.mu must be held.
 func (m *Machine) syncStepEnds() {
 	m.releaseUnneededStepEnds("")
 	for _, f := range m.ledger.Feeds.List {
@@ -38,8 +40,8 @@ func (m *Machine) syncStepEnds() {
 	}
 }
 
-// releaseUnneededStepEnds releases the states that no feed needs, apart from the
-// feed with the id ignored. It reports whether there were any.
+// releaseUnneededStepEnds releases the states that no feed needs. The feed whose id is passed
+// as ignored does not count. It reports whether it released any.
 func (m *Machine) releaseUnneededStepEnds(ignored string) (freed bool) {
 	for seq, saved := range m.stepEnds {
 		isNeeded := slices.ContainsFunc(m.ledger.Feeds.List, func(f Feed) bool { return f.ID != ignored && f.needs(seq) })

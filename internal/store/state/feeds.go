@@ -101,7 +101,7 @@ func (f *Feeds) add(feed Feed) {
 // finishes the feed's step, the next step ends at the marker.
 //
 // A step that spans only other markers has no lines, so it is finished at once and
-// needs no report. That is how the markers of an idle deployment come to an end.
+// needs no report. An idle deployment therefore stops writing markers.
 func (f *Feeds) applyStepMarker(feed *Feed, msg *message) {
 	if feed.Failed != "" {
 		return

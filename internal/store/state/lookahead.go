@@ -11,7 +11,7 @@ import (
 // It is not safe for concurrent use.
 //
 // Removing tuples early must not change what the messages in between do to the
-// tuples that remain. That gives these conditions:
+// tuples that remain. That leads to these conditions:
 //
 //   - A drop can always be applied early.
 //   - A clear must be the only event of a message without a source position, since
@@ -21,7 +21,8 @@ import (
 //     number of tuples that expired before, and early removal changes that number.
 //   - The messages must not mix puts with plain events. Whether those are accepted
 //     depends on whether the relation is empty, which early removal changes too.
-//   - The last three conditions need protocol version 3, in which a clear and such a tick reset the pacing.
+//   - The last three conditions need protocol version 3, in which a clear, or a tick that
+//     expires every due tuple, resets the rate limiting of expiry.
 type Lookahead struct {
 	// Seq is the sequence of the last message that was read.
 	Seq uint64
@@ -42,8 +43,9 @@ type outlook struct {
 	// hasPuts and hasPlain say which kinds of event the relation holds or has received.
 	hasPuts, hasPlain bool
 	ttl               int64 // after the last message that was read
-	// minCutoff is the lowest cutoff that is safe, given the changes to the ttl. Whatever
-	// an earlier ttl may have expired, and whatever has no time yet, must lie before it.
+	// minCutoff is the lowest cutoff that is safe, given the changes to the ttl. It must be later
+	// than the time of every tuple that an earlier ttl may have expired, and of every tuple that
+	// is stamped only when a ttl is set.
 	minCutoff int64
 }
 
@@ -91,7 +93,7 @@ func (m *Machine) Lookahead() *Lookahead {
 	return l
 }
 
-// Read takes in the next batch.
+// Read examines the next batch, and records the removals that it finds.
 func (l *Lookahead) Read(b *Batch) {
 	unread := b.parser.Events
 	for i := range b.messages {

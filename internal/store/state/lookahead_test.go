@@ -18,7 +18,7 @@ type storedMessage struct {
 	time             int64
 }
 
-// randomHistory returns messages for the relation r. With mixed set, it has both
+// randomHistory returns messages for the relation r. If mixed is true, they include both
 // puts and plain events. Some messages follow each other so closely that expiry falls behind.
 func randomHistory(random *rand.Rand, mixed bool) []storedMessage {
 	now := origin

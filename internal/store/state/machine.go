@@ -29,7 +29,7 @@ type Machine struct {
 	upgraded  stream.Mark // see [State]
 	// pinned has the state at each pin that this machine has applied.
 	pinned map[Pin]*savedState
-	// stepEnds has the states between which the steps of feeds lie, by sequence.
+	// stepEnds holds the states at the start and the end of each feed's step, by sequence.
 	stepEnds map[uint64]*savedState
 }
 
@@ -74,11 +74,11 @@ func NewMachine(store *dynamic.Store, observer Observer, now func() time.Time) *
 	}
 }
 
-// Capture returns a state to write a checkpoint of. The caller closes the snapshot.
+// Capture returns a state that can be saved as a checkpoint. The caller closes the snapshot.
 //
 // It is the oldest state at sequence from or later that a pin or a feed still
 // needs, or the current state if there is none. A daemon that starts from that
-// checkpoint rebuilds the later ones as it replays the stream.
+// checkpoint rebuilds the later states as it replays the stream.
 func (m *Machine) Capture(from uint64) (Ledger, *dynamic.Snapshot) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -113,14 +113,15 @@ func (m *Machine) Version() events.Version {
 	return m.ledger.version()
 }
 
-// Due returns a time of the stream, in Unix nanoseconds, up to which nothing expires.
+// Due returns a time up to which nothing expires. The time is in Unix nanoseconds, by the
+// broker's clock.
 func (m *Machine) Due() int64 {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return m.relations.IdleUntil()
 }
 
-// Install replaces the whole state. The machine takes over the relations of s.
+// Install replaces the whole state. The machine takes ownership of the relations of s.
 func (m *Machine) Install(s *State) {
 	m.mu.Lock()
 	defer m.mu.Unlock()

@@ -30,7 +30,7 @@ type replica struct {
 	seq      uint64
 	now      int64
 	atomic   bool  // whether messages are sent as atomic
-	err      error // of decoding the last message
+	err      error // the error from decoding the last message
 	rejected map[string]int
 }
 

@@ -13,10 +13,10 @@ const maxPins = 64
 
 // Pin is the ledger's record of a pinned snapshot.
 //
-// A pin has two lives. It counts towards the limit until a control message with
-// a later time stamp removes it from the ledger, which happens at the same
-// sequence on every replica. Its snapshot is released as soon as this daemon's
-// view of the broker's clock passes Expires.
+// A pin's ledger entry and its snapshot are removed at different times. The entry counts
+// towards the limit until a control message with a later time stamp removes it from the ledger,
+// which happens at the same sequence on every replica. The snapshot is released as soon as this
+// daemon's view of the broker's clock passes Expires.
 type Pin struct {
 	ID      string `json:"id"`
 	Seq     uint64 `json:"seq"`
@@ -33,7 +33,7 @@ func (m *Machine) forgetEndedPins(msg *message) {
 
 func (m *Machine) addPin(msg *message) {
 	if len(m.ledger.Pins) >= maxPins {
-		// No event is lost, so only the caller hears of this, and it is not listed as a rejection.
+		// No event is lost, so only the caller is notified, and it is not listed as a rejection.
 		detail := fmt.Sprintf("%d snapshots are already pinned, which is the limit", maxPins)
 		m.notify(msg, Refusal{Rejection: api.Rejection{Seq: msg.seq, Cause: CauseTooManyPins, Detail: detail}})
 		return

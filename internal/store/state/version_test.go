@@ -36,7 +36,7 @@ func TestARefusedAtomicMessageChangesNothingFromVersion3On(t *testing.T) {
 	)
 	for name, c := range map[string]struct {
 		first, refused string
-		partial        []string // what is left if the other events apply
+		partial        []string // the tuples that result if the message's other events are applied
 	}{
 		"a put before a clear":     {insert, put + clear, nil},
 		"an insert before a clear": {put, insert + clear + fresh, []string{"new"}},

@@ -36,8 +36,9 @@ type waiters struct {
 	all map[*Waiter]struct{}
 }
 
-// Expect returns a waiter for messages to the named relation, or with "" for
-// control messages that name none. Call it before publishing, and close the waiter afterwards.
+// Expect returns a waiter for messages to the named relation. If the name is empty, the waiter
+// is for control messages that name no relation. Call it before publishing, and close the
+// waiter afterwards.
 func (m *Machine) Expect(relation string) *Waiter {
 	w := &Waiter{Applied: m.store.Seq(), machine: m, relation: relation}
 	m.waiters.mu.Lock()

@@ -10,7 +10,7 @@ import (
 	"github.com/costar-db/costar/internal/store/state"
 )
 
-// meanwhile is an observer that runs in the middle of an update.
+// The type meanwhile is an observer that runs in the middle of an update.
 type meanwhile func()
 
 func (f meanwhile) EventsApplied(int, int)  { f() }

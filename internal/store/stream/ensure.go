@@ -30,7 +30,7 @@ type Settings struct {
 	MaxBytes int64
 }
 
-// Ensure gives the stream its settings, and returns its identity.
+// Ensure creates or updates the stream with the wanted settings, and returns its identity.
 //
 // known is the identity that the deployment has recorded, or empty for a new deployment. If it
 // is set and the stream is missing or has another identity, Ensure changes nothing, so that

@@ -11,13 +11,13 @@ import (
 
 // fenceKey is the metadata key that holds a copy of the stream's normal subjects.
 //
-// The key has a second effect. A daemon of the release before protocol version 3 takes
-// its mere presence for a fence, and checks for it before it reads the stream. That
-// makes it read the checkpoint pointer, find a newer format there, and stop answering.
-// The key is therefore never removed, and this version judges a fence by the subjects.
+// The key has a second effect. A daemon of the release before protocol version 3 checks for the
+// key before it reads the stream, and treats the stream as fenced if the key exists. That makes
+// the daemon read the checkpoint pointer, find a newer format there, and stop answering. The
+// key is therefore never removed, and this version recognizes a fence by the stream's subjects.
 const fenceKey = "costar_fenced"
 
-// fencedSuffix ends the only subject of a fenced stream. Nobody publishes to it.
+// fencedSuffix is the suffix of a fenced stream's only subject. Nobody publishes to that subject.
 const fencedSuffix = ".fenced"
 
 // Fenced reports whether the stream is closed to producers.

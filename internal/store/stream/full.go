@@ -27,7 +27,7 @@ func (s Stream) store(ctx context.Context, msg *nats.Msg, priority Priority) (*j
 		if priority > Ordinary {
 			raised, failure := s.raiseLimit(ctx, priority)
 			if raised {
-				continue // at once, before other producers take the space
+				continue // Retry at once, before other producers take the space.
 			}
 			reserveMayHelp = failure == nil || errors.Is(failure, context.DeadlineExceeded)
 		}

@@ -112,8 +112,8 @@ func (info *Info) Covers(m Mark) error {
 	return nil
 }
 
-// Continues is like [Info.Covers], but also checks that the message at m is the one that m
-// was taken after, if the stream still has it.
+// Continues is like [Info.Covers], but also checks that the message at m still has the time
+// stamp in m, if the stream still holds that message.
 func (info *Info) Continues(ctx context.Context, m Mark) error {
 	if err := info.Covers(m); err != nil || m.Seq < info.First {
 		return err
