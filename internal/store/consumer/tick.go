@@ -20,7 +20,8 @@ const (
 	diskProbeInterval = time.Second
 )
 
-// sendTicks stores ticks until ctx ends. A tick is a message with no content.
+// sendTicks stores ticks until ctx ends. A tick is a control message that only advances the
+// stream's time.
 //
 // Tuples expire only when a message is applied, so an idle stream needs ticks
 // while tuples are due. Only one is in flight at a time, so that writes can be stored between

@@ -22,7 +22,7 @@ const (
 	resends, resendWait = 20, 250 * time.Millisecond
 )
 
-// These JetStream errors mean that there is no space for a message.
+// These JetStream errors mean that a message is too large, or that there is no space for it.
 const (
 	codeAccountFull jetstream.ErrorCode = 10002
 	codeServerFull  jetstream.ErrorCode = 10023
@@ -34,9 +34,9 @@ const (
 const diskHint = "free some space on the disk of --data: costar then resumes by itself, and everything that it acknowledged is safe"
 
 // Publish stores a message, and waits for the broker's acknowledgement. It stops waiting as
-// soon as it is clear that none will come: the caller ends connected when the connection is
-// lost, and writable, with the cause, when the broker's disk fails. A refusal is an
-// [*api.Error].
+// soon as it is clear that none will come. For that purpose, the caller cancels the context
+// connected when the connection is lost, and cancels the context writable, with the cause, when
+// the broker's disk fails. A refusal is an [*api.Error].
 func (s Stream) Publish(ctx, connected, writable context.Context, msg *nats.Msg, priority Priority) (*jetstream.PubAck, error) {
 	if err := DiskFailure(writable); err != nil {
 		return nil, err

@@ -29,7 +29,8 @@ const (
 )
 
 // ConsumerLife is how long a JetStream consumer survives its daemon or its connection. If the
-// account allows no further consumer, the daemon must wait that long for the next.
+// account is at its limit of consumers, the daemon must wait that long before it can create
+// another.
 const ConsumerLife = 10 * time.Second
 
 var errSilent = errors.New("the consumer has stopped sending heartbeats")
@@ -48,9 +49,9 @@ type puller struct {
 	fail            func(error)
 
 	outstanding int // messages that were requested and may still arrive
-	// quiet counts the half heartbeats since the broker last sent anything. It is set far
-	// below zero while deliver runs, because a wait there is backpressure and not the broker's
-	// silence.
+	// quiet counts the half heartbeat intervals since the broker last sent anything. It is set far
+	// below zero while deliver runs, because a wait there is backpressure and does not mean that
+	// the broker is silent.
 	quiet atomic.Int32
 }
 
@@ -135,7 +136,7 @@ func readNotice(header nats.Header) (unsent int, err error) {
 	case status == "100":
 		return 0, nil
 	case status == "408", status == "409" && (text == "message size exceeds maxbytes" || text == "batch completed"):
-		unsent, _ = strconv.Atoi(header.Get("Nats-Pending-Messages")) // 0 if it is left out
+		unsent, _ = strconv.Atoi(header.Get("Nats-Pending-Messages")) // The count is 0 if the header is absent.
 		return unsent, nil
 	}
 	return 0, fmt.Errorf("the consumer has failed: %s", strings.TrimSpace(status+" "+text))

@@ -15,7 +15,7 @@ import (
 const versionKey = "costar_version"
 
 // ReaderConfig returns the configuration of the JetStream consumer through which a
-// daemon reads the stream from a sequence on.
+// daemon reads the stream, starting at the sequence from.
 func ReaderConfig(from uint64) jetstream.ConsumerConfig {
 	return jetstream.ConsumerConfig{
 		DeliverPolicy:     jetstream.DeliverByStartSequencePolicy,
@@ -37,7 +37,7 @@ func (s Stream) OlderReaders(ctx context.Context) (int, error) {
 		return 0, err
 	}
 	if handle.CachedInfo().State.Consumers <= 1 {
-		return 0, nil // The caller is alone, and need not be allowed to list consumers.
+		return 0, nil // The caller is the only reader, so it needs no permission to list consumers.
 	}
 	older := 0
 	consumers := handle.ListConsumers(ctx)
@@ -58,8 +58,9 @@ func (s Stream) ListReadersSubject() string {
 	return apiPrefix(s.JS) + "CONSUMER.LIST." + s.Prefix.Name()
 }
 
-// isDaemon tells a daemon's consumer from those of other programs. Releases before
-// protocol version 3 set no metadata, so it goes by the settings that all releases share.
+// isDaemon reports whether a consumer belongs to a costar daemon rather than another program.
+// Releases before protocol version 3 set no metadata, so isDaemon compares the settings that all
+// releases share.
 func isDaemon(c jetstream.ConsumerConfig) bool {
 	own := ReaderConfig(0)
 	return c.DeliverPolicy == own.DeliverPolicy && c.AckPolicy == own.AckPolicy && c.MemoryStorage &&

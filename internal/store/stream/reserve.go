@@ -11,10 +11,11 @@ import (
 )
 
 // A full stream refuses every message, including the one that would make room: a
-// daemon that is out of memory cannot apply and trim its backlog until a drop is
-// stored behind it. NATS cannot set space aside for some subjects, so costar raises
-// the stream's size limit by a small step when it must store such a message. The
-// steps add up to a bounded reserve, because other producers use them too.
+// daemon that is out of memory cannot apply and trim its backlog until a message that drops a
+// relation is stored after that backlog. NATS cannot set space aside for some subjects, so
+// costar raises the stream's size limit by a small step when it must store such a message. The
+// total increase is called the reserve. It is bounded, because other producers can fill the
+// added space too.
 //
 // Lowering a limit makes NATS delete the oldest messages, and an update replaces
 // the whole configuration. Two rules keep a late update from lowering the limit:
@@ -34,7 +35,7 @@ const (
 )
 
 const (
-	// halfReserve is half of the most by which the limit is ever raised.
+	// halfReserve is half of the maximum total increase of the limit.
 	halfReserve = 8 << 20
 	// reserveStep is how much the limit is raised at a time.
 	reserveStep = 256 << 10

@@ -13,8 +13,8 @@ import (
 // left.
 const scanIdle = 250 * time.Millisecond
 
-// Scan calls each, in order, with every readable message from the sequence from on. The stream
-// must be fenced, so that its end does not move.
+// Scan passes every readable message to the function each, in order, starting at the sequence
+// from. The stream must be fenced, so that its end does not move.
 func (s Stream) Scan(ctx context.Context, info *Info, from uint64, each func(Delivery, *nats.Msg) error) error {
 	if from > info.Last || info.raw.State.Msgs == 0 {
 		return nil

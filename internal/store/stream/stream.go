@@ -3,8 +3,8 @@
 // A [Stream] creates and configures it, publishes to it and reads from it. A [Mark] is a
 // position in its history. An [Info] describes what the stream held at one moment, and
 // answers the central question: does the stream still continue from a given mark? If it does
-// not, the answer is a [*DiscontinuityError], and a state built up to that mark cannot simply go on
-// applying messages.
+// not, the answer is a [*DiscontinuityError], and a state built up to that mark cannot be
+// brought up to date by applying the stream's messages.
 package stream
 
 import (
@@ -26,7 +26,7 @@ const DefaultPrefix Prefix = "costar"
 
 var validPrefix = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$`)
 
-// Check says why p cannot be a prefix, or returns nil.
+// Check returns an error if p is not a valid prefix.
 func (p Prefix) Check() error {
 	if !validPrefix.MatchString(string(p)) {
 		return fmt.Errorf("prefix %q: want 1 to 64 letters, digits, _ or -, starting with a letter or digit", string(p))

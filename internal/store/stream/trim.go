@@ -49,9 +49,9 @@ func (info *Info) firstToKeep(ctx context.Context, m Mark) (uint64, error) {
 	return info.firstSince(ctx, start, m.Seq)
 }
 
-// firstSince returns the first sequence that was stored at start or later. The message at the
-// sequence recent is known to be one such. A consumer that starts at that time finds it
-// without fetching a payload.
+// firstSince returns the first sequence that was stored at start or later. The caller knows
+// that the message at the sequence recent was stored at start or later. firstSince creates a
+// consumer that starts at that time, which finds the sequence without fetching a payload.
 func (info *Info) firstSince(ctx context.Context, start time.Time, recent uint64) (uint64, error) {
 	probe, err := info.probe(ctx, jetstream.ConsumerConfig{DeliverPolicy: jetstream.DeliverByStartTimePolicy, OptStartTime: &start})
 	if errors.Is(err, errNoProbe) {
