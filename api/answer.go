@@ -26,7 +26,7 @@ type Relation struct {
 	JoinSize map[int]*big.Int `json:"join_size"`
 	// Records is the number of records that the tuples come from, or 0 if the relation holds plain tuples.
 	Records int `json:"records"`
-	// TTL is that of the relation's [Settings].
+	// TTL is the time to live from the relation's [Settings].
 	TTL TTL `json:"ttl,omitempty"`
 	// Expired counts the tuples that the ttl has removed. DueOnArrival counts the events
 	// that were dropped because they were already older than the ttl.
@@ -50,9 +50,9 @@ type Hubs struct {
 	Kinds []KindHubs `json:"kinds,omitempty"`
 }
 
-// KindHubs lists the three largest shared keys of one kind, and any others that have
-// a [Suspicion]. A key's kind is the first of its several parts. Kind is "" for keys
-// of one part, and for all keys if there are more than 16 kinds.
+// KindHubs lists the three largest shared keys of one kind, and any others that have a [Suspicion].
+// A shared key has two or more members. The kind of a multi-part key is its first part. Kind is ""
+// for keys of one part, and for all keys if there are more than 16 kinds.
 type KindHubs struct {
 	Kind string `json:"kind"`
 	Hubs []Hub  `json:"hubs"`
@@ -71,13 +71,14 @@ const (
 type Hub struct {
 	Key    string `json:"key"`
 	Degree int    `json:"degree"`
-	// Share is the key's part of the join size, from 0 to 1.
+	// Share is the fraction of the join size that comes from this key, from 0 to 1.
 	Share float64 `json:"share"`
 	// Suspect is set only in [KindHubs].
 	Suspect Suspicion `json:"suspect,omitempty"`
 }
 
-// Degrees is the distribution of a relation's key degrees, ascending.
+// Degrees is the distribution of a relation's key degrees, in ascending order of degree. The degree
+// of a key is its number of members.
 type Degrees struct {
 	Seq     uint64        `json:"seq"`
 	Degrees []DegreeCount `json:"degrees"`
@@ -132,13 +133,13 @@ type Page struct {
 	Columns []string `json:"columns"`
 	// Rows holds a JSON array for each row, with a value for each column.
 	Rows []json.RawMessage `json:"rows"`
-	// Next is the subject that gives the next page. The last page has none.
+	// Next is the subject on which to request the next page. It is empty on the last page.
 	Next string `json:"next,omitempty"`
 }
 
-// A Change is a line of a watch: either a row that appeared or disappeared,
-// or, with no Op, the end of a step. At the end of a step, the changes so far
-// add up to the query's answer at Seq.
+// A Change is one line of a watch. It is either a row that appeared or disappeared or, if Op is
+// empty, the end of a step. A step is the set of changes between two snapshots. At the end of a
+// step, applying all changes so far yields the query's answer at Seq.
 type Change struct {
 	Op  Op     `json:"op,omitempty"`
 	X1  string `json:"x1,omitempty"`

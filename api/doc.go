@@ -1,4 +1,4 @@
-// Package api defines what travels between a costar daemon and its clients.
+// Package api defines the requests and responses that a costar daemon and its clients exchange.
 //
 // A relation is a named set of tuples, each of a member and a key. An [Event]
 // changes a relation. Every read, whatever its route, is described by a [Request].

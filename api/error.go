@@ -11,14 +11,14 @@ type Error struct {
 	Hint string `json:"hint"`
 	// Code is a stable name for the cause.
 	Code Code `json:"code"`
-	// Retry is true if the cause is expected to pass, so that the same request can succeed later.
+	// Retry is true if the cause is expected to be temporary, so that the same request can succeed later.
 	Retry bool `json:"retry"`
 	// Param names the offending parameter, if the code is [CodeInvalidParameter] and one is to blame.
 	Param string `json:"param,omitempty"`
 	// Source is set when an [Advance] is refused. It is the relation's current
 	// position, or nil if the relation follows no source.
 	Source *Source `json:"source,omitempty"`
-	// Tuples is the size of the relation, in the same refusal.
+	// Tuples is the number of tuples in the relation. It too is set when an [Advance] is refused.
 	Tuples int `json:"tuples,omitempty"`
 }
 

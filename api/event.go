@@ -39,9 +39,9 @@ type Event struct {
 	Y  string `json:"y,omitempty"` // the key; see [Key] for one of several parts
 }
 
-// Key returns the text of a key of up to [MaxKeyParts] parts, such as
-// ["BOS","2004"]. A single part is its own text. If a part is empty the key is
-// empty too, and so no valid event can carry it.
+// Key returns the text of a key of up to [MaxKeyParts] parts, such as ["BOS","2004"]. The text of a
+// key with one part is that part itself. If any part is empty, Key returns the empty string, which
+// is not valid in an event.
 func Key(parts ...string) string {
 	if slices.Contains(parts, "") {
 		return ""

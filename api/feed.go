@@ -13,15 +13,16 @@ type Feeds struct {
 // A Feed is a watch whose lines are stored, so that it outlives its readers and the daemon.
 type Feed struct {
 	Name string `json:"name"`
-	// Query holds its parameters, as a JSON object.
+	// Query holds the feed's parameters, as a JSON object.
 	Query json.RawMessage `json:"query"`
-	// Subject is where its lines are on NATS.
+	// Subject is the NATS subject on which the feed's lines are stored.
 	Subject string `json:"subject"`
-	// Seq is the sequence up to which its lines are stored, and Lag the number of messages since.
+	// Seq is the sequence up to which the feed's lines are stored. Lag is the number of messages that
+	// were applied after Seq, and whose changes are not yet in the feed.
 	Seq   uint64    `json:"seq"`
 	Lag   uint64    `json:"lag"`
 	State FeedState `json:"state"`
-	// Reason says why it waits or has failed.
+	// Reason says why the feed is waiting or has failed.
 	Reason string `json:"reason,omitempty"`
 }
 
@@ -51,7 +52,8 @@ const (
 	FeedStart FeedPosition = "start"
 	// FeedOldest is before the oldest line that is still kept.
 	FeedOldest FeedPosition = "oldest"
-	// FeedEnd is after the lines up to the feed's current Seq. The first line that is read gives that position.
+	// FeedEnd is just after the lines up to the feed's current Seq. A read from there begins with a
+	// line that contains the actual position.
 	FeedEnd FeedPosition = "end"
 )
 

@@ -8,7 +8,7 @@ const (
 	// answered. HTTP responses and NATS replies have it once for each warning. The
 	// percent sign and bytes outside printable ASCII are percent-encoded.
 	HeaderWarning = "Costar-Warning"
-	// TrailerRows is the number of rows that were sent. Only a whole answer has it.
+	// TrailerRows is the number of rows that were sent. Only a complete answer has it.
 	TrailerRows = "Costar-Rows"
 	// TrailerGuarded is "true" if a value got a leading ' to keep a
 	// spreadsheet from running it as a formula.

@@ -11,7 +11,7 @@ import (
 
 // Settings say how a relation keeps its tuples.
 type Settings struct {
-	// TTL is how long a tuple stays after its time. Zero keeps it forever.
+	// TTL is how long a tuple is kept, counted from its timestamp. Zero keeps it forever.
 	TTL TTL `json:"ttl"`
 }
 
@@ -79,10 +79,10 @@ type Source struct {
 	Mapping string `json:"mapping,omitempty"`
 	// Position is opaque to the daemon. Only the follower interprets it.
 	Position string `json:"position"`
-	// EditedAt is the sequence of the first message that put or inserted something
-	// without an [Advance], so that the relation no longer equals its source. It is 0 if
-	// there was none since the relation was last cleared. The daemon sets it, and ignores
-	// it in an Advance.
+	// EditedAt is the sequence of the first message that put a record or inserted a tuple without an
+	// [Advance], after which the relation no longer equals its source. It is 0 if there has been no
+	// such message since the relation was last cleared. The daemon sets this field, and ignores it in
+	// an Advance.
 	EditedAt uint64 `json:"edited_at,omitempty"`
 }
 

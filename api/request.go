@@ -8,8 +8,8 @@ import "github.com/costar-db/costar/enum"
 type Request struct {
 	enum.Query
 
-	// MinSize and MaxSize are those of an [enum.GroupQuery]. PerGroup keeps only
-	// the first rows of each group.
+	// MinSize and MaxSize limit the size of groups, as in an [enum.GroupQuery]. PerGroup is the maximum
+	// number of rows that are returned for each group.
 	MinSize, MaxSize, PerGroup int
 	// From and To are the two members of a link.
 	From, To string
@@ -17,12 +17,12 @@ type Request struct {
 	Keys []string
 
 	// Limit stops the answer after this many rows, as in Limit: new(10).
-	// Nil means all rows, and zero none.
+	// Nil means all rows, and zero means no rows.
 	Limit *int
-	// Count answers with the number of rows, at most Limit, instead of the rows.
+	// Count requests the number of rows, capped at Limit, instead of the rows.
 	Count bool
 
-	// MinSeq waits until this sequence is applied.
+	// MinSeq makes the read wait until the daemon has applied this sequence.
 	MinSeq uint64
 	// Snapshot reads the pinned snapshot with this id instead of the latest.
 	Snapshot string

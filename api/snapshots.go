@@ -2,7 +2,7 @@ package api
 
 import "time"
 
-// Snapshots lists the live pins, oldest first.
+// Snapshots lists the pinned snapshots that have not expired or been released, oldest first.
 type Snapshots struct {
 	Snapshots []PinnedSnapshot `json:"snapshots"`
 }

@@ -14,7 +14,7 @@ import (
 // A zero time stands for the moment at which the message is stored.
 type Batch struct{ message events.Mixed }
 
-// Insert adds the tuple (x, y), with the time from which a ttl counts.
+// Insert adds the tuple (x, y). If the relation has a ttl, it is counted from the time at.
 func (b *Batch) Insert(x, y string, at time.Time) error {
 	return b.message.Insert(x, y, events.Time(at))
 }

@@ -12,8 +12,8 @@
 //
 // A client reads its own writes, also when a load balancer sends the read to
 // another replica. A refusal by the daemon is an [*api.Error], whose Code names
-// the cause. An answer that was cut short gives an error that wraps
-// [io.ErrUnexpectedEOF], and also an [*api.Error] if the daemon could say why.
+// the cause. If an answer was cut short, the error wraps [io.ErrUnexpectedEOF], and also an
+// [*api.Error] if the daemon could say why.
 // No call times out or retries by itself, so bound it with its context.
 package client
 
@@ -95,7 +95,7 @@ func New(config Config) (*Client, error) {
 // Close closes the client's idle connections.
 func (c *Client) Close() { c.http.CloseIdleConnections() }
 
-// Ready returns nil if the daemon has caught up with its stream and answers.
+// Ready returns nil if the daemon has caught up with its stream and is answering requests.
 func (c *Client) Ready(ctx context.Context) error {
 	return c.discard(ctx, call{method: http.MethodGet, path: "/readyz"})
 }
@@ -134,7 +134,7 @@ func (c *Client) do(ctx context.Context, call call) (*http.Response, error) {
 	}
 	resp, err := c.http.Do(req)
 	if err != nil {
-		// The *url.Error around the cause would repeat every parameter.
+		// Unwrap the *url.Error, because its message would repeat every URL parameter.
 		return nil, fmt.Errorf("no answer from %s: %w", c.base, cmp.Or(errors.Unwrap(err), err))
 	}
 	if resp.StatusCode >= http.StatusMultipleChoices {

@@ -35,9 +35,9 @@ func (c *Client) RemoveFeed(ctx context.Context, name string) error {
 	return c.discard(ctx, call{method: http.MethodDelete, path: "/v1/feeds/" + name})
 }
 
-// ReadFeed returns a feed's lines after a position: [api.FeedStart], or that of
-// an earlier line. If you store the position together with the results of the lines, a
-// later read from any replica misses nothing. Delivery is at least once.
+// ReadFeed returns a feed's lines after a position, such as [api.FeedStart] or the position of an
+// earlier line. If you save the position together with the results of processing the lines, a later
+// read from any replica misses nothing. Delivery is at least once.
 //
 // Unless the caller stops early, the last thing yielded is an error. If that is an
 // [*api.Error] with a status below 500 and without Retry, the feed has ended or the

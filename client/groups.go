@@ -16,7 +16,7 @@ func (c *Client) Groups(ctx context.Context, req api.Request) iter.Seq2[api.Grou
 	return decodeLines(func() (io.ReadCloser, error) { return c.StreamGroups(ctx, req) }, decodeJSON[api.GroupRow])
 }
 
-// StreamGroups returns the rows of [Client.Groups] in req.Format. The caller closes it.
+// StreamGroups returns the rows of [Client.Groups] in req.Format. The caller must close the stream.
 func (c *Client) StreamGroups(ctx context.Context, req api.Request) (*Stream, error) {
 	if req.Count || req.Explain {
 		return nil, errors.New("a count or a plan has no rows: call CountGroups or ExplainGroups")

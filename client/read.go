@@ -57,7 +57,7 @@ func (c *Client) Rejected(ctx context.Context) (api.Rejections, error) {
 	return fetch[api.Rejections](ctx, c, c.read("/v1/rejected", api.Request{}))
 }
 
-// Snapshots lists the live pins, oldest first.
+// Snapshots lists the pinned snapshots that have not expired or been released, oldest first.
 func (c *Client) Snapshots(ctx context.Context) (api.Snapshots, error) {
 	return fetch[api.Snapshots](ctx, c, c.read("/v1/snapshots", api.Request{}))
 }

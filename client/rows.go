@@ -40,9 +40,9 @@ func (c *Client) Tuples(ctx context.Context, req api.Request) iter.Seq2[Tuple, e
 	return decodeLines(func() (io.ReadCloser, error) { return c.Export(ctx, req) }, decodeJSON[Tuple])
 }
 
-// Watch returns the pairs that appear and disappear, and after each consistent
-// step a change with no Op. A watch has no end of its own: unless the caller
-// stops early, the last thing yielded is an error, which may be that of ctx.
+// Watch returns the pairs that appear and disappear. A change with no Op ends each step, at which
+// point the changes so far are consistent with one snapshot. A watch never ends normally: unless
+// the caller stops early, the last thing yielded is an error, which may be the error of ctx.
 func (c *Client) Watch(ctx context.Context, req api.Request) iter.Seq2[api.Change, error] {
 	return decodeLines(func() (io.ReadCloser, error) {
 		resp, err := c.do(ctx, c.read("/v1/watch", req)) //nolint:bodyclose // decodeLines closes it
@@ -56,7 +56,8 @@ func (c *Client) Watch(ctx context.Context, req api.Request) iter.Seq2[api.Chang
 	})
 }
 
-// An endless body is that of a watch or a feed. It has no proper end, so even EOF is an error.
+// An endless is the response body of a watch or a feed. Such a response never ends normally, so
+// even EOF is an error.
 type endless struct {
 	io.ReadCloser
 	ctx context.Context
@@ -138,8 +139,8 @@ func decodeRow(line string, width int) (enum.Row, error) {
 	}, err
 }
 
-// plainMembers reads the usual row, which has no evidence and no escapes, far
-// faster than encoding/json. It returns nil for any other line.
+// plainMembers is the fast path for decoding a row that has no evidence and no escapes. It is far
+// faster than encoding/json, and returns nil for any other line.
 func plainMembers(line string, width int) []string {
 	if strings.Contains(line, `\`) {
 		return nil

@@ -14,20 +14,21 @@ import (
 	"github.com/costar-db/costar/internal/wire/warning"
 )
 
-// A Stream is the bytes of an answer, in the format that was asked for. Reading gives [io.EOF] only
-// after the daemon has confirmed that the answer is whole.
+// A Stream reads the bytes of an answer, in the requested format. Read returns [io.EOF] only after
+// the daemon has confirmed that the answer is complete.
 type Stream struct {
 	// Seq is the sequence of the snapshot that the rows come from.
 	Seq uint64
 	// Rows is the number of rows. It is set at the end.
 	Rows uint64
-	// Guarded, also set at the end, reports that a CSV or TSV value got a
-	// leading ' to keep a spreadsheet from running it.
+	// Guarded, also set at the end, reports that a CSV or TSV value got a leading ' to keep a
+	// spreadsheet from running it as a formula.
 	Guarded bool
 
 	ctx  context.Context
 	resp *http.Response
-	// footerReader reads the body, if a footer stands in for the trailers.
+	// footerReader reads the body if the response ends with a footer instead of HTTP trailers.
+	// Otherwise it is nil.
 	footerReader *footer.Reader
 }
 

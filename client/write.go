@@ -11,8 +11,8 @@ import (
 	"github.com/costar-db/costar/api"
 )
 
-// Insert adds the tuple (x, y) to a relation, creating the relation if need
-// be. [api.Key] makes a y of several parts.
+// Insert adds the tuple (x, y) to a relation, and creates the relation if necessary. Use [api.Key]
+// to build a key y that has several parts.
 func (c *Client) Insert(ctx context.Context, relation, x, y string) (api.Ack, error) {
 	return c.Apply(ctx, relation, api.Event{Op: api.OpInsert, X: x, Y: y})
 }
@@ -68,7 +68,8 @@ func postEvents(events []byte) call {
 	return call{method: http.MethodPost, path: "/events", body: events}
 }
 
-// write makes a call below a relation's path, and notes the sequence for later reads.
+// write sends a request whose path is relative to the relation's path. It records the acknowledged
+// sequence, so that later reads wait for it.
 func (c *Client) write(ctx context.Context, relation string, change call) (_ api.Ack, err error) {
 	change.path, err = relationPath(relation, change.path)
 	if err != nil {

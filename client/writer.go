@@ -22,8 +22,8 @@ const (
 // order. It fills one batch while the previous one is being sent, and sends nothing
 // more after a failure, so what is stored is always a prefix of what was written.
 //
-// A batch goes out when it is full, or a fifth of a second old. A Writer is
-// safe for concurrent use, and holds nothing once [Writer.Flush] has returned.
+// A batch is sent when it is full or 200 ms old. A Writer is safe for concurrent use, and has no
+// pending events once [Writer.Flush] has returned.
 type Writer struct {
 	ctx      context.Context
 	client   *Client
@@ -75,7 +75,7 @@ type Progress struct {
 	Unsure int
 }
 
-// NewWriter returns a writer to a relation. Its requests end with ctx.
+// NewWriter returns a writer to a relation. Its requests are canceled when ctx ends.
 func (c *Client) NewWriter(ctx context.Context, relation string) *Writer {
 	return &Writer{ctx: ctx, client: c, relation: relation, err: api.CheckRelationName(relation)}
 }
@@ -130,7 +130,7 @@ func (w *Writer) Put(id string, members, keys []string, at time.Time) error {
 	return w.writeMixed(func(m *events.Mixed) error { return m.Put(id, members, keys, events.Time(at)) })
 }
 
-// InsertAt adds the tuple (x, y), with the time from which a ttl counts.
+// InsertAt adds the tuple (x, y). If the relation has a ttl, it is counted from the time at.
 func (w *Writer) InsertAt(x, y string, at time.Time) error {
 	return w.writeMixed(func(m *events.Mixed) error { return m.Insert(x, y, events.Time(at)) })
 }
@@ -202,7 +202,8 @@ func (w *Writer) dispatch() {
 		return
 	}
 	w.timer.Stop()
-	// net/http may read a body after answering, so a batch is never reused.
+	// net/http may still read a request body after it has returned the response, so a payload buffer is
+	// never reused.
 	w.batch = batch{payload: make([]byte, 0, min(cap(full.payload), 2*len(full.payload))), mixed: full.mixed}
 	w.batch.mixed.Reset()
 	if full.op == taggedOp {

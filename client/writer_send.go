@@ -10,15 +10,16 @@ import (
 	"github.com/costar-db/costar/internal/wire/events"
 )
 
-// send stores a batch. A daemon that is too old for the compact form, or takes
-// only small messages, gets JSON.
+// send stores a batch. It falls back to JSON if the daemon is too old for the compact binary
+// encoding, or accepts only small messages.
 func (w *Writer) send(b batch) error {
 	if b.op == "" {
 		return w.sendLines(b.payload)
 	}
 	if !w.wantsJSON && w.ctx.Err() == nil {
 		post := postEvents(b.payload)
-		// The first batch always waits, since it may be refused for creating one relation too many.
+		// The first batch always waits until it is applied, because it may be refused if it would create a
+		// relation beyond the daemon's limit.
 		post.ahead = b.hasSuccessor && w.Progress().Stored > 0
 		ack, err := w.client.write(w.ctx, w.relation, post)
 		refused, _ := errors.AsType[*api.Error](err)
@@ -42,7 +43,7 @@ func refusesCompactForm(e *api.Error) bool {
 	return e.Status == http.StatusRequestEntityTooLarge || e.Status == http.StatusBadRequest && e.Code != api.CodeWrongOp
 }
 
-// sendLines stores lines of events, in halves if they are too large for the daemon.
+// sendLines stores lines of events. It splits them in half, recursively, if they are too large for the daemon.
 func (w *Writer) sendLines(lines []byte) error {
 	if err := w.ctx.Err(); err != nil {
 		return err
@@ -85,7 +86,7 @@ func isCertainlyNotStored(err error) bool {
 	return ok && op.Op == "dial"
 }
 
-// halve splits lines near the middle. Only a single line leaves second empty.
+// halve splits lines at a line break near the middle. The second half is empty only if there is a single line.
 func halve(lines []byte) (first, second []byte) {
 	end := bytes.LastIndexByte(lines[:len(lines)/2], '\n')
 	if end < 0 {

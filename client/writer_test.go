@@ -20,7 +20,8 @@ import (
 	"github.com/costar-db/costar/internal/wire/events"
 )
 
-// A recorder accepts messages up to a size, until it has stored enough of them.
+// A recorder is a fake daemon that records messages. It limits their size, and can fail after a
+// given number of them.
 type recorder struct {
 	maxPayload, maxMessages int
 	onlyJSON                bool // It refuses the compact form, as the first release did.

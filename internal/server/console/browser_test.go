@@ -53,7 +53,7 @@ func findBrowser(t *testing.T) string {
 func newSite(t *testing.T, token string) *site {
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.ExecPath(findBrowser(t)),
-		chromedp.NoSandbox, // it does not start as root or in a container otherwise
+		chromedp.NoSandbox, // Without this, Chrome does not start as root or in a container.
 		chromedp.DisableGPU,
 		chromedp.WSURLReadTimeout(patience),
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))

@@ -9,8 +9,8 @@ import (
 // evidenceModulePath is the one module that is generated instead of embedded.
 const evidenceModulePath = "static/evidence.js"
 
-// evidenceModule returns the table of evidence in package enum as an ES module, so
-// that the page offers and displays every score without naming any.
+// evidenceModule returns package enum's table of evidence as an ES module, so that the page can
+// offer and display every score without hard-coding their names.
 func evidenceModule() ([]byte, error) {
 	type kind struct {
 		Name    enum.Evidence `json:"name"`

@@ -7,23 +7,26 @@ import (
 	"golang.org/x/sync/semaphore"
 )
 
-// Messages on their way into the stream are neither stored data nor reads. They are
-// bounded by two small shares of the memory limit, so that a burst cannot exhaust it.
+// Messages on their way into the stream count neither as stored data nor as the memory of reads.
+// The functions in this file limit them to two small fractions of the memory limit, so that a burst
+// of writes cannot exhaust memory.
 
-// brokerQueueBytes returns how much the embedded server may hold of messages that
-// wait to be stored. That is at least two of the largest, and at most NATS's default.
+// brokerQueueBytes returns the maximum total size of the messages that may wait in the embedded
+// server to be stored. The result fits at least two messages of the largest size, and is at most
+// NATS's default.
 func brokerQueueBytes(memoryLimit int64) int64 { return min(max(memoryLimit/16, 16<<20), 128<<20) }
 
-// uploadBytes returns the total size of the HTTP request bodies that are handled at
-// once. Each is copied several times before it has been applied.
+// uploadBytes returns the maximum total size of the HTTP request bodies that are handled at once.
+// Each body is copied several times before it has been applied.
 func uploadBytes(memoryLimit int64) int64 { return max(memoryLimit/32, 8<<20) }
 
 // smallUpload is the size up to which a body never waits. That keeps single events
 // and commands such as a clear from queueing behind a bulk load.
 const smallUpload = 64 << 10
 
-// limitUploads makes requests wait while the bodies of others add up to total bytes.
-// A body of unknown length counts as the largest that is accepted.
+// limitUploads applies backpressure: a request waits if its body would raise the combined size of
+// the bodies being handled above total bytes. A body of unknown length counts as largest, the
+// maximum size that is accepted.
 func limitUploads(next http.Handler, total, largest int64) http.Handler {
 	budget := semaphore.NewWeighted(total)
 	largest = min(largest, total)
@@ -46,12 +49,13 @@ func limitUploads(next http.Handler, total, largest int64) http.Handler {
 	})
 }
 
-// An upload is a request body that takes its share of the budget once it turns out not to be small.
+// An upload is a request body that reserves bytes from the budget once it is known to be larger
+// than smallUpload.
 type upload struct {
 	io.ReadCloser
 	request *http.Request
 	budget  *semaphore.Weighted
-	size    int64 // the share
+	size    int64 // the number of bytes to reserve
 	read    int64
 	held    bool
 }

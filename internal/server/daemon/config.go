@@ -46,7 +46,7 @@ type Config struct {
 	CheckpointEvery    uint64
 	CheckpointInterval time.Duration
 	FeedRetention      time.Duration
-	MaxFeedBytes       int64 // 0 means a share of the storage, or no change to an existing limit
+	MaxFeedBytes       int64 // 0 keeps an existing limit, and gives a new stream a fraction of the available storage
 
 	Token                 string
 	ReadToken, WriteToken string

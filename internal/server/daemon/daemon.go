@@ -19,7 +19,7 @@ import (
 	"github.com/costar-db/costar/internal/store/broker"
 )
 
-// Daemon is a running costar.
+// Daemon is a running costar server.
 type Daemon struct {
 	config  Config
 	log     *zap.Logger

@@ -76,7 +76,7 @@ func TestAnUnhealthyDaemonAnswersNothing(t *testing.T) {
 	d.must(http.MethodGet, "/healthz", "")
 	d.stop()
 
-	// This is the way out that the hint gives.
+	// This is the remedy that the hint suggests.
 	require.NoError(t, js.DeleteStream(patient(t), "KV_COSTAR"))
 	require.NoError(t, js.DeleteStream(patient(t), "OBJ_COSTAR"))
 	start(t, externalConfig(t, url)).insert("r", "a", "k")

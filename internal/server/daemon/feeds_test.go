@@ -30,7 +30,7 @@ func (r *running) client() *client.Client {
 	return c
 }
 
-// A feedReader applies a feed to a set.
+// A feedReader applies a feed's lines to a set of rows.
 type feedReader struct {
 	t        *testing.T
 	rows     map[string]bool
@@ -91,7 +91,7 @@ func (r *running) awaitFeed(state api.FeedState) (feed api.Feed) {
 	return feed
 }
 
-// crowd gives a key n members, and so n(n−1)/2 pairs.
+// crowd adds n members to a key, which produces n(n−1)/2 pairs.
 func (r *running) crowd(key string, n int) {
 	var events []api.Event
 	for i := range n {
@@ -227,7 +227,7 @@ func TestAStepLargerThanTheStreamPassesThroughIt(t *testing.T) {
 	newFeedReader(t).requireEnd(r, "no longer kept")
 }
 
-// stick makes a feed wait behind messages that have been trimmed.
+// stick makes a feed wait, and then publishes until the stream is trimmed past the point where it waits.
 func stick(t *testing.T, r *running) {
 	r.must(http.MethodPut, "/v1/feeds/f", linksFeed)
 	r.crowd("large", 100)

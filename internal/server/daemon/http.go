@@ -13,8 +13,8 @@ import (
 	"github.com/costar-db/costar/internal/server/httpapi"
 )
 
-// A front is the daemon's HTTP server. It starts with a handler that answers only the health
-// probes, which is replaced when the API is ready.
+// A front is the daemon's HTTP server. Its first handler answers only the health probes, and is
+// replaced when the API is ready.
 type front struct {
 	handler atomic.Pointer[http.Handler]
 	stop    func() error

@@ -10,12 +10,13 @@ import (
 )
 
 // Full returns the reason why requests that add tuples are refused, or nil. /readyz
-// reports it too. docs/overload.md lists the reasons, with the way out of each.
+// reports it too. docs/overload.md lists the reasons, and how to recover from each.
 func (b *backend) Full() error {
 	memoryFull, overloaded := b.Guard.Full(), b.Overloaded()
 	refusal, ok := errors.AsType[*api.Error](overloaded)
 	if ok && refusal.Code == api.CodeMemoryFull && memoryFull != nil {
-		// The guard knows the sizes, and the consumer knows which ways out are open.
+		// Combine the guard's message, which has the sizes, with the consumer's hint, which lists the
+		// available remedies.
 		return api.CodeMemoryFull.New(memoryFull.Error()+" and has stopped applying the stream", refusal.Hint)
 	}
 	return cmp.Or(b.DiskFull(), memoryFull, overloaded)

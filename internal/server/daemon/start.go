@@ -28,7 +28,7 @@ import (
 // a container.
 const requestGrace, checkpointGrace = time.Second, 6 * time.Second
 
-// start starts the parts, each after those that it depends on.
+// start starts the daemon's components in dependency order.
 func (d *Daemon) start(ctx context.Context) error {
 	certificate, err := d.config.tlsConfig()
 	if err != nil {

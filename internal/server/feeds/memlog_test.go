@@ -64,7 +64,7 @@ func (l *memoryLog) append(daemon string, last uint64, m feedlog.Message) (uint6
 	return m.Position, nil
 }
 
-// edit changes the log behind the backs of its writers.
+// edit changes the log without the knowledge of its writers.
 func (l *memoryLog) edit(change func()) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -77,7 +77,7 @@ type connection struct {
 	daemon string
 
 	faults sync.Mutex
-	// While thawed is not nil, all but the next appendsLeft appends wait for it to be closed.
+	// While thawed is not nil, the next appendsLeft appends proceed, and later ones wait until thawed is closed.
 	thawed      chan struct{}
 	appendsLeft int
 	losesAck    bool

@@ -27,7 +27,7 @@ const (
 
 // A bookmark is the end of a step among a feed's messages. Clients know it as an [api.FeedPosition].
 type bookmark struct {
-	// step is a sequence in the stream of events, and position one in the stream of lines.
+	// step is a sequence in the stream of events, and position is a sequence in the stream of lines.
 	step, position uint64
 	feedID         string
 }
@@ -50,9 +50,9 @@ type reader struct {
 	begun    bool
 	lastSend time.Time
 
-	// at is the end of the last step that the client has completely.
+	// at is the end of the last step that was completely sent to the client.
 	at bookmark
-	// delivered is the position of the last message of this feed that the client has.
+	// delivered is the position of the last message of this feed that the client has received.
 	delivered uint64
 	// scanned is the position of the last message that the reader has looked at, which may be of another feed with the same name.
 	scanned uint64
@@ -77,7 +77,8 @@ func (s *Service) Read(ctx context.Context, name string, after api.FeedPosition,
 			return errFailed("its lines are not in the stream " + s.Lines.Name())
 		}
 		if err == nil && after == api.FeedEnd {
-			// The end moves, so a client that reconnected with after=end would miss lines. It gets a position at once.
+			// The end of the feed moves, so a client that reconnected with after=end would miss lines. Send it
+			// a fixed position at once.
 			err = r.send(r.at.appendLine(nil))
 		}
 		for err == nil {
@@ -188,7 +189,7 @@ func (r *reader) deliver(m feedlog.Message) error {
 		return nil // It belongs to an earlier or a later feed with the same name.
 	case m.Ends == feedlog.EndsFeed:
 		reason := api.CodeFeedEnded.New("", "") // A line that an older release stored has no code.
-		_ = json.Unmarshal(m.Lines, reason)     // A writer made the line from such an error.
+		_ = json.Unmarshal(m.Lines, reason)     // A writer encoded this line from an api.Error, so it can be decoded.
 		return reason
 	case m.Previous > r.delivered && !r.acceptsGap:
 		return errPositionExpired

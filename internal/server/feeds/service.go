@@ -42,7 +42,7 @@ type Config struct {
 	Log       *zap.Logger
 }
 
-// A Service is one daemon's part in the feeds of its deployment. It is safe for concurrent use.
+// A Service writes and reads the deployment's feeds on one daemon. It is safe for concurrent use.
 type Service struct {
 	Config
 	reports chan pendingReport
@@ -127,7 +127,7 @@ func (s *Service) Add(ctx context.Context, name string, r api.Request) (api.Feed
 	if err := s.Ledger.Send(ctx, c); err != nil {
 		return api.Feed{}, err
 	}
-	// The state machine ignores a feed that it cannot add, so the ledger tells what has happened.
+	// The state machine silently ignores a feed that it cannot add, so read the ledger to learn the outcome.
 	view := s.Ledger.Feeds()
 	feed, ok := view.Named(name)
 	switch {
@@ -189,7 +189,7 @@ func errFailed(reason string) *api.Error {
 
 // finalMessage returns the message that ends a feed. Its only line is the reason.
 func finalMessage(id string, previous uint64, reason *api.Error) feedlog.Message {
-	line, _ := json.Marshal(reason) // An error has no value that JSON cannot hold.
+	line, _ := json.Marshal(reason) // Encoding an api.Error cannot fail.
 	return feedlog.Message{Feed: id, Previous: previous, Ends: feedlog.EndsFeed, Lines: append(line, '\n')}
 }
 

@@ -16,9 +16,10 @@ import (
 )
 
 const (
-	// messageBytes is the size up to which lines share a message, if the broker takes that much.
+	// messageBytes is the maximum size of a message that holds several lines, unless the broker's limit is lower.
 	messageBytes = 256 << 10
-	// emptyStepInterval is how often a busy feed stores the end of a step that has no rows. It skips the others.
+	// emptyStepInterval is how often a busy feed stores the end line of a step that has no rows. The
+	// empty steps in between are not stored.
 	emptyStepInterval = time.Second
 )
 

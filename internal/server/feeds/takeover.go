@@ -49,9 +49,10 @@ func (w *writer) readLast(ctx context.Context) (feedlog.Message, error) {
 	return lines.Last(ctx, w.name)
 }
 
-// resume prepares the writer to take over. It reads the feed's last message into w.last,
-// and returns the ledger's record of the feed. No message was appended between the two
-// reads, so they must agree. It returns a [fatalError] if they contradict each other.
+// resume prepares the writer to take over. It reads the feed's last message into w.last, and
+// returns the ledger's record of the feed. It verifies that no message was appended between those
+// two reads, so the message and the record must agree. It returns a [fatalError] if they contradict
+// each other.
 func (w *writer) resume(ctx context.Context) (feed state.Feed, err error) {
 	if err := w.Ledger.Await(ctx, 0); err != nil {
 		return feed, err
@@ -73,7 +74,8 @@ func (w *writer) resume(ctx context.Context) (feed state.Feed, err error) {
 		return feed, err
 	}
 	feed, exists := w.Ledger.Feeds().Find(w.id)
-	// The two can be compared only if the message was the last both before and after the ledger was read.
+	// The message and the record can be compared only if the message was the last one both before and
+	// after the ledger was read.
 	lastNow, err := lines.Last(ctx, w.name)
 	if err != nil {
 		return feed, err

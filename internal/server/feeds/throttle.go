@@ -15,7 +15,8 @@ const (
 	maxPausePerWork = 3
 )
 
-// A loadSample measures what share of the time since it began was spent on applying messages.
+// A loadSample measures the fraction of time that the daemon has spent applying messages since the
+// sample began.
 type loadSample struct {
 	applying      func() time.Duration // returns the total so far
 	began         time.Time
@@ -26,15 +27,16 @@ func startLoadSample(applying func() time.Duration) loadSample {
 	return loadSample{applying, time.Now(), applying()}
 }
 
-// isOverloaded reports whether applying took more than half of the time. An event costs
-// a feed about twice what it costs to apply, so no feed can keep up with that rate.
+// isOverloaded reports whether applying messages took more than half of the time. A feed needs
+// about twice as long to process an event as the daemon needs to apply it, so no feed can keep up
+// with that rate.
 func (s loadSample) isOverloaded() bool {
 	return 2*(s.applying()-s.appliedBefore) > time.Since(s.began)
 }
 
-// yieldToIngestion is called after a step, on a sample that began with it. It pauses
-// while ingestion is overloaded. That leaves ingestion more processor time, and the
-// next step, which is then larger, costs less for each event.
+// yieldToIngestion pauses while ingestion is overloaded. It is called after a step, on a sample
+// that was started when the step began. The pause leaves ingestion more processor time. It also
+// makes the next step larger, which lowers the cost per event.
 func (s loadSample) yieldToIngestion(ctx context.Context) {
 	worked := time.Since(s.began)
 	if worked < minSample {

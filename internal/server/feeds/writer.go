@@ -18,12 +18,13 @@ import (
 const (
 	// retryPause is the time between two attempts of a writer that gets errors.
 	retryPause = 500 * time.Millisecond
-	// reportDelay is how long the report of a finished step waits for new events.
-	// If some come, the report's marker ends a step that has something in it.
+	// reportDelay is how long a writer waits for new events before it reports a finished step. The
+	// marker that carries the report also ends the next step, so waiting makes it less likely that the
+	// next step is empty.
 	reportDelay = 200 * time.Millisecond
 )
 
-// A writer is one daemon's writer of one feed. Its goroutine owns all of its fields but lastError.
+// A writer writes one feed on one daemon. Its goroutine owns all of its fields except lastError.
 type writer struct {
 	*Service
 	id, name string
@@ -35,11 +36,11 @@ type writer struct {
 
 	// last is the last message on the feed's subject, without its lines. The next append names its position.
 	last feedlog.Message
-	// previous is the position of this feed's last message. It differs from that of
-	// last if the message has passed its retention, or if last is of an earlier feed with the same name.
+	// previous is the position of this feed's last message. It differs from last.Position if retention
+	// has removed that message, or if last belongs to an earlier feed with the same name.
 	previous  uint64
 	lastWrite time.Time
-	// messageLimit is the size of message that suits the capacity of the stream of lines.
+	// messageLimit is the maximum size of a message, derived from the capacity of the stream of lines.
 	messageLimit int
 	// buffer is reused for the lines of each message.
 	buffer []byte
@@ -58,7 +59,7 @@ type fatalError string
 
 func (f fatalError) Error() string { return string(f) }
 
-// errNoWork sends a writer back to standing by.
+// errNoWork makes a writer return to standby.
 var errNoWork = errors.New("there is nothing to write")
 
 // feed returns the ledger's record of the feed, or the zero value if it has been removed.
@@ -111,8 +112,9 @@ func (w *writer) hasWritten(feed state.Feed) bool {
 	return feed.Failed == "" && w.last.Feed == w.id && isOfCurrentStep(w.last, feed) && w.last.Ends == feedlog.EndsStep
 }
 
-// isOfCurrentStep compares the marker's time stamp as well as its sequence, because
-// sequences are used again after the broker has lost the end of the stream of events.
+// isOfCurrentStep reports whether m belongs to the feed's current step. It compares the marker's
+// timestamp as well as its sequence, because sequences are reused after the broker has lost the end
+// of the stream of events.
 func isOfCurrentStep(m feedlog.Message, feed state.Feed) bool {
 	return m.Step == feed.End && m.MarkerTime == feed.Fixed
 }
@@ -148,15 +150,15 @@ func (w *writer) write(ctx context.Context) error {
 		var exists bool
 		feed, exists = w.Ledger.Feeds().Find(w.id)
 		if !exists || w.checkLastMessage(feed) != nil {
-			// Another writer may have moved the feed on. Only a new look at its last message can tell.
+			// Another writer may have advanced the feed. The only way to find out is to read its last message again.
 			return feedlog.ErrOvertaken
 		}
 		w.clearError()
 	}
 }
 
-// awaitNextStep is called once a step is stored. It reports the step when that is
-// due, and returns once the ledger may have another.
+// awaitNextStep is called once a step is stored. It reports the step when the report is due, and
+// returns once the ledger may have a new step.
 func (w *writer) awaitNextStep(ctx context.Context, stored state.Feed) error {
 	wait, cancel := ctx, func() {}
 	if isUnreported := stored.Told < stored.End; isUnreported {

@@ -15,15 +15,15 @@ import (
 type audience int
 
 const (
-	// tokenHolders are owners and, for GET and HEAD, readers.
+	// tokenHolders admits the owner's token and, for GET and HEAD, the read token.
 	tokenHolders audience = iota
-	// writers have the write token or the owner's token, and may send events.
+	// writers admits the write token and the owner's token. It is the audience for sending events.
 	writers
-	// owners have the token that allows everything.
+	// owners admits only the owner's token, which allows everything.
 	owners
-	// anyone needs no token, but must not be a web page of another origin.
+	// anyone admits callers without a token, except web pages of another origin.
 	anyone
-	// anyoneOrLink also admits a person who follows a link from another site.
+	// anyoneOrLink is like anyone, but also admits a person who follows a link from another site.
 	anyoneOrLink
 )
 
@@ -89,9 +89,9 @@ func bearerToken(r *http.Request) string {
 	return strings.TrimLeft(token, " ")
 }
 
-// knowsHost stops DNS rebinding, in which a foreign page's own name is pointed
-// at this machine. The attack needs a name, so any IP address is safe. So is a
-// missing Host, since a browser always sends one.
+// knowsHost reports whether a request may have this host name. The check prevents DNS rebinding, in
+// which a foreign page's own name is pointed at this machine. That attack needs a name, so any IP
+// address is safe. So is a missing Host, since a browser always sends one.
 func (a access) knowsHost(name string) bool {
 	_, err := netip.ParseAddr(name)
 	return err == nil || name == "" || a.hosts[name] || a.hosts["*"]
@@ -102,8 +102,9 @@ func hostName(host string) string {
 	return strings.TrimSuffix(strings.ToLower((&url.URL{Host: host}).Hostname()), ".")
 }
 
-// isCrossOrigin applies the standard library's check for writes to reads too. A foreign
-// page could not see the rows, but it could run queries and time them.
+// isCrossOrigin reports whether a request comes from a page of another origin. The standard library
+// checks only writes, but this function checks reads too. A foreign page could not see the rows,
+// but it could run queries and time them.
 func (a access) isCrossOrigin(r *http.Request) bool {
 	asWrite := *r
 	asWrite.Method = http.MethodPost

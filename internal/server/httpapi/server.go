@@ -1,8 +1,8 @@
 // Package httpapi serves a [query.Service] over HTTP.
 //
-// It decides who may ask, turns URLs into requests and errors into JSON, and
-// makes sure that a stalled client cannot hold on to the daemon's resources, and
-// that no client can mistake a truncated answer for a complete one.
+// It checks access, parses URLs into requests, and encodes errors as JSON. It also makes sure that
+// a stalled client cannot hold on to the daemon's resources, and that no client can mistake a
+// truncated answer for a complete one.
 package httpapi
 
 import (
@@ -33,7 +33,7 @@ type Config struct {
 	// localhost and IP addresses. "*" allows any.
 	AllowHosts []string
 
-	// Metrics serves /metrics, and Console / and /static/. Either may be nil.
+	// Metrics serves /metrics. Console serves / and /static/. Either may be nil.
 	Metrics, Console http.Handler
 	// Backup, unless nil, writes a checkpoint for /v1/backup.
 	Backup func(context.Context, query.Output) error
@@ -133,7 +133,8 @@ func NewServer(handler http.Handler, log *zap.Logger) *http.Server {
 	}
 }
 
-// serve does what every route needs before and after its endpoint.
+// serve wraps an endpoint with what every route needs: security headers, the access check, warnings
+// and error responses.
 func (h *handler) serve(to audience, e endpoint) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		setSecurityHeaders(w.Header())

@@ -35,18 +35,19 @@ type stream struct {
 	request       *http.Request
 	contentType   string
 	trailers      []string
-	footerWord    string // empty if there is to be no footer
+	footerWord    string // the random word that marks the footer, or empty if there is to be no footer
 	isLikelyShort bool
 	begun         bool
-	// unchunked is the connection of an HTTP/1.0 answer, which ends by closing it.
+	// unchunked is the connection of an HTTP/1.0 response, whose end is signaled by closing the
+	// connection. It is nil otherwise.
 	unchunked *net.TCPConn
 
 	// sending is held for each write, since a timer ends the coalescing from another goroutine.
 	sending    sync.Mutex
 	coalescing *time.Timer // nil unless writes are being held back
 
-	// mu orders the deadlines of writes against the service's closing, which
-	// comes from another goroutine.
+	// mu serializes changes to the write deadline, because another goroutine shortens the deadline when
+	// the service closes.
 	mu             sync.Mutex
 	writeTimeout   time.Duration
 	writing        bool
@@ -182,7 +183,7 @@ func (s *stream) fail(reason *api.Error, checksEnd bool) {
 		s.abort()
 	}
 	s.stopCoalescing(false)
-	text, _ := json.Marshal(reason) // An error has no value that JSON cannot hold.
+	text, _ := json.Marshal(reason) // Encoding an api.Error cannot fail.
 	s.w.Header()[api.TrailerError] = warning.Encode([]string{string(text)})
 }
 

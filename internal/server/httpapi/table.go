@@ -12,14 +12,16 @@ import (
 	"github.com/costar-db/costar/internal/wire/routes"
 )
 
-// A route is a row of the table that both serves and describes the API.
+// A route is a row of the routing table, which is used both to serve the API and to generate its
+// OpenAPI document.
 type route struct {
 	// pattern is the method and the path. name is what a generated client calls the route.
 	pattern, name, summary string
 	audience               audience
 	// params lists the URL parameters. A write request with any other parameter is refused.
 	params, headers []routes.Param
-	// takes and gives list the forms of the request's body and of the answer. A route that gives none answers 204.
+	// takes and gives list the forms of the request body and of the response body. A route with no
+	// response body answers 204.
 	takes, gives bodies
 	serve        endpoint
 }
@@ -100,7 +102,7 @@ func (h *handler) healthRoute() route {
 	}
 }
 
-// extras are the routes that a configuration may leave out.
+// extras returns the routes that a configuration may leave out.
 func (h *handler) extras(c Config) (table []route) {
 	add := func(pattern, name, summary string, to audience, contentType string, serve endpoint) {
 		table = append(table, route{pattern: pattern, name: name, summary: summary, audience: to, gives: bodies{openapi.Bytes(contentType)}, serve: serve})

@@ -104,7 +104,7 @@ func messageID(header http.Header) (string, error) {
 		"use a new UUID for each message, and the same one when you retry it")
 }
 
-// maxPreallocated is the most that is allocated on the strength of a Content-Length alone.
+// maxPreallocated is the largest buffer that is allocated in advance, based only on Content-Length.
 // A larger buffer grows as the body arrives.
 const maxPreallocated = 1 << 20
 
@@ -112,8 +112,8 @@ var bodyPool = sync.Pool{New: func() any { return new([]byte) }}
 
 // readBody reads the body of a request. It fails if the body is too large, or stalls.
 func (h *handler) readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
-	// progress is what must arrive within each stall time, so that a trickle
-	// counts as a stall.
+	// progress is the number of bytes that must arrive within each period of h.stall, so that a very
+	// slow upload also counts as stalled.
 	const progress = 64 << 10
 
 	if coding := r.Header.Get("Content-Encoding"); coding != "" && coding != "identity" {

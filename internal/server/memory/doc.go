@@ -18,13 +18,13 @@
 //     about once a second.
 //  2. Reads never raise the estimate. While any read runs, the estimate rises by
 //     no more than the messages applied meanwhile can explain.
-//  3. The state gets worse only after a collection made for the purpose, so
-//     garbage does not count.
+//  3. The state gets worse only after a garbage collection that the guard has
+//     run itself, so garbage does not count.
 //  4. When stored data and reads no longer fit together, the reads are cancelled.
 //  5. A checkpoint that is being restored may use the whole limit, and what it
 //     needs only temporarily does not count once it is restored.
 //
 // The guard also sets the pace of Go's collector, and returns free memory to the
 // operating system when the daemon is idle. docs/overload.md describes the states
-// for operators, with the way out of each.
+// for operators, and how to recover from each.
 package memory

@@ -4,7 +4,7 @@ package memory
 // its payload. It is generous: the worst case is a short tuple in a record.
 const maxExpansion = 16
 
-// An estimate tells the stored data apart from the rest of the heap.
+// An estimate tracks how much of the heap is stored data.
 //
 // Go reports only the size of the whole live heap. With no read running, that is
 // the stored data. Otherwise the stored data lies between the live heap less what
@@ -16,8 +16,8 @@ type estimate struct {
 	// bound is an upper bound on the stored data that does not rely on what reads
 	// have reserved. Only applied messages raise it while reads run.
 	bound int64
-	// growth bounds what the messages since the last collection have added, and
-	// earlierGrowth the same for the interval before. Both may be missing from a
+	// growth is an upper bound on the memory that messages have added since the last collection, and
+	// earlierGrowth is the same bound for the interval before that. Both amounts may be missing from a
 	// collection's result, because messages are counted before they are applied.
 	growth, earlierGrowth int64
 	// unmeasured bounds the growth since the guard last ran a collection.
@@ -31,7 +31,7 @@ type estimate struct {
 	peak, earlierPeak int64
 }
 
-// reserve adds to what reads hold. A negative number of bytes releases them.
+// reserve adds bytes to the reservations of reads. A negative number releases memory.
 func (e *estimate) reserve(bytes int64) {
 	e.reserved += bytes
 	e.peak = max(e.peak, e.reserved)
@@ -47,7 +47,7 @@ func (e *estimate) apply(payloadBytes int64) {
 // uncertainty returns how much of the live heap at the next collection may belong to reads.
 func (e *estimate) uncertainty() int64 { return max(e.peak, e.earlierPeak) }
 
-// observe takes in the result of a collection.
+// observe updates the estimate with the result of a garbage collection.
 func (e *estimate) observe(u usage) {
 	reads := e.uncertainty()
 	e.earlierPeak, e.peak = e.peak, e.reserved

@@ -18,15 +18,17 @@ type Guard struct {
 	heap  heap
 	log   *zap.Logger
 
-	// state is stateFor the estimate, except that it gets worse only in collect.
+	// state is the result of stateFor for the current estimate, except that only collect may change it
+	// to a worse state.
 	state atomic.Int32
 
-	// collecting is held during a collection. It comes before mu, which is never
-	// held for long, so that reads are admitted without waiting for the collector.
+	// collecting is held during a garbage collection, and must be locked before mu. mu is never held
+	// for long, so that reads are admitted without waiting for the collector.
 	collecting sync.Mutex
 	// collectionTime is how long the guard's last collection took, in nanoseconds.
 	collectionTime atomic.Int64
-	// heapAtRest is the size of the heap after memory was last returned to the system, or growing.
+	// heapAtRest is the size of the heap after memory was last returned to the system, or the sentinel
+	// value growing.
 	heapAtRest atomic.Int64
 
 	mu       sync.Mutex
@@ -61,7 +63,7 @@ func newGuard(limit int64, h heap, log *zap.Logger) *Guard {
 // Limit returns the limit in bytes.
 func (g *Guard) Limit() int64 { return g.limit }
 
-// Live returns the bytes that the last collection found in use, by reads too.
+// Live returns the bytes that the last garbage collection found in use, including the memory of reads.
 func (g *Guard) Live() int64 { return g.heap.read().live }
 
 // Stored returns the estimated size of the stored data, in bytes.
@@ -92,7 +94,8 @@ func (g *Guard) MayApply(payloadBytes int64) bool {
 	g.check()
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	// A consumer that was refused has released its buffers, and needs room for them to resume.
+	// The stream consumer releases its buffers when it is refused, so it may resume only when there is
+	// room for them again.
 	lacksBuffers := g.refusedLast && g.estimate.stored >= (stalledShare-resolution).of(g.limit)
 	g.refusedLast = g.State() == Stalled || lacksBuffers
 	if g.refusedLast {
@@ -102,7 +105,7 @@ func (g *Guard) MayApply(payloadBytes int64) bool {
 	return true
 }
 
-// MayAllocate reports whether the stored data may grow by so many bytes in one step.
+// MayAllocate reports whether the stored data may grow by the given number of bytes at once.
 func (g *Guard) MayAllocate(bytes int64) bool {
 	g.check()
 	g.mu.Lock()
@@ -131,7 +134,7 @@ func (g *Guard) check() {
 	}
 }
 
-// needsCollection takes in the collections that Go has run by itself, and reports
+// needsCollection updates the estimate if Go has run a garbage collection by itself. It reports
 // whether the state may have got worse or the reads may no longer fit.
 func (g *Guard) needsCollection(u usage) bool {
 	g.mu.Lock()
@@ -150,8 +153,8 @@ func (g *Guard) needsCollection(u usage) bool {
 	return mayBeFull && min(e.unmeasured, u.held-u.live) >= resolution.of(g.limit)
 }
 
-// collect runs a collection, and acts on what it finds. Near the limit it runs
-// more if reads that have since finished leave the estimate in doubt.
+// collect runs a garbage collection, and acts on the result. Near the limit it runs further
+// collections if the memory of recently finished reads makes the estimate uncertain.
 func (g *Guard) collect() {
 	g.collecting.Lock()
 	defer g.collecting.Unlock()
@@ -165,8 +168,8 @@ func (g *Guard) collect() {
 	}
 }
 
-// actOn takes in the result of the guard's own collection. It reports whether
-// another collection could show the state to be worse.
+// actOn updates the estimate and the state after a collection that the guard has run. It reports
+// whether another collection could show the state to be worse.
 func (g *Guard) actOn(u usage) (inDoubt bool) {
 	g.mu.Lock()
 	defer g.mu.Unlock()

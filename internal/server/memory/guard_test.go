@@ -58,7 +58,7 @@ func newFake() (*Guard, *fakeHeap) {
 	return newGuard(100*mib, h, zap.NewNop()), h
 }
 
-// load applies a message that adds so many MiB of data and of garbage, unless the guard refuses.
+// load applies a message that adds the given amounts of data and garbage, in MiB, unless the guard refuses.
 func load(g *Guard, h *fakeHeap, kept, garbage int64) bool {
 	if !g.MayApply(kept * mib) {
 		return false

@@ -22,7 +22,7 @@ type heap interface {
 	release()
 	// grow announces fast growth, which lasts until the next release.
 	grow()
-	// setGCPercent lets garbage grow to so many percent of the live heap.
+	// setGCPercent lets garbage grow to the given percentage of the live heap.
 	setGCPercent(percent int)
 }
 

@@ -2,7 +2,8 @@ package memory
 
 import "fmt"
 
-// CheckRestoreBudget returns an error unless a checkpoint that is being restored may take so many more bytes.
+// CheckRestoreBudget returns an error if restoring a checkpoint would exceed the limit by
+// allocating the given number of additional bytes.
 func (g *Guard) CheckRestoreBudget(bytes int64) error {
 	if g.heap.read().held+bytes <= g.limit {
 		return nil
@@ -31,7 +32,7 @@ func (e tooLargeError) Error() string {
 		formatSize(e.need), formatSize(e.limit))
 }
 
-// Remedy returns the hint that /readyz gives.
+// Remedy returns the hint that /readyz reports.
 func (tooLargeError) Remedy() string {
 	return "nothing is lost: restart with more memory, and then drop or delete what is not needed"
 }

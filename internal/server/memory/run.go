@@ -14,25 +14,26 @@ const (
 	// Free memory is returned to the system after firstRelease idle ticks. That is
 	// repeated after secondRelease, when the embedded broker has dropped its caches too.
 	firstRelease, secondRelease = 5, 30
-	// After a periodic collection the guard waits restFactor times as long as the
-	// collection took, which limits their share of the time to 5%.
+	// After a periodic collection the guard waits restFactor times as long as the collection took,
+	// which limits these collections to 5% of the time.
 	restFactor = 20
 	// Relations are compacted only while the live heap is below compactShare,
 	// because compacting one needs room for a copy of it.
 	compactShare share = 30
 )
 
-// Relations have few pointers, so a collection is cheap, and cheaper than touching
-// twice the memory. The collector therefore aims at garbageBytes of garbage, but
-// at no less than minGCPercent and no more than defaultGCPercent of the live heap.
+// Relations have few pointers, so a garbage collection is cheap: it costs less than letting the
+// heap double, as Go does by default. The collector is therefore set to run after garbageBytes of
+// garbage, limited to between minGCPercent and defaultGCPercent of the live heap.
 const (
 	garbageBytes     = 160 << 20
 	minGCPercent     = 35
 	defaultGCPercent = 100
 )
 
-// A heap that has gained growthBytes since it was at rest counts as growing, and
-// gets huge pages. The value growing in Guard.heapAtRest records that.
+// A heap that has grown by more than growthBytes since memory was last returned to the system
+// counts as growing, and gets huge pages. Guard.heapAtRest is then set to the sentinel value
+// growing.
 const (
 	growthBytes = 32 << 20
 	growing     = math.MaxInt64
@@ -40,8 +41,8 @@ const (
 
 // A Store holds the stored data.
 type Store interface {
-	// Seq changes whenever the data does. Allocation alone would not show a drop,
-	// which frees much and allocates nothing.
+	// Seq changes whenever the data does. Watching allocations alone would miss a dropped relation,
+	// which frees much memory and allocates nothing.
 	Seq() uint64
 	// Tidy compacts the relations that have shrunk, and needs room for a copy meanwhile.
 	Tidy(context.Context)
@@ -129,7 +130,7 @@ func (g *Guard) release() {
 	g.heapAtRest.Store(g.heap.read().held)
 }
 
-// noticeGrowth tells the heap that it is growing, once between two releases.
+// noticeGrowth tells the heap that it is growing. It does so at most once between two releases of memory.
 func (g *Guard) noticeGrowth(u usage) {
 	atRest := g.heapAtRest.Load()
 	if u.held-atRest > growthBytes && g.heapAtRest.CompareAndSwap(atRest, growing) {

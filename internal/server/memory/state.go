@@ -20,7 +20,8 @@ const (
 	// The states begin when the stored data reaches these shares.
 	fullShare    share = 70
 	stalledShare share = 80
-	// Stored data and reads together may be given usableShare. Reads always get minReadShare.
+	// Stored data and reads together may use up to usableShare. The budget for reads is always at least
+	// minReadShare.
 	usableShare  share = 85
 	minReadShare share = 5
 	// The live heap should stay below ceilingShare. The collector needs the rest for garbage.
@@ -31,7 +32,7 @@ const (
 
 func (s share) of(limit int64) int64 { return limit / 100 * int64(s) }
 
-// stateFor returns the state of a daemon that stores so many bytes.
+// stateFor returns the state of a daemon that stores the given number of bytes.
 func stateFor(stored, limit int64) State {
 	switch {
 	case stored >= stalledShare.of(limit):

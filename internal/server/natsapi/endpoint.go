@@ -50,7 +50,7 @@ func (s *Server) open() error {
 	return nil
 }
 
-// listen passes on the messages to a subject that are safe to answer.
+// listen subscribes to a subject, and calls handle for each message whose reply subject is safe to publish to.
 func (s *Server) listen(subject, queue string, handle nats.MsgHandler) error {
 	subscription, err := s.conn.QueueSubscribe(subject, queue, func(msg *nats.Msg) {
 		if s.isInbox(msg.Reply) {

@@ -22,8 +22,8 @@ import (
 
 func (s *Server) refuse(msg request, err error) { s.reply(msg, nil, nil, err) }
 
-// replyLater sends what work returns, from a goroutine of its own, because
-// an endpoint's requests arrive one at a time.
+// replyLater runs work in a new goroutine, and sends its result as the reply. NATS delivers an
+// endpoint's requests one at a time, so a slow request would otherwise block the others.
 func (s *Server) replyLater(msg request, work func(context.Context) ([]byte, error)) {
 	select {
 	case s.inFlight <- struct{}{}:
@@ -77,7 +77,7 @@ func (s *Server) reply(to request, body []byte, warnings []string, err error) {
 	if err == nil && len(warnings) > 0 {
 		msg.Header = nats.Header{api.HeaderWarning: warning.Encode(warnings)}
 		if int64(msg.Size()) > s.conn.MaxPayload() {
-			msg.Header = nil // The answer matters more.
+			msg.Header = nil // Drop the warnings so that the answer fits.
 		}
 	}
 	to.count(failure)
@@ -92,11 +92,12 @@ func (s *Server) report(err error) (*api.Error, []byte) {
 	if failure.Status == http.StatusInternalServerError {
 		s.log.Error("request failed", zap.Error(err))
 	}
-	body, _ := json.Marshal(failure) // An error has no value that JSON cannot hold.
+	body, _ := json.Marshal(failure) // Encoding an api.Error cannot fail.
 	return failure, body
 }
 
-// headerText replaces control characters, so that a message which quotes a user stays on one line of a header.
+// headerText returns the error's message with control characters replaced, so that a message which
+// quotes user input stays on one line of a header.
 func headerText(failure *api.Error) string {
 	return strings.Map(func(r rune) rune {
 		if unicode.IsControl(r) {

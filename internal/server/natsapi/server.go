@@ -61,8 +61,8 @@ type Server struct {
 	running  sync.WaitGroup
 }
 
-// Start registers the service. Requests reach it once Start has returned. It
-// fails if NATS denies the subjects of requests.
+// Start registers the service. Requests reach it once Start has returned. It fails if NATS denies
+// permission to subscribe to the request subjects.
 func Start(conn *nats.Conn, service *query.Service, c Config) (*Server, error) {
 	s := &Server{
 		conn:     conn,

@@ -60,7 +60,7 @@ func (n *network) connect() *nats.Conn {
 	return conn
 }
 
-// addDaemon serves logins and hub, at sequence 2.
+// addDaemon starts a service that has the relations logins and hub, at sequence 2.
 func (n *network) addDaemon(c natsapi.Config, limits query.Limits) (*querytest.Backend, *natsapi.Server) {
 	b := querytest.New(n.t, limits)
 	b.Insert("logins", querytest.Logins...)

@@ -59,7 +59,7 @@ func everyRead(t *testing.T, b *querytest.Backend) map[string]func() error {
 	}
 }
 
-// takeAllMemory stands for other reads that hold the whole budget.
+// takeAllMemory simulates other reads that hold the whole budget.
 func takeAllMemory(t *testing.T, b *querytest.Backend) (release func()) {
 	all := b.ReadBudget() - b.Reserved()
 	require.True(t, b.Reserve(all))

@@ -7,9 +7,9 @@ import (
 	"github.com/costar-db/costar/dynamic"
 )
 
-// Backup admits the encoding of a snapshot as a read, and calls encode with a
-// writer that leads to out. A backup takes no slot, so a daemon that is full of
-// queries can still be backed up.
+// Backup admits the encoding of a snapshot as a read, and calls encode with a writer that forwards
+// to out. A backup takes no slot, so a daemon that has reached its limit on queries can still be
+// backed up.
 func (s *Service) Backup(ctx context.Context, snap *dynamic.Snapshot, out Output, encode func(io.Writer) error) error {
 	w := s.newWorker(ctx, false)
 	defer w.close()

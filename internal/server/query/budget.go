@@ -50,7 +50,8 @@ func (b *budget) reserve(ctx context.Context, estimate int64) (int64, error) {
 		if estimate/maxOverestimate > whole {
 			return 0, readTooLarge(estimate, whole)
 		}
-		// No single read takes the last eighth, so that lookups and feeds can go on beside it.
+		// No single read may reserve the last eighth of the budget, so that lookups and feeds can run at
+		// the same time.
 		bytes := min(estimate, whole-whole/8)
 		if bytes == 0 || b.memory.Reserve(bytes) {
 			return bytes, nil

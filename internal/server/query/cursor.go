@@ -12,17 +12,17 @@ import (
 )
 
 const (
-	// pageBytes is the usual size of a page: large enough to hide a round
-	// trip, and small enough to come at once.
+	// pageBytes is the usual size of a page. It is large enough to amortize a round trip, and small
+	// enough to arrive quickly.
 	pageBytes = 256 << 10
 	// pageTimeout is how long a page may take to fill. When rows are scarce,
 	// a short or even empty page is sent before the requester times out.
 	pageTimeout = 500 * time.Millisecond
 )
 
-// A Cursor gives a query's rows a page at a time, all from one snapshot. It computes
-// only while a page is being asked for, but keeps its memory until it is closed.
-// It is not safe for concurrent use.
+// A Cursor returns a query's rows a page at a time, all from one snapshot. It computes only while a
+// page is being requested, but keeps its memory until it is closed. It is not safe for concurrent
+// use.
 type Cursor struct {
 	// Seq is the sequence of the snapshot.
 	Seq uint64
@@ -73,7 +73,7 @@ func (s *Service) openCursor(ctx context.Context, r api.Request, maxBytes int, e
 			err = j.end(err)
 		}
 	}()
-	err = errPanicked // This stands unless the function returns.
+	err = errPanicked // The deferred call sees this value only after a panic.
 	if err := j.begin(estimate); err != nil {
 		return nil, err
 	}
@@ -114,7 +114,8 @@ func (c *Cursor) end(err error) error {
 	return j.end(err)
 }
 
-// pages divides the rows into pages, and stops after left rows. It ends with a last page or an error.
+// pages divides the rows into pages. The parameter left is the maximum number of rows. The sequence
+// ends with a last page or an error.
 func (j *job) pages(t table, left, maxBytes int) iter.Seq2[Page, error] {
 	return func(yield func(Page, error) bool) {
 		var page, row []byte
@@ -167,8 +168,9 @@ func rowTooLarge(size, maxBytes int) *api.Error {
 		"leave keys out of with, ask over HTTP, or raise the NATS server's max_payload")
 }
 
-// jsonRowsOf returns a function that appends one row of a run as a JSON array. A cursor
-// reads runs, because [enum.Enumeration.Rows] hides the empty ones at which a page can end early.
+// jsonRowsOf returns a function that appends one row of a run as a JSON array. A cursor reads runs
+// instead of [enum.Enumeration.Rows], which hides empty runs. An empty run lets the cursor send a
+// page whose timeout has passed.
 func jsonRowsOf(plan *enum.Plan, readableKeys bool) func(dst []byte, run *enum.Run, i int) []byte {
 	evidence, row := enum.EvidenceColumns(plan.Query().With...), new(enum.Row)
 	return func(dst []byte, run *enum.Run, i int) []byte {

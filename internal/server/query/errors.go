@@ -45,8 +45,8 @@ func AsError(err error) *api.Error {
 	return api.CodeInternal.New(err.Error(), "try again, and see the daemon's log")
 }
 
-// failure converts the error of work that was done under ctx with [AsError]. A nil error stays nil.
-// If ctx has ended, its cause is reported instead of err.
+// failure applies [AsError] to the error of work that was done under ctx. A nil error stays nil. If
+// ctx has ended, its cause is reported instead of err.
 func failure(ctx context.Context, err error) error {
 	switch {
 	case err == nil:

@@ -14,8 +14,8 @@ import (
 
 // This file estimates the working memory of each kind of read from the statistics
 // of its relations, before any work is done. An estimate is meant to be an upper
-// bound on the read's live heap. TestEstimatesCoverMeasuredPeaks holds each of them
-// against a measurement, and prints both.
+// bound on the read's live heap. TestEstimatesCoverMeasuredPeaks compares each estimate with a
+// measurement, and prints both.
 //
 // No estimate includes the pages that a read's snapshot keeps alive after writes
 // have replaced them, since that depends on the writes.
@@ -28,7 +28,7 @@ const (
 // An estimator returns the bytes that a request may need.
 type estimator func(*dynamic.Snapshot, api.Request) int64
 
-// inputSize holds the statistics of a query's relations, summed over the different ones.
+// inputSize holds the statistics of a query's relations, summed over its distinct inputs.
 type inputSize struct {
 	relations int64
 	tuples    int64
@@ -50,7 +50,7 @@ func measureInputs(snap *dynamic.Snapshot, q enum.Query) (size inputSize) {
 		size.tuples += int64(relation.Len())
 		size.members += int64(members.Bound())
 		size.keys += int64(keys.Bound())
-		if input.Flip || q.Member != "" { // There is no histogram of members, and a lookup has no time for one.
+		if input.Flip || q.Member != "" { // Assume the worst: there is no histogram of member degrees, and reading the one for keys is too slow for a lookup.
 			size.heavyTuples += int64(relation.Len())
 		} else {
 			size.heavyTuples += heavyTuples(relation)
@@ -111,7 +111,7 @@ func laneBytes(size inputSize, q enum.Query) int64 {
 	if countsSharedKeys(q) {
 		bytes += 16*size.members + 4*size.keys + 16*size.heavyTuples
 	}
-	// There is one set for each column after the first, of the size of one relation.
+	// A lane has one set of these structures for each column after the first. Each set is sized for one relation.
 	return 64*kib + bytes*int64(q.Width()-1)/max(size.relations, 1)
 }
 
@@ -119,7 +119,7 @@ func countsSharedKeys(q enum.Query) bool {
 	return q.MinJaccard > 0 || q.MinShared > 1 || q.Top > 0 || q.Best > 0 || len(q.With) > 0
 }
 
-// copyBytes estimates the reduced copy of the relations that all other queries work on.
+// copyBytes estimates the reduced copy of the relations that a query works on if it cannot read them in place.
 func copyBytes(size inputSize, q enum.Query) int64 {
 	bytes := 10*size.tuples + 8*size.members + 24*size.keys
 	if q.Shape == enum.Path || q.Shape == enum.LeftDeep {
@@ -137,7 +137,7 @@ func copyBytes(size inputSize, q enum.Query) int64 {
 	return bytes
 }
 
-// reach returns an upper bound on the tuples whose keys the query's member has.
+// reach returns an upper bound on the number of tuples that have one of the keys of the query's member.
 func reach(snap *dynamic.Snapshot, q enum.Query) int64 {
 	relation, ok := snap.Relation(q.Relations[0].Name)
 	if !ok {
@@ -166,7 +166,8 @@ func reach(snap *dynamic.Snapshot, q enum.Query) int64 {
 // countBytes estimates a count, which has one lane and encodes no rows.
 func countBytes(snap *dynamic.Snapshot, r api.Request) int64 { return searchBytes(snap, r.Query, 1) }
 
-// explainBytes estimates an explanation, which copies the relations to cost the other algorithms.
+// explainBytes estimates an explanation, which copies the relations to compute the costs of the
+// other algorithms.
 func explainBytes(snap *dynamic.Snapshot, r api.Request) int64 {
 	size := measureInputs(snap, r.Query)
 	return copyBytes(size, r.Query) + laneBytes(size, r.Query)
@@ -250,7 +251,8 @@ func rowBytes(r api.Request, columns []*bihash.Side) int64 {
 	return bytes
 }
 
-// meanText returns the mean length of a sample of a side's values. Those of up to ignored bytes count as empty.
+// meanText returns the mean length of a sample of a side's values. A value whose length is at most
+// ignored counts as length 0.
 func meanText(side *bihash.Side, ignored int) int64 {
 	const samples = 32
 	var total int64
@@ -273,7 +275,8 @@ func cursorBytes(snap *dynamic.Snapshot, r api.Request) int64 {
 	return countBytes(snap, r) + pageBuffers
 }
 
-// pageBuffers is for the page being filled, and for the reply that is kept in case it is asked for again.
+// pageBuffers is the memory for the page being filled, and for the reply that is kept in case it is
+// requested again.
 const pageBuffers = 3 * pageBytes
 
 // tuplesBytes estimates an export.
@@ -319,7 +322,7 @@ func groupRowsBytes(snap *dynamic.Snapshot, r api.Request) int64 {
 		return 0
 	}
 	members := relation.Members()
-	// The column of sizes has a table too, as long as the largest group.
+	// The column of group sizes also has a table of encoded values, whose length is the size of the largest group.
 	sizes := 16 * int64(members.Len())
 	return groupsBytes(snap, r) + sizes + encodingBytes(r, int64(members.Len()), 1, members, members)
 }
@@ -344,8 +347,9 @@ func hubsBytes(snap *dynamic.Snapshot, r api.Request) int64 {
 	return 256*kib + int64(min(r.Top, keys.Len()))*(384+4*meanText(keys, 0))
 }
 
-// stepBytes estimates the step of a watch or a feed. If before is nil, the step lists all rows.
-// The differences between the snapshots are counted, which takes a small part of the step's time.
+// stepBytes estimates a step of a watch or a feed. If before is nil, the step lists all rows.
+// Otherwise stepBytes counts the tuples that differ between the snapshots, which takes a small part
+// of the step's time.
 func stepBytes(ctx context.Context, before, after *dynamic.Snapshot, q enum.Query) int64 {
 	const buffers, perChangedTuple = 8 * flushBytes, 192
 	if before == nil {
@@ -362,7 +366,7 @@ func stepBytes(ctx context.Context, before, after *dynamic.Snapshot, q enum.Quer
 	return buffers + perChangedTuple*changed
 }
 
-// viewOf returns a relation's tuples, which are none if the snapshot lacks it.
+// viewOf returns a relation's tuples, or an empty view if the snapshot lacks the relation.
 func viewOf(snap *dynamic.Snapshot, name string) *bihash.View {
 	if relation, ok := snap.Relation(name); ok {
 		return relation.View
@@ -370,7 +374,7 @@ func viewOf(snap *dynamic.Snapshot, name string) *bihash.View {
 	return new(bihash.View)
 }
 
-// countMissing counts the tuples of a that b lacks, or some of them if ctx ends.
+// countMissing counts the tuples of a that b lacks. If ctx ends, it returns a partial count.
 func countMissing(ctx context.Context, a, b *bihash.View) (n int64) {
 	for range a.Minus(b) {
 		n++

@@ -147,7 +147,7 @@ var measuredReads = map[string]measuredRead{
 		}, []string{""}},
 }
 
-// shapesOfData returns relations of about this many tuples, by name.
+// shapesOfData returns relations of different shapes, by name. Each has about the given number of tuples.
 func shapesOfData(tuples int) map[string]func(insert func(x, y string)) {
 	generated := func(shape generate.Shape) func(func(x, y string)) {
 		return func(insert func(x, y string)) {

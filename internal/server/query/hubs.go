@@ -30,8 +30,8 @@ const (
 )
 
 // Hubs returns the largest keys of the request's relation, each with its share
-// of the join size for the request's k. Like the other statistics it takes no slot.
-// It does take memory and a processor, since a long list or by_kind can be much work.
+// of the join size for the request's k. Like the other statistics, it takes no slot. It does take
+// memory and a processor, since a long list or by_kind can be expensive.
 func (s *Service) Hubs(ctx context.Context, r api.Request) (api.Hubs, error) {
 	snap, err := s.snapshot(ctx, r)
 	if err != nil {
@@ -111,8 +111,8 @@ func (r *ranking) offer(key []byte, degree int) {
 // rankings holds the ranking of each kind, by the encoded form of the kind.
 type rankings map[string]*ranking
 
-// of returns the ranking of a key's kind. When the kinds exceed maxKinds, it returns
-// a ranking that merges all the others, and which takes every later key.
+// of returns the ranking of a key's kind. When the number of kinds exceeds maxKinds, it returns one
+// ranking that merges all the others, and the caller adds every later key to that ranking.
 func (kinds rankings) of(encoded string, key []byte) *ranking {
 	if known := kinds[encoded]; known != nil {
 		return known

@@ -74,11 +74,12 @@ func (s *Service) withJob(ctx context.Context, slots *slots, r api.Request, work
 		return err
 	}
 	defer func() { err = j.end(err) }()
-	err = errPanicked // This stands unless work returns.
+	err = errPanicked // The deferred call sees this value only if work panics.
 	return work(j)
 }
 
-// runQuery is withJob for a read that computes from its start to its end.
+// runQuery is like withJob, but for a read that needs its memory and a processor from start to end.
+// It acquires both before it calls work.
 func (s *Service) runQuery(ctx context.Context, r api.Request, estimate estimator, work func(*job) error) error {
 	return s.withJob(ctx, s.queries, r, func(j *job) error {
 		if err := j.begin(estimate); err != nil {

@@ -20,11 +20,11 @@ const sampleKeys = 1000
 
 // A kindCache keeps the check for missing kinds from slowing down lookups.
 //
-// A kind is proven present by one key, which the cache remembers and which is
-// looked up again in each snapshot. Proving a kind absent takes a pass over all
-// shared keys. A query over the whole relation can afford that, but a lookup
-// cannot, so lookups may spend only a twentieth of the time on long passes. A
-// lookup that comes too soon after one gets no warning.
+// One key is enough to prove that a kind is present. The cache remembers that key, and looks it up
+// again in each snapshot. Proving a kind absent takes a scan of all shared keys. A query over the
+// whole relation can afford that, but a lookup cannot, so lookups together may spend only 5% of the
+// elapsed time on such scans of large relations. A lookup that comes too soon after a scan gets no
+// warning.
 type kindCache struct {
 	mu       sync.Mutex
 	examples kindExamples
@@ -74,7 +74,8 @@ func (c *kindCache) remember(found kindExamples) {
 	maps.Copy(c.examples, found)
 }
 
-// beginPass reports whether a lookup may make a long pass now. If so, no other may until endPass.
+// beginPass reports whether a lookup may scan all shared keys now. If it may, no other lookup may
+// do so until endPass is called.
 func (c *kindCache) beginPass() bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -141,8 +142,8 @@ func (sides keySides) shared(ctx context.Context) iter.Seq[[]byte] {
 // kindExamples maps each kind that was found to the first key of that kind.
 type kindExamples map[string]string
 
-// collect reads keys until it has found all the wanted kinds, and returns those
-// that it has not. Of other kinds it keeps only enough to list them in a warning.
+// collect reads keys until it has found all the wanted kinds, and returns the wanted kinds that it
+// did not find. It also records other kinds, but only as many as a warning can list.
 func (e kindExamples) collect(keys iter.Seq[[]byte], wanted []string) []string {
 	var previous []byte
 	for key := range keys {

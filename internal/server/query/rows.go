@@ -40,7 +40,7 @@ func (s *Service) Rows(ctx context.Context, r api.Request, out Output) (format.R
 		}
 		o := options(r)
 		if s.scheduler.isSaturated() {
-			o.Lanes = 1 // A turn is for one processor, and more lanes would take those of writes.
+			o.Lanes = 1 // The scheduler grants one processor, and more lanes would take processors away from writes.
 		}
 		result, err = j.stream(out, func(w io.Writer) (format.Result, error) { return format.Rows(j.task, w, e, o) })
 		return err

@@ -122,7 +122,7 @@ func (s *scheduler) dispatch() {
 // next turn. All goroutines of one read share its task, and so pause together.
 //
 // A new task is suspended. It competes for a processor only between resume and
-// suspend, so a read that waits for its client or for data is in nobody's way.
+// suspend, so a read that waits for its client or for data does not delay others.
 type task struct {
 	context.Context
 	scheduler *scheduler
@@ -136,7 +136,7 @@ type task struct {
 	remaining time.Duration
 	// exempt is true while a lookup is within its allowance.
 	exempt bool
-	// turn is non-nil if the task was granted a processor. It releases that after maxTurn.
+	// turn is non-nil if the task was granted a processor. The timer releases the processor after maxTurn.
 	turn *time.Timer
 }
 

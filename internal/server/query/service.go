@@ -12,8 +12,8 @@
 // A read that gets no slot or no memory is refused with the status 429. Every
 // error that a service returns is an [*api.Error].
 //
-// [Run], [RunGroups] and each [Question] give the same answers
-// without a daemon, which is how the command line answers from files.
+// [Run], [RunGroups] and each [Question] compute the same answers without a daemon. The command
+// line uses them to answer queries on files.
 package query
 
 import (
@@ -157,7 +157,8 @@ func (s *Service) snapshot(ctx context.Context, r api.Request) (*dynamic.Snapsho
 	return snap, failure(ctx, err)
 }
 
-// ifComplete returns snap if it has all tuples of the request's relations. Otherwise it closes it.
+// ifComplete returns snap if it has all tuples of the request's relations. Otherwise it closes snap
+// and returns an error.
 func (s *Service) ifComplete(snap *dynamic.Snapshot, r api.Request) (*dynamic.Snapshot, error) {
 	for _, input := range r.Relations {
 		if err := s.backend.CheckComplete(input.Name, snap.Seq()); err != nil {

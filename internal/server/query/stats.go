@@ -48,9 +48,9 @@ func (s *Service) Degrees(ctx context.Context, r api.Request) (api.Degrees, erro
 	})
 }
 
-// Rejected lists the most recent events that were skipped, and with a pinned
-// snapshot only those up to it. Without min_seq or a pin it needs no snapshot, so it
-// also answers while the daemon is not ready.
+// Rejected lists the most recent events that were skipped. If the request names a pinned snapshot,
+// it lists only the events up to that snapshot's sequence. Without min_seq or a pin it needs no
+// snapshot, so it also answers while the daemon is not ready.
 func (s *Service) Rejected(ctx context.Context, r api.Request) (api.Rejections, error) {
 	isLater := func(api.Rejection) bool { return false }
 	if r.MinSeq > 0 || r.Snapshot != "" {

@@ -40,8 +40,8 @@ func (s *Service) warn(ctx context.Context, snap *dynamic.Snapshot, r api.Reques
 	}
 }
 
-// warnOfStandingQuery reports the warnings of a watch or a feed. Its member may be
-// yet to come, and so may all the data, so neither deserves a warning.
+// warnOfStandingQuery reports the warnings of a watch or a feed. It does not warn of a missing
+// member or of empty relations, because the data may arrive later.
 func (w *worker) warnOfStandingQuery(snap *dynamic.Snapshot, r api.Request) error {
 	r.Member = ""
 	if len(r.Kinds)+len(r.SkipKeys) == 0 || measureInputs(snap, r.Query).tuples == 0 {

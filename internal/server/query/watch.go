@@ -11,9 +11,9 @@ import (
 )
 
 const (
-	// stepTick is the interval at which busy watches step. All watches use the
-	// same ticks and so share their snapshots. That way the store copies pages
-	// once for each tick, not once for each watch.
+	// stepTick is the interval between the steps of a busy watch. All watches use the same ticks and so
+	// share their snapshots. That way the store's copy-on-write copies a page once for each tick, not
+	// once for each watch.
 	stepTick = 20 * time.Millisecond
 	// healthCheckInterval is how often an idle watch checks that the daemon is still healthy.
 	healthCheckInterval = time.Second
@@ -79,8 +79,8 @@ func (w *watch) open(out Output) error {
 	return w.steps.endStep(w.snap.Seq())
 }
 
-// createdSincePin reports whether the watch starts from a pin, and its
-// relations exist by now.
+// createdSincePin reports whether the watch starts from a pinned snapshot, and all of its relations
+// exist in the latest snapshot.
 func (w *watch) createdSincePin() bool {
 	if w.request.Snapshot == "" {
 		return false
@@ -164,8 +164,9 @@ func (w *watch) checkHealth() error {
 	if latest.Seq() != w.snap.Seq() || w.service.backend.CheckComplete("", latest.Seq()) == nil {
 		return nil
 	}
-	// The daemon has removed tuples ahead of the stream, which frees their memory
-	// only once no snapshot has them.
+	// The daemon has removed tuples early to free memory, before it reached their removal in the
+	// stream. That memory is freed only once no snapshot has the tuples, so replace the watch's
+	// snapshot.
 	fresh, err := w.service.ifComplete(latest.Clone(), w.request)
 	if err != nil {
 		return err

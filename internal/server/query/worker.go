@@ -13,9 +13,10 @@ type worker struct {
 	// runs short of memory. Its cause says which.
 	ctx    context.Context
 	cancel context.CancelCauseFunc
-	// stopClosing and stopShortage unsubscribe from the last two of those events.
+	// stopClosing and stopShortage unregister the callbacks that cancel ctx when the service closes and
+	// when memory runs short.
 	stopClosing, stopShortage func() bool
-	// task is ctx with preemption points. All computing is done under it.
+	// task wraps ctx and adds preemption points. All computation uses it as its context.
 	task     *task
 	reserved int64
 }
@@ -36,7 +37,7 @@ func (w *worker) close() {
 	w.cancel(nil)
 }
 
-// smallRead is the largest reservation that is not worth canceling in a shortage.
+// smallRead is the largest reservation with which a read is not canceled when memory runs short.
 const smallRead = 2 * mib
 
 // acquire reserves memory for work with this estimate, and then waits for a processor.

@@ -42,7 +42,8 @@ func (s *Service) Drop(ctx context.Context, relation string) (api.Ack, error) {
 	if err := s.checkWritable(relation); err != nil {
 		return api.Ack{}, err
 	}
-	// A daemon that is behind cannot check the name, but a drop is its way to catch up.
+	// A daemon that is behind the stream cannot check the name. The drop is allowed anyway, because it
+	// frees the memory that the daemon needs to catch up.
 	if _, err := s.Stats(ctx, requestFor(relation)); err != nil && AsError(err).Code != api.CodeBehindStream {
 		return api.Ack{}, err
 	}
@@ -59,7 +60,8 @@ func (s *Service) Pin(ctx context.Context, ttl time.Duration) (api.Pin, error) {
 	return pin, failure(ctx, err)
 }
 
-// Snapshots lists the live pins, and with a pinned snapshot only those up to it.
+// Snapshots lists the pins that are in effect. If the request names a pinned snapshot, it lists
+// only the pins up to that snapshot's sequence.
 func (s *Service) Snapshots(ctx context.Context, r api.Request) (api.Snapshots, error) {
 	snap, err := s.snapshot(ctx, r)
 	if err != nil {

@@ -6,7 +6,7 @@ import (
 	"github.com/costar-db/costar/api"
 )
 
-// Feed is the kind of the rows that a daemon has written to feeds.
+// Feed is the [Kind] under which the rows written to feeds are counted.
 const Feed Kind = "feed"
 
 // AddRows counts rows that belong to no query.
@@ -20,7 +20,7 @@ var (
 	feedStuck = prometheus.NewDesc("costar_feed_stuck", "1 if a feed is waiting or has failed, and 0 if not.", []string{"feed"}, nil)
 )
 
-// WatchFeeds adds the gauges of the feeds that list returns at each scrape. Call it once.
+// WatchFeeds registers gauges for each feed, and calls list at each scrape to read them. Call it only once.
 func (m *Metrics) WatchFeeds(list func() []api.Feed) {
 	m.registry.MustRegister(feedCollector(list))
 	m.AddRows(Feed, 0)

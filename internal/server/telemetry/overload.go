@@ -4,8 +4,9 @@ import "github.com/prometheus/client_golang/prometheus"
 
 // Overload says how close a daemon is to the limits of its memory, stream and disk.
 type Overload struct {
-	// MemoryLimit is --max-memory. LiveHeap is what the last collection found in use,
-	// Stored the part of it that is stored data, and Reserved what running reads hold.
+	// MemoryLimit is --max-memory. LiveHeap is the memory that the last garbage collection found in
+	// use, and Stored is the part of it that is stored data. Reserved is the memory that running reads
+	// have reserved.
 	MemoryLimit, LiveHeap, Stored, Reserved int64
 	// StreamBytes is the size of the stream, and StreamLimit its limit, or 0 for none.
 	StreamBytes, StreamLimit int64
@@ -55,7 +56,8 @@ var overloadGauges = []struct {
 	},
 }
 
-// WatchOverload adds the gauges of what read returns at each scrape. Call it once.
+// WatchOverload registers the overload gauges, and calls read at each scrape to get their values.
+// Call it only once.
 func (m *Metrics) WatchOverload(read func() Overload) {
 	m.registry.MustRegister(overloadCollector(read))
 }

@@ -79,8 +79,8 @@ func (m *Metrics) Start(kind Kind) *Tracker {
 	return &Tracker{metrics: &m.queries, kind: kind, start: time.Now()}
 }
 
-// FirstRow records the time since Start, on its first call only. A watch is
-// left out, because its first row waits for the producers, not for the daemon.
+// FirstRow records the time since Start, on its first call only. Watches are not recorded, because
+// the time to their first row depends on when events arrive, not on the daemon's speed.
 func (t *Tracker) FirstRow() {
 	if t.kind != Watch && !t.sawRow.Swap(true) {
 		t.metrics.firstRow.Observe(time.Since(t.start).Seconds())

@@ -1,4 +1,4 @@
-// Package querytest gives tests a query service without a broker, and a naive
+// Package querytest provides tests with a query service that needs no broker, and with a naive
 // oracle for its answers.
 //
 // A [Backend] runs the daemon's real decoder and state machine. Only the stream is
@@ -131,7 +131,7 @@ func (b *Backend) Produce(relation, payload string) uint64 {
 	return seq
 }
 
-// Fail makes the backend unready for this reason, or with nil ready again.
+// Fail makes the backend report fault as the reason why it is not ready. A nil fault makes it ready again.
 func (b *Backend) Fail(fault error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()

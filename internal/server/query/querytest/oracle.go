@@ -17,7 +17,7 @@ var Logins = []Pair{
 	{"dave", "phone"},
 }
 
-// Hub returns n members on one key, which make n² rows.
+// Hub returns the tuples of n members that share one key. Their self-join has n² rows.
 func Hub(n int) []Pair {
 	tuples := make([]Pair, n)
 	for i := range tuples {
