@@ -19,7 +19,7 @@ func appendEmail(dst []byte, text string) []byte {
 		return dst
 	}
 	mailbox, domain := address[:at], address[at:]
-	// A leading + is no tag: gateways use phone numbers as mailboxes.
+	// A leading + does not start a tag, because gateways use phone numbers as mailbox names.
 	if plus := bytes.IndexByte(mailbox, '+'); plus > 0 {
 		mailbox = mailbox[:plus]
 	}

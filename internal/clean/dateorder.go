@@ -69,7 +69,8 @@ func (w *writtenTime) validOrders() (valid dateOrders) {
 	return valid
 }
 
-// resolve returns the time in one of the orders, and whether all of them give that time.
+// resolve returns the time that the date has in the given orders. agree is false if two of
+// the orders result in different times.
 func (w *writtenTime) resolve(orders dateOrders) (t time.Time, agree bool) {
 	for order := range orders.each {
 		other, _ := w.in(order)

@@ -11,7 +11,8 @@ import (
 // MinPhoneDigits is the fewest digits that a phone number is assumed to have.
 const MinPhoneDigits = 7
 
-// maxExponent is beyond the range of a float64. It limits how long a short text can become.
+// maxExponent is the largest exponent that is accepted, and lies beyond the range of a
+// float64. It keeps a short text such as 1e999999 from expanding to a huge number of digits.
 const maxExponent = 400
 
 // IsDigits reports whether text consists of one or more ASCII digits.

@@ -17,8 +17,9 @@ var numberingPlanTable string
 // A numberingPlan describes the phone numbers of one region.
 type numberingPlan struct {
 	countryCode string
-	lengths     lengthSet // of a complete national number
-	// prefixRewrite replaces a match of the national prefix, or is "" if that is just removed.
+	lengths     lengthSet // the possible lengths of a complete national number
+	// prefixRewrite is the template that replaces a match of the national prefix. It is ""
+	// if the prefix is simply removed.
 	prefixRewrite string
 	// patterns compiles the plan's regular expressions when they are first needed.
 	patterns func() *planPatterns

@@ -14,7 +14,8 @@ import (
 // It decodes all of its data during package initialization, which would slow down every
 // command, and it takes many times as long for each number.
 
-// maxPhoneDigits leaves room for an international prefix, a country code and a carrier code.
+// maxPhoneDigits is the most digits that a dialled number may have. It allows for an
+// international prefix, a country code and a carrier code.
 const maxPhoneDigits = 32
 
 // Phone returns the step that writes phone numbers in E.164 form, as in +12025550143.
@@ -49,7 +50,7 @@ func (p *numberingPlan) appendPhone(dst []byte, text string) []byte {
 	afterPlus := strings.TrimLeft(text[start:], "+＋")
 	hasPlus := len(afterPlus) < len(text[start:])
 
-	// The digits are collected behind dst, where the result then replaces them.
+	// The digits are appended to dst temporarily, and the result then overwrites them.
 	grown, rest := appendDialledDigits(dst, afterPlus, false)
 	plan, national := p.resolve(grown[len(dst):], hasPlus)
 	if plan == nil || !isExtensionOrRemark(rest) {
@@ -69,8 +70,9 @@ func (p *numberingPlan) appendPhone(dst []byte, text string) []byte {
 	return append(append(dst, plan.countryCode...), digits[:n]...)
 }
 
-// appendDialledDigits appends the digits at the start of text, and passes over the
-// punctuation between them. With keypad, a letter stands for its digit on a phone's keypad.
+// appendDialledDigits appends the digits at the start of text, and skips the punctuation
+// between them. If keypad is true, a capital letter stands for its digit on a phone's
+// keypad.
 func appendDialledDigits(dst []byte, text string, keypad bool) (grown []byte, rest string) {
 	const keypadDigits = "22233344455566677778889999"
 	for i, r := range text {
@@ -105,8 +107,9 @@ func isVanityWord(rest string) bool {
 	return len(rest) >= len("ABC") && strings.Trim(rest, "ABCDEFGHIJKLMNOPQRSTUVWXYZ- ") == ""
 }
 
-// resolve splits the digits that are dialled from this plan's region into the plan of their
-// country and the national number. The plan is nil if the number is impossible.
+// resolve takes the digits of a number as dialled from this plan's region, and returns the
+// plan of the number's country and the national number. The plan is nil if the number is
+// impossible.
 func (p *numberingPlan) resolve(digits []byte, hasPlus bool) (plan *numberingPlan, national []byte) {
 	if len(digits) > maxPhoneDigits {
 		return nil, nil
@@ -135,14 +138,17 @@ func (p *numberingPlan) resolve(digits []byte, hasPlus bool) (plan *numberingPla
 	return plan, national
 }
 
-// findCountryCode looks for a country code in digits that follow no plus. Without one, it
-// returns no plan and all the digits. After an unknown one, it returns nothing.
+// findCountryCode looks for a country code in digits that are not preceded by a plus sign.
+// If there is no code, it returns a nil plan and all the digits. If an international prefix
+// is followed by an unknown code, both results are nil.
 func (p *numberingPlan) findCountryCode(digits []byte) (plan *numberingPlan, national []byte) {
 	patterns := p.patterns()
 	if prefix := patterns.internationalPrefix.Find(digits); prefix != nil && !bytes.HasPrefix(digits[len(prefix):], []byte("0")) {
 		return cutCountryCode(digits[len(prefix):])
 	}
-	// The region's own code may stand there without a prefix, if the number is better without it.
+	// The number may start with the region's own country code, without an international
+	// prefix. The code is removed if the number is too long with it, or is well-formed only
+	// without it.
 	if rest, found := bytes.CutPrefix(digits, []byte(p.countryCode)); found {
 		rest = p.withoutNationalPrefix(rest)
 		if p.isTooLong(digits) || !patterns.nationalNumber.Match(digits) && patterns.nationalNumber.Match(rest) {

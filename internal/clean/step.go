@@ -1,14 +1,13 @@
 // Package clean normalizes values, so that different spellings of one e-mail address,
 // phone number or time become the same key.
 //
-// A [Step] is one cleaning step, such as "lower" or "phone:US". A step that returns
-// the empty text says that the value is missing. Times have a parser of their own:
-// a [TimeColumn] reads them as people write them, and a [TimeFormat] reads them by a
-// strptime format.
+// A [Step] is one cleaning step, such as "lower" or "phone:US". If a step returns the empty
+// string, the value is missing. Times have their own parsers: a [TimeColumn] detects the
+// common notations, and a [TimeFormat] parses a given strptime format.
 //
-// The package does no I/O and reads neither the clock nor the local time zone, so a
-// value is cleaned in the same way on every machine. Cleaned values are stored as keys:
-// changing what a step returns separates new keys from stored ones.
+// The package does no I/O and reads neither the clock nor the local time zone, so a value is
+// cleaned in the same way on every machine. Cleaned values are stored as keys. If the result
+// of a step is changed, new keys no longer match the stored ones.
 package clean
 
 import (

@@ -20,7 +20,7 @@ const millisecondsFormat = "%Q"
 // A TimeFormat reads times by a strptime format. It is safe for concurrent use.
 type TimeFormat struct{ format string }
 
-// Strptime checks a format such as "%d/%m/%Y %H:%M".
+// Strptime validates a format such as "%d/%m/%Y %H:%M", and returns a TimeFormat for it.
 func Strptime(format string) (TimeFormat, error) {
 	if !strings.Contains(format, "%") {
 		return TimeFormat{}, fmt.Errorf(`the format %.60q has no directive; write it as for strptime, as in "%%d/%%m/%%Y %%H:%%M"`, format)

@@ -74,7 +74,7 @@ func appendLettersAndDigits(dst []byte, text string) []byte {
 	return dst
 }
 
-// appendFolded is appendLettersAndDigits for text that is not all ASCII.
+// appendFolded is like appendLettersAndDigits, but for text that is not all ASCII.
 func appendFolded(dst []byte, text string) []byte {
 	// Symbols are dropped before decomposition, which would turn ™ into letters.
 	text = strings.Map(func(r rune) rune {
@@ -95,8 +95,8 @@ func appendFolded(dst []byte, text string) []byte {
 	return append(dst, norm.NFC.Bytes(folded)...)
 }
 
-// isWordRune includes the combining marks, since scripts such as Devanagari and Thai
-// write their vowels with them.
+// isWordRune reports whether r is a letter, a digit or a combining mark. Marks are included
+// because scripts such as Devanagari and Thai write their vowels with them.
 func isWordRune(r rune) bool { return unicode.IsLetter(r) || unicode.IsDigit(r) || unicode.IsMark(r) }
 
 // accents are the combining marks that writers often leave out.

@@ -10,8 +10,8 @@ import (
 // ErrNotATime is returned for text that is in none of the forms that [TimeColumn.Parse] reads.
 var ErrNotATime = errors.New("the value is not a time")
 
-// An AmbiguousTimeError is returned for a time that its column leaves open to
-// several readings.
+// An AmbiguousTimeError is returned for a time that has several possible interpretations, if
+// the other values in its column do not show which one is right.
 type AmbiguousTimeError struct{ Readings []Reading }
 
 // A Reading is one way to understand an ambiguous time.
@@ -22,12 +22,12 @@ type Reading struct {
 
 func (e *AmbiguousTimeError) Error() string { return "the time is ambiguous" }
 
-// A DateOrderError is returned for a date that is valid only in another order than that
-// of its column.
+// A DateOrderError is returned for a date that is invalid in its column's order of day,
+// month and year, but valid in another order.
 type DateOrderError struct {
-	Order   string  // of the column, such as "day first"
+	Order   string  // the column's order, such as "day first"
 	Example string  // the value that showed the order, or "" if it was assumed
-	Reading Reading // one in which the date is valid
+	Reading Reading // an interpretation in which the date is valid
 }
 
 func (e *DateOrderError) Error() string {
@@ -41,10 +41,10 @@ func (e *DateOrderError) Error() string {
 // therefore shows the column's values to [TimeColumn.Observe] before it parses any.
 // After the last call of Observe, Parse is safe for concurrent use.
 //
-// The zero value has observed nothing. It takes small numbers for Unix times, and
-// refuses a date whose order is not evident.
+// The zero value has observed nothing. It interprets small numbers as Unix times, and
+// rejects a date whose order of day, month and year is ambiguous.
 type TimeColumn struct {
-	hasNumericDates bool       // some observed date has an order to be settled
+	hasNumericDates bool       // some observed date is all numbers, in an order that must be inferred
 	ruledOut        dateOrders // the orders in which some observed date is invalid
 	orderExample    string     // the date that last ruled out an order
 	numbers         numberCounts
@@ -77,8 +77,8 @@ func (c *TimeColumn) NeedsMoreValues() bool {
 	return c.hasNumericDates && !(allOrders &^ c.ruledOut).isSingle()
 }
 
-// Conclusion says what the observed values have settled, as a phrase such as
-// "spreadsheet serial numbers". It returns "" if there was no doubt to settle.
+// Conclusion describes the format that was inferred from the observed values, as a phrase
+// such as "spreadsheet serial numbers". It returns "" if nothing was inferred.
 func (c *TimeColumn) Conclusion() string {
 	if remaining := allOrders &^ c.ruledOut; c.hasNumericDates && remaining.isSingle() {
 		return fmt.Sprintf("dates written %s, as %.60q shows", remaining, c.orderExample)
@@ -92,8 +92,8 @@ func (c *TimeColumn) Conclusion() string {
 	return ""
 }
 
-// AssumeUnixNumbers makes a column that has observed nothing read numbers as a column
-// of Unix times does: only those of 8 or 14 digits can be compact dates.
+// AssumeUnixNumbers makes a column that has observed nothing behave as if it had observed
+// Unix times. A number is then read as a compact date only if it has 8 or 14 digits.
 func (c *TimeColumn) AssumeUnixNumbers() { c.numbers = numberCounts{all: 1} }
 
 // Parse returns the time in UTC. A time without a zone is taken to be in UTC. The error

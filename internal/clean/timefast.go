@@ -5,8 +5,8 @@ import "time"
 // This file holds fast paths for the two forms of time that most logs have. Without them, a
 // profile of --within on a large file shows about a tenth of the time in the general parser.
 
-// parseLikelyUnix is a fast path for ten digits of seconds or thirteen of milliseconds
-// that give a likely Unix time. For any other text it returns false.
+// parseLikelyUnix is a fast path for a Unix time in seconds (ten digits) or milliseconds
+// (thirteen digits) that satisfies [IsLikelyUnixTime]. For any other text it returns false.
 func (n *numberCounts) parseLikelyUnix(text string) (time.Time, bool) {
 	const secondsDigits, millisecondsDigits = 10, 13
 	if len(text) != secondsDigits && len(text) != millisecondsDigits || n.all == 0 || n.areSerials() || n.areCompact() {

@@ -69,8 +69,9 @@ func (n *numberCounts) observe(text string) {
 	}
 }
 
-// areSerials also requires that no number is smaller, since a column of seconds since
-// some start passes through the range of serial numbers.
+// areSerials reports whether more than 90% of the numbers are in the range of spreadsheet
+// serial numbers, and none is below that range. The second condition excludes a column of
+// elapsed seconds, which starts lower and passes through the range.
 func (n *numberCounts) areSerials() bool { return n.serials*10 > n.all*9 && !n.belowSerials }
 
 func (n *numberCounts) areCompact() bool { return n.compact*2 > n.all }
@@ -80,8 +81,9 @@ func (n *numberCounts) parse(text string) (time.Time, error) {
 	if n.areSerials() {
 		return parseSerial(text)
 	}
-	// Without a column to judge by, ten digits are Unix seconds. Eight or fourteen digits
-	// that form a date are that date in any column.
+	// If no numbers have been observed, ten digits are read as Unix seconds. Eight or
+	// fourteen digits that form a valid date are read as a compact date, whatever was
+	// observed.
 	alwaysCompact := (len(text) == len("20060102") || len(text) == len("20060102150405")) && IsDigits(text)
 	if alwaysCompact || n.areCompact() || n.all == 0 && len(text) != len("2006010215") {
 		if t, ok := parseCompact(text); ok {
@@ -200,7 +202,7 @@ func parseSerial(text string) (time.Time, error) {
 	return time.Date(1899, time.December, 30+days, 0, 0, 0, 0, time.UTC).Add(clock), nil
 }
 
-// parseCompact reads a date such as 20261223, which may go on with the hour, the minute,
+// parseCompact reads a date such as 20261223, optionally followed by the hour, the minute,
 // the second and the millisecond.
 func parseCompact(text string) (time.Time, bool) {
 	whole, fraction := cutFraction(text)

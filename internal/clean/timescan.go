@@ -7,7 +7,8 @@ import (
 	"unicode/utf8"
 )
 
-// A writtenTime is a time as it was written, before the order of its date is settled.
+// A writtenTime holds the fields of a scanned time, before the order of its day, month and
+// year has been decided.
 type writtenTime struct {
 	// parts are the three numbers of the date. If orders is 0, they are the year, month
 	// and day. Otherwise they are as written, and orders holds their possible meanings.
@@ -63,7 +64,8 @@ func scanTime(text string) (writtenTime, bool) {
 	return s.writtenTime, !s.failed && (s.rest == "" || isComment)
 }
 
-// skipAny consumes the next byte if it is one of these, and reports whether it was.
+// skipAny consumes the next byte if it is one of the given bytes, and reports whether it
+// did.
 func (s *timeScanner) skipAny(bytes string) bool {
 	for i := 0; i < len(bytes) && s.rest != ""; i++ {
 		if s.rest[0] == bytes[i] {
@@ -74,7 +76,7 @@ func (s *timeScanner) skipAny(bytes string) bool {
 	return false
 }
 
-// skipPrefix consumes a prefix in either case, and reports whether it was there.
+// skipPrefix consumes a prefix, ignoring case, and reports whether it was there.
 func (s *timeScanner) skipPrefix(prefix string) bool {
 	if len(s.rest) < len(prefix) || !strings.EqualFold(s.rest[:len(prefix)], prefix) {
 		return false
@@ -183,7 +185,7 @@ func (s *timeScanner) dateFromMonthName() {
 	}
 }
 
-// dateFromShortNumber reads "23 Dec 2026", or three numbers whose order is open.
+// dateFromShortNumber reads "23 Dec 2026", or three numbers whose order is not known yet.
 func (s *timeScanner) dateFromShortNumber() {
 	first := s.number(1, 2, 99)
 	afterFirst := s.rest
@@ -256,7 +258,7 @@ func (s *timeScanner) compactClock() {
 	}
 }
 
-// seconds reads the seconds and their fraction. A leap second stays within its minute.
+// seconds reads the seconds and their fraction. A leap second (60) is read as 59.
 func (s *timeScanner) seconds() {
 	s.clock += time.Duration(min(s.number(2, 2, 60), 59)) * time.Second
 	if s.skipAny(".,") {

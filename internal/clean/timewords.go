@@ -44,7 +44,8 @@ var monthsByPrefix = sync.OnceValue(func() map[string]int {
 	return months
 })
 
-// monthNamed returns the number of a month from 1, or 0 if word names none.
+// monthNamed returns the number (1 to 12) of the month that word names, or 0 if it names no
+// month.
 func monthNamed(word string) int {
 	var buffer [16]byte
 	lower := buffer[:0]

@@ -11,7 +11,7 @@ import (
 // identifiers. In the rewritten tree it is the [Evaluator].
 const env = "$env"
 
-// visitor makes an [ast.Visitor] of a function. It sees children before their parent.
+// visitor adapts a function to [ast.Visitor]. Children are visited before their parent.
 type visitor func(node *ast.Node)
 
 func (v visitor) Visit(node *ast.Node) { v(node) }
@@ -27,7 +27,8 @@ func (r *rewriter) readColumns(root *ast.Node) {
 				paths[n] = n.Value
 			}
 		case *ast.MemberNode:
-			// user.id is one path, since a reader may have a column of that name.
+			// user.id is treated as a single path, since the input may have a column of that
+			// name.
 			parent, isColumn := paths[n.Node]
 			name, isLiteral := n.Property.(*ast.StringNode)
 			if !isColumn || !isLiteral || n.Method {

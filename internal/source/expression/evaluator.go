@@ -17,14 +17,15 @@ import (
 // The limits on one evaluation. They count operations and not seconds, so the
 // same record gives the same result on every machine.
 //
-// The virtual machine limits how much the operations make values grow. It does not
-// limit loops, or how often one large value is copied or searched, so the evaluator
-// also counts work: the size of each value that is read from a cell or a variable,
-// and each turn of a loop. Every other value is used by exactly one operation.
+// The virtual machine limits how much memory the operations allocate. It does not limit
+// loops, or how often one large value is copied or searched, so the evaluator also counts
+// work: the size of each value that is read from a cell or a variable, and a fixed cost for
+// each loop iteration. Other values need not be counted, because each is used by exactly one
+// operation.
 const (
 	maxGrowth   = 1 << 20  // bytes of text and elements of lists
 	maxWork     = 32 << 20 // bytes
-	elementWork = 32       // for an element of a list, or a turn of a loop
+	elementWork = 32       // the cost of one list element or one loop iteration
 )
 
 var errTooMuchWork = errors.New("the expression takes too much time or memory")
@@ -114,8 +115,9 @@ func (v *Evaluator) run(e *Expression, cells []string) (any, error) {
 	return nil, fmt.Errorf("at position %d: %s", failure.From+1, message[1:len(message)-1])
 }
 
-// initialize gives the evaluator buffers of whole cache lines. Smaller ones would share
-// their lines with those of another goroutine's evaluator, which slows both.
+// initialize allocates buffers that fill whole cache lines. Smaller buffers could share a
+// cache line with those of another goroutine's evaluator, and this false sharing would slow
+// both.
 func (v *Evaluator) initialize() {
 	const capacity = 32
 	v.machine = vm.VM{MemoryBudget: maxGrowth, Stack: make([]any, 0, capacity), Variables: make([]any, capacity)}
@@ -147,8 +149,9 @@ func borrow(text *string) any {
 	return value
 }
 
-// spend counts work. Like every function that the virtual machine calls, it reports
-// an error by panicking, which the machine turns into an error with a position.
+// spend adds to the work done so far, and fails if the total exceeds maxWork. Like every
+// function that the virtual machine calls, it fails by panicking. The machine turns the
+// panic into an error with a position.
 func (v *Evaluator) spend(work int) {
 	v.work += work
 	if v.work > maxWork {
@@ -178,8 +181,9 @@ func countSize(evaluator, value any) any {
 	return value
 }
 
-// countPairs counts the work of comparing every element of a list with every
-// other, and returns the list. The library finds equal texts by hashing instead.
+// countPairs counts the work of comparing every element of a list with every other, as uniq
+// does, and returns the list. A list of strings is not counted, because the library
+// deduplicates it by hashing.
 func countPairs(evaluator, list any) any {
 	if _, isText := list.([]string); isText {
 		return list

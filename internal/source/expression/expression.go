@@ -95,8 +95,8 @@ func (e *Expression) build(isCondition bool) error {
 	return err
 }
 
-// syntaxAdvice recognizes the habits of SQL, and column names with spaces, in a
-// syntax error. It returns the end of the message, or "".
+// syntaxAdvice returns advice to append to a syntax error that was probably caused by SQL
+// syntax or by a column name with spaces. For other errors it returns "".
 func (e *Expression) syntaxAdvice(mistake *file.Error) string {
 	token, isSyntax := strings.CutPrefix(strings.ToLower(mistake.Message), "unexpected token ")
 	switch {
@@ -122,7 +122,7 @@ func (e *Expression) syntaxAdvice(mistake *file.Error) string {
 // An [Evaluator] takes their cells in this order.
 func (e *Expression) Inputs() []string { return e.inputs }
 
-// HasLiteral reports whether text is written in the expression, in quotes.
+// HasLiteral reports whether the expression contains text as a string literal.
 func (e *Expression) HasLiteral(text string) bool { return slices.Contains(e.literals, text) }
 
 // InputError adds to err the position where an input is first mentioned.

@@ -7,8 +7,9 @@ import (
 	"github.com/costar-db/costar/internal/clean"
 )
 
-// An addedFunction is one that the library lacks. It takes text and a literal, such
-// as a pattern, which is checked and compiled together with the expression.
+// An addedFunction is a function that this package adds to the expression language. Its
+// arguments are a text and a string literal, such as a pattern. The literal is checked and
+// compiled together with the expression.
 type addedFunction struct {
 	example string
 	compile func(literal string) (func(text any) any, error)
@@ -19,8 +20,9 @@ var addedFunctions = map[string]addedFunction{
 	"time":    {`time(seen, "%d/%m/%Y %H:%M")`, compileTime},
 }
 
-// compileCapture returns the function that gives the first group that took part in
-// the first match, or the whole match if the pattern has no group.
+// compileCapture returns a function that finds the first match of the pattern. That function
+// returns the first capture group that took part in the match, or the whole match if the
+// pattern has no groups.
 func compileCapture(pattern string) (func(any) any, error) {
 	re, err := regexp.Compile(pattern)
 	if err != nil {

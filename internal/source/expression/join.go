@@ -5,8 +5,9 @@ import (
 	"strings"
 )
 
-// A chain of + in which one operand is plainly text, such as a literal, joins all its
-// operands as text. It is rewritten so that it allocates no intermediate texts:
+// A chain of + in which one operand is known to be text, such as a string literal,
+// concatenates all its operands as text. This package calls that a join. It is rewritten so
+// that it allocates no intermediate strings:
 //
 //	a + ":" + b   becomes   endJoin(addPart(addPart(addPart(beginJoin($env), a), ":"), b))
 //
@@ -16,11 +17,12 @@ import (
 // A joiner holds the state of an evaluator's joins.
 type joiner struct {
 	parts  []any
-	starts []int // in parts, of each unfinished chain
+	starts []int // the index in parts at which each unfinished chain starts
 	// buffer holds the bytes of many results. It is only appended to, and is replaced when
 	// it is full, so a result stays valid for as long as it is used.
 	buffer strings.Builder
-	// results are those of the current evaluation, which interfaces borrow.
+	// results holds the joined strings of the current evaluation. The interfaces that borrow
+	// returns point into it.
 	results []string
 }
 

@@ -58,7 +58,8 @@ func compareNumbers(a, b any) (order int, ok bool) {
 	return x.compare(y), aIsNumber && bIsNumber
 }
 
-// equal takes a missing value to equal the empty text, since an empty cell is missing.
+// equal implements ==. A missing value equals the empty string, since an empty cell is
+// missing.
 func equal(a, b any) bool {
 	x, aIsText := a.(string)
 	y, bIsText := b.(string)
@@ -72,7 +73,8 @@ func equal(a, b any) bool {
 	return runtime.Equal(matchTime(a, b), matchTime(b, a))
 }
 
-// notEqual is false if a number is compared with something that is not a number.
+// notEqual implements !=. Like equal, it returns false if a number is compared with
+// something that is not a number.
 func notEqual(a, b any) bool {
 	if isNumber(a) || isNumber(b) {
 		order, ok := compareNumbers(a, b)
@@ -81,6 +83,9 @@ func notEqual(a, b any) bool {
 	return !equal(a, b)
 }
 
+// ordering returns the function for an operator such as <. If either operand is a number,
+// both are compared as numbers, and holds tests the result. Other operands are passed to the
+// library's operator. A comparison with a missing value is false.
 func ordering(library func(a, b any) bool, holds func(order int) bool) func(a, b any) bool {
 	return func(a, b any) bool {
 		if isNumber(a) || isNumber(b) {
@@ -92,8 +97,8 @@ func ordering(library func(a, b any) bool, holds func(order int) bool) func(a, b
 	}
 }
 
-// matchTime reads text as a time if the other operand is one. Text that is not a
-// time is then missing.
+// matchTime parses value as a time if value is text and other is a time. It returns nil
+// (missing) if that parse fails. In all other cases it returns value unchanged.
 func matchTime(value, other any) any {
 	text, isText := value.(string)
 	if _, otherIsTime := other.(time.Time); !isText || !otherIsTime {
@@ -119,8 +124,8 @@ func isIn(value, collection any) bool {
 	return runtime.In(value, collection)
 }
 
-// arithmetic makes an operator read text as a number, and give a missing value if
-// an operand is missing or is not a number.
+// arithmetic wraps one of the library's operators, so that it reads text as a number and
+// returns a missing value if an operand is missing or is not a number.
 func arithmetic(library func(a, b any) any) func(a, b any) any {
 	operand := func(value, other any) any {
 		value = matchTime(value, other)
@@ -164,7 +169,7 @@ func remainder(a, b any) any {
 
 func power(a, b any) any { return finite(runtime.Exponent(a, b)) }
 
-// finite makes a missing value of the result of a division by zero, and the like.
+// finite returns f, or a missing value if f is NaN or infinite, as after a division by zero.
 func finite(f float64) any {
 	if math.IsNaN(f) || math.IsInf(f, 0) {
 		return nil
@@ -198,8 +203,8 @@ func asText(value any) (text string, ok bool) {
 	return "", false
 }
 
-// slice is value[from:to], with the two bounds in a list. Unlike the library's, it
-// counts characters and not bytes, so it never cuts a character in two.
+// slice implements value[from:to], with the two bounds passed in a list. Unlike the
+// library's operator, it counts characters and not bytes, so it never splits a character.
 func slice(value, bounds any) any {
 	limits := bounds.([]any)
 	from, hasFrom := asNumber(limits[0])
@@ -229,8 +234,8 @@ func byteOffset(text string, index int) int {
 	return len(text)
 }
 
-// element is value[key]. An index beyond the end gives a missing value, and an
-// index into text gives a character.
+// element implements value[key]. It returns a missing value for an index that is out of
+// range, and one character for an index into text.
 func element(value, key any) any {
 	if value == nil || key == nil {
 		return nil
@@ -254,13 +259,13 @@ func element(value, key any) any {
 
 func isMissing(value any) bool { return value == nil }
 
-// isOrHoldsMissing is isMissing that also looks at the elements of a list.
+// isOrHoldsMissing reports whether value is missing, or is a list with a missing element.
 func isOrHoldsMissing(value any) bool {
 	list, _ := value.([]any)
 	return value == nil || slices.ContainsFunc(list, isMissing)
 }
 
-// isTrue is the value of a condition, which is false if it is missing.
+// isTrue converts the value of a condition to a bool. A missing value is false.
 func isTrue(value any) bool {
 	truth, ok := value.(bool)
 	if !ok && value != nil {

@@ -54,7 +54,7 @@ func (r *rewriter) rewrite(root *ast.Node, isCondition bool) {
 	}
 }
 
-// replace returns what stands for a node whose children have been rewritten.
+// replace returns the replacement for a node whose children have already been rewritten.
 func (r *rewriter) replace(node ast.Node) ast.Node {
 	switch n := node.(type) {
 	case *ast.StringNode:
@@ -109,7 +109,8 @@ func (r *rewriter) binary(n *ast.BinaryNode) ast.Node {
 	case "and", "&&", "or", "||":
 		return r.boolean(at(n, &ast.BinaryNode{Operator: n.Operator, Left: r.condition(n.Left), Right: r.condition(n.Right)}))
 	case "matches":
-		// A pattern from the data could take any time to compile and to run.
+		// A pattern that comes from the data could take arbitrarily long to compile and to
+		// run.
 		if _, isLiteral := n.Right.(*ast.StringNode); !isLiteral {
 			r.fail(n.Right, "the pattern of matches must be written in quotes")
 		}
@@ -120,7 +121,8 @@ func (r *rewriter) binary(n *ast.BinaryNode) ast.Node {
 	return n
 }
 
-// join rewrites a + of texts. If its left side is a join, it extends that one's chain.
+// join rewrites a + that concatenates text. If the left operand is itself a join, the right
+// operand is added to that join's chain.
 func (r *rewriter) join(n *ast.BinaryNode) ast.Node {
 	var chain ast.Node
 	if r.joins[n.Left] {
@@ -233,7 +235,8 @@ func (r *rewriter) unlessMissing(origin ast.Node, missing func(any) bool, operan
 	return result
 }
 
-// condition returns a node that is true or false, and false where node is missing.
+// condition wraps node so that its value is always true or false. A missing value becomes
+// false.
 func (r *rewriter) condition(node ast.Node) ast.Node {
 	if r.booleans[node] {
 		return node
@@ -299,7 +302,7 @@ func (r *rewriter) value(node ast.Node) ast.Node {
 	return node
 }
 
-// at gives a new node the position of the one that it stands for.
+// at copies the source position of origin to node, and returns node.
 func at[N ast.Node](origin ast.Node, node N) N {
 	node.SetLocation(origin.Location())
 	return node

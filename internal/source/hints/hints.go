@@ -1,9 +1,10 @@
 // Package hints looks at the first records of files for signs that the mapping does
 // not mean what its user intended, and names the flag that would help.
 //
-// Each check follows three rules. It rests on evidence in the values, and not on the
-// answer being empty, because real files nearly always have some pair. It stays silent
-// on files that are in order. And its advice can be passed as it is printed.
+// Each check follows three rules. First, it is based on evidence in the values and not on an
+// empty query result, because in real files some members nearly always share a key. Second,
+// it reports nothing for files that are mapped correctly. Third, the flags that it suggests
+// can be used exactly as printed.
 //
 // The checks see only a [mapping.Sample] of each file, so they cost the same however
 // long the files are.
@@ -18,13 +19,13 @@ import (
 	"github.com/costar-db/costar/internal/source/notes"
 )
 
-// MaxFiles is how many files are worth a sample.
+// MaxFiles is the maximum number of files to sample.
 const MaxFiles = 8
 
-// A Hint is a line for the user.
+// A Hint is one line of advice for the user.
 type Hint struct {
 	Text string
-	// OnlyIfNoPair marks a guess that is worth telling only if no two members share a key.
+	// OnlyIfNoPair marks a guess that should be shown only if no two members share a key.
 	OnlyIfNoPair bool
 }
 
@@ -38,8 +39,8 @@ type examination struct {
 	hints   []Hint
 }
 
-// Find returns the hints about some files that make one relation. allFiles says
-// that every file has a sample.
+// Find returns the hints for the samples of the files that make up one relation. allFiles is
+// true if every file was sampled.
 func Find(samples []*mapping.Sample, allFiles bool) []Hint {
 	e := &examination{samples: samples, whole: allFiles}
 	e.merge()
@@ -62,6 +63,7 @@ func Find(samples []*mapping.Sample, allFiles bool) []Hint {
 	return e.hints
 }
 
+// merge combines the fields of all samples, and sets records, whole and hasPair.
 func (e *examination) merge() {
 	owners := map[string]string{}
 	for _, s := range e.samples {
@@ -101,7 +103,8 @@ func (e *examination) guess(format string, args ...any) {
 	e.add(Hint{Text: "hint: " + fmt.Sprintf(format, args...), OnlyIfNoPair: true})
 }
 
-// checkSilence warns of a path that gives no value, which the other keys would hide.
+// checkSilence warns about a path that yields no values. The user could overlook that,
+// because the other keys still produce tuples.
 func (e *examination) checkSilence(f *mapping.SampledField) {
 	hasTuples := slices.ContainsFunc(e.samples, func(s *mapping.Sample) bool { return len(s.Keys) > 0 })
 	if len(f.Cleaned) > 0 || f.HasArrays || !hasTuples {

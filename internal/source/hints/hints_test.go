@@ -111,7 +111,8 @@ func TestFilesThatAreInOrderGetNoHint(t *testing.T) {
 		{"--x src --y dst --layout edges", []string{"src\tdst\n1\t2\n2\t3\n"}},
 		{"--x id --key first --key last", []string{"id\tfirst\tlast\na\tJames\tLee\nb\tLee\tJames\n"}},
 		{"--x id --key born --key joined", []string{"id\tborn\tjoined\na\t2001-02-03\t\nb\t\t2001-02-03\n"}},
-		// The same customers in two exports, and in two tables about different things.
+		// The cases are the same customers in two exports, and two tables about different
+		// things.
 		{plain, []string{"id\tv\n1\tp\n2\tq\n", "id\tv\n1\tp\n2\tr\n"}},
 		{"--x id --key mail --key card", []string{"id\tmail\n1\tp\n2\tq\n", "id\tcard\n1\tr\n2\ts\n"}},
 	} {

@@ -13,14 +13,17 @@ import (
 // A separator is a text that may stand between the elements of a list.
 type separator struct {
 	text string
-	// inProse says that it also occurs within single values, such as "Doe, Jane".
+	// inProse is true if the separator also occurs within single values, as the comma does
+	// in "Doe, Jane".
 	inProse bool
 }
 
-// Google Contacts writes " ::: ", and BibTeX " and ".
+// separators lists the separators to try. Google Contacts uses " ::: ", and BibTeX uses "
+// and ".
 var separators = []separator{{" ::: ", false}, {";", false}, {"|", false}, {",", true}, {" and ", true}, {" / ", true}}
 
-// checkLists looks for values that are lists, and reports whether it is sure of one.
+// checkLists looks for values that are lists. It returns true if it found strong evidence of
+// them.
 func (e *examination) checkLists(f *mapping.SampledField) (found bool) {
 	if f.ExampleList != "" {
 		e.hint("%s holds lists such as %s, and each is one value. For their elements, pass %s.", f.Label, notes.Quote(f.ExampleList), notes.Flag(f.Flag, f.Path+"[]"))
@@ -58,8 +61,9 @@ func (e *examination) checkLists(f *mapping.SampledField) (found bool) {
 
 var endsInEntity = regexp.MustCompile(`&#?\w+$`)
 
-// isListOf reports whether text has at least two elements. A separator in brackets,
-// as in a browser's user agent, or at the end of an HTML entity, is not one.
+// isListOf reports whether the separator splits text into at least two elements. The
+// separator does not count if it is inside brackets, as in a browser's user agent, or if it
+// ends an HTML entity.
 func isListOf(text, separator string) bool {
 	head, tail, found := strings.Cut(text, separator)
 	return found && strings.TrimSpace(head) != "" && strings.TrimSpace(tail) != "" &&
@@ -67,12 +71,13 @@ func isListOf(text, separator string) bool {
 		(separator != ";" || !endsInEntity.MatchString(head))
 }
 
-// pieces describes what some values fall into at a separator. The elements of lists
-// recur at any position. The parts of a compound value, such as a town and its
-// country, keep their positions.
+// pieces holds statistics about the pieces that result from splitting values at a separator.
+// They distinguish lists from compound values. An element of a list can recur at any
+// position, whereas the parts of a compound value, such as a town and its country, keep
+// their positions.
 type pieces struct {
 	recurring   int // pieces that occur in several values
-	moving      int // pieces that are first in one value of several pieces, and not in another
+	moving      int // pieces that come first in one multi-piece value, and later in another
 	lengthsVary bool
 }
 

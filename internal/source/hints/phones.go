@@ -13,7 +13,8 @@ import (
 var (
 	phoneColumn = regexp.MustCompile(`(?i)phone|mobil|msisdn|telef|(^|[^a-z])(tel|cell|fax)([^a-z]|$)`)
 	phoneNumber = regexp.MustCompile(`(?i)^\+?[0-9()./ -]+((x|ext\.?) ?\d+)?$`)
-	// dateOrDecimal matches what is made of the same characters as a phone number.
+	// dateOrDecimal matches dates and numbers that consist of the same characters as a phone
+	// number.
 	dateOrDecimal = regexp.MustCompile(`^(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|-?\d+\.\d+|-\d+)$`)
 )
 
@@ -24,8 +25,8 @@ func isPhoneNumber(text string) bool {
 	return countDigits(text) >= clean.MinPhoneDigits && phoneNumber.MatchString(text) && !dateOrDecimal.MatchString(text) && !isIPAddress(text)
 }
 
-// checkPhones looks for phone numbers in several notations, and for stubs such as
-// "+1" that link strangers. It reports whether the field holds phone numbers.
+// checkPhones looks for phone numbers in several notations, and for fragments such as "+1"
+// that would link unrelated members. It reports whether the field holds phone numbers.
 func (e *examination) checkPhones(f *mapping.SampledField) bool {
 	written := distinct(f.Written)
 	numbers := slices.DeleteFunc(slices.Clone(written), func(text string) bool { return !isPhoneNumber(text) })
@@ -52,7 +53,8 @@ func (e *examination) checkPhones(f *mapping.SampledField) bool {
 	return true
 }
 
-// findPhoneProblem returns the middle of a sentence about the numbers, or "".
+// findPhoneProblem describes a problem with the numbers, as a phrase that follows the
+// field's label in a hint. It returns "" if there is no problem.
 func findPhoneProblem(f *mapping.SampledField, numbers []string, isNamed, hasDigitsStep bool) string {
 	uses := map[string]int{}
 	for _, text := range f.Written {
@@ -66,7 +68,7 @@ func findPhoneProblem(f *mapping.SampledField, numbers []string, isNamed, hasDig
 		return "holds " + notes.Quote(stub) + ", which is too short for a phone number and links strangers"
 	}
 	if hasDigitsStep {
-		// Keep one spelling of each value that digits leaves.
+		// Keep only one of the spellings that the digits step makes equal.
 		seen := map[string]bool{}
 		numbers = slices.DeleteFunc(slices.Clone(numbers), func(text string) bool {
 			digits := clean.Digits.Apply(text)
@@ -105,8 +107,8 @@ func lastDigits(text string) string {
 	return digits[max(len(digits)-national, 0):]
 }
 
-// guessPhoneStep returns a phone step that keeps most of the first numbers. If two
-// numbers differ only in a country code, it is one that makes those two equal.
+// guessPhoneStep returns a phone step whose region accepts most of the first 50 numbers. If
+// two numbers differ only in a country code, the step must also make those two equal.
 func guessPhoneStep(numbers []string) (step clean.Step, ok bool) {
 	const enough = 50
 	a, b := findTwins(numbers, lastDigits)

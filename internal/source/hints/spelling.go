@@ -53,8 +53,8 @@ func (e *examination) checkSpelling(f *mapping.SampledField) {
 	}
 }
 
-// findTwins returns two of the distinct texts that have the same normal form. A text
-// whose normal form is empty has no twin.
+// findTwins returns two of the distinct texts that have the same normal form, or two empty
+// strings if there are none. Texts whose normal form is empty are ignored.
 func findTwins(texts []string, normalize func(string) string) (a, b string) {
 	byForm := make(map[string]string, len(texts))
 	for _, text := range texts {
@@ -81,7 +81,8 @@ func withSingleSpaces(text string) string {
 	return strings.Join(strings.FieldsFunc(text, clean.IsSpace), " ")
 }
 
-// lowerIfWords leaves out short codes, such as those of base 62, whose case matters.
+// lowerIfWords returns text in lower case. It returns "" for a placeholder such as NULL, and
+// for a short code whose case may matter, such as a base-62 id.
 func lowerIfWords(text string) string {
 	const shortestWord = 4
 	isCode := !strings.ContainsAny(text, " @") && (len(text) < shortestWord || countDigits(text) > 0 && len(text) < 2*shortestWord)
@@ -91,8 +92,9 @@ func lowerIfWords(text string) string {
 	return clean.Lower.Apply(text)
 }
 
-// findFloatIDs returns a number such as 4001.0 and a whole one, if the column has
-// both and no true fraction. A DataFrame writes ids so once one of them is missing.
+// findFloatIDs returns a number such as 4001.0 and a number such as 4001, if the column
+// seems to hold ids in both notations. A DataFrame writes all ids as floats if one of them
+// is missing.
 func findFloatIDs(texts []string) (float, whole string) {
 	wholePart := func(text string) string {
 		digits, zeros, hasPoint := strings.Cut(text, ".")
@@ -113,8 +115,9 @@ func findFloatIDs(texts []string) (float, whole string) {
 	return first(texts, isFloat), first(texts, clean.IsDigits)
 }
 
-// checkRounding looks for long numbers that all end as Excel leaves them, in zeros
-// after the fifteenth digit, and in too many zeros for chance.
+// checkRounding looks for long ids that Excel has rounded. It adds a hint if all long
+// numbers have only zeros after the fifteenth digit, and there are too many such zeros to be
+// a coincidence.
 func (e *examination) checkRounding(f *mapping.SampledField) {
 	const kept, longest, enoughZeros = 15, 24, 2
 	zeros, example := 0, ""

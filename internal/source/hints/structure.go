@@ -63,9 +63,10 @@ func nameTwoEnds(a, b string) bool {
 	return len(pairs) == 2 && (slices.Contains(endNames, pairs[0]) || slices.Contains(endNames, pairs[1]))
 }
 
-// checkRepeatedIDs looks for two files that number their own rows, so that one id
-// stands for two strangers. The sign is that each file has each id once, and that
-// the ids which both have disagree on keys of the same kind.
+// checkRepeatedIDs looks for two files that each number their own rows, so that one id
+// stands for two unrelated members. The evidence is that ids are nearly unique within each
+// file, and that an id which occurs in both files has different keys of the same kind in
+// them.
 func (e *examination) checkRepeatedIDs() {
 	var earlier []map[string][]string
 	for i, s := range e.samples {
@@ -97,8 +98,9 @@ func keysOfUniqueMembers(s *mapping.Sample) map[string][]string {
 	return keys
 }
 
-// findStranger returns a member of both files, if there are several and nearly all of
-// them have no key in common.
+// findStranger returns an example of a member that is in both files but has different keys
+// in each. It returns "" unless there are at least two such members, and they are more than
+// four times as common as members with a matching key.
 func findStranger(s *mapping.Sample, keys, otherKeys map[string][]string) (example string) {
 	kindOf := func(key string) string {
 		if s.Fields[len(s.Fields)-1].Flag != "key" {
@@ -183,7 +185,8 @@ func quotePath(path string) string {
 	return path
 }
 
-// KeepKeyless returns the flags that give every member a key of its own.
+// KeepKeyless returns the flags that give every member a key of its own, so that members
+// without any other key are not skipped.
 func KeepKeyless(memberPath string, y []string) string {
 	self := notes.Flag("key", "self="+quotePath(memberPath))
 	if len(y) == 0 {

@@ -63,7 +63,9 @@ const (
 // Skips reports whether records of this kind are skipped.
 func (k Kind) Skips() bool { return None < k && k <= Broken }
 
-// IsCountedByDetail reports whether each detail of this kind gets a note of its own.
+// IsCountedByDetail reports whether records of this kind are counted and reported separately
+// for each detail. A detail is the text that is passed to [Tally.AddDetail], such as a
+// column's name.
 func (k Kind) IsCountedByDetail() bool { return k == Placeholder || k == AbsentPart }
 
 // formats holds the sentence for each kind. Its arguments are the number of rows, their
@@ -119,12 +121,12 @@ type Tally struct {
 // An entry counts the records of one note.
 type entry struct {
 	kind   Kind
-	detail string // that of the first record
+	detail string // the detail of the first record
 	rows   int
 	lines  []int // the first few line numbers
 }
 
-// Add notes the record at a line.
+// Add counts the record at the given line under a kind.
 func (t *Tally) Add(kind Kind, line int) { t.AddDetail(kind, line, "") }
 
 // AddDetail is like [Tally.Add], for a kind whose sentence includes a detail. Unless the

@@ -61,7 +61,7 @@ func (c *cursor) advance() {
 	}
 }
 
-// readPage reads the chunk's next page. Only a data page gives it entries.
+// readPage reads the chunk's next page. Only a data page supplies new entries to the cursor.
 func (c *cursor) readPage() {
 	h, stored := c.pageReader.nextPage(&c.chunk)
 	var data []byte

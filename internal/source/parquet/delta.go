@@ -18,8 +18,8 @@ type deltas struct {
 	widths          []byte // the bit widths of the block's remaining miniblocks
 	packed          []byte // the current miniblock
 	width           int
-	inPacked        int    // the values that remain in it
-	bit             uint64 // the position of the next one
+	inPacked        int    // the number of values that remain in the miniblock
+	bit             uint64 // the bit offset of the next value
 }
 
 func newDeltas(data []byte, entries int) deltas {

@@ -44,7 +44,7 @@ var falseAndTrue = []byte{0, 1}
 func (d *booleans) next() []byte { return falseAndTrue[d.bits.next()&1:][:1] }
 
 // splitStreams decodes BYTE_STREAM_SPLIT, which stores the first byte of every value, then
-// every second byte, and so on.
+// the second byte of every value, and so on.
 type splitStreams struct {
 	data, value []byte
 	count, read int

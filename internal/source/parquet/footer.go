@@ -47,7 +47,7 @@ func (f *File) readFooter(size int64) []byte {
 // parseFooter decodes a footer that has passed through prepareFooter.
 func parseFooter(footer []byte) *metadata.FileMetaData {
 	defer func() {
-		// The library panics at some schemas.
+		// The library panics on some schemas.
 		if cause := recover(); cause != nil {
 			damaged("its footer is invalid: " + notes.Quote(fmt.Sprint(cause)))
 		}
@@ -59,12 +59,12 @@ func parseFooter(footer []byte) *metadata.FileMetaData {
 	return meta
 }
 
-// prepareFooter makes a footer safe for the library to parse. It checks the counts by
-// which the library allocates memory and recurses.
+// prepareFooter makes a footer safe for the library to parse. It validates the counts that
+// determine how much memory the library allocates and how deeply it recurses.
 //
 // It also hides each logical type that this package does not decode, because the library
-// refuses a whole file for one type that is newer than it is. The format lets a reader
-// fall back to the physical type. The result lists the leaves whose type was hidden.
+// rejects the whole file if it does not know one of the types. The format lets a reader fall
+// back to the physical type. The result lists the leaves whose type was hidden.
 func prepareFooter(footer []byte) (untypedLeaves []int) {
 	const schemaField = 2
 	t := thrift{data: footer}
@@ -123,8 +123,8 @@ func (t *thrift) schemaElement() (children int, hidden bool) {
 	return children, hidden
 }
 
-// knownLogicalType reads the union that holds a logical type. The id of its one field says
-// which type it is.
+// knownLogicalType reads the union that holds a logical type, and reports whether this
+// package knows the type. The id of the union's only field identifies the type.
 func (t *thrift) knownLogicalType() (known bool) {
 	const (
 		timeType, timestampType, reservedType, float16Type = 7, 8, 9, 15

@@ -116,8 +116,8 @@ func (r *pageReader) nextPage(c *chunk) (pageHeader, []byte) {
 	return h, r.stored
 }
 
-// nextHeader reads a page's header. Its length is not stored, so it is tried with larger
-// and larger reads.
+// nextHeader reads a page's header. The header's length is not stored, so nextHeader retries
+// with larger reads until it can parse the header.
 func (r *pageReader) nextHeader(c *chunk) pageHeader {
 	rest := int(min(r.file.dataEnd-c.offset, maxHeaderBytes))
 	for size := min(rest, 512); ; size = min(rest, 16*size) {
@@ -209,8 +209,9 @@ func copyTo(dst []byte) func(output []byte, err error) (int, error) {
 	}
 }
 
-// unframeLZ4 decompresses LZ4 in Hadoop's framing, in which each block follows its two
-// lengths. Other writers use the same codec number for a bare block.
+// unframeLZ4 decompresses LZ4 in Hadoop's framing, in which each block is preceded by its
+// decompressed and compressed lengths. Other writers use the same codec number for a block
+// without framing.
 func unframeLZ4(dst, src []byte) (n int) {
 	for len(src) >= 8 {
 		size, stored := binary.BigEndian.Uint32(src), uint64(binary.BigEndian.Uint32(src[4:]))

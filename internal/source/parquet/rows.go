@@ -13,7 +13,7 @@ import (
 	"github.com/costar-db/costar/internal/source/notes"
 )
 
-// MaxRowBytes is the most text that the columns in use may give for one row.
+// MaxRowBytes is the maximum total length of the text of the projected columns in one row.
 const MaxRowBytes = 16 << 20
 
 var errLongRow = fmt.Errorf("the row is longer than %d MiB", MaxRowBytes>>20)
@@ -74,7 +74,8 @@ func (r *Rows) newNodeReader(n *node) *nodeReader {
 	return p
 }
 
-// watchForInexactFloats wraps the textFunc of a float leaf.
+// watchForInexactFloats wraps the textFunc of a float leaf, so that it sets inexactColumn
+// when a value is too large to be an exact integer.
 func (r *Rows) watchForInexactFloats(appendText textFunc) textFunc {
 	return func(dst, value []byte) []byte {
 		if skipsIntegers(value) {
@@ -116,7 +117,8 @@ func (r *Rows) Start(group int) (err error) {
 	return nil
 }
 
-// IsASCII reports whether the projected columns can only give ASCII text.
+// IsASCII reports whether the types of the projected columns guarantee that their text is
+// ASCII.
 func (r *Rows) IsASCII() bool {
 	return !slices.ContainsFunc(r.cells, func(cell *nodeReader) bool { return cell.shape != leafShape || isText(cell.primitive) })
 }

@@ -122,8 +122,8 @@ func appendUnsigned(dst, value []byte) []byte {
 	return appendUint(dst, binary.LittleEndian.Uint64(value))
 }
 
-// appendFloat appends the shortest digits that parse back to f. Without an exponent, there
-// is at least one decimal.
+// appendFloat appends the shortest digits that parse back to f. A number that is written
+// without an exponent has at least one digit after the point.
 func appendFloat(dst []byte, f float64, size int) []byte {
 	if math.Signbit(f) {
 		dst, f = append(dst, '-'), math.Abs(f)

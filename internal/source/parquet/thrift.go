@@ -27,7 +27,7 @@ type thrift struct {
 	depth  int
 	items  int // how many structs and list elements it has read
 
-	fieldHeader []byte // the data from the header of the latest field on
+	fieldHeader []byte // the remaining data, starting at the header of the latest field
 }
 
 func (t *thrift) stop() { t.data, t.broken = nil, true }

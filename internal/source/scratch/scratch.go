@@ -9,7 +9,7 @@ import (
 // A File is a temporary file that is removed when it is closed, or earlier.
 type File struct {
 	*os.File
-	removed bool // its name is gone already
+	removed bool // the file has already been unlinked
 }
 
 // Create makes an empty file in the temporary folder.

@@ -11,8 +11,9 @@ import (
 	"github.com/costar-db/costar/internal/source/mapping"
 )
 
-// columnNumber returns the index of a column that is given by its number from 1. A number
-// beyond the table's width, such as 2004, can only be a name.
+// columnNumber parses a 1-based column number, and returns the column's index. It returns
+// false for other text. That includes a number beyond the table's width, such as 2004, which
+// can only be a column's name.
 func columnNumber(column string, width int) (int, bool) {
 	n, err := strconv.Atoi(strings.TrimSpace(column))
 	return n - 1, err == nil && 1 <= n && n <= width
@@ -67,8 +68,9 @@ func findName(names []string, name string) []int {
 	return nil
 }
 
-// chooseColumns makes the plan. If the flags leave the member or the key open, and there
-// is only one sensible choice, it makes that choice. rows are the sample's data rows.
+// chooseColumns sets r.plan, which says how to map rows to tuples. If the flags do not name
+// the member or the key, and there is only one sensible choice, it makes that choice. rows
+// are the sample's data rows.
 func (r *Reader) chooseColumns(rows []*row) (err error) {
 	l, o := &r.layout, r.options.Options
 	if !o.UsesEveryColumn() && (o.X == "" || len(o.KeyPaths()) == 0) {
@@ -147,7 +149,8 @@ func (r *Reader) findOp() {
 	}
 }
 
-// chooseDefaultColumns sets the member or the key that o leaves open.
+// chooseDefaultColumns chooses columns for the member and the key, where o does not name
+// them.
 func (r *Reader) chooseDefaultColumns(o *mapping.Options, rows []*row) error {
 	l := &r.layout
 	var given []int
@@ -201,7 +204,7 @@ func (l *layout) Name(column int) string {
 	return strings.ToValidUTF8(decodeLeniently(l.names[column]), "?")
 }
 
-// Find implements [mapping.Columns]. It accepts a name, or a number from 1.
+// Find implements [mapping.Columns]. It accepts a name or a 1-based column number.
 func (l *layout) Find(column string) (int, error) {
 	width := max(len(l.names), l.width, l.extent)
 	if i, ok := columnNumber(column, width); ok {

@@ -19,7 +19,7 @@ type converter struct {
 	batch   mapping.Batch
 	row     row // a buffer for the caller to read rows into
 	record  mapping.Record
-	records int               // how many records it has mapped or skipped; this gives _row if it sees them all
+	records int               // how many records it has mapped or skipped; used for _row if one converter reads the whole file
 	kept    *[]mapping.Record // if set, a copy of each record is appended here
 
 	_ cpu.CacheLinePad
@@ -41,8 +41,8 @@ func (c *converter) reclaim() {
 	c.batch.Reset()
 }
 
-// convert adds the tuples of a row to the batch. If the row gives none, the batch's notes
-// or the error say why.
+// convert adds the tuples of a row to the batch. If the row produces no tuples, the batch's
+// notes or the error say why.
 func (c *converter) convert(row *row) error {
 	l := &c.layout
 	switch {

@@ -100,7 +100,7 @@ func (d *delimited) next(into *row) error {
 	}
 	into.line = d.text.line
 	if !d.exported {
-		line = strings.TrimPrefix(line, byteOrderMark) // Concatenated files have one at each start.
+		line = strings.TrimPrefix(line, byteOrderMark) // In concatenated files, each part may start with one.
 	}
 	start := trimLeft(line, true)
 	if start == "" {
@@ -129,9 +129,9 @@ func (d *delimited) next(into *row) error {
 
 func isCommentMark(c byte) bool { return c == '#' || c == '%' }
 
-// isComment reports whether a line is certainly not data. A line such as "#go,alice" may
-// be either, and is judged later by its number of cells. isComment also keeps track of the
-// size line of a Matrix Market file.
+// isComment reports whether a line is certainly not data. A line such as "#go,alice" may be
+// a comment or data, and is classified later by its number of cells. isComment also keeps
+// track of the size line of a Matrix Market file.
 func (d *delimited) isComment(line string) bool {
 	switch {
 	case !d.exported && isMatrixMarket(line):

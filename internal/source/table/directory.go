@@ -22,9 +22,9 @@ type DataFile struct {
 	Columns []mapping.Constant
 }
 
-// ListDirectory returns the data files in a directory and in the folders below it, as
-// Spark, Hive and DuckDB write them. They are ordered by name, with numbers by their value.
-// Marker files such as _SUCCESS, hidden files and empty files are left out.
+// ListDirectory returns the data files in a directory and in the folders below it, as Spark,
+// Hive and DuckDB write them. They are sorted by name, with numbers in names compared
+// numerically. Marker files such as _SUCCESS, hidden files and empty files are left out.
 func ListDirectory(directory string) ([]DataFile, error) {
 	var w directoryWalker
 	if err := w.walk(directory, nil, nil); err != nil {
@@ -46,11 +46,11 @@ func ListDirectory(directory string) ([]DataFile, error) {
 
 type directoryWalker struct {
 	files       []DataFile
-	columnNames []string // of all folders seen
+	columnNames []string // the column names from all name=value folders seen so far
 }
 
 // walk adds the files below a folder. It follows symbolic links, and uses the folder's
-// ancestors to notice a link that leads in a circle.
+// ancestors to detect a cycle of links.
 func (w *directoryWalker) walk(folder string, columns []mapping.Constant, ancestors []fs.FileInfo) error {
 	info, err := os.Stat(folder)
 	if err != nil {
@@ -132,7 +132,8 @@ func isAuxiliary(name string) bool {
 	return false
 }
 
-// tableFormatOf recognizes the log of a table format. Only that log knows which of the
+// tableFormatOf returns the table format, such as Delta Lake, whose metadata has the given
+// file or folder name, or "" if there is none. In such a table, only the metadata says which
 // data files are current.
 func tableFormatOf(name string) string {
 	switch {

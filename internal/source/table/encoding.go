@@ -35,8 +35,8 @@ var (
 )
 
 // A charset is what is known about the encoding of the cells. A file that does not declare
-// its encoding is parsed as bytes. The first member or key that is not ASCII then decides,
-// however late it comes. Other columns are never decoded.
+// its encoding is parsed as bytes. The first member or key that is not ASCII then determines
+// the encoding, however late in the file it occurs. Other columns are never decoded.
 type charset = uint32
 
 const (
@@ -67,9 +67,9 @@ func (r *Reader) decode(in input) (input, error) {
 	return peek(enc.NewDecoder().Reader(in.reader()))
 }
 
-// detectEncoding removes any byte-order mark from in, and returns the encoding, or nil if
-// nothing shows it. label is the value of --encoding. The name is empty if that flag has
-// decided, since it is then no guess to report.
+// detectEncoding removes any byte-order mark from in, and returns the encoding, or nil if it
+// cannot be detected. label is the value of --encoding. name is used to report a detected
+// encoding to the user, so it is empty if the encoding comes from that flag.
 func detectEncoding(in *input, label string) (enc encoding.Encoding, name string, err error) {
 	if label != "" {
 		enc, err = htmlindex.Get(label)

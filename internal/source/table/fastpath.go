@@ -6,7 +6,8 @@ import "github.com/costar-db/costar/internal/kernel/delim"
 // the L1 cache until it is parsed.
 const markedBytes = 16 << 10
 
-// A mark is the meaning, in a dialect, of a byte that [delim.Mark] finds.
+// A mark classifies one of the special bytes that [delim.Mark] finds, such as a separator or
+// a quote. What each byte means depends on the dialect.
 type mark uint8
 
 const (
@@ -78,8 +79,8 @@ func (s *fastPath) next(w *window, into *row) bool {
 	}
 }
 
-// split reads the row that starts at an offset into w.markedTextText, and reports whether it
-// is simple. finished is false if the marks ran out before that was known.
+// split reads the row that starts at an offset into w.markedText, and reports whether it is
+// simple. finished is false if the marks ran out before that was known.
 func (s *fastPath) split(w *window, start int, into *row) (simple, finished bool) {
 	text, marks, cells, nonASCII := w.markedText, w.marks, into.cells, false
 	for i := 0; i < len(marks); i++ {

@@ -21,8 +21,8 @@ var foreignFormats = []struct{ magic, name, remedy string }{
 	{`{\rtf`, "an RTF document", "save it as plain text"},
 }
 
-// refuseForeign returns an error that names the format, if head starts like one of those
-// or like a tar archive.
+// refuseForeign returns an error that names the format, if head is the start of one of the
+// foreignFormats or of a tar archive.
 func refuseForeign(head string) error {
 	for _, format := range foreignFormats {
 		if strings.HasPrefix(head, format.magic) {

@@ -10,8 +10,8 @@ import (
 
 // A verdict says how much a row looks like a header.
 //
-// In doubt, a row is data. A header that is read as data adds one tuple that shares its
-// key with nobody, whereas data that is read as a header is lost.
+// A doubtful row is treated as data. A header that is read as data only adds one tuple whose
+// key no other member has, whereas data that is read as a header is lost.
 type verdict int
 
 const (
@@ -45,10 +45,10 @@ func wordSet(words string) map[string]bool {
 	return set
 }
 
-// judgeHeader compares the first of rows with the others, column by column. Each of its
-// cells counts as a value, as a name, or as merely written in another case than its
-// column. A value in one of the used columns outweighs the names. In a table of two
-// columns, both count as used.
+// judgeHeader estimates whether rows[0] is a header, by comparing each of its cells with the
+// column below it. A cell may look like a value, look like a column name, or differ from its
+// column only in its use of upper and lower case. A value in one of the used columns
+// outweighs any names. In a table of two columns, both count as used.
 func judgeHeader(rows []*row, used []int) verdict {
 	top := rows[0]
 	if len(findName(top.cells, "x")) == 1 && len(findName(top.cells, "y")) == 1 {

@@ -29,7 +29,7 @@ type jsonRows struct {
 	whole      bool           // each row is passed on as one cell of JSON, which the mapping takes apart
 	path       []byte         // the dotted path of the field that is being read
 	rowsFinder *rowsFinder    // for --rows
-	lastLine   int            // the line number of the last basket, since each needs its own; -1 for other layouts
+	lastLine   int            // the line number given to the last basket, which must be unique; -1 for other layouts
 }
 
 // looksLikeJSON reports whether text starts like JSON. It also accepts near misses such as

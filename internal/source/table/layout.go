@@ -10,8 +10,7 @@ import (
 	"github.com/costar-db/costar/internal/source/mapping"
 )
 
-// maxTitleRows is how many rows are searched for a header whose column names are not
-// known.
+// maxTitleRows is how many rows are searched for the header when the flags name no columns.
 const maxTitleRows = 30
 
 // A layout describes the table within a file's rows. It is inferred from the sample.
@@ -23,9 +22,9 @@ type layout struct {
 	opRule     opRule
 	width      int // how many cells most rows have
 	extent     int // how many columns have a name or a value
-	maxExtent  int // a value beyond this many cells means that a separator has shifted the row
+	maxExtent  int // the most cells that a row may fill; more means that a stray separator has shifted its cells
 
-	marksAreData bool // most rows start with # or %, so those are not comments
+	marksAreData bool // most rows start with # or %, so such rows are not comments
 }
 
 // findLayout infers the layout, makes the plan, and gives each row of the sample its role.

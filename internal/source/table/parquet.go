@@ -131,9 +131,9 @@ type groupBatch struct {
 	err       error
 }
 
-// A groupWorker reads every nth row group. It sends batches on filled, and gets them back
-// on used after they are delivered. The consumer visits the workers in turn, which
-// restores the file's order.
+// A groupWorker is one of n workers, and reads every nth row group. It sends batches on the
+// channel filled, and gets them back on the channel used after they are delivered. The
+// consumer visits the workers in turn, which restores the file's order.
 type groupWorker struct {
 	*parquetRows
 	rows         *parquet.Rows

@@ -31,11 +31,11 @@ var errNeedsSequentialRead = errors.New("the row cannot be read from its chunk a
 
 // A chunk is a segment of the text, together with the memory for its tuples.
 //
-// A worker parses it speculatively, assuming that it starts with a row. The worker stops
-// at the first row that is incomplete, is broken, or would change how later rows are read.
-// The reader's own source continues from there, until a row ends exactly at the end of a
-// chunk. A wrong assumption therefore costs only time, and every error is found in the
-// order of the file.
+// A worker parses a chunk speculatively, assuming that it starts at the beginning of a row.
+// The worker stops at the first row that is incomplete, is broken, or would change how later
+// rows are read. The Reader then continues sequentially with its own source, until a row
+// ends exactly at the end of a chunk. A wrong assumption therefore costs only time, and
+// errors are found in the order of the file.
 type chunk struct {
 	segment
 	buffer []byte
@@ -71,8 +71,8 @@ func (c *chunk) parse() {
 //	free ─▶ worker: fill under the lock ─▶ filled ─▶ reader: wait for parsed, deliver ─▶ free
 //	                then parse ────────────────────────────▲
 //
-// A chunk enters filled while its worker holds the lock, so filled is in the order of the
-// text.
+// A worker sends a chunk on the channel filled while it holds the lock, so the chunks arrive
+// in the order of the text.
 type pipeline struct {
 	*Reader
 	free, filled chan *chunk
@@ -84,7 +84,7 @@ type pipeline struct {
 
 	current *chunk // the chunk that the reader is working on
 	pending string // the part of its text that the reader's own source has not read yet
-	useErr  error  // from a delivery during Read
+	useErr  error  // the error from delivering a batch during Read
 }
 
 // readChunks reads the text after the sample through a pipeline.

@@ -16,7 +16,8 @@ import (
 	"github.com/costar-db/costar/internal/source/mapping"
 )
 
-// rowByRow hides that a source can be split into chunks.
+// rowByRow wraps a source so that it is not a textSource, and is therefore read
+// sequentially.
 type rowByRow struct{ source }
 
 // readSlowly is the oracle. It uses one goroutine, and no fast path after the sample.
@@ -59,7 +60,7 @@ func requireSameInChunks(t *testing.T, s start, tail string, flags uint8) {
 	want := readSlowly(t, content, o)
 	src := io.Reader(strings.NewReader(content))
 	if flags&64 != 0 {
-		src = io.MultiReader(src) // as a pipe
+		src = io.MultiReader(src) // This hides Seek, so src behaves like a pipe.
 	}
 	got := readFrom(t, src, o)
 	require.Equal(t, want.err, got.err, "%q after %q, flags %d", tail, s.row, flags)

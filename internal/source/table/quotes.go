@@ -11,7 +11,7 @@ import (
 type escape uint8
 
 const (
-	escapeDefault   escape = iota // not given by a flag; doubled, as far as the first rows show
+	escapeDefault   escape = iota // no flag was given, and the first rows are consistent with doubled quotes
 	escapeQuote                   // doubled
 	escapeBackslash               // after a backslash, which also escapes the separator and itself
 	escapeQuoteOnly               // after a backslash, which is ordinary text anywhere else
@@ -20,7 +20,8 @@ const (
 
 const quoteRemedy = "if quotes are ordinary text in this file, pass --no-quotes"
 
-// strayText reports text after a closing quote, with the flag that reads the line.
+// strayText reports that text follows a closing quote. The message suggests a flag with
+// which the line can be read.
 func (d *delimited) strayText(into *row, line string) error {
 	if d.text.line > into.line {
 		return fmt.Errorf("line %d: a quote opens here, and text follows where it closes in line %d; %s", into.line, d.text.line, quoteRemedy)

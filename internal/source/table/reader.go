@@ -50,15 +50,15 @@ type Reader struct {
 	use           func(*mapping.Batch) error // the callback of Read
 	ended         bool                       // the source has no more rows
 
-	timeSurvey *mapping.TimeSurvey // if the mapping reads times
+	timeSurvey *mapping.TimeSurvey // infers the formats of times; nil unless the mapping reads times
 	surveyed   int                 // how many records timeSurvey has seen
-	rewinder   *rewinder           // if this is the second pass over the input
+	rewinder   *rewinder           // nil unless this is the second pass over the input
 }
 
-// Open detects the format and the layout of src, and checks its first thousand rows, so a
-// small file either fails here or is read completely. name is the file's base name, which
-// the mapping uses for _file and for the keys of baskets. The caller must close both the
-// reader and src.
+// Open detects the format and the layout of src, and checks its first thousand rows, so any
+// error in a small file is reported before a tuple is delivered. name is the file's base
+// name, which the mapping uses for _file and for the keys of baskets. The caller must close
+// both the reader and src.
 func Open(src io.Reader, name string, o Options) (*Reader, error) {
 	if err := o.Validate(); err != nil {
 		return nil, err
@@ -217,9 +217,9 @@ func (r *Reader) read(into *row) (ok bool, err error) {
 	return false, nil
 }
 
-// Read passes the tuples to use, in the file's order and in batches of some thousands.
-// Each tuple is valid as an event. The strings point into buffers that are reused, so they
-// are valid only during the call. Meanwhile, other goroutines read ahead.
+// Read calls use with the tuples, in the file's order and in batches of a few thousand. Each
+// tuple passes the validation for events. The strings point into buffers that are reused, so
+// they are valid only during the call. Meanwhile, other goroutines read ahead.
 //
 // Read stops at the first error, from use or from the file. An error from the file names a
 // line, and every row before that line has been delivered. Read may be called once.
@@ -309,8 +309,8 @@ func (r *Reader) deliver(batch *mapping.Batch) error {
 	return r.use(batch)
 }
 
-// Sample returns what the mapping makes of the first rows, or nil if the file has no
-// rows. It must be called before [Reader.Read].
+// Sample returns the result of mapping the first rows, or nil if the file has no rows. It
+// must be called before [Reader.Read].
 func (r *Reader) Sample() *mapping.Sample {
 	if r.plan == nil {
 		return nil

@@ -8,18 +8,20 @@ import (
 	"github.com/costar-db/costar/internal/source/scratch"
 )
 
-// maxRecordedInMemory is more than the sample of an ordinary file.
+// maxRecordedInMemory is how many bytes a rewinder keeps in memory before it spills to a
+// file. It is enough for the sample of an ordinary file.
 const maxRecordedInMemory = 8 << 20
 
-// A rewinder lets an input be read a second time from its start. It seeks in a file. From
-// a pipe, it records what is read: at first in memory, and then in a temporary file.
+// A rewinder lets an input be read a second time from its start. For a file, it seeks back.
+// For a pipe, it records the bytes that are read, first in memory and then in a temporary
+// file.
 type rewinder struct {
 	src   io.Reader
 	start int64 // the offset at which a file is read, or -1 for a pipe
 
 	recording bool
 	memory    []byte
-	file      *scratch.File // holds what came after memory
+	file      *scratch.File // holds the bytes that did not fit in memory
 	fileBytes int64
 }
 
@@ -62,7 +64,8 @@ func (r *rewinder) record(read []byte) (err error) {
 	return err
 }
 
-// rewind ends the first pass, and returns the reader for the second. That is valid until Close.
+// rewind ends the first pass, and returns the reader for the second pass. That reader is
+// valid until Close.
 func (r *rewinder) rewind() (io.Reader, error) {
 	if r.start >= 0 {
 		_, err := r.src.(io.Seeker).Seek(r.start, io.SeekStart)

@@ -44,7 +44,7 @@ type columnar interface {
 // traits are the properties of a source that affect the layout and the checks on rows.
 type traits struct {
 	unit           string // what messages call a position: "line" or "row"
-	numbered       bool   // a row's line is its number among the records
+	numbered       bool   // row.line holds the record's number, and not a line number
 	delimited      bool   // it is delimited text, in which a stray separator shifts the cells
 	blankSeparated bool   // blanks are the separator, so even a title has several cells
 	exported       bool   // it starts like costar's own CSV exports, so every row is data

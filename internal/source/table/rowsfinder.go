@@ -128,9 +128,9 @@ func (j *jsonRows) value() (jsonscan.Value, error) {
 	}
 }
 
-// needsMore handles a scan that stopped near the end of the window, where a token may only
-// seem wrong or complete. It then reads more text, and reports that the scan must be
-// repeated.
+// needsMore reports whether a scan must be repeated because it stopped near the end of the
+// window. A token that is cut off there can look malformed, or can look complete when it is
+// not. In that case needsMore reads more text first.
 func (j *jsonRows) needsMore(s *jsonscan.Scanner, ok bool, kind jsonscan.Kind) (bool, error) {
 	if len(s.Text)-s.Pos >= len(`\u0000`) || ok && kind != jsonscan.Number {
 		return false, nil

@@ -46,7 +46,7 @@ func declaredSeparator(line string) (string, bool) {
 	return line[4:5], true
 }
 
-// detectDialect completes d with what the start of the file shows.
+// detectDialect fills in the unset parts of d by examining the start of the file.
 func (r *Reader) detectDialect(in input, d dialect) (_ dialect, err error) {
 	head := in.head
 	if i := strings.LastIndexAny(head, "\r\n"); in.rest != nil && i > 0 {
@@ -119,7 +119,7 @@ type trial struct {
 	split      int  // those among them that have several cells
 	regular    int  // those that have the most common number of cells
 	width      int  // that number of cells
-	splitsLast bool // the last row has several cells, so the others may be a long title
+	splitsLast bool // the last row has several cells, so earlier unsplit rows may be a long title
 }
 
 // tryDialect parses at most maxRows rows of head.

@@ -155,7 +155,7 @@ func TestRoundedIDsGetAWarning(t *testing.T) {
 		`<c s="3"><v>4000123412341230</v></c>`: true,
 		"4.00012E+15":                          true,
 		"4000123412341230":                     false, // text keeps its digits
-		"<c><v>4000123412341234</v></c>":       false, // and so has this writer
+		"<c><v>4000123412341234</v></c>":       false, // the program that wrote this number kept all its digits
 		"<c><v>400012341234120</v></c>":        false,
 	} {
 		assert.Equal(t, warns, strings.Contains(readSheet(t, xy("1", "2"), "", "a|"+cell).messages, "15 digits"), cell)

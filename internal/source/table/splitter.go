@@ -12,8 +12,8 @@ import (
 // short texts at every position.
 var chunkBytes = 1 << 20
 
-// chunkLines is the number of lines that a chunk should have. That is enough to pay for
-// the handover between goroutines, and few enough for the tuples to stay in the CPU cache.
+// chunkLines is the target number of lines in a chunk. It is large enough to amortize the
+// handover between goroutines, and small enough for the tuples to stay in the CPU cache.
 const chunkLines = 20_000
 
 // pipeFlushDelay is how long text from a pipe waits for more text to fill its chunk.
@@ -51,8 +51,8 @@ func newSplitter(w *window, seekable, quoting bool, stop <-chan struct{}) *split
 	return s
 }
 
-// readFull is like io.ReadFull, but never makes an io.ErrUnexpectedEOF of its own. That
-// error must keep meaning that a compressed file is cut off.
+// readFull is like io.ReadFull, but does not turn io.EOF into io.ErrUnexpectedEOF. Callers
+// take that error to mean that a compressed file is truncated.
 func readFull(src io.Reader, buffer []byte) (n int, err error) {
 	for n < len(buffer) && err == nil {
 		var more int

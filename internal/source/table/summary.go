@@ -19,7 +19,7 @@ type Summary struct {
 	Assumed []string
 	// Rows counts the tuples that were delivered, including duplicates.
 	Rows int
-	// Multiplies says that a row can give several tuples.
+	// Multiplies is true if one row can produce several tuples.
 	Multiplies bool
 	// Changes counts the records that were delivered under --id or --at.
 	Changes int

@@ -17,7 +17,7 @@ func byDay() Options {
 	return o
 }
 
-// pipe hides that a reader can seek.
+// pipe wraps a reader so that it cannot seek.
 func pipe(content string) io.Reader { return struct{ io.Reader }{strings.NewReader(content)} }
 
 func TestALaterRowSettlesTheOrderOfDates(t *testing.T) {

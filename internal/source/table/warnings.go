@@ -57,8 +57,8 @@ func (c *converter) usesCell(row *row, is func(string) bool) bool {
 	return slices.ContainsFunc(c.layout.used, func(column int) bool { return is(row.cell(column)) })
 }
 
-// usesRounded is usesCell(row, isRounded) without the indirect calls, because it runs for
-// every row.
+// usesRounded is equivalent to usesCell(row, isRounded). It avoids the indirect calls,
+// because it runs for every row.
 func (c *converter) usesRounded(row *row) bool {
 	for _, column := range c.layout.used {
 		if isRounded(row.cell(column)) {

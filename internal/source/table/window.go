@@ -22,8 +22,9 @@ type window struct {
 	buffer []byte
 	hasCR  bool // text may hold a carriage return
 
-	// These serve the fast path. markedText is what text was when it was last scanned, and
-	// marks are the offsets into it that have not been passed yet.
+	// These fields are used by the fast path. markedText is the value that text had when it
+	// was last scanned for marks. marks holds the offsets in markedText of the marks that
+	// have not been consumed yet.
 	markedText        string
 	marks, markBuffer []uint32
 

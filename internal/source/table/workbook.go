@@ -42,8 +42,8 @@ func (r *Reader) openWorkbook(src io.Reader, in input) error {
 	return err
 }
 
-// chooseSheet returns the sheet that --sheet names, or else the only one that shows a
-// table.
+// chooseSheet returns the sheet that --sheet names. Without that flag, it returns the only
+// visible sheet that has a table, or the first sheet if there is no such sheet.
 func (w *workbook) chooseSheet(wanted string) (xlsx.Sheet, error) {
 	sheets := w.file.Sheets
 	if wanted != "" {

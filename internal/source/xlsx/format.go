@@ -19,7 +19,7 @@ type format struct {
 	lastStored, lastShown string // the last number formatted, which the next row often repeats
 }
 
-// A formatKind says what a format makes of a number.
+// A formatKind says what a format displays a number as.
 type formatKind uint8
 
 const (
@@ -55,11 +55,12 @@ func builtInFormats() map[int]*format {
 // parseFormat classifies a format code by its first section, which is for positive numbers.
 func parseFormat(code string) (f *format) {
 	f = &format{code: code}
-	defer func() { _ = recover() }() // The parser panics at some codes, which then count as amounts.
+	defer func() { _ = recover() }() // The parser panics on some codes, which then count as amounts.
 	parser := nfp.NumberFormatParser()
 	sections := parser.Parse(code)
 	f.kind = kindOf(sections[0].Items)
-	// excelize ignores the literal text around General, so it gets the same format with a digit.
+	// excelize ignores the literal text around General, so General is replaced with the
+	// digit placeholder 0.
 	if _, placeholder, _ := splitAtPlaceholder(sections[0].Items); f.kind == codeFormat && strings.EqualFold(placeholder, "General") {
 		f.code = strings.Replace(code, placeholder, "0", 1)
 	}
@@ -95,7 +96,8 @@ func kindOf(tokens []nfp.Token) formatKind {
 	return codeFormat
 }
 
-// showsCurrency tells [$€-407], which shows a currency, from [$-407], which only sets the language.
+// showsCurrency reports whether a format displays a currency symbol. [$€-407] does, whereas
+// [$-407] only sets the language.
 func showsCurrency(tokens []nfp.Token) bool {
 	for _, token := range tokens {
 		for _, part := range token.Parts {

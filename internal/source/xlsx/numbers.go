@@ -16,12 +16,14 @@ import (
 const (
 	// Excel keeps 15 digits of a number, and shows zeros for the rest.
 	keptDigits = 15
-	// maxFormats is many times what Excel allows.
+	// maxFormats limits the number of formats in a workbook. It is many times what Excel
+	// allows.
 	maxFormats     = 4096
 	maxFormatBytes = 1024
 
 	// A date is stored as a serial number, which counts days. Most workbooks count from
-	// 1900. Some count from 1904, and their serial numbers are this much smaller.
+	// 1900. Some count from 1904, and their serial numbers are smaller by this number of
+	// days.
 	daysFrom1900To1904 = 1462
 	maxSerial          = 2958466 // the day after 9999-12-31
 	millisecondsPerDay = 24 * 60 * 60 * 1000

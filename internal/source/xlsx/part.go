@@ -198,7 +198,7 @@ func (e element) attribute(name string) string {
 
 func isTrue(text string) bool { return text == "1" || text == "true" }
 
-// number parses a count or an index. It returns absent if text is empty.
+// number parses a count or an index. If text is empty, it returns the default value absent.
 func (p *part) number(text string, absent int) int {
 	if text == "" {
 		return absent

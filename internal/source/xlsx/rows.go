@@ -67,18 +67,19 @@ type Rows struct {
 	merges   []cellRange        // the merged ranges that have not begun yet, sorted by their top row
 	above    map[int]mergedCell // by column, the merged cells that reach down from earlier rows
 
-	needsCalculation bool        // as for the workbook, which a sheet can also ask for by itself
+	needsCalculation bool        // like Workbook.needsCalculation, but the sheet itself can also set it
 	arrayFormulas    []cellRange // the ranges of array formulas that may reach the current row
 }
 
-// A mergedCell is the top left cell of a merged range, which ends in the row bottom.
+// A mergedCell is the top left cell of a merged range. bottom is the number of the range's
+// last row.
 type mergedCell struct {
 	Cell
 	bottom int
 }
 
-// Peek returns the rows of a sheet without a first pass, and therefore ignores merged
-// cells.
+// Peek is like [Workbook.Rows], but skips the first pass over the sheet, and therefore
+// ignores merged cells.
 func (w *Workbook) Peek(sheet Sheet) *Rows {
 	r := &Rows{book: w, sheet: sheet, needsCalculation: w.needsCalculation}
 	if sheet.kind == "worksheet" || sheet.kind == "" {

@@ -6,7 +6,8 @@ import (
 	"github.com/costar-db/costar/internal/source/scratch"
 )
 
-// maxTexts is many times the number of strings that Excel itself can handle.
+// maxTexts limits the number of shared strings. It is many times what Excel itself can
+// handle.
 const maxTexts = 1 << 25
 
 // maxBufferedBytes is how much shared text is kept in memory before it is spilled to a
@@ -24,7 +25,7 @@ type sharedTexts struct {
 	err     error  // the first error in writing the file
 }
 
-// take appends the string in an element of the table.
+// take reads one element of the shared string table, and appends its string.
 func (s *sharedTexts) take(p *part, e element) {
 	p.resetBudget()
 	if !e.is("si") || s.err != nil {

@@ -40,8 +40,9 @@ type Workbook struct {
 	files   map[string]*zip.File // the archive's files, by partName
 	texts   sharedTexts
 	formats formats
-	// needsCalculation says that the workbook asks Excel to calculate all formulas when it
-	// is opened. Libraries that cannot calculate ask for that, and store 0 as each result.
+	// needsCalculation is true if the workbook asks Excel to calculate all formulas when it
+	// is opened. Libraries that cannot evaluate formulas set this option, and store 0 as
+	// each result.
 	needsCalculation bool
 }
 
@@ -117,8 +118,8 @@ func (w *Workbook) linksOf(name string) (map[string]link, error) {
 	})
 }
 
-// find returns the name of the part that a link of the kind leads to. Failing that, it
-// returns the usual name if such a part exists, and otherwise "".
+// find returns the name of the part that a link of the given kind leads to. If there is no
+// such part, it returns usual if a part of that name exists, and otherwise "".
 func (w *Workbook) find(links map[string]link, kind, usual string) string {
 	for _, l := range links {
 		if l.kind == kind && w.files[l.target] != nil {
