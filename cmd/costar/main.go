@@ -1,4 +1,4 @@
-// Command costar runs the costar daemon, and talks to one.
+// Command costar runs the costar daemon, and is also its command-line client.
 package main
 
 import (

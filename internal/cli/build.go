@@ -50,7 +50,7 @@ func (f *fileFlags) snapshot(req api.Request) (*dynamic.Snapshot, error) {
 	first, _ := f.read.Relation(relations[0].name)
 	f.suspects = sync.OnceValue(func() []api.KindHubs {
 		if f.input.options.Layout == mapping.Edges {
-			return nil // Its keys are made up, and are not the user's values.
+			return nil // The keys of an edge list are generated, and are not the user's values.
 		}
 		return query.Suspects(first, req.Query)
 	})
@@ -63,7 +63,8 @@ func (f *fileFlags) snapshot(req api.Request) (*dynamic.Snapshot, error) {
 	return f.read, nil
 }
 
-// build reads the files of one relation, in the fastest way that gives req its answer.
+// build reads the files of one relation, in the fastest way that keeps all the tuples needed
+// to answer req.
 func (f *fileFlags) build(req api.Request, paths []string) (*bihash.Hash, inputReport, error) {
 	options := &f.input.options
 	switch {
@@ -118,9 +119,10 @@ func finish(builder *bihash.Builder, report inputReport, readErr error) (*bihash
 	return tuples, report, err
 }
 
-// shareOfChanges returns how often a value differs from the one before it. That bounds
-// the share of distinct values: a record with several keys repeats its member, and a
-// basket repeats its key.
+// shareOfChanges returns the fraction of the first values that differ from the value before
+// them. That is an upper bound on the fraction of distinct values. Consecutive values are
+// often equal, because a record with several keys repeats its member, and a basket repeats
+// its key.
 func shareOfChanges(values []string) float64 {
 	values = values[:min(len(values), 512)]
 	changes := 1
@@ -141,7 +143,7 @@ func (f *fileFlags) prepareHeap() {
 		growth       = 4
 		leastReserve = 256 << 20
 	)
-	files, _ := f.input.findFiles(pathsOf(f.files)) // Reading them reports any error.
+	files, _ := f.input.findFiles(pathsOf(f.files)) // Any error is reported later, when the files are read.
 	if size := sizeOf(files...); size > smallFiles {
 		hugepage.Reserve(max(growth*size, leastReserve))
 		delayFirstCollection()

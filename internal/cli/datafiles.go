@@ -14,8 +14,8 @@ import (
 // standardInput is the path that stands for standard input.
 const standardInput = "-"
 
-// findFiles returns the files that some arguments name, each once. It fails if one
-// is missing, so that this is known before any is read.
+// findFiles returns the files that the arguments name, without duplicates. It fails if a
+// file is missing, so that the user finds out before any file is read.
 func (in *inputFlags) findFiles(arguments []string) (files []table.DataFile, err error) {
 	seen, byBaseName := map[string]bool{}, map[string]string{}
 	for _, argument := range arguments {
@@ -39,8 +39,8 @@ func (in *inputFlags) findFiles(arguments []string) (files []table.DataFile, err
 	return files, nil
 }
 
-// expand returns the files of one argument, which is a file, a directory or a
-// pattern. Windows shells leave patterns to the program.
+// expand returns the files of one argument, which is a file, a directory or a pattern. It
+// expands patterns itself because Windows shells do not.
 func expand(argument string) (files []table.DataFile, err error) {
 	paths := []string{argument}
 	if _, err := os.Stat(argument); err != nil && argument != standardInput {

@@ -48,7 +48,8 @@ func TestPagesShowWhatTheirCommandsPrint(t *testing.T) {
 	}
 }
 
-// anyOrder drops the order of a table's rows, and the padding that depends on it.
+// anyOrder normalizes a table, so that a comparison ignores the order of its rows and the
+// padding that depends on that order.
 func anyOrder(table string) []string {
 	lines := strings.Split(table, "\n")
 	for i, line := range lines {
@@ -58,7 +59,8 @@ func anyOrder(table string) []string {
 	return lines
 }
 
-// anySeq drops a load's sequence, which is higher if a slow machine splits a batch.
+// anySeq hides the sequence number that a load prints, which is higher if a slow machine
+// splits a batch.
 func anySeq(text string) string {
 	return regexp.MustCompile(`at seq \d+, skipped`).ReplaceAllString(text, "at seq N, skipped")
 }

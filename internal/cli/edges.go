@@ -12,13 +12,14 @@ import (
 	"github.com/costar-db/costar/internal/source/mapping"
 )
 
-// Under --layout edges every edge is a key of two members, so the relation has twice as
-// many tuples as the file has rows. Unfiltered groups depend only on the connected
-// components. For those, it is several times faster to find the components while reading,
-// and to store one tuple for each member, with its component as the key.
+// Under --layout edges every edge is a key of two members, so the relation has twice as many
+// tuples as the file has rows. Unfiltered groups depend only on the connected components.
+// For such a request, it is several times faster to find the components while reading, and
+// to store one tuple for each member, with its component as the key.
 
-// dependsOnlyOnComponents reports whether a request for groups has no parameter that
-// looks at keys. It lists those that are harmless, so a new parameter is safe.
+// dependsOnlyOnComponents reports whether a request for groups has no parameter that depends
+// on the keys. It uses an allowlist, so a parameter that is added later turns the
+// optimization off by default.
 func dependsOnlyOnComponents(req api.Request) bool {
 	harmless := enum.Query{Relations: []enum.Input{{Name: req.Relations[0].Name}}, Member: req.Member, Top: req.Top}
 	return reflect.DeepEqual(req.Query, harmless)
@@ -56,7 +57,7 @@ func listComponents(graph *components.Graph, batches chan<- mapping.Tuples) {
 	const batchSize = 8192
 	var (
 		batch   mapping.Tuples
-		names   strings.Builder // of the batch, so that they need no allocation each
+		names   strings.Builder // holds the batch's names, to avoid an allocation for each
 		current uint32
 		key     string
 	)

@@ -131,7 +131,7 @@ func tailFeed(ctx context.Context, cmd *cobra.Command, c *client.Client, name st
 		for line, err := range c.ReadFeed(ctx, name, position) {
 			if err != nil {
 				status := statusOf(err)
-				// A daemon that cannot be reached at all is more likely a wrong address.
+				// If the daemon cannot be reached at all, a wrong address is more likely than a restart.
 				isUnreachable := status == 0 && !errors.Is(err, io.ErrUnexpectedEOF)
 				if ctx.Err() != nil || status/100 == 4 || isUnreachable && !reconnecting {
 					return err

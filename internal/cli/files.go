@@ -21,16 +21,16 @@ type fileFlags struct {
 	input *inputFlags
 	files []fileArgument
 
-	// What the answer needs of the tuples. The command sets these before the files are
-	// read, and each allows a faster way to read them.
-	sharedKeysSuffice  bool // it does not depend on keys that have one member
-	closeEventsSuffice bool // under --within, it does not depend on events that are close to no other
-	componentsSuffice  bool // it depends only on which members are connected
+	// These fields say which tuples the answer needs. The command sets them before the files are
+	// read, and each one enables a faster way to read the files.
+	sharedKeysSuffice  bool // keys that have one member are not needed
+	closeEventsSuffice bool // under --within, events with no other event close in time are not needed
+	componentsSuffice  bool // only the connected components are needed
 
 	// These are set once the files are read.
 	read        *dynamic.Snapshot
 	prefiltered bool                  // the snapshot lacks most keys that have one member
-	suspects    func() []api.KindHubs // the keys that may link strangers
+	suspects    func() []api.KindHubs // returns the keys that may link unrelated members
 }
 
 // A fileArgument is a file, a directory or a pattern from the command line.
@@ -61,8 +61,8 @@ func (f *fileFlags) Set(text string) error {
 	return nil
 }
 
-// parseFileArgument reads [NAME=]PATH. A path that exists wins, since folders such as
-// day=2026-01-01 have an equals sign too.
+// parseFileArgument parses [NAME=]PATH. If the whole text is a path that exists, it is taken
+// as a path, since folders such as day=2026-01-01 have an equals sign too.
 func parseFileArgument(text string, position int) fileArgument {
 	name, path, _ := strings.Cut(text, "=")
 	if path == "" || api.CheckRelationName(name) != nil || exists(text) {
@@ -80,9 +80,9 @@ func pathsOf(files []fileArgument) (paths []string) {
 
 func (f *fileFlags) given() bool { return len(f.files) > 0 }
 
-// takeFiles returns args without the files that follow a --file, as they do once a
-// shell has expanded --file *.csv. Those go into the same relation as that --file.
-// It may be called only once.
+// takeFiles moves the file names that follow a --file from args to f.files, and returns the
+// remaining arguments. A shell produces such names when it expands --file *.csv. They go
+// into the same relation as that --file. takeFiles may be called only once.
 func (f *fileFlags) takeFiles(args []string) (rest []string) {
 	flags := slices.Clone(f.files)
 	for i, arg := range args {
@@ -102,14 +102,14 @@ func (f *fileFlags) takeFiles(args []string) (rest []string) {
 	return rest
 }
 
-// namesFile tells a file, even a missing one, from the name of a relation.
+// namesFile reports whether an argument names a file, even a missing one, rather than a relation.
 func namesFile(arg string) bool {
 	info, err := os.Stat(arg)
 	return err == nil && !info.IsDir() || arg == standardInput || strings.ContainsAny(arg, `./\=`)
 }
 
-// defaultRelation returns the RELATION argument for a command that has none: the
-// names that the files were given, in their order.
+// defaultRelation returns the RELATION argument to use when the user gave none. It lists the
+// NAME of each --file NAME=PATH in order, with "file" for files without a name.
 func (f *fileFlags) defaultRelation() string {
 	var names []string
 	for _, file := range f.files {
@@ -130,8 +130,8 @@ type relationFiles struct {
 	paths []string
 }
 
-// assign gives each relation of a request its files. Files without a name go into
-// the one relation that no file is named after.
+// assign gives each relation of a request its files. Files without a name go into the one
+// relation whose name appears in no --file NAME=PATH.
 func (f *fileFlags) assign(inputs []enum.Input) (relations []relationFiles, err error) {
 	pathsNamed := func(name string) []string {
 		return pathsOf(slices.DeleteFunc(slices.Clone(f.files), func(file fileArgument) bool { return file.relation != name }))

@@ -30,7 +30,8 @@ type dropResult struct {
 func (p *postgresFlags) addFlags(flags *pflag.FlagSet) {
 	flags.BoolVar(&p.drop, "drop", false, "remove the slot and costar's publication, and keep the relation")
 	flags.StringVar(&p.slot, "slot", "", "call the slot and the publication costar_`name`, if two deployments follow one database")
-	// The default is twice the daemon's default --sync, the longest that a write stays off the disk.
+	// The default is twice the daemon's default --sync, which is the longest time before a write
+	// is synced to disk.
 	flags.DurationVar(&p.confirmAfter, "confirm-after", 2*time.Second, "have PostgreSQL keep a change for this `time` after the daemon stored it")
 }
 

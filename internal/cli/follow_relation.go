@@ -11,8 +11,9 @@ import (
 // A followedRelation implements [follow.Daemon] with clients of the daemon at --server.
 type followedRelation struct {
 	name string
-	// These are separate because a client's reads wait until its own writes are applied,
-	// and a daemon that was restored from a backup may never reach their sequences.
+	// Reads and writes use separate clients because a client's reads wait until its own writes
+	// are applied, and a daemon that was restored from a backup may never reach the sequences of
+	// those writes.
 	reader, writer *client.Client
 	batch          client.Batch
 }

@@ -25,21 +25,22 @@ func addHeaderFlags(cmd *cobra.Command) {
 	completeFlag(cmd, "columns", nil)
 }
 
-// A header holds the values of those flags.
+// A header holds the values of --columns and --bom.
 type header struct {
 	renames bool
 	names   []string
 	bom     bool
 }
 
-// headerOf returns the zero header for a command that lacks the flags.
+// headerOf returns a command's --columns and --bom, or the zero header if it has no such flags.
 func headerOf(cmd *cobra.Command) header {
 	names, _ := cmd.Flags().GetStringSlice("columns")
 	bom, _ := cmd.Flags().GetBool("bom")
 	return header{cmd.Flags().Changed("columns"), names, bom}
 }
 
-// checkHeader refuses the flags if they do not fit an answer that has the given columns.
+// checkHeader returns an error if --columns or --bom does not fit an answer that has the
+// given columns.
 func (q *question) checkHeader(req api.Request, columns []string) error {
 	h := headerOf(q.Command)
 	if q.out.json {
@@ -69,7 +70,7 @@ func (q *question) checkHeader(req api.Request, columns []string) error {
 	return nil
 }
 
-// withHeader returns a source whose answer starts as the command's flags say.
+// withHeader wraps a source so that --columns and --bom are applied to its output.
 func withHeader(cmd *cobra.Command, source rowSource) rowSource {
 	h := headerOf(cmd)
 	if !h.renames && !h.bom {
@@ -87,8 +88,8 @@ func withHeader(cmd *cobra.Command, source rowSource) rowSource {
 	}
 }
 
-// A headerRewriter writes some bytes before the first that it is given, and may drop the
-// first line. It writes nothing if it is given nothing, as when a query fails at once.
+// A headerRewriter is a writer that inserts a prefix before its input, and may drop the
+// input's first line. It writes nothing if it gets no input, as when a query fails at once.
 type headerRewriter struct {
 	out      io.Writer
 	start    []byte // nil once it has been written

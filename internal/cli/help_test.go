@@ -57,7 +57,8 @@ func TestEveryFlagOfTheMappingHasASoundExample(t *testing.T) {
 	})
 }
 
-// invocation matches a call of costar, up to whatever the shell would take for its own.
+// invocation matches a call of costar, up to the first character that has a special meaning
+// to the shell.
 var invocation = regexp.MustCompile(`costar ([^|>#&)\n]*)`)
 
 func TestTheManualNamesEveryCommand(t *testing.T) {

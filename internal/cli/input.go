@@ -41,8 +41,8 @@ func addInputFlags(cmd *cobra.Command) *inputFlags {
 	return in
 }
 
-// A batchHandler takes the next tuples. It must not keep their strings. expected
-// is an estimate of how many tuples all the files hold, or 0.
+// A batchHandler receives the next batch of tuples. It must not retain their strings. The
+// argument expected is an estimate of how many tuples all the files hold, or 0.
 type batchHandler func(batch *mapping.Batch, expected int) error
 
 // An inputReport sums up the files that were read.
@@ -56,7 +56,7 @@ type inputReport struct {
 	allSampled bool
 }
 
-// printHints names the flags that the files seem to call for.
+// printHints suggests flags that the files appear to need.
 func (r inputReport) printHints(cmd *cobra.Command, noKeyIsShared bool) {
 	for _, hint := range hints.Find(r.samples, r.allSampled) {
 		if !hint.OnlyIfNoPair || noKeyIsShared {
@@ -74,7 +74,7 @@ type filesReader struct {
 	handle  batchHandler
 	report  inputReport
 
-	assumed   []string // about the first file, and so not worth repeating
+	assumed   []string // assumptions printed for the first file, which are not repeated
 	absences  []*keyAbsence
 	doneBytes int64
 	allBytes  int64
@@ -86,8 +86,8 @@ type keyAbsence struct {
 	files []string
 }
 
-// read hands the tuples of some files, directories or patterns to handle. It tells
-// the user what it assumed, how far it has come, and what it skipped.
+// read passes the tuples of the given files, directories or patterns to handle. It prints
+// its assumptions about the files, its progress, and what it skipped.
 func (in *inputFlags) read(cmd *cobra.Command, paths []string, handle batchHandler) (_ inputReport, err error) {
 	r := &filesReader{cmd: cmd, options: in.options, handle: handle, report: inputReport{unit: "row"}}
 	if err := in.options.Validate(); err != nil {
@@ -187,7 +187,7 @@ func (r *filesReader) readFile(file table.DataFile, index int) (err error) {
 	return err
 }
 
-// start reports what opening a file has shown, and takes its sample.
+// start prints what was detected when a file was opened, and keeps a sample of its records for hints.
 func (r *filesReader) start(reader *table.Reader, file table.DataFile, index int) error {
 	summary := reader.Summary()
 	for _, key := range summary.AbsentKeys {
@@ -221,8 +221,8 @@ func (r *filesReader) print(file table.DataFile, lines []string) {
 	}
 }
 
-// addAbsence records that a file lacks a key's column. If every file does, the
-// name is a mistake, and it is reported before anything is loaded.
+// addAbsence records that a file lacks a key's column. If every file lacks it, the column's
+// name is a mistake, which is reported before anything is loaded.
 func (r *filesReader) addAbsence(key mapping.AbsentKey, file table.DataFile) error {
 	i := slices.IndexFunc(r.absences, func(a *keyAbsence) bool { return a.Key == key.Key })
 	if i >= 0 {
@@ -236,8 +236,9 @@ func (r *filesReader) addAbsence(key mapping.AbsentKey, file table.DataFile) err
 	return nil
 }
 
-// mayHave looks ahead at whether a file has the columns of a key. It says yes for a
-// pipe, which cannot be read twice, and for a file whose own error is still to come.
+// mayHave opens a file ahead of time, and reports whether it may have the columns of a key.
+// It returns true for a pipe, which cannot be read twice, and for a file that fails to open,
+// whose error is reported when the file is read.
 func (r *filesReader) mayHave(file table.DataFile, key string) bool {
 	if !isRegularFile(file.Path) {
 		return true

@@ -8,8 +8,9 @@ import (
 	"github.com/costar-db/costar/internal/source/notes"
 )
 
-// hintAtKeylessMembers is for a user who asks for groups of one, and so expects to see
-// every member. A member without a key has no tuple, so the relation does not have it.
+// hintAtKeylessMembers prints a hint if some members may have no key. A user who passes
+// --min-size 1 expects to see every member, but a member without a key has no tuple, and so
+// is not in the relation.
 func (f *fileFlags) hintAtKeylessMembers(report inputReport, relation *dynamic.Relation) {
 	options := &f.input.options
 	if options.Layout != "" || options.X == "" || len(options.KeyPaths()) == 0 {

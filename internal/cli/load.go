@@ -104,8 +104,9 @@ correct the cause and start over.`,
 	})
 }
 
-// checkTTL warns if a relation has no ttl, and so ignores the times of --at. The function
-// that it returns is for after the load, and warns of rows that had already expired.
+// checkTTL warns if a relation has no ttl, and so ignores the times of --at. It returns a
+// function to call after the load, which warns of rows that had already expired when they
+// arrived.
 func checkTTL(ctx context.Context, cmd *cobra.Command, c *client.Client, relation string) func(p client.Progress, unit string) {
 	stats := func(seq uint64) (api.Relation, error) {
 		ctx, cancel := context.WithTimeout(ctx, lookupTime)

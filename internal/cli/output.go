@@ -11,8 +11,8 @@ import (
 	"github.com/costar-db/costar/internal/cli/display"
 )
 
-// A printer writes a command's answer, either as text for people or, with --json, as the
-// API gives it.
+// A printer writes a command's answer, either as text for people or, with --json, in the
+// API's JSON form.
 type printer struct {
 	cmd  *cobra.Command
 	json bool
@@ -38,7 +38,7 @@ func (p *printer) print(answer any, text func(out io.Writer) error) error {
 	return encoder.Encode(answer)
 }
 
-// line is print for an answer whose text is one line.
+// line is like print, but for an answer whose text is one line.
 func (p *printer) line(answer any, format string, args ...any) error {
 	return p.print(answer, func(out io.Writer) error {
 		_, err := fmt.Fprintln(out, display.Escape(fmt.Sprintf(format, args...)))

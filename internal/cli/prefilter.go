@@ -18,8 +18,9 @@ import (
 // depend on those keys, it is cheaper to read the files twice than to store them.
 // The first pass finds the keys that are repeated, and the second stores only those.
 //
-// Expressions cost too much to evaluate twice. With them, the first pass keeps the
-// tuples in memory, which still takes much less time and space than indexing them.
+// The expressions of --where and --let cost too much to evaluate twice. With them, the first
+// pass keeps the tuples in memory, which still takes much less time and space than indexing
+// them.
 
 // A prefilter drops the tuples whose key occurred only once in the first pass.
 type prefilter struct {
@@ -64,8 +65,8 @@ func (f *fileFlags) buildSharedKeys(paths []string) (*bihash.Hash, inputReport, 
 	return tuples, report, err
 }
 
-// newPrefilter makes the first pass, or returns nil if two passes are impossible or
-// would not pay. It leaves all notes and errors to the second pass.
+// newPrefilter runs the first pass. It returns nil if two passes are impossible or would not
+// be faster. It prints no notes and reports no errors, since the second pass does that.
 func (f *fileFlags) newPrefilter(paths []string) *prefilter {
 	files, err := f.input.findFiles(paths)
 	if err != nil {
@@ -97,15 +98,17 @@ func (f *fileFlags) newPrefilter(paths []string) *prefilter {
 	return p
 }
 
-// A repeatCounter notes the keys of the first pass, until they turn out to be mostly shared.
+// A repeatCounter records the keys of the first pass. It stops if most of them turn out to
+// be repeated.
 type repeatCounter struct {
 	duplicates.Filter
 	mostlyShared bool
 }
 
-// checksAt are the numbers of tuples at which a repeatCounter looks at the share of
-// repeated keys. They do not depend on where batches end, so every run decides alike.
-// That matters because the decision changes the members' ids, and so what --part selects.
+// checksAt are the numbers of tuples at which a repeatCounter checks the fraction of
+// repeated keys. They do not depend on where batches end, so every run makes the same
+// decision. That matters because the decision changes the members' ids, and so what --part
+// selects.
 var checksAt = []int{1 << 16, 1 << 19}
 
 func (c *repeatCounter) add(keys []string) {
@@ -162,7 +165,7 @@ func (f *fileFlags) buildPrefiltered(paths []string, p *prefilter) (*bihash.Hash
 	return finish(&builder, report, err)
 }
 
-// apply returns those of the next tuples whose keys are repeated.
+// apply filters the next batch of the second pass, and returns the tuples whose keys are repeated.
 func (p *prefilter) apply(members, keys []string) ([]string, []string) {
 	p.kept = p.Append(p.kept[:0], p.secondPass, len(keys))
 	p.members, p.keys = p.members[:0], p.keys[:0]

@@ -27,14 +27,14 @@ func sparseFile(t *testing.T) (path string, content []byte) {
 	return path, content
 }
 
-// Standard input cannot be read twice, so it gives the answer from all tuples.
+// Standard input cannot be read twice, so its answer is computed from all tuples.
 func TestThePrefilterChangesNoAnswer(t *testing.T) {
 	path, content := sparseFile(t)
 	for _, question := range []string{
 		"query --combinations --with shared,keys", "query --top 2", "query --k 3 --combinations --max-degree 3", "groups --top 20",
 		"query --combinations --with shared,keys --where _row>100", "query --combinations --count --let key=key[:3]",
 		"query --combinations --best 9 --by newman --with adamic_adar",
-		// These depend on keys that have one member.
+		// These answers depend on keys that have one member.
 		"query", "query --combinations --with jaccard", "query --top 1 --by cosine", "query --combinations --min-jaccard 0.2",
 		"query --combinations --best 9 --by lift", "query --combinations --with sizes",
 		"query f:flip --combinations", "query --shape path", "groups --min-size 1", "groups --member alone", "groups --min-jaccard 0.2",

@@ -40,7 +40,8 @@ func newQuestion(cmd *cobra.Command, route routes.Route, answer func(*question, 
 		return usage.Takes(1+n, 1+n)(cmd, args)
 	}
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
-		// These are taken off the end first, since a member may look like the name of a file.
+		// The arguments after RELATION are removed from the end first, since a member may look like
+		// the name of a file.
 		args, last := args[:len(args)-n], args[len(args)-n:]
 		for i, name := range arguments {
 			q.params.values.Set(name, last[i])
@@ -131,7 +132,7 @@ func (r rows) print(q *question, req api.Request) error {
 			return err
 		}
 		if isSelfJoin(req) {
-			go q.files.suspects() // review needs them, and writing the answer often leaves a core idle.
+			go q.files.suspects() // Compute these for review now, since writing the answer often leaves a core idle.
 		}
 		return show(func(req api.Request, w io.Writer) (format.Result, error) { return r.run(q.Context(), snap, req, w) })
 	}
@@ -146,13 +147,14 @@ func (r rows) print(q *question, req api.Request) error {
 	})
 }
 
-// daemonContext returns the context for a request to the daemon. It keeps the
-// daemon's warnings for review, which prints them after the answer.
+// daemonContext returns the context for a request to the daemon. It collects the daemon's
+// warnings, so that [question.review] can print them after the answer.
 func (q *question) daemonContext() context.Context {
 	return client.WithWarnings(q.Context(), func(warning string) { q.warnings = append(q.warnings, warning) })
 }
 
-// review prints warnings after an answer: of likely typos, and of keys that may link strangers.
+// review prints warnings after an answer. They are about likely typos, and about keys that
+// may link unrelated members.
 func (q *question) review(req api.Request) {
 	snap := q.files.read
 	if snap == nil {

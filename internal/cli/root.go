@@ -16,7 +16,7 @@ import (
 
 // Main runs the command in os.Args, and returns its exit status. The release may be empty.
 func Main(release string) int {
-	// A closed pipe then shows as an error, which lets commands clean up.
+	// With SIGPIPE ignored, a write to a closed pipe returns an error, which lets commands clean up.
 	signal.Ignore(syscall.SIGPIPE)
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)

@@ -15,7 +15,7 @@ import (
 // Warnings of likely typos come from the daemon's answer, or with --file from
 // the function that the daemon itself uses, query.Warnings.
 
-// lookupTime bounds a request that is made only for the sake of a warning.
+// lookupTime is the timeout of a request that is made only to produce a warning.
 const lookupTime = 5 * time.Second
 
 func printWarnings(cmd *cobra.Command, warnings ...string) {
@@ -29,8 +29,8 @@ func printingWarnings(ctx context.Context, cmd *cobra.Command) context.Context {
 	return client.WithWarnings(ctx, func(warning string) { printWarnings(cmd, warning) })
 }
 
-// warnOfKey has the daemon check a key for typos, by asking for none of its tuples.
-// It prints nothing if that request fails.
+// warnOfKey has the daemon check a key for typos, by requesting the key's tuples with a
+// limit of 0. It prints nothing if that request fails.
 func warnOfKey(ctx context.Context, cmd *cobra.Command, c *client.Client, relation, key string) {
 	if key == "" {
 		return

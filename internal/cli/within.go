@@ -49,8 +49,8 @@ func (q *question) applyWithin(req *api.Request) error {
 	return nil
 }
 
-// parseWidth reads a duration as a ttl is written, but also takes one below a millisecond.
-// With zero, the times must be equal.
+// parseWidth parses the value of --within. It accepts the syntax of a ttl, and also
+// durations below a millisecond. A width of zero pairs only events with equal times.
 func parseWidth(text string) (time.Duration, error) {
 	if width, err := time.ParseDuration(text); err == nil && width >= 0 {
 		return width, nil
@@ -66,7 +66,7 @@ func (f *fileFlags) buildWithin(paths []string, window *enum.Window) (*bihash.Ha
 	addToWindow := func(e timesieve.Events) { window.Add(e.Members, e.Keys, e.Times) }
 	events, sieve := eventReader{use: addToWindow}, timesieve.New(window.Width())
 	// A small file is kept whole, so that the warnings about its keys see all of them.
-	files, _ := f.input.findFiles(paths) // Reading them reports any error.
+	files, _ := f.input.findFiles(paths) // Any error is reported later, when the files are read.
 	if f.closeEventsSuffice && sizeOf(files...) >= minPrefilterBytes {
 		events.use, f.prefiltered = sieve.Add, true
 	}
@@ -99,8 +99,9 @@ func (f *fileFlags) buildWithin(paths []string, window *enum.Window) (*bihash.Ha
 	return tuples, report, err
 }
 
-// An eventReader passes on the events of records. It counts their times in nanoseconds from the
-// first one, which is exact for any times that are within 292 years of it.
+// An eventReader converts mapped records to events, which are tuples with a time, and passes
+// them to use. It represents each time as nanoseconds since the first time that it saw,
+// which is exact within 292 years of that time.
 type eventReader struct {
 	use    func(timesieve.Events)
 	origin time.Time

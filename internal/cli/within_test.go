@@ -25,7 +25,7 @@ func TestDroppingIsolatedEventsChangesNoAnswer(t *testing.T) {
 	require.NoError(t, os.WriteFile(path, content, 0o600))
 	for _, question := range []string{
 		"query --combinations --with shared,keys", "groups --min-shared 2",
-		// These depend on isolated events.
+		// These answers depend on events that have no other event close in time.
 		"query --combinations --with newman", "query --combinations --max-degree 170", "groups --min-size 1 --kind none",
 	} {
 		t.Run(question, func(t *testing.T) {

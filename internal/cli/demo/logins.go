@@ -40,8 +40,9 @@ func phone(n int) string                { return api.Key("phone", fmt.Sprintf("5
 // login returns the n-th login. It depends only on n, so an old login can be computed
 // again when it is time to delete it.
 //
-// Most logins have an account's own phone or card as their key. Some have the laptop of its
-// household, and a few have a public network, which becomes a hub. The rings' logins are mixed in.
+// Most logins have the account's own mobile device or card as their key. Some have the
+// laptop of the account's household, and a few have a public network, which becomes a hub.
+// The rings' logins are mixed in.
 func login(n int) (account, key string) {
 	if l, planted := ringLogin(n); planted {
 		return l.account, l.key

@@ -20,7 +20,7 @@ import (
 // maxDegree leaves out the public networks, which link strangers.
 const maxDegree = 20
 
-// RingFlags are the flags of `costar groups` that give the groups of [ShowRings].
+// RingFlags are the flags of `costar groups` that list the same groups as [ShowRings].
 var RingFlags = fmt.Sprintf("--max-degree %d --min-size %d", maxDegree, smallestRing)
 
 // ChainFrom and ChainTo are two accounts of the largest ring that share no key directly.

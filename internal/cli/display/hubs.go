@@ -36,10 +36,10 @@ func Kinds(w io.Writer, kinds []api.KindHubs) error {
 	return t.Flush()
 }
 
-// maxListedSuspects is the most suspect keys that get a line each.
+// maxListedSuspects is the maximum number of suspect keys that are listed one per line.
 const maxListedSuspects = 3
 
-// Suspects returns the lines that warn of keys which may link strangers, if there are any.
+// Suspects returns the lines that warn of keys which may link unrelated members, if there are any.
 func Suspects(kinds []api.KindHubs) (lines []string) {
 	var suspects []api.Hub
 	for _, kind := range kinds {
@@ -75,8 +75,9 @@ func summarizeSuspects(suspects []api.Hub) string {
 	}
 	var flags []string
 	if large > 0 {
-		// Only the largest keys were examined. An outlier has at least five times the members of
-		// any ordinary key, so a fifth also leaves out the outliers that were not listed.
+		// Only the largest keys were examined. An outlier has at least five times the members of any
+		// ordinary key, so a limit of one fifth of its degree also leaves out the outliers that were
+		// not listed.
 		limit := suspects[large-1].Degree - 1
 		if suspects[large-1].Suspect == api.Outlier {
 			limit = suspects[large-1].Degree / 5

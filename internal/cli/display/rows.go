@@ -95,7 +95,8 @@ func CopyAsTable(terminal io.Writer, text io.Reader) error {
 }
 
 // A returnEscaper replaces each carriage return with the escape \r, as the table would. That
-// must happen before parsing: encoding/csv drops one before a line feed, even inside quotes.
+// must happen before parsing: encoding/csv drops a carriage return before a line feed, even
+// inside quotes.
 type returnEscaper struct{ transform.NopResetter }
 
 func (returnEscaper) Transform(dst, src []byte, _ bool) (written, read int, err error) {
@@ -112,7 +113,7 @@ func (returnEscaper) Transform(dst, src []byte, _ bool) (written, read int, err 
 	return written, read, nil
 }
 
-// rounded rounds a score to four decimal places. Only tables do that.
+// rounded rounds a score to four decimal places. Scores are rounded only in tables.
 func rounded(ratio string) string {
 	value, err := strconv.ParseFloat(ratio, 64)
 	if err != nil {

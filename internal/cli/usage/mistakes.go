@@ -1,6 +1,6 @@
-// Package usage is what all commands have in common apart from their work: the layout
-// of --help, flags that default to environment variables, and the reporting of mistakes
-// and failures with a hint and an exit code.
+// Package usage holds the behavior that all commands share: the layout of --help, flags that
+// default to environment variables, and the reporting of mistakes and failures with a hint
+// and an exit code.
 package usage
 
 import (
@@ -38,7 +38,7 @@ func Mistake(err error) error { return usageError{err} }
 // Errorf formats a [Mistake].
 func Errorf(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
 
-// Takes returns a check that a command has from least to most arguments.
+// Takes returns a check that a command has between least and most arguments, inclusive.
 func Takes(least, most int) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
 		if least <= len(args) && len(args) <= most {
@@ -114,7 +114,7 @@ func isOneTypoAway(a, b string) bool {
 	return max(len(a), len(b)) == 1 || len(a) == 2 && len(b) == 2 && a[0] == b[1] && a[1] == b[0]
 }
 
-// FileForRelation adds a hint to err if it refuses a relation's name that is a file's.
+// FileForRelation adds a hint to err if err rejects a relation name and a file with that name exists.
 func FileForRelation(err error, argument string) error {
 	refused, ok := errors.AsType[*api.Error](err)
 	if !ok || refused.Param != "relation" {

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/pflag"
 )
 
-// A singleValue is a flag that takes one text. It remembers every text that it was
+// A singleValue wraps a flag that takes one string. It records every value that it was
 // given, since pflag silently keeps only the last.
 type singleValue struct {
 	pflag.Value
@@ -51,7 +51,7 @@ func RepeatedFlags(cmd *cobra.Command) (warnings []string) {
 	return warnings
 }
 
-// repeatRemedies says how to get what a repeated flag was probably meant to do.
+// repeatRemedies holds, by flag, advice on how to do what the user probably intended by repeating it.
 var repeatRemedies = map[string]string{
 	"x":     `For a member made of two columns, pass --let 'who=a+":"+b' --x who. For rows that link two members, pass --layout edges --x a --y b.`,
 	"table": "To use several tables, run one command for each, with a relation of its own.",

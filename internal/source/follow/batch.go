@@ -14,8 +14,8 @@ type Change struct {
 	mapping.Tuples
 }
 
-// These are upper bounds on what a message spends on a value besides its text, and on
-// a record's time.
+// These are upper bounds on the bytes that a message needs for each value in addition to its
+// text, and for a record's time.
 const valueOverheadBytes, timeBytes = 3, 11
 
 // size returns an upper bound on the change's bytes in a message.

@@ -31,7 +31,7 @@ type journal struct {
 	transactions [][][]string
 	mapping      string
 	breaks       func() bool    // called before each row; if it returns true, Read fails
-	starts       []follow.Start // of each call of Read
+	starts       []follow.Start // the argument of each call of Read
 	confirmed    atomic.Int64
 }
 

@@ -126,8 +126,9 @@ func (f *Follower) relation(ctx context.Context) (api.Relation, error) {
 			return relation, err
 		}
 	}
-	// A token that may only write can still learn the position: the daemon includes it
-	// when it refuses a message that continues from an impossible one.
+	// A token that may only write can still learn the position: the daemon includes it when it
+	// refuses a message with a conflict. So send a message that continues from an impossible
+	// position.
 	const impossible = "?"
 	_, err := f.Daemon.Send(ctx, nil, api.Advance{From: impossible, To: api.Source{Name: impossible, Position: impossible}}, false)
 	if refused, _ := errors.AsType[*api.Error](err); status(err) == http.StatusConflict {

@@ -14,8 +14,8 @@ import (
 //	└─ source ─┘ └session┘ │└ present if the message ends inside a transaction
 //	                       └ the message's number within the session
 //
-// The tag is different for every message, even for the parts of one transaction, which
-// share the source's position. So a part that was delayed cannot apply out of turn.
+// The tag is different for every message, even for the parts of one transaction, which share
+// the source's position. So a part that was delayed cannot be applied out of order.
 const (
 	tagSeparator = " #"
 	partialMark  = "+"
@@ -26,9 +26,10 @@ func sourcePosition(stored string) string {
 	return stored[:max(strings.LastIndex(stored, tagSeparator), 0)]
 }
 
-// spellingSuffix ends the fingerprint of a relation whose values have the current
-// spelling. A fingerprint without it means [Start.LegacySpelling]. An older follower
-// treats the suffix as a changed mapping, and so never mixes the two spellings.
+// spellingSuffix ends the fingerprint of a relation whose values are formatted as text by
+// the current rules, which is called their spelling. A fingerprint without it means
+// [Start.LegacySpelling]. An older follower treats the suffix as a changed mapping, and so
+// never mixes the two spellings.
 const spellingSuffix = " (spelling 2)"
 
 // fingerprint returns the text of a mapping, or its hash if it is too long to store.

@@ -84,7 +84,7 @@ func (p *progress) recordCommit(c commit) {
 	p.failingSince, p.lastFailure = time.Time{}, ""
 }
 
-// recordFailure counts a failure. One that repeats is logged once a minute.
+// recordFailure counts a failure. A failure that repeats is logged only once a minute.
 func (p *progress) recordFailure(err error) {
 	p.failures.Add(1)
 	p.mu.Lock()

@@ -15,20 +15,21 @@ import (
 )
 
 const (
-	// maxPipelined is how many messages in a row may be sent without waiting for them
-	// to be applied. If one of them is refused, the next message that waits is too.
+	// maxPipelined is how many messages in a row may be sent without waiting for them to be
+	// applied. If one of them is refused, the next message that is not pipelined is refused too,
+	// which reveals the failure.
 	maxPipelined = 16
 	// requestTimeout is how long the daemon may take to answer a message.
 	requestTimeout = time.Minute
 	// retryTime is how long a session waits for an unavailable daemon.
 	retryTime = 30 * time.Second
-	// sendInterval is the least time between small messages. It lets the commits of a
-	// busy source share a message, which costs the daemon far more than a change does.
-	// A commit that arrives alone is still sent at once.
+	// sendInterval is the minimum time between small messages. It lets the commits of a busy
+	// source share a message, because a message costs the daemon far more than a change does. A
+	// commit that arrives alone is still sent at once.
 	sendInterval = 5 * time.Millisecond
 	// pollInterval is the time between reads of the relation's statistics.
 	pollInterval = 500 * time.Millisecond
-	// writeOnlyPollInterval replaces it for a token that may only write, since each
+	// writeOnlyPollInterval replaces pollInterval for a token that may only write, since each
 	// poll then adds a message to the daemon's stream.
 	writeOnlyPollInterval = 10 * time.Second
 )
@@ -45,7 +46,7 @@ type sender struct {
 	sessionID string
 	messages  int // how many this session has sent
 
-	stored    api.Source // what the relation has once every message sent is applied
+	stored    api.Source // the relation's source once every message sent so far is applied
 	pipelined int        // messages sent since the last one that is known to be applied
 	reached   commit     // the latest commit that was sent
 	lastPoll  time.Time
@@ -96,9 +97,10 @@ func (s *sender) run(ctx context.Context, in *Sink) error {
 	}
 }
 
-// isDone reports whether a follower with Once may stop. It first waits until the goal
-// is confirmed, or the source would retain this run's changes until the next run.
-// After a first copy the source retains nothing yet, so there is no need to wait.
+// isDone reports whether a follower with Once may stop. The follower first waits until
+// s.goal has been confirmed to the source, because otherwise the source would retain this
+// run's changes until the next run. After a first copy the source retains nothing yet, so
+// there is no need to wait.
 func (s *sender) isDone() bool {
 	isGoal := func(p storedPosition) bool { return p.position == s.goal }
 	return s.goal != "" && (s.startedOver || !slices.ContainsFunc(s.unconfirmed, isGoal))
@@ -205,9 +207,9 @@ func (s *sender) post(ctx context.Context, changes []Change, to api.Source, pipe
 	}
 }
 
-// findEarlierAttempt explains a conflict. If an earlier attempt at the same message was
-// applied and only its answer was lost, it returns the relation's sequence. Otherwise
-// somebody else has moved the position.
+// findEarlierAttempt finds out why a message was refused with a conflict. If an earlier
+// attempt at the same message was applied and only its answer was lost, it returns the
+// relation's sequence. Otherwise somebody else has moved the position.
 func (s *sender) findEarlierAttempt(ctx context.Context, to api.Source) (seq uint64, err error) {
 	if to != s.stored {
 		if relation, err := s.relation(ctx); err == nil && relation.Source != nil && *relation.Source == to {
@@ -237,8 +239,8 @@ func (s *sender) shouldPoll() bool {
 	return awaitsConfirmation || time.Since(s.lastPoll) > writeOnlyPollInterval
 }
 
-// poll notices a relation that another writer has changed, or that was dropped or
-// restored while the source is idle.
+// poll reads the relation's state, to detect that another writer has changed it, or that it
+// was dropped or restored while the source is idle.
 func (s *sender) poll(ctx context.Context) error {
 	s.lastPoll = time.Now()
 	relation, err := s.relation(ctx)
@@ -258,12 +260,13 @@ func (s *sender) poll(ctx context.Context) error {
 	return s.post(ctx, nil, s.stored, false)
 }
 
-// confirmOldPositions is called when the daemon has answered a request, sent at the
-// given time, in a way that shows that it has the stored position.
+// confirmOldPositions tells the source which positions are durable. It is called when a
+// response shows that the daemon has the stored position. The argument is the time at which
+// the request was sent.
 //
-// The daemon acknowledges a message before that is on its disk, and could lose it in
-// a power failure. So a position is confirmed to the source only if the daemon still
-// has it, or a later one, when ConfirmAfter has passed.
+// The daemon acknowledges a message before the message is on disk, and could lose it in a
+// power failure. So a position is confirmed to the source only if the daemon still has it,
+// or a later one, when ConfirmAfter has passed.
 func (s *sender) confirmOldPositions(sent time.Time) {
 	confirmer, ok := s.session.(Confirmer)
 	position := sourcePosition(s.stored.Position)
@@ -291,7 +294,7 @@ func status(err error) int {
 	return 0
 }
 
-// isPermanent reports whether a retry would fail in the same way. It goes by the
+// isPermanent reports whether a retry would fail in the same way. It decides by the HTTP
 // status, because the errors of an older daemon have no code.
 func isPermanent(err error) bool {
 	if errors.As(err, new(*Halt)) {

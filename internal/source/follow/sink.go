@@ -31,10 +31,10 @@ type Sink struct {
 	open    *batch // the current transaction
 	isSplit bool   // whether a part of the current transaction was sent already
 
-	// One more batch passes between the sink and the sender. It is in empty if nothing
-	// waits to be sent, and otherwise in ready, where the sink keeps adding to it for as
-	// long as the sender is busy. So messages are small when the daemon keeps up, and
-	// grow when it does not.
+	// The sink and the sender exchange a batch through these two channels. The batch is in the
+	// channel empty if nothing waits to be sent. Otherwise it is in the channel ready, where the
+	// sink keeps adding to it for as long as the sender is busy. So messages are small when the
+	// daemon keeps up, and grow when it does not.
 	empty, ready chan *batch
 }
 

@@ -21,7 +21,7 @@ const (
 	idleTimeout = 500 * time.Millisecond
 	// prefetchBytes is how much the client may buffer.
 	prefetchBytes = 4 << 20
-	// prefetchMessages takes its place on a server that limits the messages in a request.
+	// prefetchMessages is an additional limit, for a server that limits the messages in a request.
 	prefetchMessages = 256
 	// consumerLifetime is how long the server keeps the consumer of a follower that died.
 	consumerLifetime = 30 * time.Second
@@ -33,14 +33,14 @@ type message struct {
 	data   []byte
 }
 
-// A cursor reads the stream through one consumer. Unlike the library's ordered consumer,
-// it fails instead of creating a new one, because the stream might have been deleted and
+// A cursor reads the stream through one consumer. Unlike the library's ordered consumer, it
+// fails instead of creating a new consumer, because the stream might have been deleted and
 // created again in between.
 type cursor struct {
 	*session
 	consumerName string
 	messages     natsjs.MessagesContext
-	reconnects   uint64 // the connection's count when the consumer was created
+	reconnects   uint64 // the connection's reconnect count when the consumer was created
 	delivered    uint64
 	pending      uint64 // how many more messages there are, by the server's latest count
 	round        []message

@@ -32,7 +32,7 @@ func (r *reader) process(m message, isNew bool) error {
 				"message %d: %s", m.seq, unsafe.Cause)
 		}
 	}
-	// Skipping would lose every record whose day could be a month, and keep the others.
+	// Skipping ambiguous dates would lose every record whose day is 12 or less, and keep the others.
 	if errors.Is(failure, mapping.ErrAmbiguousTime) && !r.SkipBadRows && !r.isLegacy {
 		return follow.Haltf("change the mapping, and pass --resync", "message %d: %w", m.seq, failure)
 	}

@@ -18,8 +18,8 @@ type position struct {
 	seq     uint64
 	stored  int64 // when the message was stored, or 0 if that is not known
 	created int64 // when the stream was created
-	// tables is what Debezium's events have been about so far. Without it, a follower
-	// that restarts just before another table's event would accept that table.
+	// tables records which tables the Debezium events have come from so far. Without it, a
+	// follower that restarts just before another table's event would accept that table.
 	tables mapping.SeenTables
 }
 
@@ -57,7 +57,7 @@ func (s *session) verify(ctx context.Context, p position, info *natsjs.StreamInf
 		}
 	}
 	if last != nil && last.Time.UnixNano() == p.stored {
-		return nil // This holds even if the stream was restored or moved in the meantime.
+		return nil // It is the same message, even if the stream was restored or moved in the meantime.
 	}
 	isContradicted := last != nil || info.State.LastSeq < p.seq
 	if info.Created.UnixNano() == p.created {
@@ -94,8 +94,9 @@ func (s *session) verify(ctx context.Context, p position, info *natsjs.StreamInf
 }
 
 // changesCreationTime reports whether a server of this version can report a new creation
-// time for an old stream. After a restart, it writes its own start time into the stream's
-// metadata at the next edit, and shows that after the next restart. Version 2.15 does not.
+// time for an old stream. After a restart, such a server writes its own start time into the
+// stream's metadata when the stream is next edited. After another restart, it reports that
+// as the creation time. Versions from 2.15 on do not do this.
 func changesCreationTime(serverVersion string) bool {
 	var major, minor int
 	_, err := fmt.Sscanf(serverVersion, "%d.%d", &major, &minor)

@@ -29,7 +29,7 @@ type reader struct {
 	batch    mapping.Batch
 	isLegacy bool // see [follow.Start.LegacySpelling]
 
-	sent position // how far the relation has got
+	sent position // the position that the relation has reached
 	// hasPosition is true once the relation has a position. From then on, no message
 	// after it may be missed.
 	hasPosition bool
@@ -142,10 +142,10 @@ func (r *reader) sendRound(ctx context.Context, round []message) error {
 	return r.out.CaughtUp(r.sent.String(), received)
 }
 
-// checkGaps looks at the sequences that a round skips. Messages on other subjects leave
-// harmless gaps. A gap before the stream's first message was trimmed, and is an error if
-// the relation needed it. If it did not, the messages before the gap are dropped from
-// the round, since the trimmed ones may have made them out of date.
+// checkGaps checks the gaps in a round's sequence numbers. Messages on other subjects leave
+// harmless gaps. A gap before the stream's first message means that messages were trimmed,
+// which is an error if the relation still needed them. Otherwise the messages before the gap
+// are dropped from the round, since the trimmed ones may have made them out of date.
 func (r *reader) checkGaps(ctx context.Context, round []message) ([]message, error) {
 	if round[len(round)-1].seq-r.lastRead == uint64(len(round)) {
 		return round, nil
@@ -192,7 +192,8 @@ func (r *reader) advanceWhileIdle(ctx context.Context) error {
 		if err != nil || more {
 			return err
 		}
-		// There may be no message because of a trim, so the first sequence is read only now.
+		// The lookup may have found no message because the stream was trimmed, so the stream's first
+		// sequence must be read after the lookup.
 		info, err = r.info(ctx)
 		if err != nil {
 			return err

@@ -2,8 +2,8 @@
 //
 // The stream is only read. Each session creates an in-memory consumer that acknowledges
 // nothing, and deletes it at the end. Such a consumer silently skips messages that were
-// trimmed from the stream. So whenever the sequences have a gap, the reader asks the
-// stream whether the gap lies before its first message, and if so stops for --resync.
+// trimmed from the stream. So whenever the sequences have a gap, the reader asks the stream
+// whether the gap lies before its first message, and if so it stops and asks for --resync.
 package jetstream
 
 import (
@@ -28,9 +28,9 @@ import (
 type Connection struct {
 	natsjs.JetStream
 	io.Closer
-	// UntilDenied returns a context that ends, with the cause, when the server denies
-	// access to a subject with the prefix. NATS reports that asynchronously, and leaves
-	// the request itself unanswered.
+	// UntilDenied returns a context that is canceled when the server denies access to a subject
+	// with the given prefix. The denial is the context's cause. NATS reports that
+	// asynchronously, and leaves the request itself unanswered.
 	UntilDenied func(ctx context.Context, prefix string) (context.Context, context.CancelFunc)
 }
 
@@ -140,8 +140,8 @@ func (s *session) haltIfDenied(ctx context.Context, run func(context.Context) er
 // stream would read its own writes in an endless loop.
 const daemonStreamKey = "costar_id"
 
-// findStream looks the stream up. It refuses one that reading would modify, and subjects
-// that the stream cannot have.
+// findStream looks the stream up. It refuses a stream from which reading would remove
+// messages, a daemon's own stream, and subjects that the stream cannot have.
 func (s *session) findStream(ctx context.Context) (err error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()

@@ -104,7 +104,7 @@ func (p *Plan) addFields() error {
 	return nil
 }
 
-// describeAbsentPart words the end of the note on records that lack one part of a key.
+// describeAbsentPart returns the end of the note on records that lack one part of a key.
 // With only one --key, such records are skipped and listed anyway.
 func describeAbsentPart(kind string, f *field) string {
 	text := fmt.Sprintf("of the kind %s, for lack of %s", notes.Quote(kind), notes.Quote(f.text))
@@ -115,8 +115,8 @@ func describeAbsentPart(kind string, f *field) string {
 	return text
 }
 
-// An AbsentKey is a --key that gives nothing in one of several files, because that
-// file lacks one of its columns.
+// An AbsentKey is a --key that produces no tuples in one of several files, because that file
+// lacks one of its columns.
 type AbsentKey struct {
 	Key  string // the value of the flag
 	Path string // the first of its paths that leads to no column
@@ -243,7 +243,8 @@ func (p *Plan) placeFields() error {
 	return nil
 }
 
-// enter adds a list unless the plan has it, and returns the place of a field in its elements.
+// enter adds a list to the plan unless it is already there, and returns the place of the
+// named field in the list's elements.
 func (p *Plan) enter(l list, name string) place {
 	i := slices.Index(p.lists, l)
 	if i < 0 {

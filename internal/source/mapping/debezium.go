@@ -14,8 +14,8 @@ import (
 // Debezium is the value of [Options.Envelope] for Debezium's change events.
 const Debezium = "debezium"
 
-// An UnsafeToSkipError is about a change event that cannot be applied, and without
-// which the relation would silently differ from its table. A follower skips other
+// An UnsafeToSkipError reports a change event that cannot be applied, and that cannot be
+// skipped without making the relation silently differ from its table. A follower skips other
 // unusable messages, but stops at this one.
 type UnsafeToSkipError struct {
 	Cause, Hint string
@@ -162,7 +162,8 @@ func (m *Mapper) mapDelete(e changeEvent, line int, out *Batch) error {
 	if err := m.fill(&m.before, line, e.before); err != nil {
 		return err
 	}
-	// An id of empty strings is a filler, and counts as missing.
+	// An id of empty strings counts as missing, because Debezium writes those for columns that
+	// were not logged.
 	if !slices.ContainsFunc(m.idColumns, func(column int) bool { return m.before.Cells[column] != "" }) {
 		clear(m.before.Types)
 	}
@@ -240,8 +241,9 @@ func (m *Mapper) mapUpsert(e changeEvent, line int, out *Batch) error {
 	return nil
 }
 
-// checkFields makes sure that a row has the columns in use. Debezium writes every column,
-// even a null one, so an absent column suggests a misspelt name or another table.
+// checkFields makes sure that a row has the columns that the mapping reads. Debezium writes
+// every column, even a null one, so an absent column suggests a misspelt name or another
+// table.
 func (m *Mapper) checkFields(row string, line int, out *Batch) error {
 	absent := 0
 	for _, column := range m.valueColumns {

@@ -7,7 +7,8 @@ import (
 	"github.com/costar-db/costar/internal/kernel/jsonscan"
 )
 
-// isFillerID reports whether id, which was read from m.before, is not the row's real id.
+// isFillerID reports whether id, which was read from m.before, is a filler: a default value
+// that Debezium wrote in place of the row's real id.
 //
 // By default PostgreSQL logs only the primary key of a deleted row. Debezium fills the
 // other columns of before with null or, if they are NOT NULL, with a zero value. So if
@@ -43,7 +44,7 @@ func (m *Mapper) isFillerID(e changeEvent, id string) bool {
 }
 
 // beforeLacksValues reports whether every mapped column of m.before, apart from the id, is
-// null or zero. That is how an old row looks of which only the primary key was logged.
+// null or zero. An old row looks like that if only its primary key was logged.
 func (m *Mapper) beforeLacksValues() bool {
 	return !slices.ContainsFunc(m.valueColumns, func(column int) bool { return !isZeroValue(m.before.Cells[column]) })
 }

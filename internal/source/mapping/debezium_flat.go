@@ -47,8 +47,8 @@ func (m *Mapper) isMarkedDeleted() bool {
 	return false
 }
 
-// mapFlatDelete removes the current record. Without --id there is no record to remove,
-// so the row gives nothing, and the user is warned.
+// mapFlatDelete removes the current record. Without --id there is no record to remove, so
+// the row is ignored, and the user is warned.
 func (m *Mapper) mapFlatDelete() error {
 	m.skipReason = notes.None
 	if len(m.ids) == 0 {

@@ -16,9 +16,9 @@ import (
 
 // A connectSchema is the Kafka Connect schema that an event may carry beside its payload.
 //
-// Debezium writes a date as a number of days, a timestamp as a number in one of three
-// units, and a decimal as base64. Only the schema says which is which. Decoding gives these
-// values the text that PostgreSQL would, so they match the same values from other sources.
+// Debezium writes a date as a number of days, a timestamp as a number in one of three units,
+// and a decimal as base64. Only the schema says which is which. Decoding formats these
+// values as PostgreSQL would, so they match the same values from other sources.
 type connectSchema struct {
 	Field      string // the name of the struct field that has this schema
 	Name       string // the logical type
@@ -186,7 +186,8 @@ func timestampDecoder(unit time.Duration) decoder {
 	}
 }
 
-// timeOfDayDecoder also takes MySQL's TIME, which may be negative or exceed 24 hours.
+// timeOfDayDecoder returns a decoder for a time of day in the given unit. It also accepts
+// MySQL's TIME, which may be negative or exceed 24 hours.
 func timeOfDayDecoder(unit time.Duration) decoder {
 	perSecond := int64(time.Second / unit)
 	return func(v jsonscan.Value) (string, bool) {

@@ -32,7 +32,7 @@ func (e changeEvent) tableName() string {
 			return
 		}
 		name, _ := field.Text()
-		if e.isFlat { // There the source's fields are called __table or __source_table.
+		if e.isFlat { // In a flattened event, the source's fields are called __table or __source_table.
 			bare, ok := strings.CutPrefix(name, "__")
 			if !ok {
 				return

@@ -16,8 +16,8 @@
 //	}
 //
 // For each record, the mapper reads the id, tests --where, computes the --let columns,
-// takes lists apart, cleans the values, and builds a tuple for each combination of a
-// member and a key.
+// splits lists into their elements, cleans the values, and builds a tuple for each
+// combination of a member and a key.
 //
 // A source with a fixed list of columns binds to their [Names]. A source of JSON
 // documents uses [Options.BindJSON].

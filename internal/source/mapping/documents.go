@@ -60,7 +60,7 @@ func parseDocument(text string) (jsonscan.Value, error) {
 	return v, nil
 }
 
-// Rows returns the elements of the array at a path in a document, as --rows means it.
+// Rows returns the elements of the array at a path in a document, which implements --rows.
 // The path [] is the document itself.
 func Rows(document, path string) ([]string, error) {
 	v, err := parseDocument(document)
@@ -150,8 +150,8 @@ func fieldOf(v value, path string) (value, error) {
 
 func opensObject(text string) bool { return (&jsonscan.Scanner{Text: text}).Peek() == '{' }
 
-// lookUp returns the field of an object at a dotted path. A name in another case
-// matches if none matches exactly. ok is false if the object is malformed.
+// lookUp returns the field of an object at a dotted path. If no name matches exactly, names
+// are compared case-insensitively. ok is false if the object is malformed.
 func lookUp(object, path string) (found jsonscan.Value, ok bool) {
 	s := jsonscan.Scanner{Text: object}
 	ok = s.Object(func(field, v jsonscan.Value) {
@@ -170,7 +170,8 @@ func lookUp(object, path string) (found jsonscan.Value, ok bool) {
 	return found, ok
 }
 
-// objectIn returns the object that v is or holds as text, or "".
+// objectIn returns the JSON text of v if v is an object or a string that contains one, and
+// otherwise "".
 func objectIn(v jsonscan.Value) string {
 	if text, _ := v.Text(); opensObject(text) {
 		return strings.TrimSpace(text)

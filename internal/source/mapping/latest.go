@@ -5,8 +5,8 @@ import (
 	"strings"
 )
 
-// Latest keeps the tuples of the last version of each record, as a daemon's relation
-// does. It serves --file with --id. The zero value is empty.
+// Latest keeps the tuples of the last version of each record, as a daemon's relation does.
+// It is used for --file with --id. The zero value is empty.
 type Latest struct {
 	indexes map[string]int // for each id, its index in tuples
 	tuples  []string       // for each record, its members and keys in turn, joined by pack

@@ -82,8 +82,9 @@ var (
 	trueWords  = []string{"true", "wahr", "vrai", "vero", "verdadero", "verdadeiro", "waar", "x", "y", "yes", "t"}
 )
 
-// isMarked reports whether a cell of a matrix stands for a tuple. Every cell does that is
-// not missing, zero or a word for false. One that is not a number or a word for true gets a warning.
+// isMarked reports whether a cell of a matrix stands for a tuple. A cell does so unless it
+// is missing, zero or a word for false. A marked cell that is neither a number nor a word
+// for true causes a warning.
 func (m *Mapper) isMarked(cell string) bool {
 	got := fieldValue{text: cell}
 	m.checkSpecial(&got, true)

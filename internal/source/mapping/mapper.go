@@ -13,12 +13,12 @@ import (
 	"github.com/costar-db/costar/internal/source/notes"
 )
 
-// MaxTuples is the most tuples that one record may give.
+// MaxTuples is the maximum number of tuples that one record may produce.
 const MaxTuples = 100_000
 
-// Different lists give every combination of their elements. So a record with few tuples
-// could still take any amount of memory for long keys, or of time for combinations that
-// turn out to give no tuple. These limits prevent that.
+// A record with several lists produces the Cartesian product of their elements. Even within
+// MaxTuples, it could use too much memory on long keys, or too much time on combinations
+// that produce no tuple. These limits prevent that.
 const (
 	maxRecordText = 32 << 20  // bytes added to the batch's buffer
 	maxRecordWork = 256 << 20 // roughly, bytes read
@@ -43,7 +43,7 @@ type Mapper struct {
 	computed  []value  // the current value of each computed column
 	inputs    []string // the cells of the formula that is being evaluated
 
-	surveysTimes bool // it belongs to a [TimeSurvey]
+	surveysTimes bool // the mapper belongs to a [TimeSurvey]
 
 	// The state of the current record:
 	record       *Record
@@ -51,7 +51,7 @@ type Mapper struct {
 	firstTuple   int        // the index of its first tuple in out
 	firstByte    int        // the length of out's buffer before it
 	work         int        // counted against maxRecordWork
-	key          string     // built from the current parts, or "" if not yet
+	key          string     // built from the current parts, or "" if it is not built yet
 	skipReason   notes.Kind // why it is skipped, if it gives no tuple
 	pendingNotes []recordNote
 

@@ -46,12 +46,12 @@ type Options struct {
 	// SeenTables is not a flag. It carries over the tables of the change events in earlier
 	// files, so that a second table is noticed even if it has a file of its own.
 	SeenTables SeenTables
-	// LegacySpelling is not a flag. A follower sets it to spell values as they were
-	// spelled by the release that filled its relation.
+	// LegacySpelling is not a flag. A follower sets it to format values in the same way as the
+	// earlier release that filled its relation.
 	LegacySpelling bool
 
-	// EdgesAsPairs is not a flag. Under --layout edges, it gives each edge as one tuple,
-	// whose member and key are its two ends.
+	// EdgesAsPairs is not a flag. Under --layout edges, it maps each edge to one tuple, whose
+	// member and key are its two ends.
 	EdgesAsPairs bool
 
 	repeatedY bool

@@ -15,8 +15,8 @@ const each = "[]"
 // Columns are the columns of a source. The fields of a nested object are columns
 // of their own, named as in user.id.
 type Columns interface {
-	// Find returns the index of the column that the user means by a name. If there is
-	// none, the error comes from [NoColumn].
+	// Find returns the index of the column with the name that the user gave. If there is none,
+	// the error comes from [NoColumn].
 	Find(name string) (int, error)
 	// Name returns a column's name, or "" if it has none.
 	Name(column int) string
@@ -29,7 +29,7 @@ type Names []string
 // Name returns a column's name.
 func (n Names) Name(column int) string { return n[column] }
 
-// Find returns the column with a name.
+// Find returns the index of the column with the given name.
 func (n Names) Find(name string) (int, error) {
 	if i := slices.Index(n, name); i >= 0 {
 		return i, nil

@@ -14,10 +14,10 @@ type Source struct {
 	Columns
 	// Width is the number of columns. Under --layout matrix, each of them is a key.
 	Width int
-	// File is the base name of the file, or "" if the source is not one. It gives
-	// _file, and the keys of baskets begin with it.
+	// File is the base name of the file, or "" if the source is not one. The column _file is
+	// derived from it, and the keys of --layout baskets begin with it.
 	File string
-	// Constants are further columns of a file.
+	// Constants are additional columns that have the same value in every record of the file.
 	Constants []Constant
 	// OneOfSeveral says that other files are read too, so this one may lack the
 	// columns of a --key.
@@ -59,13 +59,13 @@ type Plan struct {
 	ids    []field
 	time   *field
 
-	// The real columns that the id is read or computed from, and the others that the
-	// member, the keys and --where need.
+	// idColumns are the source's columns from which the id is read or computed. valueColumns are
+	// its other columns that the member, the keys and --where need.
 	idColumns, valueColumns []int
 	deletedFlags            []Path // the columns that mark a flattened change event as a delete
 
 	atColumn    *timeColumn   // reads the times of --at
-	timeColumns []*timeColumn // that one, and those of the time steps
+	timeColumns []*timeColumn // atColumn, and the columns of the --clean steps that read times
 
 	document    []string // if each record is a JSON document, the fields that are its columns
 	isEdges     bool     // the layout is edges
@@ -82,13 +82,13 @@ const inRecord = -1
 type place struct {
 	list   int // an index into Plan.lists, or inRecord
 	column int
-	name   string // of a JSON field inside the cell or the element, or "" for the whole of it
+	name   string // a JSON field inside the cell or the element, or "" for the whole value
 }
 
 // A list is a place whose value has elements.
 type list struct {
 	place
-	separator string // of --split, or "" if the value is a JSON, Python or PostgreSQL list
+	separator string // the separator of --split, or "" if the value is a JSON, Python or PostgreSQL list
 }
 
 // A field is the member, or a part of a key.
@@ -99,8 +99,8 @@ type field struct {
 	text      string // the path as the user would write it
 	steps     []step
 	stepNames []string
-	// whenAbsent is the detail of the note on a record that has the other parts of
-	// the key, and not this one. It is "" if there is no such note.
+	// whenAbsent is the detail text of the note for a record that lacks only this part of the
+	// key. It is "" if there is no such note.
 	whenAbsent string
 }
 
@@ -119,8 +119,8 @@ type loop struct {
 	memberOnly bool  // no part of the key is inside the list
 }
 
-// Paths returns the paths into real columns that the plan reads, or nil if it reads
-// every column. A reader may skip everything else.
+// Paths returns the paths that the plan reads in the source's own columns, or nil if it
+// reads every column. A reader may skip everything else.
 func (p *Plan) Paths() []Path {
 	if p.options.UsesEveryColumn() {
 		return nil
@@ -130,8 +130,8 @@ func (p *Plan) Paths() []Path {
 	return slices.DeleteFunc(paths, func(path Path) bool { return isComputed(path.Column) })
 }
 
-// directPaths returns the paths of all flags but --let, whose columns matter only
-// if one of these needs them.
+// directPaths returns the paths of all flags except --let. The inputs of a --let matter only
+// if one of these paths uses its result.
 func (p *Plan) directPaths() []Path {
 	paths := pathsOf(p.ownFields())
 	for _, f := range p.filters {

@@ -41,8 +41,8 @@ func (m *Mapper) read(field int, v value) (err error) {
 	return nil
 }
 
-// checkSpecial empties a value that is certainly missing, such as a blank or a text of
-// --null. To a value that only looks like a placeholder, it attaches a warning.
+// checkSpecial empties a value that is certainly missing, such as a blank or a value given
+// to --null. It attaches a warning to a value that only looks like a placeholder.
 func (m *Mapper) checkSpecial(got *fieldValue, isMember bool) {
 	switch text := got.text; {
 	case text == "":

@@ -13,7 +13,7 @@ import (
 // A Record is a row of a table, or an object whose fields are the columns. Only the
 // cells that the plan reads have to be filled in, and those must be valid UTF-8.
 type Record struct {
-	Line   int      // the number by which messages refer to it, from 1
+	Line   int      // the number that identifies it in errors and notes, from 1
 	Number int      // its place among a file's records, from 1; see [Plan.UsesRowNumbers]
 	Cells  []string // by column; an empty or absent cell is a missing value
 	Types  []Type   // by column; an absent type is Text
@@ -77,10 +77,10 @@ type Batch struct {
 	Members, Keys []string
 	Changes       []Change // under --id or --at; see [Batch.All]
 	Notes         notes.Tally
-	SeenTables    SeenTables // of the mapper, after the latest change event
+	SeenTables    SeenTables // the mapper's SeenTables after the latest change event
 
 	text          []byte // the buffer for values that were assembled or cleaned
-	computedBytes int    // of the values of --let, which are not in text
+	computedBytes int    // the size of the --let values, which are not stored in text
 }
 
 // Full reports whether the batch is large enough to be delivered.

@@ -10,8 +10,8 @@ import (
 // maxSampleTuples limits a sample, since one record can give many tuples.
 const maxSampleTuples = 20_000
 
-// A Sample is what a mapping makes of the first records of a file. Package hints
-// examines samples for flags that the user may have left out.
+// A Sample is the result of mapping the first records of a file. Package hints examines
+// samples for flags that the user may have left out.
 type Sample struct {
 	File    string // the value of _file
 	Layout  string
@@ -39,9 +39,9 @@ type SampledField struct {
 	IsLet   bool
 	// HasArrays says that it holds JSON arrays, which are not among the values.
 	HasArrays bool
-	// ExampleList is a value that is written as a JSON, Python or PostgreSQL list, if most are.
+	// ExampleList is one of the values, if most of them are written as JSON, Python or PostgreSQL lists.
 	ExampleList string
-	// ListPath is the path with a [] added, if the path gives no value and that would.
+	// ListPath is the path with a [] added, if that finds values and the path as written finds none.
 	ListPath string
 }
 
@@ -77,15 +77,15 @@ func (p *Plan) sampleField(f *field, records []Record) SampledField {
 	}
 	s.ExampleList = p.findListLiteral(s.Written)
 	if len(s.Cleaned) == 0 {
-		// Only under a lone --y is an array a value: a key of several parts.
+		// An array is a valid value only under a single --y, where it is a key of several parts.
 		s.HasArrays = f.flag == "y" && len(p.options.Y) == 1
 		s.ListPath = p.findListPath(f.text, records)
 	}
 	return s
 }
 
-// try maps records until it has enough tuples, and passes over broken ones. The
-// strings that it returns are copies.
+// try maps records until it has enough tuples, and skips broken records. The strings that it
+// returns are copies.
 func (p *Plan) try(records []Record) (t Tuples) {
 	m, batch := p.NewMapper(), new(Batch)
 	for i := 0; i < len(records) && len(batch.Keys) < maxSampleTuples && !batch.Full(); i++ {
@@ -98,7 +98,8 @@ func (p *Plan) try(records []Record) (t Tuples) {
 	return t
 }
 
-// valuesOf returns the values of a field, by a plan that makes it both the member and the key.
+// valuesOf returns the values of a field, by running a plan in which the field is both the
+// member and the key.
 func (p *Plan) valuesOf(f field, records []Record) []string {
 	alone := *p
 	alone.fields, alone.rules = []field{f, f}, []rule{{parts: []int{1}}}
@@ -107,8 +108,8 @@ func (p *Plan) valuesOf(f field, records []Record) []string {
 	return alone.try(records).Keys
 }
 
-// findListPath tries a [] before each dot of a path, and returns the first such
-// path that gives values, or "".
+// findListPath tries inserting [] before each dot of a path, and returns the first variant
+// that finds values, or "".
 func (p *Plan) findListPath(text string, records []Record) string {
 	if p.document != nil {
 		return ""

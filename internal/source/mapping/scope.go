@@ -88,9 +88,9 @@ func (s *scope) Find(name string) (int, error) {
 	return 0, err
 }
 
-// FileStem returns the value of _file for a file's base name. It removes the
-// extensions of compression and one more, so sales.2025.csv.gz and sales.2026.csv.gz
-// stay different.
+// FileStem returns the value of _file for a file's base name. It removes any compression
+// extension and one other extension, so sales.2025.csv.gz and sales.2026.csv.gz stay
+// different.
 func FileStem(name string) string {
 	removeCompression := func() {
 		if ext := path.Ext(name); ext != name && slices.Contains(compressionExtensions, strings.ToLower(ext)) {
@@ -107,9 +107,9 @@ func FileStem(name string) string {
 
 var compressionExtensions = []string{".gz", ".gzip", ".zst", ".zstd", ".snappy", ".lz4", ".br"}
 
-// ColumnPaths returns the paths that must lead to real columns of a file with these
-// constants, by which a reader can recognize its header. They are those of the flags
-// and of the expressions, without the computed columns.
+// ColumnPaths returns the paths in the flags and expressions that must refer to a file's own
+// columns. It leaves out the computed columns and the given constants. A reader uses these
+// paths to recognize the file's header.
 func (o *Options) ColumnPaths(constants []Constant) []string {
 	computed := []string{fileColumn, rowColumn}
 	for _, c := range constants {

@@ -9,8 +9,8 @@ import (
 )
 
 var (
-	// placeholders are common listFieldsOf to write that there is no value. They are compared
-	// exactly, because NAN is an airport and Nan is a name.
+	// placeholders are common ways to write that there is no value. They are compared exactly,
+	// because NAN is an airport and Nan is a name.
 	placeholders = []string{
 		`\N`, "NULL", "Null", "null", "(null)", "<null>", "N/A", "n/a", "#N/A", "NA", "<NA>", "NaN", "nan", "NaT",
 		"nil", "<nil>", "None", "none", "undefined", "UNKNOWN", "Unknown", "unknown", "-", "?",
@@ -43,9 +43,10 @@ func isBlank(text string) bool   { return strings.TrimLeftFunc(text, isInvisible
 
 func isInvisible(r rune) bool { return unicode.IsSpace(r) || r == '\u200b' || r == '\ufeff' }
 
-// A specialFilter is a filter that shows in one lookup that a value is not blank, not in the
-// lists above, and not a text of --null. Nearly all values pass it. For each first byte, it
-// has a bit for each length (modulo 32) that one of those special values has.
+// A specialFilter is a bitmap that shows in one lookup that a value is not special: it is
+// not blank, not in the lists above, and not given to --null. That settles nearly all
+// values. For each first byte, it has a bit for each length (modulo 32) that one of those
+// special values has.
 type specialFilter [256]uint32
 
 func newSpecialFilter(nulls []string) (s specialFilter) {
@@ -68,8 +69,8 @@ func (s *specialFilter) add(text string) {
 	}
 }
 
-// isOrdinary reports whether v can certainly be a member or a key as it is. If not, it needs
-// a closer look.
+// isOrdinary reports whether v can certainly be a member or a key as it is. If it returns
+// false, v needs the full checks.
 func (s *specialFilter) isOrdinary(v value) bool {
 	n := uint(len(v.text))
 	return v.typ == Text && n > 0 && n <= api.MaxValueBytes && s[v.text[0]]>>(n%32)&1 == 0

@@ -12,8 +12,9 @@ import (
 	"github.com/costar-db/costar/internal/source/notes"
 )
 
-// ErrAmbiguousTime is wrapped by the error for a time that has several readings. The
-// cause is the column's format and not one bad record, so skipping the record does not help.
+// ErrAmbiguousTime is wrapped by the error for a time that can be interpreted in several
+// ways. The cause is the column's format and not one bad record, so skipping the record does
+// not help.
 var ErrAmbiguousTime = errors.New("ambiguous")
 
 // A timeColumn is a field that is read as a time, by a cleaning step or by --at.
@@ -57,8 +58,8 @@ func (m *Mapper) parseTime(c *timeColumn, text string) (t time.Time, ok bool, er
 	return time.Time{}, false, c.explain(text, err)
 }
 
-// plainTime is the fast path for the time of --at. It returns false unless that is a text
-// cell which parseTime would read with no note.
+// plainTime is the fast path for the time of --at. It returns false unless the time is in a
+// text cell that parseTime would read without adding a note.
 func (m *Mapper) plainTime(r *Record) (time.Time, bool) {
 	c := m.atColumn
 	if !c.isWholeCell || m.surveysTimes || len(r.Times) > 0 || isComputed(c.field.column) {
@@ -78,7 +79,8 @@ func meansNoTime(text string) bool {
 	return IsPlaceholder(text) || text == "infinity" || strings.HasPrefix(text, "0000-00-00") || strings.Trim(text, "0./") == ""
 }
 
-// explain returns the error for an unreadable time. Its text continues the name of the column.
+// explain returns the error for an unreadable time. The caller puts the column's name in
+// front of its text.
 func (c *timeColumn) explain(text string, cause error) error {
 	if ambiguous, ok := errors.AsType[*clean.AmbiguousTimeError](cause); ok {
 		return fmt.Errorf("holds %s, which is %w, and no other value shows how to read it; pass %s", notes.Quote(text), ErrAmbiguousTime, c.letFlags(ambiguous.Readings...))
@@ -140,7 +142,7 @@ func (s *TimeSurvey) Observe(r *Record) {
 	s.batch.Reset()
 }
 
-// NeedsMoreRecords reports whether the order of some column's dates is still open.
+// NeedsMoreRecords reports whether the order of day and month is still unknown for some column.
 func (s *TimeSurvey) NeedsMoreRecords() bool {
 	return slices.ContainsFunc(s.mapper.timeColumns, func(c *timeColumn) bool { return c.NeedsMoreValues() })
 }
@@ -152,7 +154,7 @@ func (s *TimeSurvey) CopyTo(p *Plan) {
 	}
 }
 
-// Conclusions returns a sentence for each column whose form the survey has settled.
+// Conclusions returns a sentence for each column whose time format the survey has determined.
 func (s *TimeSurvey) Conclusions() (sentences []string) {
 	for _, c := range s.mapper.timeColumns {
 		if conclusion := c.Conclusion(); conclusion != "" {

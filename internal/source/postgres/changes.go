@@ -11,10 +11,10 @@ import (
 	"github.com/costar-db/costar/internal/source/follow"
 )
 
-// A tupleLayout says where the columns in use are in the tuples that the stream sends
-// for one leaf. Partitions of one table can have their columns in different orders.
+// A tupleLayout says where the mapped columns are in the tuples that pgoutput sends for one
+// [leaf]. Partitions of one table can have their columns in different orders.
 type tupleLayout struct {
-	indexes []int // in a tuple, of each column of the rowMapper
+	indexes []int // for each column of the rowMapper, its index in a tuple
 	width   int   // the number of columns in a tuple
 }
 

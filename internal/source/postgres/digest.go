@@ -8,10 +8,10 @@ import (
 	"github.com/costar-db/costar/internal/source/follow"
 )
 
-// A catalogDigest summarizes the catalog entries that the relation depends on. Two of
-// them are compared to find changes that the WAL stream does not report. The parts are
-// checksums, which keeps a position short. They are stored, so the way in which they
-// are computed must not change.
+// A catalogDigest summarizes the catalog entries that the relation depends on. Two of them
+// are compared to find changes that the WAL stream does not report. The parts are checksums,
+// which keeps a position short. They are stored in the relation's position, so the way in
+// which they are computed must not change.
 type catalogDigest struct {
 	origin      uint32 // the cluster, the table's OID and the slot's name
 	publication uint32 // the OID of the table's entry in the publication
@@ -92,9 +92,9 @@ func (s *session) digestCatalog(t *table) (catalogDigest, error) {
 	return d, nil
 }
 
-// checkCatalog returns the digest of t. It fails if the table has changed since an
-// earlier digest in a way that the WAL stream does not report. A new partition is no
-// failure, but the caller must copy its rows.
+// checkCatalog returns the digest of t. It fails if the table has changed since an earlier
+// digest in a way that the WAL stream does not report. A new partition is not an error, but
+// the caller must copy its rows.
 func (s *session) checkCatalog(before catalogDigest, t *table) (catalogDigest, error) {
 	now, err := s.digestCatalog(t)
 	switch {

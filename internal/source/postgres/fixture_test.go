@@ -76,7 +76,7 @@ func newFixture(t *testing.T, mappingFlags, statements string) *fixture {
 	return r
 }
 
-// newFixtureAt is newFixture for a database that exists already.
+// newFixtureAt is like newFixture, but for a database that exists already.
 func newFixtureAt(t *testing.T, url, mappingFlags, statements string) *fixture {
 	r := &fixture{T: t, daemon: new(followtest.Daemon), config: Config{Table: "t", Relation: "r", Log: zaptest.NewLogger(t)}}
 	r.useServer(url)
@@ -112,7 +112,7 @@ func (r *fixture) exec(statements ...string) {
 // texts returns the answer to a query of one column.
 func (r *fixture) texts(query string) []string {
 	r.Helper()
-	rows, _ := r.conn.Query(r.Context(), query, pgx.QueryExecModeSimpleProtocol) // rows has the error.
+	rows, _ := r.conn.Query(r.Context(), query, pgx.QueryExecModeSimpleProtocol) // Any error is reported through rows.
 	texts, err := pgx.CollectRows(rows, pgx.RowTo[string])
 	require.NoError(r, err)
 	return texts

@@ -11,7 +11,7 @@ import (
 
 // A position is a place in the WAL, and the state of the catalog there.
 type position struct {
-	// lsn is such that the relation has every transaction that committed before it.
+	// The relation has every transaction that committed before lsn.
 	lsn      pglogrepl.LSN
 	timeline timeline
 	// readAhead is the end of the WAL when the follower last read rows directly from the

@@ -18,10 +18,10 @@ const ownComment = "Created by costar follow, which may replace or drop it."
 
 // A publication says which changes the slot streams.
 //
-// An administrator may create it in advance, and may use it to keep rows or columns
-// from costar. So the follower replaces or drops only a publication that is its own.
-// Any other publication is used unchanged, or is refused with an error that gives the SQL
-// statement that would make it usable.
+// An administrator may create it in advance, and may use it to hide rows or columns from
+// costar. So the follower replaces or drops only a publication that is its own. Any other
+// publication is used unchanged, or is refused with an error that gives the SQL statement
+// that would make it usable.
 type publication struct {
 	Comment         string
 	AllOperations   bool // inserts, updates, deletes and truncations
@@ -155,8 +155,8 @@ func (s server) publicationDefect(t *table, name string, used []string) (defect,
 	return "", ""
 }
 
-// checkPublication returns an error if the table cannot be published, or if somebody
-// else's publication stands in the way.
+// checkPublication returns an error if the table cannot be published, or if a publication
+// that is not costar's own has the slot's name and cannot be used.
 func (s *session) checkPublication(t *table) error {
 	if err := s.server.checkGenerated(t, s.columns.names); err != nil {
 		return err
@@ -189,7 +189,7 @@ func (s *session) publish(ctx context.Context) error {
 		if defect, _ := s.server.publicationDefect(s.table, s.name, s.columns.names); defect == "" {
 			return nil
 		}
-		// Open has refused an unusable publication of anybody else.
+		// The publication is costar's own, because Open refuses an unusable one that is not.
 		create = "DROP PUBLICATION " + s.name + "; " + create
 	}
 	err := execWritable(ctx, s.sql, fmt.Sprintf("%s; COMMENT ON PUBLICATION %s IS '%s'", create, s.name, ownComment))
@@ -220,9 +220,10 @@ func (s server) blocksWrites(t *table) bool {
 		s.canPublishGenerated() && slices.ContainsFunc(t.generatedInIdentity(), isUnpublished)
 }
 
-// unblockWrites is called with the error that ends a session. If the follower is about
-// to halt while its publication makes the user's writes fail, it drops the publication
-// if that is its own, and otherwise adds the statement for that to the hint.
+// unblockWrites is called with the error that ends a session. If the follower is about to
+// halt while its publication makes the user's writes fail, unblockWrites drops the
+// publication, provided that it is costar's own. Otherwise it adds the DROP PUBLICATION
+// statement to the hint.
 func (s *session) unblockWrites(ctx context.Context, failure error) error {
 	halt, ok := errors.AsType[*follow.Halt](failure)
 	if !ok || s.table == nil {

@@ -26,7 +26,7 @@ const (
 type rowMapper struct {
 	names   []string // the id columns come first
 	idCount int
-	indexes []int // of each column in the table, and so in record
+	indexes []int // for each of names, its index in the table and in record
 	kinds   []columnKind
 
 	isLegacy bool // see [follow.Start.LegacySpelling]
@@ -72,7 +72,7 @@ func newRowMapper(t *table, options mapping.Options) (*rowMapper, error) {
 		return nil, err
 	}
 
-	// A delete gives only the id columns, so a computed id might be unknown then.
+	// A delete carries only the id columns, so a computed id might be unknown then.
 	for _, let := range options.Lets {
 		name, _, _ := strings.Cut(let, "=")
 		name = strings.TrimSpace(name)
@@ -101,7 +101,7 @@ func (m *rowMapper) put(row []string, out *follow.Sink) error {
 	m.load(row)
 	if err := m.mapper.Map(&m.record, &m.batch); err != nil {
 		err = fmt.Errorf("the row with the id %s: %w", notes.Quote(strings.Join(row[:m.idCount], ",")), err)
-		// Skipping would lose every row whose day could be a month, and keep the others.
+		// Skipping ambiguous dates would lose every row whose day is 12 or less, and keep the others.
 		if errors.Is(err, mapping.ErrAmbiguousTime) && !m.isLegacy {
 			return &follow.Halt{Cause: err, Hint: "change the mapping, and pass --resync"}
 		}

@@ -13,8 +13,8 @@ import (
 	"github.com/costar-db/costar/internal/source/follow"
 )
 
-// createSlot must be the first command of its transaction. That transaction then sees
-// the database exactly as it was at the returned LSN.
+// createSlot creates the replication slot. It must be the first command of its transaction.
+// That transaction then sees the database exactly as it was at the returned LSN.
 func (s *session) createSlot(ctx context.Context) (pglogrepl.LSN, error) {
 	slow := time.AfterFunc(5*time.Second, func() { s.config.Log.Info("waiting for the transactions that are open in PostgreSQL to end") })
 	defer slow.Stop()
@@ -33,7 +33,7 @@ func (s *Source) dropSlot(ctx context.Context, conn *pgx.Conn) (found bool, err 
 // A slotState is the slot's row in pg_replication_slots, and the end of the WAL.
 type slotState struct {
 	confirmed, walEnd pglogrepl.LSN
-	invalidation      string // why the server has given the slot up, or "" if it has not
+	invalidation      string // why the server has invalidated the slot, or "" if it has not
 }
 
 // readSlot returns the slot's state. from is the relation's LSN, for the error message.

@@ -163,7 +163,7 @@ func (s *Source) warnOnce(text string) {
 	}
 }
 
-// These are SQLSTATE codes. One of two characters is a whole class.
+// These are SQLSTATE codes. A two-character code stands for a whole class of errors.
 const (
 	featureNotSupported    = "0A"
 	dataException          = "22"

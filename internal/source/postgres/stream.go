@@ -24,7 +24,7 @@ type stream struct {
 
 	at position
 	// confirmedAtStart is the slot's confirmed LSN when streaming began. No status update
-	// reports less, which could move the slot backwards.
+	// reports a lower LSN, because that could move the slot backwards.
 	confirmedAtStart pglogrepl.LSN
 	lastMessage      time.Time
 	pending          *catalogPoll // the poll that the stream has not reached yet, or nil

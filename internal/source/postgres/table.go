@@ -149,7 +149,7 @@ func (s *session) checkName(t *table) error {
 	return follow.Resyncf("the name %s now refers to another table, and the relation was filled from the one that is now %s", name, t.Name)
 }
 
-// column returns the column with a name, or nil.
+// column returns the column with the given name, or nil.
 func (t *table) column(name string) *column {
 	if i := slices.IndexFunc(t.Columns, func(c column) bool { return c.Name == name }); i >= 0 {
 		return &t.Columns[i]
@@ -189,8 +189,8 @@ func (t *table) reference() string {
 	return "ONLY " + t.Name
 }
 
-// selectRows returns a query for some expressions, over the published rows that meet
-// all the conditions.
+// selectRows returns a query that selects the given expressions from the published rows that
+// meet all the conditions.
 func (t *table) selectRows(expressions string, conditions ...string) string {
 	if filter := t.rowFilter(); filter != "" {
 		conditions = append(slices.Clone(conditions), filter)
