@@ -17,7 +17,8 @@ import (
 )
 
 func TestEveryPeerAgreesOnSmallRelations(t *testing.T) {
-	// Some suites need real relations by name, so small generated files take those names.
+	// Some suites look up real relations by name, so the test generates small files with those
+	// names.
 	data := t.TempDir()
 	writeRelation := func(name string, seed uint64, line func(x, y uint32) string) {
 		lines := []string{line(0, 0)} // as a header

@@ -75,8 +75,8 @@ func (l *library) search() (time.Duration, error) {
 
 func (l *library) close() error { return errors.Join(l.requests.Close(), l.process.Wait()) }
 
-// answer reads the labels that the library wrote, and digests the groups with at least
-// two members.
+// answer reads the labels that the library wrote, and computes the digest of the groups with
+// at least two members.
 func (l edgeList) answer() (rig.Outcome, error) {
 	labels, err := os.ReadFile(l.labels)
 	if err != nil {

@@ -101,6 +101,7 @@ func selfJoin(relation string) enum.Query {
 	return enum.Query{Relations: []enum.Input{{Name: relation}}}
 }
 
-// Where rows are not written as CSV, the hash of a pair is hashFirst times hashSecond.
+// hashFirst and hashSecond hash the two members of a pair. When rows are not written as CSV,
+// the hash of the pair is the product of the two.
 func hashFirst(x1 string) uint64  { return xxhash.Sum64String(x1) | 1 }
 func hashSecond(x2 string) uint64 { return xxhash.Sum64String(x2)>>1 | 1 }

@@ -146,7 +146,8 @@ func newDataset(name string, pairs []pair) *dataset {
 	return d
 }
 
-// number returns the number of a text, and gives a new text the next one.
+// number dictionary-encodes text: it returns its number, and assigns the next unused number if
+// the text is new.
 func number(numbers map[string]uint32, texts *[]string, text string) uint32 {
 	n, known := numbers[text]
 	if !known {

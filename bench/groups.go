@@ -59,7 +59,8 @@ func (b *bench) groups(ctx context.Context) (err error) {
 	return nil
 }
 
-// againstLibraries compares costar with the fastest library, and adds that to the name.
+// againstLibraries compares costar with the fastest library, and appends that library's method
+// to the name of the comparison.
 func (t groupsRun) againstLibraries(ctx context.Context, name string, costar contestant, measure func(method string) (*measurement, error)) (comparison, error) {
 	var method string
 	m, err := t.compare(ctx, name, costar, func() (m *measurement, err error) {

@@ -3,8 +3,8 @@
 //
 //	cd bench && go run . -data DIR > results.md
 //
-// It needs Linux, a C compiler and SuiteSparse:GraphBLAS (libgraphblas-dev), and for
-// the suite groups python3-scipy and python3-igraph.
+// It needs Linux, a C compiler and SuiteSparse:GraphBLAS (libgraphblas-dev), and the groups
+// suite also needs python3-scipy and python3-igraph.
 package main
 
 import (

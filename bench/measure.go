@@ -11,7 +11,7 @@ import (
 
 // A contestant is one program, with its data loaded, ready to do one job.
 type contestant struct {
-	// run does the job once. With check it also takes the answer's digest.
+	// run does the job once. If check is true, it also computes the answer's digest.
 	run func(ctx context.Context, check bool) (rig.Outcome, error)
 	// pid is the process that does the work, if it is not this one.
 	pid  int

@@ -20,7 +20,8 @@ type memoryWatch struct {
 	start int64
 }
 
-// watchMemory starts from what the process holds now. A pid of 0 means this process.
+// watchMemory starts tracking a process, with its current resident memory as the baseline. A
+// pid of 0 means this process.
 func watchMemory(pid int) (w memoryWatch, err error) {
 	// Freed memory that stayed resident would hide a later peak.
 	debug.FreeOSMemory()

@@ -19,8 +19,8 @@ import (
 	"github.com/costar-db/costar/enum"
 )
 
-// oneGroup asks for the groups of random members, in a small relation and a large
-// one: by a call in this process, and by a request to a daemon.
+// oneGroup times finding the group of a random member, in a small relation and in a large one.
+// It measures both a call in this process and a request to a daemon.
 func (b *bench) oneGroup(ctx context.Context) error {
 	dir, err := os.MkdirTemp("", "costar-bench-")
 	if err != nil {

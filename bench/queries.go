@@ -38,8 +38,9 @@ func topTenOf(d *dataset) job {
 		GROUP BY x1`}
 }
 
-// leftDeepOf joins d by the first part of its keys with d by both parts. For
-// DuckDB the second part is projected away beforehand, and not timed.
+// leftDeepOf returns a left-deep join of two relations: a copy of d with only the first part
+// of each key, and d itself. For DuckDB the second part is projected away beforehand, and not
+// timed.
 func leftDeepOf(d *dataset) job {
 	coarse := d.byFirstPart(d.name + "-coarse")
 	j := pairsOf(coarse)

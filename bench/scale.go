@@ -19,7 +19,7 @@ type footprint struct {
 	name   string
 	tuples int
 	row    float64 // the time to write one row as CSV
-	// quiet is without snapshots, and busy with one every 10 ms.
+	// quiet is measured without snapshots, and busy is measured with a snapshot every 10 ms.
 	quiet, busy updateCost
 }
 
@@ -37,7 +37,7 @@ func (b *bench) scale(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	// Its answer has billions of rows.
+	// The answer for this relation has billions of rows.
 	skewed, err := b.measureFootprint(ctx, "skewed", generate.Skewed(b.scaled(10_000_000)), false)
 	if err != nil {
 		return err

@@ -52,7 +52,7 @@ func shuffled(tuples generate.Relation) generate.Relation {
 }
 
 // asEvents lays out the tuples' text one after another, as it lies in messages.
-// Equal values do not share memory, which would let a comparison cut corners.
+// Equal values do not share memory, because a string comparison could then skip their bytes.
 func (d *dataset) asEvents(tuples generate.Relation) []pair {
 	var message strings.Builder
 	for _, t := range tuples {

@@ -14,17 +14,19 @@ import (
 	"github.com/costar-db/costar/bench/internal/rig"
 )
 
-// A file is drawn from hashes of the row's number, so it is the same every time.
+// A file is a CSV file that a SQL query generates. Its values are derived from hashes of the
+// row number, so it is the same every time.
 type file struct{ name, sql string }
 
-// among is a row's n-th random choice out of so many, and fraction its n-th random fraction.
+// macros defines two SQL macros. among(i, n, choices) is the n-th pseudo-random integer of row
+// i, in [0, choices). fraction(i, n) is the n-th pseudo-random fraction of that row.
 const macros = `
 	CREATE MACRO among(i, n, choices) AS (hash(i * 16 + n + 1) % greatest(choices::UBIGINT, 1))::BIGINT;
 	CREATE MACRO fraction(i, n) AS hash(i * 16 + n + 1) / 2 ** 64`
 
 var (
-	// Nine in ten orders come from the customer's own mailbox, and the others from one
-	// that a few customers share. One address in five is written in capitals.
+	// Nine in ten orders have the customer's own email address, and the others have one that a
+	// few customers share. One address in five is written in capitals.
 	orders = file{"orders", `
 		SELECT 'c' || customer AS customer,
 			CASE WHEN among(i, 2, 5) = 0 THEN upper(mail) ELSE mail END AS email,
@@ -47,7 +49,7 @@ var (
 type job struct {
 	name      string
 	file      file
-	arguments []string // of costar, without --file
+	arguments []string // costar's arguments, without --file
 	peers     []contestant
 }
 
@@ -99,7 +101,7 @@ func answer(exec func(string) error, query string, out *rig.Sink) error {
 //go:embed components.py
 var componentsScript string
 
-// python is the system's, for which distributions package scipy and igraph.
+// python is the system's interpreter, for which distributions package scipy and igraph.
 const python = "/usr/bin/python3"
 
 // componentSearches returns the pipeline that an analyst would write: DuckDB loads the

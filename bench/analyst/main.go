@@ -3,7 +3,7 @@
 //
 //   - pairs under one --where and one --let, against one SQL query;
 //   - groups under --layout edges, against DuckDB's load followed by scipy or igraph;
-//   - with -baseline, mappings that use none of this, against an earlier costar.
+//   - with -baseline, mappings without these flags, against an earlier costar.
 //
 // Every answer is compared with the peer's. Run it from the bench folder:
 //
@@ -113,7 +113,7 @@ type contestant struct {
 }
 
 // compare runs costar and its peers in turn, and reports the fastest peer. The first
-// round compares their answers. It is not timed, since digesting them takes a core.
+// round compares their answers. It is not timed, since computing their digests occupies a core.
 func (b *bench) compare(ctx context.Context, j job, path string) ([]string, error) {
 	all := append([]contestant{costarRun("costar", b.costar, j.arguments)}, j.peers...)
 	times := make([][]time.Duration, len(all))
@@ -191,7 +191,7 @@ func copyTo(query, path string) string {
 
 func quote(text string) string { return "'" + strings.ReplaceAll(text, "'", "''") + "'" }
 
-// generate returns the path of a file, which it writes unless the cache has it.
+// generate writes the file f unless it is already cached, and returns its path.
 func (b *bench) generate(ctx context.Context, f file) (string, error) {
 	path := filepath.Join(b.cache, fmt.Sprintf("analyst-%s-%d.csv", f.name, b.rows))
 	if _, err := os.Stat(path); err == nil {

@@ -8,7 +8,8 @@ import (
 	"github.com/costar-db/costar/client"
 )
 
-// ingestion sends events as fast as the daemon takes them, in turn without a feed and with one.
+// ingestion sends events as fast as the daemon accepts them, alternately without a feed and
+// with one.
 func (b *bench) ingestion(ctx context.Context) error {
 	lines := [][]string{{"Events", "No feed, a second", "One feed", "Ratio", "Until all lines are stored"}}
 	for _, form := range []struct {
@@ -44,7 +45,7 @@ func (b *bench) ingestion(ctx context.Context) error {
 	return nil
 }
 
-// A flood is a burst of events that the daemon has applied. seq is that of the last one.
+// A flood is a burst of events that the daemon has applied. seq is the sequence of the last event.
 type flood struct {
 	began  time.Time
 	events int

@@ -26,8 +26,9 @@ type sentMessage struct {
 	end int
 }
 
-// latency times each event from its time in a fixed schedule until the reader has the end
-// of its step. If the daemon delays the producer, that counts as latency too.
+// latency sends events on a fixed schedule. It measures from the scheduled time of each event
+// until the reader receives the end of the feed step that contains it. If the daemon delays
+// the producer, that counts as latency too.
 func (b *bench) latency(ctx context.Context) error {
 	return b.withFeed(ctx, func() error {
 		reading, stop := context.WithCancel(ctx)
@@ -89,7 +90,7 @@ func (b *bench) produce(ctx context.Context, began time.Time) (messages []sentMe
 	return messages, nil
 }
 
-// read follows the feed up to the sequence that comes from last.
+// read reads the feed until it reaches the sequence that it receives on the channel last.
 func (b *bench) read(ctx context.Context, last <-chan uint64) (marks []mark, rows uint64, _ error) {
 	var end uint64
 	for line, err := range b.client.ReadFeed(ctx, feedName, api.FeedStart) {

@@ -1,5 +1,5 @@
-// Command feed measures the time from an event to its line in a feed, and what a
-// feed costs ingestion. It takes about two minutes, and prints Markdown tables:
+// Command feed measures the time from an event to its line in a feed, and how much a feed
+// slows ingestion. It takes about two minutes, and prints Markdown tables:
 //
 //	cd bench && go run ./feed
 package main

@@ -6,9 +6,9 @@ import (
 	"github.com/costar-db/costar/client"
 )
 
-// A window is the latest tuples of an endless series, in which a member has three
-// keys and a key one member on average. Both are drawn at random, so changes fall
-// all over the relation, and each makes or breaks about one pair.
+// A window is a sliding window over an endless series of tuples. On average, a member has
+// three keys in it, and a key has one member. Members and keys are drawn at random, so changes
+// are spread over the whole relation, and each adds or removes about one pair.
 type window struct{ size, first int }
 
 // batchSize is the number of tuples that are given to a writer at once.
@@ -27,7 +27,7 @@ func (w *window) fill(to *client.Writer) error {
 	return to.Flush()
 }
 
-// slide returns n events that move the window on, half of them deletes.
+// slide returns n events that advance the window. Half of them are deletes.
 func (w *window) slide(n int) []api.Event {
 	events := make([]api.Event, 0, n)
 	for ; len(events) < n; w.first++ {

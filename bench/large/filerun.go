@@ -83,7 +83,8 @@ func (t *fileRun) loadDuckDB(ctx context.Context) error {
 	return err
 }
 
-// compareLoads lets DuckDB go first, since a daemon may be busy for a while after a load.
+// compareLoads times loading the file into DuckDB and into costar. DuckDB goes first, since a
+// daemon may be busy for a while after a load.
 func (t *fileRun) compareLoads(ctx context.Context) (comparison, error) {
 	err := warm(t.path)
 	if err == nil {
@@ -162,7 +163,8 @@ func (t *fileRun) queries(ctx context.Context) error {
 	return err
 }
 
-// similar takes a few seconds once the file is loaded.
+// similar compares the queries for pairs with a high Jaccard similarity. It takes a few
+// seconds once the file is loaded.
 func (t *fileRun) similar(ctx context.Context) error {
 	if _, err := t.compareLoads(ctx); err != nil {
 		return err

@@ -124,8 +124,8 @@ func (b *bench) openUserFile(ctx context.Context, path string) (*file, error) {
 	return f, b.computeStatistics(ctx, f)
 }
 
-// cached has DuckDB write a query to path, unless that file exists. Either way the
-// file is then in the page cache, so that no contestant pays for the disk.
+// cached makes DuckDB write the result of a query to path, unless that file exists. Either way the
+// file is then in the page cache, so that no timing includes disk reads.
 func (b *bench) cached(ctx context.Context, path, setup, query string) (string, error) {
 	if _, err := os.Stat(path); err != nil {
 		log.Print("making ", path)

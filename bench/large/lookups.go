@@ -40,11 +40,11 @@ type tuple struct{ x, y string }
 type serverResult struct {
 	rate, writeRate float64
 	median, p99     time.Duration
-	after           rig.Outcome // of some lookups after the last write
+	after           rig.Outcome // the answers to some lookups that follow the last write
 }
 
-// lookups gives costar and then PostgreSQL the same writes, and meanwhile as many
-// lookups as each can answer.
+// lookups compares the lookups of costar and PostgreSQL under writes. Each server in turn
+// receives the same writes, and meanwhile as many lookups as it can answer.
 func (b *bench) lookups(ctx context.Context) error {
 	f := b.chosen[0]
 	tuples, err := b.derive(ctx, f, distinct)

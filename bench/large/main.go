@@ -4,7 +4,7 @@
 //
 //	cd bench && go run ./large > results.md
 //
-// It needs Linux and a C compiler, and for the suite lookups PostgreSQL's server.
+// It needs Linux and a C compiler, and the lookups suite also needs a PostgreSQL server.
 package main
 
 import (
@@ -43,7 +43,7 @@ var fileSuites = []suite{
 	{"restart", (*fileRun).restart},
 }
 
-// wholeSuites choose their own files.
+// wholeSuites are the suites that do not run once for each file, but choose their own files.
 var wholeSuites = []struct {
 	name string
 	run  func(*bench, context.Context) error

@@ -22,7 +22,7 @@ type measurement struct {
 	once bool
 }
 
-// A job does some work once. With check it also takes the answer's digest.
+// A job does some work once. If check is true, it also computes the answer's digest.
 type job func(check bool) (measurement, error)
 
 // measure checks a job's answer, and then times it in separate runs. Computing the
@@ -84,10 +84,11 @@ func agree(costar, peer rig.Outcome) error {
 	return nil
 }
 
-// ratio is costar's speed over the peer's.
+// ratio returns costar's speed divided by the peer's.
 func (m comparison) ratio() float64 { return m.peer.Total.Seconds() / m.costar.Total.Seconds() }
 
-// command runs costar from its start to its exit. Only a checked run counts its rows.
+// command returns a job that times a costar process from its start to its exit. The job counts
+// rows only if check is true.
 func (b *bench) command(ctx context.Context, args ...string) job {
 	return func(check bool) (measurement, error) {
 		var stderr bytes.Buffer
@@ -100,7 +101,8 @@ func (b *bench) command(ctx context.Context, args ...string) job {
 	}
 }
 
-// wholeDuckDB runs a query in a new process, from its start to its exit.
+// wholeDuckDB returns a job that runs a query in a new DuckDB process, and times that process
+// from its start to its exit.
 func (b *bench) wholeDuckDB(ctx context.Context, query string) job {
 	return func(check bool) (m measurement, err error) {
 		start := time.Now()

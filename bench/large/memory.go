@@ -16,7 +16,8 @@ import (
 // A footprint is the memory of an idle daemon, in bytes.
 type footprint struct{ resident, heap int64 }
 
-// memory gives each file its own daemons. They load one at a time, and are idle at the same time.
+// memory measures the memory of idle daemons. Each file has its own daemons. They load one at
+// a time, but their idle periods overlap.
 func (b *bench) memory(ctx context.Context) error {
 	var loading sync.Mutex
 	lines := make([][]string, len(b.chosen))
@@ -42,7 +43,8 @@ func (b *bench) memory(ctx context.Context) error {
 }
 
 // footprints returns the table row of one file. One daemon loads the whole file and then
-// deletes rest. Another loads only kept, for comparison.
+// deletes the tuples in the file rest. For comparison, another loads only the file kept, which
+// holds the remaining tuples.
 func (b *bench) footprints(ctx context.Context, loading *sync.Mutex, f *file, rest, kept string) ([]string, error) {
 	whole, err1 := b.startDaemon(ctx)
 	defer whole.discard()
@@ -77,7 +79,8 @@ func (b *bench) footprints(ctx context.Context, loading *sync.Mutex, f *file, re
 	}, errors.Join(err1, err2, whole.checkStatistics(ctx, want))
 }
 
-// footprint reads what is resident before it makes the daemon collect its garbage.
+// footprint measures the daemon's memory. It reads the resident size first, and then forces a
+// garbage collection to measure the live heap.
 func (d daemon) footprint(ctx context.Context) (f footprint, err error) {
 	f.resident, err = rig.Memory(d.PID(), "VmRSS")
 	if err != nil {

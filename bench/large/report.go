@@ -69,7 +69,8 @@ func (r *report) ratio(t table, m comparison) string {
 	return rig.Times(m.ratio())
 }
 
-// addComparison adds a line with the given first cells, followed by those of comparisonHeaders.
+// addComparison adds a line with the given first cells, followed by the cells for the columns
+// in comparisonHeaders.
 func (r *report) addComparison(t table, m comparison, first ...string) {
 	r.add(t, append(first, m.costar.time(), m.peer.time(), r.ratio(t, m), mebibytes(m.costar.peak), mebibytes(m.peer.peak))...)
 }

@@ -9,15 +9,16 @@ import (
 // The queries drop the keys with one member before they join, and before they drop repeated
 // rows. Of the variants that were tried, DuckDB ran this one fastest.
 
-// sharedKeys selects the rows of a table whose key has between 2 and most rows.
+// sharedKeys selects the rows of a table whose key occurs at least twice. The argument most is
+// the maximum number of occurrences.
 func sharedKeys(table, most string) string {
 	return fmt.Sprintf("%[1]s SEMI JOIN (SELECT $y FROM %[1]s GROUP BY $y HAVING count(*) BETWEEN 2 AND %[2]s) USING ($y)", table, most)
 }
 
 const anyNumber = "2 ** 62"
 
-// pairsOf lists the pairs of s. It joins on the columns' own types, and turns
-// only the answer to text, in costar's order.
+// pairsOf returns the SQL that lists the pairs in the table s. It joins on the columns' own
+// types, and turns only the answer to text, in costar's order.
 func pairsOf(evidence, having string) string {
 	return `SELECT least(a.x::VARCHAR, b.x::VARCHAR) AS x1, greatest(a.x::VARCHAR, b.x::VARCHAR) AS x2` + evidence + `
 		FROM s a JOIN s b USING ($y) WHERE a.x < b.x GROUP BY a.x, b.x ` + having
@@ -34,7 +35,7 @@ func withShared(most string) string {
 	return "WITH s AS MATERIALIZED (FROM " + sharedKeys("r", most) + ") "
 }
 
-// loadedQueries are asked of the relations r and half.
+// loadedQueries are the queries that run on the loaded relations r and half.
 var loadedQueries = []struct{ name, params, sql string }{
 	{"`max_degree=20`", "relation=r&combinations=true&max_degree=20", withShared("20") + pairsOf("", "")},
 	{
@@ -69,7 +70,8 @@ func byThreeKeys(path string) string {
 		rows, strings.Join(kinds, ", "), strings.Join(links, " UNION ALL "))
 }
 
-// sql fills in $y, the columns of the key, and $key, its text.
+// sql expands two placeholders in query: $y becomes the columns of the key, and $key becomes
+// an expression for the key's text.
 func (f *file) sql(query string) string {
 	y, key := strings.Join(f.columns()[1:], ", "), "y1::VARCHAR"
 	if len(f.types) > 2 {

@@ -34,7 +34,8 @@ type config struct {
 
 const relation = "r"
 
-// loads has the requests that the readers make, by the name of the load. Each reader repeats one of them.
+// loads maps the name of each workload to the requests that its readers make. Each reader
+// repeats one of those requests.
 var loads = map[string][]string{
 	"idle":    nil,
 	"groups":  {"/v1/groups?min_jaccard=0.2&count=true"},
@@ -76,7 +77,7 @@ func run(ctx context.Context, c config, out io.Writer) error {
 			return err
 		}
 	}
-	// The lookups need a slot beside those of the heavy reads.
+	// The lookups need a query slot in addition to those of the heavy reads.
 	daemon, err := rig.StartDaemon(ctx, c.binary, filepath.Join(scratch, "data"), "--max-queries", fmt.Sprint(2*c.readers))
 	if err != nil {
 		return err

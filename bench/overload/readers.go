@@ -21,10 +21,12 @@ import (
 // The heavy readers run in a process of their own. Otherwise the probes would wait
 // behind them in this program's Go scheduler, and that wait would be blamed on the daemon.
 
-// readersVariable holds the URLs of the readers, separated by spaces, in that process.
+// readersVariable names the environment variable that passes the readers' URLs to that
+// process, separated by spaces.
 const readersVariable = "COSTAR_BENCH_READERS"
 
-// startReaders starts one reader for each URL. Stop ends them, and returns how often they were refused.
+// startReaders starts one reader for each URL. The returned function stops them, and returns
+// how often they were refused.
 func startReaders(ctx context.Context, urls []string) (stop func() (refused int, err error), err error) {
 	self, err := os.Executable()
 	if err != nil {
@@ -39,7 +41,7 @@ func startReaders(ctx context.Context, urls []string) (stop func() (refused int,
 		return nil, err
 	}
 	return func() (int, error) {
-		_ = input.Close() // Wait reports what matters.
+		_ = input.Close() // Wait reports any failure of the process.
 		if err := process.Wait(); err != nil {
 			return 0, fmt.Errorf("the readers: %w", err)
 		}

@@ -117,7 +117,7 @@ func (o options) compare(ctx context.Context, w workload, path, scratch string) 
 	return []string{w.name, rig.Count(costar.Rows), rig.Duration(costar.Total), rig.Duration(fastest), fastestForm, ratio}, nil
 }
 
-// median runs some work several times, and returns its answer with the median time.
+// median runs some work several times, and returns its answer and the median of its times.
 func (o options) median(work func() (rig.Outcome, error)) (outcome rig.Outcome, err error) {
 	times := make([]time.Duration, max(o.runs, 1))
 	for i := range times {

@@ -27,8 +27,8 @@ func timeProcess(process *exec.Cmd) (rig.Outcome, error) {
 	return out.Outcome(out.Lines()), nil
 }
 
-// statementsVariable makes a copy of this program run DuckDB, so that both sides are
-// timed as whole processes.
+// statementsVariable names the environment variable that tells a child process of this program
+// to run DuckDB statements, so that both sides are timed as whole processes.
 const statementsVariable = "BENCH_DUCKDB_STATEMENTS"
 
 // timeDuckDB runs statements in a new process. The last one is the query.

@@ -18,7 +18,7 @@ import (
 type workload struct {
 	name     string
 	generate func(out *bufio.Writer, random *rand.Rand, rows int)
-	// flags follow costar query --file FILE --combinations.
+	// flags are appended to `costar query --file FILE --combinations`.
 	flags string
 	forms []form
 }
@@ -118,7 +118,7 @@ func generateBursts(out *bufio.Writer, random *rand.Rand, rows int) {
 	}
 }
 
-// basketsOf returns a generator of baskets of some mean size. Some items are far more
+// basketsOf returns a generator of baskets with the given mean size. Some items are far more
 // popular than others, and one in ten is bought with its neighbour in the catalogue.
 func basketsOf(items int, meanSize float64) func(*bufio.Writer, *rand.Rand, int) {
 	return func(out *bufio.Writer, random *rand.Rand, rows int) {

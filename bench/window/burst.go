@@ -54,7 +54,8 @@ func (b *bench) fillWithOneTime(ctx context.Context, c *client.Client, s shape, 
 	return errors.Join(err, w.Flush())
 }
 
-// expireAll shortens the ttl, and returns how long each write took until the relation is empty.
+// expireAll shortens the ttl, and keeps writing until the relation is empty. It returns how
+// long each write took.
 func expireAll(ctx context.Context, c *client.Client) (waits []time.Duration, err error) {
 	began := time.Now()
 	_, err = c.Set(ctx, "r", api.Settings{TTL: api.TTL(time.Minute)})

@@ -1,6 +1,6 @@
-// Command window measures what records and a ttl cost: in memory, in the rate of
-// an endless stream, and in the wait of a write while many tuples expire at once. It takes
-// about five minutes, and prints Markdown tables:
+// Command window measures the cost of records and of a ttl: their memory, their effect on the
+// ingestion rate of an endless stream, and the latency of a write while many tuples expire at
+// once. It takes about five minutes, and prints Markdown tables:
 //
 //	cd bench && go run ./window
 package main

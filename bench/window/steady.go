@@ -16,7 +16,8 @@ import (
 	"github.com/costar-db/costar/client"
 )
 
-// steady shows whether memory stays flat. The rate is fixed, and so is the size of the window.
+// steady measures whether memory use stays constant over time, with a fixed insert rate and a
+// fixed window size.
 func (b *bench) steady(ctx context.Context) error {
 	const perSecond, batchSize, ttl, samples, between = 200_000, 10_000, 2 * time.Second, 8, 10
 	lines := [][]string{{"After", "Inserts", "Tuples", "Live heap, MB"}}
@@ -54,7 +55,7 @@ func (b *bench) steady(ctx context.Context) error {
 
 var liveBytes = regexp.MustCompile(`(?m)^costar_memory_live_bytes (\S+)`)
 
-// liveHeap returns what the daemon's last collection left, in megabytes.
+// liveHeap returns the size of the daemon's heap after its last garbage collection, in megabytes.
 func liveHeap(ctx context.Context, d *rig.Daemon) (string, error) {
 	var page bytes.Buffer
 	if _, err := d.Call(ctx, http.MethodGet, "/metrics", nil, &page); err != nil {

@@ -41,7 +41,8 @@ func (b *bench) stream(ctx context.Context) error {
 	return nil
 }
 
-// flow runs one stream. If lag is positive, it also deletes each tuple lag inserts later.
+// flow runs one stream. If lag is positive, it also deletes each tuple once that number of
+// further tuples has been inserted.
 func (b *bench) flow(ctx context.Context, s shape, form string, ttl time.Duration, lag int) (f flow, _ error) {
 	const batchSize = 1 << 15
 	return f, b.withDaemon(ctx, func(_ *rig.Daemon, c *client.Client) error {

@@ -111,7 +111,7 @@ func (c *cluster) awaitReplicas() string {
 	}).Cluster.Leader
 }
 
-// awaitWrites waits until enough has been written to cross a checkpoint.
+// awaitWrites waits until enough has been written to trigger a checkpoint.
 func (c *cluster) awaitWrites() {
 	goal := c.writer.acked.Load() + 150
 	eventually(c.t, "writes to go on", func() error {

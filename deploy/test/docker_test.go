@@ -72,7 +72,7 @@ func awaitHealthy(t *testing.T, services ...string) {
 }
 
 // reservePort sets a variable of the compose file to a free port, and returns
-// its address. The port is below those that the kernel hands out, so no
+// its address. The port is below the kernel's range of ephemeral ports, so no
 // connection takes it while its container is down.
 func reservePort(t *testing.T, variable string) string {
 	t.Helper()
@@ -128,8 +128,8 @@ func fetchJSON[T any](method, url, body string) (T, error) {
 	return decoded, err
 }
 
-// rows returns the first whole answer that url gives, as lines of CSV without
-// the header. A daemon may refuse for a while, but what it answers is final.
+// rows returns the first complete answer from url, as lines of CSV without
+// the header. It retries while the daemon refuses, but never after a successful answer.
 func rows(t *testing.T, url string) []string {
 	t.Helper()
 	var answer string

@@ -35,7 +35,7 @@ var (
 	overloadRounds = flag.Int("overload-rounds", 0, "random rounds that TestOverload runs after its fixed ones")
 )
 
-// A pressure loads the daemon in one way until ctx ends.
+// A pressure is one kind of load, which is applied to the daemon until ctx ends.
 type pressure struct {
 	name  string
 	apply func(o *overloaded, ctx context.Context)
@@ -90,8 +90,8 @@ func TestOverload(t *testing.T) {
 	t.Log("peak resident memory:", regexp.MustCompile(`VmHWM:\s*(.*)`).FindStringSubmatch(status)[1])
 }
 
-// overloaded is a daemon in a container. Its relation graph is what the reads ask
-// about, bulk is what the bursts fill, and canary has one tuple for each round.
+// overloaded is a daemon in a container. It has three relations: the reads query "graph", the
+// bursts of writes fill "bulk", and "canary" has one tuple for each round.
 type overloaded struct {
 	t         *testing.T
 	name, url string
@@ -202,7 +202,7 @@ func (o *overloaded) press(r round, atLeast time.Duration) {
 	o.t.Logf("%s for %v reached %q", strings.Join(names, ", "), time.Since(began).Round(time.Second), states)
 }
 
-// recover waits until the daemon is ready and takes a write. If it says for a few
+// recover waits until the daemon is ready and accepts a write. If the daemon reports for a few
 // seconds that its memory is full, recover runs one of the commands from its hint.
 func (o *overloaded) recover(random *rand.Rand) {
 	ctx, began := o.t.Context(), time.Now()
@@ -265,7 +265,8 @@ func (o *overloaded) requireAlive() {
 	}
 }
 
-// bulkMessage returns about so many bytes of inserts of new tuples, which take as much in memory.
+// bulkMessage returns a message of about size bytes that inserts new tuples. The tuples take
+// about as many bytes in memory.
 func (o *overloaded) bulkMessage(size int) []byte {
 	n, padding := o.messages.Add(1), strings.Repeat("ø", 150)
 	message := make([]byte, 0, size+1024)
@@ -275,7 +276,7 @@ func (o *overloaded) bulkMessage(size int) []byte {
 	return message
 }
 
-// repeat has so many clients call request until ctx ends.
+// repeat runs the given number of clients, each of which calls request repeatedly until ctx ends.
 func repeat(ctx context.Context, clients int, request func(client int)) {
 	var running sync.WaitGroup
 	for i := range clients {
@@ -290,7 +291,7 @@ func repeat(ctx context.Context, clients int, request func(client int)) {
 }
 
 // request sends a request and reads its answer. Any refusal is acceptable under
-// pressure, but not a sign that the request is wrong or the daemon broken.
+// pressure, unless it indicates that the request is invalid or that the daemon is broken.
 func (o *overloaded) request(ctx context.Context, method, path string, body []byte) {
 	request, _ := http.NewRequestWithContext(ctx, method, o.url+path, bytes.NewReader(body))
 	response, err := http.DefaultClient.Do(request)
@@ -324,7 +325,7 @@ func (o *overloaded) burstOverNATS(ctx context.Context) {
 			return
 		}
 		o.seen.Store("stream full", true)
-		// Blank messages take what is left, so that not even a command fits.
+		// Blank messages fill the rest of the stream, so that not even a control message fits.
 		for range 100 {
 			_, _ = o.js.Publish(ctx, "costar.events.bulk", bytes.Repeat([]byte(" "), 1<<rand.IntN(20)))
 		}

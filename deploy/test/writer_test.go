@@ -47,7 +47,7 @@ func (o oracle) pairs() []string {
 // A route stores a message, and returns nil only if that was acknowledged.
 type route func(ctx context.Context, message string) error
 
-// A writer sends one message at a time, each until it is acknowledged.
+// A writer sends one message at a time, and retries each until it is acknowledged.
 //
 // An attempt that timed out may still be stored, at any later time. That never
 // changes the relation, because a tuple is inserted by one message only, and is
@@ -82,7 +82,8 @@ func (w *writer) send(ctx context.Context, n int) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 
-	// The receipt is never deleted, so no later message can hide this one's loss.
+	// Each message inserts a receipt tuple that is never deleted, so no later message can hide
+	// the loss of this one.
 	receipt := tuple{fmt.Sprint("message-", n), fmt.Sprint("receipts-", n/3)}
 	fresh, stale := w.freshTuples(4), w.staleTuples(4)
 	var message strings.Builder

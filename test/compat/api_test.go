@@ -11,7 +11,8 @@ import (
 // A listing describes an API as a set of lines, such that a compatible change only adds lines.
 //
 // A type is listed under its public name, wherever it is declared. A type that has moved and
-// left an alias therefore gives the same lines as before. The apidiff tool would report a break.
+// left an alias therefore gives the same lines as before. The apidiff tool would report such a
+// move as a breaking change.
 type listing struct {
 	names map[*types.TypeName]string
 	lines map[string]bool

@@ -118,7 +118,7 @@ func (s *session) readArrow(w io.Writer, body io.Reader) {
 	require.NoError(s.t, reader.Err())
 }
 
-// askWatch parses "STEPS PATH", and reads that many steps of the watch.
+// askWatch parses "STEPS PATH", and reads the given number of steps from the watch at PATH.
 func (s *session) askWatch(ctx context.Context, text string) string {
 	count, path, _ := strings.Cut(text, " ")
 	steps, err := strconv.Atoi(count)

@@ -58,7 +58,7 @@ func listCommand(t *testing.T, costar program, path ...string) []string {
 // listMetrics returns each metric's type and each series, without buckets.
 func listMetrics(t *testing.T, costar program) (names []string) {
 	s := serve(t, costar, t.TempDir())
-	s.ask(`nats costar.events.r {"op":"upsert"}`) // The series for a cause of rejection appears only after one.
+	s.ask(`nats costar.events.r {"op":"upsert"}`) // The series for a cause appears only after an event was rejected for it.
 	s.ask(`POST /v1/relations/r/events {"op":"insert","x":"a","y":"k"}`)
 	s.ask(`GET /v1/query?relation=r`)
 	for line := range strings.Lines(s.ask("GET /metrics")) {

@@ -19,9 +19,10 @@ import (
 // replicaSet is an external NATS server, for daemons of different versions to share.
 //
 // Its relation "visits" has a ttl of a day, and shows which protocol version a replica
-// applies. A probe inserts a member with a time in the year 2020, in milliseconds. The
-// release takes so large a number for the present, and keeps the tuple. After the upgrade
-// it is read correctly, so the tuple has already expired.
+// applies. A probe inserts a member with a time in the year 2020, in milliseconds. The last
+// release reads that number as a future time in seconds, replaces it with the current time,
+// and keeps the tuple. After the upgrade the time is read correctly, so the tuple has already
+// expired.
 type replicaSet struct {
 	t   *testing.T
 	url string
@@ -155,7 +156,7 @@ func TestARollingUpgradeFromTheLastRelease(t *testing.T) {
 	r.probe("upgraded", true)
 	requireSame(newPipeline(r.start(present)), a, b)
 
-	// The release no longer starts.
+	// A daemon of the last release no longer starts.
 	ctx, cancel := context.WithTimeout(t.Context(), testbed.Patience)
 	defer cancel()
 	late := launch(t, released, r.flags(r.url)...)
@@ -185,7 +186,8 @@ func TestAnOldDaemonThatMissesTheUpgradeNeverAnswersAgain(t *testing.T) {
 	require.NoError(t, r.js.DeleteConsumer(t.Context(), "COSTAR", oldConsumer))
 	require.NoError(t, current.upgrade())
 	// The old daemon cannot parse the version message. If the high-water mark lists that message
-	// as valid, the daemon takes it for damaged and stops. A later invalid event shortens that list.
+	// as valid, the daemon concludes that it is damaged and stops. A later invalid event removes
+	// the message from the mark's range of valid messages.
 	_, err := r.js.Publish(t.Context(), "costar.events.visits", []byte(`{"op":"unknown"}`))
 	require.NoError(t, err)
 	r.invalid++

@@ -18,7 +18,8 @@ import (
 
 var relations = []string{"davis", "openflights", "lahman", "threads-math", "mushroom", "mushroom-rare"}
 
-// readRelation returns rows of a member and the parts of its key.
+// readRelation returns the rows of a relation. Each row is a member followed by the parts of
+// its key.
 func readRelation(t *testing.T, name string) [][]string {
 	if testing.Short() && name != "davis" && name != "openflights" {
 		t.Skip("a large relation is left out with -short")
@@ -57,7 +58,7 @@ func (d *deployment) digest(t *testing.T, req api.Request, tuples [][]string) st
 	require.NoError(t, lines.Err())
 
 	hash := sha256.New()
-	// The comma takes part in the order: "a b," sorts before "a,".
+	// The comma affects the sort order: "a b," sorts before "a,".
 	byLine := slices.SortedFunc(slices.Values(members), func(a, b string) int { return strings.Compare(a+",", b+",") })
 	var text []byte
 	for _, x1 := range byLine {

@@ -123,8 +123,8 @@ func TestEveryStarAlgorithmGivesTheExpectedDigest(t *testing.T) {
 	}
 }
 
-// Since every (team, year) has its team, two players are a row exactly if
-// they ever played for one team. That is also a plain self-join on teams.
+// Every key (team, year) has its team as a prefix, so two players form a row exactly if they
+// ever played for the same team. A plain self-join on teams has the same answer.
 func TestLeftDeepOnLahmanEqualsTheSelfJoinOnTeams(t *testing.T) {
 	seasons := readRelation(t, "lahman")
 	teams := make([][]string, len(seasons))

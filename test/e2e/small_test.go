@@ -15,7 +15,7 @@ import (
 	"github.com/costar-db/costar/enum"
 )
 
-// onKey returns rows that put each of the members on one key.
+// onKey returns rows in which each of the members has the given key.
 func onKey(key string, members ...string) (rows [][]string) {
 	for _, member := range members {
 		rows = append(rows, []string{member, key})

@@ -27,7 +27,7 @@ func (m model) apply(e event) {
 	})
 }
 
-// pairs answers a request by nested loops, in the form of deployment.rows.
+// pairs answers a request by nested loops. The result has the same form as that of deployment.rows.
 func (m model) pairs(req api.Request) (rows []string) {
 	degrees, shared := map[string]int{}, map[[2]string]int{}
 	for tuple := range m {

@@ -105,8 +105,8 @@ func sweep(t *testing.T, cases int, run func(t *testing.T, n int, random *rand.R
 	}
 }
 
-// damageOneFile removes, cuts or flips a bit in a random file under dir. It prefers
-// the blocks of messages, and within them the headers of records.
+// damageOneFile picks a random file under dir, and removes it, truncates it, or flips one of
+// its bits. It prefers the blocks of messages, and within them the headers of records.
 func damageOneFile(t *testing.T, dir string, random *rand.Rand) (description string) {
 	var files []string
 	require.NoError(t, fs.WalkDir(os.DirFS(dir), ".", func(path string, entry fs.DirEntry, err error) error {
@@ -125,7 +125,7 @@ func damageOneFile(t *testing.T, dir string, random *rand.Rand) (description str
 	path := filepath.Join(dir, name)
 	data, err := os.ReadFile(path)
 	require.NoError(t, err)
-	kind := random.IntN(5) // 0 removes the file, 1 cuts it, and the others flip a bit.
+	kind := random.IntN(5) // 0 removes the file, 1 truncates it, and the others flip a bit.
 	if kind == 0 || len(data) == 0 {
 		require.NoError(t, os.Remove(path))
 		return "removed " + name
@@ -158,7 +158,7 @@ func recordLength(data []byte) int {
 }
 
 // open starts a daemon on a damaged folder, with --accept-loss if that is needed. It checks
-// the daemon's data, and describes what it took to get there.
+// the daemon's data, and returns a description of the recovery that was needed.
 func (f folder) open(t *testing.T) (outcome string) {
 	d, refusal := serveOrRefuse(t, folderFlags(f.dir, f.sync)...)
 	if refusal != "" {

@@ -141,7 +141,8 @@ func TestFeedDamages(t *testing.T) {
 	folders := []feedFolder{leaveFeedFolder(t, "stopped", false), leaveFeedFolder(t, "killed", true)}
 
 	t.Run("a high bit of a sequence", func(t *testing.T) {
-		// After a clean stop, the server trusts this number and runs out of memory.
+		// After a clean stop, the NATS server would trust the damaged sequence and run out of
+		// memory.
 		f := folders[0].copy(t)
 		path := filepath.Join(f.dir, feedStreamDir, "msgs/1.blk")
 		block, err := os.ReadFile(path)
@@ -163,7 +164,8 @@ func (f feedFolder) copy(t *testing.T) *feedFolder {
 	return &feedFolder{name: f.name, dir: dir, writes: append([]uint64(nil), f.writes...), reader: f.reader.clone()}
 }
 
-// open starts a daemon on a damaged folder, gets the feed working, and describes what that took.
+// open starts a daemon on a damaged folder, gets the feed working, and returns a description
+// of the recovery that was needed.
 func (f *feedFolder) open(t *testing.T) (outcome string) {
 	d, c := f.serve(t)
 	f.write(t, d)

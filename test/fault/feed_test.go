@@ -82,7 +82,7 @@ func TestFeedsAreExactAcrossKills(t *testing.T) {
 }
 
 func newFeedRig(t *testing.T) *feedRig {
-	// With small messages, a step takes several, so a kill can interrupt it.
+	// With a small max_payload, a feed step spans several messages, so a kill can interrupt it.
 	url := testbed.StartNode(t, testbed.Config(t, "max_payload: 16KB")).ClientURL()
 	r := &feedRig{t: t, js: testbed.Connect(t, url), flags: []string{"--nats-url", url, "--checkpoint-every", "100"}, inStep: make(chan struct{})}
 	for i := range r.replicas {

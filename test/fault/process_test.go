@@ -90,7 +90,7 @@ func startBroker(t *testing.T, dir string, port int) (kill func()) {
 	return kill
 }
 
-// logLine is what the tests read of the daemon's log.
+// logLine holds the fields of a daemon's log line that the tests use.
 type logLine struct {
 	Level, Msg, HTTP, NATS string
 	Reason, Hint, Lost     string
@@ -106,7 +106,7 @@ type daemon struct {
 
 	mu    sync.Mutex
 	log   []logLine
-	traps map[string]chan logLine // where await waits, by message
+	traps map[string]chan logLine // for each log message, the channel on which await waits for it
 }
 
 // plainEnviron is the environment without the variables that costar reads.

@@ -17,7 +17,7 @@ import (
 	"github.com/costar-db/costar/client"
 )
 
-// A shop is a PostgreSQL table that two goroutines change at random. Many of its rows give
+// A shop is a PostgreSQL table that two goroutines change at random. Many of its rows map to
 // the same tuples, so deleting a row must not always delete its tuples.
 type shop struct {
 	t              *testing.T

@@ -119,7 +119,8 @@ func TestAReaderCannotWriteThroughAReplySubject(t *testing.T) {
 	require.NoError(t, r.Close())
 	require.NoError(t, s.admin.Conn().Flush())
 	for len(seen) > 0 {
-		// The daemon's own writes, such as the last checkpoint's, await an acknowledgement.
+		// The daemon's own writes, such as the last checkpoint's, have a reply subject for their
+		// acknowledgement. A reply to a request has none.
 		msg := <-seen
 		require.NotEmpty(t, msg.Reply, "a reply went to %s", msg.Subject)
 	}

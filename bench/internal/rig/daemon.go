@@ -15,7 +15,7 @@ import (
 	"github.com/costar-db/costar/api"
 )
 
-// A Daemon is a `costar serve` on loopback.
+// A Daemon is a `costar serve` process that listens on loopback.
 type Daemon struct {
 	URL string
 
@@ -32,7 +32,7 @@ func FreeAddress() (string, error) {
 	return free.Addr().String(), free.Close()
 }
 
-// StartDaemon returns once the daemon is ready.
+// StartDaemon starts a daemon, and waits until it is ready.
 func StartDaemon(ctx context.Context, binary, dataDir string, flags ...string) (*Daemon, error) {
 	address, err := FreeAddress()
 	if err != nil {

@@ -13,7 +13,7 @@ import (
 // Absent stands for a value that was not measured.
 const Absent = "–"
 
-// Table prints lines, the first of which is the header, as Markdown.
+// Table prints lines as a Markdown table. The first line is the header.
 func Table(out io.Writer, title string, lines [][]string, notes ...string) {
 	fmt.Fprintf(out, "### %s\n\n", title)
 	for i, line := range lines {
@@ -28,7 +28,7 @@ func Table(out io.Writer, title string, lines [][]string, notes ...string) {
 	}
 }
 
-// GeometricMean returns the average of some ratios.
+// GeometricMean returns the geometric mean of values, which is the right way to average ratios.
 func GeometricMean(values []float64) float64 {
 	sum := 0.0
 	for _, v := range values {
@@ -45,7 +45,8 @@ func Count(n uint64) string {
 	return fmt.Sprintf("%s,%03d", Count(n/1000), n%1000)
 }
 
-// ThreeDigits formats v with about three significant digits, which is all that a timing has.
+// ThreeDigits formats v with about three significant digits, since timings are no more precise
+// than that.
 func ThreeDigits(v float64) string {
 	switch {
 	case v < 10:

@@ -65,11 +65,13 @@ func (s *Sink) Write(p []byte) (int, error) {
 
 // ReadFrom reads r to its end, in large pieces.
 func (s *Sink) ReadFrom(r io.Reader) (int64, error) {
-	// The wrappers hide this method, and a WriteTo that would use a smaller buffer.
+	// The wrappers keep CopyBuffer from calling this method again, or a WriteTo method of r that
+	// would use a smaller buffer.
 	return io.CopyBuffer(struct{ io.Writer }{s}, struct{ io.Reader }{r}, make([]byte, 256<<10))
 }
 
-// Outcome ends the run, for which the program reported the given number of rows.
+// Outcome stops timing the run, and returns its result. rows is the number of rows that the
+// program reported.
 func (s *Sink) Outcome(rows uint64) Outcome {
 	s.seen.Rows, s.seen.Total = rows, time.Since(s.start)
 	return s.seen

@@ -2,7 +2,7 @@ package rig
 
 import "strconv"
 
-// Numbered returns a prefix with a number after it.
+// Numbered returns prefix followed by the digits of n.
 func Numbered(prefix string, n uint64) string {
 	var buf [24]byte
 	return string(strconv.AppendUint(append(buf[:0], prefix...), n, 10))

@@ -25,7 +25,7 @@ type Daemon struct {
 
 type message struct {
 	changes []follow.Change
-	source  api.Source // of the relation after the message
+	source  api.Source // the relation's source position after the message
 }
 
 // Relation implements [follow.Daemon].
@@ -38,7 +38,7 @@ func (d *Daemon) Relation(context.Context) (api.Relation, error) {
 	return api.Relation{Seq: uint64(len(d.history)), Tuples: len(replay(d.history)), Source: new(d.source())}, nil
 }
 
-// source returns where the relation is. The caller holds the lock.
+// source returns the relation's source position. The caller holds the lock.
 func (d *Daemon) source() api.Source {
 	if len(d.history) == 0 {
 		return api.Source{}
@@ -99,7 +99,7 @@ func (d *Daemon) Seq() int {
 	return len(d.history)
 }
 
-// Restore returns to the state at a sequence. Sequence 0 drops the relation.
+// Restore rolls the daemon back to its state at seq. Sequence 0 drops the relation.
 func (d *Daemon) Restore(seq int) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -109,7 +109,7 @@ func (d *Daemon) Restore(seq int) {
 // Tuples returns the relation's tuples in sorted order, each as "member key".
 func (d *Daemon) Tuples() []string { return d.TuplesAt(d.Seq()) }
 
-// TuplesAt is [Daemon.Tuples] as of a sequence.
+// TuplesAt is like [Daemon.Tuples], but returns the tuples as they were at seq.
 func (d *Daemon) TuplesAt(seq int) []string {
 	d.mu.Lock()
 	defer d.mu.Unlock()

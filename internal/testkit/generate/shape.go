@@ -14,10 +14,10 @@ import (
 	"slices"
 )
 
-// A Shape describes a relation up to the choice of each key's members.
+// A Shape describes the size and the degrees of a relation, but not which members each key has.
 type Shape struct {
 	Members int
-	// Degrees has the degree of each key, none above Members.
+	// Degrees holds the degree of each key. No degree exceeds Members.
 	Degrees []int
 }
 
@@ -27,11 +27,11 @@ func Regular(members, keys, degree int) Shape {
 	return Shape{Members: members, Degrees: slices.Repeat([]int{min(degree, members)}, keys)}
 }
 
-// Uniform has keys of 10 members, and members of 5 keys on average. Its answer
-// is sparse: about 9 rows a tuple.
+// Uniform returns a shape in which each key has 10 members, and a member has 5 keys on
+// average. Its answer is sparse, with about 9 rows per tuple.
 func Uniform(tuples int) Shape { return Regular(tuples/5, tuples/10, 10) }
 
-// Skewed has as many members and keys as Uniform, but the degree of a key
+// Skewed returns a shape with as many members and keys as Uniform, but the degree of a key
 // falls with its rank by Zipf's law. Ten million tuples have 2 million members
 // and 1 million keys, of degrees from 3 to about 48,000.
 func Skewed(tuples int) Shape {
@@ -53,12 +53,13 @@ func Skewed(tuples int) Shape {
 	return s
 }
 
-// Dense has members of 10 keys on average, each key holding a tenth of them, so
-// that about two thirds of all pairs are rows.
+// Dense returns a shape in which a member has 10 keys on average, and each key has a tenth of
+// all members. About two thirds of all pairs of members share a key.
 func Dense(tuples int) Shape { return Regular(tuples/10, 100, tuples/100) }
 
-// Wide has few members with many keys each: √tuples members with √tuples keys on
-// average, and keys of 40 members. Most pairs are rows, and share many keys.
+// Wide returns a shape with few members that have many keys each. It has √tuples members with
+// √tuples keys each on average, and each key has 40 members. Most pairs of members share many
+// keys.
 func Wide(tuples int) Shape {
 	const degree = 40
 	return Regular(int(math.Sqrt(float64(tuples))), tuples/degree, degree)
@@ -71,8 +72,8 @@ func (s Shape) WithHub(degree int) Shape {
 }
 
 // Scaled returns a shape with factor times the members, keys and tuples of s, and
-// the same degrees. Its keys draw from all members. Separate copies of s would be
-// unrealistically friendly to CPU caches.
+// the same degrees. The members of each key are drawn from all members, because separate
+// copies of s would be unrealistically friendly to CPU caches.
 func (s Shape) Scaled(factor int) Shape {
 	return Shape{Members: s.Members * factor, Degrees: slices.Repeat(s.Degrees, factor)}
 }

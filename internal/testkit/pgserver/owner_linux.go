@@ -5,11 +5,12 @@ import (
 	"syscall"
 )
 
-// nobody is the user that runs the server in place of root, which PostgreSQL refuses.
+// nobody is the user that runs the server if the caller is root, because PostgreSQL refuses to
+// run as root.
 const nobody = 65534
 
-// unprivileged returns the attributes of a server process. They avoid root, and stop
-// the server if the test process dies.
+// unprivileged returns the attributes of a server process. With them, the server does not run
+// as root, and it stops if the test process dies.
 func unprivileged() *syscall.SysProcAttr {
 	attributes := &syscall.SysProcAttr{Pdeathsig: syscall.SIGQUIT}
 	if os.Geteuid() == 0 {

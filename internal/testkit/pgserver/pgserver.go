@@ -52,7 +52,8 @@ func (s *Server) Clone(ctx context.Context) (*Server, error) {
 	})
 }
 
-// create chooses an address and a folder for s, has fill make the data, and starts s.
+// create chooses an address and a folder for s, calls fill to create the data in that folder,
+// and starts s.
 func create(ctx context.Context, s *Server, fill func(*Server) error) (_ *Server, err error) {
 	s.programs, err = Programs()
 	if err != nil {
@@ -80,7 +81,8 @@ func create(ctx context.Context, s *Server, fill func(*Server) error) (_ *Server
 	return s, nil
 }
 
-// ForTest starts a server that ends with the test, or skips the test if there is none.
+// ForTest starts a server that ends with the test, or skips the test if PostgreSQL is not
+// installed.
 func ForTest(t testing.TB, settings ...string) *Server {
 	s, err := New(t.Context(), settings...)
 	if errors.Is(err, ErrMissing) {

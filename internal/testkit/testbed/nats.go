@@ -89,7 +89,7 @@ func (n *Node) Stop() {
 	n.WaitForShutdown()
 }
 
-// Backup restarts the server, copying its folder meanwhile. The function that
+// Backup stops the server, copies its folder, and starts it again. The function that
 // it returns restarts the server from that copy.
 func (n *Node) Backup() (restore func()) {
 	dir, saved := n.options.StoreDir, filepath.Join(n.t.TempDir(), "backup")
