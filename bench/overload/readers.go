@@ -82,7 +82,7 @@ func readRepeatedly(ctx context.Context, url string, refused *atomic.Int64) erro
 		status, err := discardAnswer(request, buffer)
 		switch {
 		case ctx.Err() != nil:
-			return nil
+			return nil //nolint:nilerr // The end of the benchmark cancels the request, which is no failure.
 		case err != nil:
 			return err
 		case status == http.StatusTooManyRequests:

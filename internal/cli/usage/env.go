@@ -12,7 +12,7 @@ import (
 const envAnnotation = "costar_env"
 
 // BindEnv binds each flag that has no variable yet to the one that is named after it.
-// For example, --data-dir defaults to COSTAR_DATA_DIR.
+// For example, --max-memory defaults to COSTAR_MAX_MEMORY.
 func BindEnv(flags *pflag.FlagSet) {
 	flags.VisitAll(func(f *pflag.Flag) {
 		if f.Annotations[envAnnotation] == nil {

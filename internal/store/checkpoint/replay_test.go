@@ -215,7 +215,7 @@ func TestFormat2Opens(t *testing.T) {
 	head := recordsSample(t, "\x01"+recordsSection)
 	head[len(magic)] = 2
 	const terms = `{"source":{"name":"s","position":"9"},"expired":4,"due_on_arrival":5}`
-	data := append(head, string(rune(len(terms)))+terms+oneRecord+extraReference...)
+	data := slices.Concat(head, []byte{byte(len(terms))}, []byte(terms+oneRecord+extraReference))
 	restored, err := Read(bytes.NewReader(withChecksum(data)))
 	require.NoError(t, err)
 

@@ -31,15 +31,15 @@ func TestARefusedAtomicMessageChangesNothingFromVersion3On(t *testing.T) {
 	const (
 		insert = `{"op":"insert","x":"old","y":"k"}`
 		put    = `{"op":"put","id":"1","tuples":[["old","k"]]}`
-		clear  = `{"op":"clear"}`
+		empty  = `{"op":"clear"}`
 		fresh  = `{"op":"insert","x":"new","y":"k"}`
 	)
 	for name, c := range map[string]struct {
 		first, refused string
 		partial        []string // the tuples that result if the message's other events are applied
 	}{
-		"a put before a clear":     {insert, put + clear, nil},
-		"an insert before a clear": {put, insert + clear + fresh, []string{"new"}},
+		"a put before a clear":     {insert, put + empty, nil},
+		"an insert before a clear": {put, insert + empty + fresh, []string{"new"}},
 		"an unreadable time":       {insert, fresh + `{"op":"insert","x":"b","y":"k","at":"soon"}`, []string{"new", "old"}},
 		"a malformed event":        {insert, fresh + `{"op":"insert"}`, []string{"new", "old"}},
 	} {

@@ -6,8 +6,8 @@ import (
 	"github.com/nats-io/nats.go"
 )
 
-// AtomicHeader, with the value "true", asks that none of a message's events be
-// applied if any of them is rejected.
+// AtomicHeader is a message header. With the value "true", it asks that none of the
+// message's events be applied if any of them is rejected.
 const AtomicHeader = "Costar-Atomic"
 
 // IsAtomic reports whether a message has the [AtomicHeader].
