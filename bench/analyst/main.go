@@ -7,7 +7,7 @@
 //
 // Every answer is compared with the peer's. Run it from the bench folder:
 //
-//	go run ./analyst -rows 10000000 -cache /tmp/costar-bench
+//	go run ./analyst -rows 10000000 -cache DIR
 package main
 
 import (

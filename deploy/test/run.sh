@@ -59,6 +59,7 @@ else
   docker build --tag "$COSTAR_IMAGE" ${GO_IMAGE:+--build-arg GO_IMAGE} .
 fi
 
+read -ra test_flags <<<"${TEST_FLAGS:-}"
 for deployment in "${deployments[@]}"; do
   remove_containers
   case $deployment in
@@ -67,5 +68,5 @@ for deployment in "${deployments[@]}"; do
     memory) COMPOSE_FILE='' test=TestMemory ;;
     overload) COMPOSE_FILE='' test=TestOverload ;;
   esac
-  go test -tags docker -count 1 -timeout 20m -v -run "^$test\$" ./deploy/test ${TEST_FLAGS:-}
+  go test -tags docker -count 1 -timeout 20m -v -run "^$test\$" ./deploy/test "${test_flags[@]}"
 done
