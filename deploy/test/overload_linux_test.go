@@ -74,6 +74,7 @@ func TestOverload(t *testing.T) {
 	o := startOverloaded(t)
 	o.loadGraph()
 	o.loadBulk()
+	o.awaitRest()
 	for i, r := range rounds {
 		o.press(r, 3*time.Second+time.Duration(random.Int64N(int64(3*time.Second))))
 		if i == 0 {
@@ -162,6 +163,27 @@ func (o *overloaded) loadBulk() {
 			return err
 		})
 	}
+}
+
+// awaitRest waits until the estimate of the stored data no longer includes the buffers of
+// the load. Otherwise the first round could not tell their effect from that of its reads.
+func (o *overloaded) awaitRest() {
+	const maxStoredBytes = 220 << 20 // This is 61% of the daemon's limit.
+	gauge := regexp.MustCompile(`\ncostar_memory_stored_bytes (\S+)\n`)
+	var stored float64
+	eventually(o.t, "the buffers of the load to be freed", func() error {
+		time.Sleep(time.Second) // Frequent requests would keep the daemon from counting as idle.
+		metrics, err := fetch(http.MethodGet, o.url+"/metrics", "")
+		if err != nil {
+			return err
+		}
+		stored, err = strconv.ParseFloat(gauge.FindStringSubmatch(metrics)[1], 64)
+		if err == nil && stored > maxStoredBytes {
+			return fmt.Errorf("the estimate is still %.0f bytes", stored)
+		}
+		return err
+	})
+	o.t.Logf("stored data: %.0f MiB", stored/(1<<20))
 }
 
 // press runs one round.
