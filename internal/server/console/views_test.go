@@ -76,10 +76,10 @@ func TestATourShowsValuesAsTextAndLogsNoError(t *testing.T) {
 	s.press("Live feed", kb.Enter)
 	s.awaitText("#feed-status", "At sequence 3")
 	s.link("logins", "tablet", markup, "cy")
-	s.awaitRows("Changes", "3|appeared|"+markup+" and cy")
+	s.awaitRows("Changes", "4|appeared|"+markup+" and cy")
 	_, err := s.client.Delete(t.Context(), "logins", "cy", "tablet")
 	require.NoError(t, err)
-	s.awaitRows("Changes", "4|disappeared|"+markup+" and cy", "3|appeared|"+markup+" and cy")
+	s.awaitRows("Changes", "5|disappeared|"+markup+" and cy", "4|appeared|"+markup+" and cy")
 	s.awaitText("#feed-status", "1 appeared · 1 disappeared")
 	noMarkup()
 
