@@ -11,7 +11,8 @@ func TestMain(m *testing.M) {
 }
 
 func TestCostarAndDuckDBAgreeOnEveryWorkload(t *testing.T) {
-	if err := run(t.Context(), options{rows: 50_000, runs: 1}); err != nil {
+	// With far fewer rows some answers would be empty, which the comparison refuses.
+	if err := run(t.Context(), options{rows: 500_000, runs: 1}); err != nil {
 		t.Fatal(err)
 	}
 }
