@@ -12,7 +12,7 @@ func TestMain(m *testing.M) {
 
 func TestCostarAndDuckDBAgreeOnEveryWorkload(t *testing.T) {
 	// With far fewer rows some answers would be empty, which the comparison refuses.
-	if err := run(t.Context(), options{rows: 500_000, runs: 1}); err != nil {
+	if err := run(t.Context(), options{rows: 200_000, runs: 1}); err != nil {
 		t.Fatal(err)
 	}
 }

@@ -102,8 +102,9 @@ const (
 // links are shared all year, and most only a few times.
 func generateShares(out *bufio.Writer, random *rand.Rand, rows int) {
 	fmt.Fprintln(out, "account,url,time")
+	span := min(year, 4*rows) // A small file covers less time, so that some of its events are still close.
 	for i := range rows {
-		fmt.Fprintf(out, "user%d,https://example.org/%x,%d\n", random.IntN(rows/10), rig.Scramble(popular(random, rows/5))>>24, start+i*year/rows)
+		fmt.Fprintf(out, "user%d,https://example.org/%x,%d\n", random.IntN(rows/10), rig.Scramble(popular(random, rows/5))>>24, start+i*span/rows)
 	}
 }
 
