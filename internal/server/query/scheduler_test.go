@@ -42,6 +42,8 @@ func durations(t *testing.T, processors, tasks int, work func(*task)) []time.Dur
 			all.Go(func() { took[i] = runTask(t.Context(), s, false, work) })
 		}
 		all.Wait()
+		s.mu.Lock() // A timer may have released the last processor, from another goroutine.
+		defer s.mu.Unlock()
 		assert.Zero(t, s.running)
 	})
 	return took
