@@ -90,6 +90,8 @@ func TestShortReadsOvertakeLongOnesButCannotStarveThem(t *testing.T) {
 		assert.Equal(t, lookupAllowance/2, runTask(ctx, s, true, func(*task) { time.Sleep(lookupAllowance / 2) }), "a lookup does not wait at all")
 		cancel()
 		all.Wait()
+		s.mu.Lock()
+		defer s.mu.Unlock()
 		assert.Zero(t, s.running)
 		assert.Empty(t, s.expired, "a canceled read leaves the queue")
 
