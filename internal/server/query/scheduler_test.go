@@ -91,9 +91,9 @@ func TestShortReadsOvertakeLongOnesButCannotStarveThem(t *testing.T) {
 		cancel()
 		all.Wait()
 		s.mu.Lock()
-		defer s.mu.Unlock()
 		assert.Zero(t, s.running)
 		assert.Empty(t, s.expired, "a canceled read leaves the queue")
+		s.mu.Unlock()
 
 		var stop atomic.Bool
 		for range 64 {
