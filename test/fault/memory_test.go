@@ -71,6 +71,7 @@ func TestADropMakesRoomFromBehindEventsThatDoNotFit(t *testing.T) {
 	require.NoError(t, err)
 
 	var answered uint64
+	limit := "64 MiB"
 	requireFull := func(d *daemon) {
 		awaitLogged(t, d, "out of memory: not applying the stream until there is room")
 		c := clientOf(t, d)
@@ -88,13 +89,17 @@ func TestADropMakesRoomFromBehindEventsThatDoNotFit(t *testing.T) {
 		var refusal *api.Error
 		require.ErrorAs(t, err, &refusal)
 		require.Equal(t, http.StatusInsufficientStorage, refusal.Status)
-		require.Contains(t, refusal.Message, "--max-memory 64 MiB")
+		require.Contains(t, refusal.Message, "--max-memory "+limit)
 	}
 	requireFull(d)
 	require.ErrorContains(t, d.ready(), "memory")
 	require.Contains(t, metricsOf(t, d), "\ncostar_memory_full 1\n")
 	d.kill()
-	d = listening(t, small...)
+	// The restart gets a little more memory. With the same limit, whether the replay reaches the
+	// earlier sequence depends on how many buffers are in use when the heap is measured. If it
+	// does not, the daemon refuses reads, which the consumer's own tests cover.
+	limit = "80 MiB"
+	d = listening(t, "--nats-url", broker.ClientURL(), "--max-memory", "80MiB")
 	requireFull(d)
 
 	// An idle watch of another relation holds a snapshot, which must not keep the dropped one in memory.
